@@ -1,0 +1,1 @@
+"""What is decided: sizing methods, plans, the timeline and their evidence."""

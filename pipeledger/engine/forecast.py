@@ -1,0 +1,135 @@
+"""Predicting what changes of pipes would do to a state's margins, without solving the network again.
+
+The changed pipe keeps its true, non-linear law, and the rest of the network answers linearly. That is exact
+on a tree, and close in loops, where a first-order estimate would badly overrate a large change of size.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from pipeledger.arrays import Floats, Ints
+from pipeledger.engine.limits import State
+from pipeledger.engine.sizing import Sizing
+from pipeledger.network.sensitivity import Sensitivity, link_slopes
+
+_LEAST_FLOW = 1e-7
+
+
+class Forecast:
+    def __init__(self, sizing: Sizing, state: State) -> None:
+        self.sizing, self.state, self.network = sizing, state, sizing.network
+        network, solution, limits = self.network, state.solution, state.limits
+        self.sensitivity = Sensitivity(network, solution, link_slopes(network, solution, sizing.headloss.exponent))
+        self.direction = np.where(solution.flow < 0, -1.0, 1.0)
+        self.flow = np.maximum(np.abs(solution.flow), _LEAST_FLOW)
+        self.drop = np.abs(solution.head[network.start] - solution.head[network.end])
+        self.row_node = np.concatenate([limits.low_nodes, limits.high_nodes])
+        self.row_sign = np.repeat([1.0, -1.0], [len(limits.low_nodes), len(limits.high_nodes)])
+
+    def gain_per_metre(self, row_weights: Floats) -> Floats:
+        """What a weighted sum of the margins gains, to first order, for each metre of loss saved in each link."""
+        network, nodes = self.network, len(self.row_node)
+        weights = np.bincount(self.row_node, row_weights[:nodes] * self.row_sign, len(network.node_ids))
+        if len(row_weights) > nodes:
+            per_drop = row_weights[nodes:] * self._margin_per_flow * self.sensitivity.conductance
+            weights += np.bincount(network.start, per_drop, len(weights)) - np.bincount(network.end, per_drop, len(weights))
+        return -self.direction * self.sensitivity.influence(weights)
+
+    def moves(self, decisions: Ints, options: Ints) -> "Moves":
+        return Moves(self, decisions, options)
+
+    def source_effect(self) -> Floats:
+        """Each margin's change per metre of the pumped source's head."""
+        network, source = self.network, self.sizing.problem.source
+        links = np.flatnonzero((network.start == source) | (network.end == source))
+        heads = self.sensitivity.heads(links) @ np.where(network.start[links] == source, -1.0, 1.0)
+        heads[source] = 1.0
+        return self.margins_per_head(heads[:, None], np.arange(len(self.state.margins)))[:, 0]
+
+    def margins_per_head(self, heads: Floats, rows: Ints) -> Floats:
+        """How the given rows, which must be in rising order, follow columns of head changes."""
+        nodes, network = len(self.row_node), self.network
+        on_nodes, links = rows[rows < nodes], rows[rows >= nodes] - nodes
+        effect = heads[self.row_node[on_nodes]] * self.row_sign[on_nodes, None]
+        if not len(links):
+            return effect
+        start, end = heads[network.start[links]], heads[network.end[links]]
+        by_flow = (self._margin_per_flow * self.sensitivity.conductance)[links, None] * (start - end)
+        by_rating = self.state.link_margins()[links] == (self.state.pipework.rating - self.state.link_pressure)[links]
+        return np.vstack([effect, np.where(by_rating[:, None], -(start + end) / 2, by_flow)])
+
+    @cached_property
+    def _margin_per_flow(self) -> Floats:
+        return (self.state.link_margins(1.001) - self.state.link_margins()) / (0.001 * self.flow) * self.direction
+
+
+class Moves:
+    """Some changes of option, each taken alone."""
+
+    def __init__(self, forecast: Forecast, decisions: Ints, options: Ints) -> None:
+        self.forecast, self.count = forecast, len(decisions)
+        sizing, network, state = forecast.sizing, forecast.network, forecast.state
+        members = sizing.options.members
+        if len(sizing.options.pipes) == len(members):
+            self._move, self._pipe = np.arange(len(decisions)), sizing.options.leader[decisions]
+        else:
+            self._move = np.repeat(np.arange(len(decisions)), [len(members[d]) for d in decisions])
+            self._pipe = np.array([pipe for d in decisions for pipe in members[d]], dtype=int)
+        pipes, column = np.unique(self._pipe, return_inverse=True)
+        option, pipe = options[self._move], self._pipe
+        self._heads = forecast.sensitivity.heads(pipes)
+        leverage = np.clip((self._heads[network.start[pipe], column] - self._heads[network.end[pipe], column]), 1e-9, 1)
+        loss, friction, velocity = (v[column, option] for v in sizing.losses(state.t, forecast.flow[pipes], pipes))
+        conductance, exponent = forecast.sensitivity.conductance[pipe], sizing.headloss.exponent
+        ratio, push = _settle(forecast.flow[pipe], forecast.drop[pipe], loss, conductance, leverage, exponent)
+        push = np.where(conductance > 0, push, 0.0) * forecast.direction[pipe]
+        self._pushes = csr_array((push, (self._move, column)), shape=(len(decisions), len(pipes)))
+        self._column, self._push = column, push
+        if state.limits.on_links:
+            spare = sizing.table(state.t).rating[pipe, option] - state.link_pressure[pipe]
+            after = state.limits.link_margin(velocity * ratio, friction * ratio**exponent, spare)
+            self._own = after - state.link_margins()[pipe]
+
+    def effects(self, rows: Ints) -> Floats:
+        """The change of each given margin (rows, in rising order) under each move (columns)."""
+        per_push = self.forecast.margins_per_head(self._heads, rows)
+        effects = (self._pushes @ per_push.T).T
+        if self.forecast.state.limits.on_links and len(rows):
+            own_row = self._pipe + len(self.forecast.row_node)
+            at = np.minimum(np.searchsorted(rows, own_row), len(rows) - 1)
+            hit = rows[at] == own_row
+            linear = per_push[at[hit], self._column[hit]] * self._push[hit]
+            np.add.at(effects, (at[hit], self._move[hit]), self._own[hit] - linear)
+        return effects
+
+    def margins_after(self, amounts: Floats) -> Floats:
+        """Every margin, if the moves were all made in the given amounts and their effects simply added up."""
+        forecast = self.forecast
+        rows = np.arange(len(forecast.state.margins))
+        heads = self._heads @ (self._pushes.T @ amounts)
+        margins = forecast.state.margins + forecast.margins_per_head(heads[:, None], rows)[:, 0]
+        if forecast.state.limits.on_links and len(made := np.flatnonzero(amounts[self._move] > 1e-9)):
+            own_rows, position = np.unique(self._pipe[made] + len(forecast.row_node), return_inverse=True)
+            linear = forecast.margins_per_head(self._heads, own_rows)[position, self._column[made]] * self._push[made]
+            np.add.at(margins, own_rows[position], (self._own[made] - linear) * amounts[self._move[made]])
+        return margins
+
+
+def _settle(
+    flow: Floats, drop: Floats, loss: Floats, conductance: Floats, leverage: Floats, exponent: float
+) -> tuple[Floats, Floats]:
+    """A changed pipe's new flow as a ratio of the old, and the extra loss that has the same effect in the old pipe.
+
+    Seen from the pipe's ends, the rest of the network is a linear resistance; Newton's method finds where
+    that meets the pipe's new law, from above, where it cannot overshoot.
+    """
+    give = np.maximum((1 - leverage) * conductance, 1e-14)
+    rest = leverage / give * flow
+    loss = np.maximum(loss, 1e-300)
+    ratio = np.minimum(1 + drop / rest, ((drop + rest) / loss) ** (1 / exponent))
+    for _ in range(5):
+        new_loss = loss * ratio**exponent
+        ratio = ratio - (new_loss + rest * (ratio - 1) - drop) / (exponent * new_loss / ratio + rest)
+    return ratio, np.where(leverage > 0.5, (loss * ratio**exponent - drop) / leverage, flow * (1 - ratio) / give)

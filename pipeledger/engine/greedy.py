@@ -1,0 +1,116 @@
+"""The two greedy passes that several methods share: mend what fails, and trim what is not needed."""
+
+from collections import deque
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeledger.arrays import Floats
+from pipeledger.engine.clock import Clock
+from pipeledger.engine.limits import critical
+from pipeledger.engine.options import KEPT
+from pipeledger.engine.screening import Move, Target, best_moves
+from pipeledger.engine.sizing import Sizing, Trial
+
+_STALL_STEPS, _STALL_SHARE = 100, 0.02
+
+
+class Step(NamedTuple):
+    """`moves` starts with the one taken."""
+
+    kind: str
+    before: Trial
+    after: Trial
+    moves: list[Move]
+
+
+def extra_costs(sizing: Sizing, trial: Trial, next_size_only: bool = False) -> Floats:
+    """What each move on offer would add. Omitted pipes stay omitted."""
+    rows = np.arange(len(trial.choice))
+    offered = sizing.allowed & sizing.allowed[rows, trial.choice, None]
+    if next_size_only:
+        offered = offered & (np.arange(offered.shape[1]) == sizing.neighbours(trial.choice)[0][:, None])
+    extra = np.where(offered, sizing.cost, np.inf) - sizing.cost[rows, trial.choice, None]
+    extra[rows, trial.choice] = np.inf
+    return extra
+
+
+def critical_target(trial: Trial) -> Target | None:
+    worst = critical(trial.states)
+    return None if worst is None else Target(trial.states.index(worst[0]), worst[1])
+
+
+def mend(sizing: Sizing, trial: Trial, clock: Clock, screen: bool = True) -> Iterator[Step]:
+    """Take the move with the least cost per metre of summed shortfall until none is left, or none helps.
+
+    When the limits are out of reach, ever larger pipes gain ever less; a hundred steps that gain under
+    2 % between them end the attempt.
+    """
+    recent: deque[float] = deque(maxlen=_STALL_STEPS)
+    while trial.shortfall and not clock.expired:
+        if len(recent) == _STALL_STEPS and trial.shortfall > (1 - _STALL_SHARE) * recent[0]:
+            return
+        recent.append(trial.shortfall)
+        moves = best_moves(sizing, trial, Target(), extra_costs(sizing, trial), screen)
+        if not moves:
+            return
+        yield Step("upsize" if moves[0].cost >= 0 else "downsize", trial, moves[0].trial, moves)
+        trial = moves[0].trial
+
+
+def save_energy(sizing: Sizing, trial: Trial, clock: Clock, screen: bool, next_size_only: bool) -> Iterator[Step]:
+    """Relieve the critical node for as long as a metre gained there costs less than a metre of lift."""
+    source = sizing.problem.spec.source
+    while source and trial.energy > 0 and not clock.expired and (target := critical_target(trial)):
+        worth = sum(sizing.lift_price(state) for state in trial.states if state.case is sizing.problem.cases(state.t)[0])
+        extra = extra_costs(sizing, trial, next_size_only)
+        extra[extra <= 0] = np.inf
+        moves = best_moves(sizing, trial, target, extra, screen)
+        moves = [move for move in moves if move.trial.shortfall <= trial.shortfall * 1.001 or trial.shortfall]
+        if not moves or moves[0].gradient >= worth or _spends(sizing, moves[0].trial) > sizing.budget:
+            return
+        yield Step("upsize", trial, moves[0].trial, moves)
+        trial = moves[0].trial
+
+
+def trim(sizing: Sizing, trial: Trial, clock: Clock, renewals_only: bool = False) -> Iterator[Step]:
+    """Undo or shrink each work that is not needed, dearest first."""
+    rows, down = np.arange(len(trial.choice)), sizing.neighbours(trial.choice)[1]
+    dearest = np.argsort(-sizing.cost[rows, trial.choice], kind="stable")
+    for decision in dearest[down[dearest] >= 0].tolist():
+        if clock.expired:
+            return
+        if renewals_only and sizing.options.is_new[decision]:
+            continue
+        cost, resistance = sizing.cost[decision], sizing.resistance[decision]
+        tried: set[int] = set()
+        while len(cheaper := np.flatnonzero(sizing.allowed[decision] & (cost < cost[trial.choice[decision]]))):
+            # An option that is dearer than keeping the pipe, and worse, is not worth a solve.
+            if KEPT in cheaper:
+                cheaper = cheaper[(resistance[cheaper] <= resistance[KEPT]) | (cost[cheaper] < 0)]
+            option = KEPT if KEPT in cheaper and KEPT not in tried else int(cheaper[resistance[cheaper].argmin()])
+            if option in tried:
+                break
+            tried.add(option)
+            choice = trial.choice.copy()
+            choice[decision] = option
+            if (after := sizing.assess(choice)).beats(trial) and after.shortfall <= trial.shortfall * 1.00001:
+                yield Step("trim", trial, after, [])
+                trial = after
+
+
+def last_of(steps: Iterator[Step], trial: Trial) -> Trial:
+    for step in steps:
+        trial = step.after
+    return trial
+
+
+def repaired(sizing: Sizing, trial: Trial, clock: Clock) -> Trial:
+    """Mended, then trimmed, with no record of the way there."""
+    trial = last_of(mend(sizing, trial, clock), trial)
+    return last_of(trim(sizing, trial, clock), trial)
+
+
+def _spends(sizing: Sizing, trial: Trial) -> float:
+    return trial.capital / float(sizing.problem.future.discount[sizing.first])

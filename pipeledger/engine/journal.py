@@ -1,0 +1,116 @@
+"""Turning a method's progress into events, whose fold is always the method's current works."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from pipeledger.engine import costs
+from pipeledger.engine.clock import Progress
+from pipeledger.engine.greedy import Step
+from pipeledger.engine.limits import critical
+from pipeledger.engine.problem import Problem
+from pipeledger.engine.screening import Move
+from pipeledger.engine.sizing import Sizing, Trial
+from pipeledger.engine.works import Work, by_pipe
+from pipeledger.store.events import Candidate, DesignStarted, Event, StepTaken, WorkRecord
+
+Story: TypeAlias = Iterator[Event | Progress]
+RUNNERS_UP = 4
+
+
+class Journal:
+    """`steps` may start above zero, when a branch carries on its parent's count."""
+
+    def __init__(self, problem: Problem, method: str, steps: int = 0) -> None:
+        self.problem, self.method, self.steps = problem, method, steps
+        self.proven_optimal = False
+        self._works: dict[int, tuple[Work, ...]] = {}
+        self._capital = 0.0
+        self._recorded: Trial | None = None
+
+    @property
+    def works(self) -> list[Work]:
+        return [work for pipe in sorted(self._works) for work in self._works[pipe]]
+
+    def start(self, works: Iterable[Work], head: float | None = None) -> DesignStarted:
+        self._works, self._recorded = by_pipe(works), None
+        self._capital = costs.capital_value(self.problem, self.works)
+        return DesignStarted(works=self._records(self.works), step=self.steps, capital=self._capital, head=head)
+
+    def step(self, kind: str, works: Iterable[Work], **facts: Any) -> StepTaken:
+        """A step to a whole new set of works."""
+        after = by_pipe(works)
+        pipes = sorted(self._works.keys() | after.keys())
+        return self._change(kind, {p: after.get(p, ()) for p in pipes if after.get(p) != self._works.get(p)}, facts)
+
+    def design_step(self, sizing: Sizing, step: Step, **facts: Any) -> StepTaken:
+        facts = self._hydraulic_facts(step) | facts
+        if step.moves:
+            taken = step.moves[0]
+            candidates = [candidate(sizing, move, move is taken) for move in step.moves[: 1 + RUNNERS_UP]]
+            facts = {"gain": taken.gain, "gradient": taken.gradient, "candidates": candidates} | facts
+        before, after = self._recorded, step.after
+        if before is None:
+            event = self.step(step.kind, sizing.works(after.choice, after.splits), **facts)
+        else:
+            # Comparing choices, not works, keeps a step's cost independent of the size of the network.
+            decisions = sorted({*np.flatnonzero(before.choice != after.choice).tolist(), *before.splits, *after.splits})
+            pipes = {pipe for decision in decisions for pipe in sizing.options.members[decision]}
+            works = [work for work in sizing.base if work.pipe in pipes]
+            works += [work for d in decisions for work in sizing.works_on(d, after.choice, after.splits)]
+            grouped = by_pipe(works)
+            changes = {p: grouped.get(p, ()) for p in sorted(pipes) if grouped.get(p) != self._works.get(p)}
+            event = self._change(step.kind, changes, facts)
+        self._recorded = after
+        return event
+
+    def _hydraulic_facts(self, step: Step) -> dict[str, Any]:
+        before, after, problem = step.before, step.after, self.problem
+        facts: dict[str, Any] = {"energy": after.energy, "shortfall": after.shortfall}
+        if worst := critical(before.states):
+            state, node = worst[0], int(worst[0].limits.low_nodes[worst[1]])
+            same = next((s for s in after.states if (s.t, s.case) == (state.t, state.case)), after.states[0])
+            facts |= {
+                "year": problem.start_year + state.t,
+                "node": problem.network.node_ids[node],
+                "condition": state.case.name,
+                "pressure_before": round(float(state.pressure[node]), 5),
+                "pressure_after": round(float(same.pressure[node]), 5),
+            }
+        if (last := max(after.states, key=lambda state: state.t)).source_head is not None:
+            facts |= {"head": last.source_head, "lift": costs.lift_of(problem, last)}
+        return facts
+
+    def _change(self, kind: str, changes: Mapping[int, tuple[Work, ...]], facts: dict[str, Any]) -> StepTaken:
+        added = [work for works in changes.values() for work in works]
+        removed = [work for pipe in changes for work in self._works.pop(pipe, ())]
+        self._works |= {pipe: works for pipe, works in changes.items() if works}
+        cost = costs.capital_value(self.problem, added) - costs.capital_value(self.problem, removed)
+        self.steps, self._capital, self._recorded = self.steps + 1, self._capital + cost, None
+        return StepTaken(
+            step=self.steps,
+            method=self.method,
+            kind=kind,
+            changed=[self.problem.network.link_ids[pipe] for pipe in changes],
+            works=self._records(added),
+            capital=round(self._capital, 6),
+            cost=round(cost, 6),
+            **facts,
+        )
+
+    def _records(self, works: Iterable[Work]) -> list[WorkRecord]:
+        return [work.record(self.problem.network, self.problem.start_year) for work in works]
+
+
+def candidate(sizing: Sizing, move: Move, chosen: bool = False) -> Candidate:
+    pipe = int(sizing.options.leader[move.decision])
+    return Candidate(
+        pipe=sizing.network.link_ids[pipe],
+        action=sizing.options.list[move.option].action,
+        item=sizing.options.name_of(pipe, move.option),
+        cost=move.cost,
+        gain=move.gain,
+        gradient=move.gradient,
+        chosen=chosen,
+    )

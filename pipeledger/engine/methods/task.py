@@ -1,0 +1,27 @@
+"""What a method is given."""
+
+from dataclasses import dataclass
+
+from pipeledger.arrays import Ints
+from pipeledger.engine.clock import Clock
+from pipeledger.engine.journal import Journal
+from pipeledger.engine.sizing import Sizing, Trial
+from pipeledger.store.events import DesignStarted
+
+
+@dataclass(frozen=True)
+class Task:
+    """`start` is a design to carry on from. `screening` forces the fast path on or off."""
+
+    sizing: Sizing
+    journal: Journal
+    clock: Clock
+    split: bool = False
+    seed: int = 0
+    effort: float = 1.0
+    start: Ints | None = None
+    screening: bool | None = None
+
+    def begin(self, choice: Ints) -> tuple[Trial, DesignStarted]:
+        trial = self.sizing.assess(choice, cold=True)
+        return trial, self.journal.start(self.sizing.works(choice), trial.states[-1].source_head)

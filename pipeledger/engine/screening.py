@@ -1,0 +1,181 @@
+"""Finding the change that gains most per unit of cost: by trying them all, or by the fast path."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeledger.arrays import Floats, Ints
+from pipeledger.engine.forecast import Forecast
+from pipeledger.engine.limits import AIM, State
+from pipeledger.engine.sizing import Sizing, Trial
+
+_MOST_ROWS = 600
+_FREE = 1e-6
+
+
+class Breadth(NamedTuple):
+    """How many decisions get a full forecast, and how many of the best moves are confirmed in EPANET."""
+
+    shortlist: int
+    confirmed: int
+
+
+USUAL, WIDE = Breadth(40, 3), Breadth(250, 20)
+
+
+@dataclass(frozen=True)
+class Move:
+    decision: int
+    option: int
+    cost: float
+    gain: float
+    trial: Trial
+
+    @property
+    def gradient(self) -> float:
+        return self.cost / self.gain
+
+
+@dataclass(frozen=True)
+class Target:
+    """The pressure of one row of one of a trial's states, or else the summed shortfall of them all."""
+
+    state: int | None = None
+    row: int = 0
+
+    def gain(self, before: Trial, after: Trial) -> float:
+        if self.state is None:
+            return before.shortfall - after.shortfall
+        old, new = before.states[self.state], after.states[self.state]
+        if not new.solution.converged:
+            return 0.0
+        lift_saved = (old.source_head or 0.0) - (new.source_head or 0.0)
+        return float(new.low_margins[self.row] - old.low_margins[self.row]) + lift_saved
+
+
+def least_gain(trial: Trial, target: Target) -> float:
+    """Gains below this are the solver's noise, or too slight ever to mend what is wrong."""
+    return 1e-7 if target.state is not None else min(0.005 * trial.shortfall, 0.005)
+
+
+def try_moves(sizing: Sizing, trial: Trial, target: Target, extra_cost: Floats, moves: tuple[Ints, Ints]) -> list[Move]:
+    """Solve each move. Gives those that gain, by rising cost per metre; a loss of pressure is no candidate."""
+    found, floor = [], least_gain(trial, target)
+    for decision, option in zip(moves[0].tolist(), moves[1].tolist(), strict=True):
+        choice = trial.choice.copy()
+        choice[decision] = option
+        after = sizing.assess(choice)
+        if (gain := target.gain(trial, after)) > floor:
+            found.append(Move(decision, option, float(extra_cost[decision, option]), gain, after))
+        if len(found) > 50:
+            found = sorted(found, key=_merit)[:10]
+    return sorted(found, key=_merit)
+
+
+def _merit(move: Move) -> tuple[float, int]:
+    # Rounded, so that the solver's noise cannot reorder moves that are equal.
+    return float(f"{max(move.cost, _FREE) / move.gain:.7g}"), move.decision
+
+
+def best_moves(sizing: Sizing, trial: Trial, target: Target, extra_cost: Floats, screen: bool = True) -> list[Move]:
+    """`extra_cost[decision, option]` is infinite for moves that are not on offer."""
+    if not screen:
+        decisions, options = np.nonzero(np.isfinite(extra_cost))
+        return try_moves(sizing, trial, target, extra_cost, (decisions, options))
+    screener = Screener(sizing, trial, target)
+    for breadth in (USUAL, WIDE):
+        decisions, options, _ = screener.rank(extra_cost, breadth.shortlist)
+        best = (decisions[: breadth.confirmed], options[: breadth.confirmed])
+        if found := try_moves(sizing, trial, target, extra_cost, best):
+            return found
+    return []
+
+
+class Screener:
+    """One sparse solve ranks every pipe; the best few dozen then get a forecast of each of their options."""
+
+    def __init__(self, sizing: Sizing, trial: Trial, target: Target) -> None:
+        self.sizing, self.trial, self.target = sizing, trial, target
+        states = [trial.states[target.state]] if target.state is not None else trial.states
+        # A pumped source's head follows the critical node, so every state bears on any shortfall.
+        watched = [s for s in states if s.solution.converged and (target.state is not None or s.margins.min(initial=0) < -AIM)]
+        self.forecasts = [Forecast(sizing, state) for state in watched]
+
+    def rank(self, extra_cost: Floats, shortlist: int) -> tuple[Ints, Ints, Floats]:
+        """Decisions, options and forecast gains of the moves that gain, best first."""
+        decisions = self._shortlist(extra_cost, shortlist)
+        rows, options = np.nonzero(np.isfinite(extra_cost[decisions]))
+        decisions = decisions[rows]
+        if not len(decisions) or not self.forecasts:
+            return decisions[:0], options[:0], np.zeros(0)
+        gain = np.sum([self._forecast_gain(forecast, decisions, options) for forecast in self.forecasts], axis=0)
+        useful = np.flatnonzero(gain > least_gain(self.trial, self.target))
+        order = useful[np.argsort(np.maximum(extra_cost[decisions, options], _FREE)[useful] / gain[useful], kind="stable")]
+        return decisions[order], options[order], gain[order]
+
+    def _shortlist(self, extra_cost: Floats, count: int) -> Ints:
+        cheapest = extra_cost.min(axis=1)
+        offered = np.flatnonzero(np.isfinite(cheapest))
+        if len(offered) <= count:
+            return offered
+        options = self.sizing.options
+        promise, own = np.zeros(len(options.decision_of)), np.zeros(len(options.decision_of))
+        for forecast in self.forecasts:
+            weights = self._row_weights(forecast.state)
+            promise += forecast.gain_per_metre(weights) * forecast.drop
+            if forecast.state.limits.on_links and self.target.state is None:
+                own += np.maximum(-AIM - forecast.state.link_margins(), 0.0)
+        # Pressure that is too high is mended by more loss, which a smaller pipe can add without bound.
+        smaller_helps = self.target.state is None and any(len(f.state.limits.high_nodes) or f.state.limits.on_links for f in self.forecasts)
+        merit = options.by_decision(np.abs(promise) if smaller_helps else promise)[offered]
+        per_cost = merit / np.maximum(self._useful_cost(extra_cost)[offered], _FREE)
+        breaking = options.by_decision(own)[offered]
+        chosen = [_top(per_cost, count - count // 4), _top(merit, count // 4), _top(breaking, count // 4)]
+        return offered[np.unique(np.concatenate(chosen))]
+
+    def _useful_cost(self, extra_cost: Floats) -> Floats:
+        """Each decision's least cost per share of its head loss saved."""
+        resistance = self.sizing.resistance
+        saved = 1 - resistance / resistance[np.arange(len(resistance)), self.trial.choice, None]
+        with np.errstate(divide="ignore"):
+            ratio = (np.maximum(extra_cost, _FREE) / np.maximum(saved, 0.0)).min(axis=1)
+        return np.where(np.isfinite(ratio), ratio, np.abs(extra_cost.min(axis=1)))
+
+    def _row_weights(self, state: State) -> Floats:
+        if self.target.state is not None:
+            return (np.arange(len(state.margins)) == self.target.row).astype(float)
+        weights = (state.margins < -AIM).astype(float)
+        if self._head_is_free(state):
+            weights[state.low_margins.argmin()] += weights[len(state.low_margins) :].sum()
+        return weights
+
+    def _forecast_gain(self, forecast: Forecast, decisions: Ints, options: Ints) -> Floats:
+        state, moves = forecast.state, forecast.moves(decisions, options)
+        if self.target.state is not None:
+            return moves.effects(np.array([self.target.row]))[0]
+        margins = state.margins
+        rows, weights = _watched_rows(margins)
+        after = margins[rows, None] + moves.effects(rows)
+        if self._head_is_free(state):
+            lift_saved = moves.effects(np.array([state.low_margins.argmin()]))
+            after -= forecast.source_effect()[rows, None] * lift_saved
+        return weights @ (np.maximum(-AIM - margins[rows, None], 0.0) - np.maximum(-AIM - after, 0.0))
+
+    @staticmethod
+    def _head_is_free(state: State) -> bool:
+        return state.source_head is not None and abs(state.low_margins.min(initial=np.inf)) < AIM
+
+
+def _top(values: Floats, count: int) -> Ints:
+    best = np.argpartition(-values, count)[:count] if count < len(values) else np.arange(len(values))
+    return best[values[best] > 0]
+
+
+def _watched_rows(margins: Floats) -> tuple[Ints, Floats]:
+    """The failing rows, thinned evenly and weighted up if there are very many, and the nearest to failing."""
+    failing, holding = np.flatnonzero(margins < -AIM), np.flatnonzero(margins >= -AIM)
+    kept = failing[np.argsort(margins[failing], kind="stable")][:: -(-len(failing) // _MOST_ROWS) or 1]
+    near = holding[_top(1 / (1 + margins[holding]), _MOST_ROWS // 6)]
+    rows = np.sort(np.concatenate([kept, near]))
+    return rows, np.where(margins[rows] < -AIM, len(failing) / max(len(kept), 1), 1.0)

@@ -1,0 +1,1 @@
+"""The network as arrays, its .inp text, and its hydraulics."""

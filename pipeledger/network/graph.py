@@ -1,0 +1,14 @@
+"""Reachability on arrays of link ends."""
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from pipeledger.arrays import Bools, Ints
+
+
+def reached_from(nodes: int, start: Ints, end: Ints, sources: Ints) -> Bools:
+    """Which nodes some chain of the links joins to one of the sources."""
+    graph = coo_array((np.ones(len(start)), (start, end)), shape=(nodes, nodes))
+    _, component = connected_components(graph, directed=False)
+    return np.isin(component, component[sources])

@@ -1,0 +1,235 @@
+"""The keys of a study. Each description gives the unit, and feeds the reference in the docs."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from pipeledger.scenarios.quantities import (
+    Amount,
+    Diameter,
+    Distance,
+    Flow,
+    Fraction,
+    Gradient,
+    Head,
+    Name,
+    Number,
+    Rate,
+    Time,
+    Velocity,
+)
+
+MOST_YEARS = 100
+Role = Literal["new", "existing", "fixed"]
+STANDARDS: dict[str, dict[str, Any]] = {
+    "NBR 12218:2017": {
+        "min_pressure": "100 kPa",
+        "max_static_pressure": "400 kPa",
+        "max_unit_headloss": 10,
+        "min_velocity": 0.4,
+    },
+    "NBR 12218:1994": {"min_pressure": 10, "max_static_pressure": 50, "min_velocity": 0.6, "max_velocity": 3.5},
+}
+
+
+def key(default: Any, description: str, **limits: Any) -> Any:
+    return Field(default, description=description, **limits)
+
+
+class Part(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class Pipes(Part):
+    role: Role = key("existing", "`new`: to be sized. `existing`: may be kept or renewed. `fixed`: untouched")
+    actions: tuple[Literal["replace", "line", "parallel"], ...] = key(("replace",), "what may be done to existing pipes")
+    table: str | None = key(None, "table of pipes")
+    loss_factor: Number = key(1.0, "multiplies friction losses, as an allowance for fittings", gt=0, le=10)
+    material: str | None = key(None, "material of pipes that have none in the table")
+    install_year: int | None = key(None, "year in which pipes that have none in the table were laid")
+
+
+class Limits(Part):
+    standard: Literal["NBR 12218:2017", "NBR 12218:1994"] | None = key(None, "a named set of limits; own keys win")
+    min_pressure: Head = key(..., "m")
+    max_pressure: Head | None = key(None, "m, in every condition")
+    max_static_pressure: Head | None = key(None, "m, with no demand")
+    max_velocity: Velocity | None = key(None, "m/s")
+    min_velocity: Velocity | None = key(None, "m/s; only warns")
+    max_unit_headloss: Gradient | None = key(None, "m/km")
+    pressure_at: Literal["demand", "all"] = key("demand", "check junctions with demand, or all")
+    table: str | None = key(None, "table of nodes")
+    extended_period: tuple[int, ...] = key((), "years in which the result must also pass an extended-period run")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_standard(cls, given: Any) -> Any:
+        if isinstance(given, dict) and isinstance(given.get("standard"), str):
+            return STANDARDS.get(given["standard"], {"min_pressure": 0}) | given
+        return given
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.max_pressure is not None and self.max_pressure < self.min_pressure:
+            raise ValueError("has a max_pressure below its min_pressure")
+        return self
+
+
+class Condition(Part):
+    name: str | None = key(None, "shown in results")
+    time: Time | None = key(None, "time into the patterns; by default that of highest total demand")
+    demand_factor: Fraction = key(1.0, "multiplies every demand")
+    extra_demand: dict[str, Flow] = key({}, "L/s by node; not grown, not patterned")
+    min_pressure: Head | None = key(None, "m; replaces the usual least pressure at every node")
+    node_min_pressure: dict[str, Head] = key({}, "m by node")
+    max_velocity: Velocity | None = key(None, "m/s; replaces the usual limit")
+    max_unit_headloss: Gradient | None = key(None, "m/km; replaces the usual limit")
+    closed: tuple[Name, ...] = key((), "links, reservoirs or tanks out of service")
+    each_hydrant: tuple[Name, ...] | Literal["all"] = key((), "nodes that draw `hydrant_flow`, each in turn")
+    hydrant_flow: Flow | None = key(None, "L/s")
+    each_closed: tuple[Name, ...] = key((), "links, reservoirs or tanks out of service, each in turn")
+    each_closed_from: Diameter | None = key(None, "mm; also close in turn each pipe at least this wide")
+    allow_cut_off: bool = key(False, "nodes that this condition cuts off are no failure")
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if bool(self.each_hydrant) != (self.hydrant_flow is not None):
+            raise ValueError("needs each_hydrant and hydrant_flow together")
+        return self
+
+
+class Source(Part):
+    reservoir: Name = key(..., "the reservoir whose head is a decision")
+    suction_head: Head = key(..., "m; the head before the pump")
+    efficiency: Fraction = key(0.75, "of pump and motor", gt=0, le=1)
+    hours_per_year: Amount = key(8760.0, "hours of pumping at the first condition's flow", le=8784)
+    max_head: Head | None = key(None, "m")
+    head_cost: Amount | None = key(None, "present value of a metre of lift; replaces the tariff")
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.max_head is not None and self.max_head < self.suction_head:
+            raise ValueError("has a max_head below its suction_head; both are heads above the datum, not lifts")
+        return self
+
+
+class Horizon(Part):
+    start_year: int = key(0, "the year that the network file describes", ge=0, le=9000)
+    years: int = key(0, "years after the start", ge=0, le=MOST_YEARS)
+    interest_rate: Rate = key(0.0, "a year")
+    budget: Amount | dict[int, Amount] | None = key(None, "most spent in a year; by year, each holds until the next")
+    carry_over: bool = key(False, "unspent budget stays available")
+    crew_km_per_year: Distance | None = key(None, "km of works a year")
+    lead_time: int = key(0, "years from order to service; no renewal comes sooner", ge=0, le=MOST_YEARS)
+    service_life: Amount | None = key(None, "years; credits works with straight-line residual value", gt=0)
+
+
+class Growth(Part):
+    growth: Rate = key(0.0, "compound, a year")
+    factors: dict[int, Amount] = key({}, "multiple of the file's demand by year, interpolated; replaces `growth`")
+
+
+class Development(Part):
+    node: Name = key(..., "where the new demand connects")
+    flow: Flow = key(..., "L/s; not grown, not patterned", ge=0)
+    year: int = key(..., "first year")
+
+
+Zone = Annotated[Growth, BeforeValidator(lambda given: given if isinstance(given, dict) else {"growth": given})]
+
+
+class Demand(Growth):
+    zones: dict[str, Zone] = key({}, "growth by the `zone` of the table of nodes")
+    developments: tuple[Development, ...] = key((), "new demand")
+
+
+class Ageing(Part):
+    model: Literal["sharp-walski", "linear", "table", "none"] = key("sharp-walski", "how roughness changes")
+    growth_mm_per_year: Diameter | None = key(None, "mm of roughness height a year (`sharp-walski`)")
+    loss_per_year: Amount | None = key(None, "C lost a year (`linear`)")
+    table: dict[int, Annotated[Number, Field(gt=0)]] = key({}, "roughness by age, interpolated (`table`)")
+    from_install_year: bool = key(False, "the file's roughness is as new: age it from `install_year`")
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        needs = {"sharp-walski": "growth_mm_per_year", "linear": "loss_per_year", "table": "table"}.get(self.model)
+        if needs and getattr(self, needs) in (None, {}):
+            raise ValueError(f"uses the {self.model} model, which needs {needs}")
+        return self
+
+
+class Bursts(Part):
+    rate_per_km: Amount = key(..., "bursts per km and year of a new pipe")
+    growth: Fraction = key(0.0, "exponent per year of age", le=0.5)
+    repair_cost: Amount = key(0.0, "per burst")
+    repair_hours: Amount = key(8.0, "mean time that a repair takes a crew")
+
+
+class Period(Part):
+    start: Time = key(..., "clock time")
+    end: Time = key(..., "clock time; may be past midnight")
+    price: Amount = key(..., "per kWh at the start; it moves in step with `energy_price`")
+
+
+class Tariff(Part):
+    energy_price: Amount | None = key(None, "per kWh")
+    demand_charge: Amount = key(0.0, "per kW and month")
+    escalation: Rate = key(0.0, "a year")
+    prices: dict[int, Amount] = key({}, "per kWh by year, interpolated; escalation applies after the last")
+    time_of_day: tuple[Period, ...] = key((), "hours at another price")
+
+    @property
+    def priced(self) -> bool:
+        return self.energy_price is not None or bool(self.prices or self.demand_charge or self.time_of_day)
+
+
+class Layout(Part):
+    paths: int = key(1, "link-disjoint paths to the sources that every demand node keeps", ge=1, le=10)
+    drop_below: Fraction = key(0.3, "`lp` omits a smallest pipe under this share of its node's inflow", le=1)
+
+
+class Range(Part):
+    min: Number = key(..., "least value")
+    max: Number = key(..., "greatest value")
+    mode: Number | None = key(None, "likeliest value, for a triangular draw; uniform without it")
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if not self.min <= (self.min if self.mode is None else self.mode) <= self.max:
+            raise ValueError("needs min <= mode <= max")
+        return self
+
+
+Spread = Annotated[tuple[Number, ...], Field(min_length=1)] | Range | None
+
+
+class Sweep(Part):
+    growth: Spread = key(None, "`demand.growth`: a list of values, or `{min, max, mode}`; zones shift with it")
+    ageing: Spread = key(None, "multiple of every ageing rate")
+    tariff: Spread = key(None, "`tariff.escalation`")
+    interest: Spread = key(None, "`horizon.interest_rate`")
+    repair_crews: int = key(2, "bursts that can be under repair at once", ge=1)
+
+
+class Map(Part):
+    crs: str | None = key(None, "coordinate system of the network file, such as `EPSG:31985`")
+    background: str | None = key(None, "PNG or JPEG under the map")
+    extent: tuple[Number, Number, Number, Number] | None = key(None, "the image's left, bottom, right and top")
+
+
+class Spec(Part):
+    network: str = key(..., "EPANET .inp file, or `wntr:NAME` for one that ships with WNTR")
+    catalog: str = key(..., "table of pipes for sale")
+    currency: str = key("", "shown beside amounts")
+    pipes: Pipes = Pipes()
+    limits: Limits
+    conditions: tuple[Condition, ...] = ()
+    source: Source | None = None
+    horizon: Horizon = Horizon()
+    demand: Demand = Demand()
+    ageing: dict[str, Ageing] = {}
+    bursts: dict[str, Bursts] = {}
+    tariff: Tariff = Tariff()
+    layout: Layout | None = None
+    sweep: Sweep = Sweep()
+    map: Map = Map()
