@@ -37,6 +37,18 @@ class Forecast:
             weights += np.bincount(network.start, per_drop, len(weights)) - np.bincount(network.end, per_drop, len(weights))
         return -self.direction * self.sensitivity.influence(weights)
 
+    def rough_gains(self, row_weights: Floats, least: float) -> tuple[Ints, Floats]:
+        """The pipes that could gain more than `least` on a weighted sum of margins, and each option's gain."""
+        per_metre, leverage = self.gain_per_metre(row_weights), self.sensitivity.leverages()
+        at_most = np.abs(per_metre) * self.drop / leverage * (self.sizing.options.decision_of >= 0)
+        pipes = np.flatnonzero(at_most > least)
+        loss = self.sizing.losses(self.state.t, self.flow[pipes], pipes)[0]
+        flow, drop, conductance, leverage = (
+            values[pipes, None] for values in (self.flow, self.drop, self.sensitivity.conductance, leverage)
+        )
+        push = _settle(flow, drop, loss, conductance, leverage, self.sizing.headloss.exponent, rounds=2)[1]
+        return pipes, -per_metre[pipes, None] * push
+
     def moves(self, decisions: Ints, options: Ints) -> "Moves":
         return Moves(self, decisions, options)
 
@@ -104,21 +116,17 @@ class Moves:
             np.add.at(effects, (at[hit], self._move[hit]), self._own[hit] - linear)
         return effects
 
-    def margins_after(self, amounts: Floats) -> Floats:
-        """Every margin, if the moves were all made in the given amounts and their effects simply added up."""
-        forecast = self.forecast
-        rows = np.arange(len(forecast.state.margins))
-        heads = self._heads @ (self._pushes.T @ amounts)
-        margins = forecast.state.margins + forecast.margins_per_head(heads[:, None], rows)[:, 0]
-        if forecast.state.limits.on_links and len(made := np.flatnonzero(amounts[self._move] > 1e-9)):
-            own_rows, position = np.unique(self._pipe[made] + len(forecast.row_node), return_inverse=True)
-            linear = forecast.margins_per_head(self._heads, own_rows)[position, self._column[made]] * self._push[made]
-            np.add.at(margins, own_rows[position], (self._own[made] - linear) * amounts[self._move[made]])
-        return margins
+    def worst_effects(self) -> Floats:
+        """For every margin, about the most that any one move takes from it."""
+        most, least = np.zeros((2, self._heads.shape[1]))
+        np.maximum.at(most, self._column, self._push)
+        np.minimum.at(least, self._column, self._push)
+        per_push = self.forecast.margins_per_head(self._heads, np.arange(len(self.forecast.state.margins)))
+        return np.minimum(per_push * most, per_push * least).min(axis=1, initial=0.0)
 
 
 def _settle(
-    flow: Floats, drop: Floats, loss: Floats, conductance: Floats, leverage: Floats, exponent: float
+    flow: Floats, drop: Floats, loss: Floats, conductance: Floats, leverage: Floats, exponent: float, rounds: int = 5
 ) -> tuple[Floats, Floats]:
     """A changed pipe's new flow as a ratio of the old, and the extra loss that has the same effect in the old pipe.
 
@@ -129,7 +137,7 @@ def _settle(
     rest = leverage / give * flow
     loss = np.maximum(loss, 1e-300)
     ratio = np.minimum(1 + drop / rest, ((drop + rest) / loss) ** (1 / exponent))
-    for _ in range(5):
+    for _ in range(rounds):
         new_loss = loss * ratio**exponent
         ratio = ratio - (new_loss + rest * (ratio - 1) - drop) / (exponent * new_loss / ratio + rest)
     return ratio, np.where(leverage > 0.5, (loss * ratio**exponent - drop) / leverage, flow * (1 - ratio) / give)

@@ -67,8 +67,8 @@ def save_energy(sizing: Sizing, trial: Trial, clock: Clock, screen: bool, next_s
         extra = extra_costs(sizing, trial, next_size_only)
         extra[extra <= 0] = np.inf
         moves = best_moves(sizing, trial, target, extra, screen)
-        moves = [move for move in moves if move.trial.shortfall <= trial.shortfall * 1.001 or trial.shortfall]
-        if not moves or moves[0].gradient >= worth or _spends(sizing, moves[0].trial) > sizing.budget:
+        moves = [move for move in moves if move.trial.shortfall <= trial.shortfall * 1.001]
+        if not moves or moves[0].gradient >= worth:
             return
         yield Step("upsize", trial, moves[0].trial, moves)
         trial = moves[0].trial
@@ -110,7 +110,3 @@ def repaired(sizing: Sizing, trial: Trial, clock: Clock) -> Trial:
     """Mended, then trimmed, with no record of the way there."""
     trial = last_of(mend(sizing, trial, clock), trial)
     return last_of(trim(sizing, trial, clock), trial)
-
-
-def _spends(sizing: Sizing, trial: Trial) -> float:
-    return trial.capital / float(sizing.problem.future.discount[sizing.first])

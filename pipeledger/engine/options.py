@@ -79,6 +79,11 @@ class Options:
             elif action == OMIT:
                 price[assets.is_new & (self.forbidden | bool(problem.spec.layout)), column] = 0.0
         price[~assets.is_new, KEPT] = 0.0
+        if not problem.spec.pipes.allow_narrower:
+            # In a snapshot, strangling a main that fills a tank raises pressure cheaply; over a day it does harm.
+            widths = np.array([item.diameter_mm if action == REPLACE and item else np.inf for action, item in self.list])
+            pinned = np.isin(network.link_ids, list(problem.recipe.pins))
+            price[(widths < 0.9 * network.diameter_mm[:, None]) & ~pinned[:, None]] = np.inf
         for pipe, pin in problem.recipe.pins.items():
             link = network.link_number[pipe]
             price[link, [self.name_of(link, column) != pin.item for column in range(len(self.list))]] = np.inf

@@ -81,6 +81,9 @@ class Problem:
         self._untouched = lru_cache(128)(self._untouched_pipework)
         self.laid_roughness = lru_cache(50_000)(self._roughness_of_laid)
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return build_problem, (self.recipe,)
+
     def under(self, future: Future) -> "Problem":
         """The same network and tables in a future whose rates differ."""
         return Problem(self.recipe, self.network, future, self._assets, self._cases, self.notices)

@@ -98,7 +98,6 @@ class Screener:
     def __init__(self, sizing: Sizing, trial: Trial, target: Target) -> None:
         self.sizing, self.trial, self.target = sizing, trial, target
         states = [trial.states[target.state]] if target.state is not None else trial.states
-        # A pumped source's head follows the critical node, so every state bears on any shortfall.
         watched = [s for s in states if s.solution.converged and (target.state is not None or s.margins.min(initial=0) < -AIM)]
         self.forecasts = [Forecast(sizing, state) for state in watched]
 
@@ -115,32 +114,22 @@ class Screener:
         return decisions[order], options[order], gain[order]
 
     def _shortlist(self, extra_cost: Floats, count: int) -> Ints:
-        cheapest = extra_cost.min(axis=1)
-        offered = np.flatnonzero(np.isfinite(cheapest))
+        offered = np.flatnonzero(np.isfinite(extra_cost).any(axis=1))
         if len(offered) <= count:
             return offered
-        options = self.sizing.options
-        promise, own = np.zeros(len(options.decision_of)), np.zeros(len(options.decision_of))
+        options, floor = self.sizing.options, least_gain(self.trial, self.target)
+        gains, breaking = np.zeros((len(options.decision_of), len(options.list))), np.zeros(len(options.decision_of))
         for forecast in self.forecasts:
-            weights = self._row_weights(forecast.state)
-            promise += forecast.gain_per_metre(weights) * forecast.drop
+            pipes, gain = forecast.rough_gains(self._row_weights(forecast.state), floor)
+            gains[pipes] += gain
             if forecast.state.limits.on_links and self.target.state is None:
-                own += np.maximum(-AIM - forecast.state.link_margins(), 0.0)
-        # Pressure that is too high is mended by more loss, which a smaller pipe can add without bound.
-        smaller_helps = self.target.state is None and any(len(f.state.limits.high_nodes) or f.state.limits.on_links for f in self.forecasts)
-        merit = options.by_decision(np.abs(promise) if smaller_helps else promise)[offered]
-        per_cost = merit / np.maximum(self._useful_cost(extra_cost)[offered], _FREE)
-        breaking = options.by_decision(own)[offered]
-        chosen = [_top(per_cost, count - count // 4), _top(merit, count // 4), _top(breaking, count // 4)]
+                breaking += np.maximum(-AIM - forecast.state.link_margins(), 0.0)
+        gains = options.by_decision(gains)
+        if self.target.state is None:
+            gains = np.minimum(gains, self.trial.shortfall)
+        per_cost = (np.where(gains > floor, gains, 0.0) / np.maximum(extra_cost, _FREE)).max(axis=1)
+        chosen = [_top(per_cost[offered], count), _top(options.by_decision(breaking)[offered], count // 4)]
         return offered[np.unique(np.concatenate(chosen))]
-
-    def _useful_cost(self, extra_cost: Floats) -> Floats:
-        """Each decision's least cost per share of its head loss saved."""
-        resistance = self.sizing.resistance
-        saved = 1 - resistance / resistance[np.arange(len(resistance)), self.trial.choice, None]
-        with np.errstate(divide="ignore"):
-            ratio = (np.maximum(extra_cost, _FREE) / np.maximum(saved, 0.0)).min(axis=1)
-        return np.where(np.isfinite(ratio), ratio, np.abs(extra_cost.min(axis=1)))
 
     def _row_weights(self, state: State) -> Floats:
         if self.target.state is not None:
@@ -155,7 +144,7 @@ class Screener:
         if self.target.state is not None:
             return moves.effects(np.array([self.target.row]))[0]
         margins = state.margins
-        rows, weights = _watched_rows(margins)
+        rows, weights = _watched_rows(margins, moves.worst_effects())
         after = margins[rows, None] + moves.effects(rows)
         if self._head_is_free(state):
             lift_saved = moves.effects(np.array([state.low_margins.argmin()]))
@@ -172,10 +161,11 @@ def _top(values: Floats, count: int) -> Ints:
     return best[values[best] > 0]
 
 
-def _watched_rows(margins: Floats) -> tuple[Ints, Floats]:
-    """The failing rows, thinned evenly and weighted up if there are very many, and the nearest to failing."""
-    failing, holding = np.flatnonzero(margins < -AIM), np.flatnonzero(margins >= -AIM)
-    kept = failing[np.argsort(margins[failing], kind="stable")][:: -(-len(failing) // _MOST_ROWS) or 1]
-    near = holding[_top(1 / (1 + margins[holding]), _MOST_ROWS // 6)]
-    rows = np.sort(np.concatenate([kept, near]))
-    return rows, np.where(margins[rows] < -AIM, len(failing) / max(len(kept), 1), 1.0)
+def _watched_rows(margins: Floats, worst_effects: Floats) -> tuple[Ints, Floats]:
+    """The rows that fail or that a move could make fail, thinned evenly and weighted up if there are very many."""
+    weights = np.zeros(len(margins))
+    for group in (margins < -AIM, (margins >= -AIM) & (margins + worst_effects < AIM)):
+        rows = np.flatnonzero(group)
+        kept = rows[np.argsort(margins[rows], kind="stable")][:: -(-len(rows) // _MOST_ROWS) or 1]
+        weights[kept] = len(rows) / max(len(kept), 1)
+    return np.flatnonzero(weights), weights[weights > 0]

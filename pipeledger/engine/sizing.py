@@ -12,6 +12,7 @@ from pipeledger.engine import costs
 from pipeledger.engine.hydraulics import Hydraulics
 from pipeledger.engine.limits import State, speed
 from pipeledger.engine.options import KEPT, Options
+from pipeledger.engine.problem import Problem
 from pipeledger.engine.works import LINE, NEW, OMIT, PARALLEL, REPLACE, Work
 from pipeledger.network.headloss import area, minor_loss
 from pipeledger.network.state import Pipework, Section
@@ -85,6 +86,13 @@ class Sizing:
         self.table = lru_cache(4)(self._table)
         self.active: dict[int, list[int]] = {t: [0] for t in (*self.lift_prices, self.years[-1])}
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return Sizing.of, (self.problem, self.base, self.first, self.years)
+
+    @staticmethod
+    def of(problem: Problem, base: Sequence[Work], first: int, years: Sequence[int]) -> "Sizing":
+        return Sizing(Hydraulics(problem), Options(problem), base, first, years)
+
     @cached_property
     def price(self) -> Floats:
         """As paid. What the base has already done to a pipe rules some options out."""
@@ -141,7 +149,7 @@ class Sizing:
         prices = np.array([costs.lift_price(problem, t, self._nominal_flow(t)).cost for t in years])
         prices *= problem.future.discount[years]
         paid = [t for t, price in zip(years, prices, strict=True) if price > 0] or [years[-1]]
-        knots = [paid[-1]] if self._same_every_year else sorted({paid[0], paid[len(paid) // 2], paid[-1]})
+        knots = [paid[-1]] if self.same_every_year else sorted({paid[0], paid[len(paid) // 2], paid[-1]})
         return {t: float(prices @ np.interp(years, knots, np.equal(knots, t).astype(float))) for t in knots}
 
     @property
@@ -149,18 +157,33 @@ class Sizing:
         """Only a pumped source can trade works for energy; elsewhere the least cost is also the best fit."""
         return np.inf if self.problem.source is None else float(self.problem.future.budgets[self.first])
 
+    @property
+    def money_per_metre(self) -> float:
+        """What overspending weighs as much as a metre of shortfall."""
+        return sum(self.lift_prices.values()) or 1.0
+
     def cheapest(self) -> Ints:
         """New pipes at their cheapest size, and the others as they are."""
         return np.where(self.allowed, self.price, np.inf).argmin(axis=1)
 
     def neighbours(self, choice: Ints) -> tuple[Ints, Ints]:
         """The next option up and the next down for each decision, or -1."""
+        up, down = self._ladders
+        return up[np.arange(len(choice)), choice], down[np.arange(len(choice)), choice]
+
+    def beside(self, choice: Ints, reach: int) -> Bools:
+        """Each decision's option, those up to `reach` steps from it, and keeping the pipe as it is."""
         rows = np.arange(len(choice))
-        better = self.allowed & (self.resistance < self.resistance[rows, choice, None] * (1 - 1e-9))
-        cheaper = self.allowed & (self.cost < self.cost[rows, choice, None])
-        up = np.where(better, self.cost, np.inf).argmin(axis=1)
-        down = np.where(cheaper, self.resistance, np.inf).argmin(axis=1)
-        return np.where(better.any(axis=1), up, -1), np.where(cheaper.any(axis=1), down, -1)
+        offered = np.zeros(self.allowed.shape, dtype=bool)
+        offered[:, KEPT] = self.allowed[:, KEPT]
+        for ladder in self._ladders:
+            edge = choice
+            for _ in range(reach):
+                edge = np.where(ladder[rows, edge] >= 0, ladder[rows, edge], edge)
+                offered[rows, edge] = True
+        offered &= self.allowed[rows, choice, None]
+        offered[rows, choice] = True
+        return offered
 
     def assess(self, choice: Ints, splits: Splits | None = None, cold: bool = False) -> Trial:
         splits, states, energy = splits or {}, [], 0.0
@@ -171,6 +194,8 @@ class Sizing:
             states += solved
         capital, cost = self._sum(self.capital, choice, splits), self._sum(self.cost, choice, splits)
         shortfall = sum(state.shortfall for state in states)
+        if self.budget < np.inf:
+            shortfall += max(self._sum(self.price, choice, splits) - self.budget - 0.005, 0.0) / self.money_per_metre
         return Trial(choice, states, capital, cost, energy, shortfall, splits)
 
     def lift_price(self, first: State) -> float:
@@ -182,7 +207,7 @@ class Sizing:
 
     def activate(self, trial: Trial) -> bool:
         """Solve the other years and cases, and add those that fail or that set the source's head."""
-        years = self.years[-1:] if self._same_every_year else self.years
+        years = self.years[-1:] if self.same_every_year else self.years
         if len(years) == 1 and len(self.active[years[0]]) == len(self.problem.cases(years[0])):
             return False
         heads = {state.t: state.source_head for state in trial.states}
@@ -256,7 +281,18 @@ class Sizing:
         return choice
 
     @cached_property
-    def _same_every_year(self) -> bool:
+    def _ladders(self) -> tuple[Ints, Ints]:
+        """From each option: the cheapest that loses less head, and the best that costs less."""
+        up, down = np.full((2, *self.cost.shape), -1)
+        for option in range(self.cost.shape[1]):
+            better = self.allowed & (self.resistance < self.resistance[:, option, None] * (1 - 1e-9))
+            cheaper = self.allowed & (self.cost < self.cost[:, option, None])
+            up[:, option] = np.where(better.any(axis=1), np.where(better, self.cost, np.inf).argmin(axis=1), -1)
+            down[:, option] = np.where(cheaper.any(axis=1), np.where(cheaper, self.resistance, np.inf).argmin(axis=1), -1)
+        return up, down
+
+    @cached_property
+    def same_every_year(self) -> bool:
         settled = max([*self.built_in.tolist(), *(work.t for work in self.base)], default=0) <= self.years[0]
         return self.problem.stationary and settled
 

@@ -15,6 +15,7 @@ from pipeledger.network.model import LinkKind, Network
 from pipeledger.network.state import Solution
 
 LEAST_SLOPE = 1e-4  # m per m³/s; an open valve or an idle pipe would otherwise conduct without bound
+_PROJECTIONS = 10
 _DIAGONAL_PIVOTS = {"diag_pivot_thresh": 0.0, "relax": 1, "panel_size": 1, "options": {"SymmetricMode": True}}
 
 
@@ -82,6 +83,24 @@ class Sensitivity:
         pushes[self._to[links], each] -= self.conductance[links]
         pushes[:-1], pushes[-1] = self._factors.solve(pushes[:-1]), 0.0
         return pushes[self._column]
+
+    def leverages(self) -> Floats:
+        """Roughly, the share of an extra loss in each link that shows across its ends: 1 unless it is in a loop.
+
+        Exact values take a solve for each link. A few random projections (Spielman and Srivastava 2008) give
+        them all within a factor of about two, which is enough for a shortlist.
+        """
+        root = np.sqrt(self.conductance)
+        noise = _random_signs(len(root)) * root
+        size = self._size + 1
+        pushes = np.array([np.bincount(self._from, row, size) - np.bincount(self._to, row, size) for row in noise]).T
+        pushes[:-1], pushes[-1] = self._factors.solve(pushes[:-1]), 0.0
+        return np.clip(self.conductance * ((pushes[self._from] - pushes[self._to]) ** 2).mean(axis=1), 1e-4, 1.0)
+
+
+@lru_cache(maxsize=2)
+def _random_signs(links: int) -> Floats:
+    return np.random.default_rng(0).choice([-1.0, 1.0], size=(_PROJECTIONS, links))
 
 
 def _laplacian(size: int, row_a: Ints, row_b: Ints, column_a: Ints, column_b: Ints, weight: Floats) -> csc_array:

@@ -57,15 +57,14 @@ class Solver:
     def solve(self, pipework: Pipework, loading: Loading, cold: bool = False) -> Solution:
         """A cold solve starts from fresh flows, so its result does not depend on the solves before it."""
         solution = self._solve_sections(pipework, loading, cold)
-        if solution.cut_off.any() and (
-            loading.scale[solution.cut_off].any() or any(solution.cut_off[node] for node in loading.extra)
-        ):
+        dry = solution.cut_off
+        if dry.any() and (dry[self.network.demands.node].any() or any(dry[node] for node in loading.extra)):
             # EPANET would force their demand through closed links, and distort every other pressure.
-            extra = {node: flow for node, flow in loading.extra.items() if not solution.cut_off[node]}
-            served = replace(loading, scale=np.where(solution.cut_off, 0.0, loading.scale), extra=extra)
-            cut_off, solution = solution.cut_off, self._solve_sections(pipework, served, cold=True)
-            head = np.where(cut_off, self.network.elevation, solution.head)
-            solution = replace(solution, head=head, cut_off=cut_off | solution.cut_off)
+            extra = {node: flow for node, flow in loading.extra.items() if not dry[node]}
+            served = replace(loading, scale=np.where(dry, 0.0, loading.scale), extra=extra)
+            solution = self._solve_sections(pipework, served, cold=True)
+            head = np.where(dry, self.network.elevation, solution.head)
+            solution = replace(solution, head=head, cut_off=dry | solution.cut_off)
         return solution
 
     def equivalent_stretch(self, pipework: Pipework, flow: Floats) -> Floats:

@@ -1,0 +1,196 @@
+"""The default method: restarts of the split-pipe relaxation, each made whole and polished by a tabu search."""
+
+from collections.abc import Generator
+
+import numpy as np
+
+from pipeledger.arrays import Ints
+from pipeledger.engine import costs
+from pipeledger.engine.clock import Progress
+from pipeledger.engine.greedy import Step
+from pipeledger.engine.journal import Story
+from pipeledger.engine.limits import AIM
+from pipeledger.engine.methods.attempts import SPLIT_SLACK, WALK_ALL_UP_TO, Attempts, Found, Order
+from pipeledger.engine.methods.gradient import gradient_steps
+from pipeledger.engine.methods.task import Task
+from pipeledger.engine.relaxation import Relaxation
+from pipeledger.engine.relay import Relay
+from pipeledger.engine.sizing import Trial
+from pipeledger.engine.works import PARALLEL
+from pipeledger.network.headloss import area
+from pipeledger.store.events import Event
+
+_ELITE = 5
+_RESTARTS_UP_TO_LINKS = 3_000
+_TREE_NODES = 20_000
+
+
+def search(task: Task) -> Story:
+    yield from _Search(task).run()
+
+
+class _Search:
+    def __init__(self, task: Task) -> None:
+        self.task, self.sizing = task, task.sizing
+        self.attempts = Attempts(task.sizing, task.split)
+        self.rng = np.random.default_rng(task.seed)
+        self.best: Trial
+        self.relaxed: list[tuple[float, Ints]] = []
+        self.elite: list[tuple[float, Ints]] = []
+        self.ordered = self.received = self.improved_at = 0
+        decisions = len(task.sizing.options.members)
+        in_play = decisions if task.sizing.options.is_new.all() else min(decisions, 150)
+        self.patience = round(task.effort * np.clip(in_play, 45, 140) * (3 if task.sizing.problem.spec.layout else 1))
+        self.most = round(max(2.2 * self.patience, task.effort * in_play / 15))
+
+    def run(self) -> Story:
+        task, sizing = self.task, self.sizing
+        self.best, started = task.begin(sizing.cheapest() if task.start is None else task.start)
+        yield started
+        if not (sizing.allowed.sum(axis=1) > 1).any():
+            return
+        if (yield from self._solve_tree()):
+            return
+        yield from self._first_design()
+        nothing_to_save = not self.best.total and not (sizing.cost < 0).any()
+        if self.best.shortfall:
+            self.patience, self.most = self.patience // 8, self.most // 8
+        elif nothing_to_save:
+            return
+        for found in Relay(self.attempts, task.clock).run(self._next_order):
+            if found:
+                yield from self._receive(found)
+            yield Progress("Searching", self.received, min(self.most, self.improved_at + self.patience))
+        if task.split and not task.clock.expired:
+            yield from self._offer(self.attempts.with_splits(self.best, task.clock), "split", "the best design, with its pipes split")
+
+    def _first_design(self) -> Story:
+        """Renewal starts from the gradient method's result; from nothing, the relaxation ends dearer."""
+        task, sizing = self.task, self.sizing
+        if sizing.options.is_new.all() and len(sizing.options.members) > 40 and task.start is None:
+            start = self._sized_by_flow()
+            yield from self._offer(sizing.assess(start), "start", "each pipe sized for its flow")
+            yield from self._receive(self.attempts(Order((task.seed, 0), start, sizing.active, True), task.clock))
+        if self.best.shortfall or not self.received:
+            whole = sizing.assess(self.best.choice)
+            for step in gradient_steps(sizing, whole, task.clock, screening=None if len(whole.choice) <= 40 else True):
+                self.best = step.after
+                yield task.journal.design_step(sizing, step)
+                yield Progress("Finding a first design", task.journal.steps)
+        self.best = sizing.assess(self.best.choice, self.best.splits, cold=True)
+        self._remember(self.best)
+
+    def _sized_by_flow(self) -> Ints:
+        """Sizes for the greatest common velocity at which the limits hold; loops settle over a few rounds."""
+        sizing, options = self.sizing, self.sizing.options
+        bore = np.where(sizing.allowed, area(sizing.table(sizing.years[-1]).diameter_mm[options.leader]), np.nan)
+        best = trial = sizing.assess(np.nanargmax(bore, axis=1))
+        for velocity in (0.3, 0.5, 0.7, 0.9, 1.1, 1.3, 1.6, 2.0):
+            flow = np.max([np.abs(state.solution.flow[options.leader]) for state in trial.states], axis=0)
+            wanted = np.minimum(flow / velocity, np.nanmax(bore, axis=1))
+            trial = sizing.assess(np.where(bore >= wanted[:, None], sizing.cost, np.inf).argmin(axis=1))
+            best = trial if trial.beats(best) else best
+        return best.choice
+
+    def _solve_tree(self) -> Generator[Event | Progress, None, bool]:
+        """On a tree the flows are fixed, so one integer program is the whole problem. True if that settled it."""
+        task, sizing, problem = self.task, self.sizing, self.sizing.problem
+        if not (sizing.network.is_tree and sizing.hydraulics.rigid) or problem.spec.layout:
+            return False
+        whole = sizing.options.actions == PARALLEL if task.split else np.ones(len(sizing.options.list), dtype=bool)
+        relaxation = Relaxation(sizing, sizing.allowed, task.clock, True, SPLIT_SLACK if task.split else 0.99 * AIM)
+        nodes = _TREE_NODES if len(sizing.options.members) <= 150 else 200
+        while True:
+            states = sizing.assess(relaxation.offered.cumsum(axis=1).argmax(axis=1), cold=True).states
+            program, blocks = relaxation.program(states, 0.0, whole)
+            if len(states) * len(sizing.options.members) > 4 * WALK_ALL_UP_TO and whole.any():
+                return False
+            answer = program.solve(task.clock.share(0.5), mip_rel_gap=0.0, mip_abs_gap=1e-7, mip_max_nodes=nodes)
+            if answer is None:
+                return False
+            trial = sizing.assess(*relaxation.design(relaxation.read(answer, states, blocks).shares), cold=True)
+            if not sizing.activate(trial):
+                break
+        self.best = sizing.assess(self.best.choice)
+        yield from self._offer(trial, "solve", "the tree's integer program")
+        exact_energy = problem.source is None or sizing.same_every_year or len(sizing.lift_prices) == 1
+        exact = exact_energy and not any(s.limits.rated or s.case.closed or costs.prices_own_pumps(problem, s.t) for s in states)
+        task.journal.proven_optimal = bool(answer.optimal and exact and not trial.shortfall)
+        return task.journal.proven_optimal
+
+    def _next_order(self) -> Order | None:
+        if self.ordered >= min(self.most, self.improved_at + self.patience):
+            return None
+        self.ordered += 1
+        rng, sizing = self.rng, self.sizing
+        seed, active = (self.task.seed, self.ordered), dict(sizing.active)
+        if rng.random() >= self._restart_share():
+            choice = self.best.choice if rng.random() < 0.7 or not self.elite else self.elite[rng.integers(len(self.elite))][1]
+            return Order(seed, choice, active, restart=False)
+        pool = self.relaxed if rng.random() < 0.7 else self.elite
+        choice = pool[min(rng.geometric(0.5), len(pool)) - 1][1] if pool else self.best.choice
+        if rng.random() < (0.5 if len(choice) <= 40 else 0.15):
+            choice = self._levelled(choice)
+        return Order(seed, choice, active, True, float(rng.choice([0.7, 1.2, 2.0, 3.0])), self._worth())
+
+    def _levelled(self, choice: Ints) -> Ints:
+        """A design's smallest pipes cut its loops so firmly that no scaling moves the flows; this evens them out."""
+        sizing, rows = self.sizing, np.arange(len(choice))
+        laid = sizing.options.is_new & sizing.allowed[rows, choice]
+        if not laid.any():
+            return choice
+        usual = int(np.quantile(choice[laid], self.rng.uniform(0.4, 0.9)))
+        return np.where(laid & sizing.allowed[:, usual] & (self.rng.random(len(choice)) < self.rng.uniform(0.4, 1.3)), usual, choice)
+
+    def _restart_share(self) -> float:
+        """Restarts give way to walks as they stop finding new flows that are better."""
+        if len(self.sizing.network.link_ids) > _RESTARTS_UP_TO_LINKS:
+            return 0.0
+        if self.task.split or self.sizing.problem.spec.layout or len(self.sizing.options.members) <= 40:
+            return 1.0 if self.task.split else 0.85
+        agreed = len(self.relaxed) == _ELITE and self.relaxed[-1][0] < self.relaxed[0][0] * (1 + 5e-5)
+        return 0.12 if agreed else 0.7 if self.ordered < 0.55 * self.most else 0.3
+
+    def _worth(self) -> float:
+        if self.best.shortfall or not self.relaxed:
+            return np.inf
+        least = min(self.relaxed[0][0], self.best.total)
+        if self.task.split:
+            return max(self.best.total, least * 1.003)
+        return least + (self.best.total - least) * (1.0 if len(self.best.choice) <= 40 else 0.5)
+
+    def _receive(self, found: Found) -> Story:
+        sizing = self.sizing
+        self.received += 1
+        if found.relaxed:
+            self.relaxed = sorted([*self.relaxed, found.relaxed], key=lambda entry: entry[0])[:_ELITE]
+        if found.choice is None or (not found.order.restart and (found.choice == found.order.choice).all()):
+            return
+        if any(set(cases) - set(sizing.active.get(t, ())) for t, cases in (found.active or {}).items()):
+            for t, cases in (found.active or {}).items():
+                sizing.active[t] = list(dict.fromkeys([*sizing.active.get(t, ()), *cases]))
+            self.best = sizing.assess(self.best.choice, self.best.splits, cold=True)
+        trial = sizing.assess(found.choice, found.splits, cold=True)
+        self._remember(trial)
+        how = "a restart from new flows" if found.order.restart else "a walk through one region"
+        if not found.order.restart and (found.order.choice != self.best.choice).any():
+            # The best design has moved on since this walk set out, but its changes may still fit.
+            merged = sizing.assess(np.where(found.choice != found.order.choice, found.choice, self.best.choice), cold=True)
+            if merged.beats(trial) and merged.beats(self.best) and self._same_layout(found) and not sizing.activate(merged):
+                trial = merged
+        yield from self._offer(trial, "improve", f"attempt {found.order.seed[1]}: {how}")
+
+    def _same_layout(self, found: Found) -> bool:
+        rows, allowed = np.arange(len(self.best.choice)), self.sizing.allowed
+        return bool((allowed[rows, found.order.choice] == allowed[rows, self.best.choice]).all())
+
+    def _offer(self, trial: Trial, kind: str, note: str) -> Story:
+        if trial.beats(self.best):
+            if self.best.shortfall or trial.total < self.best.total * (1 - 2e-6):
+                self.improved_at = self.received
+            yield self.task.journal.design_step(self.sizing, Step(kind, self.best, trial, []), note=note)
+            self.best = trial
+
+    def _remember(self, trial: Trial) -> None:
+        if not trial.shortfall and all(abs(total - trial.total) > 1e-6 for total, _ in self.elite):
+            self.elite = sorted([*self.elite, (trial.total, trial.choice)], key=lambda entry: entry[0])[:_ELITE]
