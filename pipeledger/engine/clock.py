@@ -22,10 +22,11 @@ class Clock:
     deadline: float = math.inf
     cancelled: Callable[[], bool] = lambda: False
     reasons: list[str] = field(default_factory=list)
+    allowed: float = 0.0
 
     @classmethod
     def of(cls, seconds: float | None, cancelled: Callable[[], bool] = lambda: False) -> "Clock":
-        return cls(math.inf if seconds is None else time.monotonic() + seconds, cancelled)
+        return cls(math.inf if seconds is None else time.monotonic() + seconds, cancelled, [], seconds or 0.0)
 
     @property
     def remaining(self) -> float:
@@ -40,7 +41,7 @@ class Clock:
 
     def sooner(self, seconds: float) -> "Clock":
         """A clock that leaves some time for what must follow."""
-        return Clock(self.deadline - seconds, self.cancelled, self.reasons)
+        return Clock(self.deadline - seconds, self.cancelled, self.reasons, self.allowed)
 
     def share(self, fraction: float) -> "Clock":
         return self if math.isinf(self.deadline) else self.sooner((1 - fraction) * self.remaining)

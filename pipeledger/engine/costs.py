@@ -66,7 +66,7 @@ def year_energy(hydraulics: Hydraulics, first: State) -> Energy:
     if problem.source is not None:
         price, lift = lift_price(problem, first.t, source_flow(problem, first)), lift_of(problem, first)
         cost, kwh = price.cost * lift, price.kwh * lift
-    own = _own_pumps(hydraulics, first) if prices_own_pumps(problem, first.t) else Energy()
+    own = own_pumps(hydraulics, first) if prices_own_pumps(problem, first.t) else Energy()
     return Energy(cost + own.cost, kwh + own.kwh)
 
 
@@ -75,7 +75,7 @@ def ordinary_day(problem: Problem, state: State) -> tuple[Loading, int]:
     return problem.ordinary_loading(state.t), min(max(problem.network.duration, DAY), _LONGEST_RUN)
 
 
-def _own_pumps(hydraulics: Hydraulics, state: State) -> Energy:
+def own_pumps(hydraulics: Hydraulics, state: State) -> Energy:
     """An extended-period run, scaled to a year. Water drawn down from tanks is priced as if pumped back."""
     problem, network = hydraulics.problem, hydraulics.problem.network
     rates, (loading, duration) = problem.future.tariffs[state.t], ordinary_day(problem, state)

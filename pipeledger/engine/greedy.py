@@ -41,17 +41,21 @@ def critical_target(trial: Trial) -> Target | None:
     return None if worst is None else Target(trial.states.index(worst[0]), worst[1])
 
 
-def mend(sizing: Sizing, trial: Trial, clock: Clock, screen: bool = True) -> Iterator[Step]:
-    """Take the move with the least cost per metre of summed shortfall until none is left, or none helps.
+class Stall:
+    """When the limits are out of reach, ever larger pipes gain ever less. This says when to give up."""
 
-    When the limits are out of reach, ever larger pipes gain ever less; a hundred steps that gain under
-    2 % between them end the attempt.
-    """
-    recent: deque[float] = deque(maxlen=_STALL_STEPS)
-    while trial.shortfall and not clock.expired:
-        if len(recent) == _STALL_STEPS and trial.shortfall > (1 - _STALL_SHARE) * recent[0]:
-            return
-        recent.append(trial.shortfall)
+    def __init__(self) -> None:
+        self._recent: deque[float] = deque(maxlen=_STALL_STEPS)
+
+    def reached(self, shortfall: float) -> bool:
+        self._recent.append(shortfall)
+        return len(self._recent) == _STALL_STEPS and shortfall > (1 - _STALL_SHARE) * self._recent[0]
+
+
+def mend(sizing: Sizing, trial: Trial, clock: Clock, screen: bool = True) -> Iterator[Step]:
+    """Take the move with the least cost per metre of summed shortfall until none is left, or none helps."""
+    stall = Stall()
+    while trial.shortfall and not clock.expired and not stall.reached(trial.shortfall):
         moves = best_moves(sizing, trial, Target(), extra_costs(sizing, trial), screen)
         if not moves:
             return

@@ -45,11 +45,7 @@ class Journal:
         return self._change(kind, {p: after.get(p, ()) for p in pipes if after.get(p) != self._works.get(p)}, facts)
 
     def design_step(self, sizing: Sizing, step: Step, **facts: Any) -> StepTaken:
-        facts = self._hydraulic_facts(step) | facts
-        if step.moves:
-            taken = step.moves[0]
-            candidates = [candidate(sizing, move, move is taken) for move in step.moves[: 1 + RUNNERS_UP]]
-            facts = {"gain": taken.gain, "gradient": taken.gradient, "candidates": candidates} | facts
+        facts = step_facts(sizing, step) | facts
         before, after = self._recorded, step.after
         if before is None:
             event = self.step(step.kind, sizing.works(after.choice, after.splits), **facts)
@@ -64,23 +60,6 @@ class Journal:
             event = self._change(step.kind, changes, facts)
         self._recorded = after
         return event
-
-    def _hydraulic_facts(self, step: Step) -> dict[str, Any]:
-        before, after, problem = step.before, step.after, self.problem
-        facts: dict[str, Any] = {"energy": after.energy, "shortfall": after.shortfall}
-        if worst := critical(before.states):
-            state, node = worst[0], int(worst[0].limits.low_nodes[worst[1]])
-            same = next((s for s in after.states if (s.t, s.case) == (state.t, state.case)), after.states[0])
-            facts |= {
-                "year": problem.start_year + state.t,
-                "node": problem.network.node_ids[node],
-                "condition": state.case.name,
-                "pressure_before": round(float(state.pressure[node]), 5),
-                "pressure_after": round(float(same.pressure[node]), 5),
-            }
-        if (last := max(after.states, key=lambda state: state.t)).source_head is not None:
-            facts |= {"head": last.source_head, "lift": costs.lift_of(problem, last)}
-        return facts
 
     def _change(self, kind: str, changes: Mapping[int, tuple[Work, ...]], facts: dict[str, Any]) -> StepTaken:
         added = [work for works in changes.values() for work in works]
@@ -101,6 +80,29 @@ class Journal:
 
     def _records(self, works: Iterable[Work]) -> list[WorkRecord]:
         return [work.record(self.problem.network, self.problem.start_year) for work in works]
+
+
+def step_facts(sizing: Sizing, step: Step) -> dict[str, Any]:
+    """The critical node, the pressure there before and after, and the moves that were weighed."""
+    before, after, problem = step.before, step.after, sizing.problem
+    facts: dict[str, Any] = {"energy": after.energy, "shortfall": after.shortfall}
+    if worst := critical(before.states):
+        state, node = worst[0], int(worst[0].limits.low_nodes[worst[1]])
+        same = next((s for s in after.states if (s.t, s.case) == (state.t, state.case)), after.states[0])
+        facts |= {
+            "year": problem.start_year + state.t,
+            "node": problem.network.node_ids[node],
+            "condition": state.case.name,
+            "pressure_before": round(float(state.pressure[node]), 5),
+            "pressure_after": round(float(same.pressure[node]), 5),
+        }
+    if (last := max(after.states, key=lambda state: state.t)).source_head is not None:
+        facts |= {"head": last.source_head, "lift": costs.lift_of(problem, last)}
+    if step.moves:
+        taken = step.moves[0]
+        candidates = [candidate(sizing, move, move is taken) for move in step.moves[: 1 + RUNNERS_UP]]
+        facts |= {"gain": taken.gain, "gradient": taken.gradient, "candidates": candidates}
+    return facts
 
 
 def candidate(sizing: Sizing, move: Move, chosen: bool = False) -> Candidate:

@@ -127,6 +127,16 @@ class Problem:
             self._lay(pipework, pipe, built, t)
         return pipework
 
+    def relaid(self, pipework: Pipework, pipe: int, works: Iterable[Work], t: int) -> Pipework:
+        """A copy of year t's network, with other works on one pipe."""
+        pipework, untouched = pipework.copy(), self._untouched(t)
+        pipework.sections.pop(pipe, None)
+        for name, values in vars(untouched).items():
+            if isinstance(values, np.ndarray):
+                getattr(pipework, name)[pipe] = values[pipe]
+        self._lay(pipework, pipe, by_pipe(work for work in works if work.t <= t).get(pipe, ()), t)
+        return pipework
+
     def aged(self, roughness: Floats, diameter_mm: Floats, material: str | None, start: int, end: int) -> Floats:
         for spec, a, b in self.future.spans(start, end):
             roughness = aged(law_for(spec.ageing, material), self.network.formula, roughness, diameter_mm, b - a)

@@ -13,7 +13,6 @@ from pipeledger.engine.clock import Clock
 from pipeledger.engine.workers import cores, processes
 
 LAG = 8
-_SECONDS_BEFORE_WORKERS = 1.0
 _GRACE_SECONDS = 0.5
 Order = TypeVar("Order")
 Found = TypeVar("Found")
@@ -28,16 +27,16 @@ class Searcher(Protocol[Order_contra, Found_co]):
 
 
 class Relay(Generic[Order, Found]):
-    def __init__(self, searcher: Searcher[Order, Found], clock: Clock, parallel: bool = True) -> None:
+    def __init__(self, searcher: Searcher[Order, Found], clock: Clock, alone_for: float = 1.0) -> None:
+        """Starting workers takes about a second, so they only start once the work has lasted `alone_for` seconds."""
         self.searcher, self.clock = searcher, clock
-        self._workers = min(cores(), LAG) if parallel else 1
+        self._workers, self._alone_for = min(cores(), LAG), alone_for
 
     def run(self, next_order: Callable[[], Order | None]) -> Iterator[Found | None]:
         """Yields each result in order, and None now and then while waiting. Ends when `next_order` gives None."""
         waiting: deque[tuple[Order, Future[Found] | None]] = deque()
         pool: Executor | None = None
-        # Starting workers takes about a second, which a small problem would not win back.
-        alone = Clock.of(_SECONDS_BEFORE_WORKERS)
+        alone = Clock.of(self._alone_for)
         with ExitStack() as stack:
             while not self.clock.expired:
                 while len(waiting) < LAG and (order := next_order()) is not None:

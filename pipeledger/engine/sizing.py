@@ -13,7 +13,7 @@ from pipeledger.engine.hydraulics import Hydraulics
 from pipeledger.engine.limits import State, speed
 from pipeledger.engine.options import KEPT, Options
 from pipeledger.engine.problem import Problem
-from pipeledger.engine.works import LINE, NEW, OMIT, PARALLEL, REPLACE, Work
+from pipeledger.engine.works import KEEP, LINE, NEW, OMIT, PARALLEL, REPLACE, Work
 from pipeledger.network.headloss import area, minor_loss
 from pipeledger.network.state import Pipework, Section
 from pipeledger.scenarios.ageing import LINED
@@ -84,6 +84,10 @@ class Sizing:
             if pin.t is not None:
                 self.built_in[options.decision_of[self.network.link_number[pipe]]] = max(pin.t, first)
         self.table = lru_cache(4)(self._table)
+        self.always_cold = False
+        # Only a pumped source can trade works for energy; elsewhere the least cost is also the best fit.
+        self.budget = np.inf if problem.source is None else float(problem.future.budgets[first])
+        self._standing: Pipework | None = None
         self.active: dict[int, list[int]] = {t: [0] for t in (*self.lift_prices, self.years[-1])}
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -92,6 +96,14 @@ class Sizing:
     @staticmethod
     def of(problem: Problem, base: Sequence[Work], first: int, years: Sequence[int]) -> "Sizing":
         return Sizing(Hydraulics(problem), Options(problem), base, first, years)
+
+    @staticmethod
+    def around(hydraulics: Hydraulics, options: Options, standing: Pipework, t: int, cases: list[int]) -> "Sizing":
+        """For weighing changes to the network as it stands in one year; the caller prices them."""
+        sizing = Sizing(hydraulics, options, (), t, [t])
+        sizing.built_in[:], sizing.active, sizing.budget, sizing._standing = t, {t: cases}, np.inf, standing
+        sizing.price = sizing.cost = sizing.capital = np.zeros(options.decision_price.shape)
+        return sizing
 
     @cached_property
     def price(self) -> Floats:
@@ -113,17 +125,16 @@ class Sizing:
 
     @cached_property
     def cost(self) -> Floats:
-        """Present value, net of the bursts that an option saves and the value that it leaves."""
-        problem, options = self.problem, self.options
-        if not (problem.spec.bursts or problem.spec.horizon.service_life):
-            return self.capital
-        net = np.full(self.price.shape, np.inf)
+        net = np.empty(self.price.shape)
         for t in np.unique(self.built_in).tolist():
-            rows = self.built_in == t
-            worth = problem.future.discount[t] - costs.residual_share(problem, t)
-            paid = np.where(np.isfinite(self.price), self.price, 0.0)
-            net[rows] = (paid * worth + options.burst_change(t))[rows]
-        return np.where(np.isfinite(self.price), net, np.inf)
+            net[self.built_in == t] = self.cost_in(t)[self.built_in == t]
+        return net
+
+    def cost_in(self, t: int) -> Floats:
+        """The present value of each option if built in year t, net of the bursts it saves and the value it leaves."""
+        problem, allowed = self.problem, np.isfinite(self.price)
+        net = np.where(allowed, self.price, 0.0) * (problem.future.discount[t] - costs.residual_share(problem, t))
+        return np.where(allowed, net + self.options.burst_change(t) if problem.spec.bursts else net, np.inf)
 
     @cached_property
     def allowed(self) -> Bools:
@@ -153,11 +164,6 @@ class Sizing:
         return {t: float(prices @ np.interp(years, knots, np.equal(knots, t).astype(float))) for t in knots}
 
     @property
-    def budget(self) -> float:
-        """Only a pumped source can trade works for energy; elsewhere the least cost is also the best fit."""
-        return np.inf if self.problem.source is None else float(self.problem.future.budgets[self.first])
-
-    @property
     def money_per_metre(self) -> float:
         """What overspending weighs as much as a metre of shortfall."""
         return sum(self.lift_prices.values()) or 1.0
@@ -170,6 +176,10 @@ class Sizing:
         """The next option up and the next down for each decision, or -1."""
         up, down = self._ladders
         return up[np.arange(len(choice)), choice], down[np.arange(len(choice)), choice]
+
+    def beside_option(self, decision: int, option: int) -> tuple[int, int]:
+        up, down = self._ladders
+        return int(up[decision, option]), int(down[decision, option])
 
     def beside(self, choice: Ints, reach: int) -> Bools:
         """Each decision's option, those up to `reach` steps from it, and keeping the pipe as it is."""
@@ -189,7 +199,7 @@ class Sizing:
         splits, states, energy = splits or {}, [], 0.0
         for t, active in self.active.items():
             cases = self.problem.cases(t)
-            solved = self.hydraulics.solve(self.pipework(choice, t, splits), t, [cases[i] for i in active], cold)
+            solved = self.hydraulics.solve(self.pipework(choice, t, splits), t, [cases[i] for i in active], cold or self.always_cold)
             energy += self.lift_price(solved[0]) * costs.lift_of(self.problem, solved[0])
             states += solved
         capital, cost = self._sum(self.capital, choice, splits), self._sum(self.cost, choice, splits)
@@ -229,7 +239,7 @@ class Sizing:
         table, options = self.table(t), self.options
         column = np.zeros(len(self.network.link_ids), dtype=int)
         column[options.pipes] = choice[options.decision_of[options.pipes]]
-        sections = {p: s for p, s in table.base.sections.items() if options.actions[column[p]] not in (REPLACE, LINE)}
+        sections = {p: s for p, s in table.base.sections.items() if options.actions[column[p]] in (KEEP, PARALLEL)}
         for decision, parts in (splits or {}).items():
             for pipe in options.members[decision]:
                 ordered = _works_first(parts)
@@ -309,7 +319,7 @@ class Sizing:
 
     def _table(self, t: int) -> Table:
         problem, options, network = self.problem, self.options, self.network
-        base = problem.pipework(self.base, t)
+        base = self._standing or problem.pipework(self.base, t)
         own = (base.diameter_mm, base.roughness, base.twin_mm, base.twin_roughness, base.rating, base.absent)
         table = Table(base, *(np.repeat(values[:, None], len(options.list), axis=1) for values in own))
         built_in = self.built_in[options.decision_of[options.pipes]]
@@ -326,7 +336,7 @@ class Sizing:
                     if action == PARALLEL:
                         table.twin_mm[at], table.twin_roughness[at] = item.diameter_mm, roughness
                     else:
-                        table.diameter_mm[at], table.roughness[at] = item.diameter_mm, roughness
+                        table.diameter_mm[at], table.roughness[at], table.absent[at] = item.diameter_mm, roughness, False
                     table.rating[at] = item.pressure_class
         return table
 

@@ -178,6 +178,7 @@ class Alternative(Fact):
     item: str | None = None
     diameter_mm: float | None = None
     failure: Failure | None = None
+    at_end: Failure | None = None
     cost_change: float | None = None
     head_change: float | None = None
 

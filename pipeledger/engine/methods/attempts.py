@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import dijkstra
 from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.engine import greedy
 from pipeledger.engine.clock import Clock
+from pipeledger.engine.exchange import exchanged
 from pipeledger.engine.forecast import Forecast
 from pipeledger.engine.layout import Layouts
 from pipeledger.engine.limits import State
@@ -23,12 +24,16 @@ from pipeledger.engine.works import OMIT, PARALLEL
 WALK_ALL_UP_TO = 500
 _LP_COLUMNS = 8_000
 _RENEWALS_IN_PLAY = 110
+_EXCHANGE_SHARE, _EXCHANGES = 0.6, 4
 # Split lengths are aimed this far inside the tolerance, so that rounding them cannot cost or break anything.
 SPLIT_SLACK = 0.0002
 
 
 class Order(NamedTuple):
-    """A restart scales the resistances of `choice` by `spread`; it is made whole only if it ends under `worth`."""
+    """A restart scales the resistances of `choice` by `spread`; it is made whole only if it ends under `worth`.
+
+    A hasty one only rounds its result, to have a fair design soon.
+    """
 
     seed: tuple[int, int]
     choice: Ints
@@ -36,6 +41,7 @@ class Order(NamedTuple):
     restart: bool
     spread: float = 0.0
     worth: float = np.inf
+    hasty: bool = False
 
 
 class Found(NamedTuple):
@@ -91,7 +97,7 @@ class Attempts:
             trial = sizing.assess(self._other_layout(trial.choice, rng))
         only_splits = self.split and PARALLEL not in sizing.options.actions and not any(s.limits.on_links for s in trial.states)
         relaxation = Relaxation(sizing, self._offered(trial, rng), clock, strict=False, slack=SPLIT_SLACK)
-        relaxed = relaxation.descend(self._shaken(trial, order.spread, rng), within=1e-4)
+        relaxed = relaxation.descend(self._shaken(trial, order.spread, rng), within=2e-3 if order.hasty else 1e-4)
         relaxation, relaxed = self._thinned(relaxation, relaxed, rng, clock)
         if relaxed is None:
             return None, None
@@ -100,12 +106,12 @@ class Attempts:
             return None, summary
         if only_splits:
             return self._as_split(relaxation, relaxation.descend(relaxed.states, 60, 1e-8)), summary
-        trial = self._made_whole(relaxed, rng, clock)
+        trial = self._made_whole(relaxed, order.hasty, rng, clock)
         return (self.with_splits(trial, clock) if self.split else trial), summary
 
-    def _made_whole(self, relaxed: Relaxed, rng: np.random.Generator, clock: Clock) -> Trial:
+    def _made_whole(self, relaxed: Relaxed, hasty: bool, rng: np.random.Generator, clock: Clock) -> Trial:
         sizing = self.sizing
-        if sizing.options.is_new.sum() > WALK_ALL_UP_TO:
+        if hasty or sizing.options.is_new.sum() > WALK_ALL_UP_TO:
             larger = np.where(relaxed.shares > 1e-3, sizing.resistance, np.inf).argmin(axis=1)
             trial = sizing.assess(larger)
             return greedy.last_of(greedy.mend(sizing, trial, clock), trial)
@@ -116,6 +122,13 @@ class Attempts:
 
     def _stroll(self, trial: Trial, rng: np.random.Generator, clock: Clock) -> Trial:
         sizing = self.sizing
+        if rng.random() < _EXCHANGE_SHARE:
+            for _ in range(_EXCHANGES):
+                region = self._region(trial, int(rng.choice([40, 60, 80, 110])), rng)
+                trial = exchanged(sizing, trial, self._in_play(trial, rng, region, most=50), rng, clock)
+                if region.all():
+                    break
+            return trial
         size = int(rng.choice([40, 70, 120, 200]))
         if not sizing.options.is_new.all() and np.count_nonzero(trial.choice) <= _RENEWALS_IN_PLAY / 2:
             size = len(trial.choice)

@@ -40,8 +40,8 @@ class _Search:
         self.ordered = self.received = self.improved_at = 0
         decisions = len(task.sizing.options.members)
         in_play = decisions if task.sizing.options.is_new.all() else min(decisions, 150)
-        self.patience = round(task.effort * np.clip(in_play, 45, 140) * (3 if task.sizing.problem.spec.layout else 1))
-        self.most = round(max(2.2 * self.patience, task.effort * in_play / 15))
+        self.patience = round(task.effort * (90 if in_play <= 15 else np.clip(in_play, 45, 140)) * (3 if task.sizing.problem.spec.layout else 1))
+        self.most = round(max(2.2 * self.patience, task.effort * in_play / 10))
 
     def run(self) -> Story:
         task, sizing = self.task, self.sizing
@@ -57,7 +57,7 @@ class _Search:
             self.patience, self.most = self.patience // 8, self.most // 8
         elif nothing_to_save:
             return
-        for found in Relay(self.attempts, task.clock).run(self._next_order):
+        for found in Relay(self.attempts, task.clock.share(task.share_of_time)).run(self._next_order):
             if found:
                 yield from self._receive(found)
             yield Progress("Searching", self.received, min(self.most, self.improved_at + self.patience))
@@ -70,7 +70,7 @@ class _Search:
         if sizing.options.is_new.all() and len(sizing.options.members) > 40 and task.start is None:
             start = self._sized_by_flow()
             yield from self._offer(sizing.assess(start), "start", "each pipe sized for its flow")
-            yield from self._receive(self.attempts(Order((task.seed, 0), start, sizing.active, True), task.clock))
+            yield from self._receive(self.attempts(Order((task.seed, 0), start, sizing.active, True, hasty=len(start) <= WALK_ALL_UP_TO), task.clock))
         if self.best.shortfall or not self.received:
             whole = sizing.assess(self.best.choice)
             for step in gradient_steps(sizing, whole, task.clock, screening=None if len(whole.choice) <= 40 else True):
@@ -148,8 +148,8 @@ class _Search:
             return 0.0
         if self.task.split or self.sizing.problem.spec.layout or len(self.sizing.options.members) <= 40:
             return 1.0 if self.task.split else 0.85
-        agreed = len(self.relaxed) == _ELITE and self.relaxed[-1][0] < self.relaxed[0][0] * (1 + 5e-5)
-        return 0.12 if agreed else 0.7 if self.ordered < 0.55 * self.most else 0.3
+        agreed = len(self.relaxed) == _ELITE and self.relaxed[-1][0] < self.relaxed[0][0] * (1 + 2e-4)
+        return 0.1 if agreed else 0.7 if self.ordered < 0.55 * self.most else 0.3
 
     def _worth(self) -> float:
         if self.best.shortfall or not self.relaxed:

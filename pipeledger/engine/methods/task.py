@@ -11,7 +11,10 @@ from pipeledger.store.events import DesignStarted
 
 @dataclass(frozen=True)
 class Task:
-    """`start` is a design to carry on from. `screening` forces the fast path on or off."""
+    """`start` is a design to carry on from. `screening` forces the fast path on or off.
+
+    Once it has a first design, a search uses only `share_of_time` of what is left on the clock.
+    """
 
     sizing: Sizing
     journal: Journal
@@ -21,6 +24,7 @@ class Task:
     effort: float = 1.0
     start: Ints | None = None
     screening: bool | None = None
+    share_of_time: float = 1.0
 
     def begin(self, choice: Ints) -> tuple[Trial, DesignStarted]:
         trial = self.sizing.assess(choice, cold=True)

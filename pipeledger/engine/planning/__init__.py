@@ -1,0 +1,1 @@
+"""Deciding in which year each work is built."""

@@ -1,0 +1,139 @@
+"""Adding to a plan, by the gradient: mend a year that fails, or relieve a pumped source."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeledger.arrays import Bools, Floats
+from pipeledger.engine.clock import Clock
+from pipeledger.engine.greedy import Stall, Step, critical_target
+from pipeledger.engine.options import KEPT
+from pipeledger.engine.planning.model import Job, Plan, PlanModel, edited
+from pipeledger.engine.screening import Screener, Target, best_moves
+from pipeledger.engine.sizing import Sizing, Trial
+from pipeledger.engine.works import PARALLEL
+
+
+class Mended(NamedTuple):
+    plan: Plan
+    sizing: Sizing
+    step: Step
+
+
+@dataclass(frozen=True)
+class Mender:
+    """With `look_back`, earlier years' jobs may be enlarged, and earlier years' money used.
+
+    `bias` multiplies each decision's cost, and `banned` options are not offered.
+    """
+
+    model: PlanModel
+    clock: Clock
+    look_back: bool = True
+    bias: Floats | None = None
+    banned: Bools | None = None
+
+    def mend_year(self, plan: Plan, t: int, by: int | None = None) -> Iterator[Mended]:
+        """Mend year t, with jobs that are in service by the year `by`, or by t itself."""
+        stall = Stall()
+        while self.model.score(plan, t).shortfall and not self.clock.expired:
+            sizing, trial = self._standing(plan, t)
+            offer = _Offer(self, plan, sizing, t if by is None else by)
+            moves = [] if stall.reached(trial.shortfall) else best_moves(sizing, trial, Target(), offer.extra)
+            if not moves or (mended := offer.taken(moves[0].decision, moves[0].option)) == plan:
+                return
+            plan = mended
+            yield Mended(plan, sizing, Step("mend", trial, moves[0].trial, moves))
+
+    def mended(self, plan: Plan, from_the_end: bool = False) -> Plan:
+        """Every year mended in turn. From the end, the last year goes first, so that jobs are sized to last."""
+        model = self.model
+        failing = (t for t in model.years if model.score(plan, t).shortfall)
+        if from_the_end and (first := next(failing, None)) is not None:
+            for step in self.mend_year(plan, model.last, by=max(first, int(model.sizing.built_in.max()))):
+                plan = step.plan
+        for t in model.years:
+            for step in self.mend_year(plan, t):
+                plan = step.plan
+        return plan
+
+    def promising(self, plan: Plan, t: int, by: int, rank: int) -> Plan:
+        """The plan with one more change: the one of that rank among those that raise year t's critical pressure."""
+        sizing, trial = self._standing(plan, t)
+        if (target := critical_target(trial)) is None:
+            return plan
+        offer = _Offer(self, plan, sizing, by)
+        decisions, options, _ = Screener(sizing, trial, target).rank(offer.extra, 30)
+        if not len(decisions):
+            return plan
+        return offer.taken(int(decisions[rank % len(decisions)]), int(options[rank % len(decisions)]))
+
+    def _standing(self, plan: Plan, t: int) -> tuple[Sizing, Trial]:
+        model = self.model
+        sizing = Sizing.around(model.hydraulics, model.options, model.problem.pipework(model.works(plan), t), t, model.cases)
+        sizing.always_cold = model.cold
+        return sizing, sizing.assess(np.full(len(model.options.members), KEPT))
+
+
+class _Offer:
+    """What it adds to a plan's present value to have each option of each decision in service by a year."""
+
+    def __init__(self, mender: Mender, plan: Plan, standing: Sizing, by: int) -> None:
+        self.model = model = mender.model
+        self.plan, self.by, self.look_back = plan, by, mender.look_back
+        earliest = np.where(model.dated, model.last + 1, model.sizing.built_in if mender.look_back else np.maximum(model.sizing.built_in, by))
+        self.year = model.latest_with_room(plan, by, earliest)
+        self.extra = np.full(self.year.shape, np.inf)
+        for t in np.unique(self.year[self.year >= 0]).tolist() if model.constrained else [by]:
+            self.extra = np.where(self.year == t, model.job_costs(t), self.extra)
+        offered = model.sizing.allowed.copy()
+        offered[:, KEPT] = False
+        if mender.banned is not None:
+            offered &= ~mender.banned
+        self._edits: dict[tuple[int, int], tuple[list[Job], list[Job]]] = {}
+        own: dict[int, list[Job]] = {}
+        for job in plan:
+            own.setdefault(job.decision, []).append(job)
+        for decision, jobs in own.items():
+            offered[decision] &= model.sizing.allowed[decision, jobs[0].option]
+            self._price_edits(decision, jobs, offered[decision], standing.years[0])
+        self.extra = np.where(offered, self.extra, np.inf)
+        if mender.bias is not None:
+            self.extra *= mender.bias[:, None]
+
+    def taken(self, decision: int, option: int) -> Plan:
+        remove, add = self._edits.get((decision, option), ([], [Job(int(self.year[decision, option]), decision, option)]))
+        return edited(self.plan, remove, add)
+
+    def _price_edits(self, decision: int, jobs: list[Job], offered: Bools, t: int) -> None:
+        """A pipe that already has jobs gets one more, or has its last made larger; later ones that add nothing go."""
+        model, resistance = self.model, self.model.sizing.resistance[decision]
+        now, actions = model.works_cost(jobs), model.options.actions
+        built = [job for job in jobs if job.t <= t]
+        self.extra[decision] = np.inf
+        narrowing = model.problem.spec.pipes.allow_narrower or model.options.is_new[decision]
+        for option in np.flatnonzero(offered).tolist():
+            parallel = actions[option] == PARALLEL
+            standing = [job for job in built if (actions[job.option] == PARALLEL) == parallel][-1:]
+            if standing and (option == standing[0].option or (resistance[option] > resistance[standing[0].option] and not narrowing)):
+                continue
+            spare = [j for j in jobs if j.t > t and (actions[j.option] == PARALLEL) == parallel and resistance[j.option] >= resistance[option]]
+            edits = [([*spare], self.by)] if not standing or standing[0].t < self.by else []
+            if standing and (self.look_back or standing[0].t == t):
+                edits.append(([*spare, *standing], standing[0].t if model.dated[decision] else min(standing[0].t, self.by)))
+            for remove, year in edits:
+                add = self._with_room(remove, Job(year, decision, option))
+                after = edited(tuple(jobs), remove, add)
+                if add and model.admissible(after) and (extra := model.works_cost(after) - now) < self.extra[decision, option]:
+                    self.extra[decision, option], self._edits[decision, option] = extra, (remove, add)
+
+    def _with_room(self, remove: list[Job], job: Job) -> list[Job]:
+        model = self.model
+        if not model.constrained or model.dated[job.decision]:
+            return [job]
+        money, metres = model.room(other for other in self.plan if other not in remove)
+        price, length = model.sizing.price[job.decision, job.option], model.options.length[job.decision]
+        years = range(job.t, model.sizing.built_in[job.decision] - 1 if self.look_back else job.t - 1, -1)
+        return [job._replace(t=t) for t in years if price <= money[t] and length <= metres[t]][:1]

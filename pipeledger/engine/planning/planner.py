@@ -1,0 +1,166 @@
+"""The two policies of `plan`."""
+
+from collections.abc import Generator
+from dataclasses import replace
+
+import numpy as np
+
+from pipeledger.engine.clock import Clock, Progress
+from pipeledger.engine.journal import Story
+from pipeledger.engine.methods.gradient import gradient, gradient_steps
+from pipeledger.engine.methods.search import search
+from pipeledger.engine.methods.task import Task
+from pipeledger.engine.planning.mending import Mender
+from pipeledger.engine.planning.model import Appraisal, Plan, PlanModel, edited
+from pipeledger.engine.planning.reactive import reactive_plan
+from pipeledger.engine.planning.reworking import Found, Order, Reworker, held_in_every_case
+from pipeledger.engine.planning.timing import defer_backwards, pruned, with_paying_renewals, within_means
+from pipeledger.engine.relay import Relay
+from pipeledger.engine.works import Work
+from pipeledger.store.events import Event
+
+_QUICK_DESIGN = 0.08
+_LARGE_LINKS = 3_000
+# If timing saves less than this, the plan is only as good as its design, which then gets its full effort.
+_TIMING_MUST_SAVE = 0.1
+
+
+def reactive(task: Task, earlier: list[Work]) -> Story:
+    """A new pipe cannot be mended later, so new pipes alone are sized for the whole horizon."""
+    sizing, model, journal = task.sizing, PlanModel(task.sizing), task.journal
+    choice = sizing.cheapest()
+    if (model.required & sizing.options.is_new).any():
+        for step in gradient_steps(sizing, sizing.assess(choice), task.clock):
+            choice = np.where(sizing.options.is_new, step.after.choice, choice)
+    plan = model.plan_of([*earlier, *sizing.works(choice)])
+    yield journal.start(model.works(plan))
+    years = 0
+    for plan, facts in reactive_plan(model, plan, task.clock):  # noqa: B020
+        if facts is None:
+            years += 1
+        else:
+            yield journal.step(works=model.works(plan), **facts)
+        yield Progress("Mending year by year", years, len(model.years))
+
+
+def optimal(task: Task, earlier: list[Work]) -> Story:
+    """`earlier` is a plan to carry on from. With no effort, this is the gradient's design, deferred."""
+    yield from _Planner(task).run(earlier)
+
+
+class _Planner:
+    def __init__(self, task: Task) -> None:
+        self.task, self.clock, self.journal = task, task.clock, task.journal
+        self.model = PlanModel(task.sizing)
+        self.large = len(task.sizing.network.link_ids) > _LARGE_LINKS
+        self.best: Appraisal
+        self.ordered = self.received = self.improved_at = 0
+        small = len(task.sizing.options.members) <= 40
+        self.patience = round(task.effort * (14 if small else 10 if self.large else 28))
+        self.most = round(task.effort * (48 if small else 12 if self.large else 72))
+
+    def run(self, earlier: list[Work]) -> Story:
+        task, model = self.task, self.model
+        timeless = len(model.years) == 1 or model.dated.all()
+        yield from self._design(1.0, 1.0) if timeless else self._design(0.0 if self.large else _QUICK_DESIGN, 0.2)
+        if timeless and not model.constrained:
+            return
+        self.journal.proven_optimal = False
+        design_total = yield from self._defer_design()
+        if task.effort and not timeless and not self.large and self.best.total > (1 - _TIMING_MUST_SAVE) * design_total:
+            first = self.best
+            yield from self._design(1.0, 0.6)
+            self.journal.proven_optimal = False
+            yield from self._defer_design()
+            yield from self._offer(first.plan, "adopt", "the plan from the first design")
+        if earlier:
+            carried_on = Mender(model, self.clock).mended(within_means(model, model.plan_of(earlier)))
+            yield from self._offer(held_in_every_case(model, carried_on, self.clock), "adopt", "the parent's plan, carried on")
+        if self.best.shortfall and not model.constrained:
+            self.patience, self.most = self.patience // 4, self.most // 4
+        if self.best.plan or self.best.total or self.best.shortfall:
+            relay = Relay(Reworker(task.sizing), self.clock, alone_for=0.0 if self.large else 1.0)
+            for found in relay.run(self._next_order):
+                yield from self._receive(found) if found else ()
+                yield Progress("Improving the plan", self.received, min(self.most, self.improved_at + self.patience))
+        yield from self._confirm()
+
+    def _design(self, effort: float, share_of_time: float) -> Story:
+        """The design that holds through the horizon is where the candidate works come from."""
+        sizing = self.task.sizing
+        budget, sizing.budget = sizing.budget, np.inf
+        task = replace(self.task, effort=effort * self.task.effort, share_of_time=share_of_time)
+        yield from (search if task.effort else gradient)(task)
+        sizing.budget = budget
+
+    def _defer_design(self) -> Generator[Event | Progress, None, float]:
+        """Gives what the design would cost if it were all built at once, or infinity if far more."""
+        model, journal, sizing = self.model, self.journal, self.task.sizing
+        model.forget(sorted({case for cases in sizing.active.values() for case in cases}))
+        design = plan = model.plan_of(journal.works)
+        # Even with no time left, a design that is merely deferred beats one that is not by far.
+        grace = self.clock.sooner(-0.25 * self.clock.allowed)
+        for t, deferred in defer_backwards(model, design, grace):
+            if deferred != plan:
+                year, plan = model.problem.start_year + t, deferred
+                yield journal.step("defer", model.works(plan), year=year, note=f"works that {year} can do without are put off")
+            yield Progress("Deferring works", model.last - t + 1, len(model.years))
+        fitted = Mender(model, grace).mended(within_means(model, with_paying_renewals(model, plan)))
+        if not self.large:
+            dearest = sorted(fitted, key=lambda job: -model.works_cost([job]))
+            fitted = pruned(model, model.appraise(fitted), dict.fromkeys(job.decision for job in dearest), self.clock).plan
+        fitted = held_in_every_case(model, fitted, grace)
+        self.best = model.appraise(plan)
+        yield from self._offer(fitted, "fit", "fitted to every year, and to money and crews")
+        if self.best.works_cost < 0.75 * model.works_cost(design) and not (self.best.shortfall or model.problem.source is not None):
+            return np.inf
+        yield from self._offer(design, "adopt", "the design itself, all built at once")
+        return model.appraise(design).total
+
+    def _next_order(self) -> Order | None:
+        if self.ordered >= min(self.most, self.improved_at + self.patience):
+            return None
+        self.ordered += 1
+        model, seed = self.model, (self.task.seed, self.ordered)
+        if self.ordered == 1:
+            required = tuple(job for job in self.best.plan if model.required[job.decision])
+            return Order(seed, required, [0], 0, reactive=True)
+        effort = float(np.clip(1.4e6 / len(model.problem.network.link_ids), 120, 1500))
+        return Order(seed, self.best.plan, list(model.cases), effort)
+
+    def _receive(self, found: Found) -> Story:
+        model, order = self.model, found.order
+        self.received += 1
+        if set(found.cases) - set(model.cases):
+            model.forget(list(dict.fromkeys([*model.cases, *found.cases])))
+            self.best = model.appraise(self.best.plan)
+        if found.plan == order.plan and not order.reactive:
+            return
+        note = "the reactive plan" if order.reactive else f"round {order.seed[1]}: works exchanged and retimed"
+        before = self.best
+        if not order.reactive and order.plan != before.plan:
+            # The best plan has moved on since this round set out, but its changes may still fit.
+            touched = {job.decision for job in set(found.plan) ^ set(order.plan)}
+            remove, add = ([job for job in plan if job.decision in touched] for plan in (before.plan, found.plan))
+            if model.improved(before, remove, add) and not model.watch_failing_cases(merged := edited(before.plan, remove, add)):
+                yield from self._offer(merged, "improve", note)
+            self.best = model.appraise(self.best.plan)
+        if model.pays_energy or self.best.shortfall or model.works_cost(found.plan) < self.best.works_cost:
+            yield from self._offer(found.plan, "adopt" if order.reactive else "improve", note)
+        if self.best.beats(before, -2e-4 * abs(before.total)):
+            self.improved_at = self.received
+
+    def _confirm(self) -> Story:
+        """From cold starts, a plan that only just held might only just fail."""
+        model = self.model
+        if not self.best.shortfall and self.best.slacks[model.years].min() < 0.002 and not model.runs_pumps:
+            model.cold = True
+            model.forget(model.cases)
+            self.best = model.appraise(self.best.plan)
+            yield from self._offer(Mender(model, Clock()).mended(self.best.plan), "mend", "mended after a cold check")
+
+    def _offer(self, plan: Plan, kind: str, note: str) -> Story:
+        if plan != self.best.plan and (appraisal := self.model.appraise(plan)).beats(self.best):
+            self.best = appraisal
+            energy = float(appraisal.energies.sum())
+            yield self.journal.step(kind, self.model.works(plan), energy=energy, shortfall=appraisal.shortfall, note=note)

@@ -1,0 +1,120 @@
+"""Improving a plan by taking a part of it apart and building it again, many times over."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import dijkstra
+
+from pipeledger.engine.clock import Clock
+from pipeledger.engine.planning.mending import Mender
+from pipeledger.engine.planning.model import Appraisal, Job, Plan, PlanModel, edited
+from pipeledger.engine.planning.reactive import reactive_plan
+from pipeledger.engine.planning.timing import pruned, within_means
+from pipeledger.engine.sizing import Sizing
+
+_JOBS_PRUNED = 24
+_TEMPERATURE = 0.004
+
+
+class Order(NamedTuple):
+    """Rework a plan for so much effort, or make the reactive plan from it."""
+
+    seed: tuple[int, int]
+    plan: Plan
+    cases: list[int]
+    effort: float
+    reactive: bool = False
+
+
+class Found(NamedTuple):
+    order: Order
+    plan: Plan
+    cases: list[int]
+
+
+class Reworker:
+    def __init__(self, sizing: Sizing) -> None:
+        self.sizing, self.model = sizing, PlanModel(sizing)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Reworker, (self.sizing,)
+
+    def __call__(self, order: Order, clock: Clock) -> Found:
+        model = self.model
+        model.forget(order.cases)
+        if clock.expired:
+            return Found(order, order.plan, order.cases)
+        if order.reactive:
+            *_, (plan, _) = reactive_plan(model, order.plan, clock)
+            return Found(order, plan, model.cases)
+        rng, limit = np.random.default_rng(order.seed), model.effort + order.effort
+        # A round may run well over the effort allowed, so that even the largest network gets to finish one.
+        overdue = Clock(clock.deadline, lambda: clock.cancelled() or model.effort > limit + 4 * order.effort + 1000)
+        best = current = model.appraise(order.plan)
+        while model.effort < limit and not clock.expired:
+            candidate = self._reworked(current, rng, overdue)
+            limit -= 2
+            if candidate.beats(current, _TEMPERATURE * abs(best.works_cost) * rng.exponential() * min(20 / max(len(best.plan), 1), 3)):
+                current = candidate
+                best = current if current.beats(best) else best
+        return Found(order, held_in_every_case(model, best.plan, clock) if best.plan != order.plan else best.plan, model.cases)
+
+    def _reworked(self, current: Appraisal, rng: np.random.Generator, clock: Clock) -> Appraisal:
+        model, plan = self.model, current.plan
+        near = self._near_one_job(plan, rng)
+        banned = np.zeros(model.sizing.price.shape, dtype=bool)
+        mender = Mender(model, clock, bias=rng.lognormal(0, rng.choice([0.05, 0.25, 0.5]), len(banned)), banned=banned)
+        kind, spare = rng.random(), [job for job in near if not model.required[job.decision]]
+        if kind < 0.5 and spare:
+            removed = [spare[i] for i in np.unique(np.minimum(rng.geometric(0.3, rng.integers(1, 5)) - 1, len(spare) - 1))]
+            plan = edited(plan, removed)
+            for job in removed:
+                if (draw := rng.random()) < 0.75:
+                    banned[job.decision, slice(None) if draw < 0.5 else job.option] = True
+        elif kind < 0.72 and near:
+            plan = self._shifted(plan, near, rng)
+        else:
+            by = int(rng.choice([job.t for job in near] or model.years) if rng.random() < 0.6 else rng.choice(model.years))
+            t = int(rng.choice([by, rng.integers(by, model.last + 1)]))
+            plan = mender.promising(plan, t, by, int(rng.geometric(0.15)) - 1)
+        forced = {job.decision for job in set(plan) - set(current.plan)}
+        plan = mender.mended(within_means(model, plan), from_the_end=rng.random() < 0.4)
+        if plan == current.plan:
+            return current
+        changed = {job.decision for job in set(plan) - set(current.plan)}
+        jobs = [job for job in plan if job.decision in changed | {job.decision for job in near}]
+        weight = {job.decision: model.works_cost([job]) * rng.lognormal(0, 0.7) for job in jobs}
+        order = sorted(weight, key=lambda decision: (decision in forced, -weight[decision]))
+        return pruned(model, model.appraise(plan), order, clock)
+
+    def _shifted(self, plan: Plan, near: list[Job], rng: np.random.Generator) -> Plan:
+        """One job brought forward to the year of another, or changed by a size, so that others may wait."""
+        model, job = self.model, near[0]
+        earlier = [other.t for other in near if other.t < job.t]
+        moved = job._replace(t=int(rng.choice(earlier))) if earlier and rng.random() < 0.6 else job
+        if moved == job or rng.random() < 0.3:
+            option = model.sizing.beside_option(job.decision, job.option)[int(rng.random() < 0.35)]
+            moved = moved._replace(option=option) if option > 0 and model.sizing.allowed[job.decision, job.option] else moved
+        passed = [other for other in plan if other.decision == job.decision and moved.t <= other.t <= job.t]
+        shifted = edited(plan, passed, [moved])
+        return shifted if model.admissible(shifted) else plan
+
+    def _near_one_job(self, plan: Plan, rng: np.random.Generator) -> list[Job]:
+        """A job drawn at random, dear ones more often, and then those nearest to it along the pipes."""
+        if not plan:
+            return []
+        network, leader = self.sizing.network, self.sizing.options.leader
+        weights = np.sqrt([abs(self.model.works_cost([job])) + 1e-9 for job in plan])
+        centre = plan[rng.choice(len(plan), p=weights / weights.sum())]
+        nodes = len(network.node_ids)
+        graph = coo_array((np.ones(len(network.start)), (network.start, network.end)), shape=(nodes, nodes))
+        hops = dijkstra(graph, directed=False, indices=network.start[leader[centre.decision]])
+        distance = {job: (hops[network.start[leader[job.decision]]] + 2) * rng.lognormal(0, 0.6) for job in plan}
+        return sorted(plan, key=lambda job: (job != centre, distance[job]))[:_JOBS_PRUNED]
+
+
+def held_in_every_case(model: PlanModel, plan: Plan, clock: Clock) -> Plan:
+    while not clock.expired and model.watch_failing_cases(plan):
+        plan = Mender(model, clock).mended(plan)
+    return plan
