@@ -1,0 +1,43 @@
+"""Pipeledger: which pipes to lay, line or replace, and in which year, with every step on the record.
+
+There is one function for each command, under the same name. They load on first use, so that importing the
+package, and `pipeledger --help`, stay instant.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from pipeledger.errors import InputError
+
+if TYPE_CHECKING:
+    from pipeledger.api.building import plumbing
+    from pipeledger.api.deciding import branch, check, design, evaluate, plan
+    from pipeledger.api.futures import replay, sweep
+    from pipeledger.api.reading import compare, export, log, report, runs, sql, to_wntr, verify, why
+    from pipeledger.api.starting import init
+    from pipeledger.service.server import serve
+
+__all__ = [
+    "InputError", "branch", "check", "compare", "design", "evaluate", "export", "init", "log", "plan", "plumbing",
+    "replay", "report", "runs", "serve", "sql", "sweep", "to_wntr", "verify", "why",
+]  # fmt: skip
+
+_HOMES = {
+    "api.building": ("plumbing",),
+    "api.deciding": ("branch", "check", "design", "evaluate", "plan"),
+    "api.futures": ("replay", "sweep"),
+    "api.reading": ("compare", "export", "log", "report", "runs", "sql", "to_wntr", "verify", "why"),
+    "api.starting": ("init",),
+    "service.server": ("serve",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"pipeledger.{module}"), name)
+    raise AttributeError(f"module 'pipeledger' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,4 +1,4 @@
-"""Decoding users' files, and keeping their text inert in spreadsheets."""
+"""Decoding users' files, and keeping their text inert in spreadsheets and terminals."""
 
 import codecs
 import re
@@ -15,6 +15,7 @@ _MARKS = (
 _CODE_PAGES = ("cp1252", "cp850", "mac_roman", "latin-1")
 _LIKELY = frozenset("áàâãäçéèêíñóôõöúüßÁÀÂÃÄÇÉÊÍÑÓÔÕÖÚÜºª°€£²³µØø\xa0–—“”’")
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
@@ -64,3 +65,8 @@ def guard_cell(text: str) -> str:
 def unguard_cell(text: str) -> str:
     """The inverse of `guard_cell`."""
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def printable(text: str) -> str:
+    """Text without the control codes that a terminal would obey or a workbook refuse."""
+    return _CONTROL.sub("\ufffd", text)

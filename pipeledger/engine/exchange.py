@@ -15,7 +15,7 @@ from pipeledger.engine.tabu import walk
 
 _ROWS_CONSIDERED, _ROWS_KEPT = 300, 80
 _NEGLIGIBLE_M = 1e-5
-# These programs are small, and plain branching solves them several times faster than HiGHS's defaults do.
+# Plain branching solves small programs several times faster than HiGHS's defaults do.
 _PLAIN_BRANCHING = {
     "mip_max_nodes": 400,
     "mip_rel_gap": 0.0,

@@ -27,14 +27,14 @@ class Journal:
         self.proven_optimal = False
         self._works: dict[int, tuple[Work, ...]] = {}
         self._capital = 0.0
-        self._recorded: Trial | None = None
+        self.recorded: Trial | None = None
 
     @property
     def works(self) -> list[Work]:
         return [work for pipe in sorted(self._works) for work in self._works[pipe]]
 
     def start(self, works: Iterable[Work], head: float | None = None) -> DesignStarted:
-        self._works, self._recorded = by_pipe(works), None
+        self._works, self.recorded = by_pipe(works), None
         self._capital = costs.capital_value(self.problem, self.works)
         return DesignStarted(works=self._records(self.works), step=self.steps, capital=self._capital, head=head)
 
@@ -46,7 +46,7 @@ class Journal:
 
     def design_step(self, sizing: Sizing, step: Step, **facts: Any) -> StepTaken:
         facts = step_facts(sizing, step) | facts
-        before, after = self._recorded, step.after
+        before, after = self.recorded, step.after
         if before is None:
             event = self.step(step.kind, sizing.works(after.choice, after.splits), **facts)
         else:
@@ -58,7 +58,7 @@ class Journal:
             grouped = by_pipe(works)
             changes = {p: grouped.get(p, ()) for p in sorted(pipes) if grouped.get(p) != self._works.get(p)}
             event = self._change(step.kind, changes, facts)
-        self._recorded = after
+        self.recorded = after
         return event
 
     def _change(self, kind: str, changes: Mapping[int, tuple[Work, ...]], facts: dict[str, Any]) -> StepTaken:
@@ -66,7 +66,7 @@ class Journal:
         removed = [work for pipe in changes for work in self._works.pop(pipe, ())]
         self._works |= {pipe: works for pipe, works in changes.items() if works}
         cost = costs.capital_value(self.problem, added) - costs.capital_value(self.problem, removed)
-        self.steps, self._capital, self._recorded = self.steps + 1, self._capital + cost, None
+        self.steps, self._capital, self.recorded = self.steps + 1, self._capital + cost, None
         return StepTaken(
             step=self.steps,
             method=self.method,
@@ -86,7 +86,7 @@ def step_facts(sizing: Sizing, step: Step) -> dict[str, Any]:
     """The critical node, the pressure there before and after, and the moves that were weighed."""
     before, after, problem = step.before, step.after, sizing.problem
     facts: dict[str, Any] = {"energy": after.energy, "shortfall": after.shortfall}
-    if worst := critical(before.states):
+    if after.states and (worst := critical(before.states)):
         state, node = worst[0], int(worst[0].limits.low_nodes[worst[1]])
         same = next((s for s in after.states if (s.t, s.case) == (state.t, state.case)), after.states[0])
         facts |= {
@@ -96,7 +96,7 @@ def step_facts(sizing: Sizing, step: Step) -> dict[str, Any]:
             "pressure_before": round(float(state.pressure[node]), 5),
             "pressure_after": round(float(same.pressure[node]), 5),
         }
-    if (last := max(after.states, key=lambda state: state.t)).source_head is not None:
+    if (last := max(after.states, key=lambda state: state.t, default=None)) and last.source_head is not None:
         facts |= {"head": last.source_head, "lift": costs.lift_of(problem, last)}
     if step.moves:
         taken = step.moves[0]

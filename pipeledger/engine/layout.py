@@ -8,6 +8,7 @@ from pipeledger.arrays import Bools, Ints
 from pipeledger.engine.problem import Problem
 from pipeledger.engine.sizing import Sizing
 from pipeledger.engine.works import OMIT
+from pipeledger.store.events import Failure
 
 
 class Paths:
@@ -26,6 +27,10 @@ class Paths:
         """The demand nodes with too few paths."""
         graph = self._graph(absent)
         return [node for node in np.flatnonzero(self._drawing).tolist() if self._between(graph, self._source, node) < self.needed]
+
+    def failure(self, absent: Bools, year: int) -> Failure | None:
+        places = [self.network.node_ids[node] for node in self.lacking(absent)]
+        return Failure(year=year, limit="paths", places=places[:20], count=len(places), shortfall=self.needed, unit="paths") if places else None
 
     def survive(self, absent: Bools, omitted: list[int]) -> bool:
         """Whether no node that has its paths would lose them."""

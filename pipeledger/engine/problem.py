@@ -25,8 +25,6 @@ from pipeledger.scenarios.schema import Condition, Spec
 from pipeledger.scenarios.study import Study, load_study
 from pipeledger.store.events import EraRecord
 
-_ORDINARY = Case("ordinary", "ordinary", Condition(), 0, {}, (), {})
-
 
 class Pin(NamedTuple):
     item: str
@@ -76,6 +74,7 @@ class Problem:
         self.years, self.start_year = future.years, future.start_year
         self._assets, self._cases = assets, cases
         self.source = network.node_number[self.spec.source.reservoir] if self.spec.source else None
+        self.ordinary_case = Case("ordinary", "ordinary", Condition(), network.peak_time, {}, (), {})
         self.loading = lru_cache(256)(self._loading)
         self.limits = lru_cache(256)(self._limits)
         self._untouched = lru_cache(128)(self._untouched_pipework)
@@ -200,7 +199,7 @@ class Problem:
 
     def ordinary_loading(self, t: int) -> Loading:
         """The year's demands with no condition applied."""
-        return self.loading(t, _ORDINARY)
+        return self.loading(t, self.ordinary_case)
 
     def _loading(self, t: int, case: Case) -> Loading:
         assets, factor = self._assets[self.future.era_at(t)], case.condition.demand_factor

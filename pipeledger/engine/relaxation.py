@@ -14,13 +14,13 @@ from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.engine.clock import Clock
 from pipeledger.engine.limits import State
 from pipeledger.engine.programs import Answer, Program
-from pipeledger.engine.sizing import Sizing, Splits
+from pipeledger.engine.shares import realised
+from pipeledger.engine.sizing import Sizing
 from pipeledger.network.model import LinkKind
 from pipeledger.network.sensitivity import link_slopes, pressure_valves
 
 _LPS = 1000.0  # flows are in L/s inside the program, which keeps its coefficients near 1
 _LARGEST_LOSS = 1e5
-_SHORTEST_M = 0.05
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Relaxation:
             promised = best.value - step.value if step else 0.0
             if step is None or promised < within * abs(best.value):
                 break
-            moved = self.at_flows(self.realise(step.shares, step.states))
+            moved = self.at_flows(realised(self.sizing, step.shares, step.states))
             gained = best.value - moved.value if moved else 0.0
             trust = min(2 * trust, 1.0) if gained > 0.6 * promised else trust if gained > 0.2 * promised else trust / 3
             if moved and gained > 0:
@@ -65,37 +65,6 @@ class Relaxation:
     def at_flows(self, states: list[State]) -> Relaxed | None:
         """The cheapest shares that carry exactly these flows."""
         return self._solve(states, 0.0)
-
-    def realise(self, shares: Floats, near: list[State]) -> list[State]:
-        """Solve the network with each pipe's shares as one equivalent pipe, taken at the flows of `near`."""
-        sizing, pipes = self.sizing, self.sizing.options.pipes
-        choice, by_pipe = shares.argmax(axis=1), shares[sizing.options.decision_of[pipes]]
-        states = []
-        for old in near:
-            pipework = sizing.pipework(choice, old.t)
-            loss = sizing.losses(old.t, np.maximum(np.abs(old.solution.flow[pipes]), 1e-6), pipes)[0]
-            stretch = pipework.stretch.copy()
-            stretch[pipes] *= (by_pipe * loss).sum(axis=1) / loss[np.arange(len(pipes)), by_pipe.argmax(axis=1)]
-            states += sizing.hydraulics.at_head(replace(pipework, stretch=stretch), old.t, [old.case], old.source_head, False)
-        return states
-
-    def design(self, shares: Floats) -> tuple[Ints, Splits]:
-        """Shares as a design. A sliver goes to the pipe's best section, which can only help the pressure."""
-        sizing = self.sizing
-        choice, splits = shares.argmax(axis=1), {}
-        for decision in np.flatnonzero(shares.max(axis=1) < 1 - 1e-9).tolist():
-            used = np.flatnonzero(shares[decision] > 1e-10)
-            used = used[np.argsort(sizing.resistance[decision, used], kind="stable")]
-            shortest = min(sizing.network.length[pipe] for pipe in sizing.options.members[decision])
-            least = min(_SHORTEST_M / shortest, 0.5)
-            parts = [(int(o), float(shares[decision, o])) for o in used[1:] if shares[decision, o] >= least]
-            first = 1 - sum(share for _, share in parts)
-            if first < least:
-                parts[0] = (parts[0][0], parts[0][1] - (least - first))
-            choice[decision] = used[0]
-            if parts:
-                splits[decision] = ((int(used[0]), max(first, least)), *parts)
-        return choice, splits
 
     def program(self, states: list[State], trust: float, whole: Bools | None = None) -> tuple[Program, list[tuple[Ints, Ints, Ints]]]:
         """`whole` marks the options that cannot be had in part. Also gives each state's heads, flows and slacks."""

@@ -21,7 +21,8 @@ class Breadth(NamedTuple):
     confirmed: int
 
 
-USUAL, WIDE = Breadth(40, 3), Breadth(250, 20)
+THOROUGH = (Breadth(40, 3), Breadth(250, 20))
+HASTY = (Breadth(24, 1), Breadth(60, 6))
 
 
 @dataclass(frozen=True)
@@ -78,13 +79,16 @@ def _merit(move: Move) -> tuple[float, int]:
     return float(f"{max(move.cost, _FREE) / move.gain:.7g}"), move.decision
 
 
-def best_moves(sizing: Sizing, trial: Trial, target: Target, extra_cost: Floats, screen: bool = True) -> list[Move]:
-    """`extra_cost[decision, option]` is infinite for moves that are not on offer."""
+def best_moves(sizing: Sizing, trial: Trial, target: Target, extra_cost: Floats, screen: bool = True, breadths: tuple[Breadth, ...] = THOROUGH) -> list[Move]:
+    """`extra_cost[decision, option]` is infinite for moves that are not on offer.
+
+    Each breadth is tried only if the one before found nothing.
+    """
     if not screen:
         decisions, options = np.nonzero(np.isfinite(extra_cost))
         return try_moves(sizing, trial, target, extra_cost, (decisions, options))
     screener = Screener(sizing, trial, target)
-    for breadth in (USUAL, WIDE):
+    for breadth in breadths:
         decisions, options, _ = screener.rank(extra_cost, breadth.shortlist)
         best = (decisions[: breadth.confirmed], options[: breadth.confirmed])
         if found := try_moves(sizing, trial, target, extra_cost, best):

@@ -204,8 +204,11 @@ class Solver:
         changed = np.flatnonzero((numbers != self._sent[value]) & self._pipes)
         if first:
             changed = changed[changed >= first]
-        if len(changed):
+        if value == Link.ROUGHNESS and len(changed) > len(numbers) / 4:
+            self.project.set_every_link(value, (numbers / unit).tolist())
+        elif len(changed):
             self.project.set_links(value, (changed + 1).tolist(), (numbers[changed] / unit).tolist())
+        if len(changed):
             self._sent[value] = numbers.copy()
         return bool(len(changed))
 

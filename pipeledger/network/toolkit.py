@@ -100,6 +100,10 @@ class Project:
             if error := put(handle, index, code, number)[0]:
                 raise EngineError(epanet.EN_geterror(error)[1])
 
+    def set_every_link(self, value: Link, values: list[float]) -> None:
+        if error := epanet.EN_setlinkvalues(self.handle, int(value), values)[0]:
+            raise EngineError(epanet.EN_geterror(error)[1])
+
     def run(self) -> bool:
         """Solve the current time step; true if it converged. (The binding's `getstatistic` crashes.)"""
         code: int = epanet.EN_runH(self.handle)[0]

@@ -20,10 +20,14 @@ _HEADER = re.compile(r"\s*(\[\[?)([^\]]+)\]")
 
 @dataclass(frozen=True)
 class Inputs:
-    """`files` holds the study under the name `study`, and every other file under the name that the study uses."""
+    """`files` holds the study under the name `study`, and every other file under the name that the study uses.
+
+    `paths` are where they were read from, if from disk.
+    """
 
     study: str
     files: Mapping[str, bytes]
+    paths: tuple[Path, ...] = ()
 
     @cached_property
     def text(self) -> str:
@@ -105,10 +109,14 @@ def gather(study: str, text: bytes, folder: Path | None, given: Mapping[str, byt
     return Inputs(study, files)
 
 
-def read_inputs(path: Path, given: Mapping[str, bytes] | None = None) -> Inputs:
+def read_inputs(path: Path, network: bytes | None = None) -> Inputs:
+    """`network` stands in for the file that the study names."""
     if path.suffix.lower() == ".inp":
         raise InputError(f"{path} is a network, not a study. Make a study from it with `pipeledger init {path.name}`.")
-    return gather(path.name, read_file(path), path.parent, given)
+    text = read_file(path)
+    named = Inputs(path.name, {path.name: text}).document.get("network")
+    files = gather(path.name, text, path.parent, {} if network is None else {str(named): network}).files
+    return Inputs(path.name, files, tuple(path.parent / name.replace("\\", "/") for name in files))
 
 
 def named_files(part: Any) -> Iterator[tuple[str, str]]:

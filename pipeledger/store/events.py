@@ -163,6 +163,7 @@ class YearAssessed(Event):
     budget: float | None = None
     demand_lps: float
     source_head: float | None = None
+    lift: float | None = None
     worst_pressure: float | None
     worst_margin: float | None
     worst_node: str | None

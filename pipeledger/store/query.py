@@ -27,7 +27,7 @@ _TABLE_FUNCTIONS = frozenset(
 _REFUSAL = "SQL can only read the ledger: give one SELECT over its views"
 
 
-def query(
+def run_query(
     ledger: Ledger, sql: str, parameters: Sequence[Any] = (), seconds: float = SECONDS, most_rows: int | None = None
 ) -> pa.Table:
     """Run one SELECT. With `most_rows`, the result is cut off after that many."""
@@ -41,7 +41,7 @@ def query(
         timer.start()
         try:
             _check(connection, sql)
-            return _collect(connection.execute(sql, list(parameters)).to_arrow_reader(20_000), most_rows)
+            return _collect(connection.sql(sql, params=list(parameters) or None).to_arrow_reader(20_000), most_rows)
         except (duckdb.Error, pa.ArrowException, OSError, MemoryError) as error:
             raise _explained(error, seconds, timed_out=timer.finished.is_set() or not timer.is_alive()) from None
         finally:

@@ -68,6 +68,7 @@ def _work(of: str, prefix: str = "") -> tuple[Column, ...]:
 
 _RUN = _own("run", TEXT, "the run's name")
 _YEAR = _own("year", INT, "calendar year")
+_TOTAL = "(payload->>'capital')::DOUBLE + (payload->>'energy')::DOUBLE"
 _CONDITION = "json_extract_string(payload, '$.condition') AS condition,"
 _NODES = _spread("NetworkRecorded", ("elevation", "x", "y"), ("nodes", "node_kinds"))
 _LINKS = _spread("NetworkRecorded", ("length", "start", "end", "diameter", "roughness"), ("links", "link_kinds", "roles"))
@@ -152,8 +153,24 @@ VIEWS = (
             _json("lift", REAL, "m, of a pumped source"),
             _json("capital", REAL, "present value after the step"),
             _json("energy", REAL, "present value after the step"),
-            _own("total", REAL, "capital + energy", "(payload->>'capital')::DOUBLE + (payload->>'energy')::DOUBLE"),
+            _own("total", REAL, "capital + energy", _TOTAL),
             _json("note", TEXT, "in words"),
+        ),
+    ),
+    View(
+        "curve",
+        "cost against head: `granados` by the source's head, `plumbing` by the worst head loss",
+        f"""(SELECT * FROM {_of("StepTaken")} WHERE (payload->>'kind') IN ('curve start', 'curve')
+        QUALIFY seq >= max(if((payload->>'kind') = 'curve start', seq, 0)) OVER (PARTITION BY run))""",
+        (
+            _RUN,
+            _json("step", INT, "whose design this point is"),
+            _json("head", REAL, "m"),
+            _json("lift", REAL, "m, of a pumped source"),
+            _json("investment", REAL, "present value", "capital"),
+            _json("energy", REAL, "present value"),
+            _own("total", REAL, "investment + energy", _TOTAL),
+            _json("gradient", REAL, "cost per metre of head saved, on the way here"),
         ),
     ),
     View(
@@ -227,6 +244,7 @@ VIEWS = (
             _json("discount", REAL, "present value of 1"),
             _json("demand_lps", REAL, "in the first condition"),
             _json("source_head", REAL, "m, of a pumped source"),
+            _json("lift", REAL, "m, of a pumped source"),
             _json("worst_pressure", REAL, "m, at the node with least margin"),
             _json("worst_margin", REAL, "m above its limit"),
             _json("worst_node", TEXT, "that node"),

@@ -26,16 +26,22 @@ class NameTaken(LedgerError):
     """Another run has, or is claiming, this name."""
 
 
-def store_inputs(ledger: Ledger, files: Mapping[str, bytes]) -> dict[str, str]:
-    """Keep each file under the hash of its content, and give the hashes by name."""
-    digests = {name: hashlib.sha256(data).hexdigest() for name, data in files.items()}
+def name_taken(ledger: Ledger, run: str) -> NameTaken:
+    return NameTaken(f"A run named '{run}' already exists in {ledger.path}. Choose another --name.")
+
+
+def digests_of(files: Mapping[str, bytes]) -> dict[str, str]:
+    return {name: hashlib.sha256(data).hexdigest() for name, data in files.items()}
+
+
+def store_inputs(ledger: Ledger, files: Mapping[str, bytes]) -> None:
+    """Keep each file under the hash of its content."""
     with writing_to(ledger.path):
         (ledger.path / "inputs").mkdir(exist_ok=True)
-        for name, digest in digests.items():
+        for name, digest in digests_of(files).items():
             if not (path := ledger.path / "inputs" / digest).exists():
                 with suppress(FileExistsError):
                     publish(path, files[name])
-    return digests
 
 
 class Writer:
@@ -56,7 +62,7 @@ class Writer:
         if started.parent is not None and started.fork_seq is not None:
             fork = next(row for row in self.ledger.history(started.parent, False) if row.seq == started.fork_seq)
             self._seq, self._head = fork.seq, fork.hash
-        taken = NameTaken(f"A run named '{self.run}' already exists in {self.ledger.path}. Choose another --name.")
+        taken = name_taken(self.ledger, self.run)
         if self.folder.exists():
             raise taken
         self._acquire(taken)

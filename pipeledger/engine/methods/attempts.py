@@ -17,6 +17,7 @@ from pipeledger.engine.layout import Layouts
 from pipeledger.engine.limits import State
 from pipeledger.engine.options import KEPT
 from pipeledger.engine.relaxation import Relaxation, Relaxed
+from pipeledger.engine.shares import design_of, rounded_up
 from pipeledger.engine.sizing import Sizing, Splits, Trial
 from pipeledger.engine.tabu import walk
 from pipeledger.engine.works import OMIT, PARALLEL
@@ -112,8 +113,7 @@ class Attempts:
     def _made_whole(self, relaxed: Relaxed, hasty: bool, rng: np.random.Generator, clock: Clock) -> Trial:
         sizing = self.sizing
         if hasty or sizing.options.is_new.sum() > WALK_ALL_UP_TO:
-            larger = np.where(relaxed.shares > 1e-3, sizing.resistance, np.inf).argmin(axis=1)
-            trial = sizing.assess(larger)
+            trial = sizing.assess(rounded_up(sizing, relaxed.shares, 1e-3))
             return greedy.last_of(greedy.mend(sizing, trial, clock), trial)
         trial = sizing.assess(relaxed.shares.argmax(axis=1))
         free = self._in_play(trial, rng) | (relaxed.shares[:, KEPT] < 1 - 1e-6)
@@ -199,7 +199,7 @@ class Attempts:
         if relaxed is None:
             return None
         for _ in range(4):
-            trial = self.sizing.assess(*relaxation.design(relaxed.shares))
+            trial = self.sizing.assess(*design_of(self.sizing, relaxed.shares))
             if not trial.shortfall or relaxed.violation > 1e-6 or not (again := relaxation.at_flows(trial.states)):
                 break
             relaxed = again

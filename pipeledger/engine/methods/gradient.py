@@ -14,6 +14,7 @@ from pipeledger.engine.clock import Clock, Progress
 from pipeledger.engine.greedy import Step
 from pipeledger.engine.journal import Story
 from pipeledger.engine.limits import AIM
+from pipeledger.engine.methods.classical import refuse_layout
 from pipeledger.engine.methods.task import Task
 from pipeledger.engine.options import KEPT
 from pipeledger.engine.screening import best_moves
@@ -24,6 +25,11 @@ TRY_ALL_UP_TO = 150
 
 
 def gradient(task: Task) -> Story:
+    refuse_layout(task.sizing, "gradient")
+    return gradient_story(task)
+
+
+def gradient_story(task: Task) -> Story:
     sizing = task.sizing
     trial, started = task.begin(sizing.cheapest() if task.start is None else task.start)
     yield started

@@ -15,6 +15,7 @@ from pipeledger.engine.methods.gradient import gradient_steps
 from pipeledger.engine.methods.task import Task
 from pipeledger.engine.relaxation import Relaxation
 from pipeledger.engine.relay import Relay
+from pipeledger.engine.shares import design_of
 from pipeledger.engine.sizing import Trial
 from pipeledger.engine.works import PARALLEL
 from pipeledger.network.headloss import area
@@ -26,7 +27,7 @@ _TREE_NODES = 20_000
 
 
 def search(task: Task) -> Story:
-    yield from _Search(task).run()
+    return _Search(task).run()
 
 
 class _Search:
@@ -108,7 +109,7 @@ class _Search:
             answer = program.solve(task.clock.share(0.5), mip_rel_gap=0.0, mip_abs_gap=1e-7, mip_max_nodes=nodes)
             if answer is None:
                 return False
-            trial = sizing.assess(*relaxation.design(relaxation.read(answer, states, blocks).shares), cold=True)
+            trial = sizing.assess(*design_of(sizing, relaxation.read(answer, states, blocks).shares), cold=True)
             if not sizing.activate(trial):
                 break
         self.best = sizing.assess(self.best.choice)

@@ -10,8 +10,8 @@ from pipeledger.arrays import Bools, Floats
 from pipeledger.engine.clock import Clock
 from pipeledger.engine.greedy import Stall, Step, critical_target
 from pipeledger.engine.options import KEPT
-from pipeledger.engine.planning.model import Job, Plan, PlanModel, edited
-from pipeledger.engine.screening import Screener, Target, best_moves
+from pipeledger.engine.planning.model import Edit, Job, Plan, PlanModel, edited
+from pipeledger.engine.screening import HASTY, THOROUGH, Screener, Target, best_moves
 from pipeledger.engine.sizing import Sizing, Trial
 from pipeledger.engine.works import PARALLEL
 
@@ -26,7 +26,8 @@ class Mended(NamedTuple):
 class Mender:
     """With `look_back`, earlier years' jobs may be enlarged, and earlier years' money used.
 
-    `bias` multiplies each decision's cost, and `banned` options are not offered.
+    `bias` multiplies each decision's cost, and `banned` options are not offered. With a `ceiling` on the
+    cost of works, this is one of many tries: it looks less widely, and gives up above the ceiling.
     """
 
     model: PlanModel
@@ -34,14 +35,15 @@ class Mender:
     look_back: bool = True
     bias: Floats | None = None
     banned: Bools | None = None
+    ceiling: float = np.inf
 
     def mend_year(self, plan: Plan, t: int, by: int | None = None) -> Iterator[Mended]:
         """Mend year t, with jobs that are in service by the year `by`, or by t itself."""
-        stall = Stall()
-        while self.model.score(plan, t).shortfall and not self.clock.expired:
+        stall, breadths = Stall(), THOROUGH if self.ceiling == np.inf else HASTY
+        while self.model.works_cost(plan) <= self.ceiling and self.model.score(plan, t).shortfall and not self.clock.expired:
             sizing, trial = self._standing(plan, t)
             offer = _Offer(self, plan, sizing, t if by is None else by)
-            moves = [] if stall.reached(trial.shortfall) else best_moves(sizing, trial, Target(), offer.extra)
+            moves = [] if stall.reached(trial.shortfall) else best_moves(sizing, trial, Target(), offer.extra, True, breadths)
             if not moves or (mended := offer.taken(moves[0].decision, moves[0].option)) == plan:
                 return
             plan = mended
@@ -92,29 +94,32 @@ class _Offer:
         offered[:, KEPT] = False
         if mender.banned is not None:
             offered &= ~mender.banned
-        self._edits: dict[tuple[int, int], tuple[list[Job], list[Job]]] = {}
+        self._edits: dict[int, dict[int, Edit]] = {}
         own: dict[int, list[Job]] = {}
         for job in plan:
             own.setdefault(job.decision, []).append(job)
         for decision, jobs in own.items():
             offered[decision] &= model.sizing.allowed[decision, jobs[0].option]
-            self._price_edits(decision, jobs, offered[decision], standing.years[0])
+            key = (*jobs, by, standing.years[0], mender.look_back)
+            if model.constrained or key not in model.offers:
+                model.offers[key] = self._price_edits(decision, jobs, standing.years[0])
+            self.extra[decision], self._edits[decision] = model.offers[key]
         self.extra = np.where(offered, self.extra, np.inf)
         if mender.bias is not None:
             self.extra *= mender.bias[:, None]
 
     def taken(self, decision: int, option: int) -> Plan:
-        remove, add = self._edits.get((decision, option), ([], [Job(int(self.year[decision, option]), decision, option)]))
+        remove, add = self._edits.get(decision, {}).get(option, ([], [Job(int(self.year[decision, option]), decision, option)]))
         return edited(self.plan, remove, add)
 
-    def _price_edits(self, decision: int, jobs: list[Job], offered: Bools, t: int) -> None:
+    def _price_edits(self, decision: int, jobs: list[Job], t: int) -> tuple[Floats, dict[int, Edit]]:
         """A pipe that already has jobs gets one more, or has its last made larger; later ones that add nothing go."""
         model, resistance = self.model, self.model.sizing.resistance[decision]
         now, actions = model.works_cost(jobs), model.options.actions
         built = [job for job in jobs if job.t <= t]
-        self.extra[decision] = np.inf
+        extras, best = np.full(len(resistance), np.inf), dict[int, Edit]()
         narrowing = model.problem.spec.pipes.allow_narrower or model.options.is_new[decision]
-        for option in np.flatnonzero(offered).tolist():
+        for option in (np.flatnonzero(model.sizing.allowed[decision, 1:]) + 1).tolist():
             parallel = actions[option] == PARALLEL
             standing = [job for job in built if (actions[job.option] == PARALLEL) == parallel][-1:]
             if standing and (option == standing[0].option or (resistance[option] > resistance[standing[0].option] and not narrowing)):
@@ -126,8 +131,9 @@ class _Offer:
             for remove, year in edits:
                 add = self._with_room(remove, Job(year, decision, option))
                 after = edited(tuple(jobs), remove, add)
-                if add and model.admissible(after) and (extra := model.works_cost(after) - now) < self.extra[decision, option]:
-                    self.extra[decision, option], self._edits[decision, option] = extra, (remove, add)
+                if add and model.admissible(after) and (extra := model.works_cost(after) - now) < extras[option]:
+                    extras[option], best[option] = extra, (remove, add)
+        return extras, best
 
     def _with_room(self, remove: list[Job], job: Job) -> list[Job]:
         model = self.model

@@ -15,6 +15,8 @@ from pipeledger.engine.sizing import Sizing, is_better
 from pipeledger.engine.works import LINE, PARALLEL, REPLACE, Work
 from pipeledger.scenarios.ageing import LINED
 
+_MARGINS_KEPT = 10_000_000
+
 
 class Job(NamedTuple):
     t: int
@@ -23,6 +25,7 @@ class Job(NamedTuple):
 
 
 Plan: TypeAlias = tuple[Job, ...]
+Edit: TypeAlias = tuple[list[Job], list[Job]]  # jobs to remove, and jobs to add
 
 
 def edited(plan: Plan, remove: Iterable[Job] = (), add: Iterable[Job] = ()) -> Plan:
@@ -36,6 +39,7 @@ class YearScore(NamedTuple):
     shortfall: float
     slack: float
     energy: float
+    margins: Floats
 
 
 @dataclass(frozen=True)
@@ -83,9 +87,11 @@ class PlanModel:
         self._parallel = (self.options.actions == PARALLEL).tolist()
         self.works_of = lru_cache(20_000)(lambda job: tuple(self.options.works(job.decision, job.option, job.t)))
         self.job_costs = lru_cache(128)(sizing.cost_in)
+        self.offers: dict[object, tuple[Floats, dict[int, Edit]]] = {}
         self._appraisals = 0
         self._scores: dict[object, YearScore] = {}
         self._pumping: dict[object, float] = {}
+        self._refused: dict[object, tuple[int, int, float]] = {}
 
     @property
     def effort(self) -> float:
@@ -93,7 +99,8 @@ class PlanModel:
 
     def forget(self, cases: Sequence[int]) -> None:
         """Start afresh, so that what follows does not depend on what came before."""
-        self.cases, self._scores, self._pumping = list(cases), {}, {}
+        self.cases, self._scores, self._pumping, self._refused = list(cases), {}, {}, {}
+        self.offers.clear()
         self.hydraulics.solver.forget()
 
     def works(self, plan: Plan) -> list[Work]:
@@ -114,7 +121,7 @@ class PlanModel:
 
     def states(self, plan: Plan, t: int, cases: Sequence[int] | None = None) -> list[State]:
         every = self.problem.cases(t)
-        chosen = [every[i] for i in (self.cases if cases is None else cases)]
+        chosen = [every[i] for i in (self.cases if cases is None else cases) if i < len(every)]
         return self.hydraulics.solve(self.problem.pipework(self.works(plan), t), t, chosen, self.cold)
 
     def score(self, plan: Plan, t: int) -> YearScore:
@@ -124,19 +131,27 @@ class PlanModel:
             if problem.source is not None:
                 price = costs.lift_price(problem, t, costs.source_flow(problem, states[0])).cost
                 energy = price * costs.lift_of(problem, states[0]) * float(problem.future.discount[t])
-            slack = min(float(state.margins.min(initial=np.inf)) for state in states)
-            self._scores[key] = YearScore(sum(state.shortfall for state in states), slack, energy)
+            margins = np.concatenate([state.margins for state in states], dtype=np.float32)
+            if len(self._scores) * len(margins) > _MARGINS_KEPT:
+                self._scores.clear()
+            shortfall, slack = sum(state.shortfall for state in states), float(margins.min(initial=np.inf))
+            self._scores[key] = YearScore(shortfall, slack, energy, margins)
         return self._scores[key]
 
     def appraise(self, plan: Plan) -> Appraisal:
         values = np.zeros((3, self.last + 1))
         for t in self.years:
-            values[:, t] = self.score(plan, t)
+            values[:, t] = self.score(plan, t)[:3]
             values[2, t] += self._own_pumps(plan, t)
         return Appraisal(plan, self.works_cost(plan), self.overrun(plan), *values)
 
     def improved(self, current: Appraisal, remove: Sequence[Job], add: Sequence[Job]) -> Appraisal | None:
         """The edited plan if it is better. The tightest years are solved first, since most edits fail there."""
+        edit = (*remove, None, *add)
+        if refusal := self._refused.get(edit):
+            t, row, needed = refusal
+            if self.score(current.plan, t).margins[row] < needed:
+                return None
         self._appraisals += 1
         plan = edited(current.plan, remove, add)
         decisions = {job.decision for job in (*remove, *add)}
@@ -151,8 +166,12 @@ class PlanModel:
         values, allowed = np.array([current.shortfalls, current.slacks, current.energies]), current.shortfall * 1.00001
         values[0, years] = 0.0
         for t in sorted(years, key=lambda t: (current.slacks[t], -t)):
-            values[:, t] = self.score(plan, t)
+            values[:, t] = self.score(plan, t)[:3]
             if values[0].sum() > allowed and overrun >= current.overrun - 0.005:
+                if flawless and self.problem.source is None and len(margins := self.score(plan, t).margins):
+                    # There is no use in trying this again until the margin that broke has grown by much of the miss.
+                    row = int(margins.argmin())
+                    self._refused[edit] = t, row, self.score(current.plan, t).margins[row] - 0.4 * margins[row]
                 return None
         values[2, years] += [self._own_pumps(plan, t) for t in years]
         after = Appraisal(plan, cost, overrun, *values)
@@ -217,12 +236,12 @@ class PlanModel:
 
     def watch_failing_cases(self, plan: Plan) -> bool:
         """Solve every case in every year, and add those that fail or set the source's head."""
-        count = len(self.problem.cases(self.last))
+        count = max(len(self.problem.cases(t)) for t in self.years)
         for t in self.years[::-1] if count > len(self.cases) else ():
             states = self.states(plan, t, range(count))
             binding = sorted((i for i, s in enumerate(states) if s.shortfall), key=lambda i: -states[i].shortfall)
             if self.problem.source is not None:
-                binding.append(min(range(count), key=lambda i: states[i].low_margins.min(initial=np.inf)))
+                binding.append(min(range(len(states)), key=lambda i: states[i].low_margins.min(initial=np.inf)))
             if fresh := [i for i in dict.fromkeys(binding) if i not in self.cases][:3]:
                 self.forget([*self.cases, *fresh])
                 return True

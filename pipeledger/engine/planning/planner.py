@@ -7,7 +7,7 @@ import numpy as np
 
 from pipeledger.engine.clock import Clock, Progress
 from pipeledger.engine.journal import Story
-from pipeledger.engine.methods.gradient import gradient, gradient_steps
+from pipeledger.engine.methods.gradient import gradient_steps, gradient_story
 from pipeledger.engine.methods.search import search
 from pipeledger.engine.methods.task import Task
 from pipeledger.engine.planning.mending import Mender
@@ -56,8 +56,8 @@ class _Planner:
         self.best: Appraisal
         self.ordered = self.received = self.improved_at = 0
         small = len(task.sizing.options.members) <= 40
-        self.patience = round(task.effort * (14 if small else 10 if self.large else 28))
-        self.most = round(task.effort * (48 if small else 12 if self.large else 72))
+        self.patience = round(task.effort * (18 if small else 10 if self.large else 12))
+        self.most = round(task.effort * (60 if small else 10 if self.large else 32))
 
     def run(self, earlier: list[Work]) -> Story:
         task, model = self.task, self.model
@@ -77,7 +77,9 @@ class _Planner:
             carried_on = Mender(model, self.clock).mended(within_means(model, model.plan_of(earlier)))
             yield from self._offer(held_in_every_case(model, carried_on, self.clock), "adopt", "the parent's plan, carried on")
         if self.best.shortfall and not model.constrained:
-            self.patience, self.most = self.patience // 4, self.most // 4
+            self.patience = self.most = 0 if self.large else self.patience // 4
+        elif task.effort:
+            self.patience, self.most = max(self.patience, 3), max(self.most, 3)
         if self.best.plan or self.best.total or self.best.shortfall:
             relay = Relay(Reworker(task.sizing), self.clock, alone_for=0.0 if self.large else 1.0)
             for found in relay.run(self._next_order):
@@ -90,7 +92,7 @@ class _Planner:
         sizing = self.task.sizing
         budget, sizing.budget = sizing.budget, np.inf
         task = replace(self.task, effort=effort * self.task.effort, share_of_time=share_of_time)
-        yield from (search if task.effort else gradient)(task)
+        yield from (search if task.effort else gradient_story)(task)
         sizing.budget = budget
 
     def _defer_design(self) -> Generator[Event | Progress, None, float]:
@@ -122,23 +124,25 @@ class _Planner:
             return None
         self.ordered += 1
         model, seed = self.model, (self.task.seed, self.ordered)
-        if self.ordered == 1:
+        if self.ordered == (1 if self.large else 3):
             required = tuple(job for job in self.best.plan if model.required[job.decision])
-            return Order(seed, required, [0], 0, reactive=True)
-        effort = float(np.clip(1.4e6 / len(model.problem.network.link_ids), 120, 1500))
-        return Order(seed, self.best.plan, list(model.cases), effort)
+            return Order(seed, required, [0], 0, "react")
+        links = len(model.problem.network.link_ids)
+        retime = model.problem.source is None and not self.best.shortfall and (self.ordered <= 2 or self.ordered % (2 if self.large else 5) == 0)
+        effort = float(np.clip(2.3e6 / links, 120, 600 + 2 * links if links < 700 else 2000))
+        return Order(seed, self.best.plan, list(model.cases), effort, "retime" if retime else "rework")
 
     def _receive(self, found: Found) -> Story:
         model, order = self.model, found.order
-        self.received += 1
+        self.received, reacted = self.received + 1, order.kind == "react"
         if set(found.cases) - set(model.cases):
             model.forget(list(dict.fromkeys([*model.cases, *found.cases])))
             self.best = model.appraise(self.best.plan)
-        if found.plan == order.plan and not order.reactive:
+        if found.plan == order.plan and not reacted:
             return
-        note = "the reactive plan" if order.reactive else f"round {order.seed[1]}: works exchanged and retimed"
+        note = "the reactive plan" if reacted else f"round {order.seed[1]}: works exchanged and retimed"
         before = self.best
-        if not order.reactive and order.plan != before.plan:
+        if not reacted and order.plan != before.plan:
             # The best plan has moved on since this round set out, but its changes may still fit.
             touched = {job.decision for job in set(found.plan) ^ set(order.plan)}
             remove, add = ([job for job in plan if job.decision in touched] for plan in (before.plan, found.plan))
@@ -146,7 +150,7 @@ class _Planner:
                 yield from self._offer(merged, "improve", note)
             self.best = model.appraise(self.best.plan)
         if model.pays_energy or self.best.shortfall or model.works_cost(found.plan) < self.best.works_cost:
-            yield from self._offer(found.plan, "adopt" if order.reactive else "improve", note)
+            yield from self._offer(found.plan, "adopt" if reacted else "improve", note)
         if self.best.beats(before, -2e-4 * abs(before.total)):
             self.improved_at = self.received
 

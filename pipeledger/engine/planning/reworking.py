@@ -10,21 +10,23 @@ from pipeledger.engine.clock import Clock
 from pipeledger.engine.planning.mending import Mender
 from pipeledger.engine.planning.model import Appraisal, Job, Plan, PlanModel, edited
 from pipeledger.engine.planning.reactive import reactive_plan
+from pipeledger.engine.planning.retiming import retimed
 from pipeledger.engine.planning.timing import pruned, within_means
 from pipeledger.engine.sizing import Sizing
 
 _JOBS_PRUNED = 24
-_TEMPERATURE = 0.004
+_TEMPERATURE = 0.002
+_LEEWAY = 0.25
 
 
 class Order(NamedTuple):
-    """Rework a plan for so much effort, or make the reactive plan from it."""
+    """`kind` is "rework", "retime", or "react" for the reactive plan."""
 
     seed: tuple[int, int]
     plan: Plan
     cases: list[int]
     effort: float
-    reactive: bool = False
+    kind: str
 
 
 class Found(NamedTuple):
@@ -45,26 +47,45 @@ class Reworker:
         model.forget(order.cases)
         if clock.expired:
             return Found(order, order.plan, order.cases)
-        if order.reactive:
+        if order.kind == "react":
             *_, (plan, _) = reactive_plan(model, order.plan, clock)
             return Found(order, plan, model.cases)
-        rng, limit = np.random.default_rng(order.seed), model.effort + order.effort
-        # A round may run well over the effort allowed, so that even the largest network gets to finish one.
-        overdue = Clock(clock.deadline, lambda: clock.cancelled() or model.effort > limit + 4 * order.effort + 1000)
-        best = current = model.appraise(order.plan)
+        rng = np.random.default_rng(order.seed)
+        best = rival = model.appraise(order.plan)
+        if order.kind == "rework":
+            best, rival = self._annealed(best, order.effort / 2, rng, clock)
+        if not rival.shortfall and model.problem.source is None:
+            # Other works only show their worth once they too are well timed.
+            effort = order.effort * (0.5 if order.kind == "rework" else 1.5)
+            plan = retimed(model, rival.plan, self._near_one_job(rival.plan, rng), effort, rng, clock)
+            if model.works_cost(plan) < best.works_cost and (found := model.appraise(Mender(model, clock).mended(plan))).beats(best):
+                best = found
+        return Found(order, held_in_every_case(model, best.plan, clock) if best.plan != order.plan else best.plan, model.cases)
+
+    def _annealed(self, start: Appraisal, effort: float, rng: np.random.Generator, clock: Clock) -> tuple[Appraisal, Appraisal]:
+        """The best plan met, and the best whose works differ from the start's in more than their years."""
+        model, limit = self.model, self.model.effort + effort
+        # A round may run well over its effort, so that even the largest network gets to finish one try.
+        overdue = Clock(clock.deadline, lambda: clock.cancelled() or model.effort > limit + 300)
+        best, current, rival, works = start, start, None, {job[1:] for job in start.plan}
         while model.effort < limit and not clock.expired:
-            candidate = self._reworked(current, rng, overdue)
-            limit -= 2
-            if candidate.beats(current, _TEMPERATURE * abs(best.works_cost) * rng.exponential() * min(20 / max(len(best.plan), 1), 3)):
+            candidate, limit = self._reworked(current, rng, overdue), limit - 2
+            if {job[1:] for job in candidate.plan} != works and (rival is None or candidate.beats(rival)):
+                rival = candidate
+            heat = _TEMPERATURE * abs(best.works_cost) * min(20 / max(len(best.plan), 1), 3)
+            if candidate.beats(current, heat * rng.exponential()):
                 current = candidate
                 best = current if current.beats(best) else best
-        return Found(order, held_in_every_case(model, best.plan, clock) if best.plan != order.plan else best.plan, model.cases)
+        return best, rival or best
 
     def _reworked(self, current: Appraisal, rng: np.random.Generator, clock: Clock) -> Appraisal:
         model, plan = self.model, current.plan
         near = self._near_one_job(plan, rng)
         banned = np.zeros(model.sizing.price.shape, dtype=bool)
-        mender = Mender(model, clock, bias=rng.lognormal(0, rng.choice([0.05, 0.25, 0.5]), len(banned)), banned=banned)
+        # Mending overshoots, and pruning wins some of that back, but not without limit.
+        leeway = np.inf if current.shortfall else _LEEWAY * sum(abs(model.works_cost([job])) for job in near) + current.energies.sum()
+        ceiling = current.works_cost + leeway * max(1.0, 8 / max(len(near), 1))
+        mender = Mender(model, clock, True, rng.lognormal(0, rng.choice([0.05, 0.25, 0.5]), len(banned)), banned, ceiling)
         kind, spare = rng.random(), [job for job in near if not model.required[job.decision]]
         if kind < 0.5 and spare:
             removed = [spare[i] for i in np.unique(np.minimum(rng.geometric(0.3, rng.integers(1, 5)) - 1, len(spare) - 1))]
@@ -80,7 +101,7 @@ class Reworker:
             plan = mender.promising(plan, t, by, int(rng.geometric(0.15)) - 1)
         forced = {job.decision for job in set(plan) - set(current.plan)}
         plan = mender.mended(within_means(model, plan), from_the_end=rng.random() < 0.4)
-        if plan == current.plan:
+        if plan == current.plan or model.works_cost(plan) > ceiling:
             return current
         changed = {job.decision for job in set(plan) - set(current.plan)}
         jobs = [job for job in plan if job.decision in changed | {job.decision for job in near}]

@@ -6,7 +6,7 @@ import numpy as np
 
 from pipeledger.engine.clock import Clock
 from pipeledger.engine.options import KEPT
-from pipeledger.engine.planning.model import Appraisal, Job, Plan, PlanModel, edited
+from pipeledger.engine.planning.model import Appraisal, Edit, Job, Plan, PlanModel, edited
 
 
 def defer_backwards(model: PlanModel, plan: Plan, clock: Clock) -> Iterator[tuple[int, Plan]]:
@@ -78,7 +78,7 @@ def pruned(model: PlanModel, current: Appraisal, decisions: Iterable[int], clock
     return current
 
 
-def _edits(model: PlanModel, current: Appraisal, job: Job) -> Iterator[tuple[list[Job], list[Job]]]:
+def _edits(model: PlanModel, current: Appraisal, job: Job) -> Iterator[Edit]:
     if not model.required[job.decision]:
         yield [job], []
     up, down = model.sizing.beside_option(job.decision, job.option)

@@ -1,0 +1,173 @@
+"""What the API returns. Tables are DataFrames, and `to_dict` gives what `--json` prints."""
+
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pipeledger.errors import InputError
+from pipeledger.reports import frames
+from pipeledger.reports.words import failure_summary
+from pipeledger.store.events import Failure
+from pipeledger.store.history import History
+
+
+def table() -> Any:
+    return field(default_factory=pd.DataFrame, repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    def to_dict(self) -> dict[str, Any]:
+        return {part.name: frames.plain(getattr(self, part.name)) for part in fields(self)}
+
+
+@dataclass(frozen=True, eq=False)
+class Result(Answer):
+    """A finished run. Costs are present values, and total = capital + energy + bursts − residual.
+
+    `problems` puts the `failures` in words. `stopped` is "time limit" or "cancelled" if the search was cut short.
+    """
+
+    run: str | None
+    feasible: bool
+    capital: float
+    energy: float
+    bursts: float
+    residual: float
+    total: float
+    currency: str
+    kind: str
+    method: str | None
+    scenario: str | None
+    steps: int
+    source_head: float | None
+    proven_optimal: bool
+    stopped: str | None
+    first_failure: int | None
+    problems: list[str] = field(repr=False)
+    failures: list[Failure] = field(repr=False)
+    warnings: list[str] = field(repr=False)
+    notices: list[str] = field(repr=False)
+    head: str | None = field(repr=False)
+    works: pd.DataFrame = table()
+    years: pd.DataFrame = table()
+
+
+@dataclass(frozen=True, eq=False)
+class BuildingResult(Result):
+    """With the calculation table, the bill of quantities, and the curve of cost against worst head loss."""
+
+    worst_loss: float = 0.0
+    segments: pd.DataFrame = table()
+    quantities: pd.DataFrame = table()
+    curve: pd.DataFrame = table()
+
+
+@dataclass(frozen=True, eq=False)
+class SweepResult(Result):
+    """The fixed plan in the study's own future, and then over all futures."""
+
+    plan: str | None = None
+    samples: int = 0
+    percentiles: pd.DataFrame = table()
+    failing: pd.DataFrame = table()
+    frequencies: pd.DataFrame = table()
+    futures: pd.DataFrame = table()
+
+
+@dataclass(frozen=True, eq=False)
+class State(Answer):
+    """A run at one step or in one year. Costs are the present values committed by then."""
+
+    run: str
+    step: int | None
+    year: int | None
+    feasible: bool
+    capital: float
+    energy: float
+    total: float
+    currency: str
+    source_head: float | None
+    problems: list[str] = field(repr=False)
+    works: pd.DataFrame = table()
+    nodes: pd.DataFrame = table()
+    pipes: pd.DataFrame = table()
+
+
+@dataclass(frozen=True, eq=False)
+class Explanation(Answer):
+    run: str
+    pipe: str
+    text: str
+    evidence: list[dict[str, Any]] = field(repr=False)
+    works: pd.DataFrame = table()
+    steps: pd.DataFrame = table()
+
+    def __str__(self) -> str:
+        return self.text
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison(Answer):
+    """`summary` has a row for each run; the tables of differences have a column for each."""
+
+    runs: list[str]
+    forks: list[str]
+    summary: pd.DataFrame = table()
+    assumptions: pd.DataFrame = table()
+    works: pd.DataFrame = table()
+    common: pd.DataFrame = table()
+    by_action: pd.DataFrame = table()
+    by_year: pd.DataFrame = table()
+    regret: pd.DataFrame = table()
+
+
+@dataclass(frozen=True, eq=False)
+class Verification(Answer):
+    """`damage` names each faulty file. `resolved` compares fresh solves with the record, if that was asked for."""
+
+    ok: bool
+    head: str
+    events: int
+    notes: list[str]
+    damage: pd.DataFrame = table()
+    runs: pd.DataFrame = table()
+    resolved: pd.DataFrame = table()
+
+
+@dataclass(frozen=True, eq=False)
+class Written(Answer):
+    """A file that was written. It can be used wherever a path can."""
+
+    path: Path
+    notices: list[str]
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+    def __str__(self) -> str:
+        return str(self.path)
+
+
+def result_fields(history: History) -> dict[str, Any]:
+    started, finished = history.started, history.finished
+    if finished is None:
+        raise InputError(f"Run '{history.name}' has not finished. Wait for it, or carry it on with `pipeledger branch`.")
+    return finished.model_dump(exclude={"failures"}) | {
+        "run": history.name or None,
+        "currency": started.currency,
+        "kind": started.kind,
+        "method": started.method,
+        "scenario": started.scenario,
+        "steps": len(history.steps),
+        "source_head": history.years[-1].source_head if history.years else None,
+        "first_failure": finished.failures[0].year if finished.failures else None,
+        "problems": failure_summary(finished.failures, bool(started.years)),
+        "failures": finished.failures,
+        "notices": started.notices,
+        "head": history.rows[-1].hash if history.name else None,
+        "works": frames.works_frame(history.works),
+        "years": frames.years_frame(history),
+    }

@@ -1,0 +1,74 @@
+"""Amounts, failures and works in a planner's words."""
+
+from collections.abc import Sequence
+
+from pipeledger.store.events import Failure, WorkRecord
+
+VERBS = {"new": "laid", "replace": "replaced", "line": "lined", "parallel": "doubled by a parallel main", "omit": "omitted"}
+_MISSES = {
+    "min_pressure": "{place} falls {amount} m short",
+    "max_pressure": "{place} is {amount} m over its greatest pressure",
+    "max_static_pressure": "{place} is {amount} m over its greatest static pressure",
+    "max_velocity": "water in {place} runs {amount} m/s too fast",
+    "max_unit_headloss": "{place} loses {amount} m/km too much",
+    "pressure_class": "{place} is {amount} m over its pressure class",
+    "cut_off": "{place} is cut off from every source",
+    "convergence": "EPANET cannot balance the network",
+    "budget": "the works cost {money} more than the budget",
+    "crews": "the works are {money} m more than the crews can lay",
+    "lead_time": "{place} comes sooner than the lead time allows",
+    "paths": "{place} has fewer than {money} separate paths to a source",
+    "tank_empty": "tank {place} runs empty",
+}
+
+
+def money(amount: float, currency: str = "") -> str:
+    text = f"{amount:,.0f}" if abs(amount) >= 1000 or amount == round(amount) else f"{amount:,.2f}"
+    return f"{text} {currency}".strip()
+
+
+def measure(value: float) -> str:
+    """One decimal, and more where that would show a small miss as nothing."""
+    return f"{value:,.1f}" if abs(value) >= 0.95 else f"{value:.2f}" if abs(value) >= 0.01 else f"{value:.3f}"
+
+
+def size(diameter_mm: float | None) -> str:
+    return "?" if diameter_mm is None else f"{diameter_mm:.0f}" if diameter_mm >= 70 else f"{diameter_mm:g}"
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def miss(failure: Failure, dated: bool = True) -> str:
+    """Such as "J-630 falls 4.1 m short in 2041 (peak hour)"."""
+    place = failure.places[0] if failure.places else ""
+    text = _MISSES[failure.limit].format(place=place, amount=measure(failure.shortfall), money=money(failure.shortfall))
+    return text + f" in {failure.year}" * dated + (f" ({failure.condition})" if failure.condition else "")
+
+
+def failure_sentence(failure: Failure, dated: bool = True) -> str:
+    others, named = failure.count - 1, failure.places[1:8]
+    also = f"; also {', '.join(named)}" + f" and {others - len(named):,} more" * (others > len(named))
+    text = miss(failure, dated) + also * bool(named and failure.limit not in ("budget", "crews")) + "."
+    return text if failure.places and text.startswith(failure.places[0]) else text[0].upper() + text[1:]
+
+
+def failure_summary(failures: Sequence[Failure], dated: bool) -> list[str]:
+    """For each limit and condition: the first year that fails, and the worst if that is another."""
+    groups: dict[tuple[str, str], list[Failure]] = {}
+    for failure in failures:
+        groups.setdefault((failure.limit, (failure.condition or "").partition(" (")[0]), []).append(failure)
+    sentences = []
+    for group in groups.values():
+        sentences.append(failure_sentence(group[0], dated))
+        if (worst := max(group, key=lambda failure: failure.shortfall)).shortfall > group[0].shortfall:
+            sentences.append(f"It fails in {plural(len({f.year for f in group}), 'year')}. At worst, {failure_sentence(worst, dated)}")
+    return sentences
+
+
+def work_phrase(works: Sequence[WorkRecord]) -> str:
+    """One pipe's works, short enough for a table's cell."""
+    split = len({work.year for work in works}) < len(works)
+    parts = (f"{w.action} {w.item or ''}".strip() + f" ({w.length_m:,.1f} m)" * split + f" in {w.year}" * bool(w.year) for w in works)
+    return ", ".join(parts)
