@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from pipeledger.api.common import PathLike, Settings, StudyLike, history_of, inputs_of, open_ledger
-from pipeledger.api.recording import Recorder, Watcher, started_on
+from pipeledger.api.recording import Recorder, Watcher, check_seed, started_on
 from pipeledger.engine.clock import Progress
 from pipeledger.engine.given import read_works
 from pipeledger.engine.options import Options
@@ -165,8 +165,7 @@ def _listed(names: Sequence[str]) -> list[str]:
 
 
 def _request(method: str, split: bool, seed: int, effort: float, screening: bool | None) -> Request:
-    if not 0 <= seed < 2**63:
-        raise InputError(f"--seed {seed}: give a whole number from 0 up.")
+    check_seed(seed)
     if not 0 <= effort <= 1000:
         raise InputError(f"--effort {effort:g}: give a number from 0 to 1000; 1 is the usual effort.")
     return Request(method, split, seed, effort, screening)

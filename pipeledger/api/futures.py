@@ -9,7 +9,7 @@ from typing import Any, cast
 
 from pipeledger.api.common import PathLike, Settings, StudyLike, history_of, name_of, open_ledger
 from pipeledger.api.deciding import plan, problem_of
-from pipeledger.api.recording import Recorder, Watcher, started_on
+from pipeledger.api.recording import Recorder, Watcher, check_seed, started_on
 from pipeledger.engine.clock import Clock, Progress
 from pipeledger.engine.futures import Draw, Explorer, draws
 from pipeledger.engine.given import recorded_works
@@ -87,8 +87,7 @@ def sweep(
 
     The plan is that of `run`, or else one made first. A sweep that was stopped resumes when asked for again.
     """
-    if not 0 <= seed < 2**63:
-        raise InputError(f"--seed {seed}: give a whole number from 0 up.")
+    check_seed(seed)
     recorder, problem = Recorder(ledger, name, None, progress), problem_of(study, network, scenario, set)
     wanted, inputs, store = draws(problem, samples, seed), problem.recipe.inputs, open_ledger(ledger, create=True)
     asked = [digests_of(inputs.files), problem.recipe.eras[0].model_dump(mode="json"), len(wanted), seed, fixed, run and name_of(run)]

@@ -3,10 +3,12 @@
 import tempfile
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 
 from pipeledger.api.common import PathLike, history_of, name_of, names_of, open_ledger, write_output
 from pipeledger.errors import InputError
@@ -24,8 +26,16 @@ from pipeledger.text import decode
 
 def sql(query: str, parameters: Sequence[Any] = (), *, time_limit: float = SECONDS, ledger: PathLike | None = None) -> pd.DataFrame:
     """One SELECT over the ledger's views, with `?` for each parameter."""
-    table = run_query(open_ledger(ledger), query, parameters, time_limit)
-    whole = {kind: pd.Int64Dtype() for kind, column in zip(table.schema.types, table.columns, strict=True) if str(kind).startswith("int") and column.null_count}
+    return frame_of(run_query(open_ledger(ledger), query, parameters, time_limit))
+
+
+def frame_of(table: pa.Table) -> pd.DataFrame:
+    """Whole numbers stay whole where some are null, and DuckDB's wide sums become plain numbers."""
+    for i, kind in enumerate(table.schema.types):
+        if pa.types.is_decimal(kind):
+            with suppress(pa.ArrowInvalid):
+                table = table.set_column(i, table.column_names[i], table.column(i).cast(pa.float64() if kind.scale else pa.int64()))
+    whole = {kind: pd.Int64Dtype() for kind, column in zip(table.schema.types, table.columns, strict=True) if pa.types.is_integer(kind) and column.null_count}
     return table.to_pandas(types_mapper=whole.get)
 
 

@@ -29,6 +29,12 @@ from pipeledger.store.writer import NameTaken, Writer, digests_of, name_taken, s
 Watcher: TypeAlias = bool | Callable[[str, str, float, float | None], bool | None]
 
 
+def check_seed(seed: int) -> int:
+    if not 0 <= seed < 2**63:
+        raise InputError(f"--seed {seed}: give a whole number from 0 up.")
+    return seed
+
+
 def start_event(kind: str, inputs: Inputs, spec: BaseModel, settings: Mapping[str, Any], **facts: Any) -> RunStarted:
     assumptions = spec.model_dump(mode="json")
     assumptions["conditions"] = dict(enumerate(assumptions.get("conditions", ())))
@@ -51,7 +57,7 @@ def started_on(problem: Problem, kind: str, settings: Mapping[str, Any], **facts
         kind,
         recipe.inputs,
         problem.spec,
-        {**settings, **rules},
+        {**settings, **rules, "formula": problem.network.formula},
         eras=list(recipe.eras),
         scenario=recipe.eras[-1].scenario,
         start_year=problem.start_year,

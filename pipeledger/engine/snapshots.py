@@ -82,7 +82,7 @@ def state_events(problem: Problem, year: Year) -> list[StateSolved]:
         if _badness(state) > _badness(worst.setdefault(state.case.family, state)):
             worst[state.case.family] = state
     return [
-        StateSolved(year=problem.start_year + year.t, condition=s.case.name, time=s.case.time, source_head=s.source_head, series=state_series(s))
+        StateSolved(year=problem.start_year + year.t, condition=s.case.name, family=s.case.family, time=s.case.time, source_head=s.source_head, series=state_series(s))
         for s in worst.values()
     ]
 

@@ -42,6 +42,15 @@ def steps_frame(history: History) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=STEP_COLUMNS)
 
 
+def curve_frame(history: History) -> pd.DataFrame:
+    """Cost against head, as the `curve` view has it."""
+    points: list[ev.StepTaken] = []
+    for step in history.steps:
+        points = [step] if step.kind == "curve start" else [*points, step] if step.kind == "curve" else points
+    rows = [(p.step, p.head, p.lift, p.capital, p.energy, p.capital + p.energy) for p in points]
+    return pd.DataFrame(rows, columns=["step", "head", "lift", "investment", "energy", "total"])
+
+
 def quantities_frame(works: Iterable[ev.WorkRecord]) -> pd.DataFrame:
     """The bill of quantities, by year, action and item."""
     frame = works_frame(work for work in works if work.action != "omit")

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 
+from pipeledger.building.outcome import Outcome
+from pipeledger.building.site import load_site
 from pipeledger.engine.given import recorded_works
 from pipeledger.engine.hydraulics import Hydraulics
 from pipeledger.engine.problem import Problem, build_problem
-from pipeledger.engine.recall import recorded_recipe
+from pipeledger.engine.recall import recorded_inputs, recorded_recipe
 from pipeledger.engine.snapshots import state_events
 from pipeledger.engine.timeline import Timeline
 from pipeledger.errors import InputError
@@ -34,14 +36,18 @@ def state_at_step(ledger: Ledger, history: History, step: int) -> State:
     then = History.of(history.name, (row for row in history.rows if row.seq <= seq))
     works = then.works_at(None)
     if history.started.kind == "plumbing":
-        states, failures = building_states(ledger, history, works)
-        return _state(history, step, None, sum(work.cost for work in works), 0.0, failures, works, states)
+        outcome = building_outcome(ledger, history, works)
+        return _state(history, step, None, sum(work.cost for work in works), 0.0, outcome.failures, works, [outcome.state()])
     problem = build_problem(recorded_recipe(ledger, then))
     timeline = Timeline(Hydraulics(problem), recorded_works(problem, works))
     shown = critical_year(problem, then, step)
     states = [event for year in timeline.run() if year.t == shown for event in state_events(problem, year)]
     totals = timeline.totals()
     return _state(history, step, None, totals.capital, totals.energy, totals.failures, works, states)
+
+
+def building_outcome(ledger: Ledger, history: History, works: Sequence[WorkRecord]) -> Outcome:
+    return Outcome.of_works(load_site(recorded_inputs(ledger, history.started), history.started.eras[0]), works)
 
 
 def critical_year(problem: Problem, history: History, step: int) -> int:

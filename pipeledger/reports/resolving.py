@@ -11,9 +11,10 @@ from pipeledger.engine.given import recorded_works
 from pipeledger.engine.hydraulics import Hydraulics
 from pipeledger.engine.problem import Problem, build_problem
 from pipeledger.engine.recall import recorded_recipe
-from pipeledger.engine.snapshots import state_series
+from pipeledger.engine.snapshots import state_events
 from pipeledger.engine.timeline import Timeline
 from pipeledger.reports.model_export import model_of
+from pipeledger.reports.replaying import building_outcome
 from pipeledger.store.history import History
 from pipeledger.store.ledger import Ledger
 from pipeledger.text import decode
@@ -33,18 +34,22 @@ class Resolved(NamedTuple):
 
 
 def resolve_run(ledger: Ledger, history: History) -> Resolved:
-    problem, finished = build_problem(recorded_recipe(ledger, history)), history.finished
     recorded = {(state.year, state.condition): state.series["pressure"] for state in history.states}
-    timeline, worst = Timeline(Hydraulics(problem), recorded_works(problem, history.works)), 0.0
-    for year in timeline.run():
-        for state in year.states:
-            if (before := recorded.get((problem.start_year + year.t, state.case.name))) is not None:
-                worst = max(worst, float(np.abs(np.nan_to_num(state_series(state)["pressure"]) - np.nan_to_num(before)).max()))
-    totals = timeline.totals()
-    off = abs(totals.total - finished.total) if finished else 0.0
-    claims = bool(finished and finished.feasible and totals.failures)
-    agrees = worst <= AGREES_WITHIN_M and off <= 0.01 + 1e-5 * abs(totals.total) and not claims
-    return Resolved(history.name, agrees, round(worst, 5), round(off, 2), *_second_opinion(problem, history))
+    second_opinion: tuple[float | None, str | None] = (None, None)
+    if history.started.kind == "plumbing":
+        outcome = building_outcome(ledger, history, history.works)
+        states, total, failures = [outcome.state()], outcome.tree.cost(outcome.items), outcome.failures
+    else:
+        problem = build_problem(recorded_recipe(ledger, history))
+        timeline = Timeline(Hydraulics(problem), recorded_works(problem, history.works))
+        states = [event for year in timeline.run() for event in state_events(problem, year)]
+        total, failures, second_opinion = timeline.totals().total, timeline.totals().failures, _second_opinion(problem, history)
+    pairs = ((state.series["pressure"], recorded.get((state.year, state.condition))) for state in states)
+    worst = max((float(np.abs(np.nan_to_num(now) - np.nan_to_num(then)).max()) for now, then in pairs if then is not None), default=0.0)
+    off = abs(total - history.finished.total) if history.finished else 0.0
+    false_claim = bool(history.finished and history.finished.feasible and failures)
+    agrees = worst <= AGREES_WITHIN_M and off <= 0.01 + 1e-5 * abs(total) and not false_claim
+    return Resolved(history.name, agrees, round(worst, 5), round(off, 2), *second_opinion)
 
 
 def _second_opinion(problem: Problem, history: History) -> tuple[float | None, str | None]:

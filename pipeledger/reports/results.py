@@ -8,7 +8,7 @@ import pandas as pd
 
 from pipeledger.errors import InputError
 from pipeledger.reports import frames
-from pipeledger.reports.words import failure_summary
+from pipeledger.reports.words import cell, failure_summary, heading, money
 from pipeledger.store.events import Failure
 from pipeledger.store.history import History
 
@@ -122,6 +122,18 @@ class Comparison(Answer):
     by_action: pd.DataFrame = table()
     by_year: pd.DataFrame = table()
     regret: pd.DataFrame = table()
+
+    def summary_grid(self) -> pd.DataFrame:
+        """The summary in words, with a column for each run and without the rows that are empty for all."""
+        summary = self.summary.drop(columns="run")
+        used = [c for c in summary if c in ("feasible", "total") or summary[c].astype(object).fillna(0).astype(bool).any()]
+        return pd.DataFrame([[heading(c), *(cell(v, c) for v in summary[c].astype(object))] for c in used], columns=[" ", *self.runs])
+
+    def regret_grid(self) -> pd.DataFrame:
+        """Each plan (rows) in each future (columns): its regret, or when it fails."""
+        words = {(r.plan, r.future): money(r.regret) if r.feasible else f"fails in {r.first_failure}" for r in self.regret.itertuples()}
+        futures = list(self.regret["future"].unique())
+        return pd.DataFrame([[run, *(words.get((run, f)) for f in futures)] for run in self.runs if futures], columns=[" ", *futures])
 
 
 @dataclass(frozen=True, eq=False)

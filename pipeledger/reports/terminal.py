@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from functools import singledispatchmethod
-from typing import Any
 
 import pandas as pd
 from rich import box
@@ -10,27 +9,12 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from pipeledger.reports.frames import plain
 from pipeledger.reports.results import BuildingResult, Comparison, Explanation, Result, State, SweepResult, Verification, Written
-from pipeledger.reports.words import money, plural
+from pipeledger.reports.words import cell, heading, money, plural
 from pipeledger.text import printable
 
 _MOST_ROWS = 40
 _PIPED_WIDTH = 10_000
-_LABELS = {
-    "length_m": "length m", "diameter_mm": "mm", "worst_pressure": "worst pressure m", "demand_lps": "demand L/s",
-    "summed_flow_lps": "summed L/s", "design_flow_lps": "design L/s", "velocity": "m/s", "pressure": "pressure m",
-}  # fmt: skip
-_SHARES = ("chance", "frequency")
-
-
-def cell(value: Any, column: str = "") -> str:
-    value = plain(value)
-    if value is None or isinstance(value, bool):
-        return {None: "", True: "yes", False: "no"}[value]
-    if isinstance(value, float):
-        return f"{value:.0%}" if column in _SHARES else f"{value:,.0f}" if abs(value) >= 1000 or not value else f"{value:.2f}"
-    return printable(str(value))
 
 
 class Terminal:
@@ -42,14 +26,14 @@ class Terminal:
     def say(self, text: str, style: str = "") -> None:
         self.console.print(Text(printable(text), style))
 
-    def table(self, frame: pd.DataFrame, title: str = "", most: int | None = _MOST_ROWS, exact: bool = False) -> None:
-        """With `exact`, names and numbers are shown as they are."""
+    def table(self, frame: pd.DataFrame, title: str = "", most: int | None = _MOST_ROWS, exact: bool = False, as_named: bool = False) -> None:
+        """With `exact`, names and numbers are shown as they are; with `as_named`, only the columns' names."""
         if frame.empty:
             return
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
         for name, kind in zip(frame.columns, frame.dtypes, strict=True):
             numeric = pd.api.types.is_numeric_dtype(kind) and not pd.api.types.is_bool_dtype(kind)
-            label = name if exact or " " in name or "-" in name else _LABELS.get(name, name.replace("_", " "))
+            label = name if exact or as_named else heading(name)
             table.add_column(Text(cell(label)), justify="right" if numeric else "left", overflow="fold")
         for row in frame.head(most or len(frame)).itertuples(index=False, name=None):
             texts = (f"{v:.12g}" if exact and isinstance(v, float) and v == v else cell(v, c) for v, c in zip(row, frame.columns, strict=True))
@@ -127,22 +111,15 @@ class Terminal:
 
     @show.register
     def _(self, answer: Comparison) -> None:
-        summary = answer.summary.drop(columns="run")
-        used = [c for c in summary if c in ("feasible", "total") or summary[c].astype(object).fillna(0).astype(bool).any()]
-        rows = [[_LABELS.get(c, c.replace("_", " ")), *map(cell, summary[c])] for c in used]
-        self.table(pd.DataFrame(rows, columns=[" ", *answer.runs]), "Costs (present values) and service", exact=True)
+        self.table(answer.summary_grid(), "Costs (present values) and service", exact=True)
         self._lines(answer.forks, "Fork")
         self.table(answer.assumptions, "Assumptions that differ", exact=True)
-        self.table(answer.by_action, "Present value of works by kind")
+        self.table(answer.by_action, "Present value of works by kind", as_named=True)
         spending = answer.by_year.pivot(index="year", columns="run", values="spending").reindex(columns=answer.runs)
-        self.table(spending[spending.any(axis=1)].reset_index(allow_duplicates=True), "Spending by year", None)
-        self.table(answer.works, "Works that differ")
+        self.table(spending[spending.any(axis=1)].reset_index(allow_duplicates=True), "Spending by year", None, as_named=True)
+        self.table(answer.works, "Works that differ", as_named=True)
         self.table(answer.common, "Works common to all")
-        if not answer.regret.empty:
-            outcome = [money(r.regret) if r.feasible else f"fails in {r.first_failure}" for r in answer.regret.itertuples()]
-            grid = answer.regret.assign(outcome=outcome).pivot(index="plan", columns="future", values="outcome")
-            grid = grid.reindex(index=answer.runs, columns=answer.regret["future"].unique()).reset_index(allow_duplicates=True)
-            self.table(grid, "Regret: what each plan (rows) costs over the best in each run's future (columns)", exact=True)
+        self.table(answer.regret_grid(), "Regret: what each plan (rows) costs over the best in each run's future (columns)", exact=True)
 
     @show.register
     def _(self, answer: Verification) -> None:

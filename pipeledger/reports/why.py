@@ -36,7 +36,7 @@ def _work(history: History, built: list[WorkBuilt], evidence: WorkExplained | No
     if work.action == "omit":
         return f"{work.pipe} is omitted" + (f": {evidence.note}." if evidence and evidence.note else ".")
     whole = history.network.series["length"][history.network.links.index(work.pipe)]
-    partial = len(built) > 1 or work.length_m < whole - 0.02
+    partial = len(built) > 1 or work.length_m < float(whole) - 0.02
     sizes = " and ".join(_size_of(event, partial, event.work.action != work.action) for event in built)
     value = sum(event.present_value for event in built)
     worth = f" (present value {money(value)})" if abs(value - cost) >= 0.5 else ""

@@ -1,8 +1,12 @@
 """Amounts, failures and works in a planner's words."""
 
 from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
 
 from pipeledger.store.events import Failure, WorkRecord
+from pipeledger.text import printable
 
 VERBS = {"new": "laid", "replace": "replaced", "line": "lined", "parallel": "doubled by a parallel main", "omit": "omitted"}
 _MISSES = {
@@ -20,6 +24,33 @@ _MISSES = {
     "paths": "{place} has fewer than {money} separate paths to a source",
     "tank_empty": "tank {place} runs empty",
 }
+_UNITS = {
+    "length_m": "length (m)", "diameter_mm": "diameter (mm)", "parallel_mm": "parallel (mm)", "loss_m": "loss (m)",
+    "total_loss_m": "total loss (m)", "demand_lps": "demand (L/s)", "flow_lps": "flow (L/s)", "velocity": "velocity (m/s)",
+    "summed_flow_lps": "summed (L/s)", "design_flow_lps": "design (L/s)", "headloss": "head loss (m)",
+}  # fmt: skip
+_IN_METRES = ("pressure", "head", "lift", "elevation", "margin", "worst_loss")
+_SHARES = ("chance", "frequency")
+
+
+def heading(column: str) -> str:
+    """A column's name for people, with its unit."""
+    return _UNITS.get(column, column.replace("_", " ") + " (m)" * any(word in column for word in _IN_METRES))
+
+
+def cell(value: Any, column: str = "") -> str:
+    if value is None or value is pd.NA or value is pd.NaT or (isinstance(value, float) and value != value):
+        return ""
+    if pd.api.types.is_bool(value):
+        return "yes" if value else "no"
+    if not isinstance(value, float):
+        return printable(str(value))
+    if column in _SHARES:
+        return f"{value:.0%}"
+    if column.endswith(("_mm", "roughness")):
+        return f"{value:.4g}"
+    is_money = column in ("cost", "spending", "energy", "budget", "total", "capital", "burst_cost", "investment")
+    return f"{value:,.0f}" if abs(value) >= 1000 or (is_money and not value) else f"{value:.2f}"
 
 
 def money(amount: float, currency: str = "") -> str:

@@ -33,13 +33,17 @@ _NOT_GIVEN = frozenset(("-", "–", "—", "n/a", "na", "n/d", "#n/a", "#n/d", "
 
 @dataclass(frozen=True)
 class Column:
-    """`headers` are the other names that it goes by. With `units` it is numeric: each unit has its factor."""
+    """`headers` are the other names that it goes by. With `units` it is numeric: each unit has its factor.
+
+    A required column must be there, and unless it is sparse must have a value in every row.
+    """
 
     name: str
     headers: str = ""
     units: Mapping[str, float] | None = None
     required: bool = False
     signed: bool = False
+    sparse: bool = False
 
     def unit_in(self, header: str) -> tuple[int, float] | None:
         """If the header names this column: how far down its list of names, and the factor of the unit."""
@@ -108,7 +112,7 @@ def _value(column: Column, cell: Cell, factor: float, mark: str | None, sheet: S
     if column.units is not None and isinstance(cell, str) and (bare(cell).casefold() or "-") in _NOT_GIVEN:
         cell = None
     if cell is None:
-        if column.required:
+        if column.required and not column.sparse:
             raise ValueError("the cell is empty. Fill it in, or delete the row.")
         return None
     if column.units is None:

@@ -146,6 +146,7 @@ class StateSolved(Event):
     """Series by node: pressure, min_pressure, demand. By link: flow, velocity, headloss, diameter, twin, roughness."""
 
     condition: str
+    family: str | None = None
     time: int = 0
     source_head: float | None = None
 

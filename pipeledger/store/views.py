@@ -365,7 +365,7 @@ VIEWS = (
             _json("velocity", REAL, "m/s", of="entry"),
             _json("loss_m", REAL, "along it", of="entry"),
             _json("total_loss_m", REAL, "from the supply to its end", of="entry"),
-            _json("pressure", REAL, "m at its end; null without a supply pressure", of="entry"),
+            _json("pressure", REAL, "m at its end", of="entry"),
             _json("cost", REAL, "of the pipe", of="entry"),
         ),
     ),

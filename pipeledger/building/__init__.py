@@ -1,0 +1,1 @@
+"""Routing and sizing the water supply inside a building."""
