@@ -106,7 +106,7 @@ def _extraction(name: str, data: bytes, rules: Plumbing, faults: Faults) -> Draw
             drawing.lines.append(Line(start, end, layer, row.place))
         elif at and (flow := _flow(block, layer, row["linetype scale"], rules)) is not None:
             drawing.points += [Point(at, flow, layer, row.place)] * int(min(row["count"] or 1, 1000))
-        elif at and block is None and "linetype scale" not in row.values and any(row.values):
+        elif at and block is None:
             faults.add(row.place, "this point has no flow. Give it a linetype scale, or a layer named after its fixture.")
         else:
             skipped.add(kind or "unnamed")

@@ -15,7 +15,7 @@ from pipeledger.engine.layout import Paths
 from pipeledger.engine.limits import State, worst_failures
 from pipeledger.engine.options import KEPT, Options
 from pipeledger.engine.problem import Problem
-from pipeledger.engine.screening import Breadth, best_moves
+from pipeledger.engine.screening import Breadth, MoveFinder
 from pipeledger.engine.sizing import Sizing
 from pipeledger.engine.works import KEEP, LINE, NEW, OMIT, PARALLEL, Work, by_pipe
 from pipeledger.store.events import Alternative, Candidate, Failure, WorkExplained
@@ -163,7 +163,7 @@ class Witness:
         extra[extra <= 0] = np.inf
         if options.decision_of[pipe] >= 0:
             extra[options.decision_of[pipe]] = np.inf
-        moves = best_moves(sizing, trial, target, extra, True, _BREADTH)
+        moves = MoveFinder(True, _BREADTH).best(sizing, trial, target, extra)
         return (cost / gain if gain > 1e-6 else None), (candidate(sizing, moves[0]) if moves else None)
 
     def _lost_paths(self, pipe: int, t: int) -> Failure | None:

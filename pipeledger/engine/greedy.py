@@ -10,7 +10,7 @@ from pipeledger.arrays import Floats
 from pipeledger.engine.clock import Clock
 from pipeledger.engine.limits import critical
 from pipeledger.engine.options import KEPT
-from pipeledger.engine.screening import Move, Target, best_moves
+from pipeledger.engine.screening import Move, MoveFinder, Target
 from pipeledger.engine.sizing import Sizing, Trial
 
 _STALL_STEPS, _STALL_SHARE = 100, 0.02
@@ -54,9 +54,9 @@ class Stall:
 
 def mend(sizing: Sizing, trial: Trial, clock: Clock, screen: bool = True) -> Iterator[Step]:
     """Take the move with the least cost per metre of summed shortfall until none is left, or none helps."""
-    stall = Stall()
+    stall, finder = Stall(), MoveFinder(screen)
     while trial.shortfall and not clock.expired and not stall.reached(trial.shortfall):
-        moves = best_moves(sizing, trial, Target(), extra_costs(sizing, trial), screen)
+        moves = finder.best(sizing, trial, Target(), extra_costs(sizing, trial))
         if not moves:
             return
         yield Step("upsize" if moves[0].cost >= 0 else "downsize", trial, moves[0].trial, moves)
@@ -65,12 +65,12 @@ def mend(sizing: Sizing, trial: Trial, clock: Clock, screen: bool = True) -> Ite
 
 def save_energy(sizing: Sizing, trial: Trial, clock: Clock, screen: bool, next_size_only: bool) -> Iterator[Step]:
     """Relieve the critical node for as long as a metre gained there costs less than a metre of lift."""
-    source = sizing.problem.spec.source
+    source, finder = sizing.problem.spec.source, MoveFinder(screen)
     while source and trial.energy > 0 and not clock.expired and (target := critical_target(trial)):
         worth = sum(sizing.lift_price(state) for state in trial.states if state.case is sizing.problem.cases(state.t)[0])
         extra = extra_costs(sizing, trial, next_size_only)
         extra[extra <= 0] = np.inf
-        moves = best_moves(sizing, trial, target, extra, screen)
+        moves = finder.best(sizing, trial, target, extra)
         moves = [move for move in moves if move.trial.shortfall <= trial.shortfall * 1.001]
         if not moves or moves[0].gradient >= worth:
             return

@@ -1,6 +1,6 @@
 """Running a search's attempts on all cores, with a result that does not depend on how many there are.
 
-Attempt i is always made from what attempts up to i − LAG found, and results are taken in order.
+Attempt i is always made from what attempts up to i − lag found, and results are taken in order.
 """
 
 from collections import deque
@@ -27,10 +27,10 @@ class Searcher(Protocol[Order_contra, Found_co]):
 
 
 class Relay(Generic[Order, Found]):
-    def __init__(self, searcher: Searcher[Order, Found], clock: Clock, alone_for: float = 1.0) -> None:
+    def __init__(self, searcher: Searcher[Order, Found], clock: Clock, alone_for: float = 1.0, lag: int = LAG) -> None:
         """Starting workers takes about a second, so they only start once the work has lasted `alone_for` seconds."""
         self.searcher, self.clock = searcher, clock
-        self._workers, self._alone_for = min(cores(), LAG), alone_for
+        self._workers, self._alone_for, self._lag = min(cores(), lag), alone_for, lag
 
     def run(self, next_order: Callable[[], Order | None]) -> Iterator[Found | None]:
         """Yields each result in order, and None now and then while waiting. Ends when `next_order` gives None."""
@@ -39,7 +39,7 @@ class Relay(Generic[Order, Found]):
         alone = Clock.of(self._alone_for)
         with ExitStack() as stack:
             while not self.clock.expired:
-                while len(waiting) < LAG and (order := next_order()) is not None:
+                while len(waiting) < self._lag and (order := next_order()) is not None:
                     waiting.append((order, None))
                 if not waiting:
                     return

@@ -1,5 +1,6 @@
 """Finding the change that gains most per unit of cost: by trying them all, or by the fast path."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,6 +11,8 @@ from pipeledger.engine.forecast import Forecast
 from pipeledger.engine.limits import AIM, State
 from pipeledger.engine.sizing import Sizing, Trial
 
+LARGE_LINKS = 3_000
+_NEARLY_AS_GOOD = 1.3
 _MOST_ROWS = 600
 _FREE = 1e-6
 
@@ -60,10 +63,10 @@ def least_gain(trial: Trial, target: Target) -> float:
     return 1e-7 if target.state is not None else min(0.005 * trial.shortfall, 0.005)
 
 
-def try_moves(sizing: Sizing, trial: Trial, target: Target, extra_cost: Floats, moves: tuple[Ints, Ints]) -> list[Move]:
+def try_moves(sizing: Sizing, trial: Trial, target: Target, extra_cost: Floats, moves: Iterable[Sequence[int]]) -> list[Move]:
     """Solve each move. Gives those that gain, by rising cost per metre; a loss of pressure is no candidate."""
     found, floor = [], least_gain(trial, target)
-    for decision, option in zip(moves[0].tolist(), moves[1].tolist(), strict=True):
+    for decision, option in moves:
         choice = trial.choice.copy()
         choice[decision] = option
         after = sizing.assess(choice)
@@ -79,21 +82,40 @@ def _merit(move: Move) -> tuple[float, int]:
     return float(f"{max(move.cost, _FREE) / move.gain:.7g}"), move.decision
 
 
-def best_moves(sizing: Sizing, trial: Trial, target: Target, extra_cost: Floats, screen: bool = True, breadths: tuple[Breadth, ...] = THOROUGH) -> list[Move]:
-    """`extra_cost[decision, option]` is infinite for moves that are not on offer.
+class MoveFinder:
+    """Without `screen`, every move is solved. Each breadth is tried only if the one before found nothing.
 
-    Each breadth is tried only if the one before found nothing.
+    On a large network a ranking costs as much as several solves, so the next few moves are taken from the same
+    ranking for as long as EPANET finds them nearly as good as its best.
     """
-    if not screen:
-        decisions, options = np.nonzero(np.isfinite(extra_cost))
-        return try_moves(sizing, trial, target, extra_cost, (decisions, options))
-    screener = Screener(sizing, trial, target)
-    for breadth in breadths:
-        decisions, options, _ = screener.rank(extra_cost, breadth.shortlist)
-        best = (decisions[: breadth.confirmed], options[: breadth.confirmed])
-        if found := try_moves(sizing, trial, target, extra_cost, best):
-            return found
-    return []
+
+    def __init__(self, screen: bool = True, breadths: tuple[Breadth, ...] = THOROUGH) -> None:
+        self.screen, self.breadths = screen, breadths
+        self._ranked: list[tuple[int, int]] = []
+        self._standard = (Target(), 0.0)
+
+    def best(self, sizing: Sizing, trial: Trial, target: Target, extra_cost: Floats) -> list[Move]:
+        """`extra_cost[decision, option]` is infinite for moves that are not on offer."""
+        if not self.screen:
+            return try_moves(sizing, trial, target, extra_cost, np.argwhere(np.isfinite(extra_cost)).tolist())
+        if self._ranked and target == self._standard[0]:
+            following, self._ranked = self._ranked[:2], self._ranked[2:]
+            found = try_moves(sizing, trial, target, extra_cost, [move for move in following if np.isfinite(extra_cost[move])])
+            if found and found[0].gradient <= self._standard[1]:
+                self._ranked = [(move.decision, move.option) for move in found[1:] if move.gradient <= self._standard[1]] + self._ranked
+                return found
+        screener, self._ranked = Screener(sizing, trial, target), []
+        for breadth in self.breadths:
+            decisions, options, gains = screener.rank(extra_cost, breadth.shortlist)
+            ranked = list(zip(decisions.tolist(), options.tolist(), strict=True))
+            if found := try_moves(sizing, trial, target, extra_cost, ranked[: breadth.confirmed]):
+                if len(sizing.network.link_ids) > LARGE_LINKS:
+                    self._standard = (target, _NEARLY_AS_GOOD * found[0].gradient)
+                    good = np.flatnonzero(extra_cost[decisions, options] <= self._standard[1] * gains)
+                    best_of_each = good[np.sort(np.unique(decisions[good], return_index=True)[1])]
+                    self._ranked = [ranked[i] for i in best_of_each if decisions[i] != found[0].decision]
+                return found
+        return []
 
 
 class Screener:

@@ -7,11 +7,14 @@ where the cheap designs are. EPANET corrects the margins every few steps, and co
 
 import numpy as np
 
-from pipeledger.arrays import Bools, Ints
+from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.engine.clock import Clock
+from pipeledger.engine.forecast import Forecast
 from pipeledger.engine.margin_model import MarginModel, all_margins
+from pipeledger.engine.options import KEPT
 from pipeledger.engine.sizing import Sizing, Trial
 
+RENEWALS_IN_PLAY = 110
 _STEPS_PER_FORECAST = 150
 _ROWS_PER_STATE = 70
 _ALL_OPTIONS_UP_TO = 350
@@ -25,6 +28,29 @@ def walk(sizing: Sizing, trial: Trial, free: Bools, steps: int, rng: np.random.G
     while search.step < steps and not clock.expired and search.leg():
         pass
     return search.best
+
+
+def in_play(sizing: Sizing, trial: Trial, rng: np.random.Generator, within: Bools | None = None, most: int = RENEWALS_IN_PLAY) -> Bools:
+    """New pipes, those that have works, and the untouched ones that would do most for the tightest margins."""
+    within = np.ones(len(trial.choice), dtype=bool) if within is None else within
+    worked = (trial.choice != KEPT) & within
+    untouched = np.flatnonzero(within & ~worked & (sizing.allowed.sum(axis=1) > 1))
+    room = max(most - int((worked & ~sizing.options.is_new).sum()), most // 2)
+    if len(untouched) > room:
+        merit = _merit(sizing, trial, rng)[untouched] * rng.lognormal(0, 0.4, len(untouched))
+        untouched = untouched[np.argsort(-merit, kind="stable")[:room]]
+    worked[untouched] = True
+    return worked
+
+
+def _merit(sizing: Sizing, trial: Trial, rng: np.random.Generator) -> Floats:
+    options = sizing.options
+    gains = np.zeros((len(options.decision_of), len(options.list)))
+    for state in (state for state in trial.states if state.solution.converged):
+        tight = np.exp(-np.maximum(state.margins, 0) / rng.uniform(0.1, 1.0)) * rng.lognormal(0, 1.5, len(state.margins))
+        pipes, gain = Forecast(sizing, state).rough_gains(tight, 1e-3 * tight.max(initial=0))
+        gains[pipes] += gain
+    return (options.by_decision(gains) / np.maximum(np.where(sizing.allowed, sizing.cost, np.inf), 1e-6))[:, 1:].max(axis=1, initial=0)
 
 
 class _Walk:

@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import loky
 import psutil
@@ -38,6 +38,8 @@ def _start(parent: int, prepare: Callable[..., None], arguments: tuple[object, .
 
 
 def _leave_with(parent: int) -> None:
-    while psutil.pid_exists(parent):
-        time.sleep(1)
+    with suppress(psutil.Error):
+        process = psutil.Process(parent)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(1)
     os._exit(1)

@@ -12,19 +12,17 @@ from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.engine import greedy
 from pipeledger.engine.clock import Clock
 from pipeledger.engine.exchange import exchanged
-from pipeledger.engine.forecast import Forecast
 from pipeledger.engine.layout import Layouts
 from pipeledger.engine.limits import State
 from pipeledger.engine.options import KEPT
 from pipeledger.engine.relaxation import Relaxation, Relaxed
 from pipeledger.engine.shares import design_of, rounded_up
 from pipeledger.engine.sizing import Sizing, Splits, Trial
-from pipeledger.engine.tabu import walk
+from pipeledger.engine.tabu import RENEWALS_IN_PLAY, in_play, walk
 from pipeledger.engine.works import OMIT, PARALLEL
 
 WALK_ALL_UP_TO = 500
 _LP_COLUMNS = 8_000
-_RENEWALS_IN_PLAY = 110
 _EXCHANGE_SHARE, _EXCHANGES = 0.6, 4
 # Split lengths are aimed this far inside the tolerance, so that rounding them cannot cost or break anything.
 SPLIT_SLACK = 0.0002
@@ -116,7 +114,7 @@ class Attempts:
             trial = sizing.assess(rounded_up(sizing, relaxed.shares, 1e-3))
             return greedy.last_of(greedy.mend(sizing, trial, clock), trial)
         trial = sizing.assess(relaxed.shares.argmax(axis=1))
-        free = self._in_play(trial, rng) | (relaxed.shares[:, KEPT] < 1 - 1e-6)
+        free = in_play(sizing, trial, rng) | (relaxed.shares[:, KEPT] < 1 - 1e-6)
         trial = walk(sizing, trial, free, _steps(free), rng, clock)
         return greedy.repaired(sizing, trial, clock) if trial.shortfall else trial
 
@@ -125,14 +123,14 @@ class Attempts:
         if rng.random() < _EXCHANGE_SHARE:
             for _ in range(_EXCHANGES):
                 region = self._region(trial, int(rng.choice([40, 60, 80, 110])), rng)
-                trial = exchanged(sizing, trial, self._in_play(trial, rng, region, most=50), rng, clock)
+                trial = exchanged(sizing, trial, in_play(sizing, trial, rng, region, most=50), rng, clock)
                 if region.all():
                     break
             return trial
         size = int(rng.choice([40, 70, 120, 200]))
-        if not sizing.options.is_new.all() and np.count_nonzero(trial.choice) <= _RENEWALS_IN_PLAY / 2:
+        if not sizing.options.is_new.all() and np.count_nonzero(trial.choice) <= RENEWALS_IN_PLAY / 2:
             size = len(trial.choice)
-        free = self._in_play(trial, rng, self._region(trial, size, rng))
+        free = in_play(sizing, trial, rng, self._region(trial, size, rng))
         trial = walk(sizing, trial, free, _steps(free), rng, clock)
         return greedy.repaired(sizing, trial, clock) if trial.shortfall else trial
 
@@ -149,28 +147,6 @@ class Attempts:
         counted = size if options.is_new.all() else size // 3
         return distance <= np.sort(distance[worked])[min(counted, len(worked)) - 1]
 
-    def _in_play(self, trial: Trial, rng: np.random.Generator, within: Bools | None = None, most: int = _RENEWALS_IN_PLAY) -> Bools:
-        """New pipes, those that have works, and the untouched ones that would do most for the tightest margins."""
-        sizing = self.sizing
-        within = np.ones(len(trial.choice), dtype=bool) if within is None else within
-        worked = (trial.choice != KEPT) & within
-        untouched = np.flatnonzero(within & ~worked & (sizing.allowed.sum(axis=1) > 1))
-        room = max(most - int((worked & ~sizing.options.is_new).sum()), most // 2)
-        if len(untouched) > room:
-            merit = self._merit(trial, rng)[untouched] * rng.lognormal(0, 0.4, len(untouched))
-            untouched = untouched[np.argsort(-merit, kind="stable")[:room]]
-        worked[untouched] = True
-        return worked
-
-    def _merit(self, trial: Trial, rng: np.random.Generator) -> Floats:
-        sizing, options = self.sizing, self.sizing.options
-        gains = np.zeros((len(options.decision_of), len(options.list)))
-        for state in (state for state in trial.states if state.solution.converged):
-            tight = np.exp(-np.maximum(state.margins, 0) / rng.uniform(0.1, 1.0)) * rng.lognormal(0, 1.5, len(state.margins))
-            pipes, gain = Forecast(sizing, state).rough_gains(tight, 1e-3 * tight.max(initial=0))
-            gains[pipes] += gain
-        return (options.by_decision(gains) / np.maximum(np.where(sizing.allowed, sizing.cost, np.inf), 1e-6))[:, 1:].max(axis=1, initial=0)
-
     def _offered(self, trial: Trial, rng: np.random.Generator) -> Bools:
         """All options on small problems; on large ones, the likely ones of the decisions in play."""
         sizing, rows = self.sizing, np.arange(len(trial.choice))
@@ -179,7 +155,7 @@ class Attempts:
         if offered.sum() <= _LP_COLUMNS and (sizing.options.is_new.all() or len(rows) <= 300):
             return offered
         near = sizing.beside(trial.choice, 3) | ~sizing.options.is_new[:, None]
-        return np.where(self._in_play(trial, rng, most=300)[:, None], offered & near, current)
+        return np.where(in_play(sizing, trial, rng, most=300)[:, None], offered & near, current)
 
     def _shaken(self, trial: Trial, spread: float, rng: np.random.Generator) -> list[State]:
         """The flows of a design whose resistances are scaled at random."""

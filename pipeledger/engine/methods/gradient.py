@@ -17,7 +17,7 @@ from pipeledger.engine.limits import AIM
 from pipeledger.engine.methods.classical import refuse_layout
 from pipeledger.engine.methods.task import Task
 from pipeledger.engine.options import KEPT
-from pipeledger.engine.screening import best_moves
+from pipeledger.engine.screening import MoveFinder
 from pipeledger.engine.sizing import Sizing, Trial
 from pipeledger.engine.works import PARALLEL
 
@@ -73,11 +73,12 @@ def gradient_steps(sizing: Sizing, trial: Trial, clock: Clock, screening: bool |
 
 
 def _relieve_critical_node(sizing: Sizing, trial: Trial, clock: Clock, screen: bool) -> Iterator[Step]:
+    finder = MoveFinder(screen)
     while not clock.expired and (target := greedy.critical_target(trial)):
         margin = trial.states[target.state or 0].low_margins[target.row]
         if margin >= -AIM:
             return
-        moves = best_moves(sizing, trial, target, greedy.extra_costs(sizing, trial, next_size_only=True), screen)
+        moves = finder.best(sizing, trial, target, greedy.extra_costs(sizing, trial, next_size_only=True))
         # A node that the largest pipes cannot serve would draw the whole catalog in for micrometres.
         if not moves or max(move.gain for move in moves) < min(1e-3, -1e-3 * margin):
             return

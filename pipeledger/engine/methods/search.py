@@ -14,7 +14,8 @@ from pipeledger.engine.methods.attempts import SPLIT_SLACK, WALK_ALL_UP_TO, Atte
 from pipeledger.engine.methods.gradient import gradient_steps
 from pipeledger.engine.methods.task import Task
 from pipeledger.engine.relaxation import Relaxation
-from pipeledger.engine.relay import Relay
+from pipeledger.engine.relay import LAG, Relay
+from pipeledger.engine.screening import LARGE_LINKS
 from pipeledger.engine.shares import design_of
 from pipeledger.engine.sizing import Trial
 from pipeledger.engine.works import PARALLEL
@@ -22,7 +23,6 @@ from pipeledger.network.headloss import area
 from pipeledger.store.events import Event
 
 _ELITE = 5
-_RESTARTS_UP_TO_LINKS = 3_000
 _TREE_NODES = 20_000
 
 
@@ -58,7 +58,9 @@ class _Search:
             self.patience, self.most = self.patience // 8, self.most // 8
         elif nothing_to_save:
             return
-        for found in Relay(self.attempts, task.clock.share(task.share_of_time)).run(self._next_order):
+        # A city's renewals hang on a few trunk mains, so walks from a stale design seldom fit the newest.
+        lag = 2 if len(sizing.network.link_ids) > LARGE_LINKS and not sizing.options.is_new.all() else LAG
+        for found in Relay(self.attempts, task.clock.share(task.share_of_time), lag=lag).run(self._next_order):
             if found:
                 yield from self._receive(found)
             yield Progress("Searching", self.received, min(self.most, self.improved_at + self.patience))
@@ -145,7 +147,7 @@ class _Search:
 
     def _restart_share(self) -> float:
         """Restarts give way to walks as they stop finding new flows that are better."""
-        if len(self.sizing.network.link_ids) > _RESTARTS_UP_TO_LINKS:
+        if len(self.sizing.network.link_ids) > LARGE_LINKS:
             return 0.0
         if self.task.split or self.sizing.problem.spec.layout or len(self.sizing.options.members) <= 40:
             return 1.0 if self.task.split else 0.85

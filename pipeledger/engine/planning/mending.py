@@ -11,7 +11,7 @@ from pipeledger.engine.clock import Clock
 from pipeledger.engine.greedy import Stall, Step, critical_target
 from pipeledger.engine.options import KEPT
 from pipeledger.engine.planning.model import Edit, Job, Plan, PlanModel, edited
-from pipeledger.engine.screening import HASTY, THOROUGH, Screener, Target, best_moves
+from pipeledger.engine.screening import HASTY, THOROUGH, MoveFinder, Screener, Target
 from pipeledger.engine.sizing import Sizing, Trial
 from pipeledger.engine.works import PARALLEL
 
@@ -39,11 +39,11 @@ class Mender:
 
     def mend_year(self, plan: Plan, t: int, by: int | None = None) -> Iterator[Mended]:
         """Mend year t, with jobs that are in service by the year `by`, or by t itself."""
-        stall, breadths = Stall(), THOROUGH if self.ceiling == np.inf else HASTY
+        stall, finder = Stall(), MoveFinder(True, THOROUGH if self.ceiling == np.inf else HASTY)
         while self.model.works_cost(plan) <= self.ceiling and self.model.score(plan, t).shortfall and not self.clock.expired:
             sizing, trial = self._standing(plan, t)
             offer = _Offer(self, plan, sizing, t if by is None else by)
-            moves = [] if stall.reached(trial.shortfall) else best_moves(sizing, trial, Target(), offer.extra, True, breadths)
+            moves = [] if stall.reached(trial.shortfall) else finder.best(sizing, trial, Target(), offer.extra)
             if not moves or (mended := offer.taken(moves[0].decision, moves[0].option)) == plan:
                 return
             plan = mended

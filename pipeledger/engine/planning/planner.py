@@ -16,11 +16,12 @@ from pipeledger.engine.planning.reactive import reactive_plan
 from pipeledger.engine.planning.reworking import Found, Order, Reworker, held_in_every_case
 from pipeledger.engine.planning.timing import defer_backwards, pruned, with_paying_renewals, within_means
 from pipeledger.engine.relay import Relay
+from pipeledger.engine.screening import LARGE_LINKS
 from pipeledger.engine.works import Work
 from pipeledger.store.events import Event
 
-_QUICK_DESIGN = 0.08
-_LARGE_LINKS = 3_000
+# Shares of `design`'s effort. On a large network the design gains more from its time than the timing does.
+_QUICK_DESIGN, _LARGE_DESIGN = 0.08, 0.13
 # If timing saves less than this, the plan is only as good as its design, which then gets its full effort.
 _TIMING_MUST_SAVE = 0.1
 
@@ -52,17 +53,17 @@ class _Planner:
     def __init__(self, task: Task) -> None:
         self.task, self.clock, self.journal = task, task.clock, task.journal
         self.model = PlanModel(task.sizing)
-        self.large = len(task.sizing.network.link_ids) > _LARGE_LINKS
+        self.large = len(task.sizing.network.link_ids) > LARGE_LINKS
         self.best: Appraisal
         self.ordered = self.received = self.improved_at = 0
         small = len(task.sizing.options.members) <= 40
         self.patience = round(task.effort * (18 if small else 10 if self.large else 12))
-        self.most = round(task.effort * (60 if small else 10 if self.large else 32))
+        self.most = round(task.effort * (60 if small else 5 if self.large else 32))
 
     def run(self, earlier: list[Work]) -> Story:
         task, model = self.task, self.model
         timeless = len(model.years) == 1 or model.dated.all()
-        yield from self._design(1.0, 1.0) if timeless else self._design(0.0 if self.large else _QUICK_DESIGN, 0.2)
+        yield from self._design(1.0, 1.0) if timeless else self._design(_LARGE_DESIGN if self.large else _QUICK_DESIGN, 0.4 if self.large else 0.2)
         if timeless and not model.constrained:
             return
         self.journal.proven_optimal = False

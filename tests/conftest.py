@@ -1,0 +1,26 @@
+import os
+
+import pytest
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture(autouse=True)
+def ledger(tmp_path, monkeypatch):
+    """Every test works in a folder and a ledger of its own, on one core unless it says otherwise."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PIPELEDGER_LEDGER", str(tmp_path / "ledger"))
+    monkeypatch.setenv("PIPELEDGER_CORES", "1")
+    return tmp_path / "ledger"
+
+
+@pytest.fixture
+def village(tmp_path):
+    import pipeledger
+
+    return pipeledger.init("example:village", tmp_path / "village").path
+
+
+def pytest_addoption(parser):
+    parser.addoption("--update-docs", action="store_true", help="rewrite the reference tables in docs/")

@@ -1,0 +1,226 @@
+import itertools
+
+import numpy as np
+import pytest
+from helpers import QUICK, assert_export_gives_record, beside, case, extended, problem_of, random_study, refusal
+
+import pipeledger as pl
+from pipeledger.engine.layout import Paths
+from pipeledger.engine.sizing import Sizing
+
+
+@pytest.mark.parametrize(
+    ("name", "steps", "whole", "split"),
+    [
+        ("two-loop", 46, 441_000, 435_725),
+        ("bessa", 39, 127_574_470, 126_049_944),
+        ("apucarana", 6, 918_455.91, 911_020),
+        ("grande-setor", 36, 4_567_641, 4_567_640),
+    ],
+)
+def test_gradient_repeats_the_published_steps(name, steps, whole, split):
+    result = pl.design(case(name), method="gradient")
+    assert (result.feasible, result.steps, result.total) == (True, steps, pytest.approx(whole, abs=1))
+    assert pl.design(case(name), method="gradient", split=True).total == pytest.approx(split, rel=1e-4)
+
+
+def test_a_step_records_its_node_gradient_and_runners_up():
+    pl.design(case("two-loop"), method="gradient")
+    last = pl.sql("SELECT * FROM steps ORDER BY step DESC LIMIT 1").iloc[0]
+    ranked = pl.sql("SELECT * FROM candidates WHERE step = 46 ORDER BY rank")
+    assert last.pressure_before < 30 <= last.pressure_after
+    assert last.gradient == pytest.approx(last.cost / (last.pressure_after - last.pressure_before), rel=1e-3)
+    assert list(ranked.chosen) == [True] + [False] * (len(ranked) - 1)
+    assert ranked.gradient.is_monotonic_increasing
+
+
+def test_screening_finds_what_trying_every_pipe_does():
+    screened, tried = (pl.design(case("paranoa"), method="gradient", screening=fast).total for fast in (True, False))
+    assert tried == pytest.approx(40_439_882)
+    assert screened <= 1.01 * tried
+
+
+@pytest.mark.parametrize(
+    ("name", "split", "reached"),
+    [
+        ("bessa", False, 125_763_970),
+        ("bessa", True, 124_883_410),
+        ("apucarana", False, 898_557),
+        ("setor-secundario", False, 594_110),
+        ("grande-setor", False, 4_544_719),
+        ("two-loop-rehab", False, 1_153_553),
+        ("two-loop-rehab", True, 1_142_959),
+        ("two-reservoir", False, 1_750_104),
+        ("new-york", False, 38_643_817),
+    ],
+)
+def test_search_reaches_the_best_known(name, split, reached):
+    result = pl.design(case(name), split=split, effort=0.25)
+    assert result.feasible
+    assert result.total <= reached
+    assert_export_gives_record(result)
+
+
+def test_search_gives_one_design_for_a_seed_on_any_number_of_cores(monkeypatch):
+    alone = pl.design(case("morgan-goulter"), seed=3, effort=0.35)
+    monkeypatch.setenv("PIPELEDGER_CORES", "2")
+    assert pl.design(case("morgan-goulter"), seed=3, effort=0.35).works.equals(alone.works)
+
+
+@pytest.mark.parametrize(("split", "exact"), [(False, 3_075_998), (True, 3_022_730)])
+def test_a_tree_is_proven_optimal(split, exact):
+    result = pl.design(case("nilo-coelho"), split=split)
+    assert (result.proven_optimal, result.total) == (True, pytest.approx(exact, rel=2e-6))
+
+
+@pytest.mark.parametrize(("seed", "loops"), [(0, 0), (1, 0), (2, 1), (3, 1)])
+def test_search_matches_enumeration(tmp_path, seed, loops):
+    study = random_study(tmp_path, seed, loops=loops, nodes=4, role="new")
+    limits = {"limits.min_pressure": 38, "limits.max_velocity": 1.4}
+    sizing = Sizing.of(problem_of(study, **limits), (), 0, [0])
+    trials = (sizing.assess(np.array(choice)) for choice in itertools.product(range(1, 6), repeat=4 + loops))
+    result = pl.design(study, set=limits, **QUICK)
+    assert result.total == pytest.approx(min(trial.total for trial in trials if not trial.shortfall))
+    assert result.proven_optimal == (not loops)
+
+
+@pytest.mark.parametrize("method", ["gradient", "search", "lp"])
+def test_groups_cost_factors_and_fixed_pipes(village, method):
+    table = beside(village, "pipes.csv", "id,role,group,cost_factor\nP1,fixed,,\nP5,,south,2\nP6,,south,2")
+    works = pl.design(village, method=method, set={"pipes.table": table, "pipes.actions": ["replace"], "limits.min_pressure": 35}, **QUICK).works
+    works = works.set_index("pipe")
+    assert "P1" not in works.index
+    assert works.item.get("P5") == works.item.get("P6")
+    prices = {"DN75": 58, "DN100": 70, "DN150": 96, "DN200": 131, "DN250": 178, "DN300": 228}
+    assert list(works.cost) == pytest.approx([prices[w.item] * w.length_m * (2 if w.Index in ("P5", "P6") else 1) for w in works.itertuples()])
+
+
+@pytest.mark.parametrize("method", ["gradient", "search", "lp"])
+def test_one_condition_stands_for_many(village, method):
+    extended(
+        village,
+        '[[conditions]]\nname = "peak"\n'
+        '[[conditions]]\nname = "fire"\neach_hydrant = "all"\nhydrant_flow = 15\nmin_pressure = 20\n'
+        '[[conditions]]\nname = "outage"\neach_closed = ["P2", "P4"]\ndemand_factor = 0.7\nmin_pressure = 15',
+    )
+    result = pl.design(village, method=method, **QUICK)
+    assert result.feasible
+    assert result.total > pl.design(village, method=method, set={"conditions": []}, **QUICK).total
+    for node in range(2, 8):
+        assert pl.evaluate(village, result.works, set={"conditions": [{"extra_demand": {f"J{node}": 15}, "min_pressure": 20}]}).feasible
+    assert_export_gives_record(result, condition=pl.sql("SELECT max(condition) FROM node_states WHERE year = 2047 AND condition LIKE 'fire%' AND run = ?", [result.run]).iloc[0, 0])
+
+
+def test_only_the_cases_that_bind_enter_the_optimisation(village):
+    problem = problem_of(village, conditions=[{"each_hydrant": "all", "hydrant_flow": 15, "min_pressure": 20}])
+    sizing = Sizing.of(problem, (), 0, range(21))
+    assert sizing.activate(sizing.assess(sizing.cheapest()))
+    assert sum(map(len, sizing.active.values())) < len(problem.cases(0))
+
+
+@pytest.mark.parametrize("method", ["gradient", "search", "granados", "nlp", "lp"])
+def test_limits_on_links_and_pressure_classes(tmp_path, method):
+    study = random_study(tmp_path, 5, role="new", darcy=True)
+    rows = (f"D{size}-{rating},{size},0.02,{size * rating / 100},{rating}" for size in (100, 150, 200, 250, 300, 400) for rating in (46, 60))
+    (tmp_path / "catalog.csv").write_text("\n".join(["name,diameter_mm,roughness,cost_per_m,pressure_class", *rows]))
+    result = pl.design(study, method=method, set={"limits.max_velocity": 1.0, "limits.max_unit_headloss": 6, "pipes.actions": []}, **QUICK)
+    assert result.feasible
+    assert pl.sql("SELECT max(velocity) FROM pipe_states").iloc[0, 0] <= 1.001
+    weak = pl.sql("SELECT max(pressure) FROM works JOIN pipes USING (pipe) JOIN node_states ON node IN (from_node, to_node) WHERE item LIKE '%-46'")
+    assert weak.iloc[0, 0] <= 46.001
+
+
+@pytest.mark.parametrize("method", ["gradient", "search"])
+def test_networks_with_pumps_valves_and_tanks(method):
+    study = pl.init("wntr:Net3", "net3")
+    result = pl.design(study, method=method, set={"limits.min_pressure": 26, "demand.growth": 0.025}, effort=0.03)
+    assert result.feasible
+    assert result.total > 0
+    assert_export_gives_record(result)
+
+
+@pytest.mark.parametrize("method", ["gradient", "search", "granados", "nlp", "lp"])
+def test_what_cannot_be_met_ends_with_node_and_cause(method):
+    result = pl.design(case("two-loop"), method=method, set={"limits.min_pressure": 47}, **QUICK)
+    assert not result.feasible
+    assert "n6 falls" in result.problems[0]
+    assert "No pipe can serve n6" in result.warnings[0]
+    assert len(result.works) == 8
+
+
+def test_stopping_keeps_the_best_so_far():
+    result = pl.design(case("morgan-goulter"), effort=100, progress=lambda _run, stage, *_: stage == "Searching")
+    assert (result.feasible, result.stopped) == (True, "cancelled")
+    assert pl.sql("SELECT count(*) FROM evidence").iloc[0, 0] == len(result.works)
+    assert pl.design(case("morgan-goulter"), effort=100, time_limit=2).stopped == "time limit"
+
+
+def test_granados_follows_the_published_curve():
+    result = pl.design(case("nilo-coelho"), method="granados", split=True)
+    curve = pl.sql("SELECT * FROM curve ORDER BY step")
+    first = pl.sql("SELECT * FROM candidates WHERE chosen ORDER BY step LIMIT 1").iloc[0]
+    assert result.total <= 3_023_309
+    assert (curve["head"].iloc[0], curve.lift.iloc[-1]) == pytest.approx((525, 56.8), abs=0.1)
+    assert (first["pipe"], first.gradient) == ("35", pytest.approx(1044, rel=0.005))
+    assert curve.investment.is_monotonic_increasing
+    middle = curve.iloc[len(curve) // 2]
+    assert pl.replay(result, step=int(middle.step)).source_head == pytest.approx(middle["head"], abs=0.01)
+
+
+@pytest.mark.parametrize("split", [True, False])
+def test_a_budget_picks_its_point_on_the_curve(split):
+    result = pl.design(case("nilo-coelho"), method="granados", split=split, set={"horizon.budget": 800_000})
+    assert result.feasible
+    assert result.capital <= 800_000
+    assert result.years.lift[0] == pytest.approx(60.7, abs=0.1 if split else 4)
+
+
+@pytest.mark.parametrize(
+    ("method", "name", "split", "most"),
+    [
+        ("granados", "two-loop-rehab", True, 1_142_958),
+        ("nlp", "grande-setor", False, 5_472_580),
+        ("nlp", "setor-secundario", False, 629_613),
+        ("nlp", "bessa", True, 125_000_000),
+        ("lp", "morgan-goulter", True, 1.05 * 2_478_094),
+    ],
+)
+def test_the_classical_methods_reach_their_published_results(method, name, split, most):
+    result = pl.design(case(name), method=method, split=split)
+    assert result.feasible
+    assert result.total <= most
+    assert set(pl.sql("SELECT method FROM steps").method) == {method}
+    assert split or result.works["pipe"].is_unique
+
+
+def test_nlp_records_each_stage():
+    result = pl.design(case("bessa"), method="nlp")
+    assert list(pl.sql("SELECT kind FROM steps ORDER BY step").kind[:3]) == ["fit", "continuous", "round"]
+    assert pl.replay(result, step=2).feasible
+
+
+def test_lp_weights_are_shares_of_the_critical_nodes_water():
+    pl.design(case("two-loop"), method="lp")
+    weights = pl.sql("SELECT pipe, weight FROM candidates WHERE step = 1").set_index("pipe").weight
+    assert weights["t1"] == pytest.approx(1)
+    assert weights["t2"] + weights["t3"] == pytest.approx(1, abs=1e-5)
+
+
+@pytest.mark.parametrize("method", ["lp", "search"])
+def test_layout_omits_pipes_and_keeps_the_paths(method):
+    study = case("morgan-goulter", "layout")
+    result, problem = pl.design(study, method=method, effort=0.1), problem_of(study)
+    omitted = list(result.works[result.works.action == "omit"]["pipe"])
+    assert result.feasible
+    assert result.total < 2_150_000
+    assert not Paths(problem).lacking(np.isin(problem.network.link_ids, omitted))
+    assert "keeps 2 paths" in pl.why(result, omitted[0]).text
+
+
+@pytest.mark.parametrize(
+    ("method", "name", "study"),
+    [("granados", "morgan-goulter", "study"), ("nlp", "two-loop-rehab", "study"), ("gradient", "morgan-goulter", "layout")],
+)
+def test_a_method_that_does_not_suit_names_one_that_does(method, name, study, ledger):
+    assert "search" in refusal(pl.design, case(name, study), method=method)
+    assert not ledger.exists()
