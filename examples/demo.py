@@ -15,7 +15,7 @@ ledger, terminal = folder / "ledger", Terminal()
 
 study = pipeledger.init("example:town", folder)
 terminal.say("Planning 1,156 pipes over 20 years in three futures, with a short time limit on each...")
-plans = pipeledger.plan(study, all=True, name="town", time_limit=9, ledger=ledger)
+plans = pipeledger.plan(study, all=True, name="town", time_limit=7, ledger=ledger)
 terminal.show(pipeledger.compare(plans, ledger=ledger))
 
 dearest = plans[1].works.sort_values("cost").iloc[-1]["pipe"]

@@ -84,7 +84,7 @@ def test_a_design_branches_at_a_step(method):
 
 
 def test_forbid_and_pin_are_inherited(base):
-    pipe = base.works["pipe"].iloc[-1]
+    pipe = next(pipe for pipe in base.works["pipe"] if pipe != "P9")
     child = pl.branch(base, year=2028, forbid=[pipe], pin=["P9=DN150@2040"])
     for run in (child, pl.branch(child, year=2030)):
         works = run.works.set_index("pipe")

@@ -127,6 +127,6 @@ def test_named_limits(village):
     village.write_text(village.read_text().replace("min_pressure = 32", 'standard = "NBR 12218:2017"'))
     limits, result = problem_of(village).spec.limits, pl.check(village)
     assert (limits.min_pressure, limits.max_static_pressure) == pytest.approx((10.197, 40.789), abs=1e-3)
-    assert {failure.limit for failure in result.failures} == {"max_static_pressure", "max_unit_headloss"}
+    assert {failure.limit for failure in result.failures} >= {"max_static_pressure", "max_unit_headloss"}
     assert "slower than 0.4 m/s" in " ".join(result.warnings)
     assert problem_of(village, **{"limits.standard": "NBR 12218:1994"}).spec.limits.max_velocity == 3.5

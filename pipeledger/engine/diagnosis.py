@@ -36,7 +36,7 @@ def extended_check(hydraulics: Hydraulics, first: State) -> ExtendedPeriodChecke
             worst = (float(state.low_margins[low[1]]), float(state.pressure[node]), node, period.time)
         for tank in network.tanks[held_water & period.tank_empty]:
             drained.setdefault(network.node_ids[tank], period.time)
-        held_water |= ~np.array(period.tank_empty, dtype=bool)
+        held_water |= ~period.tank_empty
     if drained:
         when = f"{clock(min(drained.values()) // 60 * 60)} of an extended-period run"
         failures["tank_empty"] = Failure(year=year, limit="tank_empty", condition=when, places=list(drained), count=len(drained))

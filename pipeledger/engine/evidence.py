@@ -15,14 +15,14 @@ from pipeledger.engine.layout import Paths
 from pipeledger.engine.limits import State, worst_failures
 from pipeledger.engine.options import KEPT, Options
 from pipeledger.engine.problem import Problem
-from pipeledger.engine.screening import Breadth, MoveFinder
+from pipeledger.engine.screening import Screener, Target, try_moves
 from pipeledger.engine.sizing import Sizing
 from pipeledger.engine.works import KEEP, LINE, NEW, OMIT, PARALLEL, Work, by_pipe
 from pipeledger.store.events import Alternative, Candidate, Failure, WorkExplained
 
 # With more works than this, re-solves start from the last flows and no rival is sought, to finish in seconds.
 _THOROUGH_UP_TO = 1_000
-_BREADTH = (Breadth(16, 2),)
+_SHORTLIST = 12
 
 
 class Witness:
@@ -63,13 +63,14 @@ class Witness:
         if first.action != NEW and t < problem.years and all(work.t != t + 1 for work in others):
             later = self._alternative(pipe, t, (*others, *(work._replace(t=t + 1) for work in own)), last=t)
         lesser, outcome = (shrunk, smaller) if gone else ((), without)
-        gradient, rival = None, None
+        gain, rival, cost = 0.0, None, sum(work.cost for work in own) - sum(work.cost for work in lesser)
         if outcome and self._thorough and (outcome.head_change or (outcome.failure and outcome.failure.limit == "min_pressure")):
-            when = outcome.failure.year - problem.start_year if outcome.failure else problem.years
-            gradient, rival = self._rival(pipe, when, (*others, *lesser), sum(w.cost for w in own) - sum(w.cost for w in lesser))
+            worst = outcome.at_end or outcome.failure
+            when = worst.year - problem.start_year if worst else problem.years
+            gain, rival = self._rival(pipe, when, (*others, *lesser))
         group = problem.assets.group.get(pipe)
         note = "pinned by the planner" if link in problem.recipe.pins else f"decided with the group '{group}'" if group else None
-        return WorkExplained(year=year, pipe=link, without=without, smaller=smaller, later=later, gradient=gradient, next_best=rival, note=note)
+        return WorkExplained(year=year, pipe=link, without=without, smaller=smaller, later=later, gain=gain or None, gradient=cost / gain if gain > 1e-6 and cost > 0 else None, next_best=rival, note=note)
 
     def _alternative(self, pipe: int, first: int, works: tuple[Work, ...], last: int | None = None) -> Alternative:
         problem = self.problem
@@ -142,16 +143,19 @@ class Witness:
         shrunk = options.work(widest.pipe, max(smaller)[-1], widest.t, widest.length)
         return (shrunk, *(work for work in own if work is not widest))
 
-    def _rival(self, pipe: int, t: int, lesser: tuple[Work, ...], cost: float) -> tuple[float | None, Candidate | None]:
-        """Where the lesser choice fails: what this work pays for a metre there, and the best that another pipe offers."""
+    def _rival(self, pipe: int, t: int, lesser: tuple[Work, ...]) -> tuple[float, Candidate | None]:
+        """The metres of shortfall that this work mends, and the other pipe that mends them most cheaply.
+
+        A trifling work can have a fine gradient and be no alternative, so rivals that gain as much come first.
+        """
         problem, options, states = self.problem, self.options, self._solved(pipe, lesser, t)
         worst = min(range(len(states)), key=lambda i: states[i].low_margins.min(initial=np.inf))
         sizing = Sizing.around(self.hydraulics, options, states[worst].pipework, t, [worst])
         trial = sizing.assess(np.full(len(options.members), KEPT))
-        if (target := critical_target(trial)) is None:
-            return None, None
+        if (target := Target() if trial.shortfall else critical_target(trial)) is None:
+            return 0.0, None
         planned = self.hydraulics.solve(self._pipework(t), t, [states[worst].case])
-        gain = target.gain(trial, replace(trial, states=planned))
+        gain = target.gain(trial, replace(trial, states=planned, shortfall=planned[0].shortfall))
         extra = np.where(np.isin(options.actions, (OMIT, KEEP)), np.inf, options.decision_price)
         for other, works in self.on_pipe.items():
             decision, built = options.decision_of[other], [work for work in works if work.t <= t]
@@ -163,8 +167,13 @@ class Witness:
         extra[extra <= 0] = np.inf
         if options.decision_of[pipe] >= 0:
             extra[options.decision_of[pipe]] = np.inf
-        moves = MoveFinder(True, _BREADTH).best(sizing, trial, target, extra)
-        return (cost / gain if gain > 1e-6 else None), (candidate(sizing, moves[0]) if moves else None)
+        screener, moves = Screener(sizing, trial, target), []
+        for share in (0.9, 0.3, 0.0):
+            screener.target = replace(target, at_least=share * gain)
+            ranked = np.column_stack(screener.rank(extra, _SHORTLIST)[:2])[:2].tolist()
+            if moves := try_moves(sizing, trial, screener.target, extra, ranked):
+                break
+        return gain, (candidate(sizing, moves[0]) if moves else None)
 
     def _lost_paths(self, pipe: int, t: int) -> Failure | None:
         absent = self._pipework(self.problem.years).absent.copy()

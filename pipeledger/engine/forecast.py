@@ -15,6 +15,7 @@ from pipeledger.engine.sizing import Sizing
 from pipeledger.network.sensitivity import Sensitivity, link_slopes
 
 _LEAST_FLOW = 1e-7
+_CELLS_AT_ONCE = 200_000
 
 
 class Forecast:
@@ -121,8 +122,11 @@ class Moves:
         most, least = np.zeros((2, self._heads.shape[1]))
         np.maximum.at(most, self._column, self._push)
         np.minimum.at(least, self._column, self._push)
-        per_push = self.forecast.margins_per_head(self._heads, np.arange(len(self.forecast.state.margins)))
-        return np.minimum(per_push * most, per_push * least).min(axis=1, initial=0.0)
+        worst, rows = np.zeros(len(self.forecast.state.margins)), np.arange(len(self.forecast.state.margins))
+        for part in np.array_split(rows, self._heads.size // _CELLS_AT_ONCE + 1):
+            per_push = self.forecast.margins_per_head(self._heads, part)
+            worst[part] = np.minimum(per_push * most, per_push * least).min(axis=1, initial=0.0)
+        return worst
 
 
 def _settle(

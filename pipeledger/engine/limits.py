@@ -39,6 +39,9 @@ class Limits:
 
     def link_margin(self, velocity: Floats, friction: Floats, spare_rating: Floats) -> Floats:
         """The least of a link's margins, each scaled to weigh about as much as metres of pressure."""
+        if self.rated:
+            # A class can always be raised later, so it must not outweigh the changes that raise the pressure.
+            spare_rating = np.maximum(spare_rating, 0.01 * spare_rating - 2 * TOLERANCE)
         margin = np.minimum(METRES_PER_M_S * (self.max_velocity - velocity), spare_rating)
         return np.minimum(np.minimum(margin, self.max_unit_headloss - 1000 * self.loss_factor * friction), 1e6)
 

@@ -47,6 +47,7 @@ class Target:
 
     state: int | None = None
     row: int = 0
+    at_least: float = 0.0
 
     def gain(self, before: Trial, after: Trial) -> float:
         if self.state is None:
@@ -60,7 +61,7 @@ class Target:
 
 def least_gain(trial: Trial, target: Target) -> float:
     """Gains below this are the solver's noise, or too slight ever to mend what is wrong."""
-    return 1e-7 if target.state is not None else min(0.005 * trial.shortfall, 0.005)
+    return max(target.at_least, 1e-7 if target.state is not None else min(0.005 * trial.shortfall, 0.005))
 
 
 def try_moves(sizing: Sizing, trial: Trial, target: Target, extra_cost: Floats, moves: Iterable[Sequence[int]]) -> list[Move]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -83,7 +83,7 @@ class Sizing:
         for pipe, pin in problem.recipe.pins.items():
             if pin.t is not None:
                 self.built_in[options.decision_of[self.network.link_number[pipe]]] = max(pin.t, first)
-        self.table = lru_cache(4)(self._table)
+        self._tables: dict[int, Table] = {}
         self.always_cold = False
         # Only a pumped source can trade works for energy; elsewhere the least cost is also the best fit.
         self.budget = np.inf if problem.source is None else float(problem.future.budgets[first])
@@ -251,6 +251,13 @@ class Sizing:
             pipes = options.members[decision]
             rating[pipes] = table.rating[np.ix_(pipes, [option for option, _ in parts])].min(axis=1)
         return Pipework(diameter_mm, roughness, table.base.stretch, twin_mm, twin_roughness, rating, absent, sections)
+
+    def table(self, t: int) -> Table:
+        """Kept for the active years. (A caching wrapper would tie a knot that keeps each sizing's arrays alive.)"""
+        if t not in self._tables:
+            self._tables = {year: table for year, table in self._tables.items() if year in self.active}
+            self._tables[t] = self._table(t)
+        return self._tables[t]
 
     def losses(self, t: int, flow: Floats, links: Ints) -> tuple[Floats, Floats, Floats]:
         """Head loss, friction per metre and velocity of some links under every option, at the given flows."""

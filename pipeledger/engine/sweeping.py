@@ -78,7 +78,7 @@ def _connect(scheduler: str) -> "Client":
 def _on_cluster(explorer: bytes, batches: list[Sequence[Draw]], scheduler: str) -> Batches:
     from distributed import wait as wait_on_cluster
 
-    with _connect(scheduler) as client:
+    with _connect(scheduler) as client, client.as_current():
         # As the result of a task, not as scattered data, the inputs can be made again when a worker is lost.
         inputs = client.submit(bytes, explorer, pure=False)
         running = set(client.map(explore, [inputs] * len(batches), batches, pure=False, retries=2))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeledger.arrays import Floats
+from pipeledger.arrays import Bools, Floats
 from pipeledger.network.solver import Solver
 from pipeledger.network.state import Loading, Pipework, Solution
 from pipeledger.network.toolkit import FRESH_FLOWS, Link, Node, Option, Time
@@ -22,7 +22,7 @@ class Period(NamedTuple):
     solution: Solution
     pump_kw: Floats
     tank_inflow: Floats
-    tank_empty: list[bool]
+    tank_empty: Bools
 
 
 def extended_period(solver: Solver, pipework: Pipework, loading: Loading, duration: int) -> Iterator[Period]:
@@ -42,7 +42,7 @@ def extended_period(solver: Solver, pipework: Pipework, loading: Loading, durati
                 solution = solver.read(shut, project.run())
                 pump_kw = [project.call("getlinkvalue", pump + 1, Link.POWER_USED) for pump in network.pumps.tolist()]
                 inflow = project.nodes(Node.DEMAND)[network.tanks] * units.flow
-                empty = (solution.head[network.tanks] <= floor + _EMPTY_WITHIN_M).tolist()
+                empty = solution.head[network.tanks] <= floor + _EMPTY_WITHIN_M
                 seconds = project.call("nextH")
                 yield Period(time, seconds, solution, np.array(pump_kw), inflow, empty)
                 time += seconds

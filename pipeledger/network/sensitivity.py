@@ -16,6 +16,7 @@ from pipeledger.network.state import Solution
 
 LEAST_SLOPE = 1e-4  # m per m³/s; an open valve or an idle pipe would otherwise conduct without bound
 _PROJECTIONS = 10
+_CELLS_AT_ONCE = 200_000
 _DIAGONAL_PIVOTS = {"diag_pivot_thresh": 0.0, "relax": 1, "panel_size": 1, "options": {"SymmetricMode": True}}
 
 
@@ -78,11 +79,17 @@ class Sensitivity:
 
     def heads(self, links: Ints) -> Floats:
         """Every node's change of head (rows) per metre of extra loss in each of the links (columns)."""
-        pushes, each = np.zeros((self._size + 1, len(links)), order="F"), np.arange(len(links))
-        pushes[self._from[links], each] = self.conductance[links]
-        pushes[self._to[links], each] -= self.conductance[links]
-        pushes[:-1], pushes[-1] = self._factors.solve(pushes[:-1]), 0.0
-        return pushes[self._column]
+        change = np.empty((len(self._column), len(links)))
+        # In slices, to keep a city's temporary arrays small.
+        step = max(_CELLS_AT_ONCE // self._size, 1)
+        for at in range(0, len(links), step):
+            some = links[at : at + step]
+            pushes, each = np.zeros((self._size + 1, len(some)), order="F"), np.arange(len(some))
+            pushes[self._from[some], each] = self.conductance[some]
+            pushes[self._to[some], each] -= self.conductance[some]
+            pushes[:-1], pushes[-1] = self._factors.solve(pushes[:-1]), 0.0
+            change[:, at : at + step] = pushes[self._column]
+        return change
 
     def leverages(self) -> Floats:
         """Roughly, the share of an extra loss in each link that shows across its ends: 1 unless it is in a loop.

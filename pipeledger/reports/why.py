@@ -3,7 +3,7 @@
 import numpy as np
 
 from pipeledger.errors import UnknownName, suggestion
-from pipeledger.reports.words import VERBS, measure, miss, money, plural, size
+from pipeledger.reports.words import VERBS, in_year, measure, miss, money, plural, size
 from pipeledger.store.events import Alternative, StepTaken, WorkBuilt, WorkExplained
 from pipeledger.store.history import History
 
@@ -26,13 +26,14 @@ def explain(history: History, pipe: str) -> list[str]:
 
 
 def touching(history: History, pipe: str) -> list[StepTaken]:
-    return [step for step in history.steps if pipe in step.changed]
+    """A building's curve is a digression from which its run returns, and no part of a pipe's history."""
+    return [step for step in history.steps if pipe in step.changed and (step.method, step.kind) != ("plumbing", "curve")]
 
 
 def _work(history: History, built: list[WorkBuilt], evidence: WorkExplained | None) -> str:
     first, currency, dated = built[0], history.started.currency, bool(history.started.years)
     work, cost = first.work, sum(event.work.cost for event in built)
-    when = f" in {work.year}" * bool(dated or work.year)
+    when = in_year(work.year) * bool(dated or work.year)
     if work.action == "omit":
         return f"{work.pipe} is omitted" + (f": {evidence.note}." if evidence and evidence.note else ".")
     whole = history.network.series["length"][history.network.links.index(work.pipe)]
@@ -68,17 +69,17 @@ def _evidence(evidence: WorkExplained, dated: bool, in_last_year: bool, action: 
     if (later := evidence.later) and later.failure:
         sentences.append(f"A year later is too late: {miss(later.failure)}.")
     elif later:
-        sentences.append(f"A year later, {_outcome(later, dated)}.")
+        sentences.append(f"A year later, {_outcome(later.model_copy(update={'head_change': None}), dated)}.")
     elif dated and in_last_year and action != "new":
         sentences.append("A year later is beyond the horizon.")
     if (rival := evidence.next_best) and rival.gradient:
         choice = f"The next best choice was {rival.pipe} ({' '.join(filter(None, (rival.action, rival.item)))})"
         if not evidence.gradient:
             sentences.append(f"{choice}, at {money(rival.gradient)} per metre gained.")
-        elif (ratio := rival.gradient / evidence.gradient) >= 0.995:
-            sentences.append(f"{choice}, at {ratio:,.{1 if ratio > 1.05 else 2}f} times the cost per metre gained.")
         else:
-            sentences.append(f"{choice}, at {ratio:.2f} times the cost per metre gained, for {measure(rival.gain or 0)} m at that one node and time.")
+            ratio, own_gain = rival.gradient / evidence.gradient, evidence.gain or 0.0
+            partly = f", and it would gain only {(rival.gain or 0) / (own_gain or 1):.0%} as much" * ((rival.gain or 0) < 0.9 * own_gain)
+            sentences.append(f"{choice}, at {ratio:,.{1 if ratio > 1.05 else 2}f} times the cost per metre gained{partly}.")
     return sentences
 
 
@@ -86,12 +87,12 @@ def _outcome(alternative: Alternative, dated: bool) -> str:
     if failure := alternative.failure:
         end = alternative.at_end
         grows = end and end.limit == failure.limit and end.shortfall > failure.shortfall
-        return miss(failure, dated) + (f", and by {end.year} {miss(end.model_copy(update={'condition': None}), False)}" if end and grows else "")
+        return miss(failure, dated) + (f", and {miss(end.model_copy(update={'condition': None}))}" if end and grows else "")
     change, lift = alternative.cost_change or 0.0, alternative.head_change or 0.0
     pumping = f"the source must lift {measure(lift)} m more and " if lift > 0.0005 else ""
     if change >= 0:
         return f"the limits hold, but {pumping}the total rises by {money(change)}"
-    return f"the pressures still hold, and {pumping}the total would fall by {money(-change)} if money, crews and other rules allowed it"
+    return f"the pressures still hold, and {pumping}the total would fall by {money(-change)} if the run's rules on timing, money and crews allowed it"
 
 
 def _left_alone(history: History, pipe: str) -> str:

@@ -30,6 +30,7 @@ _UNITS = {
     "summed_flow_lps": "summed (L/s)", "design_flow_lps": "design (L/s)", "headloss": "head loss (m)",
 }  # fmt: skip
 _IN_METRES = ("pressure", "head", "lift", "elevation", "margin", "worst_loss")
+_MEANINGFUL_M = 500
 _SHARES = ("chance", "frequency")
 
 
@@ -49,8 +50,7 @@ def cell(value: Any, column: str = "") -> str:
         return f"{value:.0%}"
     if column.endswith(("_mm", "roughness")):
         return f"{value:.4g}"
-    is_money = column in ("cost", "spending", "energy", "budget", "total", "capital", "burst_cost", "investment")
-    return f"{value:,.0f}" if abs(value) >= 1000 or (is_money and not value) else f"{value:.2f}"
+    return f"{value:,.0f}" if abs(value) >= 1000 or not value else f"{value:.2f}"
 
 
 def money(amount: float, currency: str = "") -> str:
@@ -67,6 +67,11 @@ def size(diameter_mm: float | None) -> str:
     return "?" if diameter_mm is None else f"{diameter_mm:.0f}" if diameter_mm >= 70 else f"{diameter_mm:g}"
 
 
+def in_year(year: int) -> str:
+    """A study with no start year counts its years from 0."""
+    return f" in {year}" if year > 1000 else f" in year {year}"
+
+
 def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
@@ -74,8 +79,11 @@ def plural(count: int, noun: str) -> str:
 def miss(failure: Failure, dated: bool = True) -> str:
     """Such as "J-630 falls 4.1 m short in 2041 (peak hour)"."""
     place = failure.places[0] if failure.places else ""
-    text = _MISSES[failure.limit].format(place=place, amount=measure(failure.shortfall), money=money(failure.shortfall))
-    return text + f" in {failure.year}" * dated + (f" ({failure.condition})" if failure.condition else "")
+    # Demand-driven hydraulics forces any flow through any pipe, at pressures that mean only that it cannot be done.
+    starved = failure.limit == "min_pressure" and failure.shortfall > _MEANINGFUL_M
+    wording = "{place} cannot get its water" if starved else _MISSES[failure.limit]
+    text = wording.format(place=place, amount=measure(failure.shortfall), money=money(failure.shortfall))
+    return text + in_year(failure.year) * dated + (f" ({failure.condition})" if failure.condition else "")
 
 
 def failure_sentence(failure: Failure, dated: bool = True) -> str:
@@ -94,12 +102,12 @@ def failure_summary(failures: Sequence[Failure], dated: bool) -> list[str]:
     for group in groups.values():
         sentences.append(failure_sentence(group[0], dated))
         if (worst := max(group, key=lambda failure: failure.shortfall)).shortfall > group[0].shortfall:
-            sentences.append(f"It fails in {plural(len({f.year for f in group}), 'year')}. At worst, {failure_sentence(worst, dated)}")
+            sentences.append(f"It fails in {plural(len({f.year for f in group}), 'year')}. At worst, {miss(worst, dated)}.")
     return sentences
 
 
 def work_phrase(works: Sequence[WorkRecord]) -> str:
     """One pipe's works, short enough for a table's cell."""
     split = len({work.year for work in works}) < len(works)
-    parts = (f"{w.action} {w.item or ''}".strip() + f" ({w.length_m:,.1f} m)" * split + f" in {w.year}" * bool(w.year) for w in works)
+    parts = (f"{w.action} {w.item or ''}".strip() + f" ({w.length_m:,.1f} m)" * split + in_year(w.year) * bool(w.year) for w in works)
     return ", ".join(parts)

@@ -190,6 +190,7 @@ class WorkExplained(Event):
     without: Alternative | None = None
     smaller: Alternative | None = None
     later: Alternative | None = None
+    gain: float | None = None
     gradient: float | None = None
     next_best: Candidate | None = None
     note: str | None = None

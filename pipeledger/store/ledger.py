@@ -70,7 +70,9 @@ class Ledger:
             raise UnknownName(f"There is no ledger at {path}. Name one with --ledger, or make a run first.")
         try:
             found = int(json.loads(marker.read_bytes())["format"])
-        except (ValueError, KeyError, TypeError, OSError):
+        except OSError as error:
+            raise LedgerError(f"{marker} cannot be read ({error.strerror}). Check the disk and the permissions.") from None
+        except (ValueError, KeyError, TypeError):
             raise LedgerError(f'{marker} is damaged. Restore it; format 1 reads {{"format": 1}}.') from None
         if found > FORMAT:
             raise LedgerError(f"{marker}: format {found} is newer than this program's {FORMAT}. Upgrade Pipeledger.")

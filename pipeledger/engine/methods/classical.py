@@ -40,6 +40,7 @@ def rebalanced(task: Task, trial: Trial) -> Story:
         passes = [lambda trial: greedy.mend(sizing, trial, grace)]
         if not trial.splits:
             passes += [lambda trial: greedy.trim(sizing, trial, task.clock)]
+            passes += [lambda trial: greedy.save_energy(sizing, trial, task.clock, screen=True, next_size_only=True)]
         for run in passes:
             for step in run(trial):
                 trial = step.after

@@ -8,6 +8,7 @@ against head. A looped network is checked in EPANET, and the whole repeated with
 
 import heapq
 from collections.abc import Iterator
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,11 +20,12 @@ from pipeledger.engine.journal import Story
 from pipeledger.engine.limits import State
 from pipeledger.engine.methods.classical import rebalanced, refuse_above, refuse_groups, refuse_layout, unsuited
 from pipeledger.engine.methods.task import Task
-from pipeledger.engine.shares import design_of, hull, rounded_up, shares_at
+from pipeledger.engine.shares import design_of, hull, shares_at
 from pipeledger.engine.sizing import Sizing, Trial
 from pipeledger.store.events import Candidate
 
 _MOST_PASSES = 12
+_POINTS_ROUNDED = 12
 _NO_SPARE_M = 1e-7
 
 
@@ -69,10 +71,17 @@ def _story(task: Task) -> Story:
     trial, shares, tree, points, number = best or (trial, shares, tree, points, 1)
     for point in points:
         yield journal.design_step(sizing, tree.step_to(point, "curve" if point is not points[0] else "curve start"), **point.facts)
-    checked = trial if task.split else sizing.assess(rounded_up(sizing, shares))
+    checked = trial if task.split else _made_whole(sizing, tree, points)
     note = "checked in EPANET" + f", on the flows of pass {number}" * (number > 1) + ", with whole pipes" * (not task.split)
     yield journal.design_step(sizing, Step("check", checked, checked, []), note=note)
     yield from rebalanced(task, checked)
+
+
+def _made_whole(sizing: Sizing, tree: "_Tree", points: list[_Point]) -> Trial:
+    """The best of the last points rounded up and down. Under a budget, an earlier point rounded up may be it."""
+    roundings = (rounding(point.positions) for point in points[::-1][:_POINTS_ROUNDED] for rounding in (np.ceil, np.floor))
+    trials = (sizing.assess(shares_at(sizing, tree.ladders, positions).argmax(axis=1)) for positions in roundings)
+    return reduce(lambda best, trial: trial if trial.beats(best) else best, trials)
 
 
 def _last_year(trial: Trial) -> State:

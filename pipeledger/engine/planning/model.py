@@ -15,7 +15,7 @@ from pipeledger.engine.sizing import Sizing, is_better
 from pipeledger.engine.works import LINE, PARALLEL, REPLACE, Work
 from pipeledger.scenarios.ageing import LINED
 
-_MARGINS_KEPT = 10_000_000
+_MARGINS_KEPT = 4_000_000
 
 
 class Job(NamedTuple):

@@ -21,7 +21,7 @@ from pipeledger.engine.works import Work
 from pipeledger.store.events import Event
 
 # Shares of `design`'s effort. On a large network the design gains more from its time than the timing does.
-_QUICK_DESIGN, _LARGE_DESIGN = 0.08, 0.13
+_QUICK_DESIGN, _LARGE_DESIGN = 0.08, 0.1
 # If timing saves less than this, the plan is only as good as its design, which then gets its full effort.
 _TIMING_MUST_SAVE = 0.1
 
@@ -58,7 +58,7 @@ class _Planner:
         self.ordered = self.received = self.improved_at = 0
         small = len(task.sizing.options.members) <= 40
         self.patience = round(task.effort * (18 if small else 10 if self.large else 12))
-        self.most = round(task.effort * (60 if small else 5 if self.large else 32))
+        self.most = round(task.effort * (60 if small else 4 if self.large else 32))
 
     def run(self, earlier: list[Work]) -> Story:
         task, model = self.task, self.model
@@ -127,7 +127,7 @@ class _Planner:
         model, seed = self.model, (self.task.seed, self.ordered)
         if self.ordered == (1 if self.large else 3):
             required = tuple(job for job in self.best.plan if model.required[job.decision])
-            return Order(seed, required, [0], 0, "react")
+            return Order(seed, required, [0], 0, "react", np.inf if self.best.shortfall or model.problem.spec.bursts else self.best.total)
         links = len(model.problem.network.link_ids)
         retime = model.problem.source is None and not self.best.shortfall and (self.ordered <= 2 or self.ordered % (2 if self.large else 5) == 0)
         effort = float(np.clip(2.3e6 / links, 120, 600 + 2 * links if links < 700 else 2000))
@@ -139,7 +139,7 @@ class _Planner:
         if set(found.cases) - set(model.cases):
             model.forget(list(dict.fromkeys([*model.cases, *found.cases])))
             self.best = model.appraise(self.best.plan)
-        if found.plan == order.plan and not reacted:
+        if found.plan is None or (found.plan == order.plan and not reacted):
             return
         note = "the reactive plan" if reacted else f"round {order.seed[1]}: works exchanged and retimed"
         before = self.best

@@ -20,18 +20,19 @@ _LEEWAY = 0.25
 
 
 class Order(NamedTuple):
-    """`kind` is "rework", "retime", or "react" for the reactive plan."""
+    """`kind` is "rework", "retime", or "react" for the reactive plan, which is given up once it costs over `ceiling`."""
 
     seed: tuple[int, int]
     plan: Plan
     cases: list[int]
     effort: float
     kind: str
+    ceiling: float = np.inf
 
 
 class Found(NamedTuple):
     order: Order
-    plan: Plan
+    plan: Plan | None
     cases: list[int]
 
 
@@ -46,9 +47,12 @@ class Reworker:
         model = self.model
         model.forget(order.cases)
         if clock.expired:
-            return Found(order, order.plan, order.cases)
+            return Found(order, None, order.cases)
         if order.kind == "react":
-            *_, (plan, _) = reactive_plan(model, order.plan, clock)
+            plan = order.plan
+            for plan, facts in reactive_plan(model, order.plan, clock):
+                if facts is None and model.works_cost(plan) > order.ceiling:
+                    return Found(order, None, order.cases)
             return Found(order, plan, model.cases)
         rng = np.random.default_rng(order.seed)
         best = rival = model.appraise(order.plan)

@@ -98,6 +98,7 @@ PL.NetworkMap = class {
     this.stroke(pen, this.route, "#f5b8d9", base + 8);
     if (this.selected?.kind === "link") this.stroke(pen, [this.selected.index], "#ffd166", base + 13);
     for (const key of [...groups.keys()].sort()) this.stroke(pen, groups.get(key), key.slice(1), [base * 0.75, base, base + 3][key[0]]);
+    if (crowd > 400) this.stroke(pen, this.route, "#c2378a", 3);
     if (this.selected?.kind === "node") this.mark(pen, [this.selected.index], "#ffd166", 11);
     const nodes = geometry.nodes.map((_, i) => i);
     const isSource = (i) => ["reservoir", "tank", "supply"].includes(geometry.node_kinds[i]);
@@ -136,8 +137,11 @@ PL.NetworkMap = class {
   }
 
   label(pen) {
+    const taken = [];
     const write = (text, at, fillStyle) => {
-      if (!this.inView(at)) return;
+      const width = pen.measureText(text).width + 4;
+      if (!this.inView(at) || taken.some(([x, y, w]) => Math.abs(y - at[1]) < 14 && at[0] < x + w && x < at[0] + width)) return;
+      taken.push([...at, width]);
       Object.assign(pen, { fillStyle, strokeStyle: "#fffd", lineWidth: 3 }).strokeText(text, at[0] + 8, at[1] - 7);
       pen.fillText(text, at[0] + 8, at[1] - 7);
     };

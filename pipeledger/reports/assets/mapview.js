@@ -59,7 +59,7 @@ PL.MapView = class {
     const worked = new Set(works.filter((work) => work.action !== "omit").map((work) => this.linkNumber.get(work.pipe)));
     const fails = (i) => state.min_pressure[i] != null && (state.pressure[i] == null || state.pressure[i] < state.min_pressure[i] - 0.011);
     this.map.show(PL.scales.paint(measure, run, values, reference, worked), state ? geometry.nodes.map((_, i) => i).filter(fails) : []);
-    const when = [step != null && `after step ${step}`, state && run.last_year > run.start_year && `in ${state.year}`, state && `(${state.condition})`];
+    const when = [step != null && `after step ${step}`, state && run.last_year > run.start_year && `in ${state.year < 1000 ? "year " : ""}${state.year}`, state && `(${state.condition})`];
     this.status.textContent = `Showing the network ${when.filter(Boolean).join(" ")}, with works on ${PL.number(worked.size, 0)} of its pipes.`;
   }
 };

@@ -8,12 +8,12 @@ PL.scales = (() => {
   const short = (value) => String(Number(value.toPrecision(3)));
 
   // Up to six classes, at rounded quantiles; a few distinct values each get a class of their own.
-  function classes(values, whole) {
+  function classes(values, whole, exact) {
     const sorted = Float64Array.from(values.filter((value) => value != null)).sort();
     const distinct = [...new Set(sorted)];
     const label = whole ? String : short;
-    if (distinct.length <= ramp.length) return { cuts: distinct.slice(1), labels: distinct.map(label) };
-    const pool = whole || distinct.length < 25 ? distinct : sorted;
+    if ((exact && distinct.length <= ramp.length) || distinct.length < 2) return { cuts: distinct.slice(1), labels: distinct.map(label) };
+    const pool = whole || (exact && distinct.length < 25) ? distinct : sorted;
     const quantiles = ramp.slice(1).map((_, i) => pool[Math.floor(((i + 1) * pool.length) / ramp.length)]);
     const digits = new Set(quantiles.map((q) => q.toPrecision(2))).size < quantiles.length ? 3 : 2;
     const cuts = [...new Set(quantiles.map((q) => (pool === distinct ? q : Number(q.toPrecision(digits)))))];
@@ -45,7 +45,8 @@ PL.scales = (() => {
 
   // `reference` fixes the classes, so that a colour means the same in every year.
   function paint(measure, run, values, reference, worked) {
-    const { cuts, labels } = classes(reference.some((value) => value != null) ? reference : values, measure === "work");
+    const exact = !["pressure", "velocity"].includes(measure) && new Set(reference).size < 25;
+    const { cuts, labels } = classes(exact || !reference.some((value) => value != null) ? reference.concat(values) : reference, measure === "work", exact);
     const colours = labels.map((_, i) => ramp[labels.length > 1 ? Math.round((i * (ramp.length - 1)) / (labels.length - 1)) : 2]);
     const classOf = (value) => cuts.filter((cut) => value >= cut).length;
     const some = worked.size < 0.6 * values.length;

@@ -79,7 +79,7 @@ PL.forms = (() => {
     const next = h("div");
     const earlier = await api.get("studies");
     const files = field("Study and its files", input("files", { type: "file", multiple: true, required: true }),
-      "The study (.toml) with the network, catalog and tables that it names; up to 64 MB. `pipeledger init town.inp` writes a first study.");
+      "The study (.toml) with the network, catalog and tables that it names; up to 64 MB. The command “pipeledger init town.inp” writes a first study.");
     const upload = form("Upload and check", files, async (_, element) => { PL.fill(next); PL.fill(next, launch(await api.post("studies", new FormData(element)))); });
     const again = earlier.length > 0 && h("p", {}, PL.select("Or use one uploaded before:", [["", "choose"], ...earlier.map((study) => [study.id, `${study.study} (${study.id.slice(0, 6)})`])],
       (id) => PL.fill(next, id && launch(earlier.find((study) => study.id === id)))));
