@@ -1,8 +1,10 @@
 import os
+import re
 import subprocess
 import sys
 import time
 import warnings
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -125,3 +127,14 @@ growth = 0.04
 [ageing.default]
 growth_mm_per_year = 0.1
 """
+
+
+@contextmanager
+def server(*options):
+    """A real `pipeledger serve` on a free loopback port. Gives the process and its address."""
+    process = subprocess.Popen(command("serve", "--port", 0, *options), stderr=subprocess.PIPE, text=True)
+    try:
+        yield process, re.search(r"http://[^/]+", process.stderr.readline())[0]
+    finally:
+        process.kill()
+        process.wait()

@@ -18,6 +18,7 @@ from pipeledger.engine.problem import Problem
 from pipeledger.engine.screening import Screener, Target, try_moves
 from pipeledger.engine.sizing import Sizing
 from pipeledger.engine.works import KEEP, LINE, NEW, OMIT, PARALLEL, Work, by_pipe
+from pipeledger.network.graph import reached_from
 from pipeledger.store.events import Alternative, Candidate, Failure, WorkExplained
 
 # With more works than this, re-solves start from the last flows and no rival is sought, to finish in seconds.
@@ -53,7 +54,7 @@ class Witness:
         if first.action == OMIT:
             return WorkExplained(year=year, pipe=link, note=self._omission(pipe))
         gone = (first._replace(action=OMIT, cost=0.0),) if first.action == NEW else ()
-        without = self._alternative(pipe, t, (*others, *gone))
+        without = (gone and self._severed(pipe, t)) or self._alternative(pipe, t, (*others, *gone))
         if gone and not without.failure and problem.spec.layout:
             without = without.model_copy(update={"failure": self._lost_paths(pipe, t)})
         smaller = later = None
@@ -95,6 +96,19 @@ class Witness:
                 change += (costs.year_energy(self.hydraulics, first_state).cost - energy) * float(problem.future.discount[t])
                 head_change = None if head is None else round((first_state.source_head or 0.0) - head, 4)
         return Alternative(cost_change=round(change, 2), head_change=head_change)
+
+    def _severed(self, pipe: int, t: int) -> Alternative | None:
+        """Most pipes of a large new network are the only way to some node, which needs no solve to be seen."""
+        problem, network, case = self.problem, self.problem.network, self.problem.cases(t)[0]
+        if self._thorough or not network.is_passive or case.closed or case.condition.allow_cut_off:
+            return None
+        kept = ~(network.closed | self._pipework(t).absent) & (np.arange(len(network.link_ids)) != pipe)
+        served = problem.limits(t, case).low_nodes
+        lost = served[~reached_from(len(network.node_ids), network.start[kept], network.end[kept], network.sources)[served]]
+        if not len(lost := lost[network.demand_at(case.time)[lost] > 0]):
+            return None
+        places = [network.node_ids[node] for node in lost[:20]]
+        return Alternative(failure=Failure(year=problem.start_year + t, limit="cut_off", condition=case.name, places=places, count=len(lost)))
 
     def _first_failure(self, pipe: int, works: tuple[Work, ...], holds: int, fails: int, failure: Failure) -> Failure:
         """By bisection between a year that holds and one that fails."""

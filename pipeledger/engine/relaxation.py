@@ -57,7 +57,7 @@ class Relaxation:
                 break
             moved = self.at_flows(realised(self.sizing, step.shares, step.states))
             gained = best.value - moved.value if moved else 0.0
-            trust = min(2 * trust, 1.0) if gained > 0.6 * promised else trust if gained > 0.2 * promised else trust / 3
+            trust = min(2 * trust, 2.0) if gained > 0.6 * promised else trust if gained > 0.2 * promised else trust / 3
             if moved and gained > 0:
                 best = moved
         return best

@@ -118,5 +118,5 @@ def _time_to_conclude(sizing: Sizing, clock: Clock) -> float:
     solve = min(first, time.perf_counter() - began) / len(sizing.active)
     cases, new = len(sizing.problem.cases(sizing.first)), int(sizing.options.is_new.sum())
     works = new + min((len(sizing.options.members) - new) / 50, 200)
-    per_work = 1.0 * cases if new > 1000 else 3 * cases * (1 + (len(sizing.years) > 1)) + 6
+    per_work = 0.6 * cases if new > 1000 else 3 * cases * (1 + (len(sizing.years) > 1)) + 6
     return min(0.3 + solve * (len(sizing.years) * cases + works * per_work), 0.4 * clock.allowed)

@@ -22,7 +22,7 @@ from pipeledger.engine.tabu import RENEWALS_IN_PLAY, in_play, walk
 from pipeledger.engine.works import OMIT, PARALLEL
 
 WALK_ALL_UP_TO = 500
-_LP_COLUMNS = 8_000
+_LP_COLUMNS = 120_000
 _EXCHANGE_SHARE, _EXCHANGES = 0.6, 4
 # Split lengths are aimed this far inside the tolerance, so that rounding them cannot cost or break anything.
 SPLIT_SLACK = 0.0002
@@ -96,7 +96,7 @@ class Attempts:
             trial = sizing.assess(self._other_layout(trial.choice, rng))
         only_splits = self.split and PARALLEL not in sizing.options.actions and not any(s.limits.on_links for s in trial.states)
         relaxation = Relaxation(sizing, self._offered(trial, rng), clock, strict=False, slack=SPLIT_SLACK)
-        relaxed = relaxation.descend(self._shaken(trial, order.spread, rng), within=2e-3 if order.hasty else 1e-4)
+        relaxed = relaxation.descend(self._shaken(trial, order.spread, rng), 60, 2e-3 if order.hasty else 1e-4)
         relaxation, relaxed = self._thinned(relaxation, relaxed, rng, clock)
         if relaxed is None:
             return None, None
@@ -145,7 +145,7 @@ class Attempts:
         distance = dijkstra(graph, directed=False, indices=network.start[options.leader[rng.choice(worked)]])
         distance = np.minimum(distance[network.start], distance[network.end])[options.leader]
         counted = size if options.is_new.all() else size // 3
-        return distance <= np.sort(distance[worked])[min(counted, len(worked)) - 1]
+        return np.isfinite(distance) & (distance <= np.sort(distance[worked])[min(counted, len(worked)) - 1])
 
     def _offered(self, trial: Trial, rng: np.random.Generator) -> Bools:
         """All options on small problems; on large ones, the likely ones of the decisions in play."""

@@ -23,6 +23,7 @@ from pipeledger.network.headloss import area
 from pipeledger.store.events import Event
 
 _ELITE = 5
+_SMALL = 40
 _TREE_NODES = 20_000
 
 
@@ -40,6 +41,7 @@ class _Search:
         self.elite: list[tuple[float, Ints]] = []
         self.ordered = self.received = self.improved_at = 0
         decisions = len(task.sizing.options.members)
+        self.small = decisions <= _SMALL
         in_play = decisions if task.sizing.options.is_new.all() else min(decisions, 150)
         self.patience = round(task.effort * (90 if in_play <= 15 else np.clip(in_play, 45, 140)) * (3 if task.sizing.problem.spec.layout else 1))
         self.most = round(max(2.2 * self.patience, task.effort * in_play / 10))
@@ -70,30 +72,33 @@ class _Search:
     def _first_design(self) -> Story:
         """Renewal starts from the gradient method's result; from nothing, the relaxation ends dearer."""
         task, sizing = self.task, self.sizing
-        if sizing.options.is_new.all() and len(sizing.options.members) > 40 and task.start is None:
-            start = self._sized_by_flow()
-            yield from self._offer(sizing.assess(start), "start", "each pipe sized for its flow")
-            yield from self._receive(self.attempts(Order((task.seed, 0), start, sizing.active, True, hasty=len(start) <= WALK_ALL_UP_TO), task.clock))
+        if sizing.options.is_new.all() and not self.small and task.start is None:
+            trials = self._sized_by_flow()
+            yield from self._offer(min(trials, key=lambda trial: (trial.shortfall, trial.total)), "start", "each pipe sized for its flow")
+            # Wide pipes let water run from one source to another, and the relaxation is slow to stop it.
+            calmest = min(trials, key=lambda trial: sizing.network.length @ np.abs(trial.states[0].solution.flow) ** 0.8)
+            first = Order((task.seed, 0), calmest.choice, sizing.active, restart=True, hasty=len(calmest.choice) <= WALK_ALL_UP_TO)
+            yield from self._receive(self.attempts(first, task.clock))
         if self.best.shortfall or not self.received:
             whole = sizing.assess(self.best.choice)
-            for step in gradient_steps(sizing, whole, task.clock, screening=None if len(whole.choice) <= 40 else True):
+            for step in gradient_steps(sizing, whole, task.clock, screening=None if self.small else True):
                 self.best = step.after
                 yield task.journal.design_step(sizing, step)
                 yield Progress("Finding a first design", task.journal.steps)
         self.best = sizing.assess(self.best.choice, self.best.splits, cold=True)
         self._remember(self.best)
 
-    def _sized_by_flow(self) -> Ints:
-        """Sizes for the greatest common velocity at which the limits hold; loops settle over a few rounds."""
+    def _sized_by_flow(self) -> list[Trial]:
+        """The smallest and largest sizes, and designs that give every pipe one velocity, each on the flows of the one before."""
         sizing, options = self.sizing, self.sizing.options
         bore = np.where(sizing.allowed, area(sizing.table(sizing.years[-1]).diameter_mm[options.leader]), np.nan)
-        best = trial = sizing.assess(np.nanargmax(bore, axis=1))
-        for velocity in (0.3, 0.5, 0.7, 0.9, 1.1, 1.3, 1.6, 2.0):
+        trial = sizing.assess(np.nanargmax(bore, axis=1))
+        trials = [sizing.assess(sizing.cheapest()), trial]
+        for velocity in (0.3, 0.5, 0.7, 1.0, 1.3, 1.6, 2.0):
             flow = np.max([np.abs(state.solution.flow[options.leader]) for state in trial.states], axis=0)
             wanted = np.minimum(flow / velocity, np.nanmax(bore, axis=1))
-            trial = sizing.assess(np.where(bore >= wanted[:, None], sizing.cost, np.inf).argmin(axis=1))
-            best = trial if trial.beats(best) else best
-        return best.choice
+            trials.append(trial := sizing.assess(np.where(bore >= wanted[:, None], sizing.cost, np.inf).argmin(axis=1)))
+        return trials
 
     def _solve_tree(self) -> Generator[Event | Progress, None, bool]:
         """On a tree the flows are fixed, so one integer program is the whole problem. True if that settled it."""
@@ -130,11 +135,21 @@ class _Search:
         if rng.random() >= self._restart_share():
             choice = self.best.choice if rng.random() < 0.7 or not self.elite else self.elite[rng.integers(len(self.elite))][1]
             return Order(seed, choice, active, restart=False)
-        pool = self.relaxed if rng.random() < 0.7 else self.elite
-        choice = pool[min(rng.geometric(0.5), len(pool)) - 1][1] if pool else self.best.choice
-        if rng.random() < (0.5 if len(choice) <= 40 else 0.15):
+        pool = self.relaxed if self._exploring or rng.random() < 0.7 else self.elite
+        choice = pool[min(rng.geometric(0.7 if self._exploring else 0.45), len(pool)) - 1][1] if pool else self.best.choice
+        if rng.random() < (0.5 if self.small and not sizing.problem.spec.layout else 0.1):
             choice = self._levelled(choice)
         return Order(seed, choice, active, True, float(rng.choice([0.7, 1.2, 2.0, 3.0])), self._worth())
+
+    @property
+    def _agreed(self) -> bool:
+        """Restarts keep finding the same flows."""
+        return len(self.relaxed) == _ELITE and self.relaxed[-1][0] < self.relaxed[0][0] * (1 + 2e-4)
+
+    @property
+    def _exploring(self) -> bool:
+        """Making a design whole costs several restarts, so at first few are, until the flows have had their turn."""
+        return not (self.small or self._agreed) and self.ordered < 0.3 * self.most
 
     def _levelled(self, choice: Ints) -> Ints:
         """A design's smallest pipes cut its loops so firmly that no scaling moves the flows; this evens them out."""
@@ -146,26 +161,31 @@ class _Search:
         return np.where(laid & sizing.allowed[:, usual] & (self.rng.random(len(choice)) < self.rng.uniform(0.4, 1.3)), usual, choice)
 
     def _restart_share(self) -> float:
-        """Restarts give way to walks as they stop finding new flows that are better."""
         if len(self.sizing.network.link_ids) > LARGE_LINKS:
             return 0.0
-        if self.task.split or self.sizing.problem.spec.layout or len(self.sizing.options.members) <= 40:
-            return 1.0 if self.task.split else 0.85
-        agreed = len(self.relaxed) == _ELITE and self.relaxed[-1][0] < self.relaxed[0][0] * (1 + 2e-4)
-        return 0.1 if agreed else 0.7 if self.ordered < 0.55 * self.most else 0.3
+        if self.task.split:
+            return 1.0
+        if self.small or self.sizing.problem.spec.layout:
+            return 0.85
+        return 0.1 if self._agreed else 0.5 if not (self._exploring and self.sizing.options.is_new.any()) else 1.0
 
     def _worth(self) -> float:
+        """The relaxation's cost under which a restart is worth finishing."""
         if self.best.shortfall or not self.relaxed:
             return np.inf
         least = min(self.relaxed[0][0], self.best.total)
         if self.task.split:
             return max(self.best.total, least * 1.003)
-        return least + (self.best.total - least) * (1.0 if len(self.best.choice) <= 40 else 0.5)
+        if self._exploring and self.ordered % 8 != 1 and self.sizing.options.is_new.any():
+            return -np.inf
+        return least + (self.best.total - least) * (1.0 if self.small and not self.sizing.problem.spec.layout else 0.5)
 
     def _receive(self, found: Found) -> Story:
         sizing = self.sizing
         self.received += 1
         if found.relaxed:
+            if self.relaxed and found.relaxed[0] < self.relaxed[0][0] * (1 - 2e-4):
+                self.improved_at = self.received
             self.relaxed = sorted([*self.relaxed, found.relaxed], key=lambda entry: entry[0])[:_ELITE]
         if found.choice is None or (not found.order.restart and (found.choice == found.order.choice).all()):
             return

@@ -1,0 +1,126 @@
+"""The main journeys, in real Chromium."""
+
+import os
+import shutil
+
+import pytest
+from helpers import QUICK, extended, server
+from PIL import Image
+from playwright.sync_api import expect, sync_playwright
+
+import pipeledger as pl
+
+HTML_ID = "<img/src=x/onerror=alert(1)></script>"
+CHROMIUM = os.environ.get("PIPELEDGER_CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
+OFFLINE = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
+
+pytestmark = pytest.mark.skipif(not CHROMIUM and not os.environ.get("CI"), reason="no Chromium on the PATH")
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture
+def page():
+    """Fails the test on any script error, dialog, or request that leaves the machine."""
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=OFFLINE)
+        page, mishaps = browser.new_page(viewport={"width": 1400, "height": 1000}), []
+        page.on("pageerror", mishaps.append)
+        page.on("dialog", lambda dialog: (mishaps.append(dialog.message), dialog.dismiss()))
+        page.on("request", lambda request: request.url.startswith(("http://127.0.0.1", "file:", "data:", "blob:")) or mishaps.append(request.url))
+        yield page
+        browser.close()
+    assert not mishaps
+
+
+@pytest.fixture
+def planned(village):
+    """A plan on a background image, with a work on a pipe whose ID is HTML."""
+    network = village.with_name("network.inp")
+    network.write_text(network.read_text().replace(" P2 ", f" {HTML_ID} "))
+    Image.new("RGB", (8, 8), "tan").save(village.with_name("map.png"))
+    base = pl.plan(extended(village, '[map]\nbackground = "map.png"'), effort=0, name="base")
+    return pl.branch(base, year=2028, pin={HTML_ID: "DN300@2030"}, name="<b>%{x}", **QUICK)
+
+
+def click_on_map(page, where):
+    canvas = page.locator("canvas").last
+    x, y = canvas.evaluate(f"({{ networkMap: map }}) => {where}")
+    canvas.click(position={"x": x, "y": y})
+
+
+def test_from_an_empty_ledger_to_a_plan_and_a_query(page, village):
+    with server() as (_, address):
+        page.goto(address)
+        page.get_by_text("Start a new study").click()
+        page.set_input_files("input[type=file]", [village])
+        page.get_by_text("Upload and check").click()
+        expect(page.get_by_role("alert")).to_contain_text("'network.inp' is not among the files")
+        page.set_input_files("input[type=file]", list(village.parent.iterdir()))
+        page.get_by_text("Upload and check").click()
+        page.get_by_label("Name").fill("first")
+        page.get_by_label("Time limit").fill("2")
+        page.get_by_role("button", name="Start", exact=True).click()
+        expect(page.get_by_role("progressbar")).to_be_visible()
+        expect(page.get_by_role("heading", level=1)).to_have_text("first Meets every limit")
+        with page.expect_download() as download:
+            page.get_by_role("button", name="Export").click()
+        assert download.value.suggested_filename == "first.xlsx"
+
+        page.get_by_role("link", name="SQL").click()
+        page.get_by_label("SQL query").fill("DROP VIEW runs")
+        page.keyboard.press("Control+Enter")
+        expect(page.get_by_role("alert")).to_contain_text("Refused")
+        page.get_by_label("Example").select_option("Spending by year")
+        page.get_by_role("button", name="Run", exact=True).click()
+        expect(page.get_by_role("cell", name="first").first).to_be_visible()
+        with page.expect_download() as download:
+            page.get_by_text("Download CSV").click()
+        assert download.value.path().read_text().startswith("run,year,works,cost")
+        page.goto(f"{address}/#/run/gone")
+        expect(page.get_by_role("alert")).to_contain_text("There is no run 'gone'")
+
+
+def test_exploring_branching_and_comparing(page, planned):
+    with server() as (_, address):
+        page.goto(address)
+        expect(page.locator("#runs ul ul")).to_contain_text(planned.run)
+        expect(page.get_by_text("Showing the network in 2047")).to_be_visible()
+        click_on_map(page, "map.middle(1)")
+        expect(page.locator(".inspector")).to_contain_text(f"{HTML_ID} is replaced in 2030")
+        click_on_map(page, "map.toScreen(map.point(6))")
+        expect(page.locator(".inspector")).to_contain_text("Distance from the source (m)")
+        canvas = page.locator("canvas")
+        assert canvas.evaluate("canvas => canvas.networkMap.image.naturalWidth") == 8
+        before = canvas.evaluate("canvas => canvas.networkMap.view.scale")
+        canvas.press("+")
+        assert canvas.evaluate("canvas => canvas.networkMap.view.scale") > before
+        page.get_by_label("Colour by").select_option("velocity")
+        expect(page.locator(".map + .legend")).to_contain_text("Velocity (m/s)")
+        page.get_by_role("slider", name="Step").press("Home")
+        expect(page.get_by_text("below the limit")).to_be_visible()
+        page.get_by_role("slider", name="Year").fill("8")
+
+        page.get_by_text("Branch from here").click()
+        page.get_by_label("Demand growth").fill("3")
+        page.get_by_label("Name").fill("faster")
+        page.get_by_text("Start the branch").click()
+        expect(page.get_by_role("heading", level=1)).to_contain_text("faster")
+        assert pl.runs().fork_year.iloc[-1] == 2035
+        for run in (planned.run, "faster"):
+            page.get_by_label(f"Compare {run}").check()
+        page.get_by_text("Compare 2 runs").click()
+        expect(page.get_by_role("row", name="demand.growth 0.015 0.03")).to_be_visible()
+        expect(page.locator(".legendtext").first).to_have_text(planned.run)
+        assert not page.locator("main img").count()
+
+
+def test_the_report_stands_alone(page, planned, village):
+    sweep = pl.sweep(village, run=planned, samples=4, fixed=True)
+    page.goto(pl.report("base", sweep, planned, output="report.html").path.resolve().as_uri())
+    for title in ("Bill of quantities", "The reason for each work", "Iterations", "Assumptions", "Least margin of pressure"):
+        expect(page.get_by_role("heading", name=title).first).to_be_visible()
+    expect(page.get_by_text(pl.verify().head)).to_be_visible()
+    expect(page.locator(".chart .ytitle").first).to_have_text("As paid (EUR)")
+    click_on_map(page, "map.middle(1)")
+    expect(page.locator("p.note.controls").last).to_contain_text(f"{HTML_ID} is replaced in 2030")
+    assert not page.locator("main img").count()

@@ -1,0 +1,83 @@
+"""The docs' examples run, and their reference tables are those of the code."""
+
+import json
+import re
+import shlex
+
+import pytest
+import typer
+from helpers import QUICK, ROOT
+from typer.testing import CliRunner
+
+import pipeledger as pl
+from pipeledger.building.schema import BuildingSpec
+from pipeledger.cli import app
+from pipeledger.scenarios.resolve import keys_of
+from pipeledger.scenarios.schema import Spec
+from pipeledger.store.events import TYPES
+from pipeledger.store.views import VIEWS
+
+DOCS = ROOT / "docs"
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", ["tutorial.md", "plumbing.md"])
+def test_the_commands_run_and_print_what_the_page_says(page):
+    sessions = [session for block in blocks(page, "console") for session in block.split("$ pipeledger ")[1:]]
+    assert sessions
+    for session in sessions:
+        line, _, shown = session.partition("\n")
+        result = CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
+        for fragment in shown.split("..."):
+            assert " ".join(fragment.split()) in " ".join(result.stdout.split()), line
+
+
+def test_the_python_example_runs():
+    names = {}
+    exec(blocks("commands.md", "python")[0], names)
+    assert names["plan"].feasible
+
+
+def test_every_sql_recipe_gives_rows(village):
+    plan = pl.plan(village, name="village", **QUICK)
+    pl.branch(plan, year=2035, set={"demand.growth": 0.03}, name="faster")
+    pl.sweep(village, run=plan, samples=3)
+    recipes = blocks("sql.md", "sql")
+    assert len(recipes) >= 8
+    for recipe in recipes:
+        assert len(pl.sql(recipe)), recipe
+
+
+def test_every_command_and_event_is_documented():
+    commands, ledger = ((DOCS / page).read_text(encoding="utf-8") for page in ("commands.md", "ledger.md"))
+    assert all(f"| `{name}" in commands for name in typer.main.get_command(app).commands)
+    assert all(f"`{name}`" in ledger for name in TYPES)
+
+
+def key_table(model):
+    def default(field):
+        return "required" if field.is_required() else "" if field.default in (None, (), {}, "") else f"`{json.dumps(field.default)}`"
+
+    rows = (f"| `{'.'.join(key)}` | {default(field)} | {field.description} |" for key, field in keys_of(model) if field.description)
+    return "\n".join(["| Key | Default | Meaning and unit |", "|---|---|---|", *(row for row in rows if not re.match(r"\| `sweep\.\w+\.", row))])
+
+
+def view_tables():
+    parts = []
+    for view in VIEWS:
+        rows = (f"| `{column.name}` | {column.type} | {column.meaning} |" for column in view.columns)
+        parts.append("\n".join([f"## {view.name}", "", f"{view.meaning[0].upper()}{view.meaning[1:]}.", "", "| Column | Type | Meaning |", "|---|---|---|", *rows]))
+    return "\n\n".join(parts)
+
+
+@pytest.mark.parametrize(("page", "table"), [("study.md", lambda: key_table(Spec)), ("plumbing.md", lambda: key_table(BuildingSpec)), ("views.md", view_tables)])
+def test_reference_tables_are_current(page, table, request):
+    text = (DOCS / page).read_text(encoding="utf-8")
+    current = re.sub(r"(?<=<!-- generated -->\n).*(?=<!-- end -->)", lambda _: table() + "\n", text, flags=re.DOTALL)
+    if request.config.getoption("--update-docs"):
+        (DOCS / page).write_text(current, encoding="utf-8")
+    assert "<!-- generated -->" in text
+    assert current == text or request.config.getoption("--update-docs"), "run pytest tests/test_docs.py --update-docs"
