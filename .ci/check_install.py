@@ -16,8 +16,12 @@ CHECKOUT = Path(__file__).resolve().parent.parent
 with tempfile.TemporaryDirectory(prefix="pipeledger-install-") as scratch:
 
     def run(*words: object) -> str:
-        environment = {key: value for key, value in os.environ.items() if not key.startswith(("PYTHONPATH", "PIPELEDGER"))}
-        return subprocess.run([*map(str, words)], cwd=scratch, env=environment, check=True, stdout=subprocess.PIPE, text=True).stdout
+        environment = {
+            key: value for key, value in os.environ.items() if not key.startswith(("PYTHONPATH", "PIPELEDGER"))
+        }
+        return subprocess.run(
+            [*map(str, words)], cwd=scratch, env=environment, check=True, stdout=subprocess.PIPE, text=True
+        ).stdout
 
     if "--git" in sys.argv:
         source = f"git+{CHECKOUT.as_uri()}"

@@ -17,7 +17,10 @@ if __name__ == "__main__":
     for name in asked.only:
         with scratch() as folder:
             study = building(folder, fixtures=500, storeys=8, side=19, rules=RULES[name])
-            ours, site = measured("plumbing", study, "--ledger", folder / "ledger"), load_site(read_inputs(study), EraRecord())
+            ours, site = (
+                measured("plumbing", study, "--ledger", folder / "ledger"),
+                load_site(read_inputs(study), EraRecord()),
+            )
             one_pass = Router(site)
             list(one_pass.grow())
             others = (Tree(site, parent).sized.cost for parent in (shortest_paths(site), one_pass.parent))

@@ -53,7 +53,9 @@ def measured(*words: object, cores: int | None = None) -> Measured:
     environment = os.environ | ({"PIPELEDGER_CORES": str(cores)} if cores else {})
     with tempfile.TemporaryFile() as output:
         began, peak = time.perf_counter(), 0
-        process = psutil.Popen([sys.executable, "-m", "pipeledger", *map(str, words), "--json"], stdout=output, env=environment)
+        process = psutil.Popen(
+            [sys.executable, "-m", "pipeledger", *map(str, words), "--json"], stdout=output, env=environment
+        )
         while process.poll() is None:
             with suppress(psutil.Error):
                 peak = max(peak, sum(one.memory_info().rss for one in (process, *process.children(recursive=True))))
@@ -66,7 +68,9 @@ def measured(*words: object, cores: int | None = None) -> Measured:
 
 
 def row(*cells: object) -> None:
-    print("| " + " | ".join(f"{cell:,.0f}" if isinstance(cell, float) else str(cell) for cell in cells) + " |", flush=True)
+    print(
+        "| " + " | ".join(f"{cell:,.0f}" if isinstance(cell, float) else str(cell) for cell in cells) + " |", flush=True
+    )
 
 
 def header(*cells: str) -> None:

@@ -16,7 +16,17 @@ from common import arguments, header, row, scratch
 import pipeledger
 from pipeledger.engine.stories import METHODS
 
-THESES = ("two-loop", "bessa", "apucarana", "paranoa", "setor-secundario", "grande-setor", "two-loop-rehab", "nilo-coelho", "morgan-goulter")
+THESES = (
+    "two-loop",
+    "bessa",
+    "apucarana",
+    "paranoa",
+    "setor-secundario",
+    "grande-setor",
+    "two-loop-rehab",
+    "nilo-coelho",
+    "morgan-goulter",
+)
 PUBLIC = ("two-reservoir", "new-york", "hanoi", "pescara", "modena", "balerma", "ky4")
 TIMELINES = (("two-loop-timeline", (None, "dear-money", "no-growth")), ("ky4", (None, "capped")))
 
@@ -32,7 +42,9 @@ def outcome(function: object, study: Path, **options: object) -> str:
         if judge := os.environ.get("PIPELEDGER_JUDGE"):
             works = pipeledger.export(result, folder / "works.csv", ledger=folder / "ledger")
             scenario = ["--scenario", result.scenario] if result.scenario else []
-            verdict = json.loads(subprocess.run([*shlex.split(judge), study, works, *scenario], capture_output=True).stdout)
+            verdict = json.loads(
+                subprocess.run([*shlex.split(judge), study, works, *scenario], capture_output=True).stdout
+            )
             doubt = " (!)" * (verdict["feasible"] != result.feasible or abs(verdict["total"] / result.total - 1) > 1e-5)
     return f"{result.total:,.0f} ({seconds:.1f} s)" + " infeasible" * (not result.feasible) + doubt
 
@@ -41,7 +53,10 @@ def methods(cases: Path) -> None:
     header("Case", *(f"`{method}`" for method in METHODS))
     studies = [(name, cases / name / "study.toml", split) for name in THESES for split in (False, True)]
     for name, study, split in [*studies, ("morgan-goulter, layout", cases / "morgan-goulter" / "layout.toml", False)]:
-        row(name + ", split" * split, *(outcome(pipeledger.design, study, method=m, split=split, time_limit=60) for m in METHODS))
+        row(
+            name + ", split" * split,
+            *(outcome(pipeledger.design, study, method=m, split=split, time_limit=60) for m in METHODS),
+        )
 
 
 def public(cases: Path) -> None:
@@ -54,7 +69,10 @@ def timelines(cases: Path) -> None:
     header("Case", "Reactive", "`plan`")
     for name, scenarios in TIMELINES:
         for scenario in scenarios:
-            plans = (outcome(pipeledger.plan, cases / name / "study.toml", scenario=scenario, policy=p) for p in ("reactive", "optimal"))
+            plans = (
+                outcome(pipeledger.plan, cases / name / "study.toml", scenario=scenario, policy=p)
+                for p in ("reactive", "optimal")
+            )
             row(", ".join(filter(None, (name, scenario))), *plans)
 
 

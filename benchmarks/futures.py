@@ -57,7 +57,9 @@ def sql(_: Path) -> None:
                 writer.start(events.RunStarted(kind="design", study="", inputs={}, eras=[], assumptions={}))
                 for step in range(EVENTS // 4):
                     facts = {"method": "gradient", "kind": "upsize", "changed": [f"P{step % 999}"], "works": []}
-                    writer.append(events.StepTaken(year=2027 + step % 20, step=step, capital=step, cost=step % 97, **facts))
+                    writer.append(
+                        events.StepTaken(year=2027 + step % 20, step=step, capital=step, cost=step % 97, **facts)
+                    )
         files = f"'{folder.as_posix()}/runs/*/*.parquet'"
         counted = "SELECT run, type, year, count(*), max(seq) FROM {} GROUP BY ALL"
         summed = f"SELECT run, year, sum((payload->>'cost')::DOUBLE) FROM {files} WHERE type = 'StepTaken' GROUP BY ALL"

@@ -8,7 +8,19 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra, minimum_spanning_tree
 from scipy.spatial import Delaunay
 
-PVC = {113: 7.2, 127: 9.1, 145: 11.9, 163: 14.8, 181: 18.4, 226: 28.6, 285: 45.4, 362: 76.3, 452: 124.6, 582: 215.9, 760: 380}
+PVC = {
+    113: 7.2,
+    127: 9.1,
+    145: 11.9,
+    163: 14.8,
+    181: 18.4,
+    226: 28.6,
+    285: 45.4,
+    362: 76.3,
+    452: 124.6,
+    582: 215.9,
+    760: 380,
+}
 PEX = {10.6: 0.9, 13.2: 1.2, 16.6: 1.8, 21.2: 2.9, 26.6: 4.7, 33.2: 7.4, 42: 11.6, 50: 16.7, 60: 24.3, 73: 36, 90: 55}
 
 
@@ -38,7 +50,9 @@ def irrigation_district(folder: Path, pipes: int, seed: int = 0) -> Path:
     lines += ["[COORDINATES]", *(f"J{i} {x:.0f} {y:.0f}" for i, (x, y) in enumerate(xy))]
     (folder / "network.inp").write_text("\n".join([*lines, "[OPTIONS]", "Units LPS", "Headloss D-W", "[END]"]))
     _catalog(folder, PVC, 0.0025)
-    (folder / "study.toml").write_text('network = "network.inp"\ncatalog = "catalog.csv"\npipes.role = "new"\nlimits.min_pressure = 20')
+    (folder / "study.toml").write_text(
+        'network = "network.inp"\ncatalog = "catalog.csv"\npipes.role = "new"\nlimits.min_pressure = 20'
+    )
     return folder / "study.toml"
 
 
@@ -48,11 +62,20 @@ def building(folder: Path, fixtures: int, storeys: int, side: int, rules: str = 
     xs, ys = np.cumsum(rng.uniform(1, 3, (2, side)), axis=1).round(2)
     at = {(i, j, k): f"{xs[i]},{ys[j]},{3 * k}" for i, j, k in product(range(side), range(side), range(storeys))}
     shafts = set(product((side // 4, 3 * side // 4), repeat=2))
-    ends = ((here, (i + 1, j, k), (i, j + 1, k), (i, j, k + 1) if (i, j) in shafts else None) for here in at for i, j, k in [here])
+    ends = (
+        (here, (i + 1, j, k), (i, j + 1, k), (i, j, k + 1) if (i, j) in shafts else None)
+        for here in at
+        for i, j, k in [here]
+    )
     rows = [f"Line,1,{at[here]},{at[other]},,," for here, *others in ends for other in others if other in at]
     spots = [at[0, 0, 0], *rng.choice(list(at.values())[1:], fixtures, replace=False)]
-    rows += [f"Point,{flow},,,,,,,{spot}" for spot, flow in zip(spots, [0, *rng.choice([0.1, 0.15, 0.2, 0.25], fixtures)], strict=True)]
-    header = "Name,Linetype Scale," + ",".join(f"{end} {axis}" for end in ("Start", "End", "Position") for axis in "XYZ")
+    rows += [
+        f"Point,{flow},,,,,,,{spot}"
+        for spot, flow in zip(spots, [0, *rng.choice([0.1, 0.15, 0.2, 0.25], fixtures)], strict=True)
+    ]
+    header = "Name,Linetype Scale," + ",".join(
+        f"{end} {axis}" for end in ("Start", "End", "Position") for axis in "XYZ"
+    )
     (folder / "drawing.csv").write_text("\n".join([header, *rows]))
     _catalog(folder, PEX, 0.007)
     (folder / "study.toml").write_text(f'drawing = "drawing.csv"\ncatalog = "catalog.csv"\n[plumbing]\n{rules}')

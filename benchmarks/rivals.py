@@ -35,7 +35,9 @@ class Pipes(Problem):
     def __init__(self, study: Path) -> None:
         self.began, self.trace = time.perf_counter(), Trace()
         self.sizing = Sizing.of(problem_of(study), (), 0, [0])
-        super().__init__(n_var=len(self.sizing.price), n_obj=1, n_ieq_constr=1, xl=1, xu=len(self.sizing.options.list) - 1, vtype=int)
+        super().__init__(
+            n_var=len(self.sizing.price), n_obj=1, n_ieq_constr=1, xl=1, xu=len(self.sizing.options.list) - 1, vtype=int
+        )
 
     def _evaluate(self, genes: np.ndarray, out: dict, *_: object, **__: object) -> None:
         trials = [self.sizing.assess(choice.astype(int)) for choice in genes]
@@ -57,7 +59,9 @@ def searched(study: Path, seed: int) -> Trace:
     with scratch() as ledger:
         began = time.time()
         design(study, seed=seed, time_limit=SECONDS, ledger=ledger)
-        steps = pipeledger.sql("SELECT epoch(time), total FROM steps JOIN events USING (run, seq) WHERE shortfall = 0", ledger=ledger)
+        steps = pipeledger.sql(
+            "SELECT epoch(time), total FROM steps JOIN events USING (run, seq) WHERE shortfall = 0", ledger=ledger
+        )
     return [(moment - began, total) for moment, total in steps.to_numpy()]
 
 
@@ -66,14 +70,29 @@ def best_by(trace: Trace, seconds: float) -> float | str:
 
 
 def versus(cases: Path) -> None:
-    header("Case", "Seed", *(f"GA, {mark} s" for mark in MARKS[2:]), *(f"`search`, {mark} s" for mark in MARKS), "Passes the GA's best at")
+    header(
+        "Case",
+        "Seed",
+        *(f"GA, {mark} s" for mark in MARKS[2:]),
+        *(f"`search`, {mark} s" for mark in MARKS),
+        "Passes the GA's best at",
+    )
     with ProcessPoolExecutor(2) as pool:
         for case in ("hanoi", "modena", "balerma"):
             for seed in range(3):
-                theirs, ours = (job.result() for job in [pool.submit(run, cases / case / "study.toml", seed) for run in (genetic, searched)])
+                theirs, ours = (
+                    job.result()
+                    for job in [pool.submit(run, cases / case / "study.toml", seed) for run in (genetic, searched)]
+                )
                 target = min((cost for _, cost in theirs), default=np.inf)
                 passed = min((moment for moment, cost in ours if cost <= target), default=np.inf)
-                row(case, seed, *(best_by(theirs, mark) for mark in MARKS[2:]), *(best_by(ours, mark) for mark in MARKS), f"{passed:.1f} s")
+                row(
+                    case,
+                    seed,
+                    *(best_by(theirs, mark) for mark in MARKS[2:]),
+                    *(best_by(ours, mark) for mark in MARKS),
+                    f"{passed:.1f} s",
+                )
 
 
 def growth(_: Path) -> None:
@@ -83,7 +102,14 @@ def growth(_: Path) -> None:
             study = irrigation_district(folder, pipes)
             for options in (("gradient",), ("search", "--time-limit", limit)):
                 run = measured("design", study, "--ledger", folder / "ledger", "--method", *options)
-                row(pipes, " ".join(map(str, options)), run.result["total"], run.result["feasible"], run.seconds, run.megabytes)
+                row(
+                    pipes,
+                    " ".join(map(str, options)),
+                    run.result["total"],
+                    run.result["feasible"],
+                    run.seconds,
+                    run.megabytes,
+                )
 
 
 if __name__ == "__main__":

@@ -23,7 +23,12 @@ def screening(cases: Path) -> None:
         began = time.perf_counter()
         *_, last = gradient_steps(sizing, sizing.assess(sizing.cheapest()), Clock(), screen)
         outcomes.append((time.perf_counter() - began, last.after.total))
-        row("screened" if screen else "every option of every pipe", f"{outcomes[-1][0]:.2f}", sizing.hydraulics.solver.solves, last.after.total)
+        row(
+            "screened" if screen else "every option of every pipe",
+            f"{outcomes[-1][0]:.2f}",
+            sizing.hydraulics.solver.solves,
+            last.after.total,
+        )
     print(f"\n{outcomes[0][0] / outcomes[1][0]:.0f} times faster, for {outcomes[1][1] / outcomes[0][1] - 1:+.2%} cost")
 
 
@@ -63,7 +68,10 @@ def start_up(_: Path) -> None:
         subprocess.run([sys.executable, *words], check=True, capture_output=True)
         return time.perf_counter() - began
 
-    helped, imported = (min(seconds(*words) for _ in range(5)) for words in (("-m", "pipeledger", "--help"), ("-c", "import pandas, scipy.sparse")))
+    helped, imported = (
+        min(seconds(*words) for _ in range(5))
+        for words in (("-m", "pipeledger", "--help"), ("-c", "import pandas, scipy.sparse"))
+    )
     print(f"\n`pipeledger --help` takes {helped:.2f} s, {helped / imported:.2f} of importing pandas and SciPy")
 
 

@@ -34,16 +34,22 @@ Set = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Cha
 Seed = Annotated[int, Option(help="The same seed and effort give the same result.")]
 TimeLimit = Annotated[float | None, Option(help="Seconds; the best so far is kept.")]
 Effort = Annotated[float, Option(help="How long to search, as a multiple of the usual.")]
-Extended = Annotated[list[int] | None, Option(metavar="YEAR", help="Also check this year over an extended period; may be repeated.")]
+Extended = Annotated[
+    list[int] | None, Option(metavar="YEAR", help="Also check this year over an extended period; may be repeated.")
+]
 Step = Annotated[int | None, Option(help="A step of the optimisation; 0 is its start.")]
 Year = Annotated[int | None, Option(help="A calendar year.")]
 Output = Annotated[Path, Option("--output", "-o", help="The file to write.")]
-_LEDGER = Annotated[Path | None, Option(help="The ledger's folder. [default: PIPELEDGER_LEDGER, or ./ledger]", show_default=False)]
+_LEDGER = Annotated[
+    Path | None, Option(help="The ledger's folder. [default: PIPELEDGER_LEDGER, or ./ledger]", show_default=False)
+]
 _JSON = Annotated[bool, Option("--json", help="Print JSON.")]
 _RUNS_SHOWN = ["run", "kind", "method", "scenario", "status", "feasible", "total", "parent", "started"]
 
 
-def command(example: str, judged: bool = False, columns: list[str] | None = None) -> Callable[[Callable[..., None]], None]:
+def command(
+    example: str, judged: bool = False, columns: list[str] | None = None
+) -> Callable[[Callable[..., None]], None]:
     """Make a command of a signature and a docstring. If `judged`, an answer that falls short exits with 1."""
 
     def register(declared: Callable[..., None]) -> None:
@@ -53,20 +59,30 @@ def command(example: str, judged: bool = False, columns: list[str] | None = None
             accepted = inspect.signature(function).parameters
             runs = arguments.pop("runs", ())
             try:
-                answer = function(*runs, **{key: value for key, value in arguments.items() if value is not None and key in accepted})
+                answer = function(
+                    *runs, **{key: value for key, value in arguments.items() if value is not None and key in accepted}
+                )
             except KeyboardInterrupt as interrupt:
-                print(f"Interrupted. {str(interrupt) or 'What was committed is kept; `pipeledger runs` shows it.'}", file=sys.stderr)
+                print(
+                    f"Interrupted. {str(interrupt) or 'What was committed is kept; `pipeledger runs` shows it.'}",
+                    file=sys.stderr,
+                )
                 raise typer.Exit(130) from None
             _print(answer, json_output, columns)
             if judged and any(_falls_short(one) for one in (answer if isinstance(answer, list) else [answer])):
                 raise typer.Exit(1)
 
         shared = (("ledger", _LEDGER, None), ("json_output", _JSON, False))
-        extra = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, annotation=kind, default=usual) for name, kind, usual in shared]
+        extra = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, annotation=kind, default=usual)
+            for name, kind, usual in shared
+        ]
         signature = inspect.signature(declared)
         run.__signature__ = signature.replace(parameters=[*signature.parameters.values(), *extra])  # type: ignore[attr-defined]
         run.__annotations__ = declared.__annotations__ | {name: kind for name, kind, _ in shared}
-        app.command(epilog=f"Example: pipeledger {declared.__name__} {example}".strip(), short_help=declared.__doc__)(run)
+        app.command(epilog=f"Example: pipeledger {declared.__name__} {example}".strip(), short_help=declared.__doc__)(
+            run
+        )
 
     return register
 
@@ -149,7 +165,9 @@ def evaluate(
 
 
 @command("town --scenario high-growth", judged=True)
-def replay(run: Run, step: Step = None, year: Year = None, scenario: Scenario = None, set: Set = None, name: Name = None) -> None:
+def replay(
+    run: Run, step: Step = None, year: Year = None, scenario: Scenario = None, set: Set = None, name: Name = None
+) -> None:
     """Show a run at a step or in a year; with --scenario or --set, put its works in that future as a new run."""
 
 
@@ -159,8 +177,12 @@ def branch(
     step: Step = None,
     year: Year = None,
     set: Set = None,
-    forbid: Annotated[list[str] | None, Option(metavar="PIPE", help="No further work on this pipe; may be repeated.")] = None,
-    pin: Annotated[list[str] | None, Option(metavar="PIPE=ITEM[@YEAR]", help="This pipe gets this item; may be repeated.")] = None,
+    forbid: Annotated[
+        list[str] | None, Option(metavar="PIPE", help="No further work on this pipe; may be repeated.")
+    ] = None,
+    pin: Annotated[
+        list[str] | None, Option(metavar="PIPE=ITEM[@YEAR]", help="This pipe gets this item; may be repeated.")
+    ] = None,
     seed: Annotated[int | None, Option(help="By default the parent's.")] = None,
     time_limit: TimeLimit = None,
     effort: Annotated[float | None, Option(help="By default the parent's.")] = None,
@@ -237,7 +259,14 @@ def sweep(
 
 
 @command("house.toml", judged=True)
-def plumbing(study: Study, scenario: Scenario = None, seed: Seed = 0, time_limit: TimeLimit = None, set: Set = None, name: Name = None) -> None:
+def plumbing(
+    study: Study,
+    scenario: Scenario = None,
+    seed: Seed = 0,
+    time_limit: TimeLimit = None,
+    set: Set = None,
+    name: Name = None,
+) -> None:
     """Route and size a building's water supply from a CAD drawing."""
 
 
@@ -245,8 +274,12 @@ def plumbing(study: Study, scenario: Scenario = None, seed: Seed = 0, time_limit
 def serve(
     port: Annotated[int, Option(help="0 takes any free port.")] = 8765,
     host: Annotated[str, Option(help="Any address but loopback needs a token.")] = "127.0.0.1",
-    token: Annotated[str | None, Option(envvar="PIPELEDGER_TOKEN", help="A secret that every request must carry.")] = None,
-    allow_host: Annotated[list[str] | None, Option(help="A name by which others reach this server; may be repeated.")] = None,
+    token: Annotated[
+        str | None, Option(envvar="PIPELEDGER_TOKEN", help="A secret that every request must carry.")
+    ] = None,
+    allow_host: Annotated[
+        list[str] | None, Option(help="A name by which others reach this server; may be repeated.")
+    ] = None,
 ) -> None:
     """Serve the web page and the HTTP API."""
 

@@ -98,7 +98,10 @@ def random_study(folder, seed, us_units=False, darcy=False, loops=3, nodes=9, ro
     flow, length, bore = (448.831 / 28.317, 1 / 0.3048, 1 / 25.4) if us_units else (1, 1, 1)
     ends = [(int(rng.integers(max(i - 3, 0), i)), i) for i in range(1, nodes + 1)]
     ends += [tuple(rng.choice(np.arange(1, nodes + 1), 2, replace=False)) for _ in range(loops)]
-    lines = ["[JUNCTIONS]", *(f"N{i} {rng.uniform(0, 12) * length:.12g} {rng.uniform(2, 9) * flow:.12g}" for i in range(1, nodes + 1))]
+    lines = [
+        "[JUNCTIONS]",
+        *(f"N{i} {rng.uniform(0, 12) * length:.12g} {rng.uniform(2, 9) * flow:.12g}" for i in range(1, nodes + 1)),
+    ]
     lines += ["[RESERVOIRS]", f"N0 {55 * length:.12g}", "[PIPES]"]
     for i, (a, b) in enumerate(ends):
         roughness = rng.uniform(0.1, 2) * length if darcy else rng.uniform(80, 130)
@@ -108,8 +111,13 @@ def random_study(folder, seed, us_units=False, darcy=False, loops=3, nodes=9, ro
     folder.mkdir(exist_ok=True)
     (folder / "network.inp").write_text("\n".join(lines))
     smooth = 0.02 if darcy else 140
-    rows = (f"D{size},PVC,{size},{smooth},{price},{price * 0.55},{smooth}" for size, price in ((100, 50), (150, 75), (200, 110), (250, 155), (300, 210)))
-    (folder / "catalog.csv").write_text("\n".join(["name,material,diameter_mm,roughness,cost_per_m,line_cost_per_m,line_roughness", *rows]))
+    rows = (
+        f"D{size},PVC,{size},{smooth},{price},{price * 0.55},{smooth}"
+        for size, price in ((100, 50), (150, 75), (200, 110), (250, 155), (300, 210))
+    )
+    (folder / "catalog.csv").write_text(
+        "\n".join(["name,material,diameter_mm,roughness,cost_per_m,line_cost_per_m,line_roughness", *rows])
+    )
     (folder / "study.toml").write_text(
         f'network = "network.inp"\ncatalog = "catalog.csv"\n[limits]\nmin_pressure = 25\n'
         f'[pipes]\nrole = "{role}"\nactions = ["line", "replace", "parallel"]\n{study}'

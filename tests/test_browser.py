@@ -12,7 +12,14 @@ import pipeledger as pl
 
 HTML_ID = "<img/src=x/onerror=alert(1)></script>"
 CHROMIUM = os.environ.get("PIPELEDGER_CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
-OFFLINE = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
+OFFLINE = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
 
 pytestmark = pytest.mark.skipif(not CHROMIUM and not os.environ.get("CI"), reason="no Chromium on the PATH")
 expect.set_options(timeout=60_000)
@@ -26,7 +33,12 @@ def page():
         page, mishaps = browser.new_page(viewport={"width": 1400, "height": 1000}), []
         page.on("pageerror", mishaps.append)
         page.on("dialog", lambda dialog: (mishaps.append(dialog.message), dialog.dismiss()))
-        page.on("request", lambda request: request.url.startswith(("http://127.0.0.1", "file:", "data:", "blob:")) or mishaps.append(request.url))
+        page.on(
+            "request",
+            lambda request: (
+                request.url.startswith(("http://127.0.0.1", "file:", "data:", "blob:")) or mishaps.append(request.url)
+            ),
+        )
         yield page
         browser.close()
     assert not mishaps
@@ -117,7 +129,13 @@ def test_exploring_branching_and_comparing(page, planned):
 def test_the_report_stands_alone(page, planned, village):
     sweep = pl.sweep(village, run=planned, samples=4, fixed=True)
     page.goto(pl.report("base", sweep, planned, output="report.html").path.resolve().as_uri())
-    for title in ("Bill of quantities", "The reason for each work", "Iterations", "Assumptions", "Least margin of pressure"):
+    for title in (
+        "Bill of quantities",
+        "The reason for each work",
+        "Iterations",
+        "Assumptions",
+        "Least margin of pressure",
+    ):
         expect(page.get_by_role("heading", name=title).first).to_be_visible()
     expect(page.get_by_text(pl.verify().head)).to_be_visible()
     expect(page.locator(".chart .ytitle").first).to_have_text("As paid (EUR)")

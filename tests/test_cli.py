@@ -16,9 +16,18 @@ COMMANDS = typer.main.get_command(app).commands
 
 
 def test_help_loads_no_numerical_library():
-    loaded = subprocess.run([sys.executable, "-X", "importtime", "-m", "pipeledger", "--help"], capture_output=True, text=True)
+    loaded = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "pipeledger", "--help"], capture_output=True, text=True
+    )
     assert "plumbing" in loaded.stdout
-    assert not {line.split("|")[-1].strip() for line in loaded.stderr.splitlines()} & {"numpy", "scipy", "pandas", "pyarrow", "duckdb", "epanet"}
+    assert not {line.split("|")[-1].strip() for line in loaded.stderr.splitlines()} & {
+        "numpy",
+        "scipy",
+        "pandas",
+        "pyarrow",
+        "duckdb",
+        "epanet",
+    }
 
 
 @pytest.mark.parametrize("name", COMMANDS)
@@ -38,7 +47,9 @@ def test_json_and_exit_codes(village):
     bad = cli("why", "q", "P1")
     assert (bad.returncode, bad.stdout) == (2, "")
     assert bad.stderr.startswith("Error: There is no run 'q'")
-    assert json.loads(cli("sql", "SELECT run, count(*) AS n, sum(1) AS s FROM runs WHERE run = 'p' GROUP BY run", "--json").stdout) == [{"run": "p", "n": 1, "s": 1}]
+    assert json.loads(
+        cli("sql", "SELECT run, count(*) AS n, sum(1) AS s FROM runs WHERE run = 'p' GROUP BY run", "--json").stdout
+    ) == [{"run": "p", "n": 1, "s": 1}]
 
 
 def test_every_answer_prints_with_users_text_as_text(village):
@@ -60,7 +71,9 @@ def test_every_answer_prints_with_users_text_as_text(village):
 @pytest.mark.skipif(sys.platform == "win32", reason="a process cannot be sent Ctrl-C there")
 def test_ctrl_c_keeps_the_best_so_far(monkeypatch):
     monkeypatch.setenv("PIPELEDGER_CORES", "2")
-    process = subprocess.Popen(command("design", case("morgan-goulter"), "--effort", 100, "--json"), stdout=subprocess.PIPE)
+    process = subprocess.Popen(
+        command("design", case("morgan-goulter"), "--effort", 100, "--json"), stdout=subprocess.PIPE
+    )
     wait_for(lambda: count("steps"))
     process.send_signal(signal.SIGINT)
     result = json.loads(process.communicate(timeout=60)[0])

@@ -87,12 +87,19 @@ def test_search_matches_enumeration(tmp_path, seed, loops):
 @pytest.mark.parametrize("method", ["gradient", "search", "lp"])
 def test_groups_cost_factors_and_fixed_pipes(village, method):
     table = beside(village, "pipes.csv", "id,role,group,cost_factor\nP1,fixed,,\nP5,,south,2\nP6,,south,2")
-    works = pl.design(village, method=method, set={"pipes.table": table, "pipes.actions": ["replace"], "limits.min_pressure": 35}, **QUICK).works
+    works = pl.design(
+        village,
+        method=method,
+        set={"pipes.table": table, "pipes.actions": ["replace"], "limits.min_pressure": 35},
+        **QUICK,
+    ).works
     works = works.set_index("pipe")
     assert "P1" not in works.index
     assert works.item.get("P5") == works.item.get("P6")
     prices = {"DN75": 58, "DN100": 70, "DN150": 96, "DN200": 131, "DN250": 178, "DN300": 228}
-    assert list(works.cost) == pytest.approx([prices[w.item] * w.length_m * (2 if w.Index in ("P5", "P6") else 1) for w in works.itertuples()])
+    assert list(works.cost) == pytest.approx(
+        [prices[w.item] * w.length_m * (2 if w.Index in ("P5", "P6") else 1) for w in works.itertuples()]
+    )
 
 
 @pytest.mark.parametrize("method", ["gradient", "search", "lp"])
@@ -107,8 +114,16 @@ def test_one_condition_stands_for_many(village, method):
     assert result.feasible
     assert result.total > pl.design(village, method=method, set={"conditions": []}, **QUICK).total
     for node in range(2, 8):
-        assert pl.evaluate(village, result.works, set={"conditions": [{"extra_demand": {f"J{node}": 15}, "min_pressure": 20}]}).feasible
-    assert_export_gives_record(result, condition=pl.sql("SELECT max(condition) FROM node_states WHERE year = 2047 AND condition LIKE 'fire%' AND run = ?", [result.run]).iloc[0, 0])
+        assert pl.evaluate(
+            village, result.works, set={"conditions": [{"extra_demand": {f"J{node}": 15}, "min_pressure": 20}]}
+        ).feasible
+    assert_export_gives_record(
+        result,
+        condition=pl.sql(
+            "SELECT max(condition) FROM node_states WHERE year = 2047 AND condition LIKE 'fire%' AND run = ?",
+            [result.run],
+        ).iloc[0, 0],
+    )
 
 
 def test_only_the_cases_that_bind_enter_the_optimisation(village):
@@ -121,12 +136,23 @@ def test_only_the_cases_that_bind_enter_the_optimisation(village):
 @pytest.mark.parametrize("method", ["gradient", "search", "granados", "nlp", "lp"])
 def test_limits_on_links_and_pressure_classes(tmp_path, method):
     study = random_study(tmp_path, 5, role="new", darcy=True)
-    rows = (f"D{size}-{rating},{size},0.02,{size * rating / 100},{rating}" for size in (100, 150, 200, 250, 300, 400) for rating in (46, 60))
+    rows = (
+        f"D{size}-{rating},{size},0.02,{size * rating / 100},{rating}"
+        for size in (100, 150, 200, 250, 300, 400)
+        for rating in (46, 60)
+    )
     (tmp_path / "catalog.csv").write_text("\n".join(["name,diameter_mm,roughness,cost_per_m,pressure_class", *rows]))
-    result = pl.design(study, method=method, set={"limits.max_velocity": 1.0, "limits.max_unit_headloss": 6, "pipes.actions": []}, **QUICK)
+    result = pl.design(
+        study,
+        method=method,
+        set={"limits.max_velocity": 1.0, "limits.max_unit_headloss": 6, "pipes.actions": []},
+        **QUICK,
+    )
     assert result.feasible
     assert pl.sql("SELECT max(velocity) FROM pipe_states").iloc[0, 0] <= 1.001
-    weak = pl.sql("SELECT max(pressure) FROM works JOIN pipes USING (pipe) JOIN node_states ON node IN (from_node, to_node) WHERE item LIKE '%-46'")
+    weak = pl.sql(
+        "SELECT max(pressure) FROM works JOIN pipes USING (pipe) JOIN node_states ON node IN (from_node, to_node) WHERE item LIKE '%-46'"
+    )
     assert weak.iloc[0, 0] <= 46.001
 
 
@@ -219,7 +245,11 @@ def test_layout_omits_pipes_and_keeps_the_paths(method):
 
 @pytest.mark.parametrize(
     ("method", "name", "study"),
-    [("granados", "morgan-goulter", "study"), ("nlp", "two-loop-rehab", "study"), ("gradient", "morgan-goulter", "layout")],
+    [
+        ("granados", "morgan-goulter", "study"),
+        ("nlp", "two-loop-rehab", "study"),
+        ("gradient", "morgan-goulter", "layout"),
+    ],
 )
 def test_a_method_that_does_not_suit_names_one_that_does(method, name, study, ledger):
     assert "search" in refusal(pl.design, case(name, study), method=method)

@@ -59,21 +59,56 @@ def test_every_command_and_event_is_documented():
 
 def key_table(model):
     def default(field):
-        return "required" if field.is_required() else "" if field.default in (None, (), {}, "") else f"`{json.dumps(field.default)}`"
+        return (
+            "required"
+            if field.is_required()
+            else ""
+            if field.default in (None, (), {}, "")
+            else f"`{json.dumps(field.default)}`"
+        )
 
-    rows = (f"| `{'.'.join(key)}` | {default(field)} | {field.description} |" for key, field in keys_of(model) if field.description)
-    return "\n".join(["| Key | Default | Meaning and unit |", "|---|---|---|", *(row for row in rows if not re.match(r"\| `sweep\.\w+\.", row))])
+    rows = (
+        f"| `{'.'.join(key)}` | {default(field)} | {field.description} |"
+        for key, field in keys_of(model)
+        if field.description
+    )
+    return "\n".join(
+        [
+            "| Key | Default | Meaning and unit |",
+            "|---|---|---|",
+            *(row for row in rows if not re.match(r"\| `sweep\.\w+\.", row)),
+        ]
+    )
 
 
 def view_tables():
     parts = []
     for view in VIEWS:
         rows = (f"| `{column.name}` | {column.type} | {column.meaning} |" for column in view.columns)
-        parts.append("\n".join([f"## {view.name}", "", f"{view.meaning[0].upper()}{view.meaning[1:]}.", "", "| Column | Type | Meaning |", "|---|---|---|", *rows]))
+        parts.append(
+            "\n".join(
+                [
+                    f"## {view.name}",
+                    "",
+                    f"{view.meaning[0].upper()}{view.meaning[1:]}.",
+                    "",
+                    "| Column | Type | Meaning |",
+                    "|---|---|---|",
+                    *rows,
+                ]
+            )
+        )
     return "\n\n".join(parts)
 
 
-@pytest.mark.parametrize(("page", "table"), [("study.md", lambda: key_table(Spec)), ("plumbing.md", lambda: key_table(BuildingSpec)), ("views.md", view_tables)])
+@pytest.mark.parametrize(
+    ("page", "table"),
+    [
+        ("study.md", lambda: key_table(Spec)),
+        ("plumbing.md", lambda: key_table(BuildingSpec)),
+        ("views.md", view_tables),
+    ],
+)
 def test_reference_tables_are_current(page, table, request):
     text = (DOCS / page).read_text(encoding="utf-8")
     current = re.sub(r"(?<=<!-- generated -->\n).*(?=<!-- end -->)", lambda _: table() + "\n", text, flags=re.DOTALL)

@@ -23,7 +23,13 @@ def test_a_moved_ledger_answers_without_its_study(base, village, ledger, tmp_pat
     moved = shutil.move(ledger, tmp_path / "elsewhere")
     work = base.works.iloc[0]
     text = pl.why("base", work["pipe"], ledger=moved).text
-    for expected in (f"in {work.year}", f"for {work.cost:,.0f} EUR", "Without it, J", "A year later is too late", "next best choice"):
+    for expected in (
+        f"in {work.year}",
+        f"for {work.cost:,.0f} EUR",
+        "Without it, J",
+        "A year later is too late",
+        "next best choice",
+    ):
         assert expected in text
     assert pl.sql("SELECT sum(present_value) FROM works", ledger=moved).iloc[0, 0] == pytest.approx(base.capital)
     assert pl.replay("base", step=base.steps, ledger=moved).capital == pytest.approx(base.capital)
@@ -33,7 +39,11 @@ def test_a_moved_ledger_answers_without_its_study(base, village, ledger, tmp_pat
 def test_the_evidence_is_what_evaluating_the_change_gives(base, village):
     evidence = pl.sql("SELECT * FROM evidence ORDER BY year").iloc[0]
     failure = pl.evaluate(village, base.works[base.works["pipe"] != evidence["pipe"]]).failures[0]
-    assert (failure.year, failure.places[0], failure.shortfall) == (evidence.without_year, evidence.without_at, pytest.approx(evidence.without_shortfall))
+    assert (failure.year, failure.places[0], failure.shortfall) == (
+        evidence.without_year,
+        evidence.without_at,
+        pytest.approx(evidence.without_shortfall),
+    )
 
 
 def test_why_a_pipe_was_left_alone(base):
@@ -50,7 +60,9 @@ def test_a_replay_equals_the_live_state_at_every_step(tmp_path, seed):
     assert len(live) == result.steps > 0
     for number, step in enumerate(live, 1):
         state = pl.replay(result, step=number)
-        assert sorted(zip(state.works["pipe"], state.works.item, strict=True)) == sorted((f"P{w.pipe}", w.item) for w in sizing.works(step.after.choice))
+        assert sorted(zip(state.works["pipe"], state.works.item, strict=True)) == sorted(
+            (f"P{w.pipe}", w.item) for w in sizing.works(step.after.choice)
+        )
         assert state.nodes.pressure.to_numpy() == pytest.approx(step.after.states[0].pressure, abs=1e-3)
 
 
@@ -80,7 +92,9 @@ def test_a_design_branches_at_a_step(method):
     child = pl.branch(parent, step=parent.steps // 2)
     assert child.feasible
     assert child.total <= parent.total + 1e-6
-    assert list(pl.sql("SELECT step FROM steps WHERE run = ? ORDER BY seq", [child.run]).step) == list(range(1, child.steps + 1))
+    assert list(pl.sql("SELECT step FROM steps WHERE run = ? ORDER BY seq", [child.run]).step) == list(
+        range(1, child.steps + 1)
+    )
 
 
 def test_forbid_and_pin_are_inherited(base):
@@ -103,7 +117,10 @@ def test_a_fixed_plan_in_another_future_says_when_it_fails(base):
 
 
 def test_compare_shows_assumptions_fork_works_and_regret(base, village):
-    estate, late = pl.plan(village, scenario="new-estate", name="estate", **QUICK), pl.branch(base, year=2036, set={"demand.growth": 0.04}, name="late")
+    estate, late = (
+        pl.plan(village, scenario="new-estate", name="estate", **QUICK),
+        pl.branch(base, year=2036, set={"demand.growth": 0.04}, name="late"),
+    )
     comparison = pl.compare(base, estate, late)
     assert set(comparison.assumptions.key) == {"demand.developments", "demand.growth"}
     assert "fork in 2036" in comparison.forks[0]

@@ -89,7 +89,9 @@ def test_a_full_disk_at_every_step_of_a_commit(tmp_path, monkeypatch):
 
 def test_a_kill_at_every_step_of_a_commit(tmp_path):
     for dying in range(100):
-        done = subprocess.run([sys.executable, "-c", DYING_WRITER, tmp_path / str(dying), str(dying)], capture_output=True, text=True)
+        done = subprocess.run(
+            [sys.executable, "-c", DYING_WRITER, tmp_path / str(dying), str(dying)], capture_output=True, text=True
+        )
         assert done.returncode in (0, 9), done.stderr
         assert_old_or_new(tmp_path / str(dying), len(done.stdout.split()))
         if done.returncode == 0:
@@ -99,7 +101,10 @@ def test_a_kill_at_every_step_of_a_commit(tmp_path):
 
 def test_writers_and_readers_at_once_and_one_winner_for_a_name():
     words = ("design", case("paranoa"), "--method", "gradient", "--name")
-    processes = [subprocess.Popen(command(*words, name), stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) for name in "aab"]
+    processes = [
+        subprocess.Popen(command(*words, name), stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+        for name in "aab"
+    ]
     seen = []
     wait_for(lambda: seen.append(count("events")) or all(process.poll() is not None for process in processes))
     assert seen == sorted(seen)
@@ -231,7 +236,9 @@ def test_every_view_has_its_declared_columns_even_when_empty(ledger):
     Ledger(ledger, create=True)
     for view in VIEWS:
         described = pl.sql(f"DESCRIBE {view.name}")
-        assert list(zip(described.column_name, described.column_type, strict=True)) == [column[:2] for column in view.columns]
+        assert list(zip(described.column_name, described.column_type, strict=True)) == [
+            column[:2] for column in view.columns
+        ]
 
 
 def test_plain_duckdb_reads_the_files(files, ledger):
@@ -258,6 +265,8 @@ def test_a_ledger_of_format_1_opens_whole(ledger):
     assert dict(zip(pl.runs().run, pl.runs().total, strict=True)) == pytest.approx(expected["totals"])
     for view, (rows, columns) in expected["views"].items():
         assert len(pl.sql(f"SELECT {', '.join(f'{json.dumps(column)}' for column in columns)} FROM {view}")) == rows
-    assert {type(row.event).__name__ for run in pl.runs().run for row in Ledger(ledger).history(run)} >= set(expected["types"])
+    assert {type(row.event).__name__ for run in pl.runs().run for row in Ledger(ledger).history(run)} >= set(
+        expected["types"]
+    )
     assert "Without it" in pl.why("plan", pl.replay("plan").works["pipe"][0]).text
     assert pl.branch("branch", year=2031, effort=0).feasible

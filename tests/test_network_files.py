@@ -15,12 +15,28 @@ from pipeledger.scenarios.inputs import packaged_network
 
 CLEAN = (INPUTS / "clean.inp").read_text()
 AS_CLEAN = [
-    *("cp1252-comments", "cp1252-ids", "utf8-ids", "utf8-bom", "utf16", "quoted-ids", "long-id", "v23-saved", "v23-pcv"),
+    *(
+        "cp1252-comments",
+        "cp1252-ids",
+        "utf8-ids",
+        "utf8-bom",
+        "utf16",
+        "quoted-ids",
+        "long-id",
+        "v23-saved",
+        "v23-pcv",
+    ),
     *("v23-leakage-empty", "v23-backflow", "no-units", "demand-categories", "demand-multiplier", "default-pattern"),
     *("duration-off-step", "statistic-average", "short-pipe-lines", "cv-pipe", "comments-tags", "no-coordinates"),
     *("clock-24h-noon", "rule-clocktime"),
 ]
-NOTICED = {"decimal-comma": "decimal comma", "demands-multiply": "MULTIPLY", "default-pattern-missing": "OLD", "orphan-node": "J8", "island": "J8, J9"}
+NOTICED = {
+    "decimal-comma": "decimal comma",
+    "demands-multiply": "MULTIPLY",
+    "default-pattern-missing": "OLD",
+    "orphan-node": "J8",
+    "island": "J8, J9",
+}
 
 
 def on(name):
@@ -44,7 +60,9 @@ def test_gives_the_clean_result(name, clean_total):
     assert NOTICED[name] in " ".join(result.notices) if name in NOTICED else not result.notices
 
 
-@pytest.mark.parametrize(("name", "pipe"), [("cp1252-ids", "Ligação9"), ("long-id", "RAMAL_NORTE_MONTANTE.RAMAL_NORTE_JUSANTE.1")])
+@pytest.mark.parametrize(
+    ("name", "pipe"), [("cp1252-ids", "Ligação9"), ("long-id", "RAMAL_NORTE_MONTANTE.RAMAL_NORTE_JUSANTE.1")]
+)
 def test_ids_come_back_as_typed(name, pipe):
     pl.design(INPUTS / "study.toml", method="gradient", **on(name))
     assert pipe in set(pl.sql("SELECT pipe FROM pipe_states")["pipe"])
@@ -84,7 +102,12 @@ def test_a_power_pump_in_si_units_gives_its_true_head():
 def test_all_errors_are_listed_at_once(tmp_path):
     broken = CLEAN.replace("P3  J2  J3  450", "P3  J2  J33  -450").replace("J6  52", "J5  nan")
     message = refusal(checked, broken, tmp_path)
-    for expected in ("line 21: there is no node 'J33'", "line 21: -450 must be above zero", "'J5' is already on line 10", "'nan'"):
+    for expected in (
+        "line 21: there is no node 'J33'",
+        "line 21: -450 must be above zero",
+        "'J5' is already on line 10",
+        "'nan'",
+    ):
         assert expected in message
 
 
@@ -110,7 +133,9 @@ def test_millimetres_read_as_inches_are_refused(tmp_path):
 
 def test_too_many_links_are_refused():
     pipes = "".join(f"X{i} J1 J2 1 100 100\n" for i in range(200_001))
-    assert "limit of 200,000" in refusal(read_network, "big.inp", CLEAN.replace("[PIPES]\n", "[PIPES]\n" + pipes).encode())
+    assert "limit of 200,000" in refusal(
+        read_network, "big.inp", CLEAN.replace("[PIPES]\n", "[PIPES]\n" + pipes).encode()
+    )
 
 
 def test_accented_folders(tmp_path, clean_total):
@@ -149,22 +174,36 @@ def test_wntr_models_go_in_and_come_out():
     model, _ = simulated(INPUTS / "clean.inp")
     model.get_link("P2").diameter = 0.1
     result = pl.design(INPUTS / "study.toml", network=model, method="gradient")
-    assert pl.to_wntr(result).get_link("P2").diameter == pytest.approx(result.works.set_index("pipe").diameter_mm["P2"] / 1000)
+    assert pl.to_wntr(result).get_link("P2").diameter == pytest.approx(
+        result.works.set_index("pipe").diameter_mm["P2"] / 1000
+    )
 
 
 @pytest.mark.parametrize("formula", ["H-W", "D-W", "C-M"])
 @pytest.mark.parametrize("demand", [0.003, 0.02, 1.0])
 def test_head_loss_is_epanets(formula, demand):
-    network = read_network("n.inp", (INPUTS / ("clean.inp" if formula == "H-W" else "dw-roughness.inp")).read_bytes().replace(b"D-W", formula.encode()))
+    network = read_network(
+        "n.inp",
+        (INPUTS / ("clean.inp" if formula == "H-W" else "dw-roughness.inp"))
+        .read_bytes()
+        .replace(b"D-W", formula.encode()),
+    )
     solution = Solver(network).solve(Pipework.of(network, network.roughness), Loading(0, np.full(8, demand)))
-    ours = HeadLoss(formula, network.viscosity).per_metre(solution.flow, network.diameter_mm, network.roughness) * network.length
+    ours = (
+        HeadLoss(formula, network.viscosity).per_metre(solution.flow, network.diameter_mm, network.roughness)
+        * network.length
+    )
     assert ours == pytest.approx(np.abs(solution.head[network.start] - solution.head[network.end]), rel=1e-4, abs=1e-8)
 
 
 @pytest.mark.parametrize("name", ["Net3", "ky10"])
 def test_sensitivities_match_solving_again_with_pumps_and_valves(name):
     network = read_network(name, packaged_network(name, ""))
-    solver, pipework, loading = Solver(network), Pipework.of(network, network.roughness), Loading(0, np.ones(len(network.node_ids)))
+    solver, pipework, loading = (
+        Solver(network),
+        Pipework.of(network, network.roughness),
+        Loading(0, np.ones(len(network.node_ids))),
+    )
     before = solver.solve(pipework, loading, cold=True)
     drop = (before.head[network.start] - before.head[network.end]) * (network.is_pipe & ~before.closed)
     pipes = np.argsort(-np.abs(drop))[:5]

@@ -48,7 +48,10 @@ def test_money_and_crews_are_kept_to(settings, column, most):
 
 def test_carry_over_saves_up_for_a_dear_work():
     poor = {"horizon.budget": 20_000}
-    without, saving = pl.plan(case(TIMELINE), set=poor, **QUICK), pl.plan(case(TIMELINE), set=poor | {"horizon.carry_over": True}, **QUICK)
+    without, saving = (
+        pl.plan(case(TIMELINE), set=poor, **QUICK),
+        pl.plan(case(TIMELINE), set=poor | {"horizon.carry_over": True}, **QUICK),
+    )
     assert (without.feasible, saving.feasible) == (False, True)
     assert without.years.spending.max() <= 20_000
     assert f"short in {without.first_failure}" in without.problems[0]
@@ -96,7 +99,9 @@ def test_ageing_laws(village, law, expected):
 
 
 def test_bursts_alone_make_replacement_pay_at_the_textbook_age(tmp_path):
-    (tmp_path / "n.inp").write_text("[JUNCTIONS]\nJ 0 1\n[RESERVOIRS]\nR 50\n[PIPES]\nP R J 1000 100 100\n[OPTIONS]\nUnits LPS")
+    (tmp_path / "n.inp").write_text(
+        "[JUNCTIONS]\nJ 0 1\n[RESERVOIRS]\nR 50\n[PIPES]\nP R J 1000 100 100\n[OPTIONS]\nUnits LPS"
+    )
     (tmp_path / "c.csv").write_text("name,material,diameter_mm,roughness,cost_per_m\nD,PE,100,140,50")
     (tmp_path / "s.toml").write_text(
         'network = "n.inp"\ncatalog = "c.csv"\nlimits.min_pressure = 10\npipes = { install_year = 1930, material = "iron" }\n'
@@ -169,21 +174,38 @@ def test_resilience_is_todinis_as_wntr_computes_it():
 
     result = pl.design(case("two-loop"), method="gradient")
     model, run = simulated(pl.export(result, "out.inp"))
-    theirs = wntr.metrics.todini_index(run.node["head"], run.node["pressure"], run.node["demand"], run.link["flowrate"], model, 30)
+    theirs = wntr.metrics.todini_index(
+        run.node["head"], run.node["pressure"], run.node["demand"], run.link["flowrate"], model, 30
+    )
     assert result.years.resilience[0] == pytest.approx(theirs.iloc[0], abs=1e-3)
 
 
 def test_a_new_pipe_is_laid_when_its_development_comes(village):
     network = village.with_name("network.inp")
-    network.write_text(network.read_text().replace("[RESERVOIRS]", " J8 50 0\n[RESERVOIRS]").replace("[PATTERNS]", " P10 J4 J8 300 1 140\n[PATTERNS]"))
+    network.write_text(
+        network.read_text()
+        .replace("[RESERVOIRS]", " J8 50 0\n[RESERVOIRS]")
+        .replace("[PATTERNS]", " P10 J4 J8 300 1 140\n[PATTERNS]")
+    )
     table = beside(village, "pipes.csv", "id,role,install_year\nP10,new,2033")
-    result = pl.plan(village, set={"pipes.table": table, "demand.developments": [{"node": "J8", "flow": 9, "year": 2033}]}, **QUICK)
+    result = pl.plan(
+        village, set={"pipes.table": table, "demand.developments": [{"node": "J8", "flow": 9, "year": 2033}]}, **QUICK
+    )
     assert result.feasible
     assert result.works.set_index("pipe").year["P10"] == 2033
 
 
 def test_evaluate_lists_all_that_is_wrong_with_the_works(village):
-    works = beside(village, "works.csv", "year,pipe,action,item,length_m\n2099,P1,replace,DN300,\n2030,P2,parallel,DN100,\n2030,P3,replace,DN9,\n2030,P4,line,,900")
+    works = beside(
+        village,
+        "works.csv",
+        "year,pipe,action,item,length_m\n2099,P1,replace,DN300,\n2030,P2,parallel,DN100,\n2030,P3,replace,DN9,\n2030,P4,line,,900",
+    )
     message = refusal(pl.evaluate, village, works)
-    for expected in ("line 2: 2099", "line 3: pipe 'P2' is existing", "line 4: there is no item 'DN9'", "line 5: pipe 'P4' is 500.00 m long"):
+    for expected in (
+        "line 2: 2099",
+        "line 3: pipe 'P2' is existing",
+        "line 4: there is no item 'DN9'",
+        "line 5: pipe 'P4' is 500.00 m long",
+    ):
         assert expected in message

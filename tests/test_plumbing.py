@@ -54,11 +54,15 @@ def rows_of(study):
 def test_the_published_buildings_from_csv_and_dxf(name, study, cost):
     document = ezdxf.new(units=4)
     for row in rows_of(case(name, study)):
-        ends = {end: [1000 * float(row[f"{end} {axis}"] or 0) for axis in "XYZ"] for end in ("Start", "End", "Position")}
+        ends = {
+            end: [1000 * float(row[f"{end} {axis}"] or 0) for axis in "XYZ"] for end in ("Start", "End", "Position")
+        }
         if row["Name"] == "Line":
             document.modelspace().add_line(ends["Start"], ends["End"])
         else:
-            document.modelspace().add_point(ends["Position"]).dxf.unprotected_set("ltscale", float(row["Linetype Scale"]))
+            document.modelspace().add_point(ends["Position"]).dxf.unprotected_set(
+                "ltscale", float(row["Linetype Scale"])
+            )
     document.saveas("same.dxf")
     for settings in ({}, {"drawing": "same.dxf"}):
         result = pl.plumbing(case(name, study), set=settings)
@@ -73,7 +77,10 @@ def test_the_curve_has_the_published_ends():
 
 
 def test_an_old_workbook_in_portuguese_with_decimal_commas():
-    book, names = xlwt.Workbook(), {"Start": "Início", "End": "Fim", "Position": "Posição", "Linetype Scale": "Escala do tipo de linha"}
+    book, names = (
+        xlwt.Workbook(),
+        {"Start": "Início", "End": "Fim", "Position": "Posição", "Linetype Scale": "Escala do tipo de linha"},
+    )
     sheet, rows = book.add_sheet("Resumo"), rows_of(case("building-tree"))
     for column, title in enumerate(rows[0]):
         sheet.write(0, column, next((title.replace(a, b) for a, b in names.items() if a in title), title))
@@ -106,7 +113,12 @@ def test_blocks_polylines_layers_and_storeys(tmp_path):
 
 
 def test_the_longest_fixture_name_wins():
-    assert [fixture_flow(name, {}) for name in ("A-WC_FLUSH_VALVE", "wc", "Hose tap 20mm", "Bathroom")] == [1.5, 0.1, 0.45, None]
+    assert [fixture_flow(name, {}) for name in ("A-WC_FLUSH_VALVE", "wc", "Hose tap 20mm", "Bathroom")] == [
+        1.5,
+        0.1,
+        0.45,
+        None,
+    ]
 
 
 LINE = [((0, 0, 0), (5, 0, 0))]
@@ -138,17 +150,26 @@ def test_small_meshes_match_exhaustive_enumeration(tmp_path, seed):
     site, least = load_site(read_inputs(study), EraRecord()), np.inf
     for routes in itertools.chain.from_iterable(itertools.combinations(range(12), count) for count in range(3, 9)):
         tree = Tree.of_routes(site, set(routes))
-        if len(tree.routes) == len(routes) and tree.fixtures.all() and tree.serves.sum() == 3 and not tree.sized.shortfall:
+        if (
+            len(tree.routes) == len(routes)
+            and tree.fixtures.all()
+            and tree.serves.sum() == 3
+            and not tree.sized.shortfall
+        ):
             least = min(least, tree.sized.cost)
     assert pl.plumbing(study).total == pytest.approx(least)
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_sizing_for_pressure_matches_trying_every_size(tmp_path, seed):
-    site = load_site(read_inputs(random_mesh(tmp_path, seed, 2, 3, "min_velocity = 0.01\nsupply_pressure = 5.4")), EraRecord())
+    site = load_site(
+        read_inputs(random_mesh(tmp_path, seed, 2, 3, "min_velocity = 0.01\nsupply_pressure = 5.4")), EraRecord()
+    )
     tree = Tree(site, shortest_paths(site))
     every = (np.array(items) for items in itertools.product(*map(np.flatnonzero, tree.offered(True))))
-    assert tree.sized.cost == pytest.approx(min(tree.cost(items) for items in every if tree.needed_pressure(items) <= 5.401))
+    assert tree.sized.cost == pytest.approx(
+        min(tree.cost(items) for items in every if tree.needed_pressure(items) <= 5.401)
+    )
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -158,7 +179,9 @@ def test_a_large_mesh_beats_one_pass_and_shortest_paths(tmp_path, seed):
     one_pass = Router(site)
     assert len(list(one_pass.grow())) <= 30
     assert (one_pass.parent[site.fixtures > 0] != OUTSIDE).all()
-    assert pl.plumbing(study).total < min(Tree(site, parent).sized.cost for parent in (one_pass.parent, shortest_paths(site)))
+    assert pl.plumbing(study).total < min(
+        Tree(site, parent).sized.cost for parent in (one_pass.parent, shortest_paths(site))
+    )
 
 
 def test_the_ledgers_commands_work_on_a_building():

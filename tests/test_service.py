@@ -21,7 +21,10 @@ def client():
 
 def upload(client, study, *without):
     names = [study.name, *(path.name for path in study.parent.iterdir() if path.suffix != ".toml")]
-    return client.post("/api/studies", files=[("files", (name, (study.parent / name).read_bytes())) for name in names if name not in without])
+    return client.post(
+        "/api/studies",
+        files=[("files", (name, (study.parent / name).read_bytes())) for name in names if name not in without],
+    )
 
 
 def start(client, **order):
@@ -48,7 +51,9 @@ def test_from_upload_to_export(client, village):
     assert [ended(client, job)["status"] for job in queued] == ["finished", "finished", "failed"]
     assert "does not suit" in client.get(queued[2]).json()["error"]
     run = client.get("/api/runs/a%20b%3F").json()
-    assert "is too late" in client.get("/api/runs/a%20b%3F/why", params={"pipe": run["works"][0]["pipe"]}).json()["text"]
+    assert (
+        "is too late" in client.get("/api/runs/a%20b%3F/why", params={"pipe": run["works"][0]["pipe"]}).json()["text"]
+    )
     assert client.get("/api/runs/b/state", params={"year": 2030}).json()["state"]["year"] == 2030
     assert client.get("/api/runs/b/node", params={"node": "J7"}).json()["routes"][0]["nodes"][0] == "R1"
     assert client.get("/api/compare", params={"run": ["a b?", "b"]}).json()["forks"]
@@ -93,14 +98,19 @@ def test_an_upload_can_name_only_its_own_files(client, village, name, monkeypatc
     assert (response.status_code, "not among the files" in response.text) == (400, True)
 
 
-@pytest.mark.parametrize("settings", [{"catalog": "village/catalog.csv"}, {"pipes": {"table": "secret.csv"}}, ['"catalog"=x/../secret.csv']])
+@pytest.mark.parametrize(
+    "settings", [{"catalog": "village/catalog.csv"}, {"pipes": {"table": "secret.csv"}}, ['"catalog"=x/../secret.csv']]
+)
 def test_a_job_cannot_name_a_file_on_the_server(client, village, settings):
     pl.plan(village, effort=0, name="p")
     for order in ({"kind": "branch", "run": "p"}, {"kind": "plan", "study_of": "p"}):
         assert client.post("/api/jobs", json=order | {"set": settings}).status_code == 400
 
 
-@pytest.mark.parametrize("headers", [{"Host": "evil.example"}, {"Origin": "http://evil.example"}, {"Origin": "http://127.0.0.1:1"}, {"Origin": "null"}])
+@pytest.mark.parametrize(
+    "headers",
+    [{"Host": "evil.example"}, {"Origin": "http://evil.example"}, {"Origin": "http://127.0.0.1:1"}, {"Origin": "null"}],
+)
 def test_a_foreign_host_or_origin_is_refused(client, headers):
     assert client.get("/api/runs", headers=headers).status_code == 403
     assert client.get("/api/runs", headers={"Origin": "http://127.0.0.1:8765"}).json() == []
@@ -108,13 +118,20 @@ def test_a_foreign_host_or_origin_is_refused(client, headers):
 
 def test_any_other_address_needs_a_token():
     assert "needs a token" in refusal(create_app, host="0.0.0.0")
-    with TestClient(create_app(host="0.0.0.0", token=TOKEN, allow_host=["plans.example"]), base_url="http://plans.example") as client:
+    with TestClient(
+        create_app(host="0.0.0.0", token=TOKEN, allow_host=["plans.example"]), base_url="http://plans.example"
+    ) as client:
         assert [client.get(path).status_code for path in ("/", "/api/runs", "/?token=wrong")] == [401] * 3
         assert client.get("/api/runs", headers={"Authorization": f"Bearer {TOKEN}"}).status_code == 200
         assert client.get(f"/?token={TOKEN}").status_code == client.get("/api/runs").status_code == 200
 
 
 def test_requests_have_a_size_limit(client, village, monkeypatch):
-    assert client.post("/api/sql", content=iter([bytes(2**20)] * 2), headers={"Content-Type": "application/json"}).status_code == 413
+    assert (
+        client.post(
+            "/api/sql", content=iter([bytes(2**20)] * 2), headers={"Content-Type": "application/json"}
+        ).status_code
+        == 413
+    )
     monkeypatch.setattr(guard, "MOST_UPLOAD_BYTES", 100)
     assert upload(client, village).status_code == 413

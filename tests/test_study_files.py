@@ -34,11 +34,21 @@ def workbook(*rows):
     [
         b"name,diameter_mm,roughness,cost_per_m\nDN100,108.4,145,47.09\nDN600,619.6,130,1640.3",
         b'NAME, Diameter (mm), Roughness, Cost per m\r\nDN600, 619.6, 130, "$1,640.30"\r\n,,,\r\nDN100, 108.4, 145, $47.09\r\n',
-        "Tabela de preços;;;\n\nNome;Diâmetro (mm);Rugosidade;Preço (R$/m)\nDN100;108,4;145;R$ 47,09\nDN600;619,6;130;R$ 1.640,30".encode("cp1252"),
-        "sep=;\nNombre;Diámetro interior;Rugosidad;Coste (€/m)\nDN100;108,4;145;47,09 €\nDN600;619,6;130;1\xa0640,3 €".encode("utf-8-sig"),
+        "Tabela de preços;;;\n\nNome;Diâmetro (mm);Rugosidade;Preço (R$/m)\nDN100;108,4;145;R$ 47,09\nDN600;619,6;130;R$ 1.640,30".encode(
+            "cp1252"
+        ),
+        "sep=;\nNombre;Diámetro interior;Rugosidad;Coste (€/m)\nDN100;108,4;145;47,09 €\nDN600;619,6;130;1\xa0640,3 €".encode(
+            "utf-8-sig"
+        ),
         "designação\tdiâmetro\tC\tcusto\nDN100\t108,4\t145\t47,09\nDN600\t619,6\t130\t1640,3".encode("utf-16"),
         "Nome;Diâmetro;Rugosidade;Preço\nDN100;108,4;145;47,09\nDN600;619,6;130;1640,3".encode("cp850"),
-        workbook(["Price list"], [], ["Name", "Diameter", "Roughness", "Cost"], CLEAN[0], ["DN600", "619,6", 130, "R$ 1.640,30"]),
+        workbook(
+            ["Price list"],
+            [],
+            ["Name", "Diameter", "Roughness", "Cost"],
+            CLEAN[0],
+            ["DN600", "619,6", 130, "R$ 1.640,30"],
+        ),
     ],
     ids=["clean", "us", "brazil", "spain", "utf16", "dos", "xlsx"],
 )
@@ -62,7 +72,11 @@ def test_a_truly_ambiguous_value_names_its_cell():
 
 def test_ids_that_look_like_numbers_stay_text():
     rows = [["007", 100, 140, 1], ["1E3", 150, 140, 2], [12, 200, 140, 3]]
-    assert [item[0] for item in catalog(workbook(["name", "diameter", "roughness", "cost"], *rows))] == ["007", "1E3", "12"]
+    assert [item[0] for item in catalog(workbook(["name", "diameter", "roughness", "cost"], *rows))] == [
+        "007",
+        "1E3",
+        "12",
+    ]
 
 
 def test_all_of_a_tables_errors_are_listed():
@@ -79,8 +93,12 @@ def test_a_workbook_that_unpacks_too_large_is_refused():
 
 
 def test_values_may_carry_units(village):
-    spec = problem_of(village, **{"limits.min_pressure": "40 psi", "demand.growth": "2,5 %", "limits.max_velocity": "5 ft/s"}).spec
-    assert (spec.limits.min_pressure, spec.demand.growth, spec.limits.max_velocity) == pytest.approx((28.12, 0.025, 1.524), abs=0.005)
+    spec = problem_of(
+        village, **{"limits.min_pressure": "40 psi", "demand.growth": "2,5 %", "limits.max_velocity": "5 ft/s"}
+    ).spec
+    assert (spec.limits.min_pressure, spec.demand.growth, spec.limits.max_velocity) == pytest.approx(
+        (28.12, 0.025, 1.524), abs=0.005
+    )
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "cp1252", "utf-16"])
@@ -110,10 +128,19 @@ def test_a_bad_study_gets_line_and_remedy(village, old, new, expected):
 
 
 def test_unknown_ids_in_tables_and_conditions_are_listed_together(village):
-    pipes, nodes = beside(village, "pipes.csv", "id,role\nP77,fixed\nP1,old"), beside(village, "nodes.csv", "nó,isento\nj7,sim")
+    pipes, nodes = (
+        beside(village, "pipes.csv", "id,role\nP77,fixed\nP1,old"),
+        beside(village, "nodes.csv", "nó,isento\nj7,sim"),
+    )
     extended(village, '[[conditions]]\nextra_demand = { J70 = 5 }\nclosed = ["P0"]')
     message = refusal(pl.check, village, set={"pipes.table": pipes, "limits.table": nodes})
-    for expected in ("no pipe 'P77'", "role 'old'", "no node 'j7' in network.inp. Did you mean 'J7'?", "no node 'J70'", "no pipe 'P0'"):
+    for expected in (
+        "no pipe 'P77'",
+        "role 'old'",
+        "no node 'j7' in network.inp. Did you mean 'J7'?",
+        "no node 'J70'",
+        "no pipe 'P0'",
+    ):
         assert expected in message
 
 

@@ -14,7 +14,9 @@ def base(village):
 
 
 def test_a_grid_replans_each_future(village, base):
-    result = pl.sweep(village, run=base, set={"sweep": {"growth": [0.0, 0.015, 0.03], "ageing": [1], "interest": [0.06, 0.1]}})
+    result = pl.sweep(
+        village, run=base, set={"sweep": {"growth": [0.0, 0.015, 0.03], "ageing": [1], "interest": [0.06, 0.1]}}
+    )
     futures = result.futures
     assert len(futures) == 6
     assert list(futures.first_failure.isna()) == [True] * 4 + [False] * 2
@@ -54,11 +56,21 @@ def cluster(tmp_path):
     distributed = pytest.importorskip("distributed")
     (folder := tmp_path / "cluster").mkdir()
     dask = [sys.executable, "-m", "dask"]
-    place = ["--scheduler-file", "scheduler.json", "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    place = [
+        "--scheduler-file",
+        "scheduler.json",
+        "--host",
+        "127.0.0.1",
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+    ]
     quiet = {"cwd": folder, "stderr": subprocess.DEVNULL}
     processes = [subprocess.Popen([*dask, "scheduler", "--port", "0", *place], **quiet)]
     try:
-        processes += [subprocess.Popen([*dask, "worker", "--nthreads", "1", "--no-nanny", *place], **quiet) for _ in range(2)]
+        processes += [
+            subprocess.Popen([*dask, "worker", "--nthreads", "1", "--no-nanny", *place], **quiet) for _ in range(2)
+        ]
         with distributed.Client(scheduler_file=str(folder / "scheduler.json"), timeout=60) as client:
             client.wait_for_workers(2, timeout=60)
             address = client.scheduler.address

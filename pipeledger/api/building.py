@@ -28,10 +28,22 @@ def plumbing(
     progress: Watcher = True,
 ) -> BuildingResult:
     """The cheapest layout and sizes of a building's water supply that meet the regulation."""
-    recorder, era = Recorder(ledger, name, time_limit, progress), EraRecord(scenario=scenario, overrides=parse_overrides(set))
+    recorder, era = (
+        Recorder(ledger, name, time_limit, progress),
+        EraRecord(scenario=scenario, overrides=parse_overrides(set)),
+    )
     inputs = with_files(inputs_of(study), era.overrides, None if isinstance(study, Inputs) else Path())
     site = load_site(inputs, era)
-    started = start_event("plumbing", inputs, site.spec, {"seed": check_seed(seed)}, method="plumbing", eras=[era], scenario=scenario, notices=site.notices)
+    started = start_event(
+        "plumbing",
+        inputs,
+        site.spec,
+        {"seed": check_seed(seed)},
+        method="plumbing",
+        eras=[era],
+        scenario=scenario,
+        notices=site.notices,
+    )
     history = recorder.record(started, inputs, plumbing_story(site, seed, recorder.clock))
     segments = pd.DataFrame(history.segments[-1].rows)
     return BuildingResult(
@@ -39,5 +51,7 @@ def plumbing(
         worst_loss=max((row["total_loss_m"] for row in history.segments[-1].rows), default=0.0),
         segments=segments,
         quantities=frames.quantities_frame(history.works),
-        curve=frames.curve_frame(history)[["step", "head", "investment"]].set_axis(["step", "worst_loss", "cost"], axis=1),
+        curve=frames.curve_frame(history)[["step", "head", "investment"]].set_axis(
+            ["step", "worst_loss", "cost"], axis=1
+        ),
     )

@@ -57,7 +57,9 @@ def inp_of(network: Any) -> bytes:
         path = Path(scratch) / "model.inp"
         wntr.network.write_inpfile(network, str(path), units=network.options.hydraulic.inpfile_units)
         # WNTR heads the file with the time, which would make each copy of one model a different input.
-        return b"".join(line for line in path.read_bytes().splitlines(True) if not line.startswith((b"; Created", b"; Filename")))
+        return b"".join(
+            line for line in path.read_bytes().splitlines(True) if not line.startswith((b"; Created", b"; Filename"))
+        )
 
 
 def fingerprint(path: Path) -> str:
@@ -68,12 +70,17 @@ def fingerprint(path: Path) -> str:
 def write_output(ledger: Ledger, path: Path, data: bytes) -> Path:
     """Write a whole file or none, and never over an input of any run or inside the ledger's own folders."""
     try:
-        inside = path.resolve().is_relative_to(ledger.path.resolve()) and path.resolve().relative_to(ledger.path.resolve()).parts[:1]
+        inside = (
+            path.resolve().is_relative_to(ledger.path.resolve())
+            and path.resolve().relative_to(ledger.path.resolve()).parts[:1]
+        )
         if inside and inside[0] in ("runs", "inputs", "seals", "locks", "ledger.json"):
             raise InputError(f"{path} is inside the ledger. Choose a place outside it.")
         if path.is_file():
             stored = (ledger.path / "inputs" / hashlib.sha256(path.read_bytes()).hexdigest()).exists()
-            if stored or any(fingerprint(path) in stream.started.settings.get("places", ()) for stream in ledger.streams()):
+            if stored or any(
+                fingerprint(path) in stream.started.settings.get("places", ()) for stream in ledger.streams()
+            ):
                 raise InputError(f"{path} is an input of a run, and is never overwritten. Choose another name.")
         path.parent.mkdir(parents=True, exist_ok=True)
         temporary = temporary_name(path.parent)
@@ -83,5 +90,7 @@ def write_output(ledger: Ledger, path: Path, data: bytes) -> Path:
         finally:
             temporary.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"{path} cannot be written ({error.strerror or error}). Close it elsewhere, or choose another place.") from None
+        raise InputError(
+            f"{path} cannot be written ({error.strerror or error}). Close it elsewhere, or choose another place."
+        ) from None
     return path

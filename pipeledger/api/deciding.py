@@ -26,8 +26,12 @@ from pipeledger.store.history import History
 from pipeledger.store.rows import row_of
 
 
-def problem_of(study: StudyLike, network: Any, scenario: str | None, settings: Settings, extended_period: Sequence[int] = ()) -> Problem:
-    overrides = parse_overrides(settings) | ({"limits.extended_period": list(extended_period)} if extended_period else {})
+def problem_of(
+    study: StudyLike, network: Any, scenario: str | None, settings: Settings, extended_period: Sequence[int] = ()
+) -> Problem:
+    overrides = parse_overrides(settings) | (
+        {"limits.extended_period": list(extended_period)} if extended_period else {}
+    )
     inputs = with_files(inputs_of(study, network), overrides, None if isinstance(study, Inputs) else Path())
     return build_problem(Recipe(inputs, (EraRecord(scenario=scenario, overrides=overrides),)))
 
@@ -39,7 +43,10 @@ def check(study: StudyLike, *, scenario: str | None = None, set: Settings = (), 
     if problem.assets.is_new.any():
         problem.notices.append("New pipes are checked at the largest size in the catalog.")
     widest = max((i for i, option in enumerate(options.list) if option.action == "new"), default=0)
-    laid = [options.work(pipe, widest, int(problem.laid_in[pipe]))._replace(cost=0.0) for pipe in problem.assets.is_new.nonzero()[0].tolist()]
+    laid = [
+        options.work(pipe, widest, int(problem.laid_in[pipe]))._replace(cost=0.0)
+        for pipe in problem.assets.is_new.nonzero()[0].tolist()
+    ]
     story = assess(problem, laid, explain=False)
     events = (started_on(problem, "check", {}), *(item for item in story if not isinstance(item, Progress)))
     history = History.of("", (row_of(event, "", 0, "", "") for event in events))
@@ -117,7 +124,10 @@ def evaluate(
     progress: Watcher = True,
 ) -> Result:
     """Price and check the planner's own works, given as a table or a DataFrame."""
-    recorder, problem = Recorder(ledger, name, None, progress), problem_of(study, network, scenario, set, extended_period)
+    recorder, problem = (
+        Recorder(ledger, name, None, progress),
+        problem_of(study, network, scenario, set, extended_period),
+    )
     inputs = problem.recipe.inputs
     if isinstance(works, pd.DataFrame):
         file, data, paths = "works", csv_bytes(works), inputs.paths
@@ -153,11 +163,26 @@ def branch(
     recipe = replace(recipe, inputs=with_files(recipe.inputs, overrides, Path()))
     pins = [f"{pipe}={item}" for pipe, item in pin.items()] if isinstance(pin, Mapping) else _listed(pin)
     problem, fork, fork_seq, method = branch_of(recipe, parent, step, year, overrides, _listed(forbid), pins)
-    seed, effort = settings.get("seed", 0) if seed is None else seed, settings.get("effort", 1.0) if effort is None else effort
-    request = _request(method, method in METHODS and settings.get("split", False), seed, effort, settings.get("screening"))
+    seed, effort = (
+        settings.get("seed", 0) if seed is None else seed,
+        settings.get("effort", 1.0) if effort is None else effort,
+    )
+    request = _request(
+        method, method in METHODS and settings.get("split", False), seed, effort, settings.get("screening")
+    )
     place = {"fork_year": year} if year is not None else {"fork_step": fork.steps}
-    started = started_on(problem, "branch", asdict(request) | {"time_limit": time_limit}, method=method, parent=parent.name, fork_seq=fork_seq, **place)
-    return Result(**result_fields(recorder.record(started, recipe.inputs, decide(problem, request, recorder.clock, fork))))
+    started = started_on(
+        problem,
+        "branch",
+        asdict(request) | {"time_limit": time_limit},
+        method=method,
+        parent=parent.name,
+        fork_seq=fork_seq,
+        **place,
+    )
+    return Result(
+        **result_fields(recorder.record(started, recipe.inputs, decide(problem, request, recorder.clock, fork)))
+    )
 
 
 def _listed(names: Sequence[str]) -> list[str]:
@@ -172,5 +197,9 @@ def _request(method: str, split: bool, seed: int, effort: float, screening: bool
 
 
 def _decided(kind: str, problem: Problem, request: Request, recorder: Recorder) -> Result:
-    started = started_on(problem, kind, asdict(request) | {"time_limit": recorder.clock.allowed or None}, method=request.method)
-    return Result(**result_fields(recorder.record(started, problem.recipe.inputs, decide(problem, request, recorder.clock))))
+    started = started_on(
+        problem, kind, asdict(request) | {"time_limit": recorder.clock.allowed or None}, method=request.method
+    )
+    return Result(
+        **result_fields(recorder.record(started, problem.recipe.inputs, decide(problem, request, recorder.clock)))
+    )

@@ -55,7 +55,9 @@ def replay(
             year = history.started.start_year + history.started.years
         if year is not None:
             return state_in_year(history, year)
-        return state_at_step(store, history, step if step is not None else history.trail[-1].step if history.trail else 0)
+        return state_at_step(
+            store, history, step if step is not None else history.trail[-1].step if history.trail else 0
+        )
     recipe = recorded_recipe(store, history)
     if scenario is None:
         eras = tuple(era.model_copy(update={"overrides": era.overrides | overrides}) for era in recipe.eras)
@@ -63,9 +65,15 @@ def replay(
         eras = (EraRecord(scenario=scenario, overrides=recipe.eras[0].overrides | overrides),)
     problem = build_problem(replace(recipe, inputs=with_files(recipe.inputs, overrides, Path()), eras=eras))
     records = history.works if step is None else history.works_at(history.check_step(step))
-    works = recorded_works(problem, (w for w in records if year is None or w.year <= history.check_year(year)), reprice=True)
+    works = recorded_works(
+        problem, (w for w in records if year is None or w.year <= history.check_year(year)), reprice=True
+    )
     started = started_on(problem, "replay", {}, parent=history.name)
-    return Result(**result_fields(Recorder(ledger, name, None, progress).record(started, problem.recipe.inputs, assess(problem, works))))
+    return Result(
+        **result_fields(
+            Recorder(ledger, name, None, progress).record(started, problem.recipe.inputs, assess(problem, works))
+        )
+    )
 
 
 def sweep(
@@ -90,7 +98,14 @@ def sweep(
     check_seed(seed)
     recorder, problem = Recorder(ledger, name, None, progress), problem_of(study, network, scenario, set)
     wanted, inputs, store = draws(problem, samples, seed), problem.recipe.inputs, open_ledger(ledger, create=True)
-    asked = [digests_of(inputs.files), problem.recipe.eras[0].model_dump(mode="json"), len(wanted), seed, fixed, run and name_of(run)]
+    asked = [
+        digests_of(inputs.files),
+        problem.recipe.eras[0].model_dump(mode="json"),
+        len(wanted),
+        seed,
+        fixed,
+        run and name_of(run),
+    ]
     question = hashlib.sha256(json.dumps(asked, sort_keys=True).encode()).hexdigest()
     if earlier := _unfinished(store, question, name):
         recorder.name, run = earlier.name, earlier.started.parent
@@ -99,16 +114,29 @@ def sweep(
     if scheduler:
         check_cluster(scheduler)
     if run is None:
-        run = plan(study, scenario=scenario, set=set, network=network, seed=seed, effort=_REFERENCE_EFFORT, ledger=ledger, progress=progress)
+        run = plan(
+            study,
+            scenario=scenario,
+            set=set,
+            network=network,
+            seed=seed,
+            effort=_REFERENCE_EFFORT,
+            ledger=ledger,
+            progress=progress,
+        )
         if cast(Result, run).stopped:
             raise KeyboardInterrupt
     reference = history_of(store, run)
     explorer = Explorer(problem, recorded_works(problem, reference.works, reprice=True), seed, not fixed)
     settings = {"seed": seed, "samples": len(wanted), "fixed": fixed, "question": question}
     story = _sweep_story(explorer, wanted, earlier, scheduler, recorder.clock)
-    history = recorder.record(started_on(problem, "sweep", settings, parent=reference.name), inputs, story, resume=bool(earlier))
+    history = recorder.record(
+        started_on(problem, "sweep", settings, parent=reference.name), inputs, story, resume=bool(earlier)
+    )
     if not history.finished:
-        raise KeyboardInterrupt(f"'{history.name}' has {len(history.futures):,} of {len(wanted):,} futures. Run the same sweep again to resume it.")
+        raise KeyboardInterrupt(
+            f"'{history.name}' has {len(history.futures):,} of {len(wanted):,} futures. Run the same sweep again to resume it."
+        )
     return SweepResult(**result_fields(history), **sweep_fields(history))
 
 
@@ -120,10 +148,14 @@ def _unfinished(store: Ledger, question: str, name: str | None) -> History | Non
     return None
 
 
-def _sweep_story(explorer: Explorer, wanted: list[Draw], earlier: History | None, scheduler: str | None, clock: Clock) -> Story:
+def _sweep_story(
+    explorer: Explorer, wanted: list[Draw], earlier: History | None, scheduler: str | None, clock: Clock
+) -> Story:
     *own_future, ending = (item for item in assess(explorer.problem, explorer.works) if not isinstance(item, Progress))
     done = {future.future for future in earlier.futures} if earlier else frozenset[int]()
     yield from itertools.islice(own_future, len(earlier.rows) - 1 if earlier else 0, None)
-    yield from sweep_futures(explorer, [draw for draw in wanted if draw.future not in done], len(done), scheduler, clock)
+    yield from sweep_futures(
+        explorer, [draw for draw in wanted if draw.future not in done], len(done), scheduler, clock
+    )
     if not clock.expired:
         yield ending

@@ -24,7 +24,9 @@ from pipeledger.text import decode
 # Solving needs SciPy and EPANET, which take longer to import than most answers take, so those imports wait.
 
 
-def sql(query: str, parameters: Sequence[Any] = (), *, time_limit: float = SECONDS, ledger: PathLike | None = None) -> pd.DataFrame:
+def sql(
+    query: str, parameters: Sequence[Any] = (), *, time_limit: float = SECONDS, ledger: PathLike | None = None
+) -> pd.DataFrame:
     """One SELECT over the ledger's views, with `?` for each parameter."""
     return frame_of(run_query(open_ledger(ledger), query, parameters, time_limit))
 
@@ -34,8 +36,14 @@ def frame_of(table: pa.Table) -> pd.DataFrame:
     for i, kind in enumerate(table.schema.types):
         if pa.types.is_decimal(kind):
             with suppress(pa.ArrowInvalid):
-                table = table.set_column(i, table.column_names[i], table.column(i).cast(pa.float64() if kind.scale else pa.int64()))
-    whole = {kind: pd.Int64Dtype() for kind, column in zip(table.schema.types, table.columns, strict=True) if pa.types.is_integer(kind) and column.null_count}
+                table = table.set_column(
+                    i, table.column_names[i], table.column(i).cast(pa.float64() if kind.scale else pa.int64())
+                )
+    whole = {
+        kind: pd.Int64Dtype()
+        for kind, column in zip(table.schema.types, table.columns, strict=True)
+        if pa.types.is_integer(kind) and column.null_count
+    }
     return table.to_pandas(types_mapper=whole.get)
 
 
@@ -56,7 +64,10 @@ def why(run: Any, pipe: str, *, ledger: PathLike | None = None) -> Explanation:
 
 def explanation(history: History, pipe: str) -> Explanation:
     text, steps = "\n".join(explain(history, pipe)), touching(history, pipe)
-    changes = [(s.step, s.kind, work_phrase([w for w in s.works if w.pipe == pipe]) or "no work", s.node, s.note) for s in steps]
+    changes = [
+        (s.step, s.kind, work_phrase([w for w in s.works if w.pipe == pipe]) or "no work", s.node, s.note)
+        for s in steps
+    ]
     return Explanation(
         run=history.name,
         pipe=pipe,
@@ -121,7 +132,12 @@ def report(*runs: Any, output: PathLike, ledger: PathLike | None = None) -> Writ
     if Path(output).suffix.lower() not in (".html", ".htm") or not runs:
         raise InputError(f"{output}: a report is of at least one run, and its name ends in .html.")
     store = open_ledger(ledger)
-    return Written(write_output(store, Path(output), report_html(store, [history_of(store, run) for run in names_of(runs)]).encode()), [])
+    return Written(
+        write_output(
+            store, Path(output), report_html(store, [history_of(store, run) for run in names_of(runs)]).encode()
+        ),
+        [],
+    )
 
 
 def to_wntr(run: Any, *, year: int | None = None, condition: str | None = None, ledger: PathLike | None = None) -> Any:

@@ -140,7 +140,12 @@ def _reporter(watcher: Watcher, run: str) -> Iterator[Callable[[Progress], bool 
         from rich import progress as bars
         from rich.console import Console
 
-        columns = (bars.TextColumn("{task.description}", markup=False), bars.BarColumn(), bars.TaskProgressColumn(), bars.TimeElapsedColumn())
+        columns = (
+            bars.TextColumn("{task.description}", markup=False),
+            bars.BarColumn(),
+            bars.TaskProgressColumn(),
+            bars.TimeElapsedColumn(),
+        )
         with bars.Progress(*columns, console=Console(stderr=True), transient=True) as display:
             task = display.add_task(run, total=None)
 

@@ -57,8 +57,14 @@ def _relative(path: Path, folder: Path) -> str:
 def _example(name: str, study: str) -> dict[str, bytes]:
     folders = {folder.name: folder for folder in files("pipeledger").joinpath("examples").iterdir() if folder.is_dir()}
     if name not in folders:
-        raise InputError(f"There is no example '{name}'.{suggestion(name, folders)} There are: {', '.join(sorted(folders))}.")
-    return {study if file.name == "study.toml" else file.name: file.read_bytes() for file in folders[name].iterdir() if file.is_file()}
+        raise InputError(
+            f"There is no example '{name}'.{suggestion(name, folders)} There are: {', '.join(sorted(folders))}."
+        )
+    return {
+        study if file.name == "study.toml" else file.name: file.read_bytes()
+        for file in folders[name].iterdir()
+        if file.is_file()
+    }
 
 
 def _write(study: Path, contents: dict[str, bytes], notices: list[str]) -> Written:

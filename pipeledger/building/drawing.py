@@ -24,7 +24,9 @@ _COLUMNS = (
     Column("count", "contagem, total, cantidad, recuento", PLAIN),
     Column("linetype scale", "escala tipo linha, escala tipo linea, ltscale", PLAIN),
     *(
-        Column(f"{end} {axis}", ", ".join(f"{word} {axis}" for word in words.split(", ")), PLAIN, axis != "z", True, True)
+        Column(
+            f"{end} {axis}", ", ".join(f"{word} {axis}" for word in words.split(", ")), PLAIN, axis != "z", True, True
+        )
         for end, words in _ENDS.items()
         for axis in "xyz"
     ),
@@ -73,8 +75,14 @@ def read_drawing(name: str, data: bytes, rules: Plumbing, faults: Faults) -> Dra
     def raised(at: XYZ, layer: str) -> XYZ:
         return at[0], at[1], at[2] + levels.get(layer.casefold(), 0.0)
 
-    drawing.lines = [Line(raised(a, layer), raised(b, layer), layer, place) for a, b, layer, place in drawing.lines if _among(layer, rules.route_layers)]
-    drawing.points = [p._replace(at=raised(p.at, p.layer)) for p in drawing.points if _among(p.layer, rules.fixture_layers)]
+    drawing.lines = [
+        Line(raised(a, layer), raised(b, layer), layer, place)
+        for a, b, layer, place in drawing.lines
+        if _among(layer, rules.route_layers)
+    ]
+    drawing.points = [
+        p._replace(at=raised(p.at, p.layer)) for p in drawing.points if _among(p.layer, rules.fixture_layers)
+    ]
     return drawing
 
 
@@ -100,18 +108,28 @@ def _extraction(name: str, data: bytes, rules: Plumbing, faults: Faults) -> Draw
         return None if x is None or y is None else (x, y, z or 0.0)
 
     for row in read_table(name, data, _COLUMNS, faults, drawing.notices):
-        start, end, at, layer, kind = point(row, "start"), point(row, "end"), point(row, "position"), row["layer"] or "", row["name"] or ""
+        start, end, at, layer, kind = (
+            point(row, "start"),
+            point(row, "end"),
+            point(row, "position"),
+            row["layer"] or "",
+            row["name"] or "",
+        )
         block = None if kind.casefold() in ("", "point", "ponto", "punto") else kind
         if start and end:
             drawing.lines.append(Line(start, end, layer, row.place))
         elif at and (flow := _flow(block, layer, row["linetype scale"], rules)) is not None:
             drawing.points += [Point(at, flow, layer, row.place)] * int(min(row["count"] or 1, 1000))
         elif at and block is None:
-            faults.add(row.place, "this point has no flow. Give it a linetype scale, or a layer named after its fixture.")
+            faults.add(
+                row.place, "this point has no flow. Give it a linetype scale, or a layer named after its fixture."
+            )
         else:
             skipped.add(kind or "unnamed")
     if skipped:
-        drawing.notices.append(f"{name}: ignored, as neither a line nor a known fixture: {listed(sorted(skipped))}. Explode polylines first.")
+        drawing.notices.append(
+            f"{name}: ignored, as neither a line nor a known fixture: {listed(sorted(skipped))}. Explode polylines first."
+        )
     return drawing
 
 
@@ -133,25 +151,35 @@ class _Dxf:
         except InputError:
             raise
         except Exception as error:  # ezdxf raises a dozen unrelated types on a damaged file
-            raise InputError(f"{self.drawing.name}: this DXF cannot be read ({error}). Save it again from CAD.") from None
+            raise InputError(
+                f"{self.drawing.name}: this DXF cannot be read ({error}). Save it again from CAD."
+            ) from None
         if self._unknown:
-            self.drawing.notices.append(f"{self.drawing.name}: these blocks are not known as fixtures, so only what is in them counts: {listed(sorted(self._unknown))}. plumbing.fixtures can name them.")
+            self.drawing.notices.append(
+                f"{self.drawing.name}: these blocks are not known as fixtures, so only what is in them counts: {listed(sorted(self._unknown))}. plumbing.fixtures can name them."
+            )
         return self.drawing
 
     def _take(self, entities: Iterable[Any], outer_layer: str | None, depth: int) -> None:
         for entity in entities:
             self._seen += 1
             if self._seen + len(self.drawing.lines) > 5 * MOST_SEGMENTS or depth > _DEEPEST_BLOCK:
-                raise InputError(f"{self.drawing.name}: over the limit of {5 * MOST_SEGMENTS:,} entities, or of blocks {_DEEPEST_BLOCK} deep. Save the routes and fixtures alone.")
+                raise InputError(
+                    f"{self.drawing.name}: over the limit of {5 * MOST_SEGMENTS:,} entities, or of blocks {_DEEPEST_BLOCK} deep. Save the routes and fixtures alone."
+                )
             kind, layer = entity.dxftype(), entity.dxf.get("layer", "0")
             layer = outer_layer or layer if layer == "0" else layer
             place, scale = f"{self.drawing.name}, layer {layer}", entity.dxf.get("ltscale", 1.0)
             if kind == "POINT" and layer.casefold() != "defpoints":
-                self.drawing.points.append(Point(entity.dxf.location.xyz, _flow(None, layer, scale, self.rules) or 0.0, layer, place))
+                self.drawing.points.append(
+                    Point(entity.dxf.location.xyz, _flow(None, layer, scale, self.rules) or 0.0, layer, place)
+                )
             elif kind == "INSERT":
                 for copy in entity.multi_insert() if entity.mcount > 1 else [entity]:
                     self._take_block(copy, layer, _flow(entity.dxf.name, layer, scale, self.rules), place, depth)
-            elif kind in ("LINE", "LWPOLYLINE", "ARC") or (kind == "POLYLINE" and (entity.is_2d_polyline or entity.is_3d_polyline)):
+            elif kind in ("LINE", "LWPOLYLINE", "ARC") or (
+                kind == "POLYLINE" and (entity.is_2d_polyline or entity.is_3d_polyline)
+            ):
                 self.drawing.lines += [Line(a, b, layer, place) for a, b in pairwise(self._corners(entity))]
 
     def _take_block(self, insert: Any, layer: str, flow: float | None, place: str, depth: int) -> None:

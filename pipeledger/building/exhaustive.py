@@ -26,8 +26,12 @@ class Exhaustive:
         self.complete = False
         self._effort = 0
         self._parent = [0] + [OUTSIDE] * (len(site.flow) - 1)
-        self._fixtures = sorted((np.flatnonzero(site.fixtures[1:]) + 1).tolist(), key=lambda n: -np.abs(site.xyz[n] - site.xyz[0]).sum())
-        self._lengths = [{other: float(site.length[route]) for other, route in beside.items()} for beside in site.beside]
+        self._fixtures = sorted(
+            (np.flatnonzero(site.fixtures[1:]) + 1).tolist(), key=lambda n: -np.abs(site.xyz[n] - site.xyz[0]).sum()
+        )
+        self._lengths = [
+            {other: float(site.length[route]) for other, route in beside.items()} for beside in site.beside
+        ]
         self._least_price, self._summed = float(site.sizes.price.min()), [0.0] * len(site.flow)
         self._prices: dict[float, float] = {}
 

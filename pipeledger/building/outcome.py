@@ -45,12 +45,17 @@ class Outcome:
         self.loss, self.total_loss = tree.losses[pipes, items], tree.total_losses(items)
         self.velocity = self.site.sizes.velocity(tree.flow)[pipes, items]
         self.pressure = np.full(len(self.site.flow), np.nan)
-        self.pressure[0], self.pressure[tree.nodes] = self.supply, self.supply - self.total_loss - self.site.rise[tree.nodes]
+        self.pressure[0], self.pressure[tree.nodes] = (
+            self.supply,
+            self.supply - self.total_loss - self.site.rise[tree.nodes],
+        )
         self.margin = np.where(self.site.fixtures > 0, self.pressure - self.rules.min_pressure, np.nan)
 
     @classmethod
     def of_works(cls, site: Site, works: Sequence[ev.WorkRecord]) -> "Outcome":
-        routes, items = ({name: i for i, name in enumerate(names)} for names in (site.route_ids, [i.name for i in site.sizes.items]))
+        routes, items = (
+            {name: i for i, name in enumerate(names)} for names in (site.route_ids, [i.name for i in site.sizes.items])
+        )
         chosen = {routes[work.pipe]: items[work.item or ""] for work in works}
         tree = Tree.of_routes(site, set(chosen))
         return cls(tree, np.array([chosen[route] for route in tree.routes.tolist()], dtype=int))
@@ -63,7 +68,12 @@ class Outcome:
             self._failure("cut_off", has_fixture & np.isnan(self.pressure), site.named),
             self._failure("min_pressure", np.nan_to_num(-self.margin), site.named),
             self._failure("max_static_pressure", static, site.named),
-            self._failure("max_velocity", self.velocity - rules.max_velocity, lambda pipe: site.route_ids[self.tree.routes[pipe]], "m/s"),
+            self._failure(
+                "max_velocity",
+                self.velocity - rules.max_velocity,
+                lambda pipe: site.route_ids[self.tree.routes[pipe]],
+                "m/s",
+            ),
         )
         return [failure for failure in found if failure]
 
@@ -90,7 +100,10 @@ class Outcome:
 
     def events(self, proven_optimal: bool, stopped: str | None) -> Iterator[ev.Event]:
         site, tree, cost = self.site, self.tree, self.tree.cost(self.items)
-        works = [work_record(site, route, item) for route, item in zip(tree.routes.tolist(), self.items.tolist(), strict=True)]
+        works = [
+            work_record(site, route, item)
+            for route, item in zip(tree.routes.tolist(), self.items.tolist(), strict=True)
+        ]
         yield from (ev.WorkBuilt(year=0, work=work, present_value=work.cost, order_year=0) for work in works)
         yield self.state()
         worst = int(np.nanargmin(self.margin))
@@ -128,7 +141,13 @@ class Outcome:
             "cost": work.cost,
         }
         ends = {"from_node": self.site.node_ids[tree.parent[node]], "to_node": self.site.node_ids[node]}
-        head = {"pipe": work.pipe, **ends, "length_m": work.length_m, "fixtures": int(tree.fixtures[pipe]), "item": work.item}
+        head = {
+            "pipe": work.pipe,
+            **ends,
+            "length_m": work.length_m,
+            "fixtures": int(tree.fixtures[pipe]),
+            "item": work.item,
+        }
         return head | {name: round(float(value or 0.0), 6) for name, value in numbers.items()}
 
     def _evidence(self) -> Iterator[ev.WorkExplained]:
@@ -141,15 +160,29 @@ class Outcome:
             name, (margin, node), count = site.route_ids[tree.routes[pipe]], tightest[pipe], int(tree.fixtures[pipe])
             smaller = None
             if (down := int(np.searchsorted(sizes.diameter, sizes.diameter[item])) - 1) >= 0:
-                excess, short = velocity[pipe, down] - self.rules.max_velocity, tree.losses[pipe, down] - self.loss[pipe] - margin
+                excess, short = (
+                    velocity[pipe, down] - self.rules.max_velocity,
+                    tree.losses[pipe, down] - self.loss[pipe] - margin,
+                )
                 failure = None
                 if excess > 0:
-                    failure = ev.Failure(year=0, limit="max_velocity", places=[name], count=1, shortfall=excess, unit="m/s")
+                    failure = ev.Failure(
+                        year=0, limit="max_velocity", places=[name], count=1, shortfall=excess, unit="m/s"
+                    )
                 elif short > TOLERANCE and self.rules.supply_pressure is not None:
-                    failure = ev.Failure(year=0, limit="min_pressure", places=[site.named(node)], count=1, shortfall=short)
+                    failure = ev.Failure(
+                        year=0, limit="min_pressure", places=[site.named(node)], count=1, shortfall=short
+                    )
                 change = None if failure else (sizes.price[down] - sizes.price[item]) * tree.length[pipe]
-                smaller = ev.Alternative(item=sizes.items[down].name, diameter_mm=sizes.items[down].diameter_mm, failure=failure, cost_change=change)
-            without = ev.Alternative(failure=ev.Failure(year=0, limit="cut_off", places=[site.named(node)], count=count))
+                smaller = ev.Alternative(
+                    item=sizes.items[down].name,
+                    diameter_mm=sizes.items[down].diameter_mm,
+                    failure=failure,
+                    cost_change=change,
+                )
+            without = ev.Alternative(
+                failure=ev.Failure(year=0, limit="cut_off", places=[site.named(node)], count=count)
+            )
             note = f"sized for {tree.flow[pipe]:.2f} L/s, the design flow of {count} fixture{'s' * (count > 1)} with {tree.summed[pipe]:g} L/s in all"
             yield ev.WorkExplained(year=0, pipe=name, without=without, smaller=smaller, note=note)
 
@@ -171,4 +204,11 @@ class Outcome:
         over = sorted(np.flatnonzero(excess > TOLERANCE + 1e-9).tolist(), key=lambda i: -float(excess[i]))
         if not over:
             return None
-        return ev.Failure(year=0, limit=limit, places=[name(i) for i in over[:20]], count=len(over), shortfall=float(excess[over[0]]), unit=unit)
+        return ev.Failure(
+            year=0,
+            limit=limit,
+            places=[name(i) for i in over[:20]],
+            count=len(over),
+            shortfall=float(excess[over[0]]),
+            unit=unit,
+        )

@@ -54,7 +54,10 @@ class Sizes:
         self.rules, self.items = rules, catalog
         self.diameter = np.array([item.diameter_mm for item in catalog]) / 1000
         self.price = np.array([item.cost for item in catalog])
-        self._area, self._roughness = np.pi / 4 * self.diameter**2, np.array([item.roughness for item in catalog]) / 1000
+        self._area, self._roughness = (
+            np.pi / 4 * self.diameter**2,
+            np.array([item.roughness for item in catalog]) / 1000,
+        )
         self._capacity = 1000 * rules.max_velocity * self._area * (1 + 1e-9)
         self._cheapest_from = np.array([i + int(self.price[i:].argmin()) for i in range(len(catalog))])
 

@@ -29,8 +29,13 @@ class Router:
         self.load, self.length = np.zeros((3, nodes)), np.zeros(nodes)
         self.load[:, tree.nodes], self.length[tree.nodes] = [tree.beyond(row) for row in self.own], tree.length
         # One more node, from which a search sets out to every node of the layout at its own price.
-        tails, heads = np.concatenate([site.start, site.end, np.full(nodes, nodes)]), np.concatenate([site.end, site.start, np.arange(nodes)])
-        self._graph = csr_array((np.concatenate([site.length, site.length, np.ones(nodes)]), (tails, heads)), shape=(nodes + 1, nodes + 1))
+        tails, heads = (
+            np.concatenate([site.start, site.end, np.full(nodes, nodes)]),
+            np.concatenate([site.end, site.start, np.arange(nodes)]),
+        )
+        self._graph = csr_array(
+            (np.concatenate([site.length, site.length, np.ones(nodes)]), (tails, heads)), shape=(nodes + 1, nodes + 1)
+        )
         self._lengths, self._heads = self._graph.data[:-nodes].copy(), self._graph.indices[:-nodes]
         self._tails = np.repeat(np.arange(nodes), np.diff(self._graph.indptr)[:-1])
 
@@ -54,7 +59,9 @@ class Router:
             offers = []
             for kind in np.unique(kinds).tolist():
                 alike = waiting[kinds == kind]
-                cost, before = self._reach(own[:, alike[own[0, alike].argmax()]], np.zeros(len(self.parent), dtype=bool))
+                cost, before = self._reach(
+                    own[:, alike[own[0, alike].argmax()]], np.zeros(len(self.parent), dtype=bool)
+                )
                 offers.append((cost[alike].min(), int(alike[cost[alike].argmin()]), before))
             _, node, before = min(offers, key=lambda offer: offer[:2])
             for passed in self._lay(node, before):
@@ -86,7 +93,9 @@ class Router:
         self.parent[top], self.length[top] = 0, 0.0
         # Entering the branch at another node turns round the pipes between there and its old top.
         nodes, turned = np.flatnonzero(branch), np.zeros(len(mark))
-        turned[nodes] = self.length[nodes] * (self.per_metre(load[:, None] - self.load[:, nodes]) - self.per_metre(self.load[:, nodes]))
+        turned[nodes] = self.length[nodes] * (
+            self.per_metre(load[:, None] - self.load[:, nodes]) - self.per_metre(self.load[:, nodes])
+        )
         cost, before = self._reach(load, branch)
         totals = (cost + summed_from_supply(self.parent, turned))[nodes]
         if self._cost() + totals.min() >= before_cut - 1e-7:
@@ -111,11 +120,15 @@ class Router:
         """What it costs to bring a load to each node: larger pipes as far as the layout goes, and a new one from there."""
         inside = (self.parent != OUTSIDE) & ~branch
         nodes, larger = np.flatnonzero(inside), np.zeros(len(inside))
-        larger[nodes] = self.length[nodes] * (self.per_metre(self.load[:, nodes] + load[:, None]) - self.per_metre(self.load[:, nodes]))
+        larger[nodes] = self.length[nodes] * (
+            self.per_metre(self.load[:, nodes] + load[:, None]) - self.per_metre(self.load[:, nodes])
+        )
         tapping = summed_from_supply(self.parent, larger)
         offset = 1.0 - tapping[nodes].min()
         price = max(float(self.per_metre(load[:, None])[0]), 1e-9)
-        self._graph.data[: len(self._lengths)] = np.where(inside[self._heads] | branch[self._tails], np.inf, price * self._lengths)
+        self._graph.data[: len(self._lengths)] = np.where(
+            inside[self._heads] | branch[self._tails], np.inf, price * self._lengths
+        )
         self._graph.data[len(self._lengths) :] = np.where(inside, tapping + offset, np.inf)
         cost, before = dijkstra(self._graph, indices=len(inside), return_predecessors=True)
         return cost[:-1] - offset, before

@@ -36,7 +36,9 @@ class Site:
 
     @cached_property
     def node_ids(self) -> list[str]:
-        numbers = np.where(self.fixtures > 0, np.cumsum(self.fixtures > 0), np.cumsum(self.fixtures == 0) - (not self.fixtures[0]))
+        numbers = np.where(
+            self.fixtures > 0, np.cumsum(self.fixtures > 0), np.cumsum(self.fixtures == 0) - (not self.fixtures[0])
+        )
         return ["supply", *(f"{'F' if has else 'N'}{n}" for has, n in zip(self.fixtures[1:], numbers[1:], strict=True))]
 
     @cached_property
@@ -61,7 +63,9 @@ class Site:
 
 def load_site(inputs: Inputs, era: EraRecord) -> Site:
     if "network" in inputs.document:
-        raise InputError(f"{inputs.place('network')}: this study is of a network, not a building. Use `design` or `plan`.")
+        raise InputError(
+            f"{inputs.place('network')}: this study is of a network, not a building. Use `design` or `plan`."
+        )
     spec, faults, notices = resolve(BuildingSpec, inputs, era.scenario, era.overrides), Faults(), list[str]()
     catalog = read_catalog(spec.catalog, inputs.files[spec.catalog], faults, notices)
     for item in [item for item in catalog if item.roughness > item.diameter_mm / 4][:1]:
@@ -77,10 +81,15 @@ def load_site(inputs: Inputs, era: EraRecord) -> Site:
         if not touched[node]:
             faults.add(point.place, f"{_called(point)} touches no route. Move it onto a line, or raise plumbing.snap.")
         elif len(supplies) == 1 and touched[supplies[0]] and not reached[node]:
-            faults.add(point.place, f"{_called(point)} cannot be reached from the supply. Join its part of the drawing to the rest.")
+            faults.add(
+                point.place,
+                f"{_called(point)} cannot be reached from the supply. Join its part of the drawing to the rest.",
+            )
     faults.raise_if_any()
     if len(stray := np.flatnonzero(~reached[start])):
-        notices.append(f"{drawing.name}: {len(stray):,} route segments cannot be reached, and are left out; one is at {_shown(xyz[start[stray[0]]] / drawing.metres)}.")
+        notices.append(
+            f"{drawing.name}: {len(stray):,} route segments cannot be reached, and are left out; one is at {_shown(xyz[start[stray[0]]] / drawing.metres)}."
+        )
     order = np.array([supplies[0], *(node for node in np.flatnonzero(reached) if node != supplies[0])])
     number = np.zeros(len(xyz), dtype=int)
     number[order] = np.arange(len(order))
@@ -91,22 +100,42 @@ def load_site(inputs: Inputs, era: EraRecord) -> Site:
     if not 0.3 <= (extent := float(np.ptp(xyz, axis=0).max())) <= 2000:
         notices.append(f"{drawing.name}: the building is {extent:,.4g} m across. If that is wrong, set plumbing.units.")
     sizes = Sizes(spec.plumbing, catalog)
-    return Site(spec, sizes, xyz[order], flow, fixtures.astype(int), number[start], number[end], length, drawing.metres, notices + drawing.notices)
+    return Site(
+        spec,
+        sizes,
+        xyz[order],
+        flow,
+        fixtures.astype(int),
+        number[start],
+        number[end],
+        length,
+        drawing.metres,
+        notices + drawing.notices,
+    )
 
 
 def _check_counts(drawing: Drawing, faults: Faults) -> None:
     supplies = [point for point in drawing.points if not point.flow]
     if not supplies:
-        faults.add(drawing.name, "there is no supply. Add a point with a linetype scale of 0, or a block or layer named 'supply'.")
+        faults.add(
+            drawing.name,
+            "there is no supply. Add a point with a linetype scale of 0, or a block or layer named 'supply'.",
+        )
     if len(supplies) > 1:
         places = " and ".join(_shown(point.at) for point in supplies[:5])
         faults.add(supplies[1].place, f"there is more than one supply: at {places}. Keep one.")
     if len(supplies) == len(drawing.points):
         faults.add(drawing.name, "there is no fixture. Add points whose linetype scale is their flow in L/s.")
     if (summed := sum(point.flow for point in drawing.points)) > MOST_SUMMED_FLOW:
-        faults.add(drawing.name, f"the fixtures sum to {summed:,.0f} L/s, over the curves' limit of {MOST_SUMMED_FLOW:g}. Check their flows.")
+        faults.add(
+            drawing.name,
+            f"the fixtures sum to {summed:,.0f} L/s, over the curves' limit of {MOST_SUMMED_FLOW:g}. Check their flows.",
+        )
     if not 0 < len(drawing.lines) <= MOST_SEGMENTS:
-        faults.add(drawing.name, f"there are {len(drawing.lines):,} lines. Draw from 1 to the limit of {MOST_SEGMENTS:,} as routes.")
+        faults.add(
+            drawing.name,
+            f"there are {len(drawing.lines):,} lines. Draw from 1 to the limit of {MOST_SEGMENTS:,} as routes.",
+        )
         faults.raise_if_any()
 
 
@@ -133,7 +162,11 @@ def _joined(drawing: Drawing, snap: float) -> tuple[Floats, Ints, Ints, Ints]:
             along = xyz[b] - xyz[a]
             others = np.array(near.query_ball_point(xyz[a] + along / 2, np.linalg.norm(along) / 2 + snap))
             share = (xyz[others] - xyz[a]) @ along / (along @ along)
-            on = (np.linalg.norm(xyz[others] - xyz[a] - share[:, None] * along, axis=1) <= snap) & (share > 0) & (share < 1)
+            on = (
+                (np.linalg.norm(xyz[others] - xyz[a] - share[:, None] * along, axis=1) <= snap)
+                & (share > 0)
+                & (share < 1)
+            )
             inner = [node for node in others[on][np.argsort(share[on])].tolist() if node not in (a, b)]
             for route in pairwise([a, *inner, b]):
                 routes.setdefault(frozenset(route), route)

@@ -46,7 +46,12 @@ class _Run:
         tree, rules = self.best, site.spec.plumbing
         yield from self._curve(tree)
         upsized = bool((tree.sized.items != tree.smallest).any())
-        yield self._step("upsize" if upsized else "size", tree, tree.sized.items, note="the cheapest sizes that meet the " + ("pressure" if upsized else "limits"))
+        yield self._step(
+            "upsize" if upsized else "size",
+            tree,
+            tree.sized.items,
+            note="the cheapest sizes that meet the " + ("pressure" if upsized else "limits"),
+        )
         if upsized and proven:
             proven = Front(tree, site.rise + rules.min_pressure, False, (rules.supply_pressure or 0.0) + 1e-3).exact
         yield from Outcome(tree, tree.sized.items).events(proven, next(iter(self.clock.reasons), None))
@@ -56,11 +61,15 @@ class _Run:
         fixtures = np.count_nonzero(site.fixtures)
         for node in router.grow():
             tree = Tree(site, router.parent.copy())
-            yield self._step("connect", tree, tree.smallest, node=site.node_ids[node], note="the fixture that is cheapest to connect")
+            yield self._step(
+                "connect", tree, tree.smallest, node=site.node_ids[node], note="the fixture that is cheapest to connect"
+            )
             yield Progress("Connecting fixtures", int(tree.serves.sum()), int(fixtures))
             if self.clock.expired:
                 self.best = Tree(site, shortest_paths(site))
-                yield self._step("connect", self.best, self.best.smallest, note="out of time: every fixture by its shortest path")
+                yield self._step(
+                    "connect", self.best, self.best.smallest, note="out of time: every fixture by its shortest path"
+                )
                 return
         self.best = Tree(site, router.parent.copy())
 
@@ -70,7 +79,13 @@ class _Run:
         for node in self._moves(router):
             if node is not None:
                 self.best = Tree(site, router.parent.copy())
-                yield self._step("reroute", self.best, self.best.smallest, node=site.node_ids[node], note="a branch joined where it costs less")
+                yield self._step(
+                    "reroute",
+                    self.best,
+                    self.best.smallest,
+                    node=site.node_ids[node],
+                    note="a branch joined where it costs less",
+                )
             yield Progress("Re-routing", self.steps)
         yield from self._offer(first, "the first layout, which is cheaper to bring to pressure")
         yield from self._offer(shortest, "every fixture by its shortest path")
@@ -83,12 +98,16 @@ class _Run:
             margin = Outcome(tree, tree.sized.items).margin
             urgency = urgency * np.nan_to_num(np.exp(-(margin - np.nanmin(margin)) / (np.nanstd(margin) + 0.1) / 2))
             worth = self._worth_of_a_metre(tree) * self.rng.lognormal(0, 0.5)
-            yield from self._try(Router(site, tree.parent, urgency / urgency.sum() * worth), "re-routed with head loss in the price")
+            yield from self._try(
+                Router(site, tree.parent, urgency / urgency.sum() * worth), "re-routed with head loss in the price"
+            )
 
     def _worth_of_a_metre(self, tree: Tree) -> float:
         """Twice the mean cost of the metres gained by larger pipes, as the last are dearer than the first."""
         gained = tree.needed_pressure(tree.smallest) - tree.needed_pressure(tree.sized.items)
-        return 2 * (tree.sized.cost - tree.cost(tree.smallest)) / max(gained, 0.01) + tree.sized.cost * bool(tree.sized.shortfall)
+        return 2 * (tree.sized.cost - tree.cost(tree.smallest)) / max(gained, 0.01) + tree.sized.cost * bool(
+            tree.sized.shortfall
+        )
 
     def _moves(self, router: Router) -> Iterator[int | None]:
         return itertools.takewhile(lambda _: not self.clock.expired, router.reroute(self.rng))
@@ -112,8 +131,19 @@ class _Run:
         for point in np.unique(np.linspace(0, len(front.need) - 1, count).round().astype(int))[::-1].tolist():
             items = front.items(point)
             loss, cost = float(tree.total_losses(items).max()), tree.cost(items)
-            facts = {"gain": before[0] - loss, "gradient": (cost - before[1]) / max(before[0] - loss, 1e-12)} if before else {}
-            yield self._step("curve" if before else "curve start", tree, items, head=loss, note="the cheapest sizes for this worst loss", **facts)
+            facts = (
+                {"gain": before[0] - loss, "gradient": (cost - before[1]) / max(before[0] - loss, 1e-12)}
+                if before
+                else {}
+            )
+            yield self._step(
+                "curve" if before else "curve start",
+                tree,
+                items,
+                head=loss,
+                note="the cheapest sizes for this worst loss",
+                **facts,
+            )
             before = (loss, cost)
 
     def _step(self, kind: str, tree: Tree, items: Ints, **facts: Any) -> StepTaken:

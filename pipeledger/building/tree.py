@@ -39,7 +39,10 @@ class Tree:
         position = np.full(len(parent), -1)
         position[self.nodes] = np.arange(len(self.nodes))
         self.above = position[parent[self.nodes]]
-        self.routes = np.array([site.beside[a][b] for a, b in zip(self.nodes.tolist(), parent[self.nodes].tolist(), strict=True)], dtype=int)
+        self.routes = np.array(
+            [site.beside[a][b] for a, b in zip(self.nodes.tolist(), parent[self.nodes].tolist(), strict=True)],
+            dtype=int,
+        )
         self.length = site.length[self.routes]
         self.summed, self.fixtures = self.beyond(site.flow), np.rint(self.beyond(site.fixtures)).astype(int)
         self.flow = site.sizes.design_flow(self.summed, self.fixtures)
@@ -84,7 +87,10 @@ class Tree:
     def needed_pressure(self, items: Ints) -> float:
         """At the supply, for every fixture to have its least."""
         spent = (self.total_losses(items) + self.site.rise[self.nodes])[self.serves]
-        return float(spent.max(initial=0.0 if self.site.fixtures[0] or not len(spent) else -np.inf)) + self.site.spec.plumbing.min_pressure
+        return (
+            float(spent.max(initial=0.0 if self.site.fixtures[0] or not len(spent) else -np.inf))
+            + self.site.spec.plumbing.min_pressure
+        )
 
     @cached_property
     def sized(self) -> Sized:
@@ -118,13 +124,19 @@ class Front:
         self.tree, offered, price = tree, tree.offered(slow_allowed), tree.site.sizes.price
         least = np.where(offered, tree.losses, np.inf).argmin(axis=1)
         room = at_most - tree.total_losses(least) + tree.losses[np.arange(len(least)), least]
-        fronts = [(np.array([needed_at[node] if serves else -np.inf]), np.zeros(1)) for node, serves in zip(tree.nodes, tree.serves, strict=True)]
+        fronts = [
+            (np.array([needed_at[node] if serves else -np.inf]), np.zeros(1))
+            for node, serves in zip(tree.nodes, tree.serves, strict=True)
+        ]
         fronts.append((np.array([-np.inf]), np.zeros(1)))
         self._steps: list[tuple[Floats, Ints, Floats]] = []
         self.exact = True
         for pipe in range(len(tree.nodes) - 1, -1, -1):
             (need, cost), items = fronts[pipe], np.flatnonzero(offered[pipe])
-            needs, costs = (need[:, None] + tree.losses[pipe, items]).ravel(), (cost[:, None] + price[items] * tree.length[pipe]).ravel()
+            needs, costs = (
+                (need[:, None] + tree.losses[pipe, items]).ravel(),
+                (cost[:, None] + price[items] * tree.length[pipe]).ravel(),
+            )
             kept = self._undominated(needs, costs, room[pipe])
             self._steps.append((needs[kept], items[kept % len(items)], need[kept // len(items)]))
             fronts[tree.above[pipe]] = self._joined(fronts[tree.above[pipe]], (needs[kept], costs[kept]))
@@ -133,7 +145,9 @@ class Front:
     def items(self, point: int) -> Ints:
         allowed = [0.0] * len(self._steps) + [float(self.need[point])]
         items = np.zeros(len(self._steps), dtype=int)
-        for pipe, (above, (need, item, beyond)) in enumerate(zip(self.tree.above.tolist(), reversed(self._steps), strict=True)):
+        for pipe, (above, (need, item, beyond)) in enumerate(
+            zip(self.tree.above.tolist(), reversed(self._steps), strict=True)
+        ):
             at = max(int(need.searchsorted(allowed[above], "right")) - 1, 0)
             items[pipe], allowed[pipe] = item[at], beyond[at]
         return items

@@ -149,7 +149,11 @@ def check_references(study: Study, network: Network, assets: Assets, faults: Fau
     lining = any(item.line_cost is not None for item in study.catalog)
     if "line" in spec.pipes.actions and study.catalog and not lining:
         faults.add(study.place("pipes", "actions"), f"{spec.catalog} has no line_cost_per_m. Add it, or drop 'line'.")
-    known = {"default", "lined", *(str(m).casefold() for m in (*assets.materials, *(i.material for i in study.catalog)))}
+    known = {
+        "default",
+        "lined",
+        *(str(m).casefold() for m in (*assets.materials, *(i.material for i in study.catalog))),
+    }
     for table, laws in (("ageing", spec.ageing), ("bursts", spec.bursts)):
         for name in (name for name in laws if name.casefold() not in known):
             notices.append(f"{study.place(table, name)}: no pipe or item is of '{name}'.{suggestion(name, known)}")
@@ -183,5 +187,7 @@ def _check_catalog(study: Study, network: Network, assets: Assets, faults: Fault
         remedy = "Give Hazen-Williams C values, such as 140."
         faults.add(roughest.place, f"a roughness of {roughest.roughness:g} does not suit this network. {remedy}")
     if network.formula != "H-W" and roughest.roughness > 20:
-        return [f"{roughest.place}: a roughness of {roughest.roughness:g} looks like C, but the network uses {network.formula}."]
+        return [
+            f"{roughest.place}: a roughness of {roughest.roughness:g} looks like C, but the network uses {network.formula}."
+        ]
     return []

@@ -5,8 +5,8 @@ from itertools import product
 
 import numpy as np
 
-from pipeledger.errors import Faults
 from pipeledger.engine.assets import find_link, find_node
+from pipeledger.errors import Faults
 from pipeledger.network.model import Network
 from pipeledger.scenarios.quantities import seconds_of
 from pipeledger.scenarios.schema import Condition
@@ -42,14 +42,22 @@ def cases_of(study: Study, network: Network, faults: Faults) -> list[Case]:
         cases += _spelled_out(study, network, i, condition, family, faults)
     if study.spec.limits.max_static_pressure is not None:
         name = STATIC if STATIC not in families else "no demand"
-        cases.append(Case(name, name, Condition(demand_factor=_TRICKLE), cases[0].time if cases else 0, {}, (), {}, True))
+        cases.append(
+            Case(name, name, Condition(demand_factor=_TRICKLE), cases[0].time if cases else 0, {}, (), {}, True)
+        )
     return cases
 
 
-def _spelled_out(study: Study, network: Network, i: int, condition: Condition, family: str, faults: Faults) -> list[Case]:
+def _spelled_out(
+    study: Study, network: Network, i: int, condition: Condition, family: str, faults: Faults
+) -> list[Case]:
     def junctions(key: str, values: dict[str, float]) -> dict[int, float]:
         place = study.place("conditions", i, key)
-        found = {node: value for name, value in values.items() if (node := find_node(network, name, place, faults)) is not None}
+        found = {
+            node: value
+            for name, value in values.items()
+            if (node := find_node(network, name, place, faults)) is not None
+        }
         for node in [node for node in found if not network.is_junction[node]]:
             faults.add(place, f"'{network.node_ids[node]}' is a source. Name a junction.")
         return found

@@ -45,10 +45,16 @@ def conclude(hydraulics: Hydraulics, works: Sequence[Work], ending: Ending) -> S
     yield from checks
     totals = timeline.totals()
     failures = [*totals.failures, *(failure for check in checks for failure in check.failures)]
-    if problem.spec.layout and (lacking := Paths(problem).failure(problem.pipework(works, problem.years).absent, problem.start_year)):
+    if problem.spec.layout and (
+        lacking := Paths(problem).failure(problem.pipework(works, problem.years).absent, problem.start_year)
+    ):
         failures.append(lacking)
     failures.sort(key=lambda failure: failure.year)
-    advice = list(causes(hydraulics, works, totals.failures, bool(ending.stopped))) if totals.failures and ending.optimised else []
+    advice = (
+        list(causes(hydraulics, works, totals.failures, bool(ending.stopped)))
+        if totals.failures and ending.optimised
+        else []
+    )
     if ending.explain:
         yield from _explanations(Witness(problem, works))
     yield RunFinished(

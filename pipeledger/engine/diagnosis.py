@@ -27,7 +27,16 @@ def extended_check(hydraulics: Hydraulics, first: State) -> ExtendedPeriodChecke
     held_water, drained = np.zeros(len(network.tanks), dtype=bool), dict[str, int]()
     for period in extended_period(hydraulics.solver, first.pipework, loading, duration):
         named = replace(case, name=f"{clock(period.time - period.time % 60)} of an extended-period run")
-        state = State(network, t, named, replace(loading, time=period.time), limits, first.pipework, period.solution, first.source_head)
+        state = State(
+            network,
+            t,
+            named,
+            replace(loading, time=period.time),
+            limits,
+            first.pipework,
+            period.solution,
+            first.source_head,
+        )
         for failure in worst_failures([state], year):
             if failure.shortfall > failures.setdefault(failure.limit, failure).shortfall:
                 failures[failure.limit] = failure
@@ -39,7 +48,9 @@ def extended_check(hydraulics: Hydraulics, first: State) -> ExtendedPeriodChecke
         held_water |= ~period.tank_empty
     if drained:
         when = f"{clock(min(drained.values()) // 60 * 60)} of an extended-period run"
-        failures["tank_empty"] = Failure(year=year, limit="tank_empty", condition=when, places=list(drained), count=len(drained))
+        failures["tank_empty"] = Failure(
+            year=year, limit="tank_empty", condition=when, places=list(drained), count=len(drained)
+        )
     return ExtendedPeriodChecked(
         year=year,
         hours=duration / 3600,
@@ -56,7 +67,9 @@ def warnings_of(hydraulics: Hydraulics, first: State) -> dict[str, str]:
     when, found = f"In {problem.start_year + first.t}, " if problem.years else "", {}
     if len(feeding := np.flatnonzero(network.has_emitter & (first.pressure < 0))):
         names = listed([network.node_ids[node] for node in feeding])
-        found["emitter"] = f"{when}the emitter at {names} has negative pressure, and so feeds water in. Add BACKFLOW ALLOWED NO to [OPTIONS] to stop that."
+        found["emitter"] = (
+            f"{when}the emitter at {names} has negative pressure, and so feeds water in. Add BACKFLOW ALLOWED NO to [OPTIONS] to stop that."
+        )
     if least := problem.future.spec_at(first.t).limits.min_velocity:
         slow = np.flatnonzero(network.is_pipe & ~first.solution.closed & (first.velocity < least))
         if len(slow):

@@ -65,13 +65,33 @@ class Witness:
             later = self._alternative(pipe, t, (*others, *(work._replace(t=t + 1) for work in own)), last=t)
         lesser, outcome = (shrunk, smaller) if gone else ((), without)
         gain, rival, cost = 0.0, None, sum(work.cost for work in own) - sum(work.cost for work in lesser)
-        if outcome and self._thorough and (outcome.head_change or (outcome.failure and outcome.failure.limit == "min_pressure")):
+        if (
+            outcome
+            and self._thorough
+            and (outcome.head_change or (outcome.failure and outcome.failure.limit == "min_pressure"))
+        ):
             worst = outcome.at_end or outcome.failure
             when = worst.year - problem.start_year if worst else problem.years
             gain, rival = self._rival(pipe, when, (*others, *lesser))
         group = problem.assets.group.get(pipe)
-        note = "pinned by the planner" if link in problem.recipe.pins else f"decided with the group '{group}'" if group else None
-        return WorkExplained(year=year, pipe=link, without=without, smaller=smaller, later=later, gain=gain or None, gradient=cost / gain if gain > 1e-6 and cost > 0 else None, next_best=rival, note=note)
+        note = (
+            "pinned by the planner"
+            if link in problem.recipe.pins
+            else f"decided with the group '{group}'"
+            if group
+            else None
+        )
+        return WorkExplained(
+            year=year,
+            pipe=link,
+            without=without,
+            smaller=smaller,
+            later=later,
+            gain=gain or None,
+            gradient=cost / gain if gain > 1e-6 and cost > 0 else None,
+            next_best=rival,
+            note=note,
+        )
 
     def _alternative(self, pipe: int, first: int, works: tuple[Work, ...], last: int | None = None) -> Alternative:
         problem = self.problem
@@ -93,7 +113,9 @@ class Witness:
         if problem.source is not None or costs.prices_own_pumps(problem, last):
             for t in years:
                 first_state, (_, energy, head) = self._solved(pipe, works, t)[0], self._standing(t)
-                change += (costs.year_energy(self.hydraulics, first_state).cost - energy) * float(problem.future.discount[t])
+                change += (costs.year_energy(self.hydraulics, first_state).cost - energy) * float(
+                    problem.future.discount[t]
+                )
                 head_change = None if head is None else round((first_state.source_head or 0.0) - head, 4)
         return Alternative(cost_change=round(change, 2), head_change=head_change)
 
@@ -104,11 +126,17 @@ class Witness:
             return None
         kept = ~(network.closed | self._pipework(t).absent) & (np.arange(len(network.link_ids)) != pipe)
         served = problem.limits(t, case).low_nodes
-        lost = served[~reached_from(len(network.node_ids), network.start[kept], network.end[kept], network.sources)[served]]
+        lost = served[
+            ~reached_from(len(network.node_ids), network.start[kept], network.end[kept], network.sources)[served]
+        ]
         if not len(lost := lost[network.demand_at(case.time)[lost] > 0]):
             return None
         places = [network.node_ids[node] for node in lost[:20]]
-        return Alternative(failure=Failure(year=problem.start_year + t, limit="cut_off", condition=case.name, places=places, count=len(lost)))
+        return Alternative(
+            failure=Failure(
+                year=problem.start_year + t, limit="cut_off", condition=case.name, places=places, count=len(lost)
+            )
+        )
 
     def _first_failure(self, pipe: int, works: tuple[Work, ...], holds: int, fails: int, failure: Failure) -> Failure:
         """By bisection between a year that holds and one that fails."""
@@ -141,7 +169,9 @@ class Witness:
     def _works_cost(self, works: Sequence[Work]) -> float:
         problem = self.problem
         years = range(problem.years + 1) if problem.spec.bursts else ()
-        bursts = sum(costs.burst_cost(costs.expected_bursts(problem, works, t)) * problem.future.discount[t] for t in years)
+        bursts = sum(
+            costs.burst_cost(costs.expected_bursts(problem, works, t)) * problem.future.discount[t] for t in years
+        )
         return costs.capital_value(problem, works) - costs.residual_value(problem, works) + float(bursts)
 
     def _one_size_smaller(self, own: tuple[Work, ...]) -> tuple[Work, ...]:
@@ -201,5 +231,9 @@ class Witness:
         cheapest = min(problem.study.catalog, key=lambda item: item.cost)
         saved = cheapest.cost * problem.network.length[pipe] * problem.assets.cost_factor[pipe]
         paths = Paths(problem)
-        kept = "" if paths.lacking(self._pipework(problem.years).absent) else f", and every demand node keeps {paths.needed} path{'s' * (paths.needed > 1)} to a source without it"
+        kept = (
+            ""
+            if paths.lacking(self._pipework(problem.years).absent)
+            else f", and every demand node keeps {paths.needed} path{'s' * (paths.needed > 1)} to a source without it"
+        )
         return f"even as {cheapest.name} it would cost {saved:,.0f}{kept}"

@@ -35,7 +35,9 @@ class Forecast:
         weights = np.bincount(self.row_node, row_weights[:nodes] * self.row_sign, len(network.node_ids))
         if len(row_weights) > nodes:
             per_drop = row_weights[nodes:] * self._margin_per_flow * self.sensitivity.conductance
-            weights += np.bincount(network.start, per_drop, len(weights)) - np.bincount(network.end, per_drop, len(weights))
+            weights += np.bincount(network.start, per_drop, len(weights)) - np.bincount(
+                network.end, per_drop, len(weights)
+            )
         return -self.direction * self.sensitivity.influence(weights)
 
     def rough_gains(self, row_weights: Floats, least: float) -> tuple[Ints, Floats]:

@@ -40,17 +40,26 @@ class Draw(NamedTuple):
 def draws(problem: Problem, samples: int | None, seed: int) -> list[Draw]:
     """A grid if every spread is a list and no number is asked for; otherwise samples, each from its own seed."""
     spec = problem.spec
-    own = {"growth": spec.demand.growth, "ageing": 1.0, "tariff": spec.tariff.escalation, "interest": spec.horizon.interest_rate}
+    own = {
+        "growth": spec.demand.growth,
+        "ageing": 1.0,
+        "tariff": spec.tariff.escalation,
+        "interest": spec.horizon.interest_rate,
+    }
     given = {name: spread for name in own if (spread := getattr(spec.sweep, name)) is not None}
     spreads = {name: (value,) for name, value in own.items()} | (given or _usual_spreads(own))
     for name, spread in given.items():
         low, high = (spread.min, spread.max) if isinstance(spread, Range) else (min(spread), max(spread))
         if low < (0 if name == "ageing" else -0.5) or high >= (100 if name == "ageing" else 1):
-            raise InputError(f"{problem.study.place('sweep', name)}: sweep.{name} is out of range. Give rates as fractions, such as 0.03.")
+            raise InputError(
+                f"{problem.study.place('sweep', name)}: sweep.{name} is out of range. Give rates as fractions, such as 0.03."
+            )
     grid = samples is None and not any(isinstance(spread, Range) for spread in spreads.values())
     count = math.prod(map(len, spreads.values())) if grid else _USUAL_SAMPLES if samples is None else samples
     if not 1 <= count <= MOST_FUTURES:
-        raise InputError(f"A sweep has from 1 to the limit of {MOST_FUTURES:,} futures, not {count:,}. Change --samples.")
+        raise InputError(
+            f"A sweep has from 1 to the limit of {MOST_FUTURES:,} futures, not {count:,}. Change --samples."
+        )
     if grid:
         return [Draw(i, *values) for i, values in enumerate(itertools.product(*spreads.values()))]
     generators = (np.random.default_rng((seed, i)) for i in range(count))
@@ -86,12 +95,19 @@ def _in_future(spec: Spec, last: Spec, draw: Draw) -> Spec:
         return {"growth": growth.growth + faster, "factors": factors}
 
     def aged(law: Ageing) -> Ageing:
-        rates = {key: value * draw.ageing for key in ("growth_mm_per_year", "loss_per_year") if (value := getattr(law, key))}
-        return law.model_copy(update=rates | {"table": {age / max(draw.ageing, 1e-6): v for age, v in law.table.items()}})
+        rates = {
+            key: value * draw.ageing for key in ("growth_mm_per_year", "loss_per_year") if (value := getattr(law, key))
+        }
+        return law.model_copy(
+            update=rates | {"table": {age / max(draw.ageing, 1e-6): v for age, v in law.table.items()}}
+        )
 
     zones = {name: zone.model_copy(update=grown(zone)) for name, zone in spec.demand.zones.items()}
     dearer = draw.tariff - last.tariff.escalation
-    prices = {year: price * (1 + dearer) ** max(year - spec.horizon.start_year - 1, 0) for year, price in spec.tariff.prices.items()}
+    prices = {
+        year: price * (1 + dearer) ** max(year - spec.horizon.start_year - 1, 0)
+        for year, price in spec.tariff.prices.items()
+    }
     interest = spec.horizon.interest_rate + (draw.interest - last.horizon.interest_rate)
     return spec.model_copy(
         update={
@@ -115,7 +131,10 @@ class Explorer:
 
     def __call__(self, draw: Draw) -> FutureTried:
         base = self.problem
-        eras = (Era(first, replace(study, spec=_in_future(study.spec, base.spec, draw))) for first, study in base.future.eras)
+        eras = (
+            Era(first, replace(study, spec=_in_future(study.spec, base.spec, draw)))
+            for first, study in base.future.eras
+        )
         problem = base.under(Future(tuple(eras)))
         hydraulics = Hydraulics(problem, self._solver)
         timeline, margins = self._timeline(hydraulics, self.works, draw), []
@@ -123,7 +142,9 @@ class Explorer:
             least = min(float(state.low_margins.min(initial=np.inf)) for state in year.states)
             margins.append(round(least, 4) if least < 1e5 else None)
         totals, discount = timeline.totals(), problem.future.discount
-        spending = [(sum(w.cost for w in y.works) + y.energy.cost + y.burst_cost) * discount[y.t] for y in timeline.years]
+        spending = [
+            (sum(w.cost for w in y.works) + y.energy.cost + y.burst_cost) * discount[y.t] for y in timeline.years
+        ]
         return FutureTried(
             **draw._asdict(),
             capital=totals.capital,

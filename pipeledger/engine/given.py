@@ -17,7 +17,11 @@ from pipeledger.store.events import WorkRecord
 def read_works(problem: Problem, name: str, data: bytes) -> list[Work]:
     """A works table. Its costs are ignored, since the catalog prices the works."""
     faults, options = Faults(), Options(problem)
-    placed = [(work, row.place) for row in read_table(name, data, WORKS, faults, problem.notices) if (work := _work(options, row, faults))]
+    placed = [
+        (work, row.place)
+        for row in read_table(name, data, WORKS, faults, problem.notices)
+        if (work := _work(options, row, faults))
+    ]
     works, places = [work for work, _ in placed], {(work.pipe, work.t): place for work, place in placed}
     for pipe, own in by_pipe(works).items():
         for t in {work.t for work in own}:
@@ -33,20 +37,34 @@ def read_works(problem: Problem, name: str, data: bytes) -> list[Work]:
 
 def _work(options: Options, row: Record, faults: Faults) -> Work | None:
     problem = options.problem
-    if row["pipe"] is None or row["action"] is None or (pipe := find_link(problem.network, row["pipe"], row.place, faults)) is None:
+    if (
+        row["pipe"] is None
+        or row["action"] is None
+        or (pipe := find_link(problem.network, row["pipe"], row.place, faults)) is None
+    ):
         return None
     role, action, before = problem.assets.role(pipe), keyword(row["action"]), len(faults.problems)
     allowed = {"new": (NEW, OMIT), "existing": problem.spec.pipes.actions, "fixed": ()}[role]
     if action not in allowed:
-        remedy = f"Use {' or '.join(allowed)}, or change the study." if allowed else "Remove the row, or change its role."
+        remedy = (
+            f"Use {' or '.join(allowed)}, or change the study." if allowed else "Remove the row, or change its role."
+        )
         faults.add(row.place, f"pipe '{row['pipe']}' is {role}, so '{row['action']}' is not allowed. {remedy}")
     elif action == PARALLEL and not problem.twinnable[pipe]:
-        faults.add(row.place, "a parallel main would bypass this pipe's check valve, closure or control. Replace it instead.")
+        faults.add(
+            row.place, "a parallel main would bypass this pipe's check valve, closure or control. Replace it instead."
+        )
     t = problem.laid_in[pipe] if row["year"] is None else row["year"] - problem.start_year
     if t % 1 or not 0 <= t <= problem.years:
-        faults.add(row.place, f"{row['year']:g} is not a year from {problem.start_year} to {problem.start_year + problem.years}. Correct it.")
+        faults.add(
+            row.place,
+            f"{row['year']:g} is not a year from {problem.start_year} to {problem.start_year + problem.years}. Correct it.",
+        )
     elif role == "new" and t != problem.laid_in[pipe]:
-        faults.add(row.place, f"this new pipe is laid in {problem.start_year + problem.laid_in[pipe]}. Use that year, or give it an install_year.")
+        faults.add(
+            row.place,
+            f"this new pipe is laid in {problem.start_year + problem.laid_in[pipe]}. Use that year, or give it an install_year.",
+        )
     names = [item.name for item in problem.study.catalog]
     if action not in (LINE, OMIT) and row["item"] not in names:
         advice = suggestion(row["item"] or "", names) or f" It has {listed(names)}."
@@ -65,7 +83,9 @@ def _coverage(problem: Problem, same_year: list[Work], every: tuple[Work, ...]) 
     length = float(problem.network.length[same_year[0].pipe])
     covered = sum(work.length for work in same_year if work.action != PARALLEL)
     if covered > length + WHOLE_WITHIN_M or (same_year[0].action == NEW and covered < length - WHOLE_WITHIN_M):
-        return f"is {length:.2f} m long, but its works cover {covered:.2f} m. Correct the lengths, or remove a duplicate."
+        return (
+            f"is {length:.2f} m long, but its works cover {covered:.2f} m. Correct the lengths, or remove a duplicate."
+        )
     twins = [work for work in every if work.action == PARALLEL]
     if len(twins) > 1 or any(abs(work.length - length) > WHOLE_WITHIN_M for work in twins):
         return f"can have one parallel main, of its whole length ({length:.2f} m). Correct the rows."

@@ -67,7 +67,9 @@ def save_energy(sizing: Sizing, trial: Trial, clock: Clock, screen: bool, next_s
     """Relieve the critical node for as long as a metre gained there costs less than a metre of lift."""
     source, finder = sizing.problem.spec.source, MoveFinder(screen)
     while source and trial.energy > 0 and not clock.expired and (target := critical_target(trial)):
-        worth = sum(sizing.lift_price(state) for state in trial.states if state.case is sizing.problem.cases(state.t)[0])
+        worth = sum(
+            sizing.lift_price(state) for state in trial.states if state.case is sizing.problem.cases(state.t)[0]
+        )
         extra = extra_costs(sizing, trial, next_size_only)
         extra[extra <= 0] = np.inf
         moves = finder.best(sizing, trial, target, extra)

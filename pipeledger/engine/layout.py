@@ -26,11 +26,21 @@ class Paths:
     def lacking(self, absent: Bools) -> list[int]:
         """The demand nodes with too few paths."""
         graph = self._graph(absent)
-        return [node for node in np.flatnonzero(self._drawing).tolist() if self._between(graph, self._source, node) < self.needed]
+        return [
+            node
+            for node in np.flatnonzero(self._drawing).tolist()
+            if self._between(graph, self._source, node) < self.needed
+        ]
 
     def failure(self, absent: Bools, year: int) -> Failure | None:
         places = [self.network.node_ids[node] for node in self.lacking(absent)]
-        return Failure(year=year, limit="paths", places=places[:20], count=len(places), shortfall=self.needed, unit="paths") if places else None
+        return (
+            Failure(
+                year=year, limit="paths", places=places[:20], count=len(places), shortfall=self.needed, unit="paths"
+            )
+            if places
+            else None
+        )
 
     def survive(self, absent: Bools, omitted: list[int]) -> bool:
         """Whether no node that has its paths would lose them."""

@@ -110,7 +110,9 @@ class State:
     @cached_property
     def velocity(self) -> Floats:
         solution = self.solution
-        return speed(solution.flow - solution.twin_flow, solution.twin_flow, self.pipework.narrowest()[0], self.pipework.twin_mm)
+        return speed(
+            solution.flow - solution.twin_flow, solution.twin_flow, self.pipework.narrowest()[0], self.pipework.twin_mm
+        )
 
     @cached_property
     def link_pressure(self) -> Floats:
@@ -128,7 +130,9 @@ class State:
         if self.limits.max_unit_headloss == math.inf:
             return np.zeros(1)
         network, main = self.network, self.solution.flow - self.solution.twin_flow
-        return HeadLoss(network.formula, network.viscosity).per_metre(main, *self.pipework.narrowest()) * network.is_pipe
+        return (
+            HeadLoss(network.formula, network.viscosity).per_metre(main, *self.pipework.narrowest()) * network.is_pipe
+        )
 
     def failures(self, year: int) -> Iterator[Failure]:
         network, limits, name = self.network, self.limits, self.case.name

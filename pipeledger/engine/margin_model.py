@@ -45,7 +45,9 @@ class MarginModel:
         years = np.concatenate([np.full(len(tight), s.t) for s, tight in zip(trial.states, rows, strict=True)] + [[-1]])
         lift, low_year = np.concatenate([*lifts, [0.0]]), np.concatenate([*low_years, [-1]])
         self.sources = [
-            PumpedSource(t, np.where(years == t, lift, 0.0).astype(np.float32), np.flatnonzero((low_year == t) & (lift > 0.01)))
+            PumpedSource(
+                t, np.where(years == t, lift, 0.0).astype(np.float32), np.flatnonzero((low_year == t) & (lift > 0.01))
+            )
             for t in (sizing.active if sizing.problem.source is not None else ())
         ]
         self.correct(trial)
@@ -73,7 +75,10 @@ class MarginModel:
         self.total += cost
         for source in self.sources:
             source.room -= source.settle(self.margins[None, :])[0]
-        self.change[own], self.extra[own] = self._effects[own] - self._effects[move], self._costs[own] - self._costs[move]
+        self.change[own], self.extra[own] = (
+            self._effects[own] - self._effects[move],
+            self._costs[own] - self._costs[move],
+        )
         self.extra[move] = np.inf
         return own
 
@@ -89,7 +94,10 @@ class PumpedSource:
         state, source = next(s for s in trial.states if s.t == self.t), sizing.problem.future.spec_at(self.t).source
         if source and state.source_head is not None:
             self.price = sizing.lift_price(state)
-            self.room = np.array([source.suction_head, np.inf if source.max_head is None else source.max_head]) - state.source_head
+            self.room = (
+                np.array([source.suction_head, np.inf if source.max_head is None else source.max_head])
+                - state.source_head
+            )
 
     def settle(self, margins: Floats) -> Floats:
         """Move each row of margins to the least head that serves it, and give the changes of head."""

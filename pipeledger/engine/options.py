@@ -81,7 +81,9 @@ class Options:
         price[~assets.is_new, KEPT] = 0.0
         if not problem.spec.pipes.allow_narrower:
             # In a snapshot, strangling a main that fills a tank raises pressure cheaply; over a day it does harm.
-            widths = np.array([item.diameter_mm if action == REPLACE and item else np.inf for action, item in self.list])
+            widths = np.array(
+                [item.diameter_mm if action == REPLACE and item else np.inf for action, item in self.list]
+            )
             pinned = np.isin(network.link_ids, list(problem.recipe.pins))
             price[(widths < 0.9 * network.diameter_mm[:, None]) & ~pinned[:, None]] = np.inf
         for pipe, pin in problem.recipe.pins.items():
@@ -138,9 +140,31 @@ class Options:
         metres = length * float(self.problem.assets.cost_factor[pipe])
         if item is None:
             cost, roughness, diameter_mm = (float(v[pipe]) for v in (*self.lining[:2], network.diameter_mm))
-            return Work(t, pipe, LINE, self.name_of(pipe, option), length, cost * metres, diameter_mm, roughness, LINED, math.inf)
+            return Work(
+                t,
+                pipe,
+                LINE,
+                self.name_of(pipe, option),
+                length,
+                cost * metres,
+                diameter_mm,
+                roughness,
+                LINED,
+                math.inf,
+            )
         cost = (item.replace_cost if action == REPLACE else item.cost) * metres
-        return Work(t, pipe, action, item.name, length, cost, item.diameter_mm, item.roughness, item.material, item.pressure_class)
+        return Work(
+            t,
+            pipe,
+            action,
+            item.name,
+            length,
+            cost,
+            item.diameter_mm,
+            item.roughness,
+            item.material,
+            item.pressure_class,
+        )
 
     def works(self, decision: int, option: int, t: int) -> Iterable[Work]:
         return () if option == KEPT else tuple(self.work(pipe, option, t) for pipe in self.members[decision])

@@ -167,9 +167,13 @@ class Problem:
 
     def _roughness(self, work: Work, t: int) -> float:
         material = LINED if work.action == LINE else work.material
-        return self.laid_roughness(work.roughness, work.diameter_mm, material, work.t, t) if self.ages else work.roughness
+        return (
+            self.laid_roughness(work.roughness, work.diameter_mm, material, work.t, t) if self.ages else work.roughness
+        )
 
-    def _roughness_of_laid(self, roughness: float, diameter_mm: float, material: str | None, built: int, t: int) -> float:
+    def _roughness_of_laid(
+        self, roughness: float, diameter_mm: float, material: str | None, built: int, t: int
+    ) -> float:
         return float(self.aged(np.array(roughness), np.array(diameter_mm), material, built, t))
 
     def _untouched_pipework(self, t: int) -> Pipework:
@@ -194,7 +198,9 @@ class Problem:
                 if law.model == "table":
                     roughness[pipes] = tabulated(law.table, age[pipes])
                 else:
-                    roughness[pipes] = aged(law, network.formula, roughness[pipes], network.diameter_mm[pipes], age[pipes])
+                    roughness[pipes] = aged(
+                        law, network.formula, roughness[pipes], network.diameter_mm[pipes], age[pipes]
+                    )
         return roughness
 
     def ordinary_loading(self, t: int) -> Loading:

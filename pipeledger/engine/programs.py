@@ -26,7 +26,9 @@ class Program:
         self._entries: list[tuple[Floats, ...]] = []
         self.width = self.height = 0
 
-    def columns(self, cost: Floats, lower: Floats | float, upper: Floats | float, integer: Bools | bool = False) -> Ints:
+    def columns(
+        self, cost: Floats, lower: Floats | float, upper: Floats | float, integer: Bools | bool = False
+    ) -> Ints:
         self._columns.append(np.broadcast_arrays(cost, lower, upper, integer))
         self.width += len(cost)
         return np.arange(self.width - len(cost), self.width)
@@ -49,7 +51,9 @@ class Program:
     ) -> Answer | None:
         """None if nothing feasible was found. `settings` are HiGHS options."""
         highs = highspy.Highs()
-        for name, value in ({"output_flag": False, "threads": 1, "time_limit": clock.remaining + 0.05} | settings).items():
+        for name, value in (
+            {"output_flag": False, "threads": 1, "time_limit": clock.remaining + 0.05} | settings
+        ).items():
             highs.setOptionValue(name, value)
         cost, lower, upper, integer = (np.concatenate(part) for part in zip(*self._columns, strict=True))
         row_lower, row_upper = (np.concatenate(part).astype(float) for part in zip(*self._rows, strict=True))
@@ -59,7 +63,14 @@ class Program:
         highs.passModel(
             *(self.width, self.height, matrix.nnz, 1, 1, 0.0),
             *(values.astype(float) for values in (cost, lower, upper)),
-            *(row_lower, row_upper, matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data, integer),
+            *(
+                row_lower,
+                row_upper,
+                matrix.indptr.astype(np.int32),
+                matrix.indices.astype(np.int32),
+                matrix.data,
+                integer,
+            ),
         )
         if basis is not None:
             highs.setBasis(basis)

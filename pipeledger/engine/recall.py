@@ -16,7 +16,10 @@ from pipeledger.store.events import EraRecord, RunStarted, WorkRecord
 from pipeledger.store.history import History
 from pipeledger.store.ledger import Ledger
 
-_SETTLED_KEYS = {"network": "Make a new plan for another network.", "horizon.start_year": "Make a new plan to move the start."}
+_SETTLED_KEYS = {
+    "network": "Make a new plan for another network.",
+    "horizon.start_year": "Make a new plan to move the start.",
+}
 
 
 def recorded_inputs(ledger: Ledger, started: RunStarted) -> Inputs:
@@ -28,14 +31,18 @@ def recorded_recipe(ledger: Ledger, history: History) -> Recipe:
     if started.kind == "plumbing":
         raise InputError(f"Run '{history.name}' is a building's. Change its study and run `pipeledger plumbing` again.")
     pins = {pipe: Pin(*pin) for pipe, pin in started.settings.get("pins", {}).items()}
-    return Recipe(recorded_inputs(ledger, started), tuple(started.eras), frozenset(started.settings.get("forbid", ())), pins)
+    return Recipe(
+        recorded_inputs(ledger, started), tuple(started.eras), frozenset(started.settings.get("forbid", ())), pins
+    )
 
 
 def with_files(inputs: Inputs, overrides: Mapping[str, Any], folder: Path | None) -> Inputs:
     """Add the files that some overrides name. Without a folder, only those already there can be named."""
     named = {name: key for key, name in named_files(nested(overrides))}
     fetched = {name: fetch(name, folder, inputs.files, f"--set {key}") for name, key in named.items()}
-    return Inputs(inputs.study, {**inputs.files, **fetched}, (*inputs.paths, *(folder / name for name in named if folder)))
+    return Inputs(
+        inputs.study, {**inputs.files, **fetched}, (*inputs.paths, *(folder / name for name in named if folder))
+    )
 
 
 class Branch(NamedTuple):
@@ -71,15 +78,20 @@ def branch_of(
     forbidden = (recipe.forbidden - new_pins.keys()) | set(forbid)
     problem = build_problem(Recipe(recipe.inputs, _eras(recipe.eras, first, overrides), forbidden, old_pins | new_pins))
     if problem.years < first:
-        raise InputError(f"--set horizon.years: the horizon would end before the fork in {start_year + first}. Lengthen it.")
-    _check_rules(problem, forbid, new_pins, first, {event.work.pipe for event in kept.built if event.work.action == NEW})
+        raise InputError(
+            f"--set horizon.years: the horizon would end before the fork in {start_year + first}. Lengthen it."
+        )
+    _check_rules(
+        problem, forbid, new_pins, first, {event.work.pipe for event in kept.built if event.work.action == NEW}
+    )
     fork = Fork(
         first=first,
         past=recorded_works(problem, [event.work for event in kept.built]),
         steps=kept.trail[-1].step if kept.trail else 0,
         start=None if year is not None or not kept.trail else _still_possible(problem, kept.works_at(None)),
         final=_still_possible(problem, parent.works) if parent.finished else [],
-        unchanged=not (overrides or forbid or pins) and all(work.year >= start_year + first or work in [e.work for e in kept.built] for work in parent.works),
+        unchanged=not (overrides or forbid or pins)
+        and all(work.year >= start_year + first or work in [e.work for e in kept.built] for work in parent.works),
         has_network=bool(kept.networks),
     )
     method = parent.started.method
@@ -88,7 +100,9 @@ def branch_of(
 
 def _still_possible(problem: Problem, records: Sequence[WorkRecord]) -> list[Work]:
     twinnable = problem.twinnable
-    return recorded_works(problem, [r for r in records if r.action != PARALLEL or twinnable[problem.network.link_number[r.pipe]]])
+    return recorded_works(
+        problem, [r for r in records if r.action != PARALLEL or twinnable[problem.network.link_number[r.pipe]]]
+    )
 
 
 def _eras(eras: tuple[EraRecord, ...], first: int, overrides: Mapping[str, Any]) -> tuple[EraRecord, ...]:
@@ -117,15 +131,24 @@ def _check_rules(problem: Problem, forbid: Sequence[str], pins: Mapping[str, Pin
     for flag, pipes in (("--forbid", forbid), ("--pin", pins)):
         for pipe in pipes:
             if pipe not in network.link_number:
-                faults.add(f"{flag} {pipe}", f"there is no such pipe.{suggestion(pipe, network.link_ids) or ' Check the ID.'}")
+                faults.add(
+                    f"{flag} {pipe}", f"there is no such pipe.{suggestion(pipe, network.link_ids) or ' Check the ID.'}"
+                )
     faults.raise_if_any()
     options, names = Options(problem), [item.name for item in problem.study.catalog]
     for pipe, pin in pins.items():
         place, decision = f"--pin {pipe}={pin.item}", options.decision_of[network.link_number[pipe]]
         if pin.item not in names:
-            faults.add(place, f"the catalog has no such item.{suggestion(pin.item, names) or f' It has {listed(names)}.'}")
+            faults.add(
+                place, f"the catalog has no such item.{suggestion(pin.item, names) or f' It has {listed(names)}.'}"
+            )
         elif decision < 0 or pipe in laid or not (options.decision_price[decision] < float("inf")).any():
-            faults.add(place, "that pipe is fixed, forbidden or already laid, or no allowed action uses the item. Drop the pin.")
+            faults.add(
+                place,
+                "that pipe is fixed, forbidden or already laid, or no allowed action uses the item. Drop the pin.",
+            )
         elif pin.t is not None and not first <= pin.t <= problem.years:
-            faults.add(place, f"choose a year from {problem.start_year + first} to {problem.start_year + problem.years}.")
+            faults.add(
+                place, f"choose a year from {problem.start_year + first} to {problem.start_year + problem.years}."
+            )
     faults.raise_if_any()

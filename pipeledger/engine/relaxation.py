@@ -42,7 +42,9 @@ class Relaxation:
         self.decisions, self.options = np.nonzero(offered)
         cost = sizing.cost[self.decisions, self.options]
         self._scale = float(np.median(np.abs(cost[cost != 0]))) if cost.any() else 1.0
-        self._penalty = 2 * (np.abs(cost).sum() / offered.shape[1] + 10 * sum(sizing.lift_prices.values())) / self._scale + 1
+        self._penalty = (
+            2 * (np.abs(cost).sum() / offered.shape[1] + 10 * sum(sizing.lift_prices.values())) / self._scale + 1
+        )
         self._column = np.full(offered.shape, -1)
         self._column[self.decisions, self.options] = np.arange(len(cost))
         self._bases: dict[bool, Any] = {}
@@ -66,7 +68,9 @@ class Relaxation:
         """The cheapest shares that carry exactly these flows."""
         return self._solve(states, 0.0)
 
-    def program(self, states: list[State], trust: float, whole: Bools | None = None) -> tuple[Program, list[tuple[Ints, Ints, Ints]]]:
+    def program(
+        self, states: list[State], trust: float, whole: Bools | None = None
+    ) -> tuple[Program, list[tuple[Ints, Ints, Ints]]]:
         """`whole` marks the options that cannot be had in part. Also gives each state's heads, flows and slacks."""
         sizing, program = self.sizing, Program()
         upper = np.ones(len(self.decisions))
@@ -90,8 +94,12 @@ class Relaxation:
         shares[self.decisions, self.options] = np.clip(answer.values[: len(self.decisions)], 0.0, 1.0)
         source, moved = self.sizing.problem.source, []
         for state, (heads, flows, _) in zip(states, blocks, strict=True):
-            solution = replace(state.solution, head=answer.values[heads], flow=state.solution.flow + answer.values[flows] / _LPS)
-            moved.append(replace(state, solution=solution, source_head=None if source is None else float(solution.head[source])))
+            solution = replace(
+                state.solution, head=answer.values[heads], flow=state.solution.flow + answer.values[flows] / _LPS
+            )
+            moved.append(
+                replace(state, solution=solution, source_head=None if source is None else float(solution.head[source]))
+            )
         violation = float(sum(answer.values[slacks].sum() for *_, slacks in blocks))
         return Relaxed(shares / shares.sum(axis=1, keepdims=True), moved, answer.objective * self._scale, violation)
 
@@ -138,12 +146,16 @@ class Relaxation:
         loss, friction, velocity = sizing.losses(state.t, np.maximum(flow[pipes], 1e-9), pipes)
         columns = self._column[sizing.options.decision_of[pipes]]
         at, option = np.nonzero(columns >= 0)
-        program.put(rows[pipes[at]], columns[at, option], -direction[pipes[at]] * np.minimum(loss[at, option], _LARGEST_LOSS))
+        program.put(
+            rows[pipes[at]], columns[at, option], -direction[pipes[at]] * np.minimum(loss[at, option], _LARGEST_LOSS)
+        )
         if state.limits.on_links:
             limits = state.limits
             by_loss = limits.max_unit_headloss / np.maximum(1000 * limits.loss_factor * friction, 1e-30)
             carried = np.maximum(flow[pipes], 1e-9)[:, None] * _LPS
-            capacity = carried * np.minimum(limits.max_velocity / np.maximum(velocity, 1e-30), by_loss ** (1 / sizing.headloss.exponent))
+            capacity = carried * np.minimum(
+                limits.max_velocity / np.maximum(velocity, 1e-30), by_loss ** (1 / sizing.headloss.exponent)
+            )
             unfit = sizing.table(state.t).rating[pipes] < state.link_pressure[pipes, None]
             if self.strict:
                 unfit |= capacity < carried * (1 - 1e-6)

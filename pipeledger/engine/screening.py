@@ -64,7 +64,9 @@ def least_gain(trial: Trial, target: Target) -> float:
     return max(target.at_least, 1e-7 if target.state is not None else min(0.005 * trial.shortfall, 0.005))
 
 
-def try_moves(sizing: Sizing, trial: Trial, target: Target, extra_cost: Floats, moves: Iterable[Sequence[int]]) -> list[Move]:
+def try_moves(
+    sizing: Sizing, trial: Trial, target: Target, extra_cost: Floats, moves: Iterable[Sequence[int]]
+) -> list[Move]:
     """Solve each move. Gives those that gain, by rising cost per metre; a loss of pressure is no candidate."""
     found, floor = [], least_gain(trial, target)
     for decision, option in moves:
@@ -101,9 +103,13 @@ class MoveFinder:
             return try_moves(sizing, trial, target, extra_cost, np.argwhere(np.isfinite(extra_cost)).tolist())
         if self._ranked and target == self._standard[0]:
             following, self._ranked = self._ranked[:2], self._ranked[2:]
-            found = try_moves(sizing, trial, target, extra_cost, [move for move in following if np.isfinite(extra_cost[move])])
+            found = try_moves(
+                sizing, trial, target, extra_cost, [move for move in following if np.isfinite(extra_cost[move])]
+            )
             if found and found[0].gradient <= self._standard[1]:
-                self._ranked = [(move.decision, move.option) for move in found[1:] if move.gradient <= self._standard[1]] + self._ranked
+                self._ranked = [
+                    (move.decision, move.option) for move in found[1:] if move.gradient <= self._standard[1]
+                ] + self._ranked
                 return found
         screener, self._ranked = Screener(sizing, trial, target), []
         for breadth in self.breadths:
@@ -125,7 +131,9 @@ class Screener:
     def __init__(self, sizing: Sizing, trial: Trial, target: Target) -> None:
         self.sizing, self.trial, self.target = sizing, trial, target
         states = [trial.states[target.state]] if target.state is not None else trial.states
-        watched = [s for s in states if s.solution.converged and (target.state is not None or s.margins.min(initial=0) < -AIM)]
+        watched = [
+            s for s in states if s.solution.converged and (target.state is not None or s.margins.min(initial=0) < -AIM)
+        ]
         self.forecasts = [Forecast(sizing, state) for state in watched]
 
     def rank(self, extra_cost: Floats, shortlist: int) -> tuple[Ints, Ints, Floats]:
@@ -137,7 +145,9 @@ class Screener:
             return decisions[:0], options[:0], np.zeros(0)
         gain = np.sum([self._forecast_gain(forecast, decisions, options) for forecast in self.forecasts], axis=0)
         useful = np.flatnonzero(gain > least_gain(self.trial, self.target))
-        order = useful[np.argsort(np.maximum(extra_cost[decisions, options], _FREE)[useful] / gain[useful], kind="stable")]
+        order = useful[
+            np.argsort(np.maximum(extra_cost[decisions, options], _FREE)[useful] / gain[useful], kind="stable")
+        ]
         return decisions[order], options[order], gain[order]
 
     def _shortlist(self, extra_cost: Floats, count: int) -> Ints:

@@ -22,7 +22,9 @@ def realised(sizing: Sizing, shares: Floats, near: list[State]) -> list[State]:
         loss = sizing.losses(old.t, np.maximum(np.abs(old.solution.flow[pipes]), 1e-6), pipes)[0]
         stretch = pipework.stretch.copy()
         stretch[pipes] *= (by_pipe * loss).sum(axis=1) / loss[np.arange(len(pipes)), by_pipe.argmax(axis=1)]
-        states += sizing.hydraulics.at_head(replace(pipework, stretch=stretch), old.t, [old.case], old.source_head, False)
+        states += sizing.hydraulics.at_head(
+            replace(pipework, stretch=stretch), old.t, [old.case], old.source_head, False
+        )
     return states
 
 

@@ -199,7 +199,9 @@ class Sizing:
         splits, states, energy = splits or {}, [], 0.0
         for t, active in self.active.items():
             cases = self.problem.cases(t)
-            solved = self.hydraulics.solve(self.pipework(choice, t, splits), t, [cases[i] for i in active], cold or self.always_cold)
+            solved = self.hydraulics.solve(
+                self.pipework(choice, t, splits), t, [cases[i] for i in active], cold or self.always_cold
+            )
             energy += self.lift_price(solved[0]) * costs.lift_of(self.problem, solved[0])
             states += solved
         capital, cost = self._sum(self.capital, choice, splits), self._sum(self.cost, choice, splits)
@@ -226,7 +228,9 @@ class Sizing:
             states = self.hydraulics.solve(self.pipework(trial.choice, t, trial.splits), t, self.problem.cases(t))
             active = self.active.get(t, [])
             known = {state.case: state.shortfall for state in trial.states}
-            binding = [i for i, s in enumerate(states) if s.shortfall > 1.001 * known.get(s.case, 0.0) and i not in active]
+            binding = [
+                i for i, s in enumerate(states) if s.shortfall > 1.001 * known.get(s.case, 0.0) and i not in active
+            ]
             binding.sort(key=lambda i: -states[i].shortfall)
             if (head := heads.get(t)) is not None and (states[0].source_head or 0.0) > head + 1e-3:
                 binding.insert(0, min(range(len(states)), key=lambda i: states[i].low_margins.min(initial=np.inf)))
@@ -244,7 +248,9 @@ class Sizing:
             for pipe in options.members[decision]:
                 ordered = _works_first(parts)
                 column[pipe] = ordered[0][0]
-                sections[pipe] = tuple(Section(s, table.diameter_mm[pipe, o], table.roughness[pipe, o]) for o, s in ordered)
+                sections[pipe] = tuple(
+                    Section(s, table.diameter_mm[pipe, o], table.roughness[pipe, o]) for o, s in ordered
+                )
         at = np.arange(len(column)) * len(options.list) + column
         diameter_mm, roughness, twin_mm, twin_roughness, rating, absent = (values.take(at) for values in table[1:])
         for decision, parts in (splits or {}).items():
@@ -263,7 +269,9 @@ class Sizing:
         """Head loss, friction per metre and velocity of some links under every option, at the given flows."""
         table, network, flow = self.table(t), self.network, np.abs(flow)[:, None]
         diameter_mm, twin_mm = table.diameter_mm[links], table.twin_mm[links]
-        friction, share = self.headloss.shared(flow, diameter_mm, table.roughness[links], twin_mm, table.twin_roughness[links])
+        friction, share = self.headloss.shared(
+            flow, diameter_mm, table.roughness[links], twin_mm, table.twin_roughness[links]
+        )
         loss = friction * (network.length * table.base.stretch)[links, None]
         if table.base.sections:
             every = np.zeros(len(network.link_ids))
@@ -305,7 +313,9 @@ class Sizing:
             better = self.allowed & (self.resistance < self.resistance[:, option, None] * (1 - 1e-9))
             cheaper = self.allowed & (self.cost < self.cost[:, option, None])
             up[:, option] = np.where(better.any(axis=1), np.where(better, self.cost, np.inf).argmin(axis=1), -1)
-            down[:, option] = np.where(cheaper.any(axis=1), np.where(cheaper, self.resistance, np.inf).argmin(axis=1), -1)
+            down[:, option] = np.where(
+                cheaper.any(axis=1), np.where(cheaper, self.resistance, np.inf).argmin(axis=1), -1
+            )
         return up, down
 
     @cached_property
@@ -335,7 +345,9 @@ class Sizing:
             for column, (action, item) in enumerate(options.list):
                 at = (pipes, column)
                 if action == LINE:
-                    table.roughness[at] = problem.aged(options.lining[1][pipes], network.diameter_mm[pipes], LINED, built, t)
+                    table.roughness[at] = problem.aged(
+                        options.lining[1][pipes], network.diameter_mm[pipes], LINED, built, t
+                    )
                 elif action == OMIT:
                     table.absent[at], table.diameter_mm[at] = True, np.maximum(base.diameter_mm[pipes], 100.0)
                 elif item:
@@ -343,7 +355,11 @@ class Sizing:
                     if action == PARALLEL:
                         table.twin_mm[at], table.twin_roughness[at] = item.diameter_mm, roughness
                     else:
-                        table.diameter_mm[at], table.roughness[at], table.absent[at] = item.diameter_mm, roughness, False
+                        table.diameter_mm[at], table.roughness[at], table.absent[at] = (
+                            item.diameter_mm,
+                            roughness,
+                            False,
+                        )
                     table.rating[at] = item.pressure_class
         return table
 

@@ -23,7 +23,9 @@ def network_event(problem: Problem) -> NetworkRecorded:
         nodes=network.node_ids,
         node_kinds=[node_kinds[kind] for kind in network.node_kind.tolist()],
         links=network.link_ids,
-        link_kinds=np.where(network.is_pipe, "pipe", np.where(network.link_kind == LinkKind.PUMP, "pump", "valve")).tolist(),
+        link_kinds=np.where(
+            network.is_pipe, "pipe", np.where(network.link_kind == LinkKind.PUMP, "pump", "valve")
+        ).tolist(),
         roles=[problem.assets.role(link) for link in range(len(network.link_ids))],
         vertices={network.link_ids[link]: points for link, points in geometry.vertices.items()},
         schematic=geometry.schematic,
@@ -82,7 +84,14 @@ def state_events(problem: Problem, year: Year) -> list[StateSolved]:
         if _badness(state) > _badness(worst.setdefault(state.case.family, state)):
             worst[state.case.family] = state
     return [
-        StateSolved(year=problem.start_year + year.t, condition=s.case.name, family=s.case.family, time=s.case.time, source_head=s.source_head, series=state_series(s))
+        StateSolved(
+            year=problem.start_year + year.t,
+            condition=s.case.name,
+            family=s.case.family,
+            time=s.case.time,
+            source_head=s.source_head,
+            series=state_series(s),
+        )
         for s in worst.values()
     ]
 

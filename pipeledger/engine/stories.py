@@ -62,13 +62,24 @@ def decide(problem: Problem, request: Request, clock: Clock, fork: Fork | None =
     sizing = Sizing.of(problem, fork.past, fork.first, range(fork.first, problem.years + 1))
     journal = Journal(problem, request.method, fork.steps)
     start = None if fork.start is None else sizing.choice_of(fork.start)
-    task = Task(sizing, journal, clock.sooner(_time_to_conclude(sizing, clock)), request.split, request.seed, request.effort, start, request.screening)
+    task = Task(
+        sizing,
+        journal,
+        clock.sooner(_time_to_conclude(sizing, clock)),
+        request.split,
+        request.seed,
+        request.effort,
+        start,
+        request.screening,
+    )
     if request.method == "reactive":
         steps = planner.reactive(task, fork.start or [])
     elif request.method == "optimal":
         steps = planner.optimal(task, fork.final or fork.start or [])
     else:
-        method: Callable[[Task], Story] = getattr(import_module(f"pipeledger.engine.methods.{request.method}"), request.method)
+        method: Callable[[Task], Story] = getattr(
+            import_module(f"pipeledger.engine.methods.{request.method}"), request.method
+        )
         steps = method(task)
     return _story(task, steps, fork, designs=request.method in METHODS)
 

@@ -72,7 +72,9 @@ def _connect(scheduler: str) -> "Client":
     try:
         return Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"--scheduler {scheduler}: {error}. Start `dask scheduler`, and give the address it prints.") from None
+        raise InputError(
+            f"--scheduler {scheduler}: {error}. Start `dask scheduler`, and give the address it prints."
+        ) from None
 
 
 def _on_cluster(explorer: bytes, batches: list[Sequence[Draw]], scheduler: str) -> Batches:
@@ -93,5 +95,7 @@ def _on_cluster(explorer: bytes, batches: list[Sequence[Draw]], scheduler: str) 
             except Exception as error:  # a worker's own error, or any of Dask's about a lost scheduler
                 raise InputError(f"The cluster failed ({error!r}). Run the same command again to resume.") from error
             if unmanned.expired:
-                raise InputError("The cluster has no workers. Start `dask worker`, and run the same command again to resume.")
+                raise InputError(
+                    "The cluster has no workers. Start `dask worker`, and run the same command again to resume."
+                )
             yield futures

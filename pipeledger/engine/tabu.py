@@ -30,7 +30,9 @@ def walk(sizing: Sizing, trial: Trial, free: Bools, steps: int, rng: np.random.G
     return search.best
 
 
-def in_play(sizing: Sizing, trial: Trial, rng: np.random.Generator, within: Bools | None = None, most: int = RENEWALS_IN_PLAY) -> Bools:
+def in_play(
+    sizing: Sizing, trial: Trial, rng: np.random.Generator, within: Bools | None = None, most: int = RENEWALS_IN_PLAY
+) -> Bools:
     """New pipes, those that have works, and the untouched ones that would do most for the tightest margins."""
     within = np.ones(len(trial.choice), dtype=bool) if within is None else within
     worked = (trial.choice != KEPT) & within
@@ -47,10 +49,14 @@ def _merit(sizing: Sizing, trial: Trial, rng: np.random.Generator) -> Floats:
     options = sizing.options
     gains = np.zeros((len(options.decision_of), len(options.list)))
     for state in (state for state in trial.states if state.solution.converged):
-        tight = np.exp(-np.maximum(state.margins, 0) / rng.uniform(0.1, 1.0)) * rng.lognormal(0, 1.5, len(state.margins))
+        tight = np.exp(-np.maximum(state.margins, 0) / rng.uniform(0.1, 1.0)) * rng.lognormal(
+            0, 1.5, len(state.margins)
+        )
         pipes, gain = Forecast(sizing, state).rough_gains(tight, 1e-3 * tight.max(initial=0))
         gains[pipes] += gain
-    return (options.by_decision(gains) / np.maximum(np.where(sizing.allowed, sizing.cost, np.inf), 1e-6))[:, 1:].max(axis=1, initial=0)
+    return (options.by_decision(gains) / np.maximum(np.where(sizing.allowed, sizing.cost, np.inf), 1e-6))[:, 1:].max(
+        axis=1, initial=0
+    )
 
 
 class _Walk:

@@ -108,7 +108,10 @@ class Timeline:
     def _fund(self, year: Year) -> Process:
         future = self.problem.future
         carries = future.spec_at(year.t).horizon.carry_over
-        for store, amount, kept in ((self.money, future.budgets, carries), (self.crew_metres, future.crew_metres, False)):
+        for store, amount, kept in (
+            (self.money, future.budgets, carries),
+            (self.crew_metres, future.crew_metres, False),
+        ):
             if store.level and not kept:
                 yield store.get(store.level)
             if 0 < amount[year.t] < math.inf:
@@ -170,4 +173,6 @@ class Timeline:
         dearest = sorted(works, key=lambda work: -work.cost)
         places = list(dict.fromkeys(self.problem.network.link_ids[work.pipe] for work in dearest))
         when = self.problem.start_year + year.t
-        year.failures.append(Failure(year=when, limit=limit, places=places[:20], count=len(places), shortfall=shortfall, unit=unit))
+        year.failures.append(
+            Failure(year=when, limit=limit, places=places[:20], count=len(places), shortfall=shortfall, unit=unit)
+        )

@@ -11,7 +11,9 @@ from contextlib import contextmanager, suppress
 import loky
 import psutil
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1")
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
 
 
 def cores() -> int:
@@ -23,7 +25,9 @@ def cores() -> int:
 @contextmanager
 def processes(count: int, prepare: Callable[..., None], *arguments: object) -> Iterator[Executor]:
     """A pool whose workers each call `prepare` once, and are killed on the way out."""
-    pool = loky.ProcessPoolExecutor(count, initializer=_start, initargs=(os.getpid(), prepare, arguments), env=_ONE_THREAD)
+    pool = loky.ProcessPoolExecutor(
+        count, initializer=_start, initargs=(os.getpid(), prepare, arguments), env=_ONE_THREAD
+    )
     try:
         yield pool
     finally:

@@ -25,7 +25,9 @@ def mend_option(tokens: list[str]) -> Verdict:
         return Verdict()
     for prefix, choices in _CHOICES.items():
         if key.startswith(prefix) and not tokens[1].upper().startswith(choices):
-            return Verdict(fault=f"{tokens[0]} {tokens[1]} is not one that EPANET has. Use one of {', '.join(choices)}.")
+            return Verdict(
+                fault=f"{tokens[0]} {tokens[1]} is not one that EPANET has. Use one of {', '.join(choices)}."
+            )
     if not key.startswith(_HYDRAULIC):
         return Verdict(notice=f"EPANET has no option '{tokens[0]}', so it is ignored.")
     return Verdict(hydraulic=True)

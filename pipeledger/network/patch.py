@@ -51,7 +51,9 @@ class _Patch:
 
     def setting(self, section: str, words: tuple[str, str], value: str) -> None:
         def names_it(tokens: list[str]) -> bool:
-            return len(tokens) > 2 and all(a.upper().startswith(b[:4].upper()) for a, b in zip(tokens, words, strict=False))
+            return len(tokens) > 2 and all(
+                a.upper().startswith(b[:4].upper()) for a, b in zip(tokens, words, strict=False)
+            )
 
         rows = [row for row in self.live(section) if names_it(row.tokens)]
         self.added[section] = [tokens for tokens in self.added[section] if not names_it(tokens)]
@@ -77,7 +79,10 @@ class _Patch:
             for at, (before, after, unit) in enumerate(zip(old, new, scales, strict=True), 3):
                 tokens[at] = tokens[at] if before == after else _number(after / unit)
             if shut:
-                tokens[6:] = ["0" if len(tokens) < 7 or tokens[6].upper().startswith(_STATUS_WORDS) else tokens[6], "Closed"]
+                tokens[6:] = [
+                    "0" if len(tokens) < 7 or tokens[6].upper().startswith(_STATUS_WORDS) else tokens[6],
+                    "Closed",
+                ]
             if pipe in pipework.sections:
                 self._split(pipe, tokens, pipework, forwards=solution.flow[pipe] >= 0)
             self.tokens[line] = tokens
@@ -96,7 +101,11 @@ class _Patch:
             for line, tokens in self.live(section):
                 factor = scale[network.node_number[tokens[0]]] / common
                 if factor != 1 and len(tokens) > column and float(tokens[column]):
-                    self.tokens[line] = [*tokens[:column], _number(float(tokens[column]) * factor), *tokens[column + 1 :]]
+                    self.tokens[line] = [
+                        *tokens[:column],
+                        _number(float(tokens[column]) * factor),
+                        *tokens[column + 1 :],
+                    ]
         if extra := {node: flow for node, flow in loading.extra.items() if not solution.cut_off[node]}:
             flat = self._fresh_id("constant", "")
             self.added["PATTERNS"].append([flat, "1"])
@@ -107,7 +116,9 @@ class _Patch:
                 # A node's first line in [DEMANDS] replaces its demand in [JUNCTIONS], so that is repeated.
                 if name not in categorised and len(junctions[name]) > 2:
                     self.added["DEMANDS"].append([name, *junctions[name][2:4]])
-                self.added["DEMANDS"].append([name, _number(flow / network.units.flow / network.demands.multiplier / common), flat])
+                self.added["DEMANDS"].append(
+                    [name, _number(flow / network.units.flow / network.demands.multiplier / common), flat]
+                )
 
     def encoded(self) -> bytes:
         inp, lines = self.inp, list(self.inp.lines)
@@ -116,7 +127,9 @@ class _Patch:
             lines[line] = ";" + lines[line] if tokens is None else _rewritten(lines[line], tokens)
         end = inp.headers.get("END", len(lines)) - 1
         # Sections that the file lacks go last, since they must not take in lines meant for the one before.
-        for section in sorted((name for name, rows in self.added.items() if rows), key=lambda name: name not in inp.headers):
+        for section in sorted(
+            (name for name, rows in self.added.items() if rows), key=lambda name: name not in inp.headers
+        ):
             text = "".join(f" {'  '.join(map(_quoted, tokens))}{newline}" for tokens in self.added[section])
             at = inp.rows(section)[-1].line if inp.rows(section) else inp.headers.get(section, end)
             lines[at] += newline * (not lines[at].endswith(("\r", "\n")))
@@ -125,7 +138,11 @@ class _Patch:
 
     def _close(self, links: set[str]) -> None:
         for section, column in (("STATUS", 0), ("CONTROLS", 1)):
-            self.tokens |= {line: None for line, tokens in self.live(section) if tokens[column : column + 1] and tokens[column] in links}
+            self.tokens |= {
+                line: None
+                for line, tokens in self.live(section)
+                if tokens[column : column + 1] and tokens[column] in links
+            }
         others = (name for name in sorted(links) if not self.network.is_pipe[self.network.link_number[name]])
         self.added["STATUS"] += [[name, "Closed"] for name in others]
 
@@ -137,19 +154,29 @@ class _Patch:
         nodes = [tokens[1], *(self._fresh_id(name, f"n{k}") for k in range(1, len(order))), tokens[2]]
         links = [name if i == 0 else self._fresh_id(name, f"s{i}") for i in order]
         ends = [network.start[pipe], network.end[pipe]]
-        ground = [network.elevation[b if network.node_kind[a] == NodeKind.RESERVOIR else a] for a, b in (ends, ends[::-1])]
+        ground = [
+            network.elevation[b if network.node_kind[a] == NodeKind.RESERVOIR else a] for a, b in (ends, ends[::-1])
+        ]
         for node, share in zip(nodes[1:-1], along[1:-1], strict=True):
             self.added["JUNCTIONS"].append([node, _number(np.interp(share, (0, 1), ground) / units.length), "0"])
         leaks = [row.tokens[1:3] for row in self.live("LEAKAGE") if row.tokens[0] == name]
         for link, i, (start, end) in zip(links, order, pairwise(nodes), strict=True):
             share, diameter_mm, roughness = sections[i]
             length = share * network.length[pipe] * pipework.stretch[pipe] / units.length
-            values = [start, end, _number(length), _number(diameter_mm / units.diameter), _number(roughness / units.roughness)]
+            values = [
+                start,
+                end,
+                _number(length),
+                _number(diameter_mm / units.diameter),
+                _number(roughness / units.roughness),
+            ]
             if i == 0:
                 tokens[1:6] = values
             else:
                 self.added["PIPES"].append([link, *values, "0", "Open"])
-                self.added["LEAKAGE"] += [[link, *(_number(float(v) / pipework.stretch[pipe]) for v in leak)] for leak in leaks]
+                self.added["LEAKAGE"] += [
+                    [link, *(_number(float(v) / pipework.stretch[pipe]) for v in leak)] for leak in leaks
+                ]
         self._draw_split(pipe, nodes[1:-1], links, along[1:-1])
 
     def _draw_split(self, pipe: int, nodes: list[str], links: list[str], shares: Floats) -> None:
@@ -192,5 +219,8 @@ def _rewritten(line: str, tokens: list[str]) -> str:
     text, position = "", 0
     for match, token in zip(matches, tokens, strict=False):
         unchanged = token == (match[1] if match[2] is None else match[2])
-        text, position = text + line[position : match.start()] + (match[0] if unchanged else _quoted(token)), match.end()
+        text, position = (
+            text + line[position : match.start()] + (match[0] if unchanged else _quoted(token)),
+            match.end(),
+        )
     return text + "".join(f"  {_quoted(token)}" for token in tokens[len(matches) :]) + line[matches[-1].end() :]

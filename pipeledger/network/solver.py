@@ -75,7 +75,9 @@ class Solver:
         pipe, share, diameter_mm, roughness = np.array(rows).T
         pipe = pipe.astype(int)
         first = self.headloss.per_metre(flow[pipe], pipework.diameter_mm[pipe], pipework.roughness[pipe])
-        ratio = np.bincount(pipe, share * self.headloss.per_metre(flow[pipe], diameter_mm, roughness) / first, len(flow))
+        ratio = np.bincount(
+            pipe, share * self.headloss.per_metre(flow[pipe], diameter_mm, roughness) / first, len(flow)
+        )
         return pipework.stretch * np.where(ratio > 0, ratio, 1.0)
 
     def prepare(self, pipework: Pipework, loading: Loading, stretch: Floats) -> list[int]:
@@ -110,7 +112,9 @@ class Solver:
         controls = []
         if any(network.controlled[link - 1] for link in shut):
             every = range(1, project.call("getcount", Count.CONTROLS) + 1)
-            controls = [i for i in every if project.call("getcontrol", i)[1] in shut and project.call("getcontrolenabled", i)]
+            controls = [
+                i for i in every if project.call("getcontrol", i)[1] in shut and project.call("getcontrolenabled", i)
+            ]
         pumps = [link for link in shut if network.link_kind[link - 1] == LinkKind.PUMP]
         patterns = [project.call("getlinkvalue", pump, Link.PATTERN) for pump in pumps]
         project.set_links(Link.STATUS, shut, [0.0] * len(shut))

@@ -75,7 +75,9 @@ class _Translator:
         self.faults.raise_if_any()
         self._notice_unknown_sections()
         for what, lines in self.noticed.items():
-            self.result.notices.append(f"{self.inp.name}, line{'s' * (len(lines) > 1)} {listed(sorted(set(lines), key=int))}: {what}")
+            self.result.notices.append(
+                f"{self.inp.name}, line{'s' * (len(lines) > 1)} {listed(sorted(set(lines), key=int))}: {what}"
+            )
         self.result.text = "\n".join([*self.out, "[END]", ""])
         return self.result
 
@@ -96,7 +98,9 @@ class _Translator:
         self.unfed["n"] = self.result.left_out = set(unfed)
         self.unfed["l"] = {link[0] for link in links if link[1] in self.unfed["n"]}
         if unfed:
-            self.result.notices.append(f"{self.inp.name}: left out, as nothing joins them to a source: {listed(unfed)}.")
+            self.result.notices.append(
+                f"{self.inp.name}: left out, as nothing joins them to a source: {listed(unfed)}."
+            )
             self._refuse_unfed_demand()
 
     def _refuse_unfed_demand(self) -> None:

@@ -27,12 +27,27 @@ def compare_runs(ledger: Ledger, histories: Sequence[History]) -> Comparison:
         raise InputError("A comparison needs two or more different runs. `pipeledger runs` lists them.")
     summary = pd.DataFrame([_summary(history) for history in histories]).astype({"first_failure": "Int64"})
     assumed = [assumptions_of(history) for history in histories]
-    keys = [key for key in dict.fromkeys(itertools.chain(*assumed)) if any(one.get(key) != assumed[0].get(key) for one in assumed)]
+    keys = [
+        key
+        for key in dict.fromkeys(itertools.chain(*assumed))
+        if any(one.get(key) != assumed[0].get(key) for one in assumed)
+    ]
     differing, common = _works(histories)
     actions = sorted({event.work.action for history in histories for event in history.built})
-    by_action = [[a, *(sum(e.present_value for e in h.built if e.work.action == a) for h in histories)] for a in actions]
+    by_action = [
+        [a, *(sum(e.present_value for e in h.built if e.work.action == a) for h in histories)] for a in actions
+    ]
     by_year = [
-        (year.year, history.name, year.spending, year.energy, year.burst_cost, year.worst_pressure, year.nodes_below, year.resilience)
+        (
+            year.year,
+            history.name,
+            year.spending,
+            year.energy,
+            year.burst_cost,
+            year.worst_pressure,
+            year.nodes_below,
+            year.resilience,
+        )
         for history in histories
         for year in history.years
     ]
@@ -44,7 +59,10 @@ def compare_runs(ledger: Ledger, histories: Sequence[History]) -> Comparison:
         works=_beside(["pipe", "differs"], names, differing),
         common=pd.DataFrame(common, columns=["pipe", "action", "items", "first_year", "last_year"]),
         by_action=_beside(["action"], names, by_action),
-        by_year=pd.DataFrame(by_year, columns=["year", "run", "spending", "energy", "burst_cost", "worst_pressure", "nodes_below", "resilience"]),
+        by_year=pd.DataFrame(
+            by_year,
+            columns=["year", "run", "spending", "energy", "burst_cost", "worst_pressure", "nodes_below", "resilience"],
+        ),
         regret=_regret(ledger, histories),
     )
 
@@ -59,7 +77,19 @@ def _shown(value: Any) -> str | None:
 
 def _summary(history: History) -> dict[str, Any]:
     result, years = result_fields(history), history.years
-    shown = ("run", "scenario", "method", "feasible", "capital", "energy", "bursts", "residual", "total", "currency", "first_failure")
+    shown = (
+        "run",
+        "scenario",
+        "method",
+        "feasible",
+        "capital",
+        "energy",
+        "bursts",
+        "residual",
+        "total",
+        "currency",
+        "first_failure",
+    )
     return {key: result[key] for key in shown} | {
         "works": len({(work.pipe, work.year) for work in history.works}),
         "length_m": sum(year.length_m for year in years),
@@ -73,9 +103,13 @@ def _summary(history: History) -> dict[str, Any]:
 def _forks(histories: Sequence[History]) -> list[str]:
     sentences = []
     for a, b in itertools.combinations(histories, 2):
-        shared = sum(1 for _ in itertools.takewhile(lambda rows: rows[0].hash == rows[1].hash, zip(a.rows, b.rows, strict=False)))
+        shared = sum(
+            1 for _ in itertools.takewhile(lambda rows: rows[0].hash == rows[1].hash, zip(a.rows, b.rows, strict=False))
+        )
         if shared:
-            parting = next(h.rows[shared].event for h in (a, b) if len(h.rows) > shared and h.rows[shared].type == "RunStarted")
+            parting = next(
+                h.rows[shared].event for h in (a, b) if len(h.rows) > shared and h.rows[shared].type == "RunStarted"
+            )
             year, step = getattr(parting, "fork_year", None), getattr(parting, "fork_step", None)
             where = f"in {year}" if year is not None else f"after step {step}"
             sentences.append(f"{a.name} and {b.name} share their first {shared:,} events, and fork {where}.")
@@ -102,7 +136,10 @@ def _works(histories: Sequence[History]) -> tuple[list[list[Any]], list[list[Any
             differing.append([pipe, differs, *(work_phrase(works) or None for works in each)])
         if all(each):
             every = list(itertools.chain(*each))
-            actions, items = (", ".join(dict.fromkeys(filter(None, values))) for values in ([w.action for w in every], [w.item for w in every]))
+            actions, items = (
+                ", ".join(dict.fromkeys(filter(None, values)))
+                for values in ([w.action for w in every], [w.item for w in every])
+            )
             common.append([pipe, actions, items, min(w.year for w in every), max(w.year for w in every)])
     return differing, common
 
@@ -113,19 +150,33 @@ def _regret(ledger: Ledger, histories: Sequence[History]) -> pd.DataFrame:
     for history in histories:
         started = history.started
         if started.kind != "plumbing" and history.network.links == histories[0].network.links:
-            futures.setdefault(json.dumps([started.inputs, [era.model_dump() for era in started.eras]], sort_keys=True), history)
+            futures.setdefault(
+                json.dumps([started.inputs, [era.model_dump() for era in started.eras]], sort_keys=True), history
+            )
     rows: list[dict[str, Any]] = []
     for owner in futures.values() if len(futures) > 1 else ():
         problem = build_problem(recorded_recipe(ledger, owner))
         hydraulics, outcomes = Hydraulics(problem), []
         for history in histories:
             try:
-                totals = Timeline(hydraulics, recorded_works(problem, history.works, reprice=history is not owner)).totals()
+                totals = Timeline(
+                    hydraulics, recorded_works(problem, history.works, reprice=history is not owner)
+                ).totals()
             except InputError:
                 continue
             fails = totals.failures[0].year if totals.failures else None
-            outcomes.append({"plan": history.name, "future": owner.name, "total": totals.total, "feasible": fails is None, "first_failure": fails})
+            outcomes.append(
+                {
+                    "plan": history.name,
+                    "future": owner.name,
+                    "total": totals.total,
+                    "feasible": fails is None,
+                    "first_failure": fails,
+                }
+            )
         least = min((outcome["total"] for outcome in outcomes if outcome["feasible"]), default=0.0)  # type: ignore[type-var]
-        rows += [outcome | {"regret": outcome["total"] - least if outcome["feasible"] else None} for outcome in outcomes]  # type: ignore[operator]
+        rows += [
+            outcome | {"regret": outcome["total"] - least if outcome["feasible"] else None} for outcome in outcomes
+        ]  # type: ignore[operator]
     frame = pd.DataFrame(rows, columns=["plan", "future", "total", "feasible", "first_failure", "regret"])
     return frame.astype({"first_failure": "Int64"})

@@ -39,16 +39,32 @@ def geojson_bytes(history: History, year: int | None) -> bytes:
     pipes = frames.records(frames.pipes_frame(network, states)) or [{"pipe": link} for link in network.links]
     for row, kind, path in zip(pipes, network.link_kinds, link_paths(network), strict=True):
         own = works.get(row["pipe"], [])
-        last = {"work_year": own[-1].year, "action": own[-1].action, "item": own[-1].item} if own else dict.fromkeys(("work_year", "action", "item"))
-        features.append(_feature("LineString", project(path), {"id": row["pipe"], "kind": kind} | row | last | {"cost": sum(w.cost for w in own)}))
+        last = (
+            {"work_year": own[-1].year, "action": own[-1].action, "item": own[-1].item}
+            if own
+            else dict.fromkeys(("work_year", "action", "item"))
+        )
+        features.append(
+            _feature(
+                "LineString",
+                project(path),
+                {"id": row["pipe"], "kind": kind} | row | last | {"cost": sum(w.cost for w in own)},
+            )
+        )
     nodes = frames.records(frames.nodes_frame(network, states)) or [{"node": node} for node in network.nodes]
     points = project(np.column_stack([network.series["x"], network.series["y"]]))
     features += [_feature("Point", point, {"id": row["node"]} | row) for row, point in zip(nodes, points, strict=True)]
-    return json.dumps({"type": "FeatureCollection", "name": history.name, "features": features}, ensure_ascii=False).encode()
+    return json.dumps(
+        {"type": "FeatureCollection", "name": history.name, "features": features}, ensure_ascii=False
+    ).encode()
 
 
 def _feature(shape: str, coordinates: Floats, properties: dict[str, Any]) -> dict[str, Any]:
-    return {"type": "Feature", "geometry": {"type": shape, "coordinates": coordinates.tolist()}, "properties": properties}
+    return {
+        "type": "Feature",
+        "geometry": {"type": shape, "coordinates": coordinates.tolist()},
+        "properties": properties,
+    }
 
 
 def _projection(crs: str | None, schematic: bool) -> Callable[[Floats], Floats]:
@@ -59,7 +75,9 @@ def _projection(crs: str | None, schematic: bool) -> Callable[[Floats], Floats]:
     try:
         transformer = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
     except pyproj.exceptions.ProjError:
-        raise InputError(f"map.crs: '{crs}' is not a known coordinate system. Give a code such as EPSG:31985.") from None
+        raise InputError(
+            f"map.crs: '{crs}' is not a known coordinate system. Give a code such as EPSG:31985."
+        ) from None
 
     def project(points: Floats) -> Floats:
         degrees = np.column_stack(transformer.transform(points[:, 0].tolist(), points[:, 1].tolist()))
@@ -88,7 +106,9 @@ def dxf_bytes(history: History, year: int | None) -> bytes:
     for i, (link, path) in enumerate(zip(network.links, paths, strict=True)):
         own, levels = works.get(link, []), z[[int(network.series[side][i]) for side in ("start", "end")]] * building
         names = [(work.item or "") if building else f"{work.action} {work.item or ''}".strip() for work in own]
-        for where in map(layer, dict.fromkeys(names)) if own else [layer("unused routes" if building else "unchanged", 8)]:
+        for where in (
+            map(layer, dict.fromkeys(names)) if own else [layer("unused routes" if building else "unchanged", 8)]
+        ):
             if building:
                 space.add_line((*path[0], levels[0]), (*path[-1], levels[1]), dxfattribs=where)
             else:
@@ -96,7 +116,9 @@ def dxf_bytes(history: History, year: int | None) -> bytes:
         if own:
             label = f"{link} " + ", ".join(f"{w.item or w.action}" + f" {w.year}" * bool(w.year) for w in own)
             middle = (path[(len(path) - 1) // 2] + path[len(path) // 2]) / 2
-            space.add_text(label.replace("%%", "%%%%%%"), height=height, dxfattribs=layer("labels", 7)).set_placement((*middle, levels.mean()))
+            space.add_text(label.replace("%%", "%%%%%%"), height=height, dxfattribs=layer("labels", 7)).set_placement(
+                (*middle, levels.mean())
+            )
     for x, y, level, kind in zip(network.series["x"], network.series["y"], z, network.node_kinds, strict=True):
         if kind != "junction":
             space.add_circle((x, y, level * building), height, dxfattribs=layer(kind, 7))

@@ -19,14 +19,21 @@ FORMATS = (".csv", ".xlsx", ".inp", ".geojson", ".dxf")
 
 
 def exported(
-    ledger: Ledger, history: History, suffix: str, year: int | None, condition: str | None = None, keep_times: bool = False
+    ledger: Ledger,
+    history: History,
+    suffix: str,
+    year: int | None,
+    condition: str | None = None,
+    keep_times: bool = False,
 ) -> tuple[bytes, list[str]]:
     """The file's bytes, and notices about it. With a year, only the works built by then count."""
     if suffix not in FORMATS:
         raise InputError(f"There is no export to '{suffix}'. End the file's name in one of {', '.join(FORMATS)}.")
     if year is not None:
         history.check_year(year)
-    notices = [] if history.finished else [f"Run '{history.name}' has not finished: these are the works of its last step."]
+    notices = (
+        [] if history.finished else [f"Run '{history.name}' has not finished: these are the works of its last step."]
+    )
     if suffix == ".inp":
         if history.started.kind == "plumbing":
             raise InputError("A building's design flows do not add up as EPANET's must. Export .dxf or .xlsx instead.")
@@ -39,12 +46,18 @@ def exported(
     works = [work for work in history.works if year is None or work.year <= year]
     if suffix == ".csv":
         return csv_bytes(frames.works_frame(works)), notices
-    return xlsx_bytes({"Works": frames.works_frame(works), "Quantities": frames.quantities_frame(works)} | _sheets(history, year)), notices
+    return xlsx_bytes(
+        {"Works": frames.works_frame(works), "Quantities": frames.quantities_frame(works)} | _sheets(history, year)
+    ), notices
 
 
 def _sheets(history: History, year: int | None) -> dict[str, pd.DataFrame]:
     network, states = history.network, frames.states_in(history, year)
-    summary = {k: v for k, v in result_fields(history).items() if isinstance(v, str | int | float)} if history.finished else {}
+    summary = (
+        {k: v for k, v in result_fields(history).items() if isinstance(v, str | int | float)}
+        if history.finished
+        else {}
+    )
     reasons = [(pipe, " ".join(explain(history, pipe))) for pipe in dict.fromkeys(work.pipe for work in history.works)]
     sheets = {
         "Summary": pd.DataFrame(summary.items(), columns=["key", "value"]),

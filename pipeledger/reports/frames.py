@@ -79,16 +79,22 @@ def pipes_frame(network: ev.NetworkRecorded, states: Sequence[ev.StateSolved]) -
 
 def _by_state(states: Sequence[ev.StateSolved], fixed: dict[str, Any], series: dict[str, str]) -> pd.DataFrame:
     frames = [
-        pd.DataFrame({"year": s.year, "condition": s.condition} | fixed | {c: s.series[name] for c, name in series.items()})
+        pd.DataFrame(
+            {"year": s.year, "condition": s.condition} | fixed | {c: s.series[name] for c, name in series.items()}
+        )
         for s in states
     ]
-    return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=["year", "condition", *fixed, *series])
+    return (
+        pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=["year", "condition", *fixed, *series])
+    )
 
 
 def assumptions_of(history: History) -> dict[str, Any]:
     started = history.started
     rules = {key: started.settings[key] for key in ("forbid", "pins") if started.settings.get(key)}
-    files = {f"file {name}": digest[:12] for name, digest in started.inputs.items() if name in started.assumptions.values()}
+    files = {
+        f"file {name}": digest[:12] for name, digest in started.inputs.items() if name in started.assumptions.values()
+    }
     return started.assumptions | rules | files
 
 
@@ -108,19 +114,29 @@ def _summary(event: ev.Event) -> str:
         case ev.DesignStarted():
             return f"step {event.step}: start with {plural(len(event.works), 'work')}, {money(event.capital)}"
         case ev.StepTaken():
-            what = f"{event.changed[0]}: {work_phrase(event.works) or 'no work'}" if len(event.changed) == 1 else plural(len(event.changed), "pipe")
+            what = (
+                f"{event.changed[0]}: {work_phrase(event.works) or 'no work'}"
+                if len(event.changed) == 1
+                else plural(len(event.changed), "pipe")
+            )
             return f"step {event.step}, {event.kind}: {what}; total {money(event.capital + event.energy)}"
         case ev.WorkBuilt():
             return f"{event.work.pipe}: {event.work.action} {event.work.item or ''}, {money(event.work.cost)}"
         case ev.StateSolved():
             return event.condition
         case ev.YearAssessed() | ev.ExtendedPeriodChecked():
-            worst = f"worst pressure {event.worst_pressure:.2f} m at {event.worst_node}" if event.worst_pressure is not None else "solved"
+            worst = (
+                f"worst pressure {event.worst_pressure:.2f} m at {event.worst_node}"
+                if event.worst_pressure is not None
+                else "solved"
+            )
             return worst + "; fails" * bool(event.failures)
         case ev.WorkExplained():
             return event.pipe
         case ev.FutureTried():
-            return f"future {event.future}: {money(event.total)}" + (f", fails in {event.first_failure}" if event.first_failure is not None else "")
+            return f"future {event.future}: {money(event.total)}" + (
+                f", fails in {event.first_failure}" if event.first_failure is not None else ""
+            )
         case ev.SegmentsSized():
             return plural(len(event.rows), "pipe")
         case ev.RunFinished():
@@ -130,7 +146,10 @@ def _summary(event: ev.Event) -> str:
 
 def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
     """Rows as plain objects, ready for JSON."""
-    return [dict(zip(map(str, frame.columns), map(plain, row), strict=True)) for row in frame.itertuples(index=False, name=None)]
+    return [
+        dict(zip(map(str, frame.columns), map(plain, row), strict=True))
+        for row in frame.itertuples(index=False, name=None)
+    ]
 
 
 def plain(value: Any) -> Any:

@@ -21,7 +21,9 @@ class Model(NamedTuple):
     notices: list[str]
 
 
-def model_of(problem: Problem, history: History, year: int | None, condition: str | None = None, keep_times: bool = False) -> Model:
+def model_of(
+    problem: Problem, history: History, year: int | None, condition: str | None = None, keep_times: bool = False
+) -> Model:
     """By default the last year, in the first condition.
 
     The file's own times are kept if its own run passes through the recorded state. Where tanks or controls
@@ -32,7 +34,9 @@ def model_of(problem: Problem, history: History, year: int | None, condition: st
     cases = problem.cases(t)
     names = [case.name for case in cases]
     if condition is not None and condition not in names:
-        raise InputError(f"There is no condition '{condition}'.{suggestion(condition, names) or f' There are: {listed(names)}.'}")
+        raise InputError(
+            f"There is no condition '{condition}'.{suggestion(condition, names) or f' There are: {listed(names)}.'}"
+        )
     pipework = problem.pipework(recorded_works(problem, history.works), t)
     index = names.index(condition) if condition else 0
     solved = cases if problem.source is not None else [cases[index]]
@@ -42,10 +46,25 @@ def model_of(problem: Problem, history: History, year: int | None, condition: st
     shift = bool(drifts and not keep_times)
     notices = []
     if time and shift:
-        notices.append(f"The patterns now start at {clock(time)}, so time zero gives the recorded pressures of '{state.case.name}'. --keep-times leaves them.")
+        notices.append(
+            f"The patterns now start at {clock(time)}, so time zero gives the recorded pressures of '{state.case.name}'. --keep-times leaves them."
+        )
     elif time and not drifts:
         notices.append(f"The recorded pressures of '{state.case.name}' are those at {clock(time)} of the file's run.")
-    if network.inp.mark or network.inp.encoding.startswith("utf-16") or any(len(name.encode()) > 31 for name in (*network.node_ids, *network.link_ids)):
-        notices.append("Like the original, this file has a byte-order mark, UTF-16 or IDs over 31 characters, which EPANET itself may refuse.")
-    data = patched_inp(network, pipework, state.loading, state.solution, problem.source if state.source_head is not None else None, shift)
+    if (
+        network.inp.mark
+        or network.inp.encoding.startswith("utf-16")
+        or any(len(name.encode()) > 31 for name in (*network.node_ids, *network.link_ids))
+    ):
+        notices.append(
+            "Like the original, this file has a byte-order mark, UTF-16 or IDs over 31 characters, which EPANET itself may refuse."
+        )
+    data = patched_inp(
+        network,
+        pipework,
+        state.loading,
+        state.solution,
+        problem.source if state.source_head is not None else None,
+        shift,
+    )
     return Model(data, state, 0 if shift else time, notices)

@@ -26,7 +26,19 @@ ASSETS = Path(__file__).parent / "assets"
 SHARED_SCRIPTS = ("dom.js", "charts.js", "scales.js", "map.js", "mapview.js")
 MOST_ROWS = 1_500
 _MOST_MAPPED_VALUES = 60_000
-_YEAR_COLUMNS = ["year", "spending", "budget", "energy", "burst_cost", "demand_lps", "source_head", "worst_pressure", "worst_node", "nodes_below", "resilience"]
+_YEAR_COLUMNS = [
+    "year",
+    "spending",
+    "budget",
+    "energy",
+    "burst_cost",
+    "demand_lps",
+    "source_head",
+    "worst_pressure",
+    "worst_node",
+    "nodes_below",
+    "resilience",
+]
 
 
 def plotly_script() -> Path:
@@ -49,7 +61,9 @@ def report_html(ledger: Ledger, histories: Sequence[History]) -> str:
             audit=audit(ledger),
             written=datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
             style=Markup((ASSETS / "style.css").read_text(encoding="utf-8")),
-            scripts=[Markup(script.read_text(encoding="utf-8").replace("</script", "<\\/script")) for script in scripts],
+            scripts=[
+                Markup(script.read_text(encoding="utf-8").replace("</script", "<\\/script")) for script in scripts
+            ],
             data=Markup(json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")),
         )
     )
@@ -57,7 +71,13 @@ def report_html(ledger: Ledger, histories: Sequence[History]) -> str:
 
 @cache
 def _environment() -> Environment:
-    environment = Environment(loader=FileSystemLoader(ASSETS), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    environment = Environment(
+        loader=FileSystemLoader(ASSETS),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
     environment.filters |= {"money": money, "tabulated": _tabulated}
     return environment
 
@@ -65,14 +85,19 @@ def _environment() -> Environment:
 def _tabulated(frame: pd.DataFrame, as_named: bool = False) -> dict[str, Any]:
     shown = frame.dropna(axis=1, how="all").head(MOST_ROWS)
     numeric = [kind.kind in "fiu" for kind in shown.dtypes]
-    rows = [[(cell(v, c), n) for v, c, n in zip(row, shown.columns, numeric, strict=True)] for row in shown.itertuples(index=False, name=None)]
+    rows = [
+        [(cell(v, c), n) for v, c, n in zip(row, shown.columns, numeric, strict=True)]
+        for row in shown.itertuples(index=False, name=None)
+    ]
     names = [name if as_named else heading(name) for name in shown.columns]
     return {"columns": list(zip(names, numeric, strict=True)), "rows": rows, "left_out": len(frame) - len(shown)}
 
 
 def _run(ledger: Ledger, history: History) -> dict[str, Any]:
     result, network, last = result_fields(history), history.network, frames.states_in(history, None)
-    reasons = {pipe: explain(history, pipe) for pipe in list(dict.fromkeys(work.pipe for work in history.works))[:MOST_ROWS]}
+    reasons = {
+        pipe: explain(history, pipe) for pipe in list(dict.fromkeys(work.pipe for work in history.works))[:MOST_ROWS]
+    }
     nodes, pipes = frames.nodes_frame(network, last), frames.pipes_frame(network, last)
     if len(nodes) > MOST_ROWS:
         nodes = nodes.iloc[(nodes["pressure"] - nodes["min_pressure"]).fillna(1e9).argsort()]
@@ -82,14 +107,30 @@ def _run(ledger: Ledger, history: History) -> dict[str, Any]:
     every = -(-len(history.states) * len(network.links) // _MOST_MAPPED_VALUES)
     years = {year.year for year in (*history.years[::every], *history.years[-1:])}
     view = viewdata.run_view(history)
-    drawn = ("run", "kind", "currency", "formula", "start_year", "last_year", "works", "years", "curve", "conditions", "sweep")
+    drawn = (
+        "run",
+        "kind",
+        "currency",
+        "formula",
+        "start_year",
+        "last_year",
+        "works",
+        "years",
+        "curve",
+        "conditions",
+        "sweep",
+    )
     return {
         "result": result,
         "started": history.started,
         "author": history.rows[-1].author,
-        "assumptions": pd.DataFrame([(k, str(v)) for k, v in frames.assumptions_of(history).items() if v != ""], columns=["key", "value"]),
+        "assumptions": pd.DataFrame(
+            [(k, str(v)) for k, v in frames.assumptions_of(history).items() if v != ""], columns=["key", "value"]
+        ),
         "quantities": frames.quantities_frame(history.works),
-        "years": result["years"][[c for c in _YEAR_COLUMNS if c == "nodes_below" or result["years"][c].fillna(0).astype(bool).any()]],
+        "years": result["years"][
+            [c for c in _YEAR_COLUMNS if c == "nodes_below" or result["years"][c].fillna(0).astype(bool).any()]
+        ],
         "segments": pd.DataFrame(view["segments"]),
         "curve": frames.curve_frame(history),
         "sweep": sweep_fields(history) if history.futures else None,
@@ -101,6 +142,8 @@ def _run(ledger: Ledger, history: History) -> dict[str, Any]:
         | {
             "steps": [{key: step[key] for key in ("step", "kind", "total", "pipes")} for step in view["steps"]],
             "geometry": viewdata.geometry(ledger, history),
-            "states": [viewdata.state_view(s) | {"family": viewdata.family(s)} for s in history.states if s.year in years],
+            "states": [
+                viewdata.state_view(s) | {"family": viewdata.family(s)} for s in history.states if s.year in years
+            ],
         },
     }

@@ -37,7 +37,9 @@ def state_at_step(ledger: Ledger, history: History, step: int) -> State:
     works = then.works_at(None)
     if history.started.kind == "plumbing":
         outcome = building_outcome(ledger, history, works)
-        return _state(history, step, None, sum(work.cost for work in works), 0.0, outcome.failures, works, [outcome.state()])
+        return _state(
+            history, step, None, sum(work.cost for work in works), 0.0, outcome.failures, works, [outcome.state()]
+        )
     problem = build_problem(recorded_recipe(ledger, then))
     timeline = Timeline(Hydraulics(problem), recorded_works(problem, works))
     shown = critical_year(problem, then, step)

@@ -43,9 +43,16 @@ def resolve_run(ledger: Ledger, history: History) -> Resolved:
         problem = build_problem(recorded_recipe(ledger, history))
         timeline = Timeline(Hydraulics(problem), recorded_works(problem, history.works))
         states = [event for year in timeline.run() for event in state_events(problem, year)]
-        total, failures, second_opinion = timeline.totals().total, timeline.totals().failures, _second_opinion(problem, history)
+        total, failures, second_opinion = (
+            timeline.totals().total,
+            timeline.totals().failures,
+            _second_opinion(problem, history),
+        )
     pairs = ((state.series["pressure"], recorded.get((state.year, state.condition))) for state in states)
-    worst = max((float(np.abs(np.nan_to_num(now) - np.nan_to_num(then)).max()) for now, then in pairs if then is not None), default=0.0)
+    worst = max(
+        (float(np.abs(np.nan_to_num(now) - np.nan_to_num(then)).max()) for now, then in pairs if then is not None),
+        default=0.0,
+    )
     off = abs(total - history.finished.total) if history.finished else 0.0
     false_claim = bool(history.finished and history.finished.feasible and failures)
     agrees = worst <= AGREES_WITHIN_M and off <= 0.01 + 1e-5 * abs(total) and not false_claim
@@ -57,7 +64,10 @@ def _second_opinion(problem: Problem, history: History) -> tuple[float | None, s
     import wntr
 
     model = model_of(problem, history, None, problem.cases(problem.years)[0].name)
-    with tempfile.TemporaryDirectory(prefix="pipeledger-", ignore_cleanup_errors=True) as scratch, warnings.catch_warnings(action="ignore"):
+    with (
+        tempfile.TemporaryDirectory(prefix="pipeledger-", ignore_cleanup_errors=True) as scratch,
+        warnings.catch_warnings(action="ignore"),
+    ):
         path = Path(scratch) / "export.inp"
         path.write_text(decode(model.data).text, encoding="utf-8", newline="")
         try:
@@ -72,4 +82,6 @@ def _second_opinion(problem: Problem, history: History) -> tuple[float | None, s
             difference = float(np.abs(heads[names].to_numpy() - model.state.solution.head[fed]).max())
         except Exception as error:  # WNTR's reader raises anything from KeyError to its own types
             return None, f"WNTR cannot read or run the export ({type(error).__name__})"
-    return round(difference, 5), None if difference <= AGREES_WITHIN_M else "EPANET 2.2, as WNTR reads the export, differs"
+    return round(
+        difference, 5
+    ), None if difference <= AGREES_WITHIN_M else "EPANET 2.2, as WNTR reads the export, differs"

@@ -126,14 +126,23 @@ class Comparison(Answer):
     def summary_grid(self) -> pd.DataFrame:
         """The summary in words, with a column for each run and without the rows that are empty for all."""
         summary = self.summary.drop(columns="run")
-        used = [c for c in summary if c in ("feasible", "total") or summary[c].astype(object).fillna(0).astype(bool).any()]
-        return pd.DataFrame([[heading(c), *(cell(v, c) for v in summary[c].astype(object))] for c in used], columns=[" ", *self.runs])
+        used = [
+            c for c in summary if c in ("feasible", "total") or summary[c].astype(object).fillna(0).astype(bool).any()
+        ]
+        return pd.DataFrame(
+            [[heading(c), *(cell(v, c) for v in summary[c].astype(object))] for c in used], columns=[" ", *self.runs]
+        )
 
     def regret_grid(self) -> pd.DataFrame:
         """Each plan (rows) in each future (columns): its regret, or when it fails."""
-        words = {(r.plan, r.future): money(r.regret) if r.feasible else f"fails in {r.first_failure}" for r in self.regret.itertuples()}
+        words = {
+            (r.plan, r.future): money(r.regret) if r.feasible else f"fails in {r.first_failure}"
+            for r in self.regret.itertuples()
+        }
         futures = list(self.regret["future"].unique())
-        return pd.DataFrame([[run, *(words.get((run, f)) for f in futures)] for run in self.runs if futures], columns=[" ", *futures])
+        return pd.DataFrame(
+            [[run, *(words.get((run, f)) for f in futures)] for run in self.runs if futures], columns=[" ", *futures]
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,7 +175,9 @@ class Written(Answer):
 def result_fields(history: History) -> dict[str, Any]:
     started, finished = history.started, history.finished
     if finished is None:
-        raise InputError(f"Run '{history.name}' has not finished. Wait for it, or carry it on with `pipeledger branch`.")
+        raise InputError(
+            f"Run '{history.name}' has not finished. Wait for it, or carry it on with `pipeledger branch`."
+        )
     return finished.model_dump(exclude={"failures"}) | {
         "run": history.name or None,
         "currency": started.currency,

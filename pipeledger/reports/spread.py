@@ -15,9 +15,15 @@ _LISTS = {"margins", "spending", "works"}
 def sweep_fields(history: History) -> dict[str, Any]:
     futures = sorted(history.futures, key=lambda future: future.future)
     columns = [name for name in FutureTried.model_fields if name not in (*_LISTS, "year", "series")]
-    frame = pd.DataFrame([future.model_dump() for future in futures], columns=columns).astype({"first_failure": "Int64"})
-    costs = [name for name in ("capital", "energy", "burst_cost", "total", "replanned_total") if frame[name].notna().any()]
-    percentiles = {"percentile": PERCENTILES} | {name: np.percentile(frame[name].astype(float), PERCENTILES) for name in costs}
+    frame = pd.DataFrame([future.model_dump() for future in futures], columns=columns).astype(
+        {"first_failure": "Int64"}
+    )
+    costs = [
+        name for name in ("capital", "energy", "burst_cost", "total", "replanned_total") if frame[name].notna().any()
+    ]
+    percentiles = {"percentile": PERCENTILES} | {
+        name: np.percentile(frame[name].astype(float), PERCENTILES) for name in costs
+    }
     return {
         "plan": history.started.parent,
         "samples": len(futures),
@@ -51,6 +57,16 @@ def _frequencies(futures: list[FutureTried]) -> pd.DataFrame:
     for (pipe, action), entries in found.items():
         numbers, years, items = zip(*entries, strict=True)
         usual = max(sorted(set(items)), key=items.count)
-        rows.append((pipe, action, usual, len(set(numbers)) / len(futures), min(years), round(float(np.median(years))), max(years)))
+        rows.append(
+            (
+                pipe,
+                action,
+                usual,
+                len(set(numbers)) / len(futures),
+                min(years),
+                round(float(np.median(years))),
+                max(years),
+            )
+        )
     rows.sort(key=lambda row: (-row[3], row[5], row[0]))
     return pd.DataFrame(rows, columns=["pipe", "action", "item", "frequency", "first_year", "median_year", "last_year"])

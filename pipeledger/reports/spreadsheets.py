@@ -47,7 +47,9 @@ def xlsx_bytes(sheets: Mapping[str, pd.DataFrame]) -> bytes:
         sheet.freeze_panes = "A2"
         for i, name in enumerate(frame.columns, 1):
             widest = max(len(str(value)) for value in (name, *frame.iloc[:200, i - 1]))
-            sheet.column_dimensions[get_column_letter(i)].width = min(max(widest, 8), 14 if frame.dtypes.iloc[i - 1].kind == "f" else 90) + 3
+            sheet.column_dimensions[get_column_letter(i)].width = (
+                min(max(widest, 8), 14 if frame.dtypes.iloc[i - 1].kind == "f" else 90) + 3
+            )
         sheet.append([cell(sheet, name, bold=True) for name in frame.columns])
         for row in frame.head(_MOST_SHEET_ROWS).itertuples(index=False, name=None):
             sheet.append([cell(sheet, plain(value)) for value in row])

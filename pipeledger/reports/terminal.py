@@ -9,7 +9,16 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from pipeledger.reports.results import BuildingResult, Comparison, Explanation, Result, State, SweepResult, Verification, Written
+from pipeledger.reports.results import (
+    BuildingResult,
+    Comparison,
+    Explanation,
+    Result,
+    State,
+    SweepResult,
+    Verification,
+    Written,
+)
 from pipeledger.reports.words import cell, heading, money, plural
 from pipeledger.text import printable
 
@@ -26,7 +35,14 @@ class Terminal:
     def say(self, text: str, style: str = "") -> None:
         self.console.print(Text(printable(text), style))
 
-    def table(self, frame: pd.DataFrame, title: str = "", most: int | None = _MOST_ROWS, exact: bool = False, as_named: bool = False) -> None:
+    def table(
+        self,
+        frame: pd.DataFrame,
+        title: str = "",
+        most: int | None = _MOST_ROWS,
+        exact: bool = False,
+        as_named: bool = False,
+    ) -> None:
         """With `exact`, names and numbers are shown as they are; with `as_named`, only the columns' names."""
         if frame.empty:
             return
@@ -36,7 +52,10 @@ class Terminal:
             label = name if exact or as_named else heading(name)
             table.add_column(Text(cell(label)), justify="right" if numeric else "left", overflow="fold")
         for row in frame.head(most or len(frame)).itertuples(index=False, name=None):
-            texts = (f"{v:.12g}" if exact and isinstance(v, float) and v == v else cell(v, c) for v, c in zip(row, frame.columns, strict=True))
+            texts = (
+                f"{v:.12g}" if exact and isinstance(v, float) and v == v else cell(v, c)
+                for v, c in zip(row, frame.columns, strict=True)
+            )
             table.add_row(*map(Text, texts))
         if title:
             self.say(f"\n{title}", "bold")
@@ -49,7 +68,9 @@ class Terminal:
         if frame.empty:
             self.say("No rows.")
         elif columns:
-            times = {name: frame[name].dt.strftime("%Y-%m-%d %H:%M") for name in columns if frame[name].dtype.kind == "M"}
+            times = {
+                name: frame[name].dt.strftime("%Y-%m-%d %H:%M") for name in columns if frame[name].dtype.kind == "M"
+            }
             self.table(frame[columns].assign(**times), most=None)
         else:
             self.table(frame, most=1000, exact=True)
@@ -78,14 +99,30 @@ class Terminal:
         self.verdict(answer)
         self.table(answer.works.drop(columns=[] if len(answer.years) > 1 else ["year"]), "Works")
         years = answer.years
-        shown = ["year", "spending", "energy", "burst_cost", "source_head", "demand_lps", "worst_pressure", "worst_node", "nodes_below"]
-        self.table(years[[c for c in shown if c in ("year", "nodes_below") or years[c].fillna(0).astype(bool).any()]], "Service", None)
+        shown = [
+            "year",
+            "spending",
+            "energy",
+            "burst_cost",
+            "source_head",
+            "demand_lps",
+            "worst_pressure",
+            "worst_node",
+            "nodes_below",
+        ]
+        self.table(
+            years[[c for c in shown if c in ("year", "nodes_below") or years[c].fillna(0).astype(bool).any()]],
+            "Service",
+            None,
+        )
 
     @show.register
     def _(self, answer: BuildingResult) -> None:
         self.verdict(answer)
         self.say(f"The worst head loss is {answer.worst_loss:.2f} m.")
-        self.table(answer.segments.drop(columns=["from_node", "diameter_mm", "cost"]).dropna(axis=1, how="all"), "Calculation")
+        self.table(
+            answer.segments.drop(columns=["from_node", "diameter_mm", "cost"]).dropna(axis=1, how="all"), "Calculation"
+        )
         self.table(answer.quantities.drop(columns=["year", "action"]), "Bill of quantities")
         self.table(answer.curve.iloc[:: max(len(answer.curve) // 12, 1)], "Cost against worst head loss")
 
@@ -102,7 +139,9 @@ class Terminal:
     def _(self, answer: State) -> None:
         where = f"after step {answer.step}" if answer.step is not None else f"in {answer.year}"
         self.say(f"{answer.run} {where}: {'meets' if answer.feasible else 'does not meet'} the limits", "bold")
-        self.say(f"Committed so far: {money(answer.capital, answer.currency)} of works, {money(answer.energy)} of energy.")
+        self.say(
+            f"Committed so far: {money(answer.capital, answer.currency)} of works, {money(answer.energy)} of energy."
+        )
         self._lines(answer.problems, "Fails", "red")
         self.table(answer.works, "Works")
         checked = answer.nodes.dropna(subset="min_pressure")
@@ -116,10 +155,16 @@ class Terminal:
         self.table(answer.assumptions, "Assumptions that differ", exact=True)
         self.table(answer.by_action, "Present value of works by kind", as_named=True)
         spending = answer.by_year.pivot(index="year", columns="run", values="spending").reindex(columns=answer.runs)
-        self.table(spending[spending.any(axis=1)].reset_index(allow_duplicates=True), "Spending by year", None, as_named=True)
+        self.table(
+            spending[spending.any(axis=1)].reset_index(allow_duplicates=True), "Spending by year", None, as_named=True
+        )
         self.table(answer.works, "Works that differ", as_named=True)
         self.table(answer.common, "Works common to all")
-        self.table(answer.regret_grid(), "Regret: what each plan (rows) costs over the best in each run's future (columns)", exact=True)
+        self.table(
+            answer.regret_grid(),
+            "Regret: what each plan (rows) costs over the best in each run's future (columns)",
+            exact=True,
+        )
 
     @show.register
     def _(self, answer: Verification) -> None:
@@ -128,17 +173,32 @@ class Terminal:
         self._lines(answer.notes, "Note")
         self.table(answer.resolved, "Solved again: the largest differences from the record", None, exact=True)
         counted = f"{plural(len(answer.runs), 'run')}, {plural(answer.events, 'event')}"
-        self.say(f"The ledger is intact: {counted}." if answer.ok else "The ledger is damaged. Restore those files from a backup.", "bold")
+        self.say(
+            f"The ledger is intact: {counted}."
+            if answer.ok
+            else "The ledger is damaged. Restore those files from a backup.",
+            "bold",
+        )
         self.say(f"Head: {answer.head}")
 
     def verdict(self, answer: Result) -> None:
         title = answer.run or "With no works"
-        self.say(f"{title}: {'meets every limit' if answer.feasible else 'does NOT meet every limit'}", "bold green" if answer.feasible else "bold red")
+        self.say(
+            f"{title}: {'meets every limit' if answer.feasible else 'does NOT meet every limit'}",
+            "bold green" if answer.feasible else "bold red",
+        )
         if answer.run or answer.total:
-            parts = {"works": answer.capital, "energy": answer.energy, "bursts": answer.bursts, "residual value": -answer.residual}
+            parts = {
+                "works": answer.capital,
+                "energy": answer.energy,
+                "bursts": answer.bursts,
+                "residual value": -answer.residual,
+            }
             detail = ", ".join(f"{name} {money(value)}" for name, value in parts.items() if value)
             label = "Present value" if len(answer.years) > 1 else "Total"
-            self.say(f"{label}: {money(answer.total, answer.currency)}" + f" ({detail})" * (answer.total != answer.capital))
+            self.say(
+                f"{label}: {money(answer.total, answer.currency)}" + f" ({detail})" * (answer.total != answer.capital)
+            )
         if answer.proven_optimal:
             self.say("This result is proven optimal.")
         if answer.stopped:

@@ -27,7 +27,11 @@ def numbers(values: Floats, decimals: int) -> list[float | None]:
 
 def run_view(history: History) -> dict[str, Any]:
     started = history.started
-    result = result_fields(history) if history.finished else {"notices": started.notices, "years": frames.years_frame(history)}
+    result = (
+        result_fields(history)
+        if history.finished
+        else {"notices": started.notices, "years": frames.years_frame(history)}
+    )
     sweep = sweep_fields(history) if history.futures else {}
     own = ("kind", "method", "scenario", "currency", "study", "parent", "fork_year", "fork_step", "start_year")
     old = {(event.work.pipe, event.work.year): event.old_diameter_mm for event in history.built}
@@ -60,7 +64,10 @@ def geometry(ledger: Ledger, history: History) -> dict[str, Any]:
     if (name := assumed.get("map.background")) and not network.schematic:
         data = ledger.input(history.started.inputs[name])
         if kind := next((kind for magic, kind in _IMAGES.items() if data.startswith(magic)), None):
-            background = {"image": f"data:{kind};base64,{base64.b64encode(data).decode()}", "extent": assumed.get("map.extent")}
+            background = {
+                "image": f"data:{kind};base64,{base64.b64encode(data).decode()}",
+                "extent": assumed.get("map.extent"),
+            }
     x, y, z = series["x"], series["y"], series["elevation"]
     if history.started.kind == "plumbing" and np.ptp(z) > 0.5:
         # Storeys would hide each other in plan, so they are drawn in cabinet projection.
@@ -82,7 +89,9 @@ def state_view(state: StateSolved) -> dict[str, Any]:
 
 
 def chosen_state(states: list[StateSolved], condition: str | None) -> StateSolved | None:
-    return next((state for state in states if condition in (family(state), state.condition)), states[0] if states else None)
+    return next(
+        (state for state in states if condition in (family(state), state.condition)), states[0] if states else None
+    )
 
 
 def node_view(history: History, node: str, year: int | None, condition: str | None) -> dict[str, Any]:
@@ -92,12 +101,27 @@ def node_view(history: History, node: str, year: int | None, condition: str | No
         raise UnknownName(f"Run '{history.name}' has no node '{node}'.{suggestion(node, network.nodes)}")
     at, ground = network.nodes.index(node), network.series["elevation"]
     pressures = [
-        {"year": s.year, "condition": family(s), "pressure": s.series["pressure"][at], "min_pressure": s.series["min_pressure"][at]}
+        {
+            "year": s.year,
+            "condition": family(s),
+            "pressure": s.series["pressure"][at],
+            "min_pressure": s.series["min_pressure"][at],
+        }
         for s in history.states
     ]
     state = chosen_state(frames.states_in(history, year), condition)
     routes = _routes(history, state, at) if state else []
-    return dict(frames.plain({"node": node, "kind": network.node_kinds[at], "elevation": ground[at], "pressures": pressures, "routes": routes}))
+    return dict(
+        frames.plain(
+            {
+                "node": node,
+                "kind": network.node_kinds[at],
+                "elevation": ground[at],
+                "pressures": pressures,
+                "routes": routes,
+            }
+        )
+    )
 
 
 def _routes(history: History, state: StateSolved, node: int) -> list[dict[str, Any]]:
@@ -109,7 +133,11 @@ def _routes(history: History, state: StateSolved, node: int) -> list[dict[str, A
     links = np.array(list(joining.values()), dtype=int)
     graph = coo_array((length[links], (start[links], end[links])), shape=(size, size))
     distance, before = dijkstra(graph, directed=False, indices=node, return_predecessors=True)
-    sources = [i for i, kind in enumerate(network.node_kinds) if kind in ("reservoir", "tank", "supply") and 0 < distance[i] < np.inf]
+    sources = [
+        i
+        for i, kind in enumerate(network.node_kinds)
+        if kind in ("reservoir", "tank", "supply") and 0 < distance[i] < np.inf
+    ]
     routes = []
     for source in sorted(sources, key=lambda source: distance[source]):
         path = [source]

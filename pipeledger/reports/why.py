@@ -27,7 +27,9 @@ def explain(history: History, pipe: str) -> list[str]:
 
 def touching(history: History, pipe: str) -> list[StepTaken]:
     """A building's curve is a digression from which its run returns, and no part of a pipe's history."""
-    return [step for step in history.steps if pipe in step.changed and (step.method, step.kind) != ("plumbing", "curve")]
+    return [
+        step for step in history.steps if pipe in step.changed and (step.method, step.kind) != ("plumbing", "curve")
+    ]
 
 
 def _work(history: History, built: list[WorkBuilt], evidence: WorkExplained | None) -> str:
@@ -45,7 +47,9 @@ def _work(history: History, built: list[WorkBuilt], evidence: WorkExplained | No
     if first.order_year != work.year and work.action != "new":
         sentences.append(f"It must be ordered in {first.order_year}.")
     if evidence:
-        sentences += _evidence(evidence, dated, work.year == history.started.start_year + history.started.years, work.action)
+        sentences += _evidence(
+            evidence, dated, work.year == history.started.start_year + history.started.years, work.action
+        )
     return " ".join(sentences)
 
 
@@ -78,8 +82,12 @@ def _evidence(evidence: WorkExplained, dated: bool, in_last_year: bool, action: 
             sentences.append(f"{choice}, at {money(rival.gradient)} per metre gained.")
         else:
             ratio, own_gain = rival.gradient / evidence.gradient, evidence.gain or 0.0
-            partly = f", and it would gain only {(rival.gain or 0) / (own_gain or 1):.0%} as much" * ((rival.gain or 0) < 0.9 * own_gain)
-            sentences.append(f"{choice}, at {ratio:,.{1 if ratio > 1.05 else 2}f} times the cost per metre gained{partly}.")
+            partly = f", and it would gain only {(rival.gain or 0) / (own_gain or 1):.0%} as much" * (
+                (rival.gain or 0) < 0.9 * own_gain
+            )
+            sentences.append(
+                f"{choice}, at {ratio:,.{1 if ratio > 1.05 else 2}f} times the cost per metre gained{partly}."
+            )
     return sentences
 
 
@@ -87,7 +95,9 @@ def _outcome(alternative: Alternative, dated: bool) -> str:
     if failure := alternative.failure:
         end = alternative.at_end
         grows = end and end.limit == failure.limit and end.shortfall > failure.shortfall
-        return miss(failure, dated) + (f", and {miss(end.model_copy(update={'condition': None}))}" if end and grows else "")
+        return miss(failure, dated) + (
+            f", and {miss(end.model_copy(update={'condition': None}))}" if end and grows else ""
+        )
     change, lift = alternative.cost_change or 0.0, alternative.head_change or 0.0
     pumping = f"the source must lift {measure(lift)} m more and " if lift > 0.0005 else ""
     if change >= 0:
@@ -117,7 +127,9 @@ def _left_alone(history: History, pipe: str) -> str:
         state = max(loaded, key=lambda state: state.series["headloss"][link])
         flow, velocity, loss = (abs(state.series[name][link]) for name in ("flow", "velocity", "headloss"))
         when = f"{state.year}, {state.condition}" if history.started.years else state.condition
-        sentences.append(f"At its busiest ({when}) it carries {measure(flow)} L/s at {velocity:.2f} m/s and loses {measure(loss)} m.")
+        sentences.append(
+            f"At its busiest ({when}) it carries {measure(flow)} L/s at {velocity:.2f} m/s and loses {measure(loss)} m."
+        )
     return " ".join(sentences)
 
 
@@ -131,16 +143,25 @@ def _trail(history: History, pipe: str, has_work: bool) -> str:
         elif has_work and first is last:
             sentences.append(f"It was chosen at step {first.step}{aim}.")
         elif has_work:
-            sentences.append(f"It was first changed at step {first.step}{aim}, and last at step {last.step}: {plural(len(steps), 'change')} in all.")
+            sentences.append(
+                f"It was first changed at step {first.step}{aim}, and last at step {last.step}: {plural(len(steps), 'change')} in all."
+            )
         else:
             sentences.append(f"A work on it was tried at step {first.step}{aim}, and dropped at step {last.step}.")
     passed = [
         (other.gradient / step.gradient, step)
         for step in history.steps
         for other in step.candidates
-        if other.pipe == pipe and pipe not in step.changed and other.gradient and step.gradient and step.gradient > 0 and step.changed
+        if other.pipe == pipe
+        and pipe not in step.changed
+        and other.gradient
+        and step.gradient
+        and step.gradient > 0
+        and step.changed
     ]
     if passed and not has_work:
         ratio, step = min(passed, key=lambda entry: entry[0])
-        sentences.append(f"It came closest as a runner-up at step {step.step}, at {ratio:,.2f} times the cost per metre gained of {step.changed[0]}.")
+        sentences.append(
+            f"It came closest as a runner-up at step {step.step}, at {ratio:,.2f} times the cost per metre gained of {step.changed[0]}."
+        )
     return " ".join(sentences)

@@ -8,7 +8,13 @@ import pandas as pd
 from pipeledger.store.events import Failure, WorkRecord
 from pipeledger.text import printable
 
-VERBS = {"new": "laid", "replace": "replaced", "line": "lined", "parallel": "doubled by a parallel main", "omit": "omitted"}
+VERBS = {
+    "new": "laid",
+    "replace": "replaced",
+    "line": "lined",
+    "parallel": "doubled by a parallel main",
+    "omit": "omitted",
+}
 _MISSES = {
     "min_pressure": "{place} falls {amount} m short",
     "max_pressure": "{place} is {amount} m over its greatest pressure",
@@ -102,12 +108,17 @@ def failure_summary(failures: Sequence[Failure], dated: bool) -> list[str]:
     for group in groups.values():
         sentences.append(failure_sentence(group[0], dated))
         if (worst := max(group, key=lambda failure: failure.shortfall)).shortfall > group[0].shortfall:
-            sentences.append(f"It fails in {plural(len({f.year for f in group}), 'year')}. At worst, {miss(worst, dated)}.")
+            sentences.append(
+                f"This limit is missed in {len({f.year for f in group})} of the years. At worst, {miss(worst, dated)}."
+            )
     return sentences
 
 
 def work_phrase(works: Sequence[WorkRecord]) -> str:
     """One pipe's works, short enough for a table's cell."""
     split = len({work.year for work in works}) < len(works)
-    parts = (f"{w.action} {w.item or ''}".strip() + f" ({w.length_m:,.1f} m)" * split + in_year(w.year) * bool(w.year) for w in works)
+    parts = (
+        f"{w.action} {w.item or ''}".strip() + f" ({w.length_m:,.1f} m)" * split + in_year(w.year) * bool(w.year)
+        for w in works
+    )
     return ", ".join(parts)

@@ -8,7 +8,9 @@ _CURRENCY = re.compile(r"(?i)(?:[A-Z]{1,2}\$|[$€£¥]|\b(?:BRL|EUR|USD|GBP|MXN
 _GAPS = re.compile(r"(?<=\d)[ \xa0\u202f\u2009'’](?=\d{3}(?!\d))")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SHAPES = {
-    mark: re.compile(rf"[+-]?(?:\d+|[1-9]\d{{0,2}}(?:[{other}]\d{{3}})+|(?=[{mark}]\d))(?:[{mark}]\d*)?(?:[eE][+-]?\d+)?")
+    mark: re.compile(
+        rf"[+-]?(?:\d+|[1-9]\d{{0,2}}(?:[{other}]\d{{3}})+|(?=[{mark}]\d))(?:[{mark}]\d*)?(?:[eE][+-]?\d+)?"
+    )
     for mark, other in (".,", ",.")
 }
 
@@ -38,7 +40,9 @@ def number_in(text: str, mark: str | None, delimiter: str) -> float:
             mark = own
         if not mark:
             whole, decimal = digits.replace(own, ""), digits + "0"
-            raise ValueError(f"'{text}' is ambiguous: '{own}' may mark decimals or thousands. Write {whole} or {decimal}.")
+            raise ValueError(
+                f"'{text}' is ambiguous: '{own}' may mark decimals or thousands. Write {whole} or {decimal}."
+            )
     else:
         mark = next((mark for mark, shape in _SHAPES.items() if shape.fullmatch(digits)), None)
     value = float(digits.replace("," if mark == "." else ".", "").replace(",", ".")) if mark else math.nan

@@ -42,7 +42,9 @@ class Part(BaseModel):
 
 class Pipes(Part):
     role: Role = key("existing", "`new`: to be sized. `existing`: may be kept or renewed. `fixed`: untouched")
-    actions: tuple[Literal["replace", "line", "parallel"], ...] = key(("replace",), "what may be done to existing pipes")
+    actions: tuple[Literal["replace", "line", "parallel"], ...] = key(
+        ("replace",), "what may be done to existing pipes"
+    )
     allow_narrower: bool = key(False, "offer replacements more than 10 % narrower than the old pipe")
     table: str | None = key(None, "table of pipes")
     loss_factor: Number = key(1.0, "multiplies friction losses, as an allowance for fittings", gt=0, le=10)

@@ -54,4 +54,6 @@ def load_study(inputs: Inputs, scenario: str | None, overrides: Mapping[str, Any
             faults.absorb(error)
             return {}
 
-    return Study(inputs, scenario, spec, catalog, rows(spec.pipes.table, PIPES), rows(spec.limits.table, NODES), notices)
+    return Study(
+        inputs, scenario, spec, catalog, rows(spec.pipes.table, PIPES), rows(spec.limits.table, NODES), notices
+    )

@@ -11,7 +11,31 @@ from pipeledger.scenarios.numerals import bare, decimal_mark, number_in
 from pipeledger.scenarios.sheets import Cell, Sheet, readings
 
 _HEADER_WITHIN = 50
-_FILLERS = frozenset("de do da del of the per por r us brl eur usd gbp mxn en em unit unitario unitaria linear".split())
+_FILLERS = frozenset(
+    [
+        "de",
+        "do",
+        "da",
+        "del",
+        "of",
+        "the",
+        "per",
+        "por",
+        "r",
+        "us",
+        "brl",
+        "eur",
+        "usd",
+        "gbp",
+        "mxn",
+        "en",
+        "em",
+        "unit",
+        "unitario",
+        "unitaria",
+        "linear",
+    ]
+)
 _UNIT_WORDS = {
     word: unit
     for unit, words in {
@@ -93,7 +117,11 @@ def read_table(name: str, data: bytes, columns: Sequence[Column], faults: Faults
         if sheet.delimiter == "," and any(cell is not None for cell in row[max(width, len(header)) :]):
             faults.add(record.place, "there are more cells than headers. Quote numbers that have commas in them.")
     cells = {c.name: [_at(row, found[c.name][0]) for _, row in rows] for c in columns if c.name in found}
-    texts = {c.name: [v for v in cells[c.name] if isinstance(v, str)] for c in columns if c.name in found and c.units is not None}
+    texts = {
+        c.name: [v for v in cells[c.name] if isinstance(v, str)]
+        for c in columns
+        if c.name in found and c.units is not None
+    }
     file_mark = decimal_mark(text for column in texts.values() for text in column)
     for column in columns:
         if column.name not in found:

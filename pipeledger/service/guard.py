@@ -15,7 +15,10 @@ MOST_UPLOAD_BYTES = 64 * 2**20
 MOST_BODY_BYTES = 2**20
 _COOKIE = "pipeledger_token"
 _HEADERS = [
-    (b"content-security-policy", b"default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; frame-ancestors 'none'"),
+    (
+        b"content-security-policy",
+        b"default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; frame-ancestors 'none'",
+    ),
     (b"x-content-type-options", b"nosniff"),
     (b"referrer-policy", b"same-origin"),
 ]
@@ -65,15 +68,20 @@ class Guard:
         host, origin = request.headers.get("host", ""), request.headers.get("origin")
         if not self._is_ours(host, request):
             return _refusal(403, "This Host is not one of the server's. Start it with --allow-host to add a name.")
-        foreign_site = request.headers.get("sec-fetch-site") in ("cross-site", "same-site") and request.scope["path"] != "/"
-        if foreign_site or (origin is not None and origin.lower() not in (f"http://{host}".lower(), f"https://{host}".lower())):
+        foreign_site = (
+            request.headers.get("sec-fetch-site") in ("cross-site", "same-site") and request.scope["path"] != "/"
+        )
+        if foreign_site or (
+            origin is not None and origin.lower() not in (f"http://{host}".lower(), f"https://{host}".lower())
+        ):
             return _refusal(403, "Requests from another Origin are refused.")
         if self.token and request.scope["path"] == "/" and _same(request.query_params.get("token"), self.token):
             welcome = RedirectResponse("/", 303)
             welcome.set_cookie(_COOKIE, quote(self.token, safe=""), httponly=True, samesite="lax")
             return welcome
         if self.token and not (
-            _same(request.headers.get("authorization"), f"Bearer {self.token}") or _same(request.cookies.get(_COOKIE), quote(self.token, safe=""))
+            _same(request.headers.get("authorization"), f"Bearer {self.token}")
+            or _same(request.cookies.get(_COOKIE), quote(self.token, safe=""))
         ):
             return _refusal(401, "A token is needed. Send `Authorization: Bearer TOKEN`, or open /?token=TOKEN once.")
         length = request.headers.get("content-length", "0")
@@ -85,7 +93,9 @@ class Guard:
         except ValueError:
             return False
         arrived_at = (request.scope.get("server") or ("",))[0]
-        return "@" not in host and (is_loopback(name) or name in self.hosts or (_address(name) is not None and name == arrived_at))
+        return "@" not in host and (
+            is_loopback(name) or name in self.hosts or (_address(name) is not None and name == arrived_at)
+        )
 
 
 def _same(given: str | None, expected: str) -> bool:

@@ -52,7 +52,9 @@ class Jobs:
 
     def get(self, job: str) -> Job:
         if job not in self._jobs:
-            raise UnknownName(f"There is no job '{job}'. Jobs are forgotten at a restart; /api/runs shows what they made.")
+            raise UnknownName(
+                f"There is no job '{job}'. Jobs are forgotten at a restart; /api/runs shows what they made."
+            )
         return self._jobs[job]
 
     def submit(self, order: Order) -> Job:
@@ -61,7 +63,9 @@ class Jobs:
                 raise Busy(f"The limit of {MOST_WAITING} queued jobs is reached. Wait for one, or cancel one.")
             job = Job(id=uuid.uuid4().hex[:12], kind=order.kind, run=order.name)
             ended = [old.id for old in self._jobs.values() if old.status not in _UNDER_WAY]
-            self._jobs = {key: old for key, old in self._jobs.items() if key not in ended[:-_REMEMBERED]} | {job.id: job}
+            self._jobs = {key: old for key, old in self._jobs.items() if key not in ended[:-_REMEMBERED]} | {
+                job.id: job
+            }
         self._runner.submit(self._run, job, order)
         return job
 
@@ -92,7 +96,9 @@ class Jobs:
             if job.status != "queued":
                 return
             try:
-                process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, encoding="utf-8")
+                process = subprocess.Popen(
+                    command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, encoding="utf-8"
+                )
             except OSError as error:
                 job.status, job.error = "failed", f"The job could not be started: {error}"
                 return
@@ -108,5 +114,7 @@ class Jobs:
         with self._lock:
             del self._processes[job.id]
             if job.status == "running":
-                job.error = None if job.cancelling else "The job's process ended unexpectedly. The server's log may say why."
+                job.error = (
+                    None if job.cancelling else "The job's process ended unexpectedly. The server's log may say why."
+                )
                 job.status = "cancelled" if job.cancelling else "failed"

@@ -21,7 +21,9 @@ class Library:
     def __init__(self, ledger: Ledger) -> None:
         self.ledger = ledger
         self._read = lru_cache(8)(lambda run, _files: History.read(ledger, run))
-        self._hydraulics = lru_cache(2)(lambda run: Hydraulics(build_problem(recorded_recipe(ledger, self.history(run)))))
+        self._hydraulics = lru_cache(2)(
+            lambda run: Hydraulics(build_problem(recorded_recipe(ledger, self.history(run))))
+        )
         self._solving = threading.Lock()
 
     def history(self, run: str) -> History:
@@ -37,7 +39,11 @@ class Library:
             works = history.works_at(history.check_step(step))
             states = self._solved(history, step, works)
         state = viewdata.chosen_state(states, condition)
-        return {"step": step, "works": [work.model_dump() for work in works], "state": state and viewdata.state_view(state)}
+        return {
+            "step": step,
+            "works": [work.model_dump() for work in works],
+            "state": state and viewdata.state_view(state),
+        }
 
     def _solved(self, history: History, step: int, works: list[WorkRecord]) -> list[StateSolved]:
         if history.started.kind == "plumbing":
@@ -48,5 +54,7 @@ class Library:
             hydraulics = self._hydraulics(next(row.run for row in history.rows if row.seq == seq))
             problem = hydraulics.problem
             t = critical_year(problem, history, step)
-            states = hydraulics.solve(problem.pipework(recorded_works(problem, works), t), t, problem.cases(t), cold=True)
+            states = hydraulics.solve(
+                problem.pipework(recorded_works(problem, works), t), t, problem.cases(t), cold=True
+            )
             return state_events(problem, Year(t, states=states))

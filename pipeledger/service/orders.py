@@ -18,7 +18,9 @@ MOST_SAMPLES = 10_000
 class _Order(BaseModel):
     model_config = ConfigDict(extra="forbid")
     name: str | None = None
-    set: dict[str, Any] | list[str] = Field({}, description="Study keys to change, as an object or as KEY=VALUE strings.")
+    set: dict[str, Any] | list[str] = Field(
+        {}, description="Study keys to change, as an object or as KEY=VALUE strings."
+    )
 
 
 class _OfStudy(_Order):

@@ -122,7 +122,12 @@ def run_routes(ledger: Ledger, library: Library) -> APIRouter:
         return JSONResponse(viewdata.node_view(library.history(run), node, year, condition))
 
     @router.get("/{run}/export")
-    def export(run: str, format: Literal["csv", "xlsx", "inp", "geojson", "dxf"], year: int | None = None, condition: str | None = None) -> Response:
+    def export(
+        run: str,
+        format: Literal["csv", "xlsx", "inp", "geojson", "dxf"],
+        year: int | None = None,
+        condition: str | None = None,
+    ) -> Response:
         """A run as a file."""
         return _download(f"{run}.{format}", exported(ledger, library.history(run), f".{format}", year, condition)[0])
 
@@ -178,4 +183,8 @@ def ledger_routes(ledger: Ledger, library: Library) -> APIRouter:
 def _download(name: str, data: bytes) -> Response:
     plain_name = re.sub(r"[^\w.-]", "_", name, flags=re.ASCII)
     disposition = f"attachment; filename=\"{plain_name}\"; filename*=UTF-8''{quote(name, safe='')}"
-    return Response(data, media_type="text/csv" if name.endswith(".csv") else "application/octet-stream", headers={"Content-Disposition": disposition})
+    return Response(
+        data,
+        media_type="text/csv" if name.endswith(".csv") else "application/octet-stream",
+        headers={"Content-Disposition": disposition},
+    )

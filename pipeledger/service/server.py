@@ -27,9 +27,13 @@ _STATUS = {UnknownName: 404, NameTaken: 409, Busy: 429}
 _SHORTEST_TOKEN = 16
 
 
-def create_app(ledger: PathLike | None = None, host: str = "127.0.0.1", token: str | None = None, allow_host: Sequence[str] = ()) -> FastAPI:
+def create_app(
+    ledger: PathLike | None = None, host: str = "127.0.0.1", token: str | None = None, allow_host: Sequence[str] = ()
+) -> FastAPI:
     if not is_loopback(host) and len(token or "") < _SHORTEST_TOKEN:
-        raise InputError(f"Serving on {host or 'every address'} needs a token of {_SHORTEST_TOKEN} characters or more. Set PIPELEDGER_TOKEN, or give --token.")
+        raise InputError(
+            f"Serving on {host or 'every address'} needs a token of {_SHORTEST_TOKEN} characters or more. Set PIPELEDGER_TOKEN, or give --token."
+        )
     store = open_ledger(ledger, create=True)
     jobs, library = Jobs(store.path), Library(store)
 
@@ -41,7 +45,12 @@ def create_app(ledger: PathLike | None = None, host: str = "127.0.0.1", token: s
     # FastAPI's own documentation pages load their scripts from the internet.
     app = FastAPI(title="Pipeledger", version=version("pipeledger"), docs_url=None, redoc_url=None, lifespan=lifespan)
     app.add_middleware(Guard, host=host, token=token, allowed_hosts=allow_host)
-    for router in (routes.study_routes(store), routes.job_routes(store, jobs), routes.run_routes(store, library), routes.ledger_routes(store, library)):
+    for router in (
+        routes.study_routes(store),
+        routes.job_routes(store, jobs),
+        routes.run_routes(store, library),
+        routes.ledger_routes(store, library),
+    ):
         app.include_router(router)
 
     @app.exception_handler(InputError)
@@ -58,7 +67,12 @@ def create_app(ledger: PathLike | None = None, host: str = "127.0.0.1", token: s
 
 
 def serve(
-    *, port: int = 8765, host: str = "127.0.0.1", token: str | None = None, allow_host: Sequence[str] = (), ledger: PathLike | None = None
+    *,
+    port: int = 8765,
+    host: str = "127.0.0.1",
+    token: str | None = None,
+    allow_host: Sequence[str] = (),
+    ledger: PathLike | None = None,
 ) -> None:
     """Serve the web page and the HTTP API until interrupted."""
     app = create_app(ledger, host, token, allow_host)
@@ -67,6 +81,10 @@ def serve(
     except (OSError, OverflowError) as error:
         raise InputError(f"{host} port {port} cannot be used ({error}). Choose another with --port.") from None
     address = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/"
-    print(f"Pipeledger is at {address}" + "?token=YOUR_TOKEN" * bool(token) + " (Ctrl-C stops it)", file=sys.stderr, flush=True)
+    print(
+        f"Pipeledger is at {address}" + "?token=YOUR_TOKEN" * bool(token) + " (Ctrl-C stops it)",
+        file=sys.stderr,
+        flush=True,
+    )
     with listener, suppress(KeyboardInterrupt):
         uvicorn.Server(uvicorn.Config(app, log_level="warning", proxy_headers=False)).run([listener])

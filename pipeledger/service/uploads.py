@@ -24,11 +24,19 @@ def keep_upload(ledger: Ledger, files: Mapping[str, bytes]) -> dict[str, Any]:
     """Read the study through, and keep it only if all is well."""
     studies = [name for name in files if name.lower().endswith(".toml")]
     if len(studies) != 1 or len(files) > MOST_FILES:
-        raise InputError(f"Upload one study (.toml) with the files that it names, up to {MOST_FILES} in all. `pipeledger init` makes a study.")
+        raise InputError(
+            f"Upload one study (.toml) with the files that it names, up to {MOST_FILES} in all. `pipeledger init` makes a study."
+        )
     inputs = gather(studies[0], files[studies[0]], None, files)
     building = "drawing" in inputs.document
     notices = (load_site(inputs, EraRecord()) if building else build_problem(Recipe(inputs, (EraRecord(),)))).notices
-    upload = {"study": inputs.study, "files": digests_of(inputs.files), "building": building, "scenarios": scenario_names(inputs), "notices": notices}
+    upload = {
+        "study": inputs.study,
+        "files": digests_of(inputs.files),
+        "building": building,
+        "scenarios": scenario_names(inputs),
+        "notices": notices,
+    }
     upload["id"] = hashlib.sha256(json.dumps(upload, sort_keys=True).encode()).hexdigest()[:16]
     store_inputs(ledger, inputs.files)
     with writing_to(ledger.path), suppress(FileExistsError):

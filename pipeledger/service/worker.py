@@ -39,9 +39,15 @@ def main(ledger: Path) -> None:
         inputs = inputs_for(Ledger(ledger), order)
         arguments |= {} if order.kind in ("branch", "replay") else {"study": inputs}
         if "works" in arguments:
-            arguments["works"] = pd.DataFrame(arguments["works"] or None, columns=["year", "pipe", "action", "item", "length_m"])
+            arguments["works"] = pd.DataFrame(
+                arguments["works"] or None, columns=["year", "pipe", "action", "item", "length_m"]
+            )
         result = getattr(pipeledger, order.kind)(**arguments, ledger=ledger, progress=progress)
-        _tell(status="cancelled" if result.stopped == "cancelled" else "finished", run=result.run, result={k: getattr(result, k) for k in _RESULT_KEYS})
+        _tell(
+            status="cancelled" if result.stopped == "cancelled" else "finished",
+            run=result.run,
+            result={k: getattr(result, k) for k in _RESULT_KEYS},
+        )
     except InputError as error:
         _tell(status="failed", error=str(error))
     except KeyboardInterrupt:

@@ -71,7 +71,9 @@ class Ledger:
         try:
             found = int(json.loads(marker.read_bytes())["format"])
         except OSError as error:
-            raise LedgerError(f"{marker} cannot be read ({error.strerror}). Check the disk and the permissions.") from None
+            raise LedgerError(
+                f"{marker} cannot be read ({error.strerror}). Check the disk and the permissions."
+            ) from None
         except (ValueError, KeyError, TypeError):
             raise LedgerError(f'{marker} is damaged. Restore it; format 1 reads {{"format": 1}}.') from None
         if found > FORMAT:
@@ -135,7 +137,9 @@ class Ledger:
                     if last is not None and row.seq > last:
                         break
                     if row.seq != expected:
-                        raise LedgerError(f"{file} does not follow on from event {expected - 1}. Run `pipeledger verify`.")
+                        raise LedgerError(
+                            f"{file} does not follow on from event {expected - 1}. Run `pipeledger verify`."
+                        )
                     expected += 1
                     yield row
 

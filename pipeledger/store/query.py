@@ -54,7 +54,9 @@ def _create_views(connection: duckdb.DuckDBPyConnection, ledger: Ledger, sql: st
     connection.register("_stored", pyarrow.dataset.dataset(files, schema=SCHEMA, format="parquet"))
     states = ["running" if ledger.is_running(stream.folder) else "interrupted" for stream in streams]
     names = [stream.name for stream in streams]
-    connection.register("_status", pa.table({"run": pa.array(names, pa.string()), "idle": pa.array(states, pa.string())}))
+    connection.register(
+        "_status", pa.table({"run": pa.array(names, pa.string()), "idle": pa.array(states, pa.string())})
+    )
     inherited = [
         {"heir": stream.name, "run": ancestor.name, "last": last}
         for stream in streams
@@ -114,7 +116,9 @@ def _explained(error: BaseException, seconds: float, timed_out: bool) -> InputEr
     if timed_out or "interrupt" in message.lower()[:40]:
         return InputError(f"The query was stopped at the time limit of {seconds:g} s. Narrow it with WHERE or LIMIT.")
     if isinstance(error, MemoryError) or "out of memory" in message.lower():
-        return InputError(f"The query was stopped at the memory limit of {MEMORY_MB} MB. Narrow it with WHERE or LIMIT.")
+        return InputError(
+            f"The query was stopped at the memory limit of {MEMORY_MB} MB. Narrow it with WHERE or LIMIT."
+        )
     if "Permission Error" in message:
         return InputError(f"Refused. {_REFUSAL}.")
     if ".parquet" in message and "LINE 1" not in message:

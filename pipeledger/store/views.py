@@ -71,7 +71,9 @@ _YEAR = _own("year", INT, "calendar year")
 _TOTAL = "(payload->>'capital')::DOUBLE + (payload->>'energy')::DOUBLE"
 _CONDITION = "json_extract_string(payload, '$.condition') AS condition,"
 _NODES = _spread("NetworkRecorded", ("elevation", "x", "y"), ("nodes", "node_kinds"))
-_LINKS = _spread("NetworkRecorded", ("length", "start", "end", "diameter", "roughness"), ("links", "link_kinds", "roles"))
+_LINKS = _spread(
+    "NetworkRecorded", ("length", "start", "end", "diameter", "roughness"), ("links", "link_kinds", "roles")
+)
 _NODE_IDS = f"(SELECT run, position, nodes AS node, elevation FROM {_NODES})"
 _LINK_IDS = f"(SELECT run, position, links AS link FROM {_LINKS})"
 
@@ -214,7 +216,11 @@ VIEWS = (
             _json("pipe", TEXT, "ID"),
             *(
                 column
-                for case, words in (("without", "without it"), ("smaller", "one size smaller"), ("later", "a year later"))
+                for case, words in (
+                    ("without", "without it"),
+                    ("smaller", "one size smaller"),
+                    ("later", "a year later"),
+                )
                 for column in (
                     _json(f"{case}_limit", TEXT, f"the limit that fails {words}", f"{case}.failure.limit"),
                     _json(f"{case}_year", INT, "from when", f"{case}.failure.year"),

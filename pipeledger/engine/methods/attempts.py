@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
-from pipeledger.arrays import Bools, Floats, Ints
+from pipeledger.arrays import Bools, Ints
 from pipeledger.engine import greedy
 from pipeledger.engine.clock import Clock
 from pipeledger.engine.exchange import exchanged
@@ -65,7 +65,9 @@ class Attempts:
             if clock.expired:
                 return Found(order)
             rng, trial = np.random.default_rng(order.seed), sizing.assess(order.choice, cold=True)
-            best, relaxed = self._restart(order, trial, rng, clock) if order.restart else (self._stroll(trial, rng, clock), None)
+            best, relaxed = (
+                self._restart(order, trial, rng, clock) if order.restart else (self._stroll(trial, rng, clock), None)
+            )
             if best is None:
                 return Found(order, relaxed=relaxed)
             best = self.held_everywhere(best, clock)
@@ -85,16 +87,22 @@ class Attempts:
         """Let a whole-pipe design split its pipes. A parallel main runs the whole length or not at all."""
         sizing = self.sizing
         parallel, offered = sizing.options.actions == PARALLEL, self._offered(whole, np.random.default_rng(0))
-        offered = np.where(parallel[whole.choice, None], np.arange(len(parallel)) == whole.choice[:, None], offered & ~parallel)
+        offered = np.where(
+            parallel[whole.choice, None], np.arange(len(parallel)) == whole.choice[:, None], offered & ~parallel
+        )
         relaxation = Relaxation(sizing, offered, clock, strict=True, slack=SPLIT_SLACK)
         split = self._as_split(relaxation, relaxation.descend(whole.states, 60, 1e-8))
         return split if split and split.beats(whole) else whole
 
-    def _restart(self, order: Order, trial: Trial, rng: np.random.Generator, clock: Clock) -> tuple[Trial | None, tuple[float, Ints] | None]:
+    def _restart(
+        self, order: Order, trial: Trial, rng: np.random.Generator, clock: Clock
+    ) -> tuple[Trial | None, tuple[float, Ints] | None]:
         sizing = self.sizing
         if self._layouts and order.spread:
             trial = sizing.assess(self._other_layout(trial.choice, rng))
-        only_splits = self.split and PARALLEL not in sizing.options.actions and not any(s.limits.on_links for s in trial.states)
+        only_splits = (
+            self.split and PARALLEL not in sizing.options.actions and not any(s.limits.on_links for s in trial.states)
+        )
         relaxation = Relaxation(sizing, self._offered(trial, rng), clock, strict=False, slack=SPLIT_SLACK)
         relaxed = relaxation.descend(self._shaken(trial, order.spread, rng), 60, 2e-3 if order.hasty else 1e-4)
         relaxation, relaxed = self._thinned(relaxation, relaxed, rng, clock)
@@ -167,7 +175,11 @@ class Attempts:
             solved
             for state in trial.states
             for solved in sizing.hydraulics.at_head(
-                replace(state.pipework, stretch=state.pipework.stretch * factor), state.t, [state.case], state.source_head, False
+                replace(state.pipework, stretch=state.pipework.stretch * factor),
+                state.t,
+                [state.case],
+                state.source_head,
+                False,
             )
         ]
 
@@ -189,7 +201,9 @@ class Attempts:
         """Lay a few omitted pipes again, and omit some others."""
         layouts, choice = self._layouts or Layouts(self.sizing), choice.copy()
         omitted = rng.permutation(np.flatnonzero((choice == layouts.omit) & layouts.optional))[: rng.integers(1, 6)]
-        choice[omitted] = self.sizing.neighbours(self.sizing.cheapest())[0][omitted].clip(self.sizing.cheapest()[omitted])
+        choice[omitted] = self.sizing.neighbours(self.sizing.cheapest())[0][omitted].clip(
+            self.sizing.cheapest()[omitted]
+        )
         wanted = rng.integers(0, len(omitted) + 2)
         price = self.sizing.price[np.arange(len(choice)), choice] / self.sizing.options.length
         for decision in np.argsort(price * rng.lognormal(0, 0.4, len(price))).tolist():
@@ -198,7 +212,9 @@ class Attempts:
                 choice, wanted = (choice, wanted) if fewer is None else (fewer, wanted - 1)
         return choice
 
-    def _thinned(self, relaxation: Relaxation, relaxed: Relaxed | None, rng: np.random.Generator, clock: Clock) -> tuple[Relaxation, Relaxed | None]:
+    def _thinned(
+        self, relaxation: Relaxation, relaxed: Relaxed | None, rng: np.random.Generator, clock: Clock
+    ) -> tuple[Relaxation, Relaxed | None]:
         """Omit the pipes that carry least for their price, for as long as that pays."""
         sizing, layouts = self.sizing, self._layouts
         while layouts and relaxed and not clock.expired:
@@ -207,7 +223,11 @@ class Attempts:
             idleness = sizing.options.length / (flow + np.median(flow) / 5) * rng.lognormal(0, 0.3, len(flow))
             wanted = max(len(choice) // 15, 1)
             for decision in np.argsort(-idleness)[: len(choice) * 2 // 3].tolist():
-                if wanted and choice[decision] != layouts.omit and (fewer := layouts.without(fewest, decision)) is not None:
+                if (
+                    wanted
+                    and choice[decision] != layouts.omit
+                    and (fewer := layouts.without(fewest, decision)) is not None
+                ):
                     fewest, wanted = fewer, wanted - 1
             if fewest is choice:
                 break

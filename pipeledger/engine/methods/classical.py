@@ -9,7 +9,9 @@ from pipeledger.errors import InputError
 
 
 def unsuited(sizing: Sizing, method: str, reason: str, instead: str, *key: str) -> InputError:
-    return InputError(f"{sizing.problem.study.place(*key or ('network',))}: `{method}` does not suit this study: {reason}. Use --method {instead}.")
+    return InputError(
+        f"{sizing.problem.study.place(*key or ('network',))}: `{method}` does not suit this study: {reason}. Use --method {instead}."
+    )
 
 
 def refuse_layout(sizing: Sizing, method: str) -> None:
@@ -19,7 +21,14 @@ def refuse_layout(sizing: Sizing, method: str) -> None:
 
 def refuse_groups(sizing: Sizing, method: str) -> None:
     if len(sizing.options.pipes) > len(sizing.options.members):
-        raise unsuited(sizing, method, "it sizes each pipe alone, and the study has groups", "search, gradient or lp", "pipes", "table")
+        raise unsuited(
+            sizing,
+            method,
+            "it sizes each pipe alone, and the study has groups",
+            "search, gradient or lp",
+            "pipes",
+            "table",
+        )
 
 
 def refuse_above(sizing: Sizing, method: str, links: int) -> None:
@@ -49,5 +58,7 @@ def rebalanced(task: Task, trial: Trial) -> Story:
         if not sizing.activate(trial):
             break
         trial = sizing.assess(trial.choice, trial.splits)
-    if trial is not task.journal.recorded and sorted(sizing.works(trial.choice, trial.splits)) != sorted(task.journal.works):
+    if trial is not task.journal.recorded and sorted(sizing.works(trial.choice, trial.splits)) != sorted(
+        task.journal.works
+    ):
         yield task.journal.design_step(sizing, greedy.Step("rebalance", trial, trial, []))

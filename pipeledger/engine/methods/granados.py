@@ -35,7 +35,12 @@ def granados(task: Task) -> Story:
     refuse_groups(sizing, "granados")
     refuse_above(sizing, "granados", 3_000)
     if not sizing.hydraulics.rigid:
-        raise unsuited(sizing, "granados", "it needs one source, and no valve, control or emitter that answers to pressure", "lp or search")
+        raise unsuited(
+            sizing,
+            "granados",
+            "it needs one source, and no valve, control or emitter that answers to pressure",
+            "lp or search",
+        )
     if sum(not case.static for case in problem.cases(problem.years)) > 1:
         raise unsuited(sizing, "granados", "it works on the flows of one condition", "lp or search", "conditions")
     return _story(task)
@@ -66,20 +71,32 @@ def _story(task: Task) -> Story:
         # Flows are only known for certain on a tree; elsewhere a failed check is passed on as a stricter aim.
         if sizing.problem.source is None and number > 2:
             target_shift += min(float(state.low_margins.min(initial=0.0)), 0.0) * 1.2
-        if task.clock.expired or (settled and not trial.shortfall and not state.limits.rated) or (number > 2 and best[4] < number - 1 and not best[0].shortfall):
+        if (
+            task.clock.expired
+            or (settled and not trial.shortfall and not state.limits.rated)
+            or (number > 2 and best[4] < number - 1 and not best[0].shortfall)
+        ):
             break
     trial, shares, tree, points, number = best or (trial, shares, tree, points, 1)
     for point in points:
-        yield journal.design_step(sizing, tree.step_to(point, "curve" if point is not points[0] else "curve start"), **point.facts)
+        yield journal.design_step(
+            sizing, tree.step_to(point, "curve" if point is not points[0] else "curve start"), **point.facts
+        )
     checked = trial if task.split else _made_whole(sizing, tree, points)
-    note = "checked in EPANET" + f", on the flows of pass {number}" * (number > 1) + ", with whole pipes" * (not task.split)
+    note = (
+        "checked in EPANET"
+        + f", on the flows of pass {number}" * (number > 1)
+        + ", with whole pipes" * (not task.split)
+    )
     yield journal.design_step(sizing, Step("check", checked, checked, []), note=note)
     yield from rebalanced(task, checked)
 
 
 def _made_whole(sizing: Sizing, tree: "_Tree", points: list[_Point]) -> Trial:
     """The best of the last points rounded up and down. Under a budget, an earlier point rounded up may be it."""
-    roundings = (rounding(point.positions) for point in points[::-1][:_POINTS_ROUNDED] for rounding in (np.ceil, np.floor))
+    roundings = (
+        rounding(point.positions) for point in points[::-1][:_POINTS_ROUNDED] for rounding in (np.ceil, np.floor)
+    )
     trials = (sizing.assess(shares_at(sizing, tree.ladders, positions).argmax(axis=1)) for positions in roundings)
     return reduce(lambda best, trial: trial if trial.beats(best) else best, trials)
 
@@ -108,19 +125,32 @@ class _Tree:
         pipes = sizing.options.leader
         self.loss, friction, velocity = sizing.losses(state.t, flow[pipes], pipes)
         pressure = state.link_pressure if not first_pass else self._first_pressures(state)
-        fits = sizing.allowed & (state.limits.link_margin(velocity, friction, sizing.table(state.t).rating[pipes] - pressure[pipes, None]) >= 0)
+        fits = sizing.allowed & (
+            state.limits.link_margin(velocity, friction, sizing.table(state.t).rating[pipes] - pressure[pipes, None])
+            >= 0
+        )
         largest = np.where(sizing.allowed, sizing.resistance, np.inf).argmin(axis=1)
         fits[np.arange(len(pipes)), largest] |= ~fits.any(axis=1)
-        self.ladders = [hull(cost, loss, offered) for cost, loss, offered in zip(sizing.cost, self.loss, fits, strict=True)]
+        self.ladders = [
+            hull(cost, loss, offered) for cost, loss, offered in zip(sizing.cost, self.loss, fits, strict=True)
+        ]
 
     def descend(self, target_shift: float, clock: Clock) -> Iterator[_Point]:
         sizing, positions = self.sizing, np.zeros(len(self.ladders))
-        loss = np.array([self.loss[d, self.ladders[d][0]] if d >= 0 else fixed for d, fixed in zip(self.decision, self.fixed_loss, strict=True)])
+        loss = np.array(
+            [
+                self.loss[d, self.ladders[d][0]] if d >= 0 else fixed
+                for d, fixed in zip(self.decision, self.fixed_loss, strict=True)
+            ]
+        )
         needs = self.required + self._summed_from_source(loss)
         floor = self.source.suction_head if self.source else self.fixed_head + target_shift
         ceiling = floor if not self.source else np.inf if self.source.max_head is None else self.source.max_head
         head = max(float(needs.max(initial=-np.inf)), floor)
-        spare, money = head - needs, sizing.budget - 0.5 - sum(sizing.price[d, ladder[0]] for d, ladder in enumerate(self.ladders))
+        spare, money = (
+            head - needs,
+            sizing.budget - 0.5 - sum(sizing.price[d, ladder[0]] for d, ladder in enumerate(self.ladders)),
+        )
         yield _Point(positions.copy(), head, {"note": "the head that serves every node with the pipes as they are"})
         gradient, left = np.array([self._exchange(d, 0.0) for d in self.decision.tolist()]).T.copy()
         while head > floor + _NO_SPARE_M and not clock.expired:
@@ -129,7 +159,11 @@ class _Tree:
             if not np.isfinite(total) or not (pays or head > ceiling + _NO_SPARE_M):
                 return
             per_metre = sum(self._price_per_metre(self.decision[i], positions[self.decision[i]]) for i in chosen)
-            drop = min(head - (floor if pays else ceiling), left[chosen].min(initial=np.inf), spare[~relieved].min(initial=np.inf))
+            drop = min(
+                head - (floor if pays else ceiling),
+                left[chosen].min(initial=np.inf),
+                spare[~relieved].min(initial=np.inf),
+            )
             drop = min(drop, money / per_metre) if pays and per_metre > 0 else drop
             facts = self._facts(chosen, gradient, spare, positions, drop) | {"gain": drop, "gradient": total}
             head, money = head - drop, money - drop * per_metre
@@ -137,7 +171,11 @@ class _Tree:
             for i in chosen:
                 d = self.decision[i]
                 used_up = drop >= left[i] - 1e-10
-                positions[d] = int(positions[d]) + 1 if used_up else positions[d] + (int(positions[d]) + 1 - positions[d]) * drop / left[i]
+                positions[d] = (
+                    int(positions[d]) + 1
+                    if used_up
+                    else positions[d] + (int(positions[d]) + 1 - positions[d]) * drop / left[i]
+                )
                 gradient[i], left[i] = self._exchange(d, positions[d])
             yield _Point(positions.copy(), head, facts)
 
@@ -154,11 +192,16 @@ class _Tree:
             return np.inf, 0.0
         now, then = self.ladders[decision][int(position) : int(position) + 2]
         saved = self.loss[decision, now] - self.loss[decision, then]
-        return (self.sizing.cost[decision, then] - self.sizing.cost[decision, now]) / saved, saved * (int(position) + 1 - position)
+        return (self.sizing.cost[decision, then] - self.sizing.cost[decision, now]) / saved, saved * (
+            int(position) + 1 - position
+        )
 
     def _price_per_metre(self, decision: int, position: float) -> float:
         now, then = self.ladders[decision][int(position) : int(position) + 2]
-        return float((self.sizing.price[decision, then] - self.sizing.price[decision, now]) / (self.loss[decision, now] - self.loss[decision, then]))
+        return float(
+            (self.sizing.price[decision, then] - self.sizing.price[decision, now])
+            / (self.loss[decision, now] - self.loss[decision, then])
+        )
 
     def _cheapest_cut(self, gradient: Floats, tight: Bools) -> tuple[list[int], Bools, float]:
         """Up the tree, each pipe is weighed against the best set beyond it; then down, to collect the winners."""
@@ -175,17 +218,32 @@ class _Tree:
             relieved[i] |= relieved[parent]
         return chosen, np.array(relieved[:-1]), beyond[-1]
 
-    def _facts(self, chosen: list[int], gradient: Floats, spare: Floats, positions: Floats, drop: float) -> dict[str, Any]:
+    def _facts(
+        self, chosen: list[int], gradient: Floats, spare: Floats, positions: Floats, drop: float
+    ) -> dict[str, Any]:
         """The potential pipes are those on a path to a node with no spare pressure."""
         sizing, potential = self.sizing, np.append(spare <= _NO_SPARE_M, False)
         for i in range(len(self.parent) - 1, -1, -1):
             potential[self.parent[i]] |= potential[i]
-        ranked = sorted(np.flatnonzero(potential[:-1] & np.isfinite(gradient)).tolist(), key=lambda i: (i not in chosen, gradient[i]))
+        ranked = sorted(
+            np.flatnonzero(potential[:-1] & np.isfinite(gradient)).tolist(),
+            key=lambda i: (i not in chosen, gradient[i]),
+        )
         candidates = []
         for i in ranked[: max(len(chosen), 30)]:
             pipe, option = int(self.links[i]), self.ladders[self.decision[i]][int(positions[self.decision[i]]) + 1]
             action, item = sizing.options.list[option].action, sizing.options.name_of(pipe, option)
-            candidates.append(Candidate(pipe=sizing.network.link_ids[pipe], action=action, item=item, cost=gradient[i] * drop, gain=drop, gradient=gradient[i], chosen=i in chosen))
+            candidates.append(
+                Candidate(
+                    pipe=sizing.network.link_ids[pipe],
+                    action=action,
+                    item=item,
+                    cost=gradient[i] * drop,
+                    gain=drop,
+                    gradient=gradient[i],
+                    chosen=i in chosen,
+                )
+            )
         return {"node": sizing.network.node_ids[self.node[spare.argmin()]], "candidates": candidates}
 
     def _summed_from_source(self, loss: Floats) -> Floats:
@@ -205,7 +263,10 @@ def _opened_out(state: State) -> tuple[Ints, Ints, Ints]:
     """Each entry's link, the entry upstream of it (-1 at the source), and the node at its end."""
     network, solution = state.network, state.solution
     forwards = solution.flow >= 0
-    upstream, downstream = np.where(forwards, network.start, network.end), np.where(forwards, network.end, network.start)
+    upstream, downstream = (
+        np.where(forwards, network.start, network.end),
+        np.where(forwards, network.end, network.start),
+    )
     touching: dict[int, list[int]] = {}
     for link in np.flatnonzero(~solution.closed).tolist():
         touching.setdefault(int(network.start[link]), []).append(link)
@@ -213,7 +274,9 @@ def _opened_out(state: State) -> tuple[Ints, Ints, Ints]:
     entries: list[tuple[int, int, int]] = []
     main, seen = {int(network.sources[0]): -1}, set[int]()
     source = int(network.sources[0])
-    waiting = sorted((-solution.head[downstream[link]], -abs(solution.flow[link]), link, source) for link in touching.get(source, ()))
+    waiting = sorted(
+        (-solution.head[downstream[link]], -abs(solution.flow[link]), link, source) for link in touching.get(source, ())
+    )
     while waiting:
         *_, link, start = heapq.heappop(waiting)
         if link in seen:
@@ -226,6 +289,9 @@ def _opened_out(state: State) -> tuple[Ints, Ints, Ints]:
             for onward in touching[end]:
                 # With the flow before against it, higher ends before lower, and the greater inflow first.
                 against = float(upstream[onward] != end)
-                heapq.heappush(waiting, (1e12 * against - solution.head[downstream[onward]], -abs(solution.flow[onward]), onward, end))
+                heapq.heappush(
+                    waiting,
+                    (1e12 * against - solution.head[downstream[onward]], -abs(solution.flow[onward]), onward, end),
+                )
     links, parents, nodes = np.array(entries, dtype=int).reshape(-1, 3).T
     return links, parents, nodes

@@ -57,9 +57,17 @@ class LoopProgram:
         self._unit = float(upper.max()) / 4
         firsts = [next(state for state in self.states if state.t == t) for t in self.years]
         source = sizing.problem.spec.source
-        suction, prices = source.suction_head if source else 0.0, np.array([sizing.lift_price(state) for state in firsts])
-        x = np.concatenate([start / self._unit, np.zeros(self._heads_from - count), [state.source_head or 0.0 for state in firsts]])
-        bounds = [*zip(lower / self._unit, upper / self._unit, strict=True), *[(None, None)] * (self._heads_from - count)]
+        suction, prices = (
+            source.suction_head if source else 0.0,
+            np.array([sizing.lift_price(state) for state in firsts]),
+        )
+        x = np.concatenate(
+            [start / self._unit, np.zeros(self._heads_from - count), [state.source_head or 0.0 for state in firsts]]
+        )
+        bounds = [
+            *zip(lower / self._unit, upper / self._unit, strict=True),
+            *[(None, None)] * (self._heads_from - count),
+        ]
         bounds += [(suction, source.max_head if source else None)] * len(self.years)
         scale = (float(self.law.cost(start).sum()) + 1e-9) / count * 3
 
@@ -68,7 +76,9 @@ class LoopProgram:
             step = _STEP * self._unit
             slope[:count] = (self.law.cost(values + step) - self.law.cost(values - step)) / (2 * _STEP)
             slope[self._heads_from :] = prices
-            return (float(self.law.cost(values).sum()) + float(prices @ (x[self._heads_from :] - suction))) / scale, slope / scale
+            return (
+                float(self.law.cost(values).sum()) + float(prices @ (x[self._heads_from :] - suction))
+            ) / scale, slope / scale
 
         def stop(_: Floats) -> None:
             if self.clock.expired:
@@ -76,10 +86,23 @@ class LoopProgram:
 
         watched, iterations = np.concatenate([self._first_rows(state) for state in self.states]), 0
         for _ in range(6):
-            constraints = [{"type": "ineq", "fun": lambda x: self._part(x, 2)[watched], "jac": lambda x: self._part(x, 3)[watched]}]
-            constraints += [{"type": "eq", "fun": lambda x: self._part(x, 0), "jac": lambda x: self._part(x, 1)}] * bool(len(self.chords))
+            constraints = [
+                {"type": "ineq", "fun": lambda x: self._part(x, 2)[watched], "jac": lambda x: self._part(x, 3)[watched]}
+            ]
+            constraints += [
+                {"type": "eq", "fun": lambda x: self._part(x, 0), "jac": lambda x: self._part(x, 1)}
+            ] * bool(len(self.chords))
             settings = {"maxiter": _ITERATIONS, "ftol": 1e-9 if count < 60 else 1e-4}
-            result = minimize(objective, x, jac=True, bounds=bounds, constraints=constraints, method="SLSQP", callback=stop, options=settings)
+            result = minimize(
+                objective,
+                x,
+                jac=True,
+                bounds=bounds,
+                constraints=constraints,
+                method="SLSQP",
+                callback=stop,
+                options=settings,
+            )
             x, iterations = result.x, iterations + result.nit
             margins = self._part(x, 2)
             if self.clock.expired or not (margins[~watched] < -1e-4).any():
@@ -87,7 +110,13 @@ class LoopProgram:
             watched |= margins < _WATCHED_WITHIN_M
         heads = x[self._heads_from :]
         head = float(heads[np.argmax(self.years)]) if self.years else None
-        return Optimum(np.clip(x[:count] * self._unit, lower, upper), head, float(prices @ (heads - suction)), iterations, result.message.lower())
+        return Optimum(
+            np.clip(x[:count] * self._unit, lower, upper),
+            head,
+            float(prices @ (heads - suction)),
+            iterations,
+            result.message.lower(),
+        )
 
     def _first_rows(self, state: State) -> Bools:
         rows = state.margins < _WATCHED_WITHIN_M
@@ -122,10 +151,23 @@ class LoopProgram:
             head, head_slope[fed, column] = head + fed * (x[column] - state.source_head), 1.0
         start, end = network.start[self.chords], network.end[self.chords]
         pressure = np.where(state.solution.cut_off, np.nan, head - network.elevation)
-        margins = [pressure[limits.low_nodes] - limits.low, limits.high - pressure[limits.high_nodes], *[here[1]] * limits.on_links]
-        slopes = [head_slope[limits.low_nodes], -head_slope[limits.high_nodes], *([jacobian(1, 1.0)] if limits.on_links else [])]
+        margins = [
+            pressure[limits.low_nodes] - limits.low,
+            limits.high - pressure[limits.high_nodes],
+            *[here[1]] * limits.on_links,
+        ]
+        slopes = [
+            head_slope[limits.low_nodes],
+            -head_slope[limits.high_nodes],
+            *([jacobian(1, 1.0)] if limits.on_links else []),
+        ]
         residual_slope = head_slope[start] - head_slope[end] - loss_slope[self.chords]
-        return head[start] - head[end] - loss[self.chords], residual_slope, np.nan_to_num(np.concatenate(margins), nan=1e3), np.vstack(slopes)
+        return (
+            head[start] - head[end] - loss[self.chords],
+            residual_slope,
+            np.nan_to_num(np.concatenate(margins), nan=1e3),
+            np.vstack(slopes),
+        )
 
     def _links(self, values: Floats, flow: Floats, state: State) -> Floats:
         """Every link's loss, and its margin to the limits on links."""
@@ -133,7 +175,9 @@ class LoopProgram:
         bore = pipework.diameter_mm.copy()
         friction = self.sizing.headloss.per_metre(flow, bore, pipework.roughness)
         loss = friction * network.length * pipework.stretch + minor_loss(network.minor_loss, flow, bore)
-        loss[self.pipes], friction[self.pipes], bore[self.pipes] = self.law.hydraulics(values, flow[self.pipes], state.t)
+        loss[self.pipes], friction[self.pipes], bore[self.pipes] = self.law.hydraulics(
+            values, flow[self.pipes], state.t
+        )
         return np.array([loss, state.limits.link_margin(flow / area(bore), friction, np.full(len(flow), 1e3))])
 
 
@@ -143,7 +187,9 @@ def _spanning_tree(state: State) -> tuple[csr_array, Floats, Ints, Ints]:
     network, nodes = state.network, len(state.network.node_ids)
     open_links = np.flatnonzero(~state.solution.closed & ~state.solution.cut_off[network.start])
     joining = {(int(network.start[link]), int(network.end[link])): int(link) for link in open_links}
-    graph = coo_array((np.ones(len(open_links)), (network.start[open_links], network.end[open_links])), shape=(nodes, nodes))
+    graph = coo_array(
+        (np.ones(len(open_links)), (network.start[open_links], network.end[open_links])), shape=(nodes, nodes)
+    )
     hops, before, root = dijkstra(graph, False, network.sources, True, unweighted=True, min_only=True)
     paths, in_tree = np.zeros((nodes, len(network.link_ids))), set()
     for node in np.argsort(hops, kind="stable").tolist():

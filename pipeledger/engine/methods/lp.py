@@ -45,7 +45,9 @@ def weights(state: State) -> Floats:
     flow = np.where(solution.closed & (solution.twin_flow == 0), 0.0, np.abs(solution.flow) + 1e-12)
     upstream, downstream = np.where(solution.flow >= 0, (network.start, network.end), (network.end, network.start))
     nodes = len(network.node_ids)
-    share = flow / np.maximum(np.bincount(downstream, flow, nodes)[downstream], 1e-300) * network.is_junction[downstream]
+    share = (
+        flow / np.maximum(np.bincount(downstream, flow, nodes)[downstream], 1e-300) * network.is_junction[downstream]
+    )
     share[[link for link, *_ in pressure_valves(network, solution)]] = 0.0
     passing = np.eye(nodes)
     np.subtract.at(passing, (downstream, upstream), share * (1 - 1e-12))
@@ -61,7 +63,9 @@ class _Iteration:
         self.positions = np.where(sizing.options.is_new, [len(ladder) // 2 for ladder in self.ladders], 0).astype(float)
         if task.start is not None:
             start = zip(self.ladders, task.start.tolist(), self.positions, strict=True)
-            self.positions = np.array([ladder.index(o) if o in ladder else usual for ladder, o, usual in start], dtype=float)
+            self.positions = np.array(
+                [ladder.index(o) if o in ladder else usual for ladder, o, usual in start], dtype=float
+            )
         self.states: list[State] = []
 
     def run(self) -> Story:
@@ -94,7 +98,9 @@ class _Iteration:
                 trial, reach[:] = self._solved(), 1.0
                 best, best_positions = trial, self.positions
                 continue
-            reach = np.where(move * last < 0, reach / 2, np.minimum(reach * 1.1, 1.0)) * (0.9 if step > most_steps / 2 else 1.0)
+            reach = np.where(move * last < 0, reach / 2, np.minimum(reach * 1.1, 1.0)) * (
+                0.9 if step > most_steps / 2 else 1.0
+            )
             self.positions, last = self.positions + move, np.where(move, move, last)
             before, trial = trial, self._solved()
             yield task.journal.design_step(sizing, Step("move", before, trial, []), candidates=weighed)
@@ -136,22 +142,41 @@ class _Iteration:
             pipes, limits, share = sizing.options.pipes, state.limits, weights(state)
             decision, each = sizing.options.decision_of[pipes], np.arange(len(pipes))
             loss, friction, velocity = sizing.losses(state.t, state.solution.flow[pipes], pipes)
-            watched = np.sort(np.argsort(state.margins[: len(limits.low) + len(limits.high)], kind="stable")[:_ROWS_PER_STATE])
-            nodes, sign = np.concatenate([limits.low_nodes, limits.high_nodes])[watched], np.where(watched < len(limits.low), 1.0, -1.0)
+            watched = np.sort(
+                np.argsort(state.margins[: len(limits.low) + len(limits.high)], kind="stable")[:_ROWS_PER_STATE]
+            )
+            nodes, sign = (
+                np.concatenate([limits.low_nodes, limits.high_nodes])[watched],
+                np.where(watched < len(limits.low), 1.0, -1.0),
+            )
             limit_rows = program.rows(-state.margins[watched], np.inf)
             row, pipe = np.nonzero(share[np.ix_(nodes, pipes)] > 1e-7)
             for columns, (smaller, larger), direction in ((raised, up, 1.0), (lowered, down, -1.0)):
                 saved = np.minimum(loss[each, smaller[decision]] - loss[each, larger[decision]], 1e5)
-                program.put(limit_rows[row], columns[decision[pipe]], direction * sign[row] * share[nodes[row], pipes[pipe]] * saved[pipe])
+                program.put(
+                    limit_rows[row],
+                    columns[decision[pipe]],
+                    direction * sign[row] * share[nodes[row], pipes[pipe]] * saved[pipe],
+                )
             program.put(limit_rows, program.columns(np.full(len(nodes), 100.0 * len(rows)), 0.0, np.inf), 1.0)
             if (source := sizing.problem.spec.source) and state.source_head is not None:
                 if state.t not in lifts:
-                    room = np.array([source.suction_head, np.inf if source.max_head is None else source.max_head]) - state.source_head
+                    room = (
+                        np.array([source.suction_head, np.inf if source.max_head is None else source.max_head])
+                        - state.source_head
+                    )
                     lifts[state.t] = program.columns(np.array([sizing.lift_price(state) / scale]), *room)
-                outflows = (sizing.network.start == sizing.problem.source) | (sizing.network.end == sizing.problem.source)
+                outflows = (sizing.network.start == sizing.problem.source) | (
+                    sizing.network.end == sizing.problem.source
+                )
                 program.put(limit_rows, lifts[state.t], sign * share[np.ix_(nodes, outflows)].sum(axis=1))
             if limits.on_links:
-                breaks = limits.link_margin(velocity, friction, sizing.table(state.t).rating[pipes] - state.link_pressure[pipes, None]) < 0
+                breaks = (
+                    limits.link_margin(
+                        velocity, friction, sizing.table(state.t).rating[pipes] - state.link_pressure[pipes, None]
+                    )
+                    < 0
+                )
                 most_down[decision[breaks[each, down[0][decision]]]] = 0.0
                 too_small = decision[breaks[each, up[0][decision]]]
                 least_up[too_small] = most_up[too_small] = (np.minimum(above, top) - self.positions)[too_small].clip(0)
@@ -163,10 +188,20 @@ class _Iteration:
         listed = sorted(sizing.options.pipes.tolist(), key=lambda pipe: -weighed[pipe])
         moved = move[sizing.options.decision_of] != 0
         names = sizing.network.link_ids
-        return move, [Candidate(pipe=names[p], weight=round(weighed[p], 6), chosen=moved[p]) for p in listed if weighed[p] > 1e-6 or len(listed) <= 100]
+        return move, [
+            Candidate(pipe=names[p], weight=round(weighed[p], 6), chosen=moved[p])
+            for p in listed
+            if weighed[p] > 1e-6 or len(listed) <= 100
+        ]
 
     def _rungs(self, lower: Ints, upper: Ints) -> Ints:
-        return np.array([(ladder[a], ladder[b]) for ladder, a, b in zip(self.ladders, lower, upper, strict=True)], dtype=int).reshape(-1, 2).T
+        return (
+            np.array(
+                [(ladder[a], ladder[b]) for ladder, a, b in zip(self.ladders, lower, upper, strict=True)], dtype=int
+            )
+            .reshape(-1, 2)
+            .T
+        )
 
     def _omit_idle_pipes(self, trial: Trial) -> Generator[Event | Progress, None, Trial]:
         """Omit the smallest-size pipe with the least share of its downstream node's inflow, while the paths allow."""
@@ -175,11 +210,17 @@ class _Iteration:
         while not self.task.clock.expired:
             share = np.zeros(len(network.link_ids))
             for state in self.states:
-                flow, downstream = np.abs(state.solution.flow), np.where(state.solution.flow >= 0, network.end, network.start)
+                flow, downstream = (
+                    np.abs(state.solution.flow),
+                    np.where(state.solution.flow >= 0, network.end, network.start),
+                )
                 share = np.maximum(share, flow / np.maximum(np.bincount(downstream, flow)[downstream], 1e-12))
             share = np.array([share[members].max() for members in sizing.options.members])
             idle = np.flatnonzero((self.positions < 1e-6) & (share < threshold) & (trial.choice != layouts.omit))
-            decision = next((d for d in idle[np.argsort(share[idle])].tolist() if layouts.without(trial.choice, d) is not None), None)
+            decision = next(
+                (d for d in idle[np.argsort(share[idle])].tolist() if layouts.without(trial.choice, d) is not None),
+                None,
+            )
             if decision is None:
                 break
             self.ladders[decision] = [layouts.omit]
@@ -192,7 +233,10 @@ class _Iteration:
     def _make_parallels_whole(self) -> bool:
         """A parallel main runs the whole length, so those pipes keep the better of their two options."""
         shares, parallel = self._shares(), self.sizing.options.actions == PARALLEL
-        choice, laddered = rounded_up(self.sizing, shares), [d for d, ladder in enumerate(self.ladders) if parallel[ladder].any()]
+        choice, laddered = (
+            rounded_up(self.sizing, shares),
+            [d for d, ladder in enumerate(self.ladders) if parallel[ladder].any()],
+        )
         for decision in laddered:
             self.ladders[decision], self.positions[decision] = [int(choice[decision])], 0.0
         return bool(laddered)

@@ -29,8 +29,18 @@ def nlp(task: Task) -> Story:
     refuse_groups(sizing, "nlp")
     refuse_above(sizing, "nlp", 600)
     if not sizing.options.is_new.all() or not len(sizing.options.members):
-        raise unsuited(sizing, "nlp", "it sizes new pipes, and cannot weigh renewing existing ones", "granados, lp or search", "pipes")
-    if not network.is_pipe.all() or network.pressure_dependent or any(case.closed for case in sizing.problem.cases(sizing.first)):
+        raise unsuited(
+            sizing,
+            "nlp",
+            "it sizes new pipes, and cannot weigh renewing existing ones",
+            "granados, lp or search",
+            "pipes",
+        )
+    if (
+        not network.is_pipe.all()
+        or network.pressure_dependent
+        or any(case.closed for case in sizing.problem.cases(sizing.first))
+    ):
         raise unsuited(sizing, "nlp", "its loop equations have no pumps, valves, emitters or outages", "lp or search")
     if sizing.problem.laid_in.any() or not sizing.allowed[:, sizing.options.actions == NEW].all():
         raise unsuited(sizing, "nlp", "it cannot pin, forbid or postpone pipes", "lp or search", "pipes")
@@ -43,7 +53,11 @@ class _Stages:
         sizing = task.sizing
         self.pipes, self.t = sizing.options.leader, sizing.years[-1]
         # Of several items of one size, the cheapest; pressure classes are seen to when rebalancing.
-        by_size = {item.diameter_mm: i for i, (action, item) in reversed(list(enumerate(sizing.options.list))) if item and action == NEW}
+        by_size = {
+            item.diameter_mm: i
+            for i, (action, item) in reversed(list(enumerate(sizing.options.list)))
+            if item and action == NEW
+        }
         self.sizes, self.ladder = np.array(sorted(by_size)), [by_size[size] for size in sorted(by_size)]
         self.metres = sizing.network.length[self.pipes] * sizing.problem.assets.cost_factor[self.pipes]
         self.prices = sizing.cost[0, self.ladder] / self.metres[0]
@@ -52,7 +66,13 @@ class _Stages:
         task, sizing, journal = self.task, self.sizing, self.task.journal
         trial, started = task.begin(np.full(len(self.pipes), self.ladder[len(self.ladder) * 2 // 3]))
         yield started
-        fit = np.polynomial.Polynomial.fit(self.sizes, self.prices, min(2, len(self.sizes) - 1), w=1 / np.maximum(self.prices, 1e-9), domain=(0, self.sizes[-1]))
+        fit = np.polynomial.Polynomial.fit(
+            self.sizes,
+            self.prices,
+            min(2, len(self.sizes) - 1),
+            w=1 / np.maximum(self.prices, 1e-9),
+            domain=(0, self.sizes[-1]),
+        )
         c, b, a = (*fit.convert().coef, 0.0, 0.0)[:3]
         yield journal.step("fit", journal.works, note=f"price per metre = {a:.6g} D² {b:+.6g} D {c:+.6g}, with D in mm")
         yield Progress("Solving for continuous diameters", 0, 3)
@@ -64,14 +84,20 @@ class _Stages:
                 break
             trial = sizing.assess(trial.choice)
         note = f"{optimum.iterations} iterations: {optimum.message}"
-        yield journal.step("continuous", self._works(optimum.values, fit), energy=optimum.energy, head=optimum.head, note=note)
+        yield journal.step(
+            "continuous", self._works(optimum.values, fit), energy=optimum.energy, head=optimum.head, note=note
+        )
         yield Progress("Choosing catalog sizes", 1, 3)
         if task.split and len(self.sizes) > 1 and (split := self._split(position, trial)):
-            yield journal.design_step(sizing, Step("split", split, split, []), note="each pipe shared between two neighbouring sizes")
+            yield journal.design_step(
+                sizing, Step("split", split, split, []), note="each pipe shared between two neighbouring sizes"
+            )
             trial = split
         else:
             trial = sizing.assess(self._shares(position).argmax(axis=1))
-            yield journal.design_step(sizing, Step("round", trial, trial, []), note="each diameter rounded to the nearer size")
+            yield journal.design_step(
+                sizing, Step("round", trial, trial, []), note="each diameter rounded to the nearer size"
+            )
         yield from rebalanced(task, trial)
 
     def _continuous(self, trial: Trial, fit: np.polynomial.Polynomial) -> Optimum:
@@ -81,7 +107,9 @@ class _Stages:
             table = sizing.table(t)
             roughness = np.interp(diameter_mm, self.sizes, table.roughness[pipes[0], self.ladder])
             friction = sizing.headloss.per_metre(flow, diameter_mm, roughness)
-            loss = friction * (network.length * table.base.stretch)[pipes] + minor_loss(network.minor_loss[pipes], flow, diameter_mm)
+            loss = friction * (network.length * table.base.stretch)[pipes] + minor_loss(
+                network.minor_loss[pipes], flow, diameter_mm
+            )
             return loss, friction, diameter_mm
 
         start = sizing.table(self.t).diameter_mm[pipes, trial.choice]
@@ -121,7 +149,10 @@ class _Stages:
         return PipeLaw(lambda share: mixed(sizing.cost, share), law)
 
     def _breaks_link_limit(self, state: State, options: Ints) -> Bools:
-        _, friction, velocity = (v[np.arange(len(options)), options] for v in self.sizing.losses(state.t, state.solution.flow[self.pipes], self.pipes))
+        _, friction, velocity = (
+            v[np.arange(len(options)), options]
+            for v in self.sizing.losses(state.t, state.solution.flow[self.pipes], self.pipes)
+        )
         return state.limits.link_margin(velocity, friction, np.full(len(options), np.inf)) < 0
 
     def _shares(self, position: Floats) -> Floats:
@@ -130,6 +161,17 @@ class _Stages:
     def _works(self, diameter_mm: Floats, fit: np.polynomial.Polynomial) -> list[Work]:
         """Works of no catalog item, so that the continuous stage can be replayed like any other."""
         sizing = self.sizing
-        roughness = np.interp(diameter_mm, self.sizes, [item.roughness for o in self.ladder if (item := sizing.options.list[o].item)])
-        columns = (self.pipes, sizing.network.length[self.pipes], self.metres * fit(diameter_mm), diameter_mm, roughness)
-        return [Work(sizing.first, pipe, NEW, None, *values) for pipe, *values in zip(*(c.tolist() for c in columns), strict=True)]
+        roughness = np.interp(
+            diameter_mm, self.sizes, [item.roughness for o in self.ladder if (item := sizing.options.list[o].item)]
+        )
+        columns = (
+            self.pipes,
+            sizing.network.length[self.pipes],
+            self.metres * fit(diameter_mm),
+            diameter_mm,
+            roughness,
+        )
+        return [
+            Work(sizing.first, pipe, NEW, None, *values)
+            for pipe, *values in zip(*(c.tolist() for c in columns), strict=True)
+        ]

@@ -43,7 +43,11 @@ class _Search:
         decisions = len(task.sizing.options.members)
         self.small = decisions <= _SMALL
         in_play = decisions if task.sizing.options.is_new.all() else min(decisions, 150)
-        self.patience = round(task.effort * (90 if in_play <= 15 else np.clip(in_play, 45, 140)) * (3 if task.sizing.problem.spec.layout else 1))
+        self.patience = round(
+            task.effort
+            * (90 if in_play <= 15 else np.clip(in_play, 45, 140))
+            * (3 if task.sizing.problem.spec.layout else 1)
+        )
         self.most = round(max(2.2 * self.patience, task.effort * in_play / 10))
 
     def run(self) -> Story:
@@ -67,17 +71,25 @@ class _Search:
                 yield from self._receive(found)
             yield Progress("Searching", self.received, min(self.most, self.improved_at + self.patience))
         if task.split and not task.clock.expired:
-            yield from self._offer(self.attempts.with_splits(self.best, task.clock), "split", "the best design, with its pipes split")
+            yield from self._offer(
+                self.attempts.with_splits(self.best, task.clock), "split", "the best design, with its pipes split"
+            )
 
     def _first_design(self) -> Story:
         """Renewal starts from the gradient method's result; from nothing, the relaxation ends dearer."""
         task, sizing = self.task, self.sizing
         if sizing.options.is_new.all() and not self.small and task.start is None:
             trials = self._sized_by_flow()
-            yield from self._offer(min(trials, key=lambda trial: (trial.shortfall, trial.total)), "start", "each pipe sized for its flow")
+            yield from self._offer(
+                min(trials, key=lambda trial: (trial.shortfall, trial.total)), "start", "each pipe sized for its flow"
+            )
             # Wide pipes let water run from one source to another, and the relaxation is slow to stop it.
-            calmest = min(trials, key=lambda trial: sizing.network.length @ np.abs(trial.states[0].solution.flow) ** 0.8)
-            first = Order((task.seed, 0), calmest.choice, sizing.active, restart=True, hasty=len(calmest.choice) <= WALK_ALL_UP_TO)
+            calmest = min(
+                trials, key=lambda trial: sizing.network.length @ np.abs(trial.states[0].solution.flow) ** 0.8
+            )
+            first = Order(
+                (task.seed, 0), calmest.choice, sizing.active, restart=True, hasty=len(calmest.choice) <= WALK_ALL_UP_TO
+            )
             yield from self._receive(self.attempts(first, task.clock))
         if self.best.shortfall or not self.received:
             whole = sizing.assess(self.best.choice)
@@ -122,7 +134,9 @@ class _Search:
         self.best = sizing.assess(self.best.choice)
         yield from self._offer(trial, "solve", "the tree's integer program")
         exact_energy = problem.source is None or sizing.same_every_year or len(sizing.lift_prices) == 1
-        exact = exact_energy and not any(s.limits.rated or s.case.closed or costs.prices_own_pumps(problem, s.t) for s in states)
+        exact = exact_energy and not any(
+            s.limits.rated or s.case.closed or costs.prices_own_pumps(problem, s.t) for s in states
+        )
         task.journal.proven_optimal = bool(answer.optimal and exact and not trial.shortfall)
         return task.journal.proven_optimal
 
@@ -133,10 +147,16 @@ class _Search:
         rng, sizing = self.rng, self.sizing
         seed, active = (self.task.seed, self.ordered), dict(sizing.active)
         if rng.random() >= self._restart_share():
-            choice = self.best.choice if rng.random() < 0.7 or not self.elite else self.elite[rng.integers(len(self.elite))][1]
+            choice = (
+                self.best.choice
+                if rng.random() < 0.7 or not self.elite
+                else self.elite[rng.integers(len(self.elite))][1]
+            )
             return Order(seed, choice, active, restart=False)
         pool = self.relaxed if self._exploring or rng.random() < 0.7 else self.elite
-        choice = pool[min(rng.geometric(0.7 if self._exploring else 0.45), len(pool)) - 1][1] if pool else self.best.choice
+        choice = (
+            pool[min(rng.geometric(0.7 if self._exploring else 0.45), len(pool)) - 1][1] if pool else self.best.choice
+        )
         if rng.random() < (0.5 if self.small and not sizing.problem.spec.layout else 0.1):
             choice = self._levelled(choice)
         return Order(seed, choice, active, True, float(rng.choice([0.7, 1.2, 2.0, 3.0])), self._worth())
@@ -158,7 +178,9 @@ class _Search:
         if not laid.any():
             return choice
         usual = int(np.quantile(choice[laid], self.rng.uniform(0.4, 0.9)))
-        return np.where(laid & sizing.allowed[:, usual] & (self.rng.random(len(choice)) < self.rng.uniform(0.4, 1.3)), usual, choice)
+        return np.where(
+            laid & sizing.allowed[:, usual] & (self.rng.random(len(choice)) < self.rng.uniform(0.4, 1.3)), usual, choice
+        )
 
     def _restart_share(self) -> float:
         if len(self.sizing.network.link_ids) > LARGE_LINKS:
@@ -198,8 +220,15 @@ class _Search:
         how = "a restart from new flows" if found.order.restart else "a walk through one region"
         if not found.order.restart and (found.order.choice != self.best.choice).any():
             # The best design has moved on since this walk set out, but its changes may still fit.
-            merged = sizing.assess(np.where(found.choice != found.order.choice, found.choice, self.best.choice), cold=True)
-            if merged.beats(trial) and merged.beats(self.best) and self._same_layout(found) and not sizing.activate(merged):
+            merged = sizing.assess(
+                np.where(found.choice != found.order.choice, found.choice, self.best.choice), cold=True
+            )
+            if (
+                merged.beats(trial)
+                and merged.beats(self.best)
+                and self._same_layout(found)
+                and not sizing.activate(merged)
+            ):
                 trial = merged
         yield from self._offer(trial, "improve", f"attempt {found.order.seed[1]}: {how}")
 

@@ -40,7 +40,11 @@ class Mender:
     def mend_year(self, plan: Plan, t: int, by: int | None = None) -> Iterator[Mended]:
         """Mend year t, with jobs that are in service by the year `by`, or by t itself."""
         stall, finder = Stall(), MoveFinder(True, THOROUGH if self.ceiling == np.inf else HASTY)
-        while self.model.works_cost(plan) <= self.ceiling and self.model.score(plan, t).shortfall and not self.clock.expired:
+        while (
+            self.model.works_cost(plan) <= self.ceiling
+            and self.model.score(plan, t).shortfall
+            and not self.clock.expired
+        ):
             sizing, trial = self._standing(plan, t)
             offer = _Offer(self, plan, sizing, t if by is None else by)
             moves = [] if stall.reached(trial.shortfall) else finder.best(sizing, trial, Target(), offer.extra)
@@ -74,7 +78,9 @@ class Mender:
 
     def _standing(self, plan: Plan, t: int) -> tuple[Sizing, Trial]:
         model = self.model
-        sizing = Sizing.around(model.hydraulics, model.options, model.problem.pipework(model.works(plan), t), t, model.cases)
+        sizing = Sizing.around(
+            model.hydraulics, model.options, model.problem.pipework(model.works(plan), t), t, model.cases
+        )
         sizing.always_cold = model.cold
         return sizing, sizing.assess(np.full(len(model.options.members), KEPT))
 
@@ -85,7 +91,11 @@ class _Offer:
     def __init__(self, mender: Mender, plan: Plan, standing: Sizing, by: int) -> None:
         self.model = model = mender.model
         self.plan, self.by, self.look_back = plan, by, mender.look_back
-        earliest = np.where(model.dated, model.last + 1, model.sizing.built_in if mender.look_back else np.maximum(model.sizing.built_in, by))
+        earliest = np.where(
+            model.dated,
+            model.last + 1,
+            model.sizing.built_in if mender.look_back else np.maximum(model.sizing.built_in, by),
+        )
         self.year = model.latest_with_room(plan, by, earliest)
         self.extra = np.full(self.year.shape, np.inf)
         for t in np.unique(self.year[self.year >= 0]).tolist() if model.constrained else [by]:
@@ -109,7 +119,9 @@ class _Offer:
             self.extra *= mender.bias[:, None]
 
     def taken(self, decision: int, option: int) -> Plan:
-        remove, add = self._edits.get(decision, {}).get(option, ([], [Job(int(self.year[decision, option]), decision, option)]))
+        remove, add = self._edits.get(decision, {}).get(
+            option, ([], [Job(int(self.year[decision, option]), decision, option)])
+        )
         return edited(self.plan, remove, add)
 
     def _price_edits(self, decision: int, jobs: list[Job], t: int) -> tuple[Floats, dict[int, Edit]]:
@@ -122,12 +134,22 @@ class _Offer:
         for option in (np.flatnonzero(model.sizing.allowed[decision, 1:]) + 1).tolist():
             parallel = actions[option] == PARALLEL
             standing = [job for job in built if (actions[job.option] == PARALLEL) == parallel][-1:]
-            if standing and (option == standing[0].option or (resistance[option] > resistance[standing[0].option] and not narrowing)):
+            if standing and (
+                option == standing[0].option or (resistance[option] > resistance[standing[0].option] and not narrowing)
+            ):
                 continue
-            spare = [j for j in jobs if j.t > t and (actions[j.option] == PARALLEL) == parallel and resistance[j.option] >= resistance[option]]
+            spare = [
+                j
+                for j in jobs
+                if j.t > t
+                and (actions[j.option] == PARALLEL) == parallel
+                and resistance[j.option] >= resistance[option]
+            ]
             edits = [([*spare], self.by)] if not standing or standing[0].t < self.by else []
             if standing and (self.look_back or standing[0].t == t):
-                edits.append(([*spare, *standing], standing[0].t if model.dated[decision] else min(standing[0].t, self.by)))
+                edits.append(
+                    ([*spare, *standing], standing[0].t if model.dated[decision] else min(standing[0].t, self.by))
+                )
             for remove, year in edits:
                 add = self._with_room(remove, Job(year, decision, option))
                 after = edited(tuple(jobs), remove, add)

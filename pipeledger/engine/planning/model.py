@@ -117,7 +117,9 @@ class PlanModel:
                 jobs.setdefault((decision, t), Job(t, decision, option))
         missing = np.setdiff1d(np.flatnonzero(self.required), [job.decision for job in jobs.values()])
         cheapest = sizing.cheapest()
-        return edited((), add=[*jobs.values(), *(Job(int(sizing.built_in[d]), int(d), int(cheapest[d])) for d in missing)])
+        return edited(
+            (), add=[*jobs.values(), *(Job(int(sizing.built_in[d]), int(d), int(cheapest[d])) for d in missing)]
+        )
 
     def states(self, plan: Plan, t: int, cases: Sequence[int] | None = None) -> list[State]:
         every = self.problem.cases(t)
@@ -231,7 +233,9 @@ class PlanModel:
             money, metres = self.room(plan)
             year[:] = -1
             for s in range(int(earliest.min()), t + 1):
-                year[(self.sizing.price <= money[s]) & ((self.options.length <= metres[s]) & (earliest <= s))[:, None]] = s
+                year[
+                    (self.sizing.price <= money[s]) & ((self.options.length <= metres[s]) & (earliest <= s))[:, None]
+                ] = s
         return year
 
     def watch_failing_cases(self, plan: Plan) -> bool:

@@ -56,14 +56,18 @@ class _Planner:
         self.large = len(task.sizing.network.link_ids) > LARGE_LINKS
         self.best: Appraisal
         self.ordered = self.received = self.improved_at = 0
-        small = len(task.sizing.options.members) <= 40
-        self.patience = round(task.effort * (18 if small else 10 if self.large else 12))
+        self.small = small = len(task.sizing.options.members) <= 40
+        self.patience = round(task.effort * (20 if small else 10 if self.large else 12))
         self.most = round(task.effort * (60 if small else 4 if self.large else 32))
 
     def run(self, earlier: list[Work]) -> Story:
         task, model = self.task, self.model
         timeless = len(model.years) == 1 or model.dated.all()
-        yield from self._design(1.0, 1.0) if timeless else self._design(_LARGE_DESIGN if self.large else _QUICK_DESIGN, 0.4 if self.large else 0.2)
+        yield from (
+            self._design(1.0, 1.0)
+            if timeless
+            else self._design(_LARGE_DESIGN if self.large else _QUICK_DESIGN, 0.4 if self.large else 0.2)
+        )
         if timeless and not model.constrained:
             return
         self.journal.proven_optimal = False
@@ -76,7 +80,9 @@ class _Planner:
             yield from self._offer(first.plan, "adopt", "the plan from the first design")
         if earlier:
             carried_on = Mender(model, self.clock).mended(within_means(model, model.plan_of(earlier)))
-            yield from self._offer(held_in_every_case(model, carried_on, self.clock), "adopt", "the parent's plan, carried on")
+            yield from self._offer(
+                held_in_every_case(model, carried_on, self.clock), "adopt", "the parent's plan, carried on"
+            )
         if self.best.shortfall and not model.constrained:
             self.patience = self.most = 0 if self.large else self.patience // 4
         elif task.effort:
@@ -106,16 +112,22 @@ class _Planner:
         for t, deferred in defer_backwards(model, design, grace):
             if deferred != plan:
                 year, plan = model.problem.start_year + t, deferred
-                yield journal.step("defer", model.works(plan), year=year, note=f"works that {year} can do without are put off")
+                yield journal.step(
+                    "defer", model.works(plan), year=year, note=f"works that {year} can do without are put off"
+                )
             yield Progress("Deferring works", model.last - t + 1, len(model.years))
         fitted = Mender(model, grace).mended(within_means(model, with_paying_renewals(model, plan)))
         if not self.large:
             dearest = sorted(fitted, key=lambda job: -model.works_cost([job]))
-            fitted = pruned(model, model.appraise(fitted), dict.fromkeys(job.decision for job in dearest), self.clock).plan
+            fitted = pruned(
+                model, model.appraise(fitted), dict.fromkeys(job.decision for job in dearest), self.clock
+            ).plan
         fitted = held_in_every_case(model, fitted, grace)
         self.best = model.appraise(plan)
         yield from self._offer(fitted, "fit", "fitted to every year, and to money and crews")
-        if self.best.works_cost < 0.75 * model.works_cost(design) and not (self.best.shortfall or model.problem.source is not None):
+        if self.best.works_cost < 0.75 * model.works_cost(design) and not (
+            self.best.shortfall or model.problem.source is not None
+        ):
             return np.inf
         yield from self._offer(design, "adopt", "the design itself, all built at once")
         return model.appraise(design).total
@@ -127,11 +139,24 @@ class _Planner:
         model, seed = self.model, (self.task.seed, self.ordered)
         if self.ordered == (1 if self.large else 3):
             required = tuple(job for job in self.best.plan if model.required[job.decision])
-            return Order(seed, required, [0], 0, "react", np.inf if self.best.shortfall or model.problem.spec.bursts else self.best.total)
+            return Order(
+                seed,
+                required,
+                [0],
+                0,
+                "react",
+                np.inf if self.best.shortfall or model.problem.spec.bursts else self.best.total,
+            )
         links = len(model.problem.network.link_ids)
-        retime = model.problem.source is None and not self.best.shortfall and (self.ordered <= 2 or self.ordered % (2 if self.large else 5) == 0)
         effort = float(np.clip(2.3e6 / links, 120, 600 + 2 * links if links < 700 else 2000))
-        return Order(seed, self.best.plan, list(model.cases), effort, "retime" if retime else "rework")
+        return Order(seed, self.best.plan, list(model.cases), effort, self._kind_of_round())
+
+    def _kind_of_round(self) -> str:
+        """Retiming pays most at first. Starting afresh is cheap, and needed most, where there are few pipes."""
+        retimes = self.model.problem.source is None and not self.best.shortfall
+        if retimes and (self.ordered <= 2 or self.ordered % (2 if self.large else 7) == 0):
+            return "retime"
+        return "restart" if not self.large and self.ordered % (2 if self.small else 6) == 0 else "rework"
 
     def _receive(self, found: Found) -> Story:
         model, order = self.model, found.order
@@ -147,7 +172,9 @@ class _Planner:
             # The best plan has moved on since this round set out, but its changes may still fit.
             touched = {job.decision for job in set(found.plan) ^ set(order.plan)}
             remove, add = ([job for job in plan if job.decision in touched] for plan in (before.plan, found.plan))
-            if model.improved(before, remove, add) and not model.watch_failing_cases(merged := edited(before.plan, remove, add)):
+            if model.improved(before, remove, add) and not model.watch_failing_cases(
+                merged := edited(before.plan, remove, add)
+            ):
                 yield from self._offer(merged, "improve", note)
             self.best = model.appraise(self.best.plan)
         if model.pays_energy or self.best.shortfall or model.works_cost(found.plan) < self.best.works_cost:
@@ -168,4 +195,6 @@ class _Planner:
         if plan != self.best.plan and (appraisal := self.model.appraise(plan)).beats(self.best):
             self.best = appraisal
             energy = float(appraisal.energies.sum())
-            yield self.journal.step(kind, self.model.works(plan), energy=energy, shortfall=appraisal.shortfall, note=note)
+            yield self.journal.step(
+                kind, self.model.works(plan), energy=energy, shortfall=appraisal.shortfall, note=note
+            )

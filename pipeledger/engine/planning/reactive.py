@@ -20,7 +20,10 @@ def reactive_plan(model: PlanModel, plan: Plan, clock: Clock) -> Iterator[tuple[
             for plan in _trimmed(model, plan, t):  # noqa: B020
                 yield plan, {"kind": "trim", "year": model.problem.start_year + t}
             states = model.states(plan, t, every_case) if len(every_case) > len(model.cases) else []
-            failing = sorted((i for i, s in enumerate(states) if s.shortfall and i not in model.cases), key=lambda i: -states[i].shortfall)
+            failing = sorted(
+                (i for i, s in enumerate(states) if s.shortfall and i not in model.cases),
+                key=lambda i: -states[i].shortfall,
+            )
             if not failing or clock.expired:
                 break
             model.forget([*model.cases, *failing[:3]])

@@ -17,10 +17,16 @@ from pipeledger.engine.planning.timing import within_means
 _TEMPERATURE = 0.003
 
 
-def retimed(model: PlanModel, plan: Plan, jobs: Sequence[Job], effort: float, rng: np.random.Generator, clock: Clock) -> Plan:
+def retimed(
+    model: PlanModel, plan: Plan, jobs: Sequence[Job], effort: float, rng: np.random.Generator, clock: Clock
+) -> Plan:
     """Anneal the order of some of a plan's jobs. The result assumes that years only get harder, so check it."""
     counts = Counter(job.decision for job in plan)
-    order = [job for job in jobs if counts[job.decision] == 1 and not model.dated[job.decision] and model.works_cost([job]) > 0]
+    order = [
+        job
+        for job in jobs
+        if counts[job.decision] == 1 and not model.dated[job.decision] and model.works_cost([job]) > 0
+    ]
     if len(order) < 3:
         return plan
     order = sorted((order[i] for i in rng.permutation(len(order))), key=lambda job: job.t)
@@ -67,7 +73,9 @@ class _Schedule:
             model, t = self.model, min(guess, self.model.last)
 
             def fails(t: int) -> bool:
-                return bool(model.score(edited(self.others, add=(job._replace(t=min(job.t, t)) for job in built)), t).shortfall)
+                return bool(
+                    model.score(edited(self.others, add=(job._replace(t=min(job.t, t)) for job in built)), t).shortfall
+                )
 
             if fails(t):
                 while t > model.years[0] and fails(t - 1):

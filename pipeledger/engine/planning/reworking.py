@@ -20,7 +20,7 @@ _LEEWAY = 0.25
 
 
 class Order(NamedTuple):
-    """`kind` is "rework", "retime", or "react" for the reactive plan, which is given up once it costs over `ceiling`."""
+    """`kind` is "rework", "restart", "retime", or "react" for the reactive plan, which is given up once it costs over `ceiling`."""
 
     seed: tuple[int, int]
     plan: Plan
@@ -58,15 +58,34 @@ class Reworker:
         best = rival = model.appraise(order.plan)
         if order.kind == "rework":
             best, rival = self._annealed(best, order.effort / 2, rng, clock)
+        elif order.kind == "restart":
+            rival = self._annealed(self._afresh(best.plan, rng, clock), order.effort / 2, rng, clock)[0]
+            best = rival if rival.beats(best) else best
         if not rival.shortfall and model.problem.source is None:
             # Other works only show their worth once they too are well timed.
-            effort = order.effort * (0.5 if order.kind == "rework" else 1.5)
+            effort = order.effort * (1.5 if order.kind == "retime" else 0.5)
             plan = retimed(model, rival.plan, self._near_one_job(rival.plan, rng), effort, rng, clock)
-            if model.works_cost(plan) < best.works_cost and (found := model.appraise(Mender(model, clock).mended(plan))).beats(best):
+            if model.works_cost(plan) < best.works_cost and (
+                found := model.appraise(Mender(model, clock).mended(plan))
+            ).beats(best):
                 best = found
-        return Found(order, held_in_every_case(model, best.plan, clock) if best.plan != order.plan else best.plan, model.cases)
+        return Found(
+            order, held_in_every_case(model, best.plan, clock) if best.plan != order.plan else best.plan, model.cases
+        )
 
-    def _annealed(self, start: Appraisal, effort: float, rng: np.random.Generator, clock: Clock) -> tuple[Appraisal, Appraisal]:
+    def _afresh(self, plan: Plan, rng: np.random.Generator, clock: Clock) -> Appraisal:
+        """A plan made from nothing, in which some of this one's pipes seem dear, so that it takes other routes."""
+        model = self.model
+        bias = rng.lognormal(0, 0.4, len(model.dated))
+        bias[[job.decision for job in plan if rng.random() < 0.6]] *= 4
+        kept = tuple(job for job in plan if model.required[job.decision] or model.works_cost([job]) < 0)
+        fresh = Mender(model, clock, bias=bias).mended(kept, from_the_end=rng.random() < 0.6)
+        dearest = sorted(fresh, key=lambda job: -model.works_cost([job]))
+        return pruned(model, model.appraise(fresh), dict.fromkeys(job.decision for job in dearest), clock)
+
+    def _annealed(
+        self, start: Appraisal, effort: float, rng: np.random.Generator, clock: Clock
+    ) -> tuple[Appraisal, Appraisal]:
         """The best plan met, and the best whose works differ from the start's in more than their years."""
         model, limit = self.model, self.model.effort + effort
         # A round may run well over its effort, so that even the largest network gets to finish one try.
@@ -87,12 +106,20 @@ class Reworker:
         near = self._near_one_job(plan, rng)
         banned = np.zeros(model.sizing.price.shape, dtype=bool)
         # Mending overshoots, and pruning wins some of that back, but not without limit.
-        leeway = np.inf if current.shortfall else _LEEWAY * sum(abs(model.works_cost([job])) for job in near) + current.energies.sum()
+        leeway = (
+            np.inf
+            if current.shortfall
+            else _LEEWAY * sum(abs(model.works_cost([job])) for job in near) + current.energies.sum()
+        )
         ceiling = current.works_cost + leeway * max(1.0, 8 / max(len(near), 1))
-        mender = Mender(model, clock, True, rng.lognormal(0, rng.choice([0.05, 0.25, 0.5]), len(banned)), banned, ceiling)
+        mender = Mender(
+            model, clock, True, rng.lognormal(0, rng.choice([0.05, 0.25, 0.5]), len(banned)), banned, ceiling
+        )
         kind, spare = rng.random(), [job for job in near if not model.required[job.decision]]
         if kind < 0.5 and spare:
-            removed = [spare[i] for i in np.unique(np.minimum(rng.geometric(0.3, rng.integers(1, 5)) - 1, len(spare) - 1))]
+            removed = [
+                spare[i] for i in np.unique(np.minimum(rng.geometric(0.3, rng.integers(1, 5)) - 1, len(spare) - 1))
+            ]
             plan = edited(plan, removed)
             for job in removed:
                 if (draw := rng.random()) < 0.75:
@@ -100,7 +127,9 @@ class Reworker:
         elif kind < 0.72 and near:
             plan = self._shifted(plan, near, rng)
         else:
-            by = int(rng.choice([job.t for job in near] or model.years) if rng.random() < 0.6 else rng.choice(model.years))
+            by = int(
+                rng.choice([job.t for job in near] or model.years) if rng.random() < 0.6 else rng.choice(model.years)
+            )
             t = int(rng.choice([by, rng.integers(by, model.last + 1)]))
             plan = mender.promising(plan, t, by, int(rng.geometric(0.15)) - 1)
         forced = {job.decision for job in set(plan) - set(current.plan)}
@@ -120,7 +149,11 @@ class Reworker:
         moved = job._replace(t=int(rng.choice(earlier))) if earlier and rng.random() < 0.6 else job
         if moved == job or rng.random() < 0.3:
             option = model.sizing.beside_option(job.decision, job.option)[int(rng.random() < 0.35)]
-            moved = moved._replace(option=option) if option > 0 and model.sizing.allowed[job.decision, job.option] else moved
+            moved = (
+                moved._replace(option=option)
+                if option > 0 and model.sizing.allowed[job.decision, job.option]
+                else moved
+            )
         passed = [other for other in plan if other.decision == job.decision and moved.t <= other.t <= job.t]
         shifted = edited(plan, passed, [moved])
         return shifted if model.admissible(shifted) else plan
