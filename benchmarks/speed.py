@@ -33,18 +33,22 @@ def screening(cases: Path) -> None:
 
 
 def city(cases: Path) -> None:
-    """A cold solve here is EPANET's own initialise and run, with nothing set and nothing read."""
+    """A cold solve here is EPANET's own initialise and run, with nothing set or read, timed before and after."""
     study = cases / "bwsn2" / "study.toml"
     problem = problem_of(study)
     solver = Sizing.of(problem, (), 0, [0]).hydraulics.solver
     solver.solve(problem.pipework((), 0), problem.loading(0, problem.cases(0)[0]), cold=True)
-    began = time.perf_counter()
-    for _ in range(500):
-        solver.project.call("initH", FRESH_FLOWS)
-        solver.project.run()
-    solve = (time.perf_counter() - began) / 500
+
+    def cold_solve() -> float:
+        began = time.perf_counter()
+        for _ in range(300):
+            solver.project.call("initH", FRESH_FLOWS)
+            solver.project.run()
+        return (time.perf_counter() - began) / 300
+
     with scratch() as ledger:
-        plan = measured("plan", study, "--ledger", ledger)
+        before, plan, after = cold_solve(), measured("plan", study, "--ledger", ledger), cold_solve()
+    solve = (before + after) / 2
     header("Plan", "Present value", "Feasible", "Seconds", "In cold solves", "Peak MB")
     row("bwsn2", plan.result["total"], plan.result["feasible"], plan.seconds, plan.seconds / solve, plan.megabytes)
 

@@ -105,7 +105,10 @@ def random_study(folder, seed, us_units=False, darcy=False, loops=3, nodes=9, ro
     lines += ["[RESERVOIRS]", f"N0 {55 * length:.12g}", "[PIPES]"]
     for i, (a, b) in enumerate(ends):
         roughness = rng.uniform(0.1, 2) * length if darcy else rng.uniform(80, 130)
-        sizes = f"{rng.uniform(200, 700) * length:.12g} {rng.choice([100, 150]) * bore:.12g} {roughness:.12g} {rng.choice([0, 3])}"
+        sizes = (
+            f"{rng.uniform(200, 700) * length:.12g} {rng.choice([100, 150]) * bore:.12g} "
+            f"{roughness:.12g} {rng.choice([0, 3])}"
+        )
         lines.append(f"P{i} N{a} N{b} {sizes}")
     lines += ["[OPTIONS]", f"Units {'GPM' if us_units else 'LPS'}", f"Headloss {'D-W' if darcy else 'H-W'}", "[END]"]
     folder.mkdir(exist_ok=True)

@@ -58,10 +58,18 @@ def test_every_answer_prints_with_users_text_as_text(village):
     pl.branch(name, year=2035, set={"demand.growth": 0.03}, name="b")
     pl.init("example:house", "house")
     for words in (
-        ["runs"], ["log", "b"], ["compare", name, "b"], ["replay", name, "--step", "1"], ["why", name, "P2"], ["verify"],
-        ["export", name, "-o", "w.xlsx"], ["check", str(village)], ["sweep", str(village), "--run", name, "--samples", "2"],
-        ["plumbing", "house/study.toml"], ["sql", "SELECT * FROM runs"],
-    ):  # fmt: skip
+        ["runs"],
+        ["log", "b"],
+        ["compare", name, "b"],
+        ["replay", name, "--step", "1"],
+        ["why", name, "P2"],
+        ["verify"],
+        ["export", name, "-o", "w.xlsx"],
+        ["check", str(village)],
+        ["sweep", str(village), "--run", name, "--samples", "2"],
+        ["plumbing", "house/study.toml"],
+        ["sql", "SELECT * FROM runs"],
+    ):
         shown, as_json = (CliRunner().invoke(app, [*words, *more], catch_exceptions=False) for more in ([], ["--json"]))
         assert shown.exit_code == (words[0] == "check")
         assert json.loads(as_json.stdout)

@@ -151,7 +151,8 @@ def test_limits_on_links_and_pressure_classes(tmp_path, method):
     assert result.feasible
     assert pl.sql("SELECT max(velocity) FROM pipe_states").iloc[0, 0] <= 1.001
     weak = pl.sql(
-        "SELECT max(pressure) FROM works JOIN pipes USING (pipe) JOIN node_states ON node IN (from_node, to_node) WHERE item LIKE '%-46'"
+        "SELECT max(pressure) FROM works JOIN pipes USING (pipe) JOIN "
+        "node_states ON node IN (from_node, to_node) WHERE item LIKE '%-46'"
     )
     assert weak.iloc[0, 0] <= 46.001
 

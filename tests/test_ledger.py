@@ -32,7 +32,8 @@ calls = itertools.count()
 def deadly(call):
     return lambda *a, **k: os._exit(9) if next(calls) == int(sys.argv[2]) else call(*a, **k)
 os.fsync, os.rename, os.mkdir = map(deadly, (os.fsync, os.rename, os.mkdir))
-with Writer(Ledger(Path(sys.argv[1]), True), "r").start(events.RunStarted(kind="design", study="s", inputs={}, eras=[], assumptions={})) as w:
+started = events.RunStarted(kind="design", study="s", inputs={}, eras=[], assumptions={})
+with Writer(Ledger(Path(sys.argv[1]), True), "r").start(started) as w:
     print(1, flush=True)
     w.append(events.DesignStarted(works=[])); w.commit(); print(2, flush=True)
     w.append(events.RunFinished(feasible=True, capital=0, energy=0, total=0)); print(3, flush=True)

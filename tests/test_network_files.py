@@ -116,7 +116,10 @@ def test_an_error_that_only_epanet_finds_names_the_users_line(tmp_path):
 
 
 def test_leftovers_of_deleted_items_are_noticed(tmp_path, clean_total):
-    leftovers = "[STATUS]\nP99 Closed\n[CONTROLS]\nLINK P98 CLOSED AT TIME 0\n[RULES]\nRULE 1\nIF TANK T9 LEVEL > 1\nTHEN PIPE P1 STATUS IS CLOSED\n"
+    leftovers = (
+        "[STATUS]\nP99 Closed\n[CONTROLS]\nLINK P98 CLOSED AT TIME 0\n[RULES]\n"
+        "RULE 1\nIF TANK T9 LEVEL > 1\nTHEN PIPE P1 STATUS IS CLOSED\n"
+    )
     result = checked(CLEAN.replace("[END]", leftovers + "[END]"), tmp_path)
     assert result.total == pytest.approx(clean_total)
     assert len(result.notices) == 3

@@ -104,7 +104,8 @@ def test_bursts_alone_make_replacement_pay_at_the_textbook_age(tmp_path):
     )
     (tmp_path / "c.csv").write_text("name,material,diameter_mm,roughness,cost_per_m\nD,PE,100,140,50")
     (tmp_path / "s.toml").write_text(
-        'network = "n.inp"\ncatalog = "c.csv"\nlimits.min_pressure = 10\npipes = { install_year = 1930, material = "iron" }\n'
+        'network = "n.inp"\ncatalog = "c.csv"\nlimits.min_pressure = 10\n'
+        'pipes = { install_year = 1930, material = "iron" }\n'
         "horizon = { start_year = 2000, years = 60, interest_rate = 0.1 }\n"
         "bursts.iron = { rate_per_km = 0.1, growth = 0.05, repair_cost = 1000 }"
     )
@@ -199,7 +200,8 @@ def test_evaluate_lists_all_that_is_wrong_with_the_works(village):
     works = beside(
         village,
         "works.csv",
-        "year,pipe,action,item,length_m\n2099,P1,replace,DN300,\n2030,P2,parallel,DN100,\n2030,P3,replace,DN9,\n2030,P4,line,,900",
+        "year,pipe,action,item,length_m\n2099,P1,replace,DN300,\n"
+        "2030,P2,parallel,DN100,\n2030,P3,replace,DN9,\n2030,P4,line,,900",
     )
     message = refusal(pl.evaluate, village, works)
     for expected in (

@@ -33,13 +33,16 @@ def workbook(*rows):
     "data",
     [
         b"name,diameter_mm,roughness,cost_per_m\nDN100,108.4,145,47.09\nDN600,619.6,130,1640.3",
-        b'NAME, Diameter (mm), Roughness, Cost per m\r\nDN600, 619.6, 130, "$1,640.30"\r\n,,,\r\nDN100, 108.4, 145, $47.09\r\n',
-        "Tabela de preços;;;\n\nNome;Diâmetro (mm);Rugosidade;Preço (R$/m)\nDN100;108,4;145;R$ 47,09\nDN600;619,6;130;R$ 1.640,30".encode(
-            "cp1252"
-        ),
-        "sep=;\nNombre;Diámetro interior;Rugosidad;Coste (€/m)\nDN100;108,4;145;47,09 €\nDN600;619,6;130;1\xa0640,3 €".encode(
-            "utf-8-sig"
-        ),
+        b"NAME, Diameter (mm), Roughness, Cost per m\r\n"
+        b'DN600, 619.6, 130, "$1,640.30"\r\n,,,\r\nDN100, 108.4, 145, $47.09\r\n',
+        (
+            "Tabela de preços;;;\n\nNome;Diâmetro (mm);Rugosidade;Preço (R$/m)\n"
+            "DN100;108,4;145;R$ 47,09\nDN600;619,6;130;R$ 1.640,30"
+        ).encode("cp1252"),
+        (
+            "sep=;\nNombre;Diámetro interior;Rugosidad;Coste (€/m)\n"
+            "DN100;108,4;145;47,09 €\nDN600;619,6;130;1\xa0640,3 €"
+        ).encode("utf-8-sig"),
         "designação\tdiâmetro\tC\tcusto\nDN100\t108,4\t145\t47,09\nDN600\t619,6\t130\t1640,3".encode("utf-16"),
         "Nome;Diâmetro;Rugosidade;Preço\nDN100;108,4;145;47,09\nDN600;619,6;130;1640,3".encode("cp850"),
         workbook(
@@ -58,6 +61,12 @@ def test_catalogs_as_spreadsheets_save_them(data):
 
 def test_inches_and_feet_where_the_header_says_so():
     assert catalog(b"name,diameter (in),roughness,cost ($/ft)\n8in,8,140,30.48") == [("8in", 203.2, 140, 100)]
+
+
+def test_a_row_of_units_and_a_row_of_totals():
+    assert catalog(b"name,diameter,roughness,cost\n,in,,$/ft\n8in,8,140,30.48\nTotal,,,30.48") == [
+        ("8in", 203.2, 140, 100)
+    ]
 
 
 def test_other_cells_settle_what_a_point_means():
@@ -103,7 +112,9 @@ def test_values_may_carry_units(village):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "cp1252", "utf-16"])
 def test_studies_in_other_encodings(village, encoding):
-    village.write_bytes(village.read_text().replace('"EUR"', '"€"').replace("\n", "\r\n").encode(encoding))
+    village.write_bytes(
+        village.read_text().replace('"EUR"', '"€"').replace(" = ", "\xa0= ").replace("\n", "\r\n").encode(encoding)
+    )
     assert problem_of(village).spec.currency == "€"
 
 

@@ -2,6 +2,7 @@ import signal
 import subprocess
 import sys
 
+import psutil
 import pytest
 from helpers import QUICK, command, count, wait_for
 
@@ -35,6 +36,20 @@ def test_bursts_are_drawn_around_their_expectation_on_any_number_of_cores(villag
     assert alone.percentiles.total.is_monotonic_increasing
     monkeypatch.setenv("PIPELEDGER_CORES", "2")
     assert pl.sweep(village, run=base, samples=60, fixed=True, seed=4).futures.equals(alone.futures)
+
+
+def test_a_lost_local_worker_loses_nothing(village, base, monkeypatch):
+    monkeypatch.setenv("PIPELEDGER_CORES", "2")
+    killed = []
+
+    def lose_a_worker(_run, stage, done, _total):
+        if stage == "Trying futures" and done and not killed:
+            killed.append(next(p for p in psutil.Process().children() if "LokyProcess" in " ".join(p.cmdline())))
+            killed[0].kill()
+
+    result = pl.sweep(village, run=base, samples=200, fixed=True, progress=lose_a_worker)
+    assert killed
+    assert list(result.futures.future) == list(range(200))
 
 
 def test_a_killed_sweep_resumes(village, base):

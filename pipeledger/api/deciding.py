@@ -154,7 +154,7 @@ def branch(
     ledger: PathLike | None = None,
     progress: Watcher = True,
 ) -> Result:
-    """Keep a run's past up to a step or a year, and decide the rest again. With neither, carry on from its last step."""
+    """Keep a run's past up to a step or a year, and decide the rest again; by default, from its last step."""
     if step is not None and year is not None:
         raise InputError("A branch forks at a step or at a year. Give --step or --year, not both.")
     recorder, store = Recorder(ledger, name, time_limit, progress), open_ledger(ledger)

@@ -135,7 +135,8 @@ def sweep(
     )
     if not history.finished:
         raise KeyboardInterrupt(
-            f"'{history.name}' has {len(history.futures):,} of {len(wanted):,} futures. Run the same sweep again to resume it."
+            f"'{history.name}' has {len(history.futures):,} of {len(wanted):,} futures. "
+            "Run the same sweep again to resume it."
         )
     return SweepResult(**result_fields(history), **sweep_fields(history))
 

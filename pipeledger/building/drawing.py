@@ -128,7 +128,8 @@ def _extraction(name: str, data: bytes, rules: Plumbing, faults: Faults) -> Draw
             skipped.add(kind or "unnamed")
     if skipped:
         drawing.notices.append(
-            f"{name}: ignored, as neither a line nor a known fixture: {listed(sorted(skipped))}. Explode polylines first."
+            f"{name}: ignored, as neither a line nor a known fixture: "
+            f"{listed(sorted(skipped))}. Explode polylines first."
         )
     return drawing
 
@@ -156,7 +157,8 @@ class _Dxf:
             ) from None
         if self._unknown:
             self.drawing.notices.append(
-                f"{self.drawing.name}: these blocks are not known as fixtures, so only what is in them counts: {listed(sorted(self._unknown))}. plumbing.fixtures can name them."
+                f"{self.drawing.name}: these blocks are not known as fixtures, so only what is in them counts: "
+                f"{listed(sorted(self._unknown))}. plumbing.fixtures can name them."
             )
         return self.drawing
 
@@ -165,7 +167,8 @@ class _Dxf:
             self._seen += 1
             if self._seen + len(self.drawing.lines) > 5 * MOST_SEGMENTS or depth > _DEEPEST_BLOCK:
                 raise InputError(
-                    f"{self.drawing.name}: over the limit of {5 * MOST_SEGMENTS:,} entities, or of blocks {_DEEPEST_BLOCK} deep. Save the routes and fixtures alone."
+                    f"{self.drawing.name}: over the limit of {5 * MOST_SEGMENTS:,} entities, "
+                    f"or of blocks {_DEEPEST_BLOCK} deep. Save the routes and fixtures alone."
                 )
             kind, layer = entity.dxftype(), entity.dxf.get("layer", "0")
             layer = outer_layer or layer if layer == "0" else layer

@@ -124,9 +124,15 @@ class Outcome:
         yield from self._evidence()
         feasible = not self.failures
         yield ev.RunFinished(
-            feasible=feasible, capital=cost, energy=0.0, total=cost, failures=self.failures, warnings=list(self._warnings()),
-            proven_optimal=proven_optimal and feasible, stopped=stopped,
-        )  # fmt: skip
+            feasible=feasible,
+            capital=cost,
+            energy=0.0,
+            total=cost,
+            failures=self.failures,
+            warnings=list(self._warnings()),
+            proven_optimal=proven_optimal and feasible,
+            stopped=stopped,
+        )
 
     def _row(self, pipe: int, work: ev.WorkRecord) -> dict[str, object]:
         tree, node = self.tree, self.tree.nodes[pipe]
@@ -183,21 +189,36 @@ class Outcome:
             without = ev.Alternative(
                 failure=ev.Failure(year=0, limit="cut_off", places=[site.named(node)], count=count)
             )
-            note = f"sized for {tree.flow[pipe]:.2f} L/s, the design flow of {count} fixture{'s' * (count > 1)} with {tree.summed[pipe]:g} L/s in all"
+            note = (
+                f"sized for {tree.flow[pipe]:.2f} L/s, the design flow of {count} "
+                f"fixture{'s' * (count > 1)} with {tree.summed[pipe]:g} L/s in all"
+            )
             yield ev.WorkExplained(year=0, pipe=name, without=without, smaller=smaller, note=note)
 
     def _warnings(self) -> Iterator[str]:
         site, rules, limits = self.site, self.rules, {failure.limit: failure for failure in self.failures}
         if high := limits.get("max_static_pressure"):
-            yield f"The static pressure is over {rules.max_pressure:g} m at {high.count:,} of the fixtures, which need a pressure reducing valve."
+            yield (
+                f"The static pressure is over {rules.max_pressure:g} m at "
+                f"{high.count:,} of the fixtures, which need a pressure reducing valve."
+            )
         if "min_pressure" in limits:
-            yield f"No sizes meet the pressure: the supply needs {self.tree.needed_pressure(self.items):.2f} m. Add a booster, or raise it."
+            yield (
+                f"No sizes meet the pressure: the supply needs {self.tree.needed_pressure(self.items):.2f} m. "
+                "Add a booster, or raise it."
+            )
         if "max_velocity" in limits:
             yield "The catalog's largest pipe is too small. Add larger sizes."
         if rules.supply_pressure is None:
-            yield f"The study gives no supply_pressure. Pressures are for {self.supply:.2f} m, the least that serves every fixture."
+            yield (
+                "The study gives no supply_pressure. "
+                f"Pressures are for {self.supply:.2f} m, the least that serves every fixture."
+            )
         if len(slow := self.tree.routes[self.velocity < rules.min_velocity]):
-            yield f"Water moves slower than {rules.min_velocity:g} m/s in {listed([site.route_ids[route] for route in slow])}."
+            yield (
+                f"Water moves slower than {rules.min_velocity:g} m/s in "
+                f"{listed([site.route_ids[route] for route in slow])}."
+            )
 
     @staticmethod
     def _failure(limit: str, excess: Floats | Bools, name: Callable[[int], str], unit: str = "m") -> ev.Failure | None:

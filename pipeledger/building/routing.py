@@ -117,7 +117,7 @@ class Router:
         self.parent[path[1:]] = path[:-1]
 
     def _reach(self, load: Floats, branch: Bools) -> tuple[Floats, Ints]:
-        """What it costs to bring a load to each node: larger pipes as far as the layout goes, and a new one from there."""
+        """What it costs to bring a load to each node: larger pipes as far as the layout goes, then a new one."""
         inside = (self.parent != OUTSIDE) & ~branch
         nodes, larger = np.flatnonzero(inside), np.zeros(len(inside))
         larger[nodes] = self.length[nodes] * (

@@ -88,7 +88,8 @@ def load_site(inputs: Inputs, era: EraRecord) -> Site:
     faults.raise_if_any()
     if len(stray := np.flatnonzero(~reached[start])):
         notices.append(
-            f"{drawing.name}: {len(stray):,} route segments cannot be reached, and are left out; one is at {_shown(xyz[start[stray[0]]] / drawing.metres)}."
+            f"{drawing.name}: {len(stray):,} route segments cannot be reached, and are left out; "
+            f"one is at {_shown(xyz[start[stray[0]]] / drawing.metres)}."
         )
     order = np.array([supplies[0], *(node for node in np.flatnonzero(reached) if node != supplies[0])])
     number = np.zeros(len(xyz), dtype=int)
@@ -129,7 +130,8 @@ def _check_counts(drawing: Drawing, faults: Faults) -> None:
     if (summed := sum(point.flow for point in drawing.points)) > MOST_SUMMED_FLOW:
         faults.add(
             drawing.name,
-            f"the fixtures sum to {summed:,.0f} L/s, over the curves' limit of {MOST_SUMMED_FLOW:g}. Check their flows.",
+            f"the fixtures sum to {summed:,.0f} L/s, over the curves' "
+            f"limit of {MOST_SUMMED_FLOW:g}. Check their flows.",
         )
     if not 0 < len(drawing.lines) <= MOST_SEGMENTS:
         faults.add(
@@ -140,7 +142,7 @@ def _check_counts(drawing: Drawing, faults: Faults) -> None:
 
 
 def _joined(drawing: Drawing, snap: float) -> tuple[Floats, Ints, Ints, Ints]:
-    """Snap near ends, and split lines at fixtures and tees. Gives the nodes, the routes' ends, and each point's node."""
+    """Snap near ends, and split lines at fixtures and tees. Gives nodes, routes' ends, and each point's node."""
     ends = [end for line in drawing.lines for end in line[:2]]
     spots = np.array([*ends, *(point.at for point in drawing.points)], dtype=float) * drawing.metres
     if not np.isfinite(spots).all():

@@ -131,7 +131,7 @@ class _Run:
         for point in np.unique(np.linspace(0, len(front.need) - 1, count).round().astype(int))[::-1].tolist():
             items = front.items(point)
             loss, cost = float(tree.total_losses(items).max()), tree.cost(items)
-            facts = (
+            facts: dict[str, float] = (
                 {"gain": before[0] - loss, "gradient": (cost - before[1]) / max(before[0] - loss, 1e-12)}
                 if before
                 else {}

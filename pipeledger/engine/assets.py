@@ -53,13 +53,13 @@ def find_link(network: Network, name: str, place: str, faults: Faults) -> int | 
 
 def read_assets(study: Study, network: Network, faults: Faults) -> Assets:
     spec, links, nodes = study.spec.pipes, len(network.link_ids), len(network.node_ids)
-    role, material = [spec.role] * links, [spec.material] * links
+    role, material = [str(spec.role)] * links, [spec.material] * links
     install_year = np.full(links, np.nan if spec.install_year is None else spec.install_year)
     cost_factor, group = np.ones(links), {}
     for name, row in study.pipe_rows.items():
         if (link := find_link(network, name, row.place, faults)) is None:
             continue
-        role[link] = keyword(row["role"] or spec.role)  # type: ignore[call-overload]
+        role[link] = keyword(row["role"] or spec.role)
         if role[link] not in ROLES:
             faults.add(row.place, f"the role '{row['role']}' is not known. Use {', '.join(ROLES)}.")
         material[link] = row["material"] or spec.material
@@ -67,7 +67,7 @@ def read_assets(study: Study, network: Network, faults: Faults) -> Assets:
         cost_factor[link] = 1.0 if row["cost_factor"] is None else row["cost_factor"]
         if row["group"]:
             group[link] = row["group"]
-    _check_groups(study, network, group, list(role), faults)
+    _check_groups(study, network, group, role, faults)
     low, high = np.full(nodes, np.nan), np.full(nodes, np.nan)
     zone: list[str | None] = [None] * nodes
     exempt = np.zeros(nodes, dtype=bool)
@@ -188,6 +188,9 @@ def _check_catalog(study: Study, network: Network, assets: Assets, faults: Fault
         faults.add(roughest.place, f"a roughness of {roughest.roughness:g} does not suit this network. {remedy}")
     if network.formula != "H-W" and roughest.roughness > 20:
         return [
-            f"{roughest.place}: a roughness of {roughest.roughness:g} looks like C, but the network uses {network.formula}."
+            (
+                f"{roughest.place}: a roughness of {roughest.roughness:g} "
+                f"looks like C, but the network uses {network.formula}."
+            )
         ]
     return []

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from pipeledger.scenarios.schema import Condition
 from pipeledger.scenarios.study import Study
 
 MOST_CASES = 5_000
+_NO_CHOICE: dict[Any, Any] = {None: None}
 STATIC = "static"
 _TRICKLE = 1e-4  # EPANET converges poorly with no flow at all
 
@@ -87,7 +89,7 @@ def _spelled_out(
         faults.add(study.place("conditions", i), f"{count:,} cases is over the limit of {MOST_CASES:,}. List fewer.")
         return []
     cases = []
-    for fire, outage in product([*fires] or [None], [*outages] or [None]):
+    for fire, outage in product(fires or _NO_CHOICE, outages or _NO_CHOICE):
         drawn = extra if fire is None else extra | {fire: extra.get(fire, 0.0) + fires[fire]}
         parts = [f"at {network.node_ids[fire]}"] if fire is not None else []
         parts += [f"{outage} closed"] if outage is not None else []

@@ -68,7 +68,8 @@ def warnings_of(hydraulics: Hydraulics, first: State) -> dict[str, str]:
     if len(feeding := np.flatnonzero(network.has_emitter & (first.pressure < 0))):
         names = listed([network.node_ids[node] for node in feeding])
         found["emitter"] = (
-            f"{when}the emitter at {names} has negative pressure, and so feeds water in. Add BACKFLOW ALLOWED NO to [OPTIONS] to stop that."
+            f"{when}the emitter at {names} has negative pressure, and so feeds water in. "
+            "Add BACKFLOW ALLOWED NO to [OPTIONS] to stop that."
         )
     if least := problem.future.spec_at(first.t).limits.min_velocity:
         slow = np.flatnonzero(network.is_pipe & ~first.solution.closed & (first.velocity < least))
@@ -93,13 +94,19 @@ def causes(hydraulics: Hydraulics, works: Sequence[Work], failures: list[Failure
     if hopeless := _out_of_reach(hydraulics, works, t, first.condition):
         yield hopeless
     elif t < horizon.lead_time:
-        yield f"With a lead time of {horizon.lead_time} years, no work can be in service before {problem.start_year + horizon.lead_time}."
+        yield (
+            f"With a lead time of {horizon.lead_time} years, no work can be "
+            f"in service before {problem.start_year + horizon.lead_time}."
+        )
     elif stopped:
         yield "The run was stopped before the limits were met. Allow more time, or branch it to carry on."
     elif horizon.budget is not None or horizon.crew_km_per_year is not None:
         yield "The works that would mend it do not fit the budget or the crews. Raise them, or allow carry_over."
     else:
-        yield "No allowed work was found that mends it. Allow more actions, larger sizes or more pipes, or relax the limit."
+        yield (
+            "No allowed work was found that mends it. "
+            "Allow more actions, larger sizes or more pipes, or relax the limit."
+        )
 
 
 def _out_of_reach(hydraulics: Hydraulics, works: Sequence[Work], t: int, condition: str | None) -> str:
@@ -118,6 +125,7 @@ def _out_of_reach(hydraulics: Hydraulics, works: Sequence[Work], t: int, conditi
         return ""
     names, node = [problem.network.node_ids[limits.low_nodes[row]] for row in rows], limits.low_nodes[rows[0]]
     return (
-        f"No pipe can serve {listed(names)}: even with no demand at all, {names[0]} has only {state.pressure[node]:.1f} m "
+        f"No pipe can serve {listed(names)}: "
+        f"even with no demand at all, {names[0]} has only {state.pressure[node]:.1f} m "
         f"of the {limits.low[rows[0]]:g} m asked for. Raise the source, add a booster, or exempt such nodes."
     )

@@ -192,7 +192,7 @@ class Witness:
 
         A trifling work can have a fine gradient and be no alternative, so rivals that gain as much come first.
         """
-        problem, options, states = self.problem, self.options, self._solved(pipe, lesser, t)
+        options, states = self.options, self._solved(pipe, lesser, t)
         worst = min(range(len(states)), key=lambda i: states[i].low_margins.min(initial=np.inf))
         sizing = Sizing.around(self.hydraulics, options, states[worst].pipework, t, [worst])
         trial = sizing.assess(np.full(len(options.members), KEPT))

@@ -47,12 +47,13 @@ def draws(problem: Problem, samples: int | None, seed: int) -> list[Draw]:
         "interest": spec.horizon.interest_rate,
     }
     given = {name: spread for name in own if (spread := getattr(spec.sweep, name)) is not None}
-    spreads = {name: (value,) for name, value in own.items()} | (given or _usual_spreads(own))
+    spreads: dict[str, Any] = {name: (value,) for name, value in own.items()} | (given or _usual_spreads(own))
     for name, spread in given.items():
         low, high = (spread.min, spread.max) if isinstance(spread, Range) else (min(spread), max(spread))
         if low < (0 if name == "ageing" else -0.5) or high >= (100 if name == "ageing" else 1):
             raise InputError(
-                f"{problem.study.place('sweep', name)}: sweep.{name} is out of range. Give rates as fractions, such as 0.03."
+                f"{problem.study.place('sweep', name)}: sweep.{name} is out of range. "
+                "Give rates as fractions, such as 0.03."
             )
     grid = samples is None and not any(isinstance(spread, Range) for spread in spreads.values())
     count = math.prod(map(len, spreads.values())) if grid else _USUAL_SAMPLES if samples is None else samples
@@ -80,7 +81,7 @@ def _usual_spreads(own: dict[str, float]) -> dict[str, Range]:
 
 def _drawn(spread: Range | Sequence[float], rng: np.random.Generator) -> float:
     if not isinstance(spread, Range):
-        return spread[rng.integers(len(spread))]
+        return spread[int(rng.integers(len(spread)))]
     if spread.mode is None or spread.min == spread.max:
         return round(rng.uniform(spread.min, spread.max), 6)
     return round(rng.triangular(spread.min, spread.mode, spread.max), 6)

@@ -58,12 +58,14 @@ def _work(options: Options, row: Record, faults: Faults) -> Work | None:
     if t % 1 or not 0 <= t <= problem.years:
         faults.add(
             row.place,
-            f"{row['year']:g} is not a year from {problem.start_year} to {problem.start_year + problem.years}. Correct it.",
+            f"{row['year']:g} is not a year from {problem.start_year} "
+            f"to {problem.start_year + problem.years}. Correct it.",
         )
     elif role == "new" and t != problem.laid_in[pipe]:
         faults.add(
             row.place,
-            f"this new pipe is laid in {problem.start_year + problem.laid_in[pipe]}. Use that year, or give it an install_year.",
+            f"this new pipe is laid in {problem.start_year + problem.laid_in[pipe]}. "
+            "Use that year, or give it an install_year.",
         )
     names = [item.name for item in problem.study.catalog]
     if action not in (LINE, OMIT) and row["item"] not in names:

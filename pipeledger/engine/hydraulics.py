@@ -57,18 +57,18 @@ class Hydraulics:
         head = float(np.clip(in_file if cold or self._last_head is None else self._last_head, lowest, highest))
         too_low, enough = -math.inf, math.inf
         before: tuple[float, Floats] | None = None
-        helpable: Floats | bool = True
+        helpable = np.ones(sum(len(self.problem.limits(t, case).low) for case in cases), dtype=bool)
         for _ in range(40):
             states = self.at_head(pipework, t, cases, head, cold)
             margins = np.concatenate([state.low_margins for state in states])
             slope = np.ones(len(margins)) if before is None else (margins - before[1]) / (head - before[0])
             if before and abs(head - before[0]) > 0.01:
-                helpable = helpable & ~((slope < 0.01) & (margins < 0))  # type: ignore[assignment, operator]
-            if (margins[helpable & (margins < 0)] < -_HEAD_WITHIN).any():  # type: ignore[operator]
+                helpable &= ~((slope < 0.01) & (margins < 0))
+            if (margins[helpable & (margins < 0)] < -_HEAD_WITHIN).any():
                 too_low = head
             else:
                 enough = head
-            answering = helpable & (slope >= 0.01)  # type: ignore[operator]
+            answering = helpable & (slope >= 0.01)
             wanted = float(np.clip((head - margins[answering] / slope[answering]).max(initial=lowest), lowest, highest))
             if abs(wanted - head) < _HEAD_WITHIN or (enough - too_low < _HEAD_WITHIN and head == enough):
                 break

@@ -143,16 +143,16 @@ class State:
             places = [network.node_ids[node] for node in self.cut_off[:_PLACES_LISTED]]
             yield Failure(year=year, limit="cut_off", condition=name, places=places, count=len(self.cut_off))
         high = "max_static_pressure" if self.case.static else "max_pressure"
-        checks = [
+        checks: list[tuple[str, str, Floats, Ints | None]] = [
             ("min_pressure", "m", self.low_margins, limits.low_nodes),
             (high, "m", limits.high - self.pressure[limits.high_nodes], limits.high_nodes),
         ]
         if limits.on_links:
             unit_loss = 1000 * limits.loss_factor * self._friction
             checks += [
-                ("max_velocity", "m/s", limits.max_velocity - self.velocity, None),  # type: ignore[list-item]
-                ("max_unit_headloss", "m/km", limits.max_unit_headloss - unit_loss, None),  # type: ignore[list-item]
-                ("pressure_class", "m", self.pipework.rating - self.link_pressure, None),  # type: ignore[list-item]
+                ("max_velocity", "m/s", limits.max_velocity - self.velocity, None),
+                ("max_unit_headloss", "m/km", limits.max_unit_headloss - unit_loss, None),
+                ("pressure_class", "m", self.pipework.rating - self.link_pressure, None),
             ]
         for limit, unit, margins, nodes in checks:
             failing = np.flatnonzero(margins < -TOLERANCE)

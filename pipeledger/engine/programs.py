@@ -41,16 +41,9 @@ class Program:
     def put(self, rows: Ints, columns: Ints, values: Floats | float) -> None:
         self._entries.append(tuple(part.ravel() for part in np.broadcast_arrays(rows, columns, values)))
 
-    def solve(
-        self,
-        clock: Clock,
-        basis: Any = None,
-        relaxed: bool = False,
-        start: Floats | None = None,
-        **settings: Any,
-    ) -> Answer | None:
+    def solve(self, clock: Clock, basis: Any = None, **settings: Any) -> Answer | None:
         """None if nothing feasible was found. `settings` are HiGHS options."""
-        highs = highspy.Highs()
+        highs: Any = highspy.Highs()
         for name, value in (
             {"output_flag": False, "threads": 1, "time_limit": clock.remaining + 0.05} | settings
         ).items():
@@ -59,7 +52,7 @@ class Program:
         row_lower, row_upper = (np.concatenate(part).astype(float) for part in zip(*self._rows, strict=True))
         rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
         matrix = csc_array((values.astype(float), (rows, columns)), shape=(self.height, self.width))
-        integer = integer.astype(np.int32) * (not relaxed)
+        integer = integer.astype(np.int32)
         highs.passModel(
             *(self.width, self.height, matrix.nnz, 1, 1, 0.0),
             *(values.astype(float) for values in (cost, lower, upper)),
@@ -74,8 +67,6 @@ class Program:
         )
         if basis is not None:
             highs.setBasis(basis)
-        if start is not None:
-            highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
         if integer.any():
             highs.cbMipInterrupt.subscribe(lambda event: event.interrupt() if clock.cancelled() else None)
         highs.run()

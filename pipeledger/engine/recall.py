@@ -37,12 +37,16 @@ def recorded_recipe(ledger: Ledger, history: History) -> Recipe:
 
 
 def with_files(inputs: Inputs, overrides: Mapping[str, Any], folder: Path | None) -> Inputs:
-    """Add the files that some overrides name. Without a folder, only those already there can be named."""
-    named = {name: key for key, name in named_files(nested(overrides))}
-    fetched = {name: fetch(name, folder, inputs.files, f"--set {key}") for name, key in named.items()}
-    return Inputs(
-        inputs.study, {**inputs.files, **fetched}, (*inputs.paths, *(folder / name for name in named if folder))
-    )
+    """Add the files that some overrides name, from the folder or else from beside the study.
+
+    Without a folder, only the files already there can be named.
+    """
+    files, paths = dict(inputs.files), list(inputs.paths)
+    for key, name in named_files(nested(overrides)):
+        place = inputs.paths[0].parent if folder and inputs.paths and not (folder / name).exists() else folder
+        files[name] = fetch(name, place, inputs.files, f"--set {key}")
+        paths += [place / name] if place else []
+    return Inputs(inputs.study, files, tuple(paths))
 
 
 class Branch(NamedTuple):

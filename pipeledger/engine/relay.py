@@ -23,7 +23,7 @@ Found_co = TypeVar("Found_co", covariant=True)
 class Searcher(Protocol[Order_contra, Found_co]):
     """It is pickled once to each worker, and must give the same result for an order wherever it runs."""
 
-    def __call__(self, order: Order_contra, clock: Clock) -> Found_co: ...
+    def __call__(self, order: Order_contra, clock: Clock, /) -> Found_co: ...
 
 
 class Relay(Generic[Order, Found]):

@@ -299,7 +299,8 @@ class Sizing:
     def choice_of(self, works: Iterable[Work]) -> Ints:
         """The allowed whole-pipe design nearest to some works: of a split pipe, its first section."""
         choice, options = self.cheapest(), self.options
-        for work in sorted(reversed([work for work in works if work not in self.base]), key=lambda work: work.t):
+        own = [work for work in works if work not in self.base]
+        for _, work in sorted(enumerate(own), key=lambda entry: (entry[1].t, -entry[0])):
             decision, option = options.decision_of[work.pipe], options.find(work)
             if decision >= 0 and option is not None and np.isfinite(self.price[decision, option]):
                 choice[decision] = option

@@ -2,7 +2,8 @@
 
 import pickle
 from collections.abc import Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from pipeledger.engine.clock import Clock, Progress
@@ -15,6 +16,7 @@ from pipeledger.store.events import FutureTried
 if TYPE_CHECKING:
     from distributed import Client
 
+_POOLS = 4
 _CONNECT_SECONDS = 10
 _NO_WORKERS_SECONDS = 120
 Batches = Iterator[list[FutureTried]]
@@ -39,13 +41,22 @@ def sweep_futures(explorer: Explorer, draws: Sequence[Draw], done: int, schedule
 
 
 def _on_processes(explorer: bytes, batches: list[Sequence[Draw]]) -> Batches:
-    with processes(min(cores(), len(batches)), _keep, explorer) as pool:
-        waiting, running = batches[::-1], set[Future[list[FutureTried]]]()
-        while waiting or running:
-            while waiting and len(running) < 3 * cores():
-                running.add(pool.submit(_explore_kept, waiting.pop()))
-            finished, running = wait(running, 0.2, FIRST_COMPLETED)
-            yield [future for job in finished for future in job.result()]
+    """A worker that dies takes its pool with it, so what was under way goes to a new pool."""
+    waiting = batches[::-1]
+    for _ in range(_POOLS):
+        running: dict[Future[list[FutureTried]], Sequence[Draw]] = {}
+        with suppress(BrokenExecutor), processes(min(cores(), len(batches)), _keep, explorer) as pool:
+            while waiting or running:
+                while waiting and len(running) < 3 * cores():
+                    running[pool.submit(_explore_kept, waiting[-1])] = waiting[-1]
+                    waiting.pop()
+                for job in wait(running, 0.2, FIRST_COMPLETED).done:
+                    yield job.result()
+                    del running[job]
+                yield []
+            return
+        waiting += running.values()
+    raise InputError("The worker processes keep dying; memory may be short. Run the same command again to resume.")
 
 
 _explorers: list[bytes] = []

@@ -126,7 +126,7 @@ def _works(histories: Sequence[History]) -> tuple[list[list[Any]], list[list[Any
             on_pipe.setdefault(work.pipe, [[] for _ in histories])[i].append(work)
     differing, common = [], []
     for pipe, each in sorted(on_pipe.items(), key=lambda entry: min(w.year for works in entry[1] for w in works)):
-        aspects = {
+        aspects: dict[str, set[object]] = {
             "action": {frozenset(w.action for w in works) for works in each},
             "size": {tuple((w.item, round(w.length_m, 1)) for w in works) for works in each},
             "year": {frozenset(w.year for w in works) for works in each},
@@ -150,13 +150,12 @@ def _regret(ledger: Ledger, histories: Sequence[History]) -> pd.DataFrame:
     for history in histories:
         started = history.started
         if started.kind != "plumbing" and history.network.links == histories[0].network.links:
-            futures.setdefault(
-                json.dumps([started.inputs, [era.model_dump() for era in started.eras]], sort_keys=True), history
-            )
+            files = {name: digest for name, digest in started.inputs.items() if not name.startswith("works:")}
+            futures.setdefault(json.dumps([files, [era.model_dump() for era in started.eras]], sort_keys=True), history)
     rows: list[dict[str, Any]] = []
     for owner in futures.values() if len(futures) > 1 else ():
         problem = build_problem(recorded_recipe(ledger, owner))
-        hydraulics, outcomes = Hydraulics(problem), []
+        hydraulics, outcomes = Hydraulics(problem), list[dict[str, Any]]()
         for history in histories:
             try:
                 totals = Timeline(
@@ -174,9 +173,9 @@ def _regret(ledger: Ledger, histories: Sequence[History]) -> pd.DataFrame:
                     "first_failure": fails,
                 }
             )
-        least = min((outcome["total"] for outcome in outcomes if outcome["feasible"]), default=0.0)  # type: ignore[type-var]
+        least = min((outcome["total"] for outcome in outcomes if outcome["feasible"]), default=0.0)
         rows += [
             outcome | {"regret": outcome["total"] - least if outcome["feasible"] else None} for outcome in outcomes
-        ]  # type: ignore[operator]
+        ]
     frame = pd.DataFrame(rows, columns=["plan", "future", "total", "feasible", "first_failure", "regret"])
     return frame.astype({"first_failure": "Int64"})

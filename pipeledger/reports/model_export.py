@@ -47,7 +47,8 @@ def model_of(
     notices = []
     if time and shift:
         notices.append(
-            f"The patterns now start at {clock(time)}, so time zero gives the recorded pressures of '{state.case.name}'. --keep-times leaves them."
+            f"The patterns now start at {clock(time)}, so time zero gives the "
+            f"recorded pressures of '{state.case.name}'. --keep-times leaves them."
         )
     elif time and not drifts:
         notices.append(f"The recorded pressures of '{state.case.name}' are those at {clock(time)} of the file's run.")
@@ -57,7 +58,8 @@ def model_of(
         or any(len(name.encode()) > 31 for name in (*network.node_ids, *network.link_ids))
     ):
         notices.append(
-            "Like the original, this file has a byte-order mark, UTF-16 or IDs over 31 characters, which EPANET itself may refuse."
+            "Like the original, this file has a byte-order mark, "
+            "UTF-16 or IDs over 31 characters, which EPANET itself may refuse."
         )
     data = patched_inp(
         network,

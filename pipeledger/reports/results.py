@@ -13,10 +13,6 @@ from pipeledger.store.events import Failure
 from pipeledger.store.history import History
 
 
-def table() -> Any:
-    return field(default_factory=pd.DataFrame, repr=False)
-
-
 @dataclass(frozen=True, eq=False)
 class Answer:
     def to_dict(self) -> dict[str, Any]:
@@ -51,30 +47,30 @@ class Result(Answer):
     warnings: list[str] = field(repr=False)
     notices: list[str] = field(repr=False)
     head: str | None = field(repr=False)
-    works: pd.DataFrame = table()
-    years: pd.DataFrame = table()
+    works: pd.DataFrame = field(repr=False)
+    years: pd.DataFrame = field(repr=False)
 
 
 @dataclass(frozen=True, eq=False)
 class BuildingResult(Result):
     """With the calculation table, the bill of quantities, and the curve of cost against worst head loss."""
 
-    worst_loss: float = 0.0
-    segments: pd.DataFrame = table()
-    quantities: pd.DataFrame = table()
-    curve: pd.DataFrame = table()
+    worst_loss: float
+    segments: pd.DataFrame = field(repr=False)
+    quantities: pd.DataFrame = field(repr=False)
+    curve: pd.DataFrame = field(repr=False)
 
 
 @dataclass(frozen=True, eq=False)
 class SweepResult(Result):
     """The fixed plan in the study's own future, and then over all futures."""
 
-    plan: str | None = None
-    samples: int = 0
-    percentiles: pd.DataFrame = table()
-    failing: pd.DataFrame = table()
-    frequencies: pd.DataFrame = table()
-    futures: pd.DataFrame = table()
+    plan: str | None
+    samples: int
+    percentiles: pd.DataFrame = field(repr=False)
+    failing: pd.DataFrame = field(repr=False)
+    frequencies: pd.DataFrame = field(repr=False)
+    futures: pd.DataFrame = field(repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,9 +87,9 @@ class State(Answer):
     currency: str
     source_head: float | None
     problems: list[str] = field(repr=False)
-    works: pd.DataFrame = table()
-    nodes: pd.DataFrame = table()
-    pipes: pd.DataFrame = table()
+    works: pd.DataFrame = field(repr=False)
+    nodes: pd.DataFrame = field(repr=False)
+    pipes: pd.DataFrame = field(repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,8 +98,8 @@ class Explanation(Answer):
     pipe: str
     text: str
     evidence: list[dict[str, Any]] = field(repr=False)
-    works: pd.DataFrame = table()
-    steps: pd.DataFrame = table()
+    works: pd.DataFrame = field(repr=False)
+    steps: pd.DataFrame = field(repr=False)
 
     def __str__(self) -> str:
         return self.text
@@ -115,13 +111,13 @@ class Comparison(Answer):
 
     runs: list[str]
     forks: list[str]
-    summary: pd.DataFrame = table()
-    assumptions: pd.DataFrame = table()
-    works: pd.DataFrame = table()
-    common: pd.DataFrame = table()
-    by_action: pd.DataFrame = table()
-    by_year: pd.DataFrame = table()
-    regret: pd.DataFrame = table()
+    summary: pd.DataFrame = field(repr=False)
+    assumptions: pd.DataFrame = field(repr=False)
+    works: pd.DataFrame = field(repr=False)
+    common: pd.DataFrame = field(repr=False)
+    by_action: pd.DataFrame = field(repr=False)
+    by_year: pd.DataFrame = field(repr=False)
+    regret: pd.DataFrame = field(repr=False)
 
     def summary_grid(self) -> pd.DataFrame:
         """The summary in words, with a column for each run and without the rows that are empty for all."""
@@ -153,9 +149,9 @@ class Verification(Answer):
     head: str
     events: int
     notes: list[str]
-    damage: pd.DataFrame = table()
-    runs: pd.DataFrame = table()
-    resolved: pd.DataFrame = table()
+    damage: pd.DataFrame = field(repr=False)
+    runs: pd.DataFrame = field(repr=False)
+    resolved: pd.DataFrame = field(repr=False)
 
 
 @dataclass(frozen=True, eq=False)

@@ -42,6 +42,7 @@ def run_view(history: History) -> dict[str, Any]:
         "last_year": started.start_year + started.years,
         "formula": started.settings.get("formula", "D-W"),
         "failures": [],
+        "overrides": started.eras[-1].overrides,
         "works": [work.model_dump() | {"old_diameter_mm": old.get((work.pipe, work.year))} for work in history.works],
         "assumptions": frames.assumptions_of(history),
         "quantities": frames.quantities_frame(history.works),

@@ -22,7 +22,7 @@ def explain(history: History, pipe: str) -> list[str]:
         paragraphs.append(f"Run '{history.name}' has not finished, so its account of {pipe} is not complete.")
     elif not built:
         paragraphs.append(_left_alone(history, pipe))
-    return paragraphs + [trail] if (trail := _trail(history, pipe, bool(built))) else paragraphs
+    return [*paragraphs, trail] if (trail := _trail(history, pipe, bool(built))) else paragraphs
 
 
 def touching(history: History, pipe: str) -> list[StepTaken]:
@@ -102,7 +102,10 @@ def _outcome(alternative: Alternative, dated: bool) -> str:
     pumping = f"the source must lift {measure(lift)} m more and " if lift > 0.0005 else ""
     if change >= 0:
         return f"the limits hold, but {pumping}the total rises by {money(change)}"
-    return f"the pressures still hold, and {pumping}the total would fall by {money(-change)} if the run's rules on timing, money and crews allowed it"
+    return (
+        f"the pressures still hold, and {pumping}the total would fall by "
+        f"{money(-change)} if the run's rules on timing, money and crews allowed it"
+    )
 
 
 def _left_alone(history: History, pipe: str) -> str:
@@ -144,7 +147,8 @@ def _trail(history: History, pipe: str, has_work: bool) -> str:
             sentences.append(f"It was chosen at step {first.step}{aim}.")
         elif has_work:
             sentences.append(
-                f"It was first changed at step {first.step}{aim}, and last at step {last.step}: {plural(len(steps), 'change')} in all."
+                f"It was first changed at step {first.step}{aim}, and last at step {last.step}: "
+                f"{plural(len(steps), 'change')} in all."
             )
         else:
             sentences.append(f"A work on it was tried at step {first.step}{aim}, and dropped at step {last.step}.")
@@ -162,6 +166,7 @@ def _trail(history: History, pipe: str, has_work: bool) -> str:
     if passed and not has_work:
         ratio, step = min(passed, key=lambda entry: entry[0])
         sentences.append(
-            f"It came closest as a runner-up at step {step.step}, at {ratio:,.2f} times the cost per metre gained of {step.changed[0]}."
+            f"It came closest as a runner-up at step {step.step}, "
+            f"at {ratio:,.2f} times the cost per metre gained of {step.changed[0]}."
         )
     return " ".join(sentences)

@@ -31,10 +31,18 @@ _MISSES = {
     "tank_empty": "tank {place} runs empty",
 }
 _UNITS = {
-    "length_m": "length (m)", "diameter_mm": "diameter (mm)", "parallel_mm": "parallel (mm)", "loss_m": "loss (m)",
-    "total_loss_m": "total loss (m)", "demand_lps": "demand (L/s)", "flow_lps": "flow (L/s)", "velocity": "velocity (m/s)",
-    "summed_flow_lps": "summed (L/s)", "design_flow_lps": "design (L/s)", "headloss": "head loss (m)",
-}  # fmt: skip
+    "length_m": "length (m)",
+    "diameter_mm": "diameter (mm)",
+    "parallel_mm": "parallel (mm)",
+    "loss_m": "loss (m)",
+    "total_loss_m": "total loss (m)",
+    "demand_lps": "demand (L/s)",
+    "flow_lps": "flow (L/s)",
+    "velocity": "velocity (m/s)",
+    "summed_flow_lps": "summed (L/s)",
+    "design_flow_lps": "design (L/s)",
+    "headloss": "head loss (m)",
+}
 _IN_METRES = ("pressure", "head", "lift", "elevation", "margin", "worst_loss")
 _MEANINGFUL_M = 500
 _SHARES = ("chance", "frequency")

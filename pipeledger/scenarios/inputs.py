@@ -15,6 +15,7 @@ from pipeledger.text import decode, lines_of
 MOST_BYTES = 256 * 2**20
 _FILE_KEYS = ("network", "catalog", "drawing", "pipes.table", "limits.table", "map.background")
 _PACKAGED = "wntr:"
+_BEFORE_QUOTES = re.compile(r"""^[^"']*""")
 _HEADER = re.compile(r"\s*(\[\[?)([^\]]+)\]")
 
 
@@ -31,7 +32,9 @@ class Inputs:
 
     @cached_property
     def text(self) -> str:
-        return "\n".join(line.rstrip("\r\n") for line in lines_of(decode(self.files[self.study]).text))
+        """Keys pasted from a page or a mail come with no-break spaces around them, which TOML does not allow."""
+        lines = (line.rstrip("\r\n") for line in lines_of(decode(self.files[self.study]).text))
+        return "\n".join(_BEFORE_QUOTES.sub(lambda match: match[0].replace("\xa0", " "), line) for line in lines)
 
     @cached_property
     def document(self) -> dict[str, Any]:
@@ -59,6 +62,7 @@ class Inputs:
         lines: dict[tuple[str | int, ...], int] = {}
         counts: dict[tuple[str | int, ...], int] = {}
         table: tuple[str | int, ...] = ()
+        path: tuple[str | int, ...]
         for number, line in enumerate(self.text.split("\n"), 1):
             if header := _HEADER.match(line):
                 path = table = key_path(header[2])

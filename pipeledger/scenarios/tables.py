@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
 from pipeledger.errors import Faults, InputError, suggestion
@@ -111,6 +112,7 @@ def read_table(name: str, data: bytes, columns: Sequence[Column], faults: Faults
         if near:
             notices.append(f"{where}, line {header_line}: the column '{title}' is not used.{near}")
     rows = [(line, row) for line, row in sheet.rows[at + 1 :] if row != header and not str(row[0]).startswith("# ")]
+    rows = rows[:-1] if rows and _is_total(rows[-1][1]) else rows
     width = max(i for i, title in enumerate(header) if title is not None) + 1
     records = [Record(f"{where}, line {line}") for line, _ in rows]
     for record, (_, row) in zip(records, rows, strict=True):
@@ -148,7 +150,7 @@ def _value(column: Column, cell: Cell, factor: float, mark: str | None, sheet: S
     if isinstance(cell, str):
         own = re.fullmatch(r'(.*\d)\s*/?\s*([a-zA-Z]+|")', bare(cell))
         unit = _UNIT_WORDS.get(own[2].lower().replace('"', "in")) if own else None
-        if own and unit in column.units:
+        if own and unit and unit in column.units:
             cell, factor = own[1], column.units[unit]
         cell = number_in(cell, mark, sheet.delimiter)
     if cell < 0 and not column.signed:
@@ -161,8 +163,12 @@ def _find_header(name: str, data: bytes, columns: Sequence[Column]) -> tuple[She
     best: tuple[Sheet, int, dict[str, tuple[int, float]]] | None = None
     best_score = (0, 0)
     for sheet in readings(name, data):
-        for at, (line, row) in enumerate(sheet.rows[:_HEADER_WITHIN]):
+        for at, (line, row) in enumerate(islice(sheet.rows, _HEADER_WITHIN)):
             found = _match(f"{name}, line {line}", row, columns)
+            if found and at + 1 < len(sheet.rows) and _is_units(below := sheet.rows[at + 1][1]):
+                row[:] = [title and f"{title} {_at(below, i) or ''}".strip() for i, title in enumerate(row)]
+                del sheet.rows[at + 1]
+                found = _match(f"{name}, line {line}", row, columns)
             if (score := (sum(column in found for column in required), len(found))) > best_score:
                 best, best_score = (sheet, at, found), score
     if best is None or best_score[0] < len(required):
@@ -170,6 +176,17 @@ def _find_header(name: str, data: bytes, columns: Sequence[Column]) -> tuple[She
         missing = ", ".join(column for column in required if column not in found)
         raise InputError(f"{name}, line {line}: no column for {missing}. The header needs: {', '.join(required)}.")
     return best
+
+
+def _is_units(row: list[Cell]) -> bool:
+    """A second header row, with each column's unit."""
+    words = [word for cell in row if cell is not None for word in words_of(str(cell))]
+    return row[0] is None and bool(words) and all(word in _UNIT_WORDS or word in _FILLERS for word in words)
+
+
+def _is_total(row: list[Cell]) -> bool:
+    texts = [cell for cell in row if isinstance(cell, str) and not re.search(r"\d", cell)]
+    return len(texts) == 1 and texts[0].casefold().rstrip(":") in ("total", "soma", "suma") and None in row
 
 
 def _match(place: str, row: list[Cell], columns: Sequence[Column]) -> dict[str, tuple[int, float]]:

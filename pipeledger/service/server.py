@@ -32,7 +32,8 @@ def create_app(
 ) -> FastAPI:
     if not is_loopback(host) and len(token or "") < _SHORTEST_TOKEN:
         raise InputError(
-            f"Serving on {host or 'every address'} needs a token of {_SHORTEST_TOKEN} characters or more. Set PIPELEDGER_TOKEN, or give --token."
+            f"Serving on {host or 'every address'} needs a token of {_SHORTEST_TOKEN} characters or more. "
+            "Set PIPELEDGER_TOKEN, or give --token."
         )
     store = open_ledger(ledger, create=True)
     jobs, library = Jobs(store.path), Library(store)

@@ -25,7 +25,8 @@ def keep_upload(ledger: Ledger, files: Mapping[str, bytes]) -> dict[str, Any]:
     studies = [name for name in files if name.lower().endswith(".toml")]
     if len(studies) != 1 or len(files) > MOST_FILES:
         raise InputError(
-            f"Upload one study (.toml) with the files that it names, up to {MOST_FILES} in all. `pipeledger init` makes a study."
+            "Upload one study (.toml) with the files that it names, "
+            f"up to {MOST_FILES} in all. `pipeledger init` makes a study."
         )
     inputs = gather(studies[0], files[studies[0]], None, files)
     building = "drawing" in inputs.document

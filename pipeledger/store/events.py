@@ -20,8 +20,8 @@ class Event(Fact):
     """`series` holds long columns of numbers, which Parquet stores natively beside the JSON payload."""
 
     version: ClassVar[int] = 1
-    year: int | None = Field(None, exclude=True)
-    series: dict[str, Any] = Field({}, exclude=True)
+    year: int | None = Field(default=None, exclude=True)
+    series: dict[str, Any] = Field(default={}, exclude=True)
 
 
 class WorkRecord(Fact):

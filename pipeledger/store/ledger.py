@@ -61,9 +61,10 @@ class Ledger:
         self.path = path
         marker = path / "ledger.json"
         if create and not marker.exists():
-            with writing_to(path), suppress(FileExistsError if path.is_dir() or not path.exists() else ()):
+            with writing_to(path):
                 path.mkdir(parents=True, exist_ok=True)
-                publish(marker, json.dumps({"format": FORMAT}).encode())
+                with suppress(FileExistsError):
+                    publish(marker, json.dumps({"format": FORMAT}).encode())
         if not marker.is_file():
             if any(path.glob("runs/*/*.parquet")):
                 raise LedgerError(f'{marker} is missing. Restore it; format 1 reads {{"format": 1}}.')

@@ -49,7 +49,10 @@ class Row(NamedTuple):
 
     @property
     def event(self) -> Event:
-        return revive(self.type, self.version, self.year, json.loads(self.payload), self.series)
+        try:
+            return revive(self.type, self.version, self.year, json.loads(self.payload), self.series)
+        except (ValueError, TypeError):
+            raise LedgerError(f"Event {self.seq} of run '{self.run}' is damaged. Run `pipeledger verify`.") from None
 
     def digest(self) -> str:
         time = self.time.isoformat(timespec="microseconds")

@@ -70,6 +70,7 @@ _RUN = _own("run", TEXT, "the run's name")
 _YEAR = _own("year", INT, "calendar year")
 _TOTAL = "(payload->>'capital')::DOUBLE + (payload->>'energy')::DOUBLE"
 _CONDITION = "json_extract_string(payload, '$.condition') AS condition,"
+_LINK_SERIES = ("flow", "velocity", "headloss", "diameter", "twin", "roughness")
 _NODES = _spread("NetworkRecorded", ("elevation", "x", "y"), ("nodes", "node_kinds"))
 _LINKS = _spread(
     "NetworkRecorded", ("length", "start", "end", "diameter", "roughness"), ("links", "link_kinds", "roles")
@@ -280,8 +281,7 @@ VIEWS = (
     View(
         "pipe_states",
         "each link in each year and condition",
-        f"{_spread('StateSolved', ('flow', 'velocity', 'headloss', 'diameter', 'twin', 'roughness'), extra=_CONDITION)} "
-        f"JOIN {_LINK_IDS} USING (run, position)",
+        f"{_spread('StateSolved', _LINK_SERIES, extra=_CONDITION)} JOIN {_LINK_IDS} USING (run, position)",
         (
             _RUN,
             _YEAR,

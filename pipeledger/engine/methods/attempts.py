@@ -144,7 +144,7 @@ class Attempts:
 
     def _region(self, trial: Trial, size: int, rng: np.random.Generator) -> Bools:
         """The decisions nearest to one that has a work, until `size` new pipes, or a third as many renewals, are in."""
-        sizing, network, options = self.sizing, self.sizing.network, self.sizing.options
+        network, options = self.sizing.network, self.sizing.options
         worked = np.flatnonzero(trial.choice)
         if size >= len(worked) and (size >= len(trial.choice) or options.is_new.all()):
             return np.ones(len(trial.choice), dtype=bool)

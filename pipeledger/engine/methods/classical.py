@@ -10,7 +10,8 @@ from pipeledger.errors import InputError
 
 def unsuited(sizing: Sizing, method: str, reason: str, instead: str, *key: str) -> InputError:
     return InputError(
-        f"{sizing.problem.study.place(*key or ('network',))}: `{method}` does not suit this study: {reason}. Use --method {instead}."
+        f"{sizing.problem.study.place(*key or ('network',))}: "
+        f"`{method}` does not suit this study: {reason}. Use --method {instead}."
     )
 
 

@@ -87,7 +87,11 @@ class LoopProgram:
         watched, iterations = np.concatenate([self._first_rows(state) for state in self.states]), 0
         for _ in range(6):
             constraints = [
-                {"type": "ineq", "fun": lambda x: self._part(x, 2)[watched], "jac": lambda x: self._part(x, 3)[watched]}
+                {
+                    "type": "ineq",
+                    "fun": lambda x, on=watched: self._part(x, 2)[on],
+                    "jac": lambda x, on=watched: self._part(x, 3)[on],
+                }
             ]
             constraints += [
                 {"type": "eq", "fun": lambda x: self._part(x, 0), "jac": lambda x: self._part(x, 1)}

@@ -101,7 +101,7 @@ class _Search:
         self._remember(self.best)
 
     def _sized_by_flow(self) -> list[Trial]:
-        """The smallest and largest sizes, and designs that give every pipe one velocity, each on the flows of the one before."""
+        """The smallest and largest sizes, and designs for one common velocity, each on the flows of the last."""
         sizing, options = self.sizing, self.sizing.options
         bore = np.where(sizing.allowed, area(sizing.table(sizing.years[-1]).diameter_mm[options.leader]), np.nan)
         trial = sizing.assess(np.nanargmax(bore, axis=1))

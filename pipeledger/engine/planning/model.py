@@ -82,7 +82,7 @@ class PlanModel:
             self.dated[self.options.decision_of[self.problem.network.link_number[pipe]]] |= pin.t is not None
         self.runs_pumps = costs.prices_own_pumps(self.problem, self.last)
         self.pays_energy = self.runs_pumps or self.problem.source is not None
-        materials = [LINED if action == LINE else item and item.material for action, item in self.options.list]
+        materials = [LINED if action == LINE else item.material if item else None for action, item in self.options.list]
         self._ages = [self.problem.material_ages(material) for material in materials]
         self._parallel = (self.options.actions == PARALLEL).tolist()
         self.works_of = lru_cache(20_000)(lambda job: tuple(self.options.works(job.decision, job.option, job.t)))

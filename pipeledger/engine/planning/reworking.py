@@ -20,7 +20,7 @@ _LEEWAY = 0.25
 
 
 class Order(NamedTuple):
-    """`kind` is "rework", "restart", "retime", or "react" for the reactive plan, which is given up once it costs over `ceiling`."""
+    """`kind` is "rework", "restart", "retime", or "react": the reactive plan, given up above `ceiling`."""
 
     seed: tuple[int, int]
     plan: Plan
@@ -128,7 +128,9 @@ class Reworker:
             plan = self._shifted(plan, near, rng)
         else:
             by = int(
-                rng.choice([job.t for job in near] or model.years) if rng.random() < 0.6 else rng.choice(model.years)
+                rng.choice([job.t for job in near] if near else model.years)
+                if rng.random() < 0.6
+                else rng.choice(model.years)
             )
             t = int(rng.choice([by, rng.integers(by, model.last + 1)]))
             plan = mender.promising(plan, t, by, int(rng.geometric(0.15)) - 1)

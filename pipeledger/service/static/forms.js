@@ -54,7 +54,7 @@ PL.forms = (() => {
       named(),
     ];
     ask(`Try ${run.run} in many futures`, "Start the sweep", fields, (values) => (
-      { kind: "sweep", study_of: run.run, run: run.run, scenario: run.scenario, samples: Number(values.samples), fixed: !values.replan, name: values.name || undefined }
+      { kind: "sweep", study_of: run.run, run: run.run, scenario: run.scenario, set: run.overrides, samples: Number(values.samples), fixed: !values.replan, name: values.name || undefined }
     ));
   }
 
