@@ -97,7 +97,7 @@ def versus(cases: Path) -> None:
 
 def growth(_: Path) -> None:
     header("Pipes", "Method", "Cost", "Feasible", "Seconds", "Peak MB")
-    for pipes, limit in ((454, 20), (4540, 120)):
+    for pipes, limit in ((454, 20), (4540, 60)):
         with scratch() as folder:
             study = irrigation_district(folder, pipes)
             for options in (("gradient",), ("search", "--time-limit", limit)):

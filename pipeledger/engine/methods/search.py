@@ -61,7 +61,7 @@ class _Search:
         yield from self._first_design()
         nothing_to_save = not self.best.total and not (sizing.cost < 0).any()
         if self.best.shortfall:
-            self.patience, self.most = self.patience // 8, self.most // 8
+            self.patience = self.most = self.patience // 3 if self.small else min(self.patience // 8, 4)
         elif nothing_to_save:
             return
         # A city's renewals hang on a few trunk mains, so walks from a stale design seldom fit the newest.

@@ -55,6 +55,7 @@ class _Planner:
         self.model = PlanModel(task.sizing)
         self.large = len(task.sizing.network.link_ids) > LARGE_LINKS
         self.best: Appraisal
+        self.hopeless = False
         self.ordered = self.received = self.improved_at = 0
         self.small = small = len(task.sizing.options.members) <= 40
         self.patience = round(task.effort * (20 if small else 10 if self.large else 12))
@@ -71,7 +72,13 @@ class _Planner:
         if timeless and not model.constrained:
             return
         self.journal.proven_optimal = False
+        # Where not even building everything at once meets the limits, mending each year again would take hours
+        # to gain centimetres; only small networks are given that try. A lead time or budget is no such case.
+        design = self.journal.recorded
+        self.hopeless = bool(design and design.shortfall) and not (self.small or model.constrained)
         design_total = yield from self._defer_design()
+        if self.hopeless:
+            return
         if task.effort and not timeless and not self.large and self.best.total > (1 - _TIMING_MUST_SAVE) * design_total:
             first = self.best
             yield from self._design(1.0, 0.6)
@@ -116,13 +123,8 @@ class _Planner:
                     "defer", model.works(plan), year=year, note=f"works that {year} can do without are put off"
                 )
             yield Progress("Deferring works", model.last - t + 1, len(model.years))
-        fitted = Mender(model, grace).mended(within_means(model, with_paying_renewals(model, plan)))
-        if not self.large:
-            dearest = sorted(fitted, key=lambda job: -model.works_cost([job]))
-            fitted = pruned(
-                model, model.appraise(fitted), dict.fromkeys(job.decision for job in dearest), self.clock
-            ).plan
-        fitted = held_in_every_case(model, fitted, grace)
+        fitted = within_means(model, with_paying_renewals(model, plan))
+        fitted = fitted if self.hopeless else self._tidied(fitted, grace)
         self.best = model.appraise(plan)
         yield from self._offer(fitted, "fit", "fitted to every year, and to money and crews")
         if self.best.works_cost < 0.75 * model.works_cost(design) and not (
@@ -131,6 +133,14 @@ class _Planner:
             return np.inf
         yield from self._offer(design, "adopt", "the design itself, all built at once")
         return model.appraise(design).total
+
+    def _tidied(self, plan: Plan, grace: Clock) -> Plan:
+        model = self.model
+        plan = Mender(model, grace).mended(plan)
+        if not self.large:
+            dearest = sorted(plan, key=lambda job: -model.works_cost([job]))
+            plan = pruned(model, model.appraise(plan), dict.fromkeys(job.decision for job in dearest), self.clock).plan
+        return held_in_every_case(model, plan, grace)
 
     def _next_order(self) -> Order | None:
         if self.ordered >= min(self.most, self.improved_at + self.patience):

@@ -127,11 +127,8 @@ class Reworker:
         elif kind < 0.72 and near:
             plan = self._shifted(plan, near, rng)
         else:
-            by = int(
-                rng.choice([job.t for job in near] if near else model.years)
-                if rng.random() < 0.6
-                else rng.choice(model.years)
-            )
+            years: list[int] = [job.t for job in near] if rng.random() < 0.6 and near else list(model.years)
+            by = int(rng.choice(years))
             t = int(rng.choice([by, rng.integers(by, model.last + 1)]))
             plan = mender.promising(plan, t, by, int(rng.geometric(0.15)) - 1)
         forced = {job.decision for job in set(plan) - set(current.plan)}
