@@ -69,7 +69,7 @@ def test_from_an_empty_ledger_to_a_plan_and_a_query(page, village):
         expect(page.get_by_role("alert")).to_contain_text("'network.inp' is not among the files")
         page.set_input_files("input[type=file]", list(village.parent.iterdir()))
         page.get_by_text("Upload and check").click()
-        page.get_by_label("Name").fill("first")
+        page.get_by_role("textbox", name="Name").fill("first")
         page.get_by_label("Time limit").fill("2")
         page.get_by_role("button", name="Start", exact=True).click()
         expect(page.get_by_role("progressbar")).to_be_visible()

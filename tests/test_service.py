@@ -41,11 +41,11 @@ def test_from_upload_to_export(client, village):
     study = upload(client, village).json()
     assert study["scenarios"] == ["new-estate"]
     assert not client.get(f"/api/studies/{study['id']}/check").json()["feasible"]
-    queued = [start(client, kind="plan", study=study["id"], name="a b?", effort=0)]
-    assert ended(client, queued[0])["result"]["feasible"]
+    planning = start(client, kind="plan", study=study["id"], name="a b?", effort=0)
+    assert ended(client, planning)["result"]["feasible"]
     queued = [
         start(client, kind="branch", run="a b?", year=2035, set={"demand.growth": 0.03}, name="b"),
-        start(client, kind="sweep", study_of="b", run="b", samples=3, fixed=True),
+        start(client, kind="sweep", study_of="a b?", run="a b?", samples=3, fixed=True),
         start(client, kind="design", study=study["id"], method="nlp"),
     ]
     assert [ended(client, job)["status"] for job in queued] == ["finished", "finished", "failed"]
