@@ -129,7 +129,7 @@ class Reworker:
         else:
             years: list[int] = [job.t for job in near] if rng.random() < 0.6 and near else list(model.years)
             by = int(rng.choice(years))
-            t = int(rng.choice([by, rng.integers(by, model.last + 1)]))
+            t = int(rng.choice([by, int(rng.integers(by, model.last + 1))]))
             plan = mender.promising(plan, t, by, int(rng.geometric(0.15)) - 1)
         forced = {job.decision for job in set(plan) - set(current.plan)}
         plan = mender.mended(within_means(model, plan), from_the_end=rng.random() < 0.4)
