@@ -196,10 +196,12 @@ def test_granados_follows_the_published_curve():
 
 @pytest.mark.parametrize("split", [True, False])
 def test_a_budget_picks_its_point_on_the_curve(split):
-    result = pl.design(case("nilo-coelho"), method="granados", split=split, set={"horizon.budget": 800_000})
+    study, asked = case("nilo-coelho"), {"split": split, "set": {"horizon.budget": 800_000}}
+    result = pl.design(study, method="granados", **asked)
     assert result.feasible
     assert result.capital <= 800_000
-    assert result.years.lift[0] == pytest.approx(60.7, abs=0.1) if split else result.capital > 750_000
+    assert result.total <= 1.02 * pl.design(study, **asked).total
+    assert not split or result.years.lift[0] == pytest.approx(60.7, abs=0.1)
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from pipeledger.text import decode, lines_of
 MOST_BYTES = 256 * 2**20
 _FILE_KEYS = ("network", "catalog", "drawing", "pipes.table", "limits.table", "map.background")
 _PACKAGED = "wntr:"
-_BEFORE_QUOTES = re.compile(r"""^[^"']*""")
+_QUOTED_OR_HARD_SPACE = re.compile(r"""("(?:\\.|[^"\\])*"|'[^']*')|\xa0""")
 _HEADER = re.compile(r"\s*(\[\[?)([^\]]+)\]")
 
 
@@ -34,7 +34,7 @@ class Inputs:
     def text(self) -> str:
         """Keys pasted from a page or a mail come with no-break spaces around them, which TOML does not allow."""
         lines = (line.rstrip("\r\n") for line in lines_of(decode(self.files[self.study]).text))
-        return "\n".join(_BEFORE_QUOTES.sub(lambda match: match[0].replace("\xa0", " "), line) for line in lines)
+        return "\n".join(_QUOTED_OR_HARD_SPACE.sub(lambda match: match[1] or " ", line) for line in lines)
 
     @cached_property
     def document(self) -> dict[str, Any]:
