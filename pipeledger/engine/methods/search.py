@@ -60,20 +60,24 @@ class _Search:
             return
         yield from self._first_design()
         nothing_to_save = not self.best.total and not (sizing.cost < 0).any()
-        if self.best.shortfall:
-            self.patience = self.most = self.patience // 3 if self.small else min(self.patience // 8, 4)
-        elif nothing_to_save:
+        if nothing_to_save and not self.best.shortfall:
             return
         # A city's renewals hang on a few trunk mains, so walks from a stale design seldom fit the newest.
         lag = 2 if len(sizing.network.link_ids) > LARGE_LINKS and not sizing.options.is_new.all() else LAG
         for found in Relay(self.attempts, task.clock.share(task.share_of_time), lag=lag).run(self._next_order):
             if found:
                 yield from self._receive(found)
-            yield Progress("Searching", self.received, min(self.most, self.improved_at + self.patience))
+            yield Progress("Searching", self.received, self._rounds())
         if task.split and not task.clock.expired:
             yield from self._offer(
                 self.attempts.with_splits(self.best, task.clock), "split", "the best design, with its pipes split"
             )
+
+    def _rounds(self) -> int:
+        """While no design meets the limits, there is likely none, and only a few rounds are spent looking."""
+        if self.best.shortfall:
+            return self.patience // 3 if self.small else min(self.patience // 8, 4)
+        return min(self.most, self.improved_at + self.patience)
 
     def _first_design(self) -> Story:
         """Renewal starts from the gradient method's result; from nothing, the relaxation ends dearer."""
@@ -141,7 +145,7 @@ class _Search:
         return task.journal.proven_optimal
 
     def _next_order(self) -> Order | None:
-        if self.ordered >= min(self.most, self.improved_at + self.patience):
+        if self.ordered >= self._rounds():
             return None
         self.ordered += 1
         rng, sizing = self.rng, self.sizing
