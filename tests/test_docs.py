@@ -26,10 +26,10 @@ def blocks(page, language):
 
 @pytest.mark.parametrize("page", ["tutorial.md", "plumbing.md"])
 def test_the_commands_run_and_print_what_the_page_says(page):
-    sessions = [session for block in blocks(page, "console") for session in block.split("$ pipeledger ")[1:]]
-    assert sessions
-    for session in sessions:
-        line, _, shown = session.partition("\n")
+    commands = [command for block in blocks(page, "console") for command in block.split("$ pipeledger ")[1:]]
+    assert commands
+    for command in commands:
+        line, _, shown = command.partition("\n")
         result = CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
         for fragment in shown.split("..."):
             assert " ".join(fragment.split()) in " ".join(result.stdout.split()), line
