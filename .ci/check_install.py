@@ -17,10 +17,17 @@ with tempfile.TemporaryDirectory(prefix="pipeledger-install-") as scratch:
 
     def run(*words: object) -> str:
         environment = {
-            key: value for key, value in os.environ.items() if not key.startswith(("PYTHONPATH", "PIPELEDGER"))
+            key: value
+            for key, value in os.environ.items()
+            if not key.startswith(("PYTHONPATH", "PIPELEDGER"))
         }
         return subprocess.run(
-            [*map(str, words)], cwd=scratch, env=environment, check=True, stdout=subprocess.PIPE, text=True
+            [*map(str, words)],
+            cwd=scratch,
+            env=environment,
+            check=True,
+            stdout=subprocess.PIPE,
+            text=True,
         ).stdout
 
     if "--git" in sys.argv:
@@ -35,7 +42,9 @@ with tempfile.TemporaryDirectory(prefix="pipeledger-install-") as scratch:
     pipeledger = scripts / "pipeledger"
     for example, command, *options in (("town", "plan", "--time-limit", 8), ("house", "plumbing")):
         run(pipeledger, "init", f"example:{example}", "-o", example)
-        result = json.loads(run(pipeledger, command, f"{example}/study.toml", "--name", example, "--json", *options))
+        result = json.loads(
+            run(pipeledger, command, f"{example}/study.toml", "--name", example, "--json", *options)
+        )
         print(run(pipeledger, "why", example, result["works"][0]["pipe"]))
     run(pipeledger, "init", "wntr:Net1", "-o", "net1")
     run(pipeledger, "report", "town", "-o", "town.html")

@@ -13,7 +13,9 @@ RULES = {"velocity": "", "pressure": "supply_pressure = 33"}
 
 if __name__ == "__main__":
     asked = arguments(__doc__, RULES, cases=False)
-    header("Limited by", "Segments", "Shortest paths", "One pass", "`plumbing`", "Feasible", "Seconds")
+    header(
+        "Limited by", "Segments", "Shortest paths", "One pass", "`plumbing`", "Feasible", "Seconds"
+    )
     for name in asked.only:
         with scratch() as folder:
             study = building(folder, fixtures=500, storeys=8, side=19, rules=RULES[name])
@@ -23,5 +25,14 @@ if __name__ == "__main__":
             )
             one_pass = Router(site)
             list(one_pass.grow())
-            others = (Tree(site, parent).sized.cost for parent in (shortest_paths(site), one_pass.parent))
-            row(name, len(site.length), *others, ours.result["total"], ours.result["feasible"], ours.seconds)
+            others = (
+                Tree(site, parent).sized.cost for parent in (shortest_paths(site), one_pass.parent)
+            )
+            row(
+                name,
+                len(site.length),
+                *others,
+                ours.result["total"],
+                ours.result["feasible"],
+                ours.seconds,
+            )

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import psutil
 
-from pipeledger.engine.problem import Problem, Recipe, build_problem
+from pipeledger.engine.problem.problem import Problem, Recipe, build_problem
 from pipeledger.scenarios.inputs import read_inputs
 from pipeledger.store.events import EraRecord
 
@@ -28,13 +28,22 @@ class Measured(NamedTuple):
     megabytes: float
 
 
-def arguments(description: str | None, parts: Iterable[str], cases: bool = True) -> argparse.Namespace:
-    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
+def arguments(
+    description: str | None, parts: Iterable[str], cases: bool = True
+) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        description=description, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     if cases:
-        parser.add_argument("cases", type=Path, help="the folder of cases, each a folder with a study.toml")
+        parser.add_argument(
+            "cases", type=Path, help="the folder of cases, each a folder with a study.toml"
+        )
     parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts))
     parsed = parser.parse_args()
-    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n", flush=True)
+    print(
+        f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n",
+        flush=True,
+    )
     return parsed
 
 
@@ -54,11 +63,19 @@ def measured(*words: object, cores: int | None = None) -> Measured:
     with tempfile.TemporaryFile() as output:
         began, peak = time.perf_counter(), 0
         process = psutil.Popen(
-            [sys.executable, "-m", "pipeledger", *map(str, words), "--json"], stdout=output, env=environment
+            [sys.executable, "-m", "pipeledger", *map(str, words), "--json"],
+            stdout=output,
+            env=environment,
         )
         while process.poll() is None:
             with suppress(psutil.Error):
-                peak = max(peak, sum(one.memory_info().rss for one in (process, *process.children(recursive=True))))
+                peak = max(
+                    peak,
+                    sum(
+                        one.memory_info().rss
+                        for one in (process, *process.children(recursive=True))
+                    ),
+                )
             time.sleep(0.1)
         seconds = time.perf_counter() - began
         if process.returncode > 1:
@@ -69,7 +86,10 @@ def measured(*words: object, cores: int | None = None) -> Measured:
 
 def row(*cells: object) -> None:
     print(
-        "| " + " | ".join(f"{cell:,.0f}" if isinstance(cell, float) else str(cell) for cell in cells) + " |", flush=True
+        "| "
+        + " | ".join(f"{cell:,.0f}" if isinstance(cell, float) else str(cell) for cell in cells)
+        + " |",
+        flush=True,
     )
 
 

@@ -14,7 +14,7 @@ from pathlib import Path
 from common import arguments, header, row, scratch
 
 import pipeledger
-from pipeledger.engine.stories import METHODS
+from pipeledger.engine.runs.run import METHODS
 
 THESES = (
     "two-loop",
@@ -43,19 +43,32 @@ def outcome(function: object, study: Path, **options: object) -> str:
             works = pipeledger.export(result, folder / "works.csv", ledger=folder / "ledger")
             scenario = ["--scenario", result.scenario] if result.scenario else []
             verdict = json.loads(
-                subprocess.run([*shlex.split(judge), study, works, *scenario], capture_output=True).stdout
+                subprocess.run(
+                    [*shlex.split(judge), study, works, *scenario], capture_output=True
+                ).stdout
             )
-            doubt = " (!)" * (verdict["feasible"] != result.feasible or abs(verdict["total"] / result.total - 1) > 1e-5)
+            doubt = " (!)" * (
+                verdict["feasible"] != result.feasible
+                or abs(verdict["total"] / result.total - 1) > 1e-5
+            )
     return f"{result.total:,.0f} ({seconds:.1f} s)" + " infeasible" * (not result.feasible) + doubt
 
 
 def methods(cases: Path) -> None:
     header("Case", *(f"`{method}`" for method in METHODS))
-    studies = [(name, cases / name / "study.toml", split) for name in THESES for split in (False, True)]
-    for name, study, split in [*studies, ("morgan-goulter, layout", cases / "morgan-goulter" / "layout.toml", False)]:
+    studies = [
+        (name, cases / name / "study.toml", split) for name in THESES for split in (False, True)
+    ]
+    for name, study, split in [
+        *studies,
+        ("morgan-goulter, layout", cases / "morgan-goulter" / "layout.toml", False),
+    ]:
         row(
             name + ", split" * split,
-            *(outcome(pipeledger.design, study, method=m, split=split, time_limit=60) for m in METHODS),
+            *(
+                outcome(pipeledger.design, study, method=m, split=split, time_limit=60)
+                for m in METHODS
+            ),
         )
 
 

@@ -27,7 +27,9 @@ def wntr_seconds(model: wntr.network.WaterNetworkModel, years: int, folder: Path
             model.options.hydraulic.demand_multiplier = (1.02 + 0.005 * future) ** year
             for name, pipe in model.pipes():
                 pipe.roughness = roughness[name] - 0.2 * year
-            wntr.sim.EpanetSimulator(model).run_sim(str(folder / "wntr")).node["pressure"].min(axis=None)
+            wntr.sim.EpanetSimulator(model).run_sim(str(folder / "wntr")).node["pressure"].min(
+                axis=None
+            )
     return (time.perf_counter() - began) / WNTR_FUTURES
 
 
@@ -37,10 +39,24 @@ def sweep(cases: Path) -> None:
         ledger = folder / "ledger"
         plan = pipeledger.plan(study, effort=0, ledger=ledger)
         loop = wntr_seconds(pipeledger.to_wntr(plan, ledger=ledger), len(plan.years) - 1, folder)
-        words = ("sweep", study, "--run", plan.run, "--fixed", "--samples", FUTURES, "--ledger", ledger)
+        words = (
+            "sweep",
+            study,
+            "--run",
+            plan.run,
+            "--fixed",
+            "--samples",
+            FUTURES,
+            "--ledger",
+            ledger,
+        )
         one, two = (measured(*words, cores=cores).seconds / FUTURES for cores in (1, 2))
     header("A fixed ky4 plan", "Milliseconds a future", "Times faster than WNTR")
-    for name, seconds in (("WNTR's EpanetSimulator", loop), ("`sweep`, one core", one), ("`sweep`, two cores", two)):
+    for name, seconds in (
+        ("WNTR's EpanetSimulator", loop),
+        ("`sweep`, one core", one),
+        ("`sweep`, two cores", two),
+    ):
         row(name, 1000 * seconds, loop / seconds)
     print(f"\nTwo cores are {one / two:.2f} times as fast as one")
 
@@ -54,11 +70,20 @@ def sql(_: Path) -> None:
     with scratch() as folder:
         for run in range(4):
             with Writer(Ledger(folder, create=True), f"run {run}") as writer:
-                writer.start(events.RunStarted(kind="design", study="", inputs={}, eras=[], assumptions={}))
+                writer.start(
+                    events.RunStarted(kind="design", study="", inputs={}, eras=[], assumptions={})
+                )
                 for step in range(EVENTS // 4):
-                    facts = {"method": "gradient", "kind": "upsize", "changed": [f"P{step % 999}"], "works": []}
+                    facts = {
+                        "method": "gradient",
+                        "kind": "upsize",
+                        "changed": [f"P{step % 999}"],
+                        "works": [],
+                    }
                     writer.append(
-                        events.StepTaken(year=2027 + step % 20, step=step, capital=step, cost=step % 97, **facts)
+                        events.StepTaken(
+                            year=2027 + step % 20, step=step, capital=step, cost=step % 97, **facts
+                        )
                     )
         files = f"'{folder.as_posix()}/runs/*/*.parquet'"
         counted = "SELECT run, type, year, count(*), max(seq) FROM {} GROUP BY ALL"
@@ -68,8 +93,13 @@ def sql(_: Path) -> None:
             ("on columns", counted.format("events"), counted.format(files)),
             ("on a payload's field", "SELECT run, year, sum(cost) FROM steps GROUP BY ALL", summed),
         ):
-            a = min(seconds(lambda query=ours: pipeledger.sql(query, ledger=folder)) for _ in range(5))
-            b = min(seconds(lambda query=plain: duckdb.connect().sql(query).fetchall()) for _ in range(5))
+            a = min(
+                seconds(lambda query=ours: pipeledger.sql(query, ledger=folder)) for _ in range(5)
+            )
+            b = min(
+                seconds(lambda query=plain: duckdb.connect().sql(query).fetchall())
+                for _ in range(5)
+            )
             row(name, 1000 * a, 1000 * b, f"{a / b:.1f}")
 
 

@@ -24,7 +24,7 @@ from pymoo.operators.sampling.rnd import IntegerRandomSampling
 from pymoo.optimize import minimize
 
 import pipeledger
-from pipeledger.engine.sizing import Sizing
+from pipeledger.engine.optimisation.design_space import DesignSpace
 
 SECONDS = 60
 MARKS = (1, 3, 10, SECONDS)
@@ -34,21 +34,38 @@ Trace = list[tuple[float, float]]
 class Pipes(Problem):
     def __init__(self, study: Path) -> None:
         self.began, self.trace = time.perf_counter(), Trace()
-        self.sizing = Sizing.of(problem_of(study), (), 0, [0])
+        self.space = DesignSpace.of(problem_of(study), (), 0, [0])
         super().__init__(
-            n_var=len(self.sizing.price), n_obj=1, n_ieq_constr=1, xl=1, xu=len(self.sizing.options.list) - 1, vtype=int
+            n_var=len(self.space.price),
+            n_obj=1,
+            n_ieq_constr=1,
+            xl=1,
+            xu=len(self.space.options.list) - 1,
+            vtype=int,
         )
 
     def _evaluate(self, genes: np.ndarray, out: dict, *_: object, **__: object) -> None:
-        trials = [self.sizing.assess(choice.astype(int)) for choice in genes]
+        trials = [self.space.assess(choice.astype(int)) for choice in genes]
         out["F"], out["G"] = np.array([(trial.total, trial.shortfall) for trial in trials]).T
-        self.trace += [(time.perf_counter() - self.began, trial.total) for trial in trials if not trial.shortfall]
+        self.trace += [
+            (time.perf_counter() - self.began, trial.total)
+            for trial in trials
+            if not trial.shortfall
+        ]
 
 
 def genetic(study: Path, seed: int) -> Trace:
     pipes, rounded = Pipes(study), {"vtype": float, "repair": RoundingRepair()}
-    operators = {"crossover": SBX(prob=1.0, eta=3.0, **rounded), "mutation": PM(prob=1.0, eta=3.0, **rounded)}
-    minimize(pipes, GA(pop_size=100, sampling=IntegerRandomSampling(), **operators), ("time", SECONDS), seed=seed)
+    operators = {
+        "crossover": SBX(prob=1.0, eta=3.0, **rounded),
+        "mutation": PM(prob=1.0, eta=3.0, **rounded),
+    }
+    minimize(
+        pipes,
+        GA(pop_size=100, sampling=IntegerRandomSampling(), **operators),
+        ("time", SECONDS),
+        seed=seed,
+    )
     return pipes.trace
 
 
@@ -60,7 +77,8 @@ def searched(study: Path, seed: int) -> Trace:
         began = time.time()
         design(study, seed=seed, time_limit=SECONDS, ledger=ledger)
         steps = pipeledger.sql(
-            "SELECT epoch(time), total FROM steps JOIN events USING (run, seq) WHERE shortfall = 0", ledger=ledger
+            "SELECT epoch(time), total FROM steps JOIN events USING (run, seq) WHERE shortfall = 0",
+            ledger=ledger,
         )
     return [(moment - began, total) for moment, total in steps.to_numpy()]
 
@@ -82,7 +100,10 @@ def versus(cases: Path) -> None:
             for seed in range(3):
                 theirs, ours = (
                     job.result()
-                    for job in [pool.submit(run, cases / case / "study.toml", seed) for run in (genetic, searched)]
+                    for job in [
+                        pool.submit(run, cases / case / "study.toml", seed)
+                        for run in (genetic, searched)
+                    ]
                 )
                 target = min((cost for _, cost in theirs), default=np.inf)
                 passed = min((moment for moment, cost in ours if cost <= target), default=np.inf)

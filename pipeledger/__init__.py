@@ -26,7 +26,17 @@ _HOMES = {
     "api.building": ("plumbing",),
     "api.deciding": ("branch", "check", "design", "evaluate", "plan"),
     "api.futures": ("replay", "sweep"),
-    "api.reading": ("compare", "export", "log", "report", "runs", "sql", "to_wntr", "verify", "why"),
+    "api.reading": (
+        "compare",
+        "export",
+        "log",
+        "report",
+        "runs",
+        "sql",
+        "to_wntr",
+        "verify",
+        "why",
+    ),
     "api.starting": ("init",),
     "service.server": ("serve",),
 }

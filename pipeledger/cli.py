@@ -30,21 +30,38 @@ Run = Annotated[str, Argument(metavar="RUN", help="A run's name.")]
 Runs = Annotated[list[str], Argument(metavar="RUN...", help="Runs' names.")]
 Name = Annotated[str | None, Option(help="The new run's name.")]
 Scenario = Annotated[str | None, Option(help="A scenario of the study.")]
-Set = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a study key; may be repeated.")]
+Set = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Change a study key; may be repeated."),
+]
 Seed = Annotated[int, Option(help="The same seed and effort give the same result.")]
 TimeLimit = Annotated[float | None, Option(help="Seconds; the best so far is kept.")]
 Effort = Annotated[float, Option(help="How long to search, as a multiple of the usual.")]
 Extended = Annotated[
-    list[int] | None, Option(metavar="YEAR", help="Also check this year over an extended period; may be repeated.")
+    list[int] | None,
+    Option(metavar="YEAR", help="Also check this year over an extended period; may be repeated."),
 ]
 Step = Annotated[int | None, Option(help="A step of the optimisation; 0 is its start.")]
 Year = Annotated[int | None, Option(help="A calendar year.")]
 Output = Annotated[Path, Option("--output", "-o", help="The file to write.")]
 _LEDGER = Annotated[
-    Path | None, Option(help="The ledger's folder. [default: PIPELEDGER_LEDGER, or ./ledger]", show_default=False)
+    Path | None,
+    Option(
+        help="The ledger's folder. [default: PIPELEDGER_LEDGER, or ./ledger]", show_default=False
+    ),
 ]
 _JSON = Annotated[bool, Option("--json", help="Print JSON.")]
-_RUNS_SHOWN = ["run", "kind", "method", "scenario", "status", "feasible", "total", "parent", "started"]
+_RUNS_SHOWN = [
+    "run",
+    "kind",
+    "method",
+    "scenario",
+    "status",
+    "feasible",
+    "total",
+    "parent",
+    "started",
+]
 
 
 def command(
@@ -60,7 +77,12 @@ def command(
             runs = arguments.pop("runs", ())
             try:
                 answer = function(
-                    *runs, **{key: value for key, value in arguments.items() if value is not None and key in accepted}
+                    *runs,
+                    **{
+                        key: value
+                        for key, value in arguments.items()
+                        if value is not None and key in accepted
+                    },
                 )
             except KeyboardInterrupt as interrupt:
                 print(
@@ -69,7 +91,9 @@ def command(
                 )
                 raise typer.Exit(130) from None
             _print(answer, json_output, columns)
-            if judged and any(_falls_short(one) for one in (answer if isinstance(answer, list) else [answer])):
+            if judged and any(
+                _falls_short(one) for one in (answer if isinstance(answer, list) else [answer])
+            ):
                 raise typer.Exit(1)
 
         shared = (("ledger", _LEDGER, None), ("json_output", _JSON, False))
@@ -80,9 +104,10 @@ def command(
         signature = inspect.signature(declared)
         run.__signature__ = signature.replace(parameters=[*signature.parameters.values(), *extra])  # type: ignore[attr-defined]
         run.__annotations__ = declared.__annotations__ | {name: kind for name, kind, _ in shared}
-        app.command(epilog=f"Example: pipeledger {declared.__name__} {example}".strip(), short_help=declared.__doc__)(
-            run
-        )
+        app.command(
+            epilog=f"Example: pipeledger {declared.__name__} {example}".strip(),
+            short_help=declared.__doc__,
+        )(run)
 
     return register
 
@@ -108,8 +133,12 @@ def _print(answer: Any, as_json: bool, columns: list[str] | None) -> None:
 
 @command("town.inp")
 def init(
-    network: Annotated[str, Argument(metavar="NETWORK", help="An .inp file, wntr:NAME, or example:NAME.")],
-    output: Annotated[Path | None, Option("--output", "-o", help="A folder, or the study's file name.")] = None,
+    network: Annotated[
+        str, Argument(metavar="NETWORK", help="An .inp file, wntr:NAME, or example:NAME.")
+    ],
+    output: Annotated[
+        Path | None, Option("--output", "-o", help="A folder, or the study's file name.")
+    ] = None,
 ) -> None:
     """Write a commented study and a sample catalog that run as they are."""
 
@@ -128,7 +157,9 @@ def design(
     seed: Seed = 0,
     time_limit: TimeLimit = None,
     effort: Effort = 1.0,
-    screening: Annotated[bool | None, Option(help="Force the gradient method's fast path on or off.")] = None,
+    screening: Annotated[
+        bool | None, Option(help="Force the gradient method's fast path on or off.")
+    ] = None,
     set: Set = None,
     extended_period: Extended = None,
     name: Name = None,
@@ -140,8 +171,12 @@ def design(
 def plan(
     study: Study,
     scenario: Scenario = None,
-    all: Annotated[bool, Option("--all", help="Plan the study itself and each of its scenarios.")] = False,
-    policy: Annotated[str, Option(help="optimal, or reactive: each year mend that year's shortfall.")] = "optimal",
+    all: Annotated[
+        bool, Option("--all", help="Plan the study itself and each of its scenarios.")
+    ] = False,
+    policy: Annotated[
+        str, Option(help="optimal, or reactive: each year mend that year's shortfall.")
+    ] = "optimal",
     seed: Seed = 0,
     time_limit: TimeLimit = None,
     effort: Effort = 1.0,
@@ -166,7 +201,12 @@ def evaluate(
 
 @command("town --scenario high-growth", judged=True)
 def replay(
-    run: Run, step: Step = None, year: Year = None, scenario: Scenario = None, set: Set = None, name: Name = None
+    run: Run,
+    step: Step = None,
+    year: Year = None,
+    scenario: Scenario = None,
+    set: Set = None,
+    name: Name = None,
 ) -> None:
     """Show a run at a step or in a year; with --scenario or --set, put its works in that future as a new run."""
 
@@ -178,10 +218,12 @@ def branch(
     year: Year = None,
     set: Set = None,
     forbid: Annotated[
-        list[str] | None, Option(metavar="PIPE", help="No further work on this pipe; may be repeated.")
+        list[str] | None,
+        Option(metavar="PIPE", help="No further work on this pipe; may be repeated."),
     ] = None,
     pin: Annotated[
-        list[str] | None, Option(metavar="PIPE=ITEM[@YEAR]", help="This pipe gets this item; may be repeated.")
+        list[str] | None,
+        Option(metavar="PIPE=ITEM[@YEAR]", help="This pipe gets this item; may be repeated."),
     ] = None,
     seed: Annotated[int | None, Option(help="By default the parent's.")] = None,
     time_limit: TimeLimit = None,
@@ -213,7 +255,9 @@ def log(run: Run) -> None:
 
 @command("\"SELECT year, sum(cost) FROM works WHERE run = 'town' GROUP BY year\"")
 def sql(
-    query: Annotated[str, Argument(metavar="QUERY", help="One SELECT. SHOW TABLES lists the views.")],
+    query: Annotated[
+        str, Argument(metavar="QUERY", help="One SELECT. SHOW TABLES lists the views.")
+    ],
     time_limit: Annotated[float, Option(help="Seconds before the query is stopped.")] = 30.0,
 ) -> None:
     """Query the ledger."""
@@ -221,8 +265,12 @@ def sql(
 
 @command("--resolve", judged=True)
 def verify(
-    head: Annotated[str | None, Option(help="A head hash kept earlier, whose history must still be there.")] = None,
-    resolve: Annotated[bool, Option("--resolve", help="Also solve each run again and compare.")] = False,
+    head: Annotated[
+        str | None, Option(help="A head hash kept earlier, whose history must still be there.")
+    ] = None,
+    resolve: Annotated[
+        bool, Option("--resolve", help="Also solve each run again and compare.")
+    ] = False,
 ) -> None:
     """Audit the ledger, and print its head hash."""
 
@@ -232,8 +280,12 @@ def export(
     run: Run,
     output: Output,
     year: Year = None,
-    condition: Annotated[str | None, Option(help="For .inp: the condition to put at time zero.")] = None,
-    keep_times: Annotated[bool, Option("--keep-times", help="For .inp: never shift the patterns.")] = False,
+    condition: Annotated[
+        str | None, Option(help="For .inp: the condition to put at time zero.")
+    ] = None,
+    keep_times: Annotated[
+        bool, Option("--keep-times", help="For .inp: never shift the patterns.")
+    ] = False,
 ) -> None:
     """Write a run as .csv (works), .xlsx, .inp, .geojson or .dxf."""
 
@@ -246,13 +298,21 @@ def report(runs: Runs, output: Output) -> None:
 @command("study.toml --run town --fixed --samples 1000", judged=True)
 def sweep(
     study: Study,
-    samples: Annotated[int | None, Option(help="How many futures; by default the study's grid, or 100.")] = None,
+    samples: Annotated[
+        int | None, Option(help="How many futures; by default the study's grid, or 100.")
+    ] = None,
     seed: Seed = 0,
-    run: Annotated[str | None, Option(help="The plan to try; by default one is made first.")] = None,
-    fixed: Annotated[bool, Option("--fixed", help="Only try the plan, and make none for each future.")] = False,
+    run: Annotated[
+        str | None, Option(help="The plan to try; by default one is made first.")
+    ] = None,
+    fixed: Annotated[
+        bool, Option("--fixed", help="Only try the plan, and make none for each future.")
+    ] = False,
     scenario: Scenario = None,
     set: Set = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
     name: Name = None,
 ) -> None:
     """Try many futures of growth, ageing, tariff, interest and bursts."""
@@ -275,7 +335,8 @@ def serve(
     port: Annotated[int, Option(help="0 takes any free port.")] = 8765,
     host: Annotated[str, Option(help="Any address but loopback needs a token.")] = "127.0.0.1",
     token: Annotated[
-        str | None, Option(envvar="PIPELEDGER_TOKEN", help="A secret that every request must carry.")
+        str | None,
+        Option(envvar="PIPELEDGER_TOKEN", help="A secret that every request must carry."),
     ] = None,
     allow_host: Annotated[
         list[str] | None, Option(help="A name by which others reach this server; may be repeated.")
@@ -293,5 +354,8 @@ def main() -> None:
     try:
         app(prog_name="pipeledger")
     except InputError as error:
-        print("\n".join(f"Error: {printable(line)}" for line in str(error).splitlines()), file=sys.stderr)
+        print(
+            "\n".join(f"Error: {printable(line)}" for line in str(error).splitlines()),
+            file=sys.stderr,
+        )
         sys.exit(2)

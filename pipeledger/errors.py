@@ -15,7 +15,9 @@ class InputError(Exception):
 
     def __str__(self) -> str:
         more = len(self.problems) - MOST_LISTED
-        return "\n".join(self.problems[:MOST_LISTED]) + (f"\n... and {more:,} more" if more > 0 else "")
+        return "\n".join(self.problems[:MOST_LISTED]) + (
+            f"\n... and {more:,} more" if more > 0 else ""
+        )
 
 
 class LedgerError(InputError):
@@ -47,11 +49,17 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or nothing."""
     by_fold = {name.casefold(): name for name in known if len(name) < 2 * len(word) + 4}
     # Fuzzy matching is quadratic in practice: a whole table of wrong IDs against a city would take minutes.
-    pool = by_fold if len(by_fold) <= 3000 else [name for name in (word.casefold(),) if name in by_fold]
+    pool = (
+        by_fold
+        if len(by_fold) <= 3000
+        else [name for name in (word.casefold(),) if name in by_fold]
+    )
     near = get_close_matches(word.casefold(), pool, n=1)
     return f" Did you mean '{by_fold[near[0]]}'?" if near else ""
 
 
 def listed(names: Sequence[str], most: int = 8) -> str:
     """The first few names, and how many more there are."""
-    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+    return ", ".join(names[:most]) + (
+        f" and {len(names) - most:,} more" if len(names) > most else ""
+    )

@@ -23,4 +23,6 @@ def village(tmp_path):
 
 
 def pytest_addoption(parser):
-    parser.addoption("--update-docs", action="store_true", help="rewrite the reference tables in docs/")
+    parser.addoption(
+        "--update-docs", action="store_true", help="rewrite the reference tables in docs/"
+    )

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import pipeledger as pl
-from pipeledger.engine.problem import Recipe, build_problem
+from pipeledger.engine.problem.problem import Recipe, build_problem
 from pipeledger.scenarios.inputs import read_inputs
 from pipeledger.store.events import EraRecord
 
@@ -55,7 +55,9 @@ def command(*words):
 
 
 def cli(*words):
-    return subprocess.run(command(*words), capture_output=True, text=True, encoding="utf-8", timeout=240)
+    return subprocess.run(
+        command(*words), capture_output=True, text=True, encoding="utf-8", timeout=240
+    )
 
 
 def wait_for(condition, seconds=90):
@@ -85,14 +87,22 @@ def simulated(path):
 
 
 def assert_export_gives_record(run, year=None, condition=None, seconds=0):
-    model, results = simulated(pl.export(run, f"{run.run}-{year}.inp", year=year, condition=condition))
+    model, results = simulated(
+        pl.export(run, f"{run.run}-{year}.inp", year=year, condition=condition)
+    )
     nodes = pl.replay(run, year=year).nodes.dropna(subset="pressure")
-    nodes = nodes[(nodes.kind == "junction") & (nodes.condition == (condition or nodes.condition.iloc[0]))]
-    theirs = results.node["head"].loc[seconds, nodes.node] - [model.get_node(node).elevation for node in nodes.node]
+    nodes = nodes[
+        (nodes.kind == "junction") & (nodes.condition == (condition or nodes.condition.iloc[0]))
+    ]
+    theirs = results.node["head"].loc[seconds, nodes.node] - [
+        model.get_node(node).elevation for node in nodes.node
+    ]
     assert np.abs(theirs.to_numpy() - nodes.pressure.to_numpy()).max() < 0.01
 
 
-def random_study(folder, seed, us_units=False, darcy=False, loops=3, nodes=9, role="existing", study=""):
+def random_study(
+    folder, seed, us_units=False, darcy=False, loops=3, nodes=9, role="existing", study=""
+):
     """A small random town on a random tree, with some loops, in SI or in US units."""
     rng = np.random.default_rng(seed)
     flow, length, bore = (448.831 / 28.317, 1 / 0.3048, 1 / 25.4) if us_units else (1, 1, 1)
@@ -100,7 +110,10 @@ def random_study(folder, seed, us_units=False, darcy=False, loops=3, nodes=9, ro
     ends += [tuple(rng.choice(np.arange(1, nodes + 1), 2, replace=False)) for _ in range(loops)]
     lines = [
         "[JUNCTIONS]",
-        *(f"N{i} {rng.uniform(0, 12) * length:.12g} {rng.uniform(2, 9) * flow:.12g}" for i in range(1, nodes + 1)),
+        *(
+            f"N{i} {rng.uniform(0, 12) * length:.12g} {rng.uniform(2, 9) * flow:.12g}"
+            for i in range(1, nodes + 1)
+        ),
     ]
     lines += ["[RESERVOIRS]", f"N0 {55 * length:.12g}", "[PIPES]"]
     for i, (a, b) in enumerate(ends):
@@ -110,7 +123,12 @@ def random_study(folder, seed, us_units=False, darcy=False, loops=3, nodes=9, ro
             f"{roughness:.12g} {rng.choice([0, 3])}"
         )
         lines.append(f"P{i} N{a} N{b} {sizes}")
-    lines += ["[OPTIONS]", f"Units {'GPM' if us_units else 'LPS'}", f"Headloss {'D-W' if darcy else 'H-W'}", "[END]"]
+    lines += [
+        "[OPTIONS]",
+        f"Units {'GPM' if us_units else 'LPS'}",
+        f"Headloss {'D-W' if darcy else 'H-W'}",
+        "[END]",
+    ]
     folder.mkdir(exist_ok=True)
     (folder / "network.inp").write_text("\n".join(lines))
     smooth = 0.02 if darcy else 140
@@ -119,7 +137,9 @@ def random_study(folder, seed, us_units=False, darcy=False, loops=3, nodes=9, ro
         for size, price in ((100, 50), (150, 75), (200, 110), (250, 155), (300, 210))
     )
     (folder / "catalog.csv").write_text(
-        "\n".join(["name,material,diameter_mm,roughness,cost_per_m,line_cost_per_m,line_roughness", *rows])
+        "\n".join(
+            ["name,material,diameter_mm,roughness,cost_per_m,line_cost_per_m,line_roughness", *rows]
+        )
     )
     (folder / "study.toml").write_text(
         f'network = "network.inp"\ncatalog = "catalog.csv"\n[limits]\nmin_pressure = 25\n'
@@ -143,7 +163,9 @@ growth_mm_per_year = 0.1
 @contextmanager
 def server(*options):
     """A real `pipeledger serve` on a free loopback port. Gives the process and its address."""
-    process = subprocess.Popen(command("serve", "--port", 0, *options), stderr=subprocess.PIPE, text=True)
+    process = subprocess.Popen(
+        command("serve", "--port", 0, *options), stderr=subprocess.PIPE, text=True
+    )
     try:
         yield process, re.search(r"http://[^/]+", process.stderr.readline())[0]
     finally:

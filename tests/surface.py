@@ -65,7 +65,8 @@ def routes(folder):
         fields = model.get("properties", {})
         if kind := fields.get("kind", {}).get("const"):
             found[f"job {kind}"] = {
-                name: _default_of(field, name in model["required"]) for name, field in fields.items()
+                name: _default_of(field, name in model["required"])
+                for name, field in fields.items()
             }
     return found
 
@@ -93,7 +94,8 @@ def views():
     """A column keeps its position too, since programs read `SELECT *` by position."""
     return {
         view.name: {
-            column.name: {"type": column.type, "position": position} for position, column in enumerate(view.columns)
+            column.name: {"type": column.type, "position": position}
+            for position, column in enumerate(view.columns)
         }
         for view in VIEWS
     }
@@ -116,7 +118,10 @@ def answers(folder):
         "plumbing": pl.plumbing(pl.init("example:house", folder / "house"), **where),
     }
     found = {
-        name: {field.name: _columns_of(getattr(answer, field.name)) for field in dataclasses.fields(answer)}
+        name: {
+            field.name: _columns_of(getattr(answer, field.name))
+            for field in dataclasses.fields(answer)
+        }
         for name, answer in examples.items()
     }
     return found | {"log": _columns_of(pl.log(plan, **where))}

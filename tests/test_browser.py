@@ -11,7 +11,11 @@ from playwright.sync_api import expect, sync_playwright
 import pipeledger as pl
 
 HTML_ID = "<img/src=x/onerror=alert(1)></script>"
-CHROMIUM = os.environ.get("PIPELEDGER_CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
+CHROMIUM = (
+    os.environ.get("PIPELEDGER_CHROMIUM")
+    or shutil.which("chromium")
+    or shutil.which("google-chrome")
+)
 OFFLINE = [
     "--disable-gpu",
     "--disable-quic",
@@ -21,7 +25,9 @@ OFFLINE = [
     "--disable-sync",
 ]
 
-pytestmark = pytest.mark.skipif(not CHROMIUM and not os.environ.get("CI"), reason="no Chromium on the PATH")
+pytestmark = pytest.mark.skipif(
+    not CHROMIUM and not os.environ.get("CI"), reason="no Chromium on the PATH"
+)
 expect.set_options(timeout=60_000)
 
 
@@ -36,7 +42,8 @@ def page():
         page.on(
             "request",
             lambda request: (
-                request.url.startswith(("http://127.0.0.1", "file:", "data:", "blob:")) or mishaps.append(request.url)
+                request.url.startswith(("http://127.0.0.1", "file:", "data:", "blob:"))
+                or mishaps.append(request.url)
             ),
         )
         yield page

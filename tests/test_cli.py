@@ -17,7 +17,9 @@ COMMANDS = typer.main.get_command(app).commands
 
 def test_help_loads_no_numerical_library():
     loaded = subprocess.run(
-        [sys.executable, "-X", "importtime", "-m", "pipeledger", "--help"], capture_output=True, text=True
+        [sys.executable, "-X", "importtime", "-m", "pipeledger", "--help"],
+        capture_output=True,
+        text=True,
     )
     assert "plumbing" in loaded.stdout
     assert not {line.split("|")[-1].strip() for line in loaded.stderr.splitlines()} & {
@@ -33,7 +35,10 @@ def test_help_loads_no_numerical_library():
 @pytest.mark.parametrize("name", COMMANDS)
 def test_each_command_mirrors_a_function(name):
     accepted = inspect.signature(getattr(pl, name)).parameters
-    assert {parameter.name for parameter in COMMANDS[name].params} - {"json_output", "ledger"} <= set(accepted)
+    assert {parameter.name for parameter in COMMANDS[name].params} - {
+        "json_output",
+        "ledger",
+    } <= set(accepted)
     assert COMMANDS[name].epilog.startswith(f"Example: pipeledger {name}")
 
 
@@ -48,7 +53,11 @@ def test_json_and_exit_codes(village):
     assert (bad.returncode, bad.stdout) == (2, "")
     assert bad.stderr.startswith("Error: There is no run 'q'")
     assert json.loads(
-        cli("sql", "SELECT run, count(*) AS n, sum(1) AS s FROM runs WHERE run = 'p' GROUP BY run", "--json").stdout
+        cli(
+            "sql",
+            "SELECT run, count(*) AS n, sum(1) AS s FROM runs WHERE run = 'p' GROUP BY run",
+            "--json",
+        ).stdout
     ) == [{"run": "p", "n": 1, "s": 1}]
 
 
@@ -70,7 +79,10 @@ def test_every_answer_prints_with_users_text_as_text(village):
         ["plumbing", "house/study.toml"],
         ["sql", "SELECT * FROM runs"],
     ):
-        shown, as_json = (CliRunner().invoke(app, [*words, *more], catch_exceptions=False) for more in ([], ["--json"]))
+        shown, as_json = (
+            CliRunner().invoke(app, [*words, *more], catch_exceptions=False)
+            for more in ([], ["--json"])
+        )
         assert shown.exit_code == (words[0] == "check")
         assert json.loads(as_json.stdout)
         assert name in shown.stdout or words[0] in ("why", "verify", "export", "check", "plumbing")

@@ -2,11 +2,20 @@ import itertools
 
 import numpy as np
 import pytest
-from helpers import QUICK, assert_export_gives_record, beside, case, extended, problem_of, random_study, refusal
+from helpers import (
+    QUICK,
+    assert_export_gives_record,
+    beside,
+    case,
+    extended,
+    problem_of,
+    random_study,
+    refusal,
+)
 
 import pipeledger as pl
-from pipeledger.engine.layout import Paths
-from pipeledger.engine.sizing import Sizing
+from pipeledger.engine.evaluation.paths import Paths
+from pipeledger.engine.optimisation.design_space import DesignSpace
 
 
 @pytest.mark.parametrize(
@@ -20,8 +29,14 @@ from pipeledger.engine.sizing import Sizing
 )
 def test_gradient_repeats_the_published_steps(name, steps, whole, split):
     result = pl.design(case(name), method="gradient")
-    assert (result.feasible, result.steps, result.total) == (True, steps, pytest.approx(whole, abs=1))
-    assert pl.design(case(name), method="gradient", split=True).total == pytest.approx(split, rel=1e-4)
+    assert (result.feasible, result.steps, result.total) == (
+        True,
+        steps,
+        pytest.approx(whole, abs=1),
+    )
+    assert pl.design(case(name), method="gradient", split=True).total == pytest.approx(
+        split, rel=1e-4
+    )
 
 
 def test_a_step_records_its_node_gradient_and_runners_up():
@@ -29,13 +44,18 @@ def test_a_step_records_its_node_gradient_and_runners_up():
     last = pl.sql("SELECT * FROM steps ORDER BY step DESC LIMIT 1").iloc[0]
     ranked = pl.sql("SELECT * FROM candidates WHERE step = 46 ORDER BY rank")
     assert last.pressure_before < 30 <= last.pressure_after
-    assert last.gradient == pytest.approx(last.cost / (last.pressure_after - last.pressure_before), rel=1e-3)
+    assert last.gradient == pytest.approx(
+        last.cost / (last.pressure_after - last.pressure_before), rel=1e-3
+    )
     assert list(ranked.chosen) == [True] + [False] * (len(ranked) - 1)
     assert ranked.gradient.is_monotonic_increasing
 
 
 def test_screening_finds_what_trying_every_pipe_does():
-    screened, tried = (pl.design(case("paranoa"), method="gradient", screening=fast).total for fast in (True, False))
+    screened, tried = (
+        pl.design(case("paranoa"), method="gradient", screening=fast).total
+        for fast in (True, False)
+    )
     assert tried == pytest.approx(40_439_882)
     assert screened <= 1.01 * tried
 
@@ -77,16 +97,23 @@ def test_a_tree_is_proven_optimal(split, exact):
 def test_search_matches_enumeration(tmp_path, seed, loops):
     study = random_study(tmp_path, seed, loops=loops, nodes=4, role="new")
     limits = {"limits.min_pressure": 38, "limits.max_velocity": 1.4}
-    sizing = Sizing.of(problem_of(study, **limits), (), 0, [0])
-    trials = (sizing.assess(np.array(choice)) for choice in itertools.product(range(1, 6), repeat=4 + loops))
+    space = DesignSpace.of(problem_of(study, **limits), (), 0, [0])
+    trials = (
+        space.assess(np.array(choice))
+        for choice in itertools.product(range(1, 6), repeat=4 + loops)
+    )
     result = pl.design(study, set=limits, **QUICK)
-    assert result.total == pytest.approx(min(trial.total for trial in trials if not trial.shortfall))
+    assert result.total == pytest.approx(
+        min(trial.total for trial in trials if not trial.shortfall)
+    )
     assert result.proven_optimal == (not loops)
 
 
 @pytest.mark.parametrize("method", ["gradient", "search", "lp"])
 def test_groups_cost_factors_and_fixed_pipes(village, method):
-    table = beside(village, "pipes.csv", "id,role,group,cost_factor\nP1,fixed,,\nP5,,south,2\nP6,,south,2")
+    table = beside(
+        village, "pipes.csv", "id,role,group,cost_factor\nP1,fixed,,\nP5,,south,2\nP6,,south,2"
+    )
     works = pl.design(
         village,
         method=method,
@@ -98,7 +125,10 @@ def test_groups_cost_factors_and_fixed_pipes(village, method):
     assert works.item.get("P5") == works.item.get("P6")
     prices = {"DN75": 58, "DN100": 70, "DN150": 96, "DN200": 131, "DN250": 178, "DN300": 228}
     assert list(works.cost) == pytest.approx(
-        [prices[w.item] * w.length_m * (2 if w.Index in ("P5", "P6") else 1) for w in works.itertuples()]
+        [
+            prices[w.item] * w.length_m * (2 if w.Index in ("P5", "P6") else 1)
+            for w in works.itertuples()
+        ]
     )
 
 
@@ -115,7 +145,9 @@ def test_one_condition_stands_for_many(village, method):
     assert result.total > pl.design(village, method=method, set={"conditions": []}, **QUICK).total
     for node in range(2, 8):
         assert pl.evaluate(
-            village, result.works, set={"conditions": [{"extra_demand": {f"J{node}": 15}, "min_pressure": 20}]}
+            village,
+            result.works,
+            set={"conditions": [{"extra_demand": {f"J{node}": 15}, "min_pressure": 20}]},
         ).feasible
     assert_export_gives_record(
         result,
@@ -127,10 +159,12 @@ def test_one_condition_stands_for_many(village, method):
 
 
 def test_only_the_cases_that_bind_enter_the_optimisation(village):
-    problem = problem_of(village, conditions=[{"each_hydrant": "all", "hydrant_flow": 15, "min_pressure": 20}])
-    sizing = Sizing.of(problem, (), 0, range(21))
-    assert sizing.activate(sizing.assess(sizing.cheapest()))
-    assert sum(map(len, sizing.active.values())) < len(problem.cases(0))
+    problem = problem_of(
+        village, conditions=[{"each_hydrant": "all", "hydrant_flow": 15, "min_pressure": 20}]
+    )
+    space = DesignSpace.of(problem, (), 0, range(21))
+    assert space.activate(space.assess(space.cheapest()))
+    assert sum(map(len, space.active.values())) < len(problem.cases(0))
 
 
 @pytest.mark.parametrize("method", ["gradient", "search", "granados", "nlp", "lp"])
@@ -141,7 +175,9 @@ def test_limits_on_links_and_pressure_classes(tmp_path, method):
         for size in (100, 150, 200, 250, 300, 400)
         for rating in (46, 60)
     )
-    (tmp_path / "catalog.csv").write_text("\n".join(["name,diameter_mm,roughness,cost_per_m,pressure_class", *rows]))
+    (tmp_path / "catalog.csv").write_text(
+        "\n".join(["name,diameter_mm,roughness,cost_per_m,pressure_class", *rows])
+    )
     result = pl.design(
         study,
         method=method,
@@ -160,7 +196,9 @@ def test_limits_on_links_and_pressure_classes(tmp_path, method):
 @pytest.mark.parametrize("method", ["gradient", "search"])
 def test_networks_with_pumps_valves_and_tanks(method):
     study = pl.init("wntr:Net3", "net3")
-    result = pl.design(study, method=method, set={"limits.min_pressure": 26, "demand.growth": 0.025}, effort=0.03)
+    result = pl.design(
+        study, method=method, set={"limits.min_pressure": 26, "demand.growth": 0.025}, effort=0.03
+    )
     assert result.feasible
     assert result.total > 0
     assert_export_gives_record(result)
@@ -176,7 +214,9 @@ def test_what_cannot_be_met_ends_with_node_and_cause(method):
 
 
 def test_stopping_keeps_the_best_so_far():
-    result = pl.design(case("morgan-goulter"), effort=100, progress=lambda _run, stage, *_: stage == "Searching")
+    result = pl.design(
+        case("morgan-goulter"), effort=100, progress=lambda _run, stage, *_: stage == "Searching"
+    )
     assert (result.feasible, result.stopped) == (True, "cancelled")
     assert pl.sql("SELECT count(*) FROM evidence").iloc[0, 0] == len(result.works)
     assert pl.design(case("morgan-goulter"), effort=100, time_limit=2).stopped == "time limit"
@@ -191,7 +231,9 @@ def test_granados_follows_the_published_curve():
     assert (first["pipe"], first.gradient) == ("35", pytest.approx(1044, rel=0.005))
     assert curve.investment.is_monotonic_increasing
     middle = curve.iloc[len(curve) // 2]
-    assert pl.replay(result, step=int(middle.step)).source_head == pytest.approx(middle["head"], abs=0.01)
+    assert pl.replay(result, step=int(middle.step)).source_head == pytest.approx(
+        middle["head"], abs=0.01
+    )
 
 
 @pytest.mark.parametrize("split", [True, False])
@@ -224,7 +266,11 @@ def test_the_classical_methods_reach_their_published_results(method, name, split
 
 def test_nlp_records_each_stage():
     result = pl.design(case("bessa"), method="nlp")
-    assert list(pl.sql("SELECT kind FROM steps ORDER BY step").kind[:3]) == ["fit", "continuous", "round"]
+    assert list(pl.sql("SELECT kind FROM steps ORDER BY step").kind[:3]) == [
+        "fit",
+        "continuous",
+        "round",
+    ]
     assert pl.replay(result, step=2).feasible
 
 

@@ -21,12 +21,16 @@ DOCS = ROOT / "docs"
 
 
 def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(encoding="utf-8"), re.DOTALL)
+    return re.findall(
+        rf"```{language}\n(.*?)```", (DOCS / page).read_text(encoding="utf-8"), re.DOTALL
+    )
 
 
 @pytest.mark.parametrize("page", ["tutorial.md", "plumbing.md"])
 def test_the_commands_run_and_print_what_the_page_says(page):
-    commands = [command for block in blocks(page, "console") for command in block.split("$ pipeledger ")[1:]]
+    commands = [
+        command for block in blocks(page, "console") for command in block.split("$ pipeledger ")[1:]
+    ]
     assert commands
     for command in commands:
         line, _, shown = command.partition("\n")
@@ -52,7 +56,9 @@ def test_every_sql_recipe_gives_rows(village):
 
 
 def test_every_command_and_event_is_documented():
-    commands, ledger = ((DOCS / page).read_text(encoding="utf-8") for page in ("commands.md", "ledger.md"))
+    commands, ledger = (
+        (DOCS / page).read_text(encoding="utf-8") for page in ("commands.md", "ledger.md")
+    )
     assert all(f"| `{name}" in commands for name in typer.main.get_command(app).commands)
     assert all(f"`{name}`" in ledger for name in TYPES)
 
@@ -84,7 +90,9 @@ def key_table(model):
 def view_tables():
     parts = []
     for view in VIEWS:
-        rows = (f"| `{column.name}` | {column.type} | {column.meaning} |" for column in view.columns)
+        rows = (
+            f"| `{column.name}` | {column.type} | {column.meaning} |" for column in view.columns
+        )
         parts.append(
             "\n".join(
                 [
@@ -111,8 +119,15 @@ def view_tables():
 )
 def test_reference_tables_are_current(page, table, request):
     text = (DOCS / page).read_text(encoding="utf-8")
-    current = re.sub(r"(?<=<!-- generated -->\n).*(?=<!-- end -->)", lambda _: table() + "\n", text, flags=re.DOTALL)
+    current = re.sub(
+        r"(?<=<!-- generated -->\n).*(?=<!-- end -->)",
+        lambda _: table() + "\n",
+        text,
+        flags=re.DOTALL,
+    )
     if request.config.getoption("--update-docs"):
         (DOCS / page).write_text(current, encoding="utf-8")
     assert "<!-- generated -->" in text
-    assert current == text or request.config.getoption("--update-docs"), "run pytest tests/test_docs.py --update-docs"
+    assert current == text or request.config.getoption("--update-docs"), (
+        "run pytest tests/test_docs.py --update-docs"
+    )

@@ -4,9 +4,9 @@ import pytest
 from helpers import GROWING, QUICK, case, problem_of, random_study, refusal
 
 import pipeledger as pl
-from pipeledger.engine.clock import Clock
 from pipeledger.engine.methods.gradient import gradient_steps
-from pipeledger.engine.sizing import Sizing
+from pipeledger.engine.optimisation.design_space import DesignSpace
+from pipeledger.engine.runtime.clock import Clock
 
 
 @pytest.fixture
@@ -15,7 +15,10 @@ def base(village):
 
 
 def past(view, run, year):
-    return pl.sql(f"SELECT * EXCLUDE (run) FROM {view} WHERE run = ? AND year < ? ORDER BY ALL", [run.run, year])
+    return pl.sql(
+        f"SELECT * EXCLUDE (run) FROM {view} WHERE run = ? AND year < ? ORDER BY ALL",
+        [run.run, year],
+    )
 
 
 def test_a_moved_ledger_answers_without_its_study(base, village, ledger, tmp_path):
@@ -31,7 +34,9 @@ def test_a_moved_ledger_answers_without_its_study(base, village, ledger, tmp_pat
         "next best choice",
     ):
         assert expected in text
-    assert pl.sql("SELECT sum(present_value) FROM works", ledger=moved).iloc[0, 0] == pytest.approx(base.capital)
+    assert pl.sql("SELECT sum(present_value) FROM works", ledger=moved).iloc[0, 0] == pytest.approx(
+        base.capital
+    )
     assert pl.replay("base", step=base.steps, ledger=moved).capital == pytest.approx(base.capital)
     assert pl.branch("base", year=2040, ledger=moved).feasible
 
@@ -55,22 +60,31 @@ def test_why_a_pipe_was_left_alone(base):
 @pytest.mark.parametrize("seed", range(3))
 def test_a_replay_equals_the_live_state_at_every_step(tmp_path, seed):
     study = random_study(tmp_path, seed, darcy=seed == 1)
-    result, sizing = pl.design(study, method="gradient"), Sizing.of(problem_of(study), (), 0, [0])
-    live = list(gradient_steps(sizing, sizing.assess(sizing.cheapest(), cold=True), Clock()))
+    result, space = (
+        pl.design(study, method="gradient"),
+        DesignSpace.of(problem_of(study), (), 0, [0]),
+    )
+    live = list(gradient_steps(space, space.assess(space.cheapest(), cold=True), Clock()))
     assert len(live) == result.steps > 0
     for number, step in enumerate(live, 1):
         state = pl.replay(result, step=number)
         assert sorted(zip(state.works["pipe"], state.works.item, strict=True)) == sorted(
-            (f"P{w.pipe}", w.item) for w in sizing.works(step.after.choice)
+            (f"P{w.pipe}", w.item) for w in space.works(step.after.choice)
         )
-        assert state.nodes.pressure.to_numpy() == pytest.approx(step.after.states[0].pressure, abs=1e-3)
+        assert state.nodes.pressure.to_numpy() == pytest.approx(
+            step.after.states[0].pressure, abs=1e-3
+        )
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_branchs_past_is_its_parents(tmp_path, ledger, seed):
     parent = pl.plan(random_study(tmp_path / "town", seed, study=GROWING), effort=0)
     files = {path: path.read_bytes() for path in ledger.rglob("*.parquet")}
-    child = pl.branch(parent, year=2033 + seed, set={"demand.growth": 0.09, "ageing.default.growth_mm_per_year": 0.5})
+    child = pl.branch(
+        parent,
+        year=2033 + seed,
+        set={"demand.growth": 0.09, "ageing.default.growth_mm_per_year": 0.5},
+    )
     grandchild = pl.branch(child, year=2037, set=["horizon.interest_rate=0.2"])
     for view in ("works", "years", "node_states", "pipe_states"):
         assert past(view, child, 2033 + seed).equals(past(view, parent, 2033 + seed))
@@ -92,9 +106,9 @@ def test_a_design_branches_at_a_step(method):
     child = pl.branch(parent, step=parent.steps // 2)
     assert child.feasible
     assert child.total <= parent.total + 1e-6
-    assert list(pl.sql("SELECT step FROM steps WHERE run = ? ORDER BY seq", [child.run]).step) == list(
-        range(1, child.steps + 1)
-    )
+    assert list(
+        pl.sql("SELECT step FROM steps WHERE run = ? ORDER BY seq", [child.run]).step
+    ) == list(range(1, child.steps + 1))
 
 
 def test_forbid_and_pin_are_inherited(base):
@@ -107,7 +121,9 @@ def test_forbid_and_pin_are_inherited(base):
         assert (works.item["P9"], works.year["P9"]) == ("DN150", 2040)
     assert "forbade" in pl.why(child, pipe).text
     assert "no such item" in refusal(pl.branch, base, year=2030, pin=["P9=DN1"])
-    assert "cannot change this" in refusal(pl.branch, base, year=2030, set=["horizon.start_year=2000"])
+    assert "cannot change this" in refusal(
+        pl.branch, base, year=2030, set=["horizon.start_year=2000"]
+    )
 
 
 def test_a_fixed_plan_in_another_future_says_when_it_fails(base):
@@ -124,7 +140,9 @@ def test_compare_shows_assumptions_fork_works_and_regret(base, village):
     comparison = pl.compare(base, estate, late)
     assert set(comparison.assumptions.key) == {"demand.developments", "demand.growth"}
     assert "fork in 2036" in comparison.forks[0]
-    assert set(comparison.common["pipe"]) == set.intersection(*(set(run.works["pipe"]) for run in (base, estate, late)))
+    assert set(comparison.common["pipe"]) == set.intersection(
+        *(set(run.works["pipe"]) for run in (base, estate, late))
+    )
     assert not comparison.works.empty
     regret = comparison.regret.set_index(["plan", "future"])
     assert regret.total["estate", "estate"] == pytest.approx(estate.total)

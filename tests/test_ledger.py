@@ -91,7 +91,9 @@ def test_a_full_disk_at_every_step_of_a_commit(tmp_path, monkeypatch):
 def test_a_kill_at_every_step_of_a_commit(tmp_path):
     for dying in range(100):
         done = subprocess.run(
-            [sys.executable, "-c", DYING_WRITER, tmp_path / str(dying), str(dying)], capture_output=True, text=True
+            [sys.executable, "-c", DYING_WRITER, tmp_path / str(dying), str(dying)],
+            capture_output=True,
+            text=True,
         )
         assert done.returncode in (0, 9), done.stderr
         assert_old_or_new(tmp_path / str(dying), len(done.stdout.split()))
@@ -103,11 +105,17 @@ def test_a_kill_at_every_step_of_a_commit(tmp_path):
 def test_writers_and_readers_at_once_and_one_winner_for_a_name():
     words = ("design", case("paranoa"), "--method", "gradient", "--name")
     processes = [
-        subprocess.Popen(command(*words, name), stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+        subprocess.Popen(
+            command(*words, name), stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+        )
         for name in "aab"
     ]
     seen = []
-    wait_for(lambda: seen.append(count("events")) or all(process.poll() is not None for process in processes))
+    wait_for(
+        lambda: (
+            seen.append(count("events")) or all(process.poll() is not None for process in processes)
+        )
+    )
     assert seen == sorted(seen)
     assert sorted(process.returncode for process in processes) == [0, 0, 2]
     assert "already exists" in "".join(process.communicate()[1] for process in processes)
@@ -115,7 +123,9 @@ def test_writers_and_readers_at_once_and_one_winner_for_a_name():
 
 
 def test_a_killed_run_shows_as_interrupted_and_a_branch_carries_it_on():
-    process = subprocess.Popen(command("design", case("morgan-goulter"), "--effort", 100, "--name", "long"))
+    process = subprocess.Popen(
+        command("design", case("morgan-goulter"), "--effort", 100, "--name", "long")
+    )
     steps = wait_for(lambda: count("steps"))
     assert pl.runs().status[0] == "running"
     process.kill()
@@ -137,7 +147,9 @@ def test_no_hard_links_are_needed(monkeypatch):
 def edit(path):
     table = pq.read_table(path)
     payloads = [payload.replace("1", "2") for payload in table["payload"].to_pylist()]
-    pq.write_table(table.set_column(table.column_names.index("payload"), "payload", pa.array(payloads)), path)
+    pq.write_table(
+        table.set_column(table.column_names.index("payload"), "payload", pa.array(payloads)), path
+    )
 
 
 def swap(path):
@@ -148,7 +160,9 @@ def swap(path):
 
 
 @pytest.mark.parametrize("sealed", [True, False])
-@pytest.mark.parametrize("harm", [edit, swap, Path.unlink, lambda path: path.write_bytes(path.read_bytes()[:-9])])
+@pytest.mark.parametrize(
+    "harm", [edit, swap, Path.unlink, lambda path: path.write_bytes(path.read_bytes()[:-9])]
+)
 def test_verify_names_the_damaged_file(files, ledger, harm, sealed):
     if not sealed:
         shutil.rmtree(ledger / "seals")
@@ -227,7 +241,9 @@ def test_sql_cannot_write_or_read_other_files(ledger, tmp_path, sql):
 
 def test_runaway_queries_are_stopped(ledger, monkeypatch):
     Ledger(ledger, create=True)
-    assert "time limit" in refusal(pl.sql, "SELECT max(hash(i)) FROM range(10000000000000) t(i)", time_limit=0.3)
+    assert "time limit" in refusal(
+        pl.sql, "SELECT max(hash(i)) FROM range(10000000000000) t(i)", time_limit=0.3
+    )
     monkeypatch.setattr(query, "MEMORY_MB", 64)
     assert "memory limit" in refusal(pl.sql, "SELECT list(i) FROM range(1000000000) t(i)")
     assert "memory limit" in refusal(pl.sql, "SELECT i FROM range(1000000000) t(i)")
@@ -243,7 +259,9 @@ def test_every_view_has_its_declared_columns_even_when_empty(ledger):
 
 
 def test_plain_duckdb_reads_the_files(files, ledger):
-    assert duckdb.sql(f"SELECT count(*) FROM '{ledger}/runs/*/*.parquet'").fetchall() == [(len(pl.log("run")),)]
+    assert duckdb.sql(f"SELECT count(*) FROM '{ledger}/runs/*/*.parquet'").fetchall() == [
+        (len(pl.log("run")),)
+    ]
 
 
 def test_a_newer_format_is_refused(files, ledger):
@@ -263,11 +281,20 @@ def test_a_ledger_of_format_1_opens_whole(ledger):
     expected = json.loads((ledger / "expected.json").read_text())
     found = pl.verify(head=expected["head"], resolve=True)
     assert (found.ok, found.events) == (True, expected["events"])
-    assert dict(zip(pl.runs().run, pl.runs().total, strict=True)) == pytest.approx(expected["totals"])
-    for view, (rows, columns) in expected["views"].items():
-        assert len(pl.sql(f"SELECT {', '.join(f'{json.dumps(column)}' for column in columns)} FROM {view}")) == rows
-    assert {type(row.event).__name__ for run in pl.runs().run for row in Ledger(ledger).history(run)} >= set(
-        expected["types"]
+    assert dict(zip(pl.runs().run, pl.runs().total, strict=True)) == pytest.approx(
+        expected["totals"]
     )
+    for view, (rows, columns) in expected["views"].items():
+        assert (
+            len(
+                pl.sql(
+                    f"SELECT {', '.join(f'{json.dumps(column)}' for column in columns)} FROM {view}"
+                )
+            )
+            == rows
+        )
+    assert {
+        type(row.event).__name__ for run in pl.runs().run for row in Ledger(ledger).history(run)
+    } >= set(expected["types"])
     assert "Without it" in pl.why("plan", pl.replay("plan").works["pipe"][0]).text
     assert pl.branch("branch", year=2031, effort=0).feasible

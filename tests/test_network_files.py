@@ -26,8 +26,22 @@ AS_CLEAN = [
         "v23-saved",
         "v23-pcv",
     ),
-    *("v23-leakage-empty", "v23-backflow", "no-units", "demand-categories", "demand-multiplier", "default-pattern"),
-    *("duration-off-step", "statistic-average", "short-pipe-lines", "cv-pipe", "comments-tags", "no-coordinates"),
+    *(
+        "v23-leakage-empty",
+        "v23-backflow",
+        "no-units",
+        "demand-categories",
+        "demand-multiplier",
+        "default-pattern",
+    ),
+    *(
+        "duration-off-step",
+        "statistic-average",
+        "short-pipe-lines",
+        "cv-pipe",
+        "comments-tags",
+        "no-coordinates",
+    ),
     *("clock-24h-noon", "rule-clocktime"),
 ]
 NOTICED = {
@@ -61,7 +75,8 @@ def test_gives_the_clean_result(name, clean_total):
 
 
 @pytest.mark.parametrize(
-    ("name", "pipe"), [("cp1252-ids", "Ligação9"), ("long-id", "RAMAL_NORTE_MONTANTE.RAMAL_NORTE_JUSANTE.1")]
+    ("name", "pipe"),
+    [("cp1252-ids", "Ligação9"), ("long-id", "RAMAL_NORTE_MONTANTE.RAMAL_NORTE_JUSANTE.1")],
 )
 def test_ids_come_back_as_typed(name, pipe):
     pl.design(INPUTS / "study.toml", method="gradient", **on(name))
@@ -75,7 +90,9 @@ def test_leakage_is_solved_at_the_head_that_is_chosen(clean_total):
 
 
 def test_an_emitter_that_feeds_water_in_is_warned_of():
-    assert "emitter at J7" in " ".join(pl.check(INPUTS / "study.toml", **on("emitter-negative")).warnings)
+    assert "emitter at J7" in " ".join(
+        pl.check(INPUTS / "study.toml", **on("emitter-negative")).warnings
+    )
 
 
 def test_a_node_that_is_cut_off_is_named_and_has_no_pressure():
@@ -95,7 +112,9 @@ def test_an_unknown_formula_is_refused_by_line():
 
 def test_a_power_pump_in_si_units_gives_its_true_head():
     network = read_network("pump.inp", (INPUTS / "power-pump-si.inp").read_bytes())
-    solution = Solver(network).solve(Pipework.of(network, network.roughness), Loading(0, np.ones(3)))
+    solution = Solver(network).solve(
+        Pipework.of(network, network.roughness), Loading(0, np.ones(3))
+    )
     assert solution.head[1] == pytest.approx(4.52 / 9.81 / 0.030, abs=0.02)
 
 
@@ -112,7 +131,9 @@ def test_all_errors_are_listed_at_once(tmp_path):
 
 
 def test_an_error_that_only_epanet_finds_names_the_users_line(tmp_path):
-    assert "line 36" in refusal(checked, CLEAN.replace("Report Timestep  1:00", "Report Timestep  soon"), tmp_path)
+    assert "line 36" in refusal(
+        checked, CLEAN.replace("Report Timestep  1:00", "Report Timestep  soon"), tmp_path
+    )
 
 
 def test_leftovers_of_deleted_items_are_noticed(tmp_path, clean_total):
@@ -126,7 +147,12 @@ def test_leftovers_of_deleted_items_are_noticed(tmp_path, clean_total):
 
 
 def test_a_network_cannot_make_epanet_write_a_file(tmp_path):
-    checked(CLEAN.replace("[END]", "[OPTIONS]\nHydraulics SAVE stolen.hyd\n[REPORT]\nFile stolen.rpt\n[END]"), tmp_path)
+    checked(
+        CLEAN.replace(
+            "[END]", "[OPTIONS]\nHydraulics SAVE stolen.hyd\n[REPORT]\nFile stolen.rpt\n[END]"
+        ),
+        tmp_path,
+    )
     assert not list(tmp_path.glob("stolen*"))
 
 
@@ -143,7 +169,10 @@ def test_too_many_links_are_refused():
 
 def test_accented_folders(tmp_path, clean_total):
     folder = shutil.copytree(INPUTS, tmp_path / "São João")
-    assert pl.design(folder / "study.toml", method="gradient", ledger=folder / "razão").total <= clean_total
+    assert (
+        pl.design(folder / "study.toml", method="gradient", ledger=folder / "razão").total
+        <= clean_total
+    )
 
 
 def test_a_locale_with_decimal_commas(tmp_path, monkeypatch, clean_total):
@@ -191,12 +220,18 @@ def test_head_loss_is_epanets(formula, demand):
         .read_bytes()
         .replace(b"D-W", formula.encode()),
     )
-    solution = Solver(network).solve(Pipework.of(network, network.roughness), Loading(0, np.full(8, demand)))
+    solution = Solver(network).solve(
+        Pipework.of(network, network.roughness), Loading(0, np.full(8, demand))
+    )
     ours = (
-        HeadLoss(formula, network.viscosity).per_metre(solution.flow, network.diameter_mm, network.roughness)
+        HeadLoss(formula, network.viscosity).per_metre(
+            solution.flow, network.diameter_mm, network.roughness
+        )
         * network.length
     )
-    assert ours == pytest.approx(np.abs(solution.head[network.start] - solution.head[network.end]), rel=1e-4, abs=1e-8)
+    assert ours == pytest.approx(
+        np.abs(solution.head[network.start] - solution.head[network.end]), rel=1e-4, abs=1e-8
+    )
 
 
 @pytest.mark.parametrize("name", ["Net3", "ky10"])
@@ -208,9 +243,13 @@ def test_sensitivities_match_solving_again_with_pumps_and_valves(name):
         Loading(0, np.ones(len(network.node_ids))),
     )
     before = solver.solve(pipework, loading, cold=True)
-    drop = (before.head[network.start] - before.head[network.end]) * (network.is_pipe & ~before.closed)
+    drop = (before.head[network.start] - before.head[network.end]) * (
+        network.is_pipe & ~before.closed
+    )
     pipes = np.argsort(-np.abs(drop))[:5]
-    foreseen = Sensitivity(network, before, link_slopes(network, before, 1.852)).heads(pipes) @ (0.01 * drop[pipes])
+    foreseen = Sensitivity(network, before, link_slopes(network, before, 1.852)).heads(pipes) @ (
+        0.01 * drop[pipes]
+    )
     pipework.stretch[pipes] = 1.01
     found = solver.solve(pipework, loading, cold=True).head - before.head
     assert np.quantile(np.abs(found - foreseen), 0.98) < 0.05 * np.abs(found).max()

@@ -3,15 +3,27 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import GROWING, QUICK, beside, case, extended, problem_of, random_study, refusal, simulated
+from helpers import (
+    GROWING,
+    QUICK,
+    beside,
+    case,
+    extended,
+    problem_of,
+    random_study,
+    refusal,
+    simulated,
+)
 
 import pipeledger as pl
-from pipeledger.engine.sizing import Sizing
+from pipeledger.engine.optimisation.design_space import DesignSpace
 
 TIMELINE = "two-loop-timeline"
 
 
-@pytest.mark.parametrize(("scenario", "exact"), [(None, 112_649), ("dear-money", 61_300), ("no-growth", 31_061)])
+@pytest.mark.parametrize(
+    ("scenario", "exact"), [(None, 112_649), ("dear-money", 61_300), ("no-growth", 31_061)]
+)
 def test_plan_finds_the_exact_optima(scenario, exact):
     result = pl.plan(case(TIMELINE), scenario=scenario, effort=0.3)
     assert (result.feasible, result.total) == (True, pytest.approx(exact, rel=0.005))
@@ -20,7 +32,11 @@ def test_plan_finds_the_exact_optima(scenario, exact):
 @pytest.mark.parametrize("seed", range(3))
 def test_plan_is_never_dearer_than_design_or_reactive(tmp_path, seed):
     study = random_study(tmp_path, seed, study=GROWING, darcy=seed == 2)
-    plan, design, reactive = pl.plan(study, **QUICK), pl.design(study, **QUICK), pl.plan(study, policy="reactive")
+    plan, design, reactive = (
+        pl.plan(study, **QUICK),
+        pl.design(study, **QUICK),
+        pl.plan(study, policy="reactive"),
+    )
     assert (plan.feasible, design.feasible, reactive.feasible) == (True, True, True)
     assert plan.total <= min(design.total, reactive.total) + 1e-6
 
@@ -33,12 +49,18 @@ def test_a_real_town_is_planned_and_every_work_is_needed_when_it_comes():
 
 
 def test_all_plans_the_study_and_each_scenario(village):
-    assert [result.run for result in pl.plan(village, all=True, name="v", effort=0)] == ["v", "v-new-estate"]
+    assert [result.run for result in pl.plan(village, all=True, name="v", effort=0)] == [
+        "v",
+        "v-new-estate",
+    ]
 
 
 @pytest.mark.parametrize(
     ("settings", "column", "most"),
-    [({"horizon.budget": 65_000}, "spending", 65_000), ({"horizon.crew_km_per_year": 1}, "length_m", 1000)],
+    [
+        ({"horizon.budget": 65_000}, "spending", 65_000),
+        ({"horizon.crew_km_per_year": 1}, "length_m", 1000),
+    ],
 )
 def test_money_and_crews_are_kept_to(settings, column, most):
     result = pl.plan(case(TIMELINE), set=settings, **QUICK)
@@ -60,7 +82,9 @@ def test_carry_over_saves_up_for_a_dear_work():
 
 
 def test_a_budget_by_year_brings_works_forward():
-    result = pl.plan(case(TIMELINE), set={"horizon.budget": {"2027": 0, "2029": 200_000, "2031": 0}}, **QUICK)
+    result = pl.plan(
+        case(TIMELINE), set={"horizon.budget": {"2027": 0, "2029": 200_000, "2031": 0}}, **QUICK
+    )
     assert result.feasible
     assert set(result.works.year) <= {2029, 2030}
 
@@ -76,9 +100,19 @@ def test_nothing_comes_sooner_than_the_lead_time():
 def test_demand_by_zone_and_by_table(village):
     nodes = beside(village, "nodes.csv", "id,zone\nJ2,north\nJ3,south")
     zones = {"north": 0.1, "south": {"factors": {"2029": 2}}}
-    pl.evaluate(village, pd.DataFrame(columns=["pipe", "action"]), set={"limits.table": nodes, "demand.zones": zones})
-    demand = pl.sql("SELECT node, demand_lps FROM node_states WHERE year = 2028").set_index("node").demand_lps
-    assert list(demand[["J2", "J3", "J4"]]) == pytest.approx([6 * 1.1, 9 * 1.5, 7.5 * 1.015], rel=1e-4)
+    pl.evaluate(
+        village,
+        pd.DataFrame(columns=["pipe", "action"]),
+        set={"limits.table": nodes, "demand.zones": zones},
+    )
+    demand = (
+        pl.sql("SELECT node, demand_lps FROM node_states WHERE year = 2028")
+        .set_index("node")
+        .demand_lps
+    )
+    assert list(demand[["J2", "J3", "J4"]]) == pytest.approx(
+        [6 * 1.1, 9 * 1.5, 7.5 * 1.015], rel=1e-4
+    )
 
 
 @pytest.mark.parametrize(
@@ -95,14 +129,18 @@ def test_demand_by_zone_and_by_table(village):
 def test_ageing_laws(village, law, expected):
     beside(village, "pipes.csv", "id,material,install_year\nP1,iron,2000")
     village.write_text(village.read_text().replace("[pipes]", '[pipes]\ntable = "pipes.csv"'))
-    assert problem_of(village, **{"ageing.Iron": law}).pipework((), 10).roughness[0] == pytest.approx(expected)
+    assert problem_of(village, **{"ageing.Iron": law}).pipework((), 10).roughness[
+        0
+    ] == pytest.approx(expected)
 
 
 def test_bursts_alone_make_replacement_pay_at_the_textbook_age(tmp_path):
     (tmp_path / "n.inp").write_text(
         "[JUNCTIONS]\nJ 0 1\n[RESERVOIRS]\nR 50\n[PIPES]\nP R J 1000 100 100\n[OPTIONS]\nUnits LPS"
     )
-    (tmp_path / "c.csv").write_text("name,material,diameter_mm,roughness,cost_per_m\nD,PE,100,140,50")
+    (tmp_path / "c.csv").write_text(
+        "name,material,diameter_mm,roughness,cost_per_m\nD,PE,100,140,50"
+    )
     (tmp_path / "s.toml").write_text(
         'network = "n.inp"\ncatalog = "c.csv"\nlimits.min_pressure = 10\n'
         'pipes = { install_year = 1930, material = "iron" }\n'
@@ -124,7 +162,9 @@ def test_residual_value_is_written_off_evenly(village):
 
 def test_a_metre_of_lift_has_its_published_worth():
     problem = problem_of(case("grande-setor"))
-    assert sum(Sizing.of(problem, (), 0, range(21)).lift_prices.values()) == pytest.approx(89_324.72, abs=0.01)
+    assert sum(DesignSpace.of(problem, (), 0, range(21)).lift_prices.values()) == pytest.approx(
+        89_324.72, abs=0.01
+    )
     prices = np.array([rates.price for rates in problem.future.tariffs])
     assert (prices * problem.future.discount)[1:].sum() / 0.2 == pytest.approx(11.1254, abs=1e-4)
 
@@ -134,7 +174,10 @@ PUMPED = '[source]\nreservoir = "R1"\nsuction_head = 60\n[tariff]\nenergy_price 
 
 def test_a_dearer_tariff_changes_the_plan(village):
     extended(village, PUMPED)
-    cheap, dear = (pl.plan(village, set={"tariff.escalation": rise, "bursts": {}}, **QUICK) for rise in (0, 0.2))
+    cheap, dear = (
+        pl.plan(village, set={"tariff.escalation": rise, "bursts": {}}, **QUICK)
+        for rise in (0, 0.2)
+    )
     assert dear.capital > cheap.capital
     assert dear.source_head < cheap.source_head
     assert dear.total < pl.replay(cheap, set={"tariff.escalation": 0.2}).total
@@ -143,12 +186,18 @@ def test_a_dearer_tariff_changes_the_plan(village):
 def test_prices_by_year_by_hour_and_by_demand(village):
     extended(village, PUMPED)
     flat = pl.check(village).years.set_index("year")
-    listed = pl.check(village, set={"tariff.prices": {"2030": 0.1, "2032": 0.3}}).years.set_index("year")
+    listed = pl.check(village, set={"tariff.prices": {"2030": 0.1, "2032": 0.3}}).years.set_index(
+        "year"
+    )
     assert listed.energy[2031] == pytest.approx(4 * flat.energy[2031])
-    peak = pl.check(village, set={"tariff.time_of_day": [{"start": "12:00", "end": "18:00", "price": 0.15}]})
+    peak = pl.check(
+        village, set={"tariff.time_of_day": [{"start": "12:00", "end": "18:00", "price": 0.15}]}
+    )
     assert peak.years.energy[1] == pytest.approx(flat.energy[2028] * (1 + 2 * 1.5 / 4.2))
     charged = pl.check(village, set={"tariff.demand_charge": 10})
-    assert charged.years.energy[1] - flat.energy[2028] == pytest.approx(120 * flat.energy_kwh[2028] / 8760)
+    assert charged.years.energy[1] - flat.energy[2028] == pytest.approx(
+        120 * flat.energy_kwh[2028] / 8760
+    )
 
 
 def test_the_networks_own_pumps_are_priced_from_an_extended_period(tmp_path):
@@ -157,13 +206,18 @@ def test_the_networks_own_pumps_are_priced_from_an_extended_period(tmp_path):
         "[ENERGY]\nGlobal Efficiency 75\n[OPTIONS]\nUnits LPS"
     )
     night = [{"start": "22:00", "end": "04:00", "price": 0.02}]
-    year = pl.check(pl.init("n.inp"), set={"tariff.energy_price": 0.1, "tariff.time_of_day": night}).years.iloc[1]
+    year = pl.check(
+        pl.init("n.inp"), set={"tariff.energy_price": 0.1, "tariff.time_of_day": night}
+    ).years.iloc[1]
     assert year.energy_kwh == pytest.approx(12 * 8760, rel=1e-3)
     assert year.energy == pytest.approx(year.energy_kwh * 0.08)
 
 
 def test_an_extended_period_finds_the_tank_that_drains():
-    study, doubled = pl.init("wntr:Net1", "net1"), {"demand.growth": 0.05, "horizon.start_year": 2030}
+    study, doubled = (
+        pl.init("wntr:Net1", "net1"),
+        {"demand.growth": 0.05, "horizon.start_year": 2030},
+    )
     assert pl.plan(study, set=doubled, effort=0).feasible
     result = pl.plan(study, set=doubled, extended_period=[2030, 2050], effort=0)
     assert result.first_failure == 2050
@@ -190,7 +244,12 @@ def test_a_new_pipe_is_laid_when_its_development_comes(village):
     )
     table = beside(village, "pipes.csv", "id,role,install_year\nP10,new,2033")
     result = pl.plan(
-        village, set={"pipes.table": table, "demand.developments": [{"node": "J8", "flow": 9, "year": 2033}]}, **QUICK
+        village,
+        set={
+            "pipes.table": table,
+            "demand.developments": [{"node": "J8", "flow": 9, "year": 2033}],
+        },
+        **QUICK,
     )
     assert result.feasible
     assert result.works.set_index("pipe").year["P10"] == 2033

@@ -23,7 +23,11 @@ def upload(client, study, *without):
     names = [study.name, *(path.name for path in study.parent.iterdir() if path.suffix != ".toml")]
     return client.post(
         "/api/studies",
-        files=[("files", (name, (study.parent / name).read_bytes())) for name in names if name not in without],
+        files=[
+            ("files", (name, (study.parent / name).read_bytes()))
+            for name in names
+            if name not in without
+        ],
     )
 
 
@@ -34,7 +38,9 @@ def start(client, **order):
 
 
 def ended(client, job):
-    return wait_for(lambda: (state := client.get(job).json())["status"] not in ("queued", "running") and state)
+    return wait_for(
+        lambda: (state := client.get(job).json())["status"] not in ("queued", "running") and state
+    )
 
 
 def test_from_upload_to_export(client, village):
@@ -52,23 +58,44 @@ def test_from_upload_to_export(client, village):
     assert "does not suit" in client.get(queued[2]).json()["error"]
     run = client.get("/api/runs/a%20b%3F").json()
     assert (
-        "is too late" in client.get("/api/runs/a%20b%3F/why", params={"pipe": run["works"][0]["pipe"]}).json()["text"]
+        "is too late"
+        in client.get("/api/runs/a%20b%3F/why", params={"pipe": run["works"][0]["pipe"]}).json()[
+            "text"
+        ]
     )
     assert client.get("/api/runs/b/state", params={"year": 2030}).json()["state"]["year"] == 2030
-    assert client.get("/api/runs/b/node", params={"node": "J7"}).json()["routes"][0]["nodes"][0] == "R1"
+    assert (
+        client.get("/api/runs/b/node", params={"node": "J7"}).json()["routes"][0]["nodes"][0]
+        == "R1"
+    )
     assert client.get("/api/compare", params={"run": ["a b?", "b"]}).json()["forks"]
-    assert "Works" in openpyxl.load_workbook(io.BytesIO(client.get("/api/runs/b/export?format=xlsx").content))
-    assert client.post("/api/sql", json={"query": "SELECT '=1' AS a", "format": "csv"}).text.split() == ["a", "'=1"]
+    assert "Works" in openpyxl.load_workbook(
+        io.BytesIO(client.get("/api/runs/b/export?format=xlsx").content)
+    )
+    assert client.post(
+        "/api/sql", json={"query": "SELECT '=1' AS a", "format": "csv"}
+    ).text.split() == ["a", "'=1"]
     assert client.post("/api/sql", json={"query": "FROM range(20000)"}).json()["truncated"]
     assert client.get("/api/verify").json()["ok"]
     assert client.get("/api/runs/nope").status_code == 404
-    assert client.post("/api/jobs", json={"kind": "plan", "study": study["id"], "name": "b"}).status_code == 409
-    assert {"/api/jobs", "/api/sql", "/api/studies"} <= set(client.get("/openapi.json").json()["paths"])
+    assert (
+        client.post(
+            "/api/jobs", json={"kind": "plan", "study": study["id"], "name": "b"}
+        ).status_code
+        == 409
+    )
+    assert {"/api/jobs", "/api/sql", "/api/studies"} <= set(
+        client.get("/openapi.json").json()["paths"]
+    )
 
 
 def test_cancelling_keeps_the_best_and_the_queue_has_a_limit(client, monkeypatch):
     monkeypatch.setattr(jobs, "MOST_WAITING", 1)
-    order = {"kind": "design", "study": upload(client, case("morgan-goulter")).json()["id"], "effort": 100}
+    order = {
+        "kind": "design",
+        "study": upload(client, case("morgan-goulter")).json()["id"],
+        "effort": 100,
+    }
     running = start(client, **order)
     wait_for(lambda: client.get(running).json()["stage"] == "Searching")
     waiting = start(client, **order)
@@ -80,8 +107,16 @@ def test_cancelling_keeps_the_best_and_the_queue_has_a_limit(client, monkeypatch
 
 
 def test_after_a_restart_the_ledger_shows_what_was_interrupted():
-    with server() as (process, address), httpx.Client(base_url=address, trust_env=False, timeout=60) as client:
-        start(client, kind="design", study=upload(client, case("morgan-goulter")).json()["id"], effort=100)
+    with (
+        server() as (process, address),
+        httpx.Client(base_url=address, trust_env=False, timeout=60) as client,
+    ):
+        start(
+            client,
+            kind="design",
+            study=upload(client, case("morgan-goulter")).json()["id"],
+            effort=100,
+        )
         wait_for(lambda: count("steps"))
         assert client.get("/api/runs").json()[0]["status"] == "running"
         process.kill()
@@ -93,13 +128,20 @@ def test_after_a_restart_the_ledger_shows_what_was_interrupted():
 @pytest.mark.parametrize("name", ["../village/network.inp", "{folder}/network.inp", "network.inp"])
 def test_an_upload_can_name_only_its_own_files(client, village, name, monkeypatch):
     monkeypatch.chdir(village.parent)
-    village.write_text(village.read_text().replace("network.inp", name.format(folder=village.parent.as_posix())))
+    village.write_text(
+        village.read_text().replace("network.inp", name.format(folder=village.parent.as_posix()))
+    )
     response = upload(client, village, "network.inp")
     assert (response.status_code, "not among the files" in response.text) == (400, True)
 
 
 @pytest.mark.parametrize(
-    "settings", [{"catalog": "village/catalog.csv"}, {"pipes": {"table": "secret.csv"}}, ['"catalog"=x/../secret.csv']]
+    "settings",
+    [
+        {"catalog": "village/catalog.csv"},
+        {"pipes": {"table": "secret.csv"}},
+        ['"catalog"=x/../secret.csv'],
+    ],
 )
 def test_a_job_cannot_name_a_file_on_the_server(client, village, settings):
     pl.plan(village, effort=0, name="p")
@@ -109,7 +151,12 @@ def test_a_job_cannot_name_a_file_on_the_server(client, village, settings):
 
 @pytest.mark.parametrize(
     "headers",
-    [{"Host": "evil.example"}, {"Origin": "http://evil.example"}, {"Origin": "http://127.0.0.1:1"}, {"Origin": "null"}],
+    [
+        {"Host": "evil.example"},
+        {"Origin": "http://evil.example"},
+        {"Origin": "http://127.0.0.1:1"},
+        {"Origin": "null"},
+    ],
 )
 def test_a_foreign_host_or_origin_is_refused(client, headers):
     assert client.get("/api/runs", headers=headers).status_code == 403
@@ -119,17 +166,26 @@ def test_a_foreign_host_or_origin_is_refused(client, headers):
 def test_any_other_address_needs_a_token():
     assert "needs a token" in refusal(create_app, host="0.0.0.0")
     with TestClient(
-        create_app(host="0.0.0.0", token=TOKEN, allow_host=["plans.example"]), base_url="http://plans.example"
+        create_app(host="0.0.0.0", token=TOKEN, allow_host=["plans.example"]),
+        base_url="http://plans.example",
     ) as client:
-        assert [client.get(path).status_code for path in ("/", "/api/runs", "/?token=wrong")] == [401] * 3
-        assert client.get("/api/runs", headers={"Authorization": f"Bearer {TOKEN}"}).status_code == 200
-        assert client.get(f"/?token={TOKEN}").status_code == client.get("/api/runs").status_code == 200
+        assert [client.get(path).status_code for path in ("/", "/api/runs", "/?token=wrong")] == [
+            401
+        ] * 3
+        assert (
+            client.get("/api/runs", headers={"Authorization": f"Bearer {TOKEN}"}).status_code == 200
+        )
+        assert (
+            client.get(f"/?token={TOKEN}").status_code == client.get("/api/runs").status_code == 200
+        )
 
 
 def test_requests_have_a_size_limit(client, village, monkeypatch):
     assert (
         client.post(
-            "/api/sql", content=iter([bytes(2**20)] * 2), headers={"Content-Type": "application/json"}
+            "/api/sql",
+            content=iter([bytes(2**20)] * 2),
+            headers={"Content-Type": "application/json"},
         ).status_code
         == 413
     )

@@ -43,8 +43,12 @@ def workbook(*rows):
             "sep=;\nNombre;Diámetro interior;Rugosidad;Coste (€/m)\n"
             "DN100;108,4;145;47,09 €\nDN600;619,6;130;1\xa0640,3 €"
         ).encode("utf-8-sig"),
-        "designação\tdiâmetro\tC\tcusto\nDN100\t108,4\t145\t47,09\nDN600\t619,6\t130\t1640,3".encode("utf-16"),
-        "Nome;Diâmetro;Rugosidade;Preço\nDN100;108,4;145;47,09\nDN600;619,6;130;1640,3".encode("cp850"),
+        "designação\tdiâmetro\tC\tcusto\nDN100\t108,4\t145\t47,09\nDN600\t619,6\t130\t1640,3".encode(
+            "utf-16"
+        ),
+        "Nome;Diâmetro;Rugosidade;Preço\nDN100;108,4;145;47,09\nDN600;619,6;130;1640,3".encode(
+            "cp850"
+        ),
         workbook(
             ["Price list"],
             [],
@@ -60,7 +64,9 @@ def test_catalogs_as_spreadsheets_save_them(data):
 
 
 def test_inches_and_feet_where_the_header_says_so():
-    assert catalog(b"name,diameter (in),roughness,cost ($/ft)\n8in,8,140,30.48") == [("8in", 203.2, 140, 100)]
+    assert catalog(b"name,diameter (in),roughness,cost ($/ft)\n8in,8,140,30.48") == [
+        ("8in", 203.2, 140, 100)
+    ]
 
 
 def test_a_row_of_units_and_a_row_of_totals():
@@ -81,7 +87,9 @@ def test_a_truly_ambiguous_value_names_its_cell():
 
 def test_ids_that_look_like_numbers_stay_text():
     rows = [["007", 100, 140, 1], ["1E3", 150, 140, 2], [12, 200, 140, 3]]
-    assert [item[0] for item in catalog(workbook(["name", "diameter", "roughness", "cost"], *rows))] == [
+    assert [
+        item[0] for item in catalog(workbook(["name", "diameter", "roughness", "cost"], *rows))
+    ] == [
         "007",
         "1E3",
         "12",
@@ -89,8 +97,16 @@ def test_ids_that_look_like_numbers_stay_text():
 
 
 def test_all_of_a_tables_errors_are_listed():
-    message = refusal(catalog, b"name,diameter_mm,roughness,cost_per_m\nA,0.1,140,5\nA,100,140,-5\nB,inf,140,\n")
-    for expected in ("line 2: a diameter of 0.1", "line 3: duplicate name 'A'", "cell D3", "cell B4", "cell D4"):
+    message = refusal(
+        catalog, b"name,diameter_mm,roughness,cost_per_m\nA,0.1,140,5\nA,100,140,-5\nB,inf,140,\n"
+    )
+    for expected in (
+        "line 2: a diameter of 0.1",
+        "line 3: duplicate name 'A'",
+        "cell D3",
+        "cell B4",
+        "cell D4",
+    ):
         assert expected in message
 
 
@@ -103,17 +119,28 @@ def test_a_workbook_that_unpacks_too_large_is_refused():
 
 def test_values_may_carry_units(village):
     spec = problem_of(
-        village, **{"limits.min_pressure": "40 psi", "demand.growth": "2,5 %", "limits.max_velocity": "5 ft/s"}
+        village,
+        **{
+            "limits.min_pressure": "40 psi",
+            "demand.growth": "2,5 %",
+            "limits.max_velocity": "5 ft/s",
+        },
     ).spec
-    assert (spec.limits.min_pressure, spec.demand.growth, spec.limits.max_velocity) == pytest.approx(
-        (28.12, 0.025, 1.524), abs=0.005
-    )
+    assert (
+        spec.limits.min_pressure,
+        spec.demand.growth,
+        spec.limits.max_velocity,
+    ) == pytest.approx((28.12, 0.025, 1.524), abs=0.005)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "cp1252", "utf-16"])
 def test_studies_in_other_encodings(village, encoding):
     village.write_bytes(
-        village.read_text().replace('"EUR"', '"€"').replace(" = ", "\xa0= ").replace("\n", "\r\n").encode(encoding)
+        village.read_text()
+        .replace('"EUR"', '"€"')
+        .replace(" = ", "\xa0= ")
+        .replace("\n", "\r\n")
+        .encode(encoding)
     )
     assert problem_of(village).spec.currency == "€"
 
@@ -121,16 +148,32 @@ def test_studies_in_other_encodings(village, encoding):
 @pytest.mark.parametrize(
     ("old", "new", "expected"),
     [
-        ("min_pressure", "min_presure", "line 10: unknown key 'limits.min_presure'. Did you mean 'min_pressure'?"),
-        ("years = 20", "years = 2000", "line 14: horizon.years = 2000 must be less than or equal to 100"),
+        (
+            "min_pressure",
+            "min_presure",
+            "line 10: unknown key 'limits.min_presure'. Did you mean 'min_pressure'?",
+        ),
+        (
+            "years = 20",
+            "years = 2000",
+            "line 14: horizon.years = 2000 must be less than or equal to 100",
+        ),
         ("0.06", "6", 'must be a fraction a year, such as 0.06 or "6 %"'),
         ("0.06", "nan", "finite"),
         ("= 32", '= "32 furlongs"', "psi"),
         ("= 32", "= 32 m", "line 10: this is not valid TOML"),
         ('"network.inp"', '"netwrok.inp"', "Did you mean 'network.inp'?"),
         ('node = "J6"', 'nod = "J6"', "unknown key 'demand.developments.nod'"),
-        ("[sweep]", "[scenarios.a]\nextends = 'b'\n[scenarios.b]\nextends = 'a'\n[sweep]", "circle: a -> b -> a"),
-        ("[sweep]", "[source]\nreservoir = 'R1'\nsuction_head = 60\n[sweep]", "pumping would cost nothing"),
+        (
+            "[sweep]",
+            "[scenarios.a]\nextends = 'b'\n[scenarios.b]\nextends = 'a'\n[sweep]",
+            "circle: a -> b -> a",
+        ),
+        (
+            "[sweep]",
+            "[source]\nreservoir = 'R1'\nsuction_head = 60\n[sweep]",
+            "pumping would cost nothing",
+        ),
     ],
 )
 def test_a_bad_study_gets_line_and_remedy(village, old, new, expected):
@@ -162,9 +205,18 @@ def test_scenarios_inherit(village):
 
 
 def test_named_limits(village):
-    village.write_text(village.read_text().replace("min_pressure = 32", 'standard = "NBR 12218:2017"'))
+    village.write_text(
+        village.read_text().replace("min_pressure = 32", 'standard = "NBR 12218:2017"')
+    )
     limits, result = problem_of(village).spec.limits, pl.check(village)
-    assert (limits.min_pressure, limits.max_static_pressure) == pytest.approx((10.197, 40.789), abs=1e-3)
-    assert {failure.limit for failure in result.failures} >= {"max_static_pressure", "max_unit_headloss"}
+    assert (limits.min_pressure, limits.max_static_pressure) == pytest.approx(
+        (10.197, 40.789), abs=1e-3
+    )
+    assert {failure.limit for failure in result.failures} >= {
+        "max_static_pressure",
+        "max_unit_headloss",
+    }
     assert "slower than 0.4 m/s" in " ".join(result.warnings)
-    assert problem_of(village, **{"limits.standard": "NBR 12218:1994"}).spec.limits.max_velocity == 3.5
+    assert (
+        problem_of(village, **{"limits.standard": "NBR 12218:1994"}).spec.limits.max_velocity == 3.5
+    )

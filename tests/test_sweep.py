@@ -16,7 +16,9 @@ def base(village):
 
 def test_a_grid_replans_each_future(village, base):
     result = pl.sweep(
-        village, run=base, set={"sweep": {"growth": [0.0, 0.015, 0.03], "ageing": [1], "interest": [0.06, 0.1]}}
+        village,
+        run=base,
+        set={"sweep": {"growth": [0.0, 0.015, 0.03], "ageing": [1], "interest": [0.06, 0.1]}},
     )
     futures = result.futures
     assert len(futures) == 6
@@ -28,7 +30,9 @@ def test_a_grid_replans_each_future(village, base):
     assert (result.frequencies.first_year <= result.frequencies.last_year).all()
 
 
-def test_bursts_are_drawn_around_their_expectation_on_any_number_of_cores(village, base, monkeypatch):
+def test_bursts_are_drawn_around_their_expectation_on_any_number_of_cores(
+    village, base, monkeypatch
+):
     alone = pl.sweep(village, run=base, samples=60, fixed=True, seed=4)
     assert alone.futures.bursts.nunique() > 5
     assert alone.futures.bursts.mean() == pytest.approx(base.years.expected_bursts.sum(), rel=0.1)
@@ -44,7 +48,11 @@ def test_a_lost_local_worker_loses_nothing(village, base, monkeypatch):
 
     def lose_a_worker(_run, stage, done, _total):
         if stage == "Trying futures" and done and not killed:
-            killed.append(next(p for p in psutil.Process().children() if "LokyProcess" in " ".join(p.cmdline())))
+            killed.append(
+                next(
+                    p for p in psutil.Process().children() if "LokyProcess" in " ".join(p.cmdline())
+                )
+            )
             killed[0].kill()
 
     result = pl.sweep(village, run=base, samples=200, fixed=True, progress=lose_a_worker)
@@ -53,7 +61,9 @@ def test_a_lost_local_worker_loses_nothing(village, base, monkeypatch):
 
 
 def test_a_killed_sweep_resumes(village, base):
-    process = subprocess.Popen(command("sweep", village, "--run", "base", "--fixed", "--samples", 500, "--name", "s"))
+    process = subprocess.Popen(
+        command("sweep", village, "--run", "base", "--fixed", "--samples", 500, "--name", "s")
+    )
     wait_for(lambda: count("futures"))
     process.kill()
     process.wait()
@@ -61,7 +71,9 @@ def test_a_killed_sweep_resumes(village, base):
     assert pl.runs().status.iloc[-1] == "interrupted"
     resumed = pl.sweep(village, run="base", samples=500, fixed=True, name="s")
     assert list(resumed.futures.future) == list(range(500))
-    assert resumed.futures.head(20).equals(pl.sweep(village, run="base", samples=20, fixed=True).futures)
+    assert resumed.futures.head(20).equals(
+        pl.sweep(village, run="base", samples=20, fixed=True).futures
+    )
     assert pl.verify().ok
 
 
@@ -84,9 +96,12 @@ def cluster(tmp_path):
     processes = [subprocess.Popen([*dask, "scheduler", "--port", "0", *place], **quiet)]
     try:
         processes += [
-            subprocess.Popen([*dask, "worker", "--nthreads", "1", "--no-nanny", *place], **quiet) for _ in range(2)
+            subprocess.Popen([*dask, "worker", "--nthreads", "1", "--no-nanny", *place], **quiet)
+            for _ in range(2)
         ]
-        with distributed.Client(scheduler_file=str(folder / "scheduler.json"), timeout=60) as client:
+        with distributed.Client(
+            scheduler_file=str(folder / "scheduler.json"), timeout=60
+        ) as client:
             client.wait_for_workers(2, timeout=60)
             address = client.scheduler.address
         yield address, processes[1]

@@ -8,7 +8,7 @@ from pipeledger.api.common import PathLike, Settings, StudyLike, inputs_of
 from pipeledger.api.recording import Recorder, Watcher, check_seed, start_event
 from pipeledger.building.site import load_site
 from pipeledger.building.story import plumbing_story
-from pipeledger.engine.recall import with_files
+from pipeledger.engine.runs.recorded import with_files
 from pipeledger.reports import frames
 from pipeledger.reports.results import BuildingResult, result_fields
 from pipeledger.scenarios.inputs import Inputs
@@ -32,7 +32,9 @@ def plumbing(
         Recorder(ledger, name, time_limit, progress),
         EraRecord(scenario=scenario, overrides=parse_overrides(set)),
     )
-    inputs = with_files(inputs_of(study), era.overrides, None if isinstance(study, Inputs) else Path())
+    inputs = with_files(
+        inputs_of(study), era.overrides, None if isinstance(study, Inputs) else Path()
+    )
     site = load_site(inputs, era)
     started = start_event(
         "plumbing",

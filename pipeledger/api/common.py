@@ -32,7 +32,11 @@ def name_of(run: Any) -> str:
 
 
 def names_of(runs: Iterable[Any]) -> list[str]:
-    return [name_of(run) for part in runs for run in (part if isinstance(part, list | tuple) else [part])]
+    return [
+        name_of(run)
+        for part in runs
+        for run in (part if isinstance(part, list | tuple) else [part])
+    ]
 
 
 def history_of(ledger: Ledger, run: Any) -> History:
@@ -52,13 +56,19 @@ def inp_of(network: Any) -> bytes:
     import wntr
 
     if not isinstance(network, wntr.network.WaterNetworkModel):
-        raise InputError(f"`network` must be a wntr WaterNetworkModel, not {type(network).__name__}.")
+        raise InputError(
+            f"`network` must be a wntr WaterNetworkModel, not {type(network).__name__}."
+        )
     with tempfile.TemporaryDirectory(prefix="pipeledger-") as scratch:
         path = Path(scratch) / "model.inp"
-        wntr.network.write_inpfile(network, str(path), units=network.options.hydraulic.inpfile_units)
+        wntr.network.write_inpfile(
+            network, str(path), units=network.options.hydraulic.inpfile_units
+        )
         # WNTR heads the file with the time, which would make each copy of one model a different input.
         return b"".join(
-            line for line in path.read_bytes().splitlines(True) if not line.startswith((b"; Created", b"; Filename"))
+            line
+            for line in path.read_bytes().splitlines(True)
+            if not line.startswith((b"; Created", b"; Filename"))
         )
 
 
@@ -77,11 +87,16 @@ def write_output(ledger: Ledger, path: Path, data: bytes) -> Path:
         if inside and inside[0] in ("runs", "inputs", "seals", "locks", "ledger.json"):
             raise InputError(f"{path} is inside the ledger. Choose a place outside it.")
         if path.is_file():
-            stored = (ledger.path / "inputs" / hashlib.sha256(path.read_bytes()).hexdigest()).exists()
+            stored = (
+                ledger.path / "inputs" / hashlib.sha256(path.read_bytes()).hexdigest()
+            ).exists()
             if stored or any(
-                fingerprint(path) in stream.started.settings.get("places", ()) for stream in ledger.streams()
+                fingerprint(path) in stream.started.settings.get("places", ())
+                for stream in ledger.streams()
             ):
-                raise InputError(f"{path} is an input of a run, and is never overwritten. Choose another name.")
+                raise InputError(
+                    f"{path} is an input of a run, and is never overwritten. Choose another name."
+                )
         path.parent.mkdir(parents=True, exist_ok=True)
         temporary = temporary_name(path.parent)
         try:

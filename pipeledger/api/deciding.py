@@ -9,12 +9,12 @@ import pandas as pd
 
 from pipeledger.api.common import PathLike, Settings, StudyLike, history_of, inputs_of, open_ledger
 from pipeledger.api.recording import Recorder, Watcher, check_seed, started_on
-from pipeledger.engine.clock import Progress
-from pipeledger.engine.given import read_works
-from pipeledger.engine.options import Options
-from pipeledger.engine.problem import Problem, Recipe, build_problem
-from pipeledger.engine.recall import branch_of, recorded_recipe, with_files
-from pipeledger.engine.stories import METHODS, POLICIES, Request, assess, choose, decide
+from pipeledger.engine.problem.given import read_works
+from pipeledger.engine.problem.options import Options
+from pipeledger.engine.problem.problem import Problem, Recipe, build_problem
+from pipeledger.engine.runs.recorded import branch_of, recorded_recipe, with_files
+from pipeledger.engine.runs.run import METHODS, POLICIES, Request, assess, choose, decide
+from pipeledger.engine.runtime.clock import Progress
 from pipeledger.errors import InputError
 from pipeledger.reports.frames import works_frame
 from pipeledger.reports.results import Result, result_fields
@@ -27,16 +27,24 @@ from pipeledger.store.rows import row_of
 
 
 def problem_of(
-    study: StudyLike, network: Any, scenario: str | None, settings: Settings, extended_period: Sequence[int] = ()
+    study: StudyLike,
+    network: Any,
+    scenario: str | None,
+    settings: Settings,
+    extended_period: Sequence[int] = (),
 ) -> Problem:
     overrides = parse_overrides(settings) | (
         {"limits.extended_period": list(extended_period)} if extended_period else {}
     )
-    inputs = with_files(inputs_of(study, network), overrides, None if isinstance(study, Inputs) else Path())
+    inputs = with_files(
+        inputs_of(study, network), overrides, None if isinstance(study, Inputs) else Path()
+    )
     return build_problem(Recipe(inputs, (EraRecord(scenario=scenario, overrides=overrides),)))
 
 
-def check(study: StudyLike, *, scenario: str | None = None, set: Settings = (), network: Any = None) -> Result:
+def check(
+    study: StudyLike, *, scenario: str | None = None, set: Settings = (), network: Any = None
+) -> Result:
     """Read everything, and find which limits fail, where and from which year, if nothing is done. Records nothing."""
     problem = problem_of(study, network, scenario, set)
     options = Options(problem)
@@ -48,7 +56,10 @@ def check(study: StudyLike, *, scenario: str | None = None, set: Settings = (), 
         for pipe in problem.assets.is_new.nonzero()[0].tolist()
     ]
     story = assess(problem, laid, explain=False)
-    events = (started_on(problem, "check", {}), *(item for item in story if not isinstance(item, Progress)))
+    events = (
+        started_on(problem, "check", {}),
+        *(item for item in story if not isinstance(item, Progress)),
+    )
     history = History.of("", (row_of(event, "", 0, "", "") for event in events))
     return Result(**result_fields(history) | {"works": works_frame([])})
 
@@ -73,7 +84,9 @@ def design(
     """The least-cost works, all built in the first year, that hold through the horizon."""
     recorder = Recorder(ledger, name, time_limit, progress)
     request = _request(choose(method, METHODS, "method"), split, seed, effort, screening)
-    return _decided("design", problem_of(study, network, scenario, set, extended_period), request, recorder)
+    return _decided(
+        "design", problem_of(study, network, scenario, set, extended_period), request, recorder
+    )
 
 
 def plan(
@@ -96,7 +109,9 @@ def plan(
     request = _request(choose(policy, POLICIES, "policy"), False, seed, effort, None)
     if not all:
         recorder = Recorder(ledger, name, time_limit, progress)
-        return _decided("plan", problem_of(study, network, scenario, set, extended_period), request, recorder)
+        return _decided(
+            "plan", problem_of(study, network, scenario, set, extended_period), request, recorder
+        )
     if scenario is not None:
         raise InputError("--all plans every scenario, so it cannot go with --scenario. Drop one.")
     scenarios = scenario_names(inputs_of(study, network))
@@ -107,7 +122,11 @@ def plan(
     results: list[Result] = []
     for one, problem in problems.items():
         if not results or results[-1].stopped != "cancelled":
-            results.append(_decided("plan", problem, request, Recorder(ledger, names[one], time_limit, progress)))
+            results.append(
+                _decided(
+                    "plan", problem, request, Recorder(ledger, names[one], time_limit, progress)
+                )
+            )
     return results
 
 
@@ -136,7 +155,11 @@ def evaluate(
     given = read_works(problem, file, data)
     inputs = Inputs(inputs.study, {**inputs.files, f"works:{file}": data}, paths)
     problem.recipe = replace(problem.recipe, inputs=inputs)
-    return Result(**result_fields(recorder.record(started_on(problem, "evaluate", {}), inputs, assess(problem, given))))
+    return Result(
+        **result_fields(
+            recorder.record(started_on(problem, "evaluate", {}), inputs, assess(problem, given))
+        )
+    )
 
 
 def branch(
@@ -161,14 +184,24 @@ def branch(
     parent, overrides = history_of(store, run), parse_overrides(set)
     recipe, settings = recorded_recipe(store, parent), parent.started.settings
     recipe = replace(recipe, inputs=with_files(recipe.inputs, overrides, Path()))
-    pins = [f"{pipe}={item}" for pipe, item in pin.items()] if isinstance(pin, Mapping) else _listed(pin)
-    problem, fork, fork_seq, method = branch_of(recipe, parent, step, year, overrides, _listed(forbid), pins)
+    pins = (
+        [f"{pipe}={item}" for pipe, item in pin.items()]
+        if isinstance(pin, Mapping)
+        else _listed(pin)
+    )
+    problem, fork, fork_seq, method = branch_of(
+        recipe, parent, step, year, overrides, _listed(forbid), pins
+    )
     seed, effort = (
         settings.get("seed", 0) if seed is None else seed,
         settings.get("effort", 1.0) if effort is None else effort,
     )
     request = _request(
-        method, method in METHODS and settings.get("split", False), seed, effort, settings.get("screening")
+        method,
+        method in METHODS and settings.get("split", False),
+        seed,
+        effort,
+        settings.get("screening"),
     )
     place = {"fork_year": year} if year is not None else {"fork_step": fork.steps}
     started = started_on(
@@ -181,7 +214,9 @@ def branch(
         **place,
     )
     return Result(
-        **result_fields(recorder.record(started, recipe.inputs, decide(problem, request, recorder.clock, fork)))
+        **result_fields(
+            recorder.record(started, recipe.inputs, decide(problem, request, recorder.clock, fork))
+        )
     )
 
 
@@ -192,14 +227,23 @@ def _listed(names: Sequence[str]) -> list[str]:
 def _request(method: str, split: bool, seed: int, effort: float, screening: bool | None) -> Request:
     check_seed(seed)
     if not 0 <= effort <= 1000:
-        raise InputError(f"--effort {effort:g}: give a number from 0 to 1000; 1 is the usual effort.")
+        raise InputError(
+            f"--effort {effort:g}: give a number from 0 to 1000; 1 is the usual effort."
+        )
     return Request(method, split, seed, effort, screening)
 
 
 def _decided(kind: str, problem: Problem, request: Request, recorder: Recorder) -> Result:
     started = started_on(
-        problem, kind, asdict(request) | {"time_limit": recorder.clock.allowed or None}, method=request.method
+        problem,
+        kind,
+        asdict(request) | {"time_limit": recorder.clock.allowed or None},
+        method=request.method,
     )
     return Result(
-        **result_fields(recorder.record(started, problem.recipe.inputs, decide(problem, request, recorder.clock)))
+        **result_fields(
+            recorder.record(
+                started, problem.recipe.inputs, decide(problem, request, recorder.clock)
+            )
+        )
     )

@@ -10,14 +10,14 @@ from typing import Any, cast
 from pipeledger.api.common import PathLike, Settings, StudyLike, history_of, name_of, open_ledger
 from pipeledger.api.deciding import plan, problem_of
 from pipeledger.api.recording import Recorder, Watcher, check_seed, started_on
-from pipeledger.engine.clock import Clock, Progress
-from pipeledger.engine.futures import Draw, Explorer, draws
-from pipeledger.engine.given import recorded_works
-from pipeledger.engine.journal import Story
-from pipeledger.engine.problem import build_problem
-from pipeledger.engine.recall import recorded_recipe, with_files
-from pipeledger.engine.stories import assess
-from pipeledger.engine.sweeping import check_cluster, sweep_futures
+from pipeledger.engine.optimisation.journal import EventStream
+from pipeledger.engine.problem.given import recorded_works
+from pipeledger.engine.problem.problem import build_problem
+from pipeledger.engine.runs.recorded import recorded_recipe, with_files
+from pipeledger.engine.runs.run import assess
+from pipeledger.engine.runtime.clock import Clock, Progress
+from pipeledger.engine.sweep.execution import check_cluster, sweep_futures
+from pipeledger.engine.sweep.futures import Draw, Explorer, draws
 from pipeledger.errors import InputError
 from pipeledger.reports.replaying import state_at_step, state_in_year
 from pipeledger.reports.results import Result, State, SweepResult, result_fields
@@ -56,22 +56,32 @@ def replay(
         if year is not None:
             return state_in_year(history, year)
         return state_at_step(
-            store, history, step if step is not None else history.trail[-1].step if history.trail else 0
+            store,
+            history,
+            step if step is not None else history.trail[-1].step if history.trail else 0,
         )
     recipe = recorded_recipe(store, history)
     if scenario is None:
-        eras = tuple(era.model_copy(update={"overrides": era.overrides | overrides}) for era in recipe.eras)
+        eras = tuple(
+            era.model_copy(update={"overrides": era.overrides | overrides}) for era in recipe.eras
+        )
     else:
         eras = (EraRecord(scenario=scenario, overrides=recipe.eras[0].overrides | overrides),)
-    problem = build_problem(replace(recipe, inputs=with_files(recipe.inputs, overrides, Path()), eras=eras))
+    problem = build_problem(
+        replace(recipe, inputs=with_files(recipe.inputs, overrides, Path()), eras=eras)
+    )
     records = history.works if step is None else history.works_at(history.check_step(step))
     works = recorded_works(
-        problem, (w for w in records if year is None or w.year <= history.check_year(year)), reprice=True
+        problem,
+        (w for w in records if year is None or w.year <= history.check_year(year)),
+        reprice=True,
     )
     started = started_on(problem, "replay", {}, parent=history.name)
     return Result(
         **result_fields(
-            Recorder(ledger, name, None, progress).record(started, problem.recipe.inputs, assess(problem, works))
+            Recorder(ledger, name, None, progress).record(
+                started, problem.recipe.inputs, assess(problem, works)
+            )
         )
     )
 
@@ -96,8 +106,15 @@ def sweep(
     The plan is that of `run`, or else one made first. A sweep that was stopped resumes when asked for again.
     """
     check_seed(seed)
-    recorder, problem = Recorder(ledger, name, None, progress), problem_of(study, network, scenario, set)
-    wanted, inputs, store = draws(problem, samples, seed), problem.recipe.inputs, open_ledger(ledger, create=True)
+    recorder, problem = (
+        Recorder(ledger, name, None, progress),
+        problem_of(study, network, scenario, set),
+    )
+    wanted, inputs, store = (
+        draws(problem, samples, seed),
+        problem.recipe.inputs,
+        open_ledger(ledger, create=True),
+    )
     asked = [
         digests_of(inputs.files),
         problem.recipe.eras[0].model_dump(mode="json"),
@@ -127,11 +144,16 @@ def sweep(
         if cast(Result, run).stopped:
             raise KeyboardInterrupt
     reference = history_of(store, run)
-    explorer = Explorer(problem, recorded_works(problem, reference.works, reprice=True), seed, not fixed)
+    explorer = Explorer(
+        problem, recorded_works(problem, reference.works, reprice=True), seed, not fixed
+    )
     settings = {"seed": seed, "samples": len(wanted), "fixed": fixed, "question": question}
     story = _sweep_story(explorer, wanted, earlier, scheduler, recorder.clock)
     history = recorder.record(
-        started_on(problem, "sweep", settings, parent=reference.name), inputs, story, resume=bool(earlier)
+        started_on(problem, "sweep", settings, parent=reference.name),
+        inputs,
+        story,
+        resume=bool(earlier),
     )
     if not history.finished:
         raise KeyboardInterrupt(
@@ -144,15 +166,25 @@ def sweep(
 def _unfinished(store: Ledger, question: str, name: str | None) -> History | None:
     for stream in reversed(store.streams()):
         same = stream.started.settings.get("question") == question and name in (None, stream.name)
-        if same and not store.is_running(stream.folder) and not (history := History.read(store, stream.name)).finished:
+        if (
+            same
+            and not store.is_running(stream.folder)
+            and not (history := History.read(store, stream.name)).finished
+        ):
             return history
     return None
 
 
 def _sweep_story(
-    explorer: Explorer, wanted: list[Draw], earlier: History | None, scheduler: str | None, clock: Clock
-) -> Story:
-    *own_future, ending = (item for item in assess(explorer.problem, explorer.works) if not isinstance(item, Progress))
+    explorer: Explorer,
+    wanted: list[Draw],
+    earlier: History | None,
+    scheduler: str | None,
+    clock: Clock,
+) -> EventStream:
+    *own_future, ending = (
+        item for item in assess(explorer.problem, explorer.works) if not isinstance(item, Progress)
+    )
     done = {future.future for future in earlier.futures} if earlier else frozenset[int]()
     yield from itertools.islice(own_future, len(earlier.rows) - 1 if earlier else 0, None)
     yield from sweep_futures(

@@ -25,7 +25,11 @@ from pipeledger.text import decode
 
 
 def sql(
-    query: str, parameters: Sequence[Any] = (), *, time_limit: float = SECONDS, ledger: PathLike | None = None
+    query: str,
+    parameters: Sequence[Any] = (),
+    *,
+    time_limit: float = SECONDS,
+    ledger: PathLike | None = None,
 ) -> pd.DataFrame:
     """One SELECT over the ledger's views, with `?` for each parameter."""
     return frame_of(run_query(open_ledger(ledger), query, parameters, time_limit))
@@ -37,7 +41,9 @@ def frame_of(table: pa.Table) -> pd.DataFrame:
         if pa.types.is_decimal(kind):
             with suppress(pa.ArrowInvalid):
                 table = table.set_column(
-                    i, table.column_names[i], table.column(i).cast(pa.float64() if kind.scale else pa.int64())
+                    i,
+                    table.column_names[i],
+                    table.column(i).cast(pa.float64() if kind.scale else pa.int64()),
                 )
     whole = {
         kind: pd.Int64Dtype()
@@ -54,7 +60,9 @@ def runs(*, ledger: PathLike | None = None) -> pd.DataFrame:
 
 def log(run: Any, *, ledger: PathLike | None = None) -> pd.DataFrame:
     """A run's events in order, inherited ones included."""
-    return frames.log_frame(History.of(name_of(run), open_ledger(ledger).history(name_of(run), with_series=False)))
+    return frames.log_frame(
+        History.of(name_of(run), open_ledger(ledger).history(name_of(run), with_series=False))
+    )
 
 
 def why(run: Any, pipe: str, *, ledger: PathLike | None = None) -> Explanation:
@@ -65,14 +73,24 @@ def why(run: Any, pipe: str, *, ledger: PathLike | None = None) -> Explanation:
 def explanation(history: History, pipe: str) -> Explanation:
     text, steps = "\n".join(explain(history, pipe)), touching(history, pipe)
     changes = [
-        (s.step, s.kind, work_phrase([w for w in s.works if w.pipe == pipe]) or "no work", s.node, s.note)
+        (
+            s.step,
+            s.kind,
+            work_phrase([w for w in s.works if w.pipe == pipe]) or "no work",
+            s.node,
+            s.note,
+        )
         for s in steps
     ]
     return Explanation(
         run=history.name,
         pipe=pipe,
         text=text,
-        evidence=[{"year": event.year} | event.model_dump() for event in history.evidence if event.pipe == pipe],
+        evidence=[
+            {"year": event.year} | event.model_dump()
+            for event in history.evidence
+            if event.pipe == pipe
+        ],
         works=frames.works_frame(work for work in history.works if work.pipe == pipe),
         steps=pd.DataFrame(changes, columns=["step", "kind", "work", "node", "note"]),
     )
@@ -86,7 +104,9 @@ def compare(*runs: Any, ledger: PathLike | None = None) -> Comparison:
     return compare_runs(store, [history_of(store, run) for run in names_of(runs)])
 
 
-def verify(*, head: str | None = None, resolve: bool = False, ledger: PathLike | None = None) -> Verification:
+def verify(
+    *, head: str | None = None, resolve: bool = False, ledger: PathLike | None = None
+) -> Verification:
     """Audit every file, and with `head` that the ledger still holds that history. `resolve` solves each run again."""
     store = open_ledger(ledger)
     found, resolved = audit(store, head), []
@@ -95,8 +115,14 @@ def verify(*, head: str | None = None, resolve: bool = False, ledger: PathLike |
 
         histories = (History.read(store, stream.name) for stream in store.streams())
         resolved = [resolve_run(store, history) for history in histories if history.finished]
-        folders = (store.folder(one.run).relative_to(store.path).as_posix() for one in resolved if not one.agrees)
-        found.damage += [(folder, "records results that solving again does not give") for folder in folders]
+        folders = (
+            store.folder(one.run).relative_to(store.path).as_posix()
+            for one in resolved
+            if not one.agrees
+        )
+        found.damage += [
+            (folder, "records results that solving again does not give") for folder in folders
+        ]
     return Verification(
         ok=not found.damage,
         head=found.head,
@@ -121,7 +147,9 @@ def export(
     from pipeledger.reports.exports import exported
 
     store = open_ledger(ledger)
-    data, notices = exported(store, history_of(store, run), Path(output).suffix.lower(), year, condition, keep_times)
+    data, notices = exported(
+        store, history_of(store, run), Path(output).suffix.lower(), year, condition, keep_times
+    )
     return Written(write_output(store, Path(output), data), notices)
 
 
@@ -134,13 +162,21 @@ def report(*runs: Any, output: PathLike, ledger: PathLike | None = None) -> Writ
     store = open_ledger(ledger)
     return Written(
         write_output(
-            store, Path(output), report_html(store, [history_of(store, run) for run in names_of(runs)]).encode()
+            store,
+            Path(output),
+            report_html(store, [history_of(store, run) for run in names_of(runs)]).encode(),
         ),
         [],
     )
 
 
-def to_wntr(run: Any, *, year: int | None = None, condition: str | None = None, ledger: PathLike | None = None) -> Any:
+def to_wntr(
+    run: Any,
+    *,
+    year: int | None = None,
+    condition: str | None = None,
+    ledger: PathLike | None = None,
+) -> Any:
     """A run's network in a year, by default the last, as a WNTR `WaterNetworkModel`."""
     import wntr
 
@@ -148,10 +184,15 @@ def to_wntr(run: Any, *, year: int | None = None, condition: str | None = None, 
 
     store = open_ledger(ledger)
     data, _ = exported(store, history_of(store, run), ".inp", year, condition)
-    with tempfile.TemporaryDirectory(prefix="pipeledger-") as scratch, warnings.catch_warnings(action="ignore"):
+    with (
+        tempfile.TemporaryDirectory(prefix="pipeledger-") as scratch,
+        warnings.catch_warnings(action="ignore"),
+    ):
         path = Path(scratch) / "model.inp"
         path.write_text(decode(data).text, encoding="utf-8", newline="")
         try:
             return wntr.network.WaterNetworkModel(str(path))
         except Exception as error:  # WNTR's reader raises anything from KeyError to its own types
-            raise InputError(f"WNTR cannot read this network ({error}). Export it as .inp instead.") from error
+            raise InputError(
+                f"WNTR cannot read this network ({error}). Export it as .inp instead."
+            ) from error

@@ -14,9 +14,9 @@ from pydantic import BaseModel
 from threadpoolctl import threadpool_limits
 
 from pipeledger.api.common import PathLike, fingerprint, ledger_path, open_ledger
-from pipeledger.engine.clock import Clock, Progress
-from pipeledger.engine.journal import Story
-from pipeledger.engine.problem import Problem
+from pipeledger.engine.optimisation.journal import EventStream
+from pipeledger.engine.problem.problem import Problem
+from pipeledger.engine.runtime.clock import Clock, Progress
 from pipeledger.errors import InputError
 from pipeledger.scenarios.inputs import Inputs
 from pipeledger.scenarios.resolve import flattened
@@ -35,7 +35,9 @@ def check_seed(seed: int) -> int:
     return seed
 
 
-def start_event(kind: str, inputs: Inputs, spec: BaseModel, settings: Mapping[str, Any], **facts: Any) -> RunStarted:
+def start_event(
+    kind: str, inputs: Inputs, spec: BaseModel, settings: Mapping[str, Any], **facts: Any
+) -> RunStarted:
     assumptions = spec.model_dump(mode="json")
     assumptions["conditions"] = dict(enumerate(assumptions.get("conditions", ())))
     return RunStarted(
@@ -50,9 +52,14 @@ def start_event(kind: str, inputs: Inputs, spec: BaseModel, settings: Mapping[st
     )
 
 
-def started_on(problem: Problem, kind: str, settings: Mapping[str, Any], **facts: Any) -> RunStarted:
+def started_on(
+    problem: Problem, kind: str, settings: Mapping[str, Any], **facts: Any
+) -> RunStarted:
     recipe = problem.recipe
-    rules = {"forbid": sorted(recipe.forbidden), "pins": {pipe: list(pin) for pipe, pin in recipe.pins.items()}}
+    rules = {
+        "forbid": sorted(recipe.forbidden),
+        "pins": {pipe: list(pin) for pipe, pin in recipe.pins.items()},
+    }
     return start_event(
         kind,
         recipe.inputs,
@@ -70,10 +77,16 @@ def started_on(problem: Problem, kind: str, settings: Mapping[str, Any], **facts
 class Recorder:
     """One run's way into the ledger. Its `clock` starts at once, so that reading the files counts too."""
 
-    def __init__(self, ledger: PathLike | None, name: str | None, time_limit: float | None, watcher: Watcher) -> None:
+    def __init__(
+        self, ledger: PathLike | None, name: str | None, time_limit: float | None, watcher: Watcher
+    ) -> None:
         if time_limit is not None and not time_limit > 0:
             raise InputError(f"--time-limit {time_limit:g}: give a number of seconds above zero.")
-        self.path, self.name, self._watcher = ledger_path(ledger), None if name is None else check_name(name), watcher
+        self.path, self.name, self._watcher = (
+            ledger_path(ledger),
+            None if name is None else check_name(name),
+            watcher,
+        )
         self._cancelled = threading.Event()
         self.clock = Clock.of(time_limit, self._cancelled.is_set)
         self.recording_seconds = 0.0
@@ -83,11 +96,15 @@ class Recorder:
         if self.name and (ledger := open_ledger(self.path, create=True)).has(self.name):
             raise name_taken(ledger, self.name)
 
-    def record(self, started: RunStarted, inputs: Inputs, story: Story, resume: bool = False) -> History:
+    def record(
+        self, started: RunStarted, inputs: Inputs, story: EventStream, resume: bool = False
+    ) -> History:
         ledger = open_ledger(self.path, create=True)
         store_inputs(ledger, inputs.files)
         with ExitStack() as stack:
-            writer = stack.enter_context(Writer(ledger, self.name or "").resume() if resume else self._claim(started))
+            writer = stack.enter_context(
+                Writer(ledger, self.name or "").resume() if resume else self._claim(started)
+            )
             stack.enter_context(threadpool_limits(1))
             stack.enter_context(self._hearing_ctrl_c())
             report = stack.enter_context(_reporter(self._watcher, writer.run))
@@ -152,6 +169,8 @@ def _reporter(watcher: Watcher, run: str) -> Iterator[Callable[[Progress], bool 
             def show(progress: Progress) -> None:
                 display.tasks[0].total = progress.total
                 display.tasks[0].finished_time = None
-                display.update(task, description=f"{run}: {progress.stage}", completed=progress.done)
+                display.update(
+                    task, description=f"{run}: {progress.stage}", completed=progress.done
+                )
 
             yield show

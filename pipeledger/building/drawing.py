@@ -25,7 +25,12 @@ _COLUMNS = (
     Column("linetype scale", "escala tipo linha, escala tipo linea, ltscale", PLAIN),
     *(
         Column(
-            f"{end} {axis}", ", ".join(f"{word} {axis}" for word in words.split(", ")), PLAIN, axis != "z", True, True
+            f"{end} {axis}",
+            ", ".join(f"{word} {axis}" for word in words.split(", ")),
+            PLAIN,
+            axis != "z",
+            True,
+            True,
         )
         for end, words in _ENDS.items()
         for axis in "xyz"
@@ -63,13 +68,22 @@ class Drawing:
 def read_drawing(name: str, data: bytes, rules: Plumbing, faults: Faults) -> Drawing:
     if name.lower().endswith(".dwg"):
         raise InputError(f"{name}: DWG files cannot be read. Save the drawing as DXF.")
-    drawing = _Dxf(name, rules).read(data) if name.lower().endswith(".dxf") else _extraction(name, data, rules, faults)
+    drawing = (
+        _Dxf(name, rules).read(data)
+        if name.lower().endswith(".dxf")
+        else _extraction(name, data, rules, faults)
+    )
     drawing.metres = UNITS["length"][rules.units] if rules.units else drawing.metres
     layers = {entity.layer.casefold(): entity.layer for entity in (*drawing.lines, *drawing.points)}  # type: ignore[attr-defined]
     for layer in (*rules.route_layers, *rules.fixture_layers, *rules.storeys):
         if layer.casefold() not in layers:
-            advice = suggestion(layer, layers.values()) or f" Layers in use: {listed(sorted(layers.values()))}."
-            faults.add(name, f"the study names the layer '{layer}', which has no line or fixture.{advice}")
+            advice = (
+                suggestion(layer, layers.values())
+                or f" Layers in use: {listed(sorted(layers.values()))}."
+            )
+            faults.add(
+                name, f"the study names the layer '{layer}', which has no line or fixture.{advice}"
+            )
     levels = {layer.casefold(): level / drawing.metres for layer, level in rules.storeys.items()}
 
     def raised(at: XYZ, layer: str) -> XYZ:
@@ -81,7 +95,9 @@ def read_drawing(name: str, data: bytes, rules: Plumbing, faults: Faults) -> Dra
         if _among(layer, rules.route_layers)
     ]
     drawing.points = [
-        p._replace(at=raised(p.at, p.layer)) for p in drawing.points if _among(p.layer, rules.fixture_layers)
+        p._replace(at=raised(p.at, p.layer))
+        for p in drawing.points
+        if _among(p.layer, rules.fixture_layers)
     ]
     return drawing
 
@@ -92,7 +108,14 @@ def _among(layer: str, chosen: tuple[str, ...]) -> bool:
 
 def _flow(block: str | None, layer: str, scale: float | None, rules: Plumbing) -> float | None:
     """A linetype scale of 1 is CAD's default, so a fixture's name comes before it."""
-    named = next((flow for name in (block, layer) if (flow := fixture_flow(name, rules.fixtures)) is not None), None)
+    named = next(
+        (
+            flow
+            for name in (block, layer)
+            if (flow := fixture_flow(name, rules.fixtures)) is not None
+        ),
+        None,
+    )
     if scale is not None and scale != 1 and (block is None or named is None):
         return scale
     return named if named is not None or block is not None else scale
@@ -119,10 +142,13 @@ def _extraction(name: str, data: bytes, rules: Plumbing, faults: Faults) -> Draw
         if start and end:
             drawing.lines.append(Line(start, end, layer, row.place))
         elif at and (flow := _flow(block, layer, row["linetype scale"], rules)) is not None:
-            drawing.points += [Point(at, flow, layer, row.place)] * int(min(row["count"] or 1, 1000))
+            drawing.points += [Point(at, flow, layer, row.place)] * int(
+                min(row["count"] or 1, 1000)
+            )
         elif at and block is None:
             faults.add(
-                row.place, "this point has no flow. Give it a linetype scale, or a layer named after its fixture."
+                row.place,
+                "this point has no flow. Give it a linetype scale, or a layer named after its fixture.",
             )
         else:
             skipped.add(kind or "unnamed")
@@ -146,7 +172,11 @@ class _Dxf:
 
         try:
             binary = data.startswith(b"AutoCAD Binary DXF")
-            document = Document.load(binary_tags_loader(data)) if binary else recover.read(io.BytesIO(data))[0]
+            document = (
+                Document.load(binary_tags_loader(data))
+                if binary
+                else recover.read(io.BytesIO(data))[0]
+            )
             self.drawing.metres = _DXF_UNITS.get(document.units, 1.0)
             self._take(document.modelspace(), None, 0)
         except InputError:
@@ -175,19 +205,32 @@ class _Dxf:
             place, scale = f"{self.drawing.name}, layer {layer}", entity.dxf.get("ltscale", 1.0)
             if kind == "POINT" and layer.casefold() != "defpoints":
                 self.drawing.points.append(
-                    Point(entity.dxf.location.xyz, _flow(None, layer, scale, self.rules) or 0.0, layer, place)
+                    Point(
+                        entity.dxf.location.xyz,
+                        _flow(None, layer, scale, self.rules) or 0.0,
+                        layer,
+                        place,
+                    )
                 )
             elif kind == "INSERT":
                 for copy in entity.multi_insert() if entity.mcount > 1 else [entity]:
-                    self._take_block(copy, layer, _flow(entity.dxf.name, layer, scale, self.rules), place, depth)
+                    self._take_block(
+                        copy, layer, _flow(entity.dxf.name, layer, scale, self.rules), place, depth
+                    )
             elif kind in ("LINE", "LWPOLYLINE", "ARC") or (
                 kind == "POLYLINE" and (entity.is_2d_polyline or entity.is_3d_polyline)
             ):
-                self.drawing.lines += [Line(a, b, layer, place) for a, b in pairwise(self._corners(entity))]
+                self.drawing.lines += [
+                    Line(a, b, layer, place) for a, b in pairwise(self._corners(entity))
+                ]
 
-    def _take_block(self, insert: Any, layer: str, flow: float | None, place: str, depth: int) -> None:
+    def _take_block(
+        self, insert: Any, layer: str, flow: float | None, place: str, depth: int
+    ) -> None:
         if flow is not None:
-            self.drawing.points.append(Point(insert.ocs().to_wcs(insert.dxf.insert).xyz, flow, layer, place))
+            self.drawing.points.append(
+                Point(insert.ocs().to_wcs(insert.dxf.insert).xyz, flow, layer, place)
+            )
         else:
             self._unknown.add(insert.dxf.name)
             self._take(insert.virtual_entities(), layer, depth + 1)
@@ -197,4 +240,7 @@ class _Dxf:
 
         if entity.dxftype() == "LINE":
             return iter((entity.dxf.start.xyz, entity.dxf.end.xyz))
-        return (corner.xyz for corner in make_path(entity).flattening(0.005 / self.drawing.metres, segments=2))
+        return (
+            corner.xyz
+            for corner in make_path(entity).flattening(0.005 / self.drawing.metres, segments=2)
+        )

@@ -7,7 +7,7 @@ import numpy as np
 
 from pipeledger.building.site import Site
 from pipeledger.building.tree import OUTSIDE, Tree
-from pipeledger.engine.clock import Clock
+from pipeledger.engine.runtime.clock import Clock
 
 _MOST_ROUTES = 120
 _MOST_EFFORT = 3_000_000
@@ -27,10 +27,12 @@ class Exhaustive:
         self._effort = 0
         self._parent = [0] + [OUTSIDE] * (len(site.flow) - 1)
         self._fixtures = sorted(
-            (np.flatnonzero(site.fixtures[1:]) + 1).tolist(), key=lambda n: -np.abs(site.xyz[n] - site.xyz[0]).sum()
+            (np.flatnonzero(site.fixtures[1:]) + 1).tolist(),
+            key=lambda n: -np.abs(site.xyz[n] - site.xyz[0]).sum(),
         )
         self._lengths = [
-            {other: float(site.length[route]) for other, route in beside.items()} for beside in site.beside
+            {other: float(site.length[route]) for other, route in beside.items()}
+            for beside in site.beside
         ]
         self._least_price, self._summed = float(site.sizes.price.min()), [0.0] * len(site.flow)
         self._prices: dict[float, float] = {}
@@ -77,7 +79,9 @@ class Exhaustive:
         added = 0.0
         while node:
             before, self._summed[node] = self._summed[node], round(self._summed[node] + flow, 10)
-            added += self._lengths[node][self._parent[node]] * (self._price(self._summed[node]) - self._price(before))
+            added += self._lengths[node][self._parent[node]] * (
+                self._price(self._summed[node]) - self._price(before)
+            )
             node = self._parent[node]
             self._effort += 1
         return added
@@ -87,7 +91,9 @@ class Exhaustive:
         if summed not in self._prices:
             sizes = self.site.sizes
             flow = 0.97 * sizes.design_flow(np.full(2, summed), np.array([1, 2])).min(keepdims=True)
-            self._prices[summed] = float(sizes.price[sizes.cheapest(flow)][0]) if summed > 0 else 0.0
+            self._prices[summed] = (
+                float(sizes.price[sizes.cheapest(flow)][0]) if summed > 0 else 0.0
+            )
         return self._prices[summed]
 
     def _hopeful(self, bound: float) -> bool:

@@ -23,7 +23,13 @@ def network_event(site: Site) -> ev.NetworkRecorded:
         link_kinds=["pipe"] * len(unsized),
         roles=["new"] * len(unsized),
         series=dict(zip(("x", "y", "elevation"), site.xyz.T, strict=True))
-        | {"start": site.start, "end": site.end, "length": site.length, "diameter": unsized, "roughness": unsized},
+        | {
+            "start": site.start,
+            "end": site.end,
+            "length": site.length,
+            "diameter": unsized,
+            "roughness": unsized,
+        },
     )
 
 
@@ -39,8 +45,17 @@ class Outcome:
     """Without a supply pressure in the study, pressures are those under the least that serves every fixture."""
 
     def __init__(self, tree: Tree, items: Ints) -> None:
-        self.tree, self.items, self.site, self.rules = tree, items, tree.site, tree.site.spec.plumbing
-        self.supply = tree.needed_pressure(items) if self.rules.supply_pressure is None else self.rules.supply_pressure
+        self.tree, self.items, self.site, self.rules = (
+            tree,
+            items,
+            tree.site,
+            tree.site.spec.plumbing,
+        )
+        self.supply = (
+            tree.needed_pressure(items)
+            if self.rules.supply_pressure is None
+            else self.rules.supply_pressure
+        )
         pipes = np.arange(len(items))
         self.loss, self.total_loss = tree.losses[pipes, items], tree.total_losses(items)
         self.velocity = self.site.sizes.velocity(tree.flow)[pipes, items]
@@ -49,12 +64,15 @@ class Outcome:
             self.supply,
             self.supply - self.total_loss - self.site.rise[tree.nodes],
         )
-        self.margin = np.where(self.site.fixtures > 0, self.pressure - self.rules.min_pressure, np.nan)
+        self.margin = np.where(
+            self.site.fixtures > 0, self.pressure - self.rules.min_pressure, np.nan
+        )
 
     @classmethod
     def of_works(cls, site: Site, works: Sequence[ev.WorkRecord]) -> "Outcome":
         routes, items = (
-            {name: i for i, name in enumerate(names)} for names in (site.route_ids, [i.name for i in site.sizes.items])
+            {name: i for i, name in enumerate(names)}
+            for names in (site.route_ids, [i.name for i in site.sizes.items])
         )
         chosen = {routes[work.pipe]: items[work.item or ""] for work in works}
         tree = Tree.of_routes(site, set(chosen))
@@ -63,7 +81,11 @@ class Outcome:
     @cached_property
     def failures(self) -> list[ev.Failure]:
         site, rules, has_fixture = self.site, self.rules, self.site.fixtures > 0
-        static = np.where(has_fixture & ~np.isnan(self.pressure), self.supply - site.rise - rules.max_pressure, 0.0)
+        static = np.where(
+            has_fixture & ~np.isnan(self.pressure),
+            self.supply - site.rise - rules.max_pressure,
+            0.0,
+        )
         found = (
             self._failure("cut_off", has_fixture & np.isnan(self.pressure), site.named),
             self._failure("min_pressure", np.nan_to_num(-self.margin), site.named),
@@ -104,7 +126,9 @@ class Outcome:
             work_record(site, route, item)
             for route, item in zip(tree.routes.tolist(), self.items.tolist(), strict=True)
         ]
-        yield from (ev.WorkBuilt(year=0, work=work, present_value=work.cost, order_year=0) for work in works)
+        yield from (
+            ev.WorkBuilt(year=0, work=work, present_value=work.cost, order_year=0) for work in works
+        )
         yield self.state()
         worst = int(np.nanargmin(self.margin))
         yield ev.YearAssessed(
@@ -146,7 +170,10 @@ class Outcome:
             "pressure": self.pressure[node],
             "cost": work.cost,
         }
-        ends = {"from_node": self.site.node_ids[tree.parent[node]], "to_node": self.site.node_ids[node]}
+        ends = {
+            "from_node": self.site.node_ids[tree.parent[node]],
+            "to_node": self.site.node_ids[node],
+        }
         head = {
             "pipe": work.pipe,
             **ends,
@@ -158,12 +185,19 @@ class Outcome:
 
     def _evidence(self) -> Iterator[ev.WorkExplained]:
         site, tree, sizes = self.site, self.tree, self.site.sizes
-        tightest = [(float(np.nan_to_num(self.margin[node], nan=np.inf)), int(node)) for node in (*tree.nodes, 0)]
+        tightest = [
+            (float(np.nan_to_num(self.margin[node], nan=np.inf)), int(node))
+            for node in (*tree.nodes, 0)
+        ]
         for pipe in range(len(tree.nodes) - 1, -1, -1):
             tightest[tree.above[pipe]] = min(tightest[tree.above[pipe]], tightest[pipe])
         velocity = sizes.velocity(tree.flow)
         for pipe, item in enumerate(self.items.tolist()):
-            name, (margin, node), count = site.route_ids[tree.routes[pipe]], tightest[pipe], int(tree.fixtures[pipe])
+            name, (margin, node), count = (
+                site.route_ids[tree.routes[pipe]],
+                tightest[pipe],
+                int(tree.fixtures[pipe]),
+            )
             smaller = None
             if (down := int(np.searchsorted(sizes.diameter, sizes.diameter[item])) - 1) >= 0:
                 excess, short = (
@@ -173,13 +207,24 @@ class Outcome:
                 failure = None
                 if excess > 0:
                     failure = ev.Failure(
-                        year=0, limit="max_velocity", places=[name], count=1, shortfall=excess, unit="m/s"
+                        year=0,
+                        limit="max_velocity",
+                        places=[name],
+                        count=1,
+                        shortfall=excess,
+                        unit="m/s",
                     )
                 elif short > TOLERANCE and self.rules.supply_pressure is not None:
                     failure = ev.Failure(
-                        year=0, limit="min_pressure", places=[site.named(node)], count=1, shortfall=short
+                        year=0,
+                        limit="min_pressure",
+                        places=[site.named(node)],
+                        count=1,
+                        shortfall=short,
                     )
-                change = None if failure else (sizes.price[down] - sizes.price[item]) * tree.length[pipe]
+                change = (
+                    None if failure else (sizes.price[down] - sizes.price[item]) * tree.length[pipe]
+                )
                 smaller = ev.Alternative(
                     item=sizes.items[down].name,
                     diameter_mm=sizes.items[down].diameter_mm,
@@ -196,7 +241,11 @@ class Outcome:
             yield ev.WorkExplained(year=0, pipe=name, without=without, smaller=smaller, note=note)
 
     def _warnings(self) -> Iterator[str]:
-        site, rules, limits = self.site, self.rules, {failure.limit: failure for failure in self.failures}
+        site, rules, limits = (
+            self.site,
+            self.rules,
+            {failure.limit: failure for failure in self.failures},
+        )
         if high := limits.get("max_static_pressure"):
             yield (
                 f"The static pressure is over {rules.max_pressure:g} m at "
@@ -221,8 +270,12 @@ class Outcome:
             )
 
     @staticmethod
-    def _failure(limit: str, excess: Floats | Bools, name: Callable[[int], str], unit: str = "m") -> ev.Failure | None:
-        over = sorted(np.flatnonzero(excess > TOLERANCE + 1e-9).tolist(), key=lambda i: -float(excess[i]))
+    def _failure(
+        limit: str, excess: Floats | Bools, name: Callable[[int], str], unit: str = "m"
+    ) -> ev.Failure | None:
+        over = sorted(
+            np.flatnonzero(excess > TOLERANCE + 1e-9).tolist(), key=lambda i: -float(excess[i])
+        )
         if not over:
             return None
         return ev.Failure(

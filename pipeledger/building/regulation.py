@@ -36,14 +36,25 @@ def fixture_flow(name: str | None, own: dict[str, float]) -> float | None:
 
     The longest known name among its words wins, so "A-WC FLUSH VALVE-01" is a flush valve and no cistern.
     """
-    known = [(text, flow) for flow, texts in FIXTURE_FLOWS.items() for text in texts.split(", ")] + list(own.items())
+    known = [
+        (text, flow) for flow, texts in FIXTURE_FLOWS.items() for text in texts.split(", ")
+    ] + list(own.items())
     words = _spelled(name or "")
-    found = [(len(_spelled(text)), i, flow) for i, (text, flow) in enumerate(known) if _spelled(text) in words]
+    found = [
+        (len(_spelled(text)), i, flow)
+        for i, (text, flow) in enumerate(known)
+        if _spelled(text) in words
+    ]
     return max(found)[2] if found else None
 
 
 def _spelled(name: str) -> str:
-    words = (part for word in words_of(name) for part in re.findall(r"[a-z]+|\d+", word) if part not in ("de", "mm"))
+    words = (
+        part
+        for word in words_of(name)
+        for part in re.findall(r"[a-z]+|\d+", word)
+        if part not in ("de", "mm")
+    )
     return f" {' '.join(words)} "
 
 
@@ -59,17 +70,23 @@ class Sizes:
             np.array([item.roughness for item in catalog]) / 1000,
         )
         self._capacity = 1000 * rules.max_velocity * self._area * (1 + 1e-9)
-        self._cheapest_from = np.array([i + int(self.price[i:].argmin()) for i in range(len(catalog))])
+        self._cheapest_from = np.array(
+            [i + int(self.price[i:].argmin()) for i in range(len(catalog))]
+        )
 
     def design_flow(self, summed: Floats, fixtures: Ints) -> Floats:
         """a·Q^b in L/s, Q being the summed flow of the fixtures that a pipe feeds."""
         summed = np.maximum(summed, 0.0)
         a, b = np.array(_CURVES[self.rules.comfort])[np.searchsorted(_CURVE_ENDS, summed - 1e-9)].T
-        return np.where((fixtures == 1) & (self.rules.single_fixture == "own-flow"), summed, a * summed**b)
+        return np.where(
+            (fixtures == 1) & (self.rules.single_fixture == "own-flow"), summed, a * summed**b
+        )
 
     def cheapest(self, flow: Floats) -> Ints:
         """The cheapest item within the velocity limit, or the largest if none is."""
-        return self._cheapest_from[np.minimum(np.searchsorted(self._capacity, flow), len(self.items) - 1)]
+        return self._cheapest_from[
+            np.minimum(np.searchsorted(self._capacity, flow), len(self.items) - 1)
+        ]
 
     def too_fast(self, flow: Floats) -> Floats:
         """By how many m/s even the largest item is over the limit."""
@@ -82,7 +99,10 @@ class Sizes:
     def friction(self, flow: Floats, rounds: int = 6) -> Floats:
         """Metres lost per metre, with fittings: Colebrook-White from a Swamee-Jain start, or 64/Re if laminar."""
         velocity = np.maximum(self.velocity(flow), 1e-12)
-        reynolds, rough = velocity * self.diameter / self.rules.viscosity, self._roughness / self.diameter / 3.7
+        reynolds, rough = (
+            velocity * self.diameter / self.rules.viscosity,
+            self._roughness / self.diameter / 3.7,
+        )
         turbulent = np.maximum(reynolds, 2000.0)
         root = -2 * np.log10(rough + 5.74 / turbulent**0.9)
         for _ in range(rounds):

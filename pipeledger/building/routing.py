@@ -21,20 +21,28 @@ class Router:
     which is what a metre of head lost on the way to each is worth. With urgency, pressure is inside the choice.
     """
 
-    def __init__(self, site: Site, parent: Ints | None = None, urgency: Floats | None = None) -> None:
+    def __init__(
+        self, site: Site, parent: Ints | None = None, urgency: Floats | None = None
+    ) -> None:
         self.site, nodes = site, len(site.flow)
-        self.own = np.array([site.flow, site.fixtures, np.zeros(nodes) if urgency is None else urgency])
+        self.own = np.array(
+            [site.flow, site.fixtures, np.zeros(nodes) if urgency is None else urgency]
+        )
         self.parent = np.append(0, np.full(nodes - 1, OUTSIDE)) if parent is None else parent.copy()
         tree = Tree(site, self.parent)
         self.load, self.length = np.zeros((3, nodes)), np.zeros(nodes)
-        self.load[:, tree.nodes], self.length[tree.nodes] = [tree.beyond(row) for row in self.own], tree.length
+        self.load[:, tree.nodes], self.length[tree.nodes] = (
+            [tree.beyond(row) for row in self.own],
+            tree.length,
+        )
         # One more node, from which a search sets out to every node of the layout at its own price.
         tails, heads = (
             np.concatenate([site.start, site.end, np.full(nodes, nodes)]),
             np.concatenate([site.end, site.start, np.arange(nodes)]),
         )
         self._graph = csr_array(
-            (np.concatenate([site.length, site.length, np.ones(nodes)]), (tails, heads)), shape=(nodes + 1, nodes + 1)
+            (np.concatenate([site.length, site.length, np.ones(nodes)]), (tails, heads)),
+            shape=(nodes + 1, nodes + 1),
         )
         self._lengths, self._heads = self._graph.data[:-nodes].copy(), self._graph.indices[:-nodes]
         self._tails = np.repeat(np.arange(nodes), np.diff(self._graph.indptr)[:-1])
@@ -45,8 +53,12 @@ class Router:
         smallest = sizes.cheapest(flow)
         price = sizes.price[smallest]
         if self.own[2].any():
-            weighed = sizes.price + np.maximum(load[2], 0.0)[:, None] * sizes.friction(flow, rounds=0)
-            price = np.where(np.arange(len(sizes.price)) >= smallest[:, None], weighed, np.inf).min(axis=1)
+            weighed = sizes.price + np.maximum(load[2], 0.0)[:, None] * sizes.friction(
+                flow, rounds=0
+            )
+            price = np.where(np.arange(len(sizes.price)) >= smallest[:, None], weighed, np.inf).min(
+                axis=1
+            )
         return np.where(load[1] > 0.5, price + _TOO_FAST_PRICE * sizes.too_fast(flow), 0.0)
 
     def grow(self) -> Iterator[int]:
@@ -66,7 +78,10 @@ class Router:
             _, node, before = min(offers, key=lambda offer: offer[:2])
             for passed in self._lay(node, before):
                 self._carry(passed, own[:, passed])
-            kinds, waiting = kinds[self.parent[waiting] == OUTSIDE], waiting[self.parent[waiting] == OUTSIDE]
+            kinds, waiting = (
+                kinds[self.parent[waiting] == OUTSIDE],
+                waiting[self.parent[waiting] == OUTSIDE],
+            )
             yield node
 
     def reroute(self, rng: np.random.Generator) -> Iterator[int | None]:
@@ -77,8 +92,12 @@ class Router:
         moved = True
         while moved:
             moved = False
-            children = np.bincount(self.parent[1:][self.parent[1:] != OUTSIDE], minlength=len(self.parent))
-            for node in rng.permutation(np.flatnonzero((self.site.fixtures > 0) | (children > 1))).tolist():
+            children = np.bincount(
+                self.parent[1:][self.parent[1:] != OUTSIDE], minlength=len(self.parent)
+            )
+            for node in rng.permutation(
+                np.flatnonzero((self.site.fixtures > 0) | (children > 1))
+            ).tolist():
                 if node and self.parent[node] != OUTSIDE:
                     moved |= (better := self._rejoin(node))
                     yield node if better else None
@@ -94,7 +113,8 @@ class Router:
         # Entering the branch at another node turns round the pipes between there and its old top.
         nodes, turned = np.flatnonzero(branch), np.zeros(len(mark))
         turned[nodes] = self.length[nodes] * (
-            self.per_metre(load[:, None] - self.load[:, nodes]) - self.per_metre(self.load[:, nodes])
+            self.per_metre(load[:, None] - self.load[:, nodes])
+            - self.per_metre(self.load[:, nodes])
         )
         cost, before = self._reach(load, branch)
         totals = (cost + summed_from_supply(self.parent, turned))[nodes]
@@ -113,7 +133,10 @@ class Router:
         path = [entry]
         while path[-1] != top:
             path.append(int(self.parent[path[-1]]))
-        self.load[:, path[1:]], self.length[path[1:]] = load[:, None] - self.load[:, path[:-1]], self.length[path[:-1]]
+        self.load[:, path[1:]], self.length[path[1:]] = (
+            load[:, None] - self.load[:, path[:-1]],
+            self.length[path[:-1]],
+        )
         self.parent[path[1:]] = path[:-1]
 
     def _reach(self, load: Floats, branch: Bools) -> tuple[Floats, Ints]:
@@ -121,7 +144,8 @@ class Router:
         inside = (self.parent != OUTSIDE) & ~branch
         nodes, larger = np.flatnonzero(inside), np.zeros(len(inside))
         larger[nodes] = self.length[nodes] * (
-            self.per_metre(self.load[:, nodes] + load[:, None]) - self.per_metre(self.load[:, nodes])
+            self.per_metre(self.load[:, nodes] + load[:, None])
+            - self.per_metre(self.load[:, nodes])
         )
         tapping = summed_from_supply(self.parent, larger)
         offset = 1.0 - tapping[nodes].min()

@@ -12,15 +12,23 @@ Level = Annotated[float, BeforeValidator(lambda value: in_plain_units("length", 
 
 class Plumbing(Part):
     comfort: Literal["low", "medium", "high"] = key("medium", "which simultaneity curve applies")
-    single_fixture: Literal["own-flow", "curve"] = key("own-flow", "the design flow of a pipe that feeds one fixture")
+    single_fixture: Literal["own-flow", "curve"] = key(
+        "own-flow", "the design flow of a pipe that feeds one fixture"
+    )
     max_velocity: Velocity = key(2.0, "m/s")
-    min_velocity: Velocity = key(0.5, "m/s; pipes are made larger than this allows only if the pressure needs it")
-    loss_factor: Number = key(1.2, "multiplies friction losses, as an allowance for fittings", gt=0, le=10)
+    min_velocity: Velocity = key(
+        0.5, "m/s; pipes are made larger than this allows only if the pressure needs it"
+    )
+    loss_factor: Number = key(
+        1.2, "multiplies friction losses, as an allowance for fittings", gt=0, le=10
+    )
     viscosity: Number = key(1.01e-6, "m²/s", gt=0, lt=1e-3)
     supply_pressure: Head | None = key(None, "m; without it, the least that serves is reported")
     min_pressure: Head = key(5.0, "m, at fixtures")
     max_pressure: Head = key(60.0, "m, static, at fixtures")
-    units: Literal["mm", "cm", "m", "in", "ft"] | None = key(None, "of the drawing; by default the DXF's own, or m")
+    units: Literal["mm", "cm", "m", "in", "ft"] | None = key(
+        None, "of the drawing; by default the DXF's own, or m"
+    )
     snap: Length = key(0.02, "m; ends this close are joined", gt=0)
     route_layers: tuple[str, ...] = key((), "layers with routes; by default all")
     fixture_layers: tuple[str, ...] = key((), "layers with fixtures and the supply; by default all")

@@ -37,9 +37,17 @@ class Site:
     @cached_property
     def node_ids(self) -> list[str]:
         numbers = np.where(
-            self.fixtures > 0, np.cumsum(self.fixtures > 0), np.cumsum(self.fixtures == 0) - (not self.fixtures[0])
+            self.fixtures > 0,
+            np.cumsum(self.fixtures > 0),
+            np.cumsum(self.fixtures == 0) - (not self.fixtures[0]),
         )
-        return ["supply", *(f"{'F' if has else 'N'}{n}" for has, n in zip(self.fixtures[1:], numbers[1:], strict=True))]
+        return [
+            "supply",
+            *(
+                f"{'F' if has else 'N'}{n}"
+                for has, n in zip(self.fixtures[1:], numbers[1:], strict=True)
+            ),
+        ]
 
     @cached_property
     def route_ids(self) -> list[str]:
@@ -66,10 +74,17 @@ def load_site(inputs: Inputs, era: EraRecord) -> Site:
         raise InputError(
             f"{inputs.place('network')}: this study is of a network, not a building. Use `design` or `plan`."
         )
-    spec, faults, notices = resolve(BuildingSpec, inputs, era.scenario, era.overrides), Faults(), list[str]()
+    spec, faults, notices = (
+        resolve(BuildingSpec, inputs, era.scenario, era.overrides),
+        Faults(),
+        list[str](),
+    )
     catalog = read_catalog(spec.catalog, inputs.files[spec.catalog], faults, notices)
     for item in [item for item in catalog if item.roughness > item.diameter_mm / 4][:1]:
-        faults.add(item.place, f"a roughness of {item.roughness:g} looks like a C value. Give it in mm, such as 0.007.")
+        faults.add(
+            item.place,
+            f"a roughness of {item.roughness:g} looks like a C value. Give it in mm, such as 0.007.",
+        )
     drawing = read_drawing(spec.drawing, inputs.files[spec.drawing], spec.plumbing, faults)
     faults.raise_if_any()
     _check_counts(drawing, faults)
@@ -79,7 +94,10 @@ def load_site(inputs: Inputs, era: EraRecord) -> Site:
     reached = reached_from(len(xyz), start, end, np.array(supplies[:1], dtype=int))
     for node, point in zip(at, drawing.points, strict=True):
         if not touched[node]:
-            faults.add(point.place, f"{_called(point)} touches no route. Move it onto a line, or raise plumbing.snap.")
+            faults.add(
+                point.place,
+                f"{_called(point)} touches no route. Move it onto a line, or raise plumbing.snap.",
+            )
         elif len(supplies) == 1 and touched[supplies[0]] and not reached[node]:
             faults.add(
                 point.place,
@@ -91,7 +109,9 @@ def load_site(inputs: Inputs, era: EraRecord) -> Site:
             f"{drawing.name}: {len(stray):,} route segments cannot be reached, and are left out; "
             f"one is at {_shown(xyz[start[stray[0]]] / drawing.metres)}."
         )
-    order = np.array([supplies[0], *(node for node in np.flatnonzero(reached) if node != supplies[0])])
+    order = np.array(
+        [supplies[0], *(node for node in np.flatnonzero(reached) if node != supplies[0])]
+    )
     number = np.zeros(len(xyz), dtype=int)
     number[order] = np.arange(len(order))
     flows = np.array([point.flow for point in drawing.points])
@@ -99,7 +119,9 @@ def load_site(inputs: Inputs, era: EraRecord) -> Site:
     start, end = start[reached[start]], end[reached[start]]
     length = np.round(np.linalg.norm(xyz[start] - xyz[end], axis=1), 9)
     if not 0.3 <= (extent := float(np.ptp(xyz, axis=0).max())) <= 2000:
-        notices.append(f"{drawing.name}: the building is {extent:,.4g} m across. If that is wrong, set plumbing.units.")
+        notices.append(
+            f"{drawing.name}: the building is {extent:,.4g} m across. If that is wrong, set plumbing.units."
+        )
     sizes = Sizes(spec.plumbing, catalog)
     return Site(
         spec,
@@ -126,7 +148,10 @@ def _check_counts(drawing: Drawing, faults: Faults) -> None:
         places = " and ".join(_shown(point.at) for point in supplies[:5])
         faults.add(supplies[1].place, f"there is more than one supply: at {places}. Keep one.")
     if len(supplies) == len(drawing.points):
-        faults.add(drawing.name, "there is no fixture. Add points whose linetype scale is their flow in L/s.")
+        faults.add(
+            drawing.name,
+            "there is no fixture. Add points whose linetype scale is their flow in L/s.",
+        )
     if (summed := sum(point.flow for point in drawing.points)) > MOST_SUMMED_FLOW:
         faults.add(
             drawing.name,
@@ -146,7 +171,9 @@ def _joined(drawing: Drawing, snap: float) -> tuple[Floats, Ints, Ints, Ints]:
     ends = [end for line in drawing.lines for end in line[:2]]
     spots = np.array([*ends, *(point.at for point in drawing.points)], dtype=float) * drawing.metres
     if not np.isfinite(spots).all():
-        raise InputError(f"{drawing.name}: a coordinate is not a finite number. Audit the drawing in CAD.")
+        raise InputError(
+            f"{drawing.name}: a coordinate is not a finite number. Audit the drawing in CAD."
+        )
     spots, same = np.unique(np.round(spots, 7), axis=0, return_inverse=True)
     first_seen = np.full(len(spots), len(same))
     np.minimum.at(first_seen, same, np.arange(len(same)))
@@ -162,14 +189,18 @@ def _joined(drawing: Drawing, snap: float) -> tuple[Floats, Ints, Ints, Ints]:
     for a, b in node_of[: len(ends)].reshape(-1, 2).tolist():
         if a != b:
             along = xyz[b] - xyz[a]
-            others = np.array(near.query_ball_point(xyz[a] + along / 2, np.linalg.norm(along) / 2 + snap))
+            others = np.array(
+                near.query_ball_point(xyz[a] + along / 2, np.linalg.norm(along) / 2 + snap)
+            )
             share = (xyz[others] - xyz[a]) @ along / (along @ along)
             on = (
                 (np.linalg.norm(xyz[others] - xyz[a] - share[:, None] * along, axis=1) <= snap)
                 & (share > 0)
                 & (share < 1)
             )
-            inner = [node for node in others[on][np.argsort(share[on])].tolist() if node not in (a, b)]
+            inner = [
+                node for node in others[on][np.argsort(share[on])].tolist() if node not in (a, b)
+            ]
             for route in pairwise([a, *inner, b]):
                 routes.setdefault(frozenset(route), route)
     start, end = np.array(list(routes.values()), dtype=int).reshape(-1, 2).T

@@ -35,16 +35,24 @@ class Tree:
     def __init__(self, site: Site, parent: Ints) -> None:
         self.site, self.parent = site, parent
         inside = np.flatnonzero(parent != OUTSIDE)[1:]
-        self.nodes = inside[np.argsort(summed_from_supply(parent, np.ones(len(parent)))[inside], kind="stable")]
+        self.nodes = inside[
+            np.argsort(summed_from_supply(parent, np.ones(len(parent)))[inside], kind="stable")
+        ]
         position = np.full(len(parent), -1)
         position[self.nodes] = np.arange(len(self.nodes))
         self.above = position[parent[self.nodes]]
         self.routes = np.array(
-            [site.beside[a][b] for a, b in zip(self.nodes.tolist(), parent[self.nodes].tolist(), strict=True)],
+            [
+                site.beside[a][b]
+                for a, b in zip(self.nodes.tolist(), parent[self.nodes].tolist(), strict=True)
+            ],
             dtype=int,
         )
         self.length = site.length[self.routes]
-        self.summed, self.fixtures = self.beyond(site.flow), np.rint(self.beyond(site.fixtures)).astype(int)
+        self.summed, self.fixtures = (
+            self.beyond(site.flow),
+            np.rint(self.beyond(site.fixtures)).astype(int),
+        )
         self.flow = site.sizes.design_flow(self.summed, self.fixtures)
         self.serves = site.fixtures[self.nodes] > 0
 
@@ -100,15 +108,25 @@ class Tree:
         if supply is None or self.needed_pressure(items) <= supply + TOLERANCE:
             return Sized(too_fast, self.cost(items), items)
         for slow_allowed in (False, True):
-            front = Front(self, self.site.rise + rules.min_pressure, slow_allowed, supply + TOLERANCE)
+            front = Front(
+                self, self.site.rise + rules.min_pressure, slow_allowed, supply + TOLERANCE
+            )
             if front.need[0] <= supply + TOLERANCE:
                 break
-        items = front.items(max(int(np.searchsorted(front.need, supply + TOLERANCE, "right")) - 1, 0))
-        return Sized(too_fast + max(self.needed_pressure(items) - supply - TOLERANCE, 0.0), self.cost(items), items)
+        items = front.items(
+            max(int(np.searchsorted(front.need, supply + TOLERANCE, "right")) - 1, 0)
+        )
+        return Sized(
+            too_fast + max(self.needed_pressure(items) - supply - TOLERANCE, 0.0),
+            self.cost(items),
+            items,
+        )
 
     def offered(self, slow_allowed: bool) -> Bools:
         rules, velocity = self.site.spec.plumbing, self.site.sizes.velocity(self.flow)
-        offered = (velocity <= rules.max_velocity * (1 + 1e-9)) & (slow_allowed | (velocity >= rules.min_velocity))
+        offered = (velocity <= rules.max_velocity * (1 + 1e-9)) & (
+            slow_allowed | (velocity >= rules.min_velocity)
+        )
         offered[np.arange(len(offered)), self.smallest] = True
         return offered
 
@@ -120,7 +138,9 @@ class Front:
     With `at_most`, sizings that would need more at the supply are dropped early, which keeps it fine where it counts.
     """
 
-    def __init__(self, tree: Tree, needed_at: Floats, slow_allowed: bool, at_most: float = np.inf) -> None:
+    def __init__(
+        self, tree: Tree, needed_at: Floats, slow_allowed: bool, at_most: float = np.inf
+    ) -> None:
         self.tree, offered, price = tree, tree.offered(slow_allowed), tree.site.sizes.price
         least = np.where(offered, tree.losses, np.inf).argmin(axis=1)
         room = at_most - tree.total_losses(least) + tree.losses[np.arange(len(least)), least]
@@ -139,7 +159,9 @@ class Front:
             )
             kept = self._undominated(needs, costs, room[pipe])
             self._steps.append((needs[kept], items[kept % len(items)], need[kept // len(items)]))
-            fronts[tree.above[pipe]] = self._joined(fronts[tree.above[pipe]], (needs[kept], costs[kept]))
+            fronts[tree.above[pipe]] = self._joined(
+                fronts[tree.above[pipe]], (needs[kept], costs[kept])
+            )
         self.need, self.cost = fronts[-1]
 
     def items(self, point: int) -> Ints:
@@ -157,18 +179,27 @@ class Front:
             return b[0], b[1] + a[1][0]
         need = np.union1d(a[0], b[0])
         need = need[need >= max(a[0][0], b[0][0])]
-        cost = a[1][a[0].searchsorted(need, "right") - 1] + b[1][b[0].searchsorted(need, "right") - 1]
+        cost = (
+            a[1][a[0].searchsorted(need, "right") - 1] + b[1][b[0].searchsorted(need, "right") - 1]
+        )
         kept = self._undominated(need, cost, np.inf)
         return need[kept], cost[kept]
 
     def _undominated(self, need: Floats, cost: Floats, room: float) -> Ints:
         order = np.lexsort((cost, need))
-        cheaper = np.concatenate([[True], cost[order][1:] < np.minimum.accumulate(cost[order])[:-1] - 1e-12])
+        cheaper = np.concatenate(
+            [[True], cost[order][1:] < np.minimum.accumulate(cost[order])[:-1] - 1e-12]
+        )
         kept = order[cheaper]
         kept = kept[: max(int(need[kept].searchsorted(room, "right")), 1)]
         if len(kept) > _FRONT:
             self.exact = False
-            by_need = need[kept].searchsorted(np.linspace(need[kept[0]], need[kept[-1]], _FRONT // 2), "right") - 1
+            by_need = (
+                need[kept].searchsorted(
+                    np.linspace(need[kept[0]], need[kept[-1]], _FRONT // 2), "right"
+                )
+                - 1
+            )
             kept = kept[np.union1d(by_need, np.linspace(0, len(kept) - 1, _FRONT // 2).astype(int))]
         return kept
 

@@ -25,10 +25,18 @@ class Period(NamedTuple):
     tank_empty: Bools
 
 
-def extended_period(solver: Solver, pipework: Pipework, loading: Loading, duration: int) -> Iterator[Period]:
+def extended_period(
+    solver: Solver, pipework: Pipework, loading: Loading, duration: int
+) -> Iterator[Period]:
     project, network, units = solver.project, solver.network, solver.network.units
-    flow = solver.solve(pipework, loading, cold=True).flow if pipework.sections else pipework.stretch
-    shut = solver.prepare(pipework, replace(loading, time=0), solver.equivalent_stretch(pipework, flow))
+    flow = (
+        solver.solve(pipework, loading, cold=True).flow
+        if pipework.sections
+        else pipework.length_factor
+    )
+    shut = solver.prepare(
+        pipework, replace(loading, time=0), solver.equivalent_length_factor(pipework, flow)
+    )
     floor = (network.elevation + project.nodes(Node.MIN_LEVEL) * units.length)[network.tanks]
     extra_trials = project.call("getoption", Option.EXTRA_TRIALS)
     project.call("setoption", Option.EXTRA_TRIALS, max(extra_trials, 10))
@@ -40,7 +48,10 @@ def extended_period(solver: Solver, pipework: Pipework, loading: Loading, durati
             while seconds:
                 solver.solves += 1
                 solution = solver.read(shut, project.run())
-                pump_kw = [project.call("getlinkvalue", pump + 1, Link.POWER_USED) for pump in network.pumps.tolist()]
+                pump_kw = [
+                    project.call("getlinkvalue", pump + 1, Link.POWER_USED)
+                    for pump in network.pumps.tolist()
+                ]
                 inflow = project.nodes(Node.DEMAND)[network.tanks] * units.flow
                 empty = solution.head[network.tanks] <= floor + _EMPTY_WITHIN_M
                 seconds = project.call("nextH")

@@ -35,7 +35,9 @@ def geometry_of(network: Network) -> Geometry:
 
 
 def _points(network: Network, section: str) -> list[tuple[str, tuple[float, float]]]:
-    rows = (network.translation.repairs.get(row.line, row.tokens) for row in network.inp.rows(section))
+    rows = (
+        network.translation.repairs.get(row.line, row.tokens) for row in network.inp.rows(section)
+    )
     return [(tokens[0], (float(tokens[1]), float(tokens[2]))) for tokens in rows if tokens]
 
 
@@ -62,15 +64,23 @@ def _layout(network: Network) -> Floats:
     xy = axes[:, :2] * np.sqrt(spread[:2])
     xy *= np.max(rows) / (np.ptp(xy, axis=0).max() or 1.0)
     # Sibling leaves are equally far from every pivot, and would be drawn on top of each other.
-    return np.round(xy + np.random.default_rng(0).normal(size=xy.shape) * 0.05 * np.median(graph.data), 2)
+    return np.round(
+        xy + np.random.default_rng(0).normal(size=xy.shape) * 0.05 * np.median(graph.data), 2
+    )
 
 
 def _beside_neighbours(network: Network, xy: Floats, placed: Bools) -> Floats:
     if placed.all():
         return xy
     _, _, nearest = dijkstra(
-        _lengths(network), directed=False, indices=np.flatnonzero(placed), min_only=True, return_predecessors=True
+        _lengths(network),
+        directed=False,
+        indices=np.flatnonzero(placed),
+        min_only=True,
+        return_predecessors=True,
     )
     anchor = np.where(nearest[:, None] >= 0, xy[nearest], xy[placed].mean(axis=0))
-    offset = np.random.default_rng(0).normal(size=xy.shape) * 0.01 * np.ptp(xy[placed], axis=0).max()
+    offset = (
+        np.random.default_rng(0).normal(size=xy.shape) * 0.01 * np.ptp(xy[placed], axis=0).max()
+    )
     return np.where(placed[:, None], xy, anchor + offset)

@@ -53,10 +53,18 @@ def _variable_shape(section: str, words: list[str]) -> str:
         case "CONTROLS":
             return ".l...n" if words[3:4] == ["IF"] else ".l"
         case "RULES" if words[0] != "RULE" and len(words) > 2:
-            return "..n" if words[1].startswith(_RULE_NODES) else "..l" if words[1].startswith(_RULE_LINKS) else ""
+            return (
+                "..n"
+                if words[1].startswith(_RULE_NODES)
+                else "..l"
+                if words[1].startswith(_RULE_LINKS)
+                else ""
+            )
         case "ENERGY" if words[0].startswith("PUMP") and len(words) > 3:
             return ".l." + {"PATT": "p", "EFFI": "c"}.get(words[2][:4], ".")
-        case "ENERGY" if words[0].startswith("GLOB") and len(words) > 2 and words[1].startswith("PATT"):
+        case "ENERGY" if (
+            words[0].startswith("GLOB") and len(words) > 2 and words[1].startswith("PATT")
+        ):
             return "..p"
         case "QUALITY":
             return "n"

@@ -10,9 +10,40 @@ from pipeledger.text import decode, lines_of
 
 TOKEN = re.compile(r'"([^"\r\n]*)"?|([^ \t\r\n\xa0\x0c\x1a\x00]+)')
 SECTIONS = (
-    *("TITLE", "JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "VALVES", "CONTROLS", "RULES", "DEMANDS"),
-    *("SOURCES", "EMITTERS", "LEAKAGE", "PATTERNS", "CURVES", "QUALITY", "STATUS", "ROUGHNESS", "ENERGY"),
-    *("REACTIONS", "MIXING", "REPORT", "TIMES", "OPTIONS", "COORDINATES", "VERTICES", "LABELS", "BACKDROP"),
+    *(
+        "TITLE",
+        "JUNCTIONS",
+        "RESERVOIRS",
+        "TANKS",
+        "PIPES",
+        "PUMPS",
+        "VALVES",
+        "CONTROLS",
+        "RULES",
+        "DEMANDS",
+    ),
+    *(
+        "SOURCES",
+        "EMITTERS",
+        "LEAKAGE",
+        "PATTERNS",
+        "CURVES",
+        "QUALITY",
+        "STATUS",
+        "ROUGHNESS",
+        "ENERGY",
+    ),
+    *(
+        "REACTIONS",
+        "MIXING",
+        "REPORT",
+        "TIMES",
+        "OPTIONS",
+        "COORDINATES",
+        "VERTICES",
+        "LABELS",
+        "BACKDROP",
+    ),
     *("TAGS", "END"),
 )
 

@@ -105,7 +105,11 @@ class Network:
     @cached_property
     def is_passive(self) -> bool:
         """Only plain pipes and reservoirs: no link can change its status by itself."""
-        return bool((self.link_kind == LinkKind.PIPE).all() and not self.controlled.any() and not len(self.tanks))
+        return bool(
+            (self.link_kind == LinkKind.PIPE).all()
+            and not self.controlled.any()
+            and not len(self.tanks)
+        )
 
     @cached_property
     def is_tree(self) -> bool:
@@ -132,7 +136,10 @@ class Network:
     @cached_property
     def _base_by_pattern(self) -> Floats:
         demands = self.demands
-        return np.bincount(demands.pattern, demands.base, minlength=len(demands.patterns)) * demands.multiplier
+        return (
+            np.bincount(demands.pattern, demands.base, minlength=len(demands.patterns))
+            * demands.multiplier
+        )
 
     def _pattern_factors(self, time: int) -> Floats:
         period = (time + self.pattern_start) // self.pattern_step

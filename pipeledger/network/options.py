@@ -5,7 +5,21 @@ from typing import NamedTuple
 from pipeledger.network.units import FLOW_UNITS
 
 _HYDRAULIC = (
-    *("UNIT", "PRES", "HEADL", "HEADE", "VISC", "SPEC", "TRIA", "ACCU", "UNBA", "DEMA", "EMIT", "MINI", "REQU"),
+    *(
+        "UNIT",
+        "PRES",
+        "HEADL",
+        "HEADE",
+        "VISC",
+        "SPEC",
+        "TRIA",
+        "ACCU",
+        "UNBA",
+        "DEMA",
+        "EMIT",
+        "MINI",
+        "REQU",
+    ),
     *("CHECK", "MAXC", "DAMP", "FLOWC", "BACK", "HTOL", "QTOL", "RQTOL"),
 )
 # HYDRAULICS and MAP name files, which a study must not be able to read or write.

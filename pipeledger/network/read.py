@@ -26,7 +26,9 @@ def read_network(name: str, data: bytes) -> Network:
     formula = _FORMULAS[round(project.call("getoption", Option.FORMULA))]
     units = Units.of(project.call("getflowunits"), formula)
     if units.metric:
-        translation.text = _POWER.sub(lambda m: f"{m[1]}{float(m[2]) * si_power_correction()!r}", translation.text)
+        translation.text = _POWER.sub(
+            lambda m: f"{m[1]}{float(m[2]) * si_power_correction()!r}", translation.text
+        )
     node_ids, link_ids = translation.ids["n"], translation.ids["l"]
     nodes, links = range(1, len(node_ids) + 1), range(1, len(link_ids) + 1)
     node_kind = np.array([project.call("getnodetype", node) for node in nodes])
@@ -51,12 +53,16 @@ def read_network(name: str, data: bytes) -> Network:
         end=ends[:, 1].copy(),
         length=np.where(is_pipe, _tidy(project.links(Link.LENGTH) * units.length), 0.0),
         # Pumps have no diameter and only pipes a roughness; harmless values keep whole-array formulas finite.
-        diameter_mm=np.where(link_kind == LinkKind.PUMP, 1e6, _tidy(project.links(Link.DIAMETER) * units.diameter)),
+        diameter_mm=np.where(
+            link_kind == LinkKind.PUMP, 1e6, _tidy(project.links(Link.DIAMETER) * units.diameter)
+        ),
         roughness=np.where(is_pipe, _tidy(project.links(Link.ROUGHNESS) * units.roughness), 1.0),
         minor_loss=project.links(Link.MINOR_LOSS),
         closed=project.links(Link.INITIAL_STATUS) == 0,
         controlled=project.links(Link.IN_CONTROL) > 0,
-        pump_curves=_pump_curves(project, units, np.flatnonzero(link_kind == LinkKind.PUMP).tolist()),
+        pump_curves=_pump_curves(
+            project, units, np.flatnonzero(link_kind == LinkKind.PUMP).tolist()
+        ),
         demands=_demands(project, units, int((node_kind == NodeKind.JUNCTION).sum())),
         pressure_dependent=bool(has_emitter.any() or leaks or project.call("getdemandmodel")[0]),
         duration=project.call("gettimeparam", Time.DURATION),
@@ -77,7 +83,11 @@ def _demands(project: Project, units: Units, junctions: int) -> Demands:
     patterns: list[Floats] = [np.ones(1)]
     for index in range(1, project.call("getcount", Count.PATTERNS) + 1):
         periods = range(1, project.call("getpatternlen", index) + 1)
-        patterns.append(np.array([project.call("getpatternvalue", index, period) for period in periods] or [1.0]))
+        patterns.append(
+            np.array(
+                [project.call("getpatternvalue", index, period) for period in periods] or [1.0]
+            )
+        )
     default = round(project.call("getoption", Option.DEFAULT_PATTERN))
     rows = [
         (node - 1, slot, base * units.flow, project.call("getdemandpattern", node, slot) or default)
@@ -87,7 +97,9 @@ def _demands(project: Project, units: Units, junctions: int) -> Demands:
     ]
     node, slot, base, pattern = np.array(rows).reshape(-1, 4).T
     multiplier = project.call("getoption", Option.DEMAND_MULTIPLIER)
-    return Demands(node.astype(int), slot.astype(int), base, pattern.astype(int), patterns, multiplier)
+    return Demands(
+        node.astype(int), slot.astype(int), base, pattern.astype(int), patterns, multiplier
+    )
 
 
 def _pump_curves(project: Project, units: Units, pumps: list[int]) -> dict[int, Floats]:
@@ -105,7 +117,10 @@ def _check_diameter_units(network: Network) -> None:
     """A file in millimetres that lacks its Units line would be read as inches, and look very well supplied."""
     pipes = network.diameter_mm[network.is_pipe]
     typical = float(np.median(pipes)) if len(pipes) else 100.0
-    unit, typed = ("millimetres" if network.units.metric else "inches"), typical / network.units.diameter
+    unit, typed = (
+        ("millimetres" if network.units.metric else "inches"),
+        typical / network.units.diameter,
+    )
     stated = any(row.tokens[0].upper().startswith("UNIT") for row in network.inp.rows("OPTIONS"))
     message = (
         f"the typical pipe diameter is {typed:g}, which under {network.units.name} units means {unit}. "

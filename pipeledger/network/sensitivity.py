@@ -14,10 +14,17 @@ from pipeledger.arrays import Floats, Ints
 from pipeledger.network.model import LinkKind, Network
 from pipeledger.network.state import Solution
 
-LEAST_SLOPE = 1e-4  # m per m³/s; an open valve or an idle pipe would otherwise conduct without bound
+LEAST_SLOPE = (
+    1e-4  # m per m³/s; an open valve or an idle pipe would otherwise conduct without bound
+)
 _PROJECTIONS = 10
 _CELLS_AT_ONCE = 200_000
-_DIAGONAL_PIVOTS = {"diag_pivot_thresh": 0.0, "relax": 1, "panel_size": 1, "options": {"SymmetricMode": True}}
+_DIAGONAL_PIVOTS = {
+    "diag_pivot_thresh": 0.0,
+    "relax": 1,
+    "panel_size": 1,
+    "options": {"SymmetricMode": True},
+}
 
 
 def link_slopes(network: Network, solution: Solution, exponent: float) -> Floats:
@@ -30,7 +37,9 @@ def link_slopes(network: Network, solution: Solution, exponent: float) -> Floats
     kind = network.link_kind[solution.active]
     slope[solution.active[kind == LinkKind.PBV]] = 0.0
     slope[solution.active[kind == LinkKind.FCV]] = np.inf
-    slope[(solution.closed & (solution.twin_flow == 0)) | solution.cut_off[network.start]] = np.inf
+    slope[(solution.closed & (solution.parallel_flow == 0)) | solution.cut_off[network.start]] = (
+        np.inf
+    )
     return np.maximum(slope, LEAST_SLOPE)
 
 
@@ -68,7 +77,9 @@ class Sensitivity:
         for _, held, other in valves:
             row[held] = row[other]
         self._from, self._to = row[network.start], row[network.end]
-        matrix = _laplacian(size, self._from, self._to, column[network.start], column[network.end], self.conductance)
+        matrix = _laplacian(
+            size, self._from, self._to, column[network.start], column[network.end], self.conductance
+        )
         self._factors = splu(matrix, permc_spec="NATURAL", **_DIAGONAL_PIVOTS)
 
     def influence(self, node_weights: Floats) -> Floats:
@@ -100,9 +111,15 @@ class Sensitivity:
         root = np.sqrt(self.conductance)
         noise = _random_signs(len(root)) * root
         size = self._size + 1
-        pushes = np.array([np.bincount(self._from, row, size) - np.bincount(self._to, row, size) for row in noise]).T
+        pushes = np.array(
+            [np.bincount(self._from, row, size) - np.bincount(self._to, row, size) for row in noise]
+        ).T
         pushes[:-1], pushes[-1] = self._factors.solve(pushes[:-1]), 0.0
-        return np.clip(self.conductance * ((pushes[self._from] - pushes[self._to]) ** 2).mean(axis=1), 1e-4, 1.0)
+        return np.clip(
+            self.conductance * ((pushes[self._from] - pushes[self._to]) ** 2).mean(axis=1),
+            1e-4,
+            1.0,
+        )
 
 
 @lru_cache(maxsize=2)
@@ -110,7 +127,9 @@ def _random_signs(links: int) -> Floats:
     return np.random.default_rng(0).choice([-1.0, 1.0], size=(_PROJECTIONS, links))
 
 
-def _laplacian(size: int, row_a: Ints, row_b: Ints, column_a: Ints, column_b: Ints, weight: Floats) -> csc_array:
+def _laplacian(
+    size: int, row_a: Ints, row_b: Ints, column_a: Ints, column_b: Ints, weight: Floats
+) -> csc_array:
     diagonal = np.arange(size)
     rows = np.concatenate([row_a, row_a, row_b, row_b, diagonal])
     columns = np.concatenate([column_a, column_b, column_a, column_b, diagonal])

@@ -11,11 +11,22 @@ from pipeledger.network.graph import reached_from
 from pipeledger.network.headloss import HeadLoss
 from pipeledger.network.model import LinkKind, Network
 from pipeledger.network.state import Loading, Pipework, Solution
-from pipeledger.network.toolkit import FRESH_FLOWS, LAST_FLOWS, Count, Link, Node, Option, Project, Time
+from pipeledger.network.toolkit import (
+    FRESH_FLOWS,
+    LAST_FLOWS,
+    Count,
+    Link,
+    Node,
+    Option,
+    Project,
+    Time,
+)
 
 ACCURACY = 1e-5
 _CLOSED_STATES, _ACTIVE_STATE = 2, 4
-_SHUT_CHECK_VALVE_MM = 0.05  # EPANET will not close a pipe that has a check valve, so it is pinched instead
+_SHUT_CHECK_VALVE_MM = (
+    0.05  # EPANET will not close a pipe that has a check valve, so it is pinched instead
+)
 _FLAT = "flat"
 
 
@@ -51,14 +62,18 @@ class Solver:
         if self._source_head is None:
             self.project.call("setnodevalue", node + 1, Node.PATTERN, 0.0)
         if self._source_head != (node, head):
-            self.project.call("setnodevalue", node + 1, Node.ELEVATION, head / self.network.units.length)
+            self.project.call(
+                "setnodevalue", node + 1, Node.ELEVATION, head / self.network.units.length
+            )
             self._source_head = (node, head)
 
     def solve(self, pipework: Pipework, loading: Loading, cold: bool = False) -> Solution:
         """A cold solve starts from fresh flows, so its result does not depend on the solves before it."""
         solution = self._solve_sections(pipework, loading, cold)
         dry = solution.cut_off
-        if dry.any() and (dry[self.network.demands.node].any() or any(dry[node] for node in loading.extra)):
+        if dry.any() and (
+            dry[self.network.demands.node].any() or any(dry[node] for node in loading.extra)
+        ):
             # EPANET would force their demand through closed links, and distort every other pressure.
             extra = {node: flow for node, flow in loading.extra.items() if not dry[node]}
             served = replace(loading, scale=np.where(dry, 0.0, loading.scale), extra=extra)
@@ -67,37 +82,55 @@ class Solver:
             solution = replace(solution, head=head, cut_off=dry | solution.cut_off)
         return solution
 
-    def equivalent_stretch(self, pipework: Pipework, flow: Floats) -> Floats:
+    def equivalent_length_factor(self, pipework: Pipework, flow: Floats) -> Floats:
         """The length factors at which each split pipe's first section alone loses as much as all of them."""
         if not pipework.sections:
-            return pipework.stretch
-        rows = [(pipe, *section) for pipe, sections in pipework.sections.items() for section in sections]
+            return pipework.length_factor
+        rows = [
+            (pipe, *section) for pipe, sections in pipework.sections.items() for section in sections
+        ]
         pipe, share, diameter_mm, roughness = np.array(rows).T
         pipe = pipe.astype(int)
-        first = self.headloss.per_metre(flow[pipe], pipework.diameter_mm[pipe], pipework.roughness[pipe])
-        ratio = np.bincount(
-            pipe, share * self.headloss.per_metre(flow[pipe], diameter_mm, roughness) / first, len(flow)
+        first = self.headloss.per_metre(
+            flow[pipe], pipework.diameter_mm[pipe], pipework.roughness[pipe]
         )
-        return pipework.stretch * np.where(ratio > 0, ratio, 1.0)
+        ratio = np.bincount(
+            pipe,
+            share * self.headloss.per_metre(flow[pipe], diameter_mm, roughness) / first,
+            len(flow),
+        )
+        return pipework.length_factor * np.where(ratio > 0, ratio, 1.0)
 
-    def prepare(self, pipework: Pipework, loading: Loading, stretch: Floats) -> list[int]:
+    def prepare(self, pipework: Pipework, loading: Loading, length_factor: Floats) -> list[int]:
         """Send pipes and demands to EPANET. Gives the links to close once the run is initialised."""
         shut = sorted({*loading.closed, *np.flatnonzero(pipework.absent).tolist()})
-        diameter_mm, roughness, length = pipework.diameter_mm, pipework.roughness, self.network.length * stretch
+        diameter_mm, roughness, length = (
+            pipework.diameter_mm,
+            pipework.roughness,
+            self.network.length * length_factor,
+        )
         if pinched := [link for link in shut if self._check_valves[link]]:
             diameter_mm = diameter_mm.copy()
             diameter_mm[pinched] = _SHUT_CHECK_VALVE_MM
         if len(twinned := self._twinned):
-            laid = pipework.twin_mm[twinned] > 0
-            diameter_mm = np.concatenate([diameter_mm, np.where(laid, pipework.twin_mm[twinned], 100.0)])
-            roughness = np.concatenate([roughness, pipework.twin_roughness[twinned]])
-            length = np.concatenate([length, (self.network.length * pipework.stretch)[twinned]])
-            if self._send(Link.INITIAL_STATUS, np.concatenate([self._no_flow, laid]), 1.0, first=self._links):
+            laid = pipework.parallel_mm[twinned] > 0
+            diameter_mm = np.concatenate(
+                [diameter_mm, np.where(laid, pipework.parallel_mm[twinned], 100.0)]
+            )
+            roughness = np.concatenate([roughness, pipework.parallel_roughness[twinned]])
+            length = np.concatenate(
+                [length, (self.network.length * pipework.length_factor)[twinned]]
+            )
+            if self._send(
+                Link.INITIAL_STATUS, np.concatenate([self._no_flow, laid]), 1.0, first=self._links
+            ):
                 self._settled = None
         units = self.network.units
         if self._send(Link.DIAMETER, diameter_mm, units.diameter) and len(lossy := self._lossy):
             # EPANET rescales these with each new diameter, and the rounding would build up.
-            self.project.set_links(Link.MINOR_LOSS, (lossy + 1).tolist(), self.network.minor_loss[lossy].tolist())
+            self.project.set_links(
+                Link.MINOR_LOSS, (lossy + 1).tolist(), self.network.minor_loss[lossy].tolist()
+            )
         self._send(Link.ROUGHNESS, roughness, units.roughness)
         self._send(Link.LENGTH, length, units.length)
         if loading is not self._sent_loading:
@@ -113,7 +146,9 @@ class Solver:
         if any(network.controlled[link - 1] for link in shut):
             every = range(1, project.call("getcount", Count.CONTROLS) + 1)
             controls = [
-                i for i in every if project.call("getcontrol", i)[1] in shut and project.call("getcontrolenabled", i)
+                i
+                for i in every
+                if project.call("getcontrol", i)[1] in shut and project.call("getcontrolenabled", i)
             ]
         pumps = [link for link in shut if network.link_kind[link - 1] == LinkKind.PUMP]
         patterns = [project.call("getlinkvalue", pump, Link.PATTERN) for pump in pumps]
@@ -132,7 +167,7 @@ class Solver:
         """The solution that EPANET holds now."""
         project, network, links = self.project, self.network, self._links
         head = project.nodes(Node.HEAD) * network.units.length
-        flow, twin_flow = project.links(Link.FLOW) * network.units.flow, self._no_flow
+        flow, parallel_flow = project.links(Link.FLOW) * network.units.flow, self._no_flow
         closed, active = network.closed, self._no_links
         if not network.is_passive:
             state = project.links(Link.STATE)[:links]
@@ -142,15 +177,23 @@ class Solver:
             closed[shut] = True
         blocked = closed
         if len(self._twinned):
-            twin_flow = np.zeros(links)
-            twin_flow[self._twinned] = flow[links:]
-            flow = flow[:links] + twin_flow
+            parallel_flow = np.zeros(links)
+            parallel_flow[self._twinned] = flow[links:]
+            flow = flow[:links] + parallel_flow
             blocked = closed.copy()
             blocked[self._twinned] &= self._sent[Link.INITIAL_STATUS][links:] == 0
         cut_off = self._nodes_cut_off(blocked)
         if not np.isfinite(head).all():
             head, flow, converged = network.elevation, self._no_flow, False
-        return Solution(np.where(cut_off, network.elevation, head), flow, twin_flow, closed, active, cut_off, converged)
+        return Solution(
+            np.where(cut_off, network.elevation, head),
+            flow,
+            parallel_flow,
+            closed,
+            active,
+            cut_off,
+            converged,
+        )
 
     def forget(self) -> None:
         """The project was used for something else, so the next solve must start afresh."""
@@ -158,20 +201,25 @@ class Solver:
 
     def _solve_sections(self, pipework: Pipework, loading: Loading, cold: bool) -> Solution:
         """Under Darcy-Weisbach a split pipe's equivalent length depends on its flow, so the two are iterated."""
-        stretch = pipework.stretch
+        length_factor = pipework.length_factor
         if pipework.sections:
-            stretch = self.equivalent_stretch(pipework, pipework.diameter_mm**2 * 1e-6)
-        solution = self._run(pipework, loading, stretch, cold)
+            length_factor = self.equivalent_length_factor(pipework, pipework.diameter_mm**2 * 1e-6)
+        solution = self._run(pipework, loading, length_factor, cold)
         for _ in range(8 if pipework.sections and self.network.formula == "D-W" else 0):
-            before, stretch = stretch, self.equivalent_stretch(pipework, solution.flow - solution.twin_flow)
-            if np.abs(stretch / before - 1).max() < 1e-7:
+            before, length_factor = (
+                length_factor,
+                self.equivalent_length_factor(pipework, solution.flow - solution.parallel_flow),
+            )
+            if np.abs(length_factor / before - 1).max() < 1e-7:
                 break
-            solution = self._run(pipework, loading, stretch, cold=False)
+            solution = self._run(pipework, loading, length_factor, cold=False)
         return solution
 
-    def _run(self, pipework: Pipework, loading: Loading, stretch: Floats, cold: bool) -> Solution:
+    def _run(
+        self, pipework: Pipework, loading: Loading, length_factor: Floats, cold: bool
+    ) -> Solution:
         project = self.project
-        shut = self.prepare(pipework, loading, stretch)
+        shut = self.prepare(pipework, loading, length_factor)
         setting = (shut, loading.time, self._source_head)
         self.solves += 1
         converged = False
@@ -211,7 +259,9 @@ class Solver:
         if value == Link.ROUGHNESS and len(changed) > len(numbers) / 4:
             self.project.set_every_link(value, (numbers / unit).tolist())
         elif len(changed):
-            self.project.set_links(value, (changed + 1).tolist(), (numbers[changed] / unit).tolist())
+            self.project.set_links(
+                value, (changed + 1).tolist(), (numbers[changed] / unit).tolist()
+            )
         if len(changed):
             self._sent[value] = numbers.copy()
         return bool(len(changed))
@@ -221,7 +271,12 @@ class Solver:
         common = float(loading.scale.max()) or 1.0
         base = demands.base * (loading.scale[demands.node] / common)
         for i in np.flatnonzero(base != self._sent_base).tolist():
-            project.call("setbasedemand", int(demands.node[i]) + 1, int(demands.slot[i]), base[i] / network.units.flow)
+            project.call(
+                "setbasedemand",
+                int(demands.node[i]) + 1,
+                int(demands.slot[i]),
+                base[i] / network.units.flow,
+            )
         multiplier = demands.multiplier * common
         for node in loading.extra.keys() - self._extra_slots.keys():
             project.call("adddemand", node + 1, 0.0, _FLAT, "")

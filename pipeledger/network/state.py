@@ -10,7 +10,7 @@ from pipeledger.network.model import Network
 
 
 class Section(NamedTuple):
-    """A stretch of a split pipe; `share` is its fraction of the length."""
+    """A part of a split pipe; `share` is its fraction of the length."""
 
     share: float
     diameter_mm: float
@@ -22,14 +22,14 @@ class Pipework:
     """Every link as it physically stands.
 
     A split pipe has its `sections` listed, and its first section in the arrays. A twin is a parallel main;
-    its diameter is 0 where there is none. `stretch` multiplies lengths, and `rating` is the pressure class.
+    its diameter is 0 where there is none. `length_factor` multiplies lengths, and `rating` is the pressure class.
     """
 
     diameter_mm: Floats
     roughness: Floats
-    stretch: Floats
-    twin_mm: Floats
-    twin_roughness: Floats
+    length_factor: Floats
+    parallel_mm: Floats
+    parallel_roughness: Floats
     rating: Floats
     absent: Bools
     sections: dict[int, tuple[Section, ...]] = field(default_factory=dict)
@@ -40,9 +40,9 @@ class Pipework:
         return cls(
             diameter_mm=network.diameter_mm.copy(),
             roughness=roughness.copy(),
-            stretch=np.full(links, loss_factor, dtype=float),
-            twin_mm=np.zeros(links),
-            twin_roughness=np.ones(links),
+            length_factor=np.full(links, loss_factor, dtype=float),
+            parallel_mm=np.zeros(links),
+            parallel_roughness=np.ones(links),
             rating=np.full(links, np.inf),
             absent=np.zeros(links, dtype=bool),
         )
@@ -56,7 +56,9 @@ class Pipework:
             return self.diameter_mm, self.roughness
         diameter_mm, roughness = self.diameter_mm.copy(), self.roughness.copy()
         for pipe, sections in self.sections.items():
-            _, diameter_mm[pipe], roughness[pipe] = min(sections, key=lambda section: section.diameter_mm)
+            _, diameter_mm[pipe], roughness[pipe] = min(
+                sections, key=lambda section: section.diameter_mm
+            )
         return diameter_mm, roughness
 
 
@@ -72,11 +74,11 @@ class Loading:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """Heads in m and flows in m³/s. `flow` includes `twin_flow`. A cut-off node's head is its elevation."""
+    """Heads in m and flows in m³/s. `flow` includes `parallel_flow`. A cut-off node's head is its elevation."""
 
     head: Floats
     flow: Floats
-    twin_flow: Floats
+    parallel_flow: Floats
     closed: Bools
     active: Ints
     cut_off: Bools

@@ -19,7 +19,9 @@ import numpy as np
 from pipeledger.arrays import Floats
 from pipeledger.errors import InputError
 
-Node = IntEnum("Node", {"ELEVATION": 0, "PATTERN": 2, "EMITTER": 3, "DEMAND": 9, "HEAD": 10, "MIN_LEVEL": 20})
+Node = IntEnum(
+    "Node", {"ELEVATION": 0, "PATTERN": 2, "EMITTER": 3, "DEMAND": 9, "HEAD": 10, "MIN_LEVEL": 20}
+)
 Link = IntEnum(
     "Link",
     {
@@ -54,7 +56,10 @@ class Project:
 
     def __init__(self, text: str, name: str = "network") -> None:
         with _LOCALE_LOCK, tempfile.TemporaryDirectory(prefix="pipeledger-") as scratch:
-            source, report = (os.path.join(_ascii_path(scratch), file) for file in ("in.inp", "in.rpt"))  # noqa: PTH118
+            source, report = (
+                os.path.join(_ascii_path(scratch), file)
+                for file in ("in.inp", "in.rpt")
+            )
             Path(source).write_text(text, encoding="ascii", errors="replace")
             # Creating a project adopts the user's locale, under which EPANET would misread "1.5".
             before = locale.setlocale(locale.LC_NUMERIC)
@@ -113,7 +118,9 @@ class Project:
 @cache
 def si_power_correction() -> float:
     """What to multiply a POWER pump's kW by. EPANET 2.3 converts them to horsepower twice."""
-    lines = "[OPTIONS]|UNITS LPS|[JUNCTIONS]|j 0 100|[RESERVOIRS]|r 0|[PUMPS]|p r j POWER 9.81|[END]|"
+    lines = (
+        "[OPTIONS]|UNITS LPS|[JUNCTIONS]|j 0 100|[RESERVOIRS]|r 0|[PUMPS]|p r j POWER 9.81|[END]|"
+    )
     project = Project(lines.replace("|", "\n"))
     project.call("openH")
     project.call("initH", FRESH_FLOWS)
@@ -130,7 +137,9 @@ def _complaints(name: str, report: Path, code: int) -> list[str]:
         if "one or more errors" not in message:
             place = f"{name}, line {line}" if line else name
             found.append(f"{place}: EPANET reports: {message.strip(' :')}. Correct it there.")
-    return found or [f"{name}: EPANET reports: {epanet.EN_geterror(code)[1]}. Open the file in EPANET to find it."]
+    return found or [
+        f"{name}: EPANET reports: {epanet.EN_geterror(code)[1]}. Open the file in EPANET to find it."
+    ]
 
 
 def _ascii_path(folder: str) -> str:

@@ -60,7 +60,9 @@ class _Translator:
 
     def run(self) -> Translation:
         if (links := len(self.inp.rows(*_DEFINED_IN["l"]))) > MOST_LINKS:
-            raise InputError(f"{self.inp.name}: {links:,} links is over the limit of {MOST_LINKS:,}. Split the model.")
+            raise InputError(
+                f"{self.inp.name}: {links:,} links is over the limit of {MOST_LINKS:,}. Split the model."
+            )
         self._leave_out_unfed()
         self._name_everything()
         self._write_options()
@@ -87,14 +89,20 @@ class _Translator:
         number = {name: i for i, name in enumerate(names)}
         sources = [number[row.tokens[0]] for row in self.inp.rows("RESERVOIRS", "TANKS")]
         if not sources:
-            raise InputError(f"{self.inp.name}: there is no reservoir or tank. Add one to feed the network.")
+            raise InputError(
+                f"{self.inp.name}: there is no reservoir or tank. Add one to feed the network."
+            )
         links = [row.tokens[:3] for row in self.inp.rows(*_DEFINED_IN["l"]) if len(row.tokens) > 2]
         links = [link for link in links if link[1] in number and link[2] in number]
-        start, end = (np.array([number[link[side]] for link in links], dtype=int) for side in (1, 2))
+        start, end = (
+            np.array([number[link[side]] for link in links], dtype=int) for side in (1, 2)
+        )
         fed = reached_from(len(names), start, end, np.array(sources))
         unfed = [name for name, is_fed in zip(names, fed, strict=True) if not is_fed]
         if len(unfed) == len(names) - len(set(sources)):
-            self.faults.add(self.inp.name, "no link joins a junction to a source. Add the missing pipes.")
+            self.faults.add(
+                self.inp.name, "no link joins a junction to a source. Add the missing pipes."
+            )
         self.unfed["n"] = self.result.left_out = set(unfed)
         self.unfed["l"] = {link[0] for link in links if link[1] in self.unfed["n"]}
         if unfed:
@@ -106,7 +114,9 @@ class _Translator:
     def _refuse_unfed_demand(self) -> None:
         for section, column in (("JUNCTIONS", 2), ("DEMANDS", 1)):
             for row in self.inp.rows(section):
-                if row.tokens[0] in self.unfed["n"] and re.search("[1-9]", "".join(row.tokens[column : column + 1])):
+                if row.tokens[0] in self.unfed["n"] and re.search(
+                    "[1-9]", "".join(row.tokens[column : column + 1])
+                ):
                     self.faults.add(
                         self.inp.place(row),
                         f"node '{row.tokens[0]}' has demand but is cut off: no link joins it to a source. "
@@ -135,7 +145,10 @@ class _Translator:
                 name = row.tokens[1] if len(tokens) > 1 else "1"
                 default_pattern = self.aliases["p"].get(name)
                 if not default_pattern and name != "1":
-                    self._note(row, f"the default pattern '{name}' does not exist; demands without one are constant.")
+                    self._note(
+                        row,
+                        f"the default pattern '{name}' does not exist; demands without one are constant.",
+                    )
                     self.result.repairs[row.line] = None
                 continue
             option = mend_option(tokens)
@@ -158,7 +171,11 @@ class _Translator:
 
     def _is_multiplier(self, row: Row) -> bool:
         word = row.tokens[0]
-        return word.upper().startswith("MULT") and word not in self.aliases["n"] and len(row.tokens) == 2
+        return (
+            word.upper().startswith("MULT")
+            and word not in self.aliases["n"]
+            and len(row.tokens) == 2
+        )
 
     def _write(self, section: str, row: Row) -> None:
         if section == "DEMANDS" and self._is_multiplier(row):
@@ -192,7 +209,11 @@ class _Translator:
         shape = shape_of(section, row.tokens)
         tokens = self._with_decimal_points(row, shape)[: len(shape)]
         if len(tokens) < FEWEST_TOKENS.get(section, 1):
-            self._reject(section, row, f"a line of [{section}] needs at least {FEWEST_TOKENS[section]} values.")
+            self._reject(
+                section,
+                row,
+                f"a line of [{section}] needs at least {FEWEST_TOKENS[section]} values.",
+            )
             return None
         sound = True
         for at, (kind, token) in enumerate(zip(shape, tokens, strict=True)):
@@ -212,7 +233,10 @@ class _Translator:
                 self._reject(section, row, f"there is no {KIND_NAMES[kind]} '{token}'.{advice}")
                 sound = False
             else:
-                self._note(row, f"ignored, as [{section}] names a {KIND_NAMES[kind]} that is not in the network.")
+                self._note(
+                    row,
+                    f"ignored, as [{section}] names a {KIND_NAMES[kind]} that is not in the network.",
+                )
                 self.result.repairs[row.line] = None
                 return None
         return tokens if sound else None
@@ -242,7 +266,9 @@ class _Translator:
         for section, line in self.inp.headers.items():
             if section not in SECTIONS:
                 advice = suggestion(section, SECTIONS)
-                self._note(Row(line, []), f"EPANET has no section [{section}], so it is ignored.{advice}")
+                self._note(
+                    Row(line, []), f"EPANET has no section [{section}], so it is ignored.{advice}"
+                )
 
 
 def _number_complaint(token: str, positive: bool) -> str:

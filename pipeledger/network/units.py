@@ -34,7 +34,9 @@ class Units:
     def of(cls, flow_code: int, formula: str) -> "Units":
         name = FLOW_UNITS[flow_code]
         length, diameter = (FOOT, 25.4) if flow_code < FLOW_UNITS.index("LPS") else (1.0, 1.0)
-        return cls(name, CUBIC_FOOT / _PER_CFS[name], length, diameter, length if formula == "D-W" else 1.0)
+        return cls(
+            name, CUBIC_FOOT / _PER_CFS[name], length, diameter, length if formula == "D-W" else 1.0
+        )
 
     @property
     def metric(self) -> bool:

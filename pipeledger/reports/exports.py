@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from pipeledger.engine.problem import build_problem
-from pipeledger.engine.recall import recorded_recipe
+from pipeledger.engine.problem.problem import build_problem
+from pipeledger.engine.runs.recorded import recorded_recipe
 from pipeledger.errors import InputError
 from pipeledger.reports import frames
 from pipeledger.reports.drawings import dxf_bytes, geojson_bytes
@@ -28,16 +28,24 @@ def exported(
 ) -> tuple[bytes, list[str]]:
     """The file's bytes, and notices about it. With a year, only the works built by then count."""
     if suffix not in FORMATS:
-        raise InputError(f"There is no export to '{suffix}'. End the file's name in one of {', '.join(FORMATS)}.")
+        raise InputError(
+            f"There is no export to '{suffix}'. End the file's name in one of {', '.join(FORMATS)}."
+        )
     if year is not None:
         history.check_year(year)
     notices = (
-        [] if history.finished else [f"Run '{history.name}' has not finished: these are the works of its last step."]
+        []
+        if history.finished
+        else [f"Run '{history.name}' has not finished: these are the works of its last step."]
     )
     if suffix == ".inp":
         if history.started.kind == "plumbing":
-            raise InputError("A building's design flows do not add up as EPANET's must. Export .dxf or .xlsx instead.")
-        model = model_of(build_problem(recorded_recipe(ledger, history)), history, year, condition, keep_times)
+            raise InputError(
+                "A building's design flows do not add up as EPANET's must. Export .dxf or .xlsx instead."
+            )
+        model = model_of(
+            build_problem(recorded_recipe(ledger, history)), history, year, condition, keep_times
+        )
         return model.data, notices + model.notices
     if suffix in (".geojson", ".dxf"):
         if history.network.schematic:
@@ -47,7 +55,8 @@ def exported(
     if suffix == ".csv":
         return csv_bytes(frames.works_frame(works)), notices
     return xlsx_bytes(
-        {"Works": frames.works_frame(works), "Quantities": frames.quantities_frame(works)} | _sheets(history, year)
+        {"Works": frames.works_frame(works), "Quantities": frames.quantities_frame(works)}
+        | _sheets(history, year)
     ), notices
 
 
@@ -58,7 +67,10 @@ def _sheets(history: History, year: int | None) -> dict[str, pd.DataFrame]:
         if history.finished
         else {}
     )
-    reasons = [(pipe, " ".join(explain(history, pipe))) for pipe in dict.fromkeys(work.pipe for work in history.works)]
+    reasons = [
+        (pipe, " ".join(explain(history, pipe)))
+        for pipe in dict.fromkeys(work.pipe for work in history.works)
+    ]
     sheets = {
         "Summary": pd.DataFrame(summary.items(), columns=["key", "value"]),
         "Calculation": pd.DataFrame(history.segments[-1].rows if history.segments else []),
@@ -68,6 +80,8 @@ def _sheets(history: History, year: int | None) -> dict[str, pd.DataFrame]:
         "Pipes": frames.pipes_frame(network, states),
         "Steps": frames.steps_frame(history),
         "Futures": sweep_fields(history)["futures"] if history.futures else pd.DataFrame(),
-        "Assumptions": pd.DataFrame(frames.assumptions_of(history).items(), columns=["key", "value"]),
+        "Assumptions": pd.DataFrame(
+            frames.assumptions_of(history).items(), columns=["key", "value"]
+        ),
     }
     return {title: frame for title, frame in sheets.items() if not frame.empty}

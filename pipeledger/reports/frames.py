@@ -15,7 +15,18 @@ from pipeledger.store.history import History
 WORK_COLUMNS = ["year", "pipe", "action", "item", "length_m", "cost", "diameter_mm"]
 YEAR_COLUMNS = [name for name in ev.YearAssessed.model_fields if name not in ("series", "failures")]
 STEP_COLUMNS = [
-    *("step", "kind", "pipes", "item", "node", "condition", "pressure_before", "pressure_after", "cost", "gradient"),
+    *(
+        "step",
+        "kind",
+        "pipes",
+        "item",
+        "node",
+        "condition",
+        "pressure_before",
+        "pressure_after",
+        "cost",
+        "gradient",
+    ),
     *("head", "lift", "capital", "energy", "total", "note"),
 ]
 
@@ -25,7 +36,10 @@ def works_frame(works: Iterable[ev.WorkRecord]) -> pd.DataFrame:
 
 
 def years_frame(history: History) -> pd.DataFrame:
-    rows = [year.model_dump() | {"year": year.year, "feasible": not year.failures} for year in history.years]
+    rows = [
+        year.model_dump() | {"year": year.year, "feasible": not year.failures}
+        for year in history.years
+    ]
     return pd.DataFrame(rows, columns=[*YEAR_COLUMNS, "feasible"])
 
 
@@ -33,7 +47,9 @@ def steps_frame(history: History) -> pd.DataFrame:
     rows = [
         step.model_dump(exclude={"works", "candidates"})
         | {
-            "pipes": ", ".join(step.changed) if len(step.changed) <= 3 else plural(len(step.changed), "pipe"),
+            "pipes": ", ".join(step.changed)
+            if len(step.changed) <= 3
+            else plural(len(step.changed), "pipe"),
             "item": step.works[0].item if len(step.changed) == 1 and step.works else None,
             "total": step.capital + step.energy,
         }
@@ -46,7 +62,13 @@ def curve_frame(history: History) -> pd.DataFrame:
     """Cost against head, as the `curve` view has it."""
     points: list[ev.StepTaken] = []
     for step in history.steps:
-        points = [step] if step.kind == "curve start" else [*points, step] if step.kind == "curve" else points
+        points = (
+            [step]
+            if step.kind == "curve start"
+            else [*points, step]
+            if step.kind == "curve"
+            else points
+        )
     rows = [(p.step, p.head, p.lift, p.capital, p.energy, p.capital + p.energy) for p in points]
     return pd.DataFrame(rows, columns=["step", "head", "lift", "investment", "energy", "total"])
 
@@ -55,7 +77,9 @@ def quantities_frame(works: Iterable[ev.WorkRecord]) -> pd.DataFrame:
     """The bill of quantities, by year, action and item."""
     frame = works_frame(work for work in works if work.action != "omit")
     grouped = frame.groupby(["year", "action", "diameter_mm", "item"], as_index=False, dropna=False)
-    bill = grouped.agg(pipes=("pipe", "nunique"), length_m=("length_m", "sum"), cost=("cost", "sum"))
+    bill = grouped.agg(
+        pipes=("pipe", "nunique"), length_m=("length_m", "sum"), cost=("cost", "sum")
+    )
     return bill[["year", "action", "item", "diameter_mm", "pipes", "length_m", "cost"]]
 
 
@@ -66,26 +90,52 @@ def states_in(history: History, year: int | None) -> list[ev.StateSolved]:
 
 
 def nodes_frame(network: ev.NetworkRecorded, states: Sequence[ev.StateSolved]) -> pd.DataFrame:
-    fixed = {"node": network.nodes, "kind": network.node_kinds, "elevation": network.series["elevation"]}
-    return _by_state(states, fixed, {"demand_lps": "demand", "pressure": "pressure", "min_pressure": "min_pressure"})
+    fixed = {
+        "node": network.nodes,
+        "kind": network.node_kinds,
+        "elevation": network.series["elevation"],
+    }
+    return _by_state(
+        states,
+        fixed,
+        {"demand_lps": "demand", "pressure": "pressure", "min_pressure": "min_pressure"},
+    )
 
 
 def pipes_frame(network: ev.NetworkRecorded, states: Sequence[ev.StateSolved]) -> pd.DataFrame:
-    start, end = ([network.nodes[int(node)] for node in network.series[side]] for side in ("start", "end"))
-    fixed = {"pipe": network.links, "from_node": start, "to_node": end, "length_m": network.series["length"]}
-    series = {"diameter_mm": "diameter", "parallel_mm": "twin", "roughness": "roughness", "flow_lps": "flow"}
+    start, end = (
+        [network.nodes[int(node)] for node in network.series[side]] for side in ("start", "end")
+    )
+    fixed = {
+        "pipe": network.links,
+        "from_node": start,
+        "to_node": end,
+        "length_m": network.series["length"],
+    }
+    series = {
+        "diameter_mm": "diameter",
+        "parallel_mm": "twin",
+        "roughness": "roughness",
+        "flow_lps": "flow",
+    }
     return _by_state(states, fixed, series | {"velocity": "velocity", "headloss": "headloss"})
 
 
-def _by_state(states: Sequence[ev.StateSolved], fixed: dict[str, Any], series: dict[str, str]) -> pd.DataFrame:
+def _by_state(
+    states: Sequence[ev.StateSolved], fixed: dict[str, Any], series: dict[str, str]
+) -> pd.DataFrame:
     frames = [
         pd.DataFrame(
-            {"year": s.year, "condition": s.condition} | fixed | {c: s.series[name] for c, name in series.items()}
+            {"year": s.year, "condition": s.condition}
+            | fixed
+            | {c: s.series[name] for c, name in series.items()}
         )
         for s in states
     ]
     return (
-        pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=["year", "condition", *fixed, *series])
+        pd.concat(frames, ignore_index=True)
+        if frames
+        else pd.DataFrame(columns=["year", "condition", *fixed, *series])
     )
 
 
@@ -93,13 +143,18 @@ def assumptions_of(history: History) -> dict[str, Any]:
     started = history.started
     rules = {key: started.settings[key] for key in ("forbid", "pins") if started.settings.get(key)}
     files = {
-        f"file {name}": digest[:12] for name, digest in started.inputs.items() if name in started.assumptions.values()
+        f"file {name}": digest[:12]
+        for name, digest in started.inputs.items()
+        if name in started.assumptions.values()
     }
     return started.assumptions | rules | files
 
 
 def log_frame(history: History) -> pd.DataFrame:
-    rows = [(row.seq, row.time, row.type, row.year, _summary(row.event), row.author, row.hash) for row in history.rows]
+    rows = [
+        (row.seq, row.time, row.type, row.year, _summary(row.event), row.author, row.hash)
+        for row in history.rows
+    ]
     frame = pd.DataFrame(rows, columns=["seq", "time", "type", "year", "summary", "author", "hash"])
     return frame.astype({"year": "Int64"})
 
@@ -108,7 +163,11 @@ def _summary(event: ev.Event) -> str:
     match event:
         case ev.RunStarted():
             origin = f", from {event.parent}" if event.parent else ""
-            return f"{event.kind} of {event.study}" + f" by {event.method}" * bool(event.method) + origin
+            return (
+                f"{event.kind} of {event.study}"
+                + f" by {event.method}" * bool(event.method)
+                + origin
+            )
         case ev.NetworkRecorded():
             return f"{plural(len(event.nodes), 'node')}, {plural(len(event.links), 'link')}"
         case ev.DesignStarted():
@@ -170,4 +229,10 @@ def plain(value: Any) -> Any:
         return float(value) if math.isfinite(value) else None
     if value is None or value is pd.NA or value is pd.NaT:
         return None
-    return value if isinstance(value, str | int) else value.isoformat() if hasattr(value, "isoformat") else str(value)
+    return (
+        value
+        if isinstance(value, str | int)
+        else value.isoformat()
+        if hasattr(value, "isoformat")
+        else str(value)
+    )

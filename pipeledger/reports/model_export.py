@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from pipeledger.engine.given import recorded_works
-from pipeledger.engine.hydraulics import Hydraulics
-from pipeledger.engine.limits import State
-from pipeledger.engine.problem import Problem
+from pipeledger.engine.evaluation.hydraulics import Hydraulics
+from pipeledger.engine.evaluation.snapshot import Snapshot
+from pipeledger.engine.problem.given import recorded_works
+from pipeledger.engine.problem.problem import Problem
 from pipeledger.errors import InputError, listed, suggestion
 from pipeledger.network.patch import patched_inp
 from pipeledger.scenarios.quantities import clock
@@ -16,13 +16,17 @@ class Model(NamedTuple):
     """`seconds` is how far into the file's run the recorded pressures appear."""
 
     data: bytes
-    state: State
+    state: Snapshot
     seconds: int
     notices: list[str]
 
 
 def model_of(
-    problem: Problem, history: History, year: int | None, condition: str | None = None, keep_times: bool = False
+    problem: Problem,
+    history: History,
+    year: int | None,
+    condition: str | None = None,
+    keep_times: bool = False,
 ) -> Model:
     """By default the last year, in the first condition.
 
@@ -42,7 +46,12 @@ def model_of(
     solved = cases if problem.source is not None else [cases[index]]
     state = Hydraulics(problem).solve(pipework, t, solved, cold=True)[solved.index(cases[index])]
     time = state.case.time
-    drifts = len(network.tanks) or network.controlled.any() or time > network.duration or condition is not None
+    drifts = (
+        len(network.tanks)
+        or network.controlled.any()
+        or time > network.duration
+        or condition is not None
+    )
     shift = bool(drifts and not keep_times)
     notices = []
     if time and shift:
@@ -51,7 +60,9 @@ def model_of(
             f"recorded pressures of '{state.case.name}'. --keep-times leaves them."
         )
     elif time and not drifts:
-        notices.append(f"The recorded pressures of '{state.case.name}' are those at {clock(time)} of the file's run.")
+        notices.append(
+            f"The recorded pressures of '{state.case.name}' are those at {clock(time)} of the file's run."
+        )
     if (
         network.inp.mark
         or network.inp.encoding.startswith("utf-16")

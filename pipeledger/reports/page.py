@@ -44,13 +44,18 @@ _YEAR_COLUMNS = [
 def plotly_script() -> Path:
     """Found without importing plotly, of which only the script is used."""
     spec = importlib.util.find_spec("plotly")
-    return Path(spec.origin if spec and spec.origin else "").parent / "package_data" / "plotly.min.js"
+    return (
+        Path(spec.origin if spec and spec.origin else "").parent / "package_data" / "plotly.min.js"
+    )
 
 
 def report_html(ledger: Ledger, histories: Sequence[History]) -> str:
     runs = [_run(ledger, history) for history in histories]
     comparison = compare_runs(ledger, histories) if len(histories) > 1 else None
-    data = {"runs": [run["data"] for run in runs], "comparison": comparison and comparison.to_dict()}
+    data = {
+        "runs": [run["data"] for run in runs],
+        "comparison": comparison and comparison.to_dict(),
+    }
     scripts = [plotly_script(), *(ASSETS / name for name in (*SHARED_SCRIPTS, "report.js"))]
     return (
         _environment()
@@ -62,7 +67,8 @@ def report_html(ledger: Ledger, histories: Sequence[History]) -> str:
             written=datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
             style=Markup((ASSETS / "style.css").read_text(encoding="utf-8")),
             scripts=[
-                Markup(script.read_text(encoding="utf-8").replace("</script", "<\\/script")) for script in scripts
+                Markup(script.read_text(encoding="utf-8").replace("</script", "<\\/script"))
+                for script in scripts
             ],
             data=Markup(json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")),
         )
@@ -90,13 +96,18 @@ def _tabulated(frame: pd.DataFrame, as_named: bool = False) -> dict[str, Any]:
         for row in shown.itertuples(index=False, name=None)
     ]
     names = [name if as_named else heading(name) for name in shown.columns]
-    return {"columns": list(zip(names, numeric, strict=True)), "rows": rows, "left_out": len(frame) - len(shown)}
+    return {
+        "columns": list(zip(names, numeric, strict=True)),
+        "rows": rows,
+        "left_out": len(frame) - len(shown),
+    }
 
 
 def _run(ledger: Ledger, history: History) -> dict[str, Any]:
     result, network, last = result_fields(history), history.network, frames.states_in(history, None)
     reasons = {
-        pipe: explain(history, pipe) for pipe in list(dict.fromkeys(work.pipe for work in history.works))[:MOST_ROWS]
+        pipe: explain(history, pipe)
+        for pipe in list(dict.fromkeys(work.pipe for work in history.works))[:MOST_ROWS]
     }
     nodes, pipes = frames.nodes_frame(network, last), frames.pipes_frame(network, last)
     if len(nodes) > MOST_ROWS:
@@ -125,11 +136,16 @@ def _run(ledger: Ledger, history: History) -> dict[str, Any]:
         "started": history.started,
         "author": history.rows[-1].author,
         "assumptions": pd.DataFrame(
-            [(k, str(v)) for k, v in frames.assumptions_of(history).items() if v != ""], columns=["key", "value"]
+            [(k, str(v)) for k, v in frames.assumptions_of(history).items() if v != ""],
+            columns=["key", "value"],
         ),
         "quantities": frames.quantities_frame(history.works),
         "years": result["years"][
-            [c for c in _YEAR_COLUMNS if c == "nodes_below" or result["years"][c].fillna(0).astype(bool).any()]
+            [
+                c
+                for c in _YEAR_COLUMNS
+                if c == "nodes_below" or result["years"][c].fillna(0).astype(bool).any()
+            ]
         ],
         "segments": pd.DataFrame(view["segments"]),
         "curve": frames.curve_frame(history),
@@ -137,13 +153,20 @@ def _run(ledger: Ledger, history: History) -> dict[str, Any]:
         "reasons": reasons,
         "nodes": nodes.drop(columns="year"),
         "pipes": pipes.drop(columns="year"),
-        "steps": frames.steps_frame(history).drop(columns=["condition", "lift", "capital", "energy"]),
+        "steps": frames.steps_frame(history).drop(
+            columns=["condition", "lift", "capital", "energy"]
+        ),
         "data": {key: view[key] for key in drawn}
         | {
-            "steps": [{key: step[key] for key in ("step", "kind", "total", "pipes")} for step in view["steps"]],
+            "steps": [
+                {key: step[key] for key in ("step", "kind", "total", "pipes")}
+                for step in view["steps"]
+            ],
             "geometry": viewdata.geometry(ledger, history),
             "states": [
-                viewdata.state_view(s) | {"family": viewdata.family(s)} for s in history.states if s.year in years
+                viewdata.state_view(s) | {"family": viewdata.family(s)}
+                for s in history.states
+                if s.year in years
             ],
         },
     }

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 from pipeledger.building.outcome import Outcome
 from pipeledger.building.site import load_site
-from pipeledger.engine.given import recorded_works
-from pipeledger.engine.hydraulics import Hydraulics
-from pipeledger.engine.problem import Problem, build_problem
-from pipeledger.engine.recall import recorded_inputs, recorded_recipe
-from pipeledger.engine.snapshots import state_events
-from pipeledger.engine.timeline import Timeline
+from pipeledger.engine.evaluation.hydraulics import Hydraulics
+from pipeledger.engine.evaluation.timeline import Timeline
+from pipeledger.engine.problem.given import recorded_works
+from pipeledger.engine.problem.problem import Problem, build_problem
+from pipeledger.engine.runs.recorded import recorded_inputs, recorded_recipe
+from pipeledger.engine.runs.year_events import state_events
 from pipeledger.errors import InputError
 from pipeledger.reports import frames
 from pipeledger.reports.results import State
@@ -23,11 +23,25 @@ def state_in_year(history: History, year: int) -> State:
     """A pure fold: nothing is solved."""
     years = [event for event in history.years if (event.year or 0) <= history.check_year(year)]
     if not years or years[-1].year != year:
-        raise InputError(f"Run '{history.name}' was interrupted before {year}. Replay it at a step instead.")
+        raise InputError(
+            f"Run '{history.name}' was interrupted before {year}. Replay it at a step instead."
+        )
     built = [event for event in history.built if event.work.year <= year]
-    capital, energy = sum(event.present_value for event in built), sum(event.energy * event.discount for event in years)
+    capital, energy = (
+        sum(event.present_value for event in built),
+        sum(event.energy * event.discount for event in years),
+    )
     works = [event.work for event in built]
-    return _state(history, None, year, capital, energy, years[-1].failures, works, frames.states_in(history, year))
+    return _state(
+        history,
+        None,
+        year,
+        capital,
+        energy,
+        years[-1].failures,
+        works,
+        frames.states_in(history, year),
+    )
 
 
 def state_at_step(ledger: Ledger, history: History, step: int) -> State:
@@ -38,18 +52,31 @@ def state_at_step(ledger: Ledger, history: History, step: int) -> State:
     if history.started.kind == "plumbing":
         outcome = building_outcome(ledger, history, works)
         return _state(
-            history, step, None, sum(work.cost for work in works), 0.0, outcome.failures, works, [outcome.state()]
+            history,
+            step,
+            None,
+            sum(work.cost for work in works),
+            0.0,
+            outcome.failures,
+            works,
+            [outcome.state()],
         )
     problem = build_problem(recorded_recipe(ledger, then))
     timeline = Timeline(Hydraulics(problem), recorded_works(problem, works))
     shown = critical_year(problem, then, step)
-    states = [event for year in timeline.run() if year.t == shown for event in state_events(problem, year)]
+    states = [
+        event for year in timeline.run() if year.t == shown for event in state_events(problem, year)
+    ]
     totals = timeline.totals()
-    return _state(history, step, None, totals.capital, totals.energy, totals.failures, works, states)
+    return _state(
+        history, step, None, totals.capital, totals.energy, totals.failures, works, states
+    )
 
 
 def building_outcome(ledger: Ledger, history: History, works: Sequence[WorkRecord]) -> Outcome:
-    return Outcome.of_works(load_site(recorded_inputs(ledger, history.started), history.started.eras[0]), works)
+    return Outcome.of_works(
+        load_site(recorded_inputs(ledger, history.started), history.started.eras[0]), works
+    )
 
 
 def critical_year(problem: Problem, history: History, step: int) -> int:

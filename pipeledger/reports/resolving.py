@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeledger.engine.given import recorded_works
-from pipeledger.engine.hydraulics import Hydraulics
-from pipeledger.engine.problem import Problem, build_problem
-from pipeledger.engine.recall import recorded_recipe
-from pipeledger.engine.snapshots import state_events
-from pipeledger.engine.timeline import Timeline
+from pipeledger.engine.evaluation.hydraulics import Hydraulics
+from pipeledger.engine.evaluation.timeline import Timeline
+from pipeledger.engine.problem.given import recorded_works
+from pipeledger.engine.problem.problem import Problem, build_problem
+from pipeledger.engine.runs.recorded import recorded_recipe
+from pipeledger.engine.runs.year_events import state_events
 from pipeledger.reports.model_export import model_of
 from pipeledger.reports.replaying import building_outcome
 from pipeledger.store.history import History
@@ -38,7 +38,11 @@ def resolve_run(ledger: Ledger, history: History) -> Resolved:
     second_opinion: tuple[float | None, str | None] = (None, None)
     if history.started.kind == "plumbing":
         outcome = building_outcome(ledger, history, history.works)
-        states, total, failures = [outcome.state()], outcome.tree.cost(outcome.items), outcome.failures
+        states, total, failures = (
+            [outcome.state()],
+            outcome.tree.cost(outcome.items),
+            outcome.failures,
+        )
     else:
         problem = build_problem(recorded_recipe(ledger, history))
         timeline = Timeline(Hydraulics(problem), recorded_works(problem, history.works))
@@ -48,9 +52,15 @@ def resolve_run(ledger: Ledger, history: History) -> Resolved:
             timeline.totals().failures,
             _second_opinion(problem, history),
         )
-    pairs = ((state.series["pressure"], recorded.get((state.year, state.condition))) for state in states)
+    pairs = (
+        (state.series["pressure"], recorded.get((state.year, state.condition))) for state in states
+    )
     worst = max(
-        (float(np.abs(np.nan_to_num(now) - np.nan_to_num(then)).max()) for now, then in pairs if then is not None),
+        (
+            float(np.abs(np.nan_to_num(now) - np.nan_to_num(then)).max())
+            for now, then in pairs
+            if then is not None
+        ),
         default=0.0,
     )
     off = abs(total - history.finished.total) if history.finished else 0.0
@@ -76,10 +86,17 @@ def _second_opinion(problem: Problem, history: History) -> tuple[float | None, s
             theirs.options.time.statistic, theirs.options.quality.parameter = "NONE", "NONE"
             theirs.options.hydraulic.accuracy, theirs.options.hydraulic.trials = 1e-5, 200
             theirs.options.hydraulic.hydraulics = theirs.options.report.report_filename = None
-            heads = wntr.sim.EpanetSimulator(theirs).run_sim(str(Path(scratch) / "run")).node["head"].iloc[0]
+            heads = (
+                wntr.sim.EpanetSimulator(theirs)
+                .run_sim(str(Path(scratch) / "run"))
+                .node["head"]
+                .iloc[0]
+            )
             fed = ~model.state.solution.cut_off & problem.network.is_junction
             names = np.array(problem.network.node_ids)[fed]
-            difference = float(np.abs(heads[names].to_numpy() - model.state.solution.head[fed]).max())
+            difference = float(
+                np.abs(heads[names].to_numpy() - model.state.solution.head[fed]).max()
+            )
         except Exception as error:  # WNTR's reader raises anything from KeyError to its own types
             return None, f"WNTR cannot read or run the export ({type(error).__name__})"
     return round(

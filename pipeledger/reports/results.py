@@ -123,10 +123,13 @@ class Comparison(Answer):
         """The summary in words, with a column for each run and without the rows that are empty for all."""
         summary = self.summary.drop(columns="run")
         used = [
-            c for c in summary if c in ("feasible", "total") or summary[c].astype(object).fillna(0).astype(bool).any()
+            c
+            for c in summary
+            if c in ("feasible", "total") or summary[c].astype(object).fillna(0).astype(bool).any()
         ]
         return pd.DataFrame(
-            [[heading(c), *(cell(v, c) for v in summary[c].astype(object))] for c in used], columns=[" ", *self.runs]
+            [[heading(c), *(cell(v, c) for v in summary[c].astype(object))] for c in used],
+            columns=[" ", *self.runs],
         )
 
     def regret_grid(self) -> pd.DataFrame:
@@ -137,7 +140,8 @@ class Comparison(Answer):
         }
         futures = list(self.regret["future"].unique())
         return pd.DataFrame(
-            [[run, *(words.get((run, f)) for f in futures)] for run in self.runs if futures], columns=[" ", *futures]
+            [[run, *(words.get((run, f)) for f in futures)] for run in self.runs if futures],
+            columns=[" ", *futures],
         )
 
 

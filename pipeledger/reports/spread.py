@@ -19,7 +19,9 @@ def sweep_fields(history: History) -> dict[str, Any]:
         {"first_failure": "Int64"}
     )
     costs = [
-        name for name in ("capital", "energy", "burst_cost", "total", "replanned_total") if frame[name].notna().any()
+        name
+        for name in ("capital", "energy", "burst_cost", "total", "replanned_total")
+        if frame[name].notna().any()
     ]
     percentiles = {"percentile": PERCENTILES} | {
         name: np.percentile(frame[name].astype(float), PERCENTILES) for name in costs
@@ -40,10 +42,15 @@ def by_year(history: History) -> pd.DataFrame:
     years = np.arange(started.years + 1) + started.start_year
     if not futures:
         return pd.DataFrame(columns=["year", "chance"])
-    first = np.array([np.inf if future.first_failure is None else future.first_failure for future in futures])
+    first = np.array(
+        [np.inf if future.first_failure is None else future.first_failure for future in futures]
+    )
     table: dict[str, Any] = {"year": years, "chance": (first[:, None] <= years).mean(axis=0)}
     margins = np.array([future.margins for future in futures], dtype=float)
-    for name, values in (("margin", margins), ("cost", np.cumsum([future.spending for future in futures], axis=1))):
+    for name, values in (
+        ("margin", margins),
+        ("cost", np.cumsum([future.spending for future in futures], axis=1)),
+    ):
         table |= {f"{name}_p{p}": np.percentile(values, p, axis=0) for p in (5, 25, 50, 75, 95)}
     return pd.DataFrame(table)
 
@@ -52,7 +59,9 @@ def _frequencies(futures: list[FutureTried]) -> pd.DataFrame:
     found: dict[tuple[str, str], list[tuple[int, int, str]]] = {}
     for future in futures:
         for work in future.works:
-            found.setdefault((work.pipe, work.action), []).append((future.future, work.year, work.item or ""))
+            found.setdefault((work.pipe, work.action), []).append(
+                (future.future, work.year, work.item or "")
+            )
     rows = []
     for (pipe, action), entries in found.items():
         numbers, years, items = zip(*entries, strict=True)
@@ -69,4 +78,7 @@ def _frequencies(futures: list[FutureTried]) -> pd.DataFrame:
             )
         )
     rows.sort(key=lambda row: (-row[3], row[5], row[0]))
-    return pd.DataFrame(rows, columns=["pipe", "action", "item", "frequency", "first_year", "median_year", "last_year"])
+    return pd.DataFrame(
+        rows,
+        columns=["pipe", "action", "item", "frequency", "first_year", "median_year", "last_year"],
+    )

@@ -16,13 +16,21 @@ _MOST_SHEET_ROWS = 1_000_000
 def csv_bytes(frame: pd.DataFrame) -> bytes:
     """UTF-8. Excel only recognises it by a byte-order mark, so one is written when there is more than ASCII."""
     text = io.StringIO()
-    rows = (map(plain, row) for row in (tuple(frame.columns), *frame.itertuples(index=False, name=None)))
+    rows = (
+        map(plain, row) for row in (tuple(frame.columns), *frame.itertuples(index=False, name=None))
+    )
     csv.writer(text).writerows([_csv_cell(value) for value in row] for row in rows)
     return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
 
 
 def _csv_cell(value: Any) -> Any:
-    return guard_cell(value) if isinstance(value, str) else round(value, 6) if isinstance(value, float) else value
+    return (
+        guard_cell(value)
+        if isinstance(value, str)
+        else round(value, 6)
+        if isinstance(value, float)
+        else value
+    )
 
 
 def xlsx_bytes(sheets: Mapping[str, pd.DataFrame]) -> bytes:

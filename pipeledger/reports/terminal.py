@@ -50,7 +50,9 @@ class Terminal:
         for name, kind in zip(frame.columns, frame.dtypes, strict=True):
             numeric = pd.api.types.is_numeric_dtype(kind) and not pd.api.types.is_bool_dtype(kind)
             label = name if exact or as_named else heading(name)
-            table.add_column(Text(cell(label)), justify="right" if numeric else "left", overflow="fold")
+            table.add_column(
+                Text(cell(label)), justify="right" if numeric else "left", overflow="fold"
+            )
         for row in frame.head(most or len(frame)).itertuples(index=False, name=None):
             texts = (
                 f"{v:.12g}" if exact and isinstance(v, float) and v == v else cell(v, c)
@@ -69,7 +71,9 @@ class Terminal:
             self.say("No rows.")
         elif columns:
             times = {
-                name: frame[name].dt.strftime("%Y-%m-%d %H:%M") for name in columns if frame[name].dtype.kind == "M"
+                name: frame[name].dt.strftime("%Y-%m-%d %H:%M")
+                for name in columns
+                if frame[name].dtype.kind == "M"
             }
             self.table(frame[columns].assign(**times), most=None)
         else:
@@ -111,7 +115,13 @@ class Terminal:
             "nodes_below",
         ]
         self.table(
-            years[[c for c in shown if c in ("year", "nodes_below") or years[c].fillna(0).astype(bool).any()]],
+            years[
+                [
+                    c
+                    for c in shown
+                    if c in ("year", "nodes_below") or years[c].fillna(0).astype(bool).any()
+                ]
+            ],
             "Service",
             None,
         )
@@ -121,32 +131,51 @@ class Terminal:
         self.verdict(answer)
         self.say(f"The worst head loss is {answer.worst_loss:.2f} m.")
         self.table(
-            answer.segments.drop(columns=["from_node", "diameter_mm", "cost"]).dropna(axis=1, how="all"), "Calculation"
+            answer.segments.drop(columns=["from_node", "diameter_mm", "cost"]).dropna(
+                axis=1, how="all"
+            ),
+            "Calculation",
         )
         self.table(answer.quantities.drop(columns=["year", "action"]), "Bill of quantities")
-        self.table(answer.curve.iloc[:: max(len(answer.curve) // 12, 1)], "Cost against worst head loss")
+        self.table(
+            answer.curve.iloc[:: max(len(answer.curve) // 12, 1)], "Cost against worst head loss"
+        )
 
     @show.register
     def _(self, answer: SweepResult) -> None:
-        self.say(f"{answer.run}: the plan {answer.plan} in {plural(answer.samples, 'future')}", "bold")
+        self.say(
+            f"{answer.run}: the plan {answer.plan} in {plural(answer.samples, 'future')}", "bold"
+        )
         self._lines(answer.notices, "Notice")
         self.table(answer.percentiles.loc[:, answer.percentiles.any()], "Present value")
         failing = answer.failing[["year", "chance", "margin_p5", "margin_p50", "margin_p95"]]
-        self.table(failing, "Chance that the plan has failed by each year, and its least margin of pressure in m", None)
+        self.table(
+            failing,
+            "Chance that the plan has failed by each year, and its least margin of pressure in m",
+            None,
+        )
         self.table(answer.frequencies, "Works of the plans made for each future")
 
     @show.register
     def _(self, answer: State) -> None:
         where = f"after step {answer.step}" if answer.step is not None else f"in {answer.year}"
-        self.say(f"{answer.run} {where}: {'meets' if answer.feasible else 'does not meet'} the limits", "bold")
+        self.say(
+            f"{answer.run} {where}: {'meets' if answer.feasible else 'does not meet'} the limits",
+            "bold",
+        )
         self.say(
             f"Committed so far: {money(answer.capital, answer.currency)} of works, {money(answer.energy)} of energy."
         )
         self._lines(answer.problems, "Fails", "red")
         self.table(answer.works, "Works")
         checked = answer.nodes.dropna(subset="min_pressure")
-        tightest = checked.iloc[(checked["pressure"].fillna(-1e9) - checked["min_pressure"]).argsort()[:10]]
-        self.table(tightest[["year", "condition", "node", "pressure", "min_pressure"]], "Nodes with the least margin")
+        tightest = checked.iloc[
+            (checked["pressure"].fillna(-1e9) - checked["min_pressure"]).argsort()[:10]
+        ]
+        self.table(
+            tightest[["year", "condition", "node", "pressure", "min_pressure"]],
+            "Nodes with the least margin",
+        )
 
     @show.register
     def _(self, answer: Comparison) -> None:
@@ -154,9 +183,14 @@ class Terminal:
         self._lines(answer.forks, "Fork")
         self.table(answer.assumptions, "Assumptions that differ", exact=True)
         self.table(answer.by_action, "Present value of works by kind", as_named=True)
-        spending = answer.by_year.pivot(index="year", columns="run", values="spending").reindex(columns=answer.runs)
+        spending = answer.by_year.pivot(index="year", columns="run", values="spending").reindex(
+            columns=answer.runs
+        )
         self.table(
-            spending[spending.any(axis=1)].reset_index(allow_duplicates=True), "Spending by year", None, as_named=True
+            spending[spending.any(axis=1)].reset_index(allow_duplicates=True),
+            "Spending by year",
+            None,
+            as_named=True,
         )
         self.table(answer.works, "Works that differ", as_named=True)
         self.table(answer.common, "Works common to all")
@@ -171,7 +205,12 @@ class Terminal:
         for file, problem in answer.damage.itertuples(index=False, name=None):
             self.say(f"Damaged: {file} {problem}.", "red")
         self._lines(answer.notes, "Note")
-        self.table(answer.resolved, "Solved again: the largest differences from the record", None, exact=True)
+        self.table(
+            answer.resolved,
+            "Solved again: the largest differences from the record",
+            None,
+            exact=True,
+        )
         counted = f"{plural(len(answer.runs), 'run')}, {plural(answer.events, 'event')}"
         self.say(
             f"The ledger is intact: {counted}."
@@ -197,7 +236,8 @@ class Terminal:
             detail = ", ".join(f"{name} {money(value)}" for name, value in parts.items() if value)
             label = "Present value" if len(answer.years) > 1 else "Total"
             self.say(
-                f"{label}: {money(answer.total, answer.currency)}" + f" ({detail})" * (answer.total != answer.capital)
+                f"{label}: {money(answer.total, answer.currency)}"
+                + f" ({detail})" * (answer.total != answer.capital)
             )
         if answer.proven_optimal:
             self.say("This result is proven optimal.")

@@ -33,7 +33,17 @@ def run_view(history: History) -> dict[str, Any]:
         else {"notices": started.notices, "years": frames.years_frame(history)}
     )
     sweep = sweep_fields(history) if history.futures else {}
-    own = ("kind", "method", "scenario", "currency", "study", "parent", "fork_year", "fork_step", "start_year")
+    own = (
+        "kind",
+        "method",
+        "scenario",
+        "currency",
+        "study",
+        "parent",
+        "fork_year",
+        "fork_step",
+        "start_year",
+    )
     old = {(event.work.pipe, event.work.year): event.old_diameter_mm for event in history.built}
     view = {key: getattr(started, key) for key in own} | result
     view |= {
@@ -43,7 +53,10 @@ def run_view(history: History) -> dict[str, Any]:
         "formula": started.settings.get("formula", "D-W"),
         "failures": [],
         "overrides": started.eras[-1].overrides,
-        "works": [work.model_dump() | {"old_diameter_mm": old.get((work.pipe, work.year))} for work in history.works],
+        "works": [
+            work.model_dump() | {"old_diameter_mm": old.get((work.pipe, work.year))}
+            for work in history.works
+        ],
         "assumptions": frames.assumptions_of(history),
         "quantities": frames.quantities_frame(history.works),
         "steps": frames.steps_frame(history),
@@ -75,8 +88,15 @@ def geometry(ledger: Ledger, history: History) -> dict[str, Any]:
         lift = max(0.6 * np.ptp(y) / max(np.diff(np.unique(z.round(1))).max(), 1.0), 1.0)
         x, y = x + 0.5 * y, 0.5 * y + lift * z
     return {
-        **{key: getattr(network, key) for key in ("nodes", "node_kinds", "links", "link_kinds", "schematic")},
-        "vertices": {i: network.vertices[link] for i, link in enumerate(network.links) if link in network.vertices},
+        **{
+            key: getattr(network, key)
+            for key in ("nodes", "node_kinds", "links", "link_kinds", "schematic")
+        },
+        "vertices": {
+            i: network.vertices[link]
+            for i, link in enumerate(network.links)
+            if link in network.vertices
+        },
         "x": numbers(x, 7),
         "y": numbers(y, 7),
         **{side: series[side].astype(int).tolist() for side in ("start", "end")},
@@ -85,21 +105,32 @@ def geometry(ledger: Ledger, history: History) -> dict[str, Any]:
 
 
 def state_view(state: StateSolved) -> dict[str, Any]:
-    series = {name: numbers(state.series[name], 4 if name == "roughness" else 2) for name in _MAPPED}
-    return {"year": state.year, "condition": state.condition, "source_head": state.source_head} | series
+    series = {
+        name: numbers(state.series[name], 4 if name == "roughness" else 2) for name in _MAPPED
+    }
+    return {
+        "year": state.year,
+        "condition": state.condition,
+        "source_head": state.source_head,
+    } | series
 
 
 def chosen_state(states: list[StateSolved], condition: str | None) -> StateSolved | None:
     return next(
-        (state for state in states if condition in (family(state), state.condition)), states[0] if states else None
+        (state for state in states if condition in (family(state), state.condition)),
+        states[0] if states else None,
     )
 
 
-def node_view(history: History, node: str, year: int | None, condition: str | None) -> dict[str, Any]:
+def node_view(
+    history: History, node: str, year: int | None, condition: str | None
+) -> dict[str, Any]:
     """A node's pressure over the years, and its shortest open route to each source with the profile along it."""
     network = history.network
     if node not in network.nodes:
-        raise UnknownName(f"Run '{history.name}' has no node '{node}'.{suggestion(node, network.nodes)}")
+        raise UnknownName(
+            f"Run '{history.name}' has no node '{node}'.{suggestion(node, network.nodes)}"
+        )
     at, ground = network.nodes.index(node), network.series["elevation"]
     pressures = [
         {
@@ -128,9 +159,16 @@ def node_view(history: History, node: str, year: int | None, condition: str | No
 def _routes(history: History, state: StateSolved, node: int) -> list[dict[str, Any]]:
     network = history.network
     start, end = (network.series[side].astype(int) for side in ("start", "end"))
-    length, ground, size = np.maximum(network.series["length"], 1e-3), network.series["elevation"], len(network.nodes)
+    length, ground, size = (
+        np.maximum(network.series["length"], 1e-3),
+        network.series["elevation"],
+        len(network.nodes),
+    )
     links = np.flatnonzero(~np.isnan(state.series["headloss"]))
-    joining = {frozenset((int(start[link]), int(end[link]))): int(link) for link in links[np.argsort(-length[links])]}
+    joining = {
+        frozenset((int(start[link]), int(end[link]))): int(link)
+        for link in links[np.argsort(-length[links])]
+    }
     links = np.array(list(joining.values()), dtype=int)
     graph = coo_array((length[links], (start[links], end[links])), shape=(size, size))
     distance, before = dijkstra(graph, directed=False, indices=node, return_predecessors=True)

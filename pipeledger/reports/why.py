@@ -13,13 +13,20 @@ def explain(history: History, pipe: str) -> list[str]:
     links = history.network.links
     if pipe not in links:
         kind = " That is a node; `why` takes a pipe." if pipe in history.network.nodes else ""
-        raise UnknownName(f"Run '{history.name}' has no pipe '{pipe}'.{kind or suggestion(pipe, links)}")
+        raise UnknownName(
+            f"Run '{history.name}' has no pipe '{pipe}'.{kind or suggestion(pipe, links)}"
+        )
     built = [event for event in history.built if event.work.pipe == pipe]
     years = sorted({event.work.year for event in built})
     evidence = {event.year: event for event in history.evidence if event.pipe == pipe}
-    paragraphs = [_work(history, [e for e in built if e.work.year == year], evidence.get(year)) for year in years]
+    paragraphs = [
+        _work(history, [e for e in built if e.work.year == year], evidence.get(year))
+        for year in years
+    ]
     if not history.finished:
-        paragraphs.append(f"Run '{history.name}' has not finished, so its account of {pipe} is not complete.")
+        paragraphs.append(
+            f"Run '{history.name}' has not finished, so its account of {pipe} is not complete."
+        )
     elif not built:
         paragraphs.append(_left_alone(history, pipe))
     return [*paragraphs, trail] if (trail := _trail(history, pipe, bool(built))) else paragraphs
@@ -28,7 +35,9 @@ def explain(history: History, pipe: str) -> list[str]:
 def touching(history: History, pipe: str) -> list[StepTaken]:
     """A building's curve is a digression from which its run returns, and no part of a pipe's history."""
     return [
-        step for step in history.steps if pipe in step.changed and (step.method, step.kind) != ("plumbing", "curve")
+        step
+        for step in history.steps
+        if pipe in step.changed and (step.method, step.kind) != ("plumbing", "curve")
     ]
 
 
@@ -37,18 +46,27 @@ def _work(history: History, built: list[WorkBuilt], evidence: WorkExplained | No
     work, cost = first.work, sum(event.work.cost for event in built)
     when = in_year(work.year) * bool(dated or work.year)
     if work.action == "omit":
-        return f"{work.pipe} is omitted" + (f": {evidence.note}." if evidence and evidence.note else ".")
+        return f"{work.pipe} is omitted" + (
+            f": {evidence.note}." if evidence and evidence.note else "."
+        )
     whole = history.network.series["length"][history.network.links.index(work.pipe)]
     partial = len(built) > 1 or work.length_m < float(whole) - 0.02
-    sizes = " and ".join(_size_of(event, partial, event.work.action != work.action) for event in built)
+    sizes = " and ".join(
+        _size_of(event, partial, event.work.action != work.action) for event in built
+    )
     value = sum(event.present_value for event in built)
     worth = f" (present value {money(value)})" if abs(value - cost) >= 0.5 else ""
-    sentences = [f"{work.pipe} is {VERBS[work.action]}{when}, {sizes}, for {money(cost, currency)}{worth}."]
+    sentences = [
+        f"{work.pipe} is {VERBS[work.action]}{when}, {sizes}, for {money(cost, currency)}{worth}."
+    ]
     if first.order_year != work.year and work.action != "new":
         sentences.append(f"It must be ordered in {first.order_year}.")
     if evidence:
         sentences += _evidence(
-            evidence, dated, work.year == history.started.start_year + history.started.years, work.action
+            evidence,
+            dated,
+            work.year == history.started.start_year + history.started.years,
+            work.action,
         )
     return " ".join(sentences)
 
@@ -57,9 +75,17 @@ def _size_of(event: WorkBuilt, partial: bool, other_action: bool) -> str:
     work = event.work
     text = f"{size(work.diameter_mm)} mm" + f" ({work.item})" * (work.action != "line")
     if work.action == "replace":
-        same = event.old_diameter_mm is not None and size(event.old_diameter_mm) == size(work.diameter_mm)
-        text = f"with new pipe of the same {text}" if same else f"{size(event.old_diameter_mm)} to {text}"
-    return f"{VERBS[work.action]} " * other_action + text + f" over {work.length_m:,.1f} m" * partial
+        same = event.old_diameter_mm is not None and size(event.old_diameter_mm) == size(
+            work.diameter_mm
+        )
+        text = (
+            f"with new pipe of the same {text}"
+            if same
+            else f"{size(event.old_diameter_mm)} to {text}"
+        )
+    return (
+        f"{VERBS[work.action]} " * other_action + text + f" over {work.length_m:,.1f} m" * partial
+    )
 
 
 def _evidence(evidence: WorkExplained, dated: bool, in_last_year: bool, action: str) -> list[str]:
@@ -73,7 +99,9 @@ def _evidence(evidence: WorkExplained, dated: bool, in_last_year: bool, action: 
     if (later := evidence.later) and later.failure:
         sentences.append(f"A year later is too late: {miss(later.failure)}.")
     elif later:
-        sentences.append(f"A year later, {_outcome(later.model_copy(update={'head_change': None}), dated)}.")
+        sentences.append(
+            f"A year later, {_outcome(later.model_copy(update={'head_change': None}), dated)}."
+        )
     elif dated and in_last_year and action != "new":
         sentences.append("A year later is beyond the horizon.")
     if (rival := evidence.next_best) and rival.gradient:
@@ -82,8 +110,9 @@ def _evidence(evidence: WorkExplained, dated: bool, in_last_year: bool, action: 
             sentences.append(f"{choice}, at {money(rival.gradient)} per metre gained.")
         else:
             ratio, own_gain = rival.gradient / evidence.gradient, evidence.gain or 0.0
-            partly = f", and it would gain only {(rival.gain or 0) / (own_gain or 1):.0%} as much" * (
-                (rival.gain or 0) < 0.9 * own_gain
+            partly = (
+                f", and it would gain only {(rival.gain or 0) / (own_gain or 1):.0%} as much"
+                * ((rival.gain or 0) < 0.9 * own_gain)
             )
             sentences.append(
                 f"{choice}, at {ratio:,.{1 if ratio > 1.05 else 2}f} times the cost per metre gained{partly}."
@@ -126,9 +155,13 @@ def _left_alone(history: History, pipe: str) -> str:
     else:
         reason = "no work on it was found that helps within the means allowed"
     sentences = [f"{pipe} ({size(network.series['diameter'][link])} mm) is left alone: {reason}."]
-    if loaded := [state for state in history.states if not np.isnan(state.series["headloss"][link])]:
+    if loaded := [
+        state for state in history.states if not np.isnan(state.series["headloss"][link])
+    ]:
         state = max(loaded, key=lambda state: state.series["headloss"][link])
-        flow, velocity, loss = (abs(state.series[name][link]) for name in ("flow", "velocity", "headloss"))
+        flow, velocity, loss = (
+            abs(state.series[name][link]) for name in ("flow", "velocity", "headloss")
+        )
         when = f"{state.year}, {state.condition}" if history.started.years else state.condition
         sentences.append(
             f"At its busiest ({when}) it carries {measure(flow)} L/s at {velocity:.2f} m/s and loses {measure(loss)} m."
@@ -151,7 +184,9 @@ def _trail(history: History, pipe: str, has_work: bool) -> str:
                 f"{plural(len(steps), 'change')} in all."
             )
         else:
-            sentences.append(f"A work on it was tried at step {first.step}{aim}, and dropped at step {last.step}.")
+            sentences.append(
+                f"A work on it was tried at step {first.step}{aim}, and dropped at step {last.step}."
+            )
     passed = [
         (other.gradient / step.gradient, step)
         for step in history.steps

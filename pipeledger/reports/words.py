@@ -50,11 +50,18 @@ _SHARES = ("chance", "frequency")
 
 def heading(column: str) -> str:
     """A column's name for people, with its unit."""
-    return _UNITS.get(column, column.replace("_", " ") + " (m)" * any(word in column for word in _IN_METRES))
+    return _UNITS.get(
+        column, column.replace("_", " ") + " (m)" * any(word in column for word in _IN_METRES)
+    )
 
 
 def cell(value: Any, column: str = "") -> str:
-    if value is None or value is pd.NA or value is pd.NaT or (isinstance(value, float) and value != value):
+    if (
+        value is None
+        or value is pd.NA
+        or value is pd.NaT
+        or (isinstance(value, float) and value != value)
+    ):
         return ""
     if pd.api.types.is_bool(value):
         return "yes" if value else "no"
@@ -74,11 +81,23 @@ def money(amount: float, currency: str = "") -> str:
 
 def measure(value: float) -> str:
     """One decimal, and more where that would show a small miss as nothing."""
-    return f"{value:,.1f}" if abs(value) >= 0.95 else f"{value:.2f}" if abs(value) >= 0.01 else f"{value:.3f}"
+    return (
+        f"{value:,.1f}"
+        if abs(value) >= 0.95
+        else f"{value:.2f}"
+        if abs(value) >= 0.01
+        else f"{value:.3f}"
+    )
 
 
 def size(diameter_mm: float | None) -> str:
-    return "?" if diameter_mm is None else f"{diameter_mm:.0f}" if diameter_mm >= 70 else f"{diameter_mm:g}"
+    return (
+        "?"
+        if diameter_mm is None
+        else f"{diameter_mm:.0f}"
+        if diameter_mm >= 70
+        else f"{diameter_mm:g}"
+    )
 
 
 def in_year(year: int) -> str:
@@ -96,26 +115,44 @@ def miss(failure: Failure, dated: bool = True) -> str:
     # Demand-driven hydraulics forces any flow through any pipe, at pressures that mean only that it cannot be done.
     starved = failure.limit == "min_pressure" and failure.shortfall > _MEANINGFUL_M
     wording = "{place} cannot get its water" if starved else _MISSES[failure.limit]
-    text = wording.format(place=place, amount=measure(failure.shortfall), money=money(failure.shortfall))
-    return text + in_year(failure.year) * dated + (f" ({failure.condition})" if failure.condition else "")
+    text = wording.format(
+        place=place, amount=measure(failure.shortfall), money=money(failure.shortfall)
+    )
+    return (
+        text
+        + in_year(failure.year) * dated
+        + (f" ({failure.condition})" if failure.condition else "")
+    )
 
 
 def failure_sentence(failure: Failure, dated: bool = True) -> str:
     others, named = failure.count - 1, failure.places[1:8]
-    also = f"; also {', '.join(named)}" + f" and {others - len(named):,} more" * (others > len(named))
-    text = miss(failure, dated) + also * bool(named and failure.limit not in ("budget", "crews")) + "."
-    return text if failure.places and text.startswith(failure.places[0]) else text[0].upper() + text[1:]
+    also = f"; also {', '.join(named)}" + f" and {others - len(named):,} more" * (
+        others > len(named)
+    )
+    text = (
+        miss(failure, dated) + also * bool(named and failure.limit not in ("budget", "crews")) + "."
+    )
+    return (
+        text
+        if failure.places and text.startswith(failure.places[0])
+        else text[0].upper() + text[1:]
+    )
 
 
 def failure_summary(failures: Sequence[Failure], dated: bool) -> list[str]:
     """For each limit and condition: the first year that fails, and the worst if that is another."""
     groups: dict[tuple[str, str], list[Failure]] = {}
     for failure in failures:
-        groups.setdefault((failure.limit, (failure.condition or "").partition(" (")[0]), []).append(failure)
+        groups.setdefault((failure.limit, (failure.condition or "").partition(" (")[0]), []).append(
+            failure
+        )
     sentences = []
     for group in groups.values():
         sentences.append(failure_sentence(group[0], dated))
-        if (worst := max(group, key=lambda failure: failure.shortfall)).shortfall > group[0].shortfall:
+        if (worst := max(group, key=lambda failure: failure.shortfall)).shortfall > group[
+            0
+        ].shortfall:
             sentences.append(
                 f"This limit is missed in {len({f.year for f in group})} of the years. At worst, {miss(worst, dated)}."
             )
@@ -126,7 +163,9 @@ def work_phrase(works: Sequence[WorkRecord]) -> str:
     """One pipe's works, short enough for a table's cell."""
     split = len({work.year for work in works}) < len(works)
     parts = (
-        f"{w.action} {w.item or ''}".strip() + f" ({w.length_m:,.1f} m)" * split + in_year(w.year) * bool(w.year)
+        f"{w.action} {w.item or ''}".strip()
+        + f" ({w.length_m:,.1f} m)" * split
+        + in_year(w.year) * bool(w.year)
         for w in works
     )
     return ", ".join(parts)

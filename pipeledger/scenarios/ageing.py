@@ -19,7 +19,9 @@ def law_for(laws: Mapping[str, Law], material: str | None) -> Law | None:
     return by_fold.get((material or "").casefold(), by_fold.get("default"))
 
 
-def aged(law: Ageing | None, formula: str, roughness: Floats, diameter_mm: Floats, years: Floats | float) -> Floats:
+def aged(
+    law: Ageing | None, formula: str, roughness: Floats, diameter_mm: Floats, years: Floats | float
+) -> Floats:
     """Roughness after some more years. Ageing for a and then b years equals ageing for a + b.
 
     Sharp and Walski (1988): C = 18 − 37.2 log10((e0 + a·t) / D), lengths in mm, with e0 found from today's C.
@@ -35,7 +37,9 @@ def aged(law: Ageing | None, formula: str, roughness: Floats, diameter_mm: Float
     elif law.model == "linear":
         result = roughness - (law.loss_per_year or 0.0) * years
     else:
-        height = diameter_mm * 10 ** ((18 - roughness) / 37.2) + (law.growth_mm_per_year or 0.0) * years
+        height = (
+            diameter_mm * 10 ** ((18 - roughness) / 37.2) + (law.growth_mm_per_year or 0.0) * years
+        )
         result = np.where(years, 18 - 37.2 * np.log10(height / diameter_mm), roughness)
     return np.maximum(result, np.minimum(roughness, LEAST_C)) if formula == "H-W" else result
 
@@ -50,7 +54,9 @@ def _along_table(table: Mapping[int, float], roughness: Floats, years: Floats | 
     values = tabulated(table, ages)
     sign = 1.0 if values[-1] >= values[0] else -1.0
     # A tiny slope makes a flat stretch invertible, to its youngest age.
-    age = np.interp(sign * roughness, np.maximum.accumulate(sign * values) + 1e-9 * np.arange(len(ages)), ages)
+    age = np.interp(
+        sign * roughness, np.maximum.accumulate(sign * values) + 1e-9 * np.arange(len(ages)), ages
+    )
     return roughness + tabulated(table, age + years) - tabulated(table, age)
 
 

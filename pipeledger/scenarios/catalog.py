@@ -31,7 +31,9 @@ def read_catalog(name: str, data: bytes, faults: Faults, notices: list[str]) -> 
     """The items by rising diameter, then price."""
     records = read_table(name, data, CATALOG, faults, notices)
     if not 0 < len(records) <= MOST_ITEMS:
-        faults.add(name, f"there are {len(records):,} items. List from 1 to the limit of {MOST_ITEMS}.")
+        faults.add(
+            name, f"there are {len(records):,} items. List from 1 to the limit of {MOST_ITEMS}."
+        )
     items = [item for record in records if (item := _item(record, faults))]
     unique(records, "name", faults)
     return tuple(sorted(items, key=lambda item: (item.diameter_mm, item.cost)))
@@ -57,7 +59,9 @@ def _item(record: Record, faults: Faults) -> Item | None:
         diameter_mm=diameter,
         roughness=record["roughness"],
         cost=record["cost_per_m"],
-        replace_cost=record["cost_per_m"] if record["replace_cost_per_m"] is None else record["replace_cost_per_m"],
+        replace_cost=record["cost_per_m"]
+        if record["replace_cost_per_m"] is None
+        else record["replace_cost_per_m"],
         material=record["material"],
         line_cost=record["line_cost_per_m"],
         line_roughness=record["line_roughness"],

@@ -33,10 +33,20 @@ CATALOG = (
     Column("material", "materia"),
     Column(
         "replace_cost_per_m",
-        _priced("replace", "replacement", "substituicao", "troca", "sustitucion", "reemplazo", "reposicion"),
+        _priced(
+            "replace",
+            "replacement",
+            "substituicao",
+            "troca",
+            "sustitucion",
+            "reemplazo",
+            "reposicion",
+        ),
         _PER_LENGTH,
     ),
-    Column("line_cost_per_m", _priced("line", "lining", "revestimento", "revestimiento"), _PER_LENGTH),
+    Column(
+        "line_cost_per_m", _priced("line", "lining", "revestimento", "revestimiento"), _PER_LENGTH
+    ),
     Column(
         "line_roughness",
         "lining roughness, lined roughness, rugosidade revestimento, rugosidad revestimiento, rugosidade revestida",
@@ -48,14 +58,31 @@ PIPES = (
     Column("id", f"{_PIPE}, identificador, codigo, name, nome, nombre", required=True),
     Column("role", "papel, funcao, situacao, estado, rol, funcion, tipo"),
     Column("material"),
-    Column("install_year", "year, installed, installation year, ano, ano instalacao, ano instalacion", PLAIN),
+    Column(
+        "install_year",
+        "year, installed, installation year, ano, ano instalacao, ano instalacion",
+        PLAIN,
+    ),
     Column("group", "grupo"),
     Column("cost_factor", "fator custo, factor custo, factor costo, factor coste", PLAIN),
 )
 NODES = (
-    Column("id", "node, junction, node id, no, nodo, nudo, id no, id nodo, identificador, codigo", required=True),
-    Column("min_pressure", "minimum pressure, pressao minima, presion minima, pressao min", UNITS["head"], signed=True),
-    Column("max_pressure", "maximum pressure, pressao maxima, presion maxima, pressao max", UNITS["head"]),
+    Column(
+        "id",
+        "node, junction, node id, no, nodo, nudo, id no, id nodo, identificador, codigo",
+        required=True,
+    ),
+    Column(
+        "min_pressure",
+        "minimum pressure, pressao minima, presion minima, pressao min",
+        UNITS["head"],
+        signed=True,
+    ),
+    Column(
+        "max_pressure",
+        "maximum pressure, pressao maxima, presion maxima, pressao max",
+        UNITS["head"],
+    ),
     Column("zone", "zona, setor, sector"),
     Column("exempt", "isento, exento, dispensado"),
 )
@@ -78,7 +105,9 @@ _WORDS = {
     "true": "yes y x 1 sim s si verdadeiro verdadero",
     "false": "no n 0 nao falso",
 }
-_MEANINGS = {word: meaning for meaning, words in _WORDS.items() for word in (meaning, *words.split())}
+_MEANINGS = {
+    word: meaning for meaning, words in _WORDS.items() for word in (meaning, *words.split())
+}
 
 
 def keyword(cell: str) -> str:

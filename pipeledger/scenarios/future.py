@@ -106,7 +106,9 @@ class Future:
 
         def rise(field: str) -> float:
             since = era
-            while since and getattr(self.eras[since - 1].study.spec.tariff, field) == getattr(tariff, field):
+            while since and getattr(self.eras[since - 1].study.spec.tariff, field) == getattr(
+                tariff, field
+            ):
                 since -= 1
             return float(index[t] / index[self.eras[since].first])
 
@@ -114,7 +116,10 @@ class Future:
         if tariff.prices:
             price = self._listed_price(tariff, t)
             peak_rise = price / (tariff.energy_price or self._listed_price(tariff, 1) or 1.0)
-        periods = tuple((seconds_of(p.start), seconds_of(p.end), p.price * peak_rise) for p in tariff.time_of_day)
+        periods = tuple(
+            (seconds_of(p.start), seconds_of(p.end), p.price * peak_rise)
+            for p in tariff.time_of_day
+        )
         return Rates(price, tariff.demand_charge * rise("demand_charge"), periods)
 
     def _listed_price(self, tariff: Tariff, t: int) -> float:
@@ -125,7 +130,10 @@ class Future:
         return float(listed * (1 + tariff.escalation) ** max(year - max(prices), 0))
 
     def _compounded(self, rate: Callable[[Spec], float], since: int) -> Floats:
-        growth = (((1 + rate(spec)) ** (b - a) for spec, a, b in self.spans(since, t)) for t in range(self.years + 1))
+        growth = (
+            ((1 + rate(spec)) ** (b - a) for spec, a, b in self.spans(since, t))
+            for t in range(self.years + 1)
+        )
         return np.array([math.prod(factors) for factors in growth], dtype=float)
 
     def _budget(self, t: int) -> float:
@@ -143,4 +151,8 @@ class Future:
         if not growth.factors:
             return (1 + growth.growth) ** t
         factors = {self.start_year: 1.0} | growth.factors
-        return float(np.interp(self.start_year + t, sorted(factors), [factors[year] for year in sorted(factors)]))
+        return float(
+            np.interp(
+                self.start_year + t, sorted(factors), [factors[year] for year in sorted(factors)]
+            )
+        )

@@ -34,7 +34,9 @@ class Inputs:
     def text(self) -> str:
         """Keys pasted from a page or a mail come with no-break spaces around them, which TOML does not allow."""
         lines = (line.rstrip("\r\n") for line in lines_of(decode(self.files[self.study]).text))
-        return "\n".join(_QUOTED_OR_HARD_SPACE.sub(lambda match: match[1] or " ", line) for line in lines)
+        return "\n".join(
+            _QUOTED_OR_HARD_SPACE.sub(lambda match: match[1] or " ", line) for line in lines
+        )
 
     @cached_property
     def document(self) -> dict[str, Any]:
@@ -79,34 +81,51 @@ class Inputs:
 
 
 def key_path(dotted: str) -> tuple[str, ...]:
-    return tuple(part.strip().strip("\"'") for part in re.findall(r"""\s*"[^"]*"|\s*'[^']*'|[^.]+""", dotted.strip()))
+    return tuple(
+        part.strip().strip("\"'")
+        for part in re.findall(r"""\s*"[^"]*"|\s*'[^']*'|[^.]+""", dotted.strip())
+    )
 
 
 def read_file(path: Path, place: str = "") -> bytes:
     prefix = f"{place}: " if place else ""
     try:
         if not path.is_file():
-            near = suggestion(path.name, [p.name for p in path.parent.iterdir()]) if path.parent.is_dir() else ""
+            near = (
+                suggestion(path.name, [p.name for p in path.parent.iterdir()])
+                if path.parent.is_dir()
+                else ""
+            )
             raise InputError(f"{prefix}there is no file {path}.{near or ' Check the path.'}")
         if path.stat().st_size > MOST_BYTES:
-            raise InputError(f"{prefix}{path} is over the limit of {MOST_BYTES >> 20} MB. Give a smaller file.")
+            raise InputError(
+                f"{prefix}{path} is over the limit of {MOST_BYTES >> 20} MB. Give a smaller file."
+            )
         return path.read_bytes()
     except (OSError, ValueError) as error:
-        raise InputError(f"{prefix}{path} cannot be read ({error}). Close it elsewhere, or check the path.") from None
+        raise InputError(
+            f"{prefix}{path} cannot be read ({error}). Close it elsewhere, or check the path."
+        ) from None
 
 
-def gather(study: str, text: bytes, folder: Path | None, given: Mapping[str, bytes] | None = None) -> Inputs:
+def gather(
+    study: str, text: bytes, folder: Path | None, given: Mapping[str, bytes] | None = None
+) -> Inputs:
     """Collect the files that any scenario names. Without a folder, only the `given` ones can be named."""
     bare = Inputs(study, {study: text})
     scenarios = bare.document.get("scenarios")
     parts: list[tuple[tuple[str, ...], Any]] = [((), bare.document)]
-    parts += [((name,), part) for name, part in (scenarios.items() if isinstance(scenarios, dict) else ())]
+    parts += [
+        ((name,), part) for name, part in (scenarios.items() if isinstance(scenarios, dict) else ())
+    ]
     files, faults = {study: text}, Faults()
     for scenario, part in parts:
         for key, name in named_files(part):
             try:
                 if name not in files:
-                    files[name] = fetch(name, folder, given or {}, bare.place(*key.split("."), scenarios=scenario))
+                    files[name] = fetch(
+                        name, folder, given or {}, bare.place(*key.split("."), scenarios=scenario)
+                    )
             except InputError as error:
                 faults.absorb(error)
     faults.raise_if_any()
@@ -116,10 +135,14 @@ def gather(study: str, text: bytes, folder: Path | None, given: Mapping[str, byt
 def read_inputs(path: Path, network: bytes | None = None) -> Inputs:
     """`network` stands in for the file that the study names."""
     if path.suffix.lower() == ".inp":
-        raise InputError(f"{path} is a network, not a study. Make a study from it with `pipeledger init {path.name}`.")
+        raise InputError(
+            f"{path} is a network, not a study. Make a study from it with `pipeledger init {path.name}`."
+        )
     text = read_file(path)
     named = Inputs(path.name, {path.name: text}).document.get("network")
-    files = gather(path.name, text, path.parent, {} if network is None else {str(named): network}).files
+    files = gather(
+        path.name, text, path.parent, {} if network is None else {str(named): network}
+    ).files
     return Inputs(path.name, files, tuple(path.parent / name.replace("\\", "/") for name in files))
 
 
@@ -140,9 +163,15 @@ def fetch(name: str, folder: Path | None, given: Mapping[str, bytes], place: str
         return packaged_network(name, place)
     if folder is not None:
         return read_file(folder / portable, place)
-    if not portable.startswith("/") and ".." not in portable and (base := portable.rpartition("/")[2]) in given:
+    if (
+        not portable.startswith("/")
+        and ".." not in portable
+        and (base := portable.rpartition("/")[2]) in given
+    ):
         return given[base]
-    raise InputError(f"{place}: '{name}' is not among the files that came with the study. Send it along.")
+    raise InputError(
+        f"{place}: '{name}' is not among the files that came with the study. Send it along."
+    )
 
 
 def packaged_network(name: str, place: str) -> bytes:
@@ -152,5 +181,7 @@ def packaged_network(name: str, place: str) -> bytes:
     known = {path.stem: path for path in folder.glob("*.inp")}
     stem = name.removeprefix(_PACKAGED).removesuffix(".inp")
     if stem not in known:
-        raise InputError(f"{place}: WNTR has no network '{stem}'. It has {', '.join(sorted(known))}.")
+        raise InputError(
+            f"{place}: WNTR has no network '{stem}'. It has {', '.join(sorted(known))}."
+        )
     return known[stem].read_bytes()

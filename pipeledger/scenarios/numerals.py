@@ -4,7 +4,9 @@ import math
 import re
 from collections.abc import Iterable
 
-_CURRENCY = re.compile(r"(?i)(?:[A-Z]{1,2}\$|[$€£¥]|\b(?:BRL|EUR|USD|GBP|MXN|ARS|CLP|COP|CHF)(?![a-z]))")
+_CURRENCY = re.compile(
+    r"(?i)(?:[A-Z]{1,2}\$|[$€£¥]|\b(?:BRL|EUR|USD|GBP|MXN|ARS|CLP|COP|CHF)(?![a-z]))"
+)
 _GAPS = re.compile(r"(?<=\d)[ \xa0\u202f\u2009'’](?=\d{3}(?!\d))")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SHAPES = {
@@ -18,7 +20,9 @@ _SHAPES = {
 def bare(text: str) -> str:
     """The text without currency signs, spaces between thousands, and typographic minus signs."""
     text = _GAPS.sub("", _CURRENCY.sub("", text).replace("−", "-")).strip()
-    return re.sub(r"^([+-])\s+", r"\1", f"-{text[1:-1].strip()}" if re.fullmatch(r"\(.+\)", text) else text)
+    return re.sub(
+        r"^([+-])\s+", r"\1", f"-{text[1:-1].strip()}" if re.fullmatch(r"\(.+\)", text) else text
+    )
 
 
 def decimal_mark(texts: Iterable[str]) -> str | None:
@@ -45,7 +49,13 @@ def number_in(text: str, mark: str | None, delimiter: str) -> float:
             )
     else:
         mark = next((mark for mark, shape in _SHAPES.items() if shape.fullmatch(digits)), None)
-    value = float(digits.replace("," if mark == "." else ".", "").replace(",", ".")) if mark else math.nan
+    value = (
+        float(digits.replace("," if mark == "." else ".", "").replace(",", "."))
+        if mark
+        else math.nan
+    )
     if not math.isfinite(value):
-        raise ValueError(f"'{text}' is not a finite number. Write one such as 12.5, with its unit in the header.")
+        raise ValueError(
+            f"'{text}' is not a finite number. Write one such as 12.5, with its unit in the header."
+        )
     return value

@@ -36,11 +36,17 @@ def in_plain_units(kind: str, value: object) -> float:
     if isinstance(value, str):
         units = UNITS[kind]
         match = _QUANTITY.fullmatch(value)
-        unit = match[2].casefold().replace("³", "3").replace(" ", "").replace(".", "") if match else ""
+        unit = (
+            match[2].casefold().replace("³", "3").replace(" ", "").replace(".", "") if match else ""
+        )
         if not match or (unit and unit not in units):
-            raise ValueError(f"must be a number{', with or without one of ' + ', '.join(units) if units else ''}")
+            raise ValueError(
+                f"must be a number{', with or without one of ' + ', '.join(units) if units else ''}"
+            )
         if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", match[1]):
-            raise ValueError("has a comma that could mark decimals or thousands; write it with a point, or without")
+            raise ValueError(
+                "has a comma that could mark decimals or thousands; write it with a point, or without"
+            )
         value = float(match[1].replace(",", ".")) * units.get(unit, 1.0)
     if not math.isfinite(value):
         raise ValueError("must be a finite number")
@@ -53,13 +59,17 @@ def seconds_of(value: object) -> int:
         return value.hour * 3600 + value.minute * 60 + value.second
     if isinstance(value, int | float) and not isinstance(value, bool) and 0 <= value < 1e5:
         return round(value * 3600)
-    if isinstance(value, str) and (match := re.fullmatch(r"\s*(\d{1,4}):([0-5]\d)(?::([0-5]\d))?\s*", value)):
+    if isinstance(value, str) and (
+        match := re.fullmatch(r"\s*(\d{1,4}):([0-5]\d)(?::([0-5]\d))?\s*", value)
+    ):
         return int(match[1]) * 3600 + int(match[2]) * 60 + int(match[3] or 0)
     raise ValueError('must be a time such as "20:00"')
 
 
 def clock(seconds: int) -> str:
-    return f"{seconds // 3600:02d}:{seconds % 3600 // 60:02d}" + (f":{seconds % 60:02d}" if seconds % 60 else "")
+    return f"{seconds // 3600:02d}:{seconds % 3600 // 60:02d}" + (
+        f":{seconds % 60:02d}" if seconds % 60 else ""
+    )
 
 
 def _as_name(value: object) -> object:

@@ -15,8 +15,12 @@ Model = TypeVar("Model", bound=BaseModel)
 
 def scenario_names(inputs: Inputs) -> list[str]:
     scenarios = inputs.document.get("scenarios", {})
-    if not isinstance(scenarios, dict) or not all(isinstance(part, dict) for part in scenarios.values()):
-        raise InputError(f"{inputs.place('scenarios')}: write each scenario as a table, [scenarios.NAME].")
+    if not isinstance(scenarios, dict) or not all(
+        isinstance(part, dict) for part in scenarios.values()
+    ):
+        raise InputError(
+            f"{inputs.place('scenarios')}: write each scenario as a table, [scenarios.NAME]."
+        )
     return list(scenarios)
 
 
@@ -29,9 +33,13 @@ def ancestry(inputs: Inputs, scenario: str | None) -> tuple[str, ...]:
             first = loop.index(min(loop))
             circle = " -> ".join([*loop[first:], *loop[: first + 1]])
             place = inputs.place("scenarios", min(loop), "extends")
-            raise InputError(f"{place}: scenarios extend each other in a circle: {circle}. Remove one `extends`.")
+            raise InputError(
+                f"{place}: scenarios extend each other in a circle: {circle}. Remove one `extends`."
+            )
         if scenario not in names:
-            advice = suggestion(str(scenario), names) or f" The study has: {', '.join(names) or 'none'}."
+            advice = (
+                suggestion(str(scenario), names) or f" The study has: {', '.join(names) or 'none'}."
+            )
             raise InputError(f"{place}: there is no scenario '{scenario}'.{advice}")
         chain.append(scenario)
         place = inputs.place("scenarios", scenario, "extends")
@@ -83,7 +91,14 @@ def flattened(value: Any, prefix: str = "") -> dict[str, Any]:
 def raw_keys(inputs: Inputs, scenario: str | None, overrides: Mapping[str, Any]) -> dict[str, Any]:
     raw = {key: value for key, value in inputs.document.items() if key != "scenarios"}
     for name in reversed(ancestry(inputs, scenario)):
-        raw = merged(raw, {key: value for key, value in inputs.document["scenarios"][name].items() if key != "extends"})
+        raw = merged(
+            raw,
+            {
+                key: value
+                for key, value in inputs.document["scenarios"][name].items()
+                if key != "extends"
+            },
+        )
     for key, value in overrides.items():
         raw = _with_override(raw, key_path(key) or (key,), value)
     return raw
@@ -93,12 +108,17 @@ def _with_override(raw: Any, path: tuple[str, ...], value: Any) -> Any:
     if not path:
         return merged(raw, value) if isinstance(raw, dict) and isinstance(value, dict) else value
     if isinstance(raw, list) and path[0].isdecimal() and int(path[0]) < len(raw):
-        return [_with_override(part, path[1:], value) if i == int(path[0]) else part for i, part in enumerate(raw)]
+        return [
+            _with_override(part, path[1:], value) if i == int(path[0]) else part
+            for i, part in enumerate(raw)
+        ]
     table = raw if isinstance(raw, dict) else {}
     return table | {path[0]: _with_override(table.get(path[0]), path[1:], value)}
 
 
-def resolve(model: type[Model], inputs: Inputs, scenario: str | None, overrides: Mapping[str, Any]) -> Model:
+def resolve(
+    model: type[Model], inputs: Inputs, scenario: str | None, overrides: Mapping[str, Any]
+) -> Model:
     raw = raw_keys(inputs, scenario, overrides)
     try:
         return model.model_validate(raw)
@@ -107,7 +127,11 @@ def resolve(model: type[Model], inputs: Inputs, scenario: str | None, overrides:
         for path, details in _by_key(error, raw).items():
             dotted = ".".join(map(str, path))
             setting = next((key for key in overrides if f"{key}.".startswith(f"{dotted}.")), None)
-            place = f"--set {setting}" if setting else inputs.place(*path, scenarios=ancestry(inputs, scenario))
+            place = (
+                f"--set {setting}"
+                if setting
+                else inputs.place(*path, scenarios=ancestry(inputs, scenario))
+            )
             faults.add(place, _describe(model, path, details))
         raise InputError(*faults.problems) from None
 
@@ -118,14 +142,20 @@ def _by_key(error: ValidationError, raw: Any) -> dict[tuple[str | int, ...], Err
     for details in error.errors():
         path, value = [], raw
         for step in details["loc"]:
-            if (isinstance(value, dict) and step in value) or (isinstance(value, list) and isinstance(step, int)):
+            if (isinstance(value, dict) and step in value) or (
+                isinstance(value, list) and isinstance(step, int)
+            ):
                 if isinstance(value, dict) or int(step) < len(value):
                     path.append(step)
                     value = value[step]  # type: ignore[index]
             elif details["type"] == "missing" and step == details["loc"][-1]:
                 path.append(step)
         found.setdefault(tuple(path), details)
-    return {path: d for path, d in found.items() if not any(other[: len(path)] == path != other for other in found)}
+    return {
+        path: d
+        for path, d in found.items()
+        if not any(other[: len(path)] == path != other for other in found)
+    }
 
 
 def _describe(model: type[BaseModel], path: tuple[str | int, ...], details: ErrorDetails) -> str:
@@ -133,7 +163,9 @@ def _describe(model: type[BaseModel], path: tuple[str | int, ...], details: Erro
     if details["type"] == "extra_forbidden":
         homes = [".".join(key) for key, _ in keys_of(model) if key[-1] == path[-1]]
         siblings = [key[-1] for key, _ in keys_of(model) if _same_table(key, path)]
-        advice = suggestion(str(path[-1]), siblings) or (f" Did you mean '{homes[0]}'?" if homes else "")
+        advice = suggestion(str(path[-1]), siblings) or (
+            f" Did you mean '{homes[0]}'?" if homes else ""
+        )
         return f"unknown key '{dotted}'.{advice or ' Known here: ' + ', '.join(siblings) + '.'}"
     if details["type"] == "missing":
         return f"'{dotted}{'.min_pressure' * (dotted == 'limits')}' is missing. Add it."
@@ -148,10 +180,14 @@ def _describe(model: type[BaseModel], path: tuple[str | int, ...], details: Erro
 
 def _same_table(key: tuple[str, ...], path: tuple[str | int, ...]) -> bool:
     steps = [step for step in path[:-1] if isinstance(step, str)]
-    return len(steps) == len(key) - 1 and all(a in (b, "NAME") for a, b in zip(key, steps, strict=False))
+    return len(steps) == len(key) - 1 and all(
+        a in (b, "NAME") for a, b in zip(key, steps, strict=False)
+    )
 
 
-def keys_of(model: type[BaseModel], prefix: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
+def keys_of(
+    model: type[BaseModel], prefix: tuple[str, ...] = ()
+) -> Iterator[tuple[tuple[str, ...], Any]]:
     """Every key of a schema with its field; NAME stands for a name of the user's choosing."""
     for name, field in model.model_fields.items():
         yield (*prefix, name), field
@@ -161,6 +197,10 @@ def keys_of(model: type[BaseModel], prefix: tuple[str, ...] = ()) -> Iterator[tu
 
 
 def _models_in(annotation: Any) -> list[type[BaseModel]]:
-    if isinstance(annotation, type) and not get_args(annotation) and issubclass(annotation, BaseModel):
+    if (
+        isinstance(annotation, type)
+        and not get_args(annotation)
+        and issubclass(annotation, BaseModel)
+    ):
         return [annotation]
     return [model for argument in get_args(annotation) for model in _models_in(argument)]

@@ -28,7 +28,12 @@ STANDARDS: dict[str, dict[str, Any]] = {
         "max_unit_headloss": 10,
         "min_velocity": 0.4,
     },
-    "NBR 12218:1994": {"min_pressure": 10, "max_static_pressure": 50, "min_velocity": 0.6, "max_velocity": 3.5},
+    "NBR 12218:1994": {
+        "min_pressure": 10,
+        "max_static_pressure": 50,
+        "min_velocity": 0.6,
+        "max_velocity": 3.5,
+    },
 }
 
 
@@ -41,19 +46,29 @@ class Part(BaseModel):
 
 
 class Pipes(Part):
-    role: Role = key("existing", "`new`: to be sized. `existing`: may be kept or renewed. `fixed`: untouched")
+    role: Role = key(
+        "existing", "`new`: to be sized. `existing`: may be kept or renewed. `fixed`: untouched"
+    )
     actions: tuple[Literal["replace", "line", "parallel"], ...] = key(
         ("replace",), "what may be done to existing pipes"
     )
-    allow_narrower: bool = key(False, "offer replacements more than 10 % narrower than the old pipe")
+    allow_narrower: bool = key(
+        False, "offer replacements more than 10 % narrower than the old pipe"
+    )
     table: str | None = key(None, "table of pipes")
-    loss_factor: Number = key(1.0, "multiplies friction losses, as an allowance for fittings", gt=0, le=10)
+    loss_factor: Number = key(
+        1.0, "multiplies friction losses, as an allowance for fittings", gt=0, le=10
+    )
     material: str | None = key(None, "material of pipes that have none in the table")
-    install_year: int | None = key(None, "year in which pipes that have none in the table were laid")
+    install_year: int | None = key(
+        None, "year in which pipes that have none in the table were laid"
+    )
 
 
 class Limits(Part):
-    standard: Literal["NBR 12218:2017", "NBR 12218:1994"] | None = key(None, "a named set of limits; own keys win")
+    standard: Literal["NBR 12218:2017", "NBR 12218:1994"] | None = key(
+        None, "a named set of limits; own keys win"
+    )
     min_pressure: Head = key(..., "m")
     max_pressure: Head | None = key(None, "m, in every condition")
     max_static_pressure: Head | None = key(None, "m, with no demand")
@@ -62,7 +77,9 @@ class Limits(Part):
     max_unit_headloss: Gradient | None = key(None, "m/km")
     pressure_at: Literal["demand", "all"] = key("demand", "check junctions with demand, or all")
     table: str | None = key(None, "table of nodes")
-    extended_period: tuple[int, ...] = key((), "years in which the result must also pass an extended-period run")
+    extended_period: tuple[int, ...] = key(
+        (), "years in which the result must also pass an extended-period run"
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -88,10 +105,16 @@ class Condition(Part):
     max_velocity: Velocity | None = key(None, "m/s; replaces the usual limit")
     max_unit_headloss: Gradient | None = key(None, "m/km; replaces the usual limit")
     closed: tuple[Name, ...] = key((), "links, reservoirs or tanks out of service")
-    each_hydrant: tuple[Name, ...] | Literal["all"] = key((), "nodes that draw `hydrant_flow`, each in turn")
+    each_hydrant: tuple[Name, ...] | Literal["all"] = key(
+        (), "nodes that draw `hydrant_flow`, each in turn"
+    )
     hydrant_flow: Flow | None = key(None, "L/s")
-    each_closed: tuple[Name, ...] = key((), "links, reservoirs or tanks out of service, each in turn")
-    each_closed_from: Diameter | None = key(None, "mm; also close in turn each pipe at least this wide")
+    each_closed: tuple[Name, ...] = key(
+        (), "links, reservoirs or tanks out of service, each in turn"
+    )
+    each_closed_from: Diameter | None = key(
+        None, "mm; also close in turn each pipe at least this wide"
+    )
     allow_cut_off: bool = key(False, "nodes that this condition cuts off are no failure")
 
     @model_validator(mode="after")
@@ -112,7 +135,9 @@ class Source(Part):
     @model_validator(mode="after")
     def _in_order(self) -> Self:
         if self.max_head is not None and self.max_head < self.suction_head:
-            raise ValueError("has a max_head below its suction_head; both are heads above the datum, not lifts")
+            raise ValueError(
+                "has a max_head below its suction_head; both are heads above the datum, not lifts"
+            )
         return self
 
 
@@ -120,16 +145,24 @@ class Horizon(Part):
     start_year: int = key(0, "the year that the network file describes", ge=0, le=9000)
     years: int = key(0, "years after the start", ge=0, le=MOST_YEARS)
     interest_rate: Rate = key(0.0, "a year")
-    budget: Amount | dict[int, Amount] | None = key(None, "most spent in a year; by year, each holds until the next")
+    budget: Amount | dict[int, Amount] | None = key(
+        None, "most spent in a year; by year, each holds until the next"
+    )
     carry_over: bool = key(False, "unspent budget stays available")
     crew_km_per_year: Distance | None = key(None, "km of works a year")
-    lead_time: int = key(0, "years from order to service; no renewal comes sooner", ge=0, le=MOST_YEARS)
-    service_life: Amount | None = key(None, "years; credits works with straight-line residual value", gt=0)
+    lead_time: int = key(
+        0, "years from order to service; no renewal comes sooner", ge=0, le=MOST_YEARS
+    )
+    service_life: Amount | None = key(
+        None, "years; credits works with straight-line residual value", gt=0
+    )
 
 
 class Growth(Part):
     growth: Rate = key(0.0, "compound, a year")
-    factors: dict[int, Amount] = key({}, "multiple of the file's demand by year, interpolated; replaces `growth`")
+    factors: dict[int, Amount] = key(
+        {}, "multiple of the file's demand by year, interpolated; replaces `growth`"
+    )
 
 
 class Development(Part):
@@ -138,7 +171,9 @@ class Development(Part):
     year: int = key(..., "first year")
 
 
-Zone = Annotated[Growth, BeforeValidator(lambda given: given if isinstance(given, dict) else {"growth": given})]
+Zone = Annotated[
+    Growth, BeforeValidator(lambda given: given if isinstance(given, dict) else {"growth": given})
+]
 
 
 class Demand(Growth):
@@ -147,15 +182,27 @@ class Demand(Growth):
 
 
 class Ageing(Part):
-    model: Literal["sharp-walski", "linear", "table", "none"] = key("sharp-walski", "how roughness changes")
-    growth_mm_per_year: Diameter | None = key(None, "mm of roughness height a year (`sharp-walski`)")
+    model: Literal["sharp-walski", "linear", "table", "none"] = key(
+        "sharp-walski", "how roughness changes"
+    )
+    growth_mm_per_year: Diameter | None = key(
+        None, "mm of roughness height a year (`sharp-walski`)"
+    )
     loss_per_year: Amount | None = key(None, "C lost a year (`linear`)")
-    table: dict[int, Annotated[Number, Field(gt=0)]] = key({}, "roughness by age, interpolated (`table`)")
-    from_install_year: bool = key(False, "the file's roughness is as new: age it from `install_year`")
+    table: dict[int, Annotated[Number, Field(gt=0)]] = key(
+        {}, "roughness by age, interpolated (`table`)"
+    )
+    from_install_year: bool = key(
+        False, "the file's roughness is as new: age it from `install_year`"
+    )
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        needs = {"sharp-walski": "growth_mm_per_year", "linear": "loss_per_year", "table": "table"}.get(self.model)
+        needs = {
+            "sharp-walski": "growth_mm_per_year",
+            "linear": "loss_per_year",
+            "table": "table",
+        }.get(self.model)
         if needs and getattr(self, needs) in (None, {}):
             raise ValueError(f"uses the {self.model} model, which needs {needs}")
         return self
@@ -178,17 +225,25 @@ class Tariff(Part):
     energy_price: Amount | None = key(None, "per kWh")
     demand_charge: Amount = key(0.0, "per kW and month")
     escalation: Rate = key(0.0, "a year")
-    prices: dict[int, Amount] = key({}, "per kWh by year, interpolated; escalation applies after the last")
+    prices: dict[int, Amount] = key(
+        {}, "per kWh by year, interpolated; escalation applies after the last"
+    )
     time_of_day: tuple[Period, ...] = key((), "hours at another price")
 
     @property
     def priced(self) -> bool:
-        return self.energy_price is not None or bool(self.prices or self.demand_charge or self.time_of_day)
+        return self.energy_price is not None or bool(
+            self.prices or self.demand_charge or self.time_of_day
+        )
 
 
 class Layout(Part):
-    paths: int = key(1, "link-disjoint paths to the sources that every demand node keeps", ge=1, le=10)
-    drop_below: Fraction = key(0.3, "`lp` omits a smallest pipe under this share of its node's inflow", le=1)
+    paths: int = key(
+        1, "link-disjoint paths to the sources that every demand node keeps", ge=1, le=10
+    )
+    drop_below: Fraction = key(
+        0.3, "`lp` omits a smallest pipe under this share of its node's inflow", le=1
+    )
 
 
 class Range(Part):
@@ -207,7 +262,9 @@ Spread = Annotated[tuple[Number, ...], Field(min_length=1)] | Range | None
 
 
 class Sweep(Part):
-    growth: Spread = key(None, "`demand.growth`: a list of values, or `{min, max, mode}`; zones shift with it")
+    growth: Spread = key(
+        None, "`demand.growth`: a list of values, or `{min, max, mode}`; zones shift with it"
+    )
     ageing: Spread = key(None, "multiple of every ageing rate")
     tariff: Spread = key(None, "`tariff.escalation`")
     interest: Spread = key(None, "`horizon.interest_rate`")
@@ -217,7 +274,9 @@ class Sweep(Part):
 class Map(Part):
     crs: str | None = key(None, "coordinate system of the network file, such as `EPSG:31985`")
     background: str | None = key(None, "PNG or JPEG under the map")
-    extent: tuple[Number, Number, Number, Number] | None = key(None, "the image's left, bottom, right and top")
+    extent: tuple[Number, Number, Number, Number] | None = key(
+        None, "the image's left, bottom, right and top"
+    )
 
 
 class Spec(Part):

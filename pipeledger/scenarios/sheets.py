@@ -45,12 +45,19 @@ def _delimited(name: str, text: str) -> Iterator[Sheet]:
     declared = re.match(r'"?sep=(.)"?[ \t]*[\r\n]', text, re.IGNORECASE)
     text = text.replace("\x00", "").rstrip("\x1a")
     for delimiter in declared[1] if declared else [d for d in ",;\t|" if d in text] or ",":
-        reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+        reader = csv.reader(
+            io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True
+        )
         try:
-            rows = ((reader.line_num, [_text(unguard_cell(cell.strip())) for cell in row]) for row in reader)
+            rows = (
+                (reader.line_num, [_text(unguard_cell(cell.strip())) for cell in row])
+                for row in reader
+            )
             yield Sheet(_limited(name, rows), delimiter)
         except csv.Error as error:
-            raise InputError(f"{name}, line {reader.line_num}: {error}. Look for a quote left open.") from None
+            raise InputError(
+                f"{name}, line {reader.line_num}: {error}. Look for a quote left open."
+            ) from None
 
 
 def _xlsx(name: str, data: bytes) -> Iterator[Sheet]:
@@ -75,15 +82,24 @@ def _workbook_cell(cell: object) -> Cell:
     if isinstance(value, bool) or not isinstance(value, int | float):
         return None if value is None else _text(str(value))
     # An ID typed as 007 is stored as 7, with a format that pads it.
-    return f"{int(value):0{len(shown_as)}d}" if re.fullmatch("00+", shown_as) and value % 1 == 0 else float(value)
+    return (
+        f"{int(value):0{len(shown_as)}d}"
+        if re.fullmatch("00+", shown_as) and value % 1 == 0
+        else float(value)
+    )
 
 
 def _xls(data: bytes) -> Iterator[Sheet]:
     import xlrd
 
     for sheet in xlrd.open_workbook(file_contents=data, logfile=io.StringIO()).sheets():
-        rows = ([v if isinstance(v, float) else _text(str(v)) for v in sheet.row_values(i)] for i in range(sheet.nrows))
-        yield Sheet([(line, row) for line, row in enumerate(rows, 1) if _filled(row)], title=sheet.name)
+        rows = (
+            [v if isinstance(v, float) else _text(str(v)) for v in sheet.row_values(i)]
+            for i in range(sheet.nrows)
+        )
+        yield Sheet(
+            [(line, row) for line, row in enumerate(rows, 1) if _filled(row)], title=sheet.name
+        )
 
 
 def _text(cell: str) -> Cell:
@@ -102,5 +118,7 @@ def _limited(name: str, rows: Iterator[tuple[int, list[Cell]]]) -> list[tuple[in
         if _filled(row):
             kept.append((line, row))
         if len(kept) > MOST_ROWS or line > 4 * MOST_ROWS:
-            raise InputError(f"{name}: this table is over the limit of {MOST_ROWS:,} rows. Remove what is not needed.")
+            raise InputError(
+                f"{name}: this table is over the limit of {MOST_ROWS:,} rows. Remove what is not needed."
+            )
     return kept

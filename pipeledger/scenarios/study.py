@@ -27,10 +27,14 @@ class Study:
         return self.inputs.place(*key, scenarios=ancestry(self.inputs, self.scenario))
 
 
-def load_study(inputs: Inputs, scenario: str | None, overrides: Mapping[str, Any], faults: Faults) -> Study:
+def load_study(
+    inputs: Inputs, scenario: str | None, overrides: Mapping[str, Any], faults: Faults
+) -> Study:
     """Read a study. Faults in its tables are added to `faults`, so that the network's can join them."""
     if "drawing" in inputs.document:
-        raise InputError(f"{inputs.place('drawing')}: this is a building's study. Run `pipeledger plumbing` on it.")
+        raise InputError(
+            f"{inputs.place('drawing')}: this is a building's study. Run `pipeledger plumbing` on it."
+        )
     for other in (None, *scenario_names(inputs)):
         try:
             resolve(Spec, inputs, other, {})
@@ -49,11 +53,21 @@ def load_study(inputs: Inputs, scenario: str | None, overrides: Mapping[str, Any
 
     def rows(name: str | None, columns: Sequence[Column]) -> dict[str, Record]:
         try:
-            return unique(read_table(name, inputs.files[name], columns, faults, notices), "id", faults) if name else {}
+            return (
+                unique(read_table(name, inputs.files[name], columns, faults, notices), "id", faults)
+                if name
+                else {}
+            )
         except InputError as error:
             faults.absorb(error)
             return {}
 
     return Study(
-        inputs, scenario, spec, catalog, rows(spec.pipes.table, PIPES), rows(spec.limits.table, NODES), notices
+        inputs,
+        scenario,
+        spec,
+        catalog,
+        rows(spec.pipes.table, PIPES),
+        rows(spec.limits.table, NODES),
+        notices,
     )

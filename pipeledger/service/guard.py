@@ -25,7 +25,9 @@ _HEADERS = [
 
 
 def is_loopback(host: str) -> bool:
-    return host.lower() == "localhost" or ((address := _address(host)) is not None and address.is_loopback)
+    return host.lower() == "localhost" or (
+        (address := _address(host)) is not None and address.is_loopback
+    )
 
 
 def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
@@ -38,7 +40,9 @@ def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
 class Guard:
     """Any web page can make a browser call a local port, by that name or by one of its own that it points here."""
 
-    def __init__(self, app: ASGIApp, host: str, token: str | None, allowed_hosts: Sequence[str]) -> None:
+    def __init__(
+        self, app: ASGIApp, host: str, token: str | None, allowed_hosts: Sequence[str]
+    ) -> None:
         self.app, self.token = app, token
         own = () if is_loopback(host) else (host, socket.gethostname())
         self.hosts = {name.lower() for name in (*allowed_hosts, *own)}
@@ -67,15 +71,24 @@ class Guard:
     def _answer(self, request: Request, limit: int) -> Response | None:
         host, origin = request.headers.get("host", ""), request.headers.get("origin")
         if not self._is_ours(host, request):
-            return _refusal(403, "This Host is not one of the server's. Start it with --allow-host to add a name.")
+            return _refusal(
+                403,
+                "This Host is not one of the server's. Start it with --allow-host to add a name.",
+            )
         foreign_site = (
-            request.headers.get("sec-fetch-site") in ("cross-site", "same-site") and request.scope["path"] != "/"
+            request.headers.get("sec-fetch-site") in ("cross-site", "same-site")
+            and request.scope["path"] != "/"
         )
         if foreign_site or (
-            origin is not None and origin.lower() not in (f"http://{host}".lower(), f"https://{host}".lower())
+            origin is not None
+            and origin.lower() not in (f"http://{host}".lower(), f"https://{host}".lower())
         ):
             return _refusal(403, "Requests from another Origin are refused.")
-        if self.token and request.scope["path"] == "/" and _same(request.query_params.get("token"), self.token):
+        if (
+            self.token
+            and request.scope["path"] == "/"
+            and _same(request.query_params.get("token"), self.token)
+        ):
             welcome = RedirectResponse("/", 303)
             welcome.set_cookie(_COOKIE, quote(self.token, safe=""), httponly=True, samesite="lax")
             return welcome
@@ -83,9 +96,14 @@ class Guard:
             _same(request.headers.get("authorization"), f"Bearer {self.token}")
             or _same(request.cookies.get(_COOKIE), quote(self.token, safe=""))
         ):
-            return _refusal(401, "A token is needed. Send `Authorization: Bearer TOKEN`, or open /?token=TOKEN once.")
+            return _refusal(
+                401,
+                "A token is needed. Send `Authorization: Bearer TOKEN`, or open /?token=TOKEN once.",
+            )
         length = request.headers.get("content-length", "0")
-        return _refusal(413, _too_large(limit)) if length.isdecimal() and int(length) > limit else None
+        return (
+            _refusal(413, _too_large(limit)) if length.isdecimal() and int(length) > limit else None
+        )
 
     def _is_ours(self, host: str, request: Request) -> bool:
         try:
@@ -94,7 +112,9 @@ class Guard:
             return False
         arrived_at = (request.scope.get("server") or ("",))[0]
         return "@" not in host and (
-            is_loopback(name) or name in self.hosts or (_address(name) is not None and name == arrived_at)
+            is_loopback(name)
+            or name in self.hosts
+            or (_address(name) is not None and name == arrived_at)
         )
 
 
@@ -107,4 +127,6 @@ def _too_large(limit: int) -> str:
 
 
 def _refusal(status: int, detail: str) -> Response:
-    return JSONResponse({"detail": detail}, status, {"WWW-Authenticate": "Bearer"} if status == 401 else None)
+    return JSONResponse(
+        {"detail": detail}, status, {"WWW-Authenticate": "Bearer"} if status == 401 else None
+    )

@@ -60,12 +60,14 @@ class Jobs:
     def submit(self, order: Order) -> Job:
         with self._lock:
             if sum(job.status == "queued" for job in self._jobs.values()) >= MOST_WAITING:
-                raise Busy(f"The limit of {MOST_WAITING} queued jobs is reached. Wait for one, or cancel one.")
+                raise Busy(
+                    f"The limit of {MOST_WAITING} queued jobs is reached. Wait for one, or cancel one."
+                )
             job = Job(id=uuid.uuid4().hex[:12], kind=order.kind, run=order.name)
             ended = [old.id for old in self._jobs.values() if old.status not in _UNDER_WAY]
-            self._jobs = {key: old for key, old in self._jobs.items() if key not in ended[:-_REMEMBERED]} | {
-                job.id: job
-            }
+            self._jobs = {
+                key: old for key, old in self._jobs.items() if key not in ended[:-_REMEMBERED]
+            } | {job.id: job}
         self._runner.submit(self._run, job, order)
         return job
 
@@ -97,7 +99,11 @@ class Jobs:
                 return
             try:
                 process = subprocess.Popen(
-                    command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, encoding="utf-8"
+                    command,
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    text=True,
+                    encoding="utf-8",
                 )
             except OSError as error:
                 job.status, job.error = "failed", f"The job could not be started: {error}"
@@ -115,6 +121,8 @@ class Jobs:
             del self._processes[job.id]
             if job.status == "running":
                 job.error = (
-                    None if job.cancelling else "The job's process ended unexpectedly. The server's log may say why."
+                    None
+                    if job.cancelling
+                    else "The job's process ended unexpectedly. The server's log may say why."
                 )
                 job.status = "cancelled" if job.cancelling else "failed"

@@ -4,12 +4,12 @@ import threading
 from functools import lru_cache
 from typing import Any
 
-from pipeledger.engine.given import recorded_works
-from pipeledger.engine.hydraulics import Hydraulics
-from pipeledger.engine.problem import build_problem
-from pipeledger.engine.recall import recorded_recipe
-from pipeledger.engine.snapshots import state_events
-from pipeledger.engine.timeline import Year
+from pipeledger.engine.evaluation.hydraulics import Hydraulics
+from pipeledger.engine.evaluation.timeline import Year
+from pipeledger.engine.problem.given import recorded_works
+from pipeledger.engine.problem.problem import build_problem
+from pipeledger.engine.runs.recorded import recorded_recipe
+from pipeledger.engine.runs.year_events import state_events
 from pipeledger.reports import frames, viewdata
 from pipeledger.reports.replaying import building_outcome, critical_year
 from pipeledger.store.events import StateSolved, WorkRecord
@@ -30,7 +30,9 @@ class Library:
         """Files are never rewritten, so a run has changed only if it has more of them."""
         return self._read(run, len(commit_files(self.ledger.folder(run))))
 
-    def state(self, run: str, year: int | None, step: int | None, condition: str | None) -> dict[str, Any]:
+    def state(
+        self, run: str, year: int | None, step: int | None, condition: str | None
+    ) -> dict[str, Any]:
         history = self.history(run)
         if step is None:
             states = frames.states_in(history, None if year is None else history.check_year(year))

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from pipeledger.engine.recall import recorded_inputs, with_files
+from pipeledger.engine.runs.recorded import recorded_inputs, with_files
 from pipeledger.errors import InputError
 from pipeledger.scenarios.inputs import Inputs
 from pipeledger.scenarios.resolve import parse_overrides
@@ -51,7 +51,9 @@ class Plan(_OfStudy, _Searching):
 
 class Evaluate(_OfStudy):
     kind: Literal["evaluate"]
-    works: list[dict[str, str | float | None]] = Field(description="Rows of year, pipe, action, item and length_m.")
+    works: list[dict[str, str | float | None]] = Field(
+        description="Rows of year, pipe, action, item and length_m."
+    )
 
 
 class Sweep(_OfStudy):
@@ -84,7 +86,9 @@ class Replay(_OfRun):
     scenario: str | None = None
 
 
-Order = Annotated[Design | Plan | Evaluate | Sweep | Plumbing | Branch | Replay, Field(discriminator="kind")]
+Order = Annotated[
+    Design | Plan | Evaluate | Sweep | Plumbing | Branch | Replay, Field(discriminator="kind")
+]
 
 
 def inputs_for(ledger: Ledger, order: Order) -> Inputs:
@@ -92,7 +96,9 @@ def inputs_for(ledger: Ledger, order: Order) -> Inputs:
     if order.name is not None and ledger.has(check_name(order.name)) and order.kind != "sweep":
         raise name_taken(ledger, order.name)
     if isinstance(order, Replay) and order.scenario is None and not order.set:
-        raise InputError("A replay job needs a scenario or `set`. To see a past state, GET /api/runs/{run}/state.")
+        raise InputError(
+            "A replay job needs a scenario or `set`. To see a past state, GET /api/runs/{run}/state."
+        )
     if isinstance(order, _OfRun):
         inputs = recorded_inputs(ledger, ledger.stream(order.run).started)
     elif order.study is not None:
@@ -102,5 +108,7 @@ def inputs_for(ledger: Ledger, order: Order) -> Inputs:
     else:
         raise InputError("Give `study`, the id of an uploaded study, or `study_of`, a run.")
     if with_files(inputs, parse_overrides(order.set), None).files.keys() != inputs.files.keys():
-        raise InputError("`set` can only name a file exactly as the study does. Upload a study with the other file.")
+        raise InputError(
+            "`set` can only name a file exactly as the study does. Upload a study with the other file."
+        )
     return inputs

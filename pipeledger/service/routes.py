@@ -41,7 +41,10 @@ def study_routes(ledger: Ledger) -> APIRouter:
     @router.post("", status_code=201)
     def upload(files: list[UploadFile]) -> dict[str, Any]:
         """Upload a study with the files that it names: up to 32 files and 64 MB. It can name no others."""
-        return keep_upload(ledger, {re.split(r"[/\\]", file.filename or "")[-1]: file.file.read() for file in files})
+        return keep_upload(
+            ledger,
+            {re.split(r"[/\\]", file.filename or "")[-1]: file.file.read() for file in files},
+        )
 
     @router.get("")
     def studies() -> list[dict[str, Any]]:
@@ -107,7 +110,9 @@ def run_routes(ledger: Ledger, library: Library) -> APIRouter:
         return JSONResponse(viewdata.geometry(ledger, library.history(run)))
 
     @router.get("/{run}/state")
-    def state(run: str, year: int | None = None, step: int | None = None, condition: str | None = None) -> Response:
+    def state(
+        run: str, year: int | None = None, step: int | None = None, condition: str | None = None
+    ) -> Response:
         """The works and the hydraulics in a year or after a step, in the order of the run's network."""
         return JSONResponse(library.state(run, year, step, condition))
 
@@ -117,7 +122,9 @@ def run_routes(ledger: Ledger, library: Library) -> APIRouter:
         return JSONResponse(reading.explanation(library.history(run), pipe).to_dict())
 
     @router.get("/{run}/node")
-    def node(run: str, node: str, year: int | None = None, condition: str | None = None) -> Response:
+    def node(
+        run: str, node: str, year: int | None = None, condition: str | None = None
+    ) -> Response:
         """A node's pressure over the years, and its route and profile to each source."""
         return JSONResponse(viewdata.node_view(library.history(run), node, year, condition))
 
@@ -129,26 +136,37 @@ def run_routes(ledger: Ledger, library: Library) -> APIRouter:
         condition: str | None = None,
     ) -> Response:
         """A run as a file."""
-        return _download(f"{run}.{format}", exported(ledger, library.history(run), f".{format}", year, condition)[0])
+        return _download(
+            f"{run}.{format}",
+            exported(ledger, library.history(run), f".{format}", year, condition)[0],
+        )
 
     return router
 
 
 def ledger_routes(ledger: Ledger, library: Library) -> APIRouter:
-    router, querying = APIRouter(prefix="/api", tags=["ledger"]), threading.Semaphore(_QUERIES_AT_ONCE)
+    router, querying = (
+        APIRouter(prefix="/api", tags=["ledger"]),
+        threading.Semaphore(_QUERIES_AT_ONCE),
+    )
 
     @router.get("/compare")
     def compare(run: Runs) -> Response:
         """Two or more runs side by side."""
         comparison = compare_runs(ledger, [library.history(name) for name in run])
         grids = {"summary_grid": comparison.summary_grid(), "regret_grid": comparison.regret_grid()}
-        as_rows = {name: frames.plain([list(grid.columns), *grid.to_numpy().tolist()]) for name, grid in grids.items()}
+        as_rows = {
+            name: frames.plain([list(grid.columns), *grid.to_numpy().tolist()])
+            for name, grid in grids.items()
+        }
         return JSONResponse(comparison.to_dict() | as_rows)
 
     @router.get("/report")
     def report(run: Runs) -> Response:
         """One self-contained HTML file."""
-        return _download(f"{run[0]}.html", report_html(ledger, [library.history(name) for name in run]).encode())
+        return _download(
+            f"{run[0]}.html", report_html(ledger, [library.history(name) for name in run]).encode()
+        )
 
     @router.get("/verify")
     def verify(head: str | None = None) -> Response:
@@ -158,23 +176,34 @@ def ledger_routes(ledger: Ledger, library: Library) -> APIRouter:
     @router.get("/schema")
     def schema() -> list[dict[str, Any]]:
         """The SQL views and their columns."""
-        return [{"name": v.name, "meaning": v.meaning, "columns": [c[:3] for c in v.columns]} for v in VIEWS]
+        return [
+            {"name": v.name, "meaning": v.meaning, "columns": [c[:3] for c in v.columns]}
+            for v in VIEWS
+        ]
 
     @router.post("/sql")
     def sql(asked: Sql) -> Response:
         """One SELECT, within 10 s and 1 GB. JSON is cut off at 10,000 rows; CSV is refused beyond 200,000."""
         most = MOST_ROWS[asked.format]
         if not querying.acquire(timeout=2):
-            raise Busy(f"The limit of {_QUERIES_AT_ONCE} queries at once is reached. Try again in a moment.")
+            raise Busy(
+                f"The limit of {_QUERIES_AT_ONCE} queries at once is reached. Try again in a moment."
+            )
         try:
             frame = reading.frame_of(run_query(ledger, asked.query, (), QUERY_SECONDS, most + 1))
         finally:
             querying.release()
         if asked.format == "json":
-            rows = [frames.plain(row) for row in frame.head(most).itertuples(index=False, name=None)]
-            return JSONResponse({"columns": list(frame.columns), "rows": rows, "truncated": len(frame) > most})
+            rows = [
+                frames.plain(row) for row in frame.head(most).itertuples(index=False, name=None)
+            ]
+            return JSONResponse(
+                {"columns": list(frame.columns), "rows": rows, "truncated": len(frame) > most}
+            )
         if len(frame) > most:
-            raise InputError(f"The result is over the limit of {most:,} rows. Narrow it, or use `pipeledger sql`.")
+            raise InputError(
+                f"The result is over the limit of {most:,} rows. Narrow it, or use `pipeledger sql`."
+            )
         return _download("query.csv", csv_bytes(frame))
 
     return router

@@ -28,7 +28,10 @@ _SHORTEST_TOKEN = 16
 
 
 def create_app(
-    ledger: PathLike | None = None, host: str = "127.0.0.1", token: str | None = None, allow_host: Sequence[str] = ()
+    ledger: PathLike | None = None,
+    host: str = "127.0.0.1",
+    token: str | None = None,
+    allow_host: Sequence[str] = (),
 ) -> FastAPI:
     if not is_loopback(host) and len(token or "") < _SHORTEST_TOKEN:
         raise InputError(
@@ -44,7 +47,13 @@ def create_app(
         jobs.close()
 
     # FastAPI's own documentation pages load their scripts from the internet.
-    app = FastAPI(title="Pipeledger", version=version("pipeledger"), docs_url=None, redoc_url=None, lifespan=lifespan)
+    app = FastAPI(
+        title="Pipeledger",
+        version=version("pipeledger"),
+        docs_url=None,
+        redoc_url=None,
+        lifespan=lifespan,
+    )
     app.add_middleware(Guard, host=host, token=token, allowed_hosts=allow_host)
     for router in (
         routes.study_routes(store),
@@ -59,7 +68,9 @@ def create_app(
         return JSONResponse({"detail": str(error)}, _STATUS.get(type(error), 400))
 
     app.get("/", include_in_schema=False)(lambda: FileResponse(_STATIC / "index.html"))
-    app.get("/plotly.js", include_in_schema=False)(lambda: FileResponse(plotly_script(), media_type="text/javascript"))
+    app.get("/plotly.js", include_in_schema=False)(
+        lambda: FileResponse(plotly_script(), media_type="text/javascript")
+    )
     # On Windows the registry may call .js plain text, which browsers then refuse to run.
     mimetypes.add_type("text/javascript", ".js")
     app.mount("/shared", StaticFiles(directory=ASSETS))
@@ -78,9 +89,13 @@ def serve(
     """Serve the web page and the HTTP API until interrupted."""
     app = create_app(ledger, host, token, allow_host)
     try:
-        listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+        listener = socket.create_server(
+            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+        )
     except (OSError, OverflowError) as error:
-        raise InputError(f"{host} port {port} cannot be used ({error}). Choose another with --port.") from None
+        raise InputError(
+            f"{host} port {port} cannot be used ({error}). Choose another with --port."
+        ) from None
     address = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/"
     print(
         f"Pipeledger is at {address}" + "?token=YOUR_TOKEN" * bool(token) + " (Ctrl-C stops it)",
@@ -88,4 +103,6 @@ def serve(
         flush=True,
     )
     with listener, suppress(KeyboardInterrupt):
-        uvicorn.Server(uvicorn.Config(app, log_level="warning", proxy_headers=False)).run([listener])
+        uvicorn.Server(uvicorn.Config(app, log_level="warning", proxy_headers=False)).run(
+            [listener]
+        )

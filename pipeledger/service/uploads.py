@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Any
 
 from pipeledger.building.site import load_site
-from pipeledger.engine.problem import Recipe, build_problem
+from pipeledger.engine.problem.problem import Recipe, build_problem
 from pipeledger.errors import InputError, UnknownName
 from pipeledger.scenarios.inputs import Inputs, gather
 from pipeledger.scenarios.resolve import scenario_names
@@ -30,7 +30,11 @@ def keep_upload(ledger: Ledger, files: Mapping[str, bytes]) -> dict[str, Any]:
         )
     inputs = gather(studies[0], files[studies[0]], None, files)
     building = "drawing" in inputs.document
-    notices = (load_site(inputs, EraRecord()) if building else build_problem(Recipe(inputs, (EraRecord(),)))).notices
+    notices = (
+        load_site(inputs, EraRecord())
+        if building
+        else build_problem(Recipe(inputs, (EraRecord(),)))
+    ).notices
     upload = {
         "study": inputs.study,
         "files": digests_of(inputs.files),
@@ -47,13 +51,19 @@ def keep_upload(ledger: Ledger, files: Mapping[str, bytes]) -> dict[str, Any]:
 
 
 def list_uploads(ledger: Ledger) -> list[dict[str, Any]]:
-    paths = sorted((ledger.path / "uploads").glob("[0-9a-f]*.json"), key=lambda path: -path.stat().st_mtime)
+    paths = sorted(
+        (ledger.path / "uploads").glob("[0-9a-f]*.json"), key=lambda path: -path.stat().st_mtime
+    )
     return [json.loads(path.read_bytes()) for path in paths]
 
 
 def uploaded_inputs(ledger: Ledger, upload: str) -> Inputs:
     path = ledger.path / "uploads" / f"{upload}.json"
     if not re.fullmatch("[0-9a-f]{16}", upload) or not path.is_file():
-        raise UnknownName(f"There is no uploaded study '{upload}'. POST its files to /api/studies first.")
+        raise UnknownName(
+            f"There is no uploaded study '{upload}'. POST its files to /api/studies first."
+        )
     kept = json.loads(path.read_bytes())
-    return Inputs(kept["study"], {name: ledger.input(digest) for name, digest in kept["files"].items()})
+    return Inputs(
+        kept["study"], {name: ledger.input(digest) for name, digest in kept["files"].items()}
+    )

@@ -22,7 +22,9 @@ _RESULT_KEYS = ("run", "feasible", "capital", "energy", "total", "stopped")
 
 def main(ledger: Path) -> None:
     # Readers must stay quick while every core is busy with this.
-    psutil.Process().nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", None) or max(psutil.Process().nice(), 10))
+    psutil.Process().nice(
+        getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", None) or max(psutil.Process().nice(), 10)
+    )
     order: Order = TypeAdapter(Order).validate_json(sys.stdin.readline())
     cancelled, told_at = threading.Event(), 0.0
     threading.Thread(target=_listen, args=(cancelled,), daemon=True).start()

@@ -39,7 +39,10 @@ class _Auditor:
 
     def run(self, kept_head: str | None) -> Audit:
         # Seals are listed first: a run that finishes during the audit is then simply unsealed.
-        seals = {path.stem: self._read_seal(path) for path in (self.ledger.path / "seals").glob("[!.]*.json")}
+        seals = {
+            path.stem: self._read_seal(path)
+            for path in (self.ledger.path / "seals").glob("[!.]*.json")
+        }
         for name in sorted({folder.name for folder in self.ledger.folders()} | seals.keys()):
             self._check_run(self.ledger.path / "runs" / name, seals.get(name))
         self._check_starts()
@@ -50,7 +53,9 @@ class _Auditor:
             self.hashes.add(head)
         self.result.head = head
         if kept_head is not None and kept_head.strip().lower() not in self.hashes:
-            self.result.damage.append((".", f"no longer holds the history that had the head {kept_head}"))
+            self.result.damage.append(
+                (".", f"no longer holds the history that had the head {kept_head}")
+            )
         return self.result
 
     def _blame(self, path: Path, what: str) -> None:
@@ -61,7 +66,9 @@ class _Auditor:
     def _read_seal(self, path: Path) -> dict[str, Any] | None:
         try:
             seal = json.loads(path.read_bytes())
-            if folder_name(seal["run"]) != path.stem or any(Path(name).name != name for name in seal["files"]):
+            if folder_name(seal["run"]) != path.stem or any(
+                Path(name).name != name for name in seal["files"]
+            ):
                 raise ValueError
             return {"head": seal["head"], "files": dict(seal["files"])}
         except (ValueError, KeyError, TypeError, AttributeError, OSError):
@@ -88,8 +95,14 @@ class _Auditor:
         if seal and seal["head"] != last.hash:
             self._blame(self.ledger.seal_path(folder), "does not match the run's last event")
         elif not seal:
-            state = "finished, but has no seal" if last.type == RunFinished.__name__ else "has not finished"
-            self.result.notes.append(f"Run '{last.run}' {state}; its chain is whole up to event {last.seq}.")
+            state = (
+                "finished, but has no seal"
+                if last.type == RunFinished.__name__
+                else "has not finished"
+            )
+            self.result.notes.append(
+                f"Run '{last.run}' {state}; its chain is whole up to event {last.seq}."
+            )
 
     def _check_seal(self, folder: Path, files: list[Path], sealed: dict[str, str]) -> None:
         for name in sealed.keys() - {file.name for file in files}:
@@ -99,7 +112,10 @@ class _Auditor:
             if file.name not in sealed:
                 self._blame(file, "was added after the run finished")
             elif digest != sealed[file.name]:
-                self._blame(file, "is out of order" if digest in sealed.values() else "is edited or truncated")
+                self._blame(
+                    file,
+                    "is out of order" if digest in sealed.values() else "is edited or truncated",
+                )
 
     def _check_file(self, file: Path, last: Row | None, is_first: bool) -> Row | None:
         try:
@@ -116,14 +132,18 @@ class _Auditor:
             return None
         if is_first and rows[0].type == RunStarted.__name__:
             self.firsts.append((file, rows[0]))
-        elif is_first and not any(name.startswith(f"runs/{file.parent.name}/") for name, _ in self.result.damage):
+        elif is_first and not any(
+            name.startswith(f"runs/{file.parent.name}/") for name, _ in self.result.damage
+        ):
             self._blame(file, "has lost the file before it, which starts the run")
         elif last and rows[0].seq > last.seq + 1:
             self._blame(file.with_name(f"{last.seq + 1:010d}.parquet"), "is missing")
             last = None
         for row in rows:
             if last and (row.seq, row.previous) != (last.seq + 1, last.hash):
-                self._blame(file, f"breaks the chain at event {row.seq}: it or the file before it is edited")
+                self._blame(
+                    file, f"breaks the chain at event {row.seq}: it or the file before it is edited"
+                )
             last = row
         self.hashes.update(row.hash for row in rows)
         self.result.events += len(rows)
@@ -135,7 +155,9 @@ class _Auditor:
             started = json.loads(row.payload)
             digests |= set(started["inputs"].values())
             if row.previous and row.previous not in self.hashes:
-                self._blame(file, f"branches from an event that run '{started['parent']}' no longer holds")
+                self._blame(
+                    file, f"branches from an event that run '{started['parent']}' no longer holds"
+                )
         for digest in sorted(digests):
             try:
                 self.ledger.input(digest)

@@ -249,11 +249,15 @@ TYPES: dict[str, type[Event]] = {kind.__name__: kind for kind in Event.__subclas
 UPGRADES: dict[tuple[str, int], Callable[[dict[str, Any]], dict[str, Any]]] = {}
 
 
-def revive(type_name: str, version: int, year: int | None, payload: dict[str, Any], series: dict[str, Any]) -> Event:
+def revive(
+    type_name: str, version: int, year: int | None, payload: dict[str, Any], series: dict[str, Any]
+) -> Event:
     """A stored event as today's version of its type."""
     kind = TYPES.get(type_name)
     if kind is None or version > kind.version:
-        raise LedgerError(f"This ledger holds a newer kind of event ({type_name} {version}). Upgrade Pipeledger.")
+        raise LedgerError(
+            f"This ledger holds a newer kind of event ({type_name} {version}). Upgrade Pipeledger."
+        )
     for older in range(version, kind.version):
         payload = UPGRADES[type_name, older](payload)
     return kind.model_validate(payload | {"year": year, "series": series})

@@ -51,7 +51,9 @@ class History:
     @property
     def network(self) -> ev.NetworkRecorded:
         if not self.networks:
-            raise InputError(f"Run '{self.name}' has recorded nothing yet. Wait for it, or run it again.")
+            raise InputError(
+                f"Run '{self.name}' has recorded nothing yet. Wait for it, or run it again."
+            )
         return self.networks[-1]
 
     @property
@@ -75,7 +77,9 @@ class History:
                 on_pipe.setdefault(work.pipe, []).append(work)
             if event.step == step:
                 break
-        return sorted((work for works in on_pipe.values() for work in works), key=lambda work: work.year)
+        return sorted(
+            (work for works in on_pipe.values() for work in works), key=lambda work: work.year
+        )
 
     def check_step(self, step: int) -> int:
         last = self.trail[-1].step if self.trail else 0
@@ -86,14 +90,23 @@ class History:
     def check_year(self, year: int) -> int:
         first, last = self.started.start_year, self.started.start_year + self.started.years
         if not first <= year <= last:
-            raise InputError(f"Run '{self.name}' has no year {year}. Choose from {first} to {last}.")
+            raise InputError(
+                f"Run '{self.name}' has no year {year}. Choose from {first} to {last}."
+            )
         return year
 
     def seq_after_step(self, step: int) -> int:
         """The last event up to and including a step."""
         self.check_step(step)
-        stepping = (row for row in self.rows if row.type in (ev.DesignStarted.__name__, ev.StepTaken.__name__))
-        return next((row.seq for row in stepping if json.loads(row.payload)["step"] == step), self.rows[-1].seq)
+        stepping = (
+            row
+            for row in self.rows
+            if row.type in (ev.DesignStarted.__name__, ev.StepTaken.__name__)
+        )
+        return next(
+            (row.seq for row in stepping if json.loads(row.payload)["step"] == step),
+            self.rows[-1].seq,
+        )
 
     def seq_before_year(self, year: int) -> int:
         """The last event before anything that happens in a year."""
@@ -101,7 +114,9 @@ class History:
         dated = (ev.WorkBuilt.__name__, ev.StateSolved.__name__, ev.YearAssessed.__name__)
         first = next((row for row in self.rows if row.type in dated and row.year == year), None)
         if first is None:
-            raise InputError(f"Run '{self.name}' was interrupted before {year}. Branch it at a step instead.")
+            raise InputError(
+                f"Run '{self.name}' was interrupted before {year}. Branch it at a step instead."
+            )
         return first.seq - 1
 
 

@@ -40,8 +40,15 @@ class Stream:
 
 
 def check_name(name: str) -> str:
-    if not name.strip(". ") or len(name) > LONGEST_NAME or re.search(r"[/\\]", name) or not name.isprintable():
-        raise InputError(f"{name!r} cannot name a run. Use 1 to {LONGEST_NAME} printable characters, with no / or \\.")
+    if (
+        not name.strip(". ")
+        or len(name) > LONGEST_NAME
+        or re.search(r"[/\\]", name)
+        or not name.isprintable()
+    ):
+        raise InputError(
+            f"{name!r} cannot name a run. Use 1 to {LONGEST_NAME} printable characters, with no / or \\."
+        )
     return name
 
 
@@ -67,8 +74,12 @@ class Ledger:
                     publish(marker, json.dumps({"format": FORMAT}).encode())
         if not marker.is_file():
             if any(path.glob("runs/*/*.parquet")):
-                raise LedgerError(f'{marker} is missing. Restore it; format 1 reads {{"format": 1}}.')
-            raise UnknownName(f"There is no ledger at {path}. Name one with --ledger, or make a run first.")
+                raise LedgerError(
+                    f'{marker} is missing. Restore it; format 1 reads {{"format": 1}}.'
+                )
+            raise UnknownName(
+                f"There is no ledger at {path}. Name one with --ledger, or make a run first."
+            )
         try:
             found = int(json.loads(marker.read_bytes())["format"])
         except OSError as error:
@@ -76,9 +87,13 @@ class Ledger:
                 f"{marker} cannot be read ({error.strerror}). Check the disk and the permissions."
             ) from None
         except (ValueError, KeyError, TypeError):
-            raise LedgerError(f'{marker} is damaged. Restore it; format 1 reads {{"format": 1}}.') from None
+            raise LedgerError(
+                f'{marker} is damaged. Restore it; format 1 reads {{"format": 1}}.'
+            ) from None
         if found > FORMAT:
-            raise LedgerError(f"{marker}: format {found} is newer than this program's {FORMAT}. Upgrade Pipeledger.")
+            raise LedgerError(
+                f"{marker}: format {found} is newer than this program's {FORMAT}. Upgrade Pipeledger."
+            )
 
     def folder(self, run: str) -> Path:
         return self.path / "runs" / folder_name(run)
@@ -90,11 +105,18 @@ class Ledger:
         return FileLock(self.path / "locks" / f"{folder.name}.lock", thread_local=False)
 
     def folders(self) -> list[Path]:
-        return sorted(p for p in (self.path / "runs").glob("*") if p.is_dir() and not p.name.startswith(TEMPORARY))
+        return sorted(
+            p
+            for p in (self.path / "runs").glob("*")
+            if p.is_dir() and not p.name.startswith(TEMPORARY)
+        )
 
     def streams(self) -> list[Stream]:
         """Every run, oldest first."""
-        return sorted((self._stream_in(folder) for folder in self.folders()), key=lambda s: (s.first.time, s.name))
+        return sorted(
+            (self._stream_in(folder) for folder in self.folders()),
+            key=lambda s: (s.first.time, s.name),
+        )
 
     def stream(self, run: str) -> Stream:
         if not self.has(run):
@@ -146,7 +168,9 @@ class Ledger:
 
     def input(self, digest: str) -> bytes:
         path = self.path / "inputs" / digest
-        data = path.read_bytes() if re.fullmatch("[0-9a-f]{64}", digest) and path.is_file() else None
+        data = (
+            path.read_bytes() if re.fullmatch("[0-9a-f]{64}", digest) and path.is_file() else None
+        )
         if data is None or hashlib.sha256(data).hexdigest() != digest:
             raise LedgerError(f"{path} is missing or edited. Restore it from a backup.")
         return data
@@ -155,5 +179,7 @@ class Ledger:
         files = commit_files(folder)
         first = next(decode(files[0], with_series=False), None) if files else None
         if first is None or first.type != RunStarted.__name__:
-            raise LedgerError(f"{folder} has lost its first file. Run `pipeledger verify`, and restore it.")
+            raise LedgerError(
+                f"{folder} has lost its first file. Run `pipeledger verify`, and restore it."
+            )
         return Stream(first.run, folder, files, first, cast(RunStarted, first.event))

@@ -22,16 +22,33 @@ from pipeledger.store.views import VIEWS
 SECONDS = 30.0
 MEMORY_MB = 1024
 _TABLE_FUNCTIONS = frozenset(
-    ("range", "generate_series", "unnest", "json_each", "json_tree", "duckdb_columns", "duckdb_views", "duckdb_tables")
+    (
+        "range",
+        "generate_series",
+        "unnest",
+        "json_each",
+        "json_tree",
+        "duckdb_columns",
+        "duckdb_views",
+        "duckdb_tables",
+    )
 )
 _REFUSAL = "SQL can only read the ledger: give one SELECT over its views"
 
 
 def run_query(
-    ledger: Ledger, sql: str, parameters: Sequence[Any] = (), seconds: float = SECONDS, most_rows: int | None = None
+    ledger: Ledger,
+    sql: str,
+    parameters: Sequence[Any] = (),
+    seconds: float = SECONDS,
+    most_rows: int | None = None,
 ) -> pa.Table:
     """Run one SELECT. With `most_rows`, the result is cut off after that many."""
-    settings = {"memory_limit": f"{MEMORY_MB}MB", "temp_directory": "", "python_enable_replacements": "false"}
+    settings = {
+        "memory_limit": f"{MEMORY_MB}MB",
+        "temp_directory": "",
+        "python_enable_replacements": "false",
+    }
     settings |= {"autoinstall_known_extensions": "false", "autoload_known_extensions": "false"}
     with duckdb.connect(config=dict(settings)) as connection:
         _create_views(connection, ledger, sql)
@@ -41,9 +58,14 @@ def run_query(
         timer.start()
         try:
             _check(connection, sql)
-            return _collect(connection.sql(sql, params=list(parameters) or None).to_arrow_reader(20_000), most_rows)
+            return _collect(
+                connection.sql(sql, params=list(parameters) or None).to_arrow_reader(20_000),
+                most_rows,
+            )
         except (duckdb.Error, pa.ArrowException, OSError, MemoryError) as error:
-            raise _explained(error, seconds, timed_out=timer.finished.is_set() or not timer.is_alive()) from None
+            raise _explained(
+                error, seconds, timed_out=timer.finished.is_set() or not timer.is_alive()
+            ) from None
         finally:
             timer.cancel()
 
@@ -52,10 +74,13 @@ def _create_views(connection: duckdb.DuckDBPyConnection, ledger: Ledger, sql: st
     streams = ledger.streams()
     files = [str(file) for stream in streams for file in stream.files]
     connection.register("_stored", pyarrow.dataset.dataset(files, schema=SCHEMA, format="parquet"))
-    states = ["running" if ledger.is_running(stream.folder) else "interrupted" for stream in streams]
+    states = [
+        "running" if ledger.is_running(stream.folder) else "interrupted" for stream in streams
+    ]
     names = [stream.name for stream in streams]
     connection.register(
-        "_status", pa.table({"run": pa.array(names, pa.string()), "idle": pa.array(states, pa.string())})
+        "_status",
+        pa.table({"run": pa.array(names, pa.string()), "idle": pa.array(states, pa.string())}),
     )
     inherited = [
         {"heir": stream.name, "run": ancestor.name, "last": last}
@@ -114,7 +139,9 @@ def _collect(reader: pa.RecordBatchReader, most_rows: int | None) -> pa.Table:
 def _explained(error: BaseException, seconds: float, timed_out: bool) -> InputError:
     message = str(error)
     if timed_out or "interrupt" in message.lower()[:40]:
-        return InputError(f"The query was stopped at the time limit of {seconds:g} s. Narrow it with WHERE or LIMIT.")
+        return InputError(
+            f"The query was stopped at the time limit of {seconds:g} s. Narrow it with WHERE or LIMIT."
+        )
     if isinstance(error, MemoryError) or "out of memory" in message.lower():
         return InputError(
             f"The query was stopped at the memory limit of {MEMORY_MB} MB. Narrow it with WHERE or LIMIT."
@@ -124,5 +151,7 @@ def _explained(error: BaseException, seconds: float, timed_out: bool) -> InputEr
     if ".parquet" in message and "LINE 1" not in message:
         return LedgerError(f"The ledger cannot be read: {message}. Run `pipeledger verify`.")
     if "Table with name" in message:
-        message = f"{message.splitlines()[0]} The views are: {', '.join(view.name for view in VIEWS)}."
+        message = (
+            f"{message.splitlines()[0]} The views are: {', '.join(view.name for view in VIEWS)}."
+        )
     return InputError(f"SQL: {message}")

@@ -29,7 +29,9 @@ def _own(name: str, kind: str, meaning: str, source: str | None = None) -> Colum
     return Column(name, kind, meaning, source or f'"{name}"')
 
 
-def _json(name: str, kind: str, meaning: str, path: str | None = None, of: str = "payload") -> Column:
+def _json(
+    name: str, kind: str, meaning: str, path: str | None = None, of: str = "payload"
+) -> Column:
     return Column(name, kind, meaning, f"json_extract_string({of}, '$.{path or name}')")
 
 
@@ -46,10 +48,14 @@ def _each(event: str, path: str) -> str:
     return f"(SELECT *, unnest({entries}) AS entry, generate_subscripts({entries}, 1) AS rank FROM {_of(event)})"
 
 
-def _spread(event: str, series: tuple[str, ...], lists: tuple[str, ...] = (), extra: str = "") -> str:
+def _spread(
+    event: str, series: tuple[str, ...], lists: tuple[str, ...] = (), extra: str = ""
+) -> str:
     """One row for each position of an event's series and JSON lists."""
     columns = [f"unnest(series['{name}']) AS \"{name}\"" for name in series]
-    columns += [f"unnest(json_extract_string(payload, '$.{name}[*]')) AS \"{name}\"" for name in lists]
+    columns += [
+        f"unnest(json_extract_string(payload, '$.{name}[*]')) AS \"{name}\"" for name in lists
+    ]
     position = f"generate_subscripts(series['{series[0]}'], 1) - 1 AS position"
     return f"(SELECT run, year, {extra} {position}, {', '.join(columns)} FROM {_of(event)})"
 
@@ -60,7 +66,13 @@ def _work(of: str, prefix: str = "") -> tuple[Column, ...]:
         _json("pipe", TEXT, "ID", f"{prefix}pipe", of),
         _json("action", TEXT, "new, replace, line, parallel or omit", f"{prefix}action", of),
         _json("item", TEXT, "catalog name", f"{prefix}item", of),
-        _json("length_m", REAL, "a split pipe has a row for each renewed length", f"{prefix}length_m", of),
+        _json(
+            "length_m",
+            REAL,
+            "a split pipe has a row for each renewed length",
+            f"{prefix}length_m",
+            of,
+        ),
         _json("cost", REAL, "as paid in that year", f"{prefix}cost", of),
         _json("diameter_mm", REAL, "inside", f"{prefix}diameter_mm", of),
     )
@@ -73,7 +85,9 @@ _CONDITION = "json_extract_string(payload, '$.condition') AS condition,"
 _LINK_SERIES = ("flow", "velocity", "headloss", "diameter", "twin", "roughness")
 _NODES = _spread("NetworkRecorded", ("elevation", "x", "y"), ("nodes", "node_kinds"))
 _LINKS = _spread(
-    "NetworkRecorded", ("length", "start", "end", "diameter", "roughness"), ("links", "link_kinds", "roles")
+    "NetworkRecorded",
+    ("length", "start", "end", "diameter", "roughness"),
+    ("links", "link_kinds", "roles"),
 )
 _NODE_IDS = f"(SELECT run, position, nodes AS node, elevation FROM {_NODES})"
 _LINK_IDS = f"(SELECT run, position, links AS link FROM {_LINKS})"
@@ -90,7 +104,12 @@ VIEWS = (
             _json("kind", TEXT, "design, plan, evaluate, replay, branch, sweep or plumbing"),
             _json("method", TEXT, "the method or policy"),
             _json("scenario", TEXT, "null for the study itself"),
-            _own("status", TEXT, "finished, running or interrupted", "if(ended IS NULL, idle, 'finished')"),
+            _own(
+                "status",
+                TEXT,
+                "finished, running or interrupted",
+                "if(ended IS NULL, idle, 'finished')",
+            ),
             _json("feasible", BOOL, "every limit is met", of="result"),
             _json("capital", REAL, "works", of="result"),
             _json("energy", REAL, "pumping", of="result"),
@@ -141,7 +160,12 @@ VIEWS = (
             _json("method", TEXT, "that took it"),
             _json("kind", TEXT, "such as upsize, trim, defer or improve"),
             _json("pipe", TEXT, "the first pipe changed", "changed[0]"),
-            _own("pipes", "VARCHAR[]", "all pipes changed", "json_extract_string(payload, '$.changed[*]')"),
+            _own(
+                "pipes",
+                "VARCHAR[]",
+                "all pipes changed",
+                "json_extract_string(payload, '$.changed[*]')",
+            ),
             _json("action", TEXT, "of the first new work", "works[0].action"),
             _json("item", TEXT, "of the first new work", "works[0].item"),
             _json("node", TEXT, "the critical node"),
@@ -190,7 +214,12 @@ VIEWS = (
             _json("cost", REAL, "added", of="entry"),
             _json("gain", REAL, "m", of="entry"),
             _json("gradient", REAL, "cost per metre gained", of="entry"),
-            _json("weight", REAL, "`lp`: share of the critical node's water that passes through it", of="entry"),
+            _json(
+                "weight",
+                REAL,
+                "`lp`: share of the critical node's water that passes through it",
+                of="entry",
+            ),
             _json("chosen", BOOL, "taken", of="entry"),
         ),
     ),
@@ -223,7 +252,12 @@ VIEWS = (
                     ("later", "a year later"),
                 )
                 for column in (
-                    _json(f"{case}_limit", TEXT, f"the limit that fails {words}", f"{case}.failure.limit"),
+                    _json(
+                        f"{case}_limit",
+                        TEXT,
+                        f"the limit that fails {words}",
+                        f"{case}.failure.limit",
+                    ),
                     _json(f"{case}_year", INT, "from when", f"{case}.failure.year"),
                     _json(f"{case}_at", TEXT, "where", f"{case}.failure.places[0]"),
                     _json(f"{case}_shortfall", REAL, "by how much", f"{case}.failure.shortfall"),
@@ -231,7 +265,12 @@ VIEWS = (
             ),
             _json("gradient", REAL, "its cost per metre gained"),
             _json("next_best", TEXT, "the best other pipe", "next_best.pipe"),
-            _json("next_best_gradient", REAL, "that pipe's cost per metre gained", "next_best.gradient"),
+            _json(
+                "next_best_gradient",
+                REAL,
+                "that pipe's cost per metre gained",
+                "next_best.gradient",
+            ),
         ),
     ),
     View(
@@ -258,7 +297,12 @@ VIEWS = (
             _json("worst_condition", TEXT, "and its condition"),
             _json("nodes_below", INT, "nodes under their least pressure, or cut off"),
             _json("resilience", REAL, "Todini's index in the first condition"),
-            _own("feasible", BOOL, "every limit is met", "json_array_length(payload, '$.failures') = 0"),
+            _own(
+                "feasible",
+                BOOL,
+                "every limit is met",
+                "json_array_length(payload, '$.failures') = 0",
+            ),
         ),
     ),
     View(
@@ -274,7 +318,12 @@ VIEWS = (
             _number("pressure", "m; null if cut off"),
             _own("head", REAL, "m", "round(nullif(pressure, 'NaN'::DOUBLE) + elevation, 5)"),
             _number("min_pressure", "m; null if not checked"),
-            _own("margin", REAL, "m above min_pressure", "round(nullif(pressure - min_pressure, 'NaN'::DOUBLE), 5)"),
+            _own(
+                "margin",
+                REAL,
+                "m above min_pressure",
+                "round(nullif(pressure - min_pressure, 'NaN'::DOUBLE), 5)",
+            ),
             _number("demand_lps", "asked for", "demand"),
         ),
     ),

@@ -60,7 +60,11 @@ class Writer:
     def start(self, started: RunStarted) -> Self:
         """Claim the name. The folder appears with its first event already in it, or not at all."""
         if started.parent is not None and started.fork_seq is not None:
-            fork = next(row for row in self.ledger.history(started.parent, False) if row.seq == started.fork_seq)
+            fork = next(
+                row
+                for row in self.ledger.history(started.parent, False)
+                if row.seq == started.fork_seq
+            )
             self._seq, self._head = fork.seq, fork.hash
         taken = name_taken(self.ledger, self.run)
         if self.folder.exists():
@@ -84,7 +88,9 @@ class Writer:
 
     def resume(self) -> Self:
         """Carry on after the last committed event of an interrupted run."""
-        self._acquire(NameTaken(f"Run '{self.run}' is being written by another process. Wait for it to end."))
+        self._acquire(
+            NameTaken(f"Run '{self.run}' is being written by another process. Wait for it to end.")
+        )
         *_, last = decode(commit_files(self.folder)[-1], with_series=False)
         if last.type == RunFinished.__name__:
             self._lock.release()
@@ -103,7 +109,10 @@ class Writer:
             self.commit_if_due()
 
     def commit_if_due(self) -> None:
-        if time.monotonic() - self._committed_at >= COMMIT_SECONDS or len(self._waiting) >= _COMMIT_EVENTS:
+        if (
+            time.monotonic() - self._committed_at >= COMMIT_SECONDS
+            or len(self._waiting) >= _COMMIT_EVENTS
+        ):
             self.commit()
 
     def commit(self) -> None:
@@ -145,10 +154,18 @@ class Writer:
         """Without a seal, a finished run that lost its last file would look merely interrupted."""
         began = time.perf_counter()
         with writing_to(self.ledger.path):
-            files = {file.name: hashlib.sha256(file.read_bytes()).hexdigest() for file in commit_files(self.folder)}
+            files = {
+                file.name: hashlib.sha256(file.read_bytes()).hexdigest()
+                for file in commit_files(self.folder)
+            }
             seal = self.ledger.seal_path(self.folder)
             seal.parent.mkdir(exist_ok=True)
-            publish(seal, json.dumps({"run": self.run, "head": self._head, "files": files}, indent=1).encode())
+            publish(
+                seal,
+                json.dumps(
+                    {"run": self.run, "head": self._head, "files": files}, indent=1
+                ).encode(),
+            )
         self.seconds += time.perf_counter() - began
 
 

@@ -14,14 +14,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pipeledger.arrays import Bools, Floats, Ints
-from pipeledger.engine.clock import Clock, Progress
-from pipeledger.engine.greedy import Step
-from pipeledger.engine.journal import Story
-from pipeledger.engine.limits import State
-from pipeledger.engine.methods.classical import rebalanced, refuse_above, refuse_groups, refuse_layout, unsuited
+from pipeledger.engine.evaluation.snapshot import Snapshot
+from pipeledger.engine.methods.classical import (
+    rebalanced,
+    refuse_above,
+    refuse_groups,
+    refuse_layout,
+    unsuited,
+)
 from pipeledger.engine.methods.task import Task
-from pipeledger.engine.shares import design_of, hull, shares_at
-from pipeledger.engine.sizing import Sizing, Trial
+from pipeledger.engine.optimisation.design_space import DesignSpace, Trial
+from pipeledger.engine.optimisation.greedy import Step
+from pipeledger.engine.optimisation.journal import EventStream
+from pipeledger.engine.optimisation.shares import design_of, hull, shares_at
+from pipeledger.engine.runtime.clock import Clock, Progress
 from pipeledger.store.events import Candidate
 
 _MOST_PASSES = 12
@@ -29,20 +35,26 @@ _POINTS_ROUNDED = 12
 _NO_SPARE_M = 1e-7
 
 
-def granados(task: Task) -> Story:
-    sizing, problem = task.sizing, task.sizing.problem
-    refuse_layout(sizing, "granados")
-    refuse_groups(sizing, "granados")
-    refuse_above(sizing, "granados", 3_000)
-    if not sizing.hydraulics.rigid:
+def granados(task: Task) -> EventStream:
+    space, problem = task.space, task.space.problem
+    refuse_layout(space, "granados")
+    refuse_groups(space, "granados")
+    refuse_above(space, "granados", 3_000)
+    if not space.hydraulics.rigid:
         raise unsuited(
-            sizing,
+            space,
             "granados",
             "it needs one source, and no valve, control or emitter that answers to pressure",
             "lp or search",
         )
     if sum(not case.static for case in problem.cases(problem.years)) > 1:
-        raise unsuited(sizing, "granados", "it works on the flows of one condition", "lp or search", "conditions")
+        raise unsuited(
+            space,
+            "granados",
+            "it works on the flows of one condition",
+            "lp or search",
+            "conditions",
+        )
     return _story(task)
 
 
@@ -52,24 +64,26 @@ class _Point(NamedTuple):
     facts: dict[str, Any]
 
 
-def _story(task: Task) -> Story:
-    sizing, journal = task.sizing, task.journal
-    trial, started = task.begin(sizing.cheapest())
+def _story(task: Task) -> EventStream:
+    space, journal = task.space, task.journal
+    trial, started = task.begin(space.cheapest())
     state, best, target_shift = _last_year(trial), None, 0.0
     for number in range(1, _MOST_PASSES + 1):
-        tree = _Tree(sizing, state, first_pass=number == 1)
+        tree = _Tree(space, state, first_pass=number == 1)
         points = list(tree.descend(target_shift, task.clock))
         if number == 1:
             yield started.model_copy(update={"head": points[0].head})
-        shares = shares_at(sizing, tree.ladders, points[-1].positions)
-        trial = sizing.assess(*design_of(sizing, shares), cold=True)
+        shares = shares_at(space, tree.ladders, points[-1].positions)
+        trial = space.assess(*design_of(space, shares), cold=True)
         if best is None or trial.beats(best[0]):
             best = (trial, shares, tree, points, number)
         yield Progress("Lowering the head", number, _MOST_PASSES)
-        settled = np.allclose(_last_year(trial).solution.flow, state.solution.flow, rtol=1e-3, atol=1e-6)
+        settled = np.allclose(
+            _last_year(trial).solution.flow, state.solution.flow, rtol=1e-3, atol=1e-6
+        )
         state = _last_year(trial)
         # Flows are only known for certain on a tree; elsewhere a failed check is passed on as a stricter aim.
-        if sizing.problem.source is None and number > 2:
+        if space.problem.source is None and number > 2:
             target_shift += min(float(state.low_margins.min(initial=0.0)), 0.0) * 1.2
         if (
             task.clock.expired
@@ -80,28 +94,35 @@ def _story(task: Task) -> Story:
     trial, shares, tree, points, number = best or (trial, shares, tree, points, 1)
     for point in points:
         yield journal.design_step(
-            sizing, tree.step_to(point, "curve" if point is not points[0] else "curve start"), **point.facts
+            space,
+            tree.step_to(point, "curve" if point is not points[0] else "curve start"),
+            **point.facts,
         )
-    checked = trial if task.split else _made_whole(sizing, tree, points)
+    checked = trial if task.split else _made_whole(space, tree, points)
     note = (
         "checked in EPANET"
         + f", on the flows of pass {number}" * (number > 1)
         + ", with whole pipes" * (not task.split)
     )
-    yield journal.design_step(sizing, Step("check", checked, checked, []), note=note)
+    yield journal.design_step(space, Step("check", checked, checked, []), note=note)
     yield from rebalanced(task, checked)
 
 
-def _made_whole(sizing: Sizing, tree: "_Tree", points: list[_Point]) -> Trial:
+def _made_whole(space: DesignSpace, tree: "_Tree", points: list[_Point]) -> Trial:
     """The best of the last points rounded up and down. Under a budget, an earlier point rounded up may be it."""
     roundings = (
-        rounding(point.positions) for point in points[::-1][:_POINTS_ROUNDED] for rounding in (np.ceil, np.floor)
+        rounding(point.positions)
+        for point in points[::-1][:_POINTS_ROUNDED]
+        for rounding in (np.ceil, np.floor)
     )
-    trials = (sizing.assess(shares_at(sizing, tree.ladders, positions).argmax(axis=1)) for positions in roundings)
+    trials = (
+        space.assess(shares_at(space, tree.ladders, positions).argmax(axis=1))
+        for positions in roundings
+    )
     return reduce(lambda best, trial: trial if trial.beats(best) else best, trials)
 
 
-def _last_year(trial: Trial) -> State:
+def _last_year(trial: Trial) -> Snapshot:
     return max(trial.states, key=lambda state: state.t)
 
 
@@ -109,34 +130,39 @@ class _Tree:
     """The network opened out along its flows. Entries are links, upstream first; a node fed by several links
     stands once at the end of each, and what lies beyond it hangs from the one that brings most."""
 
-    def __init__(self, sizing: Sizing, state: State, first_pass: bool) -> None:
-        self.sizing, network, solution = sizing, sizing.network, state.solution
-        self.worth = sum(sizing.lift_prices.values())
-        self.source = sizing.problem.future.spec_at(state.t).source
+    def __init__(self, space: DesignSpace, state: Snapshot, first_pass: bool) -> None:
+        self.space, network, solution = space, space.network, state.solution
+        self.worth = sum(space.lift_prices.values())
+        self.source = space.problem.future.spec_at(state.t).source
         self.links, self.parent, self.node = _opened_out(state)
-        self.decision = sizing.options.decision_of[self.links]
+        self.decision = space.options.decision_of[self.links]
         flow = np.maximum(np.abs(solution.flow), 1e-9)
         self.fixed_head = float(solution.head[network.sources[0]])
         required = np.full(len(network.node_ids), -np.inf)
-        required[state.limits.low_nodes] = network.elevation[state.limits.low_nodes] + state.limits.low
+        required[state.limits.low_nodes] = (
+            network.elevation[state.limits.low_nodes] + state.limits.low
+        )
         self.required = required[self.node]
         upstream = network.start[self.links] + network.end[self.links] - self.node
         self.fixed_loss = solution.head[upstream] - solution.head[self.node]
-        pipes = sizing.options.leader
-        self.loss, friction, velocity = sizing.losses(state.t, flow[pipes], pipes)
+        pipes = space.options.leader
+        self.loss, friction, velocity = space.losses(state.t, flow[pipes], pipes)
         pressure = state.link_pressure if not first_pass else self._first_pressures(state)
-        fits = sizing.allowed & (
-            state.limits.link_margin(velocity, friction, sizing.table(state.t).rating[pipes] - pressure[pipes, None])
+        fits = space.allowed & (
+            state.limits.link_margin(
+                velocity, friction, space.table(state.t).rating[pipes] - pressure[pipes, None]
+            )
             >= 0
         )
-        largest = np.where(sizing.allowed, sizing.resistance, np.inf).argmin(axis=1)
+        largest = np.where(space.allowed, space.resistance, np.inf).argmin(axis=1)
         fits[np.arange(len(pipes)), largest] |= ~fits.any(axis=1)
         self.ladders = [
-            hull(cost, loss, offered) for cost, loss, offered in zip(sizing.cost, self.loss, fits, strict=True)
+            hull(cost, loss, offered)
+            for cost, loss, offered in zip(space.cost, self.loss, fits, strict=True)
         ]
 
     def descend(self, target_shift: float, clock: Clock) -> Iterator[_Point]:
-        sizing, positions = self.sizing, np.zeros(len(self.ladders))
+        space, positions = self.space, np.zeros(len(self.ladders))
         loss = np.array(
             [
                 self.loss[d, self.ladders[d][0]] if d >= 0 else fixed
@@ -145,27 +171,44 @@ class _Tree:
         )
         needs = self.required + self._summed_from_source(loss)
         floor = self.source.suction_head if self.source else self.fixed_head + target_shift
-        ceiling = floor if not self.source else np.inf if self.source.max_head is None else self.source.max_head
+        ceiling = (
+            floor
+            if not self.source
+            else np.inf
+            if self.source.max_head is None
+            else self.source.max_head
+        )
         head = max(float(needs.max(initial=-np.inf)), floor)
         spare, money = (
             head - needs,
-            sizing.budget - 0.5 - sum(sizing.price[d, ladder[0]] for d, ladder in enumerate(self.ladders)),
+            space.budget
+            - 0.5
+            - sum(space.price[d, ladder[0]] for d, ladder in enumerate(self.ladders)),
         )
-        yield _Point(positions.copy(), head, {"note": "the head that serves every node with the pipes as they are"})
+        yield _Point(
+            positions.copy(),
+            head,
+            {"note": "the head that serves every node with the pipes as they are"},
+        )
         gradient, left = np.array([self._exchange(d, 0.0) for d in self.decision.tolist()]).T.copy()
         while head > floor + _NO_SPARE_M and not clock.expired:
             chosen, relieved, total = self._cheapest_cut(gradient, spare <= _NO_SPARE_M)
             pays = self.source is not None and total < self.worth and money > 1e-6
             if not np.isfinite(total) or not (pays or head > ceiling + _NO_SPARE_M):
                 return
-            per_metre = sum(self._price_per_metre(self.decision[i], positions[self.decision[i]]) for i in chosen)
+            per_metre = sum(
+                self._price_per_metre(self.decision[i], positions[self.decision[i]]) for i in chosen
+            )
             drop = min(
                 head - (floor if pays else ceiling),
                 left[chosen].min(initial=np.inf),
                 spare[~relieved].min(initial=np.inf),
             )
             drop = min(drop, money / per_metre) if pays and per_metre > 0 else drop
-            facts = self._facts(chosen, gradient, spare, positions, drop) | {"gain": drop, "gradient": total}
+            facts = self._facts(chosen, gradient, spare, positions, drop) | {
+                "gain": drop,
+                "gradient": total,
+            }
             head, money = head - drop, money - drop * per_metre
             spare[~relieved] -= drop
             for i in chosen:
@@ -180,7 +223,7 @@ class _Tree:
             yield _Point(positions.copy(), head, facts)
 
     def step_to(self, point: _Point, kind: str) -> Step:
-        choice, splits = design_of(self.sizing, shares_at(self.sizing, self.ladders, point.positions))
+        choice, splits = design_of(self.space, shares_at(self.space, self.ladders, point.positions))
         lift = point.head - self.source.suction_head if self.source else None
         point.facts.update(head=point.head, lift=lift, shortfall=None)
         design = Trial(choice, [], 0.0, 0.0, self.worth * (lift or 0.0), 0.0, splits)
@@ -192,14 +235,14 @@ class _Tree:
             return np.inf, 0.0
         now, then = self.ladders[decision][int(position) : int(position) + 2]
         saved = self.loss[decision, now] - self.loss[decision, then]
-        return (self.sizing.cost[decision, then] - self.sizing.cost[decision, now]) / saved, saved * (
+        return (self.space.cost[decision, then] - self.space.cost[decision, now]) / saved, saved * (
             int(position) + 1 - position
         )
 
     def _price_per_metre(self, decision: int, position: float) -> float:
         now, then = self.ladders[decision][int(position) : int(position) + 2]
         return float(
-            (self.sizing.price[decision, then] - self.sizing.price[decision, now])
+            (self.space.price[decision, then] - self.space.price[decision, now])
             / (self.loss[decision, now] - self.loss[decision, then])
         )
 
@@ -222,7 +265,7 @@ class _Tree:
         self, chosen: list[int], gradient: Floats, spare: Floats, positions: Floats, drop: float
     ) -> dict[str, Any]:
         """The potential pipes are those on a path to a node with no spare pressure."""
-        sizing, potential = self.sizing, np.append(spare <= _NO_SPARE_M, False)
+        space, potential = self.space, np.append(spare <= _NO_SPARE_M, False)
         for i in range(len(self.parent) - 1, -1, -1):
             potential[self.parent[i]] |= potential[i]
         ranked = sorted(
@@ -231,11 +274,14 @@ class _Tree:
         )
         candidates = []
         for i in ranked[: max(len(chosen), 30)]:
-            pipe, option = int(self.links[i]), self.ladders[self.decision[i]][int(positions[self.decision[i]]) + 1]
-            action, item = sizing.options.list[option].action, sizing.options.name_of(pipe, option)
+            pipe, option = (
+                int(self.links[i]),
+                self.ladders[self.decision[i]][int(positions[self.decision[i]]) + 1],
+            )
+            action, item = space.options.list[option].action, space.options.name_of(pipe, option)
             candidates.append(
                 Candidate(
-                    pipe=sizing.network.link_ids[pipe],
+                    pipe=space.network.link_ids[pipe],
                     action=action,
                     item=item,
                     cost=gradient[i] * drop,
@@ -244,7 +290,7 @@ class _Tree:
                     chosen=i in chosen,
                 )
             )
-        return {"node": sizing.network.node_ids[self.node[spare.argmin()]], "candidates": candidates}
+        return {"node": space.network.node_ids[self.node[spare.argmin()]], "candidates": candidates}
 
     def _summed_from_source(self, loss: Floats) -> Floats:
         total = np.append(loss, 0.0)
@@ -252,14 +298,18 @@ class _Tree:
             total[i] += total[parent]
         return total[:-1]
 
-    def _first_pressures(self, state: State) -> Floats:
+    def _first_pressures(self, state: Snapshot) -> Floats:
         """Before there is a design, classes are chosen for the pressure with no loss at the least useful head."""
-        network = self.sizing.network
-        head = max(float(self.required.max(initial=0.0)), self.source.suction_head) if self.source else self.fixed_head
+        network = self.space.network
+        head = (
+            max(float(self.required.max(initial=0.0)), self.source.suction_head)
+            if self.source
+            else self.fixed_head
+        )
         return head - np.minimum(network.elevation[network.start], network.elevation[network.end])
 
 
-def _opened_out(state: State) -> tuple[Ints, Ints, Ints]:
+def _opened_out(state: Snapshot) -> tuple[Ints, Ints, Ints]:
     """Each entry's link, the entry upstream of it (-1 at the source), and the node at its end."""
     network, solution = state.network, state.solution
     forwards = solution.flow >= 0
@@ -275,7 +325,8 @@ def _opened_out(state: State) -> tuple[Ints, Ints, Ints]:
     main, seen = {int(network.sources[0]): -1}, set[int]()
     source = int(network.sources[0])
     waiting = sorted(
-        (-solution.head[downstream[link]], -abs(solution.flow[link]), link, source) for link in touching.get(source, ())
+        (-solution.head[downstream[link]], -abs(solution.flow[link]), link, source)
+        for link in touching.get(source, ())
     )
     while waiting:
         *_, link, start = heapq.heappop(waiting)
@@ -291,7 +342,12 @@ def _opened_out(state: State) -> tuple[Ints, Ints, Ints]:
                 against = float(upstream[onward] != end)
                 heapq.heappush(
                     waiting,
-                    (1e12 * against - solution.head[downstream[onward]], -abs(solution.flow[onward]), onward, end),
+                    (
+                        1e12 * against - solution.head[downstream[onward]],
+                        -abs(solution.flow[onward]),
+                        onward,
+                        end,
+                    ),
                 )
     links, parents, nodes = np.array(entries, dtype=int).reshape(-1, 3).T
     return links, parents, nodes

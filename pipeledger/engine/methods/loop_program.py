@@ -14,9 +14,9 @@ from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from pipeledger.arrays import Bools, Floats, Ints
-from pipeledger.engine.clock import Clock
-from pipeledger.engine.limits import State
-from pipeledger.engine.sizing import Sizing
+from pipeledger.engine.evaluation.snapshot import Snapshot
+from pipeledger.engine.optimisation.design_space import DesignSpace
+from pipeledger.engine.runtime.clock import Clock
 from pipeledger.network.headloss import area, minor_loss
 
 _ITERATIONS = 250
@@ -42,27 +42,35 @@ class Optimum(NamedTuple):
 class LoopProgram:
     """The variables are the pipes' values, then each state's loop flows, then the source's head in each year."""
 
-    def __init__(self, sizing: Sizing, states: list[State], law: PipeLaw, clock: Clock) -> None:
-        self.sizing, self.states, self.law, self.clock = sizing, states, law, clock
-        self.pipes = sizing.options.leader
+    def __init__(
+        self, space: DesignSpace, states: list[Snapshot], law: PipeLaw, clock: Clock
+    ) -> None:
+        self.space, self.states, self.law, self.clock = space, states, law, clock
+        self.pipes = space.options.leader
         self.paths, self.loops, self.chords, self.root = _spanning_tree(states[0])
-        self.years = list(dict.fromkeys(state.t for state in states if state.source_head is not None))
+        self.years = list(
+            dict.fromkeys(state.t for state in states if state.source_head is not None)
+        )
         self._flow_unit = float(np.mean(np.abs(states[0].solution.flow))) or 1.0
         self._heads_from = len(self.pipes) + len(states) * len(self.chords)
         self._known: tuple[bytes, list[tuple[Floats, Floats, Floats, Floats]]] = (b"", [])
 
     def solve(self, start: Floats, lower: Floats, upper: Floats) -> Optimum:
         """Only the limits that are near, or that turn out to be broken, are given to SLSQP, whose steps are cubic."""
-        sizing, count = self.sizing, len(self.pipes)
+        space, count = self.space, len(self.pipes)
         self._unit = float(upper.max()) / 4
         firsts = [next(state for state in self.states if state.t == t) for t in self.years]
-        source = sizing.problem.spec.source
+        source = space.problem.spec.source
         suction, prices = (
             source.suction_head if source else 0.0,
-            np.array([sizing.lift_price(state) for state in firsts]),
+            np.array([space.lift_price(state) for state in firsts]),
         )
         x = np.concatenate(
-            [start / self._unit, np.zeros(self._heads_from - count), [state.source_head or 0.0 for state in firsts]]
+            [
+                start / self._unit,
+                np.zeros(self._heads_from - count),
+                [state.source_head or 0.0 for state in firsts],
+            ]
         )
         bounds = [
             *zip(lower / self._unit, upper / self._unit, strict=True),
@@ -74,10 +82,13 @@ class LoopProgram:
         def objective(x: Floats) -> tuple[float, Floats]:
             values, slope = x[:count] * self._unit, np.zeros(len(x))
             step = _STEP * self._unit
-            slope[:count] = (self.law.cost(values + step) - self.law.cost(values - step)) / (2 * _STEP)
+            slope[:count] = (self.law.cost(values + step) - self.law.cost(values - step)) / (
+                2 * _STEP
+            )
             slope[self._heads_from :] = prices
             return (
-                float(self.law.cost(values).sum()) + float(prices @ (x[self._heads_from :] - suction))
+                float(self.law.cost(values).sum())
+                + float(prices @ (x[self._heads_from :] - suction))
             ) / scale, slope / scale
 
         def stop(_: Floats) -> None:
@@ -122,7 +133,7 @@ class LoopProgram:
             result.message.lower(),
         )
 
-    def _first_rows(self, state: State) -> Bools:
+    def _first_rows(self, state: Snapshot) -> Bools:
         rows = state.margins < _WATCHED_WITHIN_M
         rows[: len(state.low_margins)] = True
         return rows
@@ -130,17 +141,30 @@ class LoopProgram:
     def _part(self, x: Floats, part: int) -> Floats:
         """0: loop residuals; 1: their Jacobian; 2: margins; 3: their Jacobian."""
         if self._known[0] != x.tobytes():
-            self._known = (x.tobytes(), [self._evaluate(x, i, state) for i, state in enumerate(self.states)])
+            self._known = (
+                x.tobytes(),
+                [self._evaluate(x, i, state) for i, state in enumerate(self.states)],
+            )
         return np.concatenate([parts[part] for parts in self._known[1]])
 
-    def _evaluate(self, x: Floats, index: int, state: State) -> tuple[Floats, Floats, Floats, Floats]:
-        network, limits, count = self.sizing.network, state.limits, len(self.pipes)
+    def _evaluate(
+        self, x: Floats, index: int, state: Snapshot
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        network, limits, count = self.space.network, state.limits, len(self.pipes)
         own = slice(count + index * len(self.chords), count + (index + 1) * len(self.chords))
-        values, flow = x[:count] * self._unit, state.solution.flow + self.loops @ x[own] * self._flow_unit
+        values, flow = (
+            x[:count] * self._unit,
+            state.solution.flow + self.loops @ x[own] * self._flow_unit,
+        )
         sign, size = np.where(flow < 0, -1.0, 1.0), np.maximum(np.abs(flow), 1e-9)
         here = self._links(values, size, state)
         by_value = (self._links(values + _STEP * self._unit, size, state) - here) / _STEP
-        by_flow = (self._links(values, size * (1 + _STEP), state) - here) / (_STEP * size) * sign * self._flow_unit
+        by_flow = (
+            (self._links(values, size * (1 + _STEP), state) - here)
+            / (_STEP * size)
+            * sign
+            * self._flow_unit
+        )
 
         def jacobian(row: int, factor: Floats | float) -> Floats:
             matrix = np.zeros((len(flow), len(x)))
@@ -149,9 +173,15 @@ class LoopProgram:
             return matrix
 
         loss, loss_slope = here[0] * sign, jacobian(0, sign)
-        head, head_slope = state.solution.head[self.root] - self.paths @ loss, -(self.paths @ loss_slope)
+        head, head_slope = (
+            state.solution.head[self.root] - self.paths @ loss,
+            -(self.paths @ loss_slope),
+        )
         if state.source_head is not None:
-            column, fed = self._heads_from + self.years.index(state.t), self.root == self.sizing.problem.source
+            column, fed = (
+                self._heads_from + self.years.index(state.t),
+                self.root == self.space.problem.source,
+            )
             head, head_slope[fed, column] = head + fed * (x[column] - state.source_head), 1.0
         start, end = network.start[self.chords], network.end[self.chords]
         pressure = np.where(state.solution.cut_off, np.nan, head - network.elevation)
@@ -173,28 +203,35 @@ class LoopProgram:
             np.vstack(slopes),
         )
 
-    def _links(self, values: Floats, flow: Floats, state: State) -> Floats:
+    def _links(self, values: Floats, flow: Floats, state: Snapshot) -> Floats:
         """Every link's loss, and its margin to the limits on links."""
-        network, pipework = self.sizing.network, state.pipework
+        network, pipework = self.space.network, state.pipework
         bore = pipework.diameter_mm.copy()
-        friction = self.sizing.headloss.per_metre(flow, bore, pipework.roughness)
-        loss = friction * network.length * pipework.stretch + minor_loss(network.minor_loss, flow, bore)
+        friction = self.space.headloss.per_metre(flow, bore, pipework.roughness)
+        loss = friction * network.length * pipework.length_factor + minor_loss(
+            network.minor_loss, flow, bore
+        )
         loss[self.pipes], friction[self.pipes], bore[self.pipes] = self.law.hydraulics(
             values, flow[self.pipes], state.t
         )
-        return np.array([loss, state.limits.link_margin(flow / area(bore), friction, np.full(len(flow), 1e3))])
+        return np.array(
+            [loss, state.limits.link_margin(flow / area(bore), friction, np.full(len(flow), 1e3))]
+        )
 
 
-def _spanning_tree(state: State) -> tuple[csr_array, Floats, Ints, Ints]:
+def _spanning_tree(state: Snapshot) -> tuple[csr_array, Floats, Ints, Ints]:
     """Each node's signed path of links from its source; each loop's links; the links that close the loops; each
     node's source. A path between two sources counts as a loop."""
     network, nodes = state.network, len(state.network.node_ids)
     open_links = np.flatnonzero(~state.solution.closed & ~state.solution.cut_off[network.start])
     joining = {(int(network.start[link]), int(network.end[link])): int(link) for link in open_links}
     graph = coo_array(
-        (np.ones(len(open_links)), (network.start[open_links], network.end[open_links])), shape=(nodes, nodes)
+        (np.ones(len(open_links)), (network.start[open_links], network.end[open_links])),
+        shape=(nodes, nodes),
     )
-    hops, before, root = dijkstra(graph, False, network.sources, True, unweighted=True, min_only=True)
+    hops, before, root = dijkstra(
+        graph, False, network.sources, True, unweighted=True, min_only=True
+    )
     paths, in_tree = np.zeros((nodes, len(network.link_ids))), set()
     for node in np.argsort(hops, kind="stable").tolist():
         if (parent := int(before[node])) >= 0:

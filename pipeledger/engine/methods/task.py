@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from pipeledger.arrays import Ints
-from pipeledger.engine.clock import Clock
-from pipeledger.engine.journal import Journal
-from pipeledger.engine.sizing import Sizing, Trial
+from pipeledger.engine.optimisation.design_space import DesignSpace, Trial
+from pipeledger.engine.optimisation.journal import Journal
+from pipeledger.engine.runtime.clock import Clock
 from pipeledger.store.events import DesignStarted
 
 
@@ -16,7 +16,7 @@ class Task:
     Once it has a first design, a search uses only `share_of_time` of what is left on the clock.
     """
 
-    sizing: Sizing
+    space: DesignSpace
     journal: Journal
     clock: Clock
     split: bool = False
@@ -27,5 +27,5 @@ class Task:
     share_of_time: float = 1.0
 
     def begin(self, choice: Ints) -> tuple[Trial, DesignStarted]:
-        trial = self.sizing.assess(choice, cold=True)
-        return trial, self.journal.start(self.sizing.works(choice), trial.states[-1].source_head)
+        trial = self.space.assess(choice, cold=True)
+        return trial, self.journal.start(self.space.works(choice), trial.states[-1].source_head)

@@ -7,18 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeledger.arrays import Bools, Floats
-from pipeledger.engine.clock import Clock
-from pipeledger.engine.greedy import Stall, Step, critical_target
-from pipeledger.engine.options import KEPT
-from pipeledger.engine.planning.model import Edit, Job, Plan, PlanModel, edited
-from pipeledger.engine.screening import HASTY, THOROUGH, MoveFinder, Screener, Target
-from pipeledger.engine.sizing import Sizing, Trial
-from pipeledger.engine.works import PARALLEL
+from pipeledger.engine.optimisation.design_space import DesignSpace, Trial
+from pipeledger.engine.optimisation.greedy import Stall, Step, critical_target
+from pipeledger.engine.optimisation.screening import HASTY, THOROUGH, MoveFinder, Screener, Target
+from pipeledger.engine.planning.model import DatedOption, Edit, Plan, PlanModel, edited
+from pipeledger.engine.problem.options import KEPT
+from pipeledger.engine.runtime.clock import Clock
+from pipeledger.store.terms import Action
 
 
 class Mended(NamedTuple):
     plan: Plan
-    sizing: Sizing
+    space: DesignSpace
     step: Step
 
 
@@ -45,20 +45,26 @@ class Mender:
             and self.model.score(plan, t).shortfall
             and not self.clock.expired
         ):
-            sizing, trial = self._standing(plan, t)
-            offer = _Offer(self, plan, sizing, t if by is None else by)
-            moves = [] if stall.reached(trial.shortfall) else finder.best(sizing, trial, Target(), offer.extra)
+            space, trial = self._standing(plan, t)
+            offer = _Offer(self, plan, space, t if by is None else by)
+            moves = (
+                []
+                if stall.reached(trial.shortfall)
+                else finder.best(space, trial, Target(), offer.extra)
+            )
             if not moves or (mended := offer.taken(moves[0].decision, moves[0].option)) == plan:
                 return
             plan = mended
-            yield Mended(plan, sizing, Step("mend", trial, moves[0].trial, moves))
+            yield Mended(plan, space, Step("mend", trial, moves[0].trial, moves))
 
     def mended(self, plan: Plan, from_the_end: bool = False) -> Plan:
         """Every year mended in turn. From the end, the last year goes first, so that jobs are sized to last."""
         model = self.model
         failing = (t for t in model.years if model.score(plan, t).shortfall)
         if from_the_end and (first := next(failing, None)) is not None:
-            for step in self.mend_year(plan, model.last, by=max(first, int(model.sizing.built_in.max()))):
+            for step in self.mend_year(
+                plan, model.last, by=max(first, int(model.space.built_in.max()))
+            ):
                 plan = step.plan
         for t in model.years:
             for step in self.mend_year(plan, t):
@@ -67,49 +73,55 @@ class Mender:
 
     def promising(self, plan: Plan, t: int, by: int, rank: int) -> Plan:
         """The plan with one more change: the one of that rank among those that raise year t's critical pressure."""
-        sizing, trial = self._standing(plan, t)
+        space, trial = self._standing(plan, t)
         if (target := critical_target(trial)) is None:
             return plan
-        offer = _Offer(self, plan, sizing, by)
-        decisions, options, _ = Screener(sizing, trial, target).rank(offer.extra, 30)
+        offer = _Offer(self, plan, space, by)
+        decisions, options, _ = Screener(space, trial, target).rank(offer.extra, 30)
         if not len(decisions):
             return plan
-        return offer.taken(int(decisions[rank % len(decisions)]), int(options[rank % len(decisions)]))
-
-    def _standing(self, plan: Plan, t: int) -> tuple[Sizing, Trial]:
-        model = self.model
-        sizing = Sizing.around(
-            model.hydraulics, model.options, model.problem.pipework(model.works(plan), t), t, model.cases
+        return offer.taken(
+            int(decisions[rank % len(decisions)]), int(options[rank % len(decisions)])
         )
-        sizing.always_cold = model.cold
-        return sizing, sizing.assess(np.full(len(model.options.members), KEPT))
+
+    def _standing(self, plan: Plan, t: int) -> tuple[DesignSpace, Trial]:
+        model = self.model
+        space = DesignSpace.around(
+            model.hydraulics,
+            model.options,
+            model.problem.pipework(model.works(plan), t),
+            t,
+            model.cases,
+        )
+        space.always_cold = model.cold
+        return space, space.assess(np.full(len(model.options.members), KEPT))
 
 
 class _Offer:
     """What it adds to a plan's present value to have each option of each decision in service by a year."""
 
-    def __init__(self, mender: Mender, plan: Plan, standing: Sizing, by: int) -> None:
+    def __init__(self, mender: Mender, plan: Plan, standing: DesignSpace, by: int) -> None:
         self.model = model = mender.model
         self.plan, self.by, self.look_back = plan, by, mender.look_back
         earliest = np.where(
             model.dated,
             model.last + 1,
-            model.sizing.built_in if mender.look_back else np.maximum(model.sizing.built_in, by),
+            model.space.built_in if mender.look_back else np.maximum(model.space.built_in, by),
         )
         self.year = model.latest_with_room(plan, by, earliest)
         self.extra = np.full(self.year.shape, np.inf)
         for t in np.unique(self.year[self.year >= 0]).tolist() if model.constrained else [by]:
             self.extra = np.where(self.year == t, model.job_costs(t), self.extra)
-        offered = model.sizing.allowed.copy()
+        offered = model.space.allowed.copy()
         offered[:, KEPT] = False
         if mender.banned is not None:
             offered &= ~mender.banned
         self._edits: dict[int, dict[int, Edit]] = {}
-        own: dict[int, list[Job]] = {}
+        own: dict[int, list[DatedOption]] = {}
         for job in plan:
             own.setdefault(job.decision, []).append(job)
         for decision, jobs in own.items():
-            offered[decision] &= model.sizing.allowed[decision, jobs[0].option]
+            offered[decision] &= model.space.allowed[decision, jobs[0].option]
             key = (*jobs, by, standing.years[0], mender.look_back)
             if model.constrained or key not in model.offers:
                 model.offers[key] = self._price_edits(decision, jobs, standing.years[0])
@@ -120,48 +132,65 @@ class _Offer:
 
     def taken(self, decision: int, option: int) -> Plan:
         remove, add = self._edits.get(decision, {}).get(
-            option, ([], [Job(int(self.year[decision, option]), decision, option)])
+            option, ([], [DatedOption(int(self.year[decision, option]), decision, option)])
         )
         return edited(self.plan, remove, add)
 
-    def _price_edits(self, decision: int, jobs: list[Job], t: int) -> tuple[Floats, dict[int, Edit]]:
+    def _price_edits(
+        self, decision: int, jobs: list[DatedOption], t: int
+    ) -> tuple[Floats, dict[int, Edit]]:
         """A pipe that already has jobs gets one more, or has its last made larger; later ones that add nothing go."""
-        model, resistance = self.model, self.model.sizing.resistance[decision]
+        model, resistance = self.model, self.model.space.resistance[decision]
         now, actions = model.works_cost(jobs), model.options.actions
         built = [job for job in jobs if job.t <= t]
         extras, best = np.full(len(resistance), np.inf), dict[int, Edit]()
         narrowing = model.problem.spec.pipes.allow_narrower or model.options.is_new[decision]
-        for option in (np.flatnonzero(model.sizing.allowed[decision, 1:]) + 1).tolist():
-            parallel = actions[option] == PARALLEL
-            standing = [job for job in built if (actions[job.option] == PARALLEL) == parallel][-1:]
+        for option in (np.flatnonzero(model.space.allowed[decision, 1:]) + 1).tolist():
+            parallel = actions[option] == Action.PARALLEL
+            standing = [
+                job for job in built if (actions[job.option] == Action.PARALLEL) == parallel
+            ][-1:]
             if standing and (
-                option == standing[0].option or (resistance[option] > resistance[standing[0].option] and not narrowing)
+                option == standing[0].option
+                or (resistance[option] > resistance[standing[0].option] and not narrowing)
             ):
                 continue
             spare = [
                 j
                 for j in jobs
                 if j.t > t
-                and (actions[j.option] == PARALLEL) == parallel
+                and (actions[j.option] == Action.PARALLEL) == parallel
                 and resistance[j.option] >= resistance[option]
             ]
             edits = [([*spare], self.by)] if not standing or standing[0].t < self.by else []
             if standing and (self.look_back or standing[0].t == t):
                 edits.append(
-                    ([*spare, *standing], standing[0].t if model.dated[decision] else min(standing[0].t, self.by))
+                    (
+                        [*spare, *standing],
+                        standing[0].t if model.dated[decision] else min(standing[0].t, self.by),
+                    )
                 )
             for remove, year in edits:
-                add = self._with_room(remove, Job(year, decision, option))
+                add = self._with_room(remove, DatedOption(year, decision, option))
                 after = edited(tuple(jobs), remove, add)
-                if add and model.admissible(after) and (extra := model.works_cost(after) - now) < extras[option]:
+                if (
+                    add
+                    and model.admissible(after)
+                    and (extra := model.works_cost(after) - now) < extras[option]
+                ):
                     extras[option], best[option] = extra, (remove, add)
         return extras, best
 
-    def _with_room(self, remove: list[Job], job: Job) -> list[Job]:
+    def _with_room(self, remove: list[DatedOption], job: DatedOption) -> list[DatedOption]:
         model = self.model
         if not model.constrained or model.dated[job.decision]:
             return [job]
         money, metres = model.room(other for other in self.plan if other not in remove)
-        price, length = model.sizing.price[job.decision, job.option], model.options.length[job.decision]
-        years = range(job.t, model.sizing.built_in[job.decision] - 1 if self.look_back else job.t - 1, -1)
+        price, length = (
+            model.space.price[job.decision, job.option],
+            model.options.length[job.decision],
+        )
+        years = range(
+            job.t, model.space.built_in[job.decision] - 1 if self.look_back else job.t - 1, -1
+        )
         return [job._replace(t=t) for t in years if price <= money[t] and length <= metres[t]][:1]

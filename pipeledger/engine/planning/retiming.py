@@ -10,22 +10,29 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pipeledger.engine.clock import Clock
-from pipeledger.engine.planning.model import Job, Plan, PlanModel, edited
+from pipeledger.engine.planning.model import DatedOption, Plan, PlanModel, edited
 from pipeledger.engine.planning.timing import within_means
+from pipeledger.engine.runtime.clock import Clock
 
 _TEMPERATURE = 0.003
 
 
 def retimed(
-    model: PlanModel, plan: Plan, jobs: Sequence[Job], effort: float, rng: np.random.Generator, clock: Clock
+    model: PlanModel,
+    plan: Plan,
+    jobs: Sequence[DatedOption],
+    effort: float,
+    rng: np.random.Generator,
+    clock: Clock,
 ) -> Plan:
     """Anneal the order of some of a plan's jobs. The result assumes that years only get harder, so check it."""
     counts = Counter(job.decision for job in plan)
     order = [
         job
         for job in jobs
-        if counts[job.decision] == 1 and not model.dated[job.decision] and model.works_cost([job]) > 0
+        if counts[job.decision] == 1
+        and not model.dated[job.decision]
+        and model.works_cost([job]) > 0
     ]
     if len(order) < 3:
         return plan
@@ -51,36 +58,47 @@ def retimed(
 class _Schedule:
     def __init__(self, model: PlanModel, others: Plan) -> None:
         self.model, self.others = model, others
-        self._due: dict[frozenset[Job], int] = {}
+        self._due: dict[frozenset[DatedOption], int] = {}
 
-    def plan_for(self, order: list[Job]) -> tuple[Plan, bool]:
+    def plan_for(self, order: list[DatedOption]) -> tuple[Plan, bool]:
         """The plan, and whether every job fits the means by the year that it is due."""
         model, placed, t = self.model, [], self.model.years[0]
         for i, job in enumerate(order):
-            t = max(t, self._first_failing(frozenset(order[:i]), t), int(model.sizing.built_in[job.decision]))
+            t = max(
+                t,
+                self._first_failing(frozenset(order[:i]), t),
+                int(model.space.built_in[job.decision]),
+            )
             if t <= model.last or model.required[job.decision]:
                 placed.append(job._replace(t=min(t, model.last)))
         due = edited(self.others, add=placed)
         fitted = within_means(model, due)
         latest = {job.decision: job.t for job in due}
-        return fitted, len(fitted) == len(due) and all(job.t <= latest[job.decision] for job in fitted)
+        return fitted, len(fitted) == len(due) and all(
+            job.t <= latest[job.decision] for job in fitted
+        )
 
     def cost(self, planned: tuple[Plan, bool]) -> float:
         return self.model.works_cost(planned[0]) if planned[1] else np.inf
 
-    def _first_failing(self, built: frozenset[Job], guess: int) -> int:
+    def _first_failing(self, built: frozenset[DatedOption], guess: int) -> int:
         if built not in self._due:
             model, t = self.model, min(guess, self.model.last)
 
             def fails(t: int) -> bool:
                 return bool(
-                    model.score(edited(self.others, add=(job._replace(t=min(job.t, t)) for job in built)), t).shortfall
+                    model.score(
+                        edited(self.others, add=(job._replace(t=min(job.t, t)) for job in built)), t
+                    ).shortfall
                 )
 
             if fails(t):
                 while t > model.years[0] and fails(t - 1):
                     t -= 1
             else:
-                t = next((later for later in range(t + 1, model.last + 1) if fails(later)), model.last + 1)
+                t = next(
+                    (later for later in range(t + 1, model.last + 1) if fails(later)),
+                    model.last + 1,
+                )
             self._due[built] = t
         return self._due[built]

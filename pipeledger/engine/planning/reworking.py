@@ -6,13 +6,13 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
-from pipeledger.engine.clock import Clock
+from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.planning.mending import Mender
-from pipeledger.engine.planning.model import Appraisal, Job, Plan, PlanModel, edited
+from pipeledger.engine.planning.model import Appraisal, DatedOption, Plan, PlanModel, edited
 from pipeledger.engine.planning.reactive import reactive_plan
 from pipeledger.engine.planning.retiming import retimed
 from pipeledger.engine.planning.timing import pruned, within_means
-from pipeledger.engine.sizing import Sizing
+from pipeledger.engine.runtime.clock import Clock
 
 _JOBS_PRUNED = 24
 _TEMPERATURE = 0.002
@@ -37,11 +37,11 @@ class Found(NamedTuple):
 
 
 class Reworker:
-    def __init__(self, sizing: Sizing) -> None:
-        self.sizing, self.model = sizing, PlanModel(sizing)
+    def __init__(self, space: DesignSpace) -> None:
+        self.space, self.model = space, PlanModel(space)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Reworker, (self.sizing,)
+        return Reworker, (self.space,)
 
     def __call__(self, order: Order, clock: Clock) -> Found:
         model = self.model
@@ -59,18 +59,24 @@ class Reworker:
         if order.kind == "rework":
             best, rival = self._annealed(best, order.effort / 2, rng, clock)
         elif order.kind == "restart":
-            rival = self._annealed(self._afresh(best.plan, rng, clock), order.effort / 2, rng, clock)[0]
+            rival = self._annealed(
+                self._afresh(best.plan, rng, clock), order.effort / 2, rng, clock
+            )[0]
             best = rival if rival.beats(best) else best
         if not rival.shortfall and model.problem.source is None:
             # Other works only show their worth once they too are well timed.
             effort = order.effort * (1.5 if order.kind == "retime" else 0.5)
-            plan = retimed(model, rival.plan, self._near_one_job(rival.plan, rng), effort, rng, clock)
+            plan = retimed(
+                model, rival.plan, self._near_one_job(rival.plan, rng), effort, rng, clock
+            )
             if model.works_cost(plan) < best.works_cost and (
                 found := model.appraise(Mender(model, clock).mended(plan))
             ).beats(best):
                 best = found
         return Found(
-            order, held_in_every_case(model, best.plan, clock) if best.plan != order.plan else best.plan, model.cases
+            order,
+            held_in_every_case(model, best.plan, clock) if best.plan != order.plan else best.plan,
+            model.cases,
         )
 
     def _afresh(self, plan: Plan, rng: np.random.Generator, clock: Clock) -> Appraisal:
@@ -78,10 +84,14 @@ class Reworker:
         model = self.model
         bias = rng.lognormal(0, 0.4, len(model.dated))
         bias[[job.decision for job in plan if rng.random() < 0.6]] *= 4
-        kept = tuple(job for job in plan if model.required[job.decision] or model.works_cost([job]) < 0)
+        kept = tuple(
+            job for job in plan if model.required[job.decision] or model.works_cost([job]) < 0
+        )
         fresh = Mender(model, clock, bias=bias).mended(kept, from_the_end=rng.random() < 0.6)
         dearest = sorted(fresh, key=lambda job: -model.works_cost([job]))
-        return pruned(model, model.appraise(fresh), dict.fromkeys(job.decision for job in dearest), clock)
+        return pruned(
+            model, model.appraise(fresh), dict.fromkeys(job.decision for job in dearest), clock
+        )
 
     def _annealed(
         self, start: Appraisal, effort: float, rng: np.random.Generator, clock: Clock
@@ -93,7 +103,9 @@ class Reworker:
         best, current, rival, works = start, start, None, {job[1:] for job in start.plan}
         while model.effort < limit and not clock.expired:
             candidate, limit = self._reworked(current, rng, overdue), limit - 2
-            if {job[1:] for job in candidate.plan} != works and (rival is None or candidate.beats(rival)):
+            if {job[1:] for job in candidate.plan} != works and (
+                rival is None or candidate.beats(rival)
+            ):
                 rival = candidate
             heat = _TEMPERATURE * abs(best.works_cost) * min(20 / max(len(best.plan), 1), 3)
             if candidate.beats(current, heat * rng.exponential()):
@@ -104,21 +116,30 @@ class Reworker:
     def _reworked(self, current: Appraisal, rng: np.random.Generator, clock: Clock) -> Appraisal:
         model, plan = self.model, current.plan
         near = self._near_one_job(plan, rng)
-        banned = np.zeros(model.sizing.price.shape, dtype=bool)
+        banned = np.zeros(model.space.price.shape, dtype=bool)
         # Mending overshoots, and pruning wins some of that back, but not without limit.
         leeway = (
             np.inf
             if current.shortfall
-            else _LEEWAY * sum(abs(model.works_cost([job])) for job in near) + current.energies.sum()
+            else _LEEWAY * sum(abs(model.works_cost([job])) for job in near)
+            + current.energies.sum()
         )
         ceiling = current.works_cost + leeway * max(1.0, 8 / max(len(near), 1))
         mender = Mender(
-            model, clock, True, rng.lognormal(0, rng.choice([0.05, 0.25, 0.5]), len(banned)), banned, ceiling
+            model,
+            clock,
+            True,
+            rng.lognormal(0, rng.choice([0.05, 0.25, 0.5]), len(banned)),
+            banned,
+            ceiling,
         )
         kind, spare = rng.random(), [job for job in near if not model.required[job.decision]]
         if kind < 0.5 and spare:
             removed = [
-                spare[i] for i in np.unique(np.minimum(rng.geometric(0.3, rng.integers(1, 5)) - 1, len(spare) - 1))
+                spare[i]
+                for i in np.unique(
+                    np.minimum(rng.geometric(0.3, rng.integers(1, 5)) - 1, len(spare) - 1)
+                )
             ]
             plan = edited(plan, removed)
             for job in removed:
@@ -127,7 +148,9 @@ class Reworker:
         elif kind < 0.72 and near:
             plan = self._shifted(plan, near, rng)
         else:
-            years: list[int] = [job.t for job in near] if rng.random() < 0.6 and near else list(model.years)
+            years: list[int] = (
+                [job.t for job in near] if rng.random() < 0.6 and near else list(model.years)
+            )
             by = int(rng.choice(years))
             t = int(rng.choice([by, int(rng.integers(by, model.last + 1))]))
             plan = mender.promising(plan, t, by, int(rng.geometric(0.15)) - 1)
@@ -141,33 +164,42 @@ class Reworker:
         order = sorted(weight, key=lambda decision: (decision in forced, -weight[decision]))
         return pruned(model, model.appraise(plan), order, clock)
 
-    def _shifted(self, plan: Plan, near: list[Job], rng: np.random.Generator) -> Plan:
+    def _shifted(self, plan: Plan, near: list[DatedOption], rng: np.random.Generator) -> Plan:
         """One job brought forward to the year of another, or changed by a size, so that others may wait."""
         model, job = self.model, near[0]
         earlier = [other.t for other in near if other.t < job.t]
         moved = job._replace(t=int(rng.choice(earlier))) if earlier and rng.random() < 0.6 else job
         if moved == job or rng.random() < 0.3:
-            option = model.sizing.beside_option(job.decision, job.option)[int(rng.random() < 0.35)]
+            option = model.space.beside_option(job.decision, job.option)[int(rng.random() < 0.35)]
             moved = (
                 moved._replace(option=option)
-                if option > 0 and model.sizing.allowed[job.decision, job.option]
+                if option > 0 and model.space.allowed[job.decision, job.option]
                 else moved
             )
-        passed = [other for other in plan if other.decision == job.decision and moved.t <= other.t <= job.t]
+        passed = [
+            other
+            for other in plan
+            if other.decision == job.decision and moved.t <= other.t <= job.t
+        ]
         shifted = edited(plan, passed, [moved])
         return shifted if model.admissible(shifted) else plan
 
-    def _near_one_job(self, plan: Plan, rng: np.random.Generator) -> list[Job]:
+    def _near_one_job(self, plan: Plan, rng: np.random.Generator) -> list[DatedOption]:
         """A job drawn at random, dear ones more often, and then those nearest to it along the pipes."""
         if not plan:
             return []
-        network, leader = self.sizing.network, self.sizing.options.leader
+        network, leader = self.space.network, self.space.options.leader
         weights = np.sqrt([abs(self.model.works_cost([job])) + 1e-9 for job in plan])
         centre = plan[rng.choice(len(plan), p=weights / weights.sum())]
         nodes = len(network.node_ids)
-        graph = coo_array((np.ones(len(network.start)), (network.start, network.end)), shape=(nodes, nodes))
+        graph = coo_array(
+            (np.ones(len(network.start)), (network.start, network.end)), shape=(nodes, nodes)
+        )
         hops = dijkstra(graph, directed=False, indices=network.start[leader[centre.decision]])
-        distance = {job: (hops[network.start[leader[job.decision]]] + 2) * rng.lognormal(0, 0.6) for job in plan}
+        distance = {
+            job: (hops[network.start[leader[job.decision]]] + 2) * rng.lognormal(0, 0.6)
+            for job in plan
+        }
         return sorted(plan, key=lambda job: (job != centre, distance[job]))[:_JOBS_PRUNED]
 
 

@@ -1,0 +1,1 @@
+"""What the methods share: the design space, move estimates, screening, tabu search and programs."""

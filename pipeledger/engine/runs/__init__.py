@@ -1,0 +1,1 @@
+"""A run from start to end: its steps, final check and evidence, and branches from it."""

@@ -1,0 +1,1 @@
+"""Worker processes, deadlines, and the model of cost from which effort follows."""

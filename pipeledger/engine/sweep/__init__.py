@@ -1,0 +1,1 @@
+"""Sampling futures, and trying a plan in them here or on a cluster."""

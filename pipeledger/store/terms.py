@@ -1,0 +1,86 @@
+"""The words that events use for actions, limits, steps and runs.
+
+Events hold them as plain text, so that a ledger still opens when it has a word that was added by
+a later release or by someone's own method, requirement or kind of work. A value is never renamed.
+"""
+
+from enum import StrEnum
+
+
+class RunKind(StrEnum):
+    """The command that made a run. A `check` is never stored."""
+
+    CHECK = "check"
+    DESIGN = "design"
+    PLAN = "plan"
+    EVALUATE = "evaluate"
+    REPLAY = "replay"
+    BRANCH = "branch"
+    SWEEP = "sweep"
+    PLUMBING = "plumbing"
+
+
+class Action(StrEnum):
+    """What a work does to a pipe. `keep` is the option of having no work."""
+
+    KEEP = "keep"
+    NEW = "new"
+    OMIT = "omit"
+    LINE = "line"
+    REPLACE = "replace"
+    PARALLEL = "parallel"
+
+
+class Limit(StrEnum):
+    """What a plan can fail."""
+
+    CONVERGENCE = "convergence"
+    CUT_OFF = "cut_off"
+    MIN_PRESSURE = "min_pressure"
+    MAX_PRESSURE = "max_pressure"
+    MAX_STATIC_PRESSURE = "max_static_pressure"
+    MAX_VELOCITY = "max_velocity"
+    MAX_UNIT_HEADLOSS = "max_unit_headloss"
+    PRESSURE_CLASS = "pressure_class"
+    TANK_EMPTY = "tank_empty"
+    PATHS = "paths"
+    BUDGET = "budget"
+    CREWS = "crews"
+    LEAD_TIME = "lead_time"
+
+
+class StepKind(StrEnum):
+    """How a step of an optimisation changed the works."""
+
+    # Any method
+    START = "start"
+    UPSIZE = "upsize"
+    DOWNSIZE = "downsize"
+    TRIM = "trim"
+    SPLIT = "split"
+    IMPROVE = "improve"
+    ADOPT = "adopt"
+    SOLVE = "solve"
+    FIT = "fit"
+    # The classical methods
+    CURVE_START = "curve start"
+    CURVE = "curve"
+    CHECK = "check"
+    CONTINUOUS = "continuous"
+    ROUND = "round"
+    MOVE = "move"
+    RETURN = "return"
+    OMIT = "omit"
+    REBALANCE = "rebalance"
+    # Planning
+    DEFER = "defer"
+    MEND = "mend"
+    # Buildings
+    REROUTE = "reroute"
+
+
+class StopReason(StrEnum):
+    """Why a search ended before it was done."""
+
+    TIME_LIMIT = "time limit"
+    CANCELLED = "cancelled"
