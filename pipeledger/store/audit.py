@@ -5,10 +5,10 @@ import json
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from pipeledger.errors import LedgerError
-from pipeledger.store.events import RunFinished, RunStarted
+from pipeledger.store.events import NewerEvent, RunFinished, RunStarted
 from pipeledger.store.ledger import Ledger, commit_files, folder_name
 from pipeledger.store.rows import Row, decode
 
@@ -152,11 +152,17 @@ class _Auditor:
     def _check_starts(self) -> None:
         digests = set()
         for file, row in self.firsts:
-            started = json.loads(row.payload)
-            digests |= set(started["inputs"].values())
+            try:
+                started = cast(RunStarted, row.event)
+            except NewerEvent:
+                raise
+            except LedgerError:
+                self._blame(file, "is edited: the run's start cannot be read")
+                continue
+            digests |= set(started.inputs.values())
             if row.previous and row.previous not in self.hashes:
                 self._blame(
-                    file, f"branches from an event that run '{started['parent']}' no longer holds"
+                    file, f"branches from an event that run '{started.parent}' no longer holds"
                 )
         for digest in sorted(digests):
             try:

@@ -12,6 +12,10 @@ from pydantic import BaseModel, ConfigDict, Field
 from pipeledger.errors import LedgerError
 
 
+class NewerEvent(LedgerError):
+    """An event of a type or a version that only a later release knows."""
+
+
 class Fact(BaseModel):
     model_config = ConfigDict(frozen=True)
 
@@ -255,7 +259,7 @@ def revive(
     """A stored event as today's version of its type."""
     kind = TYPES.get(type_name)
     if kind is None or version > kind.version:
-        raise LedgerError(
+        raise NewerEvent(
             f"This ledger holds a newer kind of event ({type_name} {version}). Upgrade Pipeledger."
         )
     for older in range(version, kind.version):

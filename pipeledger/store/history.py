@@ -1,6 +1,5 @@
 """A run as a fold over its events."""
 
-import json
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -103,10 +102,10 @@ class History:
             for row in self.rows
             if row.type in (ev.DesignStarted.__name__, ev.StepTaken.__name__)
         )
-        return next(
-            (row.seq for row in stepping if json.loads(row.payload)["step"] == step),
-            self.rows[-1].seq,
-        )
+        for row, event in zip(stepping, self.trail, strict=True):
+            if event.step == step:
+                return row.seq
+        return self.rows[-1].seq
 
     def seq_before_year(self, year: int) -> int:
         """The last event before anything that happens in a year."""

@@ -17,6 +17,7 @@ import pyarrow.dataset
 from pipeledger.errors import InputError, LedgerError
 from pipeledger.store.ledger import Ledger
 from pipeledger.store.rows import SCHEMA
+from pipeledger.store.upgrading import SqlUpgrader
 from pipeledger.store.views import VIEWS
 
 SECONDS = 30.0
@@ -51,6 +52,7 @@ def run_query(
     }
     settings |= {"autoinstall_known_extensions": "false", "autoload_known_extensions": "false"}
     with duckdb.connect(config=dict(settings)) as connection:
+        upgrader = SqlUpgrader(connection)
         _create_views(connection, ledger, sql)
         connection.execute("SET enable_external_access = false; SET lock_configuration = true")
         timer = threading.Timer(seconds, connection.interrupt)
@@ -63,6 +65,8 @@ def run_query(
                 most_rows,
             )
         except (duckdb.Error, pa.ArrowException, OSError, MemoryError) as error:
+            if upgrader.error is not None:
+                raise upgrader.error from None
             raise _explained(
                 error, seconds, timed_out=timer.finished.is_set() or not timer.is_alive()
             ) from None

@@ -39,8 +39,26 @@ def _number(name: str, meaning: str, series: str | None = None) -> Column:
     return Column(name, REAL, meaning, f"nullif(\"{series or name}\", 'NaN'::DOUBLE)")
 
 
-def _of(event: str) -> str:
-    return f"(SELECT * FROM _history WHERE type = '{event}')"
+def _current_payload(type_sql: str) -> str:
+    """SQL for an event's payload as the current version of its type has it."""
+    return (
+        f"CASE WHEN version = _current_version({type_sql}) THEN payload "
+        f"ELSE _upgrade({type_sql}, version, payload) END"
+    )
+
+
+def _of(event: str, table: str = "_history") -> str:
+    """SQL for the events of one type, upgraded. Reading a newer one is an error."""
+    type_sql = f"'{event}'"
+    # No upgrade changes a series. `_upgrade` is called here only to refuse a newer event.
+    series = (
+        f"CASE WHEN version > _current_version({type_sql}) "
+        f"THEN error(_upgrade({type_sql}, version, payload)) ELSE series END"
+    )
+    return (
+        f"(SELECT * REPLACE ({_current_payload(type_sql)} AS payload, {series} AS series) "
+        f"FROM {table} WHERE type = {type_sql})"
+    )
 
 
 def _each(event: str, path: str) -> str:
@@ -96,9 +114,11 @@ VIEWS = (
     View(
         "runs",
         "one row for each run; costs are present values",
-        """(SELECT run, time, author, payload FROM _stored WHERE type = 'RunStarted') JOIN _status USING (run)
-        LEFT JOIN (SELECT run, time AS ended, hash, payload AS result FROM _stored WHERE type = 'RunFinished')
-        USING (run)""",
+        f"""(SELECT run, time, author, payload FROM {_of("RunStarted", "_stored")})
+        JOIN _status USING (run)
+        LEFT JOIN (
+            SELECT run, time AS ended, hash, payload AS result FROM {_of("RunFinished", "_stored")}
+        ) USING (run)""",
         (
             _RUN,
             _json("kind", TEXT, "design, plan, evaluate, replay, branch, sweep or plumbing"),
@@ -138,14 +158,26 @@ VIEWS = (
             _RUN,
             _own("seq", "BIGINT", "position in the run, from 1"),
             _own("type", TEXT, "such as StepTaken"),
-            _own("version", INT, "of the type's schema"),
+            _own(
+                "version",
+                INT,
+                "of the type's schema that `payload` follows",
+                "greatest(version, _current_version(type))",
+            ),
             _own("time", "TIMESTAMP", "UTC"),
             _own("author", TEXT, "who ran it"),
             _YEAR,
-            _own("payload", "JSON", "the event's fields"),
+            _own(
+                "payload",
+                "JSON",
+                "the event's fields, upgraded if it is of an older version",
+                _current_payload("type"),
+            ),
             _own("origin", TEXT, "the run that wrote it"),
             _own("previous", TEXT, "hash of the event before"),
             _own("hash", TEXT, "SHA-256"),
+            _own("stored_version", INT, "as written, which `hash` covers", "version"),
+            _own("stored_payload", TEXT, "as written, which `hash` covers", "payload"),
         ),
     ),
     View(
