@@ -152,3 +152,26 @@ def test_an_audit_refuses_a_newer_start(released, monkeypatch):
 def test_an_older_event_that_cannot_be_upgraded_is_damaged(released, raise_version):
     raise_version(events.WorkBuilt, lambda old: {})
     assert "(WorkBuilt 1) is damaged" in refusal(pl.sql, "SELECT * FROM works")
+
+
+def test_runs_of_the_first_release_were_made_under_rules_1(released):
+    runs = pl.sql("SELECT * FROM runs")
+    assert runs.columns[-1] == "rules"
+    assert list(runs.rules) == [1] * 5
+    assert History.read(released, "branch").rules == 1
+    starts = pl.sql(
+        "SELECT DISTINCT stored_version, version, payload ->> 'rules' FROM events "
+        "WHERE type = 'RunStarted'"
+    )
+    assert starts.to_numpy().tolist() == [[1, 2, "1"]]
+
+
+def test_a_history_has_the_oldest_rules_of_its_starts(released):
+    fresh = STARTED.model_copy(update={"rules": 3})
+    child = fresh.model_copy(update={"parent": "plan", "fork_seq": 2})
+    for name, started in (("fresh", fresh), ("child", child)):
+        with Writer(released, name).start(started):
+            pass
+    assert History.read(released, "fresh").rules == 3
+    assert History.read(released, "child").rules == 1
+    assert list(pl.sql("SELECT rules FROM runs WHERE run = 'child'").rules) == [3]

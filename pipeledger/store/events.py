@@ -75,6 +75,13 @@ class EraRecord(Fact):
 
 
 class RunStarted(Event):
+    """What a run was asked, and for a branch where it forks from its parent.
+
+    `rules` is the version of the solving and costing rules under which the run was made.
+    """
+
+    version: ClassVar[int] = 2
+
     kind: str
     method: str | None = None
     study: str
@@ -92,6 +99,7 @@ class RunStarted(Event):
     fork_year: int | None = None
     notices: list[str] = []
     program: str = ""
+    rules: int = 1
 
 
 class NetworkRecorded(Event):
@@ -249,8 +257,15 @@ class RunFinished(Event):
     stopped: str | None = None
 
 
+def _add_first_rules(payload: dict[str, Any]) -> dict[str, Any]:
+    """A run that does not name its rules was made under the first, whatever the default becomes."""
+    return payload | {"rules": 1}
+
+
 TYPES: dict[str, type[Event]] = {kind.__name__: kind for kind in Event.__subclasses__()}
-UPGRADES: dict[tuple[str, int], Callable[[dict[str, Any]], dict[str, Any]]] = {}
+UPGRADES: dict[tuple[str, int], Callable[[dict[str, Any]], dict[str, Any]]] = {
+    ("RunStarted", 1): _add_first_rules,
+}
 
 
 def revive(

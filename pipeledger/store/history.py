@@ -44,6 +44,11 @@ class History:
         return self.starts[-1]
 
     @property
+    def rules(self) -> int:
+        """The oldest solving and costing rules under which any part of the history was made."""
+        return min(start.rules for start in self.starts)
+
+    @property
     def finished(self) -> ev.RunFinished | None:
         return self.endings[-1] if self.endings else None
 

@@ -148,6 +148,7 @@ VIEWS = (
             _own("ended", "TIMESTAMP", "UTC"),
             _own("author", TEXT, "who ran it"),
             _own("head", TEXT, "hash of its last event", "hash"),
+            _json("rules", INT, "version of the solving and costing rules at its own start"),
         ),
     ),
     View(
