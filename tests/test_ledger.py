@@ -276,6 +276,50 @@ def test_old_events_are_upgraded_on_read(monkeypatch):
     assert "newer" in refusal(events.revive, "DesignStarted", 3, None, {}, {})
 
 
+def assessed(year, *failures):
+    return events.YearAssessed(
+        year=year,
+        spending=0,
+        length_m=0,
+        demand_lps=1,
+        worst_pressure=None,
+        worst_margin=None,
+        worst_node=None,
+        worst_condition=None,
+        nodes_below=0,
+        failures=list(failures),
+    )
+
+
+def test_a_year_fails_by_its_own_failures_and_by_those_of_the_runs_ending(ledger):
+    low = events.Failure(year=2031, limit="min_pressure", places=["J1"], shortfall=1)
+    low_solved_again = low.model_copy(update={"shortfall": 1.00001})
+    dry = events.Failure(year=2031, limit="tank_empty", places=["T1"])
+    paths = events.Failure(year=2030, limit="paths", places=["J2"])
+    years = [assessed(2030), assessed(2031, low), assessed(2032)]
+    branched = STARTED.model_copy(update={"parent": "parent", "fork_seq": 3})
+    store = Ledger(ledger, create=True)
+    for name, started, own_years, ending in (
+        ("parent", STARTED, years, [paths, low, dry]),
+        ("branch", branched, years[2:], [low_solved_again]),
+        ("unfinished", STARTED, years, None),
+    ):
+        with Writer(store, name).start(started) as run:
+            for year in own_years:
+                run.append(year)
+            if ending is not None:
+                run.append(FINISHED.model_copy(update={"feasible": False, "failures": ending}))
+    for name, expected in (
+        ("parent", [[paths], [low, dry], []]),
+        ("branch", [[], [low], []]),
+        ("unfinished", [[], [low], []]),
+    ):
+        history = History.read(store, name)
+        assert [history.failures_in(year) for year in (2030, 2031, 2032)] == expected
+        shown = pl.sql(f"SELECT feasible FROM years WHERE run = '{name}'")
+        assert list(shown.feasible) == [not failures for failures in expected]
+
+
 def test_a_ledger_of_format_1_opens_whole(ledger):
     shutil.copytree(DATA / "ledger-format-1", ledger)
     expected = json.loads((ledger / "expected.json").read_text())

@@ -85,6 +85,22 @@ class History:
             (work for works in on_pipe.values() for work in works), key=lambda work: work.year
         )
 
+    def failures_in(self, year: int) -> list[ev.Failure]:
+        """Every limit that fails in a calendar year, each once. The `years` view agrees with it.
+
+        The year's own failures come first. The first release recorded those of an extended-period
+        check and of layout paths only at the run's end, so the ones dated in this year follow.
+        """
+        failures = []
+        for assessed in self.years:
+            if assessed.year == year:
+                failures.extend(assessed.failures)
+        for failure in self.finished.failures if self.finished else ():
+            is_listed = any(_is_same_failure(failure, other) for other in failures)
+            if failure.year == year and not is_listed:
+                failures.append(failure)
+        return failures
+
     def check_step(self, step: int) -> int:
         last = self.trail[-1].step if self.trail else 0
         if not 0 <= step <= last:
@@ -122,6 +138,15 @@ class History:
                 f"Run '{self.name}' was interrupted before {year}. Branch it at a step instead."
             )
         return first.seq - 1
+
+
+def _is_same_failure(one: ev.Failure, other: ev.Failure) -> bool:
+    """Shortfalls are not compared: a branch solves its inherited years again for its ending."""
+    return (
+        one.limit == other.limit
+        and one.condition == other.condition
+        and set(one.places) == set(other.places)
+    )
 
 
 _SHELVES: dict[type[ev.Event], str] = {

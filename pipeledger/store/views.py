@@ -110,6 +110,17 @@ _LINKS = _spread(
 _NODE_IDS = f"(SELECT run, position, nodes AS node, elevation FROM {_NODES})"
 _LINK_IDS = f"(SELECT run, position, links AS link FROM {_LINKS})"
 
+# As in `History.failures_in`, a year also fails if the run's last ending dates a failure in it.
+# A join loses the order of the rows, so they are sorted again.
+_YEARS = f"""(SELECT * FROM {_of("YearAssessed")} LEFT JOIN (
+    SELECT run, json_extract(arg_max(payload, seq), '$.failures[*].year')::INTEGER[] AS failing_years
+    FROM {_of("RunFinished")} GROUP BY run
+) USING (run) ORDER BY run, year)"""
+_YEAR_IS_FEASIBLE = (
+    "json_array_length(payload, '$.failures') = 0 "
+    "AND NOT coalesce(list_contains(failing_years, year), false)"
+)
+
 VIEWS = (
     View(
         "runs",
@@ -309,7 +320,7 @@ VIEWS = (
     View(
         "years",
         "each year's money and service; amounts are as paid in that year",
-        _of("YearAssessed"),
+        _YEARS,
         (
             _RUN,
             _YEAR,
@@ -333,8 +344,8 @@ VIEWS = (
             _own(
                 "feasible",
                 BOOL,
-                "every limit is met",
-                "json_array_length(payload, '$.failures') = 0",
+                "every limit is met, any extended-period check and layout paths included",
+                _YEAR_IS_FEASIBLE,
             ),
         ),
     ),
