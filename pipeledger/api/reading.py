@@ -1,4 +1,8 @@
-"""The functions that answer from the ledger."""
+"""The functions that answer from the ledger.
+
+Solving needs SciPy and EPANET, which take longer to import than most answers take. So whatever
+may solve is imported inside the function that needs it.
+"""
 
 import tempfile
 import warnings
@@ -13,15 +17,15 @@ import pyarrow as pa
 from pipeledger.api.common import PathLike, history_of, name_of, names_of, open_ledger, write_output
 from pipeledger.errors import InputError
 from pipeledger.reports import frames
+from pipeledger.reports.event_log import log_frame
 from pipeledger.reports.results import Comparison, Explanation, Verification, Written
 from pipeledger.reports.why import explain, touching
 from pipeledger.reports.words import work_phrase
 from pipeledger.store.audit import audit
 from pipeledger.store.history import History
+from pipeledger.store.ledger import Ledger
 from pipeledger.store.query import SECONDS, run_query
 from pipeledger.text import decode
-
-# Solving needs SciPy and EPANET, which take longer to import than most answers take, so those imports wait.
 
 
 def sql(
@@ -32,25 +36,29 @@ def sql(
     ledger: PathLike | None = None,
 ) -> pd.DataFrame:
     """One SELECT over the ledger's views, with `?` for each parameter."""
-    return frame_of(run_query(open_ledger(ledger), query, parameters, time_limit))
+    table = run_query(open_ledger(ledger), query, parameters, time_limit)
+    return frame_of(table)
 
 
 def frame_of(table: pa.Table) -> pd.DataFrame:
-    """Whole numbers stay whole where some are null, and DuckDB's wide sums become plain numbers."""
-    for i, kind in enumerate(table.schema.types):
-        if pa.types.is_decimal(kind):
-            with suppress(pa.ArrowInvalid):
-                table = table.set_column(
-                    i,
-                    table.column_names[i],
-                    table.column(i).cast(pa.float64() if kind.scale else pa.int64()),
-                )
-    whole = {
-        kind: pd.Int64Dtype()
-        for kind, column in zip(table.schema.types, table.columns, strict=True)
-        if pa.types.is_integer(kind) and column.null_count
+    """A query's result as a DataFrame, in which whole numbers stay whole where some are null."""
+    table = _without_decimals(table)
+    nullable_types = {
+        column.type: pd.Int64Dtype()
+        for column in table.columns
+        if pa.types.is_integer(column.type) and column.null_count
     }
-    return table.to_pandas(types_mapper=whole.get)
+    return table.to_pandas(types_mapper=nullable_types.get)
+
+
+def _without_decimals(table: pa.Table) -> pa.Table:
+    """DuckDB's wide sums as plain numbers. A column that does not fit one is left as it is."""
+    for i, column_type in enumerate(table.schema.types):
+        if pa.types.is_decimal(column_type):
+            plain_type = pa.float64() if column_type.scale else pa.int64()
+            with suppress(pa.ArrowInvalid):
+                table = table.set_column(i, table.column_names[i], table.column(i).cast(plain_type))
+    return table
 
 
 def runs(*, ledger: PathLike | None = None) -> pd.DataFrame:
@@ -60,78 +68,84 @@ def runs(*, ledger: PathLike | None = None) -> pd.DataFrame:
 
 def log(run: Any, *, ledger: PathLike | None = None) -> pd.DataFrame:
     """A run's events in order, inherited ones included."""
-    return frames.log_frame(
-        History.of(name_of(run), open_ledger(ledger).history(name_of(run), with_series=False))
-    )
+    name = name_of(run)
+    rows = open_ledger(ledger).history(name, with_series=False)
+    return log_frame(History.of(name, rows))
 
 
 def why(run: Any, pipe: str, *, ledger: PathLike | None = None) -> Explanation:
     """Why this pipe, this size and this year; or why it was left alone."""
-    return explanation(history_of(open_ledger(ledger), run), str(pipe))
+    history = history_of(open_ledger(ledger), run)
+    return explanation(history, str(pipe))
 
 
 def explanation(history: History, pipe: str) -> Explanation:
-    text, steps = "\n".join(explain(history, pipe)), touching(history, pipe)
-    changes = [
-        (
-            s.step,
-            s.kind,
-            work_phrase([w for w in s.works if w.pipe == pipe]) or "no work",
-            s.node,
-            s.note,
-        )
-        for s in steps
+    """The answer of `why`, for a run that is already read."""
+    paragraphs = explain(history, pipe)
+    evidence = [
+        {"year": event.year} | event.model_dump()
+        for event in history.evidence
+        if event.pipe == pipe
     ]
     return Explanation(
         run=history.name,
         pipe=pipe,
-        text=text,
-        evidence=[
-            {"year": event.year} | event.model_dump()
-            for event in history.evidence
-            if event.pipe == pipe
-        ],
+        text="\n".join(paragraphs),
+        evidence=evidence,
         works=frames.works_frame(work for work in history.works if work.pipe == pipe),
-        steps=pd.DataFrame(changes, columns=["step", "kind", "work", "node", "note"]),
+        steps=_steps_of_pipe(history, pipe),
     )
 
 
+def _steps_of_pipe(history: History, pipe: str) -> pd.DataFrame:
+    """The steps that changed a pipe, each with the pipe's works after it."""
+    rows = []
+    for step in touching(history, pipe):
+        works = [work for work in step.works if work.pipe == pipe]
+        rows.append((step.step, step.kind, work_phrase(works) or "no work", step.node, step.note))
+    return pd.DataFrame(rows, columns=["step", "kind", "work", "node", "note"])
+
+
 def compare(*runs: Any, ledger: PathLike | None = None) -> Comparison:
-    """Assumptions, works, costs and service side by side; across futures, also each plan's regret."""
+    """Assumptions, works, costs and service side by side; across futures, each plan's regret."""
     from pipeledger.reports.comparison import compare_runs
 
     store = open_ledger(ledger)
-    return compare_runs(store, [history_of(store, run) for run in names_of(runs)])
+    histories = [history_of(store, name) for name in names_of(runs)]
+    return compare_runs(store, histories)
 
 
 def verify(
     *, head: str | None = None, resolve: bool = False, ledger: PathLike | None = None
 ) -> Verification:
-    """Audit every file, and with `head` that the ledger still holds that history. `resolve` solves each run again."""
-    store = open_ledger(ledger)
-    found, resolved = audit(store, head), []
-    if resolve and not found.damage:
-        from pipeledger.reports.resolving import resolve_run
+    """Audit every file, and with `head` that the ledger still holds that history.
 
-        histories = (History.read(store, stream.name) for stream in store.streams())
-        resolved = [resolve_run(store, history) for history in histories if history.finished]
-        folders = (
-            store.folder(one.run).relative_to(store.path).as_posix()
-            for one in resolved
-            if not one.agrees
-        )
-        found.damage += [
-            (folder, "records results that solving again does not give") for folder in folders
-        ]
+    `resolve` also solves each finished run again, if the files are intact.
+    """
+    store = open_ledger(ledger)
+    findings = audit(store, head)
+    damage = list(findings.damage)
+    resolved = _solve_runs_again(store) if resolve and not damage else []
+    for outcome in resolved:
+        if not outcome.agrees:
+            folder = store.folder(outcome.run).relative_to(store.path).as_posix()
+            damage.append((folder, "records results that solving again does not give"))
     return Verification(
-        ok=not found.damage,
-        head=found.head,
-        events=found.events,
-        notes=found.notes,
-        damage=pd.DataFrame(found.damage, columns=["file", "problem"]),
-        runs=pd.DataFrame(found.run_heads.items(), columns=["run", "head"]),
+        ok=not damage,
+        head=findings.head,
+        events=findings.events,
+        notes=findings.notes,
+        damage=pd.DataFrame(damage, columns=["file", "problem"]),
+        runs=pd.DataFrame(findings.run_heads.items(), columns=["run", "head"]),
         resolved=pd.DataFrame(resolved),
     )
+
+
+def _solve_runs_again(store: Ledger) -> list[Any]:
+    from pipeledger.reports.resolving import resolve_run
+
+    histories = (History.read(store, stream.name) for stream in store.streams())
+    return [resolve_run(store, history) for history in histories if history.finished]
 
 
 def export(
@@ -147,27 +161,23 @@ def export(
     from pipeledger.reports.exports import exported
 
     store = open_ledger(ledger)
-    data, notices = exported(
-        store, history_of(store, run), Path(output).suffix.lower(), year, condition, keep_times
-    )
-    return Written(write_output(store, Path(output), data), notices)
+    history = history_of(store, run)
+    path = Path(output)
+    data, notices = exported(store, history, path.suffix.lower(), year, condition, keep_times)
+    return Written(write_output(store, path, data), notices)
 
 
 def report(*runs: Any, output: PathLike, ledger: PathLike | None = None) -> Written:
     """Write one self-contained HTML page about one or more runs."""
     from pipeledger.reports.page import report_html
 
-    if Path(output).suffix.lower() not in (".html", ".htm") or not runs:
+    path = Path(output)
+    if path.suffix.lower() not in (".html", ".htm") or not runs:
         raise InputError(f"{output}: a report is of at least one run, and its name ends in .html.")
     store = open_ledger(ledger)
-    return Written(
-        write_output(
-            store,
-            Path(output),
-            report_html(store, [history_of(store, run) for run in names_of(runs)]).encode(),
-        ),
-        [],
-    )
+    histories = [history_of(store, name) for name in names_of(runs)]
+    html = report_html(store, histories)
+    return Written(write_output(store, path, html.encode()), notices=[])
 
 
 def to_wntr(
@@ -183,13 +193,13 @@ def to_wntr(
     from pipeledger.reports.exports import exported
 
     store = open_ledger(ledger)
-    data, _ = exported(store, history_of(store, run), ".inp", year, condition)
+    network_file = exported(store, history_of(store, run), ".inp", year, condition)
     with (
         tempfile.TemporaryDirectory(prefix="pipeledger-") as scratch,
         warnings.catch_warnings(action="ignore"),
     ):
         path = Path(scratch) / "model.inp"
-        path.write_text(decode(data).text, encoding="utf-8", newline="")
+        path.write_text(decode(network_file.data).text, encoding="utf-8", newline="")
         try:
             return wntr.network.WaterNetworkModel(str(path))
         except Exception as error:  # WNTR's reader raises anything from KeyError to its own types

@@ -11,71 +11,106 @@ import numpy as np
 from pipeledger.arrays import Floats
 from pipeledger.errors import InputError
 from pipeledger.reports import frames
-from pipeledger.store.events import NetworkRecorded, WorkRecord
+from pipeledger.store.events import NetworkRecorded, StateSolved, WorkRecord
 from pipeledger.store.history import History
+from pipeledger.store.terms import RunKind
 
+# Takes points, as rows of x and y, to the coordinates that are written.
+_Projection = Callable[[Floats], Floats]
+_LONGITUDE_AND_LATITUDE = "EPSG:4326"
+_MOST_LATITUDE_DEGREES = 90
+_DEGREE_DECIMALS = 8  # about a millimetre on the ground
+
+# DXF's codes for a drawing's units.
+_UNITLESS = 0
+_METRES = 6
+# Colours are numbers of the AutoCAD Color Index. The layers of works take these in turn.
 _LAYER_COLOURS = (5, 30, 4, 6, 3, 1, 2, 140, 200, 40)
+_FOREGROUND = 7
+_GREY = 8
+_FORBIDDEN_IN_LAYER_NAME = re.compile(r'[<>/\\":;?*|,=`\x00-\x1f]')
+_LONGEST_LAYER_NAME = 200
+# Text is sized by the median link, so that it suits a drawing in any unit.
+_TEXT_HEIGHTS_PER_LINK = 12
+_FALLBACK_TEXT_HEIGHT = 0.1  # when the median link has no length in plan
 
 
-def link_paths(network: NetworkRecorded) -> list[Floats]:
-    xy = np.column_stack([network.series["x"], network.series["y"]])
-    ends = zip(
-        network.links,
-        network.series["start"].astype(int),
-        network.series["end"].astype(int),
-        strict=True,
-    )
+def _node_points(network: NetworkRecorded) -> Floats:
+    return np.column_stack([network.series["x"], network.series["y"]])
+
+
+def _link_paths(network: NetworkRecorded) -> list[Floats]:
+    """Each link's points in plan: its start node, its vertices and its end node."""
+    points = _node_points(network)
+    starts = network.series["start"].astype(int)
+    ends = network.series["end"].astype(int)
     return [
-        np.array([xy[start], *network.vertices.get(link, ()), xy[end]]) for link, start, end in ends
+        np.array([points[start], *network.vertices.get(link, ()), points[end]])
+        for link, start, end in zip(network.links, starts, ends, strict=True)
     ]
 
 
 def _works_by_pipe(history: History, year: int | None) -> dict[str, list[WorkRecord]]:
-    found: dict[str, list[WorkRecord]] = {}
-    for work in history.works:
-        if year is None or work.year <= year:
-            found.setdefault(work.pipe, []).append(work)
-    return found
+    works_by_pipe: dict[str, list[WorkRecord]] = {}
+    for work in frames.works_by(history, year):
+        works_by_pipe.setdefault(work.pipe, []).append(work)
+    return works_by_pipe
 
 
 def geojson_bytes(history: History, year: int | None) -> bytes:
-    """In longitude and latitude if the study names a coordinate system, and otherwise as the network file has it."""
-    network, states, works = (
-        history.network,
-        frames.states_in(history, year)[:1],
-        _works_by_pipe(history, year),
-    )
+    """Links with their last work, and nodes, with the hydraulics of the year's first condition.
+
+    Coordinates are longitude and latitude if the study names a coordinate system, and otherwise
+    as the network file has them.
+    """
+    network = history.network
+    states = frames.states_in(history, year)[:1]
     project = _projection(history.started.assumptions.get("map.crs"), network.schematic)
+    links = _link_features(network, states, _works_by_pipe(history, year), project)
+    nodes = _node_features(network, states, project)
+    collection = {"type": "FeatureCollection", "name": history.name, "features": links + nodes}
+    return json.dumps(collection, ensure_ascii=False).encode()
+
+
+def _link_features(
+    network: NetworkRecorded,
+    states: list[StateSolved],
+    works_by_pipe: dict[str, list[WorkRecord]],
+    project: _Projection,
+) -> list[dict[str, Any]]:
+    if states:
+        rows = frames.records(frames.pipes_frame(network, states))
+    else:
+        rows = [{"pipe": link} for link in network.links]
     features = []
-    pipes = frames.records(frames.pipes_frame(network, states)) or [
-        {"pipe": link} for link in network.links
-    ]
-    for row, kind, path in zip(pipes, network.link_kinds, link_paths(network), strict=True):
-        own = works.get(row["pipe"], [])
-        last = (
-            {"work_year": own[-1].year, "action": own[-1].action, "item": own[-1].item}
-            if own
-            else dict.fromkeys(("work_year", "action", "item"))
-        )
-        features.append(
-            _feature(
-                "LineString",
-                project(path),
-                {"id": row["pipe"], "kind": kind} | row | last | {"cost": sum(w.cost for w in own)},
-            )
-        )
-    nodes = frames.records(frames.nodes_frame(network, states)) or [
-        {"node": node} for node in network.nodes
-    ]
-    points = project(np.column_stack([network.series["x"], network.series["y"]]))
-    features += [
+    for row, kind, path in zip(rows, network.link_kinds, _link_paths(network), strict=True):
+        works = works_by_pipe.get(row["pipe"], [])
+        properties = {"id": row["pipe"], "kind": kind} | row | _work_properties(works)
+        features.append(_feature("LineString", project(path), properties))
+    return features
+
+
+def _work_properties(works: list[WorkRecord]) -> dict[str, Any]:
+    """A pipe's last work, and the cost of all its works."""
+    if not works:
+        return {"work_year": None, "action": None, "item": None, "cost": 0}
+    last = works[-1]
+    cost = sum(work.cost for work in works)
+    return {"work_year": last.year, "action": last.action, "item": last.item, "cost": cost}
+
+
+def _node_features(
+    network: NetworkRecorded, states: list[StateSolved], project: _Projection
+) -> list[dict[str, Any]]:
+    if states:
+        rows = frames.records(frames.nodes_frame(network, states))
+    else:
+        rows = [{"node": node} for node in network.nodes]
+    points = project(_node_points(network))
+    return [
         _feature("Point", point, {"id": row["node"]} | row)
-        for row, point in zip(nodes, points, strict=True)
+        for row, point in zip(rows, points, strict=True)
     ]
-    return json.dumps(
-        {"type": "FeatureCollection", "name": history.name, "features": features},
-        ensure_ascii=False,
-    ).encode()
 
 
 def _feature(shape: str, coordinates: Floats, properties: dict[str, Any]) -> dict[str, Any]:
@@ -86,83 +121,127 @@ def _feature(shape: str, coordinates: Floats, properties: dict[str, Any]) -> dic
     }
 
 
-def _projection(crs: str | None, schematic: bool) -> Callable[[Floats], Floats]:
+def _projection(crs: str | None, schematic: bool) -> _Projection:
     if not crs or schematic:
         return lambda points: points
     import pyproj
 
     try:
-        transformer = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
+        transformer = pyproj.Transformer.from_crs(crs, _LONGITUDE_AND_LATITUDE, always_xy=True)
     except pyproj.exceptions.ProjError:
         raise InputError(
             f"map.crs: '{crs}' is not a known coordinate system. Give a code such as EPSG:31985."
         ) from None
 
     def project(points: Floats) -> Floats:
-        degrees = np.column_stack(
-            transformer.transform(points[:, 0].tolist(), points[:, 1].tolist())
-        )
-        if not np.isfinite(degrees).all() or np.abs(degrees[:, 1]).max() > 90:
+        longitudes, latitudes = transformer.transform(points[:, 0].tolist(), points[:, 1].tolist())
+        degrees = np.column_stack([longitudes, latitudes])
+        if not np.isfinite(degrees).all() or np.abs(latitudes).max() > _MOST_LATITUDE_DEGREES:
             raise InputError(
-                f"map.crs: the network's coordinates lie outside {crs}. Name the system that they are in."
+                f"map.crs: the network's coordinates lie outside {crs}. "
+                "Name the system that they are in."
             )
-        return np.round(degrees, 8)
+        return np.round(degrees, _DEGREE_DECIMALS)
 
     return project
 
 
 def dxf_bytes(history: History, year: int | None) -> bytes:
-    """A layer for each action and size, or for a building each size, and others for what is left as it is."""
-    import ezdxf
+    """A drawing with a layer for each action and size, and others for what is left as it is.
 
-    network, works, building = (
-        history.network,
-        _works_by_pipe(history, year),
-        history.started.kind == "plumbing",
-    )
-    document = ezdxf.new("R2010", units=6 if building else 0)
-    space, paths, z = document.modelspace(), link_paths(network), network.series["elevation"]
-    height = float(np.median([np.hypot(*(path[-1] - path[0])) for path in paths])) / 12 or 0.1
+    A network is drawn flat. A building is drawn in three dimensions, with a layer for each size.
+    """
+    network = history.network
+    works_by_pipe = _works_by_pipe(history, year)
+    paths = _link_paths(network)
+    is_building = history.started.kind == RunKind.PLUMBING
+    levels = network.series["elevation"] if is_building else np.zeros(len(network.nodes))
+    end_nodes = np.column_stack([network.series["start"], network.series["end"]]).astype(int)
 
-    def layer(name: str, colour: int | None = None) -> dict[str, str]:
-        name = re.sub(r'[<>/\\":;?*|,=`\x00-\x1f]', "_", name)[:200]
-        if name not in document.layers:
-            document.layers.add(
-                name, color=colour or _LAYER_COLOURS[len(document.layers) % len(_LAYER_COLOURS)]
-            )
-        return {"layer": name}
-
-    for i, (link, path) in enumerate(zip(network.links, paths, strict=True)):
-        own, levels = (
-            works.get(link, []),
-            z[[int(network.series[side][i]) for side in ("start", "end")]] * building,
-        )
-        names = [
-            (work.item or "") if building else f"{work.action} {work.item or ''}".strip()
-            for work in own
-        ]
-        for where in (
-            map(layer, dict.fromkeys(names))
-            if own
-            else [layer("unused routes" if building else "unchanged", 8)]
-        ):
-            if building:
-                space.add_line((*path[0], levels[0]), (*path[-1], levels[1]), dxfattribs=where)
-            else:
-                space.add_lwpolyline(path.tolist(), dxfattribs=where)
-        if own:
-            label = f"{link} " + ", ".join(
-                f"{w.item or w.action}" + f" {w.year}" * bool(w.year) for w in own
-            )
-            middle = (path[(len(path) - 1) // 2] + path[len(path) // 2]) / 2
-            space.add_text(
-                label.replace("%%", "%%%%%%"), height=height, dxfattribs=layer("labels", 7)
-            ).set_placement((*middle, levels.mean()))
-    for x, y, level, kind in zip(
-        network.series["x"], network.series["y"], z, network.node_kinds, strict=True
-    ):
+    drawing = _CadDrawing(is_building, _text_height(paths))
+    for link, path, end_levels in zip(network.links, paths, levels[end_nodes], strict=True):
+        works = works_by_pipe.get(link, [])
+        drawing.add_link(path, end_levels, works)
+        if works:
+            drawing.add_label(_label(link, works), path, end_levels)
+    for point, level, kind in zip(_node_points(network), levels, network.node_kinds, strict=True):
         if kind != "junction":
-            space.add_circle((x, y, level * building), height, dxfattribs=layer(kind, 7))
-    text = io.StringIO()
-    document.write(text)
-    return bytes(document.encode(text.getvalue()))
+            drawing.add_node(point, level, kind)
+    return drawing.to_bytes()
+
+
+def _text_height(paths: list[Floats]) -> float:
+    spans = [np.hypot(*(path[-1] - path[0])) for path in paths]
+    return float(np.median(spans)) / _TEXT_HEIGHTS_PER_LINK or _FALLBACK_TEXT_HEIGHT
+
+
+def _label(link: str, works: list[WorkRecord]) -> str:
+    """Such as "P7 DN200 2031"."""
+    phrases = []
+    for work in works:
+        phrase = work.item or work.action
+        if work.year:
+            phrase += f" {work.year}"
+        phrases.append(phrase)
+    return f"{link} {', '.join(phrases)}"
+
+
+class _CadDrawing:
+    """A DXF document whose layers are made as they are first used."""
+
+    def __init__(self, is_building: bool, text_height: float) -> None:
+        import ezdxf
+
+        self._is_building = is_building
+        self._text_height = text_height
+        self._document = ezdxf.new("R2010", units=_METRES if is_building else _UNITLESS)
+        self._space = self._document.modelspace()
+
+    def add_link(self, path: Floats, end_levels: Floats, works: list[WorkRecord]) -> None:
+        """Draw a link once on the layer of each of its works, or in grey if it has none."""
+        if works:
+            names = dict.fromkeys(self._layer_name(work) for work in works)
+            layers = [self._on_layer(name) for name in names]
+        else:
+            name = "unused routes" if self._is_building else "unchanged"
+            layers = [self._on_layer(name, _GREY)]
+        for layer in layers:
+            if self._is_building:
+                start = (*path[0], end_levels[0])
+                end = (*path[-1], end_levels[1])
+                self._space.add_line(start, end, dxfattribs=layer)
+            else:
+                self._space.add_lwpolyline(path.tolist(), dxfattribs=layer)
+
+    def add_label(self, label: str, path: Floats, end_levels: Floats) -> None:
+        """Write at a link's middle point, or between its two middle points."""
+        middle = (path[(len(path) - 1) // 2] + path[len(path) // 2]) / 2
+        # In DXF text "%%" starts a control code, and "%%%" is one percent sign.
+        escaped = label.replace("%%", "%%%%%%")
+        layer = self._on_layer("labels", _FOREGROUND)
+        text = self._space.add_text(escaped, height=self._text_height, dxfattribs=layer)
+        text.set_placement((*middle, end_levels.mean()))
+
+    def add_node(self, point: Floats, level: float, kind: str) -> None:
+        """Draw a circle on the layer of the node's kind."""
+        layer = self._on_layer(kind, _FOREGROUND)
+        self._space.add_circle((*point, level), self._text_height, dxfattribs=layer)
+
+    def to_bytes(self) -> bytes:
+        """The file, in the encoding that its DXF version calls for."""
+        text = io.StringIO()
+        self._document.write(text)
+        return bytes(self._document.encode(text.getvalue()))
+
+    def _layer_name(self, work: WorkRecord) -> str:
+        item = work.item or ""
+        return item if self._is_building else f"{work.action} {item}".strip()
+
+    def _on_layer(self, name: str, colour: int | None = None) -> dict[str, str]:
+        """The attributes that put an entity on a layer, which is added if it is new."""
+        name = _FORBIDDEN_IN_LAYER_NAME.sub("_", name)[:_LONGEST_LAYER_NAME]
+        layers = self._document.layers
+        if name not in layers:
+            next_colour = _LAYER_COLOURS[len(layers) % len(_LAYER_COLOURS)]
+            layers.add(name, color=colour or next_colour)
+        return {"layer": name}

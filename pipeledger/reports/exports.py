@@ -1,5 +1,7 @@
 """A run as a file, by the file's extension."""
 
+from typing import NamedTuple
+
 import pandas as pd
 
 from pipeledger.engine.problem.problem import build_problem
@@ -14,8 +16,17 @@ from pipeledger.reports.spreadsheets import csv_bytes, xlsx_bytes
 from pipeledger.reports.why import explain
 from pipeledger.store.history import History
 from pipeledger.store.ledger import Ledger
+from pipeledger.store.terms import RunKind
 
 FORMATS = (".csv", ".xlsx", ".inp", ".geojson", ".dxf")
+_DRAWING_WRITERS = {".geojson": geojson_bytes, ".dxf": dxf_bytes}
+
+
+class Export(NamedTuple):
+    """A file's bytes, and what its user should know about them."""
+
+    data: bytes
+    notices: list[str]
 
 
 def exported(
@@ -25,63 +36,81 @@ def exported(
     year: int | None,
     condition: str | None = None,
     keep_times: bool = False,
-) -> tuple[bytes, list[str]]:
-    """The file's bytes, and notices about it. With a year, only the works built by then count."""
+) -> Export:
+    """A run in one of `FORMATS`. With a year, only the works built by then count.
+
+    `condition` and `keep_times` apply to an .inp file only.
+    """
     if suffix not in FORMATS:
         raise InputError(
             f"There is no export to '{suffix}'. End the file's name in one of {', '.join(FORMATS)}."
         )
     if year is not None:
         history.check_year(year)
-    notices = (
-        []
-        if history.finished
-        else [f"Run '{history.name}' has not finished: these are the works of its last step."]
-    )
+
     if suffix == ".inp":
-        if history.started.kind == "plumbing":
-            raise InputError(
-                "A building's design flows do not add up as EPANET's must. Export .dxf or .xlsx instead."
-            )
-        model = model_of(
-            build_problem(recorded_recipe(ledger, history)), history, year, condition, keep_times
+        export = _network_file(ledger, history, year, condition, keep_times)
+    elif suffix in _DRAWING_WRITERS:
+        export = _drawing(history, suffix, year)
+    elif suffix == ".csv":
+        works = frames.works_frame(frames.works_by(history, year))
+        export = Export(csv_bytes(works), [])
+    else:
+        export = Export(xlsx_bytes(_sheets(history, year)), [])
+
+    if history.finished:
+        return export
+    unfinished = f"Run '{history.name}' has not finished: these are the works of its last step."
+    return Export(export.data, [unfinished, *export.notices])
+
+
+def _network_file(
+    ledger: Ledger, history: History, year: int | None, condition: str | None, keep_times: bool
+) -> Export:
+    if history.started.kind == RunKind.PLUMBING:
+        raise InputError(
+            "A building's design flows do not add up as EPANET's must. "
+            "Export .dxf or .xlsx instead."
         )
-        return model.data, notices + model.notices
-    if suffix in (".geojson", ".dxf"):
-        if history.network.schematic:
-            notices.append("The network file has no coordinates, so these are schematic.")
-        return (geojson_bytes if suffix == ".geojson" else dxf_bytes)(history, year), notices
-    works = [work for work in history.works if year is None or work.year <= year]
-    if suffix == ".csv":
-        return csv_bytes(frames.works_frame(works)), notices
-    return xlsx_bytes(
-        {"Works": frames.works_frame(works), "Quantities": frames.quantities_frame(works)}
-        | _sheets(history, year)
-    ), notices
+    problem = build_problem(recorded_recipe(ledger, history))
+    model = model_of(problem, history, year, condition, keep_times)
+    return Export(model.data, list(model.notices))
+
+
+def _drawing(history: History, suffix: str, year: int | None) -> Export:
+    notices = []
+    if history.network.schematic:
+        notices.append("The network file has no coordinates, so these are schematic.")
+    write = _DRAWING_WRITERS[suffix]
+    return Export(write(history, year), notices)
 
 
 def _sheets(history: History, year: int | None) -> dict[str, pd.DataFrame]:
-    network, states = history.network, frames.states_in(history, year)
-    summary = (
-        {k: v for k, v in result_fields(history).items() if isinstance(v, str | int | float)}
-        if history.finished
-        else {}
-    )
-    reasons = [
-        (pipe, " ".join(explain(history, pipe)))
-        for pipe in dict.fromkeys(work.pipe for work in history.works)
-    ]
-    sheets = {
-        "Summary": pd.DataFrame(summary.items(), columns=["key", "value"]),
+    """The workbook's tables by title. The first two are there even when they are empty."""
+    works = frames.works_by(history, year)
+    states = frames.states_in(history, year)
+    assumptions = frames.assumptions_of(history)
+    sheets = {"Works": frames.works_frame(works), "Quantities": frames.quantities_frame(works)}
+    optional_sheets = {
+        "Summary": _summary_sheet(history),
         "Calculation": pd.DataFrame(history.segments[-1].rows if history.segments else []),
         "Years": frames.years_frame(history),
-        "Reasons": pd.DataFrame(reasons, columns=["pipe", "why"]),
-        "Nodes": frames.nodes_frame(network, states),
-        "Pipes": frames.pipes_frame(network, states),
+        "Reasons": _reasons_sheet(history),
+        "Nodes": frames.nodes_frame(history.network, states),
+        "Pipes": frames.pipes_frame(history.network, states),
         "Steps": frames.steps_frame(history),
         "Futures": sweep_fields(history)["futures"] if history.futures else pd.DataFrame(),
-        "Assumptions": pd.DataFrame(
-            frames.assumptions_of(history).items(), columns=["key", "value"]
-        ),
+        "Assumptions": pd.DataFrame(assumptions.items(), columns=["key", "value"]),
     }
-    return {title: frame for title, frame in sheets.items() if not frame.empty}
+    return sheets | {title: frame for title, frame in optional_sheets.items() if not frame.empty}
+
+
+def _summary_sheet(history: History) -> pd.DataFrame:
+    fields = result_fields(history) if history.finished else {}
+    rows = [(key, value) for key, value in fields.items() if isinstance(value, str | int | float)]
+    return pd.DataFrame(rows, columns=["key", "value"])
+
+
+def _reasons_sheet(history: History) -> pd.DataFrame:
+    rows = [(pipe, " ".join(explain(history, pipe))) for pipe in frames.pipes_with_works(history)]
+    return pd.DataFrame(rows, columns=["pipe", "why"])

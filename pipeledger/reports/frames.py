@@ -1,4 +1,4 @@
-"""A run's tables, as DataFrames."""
+"""A run's tables, as DataFrames, and any value as JSON can hold it."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -8,207 +8,182 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipeledger.reports.words import money, plural, work_phrase
+from pipeledger.reports.words import plural
 from pipeledger.store import events as ev
 from pipeledger.store.history import History
+from pipeledger.store.terms import Action, StepKind
 
 WORK_COLUMNS = ["year", "pipe", "action", "item", "length_m", "cost", "diameter_mm"]
 YEAR_COLUMNS = [name for name in ev.YearAssessed.model_fields if name not in ("series", "failures")]
 STEP_COLUMNS = [
-    *(
-        "step",
-        "kind",
-        "pipes",
-        "item",
-        "node",
-        "condition",
-        "pressure_before",
-        "pressure_after",
-        "cost",
-        "gradient",
-    ),
-    *("head", "lift", "capital", "energy", "total", "note"),
+    "step",
+    "kind",
+    "pipes",
+    "item",
+    "node",
+    "condition",
+    "pressure_before",
+    "pressure_after",
+    "cost",
+    "gradient",
+    "head",
+    "lift",
+    "capital",
+    "energy",
+    "total",
+    "note",
 ]
+# The columns that change from state to state, each with the key of its stored series.
+_NODE_SERIES = {"demand_lps": "demand", "pressure": "pressure", "min_pressure": "min_pressure"}
+_PIPE_SERIES = {
+    "diameter_mm": "diameter",
+    "parallel_mm": "twin",
+    "roughness": "roughness",
+    "flow_lps": "flow",
+    "velocity": "velocity",
+    "headloss": "headloss",
+}
+_MOST_PIPES_NAMED = 3  # a step that changes more gives only their number
+_DIGEST_DIGITS_SHOWN = 12
 
 
 def works_frame(works: Iterable[ev.WorkRecord]) -> pd.DataFrame:
+    """A row for each work, in the order given."""
     return pd.DataFrame([work.model_dump() for work in works], columns=WORK_COLUMNS)
 
 
 def years_frame(history: History) -> pd.DataFrame:
+    """A row for each year: its money as paid, its service, and whether it meets every limit."""
     rows = [
-        year.model_dump() | {"year": year.year, "feasible": not year.failures}
-        for year in history.years
+        assessed.model_dump() | {"year": assessed.year, "feasible": not assessed.failures}
+        for assessed in history.years
     ]
     return pd.DataFrame(rows, columns=[*YEAR_COLUMNS, "feasible"])
 
 
+def has_values(column: pd.Series) -> bool:
+    """Whether a column holds anything but zeros and blanks."""
+    return bool(column.fillna(0).astype(bool).any())
+
+
 def steps_frame(history: History) -> pd.DataFrame:
-    rows = [
-        step.model_dump(exclude={"works", "candidates"})
-        | {
-            "pipes": ", ".join(step.changed)
-            if len(step.changed) <= 3
-            else plural(len(step.changed), "pipe"),
-            "item": step.works[0].item if len(step.changed) == 1 and step.works else None,
-            "total": step.capital + step.energy,
-        }
-        for step in history.steps
-    ]
-    return pd.DataFrame(rows, columns=STEP_COLUMNS)
+    """A row for each step of the optimisation, with the present values after it."""
+    return pd.DataFrame([_step_row(step) for step in history.steps], columns=STEP_COLUMNS)
+
+
+def _step_row(step: ev.StepTaken) -> dict[str, Any]:
+    row = step.model_dump(exclude={"works", "candidates"})
+    pipe_count = len(step.changed)
+    if pipe_count <= _MOST_PIPES_NAMED:
+        row["pipes"] = ", ".join(step.changed)
+    else:
+        row["pipes"] = plural(pipe_count, "pipe")
+    row["item"] = step.works[0].item if pipe_count == 1 and step.works else None
+    row["total"] = step.capital + step.energy
+    return row
 
 
 def curve_frame(history: History) -> pd.DataFrame:
-    """Cost against head, as the `curve` view has it."""
+    """Cost against head, as the `curve` view has it. Of several curves, the last one counts."""
     points: list[ev.StepTaken] = []
     for step in history.steps:
-        points = (
-            [step]
-            if step.kind == "curve start"
-            else [*points, step]
-            if step.kind == "curve"
-            else points
-        )
-    rows = [(p.step, p.head, p.lift, p.capital, p.energy, p.capital + p.energy) for p in points]
+        if step.kind == StepKind.CURVE_START:
+            points = [step]
+        elif step.kind == StepKind.CURVE:
+            points.append(step)
+    rows = [
+        (step.step, step.head, step.lift, step.capital, step.energy, step.capital + step.energy)
+        for step in points
+    ]
     return pd.DataFrame(rows, columns=["step", "head", "lift", "investment", "energy", "total"])
 
 
 def quantities_frame(works: Iterable[ev.WorkRecord]) -> pd.DataFrame:
     """The bill of quantities, by year, action and item."""
-    frame = works_frame(work for work in works if work.action != "omit")
+    frame = works_frame(work for work in works if work.action != Action.OMIT)
     grouped = frame.groupby(["year", "action", "diameter_mm", "item"], as_index=False, dropna=False)
     bill = grouped.agg(
-        pipes=("pipe", "nunique"), length_m=("length_m", "sum"), cost=("cost", "sum")
+        pipes=("pipe", "nunique"),
+        length_m=("length_m", "sum"),
+        cost=("cost", "sum"),
     )
     return bill[["year", "action", "item", "diameter_mm", "pipes", "length_m", "cost"]]
 
 
+def works_by(history: History, year: int | None) -> list[ev.WorkRecord]:
+    """The works that are built by the end of a year; by default, all of them."""
+    return [work for work in history.works if year is None or work.year <= year]
+
+
+def pipes_with_works(history: History) -> list[str]:
+    """Each pipe that has a work, once, in the order of the works."""
+    return list(dict.fromkeys(work.pipe for work in history.works))
+
+
 def states_in(history: History, year: int | None) -> list[ev.StateSolved]:
     """The states of a year; by default, of the last."""
-    year = year if year is not None or not history.states else history.states[-1].year
+    if year is None and history.states:
+        year = history.states[-1].year
     return [state for state in history.states if state.year == year]
 
 
 def nodes_frame(network: ev.NetworkRecorded, states: Sequence[ev.StateSolved]) -> pd.DataFrame:
-    fixed = {
+    """A row for each node in each state. Elevations and pressures are in metres."""
+    fixed_columns = {
         "node": network.nodes,
         "kind": network.node_kinds,
         "elevation": network.series["elevation"],
     }
-    return _by_state(
-        states,
-        fixed,
-        {"demand_lps": "demand", "pressure": "pressure", "min_pressure": "min_pressure"},
-    )
+    return _stack_states(states, fixed_columns, _NODE_SERIES)
 
 
 def pipes_frame(network: ev.NetworkRecorded, states: Sequence[ev.StateSolved]) -> pd.DataFrame:
-    start, end = (
-        [network.nodes[int(node)] for node in network.series[side]] for side in ("start", "end")
-    )
-    fixed = {
+    """A row for each link in each state. Velocities are in m/s and head losses in metres."""
+    fixed_columns = {
         "pipe": network.links,
-        "from_node": start,
-        "to_node": end,
+        "from_node": [network.nodes[int(node)] for node in network.series["start"]],
+        "to_node": [network.nodes[int(node)] for node in network.series["end"]],
         "length_m": network.series["length"],
     }
-    series = {
-        "diameter_mm": "diameter",
-        "parallel_mm": "twin",
-        "roughness": "roughness",
-        "flow_lps": "flow",
-    }
-    return _by_state(states, fixed, series | {"velocity": "velocity", "headloss": "headloss"})
+    return _stack_states(states, fixed_columns, _PIPE_SERIES)
 
 
-def _by_state(
-    states: Sequence[ev.StateSolved], fixed: dict[str, Any], series: dict[str, str]
+def _stack_states(
+    states: Sequence[ev.StateSolved], fixed_columns: dict[str, Any], series_keys: dict[str, str]
 ) -> pd.DataFrame:
-    frames = [
-        pd.DataFrame(
-            {"year": s.year, "condition": s.condition}
-            | fixed
-            | {c: s.series[name] for c, name in series.items()}
-        )
-        for s in states
-    ]
-    return (
-        pd.concat(frames, ignore_index=True)
-        if frames
-        else pd.DataFrame(columns=["year", "condition", *fixed, *series])
-    )
+    """One block of rows for each state, in which the fixed columns repeat."""
+    if not states:
+        return pd.DataFrame(columns=["year", "condition", *fixed_columns, *series_keys])
+    blocks = []
+    for state in states:
+        labels = {"year": state.year, "condition": state.condition}
+        solved_columns = {column: state.series[key] for column, key in series_keys.items()}
+        blocks.append(pd.DataFrame(labels | fixed_columns | solved_columns))
+    return pd.concat(blocks, ignore_index=True)
 
 
 def assumptions_of(history: History) -> dict[str, Any]:
+    """The study's keys, then any forbidden or pinned pipes, then each named file's short hash."""
     started = history.started
-    rules = {key: started.settings[key] for key in ("forbid", "pins") if started.settings.get(key)}
-    files = {
-        f"file {name}": digest[:12]
-        for name, digest in started.inputs.items()
-        if name in started.assumptions.values()
-    }
-    return started.assumptions | rules | files
+    assumptions = dict(started.assumptions)
+    for key in ("forbid", "pins"):
+        if started.settings.get(key):
+            assumptions[key] = started.settings[key]
+    for name, digest in started.inputs.items():
+        if name in started.assumptions.values():
+            assumptions[f"file {name}"] = digest[:_DIGEST_DIGITS_SHOWN]
+    return assumptions
 
 
-def log_frame(history: History) -> pd.DataFrame:
-    rows = [
-        (row.seq, row.time, row.type, row.year, _summary(row.event), row.author, row.hash)
-        for row in history.rows
-    ]
-    frame = pd.DataFrame(rows, columns=["seq", "time", "type", "year", "summary", "author", "hash"])
-    return frame.astype({"year": "Int64"})
-
-
-def _summary(event: ev.Event) -> str:
-    match event:
-        case ev.RunStarted():
-            origin = f", from {event.parent}" if event.parent else ""
-            return (
-                f"{event.kind} of {event.study}"
-                + f" by {event.method}" * bool(event.method)
-                + origin
-            )
-        case ev.NetworkRecorded():
-            return f"{plural(len(event.nodes), 'node')}, {plural(len(event.links), 'link')}"
-        case ev.DesignStarted():
-            return f"step {event.step}: start with {plural(len(event.works), 'work')}, {money(event.capital)}"
-        case ev.StepTaken():
-            what = (
-                f"{event.changed[0]}: {work_phrase(event.works) or 'no work'}"
-                if len(event.changed) == 1
-                else plural(len(event.changed), "pipe")
-            )
-            return f"step {event.step}, {event.kind}: {what}; total {money(event.capital + event.energy)}"
-        case ev.WorkBuilt():
-            return f"{event.work.pipe}: {event.work.action} {event.work.item or ''}, {money(event.work.cost)}"
-        case ev.StateSolved():
-            return event.condition
-        case ev.YearAssessed() | ev.ExtendedPeriodChecked():
-            worst = (
-                f"worst pressure {event.worst_pressure:.2f} m at {event.worst_node}"
-                if event.worst_pressure is not None
-                else "solved"
-            )
-            return worst + "; fails" * bool(event.failures)
-        case ev.WorkExplained():
-            return event.pipe
-        case ev.FutureTried():
-            return f"future {event.future}: {money(event.total)}" + (
-                f", fails in {event.first_failure}" if event.first_failure is not None else ""
-            )
-        case ev.SegmentsSized():
-            return plural(len(event.rows), "pipe")
-        case ev.RunFinished():
-            return f"{'feasible' if event.feasible else 'not feasible'}, total {money(event.total)}"
-    return ""
+def rows_of(frame: pd.DataFrame) -> Iterable[tuple[Any, ...]]:
+    """Each row as a bare tuple, without the index. Every value keeps its column's type."""
+    return frame.itertuples(index=False, name=None)
 
 
 def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
     """Rows as plain objects, ready for JSON."""
-    return [
-        dict(zip(map(str, frame.columns), map(plain, row), strict=True))
-        for row in frame.itertuples(index=False, name=None)
-    ]
+    names = [str(column) for column in frame.columns]
+    return [dict(zip(names, map(plain, row), strict=True)) for row in rows_of(frame)]
 
 
 def plain(value: Any) -> Any:
@@ -223,16 +198,18 @@ def plain(value: Any) -> Any:
         return {str(key): plain(part) for key, part in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
         return [plain(part) for part in value]
+    return _plain_scalar(value)
+
+
+def _plain_scalar(value: Any) -> Any:
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float | Decimal):
         return float(value) if math.isfinite(value) else None
     if value is None or value is pd.NA or value is pd.NaT:
         return None
-    return (
-        value
-        if isinstance(value, str | int)
-        else value.isoformat()
-        if hasattr(value, "isoformat")
-        else str(value)
-    )
+    if isinstance(value, str | int):
+        return value
+    if hasattr(value, "isoformat"):
+        return value.isoformat()
+    return str(value)

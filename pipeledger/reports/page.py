@@ -2,11 +2,13 @@
 
 import importlib.util
 import json
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
@@ -19,14 +21,19 @@ from pipeledger.reports.spread import sweep_fields
 from pipeledger.reports.why import explain
 from pipeledger.reports.words import cell, heading, money
 from pipeledger.store.audit import audit
+from pipeledger.store.events import RunStarted
 from pipeledger.store.history import History
 from pipeledger.store.ledger import Ledger
 
 ASSETS = Path(__file__).parent / "assets"
+# In the order in which they load. The service's index.html lists the same ones.
 SHARED_SCRIPTS = ("dom.js", "charts.js", "scales.js", "map.js", "mapview.js")
 MOST_ROWS = 1_500
+# Links times states. Beyond it a map carries some years only, so that the file can be mailed.
 _MOST_MAPPED_VALUES = 60_000
-_YEAR_COLUMNS = [
+_MARGIN_OF_UNCHECKED_NODE_M = 1e9  # sorts a node with no margin after all others
+
+_YEAR_COLUMNS = (
     "year",
     "spending",
     "budget",
@@ -38,41 +45,96 @@ _YEAR_COLUMNS = [
     "worst_node",
     "nodes_below",
     "resilience",
-]
+)
+# What the report's scripts read of a run's view, and of each of its steps.
+_DRAWN_RUN_KEYS = (
+    "run",
+    "kind",
+    "currency",
+    "formula",
+    "start_year",
+    "last_year",
+    "works",
+    "years",
+    "curve",
+    "conditions",
+    "sweep",
+)
+_DRAWN_STEP_KEYS = ("step", "kind", "total", "pipes")
+
+
+class _Cell(NamedTuple):
+    text: str
+    numeric: bool
+
+
+class _Table(NamedTuple):
+    """A table as the template writes it. `left_out` counts the rows beyond `MOST_ROWS`."""
+
+    headings: list[_Cell]
+    rows: list[list[_Cell]]
+    left_out: int
+
+
+@dataclass(frozen=True)
+class _RunSection:
+    """One run's part of the report. The template writes all but `drawn`, which scripts draw."""
+
+    result: dict[str, Any]
+    started: RunStarted
+    author: str
+    assumptions: pd.DataFrame
+    quantities: pd.DataFrame
+    years: pd.DataFrame
+    segments: pd.DataFrame
+    curve: pd.DataFrame
+    sweep: dict[str, Any] | None
+    reasons: dict[str, list[str]]
+    nodes: pd.DataFrame
+    pipes: pd.DataFrame
+    steps: pd.DataFrame
+    drawn: dict[str, Any]
 
 
 def plotly_script() -> Path:
-    """Found without importing plotly, of which only the script is used."""
+    """The path of plotly.js, found without importing plotly, of which only that script is used."""
     spec = importlib.util.find_spec("plotly")
-    return (
-        Path(spec.origin if spec and spec.origin else "").parent / "package_data" / "plotly.min.js"
-    )
+    origin = spec.origin if spec else None
+    return Path(origin or "").parent / "package_data" / "plotly.min.js"
 
 
 def report_html(ledger: Ledger, histories: Sequence[History]) -> str:
-    runs = [_run(ledger, history) for history in histories]
+    """The report on finished runs, with its style, scripts and data inline.
+
+    With several runs, it starts with their comparison.
+    """
+    sections = [_run_section(ledger, history) for history in histories]
     comparison = compare_runs(ledger, histories) if len(histories) > 1 else None
-    data = {
-        "runs": [run["data"] for run in runs],
-        "comparison": comparison and comparison.to_dict(),
+    drawn = {
+        "runs": [section.drawn for section in sections],
+        "comparison": comparison.to_dict() if comparison else None,
     }
-    scripts = [plotly_script(), *(ASSETS / name for name in (*SHARED_SCRIPTS, "report.js"))]
-    return (
-        _environment()
-        .get_template("report.html")
-        .render(
-            runs=runs,
-            comparison=comparison,
-            audit=audit(ledger),
-            written=datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
-            style=Markup((ASSETS / "style.css").read_text(encoding="utf-8")),
-            scripts=[
-                Markup(script.read_text(encoding="utf-8").replace("</script", "<\\/script"))
-                for script in scripts
-            ],
-            data=Markup(json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")),
-        )
+    own_scripts = [ASSETS / name for name in (*SHARED_SCRIPTS, "report.js")]
+    template = _environment().get_template("report.html")
+    return template.render(
+        runs=sections,
+        comparison=comparison,
+        audit=audit(ledger),
+        written=datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
+        style=Markup((ASSETS / "style.css").read_text(encoding="utf-8")),
+        scripts=[_inline_script(path) for path in (plotly_script(), *own_scripts)],
+        data=_inline_json(drawn),
     )
+
+
+def _inline_script(path: Path) -> Markup:
+    """A script's text, in which nothing can close its element."""
+    return Markup(path.read_text(encoding="utf-8").replace("</script", "<\\/script"))
+
+
+def _inline_json(data: dict[str, Any]) -> Markup:
+    """JSON without a "<", so that users' text can neither close its element nor open another."""
+    return Markup(json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"))
 
 
 @cache
@@ -88,85 +150,96 @@ def _environment() -> Environment:
     return environment
 
 
-def _tabulated(frame: pd.DataFrame, as_named: bool = False) -> dict[str, Any]:
+def _tabulated(frame: pd.DataFrame, as_named: bool = False) -> _Table:
+    """A frame's first rows, without its empty columns. `as_named` keeps the columns' own names."""
     shown = frame.dropna(axis=1, how="all").head(MOST_ROWS)
-    numeric = [kind.kind in "fiu" for kind in shown.dtypes]
-    rows = [
-        [(cell(v, c), n) for v, c, n in zip(row, shown.columns, numeric, strict=True)]
-        for row in shown.itertuples(index=False, name=None)
+    names = list(shown.columns)
+    is_numeric = [dtype.kind in "fiu" for dtype in shown.dtypes]  # float, integer or unsigned
+    headings = [
+        _Cell(name if as_named else heading(name), numeric)
+        for name, numeric in zip(names, is_numeric, strict=True)
     ]
-    names = [name if as_named else heading(name) for name in shown.columns]
-    return {
-        "columns": list(zip(names, numeric, strict=True)),
-        "rows": rows,
-        "left_out": len(frame) - len(shown),
-    }
+    rows = []
+    for values in frames.rows_of(shown):
+        columns = zip(values, names, is_numeric, strict=True)
+        rows.append([_Cell(cell(value, name), numeric) for value, name, numeric in columns])
+    return _Table(headings, rows, left_out=len(frame) - len(shown))
 
 
-def _run(ledger: Ledger, history: History) -> dict[str, Any]:
-    result, network, last = result_fields(history), history.network, frames.states_in(history, None)
-    reasons = {
-        pipe: explain(history, pipe)
-        for pipe in list(dict.fromkeys(work.pipe for work in history.works))[:MOST_ROWS]
-    }
-    nodes, pipes = frames.nodes_frame(network, last), frames.pipes_frame(network, last)
+def _run_section(ledger: Ledger, history: History) -> _RunSection:
+    result = result_fields(history)
+    view = viewdata.run_view(history)
+    explained_pipes = frames.pipes_with_works(history)[:MOST_ROWS]
+    return _RunSection(
+        result=result,
+        started=history.started,
+        author=history.rows[-1].author,
+        assumptions=_assumptions_table(history),
+        quantities=frames.quantities_frame(history.works),
+        years=_years_table(result["years"]),
+        segments=pd.DataFrame(view["segments"]),
+        curve=frames.curve_frame(history),
+        sweep=sweep_fields(history) if history.futures else None,
+        reasons={pipe: explain(history, pipe) for pipe in explained_pipes},
+        nodes=_nodes_table(history),
+        pipes=_pipes_table(history),
+        steps=frames.steps_frame(history).drop(columns=["condition", "lift", "capital", "energy"]),
+        drawn=_drawn_data(ledger, history, view),
+    )
+
+
+def _assumptions_table(history: History) -> pd.DataFrame:
+    assumptions = frames.assumptions_of(history)
+    rows = [(key, str(value)) for key, value in assumptions.items() if value != ""]
+    return pd.DataFrame(rows, columns=["key", "value"])
+
+
+def _years_table(years: pd.DataFrame) -> pd.DataFrame:
+    """The columns that hold something. That no node is below its limit is worth showing too."""
+    columns = [
+        name for name in _YEAR_COLUMNS if name == "nodes_below" or frames.has_values(years[name])
+    ]
+    return years[columns]
+
+
+def _nodes_table(history: History) -> pd.DataFrame:
+    """The nodes in the last year. If some will be left out, the least margins come first."""
+    nodes = frames.nodes_frame(history.network, frames.states_in(history, None))
     if len(nodes) > MOST_ROWS:
-        nodes = nodes.iloc[(nodes["pressure"] - nodes["min_pressure"]).fillna(1e9).argsort()]
+        margins = nodes["pressure"] - nodes["min_pressure"]
+        nodes = nodes.iloc[margins.fillna(_MARGIN_OF_UNCHECKED_NODE_M).argsort()]
+    return nodes.drop(columns="year")
+
+
+def _pipes_table(history: History) -> pd.DataFrame:
+    """The pipes in the last year. If some will be left out, the greatest losses come first."""
+    pipes = frames.pipes_frame(history.network, frames.states_in(history, None))
     if len(pipes) > MOST_ROWS:
         pipes = pipes.sort_values("headloss", ascending=False)
-    # A large network's map carries some years only, so that the file can still be mailed.
-    every = -(-len(history.states) * len(network.links) // _MOST_MAPPED_VALUES)
-    years = {year.year for year in (*history.years[::every], *history.years[-1:])}
-    view = viewdata.run_view(history)
-    drawn = (
-        "run",
-        "kind",
-        "currency",
-        "formula",
-        "start_year",
-        "last_year",
-        "works",
-        "years",
-        "curve",
-        "conditions",
-        "sweep",
-    )
-    return {
-        "result": result,
-        "started": history.started,
-        "author": history.rows[-1].author,
-        "assumptions": pd.DataFrame(
-            [(k, str(v)) for k, v in frames.assumptions_of(history).items() if v != ""],
-            columns=["key", "value"],
-        ),
-        "quantities": frames.quantities_frame(history.works),
-        "years": result["years"][
-            [
-                c
-                for c in _YEAR_COLUMNS
-                if c == "nodes_below" or result["years"][c].fillna(0).astype(bool).any()
-            ]
-        ],
-        "segments": pd.DataFrame(view["segments"]),
-        "curve": frames.curve_frame(history),
-        "sweep": sweep_fields(history) if history.futures else None,
-        "reasons": reasons,
-        "nodes": nodes.drop(columns="year"),
-        "pipes": pipes.drop(columns="year"),
-        "steps": frames.steps_frame(history).drop(
-            columns=["condition", "lift", "capital", "energy"]
-        ),
-        "data": {key: view[key] for key in drawn}
-        | {
-            "steps": [
-                {key: step[key] for key in ("step", "kind", "total", "pipes")}
-                for step in view["steps"]
-            ],
-            "geometry": viewdata.geometry(ledger, history),
-            "states": [
-                viewdata.state_view(s) | {"family": viewdata.family(s)}
-                for s in history.states
-                if s.year in years
-            ],
-        },
-    }
+    return pipes.drop(columns="year")
+
+
+def _drawn_data(ledger: Ledger, history: History, view: dict[str, Any]) -> dict[str, Any]:
+    """What the scripts need for a run's map and charts."""
+    drawn = _only(view, _DRAWN_RUN_KEYS)
+    drawn["steps"] = [_only(step, _DRAWN_STEP_KEYS) for step in view["steps"]]
+    drawn["geometry"] = viewdata.geometry(ledger, history)
+    mapped_years = _mapped_years(history)
+    drawn["states"] = [
+        viewdata.state_view(state) | {"family": viewdata.family(state)}
+        for state in history.states
+        if state.year in mapped_years
+    ]
+    return drawn
+
+
+def _only(record: dict[str, Any], keys: Sequence[str]) -> dict[str, Any]:
+    return {key: record[key] for key in keys}
+
+
+def _mapped_years(history: History) -> set[int | None]:
+    """Evenly spaced years, and always the last."""
+    value_count = len(history.states) * len(history.network.links)
+    spacing = math.ceil(value_count / _MOST_MAPPED_VALUES)
+    kept = history.years[::spacing] + history.years[-1:]
+    return {assessed.year for assessed in kept}

@@ -12,10 +12,16 @@ from pipeledger.reports.words import cell, failure_summary, heading, money
 from pipeledger.store.events import Failure
 from pipeledger.store.history import History
 
+# The heading above the rows' labels, in a table whose other headings are runs' names.
+_CORNER = " "
+
 
 @dataclass(frozen=True, eq=False)
 class Answer:
+    """The base of all that the API returns. Its repr leaves out tables and long lists."""
+
     def to_dict(self) -> dict[str, Any]:
+        """Every field as JSON can hold it. A table becomes a list of rows."""
         return {part.name: frames.plain(getattr(self, part.name)) for part in fields(self)}
 
 
@@ -23,7 +29,8 @@ class Answer:
 class Result(Answer):
     """A finished run. Costs are present values, and total = capital + energy + bursts − residual.
 
-    `problems` puts the `failures` in words. `stopped` is "time limit" or "cancelled" if the search was cut short.
+    `problems` puts the `failures` in words. `stopped` is "time limit" or "cancelled" if the search
+    was cut short.
     """
 
     run: str | None
@@ -53,7 +60,11 @@ class Result(Answer):
 
 @dataclass(frozen=True, eq=False)
 class BuildingResult(Result):
-    """With the calculation table, the bill of quantities, and the curve of cost against worst head loss."""
+    """A building's design.
+
+    `segments` is the calculation table, `quantities` the bill of quantities, and `curve` the cost
+    against the worst head loss. `worst_loss` is in metres.
+    """
 
     worst_loss: float
     segments: pd.DataFrame = field(repr=False)
@@ -94,6 +105,11 @@ class State(Answer):
 
 @dataclass(frozen=True, eq=False)
 class Explanation(Answer):
+    """Why a pipe has its works, or has none. It prints as its `text`.
+
+    `evidence` has the figures behind the text, and `steps` the steps that changed the pipe.
+    """
+
     run: str
     pipe: str
     text: str
@@ -120,34 +136,41 @@ class Comparison(Answer):
     regret: pd.DataFrame = field(repr=False)
 
     def summary_grid(self) -> pd.DataFrame:
-        """The summary in words, with a column for each run and without the rows that are empty for all."""
-        summary = self.summary.drop(columns="run")
-        used = [
-            c
-            for c in summary
-            if c in ("feasible", "total") or summary[c].astype(object).fillna(0).astype(bool).any()
-        ]
-        return pd.DataFrame(
-            [[heading(c), *(cell(v, c) for v in summary[c].astype(object))] for c in used],
-            columns=[" ", *self.runs],
-        )
+        """The summary in words, with a column for each run.
+
+        A figure that is zero or blank in every run is left out, except the verdict and the total.
+        """
+        rows = []
+        for figure in self.summary.columns.drop("run"):
+            values = self.summary[figure].astype(object)
+            if figure in ("feasible", "total") or frames.has_values(values):
+                cells = [cell(value, figure) for value in values]
+                rows.append([heading(figure), *cells])
+        return pd.DataFrame(rows, columns=[_CORNER, *self.runs])
 
     def regret_grid(self) -> pd.DataFrame:
         """Each plan (rows) in each future (columns): its regret, or when it fails."""
-        words = {
-            (r.plan, r.future): money(r.regret) if r.feasible else f"fails in {r.first_failure}"
-            for r in self.regret.itertuples()
-        }
+        outcomes = {}
+        for row in self.regret.itertuples():
+            outcome = money(row.regret) if row.feasible else f"fails in {row.first_failure}"
+            outcomes[row.plan, row.future] = outcome
+
         futures = list(self.regret["future"].unique())
-        return pd.DataFrame(
-            [[run, *(words.get((run, f)) for f in futures)] for run in self.runs if futures],
-            columns=[" ", *futures],
-        )
+        rows = []
+        if futures:
+            for plan in self.runs:
+                cells = [outcomes.get((plan, future)) for future in futures]
+                rows.append([plan, *cells])
+        return pd.DataFrame(rows, columns=[_CORNER, *futures])
 
 
 @dataclass(frozen=True, eq=False)
 class Verification(Answer):
-    """`damage` names each faulty file. `resolved` compares fresh solves with the record, if that was asked for."""
+    """The audit of a ledger.
+
+    `damage` names each faulty file. `resolved` compares fresh solves with the record, if that was
+    asked for.
+    """
 
     ok: bool
     head: str
@@ -173,11 +196,15 @@ class Written(Answer):
 
 
 def result_fields(history: History) -> dict[str, Any]:
-    started, finished = history.started, history.finished
+    """The fields of a `Result`, from a run's events. A run that has not finished is refused."""
+    started = history.started
+    finished = history.finished
     if finished is None:
         raise InputError(
-            f"Run '{history.name}' has not finished. Wait for it, or carry it on with `pipeledger branch`."
+            f"Run '{history.name}' has not finished. "
+            "Wait for it, or carry it on with `pipeledger branch`."
         )
+    # A check is never stored, so it has no name and no head hash.
     return finished.model_dump(exclude={"failures"}) | {
         "run": history.name or None,
         "currency": started.currency,
@@ -187,7 +214,7 @@ def result_fields(history: History) -> dict[str, Any]:
         "steps": len(history.steps),
         "source_head": history.years[-1].source_head if history.years else None,
         "first_failure": finished.failures[0].year if finished.failures else None,
-        "problems": failure_summary(finished.failures, bool(started.years)),
+        "problems": failure_summary(finished.failures, dated=bool(started.years)),
         "failures": finished.failures,
         "notices": started.notices,
         "head": history.rows[-1].hash if history.name else None,

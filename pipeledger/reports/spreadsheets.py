@@ -1,4 +1,7 @@
-"""Tables for spreadsheets, in which users' text stays text."""
+"""Tables for spreadsheets, in which users' text stays text.
+
+openpyxl is imported only when a workbook is written, so that other commands start without it.
+"""
 
 import csv
 import io
@@ -7,60 +10,81 @@ from typing import Any
 
 import pandas as pd
 
-from pipeledger.reports.frames import plain
+from pipeledger.reports.frames import plain, rows_of
 from pipeledger.text import guard_cell, printable
 
-_MOST_SHEET_ROWS = 1_000_000
+_CSV_DECIMALS = 6
+_MOST_SHEET_ROWS = 1_000_000  # a little under what a sheet can hold
+
+# A column is as wide as the longest value in its first rows, within these bounds, in characters.
+_ROWS_MEASURED = 200
+_LEAST_WIDTH = 8
+_MOST_NUMBER_WIDTH = 14
+_MOST_TEXT_WIDTH = 90
+_PADDING = 3
 
 
 def csv_bytes(frame: pd.DataFrame) -> bytes:
-    """UTF-8. Excel only recognises it by a byte-order mark, so one is written when there is more than ASCII."""
-    text = io.StringIO()
-    rows = (
-        map(plain, row) for row in (tuple(frame.columns), *frame.itertuples(index=False, name=None))
-    )
-    csv.writer(text).writerows([_csv_cell(value) for value in row] for row in rows)
-    return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
+    """A table as CSV in UTF-8.
+
+    Excel only recognises UTF-8 by a byte-order mark, so one is written when there is more than
+    ASCII.
+    """
+    buffer = io.StringIO()
+    writer = csv.writer(buffer)
+    writer.writerow([_csv_cell(name) for name in frame.columns])
+    for row in rows_of(frame):
+        writer.writerow([_csv_cell(value) for value in row])
+    text = buffer.getvalue()
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 
 def _csv_cell(value: Any) -> Any:
-    return (
-        guard_cell(value)
-        if isinstance(value, str)
-        else round(value, 6)
-        if isinstance(value, float)
-        else value
-    )
+    value = plain(value)
+    if isinstance(value, str):
+        return guard_cell(value)
+    if isinstance(value, float):
+        return round(value, _CSV_DECIMALS)
+    return value
 
 
 def xlsx_bytes(sheets: Mapping[str, pd.DataFrame]) -> bytes:
+    """A workbook with a sheet for each table, whose bold headings stay in view."""
     from openpyxl import Workbook
+
+    book = Workbook(write_only=True)
+    for title, frame in sheets.items():
+        _fill_sheet(book.create_sheet(title), frame)
+    buffer = io.BytesIO()
+    book.save(buffer)
+    return buffer.getvalue()
+
+
+def _fill_sheet(sheet: Any, frame: pd.DataFrame) -> None:
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
 
-    book = Workbook(write_only=True)
-
-    def cell(sheet: Any, value: Any, bold: bool = False) -> Any:
+    def cell(value: Any, bold: bool = False) -> Any:
         if not isinstance(value, str | list | dict):
             return value
         text = WriteOnlyCell(sheet, printable(str(value)))
-        text.data_type, text.number_format = "s", "@"
+        # Typed and formatted as text, so that an ID such as "=1" never becomes a formula.
+        text.data_type = "s"
+        text.number_format = "@"
         if bold:
             text.font = Font(bold=True)
         return text
 
-    for title, frame in sheets.items():
-        sheet = book.create_sheet(title)
-        sheet.freeze_panes = "A2"
-        for i, name in enumerate(frame.columns, 1):
-            widest = max(len(str(value)) for value in (name, *frame.iloc[:200, i - 1]))
-            sheet.column_dimensions[get_column_letter(i)].width = (
-                min(max(widest, 8), 14 if frame.dtypes.iloc[i - 1].kind == "f" else 90) + 3
-            )
-        sheet.append([cell(sheet, name, bold=True) for name in frame.columns])
-        for row in frame.head(_MOST_SHEET_ROWS).itertuples(index=False, name=None):
-            sheet.append([cell(sheet, plain(value)) for value in row])
-    buffer = io.BytesIO()
-    book.save(buffer)
-    return buffer.getvalue()
+    sheet.freeze_panes = "A2"
+    for number, (name, values) in enumerate(frame.items(), start=1):
+        sheet.column_dimensions[get_column_letter(number)].width = _column_width(name, values)
+    sheet.append([cell(name, bold=True) for name in frame.columns])
+    for row in rows_of(frame.head(_MOST_SHEET_ROWS)):
+        sheet.append([cell(plain(value)) for value in row])
+
+
+def _column_width(name: object, values: pd.Series) -> int:
+    longest = max(len(str(value)) for value in (name, *values.head(_ROWS_MEASURED)))
+    most = _MOST_NUMBER_WIDTH if values.dtype.kind == "f" else _MOST_TEXT_WIDTH
+    return min(max(longest, _LEAST_WIDTH), most) + _PADDING

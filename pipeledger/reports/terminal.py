@@ -1,7 +1,12 @@
-"""Answers as a planner reads them in a terminal. Users' text is never taken for markup or control codes."""
+"""Answers as a planner reads them in a terminal.
 
+Users' text is never taken for markup or control codes.
+"""
+
+import math
 from collections.abc import Iterable
 from functools import singledispatchmethod
+from typing import Any
 
 import pandas as pd
 from rich import box
@@ -9,6 +14,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from pipeledger.reports.frames import has_values, rows_of
 from pipeledger.reports.results import (
     BuildingResult,
     Comparison,
@@ -23,16 +29,36 @@ from pipeledger.reports.words import cell, heading, money, plural
 from pipeledger.text import printable
 
 _MOST_ROWS = 40
-_PIPED_WIDTH = 10_000
+_MOST_QUERY_ROWS = 1000
+_CURVE_POINTS = 12  # about how many points of a building's curve are shown
+_TIGHTEST_NODES = 10
+_PRESSURE_OF_CUT_OFF_NODE_M = -1e9  # sorts a node with no pressure before all others
+_PIPED_WIDTH = 10_000  # columns; output that goes to a file or a program is not wrapped
+
+_SERVICE_COLUMNS = (
+    "year",
+    "spending",
+    "energy",
+    "burst_cost",
+    "source_head",
+    "demand_lps",
+    "worst_pressure",
+    "worst_node",
+    "nodes_below",
+)
+_SHOWN_EVEN_IF_ZERO = ("year", "nodes_below")
 
 
 class Terminal:
+    """Prints to standard output. `show` takes any answer of the API."""
+
     def __init__(self) -> None:
         self.console = Console(highlight=False, markup=False, emoji=False)
         if not self.console.is_terminal:
             self.console.width = _PIPED_WIDTH
 
     def say(self, text: str, style: str = "") -> None:
+        """Print text as it is, in one of Rich's styles, such as "bold red"."""
         self.console.print(Text(printable(text), style))
 
     def table(
@@ -43,210 +69,213 @@ class Terminal:
         exact: bool = False,
         as_named: bool = False,
     ) -> None:
-        """With `exact`, names and numbers are shown as they are; with `as_named`, only the columns' names."""
+        """Print up to `most` rows under a title, or nothing at all if the table is empty.
+
+        With `exact`, names and numbers are shown as they are; with `as_named`, only the columns'
+        names.
+        """
         if frame.empty:
             return
-        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-        for name, kind in zip(frame.columns, frame.dtypes, strict=True):
-            numeric = pd.api.types.is_numeric_dtype(kind) and not pd.api.types.is_bool_dtype(kind)
-            label = name if exact or as_named else heading(name)
-            table.add_column(
-                Text(cell(label)), justify="right" if numeric else "left", overflow="fold"
-            )
-        for row in frame.head(most or len(frame)).itertuples(index=False, name=None):
-            texts = (
-                f"{v:.12g}" if exact and isinstance(v, float) and v == v else cell(v, c)
-                for v, c in zip(row, frame.columns, strict=True)
-            )
-            table.add_row(*map(Text, texts))
+        shown = frame.head(most) if most else frame
         if title:
             self.say(f"\n{title}", "bold")
-        self.console.print(table)
-        if most and len(frame) > most:
-            self.say(f"... and {len(frame) - most:,} more; --json gives them all.", "dim")
+        self.console.print(_rich_table(shown, exact, as_named))
+        left_out = len(frame) - len(shown)
+        if left_out:
+            self.say(f"... and {left_out:,} more; --json gives them all.", "dim")
 
     def rows(self, frame: pd.DataFrame, columns: list[str] | None) -> None:
-        """Some columns of a listing, or else a query's result as it is."""
+        """Print some columns of a listing, or else a query's result as it is."""
         if frame.empty:
             self.say("No rows.")
         elif columns:
-            times = {
-                name: frame[name].dt.strftime("%Y-%m-%d %H:%M")
-                for name in columns
-                if frame[name].dtype.kind == "M"
-            }
-            self.table(frame[columns].assign(**times), most=None)
+            self.table(_with_times_in_minutes(frame[columns]), most=None)
         else:
-            self.table(frame, most=1000, exact=True)
+            self.table(frame, most=_MOST_QUERY_ROWS, exact=True)
 
     @singledispatchmethod
     def show(self, answer: object) -> None:
+        """Print an answer in the way that is registered for its type, or else as its text."""
         self.say(str(answer))
 
     @show.register
-    def _(self, answer: list) -> None:
-        for i, one in enumerate(answer):
-            self.say("") if i else None
-            self.show(one)
+    def _show_each(self, answers: list) -> None:
+        for i, answer in enumerate(answers):
+            if i > 0:
+                self.say("")
+            self.show(answer)
 
     @show.register
-    def _(self, answer: Explanation) -> None:
-        self.say(answer.text)
+    def _show_explanation(self, explanation: Explanation) -> None:
+        self.say(explanation.text)
 
     @show.register
-    def _(self, answer: Written) -> None:
-        self.say(f"Wrote {answer.path}")
-        self._lines(answer.notices, "Notice")
+    def _show_written(self, written: Written) -> None:
+        self.say(f"Wrote {written.path}")
+        self._say_each(written.notices, "Notice")
 
     @show.register
-    def _(self, answer: Result) -> None:
-        self.verdict(answer)
-        self.table(answer.works.drop(columns=[] if len(answer.years) > 1 else ["year"]), "Works")
-        years = answer.years
-        shown = [
-            "year",
-            "spending",
-            "energy",
-            "burst_cost",
-            "source_head",
-            "demand_lps",
-            "worst_pressure",
-            "worst_node",
-            "nodes_below",
+    def _show_result(self, result: Result) -> None:
+        self.verdict(result)
+        is_dated = len(result.years) > 1
+        works = result.works if is_dated else result.works.drop(columns="year")
+        self.table(works, "Works")
+        columns = [
+            name
+            for name in _SERVICE_COLUMNS
+            if name in _SHOWN_EVEN_IF_ZERO or has_values(result.years[name])
         ]
-        self.table(
-            years[
-                [
-                    c
-                    for c in shown
-                    if c in ("year", "nodes_below") or years[c].fillna(0).astype(bool).any()
-                ]
-            ],
-            "Service",
-            None,
-        )
+        self.table(result.years[columns], "Service", most=None)
 
     @show.register
-    def _(self, answer: BuildingResult) -> None:
-        self.verdict(answer)
-        self.say(f"The worst head loss is {answer.worst_loss:.2f} m.")
-        self.table(
-            answer.segments.drop(columns=["from_node", "diameter_mm", "cost"]).dropna(
-                axis=1, how="all"
-            ),
-            "Calculation",
-        )
-        self.table(answer.quantities.drop(columns=["year", "action"]), "Bill of quantities")
-        self.table(
-            answer.curve.iloc[:: max(len(answer.curve) // 12, 1)], "Cost against worst head loss"
-        )
+    def _show_building(self, result: BuildingResult) -> None:
+        self.verdict(result)
+        self.say(f"The worst head loss is {result.worst_loss:.2f} m.")
+        segments = result.segments.drop(columns=["from_node", "diameter_mm", "cost"])
+        self.table(segments.dropna(axis=1, how="all"), "Calculation")
+        self.table(result.quantities.drop(columns=["year", "action"]), "Bill of quantities")
+        spacing = max(len(result.curve) // _CURVE_POINTS, 1)
+        self.table(result.curve.iloc[::spacing], "Cost against worst head loss")
 
     @show.register
-    def _(self, answer: SweepResult) -> None:
-        self.say(
-            f"{answer.run}: the plan {answer.plan} in {plural(answer.samples, 'future')}", "bold"
-        )
-        self._lines(answer.notices, "Notice")
-        self.table(answer.percentiles.loc[:, answer.percentiles.any()], "Present value")
-        failing = answer.failing[["year", "chance", "margin_p5", "margin_p50", "margin_p95"]]
+    def _show_sweep(self, sweep: SweepResult) -> None:
+        futures = plural(sweep.samples, "future")
+        self.say(f"{sweep.run}: the plan {sweep.plan} in {futures}", "bold")
+        self._say_each(sweep.notices, "Notice")
+        is_nonzero = sweep.percentiles.any()
+        self.table(sweep.percentiles.loc[:, is_nonzero], "Present value")
         self.table(
-            failing,
+            sweep.failing[["year", "chance", "margin_p5", "margin_p50", "margin_p95"]],
             "Chance that the plan has failed by each year, and its least margin of pressure in m",
-            None,
+            most=None,
         )
-        self.table(answer.frequencies, "Works of the plans made for each future")
+        self.table(sweep.frequencies, "Works of the plans made for each future")
 
     @show.register
-    def _(self, answer: State) -> None:
-        where = f"after step {answer.step}" if answer.step is not None else f"in {answer.year}"
+    def _show_state(self, state: State) -> None:
+        when = f"in {state.year}" if state.step is None else f"after step {state.step}"
+        verdict = "meets" if state.feasible else "does not meet"
+        self.say(f"{state.run} {when}: {verdict} the limits", "bold")
         self.say(
-            f"{answer.run} {where}: {'meets' if answer.feasible else 'does not meet'} the limits",
-            "bold",
+            f"Committed so far: {money(state.capital, state.currency)} of works, "
+            f"{money(state.energy)} of energy."
         )
-        self.say(
-            f"Committed so far: {money(answer.capital, answer.currency)} of works, {money(answer.energy)} of energy."
-        )
-        self._lines(answer.problems, "Fails", "red")
-        self.table(answer.works, "Works")
-        checked = answer.nodes.dropna(subset="min_pressure")
-        tightest = checked.iloc[
-            (checked["pressure"].fillna(-1e9) - checked["min_pressure"]).argsort()[:10]
-        ]
-        self.table(
-            tightest[["year", "condition", "node", "pressure", "min_pressure"]],
-            "Nodes with the least margin",
-        )
+        self._say_each(state.problems, "Fails", "red")
+        self.table(state.works, "Works")
+        self.table(_tightest_nodes(state.nodes), "Nodes with the least margin")
 
     @show.register
-    def _(self, answer: Comparison) -> None:
-        self.table(answer.summary_grid(), "Costs (present values) and service", exact=True)
-        self._lines(answer.forks, "Fork")
-        self.table(answer.assumptions, "Assumptions that differ", exact=True)
-        self.table(answer.by_action, "Present value of works by kind", as_named=True)
-        spending = answer.by_year.pivot(index="year", columns="run", values="spending").reindex(
-            columns=answer.runs
-        )
+    def _show_comparison(self, comparison: Comparison) -> None:
+        self.table(comparison.summary_grid(), "Costs (present values) and service", exact=True)
+        self._say_each(comparison.forks, "Fork")
+        self.table(comparison.assumptions, "Assumptions that differ", exact=True)
+        self.table(comparison.by_action, "Present value of works by kind", as_named=True)
+        self.table(_spending_by_year(comparison), "Spending by year", most=None, as_named=True)
+        self.table(comparison.works, "Works that differ", as_named=True)
+        self.table(comparison.common, "Works common to all")
         self.table(
-            spending[spending.any(axis=1)].reset_index(allow_duplicates=True),
-            "Spending by year",
-            None,
-            as_named=True,
-        )
-        self.table(answer.works, "Works that differ", as_named=True)
-        self.table(answer.common, "Works common to all")
-        self.table(
-            answer.regret_grid(),
+            comparison.regret_grid(),
             "Regret: what each plan (rows) costs over the best in each run's future (columns)",
             exact=True,
         )
 
     @show.register
-    def _(self, answer: Verification) -> None:
-        for file, problem in answer.damage.itertuples(index=False, name=None):
+    def _show_verification(self, verification: Verification) -> None:
+        for file, problem in rows_of(verification.damage):
             self.say(f"Damaged: {file} {problem}.", "red")
-        self._lines(answer.notes, "Note")
+        self._say_each(verification.notes, "Note")
         self.table(
-            answer.resolved,
+            verification.resolved,
             "Solved again: the largest differences from the record",
-            None,
+            most=None,
             exact=True,
         )
-        counted = f"{plural(len(answer.runs), 'run')}, {plural(answer.events, 'event')}"
-        self.say(
-            f"The ledger is intact: {counted}."
-            if answer.ok
-            else "The ledger is damaged. Restore those files from a backup.",
-            "bold",
-        )
-        self.say(f"Head: {answer.head}")
+        if verification.ok:
+            runs = plural(len(verification.runs), "run")
+            events = plural(verification.events, "event")
+            self.say(f"The ledger is intact: {runs}, {events}.", "bold")
+        else:
+            self.say("The ledger is damaged. Restore those files from a backup.", "bold")
+        self.say(f"Head: {verification.head}")
 
-    def verdict(self, answer: Result) -> None:
-        title = answer.run or "With no works"
-        self.say(
-            f"{title}: {'meets every limit' if answer.feasible else 'does NOT meet every limit'}",
-            "bold green" if answer.feasible else "bold red",
-        )
-        if answer.run or answer.total:
-            parts = {
-                "works": answer.capital,
-                "energy": answer.energy,
-                "bursts": answer.bursts,
-                "residual value": -answer.residual,
-            }
-            detail = ", ".join(f"{name} {money(value)}" for name, value in parts.items() if value)
-            label = "Present value" if len(answer.years) > 1 else "Total"
-            self.say(
-                f"{label}: {money(answer.total, answer.currency)}"
-                + f" ({detail})" * (answer.total != answer.capital)
-            )
-        if answer.proven_optimal:
+    def verdict(self, result: Result) -> None:
+        """Print whether a run meets its limits, what it costs, and all that it warns of."""
+        title = result.run or "With no works"
+        if result.feasible:
+            self.say(f"{title}: meets every limit", "bold green")
+        else:
+            self.say(f"{title}: does NOT meet every limit", "bold red")
+        if result.run or result.total:
+            self.say(_cost_line(result))
+        if result.proven_optimal:
             self.say("This result is proven optimal.")
-        if answer.stopped:
-            self.say(f"The search was stopped ({answer.stopped}); this is the best found by then.")
-        self._lines(answer.problems, "Fails", "red")
-        self._lines(answer.warnings, "Warning", "yellow")
-        self._lines(answer.notices, "Notice")
+        if result.stopped:
+            self.say(f"The search was stopped ({result.stopped}); this is the best found by then.")
+        self._say_each(result.problems, "Fails", "red")
+        self._say_each(result.warnings, "Warning", "yellow")
+        self._say_each(result.notices, "Notice")
 
-    def _lines(self, lines: Iterable[str], label: str, style: str = "") -> None:
+    def _say_each(self, lines: Iterable[str], label: str, style: str = "") -> None:
         for line in lines:
             self.say(f"{label}: {line}", style)
+
+
+def _rich_table(frame: pd.DataFrame, exact: bool, as_named: bool) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    for name, dtype in zip(frame.columns, frame.dtypes, strict=True):
+        is_number = pd.api.types.is_numeric_dtype(dtype) and not pd.api.types.is_bool_dtype(dtype)
+        label = name if exact or as_named else heading(name)
+        table.add_column(
+            Text(cell(label)), justify="right" if is_number else "left", overflow="fold"
+        )
+    write_cell = _exact_cell if exact else cell
+    for row in rows_of(frame):
+        texts = [write_cell(value, name) for value, name in zip(row, frame.columns, strict=True)]
+        table.add_row(*map(Text, texts))
+    return table
+
+
+def _exact_cell(value: Any, column: str) -> str:
+    if isinstance(value, float) and not math.isnan(value):
+        return f"{value:.12g}"
+    return cell(value, column)
+
+
+def _with_times_in_minutes(frame: pd.DataFrame) -> pd.DataFrame:
+    times = {
+        name: frame[name].dt.strftime("%Y-%m-%d %H:%M")
+        for name in frame.columns
+        if pd.api.types.is_datetime64_any_dtype(frame[name])
+    }
+    return frame.assign(**times)
+
+
+def _cost_line(result: Result) -> str:
+    """The total, followed by its parts unless it is all works."""
+    label = "Present value" if len(result.years) > 1 else "Total"
+    line = f"{label}: {money(result.total, result.currency)}"
+    if result.total == result.capital:
+        return line
+    parts = {
+        "works": result.capital,
+        "energy": result.energy,
+        "bursts": result.bursts,
+        "residual value": -result.residual,
+    }
+    detail = ", ".join(f"{name} {money(amount)}" for name, amount in parts.items() if amount)
+    return f"{line} ({detail})"
+
+
+def _tightest_nodes(nodes: pd.DataFrame) -> pd.DataFrame:
+    checked = nodes.dropna(subset="min_pressure")
+    margins = checked["pressure"].fillna(_PRESSURE_OF_CUT_OFF_NODE_M) - checked["min_pressure"]
+    tightest = checked.iloc[margins.argsort()[:_TIGHTEST_NODES]]
+    return tightest[["year", "condition", "node", "pressure", "min_pressure"]]
+
+
+def _spending_by_year(comparison: Comparison) -> pd.DataFrame:
+    """A column for each run, and a row for each year in which any of them spends."""
+    spending = comparison.by_year.pivot(index="year", columns="run", values="spending")
+    spending = spending.reindex(columns=comparison.runs)
+    # A run may itself be named "year".
+    return spending[spending.any(axis=1)].reset_index(allow_duplicates=True)

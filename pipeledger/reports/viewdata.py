@@ -1,6 +1,7 @@
 """What the web page and the report draw, as plain data."""
 
 import base64
+import math
 from itertools import pairwise
 from typing import Any
 
@@ -13,186 +14,250 @@ from pipeledger.errors import UnknownName, suggestion
 from pipeledger.reports import frames
 from pipeledger.reports.results import result_fields
 from pipeledger.reports.spread import sweep_fields
-from pipeledger.store.events import StateSolved
+from pipeledger.store.events import NetworkRecorded, StateSolved
 from pipeledger.store.history import History
 from pipeledger.store.ledger import Ledger
+from pipeledger.store.terms import RunKind
 
-_MAPPED = ("pressure", "min_pressure", "velocity", "diameter", "twin", "roughness")
-_IMAGES = {b"\x89PNG": "image/png", b"\xff\xd8\xff": "image/jpeg"}
+# What even a run that has not finished can tell of itself.
+_STARTED_FIELDS = (
+    "kind",
+    "method",
+    "scenario",
+    "currency",
+    "study",
+    "parent",
+    "fork_year",
+    "fork_step",
+    "start_year",
+)
+# The series of a state that a map gets, each with the decimals that it keeps.
+_MAPPED_DECIMALS = {
+    "pressure": 2,
+    "min_pressure": 2,
+    "velocity": 2,
+    "diameter": 2,
+    "twin": 2,
+    "roughness": 4,
+}
+_COORDINATE_DECIMALS = 7  # coordinates may be degrees
+_IMAGE_TYPE_BY_SIGNATURE = {b"\x89PNG": "image/png", b"\xff\xd8\xff": "image/jpeg"}
 
+# A building whose levels span more than this is drawn in cabinet projection.
+_MOST_FLAT_RISE_M = 0.5
+_DEPTH_SCALE = 0.5  # how far a metre of depth moves a point, both to the right and up
+_STOREY_SPACING = 0.6  # of the plan's depth; above _DEPTH_SCALE, so that storeys do not overlap
+_LEAST_STOREY_HEIGHT_M = 1.0
 
-def numbers(values: Floats, decimals: int) -> list[float | None]:
-    return [None if value != value else value for value in np.round(values, decimals).tolist()]
+_SOURCE_KINDS = ("reservoir", "tank", "supply")
+_LEAST_LINK_LENGTH_M = 1e-3  # pumps and valves have no length, but a route must count them
 
 
 def run_view(history: History) -> dict[str, Any]:
+    """A run's result, works, years, steps and assumptions, as far as it has come."""
     started = history.started
-    result = (
-        result_fields(history)
-        if history.finished
-        else {"notices": started.notices, "years": frames.years_frame(history)}
-    )
-    sweep = sweep_fields(history) if history.futures else {}
-    own = (
-        "kind",
-        "method",
-        "scenario",
-        "currency",
-        "study",
-        "parent",
-        "fork_year",
-        "fork_step",
-        "start_year",
-    )
-    old = {(event.work.pipe, event.work.year): event.old_diameter_mm for event in history.built}
-    view = {key: getattr(started, key) for key in own} | result
+    view = {name: getattr(started, name) for name in _STARTED_FIELDS}
+    if history.finished:
+        view |= result_fields(history)
+    else:
+        view |= {"notices": started.notices, "years": frames.years_frame(history)}
     view |= {
         "run": history.name,
         "finished": history.finished is not None,
         "last_year": started.start_year + started.years,
         "formula": started.settings.get("formula", "D-W"),
-        "failures": [],
+        "failures": [],  # the page shows `problems`, which puts them in words
         "overrides": started.eras[-1].overrides,
-        "works": [
-            work.model_dump() | {"old_diameter_mm": old.get((work.pipe, work.year))}
-            for work in history.works
-        ],
+        "works": _works_with_old_diameters(history),
         "assumptions": frames.assumptions_of(history),
         "quantities": frames.quantities_frame(history.works),
         "steps": frames.steps_frame(history),
         "curve": frames.curve_frame(history),
         "segments": history.segments[-1].rows if history.segments else [],
         "conditions": list(dict.fromkeys(family(state) for state in history.states)),
-        "sweep": {key: value for key, value in sweep.items() if key != "futures"} or None,
+        "sweep": _sweep_summary(history),
     }
     return dict(frames.plain(view))
 
 
+def _works_with_old_diameters(history: History) -> list[dict[str, Any]]:
+    old_diameters_mm = {
+        (built.work.pipe, built.work.year): built.old_diameter_mm for built in history.built
+    }
+    return [
+        work.model_dump() | {"old_diameter_mm": old_diameters_mm.get((work.pipe, work.year))}
+        for work in history.works
+    ]
+
+
+def _sweep_summary(history: History) -> dict[str, Any] | None:
+    """A sweep's tables, without the long one that has a row for each future."""
+    if not history.futures:
+        return None
+    summary = sweep_fields(history)
+    del summary["futures"]
+    return summary
+
+
 def family(state: StateSolved) -> str:
+    """The study's name for a state's condition, which all the cases of that condition share."""
     return state.family or state.condition
 
 
 def geometry(ledger: Ledger, history: History) -> dict[str, Any]:
-    network, assumed = history.network, history.started.assumptions
-    series, background = network.series, None
-    if (name := assumed.get("map.background")) and not network.schematic:
-        data = ledger.input(history.started.inputs[name])
-        if kind := next((kind for magic, kind in _IMAGES.items() if data.startswith(magic)), None):
-            background = {
-                "image": f"data:{kind};base64,{base64.b64encode(data).decode()}",
-                "extent": assumed.get("map.extent"),
-            }
-    x, y, z = series["x"], series["y"], series["elevation"]
-    if history.started.kind == "plumbing" and np.ptp(z) > 0.5:
-        # Storeys would hide each other in plan, so they are drawn in cabinet projection.
-        lift = max(0.6 * np.ptp(y) / max(np.diff(np.unique(z.round(1))).max(), 1.0), 1.0)
-        x, y = x + 0.5 * y, 0.5 * y + lift * z
-    return {
-        **{
-            key: getattr(network, key)
-            for key in ("nodes", "node_kinds", "links", "link_kinds", "schematic")
-        },
-        "vertices": {
-            i: network.vertices[link]
-            for i, link in enumerate(network.links)
-            if link in network.vertices
-        },
-        "x": numbers(x, 7),
-        "y": numbers(y, 7),
-        **{side: series[side].astype(int).tolist() for side in ("start", "end")},
-        "background": background,
+    """The nodes and links of a map. `start`, `end` and the keys of `vertices` are positions."""
+    network = history.network
+    x, y = _map_coordinates(history)
+    vertices = {
+        position: network.vertices[link]
+        for position, link in enumerate(network.links)
+        if link in network.vertices
     }
+    return {
+        "nodes": network.nodes,
+        "node_kinds": network.node_kinds,
+        "links": network.links,
+        "link_kinds": network.link_kinds,
+        "schematic": network.schematic,
+        "vertices": vertices,
+        "x": _rounded(x, _COORDINATE_DECIMALS),
+        "y": _rounded(y, _COORDINATE_DECIMALS),
+        "start": network.series["start"].astype(int).tolist(),
+        "end": network.series["end"].astype(int).tolist(),
+        "background": _background(ledger, history),
+    }
+
+
+def _map_coordinates(history: History) -> tuple[Floats, Floats]:
+    """Each node's place in plan. Storeys would hide each other there, so they are drawn apart."""
+    series = history.network.series
+    x = series["x"]
+    y = series["y"]
+    z = series["elevation"]
+    has_storeys = history.started.kind == RunKind.PLUMBING and np.ptp(z) > _MOST_FLAT_RISE_M
+    if not has_storeys:
+        return x, y
+    levels = np.unique(z.round(1))
+    storey_height = max(np.diff(levels).max(), _LEAST_STOREY_HEIGHT_M)
+    height_scale = max(_STOREY_SPACING * np.ptp(y) / storey_height, 1.0)
+    return x + _DEPTH_SCALE * y, _DEPTH_SCALE * y + height_scale * z
+
+
+def _background(ledger: Ledger, history: History) -> dict[str, Any] | None:
+    """The study's background image as a data URL, if it is a PNG or a JPEG, with its extent."""
+    started = history.started
+    file_name = started.assumptions.get("map.background")
+    if not file_name or history.network.schematic:
+        return None
+    image = ledger.input(started.inputs[file_name])
+    for signature, media_type in _IMAGE_TYPE_BY_SIGNATURE.items():
+        if image.startswith(signature):
+            return {
+                "image": f"data:{media_type};base64,{base64.b64encode(image).decode()}",
+                "extent": started.assumptions.get("map.extent"),
+            }
+    return None
+
+
+def _rounded(values: Floats, decimals: int) -> list[float | None]:
+    """Numbers for JSON, which has no NaN."""
+    return [None if math.isnan(value) else value for value in np.round(values, decimals).tolist()]
 
 
 def state_view(state: StateSolved) -> dict[str, Any]:
-    series = {
-        name: numbers(state.series[name], 4 if name == "roughness" else 2) for name in _MAPPED
-    }
-    return {
+    """A state's values by node and by link, in the order of the run's network."""
+    view: dict[str, Any] = {
         "year": state.year,
         "condition": state.condition,
         "source_head": state.source_head,
-    } | series
+    }
+    for key, decimals in _MAPPED_DECIMALS.items():
+        view[key] = _rounded(state.series[key], decimals)
+    return view
 
 
 def chosen_state(states: list[StateSolved], condition: str | None) -> StateSolved | None:
-    return next(
-        (state for state in states if condition in (family(state), state.condition)),
-        states[0] if states else None,
-    )
+    """The first state of a condition, or else the first of all, or None if there are none."""
+    for state in states:
+        if condition in (family(state), state.condition):
+            return state
+    return states[0] if states else None
 
 
 def node_view(
     history: History, node: str, year: int | None, condition: str | None
 ) -> dict[str, Any]:
-    """A node's pressure over the years, and its shortest open route to each source with the profile along it."""
+    """A node's pressure over the years, and the profile of its route to each source."""
     network = history.network
     if node not in network.nodes:
         raise UnknownName(
             f"Run '{history.name}' has no node '{node}'.{suggestion(node, network.nodes)}"
         )
-    at, ground = network.nodes.index(node), network.series["elevation"]
+    position = network.nodes.index(node)
     pressures = [
         {
-            "year": s.year,
-            "condition": family(s),
-            "pressure": s.series["pressure"][at],
-            "min_pressure": s.series["min_pressure"][at],
+            "year": state.year,
+            "condition": family(state),
+            "pressure": state.series["pressure"][position],
+            "min_pressure": state.series["min_pressure"][position],
         }
-        for s in history.states
+        for state in history.states
     ]
-    state = chosen_state(frames.states_in(history, year), condition)
-    routes = _routes(history, state, at) if state else []
-    return dict(
-        frames.plain(
-            {
-                "node": node,
-                "kind": network.node_kinds[at],
-                "elevation": ground[at],
-                "pressures": pressures,
-                "routes": routes,
-            }
-        )
-    )
-
-
-def _routes(history: History, state: StateSolved, node: int) -> list[dict[str, Any]]:
-    network = history.network
-    start, end = (network.series[side].astype(int) for side in ("start", "end"))
-    length, ground, size = (
-        np.maximum(network.series["length"], 1e-3),
-        network.series["elevation"],
-        len(network.nodes),
-    )
-    links = np.flatnonzero(~np.isnan(state.series["headloss"]))
-    joining = {
-        frozenset((int(start[link]), int(end[link]))): int(link)
-        for link in links[np.argsort(-length[links])]
+    shown_state = chosen_state(frames.states_in(history, year), condition)
+    view = {
+        "node": node,
+        "kind": network.node_kinds[position],
+        "elevation": network.series["elevation"][position],
+        "pressures": pressures,
+        "routes": _routes_to(position, network, shown_state) if shown_state else [],
     }
-    links = np.array(list(joining.values()), dtype=int)
-    graph = coo_array((length[links], (start[links], end[links])), shape=(size, size))
-    distance, before = dijkstra(graph, directed=False, indices=node, return_predecessors=True)
+    return dict(frames.plain(view))
+
+
+def _routes_to(node: int, network: NetworkRecorded, state: StateSolved) -> list[dict[str, Any]]:
+    """The shortest open route to a node from each source that reaches it, the nearest first."""
+    starts = network.series["start"].astype(int)
+    ends = network.series["end"].astype(int)
+    lengths = np.maximum(network.series["length"], _LEAST_LINK_LENGTH_M)
+
+    # The longest come first, so that of the links between two nodes the shortest is kept.
+    open_links = np.flatnonzero(~np.isnan(state.series["headloss"]))
+    longest_first = open_links[np.argsort(-lengths[open_links])]
+    link_between = {
+        frozenset((int(starts[link]), int(ends[link]))): int(link) for link in longest_first
+    }
+    links = np.array(list(link_between.values()), dtype=int)
+    node_count = len(network.nodes)
+    graph = coo_array((lengths[links], (starts[links], ends[links])), (node_count, node_count))
+    distances, next_nodes = dijkstra(graph, directed=False, indices=node, return_predecessors=True)
+
     sources = [
-        i
-        for i, kind in enumerate(network.node_kinds)
-        if kind in ("reservoir", "tank", "supply") and 0 < distance[i] < np.inf
+        source
+        for source, kind in enumerate(network.node_kinds)
+        if kind in _SOURCE_KINDS and 0 < distances[source] < np.inf
     ]
     routes = []
-    for source in sorted(sources, key=lambda source: distance[source]):
+    for source in sorted(sources, key=lambda source: distances[source]):
         path = [source]
         while path[-1] != node:
-            path.append(int(before[path[-1]]))
-        # A reservoir's elevation is its water level, which is no ground.
-        level = np.where([network.node_kinds[i] == "reservoir" for i in path], np.nan, ground[path])
-        routes.append(
-            {
-                "source": network.nodes[source],
-                "nodes": [network.nodes[i] for i in path],
-                "links": [joining[frozenset(pair)] for pair in pairwise(path)],
-                "distance": distance[source] - distance[path],
-                "ground": level,
-                "head": ground[path] + state.series["pressure"][path],
-                "required": ground[path] + state.series["min_pressure"][path],
-            }
-        )
+            path.append(int(next_nodes[path[-1]]))
+        route = {
+            "source": network.nodes[source],
+            "nodes": [network.nodes[i] for i in path],
+            "links": [link_between[frozenset(pair)] for pair in pairwise(path)],
+            "distance": distances[source] - distances[path],
+        }
+        routes.append(route | _levels_along(path, network, state))
     return routes
+
+
+def _levels_along(path: list[int], network: NetworkRecorded, state: StateSolved) -> dict[str, Any]:
+    """The ground, the hydraulic grade and the least head allowed at each node, in metres."""
+    elevations = network.series["elevation"][path]
+    # A reservoir's elevation is its water level, which is no ground.
+    is_reservoir = [network.node_kinds[i] == "reservoir" for i in path]
+    return {
+        "ground": np.where(is_reservoir, np.nan, elevations),
+        "head": elevations + state.series["pressure"][path],
+        "required": elevations + state.series["min_pressure"][path],
+    }

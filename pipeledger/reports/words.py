@@ -1,36 +1,49 @@
 """Amounts, failures and works in a planner's words."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
 from pipeledger.store.events import Failure, WorkRecord
+from pipeledger.store.terms import Action, Limit
 from pipeledger.text import printable
 
-VERBS = {
-    "new": "laid",
-    "replace": "replaced",
-    "line": "lined",
-    "parallel": "doubled by a parallel main",
-    "omit": "omitted",
+# What each action does to a pipe, as in "P7 is lined".
+VERBS: dict[str, str] = {
+    Action.NEW: "laid",
+    Action.REPLACE: "replaced",
+    Action.LINE: "lined",
+    Action.PARALLEL: "doubled by a parallel main",
+    Action.OMIT: "omitted",
 }
-_MISSES = {
-    "min_pressure": "{place} falls {amount} m short",
-    "max_pressure": "{place} is {amount} m over its greatest pressure",
-    "max_static_pressure": "{place} is {amount} m over its greatest static pressure",
-    "max_velocity": "water in {place} runs {amount} m/s too fast",
-    "max_unit_headloss": "{place} loses {amount} m/km too much",
-    "pressure_class": "{place} is {amount} m over its pressure class",
-    "cut_off": "{place} is cut off from every source",
-    "convergence": "EPANET cannot balance the network",
-    "budget": "the works cost {money} more than the budget",
-    "crews": "the works are {money} m more than the crews can lay",
-    "lead_time": "{place} comes sooner than the lead time allows",
-    "paths": "{place} has fewer than {money} separate paths to a source",
-    "tank_empty": "tank {place} runs empty",
+
+# How each limit is missed. `place` is the worst place. `amount` and `money` are both the
+# shortfall, as `measure` and as `money` write it.
+_MISSES: dict[str, str] = {
+    Limit.MIN_PRESSURE: "{place} falls {amount} m short",
+    Limit.MAX_PRESSURE: "{place} is {amount} m over its greatest pressure",
+    Limit.MAX_STATIC_PRESSURE: "{place} is {amount} m over its greatest static pressure",
+    Limit.MAX_VELOCITY: "water in {place} runs {amount} m/s too fast",
+    Limit.MAX_UNIT_HEADLOSS: "{place} loses {amount} m/km too much",
+    Limit.PRESSURE_CLASS: "{place} is {amount} m over its pressure class",
+    Limit.CUT_OFF: "{place} is cut off from every source",
+    Limit.CONVERGENCE: "EPANET cannot balance the network",
+    Limit.BUDGET: "the works cost {money} more than the budget",
+    Limit.CREWS: "the works are {money} m more than the crews can lay",
+    Limit.LEAD_TIME: "{place} comes sooner than the lead time allows",
+    Limit.PATHS: "{place} has fewer than {money} separate paths to a source",
+    Limit.TANK_EMPTY: "tank {place} runs empty",
 }
-_UNITS = {
+# A year's works miss these together, so no single place is to blame.
+_LIMITS_ON_ALL_WORKS = (Limit.BUDGET, Limit.CREWS)
+# Demand-driven hydraulics forces any flow through any pipe. Beyond this shortfall, the pressure
+# that it gives means only that the flow cannot be delivered.
+_MOST_MEANINGFUL_SHORTFALL_M = 500
+_MOST_PLACES_NAMED = 8
+
+_HEADINGS = {
     "length_m": "length (m)",
     "diameter_mm": "diameter (mm)",
     "parallel_mm": "parallel (mm)",
@@ -43,129 +56,163 @@ _UNITS = {
     "design_flow_lps": "design (L/s)",
     "headloss": "head loss (m)",
 }
-_IN_METRES = ("pressure", "head", "lift", "elevation", "margin", "worst_loss")
-_MEANINGFUL_M = 500
-_SHARES = ("chance", "frequency")
+# Any other column whose name holds one of these words is in metres.
+_WORDS_OF_METRES = ("pressure", "head", "lift", "elevation", "margin", "worst_loss")
+_SHARE_COLUMNS = ("chance", "frequency")
+
+# From these sizes on, a number is written without decimals.
+_WHOLE_AMOUNTS_FROM = 1000
+_WHOLE_DIAMETERS_FROM_MM = 70
+# The least values that `measure` writes with one decimal and with two.
+_ONE_DECIMAL_FROM = 0.95
+_TWO_DECIMALS_FROM = 0.01
+# A study with no start year counts its years from 0. A year above this is a calendar year.
+_LAST_COUNTED_YEAR = 1000
 
 
 def heading(column: str) -> str:
     """A column's name for people, with its unit."""
-    return _UNITS.get(
-        column, column.replace("_", " ") + " (m)" * any(word in column for word in _IN_METRES)
-    )
+    if column in _HEADINGS:
+        return _HEADINGS[column]
+    words = column.replace("_", " ")
+    if any(word in column for word in _WORDS_OF_METRES):
+        return f"{words} (m)"
+    return words
 
 
 def cell(value: Any, column: str = "") -> str:
-    if (
-        value is None
-        or value is pd.NA
-        or value is pd.NaT
-        or (isinstance(value, float) and value != value)
-    ):
+    """A value as a table shows it: blank if it is missing, and rounded as suits its column."""
+    if _is_missing(value):
         return ""
     if pd.api.types.is_bool(value):
         return "yes" if value else "no"
     if not isinstance(value, float):
         return printable(str(value))
-    if column in _SHARES:
+    if column in _SHARE_COLUMNS:
         return f"{value:.0%}"
     if column.endswith(("_mm", "roughness")):
         return f"{value:.4g}"
-    return f"{value:,.0f}" if abs(value) >= 1000 or not value else f"{value:.2f}"
+    if value == 0 or abs(value) >= _WHOLE_AMOUNTS_FROM:
+        return f"{value:,.0f}"
+    return f"{value:.2f}"
+
+
+def _is_missing(value: Any) -> bool:
+    if isinstance(value, float):
+        return math.isnan(value)
+    return value is None or value is pd.NA or value is pd.NaT
 
 
 def money(amount: float, currency: str = "") -> str:
-    text = f"{amount:,.0f}" if abs(amount) >= 1000 or amount == round(amount) else f"{amount:,.2f}"
-    return f"{text} {currency}".strip()
+    """Such as "12,500 EUR". Only a small amount that is not whole gets two decimals."""
+    is_whole = abs(amount) >= _WHOLE_AMOUNTS_FROM or amount == round(amount)
+    digits = f"{amount:,.0f}" if is_whole else f"{amount:,.2f}"
+    return f"{digits} {currency}".strip()
 
 
 def measure(value: float) -> str:
     """One decimal, and more where that would show a small miss as nothing."""
-    return (
-        f"{value:,.1f}"
-        if abs(value) >= 0.95
-        else f"{value:.2f}"
-        if abs(value) >= 0.01
-        else f"{value:.3f}"
-    )
+    if abs(value) >= _ONE_DECIMAL_FROM:
+        return f"{value:,.1f}"
+    if abs(value) >= _TWO_DECIMALS_FROM:
+        return f"{value:.2f}"
+    return f"{value:.3f}"
 
 
 def size(diameter_mm: float | None) -> str:
-    return (
-        "?"
-        if diameter_mm is None
-        else f"{diameter_mm:.0f}"
-        if diameter_mm >= 70
-        else f"{diameter_mm:g}"
-    )
+    """A diameter without its unit: whole for a main, exact for a small pipe, "?" if unknown."""
+    if diameter_mm is None:
+        return "?"
+    if diameter_mm >= _WHOLE_DIAMETERS_FROM_MM:
+        return f"{diameter_mm:.0f}"
+    return f"{diameter_mm:g}"
 
 
 def in_year(year: int) -> str:
-    """A study with no start year counts its years from 0."""
-    return f" in {year}" if year > 1000 else f" in year {year}"
+    """A phrase to append: " in 2041", or " in year 14" for a study with no start year."""
+    if year > _LAST_COUNTED_YEAR:
+        return f" in {year}"
+    return f" in year {year}"
 
 
 def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    """Such as "1 pipe" or "1,200 pipes"."""
+    ending = "" if count == 1 else "s"
+    return f"{count:,} {noun}{ending}"
 
 
 def miss(failure: Failure, dated: bool = True) -> str:
-    """Such as "J-630 falls 4.1 m short in 2041 (peak hour)"."""
-    place = failure.places[0] if failure.places else ""
-    # Demand-driven hydraulics forces any flow through any pipe, at pressures that mean only that it cannot be done.
-    starved = failure.limit == "min_pressure" and failure.shortfall > _MEANINGFUL_M
-    wording = "{place} cannot get its water" if starved else _MISSES[failure.limit]
+    """How the worst place fails, such as "J-630 falls 4.1 m short in 2041 (peak hour)"."""
+    is_starved = (
+        failure.limit == Limit.MIN_PRESSURE and failure.shortfall > _MOST_MEANINGFUL_SHORTFALL_M
+    )
+    wording = "{place} cannot get its water" if is_starved else _MISSES[failure.limit]
     text = wording.format(
-        place=place, amount=measure(failure.shortfall), money=money(failure.shortfall)
+        place=failure.places[0] if failure.places else "",
+        amount=measure(failure.shortfall),
+        money=money(failure.shortfall),
     )
-    return (
-        text
-        + in_year(failure.year) * dated
-        + (f" ({failure.condition})" if failure.condition else "")
-    )
+    if dated:
+        text += in_year(failure.year)
+    if failure.condition:
+        text += f" ({failure.condition})"
+    return text
 
 
 def failure_sentence(failure: Failure, dated: bool = True) -> str:
-    others, named = failure.count - 1, failure.places[1:8]
-    also = f"; also {', '.join(named)}" + f" and {others - len(named):,} more" * (
-        others > len(named)
-    )
-    text = (
-        miss(failure, dated) + also * bool(named and failure.limit not in ("budget", "crews")) + "."
-    )
-    return (
-        text
-        if failure.places and text.startswith(failure.places[0])
-        else text[0].upper() + text[1:]
-    )
+    """The worst place's miss as a sentence, which goes on to name other places that fail."""
+    sentence = f"{miss(failure, dated)}{_other_places(failure)}."
+    if failure.places and sentence.startswith(failure.places[0]):
+        # An ID keeps its case, even at the start of a sentence.
+        return sentence
+    return sentence[0].upper() + sentence[1:]
+
+
+def _other_places(failure: Failure) -> str:
+    named = failure.places[1:_MOST_PLACES_NAMED]
+    if not named or failure.limit in _LIMITS_ON_ALL_WORKS:
+        return ""
+    text = f"; also {', '.join(named)}"
+    unnamed_count = failure.count - 1 - len(named)
+    if unnamed_count > 0:
+        text += f" and {unnamed_count:,} more"
+    return text
 
 
 def failure_summary(failures: Sequence[Failure], dated: bool) -> list[str]:
     """For each limit and condition: the first year that fails, and the worst if that is another."""
     groups: dict[tuple[str, str], list[Failure]] = {}
     for failure in failures:
-        groups.setdefault((failure.limit, (failure.condition or "").partition(" (")[0]), []).append(
-            failure
-        )
+        # The cases of one condition differ only by what follows its name in brackets.
+        condition, _, _ = (failure.condition or "").partition(" (")
+        groups.setdefault((failure.limit, condition), []).append(failure)
+
     sentences = []
     for group in groups.values():
-        sentences.append(failure_sentence(group[0], dated))
-        if (worst := max(group, key=lambda failure: failure.shortfall)).shortfall > group[
-            0
-        ].shortfall:
+        first = group[0]
+        worst = max(group, key=lambda failure: failure.shortfall)
+        sentences.append(failure_sentence(first, dated))
+        if worst.shortfall > first.shortfall:
+            year_count = len({failure.year for failure in group})
             sentences.append(
-                f"This limit is missed in {len({f.year for f in group})} of the years. At worst, {miss(worst, dated)}."
+                f"This limit is missed in {year_count} of the years. "
+                f"At worst, {miss(worst, dated)}."
             )
     return sentences
 
 
 def work_phrase(works: Sequence[WorkRecord]) -> str:
-    """One pipe's works, short enough for a table's cell."""
-    split = len({work.year for work in works}) < len(works)
-    parts = (
-        f"{w.action} {w.item or ''}".strip()
-        + f" ({w.length_m:,.1f} m)" * split
-        + in_year(w.year) * bool(w.year)
-        for w in works
-    )
-    return ", ".join(parts)
+    """One pipe's works, short enough for a table's cell.
+
+    Two works in one year are the parts of a split pipe, and then each gives its length.
+    """
+    is_split = len({work.year for work in works}) < len(works)
+    phrases = []
+    for work in works:
+        phrase = f"{work.action} {work.item or ''}".strip()
+        if is_split:
+            phrase += f" ({work.length_m:,.1f} m)"
+        if work.year:
+            phrase += in_year(work.year)
+        phrases.append(phrase)
+    return ", ".join(phrases)

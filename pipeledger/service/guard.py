@@ -4,6 +4,7 @@ import ipaddress
 import secrets
 import socket
 from collections.abc import Sequence
+from http import HTTPStatus
 from urllib.parse import quote, urlsplit
 
 from starlette.exceptions import HTTPException
@@ -11,13 +12,17 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-MOST_UPLOAD_BYTES = 64 * 2**20
-MOST_BODY_BYTES = 2**20
-_COOKIE = "pipeledger_token"
-_HEADERS = [
+_MEGABYTE = 2**20
+MOST_UPLOAD_BYTES = 64 * _MEGABYTE
+MOST_BODY_BYTES = _MEGABYTE
+_UPLOAD_PATH = "/api/studies"
+_PAGE_PATH = "/"
+_TOKEN_COOKIE = "pipeledger_token"
+_SECURITY_HEADERS = [
     (
         b"content-security-policy",
-        b"default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; frame-ancestors 'none'",
+        b"default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; "
+        b"frame-ancestors 'none'",
     ),
     (b"x-content-type-options", b"nosniff"),
     (b"referrer-policy", b"same-origin"),
@@ -25,12 +30,14 @@ _HEADERS = [
 
 
 def is_loopback(host: str) -> bool:
-    return host.lower() == "localhost" or (
-        (address := _address(host)) is not None and address.is_loopback
-    )
+    """Whether a name or an address reaches only this machine."""
+    if host.lower() == "localhost":
+        return True
+    address = _ip_address(host)
+    return address is not None and address.is_loopback
 
 
-def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
+def _ip_address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
     try:
         return ipaddress.ip_address(host)
     except ValueError:
@@ -38,95 +45,133 @@ def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
 
 
 class Guard:
-    """Any web page can make a browser call a local port, by that name or by one of its own that it points here."""
+    """Middleware that checks each request's Host, Origin, token and size, in that order.
+
+    Any web page can make a browser call a local port, by that name or by one of its own that it
+    points here. So Host and Origin are checked even on loopback, where no token is needed.
+    """
 
     def __init__(
         self, app: ASGIApp, host: str, token: str | None, allowed_hosts: Sequence[str]
     ) -> None:
-        self.app, self.token = app, token
-        own = () if is_loopback(host) else (host, socket.gethostname())
-        self.hosts = {name.lower() for name in (*allowed_hosts, *own)}
+        self.app = app
+        self.token = token
+        own_names = () if is_loopback(host) else (host, socket.gethostname())
+        self.hosts = {name.lower() for name in (*allowed_hosts, *own_names)}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
-            return await self.app(scope, receive, send)
-        request, received = Request(scope), 0
-        limit = MOST_UPLOAD_BYTES if scope["path"] == "/api/studies" else MOST_BODY_BYTES
+            await self.app(scope, receive, send)
+            return
+        most_bytes = MOST_UPLOAD_BYTES if scope["path"] == _UPLOAD_PATH else MOST_BODY_BYTES
+        responder = self._intercept(Request(scope), most_bytes) or self.app
+        await responder(scope, _with_size_limit(receive, most_bytes), _with_security_headers(send))
 
-        async def counted() -> Message:
-            nonlocal received
-            message = await receive()
-            received += len(message.get("body", b""))
-            if received > limit:
-                raise HTTPException(413, _too_large(limit))
-            return message
-
-        async def hardened(message: Message) -> None:
-            if message["type"] == "http.response.start":
-                message["headers"] = [*message.get("headers", ()), *_HEADERS]
-            await send(message)
-
-        return await (self._answer(request, limit) or self.app)(scope, counted, hardened)
-
-    def _answer(self, request: Request, limit: int) -> Response | None:
-        host, origin = request.headers.get("host", ""), request.headers.get("origin")
-        if not self._is_ours(host, request):
+    def _intercept(self, request: Request, most_bytes: int) -> Response | None:
+        """The guard's own response, or None if the request may go on to the application."""
+        if not self._has_our_host(request):
             return _refusal(
-                403,
+                HTTPStatus.FORBIDDEN,
                 "This Host is not one of the server's. Start it with --allow-host to add a name.",
             )
-        foreign_site = (
-            request.headers.get("sec-fetch-site") in ("cross-site", "same-site")
-            and request.scope["path"] != "/"
-        )
-        if foreign_site or (
-            origin is not None
-            and origin.lower() not in (f"http://{host}".lower(), f"https://{host}".lower())
-        ):
-            return _refusal(403, "Requests from another Origin are refused.")
-        if (
-            self.token
-            and request.scope["path"] == "/"
-            and _same(request.query_params.get("token"), self.token)
-        ):
-            welcome = RedirectResponse("/", 303)
-            welcome.set_cookie(_COOKIE, quote(self.token, safe=""), httponly=True, samesite="lax")
-            return welcome
-        if self.token and not (
-            _same(request.headers.get("authorization"), f"Bearer {self.token}")
-            or _same(request.cookies.get(_COOKIE), quote(self.token, safe=""))
-        ):
-            return _refusal(
-                401,
-                "A token is needed. Send `Authorization: Bearer TOKEN`, or open /?token=TOKEN once.",
-            )
-        length = request.headers.get("content-length", "0")
-        return (
-            _refusal(413, _too_large(limit)) if length.isdecimal() and int(length) > limit else None
-        )
+        if _is_from_another_origin(request):
+            return _refusal(HTTPStatus.FORBIDDEN, "Requests from another Origin are refused.")
+        if self.token:
+            if _is_signing_in(request, self.token):
+                return _redirect_with_cookie(self.token)
+            if not _carries_token(request, self.token):
+                return _refusal(
+                    HTTPStatus.UNAUTHORIZED,
+                    "A token is needed. "
+                    "Send `Authorization: Bearer TOKEN`, or open /?token=TOKEN once.",
+                )
+        declared_bytes = request.headers.get("content-length", "0")
+        if declared_bytes.isdecimal() and int(declared_bytes) > most_bytes:
+            return _refusal(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, _too_large(most_bytes))
+        return None
 
-    def _is_ours(self, host: str, request: Request) -> bool:
+    def _has_our_host(self, request: Request) -> bool:
+        """Whether Host is loopback, an allowed name, or the address that the request arrived at."""
+        host = request.headers.get("host", "")
+        if "@" in host:
+            return False
         try:
             name = urlsplit(f"//{host}").hostname or ""
         except ValueError:
             return False
-        arrived_at = (request.scope.get("server") or ("",))[0]
-        return "@" not in host and (
-            is_loopback(name)
-            or name in self.hosts
-            or (_address(name) is not None and name == arrived_at)
-        )
+        if is_loopback(name) or name in self.hosts:
+            return True
+        server = request.scope.get("server")
+        arrived_at = server[0] if server else ""
+        return _ip_address(name) is not None and name == arrived_at
 
 
-def _same(given: str | None, expected: str) -> bool:
-    return given is not None and secrets.compare_digest(given.encode(), expected.encode())
+def _is_from_another_origin(request: Request) -> bool:
+    # Another site may link to the page, but to nothing else.
+    is_from_another_site = request.headers.get("sec-fetch-site") in ("cross-site", "same-site")
+    if is_from_another_site and request.scope["path"] != _PAGE_PATH:
+        return True
+    origin = request.headers.get("origin")
+    if origin is None:
+        return False
+    host = request.headers.get("host", "").lower()
+    return origin.lower() not in (f"http://{host}", f"https://{host}")
 
 
-def _too_large(limit: int) -> str:
-    return f"The request is over the limit of {limit >> 20} MB."
+def _is_signing_in(request: Request, token: str) -> bool:
+    is_page = request.scope["path"] == _PAGE_PATH
+    return is_page and _matches(request.query_params.get("token"), token)
 
 
-def _refusal(status: int, detail: str) -> Response:
-    return JSONResponse(
-        {"detail": detail}, status, {"WWW-Authenticate": "Bearer"} if status == 401 else None
-    )
+def _redirect_with_cookie(token: str) -> Response:
+    """Move the token from the browser's address bar to a cookie."""
+    response = RedirectResponse(_PAGE_PATH, HTTPStatus.SEE_OTHER.value)
+    response.set_cookie(_TOKEN_COOKIE, _cookie_value(token), httponly=True, samesite="lax")
+    return response
+
+
+def _carries_token(request: Request, token: str) -> bool:
+    in_header = _matches(request.headers.get("authorization"), f"Bearer {token}")
+    return in_header or _matches(request.cookies.get(_TOKEN_COOKIE), _cookie_value(token))
+
+
+def _cookie_value(token: str) -> str:
+    return quote(token, safe="")
+
+
+def _matches(offered: str | None, secret: str) -> bool:
+    """Compare in constant time, so that the time taken tells nothing of the secret."""
+    return offered is not None and secrets.compare_digest(offered.encode(), secret.encode())
+
+
+def _with_size_limit(receive: Receive, most_bytes: int) -> Receive:
+    """Count a body as it arrives, since a request need not declare its length."""
+    received_bytes = 0
+
+    async def receive_within_limit() -> Message:
+        nonlocal received_bytes
+        message = await receive()
+        received_bytes += len(message.get("body", b""))
+        if received_bytes > most_bytes:
+            raise HTTPException(HTTPStatus.REQUEST_ENTITY_TOO_LARGE.value, _too_large(most_bytes))
+        return message
+
+    return receive_within_limit
+
+
+def _with_security_headers(send: Send) -> Send:
+    async def send_with_headers(message: Message) -> None:
+        if message["type"] == "http.response.start":
+            message["headers"] = [*message.get("headers", ()), *_SECURITY_HEADERS]
+        await send(message)
+
+    return send_with_headers
+
+
+def _too_large(most_bytes: int) -> str:
+    return f"The request is over the limit of {most_bytes // _MEGABYTE} MB."
+
+
+def _refusal(status: HTTPStatus, detail: str) -> Response:
+    headers = {"WWW-Authenticate": "Bearer"} if status == HTTPStatus.UNAUTHORIZED else None
+    return JSONResponse({"detail": detail}, status.value, headers)

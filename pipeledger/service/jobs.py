@@ -7,29 +7,43 @@ import threading
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from enum import StrEnum
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from pydantic import BaseModel
 
 from pipeledger.errors import InputError, UnknownName
-from pipeledger.service.orders import Order
+from pipeledger.service.job_requests import JobRequest
 
 MOST_WAITING = 16
-_REMEMBERED = 200
-_UNDER_WAY = ("queued", "running")
+_MOST_ENDED_JOBS_KEPT = 200
+_ID_DIGITS = 12
 
 
 class Busy(InputError):
     """The service has as much to do as it takes."""
 
 
+class JobStatus(StrEnum):
+    """A job is queued, then running, and ends in one of the other three."""
+
+    QUEUED = "queued"
+    RUNNING = "running"
+    FINISHED = "finished"
+    CANCELLED = "cancelled"
+    FAILED = "failed"
+
+
+_UNDER_WAY = (JobStatus.QUEUED, JobStatus.RUNNING)
+
+
 class Job(BaseModel):
-    """A cancelled search still has a `result`: the best found by then."""
+    """A job's progress and outcome. A cancelled search still has a `result`: its best by then."""
 
     id: str
     kind: str
-    status: Literal["queued", "running", "finished", "cancelled", "failed"] = "queued"
+    status: JobStatus = JobStatus.QUEUED
     run: str | None = None
     stage: str | None = None
     done: float = 0
@@ -39,45 +53,53 @@ class Job(BaseModel):
     error: str | None = None
 
 
-class Jobs:
+class JobQueue:
+    """The jobs since the server started. One thread runs them in turn, through `worker.py`."""
+
     def __init__(self, ledger: Path) -> None:
         self.ledger = ledger.resolve()
         self._jobs: dict[str, Job] = {}
         self._processes: dict[str, subprocess.Popen[str]] = {}
         self._lock = threading.Lock()
-        self._runner = ThreadPoolExecutor(1)
+        self._runner = ThreadPoolExecutor(max_workers=1)
 
     def all(self) -> list[Job]:
+        """Every job that is remembered, oldest first."""
         return list(self._jobs.values())
 
-    def get(self, job: str) -> Job:
-        if job not in self._jobs:
+    def get(self, job_id: str) -> Job:
+        """The job with an ID. Raises `UnknownName` if there is none."""
+        if job_id not in self._jobs:
             raise UnknownName(
-                f"There is no job '{job}'. Jobs are forgotten at a restart; /api/runs shows what they made."
+                f"There is no job '{job_id}'. "
+                "Jobs are forgotten at a restart; /api/runs shows what they made."
             )
-        return self._jobs[job]
+        return self._jobs[job_id]
 
-    def submit(self, order: Order) -> Job:
+    def submit(self, request: JobRequest) -> Job:
+        """Queue a job and return at once. Raises `Busy` if `MOST_WAITING` jobs already wait."""
         with self._lock:
-            if sum(job.status == "queued" for job in self._jobs.values()) >= MOST_WAITING:
+            waiting_count = sum(job.status == JobStatus.QUEUED for job in self._jobs.values())
+            if waiting_count >= MOST_WAITING:
                 raise Busy(
-                    f"The limit of {MOST_WAITING} queued jobs is reached. Wait for one, or cancel one."
+                    f"The limit of {MOST_WAITING} queued jobs is reached. "
+                    "Wait for one, or cancel one."
                 )
-            job = Job(id=uuid.uuid4().hex[:12], kind=order.kind, run=order.name)
-            ended = [old.id for old in self._jobs.values() if old.status not in _UNDER_WAY]
-            self._jobs = {
-                key: old for key, old in self._jobs.items() if key not in ended[:-_REMEMBERED]
-            } | {job.id: job}
-        self._runner.submit(self._run, job, order)
+            job = Job(id=uuid.uuid4().hex[:_ID_DIGITS], kind=request.kind, run=request.name)
+            # A new dict replaces the old one, since readers do not take the lock.
+            self._jobs = self._jobs_to_keep() | {job.id: job}
+        self._runner.submit(self._run, job, request)
         return job
 
     def cancel(self, job_id: str) -> Job:
         """The first request ends the search and keeps its best; a second one ends the process."""
         job = self.get(job_id)
+        # The process may have ended, and its pipe closed, just before.
         with self._lock, suppress(OSError, ValueError):
-            if job.status == "queued":
-                job.status = "cancelled"
-            elif (process := self._processes.get(job.id)) and process.stdin:
+            process = self._processes.get(job.id)
+            if job.status == JobStatus.QUEUED:
+                job.status = JobStatus.CANCELLED
+            elif process and process.stdin:
                 if job.cancelling:
                     process.kill()
                 job.cancelling = True
@@ -85,18 +107,41 @@ class Jobs:
         return job
 
     def close(self) -> None:
+        """Cancel the jobs that wait, kill the one that runs, and wait until it is gone."""
         with self._lock:
             for job in self._jobs.values():
-                job.status = "cancelled" if job.status == "queued" else job.status
+                if job.status == JobStatus.QUEUED:
+                    job.status = JobStatus.CANCELLED
             for process in self._processes.values():
                 process.kill()
         self._runner.shutdown()
 
-    def _run(self, job: Job, order: Order) -> None:
+    def _jobs_to_keep(self) -> dict[str, Job]:
+        ended = [job.id for job in self._jobs.values() if job.status not in _UNDER_WAY]
+        forgotten = ended[:-_MOST_ENDED_JOBS_KEPT]
+        return {job.id: job for job in self._jobs.values() if job.id not in forgotten}
+
+    def _run(self, job: Job, request: JobRequest) -> None:
+        process = self._start_process(job)
+        if process is None:
+            return
+        with suppress(OSError), process:
+            print(json.dumps(request.model_dump(mode="json")), file=process.stdin, flush=True)
+            for line in process.stdout or ():
+                if line.startswith("{"):
+                    _update(job, json.loads(line))
+        with self._lock:
+            del self._processes[job.id]
+            if job.status == JobStatus.RUNNING:
+                _end_without_outcome(job)
+
+    def _start_process(self, job: Job) -> subprocess.Popen[str] | None:
+        """The job's process, or None if the job was cancelled meanwhile or cannot start."""
+        # -P keeps the working folder off the module path.
         command = [sys.executable, "-P", "-m", "pipeledger.service.worker", str(self.ledger)]
         with self._lock:
-            if job.status != "queued":
-                return
+            if job.status != JobStatus.QUEUED:
+                return None
             try:
                 process = subprocess.Popen(
                     command,
@@ -106,23 +151,28 @@ class Jobs:
                     encoding="utf-8",
                 )
             except OSError as error:
-                job.status, job.error = "failed", f"The job could not be started: {error}"
-                return
-            job.status, self._processes[job.id] = "running", process
-        with suppress(OSError), process:
-            print(json.dumps(order.model_dump(mode="json")), file=process.stdin, flush=True)
-            for line in process.stdout or ():
-                if line.startswith("{"):
-                    news = json.loads(line)
-                    # The status goes last, so that whoever sees it also sees the result.
-                    for key in sorted(news, key=lambda key: key == "status"):
-                        setattr(job, key, news[key])
-        with self._lock:
-            del self._processes[job.id]
-            if job.status == "running":
-                job.error = (
-                    None
-                    if job.cancelling
-                    else "The job's process ended unexpectedly. The server's log may say why."
-                )
-                job.status = "cancelled" if job.cancelling else "failed"
+                job.error = f"The job could not be started: {error}"
+                job.status = JobStatus.FAILED
+                return None
+            job.status = JobStatus.RUNNING
+            self._processes[job.id] = process
+            return process
+
+
+def _update(job: Job, changes: dict[str, Any]) -> None:
+    """Set the fields that the job's process sent."""
+    status = changes.pop("status", None)
+    for field, value in changes.items():
+        setattr(job, field, value)
+    # The status goes last, so that whoever sees it also sees the result.
+    if status is not None:
+        job.status = JobStatus(status)
+
+
+def _end_without_outcome(job: Job) -> None:
+    """End a job whose process is gone and never said how it went."""
+    if job.cancelling:
+        job.status = JobStatus.CANCELLED
+    else:
+        job.error = "The job's process ended unexpectedly. The server's log may say why."
+        job.status = JobStatus.FAILED

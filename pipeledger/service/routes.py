@@ -1,10 +1,15 @@
-"""The HTTP API: the functions of the Python API, and the data that the page draws."""
+"""The HTTP API: the functions of the Python API, and the data that the page draws.
+
+The routes' names and docstrings appear in /openapi.json.
+"""
 
 import re
 import threading
+from http import HTTPStatus
 from typing import Annotated, Any, Literal
 from urllib.parse import quote
 
+import pandas as pd
 from fastapi import APIRouter, Query, UploadFile
 from fastapi.responses import JSONResponse, Response
 from pydantic import BaseModel, Field
@@ -13,38 +18,47 @@ from pipeledger.api import deciding, reading
 from pipeledger.errors import InputError
 from pipeledger.reports import frames, viewdata
 from pipeledger.reports.comparison import compare_runs
+from pipeledger.reports.event_log import log_frame
 from pipeledger.reports.exports import exported
 from pipeledger.reports.page import report_html
 from pipeledger.reports.spreadsheets import csv_bytes
-from pipeledger.service.jobs import Busy, Job, Jobs
+from pipeledger.service.job_requests import JobRequest, checked_inputs
+from pipeledger.service.jobs import Busy, Job, JobQueue
 from pipeledger.service.library import Library
-from pipeledger.service.orders import Order, inputs_for
 from pipeledger.service.uploads import keep_upload, list_uploads, uploaded_inputs
 from pipeledger.store.ledger import Ledger
 from pipeledger.store.query import run_query
-from pipeledger.store.views import VIEWS
+from pipeledger.store.views import VIEWS, View
 
 QUERY_SECONDS = 10.0
 MOST_ROWS = {"json": 10_000, "csv": 200_000}
 _QUERIES_AT_ONCE = 2
-Runs = Annotated[list[str], Query(min_length=1, max_length=12)]
+_SECONDS_TO_WAIT_FOR_A_TURN = 2
+_MOST_QUERY_CHARACTERS = 20_000
+_MOST_RUNS_COMPARED = 12
+
+RunNames = Annotated[list[str], Query(min_length=1, max_length=_MOST_RUNS_COMPARED)]
 
 
 class Sql(BaseModel):
-    query: str = Field(max_length=20_000)
+    """A query, and the format in which its rows are wanted."""
+
+    query: str = Field(max_length=_MOST_QUERY_CHARACTERS)
     format: Literal["json", "csv"] = "json"
 
 
 def study_routes(ledger: Ledger) -> APIRouter:
+    """The routes that take, list and check uploaded studies."""
     router = APIRouter(prefix="/api/studies", tags=["studies"])
 
-    @router.post("", status_code=201)
+    @router.post("", status_code=HTTPStatus.CREATED)
     def upload(files: list[UploadFile]) -> dict[str, Any]:
-        """Upload a study with the files that it names: up to 32 files and 64 MB. It can name no others."""
-        return keep_upload(
-            ledger,
-            {re.split(r"[/\\]", file.filename or "")[-1]: file.file.read() for file in files},
-        )
+        """Upload a study with the files that it names: up to 32 files and 64 MB.
+
+        It can name no others.
+        """
+        contents = {_base_name(file.filename or ""): file.file.read() for file in files}
+        return keep_upload(ledger, contents)
 
     @router.get("")
     def studies() -> list[dict[str, Any]]:
@@ -54,19 +68,24 @@ def study_routes(ledger: Ledger) -> APIRouter:
     @router.get("/{study}/check")
     def check(study: str, scenario: str | None = None) -> dict[str, Any]:
         """Which limits fail, where and from which year, if nothing is done."""
-        return deciding.check(uploaded_inputs(ledger, study), scenario=scenario).to_dict()
+        inputs = uploaded_inputs(ledger, study)
+        return deciding.check(inputs, scenario=scenario).to_dict()
 
     return router
 
 
-def job_routes(ledger: Ledger, jobs: Jobs) -> APIRouter:
+def job_routes(ledger: Ledger, jobs: JobQueue) -> APIRouter:
+    """The routes that start, follow and cancel background jobs."""
     router = APIRouter(prefix="/api/jobs", tags=["jobs"])
 
-    @router.post("", status_code=202)
-    def start(order: Order) -> Job:
-        """Queue a design, plan, evaluation, branch, replay, sweep or building. Up to 16 jobs may wait."""
-        inputs_for(ledger, order)
-        return jobs.submit(order)
+    @router.post("", status_code=HTTPStatus.ACCEPTED)
+    def start(request: JobRequest) -> Job:
+        """Queue a design, plan, evaluation, branch, replay, sweep or building.
+
+        Up to 16 jobs may wait.
+        """
+        checked_inputs(ledger, request)  # refuses now what would otherwise fail in its turn
+        return jobs.submit(request)
 
     @router.get("")
     def all_jobs() -> list[Job]:
@@ -87,6 +106,7 @@ def job_routes(ledger: Ledger, jobs: Jobs) -> APIRouter:
 
 
 def run_routes(ledger: Ledger, library: Library) -> APIRouter:
+    """The routes that list the runs, and read or export one."""
     router = APIRouter(prefix="/api/runs", tags=["runs"])
 
     @router.get("")
@@ -102,7 +122,7 @@ def run_routes(ledger: Ledger, library: Library) -> APIRouter:
     @router.get("/{run}/log")
     def log(run: str) -> Response:
         """A run's events in order."""
-        return JSONResponse(frames.records(frames.log_frame(library.history(run))))
+        return JSONResponse(frames.records(log_frame(library.history(run))))
 
     @router.get("/{run}/network")
     def network(run: str) -> Response:
@@ -113,7 +133,7 @@ def run_routes(ledger: Ledger, library: Library) -> APIRouter:
     def state(
         run: str, year: int | None = None, step: int | None = None, condition: str | None = None
     ) -> Response:
-        """The works and the hydraulics in a year or after a step, in the order of the run's network."""
+        """The works and the hydraulics in a year or after a step, in the network's order."""
         return JSONResponse(library.state(run, year, step, condition))
 
     @router.get("/{run}/why")
@@ -136,37 +156,33 @@ def run_routes(ledger: Ledger, library: Library) -> APIRouter:
         condition: str | None = None,
     ) -> Response:
         """A run as a file."""
-        return _download(
-            f"{run}.{format}",
-            exported(ledger, library.history(run), f".{format}", year, condition)[0],
-        )
+        file = exported(ledger, library.history(run), f".{format}", year, condition)
+        return _download(f"{run}.{format}", file.data)
 
     return router
 
 
 def ledger_routes(ledger: Ledger, library: Library) -> APIRouter:
-    router, querying = (
-        APIRouter(prefix="/api", tags=["ledger"]),
-        threading.Semaphore(_QUERIES_AT_ONCE),
-    )
+    """The routes that read several runs, or the whole ledger."""
+    router = APIRouter(prefix="/api", tags=["ledger"])
+    query_turns = threading.Semaphore(_QUERIES_AT_ONCE)
 
     @router.get("/compare")
-    def compare(run: Runs) -> Response:
+    def compare(run: RunNames) -> Response:
         """Two or more runs side by side."""
-        comparison = compare_runs(ledger, [library.history(name) for name in run])
-        grids = {"summary_grid": comparison.summary_grid(), "regret_grid": comparison.regret_grid()}
-        as_rows = {
-            name: frames.plain([list(grid.columns), *grid.to_numpy().tolist()])
-            for name, grid in grids.items()
+        histories = [library.history(name) for name in run]
+        comparison = compare_runs(ledger, histories)
+        grids = {
+            "summary_grid": _headings_and_rows(comparison.summary_grid()),
+            "regret_grid": _headings_and_rows(comparison.regret_grid()),
         }
-        return JSONResponse(comparison.to_dict() | as_rows)
+        return JSONResponse(comparison.to_dict() | grids)
 
     @router.get("/report")
-    def report(run: Runs) -> Response:
+    def report(run: RunNames) -> Response:
         """One self-contained HTML file."""
-        return _download(
-            f"{run[0]}.html", report_html(ledger, [library.history(name) for name in run]).encode()
-        )
+        histories = [library.history(name) for name in run]
+        return _download(f"{run[0]}.html", report_html(ledger, histories).encode())
 
     @router.get("/verify")
     def verify(head: str | None = None) -> Response:
@@ -176,44 +192,71 @@ def ledger_routes(ledger: Ledger, library: Library) -> APIRouter:
     @router.get("/schema")
     def schema() -> list[dict[str, Any]]:
         """The SQL views and their columns."""
-        return [
-            {"name": v.name, "meaning": v.meaning, "columns": [c[:3] for c in v.columns]}
-            for v in VIEWS
-        ]
+        return [_describe_view(view) for view in VIEWS]
 
     @router.post("/sql")
-    def sql(asked: Sql) -> Response:
-        """One SELECT, within 10 s and 1 GB. JSON is cut off at 10,000 rows; CSV is refused beyond 200,000."""
-        most = MOST_ROWS[asked.format]
-        if not querying.acquire(timeout=2):
-            raise Busy(
-                f"The limit of {_QUERIES_AT_ONCE} queries at once is reached. Try again in a moment."
-            )
-        try:
-            frame = reading.frame_of(run_query(ledger, asked.query, (), QUERY_SECONDS, most + 1))
-        finally:
-            querying.release()
-        if asked.format == "json":
-            rows = [
-                frames.plain(row) for row in frame.head(most).itertuples(index=False, name=None)
-            ]
-            return JSONResponse(
-                {"columns": list(frame.columns), "rows": rows, "truncated": len(frame) > most}
-            )
-        if len(frame) > most:
-            raise InputError(
-                f"The result is over the limit of {most:,} rows. Narrow it, or use `pipeledger sql`."
-            )
-        return _download("query.csv", csv_bytes(frame))
+    def sql(request: Sql) -> Response:
+        """One SELECT, within 10 s and 1 GB.
+
+        JSON is cut off at 10,000 rows; CSV is refused beyond 200,000.
+        """
+        most_rows = MOST_ROWS[request.format]
+        # One row more shows whether the result goes beyond the limit.
+        frame = _query_in_turn(ledger, query_turns, request.query, most_rows + 1)
+        if request.format == "json":
+            return _rows_as_json(frame, most_rows)
+        return _rows_as_csv(frame, most_rows)
 
     return router
 
 
+def _base_name(path: str) -> str:
+    """A file's name without its folders, whichever system it comes from."""
+    return re.split(r"[/\\]", path)[-1]
+
+
+def _headings_and_rows(grid: pd.DataFrame) -> list[list[Any]]:
+    rows = [list(grid.columns), *grid.to_numpy().tolist()]
+    return [frames.plain(row) for row in rows]
+
+
+def _describe_view(view: View) -> dict[str, Any]:
+    columns = [(column.name, column.type, column.meaning) for column in view.columns]
+    return {"name": view.name, "meaning": view.meaning, "columns": columns}
+
+
+def _query_in_turn(
+    ledger: Ledger, turns: threading.Semaphore, query: str, most_rows: int
+) -> pd.DataFrame:
+    if not turns.acquire(timeout=_SECONDS_TO_WAIT_FOR_A_TURN):
+        raise Busy(
+            f"The limit of {_QUERIES_AT_ONCE} queries at once is reached. Try again in a moment."
+        )
+    try:
+        return reading.frame_of(run_query(ledger, query, (), QUERY_SECONDS, most_rows))
+    finally:
+        turns.release()
+
+
+def _rows_as_json(frame: pd.DataFrame, most_rows: int) -> Response:
+    rows = [frames.plain(row) for row in frames.rows_of(frame.head(most_rows))]
+    is_truncated = len(frame) > most_rows
+    return JSONResponse({"columns": list(frame.columns), "rows": rows, "truncated": is_truncated})
+
+
+def _rows_as_csv(frame: pd.DataFrame, most_rows: int) -> Response:
+    if len(frame) > most_rows:
+        raise InputError(
+            f"The result is over the limit of {most_rows:,} rows. "
+            "Narrow it, or use `pipeledger sql`."
+        )
+    return _download("query.csv", csv_bytes(frame))
+
+
 def _download(name: str, data: bytes) -> Response:
-    plain_name = re.sub(r"[^\w.-]", "_", name, flags=re.ASCII)
-    disposition = f"attachment; filename=\"{plain_name}\"; filename*=UTF-8''{quote(name, safe='')}"
-    return Response(
-        data,
-        media_type="text/csv" if name.endswith(".csv") else "application/octet-stream",
-        headers={"Content-Disposition": disposition},
-    )
+    """A file to save. Its name is given twice: in plain ASCII, and in full as UTF-8."""
+    ascii_name = re.sub(r"[^\w.-]", "_", name, flags=re.ASCII)
+    quoted_name = quote(name, safe="")
+    disposition = f"attachment; filename=\"{ascii_name}\"; filename*=UTF-8''{quoted_name}"
+    media_type = "text/csv" if name.endswith(".csv") else "application/octet-stream"
+    return Response(data, media_type=media_type, headers={"Content-Disposition": disposition})

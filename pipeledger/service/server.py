@@ -5,6 +5,7 @@ import socket
 import sys
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager, suppress
+from http import HTTPStatus
 from importlib.metadata import version
 from pathlib import Path
 
@@ -18,13 +19,18 @@ from pipeledger.errors import InputError, UnknownName
 from pipeledger.reports.page import ASSETS, plotly_script
 from pipeledger.service import routes
 from pipeledger.service.guard import Guard, is_loopback
-from pipeledger.service.jobs import Busy, Jobs
+from pipeledger.service.jobs import Busy, JobQueue
 from pipeledger.service.library import Library
 from pipeledger.store.writer import NameTaken
 
 _STATIC = Path(__file__).parent / "static"
-_STATUS = {UnknownName: 404, NameTaken: 409, Busy: 429}
-_SHORTEST_TOKEN = 16
+_SHORTEST_TOKEN = 16  # characters
+# Any other InputError is a bad request.
+_STATUS_OF_ERROR = {
+    UnknownName: HTTPStatus.NOT_FOUND,
+    NameTaken: HTTPStatus.CONFLICT,
+    Busy: HTTPStatus.TOO_MANY_REQUESTS,
+}
 
 
 def create_app(
@@ -33,13 +39,18 @@ def create_app(
     token: str | None = None,
     allow_host: Sequence[str] = (),
 ) -> FastAPI:
+    """The page and the API over a ledger, which is created if need be.
+
+    `host` is the address that the application will be served on. Any but loopback needs a token.
+    """
     if not is_loopback(host) and len(token or "") < _SHORTEST_TOKEN:
         raise InputError(
-            f"Serving on {host or 'every address'} needs a token of {_SHORTEST_TOKEN} characters or more. "
-            "Set PIPELEDGER_TOKEN, or give --token."
+            f"Serving on {host or 'every address'} needs a token of {_SHORTEST_TOKEN} characters "
+            "or more. Set PIPELEDGER_TOKEN, or give --token."
         )
     store = open_ledger(ledger, create=True)
-    jobs, library = Jobs(store.path), Library(store)
+    jobs = JobQueue(store.path)
+    library = Library(store)
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
@@ -55,27 +66,35 @@ def create_app(
         lifespan=lifespan,
     )
     app.add_middleware(Guard, host=host, token=token, allowed_hosts=allow_host)
-    for router in (
-        routes.study_routes(store),
-        routes.job_routes(store, jobs),
-        routes.run_routes(store, library),
-        routes.ledger_routes(store, library),
-    ):
-        app.include_router(router)
+    app.exception_handler(InputError)(_refuse)
+    app.include_router(routes.study_routes(store))
+    app.include_router(routes.job_routes(store, jobs))
+    app.include_router(routes.run_routes(store, library))
+    app.include_router(routes.ledger_routes(store, library))
+    _add_page(app)
+    return app
 
-    @app.exception_handler(InputError)
-    def refuse(_: Request, error: InputError) -> JSONResponse:
-        return JSONResponse({"detail": str(error)}, _STATUS.get(type(error), 400))
 
-    app.get("/", include_in_schema=False)(lambda: FileResponse(_STATIC / "index.html"))
-    app.get("/plotly.js", include_in_schema=False)(
-        lambda: FileResponse(plotly_script(), media_type="text/javascript")
-    )
+def _refuse(_: Request, error: InputError) -> JSONResponse:
+    status = _STATUS_OF_ERROR.get(type(error), HTTPStatus.BAD_REQUEST)
+    return JSONResponse({"detail": str(error)}, status.value)
+
+
+def _add_page(app: FastAPI) -> None:
+    """Serve the page, its own files, and those that it shares with the report."""
+
+    @app.get("/", include_in_schema=False)
+    def page() -> FileResponse:
+        return FileResponse(_STATIC / "index.html")
+
+    @app.get("/plotly.js", include_in_schema=False)
+    def plotly() -> FileResponse:
+        return FileResponse(plotly_script(), media_type="text/javascript")
+
     # On Windows the registry may call .js plain text, which browsers then refuse to run.
     mimetypes.add_type("text/javascript", ".js")
     app.mount("/shared", StaticFiles(directory=ASSETS))
     app.mount("/static", StaticFiles(directory=_STATIC))
-    return app
 
 
 def serve(
@@ -88,21 +107,32 @@ def serve(
 ) -> None:
     """Serve the web page and the HTTP API until interrupted."""
     app = create_app(ledger, host, token, allow_host)
+    listener = _listen_on(host, port)
+    address = _page_address(host, listener)
+    if token:
+        address += "?token=YOUR_TOKEN"
+    print(f"Pipeledger is at {address} (Ctrl-C stops it)", file=sys.stderr, flush=True)
+    with listener, suppress(KeyboardInterrupt):
+        config = uvicorn.Config(app, log_level="warning", proxy_headers=False)
+        uvicorn.Server(config).run([listener])
+
+
+def _is_ipv6(host: str) -> bool:
+    return ":" in host
+
+
+def _listen_on(host: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if _is_ipv6(host) else socket.AF_INET
     try:
-        listener = socket.create_server(
-            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
-        )
+        return socket.create_server((host, port), family=family)
     except (OSError, OverflowError) as error:
         raise InputError(
             f"{host} port {port} cannot be used ({error}). Choose another with --port."
         ) from None
-    address = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/"
-    print(
-        f"Pipeledger is at {address}" + "?token=YOUR_TOKEN" * bool(token) + " (Ctrl-C stops it)",
-        file=sys.stderr,
-        flush=True,
-    )
-    with listener, suppress(KeyboardInterrupt):
-        uvicorn.Server(uvicorn.Config(app, log_level="warning", proxy_headers=False)).run(
-            [listener]
-        )
+
+
+def _page_address(host: str, listener: socket.socket) -> str:
+    """The page's URL, with the port that the system chose if port 0 was asked for."""
+    port = listener.getsockname()[1]
+    url_host = f"[{host}]" if _is_ipv6(host) else host
+    return f"http://{url_host}:{port}/"

@@ -1,4 +1,8 @@
-"""The process that does one job. It reads its order, and later any request to cancel, from standard input."""
+"""The process that does one job.
+
+The first line of its standard input is the request, and anything after that asks it to cancel.
+Each line of its standard output is a JSON object with new values for some of the `Job`'s fields.
+"""
 
 import json
 import os
@@ -14,57 +18,86 @@ from pydantic import TypeAdapter
 
 import pipeledger
 from pipeledger.errors import InputError
-from pipeledger.service.orders import Order, inputs_for
+from pipeledger.service.job_requests import JobRequest, StudyRequest, checked_inputs
+from pipeledger.service.jobs import JobStatus
 from pipeledger.store.ledger import Ledger
+from pipeledger.store.terms import StopReason
 
-_RESULT_KEYS = ("run", "feasible", "capital", "energy", "total", "stopped")
+_RESULT_FIELDS = ("run", "feasible", "capital", "energy", "total", "stopped")
+_WORK_COLUMNS = ["year", "pipe", "action", "item", "length_m"]
+_SECONDS_BETWEEN_UPDATES = 0.2
+_NICENESS = 10  # on Unix, where 0 is the usual priority and 19 the lowest
+_BYTES_PER_READ = 64
+
+
+class _Progress:
+    """The API's progress callback. It tells the server, and returns whether to stop."""
+
+    def __init__(self, cancelled: threading.Event) -> None:
+        self._cancelled = cancelled
+        self._last_sent = 0.0
+
+    def __call__(self, run: str, stage: str, done: float, total: float | None) -> bool:
+        now = time.monotonic()
+        if now - self._last_sent > _SECONDS_BETWEEN_UPDATES:
+            self._last_sent = now
+            _send_update(run=run, stage=stage, done=done, total=total)
+        return self._cancelled.is_set()
 
 
 def main(ledger: Path) -> None:
-    # Readers must stay quick while every core is busy with this.
-    psutil.Process().nice(
-        getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", None) or max(psutil.Process().nice(), 10)
-    )
-    order: Order = TypeAdapter(Order).validate_json(sys.stdin.readline())
-    cancelled, told_at = threading.Event(), 0.0
-    threading.Thread(target=_listen, args=(cancelled,), daemon=True).start()
-
-    def progress(run: str, stage: str, done: float, total: float | None) -> bool:
-        nonlocal told_at
-        if time.monotonic() - told_at > 0.2:
-            told_at = time.monotonic()
-            _tell(run=run, stage=stage, done=done, total=total)
-        return cancelled.is_set()
-
+    """Read one request, call the function of its kind, and tell the server how that ended."""
+    _lower_priority()
+    request: JobRequest = TypeAdapter(JobRequest).validate_json(sys.stdin.readline())
+    cancelled = threading.Event()
+    threading.Thread(target=_watch_for_cancel, args=(cancelled,), daemon=True).start()
     try:
-        arguments = order.model_dump(exclude={"kind", "study", "study_of"}, exclude_none=True)
-        inputs = inputs_for(Ledger(ledger), order)
-        arguments |= {} if order.kind in ("branch", "replay") else {"study": inputs}
-        if "works" in arguments:
-            arguments["works"] = pd.DataFrame(
-                arguments["works"] or None, columns=["year", "pipe", "action", "item", "length_m"]
-            )
-        result = getattr(pipeledger, order.kind)(**arguments, ledger=ledger, progress=progress)
-        _tell(
-            status="cancelled" if result.stopped == "cancelled" else "finished",
+        arguments = _arguments_of(request, Ledger(ledger))
+        function = getattr(pipeledger, request.kind)
+        result = function(**arguments, ledger=ledger, progress=_Progress(cancelled))
+        was_cancelled = result.stopped == StopReason.CANCELLED
+        _send_update(
+            status=JobStatus.CANCELLED if was_cancelled else JobStatus.FINISHED,
             run=result.run,
-            result={k: getattr(result, k) for k in _RESULT_KEYS},
+            result={name: getattr(result, name) for name in _RESULT_FIELDS},
         )
     except InputError as error:
-        _tell(status="failed", error=str(error))
+        _send_update(status=JobStatus.FAILED, error=str(error))
     except KeyboardInterrupt:
-        _tell(status="cancelled")
+        _send_update(status=JobStatus.CANCELLED)
 
 
-def _listen(cancelled: threading.Event) -> None:
-    """When the server dies its pipe closes, and the job ends with it; the ledger shows the run as interrupted."""
-    while os.read(sys.stdin.fileno(), 64):
+def _lower_priority() -> None:
+    """Readers must stay quick while every core is busy with this job."""
+    process = psutil.Process()
+    windows_priority = getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", None)
+    process.nice(windows_priority or max(process.nice(), _NICENESS))
+
+
+def _arguments_of(request: JobRequest, ledger: Ledger) -> dict[str, Any]:
+    """A request's fields, as the function of its kind takes them."""
+    arguments = request.model_dump(exclude={"kind", "study", "study_of"}, exclude_none=True)
+    inputs = checked_inputs(ledger, request)
+    if isinstance(request, StudyRequest):
+        arguments["study"] = inputs
+    if "works" in arguments:
+        arguments["works"] = pd.DataFrame(arguments["works"] or None, columns=_WORK_COLUMNS)
+    return arguments
+
+
+def _watch_for_cancel(cancelled: threading.Event) -> None:
+    """Set the event when the server writes anything more.
+
+    When the server dies its pipe closes, and the job ends with it. The ledger then shows the run
+    as interrupted.
+    """
+    while os.read(sys.stdin.fileno(), _BYTES_PER_READ):
         cancelled.set()
     os._exit(1)
 
 
-def _tell(**news: Any) -> None:
-    print(json.dumps(news), flush=True)
+def _send_update(**job_fields: Any) -> None:
+    print(json.dumps(job_fields), flush=True)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,102 @@
+"""A run's events as a table, with a line in words for each."""
+
+from functools import singledispatch
+
+import pandas as pd
+
+from pipeledger.reports.words import money, plural, work_phrase
+from pipeledger.store import events as ev
+from pipeledger.store.history import History
+
+
+def log_frame(history: History) -> pd.DataFrame:
+    """A row for each event, in order, with its author and hash."""
+    rows = [
+        (row.seq, row.time, row.type, row.year, _summary(row.event), row.author, row.hash)
+        for row in history.rows
+    ]
+    frame = pd.DataFrame(rows, columns=["seq", "time", "type", "year", "summary", "author", "hash"])
+    return frame.astype({"year": "Int64"})
+
+
+@singledispatch
+def _summary(event: ev.Event) -> str:
+    """One line about an event. A type with no function below gets a blank."""
+    return ""
+
+
+@_summary.register
+def _run_started(event: ev.RunStarted) -> str:
+    text = f"{event.kind} of {event.study}"
+    if event.method:
+        text += f" by {event.method}"
+    if event.parent:
+        text += f", from {event.parent}"
+    return text
+
+
+@_summary.register
+def _network_recorded(event: ev.NetworkRecorded) -> str:
+    return f"{plural(len(event.nodes), 'node')}, {plural(len(event.links), 'link')}"
+
+
+@_summary.register
+def _design_started(event: ev.DesignStarted) -> str:
+    works = plural(len(event.works), "work")
+    return f"step {event.step}: start with {works}, {money(event.capital)}"
+
+
+@_summary.register
+def _step_taken(event: ev.StepTaken) -> str:
+    if len(event.changed) == 1:
+        change = f"{event.changed[0]}: {work_phrase(event.works) or 'no work'}"
+    else:
+        change = plural(len(event.changed), "pipe")
+    total = money(event.capital + event.energy)
+    return f"step {event.step}, {event.kind}: {change}; total {total}"
+
+
+@_summary.register
+def _work_built(event: ev.WorkBuilt) -> str:
+    work = event.work
+    return f"{work.pipe}: {work.action} {work.item or ''}, {money(work.cost)}"
+
+
+@_summary.register
+def _state_solved(event: ev.StateSolved) -> str:
+    return event.condition
+
+
+@_summary.register
+def _service_checked(event: ev.YearAssessed | ev.ExtendedPeriodChecked) -> str:
+    if event.worst_pressure is None:
+        text = "solved"
+    else:
+        text = f"worst pressure {event.worst_pressure:.2f} m at {event.worst_node}"
+    if event.failures:
+        text += "; fails"
+    return text
+
+
+@_summary.register
+def _work_explained(event: ev.WorkExplained) -> str:
+    return event.pipe
+
+
+@_summary.register
+def _future_tried(event: ev.FutureTried) -> str:
+    text = f"future {event.future}: {money(event.total)}"
+    if event.first_failure is not None:
+        text += f", fails in {event.first_failure}"
+    return text
+
+
+@_summary.register
+def _segments_sized(event: ev.SegmentsSized) -> str:
+    return plural(len(event.rows), "pipe")
+
+
+@_summary.register
+def _run_finished(event: ev.RunFinished) -> str:
+    verdict = "feasible" if event.feasible else "not feasible"
+    return f"{verdict}, total {money(event.total)}"

@@ -1,0 +1,156 @@
+"""What a job may be asked to do.
+
+A request's `kind` names a function of the Python API, and its other fields are that function's
+arguments. The classes' names and docstrings appear in /openapi.json.
+"""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from pipeledger.engine.runs.recorded import recorded_inputs, with_files
+from pipeledger.errors import InputError
+from pipeledger.scenarios.inputs import Inputs
+from pipeledger.scenarios.resolve import parse_overrides
+from pipeledger.service.uploads import uploaded_inputs
+from pipeledger.store.ledger import Ledger, check_name
+from pipeledger.store.writer import name_taken
+
+MOST_SAMPLES = 10_000
+_MOST_EFFORT = 100
+
+
+class _Request(BaseModel):
+    """What every request has. A field that is not known is refused."""
+
+    model_config = ConfigDict(extra="forbid")
+    name: str | None = None
+    set: dict[str, Any] | list[str] = Field(
+        {}, description="Study keys to change, as an object or as KEY=VALUE strings."
+    )
+
+
+class StudyRequest(_Request):
+    """A request that starts from a study."""
+
+    study: str | None = Field(None, description="The id of an uploaded study.")
+    study_of: str | None = Field(None, description="Or else a run, whose stored study is used.")
+    scenario: str | None = None
+
+
+class _ForkRequest(_Request):
+    """A request that starts from a step or a year of an earlier run."""
+
+    run: str
+    step: int | None = None
+    year: int | None = None
+
+
+class _SearchOptions(BaseModel):
+    seed: int | None = Field(None, ge=0)
+    time_limit: float | None = Field(None, gt=0, description="Seconds.")
+
+
+class Design(StudyRequest, _SearchOptions):
+    """Choose the least-cost works, all built at once."""
+
+    kind: Literal["design"]
+    method: Literal["search", "gradient", "granados", "nlp", "lp"] = "search"
+    split: bool = False
+    effort: float = Field(1.0, ge=0, le=_MOST_EFFORT)
+    extended_period: list[int] = []
+
+
+class Plan(StudyRequest, _SearchOptions):
+    """Choose the works and the year of each."""
+
+    kind: Literal["plan"]
+    policy: Literal["optimal", "reactive"] = "optimal"
+    effort: float = Field(1.0, ge=0, le=_MOST_EFFORT)
+    extended_period: list[int] = []
+
+
+class Evaluate(StudyRequest):
+    """Cost a list of works, and check it against the limits."""
+
+    kind: Literal["evaluate"]
+    works: list[dict[str, str | float | None]] = Field(
+        description="Rows of year, pipe, action, item and length_m."
+    )
+
+
+class Sweep(StudyRequest):
+    """Try a plan in many sampled futures."""
+
+    kind: Literal["sweep"]
+    samples: int | None = Field(None, ge=1, le=MOST_SAMPLES)
+    seed: int = Field(0, ge=0)
+    run: str | None = None
+    fixed: bool = False
+
+
+class Plumbing(StudyRequest, _SearchOptions):
+    """Route and size a building's supply pipes."""
+
+    kind: Literal["plumbing"]
+
+
+class Branch(_ForkRequest, _SearchOptions):
+    """Carry a run on from a step or a year, with changes."""
+
+    kind: Literal["branch"]
+    forbid: list[str] = []
+    pin: list[str] = []
+    effort: float | None = Field(None, ge=0, le=_MOST_EFFORT)
+
+
+class Replay(_ForkRequest):
+    """Try a run's works under other assumptions."""
+
+    kind: Literal["replay"]
+    scenario: str | None = None
+
+
+JobRequest = Annotated[
+    Design | Plan | Evaluate | Sweep | Plumbing | Branch | Replay, Field(discriminator="kind")
+]
+
+
+def checked_inputs(ledger: Ledger, request: JobRequest) -> Inputs:
+    """The files that a request works on. Raises `InputError` if the request cannot be carried out.
+
+    A request whose `set` names any other file is refused, since that would be a file on the server.
+    """
+    _check_name_is_free(ledger, request)
+    if isinstance(request, Replay) and request.scenario is None and not request.set:
+        raise InputError(
+            "A replay job needs a scenario or `set`. "
+            "To see a past state, GET /api/runs/{run}/state."
+        )
+    inputs = _stored_inputs(ledger, request)
+    inputs_after_set = with_files(inputs, parse_overrides(request.set), None)
+    if inputs_after_set.files.keys() != inputs.files.keys():
+        raise InputError(
+            "`set` can only name a file exactly as the study does. "
+            "Upload a study with the other file."
+        )
+    return inputs
+
+
+def _check_name_is_free(ledger: Ledger, request: JobRequest) -> None:
+    if request.name is None:
+        return
+    is_taken = ledger.has(check_name(request.name))
+    # A sweep is resumed under its own name.
+    if is_taken and not isinstance(request, Sweep):
+        raise name_taken(ledger, request.name)
+
+
+def _stored_inputs(ledger: Ledger, request: JobRequest) -> Inputs:
+    if isinstance(request, _ForkRequest):
+        return recorded_inputs(ledger, ledger.stream(request.run).started)
+    if request.study is not None:
+        return uploaded_inputs(ledger, request.study)
+    if request.study_of is not None:
+        return recorded_inputs(ledger, ledger.stream(request.study_of).started)
+    raise InputError("Give `study`, the id of an uploaded study, or `study_of`, a run.")
