@@ -21,7 +21,8 @@ from pipeledger.store.writer import Writer
 
 STARTED = events.RunStarted(kind="design", study="s", inputs={}, eras=[], assumptions={})
 FINISHED = events.RunFinished(feasible=True, capital=0, energy=0, total=0)
-# Writes a run, says after each commit how many events it holds, and dies at the given call to the system.
+# Writes a run, says after each commit how many events it holds, and dies at the given call to the
+# system.
 DYING_WRITER = """
 import itertools, os, sys
 from pathlib import Path
@@ -329,14 +330,8 @@ def test_a_ledger_of_format_1_opens_whole(ledger):
         expected["totals"]
     )
     for view, (rows, columns) in expected["views"].items():
-        assert (
-            len(
-                pl.sql(
-                    f"SELECT {', '.join(f'{json.dumps(column)}' for column in columns)} FROM {view}"
-                )
-            )
-            == rows
-        )
+        quoted = ", ".join(json.dumps(column) for column in columns)
+        assert len(pl.sql(f"SELECT {quoted} FROM {view}")) == rows
     assert {
         type(row.event).__name__ for run in pl.runs().run for row in Ledger(ledger).history(run)
     } >= set(expected["types"])

@@ -5,17 +5,22 @@ import json
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
-from typing import Any, cast
+from typing import NamedTuple, cast
 
 from pipeledger.errors import LedgerError
 from pipeledger.store.events import NewerEvent, RunFinished, RunStarted
-from pipeledger.store.ledger import Ledger, commit_files, folder_name
+from pipeledger.store.ledger import Ledger, commit_files, commit_name, folder_name
 from pipeledger.store.rows import Row, decode
 
 
 @dataclass
 class Audit:
-    """`damage` pairs a file with what is wrong. `head` covers every finished run, in the order they finished."""
+    """What an audit found.
+
+    `damage` pairs each faulty file, named relative to the ledger, with what is wrong. `run_heads`
+    has the hash of each run's last event, and `head` covers every finished run, in the order they
+    finished. `events` is how many were checked.
+    """
 
     damage: list[tuple[str, str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -25,63 +30,92 @@ class Audit:
 
 
 def audit(ledger: Ledger, kept_head: str | None = None) -> Audit:
-    """Check every file. A head hash kept from an earlier audit, or from a report, must still be reachable."""
+    """Check every file of a ledger.
+
+    A head hash kept from an earlier audit, or from a report, must still be reachable.
+    """
     return _Auditor(ledger).run(kept_head)
 
 
+class _Seal(NamedTuple):
+    head: str
+    digests: dict[str, str]  # by file name
+
+
+class _Start(NamedTuple):
+    file: Path
+    row: Row
+
+
+class _Ending(NamedTuple):
+    time: datetime
+    head: str
+
+
 class _Auditor:
+    """Checks each run on its own, and then what runs share: forks, inputs and the ledger's head."""
+
     def __init__(self, ledger: Ledger) -> None:
         self.ledger = ledger
         self.result = Audit()
-        self.hashes: set[str] = set()
-        self.firsts: list[tuple[Path, Row]] = []
-        self.finished: list[tuple[datetime, str]] = []
+        # The hash of every sound event, and every head that the ledger has had.
+        self.known_hashes: set[str] = set()
+        self.starts: list[_Start] = []
+        self.endings: list[_Ending] = []
 
     def run(self, kept_head: str | None) -> Audit:
         # Seals are listed first: a run that finishes during the audit is then simply unsealed.
-        seals = {
-            path.stem: self._read_seal(path)
-            for path in (self.ledger.path / "seals").glob("[!.]*.json")
-        }
-        for name in sorted({folder.name for folder in self.ledger.folders()} | seals.keys()):
+        seal_paths = (self.ledger.path / "seals").glob("[!.]*.json")
+        seals = {path.stem: self._read_seal(path) for path in seal_paths}
+        folder_names = {folder.name for folder in self.ledger.folders()}
+        for name in sorted(folder_names | seals.keys()):
             self._check_run(self.ledger.path / "runs" / name, seals.get(name))
         self._check_starts()
-        head = hashlib.sha256(b"").hexdigest()
-        self.hashes.add(head)
-        for _, run_head in sorted(self.finished):
-            head = hashlib.sha256((head + run_head).encode()).hexdigest()
-            self.hashes.add(head)
-        self.result.head = head
-        if kept_head is not None and kept_head.strip().lower() not in self.hashes:
-            self.result.damage.append(
-                (".", f"no longer holds the history that had the head {kept_head}")
-            )
+        self.result.head = self._chain_heads()
+        if kept_head is not None and kept_head.strip().lower() not in self.known_hashes:
+            problem = f"no longer holds the history that had the head {kept_head}"
+            self.result.damage.append((".", problem))
         return self.result
 
-    def _blame(self, path: Path, what: str) -> None:
+    def _chain_heads(self) -> str:
+        """The ledger's head: each finished run's head, hashed together with the head before it."""
+        head = hashlib.sha256(b"").hexdigest()
+        self.known_hashes.add(head)
+        for ending in sorted(self.endings):
+            head = hashlib.sha256((head + ending.head).encode()).hexdigest()
+            self.known_hashes.add(head)
+        return head
+
+    def _report(self, path: Path, problem: str) -> None:
+        """Keep only the first problem of a file, since the others tend to follow from it."""
         name = path.relative_to(self.ledger.path).as_posix()
-        if all(name != blamed for blamed, _ in self.result.damage):
-            self.result.damage.append((name, what))
+        if all(file != name for file, _ in self.result.damage):
+            self.result.damage.append((name, problem))
 
-    def _read_seal(self, path: Path) -> dict[str, Any] | None:
+    def _has_damage_in(self, folder: Path) -> bool:
+        prefix = f"runs/{folder.name}/"
+        return any(file.startswith(prefix) for file, _ in self.result.damage)
+
+    def _read_seal(self, path: Path) -> _Seal | None:
         try:
-            seal = json.loads(path.read_bytes())
-            if folder_name(seal["run"]) != path.stem or any(
-                Path(name).name != name for name in seal["files"]
-            ):
-                raise ValueError
-            return {"head": seal["head"], "files": dict(seal["files"])}
+            content = json.loads(path.read_bytes())
+            is_of_this_run = folder_name(content["run"]) == path.stem
+            stays_in_folder = all(Path(name).name == name for name in content["files"])
+            if is_of_this_run and stays_in_folder:
+                return _Seal(content["head"], dict(content["files"]))
         except (ValueError, KeyError, TypeError, AttributeError, OSError):
-            self._blame(path, "is edited or truncated")
-            return None
+            pass
+        self._report(path, "is edited or truncated")
+        return None
 
-    def _check_run(self, folder: Path, seal: dict[str, Any] | None) -> None:
+    def _check_run(self, folder: Path, seal: _Seal | None) -> None:
         files = commit_files(folder)
-        before = len(self.result.damage)
-        if seal:
-            self._check_seal(folder, files, seal["files"])
+        damage_before = len(self.result.damage)
+        if seal is not None:
+            self._check_sealed_files(folder, files, seal)
         elif not files:
-            self._blame(folder, "has lost all of its files")
+            self._report(folder, "has lost all of its files")
+
         last: Row | None = None
         for position, file in enumerate(files):
             last = self._check_file(file, last, is_first=position == 0)
@@ -89,84 +123,99 @@ class _Auditor:
             return
         self.result.run_heads[last.run] = last.hash
         if last.type == RunFinished.__name__:
-            self.finished.append((last.time, last.hash))
-        if len(self.result.damage) > before:
-            return
-        if seal and seal["head"] != last.hash:
-            self._blame(self.ledger.seal_path(folder), "does not match the run's last event")
-        elif not seal:
-            state = (
-                "finished, but has no seal"
-                if last.type == RunFinished.__name__
-                else "has not finished"
-            )
+            self.endings.append(_Ending(last.time, last.hash))
+        if len(self.result.damage) == damage_before:
+            self._check_last_event(folder, last, seal)
+
+    def _check_last_event(self, folder: Path, last: Row, seal: _Seal | None) -> None:
+        if seal is None:
+            is_finished = last.type == RunFinished.__name__
+            state = "finished, but has no seal" if is_finished else "has not finished"
             self.result.notes.append(
                 f"Run '{last.run}' {state}; its chain is whole up to event {last.seq}."
             )
+        elif seal.head != last.hash:
+            self._report(self.ledger.seal_path(folder), "does not match the run's last event")
 
-    def _check_seal(self, folder: Path, files: list[Path], sealed: dict[str, str]) -> None:
-        for name in sealed.keys() - {file.name for file in files}:
-            self._blame(folder / name, "is missing")
+    def _check_sealed_files(self, folder: Path, files: list[Path], seal: _Seal) -> None:
+        for name in seal.digests.keys() - {file.name for file in files}:
+            self._report(folder / name, "is missing")
         for file in files:
             digest = hashlib.sha256(file.read_bytes()).hexdigest()
-            if file.name not in sealed:
-                self._blame(file, "was added after the run finished")
-            elif digest != sealed[file.name]:
-                self._blame(
-                    file,
-                    "is out of order" if digest in sealed.values() else "is edited or truncated",
-                )
+            if file.name not in seal.digests:
+                self._report(file, "was added after the run finished")
+            elif digest not in seal.digests.values():
+                self._report(file, "is edited or truncated")
+            elif digest != seal.digests[file.name]:
+                self._report(file, "is out of order")
 
     def _check_file(self, file: Path, last: Row | None, is_first: bool) -> Row | None:
+        """Check that a commit follows on from `last`. Give its own last row, if it is sound."""
+        rows = self._sound_rows(file)
+        if rows is None:
+            return None
+        first = rows[0]
+        if is_first and first.type == RunStarted.__name__:
+            self.starts.append(_Start(file, first))
+        elif is_first and not self._has_damage_in(file.parent):
+            self._report(file, "has lost the file before it, which starts the run")
+        elif last is not None and first.seq > last.seq + 1:
+            self._report(file.with_name(commit_name(last.seq + 1)), "is missing")
+            # The gap is the missing file's fault, and not this one's.
+            last = None
+        self._check_chain(file, rows, last)
+        self.known_hashes.update(row.hash for row in rows)
+        self.result.events += len(rows)
+        return rows[-1]
+
+    def _sound_rows(self, file: Path) -> list[Row] | None:
+        """A file's rows, if they match their hashes and belong under this name. Else None."""
         try:
             rows = list(decode(file))
-            sound = bool(rows) and all(row.digest() == row.hash for row in rows)
+            hashes_match = all(row.digest() == row.hash for row in rows)
         except (LedgerError, AttributeError, TypeError):
-            self._blame(file, "is truncated or unreadable")
+            self._report(file, "is truncated or unreadable")
             return None
-        if not sound:
-            self._blame(file, "is edited: an event does not match its hash")
+        if not rows or not hashes_match:
+            self._report(file, "is edited: an event does not match its hash")
             return None
-        if f"{rows[0].seq:010d}" != file.stem or folder_name(rows[0].run) != file.parent.name:
-            self._blame(file, "is out of order: it holds the events of another place")
+        first = rows[0]
+        if commit_name(first.seq) != file.name or folder_name(first.run) != file.parent.name:
+            self._report(file, "is out of order: it holds the events of another place")
             return None
-        if is_first and rows[0].type == RunStarted.__name__:
-            self.firsts.append((file, rows[0]))
-        elif is_first and not any(
-            name.startswith(f"runs/{file.parent.name}/") for name, _ in self.result.damage
-        ):
-            self._blame(file, "has lost the file before it, which starts the run")
-        elif last and rows[0].seq > last.seq + 1:
-            self._blame(file.with_name(f"{last.seq + 1:010d}.parquet"), "is missing")
-            last = None
+        return rows
+
+    def _check_chain(self, file: Path, rows: list[Row], last: Row | None) -> None:
         for row in rows:
-            if last and (row.seq, row.previous) != (last.seq + 1, last.hash):
-                self._blame(
+            follows_on = last is None or (row.seq == last.seq + 1 and row.previous == last.hash)
+            if not follows_on:
+                self._report(
                     file, f"breaks the chain at event {row.seq}: it or the file before it is edited"
                 )
             last = row
-        self.hashes.update(row.hash for row in rows)
-        self.result.events += len(rows)
-        return last
 
     def _check_starts(self) -> None:
-        digests = set()
-        for file, row in self.firsts:
+        """Each run's fork and inputs must still be in the ledger."""
+        input_digests: set[str] = set()
+        for file, row in self.starts:
             try:
                 started = cast(RunStarted, row.event)
             except NewerEvent:
                 raise
             except LedgerError:
-                self._blame(file, "is edited: the run's start cannot be read")
+                self._report(file, "is edited: the run's start cannot be read")
                 continue
-            digests |= set(started.inputs.values())
-            if row.previous and row.previous not in self.hashes:
-                self._blame(
+            input_digests.update(started.inputs.values())
+            if row.previous and row.previous not in self.known_hashes:
+                self._report(
                     file, f"branches from an event that run '{started.parent}' no longer holds"
                 )
-        for digest in sorted(digests):
-            try:
-                self.ledger.input(digest)
-            except LedgerError:
-                path = self.ledger.path / "inputs" / digest
-                self._blame(path, "is edited or truncated" if path.exists() else "is missing")
+        for digest in sorted(input_digests):
+            self._check_input(digest)
+
+    def _check_input(self, digest: str) -> None:
+        try:
+            self.ledger.input(digest)
+        except LedgerError:
+            path = self.ledger.path / "inputs" / digest
+            self._report(path, "is edited or truncated" if path.exists() else "is missing")

@@ -1,7 +1,11 @@
-"""Everything that a ledger can say. Events are frozen, named in the past tense, and hold users' IDs and years.
+"""Everything that a ledger can say.
 
-An event's type is its class's plain name. To change a payload, raise its `version` and register a function
-in `UPGRADES` that brings the older payload up by one version; stored events are never rewritten.
+Events are frozen, named in the past tense, and hold users' IDs and calendar years. An event's type
+is its class's plain name.
+
+To change a payload, raise its `version` and register a function in `UPGRADES` that brings the
+older payload up by one version. Stored events are never rewritten: Python and the SQL views both
+apply the upgrades as they read.
 """
 
 from collections.abc import Callable
@@ -17,11 +21,17 @@ class NewerEvent(LedgerError):
 
 
 class Fact(BaseModel):
+    """A frozen record: an event, or a part of an event's payload."""
+
     model_config = ConfigDict(frozen=True)
 
 
 class Event(Fact):
-    """`series` holds long columns of numbers, which Parquet stores natively beside the JSON payload."""
+    """Something that happened in a run.
+
+    `year` and `series` are stored in columns of their own, and all other fields as the JSON
+    payload. `series` holds long columns of numbers, which Parquet stores natively.
+    """
 
     version: ClassVar[int] = 1
     year: int | None = Field(default=None, exclude=True)
@@ -29,6 +39,11 @@ class Event(Fact):
 
 
 class WorkRecord(Fact):
+    """One action on one pipe. `cost` is as paid in `year`, and `item` is a catalog name.
+
+    A split pipe has a record for each renewed length.
+    """
+
     year: int
     pipe: str
     action: str
@@ -42,7 +57,11 @@ class WorkRecord(Fact):
 
 
 class Failure(Fact):
-    """A limit that is not met. `shortfall` is in the limit's own `unit`; `places` lists the worst first."""
+    """A limit that is not met.
+
+    `shortfall` is in the limit's own `unit`. `places` lists the worst nodes or links first, and
+    `count` is how many fail in all.
+    """
 
     year: int
     limit: str
@@ -103,7 +122,11 @@ class RunStarted(Event):
 
 
 class NetworkRecorded(Event):
-    """Series by node: x, y, elevation. By link: start, end (node positions), length, diameter, roughness."""
+    """The network before any work. Its lists give the order of every series in the run.
+
+    Series by node: x, y, elevation. By link: start, end (node positions), length, diameter,
+    roughness.
+    """
 
     nodes: list[str]
     node_kinds: list[str]
@@ -124,7 +147,10 @@ class DesignStarted(Event):
 
 
 class StepTaken(Event):
-    """The works on each pipe in `changed` become those in `works`. Costs are present values after the step."""
+    """One step of an optimisation: the works on each pipe in `changed` become those in `works`.
+
+    Costs are present values after the step. `candidates` are the changes that were weighed.
+    """
 
     step: int
     method: str
@@ -148,6 +174,8 @@ class StepTaken(Event):
 
 
 class WorkBuilt(Event):
+    """One of the final works. `order_year` is its year less the lead time."""
+
     work: WorkRecord
     present_value: float
     order_year: int
@@ -155,7 +183,11 @@ class WorkBuilt(Event):
 
 
 class StateSolved(Event):
-    """Series by node: pressure, min_pressure, demand. By link: flow, velocity, headloss, diameter, twin, roughness."""
+    """The hydraulics of one condition in one year.
+
+    Series by node: pressure, min_pressure, demand. By link: flow, velocity, headloss, diameter,
+    twin (the diameter of a parallel main), roughness.
+    """
 
     condition: str
     family: str | None = None
@@ -164,7 +196,11 @@ class StateSolved(Event):
 
 
 class YearAssessed(Event):
-    """Amounts are as paid in that year; `discount` gives their present value."""
+    """One year's money and service.
+
+    Amounts are as paid in that year; `discount` gives their present value. The `worst_` fields
+    describe the node with the least margin.
+    """
 
     spending: float
     length_m: float
@@ -187,7 +223,7 @@ class YearAssessed(Event):
 
 
 class Alternative(Fact):
-    """What re-solving found for a change to one work: the first failure, or else what the change costs."""
+    """What re-solving found for a change to one work: the first failure, or else its cost."""
 
     item: str | None = None
     diameter_mm: float | None = None
@@ -198,6 +234,8 @@ class Alternative(Fact):
 
 
 class WorkExplained(Event):
+    """The evidence for a work: what happens without it, one size smaller, and a year later."""
+
     pipe: str
     without: Alternative | None = None
     smaller: Alternative | None = None
@@ -209,6 +247,8 @@ class WorkExplained(Event):
 
 
 class ExtendedPeriodChecked(Event):
+    """The outcome of running one year's network through `hours` of its patterns."""
+
     hours: float
     worst_pressure: float | None
     worst_node: str | None
@@ -223,7 +263,10 @@ class SegmentsSized(Event):
 
 
 class FutureTried(Event):
-    """One future of a sweep: the fixed plan's fate in it and, unless the sweep is fixed, a plan made for it."""
+    """One future of a sweep, and how the fixed plan fares in it.
+
+    Unless the sweep is fixed, the `replanned_` fields and `works` give a plan made for this future.
+    """
 
     future: int
     growth: float
@@ -245,6 +288,11 @@ class FutureTried(Event):
 
 
 class RunFinished(Event):
+    """A run's last event: its present values, and its failures in order of year.
+
+    total = capital + energy + bursts − residual. `stopped` says why a search was cut short.
+    """
+
     feasible: bool
     capital: float
     energy: float
@@ -257,26 +305,34 @@ class RunFinished(Event):
     stopped: str | None = None
 
 
-def _add_first_rules(payload: dict[str, Any]) -> dict[str, Any]:
+Payload = dict[str, Any]
+
+
+def _add_first_rules(payload: Payload) -> Payload:
     """A run that does not name its rules was made under the first, whatever the default becomes."""
     return payload | {"rules": 1}
 
 
 TYPES: dict[str, type[Event]] = {kind.__name__: kind for kind in Event.__subclasses__()}
-UPGRADES: dict[tuple[str, int], Callable[[dict[str, Any]], dict[str, Any]]] = {
+
+# By type and version: the function that gives the payload of the next version.
+UPGRADES: dict[tuple[str, int], Callable[[Payload], Payload]] = {
     ("RunStarted", 1): _add_first_rules,
 }
 
 
 def revive(
-    type_name: str, version: int, year: int | None, payload: dict[str, Any], series: dict[str, Any]
+    type_name: str, version: int, year: int | None, payload: Payload, series: dict[str, Any]
 ) -> Event:
-    """A stored event as today's version of its type."""
-    kind = TYPES.get(type_name)
-    if kind is None or version > kind.version:
+    """Build a stored event as the current version of its type, applying each upgrade in turn.
+
+    Raises `NewerEvent` for a type or a version that this program does not know.
+    """
+    event_class = TYPES.get(type_name)
+    if event_class is None or version > event_class.version:
         raise NewerEvent(
             f"This ledger holds a newer kind of event ({type_name} {version}). Upgrade Pipeledger."
         )
-    for older in range(version, kind.version):
-        payload = UPGRADES[type_name, older](payload)
-    return kind.model_validate(payload | {"year": year, "series": series})
+    for older_version in range(version, event_class.version):
+        payload = UPGRADES[type_name, older_version](payload)
+    return event_class.model_validate(payload | {"year": year, "series": series})

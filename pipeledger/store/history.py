@@ -8,10 +8,32 @@ from pipeledger.store import events as ev
 from pipeledger.store.ledger import Ledger
 from pipeledger.store.rows import Row
 
+# The list of a `History` that collects each type of event.
+_LIST_FOR_EVENT: dict[type[ev.Event], str] = {
+    ev.RunStarted: "starts",
+    ev.NetworkRecorded: "networks",
+    ev.DesignStarted: "trail",
+    ev.StepTaken: "trail",
+    ev.WorkBuilt: "built",
+    ev.YearAssessed: "years",
+    ev.StateSolved: "states",
+    ev.WorkExplained: "evidence",
+    ev.ExtendedPeriodChecked: "extended",
+    ev.FutureTried: "futures",
+    ev.SegmentsSized: "segments",
+    ev.RunFinished: "endings",
+}
+_TRAIL_TYPES = (ev.DesignStarted.__name__, ev.StepTaken.__name__)
+_YEARLY_TYPES = (ev.WorkBuilt.__name__, ev.StateSolved.__name__, ev.YearAssessed.__name__)
+
 
 @dataclass
 class History:
-    """All that the events say, inherited ones included. `started` is the run's own start."""
+    """All that a run's events say, inherited ones included.
+
+    `rows` has every event as it is stored. The other lists have the upgraded events of one type
+    each, in order; `trail` has the optimisation's starts and steps together.
+    """
 
     name: str
     rows: list[Row] = field(default_factory=list)
@@ -29,18 +51,22 @@ class History:
 
     @classmethod
     def of(cls, name: str, rows: Iterable[Row]) -> "History":
+        """Fold rows into a history. A run's first rows alone give the run as it then stood."""
         history = cls(name)
         for row in rows:
+            event = row.event
             history.rows.append(row)
-            getattr(history, _SHELVES[type(event := row.event)]).append(event)
+            getattr(history, _LIST_FOR_EVENT[type(event)]).append(event)
         return history
 
     @classmethod
     def read(cls, ledger: Ledger, run: str) -> "History":
+        """Fold all that a ledger has committed of a run."""
         return cls.of(run, ledger.history(run))
 
     @property
     def started(self) -> ev.RunStarted:
+        """The run's own start, which comes after any that it inherits."""
         return self.starts[-1]
 
     @property
@@ -50,10 +76,12 @@ class History:
 
     @property
     def finished(self) -> ev.RunFinished | None:
+        """The run's ending, or None while it is running or if it was interrupted."""
         return self.endings[-1] if self.endings else None
 
     @property
     def network(self) -> ev.NetworkRecorded:
+        """The nodes and links. Raises `InputError` if the run has not got as far as that."""
         if not self.networks:
             raise InputError(
                 f"Run '{self.name}' has recorded nothing yet. Wait for it, or run it again."
@@ -62,28 +90,31 @@ class History:
 
     @property
     def steps(self) -> list[ev.StepTaken]:
+        """The trail without its starts."""
         return [event for event in self.trail if isinstance(event, ev.StepTaken)]
 
     @property
     def works(self) -> list[ev.WorkRecord]:
         """The final works; of a run that did not finish, those of its last step."""
-        return [event.work for event in self.built] if self.finished else self.works_at(None)
+        if self.finished:
+            return [event.work for event in self.built]
+        return self.works_at(None)
 
     def works_at(self, step: int | None) -> list[ev.WorkRecord]:
-        """The works as they stood after a step. Step 0 is the start."""
-        on_pipe: dict[str, list[ev.WorkRecord]] = {}
+        """The works as they stood after a step, by year. Step 0 is the start, and None the last."""
+        works_by_pipe: dict[str, list[ev.WorkRecord]] = {}
         for event in self.trail:
             if isinstance(event, ev.DesignStarted):
-                on_pipe = {}
-            for pipe in event.changed if isinstance(event, ev.StepTaken) else ():
-                on_pipe.pop(pipe, None)
+                works_by_pipe.clear()
+            else:
+                for pipe in event.changed:
+                    works_by_pipe.pop(pipe, None)
             for work in event.works:
-                on_pipe.setdefault(work.pipe, []).append(work)
+                works_by_pipe.setdefault(work.pipe, []).append(work)
             if event.step == step:
                 break
-        return sorted(
-            (work for works in on_pipe.values() for work in works), key=lambda work: work.year
-        )
+        works = [work for pipe_works in works_by_pipe.values() for work in pipe_works]
+        return sorted(works, key=lambda work: work.year)
 
     def failures_in(self, year: int) -> list[ev.Failure]:
         """Every limit that fails in a calendar year, each once. The `years` view agrees with it.
@@ -95,20 +126,26 @@ class History:
         for assessed in self.years:
             if assessed.year == year:
                 failures.extend(assessed.failures)
-        for failure in self.finished.failures if self.finished else ():
-            is_listed = any(_is_same_failure(failure, other) for other in failures)
-            if failure.year == year and not is_listed:
+        if self.finished is None:
+            return failures
+        for failure in self.finished.failures:
+            if failure.year != year:
+                continue
+            if not any(_is_same_failure(failure, other) for other in failures):
                 failures.append(failure)
         return failures
 
     def check_step(self, step: int) -> int:
+        """Give back a step that the run has, or raise `InputError` with the range to choose in."""
         last = self.trail[-1].step if self.trail else 0
         if not 0 <= step <= last:
             raise InputError(f"Run '{self.name}' has no step {step}. Choose from 0 to {last}.")
         return step
 
     def check_year(self, year: int) -> int:
-        first, last = self.started.start_year, self.started.start_year + self.started.years
+        """Give back a year of the horizon, or raise `InputError` with the range to choose in."""
+        first = self.started.start_year
+        last = first + self.started.years
         if not first <= year <= last:
             raise InputError(
                 f"Run '{self.name}' has no year {year}. Choose from {first} to {last}."
@@ -116,28 +153,23 @@ class History:
         return year
 
     def seq_after_step(self, step: int) -> int:
-        """The last event up to and including a step."""
+        """The `seq` of a step's event; of a run that took no steps, that of its last event."""
         self.check_step(step)
-        stepping = (
-            row
-            for row in self.rows
-            if row.type in (ev.DesignStarted.__name__, ev.StepTaken.__name__)
-        )
-        for row, event in zip(stepping, self.trail, strict=True):
+        trail_rows = (row for row in self.rows if row.type in _TRAIL_TYPES)
+        for row, event in zip(trail_rows, self.trail, strict=True):
             if event.step == step:
                 return row.seq
         return self.rows[-1].seq
 
     def seq_before_year(self, year: int) -> int:
-        """The last event before anything that happens in a year."""
+        """The `seq` of the last event before anything that happens in a year."""
         self.check_year(year)
-        dated = (ev.WorkBuilt.__name__, ev.StateSolved.__name__, ev.YearAssessed.__name__)
-        first = next((row for row in self.rows if row.type in dated and row.year == year), None)
-        if first is None:
-            raise InputError(
-                f"Run '{self.name}' was interrupted before {year}. Branch it at a step instead."
-            )
-        return first.seq - 1
+        for row in self.rows:
+            if row.type in _YEARLY_TYPES and row.year == year:
+                return row.seq - 1
+        raise InputError(
+            f"Run '{self.name}' was interrupted before {year}. Branch it at a step instead."
+        )
 
 
 def _is_same_failure(one: ev.Failure, other: ev.Failure) -> bool:
@@ -147,19 +179,3 @@ def _is_same_failure(one: ev.Failure, other: ev.Failure) -> bool:
         and one.condition == other.condition
         and set(one.places) == set(other.places)
     )
-
-
-_SHELVES: dict[type[ev.Event], str] = {
-    ev.RunStarted: "starts",
-    ev.NetworkRecorded: "networks",
-    ev.DesignStarted: "trail",
-    ev.StepTaken: "trail",
-    ev.WorkBuilt: "built",
-    ev.YearAssessed: "years",
-    ev.StateSolved: "states",
-    ev.WorkExplained: "evidence",
-    ev.ExtendedPeriodChecked: "extended",
-    ev.FutureTried: "futures",
-    ev.SegmentsSized: "segments",
-    ev.RunFinished: "endings",
-}

@@ -15,14 +15,20 @@ import pyarrow as pa
 import pyarrow.dataset
 
 from pipeledger.errors import InputError, LedgerError
-from pipeledger.store.ledger import Ledger
+from pipeledger.store.ledger import Ledger, Stream
 from pipeledger.store.rows import SCHEMA
 from pipeledger.store.upgrading import SqlUpgrader
-from pipeledger.store.views import VIEWS
+from pipeledger.store.views import VIEWS, View
 
-SECONDS = 30.0
-MEMORY_MB = 1024
-_TABLE_FUNCTIONS = frozenset(
+SECONDS = 30.0  # the time limit of a query, unless another is asked for
+MEMORY_MB = 1024  # for DuckDB's own work; the result may take half as much again
+
+_BATCH_ROWS = 20_000  # the size of a result is checked after each batch
+# "interrupt" further into a message than this many characters may be the query's own text.
+_ERROR_HEADING_CHARACTERS = 40
+
+# These read no file and change no setting.
+_ALLOWED_TABLE_FUNCTIONS = frozenset(
     (
         "range",
         "generate_series",
@@ -34,7 +40,10 @@ _TABLE_FUNCTIONS = frozenset(
         "duckdb_tables",
     )
 )
-_REFUSAL = "SQL can only read the ledger: give one SELECT over its views"
+# A query with one of these words asks which views there are, without naming them.
+_SCHEMA_WORDS = frozenset(("show", "information_schema", "duckdb_columns", "duckdb_views"))
+_READ_ONLY = "SQL can only read the ledger: give one SELECT over its views."
+_NARROW_IT = "Narrow it with WHERE or LIMIT."
 
 
 def run_query(
@@ -44,118 +53,154 @@ def run_query(
     seconds: float = SECONDS,
     most_rows: int | None = None,
 ) -> pa.Table:
-    """Run one SELECT. With `most_rows`, the result is cut off after that many."""
-    settings = {
-        "memory_limit": f"{MEMORY_MB}MB",
-        "temp_directory": "",
-        "python_enable_replacements": "false",
-    }
-    settings |= {"autoinstall_known_extensions": "false", "autoload_known_extensions": "false"}
-    with duckdb.connect(config=dict(settings)) as connection:
+    """Run one SELECT. With `most_rows`, the result is cut off after that many.
+
+    Raises `InputError` for any other statement, for faulty SQL, and for a query that takes more
+    than `seconds` or too much memory.
+    """
+    with _connect() as connection:
         upgrader = SqlUpgrader(connection)
-        _create_views(connection, ledger, sql)
+        _register_events(connection, ledger)
+        for view in _views_needed(sql):
+            connection.execute(view.definition)
         connection.execute("SET enable_external_access = false; SET lock_configuration = true")
         timer = threading.Timer(seconds, connection.interrupt)
         timer.daemon = True
         timer.start()
         try:
-            _check(connection, sql)
-            return _collect(
-                connection.sql(sql, params=list(parameters) or None).to_arrow_reader(20_000),
-                most_rows,
-            )
+            _check_only_reads(connection, sql)
+            result = connection.sql(sql, params=list(parameters) or None)
+            return _collect(result.to_arrow_reader(_BATCH_ROWS), most_rows)
         except (duckdb.Error, pa.ArrowException, OSError, MemoryError) as error:
             if upgrader.error is not None:
                 raise upgrader.error from None
-            raise _explained(
-                error, seconds, timed_out=timer.finished.is_set() or not timer.is_alive()
-            ) from None
+            timed_out = timer.finished.is_set() or not timer.is_alive()
+            raise _as_input_error(error, seconds, timed_out) from None
         finally:
             timer.cancel()
 
 
-def _create_views(connection: duckdb.DuckDBPyConnection, ledger: Ledger, sql: str) -> None:
+def _connect() -> duckdb.DuckDBPyConnection:
+    """A database in memory that does not spill to disk, load extensions or see Python's names."""
+    return duckdb.connect(
+        config={
+            "memory_limit": f"{MEMORY_MB}MB",
+            "temp_directory": "",
+            "python_enable_replacements": "false",
+            "autoinstall_known_extensions": "false",
+            "autoload_known_extensions": "false",
+        }
+    )
+
+
+def _register_events(connection: duckdb.DuckDBPyConnection, ledger: Ledger) -> None:
+    """Set up what the views read: `_stored`, `_status` and `_history`."""
     streams = ledger.streams()
     files = [str(file) for stream in streams for file in stream.files]
     connection.register("_stored", pyarrow.dataset.dataset(files, schema=SCHEMA, format="parquet"))
-    states = [
+    connection.register("_status", _status_table(ledger, streams))
+
+    history = "SELECT *, run AS origin FROM _stored"
+    inherited = _inherited_table(ledger, streams)
+    if len(inherited):
+        connection.register("_inherited", inherited)
+        history += """
+            UNION ALL
+            SELECT stored.* REPLACE (inherited.branch AS run), stored.run
+            FROM _stored stored JOIN _inherited inherited
+            ON stored.run = inherited.ancestor AND stored.seq <= inherited.last_seq"""
+    connection.execute(f"CREATE VIEW _history AS {history}")
+
+
+def _status_table(ledger: Ledger, streams: list[Stream]) -> pa.Table:
+    """The status that each run has unless its events show that it finished."""
+    names = [stream.name for stream in streams]
+    statuses = [
         "running" if ledger.is_running(stream.folder) else "interrupted" for stream in streams
     ]
-    names = [stream.name for stream in streams]
-    connection.register(
-        "_status",
-        pa.table({"run": pa.array(names, pa.string()), "idle": pa.array(states, pa.string())}),
+    return pa.table(
+        {"run": pa.array(names, pa.string()), "unfinished_status": pa.array(statuses, pa.string())}
     )
-    inherited = [
-        {"heir": stream.name, "run": ancestor.name, "last": last}
-        for stream in streams
-        if stream.started.fork_seq is not None
-        for ancestor, last in ledger.lineage(stream.name)[:-1]
-    ]
-    history = "SELECT *, run AS origin FROM _stored"
-    if inherited:
-        connection.register("_inherited", pa.Table.from_pylist(inherited))
-        history += """ UNION ALL SELECT s.* REPLACE (i.heir AS run), s.run
-            FROM _stored s JOIN _inherited i ON s.run = i.run AND s.seq <= i.last"""
-    connection.execute(f"CREATE VIEW _history AS {history}")
-    # Binding every view takes longer than most queries.
+
+
+def _inherited_table(ledger: Ledger, streams: list[Stream]) -> pa.Table:
+    """A row for each ancestor of each branch, with the last event that the branch has from it."""
+    rows = []
+    for stream in streams:
+        if stream.started.fork_seq is None:
+            continue
+        for ancestor, last_seq in ledger.lineage(stream.name)[:-1]:
+            rows.append({"branch": stream.name, "ancestor": ancestor.name, "last_seq": last_seq})
+    return pa.Table.from_pylist(rows)
+
+
+def _views_needed(sql: str) -> Sequence[View]:
+    """The views that a query may use. Binding every view takes longer than most queries."""
     words = set(re.findall(r"\w+", sql.lower()))
-    about_schema = words & {"show", "information_schema", "duckdb_columns", "duckdb_views"}
-    named = [view for view in VIEWS if view.name in words]
-    for view in VIEWS if about_schema else named:
-        connection.execute(view.definition)
+    if words & _SCHEMA_WORDS:
+        return VIEWS
+    return [view for view in VIEWS if view.name in words]
 
 
-def _check(connection: duckdb.DuckDBPyConnection, sql: str) -> None:
+def _check_only_reads(connection: duckdb.DuckDBPyConnection, sql: str) -> None:
+    """Refuse all but a single SELECT that calls only harmless table functions."""
     statements = connection.extract_statements(sql)
     if len(statements) != 1 or statements[0].type != duckdb.StatementType.SELECT:
-        raise InputError(f"Refused. {_REFUSAL}.")
-    tree = json.loads(connection.execute("SELECT json_serialize_sql(?)", [sql]).fetchall()[0][0])
-    if tree.get("error"):
-        raise InputError(f"Refused. {_REFUSAL}.")
-    if refused := {name for name in _table_functions(tree) if name not in _TABLE_FUNCTIONS}:
-        raise InputError(f"Refused: {', '.join(sorted(refused))}(). {_REFUSAL}.")
+        raise InputError(f"Refused. {_READ_ONLY}")
+    serialised = connection.execute("SELECT json_serialize_sql(?)", [sql]).fetchall()[0][0]
+    syntax_tree = json.loads(serialised)
+    if syntax_tree.get("error"):
+        raise InputError(f"Refused. {_READ_ONLY}")
+    refused = set(_table_functions(syntax_tree)) - _ALLOWED_TABLE_FUNCTIONS
+    if refused:
+        raise InputError(f"Refused: {', '.join(sorted(refused))}(). {_READ_ONLY}")
 
 
-def _table_functions(node: Any) -> Iterator[str]:
-    waiting = [node]
+def _table_functions(syntax_tree: Any) -> Iterator[str]:
+    """The name of each table function that a query calls, at any depth."""
+    waiting = [syntax_tree]
     while waiting:
         node = waiting.pop()
-        if isinstance(node, dict) and node.get("type") == "TABLE_FUNCTION":
-            yield str(node["function"].get("function_name", "a table function")).lower()
-        if isinstance(node, dict | list):
-            waiting.extend(node.values() if isinstance(node, dict) else node)
+        if isinstance(node, list):
+            waiting.extend(node)
+        elif isinstance(node, dict):
+            if node.get("type") == "TABLE_FUNCTION":
+                yield str(node["function"].get("function_name", "a table function")).lower()
+            waiting.extend(node.values())
 
 
 def _collect(reader: pa.RecordBatchReader, most_rows: int | None) -> pa.Table:
-    """DuckDB's memory limit does not cover a result as it streams out."""
-    batches, size, rows = [], 0, 0
+    """Gather a result under a limit of its own: DuckDB's does not cover what streams out."""
+    most_bytes = MEMORY_MB * 2**20 // 2
+    batches = []
+    byte_count = 0
+    row_count = 0
     for batch in reader:
         batches.append(batch)
-        size, rows = size + batch.nbytes, rows + len(batch)
-        if most_rows is not None and rows >= most_rows:
+        byte_count += batch.nbytes
+        row_count += len(batch)
+        if most_rows is not None and row_count >= most_rows:
             break
-        if size > MEMORY_MB * 2**19:
+        if byte_count > most_bytes:
             raise MemoryError
     return pa.Table.from_batches(batches, reader.schema).slice(0, most_rows)
 
 
-def _explained(error: BaseException, seconds: float, timed_out: bool) -> InputError:
+def _as_input_error(error: BaseException, seconds: float, timed_out: bool) -> InputError:
+    """Tell the cause from the message: an error in streaming arrives without DuckDB's own type."""
     message = str(error)
-    if timed_out or "interrupt" in message.lower()[:40]:
-        return InputError(
-            f"The query was stopped at the time limit of {seconds:g} s. Narrow it with WHERE or LIMIT."
-        )
+    if timed_out or "interrupt" in message.lower()[:_ERROR_HEADING_CHARACTERS]:
+        return InputError(f"The query was stopped at the time limit of {seconds:g} s. {_NARROW_IT}")
     if isinstance(error, MemoryError) or "out of memory" in message.lower():
         return InputError(
-            f"The query was stopped at the memory limit of {MEMORY_MB} MB. Narrow it with WHERE or LIMIT."
+            f"The query was stopped at the memory limit of {MEMORY_MB} MB. {_NARROW_IT}"
         )
     if "Permission Error" in message:
-        return InputError(f"Refused. {_REFUSAL}.")
-    if ".parquet" in message and "LINE 1" not in message:
+        return InputError(f"Refused. {_READ_ONLY}")
+    quotes_the_query = "LINE 1" in message
+    if ".parquet" in message and not quotes_the_query:
         return LedgerError(f"The ledger cannot be read: {message}. Run `pipeledger verify`.")
     if "Table with name" in message:
-        message = (
-            f"{message.splitlines()[0]} The views are: {', '.join(view.name for view in VIEWS)}."
-        )
+        view_names = ", ".join(view.name for view in VIEWS)
+        message = f"{message.splitlines()[0]} The views are: {view_names}."
     return InputError(f"SQL: {message}")

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence, Sized
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
@@ -30,10 +30,18 @@ SCHEMA = pa.schema(
         ("hash", pa.string()),
     ]
 )
+_COLUMNS_WITHOUT_SERIES = [name for name in SCHEMA.names if name != "series"]
+# These repeat a few values, so Parquet stores each value once.
+_REPETITIVE_COLUMNS = ["run", "type", "author"]
+# Queries filter on these, so their least and greatest values let a scan skip whole files.
+_FILTERED_COLUMNS = ["run", "seq", "type", "year"]
 
 
 class Row(NamedTuple):
-    """One stored event. `time` is UTC."""
+    """One event as it is stored, before any upgrade.
+
+    `time` is UTC, and `previous` is the hash of the event before.
+    """
 
     run: str
     seq: int
@@ -49,6 +57,7 @@ class Row(NamedTuple):
 
     @property
     def event(self) -> Event:
+        """The event as the current version of its type. It is parsed again on each use."""
         try:
             return revive(self.type, self.version, self.year, json.loads(self.payload), self.series)
         except (ValueError, TypeError):
@@ -57,9 +66,13 @@ class Row(NamedTuple):
             ) from None
 
     def digest(self) -> str:
+        """The SHA-256 of all the other fields, which `hash` must equal.
+
+        What is hashed, and in which order, is part of the format: see docs/ledger.md.
+        """
         time = self.time.isoformat(timespec="microseconds")
-        sizes = [[name, len(values)] for name, values in self.series.items()]
-        head = [
+        series_sizes = [[name, len(values)] for name, values in self.series.items()]
+        header = [
             self.previous,
             self.run,
             self.seq,
@@ -68,9 +81,9 @@ class Row(NamedTuple):
             time,
             self.author,
             self.year,
-            sizes,
+            series_sizes,
         ]
-        digest = hashlib.sha256(json.dumps(head).encode())
+        digest = hashlib.sha256(json.dumps(header).encode())
         digest.update(self.payload.encode())
         for values in self.series.values():
             digest.update(values.astype("<f8").tobytes())
@@ -78,72 +91,80 @@ class Row(NamedTuple):
 
 
 def row_of(event: Event, run: str, seq: int, author: str, previous: str) -> Row:
-    now = datetime.now(UTC).replace(tzinfo=None)
-    series = {name: np.asarray(values, dtype=float) for name, values in event.series.items()}
-    payload = event.model_dump_json()
-    row = Row(
-        run,
-        seq,
-        type(event).__name__,
-        event.version,
-        now,
-        author,
-        event.year,
-        payload,
-        series,
-        previous,
-        "",
+    """Stamp an event with the present time, and hash it together with the hash before it."""
+    unhashed = Row(
+        run=run,
+        seq=seq,
+        type=type(event).__name__,
+        version=event.version,
+        time=datetime.now(UTC).replace(tzinfo=None),
+        author=author,
+        year=event.year,
+        payload=event.model_dump_json(),
+        series={name: np.asarray(values, dtype=float) for name, values in event.series.items()},
+        previous=previous,
+        hash="",
     )
-    return row._replace(hash=row.digest())
+    return unhashed._replace(hash=unhashed.digest())
 
 
 def encode(rows: Sequence[Row]) -> bytes:
-    columns = dict(zip(Row._fields, zip(*rows, strict=True), strict=True))
+    """The content of a Parquet file that holds one or more rows."""
+    transposed = zip(*rows, strict=True)
+    columns = dict(zip(Row._fields, transposed, strict=True))
     columns["series"] = _series_column([row.series for row in rows])
+    arrays = [pa.array(columns[field.name], field.type) for field in SCHEMA]
     buffer = pa.BufferOutputStream()
-    table = pa.table([pa.array(columns[field.name], field.type) for field in SCHEMA], schema=SCHEMA)
-    plain = ["run", "seq", "type", "year"]
     pq.write_table(
-        table,
+        pa.table(arrays, schema=SCHEMA),
         buffer,
         compression="zstd",
-        use_dictionary=["run", "type", "author"],
-        write_statistics=plain,
+        use_dictionary=_REPETITIVE_COLUMNS,
+        write_statistics=_FILTERED_COLUMNS,
     )
     return bytes(buffer.getvalue())
 
 
-def _series_column(series: list[dict[str, Floats]]) -> pa.Array:
-    arrays = [values for one in series for values in one.values()]
-    ends = pa.array(np.cumsum([0, *map(len, arrays)]), pa.int32())
-    values = pa.ListArray.from_arrays(ends, pa.array(np.concatenate([np.zeros(0), *arrays])))
-    names = pa.array([name for one in series for name in one], pa.string())
-    return pa.MapArray.from_arrays(
-        pa.array(np.cumsum([0, *map(len, series)]), pa.int32()), names, values
-    )
+def _series_column(series_by_row: list[dict[str, Floats]]) -> pa.Array:
+    """Build the column from flat arrays and offsets, so that no number passes through Python."""
+    names = [name for series in series_by_row for name in series]
+    arrays = [values for series in series_by_row for values in series.values()]
+    # The empty array is for commits with no series, since NumPy cannot concatenate nothing.
+    numbers = np.concatenate([np.zeros(0), *arrays])
+    lists = pa.ListArray.from_arrays(_offsets(arrays), pa.array(numbers))
+    return pa.MapArray.from_arrays(_offsets(series_by_row), pa.array(names, pa.string()), lists)
+
+
+def _offsets(parts: Iterable[Sized]) -> pa.Array:
+    """Where each part begins when they are laid end to end, and where the last one ends."""
+    return pa.array(np.cumsum([0, *map(len, parts)]), pa.int32())
 
 
 def decode(path: Path, with_series: bool = True) -> Iterator[Row]:
-    names = [name for name in Row._fields if name != "series"]
+    """The rows of a commit. Without series it is faster, but the rows no longer fit their hashes.
+
+    Raises `LedgerError` if the file cannot be read.
+    """
+    wanted_columns = None if with_series else _COLUMNS_WITHOUT_SERIES
     try:
         with path.open("rb") as file:
-            table = pq.ParquetFile(file).read(
-                columns=None if with_series else names, use_threads=False
-            )
-        records = table.select(names).to_pylist()
-        series = (
-            [_series_of(cell) for cell in table["series"]] if with_series else [{} for _ in records]
-        )
+            table = pq.ParquetFile(file).read(columns=wanted_columns, use_threads=False)
+        records = table.select(_COLUMNS_WITHOUT_SERIES).to_pylist()
+        if with_series:
+            series_by_row = [_series_of(cell) for cell in table["series"]]
+        else:
+            series_by_row = [{} for _ in records]
     except (OSError, pa.ArrowException, KeyError, ValueError, TypeError, OverflowError) as error:
         raise LedgerError(
             f"{path} cannot be read ({error}). Run `pipeledger verify`, and restore it."
         ) from None
-    for record, own in zip(records, series, strict=True):
-        yield Row(series=own, **record)
+    for record, series in zip(records, series_by_row, strict=True):
+        yield Row(series=series, **record)
 
 
 def _series_of(cell: pa.MapScalar) -> dict[str, Floats]:
-    names, values = cell.values.flatten()
+    names, lists = cell.values.flatten()
     return {
-        name: one.values.to_numpy() for name, one in zip(names.to_pylist(), values, strict=True)
+        name: numbers.values.to_numpy()
+        for name, numbers in zip(names.to_pylist(), lists, strict=True)
     }

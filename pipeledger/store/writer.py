@@ -15,11 +15,13 @@ from filelock import Timeout
 from pipeledger.errors import LedgerError
 from pipeledger.store.events import Event, RunFinished, RunStarted
 from pipeledger.store.files import publish, sync_folder, temporary_name, writing_to
-from pipeledger.store.ledger import Ledger, check_name, commit_files
+from pipeledger.store.ledger import LOCK_POLL_SECONDS, Ledger, check_name, commit_files, commit_name
 from pipeledger.store.rows import Row, decode, encode, row_of
 
-COMMIT_SECONDS = 2.0
-_COMMIT_EVENTS = 50_000
+COMMIT_SECONDS = 2.0  # about the most work that a kill can lose
+_COMMIT_EVENTS = 50_000  # the most events that wait in memory
+# A reader that asks whether the run is alive holds the lock for an instant, so a writer waits.
+_LOCK_WAIT_SECONDS = 0.5
 
 
 class NameTaken(LedgerError):
@@ -27,57 +29,67 @@ class NameTaken(LedgerError):
 
 
 def name_taken(ledger: Ledger, run: str) -> NameTaken:
+    """The error to raise when a new run is given the name of one that exists."""
     return NameTaken(f"A run named '{run}' already exists in {ledger.path}. Choose another --name.")
 
 
 def digests_of(files: Mapping[str, bytes]) -> dict[str, str]:
+    """The SHA-256 of each file, by its name."""
     return {name: hashlib.sha256(data).hexdigest() for name, data in files.items()}
 
 
 def store_inputs(ledger: Ledger, files: Mapping[str, bytes]) -> None:
     """Keep each file under the hash of its content."""
+    folder = ledger.path / "inputs"
     with writing_to(ledger.path):
-        (ledger.path / "inputs").mkdir(exist_ok=True)
+        folder.mkdir(exist_ok=True)
         for name, digest in digests_of(files).items():
-            if not (path := ledger.path / "inputs" / digest).exists():
+            path = folder / digest
+            if not path.exists():
+                # Another run may be storing the same file.
                 with suppress(FileExistsError):
                     publish(path, files[name])
 
 
 class Writer:
-    """Holds a run's lock from `start` or `resume` until it is closed. `seconds` is the time spent recording."""
+    """The one writer of a run, to be used in a `with` block.
+
+    It holds the run's lock from `start` or `resume` until the block ends, and then commits what is
+    still waiting. `seconds` is the time spent recording.
+    """
 
     def __init__(self, ledger: Ledger, run: str) -> None:
-        self.ledger, self.run, self.folder = ledger, check_name(run), ledger.folder(run)
+        self.ledger = ledger
+        self.run = check_name(run)
+        self.folder = ledger.folder(run)
         self.seconds = 0.0
         self._lock = ledger.lock(self.folder)
         self._author = _author()
         self._waiting: list[Row] = []
-        self._seq, self._head = 0, ""
+        self._last_seq = 0
+        self._last_hash = ""
         self._committed_at = time.monotonic()
-        self._broken = False
+        self._commit_failed = False
 
     def start(self, started: RunStarted) -> Self:
         """Claim the name. The folder appears with its first event already in it, or not at all."""
         if started.parent is not None and started.fork_seq is not None:
-            fork = next(
-                row
-                for row in self.ledger.history(started.parent, False)
-                if row.seq == started.fork_seq
-            )
-            self._seq, self._head = fork.seq, fork.hash
+            parent_rows = self.ledger.history(started.parent, with_series=False)
+            fork = next(row for row in parent_rows if row.seq == started.fork_seq)
+            self._continue_after(fork)
         taken = name_taken(self.ledger, self.run)
         if self.folder.exists():
             raise taken
-        self._acquire(taken)
+        self._acquire_lock(if_held=taken)
         staging = temporary_name(self.folder.parent)
         try:
             with writing_to(self.ledger.path):
+                # Another writer may have come and gone while this one waited for the lock.
                 if self.folder.exists() or self.ledger.seal_path(self.folder).exists():
                     raise taken
                 staging.mkdir(parents=True)
                 row = self._next_row(started)
-                publish(staging / _file_name(row), encode([row]))
+                publish(staging / commit_name(row.seq), encode([row]))
                 staging.rename(self.folder)
                 sync_folder(self.folder.parent)
         except BaseException:
@@ -88,17 +100,20 @@ class Writer:
 
     def resume(self) -> Self:
         """Carry on after the last committed event of an interrupted run."""
-        self._acquire(
-            NameTaken(f"Run '{self.run}' is being written by another process. Wait for it to end.")
+        busy = NameTaken(
+            f"Run '{self.run}' is being written by another process. Wait for it to end."
         )
-        *_, last = decode(commit_files(self.folder)[-1], with_series=False)
+        self._acquire_lock(if_held=busy)
+        last_file = commit_files(self.folder)[-1]
+        *_, last = decode(last_file, with_series=False)
         if last.type == RunFinished.__name__:
             self._lock.release()
             raise NameTaken(f"Run '{self.run}' has already finished. Choose another --name.")
-        self._seq, self._head = last.seq, last.hash
+        self._continue_after(last)
         return self
 
     def append(self, event: Event) -> None:
+        """Add an event to the next commit. `RunFinished` commits at once, and seals the run."""
         began = time.perf_counter()
         self._waiting.append(self._next_row(event))
         self.seconds += time.perf_counter() - began
@@ -109,20 +124,21 @@ class Writer:
             self.commit_if_due()
 
     def commit_if_due(self) -> None:
-        if (
-            time.monotonic() - self._committed_at >= COMMIT_SECONDS
-            or len(self._waiting) >= _COMMIT_EVENTS
-        ):
+        """Commit if the last commit was long enough ago, or if many events are waiting."""
+        seconds_waited = time.monotonic() - self._committed_at
+        if seconds_waited >= COMMIT_SECONDS or len(self._waiting) >= _COMMIT_EVENTS:
             self.commit()
 
     def commit(self) -> None:
         """When this returns, every event appended so far is on disk."""
         began = time.perf_counter()
         if self._waiting:
-            self._broken = True
+            # This stays set if the write raises, so that leaving the block does not try it again.
+            self._commit_failed = True
             with writing_to(self.ledger.path):
-                publish(self.folder / _file_name(self._waiting[0]), encode(self._waiting))
-            self._waiting, self._broken = [], False
+                publish(self.folder / commit_name(self._waiting[0].seq), encode(self._waiting))
+            self._waiting = []
+            self._commit_failed = False
         self._committed_at = time.monotonic()
         self.seconds += time.perf_counter() - began
 
@@ -131,49 +147,45 @@ class Writer:
 
     def __exit__(self, *exception: object) -> None:
         try:
-            if not self._broken:
+            if not self._commit_failed:
                 self.commit()
         finally:
             self._lock.release()
 
-    def _acquire(self, busy: NameTaken) -> None:
+    def _acquire_lock(self, if_held: NameTaken) -> None:
         with writing_to(self.ledger.path):
             (self.ledger.path / "locks").mkdir(exist_ok=True)
             try:
-                # A reader that asks whether the run is alive holds the lock for an instant.
-                self._lock.acquire(timeout=0.5, poll_interval=0.01)
+                self._lock.acquire(timeout=_LOCK_WAIT_SECONDS, poll_interval=LOCK_POLL_SECONDS)
             except Timeout:
-                raise busy from None
+                raise if_held from None
+
+    def _continue_after(self, row: Row) -> None:
+        self._last_seq = row.seq
+        self._last_hash = row.hash
 
     def _next_row(self, event: Event) -> Row:
-        row = row_of(event, self.run, self._seq + 1, self._author, self._head)
-        self._seq, self._head = row.seq, row.hash
+        row = row_of(event, self.run, self._last_seq + 1, self._author, self._last_hash)
+        self._continue_after(row)
         return row
 
     def _seal(self) -> None:
         """Without a seal, a finished run that lost its last file would look merely interrupted."""
         began = time.perf_counter()
         with writing_to(self.ledger.path):
-            files = {
+            digests = {
                 file.name: hashlib.sha256(file.read_bytes()).hexdigest()
                 for file in commit_files(self.folder)
             }
-            seal = self.ledger.seal_path(self.folder)
-            seal.parent.mkdir(exist_ok=True)
-            publish(
-                seal,
-                json.dumps(
-                    {"run": self.run, "head": self._head, "files": files}, indent=1
-                ).encode(),
-            )
+            seal = {"run": self.run, "head": self._last_hash, "files": digests}
+            path = self.ledger.seal_path(self.folder)
+            path.parent.mkdir(exist_ok=True)
+            publish(path, json.dumps(seal, indent=1).encode())
         self.seconds += time.perf_counter() - began
 
 
-def _file_name(first: Row) -> str:
-    return f"{first.seq:010d}.parquet"
-
-
 def _author() -> str:
+    """PIPELEDGER_AUTHOR, or else the login name, which some systems cannot give."""
     try:
         return os.environ.get("PIPELEDGER_AUTHOR") or getpass.getuser()
     except (OSError, KeyError, ImportError):
