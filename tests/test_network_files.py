@@ -250,6 +250,6 @@ def test_sensitivities_match_solving_again_with_pumps_and_valves(name):
     foreseen = Sensitivity(network, before, link_slopes(network, before, 1.852)).heads(pipes) @ (
         0.01 * drop[pipes]
     )
-    pipework.stretch[pipes] = 1.01
+    pipework.length_factor[pipes] = 1.01
     found = solver.solve(pipework, loading, cold=True).head - before.head
     assert np.quantile(np.abs(found - foreseen), 0.98) < 0.05 * np.abs(found).max()

@@ -7,8 +7,8 @@ from scipy.sparse.csgraph import connected_components
 from pipeledger.arrays import Bools, Ints
 
 
-def reached_from(nodes: int, start: Ints, end: Ints, sources: Ints) -> Bools:
+def reached_from(node_count: int, start: Ints, end: Ints, sources: Ints) -> Bools:
     """Which nodes some chain of the links joins to one of the sources."""
-    graph = coo_array((np.ones(len(start)), (start, end)), shape=(nodes, nodes))
+    graph = coo_array((np.ones(len(start)), (start, end)), shape=(node_count, node_count))
     _, component = connected_components(graph, directed=False)
     return np.isin(component, component[sources])

@@ -11,31 +11,43 @@ from pipeledger.network.inp import InpFile
 from pipeledger.network.translate import Translation
 from pipeledger.network.units import Units
 
-DAY = 86_400
+DAY = 86_400  # s
+# Bounds the search for the peak in a very long run with a short pattern step.
+_MOST_PATTERN_STEPS = 10_000
+# Total demands that agree to this many decimals of m³/s are a tie, which the earlier time wins.
+_PEAK_DECIMALS = 12
 
 
 class NodeKind(IntEnum):
+    """EPANET's codes for the types of node."""
+
     JUNCTION = 0
     RESERVOIR = 1
     TANK = 2
 
 
 class LinkKind(IntEnum):
+    """EPANET's codes for the types of link. The two kinds of pipe come first."""
+
     CHECK_VALVE_PIPE = 0
     PIPE = 1
     PUMP = 2
-    PRV = 3
-    PSV = 4
-    PBV = 5
-    FCV = 6
-    TCV = 7
-    GPV = 8
-    PCV = 9
+    PRV = 3  # pressure reducing valve
+    PSV = 4  # pressure sustaining valve
+    PBV = 5  # pressure breaker valve
+    FCV = 6  # flow control valve
+    TCV = 7  # throttle control valve
+    GPV = 8  # general purpose valve
+    PCV = 9  # positional control valve
 
 
 @dataclass(frozen=True)
 class Demands:
-    """Every demand category of every junction. `slot` counts a node's categories from 1, as EPANET does."""
+    """Every demand category of every junction, one to an entry of the four arrays.
+
+    `slot` counts a node's categories from 1, as EPANET does, and `base` is in m³/s. `pattern` is
+    a position in `patterns`, whose first is constant. `multiplier` applies to every demand.
+    """
 
     node: Ints
     slot: Ints
@@ -47,15 +59,24 @@ class Demands:
 
 @dataclass(frozen=True, eq=False)
 class Network:
+    """A network as its file describes it, before any works or ageing.
+
+    Nodes and links are numbered from 0 in EPANET's order, in which junctions come first.
+    """
+
     inp: InpFile
     translation: Translation
     units: Units
-    formula: str
-    viscosity: float
+    formula: str  # the value of a `Formula`
+    viscosity: float  # m²/s
+
+    # By node
     node_ids: list[str]
     node_kind: Ints
     elevation: Floats
     has_emitter: Bools
+
+    # By link
     link_ids: list[str]
     link_kind: Ints
     start: Ints
@@ -64,11 +85,14 @@ class Network:
     diameter_mm: Floats
     roughness: Floats
     minor_loss: Floats
-    closed: Bools
-    controlled: Bools
-    pump_curves: dict[int, Floats]
+    closed: Bools  # at the start of a run
+    controlled: Bools  # named by a control or a rule
+
+    pump_curves: dict[int, Floats]  # rows of flow and head, by link
     demands: Demands
-    pressure_dependent: bool
+    pressure_dependent: bool  # through emitters, leakage or the demand model
+
+    # In seconds
     duration: int
     pattern_step: int
     pattern_start: int
@@ -76,40 +100,44 @@ class Network:
 
     @cached_property
     def node_number(self) -> dict[str, int]:
+        """Each node's position in the arrays, by its ID."""
         return {name: i for i, name in enumerate(self.node_ids)}
 
     @cached_property
     def link_number(self) -> dict[str, int]:
+        """Each link's position in the arrays, by its ID."""
         return {name: i for i, name in enumerate(self.link_ids)}
 
     @cached_property
     def is_pipe(self) -> Bools:
+        """Which links are pipes, with or without a check valve."""
         return self.link_kind <= LinkKind.PIPE
 
     @cached_property
     def is_junction(self) -> Bools:
+        """Which nodes have a head that must be solved for."""
         return self.node_kind == NodeKind.JUNCTION
 
     @cached_property
     def sources(self) -> Ints:
+        """The node numbers of reservoirs and tanks, whose heads are fixed in a snapshot."""
         return np.flatnonzero(~self.is_junction)
 
     @cached_property
     def pumps(self) -> Ints:
+        """The link numbers of the pumps."""
         return np.flatnonzero(self.link_kind == LinkKind.PUMP)
 
     @cached_property
     def tanks(self) -> Ints:
+        """The node numbers of the tanks."""
         return np.flatnonzero(self.node_kind == NodeKind.TANK)
 
     @cached_property
     def is_passive(self) -> bool:
         """Only plain pipes and reservoirs: no link can change its status by itself."""
-        return bool(
-            (self.link_kind == LinkKind.PIPE).all()
-            and not self.controlled.any()
-            and not len(self.tanks)
-        )
+        only_plain_pipes = (self.link_kind == LinkKind.PIPE).all()
+        return bool(only_plain_pipes and not self.controlled.any() and not len(self.tanks))
 
     @cached_property
     def is_tree(self) -> bool:
@@ -125,21 +153,21 @@ class Network:
         return np.bincount(demands.node, flows, minlength=len(self.node_ids)).astype(float)
 
     def total_demand_at(self, time: int) -> float:
+        """The whole network's demand in m³/s, `time` seconds into the file's patterns."""
         return float(self._base_by_pattern @ self._pattern_factors(time))
 
     @cached_property
     def peak_time(self) -> int:
-        """The first time of highest total demand in the file's run, or in its first day if the run is shorter."""
-        times = range(0, max(self.duration, DAY), self.pattern_step)[:10_000]
-        return times[int(np.argmax(np.round([self.total_demand_at(time) for time in times], 12)))]
+        """The first time of highest total demand in the file's run, or in a day if that is more."""
+        times = range(0, max(self.duration, DAY), self.pattern_step)[:_MOST_PATTERN_STEPS]
+        totals = np.round([self.total_demand_at(time) for time in times], _PEAK_DECIMALS)
+        return times[int(np.argmax(totals))]
 
     @cached_property
     def _base_by_pattern(self) -> Floats:
         demands = self.demands
-        return (
-            np.bincount(demands.pattern, demands.base, minlength=len(demands.patterns))
-            * demands.multiplier
-        )
+        base = np.bincount(demands.pattern, demands.base, minlength=len(demands.patterns))
+        return base * demands.multiplier
 
     def _pattern_factors(self, time: int) -> Floats:
         period = (time + self.pattern_start) // self.pattern_step

@@ -1,19 +1,46 @@
-"""Writing a state of the network back into the user's own text. Lines that need no change get none."""
+"""Writing a state of the network back into the user's own text.
 
-from collections import defaultdict
+Lines that need no change get none.
+"""
+
 from functools import cached_property
-from itertools import count, pairwise
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from pipeledger.arrays import Floats
+from pipeledger.network.editor import InpEditor, format_number
 from pipeledger.network.geometry import Geometry, geometry_of
-from pipeledger.network.inp import TOKEN, Row
+from pipeledger.network.grammar import DEMAND_COLUMNS
 from pipeledger.network.model import Network, NodeKind
 from pipeledger.network.state import Loading, Pipework, Solution
+from pipeledger.network.units import Units
 
-_LONGEST_ID = 31
+# A line of [PIPES] is: ID, start, end, length, diameter, roughness, minor loss, status.
+_LENGTH_COLUMN = 3
+_MINOR_LOSS_COLUMN = 6
 _STATUS_WORDS = ("OPEN", "CLOSED", "CV")
+_OPEN_WITHOUT_MINOR_LOSS = ("0", "Open")
+# The position of the link's ID in the sections that could reopen it.
+_REOPENING_COLUMNS = {"STATUS": 0, "CONTROLS": 1}
+# In map units. Keeps distances along a drawn pipe rising where two of its points coincide.
+_LEAST_DRAWN_LENGTH = 1e-12
+
+
+class _Dimensions(NamedTuple):
+    """A pipe's numbers, in the order of its line."""
+
+    length: float
+    diameter_mm: float
+    roughness: float
+
+    def tokens(self, units: Units) -> list[str]:
+        return [
+            format_number(self.length / units.length),
+            format_number(self.diameter_mm / units.diameter),
+            format_number(self.roughness / units.roughness),
+        ]
 
 
 def patched_inp(
@@ -24,280 +51,236 @@ def patched_inp(
     source: int | None,
     shift_patterns: bool,
 ) -> bytes:
-    """With `shift_patterns`, the loading's time becomes the file's time zero."""
-    patch = _Patch(network)
-    patch.pipes(pipework, solution, set(loading.closed))
-    patch.demands(loading, solution)
+    """The user's file with these pipes and demands, so that EPANET finds this solution in it.
+
+    The node `source`, if any, is fixed at the head that it has in the solution. With
+    `shift_patterns`, the loading's time becomes the file's time zero.
+    """
+    editor = InpEditor(network.inp, network.translation)
+    shut = {*loading.closed, *np.flatnonzero(pipework.absent).tolist()}
+    _PipeWriter(editor, network, pipework).write(shut, solution.flow)
+    _close_links(editor, network, shut)
+    _scale_leakage(editor, network, pipework)
+
+    common_scale = _scale_demands(editor, network, np.where(solution.cut_off, 0.0, loading.scale))
+    extra = {node: flow for node, flow in loading.extra.items() if not solution.cut_off[node]}
+    if extra:
+        _add_extra_demands(editor, network, extra, common_scale)
+
     if source is not None:
-        row = patch.row_of(network.node_ids[source], "RESERVOIRS", "TANKS")
-        patch.tokens[row.line] = [
-            row.tokens[0],
-            _number(solution.head[source] / network.units.length),
-        ]
+        _fix_source_head(editor, network, source, solution.head[source])
     if shift_patterns and loading.time:
-        seconds = network.pattern_start + loading.time
-        patch.setting(
-            "TIMES",
-            ("Pattern", "Start"),
-            f"{seconds // 3600}:{seconds // 60 % 60:02d}:{seconds % 60:02d}",
-        )
-    return patch.encoded()
+        start = _clock_text(network.pattern_start + loading.time)
+        editor.set_option("TIMES", ("Pattern", "Start"), start)
+    return editor.encoded()
 
 
-class _Patch:
-    """`tokens` holds each changed line's new tokens, or None for one that is commented out."""
+class _PipeWriter:
+    """Rewrites [PIPES], with new links for parallel mains and for the sections of split pipes."""
 
-    def __init__(self, network: Network) -> None:
-        self.network, self.inp = network, network.inp
-        self.tokens = dict(network.translation.repairs)
-        self.added = defaultdict(
-            list, {name: list(rows) for name, rows in network.translation.additions.items()}
-        )
-        self._taken = {row.tokens[0] for rows in self.inp.sections.values() for row in rows}
+    def __init__(self, editor: InpEditor, network: Network, pipework: Pipework) -> None:
+        self.editor = editor
+        self.network = network
+        self.pipework = pipework
 
-    def row_of(self, name: str, *sections: str) -> Row:
-        return next(row for row in self.inp.rows(*sections) if row.tokens[0] == name)
-
-    def live(self, section: str) -> list[Row]:
-        """A section's rows as they now stand, with copies of their tokens."""
-        rows = ((row.line, self.tokens.get(row.line, row.tokens)) for row in self.inp.rows(section))
-        return [Row(line, list(tokens)) for line, tokens in rows if tokens]
-
-    def setting(self, section: str, words: tuple[str, str], value: str) -> None:
-        def names_it(tokens: list[str]) -> bool:
-            return len(tokens) > 2 and all(
-                a.upper().startswith(b[:4].upper()) for a, b in zip(tokens, words, strict=False)
-            )
-
-        rows = [row for row in self.live(section) if names_it(row.tokens)]
-        self.added[section] = [tokens for tokens in self.added[section] if not names_it(tokens)]
-        for line, tokens in rows:
-            self.tokens[line] = [*tokens[:2], value]
-        self.added[section] += [] if rows else [[*words, value]]
-
-    def pipes(self, pipework: Pipework, solution: Solution, closed: set[int]) -> None:
-        network, units = self.network, self.network.units
-        for line, tokens in self.live("PIPES"):
+    def write(self, shut: set[int], flow: Floats) -> None:
+        network = self.network
+        pipework = self.pipework
+        for line, tokens in self.editor.rows("PIPES"):
             pipe = network.link_number[tokens[0]]
-            old = (network.length[pipe], network.diameter_mm[pipe], network.roughness[pipe])
-            new = (
-                old[0] * pipework.length_factor[pipe],
-                pipework.diameter_mm[pipe],
-                pipework.roughness[pipe],
+            old = _Dimensions(
+                network.length[pipe], network.diameter_mm[pipe], network.roughness[pipe]
             )
-            scales = (units.length, units.diameter, units.roughness)
+            length = old.length * pipework.length_factor[pipe]
+            new = _Dimensions(length, pipework.diameter_mm[pipe], pipework.roughness[pipe])
             if pipework.parallel_mm[pipe]:
-                twin = (new[0], pipework.parallel_mm[pipe], pipework.parallel_roughness[pipe])
-                sizes = [_number(value / unit) for value, unit in zip(twin, scales, strict=True)]
-                self.added["PIPES"].append(
-                    [self._fresh_id(tokens[0], "par"), *tokens[1:3], *sizes, "0", "Open"]
-                )
-            shut = pipework.absent[pipe] or pipe in closed
-            if new == old and pipe not in pipework.sections and not shut:
+                self._add_parallel(pipe, tokens, length)
+
+            is_split = pipe in pipework.sections
+            if new == old and not is_split and pipe not in shut:
                 continue
-            tokens += [_number(value / unit) for value, unit in zip(old, scales, strict=True)][
-                len(tokens) - 3 :
-            ]
-            for at, (before, after, unit) in enumerate(zip(old, new, scales, strict=True), 3):
-                tokens[at] = tokens[at] if before == after else _number(after / unit)
-            if shut:
-                tokens[6:] = [
-                    "0"
-                    if len(tokens) < 7 or tokens[6].upper().startswith(_STATUS_WORDS)
-                    else tokens[6],
-                    "Closed",
-                ]
-            if pipe in pipework.sections:
-                self._split(pipe, tokens, pipework, forwards=solution.flow[pipe] >= 0)
-            self.tokens[line] = tokens
-        self._close(
-            {network.link_ids[link] for link in (*closed, *np.flatnonzero(pipework.absent))}
-        )
-        for line, tokens in self.live("LEAKAGE"):
-            if (length_factor := pipework.length_factor[network.link_number[tokens[0]]]) != 1:
-                self.tokens[line] = [
-                    tokens[0],
-                    *(_number(float(value) / length_factor) for value in tokens[1:3]),
-                ]
+            self._set_dimensions(tokens, old, new)
+            if pipe in shut:
+                _set_closed(tokens)
+            if is_split:
+                self._split(pipe, tokens, flows_forwards=flow[pipe] >= 0)
+            self.editor.replace(line, tokens)
 
-    def demands(self, loading: Loading, solution: Solution) -> None:
-        network = self.network
-        scale = np.where(solution.cut_off, 0.0, loading.scale)
-        common = (
-            float(np.median(scale[network.demands.node])) or 1.0
-            if len(network.demands.node)
-            else 1.0
+    def _add_parallel(self, pipe: int, tokens: list[str], length: float) -> None:
+        name, start, end = tokens[:3]
+        pipework = self.pipework
+        parallel = _Dimensions(
+            length, pipework.parallel_mm[pipe], pipework.parallel_roughness[pipe]
         )
-        if common != 1:
-            self.setting(
-                "OPTIONS", ("Demand", "Multiplier"), _number(network.demands.multiplier * common)
-            )
-        for section, column in (("JUNCTIONS", 2), ("DEMANDS", 1)):
-            for line, tokens in self.live(section):
-                factor = scale[network.node_number[tokens[0]]] / common
-                if factor != 1 and len(tokens) > column and float(tokens[column]):
-                    self.tokens[line] = [
-                        *tokens[:column],
-                        _number(float(tokens[column]) * factor),
-                        *tokens[column + 1 :],
-                    ]
-        if extra := {
-            node: flow for node, flow in loading.extra.items() if not solution.cut_off[node]
-        }:
-            flat = self._fresh_id("constant", "")
-            self.added["PATTERNS"].append([flat, "1"])
-            categorised = {row.tokens[0] for row in self.live("DEMANDS")}
-            junctions = {row.tokens[0]: row.tokens for row in self.live("JUNCTIONS")}
-            for node, flow in extra.items():
-                name = network.node_ids[node]
-                # A node's first line in [DEMANDS] replaces its demand in [JUNCTIONS], so that is repeated.
-                if name not in categorised and len(junctions[name]) > 2:
-                    self.added["DEMANDS"].append([name, *junctions[name][2:4]])
-                self.added["DEMANDS"].append(
-                    [
-                        name,
-                        _number(flow / network.units.flow / network.demands.multiplier / common),
-                        flat,
-                    ]
-                )
+        self._add_pipe(self.editor.new_id(name, "par"), start, end, parallel)
 
-    def encoded(self) -> bytes:
-        inp, lines = self.inp, list(self.inp.lines)
-        newline = next(
-            (line[len(line.rstrip("\r\n")) :] for line in lines if line.endswith(("\r", "\n"))),
-            "\n",
-        )
-        for line, tokens in self.tokens.items():
-            lines[line] = ";" + lines[line] if tokens is None else _rewritten(lines[line], tokens)
-        end = inp.headers.get("END", len(lines)) - 1
-        # Sections that the file lacks go last, since they must not take in lines meant for the one before.
-        for section in sorted(
-            (name for name, rows in self.added.items() if rows),
-            key=lambda name: name not in inp.headers,
-        ):
-            text = "".join(
-                f" {'  '.join(map(_quoted, tokens))}{newline}" for tokens in self.added[section]
-            )
-            at = inp.rows(section)[-1].line if inp.rows(section) else inp.headers.get(section, end)
-            lines[at] += newline * (not lines[at].endswith(("\r", "\n")))
-            lines[at] += text if section in inp.headers else f"[{section}]{newline}{text}{newline}"
-        return inp.mark + "".join(lines).encode(inp.encoding, "replace")
+    def _add_pipe(self, name: str, start: str, end: str, dimensions: _Dimensions) -> None:
+        numbers = dimensions.tokens(self.network.units)
+        self.editor.add("PIPES", [name, start, end, *numbers, *_OPEN_WITHOUT_MINOR_LOSS])
 
-    def _close(self, links: set[str]) -> None:
-        for section, column in (("STATUS", 0), ("CONTROLS", 1)):
-            self.tokens |= {
-                line: None
-                for line, tokens in self.live(section)
-                if tokens[column : column + 1] and tokens[column] in links
-            }
-        others = (
-            name
-            for name in sorted(links)
-            if not self.network.is_pipe[self.network.link_number[name]]
-        )
-        self.added["STATUS"] += [[name, "Closed"] for name in others]
+    def _set_dimensions(self, tokens: list[str], old: _Dimensions, new: _Dimensions) -> None:
+        """Write the numbers that changed, and those that a short line left to their defaults."""
+        for i, text in enumerate(new.tokens(self.network.units)):
+            column = _LENGTH_COLUMN + i
+            if column >= len(tokens):
+                tokens.append(text)
+            elif new[i] != old[i]:
+                tokens[column] = text
 
-    def _split(self, pipe: int, tokens: list[str], pipework: Pipework, forwards: bool) -> None:
-        """The larger size lies upstream. The pipe's ID, fittings and status stay with its first listed section."""
-        network, units, name, sections = (
-            self.network,
-            self.network.units,
-            tokens[0],
-            pipework.sections[pipe],
-        )
-        order = sorted(range(len(sections)), key=lambda i: -sections[i].diameter_mm)[
-            :: 1 if forwards else -1
-        ]
-        along = np.cumsum([0.0, *(sections[i].share for i in order)])
-        nodes = [
-            tokens[1],
-            *(self._fresh_id(name, f"n{k}") for k in range(1, len(order))),
-            tokens[2],
-        ]
-        links = [name if i == 0 else self._fresh_id(name, f"s{i}") for i in order]
-        ends = [network.start[pipe], network.end[pipe]]
-        ground = [
-            network.elevation[b if network.node_kind[a] == NodeKind.RESERVOIR else a]
-            for a, b in (ends, ends[::-1])
-        ]
-        for node, share in zip(nodes[1:-1], along[1:-1], strict=True):
-            self.added["JUNCTIONS"].append(
-                [node, _number(np.interp(share, (0, 1), ground) / units.length), "0"]
-            )
-        leaks = [row.tokens[1:3] for row in self.live("LEAKAGE") if row.tokens[0] == name]
-        for link, i, (start, end) in zip(links, order, pairwise(nodes), strict=True):
-            share, diameter_mm, roughness = sections[i]
-            length = share * network.length[pipe] * pipework.length_factor[pipe] / units.length
-            values = [
-                start,
-                end,
-                _number(length),
-                _number(diameter_mm / units.diameter),
-                _number(roughness / units.roughness),
-            ]
+    def _split(self, pipe: int, tokens: list[str], flows_forwards: bool) -> None:
+        """Make a chain of links of a pipe's sections, with the larger size upstream.
+
+        The pipe's ID, fittings and status stay with its first listed section.
+        """
+        editor = self.editor
+        name, first_node, last_node = tokens[:3]
+        sections = self.pipework.sections[pipe]
+        length_factor = self.pipework.length_factor[pipe]
+        order = sorted(range(len(sections)), key=lambda i: -sections[i].diameter_mm)
+        if not flows_forwards:
+            order.reverse()
+
+        joints = [editor.new_id(name, f"n{i}") for i in range(1, len(order))]
+        links = [name if i == 0 else editor.new_id(name, f"s{i}") for i in order]
+        joint_shares = np.cumsum([sections[i].share for i in order])[:-1]
+        self._add_joints(pipe, joints, joint_shares)
+
+        leaks = [row.tokens for row in editor.rows("LEAKAGE") if row.tokens[0] == name]
+        ends = pairwise([first_node, *joints, last_node])
+        for link, i, (start, end) in zip(links, order, ends, strict=True):
+            section = sections[i]
+            length = section.share * self.network.length[pipe] * length_factor
+            dimensions = _Dimensions(length, section.diameter_mm, section.roughness)
             if i == 0:
-                tokens[1:6] = values
-            else:
-                self.added["PIPES"].append([link, *values, "0", "Open"])
-                self.added["LEAKAGE"] += [
-                    [link, *(_number(float(v) / pipework.length_factor[pipe]) for v in leak)]
-                    for leak in leaks
-                ]
-        self._draw_split(pipe, nodes[1:-1], links, along[1:-1])
+                tokens[1:_MINOR_LOSS_COLUMN] = [start, end, *dimensions.tokens(self.network.units)]
+                continue
+            self._add_pipe(link, start, end, dimensions)
+            for leak in leaks:
+                editor.add("LEAKAGE", [link, *_leak_rates(leak, length_factor)])
+        if not self._geometry.schematic:
+            self._draw_split(pipe, joints, links, joint_shares)
 
-    def _draw_split(self, pipe: int, nodes: list[str], links: list[str], shares: Floats) -> None:
+    def _add_joints(self, pipe: int, joints: list[str], shares: Floats) -> None:
+        """Add junctions with no demand, on an even slope between the pipe's ends."""
+        start = self.network.start[pipe]
+        end = self.network.end[pipe]
+        ground = [self._ground_at(start, other_end=end), self._ground_at(end, other_end=start)]
+        for joint, share in zip(joints, shares, strict=True):
+            elevation = np.interp(share, (0, 1), ground) / self.network.units.length
+            self.editor.add("JUNCTIONS", [joint, format_number(elevation), "0"])
+
+    def _ground_at(self, node: int, other_end: int) -> float:
+        """A reservoir's elevation is that of its water, so the pipe's other end stands in."""
+        is_reservoir = self.network.node_kind[node] == NodeKind.RESERVOIR
+        return self.network.elevation[other_end if is_reservoir else node]
+
+    def _draw_split(self, pipe: int, joints: list[str], links: list[str], shares: Floats) -> None:
+        """Put the joints on the pipe's drawn course, and hand each bend to its own section."""
         network = self.network
-        if self._geometry.schematic:
-            return
         xy = self._geometry.xy
-        points = np.array(
-            [xy[network.start[pipe]], *self._geometry.vertices.get(pipe, ()), xy[network.end[pipe]]]
-        )
-        along = np.concatenate([[0.0], np.cumsum(np.hypot(*np.diff(points, axis=0).T) + 1e-12)])
-        along /= along[-1]
-        for node, share in zip(nodes, shares, strict=True):
-            self.added["COORDINATES"].append(
-                [node, *(_number(np.interp(share, along, axis)) for axis in points.T)]
-            )
-        bends = [row for row in self.live("VERTICES") if row.tokens[0] == network.link_ids[pipe]]
-        for (line, tokens), share in zip(bends, along[1:-1], strict=True):
-            self.tokens[line] = [links[int(np.searchsorted(shares, share))], *tokens[1:]]
+        bends = self._geometry.vertices.get(pipe, ())
+        points = np.array([xy[network.start[pipe]], *bends, xy[network.end[pipe]]])
+        legs = np.hypot(*np.diff(points, axis=0).T) + _LEAST_DRAWN_LENGTH
+        point_shares = np.concatenate([[0.0], np.cumsum(legs)])
+        point_shares /= point_shares[-1]
+
+        for joint, share in zip(joints, shares, strict=True):
+            position = [format_number(np.interp(share, point_shares, axis)) for axis in points.T]
+            self.editor.add("COORDINATES", [joint, *position])
+
+        name = network.link_ids[pipe]
+        bend_rows = [row for row in self.editor.rows("VERTICES") if row.tokens[0] == name]
+        for (line, tokens), share in zip(bend_rows, point_shares[1:-1], strict=True):
+            link = links[int(np.searchsorted(shares, share))]
+            self.editor.replace(line, [link, *tokens[1:]])
 
     @cached_property
     def _geometry(self) -> Geometry:
         return geometry_of(self.network)
 
-    def _fresh_id(self, base: str, suffix: str) -> str:
-        endings = (f"_{suffix}{n or ''}" if suffix or n else "" for n in count())
-        candidates = (
-            base.encode()[: _LONGEST_ID - len(ending)].decode(errors="ignore") + ending
-            for ending in endings
-        )
-        name = next(candidate for candidate in candidates if candidate not in self._taken)
-        self._taken.add(name)
-        return name
+
+def _set_closed(tokens: list[str]) -> None:
+    """End a pipe's line in Closed. The minor loss is optional, so a status may be in its place."""
+    minor_loss = "0"
+    if len(tokens) > _MINOR_LOSS_COLUMN:
+        written = tokens[_MINOR_LOSS_COLUMN]
+        if not written.upper().startswith(_STATUS_WORDS):
+            minor_loss = written
+    tokens[_MINOR_LOSS_COLUMN:] = [minor_loss, "Closed"]
 
 
-def _number(value: float) -> str:
-    return f"{value:.11g}"
+def _close_links(editor: InpEditor, network: Network, shut: set[int]) -> None:
+    """Take out what would reopen the links, and close those that are not pipes in [STATUS]."""
+    names = {network.link_ids[link] for link in shut}
+    for section, column in _REOPENING_COLUMNS.items():
+        for line, tokens in editor.rows(section):
+            if len(tokens) > column and tokens[column] in names:
+                editor.comment_out(line)
+    for name in sorted(names):
+        if not network.is_pipe[network.link_number[name]]:
+            editor.add("STATUS", [name, "Closed"])
 
 
-def _quoted(token: str) -> str:
-    return f'"{token}"' if not token or any(letter.isspace() for letter in token) else token
+def _scale_leakage(editor: InpEditor, network: Network, pipework: Pipework) -> None:
+    for line, tokens in editor.rows("LEAKAGE"):
+        name = tokens[0]
+        length_factor = pipework.length_factor[network.link_number[name]]
+        if length_factor != 1:
+            editor.replace(line, [name, *_leak_rates(tokens, length_factor)])
 
 
-def _rewritten(line: str, tokens: list[str]) -> str:
-    """Put new tokens into a line, and keep its spacing, its comment and its ending."""
-    matches = list(TOKEN.finditer(line.partition(";")[0]))
-    text, position = "", 0
-    for match, token in zip(matches, tokens, strict=False):
-        unchanged = token == (match[1] if match[2] is None else match[2])
-        text, position = (
-            text + line[position : match.start()] + (match[0] if unchanged else _quoted(token)),
-            match.end(),
-        )
-    return (
-        text
-        + "".join(f"  {_quoted(token)}" for token in tokens[len(matches) :])
-        + line[matches[-1].end() :]
-    )
+def _leak_rates(tokens: list[str], length_factor: float) -> list[str]:
+    """Leak area and expansion go by length, so a pipe that is written longer has less of each."""
+    return [format_number(float(rate) / length_factor) for rate in tokens[1:3]]
+
+
+def _scale_demands(editor: InpEditor, network: Network, scale: Floats) -> float:
+    """Scale each node's demands, and give the part of that which went into the multiplier.
+
+    That part is the median, so that the lines of nodes which grow alike stay as they are.
+    """
+    demands = network.demands
+    common_scale = 1.0
+    if len(demands.node):
+        common_scale = float(np.median(scale[demands.node])) or 1.0
+    if common_scale != 1:
+        multiplier = format_number(demands.multiplier * common_scale)
+        editor.set_option("OPTIONS", ("Demand", "Multiplier"), multiplier)
+
+    for section, column in DEMAND_COLUMNS.items():
+        for line, tokens in editor.rows(section):
+            factor = scale[network.node_number[tokens[0]]] / common_scale
+            if factor != 1 and len(tokens) > column and float(tokens[column]):
+                tokens[column] = format_number(float(tokens[column]) * factor)
+                editor.replace(line, tokens)
+    return common_scale
+
+
+def _add_extra_demands(
+    editor: InpEditor, network: Network, extra: dict[int, float], common_scale: float
+) -> None:
+    """Add each extra flow as a demand category of its own, on a constant pattern."""
+    pattern = editor.new_id("constant")
+    editor.add("PATTERNS", [pattern, "1"])
+    with_categories = {row.tokens[0] for row in editor.rows("DEMANDS")}
+    demand_and_pattern = {row.tokens[0]: row.tokens[2:4] for row in editor.rows("JUNCTIONS")}
+    for node, flow in extra.items():
+        name = network.node_ids[node]
+        # A node's first line in [DEMANDS] replaces its demand in [JUNCTIONS], so that is repeated.
+        if name not in with_categories and demand_and_pattern[name]:
+            editor.add("DEMANDS", [name, *demand_and_pattern[name]])
+        base = flow / network.units.flow / network.demands.multiplier / common_scale
+        editor.add("DEMANDS", [name, format_number(base), pattern])
+
+
+def _fix_source_head(editor: InpEditor, network: Network, source: int, head: float) -> None:
+    """A line with only an ID and a head is a reservoir, even in [TANKS]."""
+    name = network.node_ids[source]
+    row = next(row for row in network.inp.rows("RESERVOIRS", "TANKS") if row.tokens[0] == name)
+    editor.replace(row.line, [name, format_number(head / network.units.length)])
+
+
+def _clock_text(time: int) -> str:
+    minutes, seconds = divmod(time, 60)
+    hours, minutes = divmod(minutes, 60)
+    return f"{hours}:{minutes:02d}:{seconds:02d}"

@@ -1,70 +1,90 @@
-"""From the bytes of an .inp file to a `Network`. EPANET supplies every number, so the two cannot disagree."""
+"""From the bytes of an .inp file to a `Network`.
+
+EPANET supplies every number, so the two cannot disagree.
+"""
 
 import re
 from functools import lru_cache
 
 import numpy as np
 
-from pipeledger.arrays import Floats
-from pipeledger.errors import Faults
+from pipeledger.arrays import Floats, Ints
+from pipeledger.errors import InputError
+from pipeledger.network.grammar import Field
 from pipeledger.network.inp import read_inp
 from pipeledger.network.model import Demands, LinkKind, Network, NodeKind
 from pipeledger.network.toolkit import Count, Link, Node, Option, Project, Time, si_power_correction
-from pipeledger.network.translate import translate
-from pipeledger.network.units import FOOT, Units
+from pipeledger.network.translate import Translation, translate
+from pipeledger.network.units import FOOT, Formula, Units
 
+# m²/s. The file's viscosity is a multiple of this, EPANET's value for water.
 WATER_VISCOSITY = 1.1e-5 * FOOT**2
-_FORMULAS = ("H-W", "D-W", "C-M")
-_POWER = re.compile(r"^(l\d+ n\d+ n\d+ (?:\S+ \S+ )*?POWE\S* )(\S+)", re.IGNORECASE | re.MULTILINE)
+# Half an inch. A network whose typical pipe is narrower has placeholders, or the wrong units.
+NARROWEST_REAL_MM = 13
+# A typical pipe wider than this is refused if the file does not state its units.
+_WIDEST_WITHOUT_UNITS_MM = 1200
+# A typical pipe wider than this gets a notice even if it does.
+_WIDEST_REAL_MM = 5000
+
+# Pumps have no diameter and only pipes a roughness. These keep whole-array formulas finite.
+_PUMP_DIAMETER_MM = 1e6
+_NON_PIPE_ROUGHNESS = 1.0
+
+# In translated text: a pump's line as far as its POWER keyword, and then the value.
+_PUMP_POWER = re.compile(
+    r"^(l\d+ n\d+ n\d+ (?:\S+ \S+ )*?POWE\S* )(\S+)", re.IGNORECASE | re.MULTILINE
+)
 
 
 @lru_cache(maxsize=2)
 def read_network(name: str, data: bytes) -> Network:
+    """Read a file that messages will call `name`, or raise `InputError` with all its faults.
+
+    The result is cached, so callers must not change its arrays.
+    """
     inp = read_inp(name, data)
     translation = translate(inp)
     project = Project(translation.text, name)
-    formula = _FORMULAS[round(project.call("getoption", Option.FORMULA))]
+    formula = list(Formula)[round(project.call("getoption", Option.FORMULA))]
     units = Units.of(project.call("getflowunits"), formula)
     if units.metric:
-        translation.text = _POWER.sub(
-            lambda m: f"{m[1]}{float(m[2]) * si_power_correction()!r}", translation.text
-        )
-    node_ids, link_ids = translation.ids["n"], translation.ids["l"]
-    nodes, links = range(1, len(node_ids) + 1), range(1, len(link_ids) + 1)
-    node_kind = np.array([project.call("getnodetype", node) for node in nodes])
-    link_kind = np.array([project.call("getlinktype", link) for link in links])
-    ends = np.array([project.call("getlinknodes", link) for link in links]) - 1
+        _correct_pump_power(translation)
+
+    node_ids = translation.ids[Field.NODE]
+    link_ids = translation.ids[Field.LINK]
+    node_kind = _call_for_each(project, "getnodetype", len(node_ids))
+    link_kind = _call_for_each(project, "getlinktype", len(link_ids))
+    start, end = (_call_for_each(project, "getlinknodes", len(link_ids)) - 1).T
     is_pipe = link_kind <= LinkKind.PIPE
+    is_pump = link_kind == LinkKind.PUMP
+    length = _converted(project.links(Link.LENGTH), units.length)
+    diameter_mm = _converted(project.links(Link.DIAMETER), units.diameter)
+    roughness = _converted(project.links(Link.ROUGHNESS), units.roughness)
     has_emitter = project.nodes(Node.EMITTER) > 0
-    leaks = project.links(Link.LEAK_AREA).any() or project.links(Link.LEAK_EXPANSION).any()
+
     network = Network(
         inp=inp,
         translation=translation,
         units=units,
-        formula=formula,
+        formula=formula.value,
         viscosity=project.call("getoption", Option.VISCOSITY) * WATER_VISCOSITY,
         node_ids=node_ids,
         node_kind=node_kind,
-        elevation=_tidy(project.nodes(Node.ELEVATION) * units.length),
+        elevation=_converted(project.nodes(Node.ELEVATION), units.length),
         has_emitter=has_emitter,
         link_ids=link_ids,
         link_kind=link_kind,
-        start=ends[:, 0].copy(),
-        end=ends[:, 1].copy(),
-        length=np.where(is_pipe, _tidy(project.links(Link.LENGTH) * units.length), 0.0),
-        # Pumps have no diameter and only pipes a roughness; harmless values keep whole-array formulas finite.
-        diameter_mm=np.where(
-            link_kind == LinkKind.PUMP, 1e6, _tidy(project.links(Link.DIAMETER) * units.diameter)
-        ),
-        roughness=np.where(is_pipe, _tidy(project.links(Link.ROUGHNESS) * units.roughness), 1.0),
+        start=start.copy(),
+        end=end.copy(),
+        length=np.where(is_pipe, length, 0.0),
+        diameter_mm=np.where(is_pump, _PUMP_DIAMETER_MM, diameter_mm),
+        roughness=np.where(is_pipe, roughness, _NON_PIPE_ROUGHNESS),
         minor_loss=project.links(Link.MINOR_LOSS),
         closed=project.links(Link.INITIAL_STATUS) == 0,
         controlled=project.links(Link.IN_CONTROL) > 0,
-        pump_curves=_pump_curves(
-            project, units, np.flatnonzero(link_kind == LinkKind.PUMP).tolist()
-        ),
+        pump_curves=_pump_curves(project, units, np.flatnonzero(is_pump).tolist()),
         demands=_demands(project, units, int((node_kind == NodeKind.JUNCTION).sum())),
-        pressure_dependent=bool(has_emitter.any() or leaks or project.call("getdemandmodel")[0]),
+        pressure_dependent=bool(has_emitter.any()) or _leaks_or_is_pressure_driven(project),
         duration=project.call("gettimeparam", Time.DURATION),
         pattern_step=project.call("gettimeparam", Time.PATTERN_STEP),
         pattern_start=project.call("gettimeparam", Time.PATTERN_START),
@@ -74,31 +94,57 @@ def read_network(name: str, data: bytes) -> Network:
     return network
 
 
-def _tidy(values: Floats) -> Floats:
-    """Drop the noise that a round trip through EPANET's feet leaves."""
-    return np.round(values, 9)
+def _correct_pump_power(translation: Translation) -> None:
+    def corrected(match: re.Match[str]) -> str:
+        line_start, power = match.groups()
+        return f"{line_start}{float(power) * si_power_correction()!r}"
+
+    translation.text = _PUMP_POWER.sub(corrected, translation.text)
 
 
-def _demands(project: Project, units: Units, junctions: int) -> Demands:
+def _call_for_each(project: Project, function: str, count: int) -> Ints:
+    return np.array([project.call(function, index) for index in range(1, count + 1)])
+
+
+def _converted(values: Floats, unit: float) -> Floats:
+    """In our units, without the noise that a round trip through EPANET's feet leaves."""
+    return np.round(values * unit, 9)
+
+
+def _leaks_or_is_pressure_driven(project: Project) -> bool:
+    leaks = project.links(Link.LEAK_AREA).any() or project.links(Link.LEAK_EXPANSION).any()
+    pressure_driven, *_ = project.call("getdemandmodel")
+    return bool(leaks or pressure_driven)
+
+
+def _patterns(project: Project) -> list[Floats]:
+    """The factors of each pattern by EPANET's index, in which 0 means a constant."""
     patterns: list[Floats] = [np.ones(1)]
     for index in range(1, project.call("getcount", Count.PATTERNS) + 1):
         periods = range(1, project.call("getpatternlen", index) + 1)
-        patterns.append(
-            np.array(
-                [project.call("getpatternvalue", index, period) for period in periods] or [1.0]
-            )
-        )
-    default = round(project.call("getoption", Option.DEFAULT_PATTERN))
-    rows = [
-        (node - 1, slot, base * units.flow, project.call("getdemandpattern", node, slot) or default)
-        for node in range(1, junctions + 1)
-        for slot in range(1, project.call("getnumdemands", node) + 1)
-        if (base := project.call("getbasedemand", node, slot))
-    ]
-    node, slot, base, pattern = np.array(rows).reshape(-1, 4).T
-    multiplier = project.call("getoption", Option.DEMAND_MULTIPLIER)
+        factors = [project.call("getpatternvalue", index, period) for period in periods]
+        patterns.append(np.array(factors or [1.0]))
+    return patterns
+
+
+def _demands(project: Project, units: Units, junction_count: int) -> Demands:
+    """Every demand category whose base is not zero."""
+    default_pattern = round(project.call("getoption", Option.DEFAULT_PATTERN))
+    rows = []
+    for index in range(1, junction_count + 1):
+        for slot in range(1, project.call("getnumdemands", index) + 1):
+            base = project.call("getbasedemand", index, slot)
+            if base:
+                pattern = project.call("getdemandpattern", index, slot) or default_pattern
+                rows.append((index - 1, slot, base * units.flow, pattern))
+    nodes, slots, bases, patterns = np.array(rows).reshape(-1, 4).T
     return Demands(
-        node.astype(int), slot.astype(int), base, pattern.astype(int), patterns, multiplier
+        node=nodes.astype(int),
+        slot=slots.astype(int),
+        base=bases,
+        pattern=patterns.astype(int),
+        patterns=_patterns(project),
+        multiplier=project.call("getoption", Option.DEMAND_MULTIPLIER),
     )
 
 
@@ -106,7 +152,8 @@ def _pump_curves(project: Project, units: Units, pumps: list[int]) -> dict[int, 
     """Rows of flow and head for each pump that has a curve."""
     curves = {}
     for pump in pumps:
-        if curve := project.call("getheadcurveindex", pump + 1):
+        curve = project.call("getheadcurveindex", pump + 1)
+        if curve:
             points = range(1, project.call("getcurvelen", curve) + 1)
             values = np.array([project.call("getcurvevalue", curve, point) for point in points])
             curves[pump] = values * (units.flow, units.length)
@@ -114,23 +161,27 @@ def _pump_curves(project: Project, units: Units, pumps: list[int]) -> dict[int, 
 
 
 def _check_diameter_units(network: Network) -> None:
-    """A file in millimetres that lacks its Units line would be read as inches, and look very well supplied."""
-    pipes = network.diameter_mm[network.is_pipe]
-    typical = float(np.median(pipes)) if len(pipes) else 100.0
-    unit, typed = (
-        ("millimetres" if network.units.metric else "inches"),
-        typical / network.units.diameter,
-    )
-    stated = any(row.tokens[0].upper().startswith("UNIT") for row in network.inp.rows("OPTIONS"))
+    """Refuse, or give notice of, diameters that look to be in the wrong unit.
+
+    A file in millimetres that lacks its Units line would be read as inches, and would look very
+    well supplied.
+    """
+    diameters = network.diameter_mm[network.is_pipe]
+    if not len(diameters):
+        return
+    inp = network.inp
+    units = network.units
+    typical_mm = float(np.median(diameters))
+    unit_name = "millimetres" if units.metric else "inches"
     message = (
-        f"the typical pipe diameter is {typed:g}, which under {network.units.name} units means {unit}. "
+        f"{inp.name}, line {inp.headers.get('PIPES', 0) + 1}: "
+        f"the typical pipe diameter is {typical_mm / units.diameter:g}, "
+        f"which under {units.name} units means {unit_name}. "
         "Check the diameters and Units in [OPTIONS]."
     )
-    place = f"{network.inp.name}, line {network.inp.headers.get('PIPES', 0) + 1}"
-    if typical > 1200 and not stated:
-        faults = Faults()
-        faults.add(place, message)
-        faults.raise_if_any()
+    states_units = any(row.tokens[0].upper().startswith("UNIT") for row in inp.rows("OPTIONS"))
+    if typical_mm > _WIDEST_WITHOUT_UNITS_MM and not states_units:
+        raise InputError(message)
     # Benchmarks and new designs carry placeholder diameters, so the rest can only be a notice.
-    if typical < 13 or typical > 5000:
-        network.translation.notices.append(f"{place}: {message}")
+    if typical_mm < NARROWEST_REAL_MM or typical_mm > _WIDEST_REAL_MM:
+        network.translation.notices.append(message)

@@ -19,67 +19,69 @@ class Section(NamedTuple):
 
 @dataclass
 class Pipework:
-    """Every link as it physically stands.
+    """Every link as it physically stands, in arrays by link.
 
-    A split pipe has its `sections` listed, and its first section in the arrays. A twin is a parallel main;
-    its diameter is 0 where there is none. `length_factor` multiplies lengths, and `rating` is the pressure class.
+    A split pipe has all its `sections` listed, and its first section in the arrays.
     """
 
     diameter_mm: Floats
     roughness: Floats
-    length_factor: Floats
-    parallel_mm: Floats
+    length_factor: Floats  # multiplies the length, and so the friction
+    parallel_mm: Floats  # the diameter of a parallel main, or 0 where there is none
     parallel_roughness: Floats
-    rating: Floats
-    absent: Bools
+    rating: Floats  # the pressure class
+    absent: Bools  # not laid
     sections: dict[int, tuple[Section, ...]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, network: Network, roughness: Floats, loss_factor: float = 1.0) -> "Pipework":
-        links = len(network.link_ids)
+        """The file's own pipes at this roughness, with their friction times `loss_factor`."""
+        link_count = len(network.link_ids)
         return cls(
             diameter_mm=network.diameter_mm.copy(),
             roughness=roughness.copy(),
-            length_factor=np.full(links, loss_factor, dtype=float),
-            parallel_mm=np.zeros(links),
-            parallel_roughness=np.ones(links),
-            rating=np.full(links, np.inf),
-            absent=np.zeros(links, dtype=bool),
+            length_factor=np.full(link_count, loss_factor, dtype=float),
+            parallel_mm=np.zeros(link_count),
+            parallel_roughness=np.ones(link_count),
+            rating=np.full(link_count, np.inf),
+            absent=np.zeros(link_count, dtype=bool),
         )
 
     def copy(self) -> "Pipework":
+        """A pipework that can be changed without touching this one's arrays or sections."""
         return replace(self, **{name: value.copy() for name, value in vars(self).items()})
 
     def narrowest(self) -> tuple[Floats, Floats]:
         """The diameter and roughness of each link's narrowest section."""
         if not self.sections:
             return self.diameter_mm, self.roughness
-        diameter_mm, roughness = self.diameter_mm.copy(), self.roughness.copy()
+        diameter_mm = self.diameter_mm.copy()
+        roughness = self.roughness.copy()
         for pipe, sections in self.sections.items():
-            _, diameter_mm[pipe], roughness[pipe] = min(
-                sections, key=lambda section: section.diameter_mm
-            )
+            narrowest = min(sections, key=lambda section: section.diameter_mm)
+            diameter_mm[pipe] = narrowest.diameter_mm
+            roughness[pipe] = narrowest.roughness
         return diameter_mm, roughness
 
 
 @dataclass(frozen=True, eq=False)
 class Loading:
-    """Demands and outages. `scale` multiplies each node's patterned demand; `extra` adds m³/s by node."""
+    """The demands and outages of one snapshot."""
 
-    time: int
-    scale: Floats
-    extra: dict[int, float] = field(default_factory=dict)
-    closed: tuple[int, ...] = ()
+    time: int  # seconds into the file's patterns
+    scale: Floats  # multiplies each node's patterned demand
+    extra: dict[int, float] = field(default_factory=dict)  # m³/s added, by node
+    closed: tuple[int, ...] = ()  # links out of service
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """Heads in m and flows in m³/s. `flow` includes `parallel_flow`. A cut-off node's head is its elevation."""
+    """Heads in m by node, and flows in m³/s by link, positive from start to end."""
 
-    head: Floats
-    flow: Floats
+    head: Floats  # of a node that is cut off, its elevation
+    flow: Floats  # includes `parallel_flow`
     parallel_flow: Floats
     closed: Bools
-    active: Ints
-    cut_off: Bools
+    active: Ints  # the valves that are regulating
+    cut_off: Bools  # the nodes that no open link joins to a source
     converged: bool

@@ -19,31 +19,91 @@ import numpy as np
 from pipeledger.arrays import Floats
 from pipeledger.errors import InputError
 
-Node = IntEnum(
-    "Node", {"ELEVATION": 0, "PATTERN": 2, "EMITTER": 3, "DEMAND": 9, "HEAD": 10, "MIN_LEVEL": 20}
-)
-Link = IntEnum(
-    "Link",
-    {
-        "DIAMETER": 0, "LENGTH": 1, "ROUGHNESS": 2, "MINOR_LOSS": 3, "INITIAL_STATUS": 4, "FLOW": 8, "STATUS": 11,
-        "SETTING": 12, "POWER_USED": 13, "PATTERN": 15, "STATE": 16, "POWER": 18, "IN_CONTROL": 23, "LEAK_AREA": 26,
-        "LEAK_EXPANSION": 27,
-    },
-)  # fmt: skip
-Time = IntEnum("Time", {"DURATION": 0, "PATTERN_STEP": 3, "PATTERN_START": 4, "CLOCK_START": 10})
-Option = IntEnum(
-    "Option",
-    {
-        "TRIALS": 0, "ACCURACY": 1, "DEMAND_MULTIPLIER": 4, "FORMULA": 7, "VISCOSITY": 13, "EXTRA_TRIALS": 14,
-        "DAMP_LIMIT": 17, "DEFAULT_PATTERN": 23,
-    },
-)  # fmt: skip
-Count = IntEnum("Count", {"PATTERNS": 3, "CONTROLS": 5})
 
+class Node(IntEnum):
+    """EPANET's codes for the properties of a node."""
+
+    ELEVATION = 0
+    PATTERN = 2
+    EMITTER = 3
+    DEMAND = 9
+    HEAD = 10
+    MIN_LEVEL = 20
+
+
+class Link(IntEnum):
+    """EPANET's codes for the properties of a link."""
+
+    DIAMETER = 0
+    LENGTH = 1
+    ROUGHNESS = 2
+    MINOR_LOSS = 3
+    INITIAL_STATUS = 4
+    FLOW = 8
+    STATUS = 11
+    SETTING = 12
+    POWER_USED = 13
+    PATTERN = 15
+    STATE = 16
+    POWER = 18
+    IN_CONTROL = 23
+    LEAK_AREA = 26
+    LEAK_EXPANSION = 27
+
+
+class Time(IntEnum):
+    """EPANET's codes for the times of a run, which are all in seconds."""
+
+    DURATION = 0
+    PATTERN_STEP = 3
+    PATTERN_START = 4
+    CLOCK_START = 10
+
+
+class Option(IntEnum):
+    """EPANET's codes for the options of an analysis."""
+
+    TRIALS = 0
+    ACCURACY = 1
+    DEMAND_MULTIPLIER = 4
+    FORMULA = 7
+    VISCOSITY = 13
+    EXTRA_TRIALS = 14
+    DAMP_LIMIT = 17
+    DEFAULT_PATTERN = 23
+
+
+class Count(IntEnum):
+    """EPANET's codes for the things that `getcount` counts."""
+
+    PATTERNS = 3
+    CONTROLS = 5
+
+
+# Arguments of `initH`: whether a solve starts from EPANET's first guess or from the last flows.
+FRESH_FLOWS = 10
+LAST_FLOWS = 0
+# Return codes. Those from 1 up to the first error are warnings.
 UNBALANCED = 1
-FRESH_FLOWS, LAST_FLOWS = 10, 0
 _FIRST_ERROR = 100
+
 _KW_PER_HP = 0.7457
+# 9.81 kW lifts 100 L/s by 10 m. Converted twice, it would lift it by 13.4 m.
+_POWER_TEST = """[OPTIONS]
+UNITS LPS
+[JUNCTIONS]
+j 0 100
+[RESERVOIRS]
+r 0
+[PUMPS]
+p r j POWER 9.81
+[END]
+"""
+_POWER_TEST_TOO_HIGH_M = 12.0
+
+# EPANET echoes a faulty line after its error, and each line ends in the number of the user's line.
+_REPORTED_ERROR = re.compile(r"Error \d+: ([^\n]*)(?:\n[^\n]*;(\d+))?")
+# The locale belongs to the whole process, so projects are opened one at a time.
 _LOCALE_LOCK = threading.Lock()
 
 
@@ -52,26 +112,29 @@ class EngineError(Exception):
 
 
 class Project:
-    """An open EPANET project in the file's own units; it is freed with this object."""
+    """An open EPANET project in the file's own units; it is freed with this object.
+
+    Text that EPANET will not accept raises `InputError`, in which the file is called `name`.
+    """
 
     def __init__(self, text: str, name: str = "network") -> None:
         with _LOCALE_LOCK, tempfile.TemporaryDirectory(prefix="pipeledger-") as scratch:
-            source, report = (
-                os.path.join(_ascii_path(scratch), file)
-                for file in ("in.inp", "in.rpt")
-            )
-            Path(source).write_text(text, encoding="ascii", errors="replace")
+            folder = Path(_ascii_path(scratch))
+            source = folder / "in.inp"
+            source.write_text(text, encoding="ascii", errors="replace")
             # Creating a project adopts the user's locale, under which EPANET would misread "1.5".
-            before = locale.setlocale(locale.LC_NUMERIC)
-            self.handle = epanet.EN_createproject()[1]
+            previous_locale = locale.setlocale(locale.LC_NUMERIC)
+            _, self.handle = epanet.EN_createproject()
             weakref.finalize(self, epanet.EN_deleteproject, self.handle)
             locale.setlocale(locale.LC_NUMERIC, "C")
             try:
-                if self._open(source, os.devnull):
-                    code = self._open(source, report)
-                    raise InputError(*_complaints(name, Path(report), code))
+                if self._open(str(source), os.devnull):
+                    # Only a file that fails is worth a report, so it is opened again for one.
+                    report = folder / "in.rpt"
+                    code = self._open(str(source), str(report))
+                    raise InputError(*_reported_problems(name, report, code))
             finally:
-                locale.setlocale(locale.LC_NUMERIC, before)
+                locale.setlocale(locale.LC_NUMERIC, previous_locale)
         self.call("setreport", "MESSAGES NO")
 
     def _open(self, source: str, report: str) -> int:
@@ -89,61 +152,83 @@ class Project:
         """Call `EN_<function>` and give its one result, or a list of several."""
         code, *results = getattr(epanet, "EN_" + function)(self.handle, *arguments)
         if code >= _FIRST_ERROR:
-            raise EngineError(epanet.EN_geterror(code)[1])
+            raise EngineError(_error_text(code))
         return results[0] if len(results) == 1 else results
 
-    # The *_NPY getters leak their array on every call, so these go through lists.
-    def nodes(self, value: Node) -> Floats:
-        return np.array(epanet.EN_getnodevalues(self.handle, value)[1])
+    # The binding's *_NPY getters leak their array on every call, so these two go through lists.
+    def nodes(self, quantity: Node) -> Floats:
+        """One property of every node."""
+        _, values = epanet.EN_getnodevalues(self.handle, quantity)
+        return np.array(values)
 
-    def links(self, value: Link) -> Floats:
-        return np.array(epanet.EN_getlinkvalues(self.handle, value)[1])
+    def links(self, quantity: Link) -> Floats:
+        """One property of every link."""
+        _, values = epanet.EN_getlinkvalues(self.handle, quantity)
+        return np.array(values)
 
-    def set_links(self, value: Link, indices: list[int], values: list[float]) -> None:
-        put, handle, code = epanet.EN_setlinkvalue, self.handle, int(value)
-        for index, number in zip(indices, values, strict=True):
-            if error := put(handle, index, code, number)[0]:
-                raise EngineError(epanet.EN_geterror(error)[1])
+    def set_links(self, quantity: Link, indices: list[int], values: list[float]) -> None:
+        """Set one property of some links, with a call for each."""
+        # Looked up once, as this loop runs for every changed pipe of every solve.
+        set_value = epanet.EN_setlinkvalue
+        handle = self.handle
+        code = int(quantity)
+        for index, value in zip(indices, values, strict=True):
+            error = set_value(handle, index, code, value)[0]
+            if error:
+                raise EngineError(_error_text(error))
 
-    def set_every_link(self, value: Link, values: list[float]) -> None:
-        if error := epanet.EN_setlinkvalues(self.handle, int(value), values)[0]:
-            raise EngineError(epanet.EN_geterror(error)[1])
+    def set_every_link(self, quantity: Link, values: list[float]) -> None:
+        """Set one property of all links in a single call."""
+        error = epanet.EN_setlinkvalues(self.handle, int(quantity), values)[0]
+        if error:
+            raise EngineError(_error_text(error))
 
     def run(self) -> bool:
-        """Solve the current time step; true if it converged. (The binding's `getstatistic` crashes.)"""
+        """Solve the current time step, and say whether it converged.
+
+        The return code is all there is to go by, since the binding's `getstatistic` crashes.
+        """
         code: int = epanet.EN_runH(self.handle)[0]
         return code != UNBALANCED and code < _FIRST_ERROR
 
 
 @cache
 def si_power_correction() -> float:
-    """What to multiply a POWER pump's kW by. EPANET 2.3 converts them to horsepower twice."""
-    lines = (
-        "[OPTIONS]|UNITS LPS|[JUNCTIONS]|j 0 100|[RESERVOIRS]|r 0|[PUMPS]|p r j POWER 9.81|[END]|"
-    )
-    project = Project(lines.replace("|", "\n"))
+    """What to multiply a POWER pump's kW by. EPANET 2.3 converts them to horsepower twice.
+
+    A test network shows whether the installed library has that fault.
+    """
+    project = Project(_POWER_TEST)
     project.call("openH")
     project.call("initH", FRESH_FLOWS)
     project.run()
-    right_head = 10.0
-    return _KW_PER_HP if project.nodes(Node.HEAD)[0] > 1.2 * right_head else 1.0
+    lift = project.nodes(Node.HEAD)[0]
+    return _KW_PER_HP if lift > _POWER_TEST_TOO_HIGH_M else 1.0
 
 
-def _complaints(name: str, report: Path, code: int) -> list[str]:
-    """EPANET echoes a faulty line after its error, and each line ends in the number of the user's line."""
+def _error_text(code: int) -> str:
+    _, text = epanet.EN_geterror(code)
+    return text
+
+
+def _reported_problems(name: str, report: Path, code: int) -> list[str]:
+    """The errors in EPANET's report, each with the line of the user's file where that is known."""
     text = report.read_text(encoding="latin-1") if report.exists() else ""
-    found = []
-    for message, line in re.findall(r"Error \d+: ([^\n]*)(?:\n[^\n]*;(\d+))?", text):
+    problems = []
+    for message, line in _REPORTED_ERROR.findall(text):
         if "one or more errors" not in message:
             place = f"{name}, line {line}" if line else name
-            found.append(f"{place}: EPANET reports: {message.strip(' :')}. Correct it there.")
-    return found or [
-        f"{name}: EPANET reports: {epanet.EN_geterror(code)[1]}. Open the file in EPANET to find it."
-    ]
+            problems.append(f"{place}: EPANET reports: {message.strip(' :')}. Correct it there.")
+    if problems:
+        return problems
+    return [f"{name}: EPANET reports: {_error_text(code)}. Open the file in EPANET to find it."]
 
 
 def _ascii_path(folder: str) -> str:
-    """EPANET's C library cannot open accented paths on Windows, but every folder there has a plain short name."""
+    """A name for the folder that EPANET's C library can open.
+
+    On Windows it cannot open accented paths, but every folder there has a plain short name.
+    """
     if sys.platform == "win32" and not folder.isascii():
         buffer = ctypes.create_unicode_buffer(1024)
         if ctypes.windll.kernel32.GetShortPathNameW(folder, buffer, len(buffer)):

@@ -1,8 +1,8 @@
 """Turn a user's .inp into text that EPANET is sure to read as the user meant it.
 
-Every ID becomes a short ASCII alias, sections come in the order that EPANET needs, and whatever has no
-bearing on hydraulics (or names a file) is left out. What had to be mended is kept in `repairs`, so that
-an export can mend the same lines, and is told to the user in `notices`.
+Every ID becomes a short ASCII alias, sections come in the order that EPANET needs, and whatever has
+no bearing on hydraulics (or names a file) is left out. What had to be mended is kept in `repairs`,
+so that an export can mend the same lines, and is told to the user in `notices`.
 """
 
 import math
@@ -10,41 +10,65 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from pipeledger.errors import Faults, InputError, listed, suggestion
-from pipeledger.network.grammar import FEWEST_TOKENS, KIND_NAMES, shape_of
-from pipeledger.network.graph import reached_from
+from pipeledger.network.grammar import (
+    CURVE,
+    DEFINED_IN,
+    FEWEST_TOKENS,
+    ID_NAMES,
+    LINK,
+    NODE,
+    NUMBER,
+    OTHER,
+    PATTERN,
+    POSITIVE,
+    Field,
+    Fields,
+    fields_of,
+)
 from pipeledger.network.inp import SECTIONS, InpFile, Row
-from pipeledger.network.options import mend_option
+from pipeledger.network.options import check_option
+from pipeledger.network.unfed import find_unfed
 
 MOST_LINKS = 200_000
-_DEFINED_IN = {
-    "n": ("JUNCTIONS", "RESERVOIRS", "TANKS"),
-    "l": ("PIPES", "PUMPS", "VALVES"),
-    "p": ("PATTERNS",),
-    "c": ("CURVES",),
-}
-_DEFINITIONS = (*_DEFINED_IN["p"], *_DEFINED_IN["c"], *_DEFINED_IN["n"], *_DEFINED_IN["l"])
+
+# In this order, every ID is defined before it is used.
+_DEFINITIONS = (*DEFINED_IN[PATTERN], *DEFINED_IN[CURVE], *DEFINED_IN[NODE], *DEFINED_IN[LINK])
 _ATTRIBUTES = ("DEMANDS", "EMITTERS", "LEAKAGE", "STATUS", "CONTROLS", "ENERGY", "TIMES")
+# EPANET never gets these. They are only checked, so that maps and exports can rely on them.
 _NOT_HYDRAULIC = ("COORDINATES", "VERTICES", "TAGS", "QUALITY", "SOURCES", "MIXING", "REACTIONS")
+
+# Such as 12,5 or 1.234,5
 _DECIMAL_COMMA = re.compile(r"[+-]?(\d*|\d{1,3}(\.\d{3})+),\d+([eE][+-]?\d+)?")
 _PATTERN_VALUES_PER_LINE = 30  # EPANET drops a line's tokens after the fortieth
+_LONGEST_KEYWORD = 64  # characters; a token that is passed on unchecked is cut to this
+_IMPLICIT_DEFAULT_PATTERN = "1"  # the ID that EPANET looks for if no option names one
 
 
 @dataclass
 class Translation:
-    """`ids` holds each kind's IDs in EPANET's order. A repair is a line's new tokens, or None to drop it."""
+    """The text for EPANET, and how it relates to the user's file."""
 
     text: str = ""
-    ids: dict[str, list[str]] = field(default_factory=dict)
+    # The user's IDs of each kind, in EPANET's order.
+    ids: dict[Field, list[str]] = field(default_factory=dict)
+    # By line, its new tokens, or None to drop it.
     repairs: dict[int, list[str] | None] = field(default_factory=dict)
+    # By section, the tokens of lines to add.
     additions: dict[str, list[list[str]]] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
+    # The nodes that nothing joins to a source.
     left_out: set[str] = field(default_factory=set)
 
 
 def translate(inp: InpFile) -> Translation:
+    """Translate a file, or raise `InputError` with every fault that is found in it."""
+    link_count = len(inp.rows(*DEFINED_IN[LINK]))
+    if link_count > MOST_LINKS:
+        raise InputError(
+            f"{inp.name}: {link_count:,} links is over the limit of {MOST_LINKS:,}. "
+            "Split the model."
+        )
     return _Translator(inp).run()
 
 
@@ -53,229 +77,257 @@ class _Translator:
         self.inp = inp
         self.faults = Faults()
         self.result = Translation()
-        self.aliases: dict[str, dict[str, str]] = {}
-        self.unfed: dict[str, set[str]] = {"n": set(), "l": set(), "p": set(), "c": set()}
-        self.noticed: dict[str, list[str]] = defaultdict(list)
-        self.out: list[str] = []
+        self.aliases: dict[Field, dict[str, str]] = {}
+        self.unfed: dict[Field, set[str]] = {kind: set() for kind in DEFINED_IN}
+        # By message, the lines that it applies to, so that a notice is given once for them all.
+        self.noticed_lines: dict[str, list[int]] = defaultdict(list)
+        self.output: list[str] = []
 
     def run(self) -> Translation:
-        if (links := len(self.inp.rows(*_DEFINED_IN["l"]))) > MOST_LINKS:
-            raise InputError(
-                f"{self.inp.name}: {links:,} links is over the limit of {MOST_LINKS:,}. Split the model."
-            )
         self._leave_out_unfed()
-        self._name_everything()
+        self._assign_aliases()
         self._write_options()
         for section in (*_DEFINITIONS, *_ATTRIBUTES):
-            self.out.append(f"[{section}]")
-            for row in self.inp.rows(section):
-                self._write(section, row)
+            self._write_section(section)
         self._write_rules()
         for section in _NOT_HYDRAULIC:
             for row in self.inp.rows(section):
-                self._aliased(section, row)
+                self._translated(section, row)
         self.faults.raise_if_any()
+
         self._notice_unknown_sections()
-        for what, lines in self.noticed.items():
-            self.result.notices.append(
-                f"{self.inp.name}, line{'s' * (len(lines) > 1)} {listed(sorted(set(lines), key=int))}: {what}"
-            )
-        self.result.text = "\n".join([*self.out, "[END]", ""])
+        self._gather_notices()
+        self.result.text = "\n".join([*self.output, "[END]", ""])
         return self.result
 
+    # IDs
+
     def _leave_out_unfed(self) -> None:
-        """EPANET cannot solve nodes that no link joins to a source."""
-        names = list(dict.fromkeys(row.tokens[0] for row in self.inp.rows(*_DEFINED_IN["n"])))
-        number = {name: i for i, name in enumerate(names)}
-        sources = [number[row.tokens[0]] for row in self.inp.rows("RESERVOIRS", "TANKS")]
-        if not sources:
-            raise InputError(
-                f"{self.inp.name}: there is no reservoir or tank. Add one to feed the network."
-            )
-        links = [row.tokens[:3] for row in self.inp.rows(*_DEFINED_IN["l"]) if len(row.tokens) > 2]
-        links = [link for link in links if link[1] in number and link[2] in number]
-        start, end = (
-            np.array([number[link[side]] for link in links], dtype=int) for side in (1, 2)
-        )
-        fed = reached_from(len(names), start, end, np.array(sources))
-        unfed = [name for name, is_fed in zip(names, fed, strict=True) if not is_fed]
-        if len(unfed) == len(names) - len(set(sources)):
-            self.faults.add(
-                self.inp.name, "no link joins a junction to a source. Add the missing pipes."
-            )
-        self.unfed["n"] = self.result.left_out = set(unfed)
-        self.unfed["l"] = {link[0] for link in links if link[1] in self.unfed["n"]}
-        if unfed:
+        unfed = find_unfed(self.inp, self.faults)
+        self.result.left_out = set(unfed.nodes)
+        self.unfed[NODE] = self.result.left_out
+        self.unfed[LINK] = unfed.links
+        if unfed.nodes:
             self.result.notices.append(
-                f"{self.inp.name}: left out, as nothing joins them to a source: {listed(unfed)}."
+                f"{self.inp.name}: left out, as nothing joins them to a source: "
+                f"{listed(unfed.nodes)}."
             )
-            self._refuse_unfed_demand()
 
-    def _refuse_unfed_demand(self) -> None:
-        for section, column in (("JUNCTIONS", 2), ("DEMANDS", 1)):
-            for row in self.inp.rows(section):
-                if row.tokens[0] in self.unfed["n"] and re.search(
-                    "[1-9]", "".join(row.tokens[column : column + 1])
-                ):
-                    self.faults.add(
-                        self.inp.place(row),
-                        f"node '{row.tokens[0]}' has demand but is cut off: no link joins it to a source. "
-                        "Connect it, or set its demand to 0.",
-                    )
-
-    def _name_everything(self) -> None:
-        for kind, sections in _DEFINED_IN.items():
-            first: dict[str, Row] = {}
+    def _assign_aliases(self) -> None:
+        """Call the nodes n1, n2 and so on, and likewise the links, patterns and curves."""
+        for kind, sections in DEFINED_IN.items():
+            first_rows: dict[str, Row] = {}
             for row in self.inp.rows(*sections):
-                earlier = first.setdefault(row.tokens[0], row)
-                if earlier is not row and kind in "nl":
+                name = row.tokens[0]
+                first = first_rows.setdefault(name, row)
+                # Patterns and curves run over several lines.
+                if first is not row and kind in (NODE, LINK):
                     self.faults.add(
                         self.inp.place(row),
-                        f"{KIND_NAMES[kind]} '{row.tokens[0]}' is already on line {earlier.line + 1}. Rename one.",
+                        f"{ID_NAMES[kind]} '{name}' is already on line {first.line + 1}. "
+                        "Rename one.",
                     )
-            names = self.result.ids[kind] = [name for name in first if name not in self.unfed[kind]]
-            self.aliases[kind] = {name: f"{kind}{i}" for i, name in enumerate(names, 1)}
+            names = [name for name in first_rows if name not in self.unfed[kind]]
+            prefix = kind.value
+            self.result.ids[kind] = names
+            self.aliases[kind] = {name: f"{prefix}{i}" for i, name in enumerate(names, 1)}
+
+    # Sections
+
+    def _write(self, tokens: list[str], row: Row) -> None:
+        """Each line ends in the number of the user's line, which EPANET's errors then echo."""
+        self.output.append(f"{' '.join(tokens)} ;{row.line + 1}")
 
     def _write_options(self) -> None:
-        self.out.append("[OPTIONS]")
-        default_pattern = self.aliases["p"].get("1")
+        self.output.append("[OPTIONS]")
+        default_pattern = self.aliases[PATTERN].get(_IMPLICIT_DEFAULT_PATTERN)
         for row in self.inp.rows("OPTIONS"):
-            tokens = self._with_decimal_points(row, "." * len(row.tokens))
+            tokens = self._with_decimal_points(row, (OTHER,) * len(row.tokens))
             if tokens[0].upper().startswith("PATT"):
-                name = row.tokens[1] if len(tokens) > 1 else "1"
-                default_pattern = self.aliases["p"].get(name)
-                if not default_pattern and name != "1":
-                    self._note(
-                        row,
-                        f"the default pattern '{name}' does not exist; demands without one are constant.",
-                    )
-                    self.result.repairs[row.line] = None
-                continue
-            option = mend_option(tokens)
-            if option.fault:
-                self.faults.add(self.inp.place(row), option.fault)
-            elif option.notice:
-                self._note(row, option.notice)
-                self.result.repairs[row.line] = None
-            elif option.hydraulic:
-                self.out.append(f"{' '.join(tokens)} ;{row.line + 1}")
+                default_pattern = self._default_pattern_alias(row)
+            else:
+                self._write_option(tokens, row)
         if default_pattern:
-            self.out.append(f"PATTERN {default_pattern}")
+            self.output.append(f"PATTERN {default_pattern}")
         for row in self.inp.rows("DEMANDS"):
             if self._is_multiplier(row):
-                tokens = ["Demand", "Multiplier", self._with_decimal_points(row, ".#")[1]]
-                self._note(row, f"MULTIPLY is read as the option Demand Multiplier {tokens[2]}.")
-                self.result.repairs[row.line] = None
-                self.result.additions.setdefault("OPTIONS", []).append(tokens)
-                self.out.append(f"{' '.join(tokens)} ;{row.line + 1}")
+                self._move_multiplier_to_options(row)
+
+    def _write_option(self, tokens: list[str], row: Row) -> None:
+        option = check_option(tokens)
+        if option.fault:
+            self.faults.add(self.inp.place(row), option.fault)
+        elif option.notice:
+            self._drop(row, option.notice)
+        elif option.hydraulic:
+            self._write(tokens, row)
+
+    def _default_pattern_alias(self, row: Row) -> str | None:
+        name = row.tokens[1] if len(row.tokens) > 1 else _IMPLICIT_DEFAULT_PATTERN
+        alias = self.aliases[PATTERN].get(name)
+        if not alias and name != _IMPLICIT_DEFAULT_PATTERN:
+            self._drop(
+                row,
+                f"the default pattern '{name}' does not exist; demands without one are constant.",
+            )
+        return alias
 
     def _is_multiplier(self, row: Row) -> bool:
+        """Whether a line of [DEMANDS] is MULTIPLY and a factor, and not a node and its demand."""
         word = row.tokens[0]
         return (
             word.upper().startswith("MULT")
-            and word not in self.aliases["n"]
+            and word not in self.aliases[NODE]
             and len(row.tokens) == 2
         )
 
-    def _write(self, section: str, row: Row) -> None:
-        if section == "DEMANDS" and self._is_multiplier(row):
-            return
-        tokens = self._aliased(section, row)
-        if tokens is None:
-            return
-        step = _PATTERN_VALUES_PER_LINE if section == "PATTERNS" else len(tokens)
-        for at in range(1, max(len(tokens), 2), step):
-            self.out.append(f"{' '.join([tokens[0], *tokens[at : at + step]])} ;{row.line + 1}")
+    def _move_multiplier_to_options(self, row: Row) -> None:
+        _, factor = self._with_decimal_points(row, (OTHER, NUMBER))
+        option = ["Demand", "Multiplier", factor]
+        self._drop(row, f"MULTIPLY is read as the option Demand Multiplier {factor}.")
+        self.result.additions.setdefault("OPTIONS", []).append(option)
+        self._write(option, row)
+
+    def _write_section(self, section: str) -> None:
+        self.output.append(f"[{section}]")
+        for row in self.inp.rows(section):
+            if section == "DEMANDS" and self._is_multiplier(row):
+                continue
+            tokens = self._translated(section, row)
+            if tokens is None:
+                continue
+            if section == "PATTERNS":
+                self._write_pattern(tokens, row)
+            else:
+                self._write(tokens, row)
+
+    def _write_pattern(self, tokens: list[str], row: Row) -> None:
+        """A pattern with no values still gets a line, which defines its ID."""
+        alias, *values = tokens
+        for first in range(0, max(len(values), 1), _PATTERN_VALUES_PER_LINE):
+            self._write([alias, *values[first : first + _PATTERN_VALUES_PER_LINE]], row)
 
     def _write_rules(self) -> None:
         """A rule that names a deleted item goes whole: part of a rule would mean something else."""
-        self.out.append("[RULES]")
-        rules: list[list[Row]] = []
-        for row in self.inp.rows("RULES"):
-            if row.tokens[0].upper() == "RULE" or not rules:
-                rules.append([])
-            rules[-1].append(row)
-        for number, rows in enumerate(rules, 1):
-            clauses = [self._aliased("RULES", row) for row in rows]
+        self.output.append("[RULES]")
+        for number, rows in enumerate(_grouped_by_rule(self.inp.rows("RULES")), 1):
+            clauses = [self._translated("RULES", row) for row in rows]
+            broken = None in clauses
             for row, tokens in zip(rows, clauses, strict=True):
-                if tokens is None or None in clauses:
-                    self.result.repairs[row.line] = None
+                if broken or tokens is None:
+                    self._drop(row)
+                elif tokens[0].upper() == "RULE":
+                    self._write(["RULE", f"r{number}"], row)
                 else:
-                    text = f"RULE r{number}" if tokens[0].upper() == "RULE" else " ".join(tokens)
-                    self.out.append(f"{text} ;{row.line + 1}")
+                    self._write(tokens, row)
 
-    def _aliased(self, section: str, row: Row) -> list[str] | None:
+    # Lines
+
+    def _translated(self, section: str, row: Row) -> list[str] | None:
         """The row's tokens as EPANET gets them, or None if the row is dropped or at fault."""
-        shape = shape_of(section, row.tokens)
-        tokens = self._with_decimal_points(row, shape)[: len(shape)]
-        if len(tokens) < FEWEST_TOKENS.get(section, 1):
-            self._reject(
-                section,
-                row,
-                f"a line of [{section}] needs at least {FEWEST_TOKENS[section]} values.",
-            )
+        fields = fields_of(section, row.tokens)
+        tokens = self._with_decimal_points(row, fields)[: len(fields)]
+        fewest = FEWEST_TOKENS.get(section, 1)
+        if len(tokens) < fewest:
+            self._reject(section, row, f"a line of [{section}] needs at least {fewest} values.")
             return None
+
         sound = True
-        for at, (kind, token) in enumerate(zip(shape, tokens, strict=True)):
-            if kind in "#+":
-                if complaint := _number_complaint(token, positive=kind == "+"):
-                    self._reject(section, row, complaint)
-                    sound = False
-            elif kind == "." or (kind in "pc" and not token):
-                tokens[at] = token.encode("ascii", "replace").decode()[:64]
+        for i, (kind, token) in enumerate(zip(fields, tokens, strict=True)):
+            fault = ""
+            if kind in (NUMBER, POSITIVE):
+                fault = _number_fault(token, must_be_positive=kind is POSITIVE)
+            elif kind is OTHER or (not token and kind in (PATTERN, CURVE)):
+                tokens[i] = token.encode("ascii", "replace").decode()[:_LONGEST_KEYWORD]
             elif token in self.aliases[kind]:
-                tokens[at] = self.aliases[kind][token]
-            elif token in self.unfed[kind]:
-                self.result.repairs[row.line] = None
+                tokens[i] = self.aliases[kind][token]
+            elif self._drop_if_leftover(section, row, kind, token):
                 return None
-            elif section in _DEFINITIONS or (section == "DEMANDS" and kind == "p"):
-                advice = suggestion(token, self.aliases[kind]) or " Define it, or correct the ID."
-                self._reject(section, row, f"there is no {KIND_NAMES[kind]} '{token}'.{advice}")
-                sound = False
             else:
-                self._note(
-                    row,
-                    f"ignored, as [{section}] names a {KIND_NAMES[kind]} that is not in the network.",
-                )
-                self.result.repairs[row.line] = None
-                return None
+                advice = suggestion(token, self.aliases[kind]) or " Define it, or correct the ID."
+                fault = f"there is no {ID_NAMES[kind]} '{token}'.{advice}"
+            if fault:
+                self._reject(section, row, fault)
+                sound = False
         return tokens if sound else None
 
-    def _reject(self, section: str, row: Row, message: str) -> None:
-        if section in _NOT_HYDRAULIC:
-            self._note(row, f"ignored, as [{section}] cannot be read there.")
-            self.result.repairs[row.line] = None
-        else:
-            self.faults.add(self.inp.place(row), message)
+    def _drop_if_leftover(self, section: str, row: Row, kind: Field, unknown_id: str) -> bool:
+        """Drop a line about something that was left out or deleted, and say whether it was one.
 
-    def _with_decimal_points(self, row: Row, shape: str) -> list[str]:
+        An unknown ID in a definition, or as a demand's pattern, is a fault and not a leftover.
+        """
+        if unknown_id in self.unfed[kind]:
+            self._drop(row)
+            return True
+        if section in _DEFINITIONS or (section == "DEMANDS" and kind is PATTERN):
+            return False
+        self._drop(
+            row, f"ignored, as [{section}] names a {ID_NAMES[kind]} that is not in the network."
+        )
+        return True
+
+    def _with_decimal_points(self, row: Row, fields: Fields) -> list[str]:
+        """A copy of the row's tokens, with any decimal commas outside IDs made points."""
         tokens = list(row.tokens)
-        if "," in self.inp.lines[row.line]:
-            for at, (kind, token) in enumerate(zip(shape, tokens, strict=False)):
-                if kind in "#+." and _DECIMAL_COMMA.fullmatch(token):
-                    tokens[at] = token.replace(".", "").replace(",", ".")
-            if tokens != row.tokens:
-                self._note(row, "commas in numbers are read as decimal commas.")
-                self.result.repairs[row.line] = list(tokens)
+        if "," not in self.inp.lines[row.line]:
+            return tokens
+        for i, (kind, token) in enumerate(zip(fields, tokens, strict=False)):
+            if kind not in ID_NAMES and _DECIMAL_COMMA.fullmatch(token):
+                tokens[i] = token.replace(".", "").replace(",", ".")
+        if tokens != row.tokens:
+            self._notice(row.line, "commas in numbers are read as decimal commas.")
+            self.result.repairs[row.line] = list(tokens)
         return tokens
 
-    def _note(self, row: Row, what: str) -> None:
-        self.noticed[what].append(str(row.line + 1))
+    # Faults and notices
+
+    def _reject(self, section: str, row: Row, fault: str) -> None:
+        """Refuse the file for a bad line, unless hydraulics can do without it."""
+        if section in _NOT_HYDRAULIC:
+            self._drop(row, f"ignored, as [{section}] cannot be read there.")
+        else:
+            self.faults.add(self.inp.place(row), fault)
+
+    def _drop(self, row: Row, notice: str = "") -> None:
+        self.result.repairs[row.line] = None
+        if notice:
+            self._notice(row.line, notice)
+
+    def _notice(self, line: int, message: str) -> None:
+        self.noticed_lines[message].append(line)
 
     def _notice_unknown_sections(self) -> None:
         for section, line in self.inp.headers.items():
             if section not in SECTIONS:
                 advice = suggestion(section, SECTIONS)
-                self._note(
-                    Row(line, []), f"EPANET has no section [{section}], so it is ignored.{advice}"
-                )
+                self._notice(line, f"EPANET has no section [{section}], so it is ignored.{advice}")
+
+    def _gather_notices(self) -> None:
+        for message, lines in self.noticed_lines.items():
+            noun = "lines" if len(lines) > 1 else "line"
+            numbers = listed([str(line + 1) for line in sorted(set(lines))])
+            self.result.notices.append(f"{self.inp.name}, {noun} {numbers}: {message}")
 
 
-def _number_complaint(token: str, positive: bool) -> str:
+def _grouped_by_rule(rows: list[Row]) -> list[list[Row]]:
+    rules: list[list[Row]] = []
+    for row in rows:
+        if row.tokens[0].upper() == "RULE" or not rules:
+            rules.append([])
+        rules[-1].append(row)
+    return rules
+
+
+def _number_fault(token: str, must_be_positive: bool) -> str:
+    """What is wrong with a number, or nothing."""
+    # Python reads underscores and the digits of other scripts, which EPANET does not.
+    is_plain = token.isascii() and "_" not in token
     try:
-        value = float(token) if token.isascii() and "_" not in token else math.nan
+        value = float(token) if is_plain else math.nan
     except ValueError:
         value = math.nan
     if not math.isfinite(value):
         return f"'{token}' is not a finite number. Write one such as 12.5."
-    return f"{token} must be above zero. Correct the value." if positive and value <= 0 else ""
+    if must_be_positive and value <= 0:
+        return f"{token} must be above zero. Correct the value."
+    return ""

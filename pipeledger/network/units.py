@@ -1,9 +1,13 @@
-"""The units of an .inp file, with EPANET's own rounded factors so that conversions cancel exactly."""
+"""The units of an .inp file, with EPANET's own rounded factors so that conversions cancel."""
 
 from dataclasses import dataclass
+from enum import StrEnum
 
-FOOT = 0.3048
-CUBIC_FOOT = 0.028317
+FOOT = 0.3048  # m
+CUBIC_FOOT = 0.028317  # m³, as EPANET rounds it
+_INCH_MM = 25.4
+
+# One cubic foot a second in each unit of flow, in the order of EPANET's codes: US units, then SI.
 _PER_CFS = {
     "CFS": 1.0,
     "GPM": 448.831,
@@ -18,11 +22,24 @@ _PER_CFS = {
     "CMS": 0.028317,
 }
 FLOW_UNITS = tuple(_PER_CFS)
+_FIRST_METRIC_CODE = FLOW_UNITS.index("LPS")
+
+
+class Formula(StrEnum):
+    """The head loss formulas as an .inp file spells them, in the order of EPANET's codes."""
+
+    HAZEN_WILLIAMS = "H-W"
+    DARCY_WEISBACH = "D-W"
+    CHEZY_MANNING = "C-M"
 
 
 @dataclass(frozen=True)
 class Units:
-    """What one file unit is worth: flow in m³/s, length in m, diameter in mm, roughness as C or in mm."""
+    """What one of the file's units is worth in ours.
+
+    Ours are m³/s for flow, m for length and mm for diameter. Roughness is in mm under
+    Darcy-Weisbach, and is a pure coefficient under the other formulas.
+    """
 
     name: str
     flow: float
@@ -32,12 +49,20 @@ class Units:
 
     @classmethod
     def of(cls, flow_code: int, formula: str) -> "Units":
+        """The units that go with EPANET's code for a unit of flow, which decides all the rest."""
         name = FLOW_UNITS[flow_code]
-        length, diameter = (FOOT, 25.4) if flow_code < FLOW_UNITS.index("LPS") else (1.0, 1.0)
+        metric = flow_code >= _FIRST_METRIC_CODE
+        length = 1.0 if metric else FOOT
         return cls(
-            name, CUBIC_FOOT / _PER_CFS[name], length, diameter, length if formula == "D-W" else 1.0
+            name=name,
+            flow=CUBIC_FOOT / _PER_CFS[name],
+            length=length,
+            diameter=1.0 if metric else _INCH_MM,
+            # A roughness height is in thousandths of the unit of length.
+            roughness=length if formula == Formula.DARCY_WEISBACH else 1.0,
         )
 
     @property
     def metric(self) -> bool:
+        """Whether the file is in metres and millimetres, as against feet and inches."""
         return self.length == 1.0

@@ -1,0 +1,151 @@
+"""Editing an .inp file line by line, with its encoding, spacing and comments kept."""
+
+from collections import defaultdict
+from itertools import count
+
+from pipeledger.network.inp import TOKEN, InpFile, Row
+from pipeledger.network.translate import Translation
+
+_LONGEST_ID = 31  # bytes, in EPANET
+_KEYWORD_LETTERS = 4  # a setting is known by this many letters of each of its words
+_LINE_ENDS = ("\r", "\n")
+
+
+def format_number(value: float) -> str:
+    """A number with enough digits to give the same hydraulics when it is read back."""
+    return f"{value:.11g}"
+
+
+class InpEditor:
+    """Collects changes to a file, on top of the repairs that reading it called for."""
+
+    def __init__(self, inp: InpFile, translation: Translation) -> None:
+        self._inp = inp
+        # By line, its new tokens, or None to comment it out.
+        self._changed = dict(translation.repairs)
+        self._added: dict[str, list[list[str]]] = defaultdict(list)
+        for section, rows in translation.additions.items():
+            self._added[section] = list(rows)
+        self._taken_ids = {row.tokens[0] for rows in inp.sections.values() for row in rows}
+
+    def rows(self, section: str) -> list[Row]:
+        """The file's own rows of a section as they now stand, with copies of their tokens."""
+        rows = []
+        for row in self._inp.rows(section):
+            tokens = self._changed.get(row.line, row.tokens)
+            if tokens:
+                rows.append(Row(row.line, list(tokens)))
+        return rows
+
+    def replace(self, line: int, tokens: list[str]) -> None:
+        """Give a line new tokens. It keeps its spacing and its comment."""
+        self._changed[line] = tokens
+
+    def comment_out(self, line: int) -> None:
+        """Take a line out of use, but leave it for the user to see."""
+        self._changed[line] = None
+
+    def add(self, section: str, tokens: list[str]) -> None:
+        """Add a line at the end of a section, which is opened if the file lacks it."""
+        self._added[section].append(tokens)
+
+    def set_option(self, section: str, words: tuple[str, str], value: str) -> None:
+        """Set something with a name of two words, such as Pattern Start, wherever it is set."""
+        self._added[section] = [
+            tokens for tokens in self._added[section] if not _sets_option(tokens, words)
+        ]
+        rows = [row for row in self.rows(section) if _sets_option(row.tokens, words)]
+        for line, tokens in rows:
+            self.replace(line, [*tokens[:2], value])
+        if not rows:
+            self.add(section, [*words, value])
+
+    def new_id(self, base: str, suffix: str = "") -> str:
+        """Reserve an unused ID such as base_suffix, numbered and shortened if it has to be."""
+        candidates = (_joined_id(base, f"{suffix}{attempt or ''}") for attempt in count())
+        name = next(name for name in candidates if name not in self._taken_ids)
+        self._taken_ids.add(name)
+        return name
+
+    def encoded(self) -> bytes:
+        """The edited file, in its own encoding and with its own line endings."""
+        inp = self._inp
+        lines = list(inp.lines)
+        for line, tokens in self._changed.items():
+            if tokens is None:
+                lines[line] = ";" + lines[line]
+            else:
+                lines[line] = _rewritten(lines[line], tokens)
+
+        # Sections that the file lacks go last, since they must not take in lines that are meant
+        # for the one before.
+        sections = [section for section, rows in self._added.items() if rows]
+        sections.sort(key=lambda section: section not in inp.headers)
+        newline = _newline_of(inp.lines)
+        for section in sections:
+            line = self._line_to_add_after(section)
+            if not lines[line].endswith(_LINE_ENDS):
+                lines[line] += newline
+            lines[line] += self._added_text(section, newline)
+        return inp.mark + "".join(lines).encode(inp.encoding, "replace")
+
+    def _line_to_add_after(self, section: str) -> int:
+        """The section's last row, or else its header, or else the line before [END]."""
+        inp = self._inp
+        rows = inp.rows(section)
+        if rows:
+            return rows[-1].line
+        if section in inp.headers:
+            return inp.headers[section]
+        return inp.headers.get("END", len(inp.lines)) - 1
+
+    def _added_text(self, section: str, newline: str) -> str:
+        rows = ["  ".join(map(_quoted, tokens)) for tokens in self._added[section]]
+        text = "".join(f" {row}{newline}" for row in rows)
+        if section in self._inp.headers:
+            return text
+        return f"[{section}]{newline}{text}{newline}"
+
+
+def _sets_option(tokens: list[str], words: tuple[str, str]) -> bool:
+    if len(tokens) <= len(words):
+        return False
+    return all(
+        token.upper().startswith(word[:_KEYWORD_LETTERS].upper())
+        for token, word in zip(tokens, words, strict=False)
+    )
+
+
+def _joined_id(base: str, suffix: str) -> str:
+    ending = f"_{suffix}" if suffix else ""
+    room = _LONGEST_ID - len(ending)
+    return base.encode()[:room].decode(errors="ignore") + ending
+
+
+def _newline_of(lines: list[str]) -> str:
+    for line in lines:
+        if line.endswith(_LINE_ENDS):
+            return line[len(line.rstrip("\r\n")) :]
+    return "\n"
+
+
+def _quoted(token: str) -> str:
+    needs_quotes = not token or any(letter.isspace() for letter in token)
+    return f'"{token}"' if needs_quotes else token
+
+
+def _rewritten(line: str, tokens: list[str]) -> str:
+    """Put new tokens into a line, and keep its spacing, its comment and its ending."""
+    data, _, _comment = line.partition(";")
+    matches = list(TOKEN.finditer(data))
+    parts = []
+    position = 0
+    for match, token in zip(matches, tokens, strict=False):
+        quoted, bare = match.groups()
+        old_token = quoted if bare is None else bare
+        parts.append(line[position : match.start()])
+        parts.append(match.group() if token == old_token else _quoted(token))
+        position = match.end()
+    parts += [f"  {_quoted(token)}" for token in tokens[len(matches) :]]
+    parts.append(line[matches[-1].end() :])
+    return "".join(parts)
