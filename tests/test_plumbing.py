@@ -16,7 +16,10 @@ from pipeledger.building.tree import OUTSIDE, Tree
 from pipeledger.scenarios.inputs import read_inputs
 from pipeledger.store.events import EraRecord
 
-HEADER = "Name,Layer,Linetype Scale,Start X,Start Y,Start Z,End X,End Y,End Z,Position X,Position Y,Position Z\n"
+HEADER = (
+    "Name,Layer,Linetype Scale,Start X,Start Y,Start Z,End X,End Y,End Z,"
+    "Position X,Position Y,Position Z\n"
+)
 CASES = [
     ("building-tree", "study", 255.64),
     ("building-tree", "slow", 258.64),
@@ -197,10 +200,10 @@ def test_small_meshes_match_exhaustive_enumeration(tmp_path, seed):
         if (
             len(tree.routes) == len(routes)
             and tree.fixtures.all()
-            and tree.serves.sum() == 3
-            and not tree.sized.shortfall
+            and tree.ends_at_fixture.sum() == 3
+            and not tree.sizing.shortfall
         ):
-            least = min(least, tree.sized.cost)
+            least = min(least, tree.sizing.cost)
     assert pl.plumbing(study).total == pytest.approx(least)
 
 
@@ -216,7 +219,7 @@ def test_sizing_for_pressure_matches_trying_every_size(tmp_path, seed):
     every = (
         np.array(items) for items in itertools.product(*map(np.flatnonzero, tree.offered(True)))
     )
-    assert tree.sized.cost == pytest.approx(
+    assert tree.sizing.cost == pytest.approx(
         min(tree.cost(items) for items in every if tree.needed_pressure(items) <= 5.401)
     )
 
@@ -229,7 +232,7 @@ def test_a_large_mesh_beats_one_pass_and_shortest_paths(tmp_path, seed):
     assert len(list(one_pass.grow())) <= 30
     assert (one_pass.parent[site.fixtures > 0] != OUTSIDE).all()
     assert pl.plumbing(study).total < min(
-        Tree(site, parent).sized.cost for parent in (one_pass.parent, shortest_paths(site))
+        Tree(site, parent).sizing.cost for parent in (one_pass.parent, shortest_paths(site))
     )
 
 

@@ -6,14 +6,19 @@ import pandas as pd
 
 from pipeledger.api.common import PathLike, Settings, StudyLike, inputs_of
 from pipeledger.api.recording import Recorder, Watcher, check_seed, start_event
+from pipeledger.building.run import METHOD, plumbing_events
 from pipeledger.building.site import load_site
-from pipeledger.building.story import plumbing_story
 from pipeledger.engine.runs.recorded import with_files
 from pipeledger.reports import frames
 from pipeledger.reports.results import BuildingResult, result_fields
 from pipeledger.scenarios.inputs import Inputs
 from pipeledger.scenarios.resolve import parse_overrides
 from pipeledger.store.events import EraRecord
+from pipeledger.store.history import History
+from pipeledger.store.terms import RunKind
+
+# The columns that a building takes from a run's curve, and what they mean for it.
+_CURVE_COLUMNS = {"step": "step", "head": "worst_loss", "investment": "cost"}
 
 
 def plumbing(
@@ -28,32 +33,33 @@ def plumbing(
     progress: Watcher = True,
 ) -> BuildingResult:
     """The cheapest layout and sizes of a building's water supply that meet the regulation."""
-    recorder, era = (
-        Recorder(ledger, name, time_limit, progress),
-        EraRecord(scenario=scenario, overrides=parse_overrides(set)),
-    )
-    inputs = with_files(
-        inputs_of(study), era.overrides, None if isinstance(study, Inputs) else Path()
-    )
+    recorder = Recorder(ledger, name, time_limit, progress)
+    era = EraRecord(scenario=scenario, overrides=parse_overrides(set))
+    # Overrides may name files in the working folder, unless the study itself is not from disk.
+    folder = None if isinstance(study, Inputs) else Path()
+    inputs = with_files(inputs_of(study), era.overrides, folder)
     site = load_site(inputs, era)
     started = start_event(
-        "plumbing",
+        RunKind.PLUMBING,
         inputs,
         site.spec,
         {"seed": check_seed(seed)},
-        method="plumbing",
+        method=METHOD,
         eras=[era],
         scenario=scenario,
         notices=site.notices,
     )
-    history = recorder.record(started, inputs, plumbing_story(site, seed, recorder.clock))
-    segments = pd.DataFrame(history.segments[-1].rows)
+    history = recorder.record(started, inputs, plumbing_events(site, seed, recorder.clock))
+    return _building_result(history)
+
+
+def _building_result(history: History) -> BuildingResult:
+    rows = history.segments[-1].rows
+    curve = frames.curve_frame(history)[list(_CURVE_COLUMNS)]
     return BuildingResult(
         **result_fields(history),
-        worst_loss=max((row["total_loss_m"] for row in history.segments[-1].rows), default=0.0),
-        segments=segments,
+        worst_loss=max((row["total_loss_m"] for row in rows), default=0.0),
+        segments=pd.DataFrame(rows),
         quantities=frames.quantities_frame(history.works),
-        curve=frames.curve_frame(history)[["step", "head", "investment"]].set_axis(
-            ["step", "worst_loss", "cost"], axis=1
-        ),
+        curve=curve.rename(columns=_CURVE_COLUMNS),
     )

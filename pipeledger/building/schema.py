@@ -7,10 +7,13 @@ from pydantic import BeforeValidator
 from pipeledger.scenarios.quantities import Flow, Head, Length, Number, Velocity, in_plain_units
 from pipeledger.scenarios.schema import Part, key
 
+# A length in metres that, unlike `Length`, may be negative, as a basement's level is.
 Level = Annotated[float, BeforeValidator(lambda value: in_plain_units("length", value))]
 
 
 class Plumbing(Part):
+    """The [plumbing] table: the limits that pipes must meet, and how to read the drawing."""
+
     comfort: Literal["low", "medium", "high"] = key("medium", "which simultaneity curve applies")
     single_fixture: Literal["own-flow", "curve"] = key(
         "own-flow", "the design flow of a pipe that feeds one fixture"
@@ -37,6 +40,8 @@ class Plumbing(Part):
 
 
 class BuildingSpec(Part):
+    """A whole study of a building, after its scenario and overrides are applied."""
+
     drawing: str = key(..., "DXF, or a data extraction as CSV, .xls or .xlsx")
     catalog: str = key(..., "table of pipes for sale, with roughness in mm")
     currency: str = key("", "shown beside amounts")

@@ -1,215 +1,260 @@
-"""A drawing as a graph of routes, in metres."""
+"""A building as a graph of the routes that pipes may take, in metres."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from pipeledger.arrays import Floats, Ints
-from pipeledger.building.drawing import MOST_SEGMENTS, Drawing, Point, read_drawing
+from pipeledger.arrays import Bools, Floats, Ints
+from pipeledger.building.drawing import MOST_SEGMENTS, XYZ, Drawing, Point
+from pipeledger.building.read import read_drawing
 from pipeledger.building.regulation import MOST_SUMMED_FLOW, Sizes
 from pipeledger.building.schema import BuildingSpec
+from pipeledger.building.snapping import RouteGraph, snap_to_graph
 from pipeledger.errors import Faults, InputError
 from pipeledger.network.graph import reached_from
-from pipeledger.scenarios.catalog import read_catalog
+from pipeledger.scenarios.catalog import Item, read_catalog
 from pipeledger.scenarios.inputs import Inputs
 from pipeledger.scenarios.resolve import resolve
 from pipeledger.store.events import EraRecord
 
+SUPPLY = 0  # the node at which water enters
+
+# A building outside these widths was probably drawn in another unit.
+_NARROWEST_BUILDING_M = 0.3
+_WIDEST_BUILDING_M = 2000
+# A roughness over this share of the diameter cannot be a height in millimetres.
+_MOST_RELATIVE_ROUGHNESS = 0.25
+_MOST_SUPPLIES_LISTED = 5
+
 
 @dataclass(frozen=True, eq=False)
 class Site:
-    """Node 0 is the supply. `flow` and `fixtures` are what each node draws, in L/s, and how many fixtures it has."""
+    """The nodes and routes that the supply can reach, with the study's rules and catalog."""
 
     spec: BuildingSpec
     sizes: Sizes
+
+    # By node
     xyz: Floats
-    flow: Floats
-    fixtures: Ints
+    flow: Floats  # L/s, summed over its fixtures
+    fixtures: Ints  # how many it has
+
+    # By route
     start: Ints
     end: Ints
     length: Floats
-    metres: float
+
+    metres_per_unit: float  # of the drawing
     notices: list[str]
+
+    @property
+    def node_count(self) -> int:
+        """How many nodes there are, with the supply."""
+        return len(self.flow)
+
+    @property
+    def route_count(self) -> int:
+        """How many routes there are, whether or not they get a pipe."""
+        return len(self.length)
 
     @cached_property
     def node_ids(self) -> list[str]:
-        numbers = np.where(
-            self.fixtures > 0,
-            np.cumsum(self.fixtures > 0),
-            np.cumsum(self.fixtures == 0) - (not self.fixtures[0]),
-        )
-        return [
-            "supply",
-            *(
-                f"{'F' if has else 'N'}{n}"
-                for has, n in zip(self.fixtures[1:], numbers[1:], strict=True)
-            ),
-        ]
+        """After the supply, F1, F2... for nodes with fixtures and N1, N2... for the others."""
+        has_fixture = self.fixtures > 0
+        fixture_numbers = np.cumsum(has_fixture)
+        names = ["supply"]
+        junction_number = 0
+        for node in range(1, self.node_count):
+            if has_fixture[node]:
+                names.append(f"F{fixture_numbers[node]}")
+            else:
+                junction_number += 1
+                names.append(f"N{junction_number}")
+        return names
 
     @cached_property
     def route_ids(self) -> list[str]:
-        return [f"R{route + 1}" for route in range(len(self.start))]
+        """R1, R2... in the order drawn."""
+        return [f"R{route + 1}" for route in range(self.route_count)]
+
+    @cached_property
+    def fixture_nodes(self) -> Ints:
+        """The nodes that need a pipe: all with a fixture, but for the supply itself."""
+        nodes = np.flatnonzero(self.fixtures)
+        return nodes[nodes != SUPPLY]
 
     @cached_property
     def rise(self) -> Floats:
-        return self.xyz[:, 2] - self.xyz[0, 2]
+        """Each node's height above the supply."""
+        heights = self.xyz[:, 2]
+        return heights - heights[SUPPLY]
 
     @cached_property
-    def beside(self) -> list[dict[int, int]]:
+    def neighbours(self) -> list[dict[int, int]]:
         """For each node, its neighbours and the route to each."""
-        beside: list[dict[int, int]] = [{} for _ in self.flow]
-        for route, (a, b) in enumerate(zip(self.start.tolist(), self.end.tolist(), strict=True)):
-            beside[a][b] = beside[b][a] = route
-        return beside
+        neighbours: list[dict[int, int]] = [{} for _ in range(self.node_count)]
+        ends = zip(self.start.tolist(), self.end.tolist(), strict=True)
+        for route, (start, end) in enumerate(ends):
+            neighbours[start][end] = route
+            neighbours[end][start] = route
+        return neighbours
 
-    def named(self, node: int) -> str:
-        return f"{self.node_ids[node]} at {_shown(self.xyz[node] / self.metres)}"
+    def describe(self, node: int) -> str:
+        """A node's ID, and where to find it in the drawing."""
+        return f"{self.node_ids[node]} at {_format_position(self.xyz[node] / self.metres_per_unit)}"
 
 
 def load_site(inputs: Inputs, era: EraRecord) -> Site:
+    """Read a building's study, catalog and drawing, or raise `InputError` with their faults."""
     if "network" in inputs.document:
         raise InputError(
-            f"{inputs.place('network')}: this study is of a network, not a building. Use `design` or `plan`."
+            f"{inputs.place('network')}: this study is of a network, not a building. "
+            "Use `design` or `plan`."
         )
-    spec, faults, notices = (
-        resolve(BuildingSpec, inputs, era.scenario, era.overrides),
-        Faults(),
-        list[str](),
-    )
+    spec = resolve(BuildingSpec, inputs, era.scenario, era.overrides)
+    faults = Faults()
+    notices: list[str] = []
     catalog = read_catalog(spec.catalog, inputs.files[spec.catalog], faults, notices)
-    for item in [item for item in catalog if item.roughness > item.diameter_mm / 4][:1]:
-        faults.add(
-            item.place,
-            f"a roughness of {item.roughness:g} looks like a C value. Give it in mm, such as 0.007.",
-        )
+    _check_roughness(catalog, faults)
     drawing = read_drawing(spec.drawing, inputs.files[spec.drawing], spec.plumbing, faults)
     faults.raise_if_any()
-    _check_counts(drawing, faults)
-    xyz, start, end, at = _joined(drawing, spec.plumbing.snap)
-    supplies = [node for node, point in zip(at, drawing.points, strict=True) if not point.flow]
-    touched = np.isin(np.arange(len(xyz)), [*start, *end])
-    reached = reached_from(len(xyz), start, end, np.array(supplies[:1], dtype=int))
-    for node, point in zip(at, drawing.points, strict=True):
-        if not touched[node]:
-            faults.add(
-                point.place,
-                f"{_called(point)} touches no route. Move it onto a line, or raise plumbing.snap.",
-            )
-        elif len(supplies) == 1 and touched[supplies[0]] and not reached[node]:
-            faults.add(
-                point.place,
-                f"{_called(point)} cannot be reached from the supply. Join its part of the drawing to the rest.",
-            )
+
+    _check_points(drawing, faults)
+    _check_line_count(drawing, faults)
+    graph = snap_to_graph(drawing, spec.plumbing.snap)
+    point_flows = np.array([point.flow for point in drawing.points])
+    supplies = graph.point_nodes[point_flows == 0]
+    reached = reached_from(len(graph.xyz), graph.start, graph.end, supplies[:1])
+    _check_connections(drawing, graph, supplies, reached, faults)
     faults.raise_if_any()
-    if len(stray := np.flatnonzero(~reached[start])):
-        notices.append(
-            f"{drawing.name}: {len(stray):,} route segments cannot be reached, and are left out; "
-            f"one is at {_shown(xyz[start[stray[0]]] / drawing.metres)}."
-        )
-    order = np.array(
-        [supplies[0], *(node for node in np.flatnonzero(reached) if node != supplies[0])]
-    )
-    number = np.zeros(len(xyz), dtype=int)
-    number[order] = np.arange(len(order))
-    flows = np.array([point.flow for point in drawing.points])
-    flow, fixtures = (np.bincount(number[at], values, len(order)) for values in (flows, flows > 0))
-    start, end = start[reached[start]], end[reached[start]]
-    length = np.round(np.linalg.norm(xyz[start] - xyz[end], axis=1), 9)
-    if not 0.3 <= (extent := float(np.ptp(xyz, axis=0).max())) <= 2000:
-        notices.append(
-            f"{drawing.name}: the building is {extent:,.4g} m across. If that is wrong, set plumbing.units."
-        )
-    sizes = Sizes(spec.plumbing, catalog)
+
+    notices += _graph_notices(drawing, graph, reached)
+    graph = _reached_part(graph, reached, supply=supplies[0])
+    node_count = len(graph.xyz)
+    length = np.linalg.norm(graph.xyz[graph.start] - graph.xyz[graph.end], axis=1)
     return Site(
-        spec,
-        sizes,
-        xyz[order],
-        flow,
-        fixtures.astype(int),
-        number[start],
-        number[end],
-        length,
-        drawing.metres,
-        notices + drawing.notices,
+        spec=spec,
+        sizes=Sizes(spec.plumbing, catalog),
+        xyz=graph.xyz,
+        flow=np.bincount(graph.point_nodes, point_flows, node_count),
+        fixtures=np.bincount(graph.point_nodes, point_flows > 0, node_count).astype(int),
+        start=graph.start,
+        end=graph.end,
+        length=np.round(length, 9),
+        metres_per_unit=drawing.metres_per_unit,
+        notices=notices + drawing.notices,
     )
 
 
-def _check_counts(drawing: Drawing, faults: Faults) -> None:
+def _reached_part(graph: RouteGraph, reached: Bools, supply: int) -> RouteGraph:
+    """The graph without what the supply cannot reach, and with the supply as its first node."""
+    nodes = np.flatnonzero(reached)
+    order = np.concatenate([[supply], nodes[nodes != supply]])
+    new_number = np.zeros(len(graph.xyz), dtype=int)
+    new_number[order] = np.arange(len(order))
+    kept_routes = reached[graph.start]
+    return RouteGraph(
+        xyz=graph.xyz[order],
+        start=new_number[graph.start[kept_routes]],
+        end=new_number[graph.end[kept_routes]],
+        point_nodes=new_number[graph.point_nodes],
+    )
+
+
+def _check_roughness(catalog: tuple[Item, ...], faults: Faults) -> None:
+    for item in catalog:
+        if item.roughness > _MOST_RELATIVE_ROUGHNESS * item.diameter_mm:
+            faults.add(
+                item.place,
+                f"a roughness of {item.roughness:g} looks like a C value. "
+                "Give it in mm, such as 0.007.",
+            )
+            return
+
+
+def _check_points(drawing: Drawing, faults: Faults) -> None:
     supplies = [point for point in drawing.points if not point.flow]
     if not supplies:
         faults.add(
             drawing.name,
-            "there is no supply. Add a point with a linetype scale of 0, or a block or layer named 'supply'.",
+            "there is no supply. "
+            "Add a point with a linetype scale of 0, or a block or layer named 'supply'.",
         )
     if len(supplies) > 1:
-        places = " and ".join(_shown(point.at) for point in supplies[:5])
+        shown = supplies[:_MOST_SUPPLIES_LISTED]
+        places = " and ".join(_format_position(point.position) for point in shown)
         faults.add(supplies[1].place, f"there is more than one supply: at {places}. Keep one.")
     if len(supplies) == len(drawing.points):
         faults.add(
             drawing.name,
             "there is no fixture. Add points whose linetype scale is their flow in L/s.",
         )
-    if (summed := sum(point.flow for point in drawing.points)) > MOST_SUMMED_FLOW:
+    summed_flow = sum(point.flow for point in drawing.points)
+    if summed_flow > MOST_SUMMED_FLOW:
         faults.add(
             drawing.name,
-            f"the fixtures sum to {summed:,.0f} L/s, over the curves' "
+            f"the fixtures sum to {summed_flow:,.0f} L/s, over the curves' "
             f"limit of {MOST_SUMMED_FLOW:g}. Check their flows.",
         )
+
+
+def _check_line_count(drawing: Drawing, faults: Faults) -> None:
+    """This fault is raised at once, as there is then no graph in which to look for more."""
     if not 0 < len(drawing.lines) <= MOST_SEGMENTS:
         faults.add(
             drawing.name,
-            f"there are {len(drawing.lines):,} lines. Draw from 1 to the limit of {MOST_SEGMENTS:,} as routes.",
+            f"there are {len(drawing.lines):,} lines. "
+            f"Draw from 1 to the limit of {MOST_SEGMENTS:,} as routes.",
         )
         faults.raise_if_any()
 
 
-def _joined(drawing: Drawing, snap: float) -> tuple[Floats, Ints, Ints, Ints]:
-    """Snap near ends, and split lines at fixtures and tees. Gives nodes, routes' ends, and each point's node."""
-    ends = [end for line in drawing.lines for end in line[:2]]
-    spots = np.array([*ends, *(point.at for point in drawing.points)], dtype=float) * drawing.metres
-    if not np.isfinite(spots).all():
-        raise InputError(
-            f"{drawing.name}: a coordinate is not a finite number. Audit the drawing in CAD."
+def _check_connections(
+    drawing: Drawing, graph: RouteGraph, supplies: Ints, reached: Bools, faults: Faults
+) -> None:
+    on_route = np.isin(np.arange(len(graph.xyz)), [*graph.start, *graph.end])
+    # If the supply itself is at fault, it would not help to blame every fixture too.
+    supply_is_sound = len(supplies) == 1 and on_route[supplies[0]]
+    for node, point in zip(graph.point_nodes, drawing.points, strict=True):
+        if not on_route[node]:
+            faults.add(
+                point.place,
+                f"{_describe_point(point)} touches no route. "
+                "Move it onto a line, or raise plumbing.snap.",
+            )
+        elif supply_is_sound and not reached[node]:
+            faults.add(
+                point.place,
+                f"{_describe_point(point)} cannot be reached from the supply. "
+                "Join its part of the drawing to the rest.",
+            )
+
+
+def _graph_notices(drawing: Drawing, graph: RouteGraph, reached: Bools) -> list[str]:
+    notices = []
+    stray_starts = graph.start[~reached[graph.start]]
+    if len(stray_starts):
+        example = _format_position(graph.xyz[stray_starts[0]] / drawing.metres_per_unit)
+        notices.append(
+            f"{drawing.name}: {len(stray_starts):,} route segments cannot be reached, "
+            f"and are left out; one is at {example}."
         )
-    spots, same = np.unique(np.round(spots, 7), axis=0, return_inverse=True)
-    first_seen = np.full(len(spots), len(same))
-    np.minimum.at(first_seen, same, np.arange(len(same)))
-    near, node_of, nodes = KDTree(spots), np.full(len(spots), -1), list[int]()
-    # Each node takes in only what is near to it, so that a fine polyline cannot chain into one point.
-    for spot in np.argsort(first_seen).tolist():
-        if node_of[spot] < 0:
-            around = np.array(near.query_ball_point(spots[spot], snap))
-            node_of[around[node_of[around] < 0]] = len(nodes)
-            nodes.append(spot)
-    xyz, node_of = spots[nodes], node_of[same]
-    near, routes = KDTree(xyz), dict[frozenset[int], tuple[int, int]]()
-    for a, b in node_of[: len(ends)].reshape(-1, 2).tolist():
-        if a != b:
-            along = xyz[b] - xyz[a]
-            others = np.array(
-                near.query_ball_point(xyz[a] + along / 2, np.linalg.norm(along) / 2 + snap)
-            )
-            share = (xyz[others] - xyz[a]) @ along / (along @ along)
-            on = (
-                (np.linalg.norm(xyz[others] - xyz[a] - share[:, None] * along, axis=1) <= snap)
-                & (share > 0)
-                & (share < 1)
-            )
-            inner = [
-                node for node in others[on][np.argsort(share[on])].tolist() if node not in (a, b)
-            ]
-            for route in pairwise([a, *inner, b]):
-                routes.setdefault(frozenset(route), route)
-    start, end = np.array(list(routes.values()), dtype=int).reshape(-1, 2).T
-    return xyz, start, end, node_of[len(ends) :]
+    width = float(np.ptp(graph.xyz, axis=0).max())
+    if not _NARROWEST_BUILDING_M <= width <= _WIDEST_BUILDING_M:
+        notices.append(
+            f"{drawing.name}: the building is {width:,.4g} m across. "
+            "If that is wrong, set plumbing.units."
+        )
+    return notices
 
 
-def _called(point: Point) -> str:
-    return f"the {'fixture' if point.flow else 'supply'} at {_shown(point.at)}"
+def _describe_point(point: Point) -> str:
+    kind = "fixture" if point.flow else "supply"
+    return f"the {kind} at {_format_position(point.position)}"
 
 
-def _shown(at: Floats | tuple[float, ...]) -> str:
-    return f"({', '.join(f'{round(value, 4) + 0:.10g}' for value in at)})"
+def _format_position(position: Floats | XYZ) -> str:
+    # Adding 0 turns -0.0 into 0.0.
+    coordinates = [f"{round(value, 4) + 0:.10g}" for value in position]
+    return f"({', '.join(coordinates)})"

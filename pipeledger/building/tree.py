@@ -1,4 +1,4 @@
-"""A layout: the tree of routes that carry pipes, and its exact sizing."""
+"""A layout: the tree of routes that carry pipes, with its flows, losses and cheapest sizes."""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -6,208 +6,188 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeledger.arrays import Bools, Floats, Ints
-from pipeledger.building.site import Site
+from pipeledger.building.front import Front, SizeChoices, cheapest_within
+from pipeledger.building.regulation import ROUNDING
+from pipeledger.building.site import SUPPLY, Site
 
+# A limit counts as met when it is missed by no more than this, in m or m/s.
 TOLERANCE = 1e-3
+# The parent of a node that no pipe leads to.
 OUTSIDE = -1
-_FRONT = 400
+# What is upstream of a pipe that leaves the supply. Lists by pipe keep a last entry for it.
+FROM_SUPPLY = -1
 
 
-class Sized(NamedTuple):
-    """`items` has a catalog position for each pipe of the tree. `shortfall` is in m and m/s, and 0 if all holds."""
+class Sizing(NamedTuple):
+    """A catalog item for each pipe of a tree. `shortfall` adds m and m/s, and is 0 if all holds."""
 
     shortfall: float
     cost: float
     items: Ints
 
-    def beats(self, other: "Sized") -> bool:
-        if abs(self.shortfall - other.shortfall) > 1e-9:
+    def beats(self, other: "Sizing") -> bool:
+        """Whether this comes nearer to meeting the limits, or as near for less."""
+        if abs(self.shortfall - other.shortfall) > ROUNDING:
             return self.shortfall < other.shortfall
-        return self.cost < other.cost - 1e-9
+        return self.cost < other.cost - ROUNDING
 
 
 class Tree:
-    """Made from each node's parent: the supply is its own, and nodes with no pipe have OUTSIDE.
+    """A layout made from each node's parent. The supply is its own parent.
 
-    Pipe i leads to `nodes[i]` from the end of pipe `above[i]`, or from the supply if that is -1; upstream first.
+    Its arrays are by pipe, upstream first. Pipe i follows `routes[i]` to `nodes[i]`, from the end
+    of pipe `upstream[i]`. It feeds `fixtures[i]` fixtures, which draw `summed_flow[i]` L/s in all,
+    and is designed for `flow[i]`.
     """
 
     def __init__(self, site: Site, parent: Ints) -> None:
-        self.site, self.parent = site, parent
-        inside = np.flatnonzero(parent != OUTSIDE)[1:]
-        self.nodes = inside[
-            np.argsort(summed_from_supply(parent, np.ones(len(parent)))[inside], kind="stable")
-        ]
-        position = np.full(len(parent), -1)
-        position[self.nodes] = np.arange(len(self.nodes))
-        self.above = position[parent[self.nodes]]
-        self.routes = np.array(
-            [
-                site.beside[a][b]
-                for a, b in zip(self.nodes.tolist(), parent[self.nodes].tolist(), strict=True)
-            ],
-            dtype=int,
-        )
+        self.site = site
+        self.parent = parent
+
+        fed = np.flatnonzero(parent != OUTSIDE)[1:]
+        depth = summed_from_supply(parent, np.ones(len(parent)))
+        self.nodes = fed[np.argsort(depth[fed], kind="stable")]
+        pipe_into = np.full(len(parent), FROM_SUPPLY)
+        pipe_into[self.nodes] = np.arange(len(self.nodes))
+        self.upstream = pipe_into[parent[self.nodes]]
+
+        ends = zip(self.nodes.tolist(), parent[self.nodes].tolist(), strict=True)
+        self.routes = np.array([site.neighbours[node][above] for node, above in ends], dtype=int)
         self.length = site.length[self.routes]
-        self.summed, self.fixtures = (
-            self.beyond(site.flow),
-            np.rint(self.beyond(site.fixtures)).astype(int),
-        )
-        self.flow = site.sizes.design_flow(self.summed, self.fixtures)
-        self.serves = site.fixtures[self.nodes] > 0
+
+        self.summed_flow = self.summed_downstream(site.flow)
+        self.fixtures = np.rint(self.summed_downstream(site.fixtures)).astype(int)
+        self.flow = site.sizes.design_flow(self.summed_flow, self.fixtures)
+        self.ends_at_fixture = site.fixtures[self.nodes] > 0
 
     @classmethod
     def of_routes(cls, site: Site, routes: set[int]) -> "Tree":
-        parent, waiting = np.full(len(site.flow), OUTSIDE), [0]
-        parent[0] = 0
-        while waiting:
-            for other, route in site.beside[node := waiting.pop()].items():
-                if route in routes and parent[other] == OUTSIDE:
-                    parent[other] = node
-                    waiting.append(other)
+        """The layout that these routes make, without any that are cut off or close a loop."""
+        parent = empty_layout(site)
+        to_visit = [SUPPLY]
+        while to_visit:
+            node = to_visit.pop()
+            for neighbour, route in site.neighbours[node].items():
+                if route in routes and parent[neighbour] == OUTSIDE:
+                    parent[neighbour] = node
+                    to_visit.append(neighbour)
         return cls(site, parent)
 
-    def beyond(self, by_node: Floats | Ints) -> Floats:
+    def summed_downstream(self, by_node: Floats | Ints) -> Floats:
         """For each pipe, the sum over the nodes that it feeds."""
-        sums, above = [*by_node[self.nodes].tolist(), 0.0], self.above.tolist()
-        for pipe in range(len(above) - 1, -1, -1):
-            sums[above[pipe]] += sums[pipe]
+        sums = [*by_node[self.nodes].tolist(), 0.0]
+        upstream = self.upstream.tolist()
+        for pipe in reversed(range(len(upstream))):
+            sums[upstream[pipe]] += sums[pipe]
+        # Rounded, so that the order of adding makes no difference.
         return np.round(np.array(sums[:-1], dtype=float), 12)
 
     @cached_property
-    def losses(self) -> Floats:
-        """Of each pipe (rows) in each item (columns)."""
+    def loss_table(self) -> Floats:
+        """The metres of head that each pipe (rows) would lose in each item (columns)."""
         return self.site.sizes.friction(self.flow) * self.length[:, None]
 
+    def losses(self, items: Ints) -> Floats:
+        """The metres of head that each pipe loses in its item."""
+        return self.loss_table[np.arange(len(items)), items]
+
     def total_losses(self, items: Ints) -> Floats:
-        """From the supply to the end of each pipe."""
+        """The metres of head that are lost from the supply to the end of each pipe."""
         by_node = np.zeros(len(self.parent))
-        by_node[self.nodes] = self.losses[np.arange(len(items)), items]
+        by_node[self.nodes] = self.losses(items)
         return summed_from_supply(self.parent, by_node)[self.nodes]
 
     def cost(self, items: Ints) -> float:
+        """The price of the whole layout in these items."""
         return float(self.site.sizes.price[items] @ self.length)
 
     @cached_property
-    def smallest(self) -> Ints:
+    def cheapest_items(self) -> Ints:
+        """Each pipe's cheapest item within the velocity limit, with no regard to pressure."""
         return self.site.sizes.cheapest(self.flow)
 
     def needed_pressure(self, items: Ints) -> float:
-        """At the supply, for every fixture to have its least."""
-        spent = (self.total_losses(items) + self.site.rise[self.nodes])[self.serves]
-        return (
-            float(spent.max(initial=0.0 if self.site.fixtures[0] or not len(spent) else -np.inf))
-            + self.site.spec.plumbing.min_pressure
-        )
+        """The pressure at the supply, in m, that leaves every fixture its minimum."""
+        drops = (self.total_losses(items) + self.site.rise[self.nodes])[self.ends_at_fixture]
+        # A fixture at the supply itself has a drop of 0, while those below it may have less.
+        counts_supply = self.site.fixtures[SUPPLY] or not len(drops)
+        worst_drop = float(drops.max(initial=0.0 if counts_supply else -np.inf))
+        return worst_drop + self.site.spec.plumbing.min_pressure
 
     @cached_property
-    def sized(self) -> Sized:
-        """The cheapest sizes within the velocity limit, and then the cheapest way to meet the pressure."""
-        rules, items = self.site.spec.plumbing, self.smallest
-        too_fast, supply = float(self.site.sizes.too_fast(self.flow).sum()), rules.supply_pressure
+    def sizing(self) -> Sizing:
+        """The cheapest sizes that meet the velocity limit and the pressure, or come nearest.
+
+        Water is let run slower than the least velocity only if the pressure cannot be met without.
+        """
+        supply = self.site.spec.plumbing.supply_pressure
+        items = self.cheapest_items
+        excess_velocity = float(self.site.sizes.excess_velocity(self.flow).sum())
         if supply is None or self.needed_pressure(items) <= supply + TOLERANCE:
-            return Sized(too_fast, self.cost(items), items)
-        for slow_allowed in (False, True):
-            front = Front(
-                self, self.site.rise + rules.min_pressure, slow_allowed, supply + TOLERANCE
-            )
-            if front.need[0] <= supply + TOLERANCE:
-                break
-        items = front.items(
-            max(int(np.searchsorted(front.need, supply + TOLERANCE, "right")) - 1, 0)
-        )
-        return Sized(
-            too_fast + max(self.needed_pressure(items) - supply - TOLERANCE, 0.0),
-            self.cost(items),
-            items,
-        )
+            return Sizing(excess_velocity, self.cost(items), items)
+
+        front = self.pressure_front(supply, slow_allowed=False)
+        if front.need[0] > supply + TOLERANCE:
+            front = self.pressure_front(supply, slow_allowed=True)
+        items = front.items(cheapest_within(front.need, supply + TOLERANCE))
+        missing_pressure = max(self.needed_pressure(items) - supply - TOLERANCE, 0.0)
+        return Sizing(excess_velocity + missing_pressure, self.cost(items), items)
+
+    @property
+    def is_upsized(self) -> bool:
+        """Whether the pressure calls for any other size than the velocity limit does."""
+        return bool((self.sizing.items != self.cheapest_items).any())
 
     def offered(self, slow_allowed: bool) -> Bools:
-        rules, velocity = self.site.spec.plumbing, self.site.sizes.velocity(self.flow)
-        offered = (velocity <= rules.max_velocity * (1 + 1e-9)) & (
-            slow_allowed | (velocity >= rules.min_velocity)
-        )
-        offered[np.arange(len(offered)), self.smallest] = True
+        """The items (columns) that each pipe (rows) may have. Its cheapest is always one."""
+        rules = self.site.spec.plumbing
+        velocity = self.site.sizes.velocity(self.flow)
+        offered = velocity <= rules.max_velocity * (1 + ROUNDING)
+        if not slow_allowed:
+            offered &= velocity >= rules.min_velocity
+        offered[np.arange(len(offered)), self.cheapest_items] = True
         return offered
 
+    def pressure_front(self, supply_pressure: float, slow_allowed: bool) -> Front:
+        """Cost against the pressure needed at the supply, as far as the pressure that there is."""
+        need_by_node = self.site.rise + self.site.spec.plumbing.min_pressure
+        return self._front(need_by_node, supply_pressure + TOLERANCE, slow_allowed)
 
-class Front:
-    """Every sizing that no other beats in both cost and the head that it needs, by dynamic programming up the tree.
+    def loss_front(self) -> Front:
+        """Cost against the worst loss on the way to a fixture, within both velocity limits."""
+        return self._front(np.zeros(self.site.node_count), np.inf, slow_allowed=False)
 
-    `need` rises and `cost` falls along it. It is exact up to 400 points at each pipe, and thinned beyond that.
-    With `at_most`, sizings that would need more at the supply are dropped early, which keeps it fine where it counts.
-    """
-
-    def __init__(
-        self, tree: Tree, needed_at: Floats, slow_allowed: bool, at_most: float = np.inf
-    ) -> None:
-        self.tree, offered, price = tree, tree.offered(slow_allowed), tree.site.sizes.price
-        least = np.where(offered, tree.losses, np.inf).argmin(axis=1)
-        room = at_most - tree.total_losses(least) + tree.losses[np.arange(len(least)), least]
-        fronts = [
-            (np.array([needed_at[node] if serves else -np.inf]), np.zeros(1))
-            for node, serves in zip(tree.nodes, tree.serves, strict=True)
-        ]
-        fronts.append((np.array([-np.inf]), np.zeros(1)))
-        self._steps: list[tuple[Floats, Ints, Floats]] = []
-        self.exact = True
-        for pipe in range(len(tree.nodes) - 1, -1, -1):
-            (need, cost), items = fronts[pipe], np.flatnonzero(offered[pipe])
-            needs, costs = (
-                (need[:, None] + tree.losses[pipe, items]).ravel(),
-                (cost[:, None] + price[items] * tree.length[pipe]).ravel(),
-            )
-            kept = self._undominated(needs, costs, room[pipe])
-            self._steps.append((needs[kept], items[kept % len(items)], need[kept // len(items)]))
-            fronts[tree.above[pipe]] = self._joined(
-                fronts[tree.above[pipe]], (needs[kept], costs[kept])
-            )
-        self.need, self.cost = fronts[-1]
-
-    def items(self, point: int) -> Ints:
-        allowed = [0.0] * len(self._steps) + [float(self.need[point])]
-        items = np.zeros(len(self._steps), dtype=int)
-        for pipe, (above, (need, item, beyond)) in enumerate(
-            zip(self.tree.above.tolist(), reversed(self._steps), strict=True)
-        ):
-            at = max(int(need.searchsorted(allowed[above], "right")) - 1, 0)
-            items[pipe], allowed[pipe] = item[at], beyond[at]
-        return items
-
-    def _joined(self, a: tuple[Floats, Floats], b: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
-        if len(a[0]) == 1 and a[0][0] == -np.inf:
-            return b[0], b[1] + a[1][0]
-        need = np.union1d(a[0], b[0])
-        need = need[need >= max(a[0][0], b[0][0])]
-        cost = (
-            a[1][a[0].searchsorted(need, "right") - 1] + b[1][b[0].searchsorted(need, "right") - 1]
+    def _front(self, need_by_node: Floats, supply_head: float, slow_allowed: bool) -> Front:
+        choices = SizeChoices(
+            upstream=self.upstream,
+            offered=self.offered(slow_allowed),
+            loss=self.loss_table,
+            cost=self.site.sizes.price * self.length[:, None],
+            need_at_end=np.where(self.ends_at_fixture, need_by_node[self.nodes], -np.inf),
         )
-        kept = self._undominated(need, cost, np.inf)
-        return need[kept], cost[kept]
+        # The start of a pipe has most head when all the pipes before it lose least.
+        least_loss = np.where(choices.offered, choices.loss, np.inf).argmin(axis=1)
+        head_available = supply_head - self.total_losses(least_loss) + self.losses(least_loss)
+        return Front(choices, head_available)
 
-    def _undominated(self, need: Floats, cost: Floats, room: float) -> Ints:
-        order = np.lexsort((cost, need))
-        cheaper = np.concatenate(
-            [[True], cost[order][1:] < np.minimum.accumulate(cost[order])[:-1] - 1e-12]
-        )
-        kept = order[cheaper]
-        kept = kept[: max(int(need[kept].searchsorted(room, "right")), 1)]
-        if len(kept) > _FRONT:
-            self.exact = False
-            by_need = (
-                need[kept].searchsorted(
-                    np.linspace(need[kept[0]], need[kept[-1]], _FRONT // 2), "right"
-                )
-                - 1
-            )
-            kept = kept[np.union1d(by_need, np.linspace(0, len(kept) - 1, _FRONT // 2).astype(int))]
-        return kept
+
+def empty_layout(site: Site) -> Ints:
+    """Each node's parent before any pipe is laid."""
+    parent = np.full(site.node_count, OUTSIDE)
+    parent[SUPPLY] = SUPPLY
+    return parent
 
 
 def summed_from_supply(parent: Ints, by_node: Floats) -> Floats:
-    """For each node, the sum over itself and all above it, the supply aside; by pointer doubling."""
-    total, up = np.where(parent == OUTSIDE, 0.0, by_node), np.maximum(parent, 0)
-    total[0] = 0.0
-    while up.any():
-        total, up = total + total[up], up[up]
+    """For each node, the sum over itself and all above it, the supply aside.
+
+    By pointer doubling: each round, a node adds the sum that its ancestor holds, and then takes
+    that one's ancestor for its own. The rounds grow only with the logarithm of the tree's depth.
+    """
+    total = np.where(parent == OUTSIDE, 0.0, by_node)
+    total[SUPPLY] = 0.0
+    ancestor = np.maximum(parent, SUPPLY)
+    while ancestor.any():
+        total = total + total[ancestor]
+        ancestor = ancestor[ancestor]
     return total
