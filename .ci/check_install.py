@@ -1,6 +1,7 @@
-"""Install the project as users do, into a clean environment, and run the main job from outside the checkout.
+"""Install the project as users do, and run its main jobs from outside the checkout.
 
-By default from a wheel built here; with --git, from the repository's last commit by its file URL.
+It goes into a clean environment: by default from a wheel built here, and with --git from the
+repository's last commit, by its file URL.
 """
 
 import json
@@ -12,41 +13,70 @@ import venv
 from pathlib import Path
 
 CHECKOUT = Path(__file__).resolve().parent.parent
+# Through these, the check could pick up the checkout's code or the developer's own settings.
+HIDDEN_VARIABLES = ("PYTHONPATH", "PIPELEDGER")
+PLAN_SECONDS = 8
 
-with tempfile.TemporaryDirectory(prefix="pipeledger-install-") as scratch:
 
-    def run(*words: object) -> str:
-        environment = {
-            key: value
-            for key, value in os.environ.items()
-            if not key.startswith(("PYTHONPATH", "PIPELEDGER"))
-        }
-        return subprocess.run(
-            [*map(str, words)],
-            cwd=scratch,
-            env=environment,
-            check=True,
-            stdout=subprocess.PIPE,
-            text=True,
-        ).stdout
+def run(folder: Path, *words: object) -> str:
+    """Run a command in a folder and give what it prints. A failure ends the check."""
+    environment = {
+        name: value for name, value in os.environ.items() if not name.startswith(HIDDEN_VARIABLES)
+    }
+    finished = subprocess.run(
+        [str(word) for word in words],
+        cwd=folder,
+        env=environment,
+        check=True,
+        stdout=subprocess.PIPE,
+        text=True,
+    )
+    return finished.stdout
 
-    if "--git" in sys.argv:
-        source = f"git+{CHECKOUT.as_uri()}"
-    else:
-        run(sys.executable, "-m", "build", "--wheel", "--outdir", scratch, CHECKOUT)
-        source = str(next(Path(scratch).glob("*.whl")))
-    venv.create(Path(scratch) / "env", with_pip=True)
-    scripts = Path(scratch) / "env" / ("Scripts" if os.name == "nt" else "bin")
-    run(scripts / "python", "-m", "pip", "install", "--quiet", "--no-compile", source)
 
-    pipeledger = scripts / "pipeledger"
-    for example, command, *options in (("town", "plan", "--time-limit", 8), ("house", "plumbing")):
-        run(pipeledger, "init", f"example:{example}", "-o", example)
-        result = json.loads(
-            run(pipeledger, command, f"{example}/study.toml", "--name", example, "--json", *options)
-        )
-        print(run(pipeledger, "why", example, result["works"][0]["pipe"]))
-    run(pipeledger, "init", "wntr:Net1", "-o", "net1")
-    run(pipeledger, "report", "town", "-o", "town.html")
-    run(scripts / "python", "-c", "from pipeledger.service.server import create_app; create_app()")
-    print(run(pipeledger, "verify", "--resolve"))
+def build_wheel(folder: Path) -> Path:
+    """Build the checkout's wheel into a folder, and give its path."""
+    run(folder, sys.executable, "-m", "build", "--wheel", "--outdir", folder, CHECKOUT)
+    return next(folder.glob("*.whl"))
+
+
+def install(folder: Path, source: str | Path) -> Path:
+    """Install into a new virtual environment, and give the folder of its programs."""
+    environment = folder / "env"
+    venv.create(environment, with_pip=True)
+    scripts = environment / ("Scripts" if os.name == "nt" else "bin")
+    run(folder, scripts / "python", "-m", "pip", "install", "--quiet", "--no-compile", source)
+    return scripts
+
+
+def exercise(folder: Path, scripts: Path) -> None:
+    """Use the parts that rest on packaged files: examples, networks, the report and the service."""
+
+    def pipeledger(*words: object) -> str:
+        return run(folder, scripts / "pipeledger", *words)
+
+    def solve_and_explain(example: str, command: str, *options: object) -> None:
+        pipeledger("init", f"example:{example}", "-o", example)
+        output = pipeledger(command, f"{example}/study.toml", "--name", example, "--json", *options)
+        first_work = json.loads(output)["works"][0]
+        print(pipeledger("why", example, first_work["pipe"]))
+
+    solve_and_explain("town", "plan", "--time-limit", PLAN_SECONDS)
+    solve_and_explain("house", "plumbing")
+    pipeledger("init", "wntr:Net1", "-o", "net1")
+    pipeledger("report", "town", "-o", "town.html")
+    create_app = "from pipeledger.service.server import create_app; create_app()"
+    run(folder, scripts / "python", "-c", create_app)
+    print(pipeledger("verify", "--resolve"))
+
+
+def main() -> None:
+    """Run the check in a folder that is removed afterwards."""
+    with tempfile.TemporaryDirectory(prefix="pipeledger-install-") as scratch:
+        folder = Path(scratch)
+        source = f"git+{CHECKOUT.as_uri()}" if "--git" in sys.argv else build_wheel(folder)
+        exercise(folder, install(folder, source))
+
+
+if __name__ == "__main__":
+    main()

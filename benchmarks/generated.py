@@ -1,13 +1,18 @@
-"""Seeded networks and buildings of any size."""
+"""Seeded networks and buildings of any size.
+
+The order of the random draws is part of each case: change it, and a seed gives another case.
+"""
 
 from itertools import product
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra, minimum_spanning_tree
 from scipy.spatial import Delaunay
 
+# The price of a metre, by diameter in mm.
 PVC = {
     113: 7.2,
     127: 9.1,
@@ -34,84 +39,145 @@ PEX = {
     73: 36,
     90: 55,
 }
+PVC_ROUGHNESS_MM = 0.0025
+PEX_ROUGHNESS_MM = 0.007
+
+# Irrigation districts
+HYDRANTS_PER_PIPE = 0.975  # the pipes that are left over close loops
+HYDRANTS_PER_RESERVOIR = 110
+HYDRANT_SPACING_M = 300
+HYDRANT_FLOW_LPS = (1, 4)
+RESERVOIR_HEAD_M = (92, 100)
+PIPE_SLACK_M = 20  # added to the distance between a pipe's ends
+FEED_LENGTH_M = 200  # from a reservoir to its hydrant
+PLACEHOLDER_MM = 582
+DISTRICT_STUDY = """network = "network.inp"
+catalog = "catalog.csv"
+pipes.role = "new"
+limits.min_pressure = 20"""
+
+# Buildings
+GRID_SPACING_M = (1, 3)
+STOREY_HEIGHT_M = 3
+FIXTURE_FLOWS_LPS = (0.1, 0.15, 0.2, 0.25)
+DRAWING_HEADER = (
+    "Name,Linetype Scale,Start X,Start Y,Start Z,End X,End Y,End Z,Position X,Position Y,Position Z"
+)
 
 
-def _catalog(folder: Path, prices: dict, roughness: float) -> None:
-    rows = (f"D{size},{size},{roughness},{price}" for size, price in prices.items())
-    (folder / "catalog.csv").write_text("\n".join(["name,diameter_mm,roughness,cost_per_m", *rows]))
+class _Links(NamedTuple):
+    """Every place where a district could have a pipe."""
+
+    start: np.ndarray
+    end: np.ndarray
+    length: np.ndarray
 
 
 def irrigation_district(folder: Path, pipes: int, seed: int = 0) -> Path:
-    """Hydrants scattered over rolling ground, nearly a tree, with a reservoir for about every 110 of them."""
-    rng, nodes = np.random.default_rng(seed), round(pipes * 0.975)
-    xy = rng.uniform(0, 300 * nodes**0.5, (nodes, 2))
-    ground = (
-        30 + 12 * np.sin(xy[:, 0] / 1700) + 10 * np.cos(xy[:, 1] / 2300) + rng.normal(0, 2, nodes)
-    )
-    sides = Delaunay(xy).simplices[:, [[0, 1], [1, 2], [0, 2]]].reshape(-1, 2)
-    a, b = np.unique(np.sort(sides), axis=0).T
-    length = np.hypot(*(xy[a] - xy[b]).T) + 20
-    sources = rng.choice(nodes, max(nodes // 110, 1), replace=False)
-    graph = coo_array((length, (a, b)), shape=(nodes, nodes))
-    before = dijkstra(
+    """Write a study of hydrants scattered over rolling ground, and give its path.
+
+    The network is nearly a tree, with a reservoir for about every 110 hydrants.
+    """
+    rng = np.random.default_rng(seed)
+    hydrants = round(pipes * HYDRANTS_PER_PIPE)
+    xy = rng.uniform(0, HYDRANT_SPACING_M * hydrants**0.5, (hydrants, 2))
+    ground = _rolling_ground(xy, rng)
+    links = _links_between_neighbours(xy)
+    sources = rng.choice(hydrants, max(hydrants // HYDRANTS_PER_RESERVOIR, 1), replace=False)
+    laid = _choose_links(links, hydrants, sources, pipes - len(sources), rng)
+
+    size = f"{PLACEHOLDER_MM} {PVC_ROUGHNESS_MM}"
+    lines = ["[JUNCTIONS]"]
+    lines += [f"J{i} {ground[i]:.1f} {rng.uniform(*HYDRANT_FLOW_LPS):.2f}" for i in range(hydrants)]
+    lines.append("[RESERVOIRS]")
+    lines += [f"R{i} {rng.uniform(*RESERVOIR_HEAD_M):.1f}" for i in sources]
+    lines.append("[PIPES]")
+    lines += [f"P{i} J{links.start[i]} J{links.end[i]} {links.length[i]:.0f} {size}" for i in laid]
+    lines += [f"S{i} R{i} J{i} {FEED_LENGTH_M} {size}" for i in sources]
+    lines.append("[COORDINATES]")
+    lines += [f"J{i} {x:.0f} {y:.0f}" for i, (x, y) in enumerate(xy)]
+    lines += ["[OPTIONS]", "Units LPS", "Headloss D-W", "[END]"]
+
+    (folder / "network.inp").write_text("\n".join(lines))
+    _write_catalog(folder, PVC, PVC_ROUGHNESS_MM)
+    return _write_study(folder, DISTRICT_STUDY)
+
+
+def _rolling_ground(xy: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Elevations in metres: one long wave each way, and some roughness."""
+    x, y = xy.T
+    return 30 + 12 * np.sin(x / 1700) + 10 * np.cos(y / 2300) + rng.normal(0, 2, len(xy))
+
+
+def _links_between_neighbours(xy: np.ndarray) -> _Links:
+    """The sides of the Delaunay triangles, each once."""
+    triangles = Delaunay(xy).simplices
+    sides = triangles[:, [[0, 1], [1, 2], [0, 2]]].reshape(-1, 2)
+    start, end = np.unique(np.sort(sides), axis=0).T
+    distance = np.hypot(*(xy[start] - xy[end]).T)
+    return _Links(start, end, distance + PIPE_SLACK_M)
+
+
+def _choose_links(
+    links: _Links, hydrants: int, sources: np.ndarray, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """A tree around each source, and then short links at random until there are `count`."""
+    start, end, length = links
+    graph = coo_array((length, (start, end)), shape=(hydrants, hydrants))
+    # Squared lengths favour paths of many short links.
+    _, previous, _ = dijkstra(
         graph.power(2), directed=False, indices=sources, min_only=True, return_predecessors=True
-    )[1]
-    laid = (before[a] == b) | (before[b] == a)
-    extra = np.flatnonzero(~laid & (minimum_spanning_tree(graph).toarray()[a, b] > 0))
-    laid[rng.choice(extra, pipes - laid.sum() - len(sources), replace=False)] = True
-    lines = [
-        "[JUNCTIONS]",
-        *(f"J{i} {ground[i]:.1f} {rng.uniform(1, 4):.2f}" for i in range(nodes)),
-    ]
-    lines += ["[RESERVOIRS]", *(f"R{i} {rng.uniform(92, 100):.1f}" for i in sources), "[PIPES]"]
-    lines += [f"P{i} J{a[i]} J{b[i]} {length[i]:.0f} 582 0.0025" for i in np.flatnonzero(laid)]
-    lines += [f"S{i} R{i} J{i} 200 582 0.0025" for i in sources]
-    lines += ["[COORDINATES]", *(f"J{i} {x:.0f} {y:.0f}" for i, (x, y) in enumerate(xy))]
-    (folder / "network.inp").write_text(
-        "\n".join([*lines, "[OPTIONS]", "Units LPS", "Headloss D-W", "[END]"])
     )
-    _catalog(folder, PVC, 0.0025)
-    (folder / "study.toml").write_text(
-        'network = "network.inp"\ncatalog = "catalog.csv"\npipes.role = "new"\nlimits.min_pressure = 20'
-    )
-    return folder / "study.toml"
+    laid = (previous[start] == end) | (previous[end] == start)
+    is_short = minimum_spanning_tree(graph).toarray()[start, end] > 0
+    spare = np.flatnonzero(~laid & is_short)
+    laid[rng.choice(spare, count - laid.sum(), replace=False)] = True
+    return np.flatnonzero(laid)
 
 
 def building(
     folder: Path, fixtures: int, storeys: int, side: int, rules: str = "", seed: int = 0
 ) -> Path:
-    """Storeys of square grids of routes, joined by four risers."""
+    """Write a study of square grids of routes, joined by four risers, and give its path.
+
+    Each storey has `side` nodes each way. `rules` is the text of the [plumbing] table.
+    """
     rng = np.random.default_rng(seed)
-    xs, ys = np.cumsum(rng.uniform(1, 3, (2, side)), axis=1).round(2)
-    at = {
-        (i, j, k): f"{xs[i]},{ys[j]},{3 * k}"
+    xs, ys = np.cumsum(rng.uniform(*GRID_SPACING_M, (2, side)), axis=1).round(2)
+    coordinates = {
+        (i, j, k): f"{xs[i]},{ys[j]},{STOREY_HEIGHT_M * k}"
         for i, j, k in product(range(side), range(side), range(storeys))
     }
-    shafts = set(product((side // 4, 3 * side // 4), repeat=2))
-    ends = (
-        (here, (i + 1, j, k), (i, j + 1, k), (i, j, k + 1) if (i, j) in shafts else None)
-        for here in at
-        for i, j, k in [here]
+    risers = set(product((side // 4, 3 * side // 4), repeat=2))
+
+    rows = [DRAWING_HEADER]
+    for (i, j, k), start in coordinates.items():
+        neighbours = [(i + 1, j, k), (i, j + 1, k)]
+        if (i, j) in risers:
+            neighbours.append((i, j, k + 1))
+        ends = [coordinates[node] for node in neighbours if node in coordinates]
+        rows += [f"Line,1,{start},{end},,," for end in ends]
+
+    supply, *others = coordinates.values()
+    positions = rng.choice(others, fixtures, replace=False)
+    flows = rng.choice(FIXTURE_FLOWS_LPS, fixtures)
+    rows.append(f"Point,0,,,,,,,{supply}")
+    for position, flow in zip(positions, flows, strict=True):
+        rows.append(f"Point,{flow},,,,,,,{position}")
+
+    (folder / "drawing.csv").write_text("\n".join(rows))
+    _write_catalog(folder, PEX, PEX_ROUGHNESS_MM)
+    return _write_study(
+        folder, f'drawing = "drawing.csv"\ncatalog = "catalog.csv"\n[plumbing]\n{rules}'
     )
-    rows = [
-        f"Line,1,{at[here]},{at[other]},,,"
-        for here, *others in ends
-        for other in others
-        if other in at
-    ]
-    spots = [at[0, 0, 0], *rng.choice(list(at.values())[1:], fixtures, replace=False)]
-    rows += [
-        f"Point,{flow},,,,,,,{spot}"
-        for spot, flow in zip(
-            spots, [0, *rng.choice([0.1, 0.15, 0.2, 0.25], fixtures)], strict=True
-        )
-    ]
-    header = "Name,Linetype Scale," + ",".join(
-        f"{end} {axis}" for end in ("Start", "End", "Position") for axis in "XYZ"
-    )
-    (folder / "drawing.csv").write_text("\n".join([header, *rows]))
-    _catalog(folder, PEX, 0.007)
-    (folder / "study.toml").write_text(
-        f'drawing = "drawing.csv"\ncatalog = "catalog.csv"\n[plumbing]\n{rules}'
-    )
-    return folder / "study.toml"
+
+
+def _write_catalog(folder: Path, prices: dict, roughness_mm: float) -> None:
+    rows = [f"D{size},{size},{roughness_mm},{price}" for size, price in prices.items()]
+    (folder / "catalog.csv").write_text("\n".join(["name,diameter_mm,roughness,cost_per_m", *rows]))
+
+
+def _write_study(folder: Path, text: str) -> Path:
+    study = folder / "study.toml"
+    study.write_text(text)
+    return study

@@ -4,30 +4,41 @@ Usage: python examples/demo.py FOLDER
 """
 
 import sys
-from itertools import count
 from pathlib import Path
 
 import pipeledger
 from pipeledger.reports.terminal import Terminal
 
-folder = next(path for n in count(1) if not (path := Path(sys.argv[1]) / str(n)).exists())
-ledger, terminal = folder / "ledger", Terminal()
+SECONDS_PER_PLAN = 7
 
+
+def unused_subfolder(parent: Path) -> Path:
+    """The first of 1, 2, 3... that is not there yet, so that the demo can be run again."""
+    number = 1
+    while (parent / str(number)).exists():
+        number += 1
+    return parent / str(number)
+
+
+folder = unused_subfolder(Path(sys.argv[1]))
+ledger = folder / "ledger"
+terminal = Terminal()
+
+# Plan each of the study's scenarios, and set the plans side by side.
 study = pipeledger.init("example:town", folder)
 terminal.say(
     "Planning 1,156 pipes over 20 years in three futures, with a short time limit on each..."
 )
-plans = pipeledger.plan(study, all=True, name="town", time_limit=7, ledger=ledger)
+plans = pipeledger.plan(study, all=True, name="town", time_limit=SECONDS_PER_PLAN, ledger=ledger)
 terminal.show(pipeledger.compare(plans, ledger=ledger))
 
-dearest = plans[1].works.sort_values("cost").iloc[-1]["pipe"]
-terminal.say(f"\nWhy {dearest} in {plans[1].run}?", "bold")
-terminal.show(pipeledger.why(plans[1], dearest, ledger=ledger))
+# Ask the second plan for the reason behind its dearest work.
+plan = plans[1]
+dearest_pipe = plan.works.sort_values("cost").iloc[-1]["pipe"]
+terminal.say(f"\nWhy {dearest_pipe} in {plan.run}?", "bold")
+terminal.show(pipeledger.why(plan, dearest_pipe, ledger=ledger))
 
-terminal.say(
-    f"\nThe report is {pipeledger.report(plans, output=folder / 'report.html', ledger=ledger)}",
-    "bold",
-)
-terminal.say(
-    f"To explore the runs: {Path(sys.executable).with_name('pipeledger')} serve --ledger {ledger}"
-)
+report = pipeledger.report(plans, output=folder / "report.html", ledger=ledger)
+terminal.say(f"\nThe report is {report}", "bold")
+program = Path(sys.executable).with_name("pipeledger")
+terminal.say(f"To explore the runs: {program} serve --ledger {ledger}")

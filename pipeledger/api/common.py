@@ -17,12 +17,21 @@ PathLike: TypeAlias = str | os.PathLike[str]
 StudyLike: TypeAlias = PathLike | Inputs
 Settings: TypeAlias = Mapping[str, Any] | Iterable[str]
 
+# What a ledger keeps for itself. Users may put their own files anywhere else in its folder.
+_LEDGER_ENTRIES = ("runs", "inputs", "seals", "locks", "ledger.json")
+# WNTR heads a file with its name and the time, which would make each copy of one model a
+# different input.
+_WNTR_HEADER_LINES = (b"; Created", b"; Filename")
+_FINGERPRINT_DIGITS = 16
+
 
 def ledger_path(ledger: PathLike | None) -> Path:
+    """The folder that was asked for, or else the one in PIPELEDGER_LEDGER, or else ./ledger."""
     return Path(ledger or os.environ.get("PIPELEDGER_LEDGER") or "ledger")
 
 
 def open_ledger(ledger: PathLike | None, create: bool = False) -> Ledger:
+    """The ledger at `ledger_path`, which must exist unless `create` is set."""
     return Ledger(ledger_path(ledger), create)
 
 
@@ -32,19 +41,21 @@ def name_of(run: Any) -> str:
 
 
 def names_of(runs: Iterable[Any]) -> list[str]:
-    return [
-        name_of(run)
-        for part in runs
-        for run in (part if isinstance(part, list | tuple) else [part])
-    ]
+    """The names of some runs, each of which may itself be a list or a tuple of runs."""
+    names = []
+    for argument in runs:
+        group = argument if isinstance(argument, list | tuple) else [argument]
+        names += [name_of(run) for run in group]
+    return names
 
 
 def history_of(ledger: Ledger, run: Any) -> History:
+    """Read the events of a run, which is named as for `name_of`."""
     return History.read(ledger, name_of(run))
 
 
 def inputs_of(study: StudyLike, network: Any = None) -> Inputs:
-    """A WNTR model given as `network` stands in for the network that the study names."""
+    """Read a study and its files. A WNTR model as `network` stands in for the one that it names."""
     if isinstance(study, Inputs):
         return study
     if network is None:
@@ -53,6 +64,7 @@ def inputs_of(study: StudyLike, network: Any = None) -> Inputs:
 
 
 def inp_of(network: Any) -> bytes:
+    """A WNTR model as an .inp file in its own units. One model always gives the same bytes."""
     import wntr
 
     if not isinstance(network, wntr.network.WaterNetworkModel):
@@ -61,51 +73,58 @@ def inp_of(network: Any) -> bytes:
         )
     with tempfile.TemporaryDirectory(prefix="pipeledger-") as scratch:
         path = Path(scratch) / "model.inp"
-        wntr.network.write_inpfile(
-            network, str(path), units=network.options.hydraulic.inpfile_units
-        )
-        # WNTR heads the file with the time, which would make each copy of one model a different input.
-        return b"".join(
-            line
-            for line in path.read_bytes().splitlines(True)
-            if not line.startswith((b"; Created", b"; Filename"))
-        )
+        units = network.options.hydraulic.inpfile_units
+        wntr.network.write_inpfile(network, str(path), units=units)
+        lines = path.read_bytes().splitlines(keepends=True)
+    return b"".join(line for line in lines if not line.startswith(_WNTR_HEADER_LINES))
 
 
 def fingerprint(path: Path) -> str:
     """Lets an export know an input's place, without the ledger telling where that is."""
-    return hashlib.sha256(os.fsencode(os.path.normcase(path.resolve()))).hexdigest()[:16]
+    canonical = os.path.normcase(path.resolve())
+    return hashlib.sha256(os.fsencode(canonical)).hexdigest()[:_FINGERPRINT_DIGITS]
 
 
 def write_output(ledger: Ledger, path: Path, data: bytes) -> Path:
-    """Write a whole file or none, and never over an input of any run or inside the ledger's own folders."""
+    """Write a whole file or none, and never over an input of any run or the ledger's own files."""
     try:
-        inside = (
-            path.resolve().is_relative_to(ledger.path.resolve())
-            and path.resolve().relative_to(ledger.path.resolve()).parts[:1]
-        )
-        if inside and inside[0] in ("runs", "inputs", "seals", "locks", "ledger.json"):
+        if _belongs_to_ledger(ledger, path):
             raise InputError(f"{path} is inside the ledger. Choose a place outside it.")
-        if path.is_file():
-            stored = (
-                ledger.path / "inputs" / hashlib.sha256(path.read_bytes()).hexdigest()
-            ).exists()
-            if stored or any(
-                fingerprint(path) in stream.started.settings.get("places", ())
-                for stream in ledger.streams()
-            ):
-                raise InputError(
-                    f"{path} is an input of a run, and is never overwritten. Choose another name."
-                )
-        path.parent.mkdir(parents=True, exist_ok=True)
-        temporary = temporary_name(path.parent)
-        try:
-            temporary.write_bytes(data)
-            temporary.replace(path)
-        finally:
-            temporary.unlink(missing_ok=True)
+        if path.is_file() and _is_input(ledger, path):
+            raise InputError(
+                f"{path} is an input of a run, and is never overwritten. Choose another name."
+            )
+        _write_atomically(path, data)
     except OSError as error:
         raise InputError(
-            f"{path} cannot be written ({error.strerror or error}). Close it elsewhere, or choose another place."
+            f"{path} cannot be written ({error.strerror or error}). "
+            "Close it elsewhere, or choose another place."
         ) from None
     return path
+
+
+def _belongs_to_ledger(ledger: Ledger, path: Path) -> bool:
+    target = path.resolve()
+    root = ledger.path.resolve()
+    if target == root or not target.is_relative_to(root):
+        return False
+    return target.relative_to(root).parts[0] in _LEDGER_ENTRIES
+
+
+def _is_input(ledger: Ledger, path: Path) -> bool:
+    """A copy of an input is known by its content, and one that was edited since by its place."""
+    digest = hashlib.sha256(path.read_bytes()).hexdigest()
+    if (ledger.path / "inputs" / digest).exists():
+        return True
+    place = fingerprint(path)
+    return any(place in stream.started.settings.get("places", ()) for stream in ledger.streams())
+
+
+def _write_atomically(path: Path, data: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    temporary = temporary_name(path.parent)
+    try:
+        temporary.write_bytes(data)
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
