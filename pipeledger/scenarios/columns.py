@@ -1,61 +1,70 @@
-"""The columns of each table, with their English, Portuguese and Spanish headers."""
+"""The columns of each table, with their English, Portuguese and Spanish headers.
 
-from pipeledger.scenarios.quantities import UNITS
+Headers are written without accents, units or small words such as "de", as `Column` compares them.
+If a table has two of a column's headers, the one that is listed first wins.
+"""
+
+from pipeledger.scenarios.quantities import METRES_PER_FOOT, UNITS
 from pipeledger.scenarios.tables import Column, words_of
 
+# The units of a numeric column that has none.
 PLAIN: dict[str, float] = {}
-_PER_LENGTH = {"m": 1.0, "km": 0.001, "ft": 1 / 0.3048}
-_COST = ("cost", "price", "custo", "preco", "costo", "coste", "precio", "valor")
-_PIPE = "pipe, link, pipe id, link id, tubo, trecho, tubulacao, conduta, troco, tuberia, tramo, id tubo, id trecho"
-_NAME = "item, nome, nombre, designacao, designacion, codigo, code, descricao, descripcion, description, size, dn"
-_ROUGHNESS = "rugosidade, rugosidad, c, hw c, c factor, roughness c, rugosidade c, rugosidad c, hazen williams c"
+# What turns a price per each of these into a price per metre.
+_PER_LENGTH = {"m": 1.0, "km": 0.001, "ft": 1 / METRES_PER_FOOT}
+
+_COST_WORDS = ("cost", "price", "custo", "preco", "costo", "coste", "precio", "valor")
+_REPLACE_WORDS = (
+    "replace",
+    "replacement",
+    "substituicao",
+    "troca",
+    "sustitucion",
+    "reemplazo",
+    "reposicion",
+)
+_LINE_WORDS = ("line", "lining", "revestimento", "revestimiento")
+
+_PIPE_HEADERS = (
+    "pipe, link, pipe id, link id, tubo, trecho, tubulacao, conduta, troco, tuberia, tramo, "
+    "id tubo, id trecho"
+)
+_ITEM_HEADERS = (
+    "item, nome, nombre, designacao, designacion, codigo, code, descricao, descripcion, "
+    "description, size, dn"
+)
+_DIAMETER_HEADERS = (
+    "inside diameter, internal diameter, inner diameter, diametro interno, diametro interior, "
+    "diametro, di, diam"
+)
+_ROUGHNESS_HEADERS = (
+    "rugosidade, rugosidad, c, hw c, c factor, roughness c, rugosidade c, rugosidad c, "
+    "hazen williams c, coeficiente c, coeficiente rugosidade, coeficiente rugosidad, "
+    "roughness coefficient"
+)
+_LINE_ROUGHNESS_HEADERS = (
+    "lining roughness, lined roughness, rugosidade revestimento, rugosidad revestimiento, "
+    "rugosidade revestida"
+)
 
 
-def _priced(*works: str) -> str:
-    return ", ".join(f"{work} {cost}" for work in works for cost in _COST)
+def _cost_headers(action_words: tuple[str, ...]) -> str:
+    """Each word for an action together with each word for cost, as in "lining price"."""
+    return ", ".join(f"{action} {cost}" for action in action_words for cost in _COST_WORDS)
 
 
 CATALOG = (
-    Column("name", _NAME, required=True),
-    Column(
-        "diameter_mm",
-        "inside diameter, internal diameter, inner diameter, diametro interno, diametro interior, diametro, di, diam",
-        UNITS["diameter"],
-        required=True,
-    ),
-    Column(
-        "roughness",
-        f"{_ROUGHNESS}, coeficiente c, coeficiente rugosidade, coeficiente rugosidad, roughness coefficient",
-        UNITS["diameter"],
-        required=True,
-    ),
-    Column("cost_per_m", ", ".join(_COST), _PER_LENGTH, required=True),
+    Column("name", _ITEM_HEADERS, required=True),
+    Column("diameter_mm", _DIAMETER_HEADERS, UNITS["diameter"], required=True),
+    Column("roughness", _ROUGHNESS_HEADERS, UNITS["diameter"], required=True),
+    Column("cost_per_m", ", ".join(_COST_WORDS), _PER_LENGTH, required=True),
     Column("material", "materia"),
-    Column(
-        "replace_cost_per_m",
-        _priced(
-            "replace",
-            "replacement",
-            "substituicao",
-            "troca",
-            "sustitucion",
-            "reemplazo",
-            "reposicion",
-        ),
-        _PER_LENGTH,
-    ),
-    Column(
-        "line_cost_per_m", _priced("line", "lining", "revestimento", "revestimiento"), _PER_LENGTH
-    ),
-    Column(
-        "line_roughness",
-        "lining roughness, lined roughness, rugosidade revestimento, rugosidad revestimiento, rugosidade revestida",
-        UNITS["diameter"],
-    ),
+    Column("replace_cost_per_m", _cost_headers(_REPLACE_WORDS), _PER_LENGTH),
+    Column("line_cost_per_m", _cost_headers(_LINE_WORDS), _PER_LENGTH),
+    Column("line_roughness", _LINE_ROUGHNESS_HEADERS, UNITS["diameter"]),
     Column("pressure_class", "class, classe, classe pressao, clase, clase presion", UNITS["head"]),
 )
 PIPES = (
-    Column("id", f"{_PIPE}, identificador, codigo, name, nome, nombre", required=True),
+    Column("id", f"{_PIPE_HEADERS}, identificador, codigo, name, nome, nombre", required=True),
     Column("role", "papel, funcao, situacao, estado, rol, funcion, tipo"),
     Column("material"),
     Column(
@@ -88,13 +97,14 @@ NODES = (
 )
 WORKS = (
     Column("year", "ano", PLAIN),
-    Column("pipe", f"{_PIPE}, id", required=True),
+    Column("pipe", f"{_PIPE_HEADERS}, id", required=True),
     Column("action", "acao, accao, accion, obra, intervencao, intervencion", required=True),
-    Column("item", f"{_NAME}, name"),
+    Column("item", f"{_ITEM_HEADERS}, name"),
     Column("length_m", "comprimento, extensao, longitud", UNITS["length"]),
 )
 
-_WORDS = {
+# Each keyword that a cell may hold, and the other words for it.
+_SYNONYMS = {
     "new": "novo nova nuevo nueva",
     "existing": "existente",
     "fixed": "fixo fixa fijo fija",
@@ -105,11 +115,11 @@ _WORDS = {
     "true": "yes y x 1 sim s si verdadeiro verdadero",
     "false": "no n 0 nao falso",
 }
-_MEANINGS = {
-    word: meaning for meaning, words in _WORDS.items() for word in (meaning, *words.split())
+_KEYWORD_FOR = {
+    word: english for english, others in _SYNONYMS.items() for word in (english, *others.split())
 }
 
 
 def keyword(cell: str) -> str:
-    """A role, an action or a yes or no, in English."""
-    return _MEANINGS.get(" ".join(words_of(cell)), cell)
+    """A role, an action, or "true" or "false", in English. Any other text comes back as it is."""
+    return _KEYWORD_FOR.get(" ".join(words_of(cell)), cell)

@@ -1,11 +1,11 @@
 """How demand, prices and money move over the years t = 0..N.
 
-A branch changes assumptions from some year on, so a future is a list of eras. What compounds carries on
-from where the era before left it, and the years before an era are never rewritten.
+A branch changes assumptions from some year on, so a future is a list of eras. What compounds
+carries on from where the era before left it, and the years before an era are never rewritten.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -13,146 +13,213 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeledger.arrays import Floats
-from pipeledger.scenarios.quantities import seconds_of
+from pipeledger.scenarios.quantities import SECONDS_PER_DAY, SECONDS_PER_MINUTE, seconds_of
 from pipeledger.scenarios.schema import Growth, Spec, Tariff
 from pipeledger.scenarios.study import Study
 
+_METRES_PER_KM = 1000
+
 
 class Era(NamedTuple):
+    """The assumptions that hold from t = `first` until the next era."""
+
     first: int
     study: Study
 
 
+class PricePeriod(NamedTuple):
+    """Hours with their own price per kWh, from `start` to `end` in seconds after midnight.
+
+    A period may run past midnight. One that ends when it starts lasts all day.
+    """
+
+    start: int
+    end: int
+    price: float
+
+
 @dataclass(frozen=True)
 class Rates:
-    """One year's tariff. `periods` are (start, end, price) in seconds after midnight."""
+    """One year's tariff: `price` per kWh outside `periods`, `demand_charge` per kW and month."""
 
     price: float
     demand_charge: float
-    periods: tuple[tuple[int, int, float], ...]
+    periods: tuple[PricePeriod, ...]
 
     def price_at(self, clock: int) -> float:
+        """The price at `clock` seconds after midnight. The first period that covers it wins."""
         for start, end, price in self.periods:
-            if (clock - start) % 86_400 < ((end - start) % 86_400 or 86_400):
+            duration = (end - start) % SECONDS_PER_DAY or SECONDS_PER_DAY
+            since_start = (clock - start) % SECONDS_PER_DAY
+            if since_start < duration:
                 return price
         return self.price
 
     def mean_price(self, clock: int, seconds: int) -> float:
-        """The mean price over a span, by the minute."""
+        """The mean price over the `seconds` that begin at `clock`, taken minute by minute."""
         if not self.periods:
             return self.price
-        minutes = range(clock, clock + max(seconds, 1), 60)
+        minutes = range(clock, clock + max(seconds, 1), SECONDS_PER_MINUTE)
         return sum(map(self.price_at, minutes)) / len(minutes)
 
 
 @dataclass(frozen=True)
 class Future:
+    """The eras of a horizon in order, the first of them from t = 0. Its arrays are indexed by t."""
+
     eras: tuple[Era, ...]
 
     @property
     def study(self) -> Study:
+        """The study of the last era."""
         return self.eras[-1].study
 
     @property
     def years(self) -> int:
+        """The last t. A branch may move it, so it is the last era's."""
         return self.study.spec.horizon.years
 
     @property
     def start_year(self) -> int:
+        """The calendar year of t = 0."""
         return self.eras[0].study.spec.horizon.start_year
 
     def era_at(self, t: int) -> int:
-        return max(i for i, era in enumerate(self.eras) if era.first <= t)
+        """The index in `eras` of the era that holds in year t."""
+        return max(index for index, era in enumerate(self.eras) if era.first <= t)
 
     def spec_at(self, t: int) -> Spec:
+        """The study's keys as they hold in year t."""
         return self.eras[self.era_at(t)].study.spec
 
     def spans(self, start: int, end: int) -> Iterator[tuple[Spec, int, int]]:
-        """The years from `start` to `end`, cut where assumptions change."""
-        for era, last in zip(self.eras, [*(era.first for era in self.eras[1:]), end], strict=True):
-            if (a := max(start, era.first)) < (b := min(end, last)):
-                yield era.study.spec, a, b
+        """Cut the time from t = `start` to t = `end` where assumptions change.
+
+        Gives the keys, the start and the end of each part.
+        """
+        era_ends = [era.first for era in self.eras[1:]]
+        era_ends.append(end)
+        for era, era_end in zip(self.eras, era_ends, strict=True):
+            span_start = max(start, era.first)
+            span_end = min(end, era_end)
+            if span_start < span_end:
+                yield era.study.spec, span_start, span_end
 
     def demand_factor(self, zone: str | None, t: int) -> float:
-        factor = self._grown(self._growth_of(self.spec_at(0), zone), 0)
-        for spec, a, b in self.spans(0, t):
-            growth = self._growth_of(spec, zone)
-            before, after = self._grown(growth, a), self._grown(growth, b)
+        """A zone's demand in year t, as a multiple of the network file's.
+
+        Each era multiplies it by the growth that the era's own law shows over its years.
+        """
+        factor = self._growth_factor(_growth_of(self.spec_at(0), zone), 0)
+        for spec, span_start, span_end in self.spans(0, t):
+            growth = _growth_of(spec, zone)
+            before = self._growth_factor(growth, span_start)
+            after = self._growth_factor(growth, span_end)
+            # Growth from no demand at all has no ratio.
             factor = factor * after / before if before else after
         return factor
 
     @cached_property
     def discount(self) -> Floats:
-        """The present value of 1 paid in each year."""
+        """The present value of 1 paid in each year: (1 + i)^−t at an interest rate i."""
         return 1 / self._compounded(lambda spec: spec.horizon.interest_rate, since=0)
 
     @cached_property
     def budgets(self) -> Floats:
+        """The most that each year may spend, before any carry-over. With no budget, infinity."""
         return np.array([self._budget(t) for t in range(self.years + 1)])
 
     @cached_property
     def crew_metres(self) -> Floats:
-        capacities = (self.spec_at(t).horizon.crew_km_per_year for t in range(self.years + 1))
-        return np.array([math.inf if km is None else 1000 * km for km in capacities])
+        """The metres of works that can be built in each year. With no limit, infinity."""
+        limits_km = (self.spec_at(t).horizon.crew_km_per_year for t in range(self.years + 1))
+        return np.array([math.inf if km is None else _METRES_PER_KM * km for km in limits_km])
 
     @cached_property
     def tariffs(self) -> list[Rates]:
-        """Year t pays the tariff times (1+e)^(t−1). A price that an era changes is its first year's price."""
-        index = self._compounded(lambda spec: spec.tariff.escalation, since=1)
-        return [self._rates(t, index) for t in range(self.years + 1)]
+        """Each year's rates. With an escalation e, year t pays the tariff times (1 + e)^(t − 1).
 
-    def _rates(self, t: int, index: Floats) -> Rates:
-        era, tariff = self.era_at(t), self.spec_at(t).tariff
+        A price that an era changes is the price of that era's first year.
+        """
+        price_index = self._compounded(lambda spec: spec.tariff.escalation, since=1)
+        return [self._rates(t, price_index) for t in range(self.years + 1)]
 
-        def rise(field: str) -> float:
-            since = era
-            while since and getattr(self.eras[since - 1].study.spec.tariff, field) == getattr(
-                tariff, field
-            ):
-                since -= 1
-            return float(index[t] / index[self.eras[since].first])
-
-        price, peak_rise = (tariff.energy_price or 0.0) * rise("energy_price"), rise("time_of_day")
+    def _rates(self, t: int, price_index: Floats) -> Rates:
+        tariff = self.spec_at(t).tariff
         if tariff.prices:
             price = self._listed_price(tariff, t)
-            peak_rise = price / (tariff.energy_price or self._listed_price(tariff, 1) or 1.0)
+            # The prices by time of day move in step with the listed ones.
+            first_price = tariff.energy_price or self._listed_price(tariff, 1) or 1.0
+            period_factor = price / first_price
+        else:
+            price = (tariff.energy_price or 0.0) * self._escalation("energy_price", t, price_index)
+            period_factor = self._escalation("time_of_day", t, price_index)
         periods = tuple(
-            (seconds_of(p.start), seconds_of(p.end), p.price * peak_rise)
-            for p in tariff.time_of_day
+            PricePeriod(
+                start=seconds_of(period.start),
+                end=seconds_of(period.end),
+                price=period.price * period_factor,
+            )
+            for period in tariff.time_of_day
         )
-        return Rates(price, tariff.demand_charge * rise("demand_charge"), periods)
+        demand_charge = tariff.demand_charge * self._escalation("demand_charge", t, price_index)
+        return Rates(price, demand_charge, periods)
+
+    def _escalation(self, key: str, t: int, price_index: Floats) -> float:
+        """The factor by which a key of the tariff has risen since the era that last changed it."""
+        values = [getattr(era.study.spec.tariff, key) for era in self.eras]
+        changed_in = self.era_at(t)
+        while changed_in > 0 and values[changed_in - 1] == values[changed_in]:
+            changed_in -= 1
+        return float(price_index[t] / price_index[self.eras[changed_in].first])
 
     def _listed_price(self, tariff: Tariff, t: int) -> float:
-        prices, year = dict(tariff.prices), self.start_year + t
-        if tariff.energy_price is not None and min(prices) > self.start_year + 1:
-            prices[self.start_year + 1] = tariff.energy_price
-        listed = np.interp(year, sorted(prices), [prices[at] for at in sorted(prices)])
-        return float(listed * (1 + tariff.escalation) ** max(year - max(prices), 0))
+        """Interpolate `tariff.prices`, and escalate after the last of them.
 
-    def _compounded(self, rate: Callable[[Spec], float], since: int) -> Floats:
-        growth = (
-            ((1 + rate(spec)) ** (b - a) for spec, a, b in self.spans(since, t))
-            for t in range(self.years + 1)
-        )
-        return np.array([math.prod(factors) for factors in growth], dtype=float)
+        If the list begins later, it is reached from `energy_price` at t = 1.
+        """
+        prices = dict(tariff.prices)
+        second_year = self.start_year + 1
+        if tariff.energy_price is not None and min(prices) > second_year:
+            prices[second_year] = tariff.energy_price
+        year = self.start_year + t
+        years_after_list = max(year - max(prices), 0)
+        return _interpolated(prices, year) * (1 + tariff.escalation) ** years_after_list
+
+    def _compounded(self, rate_of: Callable[[Spec], float], since: int) -> Floats:
+        """What 1 at t = `since` has grown to in each year, at each era's own rate."""
+        amounts = []
+        for t in range(self.years + 1):
+            amount = 1.0
+            for spec, span_start, span_end in self.spans(since, t):
+                amount *= (1 + rate_of(spec)) ** (span_end - span_start)
+            amounts.append(amount)
+        return np.array(amounts)
 
     def _budget(self, t: int) -> float:
+        """In a table by year, each amount holds until the next. Before the first there is none."""
         budget = self.spec_at(t).horizon.budget
+        if budget is None:
+            return math.inf
         if not isinstance(budget, dict):
-            return math.inf if budget is None else budget
-        begun = [year for year in budget if year <= self.start_year + t]
-        return budget[max(begun)] if begun else 0.0
+            return budget
+        years_so_far = [year for year in budget if year <= self.start_year + t]
+        return budget[max(years_so_far)] if years_so_far else 0.0
 
-    @staticmethod
-    def _growth_of(spec: Spec, zone: str | None) -> Growth:
-        return spec.demand.zones.get(zone or "", spec.demand)
-
-    def _grown(self, growth: Growth, t: int) -> float:
+    def _growth_factor(self, growth: Growth, t: int) -> float:
+        """The multiple of the file's demand in year t, had this law held from the start."""
         if not growth.factors:
             return (1 + growth.growth) ** t
         factors = {self.start_year: 1.0} | growth.factors
-        return float(
-            np.interp(
-                self.start_year + t, sorted(factors), [factors[year] for year in sorted(factors)]
-            )
-        )
+        return _interpolated(factors, self.start_year + t)
+
+
+def _growth_of(spec: Spec, zone: str | None) -> Growth:
+    """A zone's own growth, or else that of the whole network."""
+    return spec.demand.zones.get(zone or "", spec.demand)
+
+
+def _interpolated(by_year: Mapping[int, float], year: int) -> float:
+    years = sorted(by_year)
+    values = [by_year[listed_year] for listed_year in years]
+    return float(np.interp(year, years, values))

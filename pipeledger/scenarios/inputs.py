@@ -1,8 +1,9 @@
-"""A study's files, gathered as bytes so that they can be stored, sent to a worker and read again."""
+"""A study's files, gathered as bytes, so that they can be stored, sent to a worker and reread."""
 
 import importlib.util
 import re
 import tomllib
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,18 +13,28 @@ from typing import Any
 from pipeledger.errors import Faults, InputError, suggestion
 from pipeledger.text import decode, lines_of
 
-MOST_BYTES = 256 * 2**20
+_MOST_MB = 256
+MOST_BYTES = _MOST_MB * 2**20
+
+# The keys of a study whose values name files.
 _FILE_KEYS = ("network", "catalog", "drawing", "pipes.table", "limits.table", "map.background")
-_PACKAGED = "wntr:"
-_QUOTED_OR_HARD_SPACE = re.compile(r"""("(?:\\.|[^"\\])*"|'[^']*')|\xa0""")
-_HEADER = re.compile(r"\s*(\[\[?)([^\]]+)\]")
+_WNTR_PREFIX = "wntr:"
+
+_STRING_OR_NO_BREAK_SPACE = re.compile(r"""(?P<string>"(?:\\.|[^"\\])*"|'[^']*')|\xa0""")
+_TABLE_HEADER = re.compile(r"\s*(?P<brackets>\[\[?)(?P<name>[^\]]+)\]")
+# One part of a dotted key. In quotes it may hold dots.
+_KEY_PART = re.compile(r"""\s*"[^"]*"|\s*'[^']*'|[^.]+""")
+
+# The way to a value in a study: the names of tables and keys, and positions in lists.
+KeyPath = tuple[str | int, ...]
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """`files` holds the study under the name `study`, and every other file under the name that the study uses.
+    """A study and the files that it names.
 
-    `paths` are where they were read from, if from disk.
+    `files` holds the study under the name `study`, and every other file under the name that the
+    study uses. `paths` are where they were read from, if from disk.
     """
 
     study: str
@@ -32,74 +43,90 @@ class Inputs:
 
     @cached_property
     def text(self) -> str:
-        """Keys pasted from a page or a mail come with no-break spaces around them, which TOML does not allow."""
-        lines = (line.rstrip("\r\n") for line in lines_of(decode(self.files[self.study]).text))
-        return "\n".join(
-            _QUOTED_OR_HARD_SPACE.sub(lambda match: match[1] or " ", line) for line in lines
-        )
+        """The study's text, with plain line endings, and plain spaces outside its strings.
+
+        Keys pasted from a page or a mail come with no-break spaces around them, which TOML does
+        not allow.
+        """
+        lines = lines_of(decode(self.files[self.study]).text)
+        return "\n".join(_with_plain_spaces(line.rstrip("\r\n")) for line in lines)
 
     @cached_property
     def document(self) -> dict[str, Any]:
+        """The study as parsed, with all its scenarios. Bad TOML raises `InputError`."""
         try:
             return tomllib.loads(self.text)
         except (tomllib.TOMLDecodeError, RecursionError) as error:
-            line = re.search(r"line (\d+)", str(error))
-            number = int(line[1]) if line else self.text.count("\n") + 1
-            message = re.sub(r" \(at .*", "", str(error))
+            stated_line = re.search(r"line (\d+)", str(error))
+            last_line = self.text.count("\n") + 1
+            line = int(stated_line[1]) if stated_line else last_line
+            reason = re.sub(r" \(at .*", "", str(error))
             raise InputError(
-                f"{self.study}, line {number}: this is not valid TOML ({message}). Write `key = value`, with "
-                'text and units in straight quotes ("40 psi"), a point for decimals, and / in paths.'
+                f"{self.study}, line {line}: this is not valid TOML ({reason}). "
+                'Write `key = value`, with text and units in straight quotes ("40 psi"), '
+                "a point for decimals, and / in paths."
             ) from None
 
     def place(self, *path: str | int, scenarios: tuple[str, ...] = ()) -> str:
-        """The line that sets a key in the given scenarios or the study itself, or else its nearest table."""
+        """The file and line of a key, for a message.
+
+        It is looked for in each of `scenarios`, and then in the study itself. A key that is not
+        written anywhere gets the line of its nearest table.
+        """
+        prefixes: list[KeyPath] = [("scenarios", name) for name in scenarios]
+        prefixes.append(())
         for length in range(len(path), 0, -1):
-            for prefix in (*(("scenarios", name) for name in scenarios), ()):
-                if line := self._lines.get((*prefix, *path[:length])):
+            for prefix in prefixes:
+                line = self._line_numbers.get(prefix + path[:length])
+                if line is not None:
                     return f"{self.study}, line {line}"
         return f"{self.study}, line 1"
 
     @cached_property
-    def _lines(self) -> dict[tuple[str | int, ...], int]:
-        lines: dict[tuple[str | int, ...], int] = {}
-        counts: dict[tuple[str | int, ...], int] = {}
-        table: tuple[str | int, ...] = ()
-        path: tuple[str | int, ...]
-        for number, line in enumerate(self.text.split("\n"), 1):
-            if header := _HEADER.match(line):
-                path = table = key_path(header[2])
-                if header[1] == "[[":
-                    counts[table] = counts.get(table, -1) + 1
-                    path = table = (*table, counts[table])
-            elif "=" in line and not line.lstrip().startswith("#"):
-                path = (*table, *key_path(line.partition("=")[0]))
-            else:
-                continue
+    def _line_numbers(self) -> dict[KeyPath, int]:
+        """The line on which each key and table first appears, which tomllib does not keep."""
+        line_numbers: dict[KeyPath, int] = {}
+        for number, path in _paths_by_line(self.text):
             for length in range(1, len(path) + 1):
-                lines.setdefault(path[:length], number)
-        return lines
+                line_numbers.setdefault(path[:length], number)
+        return line_numbers
+
+
+def _with_plain_spaces(line: str) -> str:
+    return _STRING_OR_NO_BREAK_SPACE.sub(lambda match: match["string"] or " ", line)
+
+
+def _paths_by_line(text: str) -> Iterator[tuple[int, KeyPath]]:
+    """The number of each line that opens a table or sets a key, with the path that it names."""
+    table: KeyPath = ()
+    entries_so_far: Counter[KeyPath] = Counter()
+    for number, line in enumerate(text.split("\n"), 1):
+        if header := _TABLE_HEADER.match(line):
+            table = key_path(header["name"])
+            if header["brackets"] == "[[":
+                position = entries_so_far[table]
+                entries_so_far[table] += 1
+                table = (*table, position)
+            yield number, table
+        elif "=" in line and not line.lstrip().startswith("#"):
+            key = line.partition("=")[0]
+            yield number, table + key_path(key)
 
 
 def key_path(dotted: str) -> tuple[str, ...]:
-    return tuple(
-        part.strip().strip("\"'")
-        for part in re.findall(r"""\s*"[^"]*"|\s*'[^']*'|[^.]+""", dotted.strip())
-    )
+    """The parts of a dotted TOML key, without their quotes."""
+    return tuple(part.strip().strip("\"'") for part in _KEY_PART.findall(dotted.strip()))
 
 
 def read_file(path: Path, place: str = "") -> bytes:
+    """A file's content. If it is missing, too large or unreadable, the error starts at `place`."""
     prefix = f"{place}: " if place else ""
     try:
         if not path.is_file():
-            near = (
-                suggestion(path.name, [p.name for p in path.parent.iterdir()])
-                if path.parent.is_dir()
-                else ""
-            )
-            raise InputError(f"{prefix}there is no file {path}.{near or ' Check the path.'}")
+            raise InputError(f"{prefix}there is no file {path}.{_advice_for_missing(path)}")
         if path.stat().st_size > MOST_BYTES:
             raise InputError(
-                f"{prefix}{path} is over the limit of {MOST_BYTES >> 20} MB. Give a smaller file."
+                f"{prefix}{path} is over the limit of {_MOST_MB} MB. Give a smaller file."
             )
         return path.read_bytes()
     except (OSError, ValueError) as error:
@@ -108,80 +135,105 @@ def read_file(path: Path, place: str = "") -> bytes:
         ) from None
 
 
+def _advice_for_missing(path: Path) -> str:
+    neighbours = []
+    if path.parent.is_dir():
+        neighbours = [neighbour.name for neighbour in path.parent.iterdir()]
+    return suggestion(path.name, neighbours) or " Check the path."
+
+
 def gather(
-    study: str, text: bytes, folder: Path | None, given: Mapping[str, bytes] | None = None
+    study: str, text: bytes, folder: Path | None, supplied: Mapping[str, bytes] | None = None
 ) -> Inputs:
-    """Collect the files that any scenario names. Without a folder, only the `given` ones can be named."""
-    bare = Inputs(study, {study: text})
-    scenarios = bare.document.get("scenarios")
-    parts: list[tuple[tuple[str, ...], Any]] = [((), bare.document)]
-    parts += [
-        ((name,), part) for name, part in (scenarios.items() if isinstance(scenarios, dict) else ())
-    ]
-    files, faults = {study: text}, Faults()
-    for scenario, part in parts:
-        for key, name in named_files(part):
+    """Collect the files that a study or any of its scenarios names, as `fetch` finds them.
+
+    One error lists all that are missing.
+    """
+    study_alone = Inputs(study, {study: text})
+    files = {study: text}
+    faults = Faults()
+    for scenarios, keys in _study_and_scenarios(study_alone.document):
+        for key, name in named_files(keys):
+            if name in files:
+                continue
+            place = study_alone.place(*key.split("."), scenarios=scenarios)
             try:
-                if name not in files:
-                    files[name] = fetch(
-                        name, folder, given or {}, bare.place(*key.split("."), scenarios=scenario)
-                    )
+                files[name] = fetch(name, folder, supplied or {}, place)
             except InputError as error:
                 faults.absorb(error)
     faults.raise_if_any()
     return Inputs(study, files)
 
 
+def _study_and_scenarios(document: dict[str, Any]) -> Iterator[tuple[tuple[str, ...], Any]]:
+    """The keys of the study and of each scenario, after the `scenarios` that `place` takes."""
+    yield (), document
+    scenarios = document.get("scenarios")
+    if isinstance(scenarios, dict):
+        for name, keys in scenarios.items():
+            yield (name,), keys
+
+
 def read_inputs(path: Path, network: bytes | None = None) -> Inputs:
-    """`network` stands in for the file that the study names."""
+    """Read a study and its files from disk. `network` stands in for the one that it names."""
     if path.suffix.lower() == ".inp":
         raise InputError(
-            f"{path} is a network, not a study. Make a study from it with `pipeledger init {path.name}`."
+            f"{path} is a network, not a study. "
+            f"Make a study from it with `pipeledger init {path.name}`."
         )
     text = read_file(path)
-    named = Inputs(path.name, {path.name: text}).document.get("network")
-    files = gather(
-        path.name, text, path.parent, {} if network is None else {str(named): network}
-    ).files
-    return Inputs(path.name, files, tuple(path.parent / name.replace("\\", "/") for name in files))
+    network_name = Inputs(path.name, {path.name: text}).document.get("network")
+    supplied = {} if network is None else {str(network_name): network}
+    files = gather(path.name, text, path.parent, supplied).files
+    paths = tuple(path.parent / _with_forward_slashes(name) for name in files)
+    return Inputs(path.name, files, paths)
 
 
-def named_files(part: Any) -> Iterator[tuple[str, str]]:
-    for key in _FILE_KEYS:
-        value = part
-        for step in key.split("."):
-            value = value.get(step) if isinstance(value, dict) else None
+def named_files(keys: Any) -> Iterator[tuple[str, str]]:
+    """Each dotted key that names a file, with that name, in keys that are not validated yet."""
+    for dotted in _FILE_KEYS:
+        value = keys
+        for part in dotted.split("."):
+            value = value.get(part) if isinstance(value, dict) else None
         if isinstance(value, str):
-            yield key, value
+            yield dotted, value
 
 
-def fetch(name: str, folder: Path | None, given: Mapping[str, bytes], place: str) -> bytes:
-    portable = name.replace("\\", "/")
-    if name in given:
-        return given[name]
-    if name.startswith(_PACKAGED):
+def fetch(name: str, folder: Path | None, supplied: Mapping[str, bytes], place: str) -> bytes:
+    """The file that a study names: one of those `supplied`, one of WNTR's, or one in `folder`.
+
+    Without a folder, no file of the user's is read from disk. A path such as `data/catalog.csv`
+    then also finds a file that was supplied under its last part alone.
+    """
+    if name in supplied:
+        return supplied[name]
+    if name.startswith(_WNTR_PREFIX):
         return packaged_network(name, place)
+    path = _with_forward_slashes(name)
     if folder is not None:
-        return read_file(folder / portable, place)
-    if (
-        not portable.startswith("/")
-        and ".." not in portable
-        and (base := portable.rpartition("/")[2]) in given
-    ):
-        return given[base]
+        return read_file(folder / path, place)
+    stays_in_folder = not path.startswith("/") and ".." not in path
+    last_part = path.rpartition("/")[2]
+    if stays_in_folder and last_part in supplied:
+        return supplied[last_part]
     raise InputError(
         f"{place}: '{name}' is not among the files that came with the study. Send it along."
     )
 
 
+def _with_forward_slashes(name: str) -> str:
+    """A study that was written on Windows must find its files anywhere."""
+    return name.replace("\\", "/")
+
+
 def packaged_network(name: str, place: str) -> bytes:
     """One of WNTR's example networks, found without the two seconds that importing WNTR takes."""
-    spec = importlib.util.find_spec("wntr")
-    folder = Path(spec.origin or "").parent / "library" / "networks" if spec else Path()
-    known = {path.stem: path for path in folder.glob("*.inp")}
-    stem = name.removeprefix(_PACKAGED).removesuffix(".inp")
-    if stem not in known:
+    wntr = importlib.util.find_spec("wntr")
+    folder = Path(wntr.origin or "").parent / "library" / "networks" if wntr else Path()
+    networks = {path.stem: path for path in folder.glob("*.inp")}
+    stem = name.removeprefix(_WNTR_PREFIX).removesuffix(".inp")
+    if stem not in networks:
         raise InputError(
-            f"{place}: WNTR has no network '{stem}'. It has {', '.join(sorted(known))}."
+            f"{place}: WNTR has no network '{stem}'. It has {', '.join(sorted(networks))}."
         )
-    return known[stem].read_bytes()
+    return networks[stem].read_bytes()

@@ -4,95 +4,168 @@ import math
 import re
 from datetime import time
 from functools import partial
-from typing import Annotated
+from typing import Annotated, TypeGuard
 
 from pydantic import BeforeValidator, Field
 
-_METRES_PER_KPA = 1 / 9.80665
-_GALLON = 3.785411784
-UNITS = {
+SECONDS_PER_MINUTE = 60
+SECONDS_PER_HOUR = 3600
+SECONDS_PER_DAY = 86_400
+METRES_PER_FOOT = 0.3048
+_METRES_PER_KPA = 1 / 9.80665  # of water at 1,000 kg/m³, under standard gravity
+_KPA_PER_PSI = 6.894757
+_LITRES_PER_US_GALLON = 3.785411784
+_LITRES_PER_CUBIC_FOOT = 28.316847
+
+# For each kind of quantity, what turns each unit into the plain one, whose factor is 1.
+UNITS: dict[str, dict[str, float]] = {
     "head": {
-        "m": 1.0, "mca": 1.0, "mh2o": 1.0, "ft": 0.3048, "psi": 6.894757 * _METRES_PER_KPA, "kpa": _METRES_PER_KPA,
-        "bar": 100 * _METRES_PER_KPA, "mpa": 1000 * _METRES_PER_KPA,
+        "m": 1.0,
+        "mca": 1.0,
+        "mh2o": 1.0,
+        "ft": METRES_PER_FOOT,
+        "psi": _KPA_PER_PSI * _METRES_PER_KPA,
+        "kpa": _METRES_PER_KPA,
+        "bar": 100 * _METRES_PER_KPA,
+        "mpa": 1000 * _METRES_PER_KPA,
     },
     "flow": {
-        "l/s": 1.0, "lps": 1.0, "l/min": 1 / 60, "m3/s": 1000.0, "m3/h": 1 / 3.6, "m3/d": 1 / 86.4, "mld": 1000 / 86.4,
-        "gpm": _GALLON / 60, "mgd": _GALLON * 1e6 / 86_400, "cfs": 28.316847,
+        "l/s": 1.0,
+        "lps": 1.0,
+        "l/min": 1 / SECONDS_PER_MINUTE,
+        "m3/s": 1000.0,
+        "m3/h": 1 / 3.6,
+        "m3/d": 1 / 86.4,
+        "mld": 1000 / 86.4,
+        "gpm": _LITRES_PER_US_GALLON / SECONDS_PER_MINUTE,
+        "mgd": _LITRES_PER_US_GALLON * 1e6 / SECONDS_PER_DAY,
+        "cfs": _LITRES_PER_CUBIC_FOOT,
     },
-    "velocity": {"m/s": 1.0, "ft/s": 0.3048, "fps": 0.3048},
+    "velocity": {"m/s": 1.0, "ft/s": METRES_PER_FOOT, "fps": METRES_PER_FOOT},
     "diameter": {"mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4, "ft": 304.8},
-    "length": {"m": 1.0, "mm": 0.001, "cm": 0.01, "km": 1000.0, "in": 0.0254, "ft": 0.3048, "mi": 1609.344},
+    "length": {
+        "m": 1.0,
+        "mm": 0.001,
+        "cm": 0.01,
+        "km": 1000.0,
+        "in": 0.0254,
+        "ft": METRES_PER_FOOT,
+        "mi": 1609.344,
+    },
     "distance": {"km": 1.0, "m": 0.001, "mi": 1.609344, "ft": 0.0003048},
     "gradient": {"m/km": 1.0, "ft/kft": 1.0, "ft/1000ft": 1.0, "m/m": 1000.0, "%": 10.0},
     "fraction": {"%": 0.01},
     "number": {},
-}  # fmt: skip
-_QUANTITY = re.compile(r"\s*([+-]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][+-]?\d+)?)\s*(.*?)\s*")
+}
+
+_HOURS_LIMIT = 1e5  # a number from here up is not taken for hours
+# The range of a yearly rate. Its upper end catches a 6 that was meant as 6 %.
+_LOWEST_RATE = -0.5
+_RATE_LIMIT = 1
+
+_QUANTITY = re.compile(
+    r"\s*(?P<number>[+-]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][+-]?\d+)?)\s*(?P<unit>.*?)\s*"
+)
+_AMBIGUOUS_COMMA = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_CLOCK = re.compile(r"\s*(?P<hours>\d{1,4}):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d))?\s*")
 
 
 def in_plain_units(kind: str, value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, int | float | str):
-        raise ValueError("must be a number")
+    """A number, or text with a unit, in the plain unit of a kind of quantity in `UNITS`.
+
+    Anything else raises `ValueError`, with words that follow the key's name in a message.
+    """
     if isinstance(value, str):
-        units = UNITS[kind]
-        match = _QUANTITY.fullmatch(value)
-        unit = (
-            match[2].casefold().replace("³", "3").replace(" ", "").replace(".", "") if match else ""
-        )
-        if not match or (unit and unit not in units):
-            raise ValueError(
-                f"must be a number{', with or without one of ' + ', '.join(units) if units else ''}"
-            )
-        if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", match[1]):
-            raise ValueError(
-                "has a comma that could mark decimals or thousands; write it with a point, or without"
-            )
-        value = float(match[1].replace(",", ".")) * units.get(unit, 1.0)
+        value = _parse_quantity(value, UNITS[kind])
+    if not _is_number(value):
+        raise ValueError("must be a number")
     if not math.isfinite(value):
         raise ValueError("must be a finite number")
     return float(value)
 
 
 def seconds_of(value: object) -> int:
-    """A time as "HH:MM", a TOML time, or a number of hours."""
+    """The seconds in a time that is given as "HH:MM", a TOML time, or a number of hours."""
     if isinstance(value, time):
-        return value.hour * 3600 + value.minute * 60 + value.second
-    if isinstance(value, int | float) and not isinstance(value, bool) and 0 <= value < 1e5:
-        return round(value * 3600)
-    if isinstance(value, str) and (
-        match := re.fullmatch(r"\s*(\d{1,4}):([0-5]\d)(?::([0-5]\d))?\s*", value)
-    ):
-        return int(match[1]) * 3600 + int(match[2]) * 60 + int(match[3] or 0)
-    raise ValueError('must be a time such as "20:00"')
+        return _in_seconds(value.hour, value.minute, value.second)
+    if _is_number(value) and 0 <= value < _HOURS_LIMIT:
+        return round(value * SECONDS_PER_HOUR)
+    match = _CLOCK.fullmatch(value) if isinstance(value, str) else None
+    if match is None:
+        raise ValueError('must be a time such as "20:00"')
+    return _in_seconds(int(match["hours"]), int(match["minutes"]), int(match["seconds"] or 0))
 
 
 def clock(seconds: int) -> str:
-    return f"{seconds // 3600:02d}:{seconds % 3600 // 60:02d}" + (
-        f":{seconds % 60:02d}" if seconds % 60 else ""
-    )
+    """A time as "HH:MM", or as "HH:MM:SS" if it is no whole minute. The hours may pass 24."""
+    hours, seconds = divmod(seconds, SECONDS_PER_HOUR)
+    minutes, seconds = divmod(seconds, SECONDS_PER_MINUTE)
+    if seconds:
+        return f"{hours:02d}:{minutes:02d}:{seconds:02d}"
+    return f"{hours:02d}:{minutes:02d}"
+
+
+def _is_number(value: object) -> TypeGuard[float]:
+    """Python counts True and False as numbers, and a study must not."""
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _in_seconds(hours: int, minutes: int, seconds: int) -> int:
+    return hours * SECONDS_PER_HOUR + minutes * SECONDS_PER_MINUTE + seconds
+
+
+def _parse_quantity(text: str, units: dict[str, float]) -> float:
+    match = _QUANTITY.fullmatch(text)
+    unit = _plain_spelling(match["unit"]) if match else ""
+    if not match or (unit and unit not in units):
+        if not units:
+            raise ValueError("must be a number")
+        raise ValueError(f"must be a number, with or without one of {', '.join(units)}")
+    if _AMBIGUOUS_COMMA.fullmatch(match["number"]):
+        raise ValueError(
+            "has a comma that could mark decimals or thousands; write it with a point, or without"
+        )
+    return float(match["number"].replace(",", ".")) * units.get(unit, 1.0)
+
+
+def _plain_spelling(unit: str) -> str:
+    """A unit as `UNITS` spells it: "m³ / h" becomes "m3/h", and "m.c.a." becomes "mca"."""
+    return unit.casefold().replace("³", "3").replace(" ", "").replace(".", "")
 
 
 def _as_name(value: object) -> object:
-    return str(value) if isinstance(value, int) and not isinstance(value, bool) else value
+    """An ID that is all digits may be written without quotes."""
+    if isinstance(value, int) and not isinstance(value, bool):
+        return str(value)
+    return value
 
 
 def _as_rate(value: object) -> float:
     rate = in_plain_units("fraction", value)
-    if not -0.5 <= rate < 1:
+    if not _LOWEST_RATE <= rate < _RATE_LIMIT:
         raise ValueError('must be a fraction a year, such as 0.06 or "6 %"')
     return rate
 
 
-Number = Annotated[float, BeforeValidator(partial(in_plain_units, "number"))]
+def _as_clock(value: object) -> str:
+    return clock(seconds_of(value))
+
+
+def _converted(kind: str) -> BeforeValidator:
+    return BeforeValidator(partial(in_plain_units, kind))
+
+
+# The types of a study's keys. Once validated, each holds its plain unit.
+Number = Annotated[float, _converted("number")]
 Amount = Annotated[Number, Field(ge=0)]
-Head = Annotated[float, BeforeValidator(partial(in_plain_units, "head"))]
-Flow = Annotated[float, BeforeValidator(partial(in_plain_units, "flow"))]
-Velocity = Annotated[float, BeforeValidator(partial(in_plain_units, "velocity")), Field(gt=0)]
-Diameter = Annotated[float, BeforeValidator(partial(in_plain_units, "diameter")), Field(ge=0)]
-Length = Annotated[float, BeforeValidator(partial(in_plain_units, "length")), Field(ge=0)]
-Distance = Annotated[float, BeforeValidator(partial(in_plain_units, "distance")), Field(ge=0)]
-Gradient = Annotated[float, BeforeValidator(partial(in_plain_units, "gradient")), Field(gt=0)]
-Fraction = Annotated[float, BeforeValidator(partial(in_plain_units, "fraction")), Field(ge=0)]
-Rate = Annotated[float, BeforeValidator(_as_rate)]
-Time = Annotated[str, BeforeValidator(lambda value: clock(seconds_of(value)))]
+Head = Annotated[float, _converted("head")]  # m
+Flow = Annotated[float, _converted("flow")]  # L/s
+Velocity = Annotated[float, _converted("velocity"), Field(gt=0)]  # m/s
+Diameter = Annotated[float, _converted("diameter"), Field(ge=0)]  # mm
+Length = Annotated[float, _converted("length"), Field(ge=0)]  # m
+Distance = Annotated[float, _converted("distance"), Field(ge=0)]  # km
+Gradient = Annotated[float, _converted("gradient"), Field(gt=0)]  # m/km
+Fraction = Annotated[float, _converted("fraction"), Field(ge=0)]
+Rate = Annotated[float, BeforeValidator(_as_rate)]  # a fraction a year
+Time = Annotated[str, BeforeValidator(_as_clock)]  # as `clock` writes it
 Name = Annotated[str, BeforeValidator(_as_name)]

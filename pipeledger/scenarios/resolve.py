@@ -1,68 +1,90 @@
-"""From a study's TOML, a scenario and some overrides to one validated set of keys."""
+"""From a study's TOML, a scenario and some overrides to one validated set of keys.
+
+A scenario is laid over those that it extends, and they over the study. Overrides come last.
+"""
 
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
-from pydantic_core import ErrorDetails
+from pydantic.fields import FieldInfo
 
 from pipeledger.errors import Faults, InputError, suggestion
-from pipeledger.scenarios.inputs import Inputs, key_path
+from pipeledger.scenarios.inputs import Inputs, KeyPath, key_path
+from pipeledger.scenarios.key_errors import ANY_NAME, describe_error, errors_by_key
 
 Model = TypeVar("Model", bound=BaseModel)
 
 
 def scenario_names(inputs: Inputs) -> list[str]:
+    """The study's scenarios, in the order written. Raises `InputError` if one is not a table."""
     scenarios = inputs.document.get("scenarios", {})
-    if not isinstance(scenarios, dict) or not all(
-        isinstance(part, dict) for part in scenarios.values()
-    ):
-        raise InputError(
-            f"{inputs.place('scenarios')}: write each scenario as a table, [scenarios.NAME]."
-        )
-    return list(scenarios)
+    if isinstance(scenarios, dict) and all(isinstance(keys, dict) for keys in scenarios.values()):
+        return list(scenarios)
+    raise InputError(
+        f"{inputs.place('scenarios')}: write each scenario as a table, [scenarios.NAME]."
+    )
 
 
 def ancestry(inputs: Inputs, scenario: str | None) -> tuple[str, ...]:
-    """The scenario, then each that it extends. "base" is the study itself, unless a scenario has that name."""
-    names, chain, place = scenario_names(inputs), list[str](), inputs.study
-    while scenario is not None and (scenario != "base" or scenario in names):
+    """The scenario, then each that it extends.
+
+    None is the study itself, and so is "base", unless a scenario has that name.
+    """
+    names = scenario_names(inputs)
+    chain: list[str] = []
+    named_at = inputs.study
+    while scenario is not None:
+        if scenario == "base" and scenario not in names:
+            break
         if scenario in chain:
-            loop = chain[chain.index(scenario) :]
-            first = loop.index(min(loop))
-            circle = " -> ".join([*loop[first:], *loop[: first + 1]])
-            place = inputs.place("scenarios", min(loop), "extends")
-            raise InputError(
-                f"{place}: scenarios extend each other in a circle: {circle}. Remove one `extends`."
-            )
+            raise _circle_error(inputs, chain[chain.index(scenario) :])
         if scenario not in names:
-            advice = (
-                suggestion(str(scenario), names) or f" The study has: {', '.join(names) or 'none'}."
-            )
-            raise InputError(f"{place}: there is no scenario '{scenario}'.{advice}")
+            all_names = f" The study has: {', '.join(names) or 'none'}."
+            advice = suggestion(str(scenario), names) or all_names
+            raise InputError(f"{named_at}: there is no scenario '{scenario}'.{advice}")
         chain.append(scenario)
-        place = inputs.place("scenarios", scenario, "extends")
+        named_at = inputs.place("scenarios", scenario, "extends")
         scenario = inputs.document["scenarios"][scenario].get("extends")
     return tuple(chain)
 
 
-def merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
+def _circle_error(inputs: Inputs, circle: list[str]) -> InputError:
+    """Begin at the first name in the alphabet, so that each of the scenarios gives one message."""
+    first = min(circle)
+    start = circle.index(first)
+    way_round = " -> ".join([*circle[start:], *circle[:start], first])
+    place = inputs.place("scenarios", first, "extends")
+    return InputError(
+        f"{place}: scenarios extend each other in a circle: {way_round}. Remove one `extends`."
+    )
+
+
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Lay changes over a table. Inner tables merge key by key; any other value is replaced."""
     result = dict(base)
-    for key, value in over.items():
-        both = isinstance(value, dict) and isinstance(base.get(key), dict)
-        result[key] = merged(base[key], value) if both else value
+    for key, value in changes.items():
+        if isinstance(value, dict) and isinstance(base.get(key), dict):
+            result[key] = merged(base[key], value)
+        else:
+            result[key] = value
     return result
 
 
 def parse_overrides(settings: Iterable[str] | Mapping[str, Any]) -> dict[str, Any]:
-    """KEY=VALUE strings, or a mapping, as dotted keys and values. A value that is not TOML is text."""
+    """KEY=VALUE strings, or a mapping, as dotted keys and values.
+
+    A value that is not TOML is taken as text, so that `40 psi` needs no quotes.
+    """
     if isinstance(settings, Mapping):
         return dict(settings)
+    if isinstance(settings, str):
+        settings = [settings]
     overrides = {}
-    for setting in [settings] if isinstance(settings, str) else settings:
-        key, equals, value = (part.strip() for part in setting.partition("="))
-        if not equals or not key:
+    for setting in settings:
+        key, equals_sign, value = (part.strip() for part in setting.partition("="))
+        if not equals_sign or not key:
             raise InputError(f"--set {setting}: write KEY=VALUE, for example demand.growth=0.03.")
         try:
             overrides[key] = tomllib.loads(f"value = {value}")["value"]
@@ -72,135 +94,111 @@ def parse_overrides(settings: Iterable[str] | Mapping[str, Any]) -> dict[str, An
 
 
 def nested(overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Dotted keys as nested tables: {"a.b": 1} becomes {"a": {"b": 1}}."""
     result: dict[str, Any] = {}
     for key, value in overrides.items():
-        for step in reversed(key_path(key) or (key,)):
-            value = {step: value}
+        for part in reversed(_override_path(key)):
+            value = {part: value}
         result = merged(result, value)
     return result
 
 
 def flattened(value: Any, prefix: str = "") -> dict[str, Any]:
-    """Nested tables as dotted keys, without those that are unset."""
+    """Nested tables as dotted keys, without those that are None or an empty list."""
+    if value is None or value == []:
+        return {}
     if not isinstance(value, dict):
-        return {} if value is None or value == [] else {prefix: value}
-    parts = (flattened(part, f"{prefix}.{key}" if prefix else key) for key, part in value.items())
-    return {key: leaf for part in parts for key, leaf in part.items()}
+        return {prefix: value}
+    result: dict[str, Any] = {}
+    for key, inner in value.items():
+        dotted = f"{prefix}.{key}" if prefix else key
+        result |= flattened(inner, dotted)
+    return result
 
 
 def raw_keys(inputs: Inputs, scenario: str | None, overrides: Mapping[str, Any]) -> dict[str, Any]:
-    raw = {key: value for key, value in inputs.document.items() if key != "scenarios"}
+    """The study's keys under a scenario and overrides, before they are validated."""
+    keys = _without(inputs.document, "scenarios")
     for name in reversed(ancestry(inputs, scenario)):
-        raw = merged(
-            raw,
-            {
-                key: value
-                for key, value in inputs.document["scenarios"][name].items()
-                if key != "extends"
-            },
-        )
+        changes = _without(inputs.document["scenarios"][name], "extends")
+        keys = merged(keys, changes)
     for key, value in overrides.items():
-        raw = _with_override(raw, key_path(key) or (key,), value)
-    return raw
+        keys = _with_override(keys, _override_path(key), value)
+    return keys
 
 
-def _with_override(raw: Any, path: tuple[str, ...], value: Any) -> Any:
+def _without(table: Mapping[str, Any], left_out: str) -> dict[str, Any]:
+    return {key: value for key, value in table.items() if key != left_out}
+
+
+def _override_path(key: str) -> tuple[str, ...]:
+    """A key with no parts, such as ".", is kept whole, so that it is reported as unknown."""
+    return key_path(key) or (key,)
+
+
+def _with_override(current: Any, path: tuple[str, ...], value: Any) -> Any:
+    """A copy of `current` with a value set at a path. A number in the path may index a list."""
     if not path:
-        return merged(raw, value) if isinstance(raw, dict) and isinstance(value, dict) else value
-    if isinstance(raw, list) and path[0].isdecimal() and int(path[0]) < len(raw):
-        return [
-            _with_override(part, path[1:], value) if i == int(path[0]) else part
-            for i, part in enumerate(raw)
-        ]
-    table = raw if isinstance(raw, dict) else {}
-    return table | {path[0]: _with_override(table.get(path[0]), path[1:], value)}
+        if isinstance(current, dict) and isinstance(value, dict):
+            return merged(current, value)
+        return value
+    part = path[0]
+    if isinstance(current, list) and part.isdecimal() and int(part) < len(current):
+        index = int(part)
+        entries = list(current)
+        entries[index] = _with_override(entries[index], path[1:], value)
+        return entries
+    table = current if isinstance(current, dict) else {}
+    return table | {part: _with_override(table.get(part), path[1:], value)}
 
 
 def resolve(
     model: type[Model], inputs: Inputs, scenario: str | None, overrides: Mapping[str, Any]
 ) -> Model:
-    raw = raw_keys(inputs, scenario, overrides)
+    """The study's keys under a scenario and overrides, validated against a schema.
+
+    One `InputError` lists every faulty key, each with the line or the `--set` that gave it.
+    """
+    keys = raw_keys(inputs, scenario, overrides)
     try:
-        return model.model_validate(raw)
+        return model.model_validate(keys)
     except ValidationError as error:
+        known_keys = [key for key, _ in keys_of(model)]
         faults = Faults()
-        for path, details in _by_key(error, raw).items():
-            dotted = ".".join(map(str, path))
-            setting = next((key for key in overrides if f"{key}.".startswith(f"{dotted}.")), None)
-            place = (
-                f"--set {setting}"
-                if setting
-                else inputs.place(*path, scenarios=ancestry(inputs, scenario))
-            )
-            faults.add(place, _describe(model, path, details))
+        for path, details in errors_by_key(error, keys).items():
+            place = _place_of(path, inputs, scenario, overrides)
+            faults.add(place, describe_error(path, details, known_keys))
         raise InputError(*faults.problems) from None
 
 
-def _by_key(error: ValidationError, raw: Any) -> dict[tuple[str | int, ...], ErrorDetails]:
-    """One error for each key: pydantic gives one for each form that a key may take, and labels it in the path."""
-    found: dict[tuple[str | int, ...], ErrorDetails] = {}
-    for details in error.errors():
-        path, value = [], raw
-        for step in details["loc"]:
-            if (isinstance(value, dict) and step in value) or (
-                isinstance(value, list) and isinstance(step, int)
-            ):
-                if isinstance(value, dict) or int(step) < len(value):
-                    path.append(step)
-                    value = value[step]  # type: ignore[index]
-            elif details["type"] == "missing" and step == details["loc"][-1]:
-                path.append(step)
-        found.setdefault(tuple(path), details)
-    return {
-        path: d
-        for path, d in found.items()
-        if not any(other[: len(path)] == path != other for other in found)
-    }
-
-
-def _describe(model: type[BaseModel], path: tuple[str | int, ...], details: ErrorDetails) -> str:
-    dotted = ".".join(str(step) for step in path if isinstance(step, str))
-    if details["type"] == "extra_forbidden":
-        homes = [".".join(key) for key, _ in keys_of(model) if key[-1] == path[-1]]
-        siblings = [key[-1] for key, _ in keys_of(model) if _same_table(key, path)]
-        advice = suggestion(str(path[-1]), siblings) or (
-            f" Did you mean '{homes[0]}'?" if homes else ""
-        )
-        return f"unknown key '{dotted}'.{advice or ' Known here: ' + ', '.join(siblings) + '.'}"
-    if details["type"] == "missing":
-        return f"'{dotted}{'.min_pressure' * (dotted == 'limits')}' is missing. Add it."
-    message = details["msg"].removeprefix("Value error, ").replace("Input should", "must")
-    if details["type"] in ("tuple_type", "model_type", "dict_type"):
-        message = "must be a list, in [ ]" if details["type"] == "tuple_type" else "must be a table"
-    if dotted == "horizon.years" and details["type"] == "less_than_equal":
-        message += " (the limit on a horizon)"
-    shown = "" if isinstance(details["input"], dict) else f" = {details['input']!r}"
-    return f"{dotted}{shown[:60]} {message}. Correct it."
-
-
-def _same_table(key: tuple[str, ...], path: tuple[str | int, ...]) -> bool:
-    steps = [step for step in path[:-1] if isinstance(step, str)]
-    return len(steps) == len(key) - 1 and all(
-        a in (b, "NAME") for a, b in zip(key, steps, strict=False)
-    )
+def _place_of(
+    path: KeyPath, inputs: Inputs, scenario: str | None, overrides: Mapping[str, Any]
+) -> str:
+    """The first override that sets this key or one inside it, or else the key's line."""
+    dotted = ".".join(map(str, path))
+    overriding = (key for key in overrides if key == dotted or key.startswith(f"{dotted}."))
+    if setting := next(overriding, None):
+        return f"--set {setting}"
+    return inputs.place(*path, scenarios=ancestry(inputs, scenario))
 
 
 def keys_of(
     model: type[BaseModel], prefix: tuple[str, ...] = ()
-) -> Iterator[tuple[tuple[str, ...], Any]]:
+) -> Iterator[tuple[tuple[str, ...], FieldInfo]]:
     """Every key of a schema with its field; NAME stands for a name of the user's choosing."""
     for name, field in model.model_fields.items():
-        yield (*prefix, name), field
-        named = ("NAME",) if getattr(field.annotation, "__origin__", None) is dict else ()
-        for part in _models_in(field.annotation):
-            yield from keys_of(part, (*prefix, name, *named))
+        key = (*prefix, name)
+        yield key, field
+        is_table_by_name = get_origin(field.annotation) is dict
+        inner_prefix = (*key, ANY_NAME) if is_table_by_name else key
+        for inner_model in _models_in(field.annotation):
+            yield from keys_of(inner_model, inner_prefix)
 
 
-def _models_in(annotation: Any) -> list[type[BaseModel]]:
-    if (
-        isinstance(annotation, type)
-        and not get_args(annotation)
-        and issubclass(annotation, BaseModel)
-    ):
-        return [annotation]
-    return [model for argument in get_args(annotation) for model in _models_in(argument)]
+def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    """The models that a type is or holds, as `Source` in `Source | None`."""
+    if arguments := get_args(annotation):
+        for argument in arguments:
+            yield from _models_in(argument)
+    elif isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation

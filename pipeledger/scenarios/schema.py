@@ -20,7 +20,18 @@ from pipeledger.scenarios.quantities import (
 )
 
 MOST_YEARS = 100
+_HOURS_IN_YEAR = 8760.0
+_HOURS_IN_LEAP_YEAR = 8784
+# The key of `Ageing` that each model cannot do without.
+_KEY_NEEDED_BY_MODEL = {
+    "sharp-walski": "growth_mm_per_year",
+    "linear": "loss_per_year",
+    "table": "table",
+}
+
 Role = Literal["new", "existing", "fixed"]
+
+# The limits that each standard sets, written as a study would give them.
 STANDARDS: dict[str, dict[str, Any]] = {
     "NBR 12218:2017": {
         "min_pressure": "100 kPa",
@@ -38,14 +49,19 @@ STANDARDS: dict[str, dict[str, Any]] = {
 
 
 def key(default: Any, description: str, **limits: Any) -> Any:
+    """Declare a key. A default of `...` makes it required; `limits` are bounds such as `gt=0`."""
     return Field(default, description=description, **limits)
 
 
 class Part(BaseModel):
+    """A table of a study. It is frozen, and refuses keys that it does not know."""
+
     model_config = ConfigDict(extra="forbid", frozen=True)
 
 
 class Pipes(Part):
+    """What may be done to the pipes. The table of pipes can say otherwise for each one."""
+
     role: Role = key(
         "existing", "`new`: to be sized. `existing`: may be kept or renewed. `fixed`: untouched"
     )
@@ -66,6 +82,8 @@ class Pipes(Part):
 
 
 class Limits(Part):
+    """The pressures, velocities and losses that the network must keep to in every year."""
+
     standard: Literal["NBR 12218:2017", "NBR 12218:1994"] | None = key(
         None, "a named set of limits; own keys win"
     )
@@ -83,10 +101,12 @@ class Limits(Part):
 
     @model_validator(mode="before")
     @classmethod
-    def _from_standard(cls, given: Any) -> Any:
-        if isinstance(given, dict) and isinstance(given.get("standard"), str):
-            return STANDARDS.get(given["standard"], {"min_pressure": 0}) | given
-        return given
+    def _from_standard(cls, keys: Any) -> Any:
+        if not isinstance(keys, dict) or not isinstance(keys.get("standard"), str):
+            return keys
+        # A misspelt standard is one error, and not a missing min_pressure as well.
+        standard = STANDARDS.get(keys["standard"], {"min_pressure": 0})
+        return standard | keys
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -96,6 +116,11 @@ class Limits(Part):
 
 
 class Condition(Part):
+    """A loading under which the limits must hold, such as the peak hour or a fire.
+
+    With the `each_` keys, one condition stands for many cases.
+    """
+
     name: str | None = key(None, "shown in results")
     time: Time | None = key(None, "time into the patterns; by default that of highest total demand")
     demand_factor: Fraction = key(1.0, "multiplies every demand")
@@ -125,10 +150,14 @@ class Condition(Part):
 
 
 class Source(Part):
+    """A pumped source, whose head is weighed against the cost of the pipes."""
+
     reservoir: Name = key(..., "the reservoir whose head is a decision")
     suction_head: Head = key(..., "m; the head before the pump")
     efficiency: Fraction = key(0.75, "of pump and motor", gt=0, le=1)
-    hours_per_year: Amount = key(8760.0, "hours of pumping at the first condition's flow", le=8784)
+    hours_per_year: Amount = key(
+        _HOURS_IN_YEAR, "hours of pumping at the first condition's flow", le=_HOURS_IN_LEAP_YEAR
+    )
     max_head: Head | None = key(None, "m")
     head_cost: Amount | None = key(None, "present value of a metre of lift; replaces the tariff")
 
@@ -142,6 +171,8 @@ class Source(Part):
 
 
 class Horizon(Part):
+    """The years that are planned, and the money and crews that each of them has."""
+
     start_year: int = key(0, "the year that the network file describes", ge=0, le=9000)
     years: int = key(0, "years after the start", ge=0, le=MOST_YEARS)
     interest_rate: Rate = key(0.0, "a year")
@@ -159,6 +190,8 @@ class Horizon(Part):
 
 
 class Growth(Part):
+    """How demand moves away from that of the network file: at a rate, or by listed factors."""
+
     growth: Rate = key(0.0, "compound, a year")
     factors: dict[int, Amount] = key(
         {}, "multiple of the file's demand by year, interpolated; replaces `growth`"
@@ -166,22 +199,31 @@ class Growth(Part):
 
 
 class Development(Part):
+    """A new demand at one node, from some year on."""
+
     node: Name = key(..., "where the new demand connects")
     flow: Flow = key(..., "L/s; not grown, not patterned", ge=0)
     year: int = key(..., "first year")
 
 
-Zone = Annotated[
-    Growth, BeforeValidator(lambda given: given if isinstance(given, dict) else {"growth": given})
-]
+def _as_growth_table(value: Any) -> Any:
+    """A zone may be given as a bare rate, in place of a table."""
+    return value if isinstance(value, dict) else {"growth": value}
+
+
+Zone = Annotated[Growth, BeforeValidator(_as_growth_table)]
 
 
 class Demand(Growth):
+    """Growth everywhere but in the zones that have their own, and new developments."""
+
     zones: dict[str, Zone] = key({}, "growth by the `zone` of the table of nodes")
     developments: tuple[Development, ...] = key((), "new demand")
 
 
 class Ageing(Part):
+    """How the pipes of one material roughen. `ageing.aged` has the formulas."""
+
     model: Literal["sharp-walski", "linear", "table", "none"] = key(
         "sharp-walski", "how roughness changes"
     )
@@ -198,17 +240,15 @@ class Ageing(Part):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        needs = {
-            "sharp-walski": "growth_mm_per_year",
-            "linear": "loss_per_year",
-            "table": "table",
-        }.get(self.model)
-        if needs and getattr(self, needs) in (None, {}):
-            raise ValueError(f"uses the {self.model} model, which needs {needs}")
+        needed_key = _KEY_NEEDED_BY_MODEL.get(self.model)
+        if needed_key and getattr(self, needed_key) in (None, {}):
+            raise ValueError(f"uses the {self.model} model, which needs {needed_key}")
         return self
 
 
 class Bursts(Part):
+    """How often the pipes of one material burst, and what a repair takes."""
+
     rate_per_km: Amount = key(..., "bursts per km and year of a new pipe")
     growth: Fraction = key(0.0, "exponent per year of age", le=0.5)
     repair_cost: Amount = key(0.0, "per burst")
@@ -216,12 +256,16 @@ class Bursts(Part):
 
 
 class Period(Part):
+    """Hours of each day in which energy has a price of its own."""
+
     start: Time = key(..., "clock time")
     end: Time = key(..., "clock time; may be past midnight")
     price: Amount = key(..., "per kWh at the start; it moves in step with `energy_price`")
 
 
 class Tariff(Part):
+    """What pumping pays for energy and for peak power, year by year."""
+
     energy_price: Amount | None = key(None, "per kWh")
     demand_charge: Amount = key(0.0, "per kW and month")
     escalation: Rate = key(0.0, "a year")
@@ -232,12 +276,15 @@ class Tariff(Part):
 
     @property
     def priced(self) -> bool:
-        return self.energy_price is not None or bool(
-            self.prices or self.demand_charge or self.time_of_day
-        )
+        """Whether the study gives any price. An `energy_price` of 0 counts as one."""
+        if self.energy_price is not None:
+            return True
+        return bool(self.prices or self.demand_charge or self.time_of_day)
 
 
 class Layout(Part):
+    """Lets a design leave out new pipes, as long as each demand node keeps enough paths."""
+
     paths: int = key(
         1, "link-disjoint paths to the sources that every demand node keeps", ge=1, le=10
     )
@@ -247,21 +294,27 @@ class Layout(Part):
 
 
 class Range(Part):
+    """The values between which a sweep draws."""
+
     min: Number = key(..., "least value")
     max: Number = key(..., "greatest value")
     mode: Number | None = key(None, "likeliest value, for a triangular draw; uniform without it")
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
-        if not self.min <= (self.min if self.mode is None else self.mode) <= self.max:
+        mode = self.min if self.mode is None else self.mode
+        if not self.min <= mode <= self.max:
             raise ValueError("needs min <= mode <= max")
         return self
 
 
+# A list of values to try, or a range to draw from.
 Spread = Annotated[tuple[Number, ...], Field(min_length=1)] | Range | None
 
 
 class Sweep(Part):
+    """What varies between the futures of a sweep. Whatever is left out stays as in the study."""
+
     growth: Spread = key(
         None, "`demand.growth`: a list of values, or `{min, max, mode}`; zones shift with it"
     )
@@ -272,6 +325,8 @@ class Sweep(Part):
 
 
 class Map(Part):
+    """Where the network lies on the earth, and an image to draw it on."""
+
     crs: str | None = key(None, "coordinate system of the network file, such as `EPSG:31985`")
     background: str | None = key(None, "PNG or JPEG under the map")
     extent: tuple[Number, Number, Number, Number] | None = key(
@@ -280,6 +335,8 @@ class Map(Part):
 
 
 class Spec(Part):
+    """All the keys of a network's study under one scenario. Ageing and bursts are by material."""
+
     network: str = key(..., "EPANET .inp file, or `wntr:NAME` for one that ships with WNTR")
     catalog: str = key(..., "table of pipes for sale")
     currency: str = key("", "shown beside amounts")

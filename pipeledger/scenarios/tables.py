@@ -1,66 +1,36 @@
-"""Users' tables: find the header in any of three languages, and read each column in its stated unit."""
+"""Users' tables: find the header in any of three languages, and read each column in its unit."""
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
-from typing import Any
+from string import ascii_uppercase
+from typing import Any, NamedTuple
 
 from pipeledger.errors import Faults, InputError, suggestion
 from pipeledger.scenarios.numerals import bare, decimal_mark, number_in
-from pipeledger.scenarios.sheets import Cell, Sheet, readings
+from pipeledger.scenarios.sheets import Cell, Sheet, SheetRow, readings
+from pipeledger.scenarios.table_words import FILLER_WORDS, NO_VALUE_WORDS, TOTAL_WORDS, UNIT_FOR
 
-_HEADER_WITHIN = 50
-_FILLERS = frozenset(
-    [
-        "de",
-        "do",
-        "da",
-        "del",
-        "of",
-        "the",
-        "per",
-        "por",
-        "r",
-        "us",
-        "brl",
-        "eur",
-        "usd",
-        "gbp",
-        "mxn",
-        "en",
-        "em",
-        "unit",
-        "unitario",
-        "unitaria",
-        "linear",
-    ]
-)
-_UNIT_WORDS = {
-    word: unit
-    for unit, words in {
-        "mm": "mm milimetros millimetres millimeters",
-        "cm": "cm",
-        "m": "m metre meter metro metres meters metros mca ml",
-        "km": "km",
-        "in": "in inch inches pol polegada polegadas pulg pulgada pulgadas",
-        "ft": "ft foot feet lf pe pes pie pies",
-        "psi": "psi",
-        "kpa": "kpa",
-        "bar": "bar",
-        "mpa": "mpa",
-    }.items()
-    for word in words.split()
-}
-_NOT_GIVEN = frozenset(("-", "–", "—", "n/a", "na", "n/d", "#n/a", "#n/d", "null", "none"))
+_HEADER_WITHIN_ROWS = 50  # how far down a sheet the header is looked for
+_LONGEST_TITLE = 100  # characters of a header's cell that are compared
+# Significant digits. A workbook's number that is read as text gets those that Excel shows, and a
+# converted value loses the rounding error of its conversion, so that 8 in is 203.2 mm exactly.
+_TEXT_DIGITS = 15
+_CONVERTED_DIGITS = 12
+
+_CAMEL_CASE_JOINT = re.compile(r"(?<=[a-z])(?=[A-Z][a-z])")
+# A cell with a unit of its own, such as 8", 8 in or 30/ft.
+_NUMBER_WITH_UNIT = re.compile(r'(?P<number>.*\d)\s*/?\s*(?P<unit>[a-zA-Z]+|")')
 
 
 @dataclass(frozen=True)
 class Column:
-    """`headers` are the other names that it goes by. With `units` it is numeric: each unit has its factor.
+    """A column that a table may have. `headers` are its other names, best first, between commas.
 
-    A required column must be there, and unless it is sparse must have a value in every row.
+    With `units` it is numeric: each unit has the factor that converts it, and only a `signed` value
+    may be negative. A `required` column must be there, and unless it is `sparse` must have a value
+    in every row.
     """
 
     name: str
@@ -70,26 +40,38 @@ class Column:
     signed: bool = False
     sparse: bool = False
 
-    def unit_in(self, header: str) -> tuple[int, float] | None:
-        """If the header names this column: how far down its list of names, and the factor of the unit."""
-        words = words_of(header)
-        units = [
-            _UNIT_WORDS[word] for word in words if word in _UNIT_WORDS and self.units is not None
-        ]
+    @property
+    def is_numeric(self) -> bool:
+        """Whether its cells are read as numbers. `units` may be empty, for a number with none."""
+        return self.units is not None
+
+    def rank_of(self, title: str) -> int | None:
+        """How far down this column's names a header's title is, or None if it is not among them.
+
+        Letter case, accents, the order of words, filler words and a number's unit do not count.
+        """
+        title_words = _telling_words(title, drop_units=self.is_numeric)
         for rank, name in enumerate((self.name, *self.headers.split(", "))):
-            if name and _core(words_of(name)) == (
-                _core(words) if self.units is not None else _core(words, False)
-            ):
-                if units and units[-1] not in (self.units or {}):
-                    raise ValueError(
-                        f"'{header}' is in a unit that {self.name} cannot have. Correct the header."
-                    )
-                return rank, (self.units or {})[units[-1]] if units else 1.0
+            if name and _telling_words(name, drop_units=True) == title_words:
+                return rank
         return None
+
+    def factor_of(self, title: str) -> float:
+        """The factor of the last unit in a title, or 1. A unit that is unfit is a `ValueError`."""
+        stated_units = [UNIT_FOR[word] for word in words_of(title) if word in UNIT_FOR]
+        if self.units is None or not stated_units:
+            return 1.0
+        if stated_units[-1] not in self.units:
+            raise ValueError(
+                f"'{title}' is in a unit that {self.name} cannot have. Correct the header."
+            )
+        return self.units[stated_units[-1]]
 
 
 @dataclass(frozen=True)
 class Record:
+    """A row, with its file and line in `place`. Indexing by column gives a value, or None."""
+
     place: str
     values: dict[str, Any] = field(default_factory=dict)
 
@@ -97,195 +79,310 @@ class Record:
         return self.values.get(column)
 
 
-def words_of(header: str) -> list[str]:
-    header = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", header.replace("kPa", "kpa")).replace(
-        '"', " in "
-    )
-    plain = unicodedata.normalize(
-        "NFKD", header.casefold().replace("ø", " diameter ").replace("m.c.a", "mca")
-    )
-    return re.findall(
-        r"[a-z0-9]+", "".join(letter for letter in plain if not unicodedata.combining(letter))
-    )
+class _Match(NamedTuple):
+    """A title that names a column: the name's rank, its unit's factor, and its place in the row."""
+
+    rank: int
+    factor: float
+    position: int
 
 
-def _core(words: list[str], drop_units: bool = True) -> list[str]:
-    return sorted(
-        word for word in words if word not in _FILLERS and not (drop_units and word in _UNIT_WORDS)
-    )
+@dataclass(frozen=True)
+class _Header:
+    """A row of a sheet, with the columns that it names."""
+
+    sheet: Sheet
+    row_index: int
+    matches: dict[str, _Match]
+
+    @property
+    def line(self) -> int:
+        return self.sheet.rows[self.row_index].line
+
+    @property
+    def titles(self) -> list[Cell]:
+        return self.sheet.rows[self.row_index].cells
+
+
+def words_of(text: str) -> list[str]:
+    """The words of a title or a cell, in lower-case ASCII.
+
+    "innerDiameter" is two words, an inch mark is "in", and Ø is "diameter".
+    """
+    # kPa would otherwise be split as camel case.
+    text = _CAMEL_CASE_JOINT.sub(" ", text.replace("kPa", "kpa"))
+    text = text.casefold().replace('"', " in ").replace("ø", " diameter ").replace("m.c.a", "mca")
+    decomposed = unicodedata.normalize("NFKD", text)
+    unaccented = "".join(letter for letter in decomposed if not unicodedata.combining(letter))
+    return re.findall(r"[a-z0-9]+", unaccented)
+
+
+def _telling_words(title: str, drop_units: bool) -> list[str]:
+    """The words by which titles are told apart, sorted so that their order does not count."""
+    words = [word for word in words_of(title) if word not in FILLER_WORDS]
+    if drop_units:
+        words = [word for word in words if word not in UNIT_FOR]
+    return sorted(words)
 
 
 def read_table(
     name: str, data: bytes, columns: Sequence[Column], faults: Faults, notices: list[str]
 ) -> list[Record]:
-    """The rows under the header. Cells at fault are added to `faults`, and are None in their record."""
-    sheet, at, found = _find_header(name, data, columns)
-    header_line, header = sheet.rows[at]
-    where = f"{name}, sheet {sheet.title}" if sheet.title else name
-    taken = {index for index, _ in found.values()}
-    for index, title in enumerate(header):
-        near = (
-            index not in taken
-            and title
-            and suggestion(str(title), [c.name for c in columns if c.name not in found])
-        )
-        if near:
-            notices.append(f"{where}, line {header_line}: the column '{title}' is not used.{near}")
-    rows = [
-        (line, row)
-        for line, row in sheet.rows[at + 1 :]
-        if row != header and not str(row[0]).startswith("# ")
-    ]
-    rows = rows[:-1] if rows and _is_total(rows[-1][1]) else rows
-    width = max(i for i, title in enumerate(header) if title is not None) + 1
-    records = [Record(f"{where}, line {line}") for line, _ in rows]
-    for record, (_, row) in zip(records, rows, strict=True):
-        if sheet.delimiter == "," and any(
-            cell is not None for cell in row[max(width, len(header)) :]
-        ):
-            faults.add(
-                record.place,
-                "there are more cells than headers. Quote numbers that have commas in them.",
-            )
-    cells = {
-        c.name: [_at(row, found[c.name][0]) for _, row in rows] for c in columns if c.name in found
-    }
-    texts = {
-        c.name: [v for v in cells[c.name] if isinstance(v, str)]
-        for c in columns
-        if c.name in found and c.units is not None
-    }
-    file_mark = decimal_mark(text for column in texts.values() for text in column)
-    for column in columns:
-        if column.name not in found:
-            continue
-        index, factor = found[column.name]
-        mark = decimal_mark(texts.get(column.name, ()))
-        for record, (line, _), cell in zip(records, rows, cells[column.name], strict=True):
+    """The rows under the header of a CSV file or a workbook.
+
+    Cells at fault are added to `faults`, and are None in their record. A table that lacks a
+    required column raises `InputError`.
+    """
+    header = _find_header(name, data, columns)
+    place = f"{name}, sheet {header.sheet.title}" if header.sheet.title else name
+    notices.extend(_misspelt_titles(place, header, columns))
+    rows = _data_rows(header)
+    records = [Record(f"{place}, line {row.line}") for row in rows]
+    if header.sheet.delimiter == ",":
+        _check_widths(header, rows, records, faults)
+
+    present = [column for column in columns if column.name in header.matches]
+    marks = _decimal_marks(header, rows, present)
+    for column in present:
+        _, factor, position = header.matches[column.name]
+        mark = marks.get(column.name)
+        for record, row in zip(records, rows, strict=True):
+            cell = _cell_at(row.cells, position)
             try:
-                record.values[column.name] = _value(
-                    column, cell, factor, file_mark if mark is None else mark, sheet
-                )
+                value = _read_cell(column, cell, factor, mark, header.sheet.delimiter)
             except ValueError as error:
-                faults.add(
-                    f"{record.place}, cell {_letters(index)}{line} ({header[index]})", str(error)
-                )
+                cell_name = f"{_column_letters(position)}{row.line} ({header.titles[position]})"
+                faults.add(f"{record.place}, cell {cell_name}", str(error))
+            else:
+                record.values[column.name] = value
     return records
 
 
-def _value(column: Column, cell: Cell, factor: float, mark: str | None, sheet: Sheet) -> Any:
-    if (
-        column.units is not None
-        and isinstance(cell, str)
-        and (bare(cell).casefold() or "-") in _NOT_GIVEN
-    ):
-        cell = None
-    if cell is None:
-        if column.required and not column.sparse:
-            raise ValueError("the cell is empty. Fill it in, or delete the row.")
-        return None
-    if column.units is None:
-        return cell if isinstance(cell, str) else f"{cell:.15g}"
-    if isinstance(cell, str):
-        own = re.fullmatch(r'(.*\d)\s*/?\s*([a-zA-Z]+|")', bare(cell))
-        unit = _UNIT_WORDS.get(own[2].lower().replace('"', "in")) if own else None
-        if own and unit and unit in column.units:
-            cell, factor = own[1], column.units[unit]
-        cell = number_in(cell, mark, sheet.delimiter)
-    if cell < 0 and not column.signed:
-        raise ValueError(f"{cell:g} is negative. Write a number from 0 up.")
-    return cell if factor == 1 else float(f"{cell * factor:.12g}")
+def unique(records: list[Record], column: str, faults: Faults) -> dict[str, Record]:
+    """The records by the value of a column that must not repeat. Each repeat is a fault."""
+    by_value: dict[str, Record] = {}
+    for record in records:
+        value = record[column]
+        if value is None:
+            continue
+        if value not in by_value:
+            by_value[value] = record
+            continue
+        earlier_line = by_value[value].place.rpartition(", ")[2]
+        faults.add(
+            record.place,
+            f"duplicate {column} '{value}': it is already on {earlier_line}. Remove one.",
+        )
+    return by_value
 
 
-def _find_header(
-    name: str, data: bytes, columns: Sequence[Column]
-) -> tuple[Sheet, int, dict[str, tuple[int, float]]]:
+def _find_header(name: str, data: bytes, columns: Sequence[Column]) -> _Header:
+    """The first row, in any reading of the file, that names most required columns, then most."""
     required = [column.name for column in columns if column.required]
-    best: tuple[Sheet, int, dict[str, tuple[int, float]]] | None = None
-    best_score = (0, 0)
-    for sheet in readings(name, data):
-        for at, (line, row) in enumerate(islice(sheet.rows, _HEADER_WITHIN)):
-            found = _match(f"{name}, line {line}", row, columns)
-            if found and at + 1 < len(sheet.rows) and _is_units(below := sheet.rows[at + 1][1]):
-                row[:] = [
-                    title and f"{title} {_at(below, i) or ''}".strip()
-                    for i, title in enumerate(row)
-                ]
-                del sheet.rows[at + 1]
-                found = _match(f"{name}, line {line}", row, columns)
-            if (score := (sum(column in found for column in required), len(found))) > best_score:
-                best, best_score = (sheet, at, found), score
-    if best is None or best_score[0] < len(required):
-        line, found = (best[0].rows[best[1]][0], best[2]) if best else (1, {})
-        missing = ", ".join(column for column in required if column not in found)
+
+    def score(header: _Header) -> tuple[int, int]:
+        return sum(column in header.matches for column in required), len(header.matches)
+
+    best = max(_possible_headers(name, data, columns), key=score, default=None)
+    missing = [column for column in required if best is None or column not in best.matches]
+    if best is None or missing:
+        line = best.line if best else 1
         raise InputError(
-            f"{name}, line {line}: no column for {missing}. The header needs: {', '.join(required)}."
+            f"{name}, line {line}: no column for {', '.join(missing)}. "
+            f"The header needs: {', '.join(required)}."
         )
     return best
 
 
-def _is_units(row: list[Cell]) -> bool:
-    """A second header row, with each column's unit."""
-    words = [word for cell in row if cell is not None for word in words_of(str(cell))]
-    return (
-        row[0] is None
-        and bool(words)
-        and all(word in _UNIT_WORDS or word in _FILLERS for word in words)
-    )
+def _possible_headers(name: str, data: bytes, columns: Sequence[Column]) -> Iterator[_Header]:
+    """Each row near the top of a sheet that names any column."""
+    for sheet in readings(name, data):
+        row_index = 0
+        # The sheet gets shorter whenever a row of units joins the row above.
+        while row_index < min(len(sheet.rows), _HEADER_WITHIN_ROWS):
+            line, titles = sheet.rows[row_index]
+            place = f"{name}, line {line}"
+            matches = _match_columns(place, titles, columns)
+            if matches and _join_row_of_units(sheet, row_index):
+                matches = _match_columns(place, titles, columns)
+            if matches:
+                yield _Header(sheet, row_index, matches)
+            row_index += 1
 
 
-def _is_total(row: list[Cell]) -> bool:
-    texts = [cell for cell in row if isinstance(cell, str) and not re.search(r"\d", cell)]
-    return (
-        len(texts) == 1
-        and texts[0].casefold().rstrip(":") in ("total", "soma", "suma")
-        and None in row
-    )
+def _join_row_of_units(sheet: Sheet, row_index: int) -> bool:
+    """If the next row gives each column's unit, move those into this row's titles, and say so."""
+    below = row_index + 1
+    if below >= len(sheet.rows) or not _is_row_of_units(sheet.rows[below].cells):
+        return False
+    units = sheet.rows.pop(below).cells
+    titles = sheet.rows[row_index].cells
+    for position, title in enumerate(titles):
+        if title:
+            unit = _cell_at(units, position) or ""
+            titles[position] = f"{title} {unit}".strip()
+    return True
 
 
-def _match(place: str, row: list[Cell], columns: Sequence[Column]) -> dict[str, tuple[int, float]]:
-    found: dict[str, tuple[int, float]] = {}
-    titles = [
-        (index, title)
-        for index, title in enumerate(row)
-        if isinstance(title, str) and not title[0].isdigit()
-    ]
+def _is_row_of_units(cells: list[Cell]) -> bool:
+    if cells[0] is not None:
+        return False
+    words = [word for cell in cells if cell is not None for word in words_of(str(cell))]
+    return bool(words) and all(word in UNIT_FOR or word in FILLER_WORDS for word in words)
+
+
+def _match_columns(place: str, cells: list[Cell], columns: Sequence[Column]) -> dict[str, _Match]:
+    """The best title for each column that a row names."""
+    titles = {
+        position: cell[:_LONGEST_TITLE]
+        for position, cell in enumerate(cells)
+        if isinstance(cell, str) and not cell[0].isdigit()
+    }
+    best_matches = {}
     for column in columns:
         try:
-            matches = sorted(
-                (*match, index) for index, title in titles if (match := column.unit_in(title[:100]))
-            )
+            matches = sorted(_titles_naming(column, titles))
         except ValueError as error:
             raise InputError(f"{place}: {error}") from None
-        if (
-            len(matches) > 1
-            and matches[0][:2] == matches[1][:2]
-            and len(titles) > 2
-            and column.units is not None
-        ):
+        if column.is_numeric and len(titles) > 2 and _is_tied(matches):
             raise InputError(f"{place}: two columns give {column.name}. Remove or rename one.")
         if matches:
-            _, factor, index = min(matches, key=lambda match: (match[0], match[1] != 1, match[2]))
-            found[column.name] = (index, factor)
-    return found
+            best_matches[column.name] = min(matches, key=_preference)
+    return best_matches
 
 
-def _at(row: list[Cell], index: int) -> Cell:
-    return row[index] if index < len(row) else None
+def _titles_naming(column: Column, titles: dict[int, str]) -> Iterator[_Match]:
+    for position, title in titles.items():
+        rank = column.rank_of(title)
+        if rank is not None:
+            yield _Match(rank, column.factor_of(title), position)
 
 
-def _letters(index: int) -> str:
-    return (_letters(index // 26 - 1) if index >= 26 else "") + chr(ord("A") + index % 26)
+def _is_tied(matches: list[_Match]) -> bool:
+    """Whether the first two of the sorted matches have the same name and unit."""
+    if len(matches) < 2:
+        return False
+    first, second = matches[:2]
+    return first.rank == second.rank and first.factor == second.factor
 
 
-def unique(records: list[Record], column: str, faults: Faults) -> dict[str, Record]:
-    """The records by the value of a column that must not repeat."""
-    first: dict[str, Record] = {}
-    for record in records:
-        if record[column] is not None and first.setdefault(record[column], record) is not record:
-            earlier = first[record[column]].place.rpartition(", ")[2]
+def _preference(match: _Match) -> tuple[int, bool, int]:
+    """The best name wins, then a unit that needs no conversion, then the leftmost."""
+    return match.rank, match.factor != 1, match.position
+
+
+def _misspelt_titles(place: str, header: _Header, columns: Sequence[Column]) -> Iterator[str]:
+    """A notice for each unused title that is close to the name of a column that is absent."""
+    used_positions = {match.position for match in header.matches.values()}
+    absent = [column.name for column in columns if column.name not in header.matches]
+    for position, title in enumerate(header.titles):
+        if not title or position in used_positions:
+            continue
+        if advice := suggestion(str(title), absent):
+            yield f"{place}, line {header.line}: the column '{title}' is not used.{advice}"
+
+
+def _data_rows(header: _Header) -> list[SheetRow]:
+    """The rows below the header, without its repeats, comments, and a last row of totals."""
+    titles = header.titles
+    rows = []
+    for row in header.sheet.rows[header.row_index + 1 :]:
+        is_comment = str(row.cells[0]).startswith("# ")
+        if row.cells != titles and not is_comment:
+            rows.append(row)
+    if rows and _is_row_of_totals(rows[-1].cells):
+        rows.pop()
+    return rows
+
+
+def _is_row_of_totals(cells: list[Cell]) -> bool:
+    """Such a row has a word for "total" as its only label, and leaves some cell empty."""
+    labels = [cell for cell in cells if isinstance(cell, str) and not re.search(r"\d", cell)]
+    if len(labels) != 1 or None not in cells:
+        return False
+    return labels[0].casefold().rstrip(":") in TOTAL_WORDS
+
+
+def _check_widths(
+    header: _Header, rows: list[SheetRow], records: list[Record], faults: Faults
+) -> None:
+    """Between commas, a decimal comma without quotes splits its number into two cells."""
+    width = len(header.titles)
+    for record, row in zip(records, rows, strict=True):
+        if any(cell is not None for cell in row.cells[width:]):
             faults.add(
                 record.place,
-                f"duplicate {column} '{record[column]}': it is already on {earlier}. Remove one.",
+                "there are more cells than headers. Quote numbers that have commas in them.",
             )
-    return first
+
+
+def _decimal_marks(
+    header: _Header, rows: list[SheetRow], columns: Sequence[Column]
+) -> dict[str, str | None]:
+    """For each numeric column, the mark that its own numbers prove, or else those of the file."""
+    texts_by_column = {}
+    for column in columns:
+        if column.is_numeric:
+            position = header.matches[column.name].position
+            cells = (_cell_at(row.cells, position) for row in rows)
+            texts_by_column[column.name] = [cell for cell in cells if isinstance(cell, str)]
+    file_mark = decimal_mark(text for texts in texts_by_column.values() for text in texts)
+    marks = {}
+    for name, texts in texts_by_column.items():
+        own_mark = decimal_mark(texts)
+        marks[name] = file_mark if own_mark is None else own_mark
+    return marks
+
+
+def _read_cell(
+    column: Column, cell: Cell, factor: float, mark: str | None, delimiter: str
+) -> str | float | None:
+    """A cell's text, or its number in the column's plain unit. A fault is a `ValueError`."""
+    if cell is None or (column.is_numeric and _says_no_value(cell)):
+        if column.required and not column.sparse:
+            raise ValueError("the cell is empty. Fill it in, or delete the row.")
+        return None
+    if column.units is None:
+        return cell if isinstance(cell, str) else f"{cell:.{_TEXT_DIGITS}g}"
+
+    if isinstance(cell, str):
+        text, factor = _split_off_unit(cell, column.units, factor)
+        number = number_in(text, mark, delimiter)
+    else:
+        number = cell
+    if number < 0 and not column.signed:
+        raise ValueError(f"{number:g} is negative. Write a number from 0 up.")
+    if factor == 1:
+        return number
+    return float(f"{number * factor:.{_CONVERTED_DIGITS}g}")
+
+
+def _says_no_value(cell: str | float) -> bool:
+    if not isinstance(cell, str):
+        return False
+    text = bare(cell).casefold()
+    return not text or text in NO_VALUE_WORDS
+
+
+def _split_off_unit(
+    text: str, units: Mapping[str, float], header_factor: float
+) -> tuple[str, float]:
+    """A cell's number and the factor for it. A unit in the cell wins over the header's."""
+    match = _NUMBER_WITH_UNIT.fullmatch(bare(text))
+    if match:
+        unit = UNIT_FOR.get(match["unit"].lower().replace('"', "in"))
+        if unit is not None and unit in units:
+            return match["number"], units[unit]
+    return text, header_factor
+
+
+def _cell_at(cells: list[Cell], position: int) -> Cell:
+    """A row may end before the header does."""
+    return cells[position] if position < len(cells) else None
+
+
+def _column_letters(position: int) -> str:
+    """A spreadsheet's name for a column, counted from 0: A to Z, then AA."""
+    rounds, letter_index = divmod(position, len(ascii_uppercase))
+    prefix = _column_letters(rounds - 1) if rounds else ""
+    return prefix + ascii_uppercase[letter_index]

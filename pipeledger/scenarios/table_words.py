@@ -1,0 +1,28 @@
+"""Words that any table may hold, in English, Portuguese and Spanish, in lower case."""
+
+_SMALL_WORDS = ("de", "do", "da", "del", "of", "the", "per", "por", "en", "em")
+# "r" and "us" are what is left of R$ and US$.
+_CURRENCY_WORDS = ("r", "us", "brl", "eur", "usd", "gbp", "mxn")
+_PER_UNIT_WORDS = ("unit", "unitario", "unitaria", "linear")
+# Words of a header that do not help to tell which column it names.
+FILLER_WORDS = frozenset((*_SMALL_WORDS, *_CURRENCY_WORDS, *_PER_UNIT_WORDS))
+
+_SPELLINGS = {
+    "mm": "mm milimetros millimetres millimeters",
+    "cm": "cm",
+    "m": "m metre meter metro metres meters metros mca ml",
+    "km": "km",
+    "in": "in inch inches pol polegada polegadas pulg pulgada pulgadas",
+    "ft": "ft foot feet lf pe pes pie pies",
+    "psi": "psi",
+    "kpa": "kpa",
+    "bar": "bar",
+    "mpa": "mpa",
+}
+# The unit that each word stands for.
+UNIT_FOR = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
+
+# What people and spreadsheets put in a numeric cell that has no value.
+NO_VALUE_WORDS = frozenset(("-", "–", "—", "n/a", "na", "n/d", "#n/a", "#n/d", "null", "none"))
+# The label of a last row that sums the others.
+TOTAL_WORDS = frozenset(("total", "soma", "suma"))
