@@ -1,7 +1,7 @@
-"""Pipeledger: which pipes to lay, line or replace, and in which year, with every step on the record.
+"""Pipeledger: which pipes to lay, line or replace, and in which year, with every step on record.
 
-There is one function for each command, under the same name. They load on first use, so that importing the
-package, and `pipeledger --help`, stay instant.
+There is one function for each command, under the same name. They load on first use, so that
+importing the package, and `pipeledger --help`, stay instant.
 """
 
 from importlib import import_module
@@ -18,11 +18,30 @@ if TYPE_CHECKING:
     from pipeledger.service.server import serve
 
 __all__ = [
-    "InputError", "branch", "check", "compare", "design", "evaluate", "export", "init", "log", "plan", "plumbing",
-    "replay", "report", "runs", "serve", "sql", "sweep", "to_wntr", "verify", "why",
-]  # fmt: skip
+    "InputError",
+    "branch",
+    "check",
+    "compare",
+    "design",
+    "evaluate",
+    "export",
+    "init",
+    "log",
+    "plan",
+    "plumbing",
+    "replay",
+    "report",
+    "runs",
+    "serve",
+    "sql",
+    "sweep",
+    "to_wntr",
+    "verify",
+    "why",
+]
 
-_HOMES = {
+# The module from which each function is loaded.
+_FUNCTIONS_BY_MODULE = {
     "api.building": ("plumbing",),
     "api.deciding": ("branch", "check", "design", "evaluate", "plan"),
     "api.futures": ("replay", "sweep"),
@@ -43,7 +62,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
+    for module, names in _FUNCTIONS_BY_MODULE.items():
         if name in names:
             return getattr(import_module(f"pipeledger.{module}"), name)
     raise AttributeError(f"module 'pipeledger' has no attribute '{name}'")

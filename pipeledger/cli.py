@@ -1,4 +1,8 @@
-"""The commands: parse, call the function of the same name, print."""
+"""The commands: parse, call the function of the same name, print.
+
+Each command is declared by a signature and a docstring, which give its flags and its help. Nothing
+numerical is imported until a command runs, so that `--help` is instant.
+"""
 
 import inspect
 import json
@@ -16,15 +20,24 @@ import pipeledger
 from pipeledger.errors import InputError
 from pipeledger.text import printable
 
+_EXIT_FALLS_SHORT = 1
+_EXIT_BAD_INPUT = 2
+_EXIT_INTERRUPTED = 130  # 128 + SIGINT, as shells report it
+
 app = typer.Typer(
-    help="Which pipes to lay, line or replace, and in which year, at least cost, with every step on the record.\n\n"
-    "Exit 0: done. Exit 1: done, but a limit is not met or the ledger is damaged. Exit 2: bad input.",
+    help=(
+        "Which pipes to lay, line or replace, and in which year, at least cost, "
+        "with every step on the record.\n\n"
+        "Exit 0: done. Exit 1: done, but a limit is not met or the ledger is damaged. "
+        "Exit 2: bad input."
+    ),
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
 
+# Arguments and options that several commands take.
 Study = Annotated[Path, Argument(metavar="STUDY", help="A study's TOML file.")]
 Run = Annotated[str, Argument(metavar="RUN", help="A run's name.")]
 Runs = Annotated[list[str], Argument(metavar="RUN...", help="Runs' names.")]
@@ -44,13 +57,22 @@ Extended = Annotated[
 Step = Annotated[int | None, Option(help="A step of the optimisation; 0 is its start.")]
 Year = Annotated[int | None, Option(help="A calendar year.")]
 Output = Annotated[Path, Option("--output", "-o", help="The file to write.")]
-_LEDGER = Annotated[
+LedgerFolder = Annotated[
     Path | None,
     Option(
         help="The ledger's folder. [default: PIPELEDGER_LEDGER, or ./ledger]", show_default=False
     ),
 ]
-_JSON = Annotated[bool, Option("--json", help="Print JSON.")]
+JsonOutput = Annotated[bool, Option("--json", help="Print JSON.")]
+
+_OPTIONS_OF_EVERY_COMMAND = (
+    inspect.Parameter(
+        "ledger", inspect.Parameter.KEYWORD_ONLY, annotation=LedgerFolder, default=None
+    ),
+    inspect.Parameter(
+        "json_output", inspect.Parameter.KEYWORD_ONLY, annotation=JsonOutput, default=False
+    ),
+)
 _RUNS_SHOWN = [
     "run",
     "kind",
@@ -67,59 +89,72 @@ _RUNS_SHOWN = [
 def command(
     example: str, judged: bool = False, columns: list[str] | None = None
 ) -> Callable[[Callable[..., None]], None]:
-    """Make a command of a signature and a docstring. If `judged`, an answer that falls short exits with 1."""
+    """Make a command of a signature and a docstring. It calls the package's function of that name.
 
-    def register(declared: Callable[..., None]) -> None:
-        @wraps(declared)
+    `example` has the arguments of the example that ends its help. If it is `judged`, an answer that
+    falls short exits with 1. Of an answer that is a table, a terminal shows only `columns`.
+    """
+
+    def register(declaration: Callable[..., None]) -> None:
+        name = declaration.__name__
+
+        @wraps(declaration)
         def run(json_output: bool, **arguments: Any) -> None:
-            function = getattr(pipeledger, declared.__name__)
-            accepted = inspect.signature(function).parameters
-            runs = arguments.pop("runs", ())
-            try:
-                answer = function(
-                    *runs,
-                    **{
-                        key: value
-                        for key, value in arguments.items()
-                        if value is not None and key in accepted
-                    },
-                )
-            except KeyboardInterrupt as interrupt:
-                print(
-                    f"Interrupted. {str(interrupt) or 'What was committed is kept; `pipeledger runs` shows it.'}",
-                    file=sys.stderr,
-                )
-                raise typer.Exit(130) from None
+            answer = _call(name, arguments)
             _print(answer, json_output, columns)
-            if judged and any(
-                _falls_short(one) for one in (answer if isinstance(answer, list) else [answer])
-            ):
-                raise typer.Exit(1)
+            if judged and _falls_short(answer):
+                raise typer.Exit(_EXIT_FALLS_SHORT)
 
-        shared = (("ledger", _LEDGER, None), ("json_output", _JSON, False))
-        extra = [
-            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, annotation=kind, default=usual)
-            for name, kind, usual in shared
-        ]
-        signature = inspect.signature(declared)
-        run.__signature__ = signature.replace(parameters=[*signature.parameters.values(), *extra])  # type: ignore[attr-defined]
-        run.__annotations__ = declared.__annotations__ | {name: kind for name, kind, _ in shared}
-        app.command(
-            epilog=f"Example: pipeledger {declared.__name__} {example}".strip(),
-            short_help=declared.__doc__,
-        )(run)
+        _add_common_options(run)
+        epilog = f"Example: pipeledger {name} {example}".strip()
+        help_on_one_line = " ".join((declaration.__doc__ or "").split())
+        app.command(help=help_on_one_line, short_help=help_on_one_line, epilog=epilog)(run)
 
     return register
 
 
+def _add_common_options(function: Any) -> None:
+    """Typer finds a command's options in its signature and its annotations."""
+    signature = inspect.signature(function)
+    parameters = [*signature.parameters.values(), *_OPTIONS_OF_EVERY_COMMAND]
+    function.__signature__ = signature.replace(parameters=parameters)
+    function.__annotations__ = function.__annotations__ | {
+        option.name: option.annotation for option in _OPTIONS_OF_EVERY_COMMAND
+    }
+
+
+def _call(name: str, arguments: dict[str, Any]) -> Any:
+    """Call one of the package's functions. Options that were left out get its own defaults."""
+    function = getattr(pipeledger, name)
+    # `compare` and `report` take their runs as positional arguments.
+    run_names = arguments.pop("runs", ())
+    # Every command takes --ledger, but not every function has a use for it.
+    accepted = inspect.signature(function).parameters
+    options = {
+        key: value for key, value in arguments.items() if value is not None and key in accepted
+    }
+    try:
+        return function(*run_names, **options)
+    except KeyboardInterrupt as interrupt:
+        what_is_kept = str(interrupt) or "What was committed is kept; `pipeledger runs` shows it."
+        print(f"Interrupted. {what_is_kept}", file=sys.stderr)
+        raise typer.Exit(_EXIT_INTERRUPTED) from None
+
+
 def _falls_short(answer: Any) -> bool:
-    """The state at some point of a replay is only a view, and no verdict."""
-    return not getattr(answer, "ok", True) or (hasattr(answer, "failures") and not answer.feasible)
+    """Whether an audit found damage, or a result (or any one of a list) fails a limit."""
+    if isinstance(answer, list):
+        return any(_falls_short(one) for one in answer)
+    if not getattr(answer, "ok", True):
+        return True
+    # The state at some point of a replay has no `failures`: it is only a view, and no verdict.
+    return hasattr(answer, "failures") and not answer.feasible
 
 
 def _print(answer: Any, as_json: bool, columns: list[str] | None) -> None:
     if answer is None:
         return
+    # These load pandas, which `--help` must not wait for.
     from pipeledger.reports.frames import plain
     from pipeledger.reports.terminal import Terminal
 
@@ -208,7 +243,8 @@ def replay(
     set: Set = None,
     name: Name = None,
 ) -> None:
-    """Show a run at a step or in a year; with --scenario or --set, put its works in that future as a new run."""
+    """Show a run at a step or in a year; with --scenario or --set, put its works in that future
+    as a new run."""
 
 
 @command("town --year 2035 --set demand.growth=0.04 --forbid P-12", judged=True)
@@ -346,16 +382,17 @@ def serve(
 
 
 def main() -> None:
+    """Run the command line. Bad input prints each of its problems on a line, and exits with 2."""
+    # Work is spread over processes, so each keeps to one thread. NumPy reads these as it loads.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    # A console that cannot show some character of a name must not end the command.
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="pipeledger")
     except InputError as error:
-        print(
-            "\n".join(f"Error: {printable(line)}" for line in str(error).splitlines()),
-            file=sys.stderr,
-        )
-        sys.exit(2)
+        for line in str(error).splitlines():
+            print(f"Error: {printable(line)}", file=sys.stderr)
+        sys.exit(_EXIT_BAD_INPUT)

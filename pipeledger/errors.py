@@ -3,7 +3,11 @@
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
-MOST_LISTED = 100
+MOST_LISTED = 100  # problems in one message; the rest are only counted
+
+# Fuzzy matching is quadratic in practice: a whole table of wrong IDs against a city would take
+# minutes. Among more names than this, only a difference of letter case is looked for.
+_MOST_NAMES_FOR_FUZZY_MATCH = 3000
 
 
 class InputError(Exception):
@@ -14,10 +18,11 @@ class InputError(Exception):
         self.problems = problems
 
     def __str__(self) -> str:
-        more = len(self.problems) - MOST_LISTED
-        return "\n".join(self.problems[:MOST_LISTED]) + (
-            f"\n... and {more:,} more" if more > 0 else ""
-        )
+        lines = list(self.problems[:MOST_LISTED])
+        left_out = len(self.problems) - MOST_LISTED
+        if left_out > 0:
+            lines.append(f"... and {left_out:,} more")
+        return "\n".join(lines)
 
 
 class LedgerError(InputError):
@@ -35,31 +40,36 @@ class Faults:
         self.problems: list[str] = []
 
     def add(self, place: str, message: str) -> None:
+        """Note a problem at a place, such as a file and line. The message ends with the remedy."""
         self.problems.append(f"{place}: {message}")
 
     def absorb(self, error: InputError) -> None:
+        """Take over the problems of an error that was caught, so that reading can go on."""
         self.problems.extend(error.problems)
 
     def raise_if_any(self) -> None:
+        """Raise one `InputError` that has each problem once, in the order they were found."""
         if self.problems:
             raise InputError(*dict.fromkeys(self.problems))
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known word, or nothing."""
-    by_fold = {name.casefold(): name for name in known if len(name) < 2 * len(word) + 4}
-    # Fuzzy matching is quadratic in practice: a whole table of wrong IDs against a city would take minutes.
-    pool = (
-        by_fold
-        if len(by_fold) <= 3000
-        else [name for name in (word.casefold(),) if name in by_fold]
-    )
-    near = get_close_matches(word.casefold(), pool, n=1)
-    return f" Did you mean '{by_fold[near[0]]}'?" if near else ""
+    """A sentence that offers the nearest known word, with a space before it; or else ""."""
+    too_long_to_match = 2 * len(word) + 4
+    by_folded_name = {name.casefold(): name for name in known if len(name) < too_long_to_match}
+    nearest = word.casefold()
+    if len(by_folded_name) <= _MOST_NAMES_FOR_FUZZY_MATCH:
+        close_matches = get_close_matches(nearest, by_folded_name, n=1)
+        if close_matches:
+            nearest = close_matches[0]
+    if nearest not in by_folded_name:
+        return ""
+    return f" Did you mean '{by_folded_name[nearest]}'?"
 
 
 def listed(names: Sequence[str], most: int = 8) -> str:
     """The first few names, and how many more there are."""
-    return ", ".join(names[:most]) + (
-        f" and {len(names) - most:,} more" if len(names) > most else ""
-    )
+    first_few = ", ".join(names[:most])
+    if len(names) <= most:
+        return first_few
+    return f"{first_few} and {len(names) - most:,} more"

@@ -2,25 +2,35 @@
 
 import codecs
 import re
+from contextlib import suppress
 from typing import NamedTuple
 
-_MARKS = (
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
     (codecs.BOM_UTF8, "utf-8"),
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
+_SAMPLE_BYTES = 2000  # how much of a file is looked at for the zero bytes of UTF-16
+
 # Excel's "CSV", "CSV (MS-DOS)" and "CSV (Macintosh)"; Latin-1 accepts any byte.
 _CODE_PAGES = ("cp1252", "cp850", "mac_roman", "latin-1")
-_LIKELY = frozenset("áàâãäçéèêíñóôõöúüßÁÀÂÃÄÇÉÊÍÑÓÔÕÖÚÜºª°€£²³µØø\xa0–—“”’")
+# The right code page tends to give these characters, and a wrong one capitals inside words.
+_LIKELY_CHARACTERS = frozenset("áàâãäçéèêíñóôõöúüßÁÀÂÃÄÇÉÊÍÑÓÔÕÖÚÜºª°€£²³µØø\xa0–—“”’")
+_CAPITAL_INSIDE_WORD = re.compile("[a-z][À-Ý]")
+_CAPITAL_PENALTY = 2  # such a capital may also have scored 1 as a likely character
+
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
-_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
-_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+# Every control code but tab and line feed.
+_CONTROL_CODE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+# The apostrophes let text that already looks guarded come back from `unguard_cell` as it was.
+_FORMULA_START = re.compile(r"'*[=+\-@\t\r]")
 
 
 class Decoded(NamedTuple):
-    """Text, with what it takes to write it back byte for byte."""
+    """Text, with the encoding and byte-order `mark` that write it back byte for byte."""
 
     text: str
     encoding: str
@@ -28,28 +38,39 @@ class Decoded(NamedTuple):
 
 
 def decode(data: bytes) -> Decoded:
-    """Read a byte-order mark, else UTF-16 or UTF-8 if the bytes fit, else the likeliest Western code page."""
-    for mark, encoding in _MARKS:
+    """Read text of an unknown encoding. This never fails.
+
+    A byte-order mark settles it. Without one it is UTF-16 or UTF-8 if the bytes fit, and otherwise
+    the likeliest Western code page.
+    """
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
-            return Decoded(data[len(mark) :].decode(encoding, "replace"), encoding, mark)
-    head = data[:2000]
-    if head.count(0) > len(head) // 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-        return Decoded(data.decode(encoding, "replace"), encoding)
+            text = data.removeprefix(mark).decode(encoding, "replace")
+            return Decoded(text, encoding, mark)
+    if utf16 := _utf16_encoding(data[:_SAMPLE_BYTES]):
+        return Decoded(data.decode(utf16, "replace"), utf16)
+    with suppress(UnicodeDecodeError):
+        return Decoded(data.decode("utf-8"), "utf-8")
     readings = []
-    for encoding in ("utf-8", *_CODE_PAGES):
-        try:
-            readings.append(Decoded(data.decode(encoding), encoding))
-        except UnicodeDecodeError:
-            continue
-        if encoding == "utf-8":
-            return readings[0]
-    return max(readings, key=lambda reading: _plausibility(reading.text))
+    for code_page in _CODE_PAGES:
+        with suppress(UnicodeDecodeError):
+            readings.append(Decoded(data.decode(code_page), code_page))
+    return max(readings, key=_plausibility)
 
 
-def _plausibility(text: str) -> int:
-    likely = sum(text.count(letter) for letter in _LIKELY)
-    return likely - 2 * len(re.findall("[a-z][À-Ý]", text))
+def _utf16_encoding(sample: bytes) -> str | None:
+    """In UTF-16, every other byte of Western text is zero. Which ones gives the byte order."""
+    if sample.count(0) <= len(sample) // 4:
+        return None
+    zeros_first = sample[::2].count(0)
+    zeros_second = sample[1::2].count(0)
+    return "utf-16-le" if zeros_second > zeros_first else "utf-16-be"
+
+
+def _plausibility(reading: Decoded) -> int:
+    likely = sum(reading.text.count(character) for character in _LIKELY_CHARACTERS)
+    misplaced_capitals = len(_CAPITAL_INSIDE_WORD.findall(reading.text))
+    return likely - _CAPITAL_PENALTY * misplaced_capitals
 
 
 def lines_of(text: str) -> list[str]:
@@ -59,14 +80,15 @@ def lines_of(text: str) -> list[str]:
 
 def guard_cell(text: str) -> str:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    return "'" + text if _FORMULA.match(text) else text
+    return "'" + text if _FORMULA_START.match(text) else text
 
 
 def unguard_cell(text: str) -> str:
     """The inverse of `guard_cell`."""
-    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+    is_guarded = text.startswith("'") and _FORMULA_START.match(text)
+    return text[1:] if is_guarded else text
 
 
 def printable(text: str) -> str:
-    """Text without the control codes that a terminal would obey or a workbook refuse."""
-    return _CONTROL.sub("\ufffd", text)
+    """Text with a stand-in for each control code, which a terminal obeys and a workbook refuses."""
+    return _CONTROL_CODE.sub("\N{REPLACEMENT CHARACTER}", text)

@@ -150,10 +150,9 @@ def decode(path: Path, with_series: bool = True) -> Iterator[Row]:
         with path.open("rb") as file:
             table = pq.ParquetFile(file).read(columns=wanted_columns, use_threads=False)
         records = table.select(_COLUMNS_WITHOUT_SERIES).to_pylist()
+        series_by_row: list[dict[str, Floats]] = [{} for _ in records]
         if with_series:
             series_by_row = [_series_of(cell) for cell in table["series"]]
-        else:
-            series_by_row = [{} for _ in records]
     except (OSError, pa.ArrowException, KeyError, ValueError, TypeError, OverflowError) as error:
         raise LedgerError(
             f"{path} cannot be read ({error}). Run `pipeledger verify`, and restore it."
