@@ -137,8 +137,10 @@ def test_one_condition_stands_for_many(village, method):
     extended(
         village,
         '[[conditions]]\nname = "peak"\n'
-        '[[conditions]]\nname = "fire"\neach_hydrant = "all"\nhydrant_flow = 15\nmin_pressure = 20\n'
-        '[[conditions]]\nname = "outage"\neach_closed = ["P2", "P4"]\ndemand_factor = 0.7\nmin_pressure = 15',
+        '[[conditions]]\nname = "fire"\neach_hydrant = "all"\n'
+        "hydrant_flow = 15\nmin_pressure = 20\n"
+        '[[conditions]]\nname = "outage"\neach_closed = ["P2", "P4"]\n'
+        "demand_factor = 0.7\nmin_pressure = 15",
     )
     result = pl.design(village, method=method, **QUICK)
     assert result.feasible
@@ -149,13 +151,12 @@ def test_one_condition_stands_for_many(village, method):
             result.works,
             set={"conditions": [{"extra_demand": {f"J{node}": 15}, "min_pressure": 20}]},
         ).feasible
-    assert_export_gives_record(
-        result,
-        condition=pl.sql(
-            "SELECT max(condition) FROM node_states WHERE year = 2047 AND condition LIKE 'fire%' AND run = ?",
-            [result.run],
-        ).iloc[0, 0],
+    fires = pl.sql(
+        "SELECT max(condition) FROM node_states "
+        "WHERE year = 2047 AND condition LIKE 'fire%' AND run = ?",
+        [result.run],
     )
+    assert_export_gives_record(result, condition=fires.iloc[0, 0])
 
 
 def test_only_the_cases_that_bind_enter_the_optimisation(village):

@@ -1,11 +1,15 @@
 """The gradient method (EficientE, Carvalho 2007; LENHSNET, Salvino 2009).
 
-New pipes start at the smallest size. Each step finds the node with the least margin of pressure, and takes
-the pipe with the least G = extra cost of its next size / pressure gained there. Renewal aims at the summed
-shortfall instead, offers every option of each pipe, and then undoes the works that are no longer needed.
+New pipes start at the smallest size. Each step finds the node with the least margin of pressure,
+and takes the pipe with the least
+
+    G = extra cost of its next size / pressure gained there, in money per metre.
+
+Renewal aims at the summed shortfall instead, offers every option of each pipe, and then undoes the
+works that are no longer needed.
 """
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
@@ -14,120 +18,168 @@ from pipeledger.engine.methods.classical import refuse_layout
 from pipeledger.engine.methods.task import Task
 from pipeledger.engine.optimisation import greedy
 from pipeledger.engine.optimisation.design_space import DesignSpace, Trial
-from pipeledger.engine.optimisation.greedy import Step
+from pipeledger.engine.optimisation.greedy import DesignChange
 from pipeledger.engine.optimisation.journal import EventStream
 from pipeledger.engine.optimisation.screening import MoveFinder
+from pipeledger.engine.optimisation.shares import SHORTEST_SECTION_M
 from pipeledger.engine.problem.options import KEPT
+from pipeledger.engine.runtime import effort
 from pipeledger.engine.runtime.clock import Clock, Progress
-from pipeledger.store.terms import Action
+from pipeledger.store.terms import Action, StepKind
 
-TRY_ALL_UP_TO = 150
+# Some move must gain the critical node this much, or this share of what it lacks. A node that the
+# largest pipes cannot serve would otherwise draw the whole catalog in for micrometres.
+_LEAST_GAIN_M = 1e-3
+_LEAST_GAIN_SHARE = 1e-3
+# The length of a split is found to within this.
+_SPLIT_WITHIN_M = 0.001
+# A margin may be this far below zero, and the cost of energy this much higher, by rounding alone.
+_MARGIN_ROUNDING_M = 1e-9
+_ENERGY_ROUNDING = 1e-6
 
 
 def gradient(task: Task) -> EventStream:
+    """The method as users ask for it. A study with a layout is refused at once."""
     refuse_layout(task.space, "gradient")
     return gradient_story(task)
 
 
 def gradient_story(task: Task) -> EventStream:
+    """Run the method and record each change. With `task.split`, it ends by splitting one pipe."""
     space = task.space
     trial, started = task.begin(space.cheapest() if task.start is None else task.start)
     yield started
-    held: Step | None = None
-    for step in gradient_steps(space, trial, task.clock, task.screening):
-        # Each step is held back by one, as the last may yet become a split.
+    # Each change is held back by one, as the last may yet become a split.
+    held: DesignChange | None = None
+    for change in gradient_steps(space, trial, task.clock, task.screening):
         if held:
             yield task.journal.design_step(space, held)
-        held = step
-        yield Progress("DesignSpace pipes", task.journal.steps)
+        held = change
+        yield Progress("Sizing pipes", task.journal.steps)
     if held:
-        for step in _with_split(space, held) if task.split else [held]:
-            yield task.journal.design_step(space, step)
+        last_changes = _with_split(space, held) if task.split else [held]
+        for change in last_changes:
+            yield task.journal.design_step(space, change)
 
 
 def gradient_steps(
     space: DesignSpace, trial: Trial, clock: Clock, screening: bool | None = None
-) -> Iterator[Step]:
+) -> Iterator[DesignChange]:
+    """The method's changes to `trial`, until it holds in every year and case or cannot gain.
+
+    `screening` forces moves to be ranked by estimate, or all solved; by default their number
+    decides.
+    """
     options = space.options
-    renewal = bool((space.allowed[~options.is_new].sum(axis=1) > 1).any())
-    moves = int(space.allowed.sum()) // 2 if renewal else len(options.members)
-    screen = moves > TRY_ALL_UP_TO if screening is None else screening
+    is_renewal = bool((space.allowed[~options.is_new].sum(axis=1) > 1).any())
+    if screening is None:
+        move_count = int(space.allowed.sum()) // 2 if is_renewal else len(options.members)
+        screening = effort.screens_moves(move_count)
     while True:
-        passes = (
-            lambda trial: () if renewal else _relieve_critical_node(space, trial, clock, screen),
-            lambda trial: greedy.mend(space, trial, clock, screen),
-            lambda trial: greedy.save_energy(
-                space, trial, clock, screen, next_size_only=not renewal
-            ),
-            lambda trial: greedy.mend(space, trial, clock, screen),
-        )
-        for run in passes:
-            for step in run(trial):
-                trial = step.after
-                yield step
-        if not clock.expired and space.activate(trial):
-            trial = space.assess(trial.choice)
-            continue
-        for step in greedy.trim(space, trial, clock, renewals_only=True):
-            trial = step.after
-            yield step
+        trial = yield from _enlarge(space, trial, clock, screening, is_renewal)
         if clock.expired or not space.activate(trial):
-            return
+            trial = yield from _follow(trial, greedy.trim(space, trial, clock, renewals_only=True))
+            if clock.expired or not space.activate(trial):
+                return
         trial = space.assess(trial.choice)
+
+
+def _enlarge(
+    space: DesignSpace, trial: Trial, clock: Clock, screen: bool, is_renewal: bool
+) -> Generator[DesignChange, None, Trial]:
+    """Meet the limits in the active cases, and then buy what lift is worth buying."""
+    if not is_renewal:
+        trial = yield from _follow(trial, _relieve_critical_node(space, trial, clock, screen))
+    trial = yield from _follow(trial, greedy.mend(space, trial, clock, screen))
+    savings = greedy.save_energy(space, trial, clock, screen, next_size_only=not is_renewal)
+    trial = yield from _follow(trial, savings)
+    return (yield from _follow(trial, greedy.mend(space, trial, clock, screen)))
+
+
+def _follow(trial: Trial, changes: Iterator[DesignChange]) -> Generator[DesignChange, None, Trial]:
+    """Pass on changes to `trial`, and give the design that they end at."""
+    for change in changes:
+        trial = change.after
+        yield change
+    return trial
 
 
 def _relieve_critical_node(
     space: DesignSpace, trial: Trial, clock: Clock, screen: bool
-) -> Iterator[Step]:
+) -> Iterator[DesignChange]:
+    """The published step: the next size of the pipe with the least G, while a node is short."""
     finder = MoveFinder(screen)
-    while not clock.expired and (target := greedy.critical_target(trial)):
-        margin = trial.states[target.state or 0].low_margins[target.row]
-        if margin >= -AIM:
+    while not clock.expired:
+        target = greedy.critical_target(trial)
+        if target is None or target.state is None:
             return
-        moves = finder.best(
-            space, trial, target, greedy.extra_costs(space, trial, next_size_only=True)
-        )
-        # A node that the largest pipes cannot serve would draw the whole catalog in for micrometres.
-        if not moves or max(move.gain for move in moves) < min(1e-3, -1e-3 * margin):
+        lacking_m = -trial.states[target.state].low_margins[target.row]
+        if lacking_m <= AIM:
             return
-        yield Step("upsize", trial, moves[0].trial, moves)
+        extra_cost = greedy.extra_costs(space, trial, next_size_only=True)
+        moves = finder.best(space, trial, target, extra_cost)
+        least_gain_m = min(_LEAST_GAIN_M, _LEAST_GAIN_SHARE * lacking_m)
+        if not moves or max(move.gain for move in moves) < least_gain_m:
+            return
+        yield DesignChange(StepKind.UPSIZE, trial, moves[0].trial, moves)
         trial = moves[0].trial
 
 
-def _with_split(space: DesignSpace, last: Step) -> list[Step]:
-    """Divide the last pipe made larger between its two sizes, so that no pressure is left to spare."""
-    if last.after.shortfall:
+def _with_split(space: DesignSpace, last: DesignChange) -> list[DesignChange]:
+    """The last change, with one pipe split so that no pressure is left to spare.
+
+    If it made a pipe larger, that pipe is divided between its two sizes. Otherwise the split that
+    saves most follows as a change of its own.
+    """
+    whole = last.after
+    if whole.shortfall:
         return [last]
-    if last.kind == "upsize":
+    if last.kind == StepKind.UPSIZE:
         decision = last.moves[0].decision
-        split = _bisect(space, last.after, decision, int(last.before.choice[decision]))
-        return [last._replace(kind="split", after=split)] if split.beats(last.after) else [last]
-    down = space.neighbours(last.after.choice)[1]
+        split = _split_by_bisection(space, whole, decision, int(last.before.choice[decision]))
+        if split.beats(whole):
+            return [last._replace(kind=StepKind.SPLIT, after=split)]
+        return [last]
+    _, next_down = space.neighbours(whole.choice)
+    decisions = np.flatnonzero(next_down >= 0).tolist()[: effort.MOST_SPLITS_TRIED]
     splits = (
-        _bisect(space, last.after, d, int(down[d]))
-        for d in np.flatnonzero(down >= 0).tolist()[:TRY_ALL_UP_TO]
+        _split_by_bisection(space, whole, decision, int(next_down[decision]))
+        for decision in decisions
     )
-    best = min(splits, key=lambda trial: trial.total, default=last.after)
-    return [last, Step("split", last.after, best, [])] if best.beats(last.after) else [last]
+    best = min(splits, key=lambda trial: trial.total, default=whole)
+    if best.beats(whole):
+        return [last, DesignChange(StepKind.SPLIT, whole, best, [])]
+    return [last]
 
 
-def _bisect(space: DesignSpace, whole: Trial, decision: int, smaller: int) -> Trial:
-    larger, best = int(whole.choice[decision]), whole
+def _split_by_bisection(space: DesignSpace, whole: Trial, decision: int, smaller: int) -> Trial:
+    """The design with as much of one pipe in a smaller option as the limits allow, or `whole`."""
+    larger = int(whole.choice[decision])
     if Action.PARALLEL in space.options.actions[[larger, smaller]]:
         return whole
-    if (
-        space.allowed[decision, KEPT]
-        and space.resistance[decision, smaller] > space.resistance[decision, KEPT]
-    ):
+    resistance = space.resistance[decision]
+    if space.allowed[decision, KEPT] and resistance[smaller] > resistance[KEPT]:
         smaller = KEPT
-    low, high = 0.0, 1.0
-    while (high - low) * space.options.length[decision] > 0.001:
-        share = (low + high) / 2
+    length_m = space.options.length[decision]
+    best = whole
+    too_little = 0.0
+    enough = 1.0
+    while (enough - too_little) * length_m > _SPLIT_WITHIN_M:
+        share = (too_little + enough) / 2
         trial = space.assess(whole.choice, {decision: ((larger, share), (smaller, 1 - share))})
-        margin = min(state.margins.min(initial=np.inf) for state in trial.states)
-        if not trial.shortfall and margin >= -1e-9 and trial.energy <= whole.energy + 1e-6:
-            high = share
-            best = trial if min(share, 1 - share) * space.options.length[decision] > 0.05 else best
+        if _holds_without_more_lift(trial, whole):
+            enough = share
+            if min(share, 1 - share) * length_m > SHORTEST_SECTION_M:
+                best = trial
         else:
-            low = share
-    return whole if best is whole or space.activate(best) else best
+            too_little = share
+    if best is whole or space.activate(best):
+        return whole
+    return best
+
+
+def _holds_without_more_lift(split: Trial, whole: Trial) -> bool:
+    least_margin = min(state.margins.min(initial=np.inf) for state in split.states)
+    if split.shortfall or least_margin < -_MARGIN_ROUNDING_M:
+        return False
+    return split.energy <= whole.energy + _ENERGY_ROUNDING

@@ -1,12 +1,13 @@
-"""A network's design as a smooth program over one value for each pipe, the flows round its loops, and the head.
+"""A design as a smooth program over one value for each pipe, the loop flows, and the head.
 
-Continuity holds by construction, since only loop flows vary. Each loop's losses must sum to zero, and a node's
-head is its source's less the losses along a spanning tree. The Jacobians follow by the chain rule from each
-pipe's own two derivatives, so they cost no more to compute than the constraints do.
+Continuity holds by construction, since only loop flows vary. Each loop's losses must sum to zero,
+and a node's head is its source's less the losses along a spanning tree. The Jacobians follow by
+the chain rule from each pipe's own two derivatives, so they cost no more to compute than the
+constraints do.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
@@ -16,22 +17,47 @@ from scipy.sparse.csgraph import dijkstra
 from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.optimisation.design_space import DesignSpace
+from pipeledger.engine.runtime import effort
 from pipeledger.engine.runtime.clock import Clock
 from pipeledger.network.headloss import area, minor_loss
 
-_ITERATIONS = 250
-_STEP = 1e-6
+# SLSQP is run at most so many times, each with more limits, for so many iterations.
+_MOST_RUNS = 6
+_MOST_ITERATIONS = 250
+# Limits with less margin than the first are given to it. One missed by the second is broken.
 _WATCHED_WITHIN_M = 3.0
+_BROKEN_BY_M = 1e-4
+# Stands for the margin of a limit that does not apply.
+_AMPLE_MARGIN_M = 1e3
+# The relative step of the finite differences.
+_STEP = 1e-6
+# Floors that keep divisions defined.
+_LEAST_FLOW_M3S = 1e-9
+_LEAST_COST = 1e-9
+# Scaling for SLSQP: the greatest value of a pipe is so many units, and the unit of cost is that of
+# so many average pipes.
+_UNITS_IN_GREATEST_VALUE = 4
+_PIPES_PER_UNIT_OF_COST = 3
+
+
+class PipeHydraulics(NamedTuple):
+    """Each pipe's head loss in m, its friction in m/m, and the bore that sets its velocity."""
+
+    loss: Floats
+    friction: Floats
+    diameter_mm: Floats
 
 
 class PipeLaw(NamedTuple):
-    """From each pipe's value: its cost; and with its flow and the year, its loss, friction per metre and bore."""
+    """What the pipes' values mean: `cost(values)`, and `hydraulics(values, flow, t)`."""
 
     cost: Callable[[Floats], Floats]
-    hydraulics: Callable[[Floats, Floats, int], tuple[Floats, Floats, Floats]]
+    hydraulics: Callable[[Floats, Floats, int], PipeHydraulics]
 
 
 class Optimum(NamedTuple):
+    """The pipes' values, a pumped source's last head, its energy's cost, and how SLSQP ended."""
+
     values: Floats
     head: float | None
     energy: float
@@ -39,207 +65,294 @@ class Optimum(NamedTuple):
     message: str
 
 
+class _Constraints(NamedTuple):
+    """The loops' residuals, which must be zero, and the margins, which must not be negative."""
+
+    residuals: Floats
+    residual_jacobian: Floats
+    margins: Floats
+    margin_jacobian: Floats
+
+
+class _Differentiated(NamedTuple):
+    """A quantity of each link or node, and its derivative by each variable (columns)."""
+
+    value: Floats
+    jacobian: Floats
+
+
+class _SpanningTree(NamedTuple):
+    """The loops of a network. A path between two sources counts as one.
+
+    `paths[node, link]` is ±1 for the links from the node's source, which is `source_of[node]`.
+    `loops[link, loop]` is ±1 for the links of each loop, and `chords` are the links that close
+    them.
+    """
+
+    paths: csr_array
+    loops: Floats
+    chords: Ints
+    source_of: Ints
+
+
 class LoopProgram:
-    """The variables are the pipes' values, then each state's loop flows, then the source's head in each year."""
+    """Minimise the pipes' cost + Ge × lift, with each pipe's value between `lower` and `upper`.
+
+    The variables x are the pipes' values, then each state's changes of loop flow, then a pumped
+    source's head in each year. The first two are scaled to be near 1.
+    """
 
     def __init__(
-        self, space: DesignSpace, states: list[Snapshot], law: PipeLaw, clock: Clock
+        self, space: DesignSpace, states: list[Snapshot], law: PipeLaw, lower: Floats, upper: Floats
     ) -> None:
-        self.space, self.states, self.law, self.clock = space, states, law, clock
-        self.pipes = space.options.leader
-        self.paths, self.loops, self.chords, self.root = _spanning_tree(states[0])
-        self.years = list(
-            dict.fromkeys(state.t for state in states if state.source_head is not None)
-        )
+        self._space = space
+        self._states = states
+        self._law = law
+        self._lower = lower
+        self._upper = upper
+        self._pipes = space.options.leader
+        self._tree = _spanning_tree(states[0])
+        self._value_unit = float(upper.max()) / _UNITS_IN_GREATEST_VALUE
         self._flow_unit = float(np.mean(np.abs(states[0].solution.flow))) or 1.0
-        self._heads_from = len(self.pipes) + len(states) * len(self.chords)
-        self._known: tuple[bytes, list[tuple[Floats, Floats, Floats, Floats]]] = (b"", [])
 
-    def solve(self, start: Floats, lower: Floats, upper: Floats) -> Optimum:
-        """Only the limits that are near, or that turn out to be broken, are given to SLSQP, whose steps are cubic."""
-        space, count = self.space, len(self.pipes)
-        self._unit = float(upper.max()) / 4
-        firsts = [next(state for state in self.states if state.t == t) for t in self.years]
+        first_of_year: dict[int, Snapshot] = {}
+        for state in states:
+            if state.source_head is not None:
+                first_of_year.setdefault(state.t, state)
+        self._pumped_years = list(first_of_year)
+        self._first_heads = [state.source_head or 0.0 for state in first_of_year.values()]
+        self._lift_prices = np.array([space.lift_price(state) for state in first_of_year.values()])
         source = space.problem.spec.source
-        suction, prices = (
-            source.suction_head if source else 0.0,
-            np.array([space.lift_price(state) for state in firsts]),
-        )
+        self._suction_head = source.suction_head if source else 0.0
+        self._max_head = source.max_head if source else None
+
+        self._loop_flow_count = len(states) * len(self._tree.chords)
+        self._first_head_column = len(self._pipes) + self._loop_flow_count
+        self._last_evaluated: tuple[bytes, _Constraints] | None = None
+
+    def solve(self, start: Floats, clock: Clock) -> Optimum:
+        """The local optimum from some values of the pipes.
+
+        SLSQP's steps are cubic, so it is given only the limits that are near, or that turn out to
+        be broken.
+        """
         x = np.concatenate(
-            [
-                start / self._unit,
-                np.zeros(self._heads_from - count),
-                [state.source_head or 0.0 for state in firsts],
-            ]
+            [start / self._value_unit, np.zeros(self._loop_flow_count), self._first_heads]
         )
-        bounds = [
-            *zip(lower / self._unit, upper / self._unit, strict=True),
-            *[(None, None)] * (self._heads_from - count),
-        ]
-        bounds += [(suction, source.max_head if source else None)] * len(self.years)
-        scale = (float(self.law.cost(start).sum()) + 1e-9) / count * 3
-
-        def objective(x: Floats) -> tuple[float, Floats]:
-            values, slope = x[:count] * self._unit, np.zeros(len(x))
-            step = _STEP * self._unit
-            slope[:count] = (self.law.cost(values + step) - self.law.cost(values - step)) / (
-                2 * _STEP
-            )
-            slope[self._heads_from :] = prices
-            return (
-                float(self.law.cost(values).sum())
-                + float(prices @ (x[self._heads_from :] - suction))
-            ) / scale, slope / scale
-
-        def stop(_: Floats) -> None:
-            if self.clock.expired:
-                raise StopIteration
-
-        watched, iterations = np.concatenate([self._first_rows(state) for state in self.states]), 0
-        for _ in range(6):
-            constraints = [
-                {
-                    "type": "ineq",
-                    "fun": lambda x, on=watched: self._part(x, 2)[on],
-                    "jac": lambda x, on=watched: self._part(x, 3)[on],
-                }
-            ]
-            constraints += [
-                {"type": "eq", "fun": lambda x: self._part(x, 0), "jac": lambda x: self._part(x, 1)}
-            ] * bool(len(self.chords))
-            settings = {"maxiter": _ITERATIONS, "ftol": 1e-9 if count < 60 else 1e-4}
-            result = minimize(
-                objective,
-                x,
-                jac=True,
-                bounds=bounds,
-                constraints=constraints,
-                method="SLSQP",
-                callback=stop,
-                options=settings,
-            )
-            x, iterations = result.x, iterations + result.nit
-            margins = self._part(x, 2)
-            if self.clock.expired or not (margins[~watched] < -1e-4).any():
+        start_cost = float(self._law.cost(start).sum()) + _LEAST_COST
+        cost_unit = start_cost / len(self._pipes) * _PIPES_PER_UNIT_OF_COST
+        watched = np.concatenate([_first_watched(state) for state in self._states])
+        iterations = 0
+        for _ in range(_MOST_RUNS):
+            result = self._minimise(x, watched, cost_unit, clock)
+            x = result.x
+            iterations += result.nit
+            margins = self._constraints(x).margins
+            if clock.expired or not (margins[~watched] < -_BROKEN_BY_M).any():
                 break
             watched |= margins < _WATCHED_WITHIN_M
-        heads = x[self._heads_from :]
-        head = float(heads[np.argmax(self.years)]) if self.years else None
+        heads = x[self._first_head_column :]
         return Optimum(
-            np.clip(x[:count] * self._unit, lower, upper),
-            head,
-            float(prices @ (heads - suction)),
-            iterations,
-            result.message.lower(),
+            values=np.clip(self._values(x), self._lower, self._upper),
+            head=float(heads[np.argmax(self._pumped_years)]) if self._pumped_years else None,
+            energy=self._energy(x),
+            iterations=iterations,
+            message=result.message.lower(),
         )
 
-    def _first_rows(self, state: Snapshot) -> Bools:
-        rows = state.margins < _WATCHED_WITHIN_M
-        rows[: len(state.low_margins)] = True
-        return rows
+    def _minimise(self, x: Floats, watched: Bools, cost_unit: float, clock: Clock) -> Any:
+        """One run of SLSQP, under the loops and the `watched` margins."""
 
-    def _part(self, x: Floats, part: int) -> Floats:
-        """0: loop residuals; 1: their Jacobian; 2: margins; 3: their Jacobian."""
-        if self._known[0] != x.tobytes():
-            self._known = (
-                x.tobytes(),
-                [self._evaluate(x, i, state) for i, state in enumerate(self.states)],
+        def stop_if_expired(_: Floats) -> None:
+            if clock.expired:
+                raise StopIteration
+
+        constraints = [
+            {
+                "type": "ineq",
+                "fun": lambda x: self._constraints(x).margins[watched],
+                "jac": lambda x: self._constraints(x).margin_jacobian[watched],
+            }
+        ]
+        if len(self._tree.chords):
+            constraints.append(
+                {
+                    "type": "eq",
+                    "fun": lambda x: self._constraints(x).residuals,
+                    "jac": lambda x: self._constraints(x).residual_jacobian,
+                }
             )
-        return np.concatenate([parts[part] for parts in self._known[1]])
-
-    def _evaluate(
-        self, x: Floats, index: int, state: Snapshot
-    ) -> tuple[Floats, Floats, Floats, Floats]:
-        network, limits, count = self.space.network, state.limits, len(self.pipes)
-        own = slice(count + index * len(self.chords), count + (index + 1) * len(self.chords))
-        values, flow = (
-            x[:count] * self._unit,
-            state.solution.flow + self.loops @ x[own] * self._flow_unit,
-        )
-        sign, size = np.where(flow < 0, -1.0, 1.0), np.maximum(np.abs(flow), 1e-9)
-        here = self._links(values, size, state)
-        by_value = (self._links(values + _STEP * self._unit, size, state) - here) / _STEP
-        by_flow = (
-            (self._links(values, size * (1 + _STEP), state) - here)
-            / (_STEP * size)
-            * sign
-            * self._flow_unit
+        unit = self._value_unit
+        bounds = list(zip(self._lower / unit, self._upper / unit, strict=True))
+        bounds += [(None, None)] * self._loop_flow_count
+        bounds += [(self._suction_head, self._max_head)] * len(self._pumped_years)
+        return minimize(
+            lambda x: self._objective(x, cost_unit),
+            x,
+            jac=True,
+            bounds=bounds,
+            constraints=constraints,
+            method="SLSQP",
+            callback=stop_if_expired,
+            options={"maxiter": _MOST_ITERATIONS, "ftol": effort.nlp_tolerance(len(self._pipes))},
         )
 
-        def jacobian(row: int, factor: Floats | float) -> Floats:
-            matrix = np.zeros((len(flow), len(x)))
-            matrix[self.pipes, np.arange(count)] = (by_value[row] * factor)[self.pipes]
-            matrix[:, own] = (by_flow[row] * factor)[:, None] * self.loops
-            return matrix
+    def _values(self, x: Floats) -> Floats:
+        return x[: len(self._pipes)] * self._value_unit
 
-        loss, loss_slope = here[0] * sign, jacobian(0, sign)
-        head, head_slope = (
-            state.solution.head[self.root] - self.paths @ loss,
-            -(self.paths @ loss_slope),
-        )
-        if state.source_head is not None:
-            column, fed = (
-                self._heads_from + self.years.index(state.t),
-                self.root == self.space.problem.source,
-            )
-            head, head_slope[fed, column] = head + fed * (x[column] - state.source_head), 1.0
-        start, end = network.start[self.chords], network.end[self.chords]
-        pressure = np.where(state.solution.cut_off, np.nan, head - network.elevation)
+    def _energy(self, x: Floats) -> float:
+        return float(self._lift_prices @ (x[self._first_head_column :] - self._suction_head))
+
+    def _objective(self, x: Floats, cost_unit: float) -> tuple[float, Floats]:
+        """The scaled cost, and its gradient by central differences."""
+        cost = self._law.cost
+        values = self._values(x)
+        step = _STEP * self._value_unit
+        gradient = np.zeros(len(x))
+        gradient[: len(values)] = (cost(values + step) - cost(values - step)) / (2 * _STEP)
+        gradient[self._first_head_column :] = self._lift_prices
+        total = float(cost(values).sum()) + self._energy(x)
+        return total / cost_unit, gradient / cost_unit
+
+    def _constraints(self, x: Floats) -> _Constraints:
+        """Those of all states. SLSQP asks for each part in turn, so the last are kept."""
+        key = x.tobytes()
+        if self._last_evaluated and self._last_evaluated[0] == key:
+            return self._last_evaluated[1]
+        by_state = [self._constraints_of(x, i, state) for i, state in enumerate(self._states)]
+        joined = _Constraints(*(np.concatenate(parts) for parts in zip(*by_state, strict=True)))
+        self._last_evaluated = (key, joined)
+        return joined
+
+    def _constraints_of(self, x: Floats, index: int, state: Snapshot) -> _Constraints:
+        network = self._space.network
+        limits = state.limits
+        loss, link_margin = self._links(x, index, state)
+        head = self._heads(x, state, loss)
+
+        chords = self._tree.chords
+        start = network.start[chords]
+        end = network.end[chords]
+        residuals = head.value[start] - head.value[end] - loss.value[chords]
+        residual_jacobian = head.jacobian[start] - head.jacobian[end] - loss.jacobian[chords]
+
+        pressure = np.where(state.solution.cut_off, np.nan, head.value - network.elevation)
         margins = [
             pressure[limits.low_nodes] - limits.low,
             limits.high - pressure[limits.high_nodes],
-            *[here[1]] * limits.on_links,
         ]
-        slopes = [
-            head_slope[limits.low_nodes],
-            -head_slope[limits.high_nodes],
-            *([jacobian(1, 1.0)] if limits.on_links else []),
-        ]
-        residual_slope = head_slope[start] - head_slope[end] - loss_slope[self.chords]
-        return (
-            head[start] - head[end] - loss[self.chords],
-            residual_slope,
-            np.nan_to_num(np.concatenate(margins), nan=1e3),
-            np.vstack(slopes),
-        )
+        jacobians = [head.jacobian[limits.low_nodes], -head.jacobian[limits.high_nodes]]
+        if link_margin is not None:
+            margins.append(link_margin.value)
+            jacobians.append(link_margin.jacobian)
+        all_margins = np.nan_to_num(np.concatenate(margins), nan=_AMPLE_MARGIN_M)
+        return _Constraints(residuals, residual_jacobian, all_margins, np.vstack(jacobians))
 
-    def _links(self, values: Floats, flow: Floats, state: Snapshot) -> Floats:
-        """Every link's loss, and its margin to the limits on links."""
-        network, pipework = self.space.network, state.pipework
-        bore = pipework.diameter_mm.copy()
-        friction = self.space.headloss.per_metre(flow, bore, pipework.roughness)
-        loss = friction * network.length * pipework.length_factor + minor_loss(
-            network.minor_loss, flow, bore
-        )
-        loss[self.pipes], friction[self.pipes], bore[self.pipes] = self.law.hydraulics(
-            values, flow[self.pipes], state.t
-        )
-        return np.array(
-            [loss, state.limits.link_margin(flow / area(bore), friction, np.full(len(flow), 1e3))]
-        )
+    def _links(
+        self, x: Floats, index: int, state: Snapshot
+    ) -> tuple[_Differentiated, _Differentiated | None]:
+        """Each link's loss from start to end and, if links have limits, its margin to them.
+
+        Both depend only on the link's own value and flow, so two forward differences serve all.
+        """
+        pipes = self._pipes
+        loops = self._tree.loops
+        first_column = len(pipes) + index * loops.shape[1]
+        loop_columns = slice(first_column, first_column + loops.shape[1])
+        values = self._values(x)
+        signed_flow = state.solution.flow + loops @ x[loop_columns] * self._flow_unit
+        direction = np.where(signed_flow < 0, -1.0, 1.0)
+        flow = np.maximum(np.abs(signed_flow), _LEAST_FLOW_M3S)
+
+        here = self._loss_and_margin(values, flow, state)
+        at_more_value = self._loss_and_margin(values + _STEP * self._value_unit, flow, state)
+        at_more_flow = self._loss_and_margin(values, flow * (1 + _STEP), state)
+        loss, margin = here
+        loss_by_value, margin_by_value = (at_more_value - here) / _STEP
+        by_flow = (at_more_flow - here) / (_STEP * flow) * direction * self._flow_unit
+        loss_by_flow, margin_by_flow = by_flow
+
+        def jacobian(by_value: Floats, by_flow: Floats) -> Floats:
+            matrix = np.zeros((len(flow), len(x)))
+            matrix[pipes, np.arange(len(pipes))] = by_value[pipes]
+            matrix[:, loop_columns] = by_flow[:, None] * loops
+            return matrix
+
+        loss_jacobian = jacobian(loss_by_value * direction, loss_by_flow * direction)
+        signed_loss = _Differentiated(loss * direction, loss_jacobian)
+        if not state.limits.on_links:
+            return signed_loss, None
+        return signed_loss, _Differentiated(margin, jacobian(margin_by_value, margin_by_flow))
+
+    def _heads(self, x: Floats, state: Snapshot, loss: _Differentiated) -> _Differentiated:
+        """Each node's head: its source's, less the losses on the way."""
+        tree = self._tree
+        head = state.solution.head[tree.source_of] - tree.paths @ loss.value
+        jacobian = -(tree.paths @ loss.jacobian)
+        if state.source_head is not None:
+            column = self._first_head_column + self._pumped_years.index(state.t)
+            pumped = tree.source_of == self._space.problem.source
+            head[pumped] += x[column] - state.source_head
+            jacobian[pumped, column] = 1.0
+        return _Differentiated(head, jacobian)
+
+    def _loss_and_margin(self, values: Floats, flow: Floats, state: Snapshot) -> Floats:
+        """Two rows: every link's loss, and its margin to the limits on links other than class."""
+        network = self._space.network
+        pipework = state.pipework
+        diameter_mm = pipework.diameter_mm.copy()
+        friction = self._space.headloss.per_metre(flow, diameter_mm, pipework.roughness)
+        fittings_loss = minor_loss(network.minor_loss, flow, diameter_mm)
+        loss = friction * network.length * pipework.length_factor + fittings_loss
+
+        sized = self._law.hydraulics(values, flow[self._pipes], state.t)
+        loss[self._pipes] = sized.loss
+        friction[self._pipes] = sized.friction
+        diameter_mm[self._pipes] = sized.diameter_mm
+        spare_rating = np.full(len(flow), _AMPLE_MARGIN_M)
+        margin = state.limits.link_margin(flow / area(diameter_mm), friction, spare_rating)
+        return np.array([loss, margin])
 
 
-def _spanning_tree(state: Snapshot) -> tuple[csr_array, Floats, Ints, Ints]:
-    """Each node's signed path of links from its source; each loop's links; the links that close the loops; each
-    node's source. A path between two sources counts as a loop."""
-    network, nodes = state.network, len(state.network.node_ids)
+def _first_watched(state: Snapshot) -> Bools:
+    """Every least pressure, and the other limits that are near."""
+    watched = state.margins < _WATCHED_WITHIN_M
+    watched[: len(state.low_margins)] = True
+    return watched
+
+
+def _spanning_tree(state: Snapshot) -> _SpanningTree:
+    """The tree in which each node is the fewest open links from a source."""
+    network = state.network
+    node_count = len(network.node_ids)
     open_links = np.flatnonzero(~state.solution.closed & ~state.solution.cut_off[network.start])
-    joining = {(int(network.start[link]), int(network.end[link])): int(link) for link in open_links}
-    graph = coo_array(
-        (np.ones(len(open_links)), (network.start[open_links], network.end[open_links])),
-        shape=(nodes, nodes),
+    ends = (network.start[open_links], network.end[open_links])
+    graph = coo_array((np.ones(len(open_links)), ends), shape=(node_count, node_count))
+    hops, parents, source_of = dijkstra(
+        graph,
+        directed=False,
+        indices=network.sources,
+        return_predecessors=True,
+        unweighted=True,
+        min_only=True,
     )
-    hops, before, root = dijkstra(
-        graph, False, network.sources, True, unweighted=True, min_only=True
-    )
-    paths, in_tree = np.zeros((nodes, len(network.link_ids))), set()
+    link_between = {
+        (int(network.start[link]), int(network.end[link])): link for link in open_links.tolist()
+    }
+    paths = np.zeros((node_count, len(network.link_ids)))
+    in_tree = set()
     for node in np.argsort(hops, kind="stable").tolist():
-        if (parent := int(before[node])) >= 0:
-            link = joining.get((parent, node), joining.get((node, parent), 0))
-            paths[node] = paths[parent]
-            paths[node, link] = 1.0 if network.start[link] == parent else -1.0
-            in_tree.add(link)
+        parent = int(parents[node])
+        if parent < 0:
+            continue
+        forwards = (parent, node) in link_between
+        link = link_between[parent, node] if forwards else link_between[node, parent]
+        paths[node] = paths[parent]
+        paths[node, link] = 1.0 if forwards else -1.0
+        in_tree.add(link)
     chords = np.array([link for link in open_links.tolist() if link not in in_tree], dtype=int)
     loops = (paths[network.start[chords]] - paths[network.end[chords]]).T
     loops[chords, np.arange(len(chords))] = 1.0
-    return csr_array(paths), loops, chords, np.where(root >= 0, root, np.arange(nodes))
+    # A node that no source reaches stands for itself.
+    source_of = np.where(source_of >= 0, source_of, np.arange(node_count))
+    return _SpanningTree(csr_array(paths), loops, chords, source_of)

@@ -1,11 +1,13 @@
 """Non-linear programming (PNL2000, Gomes and Formiga 2001).
 
-A quadratic is fitted to price against diameter. Pipe cost plus Ge × lift is then minimised over continuous
-diameters, flows and head. Each diameter is rounded to a neighbouring catalog size and the network rebalanced;
-with splitting, a second program lets each pipe share its length between the two neighbouring sizes.
+A quadratic is fitted to price against diameter. Pipe cost plus Ge × lift is then minimised over
+continuous diameters, flows and head. Each diameter is rounded to a neighbouring catalog size and
+the network rebalanced; with splitting, a second program lets each pipe share its length between
+the two neighbouring sizes.
 """
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.engine.evaluation.snapshot import Snapshot
@@ -16,218 +18,259 @@ from pipeledger.engine.methods.classical import (
     refuse_layout,
     unsuited,
 )
-from pipeledger.engine.methods.loop_program import LoopProgram, Optimum, PipeLaw
+from pipeledger.engine.methods.loop_program import LoopProgram, Optimum, PipeHydraulics, PipeLaw
 from pipeledger.engine.methods.task import Task
-from pipeledger.engine.optimisation.design_space import Trial
-from pipeledger.engine.optimisation.greedy import Step
+from pipeledger.engine.optimisation.design_space import DesignSpace, Trial
+from pipeledger.engine.optimisation.greedy import DesignChange
 from pipeledger.engine.optimisation.journal import EventStream
 from pipeledger.engine.optimisation.shares import design_of, shares_at
 from pipeledger.engine.problem.works import Work
+from pipeledger.engine.runtime import effort
 from pipeledger.engine.runtime.clock import Progress
 from pipeledger.network.headloss import minor_loss
-from pipeledger.store.terms import Action
+from pipeledger.store.terms import Action, StepKind
 
-_SPLIT_ROUNDS = 8
+MOST_LINKS = 600
+
+_STAGES = 3
+# The fit weighs each size by 1 / price, for which a free item is given this price.
+_LEAST_PRICE = 1e-9
+# A share this near to 0 or 1 leaves a pipe wholly of one size.
+_WHOLE_WITHIN = 1e-7
+# Splitting ends when a round saves less than this share, but not before so many rounds.
+_LEAST_GAIN = 1e-5
+_LEAST_SPLIT_ROUNDS = 4
 
 
 def nlp(task: Task) -> EventStream:
-    space, network = task.space, task.space.network
-    refuse_layout(space, "nlp")
-    refuse_groups(space, "nlp")
-    refuse_above(space, "nlp", 600)
-    if not space.options.is_new.all() or not len(space.options.members):
-        raise unsuited(
-            space,
-            "nlp",
-            "it sizes new pipes, and cannot weigh renewing existing ones",
-            "granados, lp or search",
-            "pipes",
-        )
-    if (
-        not network.is_pipe.all()
-        or network.pressure_dependent
-        or any(case.closed for case in space.problem.cases(space.first))
-    ):
-        raise unsuited(
-            space,
-            "nlp",
-            "its loop equations have no pumps, valves, emitters or outages",
-            "lp or search",
-        )
-    if (
-        space.problem.laid_in.any()
-        or not space.allowed[:, space.options.actions == Action.NEW].all()
-    ):
-        raise unsuited(
-            space, "nlp", "it cannot pin, forbid or postpone pipes", "lp or search", "pipes"
-        )
+    """Run the method. Any study but one of new pipes in a plain network is refused at once."""
+    _refuse_if_unsuited(task.space)
     return _Stages(task).run()
 
 
+def _refuse_if_unsuited(space: DesignSpace) -> None:
+    network = space.network
+    options = space.options
+    refuse_layout(space, "nlp")
+    refuse_groups(space, "nlp")
+    refuse_above(space, "nlp", MOST_LINKS)
+    if not options.is_new.all() or not options.members:
+        raise unsuited(
+            space,
+            "nlp",
+            reason="it sizes new pipes, and cannot weigh renewing existing ones",
+            instead="granados, lp or search",
+            key=("pipes",),
+        )
+    has_outages = any(case.closed for case in space.problem.cases(space.first))
+    if not network.is_pipe.all() or network.pressure_dependent or has_outages:
+        raise unsuited(
+            space,
+            "nlp",
+            reason="its loop equations have no pumps, valves, emitters or outages",
+            instead="lp or search",
+        )
+    every_size_allowed = space.allowed[:, options.actions == Action.NEW].all()
+    if space.problem.laid_in.any() or not every_size_allowed:
+        raise unsuited(
+            space,
+            "nlp",
+            reason="it cannot pin, forbid or postpone pipes",
+            instead="lp or search",
+            key=("pipes",),
+        )
+
+
 class _Stages:
+    """Every pipe has the same `ladder` of options, whose diameters are `sizes_mm`.
+
+    `price_per_m` is the fitted function of the diameter in mm. It is paid on `priced_length_m`,
+    each pipe's length times its cost factor.
+    """
+
     def __init__(self, task: Task) -> None:
-        self.task, self.space = task, task.space
-        space = task.space
-        self.pipes, self.t = space.options.leader, space.years[-1]
-        # Of several items of one size, the cheapest; pressure classes are seen to when rebalancing.
-        by_size = {
-            item.diameter_mm: i
-            for i, (action, item) in reversed(list(enumerate(space.options.list)))
-            if item and action == Action.NEW
-        }
-        self.sizes, self.ladder = (
-            np.array(sorted(by_size)),
-            [by_size[size] for size in sorted(by_size)],
-        )
-        self.metres = (
-            space.network.length[self.pipes] * space.problem.assets.cost_factor[self.pipes]
-        )
-        self.prices = space.cost[0, self.ladder] / self.metres[0]
+        self.task = task
+        self.space = space = task.space
+        self.pipes = pipes = space.options.leader
+        # Of several items of one size, the first and cheapest; rebalancing sees to the classes.
+        option_of_size: dict[float, int] = {}
+        for option, (action, item) in enumerate(space.options.list):
+            if item and action == Action.NEW:
+                option_of_size.setdefault(item.diameter_mm, option)
+        self.sizes_mm = np.array(sorted(option_of_size))
+        self.ladder = [option_of_size[size] for size in sorted(option_of_size)]
+        self.priced_length_m = space.network.length[pipes] * space.problem.assets.cost_factor[pipes]
+        self.price_per_m = self._fit_prices()
 
     def run(self) -> EventStream:
-        task, space, journal = self.task, self.space, self.task.journal
-        trial, started = task.begin(
-            np.full(len(self.pipes), self.ladder[len(self.ladder) * 2 // 3])
-        )
+        task = self.task
+        space = self.space
+        journal = task.journal
+        generous_size = self.ladder[len(self.ladder) * 2 // 3]
+        trial, started = task.begin(np.full(len(self.pipes), generous_size))
         yield started
-        fit = np.polynomial.Polynomial.fit(
-            self.sizes,
-            self.prices,
-            min(2, len(self.sizes) - 1),
-            w=1 / np.maximum(self.prices, 1e-9),
-            domain=(0, self.sizes[-1]),
-        )
-        c, b, a = (*fit.convert().coef, 0.0, 0.0)[:3]
+        yield journal.step(StepKind.FIT, journal.works, note=self._price_formula())
+
+        yield Progress("Solving for continuous diameters", 0, _STAGES)
+        optimum, trial = self._continuous_in_every_case(trial)
         yield journal.step(
-            "fit",
-            journal.works,
-            note=f"price per metre = {a:.6g} D² {b:+.6g} D {c:+.6g}, with D in mm",
-        )
-        yield Progress("Solving for continuous diameters", 0, 3)
-        while True:
-            optimum = self._continuous(trial, fit)
-            position = np.interp(optimum.values, self.sizes, np.arange(len(self.sizes)))
-            trial = space.assess(*design_of(space, self._shares(position)))
-            if task.clock.expired or not space.activate(trial):
-                break
-            trial = space.assess(trial.choice)
-        note = f"{optimum.iterations} iterations: {optimum.message}"
-        yield journal.step(
-            "continuous",
-            self._works(optimum.values, fit),
+            StepKind.CONTINUOUS,
+            self._continuous_works(optimum.values),
             energy=optimum.energy,
             head=optimum.head,
-            note=note,
+            note=f"{optimum.iterations} iterations: {optimum.message}",
         )
-        yield Progress("Choosing catalog sizes", 1, 3)
-        if task.split and len(self.sizes) > 1 and (split := self._split(position, trial)):
-            yield journal.design_step(
-                space,
-                Step("split", split, split, []),
-                note="each pipe shared between two neighbouring sizes",
-            )
-            trial = split
+
+        yield Progress("Choosing catalog sizes", 1, _STAGES)
+        positions = self._positions(optimum.values)
+        if task.split and len(self.sizes_mm) > 1:
+            trial = self._split(positions, trial)
+            kind = StepKind.SPLIT
+            note = "each pipe shared between two neighbouring sizes"
         else:
-            trial = space.assess(self._shares(position).argmax(axis=1))
-            yield journal.design_step(
-                space,
-                Step("round", trial, trial, []),
-                note="each diameter rounded to the nearer size",
-            )
+            trial = space.assess(self._shares(positions).argmax(axis=1))
+            kind = StepKind.ROUND
+            note = "each diameter rounded to the nearer size"
+        yield journal.design_step(space, DesignChange(kind, trial, trial, []), note=note)
         yield from rebalanced(task, trial)
 
-    def _continuous(self, trial: Trial, fit: np.polynomial.Polynomial) -> Optimum:
-        space, network, pipes = self.space, self.space.network, self.pipes
-
-        def law(diameter_mm: Floats, flow: Floats, t: int) -> tuple[Floats, Floats, Floats]:
-            table = space.table(t)
-            roughness = np.interp(diameter_mm, self.sizes, table.roughness[pipes[0], self.ladder])
-            friction = space.headloss.per_metre(flow, diameter_mm, roughness)
-            loss = friction * (network.length * table.base.length_factor)[pipes] + minor_loss(
-                network.minor_loss[pipes], flow, diameter_mm
-            )
-            return loss, friction, diameter_mm
-
-        start = space.table(self.t).diameter_mm[pipes, trial.choice]
-        program = LoopProgram(
-            space, trial.states, PipeLaw(lambda d: self.metres * fit(d), law), self.task.clock
-        )
-        return program.solve(
-            start, np.full(len(pipes), self.sizes[0]), np.full(len(pipes), self.sizes[-1])
+    def _fit_prices(self) -> Polynomial:
+        """The quadratic with the least relative error; of lower degree for under three sizes."""
+        prices = self.space.cost[0, self.ladder] / self.priced_length_m[0]
+        return Polynomial.fit(
+            self.sizes_mm,
+            prices,
+            deg=min(2, len(self.sizes_mm) - 1),
+            w=1 / np.maximum(prices, _LEAST_PRICE),
+            domain=(0, self.sizes_mm[-1]),
         )
 
-    def _split(self, position: Floats, trial: Trial) -> Trial | None:
-        """A pipe that ends wholly of one size of its pair is offered the pair on that side next."""
-        space, rows, last = self.space, np.arange(len(self.pipes)), len(self.sizes) - 2
-        lower, best = np.minimum(position.astype(int), last), None
-        for attempt in range(_SPLIT_ROUNDS if len(rows) <= 100 else 2):
-            pair = np.array(self.ladder)[np.column_stack([lower, lower + 1])]
-            whole_larger = np.any(
-                [self._breaks_link_limit(state, pair[:, 0]) for state in trial.states], axis=0
-            )
-            least = whole_larger.astype(float)
-            program = LoopProgram(
-                space, trial.states, self._shared_law(pair, whole_larger), self.task.clock
-            )
-            share = program.solve(
-                np.clip(position - lower, least, 1.0), least, np.ones(len(rows))
-            ).values
-            position = lower + np.where(share < 1e-7, 0.0, np.where(share > 1 - 1e-7, 1.0, share))
-            trial = space.assess(*design_of(space, self._shares(position)))
-            gained = (
-                best is None
-                or trial.shortfall < best.shortfall
-                or trial.total < best.total * (1 - 1e-5)
-            )
-            best = trial if trial.beats(best) else best
-            if self.task.clock.expired or (not gained and attempt > 2):
-                break
-            lower = np.clip(lower + (share > 1 - 1e-7) - (share < 1e-7), 0, last)
-        return best
+    def _price_formula(self) -> str:
+        c, b, a = (*self.price_per_m.convert().coef, 0.0, 0.0)[:3]
+        return f"price per metre = {a:.6g} D² {b:+.6g} D {c:+.6g}, with D in mm"
 
-    def _shared_law(self, pair: Ints, whole_larger: Bools) -> PipeLaw:
-        space, rows = self.space, np.arange(len(pair))
-        narrow = np.where(whole_larger, pair[:, 1], pair[:, 0])
+    def _continuous_in_every_case(self, trial: Trial) -> tuple[Optimum, Trial]:
+        """The best continuous diameters, and the nearest design of split pipes, solved."""
+        space = self.space
+        clock = self.task.clock
+        law = PipeLaw(self._continuous_cost, self._continuous_hydraulics)
+        smallest = np.full(len(self.pipes), self.sizes_mm[0])
+        largest = np.full(len(self.pipes), self.sizes_mm[-1])
+        while True:
+            start = space.table(space.years[-1]).diameter_mm[self.pipes, trial.choice]
+            optimum = LoopProgram(space, trial.states, law, smallest, largest).solve(start, clock)
+            trial = self._solve_split(self._positions(optimum.values))
+            if clock.expired or not space.activate(trial):
+                return optimum, trial
+            trial = space.assess(trial.choice)
 
-        def mixed(by_option: Floats, share: Floats) -> Floats:
-            return (1 - share) * by_option[rows, pair[:, 0]] + share * by_option[rows, pair[:, 1]]
+    def _continuous_cost(self, diameter_mm: Floats) -> Floats:
+        return self.priced_length_m * self.price_per_m(diameter_mm)
 
-        def law(share: Floats, flow: Floats, t: int) -> tuple[Floats, Floats, Floats]:
-            loss, friction, _ = space.losses(t, flow, self.pipes)
-            return (
-                mixed(loss, share),
-                friction[rows, narrow],
-                space.table(t).diameter_mm[self.pipes, narrow],
-            )
+    def _continuous_hydraulics(self, diameter_mm: Floats, flow: Floats, t: int) -> PipeHydraulics:
+        """Roughness is interpolated between the catalog's sizes, as they are in year t."""
+        network = self.space.network
+        table = self.space.table(t)
+        catalog_roughness = table.roughness[self.pipes[0], self.ladder]
+        roughness = np.interp(diameter_mm, self.sizes_mm, catalog_roughness)
+        friction = self.space.headloss.per_metre(flow, diameter_mm, roughness)
+        length = (network.length * table.base.length_factor)[self.pipes]
+        loss = friction * length + minor_loss(network.minor_loss[self.pipes], flow, diameter_mm)
+        return PipeHydraulics(loss, friction, diameter_mm)
 
-        return PipeLaw(lambda share: mixed(space.cost, share), law)
-
-    def _breaks_link_limit(self, state: Snapshot, options: Ints) -> Bools:
-        _, friction, velocity = (
-            v[np.arange(len(options)), options]
-            for v in self.space.losses(state.t, state.solution.flow[self.pipes], self.pipes)
-        )
-        return state.limits.link_margin(velocity, friction, np.full(len(options), np.inf)) < 0
-
-    def _shares(self, position: Floats) -> Floats:
-        return shares_at(self.space, [self.ladder] * len(position), position)
-
-    def _works(self, diameter_mm: Floats, fit: np.polynomial.Polynomial) -> list[Work]:
+    def _continuous_works(self, diameter_mm: Floats) -> list[Work]:
         """Works of no catalog item, so that the continuous stage can be replayed like any other."""
         space = self.space
+        items = [space.options.list[option].item for option in self.ladder]
         roughness = np.interp(
-            diameter_mm,
-            self.sizes,
-            [item.roughness for o in self.ladder if (item := space.options.list[o].item)],
+            diameter_mm, self.sizes_mm, [item.roughness for item in items if item]
         )
-        columns = (
-            self.pipes,
-            space.network.length[self.pipes],
-            self.metres * fit(diameter_mm),
-            diameter_mm,
-            roughness,
-        )
+        cost = self._continuous_cost(diameter_mm)
         return [
-            Work(space.first, pipe, Action.NEW, None, *values)
-            for pipe, *values in zip(*(c.tolist() for c in columns), strict=True)
+            Work(
+                t=space.first,
+                pipe=pipe,
+                action=Action.NEW,
+                item=None,
+                length=float(space.network.length[pipe]),
+                cost=float(cost[i]),
+                diameter_mm=float(diameter_mm[i]),
+                roughness=float(roughness[i]),
+            )
+            for i, pipe in enumerate(self.pipes.tolist())
         ]
+
+    def _split(self, positions: Floats, trial: Trial) -> Trial:
+        """The best design of a few rounds, in which each pipe is shared between a pair of sizes.
+
+        A pipe that ends wholly of one size of its pair is offered the pair on that side next.
+        """
+        top_pair = len(self.sizes_mm) - 2
+        lower_rung = np.minimum(positions.astype(int), top_pair)
+        best: Trial | None = None
+        for number in range(1, effort.nlp_split_rounds(len(self.pipes)) + 1):
+            share = self._shares_of_larger(lower_rung, positions, trial.states)
+            all_smaller = share < _WHOLE_WITHIN
+            all_larger = share > 1 - _WHOLE_WITHIN
+            positions = lower_rung + np.select([all_smaller, all_larger], [0.0, 1.0], share)
+            trial = self._solve_split(positions)
+            gained = best is None or _gains_on(trial, best)
+            if best is None or trial.beats(best):
+                best = trial
+            if self.task.clock.expired or (not gained and number >= _LEAST_SPLIT_ROUNDS):
+                break
+            lower_rung = np.clip(lower_rung + all_larger - all_smaller, 0, top_pair)
+        return best or trial
+
+    def _shares_of_larger(
+        self, lower_rung: Ints, positions: Floats, states: list[Snapshot]
+    ) -> Floats:
+        """The best share of each pipe for the larger of its pair.
+
+        It is 1 where the smaller would break a limit on links.
+        """
+        ladder = np.array(self.ladder)
+        smaller = ladder[lower_rung]
+        larger = ladder[lower_rung + 1]
+        too_small = np.any([self._breaks_link_limit(state, smaller) for state in states], axis=0)
+        law = self._law_of_pairs(smaller, larger, narrowest=np.where(too_small, larger, smaller))
+        least_share = too_small.astype(float)
+        program = LoopProgram(self.space, states, law, least_share, np.ones(len(self.pipes)))
+        start = np.clip(positions - lower_rung, least_share, 1.0)
+        return program.solve(start, self.task.clock).values
+
+    def _law_of_pairs(self, smaller: Ints, larger: Ints, narrowest: Ints) -> PipeLaw:
+        """A pipe's value is the share of its larger option. The narrowest meets the limits."""
+        space = self.space
+        each_pipe = np.arange(len(self.pipes))
+
+        def mixed(by_option: Floats, share: Floats) -> Floats:
+            of_smaller = (1 - share) * by_option[each_pipe, smaller]
+            return of_smaller + share * by_option[each_pipe, larger]
+
+        def hydraulics(share: Floats, flow: Floats, t: int) -> PipeHydraulics:
+            loss, friction, _ = space.losses(t, flow, self.pipes)
+            diameter_mm = space.table(t).diameter_mm[self.pipes, narrowest]
+            return PipeHydraulics(mixed(loss, share), friction[each_pipe, narrowest], diameter_mm)
+
+        return PipeLaw(lambda share: mixed(space.cost, share), hydraulics)
+
+    def _breaks_link_limit(self, state: Snapshot, options: Ints) -> Bools:
+        flow = state.solution.flow[self.pipes]
+        _, friction, velocity = self.space.losses(state.t, flow, self.pipes)
+        chosen = (np.arange(len(options)), options)
+        spare_rating = np.full(len(options), np.inf)
+        return state.limits.link_margin(velocity[chosen], friction[chosen], spare_rating) < 0
+
+    def _positions(self, diameter_mm: Floats) -> Floats:
+        return np.interp(diameter_mm, self.sizes_mm, np.arange(len(self.sizes_mm)))
+
+    def _shares(self, positions: Floats) -> Floats:
+        return shares_at(self.space, [self.ladder] * len(positions), positions)
+
+    def _solve_split(self, positions: Floats) -> Trial:
+        return self.space.assess(*design_of(self.space, self._shares(positions)))
+
+
+def _gains_on(trial: Trial, best: Trial) -> bool:
+    return trial.shortfall < best.shortfall or trial.total < best.total * (1 - _LEAST_GAIN)

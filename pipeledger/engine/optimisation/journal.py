@@ -8,7 +8,7 @@ import numpy as np
 from pipeledger.engine.evaluation import costs
 from pipeledger.engine.evaluation.snapshot import critical
 from pipeledger.engine.optimisation.design_space import DesignSpace, Trial
-from pipeledger.engine.optimisation.greedy import Step
+from pipeledger.engine.optimisation.greedy import DesignChange
 from pipeledger.engine.optimisation.screening import Move
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work, by_pipe
@@ -48,7 +48,7 @@ class Journal:
             kind, {p: after.get(p, ()) for p in pipes if after.get(p) != self._works.get(p)}, facts
         )
 
-    def design_step(self, space: DesignSpace, step: Step, **facts: Any) -> StepTaken:
+    def design_step(self, space: DesignSpace, step: DesignChange, **facts: Any) -> StepTaken:
         facts = step_facts(space, step) | facts
         before, after = self.recorded, step.after
         if before is None:
@@ -98,7 +98,7 @@ class Journal:
         return [work.record(self.problem.network, self.problem.start_year) for work in works]
 
 
-def step_facts(space: DesignSpace, step: Step) -> dict[str, Any]:
+def step_facts(space: DesignSpace, step: DesignChange) -> dict[str, Any]:
     """The critical node, the pressure there before and after, and the moves that were weighed."""
     before, after, problem = step.before, step.after, space.problem
     facts: dict[str, Any] = {"energy": after.energy, "shortfall": after.shortfall}

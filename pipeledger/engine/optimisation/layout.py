@@ -9,18 +9,27 @@ from pipeledger.store.terms import Action
 
 
 class Layouts:
-    """Omitting and restoring decisions of a space."""
+    """Omits decisions of a space that has a layout.
+
+    `omit` is the option of leaving a pipe out, and `optional` marks the decisions that may be
+    either laid or left out.
+    """
 
     def __init__(self, space: DesignSpace) -> None:
-        self.space, self.paths = space, Paths(space.problem)
+        self.space = space
+        self.paths = Paths(space.problem)
         self.omit = int(np.flatnonzero(space.options.actions == Action.OMIT)[0])
-        self.optional = np.isfinite(space.price[:, self.omit]) & ~space.allowed[:, self.omit]
+        may_be_omitted = np.isfinite(space.price[:, self.omit])
+        must_be_omitted = space.allowed[:, self.omit]
+        self.optional = may_be_omitted & ~must_be_omitted
 
     def without(self, choice: Ints, decision: int) -> Ints | None:
-        """The choice with one more decision omitted, if the paths allow it."""
-        absent = self.space.pipework(choice, self.space.years[-1]).absent
-        if not self.optional[decision] or not self.paths.survive(
-            absent, self.space.options.members[decision]
-        ):
+        """The choice with one more decision omitted, or None if the paths do not allow it."""
+        if not self.optional[decision]:
             return None
-        return np.where(np.arange(len(choice)) == decision, self.omit, choice)
+        absent = self.space.pipework(choice, self.space.years[-1]).absent
+        if not self.paths.survive(absent, self.space.options.members[decision]):
+            return None
+        fewer = choice.copy()
+        fewer[decision] = self.omit
+        return fewer

@@ -1,130 +1,190 @@
-"""A design's tightest margins as a linear function of changes to whole pipes."""
+"""A design's tightest margins as a linear function of changes to whole pipes.
+
+The arrays that every step of a walk goes through are in single precision, for speed.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from pipeledger.arrays import Floats, Ints
-from pipeledger.engine.evaluation.snapshot import AIM
+from pipeledger.engine.evaluation.snapshot import AIM, Snapshot
 from pipeledger.engine.optimisation.design_space import DesignSpace, Trial
 from pipeledger.engine.optimisation.move_estimates import MoveEstimator
 
+# Caps that keep the arithmetic finite: on the margin of a budget, and on the effect of a move.
+_LARGEST_MARGIN_M = 1e6
+_LARGEST_EFFECT_M = 1e5
+# Keeps the division defined for a margin that no move can harm.
+_LEAST_HARM_M = 1e-9
+# The pumped source serves a node whose head follows its own by more than this share.
+_LEAST_SOURCE_EFFECT = 0.01
+
 
 def all_margins(space: DesignSpace, trial: Trial) -> Floats:
-    """Every margin of every state above what is aimed at, and last that of the budget."""
+    """Every margin of every state above what is aimed at, and last the budget's, in metres."""
     spent = space.price[np.arange(len(trial.choice)), trial.choice].sum()
-    left = min((space.budget - spent) / space.money_per_metre, 1e6)
-    return np.concatenate([*(state.margins + AIM for state in trial.states), [left]])
+    budget_margin = min((space.budget - spent) / space.money_per_metre, _LARGEST_MARGIN_M)
+    state_margins = [state.margins + AIM for state in trial.states]
+    return np.concatenate([*state_margins, [budget_margin]])
+
+
+class _WatchedRows(NamedTuple):
+    """The tightest rows of one state's margins, and how the moves and the source change them."""
+
+    state: Snapshot
+    rows: Ints
+    move_effects: Floats
+    source_effect: Floats
+
+
+def _watched_rows(
+    space: DesignSpace, state: Snapshot, decisions: Ints, options: Ints, count: int
+) -> _WatchedRows:
+    """The rows whose margins are least for the harm a move can do them, and the critical node's."""
+    estimator = MoveEstimator(space, state)
+    estimates = estimator.moves(decisions, options)
+    safety = (state.margins + AIM) / np.sqrt(_LEAST_HARM_M - estimates.worst_effects())
+    least_safe = np.argsort(safety, kind="stable")[:count]
+    rows = np.union1d(least_safe, np.argsort(state.low_margins)[:1])
+    move_effects = estimates.effects(rows)
+    if state.source_head is None:
+        return _WatchedRows(state, rows, move_effects, np.zeros(len(rows)))
+    return _WatchedRows(state, rows, move_effects, estimator.source_effect()[rows])
 
 
 class MarginModel:
-    """The tightest margins, and what each offered option would add to them. Options are grouped by decision."""
+    """The tightest margins, and what each move would add to them.
+
+    Move i changes `decisions[i]` to `options[i]`. The moves must be sorted by decision, and must
+    include each of those decisions' present options.
+
+    `rows` are the positions in `all_margins` that are watched, and `margins` their values.
+    `change[i]` is what move i adds to those, and `extra[i]` what it adds to the `total` cost;
+    that is infinite for an option that is already chosen.
+    """
 
     def __init__(
         self, space: DesignSpace, trial: Trial, decisions: Ints, options: Ints, rows_per_state: int
     ) -> None:
         self.space = space
-        blocks, rows, lifts, low_years, start = [], [], [], [], 0
-        for state in trial.states:
-            forecast = MoveEstimator(space, state)
-            moves = forecast.moves(decisions, options)
-            exposure = (state.margins + AIM) / np.sqrt(1e-9 - moves.worst_effects())
-            tight = np.argsort(exposure, kind="stable")[:rows_per_state]
-            tight = np.union1d(tight, np.argsort(state.low_margins)[:1])
-            blocks.append(moves.effects(tight))
-            rows.append(start + tight)
-            lifts.append(
-                np.zeros(len(tight))
-                if state.source_head is None
-                else forecast.source_effect()[tight]
-            )
-            low_years.append(np.where(tight < len(state.low_margins), state.t, -1))
-            start += len(state.margins)
-        spending = (
-            -space.price[decisions, options] / space.money_per_metre * np.isfinite(space.budget)
-        )
-        self.rows = np.concatenate([*rows, [start]])
-        self._effects = np.ascontiguousarray(
-            np.clip(np.vstack([*blocks, spending]), -1e5, 1e5).T, dtype=np.float32
-        )
-        self._costs = space.cost[decisions, options]
-        self._first, self._last = (
-            np.searchsorted(decisions, decisions, side) for side in ("left", "right")
-        )
-        current = np.flatnonzero(options == trial.choice[decisions])
-        own = current[np.searchsorted(decisions[current], decisions)]
-        self.change, self.extra = self._effects - self._effects[own], self._costs - self._costs[own]
-        self.extra[current] = np.inf
-        self._after = np.empty_like(self.change)
-        years = np.concatenate(
-            [np.full(len(tight), s.t) for s, tight in zip(trial.states, rows, strict=True)] + [[-1]]
-        )
-        lift, low_year = np.concatenate([*lifts, [0.0]]), np.concatenate([*low_years, [-1]])
-        self.sources = [
-            PumpedSource(
-                t,
-                np.where(years == t, lift, 0.0).astype(np.float32),
-                np.flatnonzero((low_year == t) & (lift > 0.01)),
-            )
-            for t in (space.active if space.problem.source is not None else ())
+        watched = [
+            _watched_rows(space, state, decisions, options, rows_per_state)
+            for state in trial.states
         ]
+        self.rows = _positions_in_all_margins(watched)
+        effects = [part.move_effects for part in watched]
+        effects.append(_budget_effects(space, decisions, options))
+        capped = np.clip(np.vstack(effects), -_LARGEST_EFFECT_M, _LARGEST_EFFECT_M)
+        self._effects = np.ascontiguousarray(capped.T, dtype=np.float32)
+        self._costs = space.cost[decisions, options]
+        self._first_of_decision = np.searchsorted(decisions, decisions, "left")
+        self._end_of_decision = np.searchsorted(decisions, decisions, "right")
+
+        chosen = np.flatnonzero(options == trial.choice[decisions])
+        chosen_of_decision = chosen[np.searchsorted(decisions[chosen], decisions)]
+        self.change = self._effects - self._effects[chosen_of_decision]
+        self.extra = self._costs - self._costs[chosen_of_decision]
+        self.extra[chosen] = np.inf
+        self._buffer = np.empty_like(self.change)
+
+        self.sources: list[PumpedSource] = []
+        if space.problem.source is not None:
+            self.sources = [_source_in_year(t, watched) for t in space.active]
         self.correct(trial)
 
     def correct(self, trial: Trial) -> bool:
-        """Take the true margins. False if one that is not watched now fails."""
+        """Take the true margins of a solved design. False if one that is not watched now fails."""
         margins = all_margins(self.space, trial)
-        self.margins, self.total = margins[self.rows].astype(np.float32), trial.total
+        self.margins = margins[self.rows].astype(np.float32)
+        self.total = trial.total
         for source in self.sources:
             source.follow(self.space, trial)
         margins[self.rows] = 0.0
         return bool(margins.min() >= 0)
 
-    def outlook(self, prices: Floats) -> tuple[Floats, Floats]:
-        """For each move: what it adds to the cost, and the priced shortfall after it."""
-        after, cost = np.add(self.change, self.margins, out=self._after), self.extra
+    def weigh_moves(self, prices: Floats) -> tuple[Floats, Floats]:
+        """For each move: what it adds to the cost, and Σ price × shortfall after it."""
+        margins_after = np.add(self.change, self.margins, out=self._buffer)
+        cost = self.extra
         for source in self.sources:
-            cost = cost + source.price * source.settle(after)
-        return cost, -(np.minimum(after, 0, out=after) @ prices)
+            cost = cost + source.price * source.adjust_head(margins_after)
+        failing_margins = np.minimum(margins_after, 0, out=margins_after)
+        return cost, -(failing_margins @ prices)
 
     def make(self, move: int, cost: float) -> slice:
-        """Gives the moves of the same decision."""
-        own = slice(self._first[move], self._last[move])
+        """Apply a move to the model alone. Gives the positions of its decision's moves."""
         self.margins += self.change[move]
         self.total += cost
         for source in self.sources:
-            source.room -= source.settle(self.margins[None, :])[0]
-        self.change[own], self.extra[own] = (
-            self._effects[own] - self._effects[move],
-            self._costs[own] - self._costs[move],
-        )
+            source.head_range -= source.adjust_head(self.margins[None, :])[0]
+        same_decision = slice(self._first_of_decision[move], self._end_of_decision[move])
+        self.change[same_decision] = self._effects[same_decision] - self._effects[move]
+        self.extra[same_decision] = self._costs[same_decision] - self._costs[move]
         self.extra[move] = np.inf
-        return own
+        return same_decision
+
+
+def _positions_in_all_margins(watched: list[_WatchedRows]) -> Ints:
+    positions = []
+    offset = 0
+    for part in watched:
+        positions.append(offset + part.rows)
+        offset += len(part.state.margins)
+    budget_position = offset
+    return np.concatenate([*positions, [budget_position]])
+
+
+def _budget_effects(space: DesignSpace, decisions: Ints, options: Ints) -> Floats:
+    if not np.isfinite(space.budget):
+        return np.zeros(len(decisions))
+    return -space.price[decisions, options] / space.money_per_metre
+
+
+def _source_in_year(t: int, watched: list[_WatchedRows]) -> "PumpedSource":
+    effects = []
+    is_served = []
+    for part in watched:
+        effect = part.source_effect if part.state.t == t else np.zeros(len(part.rows))
+        is_least_pressure = part.rows < len(part.state.low_margins)
+        effects.append(effect)
+        is_served.append(is_least_pressure & (effect > _LEAST_SOURCE_EFFECT))
+    effect_on_budget = [0.0]
+    effect = np.concatenate([*effects, effect_on_budget]).astype(np.float32)
+    return PumpedSource(t, effect, np.flatnonzero(np.concatenate(is_served)))
 
 
 class PumpedSource:
-    """A pumped source in one year, whose head follows the least margin."""
+    """A pumped source in one year, whose head follows the least margin.
+
+    `effect` is each watched margin's change per metre of head, and `served` lists the margins
+    that set the head. `price` is the present value of a metre of it, and `head_range` holds the
+    least and the greatest change of head that the source allows, in metres.
+    """
 
     def __init__(self, t: int, effect: Floats, served: Ints) -> None:
-        self.t, self.effect, self.served = t, effect, served
-        self.price, self.room = 0.0, np.zeros(2)
+        self.t = t
+        self.effect = effect
+        self.served = served
+        self.price = 0.0
+        self.head_range = np.zeros(2)
 
     def follow(self, space: DesignSpace, trial: Trial) -> None:
-        state, source = (
-            next(s for s in trial.states if s.t == self.t),
-            space.problem.future.spec_at(self.t).source,
-        )
+        """Take the price and the range from a solved design."""
+        state = next(state for state in trial.states if state.t == self.t)
+        source = space.problem.future.spec_at(self.t).source
         if source and state.source_head is not None:
+            highest = np.inf if source.max_head is None else source.max_head
             self.price = space.lift_price(state)
-            self.room = (
-                np.array(
-                    [source.suction_head, np.inf if source.max_head is None else source.max_head]
-                )
-                - state.source_head
-            )
+            self.head_range = np.array([source.suction_head, highest]) - state.source_head
 
-    def settle(self, margins: Floats) -> Floats:
-        """Move each row of margins to the least head that serves it, and give the changes of head."""
-        needed = ((AIM - margins[:, self.served]) / self.effect[self.served]).max(
-            axis=1, initial=-np.inf
-        )
-        shift = np.clip(needed, *self.room)
-        margins += shift[:, None].astype(np.float32) * self.effect
-        return shift
+    def adjust_head(self, margins: Floats) -> Floats:
+        """Move each row of margins, in place, to the least head that serves it.
+
+        Gives each row's change of head in metres.
+        """
+        needed_by_node = (AIM - margins[:, self.served]) / self.effect[self.served]
+        needed = needed_by_node.max(axis=1, initial=-np.inf)
+        head_change = np.clip(needed, *self.head_range)
+        margins += head_change[:, None].astype(np.float32) * self.effect
+        return head_change

@@ -1,10 +1,16 @@
-"""Predicting what changes of pipes would do to a state's margins, without solving the network again.
+"""Estimating what changes of pipes would do to a state's margins, without solving again.
 
-The changed pipe keeps its true, non-linear law, and the rest of the network answers linearly. That is exact
-on a tree, and close in loops, where a first-order estimate would badly overrate a large change of size.
+The changed pipe keeps its true, non-linear law, and the rest of the network answers linearly.
+That is exact on a tree, and close in loops, where a first-order estimate would badly overrate a
+large change of size.
+
+A change is expressed as an *equivalent loss*: the extra head loss, in metres, that would have the
+same effect if it were put into the pipe as it is. A pipe's *leverage* is the share of such a loss
+that shows across its ends: 1 on a branch, and less in a loop, where water takes other routes.
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -14,173 +20,239 @@ from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.network.sensitivity import Sensitivity, link_slopes
 
-_LEAST_FLOW = 1e-7
+# Floors that keep divisions defined for idle pipes and for branches.
+_LEAST_FLOW_M3S = 1e-7
+_LEAST_LEVERAGE = 1e-9
+_LEAST_CONDUCTANCE = 1e-14
+_LEAST_LOSS_M = 1e-300
+# Margins are worked through in slices of this many values, to keep a city's arrays small.
 _CELLS_AT_ONCE = 200_000
+# The relative change of flow over which a link's margin is differentiated.
+_FLOW_STEP = 0.001
+_NEWTON_ROUNDS = 5
+_ROUGH_NEWTON_ROUNDS = 2
 
 
 class MoveEstimator:
+    """One solved state, linearised. Rows are those of `Snapshot.margins`: nodes, then links."""
+
     def __init__(self, space: DesignSpace, state: Snapshot) -> None:
-        self.space, self.state, self.network = space, state, space.network
-        network, solution, limits = self.network, state.solution, state.limits
-        self.sensitivity = Sensitivity(
-            network, solution, link_slopes(network, solution, space.headloss.exponent)
-        )
+        self.space = space
+        self.state = state
+        self.network = network = space.network
+        solution = state.solution
+        limits = state.limits
+        slopes = link_slopes(network, solution, space.headloss.exponent)
+        self.sensitivity = Sensitivity(network, solution, slopes)
         self.direction = np.where(solution.flow < 0, -1.0, 1.0)
-        self.flow = np.maximum(np.abs(solution.flow), _LEAST_FLOW)
+        self.flow = np.maximum(np.abs(solution.flow), _LEAST_FLOW_M3S)
         self.drop = np.abs(solution.head[network.start] - solution.head[network.end])
         self.row_node = np.concatenate([limits.low_nodes, limits.high_nodes])
+        # A higher head adds to the margin to a least pressure, and takes from that to a greatest.
         self.row_sign = np.repeat([1.0, -1.0], [len(limits.low_nodes), len(limits.high_nodes)])
 
     def gain_per_metre(self, row_weights: Floats) -> Floats:
-        """What a weighted sum of the margins gains, to first order, for each metre of loss saved in each link."""
-        network, nodes = self.network, len(self.row_node)
-        weights = np.bincount(
-            self.row_node, row_weights[:nodes] * self.row_sign, len(network.node_ids)
-        )
-        if len(row_weights) > nodes:
-            per_drop = row_weights[nodes:] * self._margin_per_flow * self.sensitivity.conductance
-            weights += np.bincount(network.start, per_drop, len(weights)) - np.bincount(
-                network.end, per_drop, len(weights)
-            )
+        """What a weighted sum of margins gains, to first order, per metre saved in each link."""
+        network = self.network
+        node_rows = len(self.row_node)
+        node_count = len(network.node_ids)
+        weights = np.bincount(self.row_node, row_weights[:node_rows] * self.row_sign, node_count)
+        if len(row_weights) > node_rows:
+            # A link's margin follows its flow, and so the heads at its two ends.
+            link_weights = row_weights[node_rows:]
+            per_drop = link_weights * self._margin_per_flow * self.sensitivity.conductance
+            at_starts = np.bincount(network.start, per_drop, node_count)
+            at_ends = np.bincount(network.end, per_drop, node_count)
+            weights += at_starts - at_ends
         return -self.direction * self.sensitivity.influence(weights)
 
     def rough_gains(self, row_weights: Floats, least: float) -> tuple[Ints, Floats]:
-        """The pipes that could gain more than `least` on a weighted sum of margins, and each option's gain."""
-        per_metre, leverage = self.gain_per_metre(row_weights), self.sensitivity.leverages()
-        at_most = np.abs(per_metre) * self.drop / leverage * (self.space.options.decision_of >= 0)
-        pipes = np.flatnonzero(at_most > least)
-        loss = self.space.losses(self.state.t, self.flow[pipes], pipes)[0]
-        flow, drop, conductance, leverage = (
-            values[pipes, None]
-            for values in (self.flow, self.drop, self.sensitivity.conductance, leverage)
-        )
-        push = _settle(
-            flow, drop, loss, conductance, leverage, self.space.headloss.exponent, rounds=2
-        )[1]
-        return pipes, -per_metre[pipes, None] * push
+        """The pipes that could gain over `least` on a weighted sum of margins, and their gains.
 
-    def moves(self, decisions: Ints, options: Ints) -> "Moves":
-        return Moves(self, decisions, options)
+        The gains have a row for each of those pipes, and a column for each option.
+        """
+        space = self.space
+        per_metre = self.gain_per_metre(row_weights)
+        leverage = self.sensitivity.leverages()
+        gain_with_no_loss = np.abs(per_metre) * self.drop / leverage
+        pipes = np.flatnonzero((gain_with_no_loss > least) & (space.options.decision_of >= 0))
+        loss, _, _ = space.losses(self.state.t, self.flow[pipes], pipes)
+        response = _response_to_change(
+            flow=self.flow[pipes, None],
+            drop=self.drop[pipes, None],
+            loss=loss,
+            conductance=self.sensitivity.conductance[pipes, None],
+            leverage=leverage[pipes, None],
+            exponent=space.headloss.exponent,
+            rounds=_ROUGH_NEWTON_ROUNDS,
+        )
+        return pipes, -per_metre[pipes, None] * response.equivalent_loss
+
+    def moves(self, decisions: Ints, options: Ints) -> "MoveEstimates":
+        """Full estimates for changing each of the decisions to the option listed with it."""
+        return MoveEstimates(self, decisions, options)
 
     def source_effect(self) -> Floats:
         """Each margin's change per metre of the pumped source's head."""
-        network, source = self.network, self.space.problem.source
+        network = self.network
+        source = self.space.problem.source
+        # Raising the source is the same as saving loss in every link that leaves it.
         links = np.flatnonzero((network.start == source) | (network.end == source))
-        heads = self.sensitivity.heads(links) @ np.where(network.start[links] == source, -1.0, 1.0)
+        extra_loss = np.where(network.start[links] == source, -1.0, 1.0)
+        heads = self.sensitivity.heads(links) @ extra_loss
         heads[source] = 1.0
-        return self.margins_per_head(heads[:, None], np.arange(len(self.state.margins)))[:, 0]
+        every_row = np.arange(len(self.state.margins))
+        return self.margins_per_head(heads[:, None], every_row)[:, 0]
 
     def margins_per_head(self, heads: Floats, rows: Ints) -> Floats:
-        """How the given rows, which must be in rising order, follow columns of head changes."""
-        nodes, network = len(self.row_node), self.network
-        on_nodes, links = rows[rows < nodes], rows[rows >= nodes] - nodes
-        effect = heads[self.row_node[on_nodes]] * self.row_sign[on_nodes, None]
+        """How some rows, which must be in rising order, follow each column of head changes."""
+        state = self.state
+        node_rows = len(self.row_node)
+        on_nodes = rows[rows < node_rows]
+        node_effect = heads[self.row_node[on_nodes]] * self.row_sign[on_nodes, None]
+        links = rows[rows >= node_rows] - node_rows
         if not len(links):
-            return effect
-        start, end = heads[network.start[links]], heads[network.end[links]]
-        by_flow = (self._margin_per_flow * self.sensitivity.conductance)[links, None] * (
-            start - end
-        )
-        by_rating = (
-            self.state.link_margins()[links]
-            == (self.state.pipework.rating - self.state.link_pressure)[links]
-        )
-        return np.vstack([effect, np.where(by_rating[:, None], -(start + end) / 2, by_flow)])
+            return node_effect
+        at_start = heads[self.network.start[links]]
+        at_end = heads[self.network.end[links]]
+        margin_per_drop = self._margin_per_flow * self.sensitivity.conductance
+        through_flow = margin_per_drop[links, None] * (at_start - at_end)
+        through_pressure = -(at_start + at_end) / 2
+        spare_rating = state.pipework.rating - state.link_pressure
+        class_binds = state.link_margins()[links] == spare_rating[links]
+        link_effect = np.where(class_binds[:, None], through_pressure, through_flow)
+        return np.vstack([node_effect, link_effect])
 
     @cached_property
     def _margin_per_flow(self) -> Floats:
-        return (
-            (self.state.link_margins(1.001) - self.state.link_margins())
-            / (0.001 * self.flow)
-            * self.direction
-        )
+        """Each link's change of margin per m³/s more from its start to its end."""
+        change = self.state.link_margins(1 + _FLOW_STEP) - self.state.link_margins()
+        return change / (_FLOW_STEP * self.flow) * self.direction
 
 
-class Moves:
-    """Some changes of option, each taken alone."""
+class MoveEstimates:
+    """The effects of some changes of option, each taken alone.
 
-    def __init__(self, forecast: MoveEstimator, decisions: Ints, options: Ints) -> None:
-        self.forecast, self.count = forecast, len(decisions)
-        space, network, state = forecast.space, forecast.network, forecast.state
-        members = space.options.members
-        if len(space.options.pipes) == len(members):
-            self._move, self._pipe = np.arange(len(decisions)), space.options.leader[decisions]
-        else:
-            self._move = np.repeat(np.arange(len(decisions)), [len(members[d]) for d in decisions])
-            self._pipe = np.array([pipe for d in decisions for pipe in members[d]], dtype=int)
-        pipes, column = np.unique(self._pipe, return_inverse=True)
-        option, pipe = options[self._move], self._pipe
-        self._heads = forecast.sensitivity.heads(pipes)
-        leverage = np.clip(
-            (self._heads[network.start[pipe], column] - self._heads[network.end[pipe], column]),
-            1e-9,
-            1,
+    A move on a group changes several pipes, whose effects are summed. The private arrays have an
+    entry for each pipe of each move.
+    """
+
+    def __init__(self, estimator: MoveEstimator, decisions: Ints, options: Ints) -> None:
+        self.estimator = estimator
+        space = estimator.space
+        network = estimator.network
+        state = estimator.state
+        exponent = space.headloss.exponent
+        self._move, self._pipe = _pipes_of_moves(space, decisions)
+        pipe = self._pipe
+        option = options[self._move]
+        distinct_pipes, column = np.unique(pipe, return_inverse=True)
+        self._column = column
+        self._heads = estimator.sensitivity.heads(distinct_pipes)
+
+        across = self._heads[network.start[pipe], column] - self._heads[network.end[pipe], column]
+        by_option = space.losses(state.t, estimator.flow[distinct_pipes], distinct_pipes)
+        loss, friction, velocity = (values[column, option] for values in by_option)
+        conductance = estimator.sensitivity.conductance[pipe]
+        flow_ratio, equivalent_loss = _response_to_change(
+            flow=estimator.flow[pipe],
+            drop=estimator.drop[pipe],
+            loss=loss,
+            conductance=conductance,
+            leverage=np.clip(across, _LEAST_LEVERAGE, 1),
+            exponent=exponent,
+            rounds=_NEWTON_ROUNDS,
         )
-        loss, friction, velocity = (
-            v[column, option] for v in space.losses(state.t, forecast.flow[pipes], pipes)
+        self._loss = np.where(conductance > 0, equivalent_loss, 0.0) * estimator.direction[pipe]
+        self._loss_by_move = csr_array(
+            (self._loss, (self._move, column)), shape=(len(decisions), len(distinct_pipes))
         )
-        conductance, exponent = forecast.sensitivity.conductance[pipe], space.headloss.exponent
-        ratio, push = _settle(
-            forecast.flow[pipe], forecast.drop[pipe], loss, conductance, leverage, exponent
-        )
-        push = np.where(conductance > 0, push, 0.0) * forecast.direction[pipe]
-        self._pushes = csr_array((push, (self._move, column)), shape=(len(decisions), len(pipes)))
-        self._column, self._push = column, push
         if state.limits.on_links:
-            spare = space.table(state.t).rating[pipe, option] - state.link_pressure[pipe]
-            after = state.limits.link_margin(velocity * ratio, friction * ratio**exponent, spare)
-            self._own = after - state.link_margins()[pipe]
+            spare_rating = space.table(state.t).rating[pipe, option] - state.link_pressure[pipe]
+            margin_after = state.limits.link_margin(
+                velocity * flow_ratio, friction * flow_ratio**exponent, spare_rating
+            )
+            self._own_effect = margin_after - state.link_margins()[pipe]
 
     def effects(self, rows: Ints) -> Floats:
-        """The change of each given margin (rows, in rising order) under each move (columns)."""
-        per_push = self.forecast.margins_per_head(self._heads, rows)
-        effects = (self._pushes @ per_push.T).T
-        if self.forecast.state.limits.on_links and len(rows):
-            own_row = self._pipe + len(self.forecast.row_node)
-            at = np.minimum(np.searchsorted(rows, own_row), len(rows) - 1)
-            hit = rows[at] == own_row
-            linear = per_push[at[hit], self._column[hit]] * self._push[hit]
-            np.add.at(effects, (at[hit], self._move[hit]), self._own[hit] - linear)
+        """The change of each of some margins (rows, in rising order) under each move (columns)."""
+        per_metre = self.estimator.margins_per_head(self._heads, rows)
+        effects = (self._loss_by_move @ per_metre.T).T
+        if self.estimator.state.limits.on_links and len(rows):
+            # A changed pipe's own margin follows its new bore, which the linear estimate ignores.
+            own_row = self._pipe + len(self.estimator.row_node)
+            position = np.minimum(np.searchsorted(rows, own_row), len(rows) - 1)
+            asked = rows[position] == own_row
+            linear = per_metre[position[asked], self._column[asked]] * self._loss[asked]
+            correction = self._own_effect[asked] - linear
+            np.add.at(effects, (position[asked], self._move[asked]), correction)
         return effects
 
     def worst_effects(self) -> Floats:
-        """For every margin, about the most that any one move takes from it."""
-        most, least = np.zeros((2, self._heads.shape[1]))
-        np.maximum.at(most, self._column, self._push)
-        np.minimum.at(least, self._column, self._push)
-        worst, rows = (
-            np.zeros(len(self.forecast.state.margins)),
-            np.arange(len(self.forecast.state.margins)),
-        )
-        for part in np.array_split(rows, self._heads.size // _CELLS_AT_ONCE + 1):
-            per_push = self.forecast.margins_per_head(self._heads, part)
-            worst[part] = np.minimum(per_push * most, per_push * least).min(axis=1, initial=0.0)
+        """For every margin, about the most that any one move takes from it; never positive."""
+        pipe_count = self._heads.shape[1]
+        most_loss = np.zeros(pipe_count)
+        least_loss = np.zeros(pipe_count)
+        np.maximum.at(most_loss, self._column, self._loss)
+        np.minimum.at(least_loss, self._column, self._loss)
+        row_count = len(self.estimator.state.margins)
+        worst = np.zeros(row_count)
+        slice_count = self._heads.size // _CELLS_AT_ONCE + 1
+        for rows in np.array_split(np.arange(row_count), slice_count):
+            per_metre = self.estimator.margins_per_head(self._heads, rows)
+            worst_by_pipe = np.minimum(per_metre * most_loss, per_metre * least_loss)
+            worst[rows] = worst_by_pipe.min(axis=1, initial=0.0)
         return worst
 
 
-def _settle(
+def _pipes_of_moves(space: DesignSpace, decisions: Ints) -> tuple[Ints, Ints]:
+    """For each pipe that a move changes: the move's position, and the pipe."""
+    members = space.options.members
+    moves = np.arange(len(decisions))
+    has_groups = len(space.options.pipes) > len(members)
+    if not has_groups:
+        return moves, space.options.leader[decisions]
+    group_sizes = [len(members[decision]) for decision in decisions]
+    pipes = [pipe for decision in decisions for pipe in members[decision]]
+    return np.repeat(moves, group_sizes), np.array(pipes, dtype=int)
+
+
+class _Response(NamedTuple):
+    """A changed pipe's new flow as a ratio of the old, and its equivalent loss in metres."""
+
+    flow_ratio: Floats
+    equivalent_loss: Floats
+
+
+def _response_to_change(
+    *,
     flow: Floats,
     drop: Floats,
     loss: Floats,
     conductance: Floats,
     leverage: Floats,
     exponent: float,
-    rounds: int = 5,
-) -> tuple[Floats, Floats]:
-    """A changed pipe's new flow as a ratio of the old, and the extra loss that has the same effect in the old pipe.
+    rounds: int,
+) -> _Response:
+    """How a pipe that loses `drop` metres answers a change after which it would lose `loss`.
 
-    Seen from the pipe's ends, the rest of the network is a linear resistance; Newton's method finds where
-    that meets the pipe's new law, from above, where it cannot overshoot.
+    Both are at the present `flow`. Seen from the pipe's ends, the rest of the network is a linear
+    resistance, across which that flow would lose `rest_loss`. The ratio r of flows then solves
+
+        loss × r^exponent + rest_loss × (r − 1) = drop.
+
+    Newton's method finds it from above, where it cannot overshoot.
     """
-    give = np.maximum((1 - leverage) * conductance, 1e-14)
-    rest = leverage / give * flow
-    loss = np.maximum(loss, 1e-300)
-    ratio = np.minimum(1 + drop / rest, ((drop + rest) / loss) ** (1 / exponent))
+    damped_conductance = np.maximum((1 - leverage) * conductance, _LEAST_CONDUCTANCE)
+    rest_loss = leverage / damped_conductance * flow
+    loss = np.maximum(loss, _LEAST_LOSS_M)
+    ratio = np.minimum(1 + drop / rest_loss, ((drop + rest_loss) / loss) ** (1 / exponent))
     for _ in range(rounds):
         new_loss = loss * ratio**exponent
-        ratio = ratio - (new_loss + rest * (ratio - 1) - drop) / (
-            exponent * new_loss / ratio + rest
-        )
-    return ratio, np.where(
-        leverage > 0.5, (loss * ratio**exponent - drop) / leverage, flow * (1 - ratio) / give
-    )
+        residual = new_loss + rest_loss * (ratio - 1) - drop
+        slope = exponent * new_loss / ratio + rest_loss
+        ratio = ratio - residual / slope
+    # The two forms are equal; each is used where its divisor is far from zero.
+    from_head = (loss * ratio**exponent - drop) / leverage
+    from_flow = flow * (1 - ratio) / damped_conductance
+    return _Response(ratio, np.where(leverage > 0.5, from_head, from_flow))

@@ -1,4 +1,7 @@
-"""Linear and mixed-integer programs, solved by HiGHS on one thread and with limits that do not depend on time."""
+"""Linear and mixed-integer programs, solved by HiGHS on one thread.
+
+Apart from the run's own deadline, their limits do not depend on time, so results repeat.
+"""
 
 from typing import Any, NamedTuple
 
@@ -9,22 +12,63 @@ from scipy.sparse import csc_array
 from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.engine.runtime.clock import Clock
 
+# Added to the time that is left, so that HiGHS's own limit is never zero.
+_GRACE_SECONDS = 0.05
+# HiGHS's codes for the layout of the matrix and the sense of the objective.
+_BY_COLUMNS = 1
+_MINIMISE = 1
+
 
 class Answer(NamedTuple):
+    """A feasible solution. It is `optimal` unless a limit ended an integer program early.
+
+    `basis` can start the solve of another program of the same shape.
+    """
+
     values: Floats
     objective: float
     optimal: bool
     basis: Any
 
 
+class _Columns(NamedTuple):
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    integer: Bools
+
+
+class _Rows(NamedTuple):
+    lower: Floats
+    upper: Floats
+
+
+class _Entries(NamedTuple):
+    rows: Ints
+    columns: Ints
+    coefficients: Floats
+
+
+class _Bounds(NamedTuple):
+    columns: Ints
+    lower: Floats | float
+    upper: Floats | float
+
+
 class Program:
-    """Built in blocks: `columns` and `rows` give the positions that `put` then fills."""
+    """Minimise cost · x, with bounds on x and on each row of A x.
+
+    It is built in blocks: `columns` and `rows` give the positions that `put` then fills. Scalars
+    and arrays are broadcast against each other throughout.
+    """
 
     def __init__(self) -> None:
-        self._columns: list[tuple[Floats, ...]] = []
-        self._rows: list[tuple[Floats, ...]] = []
-        self._entries: list[tuple[Floats, ...]] = []
-        self.width = self.height = 0
+        self._columns: list[_Columns] = []
+        self._rows: list[_Rows] = []
+        self._entries: list[_Entries] = []
+        self._later_bounds: list[_Bounds] = []
+        self.width = 0
+        self.height = 0
 
     def columns(
         self,
@@ -33,64 +77,85 @@ class Program:
         upper: Floats | float,
         integer: Bools | bool = False,
     ) -> Ints:
-        self._columns.append(np.broadcast_arrays(cost, lower, upper, integer))
+        """Add a variable for each cost, and give their positions."""
+        self._columns.append(_Columns(*np.broadcast_arrays(cost, lower, upper, integer)))
         self.width += len(cost)
         return np.arange(self.width - len(cost), self.width)
 
+    def set_bounds(self, columns: Ints, lower: Floats | float, upper: Floats | float) -> None:
+        """Replace the bounds that some variables were added with."""
+        self._later_bounds.append(_Bounds(columns, lower, upper))
+
     def rows(self, lower: Floats, upper: Floats | float) -> Ints:
-        self._rows.append(np.broadcast_arrays(lower, upper))
+        """Add a constraint for each lower bound, and give their positions."""
+        self._rows.append(_Rows(*np.broadcast_arrays(lower, upper)))
         self.height += len(lower)
         return np.arange(self.height - len(lower), self.height)
 
     def put(self, rows: Ints, columns: Ints, values: Floats | float) -> None:
-        self._entries.append(
-            tuple(part.ravel() for part in np.broadcast_arrays(rows, columns, values))
-        )
+        """Add coefficients to A. Those that fall on the same place are summed."""
+        parts = np.broadcast_arrays(rows, columns, values)
+        self._entries.append(_Entries(*(part.ravel() for part in parts)))
 
     def solve(self, clock: Clock, basis: Any = None, **settings: Any) -> Answer | None:
-        """None if nothing feasible was found. `settings` are HiGHS options."""
+        """The best solution found, or None if there is none. `settings` are HiGHS options."""
         highs: Any = highspy.Highs()
-        for name, value in (
-            {"output_flag": False, "threads": 1, "time_limit": clock.remaining + 0.05} | settings
-        ).items():
+        usual = {"output_flag": False, "threads": 1, "time_limit": clock.remaining + _GRACE_SECONDS}
+        for name, value in (usual | settings).items():
             highs.setOptionValue(name, value)
-        cost, lower, upper, integer = (
-            np.concatenate(part) for part in zip(*self._columns, strict=True)
-        )
-        row_lower, row_upper = (
-            np.concatenate(part).astype(float) for part in zip(*self._rows, strict=True)
-        )
-        rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
-        matrix = csc_array((values.astype(float), (rows, columns)), shape=(self.height, self.width))
-        integer = integer.astype(np.int32)
-        highs.passModel(
-            *(self.width, self.height, matrix.nnz, 1, 1, 0.0),
-            *(values.astype(float) for values in (cost, lower, upper)),
-            *(
-                row_lower,
-                row_upper,
-                matrix.indptr.astype(np.int32),
-                matrix.indices.astype(np.int32),
-                matrix.data,
-                integer,
-            ),
-        )
+        self._pass_to(highs)
         if basis is not None:
             highs.setBasis(basis)
-        if integer.any():
+        has_integers = any(block.integer.any() for block in self._columns)
+        if has_integers:
             highs.cbMipInterrupt.subscribe(
                 lambda event: event.interrupt() if clock.cancelled() else None
             )
         highs.run()
-        info = highs.getInfo()
-        optimal = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
-        if not optimal and not (
-            integer.any() and info.primal_solution_status == highspy.kSolutionStatusFeasible
-        ):
-            return None
-        return Answer(
-            np.array(highs.getSolution().col_value),
-            info.objective_function_value,
-            optimal,
-            highs.getBasis(),
+        return _answer_of(highs, has_integers)
+
+    def _pass_to(self, highs: Any) -> None:
+        cost, lower, upper, integer = _joined(self._columns)
+        lower = lower.astype(float)
+        upper = upper.astype(float)
+        for bounds in self._later_bounds:
+            lower[bounds.columns] = bounds.lower
+            upper[bounds.columns] = bounds.upper
+        row_lower, row_upper = _joined(self._rows)
+        rows, columns, coefficients = _joined(self._entries)
+        matrix = csc_array(
+            (coefficients.astype(float), (rows, columns)), shape=(self.height, self.width)
         )
+        objective_offset = 0.0
+        highs.passModel(
+            self.width,
+            self.height,
+            matrix.nnz,
+            _BY_COLUMNS,
+            _MINIMISE,
+            objective_offset,
+            cost.astype(float),
+            lower,
+            upper,
+            row_lower.astype(float),
+            row_upper.astype(float),
+            matrix.indptr.astype(np.int32),
+            matrix.indices.astype(np.int32),
+            matrix.data,
+            integer.astype(np.int32),
+        )
+
+
+def _joined(blocks: list[_Columns] | list[_Rows] | list[_Entries]) -> list[Floats]:
+    """Each field of the blocks, as one array."""
+    return [np.concatenate(field) for field in zip(*blocks, strict=True)]
+
+
+def _answer_of(highs: Any, has_integers: bool) -> Answer | None:
+    info = highs.getInfo()
+    optimal = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    feasible = info.primal_solution_status == highspy.kSolutionStatusFeasible
+    if not optimal and not (has_integers and feasible):
+        return None
+    values = np.array(highs.getSolution().col_value)
+    return Answer(values, info.objective_function_value, optimal, highs.getBasis())

@@ -1,32 +1,41 @@
 """Adding to a plan, by the gradient: mend a year that fails, or relieve a pumped source."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from pipeledger.arrays import Bools, Floats
+from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.engine.optimisation.design_space import DesignSpace, Trial
-from pipeledger.engine.optimisation.greedy import Stall, Step, critical_target
-from pipeledger.engine.optimisation.screening import HASTY, THOROUGH, MoveFinder, Screener, Target
+from pipeledger.engine.optimisation.greedy import DesignChange, Stall, critical_target
+from pipeledger.engine.optimisation.screening import MoveFinder, Screener, Target
 from pipeledger.engine.planning.model import DatedOption, Edit, Plan, PlanModel, edited
+from pipeledger.engine.planning.timing import years_with_room
 from pipeledger.engine.problem.options import KEPT
+from pipeledger.engine.runtime import effort
 from pipeledger.engine.runtime.clock import Clock
-from pipeledger.store.terms import Action
+from pipeledger.store.terms import Action, StepKind
+
+# How many decisions are ranked when a promising change is drawn.
+_PROMISING_SHORTLIST = 30
 
 
 class Mended(NamedTuple):
+    """A plan after one step of mending, and that step as a change to the year's own space."""
+
     plan: Plan
     space: DesignSpace
-    step: Step
+    change: DesignChange
 
 
 @dataclass(frozen=True)
 class Mender:
-    """With `look_back`, earlier years' jobs may be enlarged, and earlier years' money used.
+    """Adds the works with the least present value for each metre of shortfall that they remove.
 
-    `bias` multiplies each decision's cost, and `banned` options are not offered. With a `ceiling` on the
+    With `look_back`, earlier years' works may be enlarged, and earlier years' money used. `bias`
+    multiplies each decision's cost, and `banned` options are not offered. With a `ceiling` on the
     cost of works, this is one of many tries: it looks less widely, and gives up above the ceiling.
     """
 
@@ -38,159 +47,213 @@ class Mender:
     ceiling: float = np.inf
 
     def mend_year(self, plan: Plan, t: int, by: int | None = None) -> Iterator[Mended]:
-        """Mend year t, with jobs that are in service by the year `by`, or by t itself."""
-        stall, finder = Stall(), MoveFinder(True, THOROUGH if self.ceiling == np.inf else HASTY)
-        while (
-            self.model.works_cost(plan) <= self.ceiling
-            and self.model.score(plan, t).shortfall
-            and not self.clock.expired
-        ):
-            space, trial = self._standing(plan, t)
-            offer = _Offer(self, plan, space, t if by is None else by)
-            moves = (
-                []
-                if stall.reached(trial.shortfall)
-                else finder.best(space, trial, Target(), offer.extra)
-            )
-            if not moves or (mended := offer.taken(moves[0].decision, moves[0].option)) == plan:
+        """Mend year t, with works that are in service by the year `by`, or by t itself."""
+        stall = Stall()
+        finder = MoveFinder(breadths=effort.THOROUGH if self.ceiling == np.inf else effort.HASTY)
+        while self._should_mend(plan, t):
+            space, trial = self._as_it_stands(plan, t)
+            offer = _Offer(self, plan, t, by=t if by is None else by)
+            if stall.reached(trial.shortfall):
+                return
+            moves = finder.best(space, trial, Target(), offer.extra_cost)
+            if not moves:
+                return
+            mended = offer.plan_with(moves[0].decision, moves[0].option)
+            if mended == plan:
                 return
             plan = mended
-            yield Mended(plan, space, Step("mend", trial, moves[0].trial, moves))
+            yield Mended(plan, space, DesignChange(StepKind.MEND, trial, moves[0].trial, moves))
 
     def mended(self, plan: Plan, from_the_end: bool = False) -> Plan:
-        """Every year mended in turn. From the end, the last year goes first, so that jobs are sized to last."""
+        """The plan with every year mended in turn.
+
+        From the end, the last year goes first, so that works are sized to last. They are then in
+        service by the first year that fails.
+        """
         model = self.model
-        failing = (t for t in model.years if model.score(plan, t).shortfall)
-        if from_the_end and (first := next(failing, None)) is not None:
-            for step in self.mend_year(
-                plan, model.last, by=max(first, int(model.space.built_in.max()))
-            ):
-                plan = step.plan
+        if from_the_end:
+            first_failing = next((t for t in model.years if model.score(plan, t).shortfall), None)
+            if first_failing is not None:
+                by = max(first_failing, int(model.space.built_in.max()))
+                plan = self._with_year_mended(plan, model.last, by)
         for t in model.years:
-            for step in self.mend_year(plan, t):
-                plan = step.plan
+            plan = self._with_year_mended(plan, t, by=t)
         return plan
 
     def promising(self, plan: Plan, t: int, by: int, rank: int) -> Plan:
-        """The plan with one more change: the one of that rank among those that raise year t's critical pressure."""
-        space, trial = self._standing(plan, t)
-        if (target := critical_target(trial)) is None:
-            return plan
-        offer = _Offer(self, plan, space, by)
-        decisions, options, _ = Screener(space, trial, target).rank(offer.extra, 30)
-        if not len(decisions):
-            return plan
-        return offer.taken(
-            int(decisions[rank % len(decisions)]), int(options[rank % len(decisions)])
-        )
+        """The plan with one more change that raises year t's critical pressure.
 
-    def _standing(self, plan: Plan, t: int) -> tuple[DesignSpace, Trial]:
+        It is the one at `rank` from the best, counting round again if there are fewer.
+        """
+        space, trial = self._as_it_stands(plan, t)
+        target = critical_target(trial)
+        if target is None:
+            return plan
+        offer = _Offer(self, plan, t, by)
+        ranking = Screener(space, trial, target).rank(offer.extra_cost, _PROMISING_SHORTLIST)
+        if not len(ranking.decisions):
+            return plan
+        place = rank % len(ranking.decisions)
+        return offer.plan_with(int(ranking.decisions[place]), int(ranking.options[place]))
+
+    def _should_mend(self, plan: Plan, t: int) -> bool:
+        if self.model.works_cost(plan) > self.ceiling:
+            return False
+        return bool(self.model.score(plan, t).shortfall) and not self.clock.expired
+
+    def _with_year_mended(self, plan: Plan, t: int, by: int) -> Plan:
+        for mended in self.mend_year(plan, t, by):
+            plan = mended.plan
+        return plan
+
+    def _as_it_stands(self, plan: Plan, t: int) -> tuple[DesignSpace, Trial]:
+        """A space of changes to the plan's network in year t, and that network solved."""
         model = self.model
-        space = DesignSpace.around(
-            model.hydraulics,
-            model.options,
-            model.problem.pipework(model.works(plan), t),
-            t,
-            model.cases,
-        )
+        pipework = model.problem.pipework(model.works(plan), t)
+        space = DesignSpace.around(model.hydraulics, model.options, pipework, t, model.cases)
         space.always_cold = model.cold
         return space, space.assess(np.full(len(model.options.members), KEPT))
 
 
 class _Offer:
-    """What it adds to a plan's present value to have each option of each decision in service by a year."""
+    """The ways to change a plan's network in year t, by works in service by the year `by`.
 
-    def __init__(self, mender: Mender, plan: Plan, standing: DesignSpace, by: int) -> None:
-        self.model = model = mender.model
-        self.plan, self.by, self.look_back = plan, by, mender.look_back
-        earliest = np.where(
-            model.dated,
-            model.last + 1,
-            model.space.built_in if mender.look_back else np.maximum(model.space.built_in, by),
-        )
-        self.year = model.latest_with_room(plan, by, earliest)
-        self.extra = np.full(self.year.shape, np.inf)
-        for t in np.unique(self.year[self.year >= 0]).tolist() if model.constrained else [by]:
-            self.extra = np.where(self.year == t, model.job_costs(t), self.extra)
+    `extra_cost[decision, option]` is what each adds to the plan's present value, and is infinite
+    for those that are not on offer.
+    """
+
+    def __init__(self, mender: Mender, plan: Plan, t: int, by: int) -> None:
+        self._model = model = mender.model
+        self._plan = plan
+        self._t = t
+        self._by = by
+        self._look_back = mender.look_back
+        self._year_built = self._latest_years()
+        self._edits: dict[int, dict[int, Edit]] = {}
+
+        extra_cost = self._cost_of_first_works()
         offered = model.space.allowed.copy()
         offered[:, KEPT] = False
         if mender.banned is not None:
             offered &= ~mender.banned
-        self._edits: dict[int, dict[int, Edit]] = {}
-        own: dict[int, list[DatedOption]] = {}
-        for job in plan:
-            own.setdefault(job.decision, []).append(job)
-        for decision, jobs in own.items():
-            offered[decision] &= model.space.allowed[decision, jobs[0].option]
-            key = (*jobs, by, standing.years[0], mender.look_back)
-            if model.constrained or key not in model.offers:
-                model.offers[key] = self._price_edits(decision, jobs, standing.years[0])
-            self.extra[decision], self._edits[decision] = model.offers[key]
-        self.extra = np.where(offered, self.extra, np.inf)
+        works_on: dict[int, list[DatedOption]] = defaultdict(list)
+        for planned in plan:
+            works_on[planned.decision].append(planned)
+        for decision, works in works_on.items():
+            is_laid = model.space.allowed[decision, works[0].option]
+            offered[decision] &= is_laid
+            extra_cost[decision], self._edits[decision] = self._cached_edits(decision, works)
+        self.extra_cost = np.where(offered, extra_cost, np.inf)
         if mender.bias is not None:
-            self.extra *= mender.bias[:, None]
+            self.extra_cost *= mender.bias[:, None]
 
-    def taken(self, decision: int, option: int) -> Plan:
-        remove, add = self._edits.get(decision, {}).get(
-            option, ([], [DatedOption(int(self.year[decision, option]), decision, option)])
-        )
-        return edited(self.plan, remove, add)
+    def plan_with(self, decision: int, option: int) -> Plan:
+        """The plan after one of the offers is taken."""
+        edit = self._edits.get(decision, {}).get(option)
+        if edit is not None:
+            remove, add = edit
+            return edited(self._plan, remove, add)
+        year = int(self._year_built[decision, option])
+        return edited(self._plan, add=[DatedOption(year, decision, option)])
 
-    def _price_edits(
-        self, decision: int, jobs: list[DatedOption], t: int
+    def _latest_years(self) -> Ints:
+        """The last year in time that has room for each option of each decision, or -1."""
+        model = self._model
+        earliest = model.space.built_in
+        if not self._look_back:
+            earliest = np.maximum(earliest, self._by)
+        never = model.last + 1
+        return model.latest_with_room(self._plan, self._by, np.where(model.dated, never, earliest))
+
+    def _cost_of_first_works(self) -> Floats:
+        """The present value of each option in its year, for a pipe that has no work yet."""
+        year_built = self._year_built
+        years = [self._by]
+        if self._model.constrained:
+            years = np.unique(year_built[year_built >= 0]).tolist()
+        cost = np.full(year_built.shape, np.inf)
+        for t in years:
+            cost = np.where(year_built == t, self._model.job_costs(t), cost)
+        return cost
+
+    def _cached_edits(
+        self, decision: int, works: list[DatedOption]
     ) -> tuple[Floats, dict[int, Edit]]:
-        """A pipe that already has jobs gets one more, or has its last made larger; later ones that add nothing go."""
-        model, resistance = self.model, self.model.space.resistance[decision]
-        now, actions = model.works_cost(jobs), model.options.actions
-        built = [job for job in jobs if job.t <= t]
-        extras, best = np.full(len(resistance), np.inf), dict[int, Edit]()
-        narrowing = model.problem.spec.pipes.allow_narrower or model.options.is_new[decision]
-        for option in (np.flatnonzero(model.space.allowed[decision, 1:]) + 1).tolist():
-            parallel = actions[option] == Action.PARALLEL
-            standing = [
-                job for job in built if (actions[job.option] == Action.PARALLEL) == parallel
-            ][-1:]
-            if standing and (
-                option == standing[0].option
-                or (resistance[option] > resistance[standing[0].option] and not narrowing)
-            ):
-                continue
-            spare = [
-                j
-                for j in jobs
-                if j.t > t
-                and (actions[j.option] == Action.PARALLEL) == parallel
-                and resistance[j.option] >= resistance[option]
-            ]
-            edits = [([*spare], self.by)] if not standing or standing[0].t < self.by else []
-            if standing and (self.look_back or standing[0].t == t):
-                edits.append(
-                    (
-                        [*spare, *standing],
-                        standing[0].t if model.dated[decision] else min(standing[0].t, self.by),
-                    )
-                )
-            for remove, year in edits:
-                add = self._with_room(remove, DatedOption(year, decision, option))
-                after = edited(tuple(jobs), remove, add)
-                if (
-                    add
-                    and model.admissible(after)
-                    and (extra := model.works_cost(after) - now) < extras[option]
-                ):
-                    extras[option], best[option] = extra, (remove, add)
-        return extras, best
+        """Without limits on money and crews, a pipe's edits do not depend on the other pipes."""
+        model = self._model
+        key = (*works, self._by, self._t, self._look_back)
+        if model.constrained or key not in model.offers:
+            model.offers[key] = self._cheapest_edits(decision, works)
+        return model.offers[key]
 
-    def _with_room(self, remove: list[DatedOption], job: DatedOption) -> list[DatedOption]:
-        model = self.model
-        if not model.constrained or model.dated[job.decision]:
-            return [job]
-        money, metres = model.room(other for other in self.plan if other not in remove)
-        price, length = (
-            model.space.price[job.decision, job.option],
-            model.options.length[job.decision],
-        )
-        years = range(
-            job.t, model.space.built_in[job.decision] - 1 if self.look_back else job.t - 1, -1
-        )
-        return [job._replace(t=t) for t in years if price <= money[t] and length <= metres[t]][:1]
+    def _cheapest_edits(
+        self, decision: int, works: list[DatedOption]
+    ) -> tuple[Floats, dict[int, Edit]]:
+        """For each option of a pipe that already has works: its extra cost, and its best edit."""
+        model = self._model
+        cost_now = model.works_cost(works)
+        extra_costs = np.full(len(model.options.list), np.inf)
+        cheapest: dict[int, Edit] = {}
+        for option in np.flatnonzero(model.space.allowed[decision]).tolist():
+            if option == KEPT:
+                continue
+            for remove, due in self._ways_to_have(decision, option, works):
+                planned = self._in_year_with_room(DatedOption(due, decision, option), remove)
+                if planned is None:
+                    continue
+                after = edited(tuple(works), remove, [planned])
+                if not model.admissible(after):
+                    continue
+                extra_cost = model.works_cost(after) - cost_now
+                if extra_cost < extra_costs[option]:
+                    extra_costs[option] = extra_cost
+                    cheapest[option] = (remove, [planned])
+        return extra_costs, cheapest
+
+    def _ways_to_have(
+        self, decision: int, option: int, works: list[DatedOption]
+    ) -> Iterator[tuple[list[DatedOption], int]]:
+        """The works to remove and the year to build in, for each way to give a pipe an option.
+
+        It gets one more work, or has its last changed. Later works that would add nothing go.
+        Parallel mains and works on the pipe's own line do not affect each other.
+        """
+        model = self._model
+        actions = model.options.actions
+        resistance = model.space.resistance[decision]
+        is_parallel = actions[option] == Action.PARALLEL
+        same_line = [
+            other for other in works if (actions[other.option] == Action.PARALLEL) == is_parallel
+        ]
+        built = [other for other in same_line if other.t <= self._t]
+        needless = [
+            other
+            for other in same_line
+            if other.t > self._t and resistance[other.option] >= resistance[option]
+        ]
+        if not built:
+            yield needless, self._by
+            return
+        last = built[-1]
+        may_narrow = model.problem.spec.pipes.allow_narrower or model.options.is_new[decision]
+        narrows = resistance[option] > resistance[last.option]
+        if option == last.option or (narrows and not may_narrow):
+            return
+        if last.t < self._by:
+            yield needless, self._by
+        if self._look_back or last.t == self._t:
+            due = last.t if model.dated[decision] else min(last.t, self._by)
+            yield [*needless, last], due
+
+    def _in_year_with_room(
+        self, planned: DatedOption, remove: list[DatedOption]
+    ) -> DatedOption | None:
+        """A work in its own year or, looking back, in the last before it that has room."""
+        model = self._model
+        if not model.constrained or model.dated[planned.decision]:
+            return planned
+        earliest = model.space.built_in[planned.decision] if self._look_back else planned.t
+        others = (other for other in self._plan if other not in remove)
+        latest_first = range(planned.t, earliest - 1, -1)
+        t = next(years_with_room(model, others, planned, latest_first), None)
+        return None if t is None else planned._replace(t=t)

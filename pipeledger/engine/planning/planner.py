@@ -9,11 +9,16 @@ from pipeledger.engine.methods.gradient import gradient_steps, gradient_story
 from pipeledger.engine.methods.search import search
 from pipeledger.engine.methods.task import Task
 from pipeledger.engine.optimisation.journal import EventStream
-from pipeledger.engine.optimisation.screening import LARGE_LINKS
 from pipeledger.engine.planning.mending import Mender
 from pipeledger.engine.planning.model import Appraisal, Plan, PlanModel, edited
-from pipeledger.engine.planning.reactive import reactive_plan
-from pipeledger.engine.planning.reworking import Found, Order, Reworker, held_in_every_case
+from pipeledger.engine.planning.reactive import YearEnded, reactive_plan, record_update
+from pipeledger.engine.planning.reworking import (
+    Reworker,
+    Round,
+    RoundKind,
+    RoundResult,
+    held_in_every_case,
+)
 from pipeledger.engine.planning.timing import (
     defer_backwards,
     pruned,
@@ -23,6 +28,7 @@ from pipeledger.engine.planning.timing import (
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runtime.attempt_pool import AttemptPool
 from pipeledger.engine.runtime.clock import Clock, Progress
+from pipeledger.engine.runtime.effort import LARGE_LINKS
 from pipeledger.store.events import Event
 
 # Shares of `design`'s effort. On a large network the design gains more from its time than the timing does.
@@ -41,11 +47,11 @@ def reactive(task: Task, earlier: list[Work]) -> EventStream:
     plan = model.plan_of([*earlier, *space.works(choice)])
     yield journal.start(model.works(plan))
     years = 0
-    for plan, facts in reactive_plan(model, plan, task.clock):  # noqa: B020
-        if facts is None:
+    for update in reactive_plan(model, plan, task.clock):
+        if isinstance(update, YearEnded):
             years += 1
         else:
-            yield journal.step(works=model.works(plan), **facts)
+            yield record_update(journal, model, update)
         yield Progress("Mending year by year", years, len(model.years))
 
 
@@ -172,39 +178,39 @@ class _Planner:
             ).plan
         return held_in_every_case(model, plan, grace)
 
-    def _next_order(self) -> Order | None:
+    def _next_order(self) -> Round | None:
         if self.ordered >= min(self.most, self.improved_at + self.patience):
             return None
         self.ordered += 1
         model, seed = self.model, (self.task.seed, self.ordered)
         if self.ordered == (1 if self.large else 3):
             required = tuple(job for job in self.best.plan if model.required[job.decision])
-            return Order(
+            return Round(
                 seed,
                 required,
                 [0],
                 0,
-                "react",
+                RoundKind.REACT,
                 np.inf if self.best.shortfall or model.problem.spec.bursts else self.best.total,
             )
         links = len(model.problem.network.link_ids)
         effort = float(np.clip(2.3e6 / links, 120, 600 + 2 * links if links < 700 else 2000))
-        return Order(seed, self.best.plan, list(model.cases), effort, self._kind_of_round())
+        return Round(seed, self.best.plan, list(model.cases), effort, self._kind_of_round())
 
-    def _kind_of_round(self) -> str:
+    def _kind_of_round(self) -> RoundKind:
         """Retiming pays most at first. Starting afresh is cheap, and needed most, where there are few pipes."""
         retimes = self.model.problem.source is None and not self.best.shortfall
         if retimes and (self.ordered <= 2 or self.ordered % (2 if self.large else 7) == 0):
-            return "retime"
+            return RoundKind.RETIME
         return (
-            "restart"
+            RoundKind.RESTART
             if not self.large and self.ordered % (2 if self.small else 6) == 0
-            else "rework"
+            else RoundKind.REWORK
         )
 
-    def _receive(self, found: Found) -> EventStream:
-        model, order = self.model, found.order
-        self.received, reacted = self.received + 1, order.kind == "react"
+    def _receive(self, found: RoundResult) -> EventStream:
+        model, order = self.model, found.round
+        self.received, reacted = self.received + 1, order.kind == RoundKind.REACT
         if set(found.cases) - set(model.cases):
             model.forget(list(dict.fromkeys([*model.cases, *found.cases])))
             self.best = model.appraise(self.best.plan)

@@ -1,0 +1,199 @@
+"""Which attempt `search` makes next, from what earlier ones found, and when it stops.
+
+The probabilities here are tuned choices.
+"""
+
+import numpy as np
+
+from pipeledger.arrays import Ints
+from pipeledger.engine.methods.attempts import Attempt, CostedChoice
+from pipeledger.engine.methods.task import Task
+from pipeledger.engine.optimisation.design_space import Trial
+from pipeledger.engine.runtime.effort import SearchBudget
+
+# So many of the cheapest designs, and of the cheapest relaxations, are kept to set out from.
+_BEST_KEPT = 5
+# Designs whose totals differ by no more than this much money are the same design.
+_SAME_TOTAL = 1e-6
+# Relaxations whose costs differ by no more than this share have the same flows.
+_SAME_RELAXATION = 2e-4
+
+# The share of the attempts that go to exploring flows. One in so many of those is made whole.
+_EXPLORING_SHARE = 0.3
+_EXPLORATIONS_PER_FINISH = 8
+
+# The chance that an attempt is a restart.
+_RESTART_IF_SMALL_OR_LAYOUT = 0.85
+_RESTART_IF_AGREED = 0.1
+_RESTART_OTHERWISE = 0.5
+# The chance that a walk sets out from the best design, and not from any of those kept.
+_WALK_FROM_BEST = 0.7
+# The chance that a restart sets out from a relaxation, and not from a design.
+_RESTART_FROM_RELAXATION = 0.7
+# Going down the list from the cheapest, the chance that a restart stops at each.
+_TAKE_WHILE_EXPLORING = 0.7
+_TAKE_OTHERWISE = 0.45
+# The σ of the log-normal factors on a restart's resistances is one of these.
+_SPREADS = (0.7, 1.2, 2.0, 3.0)
+
+# The chance that a restart first levels its sizes. The common size is a quantile of those in the
+# design, and a share of the pipes gets it; both are drawn from a range, and over 1 means all.
+_LEVEL_IF_SMALL = 0.5
+_LEVEL_OTHERWISE = 0.1
+_LEVEL_QUANTILE_RANGE = (0.4, 0.9)
+_LEVEL_SHARE_RANGE = (0.4, 1.3)
+
+# With split pipes, a restart is finished if it is within this factor of the least cost seen.
+_FINISH_SPLIT_WITHIN = 1.003
+# With whole pipes, if it is within this share of the way from there to the best design's cost.
+_FINISH_IF_SMALL = 1.0
+_FINISH_OTHERWISE = 0.5
+
+
+class AttemptSchedule:
+    """Draws the attempts of one search. `best` is always the search's best design so far."""
+
+    def __init__(self, task: Task) -> None:
+        self._task = task
+        self._space = space = task.space
+        self._rng = np.random.default_rng(task.seed)
+        self._has_layout = bool(space.problem.spec.layout)
+        self.budget = SearchBudget.for_problem(
+            link_count=len(space.network.link_ids),
+            decision_count=len(space.options.members),
+            all_new=bool(space.options.is_new.all()),
+            has_layout=self._has_layout,
+            effort=task.effort,
+        )
+        self._small_with_fixed_layout = self.budget.small and not self._has_layout
+        self._relaxations: list[CostedChoice] = []
+        self._designs: list[CostedChoice] = []
+        self._started = 0
+        self.received = 0
+        self._received_at_last_gain = 0
+
+    def attempt_limit(self, best: Trial) -> int:
+        """How many attempts are made in all, unless one of them gains."""
+        budget = self.budget
+        if best.shortfall:
+            return budget.attempts_while_failing
+        return min(budget.most_attempts, self._received_at_last_gain + budget.patience)
+
+    def next_attempt(self, best: Trial) -> Attempt | None:
+        """None when the limit is reached. A later gain can raise it again."""
+        if self._started >= self.attempt_limit(best):
+            return None
+        self._started += 1
+        seed = self._task.seed
+        active = dict(self._space.active)
+        if self._rng.random() >= self._restart_chance():
+            return Attempt(seed, self._started, self._start_of_walk(best), active, restart=False)
+        choice = self._start_of_restart(best)
+        spread = float(self._rng.choice(_SPREADS))
+        return Attempt(
+            seed,
+            self._started,
+            choice,
+            active,
+            restart=True,
+            spread=spread,
+            finish_below=self._finish_below(best),
+        )
+
+    def note_result(self, relaxed: CostedChoice | None) -> None:
+        """Count a finished attempt, and keep its relaxation. A new cheapest counts as a gain."""
+        self.received += 1
+        if relaxed is None:
+            return
+        if self._relaxations and relaxed.cost < self._relaxations[0].cost * (1 - _SAME_RELAXATION):
+            self.note_gain()
+        self._relaxations = _cheapest([*self._relaxations, relaxed])
+
+    def note_design(self, trial: Trial) -> None:
+        """Keep a design to set out from, if it holds and is new."""
+        is_new = all(abs(kept.cost - trial.total) > _SAME_TOTAL for kept in self._designs)
+        if is_new and not trial.shortfall:
+            self._designs = _cheapest([*self._designs, CostedChoice(trial.total, trial.choice)])
+
+    def note_gain(self) -> None:
+        """Start the patience again."""
+        self._received_at_last_gain = self.received
+
+    @property
+    def _agreed(self) -> bool:
+        """Whether restarts keep finding the same flows."""
+        kept = self._relaxations
+        return len(kept) == _BEST_KEPT and kept[-1].cost < kept[0].cost * (1 + _SAME_RELAXATION)
+
+    @property
+    def _exploring(self) -> bool:
+        """Making a design whole costs several restarts, so at first the flows have their turn."""
+        if self.budget.small or self._agreed:
+            return False
+        return self._started < _EXPLORING_SHARE * self.budget.most_attempts
+
+    @property
+    def _exploring_new_pipes(self) -> bool:
+        return self._exploring and bool(self._space.options.is_new.any())
+
+    def _restart_chance(self) -> float:
+        if not self.budget.restarts:
+            return 0.0
+        if self._task.split:
+            return 1.0
+        if self.budget.small or self._has_layout:
+            return _RESTART_IF_SMALL_OR_LAYOUT
+        if self._agreed:
+            return _RESTART_IF_AGREED
+        if self._exploring_new_pipes:
+            return 1.0
+        return _RESTART_OTHERWISE
+
+    def _start_of_walk(self, best: Trial) -> Ints:
+        if self._rng.random() < _WALK_FROM_BEST or not self._designs:
+            return best.choice
+        return self._designs[self._rng.integers(len(self._designs))].choice
+
+    def _start_of_restart(self, best: Trial) -> Ints:
+        rng = self._rng
+        from_relaxation = self._exploring or rng.random() < _RESTART_FROM_RELAXATION
+        kept = self._relaxations if from_relaxation else self._designs
+        choice = best.choice
+        if kept:
+            rank = rng.geometric(_TAKE_WHILE_EXPLORING if self._exploring else _TAKE_OTHERWISE)
+            choice = kept[min(rank, len(kept)) - 1].choice
+        level_chance = _LEVEL_IF_SMALL if self._small_with_fixed_layout else _LEVEL_OTHERWISE
+        if rng.random() < level_chance:
+            return self._levelled(choice)
+        return choice
+
+    def _levelled(self, choice: Ints) -> Ints:
+        """The design with many of its new pipes at one common size.
+
+        A design's smallest pipes cut its loops so firmly that no scaling moves the flows.
+        """
+        space = self._space
+        rng = self._rng
+        laid = space.options.is_new & space.allowed[np.arange(len(choice)), choice]
+        if not laid.any():
+            return choice
+        common = int(np.quantile(choice[laid], rng.uniform(*_LEVEL_QUANTILE_RANGE)))
+        draws = rng.random(len(choice))
+        drawn = draws < rng.uniform(*_LEVEL_SHARE_RANGE)
+        return np.where(laid & space.allowed[:, common] & drawn, common, choice)
+
+    def _finish_below(self, best: Trial) -> float:
+        """The cost of its relaxation up to which a restart is worth finishing."""
+        if best.shortfall or not self._relaxations:
+            return np.inf
+        least = min(self._relaxations[0].cost, best.total)
+        if self._task.split:
+            return max(best.total, least * _FINISH_SPLIT_WITHIN)
+        if self._exploring_new_pipes and self._started % _EXPLORATIONS_PER_FINISH != 1:
+            return -np.inf
+        share = _FINISH_IF_SMALL if self._small_with_fixed_layout else _FINISH_OTHERWISE
+        return least + (best.total - least) * share
+
+
+def _cheapest(choices: list[CostedChoice]) -> list[CostedChoice]:
+    return sorted(choices, key=lambda kept: kept.cost)[:_BEST_KEPT]
