@@ -199,19 +199,11 @@ class _CadDrawing:
 
     def add_link(self, path: Floats, end_levels: Floats, works: list[WorkRecord]) -> None:
         """Draw a link once on the layer of each of its works, or in grey if it has none."""
-        if works:
-            names = dict.fromkeys(self._layer_name(work) for work in works)
-            layers = [self._on_layer(name) for name in names]
-        else:
+        for name in dict.fromkeys(self._layer_name(work) for work in works):
+            self._add_path(path, end_levels, self._on_layer(name))
+        if not works:
             name = "unused routes" if self._is_building else "unchanged"
-            layers = [self._on_layer(name, _GREY)]
-        for layer in layers:
-            if self._is_building:
-                start = (*path[0], end_levels[0])
-                end = (*path[-1], end_levels[1])
-                self._space.add_line(start, end, dxfattribs=layer)
-            else:
-                self._space.add_lwpolyline(path.tolist(), dxfattribs=layer)
+            self._add_path(path, end_levels, self._on_layer(name, _GREY))
 
     def add_label(self, label: str, path: Floats, end_levels: Floats) -> None:
         """Write at a link's middle point, or between its two middle points."""
@@ -232,6 +224,14 @@ class _CadDrawing:
         text = io.StringIO()
         self._document.write(text)
         return bytes(self._document.encode(text.getvalue()))
+
+    def _add_path(self, path: Floats, end_levels: Floats, layer: dict[str, str]) -> None:
+        if self._is_building:
+            start = (*path[0], end_levels[0])
+            end = (*path[-1], end_levels[1])
+            self._space.add_line(start, end, dxfattribs=layer)
+        else:
+            self._space.add_lwpolyline(path.tolist(), dxfattribs=layer)
 
     def _layer_name(self, work: WorkRecord) -> str:
         item = work.item or ""
