@@ -7,8 +7,10 @@ from fastapi.testclient import TestClient
 from helpers import case, count, refusal, server, wait_for
 
 import pipeledger as pl
+from pipeledger.reports.words import failure_summary
 from pipeledger.service import guard, jobs
 from pipeledger.service.server import create_app
+from pipeledger.store.events import Failure
 
 TOKEN = "0123456789abcdef"
 
@@ -20,27 +22,24 @@ def client():
 
 
 def upload(client, study, *without):
-    names = [study.name, *(path.name for path in study.parent.iterdir() if path.suffix != ".toml")]
-    return client.post(
-        "/api/studies",
-        files=[
-            ("files", (name, (study.parent / name).read_bytes()))
-            for name in names
-            if name not in without
-        ],
-    )
+    """Post a study with the other files of its folder, except those named."""
+    others = [path for path in study.parent.iterdir() if path.suffix != ".toml"]
+    paths = [path for path in (study, *others) if path.name not in without]
+    files = [("files", (path.name, path.read_bytes())) for path in paths]
+    return client.post("/api/studies", files=files)
 
 
-def start(client, **order):
-    response = client.post("/api/jobs", json=order)
+def start(client, **request):
+    """Queue a job, and give its URL."""
+    response = client.post("/api/jobs", json=request)
     assert response.status_code == 202, response.text
     return f"/api/jobs/{response.json()['id']}"
 
 
-def ended(client, job):
-    return wait_for(
-        lambda: (state := client.get(job).json())["status"] not in ("queued", "running") and state
-    )
+def ended(client, job_url):
+    """Wait for a job to end, and give it as it then is."""
+    wait_for(lambda: client.get(job_url).json()["status"] not in ("queued", "running"))
+    return client.get(job_url).json()
 
 
 def test_from_upload_to_export(client, village):
@@ -56,50 +55,40 @@ def test_from_upload_to_export(client, village):
     ]
     assert [ended(client, job)["status"] for job in queued] == ["finished", "finished", "failed"]
     assert "does not suit" in client.get(queued[2]).json()["error"]
+
     run = client.get("/api/runs/a%20b%3F").json()
-    assert (
-        "is too late"
-        in client.get("/api/runs/a%20b%3F/why", params={"pipe": run["works"][0]["pipe"]}).json()[
-            "text"
-        ]
-    )
+    why = client.get("/api/runs/a%20b%3F/why", params={"pipe": run["works"][0]["pipe"]}).json()
+    assert "is too late" in why["text"]
     assert client.get("/api/runs/b/state", params={"year": 2030}).json()["state"]["year"] == 2030
-    assert (
-        client.get("/api/runs/b/node", params={"node": "J7"}).json()["routes"][0]["nodes"][0]
-        == "R1"
-    )
+    node = client.get("/api/runs/b/node", params={"node": "J7"}).json()
+    assert node["routes"][0]["nodes"][0] == "R1"
     assert client.get("/api/compare", params={"run": ["a b?", "b"]}).json()["forks"]
-    assert "Works" in openpyxl.load_workbook(
-        io.BytesIO(client.get("/api/runs/b/export?format=xlsx").content)
-    )
-    assert client.post(
-        "/api/sql", json={"query": "SELECT '=1' AS a", "format": "csv"}
-    ).text.split() == ["a", "'=1"]
+    workbook = client.get("/api/runs/b/export?format=xlsx").content
+    assert "Works" in openpyxl.load_workbook(io.BytesIO(workbook))
+
+    formula_as_csv = client.post("/api/sql", json={"query": "SELECT '=1' AS a", "format": "csv"})
+    assert formula_as_csv.text.split() == ["a", "'=1"]
     assert client.post("/api/sql", json={"query": "FROM range(20000)"}).json()["truncated"]
     assert client.get("/api/verify").json()["ok"]
+
     assert client.get("/api/runs/nope").status_code == 404
-    assert (
-        client.post(
-            "/api/jobs", json={"kind": "plan", "study": study["id"], "name": "b"}
-        ).status_code
-        == 409
-    )
-    assert {"/api/jobs", "/api/sql", "/api/studies"} <= set(
-        client.get("/openapi.json").json()["paths"]
-    )
+    under_a_taken_name = {"kind": "plan", "study": study["id"], "name": "b"}
+    assert client.post("/api/jobs", json=under_a_taken_name).status_code == 409
+    documented_paths = set(client.get("/openapi.json").json()["paths"])
+    assert {"/api/jobs", "/api/sql", "/api/studies"} <= documented_paths
 
 
 def test_cancelling_keeps_the_best_and_the_queue_has_a_limit(client, monkeypatch):
     monkeypatch.setattr(jobs, "MOST_WAITING", 1)
-    order = {
+    request = {
         "kind": "design",
         "study": upload(client, case("morgan-goulter")).json()["id"],
         "effort": 100,
     }
-    running = start(client, **order)
+    running = start(client, **request)
     wait_for(lambda: client.get(running).json()["stage"] == "Searching")
-    waiting = start(client, **order)
-    assert client.post("/api/jobs", json=order).status_code == 429
+    waiting = start(client, **request)
+    assert client.post("/api/jobs", json=request).status_code == 429
     assert client.delete(waiting).json()["status"] == "cancelled"
     client.delete(running)
     job = ended(client, running)
@@ -145,8 +134,8 @@ def test_an_upload_can_name_only_its_own_files(client, village, name, monkeypatc
 )
 def test_a_job_cannot_name_a_file_on_the_server(client, village, settings):
     pl.plan(village, effort=0, name="p")
-    for order in ({"kind": "branch", "run": "p"}, {"kind": "plan", "study_of": "p"}):
-        assert client.post("/api/jobs", json=order | {"set": settings}).status_code == 400
+    for request in ({"kind": "branch", "run": "p"}, {"kind": "plan", "study_of": "p"}):
+        assert client.post("/api/jobs", json=request | {"set": settings}).status_code == 400
 
 
 @pytest.mark.parametrize(
@@ -165,29 +154,32 @@ def test_a_foreign_host_or_origin_is_refused(client, headers):
 
 def test_any_other_address_needs_a_token():
     assert "needs a token" in refusal(create_app, host="0.0.0.0")
-    with TestClient(
-        create_app(host="0.0.0.0", token=TOKEN, allow_host=["plans.example"]),
-        base_url="http://plans.example",
-    ) as client:
-        assert [client.get(path).status_code for path in ("/", "/api/runs", "/?token=wrong")] == [
-            401
-        ] * 3
-        assert (
-            client.get("/api/runs", headers={"Authorization": f"Bearer {TOKEN}"}).status_code == 200
-        )
-        assert (
-            client.get(f"/?token={TOKEN}").status_code == client.get("/api/runs").status_code == 200
-        )
+    app = create_app(host="0.0.0.0", token=TOKEN, allow_host=["plans.example"])
+    with TestClient(app, base_url="http://plans.example") as client:
+        for path in ("/", "/api/runs", "/?token=wrong"):
+            assert client.get(path).status_code == 401
+        bearer = {"Authorization": f"Bearer {TOKEN}"}
+        assert client.get("/api/runs", headers=bearer).status_code == 200
+        # Opening the page with the token once leaves a cookie that serves from then on.
+        assert client.get(f"/?token={TOKEN}").status_code == 200
+        assert client.get("/api/runs").status_code == 200
 
 
 def test_requests_have_a_size_limit(client, village, monkeypatch):
-    assert (
-        client.post(
-            "/api/sql",
-            content=iter([bytes(2**20)] * 2),
-            headers={"Content-Type": "application/json"},
-        ).status_code
-        == 413
-    )
+    body_of_undeclared_length = iter([bytes(2**20)] * 2)
+    headers = {"Content-Type": "application/json"}
+    response = client.post("/api/sql", content=body_of_undeclared_length, headers=headers)
+    assert response.status_code == 413
     monkeypatch.setattr(guard, "MOST_UPLOAD_BYTES", 100)
     assert upload(client, village).status_code == 413
+
+
+def test_the_page_gets_a_sentence_for_a_limit_that_has_no_words():
+    failures = [
+        Failure(year=2030, limit="water_age", places=["J7"], count=1),
+        Failure(year=2031, limit="min_resilience"),
+    ]
+    assert failure_summary(failures, dated=True) == [
+        "J7 misses the limit 'water age' in 2030.",
+        "The plan misses the limit 'min resilience' in 2031.",
+    ]

@@ -143,20 +143,28 @@ def plural(count: int, noun: str) -> str:
 
 def miss(failure: Failure, dated: bool = True) -> str:
     """How the worst place fails, such as "J-630 falls 4.1 m short in 2041 (peak hour)"."""
-    is_starved = (
-        failure.limit == Limit.MIN_PRESSURE and failure.shortfall > _MOST_MEANINGFUL_SHORTFALL_M
-    )
-    wording = "{place} cannot get its water" if is_starved else _MISSES[failure.limit]
-    text = wording.format(
+    text = _wording_of(failure).format(
         place=failure.places[0] if failure.places else "",
         amount=measure(failure.shortfall),
         money=money(failure.shortfall),
+        limit=failure.limit.replace("_", " "),
     )
     if dated:
         text += in_year(failure.year)
     if failure.condition:
         text += f" ({failure.condition})"
     return text
+
+
+def _wording_of(failure: Failure) -> str:
+    if failure.limit == Limit.MIN_PRESSURE and failure.shortfall > _MOST_MEANINGFUL_SHORTFALL_M:
+        return "{place} cannot get its water"
+    if failure.limit in _MISSES:
+        return _MISSES[failure.limit]
+    # A ledger may hold a limit that this release has no words for.
+    if failure.places:
+        return "{place} misses the limit '{limit}'"
+    return "the plan misses the limit '{limit}'"
 
 
 def failure_sentence(failure: Failure, dated: bool = True) -> str:
