@@ -1,6 +1,7 @@
 """The main journeys, in real Chromium."""
 
 import os
+import re
 import shutil
 
 import pytest
@@ -24,6 +25,7 @@ OFFLINE = [
     "--disable-component-update",
     "--disable-sync",
 ]
+LOCAL_URLS = ("http://127.0.0.1", "file:", "data:", "blob:")
 
 pytestmark = pytest.mark.skipif(
     not CHROMIUM and not os.environ.get("CI"), reason="no Chromium on the PATH"
@@ -34,18 +36,22 @@ expect.set_options(timeout=60_000)
 @pytest.fixture
 def page():
     """Fails the test on any script error, dialog, or request that leaves the machine."""
+    mishaps = []
+
+    def on_dialog(dialog):
+        mishaps.append(dialog.message)
+        dialog.dismiss()
+
+    def on_request(request):
+        if not request.url.startswith(LOCAL_URLS):
+            mishaps.append(request.url)
+
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=OFFLINE)
-        page, mishaps = browser.new_page(viewport={"width": 1400, "height": 1000}), []
+        page = browser.new_page(viewport={"width": 1400, "height": 1000})
         page.on("pageerror", mishaps.append)
-        page.on("dialog", lambda dialog: (mishaps.append(dialog.message), dialog.dismiss()))
-        page.on(
-            "request",
-            lambda request: (
-                request.url.startswith(("http://127.0.0.1", "file:", "data:", "blob:"))
-                or mishaps.append(request.url)
-            ),
-        )
+        page.on("dialog", on_dialog)
+        page.on("request", on_request)
         yield page
         browser.close()
     assert not mishaps
@@ -62,8 +68,9 @@ def planned(village):
 
 
 def click_on_map(page, where):
+    """Click the last map at the point that a JavaScript expression on its `layout` gives."""
     canvas = page.locator("canvas").last
-    x, y = canvas.evaluate(f"({{ networkMap: map }}) => {where}")
+    x, y = canvas.evaluate(f"({{ networkMap: {{ layout }} }}) => {where}")
     canvas.click(position={"x": x, "y": y})
 
 
@@ -104,15 +111,15 @@ def test_exploring_branching_and_comparing(page, planned):
         page.goto(address)
         expect(page.locator("#runs ul ul")).to_contain_text(planned.run)
         expect(page.get_by_text("Showing the network in 2047")).to_be_visible()
-        click_on_map(page, "map.middle(1)")
+        click_on_map(page, "layout.linkMiddle(1)")
         expect(page.locator(".inspector")).to_contain_text(f"{HTML_ID} is replaced in 2030")
-        click_on_map(page, "map.toScreen(map.point(6))")
+        click_on_map(page, "layout.nodeOnScreen(6)")
         expect(page.locator(".inspector")).to_contain_text("Distance from the source (m)")
         canvas = page.locator("canvas")
         assert canvas.evaluate("canvas => canvas.networkMap.image.naturalWidth") == 8
-        before = canvas.evaluate("canvas => canvas.networkMap.view.scale")
+        before = canvas.evaluate("canvas => canvas.networkMap.viewport.scale")
         canvas.press("+")
-        assert canvas.evaluate("canvas => canvas.networkMap.view.scale") > before
+        assert canvas.evaluate("canvas => canvas.networkMap.viewport.scale") > before
         page.get_by_label("Colour by").select_option("velocity")
         expect(page.locator(".map + .legend")).to_contain_text("Velocity (m/s)")
         page.get_by_role("slider", name="Step").press("Home")
@@ -133,6 +140,26 @@ def test_exploring_branching_and_comparing(page, planned):
         assert not page.locator("main img").count()
 
 
+def test_a_new_kind_of_work_is_drawn_and_named(page, village):
+    plan = pl.plan(village, effort=0, name="base")
+
+    def with_new_works(route):
+        answer = route.fetch().json()
+        works = [work | {"action": "add_booster"} for work in answer["works"]]
+        off_the_map = works[0] | {"action": "enlarge_tank", "pipe": "T1"}
+        route.fulfill(json=answer | {"works": [*works, off_the_map]})
+
+    page.route(re.compile(r"/api/runs/base($|/state)"), with_new_works)
+    with server() as (_, address):
+        page.goto(f"{address}/#/run/base")
+        pipe_count = plan.works["pipe"].nunique()
+        expect(page.get_by_text(f"with works on {pipe_count} of its pipes")).to_be_visible()
+        expect(page.get_by_role("cell", name="add booster")).to_have_count(len(plan.works))
+        tank_row = page.get_by_role("row", name="T1 enlarge tank")
+        expect(tank_row).to_be_visible()
+        expect(tank_row.get_by_role("button")).to_have_count(0)
+
+
 def test_the_report_stands_alone(page, planned, village):
     sweep = pl.sweep(village, run=planned, samples=4, fixed=True)
     page.goto(pl.report("base", sweep, planned, output="report.html").path.resolve().as_uri())
@@ -146,6 +173,6 @@ def test_the_report_stands_alone(page, planned, village):
         expect(page.get_by_role("heading", name=title).first).to_be_visible()
     expect(page.get_by_text(pl.verify().head)).to_be_visible()
     expect(page.locator(".chart .ytitle").first).to_have_text("As paid (EUR)")
-    click_on_map(page, "map.middle(1)")
+    click_on_map(page, "layout.linkMiddle(1)")
     expect(page.locator("p.note.controls").last).to_contain_text(f"{HTML_ID} is replaced in 2030")
     assert not page.locator("main img").count()

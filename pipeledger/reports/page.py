@@ -27,7 +27,18 @@ from pipeledger.store.ledger import Ledger
 
 ASSETS = Path(__file__).parent / "assets"
 # In the order in which they load. The service's index.html lists the same ones.
-SHARED_SCRIPTS = ("dom.js", "charts.js", "scales.js", "map.js", "mapview.js")
+SHARED_SCRIPTS = (
+    "dom.js",
+    "terms.js",
+    "plot.js",
+    "charts.js",
+    "scales.js",
+    "viewport.js",
+    "maplayout.js",
+    "maprenderer.js",
+    "map.js",
+    "mapview.js",
+)
 MOST_ROWS = 1_500
 # Links times states. Beyond it a map carries some years only, so that the file can be mailed.
 _MOST_MAPPED_VALUES = 60_000

@@ -1,132 +1,294 @@
 // The charts of the web page and of the report.
 "use strict";
 
-// Okabe and Ito's colours, which colour-blind readers can tell apart.
-PL.colours = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000"];
-
 PL.charts = (() => {
-  const [blue, orange, green, , , red] = PL.colours;
-  const dashes = ["solid", "dash", "dot", "dashdot"];
-  // Plotly reads its labels as markup and as templates.
-  const inert = (text) => String(text).replace(/[&<>%]/g, (letter) => `&#${letter.charCodeAt(0)};`);
-  const column = (rows, key) => rows.map((row) => row[key]);
-  const unit = (run) => inert(run.currency || "currency units");
-  const line = (rows, x, y, name, color, more = {}) => ({
-    x: column(rows, x), y: column(rows, y), name: inert(name), mode: rows.length > 1 ? "lines" : "markers",
-    marker: { color, size: 9 }, ...more, line: { color, width: 2, ...more.line },
-  });
+  const { escapeText, line, bars, chart, card } = PL.plot;
+  const { BLUE, ORANGE, GREEN, PINK, SKY, RED, BLACK } = PL.Colour;
+  const GROUND_COLOUR = "#7a6a53";
+  const RUN_COLOURS = Object.freeze(Object.values(PL.Colour));
+  const RUN_DASHES = Object.freeze(["solid", "dash", "dot", "dashdot"]);
+  const CONDITION_COLOURS = Object.freeze([BLUE, ORANGE, GREEN, PINK, SKY]); // red is the limit's
+  const WHOLE_AMOUNTS = ",.0f"; // a number format of Plotly's
 
-  function draw(title, traces, x, y, layout = {}) {
-    const element = PL.h("div.chart", { role: "img", "aria-label": `${title}: ${y} against ${x}` });
-    const axis = (text, more) => ({ title: { text, standoff: 8 }, gridcolor: "#e8edf2", zerolinecolor: "#c5cfd8", automargin: true, ...more });
-    const span = Math.max(...traces.map((trace) => trace.x.length));
-    const whole = x === "Year" || x === "Step" ? { tickformat: "d", showgrid: false, ...(span < 9 && { dtick: 1 }) } : {};
-    const settings = {
-      margin: { l: 10, r: 14, t: 10, b: 10 }, font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#33424f" },
-      legend: { orientation: "h", y: 1.02, yanchor: "bottom", x: 0, traceorder: "normal" }, hovermode: "x unified", barmode: "stack", dragmode: false,
-      ...layout, xaxis: axis(x, { ...whole, ...layout.xaxis }), yaxis: axis(y, { hoverformat: ",.2f", ...layout.yaxis }),
-    };
-    // Drawn once it has a size, and again whenever that changes.
-    const redraw = () => element.clientWidth && Plotly.react(element, traces, { ...settings, width: element.clientWidth, height: element.clientHeight }, { displayModeBar: false });
-    new ResizeObserver(redraw).observe(element);
-    element.redraw = redraw;
-    return element;
-  }
+  const MOST_PIPES_NAMED = 6;
+  // The first steps of a pumped design can cost a thousand times the last. When the dearest step
+  // costs more than this many times the last, the axis is logarithmic.
+  const MOST_LINEAR_COST_RATIO = 20;
+  // Of a curve, only the heads this near its end are drawn, but always its last few points.
+  const CURVE_HEAD_RANGE_M = 150;
+  const LEAST_CURVE_POINTS = 3;
 
-  const card = (title, ...chart) => PL.h("section.card.whole", {}, PL.h("h2", {}, title), draw(title, ...chart));
-
-  function spending(run) {
-    const bars = [["spending", "Works", blue], ["energy", "Energy", orange], ["burst_cost", "Burst repairs", green]]
-      .filter(([key], i) => !i || run.years.some((year) => year[key]))
-      .map(([key, name, color]) => ({ type: "bar", x: column(run.years, "year"), y: column(run.years, key), name, marker: { color } }));
-    bars[0].hovertext = run.years.map(({ year }) => {
-      const pipes = [...new Set(run.works.filter((work) => work.year === year).map((work) => inert(work.pipe)))];
-      return pipes.slice(0, 6).join(", ") + (pipes.length > 6 ? ` and ${pipes.length - 6} more` : "");
-    });
-    const budget = line(run.years, "year", "budget", "Budget for works", "#000", { line: { dash: "dash", shape: "hvh" } });
-    const traces = run.years.some((year) => year.budget != null) ? [...bars, budget] : bars;
-    return card("Spending by year", traces, "Year", `As paid (${unit(run)})`, { showlegend: true, yaxis: { hoverformat: ",.0f", rangemode: "tozero" } });
-  }
-
-  function service(run) {
-    const years = run.years.map((year) => ({ ...year, limit: year.worst_pressure == null ? null : year.worst_pressure - year.worst_margin }));
-    const worst = line(years, "year", "worst_pressure", "Node with least margin", blue, { mode: "lines+markers", marker: { size: 5 } });
-    worst.hovertext = years.map((year) => inert(year.worst_node ?? ""));
-    return card("Worst pressure by year", [worst, line(years, "year", "limit", "Its limit", red, { line: { dash: "dash" } })], "Year", "Pressure (m)");
-  }
-
-  function steps(run) {
-    const totals = column(run.steps, "total");
-    const trace = line(run.steps, "step", "total", "Works and energy", blue, { line: { shape: "hv" } });
-    trace.hovertext = run.steps.map((step) => inert(`${step.kind}: ${step.pipes}`));
-    // The first steps of a pumped design can cost a thousand times the last.
-    const wide = totals.reduce((a, b) => Math.max(a, b)) > 20 * totals.at(-1) && totals.every((total) => total > 0);
-    return card("Cost against step", [trace], "Step", `Present value (${unit(run)})`, { yaxis: { type: wide ? "log" : "linear", hoverformat: ",.0f" } });
-  }
-
-  function curve(run) {
-    if (run.kind === "plumbing") {
-      const trace = line(run.curve, "head", "investment", "Cost", blue, { line: { shape: "vh" } });
-      return card("Cost against worst head loss", [trace], "Worst head loss (m)", `Cost (${unit(run)})`);
+  /** The cards of all the charts that a run has data for. */
+  function ofRun(run) {
+    const cards = [];
+    if (run.sweep) {
+      cards.push(...sweepCards(run));
     }
-    const end = run.curve.at(-1).head;
-    const near = run.curve.filter((point, i) => point.head < end + 150 || i >= run.curve.length - 3);
-    const parts = [["investment", "Investment", blue], ["energy", "Energy", orange], ["total", "Total", "#000"]];
-    const traces = parts.slice(0, near.some((point) => point.energy) ? 3 : 1).map(([key, name, color], i) => line(near, "head", key, name, color, { line: { dash: dashes[(i + 1) % 3] } }));
-    return card("Investment, energy and total against head", traces, "Head at the source (m)", `Present value (${unit(run)})`);
+    if (run.years.length > 1) {
+      cards.push(spendingCard(run), worstPressureCard(run));
+    }
+    if (run.curve.length > 1) {
+      cards.push(run.kind === PL.RunKind.PLUMBING ? buildingCurveCard(run) : headCurveCard(run));
+    }
+    if (run.steps.length > 1) {
+      cards.push(stepsCard(run));
+    }
+    return cards;
   }
 
-  function bands(title, rows, key, label) {
-    const edge = (p, fill, name) => line(rows, "year", `${key}_p${p}`, name || `${p}th percentile`, blue, { line: { width: 0 }, showlegend: !!fill, ...(fill && { fill: "tonexty", fillcolor: fill }) });
-    const traces = [edge(5), edge(95, "#0072b226", "5th to 95th percentile"), edge(25), edge(75, "#0072b24d", "25th to 75th")];
-    return card(title, [...traces, line(rows, "year", `${key}_p50`, "Median", blue)], "Year", label);
+  function inCurrency(label, run) {
+    return `${label} (${escapeText(run.currency || "currency units")})`;
   }
 
-  function sweep(run) {
-    const rows = run.sweep.failing;
-    const chance = line(rows, "year", "chance", "Chance", red, { line: { shape: "hv" }, fill: "tozeroy", fillcolor: "#d55e001f" });
+  function inTurn(choices, index) {
+    return choices[index % choices.length];
+  }
+
+  function spendingCard(run) {
+    const { years } = run;
+    const works = bars(years, { x: "year", y: "spending", name: "Works", colour: BLUE });
+    works.hovertext = years.map(({ year }) => pipesBuiltIn(year, run.works));
+    const traces = [works];
+    if (years.some((year) => year.energy)) {
+      traces.push(bars(years, { x: "year", y: "energy", name: "Energy", colour: ORANGE }));
+    }
+    if (years.some((year) => year.burst_cost)) {
+      traces.push(
+        bars(years, { x: "year", y: "burst_cost", name: "Burst repairs", colour: GREEN }),
+      );
+    }
+    if (years.some((year) => year.budget != null)) {
+      const style = { dash: "dash", shape: "hvh" };
+      traces.push(
+        line(years, { x: "year", y: "budget", name: "Budget for works", colour: BLACK, style }),
+      );
+    }
+    return card({
+      title: "Spending by year",
+      traces,
+      xTitle: "Year",
+      yTitle: inCurrency("As paid", run),
+      layout: { showlegend: true, yaxis: { hoverformat: WHOLE_AMOUNTS, rangemode: "tozero" } },
+    });
+  }
+
+  function pipesBuiltIn(year, works) {
+    const worksOfYear = works.filter((work) => work.year === year);
+    const pipes = PL.distinct(worksOfYear.map((work) => escapeText(work.pipe)));
+    const named = pipes.slice(0, MOST_PIPES_NAMED).join(", ");
+    const unnamedCount = pipes.length - MOST_PIPES_NAMED;
+    return unnamedCount > 0 ? `${named} and ${unnamedCount} more` : named;
+  }
+
+  function worstPressureCard(run) {
+    const years = run.years.map((year) => ({
+      ...year,
+      limit: year.worst_pressure == null ? null : year.worst_pressure - year.worst_margin,
+    }));
+    const worst = line(years, {
+      x: "year",
+      y: "worst_pressure",
+      name: "Node with least margin",
+      colour: BLUE,
+      mode: "lines+markers",
+      marker: { size: 5 },
+      hovertext: years.map((year) => escapeText(year.worst_node ?? "")),
+    });
+    return card({
+      title: "Worst pressure by year",
+      traces: [worst, limitLine(years, "limit", "Its limit")],
+      xTitle: "Year",
+      yTitle: "Pressure (m)",
+    });
+  }
+
+  function limitLine(rows, key, name) {
+    return line(rows, { x: "year", y: key, name, colour: RED, style: { dash: "dash" } });
+  }
+
+  function stepsCard(run) {
+    const trace = line(run.steps, {
+      x: "step",
+      y: "total",
+      name: "Works and energy",
+      colour: BLUE,
+      style: { shape: "hv" },
+      hovertext: run.steps.map((step) => escapeText(`${step.kind}: ${step.pipes}`)),
+    });
+    const type = needsLogAxis(trace.y) ? "log" : "linear";
+    return card({
+      title: "Cost against step",
+      traces: [trace],
+      xTitle: "Step",
+      yTitle: inCurrency("Present value", run),
+      layout: { yaxis: { type, hoverformat: WHOLE_AMOUNTS } },
+    });
+  }
+
+  function needsLogAxis(totals) {
+    const mostOnLinearAxis = MOST_LINEAR_COST_RATIO * totals.at(-1);
+    return totals.some((total) => total > mostOnLinearAxis) && totals.every((total) => total > 0);
+  }
+
+  function buildingCurveCard(run) {
+    const style = { shape: "vh" };
+    return card({
+      title: "Cost against worst head loss",
+      traces: [line(run.curve, { x: "head", y: "investment", name: "Cost", colour: BLUE, style })],
+      xTitle: "Worst head loss (m)",
+      yTitle: inCurrency("Cost", run),
+    });
+  }
+
+  function headCurveCard(run) {
+    const mostHead = run.curve.at(-1).head + CURVE_HEAD_RANGE_M;
+    const firstAlwaysDrawn = run.curve.length - LEAST_CURVE_POINTS;
+    const points = run.curve.filter((point, i) => point.head < mostHead || i >= firstAlwaysDrawn);
+    const costLine = (y, name, colour, dash) =>
+      line(points, { x: "head", y, name, colour, style: { dash } });
+
+    const traces = [costLine("investment", "Investment", BLUE, "dash")];
+    if (points.some((point) => point.energy)) {
+      traces.push(costLine("energy", "Energy", ORANGE, "dot"));
+      traces.push(costLine("total", "Total", BLACK, "solid"));
+    }
+    return card({
+      title: "Investment, energy and total against head",
+      traces,
+      xTitle: "Head at the source (m)",
+      yTitle: inCurrency("Present value", run),
+    });
+  }
+
+  function sweepCards(run) {
+    const years = run.sweep.failing;
     return [
-      card("Chance that the plan has failed by each year", [chance], "Year", "Share of futures (%)", { yaxis: { range: [0, 1.02], tickformat: ".0%", hoverformat: ".0%" } }),
-      bands("Least margin of pressure", rows, "margin", "Above the limit (m)"),
-      bands("Cost so far", rows, "cost", `Present value (${unit(run)})`),
+      failureChanceCard(years),
+      card({
+        title: "Least margin of pressure",
+        traces: percentileBands(years, "margin"),
+        xTitle: "Year",
+        yTitle: "Above the limit (m)",
+      }),
+      card({
+        title: "Cost so far",
+        traces: percentileBands(years, "cost"),
+        xTitle: "Year",
+        yTitle: inCurrency("Present value", run),
+      }),
     ];
   }
 
-  const ofRun = (run) => [
-    ...(run.sweep ? sweep(run) : []),
-    ...(run.years.length > 1 ? [spending(run), service(run)] : []),
-    ...(run.curve.length > 1 ? [curve(run)] : []),
-    ...(run.steps.length > 1 ? [steps(run)] : []),
-  ];
+  function failureChanceCard(years) {
+    const topOfAxis = 1.02; // leaves room for the line where every future fails
+    const chance = line(years, {
+      x: "year",
+      y: "chance",
+      name: "Chance",
+      colour: RED,
+      style: { shape: "hv" },
+      fill: "tozeroy",
+      fillcolor: `${RED}1f`,
+    });
+    return card({
+      title: "Chance that the plan has failed by each year",
+      traces: [chance],
+      xTitle: "Year",
+      yTitle: "Share of futures (%)",
+      layout: { yaxis: { range: [0, topOfAxis], tickformat: ".0%", hoverformat: ".0%" } },
+    });
+  }
 
+  // A band is two lines of no width, of which the upper is filled down to the trace before it.
+  function percentileBands(years, quantity) {
+    const edge = { x: "year", colour: BLUE, style: { width: 0 } };
+    const lower = (y, name) => line(years, { ...edge, y, name, showlegend: false });
+    const upper = (y, name, fillcolor) =>
+      line(years, { ...edge, y, name, showlegend: true, fill: "tonexty", fillcolor });
+    return [
+      lower(`${quantity}_p5`, "5th percentile"),
+      upper(`${quantity}_p95`, "5th to 95th percentile", `${BLUE}26`),
+      lower(`${quantity}_p25`, "25th percentile"),
+      upper(`${quantity}_p75`, "25th to 75th", `${BLUE}4d`),
+      line(years, { x: "year", y: `${quantity}_p50`, name: "Median", colour: BLUE }),
+    ];
+  }
+
+  /** The cards of several runs' spending and worst pressure, or none if no run spans years. */
   function ofComparison(comparison) {
-    const rows = comparison.runs.map((run) => comparison.by_year.filter((row) => row.run === run));
-    if (rows.every((years) => years.length < 2)) return [];
-    const colour = (i) => PL.colours[i % PL.colours.length];
-    const bars = rows.map((years, i) => ({ type: "bar", x: column(years, "year"), y: column(years, "spending"), name: inert(comparison.runs[i]), marker: { color: colour(i) } }));
-    const lines = rows.map((years, i) => line(years, "year", "worst_pressure", comparison.runs[i], colour(i), { line: { dash: dashes[i % 4] } }));
+    const runs = comparison.runs.map((name, i) => ({
+      name,
+      years: comparison.by_year.filter((row) => row.run === name),
+      colour: inTurn(RUN_COLOURS, i),
+      dash: inTurn(RUN_DASHES, i),
+    }));
+    if (runs.every((run) => run.years.length < 2)) {
+      return [];
+    }
+    const spending = runs.map(({ name, years, colour }) =>
+      bars(years, { x: "year", y: "spending", name, colour }),
+    );
+    const worstPressures = runs.map(({ name, years, colour, dash }) =>
+      line(years, { x: "year", y: "worst_pressure", name, colour, style: { dash } }),
+    );
     return [
-      card("Spending on works", bars, "Year", `As paid (${unit(comparison.summary[0])})`, { barmode: "group", yaxis: { hoverformat: ",.0f" } }),
-      card("Worst pressure", lines, "Year", "Pressure (m)"),
+      card({
+        title: "Spending on works",
+        traces: spending,
+        xTitle: "Year",
+        yTitle: inCurrency("As paid", comparison.summary[0]),
+        layout: { barmode: "group", yaxis: { hoverformat: WHOLE_AMOUNTS } },
+      }),
+      card({
+        title: "Worst pressure",
+        traces: worstPressures,
+        xTitle: "Year",
+        yTitle: "Pressure (m)",
+      }),
     ];
   }
 
+  /** A node's pressure over the years in each condition, with the first condition's limit. */
   function pressures(node) {
-    const conditions = [...new Set(column(node.pressures, "condition"))];
-    const rows = conditions.map((name) => node.pressures.filter((row) => row.condition === name));
-    const traces = rows.map((own, i) => line(own, "year", "pressure", conditions[i], PL.colours[i % 5]));
-    if (rows[0].some((row) => row.min_pressure != null)) traces.push(line(rows[0], "year", "min_pressure", "Limit", red, { line: { dash: "dash" } }));
-    return draw("Pressure over the years", traces, "Year", "Pressure (m)");
+    const conditions = PL.distinct(node.pressures.map((row) => row.condition));
+    const rowsIn = (condition) => node.pressures.filter((row) => row.condition === condition);
+    const traces = conditions.map((name, i) => {
+      const colour = inTurn(CONDITION_COLOURS, i);
+      return line(rowsIn(name), { x: "year", y: "pressure", name, colour });
+    });
+    const firstRows = rowsIn(conditions[0]);
+    if (firstRows.some((row) => row.min_pressure != null)) {
+      traces.push(limitLine(firstRows, "min_pressure", "Limit"));
+    }
+    return chart({
+      title: "Pressure over the years",
+      traces,
+      xTitle: "Year",
+      yTitle: "Pressure (m)",
+    });
   }
 
+  /** The hydraulic grade, the least head allowed and the ground, along a route from a source. */
   function profile(route) {
-    const along = (key, name, color, more) => ({ x: route.distance, y: route[key], name, mode: "lines", line: { color, width: 2 }, ...more });
-    const traces = [
-      along("head", "Hydraulic grade", blue, { hovertext: route.nodes.map(inert) }),
-      along("required", "Least head", red, { mode: "markers", marker: { color: red, size: 5 } }),
-      along("ground", "Ground", "#7a6a53"),
-    ];
-    return draw("Profile", traces, "Distance from the source (m)", "Level (m)", { xaxis: { hoverformat: ",.0f" } });
+    const along = (levels, name, color) => ({
+      x: route.distance,
+      y: levels,
+      name,
+      mode: "lines",
+      line: { color, width: 2 },
+    });
+    const grade = along(route.head, "Hydraulic grade", BLUE);
+    grade.hovertext = route.nodes.map(escapeText);
+    const leastHead = along(route.required, "Least head", RED);
+    leastHead.mode = "markers";
+    leastHead.marker = { color: RED, size: 5 };
+    return chart({
+      title: "Profile",
+      traces: [grade, leastHead, along(route.ground, "Ground", GROUND_COLOUR)],
+      xTitle: "Distance from the source (m)",
+      yTitle: "Level (m)",
+      layout: { xaxis: { hoverformat: WHOLE_AMOUNTS } },
+    });
   }
 
   return { ofRun, ofComparison, pressures, profile };

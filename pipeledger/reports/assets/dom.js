@@ -1,56 +1,89 @@
 // Building elements and formatting numbers. Users' text only ever becomes text nodes.
+// This script loads first. The others add what they export to PL.
 "use strict";
-const PL = {};
 
-PL.h = (tag, attributes = {}, ...children) => {
-  const [name, ...classes] = tag.split(".");
-  const element = document.createElement(name);
-  element.classList.add(...classes);
-  for (const [key, value] of Object.entries(attributes)) {
-    if (key.startsWith("on")) element.addEventListener(key.slice(2), value);
-    else if (value !== false && value != null) element.setAttribute(key, value === true ? "" : value);
-  }
-  return PL.fill(element, ...children);
-};
+window.PL = {};
 
-PL.fill = (element, ...children) => {
-  element.replaceChildren();
-  for (const child of children.flat(Infinity)) if (child != null && child !== false) element.append(child);
-  return element;
-};
+(() => {
+  const WHOLE_NUMBERS_FROM = 1000;
 
-PL.number = (value, decimals = Math.abs(value) >= 1000 || value === 0 ? 0 : 2) =>
-  value == null ? "" : value.toLocaleString("en-US", { minimumFractionDigits: decimals, maximumFractionDigits: decimals });
-
-PL.money = (value, currency) => `${PL.number(value)} ${currency || ""}`.trim();
-
-PL.select = (label, options, onchange, chosen) => {
-  const choices = options.map((option) => (Array.isArray(option) ? option : [option, option]));
-  const select = PL.h(
-    "select",
-    { onchange: () => onchange(select.value) },
-    choices.map(([value, text]) => PL.h("option", { value, selected: value === chosen }, text)),
-  );
-  return PL.h("label", {}, `${label} `, select);
-};
-
-// Columns are [heading, value of a row, is it a number]. Long tables grow on request, to keep the page quick.
-PL.table = (rows, columns, empty = "Nothing to show.") => {
-  const { h } = PL;
-  if (!rows.length) return h("p.soft", {}, empty);
-  const page = 200;
-  const cell = (tag, numeric, content) => h(numeric ? `${tag}.number` : tag, tag === "th" ? { scope: "col" } : {}, content);
-  const body = h("tbody");
-  const more = h("button.link", { onclick: () => grow() });
-  const grow = () => {
-    const next = rows.slice(body.children.length, body.children.length + page * (body.children.length ? 5 : 1));
-    body.append(...next.map((row) => h("tr", {}, columns.map(([, value, numeric]) => cell("td", numeric, value(row))))));
-    more.textContent = `Show more (${PL.number(rows.length - body.children.length, 0)} left)`;
-    more.hidden = body.children.length === rows.length;
+  /**
+   * Build an element, such as `tag("p.soft.small", { role: "status" }, "Loading…")`.
+   * @param {string} selector The element's name, followed by any classes after dots.
+   * @param {object} attributes One named like `onclick` adds a listener. `true` sets an attribute
+   *   with no value, and `false`, null or undefined leaves it out.
+   * @param {...*} children As `PL.fill` takes them.
+   */
+  PL.tag = (selector, attributes = {}, ...children) => {
+    const [name, ...classes] = selector.split(".");
+    const element = document.createElement(name);
+    element.classList.add(...classes);
+    for (const [key, value] of Object.entries(attributes)) {
+      if (key.startsWith("on")) {
+        element.addEventListener(key.slice("on".length), value);
+      } else if (isPresent(value)) {
+        element.setAttribute(key, value === true ? "" : value);
+      }
+    }
+    return PL.fill(element, ...children);
   };
-  grow();
-  const head = h("thead", {}, h("tr", {}, columns.map(([heading, , numeric]) => cell("th", numeric, heading))));
-  return h("div.scroll", { tabindex: 0 }, h("table", {}, head, body), more);
-};
 
-PL.card = (title, ...children) => PL.h("section.card", {}, PL.h("h2", {}, title), children);
+  /**
+   * Replace an element's children, and return the element. Arrays are flattened. `false`, null and
+   * undefined are skipped, so that `condition && child` is a child that may be absent.
+   */
+  PL.fill = (element, ...children) => {
+    element.replaceChildren();
+    for (const child of children.flat(Infinity).filter(isPresent)) {
+      element.append(child);
+    }
+    return element;
+  };
+
+  function isPresent(value) {
+    return value != null && value !== false;
+  }
+
+  /** A section of the page under a heading. */
+  PL.card = (title, ...children) => PL.tag("section.card", {}, PL.tag("h2", {}, title), children);
+
+  /**
+   * The options of a drop-down list.
+   * @param {Array} choices Each is `[value, text]`, or one string that is both.
+   * @param {string} [chosen] The value to select. By default, the first.
+   */
+  PL.options = (choices, chosen) =>
+    choices.map((choice) => {
+      const [value, text] = Array.isArray(choice) ? choice : [choice, choice];
+      return PL.tag("option", { value, selected: value === chosen }, text);
+    });
+
+  /** A labelled drop-down list of `PL.options`, which calls `onChange` with each new value. */
+  PL.select = (label, choices, onChange, chosen) => {
+    const onchange = (event) => onChange(event.target.value);
+    const select = PL.tag("select", { onchange }, PL.options(choices, chosen));
+    return PL.tag("label", {}, `${label} `, select);
+  };
+
+  /**
+   * A number with commas between its thousands, or "" if it is missing. By default it has two
+   * decimals, unless it is large or zero.
+   */
+  PL.number = (value, decimals = usualDecimals(value)) => {
+    if (value == null) {
+      return "";
+    }
+    const digits = { minimumFractionDigits: decimals, maximumFractionDigits: decimals };
+    return value.toLocaleString("en-US", digits);
+  };
+
+  function usualDecimals(value) {
+    return value === 0 || Math.abs(value) >= WHOLE_NUMBERS_FROM ? 0 : 2;
+  }
+
+  /** Such as "12,500 EUR". A study need not name its currency. */
+  PL.money = (amount, currency) => `${PL.number(amount)} ${currency || ""}`.trim();
+
+  /** The distinct values of an array, in the order in which they first occur. */
+  PL.distinct = (values) => [...new Set(values)];
+})();

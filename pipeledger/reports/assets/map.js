@@ -1,217 +1,283 @@
-// The network on a canvas, with pan, zoom and picking. One path for each colour keeps a city's network fluid.
+// A map of a network with its legend, which a user can pan, zoom and pick from.
 "use strict";
 
-PL.NetworkMap = class {
-  constructor(geometry, onpick = () => {}) {
-    const { h } = PL;
-    Object.assign(this, { geometry, onpick, painting: null, failing: [], route: [], selected: null, view: null, moved: false });
-    this.paths = geometry.links.map((_, i) => [this.point(geometry.start[i]), ...(geometry.vertices[i] || []), this.point(geometry.end[i])]);
-    this.canvas = h("canvas", { tabindex: 0, role: "application", "aria-label": "Network map. Arrow keys pan, plus and minus zoom, 0 fits, Enter picks what is at the centre." });
-    this.tip = h("div.tip", { hidden: true });
-    this.legend = h("div.legend");
-    const button = (text, label, onclick) => h("button", { "aria-label": label, title: label, onclick }, text);
-    const zoom = h("div.zoom", {}, button("+", "Zoom in", () => this.zoom(1.6)), button("−", "Zoom out", () => this.zoom(1 / 1.6)), button("⤢", "Fit the network", () => this.fit()));
-    this.element = h("div", {}, h("div.map", {}, this.canvas, zoom, this.tip), this.legend);
-    this.canvas.networkMap = this;
-    if (geometry.background) this.image = Object.assign(new Image(), { onload: () => this.draw(), src: geometry.background.image });
-    new ResizeObserver(() => (this.moved ? this.draw() : this.fit())).observe(this.canvas);
-    this.listen();
-  }
+(() => {
+  const { tag, ItemKind } = PL;
+  const CANVAS_LABEL =
+    "Network map. Arrow keys pan, plus and minus zoom, 0 fits, Enter picks what is at the centre.";
+  // What one press or notch multiplies the scale by.
+  const ZOOM_FACTOR = Object.freeze({ button: 1.6, key: 1.4, wheel: 1.25 });
+  const KEY_PAN_PX = 60;
+  const LEAST_DRAG_PX = 5; // a pointer that moves less while it is down has clicked
+  const TOOLTIP_PX = Object.freeze({ right: 12, up: 30, rightMargin: 4, topMargin: 2 });
+  // An item of a small network is easy to find, so its map stays as it is. A larger one zooms in
+  // until about LINKS_IN_FOCUS are in view.
+  const MOST_LINKS_OF_SMALL_NETWORK = 150;
+  const LINKS_IN_FOCUS = 200;
 
-  point(node) { return [this.geometry.x[node], this.geometry.y[node]]; }
-
-  bounds(points = this.paths.flat()) {
-    return points.reduce(([a, b, c, d], [x, y]) => [Math.min(a, x), Math.min(b, y), Math.max(c, x), Math.max(d, y)], [Infinity, Infinity, -Infinity, -Infinity]);
-  }
-
-  fit() {
-    const [left, bottom, right, top] = this.bounds();
-    const { clientWidth: width, clientHeight: height } = this.canvas;
-    if (!width) return;
-    const scale = Math.min((width - 70) / (right - left || 1e-9), (height - 50) / (top - bottom || 1e-9));
-    this.view = { x: (left + right) / 2, y: (bottom + top) / 2, scale };
-    Object.assign(this, { fitted: scale, moved: false });
-    this.draw();
-  }
-
-  toScreen([x, y]) { return [(x - this.view.x) * this.view.scale + this.width / 2, (this.view.y - y) * this.view.scale + this.height / 2]; }
-
-  zoom(factor, [x, y] = [this.width / 2, this.height / 2]) {
-    const scale = Math.min(Math.max(this.view.scale * factor, this.fitted / 4), this.fitted * 3000);
-    const shift = 1 / this.view.scale - 1 / scale;
-    this.view = { x: this.view.x + (x - this.width / 2) * shift, y: this.view.y - (y - this.height / 2) * shift, scale };
-    this.pan(0, 0);
-  }
-
-  pan(right, down) {
-    this.view.x -= right / this.view.scale;
-    this.view.y += down / this.view.scale;
-    this.moved = true;
-    this.frame ||= requestAnimationFrame(() => this.draw());
-  }
-
-  show(painting, failing = []) {
-    const { h } = PL;
-    Object.assign(this, { painting, failing });
-    const sources = this.geometry.node_kinds.includes("supply") ? "supply" : "reservoir or tank";
-    PL.fill(this.legend, h("b", {}, painting.title), painting.legend.map(([colour, label]) => {
-      const swatch = h("i");
-      swatch.style.background = colour;
-      return h("span", {}, swatch, label);
-    }), h("span", {}, h("b.mark", {}, "■"), sources), failing.length > 0 && h("span.badge.bad", {}, `◆ ${failing.length} below the limit`),
-    this.geometry.schematic && h("span.soft", {}, "Schematic: the file has no coordinates."));
-    this.draw();
-  }
-
-  // With `centre`, the item is brought into view, for those who picked it from a list.
-  select(item, centre = false) {
-    Object.assign(this, { selected: item, route: [] });
-    if (item && centre && this.view && this.paths.length > 150) {
-      const [left, bottom, right, top] = this.bounds(item.kind === "link" ? this.paths[item.index] : [this.point(item.index)]);
-      this.view = { x: (left + right) / 2, y: (bottom + top) / 2, scale: Math.max(this.view.scale, this.fitted * Math.sqrt(this.paths.length / 200)) };
-      this.moved = true;
-    }
-    this.draw();
-  }
-
-  trace(links) { this.route = links; this.draw(); }
-
-  draw() {
-    this.frame = null;
-    const { canvas, geometry } = this;
-    if (!this.view || !this.painting || !canvas.clientWidth) return;
-    const ratio = Math.max(window.devicePixelRatio, PL.sharpness || 1);
-    [this.width, this.height] = [canvas.clientWidth, canvas.clientHeight];
-    [canvas.width, canvas.height] = [this.width * ratio, this.height * ratio];
-    const pen = canvas.getContext("2d");
-    pen.scale(ratio, ratio);
-    Object.assign(pen, { lineCap: "round", lineJoin: "round", font: `12px ${getComputedStyle(canvas).fontFamily}` });
-    this.drawBackground(pen);
-    // How many links a view of this zoom holds decides how bold they and their nodes can be.
-    const crowd = this.paths.length / (this.view.scale / this.fitted) ** 2;
-    const base = crowd > 4000 ? 0.9 : crowd > 400 ? 1.6 : 3;
-    const groups = new Map();
-    this.painting.styles.forEach(({ colour, weight }, i) => {
-      const key = `${weight}${colour}`;
-      (groups.get(key) || groups.set(key, []).get(key)).push(i);
-    });
-    this.stroke(pen, this.route, "#f5b8d9", base + 8);
-    if (this.selected?.kind === "link") this.stroke(pen, [this.selected.index], "#ffd166", base + 13);
-    for (const key of [...groups.keys()].sort()) this.stroke(pen, groups.get(key), key.slice(1), [base * 0.75, base, base + 3][key[0]]);
-    if (crowd > 400) this.stroke(pen, this.route, "#c2378a", 3);
-    if (this.selected?.kind === "node") this.mark(pen, [this.selected.index], "#ffd166", 11);
-    const nodes = geometry.nodes.map((_, i) => i);
-    const isSource = (i) => ["reservoir", "tank", "supply"].includes(geometry.node_kinds[i]);
-    if (crowd < 400) this.mark(pen, nodes.filter((i) => geometry.node_kinds[i] === "junction"), "#33424f", crowd < 60 ? 3.5 : 2);
-    this.mark(pen, nodes.filter((i) => geometry.node_kinds[i] === "fixture"), "#33424f", crowd < 400 ? 5 : 2);
-    this.mark(pen, this.failing, "#d55e00", crowd < 400 ? 7 : 4, "diamond");
-    this.mark(pen, nodes.filter(isSource), "#16222e", 6, "square");
-    if (crowd < 45) this.label(pen);
-  }
-
-  drawBackground(pen) {
-    if (!this.image?.naturalWidth || this.hideBackground) return;
-    const [left, bottom, right, top] = this.geometry.background.extent || this.bounds();
-    const [[x, y], [farX, farY]] = [this.toScreen([left, top]), this.toScreen([right, bottom])];
-    pen.globalAlpha = 0.55;
-    pen.drawImage(this.image, x, y, farX - x, farY - y);
-    pen.globalAlpha = 1;
-  }
-
-  stroke(pen, links, strokeStyle, lineWidth) {
-    pen.beginPath();
-    for (const link of links) this.paths[link].forEach((point, i) => pen[i ? "lineTo" : "moveTo"](...this.toScreen(point)));
-    Object.assign(pen, { strokeStyle, lineWidth }).stroke();
-  }
-
-  mark(pen, nodes, fillStyle, size, shape) {
-    pen.beginPath();
-    for (const [x, y] of nodes.map((node) => this.toScreen(this.point(node))).filter((at) => this.inView(at))) {
-      pen.moveTo(x + size, y);
-      if (shape === "square") pen.rect(x - size, y - size, 2 * size, 2 * size);
-      else if (shape === "diamond") [[0, size], [-size, 0], [0, -size], [size, 0]].forEach(([dx, dy]) => pen.lineTo(x + dx, y + dy));
-      else pen.arc(x, y, size, 0, 7);
-    }
-    Object.assign(pen, { fillStyle, strokeStyle: "#fff", lineWidth: 1 }).fill();
-    if (shape) pen.stroke();
-  }
-
-  label(pen) {
-    const taken = [];
-    const write = (text, at, fillStyle) => {
-      const width = pen.measureText(text).width + 4;
-      if (!this.inView(at) || taken.some(([x, y, w]) => Math.abs(y - at[1]) < 14 && at[0] < x + w && x < at[0] + width)) return;
-      taken.push([...at, width]);
-      Object.assign(pen, { fillStyle, strokeStyle: "#fffd", lineWidth: 3 }).strokeText(text, at[0] + 8, at[1] - 7);
-      pen.fillText(text, at[0] + 8, at[1] - 7);
+  /** A map to put in the page as its `element`. It is blank until `show` gives it a colouring. */
+  PL.NetworkMap = class {
+    /** @type {Scene} */
+    #scene = {
+      colouring: null,
+      failingNodes: [],
+      route: [],
+      selected: null,
+      showsBackground: true,
     };
-    this.geometry.links.forEach((link, i) => write(link, this.middle(i), "#0b5d8f"));
-    this.geometry.nodes.forEach((node, i) => write(node, this.toScreen(this.point(i)), "#16222e"));
-  }
+    #drag = null;
+    #isDrawPending = false;
+    #onPick;
 
-  middle(link) {
-    const path = this.paths[link];
-    const [a, b] = [path[(path.length - 1) >> 1], path[path.length >> 1]].map((point) => this.toScreen(point));
-    return [(a[0] + b[0]) / 2, (a[1] + b[1]) / 2];
-  }
+    /**
+     * @param {object} geometry A run's nodes and links, with their coordinates.
+     * @param {function(object)} [onPick] Gets each item that the user picks on the map.
+     */
+    constructor(geometry, onPick = () => {}) {
+      this.geometry = geometry;
+      this.#onPick = onPick;
+      this.viewport = new PL.Viewport();
+      this.layout = new PL.MapLayout(geometry, this.viewport);
+      this.image = geometry.background ? this.#loadImage(geometry.background.image) : null;
 
-  inView([x, y]) { return x > -20 && y > -20 && x < this.width + 20 && y < this.height + 20; }
+      this.canvas = tag("canvas", { tabindex: 0, role: "application", "aria-label": CANVAS_LABEL });
+      this.canvas.networkMap = this; // for printing and for tests
+      this.renderer = new PL.MapRenderer(this.canvas, this.layout, this.image);
+      this.tooltip = tag("div.tip", { hidden: true });
+      this.legend = tag("div.legend");
+      const frame = tag("div.map", {}, this.canvas, this.#zoomButtons(), this.tooltip);
+      this.element = tag("div", {}, frame, this.legend);
 
-  // A node wins when the pointer is right on it; links with works are easier to hit than their neighbours.
-  nearest([x, y], within = 9) {
-    let best = { distance: within };
-    const offer = (kind, index, distance) => { if (distance < best.distance) best = { kind, index, distance }; };
-    this.paths.forEach((path, link) => {
-      for (let i = 1; i < path.length; i++) {
-        const [[ax, ay], [bx, by]] = [this.toScreen(path[i - 1]), this.toScreen(path[i])];
-        const t = Math.min(Math.max(((x - ax) * (bx - ax) + (y - ay) * (by - ay)) / ((bx - ax) ** 2 + (by - ay) ** 2 || 1), 0), 1);
-        offer("link", link, Math.hypot(x - ax - t * (bx - ax), y - ay - t * (by - ay)) - (this.painting?.styles[link].weight === 2 ? 3 : 0));
+      new ResizeObserver(() => this.#onResize()).observe(this.canvas);
+      this.#listen();
+    }
+
+    /** Colour the links by a {@link Colouring}, and mark the nodes that are below their limit. */
+    show(colouring, failingNodes = []) {
+      this.#scene.colouring = colouring;
+      this.#scene.failingNodes = failingNodes;
+      PL.fill(this.legend, legendParts(colouring, failingNodes.length, this.geometry));
+      this.#draw();
+    }
+
+    /** Show or hide the study's background image. */
+    showBackground(isShown) {
+      this.#scene.showsBackground = isShown;
+      this.#draw();
+    }
+
+    /** Highlight an item, and no route. */
+    select(item) {
+      this.#scene.selected = item;
+      this.#scene.route = [];
+      this.#draw();
+    }
+
+    /** Select an item and bring it into view, for those who picked it from a list. */
+    reveal(item) {
+      const linkCount = this.geometry.links.length;
+      if (this.viewport.isReady && linkCount > MOST_LINKS_OF_SMALL_NETWORK) {
+        this.viewport.focusOn(this.layout.itemBounds(item), Math.sqrt(linkCount / LINKS_IN_FOCUS));
       }
-    });
-    const reach = this.paths.length / (this.view.scale / this.fitted) ** 2 < 400 ? 7 : 2;
-    this.geometry.nodes.forEach((_, node) => {
-      const [nx, ny] = this.toScreen(this.point(node));
-      const distance = Math.hypot(x - nx, y - ny);
-      if (distance < reach) offer("node", node, distance - 2 * reach);
-    });
-    return best.kind ? best : null;
-  }
+      this.select(item);
+    }
 
-  listen() {
-    const { canvas } = this;
-    const at = (event) => [event.offsetX, event.offsetY];
-    const pick = (item) => item && (this.select(item), this.onpick(item));
-    let drag = null;
-    canvas.onpointerdown = (event) => { drag = { last: at(event), travelled: 0 }; canvas.setPointerCapture(event.pointerId); };
-    canvas.onpointerup = (event) => { if (drag?.travelled < 5) pick(this.nearest(at(event))); drag = null; };
-    canvas.onpointerleave = () => (this.tip.hidden = true);
-    canvas.onpointermove = (event) => {
-      if (!drag) return this.hover(at(event));
-      const [right, down] = [event.offsetX - drag.last[0], event.offsetY - drag.last[1]];
-      drag = { last: at(event), travelled: drag.travelled + Math.hypot(right, down) };
-      this.tip.hidden = true;
-      this.pan(right, down);
-    };
+    /** Highlight some links, given by position, until the next selection. */
+    showRoute(links) {
+      this.#scene.route = links;
+      this.#draw();
+    }
+
+    /** Show the whole network. Does nothing while the map has no size. */
+    fit() {
+      if (this.canvas.clientWidth) {
+        this.viewport.measure(this.canvas);
+        this.viewport.fit(this.layout.bounds());
+        this.#draw();
+      }
+    }
+
+    get #isDrawable() {
+      return this.viewport.isReady && this.#scene.colouring !== null;
+    }
+
+    #draw() {
+      this.#isDrawPending = false;
+      if (this.#isDrawable && this.canvas.clientWidth) {
+        this.viewport.measure(this.canvas);
+        this.renderer.draw(this.#scene);
+      }
+    }
+
+    // However fast the pointer moves, the map is drawn once a frame.
+    #drawSoon() {
+      if (!this.#isDrawPending) {
+        this.#isDrawPending = true;
+        requestAnimationFrame(() => this.#draw());
+      }
+    }
+
+    #zoom(factor, fixedPoint) {
+      this.viewport.zoom(factor, fixedPoint);
+      this.#drawSoon();
+    }
+
+    #pan(rightPx, downPx) {
+      this.viewport.pan(rightPx, downPx);
+      this.#drawSoon();
+    }
+
+    #itemAt(point, reachPx) {
+      return this.#isDrawable ? this.layout.nearest(point, this.#scene.colouring, reachPx) : null;
+    }
+
+    #pickAt(point, reachPx) {
+      const item = this.#itemAt(point, reachPx);
+      if (item) {
+        this.select(item);
+        this.#onPick(item);
+      }
+    }
+
+    #loadImage(url) {
+      const image = new Image();
+      image.onload = () => this.#draw();
+      image.src = url;
+      return image;
+    }
+
+    #zoomButtons() {
+      const button = (symbol, label, onclick) =>
+        tag("button", { "aria-label": label, title: label, onclick }, symbol);
+      return tag(
+        "div.zoom",
+        {},
+        button("+", "Zoom in", () => this.#zoom(ZOOM_FACTOR.button)),
+        button("−", "Zoom out", () => this.#zoom(1 / ZOOM_FACTOR.button)),
+        button("⤢", "Fit the network", () => this.fit()),
+      );
+    }
+
+    #listen() {
+      const { canvas } = this;
+      canvas.addEventListener("pointerdown", (event) => this.#onPointerDown(event));
+      canvas.addEventListener("pointermove", (event) => this.#onPointerMove(event));
+      canvas.addEventListener("pointerup", (event) => this.#onPointerUp(event));
+      canvas.addEventListener("pointerleave", () => this.#hideTooltip());
+      canvas.addEventListener("wheel", (event) => this.#onWheel(event), { passive: false });
+      canvas.addEventListener("keydown", (event) => this.#onKey(event));
+    }
+
+    #onResize() {
+      if (this.viewport.moved) {
+        this.#draw();
+      } else {
+        this.fit();
+      }
+    }
+
+    #onPointerDown(event) {
+      this.#drag = { lastPoint: pointOf(event), travelledPx: 0 };
+      this.canvas.setPointerCapture(event.pointerId);
+    }
+
+    #onPointerMove(event) {
+      if (!this.#drag) {
+        this.#hover(pointOf(event));
+        return;
+      }
+      const [lastX, lastY] = this.#drag.lastPoint;
+      const rightPx = event.offsetX - lastX;
+      const downPx = event.offsetY - lastY;
+      this.#drag.lastPoint = pointOf(event);
+      this.#drag.travelledPx += Math.hypot(rightPx, downPx);
+      this.#hideTooltip();
+      this.#pan(rightPx, downPx);
+    }
+
+    #onPointerUp(event) {
+      if (this.#drag && this.#drag.travelledPx < LEAST_DRAG_PX) {
+        this.#pickAt(pointOf(event));
+      }
+      this.#drag = null;
+    }
+
     // The wheel scrolls the page until the map has been clicked, so that the map is no trap.
-    canvas.addEventListener("wheel", (event) => {
-      if (document.activeElement !== canvas && !event.ctrlKey) return;
-      event.preventDefault();
-      this.zoom(event.deltaY < 0 ? 1.25 : 0.8, at(event));
-    }, { passive: false });
-    const keys = {
-      ArrowLeft: () => this.pan(60, 0), ArrowRight: () => this.pan(-60, 0), ArrowUp: () => this.pan(0, 60), ArrowDown: () => this.pan(0, -60),
-      "+": () => this.zoom(1.4), "=": () => this.zoom(1.4), "-": () => this.zoom(1 / 1.4), 0: () => this.fit(),
-      Enter: () => pick(this.nearest([this.width / 2, this.height / 2], Infinity)),
-    };
-    canvas.onkeydown = (event) => { if (keys[event.key] && !event.ctrlKey) { event.preventDefault(); keys[event.key](); } };
+    #onWheel(event) {
+      if (document.activeElement === this.canvas || event.ctrlKey) {
+        event.preventDefault();
+        this.#zoom(event.deltaY < 0 ? ZOOM_FACTOR.wheel : 1 / ZOOM_FACTOR.wheel, pointOf(event));
+      }
+    }
+
+    #onKey(event) {
+      const commands = {
+        ArrowLeft: () => this.#pan(KEY_PAN_PX, 0),
+        ArrowRight: () => this.#pan(-KEY_PAN_PX, 0),
+        ArrowUp: () => this.#pan(0, KEY_PAN_PX),
+        ArrowDown: () => this.#pan(0, -KEY_PAN_PX),
+        "+": () => this.#zoom(ZOOM_FACTOR.key),
+        "=": () => this.#zoom(ZOOM_FACTOR.key),
+        "-": () => this.#zoom(1 / ZOOM_FACTOR.key),
+        0: () => this.fit(),
+        Enter: () => this.#pickAt(this.viewport.middle, Infinity),
+      };
+      const command = commands[event.key];
+      if (command && !event.ctrlKey) {
+        event.preventDefault();
+        command();
+      }
+    }
+
+    #hover(point) {
+      const item = this.#itemAt(point);
+      this.canvas.style.cursor = item ? "pointer" : "";
+      if (item) {
+        this.#showTooltip(this.#describe(item), point);
+      } else {
+        this.#hideTooltip();
+      }
+    }
+
+    #describe({ kind, index }) {
+      if (kind === ItemKind.LINK) {
+        return this.geometry.links[index] + this.#scene.colouring.describe(index);
+      }
+      return `Node ${this.geometry.nodes[index]}`;
+    }
+
+    #showTooltip(text, [x, y]) {
+      const { tooltip } = this;
+      tooltip.hidden = false;
+      tooltip.textContent = text;
+      const mostLeft = this.viewport.width - tooltip.offsetWidth - TOOLTIP_PX.rightMargin;
+      tooltip.style.left = `${Math.min(x + TOOLTIP_PX.right, mostLeft)}px`;
+      tooltip.style.top = `${Math.max(y - TOOLTIP_PX.up, TOOLTIP_PX.topMargin)}px`;
+    }
+
+    #hideTooltip() {
+      this.tooltip.hidden = true;
+    }
+  };
+
+  function pointOf(event) {
+    return [event.offsetX, event.offsetY];
   }
 
-  hover([x, y]) {
-    const item = this.view && this.painting && this.nearest([x, y]);
-    this.tip.hidden = !item;
-    this.canvas.style.cursor = item ? "pointer" : "";
-    if (!item) return;
-    this.tip.textContent = item.kind === "link" ? this.geometry.links[item.index] + this.painting.describe(item.index) : `Node ${this.geometry.nodes[item.index]}`;
-    Object.assign(this.tip.style, { left: `${Math.min(x + 12, this.width - this.tip.offsetWidth - 4)}px`, top: `${Math.max(y - 30, 2)}px` });
+  function legendParts(colouring, failingCount, geometry) {
+    const isBuilding = geometry.node_kinds.includes(PL.NodeKind.SUPPLY);
+    return [
+      tag("b", {}, colouring.title),
+      colouring.legend.map(legendEntry),
+      tag("span", {}, tag("b.mark", {}, "■"), isBuilding ? "supply" : "reservoir or tank"),
+      failingCount > 0 && tag("span.badge.bad", {}, `◆ ${failingCount} below the limit`),
+      geometry.schematic && tag("span.soft", {}, "Schematic: the file has no coordinates."),
+    ];
   }
-};
+
+  function legendEntry({ colour, label }) {
+    const swatch = tag("i");
+    swatch.style.background = colour;
+    return tag("span", {}, swatch, label);
+  }
+})();

@@ -2,36 +2,73 @@
 "use strict";
 
 (() => {
-  const { runs, comparison } = JSON.parse(document.getElementById("data").textContent);
-  const place = (id, content) => document.getElementById(id) && PL.fill(document.getElementById(id), content);
-  PL.sharpness = 2;
+  function fillById(id, content) {
+    PL.fill(document.getElementById(id), content);
+  }
 
-  runs.forEach((run, i) => {
-    const load = async ({ year, condition }) => ({
-      state: run.states.find((state) => state.year === year && state.family === condition) || run.states.find((state) => state.year === year),
-      works: run.works.filter((work) => work.year <= year),
+  // `number` is the run's position in the report, which the IDs of its elements end in.
+  function drawRun(run, number) {
+    const note = PL.tag("p.message.note.controls", { hidden: true, role: "status" });
+    const view = new PL.MapView(run, run.geometry, {
+      years: PL.distinct(run.states.map((state) => state.year)),
+      load: async ({ year, condition }) => worksAndState(run, year, condition),
+      onPick: ({ kind, index }) => {
+        note.hidden = false;
+        if (kind === PL.ItemKind.NODE) {
+          note.textContent = describeNode(
+            run.geometry.nodes[index],
+            view.shown.state.pressure[index],
+          );
+        } else {
+          note.textContent = reasonFor(run.geometry.links[index], number);
+        }
+      },
     });
-    const reason = PL.h("p.message.note.controls", { hidden: true, role: "status" });
-    const onpick = ({ kind, index }) => {
-      const told = [...document.querySelectorAll(`#reasons-${i} .reason`)].find((p) => p.dataset.pipe === run.geometry.links[index]);
-      const pressure = () => `${run.geometry.nodes[index]}: ${view.shown.state.pressure[index] ?? "no"} m of pressure.`;
-      Object.assign(reason, { hidden: false, textContent: kind === "node" ? pressure() : told?.textContent ?? `${run.geometry.links[index]} has no work.` });
-    };
-    const view = new PL.MapView(run, run.geometry, { years: [...new Set(run.states.map((state) => state.year))], load, onpick });
-    place(`map-${i}`, [view.element, reason]);
-    place(`charts-${i}`, PL.charts.ofRun(run));
-  });
+    fillById(`map-${number}`, [view.element, note]);
+    fillById(`charts-${number}`, PL.charts.ofRun(run));
+  }
 
-  if (comparison) {
-    const map = new PL.NetworkMap(runs[0].geometry);
-    place("differences", map.element);
-    map.show(PL.scales.differences(runs[0].geometry, comparison));
-    place("compared", PL.charts.ofComparison(comparison));
+  function worksAndState(run, year, condition) {
+    const states = run.states.filter((state) => state.year === year);
+    return {
+      works: run.works.filter((work) => work.year <= year),
+      state: states.find((state) => state.family === condition) ?? states[0],
+    };
+  }
+
+  function describeNode(node, pressure) {
+    return `${node}: ${pressure ?? "no"} m of pressure.`;
+  }
+
+  // The reasons are already in the page, so the data need not repeat them.
+  function reasonFor(pipe, runNumber) {
+    const paragraphs = [...document.querySelectorAll(`#reasons-${runNumber} .reason`)];
+    const reason = paragraphs.find((paragraph) => paragraph.dataset.pipe === pipe);
+    return reason ? reason.textContent : `${pipe} has no work.`;
+  }
+
+  function drawComparison(comparison, geometry) {
+    const map = new PL.NetworkMap(geometry);
+    fillById("differences", map.element);
+    map.show(PL.scales.byDifference(geometry, comparison));
+    fillById("compared", PL.charts.ofComparison(comparison));
   }
 
   // A printed page has another width, and gives no time for observers to notice.
-  matchMedia("print").addEventListener("change", () => {
-    document.querySelectorAll(".chart").forEach((chart) => chart.redraw());
-    document.querySelectorAll("canvas").forEach((canvas) => canvas.networkMap?.fit());
-  });
+  function redrawAll() {
+    for (const chart of document.querySelectorAll(".chart")) {
+      chart.redraw();
+    }
+    for (const canvas of document.querySelectorAll("canvas")) {
+      canvas.networkMap?.fit();
+    }
+  }
+
+  const data = JSON.parse(document.getElementById("data").textContent);
+  PL.MapRenderer.leastPixelRatio = 2;
+  data.runs.forEach(drawRun);
+  if (data.comparison) {
+    drawComparison(data.comparison, data.runs[0].geometry);
+  }
+  matchMedia("print").addEventListener("change", redrawAll);
 })();

@@ -1,76 +1,240 @@
 // What colour and width each link of a map gets, and the legend that explains it.
 "use strict";
 
+/**
+ * @typedef {object} Colouring
+ * @property {string} title The legend's title.
+ * @property {{colour: string, label: string}[]} legend
+ * @property {{colour: string, weight: number}[]} styles For each link, with a `PL.LineWeight`.
+ * @property {function(number): string} describe What a link's tooltip says after its ID.
+ */
+
+/** How bold a link is. Bolder links are drawn later, and so on top. */
+PL.LineWeight = Object.freeze({ FAINT: 0, NORMAL: 1, BOLD: 2 });
+
+/** What a map can be coloured by. Each but WORK is the key of a series in a state. */
+PL.Measure = Object.freeze({
+  WORK: "work",
+  PRESSURE: "pressure",
+  VELOCITY: "velocity",
+  DIAMETER: "diameter",
+  ROUGHNESS: "roughness",
+});
+
 PL.scales = (() => {
+  const { Colour, LineWeight, Measure, NodeKind } = PL;
   // Viridis without its palest end, which would vanish on white.
-  const ramp = ["#440154", "#414487", "#2a788e", "#22a884", "#7ad151", "#e3c800"];
-  const plain = "#b9c3cc";
-  const short = (value) => String(Number(value.toPrecision(3)));
+  const RAMP = Object.freeze(["#440154", "#414487", "#2a788e", "#22a884", "#7ad151", "#e3c800"]);
+  const ONLY_CLASS_COLOUR = RAMP[2];
+  const NO_VALUE_COLOUR = "#b9c3cc";
+
+  // Fewer distinct values than this are taken for a list, such as a catalog's sizes.
+  const FEW_VALUES = 25;
+  // Significant digits of a boundary between classes: coarse if that keeps them all apart.
+  const COARSE_DIGITS = 2;
+  const FINE_DIGITS = 3;
+  // Works are drawn bold only while they are on less than this share of the links.
+  const MOST_BOLD_SHARE = 0.6;
+
+  const MEASURES = Object.freeze({
+    [Measure.WORK]: { name: "Year of work", title: "Year of work", unit: "" },
+    [Measure.PRESSURE]: { name: "Pressure", title: "Pressure (m)", unit: "m", continuous: true },
+    [Measure.VELOCITY]: {
+      name: "Velocity",
+      title: "Velocity (m/s)",
+      unit: "m/s",
+      continuous: true,
+    },
+    [Measure.DIAMETER]: { name: "Diameter", title: "Diameter (mm)", unit: "mm" },
+    [Measure.ROUGHNESS]: { name: "Roughness", title: "Roughness (mm)", unit: "" },
+  });
+  // The head loss formulas whose roughness is not a height.
+  const ROUGHNESS_TITLES = Object.freeze({
+    "H-W": "Roughness (Hazen-Williams C)",
+    "C-M": "Roughness (Manning n)",
+  });
+  // How a pipe's works differ between runs.
+  const Difference = Object.freeze({
+    PIPE: { colour: Colour.ORANGE, label: "work in some runs only" },
+    SIZE: { colour: Colour.BLUE, label: "differs in action or size" },
+    YEAR: { colour: Colour.PINK, label: "differs in year only" },
+    NONE: { colour: Colour.GREEN, label: "the same work in all" },
+  });
+
+  /** Each measure with its name, as the choices of a drop-down list. */
+  function measureChoices() {
+    return Object.entries(MEASURES).map(([measure, { name }]) => [measure, name]);
+  }
+
+  /** A measure's value on each link, or null where it has none. */
+  function valuesOf(measure, geometry, state, works) {
+    if (measure === Measure.WORK) {
+      const lastYears = new Map(works.filter(PL.isBuilt).map((work) => [work.pipe, work.year]));
+      return geometry.links.map((link) => lastYears.get(link) ?? null);
+    }
+    if (!state) {
+      return geometry.links.map(() => null);
+    }
+    if (measure === Measure.PRESSURE) {
+      return geometry.links.map((_, link) => linkPressure(link, geometry, state));
+    }
+    return state[measure];
+  }
+
+  // The lower pressure of a link's two ends, leaving out an end at an open water surface.
+  function linkPressure(link, geometry, state) {
+    const exists = state.diameter[link] != null || geometry.link_kinds[link] === PL.LinkKind.PUMP;
+    const pressures = [geometry.start[link], geometry.end[link]]
+      .filter((node) => ![NodeKind.RESERVOIR, NodeKind.TANK].includes(geometry.node_kinds[node]))
+      .map((node) => state.pressure[node])
+      .filter(isValue);
+    return exists && pressures.length > 0 ? Math.min(...pressures) : null;
+  }
+
+  function isValue(value) {
+    return value != null;
+  }
+
+  /**
+   * Colour the links by a measure.
+   * @param {string} measure A `PL.Measure`.
+   * @param {object} run
+   * @param {Array<?number>} values The measure on each link, as `valuesOf` gives it.
+   * @param {Array<?number>} reference The values that fix the classes, so that a colour means the
+   *   same in every year.
+   * @param {Set<number>} linksWithWorks
+   * @returns {Colouring}
+   */
+  function byMeasure(measure, run, values, reference, linksWithWorks) {
+    const { boundaries, labels } = classesFor(measure, values, reference);
+    const legend = labels.map((label, i) => ({ colour: classColour(i, labels.length), label }));
+    const marksWorks = linksWithWorks.size < MOST_BOLD_SHARE * values.length;
+
+    const styles = values.map((value, link) => {
+      const style = { colour: NO_VALUE_COLOUR, weight: LineWeight.FAINT };
+      if (isValue(value)) {
+        const classIndex = boundaries.filter((boundary) => value >= boundary).length;
+        style.colour = classColour(classIndex, labels.length);
+        style.weight = LineWeight.NORMAL;
+      }
+      if (marksWorks && linksWithWorks.has(link)) {
+        style.weight = LineWeight.BOLD;
+      }
+      return style;
+    });
+    if (values.includes(null)) {
+      legend.push({
+        colour: NO_VALUE_COLOUR,
+        label: measure === Measure.WORK ? "no work" : "none",
+      });
+    }
+    const { unit } = MEASURES[measure];
+    const describe = (link) => (isValue(values[link]) ? ` · ${values[link]} ${unit}` : "");
+    return { title: titleOf(measure, run), legend, styles, describe };
+  }
+
+  function titleOf(measure, run) {
+    if (measure === Measure.ROUGHNESS && run.formula in ROUGHNESS_TITLES) {
+      return ROUGHNESS_TITLES[run.formula];
+    }
+    return MEASURES[measure].title;
+  }
+
+  function classColour(index, classCount) {
+    if (classCount === 1) {
+      return ONLY_CLASS_COLOUR;
+    }
+    return RAMP[Math.round((index * (RAMP.length - 1)) / (classCount - 1))];
+  }
+
+  function classesFor(measure, values, reference) {
+    const isDiscrete = !MEASURES[measure].continuous && new Set(reference).size < FEW_VALUES;
+    const needsOwnValues = isDiscrete || !reference.some(isValue);
+    const sample = needsOwnValues ? reference.concat(values) : reference;
+    return classesOf(sample, { areYears: measure === Measure.WORK, isDiscrete });
+  }
 
   // Up to six classes, at rounded quantiles; a few distinct values each get a class of their own.
-  function classes(values, whole, exact) {
-    const sorted = Float64Array.from(values.filter((value) => value != null)).sort();
-    const distinct = [...new Set(sorted)];
-    const label = whole ? String : short;
-    if ((exact && distinct.length <= ramp.length) || distinct.length < 2) return { cuts: distinct.slice(1), labels: distinct.map(label) };
-    const pool = whole || (exact && distinct.length < 25) ? distinct : sorted;
-    const quantiles = ramp.slice(1).map((_, i) => pool[Math.floor(((i + 1) * pool.length) / ramp.length)]);
-    const digits = new Set(quantiles.map((q) => q.toPrecision(2))).size < quantiles.length ? 3 : 2;
-    const cuts = [...new Set(quantiles.map((q) => (pool === distinct ? q : Number(q.toPrecision(digits)))))];
-    const between = cuts.slice(1).map((cut, i) => (whole ? (cut - 1 > cuts[i] ? `${cuts[i]}–${cut - 1}` : `${cuts[i]}`) : `${label(cuts[i])} to ${label(cut)}`));
-    return { cuts, labels: [`${whole ? "before" : "under"} ${label(cuts[0])}`, ...between, `${label(cuts.at(-1))} ${whole ? "on" : "and over"}`] };
-  }
-
-  const measures = {
-    work: { name: "Year of work", title: () => "Year of work", unit: "" },
-    pressure: { name: "Pressure", title: () => "Pressure (m)", unit: "m" },
-    velocity: { name: "Velocity", title: () => "Velocity (m/s)", unit: "m/s" },
-    diameter: { name: "Diameter", title: () => "Diameter (mm)", unit: "mm" },
-    roughness: { name: "Roughness", title: (run) => ({ "H-W": "Roughness (Hazen-Williams C)", "C-M": "Roughness (Manning n)" })[run.formula] || "Roughness (mm)", unit: "" },
-  };
-
-  function valuesOf(measure, geometry, state, works) {
-    if (measure === "work") {
-      const years = new Map(works.filter((work) => work.action !== "omit").map((work) => [work.pipe, work.year]));
-      return geometry.links.map((link) => years.get(link) ?? null);
+  // A class starts at its boundary, so there is one label more than there are boundaries.
+  function classesOf(sample, { areYears, isDiscrete }) {
+    const sorted = Float64Array.from(sample.filter(isValue)).sort();
+    const distinct = PL.distinct(sorted);
+    if (distinct.length < 2 || (isDiscrete && distinct.length <= RAMP.length)) {
+      return {
+        boundaries: distinct.slice(1),
+        labels: distinct.map(areYears ? String : shortNumber),
+      };
     }
-    if (!state) return geometry.links.map(() => null);
-    if (measure !== "pressure") return state[measure];
-    const at = (node) => (["reservoir", "tank"].includes(geometry.node_kinds[node]) ? null : state.pressure[node]);
-    return geometry.links.map((_, i) => {
-      const ends = [at(geometry.start[i]), at(geometry.end[i])].filter((value) => value != null);
-      return ends.length && (state.diameter[i] != null || geometry.link_kinds[i] === "pump") ? Math.min(...ends) : null;
+    const keepsExactValues = areYears || (isDiscrete && distinct.length < FEW_VALUES);
+    const starts = keepsExactValues ? quantilesOf(distinct) : rounded(quantilesOf(sorted));
+    const boundaries = PL.distinct(starts);
+    return { boundaries, labels: areYears ? yearLabels(boundaries) : rangeLabels(boundaries) };
+  }
+
+  // The values that cut a sorted array into one equal part for each colour.
+  function quantilesOf(sorted) {
+    const quantiles = [];
+    for (let i = 1; i < RAMP.length; i++) {
+      quantiles.push(sorted[Math.floor((i * sorted.length) / RAMP.length)]);
+    }
+    return quantiles;
+  }
+
+  function rounded(quantiles) {
+    const roundTo = (digits) => quantiles.map((value) => Number(value.toPrecision(digits)));
+    const coarse = roundTo(COARSE_DIGITS);
+    return PL.distinct(coarse).length === quantiles.length ? coarse : roundTo(FINE_DIGITS);
+  }
+
+  function shortNumber(value) {
+    return String(Number(value.toPrecision(FINE_DIGITS)));
+  }
+
+  function yearLabels(boundaries) {
+    const between = boundaries.slice(0, -1).map((first, i) => {
+      const last = boundaries[i + 1] - 1;
+      return last > first ? `${first}–${last}` : `${first}`;
     });
+    return [`before ${boundaries[0]}`, ...between, `${boundaries.at(-1)} on`];
   }
 
-  // `reference` fixes the classes, so that a colour means the same in every year.
-  function paint(measure, run, values, reference, worked) {
-    const exact = !["pressure", "velocity"].includes(measure) && new Set(reference).size < 25;
-    const { cuts, labels } = classes(exact || !reference.some((value) => value != null) ? reference.concat(values) : reference, measure === "work", exact);
-    const colours = labels.map((_, i) => ramp[labels.length > 1 ? Math.round((i * (ramp.length - 1)) / (labels.length - 1)) : 2]);
-    const classOf = (value) => cuts.filter((cut) => value >= cut).length;
-    const some = worked.size < 0.6 * values.length;
-    return {
-      title: measures[measure].title(run),
-      legend: [...labels.map((label, i) => [colours[i], label]), ...(values.includes(null) ? [[plain, measure === "work" ? "no work" : "none"]] : [])],
-      styles: values.map((value, i) => ({ colour: value == null ? plain : colours[classOf(value)], weight: some && worked.has(i) ? 2 : value == null ? 0 : 1 })),
-      describe: (i) => (values[i] == null ? "" : ` · ${values[i]} ${measures[measure].unit}`),
-    };
+  function rangeLabels(boundaries) {
+    const texts = boundaries.map(shortNumber);
+    const between = texts.slice(0, -1).map((text, i) => `${text} to ${texts[i + 1]}`);
+    return [`under ${texts[0]}`, ...between, `${texts.at(-1)} and over`];
   }
 
-  function differences(geometry, comparison) {
-    const [blue, orange, green] = PL.colours;
-    const kinds = { pipe: [orange, "work in some runs only"], size: [blue, "differs in action or size"], year: ["#cc79a7", "differs in year only"], same: [green, "the same work in all"] };
-    const kindOf = new Map(comparison.common.map((row) => [row.pipe, "same"]));
-    for (const row of comparison.works) kindOf.set(row.pipe, row.differs === "pipe" || row.differs === "year" ? row.differs : "size");
-    const kind = (i) => kinds[kindOf.get(geometry.links[i])];
+  /**
+   * Colour the links by how their works differ between the runs of a comparison.
+   * @returns {Colouring}
+   */
+  function byDifference(geometry, comparison) {
+    const byPipe = new Map(comparison.common.map((row) => [row.pipe, Difference.NONE]));
+    for (const row of comparison.works) {
+      byPipe.set(row.pipe, differenceOf(row));
+    }
+    const differences = geometry.links.map((link) => byPipe.get(link));
     return {
       title: "Works",
-      legend: [...Object.values(kinds), [plain, "no work"]],
-      styles: geometry.links.map((_, i) => ({ colour: kind(i)?.[0] ?? plain, weight: kind(i) ? 2 : 0 })),
-      describe: (i) => (kind(i) ? ` · ${kind(i)[1]}` : ""),
+      legend: [...Object.values(Difference), { colour: NO_VALUE_COLOUR, label: "no work" }],
+      styles: differences.map((difference) => ({
+        colour: difference ? difference.colour : NO_VALUE_COLOUR,
+        weight: difference ? LineWeight.BOLD : LineWeight.FAINT,
+      })),
+      describe: (link) => (differences[link] ? ` · ${differences[link].label}` : ""),
     };
   }
 
-  return { measures, valuesOf, paint, differences };
+  function differenceOf(row) {
+    switch (row.differs) {
+      case "pipe":
+        return Difference.PIPE;
+      case "year":
+        return Difference.YEAR;
+      default:
+        return Difference.SIZE;
+    }
+  }
+
+  return { measureChoices, valuesOf, byMeasure, byDifference };
 })();

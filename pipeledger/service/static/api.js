@@ -1,51 +1,116 @@
-// Talking to the service.
+// Talking to the service, and showing what it refuses.
 "use strict";
 
+// Paths are relative to /api/. Every request rejects with an Error whose message is for the user.
 PL.api = (() => {
-  function url(path, query = {}) {
-    const pairs = Object.entries(query).flatMap(([key, value]) => [value].flat().filter((one) => one != null).map((one) => [key, one]));
-    return `/api/${path}${pairs.length ? `?${new URLSearchParams(pairs)}` : ""}`;
+  const DOWNLOAD_LIFETIME_MS = 60_000; // the time that the browser gets to save a fetched file
+
+  /** The path of a run, or of one part of it such as "network". */
+  function runPath(name, part) {
+    const path = `runs/${encodeURIComponent(name)}`;
+    return part ? `${path}/${part}` : path;
   }
 
-  async function request(address, options) {
-    const response = await fetch(address, options).catch(() => {
-      throw new Error("The server does not answer. Check that `pipeledger serve` is still running.");
-    });
-    if (response.ok) return response;
-    const { detail } = await response.json().catch(() => ({ detail: `The server failed (${response.status}). Its log says why.` }));
-    throw new Error(Array.isArray(detail) ? detail.map((fault) => `${fault.loc.at(-1)}: ${fault.msg}`).join("\n") : detail);
+  /** Fetch JSON. In `query`, an array repeats its key, and null or undefined leaves it out. */
+  async function get(path, query) {
+    const response = await request(urlOf(path, query));
+    return response.json();
   }
 
-  const sending = (body) => (body instanceof FormData ? { method: "POST", body } : { method: "POST", body: JSON.stringify(body), headers: { "Content-Type": "application/json" } });
+  /** Send a FormData as it is, or anything else as JSON, and give the JSON that comes back. */
+  async function post(path, body) {
+    const response = await request(urlOf(path), postOptions(body));
+    return response.json();
+  }
 
-  return {
-    run: (name, part = "") => `runs/${encodeURIComponent(name)}${part && `/${part}`}`,
-    get: async (path, query) => (await request(url(path, query))).json(),
-    post: async (path, body) => (await request(url(path), sending(body))).json(),
-    remove: (path) => request(url(path), { method: "DELETE" }),
-    // Fetched first, so that a refusal shows as a message and not as a saved file.
-    async save(name, path, query, body) {
-      const href = URL.createObjectURL(await (await request(url(path, query), body && sending(body))).blob());
-      PL.h("a", { href, download: name }).click();
-      setTimeout(() => URL.revokeObjectURL(href), 60000);
-    },
-  };
+  /** Send a DELETE request. */
+  function remove(path) {
+    return request(urlOf(path), { method: "DELETE" });
+  }
+
+  /**
+   * Save a response as a file. It is fetched first, so that a refusal shows as a message and not
+   * as a saved file. With a `body`, the request is a POST.
+   */
+  async function save(fileName, path, query, body) {
+    const response = await request(urlOf(path, query), body ? postOptions(body) : {});
+    const href = URL.createObjectURL(await response.blob());
+    PL.tag("a", { href, download: fileName }).click();
+    setTimeout(() => URL.revokeObjectURL(href), DOWNLOAD_LIFETIME_MS);
+  }
+
+  function urlOf(path, query = {}) {
+    const parameters = new URLSearchParams();
+    for (const [key, valueOrValues] of Object.entries(query)) {
+      const values = [valueOrValues].flat().filter((value) => value != null);
+      values.forEach((value) => parameters.append(key, value));
+    }
+    const search = parameters.toString();
+    return search ? `/api/${path}?${search}` : `/api/${path}`;
+  }
+
+  function postOptions(body) {
+    if (body instanceof FormData) {
+      return { method: "POST", body };
+    }
+    const headers = { "Content-Type": "application/json" };
+    return { method: "POST", body: JSON.stringify(body), headers };
+  }
+
+  async function request(url, options) {
+    let response;
+    try {
+      response = await fetch(url, options);
+    } catch {
+      throw new Error(
+        "The server does not answer. Check that `pipeledger serve` is still running.",
+      );
+    }
+    if (!response.ok) {
+      throw new Error(await refusalText(response));
+    }
+    return response;
+  }
+
+  async function refusalText(response) {
+    let refusal;
+    try {
+      refusal = await response.json();
+    } catch {
+      return `The server failed (${response.status}). Its log says why.`;
+    }
+    // A request that does not fit its schema gets a list, with an entry for each faulty field.
+    if (Array.isArray(refusal.detail)) {
+      return refusal.detail.map((fault) => `${fault.loc.at(-1)}: ${fault.msg}`).join("\n");
+    }
+    return refusal.detail;
+  }
+
+  return { runPath, get, post, remove, save };
 })();
 
-PL.problem = (error) => PL.h("p.message.bad", { role: "alert" }, error.message);
+/** An alert with the `message` of an error. */
+PL.errorMessage = (error) => PL.tag("p.message.bad", { role: "alert" }, error.message);
 
-// Runs an action for a control, which waits meanwhile; a failure shows in `place`.
-PL.attempt = async (control, place, action) => {
-  PL.fill(place);
+/** Run an async task while its control is disabled. A failure shows in the element `messages`. */
+PL.attempt = async (control, messages, task) => {
+  PL.fill(messages);
   control.setAttribute("aria-busy", true);
   control.disabled = true;
   try {
-    await action();
+    await task();
   } catch (error) {
-    PL.fill(place, PL.problem(error));
+    PL.fill(messages, PL.errorMessage(error));
   }
   control.disabled = false;
   control.removeAttribute("aria-busy");
 };
 
-PL.runLink = (name) => `#/run/${encodeURIComponent(name)}`;
+/** A button that runs a task through `PL.attempt`. `selector` is as `PL.tag` takes it. */
+PL.taskButton = (label, messages, task, selector = "button") => {
+  const button = PL.tag(selector, { onclick: () => PL.attempt(button, messages, task) }, label);
+  return button;
+};
+
+/** The address of a run's page. */
+PL.runAddress = (name) => `#/run/${encodeURIComponent(name)}`;

@@ -1,40 +1,70 @@
-// Which page the address stands for.
+// Which page the address stands for. An address is #/PAGE/ARGUMENT/ARGUMENT..., and a page is an
+// async function from those arguments to its content.
 "use strict";
 
 (() => {
-  const { h } = PL;
+  const { tag } = PL;
+  const PAGES = Object.freeze({
+    run: PL.runPage,
+    compare: PL.comparePage,
+    sql: PL.consolePage,
+    new: PL.forms.newStudyPage,
+  });
+  const INVITATION =
+    "Upload a study with its network and price list, " +
+    "and Pipeledger finds which pipes to lay, line or replace, and when.";
   const main = document.getElementById("main");
 
-  async function home() {
+  // Any other address leads to the newest run, if there is one.
+  async function homePage() {
     const runs = await PL.sidebar.refreshRuns();
-    if (runs.length) return location.replace(PL.runLink(runs.at(-1).run));
-    return h("section.card.empty", {}, h("h1", {}, "No runs yet"),
-      h("p.soft", {}, "Upload a study with its network and price list, and Pipeledger finds which pipes to lay, line or replace, and when."),
-      h("div.row", {}, h("a.button", { href: "#/new" }, "Start a new study")));
+    if (runs.length > 0) {
+      location.replace(PL.runAddress(runs.at(-1).run));
+      return null;
+    }
+    const startLink = tag("a.button", { href: "#/new" }, "Start a new study");
+    return noticeCard("No runs yet", tag("p.soft", {}, INVITATION), startLink);
   }
 
-  const pages = { run: PL.runPage, compare: PL.comparePage, sql: PL.consolePage, new: PL.forms.newStudy };
+  function noticeCard(title, message, control) {
+    return tag(
+      "section.card.empty",
+      {},
+      tag("h1", {}, title),
+      message,
+      tag("div.row", {}, control),
+    );
+  }
 
-  async function show() {
+  async function contentAt(address) {
+    try {
+      const [, pageName, ...pageArguments] = address.split("/").map(decodeURIComponent);
+      const page = Object.hasOwn(PAGES, pageName) ? PAGES[pageName] : homePage;
+      return await page(...pageArguments);
+    } catch (error) {
+      const retryButton = tag("button", { onclick: showPage }, "Try again");
+      return noticeCard("This cannot be shown", PL.errorMessage(error), retryButton);
+    }
+  }
+
+  async function showPage() {
     const address = location.hash;
     main.querySelectorAll(".chart").forEach((chart) => Plotly.purge(chart));
-    PL.fill(main, h("p.soft", { role: "status" }, "Loading…"));
+    PL.fill(main, tag("p.soft", { role: "status" }, "Loading…"));
     PL.sidebar.markCurrent();
-    let content;
-    try {
-      const [, page, ...names] = address.split("/").map(decodeURIComponent);
-      content = await (Object.hasOwn(pages, page) ? pages[page] : home)(...names);
-    } catch (error) {
-      content = h("section.card.empty", {}, h("h1", {}, "This cannot be shown"), PL.problem(error), h("div.row", {}, h("button", { onclick: show }, "Try again")));
+
+    const content = await contentAt(address);
+    if (address !== location.hash) {
+      return; // another page has been asked for meanwhile
     }
-    if (address !== location.hash) return;
     PL.fill(main, content);
-    document.title = `${main.querySelector("h1")?.firstChild.textContent ?? "Runs"} · Pipeledger`;
+    const title = main.querySelector("h1")?.firstChild.textContent ?? "Runs";
+    document.title = `${title} · Pipeledger`;
     scrollTo(0, 0);
   }
 
-  document.getElementById("skip").onclick = () => main.focus();
-  addEventListener("hashchange", show);
-  show();
-  PL.sidebar.poll();
+  document.getElementById("skip").addEventListener("click", () => main.focus());
+  addEventListener("hashchange", showPage);
+  showPage();
+  PL.jobs.poll();
 })();

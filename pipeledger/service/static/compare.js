@@ -1,36 +1,130 @@
 // Two or more runs side by side.
 "use strict";
 
-PL.comparePage = async (...names) => {
-  const { h, api, table } = PL;
-  const [comparison, geometry] = await Promise.all([api.get("compare", { run: names }), api.get(api.run(names[0], "network"))]);
-  const grid = ([head, ...rows], empty) => table(rows, head.map((name, i) => [name, (row) => row[i], i > 0]), empty);
-  const beside = (rows, own, empty, show = (value) => value ?? "—") =>
-    table(rows, [...own, ...names.map((name) => [name, (row) => show(`run ${name}` in row ? row[`run ${name}`] : row[name])])], empty);
-  const details = h("section.card.inspector", { "aria-live": "polite" }, h("h2", {}, "Details"), h("p.soft", {}, "Click a pipe to see what each run does with it, and why."));
-  const explain = async (pipe) => {
-    const whys = await Promise.all(names.map((name) => api.get(api.run(name, "why"), { pipe }).then((why) => why.text, (error) => error.message)));
-    PL.fill(details, h("h2", {}, `Pipe ${pipe}`), names.map((name, i) => [h("h3", {}, name), h("p", {}, whys[i])]));
+(() => {
+  const { tag, api, table, textColumn, ACTION_COLUMN, ItemKind } = PL;
+
+  /** The content of the page that compares the named runs, on the network of the first. */
+  PL.comparePage = async (...names) => {
+    const [comparison, geometry] = await Promise.all([
+      api.get("compare", { run: names }),
+      api.get(api.runPath(names[0], "network")),
+    ]);
+    const details = PL.detailsPanel("Click a pipe to see what each run does with it, and why.");
+    const explain = async (pipe) => PL.fill(details, await explanations(pipe, names));
+    const map = new PL.NetworkMap(geometry, ({ kind, index }) => {
+      if (kind === ItemKind.LINK) {
+        explain(geometry.links[index]);
+      }
+    });
+    map.show(PL.scales.byDifference(geometry, comparison));
+    const pipeColumn = { heading: "Pipe", value: (row) => pipeButton(row.pipe, map, explain) };
+
+    return [
+      summaryCard(comparison, names),
+      tag("div.workbench", {}, PL.card("Where the works differ", map.element), details),
+      tag("div.pair", {}, PL.charts.ofComparison(comparison)),
+      tag("div.pair", {}, assumptionsCard(comparison, names), regretCard(comparison)),
+      differingWorksCard(comparison, names, pipeColumn),
+      commonWorksCard(comparison, pipeColumn),
+      costByActionCard(comparison, names),
+    ];
   };
-  const map = new PL.NetworkMap(geometry, ({ kind, index }) => kind === "link" && explain(geometry.links[index]));
-  map.show(PL.scales.differences(geometry, comparison));
-  const pipe = ["Pipe", (row) => h("button.link", { onclick: () => {
-    if (geometry.links.includes(row.pipe)) map.select({ kind: "link", index: geometry.links.indexOf(row.pipe) }, true);
-    map.element.scrollIntoView({ block: "center" });
-    explain(row.pipe);
-  } }, row.pipe)];
-  const messages = h("div");
-  const report = h("button", { onclick: () => PL.attempt(report, messages, () => api.save("comparison.html", "report", { run: names })) }, "Report");
-  return [
-    h("section.card", {}, h("div.row.title", {}, h("h1", {}, `Comparing ${names.length} runs`), report), messages,
-      comparison.forks.map((fork) => h("p.message.note", {}, fork)), grid(comparison.summary_grid)),
-    h("div.workbench", {}, PL.card("Where the works differ", map.element), details),
-    h("div.pair", {}, PL.charts.ofComparison(comparison)),
-    h("div.pair", {},
-      PL.card("Assumptions that differ", beside(comparison.assumptions, [["Key", (row) => row.key]], "They share every assumption.")),
-      PL.card("Regret", h("p.soft.small", {}, "What each plan (rows) costs over the best of them in each run's future (columns)."), grid(comparison.regret_grid, "These runs share one future."))),
-    PL.card("Works that differ", beside(comparison.works, [pipe, ["Differs in", (row) => row.differs]], "Their works are the same.")),
-    PL.card("Works common to all", table(comparison.common, [pipe, ["Action", (row) => row.action], ["Items", (row) => row.items], ["Years", (row) => [...new Set([row.first_year, row.last_year])].join(" to ")]], "They have none in common.")),
-    PL.card("Present value of works by kind", beside(comparison.by_action, [["Action", (row) => row.action]], "There are no works.", (value) => PL.number(value))),
-  ];
-};
+
+  async function explanations(pipe, names) {
+    const texts = await Promise.all(names.map((name) => whyText(name, pipe)));
+    const sections = names.map((name, i) => [tag("h3", {}, name), tag("p", {}, texts[i])]);
+    return [tag("h2", {}, `Pipe ${pipe}`), sections];
+  }
+
+  // One run's network may lack the pipe, and then the refusal is its explanation.
+  async function whyText(name, pipe) {
+    try {
+      const why = await api.get(api.runPath(name, "why"), { pipe });
+      return why.text;
+    } catch (error) {
+      return error.message;
+    }
+  }
+
+  function pipeButton(pipe, map, explain) {
+    const onclick = () => {
+      const index = map.geometry.links.indexOf(pipe);
+      if (index >= 0) {
+        map.reveal({ kind: ItemKind.LINK, index });
+      }
+      map.element.scrollIntoView({ block: "center" });
+      explain(pipe);
+    };
+    return tag("button.link", { onclick }, pipe);
+  }
+
+  // A grid's first row has the headings, and its first column the rows' labels.
+  function gridTable([headings, ...rows], textIfEmpty) {
+    const columns = headings.map((heading, i) => ({
+      heading,
+      value: (row) => row[i],
+      numeric: i > 0,
+    }));
+    return table(rows, columns, textIfEmpty);
+  }
+
+  // A column for each run. A run that is named like another column has its values in "run NAME".
+  function runColumns(names, format = (value) => value ?? "—") {
+    return names.map((name) => {
+      const prefixed = `run ${name}`;
+      return { heading: name, value: (row) => format(prefixed in row ? row[prefixed] : row[name]) };
+    });
+  }
+
+  function summaryCard(comparison, names) {
+    const messages = tag("div");
+    const saveReport = () => api.save("comparison.html", "report", { run: names });
+    const title = tag("h1", {}, `Comparing ${names.length} runs`);
+    return tag(
+      "section.card",
+      {},
+      tag("div.row.title", {}, title, PL.taskButton("Report", messages, saveReport)),
+      messages,
+      comparison.forks.map((fork) => tag("p.message.note", {}, fork)),
+      gridTable(comparison.summary_grid),
+    );
+  }
+
+  function assumptionsCard(comparison, names) {
+    const columns = [textColumn("Key", "key"), ...runColumns(names)];
+    const content = table(comparison.assumptions, columns, "They share every assumption.");
+    return PL.card("Assumptions that differ", content);
+  }
+
+  function regretCard(comparison) {
+    const meaning =
+      "What each plan (rows) costs over the best of them in each run's future (columns).";
+    const content = gridTable(comparison.regret_grid, "These runs share one future.");
+    return PL.card("Regret", tag("p.soft.small", {}, meaning), content);
+  }
+
+  function differingWorksCard(comparison, names, pipeColumn) {
+    const columns = [pipeColumn, textColumn("Differs in", "differs"), ...runColumns(names)];
+    const content = table(comparison.works, columns, "Their works are the same.");
+    return PL.card("Works that differ", content);
+  }
+
+  function commonWorksCard(comparison, pipeColumn) {
+    const years = (row) => PL.distinct([row.first_year, row.last_year]).join(" to ");
+    const columns = [
+      pipeColumn,
+      ACTION_COLUMN,
+      textColumn("Items", "items"),
+      { heading: "Years", value: years },
+    ];
+    const content = table(comparison.common, columns, "They have none in common.");
+    return PL.card("Works common to all", content);
+  }
+
+  function costByActionCard(comparison, names) {
+    const columns = [ACTION_COLUMN, ...runColumns(names, PL.number)];
+    const content = table(comparison.by_action, columns, "There are no works.");
+    return PL.card("Present value of works by kind", content);
+  }
+})();

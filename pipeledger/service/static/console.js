@@ -1,34 +1,134 @@
 // The SQL console.
 "use strict";
 
-PL.consolePage = (() => {
-  const { h, api } = PL;
-  const examples = {
-    "Every run and its cost": "SELECT run, kind, status, feasible, round(total) AS total\nFROM runs\nORDER BY started",
-    "Spending by year": "SELECT run, year, count(*) AS works, round(sum(cost)) AS cost\nFROM works\nGROUP BY ALL\nORDER BY ALL",
-    "The tightest nodes": "SELECT run, node, min(margin) AS margin_m, arg_min(year, margin) AS year\nFROM node_states\nGROUP BY ALL\nORDER BY margin_m\nLIMIT 20",
-    "What fails without each work": "SELECT run, year, pipe, without_at, without_year, without_shortfall\nFROM evidence\nORDER BY ALL",
-    "Frequent runners-up": "SELECT run, pipe, count(*) AS times\nFROM candidates\nWHERE NOT chosen\nGROUP BY ALL\nORDER BY times DESC\nLIMIT 20",
-  };
-  let query = Object.values(examples)[0];
+(() => {
+  const { tag, api } = PL;
+  const EXAMPLES = Object.freeze({
+    "Every run and its cost": [
+      "SELECT run, kind, status, feasible, round(total) AS total",
+      "FROM runs",
+      "ORDER BY started",
+    ],
+    "Spending by year": [
+      "SELECT run, year, count(*) AS works, round(sum(cost)) AS cost",
+      "FROM works",
+      "GROUP BY ALL",
+      "ORDER BY ALL",
+    ],
+    "The tightest nodes": [
+      "SELECT run, node, min(margin) AS margin_m, arg_min(year, margin) AS year",
+      "FROM node_states",
+      "GROUP BY ALL",
+      "ORDER BY margin_m",
+      "LIMIT 20",
+    ],
+    "What fails without each work": [
+      "SELECT run, year, pipe, without_at, without_year, without_shortfall",
+      "FROM evidence",
+      "ORDER BY ALL",
+    ],
+    "Frequent runners-up": [
+      "SELECT run, pipe, count(*) AS times",
+      "FROM candidates",
+      "WHERE NOT chosen",
+      "GROUP BY ALL",
+      "ORDER BY times DESC",
+      "LIMIT 20",
+    ],
+  });
+  const EXAMPLE_NAMES = Object.freeze(Object.keys(EXAMPLES));
 
-  return async () => {
+  // Kept here, so that it is still there after a visit to another page.
+  let query = exampleQuery(EXAMPLE_NAMES[0]);
+
+  /** The content of the page with the query editor, its result, and the list of views. */
+  PL.consolePage = async () => {
     const views = await api.get("schema");
-    const [messages, result] = [h("div"), h("div", { "aria-live": "polite" }, h("p.soft", {}, "Run a query to see its rows."))];
-    const editor = h("textarea", { rows: 8, spellcheck: "false", "aria-label": "SQL query", oninput: () => (query = editor.value),
-      onkeydown: (event) => event.key === "Enter" && (event.ctrlKey || event.metaKey) && run.click() }, query);
-    const shown = (value) => (value == null ? "" : typeof value === "object" ? JSON.stringify(value) : String(value));
-    const run = h("button.primary", { onclick: () => PL.attempt(run, messages, async () => {
-      const { columns, rows, truncated } = await api.post("sql", { query });
-      const count = `${PL.number(rows.length, 0)} row${rows.length === 1 ? "" : "s"}${truncated ? ", cut off at the limit; the CSV holds more" : ""}.`;
-      PL.fill(result, h("p.soft.small", {}, count), PL.table(rows, columns.map((name, i) => [name, (row) => shown(row[i]), rows.some((row) => typeof row[i] === "number")]), ""));
-    }) }, "Run");
-    const save = h("button", { onclick: () => PL.attempt(save, messages, () => api.save("query.csv", "sql", {}, { query, format: "csv" })) }, "Download CSV");
-    const schema = views.map((view) => h("details", {}, h("summary", {}, h("code", {}, view.name)), h("p.small", {}, view.meaning),
-      h("dl.small", {}, view.columns.map(([name, type, meaning]) => [h("dt", {}, h("code", {}, name), " ", h("span.soft", {}, type.toLowerCase())), h("dd.soft", {}, meaning)]))));
-    return h("div.console", {},
-      h("div", {}, h("section.card", {}, h("div.row.title", {}, h("h1", {}, "SQL"), PL.select("Example", Object.keys(examples), (name) => (editor.value = query = examples[name]))),
-        editor, h("div.row", {}, run, save, h("span.soft.small", {}, "Ctrl+Enter runs it. Queries can only read.")), messages), PL.card("Result", result)),
-      PL.card("Views", schema));
+    const hint = tag("p.soft", {}, "Run a query to see its rows.");
+    const result = tag("div", { "aria-live": "polite" }, hint);
+    return tag(
+      "div.console",
+      {},
+      tag("div", {}, editorCard(result), PL.card("Result", result)),
+      PL.card("Views", views.map(describeView)),
+    );
   };
+
+  function exampleQuery(name) {
+    return EXAMPLES[name].join("\n");
+  }
+
+  function editorCard(result) {
+    const messages = tag("div");
+    const runQuery = async () => PL.fill(result, resultTable(await api.post("sql", { query })));
+    const saveCsv = () => api.save("query.csv", "sql", {}, { query, format: "csv" });
+    const runButton = PL.taskButton("Run", messages, runQuery, "button.primary");
+    const saveButton = PL.taskButton("Download CSV", messages, saveCsv);
+    const hint = tag("span.soft.small", {}, "Ctrl+Enter runs it. Queries can only read.");
+
+    const editor = makeEditor(runButton);
+    const examples = PL.select("Example", EXAMPLE_NAMES, (name) => {
+      query = exampleQuery(name);
+      editor.value = query;
+    });
+    return tag(
+      "section.card",
+      {},
+      tag("div.row.title", {}, tag("h1", {}, "SQL"), examples),
+      editor,
+      tag("div.row", {}, runButton, saveButton, hint),
+      messages,
+    );
+  }
+
+  function makeEditor(runButton) {
+    const attributes = { rows: 8, spellcheck: "false", "aria-label": "SQL query" };
+    const editor = tag("textarea", attributes, query);
+    editor.addEventListener("input", () => {
+      query = editor.value;
+    });
+    editor.addEventListener("keydown", (event) => {
+      if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) {
+        runButton.click();
+      }
+    });
+    return editor;
+  }
+
+  function resultTable({ columns: headings, rows, truncated }) {
+    let count = `${PL.number(rows.length, 0)} ${rows.length === 1 ? "row" : "rows"}`;
+    if (truncated) {
+      count += ", cut off at the limit; the CSV holds more";
+    }
+    const columns = headings.map((heading, i) => ({
+      heading,
+      value: (row) => cellText(row[i]),
+      numeric: rows.some((row) => typeof row[i] === "number"),
+    }));
+    return [tag("p.soft.small", {}, `${count}.`), PL.table(rows, columns, "")];
+  }
+
+  function cellText(value) {
+    if (value == null) {
+      return "";
+    }
+    return typeof value === "object" ? JSON.stringify(value) : String(value);
+  }
+
+  function describeView(view) {
+    return tag(
+      "details",
+      {},
+      tag("summary", {}, tag("code", {}, view.name)),
+      tag("p.small", {}, view.meaning),
+      tag("dl.small", {}, view.columns.map(describeColumn)),
+    );
+  }
+
+  function describeColumn([name, type, meaning]) {
+    return [
+      tag("dt", {}, tag("code", {}, name), " ", tag("span.soft", {}, type.toLowerCase())),
+      tag("dd.soft", {}, meaning),
+    ];
+  }
 })();

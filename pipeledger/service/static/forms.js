@@ -2,89 +2,299 @@
 "use strict";
 
 PL.forms = (() => {
-  const { h, api } = PL;
-  const field = (label, control, hint) => h("label.field", {}, h("span", {}, label), control, hint && h("span.soft.small", {}, hint));
-  const input = (name, more) => h("input", { name, ...more });
-  const choice = (name, options) => h("select", { name }, options.map(([value, text]) => h("option", { value }, text)));
-  const list = (text, separator) => text.split(separator).map((part) => part.trim()).filter(Boolean);
-  const limit = () => field("Time limit (s)", input("time_limit", { type: "number", min: 1, placeholder: "none" }));
-  const named = () => field("Name", input("name", { maxlength: 100, placeholder: "automatic" }));
-  const common = (values) => ({ name: values.name || undefined, time_limit: Number(values.time_limit) || undefined });
+  const { tag, api, RunKind } = PL;
+  const LONGEST_NAME = 100; // characters
+  const MOST_FUTURES = 10_000; // as many as the service takes
+  const USUAL_FUTURES = 100;
+  const ID_DIGITS_SHOWN = 6;
+  // Rounding to these significant digits hides the binary error of scaling by 100.
+  const DIGITS_SHOWN = 10;
+  const DIGITS_SENT = 12;
 
-  function form(action, fields, submit, ...buttons) {
-    const messages = h("div");
-    const go = h("button.primary", { type: "submit" }, action);
-    const element = h("form", { onsubmit: (event) => {
-      event.preventDefault();
-      PL.attempt(go, messages, () => submit(Object.fromEntries(new FormData(element)), element, messages));
-    } }, fields, messages, h("div.row", {}, go, buttons));
-    return element;
+  // The study keys that a branch has a field for. A field shows its key's value times `scale`.
+  const BRANCH_NUMBERS = Object.freeze([
+    { key: "demand.growth", label: "Demand growth (% a year)", scale: 100 },
+    { key: "horizon.interest_rate", label: "Interest (% a year)", scale: 100 },
+    { key: "tariff.escalation", label: "Tariff rise (% a year)", scale: 100 },
+    { key: "horizon.budget", label: "Yearly budget", scale: 1 },
+    { key: "limits.min_pressure", label: "Least pressure (m)", scale: 1 },
+  ]);
+  const DESIGN_METHODS = Object.freeze(["search", "gradient", "granados", "nlp", "lp"]);
+  // Each value is a kind of job, then its policy or method.
+  const JOB_CHOICES = Object.freeze([
+    ["plan optimal", "Plan: each work in its best year"],
+    ["plan reactive", "Plan: mend each year as it fails"],
+    ...DESIGN_METHODS.map((method) => [`design ${method}`, `Design all at once: ${method}`]),
+  ]);
+  const UPLOAD_HINT =
+    "The study (.toml) with the network, catalog and tables that it names; up to 64 MB. " +
+    "The command “pipeledger init town.inp” writes a first study.";
+
+  // Fields and forms
+
+  function field(label, control, hint) {
+    return tag(
+      "label.field",
+      {},
+      tag("span", {}, label),
+      control,
+      hint && tag("span.soft.small", {}, hint),
+    );
   }
 
-  function ask(title, action, fields, order) {
-    const submit = async (values) => { await PL.sidebar.start(order(values)); dialog.close(); };
-    const back = h("button", { type: "button", onclick: () => dialog.close() }, "Close");
-    const dialog = h("dialog", { "aria-label": title, onclose: () => dialog.remove() }, h("h2", {}, title), form(action, fields, submit, back));
-    document.body.appendChild(dialog).showModal();
+  function inputField(label, name, attributes, hint) {
+    return field(label, tag("input", { name, ...attributes }), hint);
   }
 
-  function branch(run, at) {
-    const rates = [["demand.growth", "Demand growth (% a year)"], ["horizon.interest_rate", "Interest (% a year)"], ["tariff.escalation", "Tariff rise (% a year)"]];
-    const now = (key, scale) => (typeof run.assumptions[key] === "number" ? String(Number((run.assumptions[key] * scale).toPrecision(10))) : "");
-    const numbers = [...rates.map(([key, label]) => [key, label, 100]), ["horizon.budget", "Yearly budget", 1], ["limits.min_pressure", "Least pressure (m)", 1]];
-    const fields = [
-      h("p.soft", {}, at.year != null ? `Everything before ${at.year} stays as it is. Your changes apply from then on.` : `The search carries on from step ${at.step}, with your changes.`),
-      h("div.fields", {}, numbers.map(([key, label, scale]) => field(label, input(key, { type: "number", step: "any", value: now(key, scale) }))), limit()),
-      field("Other changes", h("textarea", { name: "set", rows: 2, placeholder: "horizon.crew_km_per_year = 3" }), "One study key a line."),
-      h("div.fields", {}, field("Forbid pipes", input("forbid", { placeholder: "P-12; P-40" })), field("Pin pipes", input("pin", { placeholder: "P-7=DN250" }))),
-      named(),
-    ];
-    ask(`Branch ${run.run} ${at.year != null ? `in ${at.year}` : `at step ${at.step}`}`, "Start the branch", fields, (values) => {
-      const changed = numbers.filter(([key, , scale]) => values[key] !== "" && values[key] !== now(key, scale));
-      const set = [...changed.map(([key, , scale]) => `${key}=${Number((values[key] / scale).toPrecision(12))}`), ...list(values.set, "\n")];
-      return { kind: "branch", run: run.run, ...at, set, forbid: list(values.forbid, ";"), pin: list(values.pin, ";"), ...common(values) };
+  function choiceField(label, name, choices) {
+    return field(label, tag("select", { name }, PL.options(choices)));
+  }
+
+  function checkboxField(label, name) {
+    return tag("label.field", {}, tag("input", { name, type: "checkbox" }), ` ${label}`);
+  }
+
+  function nameField() {
+    return inputField("Name", "name", { maxlength: LONGEST_NAME, placeholder: "automatic" });
+  }
+
+  function timeLimitField() {
+    return inputField("Time limit (s)", "time_limit", {
+      type: "number",
+      min: 1,
+      placeholder: "none",
     });
   }
 
-  function sweep(run) {
-    const fields = [
-      h("p.soft", {}, "Tries this plan under sampled growth, ageing, tariff and interest."),
-      field("Futures", input("samples", { type: "number", min: 1, max: 10000, value: 100, required: true })),
-      h("label.field", {}, input("replan", { type: "checkbox" }), " Also make a plan for each future (slower)"),
-      named(),
+  // A blank field is left out of the request, since JSON drops what is undefined.
+  function nameAndTimeLimit(values) {
+    return { name: values.name || undefined, time_limit: Number(values.time_limit) || undefined };
+  }
+
+  function splitList(text, separator) {
+    return text
+      .split(separator)
+      .map((part) => part.trim())
+      .filter(Boolean);
+  }
+
+  // `onSubmit` is async, and gets the fields' `values` by name, the same as `formData`, and the
+  // element for `messages`, which shows its failure.
+  function makeForm({ fields, submitLabel, onSubmit, otherButton }) {
+    const messages = tag("div");
+    const submitButton = tag("button.primary", { type: "submit" }, submitLabel);
+    const form = tag("form", {}, fields, messages, tag("div.row", {}, submitButton, otherButton));
+    form.addEventListener("submit", (event) => {
+      event.preventDefault();
+      const formData = new FormData(form);
+      const values = Object.fromEntries(formData);
+      PL.attempt(submitButton, messages, () => onSubmit({ values, formData, messages }));
+    });
+    return form;
+  }
+
+  // `requestOf` turns the fields' values into a job's request.
+  function openJobDialog({ title, fields, submitLabel, requestOf }) {
+    const dialog = tag("dialog", { "aria-label": title, onclose: () => dialog.remove() });
+    const form = makeForm({
+      fields,
+      submitLabel,
+      onSubmit: async ({ values }) => {
+        await PL.jobs.start(requestOf(values));
+        dialog.close();
+      },
+      otherButton: tag("button", { type: "button", onclick: () => dialog.close() }, "Close"),
+    });
+    PL.fill(dialog, tag("h2", {}, title), form);
+    document.body.append(dialog);
+    dialog.showModal();
+  }
+
+  // A branch
+
+  /** Ask what to change, and branch a run at a moment: `{ year }` or `{ step }`. */
+  function openBranchDialog(run, moment) {
+    const when = moment.year != null ? `in ${moment.year}` : `at step ${moment.step}`;
+    openJobDialog({
+      title: `Branch ${run.run} ${when}`,
+      fields: branchFields(run, moment),
+      submitLabel: "Start the branch",
+      requestOf: (values) => ({
+        kind: RunKind.BRANCH,
+        run: run.run,
+        ...moment,
+        set: [...changedNumbers(run, values), ...splitList(values.set, "\n")],
+        forbid: splitList(values.forbid, ";"),
+        pin: splitList(values.pin, ";"),
+        ...nameAndTimeLimit(values),
+      }),
+    });
+  }
+
+  function branchFields(run, moment) {
+    const explanation =
+      moment.year != null
+        ? `Everything before ${moment.year} stays as it is. Your changes apply from then on.`
+        : `The search carries on from step ${moment.step}, with your changes.`;
+    const numberFields = BRANCH_NUMBERS.map((number) => {
+      const value = shownAssumption(run, number);
+      return inputField(number.label, number.key, { type: "number", step: "any", value });
+    });
+    const otherChanges = tag("textarea", {
+      name: "set",
+      rows: 2,
+      placeholder: "horizon.crew_km_per_year = 3",
+    });
+    const pipeFields = [
+      inputField("Forbid pipes", "forbid", { placeholder: "P-12; P-40" }),
+      inputField("Pin pipes", "pin", { placeholder: "P-7=DN250" }),
     ];
-    ask(`Try ${run.run} in many futures`, "Start the sweep", fields, (values) => (
-      { kind: "sweep", study_of: run.run, run: run.run, scenario: run.scenario, set: run.overrides, samples: Number(values.samples), fixed: !values.replan, name: values.name || undefined }
-    ));
-  }
-
-  function launch(study) {
-    const kinds = [["plan optimal", "Plan: each work in its best year"], ["plan reactive", "Plan: mend each year as it fails"],
-      ...["search", "gradient", "granados", "nlp", "lp"].map((method) => [`design ${method}`, `Design all at once: ${method}`])];
-    const fields = [
-      study.notices.map((notice) => h("p.message.note", {}, notice)),
-      h("div.fields", {}, !study.building && field("What to do", choice("what", kinds)),
-        field("Scenario", choice("scenario", [["", "The study itself"], ...study.scenarios.map((name) => [name, name])])), named(), limit()),
-      !study.building && h("label.field", {}, input("split", { type: "checkbox" }), " In a design, let a pipe be made of two sizes"),
+    return [
+      tag("p.soft", {}, explanation),
+      tag("div.fields", {}, numberFields, timeLimitField()),
+      field("Other changes", otherChanges, "One study key a line."),
+      tag("div.fields", {}, pipeFields),
+      nameField(),
     ];
-    return PL.card(`2. Run ${study.study}`, form("Start", fields, async (values, _, messages) => {
-      const [kind, how] = (values.what || "plumbing").split(" ");
-      const own = { plan: { policy: how }, design: { method: how, split: !!values.split } }[kind];
-      await PL.sidebar.start({ kind, study: study.id, scenario: values.scenario || undefined, ...own, ...common(values) });
-      PL.fill(messages, h("p.message.good", { role: "status" }, "Started. Its progress shows beside the runs, and it opens when it is done."));
-    }));
   }
 
-  async function newStudy() {
-    const next = h("div");
-    const earlier = await api.get("studies");
-    const files = field("Study and its files", input("files", { type: "file", multiple: true, required: true }),
-      "The study (.toml) with the network, catalog and tables that it names; up to 64 MB. The command “pipeledger init town.inp” writes a first study.");
-    const upload = form("Upload and check", files, async (_, element) => { PL.fill(next); PL.fill(next, launch(await api.post("studies", new FormData(element)))); });
-    const again = earlier.length > 0 && h("p", {}, PL.select("Or use one uploaded before:", [["", "choose"], ...earlier.map((study) => [study.id, `${study.study} (${study.id.slice(0, 6)})`])],
-      (id) => PL.fill(next, id && launch(earlier.find((study) => study.id === id)))));
-    return [h("section.card", {}, h("h1", {}, "New study")), PL.card("1. Upload", upload, again), next];
+  // A run's assumption as its field shows it, or "" if it is not a single number.
+  function shownAssumption(run, { key, scale }) {
+    const value = run.assumptions[key];
+    if (typeof value !== "number") {
+      return "";
+    }
+    return String(roundTo(value * scale, DIGITS_SHOWN));
   }
 
-  return { branch, sweep, newStudy };
+  // KEY=VALUE for each number that the user has changed.
+  function changedNumbers(run, values) {
+    const changed = BRANCH_NUMBERS.filter((number) => {
+      const entered = values[number.key];
+      return entered !== "" && entered !== shownAssumption(run, number);
+    });
+    return changed.map(({ key, scale }) => `${key}=${roundTo(values[key] / scale, DIGITS_SENT)}`);
+  }
+
+  function roundTo(value, digits) {
+    return Number(value.toPrecision(digits));
+  }
+
+  // A sweep
+
+  /** Ask for the number of futures, and try a run's plan in them. */
+  function openSweepDialog(run) {
+    const count = {
+      type: "number",
+      min: 1,
+      max: MOST_FUTURES,
+      value: USUAL_FUTURES,
+      required: true,
+    };
+    openJobDialog({
+      title: `Try ${run.run} in many futures`,
+      fields: [
+        tag("p.soft", {}, "Tries this plan under sampled growth, ageing, tariff and interest."),
+        inputField("Futures", "samples", count),
+        checkboxField("Also make a plan for each future (slower)", "replan"),
+        nameField(),
+      ],
+      submitLabel: "Start the sweep",
+      requestOf: (values) => ({
+        kind: RunKind.SWEEP,
+        study_of: run.run,
+        run: run.run,
+        scenario: run.scenario,
+        set: run.overrides,
+        samples: Number(values.samples),
+        fixed: !values.replan,
+        name: values.name || undefined,
+      }),
+    });
+  }
+
+  // A new study
+
+  /** The page on which a study is uploaded, or chosen from earlier uploads, and then run. */
+  async function newStudyPage() {
+    const earlierStudies = await api.get("studies");
+    const secondStep = tag("div");
+    const files = { type: "file", multiple: true, required: true };
+    const uploadForm = makeForm({
+      fields: inputField("Study and its files", "files", files, UPLOAD_HINT),
+      submitLabel: "Upload and check",
+      onSubmit: async ({ formData }) => {
+        PL.fill(secondStep);
+        const study = await api.post("studies", formData);
+        PL.fill(secondStep, launchCard(study));
+      },
+    });
+    const chooser = earlierStudies.length > 0 && studyChooser(earlierStudies, secondStep);
+    return [
+      tag("section.card", {}, tag("h1", {}, "New study")),
+      PL.card("1. Upload", uploadForm, chooser),
+      secondStep,
+    ];
+  }
+
+  function studyChooser(studies, secondStep) {
+    const choices = studies.map(({ id, study }) => [
+      id,
+      `${study} (${id.slice(0, ID_DIGITS_SHOWN)})`,
+    ]);
+    const choose = (id) => {
+      const chosen = studies.find((study) => study.id === id);
+      PL.fill(secondStep, chosen && launchCard(chosen));
+    };
+    const select = PL.select("Or use one uploaded before:", [["", "choose"], ...choices], choose);
+    return tag("p", {}, select);
+  }
+
+  function launchCard(study) {
+    const started = "Started. Its progress shows beside the runs, and it opens when it is done.";
+    const form = makeForm({
+      fields: launchFields(study),
+      submitLabel: "Start",
+      onSubmit: async ({ values, messages }) => {
+        await PL.jobs.start({
+          ...chosenJob(study, values),
+          study: study.id,
+          scenario: values.scenario || undefined,
+          ...nameAndTimeLimit(values),
+        });
+        PL.fill(messages, tag("p.message.good", { role: "status" }, started));
+      },
+    });
+    return PL.card(`2. Run ${study.study}`, form);
+  }
+
+  function launchFields(study) {
+    const isNetwork = !study.building;
+    return [
+      study.notices.map((notice) => tag("p.message.note", {}, notice)),
+      tag(
+        "div.fields",
+        {},
+        isNetwork && choiceField("What to do", "what", JOB_CHOICES),
+        choiceField("Scenario", "scenario", [["", "The study itself"], ...study.scenarios]),
+        nameField(),
+        timeLimitField(),
+      ),
+      isNetwork && checkboxField("In a design, let a pipe be made of two sizes", "split"),
+    ];
+  }
+
+  // The kind of job, with the options that only it has.
+  function chosenJob(study, values) {
+    if (study.building) {
+      return { kind: RunKind.PLUMBING };
+    }
+    const [kind, policyOrMethod] = values.what.split(" ");
+    if (kind === RunKind.PLAN) {
+      return { kind, policy: policyOrMethod };
+    }
+    return { kind, method: policyOrMethod, split: Boolean(values.split) };
+  }
+
+  return { openBranchDialog, openSweepDialog, newStudyPage };
 })();

@@ -1,54 +1,119 @@
 // The panel beside the map: a pipe's why and history, or a node's pressures, routes and profile.
 "use strict";
 
-PL.Inspector = class {
-  constructor(run, geometry) {
-    const { h } = PL;
-    Object.assign(this, { run, geometry, item: null, source: null });
-    this.element = h("section.card.inspector", { "aria-live": "polite" }, h("h2", {}, "Details"),
-      h("p.soft", {}, "Click a pipe to see why it has its work, or has none. Click a node to see its pressure and its routes to the sources."));
+(() => {
+  const { tag, api, ItemKind } = PL;
+  const HINT =
+    "Click a pipe to see why it has its work, or has none. " +
+    "Click a node to see its pressure and its routes to the sources.";
+  const HISTORY_COLUMNS = Object.freeze([
+    { heading: "Step", value: (step) => step.step, numeric: true },
+    PL.textColumn("Kind", "kind"),
+    PL.textColumn("Work after it", "work"),
+  ]);
+
+  /** An empty panel for details, with a hint on how to fill it. */
+  PL.detailsPanel = (hint) =>
+    tag(
+      "section.card.inspector",
+      { "aria-live": "polite" },
+      tag("h2", {}, "Details"),
+      tag("p.soft", {}, hint),
+    );
+
+  /** The details of one item of a run's map, to put in the page as its `element`. */
+  PL.Inspector = class {
+    element = PL.detailsPanel(HINT);
+    #item = null;
+    #source = null; // where the last route started, so that the next node's starts there too
+
+    constructor(run, geometry) {
+      this.run = run;
+      this.geometry = geometry;
+    }
+
+    /** Fetch and show an item's details, in the year and condition of a `PL.MapView`. */
+    async show(item, view) {
+      this.#item = item;
+      const details =
+        item.kind === ItemKind.LINK ? this.#linkDetails(item) : this.#nodeDetails(item, view);
+      const content = await details.catch(PL.errorMessage);
+      // The user may have picked another item meanwhile.
+      if (this.#item === item) {
+        PL.fill(this.element, content);
+      }
+    }
+
+    /** Follow a view to another year or condition. Only a node's details depend on them. */
+    follow(view) {
+      if (this.#item?.kind === ItemKind.NODE) {
+        this.show(this.#item, view);
+      }
+    }
+
+    async #linkDetails({ index }) {
+      const pipe = this.geometry.links[index];
+      const why = await api.get(api.runPath(this.run.run, "why"), { pipe });
+      return [
+        heading(this.geometry.link_kinds[index], pipe),
+        why.text.split("\n").map((paragraph) => tag("p", {}, paragraph)),
+        tag("h3", {}, "History"),
+        PL.table(why.steps, HISTORY_COLUMNS, "No step changed it."),
+      ];
+    }
+
+    async #nodeDetails(item, view) {
+      const state = view.shown?.state;
+      const node = await api.get(api.runPath(this.run.run, "node"), {
+        node: this.geometry.nodes[item.index],
+        year: state?.year,
+        condition: view.condition,
+      });
+      const isDated = PL.isDated(this.run);
+      const elevation = `Elevation ${PL.number(node.elevation, 1)} m. `;
+      const parts = [
+        heading(node.kind, node.node),
+        tag("p", {}, elevation, state && describePressure(state.pressure[item.index])),
+      ];
+      if (isDated && node.pressures.length > 0) {
+        parts.push(tag("h3", {}, "Pressure over the years"), PL.charts.pressures(node));
+      }
+      const title = isDated && state ? `Profile of the final plan in ${state.year}` : "Profile";
+      parts.push(tag("h3", {}, title), this.#routeChooser(node.routes, item, view.map));
+      return parts;
+    }
+
+    // A list of the routes to a node. The chosen one is drawn as a profile, and on the map.
+    #routeChooser(routes, item, map) {
+      if (routes.length === 0) {
+        return tag("p.soft", {}, "No open route leads to it from a source.");
+      }
+      const profile = tag("div");
+      const showRouteFrom = (source) => {
+        const route = routes.find((candidate) => candidate.source === source) ?? routes[0];
+        this.#source = route.source;
+        if (this.#item === item) {
+          map.showRoute(route.links);
+        }
+        PL.fill(profile, PL.charts.profile(route));
+      };
+      showRouteFrom(this.#source);
+      const choices = routes.map(routeChoice);
+      return [PL.select("Route from", choices, showRouteFrom, this.#source), profile];
+    }
+  };
+
+  // Such as "Junction J7".
+  function heading(kind, id) {
+    return tag("h2", {}, `${kind[0].toUpperCase()}${kind.slice(1)} ${id}`);
   }
 
-  async show(item, view) {
-    this.item = item;
-    const content = await (item.kind === "link" ? this.pipe(item) : this.node(item, view)).catch(PL.problem);
-    if (this.item === item) PL.fill(this.element, content);
+  function describePressure(pressure) {
+    return pressure == null ? "It is cut off." : `Pressure ${PL.number(pressure, 2)} m.`;
   }
 
-  async pipe({ index }) {
-    const { h, api } = PL;
-    const pipe = this.geometry.links[index];
-    const why = await api.get(api.run(this.run.run, "why"), { pipe });
-    const kind = this.geometry.link_kinds[index];
-    return [
-      h("h2", {}, `${kind[0].toUpperCase()}${kind.slice(1)} ${pipe}`),
-      why.text.split("\n").map((paragraph) => h("p", {}, paragraph)),
-      h("h3", {}, "History"),
-      PL.table(why.steps, [["Step", (s) => s.step, true], ["Kind", (s) => s.kind], ["Work after it", (s) => s.work]], "No step changed it."),
-    ];
+  function routeChoice(route) {
+    const length = PL.number(route.distance.at(-1), 0);
+    return [route.source, `${route.source} (${length} m)`];
   }
-
-  async node(item, view) {
-    const { h, api } = PL;
-    const state = view.shown?.state;
-    const node = await api.get(api.run(this.run.run, "node"), { node: this.geometry.nodes[item.index], year: state?.year, condition: view.condition });
-    const pressure = state?.pressure[item.index];
-    const profile = h("div");
-    const follow = (source) => {
-      const route = node.routes.find((one) => one.source === source) || node.routes[0];
-      this.source = route.source;
-      if (this.item === item) view.map.trace(route.links);
-      PL.fill(profile, PL.charts.profile(route));
-    };
-    if (node.routes.length) follow(this.source);
-    const routes = node.routes.map((route) => [route.source, `${route.source} (${PL.number(route.distance.at(-1), 0)} m)`]);
-    const dated = this.run.last_year > this.run.start_year;
-    return [
-      h("h2", {}, `${node.kind[0].toUpperCase()}${node.kind.slice(1)} ${node.node}`),
-      h("p", {}, `Elevation ${PL.number(node.elevation, 1)} m. `, state && (pressure == null ? "It is cut off." : `Pressure ${PL.number(pressure, 2)} m.`)),
-      dated && node.pressures.length > 0 && [h("h3", {}, "Pressure over the years"), PL.charts.pressures(node)],
-      h("h3", {}, `Profile${dated && state ? ` of the final plan in ${state.year}` : ""}`),
-      routes.length ? [PL.select("Route from", routes, follow, this.source), profile] : h("p.soft", {}, "No open route leads to it from a source."),
-    ];
-  }
-};
+})();

@@ -1,96 +1,120 @@
-// The runs as a tree of branches, and the jobs under way.
+// The runs as a tree of branches, from which some can be ticked and compared.
 "use strict";
 
 PL.sidebar = (() => {
-  const { h, api } = PL;
-  const ticked = new Set();
-  const awaited = new Set();
-  const cards = new Map();
+  const { tag, api } = PL;
+  const FINISHED = "finished"; // the status of a run that has a result
+  const tickedRuns = new Set();
+  const compareButton = tag("button", { onclick: openComparison });
   let runs = [];
-  let seen = "";
-  let timer;
 
-  function item(run) {
-    const tick = h("input", { type: "checkbox", checked: ticked.has(run.run), disabled: run.status !== "finished", "aria-label": `Compare ${run.run}`, onchange: () => {
-      ticked[tick.checked ? "add" : "delete"](run.run);
-      label();
-    } });
-    const fork = run.fork_year != null ? ` in ${run.fork_year}` : run.fork_step != null ? ` at step ${run.fork_step}` : "";
-    const flag = run.status !== "finished" ? h("span.badge.warn", {}, run.status) : !run.feasible && h("span.badge.bad", {}, "fails");
-    const facts = [run.kind + fork, run.total != null && PL.money(run.total, run.currency)].filter(Boolean).join(" · ");
-    const link = h("a", { href: PL.runLink(run.run) }, h("b", {}, run.run), " ", flag, h("span.soft.small", {}, facts));
-    return h("li", {}, h("div.run", {}, tick, link), branches(runs.filter((other) => other.parent === run.run)));
-  }
-
-  const branches = (children) => children.length > 0 && h("ul", {}, children.map(item));
-  const compare = h("button", { onclick: () => (location.hash = `#/compare/${[...ticked].map(encodeURIComponent).join("/")}`) });
-
-  function label() {
-    compare.disabled = ticked.size < 2;
-    compare.textContent = ticked.size < 2 ? "Tick runs to compare" : `Compare ${ticked.size} runs`;
-  }
-
-  function markCurrent() {
-    for (const link of document.querySelectorAll("#runs a, .top nav a")) {
-      const href = link.getAttribute("href");
-      const current = href === location.hash || (href === "#/" && /^#\/(run|compare)\//.test(location.hash));
-      if (current) link.setAttribute("aria-current", "page");
-      else link.removeAttribute("aria-current");
-    }
-  }
-
+  /** Fetch the runs, draw them again if anything has changed, and give them, oldest first. */
   async function refreshRuns() {
-    const fresh = await api.get("runs");
-    if (JSON.stringify(fresh) === JSON.stringify(runs) && runs.length) return runs;
-    runs = fresh;
-    const roots = runs.filter((run) => !runs.some((other) => other.run === run.parent));
-    PL.fill(document.getElementById("runs"), h("h2", {}, "Runs"), branches(roots) || h("p.soft", {}, "None yet."), runs.length > 1 && compare);
-    label();
-    markCurrent();
+    const fetched = await api.get("runs");
+    const isUnchanged = runs.length > 0 && JSON.stringify(fetched) === JSON.stringify(runs);
+    if (!isUnchanged) {
+      runs = fetched;
+      drawRuns();
+    }
     return runs;
   }
 
-  // A job's card is updated in place, so that its button keeps the keyboard's focus.
-  function showJob(job) {
-    if (!cards.has(job.id)) {
-      const parts = { title: h("b"), stage: h("p.small.soft"), bar: h("progress", { "aria-label": "Progress" }), stop: h("button.link", { onclick: () => api.remove(`jobs/${job.id}`).then(poll) }) };
-      parts.element = h("div.job", {}, h("div.row", {}, parts.title, parts.stop), parts.bar, parts.stage);
-      document.getElementById("jobs").append(parts.element);
-      cards.set(job.id, parts);
+  /** Mark the links, here and in the top bar, that lead to the page that is open. */
+  function markCurrent() {
+    const isAboutRuns = /^#\/(run|compare)\//.test(location.hash);
+    for (const link of document.querySelectorAll("#runs a, .top nav a")) {
+      const address = link.getAttribute("href");
+      if (address === location.hash || (address === "#/" && isAboutRuns)) {
+        link.setAttribute("aria-current", "page");
+      } else {
+        link.removeAttribute("aria-current");
+      }
     }
-    const { title, stage, bar, stop } = cards.get(job.id);
-    title.textContent = job.run || job.kind;
-    stop.textContent = job.cancelling ? "Stop now" : "Cancel";
-    stage.textContent = job.status === "queued" ? "Waiting for its turn" : `${job.stage || "Starting"}${job.total ? `: ${job.done} of ${job.total}` : ""}`;
-    if (job.total) Object.assign(bar, { max: job.total, value: job.done });
-    else bar.removeAttribute("value");
   }
 
-  function endJob(job) {
-    const mine = awaited.delete(job.id);
-    const card = cards.get(job.id)?.element || (mine && document.getElementById("jobs").appendChild(h("div.job")));
-    cards.delete(job.id);
-    if (card && job.error) PL.fill(card, h("b", {}, `${job.run || job.kind} failed`), PL.problem({ message: job.error }), h("button.link", { onclick: () => card.remove() }, "Dismiss"));
-    else if (card) card.remove();
-    if (mine && job.result) location.hash = PL.runLink(job.run);
+  function drawRuns() {
+    const names = new Set(runs.map((run) => run.run));
+    const roots = runs.filter((run) => !names.has(run.parent));
+    PL.fill(
+      document.getElementById("runs"),
+      tag("h2", {}, "Runs"),
+      roots.length > 0 ? runList(roots) : tag("p.soft", {}, "None yet."),
+      runs.length > 1 && compareButton,
+    );
+    updateCompareButton();
+    markCurrent();
   }
 
-  async function poll() {
-    clearTimeout(timer);
-    const jobs = await api.get("jobs").catch(() => []);
-    const underWay = (job) => ["queued", "running"].includes(job.status);
-    const now = jobs.map((job) => `${job.id}${job.status}${!!job.stage}`).join();
-    if (now !== seen || !jobs.some(underWay)) await refreshRuns().catch(() => {});
-    seen = now;
-    jobs.forEach((job) => (underWay(job) ? showJob : endJob)(job));
-    clearTimeout(timer);
-    timer = setTimeout(poll, jobs.some(underWay) ? 500 : 8000);
+  function runList(siblings) {
+    return tag("ul", {}, siblings.map(runItem));
   }
 
-  async function start(order) {
-    awaited.add((await api.post("jobs", order)).id);
-    poll();
+  function runItem(run) {
+    const link = tag(
+      "a",
+      { href: PL.runAddress(run.run) },
+      tag("b", {}, run.run),
+      " ",
+      warningBadge(run),
+      tag("span.soft.small", {}, describe(run)),
+    );
+    const branches = runs.filter((other) => other.parent === run.run);
+    const row = tag("div.run", {}, tickBox(run), link);
+    return tag("li", {}, row, branches.length > 0 && runList(branches));
   }
 
-  return { refreshRuns, markCurrent, poll, start };
+  function warningBadge(run) {
+    if (run.status !== FINISHED) {
+      return tag("span.badge.warn", {}, run.status);
+    }
+    return run.feasible ? null : tag("span.badge.bad", {}, "fails");
+  }
+
+  // Such as "branch in 2035 · 120,000 EUR".
+  function describe(run) {
+    let text = run.kind;
+    if (run.fork_year != null) {
+      text += ` in ${run.fork_year}`;
+    } else if (run.fork_step != null) {
+      text += ` at step ${run.fork_step}`;
+    }
+    if (run.total != null) {
+      text += ` · ${PL.money(run.total, run.currency)}`;
+    }
+    return text;
+  }
+
+  function tickBox(run) {
+    return tag("input", {
+      type: "checkbox",
+      checked: tickedRuns.has(run.run),
+      disabled: run.status !== FINISHED,
+      "aria-label": `Compare ${run.run}`,
+      onchange: (event) => setTicked(run.run, event.target.checked),
+    });
+  }
+
+  function setTicked(name, isTicked) {
+    if (isTicked) {
+      tickedRuns.add(name);
+    } else {
+      tickedRuns.delete(name);
+    }
+    updateCompareButton();
+  }
+
+  function updateCompareButton() {
+    const canCompare = tickedRuns.size >= 2;
+    compareButton.disabled = !canCompare;
+    compareButton.textContent = canCompare
+      ? `Compare ${tickedRuns.size} runs`
+      : "Tick runs to compare";
+  }
+
+  function openComparison() {
+    const names = [...tickedRuns].map(encodeURIComponent);
+    location.hash = `#/compare/${names.join("/")}`;
+  }
+
+  return { refreshRuns, markCurrent };
 })();

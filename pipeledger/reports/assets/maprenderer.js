@@ -1,0 +1,252 @@
+// Drawing a network on a canvas. One path for each colour keeps a city's network fluid.
+"use strict";
+
+/**
+ * @typedef {object} Scene What a map shows.
+ * @property {?Colouring} colouring
+ * @property {number[]} failingNodes
+ * @property {number[]} route The links of a highlighted route.
+ * @property {?{kind: string, index: number}} selected
+ * @property {boolean} showsBackground
+ */
+
+(() => {
+  const { Crowding, ItemKind, LineWeight, NodeKind } = PL;
+  const SOURCE_KINDS = Object.freeze([NodeKind.RESERVOIR, NodeKind.TANK, NodeKind.SUPPLY]);
+  const Shape = Object.freeze({ CIRCLE: "circle", SQUARE: "square", DIAMOND: "diamond" });
+  const COLOURS = Object.freeze({
+    selection: "#ffd166",
+    routeHalo: "#f5b8d9",
+    routeLine: "#c2378a",
+    node: "#33424f",
+    failing: PL.Colour.RED,
+    source: "#16222e",
+    outline: "#fff",
+    linkLabel: "#0b5d8f",
+    nodeLabel: "#16222e",
+    labelHalo: "#fffd",
+  });
+  const BACKGROUND_OPACITY = 0.55;
+
+  // The more links are in view, the finer they and their nodes are drawn.
+  const LINK_WIDTH_PX = Object.freeze({ usual: 3, crowded: 1.6, dense: 0.9 });
+  const EXTRA_WIDTH_PX = Object.freeze({ bold: 3, route: 8, selection: 13 });
+  const FAINT_WIDTH_SHARE = 0.75;
+  const ROUTE_LINE_WIDTH_PX = 3;
+  const RADIUS_PX = Object.freeze({
+    dot: 2,
+    sparseJunction: 3.5,
+    fixture: 5,
+    failing: 7,
+    crowdedFailing: 4,
+    source: 6,
+    selection: 11,
+  });
+  const LABEL_PX = Object.freeze({ font: 12, height: 14, gap: 4, right: 8, up: 7, halo: 3 });
+
+  /** Draws scenes of one `PL.MapLayout` on one canvas. */
+  PL.MapRenderer = class {
+    /** The least number of canvas pixels to a CSS pixel. More make a printed map sharp. */
+    static leastPixelRatio = 1;
+
+    /** `backgroundImage` is null if the study has none. */
+    constructor(canvas, layout, backgroundImage) {
+      this.canvas = canvas;
+      this.pen = canvas.getContext("2d");
+      this.layout = layout;
+      this.backgroundImage = backgroundImage;
+    }
+
+    /** Clear the canvas and draw a {@link Scene} that has a colouring. */
+    draw(scene) {
+      this.#clear();
+      if (scene.showsBackground && this.backgroundImage?.naturalWidth) {
+        this.#drawBackground();
+      }
+      this.#drawLinks(scene);
+      this.#drawNodes(scene);
+      if (this.layout.linksInView < Crowding.LABELLED) {
+        this.#drawLabels();
+      }
+    }
+
+    // Setting a canvas's size clears it, and resets its pen.
+    #clear() {
+      const { canvas, pen } = this;
+      const { width, height } = this.layout.viewport;
+      const pixelRatio = Math.max(window.devicePixelRatio, PL.MapRenderer.leastPixelRatio);
+      canvas.width = width * pixelRatio;
+      canvas.height = height * pixelRatio;
+      pen.scale(pixelRatio, pixelRatio);
+      pen.lineCap = "round";
+      pen.lineJoin = "round";
+      pen.font = `${LABEL_PX.font}px ${getComputedStyle(canvas).fontFamily}`;
+    }
+
+    #drawBackground() {
+      const { pen, layout } = this;
+      const bounds = backgroundBounds(layout);
+      const [left, top] = layout.viewport.toScreen([bounds.left, bounds.top]);
+      const [right, bottom] = layout.viewport.toScreen([bounds.right, bounds.bottom]);
+      pen.globalAlpha = BACKGROUND_OPACITY;
+      pen.drawImage(this.backgroundImage, left, top, right - left, bottom - top);
+      pen.globalAlpha = 1;
+    }
+
+    #drawLinks({ colouring, route, selected }) {
+      const { linksInView } = this.layout;
+      const width = normalWidth(linksInView);
+      const widthByWeight = {
+        [LineWeight.FAINT]: width * FAINT_WIDTH_SHARE,
+        [LineWeight.NORMAL]: width,
+        [LineWeight.BOLD]: width + EXTRA_WIDTH_PX.bold,
+      };
+      this.#stroke(route, COLOURS.routeHalo, width + EXTRA_WIDTH_PX.route);
+      if (selected?.kind === ItemKind.LINK) {
+        this.#stroke([selected.index], COLOURS.selection, width + EXTRA_WIDTH_PX.selection);
+      }
+      for (const { links, colour, weight } of groupByStyle(colouring.styles)) {
+        this.#stroke(links, colour, widthByWeight[weight]);
+      }
+      // In a crowd the halo is hidden under other links, so the route is also drawn on top.
+      if (linksInView > Crowding.CROWDED) {
+        this.#stroke(route, COLOURS.routeLine, ROUTE_LINE_WIDTH_PX);
+      }
+    }
+
+    #drawNodes({ failingNodes, selected }) {
+      const { linksInView } = this.layout;
+      const hasRoom = linksInView < Crowding.CROWDED;
+      if (selected?.kind === ItemKind.NODE) {
+        this.#mark([selected.index], COLOURS.selection, RADIUS_PX.selection);
+      }
+      if (hasRoom) {
+        const radius = linksInView < Crowding.SPARSE ? RADIUS_PX.sparseJunction : RADIUS_PX.dot;
+        this.#mark(this.#nodesOf([NodeKind.JUNCTION]), COLOURS.node, radius);
+      }
+      const fixtureRadius = hasRoom ? RADIUS_PX.fixture : RADIUS_PX.dot;
+      this.#mark(this.#nodesOf([NodeKind.FIXTURE]), COLOURS.node, fixtureRadius);
+      const failingRadius = hasRoom ? RADIUS_PX.failing : RADIUS_PX.crowdedFailing;
+      this.#mark(failingNodes, COLOURS.failing, failingRadius, Shape.DIAMOND);
+      this.#mark(this.#nodesOf(SOURCE_KINDS), COLOURS.source, RADIUS_PX.source, Shape.SQUARE);
+    }
+
+    #nodesOf(kinds) {
+      const nodeKinds = this.layout.geometry.node_kinds;
+      return [...nodeKinds.keys()].filter((node) => kinds.includes(nodeKinds[node]));
+    }
+
+    #stroke(links, colour, width) {
+      const { pen } = this;
+      pen.beginPath();
+      for (const link of links) {
+        const path = this.layout.pathOnScreen(link);
+        pen.moveTo(...path[0]);
+        for (let i = 1; i < path.length; i++) {
+          pen.lineTo(...path[i]);
+        }
+      }
+      pen.strokeStyle = colour;
+      pen.lineWidth = width;
+      pen.stroke();
+    }
+
+    #mark(nodes, colour, radius, shape = Shape.CIRCLE) {
+      const { pen, layout } = this;
+      pen.beginPath();
+      for (const node of nodes) {
+        const centre = layout.nodeOnScreen(node);
+        if (layout.viewport.shows(centre)) {
+          addShape(pen, shape, centre, radius);
+        }
+      }
+      pen.fillStyle = colour;
+      pen.fill();
+      if (shape !== Shape.CIRCLE) {
+        pen.strokeStyle = COLOURS.outline;
+        pen.lineWidth = 1;
+        pen.stroke();
+      }
+    }
+
+    // Links are labelled first. A label that would overlap an earlier one is left out.
+    #drawLabels() {
+      const { pen, layout } = this;
+      const written = [];
+      const write = (text, [x, y], colour) => {
+        const box = { x, y, width: pen.measureText(text).width + LABEL_PX.gap };
+        if (layout.viewport.shows([x, y]) && !written.some((other) => overlap(box, other))) {
+          written.push(box);
+          writeWithHalo(pen, text, [x + LABEL_PX.right, y - LABEL_PX.up], colour);
+        }
+      };
+      for (const [link, id] of layout.geometry.links.entries()) {
+        write(id, layout.linkMiddle(link), COLOURS.linkLabel);
+      }
+      for (const [node, id] of layout.geometry.nodes.entries()) {
+        write(id, layout.nodeOnScreen(node), COLOURS.nodeLabel);
+      }
+    }
+  };
+
+  // An image with no extent of its own is stretched over the network.
+  function backgroundBounds(layout) {
+    const { extent } = layout.geometry.background;
+    if (!extent) {
+      return layout.bounds();
+    }
+    const [left, bottom, right, top] = extent;
+    return { left, bottom, right, top };
+  }
+
+  function normalWidth(linksInView) {
+    if (linksInView > Crowding.DENSE) {
+      return LINK_WIDTH_PX.dense;
+    }
+    return linksInView > Crowding.CROWDED ? LINK_WIDTH_PX.crowded : LINK_WIDTH_PX.usual;
+  }
+
+  // The links of each weight and colour, the faintest first.
+  function groupByStyle(styles) {
+    const groups = new Map();
+    for (const [link, { colour, weight }] of styles.entries()) {
+      const key = `${weight}${colour}`;
+      if (!groups.has(key)) {
+        groups.set(key, { colour, weight, links: [] });
+      }
+      groups.get(key).links.push(link);
+    }
+    const keys = [...groups.keys()].sort();
+    return keys.map((key) => groups.get(key));
+  }
+
+  function addShape(pen, shape, [x, y], radius) {
+    pen.moveTo(x + radius, y);
+    switch (shape) {
+      case Shape.SQUARE:
+        pen.rect(x - radius, y - radius, 2 * radius, 2 * radius);
+        break;
+      case Shape.DIAMOND:
+        pen.lineTo(x, y + radius);
+        pen.lineTo(x - radius, y);
+        pen.lineTo(x, y - radius);
+        pen.lineTo(x + radius, y);
+        break;
+      default:
+        pen.arc(x, y, radius, 0, 2 * Math.PI);
+    }
+  }
+
+  function overlap(box, other) {
+    const shareALine = Math.abs(box.y - other.y) < LABEL_PX.height;
+    return shareALine && box.x < other.x + other.width && other.x < box.x + box.width;
+  }
+
+  function writeWithHalo(pen, text, [x, y], colour) {
+    pen.strokeStyle = COLOURS.labelHalo;
+    pen.lineWidth = LABEL_PX.halo;
+    pen.strokeText(text, x, y);
+    pen.fillStyle = colour;
+    pen.fillText(text, x, y);
+  }
+})();

@@ -1,0 +1,38 @@
+// The words of a ledger that the scripts treat specially.
+//
+// A ledger may hold others, such as a new kind of work. So no script lists all actions: a work with
+// any action but `omit` is drawn as a work, and is named by its own word. Failed limits arrive as
+// whole sentences.
+"use strict";
+
+PL.Action = Object.freeze({ OMIT: "omit" });
+
+PL.RunKind = Object.freeze({
+  DESIGN: "design",
+  PLAN: "plan",
+  BRANCH: "branch",
+  SWEEP: "sweep",
+  PLUMBING: "plumbing",
+});
+
+PL.NodeKind = Object.freeze({
+  JUNCTION: "junction",
+  RESERVOIR: "reservoir",
+  TANK: "tank",
+  SUPPLY: "supply",
+  FIXTURE: "fixture",
+});
+
+PL.LinkKind = Object.freeze({ PUMP: "pump" });
+
+/** What can be picked on a map. An item is `{ kind, index }`, by its position in the geometry. */
+PL.ItemKind = Object.freeze({ LINK: "link", NODE: "node" });
+
+/** Whether a run spans more than one year. */
+PL.isDated = (run) => run.last_year > run.start_year;
+
+/** Whether a work builds anything. */
+PL.isBuilt = (work) => work.action !== PL.Action.OMIT;
+
+/** Any action for people to read: "enlarge_tank" becomes "enlarge tank". */
+PL.actionName = (action) => action.replaceAll("_", " ");

@@ -1,0 +1,142 @@
+// The tables at the foot of a run's page.
+"use strict";
+
+(() => {
+  const { tag, table, textColumn, numberColumn, ACTION_COLUMN } = PL;
+  const WHOLE_DIAMETERS_FROM_MM = 70;
+  const PERCENT = 100;
+
+  /**
+   * The cards of a run's tables, and its head hash.
+   * @param {object} run
+   * @param {function(string): *} pipeCell Gives the content of the cell that names a pipe.
+   */
+  PL.runTables = (run, pipeCell) => {
+    const pipeColumn = { heading: "Pipe", value: (row) => pipeCell(row.pipe) };
+    return [
+      run.sweep && percentilesCard(run.sweep),
+      run.sweep?.frequencies.length > 0 && frequenciesCard(run.sweep, pipeColumn),
+      run.segments.length > 0 && calculationCard(run, pipeColumn),
+      worksCard(run, pipeColumn),
+      quantitiesCard(run),
+      stepsCard(run),
+      assumptionsCard(run),
+      run.head && tag("p.soft.small", {}, "Head hash ", tag("code", {}, run.head)),
+    ];
+  };
+
+  function foldedCard(title, content) {
+    return tag("details.card", {}, tag("summary", {}, title), content);
+  }
+
+  function yearColumnIfDated(run) {
+    return PL.isDated(run) ? [textColumn("Year", "year")] : [];
+  }
+
+  function costColumn(run) {
+    return numberColumn(run.currency ? `Cost (${run.currency})` : "Cost", "cost");
+  }
+
+  function percentilesCard(sweep) {
+    const columns = [
+      textColumn("Percentile", "percentile"),
+      numberColumn("Works", "capital"),
+      numberColumn("Energy", "energy"),
+      numberColumn("Burst repairs", "burst_cost"),
+      numberColumn("Total", "total"),
+      numberColumn("If planned for that future", "replanned_total"),
+    ];
+    return PL.card(
+      `Present value over ${sweep.samples} futures`,
+      table(sweep.percentiles, columns),
+    );
+  }
+
+  function frequenciesCard(sweep, pipeColumn) {
+    const share = (row) => `${Math.round(PERCENT * row.frequency)} %`;
+    const columns = [
+      pipeColumn,
+      ACTION_COLUMN,
+      textColumn("Usual item", "item"),
+      { heading: "Share of futures", value: share, numeric: true },
+      { heading: "Years", value: (row) => `${row.first_year} to ${row.last_year}` },
+      textColumn("Median", "median_year"),
+    ];
+    return PL.card("Works of the plans made for each future", table(sweep.frequencies, columns));
+  }
+
+  function calculationCard(run, pipeColumn) {
+    const columns = [
+      pipeColumn,
+      textColumn("To", "to_node"),
+      numberColumn("Length (m)", "length_m", 2),
+      numberColumn("Summed flow (L/s)", "summed_flow_lps", 2),
+      numberColumn("Design flow (L/s)", "design_flow_lps", 2),
+      textColumn("Size", "item"),
+      numberColumn("Velocity (m/s)", "velocity", 2),
+      numberColumn("Loss (m)", "loss_m", 2),
+      numberColumn("Pressure (m)", "pressure", 2),
+    ];
+    return PL.card("Calculation table", table(run.segments, columns));
+  }
+
+  function worksCard(run, pipeColumn) {
+    const columns = [
+      ...yearColumnIfDated(run),
+      pipeColumn,
+      ACTION_COLUMN,
+      textColumn("Item", "item"),
+      { heading: "Diameter (mm)", value: diameterChange, numeric: true },
+      numberColumn("Length (m)", "length_m", 1),
+      costColumn(run),
+    ];
+    const title = PL.isDated(run) ? "Timeline of works" : "Works";
+    return PL.card(title, table(run.works, columns, "There are no works."));
+  }
+
+  // Such as "100 → 150", or only "150" for a new pipe.
+  function diameterChange(work) {
+    return [work.old_diameter_mm, work.diameter_mm]
+      .filter((diameter) => diameter != null)
+      .map((diameter) => PL.number(diameter, diameter < WHOLE_DIAMETERS_FROM_MM ? 1 : 0))
+      .join(" → ");
+  }
+
+  function quantitiesCard(run) {
+    const columns = [
+      ...yearColumnIfDated(run),
+      ACTION_COLUMN,
+      textColumn("Item", "item"),
+      numberColumn("Pipes", "pipes", 0),
+      numberColumn("Length (m)", "length_m", 1),
+      costColumn(run),
+    ];
+    return foldedCard("Bill of quantities", table(run.quantities, columns));
+  }
+
+  function stepsCard(run) {
+    const columns = [
+      numberColumn("Step", "step", 0),
+      textColumn("Kind", "kind"),
+      textColumn("Pipes", "pipes"),
+      textColumn("Item", "item"),
+      textColumn("Critical node", "node"),
+      numberColumn("Before (m)", "pressure_before", 2),
+      numberColumn("After (m)", "pressure_after", 2),
+      numberColumn("Cost per m gained", "gradient"),
+      numberColumn("Total", "total"),
+      textColumn("Note", "note"),
+    ];
+    const textIfEmpty = "The works were given, not searched for.";
+    return foldedCard("Iterations", table(run.steps, columns, textIfEmpty));
+  }
+
+  function assumptionsCard(run) {
+    const rows = Object.entries(run.assumptions).map(([key, value]) => ({
+      key,
+      text: typeof value === "string" ? value : JSON.stringify(value),
+    }));
+    const columns = [textColumn("Key", "key"), textColumn("Value", "text")];
+    return foldedCard("Assumptions", table(rows, columns));
+  }
+})();
