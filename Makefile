@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
-.PHONY: demo test lint wheel
+.PHONY: demo test lint format wheel
 
 demo: .venv/installed
 	$(BIN)/python examples/demo.py demo
@@ -9,11 +9,16 @@ demo: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/python -m pytest -q -n 2
 
-lint: .venv/installed-dev
+lint: .venv/installed-dev node_modules/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	npm run --silent lint
+
+format: .venv/installed-dev node_modules/installed
+	$(BIN)/ruff format .
+	npm run --silent format
 
 wheel: .venv/installed-dev
 	$(BIN)/python .ci/check_install.py
@@ -25,4 +30,9 @@ wheel: .venv/installed-dev
 
 .venv/installed-dev: .venv/installed
 	$(BIN)/python -m pip install --quiet -e ".[dev]"
+	touch $@
+
+# Only lint and format need Node.
+node_modules/installed: package.json
+	npm install --include=dev --no-audit --no-fund --loglevel=error
 	touch $@
