@@ -78,9 +78,8 @@ def _link_features(
     works_by_pipe: dict[str, list[WorkRecord]],
     project: _Projection,
 ) -> list[dict[str, Any]]:
-    if states:
-        rows = frames.records(frames.pipes_frame(network, states))
-    else:
+    rows = frames.records(frames.pipes_frame(network, states))
+    if not rows:  # the run has solved no state yet
         rows = [{"pipe": link} for link in network.links]
     features = []
     for row, kind, path in zip(rows, network.link_kinds, _link_paths(network), strict=True):
@@ -102,9 +101,8 @@ def _work_properties(works: list[WorkRecord]) -> dict[str, Any]:
 def _node_features(
     network: NetworkRecorded, states: list[StateSolved], project: _Projection
 ) -> list[dict[str, Any]]:
-    if states:
-        rows = frames.records(frames.nodes_frame(network, states))
-    else:
+    rows = frames.records(frames.nodes_frame(network, states))
+    if not rows:  # the run has solved no state yet
         rows = [{"node": node} for node in network.nodes]
     points = project(_node_points(network))
     return [

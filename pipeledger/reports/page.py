@@ -106,6 +106,11 @@ class _RunSection:
     steps: pd.DataFrame
     drawn: dict[str, Any]
 
+    @property
+    def last_year(self) -> int:
+        """The calendar year in which the run's horizon ends."""
+        return self.started.start_year + self.started.years
+
 
 def plotly_script() -> Path:
     """The path of plotly.js, found without importing plotly, of which only that script is used."""
