@@ -1,8 +1,10 @@
 import itertools
 
+import highspy
 import numpy as np
 import pytest
 from helpers import (
+    DATA,
     QUICK,
     assert_export_gives_record,
     beside,
@@ -16,6 +18,10 @@ from helpers import (
 import pipeledger as pl
 from pipeledger.engine.evaluation.paths import Paths
 from pipeledger.engine.optimisation.design_space import DesignSpace
+from pipeledger.engine.optimisation.programs import Program, SolverError
+from pipeledger.engine.runtime.clock import Clock
+
+FAULTS = DATA / "faults"
 
 
 @pytest.mark.parametrize(
@@ -304,3 +310,43 @@ def test_layout_omits_pipes_and_keeps_the_paths(method):
 def test_a_method_that_does_not_suit_names_one_that_does(method, name, study, ledger):
     assert "search" in refusal(pl.design, case(name, study), method=method)
     assert not ledger.exists()
+
+
+def users_own_highs_solves(threads):
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("threads", threads)
+    highs.addConstr(highs.addVariable(0, 1) >= 0.5)
+    highs.run()
+    return highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+
+
+def test_lp_and_the_users_own_highs_do_not_disturb_each_other():
+    highspy.Highs.resetGlobalScheduler(True)
+    assert users_own_highs_solves(threads=2)
+    assert pl.design(FAULTS / "highs-threads" / "study.toml", method="lp").total == 219_500
+    assert users_own_highs_solves(threads=2)
+
+
+def test_a_failure_of_highs_is_never_silent(monkeypatch):
+    study = FAULTS / "highs-threads" / "study.toml"
+    monkeypatch.setattr(highspy.Highs, "run", lambda _: highspy.HighsStatus.kError)
+    assert "HiGHS failed" in refusal(pl.design, study, method="lp")
+    with pytest.warns(RuntimeWarning, match="HiGHS failed"):
+        assert pl.design(study, **QUICK).feasible
+
+
+def test_only_an_infeasible_program_has_no_answer():
+    def program_for(coefficient):
+        """coefficient × x ≥ 2, with x between 0 and 1."""
+        program = Program()
+        x = program.columns(np.ones(1), 0.0, 1.0)
+        program.put(program.rows(np.array([2.0]), np.inf), x, coefficient)
+        return program
+
+    assert program_for(4.0).solve(Clock()).values == pytest.approx([0.5])
+    assert program_for(1.0).solve(Clock()) is None
+    with pytest.raises(SolverError):
+        program_for(np.inf).solve(Clock())
+    with pytest.raises(ValueError, match="mip_max_nodes"):
+        program_for(4.0).solve_or_warn(Clock(), mip_max_nodes=-1)

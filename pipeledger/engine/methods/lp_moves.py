@@ -14,9 +14,10 @@ import numpy as np
 
 from pipeledger.arrays import Floats, Ints
 from pipeledger.engine.evaluation.snapshot import Snapshot, critical
+from pipeledger.engine.methods.classical import unsuited
 from pipeledger.engine.methods.flow_tree import flow_ends
 from pipeledger.engine.optimisation.design_space import DesignSpace
-from pipeledger.engine.optimisation.programs import Program
+from pipeledger.engine.optimisation.programs import Program, SolverError
 from pipeledger.engine.optimisation.shares import WHOLE_WITHIN
 from pipeledger.engine.runtime import effort
 from pipeledger.engine.runtime.clock import Clock
@@ -145,7 +146,11 @@ class _MoveProgram:
 
     def solve(self, clock: Clock) -> Floats:
         """How far each decision moves; nowhere, if time runs out."""
-        answer = self.program.solve(clock)
+        try:
+            answer = self.program.solve(clock)
+        except SolverError as error:
+            # The method has no other way on, and to stop here would pass for having converged.
+            raise unsuited(self.space, "lp", reason=str(error), instead="gradient") from error
         if answer is None:
             return np.zeros(len(self.raised))
         distances = answer.values[self.raised] - answer.values[self.lowered]

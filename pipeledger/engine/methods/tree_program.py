@@ -51,7 +51,7 @@ def solve_tree(space: DesignSpace, split: bool, clock: Clock) -> TreeSolution | 
         tree = SplitProgram(
             columns, states, trust=0.0, strict=True, allowance_m=allowance_m, whole=whole
         )
-        answer = tree.program.solve(
+        answer = tree.program.solve_or_warn(
             clock.share(_SHARE_OF_TIME),
             mip_rel_gap=0.0,
             mip_abs_gap=_OPTIMAL_WITHIN,

@@ -104,7 +104,7 @@ class _Exchange:
             head_change = program.columns(np.array([source.price / scale]), *source.head_range)
             program.put(limits, head_change, source.effect[self.rows])
 
-        answer = program.solve(clock, objective_bound=-_LEAST_SAVING, **_PLAIN_BRANCHING)
+        answer = program.solve_or_warn(clock, objective_bound=-_LEAST_SAVING, **_PLAIN_BRANCHING)
         if answer is None or answer.objective >= 0:
             return np.zeros(len(taken), dtype=bool)
         return answer.values[taken] > 0.5

@@ -3,6 +3,9 @@
 Apart from the run's own deadline, their limits do not depend on time, so results repeat.
 """
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import highspy
@@ -17,6 +20,24 @@ _GRACE_SECONDS = 0.05
 # HiGHS's codes for the layout of the matrix and the sense of the objective.
 _BY_COLUMNS = 1
 _MINIMISE = 1
+# The ways in which a solve ends without a solution and without a failure: there is none, or none
+# was found within the limits that were set.
+_NOTHING_FOUND = (
+    highspy.HighsModelStatus.kInfeasible,
+    highspy.HighsModelStatus.kUnboundedOrInfeasible,
+    highspy.HighsModelStatus.kModelEmpty,
+    highspy.HighsModelStatus.kObjectiveBound,
+    highspy.HighsModelStatus.kTimeLimit,
+    highspy.HighsModelStatus.kIterationLimit,
+    highspy.HighsModelStatus.kSolutionLimit,
+    highspy.HighsModelStatus.kInterrupt,
+)
+# Options that only affect speed, and that the oldest supported HiGHS does not have.
+_NEWER_OPTIONS = ("mip_allow_cut_separation_at_nodes",)
+
+
+class SolverError(RuntimeError):
+    """HiGHS refused a program or failed on it, which says nothing about its feasibility."""
 
 
 class Answer(NamedTuple):
@@ -98,21 +119,38 @@ class Program:
         self._entries.append(_Entries(*(part.ravel() for part in parts)))
 
     def solve(self, clock: Clock, basis: Any = None, **settings: Any) -> Answer | None:
-        """The best solution found, or None if there is none. `settings` are HiGHS options."""
+        """The best solution found, or None if there is none within the limits.
+
+        `settings` are HiGHS options. One that HiGHS refuses is a ValueError, and any other failure
+        a SolverError.
+        """
         highs: Any = highspy.Highs()
         usual = {"output_flag": False, "threads": 1, "time_limit": clock.remaining + _GRACE_SECONDS}
         for name, value in (usual | settings).items():
-            highs.setOptionValue(name, value)
+            refused = highs.setOptionValue(name, value) == highspy.HighsStatus.kError
+            if refused and name not in _NEWER_OPTIONS:
+                raise ValueError(f"HiGHS {highs.version()} refused the option {name} = {value!r}.")
         self._pass_to(highs)
         if basis is not None:
+            # A basis that does not fit is refused, and the solve then just starts from nothing.
             highs.setBasis(basis)
         has_integers = any(block.integer.any() for block in self._columns)
         if has_integers:
             highs.cbMipInterrupt.subscribe(
                 lambda event: event.interrupt() if clock.cancelled() else None
             )
-        highs.run()
-        return _answer_of(highs, has_integers)
+        with _own_thread_pool():
+            run_status = highs.run()
+        return _answer_of(highs, run_status, has_integers)
+
+    def solve_or_warn(self, clock: Clock, **settings: Any) -> Answer | None:
+        """As `solve`, for a search that has other things to try: a failure is a RuntimeWarning."""
+        try:
+            return self.solve(clock, **settings)
+        except SolverError as error:
+            message = f"{error}. The search goes on without it, and its result may be dearer."
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
+            return None
 
     def _pass_to(self, highs: Any) -> None:
         cost, lower, upper, integer = _joined(self._columns)
@@ -127,7 +165,7 @@ class Program:
             (coefficients.astype(float), (rows, columns)), shape=(self.height, self.width)
         )
         objective_offset = 0.0
-        highs.passModel(
+        status = highs.passModel(
             self.width,
             self.height,
             matrix.nnz,
@@ -144,6 +182,8 @@ class Program:
             matrix.data,
             integer.astype(np.int32),
         )
+        if status == highspy.HighsStatus.kError:
+            raise SolverError("HiGHS refused the numbers in a program")
 
 
 def _joined(blocks: list[_Columns] | list[_Rows] | list[_Entries]) -> list[Floats]:
@@ -151,9 +191,28 @@ def _joined(blocks: list[_Columns] | list[_Rows] | list[_Entries]) -> list[Float
     return [np.concatenate(field) for field in zip(*blocks, strict=True)]
 
 
-def _answer_of(highs: Any, has_integers: bool) -> Answer | None:
+@contextmanager
+def _own_thread_pool() -> Iterator[None]:
+    """Keep a solve apart from any other use of HiGHS in the user's program.
+
+    HiGHS keeps the thread pool of the calling thread's first solve, and refuses every later solve
+    that asks for another number of threads. So the pool is dropped before, for this solve's sake,
+    and after, for that of the user's next.
+    """
+    highspy.Highs.resetGlobalScheduler(True)
+    try:
+        yield
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)
+
+
+def _answer_of(highs: Any, run_status: Any, has_integers: bool) -> Answer | None:
+    status = highs.getModelStatus()
+    optimal = status == highspy.HighsModelStatus.kOptimal
+    if run_status == highspy.HighsStatus.kError or not (optimal or status in _NOTHING_FOUND):
+        described = highs.modelStatusToString(status)
+        raise SolverError(f"HiGHS failed to solve a program (its status is '{described}')")
     info = highs.getInfo()
-    optimal = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
     feasible = info.primal_solution_status == highspy.kSolutionStatusFeasible
     if not optimal and not (has_integers and feasible):
         return None

@@ -5,11 +5,13 @@ a trust region, and checking each move with the flows fixed again, walks downhil
 optimum.
 """
 
+from contextlib import suppress
 from typing import Any
 
 from pipeledger.arrays import Bools
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.optimisation.design_space import DesignSpace
+from pipeledger.engine.optimisation.programs import SolverError
 from pipeledger.engine.optimisation.shares import solve_shares
 from pipeledger.engine.optimisation.split_program import Relaxed, ShareColumns, SplitProgram
 from pipeledger.engine.runtime.clock import Clock
@@ -84,10 +86,14 @@ class Relaxation:
         )
         flows_move = trust > 0
         basis = self._bases.get(flows_move, self._bases.get(False))
-        answer = split.program.solve(self.clock, basis, simplex_dual_edge_weight_strategy=_DEVEX)
+        answer = None
+        # A solve that fails from an old basis gets one more try from nothing.
+        with suppress(SolverError):
+            answer = split.program.solve(
+                self.clock, basis, simplex_dual_edge_weight_strategy=_DEVEX
+            )
         if answer is None:
-            # An old basis can lead the solver astray, so it gets one more try from nothing.
-            answer = split.program.solve(self.clock)
+            answer = split.program.solve_or_warn(self.clock)
         if answer is None:
             return None
         self._bases[flows_move] = answer.basis
