@@ -1,10 +1,12 @@
 import itertools
+import shutil
 
 import highspy
 import numpy as np
 import pytest
 from helpers import (
     DATA,
+    GROWING,
     QUICK,
     assert_export_gives_record,
     beside,
@@ -19,6 +21,7 @@ import pipeledger as pl
 from pipeledger.engine.evaluation.paths import Paths
 from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.programs import Program, SolverError
+from pipeledger.engine.runtime import effort
 from pipeledger.engine.runtime.clock import Clock
 
 FAULTS = DATA / "faults"
@@ -113,6 +116,106 @@ def test_search_matches_enumeration(tmp_path, seed, loops):
         min(trial.total for trial in trials if not trial.shortfall)
     )
     assert result.proven_optimal == (not loops)
+
+
+def test_a_parallel_main_relieves_the_old_pipes_fittings():
+    folder = FAULTS / "proven-optimal-minor-loss"
+    cheaper = pl.evaluate(folder / "study.toml", folder / "cheaper.csv")
+    result = pl.design(folder / "study.toml")
+    assert (cheaper.feasible, cheaper.total) == (True, 13_500)
+    assert (result.proven_optimal, result.total) == (True, 13_500)
+
+
+def tree_with_fittings(folder, seed, darcy=False, study=""):
+    """A random tree of three old pipes, each with a large minor loss."""
+    path = random_study(folder, seed, darcy=darcy, loops=0, nodes=3, study=study)
+    rng = np.random.default_rng(seed)
+    network = folder / "network.inp"
+    lines = network.read_text().splitlines()
+    for i, line in enumerate(lines):
+        if line.startswith("P"):
+            lines[i] = f"{line.rsplit(maxsplit=1)[0]} {rng.uniform(10, 150):.1f}"
+    network.write_text("\n".join(lines))
+    return path
+
+
+def whole_space(study, settings):
+    problem = problem_of(study, **settings)
+    years = range(problem.years + 1)
+    space = DesignSpace.of(problem, (), 0, years)
+    space.active = {t: list(range(len(problem.cases(t)))) for t in years}
+    return space
+
+
+@pytest.mark.parametrize("darcy", [False, True])
+@pytest.mark.parametrize("demand_factor", [0.03, 0.1, 3])
+def test_each_options_loss_is_what_epanet_finds(tmp_path, darcy, demand_factor):
+    study = tree_with_fittings(tmp_path, 0, darcy)
+    space = whole_space(study, {"conditions": [{"demand_factor": demand_factor}]})
+    network = space.network
+    for option in np.flatnonzero(space.allowed.all(axis=0)):
+        state = space.assess(np.full(3, option), cold=True).states[0]
+        loss, _, velocity = space.losses(0, state.solution.flow, np.arange(3))
+        drop = state.solution.head[network.start] - state.solution.head[network.end]
+        assert loss[:, option] == pytest.approx(drop, rel=2e-5, abs=1e-7)
+        assert velocity[:, option] == pytest.approx(state.velocity, rel=1e-3)
+
+
+FIRES = [{"name": "peak"}, {"each_hydrant": "all", "hydrant_flow": 8, "min_pressure": 33}]
+PUMPED = {"reservoir": "N0", "suction_head": 30, "head_cost": 9_000}
+TREE_STUDIES = {
+    "pressure": {},
+    "link limits": {"limits.max_velocity": 0.7, "limits.max_unit_headloss": 6},
+    "fires": {"conditions": FIRES},
+    "ageing": {},
+    "budget": {"source": PUMPED, "horizon.budget": 45_000},
+}
+
+
+@pytest.mark.parametrize("kind", TREE_STUDIES)
+@pytest.mark.parametrize("seed", range(4))
+def test_a_proof_agrees_with_enumeration(tmp_path, seed, kind):
+    horizon = GROWING.replace("years = 8", "years = 2") if kind == "ageing" else ""
+    study = tree_with_fittings(tmp_path, seed, darcy=seed % 2 == 1, study=horizon)
+    settings = {"limits.min_pressure": 41, "pipes.actions": ["line", "parallel"]}
+    settings |= TREE_STUDIES[kind]
+    space = whole_space(study, settings)
+    choices = itertools.product(*(np.flatnonzero(allowed) for allowed in space.allowed))
+    trials = (space.assess(np.array(choice)) for choice in choices)
+    least = min(trial.total for trial in trials if not trial.shortfall)
+    result = pl.design(study, set=settings, **QUICK)
+    assert least > 0
+    assert (result.proven_optimal, result.total) == (True, pytest.approx(least))
+
+
+@pytest.fixture
+def one_pipe(tmp_path):
+    folder = shutil.copytree(FAULTS / "proven-optimal-minor-loss", tmp_path / "one-pipe")
+    return folder / "study.toml"
+
+
+def test_a_slight_shortfall_is_not_bought_with_its_penalty(one_pipe):
+    pressure = pl.replay(pl.design(one_pipe)).nodes.set_index("node").pressure["J1"]
+    result = pl.design(one_pipe, set={"limits.min_pressure": pressure + 0.005})
+    assert (result.proven_optimal, result.total) == (True, 21_000)
+
+
+def test_a_split_pipe_with_fittings_is_not_proven(one_pipe):
+    result = pl.design(one_pipe, split=True, set={"pipes.actions": ["replace"]}, **QUICK)
+    assert (result.feasible, result.proven_optimal) == (True, False)
+
+
+def test_works_after_the_budgets_year_are_not_proven(one_pipe):
+    source = {"reservoir": "R1", "suction_head": 60, "head_cost": 9_000}
+    settings = {"source": source, "horizon.years": 2, "horizon.budget": 15_000}
+    assert pl.design(one_pipe, set=settings).proven_optimal
+    assert not pl.design(one_pipe, set=settings | {"horizon.lead_time": 1}, **QUICK).proven_optimal
+
+
+def test_a_program_that_runs_out_of_nodes_proves_nothing(monkeypatch):
+    monkeypatch.setattr(effort, "tree_node_limit", lambda _: 0)
+    result = pl.design(case("nilo-coelho"), effort=0.02)
+    assert (result.feasible, result.proven_optimal) == (True, False)
 
 
 @pytest.mark.parametrize("method", ["gradient", "search", "lp"])

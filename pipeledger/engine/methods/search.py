@@ -57,8 +57,9 @@ class _Search:
             # The program may have activated cases in which the start has not been solved.
             self.best = space.assess(self.best.choice)
             yield from self._offer(tree.trial, StepKind.SOLVE, "the tree's integer program")
-            task.journal.proven_optimal = tree.proven_optimal
-            if tree.proven_optimal:
+            # A start that is just as cheap stays, and has yet to be checked in the other cases.
+            if tree.proven_optimal and (self.best is tree.trial or not space.activate(self.best)):
+                task.journal.proven_optimal = True
                 return
         yield from self._first_design()
         nothing_to_save = not self.best.total and not (space.cost < 0).any()

@@ -1,9 +1,19 @@
-"""On a tree with one source the flows are fixed, so one integer program is the whole problem."""
+"""On a tree with one source the flows are fixed, so one integer program is the whole problem.
+
+A design is proven optimal, among those that give each pipe its options and meet the limits without
+using their tolerance, when three things hold:
+
+1. Every such design is a solution of the program, at its true cost (see `_bounds_every_design`).
+   Leaving out years and cases, and letting rows be broken at a penalty, only adds solutions.
+2. HiGHS finishes, within its limits on nodes and time. Its optimum is then a lower bound.
+3. Solved in EPANET, the design holds in every year and case, and costs no more than that bound.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from pipeledger.arrays import Bools
 from pipeledger.engine.evaluation import costs
 from pipeledger.engine.evaluation.snapshot import AIM, Snapshot
 from pipeledger.engine.optimisation.design_space import DesignSpace, Trial
@@ -20,6 +30,9 @@ _WHOLE_ALLOWANCE_M = 0.99 * AIM
 _SHARE_OF_TIME = 0.5
 # The gap, in units of an option's median cost, at which a solution counts as optimal.
 _OPTIMAL_WITHIN = 1e-7
+# The share, and the money, by which a solved design may cost more than the bound through rounding.
+_AT_BOUND_WITHIN = 1e-5
+_LEAST_MONEY = 0.005
 
 
 class TreeSolution(NamedTuple):
@@ -41,35 +54,80 @@ def solve_tree(space: DesignSpace, split: bool, clock: Clock) -> TreeSolution | 
         whole = space.options.actions == Action.PARALLEL
     allowance_m = SPLIT_ALLOWANCE_M if split else _WHOLE_ALLOWANCE_M
     columns = ShareColumns(space, space.allowed)
-    decision_count = len(space.options.members)
     # Any design gives the flows; this one has each decision's last allowed option.
     any_design = space.allowed.cumsum(axis=1).argmax(axis=1)
     while True:
         states = space.assess(any_design, cold=True).states
-        if whole.any() and not effort.solves_tree_as_integers(decision_count, len(states)):
+        if whole.any() and not effort.solves_tree_as_integers(len(any_design), len(states)):
             return None
         tree = SplitProgram(
             columns, states, trust=0.0, strict=True, allowance_m=allowance_m, whole=whole
         )
-        answer = tree.program.solve_or_warn(
-            clock.share(_SHARE_OF_TIME),
-            mip_rel_gap=0.0,
-            mip_abs_gap=_OPTIMAL_WITHIN,
-            mip_max_nodes=effort.tree_node_limit(decision_count),
-        )
-        if answer is None:
+        solution = _solve(tree, whole, clock)
+        if solution is None:
             return None
-        trial = space.assess(*design_of(space, tree.read(answer).shares), cold=True)
-        if not space.activate(trial):
-            proven = answer.optimal and _is_exact(space, states) and not trial.shortfall
-            return TreeSolution(trial, proven)
+        if solution.trial.shortfall:
+            # A slight shortfall can cost less in penalties than the next size does.
+            tree.forbid_violations()
+            solution = _solve(tree, whole, clock) or solution
+        if not space.activate(solution.trial):
+            proven = solution.proven_optimal and _bounds_every_design(space, states, split)
+            return TreeSolution(solution.trial, proven)
 
 
-def _is_exact(space: DesignSpace, states: list[Snapshot]) -> bool:
-    """Whether the program holds the study's costs and limits as they are."""
-    problem = space.problem
-    exact_energy = problem.source is None or space.same_every_year or len(space.lift_prices) == 1
-    return exact_energy and not any(
-        state.limits.rated or state.case.closed or costs.prices_own_pumps(problem, state.t)
-        for state in states
+def _solve(tree: SplitProgram, whole: Bools, clock: Clock) -> TreeSolution | None:
+    """The program's design, which is optimal as far as the program and the active cases go."""
+    space = tree.space
+    answer = tree.program.solve_or_warn(
+        clock.share(_SHARE_OF_TIME),
+        mip_rel_gap=0.0,
+        mip_abs_gap=_OPTIMAL_WITHIN,
+        mip_max_nodes=effort.tree_node_limit(len(space.options.members)),
     )
+    if answer is None:
+        return None
+    relaxed = tree.read(answer)
+    # HiGHS's integers are only nearly whole, and a trace of an option would become a section.
+    shares = np.where(whole, relaxed.shares.round(), relaxed.shares)
+    trial = space.assess(*design_of(space, shares), cold=True)
+    rounding = _AT_BOUND_WITHIN * abs(relaxed.value) + AIM * sum(space.lift_prices.values())
+    at_bound = trial.total <= relaxed.value + rounding + _LEAST_MONEY
+    return TreeSolution(trial, bool(answer.optimal and at_bound and not trial.shortfall))
+
+
+def _bounds_every_design(space: DesignSpace, states: list[Snapshot], split: bool) -> bool:
+    """Whether every design that holds is a solution of the program, at its true cost."""
+    if space.base:
+        # A branch's earlier works can leave sections and parallel mains whose losses do not add
+        # up by length, and can lose their value to a later work.
+        return False
+    if split and space.network.minor_loss[space.options.pipes].any():
+        # The program shares a pipe's fittings out by length, but they all lie in one section.
+        return False
+    if np.isfinite(space.budget) and (space.built_in != space.first).any():
+        # The program pays for every work from the first year's budget.
+        return False
+    return _prices_energy_exactly(space, states) and all(_is_same_for_all(s) for s in states)
+
+
+def _is_same_for_all(state: Snapshot) -> bool:
+    """Whether what the program took from one design's state is true of every design's.
+
+    Classes were chosen for that design's pressures, and a parallel main can bypass an outage.
+    """
+    return state.solution.converged and not state.limits.rated and not state.case.closed
+
+
+def _prices_energy_exactly(space: DesignSpace, states: list[Snapshot]) -> bool:
+    """The program leaves out the network's own pumps, and interpolates lift between years.
+
+    It also prices lift for the whole demand, of which nodes that are cut off draw none.
+    """
+    problem = space.problem
+    if any(costs.prices_own_pumps(problem, t) for t in space.years):
+        return False
+    if problem.source is None:
+        return True
+    if any(state.solution.cut_off.any() for state in states):
+        return False
+    return space.same_every_year or len(space.lift_prices) == 1

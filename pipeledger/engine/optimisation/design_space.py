@@ -11,6 +11,7 @@ from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.engine.evaluation import costs
 from pipeledger.engine.evaluation.hydraulics import Hydraulics
 from pipeledger.engine.evaluation.snapshot import Snapshot, speed
+from pipeledger.engine.optimisation.parallel_flow import PipePairs, divide_flow
 from pipeledger.engine.problem.options import KEPT, Options
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work
@@ -346,10 +347,16 @@ class DesignSpace:
         """Head loss, friction per metre and velocity of some links under every option, at the given flows."""
         table, network, flow = self.table(t), self.network, np.abs(flow)[:, None]
         diameter_mm, parallel_mm = table.diameter_mm[links], table.parallel_mm[links]
-        friction, share = self.headloss.shared(
-            flow, diameter_mm, table.roughness[links], parallel_mm, table.parallel_roughness[links]
+        pairs = PipePairs(
+            length_m=(network.length * table.base.length_factor)[links, None],
+            minor_loss_coefficient=network.minor_loss[links, None],
+            diameter_mm=diameter_mm,
+            roughness=table.roughness[links],
+            parallel_mm=parallel_mm,
+            parallel_roughness=table.parallel_roughness[links],
         )
-        loss = friction * (network.length * table.base.length_factor)[links, None]
+        friction, share = divide_flow(self.headloss, flow, pairs)
+        loss = friction * pairs.length_m
         if table.base.sections:
             every = np.zeros(len(network.link_ids))
             every[links] = flow[:, 0]

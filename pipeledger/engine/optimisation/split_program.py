@@ -126,8 +126,7 @@ class SplitProgram:
         self._entry_column = by_pipe[self._entry_pipe, self._entry_option]
 
         self._shares = self._add_shares(whole)
-        if np.isfinite(self.space.budget):
-            self._add_budget()
+        self._overspending = self._add_budget()
         self._state_columns = [self._add_state(state) for state in states]
         self._bar_unusable_options()
 
@@ -148,6 +147,11 @@ class SplitProgram:
             violation=float(violation),
         )
 
+    def forbid_violations(self) -> None:
+        """Make every penalised row a hard one, after which the program may have no solution."""
+        for columns in (self._overspending, *(own.violations for own in self._state_columns)):
+            self.program.set_bounds(columns, 0.0, 0.0)
+
     def _moved_state(self, state: Snapshot, own: _StateColumns, answer: Answer) -> Snapshot:
         head = answer.values[own.heads]
         flow = state.solution.flow + answer.values[own.flow_changes] / _LPS_PER_M3S
@@ -166,7 +170,10 @@ class SplitProgram:
         self.program.put(sums_to_one[columns.decisions], shares, 1.0)
         return shares
 
-    def _add_budget(self) -> None:
+    def _add_budget(self) -> Ints:
+        """A row for the budget, if there is one. Gives the penalised column of overspending."""
+        if not np.isfinite(self.space.budget):
+            return np.zeros(0, dtype=int)
         columns = self._columns
         program = self.program
         row = program.rows(np.array([-np.inf]), self.space.budget / columns.scale)
@@ -174,6 +181,7 @@ class SplitProgram:
         program.put(row, self._shares, price / columns.scale)
         overspending = program.columns(np.array([_OVERSPENDING_PENALTY]), 0.0, np.inf)
         program.put(row, overspending, -1.0)
+        return overspending
 
     def _add_state(self, state: Snapshot) -> _StateColumns:
         space = self.space
