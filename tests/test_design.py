@@ -220,25 +220,24 @@ def test_a_program_that_runs_out_of_nodes_proves_nothing(monkeypatch):
 
 @pytest.mark.parametrize("method", ["gradient", "search", "lp"])
 def test_groups_cost_factors_and_fixed_pipes(village, method):
-    table = beside(
-        village, "pipes.csv", "id,role,group,cost_factor\nP1,fixed,,\nP5,,south,2\nP6,,south,2"
-    )
-    works = pl.design(
-        village,
-        method=method,
-        set={"pipes.table": table, "pipes.actions": ["replace"], "limits.min_pressure": 35},
-        **QUICK,
-    ).works
-    works = works.set_index("pipe")
-    assert "P1" not in works.index
-    assert works.item.get("P5") == works.item.get("P6")
+    def works_with(group):
+        # With P2 fixed, the extra water has to go through P4 and P5.
+        rows = ["P1,fixed,,", "P2,fixed,,", f"P4,,{group},2", f"P5,,{group},2"]
+        table = beside(village, "pipes.csv", "\n".join(["id,role,group,cost_factor", *rows]))
+        settings = {"pipes.table": table, "pipes.actions": ["replace"], "limits.min_pressure": 35}
+        result = pl.design(village, method=method, set=settings, **QUICK)
+        assert result.feasible
+        return result.works.set_index("pipe")
+
+    apart = works_with(group="")
+    works = works_with(group="south")
+    assert apart.item["P4"] != apart.item["P5"]
+    assert works.item["P4"] == works.item["P5"]
+    assert not {"P1", "P2"} & set(works.index)
     prices = {"DN75": 58, "DN100": 70, "DN150": 96, "DN200": 131, "DN250": 178, "DN300": 228}
-    assert list(works.cost) == pytest.approx(
-        [
-            prices[w.item] * w.length_m * (2 if w.Index in ("P5", "P6") else 1)
-            for w in works.itertuples()
-        ]
-    )
+    for pipe, work in works.iterrows():
+        cost_factor = 2 if pipe in ("P4", "P5") else 1
+        assert work.cost == pytest.approx(prices[work["item"]] * work.length_m * cost_factor)
 
 
 @pytest.mark.parametrize("method", ["gradient", "search", "lp"])
