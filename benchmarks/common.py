@@ -1,4 +1,4 @@
-"""What the benchmarks share: their arguments, a scratch ledger, and timing and weighing a command."""
+"""What the benchmarks share: their arguments, a scratch ledger, and measuring a command."""
 
 import argparse
 import json
@@ -15,6 +15,8 @@ from typing import Any, NamedTuple
 
 import psutil
 
+from pipeledger.engine.evaluation.evaluator import Evaluator
+from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.problem.problem import Problem, Recipe, build_problem
 from pipeledger.scenarios.inputs import read_inputs
 from pipeledger.store.events import EraRecord
@@ -55,6 +57,10 @@ def scratch() -> Iterator[Path]:
 
 def problem_of(study: Path) -> Problem:
     return build_problem(Recipe(read_inputs(study), (EraRecord(),)))
+
+
+def space_of(study: Path) -> DesignSpace:
+    return DesignSpace(Evaluator(problem_of(study)))
 
 
 def measured(*words: object, cores: int | None = None) -> Measured:

@@ -1,7 +1,7 @@
 """Cost and time on the published cases: the five methods, the public benchmarks, and the timelines.
 
-With PIPELEDGER_JUDGE set to a command that takes STUDY WORKS.csv [--scenario S] and prints JSON with
-`feasible` and `total`, every result is also put to it, and marked (!) if they disagree.
+With PIPELEDGER_JUDGE set to a command that takes STUDY WORKS.csv [--scenario S] and prints JSON
+with `feasible` and `total`, every result is also put to it, and marked (!) if they disagree.
 """
 
 import json
@@ -14,8 +14,10 @@ from pathlib import Path
 from common import arguments, header, row, scratch
 
 import pipeledger
-from pipeledger.engine.runs.run import METHODS
+from pipeledger.engine.methods.method import methods_of
+from pipeledger.store.terms import RunKind
 
+METHODS = [method.name for method in methods_of(RunKind.DESIGN)]
 THESES = (
     "two-loop",
     "bessa",

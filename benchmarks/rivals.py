@@ -1,7 +1,8 @@
-"""`search` beside a genetic algorithm on the same EPANET, and on a network ten times balerma's size.
+"""`search` beside a genetic algorithm on the same EPANET, and on networks of two sizes.
 
 The two run at the same time, each on one core. The GA is pymoo's, on integer genes, with its usual
-operators for them; it calls EPANET through the same adapter, warm, and sets only the pipes that changed.
+operators for them. It calls EPANET through the same adapter, warm, and sets only the pipes that
+changed.
 """
 
 import os
@@ -13,7 +14,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from common import arguments, header, measured, problem_of, row, scratch
+from common import arguments, header, measured, row, scratch, space_of
 from generated import irrigation_district
 from pymoo.algorithms.soo.nonconvex.ga import GA
 from pymoo.core.problem import Problem
@@ -24,7 +25,6 @@ from pymoo.operators.sampling.rnd import IntegerRandomSampling
 from pymoo.optimize import minimize
 
 import pipeledger
-from pipeledger.engine.optimisation.design_space import DesignSpace
 
 SECONDS = 60
 MARKS = (1, 3, 10, SECONDS)
@@ -33,8 +33,9 @@ Trace = list[tuple[float, float]]
 
 class Pipes(Problem):
     def __init__(self, study: Path) -> None:
-        self.began, self.trace = time.perf_counter(), Trace()
-        self.space = DesignSpace.of(problem_of(study), (), 0, [0])
+        self.began = time.perf_counter()
+        self.trace = Trace()
+        self.space = space_of(study)
         super().__init__(
             n_var=len(self.space.price),
             n_obj=1,
@@ -55,7 +56,8 @@ class Pipes(Problem):
 
 
 def genetic(study: Path, seed: int) -> Trace:
-    pipes, rounded = Pipes(study), {"vtype": float, "repair": RoundingRepair()}
+    pipes = Pipes(study)
+    rounded = {"vtype": float, "repair": RoundingRepair()}
     operators = {
         "crossover": SBX(prob=1.0, eta=3.0, **rounded),
         "mutation": PM(prob=1.0, eta=3.0, **rounded),

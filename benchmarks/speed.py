@@ -1,44 +1,42 @@
-"""Screening against trying every pipe, a city against cold EPANET solves, the cost of recording, and start-up."""
+"""Screening, a city against cold EPANET solves, the cost of recording, and start-up."""
 
 import subprocess
 import sys
 import time
 from pathlib import Path
 
-from common import arguments, header, measured, problem_of, row, scratch
+from common import arguments, header, measured, problem_of, row, scratch, space_of
 
 from pipeledger.api.recording import Recorder, started_on
 from pipeledger.engine.methods.gradient import gradient_steps
-from pipeledger.engine.optimisation.design_space import DesignSpace
-from pipeledger.engine.runs.run import Request, decide
+from pipeledger.engine.methods.method import METHODS, SearchSettings
+from pipeledger.engine.runs.run import decide
 from pipeledger.engine.runtime.clock import Clock
 from pipeledger.network.toolkit import FRESH_FLOWS
+from pipeledger.store.terms import RunKind
 
 
 def screening(cases: Path) -> None:
-    problem, outcomes = problem_of(cases / "ky4" / "study.toml"), []
     header("ky4, gradient", "Seconds", "Solves", "Cost")
-    for screen in (False, True):
-        space = DesignSpace.of(problem, (), 0, range(problem.years + 1))
+    seconds = {}
+    cost = {}
+    for screen, label in ((False, "every option of every pipe"), (True, "screened")):
+        space = space_of(cases / "ky4" / "study.toml")
         began = time.perf_counter()
         *_, last = gradient_steps(space, space.assess(space.cheapest()), Clock(), screen)
-        outcomes.append((time.perf_counter() - began, last.after.total))
-        row(
-            "screened" if screen else "every option of every pipe",
-            f"{outcomes[-1][0]:.2f}",
-            space.hydraulics.solver.solves,
-            last.after.total,
-        )
-    print(
-        f"\n{outcomes[0][0] / outcomes[1][0]:.0f} times faster, for {outcomes[1][1] / outcomes[0][1] - 1:+.2%} cost"
-    )
+        seconds[screen] = time.perf_counter() - began
+        cost[screen] = last.after.total
+        row(label, f"{seconds[screen]:.2f}", space.hydraulics.solver.solves, cost[screen])
+    faster = seconds[False] / seconds[True]
+    print(f"\n{faster:.0f} times faster, for {cost[True] / cost[False] - 1:+.2%} cost")
 
 
 def city(cases: Path) -> None:
-    """A cold solve here is EPANET's own initialise and run, with nothing set or read, timed before and after."""
+    """A cold solve is EPANET's own initialise and run, with nothing set or read."""
     study = cases / "bwsn2" / "study.toml"
-    problem = problem_of(study)
-    solver = DesignSpace.of(problem, (), 0, [0]).hydraulics.solver
+    space = space_of(study)
+    problem = space.problem
+    solver = space.hydraulics.solver
     solver.solve(problem.pipework((), 0), problem.loading(0, problem.cases(0)[0]), cold=True)
 
     def cold_solve() -> float:
@@ -76,10 +74,13 @@ def recording(cases: Path) -> None:
         ("hanoi", "search"),
     ):
         with scratch() as ledger:
-            began, recorder = time.perf_counter(), Recorder(ledger, None, None, False)
+            began = time.perf_counter()
+            recorder = Recorder(ledger, None, None, False)
             problem = problem_of(cases / case / "study.toml")
-            story = decide(problem, Request(method), recorder.clock)
-            history = recorder.record(started_on(problem, "plan", {}), problem.recipe.inputs, story)
+            events = decide(problem, METHODS[method], SearchSettings(), recorder.time_limit)
+            history = recorder.record(
+                started_on(problem, RunKind.PLAN), problem.recipe.inputs, events
+            )
             seconds = time.perf_counter() - began
         row(
             f"{case}, {method}",
@@ -100,7 +101,8 @@ def start_up(_: Path) -> None:
         for words in (("-m", "pipeledger", "--help"), ("-c", "import pandas, scipy.sparse"))
     )
     print(
-        f"\n`pipeledger --help` takes {helped:.2f} s, {helped / imported:.2f} of importing pandas and SciPy"
+        f"\n`pipeledger --help` takes {helped:.2f} s, "
+        f"{helped / imported:.2f} of importing pandas and SciPy"
     )
 
 

@@ -15,9 +15,11 @@ from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
+from typer.core import TyperCommand
 
 import pipeledger
 from pipeledger.errors import InputError
+from pipeledger.store.terms import RunKind
 from pipeledger.text import printable
 
 _EXIT_FALLS_SHORT = 1
@@ -73,6 +75,7 @@ _OPTIONS_OF_EVERY_COMMAND = (
         "json_output", inspect.Parameter.KEYWORD_ONLY, annotation=JsonOutput, default=False
     ),
 )
+_METHODS_TITLE: dict[str, str] = {RunKind.DESIGN: "Methods", RunKind.PLAN: "Policies"}
 _RUNS_SHOWN = [
     "run",
     "kind",
@@ -84,6 +87,21 @@ _RUNS_SHOWN = [
     "parent",
     "started",
 ]
+
+
+class _Command(TyperCommand):
+    """The help of a command that takes a method ends with the list of them, from their registry."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        super().format_options(ctx, formatter)
+        title = _METHODS_TITLE.get(self.name or "")
+        if title is None:
+            return
+        from pipeledger.engine.methods.method import methods_of
+
+        methods = methods_of(RunKind(self.name or ""))
+        with formatter.section(title):
+            formatter.write_dl([(method.name, method.summary) for method in methods])
 
 
 def command(
@@ -108,7 +126,9 @@ def command(
         _add_common_options(run)
         epilog = f"Example: pipeledger {name} {example}".strip()
         help_on_one_line = " ".join((declaration.__doc__ or "").split())
-        app.command(help=help_on_one_line, short_help=help_on_one_line, epilog=epilog)(run)
+        app.command(
+            cls=_Command, help=help_on_one_line, short_help=help_on_one_line, epilog=epilog
+        )(run)
 
     return register
 
@@ -186,7 +206,7 @@ def check(study: Study, scenario: Scenario = None, set: Set = None) -> None:
 @command("study.toml --split --time-limit 60", judged=True)
 def design(
     study: Study,
-    method: Annotated[str, Option(help="search, gradient, granados, nlp or lp.")] = "search",
+    method: Annotated[str, Option(help="One of the methods below.")] = "search",
     split: Annotated[bool, Option("--split", help="Let a pipe be made of two sizes.")] = False,
     scenario: Scenario = None,
     seed: Seed = 0,
@@ -209,9 +229,7 @@ def plan(
     all: Annotated[
         bool, Option("--all", help="Plan the study itself and each of its scenarios.")
     ] = False,
-    policy: Annotated[
-        str, Option(help="optimal, or reactive: each year mend that year's shortfall.")
-    ] = "optimal",
+    policy: Annotated[str, Option(help="One of the policies below.")] = "optimal",
     seed: Seed = 0,
     time_limit: TimeLimit = None,
     effort: Effort = 1.0,
@@ -333,7 +351,10 @@ def report(runs: Runs, output: Output) -> None:
 
 @command("study.toml --run town --fixed --samples 1000", judged=True)
 def sweep(
-    study: Study,
+    study: Annotated[
+        Path | None,
+        Argument(metavar="[STUDY]", help="A study's TOML file; by default that of --run."),
+    ] = None,
     samples: Annotated[
         int | None, Option(help="How many futures; by default the study's grid, or 100.")
     ] = None,

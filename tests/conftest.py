@@ -8,7 +8,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 @pytest.fixture(autouse=True)
 def ledger(tmp_path, monkeypatch):
-    """Every test works in a folder and a ledger of its own, on one core unless it says otherwise."""
+    """Every test works in its own folder and ledger, on one core unless it says otherwise."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PIPELEDGER_LEDGER", str(tmp_path / "ledger"))
     monkeypatch.setenv("PIPELEDGER_CORES", "1")

@@ -11,6 +11,8 @@ import numpy as np
 import pytest
 
 import pipeledger as pl
+from pipeledger.engine.evaluation.evaluator import Evaluator
+from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.problem.problem import Recipe, build_problem
 from pipeledger.scenarios.inputs import read_inputs
 from pipeledger.store.events import EraRecord
@@ -23,7 +25,7 @@ QUICK = {"effort": 0.15}
 
 
 def case(name, study="study"):
-    """The public benchmarks are other people's files, so tests of them skip where they are not at hand."""
+    """The public benchmarks are other people's files, so their tests skip without them."""
     for folder in (DATA / "cases", PUBLIC_CASES):
         if (path := folder / name / f"{study}.toml").exists():
             return path
@@ -32,6 +34,10 @@ def case(name, study="study"):
 
 def problem_of(study, **overrides):
     return build_problem(Recipe(read_inputs(Path(study)), (EraRecord(overrides=overrides),)))
+
+
+def space_of(study, **overrides):
+    return DesignSpace(Evaluator(problem_of(study, **overrides)))
 
 
 def extended(study, text):

@@ -15,10 +15,12 @@ from helpers import (
     problem_of,
     random_study,
     refusal,
+    space_of,
 )
 
 import pipeledger as pl
-from pipeledger.engine.evaluation.paths import Paths
+from pipeledger.engine.evaluation.evaluator import Evaluator
+from pipeledger.engine.evaluation.requirements.paths import Paths
 from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.programs import Program, SolverError
 from pipeledger.engine.runtime import effort
@@ -106,7 +108,7 @@ def test_a_tree_is_proven_optimal(split, exact):
 def test_search_matches_enumeration(tmp_path, seed, loops):
     study = random_study(tmp_path, seed, loops=loops, nodes=4, role="new")
     limits = {"limits.min_pressure": 38, "limits.max_velocity": 1.4}
-    space = DesignSpace.of(problem_of(study, **limits), (), 0, [0])
+    space = space_of(study, **limits)
     trials = (
         space.assess(np.array(choice))
         for choice in itertools.product(range(1, 6), repeat=4 + loops)
@@ -140,10 +142,8 @@ def tree_with_fittings(folder, seed, darcy=False, study=""):
 
 
 def whole_space(study, settings):
-    problem = problem_of(study, **settings)
-    years = range(problem.years + 1)
-    space = DesignSpace.of(problem, (), 0, years)
-    space.active = {t: list(range(len(problem.cases(t)))) for t in years}
+    space = space_of(study, **settings)
+    space.active = {t: list(range(len(space.problem.cases(t)))) for t in space.years}
     return space
 
 
@@ -271,7 +271,7 @@ def test_only_the_cases_that_bind_enter_the_optimisation(village):
     problem = problem_of(
         village, conditions=[{"each_hydrant": "all", "hydrant_flow": 15, "min_pressure": 20}]
     )
-    space = DesignSpace.of(problem, (), 0, range(21))
+    space = DesignSpace(Evaluator(problem))
     assert space.activate(space.assess(space.cheapest()))
     assert sum(map(len, space.active.values())) < len(problem.cases(0))
 

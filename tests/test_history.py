@@ -1,11 +1,10 @@
 import shutil
 
 import pytest
-from helpers import GROWING, QUICK, case, problem_of, random_study, refusal
+from helpers import GROWING, QUICK, case, random_study, refusal, space_of
 
 import pipeledger as pl
 from pipeledger.engine.methods.gradient import gradient_steps
-from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.runtime.clock import Clock
 
 
@@ -62,14 +61,14 @@ def test_a_replay_equals_the_live_state_at_every_step(tmp_path, seed):
     study = random_study(tmp_path, seed, darcy=seed == 1)
     result, space = (
         pl.design(study, method="gradient"),
-        DesignSpace.of(problem_of(study), (), 0, [0]),
+        space_of(study),
     )
     live = list(gradient_steps(space, space.assess(space.cheapest(), cold=True), Clock()))
     assert len(live) == result.steps > 0
     for number, step in enumerate(live, 1):
         state = pl.replay(result, step=number)
         assert sorted(zip(state.works["pipe"], state.works.item, strict=True)) == sorted(
-            (f"P{w.pipe}", w.item) for w in space.works(step.after.choice)
+            (f"P{w.asset}", w.item) for w in space.works(step.after.choice)
         )
         assert state.nodes.pressure.to_numpy() == pytest.approx(
             step.after.states[0].pressure, abs=1e-3

@@ -13,6 +13,7 @@ import pytest
 from helpers import DATA, case, command, count, refusal, wait_for
 
 import pipeledger as pl
+from pipeledger.engine.evaluation.rules import RULES
 from pipeledger.store import events, query, writer
 from pipeledger.store.history import History
 from pipeledger.store.ledger import Ledger
@@ -26,8 +27,11 @@ FINISHED = events.RunFinished(feasible=True, capital=0, energy=0, total=0)
 DYING_WRITER = """
 import itertools, os, sys
 from pathlib import Path
+from pipeledger.engine.evaluation.rules import RULES
 from pipeledger.store import events
+from pipeledger.engine.evaluation.rules import RULES
 from pipeledger.store.ledger import Ledger
+from pipeledger.engine.evaluation.rules import RULES
 from pipeledger.store.writer import Writer
 calls = itertools.count()
 def deadly(call):
@@ -202,6 +206,28 @@ def test_resolving_finds_a_record_that_is_whole_but_false(ledger):
     found = pl.verify(resolve=True)
     assert (pl.verify().ok, list(found.resolved.agrees)) == (True, [True, False])
     assert found.resolved.epanet_22_m[0] < 0.01
+    assert not found.ok
+
+
+def test_a_correction_of_the_rules_is_not_damage(ledger):
+    shutil.copytree(DATA / "ledger-rules-1", ledger)
+    found = pl.verify(resolve=True)
+    resolved = found.resolved.set_index("run")
+    assert found.ok
+    assert resolved.agrees.to_dict() == {"staged": False, "plan": True, "branch": False}
+    assert resolved.feasible_today.to_dict() == {"staged": True, "plan": True, "branch": False}
+    assert "total of 45,738 EUR (recorded: 67,449)" in found.notes[1]
+    assert "works on a pipe build on those before them" in found.notes[2]
+
+
+def test_a_branch_of_an_older_run_sums_its_years_and_fails_if_todays_rules_fail_them(ledger):
+    shutil.copytree(DATA / "ledger-rules-1", ledger)
+    run = pl.branch("branch", year=2033, effort=0)
+    assert run.bursts == pytest.approx(run.years.burst_cost @ run.years.discount)
+    assert (run.feasible, run.first_failure) == (False, 2032)
+    assert list(run.years.year[~run.years.feasible]) == [2032]
+    assert list(pl.runs().rules) == [1, 1, 1, RULES]
+    assert pl.verify(resolve=True).ok
 
 
 @pytest.mark.parametrize("name", ["../out", "a/b", "a\\b", "..", "", "x" * 200, "a\nb"])

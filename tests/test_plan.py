@@ -13,10 +13,10 @@ from helpers import (
     random_study,
     refusal,
     simulated,
+    space_of,
 )
 
 import pipeledger as pl
-from pipeledger.engine.optimisation.design_space import DesignSpace
 
 TIMELINE = "two-loop-timeline"
 
@@ -56,16 +56,18 @@ def test_all_plans_the_study_and_each_scenario(village):
 
 
 @pytest.mark.parametrize(
-    ("settings", "column", "most"),
+    ("key", "limit", "column", "most"),
     [
-        ({"horizon.budget": 65_000}, "spending", 65_000),
-        ({"horizon.crew_km_per_year": 1}, "length_m", 1000),
+        ("horizon.budget", 60_000, "spending", 60_000),
+        ("horizon.crew_km_per_year", 0.5, "length_m", 500),
     ],
 )
-def test_money_and_crews_are_kept_to(settings, column, most):
-    result = pl.plan(case(TIMELINE), set=settings, **QUICK)
-    assert result.feasible or column == "spending"
-    assert result.years[column].max() <= most
+def test_money_and_crews_are_kept_to(village, key, limit, column, most):
+    estate = {"demand.developments": [{"node": "J6", "flow": 6, "year": 2030}]}
+    unlimited = pl.plan(village, set=estate, **QUICK)
+    result = pl.plan(village, set=estate | {key: limit}, **QUICK)
+    assert result.feasible
+    assert result.years[column].max() <= most < unlimited.years[column].max()
 
 
 def test_carry_over_saves_up_for_a_dear_work():
@@ -161,10 +163,9 @@ def test_residual_value_is_written_off_evenly(village):
 
 
 def test_a_metre_of_lift_has_its_published_worth():
-    problem = problem_of(case("grande-setor"))
-    assert sum(DesignSpace.of(problem, (), 0, range(21)).lift_prices.values()) == pytest.approx(
-        89_324.72, abs=0.01
-    )
+    space = space_of(case("grande-setor"))
+    problem = space.problem
+    assert sum(space.lift_prices.values()) == pytest.approx(89_324.72, abs=0.01)
     prices = np.array([rates.price for rates in problem.future.tariffs])
     assert (prices * problem.future.discount)[1:].sum() / 0.2 == pytest.approx(11.1254, abs=1e-4)
 
@@ -202,7 +203,8 @@ def test_prices_by_year_by_hour_and_by_demand(village):
 
 def test_the_networks_own_pumps_are_priced_from_an_extended_period(tmp_path):
     (tmp_path / "n.inp").write_text(
-        "[JUNCTIONS]\nA 0 0\nB 0 30\n[RESERVOIRS]\nR 0\n[PIPES]\nP A B 100 300 140\n[PUMPS]\nU R A POWER 9\n"
+        "[JUNCTIONS]\nA 0 0\nB 0 30\n[RESERVOIRS]\nR 0\n[PIPES]\nP A B 100 300 140\n"
+        "[PUMPS]\nU R A POWER 9\n"
         "[ENERGY]\nGlobal Efficiency 75\n[OPTIONS]\nUnits LPS"
     )
     night = [{"start": "22:00", "end": "04:00", "price": 0.02}]

@@ -78,6 +78,15 @@ def test_from_upload_to_export(client, village):
     assert {"/api/jobs", "/api/sql", "/api/studies"} <= documented_paths
 
 
+@pytest.mark.parametrize("named", [{}, {"study_of": "late", "set": {"demand.growth": 0.05}}])
+def test_many_futures_of_a_branch_have_its_changes_from_the_fork(client, village, named):
+    parent = pl.plan(village, effort=0)
+    branch = pl.branch(parent, year=2040, set={"demand.growth": 0.05}, name="late")
+    job = ended(client, start(client, kind="sweep", run="late", samples=2, fixed=True, **named))
+    assert job["result"]["feasible"]
+    assert job["result"]["total"] == pytest.approx(branch.total)
+
+
 def test_cancelling_keeps_the_best_and_the_queue_has_a_limit(client, monkeypatch):
     monkeypatch.setattr(jobs, "MOST_WAITING", 1)
     request = {

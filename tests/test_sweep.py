@@ -79,7 +79,7 @@ def test_a_killed_sweep_resumes(village, base):
 
 @pytest.fixture
 def cluster(tmp_path):
-    """A real scheduler and two workers on loopback, in a folder that holds none of the study's files."""
+    """A real scheduler and two workers on loopback, away from the study's files."""
     distributed = pytest.importorskip("distributed")
     (folder := tmp_path / "cluster").mkdir()
     dask = [sys.executable, "-m", "dask"]

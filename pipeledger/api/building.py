@@ -46,10 +46,11 @@ def plumbing(
         {"seed": check_seed(seed)},
         method=METHOD,
         eras=[era],
-        scenario=scenario,
         notices=site.notices,
     )
-    history = recorder.record(started, inputs, plumbing_events(site, seed, recorder.clock))
+    history = recorder.record(
+        started, inputs, plumbing_events(site, seed, recorder.time_limit.clock())
+    )
     return _building_result(history)
 
 

@@ -5,15 +5,20 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pipeledger.api.common import PathLike, Settings, StudyLike, history_of, inputs_of, open_ledger
-from pipeledger.api.recording import Recorder, Watcher, check_seed, started_on
-from pipeledger.engine.problem.given import read_works
-from pipeledger.engine.problem.options import Options
+from pipeledger.api.recording import Origin, Recorder, Watcher, check_seed, started_on
+from pipeledger.engine.methods.method import Method, SearchSettings, method_for
+from pipeledger.engine.problem.options import quoted_work
+from pipeledger.engine.problem.pipe_works import NEW
 from pipeledger.engine.problem.problem import Problem, Recipe, build_problem
-from pipeledger.engine.runs.recorded import branch_of, recorded_recipe, with_files
-from pipeledger.engine.runs.run import METHODS, POLICIES, Request, assess, choose, decide
+from pipeledger.engine.problem.works import Work
+from pipeledger.engine.problem.works_table import read_works
+from pipeledger.engine.runs.branches import Changes, branch_of
+from pipeledger.engine.runs.recorded import recorded_recipe, with_files
+from pipeledger.engine.runs.run import Fork, decide, judge
 from pipeledger.engine.runtime.clock import Progress
 from pipeledger.errors import InputError
 from pipeledger.reports.frames import works_frame
@@ -24,6 +29,9 @@ from pipeledger.scenarios.resolve import parse_overrides, scenario_names
 from pipeledger.store.events import EraRecord
 from pipeledger.store.history import History
 from pipeledger.store.rows import row_of
+from pipeledger.store.terms import RunKind, StopReason
+
+_MOST_EFFORT = 1000
 
 
 def problem_of(
@@ -33,35 +41,33 @@ def problem_of(
     settings: Settings,
     extended_period: Sequence[int] = (),
 ) -> Problem:
-    overrides = parse_overrides(settings) | (
-        {"limits.extended_period": list(extended_period)} if extended_period else {}
-    )
-    inputs = with_files(
-        inputs_of(study, network), overrides, None if isinstance(study, Inputs) else Path()
-    )
+    """The problem that a function's arguments describe."""
+    overrides = dict(parse_overrides(settings))
+    if extended_period:
+        overrides["limits.extended_period"] = list(extended_period)
+    folder = None if isinstance(study, Inputs) else Path()
+    inputs = with_files(inputs_of(study, network), overrides, folder)
     return build_problem(Recipe(inputs, (EraRecord(scenario=scenario, overrides=overrides),)))
 
 
 def check(
     study: StudyLike, *, scenario: str | None = None, set: Settings = (), network: Any = None
 ) -> Result:
-    """Read everything, and find which limits fail, where and from which year, if nothing is done. Records nothing."""
+    """Read everything, and find which limits fail, where and from when, if nothing is done.
+
+    Nothing is recorded.
+    """
     problem = problem_of(study, network, scenario, set)
-    options = Options(problem)
-    if problem.assets.is_new.any():
-        problem.notices.append("New pipes are checked at the largest size in the catalog.")
-    widest = max((i for i, option in enumerate(options.list) if option.action == "new"), default=0)
-    laid = [
-        options.work(pipe, widest, int(problem.laid_in[pipe]))._replace(cost=0.0)
-        for pipe in problem.assets.is_new.nonzero()[0].tolist()
+    laid = _new_pipes_at_their_widest(problem)
+    notices = ["New pipes are checked at the largest size in the catalog."] if laid else []
+    events = [started_on(problem, RunKind.CHECK, notices=notices)]
+    stream = judge(problem, laid, explain=False)
+    rows = [
+        row_of(event, run="", seq=0, author="", previous="")
+        for event in (*events, *stream)
+        if not isinstance(event, Progress)
     ]
-    story = assess(problem, laid, explain=False)
-    events = (
-        started_on(problem, "check", {}),
-        *(item for item in story if not isinstance(item, Progress)),
-    )
-    history = History.of("", (row_of(event, "", 0, "", "") for event in events))
-    return Result(**result_fields(history) | {"works": works_frame([])})
+    return Result(**result_fields(History.of("", rows)) | {"works": works_frame([])})
 
 
 def design(
@@ -83,10 +89,10 @@ def design(
 ) -> Result:
     """The least-cost works, all built in the first year, that hold through the horizon."""
     recorder = Recorder(ledger, name, time_limit, progress)
-    request = _request(choose(method, METHODS, "method"), split, seed, effort, screening)
-    return _decided(
-        "design", problem_of(study, network, scenario, set, extended_period), request, recorder
-    )
+    chosen = method_for(RunKind.DESIGN, method)
+    settings = _checked(SearchSettings(split, seed, effort, screening))
+    problem = problem_of(study, network, scenario, set, extended_period)
+    return _decided(RunKind.DESIGN, problem, chosen, settings, recorder)
 
 
 def plan(
@@ -105,28 +111,31 @@ def plan(
     ledger: PathLike | None = None,
     progress: Watcher = True,
 ) -> Result | list[Result]:
-    """The least-cost works, each in its year. With `all`, a list: the study itself, then each of its scenarios."""
-    request = _request(choose(policy, POLICIES, "policy"), False, seed, effort, None)
+    """The least-cost works, each in its year.
+
+    With `all`, a list: the plan of the study itself, and then that of each of its scenarios.
+    """
+    method = method_for(RunKind.PLAN, policy)
+    settings = _checked(SearchSettings(seed=seed, effort=effort))
     if not all:
         recorder = Recorder(ledger, name, time_limit, progress)
-        return _decided(
-            "plan", problem_of(study, network, scenario, set, extended_period), request, recorder
-        )
+        problem = problem_of(study, network, scenario, set, extended_period)
+        return _decided(RunKind.PLAN, problem, method, settings, recorder)
     if scenario is not None:
         raise InputError("--all plans every scenario, so it cannot go with --scenario. Drop one.")
-    scenarios = scenario_names(inputs_of(study, network))
-    names = {one: name and (f"{name}-{one}" if one else name) for one in (None, *scenarios)}
-    problems = {one: problem_of(study, network, one, set, extended_period) for one in names}
-    for one in names.values():
-        Recorder(ledger, one, time_limit, progress).refuse_taken_name()
-    results: list[Result] = []
-    for one, problem in problems.items():
-        if not results or results[-1].stopped != "cancelled":
-            results.append(
-                _decided(
-                    "plan", problem, request, Recorder(ledger, names[one], time_limit, progress)
-                )
-            )
+
+    # Whatever can be wrong with any of them is found before the first is planned.
+    scenarios = [None, *scenario_names(inputs_of(study, network))]
+    problems = [problem_of(study, network, one, set, extended_period) for one in scenarios]
+    names = [f"{name}-{one}" if name and one else name for one in scenarios]
+    for run_name in names:
+        Recorder(ledger, run_name, time_limit, progress).refuse_taken_name()
+    results = []
+    for problem, run_name in zip(problems, names, strict=True):
+        recorder = Recorder(ledger, run_name, time_limit, progress)
+        results.append(_decided(RunKind.PLAN, problem, method, settings, recorder))
+        if results[-1].stopped == StopReason.CANCELLED:
+            break
     return results
 
 
@@ -143,23 +152,24 @@ def evaluate(
     progress: Watcher = True,
 ) -> Result:
     """Price and check the planner's own works, given as a table or a DataFrame."""
-    recorder, problem = (
-        Recorder(ledger, name, None, progress),
-        problem_of(study, network, scenario, set, extended_period),
-    )
+    recorder = Recorder(ledger, name, None, progress)
+    problem = problem_of(study, network, scenario, set, extended_period)
     inputs = problem.recipe.inputs
     if isinstance(works, pd.DataFrame):
-        file, data, paths = "works", csv_bytes(works), inputs.paths
+        table_name = "works"
+        table = csv_bytes(works)
     else:
-        file, data, paths = Path(works).name, read_file(Path(works)), (*inputs.paths, Path(works))
-    given = read_works(problem, file, data)
-    inputs = Inputs(inputs.study, {**inputs.files, f"works:{file}": data}, paths)
-    problem.recipe = replace(problem.recipe, inputs=inputs)
-    return Result(
-        **result_fields(
-            recorder.record(started_on(problem, "evaluate", {}), inputs, assess(problem, given))
-        )
-    )
+        table_name = Path(works).name
+        table = read_file(Path(works))
+        inputs = replace(inputs, paths=(*inputs.paths, Path(works)))
+    notices: list[str] = []
+    own_works = read_works(problem, table_name, table, notices)
+
+    # The table is an input like any other, and is kept with the run.
+    inputs = replace(inputs, files={**inputs.files, f"works:{table_name}": table})
+    problem = problem.with_recipe(replace(problem.recipe, inputs=inputs))
+    started = started_on(problem, RunKind.EVALUATE, notices=notices)
+    return Result(**result_fields(recorder.record(started, inputs, judge(problem, own_works))))
 
 
 def branch(
@@ -177,73 +187,69 @@ def branch(
     ledger: PathLike | None = None,
     progress: Watcher = True,
 ) -> Result:
-    """Keep a run's past up to a step or a year, and decide the rest again; by default, from its last step."""
+    """Keep a run's past up to a step or a year, and decide the rest again.
+
+    By default it carries on from the last step, with the parent's seed and effort.
+    """
     if step is not None and year is not None:
         raise InputError("A branch forks at a step or at a year. Give --step or --year, not both.")
-    recorder, store = Recorder(ledger, name, time_limit, progress), open_ledger(ledger)
-    parent, overrides = history_of(store, run), parse_overrides(set)
-    recipe, settings = recorded_recipe(store, parent), parent.started.settings
-    recipe = replace(recipe, inputs=with_files(recipe.inputs, overrides, Path()))
-    pins = (
-        [f"{pipe}={item}" for pipe, item in pin.items()]
-        if isinstance(pin, Mapping)
-        else _listed(pin)
+    recorder = Recorder(ledger, name, time_limit, progress)
+    store = open_ledger(ledger)
+    parent = history_of(store, run)
+    if isinstance(pin, Mapping):
+        pin = [f"{pipe}={item}" for pipe, item in pin.items()]
+    changes = Changes(parse_overrides(set), _as_list(forbid), _as_list(pin))
+    recipe = recorded_recipe(store, parent)
+    recipe = replace(recipe, inputs=with_files(recipe.inputs, changes.overrides, Path()))
+    problem, fork, fork_seq, method = branch_of(recipe, parent, step, year, changes)
+
+    inherited = parent.started.settings
+    settings = SearchSettings(
+        split=method.command == RunKind.DESIGN and inherited.get("split", False),
+        seed=inherited.get("seed", 0) if seed is None else seed,
+        effort=inherited.get("effort", 1.0) if effort is None else effort,
+        screening=inherited.get("screening"),
     )
-    problem, fork, fork_seq, method = branch_of(
-        recipe, parent, step, year, overrides, _listed(forbid), pins
-    )
-    seed, effort = (
-        settings.get("seed", 0) if seed is None else seed,
-        settings.get("effort", 1.0) if effort is None else effort,
-    )
-    request = _request(
-        method,
-        method in METHODS and settings.get("split", False),
-        seed,
-        effort,
-        settings.get("screening"),
-    )
-    place = {"fork_year": year} if year is not None else {"fork_step": fork.steps}
-    started = started_on(
-        problem,
-        "branch",
-        asdict(request) | {"time_limit": time_limit},
-        method=method,
-        parent=parent.name,
-        fork_seq=fork_seq,
-        **place,
-    )
-    return Result(
-        **result_fields(
-            recorder.record(started, recipe.inputs, decide(problem, request, recorder.clock, fork))
-        )
-    )
+    fork_step = fork.steps if year is None else None
+    origin = Origin(parent.name, fork_seq, fork_step, fork_year=year)
+    return _decided(RunKind.BRANCH, problem, method, _checked(settings), recorder, fork, origin)
 
 
-def _listed(names: Sequence[str]) -> list[str]:
+def _new_pipes_at_their_widest(problem: Problem) -> list[Work]:
+    """At no cost, since they are only there to let the water through."""
+    widest = NEW.quote(problem, problem.study.catalog[-1], bore_mm=0.0)._replace(price_per_m=0.0)
+    works = []
+    for pipe in np.flatnonzero(problem.assets.is_new).tolist():
+        t = int(problem.laid_in[pipe])
+        length = float(problem.network.length[pipe])
+        works.append(quoted_work(problem, NEW.name, widest, pipe, t, length))
+    return works
+
+
+def _as_list(names: Sequence[str]) -> list[str]:
     return [names] if isinstance(names, str) else [str(name) for name in names]
 
 
-def _request(method: str, split: bool, seed: int, effort: float, screening: bool | None) -> Request:
-    check_seed(seed)
-    if not 0 <= effort <= 1000:
+def _checked(settings: SearchSettings) -> SearchSettings:
+    check_seed(settings.seed)
+    if not 0 <= settings.effort <= _MOST_EFFORT:
         raise InputError(
-            f"--effort {effort:g}: give a number from 0 to 1000; 1 is the usual effort."
+            f"--effort {settings.effort:g}: give a number from 0 to {_MOST_EFFORT}; "
+            "1 is the usual effort."
         )
-    return Request(method, split, seed, effort, screening)
+    return settings
 
 
-def _decided(kind: str, problem: Problem, request: Request, recorder: Recorder) -> Result:
-    started = started_on(
-        problem,
-        kind,
-        asdict(request) | {"time_limit": recorder.clock.allowed or None},
-        method=request.method,
-    )
-    return Result(
-        **result_fields(
-            recorder.record(
-                started, problem.recipe.inputs, decide(problem, request, recorder.clock)
-            )
-        )
-    )
+def _decided(
+    kind: RunKind,
+    problem: Problem,
+    method: Method,
+    settings: SearchSettings,
+    recorder: Recorder,
+    fork: Fork | None = None,
+    origin: Origin | None = None,
+) -> Result:
+    events = decide(problem, method, settings, recorder.time_limit, fork)
+    asked = {"method": method.name, **asdict(settings), "time_limit": recorder.time_limit.seconds}
+    started = started_on(problem, kind, asked, method=method.name, origin=origin)
+    return Result(**result_fields(recorder.record(started, problem.recipe.inputs, events)))

@@ -1,34 +1,37 @@
 """The functions that put a run at another point, or in other futures."""
 
 import hashlib
-import itertools
 import json
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
 from pipeledger.api.common import PathLike, Settings, StudyLike, history_of, name_of, open_ledger
 from pipeledger.api.deciding import plan, problem_of
-from pipeledger.api.recording import Recorder, Watcher, check_seed, started_on
-from pipeledger.engine.optimisation.journal import EventStream
-from pipeledger.engine.problem.given import recorded_works
-from pipeledger.engine.problem.problem import build_problem
-from pipeledger.engine.runs.recorded import recorded_recipe, with_files
-from pipeledger.engine.runs.run import assess
+from pipeledger.api.recording import Origin, Recorder, Watcher, check_seed, started_on
+from pipeledger.engine.problem.pricing import recorded_works
+from pipeledger.engine.problem.problem import Problem, build_problem
+from pipeledger.engine.runs.recorded import changed_from, recorded_recipe, with_files
+from pipeledger.engine.runs.run import judge
 from pipeledger.engine.runtime.clock import Clock, Progress
+from pipeledger.engine.runtime.stream import EventStream
 from pipeledger.engine.sweep.execution import check_cluster, sweep_futures
-from pipeledger.engine.sweep.futures import Draw, Explorer, draws
+from pipeledger.engine.sweep.futures import FutureTrier
+from pipeledger.engine.sweep.sampling import Draw, draws
 from pipeledger.errors import InputError
-from pipeledger.reports.replaying import state_at_step, state_in_year
+from pipeledger.reports.replaying import final_state, state_at_step, state_in_year
 from pipeledger.reports.results import Result, State, SweepResult, result_fields
 from pipeledger.reports.spread import sweep_fields
 from pipeledger.scenarios.resolve import parse_overrides
 from pipeledger.store.events import EraRecord
 from pipeledger.store.history import History
 from pipeledger.store.ledger import Ledger
+from pipeledger.store.terms import RunKind
 from pipeledger.store.writer import digests_of
 
-_REFERENCE_EFFORT = 0.25
+# Of the plan that a sweep makes for itself. Its futures differ by far more than the last gains.
+_EFFORT_OF_OWN_PLAN = 0.25
 
 
 def replay(
@@ -42,52 +45,36 @@ def replay(
     ledger: PathLike | None = None,
     progress: Watcher = True,
 ) -> State | Result:
-    """The state after a step or in a year, by default the last.
+    """The state after a step or in a year; by default at the end, with the whole run's verdict.
 
-    With a scenario or `set`, the works as they stood at that point are put in that future, as a new run.
+    With a scenario or `set`, the works as they stood at that point are put in that future, as a
+    new run.
     """
     if step is not None and year is not None:
         raise InputError("A replay stops at a step or at a year. Give --step or --year, not both.")
     store = open_ledger(ledger)
-    history, overrides = history_of(store, run), parse_overrides(set)
+    history = history_of(store, run)
+    overrides = parse_overrides(set)
     if scenario is None and not overrides:
-        if year is None and step is None and history.finished:
-            year = history.started.start_year + history.started.years
         if year is not None:
             return state_in_year(history, year)
-        return state_at_step(
-            store,
-            history,
-            step if step is not None else history.trail[-1].step if history.trail else 0,
-        )
-    recipe = recorded_recipe(store, history)
-    if scenario is None:
-        eras = tuple(
-            era.model_copy(update={"overrides": era.overrides | overrides}) for era in recipe.eras
-        )
-    else:
-        eras = (EraRecord(scenario=scenario, overrides=recipe.eras[0].overrides | overrides),)
-    problem = build_problem(
-        replace(recipe, inputs=with_files(recipe.inputs, overrides, Path()), eras=eras)
-    )
+        if step is not None:
+            return state_at_step(store, history, step)
+        return final_state(store, history)
+
+    problem = _in_other_future(store, history, scenario, overrides)
     records = history.works if step is None else history.works_at(history.check_step(step))
-    works = recorded_works(
-        problem,
-        (w for w in records if year is None or w.year <= history.check_year(year)),
-        reprice=True,
-    )
-    started = started_on(problem, "replay", {}, parent=history.name)
-    return Result(
-        **result_fields(
-            Recorder(ledger, name, None, progress).record(
-                started, problem.recipe.inputs, assess(problem, works)
-            )
-        )
-    )
+    if year is not None:
+        history.check_year(year)
+        records = [work for work in records if work.year <= year]
+    events = judge(problem, recorded_works(problem, records, reprice=True))
+    started = started_on(problem, RunKind.REPLAY, origin=Origin(history.name))
+    recorder = Recorder(ledger, name, None, progress)
+    return Result(**result_fields(recorder.record(started, problem.recipe.inputs, events)))
 
 
 def sweep(
-    study: StudyLike,
+    study: StudyLike | None = None,
     *,
     samples: int | None = None,
     seed: int = 0,
@@ -103,58 +90,50 @@ def sweep(
 ) -> SweepResult:
     """Try a plan in many futures and, unless `fixed`, make a quick plan for each.
 
-    The plan is that of `run`, or else one made first. A sweep that was stopped resumes when asked for again.
+    The plan is that of `run`, or else one made first. With no `study`, the futures lie around the
+    run's own, in which a branch's changes apply from its fork. A sweep that was stopped resumes
+    when it is asked for again.
     """
     check_seed(seed)
-    recorder, problem = (
-        Recorder(ledger, name, None, progress),
-        problem_of(study, network, scenario, set),
-    )
-    wanted, inputs, store = (
-        draws(problem, samples, seed),
-        problem.recipe.inputs,
-        open_ledger(ledger, create=True),
-    )
-    asked = [
-        digests_of(inputs.files),
-        problem.recipe.eras[0].model_dump(mode="json"),
-        len(wanted),
-        seed,
-        fixed,
-        run and name_of(run),
-    ]
-    question = hashlib.sha256(json.dumps(asked, sort_keys=True).encode()).hexdigest()
-    if earlier := _unfinished(store, question, name):
-        recorder.name, run = earlier.name, earlier.started.parent
+    recorder = Recorder(ledger, name, None, progress)
+    if study is not None:
+        problem = problem_of(study, network, scenario, set)
+    elif run is None or scenario is not None or network is not None:
+        raise InputError("Give a study to sweep; or only --run, to sweep that run's own future.")
+    else:
+        problem = _in_own_future(open_ledger(ledger), run, parse_overrides(set))
+    wanted = draws(problem, samples, seed)
+    store = open_ledger(ledger, create=True)
+    question = _question(problem, len(wanted), seed, fixed, run)
+    earlier = _unfinished(store, question, name)
+    if earlier:
+        recorder.name = earlier.name
+        run = earlier.started.parent
     else:
         recorder.refuse_taken_name()
     if scheduler:
         check_cluster(scheduler)
-    if run is None:
+    if run is None and study is not None:
         run = plan(
             study,
             scenario=scenario,
             set=set,
             network=network,
             seed=seed,
-            effort=_REFERENCE_EFFORT,
+            effort=_EFFORT_OF_OWN_PLAN,
             ledger=ledger,
             progress=progress,
         )
         if cast(Result, run).stopped:
             raise KeyboardInterrupt
+
     reference = history_of(store, run)
-    explorer = Explorer(
-        problem, recorded_works(problem, reference.works, reprice=True), seed, not fixed
-    )
+    works = recorded_works(problem, reference.works, reprice=study is not None or bool(set))
+    trier = FutureTrier(problem, works, seed, replan=not fixed)
+    events = _sweep_events(trier, wanted, earlier, scheduler, recorder.time_limit.clock())
     settings = {"seed": seed, "samples": len(wanted), "fixed": fixed, "question": question}
-    story = _sweep_story(explorer, wanted, earlier, scheduler, recorder.clock)
-    history = recorder.record(
-        started_on(problem, "sweep", settings, parent=reference.name),
-        inputs,
-        story,
-        resume=bool(earlier),
-    )
+    started = started_on(problem, RunKind.SWEEP, settings, origin=Origin(reference.name))
+    history = recorder.record(started, problem.recipe.inputs, events, resume=bool(earlier))
     if not history.finished:
         raise KeyboardInterrupt(
             f"'{history.name}' has {len(history.futures):,} of {len(wanted):,} futures. "
@@ -163,32 +142,61 @@ def sweep(
     return SweepResult(**result_fields(history), **sweep_fields(history))
 
 
+def _in_other_future(
+    store: Ledger, history: History, scenario: str | None, overrides: Mapping[str, Any]
+) -> Problem:
+    """A run's study with keys changed in every year. A scenario drops a branch's own changes."""
+    recipe = recorded_recipe(store, history)
+    eras = recipe.eras
+    if scenario is not None:
+        eras = (EraRecord(scenario=scenario, overrides=eras[0].overrides),)
+    inputs = with_files(recipe.inputs, overrides, Path())
+    return build_problem(replace(recipe, inputs=inputs, eras=changed_from(eras, 0, overrides)))
+
+
+def _in_own_future(store: Ledger, run: Any, overrides: Mapping[str, Any]) -> Problem:
+    """A run's study with keys changed from its fork on, or from the start if it is no branch."""
+    recipe = recorded_recipe(store, history_of(store, run))
+    inputs = with_files(recipe.inputs, overrides, Path())
+    eras = changed_from(recipe.eras, recipe.decided_in, overrides)
+    return build_problem(replace(recipe, inputs=inputs, eras=eras))
+
+
+def _question(problem: Problem, samples: int, seed: int, fixed: bool, run: Any) -> str:
+    """A hash of all that decides a sweep's futures, by which a stopped one is found again."""
+    first_era, *later_eras = (era.model_dump(mode="json") for era in problem.recipe.eras)
+    files = digests_of(problem.recipe.inputs.files)
+    asked = [files, first_era, samples, seed, fixed, run and name_of(run), *later_eras]
+    return hashlib.sha256(json.dumps(asked, sort_keys=True).encode()).hexdigest()
+
+
 def _unfinished(store: Ledger, question: str, name: str | None) -> History | None:
     for stream in reversed(store.streams()):
-        same = stream.started.settings.get("question") == question and name in (None, stream.name)
-        if (
-            same
-            and not store.is_running(stream.folder)
-            and not (history := History.read(store, stream.name)).finished
-        ):
-            return history
+        is_same = stream.started.settings.get("question") == question
+        if is_same and name in (None, stream.name) and not store.is_running(stream.folder):
+            history = History.read(store, stream.name)
+            if not history.finished:
+                return history
     return None
 
 
-def _sweep_story(
-    explorer: Explorer,
-    wanted: list[Draw],
+def _sweep_events(
+    trier: FutureTrier,
+    wanted: Sequence[Draw],
     earlier: History | None,
     scheduler: str | None,
     clock: Clock,
 ) -> EventStream:
-    *own_future, ending = (
-        item for item in assess(explorer.problem, explorer.works) if not isinstance(item, Progress)
-    )
-    done = {future.future for future in earlier.futures} if earlier else frozenset[int]()
-    yield from itertools.islice(own_future, len(earlier.rows) - 1 if earlier else 0, None)
-    yield from sweep_futures(
-        explorer, [draw for draw in wanted if draw.future not in done], len(done), scheduler, clock
-    )
+    """The plan in the study's own future, whose ending is held back until every future is tried."""
+    judged = judge(trier.problem, trier.works)
+    *own_future, ending = (item for item in judged if not isinstance(item, Progress))
+    done = set()
+    if earlier:
+        done = {future.future for future in earlier.futures}
+        recorded = len(earlier.rows) - len(earlier.starts)
+        own_future = own_future[recorded:]
+    yield from own_future
+    remaining = [draw for draw in wanted if draw.future not in done]
+    yield from sweep_futures(trier, remaining, len(done), scheduler, clock)
     if not clock.expired:
         yield ending

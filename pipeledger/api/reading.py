@@ -23,7 +23,6 @@ from pipeledger.reports.why import explain, touching
 from pipeledger.reports.words import work_phrase
 from pipeledger.store.audit import audit
 from pipeledger.store.history import History
-from pipeledger.store.ledger import Ledger
 from pipeledger.store.query import SECONDS, run_query
 from pipeledger.text import decode
 
@@ -120,32 +119,32 @@ def verify(
 ) -> Verification:
     """Audit every file, and with `head` that the ledger still holds that history.
 
-    `resolve` also solves each finished run again, if the files are intact.
+    `resolve` also solves each finished run again, if the files are intact. A run that was made
+    under older rules is never damaged by differing; a note says what today's rules give.
     """
     store = open_ledger(ledger)
     findings = audit(store, head)
     damage = list(findings.damage)
-    resolved = _solve_runs_again(store) if resolve and not damage else []
+    notes = list(findings.notes)
+    resolved = []
+    if resolve and not damage:
+        from pipeledger.reports.resolving import notes_on, resolve_runs
+
+        resolved = resolve_runs(store)
+        notes += notes_on(resolved)
     for outcome in resolved:
-        if not outcome.agrees:
+        if outcome.is_damage:
             folder = store.folder(outcome.run).relative_to(store.path).as_posix()
             damage.append((folder, "records results that solving again does not give"))
     return Verification(
         ok=not damage,
         head=findings.head,
         events=findings.events,
-        notes=findings.notes,
+        notes=notes,
         damage=pd.DataFrame(damage, columns=["file", "problem"]),
         runs=pd.DataFrame(findings.run_heads.items(), columns=["run", "head"]),
         resolved=pd.DataFrame(resolved),
     )
-
-
-def _solve_runs_again(store: Ledger) -> list[Any]:
-    from pipeledger.reports.resolving import resolve_run
-
-    histories = (History.read(store, stream.name) for stream in store.streams())
-    return [resolve_run(store, history) for history in histories if history.finished]
 
 
 def export(

@@ -1,114 +1,152 @@
-"""Playing a story into the ledger, with progress shown and Ctrl-C heard."""
+"""Writing a run's events into the ledger, with progress shown and Ctrl-C heard."""
 
 import itertools
 import re
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from importlib.metadata import version
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from pydantic import BaseModel
 from threadpoolctl import threadpool_limits
 
 from pipeledger.api.common import PathLike, fingerprint, ledger_path, open_ledger
-from pipeledger.engine.optimisation.journal import EventStream
+from pipeledger.engine.evaluation.rules import RULES
 from pipeledger.engine.problem.problem import Problem
-from pipeledger.engine.runtime.clock import Clock, Progress
+from pipeledger.engine.runtime.clock import Progress, TimeLimit
+from pipeledger.engine.runtime.stream import EventStream
 from pipeledger.errors import InputError
 from pipeledger.scenarios.inputs import Inputs
 from pipeledger.scenarios.resolve import flattened
-from pipeledger.store.events import RunStarted
+from pipeledger.store.events import EraRecord, RunStarted
 from pipeledger.store.history import History
 from pipeledger.store.ledger import check_name
+from pipeledger.store.terms import RunKind
 from pipeledger.store.writer import NameTaken, Writer, digests_of, name_taken, store_inputs
 
-# Called with the run's name, the stage, and how much of how much is done. A true answer stops the search.
+# A function is called with the run's name, the stage, and how much of how much is done. A true
+# answer stops the search. True shows a progress bar on a terminal.
 Watcher: TypeAlias = bool | Callable[[str, str, float, float | None], bool | None]
+
+_SEED_BELOW = 2**63  # what a 64-bit column can hold
+_LONGEST_NAME_STEM = 80
+
+
+class Origin(NamedTuple):
+    """The run that a new one comes from and, for a branch, where it forks."""
+
+    parent: str | None = None
+    fork_seq: int | None = None
+    fork_step: int | None = None
+    fork_year: int | None = None
 
 
 def check_seed(seed: int) -> int:
-    if not 0 <= seed < 2**63:
+    """The seed, if it can be used."""
+    if not 0 <= seed < _SEED_BELOW:
         raise InputError(f"--seed {seed}: give a whole number from 0 up.")
     return seed
 
 
 def start_event(
-    kind: str, inputs: Inputs, spec: BaseModel, settings: Mapping[str, Any], **facts: Any
+    kind: RunKind,
+    inputs: Inputs,
+    spec: BaseModel,
+    settings: Mapping[str, Any],
+    *,
+    eras: Sequence[EraRecord],
+    method: str | None = None,
+    notices: Sequence[str] = (),
 ) -> RunStarted:
+    """The first event of a run on any kind of study, whose last era has the keys of `spec`."""
     assumptions = spec.model_dump(mode="json")
     assumptions["conditions"] = dict(enumerate(assumptions.get("conditions", ())))
     return RunStarted(
         kind=kind,
+        method=method,
         study=inputs.study,
         inputs=digests_of(inputs.files),
+        eras=list(eras),
+        scenario=eras[-1].scenario,
         assumptions=flattened(assumptions),
         settings={**settings, "places": [fingerprint(path) for path in inputs.paths]},
         currency=assumptions["currency"],
+        notices=list(notices),
         program=version("pipeledger"),
-        **facts,
+        rules=RULES,
     )
 
 
 def started_on(
-    problem: Problem, kind: str, settings: Mapping[str, Any], **facts: Any
+    problem: Problem,
+    kind: RunKind,
+    settings: Mapping[str, Any] | None = None,
+    *,
+    method: str | None = None,
+    origin: Origin | None = None,
+    notices: Sequence[str] = (),
 ) -> RunStarted:
+    """The first event of a run on a network. `notices` come after the problem's own."""
     recipe = problem.recipe
-    rules = {
+    settings = {
+        **(settings or {}),
         "forbid": sorted(recipe.forbidden),
         "pins": {pipe: list(pin) for pipe, pin in recipe.pins.items()},
+        "formula": problem.network.formula,
     }
-    return start_event(
+    started = start_event(
         kind,
         recipe.inputs,
         problem.spec,
-        {**settings, **rules, "formula": problem.network.formula},
-        eras=list(recipe.eras),
-        scenario=recipe.eras[-1].scenario,
-        start_year=problem.start_year,
-        years=problem.years,
-        notices=problem.notices,
-        **facts,
+        settings,
+        eras=recipe.eras,
+        method=method,
+        notices=[*problem.notices, *notices],
     )
+    horizon = {"start_year": problem.start_year, "years": problem.years}
+    return started.model_copy(update=horizon | (origin or Origin())._asdict())
 
 
 class Recorder:
-    """One run's way into the ledger. Its `clock` starts at once, so that reading the files counts too."""
+    """One run's way into the ledger. Its time starts at once, so that reading the files counts."""
 
     def __init__(
         self, ledger: PathLike | None, name: str | None, time_limit: float | None, watcher: Watcher
     ) -> None:
         if time_limit is not None and not time_limit > 0:
             raise InputError(f"--time-limit {time_limit:g}: give a number of seconds above zero.")
-        self.path, self.name, self._watcher = (
-            ledger_path(ledger),
-            None if name is None else check_name(name),
-            watcher,
-        )
-        self._cancelled = threading.Event()
-        self.clock = Clock.of(time_limit, self._cancelled.is_set)
+        self.path = ledger_path(ledger)
+        self.name = None if name is None else check_name(name)
         self.recording_seconds = 0.0
+        self._watcher = watcher
+        self._cancelled = threading.Event()
+        self.time_limit = TimeLimit.of(time_limit, self._cancelled.is_set)
 
     def refuse_taken_name(self) -> None:
         """For callers that have long work to do before they record."""
-        if self.name and (ledger := open_ledger(self.path, create=True)).has(self.name):
+        if self.name is None:
+            return
+        ledger = open_ledger(self.path, create=True)
+        if ledger.has(self.name):
             raise name_taken(ledger, self.name)
 
     def record(
-        self, started: RunStarted, inputs: Inputs, story: EventStream, resume: bool = False
+        self, started: RunStarted, inputs: Inputs, events: EventStream, resume: bool = False
     ) -> History:
+        """Play a run to its end, and read it back. With `resume`, add to the run of this name."""
         ledger = open_ledger(self.path, create=True)
         store_inputs(ledger, inputs.files)
+        writer = Writer(ledger, self.name or "").resume() if resume else self._claim(started)
         with ExitStack() as stack:
-            writer = stack.enter_context(
-                Writer(ledger, self.name or "").resume() if resume else self._claim(started)
-            )
+            stack.enter_context(writer)
             stack.enter_context(threadpool_limits(1))
             stack.enter_context(self._hearing_ctrl_c())
             report = stack.enter_context(_reporter(self._watcher, writer.run))
-            for item in stack.enter_context(closing(story)):  # type: ignore[type-var]
+            stack.enter_context(closing(events))  # type: ignore[type-var]
+            for item in events:
                 if isinstance(item, Progress):
                     writer.commit_if_due()
                     if report(item):
@@ -119,13 +157,15 @@ class Recorder:
         return History.read(ledger, writer.run)
 
     def _claim(self, started: RunStarted) -> Writer:
+        """A run with no name takes the first free one of plan-1, plan-2 and so on."""
         ledger = open_ledger(self.path)
         if self.name:
             return Writer(ledger, self.name).start(started)
-        stem = re.sub(r"[/\\]", "-", "-".join(filter(None, (started.kind, started.scenario))))[:80]
-        for name in (f"{stem}-{number}" for number in itertools.count(1)):
+        stem = f"{started.kind}-{started.scenario}" if started.scenario else started.kind
+        stem = re.sub(r"[/\\]", "-", stem)[:_LONGEST_NAME_STEM]
+        for number in itertools.count(1):
             with suppress(NameTaken):
-                return Writer(ledger, name).start(started)
+                return Writer(ledger, f"{stem}-{number}").start(started)
         raise AssertionError("the count has no end")
 
     @contextmanager
@@ -151,26 +191,31 @@ class Recorder:
 def _reporter(watcher: Watcher, run: str) -> Iterator[Callable[[Progress], bool | None]]:
     if callable(watcher):
         yield lambda progress: watcher(run, *progress)
-    elif not (watcher and sys.stderr and sys.stderr.isatty()):
-        yield lambda progress: None
-    else:
-        from rich import progress as bars
-        from rich.console import Console
-
-        columns = (
-            bars.TextColumn("{task.description}", markup=False),
-            bars.BarColumn(),
-            bars.TaskProgressColumn(),
-            bars.TimeElapsedColumn(),
-        )
-        with bars.Progress(*columns, console=Console(stderr=True), transient=True) as display:
-            task = display.add_task(run, total=None)
-
-            def show(progress: Progress) -> None:
-                display.tasks[0].total = progress.total
-                display.tasks[0].finished_time = None
-                display.update(
-                    task, description=f"{run}: {progress.stage}", completed=progress.done
-                )
-
+    elif watcher and sys.stderr and sys.stderr.isatty():
+        with _progress_bar(run) as show:
             yield show
+    else:
+        yield lambda progress: None
+
+
+@contextmanager
+def _progress_bar(run: str) -> Iterator[Callable[[Progress], None]]:
+    from rich import progress as bars
+    from rich.console import Console
+
+    columns = (
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.TaskProgressColumn(),
+        bars.TimeElapsedColumn(),
+    )
+    with bars.Progress(*columns, console=Console(stderr=True), transient=True) as display:
+        task = display.add_task(run, total=None)
+
+        def show(progress: Progress) -> None:
+            # One bar serves every stage, so it must forget that the stage before had finished.
+            display.tasks[0].total = progress.total
+            display.tasks[0].finished_time = None
+            display.update(task, description=f"{run}: {progress.stage}", completed=progress.done)
+
+        yield show

@@ -12,15 +12,12 @@ from pipeledger.building.records import final_events, network_event, work_record
 from pipeledger.building.routing import Router, shortest_paths
 from pipeledger.building.site import Site
 from pipeledger.building.tree import Tree
-from pipeledger.engine.optimisation.journal import EventStream
 from pipeledger.engine.runtime.clock import Clock, Progress
+from pipeledger.engine.runtime.stream import EventStream
 from pipeledger.store.events import DesignStarted, StepTaken
 from pipeledger.store.terms import StepKind
 
 METHOD = "plumbing"
-# The kinds of step that only a building has, beside those of `StepKind`.
-_CONNECT = "connect"
-_SIZE = "size"
 
 # Of a time limit, the share for finding the layout. The rest is for the curve and the records.
 _LAYOUT_TIME_SHARE = 0.8
@@ -127,7 +124,7 @@ class _Run:
         yield from self._trace_curve()
         yield self._sizing_step()
         proven = layout_is_proven and self._sizing_is_exact()
-        stopped = self.clock.reasons[0] if self.clock.reasons else None
+        stopped = self.clock.stop_reason
         yield from final_events(Outcome(self.best, self.best.sizing.items), proven, stopped)
 
     # The layout
@@ -139,12 +136,12 @@ class _Run:
         for node in router.grow():
             tree = router.tree()
             note = "the fixture that is cheapest to connect"
-            yield self.log.step(_CONNECT, tree, tree.cheapest_items, note, node=node)
+            yield self.log.step(StepKind.CONNECT, tree, tree.cheapest_items, note, node=node)
             yield Progress("Connecting fixtures", int(tree.ends_at_fixture.sum()), fixture_count)
             if self.clock.expired:
                 self.best = Tree(site, shortest_paths(site))
                 note = "out of time: every fixture by its shortest path"
-                yield self.log.step(_CONNECT, self.best, self.best.cheapest_items, note)
+                yield self.log.step(StepKind.CONNECT, self.best, self.best.cheapest_items, note)
                 return
         self.best = router.tree()
 
@@ -236,7 +233,7 @@ class _Run:
             note = "the cheapest sizes that meet the pressure"
             return self.log.step(StepKind.UPSIZE, tree, tree.sizing.items, note)
         note = "the cheapest sizes that meet the limits"
-        return self.log.step(_SIZE, tree, tree.sizing.items, note)
+        return self.log.step(StepKind.SIZE, tree, tree.sizing.items, note)
 
     def _sizing_is_exact(self) -> bool:
         """Sizes that come from a front which had to be thinned may not be the cheapest."""

@@ -1,1 +1,1 @@
-"""What is decided: sizing methods, plans, the timeline and their evidence."""
+"""What is decided, and how it is judged. docs/architecture.md follows one plan through it."""

@@ -2,231 +2,176 @@
 
 import itertools
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import pandas as pd
 
-from pipeledger.engine.evaluation.hydraulics import Hydraulics
-from pipeledger.engine.evaluation.timeline import Timeline
-from pipeledger.engine.problem.given import recorded_works
-from pipeledger.engine.problem.problem import build_problem
-from pipeledger.engine.runs.recorded import recorded_recipe
 from pipeledger.errors import InputError
 from pipeledger.reports.frames import assumptions_of
+from pipeledger.reports.regret import regret_table
 from pipeledger.reports.results import Comparison, result_fields
 from pipeledger.reports.words import work_phrase
-from pipeledger.store.events import WorkRecord
+from pipeledger.store.events import RunStarted, WorkRecord
 from pipeledger.store.history import History
 from pipeledger.store.ledger import Ledger
 
+# One pipe's works in each of the runs.
+_WorksByRun = list[list[WorkRecord]]
+
+_SUMMARY_FIELDS = (
+    *("run", "scenario", "method", "feasible", "capital", "energy", "bursts", "residual"),
+    *("total", "currency", "first_failure"),
+)
+_YEAR_FIELDS = ("spending", "energy", "burst_cost", "worst_pressure", "nodes_below", "resilience")
+
 
 def compare_runs(ledger: Ledger, histories: Sequence[History]) -> Comparison:
+    """All of it is read from the runs' events, except the regret, which is solved."""
     names = [history.name for history in histories]
-    if len(set(names)) < 2 or len(set(names)) < len(names):
+    if len(names) < 2 or len(set(names)) < len(names):
         raise InputError(
             "A comparison needs two or more different runs. `pipeledger runs` lists them."
         )
-    summary = pd.DataFrame([_summary(history) for history in histories]).astype(
-        {"first_failure": "Int64"}
-    )
-    assumed = [assumptions_of(history) for history in histories]
-    keys = [
-        key
-        for key in dict.fromkeys(itertools.chain(*assumed))
-        if any(one.get(key) != assumed[0].get(key) for one in assumed)
-    ]
-    differing, common = _works(histories)
-    actions = sorted({event.work.action for history in histories for event in history.built})
-    by_action = [
-        [a, *(sum(e.present_value for e in h.built if e.work.action == a) for h in histories)]
-        for a in actions
-    ]
-    by_year = [
-        (
-            year.year,
-            history.name,
-            year.spending,
-            year.energy,
-            year.burst_cost,
-            year.worst_pressure,
-            year.nodes_below,
-            year.resilience,
-        )
-        for history in histories
-        for year in history.years
-    ]
+    summary = pd.DataFrame([_summary(history) for history in histories])
+    works = _works_by_pipe(histories)
     return Comparison(
         runs=names,
         forks=_forks(histories),
-        summary=summary,
-        assumptions=_beside(
-            ["key"], names, [[key, *(_shown(one.get(key)) for one in assumed)] for key in keys]
-        ),
-        works=_beside(["pipe", "differs"], names, differing),
-        common=pd.DataFrame(common, columns=["pipe", "action", "items", "first_year", "last_year"]),
-        by_action=_beside(["action"], names, by_action),
-        by_year=pd.DataFrame(
-            by_year,
-            columns=[
-                "year",
-                "run",
-                "spending",
-                "energy",
-                "burst_cost",
-                "worst_pressure",
-                "nodes_below",
-                "resilience",
-            ],
-        ),
-        regret=_regret(ledger, histories),
+        summary=summary.astype({"first_failure": "Int64"}),
+        assumptions=_by_run(["key"], names, _differing_assumptions(histories)),
+        works=_by_run(["pipe", "differs"], names, _differing_works(works)),
+        common=_common_works(works),
+        by_action=_by_run(["action"], names, _value_by_action(histories)),
+        by_year=_by_year(histories),
+        regret=regret_table(ledger, histories),
     )
 
 
-def _beside(own: list[str], names: list[str], rows: list[list[Any]]) -> pd.DataFrame:
-    return pd.DataFrame(
-        rows, columns=[*own, *(f"run {name}" if name in own else name for name in names)]
-    )
-
-
-def _shown(value: Any) -> str | None:
-    return (
-        value if value is None or isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-    )
+def _by_run(labels: list[str], names: list[str], rows: list[list[Any]]) -> pd.DataFrame:
+    """A table with a column for each run. A run may have the name of one of the labels."""
+    run_columns = [f"run {name}" if name in labels else name for name in names]
+    return pd.DataFrame(rows, columns=[*labels, *run_columns])
 
 
 def _summary(history: History) -> dict[str, Any]:
-    result, years = result_fields(history), history.years
-    shown = (
-        "run",
-        "scenario",
-        "method",
-        "feasible",
-        "capital",
-        "energy",
-        "bursts",
-        "residual",
-        "total",
-        "currency",
-        "first_failure",
-    )
-    return {key: result[key] for key in shown} | {
+    result = result_fields(history)
+    years = history.years
+    return {name: result[name] for name in _SUMMARY_FIELDS} | {
         "works": len({(work.pipe, work.year) for work in history.works}),
         "length_m": sum(year.length_m for year in years),
         "peak_spending": max((year.spending for year in years), default=0.0),
-        "worst_pressure": min(
-            (year.worst_pressure for year in years if year.worst_pressure is not None), default=None
-        ),
+        "worst_pressure": _least(year.worst_pressure for year in years),
         "most_nodes_below": max((year.nodes_below for year in years), default=0),
-        "least_resilience": min(
-            (year.resilience for year in years if year.resilience is not None), default=None
-        ),
+        "least_resilience": _least(year.resilience for year in years),
     }
 
 
+def _least(values: Iterable[float | None]) -> float | None:
+    return min((value for value in values if value is not None), default=None)
+
+
+def _differing_assumptions(histories: Sequence[History]) -> list[list[Any]]:
+    assumed = [assumptions_of(history) for history in histories]
+    rows = []
+    for key in dict.fromkeys(itertools.chain(*assumed)):
+        values = [assumptions.get(key) for assumptions in assumed]
+        if any(value != values[0] for value in values):
+            rows.append([key, *map(_as_text, values)])
+    return rows
+
+
+def _as_text(value: Any) -> str | None:
+    if value is None or isinstance(value, str):
+        return value
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _value_by_action(histories: Sequence[History]) -> list[list[Any]]:
+    actions = sorted({event.work.action for history in histories for event in history.built})
+    rows = []
+    for action in actions:
+        values = [
+            sum(event.present_value for event in history.built if event.work.action == action)
+            for history in histories
+        ]
+        rows.append([action, *values])
+    return rows
+
+
+def _by_year(histories: Sequence[History]) -> pd.DataFrame:
+    rows = [
+        (year.year, history.name, *(getattr(year, name) for name in _YEAR_FIELDS))
+        for history in histories
+        for year in history.years
+    ]
+    return pd.DataFrame(rows, columns=["year", "run", *_YEAR_FIELDS])
+
+
 def _forks(histories: Sequence[History]) -> list[str]:
-    sentences = []
-    for a, b in itertools.combinations(histories, 2):
-        shared = sum(
-            1
-            for _ in itertools.takewhile(
-                lambda rows: rows[0].hash == rows[1].hash, zip(a.rows, b.rows, strict=False)
-            )
-        )
-        if shared:
-            parting = next(
-                h.rows[shared].event
-                for h in (a, b)
-                if len(h.rows) > shared and h.rows[shared].type == "RunStarted"
-            )
-            year, step = getattr(parting, "fork_year", None), getattr(parting, "fork_step", None)
-            where = f"in {year}" if year is not None else f"after step {step}"
-            sentences.append(
-                f"{a.name} and {b.name} share their first {shared:,} events, and fork {where}."
-            )
-        elif a.name == b.started.parent or b.name == a.started.parent:
-            child = b if a.name == b.started.parent else a
-            sentences.append(
-                f"{child.name} is a {child.started.kind} of the works of {child.started.parent}."
-            )
-    return sentences
+    sentences = (_relation(one, other) for one, other in itertools.combinations(histories, 2))
+    return [sentence for sentence in sentences if sentence]
 
 
-def _works(histories: Sequence[History]) -> tuple[list[list[Any]], list[list[Any]]]:
-    on_pipe: dict[str, list[list[WorkRecord]]] = {}
+def _relation(one: History, other: History) -> str | None:
+    """Where two runs fork, or that one was made from the other's works."""
+    shared = 0
+    for own, theirs in zip(one.rows, other.rows, strict=False):
+        if own.hash != theirs.hash:
+            break
+        shared += 1
+    next_events = [row.event for run in (one, other) for row in run.rows[shared : shared + 1]]
+    fork = next((event for event in next_events if isinstance(event, RunStarted)), None)
+    if shared and fork is not None:
+        where = f"after step {fork.fork_step}" if fork.fork_year is None else f"in {fork.fork_year}"
+        return f"{one.name} and {other.name} share their first {shared:,} events, and fork {where}."
+    for child, parent in ((other, one), (one, other)):
+        if child.started.parent == parent.name:
+            return f"{child.name} is a {child.started.kind} of the works of {parent.name}."
+    return None
+
+
+def _works_by_pipe(histories: Sequence[History]) -> dict[str, _WorksByRun]:
+    """Pipes come in the order of their first work in any run."""
+    on_pipe: dict[str, _WorksByRun] = {}
     for i, history in enumerate(histories):
         for work in history.works:
             on_pipe.setdefault(work.pipe, [[] for _ in histories])[i].append(work)
-    differing, common = [], []
-    for pipe, each in sorted(
-        on_pipe.items(), key=lambda entry: min(w.year for works in entry[1] for w in works)
-    ):
-        aspects: dict[str, set[object]] = {
-            "action": {frozenset(w.action for w in works) for works in each},
-            "size": {tuple((w.item, round(w.length_m, 1)) for w in works) for works in each},
-            "year": {frozenset(w.year for w in works) for works in each},
-        }
-        differs = (
-            "pipe"
-            if not all(each)
-            else ", ".join(name for name, forms in aspects.items() if len(forms) > 1)
-        )
-        if differs:
-            differing.append([pipe, differs, *(work_phrase(works) or None for works in each)])
-        if all(each):
-            every = list(itertools.chain(*each))
-            actions, items = (
-                ", ".join(dict.fromkeys(filter(None, values)))
-                for values in ([w.action for w in every], [w.item for w in every])
-            )
-            common.append(
-                [pipe, actions, items, min(w.year for w in every), max(w.year for w in every)]
-            )
-    return differing, common
+
+    def first_year(pipe: str) -> int:
+        return min(work.year for work in itertools.chain(*on_pipe[pipe]))
+
+    return {pipe: on_pipe[pipe] for pipe in sorted(on_pipe, key=first_year)}
 
 
-def _regret(ledger: Ledger, histories: Sequence[History]) -> pd.DataFrame:
-    """Each plan in each distinct future. Regret is its cost over the cheapest of these plans that holds there."""
-    futures: dict[str, History] = {}
-    for history in histories:
-        started = history.started
-        if started.kind != "plumbing" and history.network.links == histories[0].network.links:
-            files = {
-                name: digest
-                for name, digest in started.inputs.items()
-                if not name.startswith("works:")
-            }
-            futures.setdefault(
-                json.dumps([files, [era.model_dump() for era in started.eras]], sort_keys=True),
-                history,
-            )
-    rows: list[dict[str, Any]] = []
-    for owner in futures.values() if len(futures) > 1 else ():
-        problem = build_problem(recorded_recipe(ledger, owner))
-        hydraulics, outcomes = Hydraulics(problem), list[dict[str, Any]]()
-        for history in histories:
-            try:
-                totals = Timeline(
-                    hydraulics, recorded_works(problem, history.works, reprice=history is not owner)
-                ).totals()
-            except InputError:
-                continue
-            fails = totals.failures[0].year if totals.failures else None
-            outcomes.append(
-                {
-                    "plan": history.name,
-                    "future": owner.name,
-                    "total": totals.total,
-                    "feasible": fails is None,
-                    "first_failure": fails,
-                }
-            )
-        least = min((outcome["total"] for outcome in outcomes if outcome["feasible"]), default=0.0)
-        rows += [
-            outcome | {"regret": outcome["total"] - least if outcome["feasible"] else None}
-            for outcome in outcomes
-        ]
-    frame = pd.DataFrame(
-        rows, columns=["plan", "future", "total", "feasible", "first_failure", "regret"]
-    )
-    return frame.astype({"first_failure": "Int64"})
+def _differing_works(on_pipe: dict[str, _WorksByRun]) -> list[list[Any]]:
+    rows = []
+    for pipe, by_run in on_pipe.items():
+        if differs := _what_differs(by_run):
+            rows.append([pipe, differs, *(work_phrase(works) or None for works in by_run)])
+    return rows
+
+
+def _what_differs(by_run: _WorksByRun) -> str:
+    """The pipe itself if some run leaves it alone; otherwise any of action, size and year."""
+    if not all(by_run):
+        return "pipe"
+    forms: dict[str, set[object]] = {"action": set(), "size": set(), "year": set()}
+    for works in by_run:
+        forms["action"].add(frozenset(work.action for work in works))
+        forms["size"].add(tuple((work.item, round(work.length_m, 1)) for work in works))
+        forms["year"].add(frozenset(work.year for work in works))
+    return ", ".join(aspect for aspect, seen in forms.items() if len(seen) > 1)
+
+
+def _common_works(on_pipe: dict[str, _WorksByRun]) -> pd.DataFrame:
+    """The pipes that have a work in every run."""
+    rows = []
+    for pipe, by_run in on_pipe.items():
+        if all(by_run):
+            works = list(itertools.chain(*by_run))
+            actions = ", ".join(dict.fromkeys(work.action for work in works))
+            items = ", ".join(dict.fromkeys(work.item for work in works if work.item))
+            years = [work.year for work in works]
+            rows.append([pipe, actions, items, min(years), max(years)])
+    return pd.DataFrame(rows, columns=["pipe", "action", "items", "first_year", "last_year"])

@@ -55,7 +55,8 @@ def works_frame(works: Iterable[ev.WorkRecord]) -> pd.DataFrame:
 def years_frame(history: History) -> pd.DataFrame:
     """A row for each year: its money as paid, its service, and whether it meets every limit."""
     rows = [
-        assessed.model_dump() | {"year": assessed.year, "feasible": not assessed.failures}
+        assessed.model_dump()
+        | {"year": assessed.year, "feasible": not history.failures_in(assessed.year or 0)}
         for assessed in history.years
     ]
     return pd.DataFrame(rows, columns=[*YEAR_COLUMNS, "feasible"])

@@ -2,103 +2,209 @@
 
 import tempfile
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pipeledger.engine.evaluation.hydraulics import Hydraulics
-from pipeledger.engine.evaluation.timeline import Timeline
-from pipeledger.engine.problem.given import recorded_works
+from pipeledger.engine.evaluation.evaluator import Evaluator
+from pipeledger.engine.evaluation.rules import RULES, corrections_since
+from pipeledger.engine.problem.pricing import recorded_works
 from pipeledger.engine.problem.problem import Problem, build_problem
 from pipeledger.engine.runs.recorded import recorded_recipe
 from pipeledger.engine.runs.year_events import state_events
+from pipeledger.errors import InputError, LedgerError
 from pipeledger.reports.model_export import model_of
 from pipeledger.reports.replaying import building_outcome
+from pipeledger.reports.words import miss, money
+from pipeledger.store.events import Failure, RunFinished, StateSolved
 from pipeledger.store.history import History
 from pipeledger.store.ledger import Ledger
+from pipeledger.store.terms import RunKind
 from pipeledger.text import decode
 
 AGREES_WITHIN_M = 0.01
+# Totals agree within a cent and this share, which allows for the solver's noise in pump energy.
+_TOTAL_WITHIN = 0.01
+_TOTAL_WITHIN_SHARE = 1e-5
+_ACCURACY = 1e-5
+_TRIALS = 200
 
 
 class Resolved(NamedTuple):
-    """Differences are the largest over every year and condition; the second opinion's, over the last year."""
+    """How far today's solution is from the record, at most, over every year and condition.
+
+    `epanet_22_m` is the same for a second opinion on the last year. The run was made under
+    `rules`; `total_today` and `feasible_today` are what today's rules give.
+    """
 
     run: str
     agrees: bool
-    pressure_m: float
-    total: float
+    pressure_m: float | None
+    total: float | None
     epanet_22_m: float | None = None
+    note: str | None = None
+    rules: int = RULES
+    total_today: float | None = None
+    feasible_today: bool | None = None
+
+    @property
+    def is_damage(self) -> bool:
+        """Under other rules than today's, a difference may be a correction, and so is no damage."""
+        return not self.agrees and self.rules == RULES
+
+
+class _Today(NamedTuple):
+    states: list[StateSolved]
+    total: float
+    failures: Sequence[Failure]
+
+
+class _SecondOpinion(NamedTuple):
+    difference_m: float | None = None
     note: str | None = None
 
 
-def resolve_run(ledger: Ledger, history: History) -> Resolved:
-    recorded = {(state.year, state.condition): state.series["pressure"] for state in history.states}
-    second_opinion: tuple[float | None, str | None] = (None, None)
-    if history.started.kind == "plumbing":
-        outcome = building_outcome(ledger, history, history.works)
-        states, total, failures = (
-            [outcome.state()],
-            outcome.tree.cost(outcome.items),
-            outcome.failures,
-        )
-    else:
-        problem = build_problem(recorded_recipe(ledger, history))
-        timeline = Timeline(Hydraulics(problem), recorded_works(problem, history.works))
-        states = [event for year in timeline.run() for event in state_events(problem, year)]
-        total, failures, second_opinion = (
-            timeline.totals().total,
-            timeline.totals().failures,
-            _second_opinion(problem, history),
-        )
-    pairs = (
-        (state.series["pressure"], recorded.get((state.year, state.condition))) for state in states
-    )
-    worst = max(
-        (
-            float(np.abs(np.nan_to_num(now) - np.nan_to_num(then)).max())
-            for now, then in pairs
-            if then is not None
-        ),
-        default=0.0,
-    )
-    off = abs(total - history.finished.total) if history.finished else 0.0
-    false_claim = bool(history.finished and history.finished.feasible and failures)
-    agrees = worst <= AGREES_WITHIN_M and off <= 0.01 + 1e-5 * abs(total) and not false_claim
-    return Resolved(history.name, agrees, round(worst, 5), round(off, 2), *second_opinion)
+def resolve_runs(ledger: Ledger) -> list[Resolved]:
+    """Every finished run, oldest first."""
+    resolved = []
+    for stream in ledger.streams():
+        history = History.read(ledger, stream.name)
+        if history.finished:
+            resolved.append(_resolve_run(ledger, history, history.finished))
+    return resolved
 
 
-def _second_opinion(problem: Problem, history: History) -> tuple[float | None, str | None]:
-    """WNTR's own reader and its EPANET 2.2, on the exported file. It informs, and is never taken for damage."""
+def _resolve_run(ledger: Ledger, history: History, ending: RunFinished) -> Resolved:
+    """Judge a finished run's works again, from the inputs that the ledger holds."""
+    rules = history.rules
+    second_opinion = _SecondOpinion()
+    try:
+        if history.started.kind == RunKind.PLUMBING:
+            outcome = building_outcome(ledger, history, history.works)
+            today = _Today([outcome.state()], outcome.tree.cost(outcome.items), outcome.failures)
+        else:
+            problem = build_problem(recorded_recipe(ledger, history))
+            today = _judged_today(problem, history)
+            second_opinion = _second_opinion(problem, history)
+    except InputError as error:
+        if rules == RULES or isinstance(error, LedgerError):
+            raise
+        refusal = f"{_made_under(rules)} Today's rules refuse its study: {error.problems[0]}"
+        return Resolved(history.name, False, None, None, note=refusal, rules=rules)
+
+    pressure_m = _largest_difference(today.states, history.states)
+    total = abs(today.total - ending.total)
+    agrees = (
+        pressure_m <= AGREES_WITHIN_M
+        and total <= _TOTAL_WITHIN + _TOTAL_WITHIN_SHARE * abs(today.total)
+        and ending.feasible == (not today.failures)
+    )
+    note = second_opinion.note
+    if not agrees and rules != RULES:
+        note = f"{_made_under(rules)} {_what_today_gives(today, history, ending, pressure_m)}"
+    return Resolved(
+        run=history.name,
+        agrees=agrees,
+        pressure_m=round(pressure_m, 5),
+        total=round(total, 2),
+        epanet_22_m=second_opinion.difference_m,
+        note=note,
+        rules=rules,
+        total_today=round(today.total, 2),
+        feasible_today=not today.failures,
+    )
+
+
+def _judged_today(problem: Problem, history: History) -> _Today:
+    evaluator = Evaluator(problem)
+    works = recorded_works(problem, history.works)
+    states = []
+    outcomes = []
+    for year, outcome in evaluator.each_year(works):
+        states += state_events(problem, year.network.snapshots)
+        outcomes.append(outcome)
+    evaluation = evaluator.summed(works, outcomes)
+    return _Today(states, evaluation.total, evaluation.failures)
+
+
+def _largest_difference(today: Sequence[StateSolved], recorded: Sequence[StateSolved]) -> float:
+    """In metres of pressure. A node that is cut off counts as having none."""
+    pressures = {(state.year, state.condition): state.series["pressure"] for state in recorded}
+    largest = 0.0
+    for state in today:
+        then = pressures.get((state.year, state.condition))
+        if then is not None:
+            difference = np.nan_to_num(state.series["pressure"]) - np.nan_to_num(then)
+            largest = max(largest, float(np.abs(difference).max()))
+    return largest
+
+
+def notes_on(resolved: Sequence[Resolved]) -> list[str]:
+    """What today's rules give each run that differs under them, and what has been corrected."""
+    differing = [outcome for outcome in resolved if not (outcome.agrees or outcome.is_damage)]
+    notes = [f"Run '{outcome.run}' is intact. {outcome.note}" for outcome in differing]
+    oldest = min((outcome.rules for outcome in differing), default=RULES)
+    if oldest < RULES:
+        notes.append(f"Corrected since rules {oldest}: {'; '.join(corrections_since(oldest))}.")
+    return notes
+
+
+def _made_under(rules: int) -> str:
+    return f"It was made under rules {rules}, and this program has rules {RULES}."
+
+
+def _what_today_gives(
+    today: _Today, history: History, ending: RunFinished, pressure_m: float
+) -> str:
+    verdict = "Under them it meets every limit."
+    if today.failures:
+        verdict = (
+            f"Under them it fails: {miss(today.failures[0], dated=bool(history.started.years))}."
+        )
+    return (
+        f"Today's rules give a total of {money(today.total, history.started.currency)} "
+        f"(recorded: {money(ending.total)}), and pressures within {pressure_m:.2f} m of the "
+        f"record. {verdict}"
+    )
+
+
+def _second_opinion(problem: Problem, history: History) -> _SecondOpinion:
+    """WNTR's own reader and its EPANET 2.2, on the exported file. It is never taken for damage."""
+    network = problem.network
+    model = model_of(problem, history, None, problem.cases(problem.years)[0].name)
+    solution = model.state.solution
+    supplied = ~solution.cut_off & network.is_junction
+    try:
+        heads = _heads_by_wntr(model.data)[np.array(network.node_ids)[supplied]].to_numpy()
+        difference = float(np.abs(heads - solution.head[supplied]).max())
+    except Exception as error:  # WNTR's reader raises anything from KeyError to its own types
+        return _SecondOpinion(note=f"WNTR cannot read or run the export ({type(error).__name__})")
+    differs = "EPANET 2.2, as WNTR reads the export, differs"
+    return _SecondOpinion(round(difference, 5), differs if difference > AGREES_WITHIN_M else None)
+
+
+def _heads_by_wntr(inp: bytes) -> Any:
+    """The heads at time zero, as a Series by node."""
     import wntr
 
-    model = model_of(problem, history, None, problem.cases(problem.years)[0].name)
     with (
         tempfile.TemporaryDirectory(prefix="pipeledger-", ignore_cleanup_errors=True) as scratch,
         warnings.catch_warnings(action="ignore"),
     ):
         path = Path(scratch) / "export.inp"
-        path.write_text(decode(model.data).text, encoding="utf-8", newline="")
-        try:
-            theirs = wntr.network.WaterNetworkModel(str(path))
-            theirs.options.time.duration = theirs.options.time.report_start = 0
-            theirs.options.time.statistic, theirs.options.quality.parameter = "NONE", "NONE"
-            theirs.options.hydraulic.accuracy, theirs.options.hydraulic.trials = 1e-5, 200
-            theirs.options.hydraulic.hydraulics = theirs.options.report.report_filename = None
-            heads = (
-                wntr.sim.EpanetSimulator(theirs)
-                .run_sim(str(Path(scratch) / "run"))
-                .node["head"]
-                .iloc[0]
-            )
-            fed = ~model.state.solution.cut_off & problem.network.is_junction
-            names = np.array(problem.network.node_ids)[fed]
-            difference = float(
-                np.abs(heads[names].to_numpy() - model.state.solution.head[fed]).max()
-            )
-        except Exception as error:  # WNTR's reader raises anything from KeyError to its own types
-            return None, f"WNTR cannot read or run the export ({type(error).__name__})"
-    return round(
-        difference, 5
-    ), None if difference <= AGREES_WITHIN_M else "EPANET 2.2, as WNTR reads the export, differs"
+        path.write_text(decode(inp).text, encoding="utf-8", newline="")
+        model = wntr.network.WaterNetworkModel(str(path))
+        options = model.options
+        options.time.duration = 0
+        options.time.report_start = 0
+        options.time.statistic = "NONE"
+        options.quality.parameter = "NONE"
+        options.hydraulic.accuracy = _ACCURACY
+        options.hydraulic.trials = _TRIALS
+        # A file must not make the simulator write anywhere but in the scratch folder.
+        options.hydraulic.hydraulics = None
+        options.report.report_filename = None
+        results = wntr.sim.EpanetSimulator(model).run_sim(str(Path(scratch) / "run"))
+        return results.node["head"].iloc[0]

@@ -86,7 +86,10 @@ class SweepResult(Result):
 
 @dataclass(frozen=True, eq=False)
 class State(Answer):
-    """A run at one step or in one year. Costs are the present values committed by then."""
+    """A run at one step or in one year. Costs are the present values committed by then.
+
+    total = capital + energy + bursts − residual, and so is the run's own at its end.
+    """
 
     run: str
     step: int | None
@@ -101,6 +104,8 @@ class State(Answer):
     works: pd.DataFrame = field(repr=False)
     nodes: pd.DataFrame = field(repr=False)
     pipes: pd.DataFrame = field(repr=False)
+    bursts: float = 0.0
+    residual: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,10 +154,15 @@ class Comparison(Answer):
         return pd.DataFrame(rows, columns=[_CORNER, *self.runs])
 
     def regret_grid(self) -> pd.DataFrame:
-        """Each plan (rows) in each future (columns): its regret, or when it fails."""
+        """Each plan (rows) in each future (columns): its regret, when it fails, or why not."""
         outcomes = {}
         for row in self.regret.itertuples():
-            outcome = money(row.regret) if row.feasible else f"fails in {row.first_failure}"
+            if row.feasible:
+                outcome = money(row.regret)
+            elif pd.isna(row.note):
+                outcome = f"fails in {row.first_failure}"
+            else:
+                outcome = f"cannot be tried. {row.note}"
             outcomes[row.plan, row.future] = outcome
 
         futures = list(self.regret["future"].unique())

@@ -156,10 +156,7 @@ class Terminal:
         when = f"in {state.year}" if state.step is None else f"after step {state.step}"
         verdict = "meets" if state.feasible else "does not meet"
         self.say(f"{state.run} {when}: {verdict} the limits", "bold")
-        self.say(
-            f"Committed so far: {money(state.capital, state.currency)} of works, "
-            f"{money(state.energy)} of energy."
-        )
+        self.say(_cost_line("Committed so far", state))
         self._say_each(state.problems, "Fails", "red")
         self.table(state.works, "Works")
         self.table(_tightest_nodes(state.nodes), "Nodes with the least margin")
@@ -185,7 +182,7 @@ class Terminal:
             self.say(f"Damaged: {file} {problem}.", "red")
         self._say_each(verification.notes, "Note")
         self.table(
-            verification.resolved,
+            _differences(verification.resolved),
             "Solved again: the largest differences from the record",
             most=None,
             exact=True,
@@ -206,7 +203,7 @@ class Terminal:
         else:
             self.say(f"{title}: does NOT meet every limit", "bold red")
         if result.run or result.total:
-            self.say(_cost_line(result))
+            self.say(_cost_line("Present value" if len(result.years) > 1 else "Total", result))
         if result.proven_optimal:
             self.say("This result is proven optimal.")
         if result.stopped:
@@ -250,9 +247,8 @@ def _with_times_in_minutes(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.assign(**times)
 
 
-def _cost_line(result: Result) -> str:
+def _cost_line(label: str, result: Result | State) -> str:
     """The total, followed by its parts unless it is all works."""
-    label = "Present value" if len(result.years) > 1 else "Total"
     line = f"{label}: {money(result.total, result.currency)}"
     if result.total == result.capital:
         return line
@@ -264,6 +260,14 @@ def _cost_line(result: Result) -> str:
     }
     detail = ", ".join(f"{name} {money(amount)}" for name, amount in parts.items() if amount)
     return f"{line} ({detail})"
+
+
+def _differences(resolved: pd.DataFrame) -> pd.DataFrame:
+    """What today's rules give an older run is told in a note, and so is left out here."""
+    if resolved.empty:
+        return resolved
+    shown = resolved.drop(columns=["total_today", "feasible_today"])
+    return shown.assign(note=shown["note"].where(shown["agrees"]))
 
 
 def _tightest_nodes(nodes: pd.DataFrame) -> pd.DataFrame:

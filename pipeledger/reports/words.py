@@ -7,17 +7,8 @@ from typing import Any
 import pandas as pd
 
 from pipeledger.store.events import Failure, WorkRecord
-from pipeledger.store.terms import Action, Limit
+from pipeledger.store.terms import Limit
 from pipeledger.text import printable
-
-# What each action does to a pipe, as in "P7 is lined".
-VERBS: dict[str, str] = {
-    Action.NEW: "laid",
-    Action.REPLACE: "replaced",
-    Action.LINE: "lined",
-    Action.PARALLEL: "doubled by a parallel main",
-    Action.OMIT: "omitted",
-}
 
 # How each limit is missed. `place` is the worst place. `amount` and `money` are both the
 # shortfall, as `measure` and as `money` write it.
@@ -143,11 +134,16 @@ def plural(count: int, noun: str) -> str:
 
 def miss(failure: Failure, dated: bool = True) -> str:
     """How the worst place fails, such as "J-630 falls 4.1 m short in 2041 (peak hour)"."""
-    text = _wording_of(failure).format(
-        place=failure.places[0] if failure.places else "",
-        amount=measure(failure.shortfall),
-        money=money(failure.shortfall),
-        limit=failure.limit.replace("_", " "),
+    text = (
+        _wording_of(failure)
+        .format(
+            place=failure.places[0] if failure.places else "",
+            amount=measure(failure.shortfall),
+            money=money(failure.shortfall),
+            limit=failure.limit.replace("_", " "),
+            unit=failure.unit,
+        )
+        .strip()
     )
     if dated:
         text += in_year(failure.year)
@@ -162,9 +158,9 @@ def _wording_of(failure: Failure) -> str:
     if failure.limit in _MISSES:
         return _MISSES[failure.limit]
     # A ledger may hold a limit that this release has no words for.
-    if failure.places:
-        return "{place} misses the limit '{limit}'"
-    return "the plan misses the limit '{limit}'"
+    subject = "{place}" if failure.places else "the plan"
+    amount = " by {amount} {unit}" if failure.shortfall else ""
+    return f"{subject} misses the limit '{{limit}}'{amount}"
 
 
 def failure_sentence(failure: Failure, dated: bool = True) -> str:

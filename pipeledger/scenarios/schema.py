@@ -65,8 +65,8 @@ class Pipes(Part):
     role: Role = key(
         "existing", "`new`: to be sized. `existing`: may be kept or renewed. `fixed`: untouched"
     )
-    actions: tuple[Literal["replace", "line", "parallel"], ...] = key(
-        ("replace",), "what may be done to existing pipes"
+    actions: tuple[str, ...] = key(
+        ("replace",), "what may be done to existing pipes: `replace`, `line`, `parallel`"
     )
     allow_narrower: bool = key(
         False, "offer replacements more than 10 % narrower than the old pipe"

@@ -6,18 +6,40 @@ arguments. The classes' names and docstrings appear in /openapi.json.
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
+from pipeledger.engine.methods.method import method_for, methods_of
 from pipeledger.engine.runs.recorded import recorded_inputs, with_files
 from pipeledger.errors import InputError
 from pipeledger.scenarios.inputs import Inputs
 from pipeledger.scenarios.resolve import parse_overrides
 from pipeledger.service.uploads import uploaded_inputs
+from pipeledger.store.events import EraRecord
 from pipeledger.store.ledger import Ledger, check_name
+from pipeledger.store.terms import RunKind
 from pipeledger.store.writer import name_taken
 
 MOST_SAMPLES = 10_000
 _MOST_EFFORT = 100
+
+
+def _method_of(command: RunKind) -> tuple[AfterValidator, Any]:
+    """What makes a field take, and /openapi.json list, the registered methods of a command."""
+
+    def list_names(schema: dict[str, Any]) -> None:
+        schema["enum"] = [method.name for method in methods_of(command)]
+
+    def known(name: str) -> str:
+        try:
+            return method_for(command, name).name
+        except InputError as error:
+            raise ValueError(str(error)) from None
+
+    return AfterValidator(known), Field(json_schema_extra=list_names)
+
+
+_DesignMethod = Annotated[str, *_method_of(RunKind.DESIGN)]
+_Policy = Annotated[str, *_method_of(RunKind.PLAN)]
 
 
 class _Request(BaseModel):
@@ -55,7 +77,7 @@ class Design(StudyRequest, _SearchOptions):
     """Choose the least-cost works, all built at once."""
 
     kind: Literal["design"]
-    method: Literal["search", "gradient", "granados", "nlp", "lp"] = "search"
+    method: _DesignMethod = "search"
     split: bool = False
     effort: float = Field(1.0, ge=0, le=_MOST_EFFORT)
     extended_period: list[int] = []
@@ -65,7 +87,7 @@ class Plan(StudyRequest, _SearchOptions):
     """Choose the works and the year of each."""
 
     kind: Literal["plan"]
-    policy: Literal["optimal", "reactive"] = "optimal"
+    policy: _Policy = "optimal"
     effort: float = Field(1.0, ge=0, le=_MOST_EFFORT)
     extended_period: list[int] = []
 
@@ -80,7 +102,7 @@ class Evaluate(StudyRequest):
 
 
 class Sweep(StudyRequest):
-    """Try a plan in many sampled futures."""
+    """Try a plan in many sampled futures. With only `run`, they lie around that run's own."""
 
     kind: Literal["sweep"]
     samples: int | None = Field(None, ge=1, le=MOST_SAMPLES)
@@ -137,6 +159,25 @@ def checked_inputs(ledger: Ledger, request: JobRequest) -> Inputs:
     return inputs
 
 
+def in_own_future(ledger: Ledger, request: Sweep) -> Sweep | None:
+    """The request with no study, if it asks for futures around those of its own run.
+
+    Naming that run's study, scenario and changes asks for the same, and a branch's changes then
+    apply from its fork.
+    """
+    if request.run is None or request.study is not None:
+        return None
+    if request.study_of is None:
+        return request
+    last_era = ledger.stream(request.run).started.eras[-1]
+    asked = EraRecord(
+        first=last_era.first, scenario=request.scenario, overrides=parse_overrides(request.set)
+    )
+    if request.study_of != request.run or asked != last_era:
+        return None
+    return request.model_copy(update={"study_of": None, "scenario": None, "set": {}})
+
+
 def _check_name_is_free(ledger: Ledger, request: JobRequest) -> None:
     if request.name is None:
         return
@@ -153,4 +194,6 @@ def _stored_inputs(ledger: Ledger, request: JobRequest) -> Inputs:
         return uploaded_inputs(ledger, request.study)
     if request.study_of is not None:
         return recorded_inputs(ledger, ledger.stream(request.study_of).started)
+    if isinstance(request, Sweep) and request.run is not None:
+        return recorded_inputs(ledger, ledger.stream(request.run).started)
     raise InputError("Give `study`, the id of an uploaded study, or `study_of`, a run.")

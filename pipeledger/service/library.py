@@ -4,9 +4,8 @@ import threading
 from functools import lru_cache
 from typing import Any
 
-from pipeledger.engine.evaluation.hydraulics import Hydraulics
-from pipeledger.engine.evaluation.timeline import Year
-from pipeledger.engine.problem.given import recorded_works
+from pipeledger.engine.evaluation.evaluator import Evaluator
+from pipeledger.engine.problem.pricing import recorded_works
 from pipeledger.engine.problem.problem import build_problem
 from pipeledger.engine.runs.recorded import recorded_recipe
 from pipeledger.engine.runs.year_events import state_events
@@ -15,28 +14,33 @@ from pipeledger.reports.replaying import building_outcome, critical_year
 from pipeledger.store.events import StateSolved, WorkRecord
 from pipeledger.store.history import History
 from pipeledger.store.ledger import Ledger, commit_files
+from pipeledger.store.terms import RunKind
+
+_HISTORIES_KEPT = 8
+_EVALUATORS_KEPT = 2  # each holds an open EPANET project
 
 
 class Library:
+    """The runs of one ledger. It may be used from several threads."""
+
     def __init__(self, ledger: Ledger) -> None:
         self.ledger = ledger
-        self._read = lru_cache(8)(lambda run, _files: History.read(ledger, run))
-        self._hydraulics = lru_cache(2)(
-            lambda run: Hydraulics(build_problem(recorded_recipe(ledger, self.history(run))))
-        )
+        self._history_with = lru_cache(_HISTORIES_KEPT)(self._read)
+        self._evaluator = lru_cache(_EVALUATORS_KEPT)(self._new_evaluator)
         self._solving = threading.Lock()
 
     def history(self, run: str) -> History:
         """Files are never rewritten, so a run has changed only if it has more of them."""
-        return self._read(run, len(commit_files(self.ledger.folder(run))))
+        return self._history_with(run, len(commit_files(self.ledger.folder(run))))
 
     def state(
         self, run: str, year: int | None, step: int | None, condition: str | None
     ) -> dict[str, Any]:
+        """The works and the hydraulics for the map. A year is read, and a step is solved again."""
         history = self.history(run)
         if step is None:
             states = frames.states_in(history, None if year is None else history.check_year(year))
-            works = [work for work in history.works if year is None or work.year <= year]
+            works = frames.works_by(history, year)
         else:
             works = history.works_at(history.check_step(step))
             states = self._solved(history, step, works)
@@ -47,16 +51,21 @@ class Library:
             "state": state and viewdata.state_view(state),
         }
 
+    def _read(self, run: str, _file_count: int) -> History:
+        return History.read(self.ledger, run)
+
+    def _new_evaluator(self, run: str) -> Evaluator:
+        return Evaluator(build_problem(recorded_recipe(self.ledger, self.history(run))))
+
     def _solved(self, history: History, step: int, works: list[WorkRecord]) -> list[StateSolved]:
-        if history.started.kind == "plumbing":
+        if history.started.kind == RunKind.PLUMBING:
             return [building_outcome(self.ledger, history, works).state()]
+        # A step that a branch inherits was taken under its parent's assumptions.
         seq = history.seq_after_step(step)
+        taken_by = next(row.run for row in history.rows if row.seq == seq)
         with self._solving:
-            # A step that a branch inherits was taken under its parent's assumptions.
-            hydraulics = self._hydraulics(next(row.run for row in history.rows if row.seq == seq))
-            problem = hydraulics.problem
+            evaluator = self._evaluator(taken_by)
+            problem = evaluator.problem
             t = critical_year(problem, history, step)
-            states = hydraulics.solve(
-                problem.pipework(recorded_works(problem, works), t), t, problem.cases(t), cold=True
-            )
-            return state_events(problem, Year(t, states=states))
+            year = evaluator.check(problem.pipework(recorded_works(problem, works), t), t)
+            return state_events(problem, year.network.snapshots)

@@ -15,6 +15,7 @@ from fastapi.responses import JSONResponse, Response
 from pydantic import BaseModel, Field
 
 from pipeledger.api import deciding, reading
+from pipeledger.engine.methods.method import METHODS
 from pipeledger.errors import InputError
 from pipeledger.reports import frames, viewdata
 from pipeledger.reports.comparison import compare_runs
@@ -188,6 +189,20 @@ def ledger_routes(ledger: Ledger, library: Library) -> APIRouter:
     def verify(head: str | None = None) -> Response:
         """Audit the ledger."""
         return JSONResponse(reading.verify(head=head, ledger=ledger.path).to_dict())
+
+    @router.get("/methods")
+    def methods() -> list[dict[str, Any]]:
+        """The methods of `design` and the policies of `plan`, and what each cannot handle."""
+        return [
+            {
+                "name": method.name,
+                "kind": method.command,
+                "summary": method.summary,
+                "cannot": [feature.name.lower() for feature in method.cannot],
+                "most_links": method.most_links,
+            }
+            for method in METHODS
+        ]
 
     @router.get("/schema")
     def schema() -> list[dict[str, Any]]:

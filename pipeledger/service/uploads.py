@@ -81,7 +81,7 @@ def _record_of(inputs: Inputs) -> dict[str, Any]:
     if is_building:
         notices = load_site(inputs, EraRecord()).notices
     else:
-        notices = build_problem(Recipe(inputs, (EraRecord(),))).notices
+        notices = list(build_problem(Recipe(inputs, (EraRecord(),))).notices)
     record = {
         "study": inputs.study,
         "files": digests_of(inputs.files),

@@ -18,7 +18,13 @@ from pydantic import TypeAdapter
 
 import pipeledger
 from pipeledger.errors import InputError
-from pipeledger.service.job_requests import JobRequest, StudyRequest, checked_inputs
+from pipeledger.service.job_requests import (
+    JobRequest,
+    StudyRequest,
+    Sweep,
+    checked_inputs,
+    in_own_future,
+)
 from pipeledger.service.jobs import JobStatus
 from pipeledger.store.ledger import Ledger
 from pipeledger.store.terms import StopReason
@@ -76,9 +82,12 @@ def _lower_priority() -> None:
 
 def _arguments_of(request: JobRequest, ledger: Ledger) -> dict[str, Any]:
     """A request's fields, as the function of its kind takes them."""
-    arguments = request.model_dump(exclude={"kind", "study", "study_of"}, exclude_none=True)
     inputs = checked_inputs(ledger, request)
-    if isinstance(request, StudyRequest):
+    own = in_own_future(ledger, request) if isinstance(request, Sweep) else None
+    arguments = (own or request).model_dump(
+        exclude={"kind", "study", "study_of"}, exclude_none=True
+    )
+    if isinstance(request, StudyRequest) and own is None:
         arguments["study"] = inputs
     if "works" in arguments:
         arguments["works"] = pd.DataFrame(arguments["works"] or None, columns=_WORK_COLUMNS)

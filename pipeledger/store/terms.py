@@ -76,6 +76,8 @@ class StepKind(StrEnum):
     DEFER = "defer"
     MEND = "mend"
     # Buildings
+    CONNECT = "connect"
+    SIZE = "size"
     REROUTE = "reroute"
 
 

@@ -1,67 +1,38 @@
-"""The limits of one case, and a solved network's margins to them."""
+"""The network solved in one steady state, and its margins to that state's limits."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from pipeledger.arrays import Floats, Ints
+from pipeledger.engine.evaluation.margins import MISSED, Margins
 from pipeledger.engine.problem.cases import Case
+from pipeledger.engine.problem.limits import AMPLE_MARGIN, CaseLimits
 from pipeledger.network.headloss import HeadLoss, area
 from pipeledger.network.model import Network
 from pipeledger.network.state import Loading, Pipework, Solution
-from pipeledger.store.events import Failure
+from pipeledger.store.terms import Limit
 
-TOLERANCE = 0.001
-# Methods aim inside the tolerance, so that what they find from warm starts survives the cold final check.
+# Methods aim this far under a limit, in metres. That is inside the tolerance, so that what they
+# find from warm starts survives the cold final check.
 AIM = 0.0008
-METRES_PER_M_S = 10.0
-_UNSOLVED = 1e12
-_PLACES_LISTED = 20
+_SHORTFALL_IF_UNSOLVED_M = 1e12  # worse than any network that EPANET can balance
+_SHORTFALL_PER_CUT_OFF_NODE_M = 100.0
+_HAZEN_WILLIAMS_EXPONENT = 1.852  # near enough for the other formulas, over a small change of flow
 
 
-@dataclass(frozen=True)
-class CaseLimits:
-    low_nodes: Ints
-    low: Floats
-    high_nodes: Ints
-    high: Floats
-    max_velocity: float = math.inf
-    max_unit_headloss: float = math.inf
-    rated: bool = False
-    loss_factor: float = 1.0
-
-    @property
-    def on_links(self) -> bool:
-        return self.rated or self.max_velocity < math.inf or self.max_unit_headloss < math.inf
-
-    def link_margin(self, velocity: Floats, friction: Floats, spare_rating: Floats) -> Floats:
-        """The least of a link's margins, each scaled to weigh about as much as metres of pressure."""
-        if self.rated:
-            # A class can always be raised later, so it must not outweigh the changes that raise the pressure.
-            spare_rating = np.maximum(spare_rating, 0.01 * spare_rating - 2 * TOLERANCE)
-        margin = np.minimum(METRES_PER_M_S * (self.max_velocity - velocity), spare_rating)
-        return np.minimum(
-            np.minimum(margin, self.max_unit_headloss - 1000 * self.loss_factor * friction), 1e6
-        )
-
-
-def speed(main: Floats, twin: Floats, diameter_mm: Floats, parallel_mm: Floats) -> Floats:
-    return np.maximum(
-        np.abs(main) / area(diameter_mm),
-        np.abs(twin) / area(np.where(parallel_mm > 0, parallel_mm, np.inf)),
-    )
+def speed(main: Floats, parallel: Floats, diameter_mm: Floats, parallel_mm: Floats) -> Floats:
+    """The greater velocity of a pipe and its parallel main, in m/s, from their flows."""
+    parallel_area = area(np.where(parallel_mm > 0, parallel_mm, np.inf))
+    return np.maximum(np.abs(main) / area(diameter_mm), np.abs(parallel) / parallel_area)
 
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """The network solved in one case of one year.
-
-    `margins` has a row for each node with a least pressure, then each with a greatest, then, if links have
-    limits, each link. A negative margin is a limit not met.
-    """
+    """The network solved in one case of one year. Pressures and heads are in metres."""
 
     network: Network
     t: int
@@ -74,29 +45,46 @@ class Snapshot:
 
     @cached_property
     def pressure(self) -> Floats:
+        """At every node."""
         return self.solution.head - self.network.elevation
 
     @cached_property
     def low_margins(self) -> Floats:
-        """No choice of pipes serves a node that is cut off, so it is reported apart and has no margin here."""
+        """Pressure above the least, at each of `limits.low_nodes`.
+
+        No choice of pipes serves a node that is cut off, so it is reported apart, and its margin
+        here is ample.
+        """
         nodes = self.limits.low_nodes
-        return np.where(self.solution.cut_off[nodes], 1e6, self.pressure[nodes] - self.limits.low)
+        margins = self.pressure[nodes] - self.limits.low
+        return np.where(self.solution.cut_off[nodes], AMPLE_MARGIN, margins)
+
+    @property
+    def least_margin(self) -> float:
+        """The least of `low_margins`, or infinity if no node is checked."""
+        return float(self.low_margins.min(initial=np.inf))
 
     @cached_property
     def margins(self) -> Floats:
-        limits, parts = self.limits, [self.low_margins]
-        if len(limits.high_nodes):
-            parts.append(limits.high - self.pressure[limits.high_nodes])
-        if limits.on_links:
+        """Every margin in one column, which is how the methods' sensitivities see them.
+
+        There is a row for each node with a least pressure, then for each with a greatest, and then,
+        if links have limits, for each link.
+        """
+        parts = [self.low_margins]
+        if len(self.limits.high_nodes):
+            parts.append(self._high_margins)
+        if self.limits.on_links:
             parts.append(self.link_margins())
         return np.concatenate(parts) if len(parts) > 1 else parts[0]
 
     @cached_property
     def shortfall(self) -> float:
-        """Summed over every limit; exactly zero when all are met."""
+        """The misses beyond what methods aim at, summed; exactly zero when there are none."""
         if not self.solution.converged:
-            return _UNSOLVED
-        return float(np.maximum(-AIM - self.margins, 0.0).sum()) + 100.0 * len(self.cut_off)
+            return _SHORTFALL_IF_UNSOLVED_M
+        missed = float(np.maximum(-AIM - self.margins, 0.0).sum())
+        return missed + _SHORTFALL_PER_CUT_OFF_NODE_M * len(self.cut_off)
 
     @cached_property
     def cut_off(self) -> Ints:
@@ -108,106 +96,89 @@ class Snapshot:
 
     @cached_property
     def demand(self) -> Floats:
+        """What each node asks for, in m³/s."""
         demand = self.network.demand_at(self.loading.time) * self.loading.scale
         demand[list(self.loading.extra)] += list(self.loading.extra.values())
         return demand
 
     @cached_property
     def velocity(self) -> Floats:
-        solution = self.solution
-        return speed(
-            solution.flow - solution.parallel_flow,
-            solution.parallel_flow,
-            self.pipework.narrowest()[0],
-            self.pipework.parallel_mm,
-        )
+        """In m/s, in each link's narrowest section or in its parallel main, whichever is faster."""
+        narrowest_mm, _ = self.pipework.narrowest()
+        parallel_flow = self.solution.parallel_flow
+        main_flow = self.solution.flow - parallel_flow
+        return speed(main_flow, parallel_flow, narrowest_mm, self.pipework.parallel_mm)
 
     @cached_property
     def link_pressure(self) -> Floats:
-        """At each link's worse end. Beside a reservoir, the ground is taken to be that of the other end."""
-        network, head = self.network, self.solution.head
-        return np.maximum(
-            head[network.start] - network.elevation[network.start], self.pressure[network.end]
-        )
+        """The pressure at whichever end of each link has more."""
+        return np.maximum(self.pressure[self.network.start], self.pressure[self.network.end])
 
     def link_margins(self, flow_factor: float = 1.0) -> Floats:
+        """Each link's least margin, if its flow were multiplied by a factor near 1."""
+        spare_rating = self.pipework.rating
+        if self.limits.rated:
+            spare_rating = spare_rating - self.link_pressure
+        friction = self._friction * flow_factor**_HAZEN_WILLIAMS_EXPONENT
+        return self.limits.link_margin(self.velocity * flow_factor, friction, spare_rating)
+
+    def margins_by_limit(self) -> Iterator[Margins]:
+        """The margins to each limit apart, in that limit's own unit."""
         limits = self.limits
-        spare = self.pipework.rating - self.link_pressure if limits.rated else self.pipework.rating
-        return limits.link_margin(
-            self.velocity * flow_factor, self._friction * flow_factor**1.852, spare
-        )
+        in_case = partial(Margins, condition=self.case.name, family=self.case.family)
+        if not self.solution.converged:
+            yield in_case(Limit.CONVERGENCE, np.array([MISSED]), measured=False)
+            return
+        at_nodes = partial(in_case, ids=self.network.node_ids)
+        supplied = np.zeros(len(self.network.node_ids))
+        supplied[self.cut_off] = MISSED
+        yield at_nodes(Limit.CUT_OFF, supplied, measured=False)
+        yield at_nodes(Limit.MIN_PRESSURE, self.low_margins, rows=limits.low_nodes)
+        high = Limit.MAX_STATIC_PRESSURE if self.case.static else Limit.MAX_PRESSURE
+        yield at_nodes(high, self._high_margins, rows=limits.high_nodes)
+        if limits.on_links:
+            at_links = partial(in_case, ids=self.network.link_ids)
+            spare_headloss = limits.max_unit_headloss - limits.unit_headloss(self._friction)
+            yield at_links(Limit.MAX_VELOCITY, limits.max_velocity - self.velocity, unit="m/s")
+            yield at_links(Limit.MAX_UNIT_HEADLOSS, spare_headloss, unit="m/km")
+            yield at_links(Limit.PRESSURE_CLASS, self.pipework.rating - self.link_pressure)
+
+    @property
+    def _high_margins(self) -> Floats:
+        return self.limits.high - self.pressure[self.limits.high_nodes]
 
     @cached_property
     def _friction(self) -> Floats:
+        """The greatest head loss per metre in any section of each pipe or in its parallel main.
+
+        It is only worked out if there is a limit on it.
+        """
         if self.limits.max_unit_headloss == math.inf:
             return np.zeros(1)
-        network, main = self.network, self.solution.flow - self.solution.parallel_flow
-        return (
-            HeadLoss(network.formula, network.viscosity).per_metre(main, *self.pipework.narrowest())
-            * network.is_pipe
-        )
-
-    def failures(self, year: int) -> Iterator[Failure]:
-        network, limits, name = self.network, self.limits, self.case.name
-        if not self.solution.converged:
-            yield Failure(year=year, limit="convergence", condition=name)
-            return
-        if len(self.cut_off):
-            places = [network.node_ids[node] for node in self.cut_off[:_PLACES_LISTED]]
-            yield Failure(
-                year=year, limit="cut_off", condition=name, places=places, count=len(self.cut_off)
+        network = self.network
+        pipework = self.pipework
+        per_metre = HeadLoss(network.formula, network.viscosity).per_metre
+        parallel_flow = self.solution.parallel_flow
+        main_flow = self.solution.flow - parallel_flow
+        friction = per_metre(main_flow, pipework.diameter_mm, pipework.roughness)
+        for pipe, sections in pipework.sections.items():
+            _, diameter_mm, roughness = np.array(sections).T
+            friction[pipe] = per_metre(main_flow[[pipe]], diameter_mm, roughness).max()
+        doubled = np.flatnonzero(pipework.parallel_mm > 0)
+        if len(doubled):
+            in_parallel = per_metre(
+                parallel_flow[doubled],
+                pipework.parallel_mm[doubled],
+                pipework.parallel_roughness[doubled],
             )
-        high = "max_static_pressure" if self.case.static else "max_pressure"
-        checks: list[tuple[str, str, Floats, Ints | None]] = [
-            ("min_pressure", "m", self.low_margins, limits.low_nodes),
-            (high, "m", limits.high - self.pressure[limits.high_nodes], limits.high_nodes),
-        ]
-        if limits.on_links:
-            unit_loss = 1000 * limits.loss_factor * self._friction
-            checks += [
-                ("max_velocity", "m/s", limits.max_velocity - self.velocity, None),
-                ("max_unit_headloss", "m/km", limits.max_unit_headloss - unit_loss, None),
-                ("pressure_class", "m", self.pipework.rating - self.link_pressure, None),
-            ]
-        for limit, unit, margins, nodes in checks:
-            failing = np.flatnonzero(margins < -TOLERANCE)
-            if len(failing):
-                worst = failing[np.argsort(margins[failing], kind="stable")[:_PLACES_LISTED]]
-                places = [
-                    network.link_ids[i] if nodes is None else network.node_ids[nodes[i]]
-                    for i in worst
-                ]
-                yield Failure(
-                    year=year,
-                    limit=limit,
-                    condition=name,
-                    places=places,
-                    count=len(failing),
-                    shortfall=round(float(-margins[worst[0]]), 5),
-                    unit=unit,
-                )
+            friction[doubled] = np.maximum(friction[doubled], in_parallel)
+        return friction * network.is_pipe
 
 
-def worst_failures(states: list[Snapshot], year: int) -> list[Failure]:
-    """For each limit and condition, the failure of the case that misses it most."""
-    worst: dict[tuple[str, str], Failure] = {}
-    for state in states:
-        for failure in state.failures(year) if state.shortfall else ():
-            key = (state.case.family, failure.limit)
-            if key not in worst or (failure.shortfall, failure.count) > (
-                worst[key].shortfall,
-                worst[key].count,
-            ):
-                worst[key] = failure
-    return sorted(
-        worst.values(), key=lambda failure: (failure.limit != "cut_off", -failure.shortfall)
-    )
-
-
-def critical(states: list[Snapshot]) -> tuple[Snapshot, int] | None:
-    """The state, and the row in it, with the least margin of pressure."""
-    checked = [state for state in states if len(state.low_margins)]
+def critical(snapshots: list[Snapshot]) -> tuple[Snapshot, int] | None:
+    """The snapshot, and the row of its `low_margins`, with the least margin of pressure."""
+    checked = [snapshot for snapshot in snapshots if len(snapshot.low_margins)]
     if not checked:
         return None
-    state = min(checked, key=lambda state: state.low_margins.min())
-    return state, int(state.low_margins.argmin())
+    worst = min(checked, key=lambda snapshot: snapshot.low_margins.min())
+    return worst, int(worst.low_margins.argmin())

@@ -1,202 +1,210 @@
-"""The years of a fixed plan, as a SimPy model.
+"""The years of a plan as a SimPy model, in which each order waits for lead time, money and crews.
 
-Money and crews are containers that works draw on; demand, ageing and the tariff are processes that move the
-world on; bursts arrive at random and queue for repair crews; and an inspector solves each year's network.
-Time is in years. `plan`, `evaluate`, `replay`, `check` and `sweep` all run on it.
+Time is in years. On the first day of each, the year's money and crews come in. Each order is a
+process: it is placed as late as its lead time allows, and once it is due it takes the money and
+the crews that it needs, or waits for a year that has them. Bursts can arrive at random as well, and
+queue for repair crews.
 """
 
 import math
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import simpy
 
 from pipeledger.engine.evaluation import costs
-from pipeledger.engine.evaluation.hydraulics import Hydraulics
-from pipeledger.engine.evaluation.snapshot import Snapshot, worst_failures
-from pipeledger.engine.problem.cases import Case
-from pipeledger.engine.problem.works import Work
-from pipeledger.network.state import Pipework
+from pipeledger.engine.problem.problem import Problem
+from pipeledger.engine.problem.work_kinds import WORK_KINDS
+from pipeledger.engine.problem.works import Work, length_laid
 from pipeledger.scenarios.schema import Bursts
-from pipeledger.store.events import Failure
-from pipeledger.store.terms import Action
 
 Process = Generator[simpy.Event, Any, None]
-# The order of things on the first day of each year.
-_FUNDING, _BUILDING, _CHANGING, _INSPECTING = (1e-6 * turn for turn in range(4))
+
+MEANS_WITHIN = 0.01  # a cent, or a centimetre of works
 _HOURS_A_YEAR = 8760
-_BURSTS_QUEUED = 2_000
+# Orders take their turns within this first part of a year, after the money has come in.
+_ORDERING_SEASON = 0.5
+# Of one group's bursts in a year, only so many queue for crews. All of them are paid for.
+_MOST_BURSTS_QUEUED = 2_000
+_MOST_BURSTS_EXPECTED = 1e9  # NumPy cannot draw from a much larger mean
 
 
 @dataclass
-class Year:
+class Order:
+    """The works of one year on one asset, which are ordered, paid for and built together.
+
+    `due` is the year that the plan gives them, and `ready` the year in which their lead time has
+    run. `delivered` is the year in which they got their money and crews, once they have.
+    """
+
+    works: tuple[Work, ...]
+    due: int
+    placed: int
+    ready: int
+    delivered: int | None = None
+
+    @property
+    def asset(self) -> int:
+        """What the works are done to."""
+        return self.works[0].asset
+
+    @cached_property
+    def cost(self) -> float:
+        """The money that it needs."""
+        return sum(work.cost for work in self.works)
+
+    @cached_property
+    def metres(self) -> float:
+        """The crews' work that it needs."""
+        return length_laid(self.works)
+
+
+@dataclass
+class TimelineYear:
+    """What happened in a year. Money and metres are infinite where the study sets no limit.
+
+    `budget` is the money on the first day, with any carried over, and `overdue` lists the orders
+    that are due and still waiting on the last. The bursts are those drawn at random, if any are.
+    """
+
     t: int
-    works: list[Work] = field(default_factory=list)
     budget: float = math.inf
-    states: list[Snapshot] = field(default_factory=list)
-    energy: costs.Energy = field(default_factory=costs.Energy)
-    expected_bursts: float = 0.0
+    money_left: float = math.inf
+    metres_left: float = math.inf
+    overdue: list[Order] = field(default_factory=list)
     bursts: int = 0
     burst_cost: float = 0.0
     outage_hours: float = 0.0
-    failures: list[Failure] = field(default_factory=list)
-
-
-class Totals(NamedTuple):
-    """Present values, and the failures in order of year."""
-
-    capital: float
-    energy: float
-    bursts: float
-    residual: float
-    failures: list[Failure]
-
-    @property
-    def total(self) -> float:
-        return self.capital + self.energy + self.bursts - self.residual
 
 
 class Timeline:
-    """With `rng`, bursts are drawn at random and paid as they come; without, their expected cost is paid."""
+    """It runs as far as it is asked about. With `rng`, bursts are drawn at random."""
 
     def __init__(
-        self, hydraulics: Hydraulics, works: Sequence[Work], rng: np.random.Generator | None = None
+        self, problem: Problem, works: Sequence[Work], rng: np.random.Generator | None = None
     ) -> None:
-        self.hydraulics, self.problem, self.works, self.rng = (
-            hydraulics,
-            hydraulics.problem,
-            works,
-            rng,
-        )
-        self.env = env = simpy.Environment()
-        self.money, self.crew_metres = simpy.Container(env), simpy.Container(env)
-        self.repair_crews = simpy.Resource(env, self.problem.spec.sweep.repair_crews)
-        self.years = [Year(t) for t in range(self.problem.years + 1)]
-        self._in_service: list[Work] = []
-        self._cases: list[Case] = []
-        self._pipework: Pipework
-        for turn, activity in (
-            (_FUNDING, self._fund),
-            (_BUILDING, self._build),
-            (_CHANGING, self._grow),
-            (_CHANGING, self._age),
-            (_CHANGING, self._burst),
-            (_INSPECTING, self._inspect),
-            (_INSPECTING, self._pump),
-        ):
-            env.process(self._yearly(turn, activity))
+        self.problem = problem
+        self.works = works
+        self.rng = rng
+        self.orders = _orders(problem, works)
+        self._years = [TimelineYear(t) for t in range(problem.years + 1)]
+        self._env = simpy.Environment()
+        self._money = simpy.Container(self._env)
+        self._crew_metres = simpy.Container(self._env)
+        self._repair_crews = simpy.Resource(self._env, problem.spec.sweep.repair_crews)
+        self._env.process(self._fund_each_year())
+        for rank, order in enumerate(self.orders, 1):
+            turn = _ORDERING_SEASON * rank / len(self.orders)
+            self._env.process(self._deliver(order, turn))
+        if rng is not None:
+            self._env.process(self._burst_each_year(rng))
 
-    def run(self) -> Iterator[Year]:
-        """Yields each year as it ends. Its states are dropped when the next begins, as they can be large."""
-        for year in self.years:
-            self.env.run(until=year.t + 1)
-            yield year
-            year.states = []
+    def year(self, t: int) -> TimelineYear:
+        """Year t, once it is over. Its `outage_hours` grow until its last repair is done."""
+        while self._env.now <= t:
+            ending = self._years[int(self._env.now)]
+            self._env.run(until=ending.t + 1)
+            self._close(ending)
+        return self._years[t]
 
-    def totals(self) -> Totals:
-        if self.env.now < len(self.years):
-            for _ in self.run():
-                pass
-        problem, discount = self.problem, self.problem.future.discount
-        return Totals(
-            capital=costs.capital_value(problem, self.works),
-            energy=float(discount @ [year.energy.cost for year in self.years]),
-            bursts=float(discount @ [year.burst_cost for year in self.years]),
-            residual=costs.residual_value(problem, self.works),
-            failures=[failure for year in self.years for failure in year.failures],
-        )
+    def every_year(self) -> list[TimelineYear]:
+        """The whole horizon, run to its end."""
+        self.year(self.problem.years)
+        return self._years
 
-    def _yearly(self, turn: float, activity: Any) -> Process:
-        for year in self.years:
-            yield self.env.timeout(year.t + turn - self.env.now)
-            yield from activity(year) or ()
-
-    def _fund(self, year: Year) -> Process:
+    def _fund_each_year(self) -> Process:
         future = self.problem.future
-        carries = future.spec_at(year.t).horizon.carry_over
-        for store, amount, kept in (
-            (self.money, future.budgets, carries),
-            (self.crew_metres, future.crew_metres, False),
-        ):
-            if store.level and not kept:
-                yield store.get(store.level)
-            if 0 < amount[year.t] < math.inf:
-                yield store.put(float(amount[year.t]))
-        year.budget = self.money.level if math.isfinite(future.budgets[year.t]) else math.inf
+        for year in self._years:
+            carries_over = future.spec_at(year.t).horizon.carry_over
+            yield from _refill(self._money, future.budgets[year.t], carries_over)
+            yield from _refill(self._crew_metres, future.crew_metres[year.t], carries_over=False)
+            year.budget = self._money_to_hand(year.t)
+            yield self._env.timeout(1)
 
-    def _build(self, year: Year) -> Process:
-        """Works are built as planned even when money or crews run out; that is then a failure of the plan."""
-        problem, future = self.problem, self.problem.future
-        year.works = [work for work in self.works if work.t == year.t]
-        self._in_service += year.works
-        laid = [work for work in year.works if work.action != Action.OMIT]
-        for limit, unit, store, cap, needed in (
-            (
-                "budget",
-                problem.spec.currency,
-                self.money,
-                future.budgets,
-                sum(work.cost for work in laid),
-            ),
-            ("crews", "m", self.crew_metres, future.crew_metres, sum(work.length for work in laid)),
-        ):
-            if math.isfinite(cap[year.t]) and needed > store.level + 0.01:
-                self._fail(year, limit, laid, shortfall=round(needed - store.level, 2), unit=unit)
-            if min(needed, store.level) > 0:
-                yield store.get(min(needed, store.level))
-        lead = future.spec_at(year.t).horizon.lead_time
-        if year.t < lead and (rushed := [work for work in laid if work.action != Action.NEW]):
-            self._fail(year, "lead_time", rushed, shortfall=lead - year.t, unit="years")
+    def _deliver(self, order: Order, turn: float) -> Process:
+        """The order of turns gives what has waited longest the first claim on a year's means.
 
-    def _grow(self, year: Year) -> None:
-        self._cases = self.problem.cases(year.t)
+        An order that does not fit holds up no other.
+        """
+        env = self._env
+        yield env.timeout(order.placed + turn)
+        yield env.timeout(order.ready - order.placed)
+        while not self._can_afford(order, int(env.now)):
+            yield env.timeout(1)
+        yield from _draw(self._money, order.cost)
+        yield from _draw(self._crew_metres, order.metres)
+        order.delivered = int(env.now)
 
-    def _age(self, year: Year) -> None:
-        self._pipework = self.problem.pipework(self._in_service, year.t)
+    def _can_afford(self, order: Order, t: int) -> bool:
+        has_money = order.cost <= self._money_to_hand(t) + MEANS_WITHIN
+        has_crews = order.metres <= self._metres_to_hand(t) + MEANS_WITHIN
+        return has_money and has_crews
 
-    def _burst(self, year: Year) -> None:
-        groups = costs.expected_bursts(self.problem, self._in_service, year.t)
-        year.expected_bursts = sum(group.expected for group in groups)
-        if self.rng is None:
-            year.burst_cost = costs.burst_cost(groups)
-            return
-        for law, expected in groups:
-            count = int(self.rng.poisson(min(expected, 1e9)))
-            year.bursts, year.burst_cost = (
-                year.bursts + count,
-                year.burst_cost + count * law.repair_cost,
-            )
-            for when, luck in self.rng.random((min(count, _BURSTS_QUEUED), 2)).tolist():
-                self.env.process(self._repair(year, law, when, -math.log1p(-luck)))
+    def _money_to_hand(self, t: int) -> float:
+        is_limited = math.isfinite(self.problem.future.budgets[t])
+        return self._money.level if is_limited else math.inf
 
-    def _repair(self, year: Year, law: Bursts, when: float, duration_factor: float) -> Process:
-        yield self.env.timeout(when)
-        broke = self.env.now
-        with self.repair_crews.request() as crew:
+    def _metres_to_hand(self, t: int) -> float:
+        is_limited = math.isfinite(self.problem.future.crew_metres[t])
+        return self._crew_metres.level if is_limited else math.inf
+
+    def _close(self, year: TimelineYear) -> None:
+        year.money_left = self._money_to_hand(year.t)
+        year.metres_left = self._metres_to_hand(year.t)
+        year.overdue = [
+            order for order in self.orders if order.due <= year.t and order.delivered is None
+        ]
+
+    def _burst_each_year(self, rng: np.random.Generator) -> Process:
+        for year in self._years:
+            for law, expected in costs.expected_bursts(self.problem, self.works, year.t):
+                count = int(rng.poisson(min(expected, _MOST_BURSTS_EXPECTED)))
+                year.bursts += count
+                year.burst_cost += count * law.repair_cost
+                for when, quantile in rng.random((min(count, _MOST_BURSTS_QUEUED), 2)).tolist():
+                    self._env.process(self._repair(year, law, when, quantile))
+            yield self._env.timeout(1)
+
+    def _repair(self, year: TimelineYear, law: Bursts, when: float, quantile: float) -> Process:
+        """A burst at some time of the year. Repair times are exponential, about the law's mean."""
+        env = self._env
+        yield env.timeout(when)
+        broke_at = env.now
+        with self._repair_crews.request() as crew:
             yield crew
-            yield self.env.timeout(duration_factor * law.repair_hours / _HOURS_A_YEAR)
-        year.outage_hours += (self.env.now - broke) * _HOURS_A_YEAR
+            hours = -math.log1p(-quantile) * law.repair_hours
+            yield env.timeout(hours / _HOURS_A_YEAR)
+        year.outage_hours += (env.now - broke_at) * _HOURS_A_YEAR
 
-    def _inspect(self, year: Year) -> None:
-        year.states = self.hydraulics.solve(self._pipework, year.t, self._cases, cold=True)
-        year.failures += worst_failures(year.states, self.problem.start_year + year.t)
 
-    def _pump(self, year: Year) -> None:
-        year.energy = costs.year_energy(self.hydraulics, year.states[0])
+def _orders(problem: Problem, works: Sequence[Work]) -> list[Order]:
+    """In order of year. A new pipe has a year of its own, and is taken to be ordered in time."""
+    grouped: dict[tuple[int, int], list[Work]] = {}
+    for work in works:
+        grouped.setdefault((work.t, work.asset), []).append(work)
+    order_years = {due: max(problem.order_year(due), 0) for due in {t for t, _ in grouped}}
+    orders = []
+    for (due, _), together in sorted(grouped.items()):
+        placed = order_years[due]
+        ready = due
+        if any(WORK_KINDS[work.action].is_renewal for work in together):
+            ready = max(placed + problem.lead_time(placed), due)
+        orders.append(Order(tuple(together), due, placed, ready))
+    return orders
 
-    def _fail(self, year: Year, limit: str, works: list[Work], shortfall: float, unit: str) -> None:
-        dearest = sorted(works, key=lambda work: -work.cost)
-        places = list(dict.fromkeys(self.problem.network.link_ids[work.pipe] for work in dearest))
-        when = self.problem.start_year + year.t
-        year.failures.append(
-            Failure(
-                year=when,
-                limit=limit,
-                places=places[:20],
-                count=len(places),
-                shortfall=shortfall,
-                unit=unit,
-            )
-        )
+
+def _refill(store: simpy.Container, amount: float, carries_over: bool) -> Process:
+    if store.level and not carries_over:
+        yield store.get(store.level)
+    if 0 < amount < math.inf:
+        yield store.put(float(amount))
+
+
+def _draw(store: simpy.Container, amount: float) -> Process:
+    """A year with no limit needs nothing in the store, but still uses up what was saved."""
+    taken = min(amount, store.level)
+    if taken > 0:
+        yield store.get(taken)

@@ -1,1 +1,1 @@
-"""The sizing methods. Each is a function of a `Task` that yields events and does no I/O."""
+"""The ways to size pipes, and the interface and registry that every method shares."""

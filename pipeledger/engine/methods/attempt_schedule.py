@@ -1,14 +1,15 @@
 """Which attempt `search` makes next, from what earlier ones found, and when it stops.
 
-The probabilities here are tuned choices.
+The probabilities here are tuned choices. Those that depend on the size of the problem are blended
+by its `Scope`.
 """
 
 import numpy as np
 
 from pipeledger.arrays import Ints
 from pipeledger.engine.methods.attempts import Attempt, CostedChoice
-from pipeledger.engine.methods.task import Task
-from pipeledger.engine.optimisation.design_space import Trial
+from pipeledger.engine.methods.workspace import Workspace
+from pipeledger.engine.optimisation.trial import Trial
 from pipeledger.engine.runtime.effort import SearchBudget
 
 # So many of the cheapest designs, and of the cheapest relaxations, are kept to set out from.
@@ -23,7 +24,7 @@ _EXPLORING_SHARE = 0.3
 _EXPLORATIONS_PER_FINISH = 8
 
 # The chance that an attempt is a restart.
-_RESTART_IF_SMALL_OR_LAYOUT = 0.85
+_RESTART_IF_AMPLE_OR_LAYOUT = 0.85
 _RESTART_IF_AGREED = 0.1
 _RESTART_OTHERWISE = 0.5
 # The chance that a walk sets out from the best design, and not from any of those kept.
@@ -38,7 +39,7 @@ _SPREADS = (0.7, 1.2, 2.0, 3.0)
 
 # The chance that a restart first levels its sizes. The common size is a quantile of those in the
 # design, and a share of the pipes gets it; both are drawn from a range, and over 1 means all.
-_LEVEL_IF_SMALL = 0.5
+_LEVEL_IF_AMPLE = 0.5
 _LEVEL_OTHERWISE = 0.1
 _LEVEL_QUANTILE_RANGE = (0.4, 0.9)
 _LEVEL_SHARE_RANGE = (0.4, 1.3)
@@ -46,26 +47,26 @@ _LEVEL_SHARE_RANGE = (0.4, 1.3)
 # With split pipes, a restart is finished if it is within this factor of the least cost seen.
 _FINISH_SPLIT_WITHIN = 1.003
 # With whole pipes, if it is within this share of the way from there to the best design's cost.
-_FINISH_IF_SMALL = 1.0
+_FINISH_IF_AMPLE = 1.0
 _FINISH_OTHERWISE = 0.5
 
 
 class AttemptSchedule:
     """Draws the attempts of one search. `best` is always the search's best design so far."""
 
-    def __init__(self, task: Task) -> None:
-        self._task = task
-        self._space = space = task.space
-        self._rng = np.random.default_rng(task.seed)
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace = workspace
+        self._space = space = workspace.space
+        self._rng = np.random.default_rng(workspace.seed)
         self._has_layout = bool(space.problem.spec.layout)
+        self._scope = space.scope
         self.budget = SearchBudget.for_problem(
-            link_count=len(space.network.link_ids),
+            space.scope,
             decision_count=len(space.options.members),
-            all_new=bool(space.options.is_new.all()),
+            new_count=int(space.options.is_new.sum()),
             has_layout=self._has_layout,
-            effort=task.effort,
+            effort=workspace.effort,
         )
-        self._small_with_fixed_layout = self.budget.small and not self._has_layout
         self._relaxations: list[CostedChoice] = []
         self._designs: list[CostedChoice] = []
         self._started = 0
@@ -84,7 +85,7 @@ class AttemptSchedule:
         if self._started >= self.attempt_limit(best):
             return None
         self._started += 1
-        seed = self._task.seed
+        seed = self._workspace.seed
         active = dict(self._space.active)
         if self._rng.random() >= self._restart_chance():
             return Attempt(seed, self._started, self._start_of_walk(best), active, restart=False)
@@ -128,26 +129,32 @@ class AttemptSchedule:
     @property
     def _exploring(self) -> bool:
         """Making a design whole costs several restarts, so at first the flows have their turn."""
-        if self.budget.small or self._agreed:
-            return False
-        return self._started < _EXPLORING_SHARE * self.budget.most_attempts
+        share = _EXPLORING_SHARE * (1 - self._scope.every_pair)
+        return not self._agreed and self._started < share * self.budget.most_attempts
 
     @property
     def _exploring_new_pipes(self) -> bool:
         return self._exploring and bool(self._space.options.is_new.any())
 
     def _restart_chance(self) -> float:
-        if not self.budget.restarts:
-            return 0.0
-        if self._task.split:
-            return 1.0
-        if self.budget.small or self._has_layout:
-            return _RESTART_IF_SMALL_OR_LAYOUT
-        if self._agreed:
-            return _RESTART_IF_AGREED
-        if self._exploring_new_pipes:
-            return 1.0
-        return _RESTART_OTHERWISE
+        """A restart is a linear program over every pipe, so where that is too dear, none."""
+        if self._workspace.split:
+            return self._scope.every_pipe
+        if self._has_layout:
+            usual = _RESTART_IF_AMPLE_OR_LAYOUT
+        elif self._agreed:
+            usual = _RESTART_IF_AGREED
+        elif self._exploring_new_pipes:
+            usual = 1.0
+        else:
+            usual = _RESTART_OTHERWISE
+        return self._scope.choose(tight=0.0, usual=usual, ample=_RESTART_IF_AMPLE_OR_LAYOUT)
+
+    def _generous_if_ample(self, usual: float, ample: float) -> float:
+        """A layout has so many more designs that its attempts are never cheap enough for that."""
+        if self._has_layout:
+            return usual
+        return self._scope.choose(tight=usual, usual=usual, ample=ample)
 
     def _start_of_walk(self, best: Trial) -> Ints:
         if self._rng.random() < _WALK_FROM_BEST or not self._designs:
@@ -162,7 +169,7 @@ class AttemptSchedule:
         if kept:
             rank = rng.geometric(_TAKE_WHILE_EXPLORING if self._exploring else _TAKE_OTHERWISE)
             choice = kept[min(rank, len(kept)) - 1].choice
-        level_chance = _LEVEL_IF_SMALL if self._small_with_fixed_layout else _LEVEL_OTHERWISE
+        level_chance = self._generous_if_ample(_LEVEL_OTHERWISE, _LEVEL_IF_AMPLE)
         if rng.random() < level_chance:
             return self._levelled(choice)
         return choice
@@ -187,11 +194,11 @@ class AttemptSchedule:
         if best.shortfall or not self._relaxations:
             return np.inf
         least = min(self._relaxations[0].cost, best.total)
-        if self._task.split:
+        if self._workspace.split:
             return max(best.total, least * _FINISH_SPLIT_WITHIN)
         if self._exploring_new_pipes and self._started % _EXPLORATIONS_PER_FINISH != 1:
             return -np.inf
-        share = _FINISH_IF_SMALL if self._small_with_fixed_layout else _FINISH_OTHERWISE
+        share = self._generous_if_ample(_FINISH_OTHERWISE, _FINISH_IF_AMPLE)
         return least + (best.total - least) * share
 
 

@@ -11,7 +11,8 @@ from pipeledger.arrays import Ints
 from pipeledger.engine.methods.polishing import polished
 from pipeledger.engine.methods.restarts import Restarter, with_splits
 from pipeledger.engine.optimisation import greedy
-from pipeledger.engine.optimisation.design_space import DesignSpace, Splits, Trial
+from pipeledger.engine.optimisation.design_space import DesignSpace
+from pipeledger.engine.optimisation.trial import Splits, Trial
 from pipeledger.engine.runtime.clock import Clock
 
 

@@ -10,22 +10,26 @@ works that are no longer needed.
 """
 
 from collections.abc import Generator, Iterator
+from functools import partial
 
 import numpy as np
 
 from pipeledger.engine.evaluation.snapshot import AIM
-from pipeledger.engine.methods.classical import refuse_layout
-from pipeledger.engine.methods.task import Task
+from pipeledger.engine.methods.features import Feature
+from pipeledger.engine.methods.method import Method
+from pipeledger.engine.methods.workspace import Workspace, design_with
 from pipeledger.engine.optimisation import greedy
-from pipeledger.engine.optimisation.design_space import DesignSpace, Trial
+from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.greedy import DesignChange
-from pipeledger.engine.optimisation.journal import EventStream
 from pipeledger.engine.optimisation.screening import MoveFinder
 from pipeledger.engine.optimisation.shares import SHORTEST_SECTION_M
+from pipeledger.engine.optimisation.steps import Steps
+from pipeledger.engine.optimisation.trial import Trial
 from pipeledger.engine.problem.options import KEPT
+from pipeledger.engine.problem.work_kinds import Effect
 from pipeledger.engine.runtime import effort
 from pipeledger.engine.runtime.clock import Clock, Progress
-from pipeledger.store.terms import Action, StepKind
+from pipeledger.store.terms import StepKind
 
 # Some move must gain the critical node this much, or this share of what it lacks. A node that the
 # largest pipes cannot serve would otherwise draw the whole catalog in for micrometres.
@@ -38,28 +42,32 @@ _MARGIN_ROUNDING_M = 1e-9
 _ENERGY_ROUNDING = 1e-6
 
 
-def gradient(task: Task) -> EventStream:
-    """The method as users ask for it. A study with a layout is refused at once."""
-    refuse_layout(task.space, "gradient")
-    return gradient_story(task)
-
-
-def gradient_story(task: Task) -> EventStream:
-    """Run the method and record each change. With `task.split`, it ends by splitting one pipe."""
-    space = task.space
-    trial, started = task.begin(space.cheapest() if task.start is None else task.start)
+def size_by_gradient(workspace: Workspace) -> Steps[None]:
+    """Take the method's steps. If pipes may be split, it ends by splitting one."""
+    space = workspace.space
+    trial, started = workspace.begin(
+        space.cheapest() if workspace.start is None else workspace.start
+    )
     yield started
     # Each change is held back by one, as the last may yet become a split.
     held: DesignChange | None = None
-    for change in gradient_steps(space, trial, task.clock, task.screening):
+    for change in gradient_steps(space, trial, workspace.clock, workspace.screening):
         if held:
-            yield task.journal.design_step(space, held)
+            yield workspace.journal.design_step(space, held)
         held = change
-        yield Progress("Sizing pipes", task.journal.steps)
+        yield Progress("Sizing pipes", workspace.journal.steps)
     if held:
-        last_changes = _with_split(space, held) if task.split else [held]
+        last_changes = _with_split(space, held) if workspace.split else [held]
         for change in last_changes:
-            yield task.journal.design_step(space, change)
+            yield workspace.journal.design_step(space, change)
+
+
+GRADIENT = Method(
+    name="gradient",
+    summary="a quick result that can be followed by hand",
+    run=partial(design_with, size_by_gradient),
+    cannot=(Feature.LAYOUT,),
+)
 
 
 def gradient_steps(
@@ -74,7 +82,7 @@ def gradient_steps(
     is_renewal = bool((space.allowed[~options.is_new].sum(axis=1) > 1).any())
     if screening is None:
         move_count = int(space.allowed.sum()) // 2 if is_renewal else len(options.members)
-        screening = effort.screens_moves(move_count)
+        screening = effort.screens_moves(move_count, len(space.network.link_ids))
     while True:
         trial = yield from _enlarge(space, trial, clock, screening, is_renewal)
         if clock.expired or not space.activate(trial):
@@ -155,7 +163,7 @@ def _with_split(space: DesignSpace, last: DesignChange) -> list[DesignChange]:
 def _split_by_bisection(space: DesignSpace, whole: Trial, decision: int, smaller: int) -> Trial:
     """The design with as much of one pipe in a smaller option as the limits allow, or `whole`."""
     larger = int(whole.choice[decision])
-    if Action.PARALLEL in space.options.actions[[larger, smaller]]:
+    if space.options.having(Effect.PARALLEL_MAIN)[[larger, smaller]].any():
         return whole
     resistance = space.resistance[decision]
     if space.allowed[decision, KEPT] and resistance[smaller] > resistance[KEPT]:

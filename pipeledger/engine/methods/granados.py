@@ -5,7 +5,8 @@ design, so the steps are also the curve of investment against head. A looped net
 EPANET and the pass repeated with its new flows; only the best pass is recorded.
 """
 
-from collections.abc import Generator
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,23 +14,19 @@ import numpy as np
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.methods.classical import (
     rebalanced,
-    refuse_above,
-    refuse_groups,
-    refuse_layout,
-    unsuited,
 )
+from pipeledger.engine.methods.features import Feature
 from pipeledger.engine.methods.granados_curve import Curve, CurvePoint
-from pipeledger.engine.methods.task import Task
-from pipeledger.engine.optimisation.design_space import DesignSpace, Trial
+from pipeledger.engine.methods.method import Method
+from pipeledger.engine.methods.workspace import Workspace, design_with
+from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.greedy import DesignChange
-from pipeledger.engine.optimisation.journal import EventStream
 from pipeledger.engine.optimisation.shares import design_of, shares_at
+from pipeledger.engine.optimisation.steps import Step, Steps
+from pipeledger.engine.optimisation.trial import Trial
 from pipeledger.engine.runtime import effort
 from pipeledger.engine.runtime.clock import Progress
-from pipeledger.store.events import Event, StepTaken
 from pipeledger.store.terms import StepKind
-
-MOST_LINKS = 3_000
 
 # Flows have settled when a pass changes them by less than this share plus this many m³/s.
 _SETTLED_SHARE = 1e-3
@@ -44,31 +41,6 @@ _OVERCORRECTION = 1.2
 _POINTS_ROUNDED = 12
 
 
-def granados(task: Task) -> EventStream:
-    """Run the method. A study whose flows cannot be held fixed is refused at once."""
-    space = task.space
-    problem = space.problem
-    refuse_layout(space, "granados")
-    refuse_groups(space, "granados")
-    refuse_above(space, "granados", MOST_LINKS)
-    if not space.hydraulics.rigid:
-        raise unsuited(
-            space,
-            "granados",
-            reason="it needs one source, and no valve, control or emitter that answers to pressure",
-            instead="lp or search",
-        )
-    if sum(not case.static for case in problem.cases(problem.years)) > 1:
-        raise unsuited(
-            space,
-            "granados",
-            reason="it works on the flows of one condition",
-            instead="lp or search",
-            key=("conditions",),
-        )
-    return _run(task)
-
-
 class _Pass(NamedTuple):
     """One descent of the curve, and its last point solved in EPANET."""
 
@@ -78,48 +50,57 @@ class _Pass(NamedTuple):
     trial: Trial
 
 
-def _run(task: Task) -> EventStream:
-    space = task.space
-    best = yield from _best_pass(task)
+def _size_by_granados(workspace: Workspace) -> Steps[None]:
+    space = workspace.space
+    best = yield from _best_pass(workspace)
     for point in best.points:
-        yield _record_point(task, best.curve, point)
+        yield _record_point(workspace, best.curve, point)
     note = "checked in EPANET"
     if best.number > 1:
         note += f", on the flows of pass {best.number}"
     checked = best.trial
-    if not task.split:
+    if not workspace.split:
         checked = _made_whole(space, best)
         note += ", with whole pipes"
     change = DesignChange(StepKind.CHECK, checked, checked, [])
-    yield task.journal.design_step(space, change, note=note)
-    yield from rebalanced(task, checked)
+    yield workspace.journal.design_step(space, change, note=note)
+    yield from rebalanced(workspace, checked)
 
 
-def _best_pass(task: Task) -> Generator[Event | Progress, None, _Pass]:
+GRANADOS = Method(
+    name="granados",
+    summary="the curve of investment against head",
+    run=partial(design_with, _size_by_granados),
+    cannot=(Feature.LAYOUT, Feature.GROUPS, Feature.SEVERAL_HEADS, Feature.SEVERAL_CONDITIONS),
+    most_links=3_000,
+)
+
+
+def _best_pass(workspace: Workspace) -> Steps[_Pass]:
     """Make passes, each on the flows of the one before, until they settle or stop gaining."""
-    space = task.space
-    start, started = task.begin(space.cheapest())
+    space = workspace.space
+    start, started = workspace.begin(space.cheapest())
     state = _last_year(start)
     head_offset_m = 0.0
-    latest = best = _make_pass(task, 1, state, head_offset_m)
-    yield started.model_copy(update={"head": latest.points[0].head})
+    latest = best = _make_pass(workspace, 1, state, head_offset_m)
+    yield replace(started, head=latest.points[0].head)
     while True:
         yield Progress("Lowering the head", latest.number, effort.MOST_GRANADOS_PASSES)
-        if task.clock.expired or _is_finished(latest, best, flows_before=state):
+        if workspace.clock.expired or _is_finished(latest, best, flows_before=state):
             return best
         state = _last_year(latest.trial)
         if space.problem.source is None and latest.number > _SETTLING_PASSES:
             # Flows are only certain on a tree; elsewhere a failed check becomes a stricter aim.
             head_offset_m += float(state.low_margins.min(initial=0.0)) * _OVERCORRECTION
-        latest = _make_pass(task, latest.number + 1, state, head_offset_m)
+        latest = _make_pass(workspace, latest.number + 1, state, head_offset_m)
         if latest.trial.beats(best.trial):
             best = latest
 
 
-def _make_pass(task: Task, number: int, state: Snapshot, head_offset_m: float) -> _Pass:
-    space = task.space
+def _make_pass(workspace: Workspace, number: int, state: Snapshot, head_offset_m: float) -> _Pass:
+    space = workspace.space
     curve = Curve(space, state, first_pass=number == 1)
-    points = list(curve.points(head_offset_m, task.clock))
+    points = list(curve.points(head_offset_m, workspace.clock))
     shares = shares_at(space, curve.ladders, points[-1].positions)
     return _Pass(number, curve, points, space.assess(*design_of(space, shares), cold=True))
 
@@ -138,32 +119,25 @@ def _is_finished(latest: _Pass, best: _Pass, flows_before: Snapshot) -> bool:
     return latest.number > _SETTLING_PASSES and stalled and not best.trial.shortfall
 
 
-def _record_point(task: Task, curve: Curve, point: CurvePoint) -> StepTaken:
+def _record_point(workspace: Workspace, curve: Curve, point: CurvePoint) -> Step:
     """A point as a step. It is not solved in EPANET, so it has no states and no shortfall."""
-    space = task.space
+    space = workspace.space
     choice, splits = design_of(space, shares_at(space, curve.ladders, point.positions))
     lift = point.head - curve.source.suction_head if curve.source else None
     energy = curve.lift_price * (lift or 0.0)
     design = Trial(choice, [], capital=0.0, cost=0.0, energy=energy, shortfall=0.0, splits=splits)
-    if point.lowering is None:
-        return task.journal.design_step(
-            space,
-            DesignChange(StepKind.CURVE_START, design, design, []),
-            head=point.head,
-            lift=lift,
-            shortfall=None,
-            note="the head that serves every node with the pipes as they are",
-        )
-    return task.journal.design_step(
-        space,
-        DesignChange(StepKind.CURVE, design, design, []),
-        head=point.head,
-        lift=lift,
-        shortfall=None,
-        node=point.lowering.node,
-        gain=point.lowering.drop_m,
-        gradient=point.lowering.gradient,
-        candidates=point.lowering.candidates,
+    lowering = point.lowering
+    kind = StepKind.CURVE_START if lowering is None else StepKind.CURVE
+    step = workspace.journal.design_step(space, DesignChange(kind, design, design, []))
+    step = replace(step, head=point.head, lift=lift, shortfall=None)
+    if lowering is None:
+        return replace(step, note="the head that serves every node with the pipes as they are")
+    return replace(
+        step,
+        node=lowering.node,
+        gain=lowering.drop_m,
+        gradient=lowering.gradient,
+        candidates=lowering.candidates,
     )
 
 

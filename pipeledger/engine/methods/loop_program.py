@@ -10,7 +10,6 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import dijkstra
 
@@ -182,6 +181,9 @@ class LoopProgram:
                     "jac": lambda x: self._constraints(x).residual_jacobian,
                 }
             )
+        # Every run loads the registry of methods, and none but this needs the slow import.
+        from scipy.optimize import minimize
+
         unit = self._value_unit
         bounds = list(zip(self._lower / unit, self._upper / unit, strict=True))
         bounds += [(None, None)] * self._loop_flow_count

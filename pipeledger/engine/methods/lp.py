@@ -4,20 +4,19 @@ After each solve, an LP chooses what length of each pipe moves one size up or do
 (see `lp_moves`). The network is solved again, and this repeats until nothing moves.
 """
 
-from collections.abc import Generator
-from typing import TypeAlias
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from pipeledger.arrays import Floats
 from pipeledger.engine.evaluation.snapshot import Snapshot
-from pipeledger.engine.methods.classical import rebalanced, refuse_above
+from pipeledger.engine.methods.classical import rebalanced
 from pipeledger.engine.methods.flow_tree import flow_ends
 from pipeledger.engine.methods.lp_moves import TRICKLE_M3S, LadderMoves, cheapest_moves
-from pipeledger.engine.methods.task import Task
-from pipeledger.engine.optimisation.design_space import Trial
+from pipeledger.engine.methods.method import Method
+from pipeledger.engine.methods.workspace import Workspace, design_with
 from pipeledger.engine.optimisation.greedy import DesignChange
-from pipeledger.engine.optimisation.journal import EventStream
 from pipeledger.engine.optimisation.layout import Layouts
 from pipeledger.engine.optimisation.shares import (
     design_of,
@@ -26,12 +25,13 @@ from pipeledger.engine.optimisation.shares import (
     shares_at,
     solve_shares,
 )
+from pipeledger.engine.optimisation.steps import Steps
+from pipeledger.engine.optimisation.trial import Trial
+from pipeledger.engine.problem.work_kinds import Effect
 from pipeledger.engine.runtime import effort
 from pipeledger.engine.runtime.clock import Progress
-from pipeledger.store.events import Candidate, Event
-from pipeledger.store.terms import Action, StepKind
-
-MOST_LINKS = 2_000
+from pipeledger.store.events import Candidate
+from pipeledger.store.terms import StepKind
 
 # Distances on a ladder, in rungs: less than the first is no move, and a pipe below the second is
 # at its smallest size.
@@ -46,22 +46,27 @@ _ROUND_UP_ABOVE = 0.3
 # Weights are recorded to so many decimals, and on a large network only if above the least.
 _WEIGHT_DECIMALS = 6
 _LEAST_WEIGHT_RECORDED = 1e-6
+_MOST_IDLE_PIPES_RECORDED = 100  # in each step; more would only swell the ledger
 
-_StepsToDesign: TypeAlias = Generator[Event | Progress, None, Trial]
+
+def _size_by_lp(workspace: Workspace) -> Steps[None]:
+    return _Iteration(workspace).run()
 
 
-def lp(task: Task) -> EventStream:
-    """Run the method. A network that is too large for it is refused at once."""
-    refuse_above(task.space, "lp", MOST_LINKS)
-    return _Iteration(task).run()
+LP = Method(
+    name="lp",
+    summary="several sources and conditions; layout",
+    run=partial(design_with, _size_by_lp),
+    most_links=2_000,
+)
 
 
 class _Iteration:
     """Each decision's position on its ladder of options, and the `states` that these give."""
 
-    def __init__(self, task: Task) -> None:
-        self.task = task
-        self.space = space = task.space
+    def __init__(self, workspace: Workspace) -> None:
+        self.workspace = workspace
+        self.space = space = workspace.space
         self.ladders = [
             hull(cost, loss, offered)
             for cost, loss, offered in zip(space.cost, space.resistance, space.allowed, strict=True)
@@ -69,10 +74,10 @@ class _Iteration:
         self.positions = self._first_positions()
         self.states: list[Snapshot] = []
 
-    def run(self) -> EventStream:
-        task = self.task
+    def run(self) -> Steps[None]:
+        workspace = self.workspace
         space = self.space
-        trial, started = task.begin(self._shares().argmax(axis=1))
+        trial, started = workspace.begin(self._shares().argmax(axis=1))
         self.states = trial.states
         yield started
         trial = yield from self._iterate(effort.MOST_LP_STEPS)
@@ -81,12 +86,12 @@ class _Iteration:
             trial = yield from self._omit_idle_pipes(trial, layout.drop_below)
         if self._make_parallels_whole():
             trial = yield from self._iterate(effort.MOST_LP_STEPS)
-        if not task.split:
+        if not workspace.split:
             whole = space.assess(rounded_up(space, self._shares(), _ROUND_UP_ABOVE))
             change = DesignChange(StepKind.ROUND, trial, whole, [])
-            yield task.journal.design_step(space, change, note="each pipe made of one size")
+            yield workspace.journal.design_step(space, change, note="each pipe made of one size")
             trial = whole
-        yield from rebalanced(task, trial)
+        yield from rebalanced(workspace, trial)
 
     def _first_positions(self) -> Floats:
         """Those of the design to carry on from, where its options are on the ladders.
@@ -94,7 +99,7 @@ class _Iteration:
         Otherwise new pipes start in mid-catalog, since the smallest sizes give no meaningful flows
         between sources.
         """
-        start = self.task.start
+        start = self.workspace.start
         positions = np.zeros(len(self.ladders))
         for decision, ladder in enumerate(self.ladders):
             if start is not None and start[decision] in ladder:
@@ -103,15 +108,15 @@ class _Iteration:
                 positions[decision] = len(ladder) // 2
         return positions
 
-    def _iterate(self, most_steps: int) -> _StepsToDesign:
+    def _iterate(self, most_steps: int) -> Steps[Trial]:
         """Move lengths until nothing moves, and end at the best design met.
 
         Other years and cases are checked when it comes to rest, and once half way. If they bind,
         the designs met before no longer count.
         """
         space = self.space
-        clock = self.task.clock
-        journal = self.task.journal
+        clock = self.workspace.clock
+        journal = self.workspace.journal
         damping = _Damping(len(self.ladders))
         trial = best = self._solve()
         best_positions = self.positions
@@ -132,7 +137,7 @@ class _Iteration:
             self.positions = self.positions + moves.distances
             change = DesignChange(StepKind.MOVE, trial, self._solve(), [])
             trial = change.after
-            yield journal.design_step(space, change, candidates=self._candidates(moves))
+            yield replace(journal.design_step(space, change), candidates=self._candidates(moves))
             yield Progress("Moving lengths between sizes", step, most_steps)
             if step == most_steps // 2 and space.activate(trial):
                 trial = best = self._solve()
@@ -155,7 +160,7 @@ class _Iteration:
         space = self.space
         shares = self._shares()
         trial = space.assess(*design_of(space, shares))
-        parallel_shares = shares[:, space.options.actions == Action.PARALLEL]
+        parallel_shares = shares[:, space.options.having(Effect.PARALLEL_MAIN)]
         if (parallel_shares % 1 > 0).any():
             self.states = solve_shares(space, shares, trial.states)
         else:
@@ -170,7 +175,7 @@ class _Iteration:
         options = self.space.options
         weight = moves.critical_weights
         pipes = sorted(options.pipes.tolist(), key=lambda pipe: -weight[pipe])
-        if not effort.records_every_weight(len(pipes)):
+        if len(pipes) > _MOST_IDLE_PIPES_RECORDED:
             pipes = [pipe for pipe in pipes if weight[pipe] > _LEAST_WEIGHT_RECORDED]
         moved = moves.distances[options.decision_of] != 0
         return [
@@ -182,14 +187,14 @@ class _Iteration:
             for pipe in pipes
         ]
 
-    def _omit_idle_pipes(self, trial: Trial, drop_below: float) -> _StepsToDesign:
+    def _omit_idle_pipes(self, trial: Trial, drop_below: float) -> Steps[Trial]:
         """Omit pipes of the smallest size one at a time, while the paths allow.
 
         Those that bring less than the share `drop_below` of their downstream node's inflow go,
         least first.
         """
         layouts = Layouts(self.space)
-        while not self.task.clock.expired:
+        while not self.workspace.clock.expired:
             share = self._shares_of_inflow()
             at_smallest = (self.positions < _AT_SMALLEST) & (trial.choice != layouts.omit)
             idle = np.flatnonzero(at_smallest & (share < drop_below))
@@ -202,7 +207,7 @@ class _Iteration:
             change = DesignChange(StepKind.OMIT, trial, self._solve(), [])
             brought = f"{share[decision]:.0%}"
             note = f"at the smallest size it brought only {brought} of its node's inflow"
-            yield self.task.journal.design_step(self.space, change, note=note)
+            yield self.workspace.journal.design_step(self.space, change, note=note)
             trial = yield from self._iterate(effort.LP_STEPS_BETWEEN_OMISSIONS)
         return (yield from self._iterate(effort.MOST_LP_STEPS))
 
@@ -221,7 +226,7 @@ class _Iteration:
 
         A parallel main runs the whole length or not at all. Gives whether there were such pipes.
         """
-        is_parallel = self.space.options.actions == Action.PARALLEL
+        is_parallel = self.space.options.having(Effect.PARALLEL_MAIN)
         choice = rounded_up(self.space, self._shares())
         decisions = [
             decision for decision, ladder in enumerate(self.ladders) if is_parallel[ladder].any()

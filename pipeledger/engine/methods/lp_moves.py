@@ -14,13 +14,13 @@ import numpy as np
 
 from pipeledger.arrays import Floats, Ints
 from pipeledger.engine.evaluation.snapshot import Snapshot, critical
-from pipeledger.engine.methods.classical import unsuited
 from pipeledger.engine.methods.flow_tree import flow_ends
 from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.programs import Program, SolverError
 from pipeledger.engine.optimisation.shares import WHOLE_WITHIN
 from pipeledger.engine.runtime import effort
 from pipeledger.engine.runtime.clock import Clock
+from pipeledger.errors import InputError
 from pipeledger.network.sensitivity import pressure_valves
 
 # Every open link is given this much more flow, so that a node that draws nothing has weights too.
@@ -150,7 +150,9 @@ class _MoveProgram:
             answer = self.program.solve(clock)
         except SolverError as error:
             # The method has no other way on, and to stop here would pass for having converged.
-            raise unsuited(self.space, "lp", reason=str(error), instead="gradient") from error
+            place = self.space.problem.study.place("network")
+            message = f"`lp` does not suit this study: {error}. Use --method gradient."
+            raise InputError(f"{place}: {message}") from error
         if answer is None:
             return np.zeros(len(self.raised))
         distances = answer.values[self.raised] - answer.values[self.lowered]

@@ -6,6 +6,8 @@ the network rebalanced; with splitting, a second program lets each pipe share it
 the two neighbouring sizes.
 """
 
+from functools import partial
+
 import numpy as np
 from numpy.polynomial import Polynomial
 
@@ -13,24 +15,20 @@ from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.methods.classical import (
     rebalanced,
-    refuse_above,
-    refuse_groups,
-    refuse_layout,
-    unsuited,
 )
+from pipeledger.engine.methods.features import Feature
 from pipeledger.engine.methods.loop_program import LoopProgram, Optimum, PipeHydraulics, PipeLaw
-from pipeledger.engine.methods.task import Task
-from pipeledger.engine.optimisation.design_space import DesignSpace, Trial
+from pipeledger.engine.methods.method import Method
+from pipeledger.engine.methods.workspace import Workspace, design_with
 from pipeledger.engine.optimisation.greedy import DesignChange
-from pipeledger.engine.optimisation.journal import EventStream
 from pipeledger.engine.optimisation.shares import design_of, shares_at
+from pipeledger.engine.optimisation.steps import Step, Steps
+from pipeledger.engine.optimisation.trial import Trial
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runtime import effort
 from pipeledger.engine.runtime.clock import Progress
 from pipeledger.network.headloss import minor_loss
 from pipeledger.store.terms import Action, StepKind
-
-MOST_LINKS = 600
 
 _STAGES = 3
 # The fit weighs each size by 1 / price, for which a free item is given this price.
@@ -42,43 +40,23 @@ _LEAST_GAIN = 1e-5
 _LEAST_SPLIT_ROUNDS = 4
 
 
-def nlp(task: Task) -> EventStream:
-    """Run the method. Any study but one of new pipes in a plain network is refused at once."""
-    _refuse_if_unsuited(task.space)
-    return _Stages(task).run()
+def _size_by_nlp(workspace: Workspace) -> Steps[None]:
+    return _Stages(workspace).run()
 
 
-def _refuse_if_unsuited(space: DesignSpace) -> None:
-    network = space.network
-    options = space.options
-    refuse_layout(space, "nlp")
-    refuse_groups(space, "nlp")
-    refuse_above(space, "nlp", MOST_LINKS)
-    if not options.is_new.all() or not options.members:
-        raise unsuited(
-            space,
-            "nlp",
-            reason="it sizes new pipes, and cannot weigh renewing existing ones",
-            instead="granados, lp or search",
-            key=("pipes",),
-        )
-    has_outages = any(case.closed for case in space.problem.cases(space.first))
-    if not network.is_pipe.all() or network.pressure_dependent or has_outages:
-        raise unsuited(
-            space,
-            "nlp",
-            reason="its loop equations have no pumps, valves, emitters or outages",
-            instead="lp or search",
-        )
-    every_size_allowed = space.allowed[:, options.actions == Action.NEW].all()
-    if space.problem.laid_in.any() or not every_size_allowed:
-        raise unsuited(
-            space,
-            "nlp",
-            reason="it cannot pin, forbid or postpone pipes",
-            instead="lp or search",
-            key=("pipes",),
-        )
+NLP = Method(
+    name="nlp",
+    summary="new networks, as PNL2000 sizes them",
+    run=partial(design_with, _size_by_nlp),
+    cannot=(
+        Feature.LAYOUT,
+        Feature.GROUPS,
+        Feature.RENEWAL,
+        Feature.EQUIPMENT,
+        Feature.SETTLED_PIPES,
+    ),
+    most_links=600,
+)
 
 
 class _Stages:
@@ -88,9 +66,9 @@ class _Stages:
     each pipe's length times its cost factor.
     """
 
-    def __init__(self, task: Task) -> None:
-        self.task = task
-        self.space = space = task.space
+    def __init__(self, workspace: Workspace) -> None:
+        self.workspace = workspace
+        self.space = space = workspace.space
         self.pipes = pipes = space.options.leader
         # Of several items of one size, the first and cheapest; rebalancing sees to the classes.
         option_of_size: dict[float, int] = {}
@@ -102,28 +80,29 @@ class _Stages:
         self.priced_length_m = space.network.length[pipes] * space.problem.assets.cost_factor[pipes]
         self.price_per_m = self._fit_prices()
 
-    def run(self) -> EventStream:
-        task = self.task
+    def run(self) -> Steps[None]:
+        workspace = self.workspace
         space = self.space
-        journal = task.journal
+        journal = workspace.journal
         generous_size = self.ladder[len(self.ladder) * 2 // 3]
-        trial, started = task.begin(np.full(len(self.pipes), generous_size))
+        trial, started = workspace.begin(np.full(len(self.pipes), generous_size))
         yield started
-        yield journal.step(StepKind.FIT, journal.works, note=self._price_formula())
+        yield journal.take(Step(StepKind.FIT, journal.works, note=self._price_formula()))
 
         yield Progress("Solving for continuous diameters", 0, _STAGES)
         optimum, trial = self._continuous_in_every_case(trial)
-        yield journal.step(
+        continuous = Step(
             StepKind.CONTINUOUS,
             self._continuous_works(optimum.values),
             energy=optimum.energy,
             head=optimum.head,
             note=f"{optimum.iterations} iterations: {optimum.message}",
         )
+        yield journal.take(continuous)
 
         yield Progress("Choosing catalog sizes", 1, _STAGES)
         positions = self._positions(optimum.values)
-        if task.split and len(self.sizes_mm) > 1:
+        if workspace.split and len(self.sizes_mm) > 1:
             trial = self._split(positions, trial)
             kind = StepKind.SPLIT
             note = "each pipe shared between two neighbouring sizes"
@@ -132,7 +111,7 @@ class _Stages:
             kind = StepKind.ROUND
             note = "each diameter rounded to the nearer size"
         yield journal.design_step(space, DesignChange(kind, trial, trial, []), note=note)
-        yield from rebalanced(task, trial)
+        yield from rebalanced(workspace, trial)
 
     def _fit_prices(self) -> Polynomial:
         """The quadratic with the least relative error; of lower degree for under three sizes."""
@@ -152,7 +131,7 @@ class _Stages:
     def _continuous_in_every_case(self, trial: Trial) -> tuple[Optimum, Trial]:
         """The best continuous diameters, and the nearest design of split pipes, solved."""
         space = self.space
-        clock = self.task.clock
+        clock = self.workspace.clock
         law = PipeLaw(self._continuous_cost, self._continuous_hydraulics)
         smallest = np.full(len(self.pipes), self.sizes_mm[0])
         largest = np.full(len(self.pipes), self.sizes_mm[-1])
@@ -189,7 +168,7 @@ class _Stages:
         return [
             Work(
                 t=space.first,
-                pipe=pipe,
+                asset=pipe,
                 action=Action.NEW,
                 item=None,
                 length=float(space.network.length[pipe]),
@@ -217,7 +196,7 @@ class _Stages:
             gained = best is None or _gains_on(trial, best)
             if best is None or trial.beats(best):
                 best = trial
-            if self.task.clock.expired or (not gained and number >= _LEAST_SPLIT_ROUNDS):
+            if self.workspace.clock.expired or (not gained and number >= _LEAST_SPLIT_ROUNDS):
                 break
             lower_rung = np.clip(lower_rung + all_larger - all_smaller, 0, top_pair)
         return best or trial
@@ -237,7 +216,7 @@ class _Stages:
         least_share = too_small.astype(float)
         program = LoopProgram(self.space, states, law, least_share, np.ones(len(self.pipes)))
         start = np.clip(positions - lower_rung, least_share, 1.0)
-        return program.solve(start, self.task.clock).values
+        return program.solve(start, self.workspace.clock).values
 
     def _law_of_pairs(self, smaller: Ints, larger: Ints, narrowest: Ints) -> PipeLaw:
         """A pipe's value is the share of its larger option. The narrowest meets the limits."""

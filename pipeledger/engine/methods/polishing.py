@@ -6,9 +6,10 @@ from scipy.sparse.csgraph import dijkstra
 
 from pipeledger.arrays import Bools
 from pipeledger.engine.optimisation import greedy
-from pipeledger.engine.optimisation.design_space import DesignSpace, Trial
+from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.exchange import exchanged
 from pipeledger.engine.optimisation.tabu import in_play, walk
+from pipeledger.engine.optimisation.trial import Trial
 from pipeledger.engine.runtime import effort
 from pipeledger.engine.runtime.clock import Clock
 

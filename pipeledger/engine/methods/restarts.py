@@ -11,13 +11,15 @@ from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.methods.layout_changes import other_layout, without_idle_pipes
 from pipeledger.engine.methods.polishing import walked
 from pipeledger.engine.optimisation import greedy
-from pipeledger.engine.optimisation.design_space import DesignSpace, Trial
+from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.layout import Layouts
 from pipeledger.engine.optimisation.relaxation import Relaxation
 from pipeledger.engine.optimisation.shares import design_of, rounded_up
 from pipeledger.engine.optimisation.split_program import Relaxed
 from pipeledger.engine.optimisation.tabu import in_play
+from pipeledger.engine.optimisation.trial import Trial
 from pipeledger.engine.problem.options import KEPT
+from pipeledger.engine.problem.work_kinds import Effect
 from pipeledger.engine.runtime import effort
 from pipeledger.engine.runtime.clock import Clock
 from pipeledger.store.terms import Action
@@ -76,7 +78,7 @@ class Restarter:
         relaxed = relaxation.descend(states, effort.MOST_DESCENT_ROUNDS, within)
         if relaxed is None:
             return None
-        has_parallels = Action.PARALLEL in space.options.actions
+        has_parallels = space.options.having(Effect.PARALLEL_MAIN).any()
         has_link_limits = any(state.limits.on_links for state in trial.states)
         splits_suffice = self.split and not has_parallels and not has_link_limits
         optimum = LocalOptimum(relaxation, relaxed, splits_suffice)
@@ -126,7 +128,8 @@ class Restarter:
     ) -> Trial:
         """Walk from each pipe's main option or, in haste or with very many pipes, round up."""
         space = self.space
-        if hasty or not effort.walks_all_new_pipes(int(space.options.is_new.sum())):
+        new_count = int(space.options.is_new.sum())
+        if hasty or not effort.walks_all_new_pipes(new_count, len(space.network.link_ids)):
             trial = space.assess(rounded_up(space, relaxed.shares, _SLIVER))
             return greedy.last_of(greedy.mend(space, trial, clock), trial)
         trial = space.assess(relaxed.shares.argmax(axis=1))
@@ -141,7 +144,7 @@ def with_splits(space: DesignSpace, whole: Trial, clock: Clock) -> Trial:
     others are offered.
     """
     offered = _offered_options(space, whole, np.random.default_rng(0))
-    is_parallel = space.options.actions == Action.PARALLEL
+    is_parallel = space.options.having(Effect.PARALLEL_MAIN)
     has_parallel = is_parallel[whole.choice, None]
     offered = np.where(has_parallel, _chosen_options(space, whole), offered & ~is_parallel)
     split = _split_design(Relaxation(space, offered, clock, strict=True), whole.states)
@@ -191,7 +194,7 @@ def _with_scaled_resistances(
 ) -> list[Snapshot]:
     """The design solved with its pipes' lengths scaled by log-normal factors, for new flows."""
     pipes = space.options.pipes
-    if not effort.scales_every_pipe(len(pipes)):
+    if len(pipes) > effort.RENEWALS_IN_RELAXATION:
         has_work = trial.choice != KEPT
         pipes = pipes[has_work[space.options.decision_of[pipes]]]
     factor = np.ones(len(space.network.link_ids))

@@ -4,18 +4,22 @@ A tree is first given to one integer program, which usually settles it. Otherwis
 a first design, makes attempts on all cores, and records each design that beats the best so far.
 """
 
+from functools import partial
+
 import numpy as np
 
 from pipeledger.arrays import Ints
 from pipeledger.engine.methods.attempt_schedule import AttemptSchedule
 from pipeledger.engine.methods.attempts import Attempt, AttemptResult, AttemptRunner
 from pipeledger.engine.methods.gradient import gradient_steps
+from pipeledger.engine.methods.method import Method
 from pipeledger.engine.methods.restarts import with_splits
-from pipeledger.engine.methods.task import Task
 from pipeledger.engine.methods.tree_program import solve_tree
-from pipeledger.engine.optimisation.design_space import DesignSpace, Trial
+from pipeledger.engine.methods.workspace import Workspace, design_with
+from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.greedy import DesignChange
-from pipeledger.engine.optimisation.journal import EventStream
+from pipeledger.engine.optimisation.steps import Steps
+from pipeledger.engine.optimisation.trial import Trial
 from pipeledger.engine.runtime import effort
 from pipeledger.engine.runtime.attempt_pool import AttemptPool
 from pipeledger.engine.runtime.clock import Progress
@@ -30,67 +34,72 @@ _TRANSPORT_EXPONENT = 0.8
 _LEAST_GAIN = 2e-6
 
 
-def search(task: Task) -> EventStream:
+def size_by_search(workspace: Workspace) -> Steps[None]:
     """Search for the least cost. One seed gives one result, on any number of cores."""
-    return _Search(task).run()
+    return _Search(workspace).run()
+
+
+SEARCH = Method(name="search", summary="the least cost", run=partial(design_with, size_by_search))
 
 
 class _Search:
     best: Trial
 
-    def __init__(self, task: Task) -> None:
-        self.task = task
-        self.space = task.space
-        self.runner = AttemptRunner(task.space, task.split)
-        self.schedule = AttemptSchedule(task)
+    def __init__(self, workspace: Workspace) -> None:
+        self.workspace = workspace
+        self.space = workspace.space
+        self.runner = AttemptRunner(workspace.space, workspace.split)
+        self.schedule = AttemptSchedule(workspace)
 
-    def run(self) -> EventStream:
-        task = self.task
+    def run(self) -> Steps[None]:
+        workspace = self.workspace
         space = self.space
-        self.best, started = task.begin(space.cheapest() if task.start is None else task.start)
+        self.best, started = workspace.begin(
+            space.cheapest() if workspace.start is None else workspace.start
+        )
         yield started
         has_alternatives = (space.allowed.sum(axis=1) > 1).any()
         if not has_alternatives:
             return
-        tree = solve_tree(space, task.split, task.clock)
+        tree = solve_tree(space, workspace.split, workspace.clock)
         if tree:
             # The program may have activated cases in which the start has not been solved.
             self.best = space.assess(self.best.choice)
             yield from self._offer(tree.trial, StepKind.SOLVE, "the tree's integer program")
             # A start that is just as cheap stays, and has yet to be checked in the other cases.
             if tree.proven_optimal and (self.best is tree.trial or not space.activate(self.best)):
-                task.journal.proven_optimal = True
+                workspace.journal.proven_optimal = True
                 return
         yield from self._first_design()
         nothing_to_save = not self.best.total and not (space.cost < 0).any()
         if nothing_to_save and not self.best.shortfall:
             return
         yield from self._make_attempts()
-        if task.split and not task.clock.expired:
-            split = with_splits(space, self.best, task.clock)
+        if workspace.split and not workspace.clock.expired:
+            split = with_splits(space, self.best, workspace.clock)
             yield from self._offer(split, StepKind.SPLIT, "the best design, with its pipes split")
 
-    def _first_design(self) -> EventStream:
+    def _first_design(self) -> Steps[None]:
         """Renewal starts from the gradient method: from nothing, the relaxation ends dearer.
 
         So does a small new network, and any for which sizing by flow finds no design that holds.
         """
-        task = self.task
+        workspace = self.workspace
         space = self.space
-        small = self.schedule.budget.small
-        if space.options.is_new.all() and not small and task.start is None:
+        small = space.scope.is_ample
+        if space.options.is_new.all() and not small and workspace.start is None:
             yield from self._start_from_flows()
         if self.best.shortfall or not self.schedule.received:
             whole = space.assess(self.best.choice)
             screening = None if small else True
-            for change in gradient_steps(space, whole, task.clock, screening):
+            for change in gradient_steps(space, whole, workspace.clock, screening):
                 self.best = change.after
-                yield task.journal.design_step(space, change)
-                yield Progress("Finding a first design", task.journal.steps)
+                yield workspace.journal.design_step(space, change)
+                yield Progress("Finding a first design", workspace.journal.steps)
         self.best = space.assess(self.best.choice, self.best.splits, cold=True)
         self.schedule.note_design(self.best)
 
-    def _start_from_flows(self) -> EventStream:
+    def _start_from_flows(self) -> Steps[None]:
         """Size each pipe for its flow, and make one restart from there."""
         space = self.space
         trials = _sized_by_flow(space)
@@ -99,25 +108,25 @@ class _Search:
         # Wide pipes let water run from one source to another, which the relaxation is slow to stop.
         start = min(trials, key=lambda trial: _transport(space, trial))
         attempt = Attempt(
-            seed=self.task.seed,
+            seed=self.workspace.seed,
             number=0,
             choice=start.choice,
             active=space.active,
             restart=True,
-            hasty=effort.walks_all_new_pipes(len(start.choice)),
+            hasty=effort.walks_all_new_pipes(len(start.choice), len(space.network.link_ids)),
         )
-        yield from self._receive(self.runner(attempt, self.task.clock))
+        yield from self._receive(self.runner(attempt, self.workspace.clock))
 
-    def _make_attempts(self) -> EventStream:
+    def _make_attempts(self) -> Steps[None]:
         schedule = self.schedule
-        clock = self.task.clock.share(self.task.share_of_time)
+        clock = self.workspace.clock.share(self.workspace.share_of_time)
         pool = AttemptPool(self.runner, clock, lag=schedule.budget.lag)
         for result in pool.run(lambda: schedule.next_attempt(self.best)):
             if result:
                 yield from self._receive(result)
             yield Progress("Searching", schedule.received, schedule.attempt_limit(self.best))
 
-    def _receive(self, result: AttemptResult) -> EventStream:
+    def _receive(self, result: AttemptResult) -> Steps[None]:
         attempt = result.attempt
         self.schedule.note_result(result.relaxed)
         if result.choice is None:
@@ -160,14 +169,14 @@ class _Search:
             return walked
         return merged
 
-    def _offer(self, trial: Trial, kind: StepKind, note: str) -> EventStream:
+    def _offer(self, trial: Trial, kind: StepKind, note: str) -> Steps[None]:
         """Record a design as the next step, if it beats the best."""
         if not trial.beats(self.best):
             return
         if self.best.shortfall or trial.total < self.best.total * (1 - _LEAST_GAIN):
             self.schedule.note_gain()
         change = DesignChange(kind, self.best, trial, [])
-        yield self.task.journal.design_step(self.space, change, note=note)
+        yield self.workspace.journal.design_step(self.space, change, note=note)
         self.best = trial
 
 

@@ -14,15 +14,16 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeledger.arrays import Bools
-from pipeledger.engine.evaluation import costs
+from pipeledger.engine.evaluation import energy
 from pipeledger.engine.evaluation.snapshot import AIM, Snapshot
-from pipeledger.engine.optimisation.design_space import DesignSpace, Trial
+from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.relaxation import SPLIT_ALLOWANCE_M
 from pipeledger.engine.optimisation.shares import design_of
 from pipeledger.engine.optimisation.split_program import ShareColumns, SplitProgram
+from pipeledger.engine.optimisation.trial import Trial
+from pipeledger.engine.problem.work_kinds import Effect
 from pipeledger.engine.runtime import effort
 from pipeledger.engine.runtime.clock import Clock
-from pipeledger.store.terms import Action
 
 # Whole pipes may use nearly all of the tolerance that methods aim within.
 _WHOLE_ALLOWANCE_M = 0.99 * AIM
@@ -51,7 +52,7 @@ def solve_tree(space: DesignSpace, split: bool, clock: Clock) -> TreeSolution | 
         return None
     whole = np.ones(len(space.options.list), dtype=bool)
     if split:
-        whole = space.options.actions == Action.PARALLEL
+        whole = space.options.having(Effect.PARALLEL_MAIN)
     allowance_m = SPLIT_ALLOWANCE_M if split else _WHOLE_ALLOWANCE_M
     columns = ShareColumns(space, space.allowed)
     # Any design gives the flows; this one has each decision's last allowed option.
@@ -97,7 +98,7 @@ def _solve(tree: SplitProgram, whole: Bools, clock: Clock) -> TreeSolution | Non
 
 def _bounds_every_design(space: DesignSpace, states: list[Snapshot], split: bool) -> bool:
     """Whether every design that holds is a solution of the program, at its true cost."""
-    if space.base:
+    if space.committed:
         # A branch's earlier works can leave sections and parallel mains whose losses do not add
         # up by length, and can lose their value to a later work.
         return False
@@ -124,7 +125,7 @@ def _prices_energy_exactly(space: DesignSpace, states: list[Snapshot]) -> bool:
     It also prices lift for the whole demand, of which nodes that are cut off draw none.
     """
     problem = space.problem
-    if any(costs.prices_own_pumps(problem, t) for t in space.years):
+    if any(energy.prices_own_pumps(problem, t) for t in space.years):
         return False
     if problem.source is None:
         return True

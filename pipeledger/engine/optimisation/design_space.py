@@ -1,375 +1,304 @@
-"""Choosing one option for each decision, so that the limits hold over some years."""
+"""Choosing one option for each decision, so that the requirements hold over some years."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from pipeledger.arrays import Bools, Floats, Ints
-from pipeledger.engine.evaluation import costs
-from pipeledger.engine.evaluation.hydraulics import Hydraulics
-from pipeledger.engine.evaluation.snapshot import Snapshot, speed
-from pipeledger.engine.optimisation.parallel_flow import PipePairs, divide_flow
-from pipeledger.engine.problem.options import KEPT, Options
-from pipeledger.engine.problem.problem import Problem
+from pipeledger.engine.evaluation import energy
+from pipeledger.engine.evaluation.evaluator import Evaluator
+from pipeledger.engine.evaluation.objective import SAME_OVERRUN_WITHIN
+from pipeledger.engine.evaluation.option_costs import OptionCosts
+from pipeledger.engine.evaluation.snapshot import Snapshot
+from pipeledger.engine.optimisation.option_table import Losses, OptionTable
+from pipeledger.engine.optimisation.trial import Splits, Trial
+from pipeledger.engine.problem.limits import TOLERANCE
+from pipeledger.engine.problem.options import KEPT, NO_DECISION
+from pipeledger.engine.problem.work_kinds import Effect
 from pipeledger.engine.problem.works import Work
-from pipeledger.network.headloss import area, minor_loss
-from pipeledger.network.state import Pipework, Section
-from pipeledger.scenarios.ageing import LINED
-from pipeledger.store.terms import Action
+from pipeledger.engine.runtime.effort import Scope
+from pipeledger.network.headloss import area
+from pipeledger.network.state import Pipework
 
-# For a split decision: its options, least head loss first, each with its share of the length.
-Splits: TypeAlias = Mapping[int, tuple[tuple[int, float], ...]]
-_ADDED_AT_ONCE = 3
-
-
-class Table(NamedTuple):
-    """What each link (rows) would physically be under each option (columns), in one year."""
-
-    base: Pipework
-    diameter_mm: Floats
-    roughness: Floats
-    parallel_mm: Floats
-    parallel_roughness: Floats
-    rating: Floats
-    absent: Bools
-
-
-@dataclass(frozen=True, eq=False)
-class Trial:
-    """A design solved in the active cases. `cost` is capital net of saved bursts and residual value."""
-
-    choice: Ints
-    states: list[Snapshot]
-    capital: float
-    cost: float
-    energy: float
-    shortfall: float
-    splits: Splits = field(default_factory=dict)
-
-    @property
-    def total(self) -> float:
-        return self.cost + self.energy
-
-    def beats(self, other: "Trial | None") -> bool:
-        if other is None:
-            return True
-        return is_better(self.shortfall, self.total, other.shortfall, other.total)
-
-
-def is_better(shortfall: float, total: float, other_shortfall: float, other_total: float) -> bool:
-    """Less shortfall wins, and at equal shortfall less cost. Differences within the solver's noise are none."""
-    noise = 1e-5 * other_shortfall + 1e-4 * bool(shortfall and other_shortfall)
-    if abs(shortfall - other_shortfall) > noise:
-        return shortfall < other_shortfall
-    return total < other_total - 1e-9 * abs(other_total) - 1e-6
+NO_OPTION = -1
+CASES_ADDED_AT_ONCE = 3  # mending the worst few usually mends the rest
+_CLEARLY_WORSE = 1.001  # a case binds anew if its shortfall is this many times the known one
+_CLEARLY_LESS_LOSS = 1 - 1e-9
+_LEAST_FLOW_M3S = 1e-12
 
 
 class DesignSpace:
-    """Works built in year `first` on top of `base`, that must hold in `years`.
+    """The works that can be decided on in the year `first`, on top of the `committed` ones.
 
-    Only the `active` cases are solved for each trial; `activate` adds others when they turn out to bind.
+    They must hold in `years`, by default all from `first` on. A trial solves only the `active`
+    cases of the active years, and `activate` adds others when they turn out to bind. With
+    `keeps_budget`, a design for a pumped source spends no more than the first year's budget.
     """
 
     def __init__(
         self,
-        hydraulics: Hydraulics,
-        options: Options,
-        base: Sequence[Work],
-        first: int,
-        years: Sequence[int],
+        evaluator: Evaluator,
+        committed: Sequence[Work] = (),
+        first: int = 0,
+        years: Sequence[int] | None = None,
+        keeps_budget: bool = True,
     ) -> None:
-        self.hydraulics, self.options, self.base, self.first = (
-            hydraulics,
-            options,
-            tuple(base),
-            first,
-        )
-        self.problem = problem = hydraulics.problem
-        self.network, self.headloss = problem.network, hydraulics.solver.headloss
-        self.years = list(years)
-        lead = min(max(first, problem.spec.horizon.lead_time), problem.years)
-        self.built_in = np.where(
-            options.is_new, np.maximum(problem.laid_in[options.leader], first), lead
-        )
-        for pipe, pin in problem.recipe.pins.items():
-            if pin.t is not None:
-                self.built_in[options.decision_of[self.network.link_number[pipe]]] = max(
-                    pin.t, first
-                )
-        self._tables: dict[int, Table] = {}
+        problem = evaluator.problem
+        self.evaluator = evaluator
+        self.problem = problem
+        self.network = problem.network
+        self.options = evaluator.options
+        self.hydraulics = evaluator.hydraulics
+        self.headloss = evaluator.hydraulics.solver.headloss
+        self.committed = tuple(committed)
+        self.first = first
+        self.years = list(range(first, problem.years + 1) if years is None else years)
+        self.keeps_budget = keeps_budget
+        # Only a pumped source can trade works for energy. Elsewhere the design of least cost is
+        # also the one that fits a budget best.
+        has_budget = keeps_budget and problem.source is not None
+        self.budget = float(problem.future.budgets[first]) if has_budget else np.inf
+        self.costs = OptionCosts(self.options, self.committed, first)
         self.always_cold = False
-        # Only a pumped source can trade works for energy; elsewhere the least cost is also the best fit.
-        self.budget = np.inf if problem.source is None else float(problem.future.budgets[first])
-        self._standing: Pipework | None = None
         self.active: dict[int, list[int]] = {t: [0] for t in (*self.lift_prices, self.years[-1])}
+        self._tables: dict[int, OptionTable] = {}
+        self._standing: Pipework | None = None
 
     def __reduce__(self) -> tuple[object, ...]:
-        return DesignSpace.of, (self.problem, self.base, self.first, self.years)
+        arguments = (self.evaluator, self.committed, self.first, self.years, self.keeps_budget)
+        return DesignSpace, arguments
 
     @staticmethod
-    def of(
-        problem: Problem, base: Sequence[Work], first: int, years: Sequence[int]
-    ) -> "DesignSpace":
-        return DesignSpace(Hydraulics(problem), Options(problem), base, first, years)
-
-    @staticmethod
-    def around(
-        hydraulics: Hydraulics, options: Options, standing: Pipework, t: int, cases: list[int]
-    ) -> "DesignSpace":
-        """For weighing changes to the network as it stands in one year; the caller prices them."""
-        space = DesignSpace(hydraulics, options, (), t, [t])
-        space.built_in[:], space.active, space.budget, space._standing = (
-            t,
-            {t: cases},
-            np.inf,
-            standing,
-        )
-        space.price = space.cost = space.capital = np.zeros(options.decision_price.shape)
+    def around(evaluator: Evaluator, standing: Pipework, t: int, cases: list[int]) -> "DesignSpace":
+        """For weighing changes to the network as it stands in one year. The caller prices them."""
+        space = DesignSpace(evaluator, first=t, years=[t], keeps_budget=False)
+        space.built_in = np.full(len(space.options.members), t)
+        space.active = {t: cases}
+        space._standing = standing
+        space.price = space.cost = space.capital = np.zeros(space.options.decision_price.shape)
         return space
 
     @cached_property
-    def price(self) -> Floats:
-        """As paid. What the base has already done to a pipe rules some options out."""
+    def built_in(self) -> Ints:
+        """The first year in which each decision's work can be in service, or its pinned year."""
+        problem = self.problem
         options = self.options
-        price = options.decision_price.copy()
-        for work in self.base:
-            if (decision := options.decision_of[work.pipe]) >= 0:
-                ruled_out = {
-                    Action.PARALLEL: (Action.PARALLEL,),
-                    Action.REPLACE: (Action.LINE,),
-                    Action.LINE: (),
-                }.get(Action(work.action), (Action.NEW, Action.OMIT))
-                price[decision, np.isin(options.actions, ruled_out)] = np.inf
-                if work.action in (Action.NEW, Action.OMIT):
-                    price[decision, KEPT] = 0.0
-        price[np.isinf(price).all(axis=1), KEPT] = 0.0
-        return price
+        earliest = min(problem.earliest_delivery(self.first), problem.years)
+        # The study's own new pipes are taken to be ordered in time. One that a fork decides on is
+        # not, unless it is decided against.
+        waits = (self.first > 0) & ~problem.forbidden[options.leader]
+        laid_in = np.maximum(problem.laid_in[options.leader], np.where(waits, earliest, self.first))
+        built_in = np.where(options.is_new, laid_in, earliest)
+        for pipe, pin in problem.recipe.pins.items():
+            decision = options.decision_of[self.network.link_number[pipe]]
+            if pin.t is not None and decision != NO_DECISION:
+                built_in[decision] = max(pin.t, earliest if self.first else 0)
+        return built_in
+
+    @cached_property
+    def price(self) -> Floats:
+        """What each option (columns) of each decision (rows) costs as paid, or infinity."""
+        return self.costs.price
 
     @cached_property
     def capital(self) -> Floats:
+        """The present value of `price`."""
         return self.price * self.problem.future.discount[self.built_in, None]
 
     @cached_property
     def cost(self) -> Floats:
+        """`capital`, net of the bursts that each option saves and the value that it leaves."""
         net = np.empty(self.price.shape)
         for t in np.unique(self.built_in).tolist():
-            net[self.built_in == t] = self.cost_in(t)[self.built_in == t]
+            built_then = self.built_in == t
+            net[built_then] = self.costs.in_year(t)[built_then]
         return net
-
-    def cost_in(self, t: int) -> Floats:
-        """The present value of each option if built in year t, net of the bursts it saves and the value it leaves."""
-        problem, allowed = self.problem, np.isfinite(self.price)
-        net = np.where(allowed, self.price, 0.0) * (
-            problem.future.discount[t] - costs.residual_share(problem, t)
-        )
-        return np.where(
-            allowed, net + self.options.burst_change(t) if problem.spec.bursts else net, np.inf
-        )
 
     @cached_property
     def allowed(self) -> Bools:
-        """Omitting a pipe changes the layout, which no sizing move may do unless there is no other option."""
+        """What a sizing move may choose. Omitting a pipe is not sizing, unless nothing else is."""
         allowed = np.isfinite(self.price)
-        laid = allowed & (self.options.actions != Action.OMIT)
-        return np.where(laid.any(axis=1, keepdims=True), laid, allowed)
+        with_pipe = allowed & ~self.options.having(Effect.NO_PIPE)
+        return np.where(with_pipe.any(axis=1, keepdims=True), with_pipe, allowed)
+
+    @cached_property
+    def scope(self) -> Scope:
+        """How far the allowance of effort goes on this problem."""
+        return Scope.of(len(self.network.link_ids), move_count=int(self.allowed.sum()))
 
     @cached_property
     def resistance(self) -> Floats:
-        """Head loss at a common flow, which orders each decision's options."""
+        """Head loss at one common flow, which puts each decision's options in order."""
         links = np.arange(len(self.network.link_ids))
-        flow = np.full(len(links), area(np.array(self.problem.study.catalog[0].diameter_mm)))
-        return self.options.by_decision(self.losses(self.years[-1], flow, links)[0])
+        smallest_bore = area(np.array(self.problem.study.catalog[0].diameter_mm))
+        flow = np.full(len(links), smallest_bore)  # 1 m/s in the smallest item
+        return self.options.by_decision(self.losses(self.years[-1], flow, links).total)
+
+    @cached_property
+    def same_every_year(self) -> bool:
+        """Whether solving one of the years stands for solving them all."""
+        if not self.evaluator.stationary:
+            return False
+        years_of_works = [*self.built_in.tolist(), *(work.t for work in self.committed)]
+        return max(years_of_works, default=0) <= self.years[0]
 
     @cached_property
     def lift_prices(self) -> dict[int, float]:
-        """The present value of a metre of lift, gathered on a few years between which lift is interpolated."""
+        """The present value of a metre of lift, by year.
+
+        Lift is solved in the first, middle and last year that pay for it, and interpolated between
+        them. So each year's price is shared between its neighbours among those three.
+        """
         problem = self.problem
         if problem.source is None:
             return {}
         years = range(self.years[0], self.years[-1] + 1)
-        prices = np.array([costs.lift_price(problem, t, self._nominal_flow(t)).cost for t in years])
-        prices *= problem.future.discount[years]
-        paid = [t for t, price in zip(years, prices, strict=True) if price > 0] or [years[-1]]
-        knots = (
-            [paid[-1]]
-            if self.same_every_year
-            else sorted({paid[0], paid[len(paid) // 2], paid[-1]})
-        )
-        return {
-            t: float(prices @ np.interp(years, knots, np.equal(knots, t).astype(float)))
-            for t in knots
-        }
+        bills = [energy.lift_price(problem, t, self._nominal_flow(t)).cost for t in years]
+        prices = np.array(bills) * problem.future.discount[years]
+        paying = [t for t, price in zip(years, prices, strict=True) if price > 0] or [years[-1]]
+        solved = sorted({paying[0], paying[len(paying) // 2], paying[-1]})
+        if self.same_every_year:
+            solved = [paying[-1]]
+        weights = {t: np.interp(years, solved, np.equal(solved, t).astype(float)) for t in solved}
+        return {t: float(prices @ weights[t]) for t in solved}
 
     @property
     def money_per_metre(self) -> float:
-        """What overspending weighs as much as a metre of shortfall."""
+        """The overspending that weighs as much as a metre of shortfall."""
         return sum(self.lift_prices.values()) or 1.0
+
+    def lift_price(self, first: Snapshot) -> float:
+        """A metre of lift in a first case's year, for the flow that the source really gives."""
+        price = self.lift_prices.get(first.t, 0.0)
+        source = self.problem.spec.source
+        if not price or source is None or source.head_cost is not None or self.hydraulics.rigid:
+            return price
+        nominal_flow = max(self._nominal_flow(first.t), _LEAST_FLOW_M3S)
+        return price * energy.source_flow(self.problem, first) / nominal_flow
 
     def cheapest(self) -> Ints:
         """New pipes at their cheapest size, and the others as they are."""
         return np.where(self.allowed, self.price, np.inf).argmin(axis=1)
 
     def neighbours(self, choice: Ints) -> tuple[Ints, Ints]:
-        """The next option up and the next down for each decision, or -1."""
+        """The next option up and the next down for each decision, or `NO_OPTION`."""
         up, down = self._ladders
-        return up[np.arange(len(choice)), choice], down[np.arange(len(choice)), choice]
+        decisions = np.arange(len(choice))
+        return up[decisions, choice], down[decisions, choice]
 
     def beside_option(self, decision: int, option: int) -> tuple[int, int]:
+        """`neighbours`, for one decision."""
         up, down = self._ladders
         return int(up[decision, option]), int(down[decision, option])
 
     def beside(self, choice: Ints, reach: int) -> Bools:
-        """Each decision's option, those up to `reach` steps from it, and keeping the pipe as it is."""
-        rows = np.arange(len(choice))
+        """Each decision's option, those up to `reach` steps from it, and keeping the pipe."""
+        decisions = np.arange(len(choice))
         offered = np.zeros(self.allowed.shape, dtype=bool)
         offered[:, KEPT] = self.allowed[:, KEPT]
         for ladder in self._ladders:
-            edge = choice
+            furthest = choice
             for _ in range(reach):
-                edge = np.where(ladder[rows, edge] >= 0, ladder[rows, edge], edge)
-                offered[rows, edge] = True
-        offered &= self.allowed[rows, choice, None]
-        offered[rows, choice] = True
+                further = ladder[decisions, furthest]
+                furthest = np.where(further != NO_OPTION, further, furthest)
+                offered[decisions, furthest] = True
+        offered &= self.allowed[decisions, choice, None]
+        offered[decisions, choice] = True
         return offered
 
     def assess(self, choice: Ints, splits: Splits | None = None, cold: bool = False) -> Trial:
-        splits, states, energy = splits or {}, [], 0.0
+        """Put a design to the evaluator, in the active cases."""
+        splits = splits or {}
+        states: list[Snapshot] = []
+        pumping = shortfall = unseen = 0.0
         for t, active in self.active.items():
             cases = self.problem.cases(t)
-            solved = self.hydraulics.solve(
-                self.pipework(choice, t, splits),
-                t,
-                [cases[i] for i in active],
-                cold or self.always_cold,
+            pipework = self.pipework(choice, t, splits)
+            year = self.evaluator.probe(
+                pipework, t, [cases[i] for i in active], cold or self.always_cold
             )
-            energy += self.lift_price(solved[0]) * costs.lift_of(self.problem, solved[0])
-            states += solved
-        capital, cost = (
-            self._sum(self.capital, choice, splits),
-            self._sum(self.cost, choice, splits),
-        )
-        shortfall = sum(state.shortfall for state in states)
+            guidance = year.guidance()
+            states += guidance.snapshots
+            shortfall += guidance.shortfall
+            unseen += guidance.shortfall_unseen
+            if self.lift_prices:
+                first = year.network.snapshots[0]
+                pumping += self.lift_price(first) * energy.lift_of(self.problem, first)
         if self.budget < np.inf:
-            shortfall += (
-                max(self._sum(self.price, choice, splits) - self.budget - 0.005, 0.0)
-                / self.money_per_metre
-            )
-        return Trial(choice, states, capital, cost, energy, shortfall, splits)
-
-    def lift_price(self, first: Snapshot) -> float:
-        """Of the state's year, for the flow that the source really gives."""
-        price, source = self.lift_prices.get(first.t, 0.0), self.problem.spec.source
-        if not price or source is None or source.head_cost is not None or self.hydraulics.rigid:
-            return price
-        return (
-            price * costs.source_flow(self.problem, first) / max(self._nominal_flow(first.t), 1e-12)
+            overspent = _summed(self.price, choice, splits) - self.budget - SAME_OVERRUN_WITHIN
+            shortfall += max(overspent, 0.0) / self.money_per_metre
+        return Trial(
+            choice=choice,
+            states=states,
+            capital=_summed(self.capital, choice, splits),
+            cost=_summed(self.cost, choice, splits),
+            energy=pumping,
+            shortfall=shortfall,
+            splits=splits,
+            shortfall_unseen=unseen,
+            objective=self.evaluator.objective,
         )
 
     def activate(self, trial: Trial) -> bool:
-        """Solve the other years and cases, and add those that fail or that set the source's head."""
+        """Solve the other years and cases until some turn out to bind. True if any were added."""
         years = self.years[-1:] if self.same_every_year else self.years
         if len(years) == 1 and len(self.active[years[0]]) == len(self.problem.cases(years[0])):
             return False
-        heads = {state.t: state.source_head for state in trial.states}
-        # The last and the first year are nearly always the ones that bind, so the rest wait for them to pass.
+        # The last and the first year are nearly always the ones that bind, so the rest wait.
         for t in dict.fromkeys([years[-1], *self.active, *years]):
-            states = self.hydraulics.solve(
-                self.pipework(trial.choice, t, trial.splits), t, self.problem.cases(t)
-            )
             active = self.active.get(t, [])
-            known = {state.case: state.shortfall for state in trial.states}
-            binding = [
-                i
-                for i, s in enumerate(states)
-                if s.shortfall > 1.001 * known.get(s.case, 0.0) and i not in active
-            ]
-            binding.sort(key=lambda i: -states[i].shortfall)
-            if (head := heads.get(t)) is not None and (states[0].source_head or 0.0) > head + 1e-3:
-                binding.insert(
-                    0,
-                    min(
-                        range(len(states)), key=lambda i: states[i].low_margins.min(initial=np.inf)
-                    ),
-                )
+            binding = self._binding_cases(trial, t)
             if set(binding) - set(active):
-                self.active[t] = list(dict.fromkeys([*(active or [0]), *binding[:_ADDED_AT_ONCE]]))
+                added = binding[:CASES_ADDED_AT_ONCE]
+                self.active[t] = list(dict.fromkeys([*(active or [0]), *added]))
                 return True
         return False
 
-    def pipework(self, choice: Ints, t: int, splits: Splits | None = None) -> Pipework:
-        table, options = self.table(t), self.options
-        column = np.zeros(len(self.network.link_ids), dtype=int)
-        column[options.pipes] = choice[options.decision_of[options.pipes]]
-        sections = {
-            p: s
-            for p, s in table.base.sections.items()
-            if options.actions[column[p]] in (Action.KEEP, Action.PARALLEL)
-        }
-        for decision, parts in (splits or {}).items():
-            for pipe in options.members[decision]:
-                ordered = _works_first(parts)
-                column[pipe] = ordered[0][0]
-                sections[pipe] = tuple(
-                    Section(s, table.diameter_mm[pipe, o], table.roughness[pipe, o])
-                    for o, s in ordered
-                )
-        at = np.arange(len(column)) * len(options.list) + column
-        diameter_mm, roughness, parallel_mm, parallel_roughness, rating, absent = (
-            values.take(at) for values in table[1:]
-        )
-        for decision, parts in (splits or {}).items():
-            pipes = options.members[decision]
-            rating[pipes] = table.rating[np.ix_(pipes, [option for option, _ in parts])].min(axis=1)
-        return Pipework(
-            diameter_mm,
-            roughness,
-            table.base.length_factor,
-            parallel_mm,
-            parallel_roughness,
-            rating,
-            absent,
-            sections,
-        )
+    def _binding_cases(self, trial: Trial, t: int) -> list[int]:
+        """Year t's case that sets the source's head, then those that newly fail, worst first."""
+        pipework = self.pipework(trial.choice, t, trial.splits)
+        year = self.evaluator.probe(pipework, t, self.problem.cases(t))
+        states = year.network.snapshots
+        known = {state.case: state.shortfall for state in trial.states}
+        binding = [
+            i
+            for i, state in enumerate(states)
+            if state.shortfall > _CLEARLY_WORSE * known.get(state.case, 0.0)
+            and i not in self.active.get(t, ())
+        ]
+        binding.sort(key=lambda i: -states[i].shortfall)
+        head = {state.t: state.source_head for state in trial.states}.get(t)
+        if head is not None and (states[0].source_head or 0.0) > head + TOLERANCE:
+            binding.insert(0, min(range(len(states)), key=lambda i: states[i].least_margin))
+        unseen = year.guidance().shortfall_unseen
+        if not binding and unseen > _CLEARLY_WORSE * trial.shortfall_unseen:
+            return [0]  # any case brings the year in, and with it the year's other requirements
+        return binding
 
-    def table(self, t: int) -> Table:
-        """Kept for the active years. (A caching wrapper would tie a knot that keeps each space's arrays alive.)"""
+    def pipework(self, choice: Ints, t: int, splits: Splits | None = None) -> Pipework:
+        """The network of year t under a design."""
+        return self.table(t).pipework(self.options, choice, splits or {})
+
+    def table(self, t: int) -> OptionTable:
+        """Year t under every option. Those of the active years are kept."""
+        # A caching wrapper would tie a knot that keeps every design space's arrays alive.
         if t not in self._tables:
             self._tables = {
-                year: table for year, table in self._tables.items() if year in self.active
+                year: self._tables[year] for year in self.active if year in self._tables
             }
-            self._tables[t] = self._table(t)
+            base = self._standing or self.problem.pipework(self.committed, t)
+            self._tables[t] = OptionTable.of(self.options, base, self.built_in, t)
         return self._tables[t]
 
-    def losses(self, t: int, flow: Floats, links: Ints) -> tuple[Floats, Floats, Floats]:
-        """Head loss, friction per metre and velocity of some links under every option, at the given flows."""
-        table, network, flow = self.table(t), self.network, np.abs(flow)[:, None]
-        diameter_mm, parallel_mm = table.diameter_mm[links], table.parallel_mm[links]
-        pairs = PipePairs(
-            length_m=(network.length * table.base.length_factor)[links, None],
-            minor_loss_coefficient=network.minor_loss[links, None],
-            diameter_mm=diameter_mm,
-            roughness=table.roughness[links],
-            parallel_mm=parallel_mm,
-            parallel_roughness=table.parallel_roughness[links],
-        )
-        friction, share = divide_flow(self.headloss, flow, pairs)
-        loss = friction * pairs.length_m
-        if table.base.sections:
-            every = np.zeros(len(network.link_ids))
-            every[links] = flow[:, 0]
-            loss[:, KEPT] *= (
-                self.hydraulics.solver.equivalent_length_factor(table.base, every)
-                / table.base.length_factor
-            )[links]
-        if network.minor_loss.any():
-            loss += minor_loss(network.minor_loss[links, None], flow * share, diameter_mm)
-        return loss, friction, speed(flow * share, flow * (1 - share), diameter_mm, parallel_mm)
+    def losses(self, t: int, flow: Floats, links: Ints) -> Losses:
+        """Some links (rows) of year t under every option (columns), each at its flow in m³/s."""
+        return self.table(t).losses(self.hydraulics.solver, flow, links)
 
     def works_on(self, decision: int, choice: Ints, splits: Splits) -> Iterable[Work]:
-        t, options = int(self.built_in[decision]), self.options
+        """The works of one decision in a design."""
+        t = int(self.built_in[decision])
+        options = self.options
         if decision not in splits:
             return options.works(decision, int(choice[decision]), t)
         return [
@@ -380,111 +309,56 @@ class DesignSpace:
         ]
 
     def works(self, choice: Ints, splits: Splits | None = None) -> list[Work]:
-        decided = sorted({*np.flatnonzero(choice).tolist(), *(splits or {})})
-        return [
-            *self.base,
-            *(
-                work
-                for decision in decided
-                for work in self.works_on(decision, choice, splits or {})
-            ),
-        ]
+        """The committed works, and those of a design."""
+        splits = splits or {}
+        works = list(self.committed)
+        for decision in sorted({*np.flatnonzero(choice).tolist(), *splits}):
+            works += self.works_on(decision, choice, splits)
+        return works
 
     def choice_of(self, works: Iterable[Work]) -> Ints:
-        """The allowed whole-pipe design nearest to some works: of a split pipe, its first section."""
-        choice, options = self.cheapest(), self.options
-        own = [work for work in works if work not in self.base]
-        for _, work in sorted(enumerate(own), key=lambda entry: (entry[1].t, -entry[0])):
-            decision, option = options.decision_of[work.pipe], options.find(work)
-            if decision >= 0 and option is not None and np.isfinite(self.price[decision, option]):
+        """The allowed design of whole pipes that is nearest to some works.
+
+        A pipe gets the option of its last year's first work.
+        """
+        choice = self.cheapest()
+        committed = set(self.committed)
+        own = [work for work in works if work not in committed]
+        own.reverse()
+        for work in sorted(own, key=lambda work: work.t):
+            decision = self.options.decision_of[work.asset]
+            option = self.options.find(work)
+            if decision == NO_DECISION or option is None:
+                continue
+            if np.isfinite(self.price[decision, option]):
                 choice[decision] = option
         return choice
 
     @cached_property
     def _ladders(self) -> tuple[Ints, Ints]:
         """From each option: the cheapest that loses less head, and the best that costs less."""
-        up, down = np.full((2, *self.cost.shape), -1)
+        up, down = np.full((2, *self.cost.shape), NO_OPTION)
         for option in range(self.cost.shape[1]):
-            better = self.allowed & (
-                self.resistance < self.resistance[:, option, None] * (1 - 1e-9)
-            )
-            cheaper = self.allowed & (self.cost < self.cost[:, option, None])
-            up[:, option] = np.where(
-                better.any(axis=1), np.where(better, self.cost, np.inf).argmin(axis=1), -1
-            )
-            down[:, option] = np.where(
-                cheaper.any(axis=1), np.where(cheaper, self.resistance, np.inf).argmin(axis=1), -1
-            )
+            loses_less = self.resistance < self.resistance[:, option, None] * _CLEARLY_LESS_LOSS
+            costs_less = self.cost < self.cost[:, option, None]
+            up[:, option] = _least_among(self.cost, self.allowed & loses_less)
+            down[:, option] = _least_among(self.resistance, self.allowed & costs_less)
         return up, down
 
-    @cached_property
-    def same_every_year(self) -> bool:
-        settled = (
-            max([*self.built_in.tolist(), *(work.t for work in self.base)], default=0)
-            <= self.years[0]
-        )
-        return self.problem.stationary and settled
-
     def _nominal_flow(self, t: int) -> float:
+        """The demand of year t's first case, in m³/s."""
         loading = self.problem.loading(t, self.problem.cases(t)[0])
-        return float(self.network.demand_at(loading.time) @ loading.scale) + sum(
-            loading.extra.values()
-        )
-
-    @staticmethod
-    def _sum(matrix: Floats, choice: Ints, splits: Splits) -> float:
-        values = matrix[np.arange(len(choice)), choice]
-        for decision, parts in splits.items():
-            values[decision] = sum(share * matrix[decision, option] for option, share in parts)
-        return float(values.sum())
-
-    def _table(self, t: int) -> Table:
-        problem, options, network = self.problem, self.options, self.network
-        base = self._standing or problem.pipework(self.base, t)
-        own = (
-            base.diameter_mm,
-            base.roughness,
-            base.parallel_mm,
-            base.parallel_roughness,
-            base.rating,
-            base.absent,
-        )
-        table = Table(
-            base, *(np.repeat(values[:, None], len(options.list), axis=1) for values in own)
-        )
-        built_in = self.built_in[options.decision_of[options.pipes]]
-        for built in np.unique(built_in[built_in <= t]).tolist():
-            pipes = options.pipes[built_in == built]
-            for column, (action, item) in enumerate(options.list):
-                at = (pipes, column)
-                if action == Action.LINE:
-                    table.roughness[at] = problem.aged(
-                        options.lining[1][pipes], network.diameter_mm[pipes], LINED, built, t
-                    )
-                elif action == Action.OMIT:
-                    table.absent[at], table.diameter_mm[at] = (
-                        True,
-                        np.maximum(base.diameter_mm[pipes], 100.0),
-                    )
-                elif item:
-                    roughness = problem.laid_roughness(
-                        item.roughness, item.diameter_mm, item.material, built, t
-                    )
-                    if action == Action.PARALLEL:
-                        table.parallel_mm[at], table.parallel_roughness[at] = (
-                            item.diameter_mm,
-                            roughness,
-                        )
-                    else:
-                        table.diameter_mm[at], table.roughness[at], table.absent[at] = (
-                            item.diameter_mm,
-                            roughness,
-                            False,
-                        )
-                    table.rating[at] = item.pressure_class
-        return table
+        grown = float(self.network.demand_at(loading.time) @ loading.scale)
+        return grown + sum(loading.extra.values())
 
 
-def _works_first(parts: tuple[tuple[int, float], ...]) -> list[tuple[int, float]]:
-    """The order of `Problem.pipework`, in which a pipe's fittings stay with its first renewed section."""
-    return sorted(parts, key=lambda part: part[0] == KEPT)
+def _least_among(values: Floats, offered: Bools) -> Ints:
+    least = np.where(offered, values, np.inf).argmin(axis=1)
+    return np.where(offered.any(axis=1), least, NO_OPTION)
+
+
+def _summed(by_option: Floats, choice: Ints, splits: Splits) -> float:
+    values = by_option[np.arange(len(choice)), choice]
+    for decision, parts in splits.items():
+        values[decision] = sum(share * by_option[decision, option] for option, share in parts)
+    return float(values.sum())

@@ -7,10 +7,11 @@ together, which a walk of single changes seldom finds.
 import numpy as np
 
 from pipeledger.arrays import Bools, Floats, Ints
-from pipeledger.engine.optimisation.design_space import DesignSpace, Trial
+from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.margin_model import MarginModel
 from pipeledger.engine.optimisation.programs import Program
 from pipeledger.engine.optimisation.tabu import walk
+from pipeledger.engine.optimisation.trial import Trial
 from pipeledger.engine.runtime import effort
 from pipeledger.engine.runtime.clock import Clock
 

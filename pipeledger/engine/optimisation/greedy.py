@@ -8,8 +8,9 @@ import numpy as np
 
 from pipeledger.arrays import Floats, Ints
 from pipeledger.engine.evaluation.snapshot import critical
-from pipeledger.engine.optimisation.design_space import DesignSpace, Trial
+from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.screening import Move, MoveFinder, Target
+from pipeledger.engine.optimisation.trial import Trial
 from pipeledger.engine.problem.options import KEPT
 from pipeledger.engine.runtime.clock import Clock
 from pipeledger.store.terms import StepKind

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pipeledger.arrays import Ints
-from pipeledger.engine.evaluation.paths import Paths
+from pipeledger.engine.evaluation.requirements.paths import Paths
 from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.store.terms import Action
 

@@ -9,8 +9,9 @@ import numpy as np
 
 from pipeledger.arrays import Floats, Ints
 from pipeledger.engine.evaluation.snapshot import AIM, Snapshot
-from pipeledger.engine.optimisation.design_space import DesignSpace, Trial
+from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.move_estimates import MoveEstimator
+from pipeledger.engine.optimisation.trial import Trial
 
 # Caps that keep the arithmetic finite: on the margin of a budget, and on the effect of a move.
 _LARGEST_MARGIN_M = 1e6

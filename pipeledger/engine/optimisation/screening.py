@@ -12,8 +12,9 @@ import numpy as np
 
 from pipeledger.arrays import Floats, Ints
 from pipeledger.engine.evaluation.snapshot import AIM, Snapshot
-from pipeledger.engine.optimisation.design_space import DesignSpace, Trial
+from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.move_estimates import MoveEstimator
+from pipeledger.engine.optimisation.trial import Trial
 from pipeledger.engine.runtime import effort
 
 # What a move that is free or saves money is taken to cost, so that such moves rank by their gain.
@@ -125,7 +126,8 @@ class MoveFinder:
     """Finds the best moves for each step of a greedy pass.
 
     Without `screen`, every move is solved. With it, moves are ranked by estimate, and each of the
-    `breadths` is tried only if the one before found nothing.
+    `breadths` is tried only if the one before found nothing. A shortfall that no estimate sees is
+    mended by solving one move of each decision.
 
     On a large network a ranking costs as much as several solves, so the next few moves are taken
     from the same ranking for as long as EPANET finds them nearly as good as its best.
@@ -151,7 +153,13 @@ class MoveFinder:
             found = self._from_saved_ranking(space, trial, target, extra_cost)
             if found:
                 return found
-        return self._from_new_ranking(space, trial, target, extra_cost)
+        found = self._from_new_ranking(space, trial, target, extra_cost)
+        if not found and target.state is None and trial.shortfall_unseen:
+            # No estimate sees what a requirement without sensitivities lacks.
+            return try_moves(
+                space, trial, target, extra_cost, _cheapest_gains(space, trial, extra_cost)
+            )
+        return found
 
     def _from_saved_ranking(
         self, space: DesignSpace, trial: Trial, target: Target, extra_cost: Floats
@@ -291,6 +299,16 @@ class Screener:
             lift_saved = estimates.effects(np.array([state.low_margins.argmin()]))
             after -= estimator.source_effect()[rows, None] * lift_saved
         return weights @ (_shortfalls(before) - _shortfalls(after))
+
+
+def _cheapest_gains(space: DesignSpace, trial: Trial, extra_cost: Floats) -> list[tuple[int, int]]:
+    """For each decision, the cheapest move on offer to an option that loses less head."""
+    decisions = np.arange(len(trial.choice))
+    loses_less = space.resistance < space.resistance[decisions, trial.choice, None]
+    cost = np.where(loses_less, extra_cost, np.inf)
+    cheapest = cost.argmin(axis=1)
+    offered = np.flatnonzero(np.isfinite(cost[decisions, cheapest]))
+    return list(zip(offered.tolist(), cheapest[offered].tolist(), strict=True))
 
 
 def _head_follows_critical_node(state: Snapshot) -> bool:

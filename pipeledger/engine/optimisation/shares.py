@@ -10,8 +10,9 @@ import numpy as np
 
 from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.engine.evaluation.snapshot import Snapshot
-from pipeledger.engine.optimisation.design_space import DesignSpace, Splits
-from pipeledger.store.terms import Action
+from pipeledger.engine.optimisation.design_space import DesignSpace
+from pipeledger.engine.optimisation.trial import Splits
+from pipeledger.engine.problem.work_kinds import Effect
 
 # No section of a split pipe is shorter than this.
 SHORTEST_SECTION_M = 0.05
@@ -69,7 +70,7 @@ def _sections(space: DesignSpace, decision: int, shares: Floats) -> tuple[tuple[
     """
     used = np.flatnonzero(shares > _LEAST_SHARE_USED)
     used = used[np.argsort(space.resistance[decision, used], kind="stable")]
-    if Action.PARALLEL in space.options.actions[used]:
+    if space.options.having(Effect.PARALLEL_MAIN)[used].any():
         used = used[:1]
     shortest_m = min(space.network.length[pipe] for pipe in space.options.members[decision])
     least_share = min(SHORTEST_SECTION_M / shortest_m, 0.5)

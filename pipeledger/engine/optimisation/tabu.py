@@ -9,16 +9,16 @@ confirms every new best.
 import numpy as np
 
 from pipeledger.arrays import Bools, Floats, Ints
-from pipeledger.engine.optimisation.design_space import DesignSpace, Trial
+from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.margin_model import MarginModel, all_margins
 from pipeledger.engine.optimisation.move_estimates import MoveEstimator
+from pipeledger.engine.optimisation.trial import Trial
 from pipeledger.engine.problem.options import KEPT
 from pipeledger.engine.runtime import effort
 from pipeledger.engine.runtime.clock import Clock
 
-# One model of the margins serves at most so many steps. It is dropped sooner if a margin that it
-# does not watch fails, but never within its first few.
-_MOST_STEPS_PER_MODEL = 150
+# A model of the margins is dropped early if a margin that it does not watch fails, but never
+# within so many steps.
 _LEAST_STEPS_PER_MODEL = 10
 _MARGINS_PER_STATE = 70
 
@@ -145,7 +145,7 @@ class _Walk:
         model = MarginModel(self.space, self.trial, decisions, options, _MARGINS_PER_STATE)
         prices = self._prices[model.rows].astype(np.float32)
         tabu_until = self._tabu_until[decisions]
-        for steps_on_model in range(1, _MOST_STEPS_PER_MODEL + 1):
+        for steps_on_model in range(1, effort.STEPS_PER_ESTIMATE + 1):
             self.step += 1
             move = self._make_best_move(model, prices, tabu_until)
             if move is None:
@@ -195,7 +195,7 @@ class _Walk:
 
     def _offered(self, choice: Ints) -> Bools:
         space = self.space
-        reach = effort.walk_reach(int(space.allowed[self.free].sum()))
+        reach = effort.walk_reach(int(space.allowed[self.free].sum()), len(space.network.link_ids))
         offered = space.beside(choice, reach.new)
         if reach.existing != reach.new:
             for_existing = space.beside(choice, reach.existing)

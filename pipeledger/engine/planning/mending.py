@@ -8,15 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeledger.arrays import Bools, Floats, Ints
-from pipeledger.engine.optimisation.design_space import DesignSpace, Trial
+from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.greedy import DesignChange, Stall, critical_target
 from pipeledger.engine.optimisation.screening import MoveFinder, Screener, Target
-from pipeledger.engine.planning.model import DatedOption, Edit, Plan, PlanModel, edited
+from pipeledger.engine.optimisation.trial import Trial
+from pipeledger.engine.planning.dated_options import DatedOption, Edit, Plan, edited
+from pipeledger.engine.planning.model import PlanModel
 from pipeledger.engine.planning.timing import years_with_room
 from pipeledger.engine.problem.options import KEPT
 from pipeledger.engine.runtime import effort
 from pipeledger.engine.runtime.clock import Clock
-from pipeledger.store.terms import Action, StepKind
+from pipeledger.store.terms import StepKind
 
 # How many decisions are ranked when a promising change is drawn.
 _PROMISING_SHORTLIST = 30
@@ -110,7 +112,7 @@ class Mender:
         """A space of changes to the plan's network in year t, and that network solved."""
         model = self.model
         pipework = model.problem.pipework(model.works(plan), t)
-        space = DesignSpace.around(model.hydraulics, model.options, pipework, t, model.cases)
+        space = DesignSpace.around(model.evaluator, pipework, t, model.cases)
         space.always_cold = model.cold
         return space, space.assess(np.full(len(model.options.members), KEPT))
 
@@ -163,17 +165,19 @@ class _Offer:
         if not self._look_back:
             earliest = np.maximum(earliest, self._by)
         never = model.last + 1
-        return model.latest_with_room(self._plan, self._by, np.where(model.dated, never, earliest))
+        return model.means.latest_with_room(
+            self._plan, self._by, np.where(model.dated, never, earliest)
+        )
 
     def _cost_of_first_works(self) -> Floats:
         """The present value of each option in its year, for a pipe that has no work yet."""
         year_built = self._year_built
         years = [self._by]
-        if self._model.constrained:
+        if self._model.means.limited:
             years = np.unique(year_built[year_built >= 0]).tolist()
         cost = np.full(year_built.shape, np.inf)
         for t in years:
-            cost = np.where(year_built == t, self._model.job_costs(t), cost)
+            cost = np.where(year_built == t, self._model.costs_in(t), cost)
         return cost
 
     def _cached_edits(
@@ -182,7 +186,7 @@ class _Offer:
         """Without limits on money and crews, a pipe's edits do not depend on the other pipes."""
         model = self._model
         key = (*works, self._by, self._t, self._look_back)
-        if model.constrained or key not in model.offers:
+        if model.means.limited or key not in model.offers:
             model.offers[key] = self._cheapest_edits(decision, works)
         return model.offers[key]
 
@@ -219,12 +223,9 @@ class _Offer:
         Parallel mains and works on the pipe's own line do not affect each other.
         """
         model = self._model
-        actions = model.options.actions
         resistance = model.space.resistance[decision]
-        is_parallel = actions[option] == Action.PARALLEL
-        same_line = [
-            other for other in works if (actions[other.option] == Action.PARALLEL) == is_parallel
-        ]
+        is_parallel = model.is_parallel
+        same_line = [other for other in works if is_parallel[other.option] == is_parallel[option]]
         built = [other for other in same_line if other.t <= self._t]
         needless = [
             other
@@ -250,7 +251,7 @@ class _Offer:
     ) -> DatedOption | None:
         """A work in its own year or, looking back, in the last before it that has room."""
         model = self._model
-        if not model.constrained or model.dated[planned.decision]:
+        if not model.means.limited or model.dated[planned.decision]:
             return planned
         earliest = model.space.built_in[planned.decision] if self._look_back else planned.t
         others = (other for other in self._plan if other not in remove)

@@ -1,41 +1,40 @@
-"""A plan as a set of jobs, and what it costs and leaves unmet over the years."""
+"""What a plan costs and leaves unmet over the years: the evaluator's answers, cached."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
-from pipeledger.arrays import Floats, Ints
-from pipeledger.engine.evaluation import costs
+from pipeledger.arrays import Floats
+from pipeledger.engine.evaluation.energy import prices_own_pumps
+from pipeledger.engine.evaluation.evaluator import YearEvaluation
+from pipeledger.engine.evaluation.objective import SAME_OVERRUN_WITHIN, Objective
 from pipeledger.engine.evaluation.snapshot import Snapshot
-from pipeledger.engine.optimisation.design_space import DesignSpace, is_better
-from pipeledger.engine.problem.options import KEPT
+from pipeledger.engine.optimisation.design_space import CASES_ADDED_AT_ONCE, DesignSpace
+from pipeledger.engine.optimisation.greedy import SAME_SHORTFALL
+from pipeledger.engine.planning.dated_options import DatedOption, Edit, Plan, edited
+from pipeledger.engine.planning.means import Means
+from pipeledger.engine.problem.options import KEPT, NO_DECISION
+from pipeledger.engine.problem.work_kinds import Effect
 from pipeledger.engine.problem.works import Work
-from pipeledger.scenarios.ageing import LINED
-from pipeledger.store.terms import Action
 
+# Bounds on memory: margins of all the years' scores together, works, and matrices of costs.
 _MARGINS_KEPT = 4_000_000
-
-
-class DatedOption(NamedTuple):
-    t: int
-    decision: int
-    option: int
-
-
-Plan: TypeAlias = tuple[DatedOption, ...]
-Edit: TypeAlias = tuple[list[DatedOption], list[DatedOption]]  # jobs to remove, and jobs to add
-
-
-def edited(plan: Plan, remove: Iterable[DatedOption] = (), add: Iterable[DatedOption] = ()) -> Plan:
-    gone = set(remove)
-    return tuple(sorted([*(job for job in plan if job not in gone), *add]))
+_WORKS_KEPT = 20_000
+_YEARS_OF_COSTS_KEPT = 128
+_APPRAISALS_PER_SOLVE = 4  # what looking an edit over costs, even when nothing is solved
+# An edit that broke a margin is not tried again until that margin has grown by this share of the
+# miss.
+_SHARE_OF_MISS_TO_REGAIN = 0.4
 
 
 class YearScore(NamedTuple):
-    """`energy` is the pumped source's, as a present value."""
+    """A year in the cases that bind. `slack` is the least of its snapshots' `margins`.
+
+    `energy` is the pumped source's, as a present value.
+    """
 
     shortfall: float
     slack: float
@@ -43,9 +42,17 @@ class YearScore(NamedTuple):
     margins: Floats
 
 
+class _Refusal(NamedTuple):
+    """The year and the row of margins that an edit broke, and the margin that it would need."""
+
+    t: int
+    row: int
+    needed: float
+
+
 @dataclass(frozen=True)
 class Appraisal:
-    """Arrays run over every year from 0; the years before the first that can be planned stay at zero."""
+    """A whole plan. Arrays have every year from 0; those that are not planned stay at zero."""
 
     plan: Plan
     works_cost: float
@@ -53,286 +60,274 @@ class Appraisal:
     shortfalls: Floats
     slacks: Floats
     energies: Floats
+    objective: Objective
 
     @cached_property
     def shortfall(self) -> float:
+        """Summed over the years."""
         return float(self.shortfalls.sum())
 
     @cached_property
     def total(self) -> float:
+        """What the plan adds to the present value of the committed works."""
         return self.works_cost + float(self.energies.sum())
 
     def beats(self, other: "Appraisal", allowance: float = 0.0) -> bool:
-        """Money and crews are hard limits; within them the least shortfall wins, and then the least cost."""
-        if abs(self.overrun - other.overrun) > 0.005:
-            return self.overrun < other.overrun
-        return is_better(self.shortfall, self.total - allowance, other.shortfall, other.total)
+        """Whether the objective would prefer this plan, if it cost the `allowance` less."""
+        score = self.objective.score
+        return score((self,)).beats(score((other,)), allowance)
 
 
 class PlanModel:
-    """Built on the space of the same years, whose base works are the past. `effort` counts the work done."""
+    """Plans over the years of a design space. Each year is solved in the `cases` that bind.
+
+    A `required` decision has a work in every plan, and a `dated` one cannot move in time.
+    """
 
     def __init__(self, space: DesignSpace) -> None:
-        self.space, self.problem, self.options = space, space.problem, space.options
-        self.hydraulics, self.years, self.last = space.hydraulics, space.years, space.years[-1]
+        problem = space.problem
+        options = space.options
+        self.space = space
+        self.problem = problem
+        self.options = options
+        self.evaluator = space.evaluator
+        self.means = Means(space)
+        self.years = space.years
+        self.last = space.years[-1]
         self.cases = [0]
         self.cold = False
         self.required = ~np.isfinite(space.price[:, KEPT])
-        self.dated = self.options.is_new.copy()
-        for pipe, pin in self.problem.recipe.pins.items():
-            self.dated[self.options.decision_of[self.problem.network.link_number[pipe]]] |= (
-                pin.t is not None
-            )
-        self.runs_pumps = costs.prices_own_pumps(self.problem, self.last)
-        self.pays_energy = self.runs_pumps or self.problem.source is not None
-        materials = [
-            LINED if action == Action.LINE else item.material if item else None
-            for action, item in self.options.list
+        self.dated = options.is_new.copy()
+        for pipe, pin in problem.recipe.pins.items():
+            decision = options.decision_of[problem.network.link_number[pipe]]
+            if pin.t is not None and decision != NO_DECISION:
+                self.dated[decision] = True
+        self.runs_pumps = prices_own_pumps(problem, self.last)
+        self.pays_energy = self.runs_pumps or problem.source is not None
+        self.is_parallel = options.having(Effect.PARALLEL_MAIN).tolist()
+        self.costs_in = lru_cache(_YEARS_OF_COSTS_KEPT)(space.costs.in_year)
+        self.offers: dict[object, tuple[Floats, dict[int, Edit]]] = {}  # the mender's own cache
+
+        materials = map(options.material_of, range(len(options.list)))
+        self._ages = [problem.fold.material_ages(material) for material in materials]
+        self._conflicts: list[list[bool]] = [
+            options.conflicts[action].tolist() if option != KEPT else []
+            for option, (action, _) in enumerate(options.list)
         ]
-        self._ages = [self.problem.material_ages(material) for material in materials]
-        self._parallel = (self.options.actions == Action.PARALLEL).tolist()
-        self.works_of = lru_cache(20_000)(
-            lambda job: tuple(self.options.works(job.decision, job.option, job.t))
-        )
-        self.job_costs = lru_cache(128)(space.cost_in)
-        self.offers: dict[object, tuple[Floats, dict[int, Edit]]] = {}
+        self._works_of = lru_cache(_WORKS_KEPT)(self._as_works)
         self._appraisals = 0
         self._scores: dict[object, YearScore] = {}
-        self._pumping: dict[object, float] = {}
-        self._refused: dict[object, tuple[int, int, float]] = {}
+        self._own_pump_costs: dict[object, float] = {}
+        self._refusals: dict[object, _Refusal] = {}
 
     @property
     def effort(self) -> float:
-        return self.hydraulics.solver.solves + self._appraisals / 4
+        """The work done so far, counted in solves so that it is the same on any machine."""
+        return self.space.hydraulics.solver.solves + self._appraisals / _APPRAISALS_PER_SOLVE
 
     def forget(self, cases: Sequence[int]) -> None:
-        """Start afresh, so that what follows does not depend on what came before."""
-        self.cases, self._scores, self._pumping, self._refused = list(cases), {}, {}, {}
+        """Start afresh with these cases, so that nothing before affects what follows."""
+        self.cases = list(cases)
         self.offers.clear()
-        self.hydraulics.solver.forget()
+        self._scores.clear()
+        self._own_pump_costs.clear()
+        self._refusals.clear()
+        self.space.hydraulics.solver.forget()
 
     def works(self, plan: Plan) -> list[Work]:
-        return [*self.space.base, *(work for job in plan for work in self.works_of(job))]
+        """The committed works, and the plan's."""
+        works = list(self.space.committed)
+        for planned in plan:
+            works += self._works_of(planned)
+        return works
 
     def plan_of(self, works: Iterable[Work]) -> Plan:
-        """The admissible plan nearest to some works, with the jobs that every plan must have."""
-        options, space, jobs = self.options, self.space, dict[tuple[int, int], DatedOption]()
+        """The plan that is nearest to some works, with what every plan must have."""
+        space = self.space
+        committed = set(space.committed)
+        by_year: dict[tuple[int, int], DatedOption] = {}
         for work in works:
-            decision, option = int(options.decision_of[work.pipe]), options.find(work)
-            if (
-                work not in space.base
-                and decision >= 0
-                and option
-                and np.isfinite(space.price[decision, option])
-            ):
+            decision = int(self.options.decision_of[work.asset])
+            option = self.options.find(work)
+            if work in committed or decision == NO_DECISION or option is None:
+                continue
+            if np.isfinite(space.price[decision, option]):
                 earliest = int(space.built_in[decision])
                 t = earliest if self.dated[decision] else max(work.t, earliest)
-                jobs.setdefault((decision, t), DatedOption(t, decision, option))
-        missing = np.setdiff1d(
-            np.flatnonzero(self.required), [job.decision for job in jobs.values()]
-        )
+                by_year.setdefault((decision, t), DatedOption(t, decision, option))
+        plan = self._without_conflicts(sorted(by_year.values()))
+        decided = [planned.decision for planned in plan]
         cheapest = space.cheapest()
-        return edited(
-            (),
-            add=[
-                *jobs.values(),
-                *(DatedOption(int(space.built_in[d]), int(d), int(cheapest[d])) for d in missing),
-            ],
-        )
+        for decision in np.setdiff1d(np.flatnonzero(self.required), decided).tolist():
+            t = int(space.built_in[decision])
+            plan.append(DatedOption(t, decision, int(cheapest[decision])))
+        return edited((), add=plan)
 
-    def states(self, plan: Plan, t: int, cases: Sequence[int] | None = None) -> list[Snapshot]:
-        every = self.problem.cases(t)
-        chosen = [every[i] for i in (self.cases if cases is None else cases) if i < len(every)]
-        return self.hydraulics.solve(
-            self.problem.pipework(self.works(plan), t), t, chosen, self.cold
-        )
+    def snapshots(self, plan: Plan, t: int, cases: Sequence[int]) -> list[Snapshot]:
+        """Year t under a plan, solved in some cases."""
+        return self._probe(plan, t, cases).network.snapshots
 
     def score(self, plan: Plan, t: int) -> YearScore:
-        key = self._key(plan, t)
+        """Year t under a plan. It is solved once for all the plans that agree on what stands."""
+        key = self._standing(plan, t)
         if key not in self._scores:
-            states, problem, energy = self.states(plan, t), self.problem, 0.0
-            if problem.source is not None:
-                price = costs.lift_price(problem, t, costs.source_flow(problem, states[0])).cost
-                energy = (
-                    price * costs.lift_of(problem, states[0]) * float(problem.future.discount[t])
-                )
-            margins = np.concatenate([state.margins for state in states], dtype=np.float32)
+            year = self._probe(plan, t, self.cases)
+            snapshots, shortfall, _ = year.guidance()
+            margins = np.concatenate([one.margins for one in snapshots], dtype=np.float32)
             if len(self._scores) * len(margins) > _MARGINS_KEPT:
                 self._scores.clear()
-            shortfall, slack = (
-                sum(state.shortfall for state in states),
-                float(margins.min(initial=np.inf)),
-            )
+            slack = float(margins.min(initial=np.inf))
+            energy = year.source_energy.cost * float(self.problem.future.discount[t])
             self._scores[key] = YearScore(shortfall, slack, energy, margins)
         return self._scores[key]
 
     def appraise(self, plan: Plan) -> Appraisal:
-        values = np.zeros((3, self.last + 1))
+        """A plan in every year."""
+        shortfalls, slacks, energies = np.zeros((3, self.last + 1))
         for t in self.years:
-            values[:, t] = self.score(plan, t)[:3]
-            values[2, t] += self._own_pumps(plan, t)
-        return Appraisal(plan, self.works_cost(plan), self.overrun(plan), *values)
+            shortfalls[t], slacks[t], energies[t], _ = self.score(plan, t)
+            energies[t] += self._own_pump_cost(plan, t)
+        cost = self.works_cost(plan)
+        overrun = self.means.overrun(plan)
+        objective = self.evaluator.objective
+        return Appraisal(plan, cost, overrun, shortfalls, slacks, energies, objective)
 
     def improved(
         self, current: Appraisal, remove: Sequence[DatedOption], add: Sequence[DatedOption]
     ) -> Appraisal | None:
-        """The edited plan if it is better. The tightest years are solved first, since most edits fail there."""
-        edit = (*remove, None, *add)
-        if refusal := self._refused.get(edit):
-            t, row, needed = refusal
-            if self.score(current.plan, t).margins[row] < needed:
-                return None
+        """The edited plan if it is better. What can refuse it most cheaply is looked at first."""
+        edit = (tuple(remove), tuple(add))
+        refusal = self._refusals.get(edit)
+        if refusal and self.score(current.plan, refusal.t).margins[refusal.row] < refusal.needed:
+            return None
         self._appraisals += 1
         plan = edited(current.plan, remove, add)
-        decisions = {job.decision for job in (*remove, *add)}
-        old, new = (
-            [job for job in jobs if job.decision in decisions] for jobs in (current.plan, plan)
-        )
+        decisions = {planned.decision for planned in (*remove, *add)}
+        old = [planned for planned in current.plan if planned.decision in decisions]
+        new = [planned for planned in plan if planned.decision in decisions]
         cost = current.works_cost + self.works_cost(new) - self.works_cost(old)
-        flawless = not (current.shortfall or current.overrun)
-        if (
-            flawless and cost >= current.works_cost and not self.pays_energy
-        ) or not self.admissible(new):
+        holds = not (current.shortfall or current.overrun)
+        cannot_gain = holds and cost >= current.works_cost and not self.pays_energy
+        if cannot_gain or not self.admissible(new):
             return None
-        if (overrun := self.overrun(plan)) > current.overrun + 0.005:
+        overrun = self.means.overrun(plan)
+        if overrun > current.overrun + SAME_OVERRUN_WITHIN:
             return None
-        years = [t for t in self.years if self._key(old, t) != self._key(new, t)]
-        values, allowed = (
-            np.array([current.shortfalls, current.slacks, current.energies]),
-            current.shortfall * 1.00001,
-        )
-        values[0, years] = 0.0
-        for t in sorted(years, key=lambda t: (current.slacks[t], -t)):
-            values[:, t] = self.score(plan, t)[:3]
-            if values[0].sum() > allowed and overrun >= current.overrun - 0.005:
-                if (
-                    flawless
-                    and self.problem.source is None
-                    and len(margins := self.score(plan, t).margins)
-                ):
-                    # There is no use in trying this again until the margin that broke has grown by much of the miss.
-                    row = int(margins.argmin())
-                    self._refused[edit] = (
-                        t,
-                        row,
-                        self.score(current.plan, t).margins[row] - 0.4 * margins[row],
-                    )
+        eases_means = overrun < current.overrun - SAME_OVERRUN_WITHIN
+        most_shortfall = np.inf if eases_means else current.shortfall * SAME_SHORTFALL
+
+        changed = [t for t in self.years if self._standing(old, t) != self._standing(new, t)]
+        shortfalls = current.shortfalls.copy()
+        slacks = current.slacks.copy()
+        energies = current.energies.copy()
+        shortfalls[changed] = 0.0
+        # Most edits fail in the tightest year.
+        for t in sorted(changed, key=lambda t: (current.slacks[t], -t)):
+            shortfalls[t], slacks[t], energies[t], _ = self.score(plan, t)
+            if shortfalls.sum() > most_shortfall:
+                if holds:
+                    self._note_refusal(edit, current.plan, plan, t)
                 return None
-        values[2, years] += [self._own_pumps(plan, t) for t in years]
-        after = Appraisal(plan, cost, overrun, *values)
+        energies[changed] += [self._own_pump_cost(plan, t) for t in changed]
+        after = Appraisal(plan, cost, overrun, shortfalls, slacks, energies, current.objective)
         return after if after.beats(current) else None
 
-    def admissible(self, jobs: Sequence[DatedOption]) -> bool:
-        """At most one job a year on a pipe, one lining and one parallel main, and no lining of a replaced pipe."""
-        seen: set[tuple[int, object]] = set()
-        for t, decision, option in jobs:
-            action, earliest = self.options.list[option].action, self.space.built_in[decision]
-            if (
-                not earliest <= t <= (earliest if self.dated[decision] else self.last)
-                or (decision, t) in seen
-            ):
+    def admissible(self, plan: Sequence[DatedOption]) -> bool:
+        """Whether each work is in a year that it may have, alone, and conflicts with no earlier."""
+        earlier_on: dict[int, list[DatedOption]] = {}
+        for planned in plan:
+            earliest = self.space.built_in[planned.decision]
+            latest = earliest if self.dated[planned.decision] else self.last
+            if not earliest <= planned.t <= latest:
                 return False
-            if (action != Action.REPLACE and (decision, action) in seen) or (
-                action == Action.LINE and (decision, Action.REPLACE) in seen
-            ):
+            earlier = earlier_on.setdefault(planned.decision, [])
+            if earlier and self._clashes(earlier, planned):
                 return False
-            seen |= {(decision, t), (decision, action)}
+            earlier.append(planned)
         return True
 
-    def works_cost(self, jobs: Sequence[DatedOption]) -> float:
-        """`jobs` must be in order of year. A job that a later one supersedes leaves no value and saves no more."""
-        total, standing = 0.0, dict[int, DatedOption]()
-        for job in jobs:
-            total += self.job_costs(job.t)[job.decision, job.option]
-            if not self._parallel[job.option]:
-                if earlier := standing.get(job.decision):
-                    price = self.space.price[earlier.decision, earlier.option]
-                    total += price * costs.residual_share(self.problem, earlier.t)
-                    if self.problem.spec.bursts:
-                        total -= self.options.burst_change(job.t)[earlier.decision, earlier.option]
-                standing[job.decision] = job
+    def works_cost(self, plan: Sequence[DatedOption]) -> float:
+        """What some works, in order of year, add to the present value, energy apart."""
+        total = 0.0
+        on_line: dict[int, tuple[int, int]] = {}
+        for t, decision, option in plan:
+            total += self.costs_in(t)[decision, option]
+            if self.is_parallel[option]:
+                continue
+            if decision in on_line:
+                total += self.space.costs.of_superseding(decision, on_line[decision], (t, option))
+            on_line[decision] = (t, option)
         return float(total)
 
-    @cached_property
-    def constrained(self) -> bool:
-        future = self.problem.future
-        return bool(
-            np.isfinite(future.budgets[self.years]).any()
-            or np.isfinite(future.crew_metres[self.years]).any()
-        )
-
-    def room(self, plan: Iterable[DatedOption]) -> tuple[Floats, Floats]:
-        """The money and the metres that each year could still take. Negative where it is already over."""
-        future, first = self.problem.future, self.years[0]
-        money, metres = self._room_in_past[0].copy(), self._room_in_past[1].copy()
-        for t, decision, option in plan:
-            money[t] -= self.space.price[decision, option]
-            metres[t] -= self.options.length[decision] * bool(self.space.price[decision, option])
-        if future.spec_at(self.last).horizon.carry_over:
-            money[first:] = np.minimum.accumulate(np.cumsum(money[first:])[::-1])[::-1]
-        return money, metres
-
-    def overrun(self, plan: Plan) -> float:
-        if not self.constrained:
-            return 0.0
-        return float(sum(np.maximum(-room[self.years], 0.0).sum() for room in self.room(plan)))
-
-    def latest_with_room(self, plan: Plan, t: int, earliest: Ints) -> Ints:
-        """For each option of each decision, the last year up to t that can take it, or -1."""
-        year = np.where(earliest[:, None] <= t, t, -1) * np.ones(self.space.price.shape, dtype=int)
-        if self.constrained:
-            money, metres = self.room(plan)
-            year[:] = -1
-            for s in range(int(earliest.min()), t + 1):
-                year[
-                    (self.space.price <= money[s])
-                    & ((self.options.length <= metres[s]) & (earliest <= s))[:, None]
-                ] = s
-        return year
-
     def watch_failing_cases(self, plan: Plan) -> bool:
-        """Solve every case in every year, and add those that fail or set the source's head."""
+        """Solve every case in every year until some turn out to bind. True if any were added."""
         count = max(len(self.problem.cases(t)) for t in self.years)
-        for t in self.years[::-1] if count > len(self.cases) else ():
-            states = self.states(plan, t, range(count))
-            binding = sorted(
-                (i for i, s in enumerate(states) if s.shortfall), key=lambda i: -states[i].shortfall
-            )
-            if self.problem.source is not None:
-                binding.append(
-                    min(range(len(states)), key=lambda i: states[i].low_margins.min(initial=np.inf))
-                )
-            if fresh := [i for i in dict.fromkeys(binding) if i not in self.cases][:3]:
-                self.forget([*self.cases, *fresh])
+        if count <= len(self.cases):
+            return False
+        for t in reversed(self.years):
+            binding = self._binding_cases(self.snapshots(plan, t, range(count)))
+            if unwatched := [case for case in binding if case not in self.cases]:
+                self.forget([*self.cases, *unwatched[:CASES_ADDED_AT_ONCE]])
                 return True
         return False
 
-    @cached_property
-    def _room_in_past(self) -> tuple[Floats, Floats]:
-        future, first = self.problem.future, self.years[0]
-        money, metres, carried = future.budgets.copy(), future.crew_metres.copy(), 0.0
-        for work in self.space.base:
-            money[work.t], metres[work.t] = money[work.t] - work.cost, metres[work.t] - work.length
-        for t in range(first):
-            carries = future.spec_at(t + 1).horizon.carry_over and np.isfinite(money[t])
-            carried = max(carried + money[t], 0.0) if carries else 0.0
-        money[first] += carried
-        return money, metres
+    def _binding_cases(self, snapshots: Sequence[Snapshot]) -> list[int]:
+        """Those that fail, worst first, and then the one that sets a pumped source's head."""
+        cases = range(len(snapshots))
+        binding = [case for case in cases if snapshots[case].shortfall]
+        binding.sort(key=lambda case: -snapshots[case].shortfall)
+        if self.problem.source is not None:
+            binding.append(min(cases, key=lambda case: snapshots[case].least_margin))
+        return list(dict.fromkeys(binding))
 
-    def _key(self, jobs: Iterable[DatedOption], t: int) -> object:
-        """What stands in year t. The year of a work only matters if it ages."""
+    def _probe(self, plan: Plan, t: int, cases: Sequence[int]) -> YearEvaluation:
+        # Eras can differ in their number of cases.
+        of_year = self.problem.cases(t)
+        chosen = [of_year[case] for case in cases if case < len(of_year)]
+        pipework = self.problem.pipework(self.works(plan), t)
+        return self.evaluator.probe(pipework, t, chosen, self.cold)
+
+    def _standing(self, plan: Iterable[DatedOption], t: int) -> object:
+        """A key for what stands in year t. The year of a work only matters if it ages."""
         standing = {
-            (d, self._parallel[o]): (d, o, built if self._ages[o] else 0)
-            for built, d, o in jobs
+            (decision, self.is_parallel[option]): (decision, option, self._ages[option] and built)
+            for built, decision, option in plan
             if built <= t
         }
         return t, frozenset(standing.values())
 
-    def _own_pumps(self, plan: Plan, t: int) -> float:
-        if not costs.prices_own_pumps(self.problem, t):
+    def _own_pump_cost(self, plan: Plan, t: int) -> float:
+        """As a present value. It takes a run over time, so only plans that hold are asked."""
+        if not prices_own_pumps(self.problem, t):
             return 0.0
-        key = self._key(plan, t)
-        if key not in self._pumping:
-            bill = costs.own_pumps(self.hydraulics, self.states(plan, t)[0]).cost
-            self._pumping[key] = bill * float(self.problem.future.discount[t])
-        return self._pumping[key]
+        key = self._standing(plan, t)
+        if key not in self._own_pump_costs:
+            bill = self._probe(plan, t, self.cases).own_pump_energy.cost
+            self._own_pump_costs[key] = bill * float(self.problem.future.discount[t])
+        return self._own_pump_costs[key]
+
+    def _note_refusal(self, edit: object, before: Plan, after: Plan, t: int) -> None:
+        """With a pumped source the least margin is always zero, and so tells nothing."""
+        margins = self.score(after, t).margins
+        if self.problem.source is None and margins.min(initial=0.0) < 0:
+            row = int(margins.argmin())
+            needed = self.score(before, t).margins[row] - _SHARE_OF_MISS_TO_REGAIN * margins[row]
+            self._refusals[edit] = _Refusal(t, row, needed)
+
+    def _clashes(self, earlier: Iterable[DatedOption], planned: DatedOption) -> bool:
+        return any(
+            other.t == planned.t or self._conflicts[other.option][planned.option]
+            for other in earlier
+        )
+
+    def _without_conflicts(self, plan: Sequence[DatedOption]) -> list[DatedOption]:
+        """A planner's own works may do what no method would, such as line a pipe just replaced."""
+        earlier_on: dict[int, list[DatedOption]] = {}
+        for planned in plan:
+            earlier = earlier_on.setdefault(planned.decision, [])
+            if not self._clashes(earlier, planned):
+                earlier.append(planned)
+        return [planned for on_pipe in earlier_on.values() for planned in on_pipe]
+
+    def _as_works(self, planned: DatedOption) -> tuple[Work, ...]:
+        return tuple(self.options.works(planned.decision, planned.option, planned.t))

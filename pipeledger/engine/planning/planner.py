@@ -1,271 +1,244 @@
-"""The two policies of `plan`."""
+"""The default policy of `plan`: design for the whole horizon, defer, fit, and then improve."""
 
-from collections.abc import Generator
 from dataclasses import replace
 
 import numpy as np
 
-from pipeledger.engine.methods.gradient import gradient_steps, gradient_story
-from pipeledger.engine.methods.search import search
-from pipeledger.engine.methods.task import Task
-from pipeledger.engine.optimisation.journal import EventStream
+from pipeledger.engine.evaluation.evaluator import Evaluator
+from pipeledger.engine.methods.gradient import size_by_gradient
+from pipeledger.engine.methods.method import Method, Proposal, Task
+from pipeledger.engine.methods.search import size_by_search
+from pipeledger.engine.methods.workspace import Workspace
+from pipeledger.engine.optimisation.steps import Step, Steps
+from pipeledger.engine.planning.dated_options import Plan, edited
 from pipeledger.engine.planning.mending import Mender
-from pipeledger.engine.planning.model import Appraisal, Plan, PlanModel, edited
-from pipeledger.engine.planning.reactive import YearEnded, reactive_plan, record_update
+from pipeledger.engine.planning.model import Appraisal, PlanModel
 from pipeledger.engine.planning.reworking import (
     Reworker,
-    Round,
     RoundKind,
     RoundResult,
     held_in_every_case,
 )
+from pipeledger.engine.planning.round_schedule import RoundSchedule
 from pipeledger.engine.planning.timing import (
     defer_backwards,
     pruned,
     with_paying_renewals,
     within_means,
 )
-from pipeledger.engine.problem.works import Work
+from pipeledger.engine.problem.limits import TOLERANCE
 from pipeledger.engine.runtime.attempt_pool import AttemptPool
 from pipeledger.engine.runtime.clock import Clock, Progress
-from pipeledger.engine.runtime.effort import LARGE_LINKS
-from pipeledger.store.events import Event
+from pipeledger.engine.runtime.effort import PlanBudget
+from pipeledger.store.terms import RunKind, StepKind
 
-# Shares of `design`'s effort. On a large network the design gains more from its time than the timing does.
-_QUICK_DESIGN, _LARGE_DESIGN = 0.08, 0.1
-# If timing saves less than this, the plan is only as good as its design, which then gets its full effort.
+# If timing saves less than this share, the plan is only as good as its design. That then gets
+# its full effort, and this share of the time.
 _TIMING_MUST_SAVE = 0.1
+_TIME_FOR_SECOND_DESIGN = 0.6
+# A design that costs this much more than its deferred plan is not worth solving in every year.
+_FAR_CHEAPER = 0.75
+# Deferring may run over the time limit by this share of it. Even with no time left, a design
+# that is merely deferred beats one that is not by far.
+_OVERTIME_TO_DEFER = 0.25
+_LEAST_GAIN = 2e-4  # the share of the cost that a round must save to count as a gain
+_SLACK_THAT_NEEDS_NO_COLD_CHECK_M = 2 * TOLERANCE
 
 
-def reactive(task: Task, earlier: list[Work]) -> EventStream:
-    """A new pipe cannot be mended later, so new pipes alone are sized for the whole horizon."""
-    space, model, journal = task.space, PlanModel(task.space), task.journal
-    choice = space.cheapest()
-    if (model.required & space.options.is_new).any():
-        for step in gradient_steps(space, space.assess(choice), task.clock):
-            choice = np.where(space.options.is_new, step.after.choice, choice)
-    plan = model.plan_of([*earlier, *space.works(choice)])
-    yield journal.start(model.works(plan))
-    years = 0
-    for update in reactive_plan(model, plan, task.clock):
-        if isinstance(update, YearEnded):
-            years += 1
-        else:
-            yield record_update(journal, model, update)
-        yield Progress("Mending year by year", years, len(model.years))
+def plan_optimally(task: Task, evaluator: Evaluator | None = None) -> Steps[Proposal]:
+    """With no effort, this is the gradient method's design, deferred."""
+    # A plan keeps to the budget year by year, so its first design may spend what it likes.
+    workspace = Workspace.open(task, evaluator, keeps_budget=False)
+    yield from _Planner(task, workspace).run()
+    return workspace.proposal()
 
 
-def optimal(task: Task, earlier: list[Work]) -> EventStream:
-    """`earlier` is a plan to carry on from. With no effort, this is the gradient's design, deferred."""
-    yield from _Planner(task).run(earlier)
+OPTIMAL = Method(
+    name="optimal",
+    summary="each work in its best year",
+    run=plan_optimally,
+    command=RunKind.PLAN,
+)
 
 
 class _Planner:
-    def __init__(self, task: Task) -> None:
-        self.task, self.clock, self.journal = task, task.clock, task.journal
-        self.model = PlanModel(task.space)
-        self.large = len(task.space.network.link_ids) > LARGE_LINKS
-        self.best: Appraisal
-        self.hopeless = False
-        self.ordered = self.received = self.improved_at = 0
-        self.small = small = len(task.space.options.members) <= 40
-        self.patience = round(task.effort * (20 if small else 10 if self.large else 12))
-        self.most = round(task.effort * (60 if small else 4 if self.large else 32))
+    best: Appraisal
 
-    def run(self, earlier: list[Work]) -> EventStream:
-        task, model = self.task, self.model
-        timeless = len(model.years) == 1 or model.dated.all()
-        yield from (
-            self._design(1.0, 1.0)
-            if timeless
-            else self._design(
-                _LARGE_DESIGN if self.large else _QUICK_DESIGN, 0.4 if self.large else 0.2
-            )
+    def __init__(self, task: Task, workspace: Workspace) -> None:
+        space = workspace.space
+        self.workspace = workspace
+        self.clock = workspace.clock
+        self.journal = workspace.journal
+        self.model = PlanModel(space)
+        self.earlier = task.earlier or task.start
+        self.scope = space.scope
+        self.budget = PlanBudget.for_problem(
+            space.scope, link_count=len(space.network.link_ids), effort=workspace.effort
         )
-        if timeless and not model.constrained:
+
+    def run(self) -> Steps[None]:
+        model = self.model
+        budget = self.budget
+        has_years_to_choose = len(model.years) > 1 and not model.dated.all()
+        if has_years_to_choose:
+            yield from self._design(budget.design_effort, budget.design_share_of_time)
+        else:
+            yield from self._design(effort=1.0, share_of_time=1.0)
+            if not model.means.limited:
+                return
+
+        # Where not even building everything at once meets the limits, mending each year again
+        # would take hours to gain centimetres. A budget or a limit on crews is no such case.
+        design = self.journal.last_design
+        is_out_of_reach = design is not None and design.shortfall > 0 and not model.means.limited
+        gives_up = is_out_of_reach and not self.scope.is_ample
+        design_total = yield from self._defer_design(tidy=not gives_up)
+        if gives_up:
             return
-        self.journal.proven_optimal = False
-        # Where not even building everything at once meets the limits, mending each year again would take hours
-        # to gain centimetres; only small networks are given that try. A lead time or budget is no such case.
-        design = self.journal.recorded
-        self.hopeless = bool(design and design.shortfall) and not (self.small or model.constrained)
-        design_total = yield from self._defer_design()
-        if self.hopeless:
-            return
-        if (
-            task.effort
-            and not timeless
-            and not self.large
-            and self.best.total > (1 - _TIMING_MUST_SAVE) * design_total
-        ):
-            first = self.best
-            yield from self._design(1.0, 0.6)
-            self.journal.proven_optimal = False
-            yield from self._defer_design()
-            yield from self._offer(first.plan, "adopt", "the plan from the first design")
-        if earlier:
-            carried_on = Mender(model, self.clock).mended(
-                within_means(model, model.plan_of(earlier))
-            )
-            yield from self._offer(
-                held_in_every_case(model, carried_on, self.clock),
-                "adopt",
-                "the parent's plan, carried on",
-            )
-        if self.best.shortfall and not model.constrained:
-            self.patience = self.most = 0 if self.large else self.patience // 4
-        elif task.effort:
-            self.patience, self.most = max(self.patience, 3), max(self.most, 3)
+        timing_saved_little = self.best.total > (1 - _TIMING_MUST_SAVE) * design_total
+        can_afford_more = self.workspace.effort > 0 and not self.scope.is_tight
+        if has_years_to_choose and timing_saved_little and can_afford_more:
+            yield from self._design_again()
+        if self.earlier:
+            yield from self._carry_on_earlier_plan()
         if self.best.plan or self.best.total or self.best.shortfall:
-            relay = AttemptPool(
-                Reworker(task.space), self.clock, alone_for=0.0 if self.large else 1.0
-            )
-            for found in relay.run(self._next_order):
-                yield from self._receive(found) if found else ()
-                yield Progress(
-                    "Improving the plan",
-                    self.received,
-                    min(self.most, self.improved_at + self.patience),
-                )
-        yield from self._confirm()
+            yield from self._improve()
+        yield from self._confirm_cold()
 
-    def _design(self, effort: float, share_of_time: float) -> EventStream:
+    def _design(self, effort: float, share_of_time: float) -> Steps[None]:
         """The design that holds through the horizon is where the candidate works come from."""
-        space = self.task.space
-        budget, space.budget = space.budget, np.inf
-        task = replace(self.task, effort=effort * self.task.effort, share_of_time=share_of_time)
-        yield from (search if task.effort else gradient_story)(task)
-        space.budget = budget
+        workspace = replace(
+            self.workspace, effort=effort * self.workspace.effort, share_of_time=share_of_time
+        )
+        size = size_by_search if workspace.effort else size_by_gradient
+        yield from size(workspace)
 
-    def _defer_design(self) -> Generator[Event | Progress, None, float]:
-        """Gives what the design would cost if it were all built at once, or infinity if far more."""
-        model, journal, space = self.model, self.journal, self.task.space
-        model.forget(sorted({case for cases in space.active.values() for case in cases}))
-        design = plan = model.plan_of(journal.works)
-        # Even with no time left, a design that is merely deferred beats one that is not by far.
-        grace = self.clock.sooner(-0.25 * self.clock.allowed)
-        for t, deferred in defer_backwards(model, design, grace):
+    def _design_again(self) -> Steps[None]:
+        first = self.best
+        yield from self._design(effort=1.0, share_of_time=_TIME_FOR_SECOND_DESIGN)
+        yield from self._defer_design(tidy=True)
+        yield from self._offer(first.plan, StepKind.ADOPT, "the plan from the first design")
+
+    def _defer_design(self, tidy: bool) -> Steps[float]:
+        """Make the journal's design a plan, and return its total if it were all built at once.
+
+        That is infinity where it is plainly far more than the plan's.
+        """
+        model = self.model
+        self.journal.proven_optimal = False  # that was said of the design, and not of the plan
+        model.forget(sorted({case for cases in model.space.active.values() for case in cases}))
+        design = model.plan_of(self.journal.works)
+        overtime = self.clock.sooner(-_OVERTIME_TO_DEFER * self.clock.allowed)
+        plan = design
+        for t, deferred in defer_backwards(model, design, overtime):
             if deferred != plan:
-                year, plan = model.problem.start_year + t, deferred
-                yield journal.step(
-                    "defer",
-                    model.works(plan),
-                    year=year,
-                    note=f"works that {year} can do without are put off",
-                )
+                plan = deferred
+                note = f"works that {model.problem.start_year + t} can do without are put off"
+                yield self.journal.take(Step(StepKind.DEFER, model.works(plan), t=t, note=note))
             yield Progress("Deferring works", model.last - t + 1, len(model.years))
+
         fitted = within_means(model, with_paying_renewals(model, plan))
-        fitted = fitted if self.hopeless else self._tidied(fitted, grace)
+        if tidy:
+            fitted = self._tidied(fitted, overtime)
         self.best = model.appraise(plan)
-        yield from self._offer(fitted, "fit", "fitted to every year, and to money and crews")
-        if self.best.works_cost < 0.75 * model.works_cost(design) and not (
-            self.best.shortfall or model.problem.source is not None
-        ):
+        yield from self._offer(fitted, StepKind.FIT, "fitted to every year, and to money and crews")
+        is_far_cheaper = self.best.works_cost < _FAR_CHEAPER * model.works_cost(design)
+        if is_far_cheaper and not self.best.shortfall and model.problem.source is None:
             return np.inf
-        yield from self._offer(design, "adopt", "the design itself, all built at once")
+        yield from self._offer(design, StepKind.ADOPT, "the design itself, all built at once")
         return model.appraise(design).total
 
-    def _tidied(self, plan: Plan, grace: Clock) -> Plan:
+    def _tidied(self, plan: Plan, overtime: Clock) -> Plan:
+        """Mended in every year and case and, if that can be afforded, pruned, dearest first."""
         model = self.model
-        plan = Mender(model, grace).mended(plan)
-        if not self.large:
-            dearest = sorted(plan, key=lambda job: -model.works_cost([job]))
-            plan = pruned(
-                model,
-                model.appraise(plan),
-                dict.fromkeys(job.decision for job in dearest),
-                self.clock,
-            ).plan
-        return held_in_every_case(model, plan, grace)
+        plan = Mender(model, overtime).mended(plan)
+        if not self.scope.is_tight:
+            dearest_first = sorted(plan, key=lambda planned: -model.works_cost([planned]))
+            decisions = dict.fromkeys(planned.decision for planned in dearest_first)
+            plan = pruned(model, model.appraise(plan), decisions, self.clock).plan
+        return held_in_every_case(model, plan, overtime)
 
-    def _next_order(self) -> Round | None:
-        if self.ordered >= min(self.most, self.improved_at + self.patience):
-            return None
-        self.ordered += 1
-        model, seed = self.model, (self.task.seed, self.ordered)
-        if self.ordered == (1 if self.large else 3):
-            required = tuple(job for job in self.best.plan if model.required[job.decision])
-            return Round(
-                seed,
-                required,
-                [0],
-                0,
-                RoundKind.REACT,
-                np.inf if self.best.shortfall or model.problem.spec.bursts else self.best.total,
-            )
-        links = len(model.problem.network.link_ids)
-        effort = float(np.clip(2.3e6 / links, 120, 600 + 2 * links if links < 700 else 2000))
-        return Round(seed, self.best.plan, list(model.cases), effort, self._kind_of_round())
+    def _carry_on_earlier_plan(self) -> Steps[None]:
+        model = self.model
+        plan = within_means(model, model.plan_of(self.earlier or ()))
+        plan = held_in_every_case(model, Mender(model, self.clock).mended(plan), self.clock)
+        yield from self._offer(plan, StepKind.ADOPT, "the parent's plan, carried on")
 
-    def _kind_of_round(self) -> RoundKind:
-        """Retiming pays most at first. Starting afresh is cheap, and needed most, where there are few pipes."""
-        retimes = self.model.problem.source is None and not self.best.shortfall
-        if retimes and (self.ordered <= 2 or self.ordered % (2 if self.large else 7) == 0):
-            return RoundKind.RETIME
-        return (
-            RoundKind.RESTART
-            if not self.large and self.ordered % (2 if self.small else 6) == 0
-            else RoundKind.REWORK
-        )
+    def _improve(self) -> Steps[None]:
+        """Rounds on all cores, until they stop gaining."""
+        model = self.model
+        is_failing = bool(self.best.shortfall) and not model.means.limited
+        schedule = RoundSchedule(model, self.budget, self.workspace.seed, is_failing)
+        # Where even one round outlasts the start of workers, they start at once.
+        pool = AttemptPool(Reworker(model.space), self.clock, alone_for=self.scope.every_pipe)
+        for result in pool.run(lambda: schedule.next_round(self.best)):
+            if result:
+                schedule.note_result()
+                if (yield from self._receive(result)):
+                    schedule.note_gain()
+            yield Progress("Improving the plan", schedule.received, schedule.round_limit)
 
-    def _receive(self, found: RoundResult) -> EventStream:
-        model, order = self.model, found.round
-        self.received, reacted = self.received + 1, order.kind == RoundKind.REACT
-        if set(found.cases) - set(model.cases):
-            model.forget(list(dict.fromkeys([*model.cases, *found.cases])))
+    def _receive(self, result: RoundResult) -> Steps[bool]:
+        """Take what a round found, if it is better. Returns whether that gained enough to count."""
+        model = self.model
+        if set(result.cases) - set(model.cases):
+            model.forget(list(dict.fromkeys([*model.cases, *result.cases])))
             self.best = model.appraise(self.best.plan)
-        if found.plan is None or (found.plan == order.plan and not reacted):
-            return
-        note = (
-            "the reactive plan"
-            if reacted
-            else f"round {order.seed[1]}: works exchanged and retimed"
-        )
+        started_from = result.round.plan
+        is_reactive = result.round.kind is RoundKind.REACT
+        if result.plan is None or (result.plan == started_from and not is_reactive):
+            return False
         before = self.best
-        if not reacted and order.plan != before.plan:
-            # The best plan has moved on since this round set out, but its changes may still fit.
-            touched = {job.decision for job in set(found.plan) ^ set(order.plan)}
-            remove, add = (
-                [job for job in plan if job.decision in touched]
-                for plan in (before.plan, found.plan)
-            )
-            if model.improved(before, remove, add) and not model.watch_failing_cases(
-                merged := edited(before.plan, remove, add)
-            ):
-                yield from self._offer(merged, "improve", note)
-            self.best = model.appraise(self.best.plan)
-        if (
-            model.pays_energy
-            or self.best.shortfall
-            or model.works_cost(found.plan) < self.best.works_cost
-        ):
-            yield from self._offer(found.plan, "adopt" if reacted else "improve", note)
-        if self.best.beats(before, -2e-4 * abs(before.total)):
-            self.improved_at = self.received
+        if is_reactive:
+            kind = StepKind.ADOPT
+            note = "the reactive plan"
+        else:
+            kind = StepKind.IMPROVE
+            _, number = result.round.seed
+            note = f"round {number}: works exchanged and retimed"
+            if started_from != before.plan:
+                yield from self._merge(started_from, result.plan, note)
+        is_cheaper = model.works_cost(result.plan) < self.best.works_cost
+        if is_cheaper or model.pays_energy or self.best.shortfall:
+            yield from self._offer(result.plan, kind, note)
+        return self.best.beats(before, allowance=-_LEAST_GAIN * abs(before.total))
 
-    def _confirm(self) -> EventStream:
+    def _merge(self, started_from: Plan, found: Plan, note: str) -> Steps[None]:
+        """The best plan has moved on since a round set out, but its changes may still fit."""
+        model = self.model
+        touched = {planned.decision for planned in set(found) ^ set(started_from)}
+        remove = [planned for planned in self.best.plan if planned.decision in touched]
+        add = [planned for planned in found if planned.decision in touched]
+        if model.improved(self.best, remove, add):
+            merged = edited(self.best.plan, remove, add)
+            if not model.watch_failing_cases(merged):
+                yield from self._offer(merged, StepKind.IMPROVE, note)
+        self.best = model.appraise(self.best.plan)  # in any cases that were added
+
+    def _confirm_cold(self) -> Steps[None]:
         """From cold starts, a plan that only just held might only just fail."""
         model = self.model
-        if (
-            not self.best.shortfall
-            and self.best.slacks[model.years].min() < 0.002
-            and not model.runs_pumps
-        ):
-            model.cold = True
-            model.forget(model.cases)
-            self.best = model.appraise(self.best.plan)
-            yield from self._offer(
-                Mender(model, Clock()).mended(self.best.plan), "mend", "mended after a cold check"
-            )
+        only_just = self.best.slacks[model.years].min() < _SLACK_THAT_NEEDS_NO_COLD_CHECK_M
+        if self.best.shortfall or not only_just or model.runs_pumps:
+            return
+        model.cold = True
+        model.forget(model.cases)
+        self.best = model.appraise(self.best.plan)
+        mended = Mender(model, Clock()).mended(self.best.plan)
+        yield from self._offer(mended, StepKind.MEND, "mended after a cold check")
 
-    def _offer(self, plan: Plan, kind: str, note: str) -> EventStream:
-        if plan != self.best.plan and (appraisal := self.model.appraise(plan)).beats(self.best):
+    def _offer(self, plan: Plan, kind: StepKind, note: str) -> Steps[None]:
+        """Take a plan as the next step, if it beats the best."""
+        if plan == self.best.plan:
+            return
+        appraisal = self.model.appraise(plan)
+        if appraisal.beats(self.best):
             self.best = appraisal
-            energy = float(appraisal.energies.sum())
-            yield self.journal.step(
+            step = Step(
                 kind,
                 self.model.works(plan),
-                energy=energy,
-                shortfall=appraisal.shortfall,
                 note=note,
+                energy=float(appraisal.energies.sum()),
+                shortfall=appraisal.shortfall,
             )
+            yield self.journal.take(step)

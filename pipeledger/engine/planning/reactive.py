@@ -1,20 +1,25 @@
 """The reactive policy: each year, mend that year's shortfall, with no thought for the next."""
 
 from collections.abc import Generator, Iterator
+from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
+
+from pipeledger.engine.methods.gradient import gradient_steps
+from pipeledger.engine.methods.method import Method, Proposal, Task
+from pipeledger.engine.methods.workspace import Workspace
+from pipeledger.engine.optimisation.design_space import CASES_ADDED_AT_ONCE
 from pipeledger.engine.optimisation.greedy import SAME_SHORTFALL
-from pipeledger.engine.optimisation.journal import Journal, step_facts
+from pipeledger.engine.optimisation.journal import with_reasons
+from pipeledger.engine.optimisation.steps import Step, Steps
+from pipeledger.engine.planning.dated_options import DatedOption, Plan, edited
 from pipeledger.engine.planning.mending import Mended, Mender
-from pipeledger.engine.planning.model import DatedOption, Plan, PlanModel, edited
+from pipeledger.engine.planning.model import PlanModel
 from pipeledger.engine.planning.timing import price_of
 from pipeledger.engine.problem.options import KEPT
-from pipeledger.engine.runtime.clock import Clock
-from pipeledger.store.events import StepTaken
-from pipeledger.store.terms import StepKind
-
-# So many of the cases that fail, worst first, are taken in before a year is mended again.
-_CASES_ADDED_AT_ONCE = 3
+from pipeledger.engine.runtime.clock import Clock, Progress
+from pipeledger.store.terms import RunKind, StepKind
 
 
 class Trimmed(NamedTuple):
@@ -48,35 +53,47 @@ def reactive_plan(model: PlanModel, plan: Plan, clock: Clock) -> Iterator[Reacti
             failing = _other_failing_cases(model, plan, t)
             if not failing or clock.expired:
                 break
-            model.forget([*model.cases, *failing[:_CASES_ADDED_AT_ONCE]])
+            model.forget([*model.cases, *failing[:CASES_ADDED_AT_ONCE]])
         yield YearEnded(plan)
 
 
-def record_update(journal: Journal, model: PlanModel, update: Mended | Trimmed) -> StepTaken:
-    """A change to the plan as the journal's next step.
+def _plan_reactively(task: Task) -> Steps[Proposal]:
+    """A new pipe cannot be mended later, so new pipes alone are sized for the whole horizon."""
+    workspace = Workspace.open(task)
+    space = workspace.space
+    journal = workspace.journal
+    model = PlanModel(space)
+    choice = space.cheapest()
+    if (model.required & space.options.is_new).any():
+        for change in gradient_steps(space, space.assess(choice), workspace.clock):
+            choice = np.where(space.options.is_new, change.after.choice, choice)
+    plan = model.plan_of([*(task.start or ()), *space.works(choice)])
+    yield journal.start(model.works(plan))
+    years_done = 0
+    for update in reactive_plan(model, plan, workspace.clock):
+        if isinstance(update, YearEnded):
+            years_done += 1
+        else:
+            yield journal.take(_step_of(model, update))
+        yield Progress("Mending year by year", years_done, len(model.years))
+    return workspace.proposal()
 
-    A mending step has no cost of energy, since only its own year was solved.
-    """
+
+REACTIVE = Method(
+    name="reactive",
+    summary="mend each year as it fails",
+    run=_plan_reactively,
+    command=RunKind.PLAN,
+)
+
+
+def _step_of(model: PlanModel, update: Mended | Trimmed) -> Step:
+    """A mending step has no cost of energy, since only its own year was solved."""
     works = model.works(update.plan)
     if isinstance(update, Trimmed):
-        return journal.step(StepKind.TRIM, works, year=model.problem.start_year + update.t)
-    facts = step_facts(update.space, update.change)
-    return journal.step(
-        StepKind.MEND,
-        works,
-        energy=0.0,
-        shortfall=facts["shortfall"],
-        gain=facts["gain"],
-        gradient=facts["gradient"],
-        candidates=facts["candidates"],
-        year=facts.get("year"),
-        node=facts.get("node"),
-        condition=facts.get("condition"),
-        pressure_before=facts.get("pressure_before"),
-        pressure_after=facts.get("pressure_after"),
-        head=facts.get("head"),
-        lift=facts.get("lift"),
-    )
+        return Step(StepKind.TRIM, works, t=update.t)
+    step = with_reasons(Step(StepKind.MEND, works), update.space, update.change)
+    return replace(step, energy=0.0)
 
 
 def _other_failing_cases(model: PlanModel, plan: Plan, t: int) -> list[int]:
@@ -84,7 +101,7 @@ def _other_failing_cases(model: PlanModel, plan: Plan, t: int) -> list[int]:
     every_case = range(len(model.problem.cases(model.last)))
     if len(every_case) <= len(model.cases):
         return []
-    states = model.states(plan, t, every_case)
+    states = model.snapshots(plan, t, every_case)
     failing = [i for i, state in enumerate(states) if state.shortfall and i not in model.cases]
     return sorted(failing, key=lambda i: -states[i].shortfall)
 

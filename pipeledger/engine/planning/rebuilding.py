@@ -8,8 +8,9 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
 from pipeledger.arrays import Bools
+from pipeledger.engine.planning.dated_options import DatedOption, Plan, edited
 from pipeledger.engine.planning.mending import Mender
-from pipeledger.engine.planning.model import Appraisal, DatedOption, Plan, PlanModel, edited
+from pipeledger.engine.planning.model import Appraisal, PlanModel
 from pipeledger.engine.planning.timing import pruned, within_means
 from pipeledger.engine.problem.options import KEPT
 from pipeledger.engine.runtime.clock import Clock

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeledger.engine.planning.model import DatedOption, Plan, PlanModel, edited
+from pipeledger.engine.planning.dated_options import DatedOption, Plan, edited
+from pipeledger.engine.planning.model import PlanModel
 from pipeledger.engine.planning.timing import within_means
 from pipeledger.engine.runtime.clock import Clock
 from pipeledger.engine.runtime.effort import most_sequences_tried, worth_resequencing

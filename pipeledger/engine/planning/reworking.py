@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeledger.engine.optimisation.design_space import DesignSpace
+from pipeledger.engine.planning.dated_options import Plan
 from pipeledger.engine.planning.mending import Mender
-from pipeledger.engine.planning.model import Appraisal, Plan, PlanModel
+from pipeledger.engine.planning.model import Appraisal, PlanModel
 from pipeledger.engine.planning.reactive import YearEnded, reactive_plan
 from pipeledger.engine.planning.rebuilding import built_afresh, neighbourhood, partly_rebuilt
 from pipeledger.engine.planning.retiming import retimed

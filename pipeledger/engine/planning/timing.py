@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from pipeledger.engine.optimisation.greedy import SAME_SHORTFALL
-from pipeledger.engine.planning.model import Appraisal, DatedOption, Edit, Plan, PlanModel, edited
+from pipeledger.engine.planning.dated_options import DatedOption, Edit, Plan, edited
+from pipeledger.engine.planning.model import Appraisal, PlanModel
 from pipeledger.engine.problem.options import KEPT
 from pipeledger.engine.runtime.clock import Clock
 
@@ -26,7 +27,7 @@ def years_with_room(
     model: PlanModel, others: Iterable[DatedOption], planned: DatedOption, years: Iterable[int]
 ) -> Iterator[int]:
     """Those of some years in which the `others` leave enough money and crews for a work."""
-    money, metres = model.room(others)
+    money, metres = model.means.room(others)
     price = price_of(model, planned)
     length = model.options.length[planned.decision]
     return (t for t in years if price <= money[t] and length <= metres[t])
@@ -83,7 +84,7 @@ def with_paying_renewals(model: PlanModel, plan: Plan) -> Plan:
     renewals: dict[int, DatedOption] = {}
     for t in model.years:
         can_be_built = (space.built_in <= t)[:, None]
-        cost = np.where(offered & can_be_built, model.job_costs(t), np.inf)
+        cost = np.where(offered & can_be_built, model.costs_in(t), np.inf)
         for decision in np.flatnonzero(cost.min(axis=1) < cost_to_beat - _LEAST_SAVING).tolist():
             option = int(cost[decision].argmin())
             cost_to_beat[decision] = cost[decision, option]
@@ -97,7 +98,7 @@ def within_means(model: PlanModel, plan: Plan) -> Plan:
     Each work gets the last year with room up to that in which it is due, or else the first after.
     With none it goes, unless every plan must have it.
     """
-    if not model.overrun(plan):
+    if not model.means.overrun(plan):
         return plan
 
     def priority(planned: DatedOption) -> tuple[bool, int, float]:
@@ -177,7 +178,7 @@ def _move_in_time(
     """The move to the nearest year in a direction that can take the work, if there is one."""
     stop = model.last + 1 if direction == _LATER else model.years[0] - 1
     years: Iterator[int] = iter(range(planned.t + direction, stop, direction))
-    if model.constrained:
+    if model.means.limited:
         others = (other for other in plan if other != planned)
         years = years_with_room(model, others, planned, years)
     nearest = next(years, None)

@@ -1,21 +1,32 @@
 """What the study's tables say about each pipe and node, as arrays in the network's order."""
 
 from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple
 
 import numpy as np
 
 from pipeledger.arrays import Bools, Floats, Ints
-from pipeledger.errors import Faults, listed, suggestion
-from pipeledger.network.model import Network, NodeKind
+from pipeledger.errors import Faults, suggestion
+from pipeledger.network.model import Network
 from pipeledger.scenarios.columns import keyword
 from pipeledger.scenarios.study import Study
 
-ROLES = ("new", "existing", "fixed")
+
+class Role(StrEnum):
+    """A new pipe is to be sized, an existing one may be renewed, and a fixed one is left alone."""
+
+    NEW = "new"
+    EXISTING = "existing"
+    FIXED = "fixed"
 
 
 @dataclass(frozen=True)
 class Assets:
-    """NaN stands for a value that the tables leave out. `material` and `zone` index the lists of names."""
+    """NaN stands for a value that the tables leave out. Pressures are in metres.
+
+    `material` and `zone` hold positions in the lists of names, `materials` and `zones`.
+    """
 
     is_new: Bools
     is_existing: Bools
@@ -30,12 +41,21 @@ class Assets:
     zones: list[str | None]
     exempt: Bools
 
-    def role(self, link: int) -> str:
-        return "new" if self.is_new[link] else "existing" if self.is_existing[link] else "fixed"
+    def role(self, link: int) -> Role:
+        """Pumps and valves are fixed."""
+        if self.is_new[link]:
+            return Role.NEW
+        return Role.EXISTING if self.is_existing[link] else Role.FIXED
+
+    def of_role(self, role: Role) -> Bools:
+        """Which links have this role."""
+        if role is Role.FIXED:
+            return ~(self.is_new | self.is_existing)
+        return self.is_new if role is Role.NEW else self.is_existing
 
 
 def find_node(network: Network, name: str, place: str, faults: Faults) -> int | None:
-    """A junction's position. Nodes that were left out of the network are no fault."""
+    """A node's position. One that was left out of the network is no fault, and gives None."""
     node = network.node_number.get(name)
     if node is None and name not in network.translation.left_out:
         advice = suggestion(name, network.node_ids) or " Check the ID."
@@ -44,72 +64,111 @@ def find_node(network: Network, name: str, place: str, faults: Faults) -> int | 
 
 
 def find_link(network: Network, name: str, place: str, faults: Faults) -> int | None:
+    """A link's position. One that was left out of the network is no fault, and gives None."""
     link = network.link_number.get(name)
-    if link is None and all(
-        row.tokens[0] != name for row in network.inp.rows("PIPES") if network.translation.left_out
-    ):
+    if link is None and not _was_left_out(network, name):
         advice = suggestion(name, network.link_ids) or " Check the ID."
         faults.add(place, f"there is no pipe '{name}' in {network.inp.name}.{advice}")
     return link
 
 
+def _was_left_out(network: Network, pipe: str) -> bool:
+    if not network.translation.left_out:
+        return False
+    return any(row.tokens[0] == pipe for row in network.inp.rows("PIPES"))
+
+
 def read_assets(study: Study, network: Network, faults: Faults) -> Assets:
-    spec, links, nodes = study.spec.pipes, len(network.link_ids), len(network.node_ids)
-    role, material = [str(spec.role)] * links, [spec.material] * links
-    install_year = np.full(links, np.nan if spec.install_year is None else spec.install_year)
-    cost_factor, group = np.ones(links), {}
-    for name, row in study.pipe_rows.items():
-        if (link := find_link(network, name, row.place, faults)) is None:
-            continue
-        role[link] = keyword(row["role"] or spec.role)
-        if role[link] not in ROLES:
-            faults.add(row.place, f"the role '{row['role']}' is not known. Use {', '.join(ROLES)}.")
-        material[link] = row["material"] or spec.material
-        install_year[link] = (
-            install_year[link] if row["install_year"] is None else row["install_year"]
-        )
-        cost_factor[link] = 1.0 if row["cost_factor"] is None else row["cost_factor"]
-        if row["group"]:
-            group[link] = row["group"]
-    _check_groups(study, network, group, role, faults)
-    low, high = np.full(nodes, np.nan), np.full(nodes, np.nan)
-    zone: list[str | None] = [None] * nodes
-    exempt = np.zeros(nodes, dtype=bool)
-    for name, row in study.node_rows.items():
-        if (node := find_node(network, name, row.place, faults)) is None:
-            continue
-        low[node], high[node] = (
-            np.nan if row[key] is None else row[key] for key in ("min_pressure", "max_pressure")
-        )
-        zone[node], answer = row["zone"], keyword(row["exempt"] or "false")
-        exempt[node] = answer == "true"
-        if answer not in ("true", "false"):
-            faults.add(row.place, f"exempt is '{row['exempt']}'. Write yes or no.")
-        if low[node] > high[node]:
-            faults.add(row.place, "min_pressure is above max_pressure. Correct one.")
-    materials, zones = list(dict.fromkeys(material)), list(dict.fromkeys(zone))
-    for name in study.spec.demand.zones.keys() - set(zones):
-        advice = (
-            suggestion(name, filter(None, zones))
-            or " Give nodes that zone in the table of nodes (limits.table)."
-        )
-        faults.add(
-            study.place("demand", "zones", name), f"no node is in the zone '{name}'.{advice}"
-        )
+    """Lay the tables of pipes and nodes over the study's defaults."""
+    pipes = _read_pipes(study, network, faults)
+    nodes = _read_nodes(study, network, faults)
+    materials = list(dict.fromkeys(pipes.material))
+    zones = list(dict.fromkeys(nodes.zone))
+    _check_zones(study, zones, faults)
+    roles = np.array(pipes.role)
     return Assets(
-        is_new=(np.array(role) == "new") & network.is_pipe,
-        is_existing=(np.array(role) == "existing") & network.is_pipe,
-        material=_positions(material, materials),
+        is_new=(roles == Role.NEW) & network.is_pipe,
+        is_existing=(roles == Role.EXISTING) & network.is_pipe,
+        material=_positions(pipes.material, materials),
         materials=materials,
-        install_year=install_year,
-        group=group,
-        cost_factor=cost_factor,
-        min_pressure=low,
-        max_pressure=high,
-        zone=_positions(zone, zones),
+        install_year=pipes.install_year,
+        group=pipes.group,
+        cost_factor=pipes.cost_factor,
+        min_pressure=nodes.min_pressure,
+        max_pressure=nodes.max_pressure,
+        zone=_positions(nodes.zone, zones),
         zones=zones,
-        exempt=exempt,
+        exempt=nodes.exempt,
     )
+
+
+class _PipeColumns(NamedTuple):
+    role: list[str]
+    material: list[str | None]
+    install_year: Floats
+    cost_factor: Floats
+    group: dict[int, str]
+
+
+class _NodeColumns(NamedTuple):
+    min_pressure: Floats
+    max_pressure: Floats
+    zone: list[str | None]
+    exempt: Bools
+
+
+def _read_pipes(study: Study, network: Network, faults: Faults) -> _PipeColumns:
+    usual = study.spec.pipes
+    count = len(network.link_ids)
+    pipes = _PipeColumns(
+        role=[str(usual.role)] * count,
+        material=[usual.material] * count,
+        install_year=np.full(count, np.nan if usual.install_year is None else usual.install_year),
+        cost_factor=np.ones(count),
+        group={},
+    )
+    for name, row in study.pipe_rows.items():
+        link = find_link(network, name, row.place, faults)
+        if link is None:
+            continue
+        pipes.role[link] = keyword(row["role"] or usual.role)
+        if pipes.role[link] not in list(Role):
+            faults.add(row.place, f"the role '{row['role']}' is not known. Use {', '.join(Role)}.")
+        pipes.material[link] = row["material"] or usual.material
+        if row["install_year"] is not None:
+            pipes.install_year[link] = row["install_year"]
+        if row["cost_factor"] is not None:
+            pipes.cost_factor[link] = row["cost_factor"]
+        if row["group"]:
+            pipes.group[link] = row["group"]
+    _check_groups(study, network, pipes, faults)
+    return pipes
+
+
+def _read_nodes(study: Study, network: Network, faults: Faults) -> _NodeColumns:
+    count = len(network.node_ids)
+    nodes = _NodeColumns(
+        min_pressure=np.full(count, np.nan),
+        max_pressure=np.full(count, np.nan),
+        zone=[None] * count,
+        exempt=np.zeros(count, dtype=bool),
+    )
+    for name, row in study.node_rows.items():
+        node = find_node(network, name, row.place, faults)
+        if node is None:
+            continue
+        if row["min_pressure"] is not None:
+            nodes.min_pressure[node] = row["min_pressure"]
+        if row["max_pressure"] is not None:
+            nodes.max_pressure[node] = row["max_pressure"]
+        nodes.zone[node] = row["zone"]
+        exempt = keyword(row["exempt"] or "false")
+        nodes.exempt[node] = exempt == "true"
+        if exempt not in ("true", "false"):
+            faults.add(row.place, f"exempt is '{row['exempt']}'. Write yes or no.")
+        if nodes.min_pressure[node] > nodes.max_pressure[node]:
+            faults.add(row.place, "min_pressure is above max_pressure. Correct one.")
+    return nodes
 
 
 def _positions(values: list[str | None], names: list[str | None]) -> Ints:
@@ -117,126 +176,19 @@ def _positions(values: list[str | None], names: list[str | None]) -> Ints:
     return np.array([position[value] for value in values])
 
 
-def _check_groups(
-    study: Study, network: Network, group: dict[int, str], role: list[str], faults: Faults
-) -> None:
-    first: dict[str, int] = {}
-    for link, name in group.items():
-        if role[first.setdefault(name, link)] != role[link]:
-            place = study.pipe_rows[network.link_ids[link]].place
+def _check_groups(study: Study, network: Network, pipes: _PipeColumns, faults: Faults) -> None:
+    role_of_group: dict[str, str] = {}
+    for link, name in pipes.group.items():
+        if role_of_group.setdefault(name, pipes.role[link]) != pipes.role[link]:
             faults.add(
-                place,
+                study.pipe_rows[network.link_ids[link]].place,
                 f"the group '{name}' mixes roles, so one choice cannot serve it. Split the group.",
             )
 
 
-def check_references(study: Study, network: Network, assets: Assets, faults: Faults) -> list[str]:
-    """Check what the study's keys say against the network and the catalog; give notices of doubtful things."""
-    spec, notices = study.spec, []
-    first, last = spec.horizon.start_year, spec.horizon.start_year + spec.horizon.years
-    if source := spec.source:
-        node = find_node(network, source.reservoir, study.place("source", "reservoir"), faults)
-        if node is not None and network.node_kind[node] != NodeKind.RESERVOIR:
-            faults.add(
-                study.place("source", "reservoir"),
-                f"'{source.reservoir}' is no reservoir. Name one.",
-            )
-        if source.head_cost is None and not (spec.tariff.priced and spec.horizon.years):
-            remedy = "Give source.head_cost, or tariff.energy_price and horizon.years."
-            faults.add(study.place("source"), f"pumping would cost nothing. {remedy}")
-    for i, development in enumerate(spec.demand.developments):
-        node = find_node(
-            network, development.node, study.place("demand", "developments", i, "node"), faults
-        )
-        if node is not None and not network.is_junction[node]:
-            faults.add(
-                study.place("demand", "developments", i),
-                f"'{development.node}' is no junction. Name one.",
-            )
-    dated = {
-        ("limits", "extended_period"): spec.limits.extended_period,
-        ("demand", "factors"): spec.demand.factors,
-        ("demand", "developments"): [development.year for development in spec.demand.developments],
-        ("tariff", "prices"): spec.tariff.prices,
-        ("horizon", "budget"): spec.horizon.budget if isinstance(spec.horizon.budget, dict) else (),
-    }
-    for key, years in dated.items():
-        slack = 0 if key[0] == "limits" else 200
-        if far := [str(year) for year in years if not first - slack <= year <= last + slack]:
-            remedy = "Use calendar years, and check horizon.start_year."
-            faults.add(
-                study.place(*key),
-                f"{listed(far)} is outside the horizon, {first} to {last}. {remedy}",
-            )
-    if np.nanmax(assets.install_year, initial=0) > last + 200:
-        remedy = "Set horizon.start_year to the year that the network describes."
-        if spec.bursts or any(law.from_install_year for law in spec.ageing.values()):
-            faults.add(
-                study.place("horizon", "start_year"),
-                f"pipes were installed long after {last}. {remedy}",
-            )
-    _check_ageing(study, network, assets, faults)
-    lining = any(item.line_cost is not None for item in study.catalog)
-    if "line" in spec.pipes.actions and study.catalog and not lining:
-        faults.add(
-            study.place("pipes", "actions"),
-            f"{spec.catalog} has no line_cost_per_m. Add it, or drop 'line'.",
-        )
-    known = {
-        "default",
-        "lined",
-        *(str(m).casefold() for m in (*assets.materials, *(i.material for i in study.catalog))),
-    }
-    for table, laws in (("ageing", spec.ageing), ("bursts", spec.bursts)):
-        for name in (name for name in laws if name.casefold() not in known):
-            notices.append(
-                f"{study.place(table, name)}: no pipe or item is of '{name}'.{suggestion(name, known)}"
-            )
-    return notices + _check_catalog(study, network, assets, faults)
-
-
-def _check_ageing(study: Study, network: Network, assets: Assets, faults: Faults) -> None:
-    suited = {"H-W": ("sharp-walski", "linear"), "D-W": ("sharp-walski",), "C-M": ()}[
-        network.formula
-    ]
-    for name, law in study.spec.ageing.items():
-        if law.model not in (*suited, "table", "none"):
-            others = " or ".join((*suited, "table"))
-            faults.add(
-                study.place("ageing", name),
-                f"{law.model} does not suit {network.formula}. Use {others}.",
-            )
-        if law.from_install_year and np.isnan(assets.install_year[network.is_pipe]).all():
-            remedy = "Add the column to the table of pipes, or set pipes.install_year."
-            faults.add(
-                study.place("ageing", name, "from_install_year"),
-                f"no pipe has an install_year. {remedy}",
-            )
-
-
-def _check_catalog(study: Study, network: Network, assets: Assets, faults: Faults) -> list[str]:
-    if not study.catalog:
-        return []
-    widest, roughest = study.catalog[-1], max(study.catalog, key=lambda item: item.roughness)
-    pipes = network.diameter_mm[network.is_pipe & ~assets.is_new]
-    typical = float(np.median(pipes if len(pipes) else network.diameter_mm))
-    if widest.diameter_mm < min(typical / 3, 61):
-        faults.add(
-            widest.place,
-            f"the widest item is {widest.diameter_mm:g} mm, where pipes are about {typical:.0f} mm: that looks like "
-            "the wrong unit. Give millimetres, or put the unit in the header, as in diameter_in.",
-        )
-    if network.formula == "H-W" and roughest.roughness < 20:
-        remedy = "Give Hazen-Williams C values, such as 140."
-        faults.add(
-            roughest.place,
-            f"a roughness of {roughest.roughness:g} does not suit this network. {remedy}",
-        )
-    if network.formula != "H-W" and roughest.roughness > 20:
-        return [
-            (
-                f"{roughest.place}: a roughness of {roughest.roughness:g} "
-                f"looks like C, but the network uses {network.formula}."
-            )
-        ]
-    return []
+def _check_zones(study: Study, zones: list[str | None], faults: Faults) -> None:
+    for name in study.spec.demand.zones.keys() - set(zones):
+        advice = suggestion(name, filter(None, zones))
+        advice = advice or " Give nodes that zone in the table of nodes (limits.table)."
+        place = study.place("demand", "zones", name)
+        faults.add(place, f"no node is in the zone '{name}'.{advice}")

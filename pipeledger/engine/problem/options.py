@@ -1,6 +1,5 @@
-"""What may be done to each pipe, at what price, and which pipes must be decided together."""
+"""Every work that a method may choose for each pipe, as matrices of pipes by options."""
 
-import math
 from collections.abc import Iterable
 from functools import cached_property
 from typing import NamedTuple
@@ -8,203 +7,181 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from pipeledger.arrays import Floats
-from pipeledger.engine.evaluation.costs import bursts_ahead
+from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.engine.problem.problem import Problem
+from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect, Quote, WorkKind
 from pipeledger.engine.problem.works import Work
-from pipeledger.scenarios.ageing import LINED
 from pipeledger.scenarios.catalog import Item
 from pipeledger.store.terms import Action
 
-KEPT = 0
+KEPT = 0  # the option of leaving a pipe as it is
+NO_DECISION = -1  # in `decision_of`, for a link to which nothing may be done
 
 
 class Option(NamedTuple):
+    """A kind of work, by its name, with one of its items."""
+
     action: str
     item: Item | None = None
 
 
 class Options:
-    """Every pipe shares one list of options, of which the first is to keep it as it is.
+    """Every pipe shares one `list` of options, of which the first is to keep it as it is.
 
-    A decision is a pipe or a group of pipes; `price[link, option]` is infinite where the option is not allowed.
+    A decision is a pipe, or a group of pipes that get the same option. `members` has each
+    decision's links, `leader` the first of them, and `pipes` all of them in order.
     """
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        network, assets, catalog = problem.network, problem.assets, problem.study.catalog
-        self.forbidden = np.isin(network.link_ids, list(problem.recipe.forbidden))
-        actions = problem.spec.pipes.actions if assets.is_existing.any() else ()
-        self.list = [Option(Action.KEEP)]
-        self.list += [Option(Action.NEW, item) for item in catalog if assets.is_new.any()]
-        self.list += [Option(Action.OMIT)] * bool(
-            problem.spec.layout or (self.forbidden & assets.is_new).any()
-        )
-        self.list += [Option(Action.LINE)] * (Action.LINE in actions)
-        self.list += [
-            Option(action, item)
-            for action in (Action.REPLACE, Action.PARALLEL)
-            if action in actions
-            for item in catalog
-        ]
+        self.list = [Option(Action.KEEP.value)]
+        self.kinds: dict[int, WorkKind] = {}  # of every option but the first
+        for kind in WORK_KINDS:
+            for item in kind.items(problem) if kind.is_offered(problem) else ():
+                self.kinds[len(self.list)] = kind
+                self.list.append(Option(kind.name, item))
         self.actions = np.array([option.action for option in self.list])
-        self._linings = [item for item in catalog if item.line_cost is not None]
-        self._burst_changes: dict[int, Floats] = {}
-        members: dict[object, list[int]] = {}
-        for pipe in np.flatnonzero(assets.is_new | assets.is_existing).tolist():
-            members.setdefault(assets.group.get(pipe, pipe), []).append(pipe)
-        self.members = list(members.values())
-        self.pipes = np.array([pipe for group in self.members for pipe in group], dtype=int)
-        self.decision_of = np.full(len(network.link_ids), -1)
-        self.decision_of[self.pipes] = np.repeat(
-            np.arange(len(self.members)), [len(group) for group in self.members]
-        )
+        self._having = {
+            effect: np.array([False, *(kind.effect is effect for kind in self.kinds.values())])
+            for effect in Effect
+        }
+
+        link_count = len(problem.network.link_ids)
+        self.members = _decisions(problem)
         self.leader = np.array([group[0] for group in self.members], dtype=int)
-        self.is_new = assets.is_new[self.leader]
-        self._sum = csr_array(
+        self.pipes = np.array([pipe for group in self.members for pipe in group], dtype=int)
+        self.is_new = problem.assets.is_new[self.leader]
+        sizes = [len(group) for group in self.members]
+        self.decision_of = np.full(link_count, NO_DECISION)
+        self.decision_of[self.pipes] = np.repeat(np.arange(len(self.members)), sizes)
+        self._membership = csr_array(
             (np.ones(len(self.pipes)), (self.decision_of[self.pipes], self.pipes)),
-            shape=(len(self.members), len(network.link_ids)),
+            shape=(len(self.members), link_count),
         )
+        # A quote depends on a pipe only through its bore, and a network has few different bores.
+        self._bores, self.bore_of = np.unique(problem.network.diameter_mm, return_inverse=True)
 
     def by_decision(self, by_link: Floats) -> Floats:
         """Sum rows of links into rows of decisions."""
-        return by_link[self.pipes] if len(self.pipes) == len(self.members) else self._sum @ by_link
+        if len(self.pipes) == len(self.members):
+            return by_link[self.pipes]
+        return self._membership @ by_link
+
+    def having(self, effect: Effect) -> Bools:
+        """Which options have this effect."""
+        return self._having[effect]
 
     @cached_property
     def length(self) -> Floats:
+        """The metres of pipe in each decision."""
         return self.by_decision(self.problem.network.length)
 
     @cached_property
+    def quotes(self) -> dict[int, tuple[Quote, ...]]:
+        """Each option's quotes in the order of `bore_of`, or just one if all bores get the same."""
+        quotes = {}
+        for option, kind in self.kinds.items():
+            item = self.list[option].item
+            by_bore = tuple(kind.quote(self.problem, item, bore) for bore in self._bores.tolist())
+            quotes[option] = by_bore[:1] if len(set(by_bore)) == 1 else by_bore
+        return quotes
+
+    @cached_property
     def price(self) -> Floats:
-        problem, network, assets = self.problem, self.problem.network, self.problem.assets
-        price = np.full((len(network.link_ids), len(self.list)), np.inf)
-        existing, new = assets.is_existing & ~self.forbidden, assets.is_new & ~self.forbidden
-        metres = network.length * assets.cost_factor
-        for column, (action, item) in enumerate(self.list):
-            if item:
-                allowed = {
-                    Action.NEW: new,
-                    Action.REPLACE: existing,
-                    Action.PARALLEL: existing & problem.allows_parallel,
-                }[Action(action)]
-                price[allowed, column] = (
-                    item.replace_cost if action == Action.REPLACE else item.cost
-                ) * metres[allowed]
-            elif action == Action.LINE:
-                price[existing, column] = (self.lining[0] * metres)[existing]
-            elif action == Action.OMIT:
-                price[assets.is_new & (self.forbidden | bool(problem.spec.layout)), column] = 0.0
-        price[~assets.is_new, KEPT] = 0.0
-        if not problem.spec.pipes.allow_narrower:
-            # In a snapshot, strangling a main that fills a tank raises pressure cheaply; over a day it does harm.
-            widths = np.array(
-                [
-                    item.diameter_mm if action == Action.REPLACE and item else np.inf
-                    for action, item in self.list
-                ]
-            )
-            pinned = np.isin(network.link_ids, list(problem.recipe.pins))
-            price[(widths < 0.9 * network.diameter_mm[:, None]) & ~pinned[:, None]] = np.inf
+        """What each option (columns) costs on each link (rows); infinite if it is not allowed."""
+        problem = self.problem
+        price = np.full((len(problem.network.link_ids), len(self.list)), np.inf)
+        price[~problem.assets.is_new, KEPT] = 0.0
+        priced_metres = problem.network.length * problem.assets.cost_factor
+        for option, kind in self.kinds.items():
+            per_metre = np.array([quote.price_per_m for quote in self.quotes[option]])
+            if len(per_metre) > 1:
+                per_metre = per_metre[self.bore_of]
+            sites = kind.sites(problem, self.list[option].item)
+            price[sites, option] = (per_metre * priced_metres)[sites]
         for pipe, pin in problem.recipe.pins.items():
-            link = network.link_number[pipe]
-            price[
-                link, [self.name_of(link, column) != pin.item for column in range(len(self.list))]
-            ] = np.inf
-            if len(same := np.flatnonzero(np.isfinite(price[link]))) > 1:
-                # Lining is priced by catalog size too, but a pinned item means a pipe of it.
-                price[link, same[self.actions[same] == Action.LINE]] = np.inf
+            link = problem.network.link_number[pipe]
+            price[link, ~self._meeting_pin(link, pin.item, np.isfinite(price[link]))] = np.inf
         return price
 
     @cached_property
     def decision_price(self) -> Floats:
+        """`price`, with a row for each decision."""
         return self.by_decision(self.price)
 
     @cached_property
-    def lining(self) -> tuple[Floats, Floats, Floats]:
-        """For each pipe: the price, the roughness and the position of the nearest size that can be lined."""
-        sizes = np.array(
-            [(i.diameter_mm, i.line_cost, i.line_roughness) for i in self._linings], dtype=float
-        )
-        nearest = np.abs(sizes[:, 0] - self.problem.network.diameter_mm[:, None]).argmin(axis=1)
-        return sizes[nearest, 1], sizes[nearest, 2], nearest
-
-    def burst_change(self, t: int) -> Floats:
-        """The present value of the repairs that each option of year t adds; negative where it saves them."""
-        problem, assets = self.problem, self.problem.assets
-        if t not in self._burst_changes:
-            old = np.zeros(len(assets.material))
-            for index, material in enumerate(assets.materials):
-                pipes = (assets.material == index) & assets.is_existing
-                old[pipes] = bursts_ahead(problem, material, problem.age_at_start[pipes], t)
-            fresh = {item.material for _, item in self.list if item}
-            laid = {
-                material: float(bursts_ahead(problem, material, np.array(-t), t))
-                for material in fresh
-            }
-            added = np.array([laid[item.material] if item else 0.0 for _, item in self.list])
-            saved = self.by_decision(old * problem.network.length)
-            self._burst_changes[t] = np.outer(self.length, added) - np.outer(
-                saved, self.actions == Action.REPLACE
+    def conflicts(self) -> dict[str, Bools]:
+        """For each action, the options that may not follow it on the same pipe."""
+        return {
+            earlier.name: np.array(
+                [False, *(kind.conflicts_with(earlier) for kind in self.kinds.values())]
             )
-        return self._burst_changes[t]
+            for earlier in WORK_KINDS
+        }
+
+    def material_of(self, option: int) -> str | None:
+        """The material by which an option's work ages."""
+        return None if option == KEPT else self.quotes[option][0].material
 
     def name_of(self, pipe: int, option: int) -> str | None:
-        action, item = self.list[option]
-        return (
-            self._linings[int(self.lining[2][pipe])].name
-            if action == Action.LINE
-            else item.name
-            if item
-            else None
-        )
+        """The catalog item that prices an option on a pipe."""
+        return None if option == KEPT else self._quote(pipe, option).item
 
     def find(self, work: Work) -> int | None:
         """The option that a work stands for, if there is one."""
-        for column, (action, item) in enumerate(self.list):
+        for option, (action, item) in enumerate(self.list):
             if action == work.action and (item is None or item.name == work.item):
-                return column
+                return option
         return None
 
     def work(self, pipe: int, option: int, t: int, length: float | None = None) -> Work:
-        (action, item), network = self.list[option], self.problem.network
-        whole = float(network.length[pipe])
-        length = whole if length is None else length
-        if action == Action.OMIT:
-            return Work(t, pipe, Action.OMIT, None, whole, 0.0, 0.0, 0.0)
-        metres = length * float(self.problem.assets.cost_factor[pipe])
-        if item is None:
-            cost, roughness, diameter_mm = (
-                float(v[pipe]) for v in (*self.lining[:2], network.diameter_mm)
-            )
-            return Work(
-                t,
-                pipe,
-                Action.LINE,
-                self.name_of(pipe, option),
-                length,
-                cost * metres,
-                diameter_mm,
-                roughness,
-                LINED,
-                math.inf,
-            )
-        cost = (item.replace_cost if action == Action.REPLACE else item.cost) * metres
-        return Work(
-            t,
-            pipe,
-            action,
-            item.name,
-            length,
-            cost,
-            item.diameter_mm,
-            item.roughness,
-            item.material,
-            item.pressure_class,
-        )
+        """An option as a work of year t, by default on the whole pipe."""
+        quote = self._quote(pipe, option)
+        if length is None:
+            length = float(self.problem.network.length[pipe])
+        return quoted_work(self.problem, self.list[option].action, quote, pipe, t, length)
 
     def works(self, decision: int, option: int, t: int) -> Iterable[Work]:
-        return (
-            ()
-            if option == KEPT
-            else tuple(self.work(pipe, option, t) for pipe in self.members[decision])
-        )
+        """An option as a work on each pipe of a decision."""
+        if option == KEPT:
+            return ()
+        return tuple(self.work(pipe, option, t) for pipe in self.members[decision])
+
+    def _quote(self, pipe: int, option: int) -> Quote:
+        quotes = self.quotes[option]
+        return quotes[0] if len(quotes) == 1 else quotes[self.bore_of[pipe]]
+
+    def _meeting_pin(self, link: int, item: str, allowed: Bools) -> Bools:
+        """Lining is priced by catalog size too, but a pinned item means a pipe of it if it can."""
+        names = [self.name_of(link, option) for option in range(len(self.list))]
+        meeting = allowed & np.array([name == item for name in names])
+        laying = meeting & ~self.having(Effect.NEW_SURFACE)
+        return laying if laying.any() else meeting
+
+
+def quoted_work(
+    problem: Problem, action: str, quote: Quote, pipe: int, t: int, length: float
+) -> Work:
+    """A work whose cost is the quote's price × its length × the pipe's `cost_factor`."""
+    priced_metres = length * float(problem.assets.cost_factor[pipe])
+    return Work(
+        t=t,
+        asset=pipe,
+        action=action,
+        item=quote.item,
+        length=length,
+        cost=quote.price_per_m * priced_metres,
+        diameter_mm=quote.diameter_mm,
+        roughness=quote.roughness,
+        material=quote.material,
+        rating=quote.rating,
+    )
+
+
+def _decisions(problem: Problem) -> list[list[int]]:
+    assets = problem.assets
+    members: dict[int | str, list[int]] = {}
+    pipes: Ints = np.flatnonzero(assets.is_new | assets.is_existing)
+    for pipe in pipes.tolist():
+        members.setdefault(assets.group.get(pipe, pipe), []).append(pipe)
+    return list(members.values())

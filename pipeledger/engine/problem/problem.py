@@ -1,53 +1,61 @@
 """The problem that every method solves: a network, its future, and what may be done to it."""
 
-import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from pipeledger.arrays import Bools, Floats, Ints
-from pipeledger.engine.evaluation.snapshot import CaseLimits
-from pipeledger.engine.problem.assets import Assets, check_references, read_assets
-from pipeledger.engine.problem.cases import Case, cases_of
-from pipeledger.engine.problem.works import WHOLE_WITHIN_M, Work, by_pipe
+from pipeledger.engine.problem.assets import Assets, read_assets
+from pipeledger.engine.problem.cases import LITRES_PER_M3, TRICKLE, Case, cases_of
+from pipeledger.engine.problem.cross_checks import cross_check
+from pipeledger.engine.problem.fold import Fold
+from pipeledger.engine.problem.limits import CaseLimits
+from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect
+from pipeledger.engine.runtime.registry import Addition, additions, adopt_additions
 from pipeledger.errors import Faults, InputError
 from pipeledger.network.model import LinkKind, Network
 from pipeledger.network.read import read_network
 from pipeledger.network.solver import Solver
-from pipeledger.network.state import Loading, Pipework, Section
-from pipeledger.scenarios.ageing import LINED, aged, law_for, tabulated
+from pipeledger.network.state import Loading, Pipework
 from pipeledger.scenarios.future import Era, Future
 from pipeledger.scenarios.inputs import Inputs
 from pipeledger.scenarios.schema import Condition, Spec
 from pipeledger.scenarios.study import Study, load_study
 from pipeledger.store.events import EraRecord
-from pipeledger.store.terms import Action
+
+_CASES_KEPT = 256
 
 
 class Pin(NamedTuple):
+    """A catalog item that a pipe must get and, if `t` is given, the year in which it must."""
+
     item: str
     t: int | None = None
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """All that it takes to build a `Problem` again, in another process or from the ledger."""
+    """All that it takes to build a `Problem` again, in another process or from the ledger.
+
+    `decided_in` is the year of a branch's fork, before which nothing is decided again.
+    """
 
     inputs: Inputs
     eras: tuple[EraRecord, ...]
     forbidden: frozenset[str] = frozenset()
     pins: dict[str, Pin] = field(default_factory=dict)
+    decided_in: int = 0
 
 
 def build_problem(recipe: Recipe) -> "Problem":
     """Read and cross-check everything, and report all that is wrong at once."""
     faults = Faults()
     eras = tuple(
-        Era(e.first, load_study(recipe.inputs, e.scenario, e.overrides, faults))
-        for e in recipe.eras
+        Era(era.first, load_study(recipe.inputs, era.scenario, era.overrides, faults))
+        for era in recipe.eras
     )
     study = eras[-1].study
     try:
@@ -56,16 +64,24 @@ def build_problem(recipe: Recipe) -> "Problem":
         raise InputError(*dict.fromkeys([*faults.problems, *error.problems])) from None
     assets = [read_assets(era.study, network, faults) for era in eras]
     cases = [cases_of(era.study, network, faults) for era in eras]
-    notices = [
-        *network.translation.notices,
-        *study.notices,
-        *check_references(study, network, assets[-1], faults),
-    ]
+    doubts = cross_check(study, network, assets[-1], faults)
     faults.raise_if_any()
+    notices = (*network.translation.notices, *study.notices, *doubts)
     return Problem(recipe, network, Future(eras), assets, cases, notices)
 
 
+def _rebuild_problem(recipe: Recipe, added: Sequence[Addition]) -> "Problem":
+    adopt_additions(added)
+    return build_problem(recipe)
+
+
 class Problem:
+    """Nothing changes a problem once it is built. Years are counted from 0, as `t`.
+
+    `study`, `spec`, `assets`, `source` and `laid_in` are those of the last era, and say what may
+    be decided. Whatever judges a year asks for that year's, through the methods that take a `t`.
+    """
+
     def __init__(
         self,
         recipe: Recipe,
@@ -73,240 +89,180 @@ class Problem:
         future: Future,
         assets: Sequence[Assets],
         cases: Sequence[list[Case]],
-        notices: list[str],
+        notices: Sequence[str],
     ) -> None:
-        self.recipe, self.network, self.future, self.notices = recipe, network, future, notices
+        self.recipe = recipe
+        self.network = network
+        self.future = future
+        self.notices = tuple(notices)
+        self.years = future.years
+        self.start_year = future.start_year
         self.study: Study = future.study
         self.spec: Spec = future.study.spec
         self.assets = assets[-1]
-        self.years, self.start_year = future.years, future.start_year
-        self._assets, self._cases = assets, cases
-        self.source = network.node_number[self.spec.source.reservoir] if self.spec.source else None
-        self.ordinary_case = Case(
-            "ordinary", "ordinary", Condition(), network.peak_time, {}, (), {}
-        )
-        self.loading = lru_cache(256)(self._loading)
-        self.limits = lru_cache(256)(self._limits)
-        self._untouched = lru_cache(128)(self._untouched_pipework)
-        self.laid_roughness = lru_cache(50_000)(self._roughness_of_laid)
+        self._assets_by_era = assets
+        self._cases_by_era = cases
+        self._era_of_year = [future.era_at(t) for t in range(self.years + 1)]
+        self._source_by_era = [_pumped_source(era.study.spec, network) for era in future.eras]
+        self.source = self._source_by_era[-1]
+        self._laid_in_by_era = self._years_of_laying()
+        self.laid_in = self._laid_in_by_era[-1]
+        self.fold = Fold(network, future, assets, self._laid_in_by_era)
+        self.pipework = self.fold.pipework
+        self.ordinary_case = Case("ordinary", "ordinary", Condition(), network.peak_time)
+        self.loading = lru_cache(_CASES_KEPT)(self._loading)
+        self.limits = lru_cache(_CASES_KEPT)(self._limits)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return build_problem, (self.recipe,)
+        return _rebuild_problem, (self.recipe, additions())
 
     def under(self, future: Future) -> "Problem":
         """The same network and tables in a future whose rates differ."""
-        return Problem(self.recipe, self.network, future, self._assets, self._cases, self.notices)
+        return Problem(
+            self.recipe, self.network, future, self._assets_by_era, self._cases_by_era, self.notices
+        )
+
+    def as_of(self, t: int) -> "Problem":
+        """The problem without the eras that begin after year t."""
+        known = self._era_of_year[t] + 1
+        if known == len(self.future.eras):
+            return self
+        return Problem(
+            replace(self.recipe, eras=self.recipe.eras[:known]),
+            self.network,
+            Future(self.future.eras[:known]),
+            self._assets_by_era[:known],
+            self._cases_by_era[:known],
+            self.notices,
+        )
+
+    def with_recipe(self, recipe: Recipe) -> "Problem":
+        """This problem, under a recipe that names the same study and eras."""
+        return Problem(
+            recipe, self.network, self.future, self._assets_by_era, self._cases_by_era, self.notices
+        )
 
     def cases(self, t: int) -> list[Case]:
-        return self._cases[self.future.era_at(t)]
+        """The steady states in which year t's limits must hold."""
+        return self._cases_by_era[self._era_of_year[t]]
 
-    @cached_property
-    def ages(self) -> bool:
-        return any(
-            law.model != "none"
-            for era in self.future.eras
-            for law in era.study.spec.ageing.values()
-        )
+    def assets_at(self, t: int) -> Assets:
+        """What the tables say in year t."""
+        return self._assets_by_era[self._era_of_year[t]]
 
-    @cached_property
-    def stationary(self) -> bool:
-        """Without works, every year is hydraulically the same."""
-        demand = self.spec.demand
-        grows = (
-            any(g.growth or g.factors for g in (demand, *demand.zones.values()))
-            or demand.developments
-        )
-        return not (grows or self.ages or len(self.future.eras) > 1 or self.laid_in.any())
+    def source_at(self, t: int) -> int | None:
+        """The reservoir whose head is a decision in year t, if there is one."""
+        return self._source_by_era[self._era_of_year[t]]
 
-    @cached_property
-    def laid_in(self) -> Ints:
-        """The year in which each new pipe is laid: the first, unless its install_year lies within the horizon."""
-        t = np.nan_to_num(self.assets.install_year - self.start_year)
-        return np.where(self.assets.is_new & (t > 0) & (t <= self.years), t, 0).astype(int)
+    def awaits_new_pipes(self, t: int) -> bool:
+        """Whether some new pipe is yet to be laid after year t."""
+        return bool((self._laid_in_by_era[self._era_of_year[t]] > t).any())
 
-    @cached_property
-    def allows_parallel(self) -> Bools:
-        """A parallel main beside a check valve, or a pipe that is shut or controlled, would bypass it."""
-        network = self.network
-        allowed = any(Action.PARALLEL in era.study.spec.pipes.actions for era in self.future.eras)
-        existing = np.any([assets.is_existing for assets in self._assets], axis=0)
-        return (
-            existing
-            & allowed
-            & (network.link_kind == LinkKind.PIPE)
-            & ~network.closed
-            & ~network.controlled
-        )
-
-    @cached_property
-    def age_at_start(self) -> Floats:
-        return np.maximum(np.nan_to_num(self.start_year - self.assets.install_year), 0)
-
-    def pipework(self, works: Iterable[Work], t: int) -> Pipework:
-        """The network in year t. Of the works on a pipe's own line, those of the latest year stand."""
-        pipework = self._untouched(t).copy()
-        for pipe, built in by_pipe(work for work in works if work.t <= t).items():
-            self._lay(pipework, pipe, built, t)
-        return pipework
-
-    def relaid(self, pipework: Pipework, pipe: int, works: Iterable[Work], t: int) -> Pipework:
-        """A copy of year t's network, with other works on one pipe."""
-        pipework, untouched = pipework.copy(), self._untouched(t)
-        pipework.sections.pop(pipe, None)
-        for name, values in vars(untouched).items():
-            if isinstance(values, np.ndarray):
-                getattr(pipework, name)[pipe] = values[pipe]
-        self._lay(pipework, pipe, by_pipe(work for work in works if work.t <= t).get(pipe, ()), t)
-        return pipework
-
-    def aged(
-        self, roughness: Floats, diameter_mm: Floats, material: str | None, start: int, end: int
-    ) -> Floats:
-        for spec, a, b in self.future.spans(start, end):
-            roughness = aged(
-                law_for(spec.ageing, material), self.network.formula, roughness, diameter_mm, b - a
-            )
-        return roughness
-
-    def material_ages(self, material: str | None) -> bool:
-        laws = (law_for(era.study.spec.ageing, material) for era in self.future.eras)
-        return any(law is not None and law.model != "none" for law in laws)
-
-    def _lay(self, pipework: Pipework, pipe: int, built: tuple[Work, ...], t: int) -> None:
-        inline = [work for work in built if work.action != Action.PARALLEL]
-        inline = [work for work in inline if work.t == inline[-1].t]
-        if inline and inline[0].action == Action.OMIT:
-            pipework.absent[pipe] = True
-            pipework.diameter_mm[pipe] = max(pipework.diameter_mm[pipe], 100.0)
-        elif inline:
-            length = self.network.length[pipe]
-            sections = [
-                Section(w.length / length, w.diameter_mm, self._roughness(w, t)) for w in inline
-            ]
-            if (rest := length - sum(work.length for work in inline)) > WHOLE_WITHIN_M:
-                sections.append(
-                    Section(rest / length, pipework.diameter_mm[pipe], pipework.roughness[pipe])
-                )
-            _, pipework.diameter_mm[pipe], pipework.roughness[pipe] = sections[0]
-            pipework.rating[pipe], pipework.absent[pipe] = (
-                min(work.rating for work in inline),
-                False,
-            )
-            if len(sections) > 1:
-                pipework.sections[pipe] = tuple(sections)
-        for work in built:
-            if work.action == Action.PARALLEL:
-                pipework.parallel_mm[pipe], pipework.parallel_roughness[pipe] = (
-                    work.diameter_mm,
-                    self._roughness(work, t),
-                )
-                pipework.rating[pipe] = min(pipework.rating[pipe], work.rating)
-
-    def _roughness(self, work: Work, t: int) -> float:
-        material = LINED if work.action == Action.LINE else work.material
-        return (
-            self.laid_roughness(work.roughness, work.diameter_mm, material, work.t, t)
-            if self.ages
-            else work.roughness
-        )
-
-    def _roughness_of_laid(
-        self, roughness: float, diameter_mm: float, material: str | None, built: int, t: int
-    ) -> float:
-        return float(self.aged(np.array(roughness), np.array(diameter_mm), material, built, t))
-
-    def _untouched_pipework(self, t: int) -> Pipework:
-        network, assets = self.network, self.assets
-        roughness = self._first_roughness.copy()
-        for index, material in enumerate(assets.materials if self.ages else ()):
-            pipes = (assets.material == index) & network.is_pipe
-            roughness[pipes] = self.aged(
-                roughness[pipes], network.diameter_mm[pipes], material, 0, t
-            )
-        pipework = Pipework.of(network, roughness, self.future.spec_at(t).pipes.loss_factor)
-        pipework.absent = self.laid_in > t
-        pipework.diameter_mm[pipework.absent] = 100.0
-        return pipework
-
-    @cached_property
-    def _first_roughness(self) -> Floats:
-        network, assets = self.network, self._assets[0]
-        roughness, age = network.roughness.copy(), self.start_year - assets.install_year
-        for index, material in enumerate(assets.materials):
-            law = law_for(self.future.spec_at(0).ageing, material)
-            if law and law.from_install_year:
-                pipes = (assets.material == index) & network.is_pipe & ~assets.is_new & (age >= 0)
-                if law.model == "table":
-                    roughness[pipes] = tabulated(law.table, age[pipes])
-                else:
-                    roughness[pipes] = aged(
-                        law,
-                        network.formula,
-                        roughness[pipes],
-                        network.diameter_mm[pipes],
-                        age[pipes],
-                    )
-        return roughness
+    def age_at(self, t: int) -> Floats:
+        """The age of each pipe of the network file. With no `install_year` it is 0 in year 0."""
+        at_start = np.nan_to_num(self.start_year - self.assets_at(t).install_year)
+        return np.maximum(at_start, 0) + t
 
     def ordinary_loading(self, t: int) -> Loading:
         """The year's demands with no condition applied."""
         return self.loading(t, self.ordinary_case)
 
+    def lead_time(self, t: int) -> int:
+        """The years that an order placed in year t takes to come into service."""
+        return self.future.spec_at(t).horizon.lead_time
+
+    def earliest_delivery(self, decided: int) -> int:
+        """The first year in which a work can be in service, if it is decided on in that year."""
+        return min(t + self.lead_time(t) for t in range(decided, max(self.years, decided) + 1))
+
+    def order_year(self, due: int) -> int:
+        """The last year in which to order a work, which is negative if year 0 is too late."""
+        in_time = (t for t in range(due, -1, -1) if t + self.lead_time(t) <= due)
+        return next(in_time, due - self.lead_time(0))
+
+    @cached_property
+    def forbidden(self) -> Bools:
+        """The links on which the planner allows no further work."""
+        return np.isin(self.network.link_ids, list(self.recipe.forbidden))
+
+    @cached_property
+    def pinned(self) -> Bools:
+        """The links for which the planner has chosen an item."""
+        return np.isin(self.network.link_ids, list(self.recipe.pins))
+
+    @cached_property
+    def stationary(self) -> bool:
+        """Without works, every year is hydraulically the same."""
+        demand = self.spec.demand
+        grows = any(rate.growth or rate.factors for rate in (demand, *demand.zones.values()))
+        changes = grows or demand.developments or self.fold.anything_ages or self.laid_in.any()
+        return not changes and len(self.future.eras) == 1
+
+    @cached_property
+    def allows_parallel(self) -> Bools:
+        """The pipes that may have a parallel main in some era.
+
+        One beside a check valve, or beside a pipe that is shut or controlled, would bypass it.
+        """
+        network = self.network
+        actions = {action for era in self.future.eras for action in era.study.spec.pipes.actions}
+        allowed = any(WORK_KINDS[action].effect is Effect.PARALLEL_MAIN for action in actions)
+        existing = np.any([assets.is_existing for assets in self._assets_by_era], axis=0)
+        plain = (network.link_kind == LinkKind.PIPE) & ~network.closed & ~network.controlled
+        return existing & plain & allowed
+
+    def _years_of_laying(self) -> list[Ints]:
+        """By era, each new pipe's year: 0, unless its `install_year` lies within the horizon."""
+        by_era: list[Ints] = []
+        for era, assets in zip(self.future.eras, self._assets_by_era, strict=True):
+            t = np.nan_to_num(assets.install_year - self.start_year)
+            within_horizon = (t > 0) & (t <= era.study.spec.horizon.years)
+            laid_in = np.where(assets.is_new & within_horizon, t, 0).astype(int)
+            if by_era:
+                # A fork can bring a pipe that is yet to come forward only as far as it can be had.
+                soonest = np.minimum(by_era[-1], self.earliest_delivery(era.first))
+                yet_to_come = assets.is_new & (by_era[-1] >= era.first)
+                laid_in = np.where(yet_to_come, np.maximum(laid_in, soonest), laid_in)
+            by_era.append(laid_in)
+        return by_era
+
     def _loading(self, t: int, case: Case) -> Loading:
-        assets, factor = self._assets[self.future.era_at(t)], case.condition.demand_factor
+        """The demands of a case in year t. A development is neither grown nor patterned."""
+        assets = self.assets_at(t)
+        factor = case.condition.demand_factor
         growth = np.array([self.future.demand_factor(zone, t) for zone in assets.zones])
         extra = dict(case.extra)
         for development in self.future.spec_at(t).demand.developments:
             node = self.network.node_number.get(development.node)
             if development.year <= self.start_year + t and node is not None:
-                extra[node] = extra.get(node, 0.0) + development.flow / 1000 * factor
+                extra[node] = extra.get(node, 0.0) + development.flow / LITRES_PER_M3 * factor
         return Loading(case.time, growth[assets.zone] * factor, extra, case.closed)
 
     def _limits(self, t: int, case: Case) -> CaseLimits:
-        network, era = self.network, self.future.era_at(t)
-        assets, spec, condition = self._assets[era], self.future.spec_at(t), case.condition
-        checked = network.is_junction & ~assets.exempt
-        if spec.limits.pressure_at == "demand":
-            drawing = (network.demand_at(case.time) > 0) | self._discharging
-            drawing[[node for node, flow in self.loading(t, case).extra.items() if flow > 0]] = True
+        """The limits of a case in year t."""
+        study = self.future.eras[self._era_of_year[t]].study
+        assets = self.assets_at(t)
+        checked = self.network.is_junction & ~assets.exempt
+        if study.spec.limits.pressure_at == "demand":
+            drawing = (self.network.demand_at(case.time) > 0) | self._discharging
+            extra = self.loading(t, case).extra
+            drawing[[node for node, flow in extra.items() if flow > 0]] = True
             checked &= drawing
-        low = np.where(np.isnan(assets.min_pressure), spec.limits.min_pressure, assets.min_pressure)
-        if condition.min_pressure is not None:
-            low[:] = condition.min_pressure
-        low[list(case.node_min_pressure)] = list(case.node_min_pressure.values())
-        usual_high = math.inf if spec.limits.max_pressure is None else spec.limits.max_pressure
-        high = np.where(np.isnan(assets.max_pressure), usual_high, assets.max_pressure)
-        rated = any(math.isfinite(item.pressure_class) for item in self.study.catalog)
-        if case.static:
-            nodes, none = np.flatnonzero(checked), np.zeros(0, dtype=int)
-            return CaseLimits(
-                none,
-                low[none],
-                nodes,
-                np.full(len(nodes), spec.limits.max_static_pressure),
-                rated=rated,
-            )
-        low_nodes, high_nodes = np.flatnonzero(checked), np.flatnonzero(checked & np.isfinite(high))
-        return CaseLimits(
-            low_nodes,
-            low[low_nodes],
-            high_nodes,
-            high[high_nodes],
-            condition.max_velocity or spec.limits.max_velocity or math.inf,
-            condition.max_unit_headloss or spec.limits.max_unit_headloss or math.inf,
-            rated,
-            spec.pipes.loss_factor,
-        )
+        return CaseLimits.of(study, assets, case, checked)
 
     @cached_property
     def _discharging(self) -> Bools:
-        """Emitters count as demand, unless they lie so high that they take water in even with no other demand."""
+        """Emitters count as demand, unless they lie so high as to take water in with no other."""
         network = self.network
         if not network.has_emitter.any():
             return network.has_emitter
-        wide = Pipework.of(network, network.roughness)
-        wide.diameter_mm[self.assets.is_new] = self.study.catalog[-1].diameter_mm
-        solution = Solver(network).solve(
-            wide, Loading(network.peak_time, np.full(len(network.node_ids), 1e-4)), True
-        )
+        widest_item = self.future.eras[0].study.catalog[-1]
+        pipework = Pipework.of(network, network.roughness)
+        pipework.diameter_mm[self._assets_by_era[0].is_new] = widest_item.diameter_mm
+        no_demand = Loading(network.peak_time, np.full(len(network.node_ids), TRICKLE))
+        solution = Solver(network).solve(pipework, no_demand, cold=True)
         return network.has_emitter & (solution.head > network.elevation)
+
+
+def _pumped_source(spec: Spec, network: Network) -> int | None:
+    return network.node_number[spec.source.reservoir] if spec.source else None

@@ -1,93 +1,70 @@
-"""The final check that every run ends with: each year and condition solved from a cold start, and recorded."""
+"""How every run ends: the evaluator judges each year from a cold start, and that is recorded."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
-from pipeledger.engine.evaluation.diagnosis import causes, extended_check, warnings_of
-from pipeledger.engine.evaluation.hydraulics import Hydraulics
-from pipeledger.engine.evaluation.paths import Paths
+from pipeledger.engine.evaluation.energy import Energy
+from pipeledger.engine.evaluation.evaluator import Evaluator, YearOutcome
 from pipeledger.engine.evaluation.timeline import Timeline
-from pipeledger.engine.optimisation.journal import EventStream
-from pipeledger.engine.problem.works import Work, by_pipe
-from pipeledger.engine.runs.evidence import WorkExplainer
-from pipeledger.engine.runs.year_events import state_events, work_event, year_event
-from pipeledger.engine.runtime.attempt_pool import AttemptPool
-from pipeledger.engine.runtime.clock import Clock, Progress
-from pipeledger.store.events import ExtendedPeriodChecked, RunFinished
-
-_EXPLAINED_AT_ONCE = 8
-
-
-@dataclass(frozen=True)
-class Ending:
-    """Years before `first` are inherited, and not recorded again."""
-
-    first: int = 0
-    explain: bool = True
-    optimised: bool = False
-    proven_optimal: bool = False
-    stopped: str | None = None
+from pipeledger.engine.methods.method import Proposal
+from pipeledger.engine.problem.works import Work
+from pipeledger.engine.runs import advice
+from pipeledger.engine.runs.evidence import evidence_events
+from pipeledger.engine.runs.year_events import year_events
+from pipeledger.engine.runtime.clock import Progress
+from pipeledger.engine.runtime.stream import EventStream
+from pipeledger.store.events import RunFinished, YearAssessed
 
 
-def conclude(hydraulics: Hydraulics, works: Sequence[Work], ending: Ending) -> EventStream:
-    problem, on_pipe = hydraulics.problem, by_pipe(works)
-    timeline, warnings, checks = (
-        Timeline(hydraulics, works),
-        dict[str, str](),
-        list[ExtendedPeriodChecked](),
-    )
-    for year in timeline.run():
-        warnings = warnings_of(hydraulics, year.states[0]) | warnings
-        if problem.start_year + year.t in problem.spec.limits.extended_period:
-            checks.append(extended_check(hydraulics, year.states[0]))
-        if year.t >= ending.first:
-            for work in year.works:
-                yield work_event(
-                    problem, work, [other for other in on_pipe[work.pipe] if other.t < work.t]
-                )
-            yield from state_events(problem, year)
-            yield year_event(problem, year)
+def conclude(
+    evaluator: Evaluator,
+    works: Sequence[Work],
+    past: Sequence[YearAssessed] = (),
+    proposal: Proposal | None = None,
+    explain: bool = True,
+) -> EventStream:
+    """The years, the evidence and the totals. `proposal` is the method's, if one chose the works.
+
+    A branch inherits its `past` years, so they are not recorded again, and count as recorded.
+    """
+    problem = evaluator.problem
+    timeline = Timeline(problem, works)
+    outcomes = []
+    warnings: dict[advice.Doubt, str] = {}
+    for year, outcome in evaluator.each_year(works, timeline):
+        for doubt, text in advice.doubts_about(problem, year.network.snapshots[0]):
+            warnings.setdefault(doubt, text)
+        if year.t < len(past):
+            outcomes.append(_as_recorded(outcome, past[year.t]))
+        else:
+            outcomes.append(outcome)
+            yield from year_events(works, year, outcome, timeline.year(year.t))
         yield Progress("Checking each year", year.t + 1, problem.years + 1)
-    yield from checks
-    totals = timeline.totals()
-    failures = [*totals.failures, *(failure for check in checks for failure in check.failures)]
-    if problem.spec.layout and (
-        lacking := Paths(problem).failure(
-            problem.pipework(works, problem.years).absent, problem.start_year
-        )
-    ):
-        failures.append(lacking)
-    failures.sort(key=lambda failure: failure.year)
-    advice = (
-        list(causes(hydraulics, works, totals.failures, bool(ending.stopped)))
-        if totals.failures and ending.optimised
-        else []
-    )
-    if ending.explain:
-        yield from _explanations(WorkExplainer(problem, works))
+
+    evaluation = evaluator.summed(works, outcomes)
+    causes = []
+    if proposal is not None and evaluation.failures:
+        causes += advice.causes(evaluator, works, evaluation.failures, bool(proposal.stopped))
+    causes += advice.delays(timeline)
+    if explain:
+        yield from evidence_events(problem, works)
     yield RunFinished(
-        feasible=not failures,
-        capital=totals.capital,
-        energy=totals.energy,
-        bursts=totals.bursts,
-        residual=totals.residual,
-        total=totals.total,
-        failures=failures,
-        warnings=[*advice, *warnings.values()],
-        proven_optimal=ending.proven_optimal and not failures,
-        stopped=ending.stopped,
+        feasible=evaluation.feasible,
+        capital=evaluation.capital,
+        energy=evaluation.energy,
+        bursts=evaluation.bursts,
+        residual=evaluation.residual,
+        total=evaluation.total,
+        failures=evaluation.failures,
+        warnings=[*causes, *warnings.values()],
+        proven_optimal=bool(proposal and proposal.proven_optimal and evaluation.feasible),
+        stopped=proposal.stopped if proposal else None,
     )
 
 
-def _explanations(explainer: WorkExplainer) -> EventStream:
-    subjects, done = explainer.subjects, 0
-    size = max(_EXPLAINED_AT_ONCE, len(subjects) // 60)
-    batches = (subjects[at : at + size] for at in range(0, len(subjects), size))
-    # Workers only pay for their start on the largest jobs.
-    heavy = len(subjects) * len(explainer.problem.network.link_ids) > 1e6
-    for events in AttemptPool(explainer, Clock(), alone_for=0.0 if heavy else 4.0).run(
-        lambda: next(batches, None)
-    ):
-        yield from events or ()
-        done += len(events or ())
-        yield Progress("Gathering evidence", done, len(subjects))
+def _as_recorded(outcome: YearOutcome, recorded: YearAssessed) -> YearOutcome:
+    """A year recorded under older rules keeps its costs, and fails if it fails under either."""
+    return outcome._replace(
+        energy=Energy(recorded.energy, recorded.energy_kwh),
+        burst_cost=recorded.burst_cost,
+        failures=recorded.failures or outcome.failures,
+    )

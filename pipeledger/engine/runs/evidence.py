@@ -1,285 +1,276 @@
-"""Why each work is there, found by solving again: without it, one size smaller, and one year later."""
+"""Why each work is there, found by judging the plan without it, a size smaller and a year later."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from pipeledger.engine.evaluation import costs
-from pipeledger.engine.evaluation.hydraulics import Hydraulics
-from pipeledger.engine.evaluation.paths import Paths
-from pipeledger.engine.evaluation.snapshot import Snapshot, worst_failures
-from pipeledger.engine.optimisation.design_space import DesignSpace
-from pipeledger.engine.optimisation.greedy import critical_target
-from pipeledger.engine.optimisation.journal import candidate
-from pipeledger.engine.optimisation.screening import Screener, Target, try_moves
-from pipeledger.engine.problem.options import KEPT, Options
+from pipeledger.engine.evaluation.evaluator import Evaluator, YearEvaluation
+from pipeledger.engine.evaluation.margins import PLACES_LISTED
+from pipeledger.engine.evaluation.requirements.paths import Paths
+from pipeledger.engine.evaluation.timeline import Timeline
+from pipeledger.engine.problem.options import quoted_work
 from pipeledger.engine.problem.problem import Problem
-from pipeledger.engine.problem.works import Work, by_pipe
-from pipeledger.engine.runtime.clock import Clock
+from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect
+from pipeledger.engine.problem.works import Work, by_asset
+from pipeledger.engine.runs.next_best import NextBest, next_best
+from pipeledger.engine.runtime.attempt_pool import AttemptPool
+from pipeledger.engine.runtime.clock import Clock, Progress
+from pipeledger.engine.runtime.effort import EvidenceBudget
+from pipeledger.engine.runtime.stream import EventStream
 from pipeledger.network.graph import reached_from
-from pipeledger.store.events import Alternative, Candidate, Failure, WorkExplained
-from pipeledger.store.terms import Action
+from pipeledger.store.events import Alternative, Failure, WorkExplained
+from pipeledger.store.terms import Limit
 
-# With more works than this, re-solves start from the last flows and no rival is sought, to finish in seconds.
-_THOROUGH_UP_TO = 1_000
-_SHORTLIST = 12
+_YEARS_KEPT = 32
+_ALTERNATIVES_KEPT = 4
+_LEAST_GAIN_M = 1e-6  # a cost per metre gained means nothing below this
+
+
+@dataclass(frozen=True, order=True)
+class Subject:
+    """The works of one year on one asset. They are explained together, as a split pipe has two."""
+
+    t: int
+    asset: int
+
+
+def evidence_events(problem: Problem, works: Sequence[Work]) -> EventStream:
+    """An event for each subject, worked out on all cores if that pays."""
+    explainer = WorkExplainer(problem, works)
+    subjects = explainer.subjects
+    size = explainer.budget.subjects_per_batch
+    batches = (subjects[at : at + size] for at in range(0, len(subjects), size))
+    pool = AttemptPool(explainer, Clock(), alone_for=explainer.budget.alone_for)
+    done = 0
+    for events in pool.run(lambda: next(batches, None)):
+        if events:
+            yield from events
+            done += len(events)
+        yield Progress("Gathering evidence", done, len(subjects))
 
 
 class WorkExplainer:
-    """Explains the works of a pipe and a year together, since a split pipe has several."""
+    """Puts alternatives to the evaluator. An alternative is other works on one asset."""
 
     def __init__(self, problem: Problem, works: Sequence[Work]) -> None:
-        self.problem, self.works = problem, works
-        self.hydraulics, self.options = Hydraulics(problem), Options(problem)
-        self.on_pipe = by_pipe(works)
-        self.subjects = sorted({(work.t, work.pipe) for work in works})
-        self._thorough = len(self.subjects) <= _THOROUGH_UP_TO
-        self._pipework = lru_cache(32)(lambda t: problem.pipework(works, t))
-        self._standing = lru_cache(128)(self._as_planned)
-        self._solved = lru_cache(4)(self._solve)
+        self.problem = problem
+        self.works = works
+        self.evaluator = Evaluator(problem)
+        self.on_asset = by_asset(works)
+        self.subjects = sorted({Subject(work.t, work.asset) for work in works})
+        self.budget = EvidenceBudget.for_plan(len(self.subjects), len(problem.network.link_ids))
+        self._timeline = Timeline(problem, works)
+        last_work = max((work.t for work in works), default=0)
+        is_steady = self.evaluator.stationary and problem.source is None
+        self._same_from = last_work if is_steady else None
+        self._as_planned = lru_cache(_YEARS_KEPT)(self._planned_year)
+        self._with = lru_cache(_ALTERNATIVES_KEPT)(self._alternative_year)
 
     def __reduce__(self) -> tuple[object, ...]:
         return WorkExplainer, (self.problem, self.works)
 
-    def __call__(self, subjects: list[tuple[int, int]], clock: Clock) -> list[WorkExplained]:
-        self.hydraulics.solver.forget()
-        return [self._explain(t, pipe) for t, pipe in subjects]
+    def __call__(self, subjects: Sequence[Subject], clock: Clock) -> list[WorkExplained]:
+        """Explain a batch. It starts afresh, so that it comes out the same in any process."""
+        self.evaluator.hydraulics.solver.forget()
+        return [self._explain(subject) for subject in subjects]
 
-    def _explain(self, t: int, pipe: int) -> WorkExplained:
-        problem, link = self.problem, self.problem.network.link_ids[pipe]
-        own = tuple(work for work in self.on_pipe[pipe] if work.t == t)
-        others = tuple(work for work in self.on_pipe[pipe] if work.t != t)
-        first, year = own[0], problem.start_year + t
-        if first.action == Action.OMIT:
-            return WorkExplained(year=year, pipe=link, note=self._omission(pipe))
-        gone = (first._replace(action=Action.OMIT, cost=0.0),) if first.action == Action.NEW else ()
-        without = (gone and self._severed(pipe, t)) or self._alternative(pipe, t, (*others, *gone))
-        if gone and not without.failure and problem.spec.layout:
-            without = without.model_copy(update={"failure": self._lost_paths(pipe, t)})
-        smaller = later = None
+    def _explain(self, subject: Subject) -> WorkExplained:
+        problem = self.problem
+        t = subject.t
+        asset = subject.asset
+        year = problem.start_year + t
+        name = problem.network.link_ids[asset]
+        own = tuple(work for work in self.on_asset[asset] if work.t == t)
+        others = tuple(work for work in self.on_asset[asset] if work.t != t)
+        kind = WORK_KINDS[own[0].action]
+        if kind.effect is Effect.NO_PIPE:
+            return WorkExplained(year=year, pipe=name, note=self._why_omitted(asset))
+
+        removed = kind.instead_of(own[0])
+        without = self._severs_supply(asset, t) if removed else None
+        without = without or self._alternative(asset, t, (*others, *removed))
+        smaller = None
         if shrunk := self._one_size_smaller(own):
-            smaller = self._alternative(pipe, t, (*others, *shrunk))
-            smaller = smaller.model_copy(
-                update={"item": shrunk[0].item, "diameter_mm": shrunk[0].diameter_mm}
-            )
-        if (
-            first.action != Action.NEW
-            and t < problem.years
-            and all(work.t != t + 1 for work in others)
-        ):
-            later = self._alternative(
-                pipe, t, (*others, *(work._replace(t=t + 1) for work in own)), last=t
-            )
-        lesser, outcome = (shrunk, smaller) if gone else ((), without)
-        gain, rival, cost = (
-            0.0,
-            None,
-            sum(work.cost for work in own) - sum(work.cost for work in lesser),
-        )
-        if (
-            outcome
-            and self._thorough
-            and (
-                outcome.head_change or (outcome.failure and outcome.failure.limit == "min_pressure")
-            )
-        ):
-            worst = outcome.at_end or outcome.failure
-            when = worst.year - problem.start_year if worst else problem.years
-            gain, rival = self._rival(pipe, when, (*others, *lesser))
-        group = problem.assets.group.get(pipe)
-        note = (
-            "pinned by the planner"
-            if link in problem.recipe.pins
-            else f"decided with the group '{group}'"
-            if group
-            else None
-        )
+            size = {"item": shrunk[0].item, "diameter_mm": shrunk[0].diameter_mm}
+            smaller = self._alternative(asset, t, (*others, *shrunk)).model_copy(update=size)
+        later = None
+        if kind.is_renewal and t < problem.years and all(work.t != t + 1 for work in others):
+            postponed = tuple(work._replace(t=t + 1) for work in own)
+            later = self._a_year_later(asset, t, (*others, *postponed))
+
+        # A renewal is weighed against none at all. A new pipe must be there, so against the next
+        # size down.
+        lesser = () if kind.is_renewal else shrunk
+        outcome = without if kind.is_renewal else smaller
+        gain, rival = self._next_best(asset, (*others, *lesser), outcome)
+        extra_cost = sum(work.cost for work in own) - sum(work.cost for work in lesser)
         return WorkExplained(
             year=year,
-            pipe=link,
+            pipe=name,
             without=without,
             smaller=smaller,
             later=later,
             gain=gain or None,
-            gradient=cost / gain if gain > 1e-6 and cost > 0 else None,
+            gradient=extra_cost / gain if gain > _LEAST_GAIN_M and extra_cost > 0 else None,
             next_best=rival,
-            note=note,
+            note=self._rule_on(asset),
         )
 
-    def _alternative(
-        self, pipe: int, first: int, works: tuple[Work, ...], last: int | None = None
-    ) -> Alternative:
-        problem = self.problem
-        last = problem.years if last is None else last
-        if (
-            problem.stationary
-            and all(work.t <= first for work in self.works)
-            and problem.source is None
-        ):
+    def _alternative(self, asset: int, first: int, works: tuple[Work, ...]) -> Alternative:
+        """The first failure from a year on, and the last year's; or else what the change costs."""
+        last = self.problem.years
+        if self._same_from is not None and self._same_from <= first:
             last = first
-        years = range(first, last + 1)
-        failure = self._new_failure(pipe, works, first)
-        at_end = self._new_failure(pipe, works, last) if last > first else None
+        failure = self._failure(asset, works, first)
+        at_end = self._failure(asset, works, last) if last > first else None
         if failure is None and at_end is not None:
-            failure = self._first_failure(pipe, works, first, last, at_end)
+            failure = self._first_failure(asset, works, first, last, at_end)
         elif failure is None:
-            failure = next(
-                (found for t in years[1:-1] if (found := self._new_failure(pipe, works, t))), None
-            )
-        if failure is not None:
-            return Alternative(
-                failure=failure, at_end=at_end if at_end and at_end.year > failure.year else None
-            )
-        changed = [work for work in self.works if work.pipe != pipe] + list(works)
-        change = self._works_cost(changed) - self._works_cost(self.works)
+            between = (self._failure(asset, works, t) for t in range(first + 1, last))
+            failure = next(filter(None, between), None)
+        if failure is None:
+            return self._priced(asset, works, range(first, last + 1))
+        fails_on = at_end is not None and at_end.year > failure.year
+        return Alternative(failure=failure, at_end=at_end if fails_on else None)
+
+    def _a_year_later(self, asset: int, t: int, works: tuple[Work, ...]) -> Alternative:
+        """Year t must do without the work, and the years after it must have the means for it."""
+        failure = self._failure(asset, works, t)
+        if failure is None:
+            timeline = Timeline(self.problem, self._plan_with(asset, works))
+            crowded = (year.t for year in timeline.every_year()[t + 1 :] if year.overdue)
+            if (first_crowded := next(crowded, None)) is not None:
+                planned = self._as_planned(first_crowded)
+                pipework = self.problem.pipework(timeline.works, first_crowded)
+                year = self.evaluator.check(pipework, first_crowded, timeline)
+                failure = year.failure_beyond(planned)
+        if failure is None:
+            return self._priced(asset, works, range(t, t + 1))
+        return Alternative(failure=failure)
+
+    def _priced(self, asset: int, works: tuple[Work, ...], years: range) -> Alternative:
+        """What an alternative that holds adds to the total, if it differs only in those years."""
+        problem = self.problem
+        change = costs.works_value(problem, self._plan_with(asset, works))
+        change -= costs.works_value(problem, self.works)
         head_change = None
-        if problem.source is not None or costs.prices_own_pumps(problem, last):
-            for t in years:
-                first_state, (_, energy, head) = self._solved(pipe, works, t)[0], self._standing(t)
-                change += (costs.year_energy(self.hydraulics, first_state).cost - energy) * float(
-                    problem.future.discount[t]
-                )
-                head_change = (
-                    None if head is None else round((first_state.source_head or 0.0) - head, 4)
-                )
+        for t in years:
+            planned = self._as_planned(t)
+            if planned.has_energy:
+                year = self._with(asset, works, t)
+                dearer = year.energy.cost - planned.energy.cost
+                change += dearer * float(problem.future.discount[t])
+                head_change = _head_change(planned, year)
+                self.evaluator.hydraulics.solver.forget()
         return Alternative(cost_change=round(change, 2), head_change=head_change)
 
-    def _severed(self, pipe: int, t: int) -> Alternative | None:
-        """Most pipes of a large new network are the only way to some node, which needs no solve to be seen."""
-        problem, network, case = self.problem, self.problem.network, self.problem.cases(t)[0]
-        if self._thorough or not network.is_passive or case.closed or case.condition.allow_cut_off:
-            return None
-        kept = ~(network.closed | self._pipework(t).absent) & (
-            np.arange(len(network.link_ids)) != pipe
-        )
-        served = problem.limits(t, case).low_nodes
-        lost = served[
-            ~reached_from(
-                len(network.node_ids), network.start[kept], network.end[kept], network.sources
-            )[served]
-        ]
-        if not len(lost := lost[network.demand_at(case.time)[lost] > 0]):
-            return None
-        places = [network.node_ids[node] for node in lost[:20]]
-        return Alternative(
-            failure=Failure(
-                year=problem.start_year + t,
-                limit="cut_off",
-                condition=case.name,
-                places=places,
-                count=len(lost),
-            )
-        )
-
     def _first_failure(
-        self, pipe: int, works: tuple[Work, ...], holds: int, fails: int, failure: Failure
+        self, asset: int, works: tuple[Work, ...], holds: int, fails: int, failure: Failure
     ) -> Failure:
         """By bisection between a year that holds and one that fails."""
         while fails - holds > 1:
             middle = (holds + fails) // 2
-            if found := self._new_failure(pipe, works, middle):
-                fails, failure = middle, found
+            if found := self._failure(asset, works, middle):
+                fails = middle
+                failure = found
             else:
                 holds = middle
         return failure
 
-    def _new_failure(self, pipe: int, works: tuple[Work, ...], t: int) -> Failure | None:
-        """In a year that fails anyway, only a failure that gets worse counts."""
-        states = self._solved(pipe, works, t)
-        shortfall = sum(state.shortfall for state in states)
-        if not shortfall or shortfall <= self._standing(t)[0] * 1.0001 + 1e-4:
-            return None
-        return next(iter(worst_failures(states, self.problem.start_year + t)), None)
+    def _failure(self, asset: int, works: tuple[Work, ...], t: int) -> Failure | None:
+        """What fails in year t because of the alternative, and not with the plan as well."""
+        return self._with(asset, works, t).failure_beyond(self._as_planned(t))
 
-    def _solve(self, pipe: int, works: tuple[Work, ...], t: int) -> list[Snapshot]:
-        pipework = self.problem.relaid(self._pipework(t), pipe, works, t)
-        return self.hydraulics.solve(pipework, t, self.problem.cases(t), cold=self._thorough)
+    def _alternative_year(self, asset: int, works: tuple[Work, ...], t: int) -> YearEvaluation:
+        planned = self._as_planned(t).network.pipework
+        pipework = self.problem.fold.with_other_works(planned, asset, works, t)
+        return self.evaluator.check(pipework, t, cold=self.budget.is_thorough)
 
-    def _as_planned(self, t: int) -> tuple[float, float, float | None]:
-        states = self.hydraulics.solve(self._pipework(t), t, self.problem.cases(t), cold=True)
-        energy = costs.year_energy(self.hydraulics, states[0]).cost
-        self.hydraulics.solver.forget()
-        return sum(state.shortfall for state in states), energy, states[0].source_head
+    def _planned_year(self, t: int) -> YearEvaluation:
+        return self.evaluator.check(self.problem.pipework(self.works, t), t, self._timeline)
 
-    def _works_cost(self, works: Sequence[Work]) -> float:
+    def _plan_with(self, asset: int, works: tuple[Work, ...]) -> list[Work]:
+        return [*(work for work in self.works if work.asset != asset), *works]
+
+    def _severs_supply(self, pipe: int, t: int) -> Alternative | None:
+        """Most pipes of a large new network are the only way to some node, which needs no solve."""
         problem = self.problem
-        years = range(problem.years + 1) if problem.spec.bursts else ()
-        bursts = sum(
-            costs.burst_cost(costs.expected_bursts(problem, works, t)) * problem.future.discount[t]
-            for t in years
+        network = problem.network
+        case = problem.cases(t)[0]
+        is_plain = network.is_passive and not case.closed and not case.condition.allow_cut_off
+        if self.budget.is_thorough or not is_plain:
+            return None
+        planned = self._as_planned(t).network.snapshots[0]
+        is_open = ~(network.closed | planned.pipework.absent)
+        is_open[pipe] = False
+        supplied = reached_from(
+            len(network.node_ids), network.start[is_open], network.end[is_open], network.sources
         )
-        return (
-            costs.capital_value(problem, works)
-            - costs.residual_value(problem, works)
-            + float(bursts)
+        loses_water = ~supplied & ~planned.solution.cut_off & (planned.demand > 0)
+        lost = planned.limits.low_nodes[loses_water[planned.limits.low_nodes]]
+        if not len(lost):
+            return None
+        failure = Failure(
+            year=problem.start_year + t,
+            limit=Limit.CUT_OFF,
+            condition=case.name,
+            places=[network.node_ids[node] for node in lost[:PLACES_LISTED]],
+            count=len(lost),
         )
+        return Alternative(failure=failure)
 
     def _one_size_smaller(self, own: tuple[Work, ...]) -> tuple[Work, ...]:
-        """The widest section in the next size down, of the same pressure class where there is one."""
-        options, widest = self.options, max(own, key=lambda work: work.diameter_mm)
-        smaller = [
-            (item.diameter_mm, item.pressure_class >= widest.rating, -item.cost, column)
-            for column, (action, item) in enumerate(options.list)
-            if item and action == widest.action and item.diameter_mm < widest.diameter_mm
-        ]
-        if not smaller:
+        """The works, with their widest section in the next size down. Empty if there is none."""
+        widest = max(own, key=lambda work: work.diameter_mm)
+        kind = WORK_KINDS[widest.action]
+        item = kind.one_size_smaller(self.problem, widest)
+        if item is None:
             return ()
-        shrunk = options.work(widest.pipe, max(smaller)[-1], widest.t, widest.length)
+        quote = kind.quote(self.problem, item, widest.diameter_mm)
+        shrunk = quoted_work(self.problem, kind.name, quote, widest.asset, widest.t, widest.length)
         return (shrunk, *(work for work in own if work is not widest))
 
-    def _rival(self, pipe: int, t: int, lesser: tuple[Work, ...]) -> tuple[float, Candidate | None]:
-        """The metres of shortfall that this work mends, and the other pipe that mends them most cheaply.
+    def _next_best(
+        self, asset: int, lesser: tuple[Work, ...], outcome: Alternative | None
+    ) -> NextBest:
+        """Sought only where the work is there for pressure, in the year that lacks most."""
+        if outcome is None or not self.budget.is_thorough:
+            return NextBest()
+        lacks_pressure = outcome.failure is not None and outcome.failure.limit == Limit.MIN_PRESSURE
+        if not lacks_pressure and not outcome.head_change:
+            return NextBest()
+        worst = outcome.at_end or outcome.failure
+        t = worst.year - self.problem.start_year if worst else self.problem.years
+        planned = self._as_planned(t).network.pipework
+        snapshots = self._with(asset, lesser, t).network.snapshots
+        return next_best(self.evaluator, self.on_asset, asset, planned, snapshots)
 
-        A trifling work can have a fine gradient and be no alternative, so rivals that gain as much come first.
-        """
-        options, states = self.options, self._solved(pipe, lesser, t)
-        worst = min(range(len(states)), key=lambda i: states[i].low_margins.min(initial=np.inf))
-        space = DesignSpace.around(self.hydraulics, options, states[worst].pipework, t, [worst])
-        trial = space.assess(np.full(len(options.members), KEPT))
-        if (target := Target() if trial.shortfall else critical_target(trial)) is None:
-            return 0.0, None
-        planned = self.hydraulics.solve(self._pipework(t), t, [states[worst].case])
-        gain = target.gain(trial, replace(trial, states=planned, shortfall=planned[0].shortfall))
-        extra = np.where(
-            np.isin(options.actions, (Action.OMIT, Action.KEEP)), np.inf, options.decision_price
-        )
-        for other, works in self.on_pipe.items():
-            decision, built = options.decision_of[other], [work for work in works if work.t <= t]
-            if decision >= 0 and built:
-                # A rival that has a work of its own need only be made larger.
-                same = options.actions == built[-1].action
-                extra[decision, same] -= sum(work.cost for work in built if work.t == built[-1].t)
-                extra[
-                    decision, np.isin(options.actions, (Action.LINE, Action.PARALLEL)) & ~same
-                ] = np.inf
-        extra[extra <= 0] = np.inf
-        if options.decision_of[pipe] >= 0:
-            extra[options.decision_of[pipe]] = np.inf
-        screener, moves = Screener(space, trial, target), []
-        for share in (0.9, 0.3, 0.0):
-            screener.target = replace(target, at_least=share * gain)
-            ranked = np.column_stack(screener.rank(extra, _SHORTLIST)[:2])[:2].tolist()
-            if moves := try_moves(space, trial, screener.target, extra, ranked):
-                break
-        return gain, (candidate(space, moves[0]) if moves else None)
+    def _rule_on(self, asset: int) -> str | None:
+        if self.problem.pinned[asset]:
+            return "pinned by the planner"
+        group = self.problem.assets.group.get(asset)
+        return f"decided with the group '{group}'" if group else None
 
-    def _lost_paths(self, pipe: int, t: int) -> Failure | None:
-        absent = self._pipework(self.problem.years).absent.copy()
-        absent[pipe] = True
-        return Paths(self.problem).failure(absent, self.problem.start_year + t)
-
-    def _omission(self, pipe: int) -> str:
+    def _why_omitted(self, pipe: int) -> str:
         problem = self.problem
-        if problem.network.link_ids[pipe] in problem.recipe.forbidden:
+        if problem.forbidden[pipe]:
             return "the planner forbade it"
         cheapest = min(problem.study.catalog, key=lambda item: item.cost)
         saved = cheapest.cost * problem.network.length[pipe] * problem.assets.cost_factor[pipe]
+        reason = f"even as {cheapest.name} it would cost {saved:,.0f}"
         paths = Paths(problem)
-        kept = (
-            ""
-            if paths.lacking(self._pipework(problem.years).absent)
-            else f", and every demand node keeps {paths.needed} path{'s' * (paths.needed > 1)} to a source without it"
-        )
-        return f"even as {cheapest.name} it would cost {saved:,.0f}{kept}"
+        if paths.lacking(self._as_planned(problem.years).network.pipework.absent):
+            return reason
+        kept = "1 path" if paths.needed == 1 else f"{paths.needed} paths"
+        return f"{reason}, and every demand node keeps {kept} to a source without it"
+
+
+def _head_change(planned: YearEvaluation, alternative: YearEvaluation) -> float | None:
+    before = planned.network.snapshots[0].source_head
+    after = alternative.network.snapshots[0].source_head
+    if before is None or after is None:
+        return None
+    return float(np.round(after - before, 4))

@@ -1,146 +1,121 @@
-"""Whole runs as streams of events: decide, check, explain."""
+"""Whole runs as streams of events: decide, judge, explain."""
 
 import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from importlib import import_module
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
-from pipeledger.engine.evaluation.hydraulics import Hydraulics
-from pipeledger.engine.evaluation.timeline import Timeline
-from pipeledger.engine.methods.task import Task
-from pipeledger.engine.optimisation import greedy
+from pipeledger.engine.evaluation.evaluator import Evaluator
+from pipeledger.engine.evaluation.objective import OBJECTIVES
+from pipeledger.engine.methods.method import Method, Proposal, SearchSettings, Task
 from pipeledger.engine.optimisation.design_space import DesignSpace
-from pipeledger.engine.optimisation.journal import EventStream, Journal
-from pipeledger.engine.planning import planner
+from pipeledger.engine.optimisation.steps import Step
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work
-from pipeledger.engine.runs.conclusion import Ending, conclude
+from pipeledger.engine.runs.conclusion import conclude
+from pipeledger.engine.runs.step_events import StepRecorder
 from pipeledger.engine.runs.year_events import network_event
-from pipeledger.engine.runtime.clock import Clock
-from pipeledger.errors import InputError, suggestion
+from pipeledger.engine.runtime.clock import TimeLimit
+from pipeledger.engine.runtime.effort import solves_to_conclude
+from pipeledger.engine.runtime.stream import EventStream
+from pipeledger.store.events import YearAssessed
+from pipeledger.store.terms import StepKind
 
-METHODS = ("search", "gradient", "granados", "nlp", "lp")
-POLICIES = ("optimal", "reactive")
-
-
-@dataclass(frozen=True)
-class Request:
-    """`method` is one of the methods, which design, or one of the policies, which plan."""
-
-    method: str
-    split: bool = False
-    seed: int = 0
-    effort: float = 1.0
-    screening: bool | None = None
+_SOLVES_TIMED = 3
+_SECONDS_TO_SEAL = 0.3  # for writing the last events
+_MOST_TIME_TO_CONCLUDE = 0.4  # as a share of the time limit
 
 
 @dataclass(frozen=True)
 class Fork:
-    """What a branch inherits: the works before year `first`, and the parent's steps so far.
+    """What a branch inherits. A run that is no branch has the empty fork.
 
-    `start` is the parent's state at the fork, and `final` its result. An `unchanged` branch may adopt that as it is.
+    `past` has the years before the fork as they were recorded, and `committed` the works that were
+    built or ordered in them. `steps` counts the parent's steps so far. `start` is its design at
+    that step, and `final` its result, which an `unchanged` branch may adopt as it is.
     """
 
-    first: int = 0
-    past: Sequence[Work] = ()
+    past: tuple[YearAssessed, ...] = ()
+    committed: tuple[Work, ...] = ()
     steps: int = 0
-    start: list[Work] | None = None
-    final: list[Work] = field(default_factory=list)
+    start: tuple[Work, ...] | None = None
+    final: tuple[Work, ...] = ()
     unchanged: bool = False
     has_network: bool = False
 
 
-def choose(name: str, known: tuple[str, ...], what: str) -> str:
-    if name not in known:
-        raise InputError(
-            f"There is no {what} '{name}'.{suggestion(name, known)} Choose from {', '.join(known)}."
-        )
-    return name
-
-
 def decide(
-    problem: Problem, request: Request, clock: Clock, fork: Fork | None = None
+    problem: Problem,
+    method: Method,
+    settings: SearchSettings,
+    time_limit: TimeLimit,
+    fork: Fork | None = None,
 ) -> EventStream:
-    """A method that does not suit the study refuses here, before there is anything to record."""
+    """A run whose works a method chooses.
+
+    A method that does not suit the study refuses at once, before there is anything to record.
+    """
+    method.check_suits(problem)
     fork = fork or Fork()
-    space = DesignSpace.of(problem, fork.past, fork.first, range(fork.first, problem.years + 1))
-    journal = Journal(problem, request.method, fork.steps)
-    start = None if fork.start is None else space.choice_of(fork.start)
     task = Task(
-        space,
-        journal,
-        clock.sooner(_time_to_conclude(space, clock)),
-        request.split,
-        request.seed,
-        request.effort,
-        start,
-        request.screening,
+        problem=problem,
+        settings=settings,
+        time_limit=time_limit,
+        objective=method.objective,
+        first=len(fork.past),
+        committed=fork.committed,
+        start=fork.start,
+        earlier=fork.final,
     )
-    if request.method == "reactive":
-        steps = planner.reactive(task, fork.start or [])
-    elif request.method == "optimal":
-        steps = planner.optimal(task, fork.final or fork.start or [])
-    else:
-        method: Callable[[Task], EventStream] = getattr(
-            import_module(f"pipeledger.engine.methods.{request.method}"), request.method
-        )
-        steps = method(task)
-    return _story(task, steps, fork, designs=request.method in METHODS)
+    return _decided(method, task, fork)
 
 
-def assess(problem: Problem, works: Sequence[Work], explain: bool = True) -> EventStream:
-    """Works that are given, not chosen."""
+def judge(problem: Problem, works: Sequence[Work], explain: bool = True) -> EventStream:
+    """A run whose works are given."""
     yield network_event(problem)
-    yield Journal(problem, "given").start(works)
-    yield from conclude(Hydraulics(problem), works, Ending(explain=explain))
+    yield StepRecorder(problem, method="").start(works)
+    yield from conclude(Evaluator(problem), works, explain=explain)
 
 
-def _story(task: Task, steps: EventStream, fork: Fork, designs: bool) -> EventStream:
-    hydraulics, journal = task.space.hydraulics, task.journal
+def _decided(method: Method, task: Task, fork: Fork) -> EventStream:
+    problem = task.problem
     if not fork.has_network:
-        yield network_event(task.space.problem)
-    yield from steps
-    if designs:
-        yield from _confirm_cold(task)
+        yield network_event(problem)
+    evaluator = Evaluator(problem, OBJECTIVES[task.objective])
+    recorder = StepRecorder(problem, method.name, fork.steps)
+    proposal = yield from recorder.follow(method.run(_with_time_to_conclude(task, evaluator)))
     if fork.unchanged and fork.final:
-        theirs, ours = (
-            Timeline(hydraulics, works).totals() for works in (fork.final, journal.works)
-        )
-        if (bool(theirs.failures), theirs.total) < (bool(ours.failures), ours.total):
-            yield journal.step(
-                "adopt",
-                fork.final,
-                energy=theirs.energy,
-                note="the parent's result, which is cheaper",
-            )
-    reasons = task.clock.reasons
-    stopped = "cancelled" if "cancelled" in reasons else reasons[0] if reasons else None
-    yield from conclude(
-        hydraulics, journal.works, Ending(fork.first, True, True, journal.proven_optimal, stopped)
+        score = evaluator.objective.score
+        parents = evaluator.evaluate(fork.final)
+        if score([parents]).beats(score([evaluator.evaluate(proposal.works)])):
+            note = "the parent's result, which is better"
+            yield recorder.step(Step(StepKind.ADOPT, fork.final, energy=parents.energy, note=note))
+            proposal = Proposal(fork.final, stopped=proposal.stopped)
+    works = sorted(proposal.works, key=lambda work: (work.asset, work.t))
+    yield from conclude(evaluator, works, past=fork.past, proposal=proposal)
+
+
+def _with_time_to_conclude(task: Task, evaluator: Evaluator) -> Task:
+    """A time limit covers the final check and the evidence too, so their time is set aside."""
+    limit = task.time_limit
+    if limit.seconds is None:
+        return task
+    space = DesignSpace(evaluator, task.committed, task.first)
+    solves = solves_to_conclude(
+        years=len(space.years),
+        cases=len(task.problem.cases(task.first)),
+        new_pipes=int(space.options.is_new.sum()),
+        old_pipes=int((~space.options.is_new).sum()),
     )
+    needed = _SECONDS_TO_SEAL + solves * _seconds_per_solve(space)
+    reserved = min(needed, _MOST_TIME_TO_CONCLUDE * limit.seconds)
+    return replace(task, time_limit=replace(limit, deadline=limit.deadline - reserved))
 
 
-def _confirm_cold(task: Task) -> EventStream:
-    """Valves can settle differently from a cold start than they did in the method's warm solves."""
-    space, trial = task.space, task.journal.recorded
-    if trial is None or trial.shortfall or space.network.is_passive:
-        return
-    space.always_cold = True
-    if space.assess(trial.choice, trial.splits).shortfall:
-        for step in greedy.mend(space, space.assess(trial.choice), Clock()):
-            yield task.journal.design_step(space, step, note="mended after a cold check")
-
-
-def _time_to_conclude(space: DesignSpace, clock: Clock) -> float:
-    """A time limit covers the final check and the evidence too, so their share is set aside from a timed solve."""
-    if not clock.allowed:
-        return 0.0
-    began = time.perf_counter()
-    space.assess(space.cheapest(), cold=True)
-    began, first = time.perf_counter(), time.perf_counter() - began
-    space.assess(space.cheapest(), cold=True)
-    solve = min(first, time.perf_counter() - began) / len(space.active)
-    cases, new = len(space.problem.cases(space.first)), int(space.options.is_new.sum())
-    works = new + min((len(space.options.members) - new) / 50, 200)
-    per_work = 0.6 * cases if new > 1000 else 3 * cases * (1 + (len(space.years) > 1)) + 6
-    return min(0.3 + solve * (len(space.years) * cases + works * per_work), 0.4 * clock.allowed)
+def _seconds_per_solve(space: DesignSpace) -> float:
+    """The quickest of a few cold solves: the first fills caches, and any can be held up."""
+    timings = []
+    for _ in range(_SOLVES_TIMED):
+        began = time.perf_counter()
+        space.assess(space.cheapest(), cold=True)
+        timings.append(time.perf_counter() - began)
+    return min(timings) / len(space.active)

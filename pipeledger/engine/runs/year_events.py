@@ -1,33 +1,52 @@
-"""The network and its solved years, as events."""
+"""The network and its judged years, as events."""
 
 import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from pipeledger.arrays import Floats
-from pipeledger.engine.evaluation import costs
-from pipeledger.engine.evaluation.snapshot import TOLERANCE, Snapshot, critical
-from pipeledger.engine.evaluation.timeline import Year
+from pipeledger.engine.evaluation.energy import lift_of
+from pipeledger.engine.evaluation.evaluator import YearEvaluation, YearOutcome
+from pipeledger.engine.evaluation.margins import worst_failures
+from pipeledger.engine.evaluation.metrics import todini_resilience
+from pipeledger.engine.evaluation.requirements.service import EXTENDED_PERIOD
+from pipeledger.engine.evaluation.snapshot import Snapshot, critical
+from pipeledger.engine.evaluation.timeline import TimelineYear
+from pipeledger.engine.problem.cases import LITRES_PER_M3
+from pipeledger.engine.problem.limits import AMPLE_MARGIN, TOLERANCE
 from pipeledger.engine.problem.problem import Problem
-from pipeledger.engine.problem.works import Work
+from pipeledger.engine.problem.work_kinds import WORK_KINDS
+from pipeledger.engine.problem.works import Work, by_asset, length_laid
 from pipeledger.network.geometry import geometry_of
 from pipeledger.network.model import LinkKind, NodeKind
-from pipeledger.store.events import NetworkRecorded, StateSolved, WorkBuilt, YearAssessed
-from pipeledger.store.terms import Action
+from pipeledger.scenarios.quantities import clock
+from pipeledger.store.events import (
+    Event,
+    ExtendedPeriodChecked,
+    NetworkRecorded,
+    StateSolved,
+    WorkBuilt,
+    YearAssessed,
+)
+
+_DECIMALS_RECORDED = 5  # a hundredth of the tolerance; more would only compress badly
+_SECONDS_AN_HOUR = 3600
 
 
 def network_event(problem: Problem) -> NetworkRecorded:
-    network, geometry = problem.network, geometry_of(problem.network)
-    node_kinds = [kind.name.lower() for kind in NodeKind]
-    sized = (network.link_kind != LinkKind.PUMP) & ~problem.assets.is_new
+    """The nodes and links, with the sizes that the file gives those that are not new."""
+    network = problem.network
+    geometry = geometry_of(network)
+    is_pump = network.link_kind == LinkKind.PUMP
+    has_size = ~is_pump & ~problem.assets.is_new
+    link_kinds = np.select([network.is_pipe, is_pump], ["pipe", "pump"], "valve")
     return NetworkRecorded(
         nodes=network.node_ids,
-        node_kinds=[node_kinds[kind] for kind in network.node_kind.tolist()],
+        node_kinds=[NodeKind(kind).name.lower() for kind in network.node_kind.tolist()],
         links=network.link_ids,
-        link_kinds=np.where(
-            network.is_pipe, "pipe", np.where(network.link_kind == LinkKind.PUMP, "pump", "valve")
-        ).tolist(),
-        roles=[problem.assets.role(link) for link in range(len(network.link_ids))],
+        link_kinds=link_kinds.tolist(),
+        roles=[problem.assets.role(link).value for link in range(len(network.link_ids))],
         vertices={network.link_ids[link]: points for link, points in geometry.vertices.items()},
         schematic=geometry.schematic,
         series={
@@ -37,128 +56,144 @@ def network_event(problem: Problem) -> NetworkRecorded:
             "start": network.start,
             "end": network.end,
             "length": network.length,
-            "diameter": np.where(sized, network.diameter_mm, np.nan),
-            "roughness": np.where(sized & network.is_pipe, network.roughness, np.nan),
+            "diameter": np.where(has_size, network.diameter_mm, np.nan),
+            "roughness": np.where(has_size & network.is_pipe, network.roughness, np.nan),
         },
     )
 
 
-def work_event(problem: Problem, work: Work, earlier: list[Work]) -> WorkBuilt:
-    """`earlier` are the same pipe's works of earlier years."""
-    laid = [other.diameter_mm for other in earlier if other.action in ("new", "replace")]
-    old = (
-        None
-        if work.action in (Action.NEW, Action.OMIT)
-        else laid[-1]
-        if laid
-        else float(problem.network.diameter_mm[work.pipe])
-    )
-    year = problem.start_year + work.t
+def year_events(
+    works: Sequence[Work], year: YearEvaluation, outcome: YearOutcome, means: TimelineYear
+) -> Iterator[Event]:
+    """One year: its works, its hydraulics, and last its money and its verdict."""
+    problem = year.network.problem
+    built = [work for work in works if work.t == year.t]
+    earlier = by_asset(work for work in works if work.t < year.t)
+    for work in built:
+        yield _work_event(problem, work, earlier.get(work.asset, ()))
+    yield from state_events(problem, year.network.snapshots)
+    if EXTENDED_PERIOD in year.requirements:
+        yield _extended_period_event(year)
+    yield _year_event(year, outcome, length_laid(built), means.budget)
+
+
+def _work_event(problem: Problem, work: Work, earlier: tuple[Work, ...]) -> WorkBuilt:
+    old_diameter_mm = None
+    if WORK_KINDS[work.action].is_renewal:
+        standing = problem.fold.standing(work.asset, earlier)
+        old_diameter_mm = standing.segments[-1].diameter_mm
     return WorkBuilt(
-        year=year,
+        year=problem.start_year + work.t,
         work=work.record(problem.network, problem.start_year),
         present_value=work.cost * float(problem.future.discount[work.t]),
-        order_year=year - problem.future.spec_at(work.t).horizon.lead_time,
-        old_diameter_mm=old,
+        order_year=problem.start_year + problem.order_year(work.t),
+        old_diameter_mm=old_diameter_mm,
     )
 
 
-def state_series(state: Snapshot) -> dict[str, Floats]:
-    network, solution, pipework = state.network, state.solution, state.pipework
-    least = np.full(len(network.node_ids), np.nan)
-    least[state.limits.low_nodes] = state.limits.low
-    diameter_mm, roughness = pipework.narrowest()
-    there = ~pipework.absent
-    shut = solution.closed & (pipework.parallel_mm == 0)
-    series = {
-        "pressure": np.where(solution.cut_off, np.nan, state.pressure),
-        "min_pressure": least,
-        "demand": 1000 * state.demand,
-        "flow": np.where(shut, 0.0, 1000 * solution.flow),
-        "velocity": np.where(shut, 0.0, state.velocity),
-        "headloss": np.where(
-            shut, np.nan, np.abs(solution.head[network.start] - solution.head[network.end])
-        ),
-        "diameter": np.where(there & (network.link_kind != LinkKind.PUMP), diameter_mm, np.nan),
-        "twin": np.where(pipework.parallel_mm > 0, pipework.parallel_mm, np.nan),
-        "roughness": np.where(there & network.is_pipe, roughness, np.nan),
-    }
-    return {name: np.round(values, 5) for name, values in series.items()}
-
-
-def state_events(problem: Problem, year: Year) -> list[StateSolved]:
+def state_events(problem: Problem, snapshots: Sequence[Snapshot]) -> list[StateSolved]:
     """One for each condition; of a condition that stands for many, its worst case."""
-    worst: dict[str, Snapshot] = {}
-    for state in year.states:
-        if _badness(state) > _badness(worst.setdefault(state.case.family, state)):
-            worst[state.case.family] = state
-    return [
-        StateSolved(
-            year=problem.start_year + year.t,
-            condition=s.case.name,
-            family=s.case.family,
-            time=s.case.time,
-            source_head=s.source_head,
-            series=state_series(s),
-        )
-        for s in worst.values()
-    ]
+    families: dict[str, list[Snapshot]] = {}
+    for snapshot in snapshots:
+        families.setdefault(snapshot.case.family, []).append(snapshot)
+    return [_state_event(problem, max(family, key=_severity)) for family in families.values()]
 
 
-def _badness(state: Snapshot) -> tuple[float, float]:
-    return state.shortfall, -float(state.low_margins.min(initial=np.inf))
+def _severity(snapshot: Snapshot) -> tuple[float, float]:
+    return snapshot.shortfall, -snapshot.least_margin
 
 
-def year_event(problem: Problem, year: Year) -> YearAssessed:
-    first, worst = year.states[0], critical(year.states)
-    below = {
-        int(n)
-        for s in year.states
-        for n in (*s.limits.low_nodes[s.low_margins < -TOLERANCE], *s.cut_off)
+def _state_event(problem: Problem, snapshot: Snapshot) -> StateSolved:
+    return StateSolved(
+        year=problem.start_year + snapshot.t,
+        condition=snapshot.case.name,
+        family=snapshot.case.family,
+        time=snapshot.case.time,
+        source_head=snapshot.source_head,
+        series=_series(snapshot),
+    )
+
+
+def _series(snapshot: Snapshot) -> dict[str, Floats]:
+    """In m, L/s, m/s and mm. NaN stands where a value has no meaning."""
+    network = snapshot.network
+    solution = snapshot.solution
+    pipework = snapshot.pipework
+    least_pressure = np.full(len(network.node_ids), np.nan)
+    least_pressure[snapshot.limits.low_nodes] = snapshot.limits.low
+    diameter_mm, roughness = pipework.narrowest()
+    present = ~pipework.absent
+    has_parallel = pipework.parallel_mm > 0
+    shut = solution.closed & ~has_parallel
+    headloss = np.abs(solution.head[network.start] - solution.head[network.end])
+    series = {
+        "pressure": np.where(solution.cut_off, np.nan, snapshot.pressure),
+        "min_pressure": least_pressure,
+        "demand": LITRES_PER_M3 * snapshot.demand,
+        "flow": np.where(shut, 0.0, LITRES_PER_M3 * solution.flow),
+        "velocity": np.where(shut, 0.0, snapshot.velocity),
+        "headloss": np.where(shut, np.nan, headloss),
+        "diameter": np.where(present & (network.link_kind != LinkKind.PUMP), diameter_mm, np.nan),
+        "twin": np.where(has_parallel, pipework.parallel_mm, np.nan),  # the ledger's name for it
+        "roughness": np.where(present & network.is_pipe, roughness, np.nan),
     }
-    if worst and worst[0].solution.cut_off[worst[0].limits.low_nodes[worst[1]]]:
-        worst = None
-    node = int(worst[0].limits.low_nodes[worst[1]]) if worst else 0
+    return {name: np.round(values, _DECIMALS_RECORDED) for name, values in series.items()}
+
+
+def _extended_period_event(year: YearEvaluation) -> ExtendedPeriodChecked:
+    problem = year.network.problem
+    run = year.network.extended_run
+    tightest = run.tightest
+    calendar_year = problem.start_year + year.t
+    return ExtendedPeriodChecked(
+        year=calendar_year,
+        hours=run.duration / _SECONDS_AN_HOUR,
+        worst_pressure=round(tightest.pressure, _DECIMALS_RECORDED) if tightest else None,
+        worst_node=problem.network.node_ids[tightest.node] if tightest else None,
+        worst_time=clock(tightest.time) if tightest else None,
+        failures=worst_failures(run.margins, calendar_year),
+    )
+
+
+def _year_event(
+    year: YearEvaluation, outcome: YearOutcome, length_m: float, budget: float
+) -> YearAssessed:
+    problem = year.network.problem
+    snapshots = year.network.snapshots
+    first = snapshots[0]
+    nodes_below: set[int] = set()
+    for snapshot in snapshots:
+        nodes_below.update(snapshot.limits.low_nodes[snapshot.low_margins < -TOLERANCE].tolist())
+        nodes_below.update(snapshot.cut_off.tolist())
+
+    pressure = margin = node_id = condition = None
+    worst = critical(snapshots)
+    if worst is not None and worst[0].least_margin < AMPLE_MARGIN:
+        snapshot, row = worst
+        node = int(snapshot.limits.low_nodes[row])
+        pressure = round(float(snapshot.pressure[node]), _DECIMALS_RECORDED)
+        margin = round(snapshot.least_margin, _DECIMALS_RECORDED)
+        node_id = problem.network.node_ids[node]
+        condition = snapshot.case.name
+
     return YearAssessed(
         year=problem.start_year + year.t,
-        spending=sum(work.cost for work in year.works),
-        length_m=sum(work.length for work in year.works if work.action != Action.OMIT),
-        energy=year.energy.cost,
-        energy_kwh=year.energy.kwh,
-        burst_cost=year.burst_cost,
-        expected_bursts=year.expected_bursts,
+        spending=outcome.spending,
+        length_m=length_m,
+        energy=outcome.energy.cost,
+        energy_kwh=outcome.energy.kwh,
+        burst_cost=outcome.burst_cost,
+        expected_bursts=outcome.expected_bursts,
         discount=float(problem.future.discount[year.t]),
-        budget=year.budget if math.isfinite(year.budget) else None,
-        demand_lps=round(1000 * float(first.demand.sum()), 5),
+        budget=budget if math.isfinite(budget) else None,
+        demand_lps=round(LITRES_PER_M3 * float(first.demand.sum()), _DECIMALS_RECORDED),
         source_head=first.source_head,
-        lift=costs.lift_of(problem, first) if first.source_head is not None else None,
-        worst_pressure=round(float(worst[0].pressure[node]), 5) if worst else None,
-        worst_margin=round(float(worst[0].low_margins[worst[1]]), 5) if worst else None,
-        worst_node=problem.network.node_ids[node] if worst else None,
-        worst_condition=worst[0].case.name if worst else None,
-        nodes_below=len(below),
-        resilience=resilience(first),
-        failures=year.failures,
-    )
-
-
-def resilience(state: Snapshot) -> float | None:
-    """Todini's (2000) index: Σ q(h − h*) / (power put in by sources and pumps − Σ q·h*), h* being the least head."""
-    network, solution = state.network, state.solution
-    required = network.elevation.copy()
-    required[state.limits.low_nodes] += state.limits.low
-    nodes = len(required)
-    inflow = np.bincount(network.end, solution.flow, nodes) - np.bincount(
-        network.start, solution.flow, nodes
-    )
-    drawn = np.where(network.is_junction, inflow, 0.0)
-    gain = solution.head[network.end] - solution.head[network.start]
-    supplied = (solution.flow * gain)[network.pumps].sum() - (inflow * solution.head)[
-        network.sources
-    ].sum()
-    available = supplied - drawn @ required
-    return (
-        round(float(drawn @ (solution.head - required) / available), 6)
-        if available > 1e-9
-        else None
+        lift=None if first.source_head is None else lift_of(problem, first),
+        worst_pressure=pressure,
+        worst_margin=margin,
+        worst_node=node_id,
+        worst_condition=condition,
+        nodes_below=len(nodes_below),
+        resilience=todini_resilience(first),
+        failures=outcome.failures,
     )

@@ -1,74 +1,105 @@
-"""Running a search's attempts on all cores, with a result that does not depend on how many there are.
+"""Running a search's attempts on all cores, with a result that does not depend on their number.
 
-Attempt i is always made from what attempts up to i − lag found, and results are taken in order.
+Attempt i is always made from what the attempts up to i − lag found, and results are taken in order.
 """
 
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, wait
 from contextlib import ExitStack
+from dataclasses import dataclass
 from typing import Any, Generic, Protocol, TypeVar
 
 from pipeledger.engine.runtime.clock import Clock
 from pipeledger.engine.runtime.workers import cores, processes
 
-LAG = 8
-_GRACE_SECONDS = 0.5
-Order = TypeVar("Order")
-Found = TypeVar("Found")
-Order_contra = TypeVar("Order_contra", contravariant=True)
-Found_co = TypeVar("Found_co", covariant=True)
+LAG = 8  # attempts under way at once, and so the most cores that one search can use
+WORKER_START_SECONDS = 1.0
+_GRACE_SECONDS = 0.5  # for an attempt that has met the deadline to hand in its best
+_SECONDS_BETWEEN_PROGRESS = 0.2
+
+Input = TypeVar("Input")
+Output = TypeVar("Output")
+Input_contra = TypeVar("Input_contra", contravariant=True)
+Output_co = TypeVar("Output_co", covariant=True)
 
 
-class Searcher(Protocol[Order_contra, Found_co]):
-    """It is pickled once to each worker, and must give the same result for an order wherever it runs."""
+class Searcher(Protocol[Input_contra, Output_co]):
+    """It is pickled once to each worker, and must give an attempt's result wherever it runs."""
 
-    def __call__(self, order: Order_contra, clock: Clock, /) -> Found_co: ...
+    def __call__(self, attempt: Input_contra, clock: Clock, /) -> Output_co:
+        """Carry out one attempt, and return its best by the time the clock runs out."""
 
 
-class AttemptPool(Generic[Order, Found]):
+@dataclass
+class _Queued(Generic[Input, Output]):
+    """An attempt and, once a worker has been asked for it, its result to come."""
+
+    attempt: Input
+    future: Future[Output] | None = None
+
+
+class AttemptPool(Generic[Input, Output]):
+    """Works in this process at first, for `alone_for` times as long as workers take to start."""
+
     def __init__(
-        self, searcher: Searcher[Order, Found], clock: Clock, alone_for: float = 1.0, lag: int = LAG
+        self,
+        searcher: Searcher[Input, Output],
+        clock: Clock,
+        alone_for: float = 1.0,
+        lag: int = LAG,
     ) -> None:
-        """Starting workers takes about a second, so they only start once the work has lasted `alone_for` seconds."""
-        self.searcher, self.clock = searcher, clock
-        self._workers, self._alone_for, self._lag = min(cores(), lag), alone_for, lag
+        self.searcher = searcher
+        self.clock = clock
+        self._workers = min(cores(), lag)
+        self._alone_for = alone_for * WORKER_START_SECONDS
+        self._lag = lag
 
-    def run(self, next_order: Callable[[], Order | None]) -> Iterator[Found | None]:
-        """Yields each result in order, and None now and then while waiting. Ends when `next_order` gives None."""
-        waiting: deque[tuple[Order, Future[Found] | None]] = deque()
+    def run(self, next_attempt: Callable[[], Input | None]) -> Iterator[Output | None]:
+        """Yields each result in order, and None now and then while waiting.
+
+        It ends when `next_attempt` gives None and every result is in, or when the clock runs out.
+        """
+        queue: deque[_Queued[Input, Output]] = deque()
         pool: Executor | None = None
-        alone = Clock.of(self._alone_for)
+        time_alone = Clock.of(self._alone_for)
         with ExitStack() as stack:
             while not self.clock.expired:
-                while len(waiting) < self._lag and (order := next_order()) is not None:
-                    waiting.append((order, None))
-                if not waiting:
+                while len(queue) < self._lag and (attempt := next_attempt()) is not None:
+                    queue.append(_Queued(attempt))
+                if not queue:
                     return
-                if pool is None and self._workers > 1 and not alone.remaining:
-                    pool = stack.enter_context(processes(self._workers, _adopt, self.searcher))
-                if pool:
-                    waiting = deque(
-                        (o, job or pool.submit(_attempt, o, self.clock.deadline))
-                        for o, job in waiting
-                    )
-                order, job = waiting.popleft()
-                while job and not wait([job], 0.2).done and not self.clock.expired:
-                    yield None
-                if job is None or wait([job], _GRACE_SECONDS).done:
-                    yield job.result() if job else self.searcher(order, self.clock)
-            # Attempts that met the deadline still hand in their best.
-            jobs = [job for _, job in waiting if job]
-            wait(jobs, _GRACE_SECONDS)
-            yield from (job.result() for job in jobs if job.done())
+                if pool is None and self._workers > 1 and not time_alone.remaining:
+                    pool = stack.enter_context(processes(self._workers, _keep, self.searcher))
+                if pool is not None:
+                    self._submit(queue, pool)
+                yield from self._result_of(queue.popleft())
+            under_way = [queued.future for queued in queue if queued.future]
+            wait(under_way, _GRACE_SECONDS)
+            yield from (future.result() for future in under_way if future.done())
+
+    def _submit(self, queue: deque[_Queued[Input, Output]], pool: Executor) -> None:
+        for queued in queue:
+            if queued.future is None:
+                queued.future = pool.submit(_run_attempt, queued.attempt, self.clock.deadline)
+
+    def _result_of(self, queued: _Queued[Input, Output]) -> Iterator[Output | None]:
+        future = queued.future
+        if future is None:
+            yield self.searcher(queued.attempt, self.clock)
+            return
+        while not wait([future], _SECONDS_BETWEEN_PROGRESS).done and not self.clock.expired:
+            yield None
+        if wait([future], _GRACE_SECONDS).done:
+            yield future.result()
 
 
-_searchers: list[Searcher[Any, Any]] = []
+_searcher_of_this_worker: list[Searcher[Any, Any]] = []
 
 
-def _adopt(searcher: Searcher[Any, Any]) -> None:
-    _searchers.append(searcher)
+def _keep(searcher: Searcher[Any, Any]) -> None:
+    _searcher_of_this_worker.append(searcher)
 
 
-def _attempt(order: Any, deadline: float) -> Any:
-    return _searchers[0](order, Clock(deadline))
+def _run_attempt(attempt: Any, deadline: float) -> Any:
+    return _searcher_of_this_worker[0](attempt, Clock(deadline))

@@ -1,20 +1,90 @@
-"""How much work the searches spend, and which strategy they use, by the size of the problem.
+"""How much work the methods spend, and on what. All of it follows from one model of cost.
 
-Everything here is a function of plain numbers. The values are tuned choices: each says what it
-controls, and none changes what counts as a feasible design.
+Cost is counted in link-solves, and not in seconds, so that a result is the same on any machine.
+On a network of L links:
+
+    one solve                                                      L
+    a pass over every pipe, by solves or by a linear program       L²
+    solving every pair of m moves, or a greedy pass of m solves    m² × L
+    a dense program in n unknowns                                  n³
+
+One attempt of `search`, or one round of `plan`, is allowed `ALLOWANCE`. What fits in that is done
+in full. What costs more is done less and less, and not at all from ten times the allowance, so that
+one more pipe never changes the effort by much. `--effort` multiplies the number of attempts.
+
+The other numbers here are tuned choices. None of them changes what counts as feasible.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from pipeledger.engine.runtime.attempt_pool import LAG
 
-# Above this many links a network is large: rankings are reused, and `search` does not restart.
-LARGE_LINKS = 3_000
+ALLOWANCE = 2_300_000  # link-solves: with the work around them, a few seconds of one core
+_OUT_OF_REACH = 10  # allowances
+_ATTEMPTS_IN_A_SEARCH = 100  # roughly; for what is done once, in place of a whole search
 
 
-def _clipped(value: int, least: int, most: int) -> int:
+def affordable(cost: float) -> float:
+    """1 within the allowance, and 0 out of reach. In between it falls with the cost's logarithm."""
+    if cost <= ALLOWANCE:
+        return 1.0
+    return max(1 - math.log(cost / ALLOWANCE, _OUT_OF_REACH), 0.0)
+
+
+def worth_doing(cost: float) -> bool:
+    """For what cannot be done in part: whether it is more affordable than not."""
+    return affordable(cost) >= 1 / 2
+
+
+def _cost_of_pass(link_count: int) -> int:
+    return link_count**2
+
+
+def _cost_of_pairs(move_count: int, link_count: int) -> int:
+    return move_count**2 * link_count
+
+
+def _between(low: float, high: float, share: float) -> float:
+    return low * (1 - share) + high * share
+
+
+def _clipped(value: float, least: float, most: float) -> float:
     return min(max(value, least), most)
+
+
+@dataclass(frozen=True)
+class Scope:
+    """How far one allowance goes on a problem, as two values of `affordable`."""
+
+    every_pipe: float
+    every_pair: float
+
+    @classmethod
+    def of(cls, link_count: int, move_count: int) -> "Scope":
+        """A move is an allowed option of a decision."""
+        every_pipe = affordable(_cost_of_pass(link_count))
+        every_pair = affordable(_cost_of_pairs(move_count, link_count))
+        return cls(every_pipe, min(every_pair, every_pipe))
+
+    def choose(self, *, tight: float, usual: float, ample: float) -> float:
+        """A setting for this problem, blended from its values for three kinds of problem.
+
+        It is `tight` where a pass over every pipe is out of reach, `usual` where that fits in the
+        allowance, and `ample` where even every pair of moves would.
+        """
+        return _between(_between(tight, usual, self.every_pipe), ample, self.every_pair)
+
+    @property
+    def is_ample(self) -> bool:
+        """Whether every pair of moves is worth solving, so that no shortcut is needed."""
+        return self.every_pair >= 1 / 2
+
+    @property
+    def is_tight(self) -> bool:
+        """Whether even a pass over every pipe is not worth its cost."""
+        return self.every_pipe < 1 / 2
 
 
 # Ranking single changes
@@ -31,131 +101,25 @@ class Breadth(NamedTuple):
 THOROUGH = (Breadth(shortlist=40, confirmed=3), Breadth(shortlist=250, confirmed=20))
 HASTY = (Breadth(shortlist=24, confirmed=1), Breadth(shortlist=60, confirmed=6))
 
-# How many pipes `gradient` tries to split, when its last step did not enlarge one.
-MOST_SPLITS_TRIED = 150
-_SOLVE_EVERY_MOVE_UP_TO = 150
+MOST_SPLITS_TRIED = 150  # by `gradient`, when its last step did not enlarge a pipe
 _MOST_MARGINS_ESTIMATED = 600
+# The fixed cost of a solve, which tells only where a tiny network is solved very many times.
+_LINK_SOLVES_PER_CALL = 100
 
 
-def screens_moves(move_count: int) -> bool:
-    """Whether there are too many moves to solve each, so that they are ranked by estimate."""
-    return move_count > _SOLVE_EVERY_MOVE_UP_TO
+def screens_moves(move_count: int, link_count: int) -> bool:
+    """Whether solving every move at every step costs too much, so that they are ranked first."""
+    return _cost_of_pairs(move_count, link_count + _LINK_SOLVES_PER_CALL) > ALLOWANCE
 
 
 def reuses_rankings(link_count: int) -> bool:
-    """Whether a ranking costs as much as several solves, and so should serve several moves."""
-    return link_count > LARGE_LINKS
+    """Whether a pass with a new ranking for each move costs too much, so one serves several."""
+    return not worth_doing(_cost_of_pass(link_count))
 
 
 def margin_stride(margin_count: int) -> int:
     """The n for which only every nth of so many margins is estimated when moves are ranked."""
-    rounded_up = (margin_count + _MOST_MARGINS_ESTIMATED - 1) // _MOST_MARGINS_ESTIMATED
-    return max(rounded_up, 1)
-
-
-# The attempts of `search`
-
-_SMALL_DECISIONS = 40
-_TINY_DECISIONS = 15
-_TINY_PATIENCE = 90
-_PATIENCE_RANGE = (45, 140)
-_MOST_RENEWALS_COUNTED = 150
-_LAYOUT_PATIENCE_FACTOR = 3
-_MOST_ATTEMPTS_PER_PATIENCE = 2.2
-_DECISIONS_PER_ATTEMPT = 10
-_LARGE_RENEWAL_LAG = 2
-
-
-@dataclass(frozen=True)
-class SearchBudget:
-    """How many attempts `search` makes, and of what kinds.
-
-    It ends after `patience` attempts without a gain, or after `most_attempts` in all. While no
-    design meets the limits there is likely none, and it ends after `attempts_while_failing`.
-    `lag` attempts are under way at once. A `small` problem is cheap enough for nearly every
-    attempt to be a restart.
-    """
-
-    small: bool
-    restarts: bool
-    patience: int
-    most_attempts: int
-    attempts_while_failing: int
-    lag: int
-
-    @classmethod
-    def for_problem(
-        cls, *, link_count: int, decision_count: int, all_new: bool, has_layout: bool, effort: float
-    ) -> "SearchBudget":
-        """`effort` is the user's multiple of the usual number of attempts."""
-        small = decision_count <= _SMALL_DECISIONS
-        large = link_count > LARGE_LINKS
-        counted = decision_count if all_new else min(decision_count, _MOST_RENEWALS_COUNTED)
-        tiny = counted <= _TINY_DECISIONS
-        usual_patience = _TINY_PATIENCE if tiny else _clipped(counted, *_PATIENCE_RANGE)
-        layout_factor = _LAYOUT_PATIENCE_FACTOR if has_layout else 1
-        patience = round(effort * usual_patience * layout_factor)
-        most_attempts = max(
-            _MOST_ATTEMPTS_PER_PATIENCE * patience, effort * counted / _DECISIONS_PER_ATTEMPT
-        )
-        return cls(
-            small=small,
-            restarts=not large,
-            patience=patience,
-            most_attempts=round(most_attempts),
-            attempts_while_failing=patience // 3 if small else min(patience // 8, 4),
-            # A city's renewals hang on a few trunk mains, so walks from a stale design seldom
-            # fit the newest.
-            lag=_LARGE_RENEWAL_LAG if large and not all_new else LAG,
-        )
-
-
-# The split-pipe relaxation
-
-MOST_DESCENT_ROUNDS = 60
-MOST_LAYOUT_DESCENT_ROUNDS = 40
-# How many existing pipes a relaxation may change, when it cannot be offered them all.
-RENEWALS_IN_RELAXATION = 300
-_MOST_RELAXATION_COLUMNS = 120_000
-_SCALE_EVERY_PIPE_UP_TO = 300
-_DECISIONS_PER_OMISSION = 15
-
-
-def relaxes_every_option(option_count: int, decision_count: int, all_new: bool) -> bool:
-    """Whether the linear program can have a column for each of the allowed options."""
-    if option_count > _MOST_RELAXATION_COLUMNS:
-        return False
-    return all_new or decision_count <= RENEWALS_IN_RELAXATION
-
-
-def scales_every_pipe(pipe_count: int) -> bool:
-    """Whether a restart scales the resistance of every pipe, or only of those with works."""
-    return pipe_count <= _SCALE_EVERY_PIPE_UP_TO
-
-
-def omissions_at_once(decision_count: int) -> int:
-    """How many pipes a restart omits before it solves the relaxation again."""
-    return max(decision_count // _DECISIONS_PER_OMISSION, 1)
-
-
-# The integer program of a tree
-
-_MOST_TREE_DECISIONS_TIMES_STATES = 2_000
-_BRANCH_FULLY_UP_TO = 150
-_NODES_OF_SMALL_TREE = 20_000
-_NODES_OF_LARGE_TREE = 200
-
-
-def solves_tree_as_integers(decision_count: int, state_count: int) -> bool:
-    """Whether a tree's integer program, over so many years and cases, is worth starting."""
-    return state_count * decision_count <= _MOST_TREE_DECISIONS_TIMES_STATES
-
-
-def tree_node_limit(decision_count: int) -> int:
-    """The most branch-and-bound nodes that a tree's integer program may use."""
-    if decision_count <= _BRANCH_FULLY_UP_TO:
-        return _NODES_OF_SMALL_TREE
-    return _NODES_OF_LARGE_TREE
+    return max(math.ceil(margin_count / _MOST_MARGINS_ESTIMATED), 1)
 
 
 # Tabu walks and exchanges
@@ -166,14 +130,12 @@ RENEWALS_IN_EXCHANGE = 50
 # The sizes, in new pipes, from which that of a region is drawn.
 WALK_REGION_SIZES = (40, 70, 120, 200)
 EXCHANGE_REGION_SIZES = (40, 60, 80, 110)
-# The length of the walk that mends an exchange which broke a limit.
-STEPS_AFTER_EXCHANGE = 150
-_WALK_ALL_UP_TO = 500
+STEPS_AFTER_EXCHANGE = 150  # of the walk that mends an exchange which broke a limit
+STEPS_PER_ESTIMATE = 150  # after that, a walk's estimates are stale
 _STEPS_PER_DECISION = 25
 _WALK_STEPS_RANGE = (300, 3_000)
-_LINKS_PER_STEP = 25
+_LINK_SOLVES_PER_STEP = 25
 _STEPS_PER_SOLVE_RANGE = (5, 75)
-_EVEN_REACH_UP_TO = 350
 
 
 class Reach(NamedTuple):
@@ -183,31 +145,117 @@ class Reach(NamedTuple):
     existing: int
 
 
-def walks_all_new_pipes(new_count: int) -> bool:
-    """Whether one walk can take in so many new pipes. If not, a relaxed design is rounded up."""
-    return new_count <= _WALK_ALL_UP_TO
-
-
-def walks_all_renewals(work_count: int) -> bool:
-    """Whether a renewal has so few works that a walk need not keep to one region."""
-    return work_count <= RENEWALS_IN_PLAY / 2
-
-
 def walk_steps(free_count: int) -> int:
     """The length of a walk that may change so many decisions."""
-    return _clipped(_STEPS_PER_DECISION * free_count, *_WALK_STEPS_RANGE)
+    return round(_clipped(_STEPS_PER_DECISION * free_count, *_WALK_STEPS_RANGE))
 
 
 def steps_per_solve(link_count: int) -> int:
-    """How far a walk goes on estimates. On a large network a solve costs dozens of steps."""
-    return _clipped(link_count // _LINKS_PER_STEP, *_STEPS_PER_SOLVE_RANGE)
+    """How far a walk goes on estimates: until its steps have cost as much as a solve."""
+    return round(_clipped(link_count // _LINK_SOLVES_PER_STEP, *_STEPS_PER_SOLVE_RANGE))
 
 
-def walk_reach(option_count: int) -> Reach:
-    """How far a step may go, when the free decisions have so many options between them."""
-    if option_count <= _EVEN_REACH_UP_TO:
+def walks_all_new_pipes(new_count: int, link_count: int) -> bool:
+    """Whether one walk can take them all in. Each of its estimates costs a solve for each pipe."""
+    estimates = walk_steps(new_count) / STEPS_PER_ESTIMATE
+    return worth_doing(estimates * new_count * link_count)
+
+
+def walks_all_renewals(work_count: int) -> bool:
+    """Whether a renewal's works leave half of the pipes in play free, and so need no region."""
+    return work_count <= RENEWALS_IN_PLAY / 2
+
+
+def walk_reach(move_count: int, link_count: int) -> Reach:
+    """How far a step may go, when the free decisions have so many moves between them."""
+    if worth_doing(_cost_of_pairs(move_count, link_count)):
         return Reach(new=3, existing=3)
     return Reach(new=1, existing=4)
+
+
+# The attempts of `search`
+
+# A search gives up after an attempt without gain for each decision, within this range, and not
+# before its attempts could have walked so many steps.
+_PATIENCE_RANGE = (45, 140)
+_LEAST_STEPS_WITHOUT_GAIN = 24_000
+_LAYOUT_PATIENCE_FACTOR = 3
+_MOST_ATTEMPTS_PER_PATIENCE = 2.2
+_NEW_PIPES_PER_ATTEMPT = 10  # enough attempts for regions to reach every one of them
+_FEWEST_UNDER_WAY = 2
+
+
+@dataclass(frozen=True)
+class SearchBudget:
+    """How many attempts `search` makes.
+
+    It ends after `patience` attempts without a gain, or after `most_attempts` in all. While no
+    design meets the limits there is likely none, and it ends after `attempts_while_failing`.
+    `lag` attempts are under way at once.
+    """
+
+    patience: int
+    most_attempts: int
+    attempts_while_failing: int
+    lag: int
+
+    @classmethod
+    def for_problem(
+        cls, scope: Scope, *, decision_count: int, new_count: int, has_layout: bool, effort: float
+    ) -> "SearchBudget":
+        """`effort` is the user's multiple of the usual number of attempts."""
+        usual_patience = max(
+            _clipped(decision_count, *_PATIENCE_RANGE),
+            _LEAST_STEPS_WITHOUT_GAIN / walk_steps(decision_count),
+        )
+        layout_factor = _LAYOUT_PATIENCE_FACTOR if has_layout else 1
+        patience = round(effort * usual_patience * layout_factor)
+        most_attempts = max(
+            _MOST_ATTEMPTS_PER_PATIENCE * patience, effort * new_count / _NEW_PIPES_PER_ATTEMPT
+        )
+        a_few = min(patience // 8, 4)
+        while_failing = scope.choose(tight=a_few, usual=a_few, ample=patience // 3)
+        # A city's renewals hang on a few trunk mains, so walks from a stale design seldom fit the
+        # newest.
+        lag = scope.choose(tight=_FEWEST_UNDER_WAY, usual=LAG, ample=LAG)
+        return cls(
+            patience=patience,
+            most_attempts=round(most_attempts),
+            attempts_while_failing=round(while_failing),
+            lag=LAG if new_count == decision_count else round(lag),
+        )
+
+
+# The split-pipe relaxation, and the integer program of a tree
+
+MOST_DESCENT_ROUNDS = 60
+MOST_LAYOUT_DESCENT_ROUNDS = 40
+RENEWALS_IN_RELAXATION = 300  # how many existing pipes a restart may change
+_MOST_RELAXATION_COLUMNS = 120_000  # a bound on memory
+_DECISIONS_PER_OMISSION = 15
+_TREE_NODES_RANGE = (200, 20_000)
+
+
+def relaxes_every_option(move_count: int, decision_count: int, all_new: bool) -> bool:
+    """Whether the linear program can have a column for each move."""
+    has_every_decision = all_new or decision_count <= RENEWALS_IN_RELAXATION
+    return has_every_decision and move_count <= _MOST_RELAXATION_COLUMNS
+
+
+def omissions_at_once(decision_count: int) -> int:
+    """How many pipes a restart omits before it solves the relaxation again."""
+    return max(decision_count // _DECISIONS_PER_OMISSION, 1)
+
+
+def solves_tree_as_integers(decision_count: int, state_count: int) -> bool:
+    """Whether a tree's integer program, with its pipes in each state, is worth starting."""
+    return worth_doing(_cost_of_pass(decision_count * state_count))
+
+
+def tree_node_limit(decision_count: int) -> int:
+    """The branch-and-bound nodes, each a linear program, that cost as much as a whole search."""
+    nodes = _ATTEMPTS_IN_A_SEARCH * ALLOWANCE / _cost_of_pass(decision_count)
+    return round(_clipped(nodes, *_TREE_NODES_RANGE))
 
 
 # The classical methods
@@ -216,37 +264,78 @@ MOST_GRANADOS_PASSES = 12
 MOST_LP_STEPS = 150
 LP_STEPS_BETWEEN_OMISSIONS = 25
 LP_MARGINS_PER_STATE = 400
-_RECORD_EVERY_WEIGHT_UP_TO = 100
-_SPLIT_FULLY_UP_TO = 100
-_CONVERGE_FULLY_BELOW = 60
-
-
-def records_every_weight(pipe_count: int) -> bool:
-    """Whether a step of `lp` also lists the pipes that bring the critical node no water."""
-    return pipe_count <= _RECORD_EVERY_WEIGHT_UP_TO
+_NLP_SPLIT_ROUNDS_RANGE = (2, 8)
+_NLP_DIGITS_RANGE = (4, 9)
+_NLP_ITERATIONS_TO_POLISH = 20  # that the last digits take, roughly
 
 
 def nlp_split_rounds(pipe_count: int) -> int:
     """How many times `nlp` may offer each pipe another pair of sizes."""
-    return 8 if pipe_count <= _SPLIT_FULLY_UP_TO else 2
+    return round(_between(*_NLP_SPLIT_ROUNDS_RANGE, affordable(pipe_count**3)))
 
 
 def nlp_tolerance(pipe_count: int) -> float:
     """The change of the scaled cost at which SLSQP stops."""
-    return 1e-9 if pipe_count < _CONVERGE_FULLY_BELOW else 1e-4
+    polishing = affordable(_NLP_ITERATIONS_TO_POLISH * pipe_count**3)
+    return 10.0 ** -_between(*_NLP_DIGITS_RANGE, polishing)
 
 
 # Planning
 
-# How many of a plan's works, nearest first, a round prunes or retimes together.
-WORKS_IN_NEIGHBOURHOOD = 24
-# By how many solves a round may run over, so that even the largest network finishes one try.
-SOLVES_OF_OVERRUN = 300
+WORKS_IN_NEIGHBOURHOOD = 24  # how many of a plan's works a round prunes or retimes together
+SOLVES_OF_OVERRUN = 300  # so that a round finishes one try on even the largest network
+_FEWEST_ROUNDS = 3  # at any effort above zero: two to retime, and the reactive plan
+# A round has nothing left to try after so many solves, and so many more for each link.
+_USEFUL_SOLVES = 600
+_USEFUL_SOLVES_PER_LINK = 2
+_FEWEST_SOLVES_PER_ROUND = 120
 _SEQUENCES_PER_PAIR = 15
 _FEWEST_WORKS_RESEQUENCED = 3
 _WORKS_FOR_USUAL_LEEWAY = 8
 _WORKS_FOR_USUAL_TEMPERATURE = 20
 _GREATEST_TEMPERATURE_FACTOR = 3
+
+
+@dataclass(frozen=True)
+class PlanBudget:
+    """How much work `plan` spends: first on a design, and then on rounds of improvement.
+
+    The design gets a share of `design`'s effort, and of the time. Of the rounds, one in
+    `retime_every` only retimes, one in `restart_every` starts afresh unless that is 0, and the one
+    numbered `reactive_round` makes the reactive plan.
+    """
+
+    design_effort: float
+    design_share_of_time: float
+    rounds_without_gain: int
+    most_rounds: int
+    rounds_while_failing: int
+    solves_per_round: float
+    retime_every: int
+    restart_every: int
+    reactive_round: int
+
+    @classmethod
+    def for_problem(cls, scope: Scope, *, link_count: int, effort: float) -> "PlanBudget":
+        """Where a round can look at only a few works, the design gains more from the time."""
+        fewest = _FEWEST_ROUNDS if effort else 0
+        rounds_without_gain = round(effort * scope.choose(tight=10, usual=12, ample=20))
+        most_rounds = round(effort * scope.choose(tight=4, usual=32, ample=60))
+        useful_solves = _USEFUL_SOLVES + _USEFUL_SOLVES_PER_LINK * link_count
+        restart_share = scope.choose(tight=0, usual=1 / 6, ample=1 / 2)
+        return cls(
+            design_effort=scope.choose(tight=0.1, usual=0.08, ample=0.08),
+            design_share_of_time=scope.choose(tight=0.4, usual=0.2, ample=0.2),
+            rounds_without_gain=max(rounds_without_gain, fewest),
+            most_rounds=max(most_rounds, fewest),
+            rounds_while_failing=round(rounds_without_gain // 4 * scope.every_pipe),
+            solves_per_round=_clipped(
+                ALLOWANCE / link_count, _FEWEST_SOLVES_PER_ROUND, useful_solves
+            ),
+            retime_every=round(scope.choose(tight=2, usual=7, ample=7)),
+            restart_every=round(1 / restart_share) if restart_share else 0,
+            reactive_round=round(scope.choose(tight=1, usual=3, ample=3)),
+        )
 
 
 def most_sequences_tried(work_count: int) -> int:
@@ -267,3 +356,50 @@ def leeway_factor(work_count: int) -> float:
 def temperature_factor(work_count: int) -> float:
     """Scales a temperature that is a share of a plan's cost to the cost of a few of its works."""
     return min(_WORKS_FOR_USUAL_TEMPERATURE / max(work_count, 1), _GREATEST_TEMPERATURE_FACTOR)
+
+
+# The final check and the evidence
+
+_SOLVES_PER_QUICK_WORK = 0.6  # most new pipes are explained by the graph alone
+_SOLVES_PER_ALTERNATIVE_YEAR = 3  # without it, a size smaller, and a year later
+_SOLVES_PER_NEXT_BEST = 6
+# Before a renewal is planned, it is taken to need a work on one pipe in so many, up to a limit.
+_PIPES_PER_EXPECTED_WORK = 50
+_MOST_EXPECTED_WORKS = 200
+_SMALLEST_BATCH = 8
+_MOST_BATCHES = 60
+_WORKER_STARTS_TO_WAIT = 4.0  # each must also build the problem, so quick evidence does without
+
+
+@dataclass(frozen=True)
+class EvidenceBudget:
+    """If `is_thorough`, alternatives are solved from cold starts, and the next best is sought."""
+
+    is_thorough: bool
+    subjects_per_batch: int
+    alone_for: float
+
+    @classmethod
+    def for_plan(cls, work_count: int, link_count: int) -> "EvidenceBudget":
+        """Workers start at once if the evidence costs more than an attempt may."""
+        cost = work_count * _SOLVES_PER_ALTERNATIVE_YEAR * link_count
+        return cls(
+            is_thorough=_explains_thoroughly(work_count),
+            subjects_per_batch=max(_SMALLEST_BATCH, work_count // _MOST_BATCHES),
+            alone_for=_WORKER_STARTS_TO_WAIT if cost <= ALLOWANCE else 0.0,
+        )
+
+
+def _explains_thoroughly(work_count: int) -> bool:
+    """Each work is weighed against every other, with and without it."""
+    return 2 * work_count**2 <= ALLOWANCE
+
+
+def solves_to_conclude(*, years: int, cases: int, new_pipes: int, old_pipes: int) -> float:
+    """About how many solves the final check and the evidence will take."""
+    works = new_pipes + min(old_pipes / _PIPES_PER_EXPECTED_WORK, _MOST_EXPECTED_WORKS)
+    per_work = _SOLVES_PER_QUICK_WORK * cases
+    if _explains_thoroughly(new_pipes):
+        years_solved = min(years, 2)  # an alternative's first and last
+        per_work = _SOLVES_PER_ALTERNATIVE_YEAR * cases * years_solved + _SOLVES_PER_NEXT_BEST
+    return years * cases + works * per_work

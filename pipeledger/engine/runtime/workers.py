@@ -1,4 +1,4 @@
-"""Worker processes. They start afresh on every system, and need no `__main__` guard in the user's script."""
+"""Worker processes. They start afresh on every system, so a user's script needs no main guard."""
 
 import os
 import signal
@@ -11,15 +11,22 @@ from contextlib import contextmanager, suppress
 import loky
 import psutil
 
-_ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-)
+# There is a worker for each core, so a library's own threads would only get in each other's way.
+_ONE_THREAD = {
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+    "VECLIB_MAXIMUM_THREADS": "1",
+}
+_SECONDS_BETWEEN_LOOKS_AT_PARENT = 1
 
 
 def cores() -> int:
     """PIPELEDGER_CORES, or else all that this process may use."""
     asked = os.environ.get("PIPELEDGER_CORES", "")
-    return int(asked) if asked.isdecimal() and int(asked) > 0 else int(loky.cpu_count())
+    if asked.isdecimal() and int(asked) > 0:
+        return int(asked)
+    return int(loky.cpu_count())
 
 
 @contextmanager
@@ -37,13 +44,14 @@ def processes(count: int, prepare: Callable[..., None], *arguments: object) -> I
 def _start(parent: int, prepare: Callable[..., None], arguments: tuple[object, ...]) -> None:
     # Ctrl-C reaches the whole process group, but only the parent may act on it.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_leave_with, args=(parent,), daemon=True).start()
+    threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
     prepare(*arguments)
 
 
-def _leave_with(parent: int) -> None:
+def _exit_with(parent: int) -> None:
+    """A parent that is killed cannot stop its workers, so each one watches for that itself."""
     with suppress(psutil.Error):
         process = psutil.Process(parent)
         while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-            time.sleep(1)
+            time.sleep(_SECONDS_BETWEEN_LOOKS_AT_PARENT)
     os._exit(1)

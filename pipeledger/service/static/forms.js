@@ -19,13 +19,6 @@ PL.forms = (() => {
     { key: "horizon.budget", label: "Yearly budget", scale: 1 },
     { key: "limits.min_pressure", label: "Least pressure (m)", scale: 1 },
   ]);
-  const DESIGN_METHODS = Object.freeze(["search", "gradient", "granados", "nlp", "lp"]);
-  // Each value is a kind of job, then its policy or method.
-  const JOB_CHOICES = Object.freeze([
-    ["plan optimal", "Plan: each work in its best year"],
-    ["plan reactive", "Plan: mend each year as it fails"],
-    ...DESIGN_METHODS.map((method) => [`design ${method}`, `Design all at once: ${method}`]),
-  ]);
   const UPLOAD_HINT =
     "The study (.toml) with the network, catalog and tables that it names; up to 64 MB. " +
     "The command “pipeledger init town.inp” writes a first study.";
@@ -202,10 +195,7 @@ PL.forms = (() => {
       submitLabel: "Start the sweep",
       requestOf: (values) => ({
         kind: RunKind.SWEEP,
-        study_of: run.run,
         run: run.run,
-        scenario: run.scenario,
-        set: run.overrides,
         samples: Number(values.samples),
         fixed: !values.replan,
         name: values.name || undefined,
@@ -217,19 +207,19 @@ PL.forms = (() => {
 
   /** The page on which a study is uploaded, or chosen from earlier uploads, and then run. */
   async function newStudyPage() {
-    const earlierStudies = await api.get("studies");
+    const [earlierStudies, methods] = await Promise.all([api.get("studies"), api.get("methods")]);
     const secondStep = tag("div");
+    const showLaunch = (study) => PL.fill(secondStep, study && launchCard(study, methods));
     const files = { type: "file", multiple: true, required: true };
     const uploadForm = makeForm({
       fields: inputField("Study and its files", "files", files, UPLOAD_HINT),
       submitLabel: "Upload and check",
       onSubmit: async ({ formData }) => {
         PL.fill(secondStep);
-        const study = await api.post("studies", formData);
-        PL.fill(secondStep, launchCard(study));
+        showLaunch(await api.post("studies", formData));
       },
     });
-    const chooser = earlierStudies.length > 0 && studyChooser(earlierStudies, secondStep);
+    const chooser = earlierStudies.length > 0 && studyChooser(earlierStudies, showLaunch);
     return [
       tag("section.card", {}, tag("h1", {}, "New study")),
       PL.card("1. Upload", uploadForm, chooser),
@@ -237,23 +227,20 @@ PL.forms = (() => {
     ];
   }
 
-  function studyChooser(studies, secondStep) {
+  function studyChooser(studies, showLaunch) {
     const choices = studies.map(({ id, study }) => [
       id,
       `${study} (${id.slice(0, ID_DIGITS_SHOWN)})`,
     ]);
-    const choose = (id) => {
-      const chosen = studies.find((study) => study.id === id);
-      PL.fill(secondStep, chosen && launchCard(chosen));
-    };
+    const choose = (id) => showLaunch(studies.find((study) => study.id === id));
     const select = PL.select("Or use one uploaded before:", [["", "choose"], ...choices], choose);
     return tag("p", {}, select);
   }
 
-  function launchCard(study) {
+  function launchCard(study, methods) {
     const started = "Started. Its progress shows beside the runs, and it opens when it is done.";
     const form = makeForm({
-      fields: launchFields(study),
+      fields: launchFields(study, methods),
       submitLabel: "Start",
       onSubmit: async ({ values, messages }) => {
         await PL.jobs.start({
@@ -268,19 +255,31 @@ PL.forms = (() => {
     return PL.card(`2. Run ${study.study}`, form);
   }
 
-  function launchFields(study) {
+  function launchFields(study, methods) {
     const isNetwork = !study.building;
     return [
       study.notices.map((notice) => tag("p.message.note", {}, notice)),
       tag(
         "div.fields",
         {},
-        isNetwork && choiceField("What to do", "what", JOB_CHOICES),
+        isNetwork && choiceField("What to do", "what", jobChoices(methods)),
         choiceField("Scenario", "scenario", [["", "The study itself"], ...study.scenarios]),
         nameField(),
         timeLimitField(),
       ),
       isNetwork && checkboxField("In a design, let a pipe be made of two sizes", "split"),
+    ];
+  }
+
+  // The service's policies, and then its methods. Each value is a kind of job and then a name.
+  function jobChoices(methods) {
+    const ofKind = (kind, labelOf) =>
+      methods
+        .filter((method) => method.kind === kind)
+        .map((method) => [`${kind} ${method.name}`, labelOf(method)]);
+    return [
+      ...ofKind(RunKind.PLAN, (policy) => `Plan: ${policy.summary}`),
+      ...ofKind(RunKind.DESIGN, (method) => `Design all at once: ${method.name}`),
     ];
   }
 

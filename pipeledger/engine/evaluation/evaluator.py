@@ -1,0 +1,257 @@
+"""The only judge: every cost, margin and verdict of a plan comes from here.
+
+A search asks about the requirements that steer, in the cases that bind, from warm starts. The
+final check, `replay`, `compare`, `sweep`, `why` and `verify` ask about all of them.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from pipeledger.engine.evaluation import costs
+from pipeledger.engine.evaluation.energy import (
+    Energy,
+    own_pump_energy,
+    prices_own_pumps,
+    source_energy,
+)
+from pipeledger.engine.evaluation.hydraulics import Hydraulics
+from pipeledger.engine.evaluation.margins import Margins, caused_failures, worst_failures
+from pipeledger.engine.evaluation.objective import LEAST_COST, Objective
+from pipeledger.engine.evaluation.requirement import REQUIREMENTS, Requirement, YearNetwork
+from pipeledger.engine.evaluation.requirements.means import MEANS_LIMITS
+from pipeledger.engine.evaluation.snapshot import Snapshot
+from pipeledger.engine.evaluation.timeline import Timeline
+from pipeledger.engine.problem.cases import Case
+from pipeledger.engine.problem.options import Options
+from pipeledger.engine.problem.problem import Problem
+from pipeledger.engine.problem.works import Work
+from pipeledger.network.solver import Solver
+from pipeledger.network.state import Pipework
+from pipeledger.store.events import Failure
+
+
+class YearOutcome(NamedTuple):
+    """What is kept of a year once it is judged. Amounts are as paid in that year.
+
+    `least_margin` is that of pressure in the year's snapshots, in metres.
+    """
+
+    t: int
+    spending: float
+    energy: Energy
+    expected_bursts: float
+    burst_cost: float
+    least_margin: float
+    failures: list[Failure]
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """A plan in one future. Costs are present values."""
+
+    years: Sequence[YearOutcome]
+    capital: float
+    energy: float
+    bursts: float
+    residual: float
+
+    @property
+    def total(self) -> float:
+        """Capital + energy + bursts − residual value."""
+        return self.capital + self.energy + self.bursts - self.residual
+
+    @property
+    def failures(self) -> list[Failure]:
+        """In order of year."""
+        return [failure for year in self.years for failure in year.failures]
+
+    @property
+    def feasible(self) -> bool:
+        """Whether every requirement is met in every year."""
+        return not self.failures
+
+    @property
+    def first_failure(self) -> int | None:
+        """The first calendar year that fails, if any does."""
+        return next((failure.year for failure in self.failures), None)
+
+    @property
+    def overrun(self) -> float:
+        """The misses of money, crews and lead time, summed."""
+        return sum(miss.shortfall for miss in self.failures if miss.limit in MEANS_LIMITS)
+
+    @property
+    def shortfall(self) -> float:
+        """The worst miss of each other limit in each year, summed. One with no amount counts 1."""
+        others = (miss for miss in self.failures if miss.limit not in MEANS_LIMITS)
+        return sum(miss.shortfall or 1.0 for miss in others)
+
+
+class Guidance(NamedTuple):
+    """A year's summed `shortfall`, and the `snapshots` whose sensitivities show how to mend it.
+
+    `shortfall_unseen` is the part that is owed to requirements that offer no snapshots.
+    """
+
+    snapshots: list[Snapshot]
+    shortfall: float
+    shortfall_unseen: float
+
+
+class YearEvaluation:
+    """A year's network held to some requirements. Nothing is solved until it is asked for."""
+
+    def __init__(self, network: YearNetwork, requirements: Sequence[Requirement]) -> None:
+        self.network = network
+        self.requirements = requirements
+        self.t = network.t
+        self._margins: dict[str, list[Margins]] = {}
+
+    def guidance(self) -> Guidance:
+        """What a search needs to know of the year."""
+        snapshots: list[Snapshot] = []
+        shortfall = unseen = 0.0
+        for requirement in self.requirements:
+            offered = requirement.snapshots(self.network)
+            missed = requirement.shortfall(self.network)
+            snapshots += offered
+            shortfall += missed
+            if not offered:
+                unseen += missed
+        return Guidance(snapshots, shortfall, unseen)
+
+    def failures(self) -> list[Failure]:
+        """The year's verdict: for each limit and condition, the worst miss."""
+        return [
+            failure
+            for requirement in self.requirements
+            for failure in worst_failures(self.margins(requirement), self._calendar_year)
+        ]
+
+    def failure_beyond(self, baseline: "YearEvaluation") -> Failure | None:
+        """The first failure that this year has and the same year of another plan has not."""
+        for requirement in self.requirements:
+            margins = self.margins(requirement)
+            if any(one.shortfall for one in margins):
+                anyway = baseline.margins(requirement)
+                if caused := caused_failures(margins, anyway, self._calendar_year):
+                    return caused[0]
+        return None
+
+    def margins(self, requirement: Requirement) -> list[Margins]:
+        """One requirement's margins."""
+        if requirement.name not in self._margins:
+            self._margins[requirement.name] = list(requirement.margins(self.network))
+        return self._margins[requirement.name]
+
+    @property
+    def has_energy(self) -> bool:
+        """Whether the year has a pumped source, or pays for pumps of its own."""
+        problem = self.network.problem
+        return problem.source_at(self.t) is not None or prices_own_pumps(problem, self.t)
+
+    @property
+    def source_energy(self) -> Energy:
+        """The pumped source's bill, which needs no solve beyond the snapshots."""
+        return source_energy(self.network.problem, self.network.snapshots[0])
+
+    @cached_property
+    def own_pump_energy(self) -> Energy:
+        """The bill of the network's own pumps, which needs a run over time."""
+        return own_pump_energy(self.network.hydraulics, self.network.snapshots[0])
+
+    @property
+    def energy(self) -> Energy:
+        """The year's whole bill."""
+        source = self.source_energy
+        own = self.own_pump_energy
+        return Energy(source.cost + own.cost, source.kwh + own.kwh)
+
+    @property
+    def _calendar_year(self) -> int:
+        return self.network.problem.start_year + self.t
+
+
+class Evaluator:
+    """Judges plans in one problem. `solver` may be one that is open on the same network."""
+
+    def __init__(
+        self, problem: Problem, objective: Objective = LEAST_COST, solver: Solver | None = None
+    ) -> None:
+        self.problem = problem
+        self.objective = objective
+        self.hydraulics = Hydraulics(problem, solver)
+        self.requirements = [
+            [requirement for requirement in REQUIREMENTS if requirement.applies(problem, t)]
+            for t in range(problem.years + 1)
+        ]
+        self._steering = [
+            [requirement for requirement in of_year if requirement.steers]
+            for of_year in self.requirements
+        ]
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Evaluator, (self.problem, self.objective)
+
+    @cached_property
+    def options(self) -> Options:
+        """The works that a method may choose from."""
+        return Options(self.problem)
+
+    @cached_property
+    def stationary(self) -> bool:
+        """Without works, every year is the same, and is held to the same requirements."""
+        same = all(of_year == self.requirements[0] for of_year in self.requirements)
+        return same and self.problem.stationary
+
+    def evaluate(self, works: Sequence[Work], timeline: Timeline | None = None) -> Evaluation:
+        """A whole plan, in every year and case. Give a `timeline` to have bursts drawn on it."""
+        return self.summed(works, [outcome for _, outcome in self.each_year(works, timeline)])
+
+    def each_year(
+        self, works: Sequence[Work], timeline: Timeline | None = None
+    ) -> Iterator[tuple[YearEvaluation, YearOutcome]]:
+        """The same, a year at a time, since a year's snapshots can be too large to keep."""
+        problem = self.problem
+        timeline = timeline or Timeline(problem, works)
+        for t in range(problem.years + 1):
+            year = self.check(problem.pipework(works, t), t, timeline)
+            bursts = costs.expected_bursts(problem, works, t)
+            is_drawn = timeline.rng is not None
+            outcome = YearOutcome(
+                t=t,
+                spending=sum(work.cost for work in works if work.t == t),
+                failures=year.failures(),
+                least_margin=min(snapshot.least_margin for snapshot in year.network.snapshots),
+                energy=year.energy,
+                expected_bursts=sum(group.expected for group in bursts),
+                burst_cost=timeline.year(t).burst_cost if is_drawn else costs.burst_cost(bursts),
+            )
+            yield year, outcome
+
+    def summed(self, works: Sequence[Work], years: Sequence[YearOutcome]) -> Evaluation:
+        """A plan's totals, which are the sum of its years less the value left at the end."""
+        discount = self.problem.future.discount
+        return Evaluation(
+            years=years,
+            capital=costs.capital_value(self.problem, works),
+            energy=float(discount @ [year.energy.cost for year in years]),
+            bursts=float(discount @ [year.burst_cost for year in years]),
+            residual=costs.residual_value(self.problem, works),
+        )
+
+    def check(
+        self, pipework: Pipework, t: int, timeline: Timeline | None = None, cold: bool = True
+    ) -> YearEvaluation:
+        """One year, held to every requirement in every case. Means need the plan's `timeline`."""
+        network = YearNetwork(self.hydraulics, t, pipework, self.problem.cases(t), cold, timeline)
+        return YearEvaluation(network, self.requirements[t])
+
+    def probe(
+        self, pipework: Pipework, t: int, cases: Sequence[Case], cold: bool = False
+    ) -> YearEvaluation:
+        """One year as a search sees it: the requirements that steer, in the cases that bind."""
+        network = YearNetwork(self.hydraulics, t, pipework, cases, cold)
+        return YearEvaluation(network, self._steering[t])

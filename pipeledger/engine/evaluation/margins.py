@@ -1,0 +1,118 @@
+"""Margins to a limit, and the failures that they amount to."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pipeledger.arrays import Floats, Ints
+from pipeledger.engine.problem.limits import TOLERANCE
+from pipeledger.store.events import Failure
+from pipeledger.store.terms import Limit
+
+PLACES_LISTED = 20
+MISSED = -1.0  # the margin to a limit that is met or missed, with no amount
+_DECIMALS_RECORDED = 5
+# A miss has grown only if it has grown by more than the solver's noise.
+_NOISE_SHARE = 1e-4
+_NOISE = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Margins:
+    """How far some places are inside one limit, in its `unit`. A negative value is a miss.
+
+    `values[i]` belongs to the place `ids[rows[i]]`, or with no `rows` to `ids[i]`. A limit on the
+    network as a whole has one value and no `ids`. Of several margins to one limit in one `family`
+    of conditions, only the worst is reported. If not `measured`, a miss has no amount.
+    """
+
+    limit: str
+    values: Floats
+    ids: Sequence[str] = ()
+    rows: Ints | None = None
+    unit: str = "m"
+    condition: str | None = None
+    family: str | None = None
+    measured: bool = True
+    tolerance: float = TOLERANCE
+
+    @property
+    def shortfall(self) -> float:
+        """The misses beyond the tolerance, summed; exactly zero if the limit is met."""
+        return float(np.maximum(-self.tolerance - self.values, 0.0).sum())
+
+    def failure(self, year: int) -> Failure | None:
+        """The miss, with its worst places first, or None if the limit is met."""
+        failing = np.flatnonzero(self.values < -self.tolerance)
+        if not len(failing):
+            return None
+        worst_first = failing[np.argsort(self.values[failing], kind="stable")]
+        amount = float(-self.values[worst_first[0]]) if self.measured else 0.0
+        return Failure(
+            year=year,
+            limit=self.limit,
+            condition=self.condition,
+            places=self._places(worst_first[:PLACES_LISTED]),
+            count=len(failing) if self.ids else 0,
+            shortfall=round(amount, _DECIMALS_RECORDED),
+            unit=self.unit,
+        )
+
+    def misses_by_place(self) -> dict[str, float]:
+        """The amount by which each failing place misses the limit."""
+        failing = np.flatnonzero(self.values < -self.tolerance)
+        places = self._places(failing) or [""] * len(failing)
+        return dict(zip(places, (-self.values[failing]).tolist(), strict=True))
+
+    def _places(self, positions: Ints) -> list[str]:
+        if not self.ids:
+            return []
+        rows = positions if self.rows is None else self.rows[positions]
+        return [self.ids[row] for row in rows.tolist()]
+
+
+def worst_failures(margins: Iterable[Margins], year: int) -> list[Failure]:
+    """For each limit and family, the failure that misses most. Nodes with no water come first."""
+    worst: dict[tuple[str | None, str], Failure] = {}
+    for one in margins:
+        failure = one.failure(year)
+        if failure is None:
+            continue
+        known = worst.setdefault((one.family, one.limit), failure)
+        if (failure.shortfall, failure.count) > (known.shortfall, known.count):
+            worst[one.family, one.limit] = failure
+    return sorted(
+        worst.values(), key=lambda failure: (failure.limit != Limit.CUT_OFF, -failure.shortfall)
+    )
+
+
+def caused_failures(
+    margins: Sequence[Margins], baseline: Sequence[Margins], year: int
+) -> list[Failure]:
+    """The failures for which a change is to blame, given the `baseline` margins without it.
+
+    Those are the places that held and now fail. Only if there are none, they are the places that
+    failed anyway and now fail by more.
+    """
+    missed_anyway: dict[tuple[str, str | None, str], float] = {}
+    for one in baseline:
+        for place, miss in one.misses_by_place().items():
+            key = (one.limit, one.family, place)
+            missed_anyway[key] = max(miss, missed_anyway.get(key, 0.0))
+    if not missed_anyway:
+        return worst_failures(margins, year)
+
+    newly_failing = []
+    worsened = []
+    for one in margins:
+        failing = np.flatnonzero(one.values < -one.tolerance)
+        before = np.zeros(len(one.values))
+        before[failing] = [
+            missed_anyway.get((one.limit, one.family, place), 0.0)
+            for place in one.misses_by_place()
+        ]
+        has_grown = -one.values > before * (1 + _NOISE_SHARE) + _NOISE
+        newly_failing.append(replace(one, values=np.where(before == 0, one.values, 0.0)))
+        worsened.append(replace(one, values=np.where(has_grown, one.values, 0.0)))
+    return worst_failures(newly_failing, year) or worst_failures(worsened, year)

@@ -1,0 +1,89 @@
+"""What a plan must meet: the interface of a requirement, and the registry of them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from pipeledger.engine.evaluation.extended_run import ExtendedRun, extended_run
+from pipeledger.engine.evaluation.hydraulics import Hydraulics
+from pipeledger.engine.evaluation.margins import Margins
+from pipeledger.engine.evaluation.snapshot import Snapshot
+from pipeledger.engine.evaluation.timeline import Timeline
+from pipeledger.engine.problem.cases import Case
+from pipeledger.engine.problem.problem import Problem
+from pipeledger.engine.runtime.registry import Registry
+from pipeledger.network.state import Pipework
+
+
+@dataclass(eq=False)
+class YearNetwork:
+    """A year's network in one future, solved only as far as some requirement asks.
+
+    A search passes only the `cases` that bind, and no `timeline`, since it has no whole plan yet.
+    """
+
+    hydraulics: Hydraulics
+    t: int
+    pipework: Pipework
+    cases: Sequence[Case]
+    cold: bool
+    timeline: Timeline | None = None
+
+    @property
+    def problem(self) -> Problem:
+        """The study in this future."""
+        return self.hydraulics.problem
+
+    @cached_property
+    def snapshots(self) -> list[Snapshot]:
+        """A steady state for each of the cases."""
+        return self.hydraulics.solve(self.pipework, self.t, self.cases, self.cold)
+
+    @cached_property
+    def extended_run(self) -> ExtendedRun:
+        """The network run over time, with a pumped source at the head of the snapshots."""
+        return extended_run(self.hydraulics, self.snapshots[0])
+
+
+class Requirement(ABC):
+    """Gives margins for a year's network. It needs only a `name` and `margins`.
+
+    If it `steers`, every trial of every method is held to it. Otherwise it only judges whole
+    plans: because methods keep to it by construction, or because it is too slow for each trial.
+    """
+
+    name: str
+    steers = True
+
+    def applies(self, problem: Problem, t: int) -> bool:
+        """Whether the study asks for this in year t."""
+        return True
+
+    @abstractmethod
+    def margins(self, year: YearNetwork) -> Iterable[Margins]:
+        """The margins to each of its limits. Those that are all met may be left out."""
+
+    def shortfall(self, year: YearNetwork) -> float:
+        """What a search brings to zero. It should weigh about as much as metres of pressure."""
+        return sum(margins.shortfall for margins in self.margins(year))
+
+    def snapshots(self, year: YearNetwork) -> list[Snapshot]:
+        """Steady states whose sensitivities show which pipes would mend the shortfall.
+
+        If it offers none, a method finds those pipes by solving each move.
+        """
+        return []
+
+
+_BUILT_IN = "pipeledger.engine.evaluation.requirements"
+REQUIREMENTS: Registry[Requirement] = Registry(
+    "requirement",
+    home=f"{__name__}:REQUIREMENTS",
+    built_in=[
+        f"{_BUILT_IN}.means:MEANS",
+        f"{_BUILT_IN}.service:STEADY_STATES",
+        f"{_BUILT_IN}.service:EXTENDED_PERIOD",
+        f"{_BUILT_IN}.paths:SOURCE_PATHS",
+    ],
+)

@@ -1,0 +1,53 @@
+"""Lead time, money and crews: every work can be had in the year that the plan gives it."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from pipeledger.engine.evaluation.margins import Margins
+from pipeledger.engine.evaluation.requirement import Requirement, YearNetwork
+from pipeledger.engine.evaluation.timeline import MEANS_WITHIN, Order
+from pipeledger.engine.problem.problem import Problem
+from pipeledger.store.terms import Limit
+
+MEANS_LIMITS = (Limit.BUDGET, Limit.CREWS, Limit.LEAD_TIME)
+
+
+class _Means(Requirement):
+    """A year fails for as long as an order that is due is still waiting on the timeline.
+
+    The plan is priced and solved in its own years all the same, so that a planner sees what it
+    would cost and do if the means were found.
+    """
+
+    name = "means"
+    steers = False
+
+    def margins(self, year: YearNetwork) -> Iterator[Margins]:
+        if year.timeline is None:
+            return
+        problem = year.problem
+        ending = year.timeline.year(year.t)
+        waiting = [order for order in ending.overdue if order.ready <= year.t]
+        if waiting:
+            spare_money = ending.money_left - sum(order.cost for order in waiting)
+            currency = problem.future.spec_at(year.t).currency
+            yield _margins(problem, Limit.BUDGET, spare_money, currency, waiting)
+            spare_metres = ending.metres_left - sum(order.metres for order in waiting)
+            yield _margins(problem, Limit.CREWS, spare_metres, "m", waiting)
+        rushed = [order for order in ending.overdue if order.ready > year.t]
+        if rushed:
+            spare_years = year.t - max(order.ready for order in rushed)
+            yield _margins(problem, Limit.LEAD_TIME, spare_years, "years", rushed)
+
+
+def _margins(
+    problem: Problem, limit: Limit, spare: float, unit: str, orders: Sequence[Order]
+) -> Margins:
+    """The orders share one margin, and are listed dearest first."""
+    dearest_first = sorted(orders, key=lambda order: -order.cost)
+    ids = list(dict.fromkeys(problem.network.link_ids[order.asset] for order in dearest_first))
+    return Margins(limit, np.full(len(ids), float(spare)), ids, unit=unit, tolerance=MEANS_WITHIN)
+
+
+MEANS = _Means()

@@ -1,0 +1,61 @@
+"""Which round of improvement the planner runs next, and when it stops."""
+
+import numpy as np
+
+from pipeledger.engine.planning.model import Appraisal, PlanModel
+from pipeledger.engine.planning.reworking import Round, RoundKind
+from pipeledger.engine.runtime.effort import PlanBudget
+
+_FIRST_ROUNDS_RETIME = 2  # retiming pays most at first
+
+
+class RoundSchedule:
+    """Counts the rounds of one plan. One that `is_failing` likely cannot be mended, so gets few."""
+
+    def __init__(self, model: PlanModel, budget: PlanBudget, seed: int, is_failing: bool) -> None:
+        self._model = model
+        self._budget = budget
+        self._seed = seed
+        self._patience = budget.rounds_while_failing if is_failing else budget.rounds_without_gain
+        self._most_rounds = budget.rounds_while_failing if is_failing else budget.most_rounds
+        self._started = 0
+        self.received = 0
+        self._received_at_last_gain = 0
+
+    @property
+    def round_limit(self) -> int:
+        """How many rounds are run in all, unless one of them gains."""
+        return min(self._most_rounds, self._received_at_last_gain + self._patience)
+
+    def note_result(self) -> None:
+        """Count a finished round."""
+        self.received += 1
+
+    def note_gain(self) -> None:
+        """Start the patience again."""
+        self._received_at_last_gain = self.received
+
+    def next_round(self, best: Appraisal) -> Round | None:
+        """None when the limit is reached. A later gain can raise it again."""
+        if self._started >= self.round_limit:
+            return None
+        self._started += 1
+        model = self._model
+        seed = (self._seed, self._started)
+        if self._started != self._budget.reactive_round:
+            solves = self._budget.solves_per_round
+            return Round(seed, best.plan, list(model.cases), solves, self._kind_of_round(best))
+        # Saved bursts can bring a plan's cost back down, so then no cost is too high on the way.
+        has_ceiling = not best.shortfall and not model.problem.spec.bursts
+        required = tuple(planned for planned in best.plan if model.required[planned.decision])
+        return Round(seed, required, [0], 0, RoundKind.REACT, best.total if has_ceiling else np.inf)
+
+    def _kind_of_round(self, best: Appraisal) -> RoundKind:
+        number = self._started
+        budget = self._budget
+        can_retime = self._model.problem.source is None and not best.shortfall
+        if can_retime and (number <= _FIRST_ROUNDS_RETIME or number % budget.retime_every == 0):
+            return RoundKind.RETIME
+        if budget.restart_every and number % budget.restart_every == 0:
+            return RoundKind.RESTART
+        return RoundKind.REWORK

@@ -1,0 +1,117 @@
+"""Putting works that no method chose, a planner's own or another run's, to a problem's prices."""
+
+from collections.abc import Iterable, Sequence
+from operator import attrgetter
+
+import numpy as np
+
+from pipeledger.engine.problem.options import quoted_work
+from pipeledger.engine.problem.problem import Problem
+from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect, WorkKind
+from pipeledger.engine.problem.works import WHOLE_WITHIN_M, Work
+from pipeledger.errors import InputError, listed
+from pipeledger.scenarios.catalog import Item
+from pipeledger.store.events import WorkRecord
+
+
+class Pricer:
+    """Prices works in order of year, each for the pipe as those before it have left it."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self._on_pipe: dict[int, tuple[Work, ...]] = {}
+        self._markets: dict[int, Problem] = {}
+
+    def market_of(self, t: int) -> Problem:
+        """The problem as it stood when a work of year t is ordered, whose prices that work pays."""
+        if t not in self._markets:
+            self._markets[t] = self.problem.as_of(max(self.problem.order_year(t), 0))
+        return self._markets[t]
+
+    def price(
+        self, kind: WorkKind, item: Item | None, pipe: int, t: int, length: float
+    ) -> list[Work]:
+        """One work; or, for a new surface over lengths of several bores, one for each bore."""
+        standing = self.problem.fold.standing(pipe, self._on_pipe.get(pipe, ()))
+        covered = standing.next_in_line(length) or standing.segments
+        length_by_bore: dict[float, float] = {}
+        for segment in covered:
+            before = length_by_bore.get(segment.diameter_mm, 0.0)
+            length_by_bore[segment.diameter_mm] = before + segment.length
+        if kind.effect is not Effect.NEW_SURFACE or len(length_by_bore) == 1:
+            length_by_bore = {covered[0].diameter_mm: length}
+        market = self.market_of(t)
+        works = []
+        for bore_mm, metres in length_by_bore.items():
+            quote = kind.quote(market, item, bore_mm)
+            works.append(quoted_work(market, kind.name, quote, pipe, t, metres))
+        return self.keep(*works)
+
+    def keep(self, *works: Work) -> list[Work]:
+        """Take works at the price that they have."""
+        for work in works:
+            self._on_pipe[work.asset] = (*self._on_pipe.get(work.asset, ()), work)
+        return list(works)
+
+
+def recorded_works(
+    problem: Problem, records: Iterable[WorkRecord], reprice: bool = False
+) -> list[Work]:
+    """A run's works, less those beyond this problem's horizon.
+
+    With `reprice`, each work that the problem offers takes that problem's price and item.
+    """
+    works = [_fitting_work(problem, record) for record in records]
+    works = [work for work in works if work.t <= problem.years]
+    return _repriced(problem, works) if reprice else works
+
+
+def _fitting_work(problem: Problem, record: WorkRecord) -> Work:
+    network = problem.network
+    if record.pipe not in network.link_number:
+        raise InputError(
+            f"{network.inp.name} has no pipe '{record.pipe}', so these works do not fit it."
+        )
+    work = Work.of(record, network, problem.start_year)
+    is_parallel = WORK_KINDS[work.action].effect is Effect.PARALLEL_MAIN
+    if is_parallel and not problem.allows_parallel[work.asset]:
+        raise InputError(
+            f"This future allows no parallel main beside '{record.pipe}'. Add it to pipes.actions."
+        )
+    if work.t < 0:
+        raise InputError(
+            f"The work on '{record.pipe}' is from {record.year}, before this horizon starts."
+        )
+    return work
+
+
+def check_works_fit(problem: Problem, works: Sequence[Work]) -> None:
+    """Raise an error if works that were made for another problem are no whole plan for this."""
+    network = problem.network
+    for work in works:
+        length = float(network.length[work.asset])
+        if work.length > length + WHOLE_WITHIN_M:
+            raise InputError(
+                f"'{network.link_ids[work.asset]}' is {length:,.1f} m long in {network.inp.name}, "
+                f"so a work of {work.length:,.1f} m does not fit it."
+            )
+    is_unsized = problem.assets.is_new.copy()
+    is_unsized[[work.asset for work in works]] = False
+    if is_unsized.any():
+        names = listed([network.link_ids[pipe] for pipe in np.flatnonzero(is_unsized)])
+        raise InputError(f"This future has new pipes for which the plan has no size: {names}.")
+
+
+def _repriced(problem: Problem, works: Sequence[Work]) -> list[Work]:
+    pricer = Pricer(problem)
+    repriced = []
+    for work in sorted(works, key=attrgetter("t")):
+        kind = WORK_KINDS[work.action]
+        market = pricer.market_of(work.t)
+        items = kind.items(market) if kind.is_offered(market) else ()
+        same_item = [item for item in items if item is None or item.name == work.item]
+        if same_item:
+            repriced += pricer.price(kind, same_item[0], work.asset, work.t, work.length)
+        else:
+            repriced += pricer.keep(work)
+    return repriced

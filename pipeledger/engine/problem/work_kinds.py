@@ -1,0 +1,123 @@
+"""What a kind of work must say of itself, and the registry of kinds."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from enum import Enum, auto
+from typing import TYPE_CHECKING, NamedTuple
+
+from pipeledger.arrays import Bools
+from pipeledger.engine.problem.assets import Role
+from pipeledger.engine.problem.standing import Standing
+from pipeledger.engine.problem.works import Work
+from pipeledger.engine.runtime.registry import Registry
+from pipeledger.scenarios.catalog import Item
+
+if TYPE_CHECKING:
+    from pipeledger.engine.problem.problem import Problem
+
+
+class Effect(Enum):
+    """How a work changes a pipe's route. The option matrices know each of these."""
+
+    NEW_PIPE = auto()  # a new pipe takes the place of what stood, and bursts as new
+    NEW_SURFACE = auto()  # the pipe keeps its bore and its age, and gets another roughness
+    PARALLEL_MAIN = auto()  # a second main runs the whole length
+    NO_PIPE = auto()  # the route carries nothing
+
+
+class Quote(NamedTuple):
+    """What a work would put in, and its price. `material` chooses the laws by which it ages."""
+
+    item: str | None
+    price_per_m: float
+    diameter_mm: float
+    roughness: float
+    material: str | None = None
+    rating: float = math.inf
+
+
+class WorkKind(ABC):
+    """One thing that can be done to a pipe.
+
+    A kind needs a `name`, which is the action in studies and tables, a `verb` that completes
+    "P1 is ...", an `effect` and a `quote`. The rest follows from those unless it is overridden.
+    """
+
+    name: str
+    verb: str
+    effect: Effect
+    role = Role.EXISTING  # of the pipes that it is for
+
+    @abstractmethod
+    def quote(self, problem: "Problem", item: Item | None, bore_mm: float) -> Quote:
+        """The work with one of its `items`, on a pipe that has this bore now."""
+
+    def is_offered(self, problem: "Problem") -> bool:
+        """Whether the study lets a method choose this kind."""
+        return self.name in problem.spec.pipes.actions and bool(problem.assets.is_existing.any())
+
+    def items(self, problem: "Problem") -> Sequence[Item | None]:
+        """What there is to choose from: the catalog if a pipe is laid, and otherwise one way."""
+        return problem.study.catalog if self.lays_pipe else (None,)
+
+    def sites(self, problem: "Problem", item: Item | None) -> Bools:
+        """The links on which a method may choose this work."""
+        return problem.assets.of_role(self.role) & ~problem.forbidden
+
+    @property
+    def lays_pipe(self) -> bool:
+        """Whether it puts a catalog pipe in the ground."""
+        return self.effect in (Effect.NEW_PIPE, Effect.PARALLEL_MAIN)
+
+    @property
+    def is_renewal(self) -> bool:
+        """A renewal waits for the lead time and can move in time. A new pipe has its own year."""
+        return self.role is Role.EXISTING
+
+    def apply(self, standing: Standing, work: Work) -> Standing:
+        """What stands once the work is done."""
+        match self.effect:
+            case Effect.NEW_PIPE:
+                return standing.relaid(work)
+            case Effect.NEW_SURFACE:
+                return standing.resurfaced(work)
+            case Effect.PARALLEL_MAIN:
+                return standing._replace(parallel=work)
+            case Effect.NO_PIPE:
+                return standing._replace(omitted=True)
+
+    def conflicts_with(self, earlier: "WorkKind") -> bool:
+        """Whether a method must not plan this kind on a pipe that has had the other.
+
+        A new pipe is decided once, and a pipe has one parallel main. A new surface is for the
+        pipe of the network file, whose bore it is priced by.
+        """
+        if self.role is Role.NEW:
+            return earlier.role is Role.NEW
+        if self.effect is Effect.PARALLEL_MAIN:
+            return earlier.effect is Effect.PARALLEL_MAIN
+        return self.effect is Effect.NEW_SURFACE and earlier.effect is not Effect.PARALLEL_MAIN
+
+    def instead_of(self, work: Work) -> tuple[Work, ...]:
+        """The works that stand for doing without this one."""
+        return ()
+
+    def one_size_smaller(self, problem: "Problem", work: Work) -> Item | None:
+        """The next item down: of the same pressure class where there is one, and the cheapest."""
+        smaller = [
+            item for item in self.items(problem) if item and item.diameter_mm < work.diameter_mm
+        ]
+        return max(
+            reversed(smaller),
+            key=lambda item: (item.diameter_mm, item.pressure_class >= work.rating, -item.cost),
+            default=None,
+        )
+
+
+_BUILT_IN = "pipeledger.engine.problem.pipe_works"
+WORK_KINDS: Registry[WorkKind] = Registry(
+    "action",
+    home=f"{__name__}:WORK_KINDS",
+    built_in=[f"{_BUILT_IN}:{kind}" for kind in ("NEW", "OMIT", "LINE", "REPLACE", "PARALLEL")],
+)

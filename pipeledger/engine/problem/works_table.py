@@ -1,0 +1,144 @@
+"""Reading a planner's own table of works."""
+
+from collections.abc import Sequence
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeledger.engine.problem.assets import Role, find_link
+from pipeledger.engine.problem.pricing import Pricer
+from pipeledger.engine.problem.problem import Problem
+from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect, WorkKind
+from pipeledger.engine.problem.works import WHOLE_WITHIN_M, Work
+from pipeledger.errors import Faults, listed, suggestion
+from pipeledger.scenarios.catalog import Item
+from pipeledger.scenarios.columns import WORKS, keyword
+from pipeledger.scenarios.tables import Record, read_table
+
+
+class _Row(NamedTuple):
+    """A row of the table that makes sense by itself."""
+
+    t: int
+    pipe: int
+    kind: WorkKind
+    item: Item | None
+    length: float
+    place: str
+
+
+def read_works(problem: Problem, name: str, data: bytes, notices: list[str]) -> list[Work]:
+    """The table's works in order of year. Its costs are ignored, since the catalog prices them."""
+    faults = Faults()
+    records = read_table(name, data, WORKS, faults, notices)
+    rows = [row for record in records if (row := _read_row(problem, record, faults))]
+    on_pipe: dict[int, list[_Row]] = {}
+    for row in rows:
+        on_pipe.setdefault(row.pipe, []).append(row)
+    for own_rows in on_pipe.values():
+        _check_lengths(problem, own_rows, faults)
+    unsized = np.setdiff1d(np.flatnonzero(problem.assets.is_new), list(on_pipe))
+    if len(unsized) and not faults.problems:
+        names = listed([problem.network.link_ids[pipe] for pipe in unsized])
+        remedy = "Add a `new` or an `omit` row for each."
+        faults.add(name, f"these pipes are new but have no row: {names}. {remedy}")
+    faults.raise_if_any()
+
+    pricer = Pricer(problem)
+    works = []
+    for row in sorted(rows, key=attrgetter("t")):
+        works += pricer.price(row.kind, row.item, row.pipe, row.t, row.length)
+    return works
+
+
+def _read_row(problem: Problem, record: Record, faults: Faults) -> _Row | None:
+    if record["pipe"] is None or record["action"] is None:
+        return None
+    pipe = find_link(problem.network, record["pipe"], record.place, faults)
+    if pipe is None:
+        return None
+    faults_before = len(faults.problems)
+    kind = _read_kind(problem, record, pipe, faults)
+    t = _read_year(problem, record, pipe, faults)
+    item = _read_item(problem, record, kind, faults) if kind else None
+    if record["length_m"] == 0:
+        faults.add(record.place, "the length is 0. Leave it empty for the whole pipe.")
+    if kind is None or len(faults.problems) > faults_before:
+        return None
+    is_whole = record["length_m"] is None or kind.effect is Effect.NO_PIPE
+    length = float(problem.network.length[pipe]) if is_whole else record["length_m"]
+    return _Row(t, pipe, kind, item, length, record.place)
+
+
+def _read_kind(problem: Problem, record: Record, pipe: int, faults: Faults) -> WorkKind | None:
+    role = problem.assets.role(pipe)
+    allowed = [kind.name for kind in WORK_KINDS if kind.role is role]
+    if role is Role.EXISTING:
+        allowed = list(problem.spec.pipes.actions)
+    action = keyword(record["action"])
+    kind = WORK_KINDS.get(action)
+    if kind is None or action not in allowed:
+        remedy = "Remove the row, or change its role."
+        if allowed:
+            remedy = f"Use {' or '.join(allowed)}, or change the study."
+        faults.add(
+            record.place,
+            f"pipe '{record['pipe']}' is {role}, so '{record['action']}' is not allowed. {remedy}",
+        )
+    elif kind.effect is Effect.PARALLEL_MAIN and not problem.allows_parallel[pipe]:
+        faults.add(
+            record.place,
+            "a parallel main would bypass this pipe's check valve, closure or control. "
+            "Replace it instead.",
+        )
+    return kind
+
+
+def _read_year(problem: Problem, record: Record, pipe: int, faults: Faults) -> int:
+    first = problem.start_year
+    laid_in = int(problem.laid_in[pipe])
+    t = laid_in if record["year"] is None else record["year"] - first
+    if t % 1 or not 0 <= t <= problem.years:
+        last = first + problem.years
+        message = f"{record['year']:g} is not a year from {first} to {last}. Correct it."
+        faults.add(record.place, message)
+    elif problem.assets.is_new[pipe] and t != laid_in:
+        remedy = "Use that year, or give it an install_year."
+        faults.add(record.place, f"this new pipe is laid in {first + laid_in}. {remedy}")
+    return int(t)
+
+
+def _read_item(problem: Problem, record: Record, kind: WorkKind, faults: Faults) -> Item | None:
+    """A kind that can be done in only one way needs no item, and any that is given is ignored."""
+    items = {item.name: item for item in kind.items(problem) if item}
+    name = record["item"] or ""
+    if items and name not in items:
+        advice = suggestion(name, items) or f" It has {listed(list(items))}."
+        faults.add(record.place, f"there is no item '{name}' in {problem.spec.catalog}.{advice}")
+    return items.get(name)
+
+
+def _check_lengths(problem: Problem, rows: Sequence[_Row], faults: Faults) -> None:
+    """One pipe's works of a year cover no more than the pipe, and those of a new pipe all of it."""
+    pipe = rows[0].pipe
+    name = problem.network.link_ids[pipe]
+    length = float(problem.network.length[pipe])
+    parallels = [row for row in rows if row.kind.effect is Effect.PARALLEL_MAIN]
+    in_line = [row for row in rows if row.kind.effect is not Effect.PARALLEL_MAIN]
+    for t in sorted({row.t for row in in_line}):
+        same_year = [row for row in in_line if row.t == t]
+        covered = sum(row.length for row in same_year)
+        has_gap = problem.assets.is_new[pipe] and covered < length - WHOLE_WITHIN_M
+        if has_gap or covered > length + WHOLE_WITHIN_M:
+            faults.add(
+                same_year[-1].place,
+                f"pipe '{name}' is {length:.2f} m long, but its works cover {covered:.2f} m. "
+                "Correct the lengths, or remove a duplicate.",
+            )
+    if len(parallels) > 1 or any(abs(row.length - length) > WHOLE_WITHIN_M for row in parallels):
+        faults.add(
+            parallels[-1].place,
+            f"pipe '{name}' can have one parallel main, of its whole length ({length:.2f} m). "
+            "Correct the rows.",
+        )

@@ -1,0 +1,231 @@
+"""The problem of a branch, and what it inherits from its parent."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pipeledger.engine.methods.method import METHODS, Method, methods_of
+from pipeledger.engine.problem.options import NO_DECISION, Options
+from pipeledger.engine.problem.pricing import recorded_works
+from pipeledger.engine.problem.problem import Pin, Problem, Recipe, build_problem
+from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect
+from pipeledger.engine.problem.works import Work
+from pipeledger.engine.runs.recorded import changed_from
+from pipeledger.engine.runs.run import Fork
+from pipeledger.errors import Faults, InputError, listed, suggestion
+from pipeledger.store.events import WorkRecord
+from pipeledger.store.history import History
+from pipeledger.store.terms import Action, RunKind
+
+_SETTLED_KEYS = {
+    "network": "Make a new plan for another network.",
+    "horizon.start_year": "Make a new plan to move the start.",
+}
+
+
+@dataclass(frozen=True)
+class Changes:
+    """What a planner changes at a fork. A pin is written PIPE=ITEM or PIPE=ITEM@YEAR."""
+
+    overrides: Mapping[str, Any] = field(default_factory=dict)
+    forbid: Sequence[str] = ()
+    pins: Sequence[str] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.overrides or self.forbid or self.pins)
+
+
+class Branch(NamedTuple):
+    """`fork_seq` is the last of the parent's events that the branch shares."""
+
+    problem: Problem
+    fork: Fork
+    fork_seq: int
+    method: Method
+
+
+def branch_of(
+    recipe: Recipe, parent: History, step: int | None, year: int | None, changes: Changes
+) -> Branch:
+    """`recipe` is the parent's, with any new files. By default the fork is at the last step."""
+    _check_can_branch(parent, changes)
+    if year is not None:
+        fork_seq = parent.seq_before_year(year)
+    else:
+        fork_seq = parent.seq_after_step(_last_step(parent) if step is None else step)
+    shared = History.of(parent.name, (row for row in parent.rows if row.seq <= fork_seq))
+    first = len(shared.years)
+    eras = changed_from(recipe.eras, first, changes.overrides)
+    future = build_problem(Recipe(recipe.inputs, eras))
+    if future.years < first:
+        raise InputError(
+            "--set horizon.years: the horizon would end before the fork in "
+            f"{future.start_year + first}. Lengthen it."
+        )
+
+    new_pins = _parsed_pins(changes.pins, future.start_year)
+    _check_pipes_exist(future, changes.forbid, new_pins)
+    built = [event.work for event in shared.built]
+    ordered = _ordered_before(future, shared, first, changes.forbid, new_pins)
+    # A pin that a committed work meets needs no second work.
+    new_pins = _unmet(new_pins, ordered, future.start_year)
+    done = {(work.pipe, work.item) for work in (*built, *ordered)}
+    old_pins = {
+        pipe: pin
+        for pipe, pin in recipe.pins.items()
+        if (pipe, pin.item) not in done and pipe not in changes.forbid
+    }
+    forbidden = (recipe.forbidden - new_pins.keys()) | set(changes.forbid)
+    problem = future.with_recipe(
+        replace(future.recipe, forbidden=forbidden, pins=old_pins | new_pins, decided_in=first)
+    )
+    _check_pins(problem, new_pins, [*built, *ordered])
+
+    committed = tuple(recorded_works(problem, [*built, *ordered]))
+    final = _still_possible(problem, parent.works) if parent.finished else ()
+    earliest = problem.earliest_delivery(first) if first else 0
+    keeps_past = {work for work in final if work.t < earliest} == set(committed)
+    at_a_step = year is None and bool(shared.trail)
+    fork = Fork(
+        past=tuple(shared.years),
+        committed=committed,
+        steps=_last_step(shared),
+        start=_still_possible(problem, shared.works_at(None)) if at_a_step else None,
+        final=final,
+        unchanged=keeps_past and not changes,
+        has_network=bool(shared.networks),
+    )
+    return Branch(problem, fork, fork_seq, _method_of(parent, first))
+
+
+def _last_step(history: History) -> int:
+    return history.trail[-1].step if history.trail else 0
+
+
+def _method_of(parent: History, first: int) -> Method:
+    """The parent's. Given works, and a design that is forked in a later year, are planned on."""
+    name = parent.started.method
+    if name is None or (first and METHODS[name].command == RunKind.DESIGN):
+        return methods_of(RunKind.PLAN)[0]
+    return METHODS[name]
+
+
+def _ordered_before(
+    problem: Problem, shared: History, first: int, forbid: Sequence[str], pins: Mapping[str, Pin]
+) -> list[WorkRecord]:
+    """The works that are on order at the fork, and so come as planned.
+
+    Forbidding a pipe cancels its order, and so does pinning a renewal to something else.
+    """
+    if not first:
+        return []
+    ordered = []
+    for work in shared.works_at(None):
+        t = work.year - problem.start_year
+        if not first <= t <= problem.years or problem.order_year(t) >= first:
+            continue
+        pin = pins.get(work.pipe)
+        is_overruled = pin is not None and not _meets(work, pin, problem.start_year)
+        if work.pipe in forbid or (is_overruled and WORK_KINDS[work.action].is_renewal):
+            continue
+        ordered.append(work)
+    return ordered
+
+
+def _meets(work: WorkRecord, pin: Pin, start_year: int) -> bool:
+    return work.item == pin.item and pin.t in (None, work.year - start_year)
+
+
+def _unmet(pins: Mapping[str, Pin], works: Sequence[WorkRecord], start_year: int) -> dict[str, Pin]:
+    return {
+        pipe: pin
+        for pipe, pin in pins.items()
+        if not any(work.pipe == pipe and _meets(work, pin, start_year) for work in works)
+    }
+
+
+def _still_possible(problem: Problem, records: Sequence[WorkRecord]) -> tuple[Work, ...]:
+    """Less the parallel mains that the branch's study no longer allows."""
+    possible = [
+        record
+        for record in records
+        if WORK_KINDS[record.action].effect is not Effect.PARALLEL_MAIN
+        or problem.allows_parallel[problem.network.link_number[record.pipe]]
+    ]
+    return tuple(recorded_works(problem, possible))
+
+
+def _parsed_pins(pins: Sequence[str], start_year: int) -> dict[str, Pin]:
+    parsed = {}
+    for pin in pins:
+        pipe, _, choice = pin.rpartition("=")
+        if not pipe or not choice:
+            raise InputError(
+                f"--pin {pin}: write PIPE=ITEM or PIPE=ITEM@YEAR, for example P-12=DN250."
+            )
+        item, _, year = choice.rpartition("@")
+        has_year = item and year.isdecimal()
+        parsed[pipe] = Pin(item, int(year) - start_year) if has_year else Pin(choice)
+    return parsed
+
+
+def _check_can_branch(parent: History, changes: Changes) -> None:
+    if parent.started.kind == RunKind.SWEEP:
+        raise InputError(
+            f"Run '{parent.name}' is a sweep. Branch its plan, '{parent.started.parent}'."
+        )
+    for key, remedy in _SETTLED_KEYS.items():
+        if key in changes.overrides:
+            raise InputError(
+                f"--set {key}: a branch keeps its parent's past, so it cannot change this. {remedy}"
+            )
+
+
+def _check_pipes_exist(problem: Problem, forbid: Sequence[str], pins: Mapping[str, Pin]) -> None:
+    faults = Faults()
+    network = problem.network
+    for flag, pipes in (("--forbid", forbid), ("--pin", pins)):
+        for pipe in pipes:
+            if pipe not in network.link_number:
+                advice = suggestion(pipe, network.link_ids) or " Check the ID."
+                faults.add(f"{flag} {pipe}", f"there is no such pipe.{advice}")
+    faults.raise_if_any()
+
+
+def _check_pins(problem: Problem, pins: Mapping[str, Pin], committed: Sequence[WorkRecord]) -> None:
+    faults = Faults()
+    options = Options(problem)
+    items = [item.name for item in problem.study.catalog]
+    laid = {work.pipe for work in committed if work.action == Action.NEW}
+    for pipe, pin in pins.items():
+        place = f"--pin {pipe}={pin.item}"
+        link = problem.network.link_number[pipe]
+        decision = options.decision_of[link]
+        is_offered = decision != NO_DECISION and np.isfinite(options.decision_price[decision]).any()
+        if pin.item not in items:
+            advice = suggestion(pin.item, items) or f" It has {listed(items)}."
+            faults.add(place, f"the catalog has no such item.{advice}")
+        elif pipe in laid or not is_offered:
+            faults.add(
+                place,
+                "that pipe is fixed, forbidden, or already laid or ordered, "
+                "or no allowed action uses the item. Drop the pin.",
+            )
+        elif objection := _objection_to_year(problem, link, pin):
+            faults.add(place, objection)
+    faults.raise_if_any()
+
+
+def _objection_to_year(problem: Problem, link: int, pin: Pin) -> str | None:
+    first = problem.recipe.decided_in
+    needs_no_order = problem.assets.is_new[link] and not first
+    earliest = first if needs_no_order else problem.earliest_delivery(first)
+    if earliest > problem.years:
+        return "the lead time runs beyond the horizon. Drop the pin, or branch at an earlier year."
+    if pin.t is None or earliest <= pin.t <= problem.years:
+        return None
+    reason = ", since an order takes its lead time" if first <= pin.t < earliest else ""
+    last = problem.start_year + problem.years
+    return f"choose a year from {problem.start_year + earliest} to {last}{reason}."

@@ -1,0 +1,93 @@
+"""A method's steps as events, whose fold is always the method's current works."""
+
+from collections.abc import Generator, Iterable, Sequence
+
+from pipeledger.engine.evaluation.costs import capital_value
+from pipeledger.engine.methods.method import Proposal
+from pipeledger.engine.optimisation.steps import RunningPlan, Start, Step, Steps
+from pipeledger.engine.problem.problem import Problem
+from pipeledger.engine.problem.works import Work, by_asset
+from pipeledger.engine.runtime.clock import Progress
+from pipeledger.store.events import DesignStarted, Event, StepTaken, WorkRecord
+from pipeledger.store.terms import StepKind
+
+_DECIMALS_RECORDED = 6  # a running sum would otherwise show its rounding errors
+
+
+class StepRecorder:
+    """Numbers and prices steps. A branch carries on from its parent's count of `steps`."""
+
+    def __init__(self, problem: Problem, method: str, steps: int = 0) -> None:
+        self.problem = problem
+        self.method = method
+        self.steps = steps
+        self._plan: RunningPlan | None = None
+        self._capital = 0.0
+
+    def follow(self, steps: Steps[Proposal]) -> Generator[Event | Progress, None, Proposal]:
+        """Record a method as it runs, and return its plan.
+
+        A method need not yield a start, or any step. The events end at its plan all the same.
+        """
+        try:
+            while True:
+                item = next(steps)
+                if isinstance(item, Step) and self._plan is None:
+                    yield self.start(())
+                yield self._event_of(item)
+        except StopIteration as finished:
+            proposal: Proposal = finished.value
+        finally:
+            steps.close()
+        if self._plan is None:
+            yield self.start(())
+        if self._plan is not None and by_asset(self._plan.works) != by_asset(proposal.works):
+            yield self.step(Step(StepKind.ADOPT, proposal.works, note="the method's result"))
+        return proposal
+
+    def start(self, works: Sequence[Work], head: float | None = None) -> DesignStarted:
+        """Set out from some works."""
+        self._plan = RunningPlan(works)
+        works = self._plan.works
+        self._capital = capital_value(self.problem, works)
+        records = self._records(works)
+        return DesignStarted(works=records, step=self.steps, capital=self._capital, head=head)
+
+    def step(self, step: Step) -> StepTaken:
+        """The next step, with only the works that it changes."""
+        assert self._plan is not None, "a start comes first"
+        problem = self.problem
+        assets, removed, added = self._plan.take(step)
+        cost = capital_value(problem, added) - capital_value(problem, removed)
+        self._capital += cost
+        self.steps += 1
+        return StepTaken(
+            step=self.steps,
+            method=self.method,
+            kind=step.kind,
+            changed=[problem.network.link_ids[asset] for asset in assets],
+            works=self._records(added),
+            capital=round(self._capital, _DECIMALS_RECORDED),
+            cost=round(cost, _DECIMALS_RECORDED),
+            year=None if step.t is None else problem.start_year + step.t,
+            energy=step.energy,
+            gain=step.gain,
+            gradient=step.gradient,
+            node=step.node,
+            condition=step.condition,
+            pressure_before=step.pressure_before,
+            pressure_after=step.pressure_after,
+            shortfall=step.shortfall,
+            head=step.head,
+            lift=step.lift,
+            note=step.note,
+            candidates=list(step.candidates),
+        )
+
+    def _event_of(self, item: Start | Step | Progress) -> Event | Progress:
+        if isinstance(item, Start):
+            return self.start(item.works, item.head)
+        return self.step(item) if isinstance(item, Step) else item
+
+    def _records(self, works: Iterable[Work]) -> list[WorkRecord]:
+        return [work.record(self.problem.network, self.problem.start_year) for work in works]

@@ -1,0 +1,87 @@
+"""Each run's plan in each run's future."""
+
+import json
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import pandas as pd
+
+from pipeledger.engine.evaluation.evaluator import Evaluator
+from pipeledger.engine.problem.pricing import check_works_fit, recorded_works
+from pipeledger.engine.problem.problem import build_problem
+from pipeledger.engine.runs.recorded import recorded_recipe
+from pipeledger.errors import InputError, LedgerError
+from pipeledger.store.history import History
+from pipeledger.store.ledger import Ledger
+from pipeledger.store.terms import RunKind
+
+
+class _Row(NamedTuple):
+    """A plan that cannot be put in a future has no total, and a `note` that says why."""
+
+    plan: str
+    future: str
+    total: float | None = None
+    feasible: bool = False
+    first_failure: int | None = None
+    regret: float | None = None
+    note: str | None = None
+
+
+def regret_table(ledger: Ledger, histories: Sequence[History]) -> pd.DataFrame:
+    """A row for each plan in each distinct future, judged again; none if there is one future.
+
+    Regret is a plan's cost over that of the cheapest of these plans that holds there.
+    """
+    owners: dict[str, History] = {}
+    for history in histories:
+        if history.started.kind != RunKind.PLUMBING:
+            owners.setdefault(_future_of(history), history)
+    rows = []
+    if len(owners) > 1:
+        for owner in owners.values():
+            rows += _with_regret(_plans_in_future(ledger, owner, histories))
+    types = {"total": float, "first_failure": "Int64", "regret": float}
+    return pd.DataFrame(rows, columns=list(_Row._fields)).astype(types)
+
+
+def _future_of(history: History) -> str:
+    """The same for runs that have the same files and assumptions, whatever their works."""
+    started = history.started
+    files = {name: hash for name, hash in started.inputs.items() if not name.startswith("works:")}
+    return json.dumps([files, [era.model_dump() for era in started.eras]], sort_keys=True)
+
+
+def _plans_in_future(ledger: Ledger, owner: History, histories: Sequence[History]) -> list[_Row]:
+    try:
+        evaluator = Evaluator(build_problem(recorded_recipe(ledger, owner)))
+    except LedgerError:
+        raise
+    except InputError as error:
+        return [_Row(history.name, owner.name, note=error.problems[0]) for history in histories]
+    return [_plan_in_future(evaluator, owner, history) for history in histories]
+
+
+def _plan_in_future(evaluator: Evaluator, owner: History, history: History) -> _Row:
+    problem = evaluator.problem
+    if history.started.kind == RunKind.PLUMBING:
+        return _Row(history.name, owner.name, note="It is a building's design.")
+    try:
+        is_own_future = _future_of(history) == _future_of(owner)
+        works = recorded_works(problem, history.works, reprice=not is_own_future)
+        if not is_own_future:
+            check_works_fit(problem, works)
+    except InputError as error:
+        return _Row(history.name, owner.name, note=error.problems[0])
+    evaluation = evaluator.evaluate(works)
+    return _Row(
+        history.name, owner.name, evaluation.total, evaluation.feasible, evaluation.first_failure
+    )
+
+
+def _with_regret(rows: Sequence[_Row]) -> list[_Row]:
+    totals = {row.plan: row.total for row in rows if row.feasible and row.total is not None}
+    least = min(totals.values(), default=0.0)
+    return [
+        row._replace(regret=totals[row.plan] - least) if row.plan in totals else row for row in rows
+    ]

@@ -1,0 +1,132 @@
+"""A work's evidence in words: the plan without it, one size smaller, and one year later."""
+
+from pipeledger.engine.problem.pipe_works import LEAST_SHARE_OF_OLD_BORE
+from pipeledger.engine.problem.work_kinds import WORK_KINDS
+from pipeledger.reports.words import measure, miss, money
+from pipeledger.store.events import Alternative, Candidate, Failure, WorkBuilt, WorkExplained
+from pipeledger.store.history import History
+from pipeledger.store.terms import Action, Limit, RunKind
+
+_LEAST_LIFT_TOLD_M = 0.0005
+_NEARLY_AS_MUCH = 0.9  # a rival that gains less than this share is told to be no full alternative
+_ONE_DECIMAL_ABOVE = 1.05  # a ratio nearer to 1 needs two
+
+
+def evidence_sentences(history: History, built: WorkBuilt, evidence: WorkExplained) -> list[str]:
+    """For the works of one year on one pipe, of which `built` is the first."""
+    dated = bool(history.started.years)
+    kind = WORK_KINDS.get(built.work.action)
+    sentences = [f"It was {evidence.note}."] if evidence.note else []
+    rule = _rule_on_work(history, built, evidence)
+
+    if without := evidence.without:
+        if _would_save(without) and not evidence.note:
+            sentences.append("It is not needed.")
+        sentences.append(f"Without it, {_outcome(without, dated, rule)}.")
+    if smaller := evidence.smaller:
+        rule_on_size = _rule_on_size(history, built, smaller) or rule
+        outcome = _outcome(smaller, dated, rule_on_size)
+        sentences.append(f"One size smaller ({smaller.item}), {outcome}.")
+    elif evidence.without and kind and kind.lays_pipe:
+        sentences.append("The catalog has no smaller size.")
+
+    last_year = history.started.start_year + history.started.years
+    if evidence.later:
+        rule_on_year = _rule_on_year(history) or rule
+        sentences.append(_a_year_later(evidence.later, dated, rule_on_year))
+    elif dated and built.work.year == last_year and built.work.action != Action.NEW:
+        sentences.append("A year later is beyond the horizon.")
+    if evidence.next_best and evidence.next_best.gradient:
+        sentences.append(_next_best(evidence, evidence.next_best))
+    return sentences
+
+
+def _would_save(alternative: Alternative) -> bool:
+    return alternative.failure is None and (alternative.cost_change or 0.0) < 0
+
+
+def _outcome(alternative: Alternative, dated: bool, rule: str | None) -> str:
+    """`rule` is why the plan did not take an alternative that holds and is cheaper."""
+    if alternative.failure:
+        return _failing(alternative.failure, alternative.at_end, dated)
+    change = alternative.cost_change or 0.0
+    lift = alternative.head_change or 0.0
+    pumping = (
+        f"the source must lift {measure(lift)} m more and " if lift > _LEAST_LIFT_TOLD_M else ""
+    )
+    if change >= 0:
+        return f"the limits hold, but {pumping}the total rises by {money(change)}"
+    text = f"the limits still hold, and {pumping}the total would fall by {money(-change)}"
+    return f"{text}, but {rule}" if rule else text
+
+
+def _failing(failure: Failure, at_end: Failure | None, dated: bool) -> str:
+    text = miss(failure, dated)
+    if at_end and at_end.limit == failure.limit and at_end.shortfall > failure.shortfall:
+        text += f", and {miss(at_end.model_copy(update={'condition': None}))}"
+    return text
+
+
+def _a_year_later(later: Alternative, dated: bool, rule: str | None) -> str:
+    if later.failure is None:
+        # One year's change of head says little, since the source follows the works every year.
+        outcome = _outcome(later.model_copy(update={"head_change": None}), dated, rule)
+        return f"A year later, {outcome}."
+    if later.failure.limit in (Limit.BUDGET, Limit.CREWS):
+        return f"The pressures could wait a year, but then {miss(later.failure)}."
+    return f"A year later is too late: {miss(later.failure)}."
+
+
+def _rule_on_work(history: History, built: WorkBuilt, evidence: WorkExplained) -> str | None:
+    """What kept a work as it is. None if it was given, or if its note has already said."""
+    started = history.started
+    if evidence.note or started.method is None:
+        return None
+    forks = [start.fork_year for start in history.starts if start.fork_year is not None]
+    if forks and started.start_year < forks[-1] and built.order_year < forks[-1]:
+        return f"it was ordered before the fork in {forks[-1]}"
+    if history.finished and history.finished.stopped:
+        return "the search was stopped before it found that"
+    return f"`{started.method}` did not find that"
+
+
+def _rule_on_size(history: History, built: WorkBuilt, smaller: Alternative) -> str | None:
+    started = history.started
+    if started.method is None or built.work.action != Action.REPLACE:
+        return None
+    least_mm = LEAST_SHARE_OF_OLD_BORE * (built.old_diameter_mm or 0.0)
+    if started.assumptions.get("pipes.allow_narrower") or (smaller.diameter_mm or 0.0) >= least_mm:
+        return None
+    return (
+        f"a replacement is at most {100 * (1 - LEAST_SHARE_OF_OLD_BORE):.0f} % narrower than "
+        "the old pipe unless pipes.allow_narrower is set"
+    )
+
+
+def _rule_on_year(history: History) -> str | None:
+    root = history.starts[0]
+    if root.kind == RunKind.DESIGN and history.started.method == root.method:
+        return "`design` builds everything at once, where `plan` chooses the years"
+    # Under the first rules, a year later was not put to the budget and the crews.
+    assumed = history.started.assumptions
+    has_means = any(
+        key.startswith(("horizon.budget", "horizon.crew_km_per_year")) and value is not None
+        for key, value in assumed.items()
+    )
+    if has_means and history.started.rules == 1:
+        return "that year may lack the money or the crews"
+    return None
+
+
+def _next_best(evidence: WorkExplained, rival: Candidate) -> str:
+    work = " ".join(filter(None, (rival.action, rival.item)))
+    text = f"The next best choice was {rival.pipe} ({work})"
+    if not evidence.gradient:
+        return f"{text}, at {money(rival.gradient or 0.0)} per metre gained."
+    ratio = (rival.gradient or 0.0) / evidence.gradient
+    decimals = 1 if ratio > _ONE_DECIMAL_ABOVE else 2
+    text += f", at {ratio:,.{decimals}f} times the cost per metre gained"
+    share_of_gain = (rival.gain or 0.0) / (evidence.gain or 1.0)
+    if share_of_gain < _NEARLY_AS_MUCH:
+        text += f", and it would gain only {share_of_gain:.0%} as much"
+    return f"{text}."

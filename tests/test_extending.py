@@ -1,0 +1,147 @@
+"""A kind of work, a requirement, an objective and a method, added from outside the package.
+
+docs/architecture.md walks through these.
+"""
+
+import numpy as np
+import pandas as pd
+import pytest
+from fastapi.testclient import TestClient
+from helpers import QUICK, refusal
+from typer.testing import CliRunner
+
+import pipeledger as pl
+from pipeledger.cli import app
+from pipeledger.engine.evaluation.evaluator import Evaluator
+from pipeledger.engine.evaluation.margins import Margins
+from pipeledger.engine.evaluation.objective import LEAST_COST, OBJECTIVES, Objective
+from pipeledger.engine.evaluation.requirement import REQUIREMENTS, Requirement
+from pipeledger.engine.methods.features import Feature
+from pipeledger.engine.methods.method import METHODS, Method, Proposal
+from pipeledger.engine.optimisation.steps import Step
+from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect, Quote, WorkKind
+from pipeledger.service.server import create_app
+
+
+class Clean(WorkKind):
+    """Scrapes a pipe, which is cheap, and leaves it to roughen again."""
+
+    name = "clean"
+    verb = "cleaned"
+    effect = Effect.NEW_SURFACE
+
+    def quote(self, problem, item, bore_mm):
+        return Quote(item=None, price_per_m=bore_mm / 20, diameter_mm=bore_mm, roughness=135)
+
+
+class GentleLosses(Requirement):
+    """No pipe loses more than 3 m of head."""
+
+    name = "gentle losses"
+
+    def margins(self, year):
+        network = year.problem.network
+        head = year.snapshots[0].solution.head
+        loss = np.abs(head[network.start] - head[network.end])
+        yield Margins("head loss in a pipe", 3.0 - loss, ids=network.link_ids)
+
+
+def widen_everything(task):
+    """Replace every pipe with one item, in the first year: the narrowest item that holds."""
+    evaluator = Evaluator(task.problem)
+    options = evaluator.options
+    for option, (action, item) in enumerate(options.list):
+        if action == "replace":
+            works = tuple(options.work(pipe, option, task.first) for pipe in options.pipes.tolist())
+            yield Step("widen", works, note=f"every pipe as {item.name}")
+            if evaluator.evaluate(works).feasible:
+                break
+    return Proposal(works)
+
+
+WIDEN = Method("widen", "one size everywhere", widen_everything, cannot=(Feature.LAYOUT,))
+
+
+class Dearest(Objective):
+    name = "dearest"
+
+    def score(self, outcomes):
+        least_cost = LEAST_COST.score(outcomes)
+        return least_cost._replace(cost=-least_cost.cost)
+
+
+@pytest.fixture
+def add():
+    added = []
+
+    def add(registry, entry):
+        registry.add(entry)
+        added.append((registry, entry.name))
+
+    yield add
+    for registry, name in added:
+        registry.remove(name)
+
+
+def test_a_new_kind_of_work_is_chosen_priced_explained_and_exported(village, add, monkeypatch):
+    allowed = {"pipes.actions": ["clean", "replace"]}
+    assert "'clean', which cannot be done" in refusal(pl.plan, village, set=allowed)
+    without = pl.plan(village, set={"pipes.actions": ["replace"]}, **QUICK)
+    add(WORK_KINDS, Clean())
+    # Workers start afresh, so this also shows that they learn of it.
+    monkeypatch.setenv("PIPELEDGER_CORES", "2")
+    monkeypatch.setattr("pipeledger.engine.runtime.attempt_pool.WORKER_START_SECONDS", 0.0)
+    plan = pl.plan(village, set=allowed, effort=0.3)
+    cleaned = plan.works[plan.works.action == "clean"].iloc[0]
+    assert plan.feasible
+    assert plan.total < without.total
+    assert cleaned.cost == pytest.approx(cleaned.diameter_mm / 20 * cleaned.length_m)
+    assert f"{cleaned['pipe']} is cleaned in {cleaned.year}" in pl.why(plan, cleaned["pipe"]).text
+    table = pl.export(plan, "works.csv")
+    assert pl.evaluate(village, table, set=allowed).total == pytest.approx(plan.total)
+    assert pl.report(plan, output="report.html").path.exists()
+
+
+@pytest.mark.parametrize("decide", [pl.design, pl.plan])
+def test_a_new_requirement_steers_the_search_and_judges_every_plan(village, add, decide):
+    unaware = decide(village, **QUICK)
+    add(REQUIREMENTS, GentleLosses())
+    judged = pl.evaluate(village, unaware.works)
+    assert not judged.feasible
+    assert "misses the limit 'head loss in a pipe' by" in judged.problems[0]
+    aware = decide(village, **QUICK)
+    assert aware.feasible
+    losses = pl.sql("SELECT max(headloss) FROM pipe_states WHERE run = ?", [aware.run])
+    assert losses.iloc[0, 0] <= 3.001
+    assert "head loss in a pipe" in set(pl.sql("SELECT without_limit FROM evidence").without_limit)
+
+
+def test_a_new_method_is_run_recorded_and_offered_everywhere(village, add):
+    add(METHODS, WIDEN)
+    design = pl.design(village, method="widen")
+    assert (design.feasible, design.method, set(design.works.item)) == (True, "widen", {"DN200"})
+    assert [pl.replay(design, step=step).feasible for step in (3, 4)] == [False, True]
+    assert "cannot omit pipes" in refusal(pl.design, village, method="widen", set={"layout": {}})
+    assert "one size everywhere" in CliRunner().invoke(app, ["design", "--help"]).stdout
+    service = TestClient(create_app(), base_url="http://127.0.0.1")
+    assert "widen" in [method["name"] for method in service.get("/api/methods").json()]
+    schemas = service.get("/openapi.json").json()["components"]["schemas"]
+    assert "widen" in schemas["Design"]["properties"]["method"]["enum"]
+    with pytest.raises(ValueError, match="already a method called 'widen'"):
+        METHODS.add(WIDEN)
+
+
+def test_a_methods_objective_chooses_between_its_plan_and_its_parents(village, add):
+    sizes = iter(["DN300", "DN250"])
+
+    def one_size_down_each_time(task):
+        options = Evaluator(task.problem).options
+        item = next(sizes)
+        option = [option.item and option.item.name for option in options.list].index(item)
+        yield from ()
+        return Proposal(tuple(options.work(pipe, option, 0) for pipe in options.pipes.tolist()))
+
+    add(OBJECTIVES, Dearest())
+    add(METHODS, Method("lavish", "", one_size_down_each_time, objective="dearest"))
+    parent = pl.design(village, method="lavish")
+    pd.testing.assert_frame_equal(pl.branch(parent).works, parent.works)
