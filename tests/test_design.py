@@ -1,4 +1,5 @@
 import itertools
+import pickle
 import shutil
 
 import highspy
@@ -21,8 +22,10 @@ from helpers import (
 import pipeledger as pl
 from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.requirements.paths import Paths
+from pipeledger.engine.methods.method import METHODS, SearchSettings, Task
 from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.programs import Program, SolverError
+from pipeledger.engine.optimisation.steps import result_of
 from pipeledger.engine.runtime import effort
 from pipeledger.engine.runtime.clock import Clock
 
@@ -320,6 +323,22 @@ def test_what_cannot_be_met_ends_with_node_and_cause(method):
     assert "n6 falls" in result.problems[0]
     assert "No pipe can serve n6" in result.warnings[0]
     assert len(result.works) == 8
+
+
+@pytest.mark.parametrize("name", METHODS.names())
+def test_a_method_returns_its_plan_and_changes_nothing_that_it_was_given(name):
+    task = Task(problem_of(case("two-loop")), SearchSettings(effort=0.05))
+
+    def contents():
+        problem = task.problem
+        arrays = (vars(problem.assets), problem.network.diameter_mm, problem.future.budgets)
+        return pickle.dumps((task, arrays, vars(problem.pipework((), 0))))
+
+    before = contents()
+    first = result_of(METHODS[name].run(task))
+    assert contents() == before
+    assert result_of(METHODS[name].run(task)) == first
+    assert Evaluator(task.problem).evaluate(first.works).feasible
 
 
 def test_stopping_keeps_the_best_so_far():

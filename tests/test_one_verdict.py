@@ -2,7 +2,7 @@
 
 import pandas as pd
 import pytest
-from helpers import DATA, QUICK, assert_export_gives_record, beside, extended, refusal
+from helpers import DATA, QUICK, assert_export_gives_record, beside, case, extended, refusal
 
 import pipeledger as pl
 
@@ -140,6 +140,22 @@ def test_a_work_on_order_at_a_fork_comes_as_planned_unless_it_is_forbidden(villa
     assert pl.branch(parent, year=2033, effort=0).works.empty
 
 
+def test_the_last_step_of_a_branch_that_took_none_is_its_own_start(village):
+    parent = pl.evaluate(village, works((2040, "P8", "line")), set={"limits.min_pressure": 0})
+    branch = pl.branch(parent, year=2035, effort=0)
+    assert (branch.steps, len(branch.works)) == (0, 0)
+    assert pl.replay(branch, step=0).total == pytest.approx(branch.total)
+    carried_on = pl.branch(branch, set={"demand.growth": 0.03})
+    assert carried_on.years.demand_lps[:9].equals(parent.years.demand_lps[:9])
+
+
+def test_a_branch_can_fork_before_its_parent_added_a_condition(base):
+    outage = {"conditions": [{}, {"closed": ["P4"], "min_pressure": 25}]}
+    earlier = pl.branch(pl.branch(base, year=2040, set=outage, effort=0), year=2029, forbid=["P3"])
+    assert set(pl.replay(earlier, year=2039).nodes.condition) == {"peak hour"}
+    assert len(set(pl.replay(earlier, year=2040).nodes.condition)) == 2
+
+
 def test_a_sweep_of_a_branch_has_its_changes_from_the_fork(village):
     parent = pl.plan(village, set={"sweep": {"growth": [0.05], "ageing": [1]}}, effort=0)
     branch = pl.branch(parent, year=2040, set={"demand.growth": 0.05}, effort=0)
@@ -195,6 +211,10 @@ def test_why_names_the_rule_that_keeps_a_size_or_a_year(village):
     assert "crews" not in pl.why(plan, "P1").text
     design = pl.design(village, **QUICK)
     assert "`design` builds everything at once" in pl.why(design, design.works["pipe"][0]).text
+    looped = pl.design(case("two-loop"), **QUICK)
+    text = pl.why(looped, looped.works.sort_values("cost")["pipe"].iloc[0]).text
+    assert "unless the study has a [layout]" in text
+    assert "not needed" not in text
 
 
 def test_why_names_the_budget_that_brings_a_work_forward(village):
@@ -210,6 +230,14 @@ def test_why_does_not_blame_a_work_for_what_fails_with_it_too():
     assert (without.without_limit, without.without_at) == ("min_pressure", "B")
     assert without.without_year == 2042
     assert "cut off" not in pl.why(plan, "P1").text
+
+
+def test_why_blames_a_work_only_for_the_nodes_that_hold_with_it(village):
+    table = beside(village, "nodes.csv", "id,min_pressure\nJ7,90")
+    one = works((2030, "P3", "replace", "DN250"))
+    run = pl.evaluate(village, one, set={"limits.table": table, "horizon.years": 6})
+    assert run.failures[0].places == ["J7"]
+    assert "Without it, J6 falls" in pl.why(run, "P3").text
 
 
 def test_a_pumped_plan_under_a_budget_is_the_same_on_any_number_of_cores(village, monkeypatch):

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from itertools import count
 
-from pipeledger.network.inp import TOKEN, InpFile, Row
+from pipeledger.network.inp import TOKEN, InpFile, InpRow
 from pipeledger.network.translate import Translation
 
 _LONGEST_ID = 31  # bytes, in EPANET
@@ -28,13 +28,13 @@ class InpEditor:
             self._added[section] = list(rows)
         self._taken_ids = {row.tokens[0] for rows in inp.sections.values() for row in rows}
 
-    def rows(self, section: str) -> list[Row]:
+    def rows(self, section: str) -> list[InpRow]:
         """The file's own rows of a section as they now stand, with copies of their tokens."""
         rows = []
         for row in self._inp.rows(section):
             tokens = self._changed.get(row.line, row.tokens)
             if tokens:
-                rows.append(Row(row.line, list(tokens)))
+                rows.append(InpRow(row.line, list(tokens)))
         return rows
 
     def replace(self, line: int, tokens: list[str]) -> None:

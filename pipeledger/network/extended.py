@@ -17,7 +17,7 @@ _EMPTY_WITHIN_M = 1e-3
 _LEAST_EXTRA_TRIALS = 10
 
 
-class Period(NamedTuple):
+class TimeStep(NamedTuple):
     """One hydraulic step, which begins `time` seconds into the run and lasts for `seconds`.
 
     `pump_kw` follows `network.pumps`. `tank_inflow`, in m³/s, and `tank_empty` follow
@@ -34,7 +34,7 @@ class Period(NamedTuple):
 
 def extended_period(
     solver: Solver, pipework: Pipework, loading: Loading, duration: int
-) -> Iterator[Period]:
+) -> Iterator[TimeStep]:
     """Run the network for `duration` seconds from the file's time zero, and yield each step.
 
     The last step is the state at the end, and lasts for no time. The solver is ready for
@@ -75,7 +75,7 @@ def _fixed_length_factor(solver: Solver, pipework: Pipework, loading: Loading) -
     return solver.equivalent_length_factor(pipework, snapshot.flow)
 
 
-def _solve_period(solver: Solver, shut: list[int], time: int, empty_head: Floats) -> Period:
+def _solve_period(solver: Solver, shut: list[int], time: int, empty_head: Floats) -> TimeStep:
     """Solve the step that EPANET has reached, and move it on to the next."""
     project = solver.project
     network = solver.network
@@ -87,4 +87,4 @@ def _solve_period(solver: Solver, shut: list[int], time: int, empty_head: Floats
     tank_inflow = project.nodes(Node.DEMAND)[network.tanks] * network.units.flow
     tank_empty = solution.head[network.tanks] <= empty_head + _EMPTY_WITHIN_M
     seconds = project.call("nextH")
-    return Period(time, seconds, solution, np.array(pump_kw), tank_inflow, tank_empty)
+    return TimeStep(time, seconds, solution, np.array(pump_kw), tank_inflow, tank_empty)

@@ -46,7 +46,7 @@ SECTIONS = (
 _SHORTEST_ABBREVIATION = 4
 
 
-class Row(NamedTuple):
+class InpRow(NamedTuple):
     """One line of data; `line` counts the file's lines from 0."""
 
     line: int
@@ -65,14 +65,14 @@ class InpFile:
     lines: list[str]
     encoding: str
     mark: bytes
-    sections: dict[str, list[Row]]
+    sections: dict[str, list[InpRow]]
     headers: dict[str, int]
 
-    def rows(self, *sections: str) -> list[Row]:
+    def rows(self, *sections: str) -> list[InpRow]:
         """The data of these sections, one after another. A missing section has none."""
         return [row for section in sections for row in self.sections.get(section, ())]
 
-    def place(self, row: Row) -> str:
+    def place(self, row: InpRow) -> str:
         """The file and line of a row, as a message names them."""
         return f"{self.name}, line {row.line + 1}"
 
@@ -87,7 +87,7 @@ def read_inp(name: str, data: bytes) -> InpFile:
     """Split a file into rows of tokens, as far as [END]. Nothing but [JUNCTIONS] is required."""
     text, encoding, mark = decode(data)
     lines = lines_of(text)
-    sections: dict[str, list[Row]] = defaultdict(list)
+    sections: dict[str, list[InpRow]] = defaultdict(list)
     headers: dict[str, int] = {}
     section = "TITLE"
     for number, line in enumerate(lines):
@@ -100,7 +100,7 @@ def read_inp(name: str, data: bytes) -> InpFile:
             if section == "END":
                 break
         elif section != "TITLE":
-            sections[section].append(Row(number, tokens))
+            sections[section].append(InpRow(number, tokens))
     if "JUNCTIONS" not in sections:
         raise InputError(
             f"{name}, line 1: there are no [JUNCTIONS], so this is not an EPANET input file. "

@@ -26,7 +26,7 @@ from pipeledger.network.grammar import (
     Fields,
     fields_of,
 )
-from pipeledger.network.inp import SECTIONS, InpFile, Row
+from pipeledger.network.inp import SECTIONS, InpFile, InpRow
 from pipeledger.network.options import check_option
 from pipeledger.network.unfed import find_unfed
 
@@ -116,7 +116,7 @@ class _Translator:
     def _assign_aliases(self) -> None:
         """Call the nodes n1, n2 and so on, and likewise the links, patterns and curves."""
         for kind, sections in DEFINED_IN.items():
-            first_rows: dict[str, Row] = {}
+            first_rows: dict[str, InpRow] = {}
             for row in self.inp.rows(*sections):
                 name = row.tokens[0]
                 first = first_rows.setdefault(name, row)
@@ -134,7 +134,7 @@ class _Translator:
 
     # Sections
 
-    def _write(self, tokens: list[str], row: Row) -> None:
+    def _write(self, tokens: list[str], row: InpRow) -> None:
         """Each line ends in the number of the user's line, which EPANET's errors then echo."""
         self.output.append(f"{' '.join(tokens)} ;{row.line + 1}")
 
@@ -153,7 +153,7 @@ class _Translator:
             if self._is_multiplier(row):
                 self._move_multiplier_to_options(row)
 
-    def _write_option(self, tokens: list[str], row: Row) -> None:
+    def _write_option(self, tokens: list[str], row: InpRow) -> None:
         option = check_option(tokens)
         if option.fault:
             self.faults.add(self.inp.place(row), option.fault)
@@ -162,7 +162,7 @@ class _Translator:
         elif option.hydraulic:
             self._write(tokens, row)
 
-    def _default_pattern_alias(self, row: Row) -> str | None:
+    def _default_pattern_alias(self, row: InpRow) -> str | None:
         name = row.tokens[1] if len(row.tokens) > 1 else _IMPLICIT_DEFAULT_PATTERN
         alias = self.aliases[PATTERN].get(name)
         if not alias and name != _IMPLICIT_DEFAULT_PATTERN:
@@ -172,7 +172,7 @@ class _Translator:
             )
         return alias
 
-    def _is_multiplier(self, row: Row) -> bool:
+    def _is_multiplier(self, row: InpRow) -> bool:
         """Whether a line of [DEMANDS] is MULTIPLY and a factor, and not a node and its demand."""
         word = row.tokens[0]
         return (
@@ -181,7 +181,7 @@ class _Translator:
             and len(row.tokens) == 2
         )
 
-    def _move_multiplier_to_options(self, row: Row) -> None:
+    def _move_multiplier_to_options(self, row: InpRow) -> None:
         _, factor = self._with_decimal_points(row, (OTHER, NUMBER))
         option = ["Demand", "Multiplier", factor]
         self._drop(row, f"MULTIPLY is read as the option Demand Multiplier {factor}.")
@@ -201,7 +201,7 @@ class _Translator:
             else:
                 self._write(tokens, row)
 
-    def _write_pattern(self, tokens: list[str], row: Row) -> None:
+    def _write_pattern(self, tokens: list[str], row: InpRow) -> None:
         """A pattern with no values still gets a line, which defines its ID."""
         alias, *values = tokens
         for first in range(0, max(len(values), 1), _PATTERN_VALUES_PER_LINE):
@@ -223,7 +223,7 @@ class _Translator:
 
     # Lines
 
-    def _translated(self, section: str, row: Row) -> list[str] | None:
+    def _translated(self, section: str, row: InpRow) -> list[str] | None:
         """The row's tokens as EPANET gets them, or None if the row is dropped or at fault."""
         fields = fields_of(section, row.tokens)
         tokens = self._with_decimal_points(row, fields)[: len(fields)]
@@ -251,7 +251,7 @@ class _Translator:
                 sound = False
         return tokens if sound else None
 
-    def _drop_if_leftover(self, section: str, row: Row, kind: Field, unknown_id: str) -> bool:
+    def _drop_if_leftover(self, section: str, row: InpRow, kind: Field, unknown_id: str) -> bool:
         """Drop a line about something that was left out or deleted, and say whether it was one.
 
         An unknown ID in a definition, or as a demand's pattern, is a fault and not a leftover.
@@ -266,7 +266,7 @@ class _Translator:
         )
         return True
 
-    def _with_decimal_points(self, row: Row, fields: Fields) -> list[str]:
+    def _with_decimal_points(self, row: InpRow, fields: Fields) -> list[str]:
         """A copy of the row's tokens, with any decimal commas outside IDs made points."""
         tokens = list(row.tokens)
         if "," not in self.inp.lines[row.line]:
@@ -281,14 +281,14 @@ class _Translator:
 
     # Faults and notices
 
-    def _reject(self, section: str, row: Row, fault: str) -> None:
+    def _reject(self, section: str, row: InpRow, fault: str) -> None:
         """Refuse the file for a bad line, unless hydraulics can do without it."""
         if section in _NOT_HYDRAULIC:
             self._drop(row, f"ignored, as [{section}] cannot be read there.")
         else:
             self.faults.add(self.inp.place(row), fault)
 
-    def _drop(self, row: Row, notice: str = "") -> None:
+    def _drop(self, row: InpRow, notice: str = "") -> None:
         self.result.repairs[row.line] = None
         if notice:
             self._notice(row.line, notice)
@@ -309,8 +309,8 @@ class _Translator:
             self.result.notices.append(f"{self.inp.name}, {noun} {numbers}: {message}")
 
 
-def _grouped_by_rule(rows: list[Row]) -> list[list[Row]]:
-    rules: list[list[Row]] = []
+def _grouped_by_rule(rows: list[InpRow]) -> list[list[InpRow]]:
+    rules: list[list[InpRow]] = []
     for row in rows:
         if row.tokens[0].upper() == "RULE" or not rules:
             rules.append([])

@@ -33,7 +33,7 @@ class _Costs(NamedTuple):
 def final_state(ledger: Ledger, history: History) -> State:
     """A finished run's last year, with the verdict of all its years; or else its last step."""
     if history.finished is None:
-        return state_at_step(ledger, history, history.trail[-1].step if history.trail else 0)
+        return state_at_step(ledger, history, history.last_step)
     state = state_in_year(history, history.started.start_year + history.started.years)
     problems = failure_summary(history.finished.failures, dated=bool(history.started.years))
     return replace(state, feasible=history.finished.feasible, problems=problems)

@@ -20,9 +20,10 @@ def evidence_sentences(history: History, built: WorkBuilt, evidence: WorkExplain
     rule = _rule_on_work(history, built, evidence)
 
     if without := evidence.without:
-        if _would_save(without) and not evidence.note:
+        rule_on_laying = _rule_on_laying(history, built)
+        if _would_save(without) and not (evidence.note or rule_on_laying):
             sentences.append("It is not needed.")
-        sentences.append(f"Without it, {_outcome(without, dated, rule)}.")
+        sentences.append(f"Without it, {_outcome(without, dated, rule_on_laying or rule)}.")
     if smaller := evidence.smaller:
         rule_on_size = _rule_on_size(history, built, smaller) or rule
         outcome = _outcome(smaller, dated, rule_on_size)
@@ -88,6 +89,13 @@ def _rule_on_work(history: History, built: WorkBuilt, evidence: WorkExplained) -
     if history.finished and history.finished.stopped:
         return "the search was stopped before it found that"
     return f"`{started.method}` did not find that"
+
+
+def _rule_on_laying(history: History, built: WorkBuilt) -> str | None:
+    has_layout = "layout.paths" in history.started.assumptions
+    if built.work.action != Action.NEW or has_layout or history.started.method is None:
+        return None
+    return "every new pipe is laid unless the study has a [layout]"
 
 
 def _rule_on_size(history: History, built: WorkBuilt, smaller: Alternative) -> str | None:

@@ -103,7 +103,7 @@ class History:
     def works_at(self, step: int | None) -> list[ev.WorkRecord]:
         """The works as they stood after a step, by year. Step 0 is the start, and None the last."""
         works_by_pipe: dict[str, list[ev.WorkRecord]] = {}
-        for event in self.trail:
+        for event in self._trail_up_to(step):
             if isinstance(event, ev.DesignStarted):
                 works_by_pipe.clear()
             else:
@@ -111,8 +111,6 @@ class History:
                     works_by_pipe.pop(pipe, None)
             for work in event.works:
                 works_by_pipe.setdefault(work.pipe, []).append(work)
-            if event.step == step:
-                break
         works = [work for pipe_works in works_by_pipe.values() for work in pipe_works]
         return sorted(works, key=lambda work: work.year)
 
@@ -135,9 +133,14 @@ class History:
                 failures.append(failure)
         return failures
 
+    @property
+    def last_step(self) -> int:
+        """The number of the last step, or 0 if there is none."""
+        return self.trail[-1].step if self.trail else 0
+
     def check_step(self, step: int) -> int:
         """Give back a step that the run has, or raise `InputError` with the range to choose in."""
-        last = self.trail[-1].step if self.trail else 0
+        last = self.last_step
         if not 0 <= step <= last:
             raise InputError(f"Run '{self.name}' has no step {step}. Choose from 0 to {last}.")
         return step
@@ -155,11 +158,20 @@ class History:
     def seq_after_step(self, step: int) -> int:
         """The `seq` of a step's event; of a run that took no steps, that of its last event."""
         self.check_step(step)
-        trail_rows = (row for row in self.rows if row.type in _TRAIL_TYPES)
-        for row, event in zip(trail_rows, self.trail, strict=True):
-            if event.step == step:
-                return row.seq
-        return self.rows[-1].seq
+        trail_rows = [row for row in self.rows if row.type in _TRAIL_TYPES]
+        if not trail_rows:
+            return self.rows[-1].seq
+        return trail_rows[len(self._trail_up_to(step)) - 1].seq
+
+    def _trail_up_to(self, step: int | None) -> list[ev.DesignStarted | ev.StepTaken]:
+        """A branch's start has the number of the step before it, and that number means the step.
+
+        Only in a branch that takes no step of its own does it mean the start, which is its last.
+        """
+        numbers = [event.step for event in self.trail]
+        if step is None or step not in numbers or step == numbers[-1]:
+            return self.trail
+        return self.trail[: numbers.index(step) + 1]
 
     def seq_before_year(self, year: int) -> int:
         """The `seq` of the last event before anything that happens in a year."""

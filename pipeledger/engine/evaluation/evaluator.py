@@ -4,6 +4,7 @@ A search asks about the requirements that steer, in the cases that bind, from wa
 final check, `replay`, `compare`, `sweep`, `why` and `verify` ask about all of them.
 """
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +18,7 @@ from pipeledger.engine.evaluation.energy import (
     source_energy,
 )
 from pipeledger.engine.evaluation.hydraulics import Hydraulics
-from pipeledger.engine.evaluation.margins import Margins, caused_failures, worst_failures
+from pipeledger.engine.evaluation.margins import Blame, KnownMisses, worst_failures
 from pipeledger.engine.evaluation.objective import LEAST_COST, Objective
 from pipeledger.engine.evaluation.requirement import REQUIREMENTS, Requirement, YearNetwork
 from pipeledger.engine.evaluation.requirements.means import MEANS_LIMITS
@@ -107,7 +108,6 @@ class YearEvaluation:
         self.network = network
         self.requirements = requirements
         self.t = network.t
-        self._margins: dict[str, list[Margins]] = {}
 
     def guidance(self) -> Guidance:
         """What a search needs to know of the year."""
@@ -127,24 +127,21 @@ class YearEvaluation:
         return [
             failure
             for requirement in self.requirements
-            for failure in worst_failures(self.margins(requirement), self._calendar_year)
+            for failure in worst_failures(requirement.margins(self.network), self._calendar_year)
         ]
 
-    def failure_beyond(self, baseline: "YearEvaluation") -> Failure | None:
-        """The first failure that this year has and the same year of another plan has not."""
-        for requirement in self.requirements:
-            margins = self.margins(requirement)
-            if any(one.shortfall for one in margins):
-                anyway = baseline.margins(requirement)
-                if caused := caused_failures(margins, anyway, self._calendar_year):
-                    return caused[0]
-        return None
+    def known_misses(self) -> KnownMisses:
+        """All that the year misses, in a form that is small enough to keep."""
+        by_requirement = (requirement.margins(self.network) for requirement in self.requirements)
+        return KnownMisses(itertools.chain.from_iterable(by_requirement))
 
-    def margins(self, requirement: Requirement) -> list[Margins]:
-        """One requirement's margins."""
-        if requirement.name not in self._margins:
-            self._margins[requirement.name] = list(requirement.margins(self.network))
-        return self._margins[requirement.name]
+    def failure_beyond(self, known: KnownMisses, blame: Blame) -> Failure | None:
+        """The first failure that this year has, and the same year of another plan has not."""
+        for requirement in self.requirements:
+            margins = requirement.margins(self.network)
+            if failures := known.added_failures(margins, self._calendar_year, blame):
+                return failures[0]
+        return None
 
     @property
     def has_energy(self) -> bool:

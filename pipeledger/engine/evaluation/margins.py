@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 
 import numpy as np
 
@@ -16,6 +17,8 @@ _DECIMALS_RECORDED = 5
 # A miss has grown only if it has grown by more than the solver's noise.
 _NOISE_SHARE = 1e-4
 _NOISE = 1e-4
+
+_LimitInFamily = tuple[str | None, str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +77,7 @@ class Margins:
 
 def worst_failures(margins: Iterable[Margins], year: int) -> list[Failure]:
     """For each limit and family, the failure that misses most. Nodes with no water come first."""
-    worst: dict[tuple[str | None, str], Failure] = {}
+    worst: dict[_LimitInFamily, Failure] = {}
     for one in margins:
         failure = one.failure(year)
         if failure is None:
@@ -87,32 +90,46 @@ def worst_failures(margins: Iterable[Margins], year: int) -> list[Failure]:
     )
 
 
-def caused_failures(
-    margins: Sequence[Margins], baseline: Sequence[Margins], year: int
-) -> list[Failure]:
-    """The failures for which a change is to blame, given the `baseline` margins without it.
+class Blame(Enum):
+    """What counts against a change, in a year that fails without it too."""
 
-    Those are the places that held and now fail. Only if there are none, they are the places that
-    failed anyway and now fail by more.
-    """
-    missed_anyway: dict[tuple[str, str | None, str], float] = {}
-    for one in baseline:
-        for place, miss in one.misses_by_place().items():
-            key = (one.limit, one.family, place)
-            missed_anyway[key] = max(miss, missed_anyway.get(key, 0.0))
-    if not missed_anyway:
-        return worst_failures(margins, year)
+    NEW_PLACES = auto()  # only the places that held, and now fail
+    ANY_WORSENING = auto()  # also those that failed, and now fail by more
 
-    newly_failing = []
-    worsened = []
-    for one in margins:
-        failing = np.flatnonzero(one.values < -one.tolerance)
-        before = np.zeros(len(one.values))
-        before[failing] = [
-            missed_anyway.get((one.limit, one.family, place), 0.0)
-            for place in one.misses_by_place()
-        ]
-        has_grown = -one.values > before * (1 + _NOISE_SHARE) + _NOISE
-        newly_failing.append(replace(one, values=np.where(before == 0, one.values, 0.0)))
-        worsened.append(replace(one, values=np.where(has_grown, one.values, 0.0)))
-    return worst_failures(newly_failing, year) or worst_failures(worsened, year)
+
+class KnownMisses:
+    """What a year misses under one plan, so that another is blamed only for what it adds."""
+
+    def __init__(self, margins: Iterable[Margins]) -> None:
+        self._by_place: dict[_LimitInFamily, dict[str, float]] = {}
+        self._in_order_of_ids: dict[_LimitInFamily, tuple[Sequence[str], Floats]] = {}
+        for one in margins:
+            known = self._by_place.setdefault((one.family, one.limit), {})
+            for place, miss in one.misses_by_place().items():
+                known[place] = max(miss, known.get(place, 0.0))
+
+    def __bool__(self) -> bool:
+        return any(self._by_place.values())
+
+    def added_failures(self, margins: Iterable[Margins], year: int, blame: Blame) -> list[Failure]:
+        """Those of another plan's failures in the same year for which it is to blame."""
+        added = []
+        for one in margins:
+            before = self._misses_at(one)
+            counts = before == 0
+            if blame is Blame.ANY_WORSENING:
+                counts |= -one.values > before * (1 + _NOISE_SHARE) + _NOISE
+            added.append(replace(one, values=np.where(counts, one.values, 0.0)))
+        return worst_failures(added, year)
+
+    def _misses_at(self, margins: Margins) -> Floats:
+        key = (margins.family, margins.limit)
+        known = self._by_place.get(key)
+        if not known:
+            return np.zeros(len(margins.values))
+        # Thousands of cases can share one list of IDs, which is then looked up only once.
+        if key not in self._in_order_of_ids or self._in_order_of_ids[key][0] is not margins.ids:
+            misses = np.array([known.get(place, 0.0) for place in margins.ids or [""]])
+            self._in_order_of_ids[key] = (margins.ids, misses)
+        _, misses = self._in_order_of_ids[key]
+        return misses if margins.rows is None else misses[margins.rows]

@@ -14,7 +14,7 @@ _SAME_COST_SHARE = 1e-9
 _SAME_COST_WITHIN = 1e-6
 
 
-class Outcome(Protocol):
+class PlanOutcome(Protocol):
     """How a plan fares in one future, by the whole evaluator or by a search's part of it."""
 
     @property
@@ -56,7 +56,7 @@ class Objective(ABC):
     name: str
 
     @abstractmethod
-    def score(self, outcomes: Sequence[Outcome]) -> Score:
+    def score(self, outcomes: Sequence[PlanOutcome]) -> Score:
         """The score of one plan, from its outcome in each future."""
 
 
@@ -65,7 +65,7 @@ class _LeastCost(Objective):
 
     name = "least cost"
 
-    def score(self, outcomes: Sequence[Outcome]) -> Score:
+    def score(self, outcomes: Sequence[PlanOutcome]) -> Score:
         overrun = shortfall = total = 0.0
         for outcome in outcomes:
             overrun += outcome.overrun

@@ -74,7 +74,8 @@ class DesignSpace:
         """For weighing changes to the network as it stands in one year. The caller prices them."""
         space = DesignSpace(evaluator, first=t, years=[t], keeps_budget=False)
         space.built_in = np.full(len(space.options.members), t)
-        space.active = {t: cases}
+        # Eras can differ in their number of cases.
+        space.active = {t: [case for case in cases if case < len(space.problem.cases(t))]}
         space._standing = standing
         space.price = space.cost = space.capital = np.zeros(space.options.decision_price.shape)
         return space

@@ -40,7 +40,7 @@ class SolverError(RuntimeError):
     """HiGHS refused a program or failed on it, which says nothing about its feasibility."""
 
 
-class Answer(NamedTuple):
+class ProgramSolution(NamedTuple):
     """A feasible solution. It is `optimal` unless a limit ended an integer program early.
 
     `basis` can start the solve of another program of the same shape.
@@ -118,7 +118,7 @@ class Program:
         parts = np.broadcast_arrays(rows, columns, values)
         self._entries.append(_Entries(*(part.ravel() for part in parts)))
 
-    def solve(self, clock: Clock, basis: Any = None, **settings: Any) -> Answer | None:
+    def solve(self, clock: Clock, basis: Any = None, **settings: Any) -> ProgramSolution | None:
         """The best solution found, or None if there is none within the limits.
 
         `settings` are HiGHS options. One that HiGHS refuses is a ValueError, and any other failure
@@ -143,7 +143,7 @@ class Program:
             run_status = highs.run()
         return _answer_of(highs, run_status, has_integers)
 
-    def solve_or_warn(self, clock: Clock, **settings: Any) -> Answer | None:
+    def solve_or_warn(self, clock: Clock, **settings: Any) -> ProgramSolution | None:
         """As `solve`, for a search that has other things to try: a failure is a RuntimeWarning."""
         try:
             return self.solve(clock, **settings)
@@ -206,7 +206,7 @@ def _own_thread_pool() -> Iterator[None]:
         highspy.Highs.resetGlobalScheduler(True)
 
 
-def _answer_of(highs: Any, run_status: Any, has_integers: bool) -> Answer | None:
+def _answer_of(highs: Any, run_status: Any, has_integers: bool) -> ProgramSolution | None:
     status = highs.getModelStatus()
     optimal = status == highspy.HighsModelStatus.kOptimal
     if run_status == highspy.HighsStatus.kError or not (optimal or status in _NOTHING_FOUND):
@@ -217,4 +217,4 @@ def _answer_of(highs: Any, run_status: Any, has_integers: bool) -> Answer | None
     if not optimal and not (has_integers and feasible):
         return None
     values = np.array(highs.getSolution().col_value)
-    return Answer(values, info.objective_function_value, optimal, highs.getBasis())
+    return ProgramSolution(values, info.objective_function_value, optimal, highs.getBasis())

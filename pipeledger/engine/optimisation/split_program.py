@@ -18,7 +18,7 @@ import numpy as np
 from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.optimisation.design_space import DesignSpace
-from pipeledger.engine.optimisation.programs import Answer, Program
+from pipeledger.engine.optimisation.programs import Program, ProgramSolution
 from pipeledger.network.model import LinkKind
 from pipeledger.network.sensitivity import link_slopes, pressure_valves
 
@@ -130,7 +130,7 @@ class SplitProgram:
         self._state_columns = [self._add_state(state) for state in states]
         self._bar_unusable_options()
 
-    def read(self, answer: Answer) -> Relaxed:
+    def read(self, answer: ProgramSolution) -> Relaxed:
         """The design in a solution of the program."""
         columns = self._columns
         shares = np.zeros(columns.offered.shape)
@@ -152,7 +152,9 @@ class SplitProgram:
         for columns in (self._overspending, *(own.violations for own in self._state_columns)):
             self.program.set_bounds(columns, 0.0, 0.0)
 
-    def _moved_state(self, state: Snapshot, own: _StateColumns, answer: Answer) -> Snapshot:
+    def _moved_state(
+        self, state: Snapshot, own: _StateColumns, answer: ProgramSolution
+    ) -> Snapshot:
         head = answer.values[own.heads]
         flow = state.solution.flow + answer.values[own.flow_changes] / _LPS_PER_M3S
         source = self.space.problem.source

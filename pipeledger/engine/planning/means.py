@@ -28,9 +28,12 @@ class Means:
     def __init__(self, space: DesignSpace) -> None:
         self.space = space
         future = space.problem.future
-        limits = (future.budgets[space.years], future.crew_metres[space.years])
-        self.limited = bool(np.isfinite(limits).any())
-        self._carries_over = all(future.spec_at(t).horizon.carry_over for t in space.years[1:])
+        has_budget = np.isfinite(future.budgets[space.years])
+        has_crews = np.isfinite(future.crew_metres[space.years])
+        self.limited = bool(has_budget.any() or has_crews.any())
+        # Savings are counted on only if every planned year has a budget and carries it over.
+        carries_over = (future.spec_at(t).horizon.carry_over for t in space.years[1:])
+        self._carries_over = all(carries_over) and bool(has_budget.all())
         self._takes_crews = (~space.options.having(Effect.NO_PIPE)).tolist()
 
     def room(self, plan: Iterable[DatedOption]) -> Room:

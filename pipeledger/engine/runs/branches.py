@@ -54,7 +54,7 @@ def branch_of(
     if year is not None:
         fork_seq = parent.seq_before_year(year)
     else:
-        fork_seq = parent.seq_after_step(_last_step(parent) if step is None else step)
+        fork_seq = parent.seq_after_step(parent.last_step if step is None else step)
     shared = History.of(parent.name, (row for row in parent.rows if row.seq <= fork_seq))
     first = len(shared.years)
     eras = changed_from(recipe.eras, first, changes.overrides)
@@ -91,17 +91,13 @@ def branch_of(
     fork = Fork(
         past=tuple(shared.years),
         committed=committed,
-        steps=_last_step(shared),
+        steps=shared.last_step,
         start=_still_possible(problem, shared.works_at(None)) if at_a_step else None,
         final=final,
         unchanged=keeps_past and not changes,
         has_network=bool(shared.networks),
     )
     return Branch(problem, fork, fork_seq, _method_of(parent, first))
-
-
-def _last_step(history: History) -> int:
-    return history.trail[-1].step if history.trail else 0
 
 
 def _method_of(parent: History, first: int) -> Method:

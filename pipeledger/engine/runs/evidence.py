@@ -1,15 +1,15 @@
 """Why each work is there, found by judging the plan without it, a size smaller and a year later."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
-
-import numpy as np
+from functools import lru_cache, partial
+from typing import NamedTuple
 
 from pipeledger.engine.evaluation import costs
 from pipeledger.engine.evaluation.evaluator import Evaluator, YearEvaluation
-from pipeledger.engine.evaluation.margins import PLACES_LISTED
+from pipeledger.engine.evaluation.margins import PLACES_LISTED, Blame, KnownMisses
 from pipeledger.engine.evaluation.requirements.paths import Paths
+from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.evaluation.timeline import Timeline
 from pipeledger.engine.problem.options import quoted_work
 from pipeledger.engine.problem.problem import Problem
@@ -24,7 +24,7 @@ from pipeledger.network.graph import reached_from
 from pipeledger.store.events import Alternative, Failure, WorkExplained
 from pipeledger.store.terms import Limit
 
-_YEARS_KEPT = 32
+_YEARS_KEPT = 128
 _ALTERNATIVES_KEPT = 4
 _LEAST_GAIN_M = 1e-6  # a cost per metre gained means nothing below this
 
@@ -35,6 +35,14 @@ class Subject:
 
     t: int
     asset: int
+
+
+class _PlannedYear(NamedTuple):
+    """What is kept of a year under the plan itself. `energy` is None if it has none to pay for."""
+
+    first: Snapshot
+    misses: KnownMisses
+    energy: float | None
 
 
 def evidence_events(problem: Problem, works: Sequence[Work]) -> EventStream:
@@ -120,33 +128,37 @@ class WorkExplainer:
         )
 
     def _alternative(self, asset: int, first: int, works: tuple[Work, ...]) -> Alternative:
-        """The first failure from a year on, and the last year's; or else what the change costs."""
+        """The first failure from a year on, and the last year's; or else what the change costs.
+
+        Where the plan itself fails, a place that holds only with the work says most about it.
+        """
         last = self.problem.years
         if self._same_from is not None and self._same_from <= first:
             last = first
-        failure = self._failure(asset, works, first)
-        at_end = self._failure(asset, works, last) if last > first else None
-        if failure is None and at_end is not None:
-            failure = self._first_failure(asset, works, first, last, at_end)
-        elif failure is None:
-            between = (self._failure(asset, works, t) for t in range(first + 1, last))
-            failure = next(filter(None, between), None)
-        if failure is None:
-            return self._priced(asset, works, range(first, last + 1))
-        fails_on = at_end is not None and at_end.year > failure.year
-        return Alternative(failure=failure, at_end=at_end if fails_on else None)
+        if self._as_planned(first).misses or self._as_planned(last).misses:
+            new_failure_in = partial(self._failure, asset, works, Blame.NEW_PLACES)
+            if found := _failing_at_either_end(new_failure_in, first, last):
+                return found
+        failure_in = partial(self._failure, asset, works, Blame.ANY_WORSENING)
+        if found := _failing_at_either_end(failure_in, first, last):
+            return found
+        for t in range(first + 1, last):
+            if failure := failure_in(t):
+                return Alternative(failure=failure)
+        return self._priced(asset, works, range(first, last + 1))
 
     def _a_year_later(self, asset: int, t: int, works: tuple[Work, ...]) -> Alternative:
         """Year t must do without the work, and the years after it must have the means for it."""
-        failure = self._failure(asset, works, t)
+        failure = self._failure(asset, works, Blame.NEW_PLACES, t)
+        failure = failure or self._failure(asset, works, Blame.ANY_WORSENING, t)
         if failure is None:
             timeline = Timeline(self.problem, self._plan_with(asset, works))
             crowded = (year.t for year in timeline.every_year()[t + 1 :] if year.overdue)
             if (first_crowded := next(crowded, None)) is not None:
-                planned = self._as_planned(first_crowded)
                 pipework = self.problem.pipework(timeline.works, first_crowded)
                 year = self.evaluator.check(pipework, first_crowded, timeline)
-                failure = year.failure_beyond(planned)
+                known = self._as_planned(first_crowded).misses
+                failure = year.failure_beyond(known, Blame.ANY_WORSENING)
         if failure is None:
             return self._priced(asset, works, range(t, t + 1))
         return Alternative(failure=failure)
@@ -159,38 +171,28 @@ class WorkExplainer:
         head_change = None
         for t in years:
             planned = self._as_planned(t)
-            if planned.has_energy:
+            if planned.energy is not None:
                 year = self._with(asset, works, t)
-                dearer = year.energy.cost - planned.energy.cost
+                dearer = year.energy.cost - planned.energy
                 change += dearer * float(problem.future.discount[t])
-                head_change = _head_change(planned, year)
-                self.evaluator.hydraulics.solver.forget()
+                head_change = _head_change(planned.first, year.network.snapshots[0])
         return Alternative(cost_change=round(change, 2), head_change=head_change)
 
-    def _first_failure(
-        self, asset: int, works: tuple[Work, ...], holds: int, fails: int, failure: Failure
-    ) -> Failure:
-        """By bisection between a year that holds and one that fails."""
-        while fails - holds > 1:
-            middle = (holds + fails) // 2
-            if found := self._failure(asset, works, middle):
-                fails = middle
-                failure = found
-            else:
-                holds = middle
-        return failure
-
-    def _failure(self, asset: int, works: tuple[Work, ...], t: int) -> Failure | None:
+    def _failure(self, asset: int, works: tuple[Work, ...], blame: Blame, t: int) -> Failure | None:
         """What fails in year t because of the alternative, and not with the plan as well."""
-        return self._with(asset, works, t).failure_beyond(self._as_planned(t))
+        return self._with(asset, works, t).failure_beyond(self._as_planned(t).misses, blame)
 
     def _alternative_year(self, asset: int, works: tuple[Work, ...], t: int) -> YearEvaluation:
-        planned = self._as_planned(t).network.pipework
+        planned = self._as_planned(t).first.pipework
         pipework = self.problem.fold.with_other_works(planned, asset, works, t)
         return self.evaluator.check(pipework, t, cold=self.budget.is_thorough)
 
-    def _planned_year(self, t: int) -> YearEvaluation:
-        return self.evaluator.check(self.problem.pipework(self.works, t), t, self._timeline)
+    def _planned_year(self, t: int) -> _PlannedYear:
+        year = self.evaluator.check(self.problem.pipework(self.works, t), t, self._timeline)
+        energy = year.energy.cost if year.has_energy else None
+        planned = _PlannedYear(year.network.snapshots[0], year.known_misses(), energy)
+        self.evaluator.hydraulics.solver.forget()
+        return planned
 
     def _plan_with(self, asset: int, works: tuple[Work, ...]) -> list[Work]:
         return [*(work for work in self.works if work.asset != asset), *works]
@@ -203,7 +205,7 @@ class WorkExplainer:
         is_plain = network.is_passive and not case.closed and not case.condition.allow_cut_off
         if self.budget.is_thorough or not is_plain:
             return None
-        planned = self._as_planned(t).network.snapshots[0]
+        planned = self._as_planned(t).first
         is_open = ~(network.closed | planned.pipework.absent)
         is_open[pipe] = False
         supplied = reached_from(
@@ -244,7 +246,7 @@ class WorkExplainer:
             return NextBest()
         worst = outcome.at_end or outcome.failure
         t = worst.year - self.problem.start_year if worst else self.problem.years
-        planned = self._as_planned(t).network.pipework
+        planned = self._as_planned(t).first.pipework
         snapshots = self._with(asset, lesser, t).network.snapshots
         return next_best(self.evaluator, self.on_asset, asset, planned, snapshots)
 
@@ -262,15 +264,36 @@ class WorkExplainer:
         saved = cheapest.cost * problem.network.length[pipe] * problem.assets.cost_factor[pipe]
         reason = f"even as {cheapest.name} it would cost {saved:,.0f}"
         paths = Paths(problem)
-        if paths.lacking(self._as_planned(problem.years).network.pipework.absent):
+        if paths.lacking(self._as_planned(problem.years).first.pipework.absent):
             return reason
         kept = "1 path" if paths.needed == 1 else f"{paths.needed} paths"
         return f"{reason}, and every demand node keeps {kept} to a source without it"
 
 
-def _head_change(planned: YearEvaluation, alternative: YearEvaluation) -> float | None:
-    before = planned.network.snapshots[0].source_head
-    after = alternative.network.snapshots[0].source_head
-    if before is None or after is None:
+def _failing_at_either_end(
+    failure_in: Callable[[int], Failure | None], first: int, last: int
+) -> Alternative | None:
+    """If only the last year fails, the first year that does is found by bisection."""
+    failure = failure_in(first)
+    at_end = failure_in(last) if last > first else None
+    if failure is None and at_end is not None:
+        failure = at_end
+        holds = first
+        fails = last
+        while fails - holds > 1:
+            middle = (holds + fails) // 2
+            if found := failure_in(middle):
+                fails = middle
+                failure = found
+            else:
+                holds = middle
+    if failure is None:
         return None
-    return float(np.round(after - before, 4))
+    fails_on = at_end is not None and at_end.year > failure.year
+    return Alternative(failure=failure, at_end=at_end if fails_on else None)
+
+
+def _head_change(planned: Snapshot, alternative: Snapshot) -> float | None:
+    if planned.source_head is None or alternative.source_head is None:
+        return None
+    return round(alternative.source_head - planned.source_head, 4)
