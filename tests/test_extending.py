@@ -83,14 +83,11 @@ def add():
         registry.remove(name)
 
 
-def test_a_new_kind_of_work_is_chosen_priced_explained_and_exported(village, add, monkeypatch):
+def test_a_new_kind_of_work_is_chosen_priced_explained_and_exported(village, add):
     allowed = {"pipes.actions": ["clean", "replace"]}
     assert "'clean', which cannot be done" in refusal(pl.plan, village, set=allowed)
     without = pl.plan(village, set={"pipes.actions": ["replace"]}, **QUICK)
     add(WORK_KINDS, Clean())
-    # Workers start afresh, so this also shows that they learn of it.
-    monkeypatch.setenv("PIPELEDGER_CORES", "2")
-    monkeypatch.setattr("pipeledger.engine.runtime.attempt_pool.WORKER_START_SECONDS", 0.0)
     plan = pl.plan(village, set=allowed, effort=0.3)
     cleaned = plan.works[plan.works.action == "clean"].iloc[0]
     assert plan.feasible
@@ -100,6 +97,15 @@ def test_a_new_kind_of_work_is_chosen_priced_explained_and_exported(village, add
     table = pl.export(plan, "works.csv")
     assert pl.evaluate(village, table, set=allowed).total == pytest.approx(plan.total)
     assert pl.report(plan, output="report.html").path.exists()
+
+
+def test_worker_processes_learn_of_what_was_added(village, add, monkeypatch):
+    add(WORK_KINDS, Clean())
+    works = pd.DataFrame({"year": [2030], "pipe": ["P3"], "action": ["clean"]})
+    run = pl.evaluate(village, works, set={"pipes.actions": ["clean"]})
+    here = pl.sweep(run=run, samples=4, fixed=True)
+    monkeypatch.setenv("PIPELEDGER_CORES", "2")
+    assert pl.sweep(run=run, samples=4, fixed=True).futures.equals(here.futures)
 
 
 @pytest.mark.parametrize("decide", [pl.design, pl.plan])
