@@ -5,6 +5,7 @@ carries on from where the era before left it, and the years before an era are ne
 """
 
 import math
+from bisect import bisect_right
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -86,7 +87,11 @@ class Future:
 
     def era_at(self, t: int) -> int:
         """The index in `eras` of the era that holds in year t."""
-        return max(index for index, era in enumerate(self.eras) if era.first <= t)
+        return bisect_right(self._first_years, t) - 1
+
+    @cached_property
+    def _first_years(self) -> list[int]:
+        return [era.first for era in self.eras]
 
     def spec_at(self, t: int) -> Spec:
         """The study's keys as they hold in year t."""

@@ -215,16 +215,15 @@ class Evaluator:
         timeline = timeline or Timeline(problem, works)
         for t in range(problem.years + 1):
             year = self.check(problem.pipework(works, t), t, timeline)
-            bursts = costs.expected_bursts(problem, works, t)
-            is_drawn = timeline.rng is not None
+            expected_bursts, burst_cost = self._bursts(timeline, t)
             outcome = YearOutcome(
                 t=t,
                 spending=sum(work.cost for work in works if work.t == t),
                 failures=year.failures(),
                 least_margin=min(snapshot.least_margin for snapshot in year.network.snapshots),
                 energy=year.energy,
-                expected_bursts=sum(group.expected for group in bursts),
-                burst_cost=timeline.year(t).burst_cost if is_drawn else costs.burst_cost(bursts),
+                expected_bursts=expected_bursts,
+                burst_cost=burst_cost,
             )
             yield year, outcome
 
@@ -252,3 +251,11 @@ class Evaluator:
         """One year as a search sees it: the requirements that steer, in the cases that bind."""
         network = YearNetwork(self.hydraulics, t, pipework, cases, cold)
         return YearEvaluation(network, self._steering[t])
+
+    def _bursts(self, timeline: Timeline, t: int) -> tuple[float, float]:
+        """Year t's expected bursts, and their cost; or, if bursts are drawn, the cost of those."""
+        if timeline.rng is not None:
+            drawn = timeline.year(t)
+            return drawn.expected_bursts, drawn.burst_cost
+        groups = costs.expected_bursts(self.problem, timeline.works, t)
+        return sum(group.expected for group in groups), costs.burst_cost(groups)

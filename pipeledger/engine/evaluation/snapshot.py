@@ -130,12 +130,14 @@ class Snapshot:
             yield in_case(Limit.CONVERGENCE, np.array([MISSED]), measured=False)
             return
         at_nodes = partial(in_case, ids=self.network.node_ids)
-        supplied = np.zeros(len(self.network.node_ids))
-        supplied[self.cut_off] = MISSED
-        yield at_nodes(Limit.CUT_OFF, supplied, measured=False)
+        if len(self.cut_off):
+            supplied = np.zeros(len(self.network.node_ids))
+            supplied[self.cut_off] = MISSED
+            yield at_nodes(Limit.CUT_OFF, supplied, measured=False)
         yield at_nodes(Limit.MIN_PRESSURE, self.low_margins, rows=limits.low_nodes)
-        high = Limit.MAX_STATIC_PRESSURE if self.case.static else Limit.MAX_PRESSURE
-        yield at_nodes(high, self._high_margins, rows=limits.high_nodes)
+        if len(limits.high_nodes):
+            high = Limit.MAX_STATIC_PRESSURE if self.case.static else Limit.MAX_PRESSURE
+            yield at_nodes(high, self._high_margins, rows=limits.high_nodes)
         if limits.on_links:
             at_links = partial(in_case, ids=self.network.link_ids)
             spare_headloss = limits.max_unit_headloss - limits.unit_headloss(self._friction)

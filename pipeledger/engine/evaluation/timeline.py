@@ -75,6 +75,7 @@ class TimelineYear:
     money_left: float = math.inf
     metres_left: float = math.inf
     overdue: list[Order] = field(default_factory=list)
+    expected_bursts: float = 0.0
     bursts: int = 0
     burst_cost: float = 0.0
     outage_hours: float = 0.0
@@ -162,6 +163,7 @@ class Timeline:
         for year in self._years:
             for law, expected in costs.expected_bursts(self.problem, self.works, year.t):
                 count = int(rng.poisson(min(expected, _MOST_BURSTS_EXPECTED)))
+                year.expected_bursts += expected
                 year.bursts += count
                 year.burst_cost += count * law.repair_cost
                 for when, quantile in rng.random((min(count, _MOST_BURSTS_QUEUED), 2)).tolist():

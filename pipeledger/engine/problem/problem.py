@@ -160,8 +160,7 @@ class Problem:
 
     def age_at(self, t: int) -> Floats:
         """The age of each pipe of the network file. With no `install_year` it is 0 in year 0."""
-        at_start = np.nan_to_num(self.start_year - self.assets_at(t).install_year)
-        return np.maximum(at_start, 0) + t
+        return self._age_at_start_by_era[self._era_of_year[t]] + t
 
     def ordinary_loading(self, t: int) -> Loading:
         """The year's demands with no condition applied."""
@@ -210,6 +209,11 @@ class Problem:
         existing = np.any([assets.is_existing for assets in self._assets_by_era], axis=0)
         plain = (network.link_kind == LinkKind.PIPE) & ~network.closed & ~network.controlled
         return existing & plain & allowed
+
+    @cached_property
+    def _age_at_start_by_era(self) -> list[Floats]:
+        ages = (self.start_year - assets.install_year for assets in self._assets_by_era)
+        return [np.maximum(np.nan_to_num(age), 0) for age in ages]
 
     def _years_of_laying(self) -> list[Ints]:
         """By era, each new pipe's year: 0, unless its `install_year` lies within the horizon."""
