@@ -281,7 +281,9 @@ def test_compare_says_why_a_plan_cannot_be_put_in_a_future(base, village):
     assert len(regret) == 4
     assert not regret.feasible["doubled", "base"]
     assert "allows no parallel main beside 'P3'" in regret.note["doubled", "base"]
-    assert "allows no parallel main" in comparison.regret_grid().loc[1, "base"]
+    assert comparison.regret_grid().loc[1, "base"] == "cannot be tried"
+    report = pl.report(base, other, output="report.html").path.read_text(encoding="utf-8")
+    assert "The plan of doubled cannot be tried in the future of base." in report
 
 
 def test_compare_says_that_a_plan_leaves_a_futures_new_pipe_unsized(base, village):

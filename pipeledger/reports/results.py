@@ -154,7 +154,7 @@ class Comparison(Answer):
         return pd.DataFrame(rows, columns=[_CORNER, *self.runs])
 
     def regret_grid(self) -> pd.DataFrame:
-        """Each plan (rows) in each future (columns): its regret, when it fails, or why not."""
+        """Each plan (rows) in each future (columns): its regret, or when it fails."""
         outcomes = {}
         for row in self.regret.itertuples():
             if row.feasible:
@@ -162,7 +162,7 @@ class Comparison(Answer):
             elif pd.isna(row.note):
                 outcome = f"fails in {row.first_failure}"
             else:
-                outcome = f"cannot be tried. {row.note}"
+                outcome = "cannot be tried"
             outcomes[row.plan, row.future] = outcome
 
         futures = list(self.regret["future"].unique())
@@ -172,6 +172,14 @@ class Comparison(Answer):
                 cells = [outcomes.get((plan, future)) for future in futures]
                 rows.append([plan, *cells])
         return pd.DataFrame(rows, columns=[_CORNER, *futures])
+
+    def regret_notes(self) -> list[str]:
+        """Why each plan that cannot be tried in some future cannot."""
+        untried = self.regret.dropna(subset="note")
+        return [
+            f"The plan of {row.plan} cannot be tried in the future of {row.future}. {row.note}"
+            for row in untried.itertuples()
+        ]
 
 
 @dataclass(frozen=True, eq=False)

@@ -175,6 +175,7 @@ class Terminal:
             "Regret: what each plan (rows) costs over the best in each run's future (columns)",
             exact=True,
         )
+        self._say_each(comparison.regret_notes(), "Note")
 
     @show.register
     def _show_verification(self, verification: Verification) -> None:

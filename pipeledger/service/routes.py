@@ -176,6 +176,7 @@ def ledger_routes(ledger: Ledger, library: Library) -> APIRouter:
         grids = {
             "summary_grid": _headings_and_rows(comparison.summary_grid()),
             "regret_grid": _headings_and_rows(comparison.regret_grid()),
+            "regret_notes": comparison.regret_notes(),
         }
         return JSONResponse(comparison.to_dict() | grids)
 

@@ -101,7 +101,8 @@
     const meaning =
       "What each plan (rows) costs over the best of them in each run's future (columns).";
     const content = gridTable(comparison.regret_grid, "These runs share one future.");
-    return PL.card("Regret", tag("p.soft.small", {}, meaning), content);
+    const notes = comparison.regret_notes.map((note) => tag("p.message.note", {}, note));
+    return PL.card("Regret", tag("p.soft.small", {}, meaning), content, notes);
   }
 
   function differingWorksCard(comparison, names, pipeColumn) {
