@@ -42,6 +42,10 @@ class YearScore(NamedTuple):
     margins: Floats
 
 
+# The works that an edit removes and those that it adds, in a form that can be a key.
+_EditKey = tuple[tuple[DatedOption, ...], tuple[DatedOption, ...]]
+
+
 class _Refusal(NamedTuple):
     """The year and the row of margins that an edit broke, and the margin that it would need."""
 
@@ -66,6 +70,11 @@ class Appraisal:
     def shortfall(self) -> float:
         """Summed over the years."""
         return float(self.shortfalls.sum())
+
+    @property
+    def holds(self) -> bool:
+        """Whether every year meets the limits, within the budget and the crews."""
+        return not (self.shortfall or self.overrun)
 
     @cached_property
     def total(self) -> float:
@@ -118,7 +127,7 @@ class PlanModel:
         self._appraisals = 0
         self._scores: dict[object, YearScore] = {}
         self._own_pump_costs: dict[object, float] = {}
-        self._refusals: dict[object, _Refusal] = {}
+        self._refusals: dict[_EditKey, _Refusal] = {}
 
     @property
     def effort(self) -> float:
@@ -197,8 +206,7 @@ class PlanModel:
     ) -> Appraisal | None:
         """The edited plan if it is better. What can refuse it most cheaply is looked at first."""
         edit = (tuple(remove), tuple(add))
-        refusal = self._refusals.get(edit)
-        if refusal and self.score(current.plan, refusal.t).margins[refusal.row] < refusal.needed:
+        if self._is_still_refused(edit, current.plan):
             return None
         self._appraisals += 1
         plan = edited(current.plan, remove, add)
@@ -206,17 +214,42 @@ class PlanModel:
         old = [planned for planned in current.plan if planned.decision in decisions]
         new = [planned for planned in plan if planned.decision in decisions]
         cost = current.works_cost + self.works_cost(new) - self.works_cost(old)
-        holds = not (current.shortfall or current.overrun)
-        cannot_gain = holds and cost >= current.works_cost and not self.pays_energy
+        cannot_gain = current.holds and cost >= current.works_cost and not self.pays_energy
         if cannot_gain or not self.admissible(new):
             return None
         overrun = self.means.overrun(plan)
         if overrun > current.overrun + SAME_OVERRUN_WITHIN:
             return None
+        # An edit that comes nearer to the budget and crews may fall further short of the limits.
         eases_means = overrun < current.overrun - SAME_OVERRUN_WITHIN
         most_shortfall = np.inf if eases_means else current.shortfall * SAME_SHORTFALL
 
         changed = [t for t in self.years if self._standing(old, t) != self._standing(new, t)]
+        by_year = self._solve_changed_years(current, edit, plan, changed, most_shortfall)
+        if by_year is None:
+            return None
+        after = Appraisal(plan, cost, overrun, *by_year, current.objective)
+        return after if after.beats(current) else None
+
+    def _is_still_refused(self, edit: _EditKey, plan: Plan) -> bool:
+        """Whether the margin that the edit broke before still has too little to spare in `plan`."""
+        refusal = self._refusals.get(edit)
+        if refusal is None:
+            return False
+        return bool(self.score(plan, refusal.t).margins[refusal.row] < refusal.needed)
+
+    def _solve_changed_years(
+        self,
+        current: Appraisal,
+        edit: _EditKey,
+        plan: Plan,
+        changed: list[int],
+        most_shortfall: float,
+    ) -> tuple[Floats, Floats, Floats] | None:
+        """The edited plan's shortfalls, slacks and energies, or None once it falls too far short.
+
+        The years that the edit does not change keep the values that they have in `current`.
+        """
         shortfalls = current.shortfalls.copy()
         slacks = current.slacks.copy()
         energies = current.energies.copy()
@@ -225,12 +258,11 @@ class PlanModel:
         for t in sorted(changed, key=lambda t: (current.slacks[t], -t)):
             shortfalls[t], slacks[t], energies[t], _ = self.score(plan, t)
             if shortfalls.sum() > most_shortfall:
-                if holds:
+                if current.holds:
                     self._note_refusal(edit, current.plan, plan, t)
                 return None
         energies[changed] += [self._own_pump_cost(plan, t) for t in changed]
-        after = Appraisal(plan, cost, overrun, shortfalls, slacks, energies, current.objective)
-        return after if after.beats(current) else None
+        return shortfalls, slacks, energies
 
     def admissible(self, plan: Sequence[DatedOption]) -> bool:
         """Whether each work is in a year that it may have, alone, and conflicts with no earlier."""
@@ -306,7 +338,7 @@ class PlanModel:
             self._own_pump_costs[key] = bill * float(self.problem.future.discount[t])
         return self._own_pump_costs[key]
 
-    def _note_refusal(self, edit: object, before: Plan, after: Plan, t: int) -> None:
+    def _note_refusal(self, edit: _EditKey, before: Plan, after: Plan, t: int) -> None:
         """With a pumped source the least margin is always zero, and so tells nothing."""
         margins = self.score(after, t).margins
         if self.problem.source is None and margins.min(initial=0.0) < 0:

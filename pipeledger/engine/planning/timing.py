@@ -166,7 +166,7 @@ def _edits(model: PlanModel, current: Appraisal, planned: DatedOption) -> Iterat
         yield [planned], [planned._replace(option=smaller)]
     yield from _move_in_time(model, current.plan, planned, _LATER)
     has_running_costs = model.pays_energy or model.problem.spec.bursts
-    if has_running_costs or current.shortfall or current.overrun:
+    if has_running_costs or not current.holds:
         yield from _move_in_time(model, current.plan, planned, _EARLIER)
         if larger > KEPT and (model.problem.source is not None or current.shortfall):
             yield [planned], [planned._replace(option=larger)]
