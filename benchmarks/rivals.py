@@ -71,13 +71,13 @@ def genetic(study: Path, seed: int) -> Trace:
     return pipes.trace
 
 
-def searched(study: Path, seed: int) -> Trace:
+def searched(study: Path, seed: int, seconds: float = SECONDS) -> Trace:
     """Times are those of the recorded events, from before the files are read."""
     os.environ["PIPELEDGER_CORES"] = "1"
     design = pipeledger.design
     with scratch() as ledger:
         began = time.time()
-        design(study, seed=seed, time_limit=SECONDS, ledger=ledger)
+        design(study, seed=seed, time_limit=seconds, ledger=ledger)
         steps = pipeledger.sql(
             "SELECT epoch(time), total FROM steps JOIN events USING (run, seq) WHERE shortfall = 0",
             ledger=ledger,

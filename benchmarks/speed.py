@@ -49,7 +49,7 @@ def city(cases: Path) -> None:
     with scratch() as ledger:
         before, plan, after = (
             cold_solve(),
-            measured("plan", study, "--ledger", ledger),
+            measured("plan", study, "--ledger", ledger, "--set", "demand.grow_inflows=true"),
             cold_solve(),
         )
     solve = (before + after) / 2

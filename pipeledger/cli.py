@@ -54,7 +54,7 @@ TimeLimit = Annotated[float | None, Option(help="Seconds; the best so far is kep
 Effort = Annotated[float, Option(help="How long to search, as a multiple of the usual.")]
 Extended = Annotated[
     list[int] | None,
-    Option(metavar="YEAR", help="Also check this year over an extended period; may be repeated."),
+    Option(metavar="YEAR", help="Also hold this year to the network's own run; may be repeated."),
 ]
 Step = Annotated[int | None, Option(help="A step of the optimisation; 0 is its start.")]
 Year = Annotated[int | None, Option(help="A calendar year.")]

@@ -93,6 +93,7 @@ def simulated(path):
 
 
 def assert_export_gives_record(run, year=None, condition=None, seconds=0):
+    """`seconds` is the time of the exported file's run at which the recorded state comes."""
     model, results = simulated(
         pl.export(run, f"{run.run}-{year}.inp", year=year, condition=condition)
     )

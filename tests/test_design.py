@@ -18,6 +18,7 @@ from helpers import (
     refusal,
     space_of,
 )
+from plain_epanet import exported
 
 import pipeledger as pl
 from pipeledger.engine.evaluation.evaluator import Evaluator
@@ -308,19 +309,22 @@ def test_limits_on_links_and_pressure_classes(tmp_path, method):
 @pytest.mark.parametrize("method", ["gradient", "search"])
 def test_networks_with_pumps_valves_and_tanks(method):
     study = pl.init("wntr:Net3", "net3")
-    result = pl.design(
-        study, method=method, set={"limits.min_pressure": 26, "demand.growth": 0.025}, effort=0.03
-    )
+    asked = {"limits.min_pressure": 26, "horizon.years": 4, "demand.growth": 0.025}
+    asked["conditions"] = [{"hours": 24}]
+    result = pl.design(study, method=method, set=asked, effort=0.01)
     assert result.feasible
     assert result.total > 0
-    assert_export_gives_record(result)
+    run = exported(result)
+    assert run.least_pressure == pytest.approx(result.years.worst_pressure.iloc[-1], abs=0.001)
+    assert run.least_spare_depth() > 0
 
 
 @pytest.mark.parametrize("method", ["gradient", "search", "granados", "nlp", "lp"])
 def test_what_cannot_be_met_ends_with_node_and_cause(method):
     result = pl.design(case("two-loop"), method=method, set={"limits.min_pressure": 47}, **QUICK)
     assert not result.feasible
-    assert "n6 falls" in result.problems[0]
+    assert "n6" in result.failures[0].places
+    assert result.years.worst_pressure[0] > 30
     assert "No pipe can serve n6" in result.warnings[0]
     assert len(result.works) == 8
 

@@ -3,6 +3,7 @@
 import json
 import re
 import shlex
+from pathlib import Path
 
 import pytest
 import typer
@@ -53,6 +54,17 @@ def test_every_sql_recipe_gives_rows(village):
     assert len(recipes) >= 8
     for recipe in recipes:
         assert len(pl.sql(recipe)), recipe
+
+
+def test_the_page_on_runs_has_a_study_and_a_query_that_work():
+    conditions = "\n".join(blocks("over-time.md", "toml"))
+    study = pl.init("example:tower", "tower").path
+    text = study.read_text()
+    study.write_text(text[: text.index("[[conditions]]")] + conditions)
+    Path("none.csv").write_text("year,pipe,action,item\n")
+    assert "168 cases" in pl.evaluate(study, "none.csv").checked[1]
+    [recipe] = blocks("over-time.md", "sql")
+    assert pl.sql(recipe).kwh.min() > 0
 
 
 def test_every_command_and_event_is_documented():

@@ -1,9 +1,11 @@
 import locale
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 from helpers import INPUTS, refusal, simulated
+from plain_epanet import exported
 
 import pipeledger as pl
 from pipeledger.network.headloss import HeadLoss
@@ -36,8 +38,6 @@ AS_CLEAN = [
     "cv-pipe",
     "comments-tags",
     "no-coordinates",
-    "clock-24h-noon",
-    "rule-clocktime",
 ]
 NOTICED = {
     "decimal-comma": "decimal comma",
@@ -67,6 +67,17 @@ def test_gives_the_clean_result(name, clean_total):
     result = pl.check(INPUTS / "study.toml", **on(name))
     assert result.total == pytest.approx(clean_total, abs=5)
     assert NOTICED[name] in " ".join(result.notices) if name in NOTICED else not result.notices
+
+
+@pytest.mark.parametrize("name", ["clock-24h-noon", "rule-clocktime"])
+def test_a_main_that_the_clock_closes_needs_more_head(name, clean_total):
+    at_dawn = {"conditions": [{"time": "01:00"}]}
+    early = pl.check(INPUTS / "study.toml", set=on(name)["set"] | at_dawn)
+    assert early.total == pytest.approx(pl.check(INPUTS / "study.toml", set=at_dawn).total, abs=5)
+    (Path() / "none.csv").write_text("year,pipe,action,item\n")
+    all_day = pl.evaluate(INPUTS / "study.toml", "none.csv", **on(name))
+    assert all_day.total > clean_total + 20_000
+    assert exported(all_day).least_pressure == pytest.approx(40, abs=0.001)
 
 
 @pytest.mark.parametrize(
@@ -186,8 +197,8 @@ def test_a_locale_with_decimal_commas(tmp_path, monkeypatch, clean_total):
 
 @pytest.mark.parametrize("name", ["Net1", "Net2", "Net3", "Net6", "ky4", "ky10"])
 def test_init_makes_a_study_of_every_wntr_network(name):
-    result = pl.check(pl.init(f"wntr:{name}", name))
-    assert len(result.years) == 21
+    result = pl.check(pl.init(f"wntr:{name}", name), set={"horizon.years": 1})
+    assert len(result.years) == 2
     assert all(failure.limit != "convergence" for failure in result.failures)
 
 

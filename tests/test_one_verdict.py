@@ -27,14 +27,15 @@ def base(village):
 def test_a_tank_that_drains_fails_the_plan_in_every_command():
     study = pl.init("wntr:Net1", "net1")
     asked = {"demand.growth": 0.05, "horizon.start_year": 2030, "limits.extended_period": [2050]}
+    asked["conditions"] = [{"name": "peak"}]
     plan = pl.plan(study, set=asked, effort=0, name="plan")
     calm = pl.plan(study, set=asked | {"demand.growth": 0.0}, effort=0, name="calm")
     assert (plan.feasible, plan.first_failure, calm.feasible) == (False, 2050, True)
-    assert "only checks them" in plan.warnings[0]
+    assert "tank 2 cannot refill: pump 9" in plan.warnings[0]
 
     for state in (pl.replay(plan), pl.replay(plan, year=2050), pl.replay(plan, step=plan.steps)):
         assert not state.feasible
-        assert "tank 2 runs empty" in " ".join(state.problems).lower()
+        assert "tank 2 runs dry" in " ".join(state.problems).lower()
     assert pl.replay(plan, year=2049).feasible
     assert list(plan.years.year[~plan.years.feasible]) == [2050]
     assert list(pl.sql("SELECT year FROM years WHERE NOT feasible").year) == [2050]

@@ -216,14 +216,12 @@ def test_the_networks_own_pumps_are_priced_from_an_extended_period(tmp_path):
 
 
 def test_an_extended_period_finds_the_tank_that_drains():
-    study, doubled = (
-        pl.init("wntr:Net1", "net1"),
-        {"demand.growth": 0.05, "horizon.start_year": 2030},
-    )
+    study = pl.init("wntr:Net1", "net1")
+    doubled = {"demand.growth": 0.05, "horizon.start_year": 2030, "conditions": [{"name": "peak"}]}
     assert pl.plan(study, set=doubled, effort=0).feasible
     result = pl.plan(study, set=doubled, extended_period=[2030, 2050], effort=0)
     assert result.first_failure == 2050
-    assert "tank 2 runs empty" in " ".join(result.problems).lower()
+    assert "tank 2 runs dry" in " ".join(result.problems).lower()
 
 
 def test_resilience_is_todinis_as_wntr_computes_it():

@@ -5,16 +5,13 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from pipeledger.api.common import PathLike, Settings, StudyLike, history_of, inputs_of, open_ledger
 from pipeledger.api.recording import Origin, Recorder, Watcher, check_seed, started_on
 from pipeledger.engine.methods.method import Method, SearchSettings, method_for
-from pipeledger.engine.problem.options import quoted_work
-from pipeledger.engine.problem.pipe_works import NEW
+from pipeledger.engine.problem.options import new_pipes_at_their_widest
 from pipeledger.engine.problem.problem import Problem, Recipe, build_problem
-from pipeledger.engine.problem.works import Work
 from pipeledger.engine.problem.works_table import read_works
 from pipeledger.engine.runs.branches import Changes, branch_of
 from pipeledger.engine.runs.recorded import recorded_recipe, with_files
@@ -58,7 +55,7 @@ def check(
     Nothing is recorded.
     """
     problem = problem_of(study, network, scenario, set)
-    laid = _new_pipes_at_their_widest(problem)
+    laid = new_pipes_at_their_widest(problem)
     notices = ["New pipes are checked at the largest size in the catalog."] if laid else []
     events = [started_on(problem, RunKind.CHECK, notices=notices)]
     stream = judge(problem, laid, explain=False)
@@ -213,17 +210,6 @@ def branch(
     fork_step = fork.steps if year is None else None
     origin = Origin(parent.name, fork_seq, fork_step, fork_year=year)
     return _decided(RunKind.BRANCH, problem, method, _checked(settings), recorder, fork, origin)
-
-
-def _new_pipes_at_their_widest(problem: Problem) -> list[Work]:
-    """At no cost, since they are only there to let the water through."""
-    widest = NEW.quote(problem, problem.study.catalog[-1], bore_mm=0.0)._replace(price_per_m=0.0)
-    works = []
-    for pipe in np.flatnonzero(problem.assets.is_new).tolist():
-        t = int(problem.laid_in[pipe])
-        length = float(problem.network.length[pipe])
-        works.append(quoted_work(problem, NEW.name, widest, pipe, t, length))
-    return works
 
 
 def _as_list(names: Sequence[str]) -> list[str]:

@@ -49,16 +49,16 @@ class InpEditor:
         """Add a line at the end of a section, which is opened if the file lacks it."""
         self._added[section].append(tokens)
 
-    def set_option(self, section: str, words: tuple[str, str], value: str) -> None:
-        """Set something with a name of two words, such as Pattern Start, wherever it is set."""
+    def set_option(self, section: str, words: tuple[str, ...], *value: str) -> None:
+        """Set something with a name such as Pattern Start, wherever it is set."""
         self._added[section] = [
             tokens for tokens in self._added[section] if not _sets_option(tokens, words)
         ]
         rows = [row for row in self.rows(section) if _sets_option(row.tokens, words)]
         for line, tokens in rows:
-            self.replace(line, [*tokens[:2], value])
+            self.replace(line, [*tokens[: len(words)], *value])
         if not rows:
-            self.add(section, [*words, value])
+            self.add(section, [*words, *value])
 
     def new_id(self, base: str, suffix: str = "") -> str:
         """Reserve an unused ID such as base_suffix, numbered and shortened if it has to be."""
@@ -107,7 +107,7 @@ class InpEditor:
         return f"[{section}]{newline}{text}{newline}"
 
 
-def _sets_option(tokens: list[str], words: tuple[str, str]) -> bool:
+def _sets_option(tokens: list[str], words: tuple[str, ...]) -> bool:
     if len(tokens) <= len(words):
         return False
     return all(

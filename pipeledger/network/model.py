@@ -3,15 +3,18 @@
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from pipeledger.arrays import Bools, Floats, Ints
+from pipeledger.network.controls import DAY as DAY
+from pipeledger.network.controls import Controls
 from pipeledger.network.inp import InpFile
 from pipeledger.network.translate import Translation
 from pipeledger.network.units import Units
 
-DAY = 86_400  # s
 # Bounds the search for the peak in a very long run with a short pattern step.
 _MOST_PATTERN_STEPS = 10_000
 # Total demands that agree to this many decimals of m³/s are a tie, which the earlier time wins.
@@ -56,6 +59,29 @@ class Demands:
     patterns: list[Floats]
     multiplier: float
 
+    @cached_property
+    def is_inflow(self) -> Bools:
+        """Which categories put water in, as a well or a bulk supply does."""
+        mean_factors = np.array([pattern.mean() for pattern in self.patterns])
+        return self.base * mean_factors[self.pattern] < 0
+
+
+class TankLevels(NamedTuple):
+    """In m above each tank's floor, in the order of `Network.tanks`."""
+
+    first: Floats
+    lowest: Floats
+    highest: Floats
+
+
+class EnergyTerms(NamedTuple):
+    """The file's [ENERGY]. By pump: its price per kWh, and that price's position in `patterns`."""
+
+    price: Floats
+    pattern: Ints
+    demand_charge: float
+    efficiency: float  # of a pump that has no curve of it
+
 
 @dataclass(frozen=True, eq=False)
 class Network:
@@ -75,6 +101,7 @@ class Network:
     node_kind: Ints
     elevation: Floats
     has_emitter: Bools
+    head_pattern: Ints  # of a reservoir, as a position in `demands.patterns`
 
     # By link
     link_ids: list[str]
@@ -87,13 +114,21 @@ class Network:
     minor_loss: Floats
     closed: Bools  # at the start of a run
     controlled: Bools  # named by a control or a rule
+    speed_pattern: Ints  # of a pump, as a position in `demands.patterns`
+    flow_setting: Floats  # of a flow control valve, in m³/s
 
     pump_curves: dict[int, Floats]  # rows of flow and head, by link
     demands: Demands
-    pressure_dependent: bool  # through emitters, leakage or the demand model
+    tank_levels: TankLevels
+    tank_areas: Floats  # m², as a mean over the working depth
+    controls: Controls
+    energy: EnergyTerms
+    pressure_dependent: bool  # through emitters or leakage
+    pressure_driven: bool  # the file lets demand fall with pressure, which no solve here does
 
     # In seconds
     duration: int
+    hydraulic_step: int
     pattern_step: int
     pattern_start: int
     clock_start: int
@@ -134,6 +169,23 @@ class Network:
         return np.flatnonzero(self.node_kind == NodeKind.TANK)
 
     @cached_property
+    def reservoirs(self) -> Ints:
+        """The node numbers of the reservoirs."""
+        return np.flatnonzero(self.node_kind == NodeKind.RESERVOIR)
+
+    @cached_property
+    def head_or_speed_varies(self) -> bool:
+        """Whether a pattern moves some reservoir's head or some pump's speed."""
+        used = np.unique(np.concatenate([self.head_pattern, self.speed_pattern])).tolist()
+        return any(np.ptp(self.demands.patterns[pattern]) for pattern in used)
+
+    def incidence(self, nodes: Ints, links: Ints) -> Floats:
+        """For some nodes (rows) and links: 1 where the link ends there, and -1 where it starts."""
+        ends_there = self.end[links] == nodes[:, None]
+        starts_there = self.start[links] == nodes[:, None]
+        return ends_there.astype(float) - starts_there
+
+    @cached_property
     def is_passive(self) -> bool:
         """Only plain pipes and reservoirs: no link can change its status by itself."""
         only_plain_pipes = (self.link_kind == LinkKind.PIPE).all()
@@ -145,12 +197,25 @@ class Network:
         branched = len(self.sources) == 1 and len(self.link_ids) == len(self.node_ids) - 1
         return branched and not self.pressure_dependent
 
-    def demand_at(self, time: int) -> Floats:
-        """Each node's demand in m³/s, `time` seconds into the file's patterns."""
+    def demand_at(self, time: int, scale: Floats | float = 1.0) -> Floats:
+        """Each node's demand in m³/s, `time` seconds into the patterns. `scale` is by category."""
         demands = self.demands
         factors = self._pattern_factors(time)
-        flows = demands.base * factors[demands.pattern] * demands.multiplier
+        flows = demands.base * factors[demands.pattern] * demands.multiplier * scale
         return np.bincount(demands.node, flows, minlength=len(self.node_ids)).astype(float)
+
+    def draws_at(self, times: Ints, nodes: Ints) -> Bools:
+        """Whether each of some nodes (columns) has a demand at each of some times (rows)."""
+        return (self._base_by_node_and_pattern[nodes] @ self.pattern_factors(times)).T > 0
+
+    def pattern_times(self, end: int) -> Ints:
+        """A time in each period of the patterns, from time zero up to `end`."""
+        return np.array(range(0, end, self.pattern_step)[:_MOST_PATTERN_STEPS])
+
+    def pattern_factors(self, times: Ints) -> Floats:
+        """The factor of each pattern (rows) at each of some times (columns)."""
+        periods = (times + self.pattern_start) // self.pattern_step
+        return np.array([pattern[periods % len(pattern)] for pattern in self.demands.patterns])
 
     def total_demand_at(self, time: int) -> float:
         """The whole network's demand in m³/s, `time` seconds into the file's patterns."""
@@ -159,7 +224,7 @@ class Network:
     @cached_property
     def peak_time(self) -> int:
         """The first time of highest total demand in the file's run, or in a day if that is more."""
-        times = range(0, max(self.duration, DAY), self.pattern_step)[:_MOST_PATTERN_STEPS]
+        times: list[int] = self.pattern_times(max(self.duration, DAY)).tolist()
         totals = np.round([self.total_demand_at(time) for time in times], _PEAK_DECIMALS)
         return times[int(np.argmax(totals))]
 
@@ -168,6 +233,12 @@ class Network:
         demands = self.demands
         base = np.bincount(demands.pattern, demands.base, minlength=len(demands.patterns))
         return base * demands.multiplier
+
+    @cached_property
+    def _base_by_node_and_pattern(self) -> csr_array:
+        demands = self.demands
+        shape = (len(self.node_ids), len(demands.patterns))
+        return csr_array((demands.base, (demands.node, demands.pattern)), shape=shape)
 
     def _pattern_factors(self, time: int) -> Floats:
         period = (time + self.pattern_start) // self.pattern_step

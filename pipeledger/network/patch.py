@@ -3,17 +3,26 @@
 Lines that need no change get none.
 """
 
+from collections import defaultdict
+from collections.abc import Iterator
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from pipeledger.arrays import Floats
+from pipeledger.arrays import Floats, Ints
 from pipeledger.network.editor import InpEditor, format_number
 from pipeledger.network.geometry import Geometry, geometry_of
 from pipeledger.network.grammar import DEMAND_COLUMNS
 from pipeledger.network.model import Network, NodeKind
+from pipeledger.network.patch_operation import (
+    close_links,
+    hold_tanks,
+    set_duration,
+    start_at,
+    stop_outflows,
+)
 from pipeledger.network.state import Loading, Pipework, Solution
 from pipeledger.network.units import Units
 
@@ -21,9 +30,6 @@ from pipeledger.network.units import Units
 _LENGTH_COLUMN = 3
 _MINOR_LOSS_COLUMN = 6
 _STATUS_WORDS = ("OPEN", "CLOSED", "CV")
-_OPEN_WITHOUT_MINOR_LOSS = ("0", "Open")
-# The position of the link's ID in the sections that could reopen it.
-_REOPENING_COLUMNS = {"STATUS": 0, "CONTROLS": 1}
 # In map units. Keeps distances along a drawn pipe rising where two of its points coincide.
 _LEAST_DRAWN_LENGTH = 1e-12
 
@@ -43,35 +49,46 @@ class _Dimensions(NamedTuple):
         ]
 
 
-def patched_inp(
-    network: Network,
-    pipework: Pipework,
-    loading: Loading,
-    solution: Solution,
-    source: int | None,
-    shift_patterns: bool,
-) -> bytes:
-    """The user's file with these pipes and demands, so that EPANET finds this solution in it.
+class Operation(NamedTuple):
+    """How a case is run, beyond what its loading says.
 
-    The node `source`, if any, is fixed at the head that it has in the solution. With
-    `shift_patterns`, the loading's time becomes the file's time zero.
+    With `shift`, the loading's time becomes the file's time zero. `seconds` is the length of a run,
+    and None leaves the file's. The node `source` is fixed at the head that it has in the solution.
+    `held_tanks` and `watertight` are as for a `Solver`.
     """
+
+    shift: bool
+    seconds: int | None
+    source: int | None
+    held_tanks: Ints
+    watertight: bool
+
+
+def patched_inp(
+    network: Network, pipework: Pipework, loading: Loading, solution: Solution, operation: Operation
+) -> bytes:
+    """The user's file with these pipes and demands, so that EPANET finds this solution in it."""
     editor = InpEditor(network.inp, network.translation)
     shut = {*loading.closed, *np.flatnonzero(pipework.absent).tolist()}
-    _PipeWriter(editor, network, pipework).write(shut, solution.flow)
-    _close_links(editor, network, shut)
+    if operation.watertight:
+        stop_outflows(editor)
+    _PipeWriter(editor, network, pipework).write(shut, loading.isolated, solution.flow)
+    close_links(editor, network, shut)
     _scale_leakage(editor, network, pipework)
 
-    common_scale = _scale_demands(editor, network, np.where(solution.cut_off, 0.0, loading.scale))
-    extra = {node: flow for node, flow in loading.extra.items() if not solution.cut_off[node]}
-    if extra:
-        _add_extra_demands(editor, network, extra, common_scale)
+    common_scale = _scale_demands(editor, network, loading)
+    if loading.extra:
+        _add_extra_demands(editor, network, loading.extra, common_scale)
+    if network.pressure_driven:
+        editor.set_option("OPTIONS", ("Demand", "Model"), "DDA")
 
-    if source is not None:
-        _fix_source_head(editor, network, source, solution.head[source])
-    if shift_patterns and loading.time:
-        start = _clock_text(network.pattern_start + loading.time)
-        editor.set_option("TIMES", ("Pattern", "Start"), start)
+    if operation.source is not None:
+        _fix_source_head(editor, network, operation.source, solution.head[operation.source])
+    hold_tanks(editor, network, operation.held_tanks)
+    seconds = network.duration if operation.seconds is None else operation.seconds
+    set_duration(editor, network, seconds)
+    if operation.shift:
+        start_at(editor, network, loading, seconds, shut)
     return editor.encoded()
 
 
@@ -83,7 +100,7 @@ class _PipeWriter:
         self.network = network
         self.pipework = pipework
 
-    def write(self, shut: set[int], flow: Floats) -> None:
+    def write(self, shut: set[int], isolated: tuple[int, ...], flow: Floats) -> None:
         network = self.network
         pipework = self.pipework
         for line, tokens in self.editor.rows("PIPES"):
@@ -94,7 +111,7 @@ class _PipeWriter:
             length = old.length * pipework.length_factor[pipe]
             new = _Dimensions(length, pipework.diameter_mm[pipe], pipework.roughness[pipe])
             if pipework.parallel_mm[pipe]:
-                self._add_parallel(pipe, tokens, length)
+                self._add_parallel(pipe, tokens, length, is_open=pipe not in isolated)
 
             is_split = pipe in pipework.sections
             if new == old and not is_split and pipe not in shut:
@@ -106,17 +123,19 @@ class _PipeWriter:
                 self._split(pipe, tokens, flows_forwards=flow[pipe] >= 0)
             self.editor.replace(line, tokens)
 
-    def _add_parallel(self, pipe: int, tokens: list[str], length: float) -> None:
+    def _add_parallel(self, pipe: int, tokens: list[str], length: float, is_open: bool) -> None:
         name, start, end = tokens[:3]
         pipework = self.pipework
         parallel = _Dimensions(
             length, pipework.parallel_mm[pipe], pipework.parallel_roughness[pipe]
         )
-        self._add_pipe(self.editor.new_id(name, "par"), start, end, parallel)
+        self._add_pipe(self.editor.new_id(name, "par"), start, end, parallel, is_open)
 
-    def _add_pipe(self, name: str, start: str, end: str, dimensions: _Dimensions) -> None:
+    def _add_pipe(
+        self, name: str, start: str, end: str, dimensions: _Dimensions, is_open: bool = True
+    ) -> None:
         numbers = dimensions.tokens(self.network.units)
-        self.editor.add("PIPES", [name, start, end, *numbers, *_OPEN_WITHOUT_MINOR_LOSS])
+        self.editor.add("PIPES", [name, start, end, *numbers, "0", "Open" if is_open else "Closed"])
 
     def _set_dimensions(self, tokens: list[str], old: _Dimensions, new: _Dimensions) -> None:
         """Write the numbers that changed, and those that a short line left to their defaults."""
@@ -209,18 +228,6 @@ def _set_closed(tokens: list[str]) -> None:
     tokens[_MINOR_LOSS_COLUMN:] = [minor_loss, "Closed"]
 
 
-def _close_links(editor: InpEditor, network: Network, shut: set[int]) -> None:
-    """Take out what would reopen the links, and close those that are not pipes in [STATUS]."""
-    names = {network.link_ids[link] for link in shut}
-    for section, column in _REOPENING_COLUMNS.items():
-        for line, tokens in editor.rows(section):
-            if len(tokens) > column and tokens[column] in names:
-                editor.comment_out(line)
-    for name in sorted(names):
-        if not network.is_pipe[network.link_number[name]]:
-            editor.add("STATUS", [name, "Closed"])
-
-
 def _scale_leakage(editor: InpEditor, network: Network, pipework: Pipework) -> None:
     for line, tokens in editor.rows("LEAKAGE"):
         name = tokens[0]
@@ -234,12 +241,13 @@ def _leak_rates(tokens: list[str], length_factor: float) -> list[str]:
     return [format_number(float(rate) / length_factor) for rate in tokens[1:3]]
 
 
-def _scale_demands(editor: InpEditor, network: Network, scale: Floats) -> float:
+def _scale_demands(editor: InpEditor, network: Network, loading: Loading) -> float:
     """Scale each node's demands, and give the part of that which went into the multiplier.
 
     That part is the median, so that the lines of nodes which grow alike stay as they are.
     """
     demands = network.demands
+    scale = loading.scale
     common_scale = 1.0
     if len(demands.node):
         common_scale = float(np.median(scale[demands.node])) or 1.0
@@ -247,13 +255,31 @@ def _scale_demands(editor: InpEditor, network: Network, scale: Floats) -> float:
         multiplier = format_number(demands.multiplier * common_scale)
         editor.set_option("OPTIONS", ("Demand", "Multiplier"), multiplier)
 
-    for section, column in DEMAND_COLUMNS.items():
-        for line, tokens in editor.rows(section):
-            factor = scale[network.node_number[tokens[0]]] / common_scale
-            if factor != 1 and len(tokens) > column and float(tokens[column]):
-                tokens[column] = format_number(float(tokens[column]) * factor)
-                editor.replace(line, tokens)
+    category_scale = loading.category_scale(network)
+    for line, column, tokens, category in _demand_rows(editor, network):
+        factor = category_scale[category] / common_scale
+        if factor != 1:
+            tokens[column] = format_number(float(tokens[column]) * factor)
+            editor.replace(line, tokens)
     return common_scale
+
+
+def _demand_rows(editor: InpEditor, network: Network) -> Iterator[tuple[int, int, list[str], int]]:
+    """For each of the network's demand categories: its line, column, tokens and position.
+
+    A node's lines in [DEMANDS] replace its demand in [JUNCTIONS].
+    """
+    rows_by_node: dict[str, list[tuple[int, int, list[str]]]] = {}
+    for section, column in DEMAND_COLUMNS.items():
+        in_section = defaultdict(list)
+        for line, tokens in editor.rows(section):
+            if len(tokens) > column:
+                in_section[tokens[0]].append((line, column, tokens))
+        rows_by_node |= in_section
+    demands = network.demands
+    for category, (node, slot) in enumerate(zip(demands.node, demands.slot, strict=True)):
+        line, column, tokens = rows_by_node[network.node_ids[node]][int(slot) - 1]
+        yield line, column, tokens, category
 
 
 def _add_extra_demands(
@@ -278,9 +304,3 @@ def _fix_source_head(editor: InpEditor, network: Network, source: int, head: flo
     name = network.node_ids[source]
     row = next(row for row in network.inp.rows("RESERVOIRS", "TANKS") if row.tokens[0] == name)
     editor.replace(row.line, [name, format_number(head / network.units.length)])
-
-
-def _clock_text(time: int) -> str:
-    minutes, seconds = divmod(time, 60)
-    hours, minutes = divmod(minutes, 60)
-    return f"{hours}:{minutes:02d}:{seconds:02d}"

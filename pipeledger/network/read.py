@@ -10,9 +10,10 @@ import numpy as np
 
 from pipeledger.arrays import Floats, Ints
 from pipeledger.errors import InputError
+from pipeledger.network.commands import read_controls
 from pipeledger.network.grammar import Field
 from pipeledger.network.inp import read_inp
-from pipeledger.network.model import Demands, LinkKind, Network, NodeKind
+from pipeledger.network.model import Demands, EnergyTerms, LinkKind, Network, NodeKind, TankLevels
 from pipeledger.network.toolkit import Count, Link, Node, Option, Project, Time, si_power_correction
 from pipeledger.network.translate import Translation, translate
 from pipeledger.network.units import FOOT, Formula, Units
@@ -61,6 +62,11 @@ def read_network(name: str, data: bytes) -> Network:
     diameter_mm = _converted(project.links(Link.DIAMETER), units.diameter)
     roughness = _converted(project.links(Link.ROUGHNESS), units.roughness)
     has_emitter = project.nodes(Node.EMITTER) > 0
+    tanks = np.flatnonzero(node_kind == NodeKind.TANK)
+    head_pattern = np.where(node_kind == NodeKind.RESERVOIR, project.nodes(Node.PATTERN), 0)
+    flow_setting = np.where(link_kind == LinkKind.FCV, project.links(Link.INITIAL_SETTING), 0.0)
+    leaks = project.links(Link.LEAK_AREA).any() or project.links(Link.LEAK_EXPANSION).any()
+    pressure_driven, *_ = project.call("getdemandmodel")
 
     network = Network(
         inp=inp,
@@ -72,6 +78,7 @@ def read_network(name: str, data: bytes) -> Network:
         node_kind=node_kind,
         elevation=_converted(project.nodes(Node.ELEVATION), units.length),
         has_emitter=has_emitter,
+        head_pattern=head_pattern.astype(int),
         link_ids=link_ids,
         link_kind=link_kind,
         start=start.copy(),
@@ -82,10 +89,18 @@ def read_network(name: str, data: bytes) -> Network:
         minor_loss=project.links(Link.MINOR_LOSS),
         closed=project.links(Link.INITIAL_STATUS) == 0,
         controlled=project.links(Link.IN_CONTROL) > 0,
+        speed_pattern=project.links(Link.PATTERN).astype(int),
+        flow_setting=flow_setting * units.flow,
         pump_curves=_pump_curves(project, units, np.flatnonzero(is_pump).tolist()),
         demands=_demands(project, units, int((node_kind == NodeKind.JUNCTION).sum())),
-        pressure_dependent=bool(has_emitter.any()) or _leaks_or_is_pressure_driven(project),
+        tank_levels=_tank_levels(project, units, tanks),
+        tank_areas=np.pi / 4 * (project.nodes(Node.TANK_DIAMETER)[tanks] * units.length) ** 2,
+        controls=read_controls(project, translation.text, link_kind, tanks, units.length),
+        energy=_energy_terms(project, np.flatnonzero(is_pump)),
+        pressure_dependent=bool(has_emitter.any() or leaks),
+        pressure_driven=bool(pressure_driven),
         duration=project.call("gettimeparam", Time.DURATION),
+        hydraulic_step=project.call("gettimeparam", Time.HYDRAULIC_STEP),
         pattern_step=project.call("gettimeparam", Time.PATTERN_STEP),
         pattern_start=project.call("gettimeparam", Time.PATTERN_START),
         clock_start=project.call("gettimeparam", Time.CLOCK_START),
@@ -111,10 +126,22 @@ def _converted(values: Floats, unit: float) -> Floats:
     return np.round(values * unit, 9)
 
 
-def _leaks_or_is_pressure_driven(project: Project) -> bool:
-    leaks = project.links(Link.LEAK_AREA).any() or project.links(Link.LEAK_EXPANSION).any()
-    pressure_driven, *_ = project.call("getdemandmodel")
-    return bool(leaks or pressure_driven)
+def _tank_levels(project: Project, units: Units, tanks: Ints) -> TankLevels:
+    quantities = (Node.FIRST_LEVEL, Node.MIN_LEVEL, Node.MAX_LEVEL)
+    return TankLevels(*(project.nodes(quantity)[tanks] * units.length for quantity in quantities))
+
+
+def _energy_terms(project: Project, pumps: Ints) -> EnergyTerms:
+    """A pump that has no price or no pattern of its own takes the global one."""
+    price = project.links(Link.ENERGY_PRICE)[pumps]
+    pattern = project.links(Link.PRICE_PATTERN)[pumps].astype(int)
+    global_pattern = round(project.call("getoption", Option.PRICE_PATTERN))
+    return EnergyTerms(
+        price=np.where(price > 0, price, project.call("getoption", Option.ENERGY_PRICE)),
+        pattern=np.where(pattern > 0, pattern, global_pattern),
+        demand_charge=project.call("getoption", Option.DEMAND_CHARGE),
+        efficiency=project.call("getoption", Option.EFFICIENCY) / 100,
+    )
 
 
 def _patterns(project: Project) -> list[Floats]:

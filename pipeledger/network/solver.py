@@ -1,40 +1,38 @@
 """One EPANET project kept open, and told only what changed since the last solve."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from pipeledger.arrays import Bools, Floats, Ints
-from pipeledger.network.graph import reached_from
+from pipeledger.network.commands import ControlUpdater, give_commands
+from pipeledger.network.controls import CLOSED
 from pipeledger.network.headloss import HeadLoss
 from pipeledger.network.model import LinkKind, Network
+from pipeledger.network.operation import allow_extra_trials, hold_levels
+from pipeledger.network.readout import Closures, Readout
 from pipeledger.network.state import Loading, Pipework, Solution
 from pipeledger.network.toolkit import (
     FRESH_FLOWS,
     LAST_FLOWS,
-    Count,
+    Balance,
     Link,
     Node,
     Option,
     Project,
+    StepLog,
     Time,
 )
+from pipeledger.network.trace import Trace
 from pipeledger.network.units import Formula
-from pipeledger.network.updates import DemandUpdater, LinkUpdater
+from pipeledger.network.updates import DemandUpdater, LinkUpdater, send_levels, stop_leaks
 
-# A solve has converged when an iteration changes the flows by less than this share of their sum.
+# A snapshot has converged when an iteration changes the flows by less than this share of their sum.
 ACCURACY = 1e-5
-_MOST_TRIALS = 200
-# The last resort: EPANET's default accuracy, with damping once the change is below the limit.
-_FALLBACK_ACCURACY = 1e-3
-_FALLBACK_DAMP_LIMIT = 0.05
-
-# EPANET's codes for a link's state. Those up to the first are all ways of being closed.
-_LAST_CLOSED_STATE = 2
-_REGULATING_STATE = 4
+_STRICT = {Option.ACCURACY: ACCURACY, Option.TRIALS: 200}
+# Valves that flutter often settle at EPANET's default accuracy, with damping.
+_DAMPED = _STRICT | {Option.ACCURACY: 1e-3, Option.DAMP_LIMIT: 0.05}
 
 # The first guess at a split pipe's flow, in m³/s per mm² of squared diameter: about 1.3 m/s.
 _GUESSED_FLOW_PER_MM2 = 1e-6
@@ -42,8 +40,10 @@ _GUESSED_FLOW_PER_MM2 = 1e-6
 _LENGTH_TOLERANCE = 1e-7
 _MOST_LENGTH_ROUNDS = 8
 
-# Bounds the memory of a study that closes each of many pipes in turn.
-_MOST_CACHED_CLOSURES = 256
+# Controls that fight can cut a run into steps of a second. It is given up as unstable once its
+# steps times its links pass this, which bounds its memory.
+_MOST_FLOWS_LOGGED = 20_000_000
+_FIRST_STEPS_LOGGED = 64
 
 
 class _SourceHead(NamedTuple):
@@ -60,32 +60,45 @@ class _Setup(NamedTuple):
 
 
 class Solver:
-    """Solves snapshots of one network, and counts them in `solves`.
+    """Solves snapshots and runs of one network, and counts them in `solves`.
 
-    `parallel_pipes` lists the pipes that may get a parallel main.
+    `parallel_pipes` lists the pipes that may get a parallel main. The `held_tanks` keep their
+    levels through a run, and if `watertight`, emitters and leaks give nothing. Demands are always
+    met in full, whatever the file's demand model: a limit is not met by going without water.
     """
 
-    def __init__(self, network: Network, parallel_pipes: Ints | None = None) -> None:
+    def __init__(
+        self,
+        network: Network,
+        parallel_pipes: Ints | None = None,
+        held_tanks: Ints | None = None,
+        watertight: bool = False,
+    ) -> None:
         self.network = network
         self.headloss = HeadLoss(network.formula, network.viscosity)
         self.solves = 0
-        self.project = Project(network.translation.text, network.inp.name)
+        self.project = project = Project(network.translation.text, network.inp.name)
 
-        self._link_count = len(network.link_ids)
-        self._no_flow = np.zeros(self._link_count)
-        self._no_links = np.zeros(0, dtype=int)
-        self._parallel_pipes = self._no_links if parallel_pipes is None else parallel_pipes
-        self._links = LinkUpdater(self.project, network, self._parallel_pipes)
-        self._demands = DemandUpdater(self.project, network)
+        if parallel_pipes is None:
+            parallel_pipes = np.zeros(0, dtype=int)
+        self._readout = Readout(network, parallel_pipes)
+        self._links = LinkUpdater(project, network, parallel_pipes)
+        self._demands = DemandUpdater(project, network)
+        self._controls = ControlUpdater(project, network)
         self._source_head: _SourceHead | None = None
         # That of the last solve, or None if there are no flows fit to start from.
         self._last_setup: _Setup | None = None
-        self._cut_off_cache: dict[bytes, Bools] = {}
+        self._steps_logged = _FIRST_STEPS_LOGGED
 
-        self.project.call("settimeparam", Time.DURATION, 0)
-        self.project.call("setoption", Option.ACCURACY, ACCURACY)
-        self.project.call("setoption", Option.TRIALS, _MOST_TRIALS)
-        self.project.call("openH")
+        if held_tanks is not None:
+            hold_levels(project, network, held_tanks)
+        if watertight:
+            stop_leaks(project, network)
+        allow_extra_trials(project)
+        self._own_options = {option: project.call("getoption", option) for option in _DAMPED}
+        self._set_options(_STRICT)
+        project.call("settimeparam", Time.DURATION, 0)
+        project.call("openH")
 
     def set_source_head(self, node: int, head: float) -> None:
         """Hold a source at a head in metres from now on, in place of its level and pattern."""
@@ -103,18 +116,41 @@ class Solver:
         """
         solution = self._solve_with_sections(pipework, loading, cold)
         cut_off = solution.cut_off
-        if not cut_off.any() or not self._any_demand_at(cut_off, loading):
+        if not cut_off.any() or len(solution.overdrawn) or not self._draws_at(cut_off, loading):
             return solution
 
         # EPANET would force their demand through closed links, and distort every other pressure.
-        served = replace(
-            loading,
-            scale=np.where(cut_off, 0.0, loading.scale),
-            extra={node: flow for node, flow in loading.extra.items() if not cut_off[node]},
-        )
-        solution = self._solve_with_sections(pipework, served, cold=True)
+        solution = self._solve_with_sections(pipework, loading.without(cut_off), cold=True)
         head = np.where(cut_off, self.network.elevation, solution.head)
         return replace(solution, head=head, cut_off=cut_off | solution.cut_off)
+
+    def run(
+        self, pipework: Pipework, loading: Loading, seconds: int, keep_commands: bool = False
+    ) -> Trace:
+        """Run the network from the loading's time on, as EPANET would run its exported file.
+
+        That is from fresh flows, and at the file's own accuracy. Nodes that the loading's own
+        closures cut off draw no water. With `keep_commands`, an incident can start from any step.
+        """
+        network = self.network
+        length_factor = self._length_factor_for_run(pipework, loading)
+        closures = self._prepare(pipework, loading, length_factor, seconds)
+        never_open = network.closed & ~network.controlled & (network.link_kind != LinkKind.PUMP)
+        never_open[closures.shut] = True
+        unserved = self._readout.cut_off(never_open, closures)
+        if unserved.any():
+            self._demands.update(loading.without(unserved))
+
+        self.solves += 1
+        self._last_setup = None
+        self._set_options(self._own_options)
+        self.project.call("settimeparam", Time.DURATION, seconds)
+        try:
+            self._initialise(FRESH_FLOWS, loading, closures)
+            return self._run_steps(loading, closures, unserved, keep_commands)
+        finally:
+            self.project.call("settimeparam", Time.DURATION, 0)
+            self._set_options(_STRICT)
 
     def equivalent_length_factor(self, pipework: Pipework, flow: Floats) -> Floats:
         """Length factors at which each split pipe's first section alone loses as much as all do.
@@ -134,75 +170,42 @@ class Solver:
         ratio = np.bincount(pipe, share * section_loss / first_loss, minlength=len(flow))
         return pipework.length_factor * np.where(ratio > 0, ratio, 1.0)
 
-    def prepare(self, pipework: Pipework, loading: Loading, length_factor: Floats) -> list[int]:
-        """Send pipes and demands to EPANET, and give the links to close once it is initialised."""
+    def forget(self) -> None:
+        """Have the next solve start afresh, so that nothing before affects it."""
+        self._last_setup = None
+
+    def _prepare(
+        self, pipework: Pipework, loading: Loading, length_factor: Floats, seconds: int = 0
+    ) -> Closures:
+        """Send pipes, demands, levels and controls to EPANET."""
         shut = sorted({*loading.closed, *np.flatnonzero(pipework.absent).tolist()})
-        parallels_changed = self._links.update(pipework, length_factor, shut)
-        if parallels_changed:
+        if self._links.update(pipework, length_factor, shut, loading.isolated):
             self._last_setup = None
         self._demands.update(loading)
-        return shut
+        self._controls.update(loading.time, seconds, shut)
+        if loading.levels is not None:
+            send_levels(self.project, self.network, loading.levels)
+        return Closures(shut, self._links.parallel_is_open())
 
-    @contextmanager
-    def closing(self, shut: list[int]) -> Iterator[None]:
-        """Close links, and keep the file's controls and speed patterns from reopening them.
+    def _initialise(self, flows: int, loading: Loading, closures: Closures) -> None:
+        """Initialising puts every link back as the file has it, so commands come after."""
+        self.project.call("initH", flows)
+        closing = {link: CLOSED for link in closures.shut if not self._links.has_check_valve[link]}
+        give_commands(self.project, {**loading.commands, **closing})
 
-        Enter it after initialising, which puts every link back to its initial status.
-        """
-        project = self.project
-        links = [link for link in shut if not self._links.has_check_valve[link]]
-        indices = [link + 1 for link in links]
-        controls = []
-        if any(self.network.controlled[link] for link in links):
-            controls = self._enabled_controls(indices)
-        pumps = [link + 1 for link in links if self.network.link_kind[link] == LinkKind.PUMP]
-        speed_patterns = [project.call("getlinkvalue", pump, Link.PATTERN) for pump in pumps]
+    def _set_options(self, options: dict[Option, float]) -> None:
+        """Those that are not given go back to the file's own."""
+        for option, value in (self._own_options | options).items():
+            self.project.call("setoption", option, value)
 
-        project.set_links(Link.STATUS, indices, [0.0] * len(indices))
-        project.set_links(Link.PATTERN, pumps, [0.0] * len(pumps))
-        for control in controls:
-            project.call("setcontrolenabled", control, 0)
-        try:
-            yield
-        finally:
-            project.set_links(Link.PATTERN, pumps, speed_patterns)
-            for control in controls:
-                project.call("setcontrolenabled", control, 1)
-
-    def read(self, shut: list[int], converged: bool) -> Solution:
-        """The solution that EPANET holds now, with each parallel main merged into its pipe."""
-        network = self.network
-        head = self.project.nodes(Node.HEAD) * network.units.length
-        flow = self.project.links(Link.FLOW) * network.units.flow
-        closed, active = self._read_statuses(shut)
-
-        parallel_flow = self._no_flow
-        blocked = closed
-        if len(self._parallel_pipes):
-            parallel_flow = np.zeros(self._link_count)
-            parallel_flow[self._parallel_pipes] = flow[self._link_count :]
-            flow = flow[: self._link_count] + parallel_flow
-            # Water gets past a closed pipe by way of its parallel main.
-            blocked = closed.copy()
-            blocked[self._parallel_pipes] &= self._links.parallel_is_closed()
-        cut_off = self._nodes_cut_off(blocked)
-
-        if not np.isfinite(head).all():
-            head = network.elevation
-            flow = self._no_flow
-            converged = False
-        head = np.where(cut_off, network.elevation, head)
-        return Solution(head, flow, parallel_flow, closed, active, cut_off, converged)
-
-    def forget(self) -> None:
-        """The project was used for something else, so the next solve must start afresh."""
-        self._last_setup = None
-        self._demands.forget()
-
-    def _any_demand_at(self, nodes: Bools, loading: Loading) -> bool:
+    def _draws_at(self, nodes: Bools, loading: Loading) -> bool:
         if nodes[self.network.demands.node].any():
             return True
         return any(nodes[node] for node in loading.extra)
+
+    def _guessed_length_factor(self, pipework: Pipework) -> Floats:
+        guessed_flow = pipework.diameter_mm**2 * _GUESSED_FLOW_PER_MM2
+        return self.equivalent_length_factor(pipework, guessed_flow)
 
     def _solve_with_sections(self, pipework: Pipework, loading: Loading, cold: bool) -> Solution:
         """Solve with each split pipe at its equivalent length.
@@ -212,8 +215,7 @@ class Solver:
         if not pipework.sections:
             return self._solve_once(pipework, loading, pipework.length_factor, cold)
 
-        guessed_flow = pipework.diameter_mm**2 * _GUESSED_FLOW_PER_MM2
-        length_factor = self.equivalent_length_factor(pipework, guessed_flow)
+        length_factor = self._guessed_length_factor(pipework)
         solution = self._solve_once(pipework, loading, length_factor, cold)
         if self.network.formula != Formula.DARCY_WEISBACH:
             return solution
@@ -229,73 +231,84 @@ class Solver:
     def _solve_once(
         self, pipework: Pipework, loading: Loading, length_factor: Floats, cold: bool
     ) -> Solution:
-        """Try from the last flows, then from fresh ones, and then with damping."""
-        shut = self.prepare(pipework, loading, length_factor)
-        setup = _Setup(shut, loading.time, self._source_head)
+        """Try from the last flows, then from fresh ones, then damped, and last as the file asks."""
+        project = self.project
+        closures = self._prepare(pipework, loading, length_factor)
+        setup = _Setup(closures.shut, loading.time, self._source_head)
         self.solves += 1
-        converged = False
+        balance = Balance.UNBALANCED
         if not cold and self._last_setup is not None:
             # Initialising resets the statuses that the last solve settled on. Keeping them saves
             # most iterations on large networks.
             if setup != self._last_setup:
-                self.project.call("initH", LAST_FLOWS)
-            converged = self._iterate(shut)
-        if not converged:
-            self.project.call("initH", FRESH_FLOWS)
-            converged = self._iterate(shut) or self._iterate_with_damping(shut)
-        self._last_setup = setup if converged else None
-        return self.read(shut, converged)
+                self._initialise(LAST_FLOWS, loading, closures)
+            balance = project.run()
+        if balance is not Balance.BALANCED:
+            self._initialise(FRESH_FLOWS, loading, closures)
+            balance = project.run()
+        for options in (_DAMPED, self._own_options):
+            if balance is not Balance.BALANCED:
+                self._set_options(options)
+                self._initialise(FRESH_FLOWS, loading, closures)
+                balance = project.run()
+                self._set_options(_STRICT)
+        self._last_setup = setup if balance is Balance.BALANCED else None
 
-    def _iterate(self, shut: list[int]) -> bool:
-        if not shut:
-            return self.project.run()
-        with self.closing(shut):
-            return self.project.run()
+        units = self.network.units
+        head = project.nodes(Node.HEAD) * units.length
+        flow = project.links(Link.FLOW) * units.flow
+        state = None if self.network.is_passive else project.links(Link.STATE)
+        return self._readout.solution(head, flow, state, closures, balance)
 
-    def _iterate_with_damping(self, shut: list[int]) -> bool:
-        """Valves that flutter often settle with damping, and EPANET's default accuracy."""
+    def _length_factor_for_run(self, pipework: Pipework, loading: Loading) -> Floats:
+        """Under Darcy-Weisbach, split pipes keep the equivalent lengths of the peak hour."""
+        if not pipework.sections or self.network.formula != Formula.DARCY_WEISBACH:
+            return self._guessed_length_factor(pipework)
+        peak = self.solve(pipework, replace(loading, time=self.network.peak_time), cold=True)
+        flow = np.maximum(np.abs(peak.flow - peak.parallel_flow), _GUESSED_FLOW_PER_MM2)
+        return self.equivalent_length_factor(pipework, flow)
+
+    def _run_steps(
+        self, loading: Loading, closures: Closures, unserved: Bools, keep_commands: bool
+    ) -> Trace:
+        """This loop is where a plan's time goes, so it only copies. Sums come after."""
         project = self.project
-        damp_limit = project.call("getoption", Option.DAMP_LIMIT)
-        project.call("setoption", Option.DAMP_LIMIT, _FALLBACK_DAMP_LIMIT)
-        project.call("setoption", Option.ACCURACY, _FALLBACK_ACCURACY)
-        project.call("initH", FRESH_FLOWS)
-        converged = self._iterate(shut)
-        project.call("setoption", Option.DAMP_LIMIT, damp_limit)
-        project.call("setoption", Option.ACCURACY, ACCURACY)
-        return converged
+        network = self.network
+        controlled = [link + 1 for link in network.controls.first_commands if keep_commands]
+        log = StepLog(project, (network.pumps + 1).tolist(), controlled, self._steps_logged)
+        most_steps = _MOST_FLOWS_LOGGED // len(network.link_ids)
+        times = [loading.time]
+        unsettled = {}
+        while True:
+            balance = project.run()
+            if len(times) == most_steps:
+                balance = Balance.UNSTABLE
+            if balance:
+                unsettled[len(times) - 1] = balance
+            log.append()
+            seconds = project.next_step()
+            if not seconds or len(times) == most_steps:
+                break
+            times.append(times[-1] + seconds)
 
-    def _enabled_controls(self, link_indices: list[int]) -> list[int]:
-        """The controls in force on some links, all by EPANET's own indices."""
-        project = self.project
-        controls = []
-        for control in range(1, project.call("getcount", Count.CONTROLS) + 1):
-            _kind, link_index, *_ = project.call("getcontrol", control)
-            if link_index in link_indices and project.call("getcontrolenabled", control):
-                controls.append(control)
-        return controls
-
-    def _read_statuses(self, shut: list[int]) -> tuple[Bools, Ints]:
-        """Which links are closed, and which valves are regulating."""
-        if self.network.is_passive:
-            closed = self.network.closed
-            active = self._no_links
-        else:
-            state = self.project.links(Link.STATE)[: self._link_count]
-            closed = state <= _LAST_CLOSED_STATE
-            active = np.flatnonzero(state == _REGULATING_STATE)
-        if shut:
-            closed = closed.copy()
-            closed[shut] = True
-        return closed, active
-
-    def _nodes_cut_off(self, blocked: Bools) -> Bools:
-        key = np.flatnonzero(blocked).tobytes()
-        if key not in self._cut_off_cache:
-            if len(self._cut_off_cache) > _MOST_CACHED_CLOSURES:
-                self._cut_off_cache.clear()
-            network = self.network
-            start = network.start[~blocked]
-            end = network.end[~blocked]
-            fed = reached_from(len(network.node_ids), start, end, network.sources)
-            self._cut_off_cache[key] = ~fed
-        return self._cut_off_cache[key]
+        self._steps_logged = len(times)
+        head, flow, state, pump_kw, settings = log.arrays()
+        head *= network.units.length
+        flow *= network.units.flow
+        for step in unsettled:
+            head[step] = np.where(np.isfinite(head[step]), head[step], network.elevation)
+            flow[step] = np.nan_to_num(flow[step], posinf=0.0, neginf=0.0)
+            pump_kw[step] = np.nan_to_num(pump_kw[step], posinf=0.0)
+        return Trace(
+            readout=self._readout,
+            closures=closures,
+            loading=loading,
+            unserved=unserved,
+            times=np.array(times),
+            head=head,
+            flow=flow,
+            state=state.astype(np.int8),
+            pump_kw=pump_kw,
+            unsettled=unsettled,
+            settings=settings,
+        )

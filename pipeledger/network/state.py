@@ -1,5 +1,6 @@
 """What goes into a hydraulic solve, and what comes out."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -66,12 +67,40 @@ class Pipework:
 
 @dataclass(frozen=True, eq=False)
 class Loading:
-    """The demands and outages of one snapshot."""
+    """The demands, outages and starting state of one snapshot or run."""
 
-    time: int  # seconds into the file's patterns
+    time: int  # seconds into the file's run
     scale: Floats  # multiplies each node's patterned demand
     extra: dict[int, float] = field(default_factory=dict)  # m³/s added, by node
     closed: tuple[int, ...] = ()  # links out of service
+    isolated: tuple[int, ...] = ()  # those of them whose parallel mains are out of service too
+    inflow_scale: Floats | None = None  # for negative demands, if that is not `scale`
+    levels: Floats | None = None  # of the tanks, in m, if they are not the file's
+    commands: Mapping[int, float] = field(default_factory=dict)  # by link; see `controls`
+
+    def category_scale(self, network: Network) -> Floats:
+        """What multiplies each of the network's demand categories."""
+        demands = network.demands
+        scale = self.scale[demands.node]
+        if self.inflow_scale is None:
+            return scale
+        return np.where(demands.is_inflow, self.inflow_scale[demands.node], scale)
+
+    def demand(self, network: Network) -> Floats:
+        """What each node asks for at this time, in m³/s."""
+        demand = network.demand_at(self.time, self.category_scale(network))
+        demand[list(self.extra)] += list(self.extra.values())
+        return demand
+
+    def without(self, nodes: Bools) -> "Loading":
+        """With nothing drawn or put in at some nodes."""
+        inflow_scale = self.scale if self.inflow_scale is None else self.inflow_scale
+        return replace(
+            self,
+            scale=np.where(nodes, 0.0, self.scale),
+            inflow_scale=np.where(nodes, 0.0, inflow_scale),
+            extra={node: flow for node, flow in self.extra.items() if not nodes[node]},
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,5 +112,8 @@ class Solution:
     parallel_flow: Floats
     closed: Bools
     active: Ints  # the valves that are regulating
-    cut_off: Bools  # the nodes that no open link joins to a source
+    cut_off: Bools  # the nodes that no open link joins to a source, or only an overdrawn valve
     converged: bool
+    stable: bool  # its controls and valves stopped switching by themselves
+    past_curve: Ints  # the pumps that give more than their curves reach
+    overdrawn: Ints  # the flow control valves through which more is drawn than they let pass

@@ -26,9 +26,11 @@ class Node(IntEnum):
     ELEVATION = 0
     PATTERN = 2
     EMITTER = 3
-    DEMAND = 9
+    FIRST_LEVEL = 8
     HEAD = 10
+    TANK_DIAMETER = 17
     MIN_LEVEL = 20
+    MAX_LEVEL = 21
 
 
 class Link(IntEnum):
@@ -39,6 +41,7 @@ class Link(IntEnum):
     ROUGHNESS = 2
     MINOR_LOSS = 3
     INITIAL_STATUS = 4
+    INITIAL_SETTING = 5
     FLOW = 8
     STATUS = 11
     SETTING = 12
@@ -46,15 +49,34 @@ class Link(IntEnum):
     PATTERN = 15
     STATE = 16
     POWER = 18
+    ENERGY_PRICE = 21
+    PRICE_PATTERN = 22
     IN_CONTROL = 23
     LEAK_AREA = 26
     LEAK_EXPANSION = 27
+
+
+class LinkState(IntEnum):
+    """Some of EPANET's codes for a link's state. Those below `CLOSED` are closed for the moment."""
+
+    CLOSED = 2
+    REGULATING = 4
+    PAST_CURVE = 5
+
+
+class Balance(IntEnum):
+    """How a step ended. An unstable one balanced only once its links were no longer let switch."""
+
+    BALANCED = 0
+    UNBALANCED = 1
+    UNSTABLE = 2
 
 
 class Time(IntEnum):
     """EPANET's codes for the times of a run, which are all in seconds."""
 
     DURATION = 0
+    HYDRAULIC_STEP = 1
     PATTERN_STEP = 3
     PATTERN_START = 4
     CLOCK_START = 10
@@ -67,6 +89,10 @@ class Option(IntEnum):
     ACCURACY = 1
     DEMAND_MULTIPLIER = 4
     FORMULA = 7
+    EFFICIENCY = 8
+    ENERGY_PRICE = 9
+    PRICE_PATTERN = 10
+    DEMAND_CHARGE = 11
     VISCOSITY = 13
     EXTRA_TRIALS = 14
     DAMP_LIMIT = 17
@@ -76,16 +102,25 @@ class Option(IntEnum):
 class Count(IntEnum):
     """EPANET's codes for the things that `getcount` counts."""
 
+    NODES = 0
+    LINKS = 2
     PATTERNS = 3
     CONTROLS = 5
+    RULES = 6
 
 
 # Arguments of `initH`: whether a solve starts from EPANET's first guess or from the last flows.
 FRESH_FLOWS = 10
 LAST_FLOWS = 0
 # Return codes. Those from 1 up to the first error are warnings.
-UNBALANCED = 1
 _FIRST_ERROR = 100
+_ITERATIONS = 0  # the code of that statistic
+
+# Looking up an enum's member takes as long as the call that it is for, so each step uses these.
+_BALANCE_BY_CODE = tuple(Balance)
+_HEAD = int(Node.HEAD)
+_FLOW = int(Link.FLOW)
+_STATE = int(Link.STATE)
 
 _KW_PER_HP = 0.7457
 # 9.81 kW lifts 100 L/s by 10 m. Converted twice, it would lift it by 13.4 m.
@@ -105,6 +140,24 @@ _POWER_TEST_TOO_HIGH_M = 12.0
 _REPORTED_ERROR = re.compile(r"Error \d+: ([^\n]*)(?:\n[^\n]*;(\d+))?")
 # The locale belongs to the whole process, so projects are opened one at a time.
 _LOCALE_LOCK = threading.Lock()
+
+
+def _c_library() -> ctypes.PyDLL | None:
+    """The C functions inside the binding, where the platform shows them.
+
+    Its own array getters are slow or leak, and its `getstatistic` crashes.
+    """
+    try:
+        library = ctypes.PyDLL(epanet.__file__)
+        functions = (library.EN_getnodevalues, library.EN_getlinkvalues, library.EN_getstatistic)
+    except (OSError, AttributeError):
+        return None
+    for function in functions:
+        function.argtypes = (ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p)
+    return library
+
+
+_C_LIBRARY = _c_library()
 
 
 class EngineError(Exception):
@@ -155,17 +208,21 @@ class Project:
             raise EngineError(_error_text(code))
         return results[0] if len(results) == 1 else results
 
-    # The binding's *_NPY getters leak their array on every call, so these two go through lists.
-    # `fromiter` is three times as fast as `np.array`, which first inspects every element's type.
     def nodes(self, quantity: Node) -> Floats:
         """One property of every node."""
-        _, values = epanet.EN_getnodevalues(self.handle, quantity)
-        return np.fromiter(values, float, len(values))
+        return self._every("EN_getnodevalues", Count.NODES, quantity)
 
     def links(self, quantity: Link) -> Floats:
         """One property of every link."""
-        _, values = epanet.EN_getlinkvalues(self.handle, quantity)
-        return np.fromiter(values, float, len(values))
+        return self._every("EN_getlinkvalues", Count.LINKS, quantity)
+
+    def _every(self, function: str, count: Count, quantity: int) -> Floats:
+        if _C_LIBRARY is None:
+            _, listed = getattr(epanet, function)(self.handle, quantity)
+            return np.fromiter(listed, float, len(listed))
+        values = np.empty(epanet.EN_getcount(self.handle, count)[1])
+        getattr(_C_LIBRARY, function)(self.handle, quantity, values.ctypes.data)
+        return values
 
     def set_links(self, quantity: Link, indices: list[int], values: list[float]) -> None:
         """Set one property of some links, with a call for each."""
@@ -184,13 +241,81 @@ class Project:
         if error:
             raise EngineError(_error_text(error))
 
-    def run(self) -> bool:
-        """Solve the current time step, and say whether it converged.
-
-        The return code is all there is to go by, since the binding's `getstatistic` crashes.
-        """
+    def run(self) -> Balance:
+        """Solve the current time step."""
         code: int = epanet.EN_runH(self.handle)[0]
-        return code != UNBALANCED and code < _FIRST_ERROR
+        if code < len(_BALANCE_BY_CODE):
+            return _BALANCE_BY_CODE[code]
+        if code >= _FIRST_ERROR:
+            return Balance.UNBALANCED
+        # A warning of a pump, a valve or a pressure hides one of instability.
+        if _C_LIBRARY is not None:
+            iterations = ctypes.c_double()
+            _C_LIBRARY.EN_getstatistic(self.handle, _ITERATIONS, ctypes.byref(iterations))
+            if iterations.value > self.call("getoption", Option.TRIALS):
+                return Balance.UNSTABLE
+        return Balance.BALANCED
+
+    def next_step(self) -> int:
+        """Move on, and give the seconds that the step just solved lasts; 0 at the run's end."""
+        seconds: int = epanet.EN_nextH(self.handle)[1]
+        return seconds
+
+
+class StepLog:
+    """Copies each step of a run into a row of its arrays, with room at first for about `steps`.
+
+    It also keeps the power of the `pumps`, and the settings of the `controlled` links.
+    """
+
+    def __init__(
+        self, project: Project, pumps: list[int], controlled: list[int], steps: int
+    ) -> None:
+        self._project = project
+        self._singles = [(pump, int(Link.POWER_USED)) for pump in pumps]
+        self._singles += [(link, int(Link.SETTING)) for link in controlled]
+        self._pump_count = len(pumps)
+        self._values: list[float] = []
+        self._count = 0
+        counts = (Count.NODES, Count.LINKS, Count.LINKS)
+        self._arrays = [np.empty((0, project.call("getcount", count))) for count in counts]
+        self._make_room(steps + steps // 4 + 1)
+
+    def append(self) -> None:
+        """Keep the step that has just been solved."""
+        step = self._count
+        if step == len(self._addresses):
+            self._make_room(2 * step)
+        project = self._project
+        handle = project.handle
+        if _C_LIBRARY is None:
+            head, flow, state = self._arrays
+            head[step] = project.nodes(Node.HEAD)
+            flow[step] = project.links(Link.FLOW)
+            state[step] = project.links(Link.STATE)
+        else:
+            heads_at, flows_at, states_at = self._addresses[step]
+            _C_LIBRARY.EN_getnodevalues(handle, _HEAD, heads_at)
+            _C_LIBRARY.EN_getlinkvalues(handle, _FLOW, flows_at)
+            _C_LIBRARY.EN_getlinkvalues(handle, _STATE, states_at)
+        for link, quantity in self._singles:
+            self._values.append(epanet.EN_getlinkvalue(handle, link, quantity)[1])
+        self._count = step + 1
+
+    def arrays(self) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+        """Heads, flows, link states, the pumps' kW, and settings, all in the file's units."""
+        head, flow, state = (array[: self._count] for array in self._arrays)
+        values = np.array(self._values).reshape(self._count, len(self._singles))
+        return head, flow, state, values[:, : self._pump_count], values[:, self._pump_count :]
+
+    def _make_room(self, steps: int) -> None:
+        row_addresses = []
+        for i, old in enumerate(self._arrays):
+            new = self._arrays[i] = np.empty((steps, old.shape[1]))
+            new[: self._count] = old[: self._count]
+            first = new.ctypes.data
+            row_addresses.append(range(first, first + new.nbytes, new.strides[0]))
+        self._addresses = list(zip(*row_addresses, strict=True))
 
 
 @cache

@@ -3,9 +3,10 @@
 import numpy as np
 
 from pipeledger.arrays import Bools, Floats, Ints
+from pipeledger.network.editor import format_number
 from pipeledger.network.model import LinkKind, Network
 from pipeledger.network.state import Loading, Pipework
-from pipeledger.network.toolkit import Link, Option, Project, Time
+from pipeledger.network.toolkit import EngineError, Link, Node, Option, Project, Time
 
 # EPANET will not close a pipe that has a check valve, so it is pinched to this diameter instead.
 _SHUT_CHECK_VALVE_MM = 0.05
@@ -14,6 +15,9 @@ _UNLAID_PARALLEL_MM = 100.0
 # When over this share of the roughnesses change, as when the pipes age, one call sets them all.
 _BULK_UPDATE_SHARE = 0.25
 _CONSTANT_PATTERN = "flat"
+_DEMAND_DRIVEN = 0  # EPANET's code for that demand model
+# A tank that is this near to full or empty, in the file's unit of length, is so.
+_AT_BRIM_WITHIN = 1e-6
 
 
 class LinkUpdater:
@@ -47,7 +51,9 @@ class LinkUpdater:
             end_alias = f"n{network.end[pipe] + 1}"
             project.call("addlink", f"t{pipe}", LinkKind.PIPE, start_alias, end_alias)
 
-    def update(self, pipework: Pipework, length_factor: Floats, shut: list[int]) -> bool:
+    def update(
+        self, pipework: Pipework, length_factor: Floats, shut: list[int], isolated: tuple[int, ...]
+    ) -> bool:
         """Send the pipes' dimensions, and say whether any parallel main was opened or closed."""
         network = self._network
         diameter_mm = self._pinch_check_valves(pipework.diameter_mm, shut)
@@ -63,7 +69,8 @@ class LinkUpdater:
             diameter_mm = np.concatenate([diameter_mm, parallel_mm])
             roughness = np.concatenate([roughness, pipework.parallel_roughness[pipes]])
             length = np.concatenate([length, parallel_length])
-            status = np.concatenate([np.zeros(self._link_count), laid])
+            is_open = laid & ~np.isin(pipes, isolated) if isolated else laid
+            status = np.concatenate([np.zeros(self._link_count), is_open])
             status_changed = self._send(Link.INITIAL_STATUS, status, 1.0, self._is_parallel)
 
         units = network.units
@@ -73,9 +80,9 @@ class LinkUpdater:
         self._send(Link.LENGTH, length, units.length, self._is_pipe)
         return status_changed
 
-    def parallel_is_closed(self) -> Bools:
-        """For each of `parallel_pipes`, whether it had no parallel main at the last update."""
-        return self._sent[Link.INITIAL_STATUS][self._link_count :] == 0
+    def parallel_is_open(self) -> Bools:
+        """For each of `parallel_pipes`, whether its parallel main was open at the last update."""
+        return self._sent[Link.INITIAL_STATUS][self._link_count :] == 1
 
     def _pinch_check_valves(self, diameter_mm: Floats, shut: list[int]) -> Floats:
         pinched = [link for link in shut if self.has_check_valve[link]]
@@ -116,6 +123,9 @@ class DemandUpdater:
         # By node, the demand category that was added to hold its extra flow.
         self._extra_slots: dict[int, int] = {}
         project.call("addpattern", _CONSTANT_PATTERN)
+        if network.pressure_driven:
+            _, *pressures = project.call("getdemandmodel")
+            project.call("setdemandmodel", _DEMAND_DRIVEN, *pressures)
 
     def update(self, loading: Loading) -> None:
         """Send a loading, unless it is the very object that was sent last."""
@@ -126,17 +136,13 @@ class DemandUpdater:
         # Growth that all nodes share goes into the one multiplier, and needs no call for each.
         common_scale = float(loading.scale.max()) or 1.0
         multiplier = demands.multiplier * common_scale
-        base = demands.base * (loading.scale[demands.node] / common_scale)
+        base = demands.base * (loading.category_scale(network) / common_scale)
         self._send_base_demands(base)
         self._send_extra_demands(loading.extra, multiplier)
         self._project.call("setoption", Option.DEMAND_MULTIPLIER, multiplier)
         self._project.call("settimeparam", Time.PATTERN_START, network.pattern_start + loading.time)
         self._sent_base = base
         self._sent_loading = loading
-
-    def forget(self) -> None:
-        """Have the next update send its loading, even if that is the same one."""
-        self._sent_loading = None
 
     def _send_base_demands(self, base: Floats) -> None:
         demands = self._network.demands
@@ -151,7 +157,42 @@ class DemandUpdater:
         for node in extra.keys() - self._extra_slots.keys():
             project.call("adddemand", node + 1, 0.0, _CONSTANT_PATTERN, "")
             self._extra_slots[node] = project.call("getnumdemands", node + 1)
-        stale = self._extra_slots if self._sent_loading is None else self._sent_loading.extra
+        stale = () if self._sent_loading is None else self._sent_loading.extra
         for node in {*stale, *extra}:
             flow = extra.get(node, 0.0) / multiplier / self._network.units.flow
             project.call("setbasedemand", node + 1, self._extra_slots[node], flow)
+
+
+def send_levels(project: Project, network: Network, levels: Floats) -> None:
+    """Have the tanks start at these levels, in m. The project then no longer has the file's."""
+    for tank, level in zip(network.tanks.tolist(), file_levels(network, levels), strict=True):
+        try:
+            project.call("setnodevalue", tank + 1, Node.FIRST_LEVEL, level)
+        except EngineError:
+            # The file gives this tank's brim or floor to more digits than can be read back.
+            lowest = project.call("getnodevalue", tank + 1, Node.MIN_LEVEL)
+            inwards = _AT_BRIM_WITHIN if level <= lowest + _AT_BRIM_WITHIN else -_AT_BRIM_WITHIN
+            project.call("setnodevalue", tank + 1, Node.FIRST_LEVEL, level + inwards)
+
+
+def file_levels(network: Network, levels: Floats) -> list[float]:
+    """Levels in the file's unit. A full or empty tank gets the file's very number for that.
+
+    EPANET would let a tank that is a hair short of it overflow, or deliver, for a whole step.
+    """
+    unit = network.units.length
+    lowest = network.tank_levels.lowest / unit
+    highest = network.tank_levels.highest / unit
+    levels = levels / unit
+    levels = np.where(levels < lowest + _AT_BRIM_WITHIN, lowest, levels)
+    levels = np.where(levels > highest - _AT_BRIM_WITHIN, highest, levels)
+    return [float(format_number(level)) for level in levels.tolist()]
+
+
+def stop_leaks(project: Project, network: Network) -> None:
+    """Close every emitter and leak. EPANET takes note of leaks when its solver is opened."""
+    for node in np.flatnonzero(network.has_emitter).tolist():
+        project.call("setnodevalue", node + 1, Node.EMITTER, 0.0)
+    for quantity in (Link.LEAK_AREA, Link.LEAK_EXPANSION):
+        leaking = (np.flatnonzero(project.links(quantity)) + 1).tolist()
+        project.set_links(quantity, leaking, [0.0] * len(leaking))

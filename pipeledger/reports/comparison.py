@@ -12,6 +12,8 @@ from pipeledger.reports.frames import assumptions_of
 from pipeledger.reports.regret import regret_table
 from pipeledger.reports.results import Comparison, result_fields
 from pipeledger.reports.words import work_phrase
+from pipeledger.scenarios.resolve import default_of
+from pipeledger.scenarios.schema import Spec
 from pipeledger.store.events import RunStarted, WorkRecord
 from pipeledger.store.history import History
 from pipeledger.store.ledger import Ledger
@@ -76,7 +78,9 @@ def _differing_assumptions(histories: Sequence[History]) -> list[list[Any]]:
     rows = []
     for key in dict.fromkeys(itertools.chain(*assumed)):
         values = [assumptions.get(key) for assumptions in assumed]
-        if any(value != values[0] for value in values):
+        # A run that is older than a key has no value for it, which is no difference of its making.
+        only_defaults = all(value in (None, default_of(Spec, key)) for value in values)
+        if not only_defaults and any(value != values[0] for value in values):
             rows.append([key, *map(_as_text, values)])
     return rows
 

@@ -174,7 +174,8 @@ def _second_opinion(problem: Problem, history: History) -> _SecondOpinion:
     """WNTR's own reader and its EPANET 2.2, on the exported file. It is never taken for damage."""
     network = problem.network
     model = model_of(problem, history, None, problem.cases(problem.years)[0].name)
-    solution = model.state.solution
+    assert model.at_time_zero is not None, "a condition that is named starts at time zero"
+    solution = model.at_time_zero.solution
     supplied = ~solution.cut_off & network.is_junction
     try:
         heads = _heads_by_wntr(model.data)[np.array(network.node_ids)[supplied]].to_numpy()

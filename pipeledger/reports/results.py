@@ -29,8 +29,8 @@ class Answer:
 class Result(Answer):
     """A finished run. Costs are present values, and total = capital + energy + bursts − residual.
 
-    `problems` puts the `failures` in words. `stopped` is "time limit" or "cancelled" if the search
-    was cut short.
+    `problems` puts the `failures` in words, and `checked` the conditions that the limits were held
+    to. `stopped` is "time limit" or "cancelled" if the search was cut short.
     """
 
     run: str | None
@@ -56,6 +56,7 @@ class Result(Answer):
     head: str | None = field(repr=False)
     works: pd.DataFrame = field(repr=False)
     years: pd.DataFrame = field(repr=False)
+    checked: list[str] = field(default_factory=list, repr=False, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)

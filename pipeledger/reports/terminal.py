@@ -209,6 +209,7 @@ class Terminal:
             self.say("This result is proven optimal.")
         if result.stopped:
             self.say(f"The search was stopped ({result.stopped}); this is the best found by then.")
+        self._say_each(result.checked, "Checked")
         self._say_each(result.problems, "Fails", "red")
         self._say_each(result.warnings, "Warning", "yellow")
         self._say_each(result.notices, "Notice")

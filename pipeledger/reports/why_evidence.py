@@ -62,7 +62,7 @@ def _outcome(alternative: Alternative, dated: bool, rule: str | None) -> str:
 
 
 def _failing(failure: Failure, at_end: Failure | None, dated: bool) -> str:
-    text = miss(failure, dated)
+    text = miss(failure, dated, onwards=at_end is not None and at_end.limit == failure.limit)
     if at_end and at_end.limit == failure.limit and at_end.shortfall > failure.shortfall:
         text += f", and {miss(at_end.model_copy(update={'condition': None}))}"
     return text

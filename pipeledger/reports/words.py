@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from pipeledger.scenarios.quantities import moment
 from pipeledger.store.events import Failure, WorkRecord
 from pipeledger.store.terms import Limit
 from pipeledger.text import printable
@@ -21,12 +22,18 @@ _MISSES: dict[str, str] = {
     Limit.PRESSURE_CLASS: "{place} is {amount} m over its pressure class",
     Limit.CUT_OFF: "{place} is cut off from every source",
     Limit.CONVERGENCE: "EPANET cannot balance the network",
+    Limit.UNSTABLE: "controls or valves keep switching, so that the network is unstable",
+    Limit.VALVE_CAPACITY: "valve {place} is asked for {amount} L/s more than it lets through",
     Limit.BUDGET: "the works cost {money} more than the budget",
     Limit.CREWS: "the works are {money} m more than the crews can lay",
     Limit.LEAD_TIME: "{place} comes sooner than the lead time allows",
     Limit.PATHS: "{place} has fewer than {money} separate paths to a source",
-    Limit.TANK_EMPTY: "tank {place} runs empty",
+    Limit.TANK_EMPTY: "tank {place} runs dry",
+    Limit.TANK_RESERVE: "tank {place} falls {amount} m into its reserve",
+    Limit.TANK_RECOVERY: "tank {place} ends {amount} m lower than it began",
 }
+# Of these, a failure's time is when it begins. Of the others, it is when it is worst.
+_LIMITS_THAT_LAST = (Limit.UNSTABLE, Limit.CUT_OFF)
 # A year's works miss these together, so no single place is to blame.
 _LIMITS_ON_ALL_WORKS = (Limit.BUDGET, Limit.CREWS)
 # Demand-driven hydraulics forces any flow through any pipe. Beyond this shortfall, the pressure
@@ -119,11 +126,11 @@ def size(diameter_mm: float | None) -> str:
     return f"{diameter_mm:g}"
 
 
-def in_year(year: int) -> str:
+def in_year(year: int, preposition: str = "in") -> str:
     """A phrase to append: " in 2041", or " in year 14" for a study with no start year."""
     if year > _LAST_COUNTED_YEAR:
-        return f" in {year}"
-    return f" in year {year}"
+        return f" {preposition} {year}"
+    return f" {preposition} year {year}"
 
 
 def plural(count: int, noun: str) -> str:
@@ -132,8 +139,11 @@ def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{ending}"
 
 
-def miss(failure: Failure, dated: bool = True) -> str:
-    """How the worst place fails, such as "J-630 falls 4.1 m short in 2041 (peak hour)"."""
+def miss(failure: Failure, dated: bool = True, onwards: bool = False) -> str:
+    """How the worst place fails, such as "J-630 falls 4.1 m short in 2041 (peak hour)".
+
+    With `onwards`, a failure in a run is told as the first of many: "at 20:00, from 2041".
+    """
     text = (
         _wording_of(failure)
         .format(
@@ -145,8 +155,12 @@ def miss(failure: Failure, dated: bool = True) -> str:
         )
         .strip()
     )
+    if failure.time is not None:
+        since = "from" if failure.limit in _LIMITS_THAT_LAST else "at"
+        text += f" {since} {moment(failure.time)}"
+        text += "," if dated else ""
     if dated:
-        text += in_year(failure.year)
+        text += in_year(failure.year, "from" if onwards and failure.time is not None else "in")
     if failure.condition:
         text += f" ({failure.condition})"
     return text

@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeledger.arrays import Floats
-from pipeledger.scenarios.quantities import SECONDS_PER_DAY, SECONDS_PER_MINUTE, seconds_of
+from pipeledger.scenarios.quantities import WEEKDAYS, seconds_of
+from pipeledger.scenarios.rates import PricePeriod, Rates
 from pipeledger.scenarios.schema import Growth, Spec, Tariff
 from pipeledger.scenarios.study import Study
 
@@ -26,42 +27,6 @@ class Era(NamedTuple):
 
     first: int
     study: Study
-
-
-class PricePeriod(NamedTuple):
-    """Hours with their own price per kWh, from `start` to `end` in seconds after midnight.
-
-    A period may run past midnight. One that ends when it starts lasts all day.
-    """
-
-    start: int
-    end: int
-    price: float
-
-
-@dataclass(frozen=True)
-class Rates:
-    """One year's tariff: `price` per kWh outside `periods`, `demand_charge` per kW and month."""
-
-    price: float
-    demand_charge: float
-    periods: tuple[PricePeriod, ...]
-
-    def price_at(self, clock: int) -> float:
-        """The price at `clock` seconds after midnight. The first period that covers it wins."""
-        for start, end, price in self.periods:
-            duration = (end - start) % SECONDS_PER_DAY or SECONDS_PER_DAY
-            since_start = (clock - start) % SECONDS_PER_DAY
-            if since_start < duration:
-                return price
-        return self.price
-
-    def mean_price(self, clock: int, seconds: int) -> float:
-        """The mean price over the `seconds` that begin at `clock`, taken minute by minute."""
-        if not self.periods:
-            return self.price
-        minutes = range(clock, clock + max(seconds, 1), SECONDS_PER_MINUTE)
-        return sum(map(self.price_at, minutes)) / len(minutes)
 
 
 @dataclass(frozen=True)
@@ -164,11 +129,14 @@ class Future:
                 start=seconds_of(period.start),
                 end=seconds_of(period.end),
                 price=period.price * period_factor,
+                days=tuple(map(WEEKDAYS.index, period.days or WEEKDAYS)),
             )
             for period in tariff.time_of_day
         )
         demand_charge = tariff.demand_charge * self._escalation("demand_charge", t, price_index)
-        return Rates(price, demand_charge, periods)
+        return Rates(
+            price, demand_charge, periods, self._escalation("from_network", t, price_index)
+        )
 
     def _escalation(self, key: str, t: int, price_index: Floats) -> float:
         """The factor by which a key of the tariff has risen since the era that last changed it."""

@@ -11,6 +11,8 @@ from pydantic import BeforeValidator, Field
 SECONDS_PER_MINUTE = 60
 SECONDS_PER_HOUR = 3600
 SECONDS_PER_DAY = 86_400
+WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+ANY_TIME = "any"
 METRES_PER_FOOT = 0.3048
 _METRES_PER_KPA = 1 / 9.80665  # of water at 1,000 kg/m³, under standard gravity
 _KPA_PER_PSI = 6.894757
@@ -58,6 +60,8 @@ UNITS: dict[str, dict[str, float]] = {
     "number": {},
 }
 
+_WHOLE_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_LATER_DAYS = ("second", "third", "fourth", "fifth", "sixth", "seventh")
 _HOURS_LIMIT = 1e5  # a number from here up is not taken for hours
 # The range of a yearly rate. Its upper end catches a 6 that was meant as 6 %.
 _LOWEST_RATE = -0.5
@@ -103,6 +107,16 @@ def clock(seconds: int) -> str:
     if seconds:
         return f"{hours:02d}:{minutes:02d}:{seconds:02d}"
     return f"{hours:02d}:{minutes:02d}"
+
+
+def moment(seconds: int) -> str:
+    """A time of a run in words, to the minute: "08:47", or "20:00 on the second day"."""
+    day, within = divmod(seconds - seconds % SECONDS_PER_MINUTE, SECONDS_PER_DAY)
+    if not day:
+        return clock(within)
+    if day <= len(_LATER_DAYS):
+        return f"{clock(within)} on the {_LATER_DAYS[day - 1]} day"
+    return f"{clock(within)} on day {day + 1}"
 
 
 def _is_number(value: object) -> TypeGuard[float]:
@@ -151,6 +165,20 @@ def _as_clock(value: object) -> str:
     return clock(seconds_of(value))
 
 
+def _as_clock_or_any(value: object) -> str:
+    is_any = isinstance(value, str) and value.strip().casefold() == ANY_TIME
+    return ANY_TIME if is_any else _as_clock(value)
+
+
+def _as_weekday(value: object) -> str:
+    """A day's English name, whole or cut short, as in `WEEKDAYS`."""
+    word = str(value).strip().casefold()
+    for short, whole in zip(WEEKDAYS, _WHOLE_WEEKDAYS, strict=True):
+        if word.startswith(short) and whole.startswith(word):
+            return short
+    raise ValueError(f"must be one of {', '.join(WEEKDAYS)}")
+
+
 def _converted(kind: str) -> BeforeValidator:
     return BeforeValidator(partial(in_plain_units, kind))
 
@@ -168,4 +196,6 @@ Gradient = Annotated[float, _converted("gradient"), Field(gt=0)]  # m/km
 Fraction = Annotated[float, _converted("fraction"), Field(ge=0)]
 Rate = Annotated[float, BeforeValidator(_as_rate)]  # a fraction a year
 Time = Annotated[str, BeforeValidator(_as_clock)]  # as `clock` writes it
+TimeOrAny = Annotated[str, BeforeValidator(_as_clock_or_any)]
+Weekday = Annotated[str, BeforeValidator(_as_weekday)]
 Name = Annotated[str, BeforeValidator(_as_name)]

@@ -195,6 +195,13 @@ def keys_of(
             yield from keys_of(inner_model, inner_prefix)
 
 
+def default_of(model: type[BaseModel], dotted: str) -> Any:
+    """The default of a key as `flattened` writes it, or None if it has none or is unknown."""
+    path = tuple(part for part in dotted.split(".") if not part.isdigit())
+    field = dict(keys_of(model)).get(path)
+    return None if field is None or field.is_required() else field.default
+
+
 def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
     """The models that a type is or holds, as `Source` in `Source | None`."""
     if arguments := get_args(annotation):

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from pipeledger.scenarios.quantities import (
+    ANY_TIME,
     Amount,
     Diameter,
     Distance,
@@ -16,7 +17,9 @@ from pipeledger.scenarios.quantities import (
     Number,
     Rate,
     Time,
+    TimeOrAny,
     Velocity,
+    Weekday,
 )
 
 MOST_YEARS = 100
@@ -40,8 +43,8 @@ STANDARDS: dict[str, dict[str, Any]] = {
         "min_velocity": 0.4,
     },
     "NBR 12218:1994": {
-        "min_pressure": 10,
-        "max_static_pressure": 50,
+        "min_pressure": "100 kPa",
+        "max_static_pressure": "500 kPa",
         "min_velocity": 0.6,
         "max_velocity": 3.5,
     },
@@ -89,14 +92,17 @@ class Limits(Part):
     )
     min_pressure: Head = key(..., "m")
     max_pressure: Head | None = key(None, "m, in every condition")
-    max_static_pressure: Head | None = key(None, "m, with no demand")
+    max_static_pressure: Head | None = key(None, "m, with tanks full and no outflow")
     max_velocity: Velocity | None = key(None, "m/s")
     min_velocity: Velocity | None = key(None, "m/s; only warns")
     max_unit_headloss: Gradient | None = key(None, "m/km")
     pressure_at: Literal["demand", "all"] = key("demand", "check junctions with demand, or all")
     table: str | None = key(None, "table of nodes")
     extended_period: tuple[int, ...] = key(
-        (), "years in which the result must also pass an extended-period run"
+        (), "years in which the limits must also hold through the network's own run"
+    )
+    failing_today: Literal["mend", "no-worse"] = key(
+        "mend", "`no-worse` holds a node or tank that fails in the first year to that year's value"
     )
 
     @model_validator(mode="before")
@@ -118,11 +124,27 @@ class Limits(Part):
 class Condition(Part):
     """A loading under which the limits must hold, such as the peak hour or a fire.
 
-    With the `each_` keys, one condition stands for many cases.
+    It is a snapshot, or with `hours` a run over time. With the `each_` keys or a time of "any", one
+    condition stands for many cases.
     """
 
     name: str | None = key(None, "shown in results")
-    time: Time | None = key(None, "time into the patterns; by default that of highest total demand")
+    hours: Amount | None = key(
+        None,
+        "run for this long under the file's controls and rules; without it, a snapshot",
+        gt=0,
+        le=_HOURS_IN_LEAP_YEAR,
+    )
+    tank_reserve: Fraction = key(
+        0.0, "share of each tank's working depth that must stay; none may run dry", lt=1
+    )
+    tanks_recover: bool = key(False, "each tank ends the run at least as full as it began")
+    during: Name | None = key(None, "a run, from whose tank levels and link statuses this starts")
+    time: TimeOrAny | None = key(
+        None,
+        "into the file's run; with `during` also `any`, for each whole hour. By default a snapshot "
+        "is at the highest demand, a run starts at 0, and `during` takes the hour of least margin",
+    )
     demand_factor: Fraction = key(1.0, "multiplies every demand")
     extra_demand: dict[str, Flow] = key({}, "L/s by node; not grown, not patterned")
     min_pressure: Head | None = key(None, "m; replaces the usual least pressure at every node")
@@ -140,12 +162,17 @@ class Condition(Part):
     each_closed_from: Diameter | None = key(
         None, "mm; also close in turn each pipe at least this wide"
     )
+    power_cut: bool = key(False, "every pump stops")
     allow_cut_off: bool = key(False, "nodes that this condition cuts off are no failure")
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
         if bool(self.each_hydrant) != (self.hydrant_flow is not None):
             raise ValueError("needs each_hydrant and hydrant_flow together")
+        if self.hours is None and (self.tank_reserve or self.tanks_recover):
+            raise ValueError("asks something of tanks, which needs hours to run for")
+        if self.time == ANY_TIME and self.during is None:
+            raise ValueError('has the time "any", which needs `during` to name a run')
         return self
 
 
@@ -219,6 +246,7 @@ class Demand(Growth):
 
     zones: dict[str, Zone] = key({}, "growth by the `zone` of the table of nodes")
     developments: tuple[Development, ...] = key((), "new demand")
+    grow_inflows: bool = key(False, "negative demands, such as wells, grow and peak with the rest")
 
 
 class Ageing(Part):
@@ -256,11 +284,12 @@ class Bursts(Part):
 
 
 class Period(Part):
-    """Hours of each day in which energy has a price of its own."""
+    """Hours of the week in which energy has a price of its own."""
 
     start: Time = key(..., "clock time")
     end: Time = key(..., "clock time; may be past midnight")
     price: Amount = key(..., "per kWh at the start; it moves in step with `energy_price`")
+    days: tuple[Weekday, ...] = key((), "on which it starts, such as `sat`; by default, all")
 
 
 class Tariff(Part):
@@ -273,13 +302,23 @@ class Tariff(Part):
         {}, "per kWh by year, interpolated; escalation applies after the last"
     )
     time_of_day: tuple[Period, ...] = key((), "hours at another price")
+    load_factor: Fraction = key(
+        1.0, "an average day's energy, as a share of the modelled day's", gt=0, le=10
+    )
+    from_network: bool = key(False, "take the prices of the network file's [ENERGY]")
+
+    @model_validator(mode="after")
+    def _one_origin(self) -> Self:
+        if self.from_network and (self.energy_price is not None or self.prices or self.time_of_day):
+            raise ValueError("has from_network beside prices of its own; drop one or the other")
+        return self
 
     @property
     def priced(self) -> bool:
         """Whether the study gives any price. An `energy_price` of 0 counts as one."""
         if self.energy_price is not None:
             return True
-        return bool(self.prices or self.demand_charge or self.time_of_day)
+        return bool(self.prices or self.demand_charge or self.time_of_day or self.from_network)
 
 
 class Layout(Part):

@@ -60,7 +60,7 @@ class Failure(Fact):
     """A limit that is not met.
 
     `shortfall` is in the limit's own `unit`. `places` lists the worst nodes or links first, and
-    `count` is how many fail in all.
+    `count` is how many fail in all. In a run, `time` is when the worst place fails, in seconds.
     """
 
     year: int
@@ -70,6 +70,7 @@ class Failure(Fact):
     count: int = 0
     shortfall: float = 0.0
     unit: str = "m"
+    time: int | None = None
 
 
 class Candidate(Fact):
@@ -183,10 +184,11 @@ class WorkBuilt(Event):
 
 
 class StateSolved(Event):
-    """The hydraulics of one condition in one year.
+    """The hydraulics of one condition in one year, `time` seconds into the file's run.
 
-    Series by node: pressure, min_pressure, demand. By link: flow, velocity, headloss, diameter,
-    twin (the diameter of a parallel main), roughness.
+    Of a run it is the step with the least margin, and `lowest_pressure` is each checked node's
+    least at any step. Other series by node: pressure, min_pressure, demand. By link: flow,
+    velocity, headloss, diameter, twin (the diameter of a parallel main), roughness.
     """
 
     condition: str
@@ -195,12 +197,32 @@ class StateSolved(Event):
     source_head: float | None = None
 
 
+class TanksTraced(Event):
+    """The tanks through one run of one year. Each series has an entry for each tank and step.
+
+    Series: time (s), node (its position), level (m), share (of the working depth), inflow (L/s).
+    """
+
+    condition: str
+
+
+class PumpsTraced(Event):
+    """The pumps through one run of one year. Each series has an entry for each pump and step.
+
+    Series: time and seconds (of the step), link (its position), flow (L/s), lift (m), power (kW).
+    """
+
+    condition: str
+
+
 class YearAssessed(Event):
     """One year's money and service.
 
     Amounts are as paid in that year; `discount` gives their present value. The `worst_` fields
     describe the node with the least margin.
     """
+
+    version: ClassVar[int] = 2
 
     spending: float
     length_m: float
@@ -236,6 +258,8 @@ class Alternative(Fact):
 class WorkExplained(Event):
     """The evidence for a work: what happens without it, one size smaller, and a year later."""
 
+    version: ClassVar[int] = 2
+
     pipe: str
     without: Alternative | None = None
     smaller: Alternative | None = None
@@ -248,6 +272,8 @@ class WorkExplained(Event):
 
 class ExtendedPeriodChecked(Event):
     """The outcome of running one year's network through `hours` of its patterns."""
+
+    version: ClassVar[int] = 2
 
     hours: float
     worst_pressure: float | None
@@ -291,7 +317,10 @@ class RunFinished(Event):
     """A run's last event: its present values, and its failures in order of year.
 
     total = capital + energy + bursts − residual. `stopped` says why a search was cut short.
+    `checked` says in words what the limits were held to.
     """
+
+    version: ClassVar[int] = 2
 
     feasible: bool
     capital: float
@@ -303,6 +332,7 @@ class RunFinished(Event):
     warnings: list[str] = []
     proven_optimal: bool = False
     stopped: str | None = None
+    checked: list[str] = []
 
 
 Payload = dict[str, Any]
@@ -313,11 +343,20 @@ def _add_first_rules(payload: Payload) -> Payload:
     return payload | {"rules": 1}
 
 
+def _keep_defaults(payload: Payload) -> Payload:
+    """For a version that only added fields, whose defaults say that they were not recorded."""
+    return payload
+
+
 TYPES: dict[str, type[Event]] = {kind.__name__: kind for kind in Event.__subclasses__()}
 
 # By type and version: the function that gives the payload of the next version.
 UPGRADES: dict[tuple[str, int], Callable[[Payload], Payload]] = {
     ("RunStarted", 1): _add_first_rules,
+    ("YearAssessed", 1): _keep_defaults,
+    ("WorkExplained", 1): _keep_defaults,
+    ("ExtendedPeriodChecked", 1): _keep_defaults,
+    ("RunFinished", 1): _keep_defaults,
 }
 
 

@@ -17,6 +17,8 @@ _LIST_FOR_EVENT: dict[type[ev.Event], str] = {
     ev.WorkBuilt: "built",
     ev.YearAssessed: "years",
     ev.StateSolved: "states",
+    ev.TanksTraced: "tanks",
+    ev.PumpsTraced: "pumps",
     ev.WorkExplained: "evidence",
     ev.ExtendedPeriodChecked: "extended",
     ev.FutureTried: "futures",
@@ -43,6 +45,8 @@ class History:
     built: list[ev.WorkBuilt] = field(default_factory=list)
     years: list[ev.YearAssessed] = field(default_factory=list)
     states: list[ev.StateSolved] = field(default_factory=list)
+    tanks: list[ev.TanksTraced] = field(default_factory=list)
+    pumps: list[ev.PumpsTraced] = field(default_factory=list)
     evidence: list[ev.WorkExplained] = field(default_factory=list)
     extended: list[ev.ExtendedPeriodChecked] = field(default_factory=list)
     futures: list[ev.FutureTried] = field(default_factory=list)

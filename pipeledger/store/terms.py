@@ -35,6 +35,8 @@ class Limit(StrEnum):
     """What a plan can fail."""
 
     CONVERGENCE = "convergence"
+    UNSTABLE = "unstable"
+    VALVE_CAPACITY = "valve_capacity"
     CUT_OFF = "cut_off"
     MIN_PRESSURE = "min_pressure"
     MAX_PRESSURE = "max_pressure"
@@ -43,6 +45,8 @@ class Limit(StrEnum):
     MAX_UNIT_HEADLOSS = "max_unit_headloss"
     PRESSURE_CLASS = "pressure_class"
     TANK_EMPTY = "tank_empty"
+    TANK_RESERVE = "tank_reserve"
+    TANK_RECOVERY = "tank_recovery"
     PATHS = "paths"
     BUDGET = "budget"
     CREWS = "crews"

@@ -46,6 +46,10 @@ def plain_column(name: str, sql_type: str, meaning: str, source: str | None = No
     return Column(name, sql_type, meaning, source or f'"{name}"')
 
 
+RUN = plain_column("run", TEXT, "the run's name")
+YEAR = plain_column("year", INT, "calendar year")
+
+
 def json_column(
     name: str, sql_type: str, meaning: str, path: str | None = None, of: str = "payload"
 ) -> Column:

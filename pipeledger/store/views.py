@@ -4,14 +4,24 @@ docs/views.md is generated from these declarations. Programs read `SELECT *` by 
 column goes at the end of its view.
 """
 
+from pipeledger.store.network_views import (
+    NODE_STATES,
+    NODES,
+    PIPE_STATES,
+    PIPES,
+    PUMP_STATES,
+    TANK_STATES,
+)
 from pipeledger.store.terms import StepKind
 from pipeledger.store.view_sql import (
     BIGINT,
     BOOL,
     INT,
     REAL,
+    RUN,
     TEXT,
     TIMESTAMP,
+    YEAR,
     Column,
     View,
     current_payload,
@@ -20,8 +30,6 @@ from pipeledger.store.view_sql import (
     json_column,
     list_entries,
     plain_column,
-    series_column,
-    series_positions,
 )
 
 
@@ -62,8 +70,6 @@ def _failure_columns(alternative: str, in_words: str) -> tuple[Column, ...]:
     )
 
 
-_RUN = plain_column("run", TEXT, "the run's name")
-_YEAR = plain_column("year", INT, "calendar year")
 _CAPITAL_PLUS_ENERGY = "(payload->>'capital')::DOUBLE + (payload->>'energy')::DOUBLE"
 
 # A run's own start and ending are read from `_stored`, since a branch also inherits its parent's.
@@ -77,7 +83,7 @@ _RUNS = View(
     "one row for each run; costs are present values",
     f"{_STARTS} JOIN _status USING (run) LEFT JOIN {_ENDINGS} USING (run)",
     (
-        _RUN,
+        RUN,
         json_column("kind", TEXT, "design, plan, evaluate, replay, branch, sweep or plumbing"),
         json_column("method", TEXT, "the method or policy"),
         json_column("scenario", TEXT, "null for the study itself"),
@@ -114,7 +120,7 @@ _EVENTS = View(
     "every event, inherited ones included",
     "_history",
     (
-        _RUN,
+        RUN,
         plain_column("seq", BIGINT, "position in the run, from 1"),
         plain_column("type", TEXT, "such as StepTaken"),
         plain_column(
@@ -125,7 +131,7 @@ _EVENTS = View(
         ),
         plain_column("time", TIMESTAMP, "UTC"),
         plain_column("author", TEXT, "who ran it"),
-        _YEAR,
+        YEAR,
         plain_column(
             "payload",
             "JSON",
@@ -145,7 +151,7 @@ _STEPS = View(
     "every accepted step of the optimisation",
     events_of("StepTaken"),
     (
-        _RUN,
+        RUN,
         json_column("step", INT, "from 1"),
         plain_column("seq", BIGINT, "its event"),
         plain_column("year", INT, "in which the critical node was assessed"),
@@ -189,7 +195,7 @@ _CURVE = View(
     "cost against head: `granados` by the source's head, `plumbing` by the worst head loss",
     _LAST_CURVE,
     (
-        _RUN,
+        RUN,
         json_column("step", INT, "whose design this point is"),
         json_column("head", REAL, "m"),
         json_column("lift", REAL, "m, of a pumped source"),
@@ -205,7 +211,7 @@ _CANDIDATES = View(
     "the changes weighed at each step, best first",
     list_entries("StepTaken", "candidates"),
     (
-        _RUN,
+        RUN,
         json_column("step", INT, "from 1"),
         plain_column("rank", INT, "from 1"),
         entry_column("pipe", TEXT, "ID"),
@@ -226,7 +232,7 @@ _WORKS = View(
     "the final works",
     events_of("WorkBuilt"),
     (
-        _RUN,
+        RUN,
         *_work_columns("payload", "work."),
         json_column("old_diameter_mm", REAL, "before the work"),
         json_column("material", TEXT, "of the item", "work.material"),
@@ -240,8 +246,8 @@ _EVIDENCE = View(
     "what re-solving found for each work; a null limit means that none fails",
     events_of("WorkExplained"),
     (
-        _RUN,
-        _YEAR,
+        RUN,
+        YEAR,
         json_column("pipe", TEXT, "ID"),
         *_failure_columns("without", "without it"),
         *_failure_columns("smaller", "one size smaller"),
@@ -250,6 +256,12 @@ _EVIDENCE = View(
         json_column("next_best", TEXT, "the best other pipe", "next_best.pipe"),
         json_column(
             "next_best_gradient", REAL, "that pipe's cost per metre gained", "next_best.gradient"
+        ),
+        json_column(
+            "without_time",
+            INT,
+            "in a run, the second at which it fails without it",
+            "without.failure.time",
         ),
     ),
 )
@@ -274,8 +286,8 @@ _YEARS = View(
     "each year's money and service; amounts are as paid in that year",
     _YEARS_WITH_ENDING,
     (
-        _RUN,
-        _YEAR,
+        RUN,
+        YEAR,
         json_column("spending", REAL, "on works"),
         json_column("budget", REAL, "available, with any carry-over"),
         json_column("length_m", REAL, "of works"),
@@ -296,102 +308,9 @@ _YEARS = View(
         plain_column(
             "feasible",
             BOOL,
-            "every limit is met, any extended-period check and layout paths included",
+            "every limit is met, in every snapshot and run",
             _YEAR_IS_FEASIBLE,
         ),
-    ),
-)
-
-# Series hold no IDs. A position in one is a position in the lists of the run's `NetworkRecorded`.
-_RECORDED_NODES = series_positions(
-    "NetworkRecorded", ("elevation", "x", "y"), lists=("nodes", "node_kinds")
-)
-_RECORDED_LINKS = series_positions(
-    "NetworkRecorded",
-    ("length", "start", "end", "diameter", "roughness"),
-    lists=("links", "link_kinds", "roles"),
-)
-_NODE_IDS = f"(SELECT run, position, nodes AS node, elevation FROM {_RECORDED_NODES})"
-_LINK_IDS = f"(SELECT run, position, links AS link FROM {_RECORDED_LINKS})"
-_SOLVED_NODES = series_positions(
-    "StateSolved", ("pressure", "min_pressure", "demand"), fields=("condition",)
-)
-_SOLVED_LINKS = series_positions(
-    "StateSolved",
-    ("flow", "velocity", "headloss", "diameter", "twin", "roughness"),
-    fields=("condition",),
-)
-
-_NODE_STATES = View(
-    "node_states",
-    "each node in each year and condition; of a condition that stands for many, the worst case",
-    f"{_SOLVED_NODES} JOIN {_NODE_IDS} USING (run, position)",
-    (
-        _RUN,
-        _YEAR,
-        plain_column("condition", TEXT, "name"),
-        plain_column("node", TEXT, "ID"),
-        series_column("pressure", "m; null if cut off"),
-        plain_column("head", REAL, "m", "round(nullif(pressure, 'NaN'::DOUBLE) + elevation, 5)"),
-        series_column("min_pressure", "m; null if not checked"),
-        plain_column(
-            "margin",
-            REAL,
-            "m above min_pressure",
-            "round(nullif(pressure - min_pressure, 'NaN'::DOUBLE), 5)",
-        ),
-        series_column("demand_lps", "asked for", "demand"),
-    ),
-)
-
-_PIPE_STATES = View(
-    "pipe_states",
-    "each link in each year and condition",
-    f"{_SOLVED_LINKS} JOIN {_LINK_IDS} USING (run, position)",
-    (
-        _RUN,
-        _YEAR,
-        plain_column("condition", TEXT, "name"),
-        plain_column("pipe", TEXT, "ID", "link"),
-        series_column("flow_lps", "from start to end, with any parallel main", "flow"),
-        series_column("velocity", "m/s, the highest along it"),
-        series_column("headloss", "m"),
-        series_column("diameter_mm", "the narrowest section", "diameter"),
-        series_column("parallel_mm", "of a parallel main", "twin"),
-        series_column("roughness", "C, or mm under Darcy-Weisbach"),
-    ),
-)
-
-_NODES = View(
-    "nodes",
-    "the network's nodes",
-    _RECORDED_NODES,
-    (
-        _RUN,
-        plain_column("node", TEXT, "ID", "nodes"),
-        plain_column("kind", TEXT, "junction, reservoir or tank", "node_kinds"),
-        series_column("elevation", "m"),
-        series_column("x", "as in the file"),
-        series_column("y", "as in the file"),
-    ),
-)
-
-_FROM_NODES = f"(SELECT run, position AS start, node AS from_node FROM {_NODE_IDS})"
-_TO_NODES = f'(SELECT run, position AS "end", node AS to_node FROM {_NODE_IDS})'
-_PIPES = View(
-    "pipes",
-    "the network's links before any work",
-    f'{_RECORDED_LINKS} JOIN {_FROM_NODES} USING (run, start) JOIN {_TO_NODES} USING (run, "end")',
-    (
-        _RUN,
-        plain_column("pipe", TEXT, "ID", "links"),
-        plain_column("kind", TEXT, "pipe, pump or valve", "link_kinds"),
-        plain_column("role", TEXT, "new, existing or fixed", "roles"),
-        plain_column("from_node", TEXT, "ID"),
-        plain_column("to_node", TEXT, "ID"),
-        series_column("length_m", "m", "length"),
-        series_column("diameter_mm", "inside", "diameter"),
-        series_column("roughness", "as in the file"),
     ),
 )
 
@@ -400,7 +319,7 @@ _FUTURES = View(
     "each future of a sweep, and the fixed plan's present values in it",
     events_of("FutureTried"),
     (
-        _RUN,
+        RUN,
         json_column("future", INT, "from 0"),
         json_column("growth", REAL, "of demand"),
         json_column("ageing", REAL, "multiple of the ageing rates"),
@@ -422,7 +341,7 @@ _FUTURE_WORKS = View(
     "future_works",
     "the works of the plan made for each future",
     list_entries("FutureTried", "works"),
-    (_RUN, json_column("future", INT, "from 0"), *_work_columns("entry")),
+    (RUN, json_column("future", INT, "from 0"), *_work_columns("entry")),
 )
 
 _SEGMENTS = View(
@@ -430,7 +349,7 @@ _SEGMENTS = View(
     "a building's calculation table",
     list_entries("SegmentsSized", "rows"),
     (
-        _RUN,
+        RUN,
         entry_column("pipe", TEXT, "ID"),
         entry_column("from_node", TEXT, "upstream"),
         entry_column("to_node", TEXT, "downstream"),
@@ -457,11 +376,13 @@ VIEWS = (
     _WORKS,
     _EVIDENCE,
     _YEARS,
-    _NODE_STATES,
-    _PIPE_STATES,
-    _NODES,
-    _PIPES,
+    NODE_STATES,
+    PIPE_STATES,
+    NODES,
+    PIPES,
     _FUTURES,
     _FUTURE_WORKS,
     _SEGMENTS,
+    TANK_STATES,
+    PUMP_STATES,
 )

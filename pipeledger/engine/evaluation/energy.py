@@ -4,23 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeledger.engine.evaluation.hydraulics import Hydraulics
+from pipeledger.arrays import Floats
+from pipeledger.engine.evaluation.run_state import RunState
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.problem.problem import Problem
-from pipeledger.network.extended import extended_period
 from pipeledger.network.model import DAY
-from pipeledger.scenarios.future import Rates
+from pipeledger.network.operation import pumped_tanks, source_tanks
+from pipeledger.network.trace import Trace
+from pipeledger.scenarios.quantities import SECONDS_PER_HOUR
+from pipeledger.scenarios.rates import Rates
 
 KW_PER_M_AND_M3S = 9.81  # the specific weight of water, in kN/m³
 _MONTHS_A_YEAR = 12
-_DAYS_A_YEAR = 365
-_SECONDS_AN_HOUR = 3600
-_LONGEST_RUN = 7 * DAY  # a week has every day of a weekly pattern
+_HOURS_A_YEAR = 8760
 _TARIFF_STEP_SECONDS = 900
-_LEAST_WEIGHT = 1e-12  # keeps a day with no demand from dividing by zero
-# Beyond these, the run is too far from a balanced day for scaling to mean anything.
-_LEAST_REFILL_FACTOR = 0.5
-_MOST_REFILL_FACTOR = 2.0
+_LEAST_WEIGHT = 1e-12  # keeps a day with no demand, or no pumping, from dividing by zero
 
 
 class Energy(NamedTuple):
@@ -33,10 +31,11 @@ class Energy(NamedTuple):
 def lift_price(problem: Problem, t: int, flow: float) -> Energy:
     """Year t's bill for each metre that the source lifts `flow` m³/s.
 
-    That is 9.81·Q / efficiency × (price × hours + 12 × demand charge), for t = 1..N. A `head_cost`
-    is already a present value, and falls on the last year's lift.
+    That is 9.81·Q / efficiency × (price × hours × load factor + 12 × demand charge), for t = 1..N.
+    A `head_cost` is already a present value, and falls on the last year's lift.
     """
-    source = problem.future.spec_at(t).source
+    spec = problem.future.spec_at(t)
+    source = spec.source
     if source is None:
         return Energy()
     if source.head_cost is not None:
@@ -46,18 +45,29 @@ def lift_price(problem: Problem, t: int, flow: float) -> Energy:
         return Energy()
     rates = problem.future.tariffs[t]
     kw = KW_PER_M_AND_M3S * flow / source.efficiency
+    hours = source.hours_per_year * spec.tariff.load_factor
     price = _demand_weighted_price(problem, rates)
-    bill_per_kw = price * source.hours_per_year + _MONTHS_A_YEAR * rates.demand_charge
-    return Energy(kw * bill_per_kw, kw * source.hours_per_year)
+    bill_per_kw = price * hours + _MONTHS_A_YEAR * rates.demand_charge
+    return Energy(kw * bill_per_kw, kw * hours)
 
 
 def source_flow(problem: Problem, snapshot: Snapshot) -> float:
-    """What the pumped source gives, in m³/s."""
+    """What the pumped source gives while it pumps, in m³/s.
+
+    In a run that is its mean flow if it pumps all year, and otherwise its greatest.
+    """
     source = problem.source_at(snapshot.t)
+    settings = problem.future.spec_at(snapshot.t).source
+    if isinstance(snapshot, RunState) and settings is not None:
+        trace = snapshot.trace
+        outflow = np.maximum(-trace.inflow(np.array([source]))[:, 0], 0.0)
+        if settings.hours_per_year >= _HOURS_A_YEAR and trace.seconds.any():
+            return float(np.average(outflow, weights=trace.seconds))
+        return float(outflow.max())
     flow = snapshot.solution.flow
-    outflow = flow[problem.network.start == source].sum()
-    inflow = flow[problem.network.end == source].sum()
-    return max(float(outflow - inflow), 0.0)
+    leaving = flow[problem.network.start == source].sum()
+    arriving = flow[problem.network.end == source].sum()
+    return max(float(leaving - arriving), 0.0)
 
 
 def lift_of(problem: Problem, snapshot: Snapshot) -> float:
@@ -82,36 +92,69 @@ def prices_own_pumps(problem: Problem, t: int) -> bool:
     return bool(t and len(problem.network.pumps) and problem.future.spec_at(t).tariff.priced)
 
 
-def own_pump_energy(hydraulics: Hydraulics, first: Snapshot) -> Energy:
-    """An extended-period run of one to seven ordinary days, scaled to a year.
+def own_pump_energy(problem: Problem, run: RunState) -> Energy:
+    """A run's energy, each step at its own price, scaled to a year.
 
-    Water that is drawn down from tanks over the run is priced as if it were pumped back.
+    A run seldom ends with its tanks as they began. The water that they lose is priced as if it were
+    pumped back, and what they gain is credited, at the run's mean price.
     """
-    problem = hydraulics.problem
-    network = problem.network
-    if not prices_own_pumps(problem, first.t):
+    trace = run.trace
+    tariff = problem.future.spec_at(run.t).tariff
+    hours = trace.seconds[:-1] / SECONDS_PER_HOUR
+    if not hours.any():
         return Energy()
-    rates = problem.future.tariffs[first.t]
-    solver = hydraulics.solver_at(first.t, first.source_head)
-    loading = problem.ordinary_loading(first.t)
-    duration = min(max(network.duration, DAY), _LONGEST_RUN)
+    prices = pump_prices(problem, run.t, trace)
+    used_kwh = trace.pump_kw[:-1] * hours[:, None]
+    weights = np.maximum(used_kwh, _LEAST_WEIGHT * hours[:, None])
+    mean_price = float(np.average(prices, weights=weights))
+    mean_kw = max(float(used_kwh.sum()) + _kwh_to_refill(trace), 0.0) / float(hours.sum())
 
-    cost = kwh = peak_kw = stored_m3 = pumped_m3 = seconds = 0.0
-    for period in extended_period(solver, first.pipework, loading, duration):
-        kw = float(period.pump_kw.sum())
-        used = kw * period.seconds / _SECONDS_AN_HOUR
-        kwh += used
-        cost += used * rates.mean_price(network.clock_start + period.time, period.seconds)
-        peak_kw = max(peak_kw, kw)
-        seconds += period.seconds
-        stored_m3 += float(period.tank_inflow.sum()) * period.seconds
-        pumped_m3 += float(period.solution.flow[network.pumps].sum()) * period.seconds
+    rates = problem.future.tariffs[run.t]
+    demand_charge = rates.demand_charge
+    if tariff.from_network and not demand_charge:
+        demand_charge = problem.network.energy.demand_charge * rates.escalation
+    peak_kw = max(float(trace.pump_kw[:-1].sum(axis=1).max()), mean_kw)
+    kwh = mean_kw * _HOURS_A_YEAR * tariff.load_factor
+    return Energy(kwh * mean_price + _MONTHS_A_YEAR * demand_charge * peak_kw, kwh)
 
-    refill = 1 - stored_m3 / pumped_m3 if pumped_m3 > 0 else 1.0
-    refill = float(np.clip(refill, _LEAST_REFILL_FACTOR, _MOST_REFILL_FACTOR))
-    runs_a_year = refill * _DAYS_A_YEAR * DAY / max(seconds, 1.0)
-    demand_charges = _MONTHS_A_YEAR * rates.demand_charge * peak_kw
-    return Energy(cost * runs_a_year + demand_charges, kwh * runs_a_year)
+
+def pump_prices(problem: Problem, t: int, trace: Trace) -> Floats:
+    """Year t's price per kWh in each step but the last (rows), for each pump."""
+    network = problem.network
+    rates = problem.future.tariffs[t]
+    if problem.future.spec_at(t).tariff.from_network:
+        factors = network.pattern_factors(trace.times[:-1])[network.energy.pattern].T
+        return factors * network.energy.price * rates.escalation
+    prices = rates.mean_prices(network.clock_start + trace.times)
+    return np.repeat(prices[:, None], len(network.pumps), axis=1)
+
+
+def pump_efficiency(trace: Trace) -> float:
+    """That of all the run's pumping together or, if there is none, the file's own figure."""
+    network = trace.readout.network
+    pumps = network.pumps
+    lift = np.abs(trace.head[:, network.end[pumps]] - trace.head[:, network.start[pumps]])
+    delivered = KW_PER_M_AND_M3S * trace.seconds @ (np.abs(trace.flow[:, pumps]) * lift).sum(axis=1)
+    used = trace.seconds @ trace.pump_kw.sum(axis=1)
+    return float(delivered / used) if used > 0 else network.energy.efficiency
+
+
+def _kwh_to_refill(trace: Trace) -> float:
+    """9.81 × Σ volume lost × the tank's height above the sources, over the pumps' efficiency.
+
+    Only tanks that a pump can fill count. Sources are weighted by what they gave.
+    """
+    network = trace.readout.network
+    tanks = pumped_tanks(network)
+    origins = np.concatenate([network.reservoirs, source_tanks(network)])
+    if not len(origins):
+        origins = network.start[network.pumps]
+    given_m3 = np.maximum(-trace.seconds @ trace.inflow(origins), _LEAST_WEIGHT)
+    source_head = np.average(trace.head[:, origins].mean(axis=0), weights=given_m3)
+    tank_head = (trace.head[0, tanks] + trace.head[-1, tanks]) / 2
+    lost_m3 = -trace.seconds @ trace.inflow(tanks)
+    lifted = float(lost_m3 @ np.maximum(tank_head - source_head, 0.0))
+    return KW_PER_M_AND_M3S * lifted / SECONDS_PER_HOUR / pump_efficiency(trace)
 
 
 def _demand_weighted_price(problem: Problem, rates: Rates) -> float:
@@ -119,7 +162,7 @@ def _demand_weighted_price(problem: Problem, rates: Rates) -> float:
     if not rates.periods:
         return rates.price
     network = problem.network
-    times = range(0, DAY, _TARIFF_STEP_SECONDS)
-    prices = [rates.mean_price(network.clock_start + time, _TARIFF_STEP_SECONDS) for time in times]
-    demands = [network.total_demand_at(time) for time in times]
+    times = np.arange(0, DAY + 1, _TARIFF_STEP_SECONDS)
+    prices = rates.mean_prices(network.clock_start + times)
+    demands = [network.total_demand_at(time) for time in times[:-1].tolist()]
     return float(np.average(prices, weights=np.maximum(demands, _LEAST_WEIGHT)))

@@ -157,7 +157,10 @@ class YearEvaluation:
     @cached_property
     def own_pump_energy(self) -> Energy:
         """The bill of the network's own pumps, which needs a run over time."""
-        return own_pump_energy(self.network.hydraulics, self.network.snapshots[0])
+        problem = self.network.problem
+        if not prices_own_pumps(problem, self.t):
+            return Energy()
+        return own_pump_energy(problem, self.network.ordinary_run)
 
     @property
     def energy(self) -> Energy:

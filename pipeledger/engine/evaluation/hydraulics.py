@@ -3,17 +3,24 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from pipeledger.arrays import Floats
+from pipeledger.engine.evaluation.run_state import RunState
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.problem.cases import Case
+from pipeledger.engine.problem.limits import LINK_LIMITS, CaseLimits, Easing
+from pipeledger.engine.problem.options import new_pipes_at_their_widest
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.network.model import LinkKind, Network
+from pipeledger.network.operation import source_tanks
 from pipeledger.network.solver import Solver
 from pipeledger.network.state import Pipework
 from pipeledger.scenarios.schema import Source
+from pipeledger.store.terms import Limit
 
 _UNLIMITED_LIFT_M = 1e7  # for a source with no max_head; finite, so that heads stay numbers
 _HIGHEST_LIFT_TRIED_M = 2000
@@ -23,6 +30,8 @@ _MOST_HEADS_TRIED = 40
 # over a change of head that stands well clear of the solver's noise.
 _LEAST_RESPONSE = 0.01
 _LEAST_TELLING_CHANGE_M = 0.01
+# `limits.failing_today` is for nodes and tanks.
+_NEVER_EASED = (*LINK_LIMITS, Limit.CONVERGENCE, Limit.UNSTABLE)
 
 
 def heads_rise_together(network: Network) -> bool:
@@ -35,20 +44,66 @@ def heads_rise_together(network: Network) -> bool:
     return len(network.sources) == 1 and not answers
 
 
-class Hydraulics:
-    """An open EPANET project for a problem. `solver` may be one that is open on its network."""
+class _Variant(NamedTuple):
+    """What a case changes in an EPANET project for good, so that it needs one of its own."""
 
-    def __init__(self, problem: Problem, solver: Solver | None = None) -> None:
+    pumped_source: int | None = None
+    watertight: bool = False
+    holds_sources: bool = False
+    sets_levels: bool = False
+
+
+class Hydraulics:
+    """Open EPANET projects for a problem. `solver` may be one that is open on its network.
+
+    Unless `eases_today` is off, the limits are eased as `limits.failing_today` asks.
+    """
+
+    def __init__(
+        self, problem: Problem, solver: Solver | None = None, eases_today: bool = True
+    ) -> None:
         self.problem = problem
-        self.solver = solver or self._new_solver()
-        self.rigid = heads_rise_together(problem.network)
-        self._solver_by_source = {problem.source: self.solver}
+        usual = _Variant(problem.source)
+        self.solver = solver or self._new_solver(usual)
+        self.rigid = heads_rise_together(problem.network) and not problem.has_runs
+        self._solvers = {usual: self.solver}
         self._last_head: float | None = None
+        self._eases_today = eases_today
+        self._misses_today: dict[Case, Easing] = {}
+
+    @property
+    def solves(self) -> int:
+        """How many snapshots and runs have been solved."""
+        return sum(solver.solves for solver in self._solvers.values())
+
+    def forget(self) -> None:
+        """Have the next solves start afresh, so that nothing before affects them."""
+        for solver in self._solvers.values():
+            solver.forget()
+
+    def limits(self, t: int, case: Case) -> CaseLimits:
+        """Those of a case in year t."""
+        problem = self.problem
+        limits = problem.limits(t, case)
+        if not self._eases_today or problem.future.spec_at(t).limits.failing_today == "mend":
+            return limits
+        if case not in self._misses_today:
+            [today] = self._strict.solve(self._pipework_today, 0, [case], cold=True)
+            self._misses_today[case] = {
+                limit: places
+                for limit, places in today.misses().items()
+                if limit not in _NEVER_EASED
+            }
+        return limits.eased(self._misses_today[case], problem.network)
+
+    def today(self) -> list[Snapshot]:
+        """The first year with no works, in each of its cases, under limits that are not eased."""
+        return self._strict.solve(self._pipework_today, 0, self.problem.cases(0), cold=True)
 
     def solve(
         self, pipework: Pipework, t: int, cases: Sequence[Case], cold: bool = False
     ) -> list[Snapshot]:
-        """A snapshot of each case. A cold solve does not depend on the solves before it."""
+        """Each case, solved. A cold solve does not depend on the solves before it."""
         source = self.problem.future.spec_at(t).source
         if source is None:
             return self.at_head(pipework, t, cases, None, cold)
@@ -62,35 +117,87 @@ class Hydraulics:
     def at_head(
         self, pipework: Pipework, t: int, cases: Sequence[Case], head: float | None, cold: bool
     ) -> list[Snapshot]:
-        """A snapshot of each case, with the pumped source, if there is one, at this head."""
-        problem = self.problem
-        solver = self.solver_at(t, head)
-        snapshots = []
+        """Each case, solved with the pumped source, if there is one, at this head."""
+        own_runs = (case.during or case for case in cases if case.is_run)
+        runs = {case: self.run(pipework, t, case, head) for case in dict.fromkeys(own_runs)}
+        states: list[Snapshot] = []
         for case in cases:
-            loading = problem.loading(t, case)
-            limits = problem.limits(t, case)
-            solution = solver.solve(pipework, loading, cold)
-            snapshots.append(
-                Snapshot(problem.network, t, case, loading, limits, pipework, solution, head)
-            )
-        return snapshots
+            if case.during:
+                states.append(self.run(pipework, t, case, head, during=runs[case.during]))
+            elif case.is_run:
+                states.append(runs[case])
+            else:
+                states.append(self._snapshot(pipework, t, case, head, cold))
+        return states
 
-    def solver_at(self, t: int, head: float | None) -> Solver:
-        """The solver for year t, with that year's pumped source at this head.
+    def run(
+        self,
+        pipework: Pipework,
+        t: int,
+        case: Case,
+        head: float | None,
+        during: RunState | None = None,
+    ) -> RunState:
+        """One case over time. An incident needs the run `during` which it happens."""
+        loading = self.problem.loading(t, case)
+        if during is not None:
+            trace = during.trace
+            time = during.tightest_hour if case.at_tightest else case.time
+            commands = trace.commands_at(time)
+            loading = replace(loading, time=time, levels=trace.levels_at(time), commands=commands)
+        solver = self._solver_for(t, case, head)
+        trace = solver.run(pipework, loading, case.seconds or 0, case in self._interrupted)
+        return RunState.of(trace, t, case, self.limits(t, case), pipework, head, during)
 
-        Pumping a reservoir drops its own head and pattern from the project for good. So the years
-        before a fork that changes the source have a project of their own.
-        """
+    def _snapshot(
+        self, pipework: Pipework, t: int, case: Case, head: float | None, cold: bool
+    ) -> Snapshot:
+        loading = self.problem.loading(t, case)
+        limits = self.limits(t, case)
+        solution = self._solver_for(t, case, head).solve(pipework, loading, cold)
+        return Snapshot(self.problem.network, t, case, loading, limits, pipework, solution, head)
+
+    @cached_property
+    def _interrupted(self) -> set[Case]:
+        """The runs from which incidents start."""
+        years = range(self.problem.years + 1)
+        return {case.during for t in years for case in self.problem.cases(t) if case.during}
+
+    @cached_property
+    def _strict(self) -> "Hydraulics":
+        """Its projects are its own, so that what it solves disturbs no warm start."""
+        recipe = replace(self.problem.recipe, given_up={})
+        return Hydraulics(self.problem.with_recipe(recipe), eases_today=False)
+
+    @cached_property
+    def _pipework_today(self) -> Pipework:
+        return self.problem.pipework(new_pipes_at_their_widest(self.problem), 0)
+
+    def _solver_for(self, t: int, case: Case, head: float | None) -> Solver:
+        """With that year's pumped source at this head."""
+        network = self.problem.network
         source = self.problem.source_at(t)
-        if source not in self._solver_by_source:
-            self._solver_by_source[source] = self._new_solver()
-        solver = self._solver_by_source[source]
+        variant = _Variant(
+            pumped_source=source,
+            watertight=case.static and network.pressure_dependent,
+            holds_sources=case.holds_sources and bool(len(source_tanks(network))),
+            sets_levels=(case.static or bool(case.during)) and bool(len(network.tanks)),
+        )
+        if variant not in self._solvers:
+            self._solvers[variant] = self._new_solver(variant)
+        solver = self._solvers[variant]
         if source is not None and head is not None:
             solver.set_source_head(source, head)
         return solver
 
-    def _new_solver(self) -> Solver:
-        return Solver(self.problem.network, np.flatnonzero(self.problem.allows_parallel))
+    def _new_solver(self, variant: _Variant) -> Solver:
+        network = self.problem.network
+        return Solver(
+            network,
+            parallel_pipes=np.flatnonzero(self.problem.allows_parallel),
+            held_tanks=source_tanks(network) if variant.holds_sources else None,
+            watertight=variant.watertight,
+        )
 
     def _at_least_head(
         self, pipework: Pipework, t: int, cases: Sequence[Case], source: Source, cold: bool
@@ -99,7 +206,7 @@ class Hydraulics:
 
         def margins_at(head: float) -> Floats:
             snapshots[:] = self.at_head(pipework, t, cases, head, cold)
-            return np.concatenate([snapshot.low_margins for snapshot in snapshots])
+            return np.concatenate([snapshot.supply_margins for snapshot in snapshots])
 
         first_guess = self._last_head
         if cold or first_guess is None:

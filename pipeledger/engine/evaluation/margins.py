@@ -18,6 +18,9 @@ _DECIMALS_RECORDED = 5
 _NOISE_SHARE = 1e-4
 _NOISE = 1e-4
 
+# Failures that bring others about, in the order in which they are told.
+_ROOT_CAUSES: tuple[str, ...] = (Limit.VALVE_CAPACITY, Limit.TANK_EMPTY, Limit.CUT_OFF)
+
 _LimitInFamily = tuple[str | None, str]
 
 
@@ -27,7 +30,8 @@ class Margins:
 
     `values[i]` belongs to the place `ids[rows[i]]`, or with no `rows` to `ids[i]`. A limit on the
     network as a whole has one value and no `ids`. Of several margins to one limit in one `family`
-    of conditions, only the worst is reported. If not `measured`, a miss has no amount.
+    of conditions, only the worst is reported. If not `measured`, a miss has no amount. In a run,
+    `times` has the second at which each place comes off worst.
     """
 
     limit: str
@@ -39,6 +43,7 @@ class Margins:
     family: str | None = None
     measured: bool = True
     tolerance: float = TOLERANCE
+    times: Ints | None = None
 
     @property
     def shortfall(self) -> float:
@@ -60,6 +65,7 @@ class Margins:
             count=len(failing) if self.ids else 0,
             shortfall=round(amount, _DECIMALS_RECORDED),
             unit=self.unit,
+            time=None if self.times is None else int(self.times[worst_first[0]]),
         )
 
     def misses_by_place(self) -> dict[str, float]:
@@ -76,7 +82,7 @@ class Margins:
 
 
 def worst_failures(margins: Iterable[Margins], year: int) -> list[Failure]:
-    """For each limit and family, the failure that misses most. Nodes with no water come first."""
+    """For each limit and family, the failure that misses most. Root causes come first."""
     worst: dict[_LimitInFamily, Failure] = {}
     for one in margins:
         failure = one.failure(year)
@@ -85,9 +91,13 @@ def worst_failures(margins: Iterable[Margins], year: int) -> list[Failure]:
         known = worst.setdefault((one.family, one.limit), failure)
         if (failure.shortfall, failure.count) > (known.shortfall, known.count):
             worst[one.family, one.limit] = failure
-    return sorted(
-        worst.values(), key=lambda failure: (failure.limit != Limit.CUT_OFF, -failure.shortfall)
-    )
+    return sorted(worst.values(), key=_order_of_telling)
+
+
+def _order_of_telling(failure: Failure) -> tuple[int, float]:
+    is_root = failure.limit in _ROOT_CAUSES
+    rank = _ROOT_CAUSES.index(failure.limit) if is_root else len(_ROOT_CAUSES)
+    return rank, -failure.shortfall
 
 
 class Blame(Enum):

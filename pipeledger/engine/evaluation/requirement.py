@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from pipeledger.engine.evaluation.extended_run import ExtendedRun, extended_run
 from pipeledger.engine.evaluation.hydraulics import Hydraulics
 from pipeledger.engine.evaluation.margins import Margins
+from pipeledger.engine.evaluation.run_state import RunState
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.evaluation.timeline import Timeline
 from pipeledger.engine.problem.cases import Case
@@ -37,13 +37,17 @@ class YearNetwork:
 
     @cached_property
     def snapshots(self) -> list[Snapshot]:
-        """A steady state for each of the cases."""
+        """Each of the cases, solved. That of a run is a `RunState`."""
         return self.hydraulics.solve(self.pipework, self.t, self.cases, self.cold)
 
     @cached_property
-    def extended_run(self) -> ExtendedRun:
-        """The network run over time, with a pumped source at the head of the snapshots."""
-        return extended_run(self.hydraulics, self.snapshots[0])
+    def ordinary_run(self) -> RunState:
+        """The run with no incident, with a pumped source at the head of the snapshots."""
+        case = self.problem.ordinary_run(self.t)
+        for state in self.snapshots:
+            if state.case is case and isinstance(state, RunState):
+                return state
+        return self.hydraulics.run(self.pipework, self.t, case, self.snapshots[0].source_head)
 
 
 class Requirement(ABC):
@@ -69,7 +73,7 @@ class Requirement(ABC):
         return sum(margins.shortfall for margins in self.margins(year))
 
     def snapshots(self, year: YearNetwork) -> list[Snapshot]:
-        """Steady states whose sensitivities show which pipes would mend the shortfall.
+        """Solved cases whose sensitivities show which pipes would mend the shortfall.
 
         If it offers none, a method finds those pipes by solving each move.
         """
@@ -82,8 +86,7 @@ REQUIREMENTS: Registry[Requirement] = Registry(
     home=f"{__name__}:REQUIREMENTS",
     built_in=[
         f"{_BUILT_IN}.means:MEANS",
-        f"{_BUILT_IN}.service:STEADY_STATES",
-        f"{_BUILT_IN}.service:EXTENDED_PERIOD",
+        f"{_BUILT_IN}.service:SERVICE",
         f"{_BUILT_IN}.paths:SOURCE_PATHS",
     ],
 )

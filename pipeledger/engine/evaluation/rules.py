@@ -13,6 +13,18 @@ CORRECTIONS = {
         "an order that lacks money, crews or lead time waits, and its years fail until it has them",
         "the limit on unit head loss holds in every section of a pipe and in its parallel main",
     ),
+    3: (
+        "a study with no conditions gets the network's own run where no snapshot will do",
+        "a snapshot has timed controls and rules as they stand at its time",
+        "a run is at the file's own accuracy, checks each node whenever it draws water, and fails "
+        "if it is unstable",
+        "limits hold at full demand, even if the file's demand is pressure-driven",
+        "negative demands do not grow, unless demand.grow_inflows is set",
+        "nothing reopens a link or a source that is out of service",
+        "static pressure is taken with tanks full and no outflow, and NBR 12218:1994 in kPa",
+        "a reservoir's head pattern puts no pressure on its pipes",
+        "pump energy includes the water that tanks lose over the run, at its own lift",
+    ),
 }
 RULES = max(CORRECTIONS)
 

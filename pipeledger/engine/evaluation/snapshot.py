@@ -7,10 +7,10 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from pipeledger.arrays import Floats, Ints
+from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.engine.evaluation.margins import MISSED, Margins
-from pipeledger.engine.problem.cases import Case
-from pipeledger.engine.problem.limits import AMPLE_MARGIN, CaseLimits
+from pipeledger.engine.problem.cases import LITRES_PER_M3, Case
+from pipeledger.engine.problem.limits import AMPLE_MARGIN, LINK_LIMITS, CaseLimits
 from pipeledger.network.headloss import HeadLoss, area
 from pipeledger.network.model import Network
 from pipeledger.network.state import Loading, Pipework, Solution
@@ -20,7 +20,9 @@ from pipeledger.store.terms import Limit
 # find from warm starts survives the cold final check.
 AIM = 0.0008
 _SHORTFALL_IF_UNSOLVED_M = 1e12  # worse than any network that EPANET can balance
-_SHORTFALL_PER_CUT_OFF_NODE_M = 100.0
+SHORTFALL_PER_CUT_OFF_NODE_M = 100.0
+SHORTFALL_IF_UNSTABLE_M = 10.0
+_LEAST_EXCESS_LPS = 0.01  # an overdrawn valve fails, however little it lacks
 _HAZEN_WILLIAMS_EXPONENT = 1.852  # near enough for the other formulas, over a small change of flow
 
 
@@ -43,6 +45,11 @@ class Snapshot:
     solution: Solution
     source_head: float | None
 
+    @property
+    def moment(self) -> "Snapshot":
+        """The steady state that is recorded: this one, or the tightest of a run."""
+        return self
+
     @cached_property
     def pressure(self) -> Floats:
         """At every node."""
@@ -60,6 +67,11 @@ class Snapshot:
         return np.where(self.solution.cut_off[nodes], AMPLE_MARGIN, margins)
 
     @property
+    def supply_margins(self) -> Floats:
+        """The margins that more head at a source would raise."""
+        return self.low_margins
+
+    @property
     def least_margin(self) -> float:
         """The least of `low_margins`, or infinity if no node is checked."""
         return float(self.low_margins.min(initial=np.inf))
@@ -71,48 +83,86 @@ class Snapshot:
         There is a row for each node with a least pressure, then for each with a greatest, and then,
         if links have limits, for each link.
         """
+        parts = self._margins_of_service
+        return np.concatenate(parts) if len(parts) > 1 else parts[0]
+
+    @property
+    def _margins_of_service(self) -> list[Floats]:
         parts = [self.low_margins]
         if len(self.limits.high_nodes):
             parts.append(self._high_margins)
         if self.limits.on_links:
             parts.append(self.link_margins())
-        return np.concatenate(parts) if len(parts) > 1 else parts[0]
+        return parts
 
     @cached_property
     def shortfall(self) -> float:
         """The misses beyond what methods aim at, summed; exactly zero when there are none."""
+        waived = self.limits.waived
         if not self.solution.converged:
-            return _SHORTFALL_IF_UNSOLVED_M
-        missed = float(np.maximum(-AIM - self.margins, 0.0).sum())
-        return missed + _SHORTFALL_PER_CUT_OFF_NODE_M * len(self.cut_off)
+            return 0.0 if waived.get(Limit.CONVERGENCE) else _SHORTFALL_IF_UNSOLVED_M
+        missed = self._missed_margins + SHORTFALL_PER_CUT_OFF_NODE_M * len(self.cut_off)
+        if not self.solution.stable and not waived.get(Limit.UNSTABLE):
+            missed += SHORTFALL_IF_UNSTABLE_M
+        if len(self.solution.overdrawn):
+            missed -= float(self.valve_margins(self.solution).values.sum())
+        return missed
+
+    @property
+    def _missed_margins(self) -> float:
+        return float(np.maximum(-AIM - self.margins, 0.0).sum())
 
     @cached_property
     def cut_off(self) -> Ints:
         """Nodes that ask for water and cannot get any."""
         nodes = np.flatnonzero(self.solution.cut_off)
-        if not len(nodes) or self.case.condition.allow_cut_off or self.case.static:
-            return nodes[:0]
-        return nodes[(self.demand[nodes] > 0) & np.isin(nodes, self.limits.low_nodes)]
+        if not len(nodes):
+            return nodes
+        return nodes[(self.demand[nodes] > 0) & self.must_be_supplied[nodes]]
+
+    @cached_property
+    def must_be_supplied(self) -> Bools:
+        """The nodes whose being cut off is a failure, if they ask for water."""
+        nodes = np.zeros(len(self.network.node_ids), dtype=bool)
+        if not self.case.condition.allow_cut_off:
+            nodes[self.limits.low_nodes] = True
+            waived = self.limits.waived.get(Limit.CUT_OFF, ())
+            nodes[[self.network.node_number[node] for node in waived]] = False
+        return nodes
 
     @cached_property
     def demand(self) -> Floats:
         """What each node asks for, in m³/s."""
-        demand = self.network.demand_at(self.loading.time) * self.loading.scale
-        demand[list(self.loading.extra)] += list(self.loading.extra.values())
-        return demand
+        return self.loading.demand(self.network)
+
+    @property
+    def pumps_past_curve(self) -> Ints:
+        """The pumps that give more than their curves reach."""
+        return self.solution.past_curve
+
+    @property
+    def hardest_flows(self) -> tuple[Floats, Floats]:
+        """What each link and its parallel main carry when they carry most, in m³/s."""
+        parallel_flow = self.solution.parallel_flow
+        return self.solution.flow - parallel_flow, parallel_flow
 
     @cached_property
     def velocity(self) -> Floats:
         """In m/s, in each link's narrowest section or in its parallel main, whichever is faster."""
         narrowest_mm, _ = self.pipework.narrowest()
-        parallel_flow = self.solution.parallel_flow
-        main_flow = self.solution.flow - parallel_flow
-        return speed(main_flow, parallel_flow, narrowest_mm, self.pipework.parallel_mm)
+        return speed(*self.hardest_flows, narrowest_mm, self.pipework.parallel_mm)
 
     @cached_property
     def link_pressure(self) -> Floats:
         """The pressure at whichever end of each link has more."""
-        return np.maximum(self.pressure[self.network.start], self.pressure[self.network.end])
+        network = self.network
+        # Under a pattern, a reservoir's elevation is only the number that the pattern multiplies.
+        pressure = np.where(network.head_pattern > 0, 0.0, self._highest_pressure)
+        return np.maximum(pressure[network.start], pressure[network.end])
+
+    @property
+    def _highest_pressure(self) -> Floats:
+        return self.pressure
 
     def link_margins(self, flow_factor: float = 1.0) -> Floats:
         """Each link's least margin, if its flow were multiplied by a factor near 1."""
@@ -120,30 +170,78 @@ class Snapshot:
         if self.limits.rated:
             spare_rating = spare_rating - self.link_pressure
         friction = self._friction * flow_factor**_HAZEN_WILLIAMS_EXPONENT
-        return self.limits.link_margin(self.velocity * flow_factor, friction, spare_rating)
+        margins = self.limits.link_margin(self.velocity * flow_factor, friction, spare_rating)
+        for limit in LINK_LIMITS if self.limits.waived else ():
+            for link in self.limits.waived.get(limit, ()):
+                margins[self.network.link_number[link]] = AMPLE_MARGIN
+        return margins
 
     def margins_by_limit(self) -> Iterator[Margins]:
         """The margins to each limit apart, in that limit's own unit."""
-        limits = self.limits
-        in_case = partial(Margins, condition=self.case.name, family=self.case.family)
-        if not self.solution.converged:
-            yield in_case(Limit.CONVERGENCE, np.array([MISSED]), measured=False)
+        solution = self.solution
+        if not solution.converged:
+            yield self._in_case(Limit.CONVERGENCE, np.array([MISSED]), measured=False)
             return
-        at_nodes = partial(in_case, ids=self.network.node_ids)
-        if len(self.cut_off):
+        if not solution.stable:
+            yield self._in_case(Limit.UNSTABLE, np.array([MISSED]), measured=False)
+        if len(solution.overdrawn):
+            yield self.valve_margins(solution)
+        elif len(self.cut_off):
             supplied = np.zeros(len(self.network.node_ids))
             supplied[self.cut_off] = MISSED
-            yield at_nodes(Limit.CUT_OFF, supplied, measured=False)
+            yield self._in_case(Limit.CUT_OFF, supplied, self.network.node_ids, measured=False)
+        yield from self._service_margins()
+
+    def row_of(self, limit: str, place: str) -> int | None:
+        """The row of `margins` for a place's least pressure or level. Other limits have none."""
+        if limit != Limit.MIN_PRESSURE:
+            return None
+        return int(np.searchsorted(self.limits.low_nodes, self.network.node_number[place]))
+
+    def misses(self) -> dict[str, dict[str, float]]:
+        """By limit, each place that fails and by how much. Having no water is an infinite miss."""
+        misses: dict[str, dict[str, float]] = {}
+        for margins in self.margins_by_limit() if self.shortfall else ():
+            if places := margins.misses_by_place():
+                misses.setdefault(margins.limit, {}).update(places)
+        # A tank that is dry under one plan and only low under another misses the same limit.
+        if Limit.TANK_RESERVE in misses:
+            misses.setdefault(Limit.TANK_EMPTY, {}).update(misses.pop(Limit.TANK_RESERVE))
+        if len(self.cut_off):
+            names = (self.network.node_ids[node] for node in self.cut_off)
+            misses[Limit.CUT_OFF] = dict.fromkeys(names, math.inf)
+        if Limit.VALVE_CAPACITY in misses:
+            misses[Limit.VALVE_CAPACITY] = dict.fromkeys(misses[Limit.VALVE_CAPACITY], math.inf)
+        return misses
+
+    def valve_margins(self, solution: Solution) -> Margins:
+        """By link, the L/s by which more is drawn through a flow control valve than it lets by."""
+        network = self.network
+        waived = self.limits.waived.get(Limit.VALVE_CAPACITY, ())
+        margins = np.zeros(len(network.link_ids))
+        for valve in solution.overdrawn.tolist():
+            if network.link_ids[valve] not in waived:
+                excess = LITRES_PER_M3 * (solution.flow[valve] - network.flow_setting[valve])
+                margins[valve] = -max(excess, _LEAST_EXCESS_LPS)
+        return self._in_case(Limit.VALVE_CAPACITY, margins, network.link_ids, unit="L/s")
+
+    def _service_margins(self) -> Iterator[Margins]:
+        limits = self.limits
+        at_nodes = partial(self._in_case, ids=self.network.node_ids)
         yield at_nodes(Limit.MIN_PRESSURE, self.low_margins, rows=limits.low_nodes)
         if len(limits.high_nodes):
             high = Limit.MAX_STATIC_PRESSURE if self.case.static else Limit.MAX_PRESSURE
             yield at_nodes(high, self._high_margins, rows=limits.high_nodes)
         if limits.on_links:
-            at_links = partial(in_case, ids=self.network.link_ids)
+            at_links = partial(self._in_case, ids=self.network.link_ids)
             spare_headloss = limits.max_unit_headloss - limits.unit_headloss(self._friction)
             yield at_links(Limit.MAX_VELOCITY, limits.max_velocity - self.velocity, unit="m/s")
             yield at_links(Limit.MAX_UNIT_HEADLOSS, spare_headloss, unit="m/km")
             yield at_links(Limit.PRESSURE_CLASS, self.pipework.rating - self.link_pressure)
+
+    @property
+    def _in_case(self) -> "partial[Margins]":
+        return partial(Margins, condition=self.case.name, family=self.case.family)
 
     @property
     def _high_margins(self) -> Floats:
@@ -160,8 +258,7 @@ class Snapshot:
         network = self.network
         pipework = self.pipework
         per_metre = HeadLoss(network.formula, network.viscosity).per_metre
-        parallel_flow = self.solution.parallel_flow
-        main_flow = self.solution.flow - parallel_flow
+        main_flow, parallel_flow = self.hardest_flows
         friction = per_metre(main_flow, pipework.diameter_mm, pipework.roughness)
         for pipe, sections in pipework.sections.items():
             _, diameter_mm, roughness = np.array(sections).T

@@ -11,6 +11,7 @@ from pipeledger.engine.methods.attempts import Attempt, CostedChoice
 from pipeledger.engine.methods.workspace import Workspace
 from pipeledger.engine.optimisation.trial import Trial
 from pipeledger.engine.runtime.effort import SearchBudget
+from pipeledger.engine.runtime.run_effort import search_budget_for_runs
 
 # So many of the cheapest designs, and of the cheapest relaxations, are kept to set out from.
 _BEST_KEPT = 5
@@ -67,6 +68,13 @@ class AttemptSchedule:
             has_layout=self._has_layout,
             effort=workspace.effort,
         )
+        if space.problem.has_runs:
+            self.budget = search_budget_for_runs(
+                self.budget,
+                solve_cost=space.problem.solve_cost,
+                decision_count=len(space.options.members),
+                effort=workspace.effort,
+            )
         self._relaxations: list[CostedChoice] = []
         self._designs: list[CostedChoice] = []
         self._started = 0

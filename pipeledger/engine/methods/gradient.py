@@ -75,14 +75,15 @@ def gradient_steps(
 ) -> Iterator[DesignChange]:
     """The method's changes to `trial`, until it holds in every year and case or cannot gain.
 
-    `screening` forces moves to be ranked by estimate, or all solved; by default their number
-    decides.
+    `screening` forces moves to be ranked by estimate, or all solved; by default they are
+    ranked if they are many, or if each takes a run.
     """
     options = space.options
     is_renewal = bool((space.allowed[~options.is_new].sum(axis=1) > 1).any())
     if screening is None:
         move_count = int(space.allowed.sum()) // 2 if is_renewal else len(options.members)
-        screening = effort.screens_moves(move_count, len(space.network.link_ids))
+        is_costly = effort.screens_moves(move_count, len(space.network.link_ids))
+        screening = is_costly or space.problem.has_runs
     while True:
         trial = yield from _enlarge(space, trial, clock, screening, is_renewal)
         if clock.expired or not space.activate(trial):

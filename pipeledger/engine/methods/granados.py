@@ -71,7 +71,13 @@ GRANADOS = Method(
     name="granados",
     summary="the curve of investment against head",
     run=partial(design_with, _size_by_granados),
-    cannot=(Feature.LAYOUT, Feature.GROUPS, Feature.SEVERAL_HEADS, Feature.SEVERAL_CONDITIONS),
+    cannot=(
+        Feature.OVER_TIME,
+        Feature.LAYOUT,
+        Feature.GROUPS,
+        Feature.SEVERAL_HEADS,
+        Feature.SEVERAL_CONDITIONS,
+    ),
     most_links=3_000,
 )
 

@@ -12,6 +12,7 @@ import numpy as np
 from pipeledger.arrays import Floats
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.methods.classical import rebalanced
+from pipeledger.engine.methods.features import Feature
 from pipeledger.engine.methods.flow_tree import flow_ends
 from pipeledger.engine.methods.lp_moves import TRICKLE_M3S, LadderMoves, cheapest_moves
 from pipeledger.engine.methods.method import Method
@@ -57,6 +58,7 @@ LP = Method(
     name="lp",
     summary="several sources and conditions; layout",
     run=partial(design_with, _size_by_lp),
+    cannot=(Feature.OVER_TIME,),
     most_links=2_000,
 )
 

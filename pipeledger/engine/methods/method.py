@@ -1,7 +1,7 @@
 """What a method is given and what it gives back, and the registry of methods."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from pipeledger.engine.evaluation.objective import LEAST_COST
 from pipeledger.engine.methods.features import Feature, features_of
@@ -66,6 +66,15 @@ class Method:
     objective: str = LEAST_COST.name
     cannot: tuple[Feature, ...] = ()
     most_links: int | None = None
+
+    def view_of(self, problem: Problem) -> Problem:
+        """The problem that the method is given.
+
+        One that cannot follow a network over time gets the peak hour for the network's own run.
+        """
+        if Feature.OVER_TIME in self.cannot and problem.has_runs:
+            return problem.with_recipe(replace(problem.recipe, snapshots_only=True))
+        return problem
 
     def check_suits(self, problem: Problem) -> None:
         """Raise an error that says why this method does not suit a study, and which others do."""

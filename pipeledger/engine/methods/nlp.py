@@ -49,6 +49,7 @@ NLP = Method(
     summary="new networks, as PNL2000 sizes them",
     run=partial(design_with, _size_by_nlp),
     cannot=(
+        Feature.OVER_TIME,
         Feature.LAYOUT,
         Feature.GROUPS,
         Feature.RENEWAL,

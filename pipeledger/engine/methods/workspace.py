@@ -1,18 +1,22 @@
 """What one run of a method makes for itself, and is free to change."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pipeledger.arrays import Ints
+from pipeledger.engine.evaluation.energy import prices_own_pumps
 from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.objective import OBJECTIVES
 from pipeledger.engine.methods.method import Proposal, Task
 from pipeledger.engine.optimisation import greedy
 from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.journal import Journal
+from pipeledger.engine.optimisation.pump_savings import save_pump_energy
 from pipeledger.engine.optimisation.steps import Start, Steps
 from pipeledger.engine.optimisation.trial import Trial
 from pipeledger.engine.runtime.clock import Clock
+
+_TIME_BEFORE_ENERGY = 0.8  # the share of the time for sizing, where pumps are paid for
 
 
 @dataclass(frozen=True)
@@ -65,9 +69,22 @@ class Workspace:
 def design_with(size: Callable[[Workspace], Steps[None]], task: Task) -> Steps[Proposal]:
     """Run a way of sizing in a workspace of its own, and confirm its design from cold starts."""
     workspace = Workspace.open(task)
-    yield from size(workspace)
+    has_pumps = prices_own_pumps(task.problem, task.problem.years)
+    yield from size(replace(workspace, share_of_time=_TIME_BEFORE_ENERGY if has_pumps else 1.0))
+    yield from _save_pump_energy(workspace)
     yield from _confirm_cold(workspace)
     return workspace.proposal()
+
+
+def _save_pump_energy(workspace: Workspace) -> Steps[None]:
+    """Sizing leaves the network's own pumps out, since their bill takes a run for each trial."""
+    space = workspace.space
+    journal = workspace.journal
+    if not prices_own_pumps(space.problem, space.years[-1]):
+        return
+    trial = journal.last_design or space.assess(space.choice_of(journal.works), cold=True)
+    for change in save_pump_energy(space, trial, workspace.clock):
+        yield journal.design_step(space, change, note="the pumps save more than it costs")
 
 
 def _confirm_cold(workspace: Workspace) -> Steps[None]:

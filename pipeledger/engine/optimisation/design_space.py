@@ -18,6 +18,7 @@ from pipeledger.engine.problem.options import KEPT, NO_DECISION
 from pipeledger.engine.problem.work_kinds import Effect
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runtime.effort import Scope
+from pipeledger.engine.runtime.run_effort import solve_weight
 from pipeledger.network.headloss import area
 from pipeledger.network.state import Pipework
 
@@ -126,7 +127,10 @@ class DesignSpace:
     @cached_property
     def scope(self) -> Scope:
         """How far the allowance of effort goes on this problem."""
-        return Scope.of(len(self.network.link_ids), move_count=int(self.allowed.sum()))
+        link_count = len(self.network.link_ids)
+        return Scope.of(
+            link_count, int(self.allowed.sum()), solve_weight(self.problem.solve_cost, link_count)
+        )
 
     @cached_property
     def resistance(self) -> Floats:

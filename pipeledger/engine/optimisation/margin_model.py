@@ -10,7 +10,7 @@ import numpy as np
 from pipeledger.arrays import Floats, Ints
 from pipeledger.engine.evaluation.snapshot import AIM, Snapshot
 from pipeledger.engine.optimisation.design_space import DesignSpace
-from pipeledger.engine.optimisation.move_estimates import MoveEstimator
+from pipeledger.engine.optimisation.run_estimates import estimator_of
 from pipeledger.engine.optimisation.trial import Trial
 
 # Caps that keep the arithmetic finite: on the margin of a budget, and on the effect of a move.
@@ -43,7 +43,7 @@ def _watched_rows(
     space: DesignSpace, state: Snapshot, decisions: Ints, options: Ints, count: int
 ) -> _WatchedRows:
     """The rows whose margins are least for the harm a move can do them, and the critical node's."""
-    estimator = MoveEstimator(space, state)
+    estimator = estimator_of(space, state)
     estimates = estimator.moves(decisions, options)
     safety = (state.margins + AIM) / np.sqrt(_LEAST_HARM_M - estimates.worst_effects())
     least_safe = np.argsort(safety, kind="stable")[:count]

@@ -18,6 +18,7 @@ from scipy.sparse import csr_array
 from pipeledger.arrays import Floats, Ints
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.optimisation.design_space import DesignSpace
+from pipeledger.network.model import NodeKind
 from pipeledger.network.sensitivity import Sensitivity, link_slopes
 
 # Floors that keep divisions defined for idle pipes and for branches.
@@ -51,12 +52,16 @@ class MoveEstimator:
         # A higher head adds to the margin to a least pressure, and takes from that to a greatest.
         self.row_sign = np.repeat([1.0, -1.0], [len(limits.low_nodes), len(limits.high_nodes)])
 
-    def gain_per_metre(self, row_weights: Floats) -> Floats:
-        """What a weighted sum of margins gains, to first order, per metre saved in each link."""
+    def gain_per_metre(self, row_weights: Floats, inflow_weights: Floats | None = None) -> Floats:
+        """What a weighted sum of margins gains, to first order, per metre saved in each link.
+
+        With `inflow_weights`, the sum also has each tank's inflow in m³/s.
+        """
         network = self.network
         node_rows = len(self.row_node)
         node_count = len(network.node_ids)
-        weights = np.bincount(self.row_node, row_weights[:node_rows] * self.row_sign, node_count)
+        weights = np.zeros(node_count)
+        weights += np.bincount(self.row_node, row_weights[:node_rows] * self.row_sign, node_count)
         if len(row_weights) > node_rows:
             # A link's margin follows its flow, and so the heads at its two ends.
             link_weights = row_weights[node_rows:]
@@ -64,15 +69,26 @@ class MoveEstimator:
             at_starts = np.bincount(network.start, per_drop, node_count)
             at_ends = np.bincount(network.end, per_drop, node_count)
             weights += at_starts - at_ends
-        return -self.direction * self.sensitivity.influence(weights)
+        if inflow_weights is None:
+            return -self.direction * self.sensitivity.influence(weights)
+        links, inflow_per_drop = self.tank_links
+        per_drop = inflow_weights @ inflow_per_drop
+        np.add.at(weights, network.start[links], per_drop)
+        np.subtract.at(weights, network.end[links], per_drop)
+        influence = self.sensitivity.influence(weights)
+        influence[links] -= per_drop  # a loss in a tank's own main takes from the drop along it
+        return -self.direction * influence
 
     def rough_gains(self, row_weights: Floats, least: float) -> tuple[Ints, Floats]:
-        """The pipes that could gain over `least` on a weighted sum of margins, and their gains.
+        """`gains_of_options`, on a weighted sum of margins."""
+        return self.gains_of_options(self.gain_per_metre(row_weights), least)
+
+    def gains_of_options(self, per_metre: Floats, least: float) -> tuple[Ints, Floats]:
+        """The pipes that could gain over `least`, if each metre saved in them gains `per_metre`.
 
         The gains have a row for each of those pipes, and a column for each option.
         """
         space = self.space
-        per_metre = self.gain_per_metre(row_weights)
         leverage = self.sensitivity.leverages()
         gain_with_no_loss = np.abs(per_metre) * self.drop / leverage
         pipes = np.flatnonzero((gain_with_no_loss > least) & (space.options.decision_of >= 0))
@@ -94,15 +110,30 @@ class MoveEstimator:
 
     def source_effect(self) -> Floats:
         """Each margin's change per metre of the pumped source's head."""
+        heads = self.heads_per_source(np.array([self.space.problem.source]))
+        return self.margins_per_head(heads, np.arange(len(self.state.margins)))[:, 0]
+
+    def heads_per_source(self, sources: Ints) -> Floats:
+        """Each node's (rows) change of head per metre at each of some reservoirs or tanks."""
         network = self.network
-        source = self.space.problem.source
-        # Raising the source is the same as saving loss in every link that leaves it.
-        links = np.flatnonzero((network.start == source) | (network.end == source))
-        extra_loss = np.where(network.start[links] == source, -1.0, 1.0)
-        heads = self.sensitivity.heads(links) @ extra_loss
-        heads[source] = 1.0
-        every_row = np.arange(len(self.state.margins))
-        return self.margins_per_head(heads[:, None], every_row)[:, 0]
+        # Raising a source is the same as saving loss in every link that leaves it.
+        links = np.flatnonzero(np.isin(network.start, sources) | np.isin(network.end, sources))
+        heads = self.sensitivity.heads(links) @ network.incidence(sources, links).T
+        heads[sources, np.arange(len(sources))] = 1.0
+        return heads
+
+    def tank_inflows_per_head(self, heads: Floats) -> Floats:
+        """How each tank's (rows) inflow, in m³/s, follows each column of head changes."""
+        links, inflow_per_drop = self.tank_links
+        return inflow_per_drop @ (heads[self.network.start[links]] - heads[self.network.end[links]])
+
+    @cached_property
+    def tank_links(self) -> tuple[Ints, Floats]:
+        """The links at tanks, and each tank's (rows) inflow per metre of drop along each."""
+        network = self.network
+        is_tank = network.node_kind == NodeKind.TANK
+        links = np.flatnonzero(is_tank[network.start] | is_tank[network.end])
+        return links, network.incidence(network.tanks, links) * self.sensitivity.conductance[links]
 
     def margins_per_head(self, heads: Floats, rows: Ints) -> Floats:
         """How some rows, which must be in rising order, follow each column of head changes."""
@@ -148,6 +179,7 @@ class MoveEstimates:
         option = options[self._move]
         distinct_pipes, column = np.unique(pipe, return_inverse=True)
         self._column = column
+        self._distinct_pipes = distinct_pipes
         self._heads = estimator.sensitivity.heads(distinct_pipes)
 
         across = self._heads[network.start[pipe], column] - self._heads[network.end[pipe], column]
@@ -187,6 +219,13 @@ class MoveEstimates:
             correction = self._own_effect[asked] - linear
             np.add.at(effects, (position[asked], self._move[asked]), correction)
         return effects
+
+    def tank_inflows(self) -> Floats:
+        """The change of each tank's (rows) inflow, in m³/s, under each move (columns)."""
+        links, inflow_per_drop = self.estimator.tank_links
+        per_metre = self.estimator.tank_inflows_per_head(self._heads)
+        per_metre -= inflow_per_drop @ (links[:, None] == self._distinct_pipes)
+        return (self._loss_by_move @ per_metre.T).T
 
     def worst_effects(self) -> Floats:
         """For every margin, about the most that any one move takes from it; never positive."""

@@ -13,7 +13,7 @@ import numpy as np
 from pipeledger.arrays import Floats, Ints
 from pipeledger.engine.evaluation.snapshot import AIM, Snapshot
 from pipeledger.engine.optimisation.design_space import DesignSpace
-from pipeledger.engine.optimisation.move_estimates import MoveEstimator
+from pipeledger.engine.optimisation.run_estimates import Estimator, estimator_of
 from pipeledger.engine.optimisation.trial import Trial
 from pipeledger.engine.runtime import effort
 
@@ -186,7 +186,8 @@ class MoveFinder:
         for breadth in self.breadths:
             ranking = screener.rank(extra_cost, breadth.shortlist)
             ranked = list(zip(ranking.decisions.tolist(), ranking.options.tolist(), strict=True))
-            found = try_moves(space, trial, target, extra_cost, ranked[: breadth.confirmed])
+            confirmed = effort.moves_confirmed(breadth, space.problem.solve_cost)
+            found = try_moves(space, trial, target, extra_cost, ranked[:confirmed])
             if found:
                 if effort.reuses_rankings(len(space.network.link_ids)):
                     self._save(ranking, target, extra_cost, taken=found[0])
@@ -223,7 +224,7 @@ class Screener:
         else:
             states = [trial.states[target.state]]
         self.estimators = [
-            MoveEstimator(space, state) for state in states if state.solution.converged
+            estimator_of(space, state) for state in states if state.solution.converged
         ]
 
     def rank(self, extra_cost: Floats, shortlist: int) -> Ranking:
@@ -286,7 +287,7 @@ class Screener:
             weights[state.low_margins.argmin()] += weights[len(state.low_margins) :].sum()
         return weights
 
-    def _estimated_gains(self, estimator: MoveEstimator, decisions: Ints, options: Ints) -> Floats:
+    def _estimated_gains(self, estimator: Estimator, decisions: Ints, options: Ints) -> Floats:
         """What each move gains on the target in one state."""
         state = estimator.state
         estimates = estimator.moves(decisions, options)

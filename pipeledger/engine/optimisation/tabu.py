@@ -9,9 +9,10 @@ confirms every new best.
 import numpy as np
 
 from pipeledger.arrays import Bools, Floats, Ints
+from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.margin_model import MarginModel, all_margins
-from pipeledger.engine.optimisation.move_estimates import MoveEstimator
+from pipeledger.engine.optimisation.run_estimates import estimator_of
 from pipeledger.engine.optimisation.trial import Trial
 from pipeledger.engine.problem.options import KEPT
 from pipeledger.engine.runtime import effort
@@ -89,27 +90,33 @@ def in_play(
     renewal_count = int((free & ~space.options.is_new).sum())
     places = max(most - renewal_count, most // 2)
     if len(untouched) > places:
-        merit = _gain_per_cost(space, trial, rng)[untouched]
+        merit = gain_per_cost(space, trial.states, space.cost, space.allowed, rng)[untouched]
         merit = merit * rng.lognormal(0, _MERIT_NOISE, len(untouched))
         untouched = untouched[np.argsort(-merit, kind="stable")[:places]]
     free[untouched] = True
     return free
 
 
-def _gain_per_cost(space: DesignSpace, trial: Trial, rng: np.random.Generator) -> Floats:
+def gain_per_cost(
+    space: DesignSpace,
+    states: list[Snapshot],
+    cost: Floats,
+    offered: Bools,
+    rng: np.random.Generator,
+) -> Floats:
     """For each decision, its best work's gain per cost on a random weighting of tight margins."""
     options = space.options
     gains = np.zeros((len(options.decision_of), len(options.list)))
-    for state in trial.states:
+    for state in states:
         if not state.solution.converged:
             continue
         width_m = rng.uniform(*_WEIGHT_WIDTH_RANGE_M)
         tightness = np.exp(-np.maximum(state.margins, 0) / width_m)
         weights = tightness * rng.lognormal(0, _WEIGHT_NOISE, len(state.margins))
         least_gain = _LEAST_RELATIVE_GAIN * weights.max(initial=0)
-        pipes, gain = MoveEstimator(space, state).rough_gains(weights, least_gain)
+        pipes, gain = estimator_of(space, state).rough_gains(weights, least_gain)
         gains[pipes] += gain
-    cost = np.maximum(np.where(space.allowed, space.cost, np.inf), _LEAST_COST)
+    cost = np.maximum(np.where(offered, cost, np.inf), _LEAST_COST)
     per_cost = options.by_decision(gains) / cost
     return per_cost[:, KEPT + 1 :].max(axis=1, initial=0)
 

@@ -33,7 +33,7 @@ class Means:
         self.limited = bool(has_budget.any() or has_crews.any())
         # Savings are counted on only if every planned year has a budget and carries it over.
         carries_over = (future.spec_at(t).horizon.carry_over for t in space.years[1:])
-        self._carries_over = all(carries_over) and bool(has_budget.all())
+        self.carries_over = all(carries_over) and bool(has_budget.all())
         self._takes_crews = (~space.options.having(Effect.NO_PIPE)).tolist()
 
     def room(self, plan: Iterable[DatedOption]) -> Room:
@@ -45,7 +45,7 @@ class Means:
             money[t] -= space.price[decision, option]
             if self._takes_crews[option]:
                 metres[t] -= space.options.length[decision]
-        if self._carries_over:
+        if self.carries_over:
             saved = np.cumsum(money[space.first :])
             money[space.first :] = np.minimum.accumulate(saved[::-1])[::-1]
         return Room(money, metres)

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -81,6 +81,29 @@ class Mender:
         for t in model.years:
             plan = self._with_year_mended(plan, t, by=t)
         return plan
+
+    def built_as_needed(self, design: Plan) -> Iterator[tuple[int, Plan]]:
+        """Walk the years forwards, and mend each with a design's own works before any others.
+
+        That takes a few solves for each work, where deferring takes one for each work and year.
+        Yields each year with the plan so far. Once time is up, the rest of the design is built.
+        """
+        model = self.model
+        others = np.ones(model.space.price.shape, dtype=bool)
+        for _, decision, option in design:
+            others[decision, option] = False
+        plan = tuple(planned for planned in design if model.required[planned.decision])
+        for t in model.years:
+            plan = replace(self, banned=others)._with_year_mended(plan, t, by=t)
+            plan = self._with_year_mended(plan, t, by=t)
+            if self.clock.expired:
+                built = {planned.decision for planned in plan}
+                rest = [
+                    one._replace(t=max(one.t, t)) for one in design if one.decision not in built
+                ]
+                yield t, edited(plan, add=rest)
+                return
+            yield t, plan
 
     def promising(self, plan: Plan, t: int, by: int, rank: int) -> Plan:
         """The plan with one more change that raises year t's critical pressure.

@@ -112,6 +112,7 @@ class PlanModel:
             if pin.t is not None and decision != NO_DECISION:
                 self.dated[decision] = True
         self.runs_pumps = prices_own_pumps(problem, self.last)
+        self.only_runs = all(case.is_run for t in self.years for case in problem.cases(t))
         self.pays_energy = self.runs_pumps or problem.source is not None
         self.is_parallel = options.having(Effect.PARALLEL_MAIN).tolist()
         self.costs_in = lru_cache(_YEARS_OF_COSTS_KEPT)(space.costs.in_year)
@@ -132,7 +133,7 @@ class PlanModel:
     @property
     def effort(self) -> float:
         """The work done so far, counted in solves so that it is the same on any machine."""
-        return self.space.hydraulics.solver.solves + self._appraisals / _APPRAISALS_PER_SOLVE
+        return self.space.hydraulics.solves + self._appraisals / _APPRAISALS_PER_SOLVE
 
     def forget(self, cases: Sequence[int]) -> None:
         """Start afresh with these cases, so that nothing before affects what follows."""
@@ -141,7 +142,7 @@ class PlanModel:
         self._scores.clear()
         self._own_pump_costs.clear()
         self._refusals.clear()
-        self.space.hydraulics.solver.forget()
+        self.space.hydraulics.forget()
 
     def works(self, plan: Plan) -> list[Work]:
         """The committed works, and the plan's."""
@@ -174,21 +175,29 @@ class PlanModel:
 
     def snapshots(self, plan: Plan, t: int, cases: Sequence[int]) -> list[Snapshot]:
         """Year t under a plan, solved in some cases."""
-        return self._probe(plan, t, cases).network.snapshots
+        return self.probe(plan, t, cases).network.snapshots
 
     def score(self, plan: Plan, t: int) -> YearScore:
         """Year t under a plan. It is solved once for all the plans that agree on what stands."""
-        key = self._standing(plan, t)
+        key = self.standing(plan, t)
         if key not in self._scores:
-            year = self._probe(plan, t, self.cases)
-            snapshots, shortfall, _ = year.guidance()
-            margins = np.concatenate([one.margins for one in snapshots], dtype=np.float32)
-            if len(self._scores) * len(margins) > _MARGINS_KEPT:
-                self._scores.clear()
-            slack = float(margins.min(initial=np.inf))
-            energy = year.source_energy.cost * float(self.problem.future.discount[t])
-            self._scores[key] = YearScore(shortfall, slack, energy, margins)
+            self.scored_states(plan, t)
         return self._scores[key]
+
+    def scored_states(self, plan: Plan, t: int) -> list[Snapshot]:
+        """Year t under a plan, solved in the cases that bind. Its score is kept."""
+        key = self.standing(plan, t)
+        year = self.probe(plan, t, self.cases)
+        snapshots, shortfall, _ = year.guidance()
+        margins = np.concatenate([one.margins for one in snapshots], dtype=np.float32)
+        if len(self._scores) * len(margins) > _MARGINS_KEPT:
+            self._scores.clear()
+        slack = float(margins.min(initial=np.inf))
+        energy = year.source_energy.cost * float(self.problem.future.discount[t])
+        self._scores[key] = YearScore(shortfall, slack, energy, margins)
+        if any(state.case is self.problem.ordinary_run(t) for state in snapshots):
+            self._note_own_pump_cost(key, year)
+        return snapshots
 
     def appraise(self, plan: Plan) -> Appraisal:
         """A plan in every year."""
@@ -224,7 +233,7 @@ class PlanModel:
         eases_means = overrun < current.overrun - SAME_OVERRUN_WITHIN
         most_shortfall = np.inf if eases_means else current.shortfall * SAME_SHORTFALL
 
-        changed = [t for t in self.years if self._standing(old, t) != self._standing(new, t)]
+        changed = [t for t in self.years if self.standing(old, t) != self.standing(new, t)]
         by_year = self._solve_changed_years(current, edit, plan, changed, most_shortfall)
         if by_year is None:
             return None
@@ -312,14 +321,14 @@ class PlanModel:
             binding.append(min(cases, key=lambda case: snapshots[case].least_margin))
         return list(dict.fromkeys(binding))
 
-    def _probe(self, plan: Plan, t: int, cases: Sequence[int]) -> YearEvaluation:
-        # Eras can differ in their number of cases.
+    def probe(self, plan: Plan, t: int, cases: Sequence[int]) -> YearEvaluation:
+        """Year t under a plan, in those of some cases that it has. Years can differ in that."""
         of_year = self.problem.cases(t)
         chosen = [of_year[case] for case in cases if case < len(of_year)]
         pipework = self.problem.pipework(self.works(plan), t)
         return self.evaluator.probe(pipework, t, chosen, self.cold)
 
-    def _standing(self, plan: Iterable[DatedOption], t: int) -> object:
+    def standing(self, plan: Iterable[DatedOption], t: int) -> object:
         """A key for what stands in year t. The year of a work only matters if it ages."""
         standing = {
             (decision, self.is_parallel[option]): (decision, option, self._ages[option] and built)
@@ -332,11 +341,14 @@ class PlanModel:
         """As a present value. It takes a run over time, so only plans that hold are asked."""
         if not prices_own_pumps(self.problem, t):
             return 0.0
-        key = self._standing(plan, t)
+        key = self.standing(plan, t)
         if key not in self._own_pump_costs:
-            bill = self._probe(plan, t, self.cases).own_pump_energy.cost
-            self._own_pump_costs[key] = bill * float(self.problem.future.discount[t])
+            self._note_own_pump_cost(key, self.probe(plan, t, self.cases))
         return self._own_pump_costs[key]
+
+    def _note_own_pump_cost(self, key: object, year: YearEvaluation) -> None:
+        discount = float(self.problem.future.discount[year.t])
+        self._own_pump_costs[key] = year.own_pump_energy.cost * discount
 
     def _note_refusal(self, edit: _EditKey, before: Plan, after: Plan, t: int) -> None:
         """With a pumped source the least margin is always zero, and so tells nothing."""

@@ -9,10 +9,12 @@ from pipeledger.engine.methods.gradient import size_by_gradient
 from pipeledger.engine.methods.method import Method, Proposal, Task
 from pipeledger.engine.methods.search import size_by_search
 from pipeledger.engine.methods.workspace import Workspace
+from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.steps import Step, Steps
 from pipeledger.engine.planning.dated_options import Plan, edited
 from pipeledger.engine.planning.mending import Mender
 from pipeledger.engine.planning.model import Appraisal, PlanModel
+from pipeledger.engine.planning.pumping import with_pump_savers
 from pipeledger.engine.planning.reworking import (
     Reworker,
     RoundKind,
@@ -30,6 +32,7 @@ from pipeledger.engine.problem.limits import TOLERANCE
 from pipeledger.engine.runtime.attempt_pool import AttemptPool
 from pipeledger.engine.runtime.clock import Clock, Progress
 from pipeledger.engine.runtime.effort import PlanBudget
+from pipeledger.engine.runtime.run_effort import plan_budget_for_runs
 from pipeledger.store.terms import RunKind, StepKind
 
 # If timing saves less than this share, the plan is only as good as its design. That then gets
@@ -75,16 +78,27 @@ class _Planner:
         self.budget = PlanBudget.for_problem(
             space.scope, link_count=len(space.network.link_ids), effort=workspace.effort
         )
+        if space.problem.has_runs:
+            self.budget = plan_budget_for_runs(
+                self.budget,
+                solve_cost=space.problem.solve_cost,
+                decision_count=len(space.options.members),
+                years=len(space.years),
+                effort=workspace.effort,
+            )
 
     def run(self) -> Steps[None]:
         model = self.model
         budget = self.budget
         has_years_to_choose = len(model.years) > 1 and not model.dated.all()
+        if has_years_to_choose and model.problem.has_runs and self.scope.is_tight:
+            yield from self._plan_sparingly()
+            return
         if has_years_to_choose:
             yield from self._design(budget.design_effort, budget.design_share_of_time)
         else:
             yield from self._design(effort=1.0, share_of_time=1.0)
-            if not model.means.limited:
+            if not model.means.limited and not model.runs_pumps:
                 return
 
         # Where not even building everything at once meets the limits, mending each year again
@@ -99,11 +113,39 @@ class _Planner:
         can_afford_more = self.workspace.effort > 0 and not self.scope.is_tight
         if has_years_to_choose and timing_saved_little and can_afford_more:
             yield from self._design_again()
+        yield from self._save_pump_energy()
         if self.earlier:
             yield from self._carry_on_earlier_plan()
         if self.best.plan or self.best.total or self.best.shortfall:
             yield from self._improve()
         yield from self._confirm_cold()
+
+    def _plan_sparingly(self) -> Steps[None]:
+        """Where few runs can be afforded: design for the last year alone, and build as needed."""
+        model = self.model
+        space = model.space
+        last_year = DesignSpace(space.evaluator, space.committed, space.first, [model.last], False)
+        clock = self.clock.share(self.budget.design_share_of_time)
+        yield from size_by_gradient(replace(self.workspace, space=last_year, clock=clock))
+        model.forget(last_year.active[model.last])
+        plan = model.plan_of(self.journal.works)
+        for t, so_far in Mender(model, self.clock).built_as_needed(plan):
+            plan = so_far
+            yield Progress("Timing works", t - model.years[0] + 1, len(model.years))
+        plan = within_means(model, with_paying_renewals(model, plan))
+        plan = held_in_every_case(model, plan, self.clock)
+        note = "each work built in the first year that needs it"
+        yield self.journal.take(Step(StepKind.DEFER, model.works(plan), note=note))
+        if self.clock.expired:
+            return
+        self.best = model.appraise(plan)
+        mended = Mender(model, self.clock).mended(plan)
+        yield from self._offer(mended, StepKind.FIT, "fitted to every year, and to money and crews")
+        yield from self._save_pump_energy()
+        if self.earlier:
+            yield from self._carry_on_earlier_plan()
+        if self.best.plan:
+            yield from self._improve()
 
     def _design(self, effort: float, share_of_time: float) -> Steps[None]:
         """The design that holds through the horizon is where the candidate works come from."""
@@ -158,6 +200,13 @@ class _Planner:
             plan = pruned(model, model.appraise(plan), decisions, self.clock).plan
         return held_in_every_case(model, plan, overtime)
 
+    def _save_pump_energy(self) -> Steps[None]:
+        if self.model.runs_pumps:
+            plan = with_pump_savers(self.model, self.best, self.clock).plan
+            plan = held_in_every_case(self.model, plan, self.clock)
+            self.best = self.model.appraise(self.best.plan)  # in any cases that were added
+            yield from self._offer(plan, StepKind.IMPROVE, "works that the pumps' energy pays for")
+
     def _carry_on_earlier_plan(self) -> Steps[None]:
         model = self.model
         plan = within_means(model, model.plan_of(self.earlier or ()))
@@ -170,7 +219,9 @@ class _Planner:
         is_failing = bool(self.best.shortfall) and not model.means.limited
         schedule = RoundSchedule(model, self.budget, self.workspace.seed, is_failing)
         # Where even one round outlasts the start of workers, they start at once.
-        pool = AttemptPool(Reworker(model.space), self.clock, alone_for=self.scope.every_pipe)
+        pool = AttemptPool(
+            Reworker(model.space), self.clock, self.scope.every_pipe, self.budget.lag
+        )
         for result in pool.run(lambda: schedule.next_round(self.best)):
             if result:
                 schedule.note_result()
@@ -219,7 +270,7 @@ class _Planner:
         """From cold starts, a plan that only just held might only just fail."""
         model = self.model
         only_just = self.best.slacks[model.years].min() < _SLACK_THAT_NEEDS_NO_COLD_CHECK_M
-        if self.best.shortfall or not only_just or model.runs_pumps:
+        if self.best.shortfall or not only_just or model.only_runs:
             return
         model.cold = True
         model.forget(model.cases)

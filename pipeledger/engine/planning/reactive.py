@@ -98,7 +98,7 @@ def _step_of(model: PlanModel, update: Mended | Trimmed) -> Step:
 
 def _other_failing_cases(model: PlanModel, plan: Plan, t: int) -> list[int]:
     """The cases that fail in year t and that the model does not yet solve, worst first."""
-    every_case = range(len(model.problem.cases(model.last)))
+    every_case = range(len(model.problem.cases(t)))
     if len(every_case) <= len(model.cases):
         return []
     states = model.snapshots(plan, t, every_case)

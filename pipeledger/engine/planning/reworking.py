@@ -13,7 +13,13 @@ from pipeledger.engine.planning.dated_options import Plan
 from pipeledger.engine.planning.mending import Mender
 from pipeledger.engine.planning.model import Appraisal, PlanModel
 from pipeledger.engine.planning.reactive import YearEnded, reactive_plan
-from pipeledger.engine.planning.rebuilding import built_afresh, neighbourhood, partly_rebuilt
+from pipeledger.engine.planning.rebuilding import (
+    built_afresh,
+    neighbourhood,
+    partly_rebuilt,
+    postponed,
+)
+from pipeledger.engine.planning.replanning import replanned
 from pipeledger.engine.planning.retiming import retimed
 from pipeledger.engine.runtime.clock import Clock
 from pipeledger.engine.runtime.effort import SOLVES_OF_OVERRUN, temperature_factor
@@ -27,12 +33,16 @@ _SOLVES_PER_TRY = 2
 _ANNEALING_EFFORT = 0.5
 _RETIMING_EFFORT = 0.5
 _RETIMING_ALONE_EFFORT = 1.5
+# The changes of a round that replans, each with its chance.
+_CHANGES = {replanned: 0.4, postponed: 0.3, partly_rebuilt: 0.3}
+_MOST_FRUITLESS = 5  # tries in such a round
 
 
 class RoundKind(Enum):
     """What a round does."""
 
     REWORK = auto()  # anneal the plan, and retime the result
+    REPLAN = auto()  # the same for a plan whose trials are runs, by fewer and larger changes
     RESTART = auto()  # the same, from a plan made anew
     RETIME = auto()  # only retime the plan
     REACT = auto()  # make the reactive plan
@@ -85,7 +95,8 @@ class Reworker:
             return RoundResult(this_round, None, this_round.cases)
         if this_round.kind == RoundKind.REACT:
             return self._react(this_round, clock)
-        plan = self._improved(this_round, clock).plan
+        improve = self._replanned if this_round.kind == RoundKind.REPLAN else self._improved
+        plan = improve(this_round, clock).plan
         if plan != this_round.plan:
             plan = held_in_every_case(model, plan, clock)
         return RoundResult(this_round, plan, model.cases)
@@ -98,6 +109,27 @@ class Reworker:
             if isinstance(update, YearEnded) and model.works_cost(plan) > this_round.ceiling:
                 return RoundResult(this_round, None, this_round.cases)
         return RoundResult(this_round, plan, model.cases)
+
+    def _replanned(self, this_round: Round, clock: Clock) -> Appraisal:
+        """Each try is one of the `_CHANGES`. One that gains is tried again at once."""
+        model = self.model
+        rng = np.random.default_rng(this_round.seed)
+        best = model.appraise(this_round.plan)
+        effort_limit = model.effort + this_round.effort
+        overrun_limit = effort_limit + this_round.effort
+        try_clock = Clock(clock.deadline, lambda: clock.cancelled() or model.effort > overrun_limit)
+        changes = list(_CHANGES)
+        change = None
+        fruitless = 0
+        while model.effort < effort_limit and fruitless < _MOST_FRUITLESS and not clock.expired:
+            change = change or changes[rng.choice(len(changes), p=list(_CHANGES.values()))]
+            candidate = change(model, best, rng, try_clock)
+            if candidate.beats(best):
+                best = candidate
+            else:
+                fruitless += 1
+                change = None
+        return best
 
     def _improved(self, this_round: Round, clock: Clock) -> Appraisal:
         model = self.model

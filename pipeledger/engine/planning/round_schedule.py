@@ -53,6 +53,8 @@ class RoundSchedule:
     def _kind_of_round(self, best: Appraisal) -> RoundKind:
         number = self._started
         budget = self._budget
+        if self._model.problem.has_runs and self._model.problem.source is None:
+            return RoundKind.REPLAN
         can_retime = self._model.problem.source is None and not best.shortfall
         if can_retime and (number <= _FIRST_ROUNDS_RETIME or number % budget.retime_every == 0):
             return RoundKind.RETIME

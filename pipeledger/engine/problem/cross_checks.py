@@ -26,6 +26,7 @@ _AGEING_MODELS_BY_FORMULA = {"H-W": ("sharp-walski", "linear"), "D-W": ("sharp-w
 def cross_check(study: Study, network: Network, assets: Assets, faults: Faults) -> list[str]:
     """Add what is wrong to `faults`, and give notices of what is only doubtful."""
     _check_source(study, network, faults)
+    _check_tariff(study, network, faults)
     _check_developments(study, network, faults)
     _check_years(study, assets, faults)
     _check_ageing(study, network, assets, faults)
@@ -48,6 +49,17 @@ def _check_source(study: Study, network: Network, faults: Faults) -> None:
     if spec.source.head_cost is None and not (spec.tariff.priced and spec.horizon.years):
         remedy = "Give source.head_cost, or tariff.energy_price and horizon.years."
         faults.add(study.place("source"), f"pumping would cost nothing. {remedy}")
+
+
+def _check_tariff(study: Study, network: Network, faults: Faults) -> None:
+    if not study.spec.tariff.from_network:
+        return
+    place = study.place("tariff", "from_network")
+    if study.spec.source is not None:
+        faults.add(place, "[ENERGY] has no price for the pumped source. Give tariff.energy_price.")
+    elif not network.energy.price.any() and not network.energy.demand_charge:
+        remedy = "Add a GLOBAL PRICE there, or give tariff.energy_price instead."
+        faults.add(place, f"[ENERGY] of {network.inp.name} has no price for any pump. {remedy}")
 
 
 def _check_developments(study: Study, network: Network, faults: Faults) -> None:

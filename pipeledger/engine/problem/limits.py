@@ -1,31 +1,68 @@
 """The limits that hold in one case."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping, Set
+from dataclasses import dataclass, field, replace
+from typing import TypeAlias
 
 import numpy as np
 
 from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.engine.problem.assets import Assets
 from pipeledger.engine.problem.cases import Case
+from pipeledger.network.model import Network
+from pipeledger.network.operation import source_tanks
 from pipeledger.scenarios.study import Study
+from pipeledger.store.terms import Limit
 
 # A limit is met if it is missed by no more than this, in its own unit: a millimetre of head.
 TOLERANCE = 0.001
 # The margin of what has no limit. It is finite, so that margins can be subtracted.
 AMPLE_MARGIN = 1e6
+_NO_LIMIT_M = 2 * AMPLE_MARGIN
 METRES_PER_KM = 1000
 _METRES_OF_HEAD_PER_M_S = 10.0  # what a search weighs an excess of velocity as
 # A pressure class can always be raised later, so exceeding it counts for little. Otherwise it
 # would outweigh the very changes that raise the pressure.
 _WEIGHT_OF_EXCEEDED_CLASS = 0.01
 
+# By limit and then by place's ID: how far the limit is relaxed there. Infinity waives it. A limit
+# on the network as a whole has the one place "", and a tank's reserve goes by `TANK_EMPTY`.
+Easing: TypeAlias = Mapping[str, Mapping[str, float]]
+LINK_LIMITS = (Limit.MAX_VELOCITY, Limit.MAX_UNIT_HEADLOSS, Limit.PRESSURE_CLASS)
+_HIGH_LIMITS = (Limit.MAX_PRESSURE, Limit.MAX_STATIC_PRESSURE)
+
+
+@dataclass(frozen=True)
+class TankLimits:
+    """By tank, in m. A level must not fall to `floor`, nor end below where it began by `may_lose`.
+
+    `allowance` is how far below the floor it may go all the same. Infinity sets no limit.
+    """
+
+    floor: Floats
+    allowance: Floats
+    may_lose: Floats
+
+    @classmethod
+    def of(cls, network: Network, case: Case) -> "TankLimits":
+        """A tank that is held as a source, or is out of service, has none."""
+        _, lowest, highest = network.tank_levels
+        is_free = np.isin(network.tanks, source_tanks(network)) & case.holds_sources
+        return cls(
+            floor=lowest + case.condition.tank_reserve * (highest - lowest),
+            allowance=np.where(is_free, np.inf, 0.0),
+            may_lose=np.where(is_free | (not case.condition.tanks_recover), np.inf, 0.0),
+        )
+
 
 @dataclass(frozen=True)
 class CaseLimits:
     """`low` and `high` are the least and greatest pressures, in m, at `low_nodes` and `high_nodes`.
 
-    Velocity is in m/s and unit head loss in m/km. If `rated`, pipes have pressure classes.
+    Velocity is in m/s and unit head loss in m/km. If `rated`, pipes have pressure classes. In a
+    run, the `part_time` nodes are checked only while they draw water, and `tanks` have limits too.
+    The limits in `waived` do not hold at the places listed with them.
     """
 
     low_nodes: Ints
@@ -36,6 +73,9 @@ class CaseLimits:
     max_unit_headloss: float = math.inf
     rated: bool = False
     loss_factor: float = 1.0
+    part_time: Ints = field(default_factory=lambda: np.zeros(0, dtype=int))
+    tanks: TankLimits | None = None
+    waived: Mapping[str, Set[str]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, study: Study, assets: Assets, case: Case, checked: Bools) -> "CaseLimits":
@@ -65,6 +105,32 @@ class CaseLimits:
             rated=rated,
             loss_factor=study.spec.pipes.loss_factor,
         )
+
+    def eased(self, easing: Easing, network: Network) -> "CaseLimits":
+        """With some limits relaxed or waived at some places."""
+        if not easing:
+            return self
+
+        def by_node(*limits: str) -> Floats:
+            amounts = np.zeros(len(network.node_ids))
+            for limit in limits:
+                for place, amount in easing.get(limit, {}).items():
+                    amounts[network.node_number[place]] = amount
+            return amounts
+
+        # A waived place keeps its row, so that the margins of all years line up.
+        low = np.maximum(self.low - by_node(Limit.MIN_PRESSURE)[self.low_nodes], -_NO_LIMIT_M)
+        high = np.minimum(self.high + by_node(*_HIGH_LIMITS)[self.high_nodes], _NO_LIMIT_M)
+        tanks = self.tanks and replace(
+            self.tanks,
+            allowance=self.tanks.allowance + by_node(Limit.TANK_EMPTY)[network.tanks],
+            may_lose=self.tanks.may_lose + by_node(Limit.TANK_RECOVERY)[network.tanks],
+        )
+        waived = dict(self.waived)
+        for limit, amounts in easing.items():
+            places = {place for place, amount in amounts.items() if amount == math.inf}
+            waived[limit] = {*waived.get(limit, ()), *places}
+        return replace(self, low=low, high=high, tanks=tanks, waived=waived)
 
     @property
     def on_links(self) -> bool:

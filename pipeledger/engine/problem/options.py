@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pipeledger.arrays import Bools, Floats, Ints
+from pipeledger.engine.problem.pipe_works import NEW
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect, Quote, WorkKind
 from pipeledger.engine.problem.works import Work
@@ -176,6 +177,17 @@ def quoted_work(
         material=quote.material,
         rating=quote.rating,
     )
+
+
+def new_pipes_at_their_widest(problem: Problem) -> list[Work]:
+    """At no cost, since they are only there to let the water through."""
+    widest = NEW.quote(problem, problem.study.catalog[-1], bore_mm=0.0)._replace(price_per_m=0.0)
+    works = []
+    for pipe in np.flatnonzero(problem.assets.is_new).tolist():
+        t = int(problem.laid_in[pipe])
+        length = float(problem.network.length[pipe])
+        works.append(quoted_work(problem, NEW.name, widest, pipe, t, length))
+    return works
 
 
 def _decisions(problem: Problem) -> list[list[int]]:

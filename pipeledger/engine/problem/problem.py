@@ -1,6 +1,6 @@
 """The problem that every method solves: a network, its future, and what may be done to it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -9,24 +9,37 @@ import numpy as np
 
 from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.engine.problem.assets import Assets, read_assets
-from pipeledger.engine.problem.cases import LITRES_PER_M3, TRICKLE, Case, cases_of
+from pipeledger.engine.problem.cases import (
+    LITRES_PER_M3,
+    OWN_RUN,
+    TRICKLE,
+    Case,
+    drawing_nodes,
+    own_run,
+    peak_hour,
+)
+from pipeledger.engine.problem.conditions import cases_of
 from pipeledger.engine.problem.cross_checks import cross_check
 from pipeledger.engine.problem.fold import Fold
-from pipeledger.engine.problem.limits import CaseLimits
+from pipeledger.engine.problem.limits import CaseLimits, Easing, TankLimits
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect
 from pipeledger.engine.runtime.registry import Addition, additions, adopt_additions
+from pipeledger.engine.runtime.run_effort import solves_in_run
 from pipeledger.errors import Faults, InputError
 from pipeledger.network.model import LinkKind, Network
+from pipeledger.network.operation import commands_at
 from pipeledger.network.read import read_network
 from pipeledger.network.solver import Solver
 from pipeledger.network.state import Loading, Pipework
 from pipeledger.scenarios.future import Era, Future
 from pipeledger.scenarios.inputs import Inputs
-from pipeledger.scenarios.schema import Condition, Spec
+from pipeledger.scenarios.schema import Spec
 from pipeledger.scenarios.study import Study, load_study
 from pipeledger.store.events import EraRecord
 
 _CASES_KEPT = 256
+# For static pressure a tank stands this far below its brim, where it would shut its own inlet.
+_NEARLY_FULL_M = 1e-4
 
 
 class Pin(NamedTuple):
@@ -41,6 +54,10 @@ class Recipe:
     """All that it takes to build a `Problem` again, in another process or from the ledger.
 
     `decided_in` is the year of a branch's fork, before which nothing is decided again.
+
+    The last two are only for what a method is given, and never for a verdict. `given_up` has, by
+    year and case's name, what no work can mend. With `snapshots_only`, the peak hour stands in for
+    the network's own run.
     """
 
     inputs: Inputs
@@ -48,6 +65,8 @@ class Recipe:
     forbidden: frozenset[str] = frozenset()
     pins: dict[str, Pin] = field(default_factory=dict)
     decided_in: int = 0
+    given_up: Mapping[tuple[int, str], Easing] = field(default_factory=dict)
+    snapshots_only: bool = False
 
 
 def build_problem(recipe: Recipe) -> "Problem":
@@ -109,7 +128,9 @@ class Problem:
         self.laid_in = self._laid_in_by_era[-1]
         self.fold = Fold(network, future, assets, self._laid_in_by_era)
         self.pipework = self.fold.pipework
-        self.ordinary_case = Case("ordinary", "ordinary", Condition(), network.peak_time)
+        self.peak_hour = peak_hour(network)
+        self.own_run = _own_run_among(cases[-1], network)
+        self._cases_by_year = [self._cases_in(t) for t in range(self.years + 1)]
         self.loading = lru_cache(_CASES_KEPT)(self._loading)
         self.limits = lru_cache(_CASES_KEPT)(self._limits)
 
@@ -143,8 +164,26 @@ class Problem:
         )
 
     def cases(self, t: int) -> list[Case]:
-        """The steady states in which year t's limits must hold."""
-        return self._cases_by_era[self._era_of_year[t]]
+        """The snapshots and runs in which year t's limits must hold."""
+        return self._cases_by_year[t]
+
+    def ordinary_run(self, t: int) -> Case:
+        """The run that year t's energy comes from: the first with no incident, or else its own."""
+        runs = (case for case in self.cases(t) if case.is_run and case.is_ordinary)
+        return next(runs, self.own_run)
+
+    @cached_property
+    def has_runs(self) -> bool:
+        """Whether the limits must hold over time in any year."""
+        return any(case.is_run for cases in self._cases_by_year for case in cases)
+
+    @cached_property
+    def solve_cost(self) -> float:
+        """The link-solves that the dearest case of any year costs; see `effort`."""
+        network = self.network
+        seconds = max(case.seconds or 0 for cases in self._cases_by_year for case in cases)
+        solves = solves_in_run(seconds / network.hydraulic_step, len(network.tanks))
+        return solves * len(network.link_ids)
 
     def assets_at(self, t: int) -> Assets:
         """What the tables say in year t."""
@@ -164,7 +203,7 @@ class Problem:
 
     def ordinary_loading(self, t: int) -> Loading:
         """The year's demands with no condition applied."""
-        return self.loading(t, self.ordinary_case)
+        return self.loading(t, self.peak_hour)
 
     def lead_time(self, t: int) -> int:
         """The years that an order placed in year t takes to come into service."""
@@ -195,7 +234,8 @@ class Problem:
         demand = self.spec.demand
         grows = any(rate.growth or rate.factors for rate in (demand, *demand.zones.values()))
         changes = grows or demand.developments or self.fold.anything_ages or self.laid_in.any()
-        return not changes and len(self.future.eras) == 1
+        same_cases = all(len(cases) == len(self.cases(0)) for cases in self._cases_by_year)
+        return not changes and same_cases and len(self.future.eras) == 1
 
     @cached_property
     def allows_parallel(self) -> Bools:
@@ -230,29 +270,61 @@ class Problem:
             by_era.append(laid_in)
         return by_era
 
+    def _cases_in(self, t: int) -> list[Case]:
+        """Those of the year's era, and last any run that `limits.extended_period` asks for."""
+        cases = self._cases_by_era[self._era_of_year[t]]
+        if self.recipe.snapshots_only:
+            return [self.peak_hour if case.holds_sources else case for case in cases]
+        is_asked = self.start_year + t in self.future.spec_at(t).limits.extended_period
+        if is_asked and not any(case.holds_sources for case in cases):
+            return [*cases, self.own_run]
+        return cases
+
     def _loading(self, t: int, case: Case) -> Loading:
-        """The demands of a case in year t. A development is neither grown nor patterned."""
+        """The demands of a case in year t. A development is neither grown nor patterned.
+
+        An incident's time, levels and statuses are yet to be taken from its run.
+        """
+        network = self.network
         assets = self.assets_at(t)
-        factor = case.condition.demand_factor
+        demand = self.future.spec_at(t).demand
+        factor = case.demand_factor
         growth = np.array([self.future.demand_factor(zone, t) for zone in assets.zones])
         extra = dict(case.extra)
-        for development in self.future.spec_at(t).demand.developments:
-            node = self.network.node_number.get(development.node)
+        for development in demand.developments:
+            node = network.node_number.get(development.node)
             if development.year <= self.start_year + t and node is not None:
                 extra[node] = extra.get(node, 0.0) + development.flow / LITRES_PER_M3 * factor
-        return Loading(case.time, growth[assets.zone] * factor, extra, case.closed)
+        steady_inflows = not demand.grow_inflows and not case.static
+        return Loading(
+            time=case.time,
+            scale=growth[assets.zone] * factor,
+            extra=extra,
+            closed=case.closed,
+            isolated=case.isolated,
+            inflow_scale=np.ones(len(network.node_ids)) if steady_inflows else None,
+            levels=network.tank_levels.highest - _NEARLY_FULL_M if case.static else None,
+            commands={} if case.during else commands_at(network, case.time),
+        )
 
     def _limits(self, t: int, case: Case) -> CaseLimits:
         """The limits of a case in year t."""
+        network = self.network
         study = self.future.eras[self._era_of_year[t]].study
         assets = self.assets_at(t)
-        checked = self.network.is_junction & ~assets.exempt
+        checked = network.is_junction & ~assets.exempt
+        throughout = checked
         if study.spec.limits.pressure_at == "demand":
-            drawing = (self.network.demand_at(case.time) > 0) | self._discharging
-            extra = self.loading(t, case).extra
-            drawing[[node for node, flow in extra.items() if flow > 0]] = True
-            checked &= drawing
-        return CaseLimits.of(study, assets, case, checked)
+            steady = self._discharging.copy()
+            steady[[node for node, flow in self.loading(t, case).extra.items() if flow > 0]] = True
+            drawing = drawing_nodes(network, self.own_run if case.static else case)
+            checked = checked & (drawing.ever | steady)
+            throughout = drawing.always | steady
+        limits = CaseLimits.of(study, assets, case, checked)
+        if case.is_run:
+            part_time = np.flatnonzero(checked & ~throughout)
+            limits = replace(limits, part_time=part_time, tanks=TankLimits.of(network, case))
+        return limits.eased(self.recipe.given_up.get((t, case.name), {}), network)
 
     @cached_property
     def _discharging(self) -> Bools:
@@ -266,6 +338,12 @@ class Problem:
         no_demand = Loading(network.peak_time, np.full(len(network.node_ids), TRICKLE))
         solution = Solver(network).solve(pipework, no_demand, cold=True)
         return network.has_emitter & (solution.head > network.elevation)
+
+
+def _own_run_among(cases: Sequence[Case], network: Network) -> Case:
+    """Under a name that none of the study's own conditions has."""
+    is_taken = any(case.family == OWN_RUN and not case.holds_sources for case in cases)
+    return own_run(network, f"the network's {OWN_RUN}" if is_taken else OWN_RUN)
 
 
 def _pumped_source(spec: Spec, network: Network) -> int | None:

@@ -1,28 +1,38 @@
 """How every run ends: the evaluator judges each year from a cold start, and that is recorded."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from pipeledger.engine.evaluation.energy import Energy
 from pipeledger.engine.evaluation.evaluator import Evaluator, YearOutcome
 from pipeledger.engine.evaluation.timeline import Timeline
-from pipeledger.engine.methods.method import Proposal
+from pipeledger.engine.methods.method import Method, Proposal, Task
 from pipeledger.engine.problem.works import Work
-from pipeledger.engine.runs import advice
+from pipeledger.engine.runs import advice, unmet
+from pipeledger.engine.runs.coverage import SnapshotCheck, what_is_checked
 from pipeledger.engine.runs.evidence import evidence_events
 from pipeledger.engine.runs.year_events import year_events
 from pipeledger.engine.runtime.clock import Progress
 from pipeledger.engine.runtime.stream import EventStream
-from pipeledger.store.events import RunFinished, YearAssessed
+from pipeledger.store.events import Failure, RunFinished, YearAssessed
+
+
+class Decision(NamedTuple):
+    """The method that chose the works, what it was given, and what it gave back."""
+
+    method: Method
+    task: Task
+    proposal: Proposal
 
 
 def conclude(
     evaluator: Evaluator,
     works: Sequence[Work],
     past: Sequence[YearAssessed] = (),
-    proposal: Proposal | None = None,
+    decision: Decision | None = None,
     explain: bool = True,
 ) -> EventStream:
-    """The years, the evidence and the totals. `proposal` is the method's, if one chose the works.
+    """The years, the evidence and the totals.
 
     A branch inherits its `past` years, so they are not recorded again, and count as recorded.
     """
@@ -30,9 +40,11 @@ def conclude(
     timeline = Timeline(problem, works)
     outcomes = []
     warnings: dict[advice.Doubt, str] = {}
+    snapshot_check = SnapshotCheck(problem)
     for year, outcome in evaluator.each_year(works, timeline):
-        for doubt, text in advice.doubts_about(problem, year.network.snapshots[0]):
+        for doubt, text in advice.doubts_about(problem, year.network.snapshots):
             warnings.setdefault(doubt, text)
+        snapshot_check.note(year, outcome.failures)
         if year.t < len(past):
             outcomes.append(_as_recorded(outcome, past[year.t]))
         else:
@@ -41,9 +53,11 @@ def conclude(
         yield Progress("Checking each year", year.t + 1, problem.years + 1)
 
     evaluation = evaluator.summed(works, outcomes)
-    causes = []
-    if proposal is not None and evaluation.failures:
-        causes += advice.causes(evaluator, works, evaluation.failures, bool(proposal.stopped))
+    proposal = decision.proposal if decision else None
+    causes = snapshot_check.warning
+    if decision is not None:
+        causes += _left_by(decision, evaluator, evaluation.failures)
+    causes += unmet.failing_today(evaluator.hydraulics, decision.task if decision else None)
     causes += advice.delays(timeline)
     if explain:
         yield from evidence_events(problem, works)
@@ -58,7 +72,21 @@ def conclude(
         warnings=[*causes, *warnings.values()],
         proven_optimal=bool(proposal and proposal.proven_optimal and evaluation.feasible),
         stopped=proposal.stopped if proposal else None,
+        checked=what_is_checked(problem),
     )
+
+
+def _left_by(decision: Decision, evaluator: Evaluator, failures: Sequence[Failure]) -> list[str]:
+    """What a method could not see, could not mend, or did not."""
+    method, task, proposal = decision
+    sentences = []
+    if task.problem.recipe.snapshots_only:
+        sentences.append(
+            f"`{method.name}` cannot follow tanks and controls over time. It sized the pipes on "
+            "snapshots, and the run only judges them. Use --method search or gradient."
+        )
+    sentences += unmet.out_of_reach(evaluator, task, failures)
+    return sentences + unmet.unmended(task, failures, bool(proposal.stopped))
 
 
 def _as_recorded(outcome: YearOutcome, recorded: YearAssessed) -> YearOutcome:

@@ -69,7 +69,8 @@ class WorkExplainer:
         self.evaluator = Evaluator(problem)
         self.on_asset = by_asset(works)
         self.subjects = sorted({Subject(work.t, work.asset) for work in works})
-        self.budget = EvidenceBudget.for_plan(len(self.subjects), len(problem.network.link_ids))
+        link_count = len(problem.network.link_ids)
+        self.budget = EvidenceBudget.for_plan(len(self.subjects), link_count, problem.solve_cost)
         self._timeline = Timeline(problem, works)
         last_work = max((work.t for work in works), default=0)
         is_steady = self.evaluator.stationary and problem.source is None
@@ -82,7 +83,7 @@ class WorkExplainer:
 
     def __call__(self, subjects: Sequence[Subject], clock: Clock) -> list[WorkExplained]:
         """Explain a batch. It starts afresh, so that it comes out the same in any process."""
-        self.evaluator.hydraulics.solver.forget()
+        self.evaluator.hydraulics.forget()
         return [self._explain(subject) for subject in subjects]
 
     def _explain(self, subject: Subject) -> WorkExplained:
@@ -142,7 +143,7 @@ class WorkExplainer:
         failure_in = partial(self._failure, asset, works, Blame.ANY_WORSENING)
         if found := _failing_at_either_end(failure_in, first, last):
             return found
-        for t in range(first + 1, last):
+        for t in range(first + 1, last) if self.budget.scans_years else ():
             if failure := failure_in(t):
                 return Alternative(failure=failure)
         return self._priced(asset, works, range(first, last + 1))
@@ -190,8 +191,8 @@ class WorkExplainer:
     def _planned_year(self, t: int) -> _PlannedYear:
         year = self.evaluator.check(self.problem.pipework(self.works, t), t, self._timeline)
         energy = year.energy.cost if year.has_energy else None
-        planned = _PlannedYear(year.network.snapshots[0], year.known_misses(), energy)
-        self.evaluator.hydraulics.solver.forget()
+        planned = _PlannedYear(year.network.snapshots[0].moment, year.known_misses(), energy)
+        self.evaluator.hydraulics.forget()
         return planned
 
     def _plan_with(self, asset: int, works: tuple[Work, ...]) -> list[Work]:

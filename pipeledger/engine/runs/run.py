@@ -8,18 +8,20 @@ from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.objective import OBJECTIVES
 from pipeledger.engine.methods.method import Method, Proposal, SearchSettings, Task
 from pipeledger.engine.optimisation.design_space import DesignSpace
+from pipeledger.engine.optimisation.reach import within_reach
 from pipeledger.engine.optimisation.steps import Step
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work
-from pipeledger.engine.runs.conclusion import conclude
+from pipeledger.engine.runs.conclusion import Decision, conclude
 from pipeledger.engine.runs.step_events import StepRecorder
 from pipeledger.engine.runs.year_events import network_event
-from pipeledger.engine.runtime.clock import TimeLimit
+from pipeledger.engine.runtime.clock import Progress, TimeLimit
 from pipeledger.engine.runtime.effort import solves_to_conclude
 from pipeledger.engine.runtime.stream import EventStream
 from pipeledger.store.events import YearAssessed
 from pipeledger.store.terms import StepKind
 
+_TIME_TO_CHASE = 0.1  # the share of the time limit for seeing what can be mended
 _SOLVES_TIMED = 3
 _SECONDS_TO_SEAL = 0.3  # for writing the last events
 _MOST_TIME_TO_CONCLUDE = 0.4  # as a share of the time limit
@@ -54,10 +56,11 @@ def decide(
 
     A method that does not suit the study refuses at once, before there is anything to record.
     """
-    method.check_suits(problem)
+    seen = method.view_of(problem)
+    method.check_suits(seen)
     fork = fork or Fork()
     task = Task(
-        problem=problem,
+        problem=seen,
         settings=settings,
         time_limit=time_limit,
         objective=method.objective,
@@ -66,7 +69,7 @@ def decide(
         start=fork.start,
         earlier=fork.final,
     )
-    return _decided(method, task, fork)
+    return _decided(problem, method, task, fork)
 
 
 def judge(problem: Problem, works: Sequence[Work], explain: bool = True) -> EventStream:
@@ -76,13 +79,17 @@ def judge(problem: Problem, works: Sequence[Work], explain: bool = True) -> Even
     yield from conclude(Evaluator(problem), works, explain=explain)
 
 
-def _decided(method: Method, task: Task, fork: Fork) -> EventStream:
-    problem = task.problem
+def _decided(problem: Problem, method: Method, task: Task, fork: Fork) -> EventStream:
+    """The method is spared what it cannot mend or cannot see. The verdict is spared nothing."""
     if not fork.has_network:
         yield network_event(problem)
     evaluator = Evaluator(problem, OBJECTIVES[task.objective])
     recorder = StepRecorder(problem, method.name, fork.steps)
-    proposal = yield from recorder.follow(method.run(_with_time_to_conclude(task, evaluator)))
+    task = _with_time_to_conclude(task, evaluator)
+    yield Progress("Finding what works can mend", 0)
+    space = DesignSpace(Evaluator(task.problem), task.committed, task.first, keeps_budget=False)
+    task = replace(task, problem=within_reach(space, task.time_limit.clock().share(_TIME_TO_CHASE)))
+    proposal = yield from recorder.follow(method.run(task))
     if fork.unchanged and fork.final:
         score = evaluator.objective.score
         parents = evaluator.evaluate(fork.final)
@@ -91,7 +98,7 @@ def _decided(method: Method, task: Task, fork: Fork) -> EventStream:
             yield recorder.step(Step(StepKind.ADOPT, fork.final, energy=parents.energy, note=note))
             proposal = Proposal(fork.final, stopped=proposal.stopped)
     works = sorted(proposal.works, key=lambda work: (work.asset, work.t))
-    yield from conclude(evaluator, works, past=fork.past, proposal=proposal)
+    yield from conclude(evaluator, works, fork.past, Decision(method, task, proposal))
 
 
 def _with_time_to_conclude(task: Task, evaluator: Evaluator) -> Task:

@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from pipeledger.arrays import Floats
-from pipeledger.engine.evaluation.energy import lift_of
+from pipeledger.engine.evaluation.energy import lift_of, prices_own_pumps
 from pipeledger.engine.evaluation.evaluator import YearEvaluation, YearOutcome
 from pipeledger.engine.evaluation.margins import worst_failures
 from pipeledger.engine.evaluation.metrics import todini_resilience
-from pipeledger.engine.evaluation.requirements.service import EXTENDED_PERIOD
+from pipeledger.engine.evaluation.run_state import RunState
 from pipeledger.engine.evaluation.snapshot import Snapshot, critical
 from pipeledger.engine.evaluation.timeline import TimelineYear
 from pipeledger.engine.problem.cases import LITRES_PER_M3
@@ -18,6 +19,7 @@ from pipeledger.engine.problem.limits import AMPLE_MARGIN, TOLERANCE
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.work_kinds import WORK_KINDS
 from pipeledger.engine.problem.works import Work, by_asset, length_laid
+from pipeledger.engine.runs.trace_events import trace_events
 from pipeledger.network.geometry import geometry_of
 from pipeledger.network.model import LinkKind, NodeKind
 from pipeledger.scenarios.quantities import clock
@@ -71,9 +73,15 @@ def year_events(
     earlier = by_asset(work for work in works if work.t < year.t)
     for work in built:
         yield _work_event(problem, work, earlier.get(work.asset, ()))
-    yield from state_events(problem, year.network.snapshots)
-    if EXTENDED_PERIOD in year.requirements:
-        yield _extended_period_event(year)
+    states = year.network.snapshots
+    yield from state_events(problem, states)
+    runs = [state for state in _worst_of_each_family(states) if isinstance(state, RunState)]
+    if prices_own_pumps(problem, year.t) and year.network.ordinary_run not in states:
+        runs.append(year.network.ordinary_run)
+    for run in runs:
+        yield from trace_events(problem.start_year + year.t, run)
+    if problem.start_year + year.t in problem.future.spec_at(year.t).limits.extended_period:
+        yield from (_extended_period_event(problem, run) for run in runs if run.case.holds_sources)
     yield _year_event(year, outcome, length_laid(built), means.budget)
 
 
@@ -93,10 +101,14 @@ def _work_event(problem: Problem, work: Work, earlier: tuple[Work, ...]) -> Work
 
 def state_events(problem: Problem, snapshots: Sequence[Snapshot]) -> list[StateSolved]:
     """One for each condition; of a condition that stands for many, its worst case."""
+    return [_state_event(problem, state) for state in _worst_of_each_family(snapshots)]
+
+
+def _worst_of_each_family(snapshots: Sequence[Snapshot]) -> list[Snapshot]:
     families: dict[str, list[Snapshot]] = {}
     for snapshot in snapshots:
         families.setdefault(snapshot.case.family, []).append(snapshot)
-    return [_state_event(problem, max(family, key=_severity)) for family in families.values()]
+    return [max(family, key=_severity) for family in families.values()]
 
 
 def _severity(snapshot: Snapshot) -> tuple[float, float]:
@@ -104,13 +116,20 @@ def _severity(snapshot: Snapshot) -> tuple[float, float]:
 
 
 def _state_event(problem: Problem, snapshot: Snapshot) -> StateSolved:
+    series = _series(snapshot.moment)
+    if isinstance(snapshot, RunState):
+        limits = snapshot.limits
+        lowest = np.full(len(snapshot.network.node_ids), np.nan)
+        was_checked = snapshot.low_margins < AMPLE_MARGIN
+        lowest[limits.low_nodes] = np.where(was_checked, snapshot.low_margins + limits.low, np.nan)
+        series["lowest_pressure"] = np.round(lowest, _DECIMALS_RECORDED)
     return StateSolved(
         year=problem.start_year + snapshot.t,
         condition=snapshot.case.name,
         family=snapshot.case.family,
-        time=snapshot.case.time,
+        time=snapshot.loading.time,
         source_head=snapshot.source_head,
-        series=_series(snapshot),
+        series=series,
     )
 
 
@@ -140,18 +159,21 @@ def _series(snapshot: Snapshot) -> dict[str, Floats]:
     return {name: np.round(values, _DECIMALS_RECORDED) for name, values in series.items()}
 
 
-def _extended_period_event(year: YearEvaluation) -> ExtendedPeriodChecked:
-    problem = year.network.problem
-    run = year.network.extended_run
-    tightest = run.tightest
-    calendar_year = problem.start_year + year.t
+def _extended_period_event(problem: Problem, run: RunState) -> ExtendedPeriodChecked:
+    calendar_year = problem.start_year + run.t
+    pressure = node_id = time = None
+    if run.least_margin < AMPLE_MARGIN:
+        node = int(run.limits.low_nodes[run.low_margins.argmin()])
+        pressure = round(float(run.pressure[node]), _DECIMALS_RECORDED)
+        node_id = problem.network.node_ids[node]
+        time = clock(run.loading.time)
     return ExtendedPeriodChecked(
         year=calendar_year,
-        hours=run.duration / _SECONDS_AN_HOUR,
-        worst_pressure=round(tightest.pressure, _DECIMALS_RECORDED) if tightest else None,
-        worst_node=problem.network.node_ids[tightest.node] if tightest else None,
-        worst_time=clock(tightest.time) if tightest else None,
-        failures=worst_failures(run.margins, calendar_year),
+        hours=(run.case.seconds or 0) / _SECONDS_AN_HOUR,
+        worst_pressure=pressure,
+        worst_node=node_id,
+        worst_time=time,
+        failures=worst_failures(run.margins_by_limit(), calendar_year),
     )
 
 
@@ -186,7 +208,7 @@ def _year_event(
         expected_bursts=outcome.expected_bursts,
         discount=float(problem.future.discount[year.t]),
         budget=budget if math.isfinite(budget) else None,
-        demand_lps=round(LITRES_PER_M3 * float(first.demand.sum()), _DECIMALS_RECORDED),
+        demand_lps=round(LITRES_PER_M3 * _highest_demand(first), _DECIMALS_RECORDED),
         source_head=first.source_head,
         lift=None if first.source_head is None else lift_of(problem, first),
         worst_pressure=pressure,
@@ -194,6 +216,14 @@ def _year_event(
         worst_node=node_id,
         worst_condition=condition,
         nodes_below=len(nodes_below),
-        resilience=todini_resilience(first),
+        resilience=todini_resilience(first.moment),
         failures=outcome.failures,
     )
+
+
+def _highest_demand(state: Snapshot) -> float:
+    """In m³/s. A run's tightest step can move from year to year, and so is no measure of growth."""
+    if not isinstance(state, RunState):
+        return float(state.demand.sum())
+    peak = max(state.trace.times.tolist(), key=state.network.total_demand_at)
+    return float(replace(state.loading, time=peak).demand(state.network).sum())

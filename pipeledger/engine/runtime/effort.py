@@ -62,10 +62,10 @@ class Scope:
     every_pair: float
 
     @classmethod
-    def of(cls, link_count: int, move_count: int) -> "Scope":
-        """A move is an allowed option of a decision."""
-        every_pipe = affordable(_cost_of_pass(link_count))
-        every_pair = affordable(_cost_of_pairs(move_count, link_count))
+    def of(cls, link_count: int, move_count: int, solve_weight: float = 1.0) -> "Scope":
+        """A move is an allowed option of a decision. A solve counts `solve_weight` times."""
+        every_pipe = affordable(solve_weight * _cost_of_pass(link_count))
+        every_pair = affordable(solve_weight * _cost_of_pairs(move_count, link_count))
         return cls(every_pipe, min(every_pair, every_pipe))
 
     def choose(self, *, tight: float, usual: float, ample: float) -> float:
@@ -110,6 +110,12 @@ _LINK_SOLVES_PER_CALL = 100
 def screens_moves(move_count: int, link_count: int) -> bool:
     """Whether solving every move at every step costs too much, so that they are ranked first."""
     return _cost_of_pairs(move_count, link_count + _LINK_SOLVES_PER_CALL) > ALLOWANCE
+
+
+def moves_confirmed(breadth: Breadth, solve_cost: float) -> int:
+    """Fewer than the breadth has, where the widest breadth's would not fit in the allowance."""
+    affordable_share = ALLOWANCE / (THOROUGH[-1].confirmed * solve_cost)
+    return math.ceil(breadth.confirmed * min(affordable_share, 1.0))
 
 
 def reuses_rankings(link_count: int) -> bool:
@@ -302,7 +308,7 @@ class PlanBudget:
 
     The design gets a share of `design`'s effort, and of the time. Of the rounds, one in
     `retime_every` only retimes, one in `restart_every` starts afresh unless that is 0, and the one
-    numbered `reactive_round` makes the reactive plan.
+    numbered `reactive_round` makes the reactive plan. `lag` rounds are under way at once.
     """
 
     design_effort: float
@@ -314,6 +320,7 @@ class PlanBudget:
     retime_every: int
     restart_every: int
     reactive_round: int
+    lag: int = LAG
 
     @classmethod
     def for_problem(cls, scope: Scope, *, link_count: int, effort: float) -> "PlanBudget":
@@ -366,6 +373,7 @@ _SOLVES_PER_NEXT_BEST = 6
 # Before a renewal is planned, it is taken to need a work on one pipe in so many, up to a limit.
 _PIPES_PER_EXPECTED_WORK = 50
 _MOST_EXPECTED_WORKS = 200
+_SPARE_SOLVES = 10  # about what scanning the years, or seeking the next best, takes for a work
 _SMALLEST_BATCH = 8
 _MOST_BATCHES = 60
 _WORKER_STARTS_TO_WAIT = 4.0  # each must also build the problem, so quick evidence does without
@@ -373,19 +381,27 @@ _WORKER_STARTS_TO_WAIT = 4.0  # each must also build the problem, so quick evide
 
 @dataclass(frozen=True)
 class EvidenceBudget:
-    """If `is_thorough`, alternatives are solved from cold starts, and the next best is sought."""
+    """If `is_thorough`, alternatives are solved from cold starts, and the next best is sought.
+
+    Unless it `scans_years`, an alternative that holds in its first and last year is taken to hold
+    between them.
+    """
 
     is_thorough: bool
+    scans_years: bool
     subjects_per_batch: int
     alone_for: float
 
     @classmethod
-    def for_plan(cls, work_count: int, link_count: int) -> "EvidenceBudget":
+    def for_plan(cls, work_count: int, link_count: int, solve_cost: float) -> "EvidenceBudget":
         """Workers start at once if the evidence costs more than an attempt may."""
-        cost = work_count * _SOLVES_PER_ALTERNATIVE_YEAR * link_count
+        cost = work_count * _SOLVES_PER_ALTERNATIVE_YEAR * solve_cost
+        can_spare_solves = _SPARE_SOLVES * solve_cost <= ALLOWANCE
+        smallest_batch = max(round(_SMALLEST_BATCH * link_count / solve_cost), 1)
         return cls(
-            is_thorough=_explains_thoroughly(work_count),
-            subjects_per_batch=max(_SMALLEST_BATCH, work_count // _MOST_BATCHES),
+            is_thorough=_explains_thoroughly(work_count) and can_spare_solves,
+            scans_years=can_spare_solves,
+            subjects_per_batch=max(smallest_batch, work_count // _MOST_BATCHES),
             alone_for=_WORKER_STARTS_TO_WAIT if cost <= ALLOWANCE else 0.0,
         )
 

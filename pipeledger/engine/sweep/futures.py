@@ -10,11 +10,14 @@ from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.hydraulics import Hydraulics
 from pipeledger.engine.evaluation.timeline import Timeline
 from pipeledger.engine.methods.method import SearchSettings, Task
+from pipeledger.engine.optimisation.design_space import DesignSpace
+from pipeledger.engine.optimisation.reach import within_reach
 from pipeledger.engine.optimisation.steps import result_of
 from pipeledger.engine.planning.planner import plan_optimally
 from pipeledger.engine.problem.limits import AMPLE_MARGIN
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work
+from pipeledger.engine.runtime.clock import Clock
 from pipeledger.engine.sweep.sampling import Draw, problem_in
 from pipeledger.store.events import FutureTried
 
@@ -48,8 +51,7 @@ class FutureTrier:
         own_plan: Sequence[Work] = ()
         replanned = None
         if self.replan:
-            task = Task(problem, _QUICK_PLAN, earlier=self.works)
-            own_plan = result_of(plan_optimally(task, evaluator)).works
+            own_plan = self._quick_plan(evaluator)
             replanned = evaluator.evaluate(own_plan, self._timeline(problem, own_plan, draw))
 
         return FutureTried(
@@ -71,6 +73,13 @@ class FutureTrier:
             replanned_feasible=replanned.feasible if replanned else None,
             works=[work.record(problem.network, problem.start_year) for work in own_plan],
         )
+
+    def _quick_plan(self, evaluator: Evaluator) -> Sequence[Work]:
+        problem = within_reach(DesignSpace(evaluator, keeps_budget=False), Clock())
+        if problem is not evaluator.problem:
+            evaluator = Evaluator(problem, solver=self._solver)
+        task = Task(problem, _QUICK_PLAN, earlier=self.works)
+        return result_of(plan_optimally(task, evaluator)).works
 
     def _timeline(self, problem: Problem, works: Sequence[Work], draw: Draw) -> Timeline:
         rng = np.random.default_rng((self.seed, draw.future, _BURST_STREAM))

@@ -1,17 +1,16 @@
-"""The limits on pressure, velocity and head loss: in each steady state, and over time."""
+"""The limits on pressure, velocity, head loss and tank levels, in each snapshot and run."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from pipeledger.engine.evaluation.margins import Margins
 from pipeledger.engine.evaluation.requirement import Requirement, YearNetwork
 from pipeledger.engine.evaluation.snapshot import Snapshot
-from pipeledger.engine.problem.problem import Problem
 
 
-class _SteadyStates(Requirement):
+class _Service(Requirement):
     """The limits hold in every case of the study's conditions."""
 
-    name = "steady states"
+    name = "service"
 
     def margins(self, year: YearNetwork) -> Iterator[Margins]:
         for snapshot in year.snapshots:
@@ -25,18 +24,4 @@ class _SteadyStates(Requirement):
         return year.snapshots
 
 
-class _ExtendedPeriod(Requirement):
-    """In the years of `limits.extended_period`, the limits hold all day and no tank drains."""
-
-    name = "extended period"
-    steers = False
-
-    def applies(self, problem: Problem, t: int) -> bool:
-        return problem.start_year + t in problem.future.spec_at(t).limits.extended_period
-
-    def margins(self, year: YearNetwork) -> Iterable[Margins]:
-        return year.extended_run.margins
-
-
-STEADY_STATES = _SteadyStates()
-EXTENDED_PERIOD = _ExtendedPeriod()
+SERVICE = _Service()

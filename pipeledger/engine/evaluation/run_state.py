@@ -1,0 +1,364 @@
+"""The network run over time in one case, and each place's least margin at any step."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeledger.arrays import Bools, Floats, Ints
+from pipeledger.engine.evaluation.margins import MISSED, Margins
+from pipeledger.engine.evaluation.snapshot import (
+    SHORTFALL_IF_UNSTABLE_M,
+    SHORTFALL_PER_CUT_OFF_NODE_M,
+    Snapshot,
+)
+from pipeledger.engine.evaluation.tank_margins import TankMargins
+from pipeledger.engine.problem.cases import Case
+from pipeledger.engine.problem.limits import AMPLE_MARGIN, CaseLimits
+from pipeledger.network.state import Pipework
+from pipeledger.network.toolkit import Balance, LinkState
+from pipeledger.network.trace import Trace
+from pipeledger.scenarios.quantities import SECONDS_PER_HOUR, SECONDS_PER_MINUTE
+from pipeledger.store.terms import Limit
+
+# A control that trips a little later lowers every level after it, and running dry has no tolerance.
+# So methods keep this much water above a tank's floor.
+_TANK_SPARE_M = 0.02
+# A closed link lets a trickle through, at a great loss. So a node that is cut off has far less
+# pressure than this, and only steps with such a pressure are searched for those nodes.
+_MAY_BE_CUT_OFF_BELOW_M = -5.0
+_SAME_MARGIN_WITHIN_M = 1e-4  # steps with the same demands differ by the solver's noise
+_NODES_WITH_TROUGHS = 80
+_TROUGHS_PER_PLACE = 4
+_LIMIT_OF_BALANCE = {Balance.UNBALANCED: Limit.CONVERGENCE, Balance.UNSTABLE: Limit.UNSTABLE}
+
+
+class Pressures(NamedTuple):
+    """By step (rows) and node of `limits.low_nodes`. A margin that does not count is ample.
+
+    `dry` has, for the steps in which some do, the nodes that no water reaches.
+    """
+
+    margins: Floats
+    dry: dict[int, Bools]
+
+
+class Troughs(NamedTuple):
+    """Some rows of `RunState.margins`, each at a step, and the margin then."""
+
+    rows: Ints
+    steps: Ints
+    margins: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class RunState(Snapshot):
+    """It stands wherever a snapshot can, with margins that are the least at any step.
+
+    `solution` and `loading` are those of the `tightest` step, which has the least margin of
+    pressure. `during` is the run that an incident interrupts. After a snapshot's rows, `margins`
+    has one for each tank's floor, and one for its recovery.
+    """
+
+    trace: Trace
+    pressures: Pressures
+    tightest: int
+    during: "RunState | None"
+
+    @classmethod
+    def of(
+        cls,
+        trace: Trace,
+        t: int,
+        case: Case,
+        limits: CaseLimits,
+        pipework: Pipework,
+        source_head: float | None,
+        during: "RunState | None",
+    ) -> "RunState":
+        """Hold a trace to its limits."""
+        pressures = _pressures(trace, limits)
+        tightest = int(_first_least(pressures.margins.min(axis=1, initial=np.inf)))
+        return cls(
+            network=trace.readout.network,
+            t=t,
+            case=case,
+            loading=replace(trace.loading, time=int(trace.times[tightest])),
+            limits=limits,
+            pipework=pipework,
+            solution=trace.solution(tightest),
+            source_head=source_head,
+            trace=trace,
+            pressures=pressures,
+            tightest=tightest,
+            during=during,
+        )
+
+    @cached_property
+    def moment(self) -> Snapshot:
+        return Snapshot(*(getattr(self, part.name) for part in fields(Snapshot)))
+
+    def at_step(self, step: int, limits: CaseLimits | None = None) -> Snapshot:
+        """One step as a steady state, by default under the run's own limits."""
+        return replace(
+            self.moment,
+            loading=replace(self.loading, time=int(self.trace.times[step])),
+            limits=limits or self.limits,
+            solution=self.trace.solution(step),
+        )
+
+    @property
+    def tightest_hour(self) -> int:
+        """The start, in seconds, of the whole hour of the run that has the least margin."""
+        times = self.trace.times
+        latest = max(times[-1] - times[0] - 1, 0)
+        since_start = min(times[self.tightest] - times[0], latest)
+        return int(times[0] + since_start - since_start % SECONDS_PER_HOUR)
+
+    @cached_property
+    def low_margins(self) -> Floats:
+        return self.pressures.margins.min(axis=0)
+
+    @cached_property
+    def tanks(self) -> TankMargins:
+        """The margins of the tanks' levels."""
+        assert self.limits.tanks is not None, "the limits of a run have them"
+        return TankMargins.of(self.trace, self.limits.tanks)
+
+    @cached_property
+    def supply_margins(self) -> Floats:
+        return np.concatenate([self.low_margins, self._tank_rows])
+
+    @cached_property
+    def margins(self) -> Floats:
+        return np.concatenate([*self._margins_of_service, self._tank_rows])
+
+    @property
+    def service_row_count(self) -> int:
+        """How many rows of `margins` come before those of the tanks."""
+        return len(self.margins) - len(self._tank_rows)
+
+    @cached_property
+    def steps_of_margins(self) -> Ints:
+        """For each row of `margins`, the step at which it is least."""
+        parts = [self._low_steps]
+        if len(self.limits.high_nodes):
+            parts.append(_first_least(self._high_margins_by_step))
+        if self.limits.on_links:
+            parts.append(self._fastest_steps)
+        last_step = np.full(len(self.network.tanks), len(self.trace.times) - 1)
+        return np.concatenate([*parts, self.tanks.lowest_step, last_step])
+
+    def row_of(self, limit: str, place: str) -> int | None:
+        if limit not in (Limit.TANK_EMPTY, Limit.TANK_RECOVERY):
+            return super().row_of(limit, place)
+        tanks = self.network.tanks
+        first = self.service_row_count + (len(tanks) if limit == Limit.TANK_RECOVERY else 0)
+        return first + int(np.searchsorted(tanks, self.network.node_number[place]))
+
+    def troughs(self) -> "Troughs":
+        """Every margin at its least, and the tight ones at the next lowest troughs of the run too.
+
+        A change that mends one day's peak can leave the next day's as it was.
+        """
+        assert self.limits.tanks is not None, "the limits of a run have them"
+        tightest_nodes = np.argsort(self.low_margins, kind="stable")[:_NODES_WITH_TROUGHS]
+        tank_rows = self.service_row_count + np.arange(len(self.network.tanks))
+        rows = np.concatenate([tightest_nodes, tank_rows])
+        above_floor = self.trace.levels - self.limits.tanks.floor + self.limits.tanks.allowance
+        by_step = np.hstack(
+            [self.pressures.margins[:, tightest_nodes], above_floor - _TANK_SPARE_M]
+        )
+
+        by_step = np.minimum(by_step, AMPLE_MARGIN)
+        has_fallen = np.diff(by_step, axis=0, prepend=np.inf) < 0
+        has_fallen[0, len(tightest_nodes) :] = False  # no work changes a tank's first level
+        is_trough = has_fallen & (np.diff(by_step, axis=0, append=np.inf) >= 0)
+        is_trough[self.steps_of_margins[rows], np.arange(len(rows))] = False
+        depth = np.where(is_trough & (by_step < AMPLE_MARGIN), by_step, np.inf)
+        lowest = np.argsort(depth, axis=0, kind="stable")[:_TROUGHS_PER_PLACE]
+        rank, column = np.nonzero(np.isfinite(np.take_along_axis(depth, lowest, axis=0)))
+        steps = lowest[rank, column]
+        return Troughs(
+            rows=np.concatenate([np.arange(len(self.margins)), rows[column]]),
+            steps=np.concatenate([self.steps_of_margins, steps]),
+            margins=np.concatenate([self.margins, by_step[steps, column]]),
+        )
+
+    @cached_property
+    def shortfall(self) -> float:
+        """What has no amount weighs by how long it lasts, so that a search sees it shrink."""
+        missed = self._missed_margins
+        for step, nodes in self._unsupplied.items():
+            missed += SHORTFALL_PER_CUT_OFF_NODE_M * len(nodes) * self._share_of_run(step)
+        for step, valves in self._overdrawn.items():
+            missed += valves.shortfall * self._share_of_run(step)
+        for step, balance in self.trace.unsettled.items():
+            if not self.limits.waived.get(_LIMIT_OF_BALANCE[balance]):
+                missed += SHORTFALL_IF_UNSTABLE_M * self._share_of_run(step)
+        return missed
+
+    @cached_property
+    def cut_off(self) -> Ints:
+        return np.unique(np.concatenate([self.limits.low_nodes[:0], *self._unsupplied.values()]))
+
+    @cached_property
+    def pumps_past_curve(self) -> Ints:
+        """Leaving out the steps in which EPANET forces water to nodes that can get none."""
+        pumps = self.network.pumps
+        is_past = self.trace.state[:, pumps] == LinkState.PAST_CURVE
+        is_past[list(self._unsupplied)] = False
+        return pumps[is_past.any(axis=0)]
+
+    @cached_property
+    def hardest_flows(self) -> tuple[Floats, Floats]:
+        link_count = len(self.network.link_ids)
+        most = np.abs(self.trace.flow).max(axis=0)
+        parallel_flow = np.zeros(link_count)
+        parallel_flow[self.trace.readout.parallel_pipes] = most[link_count:]
+        return most[:link_count], parallel_flow
+
+    def margins_by_limit(self) -> Iterator[Margins]:
+        times = self.trace.times
+        for balance, limit in _LIMIT_OF_BALANCE.items():
+            steps = [step for step, found in self.trace.unsettled.items() if found is balance]
+            if steps:
+                yield self._in_case(limit, np.array([MISSED]), measured=False, times=times[steps])
+        yield from self._margins_of_supply()
+        yield from self._margins_of_tanks()
+        for margins in self._service_margins():
+            steps_of_limit = self._steps_of(margins.limit)
+            yield replace(margins, times=None if steps_of_limit is None else times[steps_of_limit])
+
+    def _steps_of(self, limit: str) -> Ints | None:
+        if limit == Limit.MIN_PRESSURE:
+            return self._low_steps
+        if limit == Limit.MAX_PRESSURE:
+            return _first_least(self._high_margins_by_step)
+        return None if limit == Limit.PRESSURE_CLASS else self._fastest_steps
+
+    def _margins_of_supply(self) -> Iterator[Margins]:
+        """Nodes are said to be cut off only at the steps for which no valve is to blame."""
+        node_count = len(self.network.node_ids)
+        supplied = np.zeros(node_count)
+        first_time = np.zeros(node_count, dtype=int)
+        for step, valves in self._overdrawn.items():
+            yield replace(valves, times=np.full(len(valves.values), self.trace.times[step]))
+        for step in sorted(self._unsupplied.keys() - self._overdrawn.keys(), reverse=True):
+            supplied[self._unsupplied[step]] = MISSED
+            first_time[self._unsupplied[step]] = self.trace.times[step]
+        if supplied.any():
+            ids = self.network.node_ids
+            yield self._in_case(Limit.CUT_OFF, supplied, ids, measured=False, times=first_time)
+
+    def _margins_of_tanks(self) -> Iterator[Margins]:
+        network = self.network
+        tanks = self.tanks
+        times = self.trace.times[tanks.failing_step]
+        has_reserve = bool(self.case.condition.tank_reserve)
+        is_empty = tanks.ran_dry | (not has_reserve)
+        for limit, which in ((Limit.TANK_EMPTY, is_empty), (Limit.TANK_RESERVE, ~is_empty)):
+            yield self._in_case(
+                limit,
+                np.where(which, tanks.above_floor, AMPLE_MARGIN),
+                network.node_ids,
+                network.tanks,
+                measured=limit is Limit.TANK_RESERVE,
+                times=times,
+            )
+        yield self._in_case(Limit.TANK_RECOVERY, tanks.recovery, network.node_ids, network.tanks)
+
+    @cached_property
+    def _tank_rows(self) -> Floats:
+        """A tank that is held to no worse than today has nothing to spare even today."""
+        assert self.limits.tanks is not None, "the limits of a run have them"
+        spare = np.where(self.limits.tanks.allowance > 0, 0.0, _TANK_SPARE_M)
+        return np.concatenate([self.tanks.above_floor - spare, self.tanks.recovery])
+
+    @cached_property
+    def _low_steps(self) -> Ints:
+        return _first_least(self.pressures.margins)
+
+    @cached_property
+    def _fastest_steps(self) -> Ints:
+        return np.abs(self.trace.flow[:, : len(self.network.link_ids)]).argmax(axis=0)
+
+    @cached_property
+    def _unsupplied(self) -> dict[int, Ints]:
+        """By step, the nodes that ask for water then and fail for getting none."""
+        unsupplied = {}
+        for step, is_dry in self.pressures.dry.items():
+            nodes = np.flatnonzero(is_dry & self.must_be_supplied)
+            if len(nodes):
+                asked = replace(self.loading, time=int(self.trace.times[step])).demand(self.network)
+                nodes = nodes[asked[nodes] > 0]
+            if len(nodes):
+                unsupplied[step] = nodes
+        return unsupplied
+
+    @cached_property
+    def _overdrawn(self) -> dict[int, Margins]:
+        """The margins of the valves, by step, in the steps in which one is overdrawn."""
+        steps = self.pressures.dry if self.network.flow_setting.any() else ()
+        solutions = ((step, self.trace.solution(step)) for step in steps)
+        return {step: self.valve_margins(one) for step, one in solutions if len(one.overdrawn)}
+
+    def _share_of_run(self, step: int) -> float:
+        """Even the last step, which lasts for no time, counts for a minute."""
+        times = self.trace.times
+        seconds = max(self.trace.seconds[step], SECONDS_PER_MINUTE)
+        return float(seconds / max(times[-1] - times[0], SECONDS_PER_MINUTE))
+
+    @cached_property
+    def _highest_pressure(self) -> Floats:
+        return self.trace.head.max(axis=0) - self.network.elevation
+
+    @cached_property
+    def _high_margins_by_step(self) -> Floats:
+        nodes = self.limits.high_nodes
+        margins = self.limits.high + self.network.elevation[nodes] - self.trace.head[:, nodes]
+        _excuse_idle_steps(margins, nodes, self.trace, self.limits)
+        return margins
+
+    @cached_property
+    def _high_margins(self) -> Floats:
+        return self._high_margins_by_step.min(axis=0)
+
+
+def _first_least(by_step: Floats) -> Ints:
+    """The earliest of the steps (rows) that have the least value."""
+    return (by_step <= by_step.min(axis=0) + _SAME_MARGIN_WITHIN_M).argmax(axis=0)
+
+
+def _pressures(trace: Trace, limits: CaseLimits) -> Pressures:
+    """EPANET gives a node that is cut off minus millions of metres. That is reported apart."""
+    network = trace.readout.network
+    nodes = limits.low_nodes
+    margins = trace.head.take(nodes, axis=1)
+    margins -= network.elevation[nodes]
+    suspect_steps = np.flatnonzero(margins.min(axis=1, initial=0.0) < _MAY_BE_CUT_OFF_BELOW_M)
+    margins -= limits.low
+
+    dry = {}
+    if trace.unserved.any():
+        suspect_steps = np.arange(len(margins))
+    for step in suspect_steps.tolist():
+        is_dry = trace.cut_off(step)
+        if is_dry.any():
+            dry[step] = is_dry
+            margins[step, is_dry[nodes]] = AMPLE_MARGIN
+    _excuse_idle_steps(margins, nodes, trace, limits)
+    return Pressures(margins, dry)
+
+
+def _excuse_idle_steps(margins: Floats, nodes: Ints, trace: Trace, limits: CaseLimits) -> None:
+    """A pressure does not count while its node draws nothing, or in an unbalanced step."""
+    if len(limits.part_time):
+        columns = np.flatnonzero(np.isin(nodes, limits.part_time))
+        draws = trace.readout.network.draws_at(trace.times, nodes[columns])
+        margins[:, columns] = np.where(draws, margins[:, columns], AMPLE_MARGIN)
+    for step, balance in trace.unsettled.items():
+        if balance is Balance.UNBALANCED:
+            margins[step] = AMPLE_MARGIN

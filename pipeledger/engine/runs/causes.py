@@ -1,0 +1,216 @@
+"""Why a place fails, found by following its water upstream in a solved case."""
+
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeledger.arrays import Bools
+from pipeledger.engine.evaluation.run_state import RunState
+from pipeledger.engine.evaluation.snapshot import Snapshot
+from pipeledger.engine.problem.cases import LITRES_PER_M3
+from pipeledger.network.graph import reached_from
+from pipeledger.network.model import LinkKind, Network, NodeKind
+from pipeledger.network.operation import downstream_of, source_tanks
+from pipeledger.store.terms import Limit
+
+_TANK_LIMITS = (Limit.TANK_EMPTY, Limit.TANK_RESERVE, Limit.TANK_RECOVERY)
+_SETS_THE_HEAD = (LinkKind.PRV, LinkKind.PSV, LinkKind.FCV)  # while it regulates
+_NEVER_RESTS = 0.98  # the share of a run for which a pump at its capacity runs
+_MOST_FEEDERS_NAMED = 3
+
+
+class Blamed(Enum):
+    """The kinds of cause, each with the remedy that no pipe can stand in for."""
+
+    HEIGHT = "Raise the source, add a booster, or exempt such nodes."
+    PUMP = "It takes more pumping, or other controls."
+    VALVE = "Raise the valve's setting, or add another supply."
+    TANK = "It takes more supply or storage, or other controls."
+    FRICTION = "Allow more actions, larger sizes or more pipes, or relax the limit."
+    CLOSED_LINKS = "Open a link, or exempt the nodes."
+    HIGH_PRESSURE = "Consider a reducing valve, or pipes.allow_narrower."
+    MODEL = "Check the controls and valves in EPANET."
+
+
+class Cause(NamedTuple):
+    """Places whose causes have the same `kind` and `culprit` are told together."""
+
+    kind: Blamed
+    culprit: str
+    text: str
+
+
+def cause_of(state: Snapshot, limit: str, place: str) -> Cause:
+    """For a place that misses a limit in this state."""
+    network = state.network
+    if limit == Limit.MIN_PRESSURE:
+        return _of_low_pressure(state, network.node_number[place])
+    if limit in _TANK_LIMITS and isinstance(state, RunState):
+        return _of_low_tank(state, network.node_number[place])
+    if limit == Limit.CUT_OFF:
+        return _of_no_water(state, network.node_number[place])
+    if limit == Limit.VALVE_CAPACITY:
+        return _valve_at_capacity(network, network.link_number[place])
+    if limit in (Limit.MAX_PRESSURE, Limit.MAX_STATIC_PRESSURE):
+        return Cause(Blamed.HIGH_PRESSURE, "", "pipe sizes do little against high pressure")
+    if limit in (Limit.CONVERGENCE, Limit.UNSTABLE):
+        return Cause(Blamed.MODEL, "", "EPANET does not settle on one state")
+    return Cause(Blamed.FRICTION, limit, f"{place} is over its limit in the size that it has")
+
+
+def _of_low_pressure(state: Snapshot, node: int) -> Cause:
+    """The pipes are to blame if the head that feeds them would do. Otherwise what sets it is."""
+    network = state.network
+    row = int(np.searchsorted(state.limits.low_nodes, node))
+    least = float(state.limits.low[row])
+    moment = state
+    if isinstance(state, RunState):
+        moment = state.at_step(int(state.steps_of_margins[row]))
+    if dry_tank := _dry_tank_above(state, node):
+        return dry_tank
+    head = moment.solution.head
+    pipes, origin, setter = _way_upstream(moment, node)
+    name = network.node_ids[node]
+    lossless = head[origin] - network.elevation[node]
+    if lossless >= least and pipes:
+        losses = np.abs(head[network.start[pipes]] - head[network.end[pipes]])
+        worst = network.link_ids[pipes[int(losses.argmax())]]
+        text = f"the way to {name} loses {losses.sum():,.1f} m, most of all in {worst}"
+        return Cause(Blamed.FRICTION, "", text)
+    tanks = network.tanks[_zone_of(network, node)[network.tanks]]
+    if setter is not None and (network.link_kind[setter] != LinkKind.PUMP or not len(tanks)):
+        return _of_setter(moment, setter)
+    if setter is not None:
+        # A pump that fills a tank gives whatever head that tank stands at.
+        origin = int(tanks[head[tanks].argmax()])
+
+    source = network.node_ids[origin]
+    if network.node_kind[origin] == NodeKind.TANK:
+        brim = network.tank_levels.highest[np.searchsorted(network.tanks, origin)]
+        lossless = network.elevation[origin] + brim - network.elevation[node]
+        if lossless >= least:
+            return Cause(Blamed.TANK, source, f"tank {source} stands too low then for {name}")
+    elif stopped := _stopped_pump_above(moment, node):
+        return stopped
+    text = (
+        f"even with no demand at all, {name} has only {lossless:.1f} m of the {least:g} m asked "
+        f"for, as it lies too high for {source}"
+    )
+    return Cause(Blamed.HEIGHT, "", text)
+
+
+def _way_upstream(moment: Snapshot, node: int) -> tuple[list[int], int, int | None]:
+    """Follow the largest inflow back to a source, a pump or a regulating valve.
+
+    Gives the links passed, the node reached, and the pump or valve that feeds it, if one does.
+    """
+    network = moment.network
+    flow = moment.solution.flow
+    downstream = np.where(flow >= 0, network.end, network.start)
+    passed: list[int] = []
+    while network.is_junction[node]:
+        inflows = np.where(downstream == node, np.abs(flow), 0.0)
+        link = int(inflows.argmax())
+        if not inflows[link] or link in passed:
+            break
+        kind = network.link_kind[link]
+        if kind == LinkKind.PUMP or (kind in _SETS_THE_HEAD and link in moment.solution.active):
+            return passed, node, link
+        passed.append(link)
+        node = int(network.start[link] + network.end[link]) - node
+    return passed, node, None
+
+
+def _of_setter(moment: Snapshot, link: int) -> Cause:
+    network = moment.network
+    name = network.link_ids[link]
+    if network.link_kind[link] == LinkKind.FCV:
+        return _valve_at_capacity(network, link)
+    if network.link_kind[link] != LinkKind.PUMP:
+        return Cause(Blamed.VALVE, name, f"valve {name} holds the pressure down")
+    head = moment.solution.head
+    flow = LITRES_PER_M3 * moment.solution.flow[link]
+    lift = max(head[network.end[link]] - head[network.start[link]], 0.0)
+    text = f"pump {name} is at its capacity, and lifts {flow:,.1f} L/s by only {lift:,.1f} m"
+    return Cause(Blamed.PUMP, name, text)
+
+
+def _valve_at_capacity(network: Network, valve: int) -> Cause:
+    name = network.link_ids[valve]
+    setting = LITRES_PER_M3 * network.flow_setting[valve]
+    text = f"demand passes the {setting:,.4g} L/s that valve {name} lets through"
+    return Cause(Blamed.VALVE, name, text)
+
+
+def _of_no_water(state: Snapshot, node: int) -> Cause:
+    moment = state
+    if isinstance(state, RunState):
+        first_step = min(step for step, is_dry in state.pressures.dry.items() if is_dry[node])
+        moment = state.at_step(first_step)
+    if len(moment.solution.overdrawn):
+        return _valve_at_capacity(state.network, int(moment.solution.overdrawn[0]))
+    closed_links = Cause(Blamed.CLOSED_LINKS, "", "closed links cut those nodes off")
+    return _dry_tank_above(state, node) or _stopped_pump_above(moment, node) or closed_links
+
+
+def _dry_tank_above(state: Snapshot, node: int) -> Cause | None:
+    """That of a tank in the node's own zone that runs dry."""
+    if not isinstance(state, RunState):
+        return None
+    dry = state.network.tanks[state.tanks.ran_dry]
+    in_zone = dry[_zone_of(state.network, node)[dry]]
+    return _of_low_tank(state, int(in_zone[0])) if len(in_zone) else None
+
+
+def _stopped_pump_above(moment: Snapshot, node: int) -> Cause | None:
+    network = moment.network
+    for pump in network.pumps[moment.solution.closed[network.pumps]].tolist():
+        if downstream_of(network, network.end[[pump]])[node]:
+            name = network.link_ids[pump]
+            return Cause(Blamed.PUMP, name, f"pump {name} is not running then")
+    return None
+
+
+def _of_low_tank(run: RunState, tank: int) -> Cause:
+    network = run.network
+    name = network.node_ids[tank]
+    if tank in source_tanks(network):
+        return Cause(Blamed.TANK, name, f"nothing fills tank {name}")
+    trace = run.trace
+    feeders = np.flatnonzero(_bounds_zones(network) & _zone_of(network, tank)[network.end])
+    seconds = np.maximum(trace.seconds, 1)
+    mean_flows = np.average(trace.flow[:, feeders], axis=0, weights=seconds)
+    largest_first = feeders[np.argsort(-mean_flows, kind="stable")][:_MOST_FEEDERS_NAMED]
+    duties = [_duty(run, link) for link in largest_first.tolist()]
+    reason = "; ".join(duties) or "its source gives too little at the tank's height"
+    return Cause(Blamed.TANK, name, f"tank {name} cannot refill: {reason}")
+
+
+def _duty(run: RunState, link: int) -> str:
+    network = run.network
+    flow = run.trace.flow[:, link]
+    seconds = np.maximum(run.trace.seconds, 1)
+    share = float(np.average(flow > 0, weights=seconds))
+    is_pump = network.link_kind[link] == LinkKind.PUMP
+    subject = f"{'pump' if is_pump else 'valve'} {network.link_ids[link]}"
+    if not share:
+        return f"{subject} gives nothing"
+    mean = LITRES_PER_M3 * np.average(flow, weights=seconds) / share
+    if is_pump and share >= _NEVER_RESTS:
+        return (
+            f"{subject} is at its capacity against this head, giving {mean:,.1f} L/s without a rest"
+        )
+    return f"{subject} gives {mean:,.1f} L/s for {share:.0%} of the time"
+
+
+def _bounds_zones(network: Network) -> Bools:
+    return np.isin(network.link_kind, (LinkKind.PUMP, *_SETS_THE_HEAD))
+
+
+def _zone_of(network: Network, node: int) -> Bools:
+    """The nodes that are joined to this one with no pump or regulating valve between."""
+    inside = ~_bounds_zones(network)
+    start = network.start[inside]
+    end = network.end[inside]
+    return reached_from(len(network.node_ids), start, end, np.array([node]))

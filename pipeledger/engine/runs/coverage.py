@@ -1,0 +1,118 @@
+"""What a verdict covers, in words, and a warning where snapshots alone would mislead."""
+
+from collections.abc import Sequence
+
+from pipeledger.engine.evaluation.evaluator import YearEvaluation
+from pipeledger.engine.evaluation.margins import worst_failures
+from pipeledger.engine.problem.cases import Case
+from pipeledger.engine.problem.problem import Problem
+from pipeledger.errors import listed
+from pipeledger.network.operation import source_tanks, why_no_snapshot_will_do
+from pipeledger.scenarios.quantities import SECONDS_PER_HOUR, clock, moment
+from pipeledger.store.events import Failure
+from pipeledger.store.terms import Limit
+
+
+def what_is_checked(problem: Problem) -> list[str]:
+    """A sentence for each condition."""
+    families: dict[str, dict[str, Case]] = {}
+    years: dict[str, set[int]] = {}
+    for t in range(problem.years + 1):
+        for case in problem.cases(t):
+            families.setdefault(case.family, {})[case.name] = case
+            years.setdefault(case.family, set()).add(problem.start_year + t)
+    sentences = []
+    for family, cases in families.items():
+        text = f"{family}, {_described(problem, list(cases.values()))}"
+        if len(years[family]) <= problem.years:
+            text += f", in {listed([str(year) for year in sorted(years[family])])} only"
+        sentences.append(f"{text}.")
+    return sentences
+
+
+def _described(problem: Problem, cases: Sequence[Case]) -> str:
+    case = cases[0]
+    count = f"{len(cases):,} cases, each " if len(cases) > 1 else ""
+    if case.static:
+        return "with tanks full and no outflow"
+    if not case.is_run:
+        return f"{count}a snapshot at {clock(case.time)}"
+    hours = (case.seconds or 0) / SECONDS_PER_HOUR
+    text = f"{count}a run of {hours:g} h" if hours else f"{count}a snapshot"
+    if case.during:
+        start = "its hour of least margin" if case.at_tightest else clock(case.time)
+        if len({one.time for one in cases}) > 1:
+            start = "every whole hour"
+        return f"{text} from the levels and statuses of '{case.during.name}' at {start}"
+    return f"{text} under the file's controls and rules{_run_details(problem, case)}"
+
+
+def _run_details(problem: Problem, case: Case) -> str:
+    network = problem.network
+    text = ""
+    if case.holds_sources and (reason := why_no_snapshot_will_do(network)):
+        text += f", since the network has {reason}"
+    if network.controls.own_timers and case.latest_end > network.controls.period:
+        text += f"; controls AT TIME repeat every {network.controls.period // SECONDS_PER_HOUR} h"
+    if case.holds_sources and len(source_tanks(network)):
+        names = listed([network.node_ids[tank] for tank in source_tanks(network)])
+        text += f"; nothing fills {names}, which is taken as a source"
+    return text
+
+
+class SnapshotCheck:
+    """Sets the network's own run beside a study that asks only for snapshots, year by year.
+
+    `warning` tells of the first year in which the run fails where the snapshots hold or, failing
+    that, in which it holds where an ordinary snapshot fails.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._reason = None if problem.has_runs else why_no_snapshot_will_do(problem.network)
+        self._run_fails: str | None = None
+        self._run_holds: str | None = None
+
+    @property
+    def warning(self) -> list[str]:
+        """One sentence, or none."""
+        finding = self._run_fails or self._run_holds
+        if finding is None:
+            return []
+        return [
+            f"The study asks only for snapshots, but the network has {self._reason}, and its own "
+            f"run disagrees: {finding}. To plan for it as it runs, give a condition `hours`."
+        ]
+
+    def note(self, year: YearEvaluation, failures: Sequence[Failure]) -> None:
+        """Take in a year and its verdict."""
+        if self._reason is None or self._run_fails:
+            return
+        problem = self._problem
+        when = f" in {problem.start_year + year.t}" if problem.years else ""
+        plain = {case.name for case in problem.cases(year.t) if _is_plain(case)}
+        snapshot_fails = any(failure.condition in plain for failure in failures)
+        if snapshot_fails and self._run_holds:
+            return
+        run = year.network.ordinary_run
+        run_failures = worst_failures(run.margins_by_limit(), problem.start_year + year.t)
+        if run_failures and not snapshot_fails:
+            self._run_fails = f"{_in_brief(run_failures[0])}{when}"
+        elif snapshot_fails and not run_failures:
+            self._run_holds = f"it meets every limit{when}"
+
+
+def _is_plain(case: Case) -> bool:
+    """Whether it asks no more of the network than its own run does."""
+    own_keys = case.condition.model_dump(exclude_defaults=True).keys()
+    return not case.static and own_keys <= {"name", "time"}
+
+
+def _in_brief(failure: Failure) -> str:
+    place = failure.places[0] if failure.places else "the network"
+    what = f"{place} misses the limit '{failure.limit.replace('_', ' ')}'"
+    if failure.limit == Limit.TANK_EMPTY:
+        what = f"tank {place} runs dry"
+    elif failure.limit == Limit.MIN_PRESSURE:
+        what = f"{place} falls {failure.shortfall:,.2f} m short"
+    return what if failure.time is None else f"{what} at {moment(failure.time)}"

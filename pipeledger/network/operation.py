@@ -1,0 +1,137 @@
+"""How a network runs by itself: for how long, from which sources, and on what schedule."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from pipeledger.arrays import Bools, Ints
+from pipeledger.network.commands import ControlUpdater, read_commands
+from pipeledger.network.model import DAY, LinkKind, Network
+from pipeledger.network.toolkit import FRESH_FLOWS, Node, Option, Project, Time
+
+LONGEST_OWN_RUN = 31 * DAY
+# A tank of this diameter keeps its level, whatever is drawn from it.
+BOUNDLESS_DIAMETER_M = 100_000.0
+_EXTRA_TRIALS = 10  # with any, EPANET carries on past a step that does not balance
+_ONE_WAY = (LinkKind.CHECK_VALVE_PIPE, LinkKind.PUMP, LinkKind.PRV, LinkKind.PSV)
+_SAME_FACTOR_WITHIN = 1e-9
+_TIMES_KEPT = 64
+
+
+def own_duration(network: Network) -> int:
+    """The seconds of the network's own run: the file's duration, and at least a day."""
+    return min(max(network.duration, DAY), LONGEST_OWN_RUN)
+
+
+@lru_cache(maxsize=2)
+def why_no_snapshot_will_do(network: Network) -> str | None:
+    """What the network has that one steady state cannot stand for, if anything."""
+    if len(network.tanks) > len(source_tanks(network)):
+        return "tanks"
+    if network.controls.simple:
+        return "controls"
+    if network.controls.actions:
+        return "rules"
+    if network.head_or_speed_varies:
+        return "a pattern on a reservoir or a pump"
+    if not _demands_peak_together(network):
+        return "patterns that peak at different times"
+    return None
+
+
+def _demands_peak_together(network: Network) -> bool:
+    """Whether, at the peak hour, every demand is at its greatest and every inflow at its least."""
+    demands = network.demands
+    times = network.pattern_times(max(network.duration, DAY))
+    factors = network.pattern_factors(times)
+    at_peak = network.pattern_factors(np.array([network.peak_time]))[:, 0]
+    hardest = np.where(
+        demands.base > 0, factors.max(axis=1)[demands.pattern], factors.min(axis=1)[demands.pattern]
+    )
+    return bool((np.abs(hardest - at_peak[demands.pattern]) <= _SAME_FACTOR_WITHIN).all())
+
+
+@lru_cache(maxsize=2)
+def source_tanks(network: Network) -> Ints:
+    """The tanks that nothing fills: no reservoir, inflow, pump or higher tank has a way to them.
+
+    A modeller means such a tank as the source, and has left out what supplies it.
+    """
+    tanks = network.tanks
+    if not len(tanks):
+        return tanks
+    suppliers = np.concatenate(
+        [
+            network.reservoirs,
+            network.demands.node[network.demands.is_inflow],
+            network.end[network.pumps],
+        ]
+    )
+    floor = network.elevation[tanks] + network.tank_levels.lowest
+    top = network.elevation[tanks] + network.tank_levels.highest
+    unfilled = np.flatnonzero(~downstream_of(network, suppliers)[tanks])
+    is_source = [not downstream_of(network, tanks[floor > top[i]])[tanks[i]] for i in unfilled]
+    return tanks[unfilled[np.array(is_source, dtype=bool)]]
+
+
+@lru_cache(maxsize=2)
+def pumped_tanks(network: Network) -> Ints:
+    """The tanks that some pump can fill."""
+    return network.tanks[downstream_of(network, network.end[network.pumps])[network.tanks]]
+
+
+def downstream_of(network: Network, origins: Ints) -> Bools:
+    """The nodes to which water could ever get from some others."""
+    size = len(network.node_ids)
+    if not len(origins):
+        return np.zeros(size, dtype=bool)
+    usable = ~network.closed | network.controlled | (network.link_kind == LinkKind.PUMP)
+    both_ways = usable & ~np.isin(network.link_kind, _ONE_WAY)
+    tails = np.concatenate([network.start[usable], network.end[both_ways]]).astype(np.int32)
+    heads = np.concatenate([network.end[usable], network.start[both_ways]]).astype(np.int32)
+    graph = csr_array((np.ones(len(tails)), (tails, heads)), shape=(size, size))
+    return np.isfinite(dijkstra(graph, indices=origins, min_only=True))
+
+
+def hold_levels(project: Project, network: Network, tanks: Ints) -> None:
+    """Make some tanks so wide that their levels stay as they start."""
+    for tank in tanks.tolist():
+        diameter = BOUNDLESS_DIAMETER_M / network.units.length
+        project.call("setnodevalue", tank + 1, Node.TANK_DIAMETER, diameter)
+
+
+def allow_extra_trials(project: Project) -> None:
+    """Keep a file that says UNBALANCED STOP from ending a run early."""
+    if project.call("getoption", Option.EXTRA_TRIALS) < 0:
+        project.call("setoption", Option.EXTRA_TRIALS, _EXTRA_TRIALS)
+
+
+@lru_cache(maxsize=_TIMES_KEPT)
+def commands_at(network: Network, time: int) -> dict[int, float]:
+    """How timed controls and rules have left their links by a time of the file's run.
+
+    A snapshot has its tanks at their first levels, so they are held there on the way. Only the
+    links that are no longer as they started are given.
+    """
+    controls = network.controls
+    if not time or not controls.scheduled_links:
+        return {}
+    project = Project(network.translation.text, network.inp.name)
+    hold_levels(project, network, network.tanks)
+    allow_extra_trials(project)
+    ControlUpdater(project, network).update(start=0, seconds=time, shut=())
+    project.call("settimeparam", Time.DURATION, time)
+    project.call("openH")
+    project.call("initH", FRESH_FLOWS)
+    now = 0
+    while True:
+        project.run()
+        commands = read_commands(project, network.link_kind, controls.scheduled_links)
+        step = project.next_step()
+        now += step
+        if not step or now > time:
+            break
+    first = controls.first_commands
+    return {link: command for link, command in commands.items() if command != first[link]}

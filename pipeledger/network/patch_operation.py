@@ -1,0 +1,143 @@
+"""Writing into the user's text how a case starts and runs: its clock, levels and statuses."""
+
+from pipeledger.arrays import Floats, Ints
+from pipeledger.network.controls import CLOSED, DAY, OPEN
+from pipeledger.network.editor import InpEditor, format_number
+from pipeledger.network.model import Network
+from pipeledger.network.operation import BOUNDLESS_DIAMETER_M
+from pipeledger.network.state import Loading
+from pipeledger.network.updates import file_levels
+
+# A line of [TANKS] is: ID, elevation, three levels, diameter, least volume, volume curve, overflow.
+_FIRST_LEVEL_COLUMN = 2
+_DIAMETER_COLUMN = 5
+_VOLUME_CURVE_COLUMN = 7
+_FIRST_PUMP_KEYWORD_COLUMN = 3
+# The position of the link's ID in the sections that could reopen it.
+_REOPENING_COLUMNS = {"STATUS": 0, "CONTROLS": 1}
+# A time that has already passed is "later than" for the whole run, and never anything else.
+_STILL_TRUE_OF_THE_PAST = (">", ">=", "<>", "NOT", "ABOVE")
+
+
+def close_links(editor: InpEditor, network: Network, shut: set[int]) -> None:
+    """Take out what would reopen the links, and close those that are not pipes in [STATUS]."""
+    names = {network.link_ids[link] for link in shut}
+    for section, column in _REOPENING_COLUMNS.items():
+        for line, tokens in editor.rows(section):
+            if len(tokens) > column and tokens[column] in names:
+                editor.comment_out(line)
+    for line, tokens in editor.rows("PUMPS"):
+        if tokens[0] in names and (kept := _without_speed_pattern(tokens)) != tokens:
+            editor.replace(line, kept)
+    is_action = False
+    for line, tokens in editor.rows("RULES"):
+        keyword = tokens[0].upper()
+        is_action = keyword in ("THEN", "ELSE") or (is_action and keyword == "AND")
+        if is_action and tokens[2] in names:
+            editor.replace(line, [*tokens[:3], "STATUS", "IS", "CLOSED"])
+    for name in sorted(names):
+        if not network.is_pipe[network.link_number[name]]:
+            editor.add("STATUS", [name, "Closed"])
+
+
+def start_at(
+    editor: InpEditor, network: Network, loading: Loading, seconds: int, shut: set[int]
+) -> None:
+    """Make the loading's time the file's time zero, for a run of so many `seconds`."""
+    start = loading.time
+    _write_timers(editor, network, start, seconds, shut)
+    for link, command in loading.commands.items():
+        if link not in shut and command != network.controls.first_commands[link]:
+            editor.add("STATUS", [network.link_ids[link], _command_text(command)])
+    if loading.levels is not None:
+        _set_levels(editor, network, loading.levels)
+    if not start:
+        return
+    editor.set_option("TIMES", ("Pattern", "Start"), _elapsed_text(network.pattern_start + start))
+    editor.set_option("TIMES", ("Start", "ClockTime"), *_clock_words(network.clock_start + start))
+    _move_time_premises(editor, network, start)
+
+
+def set_duration(editor: InpEditor, network: Network, seconds: int) -> None:
+    """A file that already runs for so long is left as it is."""
+    if seconds != network.duration:
+        editor.set_option("TIMES", ("Duration",), _elapsed_text(seconds))
+
+
+def hold_tanks(editor: InpEditor, network: Network, tanks: Ints) -> None:
+    """Make some tanks so wide that their levels stay as they start."""
+    names = {network.node_ids[tank] for tank in tanks}
+    diameter = format_number(BOUNDLESS_DIAMETER_M / network.units.length)
+    for line, tokens in editor.rows("TANKS"):
+        if tokens[0] in names:
+            tokens[_DIAMETER_COLUMN:] = [diameter, "0"]
+            editor.replace(line, tokens[:_VOLUME_CURVE_COLUMN])
+
+
+def stop_outflows(editor: InpEditor) -> None:
+    """Take out every emitter and leak."""
+    for section in ("EMITTERS", "LEAKAGE"):
+        for line, _ in editor.rows(section):
+            editor.comment_out(line)
+
+
+def _without_speed_pattern(tokens: list[str]) -> list[str]:
+    for column in range(_FIRST_PUMP_KEYWORD_COLUMN, len(tokens), 2):
+        if tokens[column].upper().startswith("PATT"):
+            return tokens[:column] + tokens[column + 2 :]
+    return tokens
+
+
+def _write_timers(
+    editor: InpEditor, network: Network, start: int, seconds: int, shut: set[int]
+) -> None:
+    timers = network.controls.timers(start, seconds)
+    if timers == network.controls.own_timers:
+        return
+    for line, tokens in editor.rows("CONTROLS"):
+        if [word.upper() for word in tokens[3:5]] == ["AT", "TIME"]:
+            editor.comment_out(line)
+    for time, link, command in timers:
+        if link not in shut:
+            action = ["LINK", network.link_ids[link], _command_text(command)]
+            editor.add("CONTROLS", [*action, "AT", "TIME", _elapsed_text(time)])
+
+
+def _move_time_premises(editor: InpEditor, network: Network, start: int) -> None:
+    rows = editor.rows("RULES")
+    timed = [
+        row for row in rows if [word.upper() for word in row.tokens[1:3]] == ["SYSTEM", "TIME"]
+    ]
+    for (line, tokens), premise in zip(timed, network.controls.time_premises, strict=True):
+        relation = tokens[3]
+        seconds = round(premise.seconds) - start
+        if seconds < 0:
+            relation = ">=" if relation.upper() in _STILL_TRUE_OF_THE_PAST else "<"
+        editor.replace(line, [*tokens[:3], relation, _elapsed_text(max(seconds, 0))])
+
+
+def _set_levels(editor: InpEditor, network: Network, levels: Floats) -> None:
+    names = (network.node_ids[tank] for tank in network.tanks)
+    level_of = dict(zip(names, file_levels(network, levels), strict=True))
+    for line, tokens in editor.rows("TANKS"):
+        if tokens[0] in level_of:
+            tokens[_FIRST_LEVEL_COLUMN] = format_number(level_of[tokens[0]])
+            editor.replace(line, tokens)
+
+
+def _command_text(command: float) -> str:
+    return {OPEN: "Open", CLOSED: "Closed"}.get(command) or format_number(command)
+
+
+def _elapsed_text(time: int) -> str:
+    minutes, seconds = divmod(time, 60)
+    hours, minutes = divmod(minutes, 60)
+    return f"{hours}:{minutes:02d}:{seconds:02d}"
+
+
+def _clock_words(time: int) -> tuple[str, str]:
+    """Such as 6:30:00 PM. The first hour of each half of the day is called 12."""
+    half_day = DAY // 2
+    halves, since = divmod(time % DAY, half_day)
+    is_first_hour = since < half_day // 12
+    return _elapsed_text(since + half_day if is_first_hour else since), "PM" if halves else "AM"

@@ -1,0 +1,74 @@
+"""One year's price of energy, at each minute of the week."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeledger.arrays import Floats, Ints
+from pipeledger.scenarios.quantities import SECONDS_PER_DAY, SECONDS_PER_MINUTE, WEEKDAYS
+
+SECONDS_PER_WEEK = len(WEEKDAYS) * SECONDS_PER_DAY
+_MINUTES = np.arange(0, SECONDS_PER_WEEK, SECONDS_PER_MINUTE)
+
+
+class PricePeriod(NamedTuple):
+    """Hours with their own price per kWh, from `start` to `end` in seconds after midnight.
+
+    A period starts on each of its `days`, counted from Monday as 0, and may run past midnight. One
+    that ends when it starts lasts all day.
+    """
+
+    start: int
+    end: int
+    price: float
+    days: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Rates:
+    """`price` is per kWh outside `periods`, and `demand_charge` per kW and month.
+
+    `escalation` is the factor by which the prices of the network file have risen.
+    """
+
+    price: float
+    demand_charge: float
+    periods: tuple[PricePeriod, ...]
+    escalation: float = 1.0
+
+    def mean_prices(self, times: Ints) -> Floats:
+        """The mean price between each of some times and the next, in seconds from Monday 00:00.
+
+        If they span less than a week they stand for any day, and so pay the mean of the seven.
+        """
+        if not self.periods:
+            return np.full(len(times) - 1, self.price)
+        spans_a_week = times[-1] - times[0] >= SECONDS_PER_WEEK
+        summed = self._summed_by_week if spans_a_week else self._summed_by_day
+        cycle = (len(summed) - 1) * SECONDS_PER_MINUTE
+        cycles, within = np.divmod(times, cycle)
+        minutes = within / SECONDS_PER_MINUTE
+        so_far = cycles * summed[-1] + np.interp(minutes, np.arange(len(summed)), summed)
+        return np.diff(so_far) * SECONDS_PER_MINUTE / np.maximum(np.diff(times), 1)
+
+    @cached_property
+    def _by_minute(self) -> Floats:
+        """The first period that covers a minute wins."""
+        prices = np.full(len(_MINUTES), self.price)
+        for start, end, price, days in reversed(self.periods):
+            duration = (end - start) % SECONDS_PER_DAY or SECONDS_PER_DAY
+            for day in days:
+                since_start = (_MINUTES - day * SECONDS_PER_DAY - start) % SECONDS_PER_WEEK
+                prices[since_start < duration] = price
+        return prices
+
+    @cached_property
+    def _summed_by_week(self) -> Floats:
+        return np.concatenate([[0.0], np.cumsum(self._by_minute)])
+
+    @cached_property
+    def _summed_by_day(self) -> Floats:
+        mean_day = self._by_minute.reshape(len(WEEKDAYS), -1).mean(axis=0)
+        return np.concatenate([[0.0], np.cumsum(mean_day)])
