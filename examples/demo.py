@@ -9,7 +9,7 @@ from pathlib import Path
 import pipeledger
 from pipeledger.reports.terminal import Terminal
 
-SECONDS_PER_PLAN = 7
+QUICK = 0  # the least effort: a first design, timed and trimmed
 
 
 def unused_subfolder(parent: Path) -> Path:
@@ -26,10 +26,8 @@ terminal = Terminal()
 
 # Plan each of the study's scenarios, and set the plans side by side.
 study = pipeledger.init("example:town", folder)
-terminal.say(
-    "Planning 1,156 pipes over 20 years in three futures, with a short time limit on each..."
-)
-plans = pipeledger.plan(study, all=True, name="town", time_limit=SECONDS_PER_PLAN, ledger=ledger)
+terminal.say("Planning 1,156 pipes over 20 years in three futures, each year run for three days...")
+plans = pipeledger.plan(study, all=True, name="town", effort=QUICK, ledger=ledger)
 terminal.show(pipeledger.compare(plans, ledger=ledger))
 
 # Ask the second plan for the reason behind its dearest work.

@@ -1,5 +1,6 @@
 """One EPANET project kept open, and told only what changed since the last solve."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -125,12 +126,18 @@ class Solver:
         return replace(solution, head=head, cut_off=cut_off | solution.cut_off)
 
     def run(
-        self, pipework: Pipework, loading: Loading, seconds: int, keep_commands: bool = False
+        self,
+        pipework: Pipework,
+        loading: Loading,
+        seconds: int,
+        keep_commands: bool = False,
+        most_steps: float = math.inf,
     ) -> Trace:
         """Run the network from the loading's time on, as EPANET would run its exported file.
 
         That is from fresh flows, and at the file's own accuracy. Nodes that the loading's own
         closures cut off draw no water. With `keep_commands`, an incident can start from any step.
+        A run that reaches `most_steps` is abandoned.
         """
         network = self.network
         length_factor = self._length_factor_for_run(pipework, loading)
@@ -147,7 +154,8 @@ class Solver:
         self.project.call("settimeparam", Time.DURATION, seconds)
         try:
             self._initialise(FRESH_FLOWS, loading, closures)
-            return self._run_steps(loading, closures, unserved, keep_commands)
+            most_steps = min(most_steps, _MOST_FLOWS_LOGGED // len(network.link_ids))
+            return self._run_steps(loading, closures, unserved, keep_commands, most_steps)
         finally:
             self.project.call("settimeparam", Time.DURATION, 0)
             self._set_options(_STRICT)
@@ -269,28 +277,32 @@ class Solver:
         return self.equivalent_length_factor(pipework, flow)
 
     def _run_steps(
-        self, loading: Loading, closures: Closures, unserved: Bools, keep_commands: bool
+        self,
+        loading: Loading,
+        closures: Closures,
+        unserved: Bools,
+        keep_commands: bool,
+        most_steps: float,
     ) -> Trace:
         """This loop is where a plan's time goes, so it only copies. Sums come after."""
         project = self.project
         network = self.network
         controlled = [link + 1 for link in network.controls.first_commands if keep_commands]
         log = StepLog(project, (network.pumps + 1).tolist(), controlled, self._steps_logged)
-        most_steps = _MOST_FLOWS_LOGGED // len(network.link_ids)
         times = [loading.time]
         unsettled = {}
         while True:
             balance = project.run()
-            if len(times) == most_steps:
-                balance = Balance.UNSTABLE
             if balance:
                 unsettled[len(times) - 1] = balance
             log.append()
             seconds = project.next_step()
-            if not seconds or len(times) == most_steps:
+            if not seconds or len(times) >= most_steps:
                 break
             times.append(times[-1] + seconds)
 
+        if seconds:
+            unsettled[len(times) - 1] = Balance.UNSTABLE
         self._steps_logged = len(times)
         head, flow, state, pump_kw, settings = log.arrays()
         head *= network.units.length
@@ -311,4 +323,5 @@ class Solver:
             pump_kw=pump_kw,
             unsettled=unsettled,
             settings=settings,
+            abandoned=bool(seconds),
         )

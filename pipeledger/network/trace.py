@@ -36,6 +36,7 @@ class Trace:
     pump_kw: Floats
     unsettled: dict[int, Balance]
     settings: Floats
+    abandoned: bool  # before its end, for taking too many steps
 
     @cached_property
     def seconds(self) -> Ints:

@@ -1,7 +1,7 @@
 """Solving a year's cases, with a pumped source at the least head that serves them all."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeledger.arrays import Floats
+from pipeledger.engine.evaluation.least_head import least_head, least_head_over_time
 from pipeledger.engine.evaluation.run_state import RunState
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.problem.cases import Case
@@ -24,12 +25,9 @@ from pipeledger.store.terms import Limit
 
 _UNLIMITED_LIFT_M = 1e7  # for a source with no max_head; finite, so that heads stay numbers
 _HIGHEST_LIFT_TRIED_M = 2000
-_HEAD_WITHIN_M = 1e-5
-_MOST_HEADS_TRIED = 40
-# A node answers to the source if it gains this share of a rise in head. A slope is only trusted
-# over a change of head that stands well clear of the solver's noise.
-_LEAST_RESPONSE = 0.01
-_LEAST_TELLING_CHANGE_M = 0.01
+# A search lets a run take this multiple of the steps that it takes today, and so many more.
+_PATIENCE = 4
+_SPARE_STEPS = 300
 # `limits.failing_today` is for nodes and tanks.
 _NEVER_EASED = (*LINK_LIMITS, Limit.CONVERGENCE, Limit.UNSTABLE)
 
@@ -69,6 +67,7 @@ class Hydraulics:
         self._solvers = {usual: self.solver}
         self._last_head: float | None = None
         self._eases_today = eases_today
+        self._steps_today: dict[Case, int] = {}
         self._misses_today: dict[Case, Easing] = {}
 
     @property
@@ -146,8 +145,23 @@ class Hydraulics:
             commands = trace.commands_at(time)
             loading = replace(loading, time=time, levels=trace.levels_at(time), commands=commands)
         solver = self._solver_for(t, case, head)
-        trace = solver.run(pipework, loading, case.seconds or 0, case in self._interrupted)
+        is_interrupted = case in self._interrupted
+        trace = solver.run(
+            pipework, loading, case.seconds or 0, is_interrupted, self._most_steps(case)
+        )
         return RunState.of(trace, t, case, self.limits(t, case), pipework, head, during)
+
+    def _most_steps(self, case: Case) -> float:
+        """Wide mains between tanks can cut a run into steps of a second, too many for a search."""
+        if not self.problem.recipe.impatient:
+            return math.inf
+        run = case.during or case
+        if run not in self._steps_today:
+            today = self._strict.solve(self._pipework_today, 0, [run], cold=True)[0]
+            assert isinstance(today, RunState), "the case is a run"
+            self._steps_today[run] = len(today.trace.times)
+        share = (case.seconds or 0) / (run.seconds or 1)
+        return _PATIENCE * share * self._steps_today[run] + _SPARE_STEPS
 
     def _snapshot(
         self, pipework: Pipework, t: int, case: Case, head: float | None, cold: bool
@@ -166,7 +180,7 @@ class Hydraulics:
     @cached_property
     def _strict(self) -> "Hydraulics":
         """Its projects are its own, so that what it solves disturbs no warm start."""
-        recipe = replace(self.problem.recipe, given_up={})
+        recipe = replace(self.problem.recipe, given_up={}, impatient=False)
         return Hydraulics(self.problem.with_recipe(recipe), eases_today=False)
 
     @cached_property
@@ -212,43 +226,9 @@ class Hydraulics:
         if cold or first_guess is None:
             first_guess = float(self.problem.network.elevation[self.problem.source_at(t)])
         highest = min(_highest_head(source), source.suction_head + _HIGHEST_LIFT_TRIED_M)
-        self._last_head = _least_head(margins_at, first_guess, source.suction_head, highest)
+        search = least_head_over_time if any(case.is_run for case in cases) else least_head
+        self._last_head = search(margins_at, first_guess, source.suction_head, highest)
         return snapshots
-
-
-def _least_head(
-    margins_at: Callable[[float], Floats], guess: float, lowest: float, highest: float
-) -> float:
-    """The least head that serves every node, by a secant on each margin inside a bracket.
-
-    A failing node that does not answer to the source is given up.
-    """
-    head = float(np.clip(guess, lowest, highest))
-    margins = margins_at(head)
-    slope = np.ones(len(margins))
-    helpable = np.ones(len(margins), dtype=bool)
-    too_low = -math.inf
-    enough = math.inf
-    for _ in range(_MOST_HEADS_TRIED):
-        if (margins[helpable] < -_HEAD_WITHIN_M).any():
-            too_low = head
-        else:
-            enough = head
-        answering = helpable & (slope >= _LEAST_RESPONSE)
-        needed = (head - margins[answering] / slope[answering]).max(initial=lowest)
-        wanted = float(np.clip(needed, lowest, highest))
-        is_bracketed = enough - too_low < _HEAD_WITHIN_M
-        if abs(wanted - head) < _HEAD_WITHIN_M or (is_bracketed and head == enough):
-            break
-        if not too_low < wanted < enough and math.isfinite(enough - too_low):
-            wanted = enough if is_bracketed else (too_low + enough) / 2
-        new_margins = margins_at(wanted)
-        slope = (new_margins - margins) / (wanted - head)
-        if abs(wanted - head) > _LEAST_TELLING_CHANGE_M:
-            helpable &= ~((slope < _LEAST_RESPONSE) & (new_margins < 0))
-        head = wanted
-        margins = new_margins
-    return head
 
 
 def _highest_head(source: Source) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.engine.evaluation.margins import MISSED, Margins
 from pipeledger.engine.evaluation.snapshot import (
+    SHORTFALL_IF_UNSOLVED_M,
     SHORTFALL_IF_UNSTABLE_M,
     SHORTFALL_PER_CUT_OFF_NODE_M,
     Snapshot,
@@ -95,6 +96,10 @@ class RunState(Snapshot):
             tightest=tightest,
             during=during,
         )
+
+    @property
+    def is_solved(self) -> bool:
+        return not self.trace.abandoned
 
     @cached_property
     def moment(self) -> Snapshot:
@@ -190,6 +195,8 @@ class RunState(Snapshot):
     @cached_property
     def shortfall(self) -> float:
         """What has no amount weighs by how long it lasts, so that a search sees it shrink."""
+        if self.trace.abandoned:
+            return SHORTFALL_IF_UNSOLVED_M
         missed = self._missed_margins
         for step, nodes in self._unsupplied.items():
             missed += SHORTFALL_PER_CUT_OFF_NODE_M * len(nodes) * self._share_of_run(step)

@@ -19,7 +19,7 @@ from pipeledger.store.terms import Limit
 # Methods aim this far under a limit, in metres. That is inside the tolerance, so that what they
 # find from warm starts survives the cold final check.
 AIM = 0.0008
-_SHORTFALL_IF_UNSOLVED_M = 1e12  # worse than any network that EPANET can balance
+SHORTFALL_IF_UNSOLVED_M = 1e12  # worse than any network that EPANET can balance
 SHORTFALL_PER_CUT_OFF_NODE_M = 100.0
 SHORTFALL_IF_UNSTABLE_M = 10.0
 _LEAST_EXCESS_LPS = 0.01  # an overdrawn valve fails, however little it lacks
@@ -44,6 +44,11 @@ class Snapshot:
     pipework: Pipework
     solution: Solution
     source_head: float | None
+
+    @property
+    def is_solved(self) -> bool:
+        """Whether its margins mean anything."""
+        return self.solution.converged
 
     @property
     def moment(self) -> "Snapshot":
@@ -100,7 +105,7 @@ class Snapshot:
         """The misses beyond what methods aim at, summed; exactly zero when there are none."""
         waived = self.limits.waived
         if not self.solution.converged:
-            return 0.0 if waived.get(Limit.CONVERGENCE) else _SHORTFALL_IF_UNSOLVED_M
+            return 0.0 if waived.get(Limit.CONVERGENCE) else SHORTFALL_IF_UNSOLVED_M
         missed = self._missed_margins + SHORTFALL_PER_CUT_OFF_NODE_M * len(self.cut_off)
         if not self.solution.stable and not waived.get(Limit.UNSTABLE):
             missed += SHORTFALL_IF_UNSTABLE_M

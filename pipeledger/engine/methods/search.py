@@ -4,6 +4,7 @@ A tree is first given to one integer program, which usually settles it. Otherwis
 a first design, makes attempts on all cores, and records each design that beats the best so far.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -48,8 +49,10 @@ class _Search:
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
         self.space = workspace.space
-        self.runner = AttemptRunner(workspace.space, workspace.split)
-        self.schedule = AttemptSchedule(workspace)
+        # Split lengths fit one steady state, so for runs only the best whole design is split.
+        attempts_split = workspace.split and not workspace.space.problem.has_runs
+        self.runner = AttemptRunner(workspace.space, attempts_split)
+        self.schedule = AttemptSchedule(replace(workspace, split=attempts_split))
 
     def run(self) -> Steps[None]:
         workspace = self.workspace

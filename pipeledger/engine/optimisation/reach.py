@@ -31,6 +31,8 @@ _SHARE_OF_UTMOST_PRESSURE = 0.8
 # A control that trips at another time moves a margin by about this much, whatever the pipes.
 _NO_WORSE_WITHIN_M = 0.25
 _LEAST_GAIN_M = 1e-4
+_MOST_PLACES_EXAMINED = 20
+_TIME_TO_CHASE = 0.4  # of what is left
 
 _ByCase: TypeAlias = dict[str, Easing]  # the places that are waived, by the case's name
 _Design: TypeAlias = Sequence[Work]
@@ -45,7 +47,7 @@ class _Chase(NamedTuple):
 
 def within_reach(space: DesignSpace, clock: Clock) -> Problem:
     """The space's problem, less what is out of reach. It is the same object if nothing is."""
-    by_year = _Survey(space).out_of_reach(clock)
+    by_year = _Survey(space, clock).out_of_reach()
     given_up = {(t, name): easing for t in sorted(by_year) for name, easing in by_year[t].items()}
     if not given_up:
         return space.problem
@@ -67,12 +69,13 @@ def utmost_works(space: DesignSpace) -> list[Work]:
 class _Survey:
     """Looks at the first and the last year, and between them only if either gives something up."""
 
-    def __init__(self, space: DesignSpace) -> None:
+    def __init__(self, space: DesignSpace, clock: Clock) -> None:
         self._space = space
+        self._clock = clock
         self._least = space.works(space.cheapest())
         self._utmost = utmost_works(space)
 
-    def out_of_reach(self, clock: Clock) -> dict[int, _ByCase]:
+    def out_of_reach(self) -> dict[int, _ByCase]:
         space = self._space
         first = space.years[0]
         last = space.years[-1]
@@ -82,7 +85,7 @@ class _Survey:
             return {}
 
         t = last if by_year[last] else first
-        chase = self._chase(t, by_year[t], clock)
+        chase = self._chase(t, by_year[t])
         by_year = {t: self._missed_by_all([chase.works], t, by_year[t]) for t in by_year}
         if not chase.finished:
             by_year = {t: self._less_hopeful(t, by_year[t], chase.works) for t in by_year}
@@ -105,11 +108,17 @@ class _Survey:
     ) -> _ByCase:
         """Each design is solved only in the cases in which those before it left some suspect."""
         for works in designs:
-            missed = {state.case.name: state.misses() for state in self._solved(works, t, suspects)}
+            # A case that could not be solved clears no suspect.
+            missed = {
+                state.case.name: state.misses()
+                if state.is_solved or suspects is None
+                else suspects[state.case.name]
+                for state in self._solved(works, t, suspects)
+            }
             suspects = _waiving(missed, keep=_listed_in(suspects))
         return suspects or {}
 
-    def _chase(self, t: int, suspects: _ByCase, clock: Clock) -> _Chase:
+    def _chase(self, t: int, suspects: _ByCase) -> _Chase:
         """The first steps of mending a year, in a few of the cases that have suspects."""
         space = self._space
         cases = [i for i, case in enumerate(space.problem.cases(t)) if case.name in suspects]
@@ -117,6 +126,7 @@ class _Survey:
         chase.active = {t: cases[: run_effort.CASES_CHASED]}
         trial = chase.assess(chase.cheapest(), cold=True)
         most_steps = run_effort.chase_steps(space.problem.solve_cost)
+        clock = self._clock.share(_TIME_TO_CHASE)
         steps = 0
         for change in itertools.islice(greedy.mend(chase, trial, clock), most_steps):
             trial = change.after
@@ -129,43 +139,62 @@ class _Survey:
     def _less_hopeful(self, t: int, suspects: _ByCase, chased: _Design) -> _ByCase:
         """Where the search was cut short, a place that the widest pipes make worse stays in play.
 
-        That is, unless the best gains of all the pipes together would still leave it short.
+        A few cases speak for the rest.
         """
-        least, utmost, states = (
-            {state.case.name: state for state in self._solved(works, t, suspects)}
-            for works in (self._least, self._utmost, chased)
-        )
+        examined = dict(itertools.islice(suspects.items(), run_effort.CASES_CHASED))
+        states = (self._solved(works, t, examined) for works in (self._least, self._utmost, chased))
+        hopeful: set[tuple[str, str]] = set()
+        for least, utmost, state in zip(*states, strict=True):
+            rows = {
+                (limit, place): row
+                for limit, places in suspects[state.case.name].items()
+                for place in places
+                if (row := state.row_of(limit, place)) is not None
+            }
+            is_worse = utmost.margins < least.margins - _NO_WORSE_WITHIN_M
+            in_doubt = {
+                key: row for key, row in rows.items() if is_worse[row] or not utmost.is_solved
+            }
+            hopeful |= self._with_hope(state, in_doubt)
+        return _waiving(suspects, keep=lambda _, limit, place: (limit, place) not in hopeful)
 
-        def is_hopeless(name: str, limit: str, place: str) -> bool:
-            row = states[name].row_of(limit, place)
-            if row is None:
-                return True
-            is_worse = utmost[name].margins[row] < least[name].margins[row] - _NO_WORSE_WITHIN_M
-            return (
-                not is_worse or states[name].margins[row] + self._most_gain(states[name], row) < 0
-            )
+    def _with_hope(self, state: Snapshot, rows: dict[tuple[str, str], int]) -> set[tuple[str, str]]:
+        """The places that the best gains of all the pipes together would mend, by estimate.
 
-        return _waiving(suspects, keep=is_hopeless)
-
-    def _most_gain(self, state: Snapshot, row: int) -> float:
+        Tanks are looked at first. Of very many places, the rest have hope if all those do.
+        """
+        if not rows:
+            return set()
         space = self._space
-        weights = np.zeros(len(state.margins))
-        weights[row] = 1.0
-        pipes, gains = estimator_of(space, state).rough_gains(weights, _LEAST_GAIN_M)
-        allowed = space.allowed[space.options.decision_of[pipes]]
-        return float(np.where(allowed, gains, 0.0).max(axis=1, initial=0.0).sum())
+        estimator = estimator_of(space, state)
+        tanks_first = sorted(rows, key=lambda key: key[0] == Limit.MIN_PRESSURE)
+        examined = tanks_first[:_MOST_PLACES_EXAMINED]
+        hopeful = set()
+        for key in examined:
+            weights = np.zeros(len(state.margins))
+            weights[rows[key]] = 1.0
+            pipes, gains = estimator.rough_gains(weights, _LEAST_GAIN_M)
+            allowed = space.allowed[space.options.decision_of[pipes]]
+            most_gain = np.where(allowed, gains, 0.0).max(axis=1, initial=0.0).sum()
+            if state.margins[rows[key]] + most_gain >= 0:
+                hopeful.add(key)
+        return set(rows) if len(hopeful) == len(examined) else hopeful
 
     def _fill_between(
         self, by_year: dict[int, _ByCase], first: int, last: int, designs: Sequence[_Design]
     ) -> None:
-        """By bisection. A place that both ends give up is given up throughout."""
+        """By bisection. A place that both ends give up is given up throughout.
+
+        Once time is up, only the first of the designs is asked.
+        """
         if last - first < 2:
             return
         middle = (first + last) // 2
         in_both = _waiving(by_year[first], keep=_listed_in(by_year[last]))
         either = _merged(by_year[first], by_year[last])
         in_doubt = _waiving(either, keep=lambda *where: not _listed_in(in_both)(*where))
-        by_year[middle] = _merged(in_both, self._missed_by_all(designs, middle, in_doubt))
+        asked = designs[:1] if self._clock.expired else designs
+        by_year[middle] = _merged(in_both, self._missed_by_all(asked, middle, in_doubt))
         self._fill_between(by_year, first, middle, designs)
         self._fill_between(by_year, middle, last, designs)
 

@@ -55,9 +55,9 @@ class Recipe:
 
     `decided_in` is the year of a branch's fork, before which nothing is decided again.
 
-    The last two are only for what a method is given, and never for a verdict. `given_up` has, by
-    year and case's name, what no work can mend. With `snapshots_only`, the peak hour stands in for
-    the network's own run.
+    The rest are only for what a method is given, and never for a verdict. `given_up` has, by year
+    and case's name, what no work can mend. With `snapshots_only`, the peak hour stands in for the
+    network's own run. If `impatient`, a run that takes far more steps than today's fails.
     """
 
     inputs: Inputs
@@ -67,6 +67,7 @@ class Recipe:
     decided_in: int = 0
     given_up: Mapping[tuple[int, str], Easing] = field(default_factory=dict)
     snapshots_only: bool = False
+    impatient: bool = False
 
 
 def build_problem(recipe: Recipe) -> "Problem":
@@ -162,6 +163,10 @@ class Problem:
         return Problem(
             recipe, self.network, self.future, self._assets_by_era, self._cases_by_era, self.notices
         )
+
+    def for_search(self) -> "Problem":
+        """This problem, `impatient` with its runs. It is the same object if it has none."""
+        return self.with_recipe(replace(self.recipe, impatient=True)) if self.has_runs else self
 
     def cases(self, t: int) -> list[Case]:
         """The snapshots and runs in which year t's limits must hold."""

@@ -194,6 +194,8 @@ def _duty(run: RunState, link: int) -> str:
     share = float(np.average(flow > 0, weights=seconds))
     is_pump = network.link_kind[link] == LinkKind.PUMP
     subject = f"{'pump' if is_pump else 'valve'} {network.link_ids[link]}"
+    if link in run.case.closed:
+        return f"{subject} is out of service"
     if not share:
         return f"{subject} gives nothing"
     mean = LITRES_PER_M3 * np.average(flow, weights=seconds) / share

@@ -21,7 +21,7 @@ from pipeledger.engine.runtime.stream import EventStream
 from pipeledger.store.events import YearAssessed
 from pipeledger.store.terms import StepKind
 
-_TIME_TO_CHASE = 0.1  # the share of the time limit for seeing what can be mended
+_TIME_TO_SURVEY = 0.3  # the share of the time limit for seeing what can be mended
 _SOLVES_TIMED = 3
 _SECONDS_TO_SEAL = 0.3  # for writing the last events
 _MOST_TIME_TO_CONCLUDE = 0.4  # as a share of the time limit
@@ -87,8 +87,12 @@ def _decided(problem: Problem, method: Method, task: Task, fork: Fork) -> EventS
     recorder = StepRecorder(problem, method.name, fork.steps)
     task = _with_time_to_conclude(task, evaluator)
     yield Progress("Finding what works can mend", 0)
-    space = DesignSpace(Evaluator(task.problem), task.committed, task.first, keeps_budget=False)
-    task = replace(task, problem=within_reach(space, task.time_limit.clock().share(_TIME_TO_CHASE)))
+    space = DesignSpace(
+        Evaluator(task.problem.for_search()), task.committed, task.first, keeps_budget=False
+    )
+    task = replace(
+        task, problem=within_reach(space, task.time_limit.clock().share(_TIME_TO_SURVEY))
+    )
     proposal = yield from recorder.follow(method.run(task))
     if fork.unchanged and fork.final:
         score = evaluator.objective.score

@@ -100,11 +100,16 @@ def out_of_reach(evaluator: Evaluator, task: Task, failures: Sequence[Failure]) 
     cases = list(_cases_with_new_places(task.problem, failing_years))
     if not cases:
         return []
-    works = utmost_works(DesignSpace(evaluator, task.committed, task.first))
+    searching = Evaluator(problem.for_search())
+    space = DesignSpace(searching, task.committed, task.first)
+    designs = (utmost_works(space), space.works(space.cheapest()))
     groups = _Groups()
     for t, name in dict.fromkeys([*cases[: _MOST_CASES_TRACED - 1], cases[-1]]):
         case = next(case for case in task.problem.cases(t) if case.name == name)
-        [state] = evaluator.probe(problem.pipework(works, t), t, [case], True).network.snapshots
+        for works in designs:
+            [state] = searching.probe(problem.pipework(works, t), t, [case], True).network.snapshots
+            if state.is_solved:
+                break
         groups.add(state, among=task.problem.recipe.given_up[t, name])
 
     def wording(group: _Group) -> str:

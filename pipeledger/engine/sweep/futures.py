@@ -75,11 +75,13 @@ class FutureTrier:
         )
 
     def _quick_plan(self, evaluator: Evaluator) -> Sequence[Work]:
-        problem = within_reach(DesignSpace(evaluator, keeps_budget=False), Clock())
-        if problem is not evaluator.problem:
-            evaluator = Evaluator(problem, solver=self._solver)
-        task = Task(problem, _QUICK_PLAN, earlier=self.works)
-        return result_of(plan_optimally(task, evaluator)).works
+        def evaluator_of(problem: Problem) -> Evaluator:
+            is_same = problem is evaluator.problem
+            return evaluator if is_same else Evaluator(problem, solver=self._solver)
+
+        space = DesignSpace(evaluator_of(evaluator.problem.for_search()), keeps_budget=False)
+        task = Task(within_reach(space, Clock()), _QUICK_PLAN, earlier=self.works)
+        return result_of(plan_optimally(task, evaluator_of(task.problem))).works
 
     def _timeline(self, problem: Problem, works: Sequence[Work], draw: Draw) -> Timeline:
         rng = np.random.default_rng((self.seed, draw.future, _BURST_STREAM))
