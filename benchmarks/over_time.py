@@ -35,7 +35,7 @@ network = "wntr:Net6"
 catalog = "catalog.csv"
 limits = {{ min_pressure = {CITY_PRESSURE_M}, table = "nodes.csv" }}
 horizon = {{ start_year = 2027, years = 20, interest_rate = 0.06 }}
-demand.growth = 0.015
+demand.growth = 0.03
 ageing = {{ default.growth_mm_per_year = 0.076, PVC.model = "none" }}
 """
 # Nodes that have less than this to spare today lie beside tanks, where no pipe can help them.

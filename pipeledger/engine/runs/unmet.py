@@ -9,7 +9,7 @@ from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.methods.method import Task
 from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.reach import utmost_works
-from pipeledger.engine.problem.limits import Easing
+from pipeledger.engine.problem.limits import LINK_LIMITS, Easing
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.runs.causes import Blamed, Cause, cause_of
 from pipeledger.errors import listed
@@ -84,13 +84,15 @@ def failing_today(hydraulics: Hydraulics, task: Task | None) -> list[str]:
             for limit, misses in state.misses().items()
         }
         groups.add(state, among=untold)
-    ending = " That is held to no worse than today." if holds_no_worse else ""
-    return groups.sentences(
-        lambda group: (
-            f"Failing today, with no works: {listed(_names(group))}. "
-            f"The cause: {group.cause.text}.{ending}"
-        )
-    )
+
+    def wording(group: _Group) -> str:
+        cause = group.cause
+        is_of_node = cause.kind is not Blamed.MODEL and cause.culprit not in LINK_LIMITS
+        ending = " That is held to no worse than today." if holds_no_worse and is_of_node else ""
+        names = listed(_names(group))
+        return f"Failing today, with no works: {names}. The cause: {cause.text}.{ending}"
+
+    return groups.sentences(wording)
 
 
 def out_of_reach(evaluator: Evaluator, task: Task, failures: Sequence[Failure]) -> list[str]:
