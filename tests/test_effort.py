@@ -5,7 +5,8 @@ from itertools import pairwise
 
 import pytest
 
-from pipeledger.engine.runtime.effort import ALLOWANCE, PlanBudget, Scope, SearchBudget, affordable
+from pipeledger.engine.runtime.effort import ALLOWANCE, Scope, SearchBudget, affordable
+from pipeledger.engine.runtime.plan_effort import PlanBudget
 
 OPTIONS_PER_PIPE = 8
 

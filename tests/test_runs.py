@@ -142,6 +142,24 @@ def test_a_classical_method_says_that_it_cannot_follow_a_run(town):
     assert "`lp` cannot follow tanks and controls" in design.warnings[0]
 
 
+def test_split_pipes_hold_through_the_run(town):
+    whole, split = (pl.design(town, split=split, **QUICK) for split in (False, True))
+    assert split.feasible
+    assert split.total <= whole.total
+    run = exported(split, year=2040)
+    assert run.least_spare_depth() > 0.001
+    assert run.least_pressure > 19.999
+
+
+def test_a_pumped_source_takes_the_least_head_that_keeps_the_tank_wet(town):
+    source = {"reservoir": "R", "suction_head": 0, "head_cost": 500}
+    only_the_tank_binds = {"limits.min_pressure": 5}
+    pumped = as_it_is(town, source=source, **only_the_tank_binds)
+    assert not as_it_is(town, **only_the_tank_binds).feasible
+    assert pumped.feasible
+    assert 0.001 < exported(pumped, year=2040).least_spare_depth() < 0.2
+
+
 def test_an_incident_starts_from_the_levels_and_statuses_of_its_run(town):
     fire = {"name": "fire", "during": "two days", "time": "30:00", "hours": 2}
     result = as_it_is(town, conditions=[fire | {"extra_demand": {"B": 10}}, RUN], **STEADY)

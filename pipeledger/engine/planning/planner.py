@@ -31,7 +31,7 @@ from pipeledger.engine.planning.timing import (
 from pipeledger.engine.problem.limits import TOLERANCE
 from pipeledger.engine.runtime.attempt_pool import AttemptPool
 from pipeledger.engine.runtime.clock import Clock, Progress
-from pipeledger.engine.runtime.effort import PlanBudget
+from pipeledger.engine.runtime.plan_effort import PlanBudget
 from pipeledger.engine.runtime.run_effort import plan_budget_for_runs
 from pipeledger.store.terms import RunKind, StepKind
 

@@ -14,7 +14,7 @@ from pipeledger.engine.planning.model import Appraisal, PlanModel
 from pipeledger.engine.planning.timing import pruned, within_means
 from pipeledger.engine.problem.options import KEPT
 from pipeledger.engine.runtime.clock import Clock
-from pipeledger.engine.runtime.effort import WORKS_IN_NEIGHBOURHOOD, leeway_factor
+from pipeledger.engine.runtime.plan_effort import WORKS_IN_NEIGHBOURHOOD, leeway_factor
 
 # A neighbourhood. Distances count links, plus a few so that the noise also moves the nearest.
 _EXTRA_HOPS = 2

@@ -15,7 +15,7 @@ from pipeledger.engine.planning.dated_options import DatedOption, Plan, edited
 from pipeledger.engine.planning.model import PlanModel
 from pipeledger.engine.planning.timing import within_means
 from pipeledger.engine.runtime.clock import Clock
-from pipeledger.engine.runtime.effort import most_sequences_tried, worth_resequencing
+from pipeledger.engine.runtime.plan_effort import most_sequences_tried, worth_resequencing
 
 # The first temperature, as a share of the cost of the works. It falls to zero with the effort left.
 _FIRST_TEMPERATURE = 0.003

@@ -22,7 +22,7 @@ from pipeledger.engine.planning.rebuilding import (
 from pipeledger.engine.planning.replanning import replanned
 from pipeledger.engine.planning.retiming import retimed
 from pipeledger.engine.runtime.clock import Clock
-from pipeledger.engine.runtime.effort import SOLVES_OF_OVERRUN, temperature_factor
+from pipeledger.engine.runtime.plan_effort import SOLVES_OF_OVERRUN, temperature_factor
 
 # The temperature of the annealing, as a share of the cost of the works.
 _TEMPERATURE = 0.002

@@ -4,7 +4,7 @@ import numpy as np
 
 from pipeledger.engine.planning.model import Appraisal, PlanModel
 from pipeledger.engine.planning.reworking import Round, RoundKind
-from pipeledger.engine.runtime.effort import PlanBudget
+from pipeledger.engine.runtime.plan_effort import PlanBudget
 
 _FIRST_ROUNDS_RETIME = 2  # retiming pays most at first
 

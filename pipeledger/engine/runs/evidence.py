@@ -18,7 +18,7 @@ from pipeledger.engine.problem.works import Work, by_asset
 from pipeledger.engine.runs.next_best import NextBest, next_best
 from pipeledger.engine.runtime.attempt_pool import AttemptPool
 from pipeledger.engine.runtime.clock import Clock, Progress
-from pipeledger.engine.runtime.effort import EvidenceBudget
+from pipeledger.engine.runtime.evidence_effort import EvidenceBudget
 from pipeledger.engine.runtime.stream import EventStream
 from pipeledger.network.graph import reached_from
 from pipeledger.store.events import Alternative, Failure, WorkExplained

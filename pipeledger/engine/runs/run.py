@@ -16,7 +16,7 @@ from pipeledger.engine.runs.conclusion import Decision, conclude
 from pipeledger.engine.runs.step_events import StepRecorder
 from pipeledger.engine.runs.year_events import network_event
 from pipeledger.engine.runtime.clock import Progress, TimeLimit
-from pipeledger.engine.runtime.effort import solves_to_conclude
+from pipeledger.engine.runtime.evidence_effort import solves_to_conclude
 from pipeledger.engine.runtime.stream import EventStream
 from pipeledger.store.events import YearAssessed
 from pipeledger.store.terms import StepKind

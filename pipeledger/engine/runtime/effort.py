@@ -50,7 +50,7 @@ def _between(low: float, high: float, share: float) -> float:
     return low * (1 - share) + high * share
 
 
-def _clipped(value: float, least: float, most: float) -> float:
+def clipped(value: float, least: float, most: float) -> float:
     return min(max(value, least), most)
 
 
@@ -153,12 +153,12 @@ class Reach(NamedTuple):
 
 def walk_steps(free_count: int) -> int:
     """The length of a walk that may change so many decisions."""
-    return round(_clipped(_STEPS_PER_DECISION * free_count, *_WALK_STEPS_RANGE))
+    return round(clipped(_STEPS_PER_DECISION * free_count, *_WALK_STEPS_RANGE))
 
 
 def steps_per_solve(link_count: int) -> int:
     """How far a walk goes on estimates: until its steps have cost as much as a solve."""
-    return round(_clipped(link_count // _LINK_SOLVES_PER_STEP, *_STEPS_PER_SOLVE_RANGE))
+    return round(clipped(link_count // _LINK_SOLVES_PER_STEP, *_STEPS_PER_SOLVE_RANGE))
 
 
 def walks_all_new_pipes(new_count: int, link_count: int) -> bool:
@@ -211,7 +211,7 @@ class SearchBudget:
     ) -> "SearchBudget":
         """`effort` is the user's multiple of the usual number of attempts."""
         usual_patience = max(
-            _clipped(decision_count, *_PATIENCE_RANGE),
+            clipped(decision_count, *_PATIENCE_RANGE),
             _LEAST_STEPS_WITHOUT_GAIN / walk_steps(decision_count),
         )
         layout_factor = _LAYOUT_PATIENCE_FACTOR if has_layout else 1
@@ -261,7 +261,7 @@ def solves_tree_as_integers(decision_count: int, state_count: int) -> bool:
 def tree_node_limit(decision_count: int) -> int:
     """The branch-and-bound nodes, each a linear program, that cost as much as a whole search."""
     nodes = _ATTEMPTS_IN_A_SEARCH * ALLOWANCE / _cost_of_pass(decision_count)
-    return round(_clipped(nodes, *_TREE_NODES_RANGE))
+    return round(clipped(nodes, *_TREE_NODES_RANGE))
 
 
 # The classical methods
@@ -284,138 +284,3 @@ def nlp_tolerance(pipe_count: int) -> float:
     """The change of the scaled cost at which SLSQP stops."""
     polishing = affordable(_NLP_ITERATIONS_TO_POLISH * pipe_count**3)
     return 10.0 ** -_between(*_NLP_DIGITS_RANGE, polishing)
-
-
-# Planning
-
-WORKS_IN_NEIGHBOURHOOD = 24  # how many of a plan's works a round prunes or retimes together
-SOLVES_OF_OVERRUN = 300  # so that a round finishes one try on even the largest network
-_FEWEST_ROUNDS = 3  # at any effort above zero: two to retime, and the reactive plan
-# A round has nothing left to try after so many solves, and so many more for each link.
-_USEFUL_SOLVES = 600
-_USEFUL_SOLVES_PER_LINK = 2
-_FEWEST_SOLVES_PER_ROUND = 120
-_SEQUENCES_PER_PAIR = 15
-_FEWEST_WORKS_RESEQUENCED = 3
-_WORKS_FOR_USUAL_LEEWAY = 8
-_WORKS_FOR_USUAL_TEMPERATURE = 20
-_GREATEST_TEMPERATURE_FACTOR = 3
-
-
-@dataclass(frozen=True)
-class PlanBudget:
-    """How much work `plan` spends: first on a design, and then on rounds of improvement.
-
-    The design gets a share of `design`'s effort, and of the time. Of the rounds, one in
-    `retime_every` only retimes, one in `restart_every` starts afresh unless that is 0, and the one
-    numbered `reactive_round` makes the reactive plan. `lag` rounds are under way at once.
-    """
-
-    design_effort: float
-    design_share_of_time: float
-    rounds_without_gain: int
-    most_rounds: int
-    rounds_while_failing: int
-    solves_per_round: float
-    retime_every: int
-    restart_every: int
-    reactive_round: int
-    lag: int = LAG
-
-    @classmethod
-    def for_problem(cls, scope: Scope, *, link_count: int, effort: float) -> "PlanBudget":
-        """Where a round can look at only a few works, the design gains more from the time."""
-        fewest = _FEWEST_ROUNDS if effort else 0
-        rounds_without_gain = round(effort * scope.choose(tight=10, usual=12, ample=20))
-        most_rounds = round(effort * scope.choose(tight=4, usual=32, ample=60))
-        useful_solves = _USEFUL_SOLVES + _USEFUL_SOLVES_PER_LINK * link_count
-        restart_share = scope.choose(tight=0, usual=1 / 6, ample=1 / 2)
-        return cls(
-            design_effort=scope.choose(tight=0.1, usual=0.08, ample=0.08),
-            design_share_of_time=scope.choose(tight=0.4, usual=0.2, ample=0.2),
-            rounds_without_gain=max(rounds_without_gain, fewest),
-            most_rounds=max(most_rounds, fewest),
-            rounds_while_failing=round(rounds_without_gain // 4 * scope.every_pipe),
-            solves_per_round=_clipped(
-                ALLOWANCE / link_count, _FEWEST_SOLVES_PER_ROUND, useful_solves
-            ),
-            retime_every=round(scope.choose(tight=2, usual=7, ample=7)),
-            restart_every=round(1 / restart_share) if restart_share else 0,
-            reactive_round=round(scope.choose(tight=1, usual=3, ample=3)),
-        )
-
-
-def most_sequences_tried(work_count: int) -> int:
-    """How many orders of building so many works are tried, however much effort is left."""
-    return _SEQUENCES_PER_PAIR * work_count**2
-
-
-def worth_resequencing(work_count: int) -> bool:
-    """Whether there are enough works for a search over the order of building them."""
-    return work_count >= _FEWEST_WORKS_RESEQUENCED
-
-
-def leeway_factor(work_count: int) -> float:
-    """How much more than usual mending may overshoot, in a neighbourhood of very few works."""
-    return max(1.0, _WORKS_FOR_USUAL_LEEWAY / max(work_count, 1))
-
-
-def temperature_factor(work_count: int) -> float:
-    """Scales a temperature that is a share of a plan's cost to the cost of a few of its works."""
-    return min(_WORKS_FOR_USUAL_TEMPERATURE / max(work_count, 1), _GREATEST_TEMPERATURE_FACTOR)
-
-
-# The final check and the evidence
-
-_SOLVES_PER_QUICK_WORK = 0.6  # most new pipes are explained by the graph alone
-_SOLVES_PER_ALTERNATIVE_YEAR = 3  # without it, a size smaller, and a year later
-_SOLVES_PER_NEXT_BEST = 6
-# Before a renewal is planned, it is taken to need a work on one pipe in so many, up to a limit.
-_PIPES_PER_EXPECTED_WORK = 50
-_MOST_EXPECTED_WORKS = 200
-_SPARE_SOLVES = 10  # about what scanning the years, or seeking the next best, takes for a work
-_SMALLEST_BATCH = 8
-_MOST_BATCHES = 60
-_WORKER_STARTS_TO_WAIT = 4.0  # each must also build the problem, so quick evidence does without
-
-
-@dataclass(frozen=True)
-class EvidenceBudget:
-    """If `is_thorough`, alternatives are solved from cold starts, and the next best is sought.
-
-    Unless it `scans_years`, an alternative that holds in its first and last year is taken to hold
-    between them.
-    """
-
-    is_thorough: bool
-    scans_years: bool
-    subjects_per_batch: int
-    alone_for: float
-
-    @classmethod
-    def for_plan(cls, work_count: int, link_count: int, solve_cost: float) -> "EvidenceBudget":
-        """Workers start at once if the evidence costs more than an attempt may."""
-        cost = work_count * _SOLVES_PER_ALTERNATIVE_YEAR * solve_cost
-        can_spare_solves = _SPARE_SOLVES * solve_cost <= ALLOWANCE
-        smallest_batch = max(round(_SMALLEST_BATCH * link_count / solve_cost), 1)
-        return cls(
-            is_thorough=_explains_thoroughly(work_count) and can_spare_solves,
-            scans_years=can_spare_solves,
-            subjects_per_batch=max(smallest_batch, work_count // _MOST_BATCHES),
-            alone_for=_WORKER_STARTS_TO_WAIT if cost <= ALLOWANCE else 0.0,
-        )
-
-
-def _explains_thoroughly(work_count: int) -> bool:
-    """Each work is weighed against every other, with and without it."""
-    return 2 * work_count**2 <= ALLOWANCE
-
-
-def solves_to_conclude(*, years: int, cases: int, new_pipes: int, old_pipes: int) -> float:
-    """About how many solves the final check and the evidence will take."""
-    works = new_pipes + min(old_pipes / _PIPES_PER_EXPECTED_WORK, _MOST_EXPECTED_WORKS)
-    per_work = _SOLVES_PER_QUICK_WORK * cases
-    if _explains_thoroughly(new_pipes):
-        years_solved = min(years, 2)  # an alternative's first and last
-        per_work = _SOLVES_PER_ALTERNATIVE_YEAR * cases * years_solved + _SOLVES_PER_NEXT_BEST
-    return years * cases + works * per_work

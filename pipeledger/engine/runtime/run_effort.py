@@ -6,7 +6,8 @@ The model of cost is that of `effort`. A run costs as much as `solves_in_run` sn
 import math
 from dataclasses import replace
 
-from pipeledger.engine.runtime.effort import ALLOWANCE, PlanBudget, SearchBudget
+from pipeledger.engine.runtime.effort import ALLOWANCE, SearchBudget
+from pipeledger.engine.runtime.plan_effort import PlanBudget
 
 # Each step starts from the flows of the one before, with no work around it, and so costs this
 # share of a snapshot.

@@ -1,0 +1,58 @@
+"""How much work the final check and the evidence spend. The model of cost is that of `effort`."""
+
+from dataclasses import dataclass
+
+from pipeledger.engine.runtime.effort import ALLOWANCE
+
+_SOLVES_PER_QUICK_WORK = 0.6  # most new pipes are explained by the graph alone
+_SOLVES_PER_ALTERNATIVE_YEAR = 3  # without it, a size smaller, and a year later
+_SOLVES_PER_NEXT_BEST = 6
+# Before a renewal is planned, it is taken to need a work on one pipe in so many, up to a limit.
+_PIPES_PER_EXPECTED_WORK = 50
+_MOST_EXPECTED_WORKS = 200
+_SPARE_SOLVES = 10  # about what scanning the years, or seeking the next best, takes for a work
+_SMALLEST_BATCH = 8
+_MOST_BATCHES = 60
+_WORKER_STARTS_TO_WAIT = 4.0  # each must also build the problem, so quick evidence does without
+
+
+@dataclass(frozen=True)
+class EvidenceBudget:
+    """If `is_thorough`, alternatives are solved from cold starts, and the next best is sought.
+
+    Unless it `scans_years`, an alternative that holds in its first and last year is taken to hold
+    between them.
+    """
+
+    is_thorough: bool
+    scans_years: bool
+    subjects_per_batch: int
+    alone_for: float
+
+    @classmethod
+    def for_plan(cls, work_count: int, link_count: int, solve_cost: float) -> "EvidenceBudget":
+        """Workers start at once if the evidence costs more than an attempt may."""
+        cost = work_count * _SOLVES_PER_ALTERNATIVE_YEAR * solve_cost
+        can_spare_solves = _SPARE_SOLVES * solve_cost <= ALLOWANCE
+        smallest_batch = max(round(_SMALLEST_BATCH * link_count / solve_cost), 1)
+        return cls(
+            is_thorough=_explains_thoroughly(work_count) and can_spare_solves,
+            scans_years=can_spare_solves,
+            subjects_per_batch=max(smallest_batch, work_count // _MOST_BATCHES),
+            alone_for=_WORKER_STARTS_TO_WAIT if cost <= ALLOWANCE else 0.0,
+        )
+
+
+def _explains_thoroughly(work_count: int) -> bool:
+    """Each work is weighed against every other, with and without it."""
+    return 2 * work_count**2 <= ALLOWANCE
+
+
+def solves_to_conclude(*, years: int, cases: int, new_pipes: int, old_pipes: int) -> float:
+    """About how many solves the final check and the evidence will take."""
+    works = new_pipes + min(old_pipes / _PIPES_PER_EXPECTED_WORK, _MOST_EXPECTED_WORKS)
+    per_work = _SOLVES_PER_QUICK_WORK * cases
+    if _explains_thoroughly(new_pipes):
+        years_solved = min(years, 2)  # an alternative's first and last
+        per_work = _SOLVES_PER_ALTERNATIVE_YEAR * cases * years_solved + _SOLVES_PER_NEXT_BEST
+    return years * cases + works * per_work
