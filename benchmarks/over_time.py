@@ -23,7 +23,9 @@ from rivals import Trace, best_by, searched
 import pipeledger
 from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.problem.options import KEPT
+from pipeledger.network.model import NodeKind
 from pipeledger.network.toolkit import FRESH_FLOWS, Node, Project, Time
+from pipeledger.network.units import FOOT
 
 SECONDS = 120
 MARKS = (3, 10, 30, SECONDS)
@@ -40,6 +42,8 @@ ageing = {{ default.growth_mm_per_year = 0.076, PVC.model = "none" }}
 """
 # Nodes that have less than this to spare today lie beside tanks, where no pipe can help them.
 CITY_EXEMPT_WITHIN_M = 2
+TOLERANCE_M = 0.001
+EPANET_DEMAND = 9
 
 GA_POPULATION = 40
 GA_CANDIDATES = 150
@@ -96,22 +100,23 @@ def plans(cases: Path) -> None:
 
 
 def holds_in_epanet(inp: Path, exempt: set[str]) -> bool:
-    """Whether EPANET, given only the file, keeps every pressure and keeps every tank wet."""
+    """Whether EPANET, given only a file in US units, keeps every pressure and no tank runs dry."""
     project = Project(inp.read_text())
     elevation = project.nodes(Node.ELEVATION)
     nodes = range(1, len(elevation) + 1)
     kinds = np.array([project.call("getnodetype", node) for node in nodes])
-    is_checked = (kinds == 0) & [project.call("getnodeid", node) not in exempt for node in nodes]
-    lowest = project.nodes(Node.MIN_LEVEL)
+    is_exempt = np.array([project.call("getnodeid", node) in exempt for node in nodes])
+    is_checked = (kinds == NodeKind.JUNCTION) & ~is_exempt
+    lowest = project.nodes(Node.MIN_LEVEL) * FOOT
     project.call("openH")
     project.call("initH", FRESH_FLOWS)
     while True:
         if project.run():
             return False
-        metres = (project.nodes(Node.HEAD) - elevation) * 0.3048
-        draws = np.array(epanet.EN_getnodevalues(project.handle, 9)[1]) > 0
-        is_dry = (kinds == 2) & (metres - lowest * 0.3048 < 0.001)
-        if is_dry.any() or (metres[is_checked & draws] < CITY_PRESSURE_M - 0.001).any():
+        metres = (project.nodes(Node.HEAD) - elevation) * FOOT
+        draws = np.array(epanet.EN_getnodevalues(project.handle, EPANET_DEMAND)[1]) > 0
+        is_dry = (kinds == NodeKind.TANK) & (metres - lowest < TOLERANCE_M)
+        if is_dry.any() or (metres[is_checked & draws] < CITY_PRESSURE_M - TOLERANCE_M).any():
             return False
         if not project.next_step():
             return True
