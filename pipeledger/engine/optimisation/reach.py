@@ -2,7 +2,8 @@
 
 Nothing is monotonic over time: the widest pipes can drain a tank that a few works would keep full.
 So a place is given up in a year only if it fails there under each of three designs: no works, the
-most that may be done, and what a short greedy search makes of it.
+most that may be done, and what a short greedy search makes of it. Those three say little of a pipe
+that runs too fast in a loop, where other sizes send the water another way, so it is never given up.
 """
 
 import itertools
@@ -16,6 +17,7 @@ import numpy as np
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.optimisation import greedy
 from pipeledger.engine.optimisation.design_space import DesignSpace
+from pipeledger.engine.optimisation.move_estimates import MoveEstimator
 from pipeledger.engine.optimisation.run_estimates import estimator_of
 from pipeledger.engine.problem.limits import Easing
 from pipeledger.engine.problem.options import KEPT
@@ -32,6 +34,8 @@ _SHARE_OF_UTMOST_PRESSURE = 0.8
 _NO_WORSE_WITHIN_M = 0.25
 _LEAST_GAIN_M = 1e-4
 _MOST_PLACES_EXAMINED = 20
+_LIMITS_ON_FLOW = (Limit.MAX_VELOCITY, Limit.MAX_UNIT_HEADLOSS)
+_LEAST_LEVERAGE_OF_BRANCH = 0.999  # it is 1, but for the solver's noise
 _TIME_TO_CHASE = 0.4  # of what is left
 
 _ByCase: TypeAlias = dict[str, Easing]  # the places that are waived, by the case's name
@@ -81,6 +85,7 @@ class _Survey:
         last = space.years[-1]
         designs = [self._least, self._utmost]
         by_year = {t: self._missed_by_all(designs, t) for t in {first, last}}
+        by_year = {t: self._less_pipes_in_loops(t, by_year[t]) for t in by_year}
         if not any(by_year.values()):
             return {}
 
@@ -118,6 +123,21 @@ class _Survey:
             suspects = _waiving(missed, keep=_listed_in(suspects))
         return suspects or {}
 
+    def _less_pipes_in_loops(self, t: int, suspects: _ByCase) -> _ByCase:
+        """A limit on flow stays suspect only in a pipe whose water has no other way."""
+        network = self._space.network
+        on_flow = _waiving(suspects, keep=lambda _, limit, __: limit in _LIMITS_ON_FLOW)
+        in_loops = set()
+        for state in self._solved(self._utmost, t, on_flow):
+            name = state.case.name
+            places = sorted({place for places in on_flow[name].values() for place in places})
+            links = np.array([network.link_number[place] for place in places])
+            heads = MoveEstimator(self._space, state).sensitivity.heads(links)
+            leverages = np.diag(heads[network.start[links]] - heads[network.end[links]])
+            for place in itertools.compress(places, leverages < _LEAST_LEVERAGE_OF_BRANCH):
+                in_loops |= {(name, limit, place) for limit in _LIMITS_ON_FLOW}
+        return _waiving(suspects, keep=lambda *where: where not in in_loops)
+
     def _chase(self, t: int, suspects: _ByCase) -> _Chase:
         """The first steps of mending a year, in a few of the cases that have suspects."""
         space = self._space
@@ -139,7 +159,8 @@ class _Survey:
     def _less_hopeful(self, t: int, suspects: _ByCase, chased: _Design) -> _ByCase:
         """Where the search was cut short, a place that the widest pipes make worse stays in play.
 
-        A few cases speak for the rest.
+        So does one that narrower new pipes would lift, by letting less drain to a lower source. A
+        few cases speak for the rest.
         """
         examined = dict(itertools.islice(suspects.items(), run_effort.CASES_CHASED))
         states = (self._solved(works, t, examined) for works in (self._least, self._utmost, chased))
@@ -156,6 +177,8 @@ class _Survey:
                 key: row for key, row in rows.items() if is_worse[row] or not utmost.is_solved
             }
             hopeful |= self._with_hope(state, in_doubt)
+            if self._space.options.is_new.any() and utmost.is_solved:
+                hopeful |= self._with_hope(utmost, _below_highest_head(utmost, rows))
         return _waiving(suspects, keep=lambda _, limit, place: (limit, place) not in hopeful)
 
     def _with_hope(self, state: Snapshot, rows: dict[tuple[str, str], int]) -> set[tuple[str, str]]:
@@ -213,6 +236,16 @@ class _Survey:
                     amounts[place] = float(usual - _SHARE_OF_UTMOST_PRESSURE * utmost)
             served[most.case.name] = {**easing, Limit.MIN_PRESSURE: amounts}
         return served
+
+
+def _below_highest_head(
+    state: Snapshot, rows: dict[tuple[str, str], int]
+) -> dict[tuple[str, str], int]:
+    """Those of some least pressures that would be met if no head were lost on the way."""
+    head = state.solution.head
+    nodes = state.limits.low_nodes
+    with_no_loss = state.low_margins + np.nanmax(head) - head[nodes]
+    return {key: row for key, row in rows.items() if row < len(nodes) and with_no_loss[row] >= 0}
 
 
 _Choice: TypeAlias = Callable[[str, str, str], bool]  # of a case's name, a limit and a place
