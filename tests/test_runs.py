@@ -7,6 +7,7 @@ from plain_epanet import exported
 
 import pipeledger as pl
 from pipeledger.engine.evaluation.evaluator import Evaluator
+from pipeledger.engine.evaluation.least_head import least_head_over_time
 from pipeledger.engine.optimisation.run_estimates import RunEstimator
 from pipeledger.network import toolkit
 
@@ -158,6 +159,14 @@ def test_a_pumped_source_takes_the_least_head_that_keeps_the_tank_wet(town):
     assert not as_it_is(town, **only_the_tank_binds).feasible
     assert pumped.feasible
     assert 0.001 < exported(pumped, year=2040).least_spare_depth() < 0.2
+
+
+@pytest.mark.parametrize("guess", [0.0, 12.3456, 50.0981, 50.1, 77.7])
+def test_the_least_head_over_time_is_the_same_from_any_guess(guess):
+    def margins_at(head):
+        return np.array([head - 31.0, np.tanh(head - 50.09995)])
+
+    assert least_head_over_time(margins_at, guess, 0.0, 200.0) == pytest.approx(50.1, abs=1e-9)
 
 
 def test_an_incident_starts_from_the_levels_and_statuses_of_its_run(town):

@@ -16,10 +16,10 @@ _MOST_HEADS_TRIED = 40
 # over a change of head that stands well clear of the solver's noise.
 _LEAST_RESPONSE = 0.01
 _LEAST_TELLING_CHANGE_M = 0.01
-# Over time: the first step of head, how often it is doubled, and when a bracket is narrow enough.
+# Over time: the first step of head, how often it is doubled, and the spacing of the heads tried.
 _FIRST_STEP_M = 2.0
 _MOST_DOUBLINGS = 8
-_RUN_HEAD_WITHIN_M = 0.005
+_HEAD_GRID_M = 1e-4  # a metre of lift can cost as much as a main, so millimetres show in a total
 _LEAST_SHARE_OF_BRACKET = 0.1  # by which each try narrows it
 
 
@@ -63,12 +63,14 @@ def least_head_over_time(
 ) -> float:
     """By bracketing, since controls make a run's margins jump, and lie flat in between.
 
-    A place that fails even at the highest head tried is given up.
+    Only heads on a fixed grid are tried, so that the same works cost the same from any guess. A
+    place that fails even at the highest head tried is given up.
     """
     solved: dict[float, Floats] = {}
 
     def solve(head: float) -> float:
-        head = float(np.clip(head, lowest, highest))
+        on_grid = round(head / _HEAD_GRID_M) * _HEAD_GRID_M
+        head = float(np.clip(on_grid, lowest, highest))
         solved[head] = margins_at(head)
         return head
 
@@ -86,7 +88,7 @@ def least_head_over_time(
     too_low = max((tried for tried in solved if tried < enough), default=-math.inf)
     step = _FIRST_STEP_M
     for _ in range(_MOST_HEADS_TRIED):
-        if enough == lowest or enough - too_low < _RUN_HEAD_WITHIN_M:
+        if enough == lowest or enough - too_low < _HEAD_GRID_M + _HEAD_WITHIN_M:
             break
         if too_low == -math.inf:
             head = solve(enough - step)
@@ -94,7 +96,8 @@ def least_head_over_time(
         else:
             share = margin(too_low) / (margin(too_low) - margin(enough))
             share = float(np.clip(share, _LEAST_SHARE_OF_BRACKET, 1 - _LEAST_SHARE_OF_BRACKET))
-            head = solve(too_low + share * (enough - too_low))
+            wanted = too_low + share * (enough - too_low)
+            head = solve(min(max(wanted, too_low + _HEAD_GRID_M), enough - _HEAD_GRID_M))
         if margin(head) >= 0:
             enough = head
         else:
