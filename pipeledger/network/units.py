@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-FOOT = 0.3048  # m
+from pipeledger.measures import METRES_PER_FOOT, MM_PER_INCH
+
+FOOT = METRES_PER_FOOT
 CUBIC_FOOT = 0.028317  # m³, as EPANET rounds it
-_INCH_MM = 25.4
 
 # One cubic foot a second in each unit of flow, in the order of EPANET's codes: US units, then SI.
 _PER_CFS = {
@@ -57,7 +58,7 @@ class Units:
             name=name,
             flow=CUBIC_FOOT / _PER_CFS[name],
             length=length,
-            diameter=1.0 if metric else _INCH_MM,
+            diameter=1.0 if metric else MM_PER_INCH,
             # A roughness height is in thousandths of the unit of length.
             roughness=length if formula == Formula.DARCY_WEISBACH else 1.0,
         )

@@ -4,7 +4,8 @@ Headers are written without accents, units or small words such as "de", as `Colu
 If a table has two of a column's headers, the one that is listed first wins.
 """
 
-from pipeledger.scenarios.quantities import METRES_PER_FOOT, UNITS
+from pipeledger.measures import METRES_PER_FOOT
+from pipeledger.scenarios.quantities import UNITS
 from pipeledger.scenarios.tables import Column, words_of
 
 # The units of a numeric column that has none.

@@ -8,15 +8,18 @@ from typing import Annotated, TypeGuard
 
 from pydantic import BeforeValidator, Field
 
+from pipeledger.measures import (
+    LITRES_PER_US_GALLON,
+    METRES_PER_FOOT,
+    METRES_PER_KPA,
+    METRES_PER_PSI,
+)
+
 SECONDS_PER_MINUTE = 60
 SECONDS_PER_HOUR = 3600
 SECONDS_PER_DAY = 86_400
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 ANY_TIME = "any"
-METRES_PER_FOOT = 0.3048
-_METRES_PER_KPA = 1 / 9.80665  # of water at 1,000 kg/m³, under standard gravity
-_KPA_PER_PSI = 6.894757
-_LITRES_PER_US_GALLON = 3.785411784
 _LITRES_PER_CUBIC_FOOT = 28.316847
 
 # For each kind of quantity, what turns each unit into the plain one, whose factor is 1.
@@ -26,10 +29,10 @@ UNITS: dict[str, dict[str, float]] = {
         "mca": 1.0,
         "mh2o": 1.0,
         "ft": METRES_PER_FOOT,
-        "psi": _KPA_PER_PSI * _METRES_PER_KPA,
-        "kpa": _METRES_PER_KPA,
-        "bar": 100 * _METRES_PER_KPA,
-        "mpa": 1000 * _METRES_PER_KPA,
+        "psi": METRES_PER_PSI,
+        "kpa": METRES_PER_KPA,
+        "bar": 100 * METRES_PER_KPA,
+        "mpa": 1000 * METRES_PER_KPA,
     },
     "flow": {
         "l/s": 1.0,
@@ -39,8 +42,8 @@ UNITS: dict[str, dict[str, float]] = {
         "m3/h": 1 / 3.6,
         "m3/d": 1 / 86.4,
         "mld": 1000 / 86.4,
-        "gpm": _LITRES_PER_US_GALLON / SECONDS_PER_MINUTE,
-        "mgd": _LITRES_PER_US_GALLON * 1e6 / SECONDS_PER_DAY,
+        "gpm": LITRES_PER_US_GALLON / SECONDS_PER_MINUTE,
+        "mgd": LITRES_PER_US_GALLON * 1e6 / SECONDS_PER_DAY,
         "cfs": _LITRES_PER_CUBIC_FOOT,
     },
     "velocity": {"m/s": 1.0, "ft/s": METRES_PER_FOOT, "fps": METRES_PER_FOOT},

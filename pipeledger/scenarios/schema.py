@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from pipeledger.measures import UNIT_SYSTEMS, UnitSystem
 from pipeledger.scenarios.quantities import (
     ANY_TIME,
     Amount,
@@ -373,6 +374,17 @@ class Map(Part):
     )
 
 
+class Results(Part):
+    """How results are shown. The ledger, SQL and the study's own plain numbers stay metric."""
+
+    units: Literal["metric", "us"] = key("metric", "`us` shows psi, feet, inches and gpm")
+
+    @property
+    def unit_system(self) -> UnitSystem:
+        """The units that `units` names."""
+        return UNIT_SYSTEMS[self.units]
+
+
 class Spec(Part):
     """All the keys of a network's study under one scenario. Ageing and bursts are by material."""
 
@@ -391,3 +403,4 @@ class Spec(Part):
     layout: Layout | None = None
     sweep: Sweep = Sweep()
     map: Map = Map()
+    results: Results = Results()

@@ -1,0 +1,63 @@
+"""The units in which results are shown. The engine and the ledger always hold metric ones."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+METRES_PER_FOOT = 0.3048
+MM_PER_INCH = 25.4
+METRES_PER_KPA = 1 / 9.80665  # of water at 1,000 kg/m³, under standard gravity
+METRES_PER_PSI = 6.894757 * METRES_PER_KPA
+LITRES_PER_US_GALLON = 3.785411784
+_LITRES_A_SECOND_PER_GPM = LITRES_PER_US_GALLON / 60
+
+
+class Unit(NamedTuple):
+    """A unit's symbol, and its `size` in the metric unit that is stored."""
+
+    symbol: str
+    size: float = 1.0
+
+    def of(self, stored: float) -> float:
+        """A stored value in this unit."""
+        return stored / self.size
+
+    def text(self, stored: float, number_format: str = ",.1f") -> str:
+        """Such as "28.4 psi"."""
+        return f"{self.of(stored):{number_format}} {self.symbol}"
+
+
+@dataclass(frozen=True)
+class UnitSystem:
+    """`length` also serves for elevations, levels, heads and losses of head."""
+
+    name: str
+    pressure: Unit
+    length: Unit
+    diameter: Unit
+    flow: Unit
+    velocity: Unit
+    gradient: Unit
+    roughness_height: Unit
+
+
+METRIC = UnitSystem(
+    name="metric",
+    pressure=Unit("m"),
+    length=Unit("m"),
+    diameter=Unit("mm"),
+    flow=Unit("L/s"),
+    velocity=Unit("m/s"),
+    gradient=Unit("m/km"),
+    roughness_height=Unit("mm"),
+)
+US = UnitSystem(
+    name="us",
+    pressure=Unit("psi", METRES_PER_PSI),
+    length=Unit("ft", METRES_PER_FOOT),
+    diameter=Unit("in", MM_PER_INCH),
+    flow=Unit("gpm", _LITRES_A_SECOND_PER_GPM),
+    velocity=Unit("ft/s", METRES_PER_FOOT),
+    gradient=Unit("ft/1000 ft"),
+    roughness_height=Unit("millifeet", METRES_PER_FOOT),
+)
+UNIT_SYSTEMS = {system.name: system for system in (METRIC, US)}

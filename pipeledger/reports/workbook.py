@@ -1,0 +1,46 @@
+"""The sheets of a run's workbook."""
+
+import pandas as pd
+
+from pipeledger.reports import frames
+from pipeledger.reports.results import result_fields
+from pipeledger.reports.spread import sweep_fields
+from pipeledger.reports.spreadsheets import xlsx_bytes
+from pipeledger.reports.why import explain
+from pipeledger.store.history import History
+
+
+def workbook_of(history: History, year: int | None) -> tuple[bytes, list[str]]:
+    """The .xlsx file, and what its user should know about it."""
+    return xlsx_bytes(_sheets(history, year)), []
+
+
+def _sheets(history: History, year: int | None) -> dict[str, pd.DataFrame]:
+    """The workbook's tables by title. The first two are there even when they are empty."""
+    works = frames.works_by(history, year)
+    states = frames.states_in(history, year)
+    assumptions = frames.assumptions_of(history)
+    sheets = {"Works": frames.works_frame(works), "Quantities": frames.quantities_frame(works)}
+    optional_sheets = {
+        "Summary": _summary_sheet(history),
+        "Calculation": pd.DataFrame(history.segments[-1].rows if history.segments else []),
+        "Years": frames.years_frame(history),
+        "Reasons": _reasons_sheet(history),
+        "Nodes": frames.nodes_frame(history.network, states),
+        "Pipes": frames.pipes_frame(history.network, states),
+        "Steps": frames.steps_frame(history),
+        "Futures": sweep_fields(history)["futures"] if history.futures else pd.DataFrame(),
+        "Assumptions": pd.DataFrame(assumptions.items(), columns=["key", "value"]),
+    }
+    return sheets | {title: frame for title, frame in optional_sheets.items() if not frame.empty}
+
+
+def _summary_sheet(history: History) -> pd.DataFrame:
+    fields = result_fields(history) if history.finished else {}
+    rows = [(key, value) for key, value in fields.items() if isinstance(value, str | int | float)]
+    return pd.DataFrame(rows, columns=["key", "value"])
+
+
+def _reasons_sheet(history: History) -> pd.DataFrame:
+    rows = [(pipe, " ".join(explain(history, pipe))) for pipe in frames.pipes_with_works(history)]
+    return pd.DataFrame(rows, columns=["pipe", "why"])
