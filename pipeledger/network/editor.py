@@ -61,11 +61,8 @@ class InpEditor:
             self.add(section, [*words, *value])
 
     def new_id(self, base: str, suffix: str = "") -> str:
-        """Reserve an unused ID such as base_suffix, numbered and shortened if it has to be."""
-        candidates = (_joined_id(base, f"{suffix}{attempt or ''}") for attempt in count())
-        name = next(name for name in candidates if name not in self._taken_ids)
-        self._taken_ids.add(name)
-        return name
+        """Reserve an unused ID, which is numbered and shortened if it has to be."""
+        return reserve_id(self._taken_ids, base, suffix)
 
     def encoded(self) -> bytes:
         """The edited file, in its own encoding and with its own line endings."""
@@ -81,7 +78,7 @@ class InpEditor:
         # for the one before.
         sections = [section for section, rows in self._added.items() if rows]
         sections.sort(key=lambda section: section not in inp.headers)
-        newline = _newline_of(inp.lines)
+        newline = inp.newline
         for section in sections:
             line = self._line_to_add_after(section)
             if not lines[line].endswith(_LINE_ENDS):
@@ -100,8 +97,7 @@ class InpEditor:
         return inp.headers.get("END", len(inp.lines)) - 1
 
     def _added_text(self, section: str, newline: str) -> str:
-        rows = ["  ".join(map(_quoted, tokens)) for tokens in self._added[section]]
-        text = "".join(f" {row}{newline}" for row in rows)
+        text = "".join(line_of(tokens) + newline for tokens in self._added[section])
         if section in self._inp.headers:
             return text
         return f"[{section}]{newline}{text}{newline}"
@@ -116,21 +112,27 @@ def _sets_option(tokens: list[str], words: tuple[str, ...]) -> bool:
     )
 
 
+def reserve_id(taken: set[str], base: str, suffix: str = "") -> str:
+    """An ID such as base_suffix that is not among those `taken`, to which it is added."""
+    candidates = (_joined_id(base, f"{suffix}{attempt or ''}") for attempt in count())
+    name = next(name for name in candidates if name not in taken)
+    taken.add(name)
+    return name
+
+
 def _joined_id(base: str, suffix: str) -> str:
     ending = f"_{suffix}" if suffix else ""
     room = _LONGEST_ID - len(ending)
     return base.encode()[:room].decode(errors="ignore") + ending
 
 
-def _newline_of(lines: list[str]) -> str:
-    for line in lines:
-        if line.endswith(_LINE_ENDS):
-            return line[len(line.rstrip("\r\n")) :]
-    return "\n"
+def line_of(tokens: list[str]) -> str:
+    """Tokens as a new line of a file, without its ending."""
+    return " " + "  ".join(map(_quoted, tokens))
 
 
 def _quoted(token: str) -> str:
-    needs_quotes = not token or any(letter.isspace() for letter in token)
+    needs_quotes = not token or " " in token or "\t" in token
     return f'"{token}"' if needs_quotes else token
 
 

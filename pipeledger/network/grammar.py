@@ -85,6 +85,11 @@ def fields_of(section: str, tokens: list[str]) -> Fields:
     return (fields + padding)[: len(tokens)]
 
 
+def starts_like_a_number(token: str) -> bool:
+    """Whether a token is meant as a number, and not as a keyword."""
+    return token[:1] in _NUMBER_STARTS
+
+
 def _pattern_fields(words: list[str]) -> Fields:
     return (PATTERN,) + (NUMBER,) * (len(words) - 1)
 
@@ -101,7 +106,7 @@ def _tank_fields(words: list[str]) -> Fields:
 def _pump_fields(words: list[str]) -> Fields:
     """After its ends a pump has pairs of keyword and value, or in old files bare numbers."""
     fields: Fields = _LINK_AND_ENDS
-    if len(words) > 3 and words[3][:1] not in _NUMBER_STARTS:
+    if len(words) > 3 and not starts_like_a_number(words[3]):
         for keyword in words[3::2]:
             fields += (OTHER, _PUMP_VALUES.get(keyword[:4], OTHER))
     return fields
@@ -112,11 +117,6 @@ def _valve_fields(words: list[str]) -> Fields:
     if words[4:5] == ["GPV"]:
         return (*_LINK_AND_ENDS, POSITIVE, OTHER, CURVE, NUMBER)
     return (*_LINK_AND_ENDS, POSITIVE, OTHER, NUMBER, NUMBER, CURVE)
-
-
-def _status_fields(words: list[str]) -> Fields:
-    """A status follows one link, or the first and last of a range."""
-    return (LINK, LINK) if len(words) > 2 else (LINK,)
 
 
 def _control_fields(words: list[str]) -> Fields:
@@ -162,7 +162,7 @@ _VARYING_FIELDS: dict[str, Callable[[list[str]], Fields]] = {
     "TANKS": _tank_fields,
     "PUMPS": _pump_fields,
     "VALVES": _valve_fields,
-    "STATUS": _status_fields,
+    "STATUS": lambda _: (LINK,),
     "CONTROLS": _control_fields,
     "RULES": _rule_fields,
     "ENERGY": _energy_fields,

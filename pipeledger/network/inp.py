@@ -2,14 +2,18 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from pipeledger.errors import InputError
 from pipeledger.text import decode, lines_of
 
-# Text in double quotes (group 1), or else a run of anything but white space and padding (group 2).
-TOKEN = re.compile(r'"([^"\r\n]*)"?|([^ \t\r\n\xa0\x0c\x1a\x00]+)')
+# Text in double quotes (group 1), or else a run of anything but white space (group 2).
+TOKEN = re.compile(r'"([^"\r\n]*)"?|([^ \t\r\n]+)')
+NO_BREAK_SPACE = "\xa0"
+# What looks blank, but is part of a token to EPANET. Quoted text is matched so as to be kept.
+_PADDING = re.compile(r'(?P<quoted>"[^"\r\n]*"?)|[\xa0\x0c\x1a\x00]')
 SECTIONS = (
     "TITLE",
     "JUNCTIONS",
@@ -58,15 +62,23 @@ class InpFile:
     """A file split into sections, with all that it takes to write it back byte for byte.
 
     `lines` keep their endings, and `mark` is the byte-order mark, if any. `headers` has the line
-    on which each section first opens.
+    on which each section first opens. Once lines are rewritten, `numbers` still has the number
+    that each had in the user's file.
     """
 
     name: str
     lines: list[str]
+    numbers: Sequence[int]
     encoding: str
     mark: bytes
     sections: dict[str, list[InpRow]]
     headers: dict[str, int]
+
+    @property
+    def newline(self) -> str:
+        """The first line ending in the file."""
+        endings = (line[len(line.rstrip("\r\n")) :] for line in self.lines)
+        return next(filter(None, endings), "\n")
 
     def rows(self, *sections: str) -> list[InpRow]:
         """The data of these sections, one after another. A missing section has none."""
@@ -74,7 +86,26 @@ class InpFile:
 
     def place(self, row: InpRow) -> str:
         """The file and line of a row, as a message names them."""
-        return f"{self.name}, line {row.line + 1}"
+        return f"{self.name}, line {self.numbers[row.line]}"
+
+    def place_of_section(self, section: str) -> str:
+        """The file and line of a section's header, or else of the file's start."""
+        return f"{self.name}, line {self.numbers[self.headers.get(section, 0)]}"
+
+    def rewritten(self, replacements: Mapping[int, Sequence[str]]) -> "InpFile":
+        """With some lines replaced, each by any number of lines, given without their endings."""
+        if not replacements:
+            return self
+        newline = self.newline
+        lines = []
+        numbers = []
+        for line, (text, number) in enumerate(zip(self.lines, self.numbers, strict=True)):
+            texts = (
+                [new + newline for new in replacements[line]] if line in replacements else [text]
+            )
+            lines += texts
+            numbers += [number] * len(texts)
+        return _parsed(self.name, lines, numbers, self.encoding, self.mark)
 
 
 def tokens_of(line: str) -> list[str]:
@@ -83,10 +114,39 @@ def tokens_of(line: str) -> list[str]:
     return [quoted or bare for quoted, bare in TOKEN.findall(data)]
 
 
-def read_inp(name: str, data: bytes) -> InpFile:
-    """Split a file into rows of tokens, as far as [END]. Nothing but [JUNCTIONS] is required."""
+def section_opened_by(tokens: list[str]) -> str | None:
+    """An ID can begin with a bracket too, so an unknown name is a header only if it is alone."""
+    if not tokens or not tokens[0].startswith("["):
+        return None
+    name = _section_name(tokens[0])
+    return name if len(tokens) == 1 or name in SECTIONS else None
+
+
+def read_inp(name: str, data: bytes, split_at_no_break_spaces: bool = False) -> InpFile:
+    """Split a file into rows of tokens, as far as [END]. Nothing but [JUNCTIONS] is required.
+
+    A no-break space inside a word is part of it, as it is to EPANET, unless asked otherwise.
+    """
     text, encoding, mark = decode(data)
-    lines = lines_of(text)
+    lines = [_with_plain_spaces(line, split_at_no_break_spaces) for line in lines_of(text)]
+    return _parsed(name, lines, range(1, len(lines) + 1), encoding, mark)
+
+
+def _with_plain_spaces(line: str, split_at_no_break_spaces: bool) -> str:
+    data, semicolon, comment = line.partition(";")
+
+    def plain(match: re.Match[str]) -> str:
+        neighbours = data[max(match.start() - 1, 0) : match.start()] + data[match.end() :][:1]
+        is_inside_word = len(neighbours.strip()) == 2
+        joins = match[0] == NO_BREAK_SPACE and is_inside_word and not split_at_no_break_spaces
+        return match[0] if match["quoted"] or joins else " "
+
+    return _PADDING.sub(plain, data) + semicolon + comment
+
+
+def _parsed(
+    name: str, lines: list[str], numbers: Sequence[int], encoding: str, mark: bytes
+) -> InpFile:
     sections: dict[str, list[InpRow]] = defaultdict(list)
     headers: dict[str, int] = {}
     section = "TITLE"
@@ -94,8 +154,8 @@ def read_inp(name: str, data: bytes) -> InpFile:
         tokens = tokens_of(line)
         if not tokens:
             continue
-        if _is_header(tokens):
-            section = _section_name(tokens[0])
+        if (opened := section_opened_by(tokens)) is not None:
+            section = opened
             headers.setdefault(section, number)
             if section == "END":
                 break
@@ -106,14 +166,7 @@ def read_inp(name: str, data: bytes) -> InpFile:
             f"{name}, line 1: there are no [JUNCTIONS], so this is not an EPANET input file. "
             "In EPANET, use File > Export > Network to save one."
         )
-    return InpFile(name, lines, encoding, mark, dict(sections), headers)
-
-
-def _is_header(tokens: list[str]) -> bool:
-    """An ID can begin with a bracket too, so an unknown name is a header only if it is alone."""
-    if not tokens[0].startswith("["):
-        return False
-    return len(tokens) == 1 or _section_name(tokens[0]) in SECTIONS
+    return InpFile(name, lines, numbers, encoding, mark, dict(sections), headers)
 
 
 def _section_name(token: str) -> str:

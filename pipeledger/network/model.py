@@ -164,6 +164,11 @@ class Network:
         return np.flatnonzero(self.link_kind == LinkKind.PUMP)
 
     @cached_property
+    def has_si_power_pump(self) -> bool:
+        """Whether a pump is given by its power in kW, which EPANET 2.3 converts wrongly."""
+        return self.units.metric and len(self.pump_curves) < len(self.pumps)
+
+    @cached_property
     def tanks(self) -> Ints:
         """The node numbers of the tanks."""
         return np.flatnonzero(self.node_kind == NodeKind.TANK)

@@ -23,6 +23,7 @@ from pipeledger.network.patch_operation import (
     start_at,
     stop_outflows,
 )
+from pipeledger.network.solver import ACCURACY, TRIALS
 from pipeledger.network.state import Loading, Pipework, Solution
 from pipeledger.network.units import Units
 
@@ -54,7 +55,8 @@ class Operation(NamedTuple):
 
     With `shift`, the loading's time becomes the file's time zero. `seconds` is the length of a run,
     and None leaves the file's. The node `source` is fixed at the head that it has in the solution.
-    `held_tanks` and `watertight` are as for a `Solver`.
+    `held_tanks` and `watertight` are as for a `Solver`. If `precise`, the file asks for the
+    accuracy at which snapshots are solved.
     """
 
     shift: bool
@@ -62,6 +64,7 @@ class Operation(NamedTuple):
     source: int | None
     held_tanks: Ints
     watertight: bool
+    precise: bool = False
 
 
 def patched_inp(
@@ -72,15 +75,18 @@ def patched_inp(
     shut = {*loading.closed, *np.flatnonzero(pipework.absent).tolist()}
     if operation.watertight:
         stop_outflows(editor)
+    _scale_leakage(editor, network, pipework)
     _PipeWriter(editor, network, pipework).write(shut, loading.isolated, solution.flow)
     close_links(editor, network, shut)
-    _scale_leakage(editor, network, pipework)
 
     common_scale = _scale_demands(editor, network, loading)
     if loading.extra:
         _add_extra_demands(editor, network, loading.extra, common_scale)
     if network.pressure_driven:
         editor.set_option("OPTIONS", ("Demand", "Model"), "DDA")
+    if operation.precise:
+        editor.set_option("OPTIONS", ("Accuracy",), format_number(ACCURACY))
+        editor.set_option("OPTIONS", ("Trials",), str(TRIALS))
 
     if operation.source is not None:
         _fix_source_head(editor, network, operation.source, solution.head[operation.source])
@@ -164,7 +170,7 @@ class _PipeWriter:
         joint_shares = np.cumsum([sections[i].share for i in order])[:-1]
         self._add_joints(pipe, joints, joint_shares)
 
-        leaks = [row.tokens for row in editor.rows("LEAKAGE") if row.tokens[0] == name]
+        self._keep_leaks_at_ends(pipe, tokens)
         ends = pairwise([first_node, *joints, last_node])
         for link, i, (start, end) in zip(links, order, ends, strict=True):
             section = sections[i]
@@ -174,10 +180,26 @@ class _PipeWriter:
                 tokens[1:_MINOR_LOSS_COLUMN] = [start, end, *dimensions.tokens(self.network.units)]
                 continue
             self._add_pipe(link, start, end, dimensions)
-            for leak in leaks:
-                editor.add("LEAKAGE", [link, *_leak_rates(leak, length_factor)])
         if not self._geometry.schematic:
             self._draw_split(pipe, joints, links, joint_shares)
+
+    def _keep_leaks_at_ends(self, pipe: int, tokens: list[str]) -> None:
+        """Hand a pipe's leaks to a closed link between its ends, before it is split.
+
+        EPANET draws a pipe's leaks at its end nodes, even if it is closed. Sections with leaks of
+        their own would draw some at the joints, and so change the pressures.
+        """
+        name, start, end = tokens[:3]
+        leaks = [row for row in self.editor.rows("LEAKAGE") if row.tokens[0] == name]
+        if not any(float(rate) for leak in leaks for rate in leak.tokens[1:3]):
+            return
+        network = self.network
+        length = network.length[pipe] * self.pipework.length_factor[pipe]
+        dimensions = _Dimensions(length, network.diameter_mm[pipe], network.roughness[pipe])
+        carrier = self.editor.new_id(name, "leak")
+        self._add_pipe(carrier, start, end, dimensions, is_open=False)
+        for line, (_, *rates) in leaks:
+            self.editor.replace(line, [carrier, *rates])
 
     def _add_joints(self, pipe: int, joints: list[str], shares: Floats) -> None:
         """Add junctions with no demand, on an even slope between the pipe's ends."""

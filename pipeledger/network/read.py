@@ -12,10 +12,10 @@ from pipeledger.arrays import Floats, Ints
 from pipeledger.errors import InputError
 from pipeledger.network.commands import read_controls
 from pipeledger.network.grammar import Field
-from pipeledger.network.inp import read_inp
 from pipeledger.network.model import Demands, EnergyTerms, LinkKind, Network, NodeKind, TankLevels
+from pipeledger.network.opening import open_inp
 from pipeledger.network.toolkit import Count, Link, Node, Option, Project, Time, si_power_correction
-from pipeledger.network.translate import Translation, translate
+from pipeledger.network.translate import Translation
 from pipeledger.network.units import FOOT, Formula, Units
 
 # m²/s. The file's viscosity is a multiple of this, EPANET's value for water.
@@ -43,9 +43,7 @@ def read_network(name: str, data: bytes) -> Network:
 
     The result is cached, so callers must not change its arrays.
     """
-    inp = read_inp(name, data)
-    translation = translate(inp)
-    project = Project(translation.text, name)
+    inp, translation, project = open_inp(name, data)
     formula = list(Formula)[round(project.call("getoption", Option.FORMULA))]
     units = Units.of(project.call("getflowunits"), formula)
     if units.metric:
@@ -201,7 +199,7 @@ def _check_diameter_units(network: Network) -> None:
     typical_mm = float(np.median(diameters))
     unit_name = "millimetres" if units.metric else "inches"
     message = (
-        f"{inp.name}, line {inp.headers.get('PIPES', 0) + 1}: "
+        f"{inp.place_of_section('PIPES')}: "
         f"the typical pipe diameter is {typical_mm / units.diameter:g}, "
         f"which under {units.name} units means {unit_name}. "
         "Check the diameters and Units in [OPTIONS]."

@@ -31,7 +31,8 @@ from pipeledger.network.updates import DemandUpdater, LinkUpdater, send_levels, 
 
 # A snapshot has converged when an iteration changes the flows by less than this share of their sum.
 ACCURACY = 1e-5
-_STRICT = {Option.ACCURACY: ACCURACY, Option.TRIALS: 200}
+TRIALS = 200
+_STRICT = {Option.ACCURACY: ACCURACY, Option.TRIALS: TRIALS}
 # Valves that flutter often settle at EPANET's default accuracy, with damping.
 _DAMPED = _STRICT | {Option.ACCURACY: 1e-3, Option.DAMP_LIMIT: 0.05}
 
@@ -82,6 +83,8 @@ class Solver:
 
         if parallel_pipes is None:
             parallel_pipes = np.zeros(0, dtype=int)
+        if watertight:
+            stop_leaks(project, network)
         self._readout = Readout(network, parallel_pipes)
         self._links = LinkUpdater(project, network, parallel_pipes)
         self._demands = DemandUpdater(project, network)
@@ -93,8 +96,6 @@ class Solver:
 
         if held_tanks is not None:
             hold_levels(project, network, held_tanks)
-        if watertight:
-            stop_leaks(project, network)
         allow_extra_trials(project)
         self._own_options = {option: project.call("getoption", option) for option in _DAMPED}
         self._set_options(_STRICT)

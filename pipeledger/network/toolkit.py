@@ -11,7 +11,7 @@ import weakref
 from enum import IntEnum
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import epanet
 import numpy as np
@@ -137,7 +137,8 @@ p r j POWER 9.81
 _POWER_TEST_TOO_HIGH_M = 12.0
 
 # EPANET echoes a faulty line after its error, and each line ends in the number of the user's line.
-_REPORTED_ERROR = re.compile(r"Error \d+: ([^\n]*)(?:\n[^\n]*;(\d+))?")
+_REPORTED_ERROR = re.compile(r"Error (\d+): ([^\n]*)(?:\n[^\n]*;(\d+))?")
+_SUMMARY_OF_ERRORS = 200  # the code that follows any others
 # The locale belongs to the whole process, so projects are opened one at a time.
 _LOCALE_LOCK = threading.Lock()
 
@@ -164,17 +165,33 @@ class EngineError(Exception):
     """EPANET refused a call."""
 
 
+class ReportedError(NamedTuple):
+    """One of EPANET's complaints. `line` is the number after the semicolon of the faulty line."""
+
+    code: int
+    message: str
+    line: int | None
+
+
+class Refused(InputError):
+    """EPANET would not open a text, for some `errors`."""
+
+    def __init__(self, name: str, errors: list[ReportedError]) -> None:
+        super().__init__(*(f"{name}: EPANET reports: {error.message}." for error in errors))
+        self.errors = errors
+
+
 class Project:
     """An open EPANET project in the file's own units; it is freed with this object.
 
-    Text that EPANET will not accept raises `InputError`, in which the file is called `name`.
+    Text that EPANET will not accept raises `Refused`, in which the file is called `name`.
     """
 
-    def __init__(self, text: str, name: str = "network") -> None:
+    def __init__(self, text: str | bytes, name: str = "network") -> None:
         with _LOCALE_LOCK, tempfile.TemporaryDirectory(prefix="pipeledger-") as scratch:
             folder = Path(_ascii_path(scratch))
             source = folder / "in.inp"
-            source.write_text(text, encoding="ascii", errors="replace")
+            source.write_bytes(text.encode("ascii", "replace") if isinstance(text, str) else text)
             # Creating a project adopts the user's locale, under which EPANET would misread "1.5".
             previous_locale = locale.setlocale(locale.LC_NUMERIC)
             _, self.handle = epanet.EN_createproject()
@@ -185,7 +202,7 @@ class Project:
                     # Only a file that fails is worth a report, so it is opened again for one.
                     report = folder / "in.rpt"
                     code = self._open(str(source), str(report))
-                    raise InputError(*_reported_problems(name, report, code))
+                    raise Refused(name, _reported_errors(report, code))
             finally:
                 locale.setlocale(locale.LC_NUMERIC, previous_locale)
         self.call("setreport", "MESSAGES NO")
@@ -337,17 +354,14 @@ def _error_text(code: int) -> str:
     return text
 
 
-def _reported_problems(name: str, report: Path, code: int) -> list[str]:
-    """The errors in EPANET's report, each with the line of the user's file where that is known."""
+def _reported_errors(report: Path, last_code: int) -> list[ReportedError]:
     text = report.read_text(encoding="latin-1") if report.exists() else ""
-    problems = []
-    for message, line in _REPORTED_ERROR.findall(text):
-        if "one or more errors" not in message:
-            place = f"{name}, line {line}" if line else name
-            problems.append(f"{place}: EPANET reports: {message.strip(' :')}. Correct it there.")
-    if problems:
-        return problems
-    return [f"{name}: EPANET reports: {_error_text(code)}. Open the file in EPANET to find it."]
+    errors = [
+        ReportedError(int(code), message.strip(" :."), int(line) if line else None)
+        for code, message, line in _REPORTED_ERROR.findall(text)
+        if int(code) != _SUMMARY_OF_ERRORS
+    ]
+    return errors or [ReportedError(last_code, _error_text(last_code), None)]
 
 
 def _ascii_path(folder: str) -> str:

@@ -40,7 +40,12 @@ _NOT_HYDRAULIC = ("COORDINATES", "VERTICES", "TAGS", "QUALITY", "SOURCES", "MIXI
 
 # Such as 12,5 or 1.234,5
 _DECIMAL_COMMA = re.compile(r"[+-]?(\d*|\d{1,3}(\.\d{3})+),\d+([eE][+-]?\d+)?")
-_PATTERN_VALUES_PER_LINE = 30  # EPANET drops a line's tokens after the fortieth
+_COLUMN_NAMES = {
+    ("PIPES", 3): "pipe's length",
+    ("PIPES", 4): "pipe's diameter",
+    ("PIPES", 5): "pipe's roughness",
+    ("VALVES", 3): "valve's diameter",
+}
 _LONGEST_KEYWORD = 64  # characters; a token that is passed on unchecked is cut to this
 _IMPLICIT_DEFAULT_PATTERN = "1"  # the ID that EPANET looks for if no option names one
 
@@ -124,7 +129,8 @@ class _Translator:
                 if first is not row and kind in (NODE, LINK):
                     self.faults.add(
                         self.inp.place(row),
-                        f"{ID_NAMES[kind]} '{name}' is already on line {first.line + 1}. "
+                        f"{ID_NAMES[kind]} '{name}' is already on line "
+                        f"{self.inp.numbers[first.line]}. "
                         "Rename one.",
                     )
             names = [name for name in first_rows if name not in self.unfed[kind]]
@@ -136,7 +142,7 @@ class _Translator:
 
     def _write(self, tokens: list[str], row: InpRow) -> None:
         """Each line ends in the number of the user's line, which EPANET's errors then echo."""
-        self.output.append(f"{' '.join(tokens)} ;{row.line + 1}")
+        self.output.append(f"{' '.join(tokens)} ;{self.inp.numbers[row.line]}")
 
     def _write_options(self) -> None:
         self.output.append("[OPTIONS]")
@@ -194,18 +200,8 @@ class _Translator:
             if section == "DEMANDS" and self._is_multiplier(row):
                 continue
             tokens = self._translated(section, row)
-            if tokens is None:
-                continue
-            if section == "PATTERNS":
-                self._write_pattern(tokens, row)
-            else:
+            if tokens is not None:
                 self._write(tokens, row)
-
-    def _write_pattern(self, tokens: list[str], row: InpRow) -> None:
-        """A pattern with no values still gets a line, which defines its ID."""
-        alias, *values = tokens
-        for first in range(0, max(len(values), 1), _PATTERN_VALUES_PER_LINE):
-            self._write([alias, *values[first : first + _PATTERN_VALUES_PER_LINE]], row)
 
     def _write_rules(self) -> None:
         """A rule that names a deleted item goes whole: part of a rule would mean something else."""
@@ -237,6 +233,7 @@ class _Translator:
             fault = ""
             if kind in (NUMBER, POSITIVE):
                 fault = _number_fault(token, must_be_positive=kind is POSITIVE)
+                fault += _column_named(section, i) if fault else ""
             elif kind is OTHER or (not token and kind in (PATTERN, CURVE)):
                 tokens[i] = token.encode("ascii", "replace").decode()[:_LONGEST_KEYWORD]
             elif token in self.aliases[kind]:
@@ -294,7 +291,7 @@ class _Translator:
             self._notice(row.line, notice)
 
     def _notice(self, line: int, message: str) -> None:
-        self.noticed_lines[message].append(line)
+        self.noticed_lines[message].append(self.inp.numbers[line])
 
     def _notice_unknown_sections(self) -> None:
         for section, line in self.inp.headers.items():
@@ -304,9 +301,11 @@ class _Translator:
 
     def _gather_notices(self) -> None:
         for message, lines in self.noticed_lines.items():
-            noun = "lines" if len(lines) > 1 else "line"
-            numbers = listed([str(line + 1) for line in sorted(set(lines))])
-            self.result.notices.append(f"{self.inp.name}, {noun} {numbers}: {message}")
+            numbers = sorted(set(lines))
+            noun = "lines" if len(numbers) > 1 else "line"
+            self.result.notices.append(
+                f"{self.inp.name}, {noun} {listed([str(n) for n in numbers])}: {message}"
+            )
 
 
 def _grouped_by_rule(rows: list[InpRow]) -> list[list[InpRow]]:
@@ -331,3 +330,9 @@ def _number_fault(token: str, must_be_positive: bool) -> str:
     if must_be_positive and value <= 0:
         return f"{token} must be above zero. Correct the value."
     return ""
+
+
+def _column_named(section: str, position: int) -> str:
+    """A sentence that says which of a line's values is meant, where that is easily mistaken."""
+    name = _COLUMN_NAMES.get((section, position))
+    return f" It is the {name}." if name else ""

@@ -30,7 +30,10 @@ def find_unfed(inp: InpFile, faults: Faults) -> Unfed:
     number = {name: i for i, name in enumerate(nodes)}
     sources = [number[row.tokens[0]] for row in inp.rows("RESERVOIRS", "TANKS")]
     if not sources:
-        raise InputError(f"{inp.name}: there is no reservoir or tank. Add one to feed the network.")
+        raise InputError(
+            f"{inp.place_of_section('RESERVOIRS')}: there is no reservoir or tank. "
+            "Add one to feed the network."
+        )
 
     links = _links_between(inp, number)
     start = np.array([number[link.start] for link in links], dtype=int)
@@ -39,7 +42,10 @@ def find_unfed(inp: InpFile, faults: Faults) -> Unfed:
     unfed_nodes = [name for name, is_fed in zip(nodes, fed, strict=True) if not is_fed]
 
     if len(unfed_nodes) == len(nodes) - len(set(sources)):
-        faults.add(inp.name, "no link joins a junction to a source. Add the missing pipes.")
+        faults.add(
+            inp.place_of_section("PIPES"),
+            "no link joins a junction to a source. Add the missing pipes.",
+        )
     if unfed_nodes:
         _refuse_demand_at(set(unfed_nodes), inp, faults)
     return Unfed(unfed_nodes, {links[i].name for i in np.flatnonzero(~fed[start])})

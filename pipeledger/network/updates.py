@@ -14,6 +14,7 @@ _SHUT_CHECK_VALVE_MM = 0.05
 _UNLAID_PARALLEL_MM = 100.0
 # When over this share of the roughnesses change, as when the pipes age, one call sets them all.
 _BULK_UPDATE_SHARE = 0.25
+_LEAK_RATES = (Link.LEAK_AREA, Link.LEAK_EXPANSION)
 _CONSTANT_PATTERN = "flat"
 _DEMAND_DRIVEN = 0  # EPANET's code for that demand model
 # A tank that is this near to full or empty, in the file's unit of length, is so.
@@ -34,6 +35,9 @@ class LinkUpdater:
         self._link_count = len(network.link_ids)
         self.has_check_valve = network.link_kind == LinkKind.CHECK_VALVE_PIPE
         self._with_minor_loss = np.flatnonzero(network.is_pipe & (network.minor_loss > 0))
+
+        self._leak_rates = {quantity: project.links(quantity) for quantity in _LEAK_RATES}
+        self._leaking = np.flatnonzero(np.any(list(self._leak_rates.values()), axis=0))
 
         # These cover the added links too.
         total = self._link_count + len(parallel_pipes)
@@ -77,7 +81,8 @@ class LinkUpdater:
         if self._send(Link.DIAMETER, diameter_mm, units.diameter, self._is_pipe):
             self._restore_minor_losses()
         self._send(Link.ROUGHNESS, roughness, units.roughness, self._is_pipe)
-        self._send(Link.LENGTH, length, units.length, self._is_pipe)
+        if self._send(Link.LENGTH, length, units.length, self._is_pipe):
+            self._keep_leaks(length_factor)
         return status_changed
 
     def parallel_is_open(self) -> Bools:
@@ -97,6 +102,13 @@ class LinkUpdater:
         if len(pipes):
             coefficients = self._network.minor_loss[pipes]
             self._project.set_links(Link.MINOR_LOSS, (pipes + 1).tolist(), coefficients.tolist())
+
+    def _keep_leaks(self, length_factor: Floats) -> None:
+        """Leaks go by length, but a pipe that is made longer for its friction leaks no more."""
+        pipes = self._leaking
+        for quantity, rates in self._leak_rates.items() if len(pipes) else ():
+            scaled = rates[pipes] / length_factor[pipes]
+            self._project.set_links(quantity, (pipes + 1).tolist(), scaled.tolist())
 
     def _send(self, quantity: Link, values: Floats, unit: float, among: Bools) -> bool:
         """Send, in the file's unit, the values that changed among some links; true if any did."""
@@ -193,6 +205,6 @@ def stop_leaks(project: Project, network: Network) -> None:
     """Close every emitter and leak. EPANET takes note of leaks when its solver is opened."""
     for node in np.flatnonzero(network.has_emitter).tolist():
         project.call("setnodevalue", node + 1, Node.EMITTER, 0.0)
-    for quantity in (Link.LEAK_AREA, Link.LEAK_EXPANSION):
+    for quantity in _LEAK_RATES:
         leaking = (np.flatnonzero(project.links(quantity)) + 1).tolist()
         project.set_links(quantity, leaking, [0.0] * len(leaking))

@@ -1,22 +1,29 @@
-"""A run's network in some year, as an .inp file."""
+"""A run's network in some year, as an .inp file that has been opened and solved again."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
+from pipeledger.arrays import Floats
 from pipeledger.engine.evaluation.evaluator import Evaluator
+from pipeledger.engine.evaluation.rules import RULES
 from pipeledger.engine.evaluation.run_state import RunState
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.problem.cases import PEAK_HOUR, Case
 from pipeledger.engine.problem.pricing import recorded_works
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.errors import InputError, listed, suggestion
+from pipeledger.measures import UnitSystem
+from pipeledger.network.handover import Handover, heads_at, made_acceptable
 from pipeledger.network.model import Network
 from pipeledger.network.operation import source_tanks
 from pipeledger.network.patch import Operation, patched_inp
+from pipeledger.network.read import read_network
 from pipeledger.scenarios.quantities import clock
 from pipeledger.store.history import History
 
-_LONGEST_ID_BYTES = 31  # that EPANET reads
+_SAME_PRESSURE_WITHIN_M = 0.01
 
 
 class Model(NamedTuple):
@@ -25,6 +32,20 @@ class Model(NamedTuple):
     data: bytes
     at_time_zero: Snapshot | None
     notices: list[str]
+
+
+class _Expected(NamedTuple):
+    """The pressures, in m, that the exported file should give `time` seconds into its run."""
+
+    pressure: Floats
+    time: int
+
+
+class _Miss(NamedTuple):
+    """The junction at which an export is furthest from what is expected, and by how many m."""
+
+    node: str
+    amount: float
 
 
 def model_of(
@@ -68,9 +89,68 @@ def model_of(
         draws_all = len(state.solution.overdrawn)
         loading = state.loading if draws_all else state.loading.without(state.solution.cut_off)
         first = state
-    data = patched_inp(network, pipework, loading, state.solution, operation)
-    notices = [*_notices_of_time(state, operation, drifts), *_notices_of_file(network, operation)]
-    return Model(data, first if operation.shift or not loading.time else None, notices)
+
+    def written(operation: Operation) -> Handover:
+        return made_acceptable(patched_inp(network, pipework, loading, state.solution, operation))
+
+    handover = written(operation)
+    expected = _expected(problem, history, state, loading.time if operation.shift else 0)
+    reaches_state = operation.shift or not (drifts and loading.time)
+    miss = _miss_of(handover, network, expected) if reaches_state else None
+    if miss and not case.is_run:
+        # A snapshot is solved more closely than most files ask for.
+        precise = written(operation._replace(precise=True))
+        if _miss_of(precise, network, expected) is None:
+            handover = precise
+            miss = None
+
+    notices = [
+        *_notices_of_miss(miss, history, problem.spec.results.unit_system),
+        *_notices_of_time(state, operation, drifts),
+        *_notices_of_file(network, operation, handover),
+    ]
+    return Model(handover.data, first if operation.shift or not loading.time else None, notices)
+
+
+def _expected(problem: Problem, history: History, state: Snapshot, start: int) -> _Expected:
+    """From the ledger, or from the state itself if it is of a case that the ledger leaves out."""
+    year = problem.start_year + state.t
+    for recorded in history.states:
+        if (recorded.year, recorded.condition) == (year, state.case.name):
+            return _Expected(recorded.series["pressure"], max(recorded.time - start, 0))
+    pressure = np.where(state.solution.cut_off, np.nan, state.pressure)
+    return _Expected(pressure, state.loading.time - start)
+
+
+def _miss_of(handover: Handover, network: Network, expected: _Expected) -> _Miss | None:
+    """None if EPANET gives every junction its expected pressure."""
+    text: str | bytes = handover.runnable
+    if handover.refusal or network.has_si_power_pump:
+        # Each of these has a notice of its own, and must not hide any other difference.
+        text = read_network("the export", handover.data).translation.text
+    heads = heads_at(text, expected.time)
+    if heads is None:
+        return _Miss("", np.inf)
+    # The joints of split pipes come after the network's own junctions.
+    count = int(network.is_junction.sum())
+    pressure = heads[:count] * network.units.length - network.elevation[:count]
+    difference = np.nan_to_num(np.abs(pressure - expected.pressure[:count]))
+    worst = int(difference.argmax())
+    if difference[worst] <= _SAME_PRESSURE_WITHIN_M:
+        return None
+    return _Miss(network.node_ids[worst], float(difference[worst]))
+
+
+def _notices_of_miss(miss: _Miss | None, history: History, units: UnitSystem) -> Iterator[str]:
+    if miss is None:
+        return
+    finding = "EPANET stops its run before the recorded moment, as it cannot balance it"
+    if miss.node:
+        finding = f"{miss.node} is {units.pressure.text(miss.amount, ',.2f')} off"
+    advice = "Check that state in EPANET before you rely on it."
+    if history.rules != RULES:
+        advice = "The run was made under older rules; `pipeledger verify --resolve` says more."
+    yield f"Solved again, this file does NOT give the recorded pressures: {finding}. {advice}"
 
 
 def _notices_of_time(state: Snapshot, operation: Operation, drifts: bool) -> Iterator[str]:
@@ -87,17 +167,26 @@ def _notices_of_time(state: Snapshot, operation: Operation, drifts: bool) -> Ite
         yield f"The recorded pressures of '{name}' are those at {clock(time)} of the file's run."
 
 
-def _notices_of_file(network: Network, operation: Operation) -> Iterator[str]:
+def _notices_of_file(network: Network, operation: Operation, handover: Handover) -> Iterator[str]:
+    yield from handover.notices
     if network.pressure_driven:
         yield "The demand model is now DDA, since the limits are held at full demand."
     if len(operation.held_tanks):
         names = listed([network.node_ids[tank] for tank in operation.held_tanks])
         yield f"Nothing fills {names}, so it is written wide enough to keep its level as a source."
-    if _epanet_may_refuse(network):
+    if network.has_si_power_pump:
         yield (
-            "Like the original, this file has a byte-order mark, UTF-16 or IDs over "
-            f"{_LONGEST_ID_BYTES} characters, which EPANET itself may refuse."
+            "A pump is given by its POWER in kW. EPANET 2.2 gives it the recorded head, but EPANET "
+            "2.3 converts kW twice, and gives it 1.34 times the power. A HEAD curve suits both."
         )
+    if network.inp.mark or network.inp.encoding.startswith("utf-16"):
+        yield (
+            "Like the original, this file has a byte-order mark or is UTF-16, which EPANET may "
+            "refuse. If it does, save the file as plain UTF-8."
+        )
+    if refusal := handover.refusal:
+        place = f"line {refusal.line}" if refusal.line else "this file"
+        yield f"EPANET itself refuses {place}, as it would the original: {refusal.message}."
 
 
 def _first_recorded(problem: Problem, history: History, t: int) -> str:
@@ -116,9 +205,3 @@ def _case_named(problem: Problem, t: int, condition: str) -> Case:
         advice = suggestion(condition, names) or f" There are: {listed(names)}."
         raise InputError(f"There is no condition '{condition}'.{advice}")
     return cases[condition]
-
-
-def _epanet_may_refuse(network: Network) -> bool:
-    ids = (*network.node_ids, *network.link_ids)
-    has_long_id = any(len(name.encode()) > _LONGEST_ID_BYTES for name in ids)
-    return bool(network.inp.mark) or network.inp.encoding.startswith("utf-16") or has_long_id

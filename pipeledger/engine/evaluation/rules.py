@@ -25,6 +25,10 @@ CORRECTIONS = {
         "a reservoir's head pattern puts no pressure on its pipes",
         "pump energy includes the water that tanks lose over the run, at its own lift",
     ),
+    4: (
+        "a split pipe, or one with a loss_factor, leaks no more than its real length does",
+        "a range in [STATUS] means the links that EPANET takes it to",
+    ),
 }
 RULES = max(CORRECTIONS)
 
