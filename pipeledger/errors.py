@@ -47,6 +47,10 @@ class Faults:
         """Take over the problems of an error that was caught, so that reading can go on."""
         self.problems.extend(error.problems)
 
+    def include(self, other: "Faults") -> None:
+        """Take over the problems that another has collected."""
+        self.problems.extend(other.problems)
+
     def raise_if_any(self) -> None:
         """Raise one `InputError` that has each problem once, in the order they were found."""
         if self.problems:

@@ -4,7 +4,8 @@ from pipeledger.building.drawing import XYZ, Drawing, Line, Point, entity_flow
 from pipeledger.building.schema import Plumbing
 from pipeledger.errors import Faults, listed
 from pipeledger.scenarios.columns import PLAIN
-from pipeledger.scenarios.tables import Column, Record, read_table
+from pipeledger.scenarios.headers import Column
+from pipeledger.scenarios.tables import Record, read_table
 
 # A row's count stands for that many fixtures in one place, up to this.
 _MOST_COPIES = 1000

@@ -10,7 +10,7 @@ import numpy as np
 from pipeledger.arrays import Floats, Ints
 from pipeledger.building.schema import Plumbing
 from pipeledger.scenarios.catalog import Item
-from pipeledger.scenarios.tables import words_of
+from pipeledger.scenarios.headers import words_of
 
 # Each level of comfort has three simultaneity curves a·Q^b, here as (a, b). They hold for a summed
 # flow Q up to the first end, up to the second, and up to the most.

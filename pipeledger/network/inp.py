@@ -84,6 +84,10 @@ class InpFile:
         """The data of these sections, one after another. A missing section has none."""
         return [row for section in sections for row in self.sections.get(section, ())]
 
+    def comment(self, row: InpRow) -> str:
+        """What follows the semicolon on a row's line."""
+        return self.lines[row.line].partition(";")[2].strip()
+
     def place(self, row: InpRow) -> str:
         """The file and line of a row, as a message names them."""
         return f"{self.name}, line {self.numbers[row.line]}"

@@ -50,6 +50,7 @@ class Demands:
 
     `slot` counts a node's categories from 1, as EPANET does, and `base` is in m³/s. `pattern` is
     a position in `patterns`, whose first is constant. `multiplier` applies to every demand.
+    `name` is the category's name in the file, or "".
     """
 
     node: Ints
@@ -58,6 +59,7 @@ class Demands:
     pattern: Ints
     patterns: list[Floats]
     multiplier: float
+    name: list[str]
 
     @cached_property
     def is_inflow(self) -> Bools:

@@ -12,6 +12,7 @@ from pipeledger.arrays import Floats, Ints
 from pipeledger.errors import InputError
 from pipeledger.network.commands import read_controls
 from pipeledger.network.grammar import Field
+from pipeledger.network.inp import InpFile
 from pipeledger.network.model import Demands, EnergyTerms, LinkKind, Network, NodeKind, TankLevels
 from pipeledger.network.opening import open_inp
 from pipeledger.network.toolkit import Count, Link, Node, Option, Project, Time, si_power_correction
@@ -90,7 +91,7 @@ def read_network(name: str, data: bytes) -> Network:
         speed_pattern=project.links(Link.PATTERN).astype(int),
         flow_setting=flow_setting * units.flow,
         pump_curves=_pump_curves(project, units, np.flatnonzero(is_pump).tolist()),
-        demands=_demands(project, units, int((node_kind == NodeKind.JUNCTION).sum())),
+        demands=_demands(project, units, _category_names(inp, translation, node_kind)),
         tank_levels=_tank_levels(project, units, tanks),
         tank_areas=np.pi / 4 * (project.nodes(Node.TANK_DIAMETER)[tanks] * units.length) ** 2,
         controls=read_controls(project, translation.text, link_kind, tanks, units.length),
@@ -152,16 +153,28 @@ def _patterns(project: Project) -> list[Floats]:
     return patterns
 
 
-def _demands(project: Project, units: Units, junction_count: int) -> Demands:
+def _category_names(inp: InpFile, translation: Translation, node_kind: Ints) -> list[list[str]]:
+    """For each junction, the comment on each of its lines in [DEMANDS], which names a category."""
+    junctions = translation.ids[Field.NODE][: int((node_kind == NodeKind.JUNCTION).sum())]
+    names: dict[str, list[str]] = {junction: [] for junction in junctions}
+    for row in inp.rows("DEMANDS"):
+        if row.tokens[0] in names:
+            names[row.tokens[0]].append(inp.comment(row))
+    return list(names.values())
+
+
+def _demands(project: Project, units: Units, names_by_junction: list[list[str]]) -> Demands:
     """Every demand category whose base is not zero."""
     default_pattern = round(project.call("getoption", Option.DEFAULT_PATTERN))
     rows = []
-    for index in range(1, junction_count + 1):
+    names = []
+    for index, own_names in enumerate(names_by_junction, 1):
         for slot in range(1, project.call("getnumdemands", index) + 1):
             base = project.call("getbasedemand", index, slot)
             if base:
                 pattern = project.call("getdemandpattern", index, slot) or default_pattern
                 rows.append((index - 1, slot, base * units.flow, pattern))
+                names.append(own_names[slot - 1] if slot <= len(own_names) else "")
     nodes, slots, bases, patterns = np.array(rows).reshape(-1, 4).T
     return Demands(
         node=nodes.astype(int),
@@ -170,6 +183,7 @@ def _demands(project: Project, units: Units, junction_count: int) -> Demands:
         pattern=patterns.astype(int),
         patterns=_patterns(project),
         multiplier=project.call("getoption", Option.DEMAND_MULTIPLIER),
+        name=names,
     )
 
 

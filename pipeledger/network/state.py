@@ -74,17 +74,18 @@ class Loading:
     extra: dict[int, float] = field(default_factory=dict)  # m³/s added, by node
     closed: tuple[int, ...] = ()  # links out of service
     isolated: tuple[int, ...] = ()  # those of them whose parallel mains are out of service too
-    inflow_scale: Floats | None = None  # for negative demands, if that is not `scale`
+    own_scale: Floats | None = None  # by demand category, and NaN where that is its node's
     levels: Floats | None = None  # of the tanks, in m, if they are not the file's
     commands: Mapping[int, float] = field(default_factory=dict)  # by link; see `controls`
+    idle: Bools | None = None  # the nodes at which nothing is drawn or put in
 
     def category_scale(self, network: Network) -> Floats:
         """What multiplies each of the network's demand categories."""
-        demands = network.demands
-        scale = self.scale[demands.node]
-        if self.inflow_scale is None:
-            return scale
-        return np.where(demands.is_inflow, self.inflow_scale[demands.node], scale)
+        nodes = network.demands.node
+        scale = self.scale[nodes]
+        if self.own_scale is not None:
+            scale = np.where(np.isnan(self.own_scale), scale, self.own_scale)
+        return scale if self.idle is None else np.where(self.idle[nodes], 0.0, scale)
 
     def demand(self, network: Network) -> Floats:
         """What each node asks for at this time, in m³/s."""
@@ -94,11 +95,9 @@ class Loading:
 
     def without(self, nodes: Bools) -> "Loading":
         """With nothing drawn or put in at some nodes."""
-        inflow_scale = self.scale if self.inflow_scale is None else self.inflow_scale
         return replace(
             self,
-            scale=np.where(nodes, 0.0, self.scale),
-            inflow_scale=np.where(nodes, 0.0, inflow_scale),
+            idle=nodes if self.idle is None else nodes | self.idle,
             extra={node: flow for node, flow in self.extra.items() if not nodes[node]},
         )
 

@@ -1,7 +1,6 @@
 """How pipes roughen and burst with age."""
 
 from collections.abc import Mapping
-from typing import TypeVar
 
 import numpy as np
 
@@ -17,15 +16,6 @@ _SHARP_WALSKI_SLOPE = 37.2
 # Roughness added from one row of a table to the next, so that a flat part can be inverted. It then
 # gives its youngest age.
 _TIE_BREAKING_RISE = 1e-9
-
-Law = TypeVar("Law")
-
-
-def law_for(laws: Mapping[str, Law], material: str | None) -> Law | None:
-    """The law named after the material, in any letter case, or else the one named "default"."""
-    by_folded_name = {name.casefold(): law for name, law in laws.items()}
-    default = by_folded_name.get("default")
-    return by_folded_name.get((material or "").casefold(), default)
 
 
 def aged(

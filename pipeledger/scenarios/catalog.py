@@ -3,15 +3,19 @@
 import math
 from dataclasses import dataclass
 
-from pipeledger.errors import Faults
+from pipeledger.errors import Faults, InputError, listed
+from pipeledger.scenarios.bores import DIAMETER_COLUMNS, bore_of
 from pipeledger.scenarios.columns import CATALOG
-from pipeledger.scenarios.tables import Record, read_table, unique
+from pipeledger.scenarios.headers import ChosenTitles
+from pipeledger.scenarios.sheets import TableFile
+from pipeledger.scenarios.tables import Record, Table, open_table, unique
 
 MOST_ITEMS = 500
 # A diameter outside this range is taken to be in the wrong unit.
 _NARROWEST_MM = 5
 _WIDEST_MM = 12_000
-_COLUMNS_ABOVE_ZERO = ("diameter_mm", "roughness", "line_roughness", "pressure_class")
+_MOST_BORES_TOLD = 3
+_COLUMNS_ABOVE_ZERO = (*DIAMETER_COLUMNS, "roughness", "line_roughness", "pressure_class")
 
 
 @dataclass(frozen=True)
@@ -35,30 +39,66 @@ class Item:
     place: str = ""
 
 
-def read_catalog(name: str, data: bytes, faults: Faults, notices: list[str]) -> tuple[Item, ...]:
+def read_catalog(
+    name: str, data: bytes, faults: Faults, notices: list[str], chosen: ChosenTitles | None = None
+) -> tuple[Item, ...]:
     """The items of a catalog file by rising diameter, then price.
 
     What is wrong with them is added to `faults`. A row that lacks a required value gives no item.
     """
-    records = read_table(name, data, CATALOG, faults, notices)
+    table = open_table(TableFile(name, data), CATALOG, chosen or ChosenTitles())
+    if not table.header.matches.keys() & set(DIAMETER_COLUMNS):
+        raise InputError(
+            f"{table.place}, line {table.header.line}: no column for diameter_mm. "
+            "Add one, or outside_diameter_mm with wall_mm or sdr."
+        )
+    records = table.records
     if not 0 < len(records) <= MOST_ITEMS:
         faults.add(
             name, f"there are {len(records):,} items. List from 1 to the limit of {MOST_ITEMS}."
         )
     items = []
     for record in records:
-        _check_values(record, faults)
-        if all(record[column.name] is not None for column in CATALOG if column.required):
-            items.append(_item_of(record))
+        faults.include(record.faults)
+        bore_mm = bore_of(record, table, faults)
+        _check_values(record, bore_mm, faults)
+        is_whole = all(record[column.name] is not None for column in CATALOG if column.required)
+        if is_whole and bore_mm is not None:
+            items.append(_item_of(record, bore_mm))
     unique(records, "name", faults)
+    notices += _notices(table, items)
     return tuple(sorted(items, key=lambda item: (item.diameter_mm, item.cost)))
 
 
-def _check_values(record: Record, faults: Faults) -> None:
+def _notices(table: Table, items: list[Item]) -> list[str]:
+    """How it was read, unless every title is a column's own name; and any bores worked out."""
+    header = table.header
+    has_own_names = all(header.title_of(column) == column for column in header.matches)
+    notices = [] if has_own_names else [f"{table.place}: {table.how_read()}."]
+    listed_sizes = {
+        record["name"]: (record["inside_diameter_mm"], record["diameter_mm"])
+        for record in table.records
+    }
+    worked_out = [item for item in items if item.diameter_mm not in listed_sizes[item.name]]
+    if worked_out:
+        bores = [f"{item.name} has {item.diameter_mm:.1f} mm" for item in worked_out]
+        notices.append(
+            f"{table.place}: the bore is the outside diameter less the walls, so "
+            f"{listed(bores, _MOST_BORES_TOLD)}."
+        )
+    elif header.matches.keys() & {"wall_mm", "sdr"} and "diameter_mm" in header.matches:
+        notices.append(
+            f"{table.place}: '{header.title_of('diameter_mm')}' is taken for the bore. "
+            "If it is the outside diameter, call it outside_diameter_mm."
+        )
+    absent = [column for column in CATALOG if column.name not in DIAMETER_COLUMNS]
+    return [*notices, *table.misspelt_titles(absent)]
+
+
+def _check_values(record: Record, diameter_mm: float | None, faults: Faults) -> None:
     for column in _COLUMNS_ABOVE_ZERO:
         if record[column] == 0:
             faults.add(record.place, f"{column} is 0. It must be above zero.")
-    diameter_mm = record["diameter_mm"]
     if diameter_mm and not _NARROWEST_MM <= diameter_mm <= _WIDEST_MM:
         faults.add(
             record.place,
@@ -69,13 +109,13 @@ def _check_values(record: Record, faults: Faults) -> None:
         faults.add(record.place, "there is a price for lining but no line_roughness. Add it.")
 
 
-def _item_of(record: Record) -> Item:
+def _item_of(record: Record, bore_mm: float) -> Item:
     replace_cost = record["replace_cost_per_m"]
     if replace_cost is None:
         replace_cost = record["cost_per_m"]
     return Item(
         name=record["name"],
-        diameter_mm=record["diameter_mm"],
+        diameter_mm=bore_mm,
         roughness=record["roughness"],
         cost=record["cost_per_m"],
         replace_cost=replace_cost,

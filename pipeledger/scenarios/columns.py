@@ -5,8 +5,8 @@ If a table has two of a column's headers, the one that is listed first wins.
 """
 
 from pipeledger.measures import METRES_PER_FOOT
+from pipeledger.scenarios.headers import Column, words_of
 from pipeledger.scenarios.quantities import UNITS
-from pipeledger.scenarios.tables import Column, words_of
 
 # The units of a numeric column that has none.
 PLAIN: dict[str, float] = {}
@@ -33,14 +33,29 @@ _ITEM_HEADERS = (
     "item, nome, nombre, designacao, designacion, codigo, code, descricao, descripcion, "
     "description, size, dn"
 )
-_DIAMETER_HEADERS = (
-    "inside diameter, internal diameter, inner diameter, diametro interno, diametro interior, "
-    "diametro, di, diam"
+_INSIDE_HEADERS = (
+    "internal diameter, inner diameter, bore, diametro interno, diametro interior, di, id"
 )
+_OUTSIDE_HEADERS = (
+    "outer diameter, external diameter, diametro externo, diametro exterior, od, de, dext"
+)
+_WALL_HEADERS = "wall thickness, thickness, espessura, espessura parede, espesor, espesor pared"
+_YEAR_HEADERS = (
+    "year, installed, installation year, year installed, year laid, laid, year built, "
+    "construction year, install date, installation date, date installed, date laid, installdate, "
+    "installyear, yearlaid, install yr, inst year, inst date, install da, install ye, installdat, "
+    "ano, ano instalacao, ano instalacion, ano implantacao, ano construccion, data instalacao, "
+    "data implantacao, fecha instalacion"
+)
+_ASSET_ID_HEADERS = "model id, facility id, facilityid, asset id, assetid, dc id"
 _ROUGHNESS_HEADERS = (
     "rugosidade, rugosidad, c, hw c, c factor, roughness c, rugosidade c, rugosidad c, "
     "hazen williams c, coeficiente c, coeficiente rugosidade, coeficiente rugosidad, "
     "roughness coefficient"
+)
+_CLASS_HEADERS = (
+    "class, classe, classe pressao, clase, clase presion, pn, pressure rating, nominal pressure, "
+    "pressao nominal, presion nominal"
 )
 _LINE_ROUGHNESS_HEADERS = (
     "lining roughness, lined roughness, rugosidade revestimento, rugosidad revestimiento, "
@@ -55,32 +70,40 @@ def _cost_headers(action_words: tuple[str, ...]) -> str:
 
 CATALOG = (
     Column("name", _ITEM_HEADERS, required=True),
-    Column("diameter_mm", _DIAMETER_HEADERS, UNITS["diameter"], required=True),
+    Column("diameter_mm", "diametro, diam", UNITS["diameter"]),
+    Column("inside_diameter_mm", _INSIDE_HEADERS, UNITS["diameter"]),
+    Column("outside_diameter_mm", _OUTSIDE_HEADERS, UNITS["diameter"]),
+    Column("wall_mm", _WALL_HEADERS, UNITS["diameter"]),
+    Column("sdr", "dr, dimension ratio, rde"),
     Column("roughness", _ROUGHNESS_HEADERS, UNITS["diameter"], required=True),
     Column("cost_per_m", ", ".join(_COST_WORDS), _PER_LENGTH, required=True),
     Column("material", "materia"),
     Column("replace_cost_per_m", _cost_headers(_REPLACE_WORDS), _PER_LENGTH),
     Column("line_cost_per_m", _cost_headers(_LINE_WORDS), _PER_LENGTH),
     Column("line_roughness", _LINE_ROUGHNESS_HEADERS, UNITS["diameter"]),
-    Column("pressure_class", "class, classe, classe pressao, clase, clase presion", UNITS["head"]),
+    Column("pressure_class", _CLASS_HEADERS, UNITS["head"]),
 )
 PIPES = (
-    Column("id", f"{_PIPE_HEADERS}, identificador, codigo, name, nome, nombre", required=True),
-    Column("role", "papel, funcao, situacao, estado, rol, funcion, tipo"),
-    Column("material"),
     Column(
-        "install_year",
-        "year, installed, installation year, ano, ano instalacao, ano instalacion",
-        PLAIN,
+        "id",
+        f"{_PIPE_HEADERS}, identificador, codigo, {_ASSET_ID_HEADERS}, name, nome, nombre, label",
+        required=True,
+        sparse=True,
     ),
+    # A register's status or type is never taken for the role: "new" there is a pipe's condition.
+    Column("role", "papel, funcao, rol, funcion"),
+    Column("material", "pipe material, mat, material tubo, material tuberia"),
+    Column("install_year", _YEAR_HEADERS),
     Column("group", "grupo"),
     Column("cost_factor", "fator custo, factor custo, factor costo, factor coste", PLAIN),
 )
 NODES = (
     Column(
         "id",
-        "node, junction, node id, no, nodo, nudo, id no, id nodo, identificador, codigo",
+        "node, junction, node id, no, nodo, nudo, id no, id nodo, identificador, codigo, "
+        f"{_ASSET_ID_HEADERS}, name, label",
         required=True,
+        sparse=True,
     ),
     Column(
         "min_pressure",

@@ -75,14 +75,14 @@ class Future:
             if span_start < span_end:
                 yield era.study.spec, span_start, span_end
 
-    def demand_factor(self, zone: str | None, t: int) -> float:
-        """A zone's demand in year t, as a multiple of the network file's.
+    def demand_factor(self, zone: str | None, t: int, category: str | None = None) -> float:
+        """A zone's demand of some category in year t, as a multiple of the network file's.
 
         Each era multiplies it by the growth that the era's own law shows over its years.
         """
-        factor = self._growth_factor(_growth_of(self.spec_at(0), zone), 0)
+        factor = self._growth_factor(_growth_of(self.spec_at(0), zone, category), 0)
         for spec, span_start, span_end in self.spans(0, t):
-            growth = _growth_of(spec, zone)
+            growth = _growth_of(spec, zone, category)
             before = self._growth_factor(growth, span_start)
             after = self._growth_factor(growth, span_end)
             # Growth from no demand at all has no ratio.
@@ -187,9 +187,10 @@ class Future:
         return _interpolated(factors, self.start_year + t)
 
 
-def _growth_of(spec: Spec, zone: str | None) -> Growth:
-    """A zone's own growth, or else that of the whole network."""
-    return spec.demand.zones.get(zone or "", spec.demand)
+def _growth_of(spec: Spec, zone: str | None, category: str | None) -> Growth:
+    """A category's own growth, or else its zone's, or else that of the whole network."""
+    demand = spec.demand
+    return demand.categories.get(category or "", demand.zones.get(zone or "", demand))
 
 
 def _interpolated(by_year: Mapping[int, float], year: int) -> float:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from pipeledger.errors import Faults, InputError, suggestion
+from pipeledger.scenarios.shapefiles import companions_of
 from pipeledger.text import decode, lines_of
 
 _MOST_MB = 256
@@ -158,7 +159,7 @@ def gather(
                 continue
             place = study_alone.place(*key.split("."), scenarios=scenarios)
             try:
-                files[name] = fetch(name, folder, supplied or {}, place)
+                files |= fetch(name, folder, supplied or {}, place)
             except InputError as error:
                 faults.absorb(error)
     faults.raise_if_any()
@@ -199,8 +200,22 @@ def named_files(keys: Any) -> Iterator[tuple[str, str]]:
             yield dotted, value
 
 
-def fetch(name: str, folder: Path | None, supplied: Mapping[str, bytes], place: str) -> bytes:
-    """The file that a study names: one of those `supplied`, one of WNTR's, or one in `folder`.
+def fetch(
+    name: str, folder: Path | None, supplied: Mapping[str, bytes], place: str
+) -> dict[str, bytes]:
+    """By name, a file that a study names and those that belong with it."""
+    files = {name: _fetch_one(name, folder, supplied, place)}
+    for companion in companions_of(name):
+        try:
+            files[companion.name] = _fetch_one(companion.name, folder, supplied, place)
+        except InputError:
+            if companion.required:
+                raise
+    return files
+
+
+def _fetch_one(name: str, folder: Path | None, supplied: Mapping[str, bytes], place: str) -> bytes:
+    """A file: one of those `supplied`, one of WNTR's, or one in `folder`.
 
     Without a folder, no file of the user's is read from disk. A path such as `data/catalog.csv`
     then also finds a file that was supplied under its last part alone.

@@ -33,6 +33,9 @@ _KEY_NEEDED_BY_MODEL = {
     "table": "table",
 }
 
+_LAYER = "the layer or sheet that holds that table; by default, the one that fits best"
+_COLUMNS = 'your header for any of its columns, as in `id = "ASSET_NO"`; `""` leaves one unread'
+
 Role = Literal["new", "existing", "fixed"]
 
 # The limits that each standard sets, written as a study would give them.
@@ -76,6 +79,8 @@ class Pipes(Part):
         False, "offer replacements more than 10 % narrower than the old pipe"
     )
     table: str | None = key(None, "table of pipes")
+    layer: str | None = key(None, _LAYER)
+    columns: dict[str, str] = key({}, _COLUMNS)
     loss_factor: Number = key(
         1.0, "multiplies friction losses, as an allowance for fittings", gt=0, le=10
     )
@@ -99,6 +104,8 @@ class Limits(Part):
     max_unit_headloss: Gradient | None = key(None, "m/km")
     pressure_at: Literal["demand", "all"] = key("demand", "check junctions with demand, or all")
     table: str | None = key(None, "table of nodes")
+    layer: str | None = key(None, _LAYER)
+    columns: dict[str, str] = key({}, _COLUMNS)
     extended_period: tuple[int, ...] = key(
         (), "years in which the limits must also hold through the network's own run"
     )
@@ -243,9 +250,12 @@ Zone = Annotated[Growth, BeforeValidator(_as_growth_table)]
 
 
 class Demand(Growth):
-    """Growth everywhere but in the zones that have their own, and new developments."""
+    """Growth wherever a zone or a category has none of its own, and new developments."""
 
     zones: dict[str, Zone] = key({}, "growth by the `zone` of the table of nodes")
+    categories: dict[str, Zone] = key(
+        {}, "growth by demand category or pattern of the network file; it wins over a zone's"
+    )
     developments: tuple[Development, ...] = key((), "new demand")
     grow_inflows: bool = key(False, "negative demands, such as wells, grow and peak with the rest")
 
@@ -390,6 +400,7 @@ class Spec(Part):
 
     network: str = key(..., "EPANET .inp file, or `wntr:NAME` for one that ships with WNTR")
     catalog: str = key(..., "table of pipes for sale")
+    catalog_columns: dict[str, str] = key({}, _COLUMNS)
     currency: str = key("", "shown beside amounts")
     pipes: Pipes = Pipes()
     limits: Limits

@@ -1,4 +1,4 @@
-"""The cells of a CSV file or a workbook, whatever saved it."""
+"""The cells of a CSV file, a workbook or a GIS file, whatever saved it."""
 
 import csv
 import io
@@ -6,17 +6,15 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
-from pipeledger.errors import InputError
+from pipeledger.errors import InputError, listed, suggestion
+from pipeledger.scenarios import layers
+from pipeledger.scenarios.cells import MOST_COLUMNS, Cell, Sheet, SheetRow, filled_rows, text_cell
 from pipeledger.text import decode, unguard_cell
 
 _MOST_UNPACKED_MB = 200
 MOST_UNPACKED_BYTES = _MOST_UNPACKED_MB * 2**20
-MOST_ROWS = 500_000
-MOST_COLUMNS = 200  # of an .xlsx sheet; any further ones are not read
-_MOST_LINES = 4 * MOST_ROWS  # with the blank ones, which also take time to read
 
 # The first bytes of each kind of workbook.
 _XLSX_SIGNATURE = b"PK"
@@ -25,52 +23,68 @@ _XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
 _DELIMITERS = ",;\t|"
 # Excel's way to name the delimiter, on a file's first line.
 _DECLARED_DELIMITER = re.compile(r'"?sep=(?P<delimiter>.)"?[ \t]*[\r\n]', re.IGNORECASE)
-# A formula such as ="007", which keeps Excel from taking an ID for a number.
-_KEPT_AS_TEXT = re.compile(r'="(?P<text>[^"]*)"')
 _ZERO_PADDING_FORMAT = re.compile("00+")
 _DOS_END_OF_FILE = "\x1a"
-_ZERO_WIDTH_CHARACTERS = "\ufeff\u200b"
-
-# A cell is a float only where a workbook stored a number, and None where it is empty.
-Cell = str | float | None
 
 
-class SheetRow(NamedTuple):
-    """A row's cells, and its line in the file, counted from 1."""
+class TableFile(NamedTuple):
+    """A file's `name`, which is for messages, and its content.
 
-    line: int
-    cells: list[Cell]
-
-
-@dataclass(frozen=True)
-class Sheet:
-    """The rows that are not blank. A text file has a `delimiter`, and a workbook a `title`."""
-
-    rows: list[SheetRow]
-    delimiter: str = ""
-    title: str = ""
-
-
-def readings(name: str, data: bytes) -> Iterator[Sheet]:
-    """Each sheet of a workbook, or a text file split at each delimiter that it might use.
-
-    The kind of file is told from its content. `name` is for messages.
+    `layer` is the only sheet or layer to read. Without it, layers of the given `shape` are
+    preferred. `code_page` is the text of a shapefile's .cpg.
     """
-    if not _is_workbook(data):
-        yield from _delimited_sheets(name, decode(data).text)
-        return
+
+    name: str
+    data: bytes
+    layer: str | None = None
+    shape: layers.Shape | None = None
+    code_page: str | None = None
+
+
+def readings(file: TableFile) -> Iterator[Sheet]:
+    """Each sheet or layer, or a text file split at each delimiter that it might use.
+
+    The kind of file is told from its content.
+    """
     try:
-        if data.startswith(_XLSX_SIGNATURE):
-            yield from _xlsx_sheets(name, data)
-        else:
-            yield from _xls_sheets(data)
+        sheets = _sheets(file)
+        yield from sheets if file.layer is None else [_named(file, list(sheets))]
     except InputError:
         raise
     except Exception as error:  # the readers raise a dozen unrelated types on a damaged file
         raise InputError(
-            f"{name}: this workbook cannot be read ({error}). "
-            "Save it again as .xlsx or CSV, with no password."
+            f"{file.name}: this {'workbook' if _is_workbook(file.data) else 'file'} cannot be read "
+            f"({error}). Save it again as .xlsx or CSV, with no password."
         ) from None
+
+
+def _sheets(file: TableFile) -> Iterable[Sheet]:
+    name, data, layer, shape, code_page = file
+    if layers.is_geopackage(data):
+        return layers.geopackage_sheets(name, data, layer, shape)
+    if layers.is_dbf(data):
+        return [layers.dbf_sheet(name, data, code_page)]
+    if not _is_workbook(data):
+        text = decode(data).text
+        if text.lstrip().startswith("{"):
+            return [layers.geojson_sheet(name, text, shape)]
+        return _delimited_sheets(name, text)
+    if not data.startswith(_XLSX_SIGNATURE):
+        return _xls_sheets(name, data)
+    _check_unpacked_size(name, data)
+    return layers.zipped_sheets(name, data) or _xlsx_sheets(name, data)
+
+
+def _named(file: TableFile, sheets: list[Sheet]) -> Sheet:
+    wanted = file.layer or ""
+    for sheet in sheets:
+        if sheet.title.casefold() == wanted.casefold():
+            return sheet
+    titles = [sheet.title for sheet in sheets if sheet.title]
+    advice = f" It has: {listed(titles)}." if titles else " It has only one table: drop `layer`."
+    raise InputError(
+        f"{file.name}: there is no layer or sheet '{wanted}'.{suggestion(wanted, titles) or advice}"
+    )
 
 
 def _is_workbook(data: bytes) -> bool:
@@ -82,7 +96,7 @@ def _delimited_sheets(name: str, text: str) -> Iterator[Sheet]:
     delimiters = _possible_delimiters(text)
     text = text.replace("\x00", "").rstrip(_DOS_END_OF_FILE)
     for delimiter in delimiters:
-        yield Sheet(_filled_rows(name, _csv_rows(name, text, delimiter)), delimiter)
+        yield Sheet(filled_rows(name, _csv_rows(name, text, delimiter)), delimiter)
 
 
 def _possible_delimiters(text: str) -> list[str]:
@@ -96,7 +110,7 @@ def _csv_rows(name: str, text: str, delimiter: str) -> Iterator[SheetRow]:
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
     try:
         for texts in reader:
-            cells = [_text_cell(unguard_cell(cell.strip())) for cell in texts]
+            cells = [text_cell(unguard_cell(cell.strip())) for cell in texts]
             yield SheetRow(reader.line_num, cells)
     except csv.Error as error:
         raise InputError(
@@ -107,7 +121,6 @@ def _csv_rows(name: str, text: str, delimiter: str) -> Iterator[SheetRow]:
 def _xlsx_sheets(name: str, data: bytes) -> Iterator[Sheet]:
     import openpyxl  # slow to import, and most studies have no workbook
 
-    _check_unpacked_size(name, data)
     with warnings.catch_warnings(action="ignore"):
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     visible_first = sorted(book.worksheets, key=lambda sheet: sheet.sheet_state != "visible")
@@ -118,7 +131,7 @@ def _xlsx_sheets(name: str, data: bytes) -> Iterator[Sheet]:
             SheetRow(line, [_xlsx_cell(cell) for cell in cells[:MOST_COLUMNS]])
             for line, cells in enumerate(sheet.iter_rows(), 1)
         )
-        yield Sheet(_filled_rows(name, rows), title=sheet.title)
+        yield Sheet(filled_rows(name, rows), title=sheet.title)
 
 
 def _check_unpacked_size(name: str, data: bytes) -> None:
@@ -136,7 +149,7 @@ def _xlsx_cell(cell: object) -> Cell:
     if value is None:
         return None
     if isinstance(value, bool) or not isinstance(value, int | float):
-        return _text_cell(str(value))
+        return text_cell(str(value))
     # An ID typed as 007 is stored as 7, with a format that pads it.
     number_format = getattr(cell, "number_format", None) or ""
     if _ZERO_PADDING_FORMAT.fullmatch(number_format) and value % 1 == 0:
@@ -144,44 +157,18 @@ def _xlsx_cell(cell: object) -> Cell:
     return float(value)
 
 
-def _xls_sheets(data: bytes) -> Iterator[Sheet]:
+def _xls_sheets(name: str, data: bytes) -> Iterator[Sheet]:
     import xlrd
 
     # Without a log file of its own, xlrd prints its warnings.
     book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO())
     for sheet in book.sheets():
-        rows = []
-        for index in range(sheet.nrows):
-            cells = [_xls_cell(value) for value in sheet.row_values(index)]
-            if _is_filled(cells):
-                rows.append(SheetRow(index + 1, cells))
-        yield Sheet(rows, title=sheet.name)
+        rows = (
+            SheetRow(index + 1, [_xls_cell(one) for one in sheet.row_values(index)[:MOST_COLUMNS]])
+            for index in range(sheet.nrows)
+        )
+        yield Sheet(filled_rows(name, rows), title=sheet.name)
 
 
 def _xls_cell(value: object) -> Cell:
-    return value if isinstance(value, float) else _text_cell(str(value))
-
-
-def _text_cell(text: str) -> Cell:
-    text = text.strip().strip(_ZERO_WIDTH_CHARACTERS)
-    if kept := _KEPT_AS_TEXT.fullmatch(text):
-        text = kept["text"]
-    return text or None
-
-
-def _is_filled(cells: list[Cell]) -> bool:
-    return any(cell is not None for cell in cells)
-
-
-def _filled_rows(name: str, rows: Iterable[SheetRow]) -> list[SheetRow]:
-    """The rows that are not blank. Reading stops with an error as soon as there are too many."""
-    filled = []
-    for row in rows:
-        if _is_filled(row.cells):
-            filled.append(row)
-        if len(filled) > MOST_ROWS or row.line > _MOST_LINES:
-            raise InputError(
-                f"{name}: this table is over the limit of {MOST_ROWS:,} rows. "
-                "Remove what is not needed."
-            )
-    return filled
+    return value if isinstance(value, float) else text_cell(str(value))

@@ -1,32 +1,50 @@
 """A study under one scenario: its keys, catalog and tables, read and frozen."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
-from pipeledger.errors import Faults, InputError
+from pipeledger.errors import Faults, InputError, suggestion
 from pipeledger.scenarios.catalog import Item, read_catalog
-from pipeledger.scenarios.columns import NODES, PIPES
+from pipeledger.scenarios.columns import CATALOG, NODES, PIPES
+from pipeledger.scenarios.headers import ChosenTitles, Column
 from pipeledger.scenarios.inputs import Inputs
+from pipeledger.scenarios.layers import Shape
+from pipeledger.scenarios.registers import Register
 from pipeledger.scenarios.resolve import ancestry, resolve, scenario_names
-from pipeledger.scenarios.schema import Spec
-from pipeledger.scenarios.tables import Column, Record, read_table, unique
+from pipeledger.scenarios.schema import Limits, Pipes, Spec
+from pipeledger.scenarios.shapefiles import attributes_of
+from pipeledger.scenarios.sheets import TableFile
+from pipeledger.scenarios.tables import open_table
+
+
+class _RegisterKind(NamedTuple):
+    """`part` is the table of the study that names the file."""
+
+    part: str
+    noun: str
+    columns: Sequence[Column]
+    shape: Shape
+
+
+_OF_PIPES = _RegisterKind("pipes", "pipe", PIPES, Shape.LINE)
+_OF_NODES = _RegisterKind("limits", "node", NODES, Shape.POINT)
 
 
 @dataclass(frozen=True)
 class Study:
     """All that a study says, not yet checked against its network.
 
-    `pipe_rows` and `node_rows` are the rows of its tables, by ID. `notices` tell the user of
-    anything in them that was passed over.
+    `pipes` and `nodes` are its tables of those, if it has them. `notices` tell the user how its
+    catalog was read.
     """
 
     inputs: Inputs
     scenario: str | None
     spec: Spec
     catalog: tuple[Item, ...]
-    pipe_rows: dict[str, Record]
-    node_rows: dict[str, Record]
+    pipes: Register | None = None
+    nodes: Register | None = None
     notices: list[str] = field(default_factory=list)
 
     def place(self, *key: str | int) -> str:
@@ -54,15 +72,17 @@ def load_study(
         distinct_problems = dict.fromkeys([*error.problems, *faults.problems])
         raise InputError(*distinct_problems) from None
 
-    notices: list[str] = []
+    study = Study(inputs, scenario, spec, catalog=())
     try:
-        catalog = read_catalog(spec.catalog, inputs.files[spec.catalog], faults, notices)
+        chosen = _chosen_titles(study, ("catalog_columns",), spec.catalog_columns, CATALOG)
+        data = inputs.files[spec.catalog]
+        catalog = read_catalog(spec.catalog, data, faults, study.notices, chosen)
     except InputError as error:
         faults.absorb(error)
         catalog = ()
-    pipe_rows = _rows_by_id(inputs, spec.pipes.table, PIPES, faults, notices)
-    node_rows = _rows_by_id(inputs, spec.limits.table, NODES, faults, notices)
-    return Study(inputs, scenario, spec, catalog, pipe_rows, node_rows, notices)
+    pipes = _register(study, spec.pipes, _OF_PIPES, faults)
+    nodes = _register(study, spec.limits, _OF_NODES, faults)
+    return replace(study, catalog=catalog, pipes=pipes, nodes=nodes)
 
 
 def _check_every_scenario(inputs: Inputs, faults: Faults) -> None:
@@ -73,15 +93,34 @@ def _check_every_scenario(inputs: Inputs, faults: Faults) -> None:
             faults.absorb(error)
 
 
-def _rows_by_id(
-    inputs: Inputs, name: str | None, columns: Sequence[Column], faults: Faults, notices: list[str]
-) -> dict[str, Record]:
-    """The rows of an optional table. There are none if it is not named, or cannot be read."""
-    if not name:
-        return {}
+def _register(
+    study: Study, keys: Pipes | Limits, kind: _RegisterKind, faults: Faults
+) -> Register | None:
+    """An optional table. It is None if it is not named, or cannot be read."""
+    if not keys.table:
+        return None
+    data, code_page = attributes_of(keys.table, study.inputs.files)
+    file = TableFile(keys.table, data, keys.layer, kind.shape, code_page)
     try:
-        records = read_table(name, inputs.files[name], columns, faults, notices)
+        chosen = _chosen_titles(study, (kind.part, "columns"), keys.columns, kind.columns)
+        return Register(open_table(file, kind.columns, chosen), kind.columns, kind.noun, chosen.key)
     except InputError as error:
         faults.absorb(error)
-        return {}
-    return unique(records, "id", faults)
+        return None
+
+
+def _chosen_titles(
+    study: Study, key: tuple[str, ...], pairs: Mapping[str, str], columns: Sequence[Column]
+) -> ChosenTitles:
+    """Each pair has one of our columns and the user's title for it, either way round."""
+    ours = [column.name for column in columns]
+    titles = {}
+    for left, right in pairs.items():
+        if left in ours:
+            titles[left] = right
+        elif right in ours:
+            titles[right] = left
+        else:
+            advice = suggestion(left, ours) or f" There are: {', '.join(ours)}."
+            raise InputError(f"{study.place(*key, left)}: no column is called '{left}'.{advice}")
+    return ChosenTitles(titles, ".".join(key))

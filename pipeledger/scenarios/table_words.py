@@ -16,7 +16,7 @@ _SPELLINGS = {
     "ft": "ft foot feet lf pe pes pie pies",
     "psi": "psi",
     "kpa": "kpa",
-    "bar": "bar",
+    "bar": "bar pn",
     "mpa": "mpa",
 }
 # The unit that each word stands for.

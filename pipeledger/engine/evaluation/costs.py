@@ -9,7 +9,8 @@ from pipeledger.engine.problem.limits import METRES_PER_KM
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.standing import Standing
 from pipeledger.engine.problem.works import Work, by_asset
-from pipeledger.scenarios.ageing import burst_rate, law_for
+from pipeledger.scenarios.ageing import burst_rate
+from pipeledger.scenarios.materials import law_for
 from pipeledger.scenarios.schema import Bursts
 
 

@@ -11,7 +11,8 @@ from pipeledger.engine.problem.limits import METRES_PER_KM
 from pipeledger.engine.problem.options import KEPT, NO_DECISION, Options
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect
 from pipeledger.engine.problem.works import Work, by_asset
-from pipeledger.scenarios.ageing import burst_rate, law_for
+from pipeledger.scenarios.ageing import burst_rate
+from pipeledger.scenarios.materials import law_for
 
 
 class OptionCosts:

@@ -28,6 +28,11 @@ CORRECTIONS = {
     4: (
         "a split pipe, or one with a loss_factor, leaks no more than its real length does",
         "a range in [STATUS] means the links that EPANET takes it to",
+        "a material follows the law of any of its usual names, or of its family",
+        "a placeholder year of laying, such as 0 or 9999, is unknown",
+        "a register's status column is not taken for the role",
+        "a catalog's diameter beside a wall thickness or an SDR is the outside one",
+        "a modelling stub gets no work, and has no limit on velocity or head loss",
     ),
 }
 RULES = max(CORRECTIONS)

@@ -176,6 +176,7 @@ class Snapshot:
             spare_rating = spare_rating - self.link_pressure
         friction = self._friction * flow_factor**_HAZEN_WILLIAMS_EXPONENT
         margins = self.limits.link_margin(self.velocity * flow_factor, friction, spare_rating)
+        margins[self.limits.stubs] = AMPLE_MARGIN
         for limit in LINK_LIMITS if self.limits.waived else ():
             for link in self.limits.waived.get(limit, ()):
                 margins[self.network.link_number[link]] = AMPLE_MARGIN
@@ -240,7 +241,11 @@ class Snapshot:
         if limits.on_links:
             at_links = partial(self._in_case, ids=self.network.link_ids)
             spare_headloss = limits.max_unit_headloss - limits.unit_headloss(self._friction)
-            yield at_links(Limit.MAX_VELOCITY, limits.max_velocity - self.velocity, unit="m/s")
+            spare_velocity = limits.max_velocity - self.velocity
+            spare_headloss = np.broadcast_to(spare_headloss, spare_velocity.shape).copy()
+            for spare in (spare_velocity, spare_headloss):
+                spare[limits.stubs] = AMPLE_MARGIN
+            yield at_links(Limit.MAX_VELOCITY, spare_velocity, unit="m/s")
             yield at_links(Limit.MAX_UNIT_HEADLOSS, spare_headloss, unit="m/km")
             yield at_links(Limit.PRESSURE_CLASS, self.pipework.rating - self.link_pressure)
 

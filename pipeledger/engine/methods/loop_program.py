@@ -313,6 +313,7 @@ class LoopProgram:
         diameter_mm[self._pipes] = sized.diameter_mm
         spare_rating = np.full(len(flow), _AMPLE_MARGIN_M)
         margin = state.limits.link_margin(flow / area(diameter_mm), friction, spare_rating)
+        margin[state.limits.stubs] = _AMPLE_MARGIN_M
         return np.array([loss, margin])
 
 

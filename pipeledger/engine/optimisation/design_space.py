@@ -353,7 +353,9 @@ class DesignSpace:
     def _nominal_flow(self, t: int) -> float:
         """The demand of year t's first case, in m³/s."""
         loading = self.problem.loading(t, self.problem.cases(t)[0])
-        grown = float(self.network.demand_at(loading.time) @ loading.scale)
+        grown = float(
+            self.network.demand_at(loading.time, loading.category_scale(self.network)).sum()
+        )
         return grown + sum(loading.extra.values())
 
 

@@ -1,16 +1,27 @@
 """What the study's tables say about each pipe and node, as arrays in the network's order."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import StrEnum
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from pipeledger.arrays import Bools, Floats, Ints
-from pipeledger.errors import Faults, suggestion
+from pipeledger.engine.problem.categories import demands_by_category
+from pipeledger.errors import Faults, listed, suggestion
 from pipeledger.network.model import Network
 from pipeledger.scenarios.columns import keyword
+from pipeledger.scenarios.registers import Register
 from pipeledger.scenarios.study import Study
+from pipeledger.scenarios.tables import Record
+from pipeledger.scenarios.years import is_placeholder, year_in
+
+# No pipe this short is ever laid. It is there to join a pump or a valve to the model.
+LONGEST_STUB_M = 0.45
+# For a date such as 12/04/65 in a study that has no start year.
+_LAST_YEAR_OF_SHORT_DATES = 2040
 
 
 class Role(StrEnum):
@@ -25,7 +36,9 @@ class Role(StrEnum):
 class Assets:
     """NaN stands for a value that the tables leave out. Pressures are in metres.
 
-    `material` and `zone` hold positions in the lists of names, `materials` and `zones`.
+    `material` and `zone` hold positions in the lists of names, `materials` and `zones`. `stubs`
+    are fixed, and have no limits of their own. `categories` has the positions of the demands that
+    grow apart. `notices` say how the tables were read.
     """
 
     is_new: Bools
@@ -40,6 +53,9 @@ class Assets:
     zone: Ints
     zones: list[str | None]
     exempt: Bools
+    stubs: Ints
+    categories: dict[str, Ints]
+    notices: list[str]
 
     def role(self, link: int) -> Role:
         """Pumps and valves are fixed."""
@@ -80,15 +96,23 @@ def _was_left_out(network: Network, pipe: str) -> bool:
 
 def read_assets(study: Study, network: Network, faults: Faults) -> Assets:
     """Lay the tables of pipes and nodes over the study's defaults."""
-    pipes = _read_pipes(study, network, faults)
-    nodes = _read_nodes(study, network, faults)
+    notices: list[str] = []
+    pipe_ids = dict.fromkeys(compress(network.link_ids, network.is_pipe))
+    pipe_rows = study.pipes.rows_for(pipe_ids, faults, notices) if study.pipes else {}
+    pipes = _read_pipes(study, network, pipe_rows, faults)
+    notices += _read_years(study, network, pipe_rows, pipes.install_year)
+    notices += _unread_roles(study.pipes) if study.pipes else ()
+    node_rows = study.nodes.rows_for(network.node_number, faults, notices) if study.nodes else {}
+    nodes = _read_nodes(network, node_rows, faults)
     materials = list(dict.fromkeys(pipes.material))
     zones = list(dict.fromkeys(nodes.zone))
     _check_zones(study, zones, faults)
     roles = np.array(pipes.role)
+    is_stub = (roles == Role.EXISTING) & network.is_pipe & (network.length <= LONGEST_STUB_M)
+    is_stub[[network.link_number[name] for name, row in pipe_rows.items() if row["role"]]] = False
     return Assets(
         is_new=(roles == Role.NEW) & network.is_pipe,
-        is_existing=(roles == Role.EXISTING) & network.is_pipe,
+        is_existing=(roles == Role.EXISTING) & network.is_pipe & ~is_stub,
         material=_positions(pipes.material, materials),
         materials=materials,
         install_year=pipes.install_year,
@@ -99,6 +123,9 @@ def read_assets(study: Study, network: Network, faults: Faults) -> Assets:
         zone=_positions(nodes.zone, zones),
         zones=zones,
         exempt=nodes.exempt,
+        stubs=np.flatnonzero(is_stub),
+        categories=demands_by_category(study, network, faults),
+        notices=notices,
     )
 
 
@@ -117,7 +144,9 @@ class _NodeColumns(NamedTuple):
     exempt: Bools
 
 
-def _read_pipes(study: Study, network: Network, faults: Faults) -> _PipeColumns:
+def _read_pipes(
+    study: Study, network: Network, rows: dict[str, Record], faults: Faults
+) -> _PipeColumns:
     usual = study.spec.pipes
     count = len(network.link_ids)
     pipes = _PipeColumns(
@@ -127,25 +156,63 @@ def _read_pipes(study: Study, network: Network, faults: Faults) -> _PipeColumns:
         cost_factor=np.ones(count),
         group={},
     )
-    for name, row in study.pipe_rows.items():
-        link = find_link(network, name, row.place, faults)
-        if link is None:
-            continue
+    for name, row in rows.items():
+        link = network.link_number[name]
         pipes.role[link] = keyword(row["role"] or usual.role)
         if pipes.role[link] not in list(Role):
-            faults.add(row.place, f"the role '{row['role']}' is not known. Use {', '.join(Role)}.")
+            faults.add(
+                row.place,
+                f"the role '{row['role']}' is not known. Use {', '.join(Role)}; or, if the column "
+                'means something else, set pipes.columns = { role = "" }.',
+            )
         pipes.material[link] = row["material"] or usual.material
-        if row["install_year"] is not None:
-            pipes.install_year[link] = row["install_year"]
         if row["cost_factor"] is not None:
             pipes.cost_factor[link] = row["cost_factor"]
         if row["group"]:
             pipes.group[link] = row["group"]
-    _check_groups(study, network, pipes, faults)
+    _check_groups(network, pipes, rows, faults)
     return pipes
 
 
-def _read_nodes(study: Study, network: Network, faults: Faults) -> _NodeColumns:
+def _read_years(
+    study: Study, network: Network, rows: dict[str, Record], years: Floats
+) -> list[str]:
+    """Put each row's year among the `years`, and give notice of those that are no real year."""
+    start = study.spec.horizon.start_year
+    last = start + study.spec.horizon.years
+    unknown = []
+    for name, row in rows.items():
+        if text := row["install_year"]:
+            year = year_in(text, start or _LAST_YEAR_OF_SHORT_DATES)
+            if year is None or is_placeholder(year, start, last):
+                unknown.append(f"{name} ('{text}', {row.line})")
+            else:
+                years[network.link_number[name]] = year
+    if not unknown or study.pipes is None:
+        return []
+    usual = study.spec.pipes.install_year
+    instead = (
+        f"They get {usual}." if usual else "They count as new unless pipes.install_year is set."
+    )
+    return [
+        f"{study.pipes.table.place}: the year of laying is taken as unknown for "
+        f"{listed(unknown)}. {instead}"
+    ]
+
+
+def _unread_roles(register: Register) -> Iterator[str]:
+    """A column that is full of roles may be meant as such, or may be the pipes' condition."""
+    if "role" in register.table.header.matches:
+        return
+    for title, cells in register.table.unused_columns():
+        if cells and all(keyword(cell) in list(Role) for cell in set(cells)):
+            yield (
+                f"{register.table.place}: '{title}' is not taken to say which pipes are yet to be "
+                f'laid. If it does, set {register.columns_key} = {{ role = "{title}" }}.'
+            )
+
+
+def _read_nodes(network: Network, rows: dict[str, Record], faults: Faults) -> _NodeColumns:
     count = len(network.node_ids)
     nodes = _NodeColumns(
         min_pressure=np.full(count, np.nan),
@@ -153,10 +220,8 @@ def _read_nodes(study: Study, network: Network, faults: Faults) -> _NodeColumns:
         zone=[None] * count,
         exempt=np.zeros(count, dtype=bool),
     )
-    for name, row in study.node_rows.items():
-        node = find_node(network, name, row.place, faults)
-        if node is None:
-            continue
+    for name, row in rows.items():
+        node = network.node_number[name]
         if row["min_pressure"] is not None:
             nodes.min_pressure[node] = row["min_pressure"]
         if row["max_pressure"] is not None:
@@ -176,12 +241,14 @@ def _positions(values: list[str | None], names: list[str | None]) -> Ints:
     return np.array([position[value] for value in values])
 
 
-def _check_groups(study: Study, network: Network, pipes: _PipeColumns, faults: Faults) -> None:
+def _check_groups(
+    network: Network, pipes: _PipeColumns, rows: dict[str, Record], faults: Faults
+) -> None:
     role_of_group: dict[str, str] = {}
     for link, name in pipes.group.items():
         if role_of_group.setdefault(name, pipes.role[link]) != pipes.role[link]:
             faults.add(
-                study.pipe_rows[network.link_ids[link]].place,
+                rows[network.link_ids[link]].place,
                 f"the group '{name}' mixes roles, so one choice cannot serve it. Split the group.",
             )
 

@@ -1,5 +1,7 @@
 """Checking a study's keys against its network and its catalog."""
 
+import math
+from collections import Counter
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -7,8 +9,11 @@ import numpy as np
 from pipeledger.engine.problem.assets import Assets, find_node
 from pipeledger.engine.problem.work_kinds import WORK_KINDS
 from pipeledger.errors import Faults, listed, suggestion
+from pipeledger.measures import METRIC
 from pipeledger.network.model import Network, NodeKind
 from pipeledger.scenarios.ageing import LINED
+from pipeledger.scenarios.materials import DEFAULT, name_of_law
+from pipeledger.scenarios.resolve import raw_keys
 from pipeledger.scenarios.study import Study
 from pipeledger.store.terms import Action
 
@@ -18,8 +23,12 @@ _PLAUSIBLE_YEARS_AWAY = 200
 # A catalog in inches ends at about 60, and far below the network's own sizes.
 _WIDEST_IN_INCHES = 61
 _LEAST_SHARE_OF_TYPICAL_BORE = 1 / 3
-# Hazen-Williams C values lie above this, and roughness heights and Manning's n below it.
-_LEAST_PLAUSIBLE_C = 20
+# By formula: the roughness that a new pipe can have, and what to give instead of any other.
+_ROUGHNESS_OF_NEW_PIPES = {
+    "H-W": (20, math.inf, "Hazen-Williams C values, such as 140"),
+    "D-W": (0, 20, "Darcy-Weisbach roughness heights in mm, such as 0.01 for plastic"),
+    "C-M": (0, 0.1, "values of Manning's n, such as 0.009 for plastic"),
+}
 _AGEING_MODELS_BY_FORMULA = {"H-W": ("sharp-walski", "linear"), "D-W": ("sharp-walski",), "C-M": ()}
 
 
@@ -31,10 +40,10 @@ def cross_check(study: Study, network: Network, assets: Assets, faults: Faults) 
     _check_years(study, assets, faults)
     _check_ageing(study, network, assets, faults)
     _check_actions(study, faults)
-    notices = list(_unused_laws(study, assets))
+    notices = [*_notices_on_laws(study, network, assets), *_plain_metres_in_us_study(study)]
     if study.catalog:
         _check_catalog_sizes(study, network, assets, faults)
-        notices += _check_catalog_roughness(study, network, faults)
+        _check_catalog_roughness(study, network, faults)
     return notices
 
 
@@ -133,14 +142,48 @@ def _check_actions(study: Study, faults: Faults) -> None:
         faults.add(place, f"{spec.catalog} has no line_cost_per_m. Add it, or drop 'line'.")
 
 
-def _unused_laws(study: Study, assets: Assets) -> Iterator[str]:
-    materials = [*assets.materials, *(item.material for item in study.catalog)]
-    known = {"default", LINED, *(str(material).casefold() for material in materials)}
+def _notices_on_laws(study: Study, network: Network, assets: Assets) -> Iterator[str]:
+    """Laws that nothing follows, and materials that have no law of their own."""
+    standing = assets.material[network.is_pipe & ~assets.is_new].tolist()
+    pipe_counts = Counter(assets.materials[material] for material in standing)
+    of_items = dict.fromkeys(item.material for item in study.catalog)
+    materials = [material for material in {**pipe_counts, **of_items} if material]
     for table, laws in (("ageing", study.spec.ageing), ("bursts", study.spec.bursts)):
+        followed = {material: name_of_law(tuple(laws), material) for material in materials}
         for name in laws:
-            if name.casefold() not in known:
+            if name not in followed.values() and name.casefold() not in (DEFAULT, LINED):
                 place = study.place(table, name)
-                yield f"{place}: no pipe or item is of '{name}'.{suggestion(name, known)}"
+                yield f"{place}: no pipe or item is of '{name}'.{suggestion(name, materials)}"
+
+        lawless = [
+            _with_count(material, pipe_counts[material])
+            for material, name in followed.items()
+            if (name or DEFAULT).casefold() == DEFAULT
+        ]
+        # One rate of bursts for all is a usual start, but plastic does not age as iron does.
+        is_one_for_all = table == "bursts" and [name.casefold() for name in laws] == [DEFAULT]
+        if laws and lawless and not is_one_for_all:
+            has_default = name_of_law(tuple(laws), None) is not None
+            outcome = f"[{table}.default] applies" if has_default else "none applies"
+            yield f"[{table}] has no law for {listed(lawless)}, so {outcome}."
+
+
+def _with_count(material: str, pipe_count: int) -> str:
+    if not pipe_count:
+        return f"{material} (in the catalog)"
+    return f"{material} ({pipe_count:,} of the pipes)"
+
+
+def _plain_metres_in_us_study(study: Study) -> Iterator[str]:
+    units = study.spec.results.unit_system
+    if units is METRIC:
+        return
+    written = raw_keys(study.inputs, study.scenario, {}).get("limits", {}).get("min_pressure")
+    if written and written == study.spec.limits.min_pressure:
+        yield (
+            f"{study.place('limits', 'min_pressure')}: a plain {written:g} is in metres, which is "
+            f'{units.pressure.text(written)}. For psi, write "{written:g} psi".'
+        )
 
 
 def _check_catalog_sizes(study: Study, network: Network, assets: Assets, faults: Faults) -> None:
@@ -156,12 +199,15 @@ def _check_catalog_sizes(study: Study, network: Network, assets: Assets, faults:
         )
 
 
-def _check_catalog_roughness(study: Study, network: Network, faults: Faults) -> list[str]:
-    highest = max(study.catalog, key=lambda item: item.roughness)
-    value = f"a roughness of {highest.roughness:g}"
-    if network.formula == "H-W" and highest.roughness < _LEAST_PLAUSIBLE_C:
-        remedy = "Give Hazen-Williams C values, such as 140."
-        faults.add(highest.place, f"{value} does not suit this network. {remedy}")
-    if network.formula != "H-W" and highest.roughness > _LEAST_PLAUSIBLE_C:
-        return [f"{highest.place}: {value} looks like C, but the network uses {network.formula}."]
-    return []
+def _check_catalog_roughness(study: Study, network: Network, faults: Faults) -> None:
+    """Only the first item that is wrong is named, since the whole column will be."""
+    least, most, wanted = _ROUGHNESS_OF_NEW_PIPES[network.formula]
+    for item in study.catalog:
+        for roughness in filter(None, (item.roughness, item.line_roughness)):
+            if not least <= roughness <= most:
+                faults.add(
+                    item.place,
+                    f"a roughness of {roughness:g} does not suit this network, which uses "
+                    f"{network.formula}. Give {wanted}.",
+                )
+                return

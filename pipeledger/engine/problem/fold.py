@@ -13,8 +13,9 @@ from pipeledger.engine.problem.work_kinds import WORK_KINDS
 from pipeledger.engine.problem.works import Work, by_asset
 from pipeledger.network.model import Network
 from pipeledger.network.state import Pipework, Section
-from pipeledger.scenarios.ageing import aged, law_for, tabulated
+from pipeledger.scenarios.ageing import aged, tabulated
 from pipeledger.scenarios.future import Future
+from pipeledger.scenarios.materials import law_for
 
 # A pipe that is not there is closed, but EPANET still wants it to have a sensible bore.
 ABSENT_DIAMETER_MM = 100.0

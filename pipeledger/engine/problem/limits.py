@@ -62,6 +62,7 @@ class CaseLimits:
 
     Velocity is in m/s and unit head loss in m/km. If `rated`, pipes have pressure classes. In a
     run, the `part_time` nodes are checked only while they draw water, and `tanks` have limits too.
+    No limit on links holds in the `stubs`.
     The limits in `waived` do not hold at the places listed with them.
     """
 
@@ -75,6 +76,7 @@ class CaseLimits:
     loss_factor: float = 1.0
     part_time: Ints = field(default_factory=lambda: np.zeros(0, dtype=int))
     tanks: TankLimits | None = None
+    stubs: Ints = field(default_factory=lambda: np.zeros(0, dtype=int))
     waived: Mapping[str, Set[str]] = field(default_factory=dict)
 
     @classmethod
@@ -104,6 +106,7 @@ class CaseLimits:
             max_unit_headloss=condition.max_unit_headloss or usual.max_unit_headloss or math.inf,
             rated=rated,
             loss_factor=study.spec.pipes.loss_factor,
+            stubs=assets.stubs,
         )
 
     def eased(self, easing: Easing, network: Network) -> "CaseLimits":

@@ -86,7 +86,7 @@ def build_problem(recipe: Recipe) -> "Problem":
     cases = [cases_of(era.study, network, faults) for era in eras]
     doubts = cross_check(study, network, assets[-1], faults)
     faults.raise_if_any()
-    notices = (*network.translation.notices, *study.notices, *doubts)
+    notices = (*network.translation.notices, *study.notices, *assets[-1].notices, *doubts)
     return Problem(recipe, network, Future(eras), assets, cases, notices)
 
 
@@ -237,7 +237,8 @@ class Problem:
     def stationary(self) -> bool:
         """Without works, every year is hydraulically the same."""
         demand = self.spec.demand
-        grows = any(rate.growth or rate.factors for rate in (demand, *demand.zones.values()))
+        rates = (demand, *demand.zones.values(), *demand.categories.values())
+        grows = any(rate.growth or rate.factors for rate in rates)
         changes = grows or demand.developments or self.fold.anything_ages or self.laid_in.any()
         same_cases = all(len(cases) == len(self.cases(0)) for cases in self._cases_by_year)
         return not changes and same_cases and len(self.future.eras) == 1
@@ -300,17 +301,30 @@ class Problem:
             node = network.node_number.get(development.node)
             if development.year <= self.start_year + t and node is not None:
                 extra[node] = extra.get(node, 0.0) + development.flow / LITRES_PER_M3 * factor
-        steady_inflows = not demand.grow_inflows and not case.static
         return Loading(
             time=case.time,
             scale=growth[assets.zone] * factor,
             extra=extra,
             closed=case.closed,
             isolated=case.isolated,
-            inflow_scale=np.ones(len(network.node_ids)) if steady_inflows else None,
+            own_scale=self._own_scale(t, case),
             levels=network.tank_levels.highest - _NEARLY_FULL_M if case.static else None,
             commands={} if case.during else commands_at(network, case.time),
         )
+
+    def _own_scale(self, t: int, case: Case) -> Floats:
+        """By demand category: that of a steady inflow or a category's own growth, or else NaN."""
+        demands = self.network.demands
+        assets = self.assets_at(t)
+        scale = np.full(len(demands.node), np.nan)
+        if not self.future.spec_at(t).demand.grow_inflows and not case.static:
+            scale[demands.is_inflow] = 1.0
+        for category, positions in assets.categories.items():
+            growth = np.array(
+                [self.future.demand_factor(zone, t, category) for zone in assets.zones]
+            )
+            scale[positions] = growth[assets.zone[demands.node[positions]]] * case.demand_factor
+        return scale
 
     def _limits(self, t: int, case: Case) -> CaseLimits:
         """The limits of a case in year t."""

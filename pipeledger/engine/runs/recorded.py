@@ -49,7 +49,7 @@ def with_files(inputs: Inputs, overrides: Mapping[str, Any], folder: Path | None
         place = folder
         if folder and inputs.paths and not (folder / name).exists():
             place = inputs.paths[0].parent
-        files[name] = fetch(name, place, inputs.files, f"--set {key}")
+        files |= fetch(name, place, inputs.files, f"--set {key}")
         if place:
             paths.append(place / name)
     return Inputs(inputs.study, files, tuple(paths))

@@ -131,7 +131,13 @@ def _shifted(spec: Spec, last: Spec, draw: Draw) -> Spec:
     start_year = spec.horizon.start_year
     faster = draw.growth - last.demand.growth
     zones = {name: _grown(zone, faster, start_year) for name, zone in spec.demand.zones.items()}
-    demand = _grown(spec.demand, faster, start_year).model_copy(update={"zones": zones})
+    # A category that does not grow, such as leakage, does not in any future.
+    categories = {
+        name: _grown(law, faster, start_year) if law.growth or law.factors else law
+        for name, law in spec.demand.categories.items()
+    }
+    own_growth = {"zones": zones, "categories": categories}
+    demand = _grown(spec.demand, faster, start_year).model_copy(update=own_growth)
     interest = spec.horizon.interest_rate + (draw.interest - last.horizon.interest_rate)
     return spec.model_copy(
         update={
