@@ -7,6 +7,7 @@ from fastapi.testclient import TestClient
 from helpers import case, count, refusal, server, wait_for
 
 import pipeledger as pl
+from pipeledger.reports import spreadsheets
 from pipeledger.reports.words import failure_summary
 from pipeledger.service import guard, jobs
 from pipeledger.service.server import create_app
@@ -76,6 +77,23 @@ def test_from_upload_to_export(client, village):
     assert client.post("/api/jobs", json=under_a_taken_name).status_code == 409
     documented_paths = set(client.get("/openapi.json").json()["paths"])
     assert {"/api/jobs", "/api/sql", "/api/studies"} <= documented_paths
+
+
+def test_a_table_too_long_for_a_sheet_carries_on_in_further_ones(village, monkeypatch):
+    plan = pl.plan(village, effort=0)
+    whole = pl.export(plan, "whole.xlsx")
+    monkeypatch.setattr(spreadsheets, "_MOST_SHEET_ROWS", 7)
+    parted = pl.export(plan, "parted.xlsx")
+
+    assert whole.notices == []
+    notice = "Years has 21 rows, and a sheet takes 7. It carries on in Years 2, Years 3."
+    assert notice in parted.notices
+    parted_book = openpyxl.load_workbook(parted.path)
+    for sheet in openpyxl.load_workbook(whole.path):
+        headings, *rows = sheet.values
+        parts = [list(part.values) for part in parted_book if part.title.split()[0] == sheet.title]
+        assert all(part[0] == headings and 1 <= len(part[1:]) <= 7 for part in parts)
+        assert [row for part in parts for row in part[1:]] == rows
 
 
 @pytest.mark.parametrize("named", [{}, {"study_of": "late", "set": {"demand.growth": 0.05}}])

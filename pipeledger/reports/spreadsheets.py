@@ -48,16 +48,42 @@ def _csv_cell(value: Any) -> Any:
     return value
 
 
-def xlsx_bytes(sheets: Mapping[str, pd.DataFrame]) -> bytes:
-    """A workbook with a sheet for each table, whose bold headings stay in view."""
+def xlsx_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
+    """A workbook with a sheet for each table, whose bold headings stay in view.
+
+    A table that is too long for one sheet carries on in further ones, as `overflow_notices` tells.
+    """
     from openpyxl import Workbook
 
     book = Workbook(write_only=True)
-    for title, frame in sheets.items():
-        _fill_sheet(book.create_sheet(title), frame)
+    for title, table in tables.items():
+        for sheet_title, part in _sheets_of(title, table).items():
+            _fill_sheet(book.create_sheet(sheet_title), part)
     buffer = io.BytesIO()
     book.save(buffer)
     return buffer.getvalue()
+
+
+def overflow_notices(tables: Mapping[str, pd.DataFrame]) -> list[str]:
+    """A sentence for each table that takes more than one sheet."""
+    notices = []
+    for title, table in tables.items():
+        _, *further_titles = _sheets_of(title, table)
+        if further_titles:
+            notices.append(
+                f"{title} has {len(table):,} rows, and a sheet takes {_MOST_SHEET_ROWS:,}. "
+                f"It carries on in {', '.join(further_titles)}."
+            )
+    return notices
+
+
+def _sheets_of(title: str, table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """A table's parts by title: "Nodes", "Nodes 2" and so on. An empty table has one too."""
+    sheets = {title: table.iloc[:_MOST_SHEET_ROWS]}
+    further_starts = range(_MOST_SHEET_ROWS, len(table), _MOST_SHEET_ROWS)
+    for number, start in enumerate(further_starts, start=2):
+        sheets[f"{title} {number}"] = table.iloc[start : start + _MOST_SHEET_ROWS]
+    return sheets
 
 
 def _fill_sheet(sheet: Any, frame: pd.DataFrame) -> None:
@@ -80,7 +106,7 @@ def _fill_sheet(sheet: Any, frame: pd.DataFrame) -> None:
     for number, (name, values) in enumerate(frame.items(), start=1):
         sheet.column_dimensions[get_column_letter(number)].width = _column_width(name, values)
     sheet.append([cell(name, bold=True) for name in frame.columns])
-    for row in rows_of(frame.head(_MOST_SHEET_ROWS)):
+    for row in rows_of(frame):
         sheet.append([cell(plain(value)) for value in row])
 
 

@@ -5,17 +5,18 @@ import pandas as pd
 from pipeledger.reports import frames
 from pipeledger.reports.results import result_fields
 from pipeledger.reports.spread import sweep_fields
-from pipeledger.reports.spreadsheets import xlsx_bytes
+from pipeledger.reports.spreadsheets import overflow_notices, xlsx_bytes
 from pipeledger.reports.why import explain
 from pipeledger.store.history import History
 
 
 def workbook_of(history: History, year: int | None) -> tuple[bytes, list[str]]:
     """The .xlsx file, and what its user should know about it."""
-    return xlsx_bytes(_sheets(history, year)), []
+    tables = _tables(history, year)
+    return xlsx_bytes(tables), overflow_notices(tables)
 
 
-def _sheets(history: History, year: int | None) -> dict[str, pd.DataFrame]:
+def _tables(history: History, year: int | None) -> dict[str, pd.DataFrame]:
     """The workbook's tables by title. The first two are there even when they are empty."""
     works = frames.works_by(history, year)
     states = frames.states_in(history, year)
