@@ -122,6 +122,29 @@ def test_cancelling_keeps_the_best_and_the_queue_has_a_limit(client, monkeypatch
     assert (job["status"], job["result"]["feasible"]) == ("cancelled", True)
 
 
+def long_design(client):
+    """Start a search that would outlast the test, and give its URL once its process is there."""
+    study = upload(client, case("morgan-goulter")).json()["id"]
+    job_url = start(client, kind="design", study=study, effort=100, time_limit=20)
+    wait_for(lambda: client.get(job_url).json()["status"] == "running")
+    return job_url
+
+
+def test_a_cancel_sent_as_a_job_starts_is_heard(client):
+    job_url = long_design(client)
+    assert client.delete(job_url).json()["stage"] is None
+    job = ended(client, job_url)
+    assert (job["status"], job["result"]["stopped"]) == ("cancelled", "cancelled")
+
+
+def test_a_second_cancel_ends_the_process(client):
+    job_url = long_design(client)
+    client.delete(job_url)
+    client.delete(job_url)
+    job = ended(client, job_url)
+    assert (job["status"], job["result"]) == ("cancelled", None)
+
+
 def test_after_a_restart_the_ledger_shows_what_was_interrupted():
     with (
         server() as (process, address),

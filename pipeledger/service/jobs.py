@@ -1,15 +1,17 @@
 """Background jobs: one at a time, since each uses every core, and each in a process of its own."""
 
 import json
+import os
 import subprocess
 import sys
+import tempfile
 import threading
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from enum import StrEnum
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
@@ -53,13 +55,20 @@ class Job(BaseModel):
     error: str | None = None
 
 
+class _Worker(NamedTuple):
+    """A job's process, and the file whose appearance asks it to cancel."""
+
+    process: subprocess.Popen[str]
+    cancel_file: Path
+
+
 class JobQueue:
     """The jobs since the server started. One thread runs them in turn, through `worker.py`."""
 
     def __init__(self, ledger: Path) -> None:
         self.ledger = ledger.resolve()
         self._jobs: dict[str, Job] = {}
-        self._processes: dict[str, subprocess.Popen[str]] = {}
+        self._workers: dict[str, _Worker] = {}
         self._lock = threading.Lock()
         self._runner = ThreadPoolExecutor(max_workers=1)
 
@@ -94,16 +103,15 @@ class JobQueue:
     def cancel(self, job_id: str) -> Job:
         """The first request ends the search and keeps its best; a second one ends the process."""
         job = self.get(job_id)
-        # The process may have ended, and its pipe closed, just before.
-        with self._lock, suppress(OSError, ValueError):
-            process = self._processes.get(job.id)
+        with self._lock, suppress(OSError):
+            worker = self._workers.get(job.id)
             if job.status == JobStatus.QUEUED:
                 job.status = JobStatus.CANCELLED
-            elif process and process.stdin:
-                if job.cancelling:
-                    process.kill()
+            elif worker and job.cancelling:
+                worker.process.kill()
+            elif worker:
                 job.cancelling = True
-                print("cancel", file=process.stdin, flush=True)
+                worker.cancel_file.touch()
         return job
 
     def close(self) -> None:
@@ -112,8 +120,8 @@ class JobQueue:
             for job in self._jobs.values():
                 if job.status == JobStatus.QUEUED:
                     job.status = JobStatus.CANCELLED
-            for process in self._processes.values():
-                process.kill()
+            for worker in self._workers.values():
+                worker.process.kill()
         self._runner.shutdown()
 
     def _jobs_to_keep(self) -> dict[str, Job]:
@@ -122,40 +130,49 @@ class JobQueue:
         return {job.id: job for job in self._jobs.values() if job.id not in forgotten}
 
     def _run(self, job: Job, request: JobRequest) -> None:
-        process = self._start_process(job)
+        try:
+            with tempfile.TemporaryDirectory(
+                prefix="pipeledger-job-", ignore_cleanup_errors=True
+            ) as folder:
+                self._run_in_process(job, request, Path(folder) / "cancel")
+        except OSError as error:
+            job.error = f"The job could not be started: {error}"
+            job.status = JobStatus.FAILED
+
+    def _run_in_process(self, job: Job, request: JobRequest, cancel_file: Path) -> None:
+        process = self._start_process(job, cancel_file)
         if process is None:
             return
+        assert process.stdin and process.stdout, "both are pipes"
+        # A process that is killed early leaves a broken pipe.
         with suppress(OSError), process:
-            print(json.dumps(request.model_dump(mode="json")), file=process.stdin, flush=True)
-            for line in process.stdout or ():
+            process.stdin.write(json.dumps(request.model_dump(mode="json")))
+            process.stdin.close()
+            for line in process.stdout:
                 if line.startswith("{"):
                     _update(job, json.loads(line))
         with self._lock:
-            del self._processes[job.id]
+            del self._workers[job.id]
             if job.status == JobStatus.RUNNING:
                 _end_without_outcome(job)
 
-    def _start_process(self, job: Job) -> subprocess.Popen[str] | None:
-        """The job's process, or None if the job was cancelled meanwhile or cannot start."""
+    def _start_process(self, job: Job, cancel_file: Path) -> subprocess.Popen[str] | None:
+        """The job's process, or None if the job was cancelled meanwhile."""
         # -P keeps the working folder off the module path.
-        command = [sys.executable, "-P", "-m", "pipeledger.service.worker", str(self.ledger)]
+        program = [sys.executable, "-P", "-m", "pipeledger.service.worker"]
+        arguments = [str(self.ledger), str(os.getpid()), str(cancel_file)]
         with self._lock:
             if job.status != JobStatus.QUEUED:
                 return None
-            try:
-                process = subprocess.Popen(
-                    command,
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.PIPE,
-                    text=True,
-                    encoding="utf-8",
-                )
-            except OSError as error:
-                job.error = f"The job could not be started: {error}"
-                job.status = JobStatus.FAILED
-                return None
+            process = subprocess.Popen(
+                [*program, *arguments],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                text=True,
+                encoding="utf-8",
+            )
             job.status = JobStatus.RUNNING
-            self._processes[job.id] = process
+            self._workers[job.id] = _Worker(process, cancel_file)
             return process
 
 

@@ -1,7 +1,11 @@
 """The process that does one job.
 
-The first line of its standard input is the request, and anything after that asks it to cancel.
-Each line of its standard output is a JSON object with new values for some of the `Job`'s fields.
+Its arguments are the ledger, the server's process ID, and the path of a file whose appearance asks
+it to cancel. Its standard input is the request. Each line of its standard output is a JSON object
+with new values for some of the `Job`'s fields.
+
+Standard input is read to its end before the job starts. On Windows, a thread that waits on that
+pipe blocks the loading of libraries and the start of other processes.
 """
 
 import json
@@ -9,6 +13,7 @@ import os
 import sys
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +38,7 @@ _RESULT_FIELDS = ("run", "feasible", "capital", "energy", "total", "stopped")
 _WORK_COLUMNS = ["year", "pipe", "action", "item", "length_m"]
 _SECONDS_BETWEEN_UPDATES = 0.2
 _NICENESS = 10  # on Unix, where 0 is the usual priority and 19 the lowest
-_BYTES_PER_READ = 64
+_SECONDS_BETWEEN_LOOKS_AT_SERVER = 0.1
 
 
 class _Progress:
@@ -51,12 +56,13 @@ class _Progress:
         return self._cancelled.is_set()
 
 
-def main(ledger: Path) -> None:
+def main(ledger: Path, server_pid: int, cancel_file: Path) -> None:
     """Read one request, call the function of its kind, and tell the server how that ended."""
     _lower_priority()
-    request: JobRequest = TypeAdapter(JobRequest).validate_json(sys.stdin.readline())
     cancelled = threading.Event()
-    threading.Thread(target=_watch_for_cancel, args=(cancelled,), daemon=True).start()
+    watched = (server_pid, cancel_file, cancelled)
+    threading.Thread(target=_watch_server, args=watched, daemon=True).start()
+    request: JobRequest = TypeAdapter(JobRequest).validate_json(sys.stdin.read())
     try:
         arguments = _arguments_of(request, Ledger(ledger))
         function = getattr(pipeledger, request.kind)
@@ -94,20 +100,29 @@ def _arguments_of(request: JobRequest, ledger: Ledger) -> dict[str, Any]:
     return arguments
 
 
-def _watch_for_cancel(cancelled: threading.Event) -> None:
-    """Set the event when the server writes anything more.
+def _watch_server(server_pid: int, cancel_file: Path, cancelled: threading.Event) -> None:
+    """Set the event when the server asks to cancel, and end the job when the server dies.
 
-    When the server dies its pipe closes, and the job ends with it. The ledger then shows the run
-    as interrupted.
+    The ledger then shows the run as interrupted.
     """
-    while os.read(sys.stdin.fileno(), _BYTES_PER_READ):
-        cancelled.set()
+    with suppress(psutil.Error):
+        server = psutil.Process(server_pid)
+        while server.is_running() and server.status() != psutil.STATUS_ZOMBIE:
+            if cancel_file.exists():
+                cancelled.set()
+            time.sleep(_SECONDS_BETWEEN_LOOKS_AT_SERVER)
+    # The server made a folder for the file, and can no longer remove it.
+    with suppress(OSError):
+        cancel_file.unlink(missing_ok=True)
+        cancel_file.parent.rmdir()
     os._exit(1)
 
 
 def _send_update(**job_fields: Any) -> None:
-    print(json.dumps(job_fields), flush=True)
+    # The pipe breaks only when the server has died, which `_watch_server` is about to see.
+    with suppress(OSError):
+        print(json.dumps(job_fields), flush=True)
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(Path(sys.argv[1]), int(sys.argv[2]), Path(sys.argv[3]))
