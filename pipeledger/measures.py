@@ -1,10 +1,11 @@
 """The units in which results are shown. The engine and the ledger always hold metric ones."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 METRES_PER_FOOT = 0.3048
 MM_PER_INCH = 25.4
+KM_PER_MILE = 1.609344
 METRES_PER_KPA = 1 / 9.80665  # of water at 1,000 kg/m³, under standard gravity
 METRES_PER_PSI = 6.894757 * METRES_PER_KPA
 LITRES_PER_US_GALLON = 3.785411784
@@ -25,10 +26,21 @@ class Unit(NamedTuple):
         """Such as "28.4 psi"."""
         return f"{self.of(stored):{number_format}} {self.symbol}"
 
+    def reciprocal(self) -> "Unit":
+        """The unit of an amount for each one of this, such as a cost per psi."""
+        return Unit(f"per {self.symbol}", 1 / self.size)
+
+
+NO_UNIT = Unit("")
+
 
 @dataclass(frozen=True)
 class UnitSystem:
-    """`length` also serves for elevations, levels, heads and losses of head."""
+    """`length` also serves for elevations, levels, heads and losses of head.
+
+    `distance` is for lengths that are stored in km. `roughness` is that of a network's pipes, and
+    is set by `under_formula`.
+    """
 
     name: str
     pressure: Unit
@@ -38,6 +50,17 @@ class UnitSystem:
     velocity: Unit
     gradient: Unit
     roughness_height: Unit
+    distance: Unit
+    roughness: Unit = NO_UNIT
+
+    @property
+    def is_metric(self) -> bool:
+        """Whether values are shown as they are stored."""
+        return self.name == METRIC.name
+
+    def under_formula(self, formula: str) -> "UnitSystem":
+        """These units for a network's head loss formula. Only under D-W is roughness a height."""
+        return replace(self, roughness=self.roughness_height if formula == "D-W" else NO_UNIT)
 
 
 METRIC = UnitSystem(
@@ -49,6 +72,7 @@ METRIC = UnitSystem(
     velocity=Unit("m/s"),
     gradient=Unit("m/km"),
     roughness_height=Unit("mm"),
+    distance=Unit("km"),
 )
 US = UnitSystem(
     name="us",
@@ -59,5 +83,6 @@ US = UnitSystem(
     velocity=Unit("ft/s", METRES_PER_FOOT),
     gradient=Unit("ft/1000 ft"),
     roughness_height=Unit("millifeet", METRES_PER_FOOT),
+    distance=Unit("mi", KM_PER_MILE),
 )
 UNIT_SYSTEMS = {system.name: system for system in (METRIC, US)}

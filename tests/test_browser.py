@@ -140,6 +140,32 @@ def test_exploring_branching_and_comparing(page, planned):
         assert not page.locator("main img").count()
 
 
+def test_a_us_study_is_shown_and_typed_in_us_units(page, village):
+    plan = pl.plan(village, effort=0, name="base", set={"results.units": "us"})
+    with server() as (_, address):
+        page.goto(f"{address}/#/run/base")
+        expect(page.get_by_text("Showing the network in 2047")).to_be_visible()
+        feet = plan.works["length_m"].sum() / 0.3048
+        expect(page.locator(".figures")).to_contain_text(f"{feet:,.0f} ft")
+        page.get_by_label("Colour by").select_option("diameter")
+        expect(page.locator(".map + .legend")).to_contain_text(re.compile(r"Diameter \(in\).*7\.9"))
+        click_on_map(page, "layout.nodeOnScreen(6)")
+        expect(page.locator(".inspector")).to_contain_text("Distance from the source (ft)")
+        chart = page.get_by_role("img", name="Worst pressure by year: Pressure (psi)")
+        limits = chart.evaluate("chart => chart.data[1].y")
+        assert limits == pytest.approx([45.51] * 21, abs=0.01)
+        assert not re.search(r"[\d(] ?(m|mm|m/s)\b", page.locator("main").text_content())
+
+        page.get_by_text("Branch from here").click()
+        expect(page.get_by_label("Least pressure (psi)")).to_have_value("45.515")
+        page.get_by_label("Least pressure (psi)").fill("40")
+        # The request is all that is looked at, so no job need run.
+        page.route("**/api/jobs", lambda route: route.abort())
+        with page.expect_request(lambda request: request.method == "POST") as sent:
+            page.get_by_text("Start the branch").click()
+        assert sent.value.post_data_json["set"] == ["limits.min_pressure=40 psi"]
+
+
 def test_a_new_kind_of_work_is_drawn_and_named(page, village):
     plan = pl.plan(village, effort=0, name="base")
 

@@ -93,6 +93,7 @@ def explanation(history: History, pipe: str) -> Explanation:
         evidence=evidence,
         works=frames.works_frame(work for work in history.works if work.pipe == pipe),
         steps=_steps_of_pipe(history, pipe),
+        shown_in=history.units,
     )
 
 
@@ -101,7 +102,8 @@ def _steps_of_pipe(history: History, pipe: str) -> pd.DataFrame:
     rows = []
     for step in touching(history, pipe):
         works = [work for work in step.works if work.pipe == pipe]
-        rows.append((step.step, step.kind, work_phrase(works) or "no work", step.node, step.note))
+        phrase = work_phrase(works, history.units) or "no work"
+        rows.append((step.step, step.kind, phrase, step.node, step.note))
     return pd.DataFrame(rows, columns=["step", "kind", "work", "node", "note"])
 
 

@@ -8,9 +8,11 @@ from typing import Any
 import pandas as pd
 
 from pipeledger.errors import InputError
+from pipeledger.measures import METRIC, UnitSystem
 from pipeledger.reports.frames import assumptions_of
 from pipeledger.reports.regret import regret_table
 from pipeledger.reports.results import Comparison, result_fields
+from pipeledger.reports.shown_units import assumptions_in
 from pipeledger.reports.words import work_phrase
 from pipeledger.scenarios.resolve import default_of
 from pipeledger.scenarios.schema import Spec
@@ -37,16 +39,19 @@ def compare_runs(ledger: Ledger, histories: Sequence[History]) -> Comparison:
         )
     summary = pd.DataFrame([_summary(history) for history in histories])
     works = _works_by_pipe(histories)
+    units = histories[0].units
     return Comparison(
         runs=names,
         forks=_forks(histories),
         summary=summary.astype({"first_failure": "Int64"}),
-        assumptions=_by_run(["key"], names, _differing_assumptions(histories)),
-        works=_by_run(["pipe", "differs"], names, _differing_works(works)),
+        assumptions=_by_run(["key"], names, _differing_assumptions(histories, METRIC)),
+        works=_by_run(["pipe", "differs"], names, _differing_works(works, units)),
         common=_common_works(works),
         by_action=_by_run(["action"], names, _value_by_action(histories)),
         by_year=_by_year(histories),
         regret=regret_table(ledger, histories),
+        shown_in=units,
+        shown_assumptions=_by_run(["key"], names, _differing_assumptions(histories, units)),
     )
 
 
@@ -73,15 +78,19 @@ def _least(values: Iterable[float | None]) -> float | None:
     return min((value for value in values if value is not None), default=None)
 
 
-def _differing_assumptions(histories: Sequence[History]) -> list[list[Any]]:
+def _differing_assumptions(histories: Sequence[History], units: UnitSystem) -> list[list[Any]]:
     assumed = [assumptions_of(history) for history in histories]
+    shown = [
+        assumptions_in(assumptions, units.under_formula(history.formula))
+        for history, assumptions in zip(histories, assumed, strict=True)
+    ]
     rows = []
     for key in dict.fromkeys(itertools.chain(*assumed)):
         values = [assumptions.get(key) for assumptions in assumed]
         # A run that is older than a key has no value for it, which is no difference of its making.
         only_defaults = all(value in (None, default_of(Spec, key)) for value in values)
         if not only_defaults and any(value != values[0] for value in values):
-            rows.append([key, *map(_as_text, values)])
+            rows.append([key, *(_as_text(assumptions.get(key)) for assumptions in shown)])
     return rows
 
 
@@ -148,11 +157,11 @@ def _works_by_pipe(histories: Sequence[History]) -> dict[str, _WorksByRun]:
     return {pipe: on_pipe[pipe] for pipe in sorted(on_pipe, key=first_year)}
 
 
-def _differing_works(on_pipe: dict[str, _WorksByRun]) -> list[list[Any]]:
+def _differing_works(on_pipe: dict[str, _WorksByRun], units: UnitSystem) -> list[list[Any]]:
     rows = []
     for pipe, by_run in on_pipe.items():
         if differs := _what_differs(by_run):
-            rows.append([pipe, differs, *(work_phrase(works) or None for works in by_run)])
+            rows.append([pipe, differs, *(work_phrase(works, units) or None for works in by_run)])
     return rows
 
 

@@ -4,6 +4,7 @@ from functools import singledispatch
 
 import pandas as pd
 
+from pipeledger.measures import UnitSystem
 from pipeledger.reports.words import money, plural, work_phrase
 from pipeledger.store import events as ev
 from pipeledger.store.history import History
@@ -11,8 +12,9 @@ from pipeledger.store.history import History
 
 def log_frame(history: History) -> pd.DataFrame:
     """A row for each event, in order, with its author and hash."""
+    units = history.units
     rows = [
-        (row.seq, row.time, row.type, row.year, _summary(row.event), row.author, row.hash)
+        (row.seq, row.time, row.type, row.year, _summary(row.event, units), row.author, row.hash)
         for row in history.rows
     ]
     frame = pd.DataFrame(rows, columns=["seq", "time", "type", "year", "summary", "author", "hash"])
@@ -20,13 +22,13 @@ def log_frame(history: History) -> pd.DataFrame:
 
 
 @singledispatch
-def _summary(event: ev.Event) -> str:
+def _summary(event: ev.Event, units: UnitSystem) -> str:
     """One line about an event. A type with no function below gets a blank."""
     return ""
 
 
 @_summary.register
-def _run_started(event: ev.RunStarted) -> str:
+def _run_started(event: ev.RunStarted, units: UnitSystem) -> str:
     text = f"{event.kind} of {event.study}"
     if event.method:
         text += f" by {event.method}"
@@ -36,20 +38,20 @@ def _run_started(event: ev.RunStarted) -> str:
 
 
 @_summary.register
-def _network_recorded(event: ev.NetworkRecorded) -> str:
+def _network_recorded(event: ev.NetworkRecorded, units: UnitSystem) -> str:
     return f"{plural(len(event.nodes), 'node')}, {plural(len(event.links), 'link')}"
 
 
 @_summary.register
-def _design_started(event: ev.DesignStarted) -> str:
+def _design_started(event: ev.DesignStarted, units: UnitSystem) -> str:
     works = plural(len(event.works), "work")
     return f"step {event.step}: start with {works}, {money(event.capital)}"
 
 
 @_summary.register
-def _step_taken(event: ev.StepTaken) -> str:
+def _step_taken(event: ev.StepTaken, units: UnitSystem) -> str:
     if len(event.changed) == 1:
-        change = f"{event.changed[0]}: {work_phrase(event.works) or 'no work'}"
+        change = f"{event.changed[0]}: {work_phrase(event.works, units) or 'no work'}"
     else:
         change = plural(len(event.changed), "pipe")
     total = money(event.capital + event.energy)
@@ -57,34 +59,35 @@ def _step_taken(event: ev.StepTaken) -> str:
 
 
 @_summary.register
-def _work_built(event: ev.WorkBuilt) -> str:
+def _work_built(event: ev.WorkBuilt, units: UnitSystem) -> str:
     work = event.work
     return f"{work.pipe}: {work.action} {work.item or ''}, {money(work.cost)}"
 
 
 @_summary.register
-def _state_solved(event: ev.StateSolved) -> str:
+def _state_solved(event: ev.StateSolved, units: UnitSystem) -> str:
     return event.condition
 
 
 @_summary.register
-def _service_checked(event: ev.YearAssessed | ev.ExtendedPeriodChecked) -> str:
+def _service_checked(event: ev.YearAssessed | ev.ExtendedPeriodChecked, units: UnitSystem) -> str:
     if event.worst_pressure is None:
         text = "solved"
     else:
-        text = f"worst pressure {event.worst_pressure:.2f} m at {event.worst_node}"
+        pressure = units.pressure.text(event.worst_pressure, ".2f")
+        text = f"worst pressure {pressure} at {event.worst_node}"
     if event.failures:
         text += "; fails"
     return text
 
 
 @_summary.register
-def _work_explained(event: ev.WorkExplained) -> str:
+def _work_explained(event: ev.WorkExplained, units: UnitSystem) -> str:
     return event.pipe
 
 
 @_summary.register
-def _future_tried(event: ev.FutureTried) -> str:
+def _future_tried(event: ev.FutureTried, units: UnitSystem) -> str:
     text = f"future {event.future}: {money(event.total)}"
     if event.first_failure is not None:
         text += f", fails in {event.first_failure}"
@@ -92,11 +95,11 @@ def _future_tried(event: ev.FutureTried) -> str:
 
 
 @_summary.register
-def _segments_sized(event: ev.SegmentsSized) -> str:
+def _segments_sized(event: ev.SegmentsSized, units: UnitSystem) -> str:
     return plural(len(event.rows), "pipe")
 
 
 @_summary.register
-def _run_finished(event: ev.RunFinished) -> str:
+def _run_finished(event: ev.RunFinished, units: UnitSystem) -> str:
     verdict = "feasible" if event.feasible else "not feasible"
     return f"{verdict}, total {money(event.total)}"

@@ -14,9 +14,11 @@ import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
+from pipeledger.measures import METRIC, UnitSystem
 from pipeledger.reports import frames, viewdata
 from pipeledger.reports.comparison import compare_runs
 from pipeledger.reports.results import result_fields
+from pipeledger.reports.shown_units import assumptions_in
 from pipeledger.reports.spread import sweep_fields
 from pipeledger.reports.why import explain
 from pipeledger.reports.words import cell, heading, money
@@ -30,6 +32,7 @@ ASSETS = Path(__file__).parent / "assets"
 SHARED_SCRIPTS = (
     "dom.js",
     "terms.js",
+    "units.js",
     "plot.js",
     "charts.js",
     "scales.js",
@@ -63,6 +66,7 @@ _DRAWN_RUN_KEYS = (
     "kind",
     "currency",
     "formula",
+    "shown_in",
     "start_year",
     "last_year",
     "works",
@@ -93,6 +97,7 @@ class _RunSection:
 
     result: dict[str, Any]
     started: RunStarted
+    units: UnitSystem
     author: str
     assumptions: pd.DataFrame
     quantities: pd.DataFrame
@@ -128,7 +133,7 @@ def report_html(ledger: Ledger, histories: Sequence[History]) -> str:
     comparison = compare_runs(ledger, histories) if len(histories) > 1 else None
     drawn = {
         "runs": [section.drawn for section in sections],
-        "comparison": comparison.to_dict() if comparison else None,
+        "comparison": viewdata.comparison_view(comparison) if comparison else None,
     }
     own_scripts = [ASSETS / name for name in (*SHARED_SCRIPTS, "report.js")]
     template = _environment().get_template("report.html")
@@ -166,19 +171,22 @@ def _environment() -> Environment:
     return environment
 
 
-def _tabulated(frame: pd.DataFrame, as_named: bool = False) -> _Table:
+def _tabulated(
+    frame: pd.DataFrame, as_named: bool = False, units: UnitSystem | None = None
+) -> _Table:
     """A frame's first rows, without its empty columns. `as_named` keeps the columns' own names."""
+    units = units or METRIC
     shown = frame.dropna(axis=1, how="all").head(MOST_ROWS)
     names = list(shown.columns)
     is_numeric = [dtype.kind in "fiu" for dtype in shown.dtypes]  # float, integer or unsigned
     headings = [
-        _Cell(name if as_named else heading(name), numeric)
+        _Cell(name if as_named else heading(name, units), numeric)
         for name, numeric in zip(names, is_numeric, strict=True)
     ]
     rows = []
     for values in frames.rows_of(shown):
         columns = zip(values, names, is_numeric, strict=True)
-        rows.append([_Cell(cell(value, name), numeric) for value, name, numeric in columns])
+        rows.append([_Cell(cell(value, name, units), numeric) for value, name, numeric in columns])
     return _Table(headings, rows, left_out=len(frame) - len(shown))
 
 
@@ -189,6 +197,7 @@ def _run_section(ledger: Ledger, history: History) -> _RunSection:
     return _RunSection(
         result=result,
         started=history.started,
+        units=history.units,
         author=history.rows[-1].author,
         assumptions=_assumptions_table(history),
         quantities=frames.quantities_frame(history.works),
@@ -205,7 +214,7 @@ def _run_section(ledger: Ledger, history: History) -> _RunSection:
 
 
 def _assumptions_table(history: History) -> pd.DataFrame:
-    assumptions = frames.assumptions_of(history)
+    assumptions = assumptions_in(frames.assumptions_of(history), history.units)
     rows = [(key, str(value)) for key, value in assumptions.items() if value != ""]
     return pd.DataFrame(rows, columns=["key", "value"])
 

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -11,6 +11,7 @@ from pipeledger.engine.problem.pricing import check_works_fit, recorded_works
 from pipeledger.engine.problem.problem import build_problem
 from pipeledger.engine.runs.recorded import recorded_recipe
 from pipeledger.errors import InputError, LedgerError
+from pipeledger.store.events import EraRecord
 from pipeledger.store.history import History
 from pipeledger.store.ledger import Ledger
 from pipeledger.store.terms import RunKind
@@ -49,7 +50,15 @@ def _future_of(history: History) -> str:
     """The same for runs that have the same files and assumptions, whatever their works."""
     started = history.started
     files = {name: hash for name, hash in started.inputs.items() if not name.startswith("works:")}
-    return json.dumps([files, [era.model_dump() for era in started.eras]], sort_keys=True)
+    return json.dumps([files, [_assumed_in(era) for era in started.eras]], sort_keys=True)
+
+
+def _assumed_in(era: EraRecord) -> dict[str, Any]:
+    """An era without its changes to how results are shown, which make no other future."""
+    overrides = {
+        key: value for key, value in era.overrides.items() if not key.startswith("results")
+    }
+    return era.model_dump() | {"overrides": overrides}
 
 
 def _plans_in_future(ledger: Ledger, owner: History, histories: Sequence[History]) -> list[_Row]:

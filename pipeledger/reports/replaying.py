@@ -35,7 +35,7 @@ def final_state(ledger: Ledger, history: History) -> State:
     if history.finished is None:
         return state_at_step(ledger, history, history.last_step)
     state = state_in_year(history, history.started.start_year + history.started.years)
-    problems = failure_summary(history.finished.failures, dated=bool(history.started.years))
+    problems = _problems(history, history.finished.failures)
     return replace(state, feasible=history.finished.feasible, problems=problems)
 
 
@@ -105,6 +105,10 @@ def critical_year(problem: Problem, history: History, step: int) -> int:
     return problem.years if year is None else min(year - problem.start_year, problem.years)
 
 
+def _problems(history: History, failures: Sequence[Failure]) -> list[str]:
+    return failure_summary(failures, dated=bool(history.started.years), units=history.units)
+
+
 def _state(
     history: History,
     costs: _Costs,
@@ -124,8 +128,9 @@ def _state(
         total=costs.capital + costs.energy + costs.bursts - costs.residual,
         currency=history.started.currency,
         source_head=states[0].source_head if states else None,
-        problems=failure_summary(failures, dated=bool(history.started.years)),
+        problems=_problems(history, failures),
         works=frames.works_frame(works),
         nodes=frames.nodes_frame(history.network, states),
         pipes=frames.pipes_frame(history.network, states),
+        shown_in=history.units,
     )

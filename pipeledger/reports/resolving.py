@@ -160,12 +160,12 @@ def _what_today_gives(
 ) -> str:
     verdict = "Under them it meets every limit."
     if today.failures:
-        verdict = (
-            f"Under them it fails: {miss(today.failures[0], dated=bool(history.started.years))}."
-        )
+        first_miss = miss(today.failures[0], history.units, dated=bool(history.started.years))
+        verdict = f"Under them it fails: {first_miss}."
+    difference = history.units.pressure.text(pressure_m, ".2f")
     return (
         f"Today's rules give a total of {money(today.total, history.started.currency)} "
-        f"(recorded: {money(ending.total)}), and pressures within {pressure_m:.2f} m of the "
+        f"(recorded: {money(ending.total)}), and pressures within {difference} of the "
         f"record. {verdict}"
     )
 

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from pipeledger.errors import InputError
+from pipeledger.measures import METRIC, UnitSystem
 from pipeledger.reports import frames
 from pipeledger.reports.words import cell, failure_summary, heading, money
 from pipeledger.store.events import Failure
@@ -14,15 +15,23 @@ from pipeledger.store.history import History
 
 # The heading above the rows' labels, in a table whose other headings are runs' names.
 _CORNER = " "
+# Marks a field that only serves to show an answer to people, and is left out of its JSON.
+_FOR_SHOWING = {"for_showing": True}
 
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """The base of all that the API returns. Its repr leaves out tables and long lists."""
+    """The base of all that the API returns. Its repr leaves out tables and long lists.
+
+    Its numbers are always metric. Its sentences, and a terminal's tables, are in `shown_in`.
+    """
+
+    shown_in: UnitSystem = field(default=METRIC, repr=False, kw_only=True, metadata=_FOR_SHOWING)
 
     def to_dict(self) -> dict[str, Any]:
-        """Every field as JSON can hold it. A table becomes a list of rows."""
-        return {part.name: frames.plain(getattr(self, part.name)) for part in fields(self)}
+        """The fields as JSON can hold them. A table becomes a list of rows."""
+        names = [part.name for part in fields(self) if part.metadata != _FOR_SHOWING]
+        return {name: frames.plain(getattr(self, name)) for name in names}
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +138,10 @@ class Explanation(Answer):
 
 @dataclass(frozen=True, eq=False)
 class Comparison(Answer):
-    """`summary` has a row for each run; the tables of differences have a column for each."""
+    """`summary` has a row for each run; the tables of differences have a column for each.
+
+    It is shown in the first run's units, which `shown_assumptions` gives to `assumptions`.
+    """
 
     runs: list[str]
     forks: list[str]
@@ -140,6 +152,9 @@ class Comparison(Answer):
     by_action: pd.DataFrame = field(repr=False)
     by_year: pd.DataFrame = field(repr=False)
     regret: pd.DataFrame = field(repr=False)
+    shown_assumptions: pd.DataFrame = field(
+        default_factory=pd.DataFrame, repr=False, kw_only=True, metadata=_FOR_SHOWING
+    )
 
     def summary_grid(self) -> pd.DataFrame:
         """The summary in words, with a column for each run.
@@ -150,8 +165,8 @@ class Comparison(Answer):
         for figure in self.summary.columns.drop("run"):
             values = self.summary[figure].astype(object)
             if figure in ("feasible", "total") or frames.has_values(values):
-                cells = [cell(value, figure) for value in values]
-                rows.append([heading(figure), *cells])
+                cells = [cell(value, figure, self.shown_in) for value in values]
+                rows.append([heading(figure, self.shown_in), *cells])
         return pd.DataFrame(rows, columns=[_CORNER, *self.runs])
 
     def regret_grid(self) -> pd.DataFrame:
@@ -233,10 +248,11 @@ def result_fields(history: History) -> dict[str, Any]:
         "steps": len(history.steps),
         "source_head": history.years[-1].source_head if history.years else None,
         "first_failure": finished.failures[0].year if finished.failures else None,
-        "problems": failure_summary(finished.failures, dated=bool(started.years)),
+        "problems": failure_summary(finished.failures, bool(started.years), history.units),
         "failures": finished.failures,
         "notices": started.notices,
         "head": history.rows[-1].hash if history.name else None,
         "works": frames.works_frame(history.works),
         "years": frames.years_frame(history),
+        "shown_in": history.units,
     }

@@ -5,7 +5,7 @@ Users' text is never taken for markup or control codes.
 
 import math
 from collections.abc import Iterable
-from functools import singledispatchmethod
+from functools import partial, singledispatchmethod
 from typing import Any
 
 import pandas as pd
@@ -14,6 +14,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from pipeledger.measures import METRIC, UnitSystem
 from pipeledger.reports.frames import has_values, rows_of
 from pipeledger.reports.results import (
     BuildingResult,
@@ -68,18 +69,19 @@ class Terminal:
         most: int | None = _MOST_ROWS,
         exact: bool = False,
         as_named: bool = False,
+        units: UnitSystem = METRIC,
     ) -> None:
         """Print up to `most` rows under a title, or nothing at all if the table is empty.
 
         With `exact`, names and numbers are shown as they are; with `as_named`, only the columns'
-        names.
+        names. Otherwise the columns that measure something are shown in `units`.
         """
         if frame.empty:
             return
         shown = frame.head(most) if most else frame
         if title:
             self.say(f"\n{title}", "bold")
-        self.console.print(_rich_table(shown, exact, as_named))
+        self.console.print(_rich_table(shown, exact, as_named, units))
         left_out = len(frame) - len(shown)
         if left_out:
             self.say(f"... and {left_out:,} more; --json gives them all.", "dim")
@@ -119,13 +121,13 @@ class Terminal:
         self.verdict(result)
         is_dated = len(result.years) > 1
         works = result.works if is_dated else result.works.drop(columns="year")
-        self.table(works, "Works")
+        self.table(works, "Works", units=result.shown_in)
         columns = [
             name
             for name in _SERVICE_COLUMNS
             if name in _SHOWN_EVEN_IF_ZERO or has_values(result.years[name])
         ]
-        self.table(result.years[columns], "Service", most=None)
+        self.table(result.years[columns], "Service", most=None, units=result.shown_in)
 
     @show.register
     def _show_building(self, result: BuildingResult) -> None:
@@ -146,8 +148,10 @@ class Terminal:
         self.table(sweep.percentiles.loc[:, is_nonzero], "Present value")
         self.table(
             sweep.failing[["year", "chance", "margin_p5", "margin_p50", "margin_p95"]],
-            "Chance that the plan has failed by each year, and its least margin of pressure in m",
+            "Chance that the plan has failed by each year, "
+            f"and its least margin of pressure in {sweep.shown_in.pressure.symbol}",
             most=None,
+            units=sweep.shown_in,
         )
         self.table(sweep.frequencies, "Works of the plans made for each future")
 
@@ -158,14 +162,16 @@ class Terminal:
         self.say(f"{state.run} {when}: {verdict} the limits", "bold")
         self.say(_cost_line("Committed so far", state))
         self._say_each(state.problems, "Fails", "red")
-        self.table(state.works, "Works")
-        self.table(_tightest_nodes(state.nodes), "Nodes with the least margin")
+        self.table(state.works, "Works", units=state.shown_in)
+        self.table(
+            _tightest_nodes(state.nodes), "Nodes with the least margin", units=state.shown_in
+        )
 
     @show.register
     def _show_comparison(self, comparison: Comparison) -> None:
         self.table(comparison.summary_grid(), "Costs (present values) and service", exact=True)
         self._say_each(comparison.forks, "Fork")
-        self.table(comparison.assumptions, "Assumptions that differ", exact=True)
+        self.table(comparison.shown_assumptions, "Assumptions that differ", exact=True)
         self.table(comparison.by_action, "Present value of works by kind", as_named=True)
         self.table(_spending_by_year(comparison), "Spending by year", most=None, as_named=True)
         self.table(comparison.works, "Works that differ", as_named=True)
@@ -219,15 +225,15 @@ class Terminal:
             self.say(f"{label}: {line}", style)
 
 
-def _rich_table(frame: pd.DataFrame, exact: bool, as_named: bool) -> Table:
+def _rich_table(frame: pd.DataFrame, exact: bool, as_named: bool, units: UnitSystem) -> Table:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     for name, dtype in zip(frame.columns, frame.dtypes, strict=True):
         is_number = pd.api.types.is_numeric_dtype(dtype) and not pd.api.types.is_bool_dtype(dtype)
-        label = name if exact or as_named else heading(name)
+        label = name if exact or as_named else heading(name, units)
         table.add_column(
             Text(cell(label)), justify="right" if is_number else "left", overflow="fold"
         )
-    write_cell = _exact_cell if exact else cell
+    write_cell = _exact_cell if exact else partial(cell, units=units)
     for row in rows_of(frame):
         texts = [write_cell(value, name) for value, name in zip(row, frame.columns, strict=True)]
         table.add_row(*map(Text, texts))

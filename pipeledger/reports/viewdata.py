@@ -1,4 +1,7 @@
-"""What the web page and the report draw, as plain data."""
+"""What the web page and the report draw, as plain data.
+
+Its numbers are metric. The scripts convert them by the `shown_in` of a run or a comparison.
+"""
 
 import base64
 import math
@@ -11,8 +14,10 @@ from scipy.sparse.csgraph import dijkstra
 
 from pipeledger.arrays import Floats
 from pipeledger.errors import UnknownName, suggestion
+from pipeledger.measures import Unit, UnitSystem
 from pipeledger.reports import frames
-from pipeledger.reports.results import result_fields
+from pipeledger.reports.results import Comparison, result_fields
+from pipeledger.reports.shown_units import assumptions_in
 from pipeledger.reports.spread import sweep_fields
 from pipeledger.store.events import NetworkRecorded, StateSolved
 from pipeledger.store.history import History
@@ -56,6 +61,7 @@ _LEAST_LINK_LENGTH_M = 1e-3  # pumps and valves have no length, but a route must
 def run_view(history: History) -> dict[str, Any]:
     """A run's result, works, years, steps and assumptions, as far as it has come."""
     started = history.started
+    assumptions = frames.assumptions_of(history)
     view = {name: getattr(started, name) for name in _STARTED_FIELDS}
     if history.finished:
         view |= result_fields(history)
@@ -65,11 +71,13 @@ def run_view(history: History) -> dict[str, Any]:
         "run": history.name,
         "finished": history.finished is not None,
         "last_year": started.start_year + started.years,
-        "formula": started.settings.get("formula", "D-W"),
+        "formula": history.formula,
+        "shown_in": units_view(history.units),
         "failures": [],  # the page shows `problems`, which puts them in words
         "overrides": started.eras[-1].overrides,
         "works": _works_with_old_diameters(history),
-        "assumptions": frames.assumptions_of(history),
+        "assumptions": assumptions,
+        "shown_assumptions": assumptions_in(assumptions, history.units),
         "quantities": frames.quantities_frame(history.works),
         "steps": frames.steps_frame(history),
         "curve": frames.curve_frame(history),
@@ -78,6 +86,22 @@ def run_view(history: History) -> dict[str, Any]:
         "sweep": _sweep_summary(history),
     }
     return dict(frames.plain(view))
+
+
+def comparison_view(comparison: Comparison) -> dict[str, Any]:
+    """A comparison's fields, with the units in which to show it."""
+    return comparison.to_dict() | {
+        "shown_in": units_view(comparison.shown_in),
+        "shown_assumptions": frames.records(comparison.shown_assumptions),
+    }
+
+
+def units_view(units: UnitSystem) -> dict[str, Any]:
+    """A system's `name`, and each quantity's unit as its `symbol` and its metric `size`."""
+    quantities = {
+        quantity: unit._asdict() for quantity, unit in vars(units).items() if isinstance(unit, Unit)
+    }
+    return {"name": units.name} | quantities
 
 
 def _works_with_old_diameters(history: History) -> list[dict[str, Any]]:

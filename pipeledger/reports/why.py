@@ -5,8 +5,9 @@ import numpy as np
 from pipeledger.engine.problem.work_kinds import WORK_KINDS
 from pipeledger.engine.problem.works import WHOLE_WITHIN_M
 from pipeledger.errors import UnknownName, suggestion
+from pipeledger.measures import UnitSystem
 from pipeledger.reports.why_evidence import evidence_sentences
-from pipeledger.reports.words import in_year, measure, money, plural, size
+from pipeledger.reports.words import in_year, measure_in, money, per_pressure_gained, plural, size
 from pipeledger.store.events import StepTaken, WorkBuilt, WorkExplained
 from pipeledger.store.history import History
 from pipeledger.store.terms import Action, RunKind, StepKind
@@ -65,7 +66,7 @@ def _work(history: History, built: list[WorkBuilt], evidence: WorkExplained | No
     when = in_year(work.year) if history.started.years or work.year else ""
     whole = float(history.network.series["length"][history.network.links.index(work.pipe)])
     is_partial = len(built) > 1 or work.length_m < whole - WHOLE_WITHIN_M
-    sizes = " and ".join(_size_of(event, is_partial, work.action) for event in built)
+    sizes = " and ".join(_size_of(event, is_partial, work.action, history.units) for event in built)
     cost = sum(event.work.cost for event in built)
     price = money(cost, history.started.currency)
     present_value = sum(event.present_value for event in built)
@@ -80,19 +81,20 @@ def _work(history: History, built: list[WorkBuilt], evidence: WorkExplained | No
     return " ".join(sentences)
 
 
-def _size_of(event: WorkBuilt, is_partial: bool, action_told: str) -> str:
+def _size_of(event: WorkBuilt, is_partial: bool, action_told: str, units: UnitSystem) -> str:
     work = event.work
-    text = f"{size(work.diameter_mm)} mm"
+    new_size = size(work.diameter_mm, units)
+    text = f"{new_size} {units.diameter.symbol}"
     if work.item and work.action != Action.LINE:
         text += f" ({work.item})"
     if work.action == Action.REPLACE:
-        old_size = size(event.old_diameter_mm)
-        is_same = old_size == size(work.diameter_mm)
+        old_size = size(event.old_diameter_mm, units)
+        is_same = old_size == new_size
         text = f"with new pipe of the same {text}" if is_same else f"{old_size} to {text}"
     if work.action != action_told:
         text = f"{_verb(work.action)} {text}"
     if is_partial:
-        text += f" over {work.length_m:,.1f} m"
+        text += f" over {units.length.text(work.length_m)}"
     return text
 
 
@@ -106,8 +108,9 @@ def _left_alone(history: History, pipe: str) -> str:
             f"No pipe runs along {pipe}: "
             "the cheapest layout found reaches every fixture without it."
         )
-    diameter = size(network.series["diameter"][link])
-    text = f"{pipe} ({diameter} mm) is left alone: {_reason_for_no_work(history, link)}."
+    units = history.units
+    diameter = f"{size(network.series['diameter'][link], units)} {units.diameter.symbol}"
+    text = f"{pipe} ({diameter}) is left alone: {_reason_for_no_work(history, link)}."
     flowing = [state for state in history.states if not np.isnan(state.series["headloss"][link])]
     if not flowing:
         return text
@@ -117,8 +120,8 @@ def _left_alone(history: History, pipe: str) -> str:
     velocity = busiest.series["velocity"][link]
     loss = busiest.series["headloss"][link]
     return (
-        f"{text} At its busiest ({when}) it carries {measure(flow)} L/s at {velocity:.2f} m/s "
-        f"and loses {measure(loss)} m."
+        f"{text} At its busiest ({when}) it carries {measure_in(flow, units.flow)} "
+        f"at {units.velocity.text(velocity, '.2f')} and loses {measure_in(loss, units.length)}."
     )
 
 
@@ -172,5 +175,5 @@ def _closest_call(history: History, pipe: str) -> str | None:
     ratio, step = min(passed_over, key=lambda entry: entry[0])
     return (
         f"It came closest as a runner-up at step {step.step}, "
-        f"at {ratio:,.2f} times the cost per metre gained of {step.changed[0]}."
+        f"at {ratio:,.2f} times the cost {per_pressure_gained(history.units)} of {step.changed[0]}."
     )

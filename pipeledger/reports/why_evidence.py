@@ -2,7 +2,8 @@
 
 from pipeledger.engine.problem.pipe_works import LEAST_SHARE_OF_OLD_BORE
 from pipeledger.engine.problem.work_kinds import WORK_KINDS
-from pipeledger.reports.words import measure, miss, money
+from pipeledger.measures import UnitSystem
+from pipeledger.reports.words import measure_in, miss, money, per_pressure_gained
 from pipeledger.store.events import Alternative, Candidate, Failure, WorkBuilt, WorkExplained
 from pipeledger.store.history import History
 from pipeledger.store.terms import Action, Limit, RunKind
@@ -15,6 +16,7 @@ _ONE_DECIMAL_ABOVE = 1.05  # a ratio nearer to 1 needs two
 def evidence_sentences(history: History, built: WorkBuilt, evidence: WorkExplained) -> list[str]:
     """For the works of one year on one pipe, of which `built` is the first."""
     dated = bool(history.started.years)
+    units = history.units
     kind = WORK_KINDS.get(built.work.action)
     sentences = [f"It was {evidence.note}."] if evidence.note else []
     rule = _rule_on_work(history, built, evidence)
@@ -23,10 +25,10 @@ def evidence_sentences(history: History, built: WorkBuilt, evidence: WorkExplain
         rule_on_laying = _rule_on_laying(history, built)
         if _would_save(without) and not (evidence.note or rule_on_laying):
             sentences.append("It is not needed.")
-        sentences.append(f"Without it, {_outcome(without, dated, rule_on_laying or rule)}.")
+        sentences.append(f"Without it, {_outcome(without, units, dated, rule_on_laying or rule)}.")
     if smaller := evidence.smaller:
         rule_on_size = _rule_on_size(history, built, smaller) or rule
-        outcome = _outcome(smaller, dated, rule_on_size)
+        outcome = _outcome(smaller, units, dated, rule_on_size)
         sentences.append(f"One size smaller ({smaller.item}), {outcome}.")
     elif evidence.without and kind and kind.lays_pipe:
         sentences.append("The catalog has no smaller size.")
@@ -34,11 +36,11 @@ def evidence_sentences(history: History, built: WorkBuilt, evidence: WorkExplain
     last_year = history.started.start_year + history.started.years
     if evidence.later:
         rule_on_year = _rule_on_year(history) or rule
-        sentences.append(_a_year_later(evidence.later, dated, rule_on_year))
+        sentences.append(_a_year_later(evidence.later, units, dated, rule_on_year))
     elif dated and built.work.year == last_year and built.work.action != Action.NEW:
         sentences.append("A year later is beyond the horizon.")
     if evidence.next_best and evidence.next_best.gradient:
-        sentences.append(_next_best(evidence, evidence.next_best))
+        sentences.append(_next_best(evidence, evidence.next_best, units))
     return sentences
 
 
@@ -46,36 +48,37 @@ def _would_save(alternative: Alternative) -> bool:
     return alternative.failure is None and (alternative.cost_change or 0.0) < 0
 
 
-def _outcome(alternative: Alternative, dated: bool, rule: str | None) -> str:
+def _outcome(alternative: Alternative, units: UnitSystem, dated: bool, rule: str | None) -> str:
     """`rule` is why the plan did not take an alternative that holds and is cheaper."""
     if alternative.failure:
-        return _failing(alternative.failure, alternative.at_end, dated)
+        return _failing(alternative.failure, alternative.at_end, units, dated)
     change = alternative.cost_change or 0.0
     lift = alternative.head_change or 0.0
-    pumping = (
-        f"the source must lift {measure(lift)} m more and " if lift > _LEAST_LIFT_TOLD_M else ""
-    )
+    pumping = ""
+    if lift > _LEAST_LIFT_TOLD_M:
+        pumping = f"the source must lift {measure_in(lift, units.length)} more and "
     if change >= 0:
         return f"the limits hold, but {pumping}the total rises by {money(change)}"
     text = f"the limits still hold, and {pumping}the total would fall by {money(-change)}"
     return f"{text}, but {rule}" if rule else text
 
 
-def _failing(failure: Failure, at_end: Failure | None, dated: bool) -> str:
-    text = miss(failure, dated, onwards=at_end is not None and at_end.limit == failure.limit)
+def _failing(failure: Failure, at_end: Failure | None, units: UnitSystem, dated: bool) -> str:
+    lasts = at_end is not None and at_end.limit == failure.limit
+    text = miss(failure, units, dated, onwards=lasts)
     if at_end and at_end.limit == failure.limit and at_end.shortfall > failure.shortfall:
-        text += f", and {miss(at_end.model_copy(update={'condition': None}))}"
+        text += f", and {miss(at_end.model_copy(update={'condition': None}), units)}"
     return text
 
 
-def _a_year_later(later: Alternative, dated: bool, rule: str | None) -> str:
+def _a_year_later(later: Alternative, units: UnitSystem, dated: bool, rule: str | None) -> str:
     if later.failure is None:
         # One year's change of head says little, since the source follows the works every year.
-        outcome = _outcome(later.model_copy(update={"head_change": None}), dated, rule)
+        outcome = _outcome(later.model_copy(update={"head_change": None}), units, dated, rule)
         return f"A year later, {outcome}."
     if later.failure.limit in (Limit.BUDGET, Limit.CREWS):
-        return f"The pressures could wait a year, but then {miss(later.failure)}."
-    return f"A year later is too late: {miss(later.failure)}."
+        return f"The pressures could wait a year, but then {miss(later.failure, units)}."
+    return f"A year later is too late: {miss(later.failure, units)}."
 
 
 def _rule_on_work(history: History, built: WorkBuilt, evidence: WorkExplained) -> str | None:
@@ -126,14 +129,15 @@ def _rule_on_year(history: History) -> str | None:
     return None
 
 
-def _next_best(evidence: WorkExplained, rival: Candidate) -> str:
+def _next_best(evidence: WorkExplained, rival: Candidate, units: UnitSystem) -> str:
     work = " ".join(filter(None, (rival.action, rival.item)))
     text = f"The next best choice was {rival.pipe} ({work})"
     if not evidence.gradient:
-        return f"{text}, at {money(rival.gradient or 0.0)} per metre gained."
+        cost = units.pressure.reciprocal().of(rival.gradient or 0.0)
+        return f"{text}, at {money(cost)} {per_pressure_gained(units)}."
     ratio = (rival.gradient or 0.0) / evidence.gradient
     decimals = 1 if ratio > _ONE_DECIMAL_ABOVE else 2
-    text += f", at {ratio:,.{decimals}f} times the cost per metre gained"
+    text += f", at {ratio:,.{decimals}f} times the cost {per_pressure_gained(units)}"
     share_of_gain = (rival.gain or 0.0) / (evidence.gain or 1.0)
     if share_of_gain < _NEARLY_AS_MUCH:
         text += f", and it would gain only {share_of_gain:.0%} as much"

@@ -6,31 +6,33 @@ from typing import Any
 
 import pandas as pd
 
+from pipeledger.measures import METRIC, NO_UNIT, Unit, UnitSystem
+from pipeledger.reports.shown_units import unit_of_column, unit_of_shortfall, without_unit
 from pipeledger.scenarios.quantities import moment
 from pipeledger.store.events import Failure, WorkRecord
 from pipeledger.store.terms import Limit
 from pipeledger.text import printable
 
 # How each limit is missed. `place` is the worst place. `amount` and `money` are both the
-# shortfall, as `measure` and as `money` write it.
+# shortfall, as `measure` and as `money` write it, in `unit`.
 _MISSES: dict[str, str] = {
-    Limit.MIN_PRESSURE: "{place} falls {amount} m short",
-    Limit.MAX_PRESSURE: "{place} is {amount} m over its greatest pressure",
-    Limit.MAX_STATIC_PRESSURE: "{place} is {amount} m over its greatest static pressure",
-    Limit.MAX_VELOCITY: "water in {place} runs {amount} m/s too fast",
-    Limit.MAX_UNIT_HEADLOSS: "{place} loses {amount} m/km too much",
-    Limit.PRESSURE_CLASS: "{place} is {amount} m over its pressure class",
+    Limit.MIN_PRESSURE: "{place} falls {amount} {unit} short",
+    Limit.MAX_PRESSURE: "{place} is {amount} {unit} over its greatest pressure",
+    Limit.MAX_STATIC_PRESSURE: "{place} is {amount} {unit} over its greatest static pressure",
+    Limit.MAX_VELOCITY: "water in {place} runs {amount} {unit} too fast",
+    Limit.MAX_UNIT_HEADLOSS: "{place} loses {amount} {unit} too much",
+    Limit.PRESSURE_CLASS: "{place} is {amount} {unit} over its pressure class",
     Limit.CUT_OFF: "{place} is cut off from every source",
     Limit.CONVERGENCE: "EPANET cannot balance the network",
     Limit.UNSTABLE: "controls or valves keep switching, so that the network is unstable",
-    Limit.VALVE_CAPACITY: "valve {place} is asked for {amount} L/s more than it lets through",
+    Limit.VALVE_CAPACITY: "valve {place} is asked for {amount} {unit} more than it lets through",
     Limit.BUDGET: "the works cost {money} more than the budget",
-    Limit.CREWS: "the works are {money} m more than the crews can lay",
+    Limit.CREWS: "the works are {money} {unit} more than the crews can lay",
     Limit.LEAD_TIME: "{place} comes sooner than the lead time allows",
     Limit.PATHS: "{place} has fewer than {money} separate paths to a source",
     Limit.TANK_EMPTY: "tank {place} runs dry",
-    Limit.TANK_RESERVE: "tank {place} falls {amount} m into its reserve",
-    Limit.TANK_RECOVERY: "tank {place} ends {amount} m lower than it began",
+    Limit.TANK_RESERVE: "tank {place} falls {amount} {unit} into its reserve",
+    Limit.TANK_RECOVERY: "tank {place} ends {amount} {unit} lower than it began",
 }
 # Of these, a failure's time is when it begins. Of the others, it is when it is worst.
 _LIMITS_THAT_LAST = (Limit.UNSTABLE, Limit.CUT_OFF)
@@ -41,21 +43,9 @@ _LIMITS_ON_ALL_WORKS = (Limit.BUDGET, Limit.CREWS)
 _MOST_MEANINGFUL_SHORTFALL_M = 500
 _MOST_PLACES_NAMED = 8
 
-_HEADINGS = {
-    "length_m": "length (m)",
-    "diameter_mm": "diameter (mm)",
-    "parallel_mm": "parallel (mm)",
-    "loss_m": "loss (m)",
-    "total_loss_m": "total loss (m)",
-    "demand_lps": "demand (L/s)",
-    "flow_lps": "flow (L/s)",
-    "velocity": "velocity (m/s)",
-    "summed_flow_lps": "summed (L/s)",
-    "design_flow_lps": "design (L/s)",
-    "headloss": "head loss (m)",
-}
-# Any other column whose name holds one of these words is in metres.
-_WORDS_OF_METRES = ("pressure", "head", "lift", "elevation", "margin", "worst_loss")
+# The columns whose heading is not their own name.
+_LABELS = {"summed_flow_lps": "summed", "design_flow_lps": "design", "headloss": "head loss"}
+_HEADED_WITHOUT_METRIC_UNIT = ("roughness", "gradient")
 _SHARE_COLUMNS = ("chance", "frequency")
 
 # From these sizes on, a number is written without decimals.
@@ -68,24 +58,24 @@ _TWO_DECIMALS_FROM = 0.01
 _LAST_COUNTED_YEAR = 1000
 
 
-def heading(column: str) -> str:
+def heading(column: str, units: UnitSystem = METRIC) -> str:
     """A column's name for people, with its unit."""
-    if column in _HEADINGS:
-        return _HEADINGS[column]
-    words = column.replace("_", " ")
-    if any(word in column for word in _WORDS_OF_METRES):
-        return f"{words} (m)"
-    return words
+    label = _LABELS.get(column) or without_unit(column).replace("_", " ")
+    unit = unit_of_column(column, units)
+    if unit == NO_UNIT or (units.is_metric and column in _HEADED_WITHOUT_METRIC_UNIT):
+        return label
+    return f"{label} ({unit.symbol})"
 
 
-def cell(value: Any, column: str = "") -> str:
-    """A value as a table shows it: blank if it is missing, and rounded as suits its column."""
+def cell(value: Any, column: str = "", units: UnitSystem = METRIC) -> str:
+    """A value as a table shows it: blank if missing, and converted and rounded for its column."""
     if _is_missing(value):
         return ""
     if pd.api.types.is_bool(value):
         return "yes" if value else "no"
     if not isinstance(value, float):
         return printable(str(value))
+    value = unit_of_column(column, units).of(value)
     if column in _SHARE_COLUMNS:
         return f"{value:.0%}"
     if column.endswith(("_mm", "roughness")):
@@ -117,13 +107,26 @@ def measure(value: float) -> str:
     return f"{value:.3f}"
 
 
-def size(diameter_mm: float | None) -> str:
-    """A diameter without its unit: whole for a main, exact for a small pipe, "?" if unknown."""
+def measure_in(stored: float, unit: Unit) -> str:
+    """A stored value as `measure` writes it in a unit, such as "4.1 psi"."""
+    return f"{measure(unit.of(stored))} {unit.symbol}"
+
+
+def size(diameter_mm: float | None, units: UnitSystem) -> str:
+    """A diameter without its unit: rounded for a main, exact for a small pipe, "?" if unknown."""
     if diameter_mm is None:
         return "?"
-    if diameter_mm >= _WHOLE_DIAMETERS_FROM_MM:
-        return f"{diameter_mm:.0f}"
-    return f"{diameter_mm:g}"
+    is_main = diameter_mm >= _WHOLE_DIAMETERS_FROM_MM
+    if units.is_metric:
+        return f"{diameter_mm:.0f}" if is_main else f"{diameter_mm:g}"
+    inches = round(units.diameter.of(diameter_mm), 1 if is_main else 2)
+    return f"{inches:g}"
+
+
+def per_pressure_gained(units: UnitSystem) -> str:
+    """The words that follow a change's cost: "per metre gained", or "per psi gained"."""
+    unit_name = "metre" if units.is_metric else units.pressure.symbol
+    return f"per {unit_name} gained"
 
 
 def in_year(year: int, preposition: str = "in") -> str:
@@ -139,19 +142,21 @@ def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{ending}"
 
 
-def miss(failure: Failure, dated: bool = True, onwards: bool = False) -> str:
+def miss(failure: Failure, units: UnitSystem, dated: bool = True, onwards: bool = False) -> str:
     """How the worst place fails, such as "J-630 falls 4.1 m short in 2041 (peak hour)".
 
     With `onwards`, a failure in a run is told as the first of many: "at 20:00, from 2041".
     """
+    unit = unit_of_shortfall(failure, units)
+    shortfall = unit.of(failure.shortfall)
     text = (
         _wording_of(failure)
         .format(
             place=failure.places[0] if failure.places else "",
-            amount=measure(failure.shortfall),
-            money=money(failure.shortfall),
+            amount=measure(shortfall),
+            money=money(shortfall),
             limit=failure.limit.replace("_", " "),
-            unit=failure.unit,
+            unit=unit.symbol,
         )
         .strip()
     )
@@ -177,9 +182,9 @@ def _wording_of(failure: Failure) -> str:
     return f"{subject} misses the limit '{{limit}}'{amount}"
 
 
-def failure_sentence(failure: Failure, dated: bool = True) -> str:
+def failure_sentence(failure: Failure, units: UnitSystem, dated: bool = True) -> str:
     """The worst place's miss as a sentence, which goes on to name other places that fail."""
-    sentence = f"{miss(failure, dated)}{_other_places(failure)}."
+    sentence = f"{miss(failure, units, dated)}{_other_places(failure)}."
     if failure.places and sentence.startswith(failure.places[0]):
         # An ID keeps its case, even at the start of a sentence.
         return sentence
@@ -197,7 +202,9 @@ def _other_places(failure: Failure) -> str:
     return text
 
 
-def failure_summary(failures: Sequence[Failure], dated: bool) -> list[str]:
+def failure_summary(
+    failures: Sequence[Failure], dated: bool, units: UnitSystem = METRIC
+) -> list[str]:
     """For each limit and condition: the first year that fails, and the worst if that is another."""
     groups: dict[tuple[str, str], list[Failure]] = {}
     for failure in failures:
@@ -209,17 +216,17 @@ def failure_summary(failures: Sequence[Failure], dated: bool) -> list[str]:
     for group in groups.values():
         first = group[0]
         worst = max(group, key=lambda failure: failure.shortfall)
-        sentences.append(failure_sentence(first, dated))
+        sentences.append(failure_sentence(first, units, dated))
         if worst.shortfall > first.shortfall:
             year_count = len({failure.year for failure in group})
             sentences.append(
                 f"This limit is missed in {year_count} of the years. "
-                f"At worst, {miss(worst, dated)}."
+                f"At worst, {miss(worst, units, dated)}."
             )
     return sentences
 
 
-def work_phrase(works: Sequence[WorkRecord]) -> str:
+def work_phrase(works: Sequence[WorkRecord], units: UnitSystem) -> str:
     """One pipe's works, short enough for a table's cell.
 
     Two works in one year are the parts of a split pipe, and then each gives its length.
@@ -229,7 +236,7 @@ def work_phrase(works: Sequence[WorkRecord]) -> str:
     for work in works:
         phrase = f"{work.action} {work.item or ''}".strip()
         if is_split:
-            phrase += f" ({work.length_m:,.1f} m)"
+            phrase += f" ({units.length.text(work.length_m)})"
         if work.year:
             phrase += in_year(work.year)
         phrases.append(phrase)

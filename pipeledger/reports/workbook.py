@@ -4,6 +4,7 @@ import pandas as pd
 
 from pipeledger.reports import frames
 from pipeledger.reports.results import result_fields
+from pipeledger.reports.shown_units import assumptions_in, figures_in, table_in
 from pipeledger.reports.spread import sweep_fields
 from pipeledger.reports.spreadsheets import overflow_notices, xlsx_bytes
 from pipeledger.reports.why import explain
@@ -11,8 +12,10 @@ from pipeledger.store.history import History
 
 
 def workbook_of(history: History, year: int | None) -> tuple[bytes, list[str]]:
-    """The .xlsx file, and what its user should know about it."""
-    tables = _tables(history, year)
+    """The .xlsx file in the run's units, and what its user should know about it."""
+    tables = {
+        title: table_in(table, history.units) for title, table in _tables(history, year).items()
+    }
     return xlsx_bytes(tables), overflow_notices(tables)
 
 
@@ -20,7 +23,7 @@ def _tables(history: History, year: int | None) -> dict[str, pd.DataFrame]:
     """The workbook's tables by title. The first two are there even when they are empty."""
     works = frames.works_by(history, year)
     states = frames.states_in(history, year)
-    assumptions = frames.assumptions_of(history)
+    assumptions = assumptions_in(frames.assumptions_of(history), history.units)
     sheets = {"Works": frames.works_frame(works), "Quantities": frames.quantities_frame(works)}
     optional_sheets = {
         "Summary": _summary_sheet(history),
@@ -37,7 +40,7 @@ def _tables(history: History, year: int | None) -> dict[str, pd.DataFrame]:
 
 
 def _summary_sheet(history: History) -> pd.DataFrame:
-    fields = result_fields(history) if history.finished else {}
+    fields = figures_in(result_fields(history), history.units) if history.finished else {}
     rows = [(key, value) for key, value in fields.items() if isinstance(value, str | int | float)]
     return pd.DataFrame(rows, columns=["key", "value"])
 

@@ -178,7 +178,7 @@ def ledger_routes(ledger: Ledger, library: Library) -> APIRouter:
             "regret_grid": _headings_and_rows(comparison.regret_grid()),
             "regret_notes": comparison.regret_notes(),
         }
-        return JSONResponse(comparison.to_dict() | grids)
+        return JSONResponse(viewdata.comparison_view(comparison) | grids)
 
     @router.get("/report")
     def report(run: RunNames) -> Response:

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from pipeledger.errors import InputError
+from pipeledger.measures import METRIC, UNIT_SYSTEMS, UnitSystem
 from pipeledger.store import events as ev
 from pipeledger.store.ledger import Ledger
 from pipeledger.store.rows import Row
@@ -77,6 +78,17 @@ class History:
     def rules(self) -> int:
         """The oldest solving and costing rules under which any part of the history was made."""
         return min(start.rules for start in self.starts)
+
+    @property
+    def formula(self) -> str:
+        """The head loss formula. A building's run names none, and uses Darcy-Weisbach."""
+        return str(self.started.settings.get("formula", "D-W"))
+
+    @property
+    def units(self) -> UnitSystem:
+        """The units in which the run is shown: metric, unless its study names others."""
+        name = self.started.assumptions.get("results.units", METRIC.name)
+        return UNIT_SYSTEMS.get(name, METRIC).under_formula(self.formula)
 
     @property
     def finished(self) -> ev.RunFinished | None:

@@ -98,7 +98,8 @@ PL.charts = (() => {
       title: "Worst pressure by year",
       traces: [worst, limitLine(years, "limit", "Its limit")],
       xTitle: "Year",
-      yTitle: "Pressure (m)",
+      yTitle: "Pressure",
+      yUnit: run.shown_in.pressure,
     });
   }
 
@@ -135,7 +136,8 @@ PL.charts = (() => {
     return card({
       title: "Cost against worst head loss",
       traces: [line(run.curve, { x: "head", y: "investment", name: "Cost", colour: BLUE, style })],
-      xTitle: "Worst head loss (m)",
+      xTitle: "Worst head loss",
+      xUnit: run.shown_in.length,
       yTitle: inCurrency("Cost", run),
     });
   }
@@ -155,7 +157,8 @@ PL.charts = (() => {
     return card({
       title: "Investment, energy and total against head",
       traces,
-      xTitle: "Head at the source (m)",
+      xTitle: "Head at the source",
+      xUnit: run.shown_in.length,
       yTitle: inCurrency("Present value", run),
     });
   }
@@ -168,7 +171,8 @@ PL.charts = (() => {
         title: "Least margin of pressure",
         traces: percentileBands(years, "margin"),
         xTitle: "Year",
-        yTitle: "Above the limit (m)",
+        yTitle: "Above the limit",
+        yUnit: run.shown_in.pressure,
       }),
       card({
         title: "Cost so far",
@@ -243,13 +247,14 @@ PL.charts = (() => {
         title: "Worst pressure",
         traces: worstPressures,
         xTitle: "Year",
-        yTitle: "Pressure (m)",
+        yTitle: "Pressure",
+        yUnit: comparison.shown_in.pressure,
       }),
     ];
   }
 
   /** A node's pressure over the years in each condition, with the first condition's limit. */
-  function pressures(node) {
+  function pressures(node, units) {
     const conditions = PL.distinct(node.pressures.map((row) => row.condition));
     const rowsIn = (condition) => node.pressures.filter((row) => row.condition === condition);
     const traces = conditions.map((name, i) => {
@@ -264,12 +269,13 @@ PL.charts = (() => {
       title: "Pressure over the years",
       traces,
       xTitle: "Year",
-      yTitle: "Pressure (m)",
+      yTitle: "Pressure",
+      yUnit: units.pressure,
     });
   }
 
   /** The hydraulic grade, the least head allowed and the ground, along a route from a source. */
-  function profile(route) {
+  function profile(route, units) {
     const along = (levels, name, color) => ({
       x: route.distance,
       y: levels,
@@ -285,8 +291,10 @@ PL.charts = (() => {
     return chart({
       title: "Profile",
       traces: [grade, leastHead, along(route.ground, "Ground", GROUND_COLOUR)],
-      xTitle: "Distance from the source (m)",
-      yTitle: "Level (m)",
+      xTitle: "Distance from the source",
+      xUnit: units.length,
+      yTitle: "Level",
+      yUnit: units.length,
       layout: { xaxis: { hoverformat: WHOLE_AMOUNTS } },
     });
   }

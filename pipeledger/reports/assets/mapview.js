@@ -138,8 +138,10 @@
       }
       const { run, geometry, measure } = this;
       const { state, works } = this.shown;
-      const values = PL.scales.valuesOf(measure, geometry, state, works);
-      const reference = PL.scales.valuesOf(measure, geometry, this.#referenceState, run.works);
+      const valuesOf = (aState, itsWorks) =>
+        PL.scales.valuesOf(measure, geometry, aState, itsWorks, run.shown_in);
+      const values = valuesOf(state, works);
+      const reference = valuesOf(this.#referenceState, run.works);
       const linksWithWorks = this.#linksOf(works.filter(PL.isBuilt));
       const colouring = PL.scales.byMeasure(measure, run, values, reference, linksWithWorks);
       this.map.show(colouring, state ? failingNodes(state) : []);

@@ -59,9 +59,11 @@ PL.plot = (() => {
    * An element that draws a chart once it has a size, and again whenever that changes or its
    * `redraw` is called.
    * @param {object} description Has `title`, `traces`, `xTitle`, `yTitle`, and optionally a
-   *   `layout` that adds to the usual one.
+   *   `layout` that adds to the usual one. With an `xUnit` or a `yUnit`, that axis shows its metric
+   *   values in the unit, and names it.
    */
-  function chart(description) {
+  function chart(metricDescription) {
+    const description = withAxisInUnit(withAxisInUnit(metricDescription, "x"), "y");
     const { title, traces, xTitle, yTitle } = description;
     const label = `${title}: ${yTitle} against ${xTitle}`;
     const element = tag("div.chart", { role: "img", "aria-label": label });
@@ -74,6 +76,20 @@ PL.plot = (() => {
     };
     new ResizeObserver(element.redraw).observe(element);
     return element;
+  }
+
+  // `axisName` is "x" or "y".
+  function withAxisInUnit(description, axisName) {
+    const unit = description[`${axisName}Unit`];
+    if (!unit) {
+      return description;
+    }
+    const traces = description.traces.map((trace) => ({
+      ...trace,
+      [axisName]: trace[axisName].map((value) => PL.units.convert(value, unit)),
+    }));
+    const titleKey = `${axisName}Title`;
+    return { ...description, traces, [titleKey]: PL.units.label(description[titleKey], unit) };
   }
 
   /** A `chart` under its title, which printing keeps on one page. */

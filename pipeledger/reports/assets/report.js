@@ -18,6 +18,7 @@
           note.textContent = describeNode(
             run.geometry.nodes[index],
             view.shown.state.pressure[index],
+            run.shown_in,
           );
         } else {
           note.textContent = reasonFor(run.geometry.links[index], number);
@@ -36,8 +37,9 @@
     };
   }
 
-  function describeNode(node, pressure) {
-    return `${node}: ${pressure ?? "no"} m of pressure.`;
+  function describeNode(node, pressure, units) {
+    const shown = PL.units.rounded(pressure, units.pressure, PL.units.pressureDecimals(units));
+    return `${node}: ${shown ?? "no"} ${units.pressure.symbol} of pressure.`;
   }
 
   // The reasons are already in the page, so the data need not repeat them.

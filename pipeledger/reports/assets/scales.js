@@ -12,7 +12,7 @@
 /** How bold a link is. Bolder links are drawn later, and so on top. */
 PL.LineWeight = Object.freeze({ FAINT: 0, NORMAL: 1, BOLD: 2 });
 
-/** What a map can be coloured by. Each but WORK is the key of a series in a state. */
+/** What a map can be coloured by. Each but WORK is the key of a state's series, and of a unit. */
 PL.Measure = Object.freeze({
   WORK: "work",
   PRESSURE: "pressure",
@@ -36,17 +36,13 @@ PL.scales = (() => {
   // Works are drawn bold only while they are on less than this share of the links.
   const MOST_BOLD_SHARE = 0.6;
 
+  // `decimals` are those that a value is still good for once it is converted to US units.
   const MEASURES = Object.freeze({
-    [Measure.WORK]: { name: "Year of work", title: "Year of work", unit: "" },
-    [Measure.PRESSURE]: { name: "Pressure", title: "Pressure (m)", unit: "m", continuous: true },
-    [Measure.VELOCITY]: {
-      name: "Velocity",
-      title: "Velocity (m/s)",
-      unit: "m/s",
-      continuous: true,
-    },
-    [Measure.DIAMETER]: { name: "Diameter", title: "Diameter (mm)", unit: "mm" },
-    [Measure.ROUGHNESS]: { name: "Roughness", title: "Roughness (mm)", unit: "" },
+    [Measure.WORK]: { name: "Year of work" },
+    [Measure.PRESSURE]: { name: "Pressure", decimals: 1, continuous: true },
+    [Measure.VELOCITY]: { name: "Velocity", decimals: 1, continuous: true },
+    [Measure.DIAMETER]: { name: "Diameter", decimals: 1 },
+    [Measure.ROUGHNESS]: { name: "Roughness", decimals: 3 },
   });
   // The head loss formulas whose roughness is not a height.
   const ROUGHNESS_TITLES = Object.freeze({
@@ -66,8 +62,8 @@ PL.scales = (() => {
     return Object.entries(MEASURES).map(([measure, { name }]) => [measure, name]);
   }
 
-  /** A measure's value on each link, or null where it has none. */
-  function valuesOf(measure, geometry, state, works) {
+  /** A measure's value on each link in `units`, or null where it has none. */
+  function valuesOf(measure, geometry, state, works, units) {
     if (measure === Measure.WORK) {
       const lastYears = new Map(works.filter(PL.isBuilt).map((work) => [work.pipe, work.year]));
       return geometry.links.map((link) => lastYears.get(link) ?? null);
@@ -75,10 +71,12 @@ PL.scales = (() => {
     if (!state) {
       return geometry.links.map(() => null);
     }
-    if (measure === Measure.PRESSURE) {
-      return geometry.links.map((_, link) => linkPressure(link, geometry, state));
-    }
-    return state[measure];
+    const metricValues =
+      measure === Measure.PRESSURE
+        ? geometry.links.map((_, link) => linkPressure(link, geometry, state))
+        : state[measure];
+    const { decimals } = MEASURES[measure];
+    return metricValues.map((value) => PL.units.rounded(value, units[measure], decimals));
   }
 
   // The lower pressure of a link's two ends, leaving out an end at an open water surface.
@@ -128,7 +126,8 @@ PL.scales = (() => {
         label: measure === Measure.WORK ? "no work" : "none",
       });
     }
-    const { unit } = MEASURES[measure];
+    const isBare = measure === Measure.WORK || measure === Measure.ROUGHNESS;
+    const unit = isBare ? "" : run.shown_in[measure].symbol;
     const describe = (link) => (isValue(values[link]) ? ` · ${values[link]} ${unit}` : "");
     return { title: titleOf(measure, run), legend, styles, describe };
   }
@@ -137,7 +136,8 @@ PL.scales = (() => {
     if (measure === Measure.ROUGHNESS && run.formula in ROUGHNESS_TITLES) {
       return ROUGHNESS_TITLES[run.formula];
     }
-    return MEASURES[measure].title;
+    const { name } = MEASURES[measure];
+    return measure === Measure.WORK ? name : PL.units.label(name, run.shown_in[measure]);
   }
 
   function classColour(index, classCount) {

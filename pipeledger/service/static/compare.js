@@ -93,7 +93,7 @@
 
   function assumptionsCard(comparison, names) {
     const columns = [textColumn("Key", "key"), ...runColumns(names)];
-    const content = table(comparison.assumptions, columns, "They share every assumption.");
+    const content = table(comparison.shown_assumptions, columns, "They share every assumption.");
     return PL.card("Assumptions that differ", content);
   }
 

@@ -10,14 +10,16 @@ PL.forms = (() => {
   // Rounding to these significant digits hides the binary error of scaling by 100.
   const DIGITS_SHOWN = 10;
   const DIGITS_SENT = 12;
+  const CONVERTED_DECIMALS = 3;
 
-  // The study keys that a branch has a field for. A field shows its key's value times `scale`.
+  // The study keys that a branch has a field for. A field shows its key's value times `scale`,
+  // or else in the run's unit of a `quantity`.
   const BRANCH_NUMBERS = Object.freeze([
     { key: "demand.growth", label: "Demand growth (% a year)", scale: 100 },
     { key: "horizon.interest_rate", label: "Interest (% a year)", scale: 100 },
     { key: "tariff.escalation", label: "Tariff rise (% a year)", scale: 100 },
     { key: "horizon.budget", label: "Yearly budget", scale: 1 },
-    { key: "limits.min_pressure", label: "Least pressure (m)", scale: 1 },
+    { key: "limits.min_pressure", label: "Least pressure", quantity: "pressure" },
   ]);
   const UPLOAD_HINT =
     "The study (.toml) with the network, catalog and tables that it names; up to 64 MB. " +
@@ -131,12 +133,9 @@ PL.forms = (() => {
         : `The search carries on from step ${moment.step}, with your changes.`;
     const numberFields = BRANCH_NUMBERS.map((number) => {
       const value = shownAssumption(run, number);
-      return inputField(number.label, number.key, { type: "number", step: "any", value });
-    });
-    const otherChanges = tag("textarea", {
-      name: "set",
-      rows: 2,
-      placeholder: "horizon.crew_km_per_year = 3",
+      const unit = unitOf(run, number);
+      const label = unit ? PL.units.label(number.label, unit) : number.label;
+      return inputField(label, number.key, { type: "number", step: "any", value });
     });
     const pipeFields = [
       inputField("Forbid pipes", "forbid", { placeholder: "P-12; P-40" }),
@@ -145,19 +144,36 @@ PL.forms = (() => {
     return [
       tag("p.soft", {}, explanation),
       tag("div.fields", {}, numberFields, timeLimitField()),
-      field("Other changes", otherChanges, "One study key a line."),
+      otherChangesField(run),
       tag("div.fields", {}, pipeFields),
       nameField(),
     ];
   }
 
+  function otherChangesField(run) {
+    let placeholder = "horizon.crew_km_per_year = 3";
+    let hint = "One study key a line.";
+    if (!PL.units.areMetric(run.shown_in)) {
+      placeholder = "limits.max_velocity = 8 ft/s";
+      hint += " Give each value its unit: a plain number is metric.";
+    }
+    return field("Other changes", tag("textarea", { name: "set", rows: 2, placeholder }), hint);
+  }
+
+  // The unit of one of `BRANCH_NUMBERS`, if it has one.
+  function unitOf(run, { quantity }) {
+    return quantity && run.shown_in[quantity];
+  }
+
   // A run's assumption as its field shows it, or "" if it is not a single number.
-  function shownAssumption(run, { key, scale }) {
-    const value = run.assumptions[key];
+  function shownAssumption(run, number) {
+    const value = run.assumptions[number.key];
     if (typeof value !== "number") {
       return "";
     }
-    return String(roundTo(value * scale, DIGITS_SHOWN));
+    const unit = unitOf(run, number);
+    const shown = unit ? PL.units.rounded(value, unit, CONVERTED_DECIMALS) : value * number.scale;
+    return String(roundTo(shown, DIGITS_SHOWN));
   }
 
   // KEY=VALUE for each number that the user has changed.
@@ -166,7 +182,14 @@ PL.forms = (() => {
       const entered = values[number.key];
       return entered !== "" && entered !== shownAssumption(run, number);
     });
-    return changed.map(({ key, scale }) => `${key}=${roundTo(values[key] / scale, DIGITS_SENT)}`);
+    return changed.map((number) => `${number.key}=${studyValue(run, number, values[number.key])}`);
+  }
+
+  // What was entered in a field, as a study would give it: "0.03", or "40 psi".
+  function studyValue(run, number, entered) {
+    const value = roundTo(entered / (number.scale ?? 1), DIGITS_SENT);
+    const unit = unitOf(run, number);
+    return unit && !PL.units.areMetric(run.shown_in) ? `${value} ${unit.symbol}` : value;
   }
 
   function roundTo(value, digits) {

@@ -70,13 +70,14 @@
         condition: view.condition,
       });
       const isDated = PL.isDated(this.run);
-      const elevation = `Elevation ${PL.number(node.elevation, 1)} m. `;
+      const units = this.run.shown_in;
+      const elevation = `Elevation ${PL.units.text(node.elevation, units.length, 1)}. `;
       const parts = [
         heading(node.kind, node.node),
-        tag("p", {}, elevation, state && describePressure(state.pressure[item.index])),
+        tag("p", {}, elevation, state && describePressure(state.pressure[item.index], units)),
       ];
       if (isDated && node.pressures.length > 0) {
-        parts.push(tag("h3", {}, "Pressure over the years"), PL.charts.pressures(node));
+        parts.push(tag("h3", {}, "Pressure over the years"), PL.charts.pressures(node, units));
       }
       const title = isDated && state ? `Profile of the final plan in ${state.year}` : "Profile";
       parts.push(tag("h3", {}, title), this.#routeChooser(node.routes, item, view.map));
@@ -88,6 +89,7 @@
       if (routes.length === 0) {
         return tag("p.soft", {}, "No open route leads to it from a source.");
       }
+      const units = this.run.shown_in;
       const profile = tag("div");
       const showRouteFrom = (source) => {
         const route = routes.find((candidate) => candidate.source === source) ?? routes[0];
@@ -95,10 +97,10 @@
         if (this.#item === item) {
           map.showRoute(route.links);
         }
-        PL.fill(profile, PL.charts.profile(route));
+        PL.fill(profile, PL.charts.profile(route, units));
       };
       showRouteFrom(this.#source);
-      const choices = routes.map(routeChoice);
+      const choices = routes.map((route) => routeChoice(route, units));
       return [PL.select("Route from", choices, showRouteFrom, this.#source), profile];
     }
   };
@@ -108,12 +110,16 @@
     return tag("h2", {}, `${kind[0].toUpperCase()}${kind.slice(1)} ${id}`);
   }
 
-  function describePressure(pressure) {
-    return pressure == null ? "It is cut off." : `Pressure ${PL.number(pressure, 2)} m.`;
+  function describePressure(pressure, units) {
+    if (pressure == null) {
+      return "It is cut off.";
+    }
+    const decimals = PL.units.pressureDecimals(units);
+    return `Pressure ${PL.units.text(pressure, units.pressure, decimals)}.`;
   }
 
-  function routeChoice(route) {
-    const length = PL.number(route.distance.at(-1), 0);
-    return [route.source, `${route.source} (${length} m)`];
+  function routeChoice(route, units) {
+    const length = PL.units.text(route.distance.at(-1), units.length, 0);
+    return [route.source, `${route.source} (${length})`];
   }
 })();

@@ -74,11 +74,11 @@
       figure(PL.isDated(run) ? "Present value" : "Total", PL.money(run.total, run.currency)),
       run.total !== run.capital && costParts(run),
       figure("Pipes with works", PL.number(pipeCount, 0)),
-      figure("Length", `${PL.number(length, 0)} m`),
+      figure("Length", PL.units.text(length, run.shown_in.length, 0)),
     );
     if (run.source_head != null) {
       const label = run.kind === RunKind.PLUMBING ? "Supply pressure" : "Source head";
-      list.append(figure(label, `${PL.number(run.source_head, 2)} m`));
+      list.append(figure(label, PL.units.text(run.source_head, run.shown_in.length, 2)));
     }
     return list;
   }

@@ -2,7 +2,7 @@
 "use strict";
 
 (() => {
-  const { tag, table, textColumn, numberColumn, ACTION_COLUMN } = PL;
+  const { tag, table, textColumn, numberColumn, unitColumn, ACTION_COLUMN } = PL;
   const WHOLE_DIAMETERS_FROM_MM = 70;
   const PERCENT = 100;
 
@@ -86,8 +86,12 @@
       pipeColumn,
       ACTION_COLUMN,
       textColumn("Item", "item"),
-      { heading: "Diameter (mm)", value: diameterChange, numeric: true },
-      numberColumn("Length (m)", "length_m", 1),
+      {
+        heading: PL.units.label("Diameter", run.shown_in.diameter),
+        value: (work) => diameterChange(work, run.shown_in),
+        numeric: true,
+      },
+      unitColumn("Length", "length_m", run.shown_in.length, 1),
       costColumn(run),
     ];
     const title = PL.isDated(run) ? "Timeline of works" : "Works";
@@ -95,11 +99,16 @@
   }
 
   // Such as "100 → 150", or only "150" for a new pipe.
-  function diameterChange(work) {
+  function diameterChange(work, units) {
     return [work.old_diameter_mm, work.diameter_mm]
       .filter((diameter) => diameter != null)
-      .map((diameter) => PL.number(diameter, diameter < WHOLE_DIAMETERS_FROM_MM ? 1 : 0))
+      .map((diameter) => diameterText(diameter, units))
       .join(" → ");
+  }
+
+  function diameterText(diameterMm, units) {
+    const isWhole = PL.units.areMetric(units) && diameterMm >= WHOLE_DIAMETERS_FROM_MM;
+    return PL.number(PL.units.convert(diameterMm, units.diameter), isWhole ? 0 : 1);
   }
 
   function quantitiesCard(run) {
@@ -108,22 +117,27 @@
       ACTION_COLUMN,
       textColumn("Item", "item"),
       numberColumn("Pipes", "pipes", 0),
-      numberColumn("Length (m)", "length_m", 1),
+      unitColumn("Length", "length_m", run.shown_in.length, 1),
       costColumn(run),
     ];
     return foldedCard("Bill of quantities", table(run.quantities, columns));
   }
 
   function stepsCard(run) {
+    const { pressure } = run.shown_in;
+    const perPressure = PL.units.reciprocal(pressure);
     const columns = [
       numberColumn("Step", "step", 0),
       textColumn("Kind", "kind"),
       textColumn("Pipes", "pipes"),
       textColumn("Item", "item"),
       textColumn("Critical node", "node"),
-      numberColumn("Before (m)", "pressure_before", 2),
-      numberColumn("After (m)", "pressure_after", 2),
-      numberColumn("Cost per m gained", "gradient"),
+      unitColumn("Before", "pressure_before", pressure, 2),
+      unitColumn("After", "pressure_after", pressure, 2),
+      {
+        ...unitColumn("Cost", "gradient", perPressure),
+        heading: `Cost ${perPressure.symbol} gained`,
+      },
       numberColumn("Total", "total"),
       textColumn("Note", "note"),
     ];
@@ -132,7 +146,7 @@
   }
 
   function assumptionsCard(run) {
-    const rows = Object.entries(run.assumptions).map(([key, value]) => ({
+    const rows = Object.entries(run.shown_assumptions).map(([key, value]) => ({
       key,
       text: typeof value === "string" ? value : JSON.stringify(value),
     }));

@@ -24,6 +24,13 @@
     numeric: true,
   });
 
+  /** A `numberColumn` of metric values, which shows them in a unit that its heading names. */
+  PL.unitColumn = (heading, key, unit, decimals) => ({
+    heading: PL.units.label(heading, unit),
+    value: (row) => PL.number(PL.units.convert(row[key], unit), decimals),
+    numeric: true,
+  });
+
   /** The column that names each row's action. */
   PL.ACTION_COLUMN = Object.freeze({
     heading: "Action",

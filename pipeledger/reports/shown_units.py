@@ -1,0 +1,190 @@
+"""What each column, study key and limit measures, and so its unit when a person reads it.
+
+Tables and assumptions stay metric until the moment at which they are shown. A new column, key or
+limit that has a unit needs an entry here.
+"""
+
+from collections.abc import Callable, Mapping
+from fnmatch import fnmatchcase
+from operator import attrgetter
+from typing import Any
+
+import pandas as pd
+
+from pipeledger.measures import METRIC, NO_UNIT, Unit, UnitSystem
+from pipeledger.store.events import Failure
+from pipeledger.store.terms import Limit
+
+# A quantity picks its unit from a system.
+_Quantity = Callable[[UnitSystem], Unit]
+_PRESSURE: _Quantity = attrgetter("pressure")
+_LENGTH: _Quantity = attrgetter("length")
+_DIAMETER: _Quantity = attrgetter("diameter")
+_FLOW: _Quantity = attrgetter("flow")
+_VELOCITY: _Quantity = attrgetter("velocity")
+_GRADIENT: _Quantity = attrgetter("gradient")
+_ROUGHNESS: _Quantity = attrgetter("roughness")
+_ROUGHNESS_HEIGHT: _Quantity = attrgetter("roughness_height")
+_DISTANCE: _Quantity = attrgetter("distance")
+
+
+def _per(quantity: _Quantity) -> _Quantity:
+    return lambda units: quantity(units).reciprocal()
+
+
+_QUANTITY_OF_COLUMN: dict[str, _Quantity] = {
+    "pressure": _PRESSURE,
+    "min_pressure": _PRESSURE,
+    "worst_pressure": _PRESSURE,
+    "pressure_before": _PRESSURE,
+    "pressure_after": _PRESSURE,
+    "worst_margin": _PRESSURE,
+    "margin_p5": _PRESSURE,
+    "margin_p25": _PRESSURE,
+    "margin_p50": _PRESSURE,
+    "margin_p75": _PRESSURE,
+    "margin_p95": _PRESSURE,
+    "length_m": _LENGTH,
+    "elevation": _LENGTH,
+    "head": _LENGTH,
+    "source_head": _LENGTH,
+    "lift": _LENGTH,
+    "headloss": _LENGTH,
+    "loss_m": _LENGTH,
+    "total_loss_m": _LENGTH,
+    "worst_loss": _LENGTH,
+    "diameter_mm": _DIAMETER,
+    "parallel_mm": _DIAMETER,
+    "demand_lps": _FLOW,
+    "flow_lps": _FLOW,
+    "summed_flow_lps": _FLOW,
+    "design_flow_lps": _FLOW,
+    "velocity": _VELOCITY,
+    "roughness": _ROUGHNESS,
+    "gradient": _per(_PRESSURE),  # a step's cost for the pressure that it gains
+}
+# A star stands for a name or a number. The first pattern that fits counts.
+_QUANTITY_OF_KEY: dict[str, _Quantity] = {
+    "limits.min_pressure": _PRESSURE,
+    "limits.max_pressure": _PRESSURE,
+    "limits.max_static_pressure": _PRESSURE,
+    "limits.min_velocity": _VELOCITY,
+    "limits.max_velocity": _VELOCITY,
+    "limits.max_unit_headloss": _GRADIENT,
+    "conditions.*.extra_demand.*": _FLOW,
+    "conditions.*.node_min_pressure.*": _PRESSURE,
+    "conditions.*.min_pressure": _PRESSURE,
+    "conditions.*.max_velocity": _VELOCITY,
+    "conditions.*.max_unit_headloss": _GRADIENT,
+    "conditions.*.hydrant_flow": _FLOW,
+    "conditions.*.each_closed_from": _DIAMETER,
+    "source.suction_head": _LENGTH,
+    "source.max_head": _LENGTH,
+    "source.head_cost": _per(_LENGTH),
+    "horizon.crew_km_per_year": _DISTANCE,
+    "demand.developments.flow": _FLOW,
+    "ageing.*.growth_mm_per_year": _ROUGHNESS_HEIGHT,
+    "ageing.*.table.*": _ROUGHNESS,
+    "bursts.*.rate_per_km": _per(_DISTANCE),
+}
+# What a shortfall measures. Money, years and counts are the same in every system.
+_QUANTITY_OF_LIMIT: dict[str, _Quantity] = {
+    Limit.MIN_PRESSURE: _PRESSURE,
+    Limit.MAX_PRESSURE: _PRESSURE,
+    Limit.MAX_STATIC_PRESSURE: _PRESSURE,
+    Limit.PRESSURE_CLASS: _PRESSURE,
+    Limit.MAX_VELOCITY: _VELOCITY,
+    Limit.MAX_UNIT_HEADLOSS: _GRADIENT,
+    Limit.VALVE_CAPACITY: _FLOW,
+    Limit.CREWS: _LENGTH,
+    Limit.TANK_RESERVE: _LENGTH,
+    Limit.TANK_RECOVERY: _LENGTH,
+}
+# A limit that someone has added is known only by the unit that its failures record.
+_QUANTITY_OF_SYMBOL = {
+    quantity(METRIC).symbol: quantity
+    for quantity in (_LENGTH, _DIAMETER, _FLOW, _VELOCITY, _GRADIENT)
+}
+
+_METRIC_ENDINGS = ("_m", "_mm", "_lps")
+# The symbols that cannot end a column's name as they are.
+_ENDING_FOR_SYMBOL = {"ft/s": "ft_per_s", "per psi": "per_psi"}
+_SHEET_DECIMALS = 6  # hides the binary error of converting, so that 203.2 mm is 8 in
+_ASSUMPTION_DIGITS = 5
+
+
+def unit_of_column(column: str, units: UnitSystem) -> Unit:
+    """The unit in which a column is shown; `NO_UNIT` if it has none."""
+    quantity = _QUANTITY_OF_COLUMN.get(column)
+    return quantity(units) if quantity else NO_UNIT
+
+
+def unit_of_shortfall(failure: Failure, units: UnitSystem) -> Unit:
+    """The unit in which a failure's shortfall is shown."""
+    quantity = _QUANTITY_OF_LIMIT.get(failure.limit)
+    if failure.limit not in list(Limit):
+        quantity = _QUANTITY_OF_SYMBOL.get(failure.unit)
+    return quantity(units) if quantity else Unit(failure.unit)
+
+
+def without_unit(column: str) -> str:
+    """A column's name less the metric unit that may end it: "length_m" becomes "length"."""
+    return column.rpartition("_")[0] if column.endswith(_METRIC_ENDINGS) else column
+
+
+def table_in(frame: pd.DataFrame, units: UnitSystem) -> pd.DataFrame:
+    """A table for a spreadsheet. Each column that is converted names its unit, as `length_ft`."""
+    if units.is_metric:
+        return frame
+    columns = {}
+    for name in frame.columns:
+        unit = unit_of_column(name, units)
+        if unit == NO_UNIT:
+            columns[name] = frame[name]
+        else:
+            values = frame[name].astype(float) / unit.size
+            columns[_name_in(name, unit)] = values.round(_SHEET_DECIMALS)
+    return pd.DataFrame(columns)
+
+
+def figures_in(figures: Mapping[str, Any], units: UnitSystem) -> dict[str, Any]:
+    """Single figures by name, converted and named as `table_in` does with columns."""
+    shown = {}
+    for name, value in figures.items():
+        unit = unit_of_column(name, units)
+        # A result's `head` is no height but its hash.
+        if units.is_metric or unit == NO_UNIT or not isinstance(value, float):
+            shown[name] = value
+        else:
+            shown[_name_in(name, unit)] = round(unit.of(value), _SHEET_DECIMALS)
+    return shown
+
+
+def _name_in(column: str, unit: Unit) -> str:
+    return f"{without_unit(column)}_{_ENDING_FOR_SYMBOL.get(unit.symbol, unit.symbol)}"
+
+
+def assumptions_in(assumptions: Mapping[str, Any], units: UnitSystem) -> dict[str, Any]:
+    """Assumptions by dotted key. A study's plain numbers are metric, so others get their unit."""
+    if units.is_metric:
+        return dict(assumptions)
+    return {key: _assumption_in(key, value, units) for key, value in assumptions.items()}
+
+
+def _assumption_in(key: str, value: Any, units: UnitSystem) -> Any:
+    if isinstance(value, list):
+        return [_assumption_in(key, entry, units) for entry in value]
+    if isinstance(value, dict):
+        return {name: _assumption_in(f"{key}.{name}", part, units) for name, part in value.items()}
+    unit = _unit_of_key(key, units)
+    if unit == NO_UNIT or not isinstance(value, int | float):
+        return value
+    rounded = float(f"{unit.of(value):.{_ASSUMPTION_DIGITS}g}")
+    return f"{rounded:.12g} {unit.symbol}"
+
+
+def _unit_of_key(key: str, units: UnitSystem) -> Unit:
+    for pattern, quantity in _QUANTITY_OF_KEY.items():
+        if fnmatchcase(key, pattern):
+            return quantity(units)
+    return NO_UNIT
