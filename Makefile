@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
-.PHONY: demo test lint format wheel
+.PHONY: demo test lint format wheel lowest
 
 demo: .venv/installed
 	$(BIN)/python examples/demo.py demo
@@ -22,6 +22,9 @@ format: .venv/installed-dev node_modules/installed
 
 wheel: .venv/installed-dev
 	$(BIN)/python .ci/check_install.py
+
+lowest: .venv/installed-dev
+	$(BIN)/python .ci/check_install.py --lowest
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

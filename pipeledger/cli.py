@@ -195,12 +195,12 @@ def init(
         Path | None, Option("--output", "-o", help="A folder, or the study's file name.")
     ] = None,
 ) -> None:
-    """Write a commented study and a sample catalog that run as they are."""
+    """Write a commented study and tables that run as they are, and say what they assume."""
 
 
 @command("study.toml", judged=True)
 def check(study: Study, scenario: Scenario = None, set: Set = None) -> None:
-    """Read everything, and say which limits fail, where and from when, if nothing is done."""
+    """Report on the model's health, and say which limits fail, and from when, with no works."""
 
 
 @command("study.toml --split --time-limit 60", judged=True)
@@ -341,7 +341,7 @@ def export(
         bool, Option("--keep-times", help="For .inp: never shift the patterns.")
     ] = False,
 ) -> None:
-    """Write a run as .csv (works), .xlsx, .inp, .geojson or .dxf."""
+    """Write a run as .csv (works), .xlsx, .inp, .gpkg, .geojson or .dxf."""
 
 
 @command("town town-high-growth -o board.html")

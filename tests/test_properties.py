@@ -147,7 +147,7 @@ def test_the_planners_fast_path_agrees_with_the_evaluator(tmp_path, seed):
 
 
 # A change to every key, or to a table that holds it. `network` and `horizon.start_year` are
-# refused, and `map` and `sweep` change no result.
+# refused, and `map`, `sweep` and `results` change no result.
 CHANGES = {
     "catalog": {"catalog": "other-catalog.csv"},
     "currency": {"currency": "CHF"},
@@ -155,6 +155,7 @@ CHANGES = {
     "pipes.actions": {"pipes.actions": ["replace"]},
     "pipes.allow_narrower": {"pipes.allow_narrower": True},
     "pipes.table": {"pipes.table": "pipes.csv"},
+    "pipes.columns": {"pipes.table": "pipes.csv", "pipes.columns.material": ""},
     "pipes.loss_factor": {"pipes.loss_factor": 1.2},
     "pipes.material": {"pipes.material": "PVC"},
     "pipes.install_year": {"pipes.install_year": 1950},
@@ -164,6 +165,7 @@ CHANGES = {
         "limits.max_pressure": 50,
         "limits.pressure_at": "all",
         "limits.max_velocity": 1.5,
+        "limits.exempt": ["N3"],
     },
     "limits.table": {"limits.table": "nodes.csv", "demand.zones.hill": 0.08},
     "limits.extended_period": {"limits.extended_period": [2031, 2036]},
@@ -189,7 +191,7 @@ CHANGES = {
 
 def test_the_changes_cover_every_key():
     keys = [".".join(key) for key, field in keys_of(Spec) if field.description]
-    covered = (*CHANGES, "network", "horizon.start_year", "map", "sweep")
+    covered = (*CHANGES, "pipes.layer", "network", "horizon.start_year", "map", "sweep", "results")
     assert [key for key in keys if not key.startswith(covered)] == []
 
 

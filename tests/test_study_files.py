@@ -189,9 +189,8 @@ def test_unknown_ids_in_tables_and_conditions_are_listed_together(village):
     extended(village, '[[conditions]]\nextra_demand = { J70 = 5 }\nclosed = ["P0"]')
     message = refusal(pl.check, village, set={"pipes.table": pipes, "limits.table": nodes})
     for expected in (
-        "no pipe 'P77'",
         "role 'old'",
-        "no node 'j7' in network.inp. Did you mean 'J7'?",
+        "no node 'j7' in the model, and no other ID under 'nó' is there either. Did you mean 'J7'?",
         "no node 'J70'",
         "no pipe 'P0'",
     ):

@@ -60,7 +60,7 @@ def printed(answer):
 
 def test_no_metric_unit_is_left_in_what_a_planner_reads(village_runs):
     study = village_runs["study"]
-    stricter = pl.replay("us", set={"limits.min_pressure": "47 psi"})
+    stricter = pl.replay("us", set={"limits.min_pressure": "60 psi"})
     pipes = pl.replay("us").pipes["pipe"]
     answers = [
         village_runs["us"],
@@ -82,7 +82,7 @@ def test_no_metric_unit_is_left_in_what_a_planner_reads(village_runs):
         assert re.search(r"psi|\bft\b", text)
         assert METRIC_UNIT.findall(text) == []
     assert METRIC_UNIT.search(printed(village_runs["metric"]))
-    assert "<td>limits.min_pressure</td><td>47 psi</td>" in report
+    assert "<td>limits.min_pressure</td><td>60 psi</td>" in report
 
 
 def test_a_terminal_converts_the_numbers_under_its_headings(village_runs):

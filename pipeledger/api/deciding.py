@@ -14,12 +14,13 @@ from pipeledger.engine.problem.options import new_pipes_at_their_widest
 from pipeledger.engine.problem.problem import Problem, Recipe, build_problem
 from pipeledger.engine.problem.works_table import read_works
 from pipeledger.engine.runs.branches import Changes, branch_of
+from pipeledger.engine.runs.health import health_of
 from pipeledger.engine.runs.recorded import recorded_recipe, with_files
 from pipeledger.engine.runs.run import Fork, decide, judge
 from pipeledger.engine.runtime.clock import Progress
 from pipeledger.errors import InputError
 from pipeledger.reports.frames import works_frame
-from pipeledger.reports.results import Result, result_fields
+from pipeledger.reports.results import CheckResult, Result, result_fields
 from pipeledger.reports.spreadsheets import csv_bytes
 from pipeledger.scenarios.inputs import Inputs, read_file
 from pipeledger.scenarios.resolve import parse_overrides, scenario_names
@@ -49,8 +50,8 @@ def problem_of(
 
 def check(
     study: StudyLike, *, scenario: str | None = None, set: Settings = (), network: Any = None
-) -> Result:
-    """Read everything, and find which limits fail, where and from when, if nothing is done.
+) -> CheckResult:
+    """Report on the model's health, and find which limits fail, and from when, with no works.
 
     Nothing is recorded.
     """
@@ -64,7 +65,10 @@ def check(
         for event in (*events, *stream)
         if not isinstance(event, Progress)
     ]
-    return Result(**result_fields(History.of("", rows)) | {"works": works_frame([])})
+    findings = [(one.topic.value, one.text, one.ids) for one in health_of(problem)]
+    health = pd.DataFrame(findings, columns=["topic", "finding", "ids"])
+    fields = result_fields(History.of("", rows)) | {"works": works_frame([])}
+    return CheckResult(**fields, health=health)
 
 
 def design(

@@ -158,7 +158,7 @@ def export(
     keep_times: bool = False,
     ledger: PathLike | None = None,
 ) -> Written:
-    """Write a run as .csv (works), .xlsx, .inp, .geojson or .dxf."""
+    """Write a run as .csv (works), .xlsx, .inp, .gpkg, .geojson or .dxf."""
     from pipeledger.reports.exports import exported
 
     store = open_ledger(ledger)

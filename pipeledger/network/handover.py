@@ -10,7 +10,7 @@ from pipeledger.arrays import Floats
 from pipeledger.errors import listed
 from pipeledger.network.grammar import DEFINED_IN, LINK, NODE
 from pipeledger.network.inp import SECTIONS, section_opened_by, tokens_of
-from pipeledger.network.toolkit import FRESH_FLOWS, Node, Project, Refused, ReportedError
+from pipeledger.network.toolkit import FRESH_FLOWS, Balance, Node, Project, Refused, ReportedError
 from pipeledger.text import decode, lines_of
 
 # EPANET reads a file from top to bottom, so a section must come after those whose IDs it uses.
@@ -84,15 +84,14 @@ def made_acceptable(data: bytes) -> Handover:
 def heads_at(text: str | bytes, time: int) -> Floats | None:
     """Each node's head so many seconds into the file's own run, in the file's unit of length.
 
-    It is None if EPANET gives the run up before then.
+    It is None if EPANET cannot balance that step, or gives the run up before it.
     """
     project = Project(text)
     project.call("openH")
     project.call("initH", FRESH_FLOWS)
     now = 0
     while True:
-        project.run()
-        heads = project.nodes(Node.HEAD)
+        heads = project.nodes(Node.HEAD) if project.run() is Balance.BALANCED else None
         if now == time:
             return heads
         step = project.next_step()

@@ -4,7 +4,7 @@ Lines that need no change get none.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -23,14 +23,19 @@ from pipeledger.network.patch_operation import (
     start_at,
     stop_outflows,
 )
-from pipeledger.network.solver import ACCURACY, TRIALS
 from pipeledger.network.state import Loading, Pipework, Solution
+from pipeledger.network.toolkit import Option
 from pipeledger.network.units import Units
 
 # A line of [PIPES] is: ID, start, end, length, diameter, roughness, minor loss, status.
 _LENGTH_COLUMN = 3
 _MINOR_LOSS_COLUMN = 6
 _STATUS_WORDS = ("OPEN", "CLOSED", "CV")
+_OPTION_NAMES = {
+    Option.ACCURACY: "Accuracy",
+    Option.TRIALS: "Trials",
+    Option.DAMP_LIMIT: "DampLimit",
+}
 # In map units. Keeps distances along a drawn pipe rising where two of its points coincide.
 _LEAST_DRAWN_LENGTH = 1e-12
 
@@ -55,8 +60,8 @@ class Operation(NamedTuple):
 
     With `shift`, the loading's time becomes the file's time zero. `seconds` is the length of a run,
     and None leaves the file's. The node `source` is fixed at the head that it has in the solution.
-    `held_tanks` and `watertight` are as for a `Solver`. If `precise`, the file asks for the
-    accuracy at which snapshots are solved.
+    `held_tanks` and `watertight` are as for a `Solver`. `options` are of EPANET's solver, in
+    place of the file's own.
     """
 
     shift: bool
@@ -64,7 +69,7 @@ class Operation(NamedTuple):
     source: int | None
     held_tanks: Ints
     watertight: bool
-    precise: bool = False
+    options: Mapping[Option, float] = {}
 
 
 def patched_inp(
@@ -84,9 +89,8 @@ def patched_inp(
         _add_extra_demands(editor, network, loading.extra, common_scale)
     if network.pressure_driven:
         editor.set_option("OPTIONS", ("Demand", "Model"), "DDA")
-    if operation.precise:
-        editor.set_option("OPTIONS", ("Accuracy",), format_number(ACCURACY))
-        editor.set_option("OPTIONS", ("Trials",), str(TRIALS))
+    for option, value in operation.options.items():
+        editor.set_option("OPTIONS", (_OPTION_NAMES[option],), format_number(value))
 
     if operation.source is not None:
         _fix_source_head(editor, network, operation.source, solution.head[operation.source])

@@ -31,10 +31,9 @@ from pipeledger.network.updates import DemandUpdater, LinkUpdater, send_levels, 
 
 # A snapshot has converged when an iteration changes the flows by less than this share of their sum.
 ACCURACY = 1e-5
-TRIALS = 200
-_STRICT = {Option.ACCURACY: ACCURACY, Option.TRIALS: TRIALS}
+STRICT = {Option.ACCURACY: ACCURACY, Option.TRIALS: 200}
 # Valves that flutter often settle at EPANET's default accuracy, with damping.
-_DAMPED = _STRICT | {Option.ACCURACY: 1e-3, Option.DAMP_LIMIT: 0.05}
+DAMPED = STRICT | {Option.ACCURACY: 1e-3, Option.DAMP_LIMIT: 0.05}
 
 # The first guess at a split pipe's flow, in m³/s per mm² of squared diameter: about 1.3 m/s.
 _GUESSED_FLOW_PER_MM2 = 1e-6
@@ -97,8 +96,8 @@ class Solver:
         if held_tanks is not None:
             hold_levels(project, network, held_tanks)
         allow_extra_trials(project)
-        self._own_options = {option: project.call("getoption", option) for option in _DAMPED}
-        self._set_options(_STRICT)
+        self._own_options = {option: project.call("getoption", option) for option in DAMPED}
+        self._set_options(STRICT)
         project.call("settimeparam", Time.DURATION, 0)
         project.call("openH")
 
@@ -159,7 +158,7 @@ class Solver:
             return self._run_steps(loading, closures, unserved, keep_commands, most_steps)
         finally:
             self.project.call("settimeparam", Time.DURATION, 0)
-            self._set_options(_STRICT)
+            self._set_options(STRICT)
 
     def equivalent_length_factor(self, pipework: Pipework, flow: Floats) -> Floats:
         """Length factors at which each split pipe's first section alone loses as much as all do.
@@ -255,12 +254,12 @@ class Solver:
         if balance is not Balance.BALANCED:
             self._initialise(FRESH_FLOWS, loading, closures)
             balance = project.run()
-        for options in (_DAMPED, self._own_options):
+        for options in (DAMPED, self._own_options):
             if balance is not Balance.BALANCED:
                 self._set_options(options)
                 self._initialise(FRESH_FLOWS, loading, closures)
                 balance = project.run()
-                self._set_options(_STRICT)
+                self._set_options(STRICT)
         self._last_setup = setup if balance is Balance.BALANCED else None
 
         units = self.network.units

@@ -59,6 +59,7 @@ class Link(IntEnum):
 class LinkState(IntEnum):
     """Some of EPANET's codes for a link's state. Those below `CLOSED` are closed for the moment."""
 
+    HEAD_TOO_HIGH = 0  # for a pump to deliver
     CLOSED = 2
     REGULATING = 4
     PAST_CURVE = 5

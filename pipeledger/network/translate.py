@@ -232,8 +232,7 @@ class _Translator:
         for i, (kind, token) in enumerate(zip(fields, tokens, strict=True)):
             fault = ""
             if kind in (NUMBER, POSITIVE):
-                fault = _number_fault(token, must_be_positive=kind is POSITIVE)
-                fault += _column_named(section, i) if fault else ""
+                fault = _number_fault(token, kind is POSITIVE, _COLUMN_NAMES.get((section, i)))
             elif kind is OTHER or (not token and kind in (PATTERN, CURVE)):
                 tokens[i] = token.encode("ascii", "replace").decode()[:_LONGEST_KEYWORD]
             elif token in self.aliases[kind]:
@@ -317,8 +316,8 @@ def _grouped_by_rule(rows: list[InpRow]) -> list[list[InpRow]]:
     return rules
 
 
-def _number_fault(token: str, must_be_positive: bool) -> str:
-    """What is wrong with a number, or nothing."""
+def _number_fault(token: str, must_be_positive: bool, column: str | None) -> str:
+    """What is wrong with a number, or nothing. `column` is what it gives, if that has a name."""
     # Python reads underscores and the digits of other scripts, which EPANET does not.
     is_plain = token.isascii() and "_" not in token
     try:
@@ -328,11 +327,5 @@ def _number_fault(token: str, must_be_positive: bool) -> str:
     if not math.isfinite(value):
         return f"'{token}' is not a finite number. Write one such as 12.5."
     if must_be_positive and value <= 0:
-        return f"{token} must be above zero. Correct the value."
+        return f"{token} must be above zero. Correct the {column or 'value'}."
     return ""
-
-
-def _column_named(section: str, position: int) -> str:
-    """A sentence that says which of a line's values is meant, where that is easily mistaken."""
-    name = _COLUMN_NAMES.get((section, position))
-    return f" It is the {name}." if name else ""

@@ -1,25 +1,15 @@
-"""A run's network for GIS and CAD."""
+"""A run's network for CAD."""
 
 import io
-import json
 import re
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from pipeledger.arrays import Floats
-from pipeledger.errors import InputError
-from pipeledger.reports import frames
-from pipeledger.store.events import NetworkRecorded, StateSolved, WorkRecord
+from pipeledger.reports.shapes import link_paths, node_points, works_of_pipes
+from pipeledger.store.events import WorkRecord
 from pipeledger.store.history import History
 from pipeledger.store.terms import RunKind
-
-# Takes points, as rows of x and y, to the coordinates that are written.
-_Projection = Callable[[Floats], Floats]
-_LONGITUDE_AND_LATITUDE = "EPSG:4326"
-_MOST_LATITUDE_DEGREES = 90
-_DEGREE_DECIMALS = 8  # about a millimetre on the ground
 
 # DXF's codes for a drawing's units.
 _UNITLESS = 0
@@ -35,123 +25,14 @@ _TEXT_HEIGHTS_PER_LINK = 12
 _FALLBACK_TEXT_HEIGHT = 0.1  # when the median link has no length in plan
 
 
-def _node_points(network: NetworkRecorded) -> Floats:
-    return np.column_stack([network.series["x"], network.series["y"]])
-
-
-def _link_paths(network: NetworkRecorded) -> list[Floats]:
-    """Each link's points in plan: its start node, its vertices and its end node."""
-    points = _node_points(network)
-    starts = network.series["start"].astype(int)
-    ends = network.series["end"].astype(int)
-    return [
-        np.array([points[start], *network.vertices.get(link, ()), points[end]])
-        for link, start, end in zip(network.links, starts, ends, strict=True)
-    ]
-
-
-def _works_by_pipe(history: History, year: int | None) -> dict[str, list[WorkRecord]]:
-    works_by_pipe: dict[str, list[WorkRecord]] = {}
-    for work in frames.works_by(history, year):
-        works_by_pipe.setdefault(work.pipe, []).append(work)
-    return works_by_pipe
-
-
-def geojson_bytes(history: History, year: int | None) -> bytes:
-    """Links with their last work, and nodes, with the hydraulics of the year's first condition.
-
-    Coordinates are longitude and latitude if the study names a coordinate system, and otherwise
-    as the network file has them.
-    """
-    network = history.network
-    states = frames.states_in(history, year)[:1]
-    project = _projection(history.started.assumptions.get("map.crs"), network.schematic)
-    links = _link_features(network, states, _works_by_pipe(history, year), project)
-    nodes = _node_features(network, states, project)
-    collection = {"type": "FeatureCollection", "name": history.name, "features": links + nodes}
-    return json.dumps(collection, ensure_ascii=False).encode()
-
-
-def _link_features(
-    network: NetworkRecorded,
-    states: list[StateSolved],
-    works_by_pipe: dict[str, list[WorkRecord]],
-    project: _Projection,
-) -> list[dict[str, Any]]:
-    rows = frames.records(frames.pipes_frame(network, states))
-    if not rows:  # the run has solved no state yet
-        rows = [{"pipe": link} for link in network.links]
-    features = []
-    for row, kind, path in zip(rows, network.link_kinds, _link_paths(network), strict=True):
-        works = works_by_pipe.get(row["pipe"], [])
-        properties = {"id": row["pipe"], "kind": kind} | row | _work_properties(works)
-        features.append(_feature("LineString", project(path), properties))
-    return features
-
-
-def _work_properties(works: list[WorkRecord]) -> dict[str, Any]:
-    """A pipe's last work, and the cost of all its works."""
-    if not works:
-        return {"work_year": None, "action": None, "item": None, "cost": 0}
-    last = works[-1]
-    cost = sum(work.cost for work in works)
-    return {"work_year": last.year, "action": last.action, "item": last.item, "cost": cost}
-
-
-def _node_features(
-    network: NetworkRecorded, states: list[StateSolved], project: _Projection
-) -> list[dict[str, Any]]:
-    rows = frames.records(frames.nodes_frame(network, states))
-    if not rows:  # the run has solved no state yet
-        rows = [{"node": node} for node in network.nodes]
-    points = project(_node_points(network))
-    return [
-        _feature("Point", point, {"id": row["node"]} | row)
-        for row, point in zip(rows, points, strict=True)
-    ]
-
-
-def _feature(shape: str, coordinates: Floats, properties: dict[str, Any]) -> dict[str, Any]:
-    return {
-        "type": "Feature",
-        "geometry": {"type": shape, "coordinates": coordinates.tolist()},
-        "properties": properties,
-    }
-
-
-def _projection(crs: str | None, schematic: bool) -> _Projection:
-    if not crs or schematic:
-        return lambda points: points
-    import pyproj
-
-    try:
-        transformer = pyproj.Transformer.from_crs(crs, _LONGITUDE_AND_LATITUDE, always_xy=True)
-    except pyproj.exceptions.ProjError:
-        raise InputError(
-            f"map.crs: '{crs}' is not a known coordinate system. Give a code such as EPSG:31985."
-        ) from None
-
-    def project(points: Floats) -> Floats:
-        longitudes, latitudes = transformer.transform(points[:, 0].tolist(), points[:, 1].tolist())
-        degrees = np.column_stack([longitudes, latitudes])
-        if not np.isfinite(degrees).all() or np.abs(latitudes).max() > _MOST_LATITUDE_DEGREES:
-            raise InputError(
-                f"map.crs: the network's coordinates lie outside {crs}. "
-                "Name the system that they are in."
-            )
-        return np.round(degrees, _DEGREE_DECIMALS)
-
-    return project
-
-
 def dxf_bytes(history: History, year: int | None) -> bytes:
     """A drawing with a layer for each action and size, and others for what is left as it is.
 
     A network is drawn flat. A building is drawn in three dimensions, with a layer for each size.
     """
     network = history.network
-    works_by_pipe = _works_by_pipe(history, year)
-    paths = _link_paths(network)
+    works_by_pipe = works_of_pipes(history, year)
+    paths = link_paths(network)
     is_building = history.started.kind == RunKind.PLUMBING
     levels = network.series["elevation"] if is_building else np.zeros(len(network.nodes))
     end_nodes = np.column_stack([network.series["start"], network.series["end"]]).astype(int)
@@ -162,7 +43,7 @@ def dxf_bytes(history: History, year: int | None) -> bytes:
         drawing.add_link(path, end_levels, works)
         if works:
             drawing.add_label(_label(link, works), path, end_levels)
-    for point, level, kind in zip(_node_points(network), levels, network.node_kinds, strict=True):
+    for point, level, kind in zip(node_points(network), levels, network.node_kinds, strict=True):
         if kind != "junction":
             drawing.add_node(point, level, kind)
     return drawing.to_bytes()

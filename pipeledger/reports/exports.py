@@ -6,7 +6,8 @@ from pipeledger.engine.problem.problem import build_problem
 from pipeledger.engine.runs.recorded import recorded_recipe
 from pipeledger.errors import InputError
 from pipeledger.reports import frames
-from pipeledger.reports.drawings import dxf_bytes, geojson_bytes
+from pipeledger.reports.drawings import dxf_bytes
+from pipeledger.reports.gis import geojson_bytes, geopackage_bytes
 from pipeledger.reports.model_export import model_of
 from pipeledger.reports.spreadsheets import csv_bytes
 from pipeledger.reports.workbook import workbook_of
@@ -14,8 +15,8 @@ from pipeledger.store.history import History
 from pipeledger.store.ledger import Ledger
 from pipeledger.store.terms import RunKind
 
-FORMATS = (".csv", ".xlsx", ".inp", ".geojson", ".dxf")
-_DRAWING_WRITERS = {".geojson": geojson_bytes, ".dxf": dxf_bytes}
+FORMATS = (".csv", ".xlsx", ".inp", ".geojson", ".gpkg", ".dxf")
+_DRAWING_WRITERS = {".geojson": geojson_bytes, ".gpkg": geopackage_bytes, ".dxf": dxf_bytes}
 
 
 class Export(NamedTuple):
@@ -77,5 +78,7 @@ def _drawing(history: History, suffix: str, year: int | None) -> Export:
     notices = []
     if history.network.schematic:
         notices.append("The network file has no coordinates, so these are schematic.")
+    elif suffix == ".gpkg" and not history.started.assumptions.get("map.crs"):
+        notices.append("The study has no map.crs, so the layers have no coordinate system.")
     write = _DRAWING_WRITERS[suffix]
     return Export(write(history, year), notices)

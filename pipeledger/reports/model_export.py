@@ -20,10 +20,15 @@ from pipeledger.network.model import Network
 from pipeledger.network.operation import source_tanks
 from pipeledger.network.patch import Operation, patched_inp
 from pipeledger.network.read import read_network
+from pipeledger.network.solver import DAMPED, STRICT
 from pipeledger.scenarios.quantities import clock
 from pipeledger.store.history import History
 
 _SAME_PRESSURE_WITHIN_M = 0.01
+_OTHER_OPTIONS = (
+    "Under its own accuracy and trials EPANET does not reach the recorded state, "
+    "so [OPTIONS] now has those under which it does."
+)
 
 
 class Model(NamedTuple):
@@ -96,16 +101,18 @@ def model_of(
     handover = written(operation)
     expected = _expected(problem, history, state, loading.time if operation.shift else 0)
     reaches_state = operation.shift or not (drifts and loading.time)
-    miss = _miss_of(handover, network, expected) if reaches_state else None
-    if miss and not case.is_run:
-        # A snapshot is solved more closely than most files ask for.
-        precise = written(operation._replace(precise=True))
-        if _miss_of(precise, network, expected) is None:
-            handover = precise
+    is_comparable = reaches_state and state.solution.converged and state.solution.stable
+    miss = _miss_of(handover, network, expected) if is_comparable else None
+    # A snapshot is solved more closely than most files ask for, and damped if it has to be.
+    for options in (STRICT, DAMPED) if miss and not case.is_run else ():
+        closer = written(operation._replace(options=options))
+        if _miss_of(closer, network, expected) is None:
+            handover = closer._replace(notices=[*closer.notices, _OTHER_OPTIONS])
             miss = None
+            break
 
     notices = [
-        *_notices_of_miss(miss, history, problem.spec.results.unit_system),
+        *_notices_of_miss(miss, history, problem.units),
         *_notices_of_time(state, operation, drifts),
         *_notices_of_file(network, operation, handover),
     ]
@@ -144,7 +151,7 @@ def _miss_of(handover: Handover, network: Network, expected: _Expected) -> _Miss
 def _notices_of_miss(miss: _Miss | None, history: History, units: UnitSystem) -> Iterator[str]:
     if miss is None:
         return
-    finding = "EPANET stops its run before the recorded moment, as it cannot balance it"
+    finding = "EPANET cannot balance it as far as the recorded moment"
     if miss.node:
         finding = f"{miss.node} is {units.pressure.text(miss.amount, ',.2f')} off"
     advice = "Check that state in EPANET before you rely on it."

@@ -69,6 +69,16 @@ class Result(Answer):
 
 
 @dataclass(frozen=True, eq=False)
+class CheckResult(Result):
+    """What happens if nothing is done. `health` has a row for each finding on the model as it is.
+
+    Its columns are `topic`, `finding` in words, and `ids`, the list of all that it is about.
+    """
+
+    health: pd.DataFrame = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False)
 class BuildingResult(Result):
     """A building's design.
 
@@ -227,6 +237,15 @@ class Written(Answer):
 
     def __str__(self) -> str:
         return str(self.path)
+
+
+@dataclass(frozen=True, eq=False)
+class FirstStudy(Written):
+    """A study that `init` wrote, with the `tables` beside it, and what it has `assumed`."""
+
+    tables: list[str] = field(repr=False)
+    assumed: list[str] = field(repr=False)
+    edit_first: list[str] = field(repr=False)
 
 
 def result_fields(history: History) -> dict[str, Any]:

@@ -5,6 +5,7 @@ Users' text is never taken for markup or control codes.
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial, singledispatchmethod
 from typing import Any
 
@@ -18,8 +19,10 @@ from pipeledger.measures import METRIC, UnitSystem
 from pipeledger.reports.frames import has_values, rows_of
 from pipeledger.reports.results import (
     BuildingResult,
+    CheckResult,
     Comparison,
     Explanation,
+    FirstStudy,
     Result,
     State,
     SweepResult,
@@ -27,6 +30,7 @@ from pipeledger.reports.results import (
     Written,
 )
 from pipeledger.reports.words import cell, heading, money, plural
+from pipeledger.store.terms import FAILING_TODAY, NEXT_STEP
 from pipeledger.text import printable
 
 _MOST_ROWS = 40
@@ -117,11 +121,37 @@ class Terminal:
         self._say_each(written.notices, "Notice")
 
     @show.register
+    def _show_first_study(self, study: FirstStudy) -> None:
+        self.say(f"Wrote {study.path}, and beside it {', '.join(study.tables)}")
+        self._say_each(study.notices, "Notice", "yellow")
+        self.say("\nAssumed", "bold")
+        for sentence in study.assumed:
+            self.say(f"- {sentence}")
+        self.say("\nEdit first", "bold")
+        for number, sentence in enumerate(study.edit_first, 1):
+            self.say(f"{number}. {sentence}")
+
+    @show.register
     def _show_result(self, result: Result) -> None:
         self.verdict(result)
         is_dated = len(result.years) > 1
         works = result.works if is_dated else result.works.drop(columns="year")
         self.table(works, "Works", units=result.shown_in)
+        self._service(result)
+
+    @show.register
+    def _show_check(self, check: CheckResult) -> None:
+        # The report has what fails today, and in full.
+        warnings = [text for text in check.warnings if not text.startswith(FAILING_TODAY)]
+        self.verdict(replace(check, warnings=warnings))
+        self.say("\nHealth of the model today", "bold")
+        for topic, finding, _ in rows_of(check.health):
+            self.say(f"{topic.capitalize()}: {finding}")
+        if check.health.empty:
+            self.say("Nothing is amiss in its pressures, tanks, pumps, pipes or demands.")
+        self._service(check)
+
+    def _service(self, result: Result) -> None:
         columns = [
             name
             for name in _SERVICE_COLUMNS
@@ -217,8 +247,12 @@ class Terminal:
             self.say(f"The search was stopped ({result.stopped}); this is the best found by then.")
         self._say_each(result.checked, "Checked")
         self._say_each(result.problems, "Fails", "red")
-        self._say_each(result.warnings, "Warning", "yellow")
+        next_steps = [text for text in result.warnings if text.startswith(NEXT_STEP)]
+        warnings = [text for text in result.warnings if text not in next_steps]
+        self._say_each(warnings, "Warning", "yellow")
         self._say_each(result.notices, "Notice")
+        for text in next_steps:
+            self.say(text, "bold")
 
     def _say_each(self, lines: Iterable[str], label: str, style: str = "") -> None:
         for line in lines:

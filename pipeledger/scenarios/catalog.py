@@ -71,9 +71,9 @@ def read_catalog(
 
 
 def _notices(table: Table, items: list[Item]) -> list[str]:
-    """How it was read, unless every title is a column's own name; and any bores worked out."""
+    """How it was read, unless each title is a column's own name; and any bores worked out."""
     header = table.header
-    has_own_names = all(header.title_of(column) == column for column in header.matches)
+    has_own_names = not any(match.rank for match in header.matches.values())
     notices = [] if has_own_names else [f"{table.place}: {table.how_read()}."]
     listed_sizes = {
         record["name"]: (record["inside_diameter_mm"], record["diameter_mm"])

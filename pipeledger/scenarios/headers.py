@@ -13,6 +13,7 @@ from pipeledger.scenarios.table_words import FILLER_WORDS, UNIT_FOR
 _HEADER_WITHIN_ROWS = 50  # how far down a sheet the header is looked for
 _LONGEST_TITLE = 100  # characters of a header's cell that are compared
 _MOST_TITLES_LISTED = 30
+_RANK_OF_CHOSEN_TITLE = -1
 
 _CAMEL_CASE_JOINT = re.compile(r"(?<=[a-z])(?=[A-Z][a-z])")
 
@@ -232,7 +233,7 @@ def _match_columns(
 def _titles_equal_to(wanted: str, column: Column, titles: dict[int, str]) -> Iterator[Match]:
     for position, title in titles.items():
         if title.casefold() == wanted.strip().casefold():
-            yield Match(0, column.factor_of(title), position)
+            yield Match(_RANK_OF_CHOSEN_TITLE, column.factor_of(title), position)
 
 
 def _titles_naming(column: Column, titles: dict[int, str]) -> Iterator[Match]:

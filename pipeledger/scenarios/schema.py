@@ -106,6 +106,9 @@ class Limits(Part):
     table: str | None = key(None, "table of nodes")
     layer: str | None = key(None, _LAYER)
     columns: dict[str, str] = key({}, _COLUMNS)
+    exempt: tuple[Name, ...] = key(
+        (), "nodes with no limit on pressure, and tanks that may run dry"
+    )
     extended_period: tuple[int, ...] = key(
         (), "years in which the limits must also hold through the network's own run"
     )

@@ -60,7 +60,8 @@ class Table(NamedTuple):
         readings = []
         for column in in_order:
             title = header.title_of(column)
-            readings.append(column if title == column else f"'{title}' as {column}")
+            converted = " (converted)" if header.matches[column].factor != 1 else ""
+            readings.append(column if title == column else f"'{title}' as {column}{converted}")
         text = f"read {', '.join(readings)}"
         unused = list(header.unused_titles().values())
         return f"{text}; not read: {listed(unused)}" if unused else text

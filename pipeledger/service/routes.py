@@ -152,7 +152,7 @@ def run_routes(ledger: Ledger, library: Library) -> APIRouter:
     @router.get("/{run}/export")
     def export(
         run: str,
-        format: Literal["csv", "xlsx", "inp", "geojson", "dxf"],
+        format: Literal["csv", "xlsx", "inp", "gpkg", "geojson", "dxf"],
         year: int | None = None,
         condition: str | None = None,
     ) -> Response:

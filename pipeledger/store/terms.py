@@ -90,3 +90,8 @@ class StopReason(StrEnum):
 
     TIME_LIMIT = "time limit"
     CANCELLED = "cancelled"
+
+
+# How a run's warnings of these two kinds begin.
+FAILING_TODAY = "Failing today, with no works:"
+NEXT_STEP = "Next:"

@@ -33,6 +33,7 @@ CORRECTIONS = {
         "a register's status column is not taken for the role",
         "a catalog's diameter beside a wall thickness or an SDR is the outside one",
         "a modelling stub gets no work, and has no limit on velocity or head loss",
+        "a tank that the table of nodes exempts may run dry",
     ),
 }
 RULES = max(CORRECTIONS)

@@ -15,6 +15,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from pipeledger.engine.evaluation.snapshot import Snapshot
+from pipeledger.engine.evaluation.upstream import lossless_pressures
 from pipeledger.engine.optimisation import greedy
 from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.move_estimates import MoveEstimator
@@ -84,7 +85,7 @@ class _Survey:
         first = space.years[0]
         last = space.years[-1]
         designs = [self._least, self._utmost]
-        by_year = {t: self._missed_by_all(designs, t) for t in {first, last}}
+        by_year = {t: self._first_suspects(t) for t in {first, last}}
         by_year = {t: self._less_pipes_in_loops(t, by_year[t]) for t in by_year}
         if not any(by_year.values()):
             return {}
@@ -98,6 +99,25 @@ class _Survey:
         if space.options.is_new.any():
             return {t: self._still_served(t, by_case) for t, by_case in by_year.items()}
         return by_year
+
+    def _first_suspects(self, t: int) -> _ByCase:
+        """What fails both with no works and with the most.
+
+        Where few runs can be afforded, the widest pipes are the dearest design to run. A node that
+        only loses too much on its way is then cleared without them.
+        """
+        space = self._space
+        if not (space.problem.has_runs and space.scope.is_tight):
+            return self._missed_by_all([self._least, self._utmost], t)
+        states = self._solved(self._least, t, None)
+        cleared = {(state.case.name, node) for state in states for node in _losing_too_much(state)}
+        suspects = _waiving(
+            {state.case.name: state.misses() for state in states},
+            keep=lambda name, limit, place: (
+                limit != Limit.MIN_PRESSURE or (name, place) not in cleared
+            ),
+        )
+        return self._missed_by_all([self._utmost], t, suspects)
 
     def _solved(self, works: _Design, t: int, names: _ByCase | None) -> list[Snapshot]:
         """Year t under a design, in the named cases or else in all."""
@@ -236,6 +256,13 @@ class _Survey:
                     amounts[place] = float(usual - _SHARE_OF_UTMOST_PRESSURE * utmost)
             served[most.case.name] = {**easing, Limit.MIN_PRESSURE: amounts}
         return served
+
+
+def _losing_too_much(state: Snapshot) -> list[str]:
+    """The nodes that lack pressure, and would have it if their pipes lost nothing."""
+    rows = np.flatnonzero(state.low_margins < 0)
+    could_hold = lossless_pressures(state, rows) > state.limits.low[rows]
+    return [state.network.node_ids[node] for node in state.limits.low_nodes[rows[could_hold]]]
 
 
 def _below_highest_head(

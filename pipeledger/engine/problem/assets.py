@@ -104,6 +104,9 @@ def read_assets(study: Study, network: Network, faults: Faults) -> Assets:
     notices += _unread_roles(study.pipes) if study.pipes else ()
     node_rows = study.nodes.rows_for(network.node_number, faults, notices) if study.nodes else {}
     nodes = _read_nodes(network, node_rows, faults)
+    for name in study.spec.limits.exempt:
+        if (node := find_node(network, name, study.place("limits", "exempt"), faults)) is not None:
+            nodes.exempt[node] = True
     materials = list(dict.fromkeys(pipes.material))
     zones = list(dict.fromkeys(nodes.zone))
     _check_zones(study, zones, faults)

@@ -45,10 +45,11 @@ class TankLimits:
     may_lose: Floats
 
     @classmethod
-    def of(cls, network: Network, case: Case) -> "TankLimits":
-        """A tank that is held as a source, or is out of service, has none."""
+    def of(cls, network: Network, assets: Assets, case: Case) -> "TankLimits":
+        """A tank that is held as a source, or is exempt, has none."""
         _, lowest, highest = network.tank_levels
         is_free = np.isin(network.tanks, source_tanks(network)) & case.holds_sources
+        is_free |= assets.exempt[network.tanks]
         return cls(
             floor=lowest + case.condition.tank_reserve * (highest - lowest),
             allowance=np.where(is_free, np.inf, 0.0),

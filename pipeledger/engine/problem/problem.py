@@ -119,6 +119,7 @@ class Problem:
         self.start_year = future.start_year
         self.study: Study = future.study
         self.spec: Spec = future.study.spec
+        self.units = self.spec.results.unit_system  # in which its results are told
         self.assets = assets[-1]
         self._assets_by_era = assets
         self._cases_by_era = cases
@@ -342,7 +343,9 @@ class Problem:
         limits = CaseLimits.of(study, assets, case, checked)
         if case.is_run:
             part_time = np.flatnonzero(checked & ~throughout)
-            limits = replace(limits, part_time=part_time, tanks=TankLimits.of(network, case))
+            limits = replace(
+                limits, part_time=part_time, tanks=TankLimits.of(network, assets, case)
+            )
         return limits.eased(self.recipe.given_up.get((t, case.name), {}), network)
 
     @cached_property

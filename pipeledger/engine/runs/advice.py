@@ -42,7 +42,8 @@ def doubts_about(problem: Problem, states: Sequence[Snapshot]) -> Iterator[tuple
         slow = np.flatnonzero(network.is_pipe & ~first.solution.closed & (first.velocity < least))
         if len(slow):
             names = listed([network.link_ids[pipe] for pipe in slow])
-            yield Doubt.SLOW_WATER, sentence(f"water moves slower than {least:g} m/s in {names}.")
+            speed = problem.units.velocity.text(least, ".3g")
+            yield Doubt.SLOW_WATER, sentence(f"water moves slower than {speed} in {names}.")
     if overworked := next((state for state in states if len(state.pumps_past_curve)), None):
         names = listed([network.link_ids[pump] for pump in overworked.pumps_past_curve])
         text = (

@@ -8,16 +8,21 @@ import numpy as np
 from pipeledger.arrays import Bools
 from pipeledger.engine.evaluation.run_state import RunState
 from pipeledger.engine.evaluation.snapshot import Snapshot
+from pipeledger.engine.evaluation.upstream import SETS_THE_HEAD, way_upstream
 from pipeledger.engine.problem.cases import LITRES_PER_M3
+from pipeledger.errors import listed
+from pipeledger.measures import UnitSystem
 from pipeledger.network.graph import reached_from
 from pipeledger.network.model import LinkKind, Network, NodeKind
 from pipeledger.network.operation import downstream_of, source_tanks
+from pipeledger.scenarios.quantities import moment as moment_in_words
 from pipeledger.store.terms import Limit
 
 _TANK_LIMITS = (Limit.TANK_EMPTY, Limit.TANK_RESERVE, Limit.TANK_RECOVERY)
-_SETS_THE_HEAD = (LinkKind.PRV, LinkKind.PSV, LinkKind.FCV)  # while it regulates
 _NEVER_RESTS = 0.98  # the share of a run for which a pump at its capacity runs
 _MOST_FEEDERS_NAMED = 3
+# If no water moves faster than this, the demands are missing or in the wrong unit.
+STILL_M_S = 0.02
 
 
 class Blamed(Enum):
@@ -31,6 +36,7 @@ class Blamed(Enum):
     CLOSED_LINKS = "Open a link, or exempt the nodes."
     HIGH_PRESSURE = "Consider a reducing valve, or pipes.allow_narrower."
     MODEL = "Check the controls and valves in EPANET."
+    DEMAND = "Check the demands, and their unit."
 
 
 class Cause(NamedTuple):
@@ -41,25 +47,42 @@ class Cause(NamedTuple):
     text: str
 
 
-def cause_of(state: Snapshot, limit: str, place: str) -> Cause:
+def cause_of(state: Snapshot, limit: str, place: str, units: UnitSystem) -> Cause:
     """For a place that misses a limit in this state."""
     network = state.network
     if limit == Limit.MIN_PRESSURE:
-        return _of_low_pressure(state, network.node_number[place])
+        return _of_low_pressure(state, network.node_number[place], units)
     if limit in _TANK_LIMITS and isinstance(state, RunState):
-        return _of_low_tank(state, network.node_number[place])
+        return _of_low_tank(state, network.node_number[place], units)
     if limit == Limit.CUT_OFF:
-        return _of_no_water(state, network.node_number[place])
+        return _of_no_water(state, network.node_number[place], units)
     if limit == Limit.VALVE_CAPACITY:
-        return _valve_at_capacity(network, network.link_number[place])
+        return _valve_at_capacity(network, network.link_number[place], units)
     if limit in (Limit.MAX_PRESSURE, Limit.MAX_STATIC_PRESSURE):
         return Cause(Blamed.HIGH_PRESSURE, "", "pipe sizes do little against high pressure")
     if limit in (Limit.CONVERGENCE, Limit.UNSTABLE):
-        return Cause(Blamed.MODEL, "", "EPANET does not settle on one state")
+        return _of_no_balance(state, units)
     return Cause(Blamed.FRICTION, limit, f"{place} is over its limit in the size that it has")
 
 
-def _of_low_pressure(state: Snapshot, node: int) -> Cause:
+def _of_no_balance(state: Snapshot, units: UnitSystem) -> Cause:
+    network = state.network
+    if state.velocity[network.is_pipe].max(initial=0.0) < STILL_M_S:
+        demand = units.flow.text(LITRES_PER_M3 * float(state.demand.sum()), ".2g")
+        text = f"with a demand of {demand} in all, the flows are lost in EPANET's rounding"
+        return Cause(Blamed.DEMAND, "", text)
+    text = "EPANET does not settle on one state"
+    if isinstance(state, RunState) and state.trace.unsettled:
+        step = min(state.trace.unsettled)
+        text += f" at {moment_in_words(int(state.trace.times[step]))}"
+        statuses = state.trace.state[max(step - 1, 0) : step + 2, : len(network.link_ids)]
+        if switching := np.flatnonzero(np.ptp(statuses, axis=0)).tolist():
+            names = [network.link_ids[link] for link in switching]
+            text += f", as {listed(names, _MOST_FEEDERS_NAMED)} open or close"
+    return Cause(Blamed.MODEL, "", text)
+
+
+def _of_low_pressure(state: Snapshot, node: int, units: UnitSystem) -> Cause:
     """The pipes are to blame if the head that feeds them would do. Otherwise what sets it is."""
     network = state.network
     row = int(np.searchsorted(state.limits.low_nodes, node))
@@ -67,20 +90,20 @@ def _of_low_pressure(state: Snapshot, node: int) -> Cause:
     moment = state
     if isinstance(state, RunState):
         moment = state.at_step(int(state.steps_of_margins[row]))
-    if dry_tank := _dry_tank_above(state, node):
+    if dry_tank := _dry_tank_above(state, node, units):
         return dry_tank
     head = moment.solution.head
-    pipes, origin, setter = _way_upstream(moment, node)
+    pipes, origin, setter = way_upstream(moment, node)
     name = network.node_ids[node]
     lossless = head[origin] - network.elevation[node]
     if lossless >= least and pipes:
         losses = np.abs(head[network.start[pipes]] - head[network.end[pipes]])
         worst = network.link_ids[pipes[int(losses.argmax())]]
-        text = f"the way to {name} loses {losses.sum():,.1f} m, most of all in {worst}"
+        text = f"the way to {name} loses {units.length.text(losses.sum())}, most of all in {worst}"
         return Cause(Blamed.FRICTION, "", text)
     tanks = network.tanks[_zone_of(network, node)[network.tanks]]
     if setter is not None and (network.link_kind[setter] != LinkKind.PUMP or not len(tanks)):
-        return _of_setter(moment, setter)
+        return _of_setter(moment, setter, units)
     if setter is not None:
         # A pump that fills a tank gives whatever head that tank stands at.
         origin = int(tanks[head[tanks].argmax()])
@@ -94,73 +117,51 @@ def _of_low_pressure(state: Snapshot, node: int) -> Cause:
     elif stopped := _stopped_pump_above(moment, node):
         return stopped
     text = (
-        f"even with no demand at all, {name} has only {lossless:.1f} m of the {least:g} m asked "
-        f"for, as it lies too high for {source}"
+        f"even with no demand at all, {name} has only {units.pressure.text(lossless)} of the "
+        f"{units.pressure.text(least, '.4g')} asked for, as it lies too high for {source}"
     )
     return Cause(Blamed.HEIGHT, "", text)
 
 
-def _way_upstream(moment: Snapshot, node: int) -> tuple[list[int], int, int | None]:
-    """Follow the largest inflow back to a source, a pump or a regulating valve.
-
-    Gives the links passed, the node reached, and the pump or valve that feeds it, if one does.
-    """
-    network = moment.network
-    flow = moment.solution.flow
-    downstream = np.where(flow >= 0, network.end, network.start)
-    passed: list[int] = []
-    while network.is_junction[node]:
-        inflows = np.where(downstream == node, np.abs(flow), 0.0)
-        link = int(inflows.argmax())
-        if not inflows[link] or link in passed:
-            break
-        kind = network.link_kind[link]
-        if kind == LinkKind.PUMP or (kind in _SETS_THE_HEAD and link in moment.solution.active):
-            return passed, node, link
-        passed.append(link)
-        node = int(network.start[link] + network.end[link]) - node
-    return passed, node, None
-
-
-def _of_setter(moment: Snapshot, link: int) -> Cause:
+def _of_setter(moment: Snapshot, link: int, units: UnitSystem) -> Cause:
     network = moment.network
     name = network.link_ids[link]
     if network.link_kind[link] == LinkKind.FCV:
-        return _valve_at_capacity(network, link)
+        return _valve_at_capacity(network, link, units)
     if network.link_kind[link] != LinkKind.PUMP:
         return Cause(Blamed.VALVE, name, f"valve {name} holds the pressure down")
     head = moment.solution.head
-    flow = LITRES_PER_M3 * moment.solution.flow[link]
+    flow = units.flow.text(LITRES_PER_M3 * moment.solution.flow[link])
     lift = max(head[network.end[link]] - head[network.start[link]], 0.0)
-    text = f"pump {name} is at its capacity, and lifts {flow:,.1f} L/s by only {lift:,.1f} m"
+    text = f"pump {name} is at its capacity, and lifts {flow} by only {units.length.text(lift)}"
     return Cause(Blamed.PUMP, name, text)
 
 
-def _valve_at_capacity(network: Network, valve: int) -> Cause:
+def _valve_at_capacity(network: Network, valve: int, units: UnitSystem) -> Cause:
     name = network.link_ids[valve]
-    setting = LITRES_PER_M3 * network.flow_setting[valve]
-    text = f"demand passes the {setting:,.4g} L/s that valve {name} lets through"
+    setting = units.flow.text(round(LITRES_PER_M3 * network.flow_setting[valve], 3), ",.5g")
+    text = f"demand passes the {setting} that valve {name} lets through"
     return Cause(Blamed.VALVE, name, text)
 
 
-def _of_no_water(state: Snapshot, node: int) -> Cause:
+def _of_no_water(state: Snapshot, node: int, units: UnitSystem) -> Cause:
     moment = state
     if isinstance(state, RunState):
         first_step = min(step for step, is_dry in state.pressures.dry.items() if is_dry[node])
         moment = state.at_step(first_step)
     if len(moment.solution.overdrawn):
-        return _valve_at_capacity(state.network, int(moment.solution.overdrawn[0]))
+        return _valve_at_capacity(state.network, int(moment.solution.overdrawn[0]), units)
     closed_links = Cause(Blamed.CLOSED_LINKS, "", "closed links cut those nodes off")
-    return _dry_tank_above(state, node) or _stopped_pump_above(moment, node) or closed_links
+    return _dry_tank_above(state, node, units) or _stopped_pump_above(moment, node) or closed_links
 
 
-def _dry_tank_above(state: Snapshot, node: int) -> Cause | None:
+def _dry_tank_above(state: Snapshot, node: int, units: UnitSystem) -> Cause | None:
     """That of a tank in the node's own zone that runs dry."""
     if not isinstance(state, RunState):
         return None
     dry = state.network.tanks[state.tanks.ran_dry]
     in_zone = dry[_zone_of(state.network, node)[dry]]
-    return _of_low_tank(state, int(in_zone[0])) if len(in_zone) else None
+    return _of_low_tank(state, int(in_zone[0]), units) if len(in_zone) else None
 
 
 def _stopped_pump_above(moment: Snapshot, node: int) -> Cause | None:
@@ -172,7 +173,7 @@ def _stopped_pump_above(moment: Snapshot, node: int) -> Cause | None:
     return None
 
 
-def _of_low_tank(run: RunState, tank: int) -> Cause:
+def _of_low_tank(run: RunState, tank: int, units: UnitSystem) -> Cause:
     network = run.network
     name = network.node_ids[tank]
     if tank in source_tanks(network):
@@ -182,12 +183,12 @@ def _of_low_tank(run: RunState, tank: int) -> Cause:
     seconds = np.maximum(trace.seconds, 1)
     mean_flows = np.average(trace.flow[:, feeders], axis=0, weights=seconds)
     largest_first = feeders[np.argsort(-mean_flows, kind="stable")][:_MOST_FEEDERS_NAMED]
-    duties = [_duty(run, link) for link in largest_first.tolist()]
+    duties = [_duty(run, link, units) for link in largest_first.tolist()]
     reason = "; ".join(duties) or "its source gives too little at the tank's height"
     return Cause(Blamed.TANK, name, f"tank {name} cannot refill: {reason}")
 
 
-def _duty(run: RunState, link: int) -> str:
+def _duty(run: RunState, link: int, units: UnitSystem) -> str:
     network = run.network
     flow = run.trace.flow[:, link]
     seconds = np.maximum(run.trace.seconds, 1)
@@ -198,16 +199,14 @@ def _duty(run: RunState, link: int) -> str:
         return f"{subject} is out of service"
     if not share:
         return f"{subject} gives nothing"
-    mean = LITRES_PER_M3 * np.average(flow, weights=seconds) / share
+    mean = units.flow.text(LITRES_PER_M3 * float(np.average(flow, weights=seconds)) / share)
     if is_pump and share >= _NEVER_RESTS:
-        return (
-            f"{subject} is at its capacity against this head, giving {mean:,.1f} L/s without a rest"
-        )
-    return f"{subject} gives {mean:,.1f} L/s for {share:.0%} of the time"
+        return f"{subject} is at its capacity against this head, giving {mean} without a rest"
+    return f"{subject} gives {mean} for {share:.0%} of the time"
 
 
 def _bounds_zones(network: Network) -> Bools:
-    return np.isin(network.link_kind, (LinkKind.PUMP, *_SETS_THE_HEAD))
+    return np.isin(network.link_kind, (LinkKind.PUMP, *SETS_THE_HEAD))
 
 
 def _zone_of(network: Network, node: int) -> Bools:

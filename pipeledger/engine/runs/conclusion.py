@@ -11,6 +11,7 @@ from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runs import advice, unmet
 from pipeledger.engine.runs.coverage import SnapshotCheck, what_is_checked
 from pipeledger.engine.runs.evidence import evidence_events
+from pipeledger.engine.runs.next_step import next_steps
 from pipeledger.engine.runs.year_events import year_events
 from pipeledger.engine.runtime.clock import Progress
 from pipeledger.engine.runtime.stream import EventStream
@@ -59,6 +60,7 @@ def conclude(
         causes += _left_by(decision, evaluator, evaluation.failures)
     causes += unmet.failing_today(evaluator.hydraulics, decision.task if decision else None)
     causes += advice.delays(timeline)
+    steps = next_steps(problem, works, evaluation.failures) if decision else []
     if explain:
         yield from evidence_events(problem, works)
     yield RunFinished(
@@ -69,7 +71,7 @@ def conclude(
         residual=evaluation.residual,
         total=evaluation.total,
         failures=evaluation.failures,
-        warnings=[*causes, *warnings.values()],
+        warnings=[*causes, *warnings.values(), *steps],
         proven_optimal=bool(proposal and proposal.proven_optimal and evaluation.feasible),
         stopped=proposal.stopped if proposal else None,
         checked=what_is_checked(problem),

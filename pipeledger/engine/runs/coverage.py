@@ -1,12 +1,14 @@
 """What a verdict covers, in words, and a warning where snapshots alone would mislead."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import compress
 
 from pipeledger.engine.evaluation.evaluator import YearEvaluation
 from pipeledger.engine.evaluation.margins import worst_failures
 from pipeledger.engine.problem.cases import Case
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.errors import listed
+from pipeledger.measures import UnitSystem
 from pipeledger.network.operation import source_tanks, why_no_snapshot_will_do
 from pipeledger.scenarios.quantities import SECONDS_PER_HOUR, clock, moment
 from pipeledger.store.events import Failure
@@ -14,7 +16,7 @@ from pipeledger.store.terms import Limit
 
 
 def what_is_checked(problem: Problem) -> list[str]:
-    """A sentence for each condition."""
+    """A sentence for each condition, and for each kind of exception."""
     families: dict[str, dict[str, Case]] = {}
     years: dict[str, set[int]] = {}
     for t in range(problem.years + 1):
@@ -27,7 +29,25 @@ def what_is_checked(problem: Problem) -> list[str]:
         if len(years[family]) <= problem.years:
             text += f", in {listed([str(year) for year in sorted(years[family])])} only"
         sentences.append(f"{text}.")
-    return sentences
+    return [*sentences, *_exceptions(problem)]
+
+
+def _exceptions(problem: Problem) -> Iterator[str]:
+    """Wherever the study's limits do not hold in full, so that no verdict hides that."""
+    assets = problem.assets
+    network = problem.network
+    limits = problem.spec.limits
+    usual = problem.units.pressure.text(limits.min_pressure, ".4g")
+    is_lower = (assets.min_pressure < limits.min_pressure) & ~assets.exempt
+    if is_lower.any():
+        names = listed(list(compress(network.node_ids, is_lower)))
+        yield f"less than {usual} is asked of {names}, as {limits.table} says."
+    if assets.exempt.any():
+        names = listed(list(compress(network.node_ids, assets.exempt)))
+        yield f"no limit holds at {names}, which the study exempts."
+    if len(assets.stubs) and any(problem.limits(0, case).on_links for case in problem.cases(0)):
+        names = listed([network.link_ids[stub] for stub in assets.stubs])
+        yield f"no limit on velocity or head loss holds in the modelling stubs {names}."
 
 
 def _described(problem: Problem, cases: Sequence[Case]) -> str:
@@ -97,7 +117,7 @@ class SnapshotCheck:
         run = year.network.ordinary_run
         run_failures = worst_failures(run.margins_by_limit(), problem.start_year + year.t)
         if run_failures and not snapshot_fails:
-            self._run_fails = f"{_in_brief(run_failures[0])}{when}"
+            self._run_fails = f"{_in_brief(run_failures[0], problem.units)}{when}"
         elif snapshot_fails and not run_failures:
             self._run_holds = f"it meets every limit{when}"
 
@@ -108,11 +128,11 @@ def _is_plain(case: Case) -> bool:
     return not case.static and own_keys <= {"name", "time"}
 
 
-def _in_brief(failure: Failure) -> str:
+def _in_brief(failure: Failure, units: UnitSystem) -> str:
     place = failure.places[0] if failure.places else "the network"
     what = f"{place} misses the limit '{failure.limit.replace('_', ' ')}'"
     if failure.limit == Limit.TANK_EMPTY:
         what = f"tank {place} runs dry"
     elif failure.limit == Limit.MIN_PRESSURE:
-        what = f"{place} falls {failure.shortfall:,.2f} m short"
+        what = f"{place} falls {units.pressure.text(failure.shortfall, ',.2f')} short"
     return what if failure.time is None else f"{what} at {moment(failure.time)}"

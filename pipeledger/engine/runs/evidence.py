@@ -26,6 +26,7 @@ from pipeledger.store.terms import Limit
 
 _YEARS_KEPT = 128
 _ALTERNATIVES_KEPT = 4
+_UNBALANCED = "chosen in a year that EPANET cannot balance, so no alternative can be judged"
 _LEAST_GAIN_M = 1e-6  # a cost per metre gained means nothing below this
 
 
@@ -97,6 +98,10 @@ class WorkExplainer:
         kind = WORK_KINDS[own[0].action]
         if kind.effect is Effect.NO_PIPE:
             return WorkExplained(year=year, pipe=name, note=self._why_omitted(asset))
+
+        # Solves that fail are by far the slowest, and say nothing of the work.
+        if not self._as_planned(t).first.is_solved:
+            return WorkExplained(year=year, pipe=name, note=_UNBALANCED)
 
         removed = kind.instead_of(own[0])
         without = self._severs_supply(asset, t) if removed else None

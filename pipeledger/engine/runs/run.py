@@ -23,6 +23,7 @@ from pipeledger.store.terms import StepKind
 
 _TIME_TO_SURVEY = 0.3  # the share of the time limit for seeing what can be mended
 _SOLVES_TIMED = 3
+_SECONDS_THAT_NEED_NO_REPEAT = 0.5
 _SECONDS_TO_SEAL = 0.3  # for writing the last events
 _MOST_TIME_TO_CONCLUDE = 0.4  # as a share of the time limit
 
@@ -129,4 +130,6 @@ def _seconds_per_solve(space: DesignSpace) -> float:
         began = time.perf_counter()
         space.assess(space.cheapest(), cold=True)
         timings.append(time.perf_counter() - began)
+        if timings[-1] > _SECONDS_THAT_NEED_NO_REPEAT:
+            break
     return min(timings) / len(space.active)

@@ -13,13 +13,15 @@ from pipeledger.engine.problem.limits import LINK_LIMITS, Easing
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.runs.causes import Blamed, Cause, cause_of
 from pipeledger.errors import listed
+from pipeledger.measures import UnitSystem
 from pipeledger.store.events import Failure
-from pipeledger.store.terms import Limit
+from pipeledger.store.terms import FAILING_TODAY, Limit
 
 # Each place's cause takes a walk through the network, and each case a solve.
 _MOST_PLACES_TRACED = 60
 _MOST_CASES_TRACED = 4
 _MOST_CAUSES_TOLD = 5
+_OF_THE_MODEL = (Blamed.MODEL, Blamed.DEMAND)
 _HIGH_LIMITS = (Limit.MAX_PRESSURE, Limit.MAX_STATIC_PRESSURE)
 
 
@@ -34,7 +36,8 @@ class _Group(NamedTuple):
 class _Groups:
     """Gathers places by their causes."""
 
-    def __init__(self) -> None:
+    def __init__(self, units: UnitSystem) -> None:
+        self._units = units
         self._groups: dict[tuple[Blamed, str], _Group] = {}
         self._seen: set[str] = set()
 
@@ -47,15 +50,18 @@ class _Groups:
             for i, place in enumerate(place for place in places if place not in self._seen):
                 # Of very many places, the mildest are put with the last that was traced.
                 if group is None or i < _MOST_PLACES_TRACED:
-                    cause = cause_of(state, limit, place)
+                    cause = cause_of(state, limit, place, self._units)
                     key = (cause.kind, cause.culprit)
                     group = self._groups.setdefault(key, _Group(cause, [], state.t))
                 if place and place != group.cause.culprit:
                     group.places.append(place)
             self._seen.update(places)
 
+    def __iter__(self) -> Iterator[_Group]:
+        return iter(self._groups.values())
+
     def sentences(self, wording: Callable[[_Group], str]) -> list[str]:
-        groups = list(self._groups.values())
+        groups = list(self)
         told = [wording(group) for group in groups[:_MOST_CAUSES_TOLD]]
         rest = [name for group in groups[_MOST_CAUSES_TOLD:] for name in _names(group)]
         return [*told, f"The same holds, for other causes, of {listed(rest)}."] if rest else told
@@ -63,6 +69,23 @@ class _Groups:
 
 def _names(group: _Group) -> list[str]:
     return group.places or [group.cause.culprit or "the network"]
+
+
+def failing_today_by_cause(
+    today: Sequence[Snapshot], units: UnitSystem
+) -> list[tuple[list[str], Cause]]:
+    """The places that fail in some states, in groups that share a cause."""
+    groups = _Groups(units)
+    for state in _worst_states(today):
+        groups.add(state)
+    return [
+        (group.places or [*filter(None, [group.cause.culprit])], group.cause) for group in groups
+    ]
+
+
+def _worst_states(states: Sequence[Snapshot]) -> list[Snapshot]:
+    failing = (state for state in states if state.shortfall)
+    return sorted(failing, key=lambda state: -state.shortfall)[:_MOST_CASES_TRACED]
 
 
 def failing_today(hydraulics: Hydraulics, task: Task | None) -> list[str]:
@@ -73,9 +96,8 @@ def failing_today(hydraulics: Hydraulics, task: Task | None) -> list[str]:
     if not holds_no_worse and (not problem.years or not problem.assets_at(0).is_existing.any()):
         return []
     given_up = task.problem.recipe.given_up if task and not _is_too_soon(problem, 0) else {}
-    groups = _Groups()
-    failing = (state for state in hydraulics.today() if state.shortfall)
-    for state in sorted(failing, key=lambda state: -state.shortfall)[:_MOST_CASES_TRACED]:
+    groups = _Groups(problem.units)
+    for state in _worst_states(hydraulics.today()):
         told = given_up.get((0, state.case.name), {})
         untold = {
             limit: {
@@ -87,10 +109,10 @@ def failing_today(hydraulics: Hydraulics, task: Task | None) -> list[str]:
 
     def wording(group: _Group) -> str:
         cause = group.cause
-        is_of_node = cause.kind is not Blamed.MODEL and cause.culprit not in LINK_LIMITS
+        is_of_node = cause.kind not in _OF_THE_MODEL and cause.culprit not in LINK_LIMITS
         ending = " That is held to no worse than today." if holds_no_worse and is_of_node else ""
         names = listed(_names(group))
-        return f"Failing today, with no works: {names}. The cause: {cause.text}.{ending}"
+        return f"{FAILING_TODAY} {names}. The cause: {cause.text}.{ending}"
 
     return groups.sentences(wording)
 
@@ -105,7 +127,7 @@ def out_of_reach(evaluator: Evaluator, task: Task, failures: Sequence[Failure]) 
     searching = Evaluator(problem.for_search())
     space = DesignSpace(searching, task.committed, task.first)
     designs = (utmost_works(space), space.works(space.cheapest()))
-    groups = _Groups()
+    groups = _Groups(problem.units)
     for t, name in dict.fromkeys([*cases[: _MOST_CASES_TRACED - 1], cases[-1]]):
         case = next(case for case in task.problem.cases(t) if case.name == name)
         for works in designs:
@@ -117,7 +139,7 @@ def out_of_reach(evaluator: Evaluator, task: Task, failures: Sequence[Failure]) 
     def wording(group: _Group) -> str:
         cause = group.cause
         verb = "No pipe can serve" if group.places else "No allowed work can relieve"
-        if cause.kind in (Blamed.FRICTION, Blamed.HIGH_PRESSURE, Blamed.MODEL):
+        if cause.kind in (Blamed.FRICTION, Blamed.HIGH_PRESSURE, *_OF_THE_MODEL):
             verb = "No allowed work can mend"
         since = f" from {problem.start_year + group.t}" if group.t else ""
         return (

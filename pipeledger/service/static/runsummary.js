@@ -10,6 +10,7 @@
     xlsx: "Workbook (.xlsx)",
     csv: "Works (.csv)",
     inp: "EPANET (.inp)",
+    gpkg: "GIS (.gpkg)",
     geojson: "GIS (.geojson)",
     dxf: "CAD (.dxf)",
   });

@@ -1,0 +1,265 @@
+"""What is wrong or doubtful in a model as it stands, before any growth or works."""
+
+from collections.abc import Iterator
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeledger.arrays import Bools, Floats
+from pipeledger.engine.evaluation.hydraulics import Hydraulics
+from pipeledger.engine.evaluation.run_state import RunState
+from pipeledger.engine.evaluation.snapshot import Snapshot
+from pipeledger.engine.problem.assets import LONGEST_STUB_M
+from pipeledger.engine.problem.cases import LITRES_PER_M3
+from pipeledger.engine.problem.problem import Problem
+from pipeledger.engine.runs.causes import STILL_M_S, Cause, cause_of
+from pipeledger.engine.runs.unmet import failing_today_by_cause
+from pipeledger.errors import listed
+from pipeledger.network.operation import source_tanks
+from pipeledger.network.toolkit import LinkState
+from pipeledger.network.units import Formula
+from pipeledger.scenarios.quantities import SECONDS_PER_DAY, moment
+from pipeledger.store.terms import Limit
+
+# By formula, the least and the greatest roughness that a real pipe has.
+_PLAUSIBLE_ROUGHNESS: dict[str, tuple[float, float]] = {
+    Formula.HAZEN_WILLIAMS: (40, 160),
+    Formula.DARCY_WEISBACH: (0.0005, 20),
+    Formula.CHEZY_MANNING: (0.007, 0.04),
+}
+# A tank that loses more than this share of its working depth in a run is draining, and not just
+# at another point of its cycle, if it is also lower than it has been on any earlier day.
+_DRAINING_SHARE = 0.1
+# A pump's duty is taken to be the middle point of its curve. Below this share of that flow it is
+# near its shut-off head.
+_THROTTLED_SHARE = 0.25
+# A pump that no water reaches, or that lifts nothing, still passes a trickle.
+_LEAST_PUMPED_M3_S = 1e-6
+_FASTEST_USUAL_M_S = 3.0
+_HIGHEST_USUAL_PRESSURE_M = 160.0  # that of the strongest common class, PN16
+_SUCTION_M = -1.0
+
+
+class Topic(StrEnum):
+    """What a finding is about, in the order in which they are told."""
+
+    FAILING = "failing today"
+    TANKS = "tanks"
+    PUMPS = "pumps"
+    PRESSURES = "pressures"
+    PIPES = "pipes"
+    DEMANDS = "demands"
+
+
+class Finding(NamedTuple):
+    """`ids` has every node or link that `text` is about, of which it may name only the first."""
+
+    topic: Topic
+    ids: list[str]
+    text: str
+
+
+def health_of(problem: Problem) -> list[Finding]:
+    """The first year's failures with their causes, and then what its first case shows."""
+    states = Hydraulics(problem).today()
+    findings = [
+        _failing(names, cause) for names, cause in failing_today_by_cause(states, problem.units)
+    ]
+    first = next((state for state in states if state.case.is_ordinary), states[0])
+    examiner = _Examiner(problem, first)
+    if first.is_solved:
+        findings += [*examiner.tanks(), *examiner.pumps(), *examiner.pressures(), *examiner.flows()]
+    findings += examiner.pipes()
+    return sorted(findings, key=lambda finding: list(Topic).index(finding.topic))
+
+
+def _failing(names: list[str], cause: Cause) -> Finding:
+    """A cause that is of one place has its name in it already."""
+    is_named = not names or names == [cause.culprit]
+    text = cause.text if is_named else f"{listed(names)}, since {cause.text}"
+    return Finding(Topic.FAILING, names, f"{text}.")
+
+
+class _Examiner:
+    """Looks over one solved case. A snapshot is taken as a run of one step."""
+
+    def __init__(self, problem: Problem, state: Snapshot) -> None:
+        self.network = problem.network
+        self.assets = problem.assets_at(0)
+        self.units = problem.units
+        self.state = state
+
+    def tanks(self) -> Iterator[Finding]:
+        network = self.network
+        sources = source_tanks(network)
+        is_source = np.isin(np.arange(len(network.node_ids)), sources)
+        yield from self._of_nodes(
+            Topic.TANKS, is_source, "Nothing fills {names}, so the level is taken to stay as it is."
+        )
+        run = self.state
+        if not isinstance(run, RunState):
+            return
+        for i, tank in enumerate(network.tanks.tolist()):
+            name = network.node_ids[tank]
+            if run.tanks.ran_dry[i]:
+                when = moment(int(run.trace.times[run.tanks.failing_step[i]]))
+                yield Finding(Topic.TANKS, [name], f"{name} runs dry at {when}.")
+            elif not is_source[tank] and (text := self._draining(run, i)):
+                cause = cause_of(run, Limit.TANK_RECOVERY, name, self.units)
+                reason = cause.text.partition(": ")[2] or cause.text
+                yield Finding(Topic.TANKS, [name], f"{name} {text} Its supply: {reason}.")
+
+    def _draining(self, run: RunState, i: int) -> str | None:
+        times = run.trace.times
+        levels = run.trace.levels[:, i]
+        lowest = self.network.tank_levels.lowest[i]
+        working_depth = self.network.tank_levels.highest[i] - lowest
+        days = (times[-1] - times[0]) / SECONDS_PER_DAY
+        # A run of less than a day says nothing of the day's cycle.
+        at_this_hour = np.interp(
+            np.arange(times[-1], times[0] - 1, -SECONDS_PER_DAY), times, levels
+        )
+        is_lowest_yet = days >= 1 and at_this_hour.argmin() == 0
+        loss = levels[0] - levels[-1]
+        if not is_lowest_yet or loss <= _DRAINING_SHARE * working_depth:
+            return None
+        days_left = (levels[-1] - lowest) / loss * days
+        return (
+            f"ends the run {self.units.length.text(loss)} lower than it began. At that rate it "
+            f"would be empty {days_left:,.1f} days later."
+        )
+
+    def pumps(self) -> Iterator[Finding]:
+        network = self.network
+        flows = self._flows_by_step
+        never_running = []
+        for pump in network.pumps.tolist():
+            name = network.link_ids[pump]
+            running = flows[:, pump][flows[:, pump] > _LEAST_PUMPED_M3_S]
+            if self._cannot_lift(pump):
+                text = f"{name} is on but delivers nothing at times: the head is above its curve."
+                yield Finding(Topic.PUMPS, [name], text)
+            elif not len(running):
+                never_running.append(name)
+            if len(running) and (how := self._off_curve(pump, running)):
+                yield Finding(Topic.PUMPS, [name], f"{name} {how}")
+        if never_running and isinstance(self.state, RunState):
+            text = f"Never running: {listed(never_running)}. A plan does not count on them."
+            yield Finding(Topic.PUMPS, never_running, text)
+
+    def _cannot_lift(self, pump: int) -> bool:
+        state = self.state
+        if isinstance(state, RunState):
+            return bool((state.trace.state[:, pump] == LinkState.HEAD_TOO_HIGH).any())
+        network = self.network
+        curve = network.pump_curves.get(pump)
+        head = state.solution.head
+        lift = head[network.end[pump]] - head[network.start[pump]]
+        is_on = not network.closed[pump] and pump not in state.loading.closed
+        return bool(
+            curve is not None and is_on and state.solution.closed[pump] and lift > curve[0, 1]
+        )
+
+    def _off_curve(self, pump: int, flows: Floats) -> str | None:
+        curve = self.network.pump_curves.get(pump)
+        if curve is None:
+            return None
+        duty = float(curve[len(curve) // 2, 0])
+        if pump in self.state.pumps_past_curve:
+            return (
+                f"runs past the end of its curve, at up to {self._flow(flows.max())}, where EPANET "
+                "only extends the line. The real pump may not deliver that."
+            )
+        if flows.max() < _THROTTLED_SHARE * duty:
+            return (
+                f"gives at most {self._flow(flows.max())}, against {self._flow(duty)} at the "
+                "middle of its curve. Check the curve, and the head that it works against."
+            )
+        return None
+
+    def pressures(self) -> Iterator[Finding]:
+        state = self.state
+        network = self.network
+        is_supplied = network.is_junction & ~state.solution.cut_off
+        is_unchecked = ~np.isin(np.arange(len(network.node_ids)), state.limits.low_nodes)
+        yield from self._of_nodes(
+            Topic.PRESSURES,
+            is_supplied & is_unchecked & (state.pressure < _SUCTION_M),
+            "Below zero, where no limit is checked: {names}. Check their elevations.",
+            worst_first=state.pressure,
+        )
+        most = self.units.pressure.text(_HIGHEST_USUAL_PRESSURE_M, ".0f")
+        yield from self._of_nodes(
+            Topic.PRESSURES,
+            is_supplied & (state.pressure > _HIGHEST_USUAL_PRESSURE_M),
+            f"Over {most}: {{names}}. Check their elevations, and for a missing reducing valve.",
+            worst_first=-state.pressure,
+        )
+
+    def flows(self) -> Iterator[Finding]:
+        velocity = self.state.velocity
+        fastest = self.units.velocity.text(_FASTEST_USUAL_M_S)
+        yield from self._of_pipes(
+            self._real_pipes & (velocity > _FASTEST_USUAL_M_S),
+            f"Water runs faster than {fastest} in {{names}}. Check their diameters.",
+            worst_first=-velocity,
+        )
+        if self._real_pipes.any() and velocity[self._real_pipes].max() < STILL_M_S:
+            total = self._flow(float(self.state.demand.sum()))
+            text = f"The water hardly moves: the demand is {total} in all. Check it, and its unit."
+            yield Finding(Topic.DEMANDS, [], text)
+
+    def pipes(self) -> Iterator[Finding]:
+        network = self.network
+        yield from self._of_pipes(
+            np.isin(np.arange(len(network.link_ids)), self.assets.stubs),
+            f"Modelling stubs of up to {self.units.length.text(LONGEST_STUB_M, '.2g')}, which get "
+            "no works: {names}. A role in the table of pipes overrides that.",
+        )
+        least, most = _PLAUSIBLE_ROUGHNESS[network.formula]
+        unit = self.units.under_formula(network.formula).roughness
+        usual = f"{unit.of(least):.3g} to {unit.text(most, '.3g')}".strip()
+        is_implausible = (network.roughness < least) | (network.roughness > most)
+        yield from self._of_pipes(
+            self._real_pipes & is_implausible,
+            f"Roughness outside the {usual} of real pipes under {network.formula}: {{names}}. "
+            "It may stand for a shut valve, or belong to another formula.",
+        )
+
+    @property
+    def _real_pipes(self) -> Bools:
+        """Those that are in the ground today."""
+        is_real = self.network.is_pipe & ~self.assets.is_new
+        is_real[self.assets.stubs] = False
+        return is_real
+
+    @property
+    def _flows_by_step(self) -> Floats:
+        state = self.state
+        return state.trace.flow if isinstance(state, RunState) else state.solution.flow[None, :]
+
+    def _flow(self, m3_per_s: float) -> str:
+        return self.units.flow.text(LITRES_PER_M3 * m3_per_s, ",.2f" if m3_per_s < 1e-3 else ",.1f")
+
+    def _of_nodes(
+        self, topic: Topic, which: Bools, text: str, worst_first: Floats | None = None
+    ) -> Iterator[Finding]:
+        return _finding(topic, self.network.node_ids, which, text, worst_first)
+
+    def _of_pipes(
+        self, which: Bools, text: str, worst_first: Floats | None = None
+    ) -> Iterator[Finding]:
+        return _finding(Topic.PIPES, self.network.link_ids, which, text, worst_first)
+
+
+def _finding(
+    topic: Topic, ids: list[str], which: Bools, text: str, worst_first: Floats | None
+) -> Iterator[Finding]:
+    """One finding, or none if it is about nothing. `text` has a place for the {names}."""
+    positions = np.flatnonzero(which)
+    if worst_first is not None:
+        positions = positions[np.argsort(worst_first[positions], kind="stable")]
+    names = [ids[position] for position in positions]
+    if names:
+        yield Finding(topic, names, text.format(names=listed(names)))

@@ -1,0 +1,101 @@
+"""What to change so that a plan which fails will hold, for now.
+
+The real remedy is told with each cause. These are the options under which the works that were
+found do meet every limit, so that a planner has a result to go on with.
+"""
+
+import json
+from collections.abc import Sequence
+from dataclasses import replace
+
+from pipeledger.engine.evaluation.evaluator import Evaluator
+from pipeledger.engine.problem.problem import Problem, build_problem
+from pipeledger.engine.problem.works import Work
+from pipeledger.errors import listed
+from pipeledger.store.events import Failure
+from pipeledger.store.terms import NEXT_STEP, Limit
+
+_MOST_EXEMPTED = 12
+_AT_NODES_OR_TANKS = (
+    Limit.MIN_PRESSURE,
+    Limit.MAX_PRESSURE,
+    Limit.MAX_STATIC_PRESSURE,
+    Limit.CUT_OFF,
+    Limit.TANK_EMPTY,
+    Limit.TANK_RESERVE,
+    Limit.TANK_RECOVERY,
+)
+# A shell takes these apart, even between single quotes.
+_UNSAFE_IN_QUOTES = frozenset("'`")
+
+
+def next_steps(problem: Problem, works: Sequence[Work], failures: Sequence[Failure]) -> list[str]:
+    """One sentence, or none if no simple change is known to help."""
+    # A branch keeps its past, which no option changes.
+    if not failures or len(problem.future.eras) > 1 or problem.recipe.decided_in:
+        return []
+    first = min(failure.year for failure in failures) - problem.start_year
+    exempt, exempt_years = _worth_exempting(problem, failures)
+    choices = []
+    if exempt_years > problem.years:
+        choices.append(_exempting(problem, exempt))
+    if first > 1:
+        choices.append(
+            f"{_years_option(problem, first - 1)} plans up to {problem.start_year + first - 1}, "
+            "until when this plan holds"
+        )
+    if not choices and _holds_at_peak_hour(problem, works):
+        choices.append(
+            "`--set 'conditions=[{}]'` plans for the peak hour alone, with the tanks as they "
+            "start. That holds, but says nothing of the rest of the day"
+        )
+    if not choices and exempt_years > 0:
+        choices.append(_exempting(problem, exempt, last=exempt_years - 1))
+    return [f"{NEXT_STEP} until that is mended, {'; or '.join(choices)}."] if choices else []
+
+
+def _worth_exempting(problem: Problem, failures: Sequence[Failure]) -> tuple[list[str], int]:
+    """A few nodes and tanks, and for how many years nothing else fails."""
+    places: list[str] = []
+    for t in range(problem.years + 1):
+        own = [failure for failure in failures if failure.year == problem.start_year + t]
+        wider = list(dict.fromkeys([*places, *(name for one in own for name in one.places)]))
+        # Of a condition that stands for many cases, only the worst is among the failures.
+        cases = problem.cases(t)
+        is_whole = len({case.family for case in cases}) == len(cases)
+        is_local = all(one.limit in _AT_NODES_OR_TANKS and is_whole for one in own)
+        if not is_local or len(wider) > _MOST_EXEMPTED or _UNSAFE_IN_QUOTES & set("".join(wider)):
+            return places, t
+        places = wider
+    return places, problem.years + 1
+
+
+def _exempting(problem: Problem, places: list[str], last: int | None = None) -> str:
+    names = json.dumps([*problem.spec.limits.exempt, *places], ensure_ascii=False)
+    options = f"--set 'limits.exempt={names}'"
+    until = ""
+    if last is not None:
+        options += f" {_years_option(problem, last).strip('`')}"
+        until = f" up to {problem.start_year + last}"
+    return f"`{options}` leaves {listed(places)} out of the limits, and all else holds{until}"
+
+
+def _years_option(problem: Problem, last: int) -> str:
+    """Years that the study names for its own run must stay within the horizon."""
+    options = f"--set horizon.years={last}"
+    asked = problem.spec.limits.extended_period
+    kept = [year for year in asked if year <= problem.start_year + last]
+    if len(kept) < len(asked):
+        options += f" --set 'limits.extended_period={kept}'"
+    return f"`{options}`"
+
+
+def _holds_at_peak_hour(problem: Problem, works: Sequence[Work]) -> bool:
+    """With these works or with none, if the study has the network's own run by default."""
+    if problem.spec.conditions or problem.spec.limits.extended_period or not problem.has_runs:
+        return False
+    [era] = problem.recipe.eras
+    overrides = {**era.overrides, "conditions": [{}]}
+    recipe = replace(problem.recipe, eras=(era.model_copy(update={"overrides": overrides}),))
+    evaluator = Evaluator(build_problem(recipe))
+    return any(evaluator.evaluate(plan).feasible for plan in (works, []))

@@ -1,0 +1,197 @@
+"""A run's network for a GIS: GeoJSON and GeoPackage."""
+
+import json
+import struct
+import tempfile
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from pipeledger.arrays import Floats
+from pipeledger.errors import InputError
+from pipeledger.reports import frames
+from pipeledger.reports.shapes import link_paths, node_points, works_of_pipes
+from pipeledger.store.events import WorkRecord
+from pipeledger.store.history import History
+
+# Takes points, as rows of x and y, to the coordinates that are written.
+_Projection = Callable[[Floats], Floats]
+_LONGITUDE_AND_LATITUDE = "EPSG:4326"
+_MOST_LATITUDE_DEGREES = 90
+_DEGREE_DECIMALS = 8  # about a millimetre on the ground
+
+_POINT = "Point"
+_LINE = "LineString"
+# Well-known binary begins with its byte order, and then the code of its shape.
+_LITTLE_ENDIAN = 1
+_WKB_CODES = {_POINT: 1, _LINE: 2}
+# The fields that may be empty throughout, and so cannot show their type. The rest are numbers.
+_TYPE_IF_EMPTY = {
+    "year": pa.int32(),
+    "work_year": pa.int32(),
+    "pipe": pa.string(),
+    "action": pa.string(),
+    "item": pa.string(),
+}
+
+
+class _Feature(NamedTuple):
+    shape: str
+    coordinates: Floats
+    properties: dict[str, Any]
+
+
+def geojson_bytes(history: History, year: int | None) -> bytes:
+    """Links with their last work, and nodes, with the hydraulics of the year's first condition.
+
+    Coordinates are longitude and latitude if the study names a coordinate system, and otherwise
+    as the network file has them.
+    """
+    project = _projection(_crs_of(history))
+
+    def projected(points: Floats) -> Any:
+        return project(np.atleast_2d(points)).reshape(points.shape).tolist()
+
+    features = [
+        {
+            "type": "Feature",
+            "geometry": {"type": shape, "coordinates": projected(points)},
+            "properties": properties,
+        }
+        for shape, points, properties in (*_links(history, year), *_nodes(history, year))
+    ]
+    collection = {"type": "FeatureCollection", "name": history.name, "features": features}
+    return json.dumps(collection, ensure_ascii=False).encode()
+
+
+def geopackage_bytes(history: History, year: int | None) -> bytes:
+    """Layers of pipes and nodes as in GeoJSON, and one of works, in the network's coordinates."""
+    from pyogrio.raw import write_arrow
+
+    crs = _crs_of(history)
+    layers = {
+        "pipes": (_LINE, _table_of(_links(history, year))),
+        "nodes": (_POINT, _table_of(_nodes(history, year))),
+        "works": (_LINE, _table_of(_works(history, year), frames.WORK_COLUMNS)),
+    }
+    # GDAL warns of a layer that has no coordinate system, which the export's notice tells.
+    with (
+        tempfile.TemporaryDirectory(prefix="pipeledger-", ignore_cleanup_errors=True) as scratch,
+        warnings.catch_warnings(action="ignore"),
+    ):
+        path = Path(scratch) / "export.gpkg"
+        for name, (shape, table) in layers.items():
+            write_arrow(
+                table,
+                path,
+                layer=name,
+                geometry_name="geometry",
+                geometry_type=shape,
+                crs=crs.to_wkt() if crs else None,
+                # Later versions make the GIS programs of a few years ago warn.
+                dataset_options={"VERSION": "1.2"},
+            )
+        return path.read_bytes()
+
+
+def _links(history: History, year: int | None) -> list[_Feature]:
+    network = history.network
+    rows = frames.records(frames.pipes_frame(network, frames.states_in(history, year)[:1]))
+    if not rows:  # the run has solved no state yet
+        rows = [{"pipe": link} for link in network.links]
+    works_by_pipe = works_of_pipes(history, year)
+    features = []
+    for row, kind, path in zip(rows, network.link_kinds, link_paths(network), strict=True):
+        works = works_by_pipe.get(row["pipe"], [])
+        properties = {"id": row["pipe"], "kind": kind} | row | _work_properties(works)
+        features.append(_Feature(_LINE, path, properties))
+    return features
+
+
+def _work_properties(works: list[WorkRecord]) -> dict[str, Any]:
+    """A pipe's last work, and the cost of all its works."""
+    if not works:
+        return {"work_year": None, "action": None, "item": None, "cost": 0}
+    last = works[-1]
+    cost = sum(work.cost for work in works)
+    return {"work_year": last.year, "action": last.action, "item": last.item, "cost": cost}
+
+
+def _nodes(history: History, year: int | None) -> list[_Feature]:
+    network = history.network
+    rows = frames.records(frames.nodes_frame(network, frames.states_in(history, year)[:1]))
+    if not rows:  # the run has solved no state yet
+        rows = [{"node": node} for node in network.nodes]
+    return [
+        _Feature(_POINT, point, {"id": row["node"]} | row)
+        for row, point in zip(rows, node_points(network), strict=True)
+    ]
+
+
+def _works(history: History, year: int | None) -> list[_Feature]:
+    """Each is drawn along the whole of its pipe."""
+    network = history.network
+    path_of = dict(zip(network.links, link_paths(network), strict=True))
+    rows = frames.records(frames.works_frame(frames.works_by(history, year)))
+    return [_Feature(_LINE, path_of[row["pipe"]], row) for row in rows]
+
+
+def _table_of(features: list[_Feature], names: list[str] | None = None) -> pa.Table:
+    columns = {}
+    for name in names or features[0].properties:
+        column = pa.array([feature.properties[name] for feature in features])
+        if pa.types.is_null(column.type) or name == "cost":
+            column = column.cast(_TYPE_IF_EMPTY.get(name, pa.float64()))
+        columns[name] = column
+    columns["geometry"] = pa.array(map(_well_known_binary, features), pa.binary())
+    return pa.table(columns)
+
+
+def _well_known_binary(feature: _Feature) -> bytes:
+    start = struct.pack("<BI", _LITTLE_ENDIAN, _WKB_CODES[feature.shape])
+    count = struct.pack("<I", len(feature.coordinates)) if feature.shape == _LINE else b""
+    return start + count + feature.coordinates.astype("<f8").tobytes()
+
+
+def _crs_of(history: History) -> Any:
+    """The study's coordinate system as pyproj has it. A schematic has none."""
+    name = history.started.assumptions.get("map.crs")
+    if not name or history.network.schematic:
+        return None
+    import pyproj
+
+    try:
+        return pyproj.CRS.from_user_input(name)
+    except pyproj.exceptions.ProjError:
+        raise InputError(
+            f"map.crs: '{name}' is not a known coordinate system. Give a code such as EPSG:31985."
+        ) from None
+
+
+def _projection(crs: Any) -> _Projection:
+    if crs is None:
+        return lambda points: points
+    import pyproj
+
+    try:
+        transformer = pyproj.Transformer.from_crs(crs, _LONGITUDE_AND_LATITUDE, always_xy=True)
+    except pyproj.exceptions.ProjError:
+        raise InputError(
+            f"map.crs: '{crs.srs}' has no longitudes and latitudes. Give a code such as EPSG:31985."
+        ) from None
+
+    def project(points: Floats) -> Floats:
+        longitudes, latitudes = transformer.transform(points[:, 0].tolist(), points[:, 1].tolist())
+        degrees = np.column_stack([longitudes, latitudes])
+        if not np.isfinite(degrees).all() or np.abs(latitudes).max() > _MOST_LATITUDE_DEGREES:
+            raise InputError(
+                f"map.crs: the network's coordinates lie outside {crs.srs}. "
+                "Name the system that they are in."
+            )
+        return np.round(degrees, _DEGREE_DECIMALS)
+
+    return project

@@ -1,0 +1,1 @@
+"""A first study for a network: what `init` reads from it, assumes, and writes."""
