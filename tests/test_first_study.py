@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 import pyogrio.raw
 import pytest
-from helpers import DATA, INPUTS, QUICK, cli, problem_of, refusal
+from helpers import DATA, INPUTS, QUICK, cli, extended, problem_of, refusal
 from plain_epanet import exported
 
 import pipeledger as pl
@@ -125,7 +125,7 @@ def test_a_us_model_gets_inches_and_psi():
 
 
 def test_a_plain_number_in_a_us_study_is_said_to_be_metres(village):
-    notices = problem_of(village, **{"results.units": "us"}).notices
+    notices = problem_of(extended(village, '[results]\nunits = "us"')).notices
     assert "a plain 32 is in metres, which is 45.5 psi" in " ".join(notices)
 
 
@@ -143,6 +143,24 @@ def test_the_next_step_of_a_plan_that_fails_gives_one_that_holds(demand):
     plan = pl.plan(study, effort=0)
     assert "Tank T runs dry" in plan.problems[0]
     assert pl.plan(study, effort=0, set=next_options(plan)).feasible
+
+
+def test_an_export_keeps_a_tank_that_nothing_fills_as_a_source():
+    text = TOWER.format(demand=20, hours=24)
+    text = re.sub(r"(S 0 0|R 0|P1 S T.*|PU R S.*)\n", "", text)
+    plan = pl.plan(started(text), effort=0)
+    assert "nothing fills T" in plan.checked[0]
+    assert exported(plan).least_pressure == pytest.approx(plan.years.worst_pressure.iloc[-1], 1e-4)
+
+
+def test_the_next_step_for_a_model_whose_tank_starts_empty():
+    study = started(TOWER.format(demand=20, hours=24).replace("T 40 3", "T 40 0"))
+    assert findings(study, "tanks").finding.iloc[0].startswith("Empty at the start: T")
+    options = next_options(pl.plan(study, effort=0))
+    assert options == ["conditions=[{tanks_start_at=0.5}]"]
+    again = pl.plan(study, effort=0, set=options)
+    assert again.feasible
+    assert exported(again).depth["T"][0] == pytest.approx(2)
 
 
 def test_the_next_step_can_be_to_exempt_a_node():

@@ -165,6 +165,11 @@ def _parsed(
                 break
         elif section != "TITLE":
             sections[section].append(InpRow(number, tokens))
+    if "JUNCTIONS" not in sections and "PIPES" in sections:
+        raise InputError(
+            f"{name}, line {numbers[headers.get('JUNCTIONS', 0)]}: there are no junctions, and so "
+            "no pressures to plan for. Add the network's junctions and their demands."
+        )
     if "JUNCTIONS" not in sections:
         raise InputError(
             f"{name}, line 1: there are no [JUNCTIONS], so this is not an EPANET input file. "

@@ -64,7 +64,7 @@ def years_frame(history: History) -> pd.DataFrame:
 
 def has_values(column: pd.Series) -> bool:
     """Whether a column holds anything but zeros and blanks."""
-    return bool(column.fillna(0).astype(bool).any())
+    return bool(column.dropna().astype(bool).any())
 
 
 def steps_frame(history: History) -> pd.DataFrame:

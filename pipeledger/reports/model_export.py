@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeledger.arrays import Floats
+from pipeledger.arrays import Bools, Floats
 from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.rules import RULES
 from pipeledger.engine.evaluation.run_state import RunState
@@ -25,6 +25,7 @@ from pipeledger.scenarios.quantities import clock
 from pipeledger.store.history import History
 
 _SAME_PRESSURE_WITHIN_M = 0.01
+_LEAST_FLOW_M3_S = 1e-5
 _OTHER_OPTIONS = (
     "Under its own accuracy and trials EPANET does not reach the recorded state, "
     "so [OPTIONS] now has those under which it does."
@@ -79,11 +80,14 @@ def model_of(
     network = problem.network
     moves_by_itself = bool(len(network.tanks) or network.controlled.any())
     drifts = moves_by_itself or case.time > network.duration or condition is not None
+    # The peak hour stands for the whole of the file's run only while such tanks keep their levels.
+    stands_for_run = bool(network.duration) and not problem.future.spec_at(t).conditions
+    holds_sources = case.holds_sources or (stands_for_run and not case.static)
     operation = Operation(
         shift=drifts and not keep_times,
         seconds=case.seconds,
         source=problem.source_at(t),
-        held_tanks=source_tanks(network) if case.holds_sources else network.tanks[:0],
+        held_tanks=source_tanks(network) if holds_sources else network.tanks[:0],
         watertight=case.static,
     )
     if isinstance(state, RunState):
@@ -122,11 +126,23 @@ def model_of(
 def _expected(problem: Problem, history: History, state: Snapshot, start: int) -> _Expected:
     """From the ledger, or from the state itself if it is of a case that the ledger leaves out."""
     year = problem.start_year + state.t
+    pressure = np.where(state.solution.cut_off, np.nan, state.pressure)
+    time = state.loading.time
     for recorded in history.states:
         if (recorded.year, recorded.condition) == (year, state.case.name):
-            return _Expected(recorded.series["pressure"], max(recorded.time - start, 0))
-    pressure = np.where(state.solution.cut_off, np.nan, state.pressure)
-    return _Expected(pressure, state.loading.time - start)
+            pressure = recorded.series["pressure"]
+            time = recorded.time
+    return _Expected(np.where(_has_settled_head(state), pressure, np.nan), max(time - start, 0))
+
+
+def _has_settled_head(state: Snapshot) -> Bools:
+    """Still water between a pump and a shut valve can come out at any head, and serves nobody."""
+    network = state.network
+    is_flowing = np.abs(state.solution.flow) > _LEAST_FLOW_M3_S
+    nodes = state.demand != 0
+    for some in (network.start[is_flowing], network.end[is_flowing], state.limits.low_nodes):
+        nodes[some] = True
+    return nodes
 
 
 def _miss_of(handover: Handover, network: Network, expected: _Expected) -> _Miss | None:

@@ -150,6 +150,11 @@ class Condition(Part):
         0.0, "share of each tank's working depth that must stay; none may run dry", lt=1
     )
     tanks_recover: bool = key(False, "each tank ends the run at least as full as it began")
+    tanks_start_at: Fraction | None = key(
+        None,
+        "share of each tank's working depth that is full at first; by default, the file's",
+        le=1,
+    )
     during: Name | None = key(None, "a run, from whose tank levels and link statuses this starts")
     time: TimeOrAny | None = key(
         None,
@@ -182,6 +187,8 @@ class Condition(Part):
             raise ValueError("needs each_hydrant and hydrant_flow together")
         if self.hours is None and (self.tank_reserve or self.tanks_recover):
             raise ValueError("asks something of tanks, which needs hours to run for")
+        if self.tanks_start_at is not None and self.during is not None:
+            raise ValueError("has tanks_start_at, but takes its levels from the run it is during")
         if self.time == ANY_TIME and self.during is None:
             raise ValueError('has the time "any", which needs `during` to name a run')
         return self

@@ -195,7 +195,7 @@ class Hydraulics:
             pumped_source=source,
             watertight=case.static and network.pressure_dependent,
             holds_sources=case.holds_sources and bool(len(source_tanks(network))),
-            sets_levels=(case.static or bool(case.during)) and bool(len(network.tanks)),
+            sets_levels=case.sets_levels and bool(len(network.tanks)),
         )
         if variant not in self._solvers:
             self._solvers[variant] = self._new_solver(variant)

@@ -6,6 +6,7 @@ the chain rule from each pipe's own two derivatives, so they cost no more to com
 constraints do.
 """
 
+import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -188,16 +189,21 @@ class LoopProgram:
         bounds = list(zip(self._lower / unit, self._upper / unit, strict=True))
         bounds += [(None, None)] * self._loop_flow_count
         bounds += [(self._suction_head, self._max_head)] * len(self._pumped_years)
-        return minimize(
-            lambda x: self._objective(x, cost_unit),
-            x,
-            jac=True,
-            bounds=bounds,
-            constraints=constraints,
-            method="SLSQP",
-            callback=stop_if_expired,
-            options={"maxiter": _MOST_ITERATIONS, "ftol": effort.nlp_tolerance(len(self._pipes))},
-        )
+        # Older releases of SciPy warn whenever they bring a step back within the bounds.
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            return minimize(
+                lambda x: self._objective(x, cost_unit),
+                x,
+                jac=True,
+                bounds=bounds,
+                constraints=constraints,
+                method="SLSQP",
+                callback=stop_if_expired,
+                options={
+                    "maxiter": _MOST_ITERATIONS,
+                    "ftol": effort.nlp_tolerance(len(self._pipes)),
+                },
+            )
 
     def _values(self, x: Floats) -> Floats:
         return x[: len(self._pipes)] * self._value_unit

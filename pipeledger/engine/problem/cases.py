@@ -56,6 +56,11 @@ class Case:
         return not (self.during or self.extra or self.closed or self.static)
 
     @property
+    def sets_levels(self) -> bool:
+        """Whether its tanks start at other levels than the file's."""
+        return bool(self.static or self.during or self.condition.tanks_start_at is not None)
+
+    @property
     def demand_factor(self) -> float:
         """Its own, on top of that of the run which it interrupts."""
         return self.condition.demand_factor * (self.during.demand_factor if self.during else 1.0)

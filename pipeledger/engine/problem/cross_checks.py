@@ -9,7 +9,7 @@ import numpy as np
 from pipeledger.engine.problem.assets import Assets, find_node
 from pipeledger.engine.problem.work_kinds import WORK_KINDS
 from pipeledger.errors import Faults, listed, suggestion
-from pipeledger.measures import METRIC
+from pipeledger.measures import US
 from pipeledger.network.model import Network, NodeKind
 from pipeledger.scenarios.ageing import LINED
 from pipeledger.scenarios.materials import DEFAULT, name_of_law
@@ -175,14 +175,14 @@ def _with_count(material: str, pipe_count: int) -> str:
 
 
 def _plain_metres_in_us_study(study: Study) -> Iterator[str]:
-    units = study.spec.results.unit_system
-    if units is METRIC:
-        return
-    written = raw_keys(study.inputs, study.scenario, {}).get("limits", {}).get("min_pressure")
-    if written and written == study.spec.limits.min_pressure:
+    """Whoever writes a study for US units may well mean psi."""
+    keys = raw_keys(study.inputs, study.scenario, {})
+    written = keys.get("limits", {}).get("min_pressure")
+    is_us = keys.get("results", {}).get("units") == US.name
+    if is_us and written and written == study.spec.limits.min_pressure:
         yield (
             f"{study.place('limits', 'min_pressure')}: a plain {written:g} is in metres, which is "
-            f'{units.pressure.text(written)}. For psi, write "{written:g} psi".'
+            f'{US.pressure.text(written)}. For psi, write "{written:g} psi".'
         )
 
 

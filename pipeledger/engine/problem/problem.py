@@ -309,7 +309,7 @@ class Problem:
             closed=case.closed,
             isolated=case.isolated,
             own_scale=self._own_scale(t, case),
-            levels=network.tank_levels.highest - _NEARLY_FULL_M if case.static else None,
+            levels=_first_levels(network, case),
             commands={} if case.during else commands_at(network, case.time),
         )
 
@@ -360,6 +360,15 @@ class Problem:
         no_demand = Loading(network.peak_time, np.full(len(network.node_ids), TRICKLE))
         solution = Solver(network).solve(pipework, no_demand, cold=True)
         return network.has_emitter & (solution.head > network.elevation)
+
+
+def _first_levels(network: Network, case: Case) -> Floats | None:
+    """The tanks' levels, where a case does not take them from the file or from another run."""
+    _, lowest, highest = network.tank_levels
+    if case.static:
+        return highest - _NEARLY_FULL_M
+    share = case.condition.tanks_start_at
+    return None if share is None else lowest + share * (highest - lowest)
 
 
 def _own_run_among(cases: Sequence[Case], network: Network) -> Case:

@@ -26,6 +26,8 @@ def what_is_checked(problem: Problem) -> list[str]:
     sentences = []
     for family, cases in families.items():
         text = f"{family}, {_described(problem, list(cases.values()))}"
+        if (share := next(iter(cases.values())).condition.tanks_start_at) is not None:
+            text += f", with the tanks {share:.0%} full at first"
         if len(years[family]) <= problem.years:
             text += f", in {listed([str(year) for year in sorted(years[family])])} only"
         sentences.append(f"{text}.")
@@ -56,7 +58,7 @@ def _described(problem: Problem, cases: Sequence[Case]) -> str:
     if case.static:
         return "with tanks full and no outflow"
     if not case.is_run:
-        return f"{count}a snapshot at {clock(case.time)}"
+        return f"{count}a snapshot at {clock(case.time)}{_held_sources(problem)}"
     hours = (case.seconds or 0) / SECONDS_PER_HOUR
     text = f"{count}a run of {hours:g} h" if hours else f"{count}a snapshot"
     if case.during:
@@ -74,10 +76,13 @@ def _run_details(problem: Problem, case: Case) -> str:
         text += f", since the network has {reason}"
     if network.controls.own_timers and case.latest_end > network.controls.period:
         text += f"; controls AT TIME repeat every {network.controls.period // SECONDS_PER_HOUR} h"
-    if case.holds_sources and len(source_tanks(network)):
-        names = listed([network.node_ids[tank] for tank in source_tanks(network)])
-        text += f"; nothing fills {names}, which is taken as a source"
-    return text
+    return text + (_held_sources(problem) if case.holds_sources else "")
+
+
+def _held_sources(problem: Problem) -> str:
+    network = problem.network
+    names = [network.node_ids[tank] for tank in source_tanks(network)]
+    return f"; nothing fills {listed(names)}, which is taken as a source" if names else ""
 
 
 class SnapshotCheck:

@@ -31,6 +31,7 @@ _PLAUSIBLE_ROUGHNESS: dict[str, tuple[float, float]] = {
 # A tank that loses more than this share of its working depth in a run is draining, and not just
 # at another point of its cycle, if it is also lower than it has been on any earlier day.
 _DRAINING_SHARE = 0.1
+_EMPTY_WITHIN_M = 0.01
 # A pump's duty is taken to be the middle point of its curve. Below this share of that flow it is
 # near its shut-off head.
 _THROTTLED_SHARE = 0.25
@@ -96,6 +97,13 @@ class _Examiner:
         is_source = np.isin(np.arange(len(network.node_ids)), sources)
         yield from self._of_nodes(
             Topic.TANKS, is_source, "Nothing fills {names}, so the level is taken to stay as it is."
+        )
+        first, lowest, _ = network.tank_levels
+        is_empty = np.isin(
+            np.arange(len(is_source)), network.tanks[first - lowest < _EMPTY_WITHIN_M]
+        )
+        yield from self._of_nodes(
+            Topic.TANKS, is_empty, "Empty at the start: {names}. Check the first levels."
         )
         run = self.state
         if not isinstance(run, RunState):

@@ -1,21 +1,26 @@
 """What to change so that a plan which fails will hold, for now.
 
-The real remedy is told with each cause. These are the options under which the works that were
-found do meet every limit, so that a planner has a result to go on with.
+The real remedy is told with each cause. These are options under which some works are known to
+meet every limit, so that a planner has a result to go on with.
 """
 
 import json
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from pipeledger.engine.evaluation.evaluator import Evaluator
+from pipeledger.engine.optimisation.design_space import DesignSpace
+from pipeledger.engine.optimisation.reach import utmost_works
 from pipeledger.engine.problem.problem import Problem, build_problem
 from pipeledger.engine.problem.works import Work
 from pipeledger.errors import listed
+from pipeledger.scenarios.resolve import parse_overrides
 from pipeledger.store.events import Failure
 from pipeledger.store.terms import NEXT_STEP, Limit
 
 _MOST_EXEMPTED = 12
+_SHARE_THAT_IS_FEW = 0.1  # of the nodes that are checked; one node is always few
 _AT_NODES_OR_TANKS = (
     Limit.MIN_PRESSURE,
     Limit.MAX_PRESSURE,
@@ -29,6 +34,17 @@ _AT_NODES_OR_TANKS = (
 _UNSAFE_IN_QUOTES = frozenset("'`")
 
 
+class _Snapshot(NamedTuple):
+    setting: str
+    tanks: str
+
+
+_SNAPSHOTS = (
+    _Snapshot("conditions=[{}]", "as they start"),
+    _Snapshot("conditions=[{tanks_start_at=0.5}]", "half full"),
+)
+
+
 def next_steps(problem: Problem, works: Sequence[Work], failures: Sequence[Failure]) -> list[str]:
     """One sentence, or none if no simple change is known to help."""
     # A branch keeps its past, which no option changes.
@@ -37,19 +53,22 @@ def next_steps(problem: Problem, works: Sequence[Work], failures: Sequence[Failu
     first = min(failure.year for failure in failures) - problem.start_year
     exempt, exempt_years = _worth_exempting(problem, failures)
     choices = []
-    if exempt_years > problem.years:
-        choices.append(_exempting(problem, exempt))
+    checked = problem.limits(problem.years, problem.cases(problem.years)[0]).low_nodes
+    served = {problem.network.node_ids[node] for node in checked}
+    is_few = set(exempt) <= served and len(exempt) <= _SHARE_THAT_IS_FEW * len(served) + 1
+    if exempt_years > problem.years and is_few:
+        choices.append(_exempting(problem, exempt, last=problem.years))
     if first > 1:
         choices.append(
             f"{_years_option(problem, first - 1)} plans up to {problem.start_year + first - 1}, "
             "until when this plan holds"
         )
-    if not choices and _holds_at_peak_hour(problem, works):
+    if not choices and (snapshot := _snapshot_that_holds(problem, works)):
         choices.append(
-            "`--set 'conditions=[{}]'` plans for the peak hour alone, with the tanks as they "
-            "start. That holds, but says nothing of the rest of the day"
+            f"`--set '{snapshot.setting}'` plans for the peak hour alone, with the tanks "
+            f"{snapshot.tanks}. That holds, but says nothing of the rest of the day"
         )
-    if not choices and exempt_years > 0:
+    if not choices and exempt_years > 0 and served.difference(exempt):
         choices.append(_exempting(problem, exempt, last=exempt_years - 1))
     return [f"{NEXT_STEP} until that is mended, {'; or '.join(choices)}."] if choices else []
 
@@ -70,11 +89,11 @@ def _worth_exempting(problem: Problem, failures: Sequence[Failure]) -> tuple[lis
     return places, problem.years + 1
 
 
-def _exempting(problem: Problem, places: list[str], last: int | None = None) -> str:
+def _exempting(problem: Problem, places: list[str], last: int) -> str:
     names = json.dumps([*problem.spec.limits.exempt, *places], ensure_ascii=False)
     options = f"--set 'limits.exempt={names}'"
     until = ""
-    if last is not None:
+    if last < problem.years:
         options += f" {_years_option(problem, last).strip('`')}"
         until = f" up to {problem.start_year + last}"
     return f"`{options}` leaves {listed(places)} out of the limits, and all else holds{until}"
@@ -90,12 +109,16 @@ def _years_option(problem: Problem, last: int) -> str:
     return f"`{options}`"
 
 
-def _holds_at_peak_hour(problem: Problem, works: Sequence[Work]) -> bool:
-    """With these works or with none, if the study has the network's own run by default."""
+def _snapshot_that_holds(problem: Problem, works: Sequence[Work]) -> _Snapshot | None:
+    """With these works, none or the most, if the study has the network's own run by default."""
     if problem.spec.conditions or problem.spec.limits.extended_period or not problem.has_runs:
-        return False
+        return None
     [era] = problem.recipe.eras
-    overrides = {**era.overrides, "conditions": [{}]}
-    recipe = replace(problem.recipe, eras=(era.model_copy(update={"overrides": overrides}),))
-    evaluator = Evaluator(build_problem(recipe))
-    return any(evaluator.evaluate(plan).feasible for plan in (works, []))
+    for snapshot in _SNAPSHOTS:
+        overrides = era.overrides | parse_overrides(snapshot.setting)
+        recipe = replace(problem.recipe, eras=(era.model_copy(update={"overrides": overrides}),))
+        evaluator = Evaluator(build_problem(recipe))
+        utmost = utmost_works(DesignSpace(evaluator))
+        if any(evaluator.evaluate(plan).feasible for plan in (works, [], utmost)):
+            return snapshot
+    return None
