@@ -152,6 +152,7 @@ def test_an_export_that_misses_the_record_says_so(monkeypatch):
         model_export, "patched_inp", lambda *a: patched_inp(*a).replace(b"J7  48", b"J7  48 9 ;")
     )
     assert "NOT give the recorded pressures: J7" in pl.export(result, "out.inp").notices[0]
+    assert Path("out.inp").read_text().startswith("; Solved again, this file does NOT")
 
 
 def test_an_export_says_what_epanet_still_refuses():

@@ -81,6 +81,16 @@ def made_acceptable(data: bytes) -> Handover:
     )
 
 
+def with_comments(data: bytes, comments: list[str]) -> bytes:
+    """A file with some lines of comment at its top."""
+    if not comments:
+        return data
+    text, encoding, mark = decode(data)
+    newline = "\r\n" if "\r\n" in text else "\n"
+    lines = "".join(f"; {comment}{newline}" for comment in comments)
+    return mark + (lines + text).encode(encoding, "replace")
+
+
 def heads_at(text: str | bytes, time: int) -> Floats | None:
     """Each node's head so many seconds into the file's own run, in the file's unit of length.
 

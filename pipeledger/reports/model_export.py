@@ -15,7 +15,7 @@ from pipeledger.engine.problem.pricing import recorded_works
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.errors import InputError, listed, suggestion
 from pipeledger.measures import UnitSystem
-from pipeledger.network.handover import Handover, heads_at, made_acceptable
+from pipeledger.network.handover import Handover, heads_at, made_acceptable, with_comments
 from pipeledger.network.model import Network
 from pipeledger.network.operation import source_tanks
 from pipeledger.network.patch import Operation, patched_inp
@@ -115,12 +115,15 @@ def model_of(
             miss = None
             break
 
+    warnings = list(_notices_of_miss(miss, history, problem.units))
     notices = [
-        *_notices_of_miss(miss, history, problem.units),
+        *warnings,
         *_notices_of_time(state, operation, drifts),
         *_notices_of_file(network, operation, handover),
     ]
-    return Model(handover.data, first if operation.shift or not loading.time else None, notices)
+    # A file is passed on without its notices, so this one goes with it.
+    data = with_comments(handover.data, warnings)
+    return Model(data, first if operation.shift or not loading.time else None, notices)
 
 
 def _expected(problem: Problem, history: History, state: Snapshot, start: int) -> _Expected:

@@ -6,7 +6,7 @@ from pipeledger.errors import Faults
 from pipeledger.scenarios.tables import Record, Table
 
 DIAMETER_COLUMNS = ("inside_diameter_mm", "diameter_mm", "outside_diameter_mm")
-_DIMENSION_RATIO = re.compile(r"(?:S?DR|RDE)?[ -]?(?P<number>\d+(?:[.,]\d+)?)", re.IGNORECASE)
+_DIMENSION_RATIO = re.compile(r"(?:S?DR|RDE)?[ -]?(?P<number>\d+(?:[.,]\d+)?(?:E\+?\d\d?)?)", re.I)
 _LEAST_RATIO = 2  # at which the wall leaves no bore
 _DECIMALS = 6
 
