@@ -30,6 +30,7 @@ _AT_NODES_OR_TANKS = (
     Limit.TANK_RESERVE,
     Limit.TANK_RECOVERY,
 )
+_UNSETTLED = (Limit.CONVERGENCE, Limit.UNSTABLE)
 # A shell takes these apart, even between single quotes.
 _UNSAFE_IN_QUOTES = frozenset("'`")
 
@@ -118,7 +119,11 @@ def _snapshot_that_holds(problem: Problem, works: Sequence[Work]) -> _Snapshot |
         overrides = era.overrides | parse_overrides(snapshot.setting)
         recipe = replace(problem.recipe, eras=(era.model_copy(update={"overrides": overrides}),))
         evaluator = Evaluator(build_problem(recipe))
-        utmost = utmost_works(DesignSpace(evaluator))
-        if any(evaluator.evaluate(plan).feasible for plan in (works, [], utmost)):
+        # What pipes do to a network that EPANET cannot settle is a matter of chance.
+        untouched = evaluator.evaluate([])
+        if any(failure.limit in _UNSETTLED for failure in untouched.failures):
+            continue
+        plans = (works, utmost_works(DesignSpace(evaluator)))
+        if untouched.feasible or any(evaluator.evaluate(plan).feasible for plan in plans):
             return snapshot
     return None
