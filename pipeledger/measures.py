@@ -51,6 +51,7 @@ class UnitSystem:
     gradient: Unit
     roughness_height: Unit
     distance: Unit
+    volume: Unit
     roughness: Unit = NO_UNIT
 
     @property
@@ -73,6 +74,7 @@ METRIC = UnitSystem(
     gradient=Unit("m/km"),
     roughness_height=Unit("mm"),
     distance=Unit("km"),
+    volume=Unit("m³"),
 )
 US = UnitSystem(
     name="us",
@@ -84,5 +86,6 @@ US = UnitSystem(
     gradient=Unit("ft/1000 ft"),
     roughness_height=Unit("millifeet", METRES_PER_FOOT),
     distance=Unit("mi", KM_PER_MILE),
+    volume=Unit("gal", LITRES_PER_US_GALLON / 1000),
 )
 UNIT_SYSTEMS = {system.name: system for system in (METRIC, US)}

@@ -91,7 +91,7 @@ def explanation(history: History, pipe: str) -> Explanation:
         pipe=pipe,
         text="\n".join(paragraphs),
         evidence=evidence,
-        works=frames.works_frame(work for work in history.works if work.pipe == pipe),
+        works=frames.works_frame(work for work in history.works if work.asset == pipe),
         steps=_steps_of_pipe(history, pipe),
         shown_in=history.units,
     )
@@ -101,7 +101,7 @@ def _steps_of_pipe(history: History, pipe: str) -> pd.DataFrame:
     """The steps that changed a pipe, each with the pipe's works after it."""
     rows = []
     for step in touching(history, pipe):
-        works = [work for work in step.works if work.pipe == pipe]
+        works = [work for work in step.works if work.asset == pipe]
         phrase = work_phrase(works, history.units) or "no work"
         rows.append((step.step, step.kind, phrase, step.node, step.note))
     return pd.DataFrame(rows, columns=["step", "kind", "work", "node", "note"])

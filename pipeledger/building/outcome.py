@@ -52,7 +52,7 @@ class Outcome:
         """The outcome of a run's recorded works, which need not reach every fixture."""
         route_number = {name: i for i, name in enumerate(site.route_ids)}
         item_number = {item.name: i for i, item in enumerate(site.sizes.items)}
-        item_by_route = {route_number[work.pipe]: item_number[work.item or ""] for work in works}
+        item_by_route = {route_number[work.asset]: item_number[work.item or ""] for work in works}
         tree = Tree.of_routes(site, set(item_by_route))
         items = [item_by_route[route] for route in tree.routes.tolist()]
         return cls(tree, np.array(items, dtype=int))

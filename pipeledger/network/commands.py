@@ -22,7 +22,7 @@ from pipeledger.network.toolkit import FRESH_FLOWS, Count, Link, LinkState, Proj
 _ABOUT_A_NODE = 6
 _LEVEL = 3
 _SYSTEM_TIME = 9
-_STATUS_IS_CLOSED = 2
+_STATUS_IS = {OPEN: 1, CLOSED: 2}
 _NO_STATUS = -1
 _NO_SETTING = -1e10
 
@@ -123,10 +123,10 @@ def give_commands(project: Project, commands: Mapping[int, float]) -> None:
 
 
 class ControlUpdater:
-    """Moves a project's controls to a solve's own time zero, and keeps them from reopening links.
+    """Moves a project's controls to a solve's time zero, and holds some links shut or running.
 
-    Controls on such a link are made to close it. Disabling them would not do, since EPANET still
-    obeys a disabled control on a junction's pressure.
+    Controls on such a link are made to give it that one command. Disabling them would not do, since
+    EPANET still obeys a disabled control on a junction's pressure.
     """
 
     def __init__(self, project: Project, network: Network) -> None:
@@ -134,7 +134,7 @@ class ControlUpdater:
         self._network = network
         self._controls = network.controls
         self._start = 0
-        self._held: frozenset[int] = frozenset()
+        self._held: dict[int, float] = {}  # by link, the one command that it may get
         self._timers = network.controls.own_timers
         self._added: list[int] = []  # the numbers of the controls that stand in for those AT TIME
         self._speed_patterns = {
@@ -143,11 +143,16 @@ class ControlUpdater:
         }
         self._can_reopen = frozenset({*network.controls.first_commands, *self._speed_patterns})
 
-    def update(self, start: int, seconds: int, shut: Iterable[int]) -> None:
+    def update(
+        self, start: int, seconds: int, shut: Iterable[int], running: Iterable[int] = ()
+    ) -> None:
         """For a solve that begins `start` seconds into the file's run, and lasts for `seconds`."""
-        held = self._can_reopen.intersection(shut)
-        for link in held ^ self._held:
-            self._overrule(link, closed=link in held)
+        held = dict.fromkeys(running, OPEN) | dict.fromkeys(
+            self._can_reopen.intersection(shut), CLOSED
+        )
+        for link in held.keys() | self._held.keys():
+            if held.get(link) != self._held.get(link):
+                self._overrule(link, held.get(link))
         self._held = held
         if start != self._start:
             self._move_clocks(start)
@@ -156,18 +161,20 @@ class ControlUpdater:
             if timers != self._timers:
                 self._replace_timers(timers)
 
-    def _overrule(self, link: int, closed: bool) -> None:
+    def _overrule(self, link: int, command: float | None) -> None:
         project = self._project
         for number, trigger, target, own, node, value in self._controls.simple:
             if target == link and trigger is not Trigger.TIME:
-                command = CLOSED if closed else own
-                project.call("setcontrol", number, trigger, link + 1, command, node + 1, value)
+                given = own if command is None else command
+                project.call("setcontrol", number, trigger, link + 1, given, node + 1, value)
         for clause, rule, position, target, status, setting in self._controls.actions:
             if target == link:
-                action = (_STATUS_IS_CLOSED, _NO_SETTING) if closed else (status, setting)
+                action = (
+                    (status, setting) if command is None else (_STATUS_IS[command], _NO_SETTING)
+                )
                 project.call(f"set{clause}action", rule, position, link + 1, *action)
         if link in self._speed_patterns:
-            pattern = 0.0 if closed else self._speed_patterns[link]
+            pattern = self._speed_patterns[link] if command is None else 0.0
             project.call("setlinkvalue", link + 1, Link.PATTERN, pattern)
 
     def _move_clocks(self, start: int) -> None:

@@ -26,6 +26,7 @@ class InpEditor:
         self._added: dict[str, list[list[str]]] = defaultdict(list)
         for section, rows in translation.additions.items():
             self._added[section] = list(rows)
+        self._inserted: dict[int, list[list[str]]] = defaultdict(list)
         self._taken_ids = {row.tokens[0] for rows in inp.sections.values() for row in rows}
 
     def rows(self, section: str) -> list[InpRow]:
@@ -48,6 +49,10 @@ class InpEditor:
     def add(self, section: str, tokens: list[str]) -> None:
         """Add a line at the end of a section, which is opened if the file lacks it."""
         self._added[section].append(tokens)
+
+    def insert_after(self, line: int, tokens: list[str]) -> None:
+        """Add a line right below another, after any that were put there before."""
+        self._inserted[line].append(tokens)
 
     def set_option(self, section: str, words: tuple[str, ...], *value: str) -> None:
         """Set something with a name such as Pattern Start, wherever it is set."""
@@ -73,6 +78,10 @@ class InpEditor:
                 lines[line] = ";" + lines[line]
             else:
                 lines[line] = _rewritten(lines[line], tokens)
+
+        for line, rows in self._inserted.items():
+            ending = "" if lines[line].endswith(_LINE_ENDS) else inp.newline
+            lines[line] += ending + "".join(line_of(tokens) + inp.newline for tokens in rows)
 
         # Sections that the file lacks go last, since they must not take in lines that are meant
         # for the one before.

@@ -97,6 +97,7 @@ class Network:
     units: Units
     formula: str  # the value of a `Formula`
     viscosity: float  # m²/s
+    pressure_unit: float  # that of a valve's setting, in m
 
     # By node
     node_ids: list[str]

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from pipeledger.arrays import Bools, Ints
+from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.network.commands import ControlUpdater, read_commands
 from pipeledger.network.model import DAY, LinkKind, Network
-from pipeledger.network.toolkit import FRESH_FLOWS, Node, Option, Project, Time
+from pipeledger.network.toolkit import FRESH_FLOWS, Link, Node, Option, Project, Time
 
 LONGEST_OWN_RUN = 31 * DAY
 # A tank of this diameter keeps its level, whatever is drawn from it.
@@ -18,6 +18,7 @@ _EXTRA_TRIALS = 10  # with any, EPANET carries on past a step that does not bala
 _ONE_WAY = (LinkKind.CHECK_VALVE_PIPE, LinkKind.PUMP, LinkKind.PRV, LinkKind.PSV)
 _SAME_FACTOR_WITHIN = 1e-9
 _TIMES_KEPT = 64
+_NETWORKS_KEPT = 8  # a network with other equipment is another
 
 
 def own_duration(network: Network) -> int:
@@ -25,7 +26,7 @@ def own_duration(network: Network) -> int:
     return min(max(network.duration, DAY), LONGEST_OWN_RUN)
 
 
-@lru_cache(maxsize=2)
+@lru_cache(_NETWORKS_KEPT)
 def why_no_snapshot_will_do(network: Network) -> str | None:
     """What the network has that one steady state cannot stand for, if anything."""
     if len(network.tanks) > len(source_tanks(network)):
@@ -53,7 +54,7 @@ def _demands_peak_together(network: Network) -> bool:
     return bool((np.abs(hardest - at_peak[demands.pattern]) <= _SAME_FACTOR_WITHIN).all())
 
 
-@lru_cache(maxsize=2)
+@lru_cache(_NETWORKS_KEPT)
 def source_tanks(network: Network) -> Ints:
     """The tanks that nothing fills: no reservoir, inflow, pump or higher tank has a way to them.
 
@@ -76,7 +77,7 @@ def source_tanks(network: Network) -> Ints:
     return tanks[unfilled[np.array(is_source, dtype=bool)]]
 
 
-@lru_cache(maxsize=2)
+@lru_cache(_NETWORKS_KEPT)
 def pumped_tanks(network: Network) -> Ints:
     """The tanks that some pump can fill."""
     return network.tanks[downstream_of(network, network.end[network.pumps])[network.tanks]]
@@ -135,3 +136,21 @@ def commands_at(network: Network, time: int) -> dict[int, float]:
             break
     first = controls.first_commands
     return {link: command for link, command in commands.items() if command != first[link]}
+
+
+@lru_cache(_NETWORKS_KEPT)
+def usual_flows(network: Network) -> Floats:
+    """Each link's mean flow through the file's own run, in m³/s, with nothing changed."""
+    project = Project(network.translation.text, network.inp.name)
+    hold_levels(project, network, source_tanks(network))
+    allow_extra_trials(project)
+    project.call("settimeparam", Time.DURATION, DAY)
+    project.call("openH")
+    project.call("initH", FRESH_FLOWS)
+    volumes = np.zeros(len(network.link_ids))
+    while True:
+        project.run()
+        flows = project.links(Link.FLOW)
+        if not (seconds := project.next_step()):
+            return np.nan_to_num(volumes) * network.units.flow / DAY
+        volumes += flows * seconds

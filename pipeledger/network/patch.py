@@ -19,6 +19,7 @@ from pipeledger.network.model import Network, NodeKind
 from pipeledger.network.patch_operation import (
     close_links,
     hold_tanks,
+    run_pumps,
     set_duration,
     start_at,
     stop_outflows,
@@ -83,6 +84,7 @@ def patched_inp(
     _scale_leakage(editor, network, pipework)
     _PipeWriter(editor, network, pipework).write(shut, loading.isolated, solution.flow)
     close_links(editor, network, shut)
+    run_pumps(editor, network, set(loading.running))
 
     common_scale = _scale_demands(editor, network, loading)
     if loading.extra:
@@ -98,7 +100,7 @@ def patched_inp(
     seconds = network.duration if operation.seconds is None else operation.seconds
     set_duration(editor, network, seconds)
     if operation.shift:
-        start_at(editor, network, loading, seconds, shut)
+        start_at(editor, network, loading, seconds, {*shut, *loading.running})
     return editor.encoded()
 
 

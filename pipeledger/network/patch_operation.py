@@ -1,8 +1,11 @@
 """Writing into the user's text how a case starts and runs: its clock, levels and statuses."""
 
+from collections.abc import Iterator
+
 from pipeledger.arrays import Floats, Ints
 from pipeledger.network.controls import CLOSED, DAY, OPEN
 from pipeledger.network.editor import InpEditor, format_number
+from pipeledger.network.inp import InpRow
 from pipeledger.network.model import Network
 from pipeledger.network.operation import BOUNDLESS_DIAMETER_M
 from pipeledger.network.state import Loading
@@ -21,7 +24,16 @@ _STILL_TRUE_OF_THE_PAST = (">", ">=", "<>", "NOT", "ABOVE")
 
 def close_links(editor: InpEditor, network: Network, shut: set[int]) -> None:
     """Take out what would reopen the links, and close those that are not pipes in [STATUS]."""
-    names = {network.link_ids[link] for link in shut}
+    _hold_links(editor, network, shut, "Closed")
+
+
+def run_pumps(editor: InpEditor, network: Network, pumps: set[int]) -> None:
+    """Have some pumps run throughout, whatever would stop them."""
+    _hold_links(editor, network, pumps, "Open")
+
+
+def _hold_links(editor: InpEditor, network: Network, links: set[int], status: str) -> None:
+    names = {network.link_ids[link] for link in links}
     for section, column in _REOPENING_COLUMNS.items():
         for line, tokens in editor.rows(section):
             if len(tokens) > column and tokens[column] in names:
@@ -29,15 +41,22 @@ def close_links(editor: InpEditor, network: Network, shut: set[int]) -> None:
     for line, tokens in editor.rows("PUMPS"):
         if tokens[0] in names and (kept := _without_speed_pattern(tokens)) != tokens:
             editor.replace(line, kept)
-    is_action = False
-    for line, tokens in editor.rows("RULES"):
-        keyword = tokens[0].upper()
-        is_action = keyword in ("THEN", "ELSE") or (is_action and keyword == "AND")
-        if is_action and tokens[2] in names:
-            editor.replace(line, [*tokens[:3], "STATUS", "IS", "CLOSED"])
+    for line, tokens in rule_actions(editor):
+        if tokens[2] in names:
+            editor.replace(line, [*tokens[:3], "STATUS", "IS", status.upper()])
     for name in sorted(names):
         if not network.is_pipe[network.link_number[name]]:
-            editor.add("STATUS", [name, "Closed"])
+            editor.add("STATUS", [name, status])
+
+
+def rule_actions(editor: InpEditor) -> Iterator[InpRow]:
+    """The lines of [RULES] that give a link a command."""
+    is_action = False
+    for row in editor.rows("RULES"):
+        keyword = row.tokens[0].upper()
+        is_action = keyword in ("THEN", "ELSE") or (is_action and keyword == "AND")
+        if is_action:
+            yield row
 
 
 def start_at(
@@ -48,12 +67,12 @@ def start_at(
     _write_timers(editor, network, start, seconds, shut)
     for link, command in loading.commands.items():
         if link not in shut and command != network.controls.first_commands[link]:
-            editor.add("STATUS", [network.link_ids[link], _command_text(command)])
+            editor.add("STATUS", [network.link_ids[link], command_text(command)])
     if loading.levels is not None:
         _set_levels(editor, network, loading.levels)
     if not start:
         return
-    editor.set_option("TIMES", ("Pattern", "Start"), _elapsed_text(network.pattern_start + start))
+    editor.set_option("TIMES", ("Pattern", "Start"), elapsed_text(network.pattern_start + start))
     editor.set_option("TIMES", ("Start", "ClockTime"), *_clock_words(network.clock_start + start))
     _move_time_premises(editor, network, start)
 
@@ -61,7 +80,7 @@ def start_at(
 def set_duration(editor: InpEditor, network: Network, seconds: int) -> None:
     """A file that already runs for so long is left as it is."""
     if seconds != network.duration:
-        editor.set_option("TIMES", ("Duration",), _elapsed_text(seconds))
+        editor.set_option("TIMES", ("Duration",), elapsed_text(seconds))
 
 
 def hold_tanks(editor: InpEditor, network: Network, tanks: Ints) -> None:
@@ -99,8 +118,8 @@ def _write_timers(
             editor.comment_out(line)
     for time, link, command in timers:
         if link not in shut:
-            action = ["LINK", network.link_ids[link], _command_text(command)]
-            editor.add("CONTROLS", [*action, "AT", "TIME", _elapsed_text(time)])
+            action = ["LINK", network.link_ids[link], command_text(command)]
+            editor.add("CONTROLS", [*action, "AT", "TIME", elapsed_text(time)])
 
 
 def _move_time_premises(editor: InpEditor, network: Network, start: int) -> None:
@@ -113,7 +132,7 @@ def _move_time_premises(editor: InpEditor, network: Network, start: int) -> None
         seconds = round(premise.seconds) - start
         if seconds < 0:
             relation = ">=" if relation.upper() in _STILL_TRUE_OF_THE_PAST else "<"
-        editor.replace(line, [*tokens[:3], relation, _elapsed_text(max(seconds, 0))])
+        editor.replace(line, [*tokens[:3], relation, elapsed_text(max(seconds, 0))])
 
 
 def _set_levels(editor: InpEditor, network: Network, levels: Floats) -> None:
@@ -125,11 +144,13 @@ def _set_levels(editor: InpEditor, network: Network, levels: Floats) -> None:
             editor.replace(line, tokens)
 
 
-def _command_text(command: float) -> str:
+def command_text(command: float) -> str:
+    """As [STATUS] and [CONTROLS] write it."""
     return {OPEN: "Open", CLOSED: "Closed"}.get(command) or format_number(command)
 
 
-def _elapsed_text(time: int) -> str:
+def elapsed_text(time: int) -> str:
+    """Such as 26:30:00."""
     minutes, seconds = divmod(time, 60)
     hours, minutes = divmod(minutes, 60)
     return f"{hours}:{minutes:02d}:{seconds:02d}"
@@ -140,4 +161,4 @@ def _clock_words(time: int) -> tuple[str, str]:
     half_day = DAY // 2
     halves, since = divmod(time % DAY, half_day)
     is_first_hour = since < half_day // 12
-    return _elapsed_text(since + half_day if is_first_hour else since), "PM" if halves else "AM"
+    return elapsed_text(since + half_day if is_first_hour else since), "PM" if halves else "AM"

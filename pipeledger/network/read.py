@@ -17,7 +17,7 @@ from pipeledger.network.model import Demands, EnergyTerms, LinkKind, Network, No
 from pipeledger.network.opening import open_inp
 from pipeledger.network.toolkit import Count, Link, Node, Option, Project, Time, si_power_correction
 from pipeledger.network.translate import Translation
-from pipeledger.network.units import FOOT, Formula, Units
+from pipeledger.network.units import FOOT, PRESSURE_UNITS, Formula, Units
 
 # m²/s. The file's viscosity is a multiple of this, EPANET's value for water.
 WATER_VISCOSITY = 1.1e-5 * FOOT**2
@@ -40,10 +40,12 @@ _PUMP_POWER = re.compile(
 
 @lru_cache(maxsize=2)
 def read_network(name: str, data: bytes) -> Network:
-    """Read a file that messages will call `name`, or raise `InputError` with all its faults.
+    """As `network_in`, but cached, so callers must not change its arrays."""
+    return network_in(name, data)
 
-    The result is cached, so callers must not change its arrays.
-    """
+
+def network_in(name: str, data: bytes) -> Network:
+    """Read a file that messages will call `name`, or raise `InputError` with all its faults."""
     inp, translation, project = open_inp(name, data)
     formula = list(Formula)[round(project.call("getoption", Option.FORMULA))]
     units = Units.of(project.call("getflowunits"), formula)
@@ -73,6 +75,7 @@ def read_network(name: str, data: bytes) -> Network:
         units=units,
         formula=formula.value,
         viscosity=project.call("getoption", Option.VISCOSITY) * WATER_VISCOSITY,
+        pressure_unit=PRESSURE_UNITS[round(project.call("getoption", Option.PRESSURE_UNITS))],
         node_ids=node_ids,
         node_kind=node_kind,
         elevation=_converted(project.nodes(Node.ELEVATION), units.length),

@@ -8,7 +8,7 @@ import numpy as np
 
 from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.network.commands import ControlUpdater, give_commands
-from pipeledger.network.controls import CLOSED
+from pipeledger.network.controls import CLOSED, OPEN
 from pipeledger.network.headloss import HeadLoss
 from pipeledger.network.model import LinkKind, Network
 from pipeledger.network.operation import allow_extra_trials, hold_levels
@@ -56,6 +56,7 @@ class _Setup(NamedTuple):
     """What must stay the same for a solve to carry on from the last one's link statuses."""
 
     shut: list[int]
+    running: tuple[int, ...]
     time: int
     source_head: _SourceHead | None
 
@@ -190,7 +191,7 @@ class Solver:
         if self._links.update(pipework, length_factor, shut, loading.isolated):
             self._last_setup = None
         self._demands.update(loading)
-        self._controls.update(loading.time, seconds, shut)
+        self._controls.update(loading.time, seconds, shut, loading.running)
         if loading.levels is not None:
             send_levels(self.project, self.network, loading.levels)
         return Closures(shut, self._links.parallel_is_open())
@@ -199,7 +200,9 @@ class Solver:
         """Initialising puts every link back as the file has it, so commands come after."""
         self.project.call("initH", flows)
         closing = {link: CLOSED for link in closures.shut if not self._links.has_check_valve[link]}
-        give_commands(self.project, {**loading.commands, **closing})
+        give_commands(
+            self.project, {**loading.commands, **dict.fromkeys(loading.running, OPEN), **closing}
+        )
 
     def _set_options(self, options: dict[Option, float]) -> None:
         """Those that are not given go back to the file's own."""
@@ -242,7 +245,7 @@ class Solver:
         """Try from the last flows, then from fresh ones, then damped, and last as the file asks."""
         project = self.project
         closures = self._prepare(pipework, loading, length_factor)
-        setup = _Setup(closures.shut, loading.time, self._source_head)
+        setup = _Setup(closures.shut, loading.running, loading.time, self._source_head)
         self.solves += 1
         balance = Balance.UNBALANCED
         if not cold and self._last_setup is not None:

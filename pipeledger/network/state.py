@@ -77,6 +77,7 @@ class Loading:
     own_scale: Floats | None = None  # by demand category, and NaN where that is its node's
     levels: Floats | None = None  # of the tanks, in m, if they are not the file's
     commands: Mapping[int, float] = field(default_factory=dict)  # by link; see `controls`
+    running: tuple[int, ...] = ()  # pumps that run throughout, whatever their controls say
     idle: Bools | None = None  # the nodes at which nothing is drawn or put in
 
     def category_scale(self, network: Network) -> Floats:

@@ -94,10 +94,12 @@ class Option(IntEnum):
     ENERGY_PRICE = 9
     PRICE_PATTERN = 10
     DEMAND_CHARGE = 11
+    SPECIFIC_GRAVITY = 12
     VISCOSITY = 13
     EXTRA_TRIALS = 14
     DAMP_LIMIT = 17
     DEFAULT_PATTERN = 23
+    PRESSURE_UNITS = 25
 
 
 class Count(IntEnum):

@@ -26,6 +26,12 @@ FLOW_UNITS = tuple(_PER_CFS)
 _FIRST_METRIC_CODE = FLOW_UNITS.index("LPS")
 
 
+# The metres of water in each unit of pressure, in the order of EPANET's codes and as it rounds
+# them: psi, kPa, m, bar and ft.
+_PSI = FOOT / 0.4333
+PRESSURE_UNITS = (_PSI, _PSI / 6.895, 1.0, _PSI / 0.068948, FOOT)
+
+
 class Formula(StrEnum):
     """The head loss formulas as an .inp file spells them, in the order of EPANET's codes."""
 

@@ -65,7 +65,7 @@ def _summary(history: History) -> dict[str, Any]:
     result = result_fields(history)
     years = history.years
     return {name: result[name] for name in _SUMMARY_FIELDS} | {
-        "works": len({(work.pipe, work.year) for work in history.works}),
+        "works": len({(work.asset, work.year, work.pipe or work.action) for work in history.works}),
         "length_m": sum(year.length_m for year in years),
         "peak_spending": max((year.spending for year in years), default=0.0),
         "worst_pressure": _least(year.worst_pressure for year in years),
@@ -149,7 +149,7 @@ def _works_by_pipe(histories: Sequence[History]) -> dict[str, _WorksByRun]:
     on_pipe: dict[str, _WorksByRun] = {}
     for i, history in enumerate(histories):
         for work in history.works:
-            on_pipe.setdefault(work.pipe, [[] for _ in histories])[i].append(work)
+            on_pipe.setdefault(work.asset, [[] for _ in histories])[i].append(work)
 
     def first_year(pipe: str) -> int:
         return min(work.year for work in itertools.chain(*on_pipe[pipe]))
@@ -172,7 +172,9 @@ def _what_differs(by_run: _WorksByRun) -> str:
     forms: dict[str, set[object]] = {"action": set(), "size": set(), "year": set()}
     for works in by_run:
         forms["action"].add(frozenset(work.action for work in works))
-        forms["size"].add(tuple((work.item, round(work.length_m, 1)) for work in works))
+        forms["size"].add(
+            tuple((work.item, work.setting, round(work.length_m, 1)) for work in works)
+        )
         forms["year"].add(frozenset(work.year for work in works))
     return ", ".join(aspect for aspect, seen in forms.items() if len(seen) > 1)
 

@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from pipeledger.arrays import Floats
-from pipeledger.reports.shapes import link_paths, node_points, works_of_pipes
+from pipeledger.reports.shapes import link_paths, node_points, work_paths, works_of_pipes
 from pipeledger.store.events import WorkRecord
 from pipeledger.store.history import History
 from pipeledger.store.terms import RunKind
@@ -46,6 +46,9 @@ def dxf_bytes(history: History, year: int | None) -> bytes:
     for point, level, kind in zip(node_points(network), levels, network.node_kinds, strict=True):
         if kind != "junction":
             drawing.add_node(point, level, kind)
+    for work, path in work_paths(history, year):
+        if work.pipe is None and work not in works_by_pipe.get(work.asset, ()):
+            drawing.add_equipment(work, path)
     return drawing.to_bytes()
 
 
@@ -83,6 +86,16 @@ class _CadDrawing:
         if not works:
             name = "unused routes" if self._is_building else "unchanged"
             self._add_path(path, end_levels, self._on_layer(name, _GREY))
+
+    def add_equipment(self, work: WorkRecord, path: Floats) -> None:
+        """Draw a new main as a line, and what stands at one point as a circle."""
+        layer = self._on_layer(self._layer_name(work))
+        flat = np.zeros(2)
+        if len(path) > 1:
+            self._add_path(path, flat, layer)
+        else:
+            self._space.add_circle(path[0].tolist(), 2 * self._text_height, dxfattribs=layer)
+        self.add_label(_label(work.asset, [work]), path, flat)
 
     def add_label(self, label: str, path: Floats, end_levels: Floats) -> None:
         """Write at a link's middle point, or between its two middle points."""

@@ -61,7 +61,7 @@ def _step_taken(event: ev.StepTaken, units: UnitSystem) -> str:
 @_summary.register
 def _work_built(event: ev.WorkBuilt, units: UnitSystem) -> str:
     work = event.work
-    return f"{work.pipe}: {work.action} {work.item or ''}, {money(work.cost)}"
+    return f"{work.asset}: {work.action} {work.item or ''}, {money(work.cost)}"
 
 
 @_summary.register

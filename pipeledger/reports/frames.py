@@ -13,7 +13,18 @@ from pipeledger.store import events as ev
 from pipeledger.store.history import History
 from pipeledger.store.terms import Action, StepKind
 
-WORK_COLUMNS = ["year", "pipe", "action", "item", "length_m", "cost", "diameter_mm"]
+WORK_COLUMNS = [
+    "year",
+    "pipe",
+    "action",
+    "item",
+    "length_m",
+    "cost",
+    "diameter_mm",
+    "asset",
+    "kind",
+    "setting",
+]
 YEAR_COLUMNS = [name for name in ev.YearAssessed.model_fields if name not in ("series", "failures")]
 STEP_COLUMNS = [
     "step",
@@ -49,7 +60,15 @@ _DIGEST_DIGITS_SHOWN = 12
 
 def works_frame(works: Iterable[ev.WorkRecord]) -> pd.DataFrame:
     """A row for each work, in the order given."""
-    return pd.DataFrame([work.model_dump() for work in works], columns=WORK_COLUMNS)
+    return pd.DataFrame([dict(work) for work in works], columns=WORK_COLUMNS)
+
+
+def works_for_reading(works: pd.DataFrame) -> pd.DataFrame:
+    """A table of works without the columns that say nothing: by asset if it has any equipment."""
+    if works["pipe"].notna().all():
+        return works.drop(columns=["asset", "kind", "setting"])
+    shown = works[["year", "asset", "action", "item", "setting", "length_m", "cost", "diameter_mm"]]
+    return shown.assign(length_m=shown["length_m"].where(shown["length_m"] > 0))
 
 
 def years_frame(history: History) -> pd.DataFrame:
@@ -100,11 +119,13 @@ def curve_frame(history: History) -> pd.DataFrame:
 
 
 def quantities_frame(works: Iterable[ev.WorkRecord]) -> pd.DataFrame:
-    """The bill of quantities, by year, action and item."""
+    """The bill of quantities, by year, action and item. `pipes` also counts items of equipment."""
     frame = works_frame(work for work in works if work.action != Action.OMIT)
+    # A split pipe counts once, and each of two like pumps at one site counts.
+    frame["counted"] = frame["pipe"].where(frame["pipe"].notna(), frame.index.map(" {}".format))
     grouped = frame.groupby(["year", "action", "diameter_mm", "item"], as_index=False, dropna=False)
     bill = grouped.agg(
-        pipes=("pipe", "nunique"),
+        pipes=("counted", "nunique"),
         length_m=("length_m", "sum"),
         cost=("cost", "sum"),
     )
@@ -117,8 +138,8 @@ def works_by(history: History, year: int | None) -> list[ev.WorkRecord]:
 
 
 def pipes_with_works(history: History) -> list[str]:
-    """Each pipe that has a work, once, in the order of the works."""
-    return list(dict.fromkeys(work.pipe for work in history.works))
+    """Each asset that has a work, once, in the order of the works."""
+    return list(dict.fromkeys(work.asset for work in history.works))
 
 
 def states_in(history: History, year: int | None) -> list[ev.StateSolved]:

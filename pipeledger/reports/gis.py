@@ -14,7 +14,7 @@ import pyarrow as pa
 from pipeledger.arrays import Floats
 from pipeledger.errors import InputError
 from pipeledger.reports import frames
-from pipeledger.reports.shapes import link_paths, node_points, works_of_pipes
+from pipeledger.reports.shapes import link_paths, node_points, work_paths, works_of_pipes
 from pipeledger.store.events import WorkRecord
 from pipeledger.store.history import History
 
@@ -36,6 +36,9 @@ _TYPE_IF_EMPTY = {
     "pipe": pa.string(),
     "action": pa.string(),
     "item": pa.string(),
+    "asset": pa.string(),
+    "kind": pa.string(),
+    "setting": pa.string(),
 }
 
 
@@ -46,12 +49,15 @@ class _Feature(NamedTuple):
 
 
 def geojson_bytes(history: History, year: int | None) -> bytes:
-    """Links with their last work, and nodes, with the hydraulics of the year's first condition.
+    """Links with their last work, nodes and equipment, in the year's first condition.
 
     Coordinates are longitude and latitude if the study names a coordinate system, and otherwise
     as the network file has them.
     """
     project = _projection(_crs_of(history))
+
+    works = (*_works(history, year, _LINE), *_works(history, year, _POINT))
+    equipment = [feature for feature in works if feature.properties["pipe"] is None]
 
     def projected(points: Floats) -> Any:
         return project(np.atleast_2d(points)).reshape(points.shape).tolist()
@@ -62,22 +68,28 @@ def geojson_bytes(history: History, year: int | None) -> bytes:
             "geometry": {"type": shape, "coordinates": projected(points)},
             "properties": properties,
         }
-        for shape, points, properties in (*_links(history, year), *_nodes(history, year))
+        for shape, points, properties in (
+            *_links(history, year),
+            *_nodes(history, year),
+            *equipment,
+        )
     ]
     collection = {"type": "FeatureCollection", "name": history.name, "features": features}
     return json.dumps(collection, ensure_ascii=False).encode()
 
 
 def geopackage_bytes(history: History, year: int | None) -> bytes:
-    """Layers of pipes and nodes as in GeoJSON, and one of works, in the network's coordinates."""
+    """Layers of pipes and nodes as in GeoJSON, and of works, in the network's own coordinates."""
     from pyogrio.raw import write_arrow
 
     crs = _crs_of(history)
     layers = {
         "pipes": (_LINE, _table_of(_links(history, year))),
         "nodes": (_POINT, _table_of(_nodes(history, year))),
-        "works": (_LINE, _table_of(_works(history, year), frames.WORK_COLUMNS)),
+        "works": (_LINE, _table_of(_works(history, year, _LINE), frames.WORK_COLUMNS)),
     }
+    if equipment := _works(history, year, _POINT):
+        layers["equipment"] = (_POINT, _table_of(equipment))
     # GDAL warns of a layer that has no coordinate system, which the export's notice tells.
     with (
         tempfile.TemporaryDirectory(prefix="pipeledger-", ignore_cleanup_errors=True) as scratch,
@@ -132,12 +144,16 @@ def _nodes(history: History, year: int | None) -> list[_Feature]:
     ]
 
 
-def _works(history: History, year: int | None) -> list[_Feature]:
-    """Each is drawn along the whole of its pipe."""
-    network = history.network
-    path_of = dict(zip(network.links, link_paths(network), strict=True))
-    rows = frames.records(frames.works_frame(frames.works_by(history, year)))
-    return [_Feature(_LINE, path_of[row["pipe"]], row) for row in rows]
+def _works(history: History, year: int | None, shape: str) -> list[_Feature]:
+    """Pipes and mains are lines along their whole course, and other equipment is a point."""
+    features = []
+    for work, path in work_paths(history, year):
+        [row] = frames.records(frames.works_frame([work]))
+        if shape == _LINE and work.length_m:
+            features.append(_Feature(_LINE, path, row))
+        elif shape == _POINT and not work.length_m:
+            features.append(_Feature(_POINT, path.mean(axis=0), row))
+    return features
 
 
 def _table_of(features: list[_Feature], names: list[str] | None = None) -> pa.Table:

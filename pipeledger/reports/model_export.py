@@ -11,6 +11,7 @@ from pipeledger.engine.evaluation.rules import RULES
 from pipeledger.engine.evaluation.run_state import RunState
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.problem.cases import PEAK_HOUR, Case
+from pipeledger.engine.problem.fitted import positions_in
 from pipeledger.engine.problem.pricing import recorded_works
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.errors import InputError, listed, suggestion
@@ -21,6 +22,7 @@ from pipeledger.network.operation import source_tanks
 from pipeledger.network.patch import Operation, patched_inp
 from pipeledger.network.read import read_network
 from pipeledger.network.solver import DAMPED, STRICT
+from pipeledger.network.state import Pipework
 from pipeledger.scenarios.quantities import clock
 from pipeledger.store.history import History
 
@@ -61,25 +63,42 @@ def model_of(
     condition: str | None = None,
     keep_times: bool = False,
 ) -> Model:
-    """By default the last year, in the first condition.
+    """By default the last year, in the first condition, which "" also names.
 
     A run is written so that EPANET repeats it. For a snapshot the file's own times are kept if its
     own run passes through that state. Where tanks or controls would have moved by then, or the run
     ends sooner, the file is shifted to start at that time.
     """
     t = problem.years if year is None else history.check_year(year) - problem.start_year
-    case = _case_named(problem, t, condition or _first_recorded(problem, history, t))
-    pipework = problem.pipework(recorded_works(problem, history.works), t)
+    works = recorded_works(problem, history.works)
+    evaluator = Evaluator(problem).equipped(works, t)
+    equipped = evaluator.problem
+    case = _case_named(equipped, t, condition or _first_recorded(equipped, history, t))
+    return _model_of(
+        evaluator, history, equipped.pipework(works, t), t, case, condition is not None, keep_times
+    )
+
+
+def _model_of(
+    evaluator: Evaluator,
+    history: History,
+    pipework: Pipework,
+    t: int,
+    case: Case,
+    is_named: bool,
+    keep_times: bool,
+) -> Model:
+    problem = evaluator.problem
     # A pumped source's head is set by all the cases together.
     cases = (
         [case] if problem.source_at(t) is None else list(dict.fromkeys([*problem.cases(t), case]))
     )
-    snapshots = Evaluator(problem).probe(pipework, t, cases, cold=True).network.snapshots
+    snapshots = evaluator.probe(pipework, t, cases, cold=True).network.snapshots
     state = snapshots[cases.index(case)]
 
     network = problem.network
     moves_by_itself = bool(len(network.tanks) or network.controlled.any())
-    drifts = moves_by_itself or case.time > network.duration or condition is not None
+    drifts = moves_by_itself or case.time > network.duration or is_named
     # The peak hour stands for the whole of the file's run only while such tanks keep their levels.
     stands_for_run = bool(network.duration) and not problem.future.spec_at(t).conditions
     holds_sources = case.holds_sources or (stands_for_run and not case.static)
@@ -133,7 +152,8 @@ def _expected(problem: Problem, history: History, state: Snapshot, start: int) -
     time = state.loading.time
     for recorded in history.states:
         if (recorded.year, recorded.condition) == (year, state.case.name):
-            pressure = recorded.series["pressure"]
+            nodes, _ = positions_in(state.network, problem.bare.network)
+            pressure[nodes] = recorded.series["pressure"]
             time = recorded.time
     return _Expected(np.where(_has_settled_head(state), pressure, np.nan), max(time - start, 0))
 

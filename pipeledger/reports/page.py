@@ -96,6 +96,7 @@ class _RunSection:
     """One run's part of the report. The template writes all but `drawn`, which scripts draw."""
 
     result: dict[str, Any]
+    works: pd.DataFrame
     started: RunStarted
     units: UnitSystem
     author: str
@@ -196,6 +197,7 @@ def _run_section(ledger: Ledger, history: History) -> _RunSection:
     explained_pipes = frames.pipes_with_works(history)[:MOST_ROWS]
     return _RunSection(
         result=result,
+        works=frames.works_for_reading(result["works"]),
         started=history.started,
         units=history.units,
         author=history.rows[-1].author,

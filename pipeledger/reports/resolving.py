@@ -172,9 +172,9 @@ def _what_today_gives(
 
 def _second_opinion(problem: Problem, history: History) -> _SecondOpinion:
     """WNTR's own reader and its EPANET 2.2, on the exported file. It is never taken for damage."""
-    network = problem.network
-    model = model_of(problem, history, None, problem.cases(problem.years)[0].name)
+    model = model_of(problem, history, None, "")
     assert model.at_time_zero is not None, "a condition that is named starts at time zero"
+    network = model.at_time_zero.network
     solution = model.at_time_zero.solution
     supplied = ~solution.cut_off & network.is_junction
     try:

@@ -3,9 +3,14 @@
 import numpy as np
 
 from pipeledger.arrays import Floats
+from pipeledger.engine.problem.sites import ROUTE_JOINT
 from pipeledger.reports import frames
 from pipeledger.store.events import NetworkRecorded, WorkRecord
 from pipeledger.store.history import History
+from pipeledger.store.terms import Action
+
+_AT_NODES = (Action.ENLARGE_TANK, Action.NEW_TANK)
+_NOT_ON_LINKS = (*_AT_NODES, Action.GENERATOR, Action.NEW_MAIN)
 
 
 def node_points(network: NetworkRecorded) -> Floats:
@@ -25,8 +30,39 @@ def link_paths(network: NetworkRecorded) -> list[Floats]:
 
 
 def works_of_pipes(history: History, year: int | None) -> dict[str, list[WorkRecord]]:
-    """By pipe, the works that are built by the end of a year."""
+    """By link, the works that are built by the end of a year."""
     works_by_pipe: dict[str, list[WorkRecord]] = {}
     for work in frames.works_by(history, year):
-        works_by_pipe.setdefault(work.pipe, []).append(work)
+        if work.action not in _NOT_ON_LINKS:
+            works_by_pipe.setdefault(work.asset, []).append(work)
     return works_by_pipe
+
+
+def work_paths(history: History, year: int | None) -> list[tuple[WorkRecord, Floats]]:
+    """Each work with its points in plan: a link's path, a new main's two ends, or one point.
+
+    A generator stands at the middle of its first pump.
+    """
+    network = history.network
+    path_of = dict(zip(network.links, link_paths(network), strict=True))
+    point_of = dict(zip(network.nodes, node_points(network), strict=True))
+
+    def path(work: WorkRecord) -> Floats:
+        if work.action in _AT_NODES:
+            return point_of[work.asset][None, :]
+        if work.action == Action.NEW_MAIN:
+            start = next(node for node in point_of if _other_end(work.asset, node) in point_of)
+            return np.array([point_of[start], point_of[_other_end(work.asset, start)]])
+        if work.action == Action.GENERATOR:
+            prefix = f"stations.{work.asset}."
+            keys = (key for start in history.starts for key in start.assumptions)
+            pump = next(key.removeprefix(prefix) for key in keys if key.startswith(prefix))
+            return path_of[pump].mean(axis=0, keepdims=True)
+        return path_of[work.asset]
+
+    return [(work, path(work)) for work in frames.works_by(history, year)]
+
+
+def _other_end(route: str, start: str) -> str:
+    prefix = start + ROUTE_JOINT
+    return route.removeprefix(prefix) if route.startswith(prefix) else ""

@@ -78,6 +78,8 @@ _QUANTITY_OF_KEY: dict[str, _Quantity] = {
     "conditions.*.max_unit_headloss": _GRADIENT,
     "conditions.*.hydrant_flow": _FLOW,
     "conditions.*.each_closed_from": _DIAMETER,
+    "sites.settings*": _PRESSURE,
+    "sites.length": _LENGTH,
     "source.suction_head": _LENGTH,
     "source.max_head": _LENGTH,
     "source.head_cost": _per(_LENGTH),

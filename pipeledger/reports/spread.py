@@ -90,7 +90,7 @@ def _work_frequencies(futures: list[FutureTried]) -> pd.DataFrame:
     groups: dict[tuple[str, str], list[_PlannedWork]] = {}
     for future in futures:
         for work in future.works:
-            group = groups.setdefault((work.pipe, work.action), [])
+            group = groups.setdefault((work.asset, work.action), [])
             group.append(_PlannedWork(future.future, work))
     rows = [_frequency_of(group, len(futures)) for group in groups.values()]
     rows.sort(key=lambda row: (-row.frequency, row.median_year, row.pipe))
@@ -102,7 +102,7 @@ def _frequency_of(group: list[_PlannedWork], future_count: int) -> _Frequency:
     items = [planned.work.item or "" for planned in group]
     futures_with_work = {planned.future for planned in group}
     return _Frequency(
-        pipe=group[0].work.pipe,
+        pipe=group[0].work.asset,
         action=group[0].work.action,
         item=max(sorted(set(items)), key=items.count),  # sorted, so that a tie has one winner
         frequency=len(futures_with_work) / future_count,

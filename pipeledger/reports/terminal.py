@@ -16,7 +16,7 @@ from rich.table import Table
 from rich.text import Text
 
 from pipeledger.measures import METRIC, UnitSystem
-from pipeledger.reports.frames import has_values, rows_of
+from pipeledger.reports.frames import has_values, rows_of, works_for_reading
 from pipeledger.reports.results import (
     BuildingResult,
     CheckResult,
@@ -135,7 +135,8 @@ class Terminal:
     def _show_result(self, result: Result) -> None:
         self.verdict(result)
         is_dated = len(result.years) > 1
-        works = result.works if is_dated else result.works.drop(columns="year")
+        works = works_for_reading(result.works)
+        works = works if is_dated else works.drop(columns="year")
         self.table(works, "Works", units=result.shown_in)
         self._service(result)
 
@@ -192,7 +193,7 @@ class Terminal:
         self.say(f"{state.run} {when}: {verdict} the limits", "bold")
         self.say(_cost_line("Committed so far", state))
         self._say_each(state.problems, "Fails", "red")
-        self.table(state.works, "Works", units=state.shown_in)
+        self.table(works_for_reading(state.works), "Works", units=state.shown_in)
         self.table(
             _tightest_nodes(state.nodes), "Nodes with the least margin", units=state.shown_in
         )

@@ -106,10 +106,10 @@ def units_view(units: UnitSystem) -> dict[str, Any]:
 
 def _works_with_old_diameters(history: History) -> list[dict[str, Any]]:
     old_diameters_mm = {
-        (built.work.pipe, built.work.year): built.old_diameter_mm for built in history.built
+        (built.work.asset, built.work.year): built.old_diameter_mm for built in history.built
     }
     return [
-        work.model_dump() | {"old_diameter_mm": old_diameters_mm.get((work.pipe, work.year))}
+        dict(work) | {"old_diameter_mm": old_diameters_mm.get((work.asset, work.year))}
         for work in history.works
     ]
 

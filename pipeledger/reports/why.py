@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from pipeledger.engine.problem.sites import ANYWHERE
 from pipeledger.engine.problem.work_kinds import WORK_KINDS
 from pipeledger.engine.problem.works import WHOLE_WITHIN_M
 from pipeledger.errors import UnknownName, suggestion
 from pipeledger.measures import UnitSystem
+from pipeledger.reports.why_equipment import equipment_phrase
 from pipeledger.reports.why_evidence import evidence_sentences
 from pipeledger.reports.words import in_year, measure_in, money, per_pressure_gained, plural, size
 from pipeledger.store.events import StepTaken, WorkBuilt, WorkExplained
@@ -18,18 +20,23 @@ _WORTH_TELLING = 0.5  # a present value that rounds to the cost is not told apar
 def explain(history: History, pipe: str) -> list[str]:
     """Paragraphs: one for each year with a work on the pipe, and one on the search's steps."""
     network = history.network
-    if pipe not in network.links:
+    is_tank = (pipe, "tank") in zip(network.nodes, network.node_kinds, strict=True)
+    is_station = any(key.startswith(f"stations.{pipe}.") for key in history.started.assumptions)
+    has_works = any(work.asset == pipe for step in history.trail for work in step.works)
+    if not (pipe in network.links or is_tank or is_station or has_works):
         is_node = pipe in network.nodes
         advice = (
             " That is a node; `why` takes a pipe." if is_node else suggestion(pipe, network.links)
         )
         raise UnknownName(f"Run '{history.name}' has no pipe '{pipe}'.{advice}")
-    by_year: dict[int, list[WorkBuilt]] = {}
+    # By year, and by action if it is on equipment.
+    by_year: dict[tuple[int, str], list[WorkBuilt]] = {}
     for event in history.built:
-        if event.work.pipe == pipe:
-            by_year.setdefault(event.work.year, []).append(event)
-    evidence = {event.year: event for event in history.evidence if event.pipe == pipe}
-    paragraphs = [_work(history, by_year[year], evidence.get(year)) for year in sorted(by_year)]
+        if event.work.asset == pipe:
+            action = "" if event.work.pipe else event.work.action
+            by_year.setdefault((event.work.year, action), []).append(event)
+    evidence = {(one.year, one.action or ""): one for one in history.evidence if one.pipe == pipe}
+    paragraphs = [_work(history, by_year[key], evidence.get(key)) for key in sorted(by_year)]
     if not history.finished:
         paragraphs.append(
             f"Run '{history.name}' has not finished, so its account of {pipe} is not complete."
@@ -62,18 +69,23 @@ def _work(history: History, built: list[WorkBuilt], evidence: WorkExplained | No
     work = first.work
     if work.action == Action.OMIT:
         reason = f": {evidence.note}" if evidence and evidence.note else ""
-        return f"{work.pipe} is omitted{reason}."
+        return f"{work.asset} is omitted{reason}."
     when = in_year(work.year) if history.started.years or work.year else ""
-    whole = float(history.network.series["length"][history.network.links.index(work.pipe)])
-    is_partial = len(built) > 1 or work.length_m < whole - WHOLE_WITHIN_M
-    sizes = " and ".join(_size_of(event, is_partial, work.action, history.units) for event in built)
     cost = sum(event.work.cost for event in built)
     price = money(cost, history.started.currency)
     present_value = sum(event.present_value for event in built)
     if abs(present_value - cost) >= _WORTH_TELLING:
         price += f" (present value {money(present_value)})"
 
-    sentences = [f"{work.pipe} is {_verb(work.action)}{when}, {sizes}, for {price}."]
+    if work.pipe is None:
+        phrases = (equipment_phrase(event.work, history.units) for event in built)
+        what = f"{' and '.join(phrases)}{when}"
+    else:
+        whole = float(history.network.series["length"][history.network.links.index(work.pipe)])
+        is_partial = len(built) > 1 or work.length_m < whole - WHOLE_WITHIN_M
+        sizes = (_size_of(event, is_partial, work.action, history.units) for event in built)
+        what = f"is {_verb(work.action)}{when}, {' and '.join(sizes)}"
+    sentences = [f"{work.asset} {what}, {f'for {price}' if cost or work.pipe else 'at no cost'}."]
     if first.order_year != work.year and work.action != Action.NEW:
         sentences.append(f"It must be ordered in {first.order_year}.")
     if evidence:
@@ -100,9 +112,9 @@ def _size_of(event: WorkBuilt, is_partial: bool, action_told: str, units: UnitSy
 
 def _left_alone(history: History, pipe: str) -> str:
     network = history.network
-    link = network.links.index(pipe)
-    if network.link_kinds[link] != "pipe":
-        return f"{pipe} is a {network.link_kinds[link]}, and only pipes get works."
+    link = network.links.index(pipe) if pipe in network.links else None
+    if link is None or network.link_kinds[link] != "pipe":
+        return _equipment_left_alone(history, pipe, link)
     if history.started.kind == RunKind.PLUMBING:
         return (
             f"No pipe runs along {pipe}: "
@@ -123,6 +135,19 @@ def _left_alone(history: History, pipe: str) -> str:
         f"{text} At its busiest ({when}) it carries {measure_in(flow, units.flow)} "
         f"at {units.velocity.text(velocity, '.2f')} and loses {measure_in(loss, units.length)}."
     )
+
+
+def _equipment_left_alone(history: History, name: str, link: int | None) -> str:
+    sites = history.started.assumptions.get("sites") or []
+    if not any(site["at"] == ANYWHERE or name in site["at"] for site in sites):
+        what = "gets no work" if link is None else f"is a {history.network.link_kinds[link]}"
+        return f"{name} {what}, and is not among the study's [[sites]] for equipment."
+    reason = "no equipment there was found to lower the cost"
+    if name in history.started.settings.get("forbid", ()):
+        reason = "the planner forbade works on it"
+    elif history.started.method is None:
+        reason = "the works that were given do not include it"
+    return f"{name} is left alone: {reason}."
 
 
 def _reason_for_no_work(history: History, link: int) -> str:

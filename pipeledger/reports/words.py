@@ -231,11 +231,12 @@ def work_phrase(works: Sequence[WorkRecord], units: UnitSystem) -> str:
 
     Two works in one year are the parts of a split pipe, and then each gives its length.
     """
-    is_split = len({work.year for work in works}) < len(works)
+    of_pipe = [work for work in works if work.pipe]
+    is_split = len({work.year for work in of_pipe}) < len(of_pipe)
     phrases = []
     for work in works:
-        phrase = f"{work.action} {work.item or ''}".strip()
-        if is_split:
+        phrase = " ".join(filter(None, (work.action, work.item, work.setting)))
+        if is_split and work.pipe:
             phrase += f" ({units.length.text(work.length_m)})"
         if work.year:
             phrase += in_year(work.year)

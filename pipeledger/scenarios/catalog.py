@@ -22,9 +22,9 @@ _COLUMNS_ABOVE_ZERO = (*DIAMETER_COLUMNS, "roughness", "line_roughness", "pressu
 class Item:
     """A pipe for sale.
 
-    Prices are per metre: `cost` of a new pipe, `replace_cost` in place of an old one, and
-    `line_cost` of lining, if that is offered. The pressure class is in metres of head. `place` is
-    the item's file and line, for messages.
+    Prices are per metre: `cost` of a new pipe, `replace_cost` in place of an old one,
+    `parallel_cost` beside one if that differs, and `line_cost` of lining if that is offered. The
+    pressure class is in metres of head. `place` is the item's file and line, for messages.
     """
 
     name: str
@@ -37,6 +37,7 @@ class Item:
     line_roughness: float | None = None
     pressure_class: float = math.inf
     place: str = ""
+    parallel_cost: float | None = None
 
 
 def read_catalog(
@@ -124,4 +125,5 @@ def _item_of(record: Record, bore_mm: float) -> Item:
         line_roughness=record["line_roughness"],
         pressure_class=record["pressure_class"] or math.inf,
         place=record.place,
+        parallel_cost=record["parallel_cost_per_m"],
     )

@@ -79,6 +79,7 @@ CATALOG = (
     Column("cost_per_m", ", ".join(_COST_WORDS), _PER_LENGTH, required=True),
     Column("material", "materia"),
     Column("replace_cost_per_m", _cost_headers(_REPLACE_WORDS), _PER_LENGTH),
+    Column("parallel_cost_per_m", _cost_headers(("parallel", "paralelo")), _PER_LENGTH),
     Column("line_cost_per_m", _cost_headers(_LINE_WORDS), _PER_LENGTH),
     Column("line_roughness", _LINE_ROUGHNESS_HEADERS, UNITS["diameter"]),
     Column("pressure_class", _CLASS_HEADERS, UNITS["head"]),
@@ -119,9 +120,21 @@ NODES = (
     Column("zone", "zona, setor, sector"),
     Column("exempt", "isento, exento, dispensado"),
 )
+EQUIPMENT = (
+    Column("name", "item, nome, nombre, model, modelo, description", required=True),
+    Column("kind", "type, tipo", required=True),
+    Column("cost", ", ".join(_COST_WORDS), PLAIN, required=True),
+    Column("volume_m3", "volume, volumen, capacity, capacidade, capacidad", UNITS["volume"]),
+    Column("curve", "curva, pump curve"),
+    Column("efficiency", "rendimento, rendimiento, eficiencia"),
+    Column("power_kw", "power, potencia", UNITS["power"]),
+    Column("diameter_mm", "diametro, diam", UNITS["diameter"]),
+)
 WORKS = (
     Column("year", "ano", PLAIN),
-    Column("pipe", f"{_PIPE_HEADERS}, id", required=True),
+    Column("pipe", f"{_PIPE_HEADERS}, id"),
+    Column("asset", "site, ativo, activo"),
+    Column("setting", "ajuste, consigna"),
     Column("action", "acao, accao, accion, obra, intervencao, intervencion", required=True),
     Column("item", f"{_ITEM_HEADERS}, name"),
     Column("length_m", "comprimento, extensao, longitud", UNITS["length"]),
@@ -136,6 +149,10 @@ _SYNONYMS = {
     "line": "revestir revestimento revestimiento",
     "parallel": "paralelo paralela",
     "omit": "omitir",
+    "pump": "bomba",
+    "tank": "reservatorio deposito tanque",
+    "generator": "gerador generador",
+    "valve": "valvula",
     "true": "yes y x 1 sim s si verdadeiro verdadero",
     "false": "no n 0 nao falso",
 }
@@ -145,5 +162,5 @@ _KEYWORD_FOR = {
 
 
 def keyword(cell: str) -> str:
-    """A role, an action, or "true" or "false", in English. Any other text comes back as it is."""
+    """A role, an action, a kind, or "true" or "false", in English. Other text is kept as it is."""
     return _KEYWORD_FOR.get(" ".join(words_of(cell)), cell)

@@ -18,7 +18,15 @@ _MOST_MB = 256
 MOST_BYTES = _MOST_MB * 2**20
 
 # The keys of a study whose values name files.
-_FILE_KEYS = ("network", "catalog", "drawing", "pipes.table", "limits.table", "map.background")
+_FILE_KEYS = (
+    "network",
+    "catalog",
+    "equipment",
+    "drawing",
+    "pipes.table",
+    "limits.table",
+    "map.background",
+)
 _WNTR_PREFIX = "wntr:"
 
 _STRING_OR_NO_BREAK_SPACE = re.compile(r"""(?P<string>"(?:\\.|[^"\\])*"|'[^']*')|\xa0""")

@@ -59,6 +59,8 @@ UNITS: dict[str, dict[str, float]] = {
     },
     "distance": {"km": 1.0, "m": 0.001, "mi": 1.609344, "ft": 0.0003048},
     "gradient": {"m/km": 1.0, "ft/kft": 1.0, "ft/1000ft": 1.0, "m/m": 1000.0, "%": 10.0},
+    "volume": {"m3": 1.0, "gal": LITRES_PER_US_GALLON / 1000, "mg": LITRES_PER_US_GALLON * 1000},
+    "power": {"kw": 1.0, "hp": 0.7457, "cv": 0.7355},
     "fraction": {"%": 0.01},
     "number": {},
 }

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,19 @@ class PricePeriod(NamedTuple):
     end: int
     price: float
     days: tuple[int, ...]
+
+
+class Window(NamedTuple):
+    """Hours at one price, in seconds after midnight, on each of some days in a row.
+
+    `rank` is the place of that price among the week's, from 0 for the lowest.
+    """
+
+    rank: int
+    start: int
+    end: int
+    first_day: int
+    day_count: int
 
 
 @dataclass(frozen=True)
@@ -52,6 +66,26 @@ class Rates:
         minutes = within / SECONDS_PER_MINUTE
         so_far = cycles * summed[-1] + np.interp(minutes, np.arange(len(summed)), summed)
         return np.diff(so_far) * SECONDS_PER_MINUTE / np.maximum(np.diff(times), 1)
+
+    @cached_property
+    def dear_windows(self) -> tuple[Window, ...]:
+        """All the hours of the week that are not at its lowest price."""
+        _, ranks = np.unique(self._by_minute, return_inverse=True)
+        windows: list[Window] = []
+        for day, of_day in enumerate(ranks.reshape(len(WEEKDAYS), -1)):
+            changes = np.flatnonzero(np.diff(of_day, prepend=-1, append=-1)).tolist()
+            for first, end in pairwise(changes):
+                hours = (int(of_day[first]), first * SECONDS_PER_MINUTE, end * SECONDS_PER_MINUTE)
+                carried_on = [
+                    i
+                    for i, window in enumerate(windows)
+                    if window[:3] == hours and window.first_day + window.day_count == day
+                ]
+                for i in carried_on:
+                    windows[i] = windows[i]._replace(day_count=windows[i].day_count + 1)
+                if not carried_on:
+                    windows.append(Window(*hours, first_day=day, day_count=1))
+        return tuple(window for window in windows if window.rank)
 
     @cached_property
     def _by_minute(self) -> Floats:

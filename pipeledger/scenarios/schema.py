@@ -14,6 +14,7 @@ from pipeledger.scenarios.quantities import (
     Fraction,
     Gradient,
     Head,
+    Length,
     Name,
     Number,
     Rate,
@@ -178,7 +179,7 @@ class Condition(Part):
     each_closed_from: Diameter | None = key(
         None, "mm; also close in turn each pipe at least this wide"
     )
-    power_cut: bool = key(False, "every pump stops")
+    power_cut: bool = key(False, "every pump stops, but those with a generator run throughout")
     allow_cut_off: bool = key(False, "nodes that this condition cuts off are no failure")
 
     @model_validator(mode="after")
@@ -368,8 +369,35 @@ class Range(Part):
         return self
 
 
+class HeadRange(Part):
+    """The pressures or levels between which a setting may be chosen."""
+
+    min: Head = key(..., "m")
+    max: Head = key(..., "m")
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.min > self.max:
+            raise ValueError("needs min <= max")
+        return self
+
+
 # A list of values to try, or a range to draw from.
 Spread = Annotated[tuple[Number, ...], Field(min_length=1)] | Range | None
+
+
+class Site(Part):
+    """Places at which equipment may be put, and what may be done there."""
+
+    actions: tuple[str, ...] = key(..., "any of the actions on equipment", min_length=1)
+    at: tuple[Name | tuple[Name, Name], ...] | Literal["all"] = key(
+        ..., "IDs; pairs of nodes for `new_main`; or `all`, to have the sites screened"
+    )
+    items: tuple[Name, ...] = key((), "the only items of the table of equipment to choose from")
+    settings: Annotated[tuple[Head, ...], Field(min_length=1)] | HeadRange | None = key(
+        None, "m: a valve's pressures or a new tank's top water levels; a list, or `{min, max}`"
+    )
+    length: Length | None = key(None, "m, of a new main; by default, as the map has it", gt=0)
 
 
 class Sweep(Part):
@@ -411,10 +439,15 @@ class Spec(Part):
     network: str = key(..., "EPANET .inp file, or `wntr:NAME` for one that ships with WNTR")
     catalog: str = key(..., "table of pipes for sale")
     catalog_columns: dict[str, str] = key({}, _COLUMNS)
+    equipment: str | None = key(None, "table of pumps, tanks, valves and generators for sale")
     currency: str = key("", "shown beside amounts")
     pipes: Pipes = Pipes()
     limits: Limits
     conditions: tuple[Condition, ...] = ()
+    sites: tuple[Site, ...] = ()
+    stations: dict[str, dict[str, Amount]] = key(
+        {}, "each pumping station's pumps with their rated kW, for sizing its generator"
+    )
     source: Source | None = None
     horizon: Horizon = Horizon()
     demand: Demand = Demand()

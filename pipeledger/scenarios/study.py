@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from pipeledger.errors import Faults, InputError, suggestion
 from pipeledger.scenarios.catalog import Item, read_catalog
 from pipeledger.scenarios.columns import CATALOG, NODES, PIPES
+from pipeledger.scenarios.equipment import Machine, read_equipment
 from pipeledger.scenarios.headers import ChosenTitles, Column
 from pipeledger.scenarios.inputs import Inputs
 from pipeledger.scenarios.layers import Shape
@@ -43,6 +44,7 @@ class Study:
     scenario: str | None
     spec: Spec
     catalog: tuple[Item, ...]
+    equipment: tuple[Machine, ...] = ()
     pipes: Register | None = None
     nodes: Register | None = None
     notices: list[str] = field(default_factory=list)
@@ -82,7 +84,17 @@ def load_study(
         catalog = ()
     pipes = _register(study, spec.pipes, _OF_PIPES, faults)
     nodes = _register(study, spec.limits, _OF_NODES, faults)
-    return replace(study, catalog=catalog, pipes=pipes, nodes=nodes)
+    equipment = _equipment(study, faults)
+    return replace(study, catalog=catalog, equipment=equipment, pipes=pipes, nodes=nodes)
+
+
+def _equipment(study: Study, faults: Faults) -> tuple[Machine, ...]:
+    name = study.spec.equipment
+    try:
+        return read_equipment(name, study.inputs.files[name], faults, study.notices) if name else ()
+    except InputError as error:
+        faults.absorb(error)
+        return ()
 
 
 def _check_every_scenario(inputs: Inputs, faults: Faults) -> None:

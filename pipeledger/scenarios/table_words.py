@@ -18,6 +18,12 @@ _SPELLINGS = {
     "kpa": "kpa",
     "bar": "bar pn",
     "mpa": "mpa",
+    "m3": "m3",
+    "gal": "gal gallons",
+    "mg": "mg",
+    "kw": "kw",
+    "hp": "hp",
+    "cv": "cv",
 }
 # The unit that each word stands for.
 UNIT_FOR = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}

@@ -35,7 +35,7 @@ from pipeledger.store.ledger import Ledger
 from pipeledger.store.terms import StopReason
 
 _RESULT_FIELDS = ("run", "feasible", "capital", "energy", "total", "stopped")
-_WORK_COLUMNS = ["year", "pipe", "action", "item", "length_m"]
+_WORK_COLUMNS = ["year", "pipe", "action", "item", "length_m", "asset", "setting"]
 _SECONDS_BETWEEN_UPDATES = 0.2
 _NICENESS = 10  # on Unix, where 0 is the usual priority and 19 the lowest
 _SECONDS_BETWEEN_LOOKS_AT_SERVER = 0.1

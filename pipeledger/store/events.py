@@ -11,9 +11,12 @@ apply the upgrades as they read.
 from collections.abc import Callable
 from typing import Any, ClassVar
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_serializer, model_validator
 
 from pipeledger.errors import LedgerError
+
+Payload = dict[str, Any]
+_OF_EQUIPMENT = ("asset", "kind", "setting", "volume_m3", "curve", "efficiency", "power_kw")
 
 
 class NewerEvent(LedgerError):
@@ -39,13 +42,14 @@ class Event(Fact):
 
 
 class WorkRecord(Fact):
-    """One action on one pipe. `cost` is as paid in `year`, and `item` is a catalog name.
+    """One action on one asset. `cost` is as paid in `year`, and `item` is a name in a price list.
 
-    A split pipe has a record for each renewed length.
+    `pipe` is the asset again, unless the work is equipment. A split pipe has a record for each
+    renewed length. A pump's `curve` has points of L/s and m.
     """
 
     year: int
-    pipe: str
+    pipe: str | None
     action: str
     item: str | None
     length_m: float
@@ -54,6 +58,26 @@ class WorkRecord(Fact):
     roughness: float | None = None
     material: str | None = None
     pressure_class: float | None = None
+    asset: str = ""
+    kind: str = "pipe"
+    setting: str | None = None
+    volume_m3: float | None = None
+    curve: tuple[tuple[float, float], ...] | None = None
+    efficiency: float | None = None
+    power_kw: float | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _pipe_is_its_asset(cls, fields: Any) -> Any:
+        return {"asset": fields.get("pipe"), **fields} if isinstance(fields, dict) else fields
+
+    @model_serializer(mode="wrap")
+    def _briefly(self, serialize: Callable[["WorkRecord"], Payload]) -> Payload:
+        """A pipe's work is written as it was before there was equipment."""
+        fields = serialize(self)
+        if self.pipe is None:
+            return fields
+        return {name: value for name, value in fields.items() if name not in _OF_EQUIPMENT}
 
 
 class Failure(Fact):
@@ -201,18 +225,28 @@ class TanksTraced(Event):
     """The tanks through one run of one year. Each series has an entry for each tank and step.
 
     Series: time (s), node (its position), level (m), share (of the working depth), inflow (L/s).
+    A tank that a work has added has the position −1 − i, where i is its place in `added` and in
+    `floors`, the elevations.
     """
 
+    version: ClassVar[int] = 2
+
     condition: str
+    added: list[str] = []
+    floors: list[float] = []
 
 
 class PumpsTraced(Event):
     """The pumps through one run of one year. Each series has an entry for each pump and step.
 
     Series: time and seconds (of the step), link (its position), flow (L/s), lift (m), power (kW).
+    A pump that a work has added has the position −1 − i, where i is its place in `added`.
     """
 
+    version: ClassVar[int] = 2
+
     condition: str
+    added: list[str] = []
 
 
 class YearAssessed(Event):
@@ -256,11 +290,15 @@ class Alternative(Fact):
 
 
 class WorkExplained(Event):
-    """The evidence for a work: what happens without it, one size smaller, and a year later."""
+    """The evidence for a work: what happens without it, one size smaller, and a year later.
 
-    version: ClassVar[int] = 2
+    `pipe` is the work's asset. An asset may have equipment of several kinds, so that has `action`.
+    """
+
+    version: ClassVar[int] = 3
 
     pipe: str
+    action: str | None = None
     without: Alternative | None = None
     smaller: Alternative | None = None
     later: Alternative | None = None
@@ -335,9 +373,6 @@ class RunFinished(Event):
     checked: list[str] = []
 
 
-Payload = dict[str, Any]
-
-
 def _add_first_rules(payload: Payload) -> Payload:
     """A run that does not name its rules was made under the first, whatever the default becomes."""
     return payload | {"rules": 1}
@@ -355,6 +390,9 @@ UPGRADES: dict[tuple[str, int], Callable[[Payload], Payload]] = {
     ("RunStarted", 1): _add_first_rules,
     ("YearAssessed", 1): _keep_defaults,
     ("WorkExplained", 1): _keep_defaults,
+    ("WorkExplained", 2): _keep_defaults,
+    ("TanksTraced", 1): _keep_defaults,
+    ("PumpsTraced", 1): _keep_defaults,
     ("ExtendedPeriodChecked", 1): _keep_defaults,
     ("RunFinished", 1): _keep_defaults,
 }

@@ -126,7 +126,7 @@ class History:
                 for pipe in event.changed:
                     works_by_pipe.pop(pipe, None)
             for work in event.works:
-                works_by_pipe.setdefault(work.pipe, []).append(work)
+                works_by_pipe.setdefault(work.asset, []).append(work)
         works = [work for pipe_works in works_by_pipe.values() for work in pipe_works]
         return sorted(works, key=lambda work: work.year)
 

@@ -116,43 +116,55 @@ PIPES = View(
     ),
 )
 
+
+def _or_added(column: str, of_added: str, position: str, cast: str = TEXT) -> str:
+    """SQL for a value of the network's own, or else of equipment, which has a negative position."""
+    path = f"'$[' || CAST(greatest(-1 - {position}, 0) AS INTEGER) || ']'"
+    return f"coalesce({column}, CAST(json_extract_string({of_added}, {path}) AS {cast}))"
+
+
+_FLOOR = _or_added("elevation", "floors", "node", REAL)
 _TRACED_TANKS = series_positions(
-    "TanksTraced", ("time", "node", "level", "share", "inflow"), fields=("condition",)
+    "TanksTraced",
+    ("time", "node", "level", "share", "inflow"),
+    fields=("condition", "added", "floors"),
 )
 _TANK_IDS = f"(SELECT run, position AS node, node AS tank, elevation FROM {_NODE_IDS})"
 TANK_STATES = View(
     "tank_states",
     "each tank at each step of each year's runs; of a condition that stands for many, the worst",
-    f"{_TRACED_TANKS} JOIN {_TANK_IDS} USING (run, node)",
+    f"{_TRACED_TANKS} LEFT JOIN {_TANK_IDS} USING (run, node)",
     (
         RUN,
         YEAR,
         _CONDITION,
         _TIME,
         _HOUR,
-        plain_column("tank", TEXT, "ID"),
+        plain_column("tank", TEXT, "ID", _or_added("tank", "added", "node")),
         series_column("level", "m above its floor"),
-        plain_column("head", REAL, "m", "round(level + elevation, 4)"),
+        plain_column("head", REAL, "m", f"round(level + {_FLOOR}, 4)"),
         series_column("share", "of its working depth: 0 is dry, and 1 full"),
         series_column("inflow_lps", "negative while it drains", "inflow"),
     ),
 )
 
 _TRACED_PUMPS = series_positions(
-    "PumpsTraced", ("time", "seconds", "link", "flow", "lift", "power"), fields=("condition",)
+    "PumpsTraced",
+    ("time", "seconds", "link", "flow", "lift", "power"),
+    fields=("condition", "added"),
 )
 _PUMP_IDS = f"(SELECT run, position AS link, link AS pump FROM {_LINK_IDS})"
 PUMP_STATES = View(
     "pump_states",
     "each pump at each step of the same runs",
-    f"{_TRACED_PUMPS} JOIN {_PUMP_IDS} USING (run, link)",
+    f"{_TRACED_PUMPS} LEFT JOIN {_PUMP_IDS} USING (run, link)",
     (
         RUN,
         YEAR,
         _CONDITION,
         _TIME,
         _HOUR,
-        plain_column("pump", TEXT, "ID"),
+        plain_column("pump", TEXT, "ID", _or_added("pump", "added", "link")),
         plain_column("hours", REAL, "for which the step lasts", "seconds / 3600"),
         plain_column("running", BOOL, "it delivers water", "flow > 0"),
         series_column("flow_lps", "delivered", "flow"),

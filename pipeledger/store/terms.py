@@ -21,7 +21,7 @@ class RunKind(StrEnum):
 
 
 class Action(StrEnum):
-    """What a work does to a pipe. `keep` is the option of having no work."""
+    """What a work does. `keep` is the option of having no work."""
 
     KEEP = "keep"
     NEW = "new"
@@ -29,6 +29,17 @@ class Action(StrEnum):
     LINE = "line"
     REPLACE = "replace"
     PARALLEL = "parallel"
+    # Equipment
+    ENLARGE_TANK = "enlarge_tank"
+    NEW_TANK = "new_tank"
+    ADD_PUMP = "add_pump"
+    REPLACE_PUMP = "replace_pump"
+    BOOSTER = "booster"
+    REDUCING_VALVE = "reducing_valve"
+    SET_VALVE = "set_valve"
+    SET_LEVELS = "set_levels"
+    GENERATOR = "generator"
+    NEW_MAIN = "new_main"
 
 
 class Limit(StrEnum):
@@ -79,6 +90,9 @@ class StepKind(StrEnum):
     # Planning
     DEFER = "defer"
     MEND = "mend"
+    # Equipment
+    EQUIP = "equip"
+    TUNE = "tune"
     # Buildings
     CONNECT = "connect"
     SIZE = "size"

@@ -46,12 +46,30 @@ def _work_columns(of: str, prefix: str = "") -> tuple[Column, ...]:
 
     return (
         column("year", INT, "paid and in service"),
-        column("pipe", TEXT, "ID"),
-        column("action", TEXT, "new, replace, line, parallel or omit"),
+        column("pipe", TEXT, "ID; null for equipment"),
+        column("action", TEXT, "new, replace, line, parallel, omit, or one on equipment"),
         column("item", TEXT, "catalog name"),
         column("length_m", REAL, "a split pipe has a row for each renewed length"),
         column("cost", REAL, "as paid in that year"),
         column("diameter_mm", REAL, "inside"),
+    )
+
+
+def _asset_columns(of: str, prefix: str = "") -> tuple[Column, ...]:
+    """The columns that tell equipment apart. A pipe's work does not store them."""
+
+    def stored(name: str) -> str:
+        return json_column(name, TEXT, "", prefix + name, of).source
+
+    return (
+        plain_column("asset", TEXT, "ID", f"coalesce({stored('asset')}, {stored('pipe')})"),
+        plain_column(
+            "kind",
+            TEXT,
+            "pipe, main, pump, tank, valve, controls or generator",
+            f"coalesce({stored('kind')}, 'pipe')",
+        ),
+        plain_column("setting", TEXT, "of equipment, in metres", stored("setting")),
     )
 
 
@@ -238,6 +256,7 @@ _WORKS = View(
         json_column("material", TEXT, "of the item", "work.material"),
         json_column("present_value", REAL, "of the cost"),
         json_column("order_year", INT, "the year less the lead time"),
+        *_asset_columns("payload", "work."),
     ),
 )
 
@@ -248,7 +267,7 @@ _EVIDENCE = View(
     (
         RUN,
         YEAR,
-        json_column("pipe", TEXT, "ID"),
+        json_column("pipe", TEXT, "the work's asset"),
         *_failure_columns("without", "without it"),
         *_failure_columns("smaller", "one size smaller"),
         *_failure_columns("later", "a year later"),
@@ -341,7 +360,7 @@ _FUTURE_WORKS = View(
     "future_works",
     "the works of the plan made for each future",
     list_entries("FutureTried", "works"),
-    (RUN, json_column("future", INT, "from 0"), *_work_columns("entry")),
+    (RUN, json_column("future", INT, "from 0"), *_work_columns("entry"), *_asset_columns("entry")),
 )
 
 _SEGMENTS = View(

@@ -8,7 +8,7 @@ import numpy as np
 from pipeledger.engine.problem.limits import METRES_PER_KM
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.standing import Standing
-from pipeledger.engine.problem.works import Work, by_asset
+from pipeledger.engine.problem.works import Work, by_asset, equipment_by, on_pipes
 from pipeledger.scenarios.ageing import burst_rate
 from pipeledger.scenarios.materials import law_for
 from pipeledger.scenarios.schema import Bursts
@@ -27,7 +27,7 @@ def capital_value(problem: Problem, works: Iterable[Work]) -> float:
     return float(sum(work.cost * discount[work.t] for work in works))
 
 
-def expected_bursts(problem: Problem, works: Iterable[Work], t: int) -> list[BurstGroup]:
+def expected_bursts(problem: Problem, works: Sequence[Work], t: int) -> list[BurstGroup]:
     """Year t's bursts: length in km × N0·exp(A·age), for t = 1..N.
 
     Lining does not make a pipe younger. What a work lays ages from the work's year.
@@ -38,7 +38,11 @@ def expected_bursts(problem: Problem, works: Iterable[Work], t: int) -> list[Bur
     assets = problem.assets_at(t)
     old_km = np.where(assets.is_new, 0.0, problem.network.length / METRES_PER_KM)
     groups = []
-    for pipe, built in by_asset(work for work in works if work.t <= t).items():
+    for main in equipment_by(works, t):
+        if main.length and (law := law_for(laws, main.material)):
+            rate = float(burst_rate(law, t - main.t))
+            groups.append(BurstGroup(law, main.length / METRES_PER_KM * rate))
+    for pipe, built in by_asset(work for work in on_pipes(works) if work.t <= t).items():
         standing = problem.fold.standing(pipe, built)
         old_km[pipe] = min(old_km[pipe], _old_length(standing) / METRES_PER_KM)
         for work, length in _laid_lengths(standing):
@@ -89,6 +93,9 @@ def residual_by_work(problem: Problem, works: Iterable[Work]) -> Iterator[tuple[
     if not problem.spec.horizon.service_life:
         return
     for pipe, built in by_asset(works).items():
+        if built[0].fitting:
+            yield from ((work, work.cost * residual_share(problem, work.t)) for work in built)
+            continue
         surviving = problem.fold.standing(pipe, built).surviving_lengths()
         for work, length in surviving.items():
             yield work, work.cost * length / work.length * residual_share(problem, work.t)

@@ -27,10 +27,12 @@ from pipeledger.engine.evaluation.timeline import Timeline
 from pipeledger.engine.problem.cases import Case
 from pipeledger.engine.problem.options import Options
 from pipeledger.engine.problem.problem import Problem
-from pipeledger.engine.problem.works import Work
+from pipeledger.engine.problem.works import Work, equipment_by
 from pipeledger.network.solver import Solver
 from pipeledger.network.state import Pipework
 from pipeledger.store.events import Failure
+
+_EQUIPPED_KEPT = 6  # each holds open EPANET projects
 
 
 class YearOutcome(NamedTuple):
@@ -175,14 +177,23 @@ class YearEvaluation:
 
 
 class Evaluator:
-    """Judges plans in one problem. `solver` may be one that is open on the same network."""
+    """Judges plans in one problem. `solver` may be one that is open on the same network.
+
+    `evaluate` and `each_year` take any works. The rest take the pipes of this problem's network,
+    so a year with equipment is put to the evaluator that is `equipped` with it.
+    """
 
     def __init__(
-        self, problem: Problem, objective: Objective = LEAST_COST, solver: Solver | None = None
+        self,
+        problem: Problem,
+        objective: Objective = LEAST_COST,
+        solver: Solver | None = None,
+        bare: Hydraulics | None = None,
     ) -> None:
         self.problem = problem
         self.objective = objective
-        self.hydraulics = Hydraulics(problem, solver)
+        self.hydraulics = Hydraulics(problem, solver, bare=bare)
+        self._equipped: dict[tuple[tuple[Work, ...], int], Evaluator] = {}
         self.requirements = [
             [requirement for requirement in REQUIREMENTS if requirement.applies(problem, t)]
             for t in range(problem.years + 1)
@@ -206,6 +217,26 @@ class Evaluator:
         same = all(of_year == self.requirements[0] for of_year in self.requirements)
         return same and self.problem.stationary
 
+    def equipped(self, works: Sequence[Work], t: int) -> "Evaluator":
+        """That of the network with the equipment among the works that is in service in year t."""
+        equipment = equipment_by(works, t)
+        if not equipment:
+            return self
+        key = (equipment, self.problem.future.era_at(t))
+        if key not in self._equipped:
+            if len(self._equipped) >= _EQUIPPED_KEPT:
+                del self._equipped[next(iter(self._equipped))]
+            problem = self.problem.equipped(equipment, t)
+            self._equipped[key] = Evaluator(problem, self.objective, bare=self.hydraulics)
+        # The one that was asked for last is the last to be dropped.
+        self._equipped[key] = self._equipped.pop(key)
+        return self._equipped[key]
+
+    def forget(self) -> None:
+        """Have the next solves start afresh, with or without equipment."""
+        for evaluator in (self, *self._equipped.values()):
+            evaluator.hydraulics.forget()
+
     def evaluate(self, works: Sequence[Work], timeline: Timeline | None = None) -> Evaluation:
         """A whole plan, in every year and case. Give a `timeline` to have bursts drawn on it."""
         return self.summed(works, [outcome for _, outcome in self.each_year(works, timeline)])
@@ -217,7 +248,8 @@ class Evaluator:
         problem = self.problem
         timeline = timeline or Timeline(problem, works)
         for t in range(problem.years + 1):
-            year = self.check(problem.pipework(works, t), t, timeline)
+            equipped = self.equipped(works, t)
+            year = equipped.check(equipped.problem.pipework(works, t), t, timeline)
             expected_bursts, burst_cost = self._bursts(timeline, t)
             outcome = YearOutcome(
                 t=t,

@@ -51,14 +51,26 @@ class _Variant(NamedTuple):
     sets_levels: bool = False
 
 
+class _Today(NamedTuple):
+    """What a case misses today at nodes and tanks, and how many steps it takes."""
+
+    misses: Easing
+    steps: int
+
+
 class Hydraulics:
     """Open EPANET projects for a problem. `solver` may be one that is open on its network.
 
-    Unless `eases_today` is off, the limits are eased as `limits.failing_today` asks.
+    Unless `eases_today` is off, the limits are eased as `limits.failing_today` asks. Today
+    is the network with no equipment, whose hydraulics may be lent as `bare`.
     """
 
     def __init__(
-        self, problem: Problem, solver: Solver | None = None, eases_today: bool = True
+        self,
+        problem: Problem,
+        solver: Solver | None = None,
+        eases_today: bool = True,
+        bare: "Hydraulics | None" = None,
     ) -> None:
         self.problem = problem
         usual = _Variant(problem.source)
@@ -67,8 +79,8 @@ class Hydraulics:
         self._solvers = {usual: self.solver}
         self._last_head: float | None = None
         self._eases_today = eases_today
-        self._steps_today: dict[Case, int] = {}
-        self._misses_today: dict[Case, Easing] = {}
+        self._lent = bare
+        self._todays: dict[Case, _Today] = {}
 
     @property
     def solves(self) -> int:
@@ -86,18 +98,26 @@ class Hydraulics:
         limits = problem.limits(t, case)
         if not self._eases_today or problem.future.spec_at(t).limits.failing_today == "mend":
             return limits
-        if case not in self._misses_today:
-            [today] = self._strict.solve(self._pipework_today, 0, [case], cold=True)
-            self._misses_today[case] = {
-                limit: places
-                for limit, places in today.misses().items()
-                if limit not in _NEVER_EASED
-            }
-        return limits.eased(self._misses_today[case], problem.network)
+        return limits.eased(self._today_in(case).misses, problem.network)
 
     def today(self) -> list[Snapshot]:
         """The first year with no works, in each of its cases, under limits that are not eased."""
-        return self._strict.solve(self._pipework_today, 0, self.problem.cases(0), cold=True)
+        return self._strict.solve(self._pipework_today, 0, self._strict.problem.cases(0), cold=True)
+
+    def _today_in(self, case: Case) -> _Today:
+        """How the network of the first year fares in a case, with no works."""
+        if self.problem.recipe.fitted:
+            case = self.problem.bare.case_named(case.name)
+        if self._lent is not None:
+            return self._lent._today_in(case)
+        if case not in self._todays:
+            [today] = self._strict.solve(self._pipework_today, 0, [case], cold=True)
+            misses = today.misses().items()
+            self._todays[case] = _Today(
+                misses={limit: places for limit, places in misses if limit not in _NEVER_EASED},
+                steps=len(today.trace.times) if isinstance(today, RunState) else 1,
+            )
+        return self._todays[case]
 
     def solve(
         self, pipework: Pipework, t: int, cases: Sequence[Case], cold: bool = False
@@ -156,12 +176,8 @@ class Hydraulics:
         if not self.problem.recipe.impatient:
             return math.inf
         run = case.during or case
-        if run not in self._steps_today:
-            today = self._strict.solve(self._pipework_today, 0, [run], cold=True)[0]
-            assert isinstance(today, RunState), "the case is a run"
-            self._steps_today[run] = len(today.trace.times)
         share = (case.seconds or 0) / (run.seconds or 1)
-        return _PATIENCE * share * self._steps_today[run] + _SPARE_STEPS
+        return _PATIENCE * share * self._today_in(run).steps + _SPARE_STEPS
 
     def _snapshot(
         self, pipework: Pipework, t: int, case: Case, head: float | None, cold: bool
@@ -180,12 +196,13 @@ class Hydraulics:
     @cached_property
     def _strict(self) -> "Hydraulics":
         """Its projects are its own, so that what it solves disturbs no warm start."""
-        recipe = replace(self.problem.recipe, given_up={}, impatient=False)
-        return Hydraulics(self.problem.with_recipe(recipe), eases_today=False)
+        recipe = replace(self.problem.recipe, given_up={}, impatient=False, fitted=())
+        return Hydraulics(self.problem.bare.with_recipe(recipe), eases_today=False)
 
     @cached_property
     def _pipework_today(self) -> Pipework:
-        return self.problem.pipework(new_pipes_at_their_widest(self.problem), 0)
+        bare = self.problem.bare
+        return bare.pipework(new_pipes_at_their_widest(bare), 0)
 
     def _solver_for(self, t: int, case: Case, head: float | None) -> Solver:
         """With that year's pumped source at this head."""

@@ -17,7 +17,7 @@ import simpy
 
 from pipeledger.engine.evaluation import costs
 from pipeledger.engine.problem.problem import Problem
-from pipeledger.engine.problem.work_kinds import WORK_KINDS
+from pipeledger.engine.problem.work_kinds import is_renewal
 from pipeledger.engine.problem.works import Work, length_laid
 from pipeledger.scenarios.schema import Bursts
 
@@ -46,10 +46,9 @@ class Order:
     ready: int
     delivered: int | None = None
 
-    @property
-    def asset(self) -> int:
-        """What the works are done to."""
-        return self.works[0].asset
+    def name(self, problem: Problem) -> str:
+        """The ID of what the works are done to."""
+        return self.works[0].name(problem.network)
 
     @cached_property
     def cost(self) -> float:
@@ -192,7 +191,7 @@ def _orders(problem: Problem, works: Sequence[Work]) -> list[Order]:
     for (due, _), together in sorted(grouped.items()):
         placed = order_years[due]
         ready = due
-        if any(WORK_KINDS[work.action].is_renewal for work in together):
+        if any(is_renewal(work) for work in together):
             ready = max(placed + problem.lead_time(placed), due)
         orders.append(Order(tuple(together), due, placed, ready))
     return orders

@@ -92,7 +92,7 @@ class DesignSpace:
         waits = (self.first > 0) & ~problem.forbidden[options.leader]
         laid_in = np.maximum(problem.laid_in[options.leader], np.where(waits, earliest, self.first))
         built_in = np.where(options.is_new, laid_in, earliest)
-        for pipe, pin in problem.recipe.pins.items():
+        for pipe, pin in problem.pipe_pins.items():
             decision = options.decision_of[self.network.link_number[pipe]]
             if pin.t is not None and decision != NO_DECISION:
                 built_in[decision] = max(pin.t, earliest if self.first else 0)

@@ -78,7 +78,9 @@ class Means:
         """
         space = self.space
         future = space.problem.future
-        years = Timeline(space.problem, space.committed).every_year()
+        years = Timeline(
+            space.problem, (*space.problem.recipe.fitted, *space.committed)
+        ).every_year()
         money = np.array([year.money_left for year in years])
         for t in range(space.first + 1, len(years)):
             carried = years[t - 1].money_left

@@ -107,7 +107,7 @@ class PlanModel:
         self.cold = False
         self.required = ~np.isfinite(space.price[:, KEPT])
         self.dated = options.is_new.copy()
-        for pipe, pin in problem.recipe.pins.items():
+        for pipe, pin in problem.pipe_pins.items():
             decision = options.decision_of[problem.network.link_number[pipe]]
             if pin.t is not None and decision != NO_DECISION:
                 self.dated[decision] = True

@@ -53,6 +53,7 @@ class Assets:
     zone: Ints
     zones: list[str | None]
     exempt: Bools
+    is_added: Bools  # the nodes that equipment has brought
     stubs: Ints
     categories: dict[str, Ints]
     notices: list[str]
@@ -126,6 +127,7 @@ def read_assets(study: Study, network: Network, faults: Faults) -> Assets:
         zone=_positions(nodes.zone, zones),
         zones=zones,
         exempt=nodes.exempt,
+        is_added=np.zeros(len(network.node_ids), dtype=bool),
         stubs=np.flatnonzero(is_stub),
         categories=demands_by_category(study, network, faults),
         notices=notices,

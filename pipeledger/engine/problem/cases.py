@@ -44,6 +44,7 @@ class Case:
     during: "Case | None" = None
     at_tightest: bool = False
     holds_sources: bool = False
+    running: tuple[int, ...] = ()  # the pumps that their generators keep going
 
     @property
     def is_run(self) -> bool:

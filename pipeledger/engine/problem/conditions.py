@@ -1,7 +1,7 @@
 """The study's conditions, spelled out: one that stands for many becomes a case for each."""
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Set
 from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeVar
 
@@ -29,10 +29,13 @@ _SAME_DIAMETER_WITHIN_MM = 1e-6  # sizes converted from inches are not exact
 Item = TypeVar("Item")
 
 
-def cases_of(study: Study, network: Network, faults: Faults) -> list[Case]:
+def cases_of(
+    study: Study, network: Network, faults: Faults, standby: Set[str] = frozenset()
+) -> list[Case]:
     """Every case of every condition, in order.
 
     With no conditions there is the peak hour or, where no snapshot will do, the network's own run.
+    The `standby` pumps have generators.
     """
     families: dict[str, _ConditionReader] = {}
     for i, condition in enumerate(study.spec.conditions):
@@ -40,7 +43,7 @@ def cases_of(study: Study, network: Network, faults: Faults) -> list[Case]:
         if family in families:
             place = study.place("conditions", i, "name")
             faults.add(place, f"two conditions are called '{family}'. Rename one.")
-        families[family] = _ConditionReader(study, network, i, condition, faults)
+        families[family] = _ConditionReader(study, network, i, condition, faults, standby)
 
     # Incidents are read last, so that they may come before their runs in the study.
     of_family = {name: one.cases(name) for name, one in families.items() if not one.is_incident}
@@ -98,6 +101,7 @@ class _ConditionReader:
     position: int
     condition: Condition
     faults: Faults
+    standby: Set[str]
 
     @property
     def is_incident(self) -> bool:
@@ -190,9 +194,9 @@ class _ConditionReader:
         )
         for name in condition.closed:
             case = _with_outage(case, self._outage("closed", name))
-        return _with_outage(case, self._power_cut()) if condition.power_cut else case
+        return self._with_power_cut(case) if condition.power_cut else case
 
-    def _power_cut(self) -> _Outage:
+    def _with_power_cut(self, case: Case) -> Case:
         """A pumped source stops with the network's own pumps."""
         network = self.network
         source = self.study.spec.source
@@ -200,7 +204,11 @@ class _ConditionReader:
         from_source = () if node is None else self._links_at(node)
         if not len(network.pumps) and source is None:
             self.faults.add(self._place("power_cut"), "the network has no pump to stop. Drop it.")
-        return _Outage((*network.pumps.tolist(), *from_source), from_source)
+        pumps = [pump for pump in network.pumps.tolist() if pump not in case.closed]
+        running = tuple(pump for pump in pumps if network.link_ids[pump] in self.standby)
+        stopped = [pump for pump in pumps if pump not in running]
+        case = _with_outage(case, _Outage((*stopped, *from_source), from_source))
+        return replace(case, running=running)
 
     def _fires(self, case: Case) -> dict[int, float]:
         """The flow at each hydrant, in m³/s."""

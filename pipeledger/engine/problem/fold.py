@@ -1,6 +1,6 @@
 """The network of a year, as a fold of works and ageing in order of time."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from pipeledger.arrays import Floats, Ints
 from pipeledger.engine.problem.assets import Assets
 from pipeledger.engine.problem.standing import Segment, Standing
 from pipeledger.engine.problem.work_kinds import WORK_KINDS
-from pipeledger.engine.problem.works import Work, by_asset
+from pipeledger.engine.problem.works import Work, by_asset, on_pipes
 from pipeledger.network.model import Network
 from pipeledger.network.state import Pipework, Section
 from pipeledger.scenarios.ageing import aged, tabulated
@@ -40,12 +40,18 @@ class Fold:
     """
 
     def __init__(
-        self, network: Network, future: Future, assets: Sequence[Assets], laid_in: Sequence[Ints]
+        self,
+        network: Network,
+        future: Future,
+        assets: Sequence[Assets],
+        laid_in: Sequence[Ints],
+        new_mains: Mapping[int, Work],
     ) -> None:
         self.network = network
         self.future = future
         self._assets = assets
         self._laid_in = laid_in
+        self._new_mains = new_mains
         # A search asks for the same few pipes and years again and again.
         self.standing = lru_cache(_PIPE_HISTORIES_KEPT)(self._standing)
         self.roughness_of_surface = lru_cache(_PIPE_HISTORIES_KEPT)(self._roughness_of_surface)
@@ -53,9 +59,9 @@ class Fold:
         self._untouched = lru_cache(_YEARS_KEPT)(self._untouched_pipework)
 
     def pipework(self, works: Iterable[Work], t: int) -> Pipework:
-        """The network in year t, with those of the works that are built by then."""
+        """The network in year t, with those of the works on its pipes that are built by then."""
         pipework = self._untouched(t).copy()
-        for pipe, built in by_asset(work for work in works if work.t <= t).items():
+        for pipe, built in by_asset(work for work in on_pipes(works) if work.t <= t).items():
             self._put(pipework, pipe, built, t)
         return pipework
 
@@ -155,6 +161,10 @@ class Fold:
         pipework = Pipework.of(network, roughness, self.future.spec_at(t).pipes.loss_factor)
         pipework.absent = self._laid_in[self.future.era_at(t)] > t
         pipework.diameter_mm[pipework.absent] = ABSENT_DIAMETER_MM
+        for pipe, main in self._new_mains.items():
+            surface = (main.roughness, main.diameter_mm, main.material)
+            pipework.roughness[pipe] = self.roughness_of_surface(*surface, main.t, t)
+            pipework.rating[pipe] = main.rating
         return pipework
 
     @cached_property

@@ -46,14 +46,19 @@ class TankLimits:
 
     @classmethod
     def of(cls, network: Network, assets: Assets, case: Case) -> "TankLimits":
-        """A tank that is held as a source, or is exempt, has none."""
+        """A tank that is held as a source, or is exempt, has none.
+
+        A new tank must always recover, or the water that it starts with would be a free supply.
+        """
         _, lowest, highest = network.tank_levels
         is_free = np.isin(network.tanks, source_tanks(network)) & case.holds_sources
         is_free |= assets.exempt[network.tanks]
+        must_recover = assets.is_added[network.tanks] & (case.during is None)
+        must_recover |= case.condition.tanks_recover
         return cls(
             floor=lowest + case.condition.tank_reserve * (highest - lowest),
             allowance=np.where(is_free, np.inf, 0.0),
-            may_lose=np.where(is_free | (not case.condition.tanks_recover), np.inf, 0.0),
+            may_lose=np.where(is_free | ~must_recover, np.inf, 0.0),
         )
 
 

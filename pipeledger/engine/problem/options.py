@@ -100,7 +100,7 @@ class Options:
                 per_metre = per_metre[self.bore_of]
             sites = kind.sites(problem, self.list[option].item)
             price[sites, option] = (per_metre * priced_metres)[sites]
-        for pipe, pin in problem.recipe.pins.items():
+        for pipe, pin in problem.pipe_pins.items():
             link = problem.network.link_number[pipe]
             price[link, ~self._meeting_pin(link, pin.item, np.isfinite(price[link]))] = np.inf
         return price

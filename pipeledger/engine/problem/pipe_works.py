@@ -118,6 +118,9 @@ class _Parallel(_CatalogPipe):
     def sites(self, problem: "Problem", item: Item | None) -> Bools:
         return super().sites(problem, item) & problem.allows_parallel
 
+    def _price_per_m(self, item: Item) -> float:
+        return item.cost if item.parallel_cost is None else item.parallel_cost
+
 
 NEW = _New()
 OMIT = _Omit()

@@ -5,10 +5,12 @@ from operator import attrgetter
 
 import numpy as np
 
+from pipeledger.engine.problem.fitted import fitting_of
 from pipeledger.engine.problem.options import quoted_work
 from pipeledger.engine.problem.problem import Problem
+from pipeledger.engine.problem.sites import equipment_work, objection_to, offers_at
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect, WorkKind
-from pipeledger.engine.problem.works import WHOLE_WITHIN_M, Work
+from pipeledger.engine.problem.works import WHOLE_WITHIN_M, Work, on_pipes
 from pipeledger.errors import InputError, listed
 from pipeledger.scenarios.catalog import Item
 from pipeledger.store.events import WorkRecord
@@ -68,19 +70,25 @@ def recorded_works(
 
 def _fitting_work(problem: Problem, record: WorkRecord) -> Work:
     network = problem.network
-    if record.pipe not in network.link_number:
+    if record.pipe is None:
+        objection = objection_to(
+            record.action, record.asset, problem.study, network, record.length_m
+        )
+        if objection:
+            raise InputError(f"These works do not fit {network.inp.name}: {objection}")
+    elif record.pipe not in network.link_number:
         raise InputError(
             f"{network.inp.name} has no pipe '{record.pipe}', so these works do not fit it."
         )
     work = Work.of(record, network, problem.start_year)
-    is_parallel = WORK_KINDS[work.action].effect is Effect.PARALLEL_MAIN
+    is_parallel = not work.fitting and WORK_KINDS[work.action].effect is Effect.PARALLEL_MAIN
     if is_parallel and not problem.allows_parallel[work.asset]:
         raise InputError(
             f"This future allows no parallel main beside '{record.pipe}'. Add it to pipes.actions."
         )
     if work.t < 0:
         raise InputError(
-            f"The work on '{record.pipe}' is from {record.year}, before this horizon starts."
+            f"The work on '{record.asset}' is from {record.year}, before this horizon starts."
         )
     return work
 
@@ -88,6 +96,7 @@ def _fitting_work(problem: Problem, record: WorkRecord) -> Work:
 def check_works_fit(problem: Problem, works: Sequence[Work]) -> None:
     """Raise an error if works that were made for another problem are no whole plan for this."""
     network = problem.network
+    works = on_pipes(works)
     for work in works:
         length = float(network.length[work.asset])
         if work.length > length + WHOLE_WITHIN_M:
@@ -102,12 +111,24 @@ def check_works_fit(problem: Problem, works: Sequence[Work]) -> None:
         raise InputError(f"This future has new pipes for which the plan has no size: {names}.")
 
 
+def _repriced_equipment(market: Problem, work: Work) -> Work:
+    fitting = fitting_of(work)
+    for offer in offers_at(market.offers, fitting.site, market.study, market.network):
+        if offer.action == work.action and (item := offer.item_named(work.item)):
+            offer = offer._replace(length=work.length)
+            return equipment_work(offer, item, fitting.setting, work.t, market.network)
+    return work
+
+
 def _repriced(problem: Problem, works: Sequence[Work]) -> list[Work]:
     pricer = Pricer(problem)
     repriced = []
     for work in sorted(works, key=attrgetter("t")):
-        kind = WORK_KINDS[work.action]
         market = pricer.market_of(work.t)
+        if work.fitting:
+            repriced.append(_repriced_equipment(market, work))
+            continue
+        kind = WORK_KINDS[work.action]
         items = kind.items(market) if kind.is_offered(market) else ()
         same_item = [item for item in items if item is None or item.name == work.item]
         if same_item:
@@ -115,3 +136,19 @@ def _repriced(problem: Problem, works: Sequence[Work]) -> list[Work]:
         else:
             repriced += pricer.keep(work)
     return repriced
+
+
+def one_item_down(problem: Problem, work: Work) -> Work | None:
+    """Some equipment with the dearest item on offer that is cheaper than its own, if any is."""
+    fitting = fitting_of(work)
+    cheaper = [
+        equipment_work(
+            offer._replace(length=work.length), item, fitting.setting, work.t, problem.network
+        )
+        for offer in offers_at(problem.offers, fitting.site, problem.study, problem.network)
+        if offer.action == work.action
+        for item in offer.items
+    ]
+    return max(
+        (one for one in cheaper if one.cost < work.cost), key=attrgetter("cost"), default=None
+    )

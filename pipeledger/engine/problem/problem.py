@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -20,9 +21,12 @@ from pipeledger.engine.problem.cases import (
 )
 from pipeledger.engine.problem.conditions import cases_of
 from pipeledger.engine.problem.cross_checks import cross_check
+from pipeledger.engine.problem.fitted import Fitted, assets_in, fitted_with, tariff_hours
 from pipeledger.engine.problem.fold import Fold
 from pipeledger.engine.problem.limits import CaseLimits, Easing, TankLimits
+from pipeledger.engine.problem.sites import Offer, offers_of
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect
+from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runtime.registry import Addition, additions, adopt_additions
 from pipeledger.engine.runtime.run_effort import solves_in_run
 from pipeledger.errors import Faults, InputError
@@ -53,7 +57,9 @@ class Pin(NamedTuple):
 class Recipe:
     """All that it takes to build a `Problem` again, in another process or from the ledger.
 
-    `decided_in` is the year of a branch's fork, before which nothing is decided again.
+    `decided_in` is the year of a branch's fork, before which nothing is decided again. The
+    network has the equipment that is `fitted` in every year, with its levels as the tariff of the
+    year `fitted_in` calls for.
 
     The rest are only for what a method is given, and never for a verdict. `given_up` has, by year
     and case's name, what no work can mend. With `snapshots_only`, the peak hour stands in for the
@@ -65,6 +71,8 @@ class Recipe:
     forbidden: frozenset[str] = frozenset()
     pins: dict[str, Pin] = field(default_factory=dict)
     decided_in: int = 0
+    fitted: tuple[Work, ...] = ()
+    fitted_in: int = 0
     given_up: Mapping[tuple[int, str], Easing] = field(default_factory=dict)
     snapshots_only: bool = False
     impatient: bool = False
@@ -84,10 +92,14 @@ def build_problem(recipe: Recipe) -> "Problem":
         raise InputError(*dict.fromkeys([*faults.problems, *error.problems])) from None
     assets = [read_assets(era.study, network, faults) for era in eras]
     cases = [cases_of(era.study, network, faults) for era in eras]
+    offers_of(study, network, faults)
     doubts = cross_check(study, network, assets[-1], faults)
     faults.raise_if_any()
     notices = (*network.translation.notices, *study.notices, *assets[-1].notices, *doubts)
-    return Problem(recipe, network, Future(eras), assets, cases, notices)
+    bare = Problem(
+        replace(recipe, fitted=()), Fitted(network), Future(eras), assets, cases, notices
+    )
+    return bare.equipped(recipe.fitted, recipe.fitted_in)
 
 
 def _rebuild_problem(recipe: Recipe, added: Sequence[Addition]) -> "Problem":
@@ -100,19 +112,25 @@ class Problem:
 
     `study`, `spec`, `assets`, `source` and `laid_in` are those of the last era, and say what may
     be decided. Whatever judges a year asks for that year's, through the methods that take a `t`.
+
+    With equipment it is another problem, on another `network`, in which the pipes keep their
+    positions. `bare` is the one without.
     """
 
     def __init__(
         self,
         recipe: Recipe,
-        network: Network,
+        fitted: Fitted,
         future: Future,
         assets: Sequence[Assets],
         cases: Sequence[list[Case]],
         notices: Sequence[str],
+        bare: "Problem | None" = None,
     ) -> None:
         self.recipe = recipe
-        self.network = network
+        self.fitted = fitted
+        self.network = network = fitted.network
+        self._bare = bare
         self.future = future
         self.notices = tuple(notices)
         self.years = future.years
@@ -128,7 +146,7 @@ class Problem:
         self.source = self._source_by_era[-1]
         self._laid_in_by_era = self._years_of_laying()
         self.laid_in = self._laid_in_by_era[-1]
-        self.fold = Fold(network, future, assets, self._laid_in_by_era)
+        self.fold = Fold(network, future, assets, self._laid_in_by_era, fitted.new_mains())
         self.pipework = self.fold.pipework
         self.peak_hour = peak_hour(network)
         self.own_run = _own_run_among(cases[-1], network)
@@ -142,7 +160,7 @@ class Problem:
     def under(self, future: Future) -> "Problem":
         """The same network and tables in a future whose rates differ."""
         return Problem(
-            self.recipe, self.network, future, self._assets_by_era, self._cases_by_era, self.notices
+            self.recipe, self.fitted, future, self._assets_by_era, self._cases_by_era, self.notices
         )
 
     def as_of(self, t: int) -> "Problem":
@@ -152,7 +170,7 @@ class Problem:
             return self
         return Problem(
             replace(self.recipe, eras=self.recipe.eras[:known]),
-            self.network,
+            self.fitted,
             Future(self.future.eras[:known]),
             self._assets_by_era[:known],
             self._cases_by_era[:known],
@@ -162,8 +180,40 @@ class Problem:
     def with_recipe(self, recipe: Recipe) -> "Problem":
         """This problem, under a recipe that names the same study and eras."""
         return Problem(
-            recipe, self.network, self.future, self._assets_by_era, self._cases_by_era, self.notices
+            recipe,
+            self.fitted,
+            self.future,
+            self._assets_by_era,
+            self._cases_by_era,
+            self.notices,
+            self._bare,
         )
+
+    @property
+    def bare(self) -> "Problem":
+        """This problem with no equipment."""
+        return self._bare or self
+
+    def equipped(self, works: tuple[Work, ...], t: int) -> "Problem":
+        """The bare problem with this equipment in service throughout, as it is set in year t."""
+        bare = self.bare
+        recipe = replace(self.recipe, fitted=works, fitted_in=t)
+        if not works:
+            return self if self is bare else bare.with_recipe(recipe)
+        longest = max(case.latest_end for case in (bare.own_run, *bare.cases(t)))
+        hours = tariff_hours(self.future.tariffs[t].dear_windows, longest)
+        fitted = fitted_with(bare.network, works, hours, self.study.catalog[-1].roughness)
+        assets = [assets_in(fitted, bare.network, one) for one in bare._assets_by_era]
+        cases = []
+        for era in self.future.eras:
+            standby = fitted.standby_pumps(era.study.spec.stations)
+            cases.append(cases_of(era.study, fitted.network, Faults(), standby))
+        return Problem(recipe, fitted, self.future, assets, cases, self.notices, bare)
+
+    @cached_property
+    def offers(self) -> list[Offer]:
+        """The equipment that the last era's study allows."""
+        return offers_of(self.study, self.bare.network, Faults())
 
     def for_search(self) -> "Problem":
         """This problem, `impatient` with its runs. It is the same object if it has none."""
@@ -172,6 +222,14 @@ class Problem:
     def cases(self, t: int) -> list[Case]:
         """The snapshots and runs in which year t's limits must hold."""
         return self._cases_by_year[t]
+
+    def case_named(self, name: str) -> Case:
+        """The latest of that name or, if there is none, the network's own run."""
+        return self._cases_by_name.get(name, self.own_run)
+
+    @cached_property
+    def _cases_by_name(self) -> dict[str, Case]:
+        return {case.name: case for cases in self._cases_by_era for case in cases}
 
     def ordinary_run(self, t: int) -> Case:
         """The run that year t's energy comes from: the first with no incident, or else its own."""
@@ -230,9 +288,22 @@ class Problem:
         return np.isin(self.network.link_ids, list(self.recipe.forbidden))
 
     @cached_property
+    def pipe_pins(self) -> dict[str, Pin]:
+        """The pins that give a pipe of the network an item of the catalog."""
+        pipes = set(compress(self.network.link_ids, self.network.is_pipe))
+        machines = {machine.name for machine in self.study.equipment}
+        pins = self.recipe.pins.items()
+        return {name: pin for name, pin in pins if name in pipes and pin.item not in machines}
+
+    @cached_property
+    def equipment_pins(self) -> dict[str, Pin]:
+        """The other pins. For a valve's or a pump's settings, the item is the setting."""
+        return {name: pin for name, pin in self.recipe.pins.items() if name not in self.pipe_pins}
+
+    @cached_property
     def pinned(self) -> Bools:
         """The links for which the planner has chosen an item."""
-        return np.isin(self.network.link_ids, list(self.recipe.pins))
+        return np.isin(self.network.link_ids, list(self.pipe_pins))
 
     @cached_property
     def stationary(self) -> bool:
@@ -308,6 +379,7 @@ class Problem:
             extra=extra,
             closed=case.closed,
             isolated=case.isolated,
+            running=case.running,
             own_scale=self._own_scale(t, case),
             levels=_first_levels(network, case),
             commands={} if case.during else commands_at(network, case.time),
@@ -332,7 +404,7 @@ class Problem:
         network = self.network
         study = self.future.eras[self._era_of_year[t]].study
         assets = self.assets_at(t)
-        checked = network.is_junction & ~assets.exempt
+        checked = network.is_junction & ~assets.exempt & ~assets.is_added
         throughout = checked
         if study.spec.limits.pressure_at == "demand":
             steady = self._discharging.copy()

@@ -115,6 +115,11 @@ class WorkKind(ABC):
         )
 
 
+def is_renewal(work: Work) -> bool:
+    """Whether a work waits for the lead time and can move in time, as all equipment does."""
+    return work.fitting is not None or WORK_KINDS[work.action].is_renewal
+
+
 _BUILT_IN = "pipeledger.engine.problem.pipe_works"
 WORK_KINDS: Registry[WorkKind] = Registry(
     "action",

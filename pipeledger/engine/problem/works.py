@@ -1,9 +1,10 @@
 """A work: one action on one asset in one year."""
 
+import hashlib
 import math
 from collections.abc import Iterable
 from operator import attrgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pipeledger.network.model import Network
 from pipeledger.store.events import WorkRecord
@@ -13,11 +14,47 @@ from pipeledger.store.terms import Action
 WHOLE_WITHIN_M = 0.02
 
 
+# By action on equipment, the kind of thing that it puts in.
+EQUIPMENT_KINDS: dict[str, str] = {
+    Action.ENLARGE_TANK: "tank",
+    Action.NEW_TANK: "tank",
+    Action.ADD_PUMP: "pump",
+    Action.REPLACE_PUMP: "pump",
+    Action.BOOSTER: "pump",
+    Action.REDUCING_VALVE: "valve",
+    Action.SET_VALVE: "valve",
+    Action.SET_LEVELS: "controls",
+    Action.GENERATOR: "generator",
+    Action.NEW_MAIN: "main",
+}
+# Equipment is numbered from here on, so that it is never taken for a link.
+_FIRST_EQUIPMENT = 2**40
+
+
+class Fitting(NamedTuple):
+    """What a work on equipment puts in, and at which `site`. A `curve` has points of L/s and m."""
+
+    site: str
+    setting: str | None = None
+    volume_m3: float = 0.0
+    curve: tuple[tuple[float, float], ...] = ()
+    efficiency: float = 0.0
+    power_kw: float = 0.0
+
+
+def equipment_asset(action: str, site: str) -> int:
+    """A number of its own for each action at each site, the same in every process."""
+    digest = hashlib.blake2b(f"{action} {site}".encode(), digest_size=7).digest()
+    return _FIRST_EQUIPMENT + int.from_bytes(digest)
+
+
 class Work(NamedTuple):
     """What is built, priced and sized, so that it needs no catalog to be understood.
 
     `t` counts years from the start, and `cost` is as paid then. `asset` is the position of a link
     in the network, `action` names a `WorkKind`, and `rating` is the pressure class in metres.
+
+    Equipment has a `fitting`, an action of `EQUIPMENT_KINDS`, and its `equipment_asset`.
     """
 
     t: int
@@ -30,29 +67,49 @@ class Work(NamedTuple):
     roughness: float
     material: str | None = None
     rating: float = math.inf
+    fitting: Fitting | None = None
+
+    def name(self, network: Network) -> str:
+        """The user's ID of its asset."""
+        return self.fitting.site if self.fitting else network.link_ids[self.asset]
 
     def record(self, network: Network, start_year: int) -> WorkRecord:
         """The work as events hold it, with the user's ID and a calendar year."""
         laid = self.action != Action.OMIT
+        of_equipment: dict[str, Any] = {}
+        if self.fitting:
+            _, *sizes = self.fitting._asdict().items()
+            of_equipment = {name: size or None for name, size in sizes}
+            of_equipment["kind"] = EQUIPMENT_KINDS[self.action]
         return WorkRecord(
             year=start_year + self.t,
-            pipe=network.link_ids[self.asset],
+            asset=self.name(network),
+            pipe=None if self.fitting else self.name(network),
             action=self.action,
             item=self.item,
             length_m=self.length,
             cost=self.cost,
-            diameter_mm=self.diameter_mm if laid else None,
-            roughness=self.roughness if laid else None,
+            diameter_mm=(self.diameter_mm or None) if laid else None,
+            roughness=(self.roughness or None) if laid else None,
             material=self.material,
             pressure_class=self.rating if math.isfinite(self.rating) else None,
+            **of_equipment,
         )
 
     @classmethod
     def of(cls, record: WorkRecord, network: Network, start_year: int) -> "Work":
         """The inverse of `record`."""
+        fitting = None
+        if record.pipe is None:
+            asset = equipment_asset(record.action, record.asset)
+            sizes = {name: getattr(record, name) for name in Fitting._fields[1:]}
+            fitting = Fitting(record.asset, **{name: size for name, size in sizes.items() if size})
+        else:
+            asset = network.link_number[record.pipe]
         return cls(
             t=record.year - start_year,
-            asset=network.link_number[record.pipe],
+            asset=asset,
+            fitting=fitting,
             action=record.action,
             item=record.item,
             length=record.length_m,
@@ -70,6 +127,17 @@ def by_asset(works: Iterable[Work]) -> dict[int, tuple[Work, ...]]:
     for work in sorted(works, key=attrgetter("t")):
         grouped[work.asset] = (*grouped.get(work.asset, ()), work)
     return grouped
+
+
+def on_pipes(works: Iterable[Work]) -> list[Work]:
+    """Those that are not equipment."""
+    return [work for work in works if work.fitting is None]
+
+
+def equipment_by(works: Iterable[Work], t: float = math.inf) -> tuple[Work, ...]:
+    """The equipment that is in service in year t, in the order in which it is fitted."""
+    built = (work for work in works if work.fitting and work.t <= t)
+    return tuple(sorted(built, key=attrgetter("t", "asset")))
 
 
 def length_laid(works: Iterable[Work]) -> float:

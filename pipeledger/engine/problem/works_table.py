@@ -7,13 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeledger.engine.problem.assets import Role, find_link
+from pipeledger.engine.problem.equipment_table import read_equipment_works
 from pipeledger.engine.problem.pricing import Pricer
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect, WorkKind
-from pipeledger.engine.problem.works import WHOLE_WITHIN_M, Work
+from pipeledger.engine.problem.works import EQUIPMENT_KINDS, WHOLE_WITHIN_M, Work
 from pipeledger.errors import Faults, listed, suggestion
 from pipeledger.scenarios.catalog import Item
 from pipeledger.scenarios.columns import WORKS, keyword
+from pipeledger.scenarios.headers import words_of
 from pipeledger.scenarios.tables import Record, read_table
 
 
@@ -32,6 +34,12 @@ def read_works(problem: Problem, name: str, data: bytes, notices: list[str]) -> 
     """The table's works in order of year. Its costs are ignored, since the catalog prices them."""
     faults = Faults()
     records = read_table(name, data, WORKS, faults, notices)
+    for record in records:
+        if record["pipe"] is None and record["asset"] is None:
+            faults.add(record.place, "there is no pipe or asset. Fill one in, or delete the row.")
+    of_equipment = [record for record in records if _action_of(record) in EQUIPMENT_KINDS]
+    equipment = read_equipment_works(problem, of_equipment, faults)
+    records = [record for record in records if _action_of(record) not in EQUIPMENT_KINDS]
     rows = [row for record in records if (row := _read_row(problem, record, faults))]
     on_pipe: dict[int, list[_Row]] = {}
     for row in rows:
@@ -49,10 +57,16 @@ def read_works(problem: Problem, name: str, data: bytes, notices: list[str]) -> 
     works = []
     for row in sorted(rows, key=attrgetter("t")):
         works += pricer.price(row.kind, row.item, row.pipe, row.t, row.length)
-    return works
+    return sorted([*works, *equipment], key=attrgetter("t"))
+
+
+def _action_of(record: Record) -> str:
+    """Such as `add_pump`, for "Add pump"."""
+    return "_".join(words_of(record["action"] or ""))
 
 
 def _read_row(problem: Problem, record: Record, faults: Faults) -> _Row | None:
+    record.values["pipe"] = record["pipe"] or record["asset"]
     if record["pipe"] is None or record["action"] is None:
         return None
     pipe = find_link(problem.network, record["pipe"], record.place, faults)

@@ -23,7 +23,7 @@ class Doubt(Enum):
 def doubts_about(problem: Problem, states: Sequence[Snapshot]) -> Iterator[tuple[Doubt, str]]:
     """The warnings that a year's solved cases give rise to. Most look only at the first."""
     first = states[0]
-    network = problem.network
+    network = first.network
 
     def sentence(text: str) -> str:
         if problem.years:
@@ -64,7 +64,7 @@ def delays(timeline: Timeline) -> list[str]:
     for order in timeline.orders:
         if order.delivered == order.due:
             continue
-        name = problem.network.link_ids[order.asset]
+        name = order.name(problem)
         until = "beyond the horizon"
         if order.delivered is not None:
             until = f"until {problem.start_year + order.delivered}"

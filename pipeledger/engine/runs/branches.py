@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pipeledger.engine.methods.method import METHODS, Method, methods_of
+from pipeledger.engine.problem.equipment_table import pinned_choices
 from pipeledger.engine.problem.options import NO_DECISION, Options
 from pipeledger.engine.problem.pricing import recorded_works
 from pipeledger.engine.problem.problem import Pin, Problem, Recipe, build_problem
+from pipeledger.engine.problem.sites import offers_at
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runs.recorded import changed_from
@@ -71,7 +73,7 @@ def branch_of(
     ordered = _ordered_before(future, shared, first, changes.forbid, new_pins)
     # A pin that a committed work meets needs no second work.
     new_pins = _unmet(new_pins, ordered, future.start_year)
-    done = {(work.pipe, work.item) for work in (*built, *ordered)}
+    done = {(work.asset, work.item or work.setting) for work in (*built, *ordered)}
     old_pins = {
         pipe: pin
         for pipe, pin in recipe.pins.items()
@@ -122,23 +124,25 @@ def _ordered_before(
         t = work.year - problem.start_year
         if not first <= t <= problem.years or problem.order_year(t) >= first:
             continue
-        pin = pins.get(work.pipe)
+        pin = pins.get(work.asset)
         is_overruled = pin is not None and not _meets(work, pin, problem.start_year)
-        if work.pipe in forbid or (is_overruled and WORK_KINDS[work.action].is_renewal):
+        if work.asset in forbid or (
+            is_overruled and work.action != Action.NEW and work.action != Action.OMIT
+        ):
             continue
         ordered.append(work)
     return ordered
 
 
 def _meets(work: WorkRecord, pin: Pin, start_year: int) -> bool:
-    return work.item == pin.item and pin.t in (None, work.year - start_year)
+    return (work.item or work.setting) == pin.item and pin.t in (None, work.year - start_year)
 
 
 def _unmet(pins: Mapping[str, Pin], works: Sequence[WorkRecord], start_year: int) -> dict[str, Pin]:
     return {
         pipe: pin
         for pipe, pin in pins.items()
-        if not any(work.pipe == pipe and _meets(work, pin, start_year) for work in works)
+        if not any(work.asset == pipe and _meets(work, pin, start_year) for work in works)
     }
 
 
@@ -147,7 +151,8 @@ def _still_possible(problem: Problem, records: Sequence[WorkRecord]) -> tuple[Wo
     possible = [
         record
         for record in records
-        if WORK_KINDS[record.action].effect is not Effect.PARALLEL_MAIN
+        if record.pipe is None
+        or WORK_KINDS[record.action].effect is not Effect.PARALLEL_MAIN
         or problem.allows_parallel[problem.network.link_number[record.pipe]]
     ]
     return tuple(recorded_works(problem, possible))
@@ -184,7 +189,8 @@ def _check_pipes_exist(problem: Problem, forbid: Sequence[str], pins: Mapping[st
     network = problem.network
     for flag, pipes in (("--forbid", forbid), ("--pin", pins)):
         for pipe in pipes:
-            if pipe not in network.link_number:
+            is_site = any(offers_at(problem.offers, pipe, problem.study, network))
+            if pipe not in network.link_number and not is_site:
                 advice = suggestion(pipe, network.link_ids) or " Check the ID."
                 faults.add(f"{flag} {pipe}", f"there is no such pipe.{advice}")
     faults.raise_if_any()
@@ -194,9 +200,13 @@ def _check_pins(problem: Problem, pins: Mapping[str, Pin], committed: Sequence[W
     faults = Faults()
     options = Options(problem)
     items = [item.name for item in problem.study.catalog]
-    laid = {work.pipe for work in committed if work.action == Action.NEW}
+    laid = {work.asset for work in committed if work.action == Action.NEW}
     for pipe, pin in pins.items():
         place = f"--pin {pipe}={pin.item}"
+        if pipe in problem.equipment_pins:
+            if objection := _objection_to_equipment(problem, pipe, pin):
+                faults.add(place, objection)
+            continue
         link = problem.network.link_number[pipe]
         decision = options.decision_of[link]
         is_offered = decision != NO_DECISION and np.isfinite(options.decision_price[decision]).any()
@@ -209,14 +219,25 @@ def _check_pins(problem: Problem, pins: Mapping[str, Pin], committed: Sequence[W
                 "that pipe is fixed, forbidden, or already laid or ordered, "
                 "or no allowed action uses the item. Drop the pin.",
             )
-        elif objection := _objection_to_year(problem, link, pin):
+        elif objection := _objection_to_year(problem, pin, problem.assets.is_new[link]):
             faults.add(place, objection)
     faults.raise_if_any()
 
 
-def _objection_to_year(problem: Problem, link: int, pin: Pin) -> str | None:
+def _objection_to_equipment(problem: Problem, site: str, pin: Pin) -> str | None:
+    if pinned_choices(problem, site, pin):
+        return _objection_to_year(problem, pin, is_new=False)
+    offers = list(offers_at(problem.offers, site, problem.study, problem.network))
+    items = list(dict.fromkeys(item.name for offer in offers for item in offer.items))
+    if not offers:
+        return "the study allows no work there. Add it to [[sites]], or drop the pin."
+    advice = suggestion(pin.item, items) or (f" There are: {listed(items)}." if items else "")
+    return f"that is no item or setting that the site can take.{advice}"
+
+
+def _objection_to_year(problem: Problem, pin: Pin, is_new: bool) -> str | None:
     first = problem.recipe.decided_in
-    needs_no_order = problem.assets.is_new[link] and not first
+    needs_no_order = is_new and not first
     earliest = first if needs_no_order else problem.earliest_delivery(first)
     if earliest > problem.years:
         return "the lead time runs beyond the horizon. Drop the pin, or branch at an earlier year."

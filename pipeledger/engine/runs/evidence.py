@@ -1,7 +1,7 @@
 """Why each work is there, found by judging the plan without it, a size smaller and a year later."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import NamedTuple
 
@@ -12,9 +12,10 @@ from pipeledger.engine.evaluation.requirements.paths import Paths
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.evaluation.timeline import Timeline
 from pipeledger.engine.problem.options import quoted_work
+from pipeledger.engine.problem.pricing import one_item_down
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect
-from pipeledger.engine.problem.works import Work, by_asset
+from pipeledger.engine.problem.works import Work, by_asset, equipment_by, on_pipes
 from pipeledger.engine.runs.next_best import NextBest, next_best
 from pipeledger.engine.runtime.attempt_pool import AttemptPool
 from pipeledger.engine.runtime.clock import Clock, Progress
@@ -84,7 +85,7 @@ class WorkExplainer:
 
     def __call__(self, subjects: Sequence[Subject], clock: Clock) -> list[WorkExplained]:
         """Explain a batch. It starts afresh, so that it comes out the same in any process."""
-        self.evaluator.hydraulics.forget()
+        self.evaluator.forget()
         return [self._explain(subject) for subject in subjects]
 
     def _explain(self, subject: Subject) -> WorkExplained:
@@ -92,9 +93,11 @@ class WorkExplainer:
         t = subject.t
         asset = subject.asset
         year = problem.start_year + t
-        name = problem.network.link_ids[asset]
         own = tuple(work for work in self.on_asset[asset] if work.t == t)
         others = tuple(work for work in self.on_asset[asset] if work.t != t)
+        name = own[0].name(problem.network)
+        if own[0].fitting:
+            return self._explain_equipment(own, others)
         kind = WORK_KINDS[own[0].action]
         if kind.effect is Effect.NO_PIPE:
             return WorkExplained(year=year, pipe=name, note=self._why_omitted(asset))
@@ -110,10 +113,7 @@ class WorkExplainer:
         if shrunk := self._one_size_smaller(own):
             size = {"item": shrunk[0].item, "diameter_mm": shrunk[0].diameter_mm}
             smaller = self._alternative(asset, t, (*others, *shrunk)).model_copy(update=size)
-        later = None
-        if kind.is_renewal and t < problem.years and all(work.t != t + 1 for work in others):
-            postponed = tuple(work._replace(t=t + 1) for work in own)
-            later = self._a_year_later(asset, t, (*others, *postponed))
+        later = self._postponed(own, others) if kind.is_renewal else None
 
         # A renewal is weighed against none at all. A new pipe must be there, so against the next
         # size down.
@@ -132,6 +132,31 @@ class WorkExplainer:
             next_best=rival,
             note=self._rule_on(asset),
         )
+
+    def _explain_equipment(self, own: tuple[Work, ...], others: tuple[Work, ...]) -> WorkExplained:
+        problem = self.problem
+        work = own[0]
+        site = work.name(problem.network)
+        smaller = None
+        if lesser := one_item_down(problem, work):
+            alternative = self._alternative(work.asset, work.t, (*others, lesser, *own[1:]))
+            smaller = alternative.model_copy(update={"item": lesser.item})
+        return WorkExplained(
+            year=problem.start_year + work.t,
+            pipe=site,
+            action=work.action,
+            without=self._alternative(work.asset, work.t, others),
+            smaller=smaller,
+            later=self._postponed(own, others),
+            note="pinned by the planner" if site in problem.equipment_pins else None,
+        )
+
+    def _postponed(self, own: tuple[Work, ...], others: tuple[Work, ...]) -> Alternative | None:
+        t, asset = own[0].t, own[0].asset
+        if t == self.problem.years or any(work.t == t + 1 for work in others):
+            return None
+        postponed = tuple(work._replace(t=t + 1) for work in own)
+        return self._a_year_later(asset, t, (*others, *postponed))
 
     def _alternative(self, asset: int, first: int, works: tuple[Work, ...]) -> Alternative:
         """The first failure from a year on, and the last year's; or else what the change costs.
@@ -161,8 +186,7 @@ class WorkExplainer:
             timeline = Timeline(self.problem, self._plan_with(asset, works))
             crowded = (year.t for year in timeline.every_year()[t + 1 :] if year.overdue)
             if (first_crowded := next(crowded, None)) is not None:
-                pipework = self.problem.pipework(timeline.works, first_crowded)
-                year = self.evaluator.check(pipework, first_crowded, timeline)
+                year = self._checked(timeline.works, first_crowded, timeline)
                 known = self._as_planned(first_crowded).misses
                 failure = year.failure_beyond(known, Blame.ANY_WORSENING)
         if failure is None:
@@ -186,18 +210,35 @@ class WorkExplainer:
 
     def _failure(self, asset: int, works: tuple[Work, ...], blame: Blame, t: int) -> Failure | None:
         """What fails in year t because of the alternative, and not with the plan as well."""
-        return self._with(asset, works, t).failure_beyond(self._as_planned(t).misses, blame)
+        known = self._as_planned(t).misses
+        # Incidents are many, so they are run only if the ordinary cases show nothing.
+        if any(case.during for case in self.problem.cases(t)):
+            year = self._with(asset, works, t)
+            ordinary = [case for case in year.network.cases if not case.during]
+            network = replace(year.network, cases=ordinary)
+            if failure := YearEvaluation(network, year.requirements).failure_beyond(known, blame):
+                return failure
+        return self._with(asset, works, t).failure_beyond(known, blame)
 
     def _alternative_year(self, asset: int, works: tuple[Work, ...], t: int) -> YearEvaluation:
+        if self.on_asset[asset][0].fitting:
+            return self._checked(self._plan_with(asset, works), t)
+        evaluator = self.evaluator.equipped(self.works, t)
         planned = self._as_planned(t).first.pipework
-        pipework = self.problem.fold.with_other_works(planned, asset, works, t)
-        return self.evaluator.check(pipework, t, cold=self.budget.is_thorough)
+        pipework = evaluator.problem.fold.with_other_works(planned, asset, works, t)
+        return evaluator.check(pipework, t, cold=self.budget.is_thorough)
+
+    def _checked(
+        self, works: Sequence[Work], t: int, timeline: Timeline | None = None
+    ) -> YearEvaluation:
+        evaluator = self.evaluator.equipped(works, t)
+        return evaluator.check(evaluator.problem.pipework(works, t), t, timeline)
 
     def _planned_year(self, t: int) -> _PlannedYear:
-        year = self.evaluator.check(self.problem.pipework(self.works, t), t, self._timeline)
+        year = self._checked(self.works, t, self._timeline)
         energy = year.energy.cost if year.has_energy else None
         planned = _PlannedYear(year.network.snapshots[0].moment, year.known_misses(), energy)
-        self.evaluator.hydraulics.forget()
+        year.network.hydraulics.forget()
         return planned
 
     def _plan_with(self, asset: int, works: tuple[Work, ...]) -> list[Work]:
@@ -209,7 +250,7 @@ class WorkExplainer:
         network = problem.network
         case = problem.cases(t)[0]
         is_plain = network.is_passive and not case.closed and not case.condition.allow_cut_off
-        if self.budget.is_thorough or not is_plain:
+        if self.budget.is_thorough or not is_plain or equipment_by(self.works):
             return None
         planned = self._as_planned(t).first
         is_open = ~(network.closed | planned.pipework.absent)
@@ -254,7 +295,13 @@ class WorkExplainer:
         t = worst.year - self.problem.start_year if worst else self.problem.years
         planned = self._as_planned(t).first.pipework
         snapshots = self._with(asset, lesser, t).network.snapshots
-        return next_best(self.evaluator, self.on_asset, asset, planned, snapshots)
+        return next_best(
+            self.evaluator.equipped(self.works, t),
+            by_asset(on_pipes(self.works)),
+            asset,
+            planned,
+            snapshots,
+        )
 
     def _rule_on(self, asset: int) -> str | None:
         if self.problem.pinned[asset]:

@@ -1,6 +1,7 @@
 """A method's steps as events, whose fold is always the method's current works."""
 
 from collections.abc import Generator, Iterable, Sequence
+from operator import attrgetter
 
 from pipeledger.engine.evaluation.costs import capital_value
 from pipeledger.engine.methods.method import Proposal
@@ -57,15 +58,20 @@ class StepRecorder:
         """The next step, with only the works that it changes."""
         assert self._plan is not None, "a start comes first"
         problem = self.problem
-        assets, removed, added = self._plan.take(step)
+        _, removed, added = self._plan.take(step)
         cost = capital_value(problem, added) - capital_value(problem, removed)
         self._capital += cost
+        changed = sorted([*removed, *added], key=attrgetter("asset"))
+        names = dict.fromkeys(work.name(problem.network) for work in changed)
+        if problem.offers or any(work.fitting for work in changed):
+            # Events know an asset by its ID, which may have works of several kinds.
+            added = [work for work in self._plan.works if work.name(problem.network) in names]
         self.steps += 1
         return StepTaken(
             step=self.steps,
             method=self.method,
             kind=step.kind,
-            changed=[problem.network.link_ids[asset] for asset in assets],
+            changed=list(names),
             works=self._records(added),
             capital=round(self._capital, _DECIMALS_RECORDED),
             cost=round(cost, _DECIMALS_RECORDED),

@@ -15,6 +15,7 @@ from pipeledger.engine.evaluation.run_state import RunState
 from pipeledger.engine.evaluation.snapshot import Snapshot, critical
 from pipeledger.engine.evaluation.timeline import TimelineYear
 from pipeledger.engine.problem.cases import LITRES_PER_M3
+from pipeledger.engine.problem.fitted import positions_in
 from pipeledger.engine.problem.limits import AMPLE_MARGIN, TOLERANCE
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.work_kinds import WORK_KINDS
@@ -34,6 +35,7 @@ from pipeledger.store.events import (
 
 _DECIMALS_RECORDED = 5  # a hundredth of the tolerance; more would only compress badly
 _SECONDS_AN_HOUR = 3600
+_OF_NODES = ("pressure", "min_pressure", "demand", "lowest_pressure")
 
 
 def network_event(problem: Problem) -> NetworkRecorded:
@@ -68,7 +70,7 @@ def year_events(
     works: Sequence[Work], year: YearEvaluation, outcome: YearOutcome, means: TimelineYear
 ) -> Iterator[Event]:
     """One year: its works, its hydraulics, and last its money and its verdict."""
-    problem = year.network.problem
+    problem = year.network.problem.bare
     built = [work for work in works if work.t == year.t]
     earlier = by_asset(work for work in works if work.t < year.t)
     for work in built:
@@ -79,7 +81,7 @@ def year_events(
     if prices_own_pumps(problem, year.t) and year.network.ordinary_run not in states:
         runs.append(year.network.ordinary_run)
     for run in runs:
-        yield from trace_events(problem.start_year + year.t, run)
+        yield from trace_events(problem.start_year + year.t, run, problem.network)
     if problem.start_year + year.t in problem.future.spec_at(year.t).limits.extended_period:
         yield from (_extended_period_event(problem, run) for run in runs if run.case.holds_sources)
     yield _year_event(year, outcome, length_laid(built), means.budget)
@@ -87,7 +89,7 @@ def year_events(
 
 def _work_event(problem: Problem, work: Work, earlier: tuple[Work, ...]) -> WorkBuilt:
     old_diameter_mm = None
-    if WORK_KINDS[work.action].is_renewal:
+    if work.fitting is None and WORK_KINDS[work.action].is_renewal:
         standing = problem.fold.standing(work.asset, earlier)
         old_diameter_mm = standing.segments[-1].diameter_mm
     return WorkBuilt(
@@ -123,6 +125,12 @@ def _state_event(problem: Problem, snapshot: Snapshot) -> StateSolved:
         was_checked = snapshot.low_margins < AMPLE_MARGIN
         lowest[limits.low_nodes] = np.where(was_checked, snapshot.low_margins + limits.low, np.nan)
         series["lowest_pressure"] = np.round(lowest, _DECIMALS_RECORDED)
+    if snapshot.network is not problem.network:
+        # The ledger's series are of the file's own nodes and links.
+        nodes, links = positions_in(snapshot.network, problem.network)
+        series = {
+            name: values[nodes if name in _OF_NODES else links] for name, values in series.items()
+        }
     return StateSolved(
         year=problem.start_year + snapshot.t,
         condition=snapshot.case.name,
@@ -165,7 +173,7 @@ def _extended_period_event(problem: Problem, run: RunState) -> ExtendedPeriodChe
     if run.least_margin < AMPLE_MARGIN:
         node = int(run.limits.low_nodes[run.low_margins.argmin()])
         pressure = round(float(run.pressure[node]), _DECIMALS_RECORDED)
-        node_id = problem.network.node_ids[node]
+        node_id = run.network.node_ids[node]
         time = clock(run.loading.time)
     return ExtendedPeriodChecked(
         year=calendar_year,

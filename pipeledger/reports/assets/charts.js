@@ -74,7 +74,7 @@ PL.charts = (() => {
 
   function pipesBuiltIn(year, works) {
     const worksOfYear = works.filter((work) => work.year === year);
-    const pipes = PL.distinct(worksOfYear.map((work) => escapeText(work.pipe)));
+    const pipes = PL.distinct(worksOfYear.map((work) => escapeText(work.asset)));
     const named = pipes.slice(0, MOST_PIPES_NAMED).join(", ");
     const unnamedCount = pipes.length - MOST_PIPES_NAMED;
     return unnamedCount > 0 ? `${named} and ${unnamedCount} more` : named;

@@ -34,5 +34,8 @@ PL.isDated = (run) => run.last_year > run.start_year;
 /** Whether a work builds anything. */
 PL.isBuilt = (work) => work.action !== PL.Action.OMIT;
 
+/** Whether a work is on a pump, a tank, a valve or the like. Such a work names no pipe. */
+PL.isEquipment = (work) => work.pipe === null;
+
 /** Any action for people to read: "enlarge_tank" becomes "enlarge tank". */
 PL.actionName = (action) => action.replaceAll("_", " ");

@@ -67,7 +67,7 @@
   }
 
   function figures(run) {
-    const pipeCount = new Set(run.works.map((work) => work.pipe)).size;
+    const pipeCount = new Set(run.works.map((work) => work.pipe).filter(Boolean)).size;
     const length = run.years.reduce((sum, year) => sum + year.length_m, 0);
     const list = tag(
       "dl.figures",

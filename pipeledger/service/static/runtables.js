@@ -12,7 +12,8 @@
    * @param {function(string): *} pipeCell Gives the content of the cell that names a pipe.
    */
   PL.runTables = (run, pipeCell) => {
-    const pipeColumn = { heading: "Pipe", value: (row) => pipeCell(row.pipe) };
+    const heading = run.works.some(PL.isEquipment) ? "Asset" : "Pipe";
+    const pipeColumn = { heading, value: (row) => pipeCell(row.asset ?? row.pipe) };
     return [
       run.sweep && percentilesCard(run.sweep),
       run.sweep?.frequencies.length > 0 && frequenciesCard(run.sweep, pipeColumn),
@@ -86,6 +87,7 @@
       pipeColumn,
       ACTION_COLUMN,
       textColumn("Item", "item"),
+      ...(run.works.some((work) => work.setting) ? [textColumn("Setting", "setting")] : []),
       {
         heading: PL.units.label("Diameter", run.shown_in.diameter),
         value: (work) => diameterChange(work, run.shown_in),

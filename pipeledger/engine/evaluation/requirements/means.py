@@ -46,7 +46,7 @@ def _margins(
 ) -> Margins:
     """The orders share one margin, and are listed dearest first."""
     dearest_first = sorted(orders, key=lambda order: -order.cost)
-    ids = list(dict.fromkeys(problem.network.link_ids[order.asset] for order in dearest_first))
+    ids = list(dict.fromkeys(order.name(problem) for order in dearest_first))
     return Margins(limit, np.full(len(ids), float(spare)), ids, unit=unit, tolerance=MEANS_WITHIN)
 
 

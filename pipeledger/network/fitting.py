@@ -1,0 +1,279 @@
+"""Writing equipment into a network's own text, so that what is solved is what is exported."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeledger.network.editor import InpEditor, format_number
+from pipeledger.network.geometry import Geometry, geometry_of
+from pipeledger.network.levels import Hours, Levels, level_controls, level_rules, switch_of
+from pipeledger.network.model import Network, NodeKind
+from pipeledger.network.operation import usual_flows
+from pipeledger.network.patch_operation import rule_actions
+
+# A new tank is this many times as wide as it is deep, and starts half full.
+_WIDTH_OVER_DEPTH = 3.0
+# A riser, or a booster's bypass, is as long as this, and a riser takes a day's fill at about 1 m/s.
+SHORT_PIPE_M = 10.0
+_LEAST_RISER_MM = 150.0
+_RISER_MM_PER_ROOT_M3 = 8.0
+# What is added at a node is drawn this share of the typical link away from it.
+_DRAWN_OFFSET = 0.15
+_LITRES_PER_M3 = 1000
+_LONGEST_SUFFIX = 12  # characters of an ID
+
+# Columns of a line of [TANKS].
+_MIN_LEVEL, _MAX_LEVEL, _DIAMETER, _VOLUME_CURVE = 3, 4, 5, 7
+_VALVE_SETTING = 5
+_FIRST_PUMP_KEYWORD = 3
+
+
+class Pump(NamedTuple):
+    """`curve` has points of L/s and m."""
+
+    curve: tuple[tuple[float, float], ...]
+    efficiency: float
+
+
+class Fitter:
+    """Collects equipment for a network. Each method gives the ID of what it adds, if anything.
+
+    Added pipes come after the network's own, and added junctions after its own, so that those keep
+    their positions.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self._editor = InpEditor(network.inp, network.translation)
+        self._added_volume: dict[str, float] = defaultdict(float)
+        self._added_pumps: dict[str, list[str]] = defaultdict(list)
+        self._levels: dict[str, tuple[Sequence[Levels], Sequence[Hours]]] = {}
+
+    def text(self) -> bytes:
+        """The file with all that was asked for. It can be taken only once."""
+        for tank, volume_m3 in self._added_volume.items():
+            self._widen(tank, volume_m3)
+        for link, (by_rank, hours) in self._levels.items():
+            self._write_levels(link, by_rank, hours)
+        for pump, added in self._added_pumps.items():
+            self._share_controls(pump, added)
+        return self._editor.encoded()
+
+    # Tanks
+
+    def enlarge_tank(self, tank: str, volume_m3: float) -> None:
+        """Add so much between the tank's least and greatest levels."""
+        self._added_volume[tank] += volume_m3
+
+    def new_tank(self, junction: str, volume_m3: float, top_level: float, roughness: float) -> str:
+        """A tank whose water can rise to an elevation in m, and the riser to it."""
+        editor = self._editor
+        depth = new_tank_depth(volume_m3)
+        metres = [top_level - depth, depth / 2, 0.0, depth, _WIDTH_OVER_DEPTH * depth]
+        tank = editor.new_id(junction, "tank")
+        editor.add("TANKS", [tank, *map(self._length_text, metres), "0"])
+        self._draw(tank, beside=junction)
+        riser_mm = max(_RISER_MM_PER_ROOT_M3 * math.sqrt(volume_m3), _LEAST_RISER_MM)
+        riser = editor.new_id(junction, "riser")
+        self._add_pipe(riser, (junction, tank), SHORT_PIPE_M, round(riser_mm), roughness)
+        return tank
+
+    def _widen(self, tank: str, volume_m3: float) -> None:
+        editor = self._editor
+        line, tokens = self._row("TANKS", tank)
+        lowest, highest, diameter = map(float, tokens[_MIN_LEVEL : _DIAMETER + 1])
+        added_area = volume_m3 / self.network.units.length**3 / (highest - lowest)
+        tokens[_DIAMETER] = format_number(math.sqrt(diameter**2 + 4 / math.pi * added_area))
+        curve = "".join(tokens[_VOLUME_CURVE : _VOLUME_CURVE + 1])
+        if curve not in ("", "*"):
+            tokens[_VOLUME_CURVE] = editor.new_id(curve, "enlarged")
+            for _, (name, level, volume, *_) in editor.rows("CURVES"):
+                if name == curve:
+                    enlarged = float(volume) + added_area * float(level)
+                    editor.add("CURVES", [tokens[_VOLUME_CURVE], level, format_number(enlarged)])
+        editor.replace(line, tokens)
+
+    # Pumps
+
+    def replace_pump(self, pump: str, new: Pump) -> None:
+        """It keeps its ID, its speed and its controls."""
+        line, tokens = self._row("PUMPS", pump)
+        self._editor.replace(line, self._pump_line(tokens, pump, new))
+        for line, tokens in self._editor.rows("ENERGY"):
+            if tokens[1:2] == [pump] and "".join(tokens[2:3]).upper().startswith("EFFI"):
+                self._editor.comment_out(line)
+
+    def add_pump(self, beside: str, new: Pump) -> str:
+        """It has the ends, the speed and the controls of the other."""
+        name = self._editor.new_id(beside, str(len(self._added_pumps[beside]) + 2))
+        self._added_pumps[beside].append(name)
+        self._editor.add("PUMPS", self._pump_line(self._row("PUMPS", beside)[1], name, new))
+        return name
+
+    def booster(self, pipe: str, new: Pump) -> str:
+        """At the end where the pipe's water comes in. A check valve lets water past it."""
+        network = self.network
+        link = network.link_number[pipe]
+        inlet, joint = self._cut_in(pipe, "boosted", at_inlet=True)
+        name = self._editor.new_id(pipe, "booster")
+        self._editor.add("PUMPS", self._pump_line([name, inlet, joint], name, new))
+        bypass = self._editor.new_id(pipe, "bypass")
+        bore_mm = max(network.diameter_mm[link], _LEAST_RISER_MM)
+        self._add_pipe(bypass, (inlet, joint), SHORT_PIPE_M, bore_mm, network.roughness[link], "CV")
+        return name
+
+    def _pump_line(self, like: list[str], name: str, pump: Pump) -> list[str]:
+        """Also writes the pump's curves of head and of efficiency."""
+        editor = self._editor
+        flows = [
+            format_number(flow / _LITRES_PER_M3 / self.network.units.flow) for flow, _ in pump.curve
+        ]
+        head_curve = editor.new_id(name, "head")
+        for flow, (_, head) in zip(flows, pump.curve, strict=True):
+            editor.add("CURVES", [head_curve, flow, self._length_text(head)])
+        efficiency_curve = editor.new_id(name, "efficiency")
+        editor.add("CURVES", [efficiency_curve, flows[-1], format_number(100 * pump.efficiency)])
+        editor.add("ENERGY", ["PUMP", name, "EFFICIENCY", efficiency_curve])
+
+        tokens = [name, *like[1:_FIRST_PUMP_KEYWORD], "HEAD", head_curve]
+        settings = like[_FIRST_PUMP_KEYWORD:]
+        for keyword, value in zip(settings[::2], settings[1::2], strict=False):
+            if keyword.upper().startswith(("SPEE", "PATT")):
+                tokens += [keyword, value]
+        return tokens
+
+    def _share_controls(self, pump: str, added: list[str]) -> None:
+        """Repeat for the added pumps each line that starts, stops or prices the other."""
+        editor = self._editor
+        for section, column in (("STATUS", 0), ("CONTROLS", 1), ("ENERGY", 1)):
+            for _, tokens in editor.rows(section):
+                is_efficiency = section == "ENERGY" and "".join(tokens[2:3]).upper().startswith(
+                    "EFFI"
+                )
+                if tokens[column : column + 1] == [pump] and not is_efficiency:
+                    for name in added:
+                        editor.add(section, [*tokens[:column], name, *tokens[column + 1 :]])
+        for line, tokens in rule_actions(editor):
+            for name in added if tokens[2] == pump else ():
+                editor.insert_after(line, ["AND", tokens[1], name, *tokens[3:]])
+
+    # Controls
+
+    def set_levels(self, link: str, by_rank: Sequence[Levels], hours: Sequence[Hours]) -> None:
+        """The first levels hold outside the `hours`, and the last for any rank beyond them."""
+        self._levels[link] = (by_rank, hours)
+
+    def _write_levels(self, link: str, by_rank: Sequence[Levels], hours: Sequence[Hours]) -> None:
+        editor = self._editor
+        network = self.network
+        switch = switch_of(network, network.link_number[link])
+        assert switch is not None, "only such a link is a site"
+        tank = network.node_ids[switch.tank]
+        for line, tokens in editor.rows("CONTROLS"):
+            if tokens[1] == link and tokens[3].upper() == "IF" and tokens[5] == tank:
+                editor.comment_out(line)
+        links = [link, *self._added_pumps.get(link, ())]
+        if len(set(by_rank)) == 1 or not hours:
+            for name in links:
+                for tokens in level_controls(network, name, switch, by_rank[0]):
+                    editor.add("CONTROLS", tokens)
+            return
+        for lines in level_rules(network, links, switch, by_rank, hours):
+            for tokens in (["RULE", editor.new_id(link, "levels")], *lines):
+                editor.add("RULES", tokens)
+
+    # Valves and mains
+
+    def set_valve(self, valve: str, pressure: float) -> None:
+        """It holds this pressure in m, even if the file has it fixed open."""
+        line, tokens = self._row("VALVES", valve)
+        tokens[_VALVE_SETTING] = self._pressure_text(pressure)
+        self._editor.replace(line, tokens)
+        for line, tokens in self._editor.rows("STATUS"):
+            if tokens[0] == valve:
+                self._editor.comment_out(line)
+
+    def reducing_valve(self, pipe: str, diameter_mm: float, pressure: float) -> str:
+        """At the end where the pipe's water goes out, which it holds to a pressure in m."""
+        outlet, joint = self._cut_in(pipe, "reduced", at_inlet=False)
+        name = self._editor.new_id(pipe, "valve")
+        diameter = format_number(diameter_mm / self.network.units.diameter)
+        setting = self._pressure_text(pressure)
+        self._editor.add("VALVES", [name, joint, outlet, diameter, "PRV", setting, "0"])
+        return name
+
+    def new_main(
+        self, ends: tuple[str, str], length: float, diameter_mm: float, roughness: float
+    ) -> str:
+        """A pipe between two nodes, with its length in m."""
+        name = self._editor.new_id(ends[0], ends[1][:_LONGEST_SUFFIX].replace(" ", "_"))
+        self._add_pipe(name, ends, length, diameter_mm, roughness)
+        return name
+
+    def _cut_in(self, pipe: str, suffix: str, at_inlet: bool) -> tuple[str, str]:
+        """Move one end of a pipe to a new junction. Gives the node that it left, and that one."""
+        network = self.network
+        link = network.link_number[pipe]
+        inlet, outlet = ends_by_flow(network, link)
+        node = inlet if at_inlet else outlet
+        # A reservoir's elevation is that of its water, and may be only a pattern's multiplicand.
+        is_reservoir = network.node_kind[node] == NodeKind.RESERVOIR
+        elevation = network.elevation[inlet + outlet - node if is_reservoir else node]
+        joint = self._editor.new_id(pipe, suffix)
+        self._editor.add("JUNCTIONS", [joint, self._length_text(elevation), "0"])
+        self._draw(joint, beside=network.node_ids[node])
+        line, tokens = self._row("PIPES", pipe)
+        tokens[1 if node == network.start[link] else 2] = joint
+        self._editor.replace(line, tokens)
+        return network.node_ids[node], joint
+
+    # Lines
+
+    def _add_pipe(
+        self,
+        name: str,
+        ends: tuple[str, str],
+        length: float,
+        diameter_mm: float,
+        roughness: float,
+        status: str = "Open",
+    ) -> None:
+        units = self.network.units
+        numbers = (length / units.length, diameter_mm / units.diameter, roughness / units.roughness)
+        self._editor.add("PIPES", [name, *ends, *map(format_number, numbers), "0", status])
+
+    def _draw(self, node: str, beside: str) -> None:
+        network = self.network
+        xy = self._geometry.xy
+        if not self._geometry.schematic:
+            typical = np.median(np.hypot(*(xy[network.start] - xy[network.end]).T))
+            point = xy[network.node_number[beside]] + _DRAWN_OFFSET * typical
+            self._editor.add("COORDINATES", [node, *map(format_number, point)])
+
+    def _row(self, section: str, name: str) -> tuple[int, list[str]]:
+        return next(row for row in self._editor.rows(section) if row.tokens[0] == name)
+
+    def _length_text(self, metres: float) -> str:
+        return format_number(metres / self.network.units.length)
+
+    def _pressure_text(self, metres: float) -> str:
+        return format_number(metres / self.network.pressure_unit)
+
+    @cached_property
+    def _geometry(self) -> Geometry:
+        return geometry_of(self.network)
+
+
+def new_tank_depth(volume_m3: float) -> float:
+    """The working depth of a new tank, in m."""
+    return float((4 * volume_m3 / math.pi / _WIDTH_OVER_DEPTH**2) ** (1 / 3))
+
+
+def ends_by_flow(network: Network, link: int) -> tuple[int, int]:
+    """The node at which a link's water comes in over a day of the file's own run, and the other."""
+    ends = int(network.start[link]), int(network.end[link])
+    return ends if usual_flows(network)[link] >= 0 else (ends[1], ends[0])

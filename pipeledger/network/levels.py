@@ -1,0 +1,133 @@
+"""Links that a tank's level switches, and the lines that give them other levels."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from pipeledger.network.controls import CLOSED, DAY, Trigger
+from pipeledger.network.editor import format_number
+from pipeledger.network.model import LinkKind, Network, NodeKind
+from pipeledger.network.patch_operation import command_text, elapsed_text
+
+_DAYS_A_WEEK = 7
+
+
+class Levels(NamedTuple):
+    """In m above a tank's floor."""
+
+    on: float
+    off: float
+
+
+class Switch(NamedTuple):
+    """A link's two controls on one tank. `command` is what the one that does not close it gives."""
+
+    tank: int
+    levels: Levels
+    command: float
+
+    @property
+    def fills(self) -> bool:
+        """Whether it runs while the tank is low, and not while it is high."""
+        return self.levels.on < self.levels.off
+
+
+class Hours(NamedTuple):
+    """When the `rank`th pair of levels holds: between two times of each of some days in a row."""
+
+    rank: int
+    start: int
+    end: int
+    first_day: int
+    day_count: int
+
+
+def switch_of(network: Network, link: int) -> Switch | None:
+    """None unless [CONTROLS] opens the link at one level of a tank, and closes it at another."""
+    controls = [
+        control
+        for control in network.controls.simple
+        if control.link == link
+        and control.trigger in (Trigger.BELOW, Trigger.ABOVE)
+        and network.node_kind[control.node] == NodeKind.TANK
+    ]
+    if len(controls) != 2:
+        return None
+    on, off = sorted(controls, key=lambda control: control.command == CLOSED)
+    is_pair = on.command != CLOSED == off.command and on.trigger != off.trigger
+    if not is_pair or on.node != off.node:
+        return None
+    metres = network.units.length
+    return Switch(
+        on.node, Levels(round(on.value * metres, 6), round(off.value * metres, 6)), on.command
+    )
+
+
+def level_controls(network: Network, link: str, switch: Switch, levels: Levels) -> list[list[str]]:
+    """The two lines of [CONTROLS]."""
+    tank = network.node_ids[switch.tank]
+    return [
+        ["LINK", link, command_text(command), "IF", "NODE", tank, relation, level]
+        for command, relation, level in _on_and_off(network, switch, levels)
+    ]
+
+
+def level_rules(
+    network: Network,
+    links: Sequence[str],
+    switch: Switch,
+    by_rank: Sequence[Levels],
+    hours: Sequence[Hours],
+) -> Iterator[list[list[str]]]:
+    """The lines of each rule, without its name. The first levels hold outside all the `hours`.
+
+    EPANET reads "A OR B AND C" as "(A OR B) AND C", so that is said in one pair of rules.
+    """
+    tank = network.node_ids[switch.tank]
+    own = [one for one in hours if by_rank[min(one.rank, len(by_rank) - 1)] != by_rank[0]]
+    outside = [line for one in own for line in _premises(network, one, inside=False)]
+    parts = [(by_rank[0], outside)]
+    for one in own:
+        parts.append(
+            (by_rank[min(one.rank, len(by_rank) - 1)], _premises(network, one, inside=True))
+        )
+    for levels, when in parts:
+        for command, relation, level in _on_and_off(network, switch, levels):
+            actions = [["AND", *_action(network, link, command)] for link in links]
+            actions[0][0] = "THEN"
+            yield [["IF", "TANK", tank, "LEVEL", relation, level], *when, *actions]
+
+
+def _on_and_off(network: Network, switch: Switch, levels: Levels) -> list[tuple[float, str, str]]:
+    relations = ("BELOW", "ABOVE") if switch.fills else ("ABOVE", "BELOW")
+    texts = [format_number(level / network.units.length) for level in levels]
+    return list(zip((switch.command, CLOSED), relations, texts, strict=True))
+
+
+def _premises(network: Network, hours: Hours, inside: bool) -> list[list[str]]:
+    """That the time is within some hours, or that it is not. A run starts on a Monday."""
+    first = hours.first_day * DAY - network.clock_start
+    bounds = []
+    if hours.start:
+        bounds.append(("CLOCKTIME", True, hours.start))
+    if hours.end < DAY:
+        bounds.append(("CLOCKTIME", False, hours.end))
+    if hours.day_count < _DAYS_A_WEEK:
+        bounds.append(("TIME", True, max(first, 0)))
+        bounds.append(("TIME", False, first + hours.day_count * DAY))
+    lines: list[list[str]] = []
+    for clock, is_lower, seconds in bounds:
+        joint = "AND" if inside or not lines else "OR"
+        relation = ">=" if is_lower == inside else "<"
+        lines.append([joint, "SYSTEM", clock, relation, elapsed_text(seconds)])
+    return lines
+
+
+def _action(network: Network, link: str, command: float) -> list[str]:
+    """Rules name a link by its kind. One that the network lacks is an added pump."""
+    number = network.link_number.get(link)
+    kind = LinkKind.PUMP if number is None else network.link_kind[number]
+    noun = "PIPE" if kind <= LinkKind.PIPE else "PUMP" if kind == LinkKind.PUMP else "VALVE"
+    text = "Open" if kind == LinkKind.PUMP and command == 1 else command_text(command)
+    if text in ("Open", "Closed"):
+        return [noun, link, "STATUS", "IS", text.upper()]
+    return [noun, link, "SETTING", "IS", text]

@@ -1,0 +1,120 @@
+"""The table of pumps, tanks, valves and generators for sale."""
+
+import math
+import re
+from dataclasses import dataclass
+from itertools import pairwise
+
+from pipeledger.errors import Faults
+from pipeledger.scenarios.catalog import MOST_ITEMS
+from pipeledger.scenarios.columns import EQUIPMENT, keyword
+from pipeledger.scenarios.quantities import in_plain_units
+from pipeledger.scenarios.tables import Record, read_table, unique
+
+# By kind, the column that an item cannot do without.
+_SIZE_COLUMN = {
+    "pump": "curve",
+    "tank": "volume_m3",
+    "generator": "power_kw",
+    "valve": "diameter_mm",
+}
+_USUAL_EFFICIENCY = 0.75
+_KW_PER_LPS_AND_M = 9.81e-3
+_POINT = re.compile(r"(?P<flow>\d+(?:[.,]\d+)?):(?P<head>\d+(?:[.,]\d+)?)")
+_CURVE_EXAMPLE = "0:40 60:32 120:15"
+
+Curve = tuple[tuple[float, float], ...]
+
+
+@dataclass(frozen=True)
+class Machine:
+    """One item of equipment. A pump's `curve` has points of L/s and m."""
+
+    name: str
+    kind: str
+    cost: float
+    volume_m3: float = 0.0
+    curve: Curve = ()
+    efficiency: float = 0.0
+    power_kw: float = 0.0
+    diameter_mm: float = 0.0
+
+
+def read_equipment(
+    name: str, data: bytes, faults: Faults, notices: list[str]
+) -> tuple[Machine, ...]:
+    """The items by rising cost. What is wrong with them is added to `faults`."""
+    records = read_table(name, data, EQUIPMENT, faults, notices)
+    if len(records) > MOST_ITEMS:
+        faults.add(name, f"there are {len(records):,} items. List up to the limit of {MOST_ITEMS}.")
+    unique(records, "name", faults)
+    machines = []
+    for record in records:
+        try:
+            if not record.faults.problems:
+                machines.append(_machine_of(record))
+        except ValueError as error:
+            faults.add(record.place, str(error))
+    return tuple(sorted(machines, key=lambda machine: machine.cost))
+
+
+def _machine_of(record: Record) -> Machine:
+    kind = keyword(record["kind"])
+    if kind not in _SIZE_COLUMN:
+        raise ValueError(f"'{kind}' is no kind of equipment. Use {', '.join(_SIZE_COLUMN)}.")
+    if not record[_SIZE_COLUMN[kind]]:
+        raise ValueError(f"a {kind} needs its {_SIZE_COLUMN[kind]}. Fill it in.")
+    if kind != "pump":
+        size = {_SIZE_COLUMN[kind]: record[_SIZE_COLUMN[kind]]}
+        return Machine(record["name"], kind, record["cost"], **size)
+
+    curve = _curve_in(record["curve"])
+    efficiency = _efficiency_in(record["efficiency"])
+    greatest_kw = max(_KW_PER_LPS_AND_M * flow * head for flow, head in curve) / efficiency
+    return Machine(
+        name=record["name"],
+        kind=kind,
+        cost=record["cost"],
+        curve=curve,
+        efficiency=efficiency,
+        power_kw=record["power_kw"] or math.ceil(greatest_kw),
+    )
+
+
+def _curve_in(text: str) -> Curve:
+    words = re.split(r"(?:[\s;]|,\s)+", re.sub(r"\s*:\s*", ":", text))
+    matches = [_POINT.fullmatch(word) for word in words]
+    if None in matches:
+        raise ValueError(
+            f"'{text}' is not a curve. Write points of L/s:m with spaces between, "
+            f"such as {_CURVE_EXAMPLE}."
+        )
+    points = tuple(
+        (float(match["flow"].replace(",", ".")), float(match["head"].replace(",", ".")))
+        for match in filter(None, matches)
+    )
+    for (flow, head), (next_flow, next_head) in pairwise(points):
+        if next_flow <= flow:
+            raise ValueError(f"the curve has {next_flow:g} L/s after {flow:g}. List rising flows.")
+        if next_head >= head:
+            raise ValueError(
+                f"the curve rises or stays level from {head:g} m to {next_head:g} m. "
+                "EPANET needs the head to fall as the flow rises: leave out that part."
+            )
+    if not any(flow and head for flow, head in points):
+        raise ValueError(f"the curve lifts no water. Write one such as {_CURVE_EXAMPLE}.")
+    return points
+
+
+def _efficiency_in(text: str | None) -> float:
+    """A fraction, or a percentage with or without its sign."""
+    if text is None:
+        return _USUAL_EFFICIENCY
+    try:
+        number = in_plain_units("fraction", text)
+    except ValueError:
+        number = math.nan
+    share = number / 100 if number > 1 else number
+    if not 0.05 <= share <= 1:
+        raise ValueError(f"the efficiency '{text}' is not a share such as 0.75. Correct it.")
+    return share
