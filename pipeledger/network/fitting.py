@@ -57,8 +57,8 @@ class Fitter:
         """The file with all that was asked for. It can be taken only once."""
         for tank, volume_m3 in self._added_volume.items():
             self._widen(tank, volume_m3)
-        for link, (by_rank, hours) in self._levels.items():
-            self._write_levels(link, by_rank, hours)
+        for link, (by_period, hours) in self._levels.items():
+            self._write_levels(link, by_period, hours)
         for pump, added in self._added_pumps.items():
             self._share_controls(pump, added)
         return self._editor.encoded()
@@ -163,11 +163,11 @@ class Fitter:
 
     # Controls
 
-    def set_levels(self, link: str, by_rank: Sequence[Levels], hours: Sequence[Hours]) -> None:
-        """The first levels hold outside the `hours`, and the last for any rank beyond them."""
-        self._levels[link] = (by_rank, hours)
+    def set_levels(self, link: str, by_period: Sequence[Levels], hours: Sequence[Hours]) -> None:
+        """The first levels hold outside the `hours`, and the last in any period beyond them."""
+        self._levels[link] = (by_period, hours)
 
-    def _write_levels(self, link: str, by_rank: Sequence[Levels], hours: Sequence[Hours]) -> None:
+    def _write_levels(self, link: str, by_period: Sequence[Levels], hours: Sequence[Hours]) -> None:
         editor = self._editor
         network = self.network
         switch = switch_of(network, network.link_number[link])
@@ -177,12 +177,12 @@ class Fitter:
             if tokens[1] == link and tokens[3].upper() == "IF" and tokens[5] == tank:
                 editor.comment_out(line)
         links = [link, *self._added_pumps.get(link, ())]
-        if len(set(by_rank)) == 1 or not hours:
+        if len(set(by_period)) == 1 or not hours:
             for name in links:
-                for tokens in level_controls(network, name, switch, by_rank[0]):
+                for tokens in level_controls(network, name, switch, by_period[0]):
                     editor.add("CONTROLS", tokens)
             return
-        for lines in level_rules(network, links, switch, by_rank, hours):
+        for lines in level_rules(network, links, switch, by_period, hours):
             for tokens in (["RULE", editor.new_id(link, "levels")], *lines):
                 editor.add("RULES", tokens)
 

@@ -13,7 +13,8 @@ from pipeledger.text import decode, lines_of
 TOKEN = re.compile(r'"([^"\r\n]*)"?|([^ \t\r\n]+)')
 NO_BREAK_SPACE = "\xa0"
 # What looks blank, but is part of a token to EPANET. Quoted text is matched so as to be kept.
-_PADDING = re.compile(r'(?P<quoted>"[^"\r\n]*"?)|[\xa0\x0c\x1a\x00]')
+_BLANK_BUT_NOT_SPACE = re.compile(r"[\xa0\x0c\x1a\x00]")
+_PADDING = re.compile(rf'(?P<quoted>"[^"\r\n]*"?)|{_BLANK_BUT_NOT_SPACE.pattern}')
 SECTIONS = (
     "TITLE",
     "JUNCTIONS",
@@ -137,6 +138,8 @@ def read_inp(name: str, data: bytes, split_at_no_break_spaces: bool = False) -> 
 
 
 def _with_plain_spaces(line: str, split_at_no_break_spaces: bool) -> str:
+    if not _BLANK_BUT_NOT_SPACE.search(line):
+        return line
     data, semicolon, comment = line.partition(";")
 
     def plain(match: re.Match[str]) -> str:

@@ -32,9 +32,9 @@ class Switch(NamedTuple):
 
 
 class Hours(NamedTuple):
-    """When the `rank`th pair of levels holds: between two times of each of some days in a row."""
+    """When a period's levels hold: between two times of each of some days in a row."""
 
-    rank: int
+    period: int
     start: int
     end: int
     first_day: int
@@ -75,7 +75,7 @@ def level_rules(
     network: Network,
     links: Sequence[str],
     switch: Switch,
-    by_rank: Sequence[Levels],
+    by_period: Sequence[Levels],
     hours: Sequence[Hours],
 ) -> Iterator[list[list[str]]]:
     """The lines of each rule, without its name. The first levels hold outside all the `hours`.
@@ -83,12 +83,12 @@ def level_rules(
     EPANET reads "A OR B AND C" as "(A OR B) AND C", so that is said in one pair of rules.
     """
     tank = network.node_ids[switch.tank]
-    own = [one for one in hours if by_rank[min(one.rank, len(by_rank) - 1)] != by_rank[0]]
+    own = [one for one in hours if by_period[min(one.period, len(by_period) - 1)] != by_period[0]]
     outside = [line for one in own for line in _premises(network, one, inside=False)]
-    parts = [(by_rank[0], outside)]
+    parts = [(by_period[0], outside)]
     for one in own:
         parts.append(
-            (by_rank[min(one.rank, len(by_rank) - 1)], _premises(network, one, inside=True))
+            (by_period[min(one.period, len(by_period) - 1)], _premises(network, one, inside=True))
         )
     for levels, when in parts:
         for command, relation, level in _on_and_off(network, switch, levels):

@@ -109,16 +109,18 @@ def allow_extra_trials(project: Project) -> None:
         project.call("setoption", Option.EXTRA_TRIALS, _EXTRA_TRIALS)
 
 
-@lru_cache(maxsize=_TIMES_KEPT)
 def commands_at(network: Network, time: int) -> dict[int, float]:
     """How timed controls and rules have left their links by a time of the file's run.
 
     A snapshot has its tanks at their first levels, so they are held there on the way. Only the
     links that are no longer as they started are given.
     """
+    return _commands_at(network, time) if time and network.controls.scheduled_links else {}
+
+
+@lru_cache(maxsize=_TIMES_KEPT)
+def _commands_at(network: Network, time: int) -> dict[int, float]:
     controls = network.controls
-    if not time or not controls.scheduled_links:
-        return {}
     project = Project(network.translation.text, network.inp.name)
     hold_levels(project, network, network.tanks)
     allow_extra_trials(project)

@@ -45,5 +45,6 @@ def _levels_phrase(setting: str, units: UnitSystem) -> str:
     ]
     if len(pairs) == 1:
         return pairs[0]
-    prices = ["the lowest price", *["the next"] * (len(pairs) - 2), "the highest"]
-    return "; ".join(f"at {price}, {pair}" for price, pair in zip(prices, pairs, strict=True))
+    usual, *in_periods = pairs
+    own = (f"in tariff period {i}, {pair}" for i, pair in enumerate(in_periods, 1) if pair != usual)
+    return "; ".join([usual, *own])

@@ -28,12 +28,12 @@ class PricePeriod(NamedTuple):
 
 
 class Window(NamedTuple):
-    """Hours at one price, in seconds after midnight, on each of some days in a row.
+    """Hours of one period, in seconds after midnight, on each of some days in a row.
 
-    `rank` is the place of that price among the week's, from 0 for the lowest.
+    `period` counts the tariff's periods from 1.
     """
 
-    rank: int
+    period: int
     start: int
     end: int
     first_day: int
@@ -67,12 +67,27 @@ class Rates:
         so_far = cycles * summed[-1] + np.interp(minutes, np.arange(len(summed)), summed)
         return np.diff(so_far) * SECONDS_PER_MINUTE / np.maximum(np.diff(times), 1)
 
+    @property
+    def prices(self) -> Floats:
+        """That outside the periods, and then each period's."""
+        return np.array([self.price, *(period.price for period in self.periods)])
+
     @cached_property
-    def dear_windows(self) -> tuple[Window, ...]:
-        """All the hours of the week that are not at its lowest price."""
-        _, ranks = np.unique(self._by_minute, return_inverse=True)
+    def prices_after(self) -> Floats:
+        """For each of `prices`, the mean of those that follow it; NaN for one that never holds."""
+        period = self._period_by_minute
+        following = np.roll(period, -1)
+        ends = period != following
+        count = len(self.prices)
+        summed = np.bincount(period[ends], self.prices[following[ends]], count)
+        endings = np.bincount(period[ends], minlength=count)
+        return summed / np.where(endings, endings, np.nan)
+
+    @cached_property
+    def windows(self) -> tuple[Window, ...]:
+        """All the hours of the week that are in some period."""
         windows: list[Window] = []
-        for day, of_day in enumerate(ranks.reshape(len(WEEKDAYS), -1)):
+        for day, of_day in enumerate(self._period_by_minute.reshape(len(WEEKDAYS), -1)):
             changes = np.flatnonzero(np.diff(of_day, prepend=-1, append=-1)).tolist()
             for first, end in pairwise(changes):
                 hours = (int(of_day[first]), first * SECONDS_PER_MINUTE, end * SECONDS_PER_MINUTE)
@@ -85,18 +100,22 @@ class Rates:
                     windows[i] = windows[i]._replace(day_count=windows[i].day_count + 1)
                 if not carried_on:
                     windows.append(Window(*hours, first_day=day, day_count=1))
-        return tuple(window for window in windows if window.rank)
+        return tuple(window for window in windows if window.period)
 
     @cached_property
-    def _by_minute(self) -> Floats:
-        """The first period that covers a minute wins."""
-        prices = np.full(len(_MINUTES), self.price)
-        for start, end, price, days in reversed(self.periods):
+    def _period_by_minute(self) -> Ints:
+        """Counted from 1, with 0 for none. The first period that covers a minute wins."""
+        numbers = np.zeros(len(_MINUTES), dtype=int)
+        for number, (start, end, _, days) in reversed(list(enumerate(self.periods, 1))):
             duration = (end - start) % SECONDS_PER_DAY or SECONDS_PER_DAY
             for day in days:
                 since_start = (_MINUTES - day * SECONDS_PER_DAY - start) % SECONDS_PER_WEEK
-                prices[since_start < duration] = price
-        return prices
+                numbers[since_start < duration] = number
+        return numbers
+
+    @cached_property
+    def _by_minute(self) -> Floats:
+        return self.prices[self._period_by_minute]
 
     @cached_property
     def _summed_by_week(self) -> Floats:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+from pipeledger.arrays import Ints
 from pipeledger.engine.evaluation import costs
 from pipeledger.engine.evaluation.energy import (
     Energy,
@@ -177,7 +178,7 @@ class YearEvaluation:
 
 
 class Evaluator:
-    """Judges plans in one problem. `solver` may be one that is open on the same network.
+    """Judges plans in one problem. The last three arguments are those of `Hydraulics`.
 
     `evaluate` and `each_year` take any works. The rest take the pipes of this problem's network,
     so a year with equipment is put to the evaluator that is `equipped` with it.
@@ -189,10 +190,11 @@ class Evaluator:
         objective: Objective = LEAST_COST,
         solver: Solver | None = None,
         bare: Hydraulics | None = None,
+        parallel_pipes: Ints | None = None,
     ) -> None:
         self.problem = problem
         self.objective = objective
-        self.hydraulics = Hydraulics(problem, solver, bare=bare)
+        self.hydraulics = Hydraulics(problem, solver, bare=bare, parallel_pipes=parallel_pipes)
         self._equipped: dict[tuple[tuple[Work, ...], int], Evaluator] = {}
         self.requirements = [
             [requirement for requirement in REQUIREMENTS if requirement.applies(problem, t)]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeledger.arrays import Floats
+from pipeledger.arrays import Floats, Ints
 from pipeledger.engine.evaluation.least_head import least_head, least_head_over_time
 from pipeledger.engine.evaluation.run_state import RunState
 from pipeledger.engine.evaluation.snapshot import Snapshot
@@ -62,7 +62,8 @@ class Hydraulics:
     """Open EPANET projects for a problem. `solver` may be one that is open on its network.
 
     Unless `eases_today` is off, the limits are eased as `limits.failing_today` asks. Today
-    is the network with no equipment, whose hydraulics may be lent as `bare`.
+    is the network with no equipment, whose hydraulics may be lent as `bare`. Solves are faster
+    if the only `parallel_pipes` that will get a parallel main are known.
     """
 
     def __init__(
@@ -71,8 +72,12 @@ class Hydraulics:
         solver: Solver | None = None,
         eases_today: bool = True,
         bare: "Hydraulics | None" = None,
+        parallel_pipes: Ints | None = None,
     ) -> None:
         self.problem = problem
+        if parallel_pipes is None:
+            parallel_pipes = np.flatnonzero(problem.allows_parallel)
+        self._parallel_pipes = parallel_pipes
         usual = _Variant(problem.source)
         self.solver = solver or self._new_solver(usual)
         self.rigid = heads_rise_together(problem.network) and not problem.has_runs
@@ -225,7 +230,7 @@ class Hydraulics:
         network = self.problem.network
         return Solver(
             network,
-            parallel_pipes=np.flatnonzero(self.problem.allows_parallel),
+            parallel_pipes=self._parallel_pipes,
             held_tanks=source_tanks(network) if variant.holds_sources else None,
             watertight=variant.watertight,
         )

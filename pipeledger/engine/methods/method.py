@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from pipeledger.engine.evaluation.objective import LEAST_COST
 from pipeledger.engine.methods.features import Feature, features_of
@@ -101,6 +102,14 @@ class Method:
                 "network"
             ), f"it is too slow beyond {self.most_links:,} links"
         return None
+
+
+class Decision(NamedTuple):
+    """The method that chose the works, what it was given, and what came of it."""
+
+    method: Method
+    task: Task
+    proposal: Proposal
 
 
 METHODS: Registry[Method] = Registry(

@@ -9,7 +9,7 @@ import numpy as np
 from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.margin_model import MarginModel
-from pipeledger.engine.optimisation.programs import Program
+from pipeledger.engine.optimisation.programs import PLAIN_BRANCHING, Program
 from pipeledger.engine.optimisation.tabu import walk
 from pipeledger.engine.optimisation.trial import Trial
 from pipeledger.engine.runtime import effort
@@ -26,21 +26,6 @@ _NEGLIGIBLE_EFFECT_M = 1e-5
 _DOMINATED_WITHIN_M = 1e-3
 # Branches that cannot save this share of a typical move's cost are cut off.
 _LEAST_SAVING = 1e-3
-# Plain branching solves small programs several times faster than HiGHS's defaults do.
-_PLAIN_BRANCHING = {
-    "mip_max_nodes": 400,
-    "mip_rel_gap": 0.0,
-    "mip_abs_gap": 1e-3,
-    "mip_allow_restart": False,
-    "mip_pscost_minreliable": 0,
-    "mip_pool_soft_limit": 50,
-    "mip_detect_symmetry": False,
-    "mip_allow_cut_separation_at_nodes": False,
-    "mip_heuristic_run_feasibility_jump": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-}
 
 
 def exchanged(
@@ -105,7 +90,7 @@ class _Exchange:
             head_change = program.columns(np.array([source.price / scale]), *source.head_range)
             program.put(limits, head_change, source.effect[self.rows])
 
-        answer = program.solve_or_warn(clock, objective_bound=-_LEAST_SAVING, **_PLAIN_BRANCHING)
+        answer = program.solve_or_warn(clock, objective_bound=-_LEAST_SAVING, **PLAIN_BRANCHING)
         if answer is None or answer.objective >= 0:
             return np.zeros(len(taken), dtype=bool)
         return answer.values[taken] > 0.5

@@ -79,6 +79,10 @@ class MoveEstimator:
         influence[links] -= per_drop  # a loss in a tank's own main takes from the drop along it
         return -self.direction * influence
 
+    def gain_per_lift(self, row_weights: Floats) -> Floats:
+        """The same, per metre by which water is lifted from each link's start to its end."""
+        return self.direction * self.gain_per_metre(row_weights)
+
     def rough_gains(self, row_weights: Floats, least: float) -> tuple[Ints, Floats]:
         """`gains_of_options`, on a weighted sum of margins."""
         return self.gains_of_options(self.gain_per_metre(row_weights), least)

@@ -34,6 +34,21 @@ _NOTHING_FOUND = (
 )
 # Options that only affect speed, and that the oldest supported HiGHS does not have.
 _NEWER_OPTIONS = ("mip_allow_cut_separation_at_nodes",)
+# Plain branching solves small programs several times faster than HiGHS's defaults do.
+PLAIN_BRANCHING = {
+    "mip_max_nodes": 400,
+    "mip_rel_gap": 0.0,
+    "mip_abs_gap": 1e-3,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+    "mip_pool_soft_limit": 50,
+    "mip_detect_symmetry": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+}
 
 
 class SolverError(RuntimeError):

@@ -59,7 +59,7 @@ def _size_of_bill(problem: Problem, t: int) -> float:
     price = rates.price + sum(period.price for period in rates.periods)
     if problem.future.spec_at(t).tariff.from_network:
         price = rates.escalation
-    return max(price * float(problem.ordinary_loading(t).scale.mean()), _LEAST_PRICE)
+    return max(price * float(problem.bare.ordinary_loading(t).scale.mean()), _LEAST_PRICE)
 
 
 def yearly_savings(space: DesignSpace, run: RunState, bill: float) -> Floats:

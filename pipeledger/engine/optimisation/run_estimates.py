@@ -48,21 +48,31 @@ class RunEstimator:
         for moment, rows in zip(self.moments, self._own_rows, strict=True):
             yield moment, rows, self._troughs.rows[rows]
 
-    def rough_gains(self, row_weights: Floats, least: float) -> tuple[Ints, Floats]:
-        """As `MoveEstimator.rough_gains`, summed over the moments."""
-        options = self.space.options
+    def _gains_by_moment(self, row_weights: Floats) -> Iterator[tuple[MoveEstimator, Floats]]:
+        """Each moment that counts, with its part of `MoveEstimator.gain_per_metre`."""
         inflow_weights = (row_weights @ self.per_inflow).reshape(len(self.moments), -1)
-        gains = np.zeros((len(options.decision_of), len(options.list)))
         for (moment, rows, own), on_inflow in zip(self._each_moment(), inflow_weights, strict=True):
             weights = np.zeros(self.state.service_row_count)
             np.add.at(weights, own, row_weights[rows])
             if weights.any() or on_inflow.any():
-                least_here = least / len(self.moments)
-                per_metre = moment.gain_per_metre(weights, on_inflow)
-                pipes, gain = moment.gains_of_options(per_metre, least_here)
-                gains[pipes] += gain
+                yield moment, moment.gain_per_metre(weights, on_inflow)
+
+    def rough_gains(self, row_weights: Floats, least: float) -> tuple[Ints, Floats]:
+        """As `MoveEstimator.rough_gains`, summed over the moments."""
+        options = self.space.options
+        gains = np.zeros((len(options.decision_of), len(options.list)))
+        for moment, per_metre in self._gains_by_moment(row_weights):
+            pipes, gain = moment.gains_of_options(per_metre, least / len(self.moments))
+            gains[pipes] += gain
         pipes = np.flatnonzero(gains.any(axis=1))
         return pipes, gains[pipes]
+
+    def gain_per_lift(self, row_weights: Floats) -> Floats:
+        """As `MoveEstimator.gain_per_lift`, for a lift that lasts all through the run."""
+        gains = np.zeros(len(self.state.network.link_ids))
+        for moment, per_metre in self._gains_by_moment(row_weights):
+            gains += moment.direction * per_metre
+        return gains
 
     def moves(self, decisions: Ints, options: Ints) -> "RunMoveEstimates":
         """Full estimates for changing each of the decisions to the option listed with it."""

@@ -23,7 +23,7 @@ from pipeledger.scenarios.schema import HeadRange
 from pipeledger.scenarios.tables import Record
 from pipeledger.store.terms import Action
 
-_SET_IN_METRES = {
+SET_IN_METRES = {
     Action.NEW_TANK: "top water level",
     Action.REDUCING_VALVE: "pressure",
     Action.SET_VALVE: "pressure",
@@ -94,7 +94,7 @@ def checked_setting(problem: Problem, offer: Offer, text: str | None) -> str | N
                 "a generator's setting lists its pumps, such as 'PU1 PU2'. Fill it in."
             )
         return " ".join(text.replace(",", " ").split())
-    meaning = _SET_IN_METRES.get(Action(offer.action))
+    meaning = SET_IN_METRES.get(Action(offer.action))
     if meaning is None:
         return None
     try:
@@ -111,6 +111,11 @@ def checked_setting(problem: Problem, offer: Offer, text: str | None) -> str | N
             f"the {meaning} {metres:g} m is outside the site's {allowed.min:g} to {allowed.max:g}. "
             "Correct one."
         )
+    return setting_text(metres)
+
+
+def setting_text(metres: float) -> str:
+    """A pressure or a top water level, as works hold it."""
     return f"{metres:.10g}"
 
 
@@ -119,19 +124,19 @@ def _checked_levels(problem: Problem, link: str, text: str) -> str:
     switch = switch_of(network, network.link_number[link])
     assert switch is not None, "the site was checked"
     try:
-        by_rank = levels_in(text)
+        by_period = levels_in(text)
     except (ValueError, TypeError):
-        by_rank = []
-    if not by_rank:
+        by_period = []
+    if not by_period:
         raise ValueError(
             f"'{text}' is not a setting of levels. Write on:off in m, such as 2:4.5, "
-            "or such a pair for each price of the tariff, from the lowest up."
+            "and after it, if they differ, such a pair for each period of the tariff."
         )
     position = network.tanks.tolist().index(switch.tank)
     lowest = network.tank_levels.lowest[position] - _SAME_WITHIN_M
     highest = network.tank_levels.highest[position] + _SAME_WITHIN_M
     tank = network.node_ids[switch.tank]
-    for on, off in by_rank:
+    for on, off in by_period:
         if not (lowest <= on <= highest and lowest <= off <= highest):
             raise ValueError(
                 f"{on:g}:{off:g} is outside the levels of {tank}, {abs(lowest):.2f} to "
@@ -142,7 +147,7 @@ def _checked_levels(problem: Problem, link: str, text: str) -> str:
             raise ValueError(
                 f"'{link}' must go on {order} the level at which it goes off. Correct it."
             )
-    return levels_text(by_rank)
+    return levels_text(by_period)
 
 
 def _objection_in_its_year(problem: Problem, works: Sequence[Work], work: Work) -> str | None:

@@ -68,18 +68,18 @@ def fitting_of(work: Work) -> Fitting:
 
 
 def levels_in(setting: str) -> list[Levels]:
-    """The pairs of a setting such as "4:6.3 1:2.5", for each price from the lowest up."""
+    """The pairs of a setting such as "4:6.3 1:2.5": outside the tariff's periods, then in each."""
     return [Levels(*map(float, pair.split(":"))) for pair in setting.split()]
 
 
-def levels_text(by_rank: Sequence[Levels]) -> str:
-    """The inverse of `levels_in`. Levels that are the same at every price are given once."""
-    pairs = [f"{on:g}:{off:g}" for on, off in by_rank]
+def levels_text(by_period: Sequence[Levels]) -> str:
+    """The inverse of `levels_in`. Levels that are the same at all hours are given once."""
+    pairs = [f"{on:g}:{off:g}" for on, off in by_period]
     return pairs[0] if len(set(pairs)) == 1 else " ".join(pairs)
 
 
 def tariff_hours(windows: Sequence[Window], seconds: int) -> tuple[Hours, ...]:
-    """The dear hours of each week in which a run of so many seconds may be."""
+    """The periods' hours in each week in which a run of so many seconds may be."""
     weeks = max(math.ceil(seconds / SECONDS_PER_WEEK), 1)
     return tuple(
         Hours(*window._replace(first_day=window.first_day + week * len(WEEKDAYS)))
@@ -88,17 +88,25 @@ def tariff_hours(windows: Sequence[Window], seconds: int) -> tuple[Hours, ...]:
     )
 
 
-@lru_cache(_NETWORKS_KEPT)
 def fitted_with(
     network: Network, works: tuple[Work, ...], hours: tuple[Hours, ...], roughness: float
 ) -> Fitted:
     """`roughness` is that of a new tank's riser."""
+    # Neither a generator nor the year of a work shows in the file.
+    in_file = tuple(work._replace(t=0) for work in works if work.action != Action.GENERATOR)
+    edited, names = _edited(network, in_file, hours, roughness) if in_file else (network, ())
+    in_turn = iter(names)
+    added = tuple(None if work.action == Action.GENERATOR else next(in_turn) for work in works)
+    return Fitted(edited, works, added)
+
+
+@lru_cache(_NETWORKS_KEPT)
+def _edited(
+    network: Network, works: tuple[Work, ...], hours: tuple[Hours, ...], roughness: float
+) -> tuple[Network, tuple[str | None, ...]]:
     fitter = Fitter(network)
     added = tuple(_fit(fitter, work, hours, roughness) for work in works)
-    changes_text = any(work.action != Action.GENERATOR for work in works)
-    return Fitted(
-        network_in(network.inp.name, fitter.text()) if changes_text else network, works, added
-    )
+    return network_in(network.inp.name, fitter.text()), added
 
 
 def _fit(fitter: Fitter, work: Work, hours: tuple[Hours, ...], roughness: float) -> str | None:

@@ -201,7 +201,7 @@ class Problem:
         if not works:
             return self if self is bare else bare.with_recipe(recipe)
         longest = max(case.latest_end for case in (bare.own_run, *bare.cases(t)))
-        hours = tariff_hours(self.future.tariffs[t].dear_windows, longest)
+        hours = tariff_hours(self.future.tariffs[t].windows, longest)
         fitted = fitted_with(bare.network, works, hours, self.study.catalog[-1].roughness)
         assets = [assets_in(fitted, bare.network, one) for one in bare._assets_by_era]
         cases = []

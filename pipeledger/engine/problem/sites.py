@@ -14,7 +14,7 @@ from pipeledger.network.levels import switch_of
 from pipeledger.network.model import LinkKind, Network, NodeKind
 from pipeledger.scenarios.catalog import Item
 from pipeledger.scenarios.equipment import Machine
-from pipeledger.scenarios.schema import HeadRange, Site
+from pipeledger.scenarios.schema import HeadRange, Site, Spec
 from pipeledger.scenarios.study import Study
 from pipeledger.store.terms import Action
 
@@ -67,6 +67,10 @@ def _offer_anywhere(study: Study, site: Site, action: str) -> Offer:
         raise ValueError(f"'{action}' is no action on equipment.{advice}")
     if action in _NEEDS_SETTINGS and site.settings is None:
         raise ValueError(f"{action} needs `settings`, such as {{ min = 20, max = 60 }}. Add them.")
+    if action == Action.NEW_TANK and not _judges_storage(study.spec):
+        raise ValueError(
+            "in snapshots alone a new tank would never run dry. Add a condition with `hours`."
+        )
     if action in _NEEDS_NO_ITEM:
         return Offer(action, None, (), site.settings)
 
@@ -224,6 +228,15 @@ def _check_stations(study: Study, network: Network, faults: Faults) -> None:
                 study.place("stations", station),
                 f"{listed(strangers)} is not a pump of {network.inp.name}. List only pumps.",
             )
+
+
+def _judges_storage(spec: Spec) -> bool:
+    """Whether a new tank would be run over time. In a snapshot it is a source that never runs dry.
+
+    A study with no conditions gets a run as soon as its network has a tank.
+    """
+    runs = (one for one in spec.conditions if one.hours is not None and one.during is None)
+    return not spec.conditions or any(runs)
 
 
 def offers_at(offers: list[Offer], site: str, study: Study, network: Network) -> Iterator[Offer]:

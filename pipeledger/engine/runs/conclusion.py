@@ -1,12 +1,11 @@
 """How every run ends: the evaluator judges each year from a cold start, and that is recorded."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from pipeledger.engine.evaluation.energy import Energy
 from pipeledger.engine.evaluation.evaluator import Evaluator, YearOutcome
 from pipeledger.engine.evaluation.timeline import Timeline
-from pipeledger.engine.methods.method import Method, Proposal, Task
+from pipeledger.engine.methods.method import Decision
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runs import advice, unmet
 from pipeledger.engine.runs.coverage import SnapshotCheck, what_is_checked
@@ -16,14 +15,6 @@ from pipeledger.engine.runs.year_events import year_events
 from pipeledger.engine.runtime.clock import Progress
 from pipeledger.engine.runtime.stream import EventStream
 from pipeledger.store.events import Failure, RunFinished, YearAssessed
-
-
-class Decision(NamedTuple):
-    """The method that chose the works, what it was given, and what it gave back."""
-
-    method: Method
-    task: Task
-    proposal: Proposal
 
 
 def conclude(

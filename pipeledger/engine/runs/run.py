@@ -4,24 +4,23 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from pipeledger.engine.equipping.equipper import decided
 from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.objective import OBJECTIVES
 from pipeledger.engine.methods.method import Method, Proposal, SearchSettings, Task
 from pipeledger.engine.optimisation.design_space import DesignSpace
-from pipeledger.engine.optimisation.reach import within_reach
 from pipeledger.engine.optimisation.steps import Step
 from pipeledger.engine.problem.problem import Problem
-from pipeledger.engine.problem.works import Work
-from pipeledger.engine.runs.conclusion import Decision, conclude
+from pipeledger.engine.problem.works import Work, on_pipes
+from pipeledger.engine.runs.conclusion import conclude
 from pipeledger.engine.runs.step_events import StepRecorder
 from pipeledger.engine.runs.year_events import network_event
-from pipeledger.engine.runtime.clock import Progress, TimeLimit
+from pipeledger.engine.runtime.clock import TimeLimit
 from pipeledger.engine.runtime.evidence_effort import solves_to_conclude
 from pipeledger.engine.runtime.stream import EventStream
 from pipeledger.store.events import YearAssessed
 from pipeledger.store.terms import StepKind
 
-_TIME_TO_SURVEY = 0.3  # the share of the time limit for seeing what can be mended
 _SOLVES_TIMED = 3
 _SECONDS_THAT_NEED_NO_REPEAT = 0.5
 _SECONDS_TO_SEAL = 0.3  # for writing the last events
@@ -57,11 +56,10 @@ def decide(
 
     A method that does not suit the study refuses at once, before there is anything to record.
     """
-    seen = method.view_of(problem)
-    method.check_suits(seen)
+    method.check_suits(method.view_of(problem))
     fork = fork or Fork()
     task = Task(
-        problem=seen,
+        problem=problem,
         settings=settings,
         time_limit=time_limit,
         objective=method.objective,
@@ -87,14 +85,8 @@ def _decided(problem: Problem, method: Method, task: Task, fork: Fork) -> EventS
     evaluator = Evaluator(problem, OBJECTIVES[task.objective])
     recorder = StepRecorder(problem, method.name, fork.steps)
     task = _with_time_to_conclude(task, evaluator)
-    yield Progress("Finding what works can mend", 0)
-    space = DesignSpace(
-        Evaluator(task.problem.for_search()), task.committed, task.first, keeps_budget=False
-    )
-    task = replace(
-        task, problem=within_reach(space, task.time_limit.clock().share(_TIME_TO_SURVEY))
-    )
-    proposal = yield from recorder.follow(method.run(task))
+    decision = yield from recorder.follow(decided(method, task))
+    proposal = decision.proposal
     if fork.unchanged and fork.final:
         score = evaluator.objective.score
         parents = evaluator.evaluate(fork.final)
@@ -103,7 +95,7 @@ def _decided(problem: Problem, method: Method, task: Task, fork: Fork) -> EventS
             yield recorder.step(Step(StepKind.ADOPT, fork.final, energy=parents.energy, note=note))
             proposal = Proposal(fork.final, stopped=proposal.stopped)
     works = sorted(proposal.works, key=lambda work: (work.asset, work.t))
-    yield from conclude(evaluator, works, fork.past, Decision(method, task, proposal))
+    yield from conclude(evaluator, works, fork.past, decision._replace(proposal=proposal))
 
 
 def _with_time_to_conclude(task: Task, evaluator: Evaluator) -> Task:
@@ -111,7 +103,7 @@ def _with_time_to_conclude(task: Task, evaluator: Evaluator) -> Task:
     limit = task.time_limit
     if limit.seconds is None:
         return task
-    space = DesignSpace(evaluator, task.committed, task.first)
+    space = DesignSpace(evaluator, on_pipes(task.committed), task.first)
     solves = solves_to_conclude(
         years=len(space.years),
         cases=len(task.problem.cases(task.first)),

@@ -4,7 +4,7 @@ from collections.abc import Generator, Iterable, Sequence
 from operator import attrgetter
 
 from pipeledger.engine.evaluation.costs import capital_value
-from pipeledger.engine.methods.method import Proposal
+from pipeledger.engine.methods.method import Decision
 from pipeledger.engine.optimisation.steps import RunningPlan, Start, Step, Steps
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work, by_asset
@@ -25,8 +25,8 @@ class StepRecorder:
         self._plan: RunningPlan | None = None
         self._capital = 0.0
 
-    def follow(self, steps: Steps[Proposal]) -> Generator[Event | Progress, None, Proposal]:
-        """Record a method as it runs, and return its plan.
+    def follow(self, steps: Steps[Decision]) -> Generator[Event | Progress, None, Decision]:
+        """Record a method as it runs, and return its decision.
 
         A method need not yield a start, or any step. The events end at its plan all the same.
         """
@@ -37,14 +37,15 @@ class StepRecorder:
                     yield self.start(())
                 yield self._event_of(item)
         except StopIteration as finished:
-            proposal: Proposal = finished.value
+            decision: Decision = finished.value
         finally:
             steps.close()
+        proposal = decision.proposal
         if self._plan is None:
             yield self.start(())
         if self._plan is not None and by_asset(self._plan.works) != by_asset(proposal.works):
             yield self.step(Step(StepKind.ADOPT, proposal.works, note="the method's result"))
-        return proposal
+        return decision
 
     def start(self, works: Sequence[Work], head: float | None = None) -> DesignStarted:
         """Set out from some works."""

@@ -1,6 +1,7 @@
 """Words on what a result leaves failing, and on what was failing before it."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from pipeledger.engine.evaluation.evaluator import Evaluator
@@ -124,6 +125,8 @@ def out_of_reach(evaluator: Evaluator, task: Task, failures: Sequence[Failure]) 
     cases = list(_cases_with_new_places(task.problem, failing_years))
     if not cases:
         return []
+    # The method's problem has the plan's equipment.
+    problem = task.problem.with_recipe(replace(task.problem.recipe, given_up={}))
     searching = Evaluator(problem.for_search())
     space = DesignSpace(searching, task.committed, task.first)
     designs = (utmost_works(space), space.works(space.cheapest()))

@@ -6,7 +6,7 @@ Attempt i is always made from what the attempts up to i − lag found, and resul
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, wait
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any, Generic, Protocol, TypeVar
 
@@ -54,29 +54,50 @@ class AttemptPool(Generic[Input, Output]):
         self._workers = min(cores(), lag)
         self._alone_for = alone_for * WORKER_START_SECONDS
         self._lag = lag
+        self._stack: ExitStack | None = None
+        self._pool: Executor | None = None
+        self._time_alone = Clock()
 
-    def run(self, next_attempt: Callable[[], Input | None]) -> Iterator[Output | None]:
+    @contextmanager
+    def kept_open(self) -> Iterator[None]:
+        """Have several runs share their workers, which otherwise each run starts for itself."""
+        if self._stack is not None:
+            yield
+            return
+        self._time_alone = Clock.of(self._alone_for)
+        try:
+            with ExitStack() as self._stack:
+                yield
+        finally:
+            self._stack = None
+            self._pool = None
+
+    def run(
+        self, next_attempt: Callable[[], Input | None], lag: int | None = None
+    ) -> Iterator[Output | None]:
         """Yields each result in order, and None now and then while waiting.
 
         It ends when `next_attempt` gives None and every result is in, or when the clock runs out.
         """
         queue: deque[_Queued[Input, Output]] = deque()
-        pool: Executor | None = None
-        time_alone = Clock.of(self._alone_for)
-        with ExitStack() as stack:
+        with self.kept_open():
             while not self.clock.expired:
-                while len(queue) < self._lag and (attempt := next_attempt()) is not None:
+                while len(queue) < (lag or self._lag) and (attempt := next_attempt()) is not None:
                     queue.append(_Queued(attempt))
                 if not queue:
                     return
-                if pool is None and self._workers > 1 and not time_alone.remaining:
-                    pool = stack.enter_context(processes(self._workers, _keep, self.searcher))
-                if pool is not None:
+                if pool := self._workers_if_due():
                     self._submit(queue, pool)
                 yield from self._result_of(queue.popleft())
             under_way = [queued.future for queued in queue if queued.future]
             wait(under_way, _GRACE_SECONDS)
             yield from (future.result() for future in under_way if future.done())
+
+    def _workers_if_due(self) -> Executor | None:
+        assert self._stack is not None, "the pool is open"
+        if self._pool is None and self._workers > 1 and not self._time_alone.remaining:
+            self._pool = self._stack.enter_context(processes(self._workers, _keep, self.searcher))
+        return self._pool
 
     def _submit(self, queue: deque[_Queued[Input, Output]], pool: Executor) -> None:
         for queued in queue:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pipeledger.engine.equipping.equipper import decided
 from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.hydraulics import Hydraulics
 from pipeledger.engine.evaluation.timeline import Timeline
@@ -13,7 +14,7 @@ from pipeledger.engine.methods.method import SearchSettings, Task
 from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.reach import within_reach
 from pipeledger.engine.optimisation.steps import result_of
-from pipeledger.engine.planning.planner import plan_optimally
+from pipeledger.engine.planning.planner import OPTIMAL, plan_optimally
 from pipeledger.engine.problem.limits import AMPLE_MARGIN
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work
@@ -79,6 +80,9 @@ class FutureTrier:
             is_same = problem is evaluator.problem
             return evaluator if is_same else Evaluator(problem, solver=self._solver)
 
+        if evaluator.problem.offers:
+            task = Task(evaluator.problem, _QUICK_PLAN, earlier=self.works)
+            return result_of(decided(OPTIMAL, task)).proposal.works
         space = DesignSpace(evaluator_of(evaluator.problem.for_search()), keeps_budget=False)
         task = Task(within_reach(space, Clock()), _QUICK_PLAN, earlier=self.works)
         return result_of(plan_optimally(task, evaluator_of(task.problem))).works

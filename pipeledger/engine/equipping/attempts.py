@@ -1,0 +1,190 @@
+"""What a worker does for the search among schemes. The same attempt has one result anywhere."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeledger.engine.equipping import changes
+from pipeledger.engine.equipping.bench import Bench, Solved
+from pipeledger.engine.equipping.market import Market
+from pipeledger.engine.equipping.resizing import resized
+from pipeledger.engine.equipping.scheme import Change, Judged, Scheme, Watch
+from pipeledger.engine.equipping.switching import Switching
+from pipeledger.engine.optimisation import greedy
+from pipeledger.engine.runtime.clock import Clock
+from pipeledger.engine.runtime.equipment_effort import EquipmentBudget
+
+# Estimates are poor far from the limits, as where tanks stand empty. So pipes are first mended one
+# at a time while the shortfall is priced at more than this share of the total.
+_FAR_FROM_LIMITS = 0.2
+_ESTIMATES_TO_SIZE = 6
+_ESTIMATES_TO_TUNE = 1
+# Each work must gain this share of the total, so that none is there for the solver's noise.
+LEAST_GAIN = 2e-5
+# How often tuning tries each kind of change, among the kinds that the scheme has.
+_WEIGHT_OF_LEVELS = 12
+_WEIGHT_OF_SETTINGS = 1
+_WEIGHT_OF_ADDITIONS = 1.5
+_WEIGHT_OF_REVISIONS = 1.5
+_WEIGHT_OF_PIPES = 1
+
+
+@dataclass(frozen=True)
+class Screen:
+    """Solve a scheme after each of some changes, with its pipes as they are."""
+
+    scheme: Scheme
+    watch: Watch
+    changes: tuple[Change, ...]
+
+
+@dataclass(frozen=True)
+class Size:
+    """Size the pipes for a scheme, and then take out the equipment that it can do without."""
+
+    scheme: Scheme
+    watch: Watch
+    price: float
+
+
+@dataclass(frozen=True)
+class Tune:
+    """Keep each change that gains: first those `suggested`, and then so many random `trials`.
+
+    Equipment is added only from the `shortlist`. Last, the pipes are sized again.
+    """
+
+    scheme: Scheme
+    watch: Watch
+    price: float
+    suggested: tuple[Change, ...]
+    trials: int
+    shortlist: tuple[Change, ...]
+    seed: tuple[int, int]
+
+
+Attempt = Screen | Size | Tune
+
+
+class Outcome(NamedTuple):
+    """`found` has a scheme for each change that was screened, or else just one.
+
+    Any of them is None if it could not be made or solved. Tuning lists the changes that it `kept`.
+    """
+
+    attempt: Attempt
+    found: list[Judged | None]
+    kept: tuple[Change, ...] = ()
+
+
+class Worker:
+    """Carries out attempts."""
+
+    def __init__(self, bench: Bench, budget: EquipmentBudget) -> None:
+        self.bench = bench
+        self.budget = budget
+        self.market = Market(bench)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Worker, (self.bench, self.budget)
+
+    @cached_property
+    def switching(self) -> Switching:
+        """The levels that may be changed."""
+        return Switching(self.market)
+
+    def __call__(self, attempt: Attempt, clock: Clock) -> Outcome:
+        """Its best by the time that the clock runs out."""
+        if isinstance(attempt, Screen):
+            return Outcome(
+                attempt, [self._screened(attempt, one, clock) for one in attempt.changes]
+            )
+        solved = self.bench.solve(attempt.scheme, attempt.watch)
+        if solved is None:
+            return Outcome(attempt, [None])
+        kept: list[Change] = []
+        if isinstance(attempt, Size):
+            solved = self._sized(solved, attempt.price, clock)
+        else:
+            solved = self._tuned(solved, attempt, kept, clock)
+        checked = self.bench.checked(solved.scheme, attempt.watch)
+        return Outcome(attempt, [checked.judged if checked else None], tuple(kept))
+
+    def _screened(self, attempt: Screen, change: Change, clock: Clock) -> Judged | None:
+        scheme = None if clock.expired else self.market.changed(attempt.scheme, change)
+        solved = scheme and self.bench.solve(scheme, attempt.watch)
+        return solved.judged if solved else None
+
+    def _sized(self, solved: Solved, price: float, clock: Clock) -> Solved:
+        if price * solved.judged.shortfall > _FAR_FROM_LIMITS * abs(solved.judged.total):
+            solved = self._mended(solved, price, clock)
+        solved = resized(self.bench, solved, price, _ESTIMATES_TO_SIZE, clock)
+        paid = [work for work in solved.scheme.equipment if work.cost]
+        for work in sorted(paid, key=lambda work: -work.cost):
+            if not clock.expired:
+                solved = self._if_better(solved, Change(remove=(work,)), price) or solved
+        return solved
+
+    def _mended(self, solved: Solved, price: float, clock: Clock) -> Solved:
+        """A pipe at a time, for as long as a metre gained costs less than its price."""
+        space = self.bench.open_space(solved)
+        trial = space.assess(np.array(solved.scheme.choice, dtype=int), cold=True)
+        steps = itertools.islice(greedy.mend(space, trial, clock), self.budget.greedy_steps)
+        paying = itertools.takewhile(lambda step: step.moves[0].gradient < price, steps)
+        trial = greedy.last_of(paying, trial)
+        trims = itertools.islice(greedy.trim(space, trial, clock), self.budget.greedy_steps)
+        choice = tuple(greedy.last_of(trims, trial).choice.tolist())
+        change = Change.between(solved.scheme, solved.scheme._replace(choice=choice))
+        return self._if_better(solved, change, price) or solved
+
+    def _tuned(self, solved: Solved, attempt: Tune, kept: list[Change], clock: Clock) -> Solved:
+        """Each change that gains is added to `kept`."""
+        rng = np.random.default_rng(attempt.seed)
+        suggested = list(attempt.suggested)
+        listed = [
+            (_WEIGHT_OF_ADDITIONS, attempt.shortlist),
+            (_WEIGHT_OF_REVISIONS, changes.revisions(self.market, solved)),
+        ]
+        for _ in range(len(suggested) + attempt.trials):
+            if clock.expired:
+                break
+            change = suggested.pop(0) if suggested else self._drawn(solved.scheme, listed, rng)
+            if better := self._if_better(solved, change, attempt.price):
+                solved = better
+                kept.append(change)
+        sized = resized(self.bench, solved, attempt.price, _ESTIMATES_TO_TUNE, clock)
+        if sized is not solved:
+            kept.append(Change.between(solved.scheme, sized.scheme))
+        return sized
+
+    def _drawn(
+        self,
+        scheme: Scheme,
+        listed: Sequence[tuple[float, Sequence[Change]]],
+        rng: np.random.Generator,
+    ) -> Change:
+        """A random change: of levels, a setting, a pipe's size, or else one of those `listed`."""
+        market = self.market
+        kinds = [(weight, one[int(rng.integers(len(one)))]) for weight, one in listed if one]
+        kinds.append((_WEIGHT_OF_PIPES, changes.other_size(market, scheme, rng)))
+        if self.switching.setting_count:
+            kinds.append((_WEIGHT_OF_LEVELS, self.switching.nudge(scheme.equipment, rng)))
+        if settable := changes.with_settings(market, scheme.equipment):
+            work = settable[rng.integers(len(settable))]
+            kinds.append((_WEIGHT_OF_SETTINGS, changes.other_setting(market, work, rng)))
+        weights = np.array([weight for weight, _ in kinds])
+        _, change = kinds[rng.choice(len(kinds), p=weights / weights.sum())]
+        return change
+
+    def _if_better(self, solved: Solved, change: Change, price: float) -> Solved | None:
+        scheme = self.market.changed(solved.scheme, change)
+        if scheme is None:
+            return None
+        judged = solved.judged
+        more_works = len(scheme.equipment) - len(solved.scheme.equipment)
+        to_beat = judged.merit(price) - LEAST_GAIN * abs(judged.total) * (2 * more_works + 1)
+        return self.bench.solve(scheme, judged.watch, price, to_beat)

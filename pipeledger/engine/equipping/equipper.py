@@ -1,0 +1,260 @@
+"""A method's whole decision: the equipment, then the method's pipes for it, and then the years."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from pipeledger.engine.equipping.bench import Bench
+from pipeledger.engine.equipping.market import Market
+from pipeledger.engine.equipping.resizing import MOST_WORKS_IN_PLAY
+from pipeledger.engine.equipping.scheme import Change, Judged, Scheme
+from pipeledger.engine.equipping.search import Finalists, search_schemes
+from pipeledger.engine.equipping.sizing import decided_for, within_reach_of
+from pipeledger.engine.equipping.timing import Timer
+from pipeledger.engine.evaluation.evaluator import Evaluator
+from pipeledger.engine.evaluation.objective import OBJECTIVES
+from pipeledger.engine.methods.method import Decision, Method, Proposal, Task, methods_of
+from pipeledger.engine.methods.search import size_by_search
+from pipeledger.engine.methods.workspace import Workspace
+from pipeledger.engine.optimisation.steps import Start, Step, Steps, result_of
+from pipeledger.engine.problem.fitted import fitting_of
+from pipeledger.engine.problem.problem import Problem
+from pipeledger.engine.problem.works import Work, equipment_by, on_pipes
+from pipeledger.engine.runtime.clock import Clock, Progress
+from pipeledger.engine.runtime.equipment_effort import EquipmentBudget
+from pipeledger.store.terms import Action, RunKind, StepKind
+
+# Shares of the time that is left. A design whose levels are tuned has little left to gain by pipes.
+_TIME_FOR_FIRST_PIPES = 0.15
+_TIME_TO_SEARCH = 0.45
+_TIME_TO_SEARCH_WITH_LEVELS = {RunKind.DESIGN: 0.93, RunKind.PLAN: 0.6}
+_TIME_TO_SEARCH_AGAIN = 0.4
+_TIME_FOR_FINALISTS = 0.3
+_TIME_FOR_PIPES_BEFORE_TIMING = 0.85
+# The search sizes pipes roughly, so pipes alone get the method's full effort too if they cost less
+# than this multiple of the best scheme.
+_PIPES_ALONE_MAY_WIN = 1.3
+
+
+def decided(method: Method, task: Task) -> Steps[Decision]:
+    """`task` has the whole problem, of which the method is given what it can see and mend."""
+    problem = task.problem
+    if problem.offers:
+        return (yield from _Equipper(method, task).run())
+    return (yield from decided_for(method, task, equipment_by(task.committed)))
+
+
+class _Contender(NamedTuple):
+    """A plan that the search among schemes has made, with its total and its misses at a price."""
+
+    works: tuple[Work, ...]
+    merit: float
+
+
+class _Equipper:
+    def __init__(self, method: Method, task: Task) -> None:
+        problem = task.problem
+        self.method = method
+        self.task = task
+        self.clock = task.time_limit.clock()
+        self.chooses_years = method.command == RunKind.PLAN
+        # Another method is asked for in order to see its own pipes.
+        self.is_default = method is methods_of(method.command)[0]
+        self.evaluator = Evaluator(problem, OBJECTIVES[task.objective])
+        self.bench = self._bench_for(problem)
+        self.market = Market(self.bench)
+        self.timer = Timer(self.market)
+        link_count = len(problem.network.link_ids)
+        self.budget = EquipmentBudget.for_problem(
+            problem.solve_cost, link_count, task.settings.effort
+        )
+        self.shown: Scheme | None = None
+
+    def run(self) -> Steps[Decision]:
+        has_levels = any(offer.action == Action.SET_LEVELS for offer in self.market.offers)
+        share = _TIME_TO_SEARCH_WITH_LEVELS[self.method.command] if has_levels else _TIME_TO_SEARCH
+        starts = self._starts()
+        finalists = yield from self._search(starts, self.clock.share(share))
+        if finalists.schemes[0].shortfall and not self.clock.expired:
+            finalists = yield from self._search_within_reach(starts[0], finalists)
+
+        contenders = yield from self._contenders(finalists)
+        decisions = []
+        for i, contender in enumerate(contenders):
+            clock = self.clock.share(1 / (len(contenders) - i))
+            decisions += yield from self._decisions_for(contender, clock)
+        return (yield from self._best_of(decisions))
+
+    def _bench_for(self, problem: Problem) -> Bench:
+        task = self.task
+        objective = self.evaluator.objective
+        return Bench(
+            problem.for_search(), objective, task.committed, task.first, not self.chooses_years
+        )
+
+    # The equipment
+
+    def _starts(self) -> list[Scheme]:
+        """No equipment; and that of the plans which a branch or a sweep carries on from."""
+        task = self.task
+        space = self.bench.space
+        choice = space.cheapest()
+        if space.options.is_new.sum() > MOST_WORKS_IN_PLAY:
+            quick = replace(
+                task,
+                problem=self.bench.problem,
+                committed=tuple(on_pipes(task.committed)),
+                start=None,
+            )
+            workspace = replace(
+                Workspace.open(quick),
+                effort=0.0,
+                split=False,
+                clock=self.clock.share(_TIME_FOR_FIRST_PIPES),
+            )
+            result_of(size_by_search(workspace))
+            choice = space.choice_of(workspace.journal.works)
+        earlier = (works for works in (task.start, task.earlier) if works)
+        return [Scheme((), tuple(choice.tolist())), *map(self._scheme_of, earlier)]
+
+    def _scheme_of(self, works: Sequence[Work]) -> Scheme:
+        """As much of a plan as is still on offer, at today's prices."""
+        scheme = Scheme((), tuple(self.bench.space.choice_of(on_pipes(works)).tolist()))
+        own = [work for work in equipment_by(works) if work not in self.task.committed]
+        # A generator is sized for its pumps, so they come first.
+        for work in sorted(own, key=lambda work: work.action == Action.GENERATOR):
+            offer = self.market.offer_of(work)
+            if offer is not None and self.market.is_open(offer):
+                same = self.market.work(
+                    offer, offer.item_named(work.item), fitting_of(work).setting
+                )
+                scheme = self.market.changed(scheme, Change(add=(same,))) or scheme
+        return scheme
+
+    def _search(self, starts: Sequence[Scheme], clock: Clock) -> Steps[Finalists]:
+        findings = search_schemes(self.bench, starts, self.budget, self.task.settings.seed, clock)
+        try:
+            while True:
+                found = next(findings)
+                yield found if isinstance(found, Progress) else self._step_to(found)
+        except StopIteration as finished:
+            finalists: Finalists = finished.value
+            return finalists
+        finally:
+            findings.close()
+
+    def _search_within_reach(self, bare: Scheme, finalists: Finalists) -> Steps[Finalists]:
+        """Again, without the places that the best equipment leaves out of the reach of any pipe.
+
+        Otherwise works would be bought that only bring a failure a little nearer to its limit.
+        """
+        best = finalists.schemes[0].scheme
+        equipment = equipment_by(self.bench.works(best))
+        problem = within_reach_of(self.task, equipment, self.clock.share(_TIME_TO_SEARCH_AGAIN))
+        if not problem.recipe.given_up:
+            return finalists
+        self.bench = self._bench_for(problem)
+        self.market = Market(self.bench)
+        self.timer = Timer(self.market)
+        starts = [bare, best._replace(choice=bare.choice)]
+        return (yield from self._search(starts, self.clock.share(_TIME_TO_SEARCH_AGAIN)))
+
+    def _step_to(self, judged: Judged) -> Start | Step:
+        works = self.bench.works(judged.scheme)
+        before = self.shown
+        self.shown = judged.scheme
+        if before is None:
+            return Start(works)
+        change = Change.between(before, judged.scheme)
+        buys = any(work.item for work in (*change.add, *change.remove))
+        return Step(
+            kind=StepKind.EQUIP if buys else StepKind.TUNE if change.add else StepKind.IMPROVE,
+            works=works,
+            note=_in_words(change),
+            energy=judged.energy,
+            shortfall=judged.shortfall,
+        )
+
+    def _contenders(self, finalists: Finalists) -> Steps[list[_Contender]]:
+        """The best of the finalists once they are timed; and pipes alone, if they are near it."""
+        schemes = finalists.schemes[: self.budget.finalists if self.chooses_years else 1]
+        schemes += [one for one in finalists.schemes[len(schemes) :] if not one.scheme.equipment]
+        clock = self.clock.share(_TIME_FOR_FINALISTS)
+        contenders = []
+        for i, judged in enumerate(schemes):
+            works = self.bench.works(judged.scheme)
+            if not self.chooses_years:
+                contenders.append(_Contender(tuple(works), judged.merit(finalists.price)))
+            elif not (contenders and clock.expired):
+                timed = self.timer.timed(works, clock if contenders else self.clock)
+                merit = timed.total + finalists.price * timed.shortfall
+                contenders.append(_Contender(timed.works, merit))
+            yield Progress("Timing equipment", i + 1, len(schemes))
+        best = min(contenders, key=lambda one: one.merit) if self.chooses_years else contenders[0]
+        committed = equipment_by(self.task.committed)
+        pipes_alone = [one for one in contenders if equipment_by(one.works) == committed]
+        if equipment_by(best.works) == committed or not pipes_alone:
+            return [best]
+        may_win = pipes_alone[0].merit - best.merit < (_PIPES_ALONE_MAY_WIN - 1) * abs(best.merit)
+        return [best, pipes_alone[0]] if may_win else [best]
+
+    # The pipes, and the years
+
+    def _decisions_for(self, contender: _Contender, clock: Clock) -> Steps[list[Decision]]:
+        """The method's own for a contender's equipment, timed anew; and the contender as it is."""
+        equipment = equipment_by(contender.works)
+        is_equipped = equipment != equipment_by(self.task.committed)
+        retimes = self.chooses_years and is_equipped
+        deadline = clock.share(_TIME_FOR_PIPES_BEFORE_TIMING if retimes else 1.0).deadline
+        task = replace(self.task, time_limit=replace(self.task.time_limit, deadline=deadline))
+        if self.is_default and is_equipped:
+            task = replace(
+                task, earlier=contender.works, start=None if retimes else contender.works
+            )
+        own = yield from decided_for(self.method, task, equipment, has_started=True)
+        plans = [own.proposal.works]
+        if retimes:
+            plans.append(self.timer.timed(own.proposal.works, clock, moves_pipes=False).works)
+            pipes = on_pipes(own.proposal.works)
+            if self.is_default and len({work.asset for work in pipes}) == len(pipes):
+                plans.append(self.timer.timed(own.proposal.works, clock).works)
+        decisions = [own._replace(proposal=replace(own.proposal, works=works)) for works in plans]
+        may_stand_in = self.is_default or not self.evaluator.evaluate(plans[-1]).feasible
+        if may_stand_in and self.evaluator.evaluate(contender.works).feasible:
+            decisions.append(own._replace(proposal=replace(own.proposal, works=contender.works)))
+        return decisions
+
+    def _best_of(self, decisions: Sequence[Decision]) -> Steps[Decision]:
+        """By the evaluator's verdict on each whole plan."""
+        by_plan = {
+            tuple(sorted(one.proposal.works, key=lambda w: (w.t, w.asset))): one
+            for one in decisions
+        }
+        evaluations = {works: self.evaluator.evaluate(works) for works in by_plan}
+        score = self.evaluator.objective.score
+        best = next(iter(by_plan))
+        for works, evaluation in evaluations.items():
+            if score([evaluation]).beats(score([evaluations[best]])):
+                best = works
+        note = (
+            "equipment and pipes, each in its best year"
+            if self.chooses_years
+            else "the best design found"
+        )
+        yield Step(StepKind.ADOPT, best, energy=evaluations[best].energy, note=note)
+        stopped = by_plan[best].proposal.stopped or self.clock.stop_reason
+        return by_plan[best]._replace(proposal=Proposal(best, stopped=stopped))
+
+
+def _in_words(change: Change) -> str:
+    def sites(works: Iterable[Work]) -> str:
+        return ", ".join(dict.fromkeys(fitting_of(work).site for work in works))
+
+    changed = {work.asset for work in change.add}
+    parts = {
+        "equipment chosen for": sites(work for work in change.add if work.item),
+        "settings tuned at": sites(work for work in change.add if not work.item),
+        "no longer needed at": sites(work for work in change.remove if work.asset not in changed),
+    }
+    said = [f"{words} {names}" for words, names in parts.items() if names]
+    return "; ".join([*said, *(["pipes sized to suit"] if change.pipes else [])])

@@ -1,0 +1,68 @@
+"""A scheme: some equipment, and an option for each pipe, all taken to be built at once."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple, TypeAlias
+
+from pipeledger.engine.problem.works import Work
+
+# By year, the positions of the cases that bind.
+Watch: TypeAlias = Mapping[int, tuple[int, ...]]
+
+
+class Scheme(NamedTuple):
+    """Neither part has what is committed. `choice` is that of a `DesignSpace`."""
+
+    equipment: tuple[Work, ...]
+    choice: tuple[int, ...]
+
+
+class Change(NamedTuple):
+    """Equipment to take out and to put in, and pairs of a decision and its new option."""
+
+    remove: tuple[Work, ...] = ()
+    add: tuple[Work, ...] = ()
+    pipes: tuple[tuple[int, int], ...] = ()
+
+    @classmethod
+    def of_all(cls, changes: Iterable["Change"]) -> "Change":
+        """Several changes made together."""
+        changes = list(changes)
+        return cls(
+            remove=tuple(work for change in changes for work in change.remove),
+            add=tuple(work for change in changes for work in change.add),
+            pipes=tuple(pair for change in changes for pair in change.pipes),
+        )
+
+    @classmethod
+    def between(cls, before: Scheme, after: Scheme) -> "Change":
+        """What makes one scheme into another."""
+        options = enumerate(zip(before.choice, after.choice, strict=True))
+        return cls(
+            remove=without(before.equipment, after.equipment),
+            add=without(after.equipment, before.equipment),
+            pipes=tuple((decision, new) for decision, (old, new) in options if new != old),
+        )
+
+
+class Judged(NamedTuple):
+    """A scheme's present value, of which some is `pipe_cost` and some `energy`, and its misses."""
+
+    scheme: Scheme
+    total: float
+    pipe_cost: float
+    energy: float
+    shortfall: float
+    watch: Watch
+
+    def merit(self, price: float) -> float:
+        """What a search brings down: the total, with each metre of shortfall at a price."""
+        return self.total + price * self.shortfall
+
+
+def without(works: Iterable[Work], unwanted: Iterable[Work]) -> tuple[Work, ...]:
+    """Of two works that are the same, such as two pumps side by side, only one goes for each."""
+    left = list(works)
+    for work in unwanted:
+        if work in left:
+            left.remove(work)
+    return tuple(left)

@@ -1,0 +1,149 @@
+"""Screening the sites of an offer for anywhere, by what the solved cases lack.
+
+A booster's or a valve's worth shows in the same sensitivity as a pipe's: what the tight margins
+gain from a metre of head across a link.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from pipeledger.arrays import Floats, Ints
+from pipeledger.engine.equipping.bench import Solved
+from pipeledger.engine.equipping.binding import TIGHT_WITHIN_M, most_binding, row_weights
+from pipeledger.engine.evaluation.snapshot import Snapshot
+from pipeledger.engine.optimisation.run_estimates import estimator_of
+from pipeledger.engine.problem.sites import ROUTE_JOINT, Offer, objection_to
+from pipeledger.network.geometry import geometry_of
+from pipeledger.network.operation import usual_flows
+from pipeledger.store.terms import Action
+
+_STATES_SCREENED = 3
+_LEAST_SHARE_OF_BEST_GAIN = 0.1
+_LEAST_GAIN = 1e-3  # in metres of margin for each metre of head
+_LEAST_FLOW_M3S = 1e-5
+_DIGITS_ALIKE = 2
+_LOOKED_AT_PER_SITE = 20  # for one that suits
+_NODES_GIVEN_ROUTES = 3
+# Nodes whose worst margins differ by less than this are taken to be neighbours.
+_SAME_NEED_WITHIN_M = 0.2
+
+
+class Siting:
+    """Sites are links and nodes of the network file, and never ones that equipment has added."""
+
+    def __init__(self, solved: Solved, count: int) -> None:
+        self._solved = solved
+        self._count = count
+        self._problem = solved.space.problem
+        self._bare = self._problem.bare.network
+        states = [state for state in solved.states if state.is_solved]
+        self._states = most_binding(states, _STATES_SCREENED)
+
+    def sited(self, offer: Offer) -> list[Offer]:
+        """The offer at its best few sites; or itself, if it has its site."""
+        if offer.site is not None:
+            return [offer]
+        by_action = {
+            Action.BOOSTER: self._for_boosters,
+            Action.REDUCING_VALVE: self._for_valves,
+            Action.NEW_TANK: self._for_tanks,
+            Action.NEW_MAIN: self._for_mains,
+        }
+        sites: list[str] = []
+        ranked = by_action[Action(offer.action)]() if self._states else iter(())
+        for site, _ in zip(ranked, range(_LOOKED_AT_PER_SITE * self._count), strict=False):
+            objection = objection_to(
+                offer.action, site, self._problem.study, self._bare, offer.length
+            )
+            if not objection and site not in {*sites, *self._problem.recipe.forbidden}:
+                sites.append(site)
+            if len(sites) == self._count:
+                break
+        return [offer._replace(site=site) for site in sites]
+
+    def _for_boosters(self) -> Iterator[str]:
+        """In turn, those that gain most, and those that gain most for the water that they lift."""
+        gains = self._gain_per_lift
+        flows = np.maximum(np.abs(usual_flows(self._bare)), _LEAST_FLOW_M3S)
+        pipes = self._unlike(gains, flows)
+        most = pipes[np.argsort(-gains[pipes], kind="stable")]
+        for_the_flow = pipes[np.argsort(-(gains / flows)[pipes], kind="stable")]
+        for pair in zip(most, for_the_flow, strict=True):
+            yield from (self._bare.link_ids[pipe] for pipe in pair)
+
+    def _for_valves(self) -> Iterator[str]:
+        gains = -self._gain_per_lift
+        flows = np.abs(usual_flows(self._bare))
+        worthwhile = np.flatnonzero(
+            gains > max(_LEAST_SHARE_OF_BEST_GAIN * gains.max(), _LEAST_GAIN)
+        )
+        # Of pipes in a row, the last spares most of the nodes that have no pressure to lose.
+        rounded = np.round(gains[worthwhile], _DIGITS_ALIKE)
+        for pipe in worthwhile[np.lexsort((flows[worthwhile], -rounded))]:
+            yield self._bare.link_ids[pipe]
+
+    def _for_tanks(self) -> Iterator[str]:
+        for node in self._neediest():
+            yield self._bare.node_ids[node]
+
+    def _for_mains(self) -> Iterator[str]:
+        """To the neediest nodes, from those with the most head to give for their distance."""
+        geometry = geometry_of(self._bare)
+        if geometry.schematic:
+            return
+        network = self._problem.network
+        state = self._states[0]
+        head = state.solution.head[[network.node_number[name] for name in self._bare.node_ids]]
+        by_node = []
+        for node in self._neediest()[:_NODES_GIVEN_ROUTES].tolist():
+            distance = np.hypot(*(geometry.xy - geometry.xy[node]).T)
+            fall = np.where(distance > 0, head - head[node], 0.0) / np.where(
+                distance, distance, 1.0
+            )
+            fall[self._bare.start[self._bare.end == node]] = 0.0
+            fall[self._bare.end[self._bare.start == node]] = 0.0
+            steepest = np.argsort(-fall, kind="stable")[: self._count]
+            by_node.append([(origin, node) for origin in steepest.tolist() if fall[origin] > 0])
+        for rank in range(self._count):
+            for routes in by_node:
+                for ends in routes[rank : rank + 1]:
+                    yield ROUTE_JOINT.join(self._bare.node_ids[node] for node in ends)
+
+    def _neediest(self) -> Ints:
+        """The junctions with the least pressure to spare, less the neighbours of worse ones."""
+        margins = np.full(len(self._problem.network.node_ids), np.inf)
+        for state in self._states:
+            np.minimum.at(margins, state.limits.low_nodes, state.low_margins)
+            margins[state.cut_off] = -np.inf
+        nodes = np.flatnonzero(margins < np.inf)
+        need = np.round(margins[nodes] / _SAME_NEED_WITHIN_M)
+        _, first_of_each = np.unique(need, return_index=True)
+        return nodes[first_of_each]
+
+    def _unlike(self, gains: Floats, flows: Floats) -> Ints:
+        """Pipes that gain. Of those in a row, which are all alike, that with most pressure."""
+        least = max(_LEAST_SHARE_OF_BEST_GAIN * gains.max(), _LEAST_GAIN)
+        pipes = np.flatnonzero(gains > least)
+        network = self._problem.network
+        pressure = self._states[0].pressure
+        at_lower_end = np.minimum(pressure[network.start[pipes]], pressure[network.end[pipes]])
+        pipes = pipes[np.argsort(-at_lower_end, kind="stable")]
+        traits = np.round(np.log([gains[pipes], flows[pipes]]), _DIGITS_ALIKE)
+        _, first_of_each = np.unique(traits, axis=1, return_index=True)
+        return pipes[np.sort(first_of_each)]
+
+    @cached_property
+    def _gain_per_lift(self) -> Floats:
+        """By pipe of the file, for a lift in the direction in which its water usually goes."""
+        pipes = np.flatnonzero(self._bare.is_pipe)
+        gains = np.zeros(len(self._bare.link_ids))
+        for state in self._states:
+            estimator = estimator_of(self._solved.space, state)
+            gains[pipes] += estimator.gain_per_lift(_tight_weights(state))[pipes]
+        return np.where(usual_flows(self._bare) >= 0, gains, -gains)
+
+
+def _tight_weights(state: Snapshot) -> Floats:
+    return (state.margins < TIGHT_WITHIN_M) * row_weights(state)

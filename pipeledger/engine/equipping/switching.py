@@ -1,0 +1,147 @@
+"""The levels at which a tank switches its pumps, through the periods of the tariff."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeledger.engine.equipping.market import Market
+from pipeledger.engine.equipping.scheme import Change
+from pipeledger.engine.problem.fitted import fitting_of, levels_in, levels_text
+from pipeledger.engine.problem.sites import Offer
+from pipeledger.engine.problem.works import Work
+from pipeledger.network.levels import Levels, Switch, switch_of
+from pipeledger.scenarios.rates import Rates
+from pipeledger.store.terms import Action
+
+# As shares of a tank's working depth: the room that is left under its brim, and the least gap
+# between on and off, which keeps a pump from starting again and again.
+_UNDER_BRIM = 0.02
+_LEAST_BAND = 0.1
+_FIRST_BAND = 0.15
+_STAGGER = 0.08  # between the levels of pumps that start one after another
+# The shares to which a tank is first tried to be let fall at the highest price.
+_LOW_WATER_SHARES = (0.6, 0.4, 0.2)
+_KEPT_UP_SHARES = (0.8,)  # and at which it is kept at all hours
+_STEP_SHARES = (0.05, 0.15, 0.3, 1.0)
+_CHANCE_OF_WHOLE_TANK = 0.35
+_CHANCE_OF_ONE_END = 0.35
+_DECIMALS = 2
+
+
+class _Link(NamedTuple):
+    """A link that may get other levels, and its tank's `lowest` level and working `depth`."""
+
+    offer: Offer
+    switch: Switch
+    lowest: float
+    depth: float
+
+
+class Switching:
+    """Periods that have the same price, and are alike in what follows, get the same levels."""
+
+    def __init__(self, market: Market) -> None:
+        self._market = market
+        network = market.network
+        self._by_tank: dict[int, list[_Link]] = {}
+        for offer in market.offers:
+            if offer.action == Action.SET_LEVELS and offer.site is not None:
+                switch = switch_of(network, network.link_number[offer.site])
+                assert switch is not None, "the site was checked"
+                position = network.tanks.tolist().index(switch.tank)
+                _, lowest, highest = (float(one[position]) for one in network.tank_levels)
+                link = _Link(offer, switch, lowest, highest - lowest)
+                self._by_tank.setdefault(switch.tank, []).append(link)
+        for links in self._by_tank.values():
+            links.sort(key=lambda link: -link.switch.levels.on)
+        self._links = [link for links in self._by_tank.values() for link in links]
+        rates = market.problem.future.tariffs[-1]
+        self._period_count = len(rates.prices)
+        self._groups = _alike_periods(rates)
+
+    @property
+    def setting_count(self) -> int:
+        """The pairs of levels that can each be changed alone."""
+        return len(self._links) * len(self._groups)
+
+    def policies(self) -> list[list[Change]]:
+        """For each of a few whole ways of running a tank, the change that it makes at each tank."""
+        fullness = [[share] * len(self._groups) for share in _KEPT_UP_SHARES]
+        if len(self._groups) > 1:
+            for low in _LOW_WATER_SHARES:
+                fullness.append([1 - (1 - low) * group.dearness for group in self._groups])
+        tanks = self._by_tank.values()
+        return [[self._policy(links, shares) for links in tanks] for shares in fullness if tanks]
+
+    def nudge(self, equipment: Sequence[Work], rng: np.random.Generator) -> Change:
+        """Move the levels of one link, or of all that its tank switches, in some periods."""
+        link = self._links[rng.integers(len(self._links))]
+        links = self._by_tank[link.switch.tank] if rng.random() < _CHANCE_OF_WHOLE_TANK else [link]
+        group = self._groups[rng.integers(len(self._groups))]
+        step = rng.choice(_STEP_SHARES) * rng.choice((-1, 1)) * rng.uniform(0.5, 1.5) * link.depth
+        steps = [step, step]
+        if rng.random() < _CHANCE_OF_ONE_END:
+            steps[rng.integers(2)] = 0.0
+        works = []
+        for one in links:
+            by_period = self._levels_of(one, equipment)
+            for period in group.periods:
+                lower, upper = sorted(by_period[period])
+                by_period[period] = _within_tank(one, lower + steps[0], upper + steps[1])
+            works.append(self._market.work(one.offer, None, levels_text(by_period)))
+        return Change(add=tuple(works))
+
+    def _policy(self, links: Sequence[_Link], fullness: Sequence[float]) -> Change:
+        """The tank is kept above a share of its depth in each group of periods."""
+        works = []
+        for rank, link in enumerate(link for link in links if link.switch.fills):
+            by_period = [link.switch.levels] * self._period_count
+            for group, share in zip(self._groups, fullness, strict=True):
+                on = min(share, 1 - _UNDER_BRIM - _FIRST_BAND) - rank * _STAGGER
+                on = link.lowest + on * link.depth
+                for period in group.periods:
+                    by_period[period] = _within_tank(link, on, on + _FIRST_BAND * link.depth)
+            works.append(self._market.work(link.offer, None, levels_text(by_period)))
+        return Change(add=tuple(works))
+
+    def _levels_of(self, link: _Link, equipment: Sequence[Work]) -> list[Levels]:
+        """By period, as the latest work on it has left them."""
+        by_period = [link.switch.levels]
+        for work in (*self._market.committed, *equipment):
+            fitting = fitting_of(work)
+            if (work.action, fitting.site) == (Action.SET_LEVELS, link.offer.site):
+                by_period = levels_in(fitting.setting or "")
+        return (by_period + by_period[-1:] * self._period_count)[: self._period_count]
+
+
+class _Group(NamedTuple):
+    """`dearness` is 0 where a tank is best filled, and 1 where it is best left to fall."""
+
+    periods: list[int]
+    dearness: float
+
+
+def _alike_periods(rates: Rates) -> list[_Group]:
+    """Before a dearer period a tank is best kept full, even if this one is not the cheapest."""
+    prices = rates.prices
+    spread = float(np.ptp(prices))
+    by_kind: dict[tuple[float, bool], list[int]] = {}
+    for period, (price, after) in enumerate(zip(prices, rates.prices_after, strict=True)):
+        is_cheapest = price == prices.min()
+        by_kind.setdefault((float(price), bool(is_cheapest or after > price)), []).append(period)
+    return [
+        _Group(periods, 0.0 if fills else float(np.sqrt((price - prices.min()) / spread)))
+        for (price, fills), periods in by_kind.items()
+    ]
+
+
+def _within_tank(link: _Link, lower: float, upper: float) -> Levels:
+    """The nearest levels that the tank has, and that are far enough apart."""
+    band = _LEAST_BAND * link.depth
+    highest = link.lowest + (1 - _UNDER_BRIM) * link.depth
+    lowest = link.lowest + 10**-_DECIMALS
+    lower = min(max(lower, lowest), highest - band)
+    upper = min(max(upper, lower + band), highest)
+    pair = round(lower, _DECIMALS), round(upper, _DECIMALS)
+    return Levels(*pair) if link.switch.fills else Levels(*reversed(pair))
