@@ -150,6 +150,7 @@ def test_the_planners_fast_path_agrees_with_the_evaluator(tmp_path, seed):
 # refused, and `map`, `sweep` and `results` change no result.
 CHANGES = {
     "catalog": {"catalog": "other-catalog.csv"},
+    "equipment": {"equipment": "equipment.csv", "sites": [{"actions": ["booster"], "at": "all"}]},
     "currency": {"currency": "CHF"},
     "pipes.role": {"pipes.role": "new"},
     "pipes.actions": {"pipes.actions": ["replace"]},
@@ -192,6 +193,7 @@ CHANGES = {
 def test_the_changes_cover_every_key():
     keys = [".".join(key) for key, field in keys_of(Spec) if field.description]
     covered = (*CHANGES, "pipes.layer", "network", "horizon.start_year", "map", "sweep", "results")
+    covered += ("sites", "stations")  # with "equipment", and in test_equipment.py
     assert [key for key in keys if not key.startswith(covered)] == []
 
 
@@ -204,6 +206,7 @@ def test_a_branch_changes_nothing_before_its_fork(tmp_path, seed, key):
     catalog = study.with_name("catalog.csv").read_text()
     beside(study, "other-catalog.csv", catalog.replace(",140,", ",120,").replace(",110,", ",190,"))
     beside(study, "pipes.csv", "id,material,install_year,cost_factor\nP0,PVC,1930,2\nP1,,1940,3")
+    beside(study, "equipment.csv", "name,kind,cost,curve\nB,pump,900,30:15")
     beside(study, "nodes.csv", "id,min_pressure,zone\nN2,35,hill\nN7,,hill")
     assumptions = {"bursts.default": BURSTS, "pipes.install_year": 2000, "horizon.service_life": 40}
     parent = pl.plan(study, set=assumptions, effort=0)

@@ -15,11 +15,12 @@ from pipeledger.starter.study_text import FileNames
 _EXAMPLE_PREFIX = "example:"
 _WNTR_PREFIX = "wntr:"
 _STUDY_NAME = "study.toml"
+_TABLE_NAMES = ("catalog.csv", "equipment.csv", "pipes.csv", "nodes.csv")
 _MODEL_NAME = "network.inp"  # under which a WNTR model is saved
 
 
 def init(network: PathLike | Any, output: PathLike | None = None) -> Written:
-    """Write a commented study, its tables and a sample catalog, and say what they assume.
+    """Write a commented study, its tables and sample price lists, and say what they assume.
 
     `network` is an .inp file, a WNTR model, `wntr:NAME`, or `example:NAME` for a whole example.
     `output` is a folder, or the study's own name; by default, study.toml beside the network.
@@ -79,7 +80,7 @@ def _write_study(
     study: Path, network: bytes, shown_name: str, reference: str, other_files: dict[str, bytes]
 ) -> Written:
     """Write a study that names its network as `reference`, and its tables beside it."""
-    tables = (_free_name(study, name) for name in ("catalog.csv", "pipes.csv", "nodes.csv"))
+    tables = (_free_name(study, name) for name in _TABLE_NAMES)
     draft = draft_study(network, shown_name, FileNames(study.name, reference, *tables))
     _write_files(study, draft.files | other_files)
     tables_written = [name for name in draft.files if name != study.name]

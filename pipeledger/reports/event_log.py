@@ -53,7 +53,8 @@ def _step_taken(event: ev.StepTaken, units: UnitSystem) -> str:
     if len(event.changed) == 1:
         change = f"{event.changed[0]}: {work_phrase(event.works, units) or 'no work'}"
     else:
-        change = plural(len(event.changed), "pipe")
+        has_equipment = any(work.pipe is None for work in event.works)
+        change = plural(len(event.changed), "asset" if has_equipment else "pipe")
     total = money(event.capital + event.energy)
     return f"step {event.step}, {event.kind}: {change}; total {total}"
 

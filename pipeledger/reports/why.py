@@ -1,5 +1,7 @@
 """Why a pipe has its work, or has none, told from the ledger alone."""
 
+from collections import Counter
+
 import numpy as np
 
 from pipeledger.engine.problem.sites import ANYWHERE
@@ -78,8 +80,9 @@ def _work(history: History, built: list[WorkBuilt], evidence: WorkExplained | No
         price += f" (present value {money(present_value)})"
 
     if work.pipe is None:
-        phrases = (equipment_phrase(event.work, history.units) for event in built)
-        what = f"{' and '.join(phrases)}{when}"
+        counts = Counter(equipment_phrase(event.work, history.units) for event in built)
+        phrases = (f"{text}, {n} times over," if n > 1 else text for text, n in counts.items())
+        what = f"{' and '.join(phrases)}{when}".rstrip(",")
     else:
         whole = float(history.network.series["length"][history.network.links.index(work.pipe)])
         is_partial = len(built) > 1 or work.length_m < whole - WHOLE_WITHIN_M

@@ -29,7 +29,8 @@ def evidence_sentences(history: History, built: WorkBuilt, evidence: WorkExplain
     if smaller := evidence.smaller:
         rule_on_size = _rule_on_size(history, built, smaller) or rule
         outcome = _outcome(smaller, units, dated, rule_on_size)
-        sentences.append(f"One size smaller ({smaller.item}), {outcome}.")
+        lesser = "With the next cheaper item" if evidence.action else "One size smaller"
+        sentences.append(f"{lesser} ({smaller.item}), {outcome}.")
     elif evidence.without and kind and kind.lays_pipe:
         sentences.append("The catalog has no smaller size.")
 

@@ -18,8 +18,8 @@ _SIZE_COLUMN = {
     "generator": "power_kw",
     "valve": "diameter_mm",
 }
-_USUAL_EFFICIENCY = 0.75
-_KW_PER_LPS_AND_M = 9.81e-3
+USUAL_EFFICIENCY = 0.75
+KW_PER_LPS_AND_M = 9.81e-3
 _POINT = re.compile(r"(?P<flow>\d+(?:[.,]\d+)?):(?P<head>\d+(?:[.,]\d+)?)")
 _CURVE_EXAMPLE = "0:40 60:32 120:15"
 
@@ -70,7 +70,7 @@ def _machine_of(record: Record) -> Machine:
 
     curve = _curve_in(record["curve"])
     efficiency = _efficiency_in(record["efficiency"])
-    greatest_kw = max(_KW_PER_LPS_AND_M * flow * head for flow, head in curve) / efficiency
+    greatest_kw = max(KW_PER_LPS_AND_M * flow * head for flow, head in curve) / efficiency
     return Machine(
         name=record["name"],
         kind=kind,
@@ -109,7 +109,7 @@ def _curve_in(text: str) -> Curve:
 def _efficiency_in(text: str | None) -> float:
     """A fraction, or a percentage with or without its sign."""
     if text is None:
-        return _USUAL_EFFICIENCY
+        return USUAL_EFFICIENCY
     try:
         number = in_plain_units("fraction", text)
     except ValueError:

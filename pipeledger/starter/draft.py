@@ -20,6 +20,7 @@ from pipeledger.scenarios.inputs import Inputs
 from pipeledger.starter import prices, study_text
 from pipeledger.starter.inventory import FROM_ROUGHNESS, ROUGHEST, pipe_inventory
 from pipeledger.starter.low_nodes import SHARE_KEPT, LowNode, low_nodes, table_of
+from pipeledger.starter.machines import sample_equipment
 from pipeledger.starter.study_text import FileNames
 from pipeledger.store.events import EraRecord
 from pipeledger.store.terms import Limit
@@ -46,7 +47,10 @@ def draft_study(data: bytes, shown_name: str, names: FileNames) -> Draft:
     """For a network file's content. Of the tables that `names` has, only those needed are made."""
     network = read_network(shown_name, data)
     start_year = date.today().year + 1
-    files = {names.catalog: csv_bytes(prices.sample_catalog(network))}
+    files = {
+        names.catalog: csv_bytes(prices.sample_catalog(network)),
+        names.equipment: csv_bytes(sample_equipment(network)),
+    }
     inventory = None
     if prices.is_unsized(network) or not network.is_pipe.any():
         names = names._replace(pipes=None)
@@ -176,3 +180,7 @@ def _to_edit(low: list[LowNode], inventory: pd.DataFrame | None, names: FileName
         yield f"Look over {names.nodes}. Delete a node's row to hold it to the full limit."
     if inventory is not None and (inventory["from"] == FROM_ROUGHNESS).any():
         yield f"Correct the materials in {names.pipes}, or point pipes.table at your own register."
+    yield (
+        f"Only pipes are offered. For pumps, tanks and valves too, correct the samples in "
+        f"{names.equipment}, and fill in [[sites]]."
+    )

@@ -53,6 +53,7 @@ class FileNames(NamedTuple):
     study: str
     network: str
     catalog: str
+    equipment: str
     pipes: str | None = None
     nodes: str | None = None
 
@@ -85,6 +86,7 @@ def study_text(
         study=" ".join(names.study.split()),
         network=_quoted(names.network),
         catalog=_quoted(names.catalog),
+        equipment=_quoted(names.equipment),
         pipes_table=_table_line(names.pipes, "pipes.csv"),
         nodes_table=_table_line(names.nodes, "nodes.csv"),
         role="new" if prices.is_unsized(network) else "existing",

@@ -10,6 +10,7 @@ import numpy as np
 
 from pipeledger.engine.equipping import changes
 from pipeledger.engine.equipping.bench import Bench, Solved
+from pipeledger.engine.equipping.low_water import tanks_that_lack
 from pipeledger.engine.equipping.market import Market
 from pipeledger.engine.equipping.resizing import resized
 from pipeledger.engine.equipping.scheme import Change, Judged, Scheme, Watch
@@ -22,7 +23,9 @@ from pipeledger.engine.runtime.equipment_effort import EquipmentBudget
 # at a time while the shortfall is priced at more than this share of the total.
 _FAR_FROM_LIMITS = 0.2
 _ESTIMATES_TO_SIZE = 6
-_ESTIMATES_TO_TUNE = 1
+# How many pipes may change at once, at first.
+_MOVES_TO_SIZE = 12
+_MOVES_TO_TUNE = 4
 # Each work must gain this share of the total, so that none is there for the solver's noise.
 LEAST_GAIN = 2e-5
 # How often tuning tries each kind of change, among the kinds that the scheme has.
@@ -31,6 +34,7 @@ _WEIGHT_OF_SETTINGS = 1
 _WEIGHT_OF_ADDITIONS = 1.5
 _WEIGHT_OF_REVISIONS = 1.5
 _WEIGHT_OF_PIPES = 1
+_MULTIPLES_OF_LACK = (1.2, 3.0)
 
 
 @dataclass(frozen=True)
@@ -122,7 +126,8 @@ class Worker:
     def _sized(self, solved: Solved, price: float, clock: Clock) -> Solved:
         if price * solved.judged.shortfall > _FAR_FROM_LIMITS * abs(solved.judged.total):
             solved = self._mended(solved, price, clock)
-        solved = resized(self.bench, solved, price, _ESTIMATES_TO_SIZE, clock)
+        most_moves = _MOVES_TO_SIZE + int(self.bench.space.options.is_new.sum())
+        solved = resized(self.bench, solved, price, _ESTIMATES_TO_SIZE, most_moves, clock)
         paid = [work for work in solved.scheme.equipment if work.cost]
         for work in sorted(paid, key=lambda work: -work.cost):
             if not clock.expired:
@@ -156,10 +161,23 @@ class Worker:
             if better := self._if_better(solved, change, attempt.price):
                 solved = better
                 kept.append(change)
-        sized = resized(self.bench, solved, attempt.price, _ESTIMATES_TO_TUNE, clock)
+        sized = resized(self.bench, solved, attempt.price, 1, _MOVES_TO_TUNE, clock)
         if sized is not solved:
             kept.append(Change.between(solved.scheme, sized.scheme))
-        return sized
+        return self._with_more_water(sized, attempt.price, kept, clock)
+
+    def _with_more_water(
+        self, solved: Solved, price: float, kept: list[Change], clock: Clock
+    ) -> Solved:
+        """Keep fuller the tanks that fail, or that stand behind a node that does."""
+        for tank, lack in tanks_that_lack(solved) if self.switching.setting_count else ():
+            for multiple in _MULTIPLES_OF_LACK if not clock.expired else ():
+                change = self.switching.raised(solved.scheme.equipment, tank, multiple * lack)
+                if better := self._if_better(solved, change, price):
+                    solved = better
+                    kept.append(change)
+                    break
+        return solved
 
     def _drawn(
         self,

@@ -26,10 +26,9 @@ _RUN_OUT_FLOW = 2.0
 _HEAD_TO_SPARE = 1.05
 _LEAST_SHARE_OF_LAST_HEAD = 0.6
 _HIGHER_LIFT = 1.15  # as more water goes through the same mains
-# The shares of a link's usual flow that its booster, and a pump in its place, must be able to give.
-_LEAST_SHARE_OF_FLOW = 0.5
-_LEAST_SHARE_TO_REPLACE = 0.8
-_FASTEST_IN_VALVE_M_S = 2.5  # at the usual flow
+_LEAST_SHARE_OF_FLOW = 0.5  # of a pipe's greatest, which its booster must be able to pass
+_LEAST_SHARE_TO_REPLACE = 0.8  # of a pump's usual flow, which one in its place must give
+_FASTEST_IN_VALVE_M_S = 4.0
 _MAIN_SIZES_TRIED = 4
 _TANK_SIZES_TRIED = 3  # at first; a tank that is chosen is then tried in every size
 _SHARES_TRIED = (0.0, 0.5, 1.0)
@@ -77,9 +76,13 @@ class Duties:
             LITRES_PER_M3 * float(np.median(flow[flowing])), float(np.median(lift[flowing]))
         )
 
-    def outlet_pressure(self, pipe: str) -> float:
-        """The greatest, in m, at the end where a pipe's water goes out."""
-        _, outlet = ends_by_flow(self._bare, self._bare.link_number[pipe])
+    def greatest_flow(self, name: str) -> float:
+        """A link's, in L/s."""
+        return LITRES_PER_M3 * float(np.abs(self._flow[:, self._network.link_number[name]]).max())
+
+    def outlet_pressure(self, link: str) -> float:
+        """The greatest, in m, at the end where a link's water goes out."""
+        _, outlet = ends_by_flow(self._bare, self._bare.link_number[link])
         return round(float(self._head[:, outlet].max() - self._bare.elevation[outlet]), 1)
 
     def items_for(self, offer: Offer) -> Sequence[Machine | Item | None]:
@@ -93,10 +96,10 @@ class Duties:
             case Action.ENLARGE_TANK | Action.NEW_TANK:
                 return items[:_TANK_SIZES_TRIED]
             case Action.BOOSTER:
-                least = _LEAST_SHARE_OF_FLOW * self.of_link(offer.site).flow
+                least = _LEAST_SHARE_OF_FLOW * self.greatest_flow(offer.site)
                 return [pump for pump in machines if _curve_of(pump)[0][-1] >= least] or items
             case Action.REDUCING_VALVE:
-                least_m2 = self.of_link(offer.site).flow / LITRES_PER_M3 / _FASTEST_IN_VALVE_M_S
+                least_m2 = self.greatest_flow(offer.site) / LITRES_PER_M3 / _FASTEST_IN_VALVE_M_S
                 wide_enough = [
                     one for one in machines if area(np.array(one.diameter_mm)) >= least_m2
                 ]

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 from pipeledger.engine.equipping.bench import Bench
+from pipeledger.engine.equipping.contenders import contenders_among
 from pipeledger.engine.equipping.market import Market
-from pipeledger.engine.equipping.resizing import MOST_WORKS_IN_PLAY
+from pipeledger.engine.equipping.pipe_program import MOST_WORKS_IN_PLAY
 from pipeledger.engine.equipping.scheme import Change, Judged, Scheme
 from pipeledger.engine.equipping.search import Finalists, search_schemes
 from pipeledger.engine.equipping.sizing import decided_for, within_reach_of
@@ -27,13 +27,11 @@ from pipeledger.store.terms import Action, RunKind, StepKind
 # Shares of the time that is left. A design whose levels are tuned has little left to gain by pipes.
 _TIME_FOR_FIRST_PIPES = 0.15
 _TIME_TO_SEARCH = 0.45
-_TIME_TO_SEARCH_WITH_LEVELS = {RunKind.DESIGN: 0.93, RunKind.PLAN: 0.6}
+_TIME_TO_SEARCH_WITH_LEVELS = {RunKind.DESIGN: 0.95, RunKind.PLAN: 0.6}
 _TIME_TO_SEARCH_AGAIN = 0.4
 _TIME_FOR_FINALISTS = 0.3
 _TIME_FOR_PIPES_BEFORE_TIMING = 0.85
-# The search sizes pipes roughly, so pipes alone get the method's full effort too if they cost less
-# than this multiple of the best scheme.
-_PIPES_ALONE_MAY_WIN = 1.3
+_NEARLY_HOLDS_M = 1.0
 
 
 def decided(method: Method, task: Task) -> Steps[Decision]:
@@ -42,13 +40,6 @@ def decided(method: Method, task: Task) -> Steps[Decision]:
     if problem.offers:
         return (yield from _Equipper(method, task).run())
     return (yield from decided_for(method, task, equipment_by(task.committed)))
-
-
-class _Contender(NamedTuple):
-    """A plan that the search among schemes has made, with its total and its misses at a price."""
-
-    works: tuple[Work, ...]
-    merit: float
 
 
 class _Equipper:
@@ -60,10 +51,9 @@ class _Equipper:
         self.chooses_years = method.command == RunKind.PLAN
         # Another method is asked for in order to see its own pipes.
         self.is_default = method is methods_of(method.command)[0]
-        self.evaluator = Evaluator(problem, OBJECTIVES[task.objective])
+        self.objective = OBJECTIVES[task.objective]
         self.bench = self._bench_for(problem)
         self.market = Market(self.bench)
-        self.timer = Timer(self.market)
         link_count = len(problem.network.link_ids)
         self.budget = EquipmentBudget.for_problem(
             problem.solve_cost, link_count, task.settings.effort
@@ -75,10 +65,16 @@ class _Equipper:
         share = _TIME_TO_SEARCH_WITH_LEVELS[self.method.command] if has_levels else _TIME_TO_SEARCH
         starts = self._starts()
         finalists = yield from self._search(starts, self.clock.share(share))
-        if finalists.schemes[0].shortfall and not self.clock.expired:
+        shortfall = finalists.schemes[0].shortfall
+        lacked_only_time = self.clock.stop_reason and shortfall < _NEARLY_HOLDS_M
+        if shortfall and not lacked_only_time and not self.clock.expired:
             finalists = yield from self._search_within_reach(starts[0], finalists)
 
-        contenders = yield from self._contenders(finalists)
+        timer = Timer(self.market) if self.chooses_years else None
+        clock = self.clock.share(_TIME_FOR_FINALISTS)
+        contenders = yield from contenders_among(
+            finalists, self.bench, timer, self.budget.finalists, clock
+        )
         decisions = []
         for i, contender in enumerate(contenders):
             clock = self.clock.share(1 / (len(contenders) - i))
@@ -87,9 +83,8 @@ class _Equipper:
 
     def _bench_for(self, problem: Problem) -> Bench:
         task = self.task
-        objective = self.evaluator.objective
         return Bench(
-            problem.for_search(), objective, task.committed, task.first, not self.chooses_years
+            problem.for_search(), self.objective, task.committed, task.first, not self.chooses_years
         )
 
     # The equipment
@@ -155,8 +150,7 @@ class _Equipper:
             return finalists
         self.bench = self._bench_for(problem)
         self.market = Market(self.bench)
-        self.timer = Timer(self.market)
-        starts = [bare, best._replace(choice=bare.choice)]
+        starts = [bare, best, best._replace(choice=bare.choice)]
         return (yield from self._search(starts, self.clock.share(_TIME_TO_SEARCH_AGAIN)))
 
     def _step_to(self, judged: Judged) -> Start | Step:
@@ -175,63 +169,42 @@ class _Equipper:
             shortfall=judged.shortfall,
         )
 
-    def _contenders(self, finalists: Finalists) -> Steps[list[_Contender]]:
-        """The best of the finalists once they are timed; and pipes alone, if they are near it."""
-        schemes = finalists.schemes[: self.budget.finalists if self.chooses_years else 1]
-        schemes += [one for one in finalists.schemes[len(schemes) :] if not one.scheme.equipment]
-        clock = self.clock.share(_TIME_FOR_FINALISTS)
-        contenders = []
-        for i, judged in enumerate(schemes):
-            works = self.bench.works(judged.scheme)
-            if not self.chooses_years:
-                contenders.append(_Contender(tuple(works), judged.merit(finalists.price)))
-            elif not (contenders and clock.expired):
-                timed = self.timer.timed(works, clock if contenders else self.clock)
-                merit = timed.total + finalists.price * timed.shortfall
-                contenders.append(_Contender(timed.works, merit))
-            yield Progress("Timing equipment", i + 1, len(schemes))
-        best = min(contenders, key=lambda one: one.merit) if self.chooses_years else contenders[0]
-        committed = equipment_by(self.task.committed)
-        pipes_alone = [one for one in contenders if equipment_by(one.works) == committed]
-        if equipment_by(best.works) == committed or not pipes_alone:
-            return [best]
-        may_win = pipes_alone[0].merit - best.merit < (_PIPES_ALONE_MAY_WIN - 1) * abs(best.merit)
-        return [best, pipes_alone[0]] if may_win else [best]
-
     # The pipes, and the years
 
-    def _decisions_for(self, contender: _Contender, clock: Clock) -> Steps[list[Decision]]:
+    def _decisions_for(self, contender: tuple[Work, ...], clock: Clock) -> Steps[list[Decision]]:
         """The method's own for a contender's equipment, timed anew; and the contender as it is."""
-        equipment = equipment_by(contender.works)
+        equipment = equipment_by(contender)
         is_equipped = equipment != equipment_by(self.task.committed)
         retimes = self.chooses_years and is_equipped
         deadline = clock.share(_TIME_FOR_PIPES_BEFORE_TIMING if retimes else 1.0).deadline
         task = replace(self.task, time_limit=replace(self.task.time_limit, deadline=deadline))
         if self.is_default and is_equipped:
-            task = replace(
-                task, earlier=contender.works, start=None if retimes else contender.works
-            )
+            task = replace(task, earlier=contender, start=None if retimes else contender)
         own = yield from decided_for(self.method, task, equipment, has_started=True)
         plans = [own.proposal.works]
         if retimes:
-            plans.append(self.timer.timed(own.proposal.works, clock, moves_pipes=False).works)
+            timer = Timer(self.market)
+            plans.append(timer.timed(own.proposal.works, clock, moves_pipes=False).works)
             pipes = on_pipes(own.proposal.works)
             if self.is_default and len({work.asset for work in pipes}) == len(pipes):
-                plans.append(self.timer.timed(own.proposal.works, clock).works)
+                plans.append(timer.timed(own.proposal.works, clock).works)
         decisions = [own._replace(proposal=replace(own.proposal, works=works)) for works in plans]
-        may_stand_in = self.is_default or not self.evaluator.evaluate(plans[-1]).feasible
-        if may_stand_in and self.evaluator.evaluate(contender.works).feasible:
-            decisions.append(own._replace(proposal=replace(own.proposal, works=contender.works)))
+        if self.is_default or not self.bench.evaluator.evaluate(plans[-1]).feasible:
+            decisions.append(own._replace(proposal=replace(own.proposal, works=contender)))
         return decisions
 
     def _best_of(self, decisions: Sequence[Decision]) -> Steps[Decision]:
-        """By the evaluator's verdict on each whole plan."""
+        """By the evaluator's verdict on each whole plan, less what was found to be out of reach."""
+        problem = self.bench.problem
+        evaluator = Evaluator(
+            problem.with_recipe(replace(problem.recipe, impatient=False)), self.objective
+        )
         by_plan = {
             tuple(sorted(one.proposal.works, key=lambda w: (w.t, w.asset))): one
             for one in decisions
         }
-        evaluations = {works: self.evaluator.evaluate(works) for works in by_plan}
-        score = self.evaluator.objective.score
+        evaluations = {works: evaluator.evaluate(works) for works in by_plan}
+        score = self.objective.score
         best = next(iter(by_plan))
         for works, evaluation in evaluations.items():
             if score([evaluation]).beats(score([evaluations[best]])):

@@ -83,13 +83,28 @@ class Switching:
         steps = [step, step]
         if rng.random() < _CHANCE_OF_ONE_END:
             steps[rng.integers(2)] = 0.0
+        return self._moved(equipment, links, group.periods, *steps)
+
+    def raised(self, equipment: Sequence[Work], tank: str, metres: float) -> Change:
+        """Raise all the levels at which a tank switches anything."""
+        links = self._by_tank.get(self._market.network.node_number.get(tank, -1), [])
+        return self._moved(equipment, links, range(self._period_count), metres, metres)
+
+    def _moved(
+        self,
+        equipment: Sequence[Work],
+        links: Sequence[_Link],
+        periods: Sequence[int],
+        lower_step: float,
+        upper_step: float,
+    ) -> Change:
         works = []
-        for one in links:
-            by_period = self._levels_of(one, equipment)
-            for period in group.periods:
+        for link in links:
+            by_period = self._levels_of(link, equipment)
+            for period in periods:
                 lower, upper = sorted(by_period[period])
-                by_period[period] = _within_tank(one, lower + steps[0], upper + steps[1])
-            works.append(self._market.work(one.offer, None, levels_text(by_period)))
+                by_period[period] = _within_tank(link, lower + lower_step, upper + upper_step)
+            works.append(self._market.work(link.offer, None, levels_text(by_period)))
         return Change(add=tuple(works))
 
     def _policy(self, links: Sequence[_Link], fullness: Sequence[float]) -> Change:

@@ -147,12 +147,6 @@ class YearEvaluation:
         return None
 
     @property
-    def has_energy(self) -> bool:
-        """Whether the year has a pumped source, or pays for pumps of its own."""
-        problem = self.network.problem
-        return problem.source_at(self.t) is not None or prices_own_pumps(problem, self.t)
-
-    @property
     def source_energy(self) -> Energy:
         """The pumped source's bill, which needs no solve beyond the snapshots."""
         return source_energy(self.network.problem, self.network.snapshots[0])

@@ -45,7 +45,7 @@ def read_equipment_works(problem: Problem, records: Sequence[Record], faults: Fa
             faults.add(record.place, str(error))
     works = [work for work, _ in read]
     for work, record in read if not faults.problems else ():
-        if objection := _objection_in_its_year(problem, works, work):
+        if objection := _objection_among(problem, works, work):
             faults.add(record.place, objection)
     return works
 
@@ -150,10 +150,11 @@ def _checked_levels(problem: Problem, link: str, text: str) -> str:
     return levels_text(by_period)
 
 
-def _objection_in_its_year(problem: Problem, works: Sequence[Work], work: Work) -> str | None:
-    """What is wrong with a work, given the others that are in service by then."""
+def _objection_among(problem: Problem, works: Sequence[Work], work: Work) -> str | None:
+    """What is wrong with a work, given the others. A generator may be for pumps that come later."""
+    t = problem.years if work.action == Action.GENERATOR else work.t
     try:
-        fitted = problem.equipped(equipment_by(works, work.t), work.t).fitted
+        fitted = problem.equipped(equipment_by(works, t), t).fitted
     except InputError as error:
         _, _, reason = error.problems[0].partition(": ")
         return f"the network cannot take this equipment: {reason}"

@@ -46,7 +46,8 @@ class Fitted(NamedTuple):
             if work.action != Action.GENERATOR:
                 continue
             fitting = fitting_of(work)
-            ratings = self.pumps_of(stations.get(fitting.site, {}))
+            # One that is only tried, as a remedy, has no station and stands at its one pump.
+            ratings = self.pumps_of(stations.get(fitting.site, {fitting.site: 0.0}))
             spare_kw = fitting.power_kw + _SAME_POWER_WITHIN_KW
             for pump in (fitting.setting or "").split():
                 if pump not in standby and ratings.get(pump, math.inf) <= spare_kw:

@@ -50,7 +50,7 @@ def offers_of(study: Study, network: Network, faults: Faults) -> list[Offer]:
                 faults.add(study.place("sites", i, "actions"), str(error))
                 continue
             if site.at == ANYWHERE:
-                offers += _all_sites(offer, study, network)
+                offers += everywhere(offer, study, network)
                 continue
             for place in site.at:
                 name = place if isinstance(place, str) else ROUTE_JOINT.join(place)
@@ -67,7 +67,7 @@ def _offer_anywhere(study: Study, site: Site, action: str) -> Offer:
         raise ValueError(f"'{action}' is no action on equipment.{advice}")
     if action in _NEEDS_SETTINGS and site.settings is None:
         raise ValueError(f"{action} needs `settings`, such as {{ min = 20, max = 60 }}. Add them.")
-    if action == Action.NEW_TANK and not _judges_storage(study.spec):
+    if action == Action.NEW_TANK and not judges_storage(study.spec):
         raise ValueError(
             "in snapshots alone a new tank would never run dry. Add a condition with `hours`."
         )
@@ -81,7 +81,11 @@ def _offer_anywhere(study: Study, site: Site, action: str) -> Offer:
     known = [one.name for one in study.equipment] + [one.name for one in study.catalog]
     for name in set(site.items).difference(known):
         raise ValueError(f"there is no item '{name}'.{suggestion(name, known)} Correct `items`.")
-    items = tuple(item for item in items if item.name in site.items) or items
+    named = tuple(item for item in items if item.name in site.items)
+    # Where a site has several actions, `items` may name those of only some of them.
+    if site.items and not named and len(site.actions) == 1:
+        raise ValueError(f"{action} needs an item of the kind '{kind}'. Add one to `items`.")
+    items = named or items
     if not items:
         table = study.spec.equipment
         remedy = f"Add one to {table}." if table else "Name a table of them with `equipment`."
@@ -89,7 +93,7 @@ def _offer_anywhere(study: Study, site: Site, action: str) -> Offer:
     return Offer(action, None, items, site.settings, site.length)
 
 
-def _all_sites(offer: Offer, study: Study, network: Network) -> list[Offer]:
+def everywhere(offer: Offer, study: Study, network: Network) -> list[Offer]:
     """Pumps, tanks, valves and stations are few. The pipes and nodes are left to be screened."""
     if offer.action in (Action.BOOSTER, Action.REDUCING_VALVE, Action.NEW_TANK, Action.NEW_MAIN):
         return [offer]
@@ -230,7 +234,7 @@ def _check_stations(study: Study, network: Network, faults: Faults) -> None:
             )
 
 
-def _judges_storage(spec: Spec) -> bool:
+def judges_storage(spec: Spec) -> bool:
     """Whether a new tank would be run over time. In a snapshot it is a source that never runs dry.
 
     A study with no conditions gets a run as soon as its network has a tank.

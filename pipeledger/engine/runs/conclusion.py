@@ -9,6 +9,7 @@ from pipeledger.engine.methods.method import Decision
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runs import advice, unmet
 from pipeledger.engine.runs.coverage import SnapshotCheck, what_is_checked
+from pipeledger.engine.runs.equipment_advice import equipment_that_would_mend
 from pipeledger.engine.runs.evidence import evidence_events
 from pipeledger.engine.runs.next_step import next_steps
 from pipeledger.engine.runs.year_events import year_events
@@ -70,7 +71,7 @@ def conclude(
 
 
 def _left_by(decision: Decision, evaluator: Evaluator, failures: Sequence[Failure]) -> list[str]:
-    """What a method could not see, could not mend, or did not."""
+    """What a method could not see, could not mend, or did not; and what would."""
     method, task, proposal = decision
     sentences = []
     if task.problem.recipe.snapshots_only:
@@ -79,7 +80,8 @@ def _left_by(decision: Decision, evaluator: Evaluator, failures: Sequence[Failur
             "snapshots, and the run only judges them. Use --method search or gradient."
         )
     sentences += unmet.out_of_reach(evaluator, task, failures)
-    return sentences + unmet.unmended(task, failures, bool(proposal.stopped))
+    sentences += unmet.unmended(task, failures, bool(proposal.stopped))
+    return sentences + equipment_that_would_mend(evaluator.problem, decision, failures)
 
 
 def _as_recorded(outcome: YearOutcome, recorded: YearAssessed) -> YearOutcome:

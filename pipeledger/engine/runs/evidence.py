@@ -6,6 +6,7 @@ from functools import lru_cache, partial
 from typing import NamedTuple
 
 from pipeledger.engine.evaluation import costs
+from pipeledger.engine.evaluation.energy import prices_own_pumps
 from pipeledger.engine.evaluation.evaluator import Evaluator, YearEvaluation
 from pipeledger.engine.evaluation.margins import PLACES_LISTED, Blame, KnownMisses
 from pipeledger.engine.evaluation.requirements.paths import Paths
@@ -40,11 +41,11 @@ class Subject:
 
 
 class _PlannedYear(NamedTuple):
-    """What is kept of a year under the plan itself. `energy` is None if it has none to pay for."""
+    """What is kept of a year under the plan itself. `energy` is its bill."""
 
     first: Snapshot
     misses: KnownMisses
-    energy: float | None
+    energy: float
 
 
 def evidence_events(problem: Problem, works: Sequence[Work]) -> EventStream:
@@ -176,7 +177,8 @@ class WorkExplainer:
         for t in range(first + 1, last) if self.budget.scans_years else ():
             if failure := failure_in(t):
                 return Alternative(failure=failure)
-        return self._priced(asset, works, range(first, last + 1))
+        # Years that are alike in all else still each have their own bill for the pumps.
+        return self._priced(asset, works, range(first, self.problem.years + 1))
 
     def _a_year_later(self, asset: int, t: int, works: tuple[Work, ...]) -> Alternative:
         """Year t must do without the work, and the years after it must have the means for it."""
@@ -200,13 +202,21 @@ class WorkExplainer:
         change -= costs.works_value(problem, self.works)
         head_change = None
         for t in years:
+            if problem.source_at(t) is None and not self._pays_for_pumps(asset, works, t):
+                continue
             planned = self._as_planned(t)
-            if planned.energy is not None:
-                year = self._with(asset, works, t)
-                dearer = year.energy.cost - planned.energy
-                change += dearer * float(problem.future.discount[t])
-                head_change = _head_change(planned.first, year.network.snapshots[0])
+            year = self._with(asset, works, t)
+            if problem.source_at(t) is None:
+                year = YearEvaluation(replace(year.network, cases=year.network.cases[:1]), ())
+            dearer = year.energy.cost - planned.energy
+            change += dearer * float(problem.future.discount[t])
+            head_change = _head_change(planned.first, year.network.snapshots[0])
         return Alternative(cost_change=round(change, 2), head_change=head_change)
+
+    def _pays_for_pumps(self, asset: int, works: tuple[Work, ...], t: int) -> bool:
+        """With the plan, or with the alternative."""
+        plans = (self.works, self._plan_with(asset, works))
+        return any(prices_own_pumps(self.evaluator.equipped(one, t).problem, t) for one in plans)
 
     def _failure(self, asset: int, works: tuple[Work, ...], blame: Blame, t: int) -> Failure | None:
         """What fails in year t because of the alternative, and not with the plan as well."""
@@ -236,7 +246,7 @@ class WorkExplainer:
 
     def _planned_year(self, t: int) -> _PlannedYear:
         year = self._checked(self.works, t, self._timeline)
-        energy = year.energy.cost if year.has_energy else None
+        energy = year.energy.cost
         planned = _PlannedYear(year.network.snapshots[0].moment, year.known_misses(), energy)
         year.network.hydraulics.forget()
         return planned

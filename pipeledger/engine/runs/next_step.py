@@ -21,7 +21,7 @@ from pipeledger.store.terms import NEXT_STEP, Limit
 
 _MOST_EXEMPTED = 12
 _SHARE_THAT_IS_FEW = 0.1  # of the nodes that are checked; one node is always few
-_AT_NODES_OR_TANKS = (
+AT_NODES_OR_TANKS = (
     Limit.MIN_PRESSURE,
     Limit.MAX_PRESSURE,
     Limit.MAX_STATIC_PRESSURE,
@@ -83,7 +83,7 @@ def _worth_exempting(problem: Problem, failures: Sequence[Failure]) -> tuple[lis
         # Of a condition that stands for many cases, only the worst is among the failures.
         cases = problem.cases(t)
         is_whole = len({case.family for case in cases}) == len(cases)
-        is_local = all(one.limit in _AT_NODES_OR_TANKS and is_whole for one in own)
+        is_local = all(one.limit in AT_NODES_OR_TANKS and is_whole for one in own)
         if not is_local or len(wider) > _MOST_EXEMPTED or _UNSAFE_IN_QUOTES & set("".join(wider)):
             return places, t
         places = wider

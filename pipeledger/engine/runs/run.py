@@ -10,6 +10,7 @@ from pipeledger.engine.evaluation.objective import OBJECTIVES
 from pipeledger.engine.methods.method import Method, Proposal, SearchSettings, Task
 from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.steps import Step
+from pipeledger.engine.problem.cases import Case
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work, on_pipes
 from pipeledger.engine.runs.conclusion import conclude
@@ -22,6 +23,7 @@ from pipeledger.store.events import YearAssessed
 from pipeledger.store.terms import StepKind
 
 _SOLVES_TIMED = 3
+_INCIDENT_OVERHEAD = 0.015
 _SECONDS_THAT_NEED_NO_REPEAT = 0.5
 _SECONDS_TO_SEAL = 0.3  # for writing the last events
 _MOST_TIME_TO_CONCLUDE = 0.4  # as a share of the time limit
@@ -106,13 +108,25 @@ def _with_time_to_conclude(task: Task, evaluator: Evaluator) -> Task:
     space = DesignSpace(evaluator, on_pipes(task.committed), task.first)
     solves = solves_to_conclude(
         years=len(space.years),
-        cases=len(task.problem.cases(task.first)),
+        cases=_weight_of(task.problem.cases(task.first)),
         new_pipes=int(space.options.is_new.sum()),
         old_pipes=int((~space.options.is_new).sum()),
+        offers=len(task.problem.offers),
     )
     needed = _SECONDS_TO_SEAL + solves * _seconds_per_solve(space)
     reserved = min(needed, _MOST_TIME_TO_CONCLUDE * limit.seconds)
     return replace(task, time_limit=replace(limit, deadline=limit.deadline - reserved))
+
+
+def _weight_of(cases: Sequence[Case]) -> float:
+    """An incident costs its share of the run that it interrupts, and a little more."""
+    shares = (
+        _INCIDENT_OVERHEAD + (case.seconds or 0) / (case.during.seconds or 1)
+        if case.during
+        else 1.0
+        for case in cases
+    )
+    return sum(shares)
 
 
 def _seconds_per_solve(space: DesignSpace) -> float:

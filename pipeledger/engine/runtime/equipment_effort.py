@@ -22,6 +22,18 @@ _TRIALS_PER_SETTING = 80
 _ALLOWANCES_TO_TUNE = 400
 _FINALISTS_RANGE = (2, 6)
 _SITES_RANGE = (3, 8)
+_ALLOWANCES_FOR_A_REMEDY = 2
+_REMEDIES_TRIED_RANGE = (6, 50)
+
+
+def _trials_per_allowance(solve_cost: float, link_count: int) -> float:
+    return ALLOWANCE / (solve_cost + _SOLVES_TO_FIT * max(link_count, _LEAST_LINKS))
+
+
+def trials_for_remedies(solve_cost: float, link_count: int) -> int:
+    """How many made-up works are tried for each that a failing plan is told of."""
+    trials = _ALLOWANCES_FOR_A_REMEDY * _trials_per_allowance(solve_cost, link_count)
+    return round(clipped(trials, *_REMEDIES_TRIED_RANGE))
 
 
 @dataclass(frozen=True)
@@ -44,7 +56,7 @@ class EquipmentBudget:
     @classmethod
     def for_problem(cls, solve_cost: float, link_count: int, effort: float) -> "EquipmentBudget":
         """`effort` is the user's multiple of the usual. With none, each part is at its least."""
-        trials = ALLOWANCE / (solve_cost + _SOLVES_TO_FIT * max(link_count, _LEAST_LINKS))
+        trials = _trials_per_allowance(solve_cost, link_count)
         least_steps, most_steps = _GREEDY_STEPS_RANGE
         greedy_share = affordable(most_steps * _TRIALS_PER_GREEDY_STEP * solve_cost)
         sized = effort * _ALLOWANCES_TO_SIZE * trials / _TRIALS_PER_SIZING

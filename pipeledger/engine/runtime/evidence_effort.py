@@ -9,6 +9,7 @@ _SOLVES_PER_ALTERNATIVE_YEAR = 3  # without it, a size smaller, and a year later
 _SOLVES_PER_NEXT_BEST = 6
 # Before a renewal is planned, it is taken to need a work on one pipe in so many, up to a limit.
 _PIPES_PER_EXPECTED_WORK = 50
+_OFFERS_PER_EXPECTED_WORK = 4  # of equipment
 _MOST_EXPECTED_WORKS = 200
 _SPARE_SOLVES = 10  # about what scanning the years, or seeking the next best, takes for a work
 _SMALLEST_BATCH = 8
@@ -48,9 +49,12 @@ def _explains_thoroughly(work_count: int) -> bool:
     return 2 * work_count**2 <= ALLOWANCE
 
 
-def solves_to_conclude(*, years: int, cases: int, new_pipes: int, old_pipes: int) -> float:
+def solves_to_conclude(
+    *, years: int, cases: float, new_pipes: int, old_pipes: int, offers: int
+) -> float:
     """About how many solves the final check and the evidence will take."""
-    works = new_pipes + min(old_pipes / _PIPES_PER_EXPECTED_WORK, _MOST_EXPECTED_WORKS)
+    renewals = old_pipes / _PIPES_PER_EXPECTED_WORK + offers / _OFFERS_PER_EXPECTED_WORK
+    works = new_pipes + min(renewals, _MOST_EXPECTED_WORKS)
     per_work = _SOLVES_PER_QUICK_WORK * cases
     if _explains_thoroughly(new_pipes):
         years_solved = min(years, 2)  # an alternative's first and last

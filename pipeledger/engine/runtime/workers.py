@@ -4,6 +4,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
@@ -32,6 +33,8 @@ def cores() -> int:
 @contextmanager
 def processes(count: int, prepare: Callable[..., None], *arguments: object) -> Iterator[Executor]:
     """A pool whose workers each call `prepare` once, and are killed on the way out."""
+    # loky starts a worker afresh when its memory has grown. That loses nothing, and needs no word.
+    warnings.filterwarnings("ignore", "A worker (was restarted|stopped) while", UserWarning)
     pool = loky.ProcessPoolExecutor(
         count, initializer=_start, initargs=(os.getpid(), prepare, arguments), env=_ONE_THREAD
     )

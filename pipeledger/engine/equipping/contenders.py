@@ -1,0 +1,54 @@
+"""Which of the search's finalists are worth a method's full effort on their pipes."""
+
+from collections.abc import Generator
+from typing import NamedTuple
+
+from pipeledger.engine.equipping.bench import Bench
+from pipeledger.engine.equipping.search import Finalists
+from pipeledger.engine.equipping.timing import Timer
+from pipeledger.engine.problem.works import Work, equipment_by
+from pipeledger.engine.runtime.clock import Clock, Progress
+
+# The search sizes pipes roughly, so pipes alone may still win if they are within this share of the
+# best.
+_PIPES_ALONE_WITHIN = 0.3
+
+
+class _Entry(NamedTuple):
+    works: tuple[Work, ...]
+    merit: float
+    shortfall: float
+
+
+def contenders_among(
+    finalists: Finalists, bench: Bench, timer: Timer | None, count: int, clock: Clock
+) -> Generator[Progress, None, list[tuple[Work, ...]]]:
+    """The plan that is best once the first `count` are timed, and then those that may yet beat it.
+
+    With no `timer`, all is built at once.
+    """
+    schemes = finalists.schemes[: count if timer else 1]
+    schemes += [one for one in finalists.schemes[len(schemes) :] if not one.scheme.equipment]
+    entries: list[_Entry] = []
+    for i, judged in enumerate(schemes):
+        works = tuple(bench.works(judged.scheme))
+        if timer is None:
+            entries.append(_Entry(works, judged.merit(finalists.price), judged.shortfall))
+        elif not entries or not clock.expired:
+            # The first is always timed to its end, which a cancel alone cuts short.
+            timed = timer.timed(works, clock if entries else Clock(cancelled=clock.cancelled))
+            merit = timed.total + finalists.price * timed.shortfall
+            entries.append(_Entry(timed.works, merit, timed.shortfall))
+        yield Progress("Timing equipment", i + 1, len(schemes))
+
+    best = min(entries, key=lambda entry: entry.merit)
+    chosen = [best]
+    if best.shortfall > entries[0].shortfall:
+        chosen.append(entries[0])  # in case no pipes make up for what the best still lacks
+    committed = equipment_by(bench.committed)
+    most = best.merit + _PIPES_ALONE_WITHIN * abs(best.merit)
+    chosen += [one for one in entries if equipment_by(one.works) == committed and one.merit < most]
+    by_equipment: dict[tuple[Work, ...], tuple[Work, ...]] = {}
+    for entry in chosen:
+        by_equipment.setdefault(equipment_by(entry.works), entry.works)
+    return list(by_equipment.values())

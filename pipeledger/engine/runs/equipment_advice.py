@@ -1,0 +1,90 @@
+"""Words on which equipment would mend what a plan's pipes do not."""
+
+import math
+from collections.abc import Sequence
+
+from pipeledger.engine.equipping.remedies import remedies_for
+from pipeledger.engine.methods.method import Decision
+from pipeledger.engine.problem.fitted import fitting_of, levels_in
+from pipeledger.engine.problem.problem import Problem
+from pipeledger.engine.problem.works import Work
+from pipeledger.engine.runs.next_step import AT_NODES_OR_TANKS
+from pipeledger.engine.runtime.clock import TimeLimit
+from pipeledger.measures import UnitSystem
+from pipeledger.store.events import Failure
+from pipeledger.store.terms import Action, StopReason
+
+_TIME_FOR_ADVICE = 0.1  # as a share of the time limit
+_LEAST_SECONDS = 1.0
+_LEAST_SHARE_TOLD = 0.5
+
+
+def equipment_that_would_mend(
+    problem: Problem, decision: Decision, failures: Sequence[Failure]
+) -> list[str]:
+    """One sentence, or none if nothing that was tried mends much."""
+    years = [one.year - problem.start_year for one in failures if one.limit in AT_NODES_OR_TANKS]
+    task = decision.task
+    if not years or max(years) < problem.earliest_delivery(task.first):
+        return []
+    if not _is_beyond_pipes(decision):
+        return []
+    seconds = task.time_limit.seconds and max(
+        _TIME_FOR_ADVICE * task.time_limit.seconds, _LEAST_SECONDS
+    )
+    clock = TimeLimit.of(seconds, task.time_limit.cancelled).clock()
+    remedies = remedies_for(problem, decision.proposal.works, max(years), clock)
+    if remedies.share < _LEAST_SHARE_TOLD:
+        return []
+    verb = "mend this"
+    if remedies.share < 1:
+        verb = f"remove {math.floor(100 * remedies.share)} % of this shortfall"
+    when = f" in {problem.start_year + max(years)}" if problem.years else ""
+    phrases = "; ".join(_phrase(work, problem.units) for work in remedies.works)
+    actions = ", ".join(dict.fromkeys(work.action for work in remedies.works))
+    return [
+        f"Equipment would {verb}{when}: {phrases}. "
+        f"To have it sized and priced, offer {actions} there under [[sites]]."
+    ]
+
+
+def _is_beyond_pipes(decision: Decision) -> bool:
+    """Not if the method only lacked the time or the money, or could not see the failure."""
+    recipe = decision.task.problem.recipe
+    if decision.proposal.stopped is StopReason.CANCELLED or recipe.snapshots_only:
+        return False
+    horizon = decision.task.problem.spec.horizon
+    has_means = horizon.budget is None and horizon.crew_km_per_year is None
+    return bool(recipe.given_up) or (has_means and not decision.proposal.stopped)
+
+
+def _phrase(work: Work, units: UnitSystem) -> str:
+    site, setting, volume_m3, curve, _, _ = fitting_of(work)
+    setting = setting or ""
+    volume = units.volume.text(volume_m3, ",.0f")
+    duty = "".join(
+        f"{units.flow.text(flow, ',.0f')} by {units.length.text(lift, '.0f')}"
+        for flow, lift in curve
+    )
+    match work.action:
+        case Action.BOOSTER:
+            return f"a booster on pipe {site} that lifts {duty}"
+        case Action.ADD_PUMP:
+            return f"another pump beside {site} that lifts {duty}"
+        case Action.REPLACE_PUMP:
+            return f"a pump in place of {site} that lifts {duty}"
+        case Action.ENLARGE_TANK:
+            return f"{volume} more in tank {site}"
+        case Action.NEW_TANK:
+            top = units.length.text(float(setting))
+            return f"a tank of {volume} at {site} whose water can rise to {top}"
+        case Action.REDUCING_VALVE:
+            return f"a reducing valve on pipe {site} set to {units.pressure.text(float(setting))}"
+        case Action.SET_VALVE:
+            return f"valve {site} set to {units.pressure.text(float(setting))}"
+        case Action.SET_LEVELS:
+            on, off = (units.length.text(level, ".2f") for level in levels_in(setting)[0])
+            return f"{site} switched on at {on} and off at {off}"
+        case Action.GENERATOR:
+            return f"a generator for pump {site}"
+    return f"a new main of {work.item} from {site}, {units.length.text(work.length, ',.0f')} long"
