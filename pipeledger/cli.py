@@ -273,11 +273,11 @@ def branch(
     set: Set = None,
     forbid: Annotated[
         list[str] | None,
-        Option(metavar="PIPE", help="No further work on this pipe; may be repeated."),
+        Option(metavar="ASSET", help="No further work on this pipe or site; may be repeated."),
     ] = None,
     pin: Annotated[
         list[str] | None,
-        Option(metavar="PIPE=ITEM[@YEAR]", help="This pipe gets this item; may be repeated."),
+        Option(metavar="ASSET=ITEM[@YEAR]", help="It gets this item; may be repeated."),
     ] = None,
     seed: Annotated[int | None, Option(help="By default the parent's.")] = None,
     time_limit: TimeLimit = None,
@@ -293,7 +293,12 @@ def compare(runs: Runs) -> None:
 
 
 @command("town P-12")
-def why(run: Run, pipe: Annotated[str, Argument(metavar="PIPE", help="A pipe's ID.")]) -> None:
+def why(
+    run: Run,
+    pipe: Annotated[
+        str, Argument(metavar="ASSET", help="The ID of a pipe, or of equipment's site.")
+    ],
+) -> None:
     """Say why this pipe, this size and this year; or why it was left alone."""
 
 

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pytest
 import typer
-from helpers import QUICK, ROOT
+from equipped_towns import study_of
+from helpers import QUICK, ROOT, extended
 from typer.testing import CliRunner
 
 import pipeledger as pl
@@ -27,7 +28,7 @@ def blocks(page, language):
     )
 
 
-@pytest.mark.parametrize("page", ["tutorial.md", "plumbing.md"])
+@pytest.mark.parametrize("page", ["tutorial.md", "plumbing.md", "equipment.md"])
 def test_the_commands_run_and_print_what_the_page_says(page):
     commands = [
         command for block in blocks(page, "console") for command in block.split("$ pipeledger ")[1:]
@@ -65,6 +66,12 @@ def test_the_page_on_runs_has_a_study_and_a_query_that_work():
     assert "168 cases" in pl.evaluate(study, "none.csv").checked[1]
     [recipe] = blocks("over-time.md", "sql")
     assert pl.sql(recipe).kwh.min() > 0
+
+
+def test_the_sites_of_the_page_on_equipment_are_taken():
+    [sites] = blocks("equipment.md", "toml")
+    plan = pl.design(extended(study_of("tower"), sites), set={"horizon.years": 2}, effort=0)
+    assert plan.feasible
 
 
 def test_every_command_and_event_is_documented():

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from equipped_towns import EQUIPMENT, PEAK_HOURS
 from plain_epanet import exported
 
 import pipeledger as pl
@@ -142,3 +143,31 @@ def test_the_verdict_on_a_plan_is_epanets(seed, tmp_path):
     assert pairs
     assert all(ours == epanets for ours, epanets in pairs)
     assert len(plan.failures) <= len(pl.check(study, set={"conditions": conditions}).failures)
+
+
+EVERY_SITE = [
+    {"actions": ["add_pump", "replace_pump", "booster", "enlarge_tank", "new_tank"], "at": "all"},
+    {"actions": ["reducing_valve", "set_levels", "generator", "new_main"], "at": "all"},
+    {"actions": ["set_valve"], "at": "all", "settings": {"min": 20, "max": 50}},
+    {"actions": ["new_main"], "at": [["N1", "N7"]], "length": 300},
+]
+
+
+def with_equipment(folder, conditions):
+    (folder / "equipment.csv").write_text(EQUIPMENT)
+    return {
+        "conditions": conditions,
+        "equipment": str(folder / "equipment.csv"),
+        "sites": EVERY_SITE,
+        "stations": {"S": {"U": 30}},
+        "tariff": {"energy_price": 0.02, "time_of_day": PEAK_HOURS},
+    }
+
+
+@pytest.mark.parametrize("seed", range(30, 34))
+def test_the_verdict_on_a_plan_with_equipment_is_epanets(seed, tmp_path):
+    study, conditions = random_study(tmp_path, seed)
+    plan = pl.plan(study, set=with_equipment(tmp_path, conditions), effort=0)
+    pairs = list(verdicts(plan, conditions))
+    assert pairs
+    assert all(ours == epanets for ours, epanets in pairs)

@@ -72,6 +72,10 @@ class Rates:
         """That outside the periods, and then each period's."""
         return np.array([self.price, *(period.price for period in self.periods)])
 
+    def period_at(self, time: int) -> int:
+        """The position in `prices` of a time, in seconds from Monday 00:00."""
+        return int(self._period_by_minute[time % SECONDS_PER_WEEK // SECONDS_PER_MINUTE])
+
     @cached_property
     def prices_after(self) -> Floats:
         """For each of `prices`, the mean of those that follow it; NaN for one that never holds."""

@@ -34,7 +34,6 @@ _WEIGHT_OF_SETTINGS = 1
 _WEIGHT_OF_ADDITIONS = 1.5
 _WEIGHT_OF_REVISIONS = 1.5
 _WEIGHT_OF_PIPES = 1
-_MULTIPLES_OF_LACK = (1.2, 3.0)
 
 
 @dataclass(frozen=True)
@@ -170,9 +169,10 @@ class Worker:
         self, solved: Solved, price: float, kept: list[Change], clock: Clock
     ) -> Solved:
         """Keep fuller the tanks that fail, or that stand behind a node that does."""
-        for tank, lack in tanks_that_lack(solved) if self.switching.setting_count else ():
-            for multiple in _MULTIPLES_OF_LACK if not clock.expired else ():
-                change = self.switching.raised(solved.scheme.equipment, tank, multiple * lack)
+        for lack in tanks_that_lack(solved) if self.switching.setting_count else ():
+            for change in self.switching.raised(solved.scheme.equipment, lack):
+                if clock.expired:
+                    break
                 if better := self._if_better(solved, change, price):
                     solved = better
                     kept.append(change)

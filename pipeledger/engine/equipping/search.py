@@ -98,6 +98,15 @@ def _choose_policy(standings: Standings, clock: Clock) -> Findings[None]:
     schemes = [market.changed(start, way) or start for way in ways]
     yield from size_each(standings, [*schemes, start], clock)
 
+    # Tuning passes through schemes that fail, so one that holds is kept to fall back on.
+    nearest = min(
+        filter(None, standings.sized.values()), key=lambda one: one.shortfall, default=None
+    )
+    if nearest and not standings.holding:
+        price = standings.price * _LAST_RESORT_PRICES[0] / _POLICY_PRICE
+        [judged] = standings.worker(Size(nearest.scheme, nearest.watch, price), clock).found
+        yield from standings.offer(judged)
+
 
 def _settled(standings: Standings, tuner: Tuner, clock: Clock) -> Findings[Judged]:
     """The best scheme, checked in every year. While it fails, the price of its misses rises."""

@@ -1,10 +1,11 @@
 """The levels at which a tank switches its pumps, through the periods of the tariff."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from pipeledger.engine.equipping.low_water import Lack
 from pipeledger.engine.equipping.market import Market
 from pipeledger.engine.equipping.scheme import Change
 from pipeledger.engine.problem.fitted import fitting_of, levels_in, levels_text
@@ -26,6 +27,7 @@ _KEPT_UP_SHARES = (0.8,)  # and at which it is kept at all hours
 _STEP_SHARES = (0.05, 0.15, 0.3, 1.0)
 _CHANCE_OF_WHOLE_TANK = 0.35
 _CHANCE_OF_ONE_END = 0.35
+_MULTIPLES_OF_LACK = (1.2, 3.0, 8.0)
 _DECIMALS = 2
 
 
@@ -56,7 +58,7 @@ class Switching:
         for links in self._by_tank.values():
             links.sort(key=lambda link: -link.switch.levels.on)
         self._links = [link for links in self._by_tank.values() for link in links]
-        rates = market.problem.future.tariffs[-1]
+        self._rates = rates = market.problem.future.tariffs[-1]
         self._period_count = len(rates.prices)
         self._groups = _alike_periods(rates)
 
@@ -85,10 +87,17 @@ class Switching:
             steps[rng.integers(2)] = 0.0
         return self._moved(equipment, links, group.periods, *steps)
 
-    def raised(self, equipment: Sequence[Work], tank: str, metres: float) -> Change:
-        """Raise all the levels at which a tank switches anything."""
-        links = self._by_tank.get(self._market.network.node_number.get(tank, -1), [])
-        return self._moved(equipment, links, range(self._period_count), metres, metres)
+    def raised(self, equipment: Sequence[Work], lack: Lack) -> Iterator[Change]:
+        """Ever higher levels for a tank's links: in the period of its lack, and at all hours."""
+        network = self._market.network
+        links = self._by_tank.get(network.node_number.get(lack.tank, -1), [])
+        period = self._rates.period_at(network.clock_start + lack.time)
+        [own] = (group.periods for group in self._groups if period in group.periods)
+        every = list(range(self._period_count))
+        for multiple in _MULTIPLES_OF_LACK:
+            metres = multiple * lack.metres
+            for periods in [own] if own == every else [own, every]:
+                yield self._moved(equipment, links, periods, metres, metres)
 
     def _moved(
         self,

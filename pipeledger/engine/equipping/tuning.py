@@ -5,23 +5,25 @@ for a few centimetres that the next change would mend.
 """
 
 import math
+from collections import deque
 
 import numpy as np
 
 from pipeledger.engine.equipping import changes
-from pipeledger.engine.equipping.attempts import Tune
-from pipeledger.engine.equipping.scheme import Change
+from pipeledger.engine.equipping.attempts import Outcome, Tune
+from pipeledger.engine.equipping.scheme import Change, Watch
 from pipeledger.engine.equipping.standings import Findings, Standings
 from pipeledger.engine.runtime.clock import Clock, Progress
 
 # The price of a metre in each stage, as a share of the total.
-_PRICE_SHARES = np.geomspace(1e-3, 5e-2, 5).tolist()
+_PRICE_SHARES = np.geomspace(2e-3, 0.2, 5).tolist()
 _STAGES_THAT_SCREEN = 3
 _SHORTLISTED = 12
 _TRIALS_PER_ATTEMPT = 36
 _TRIALS_TO_MEND = 10
 _ATTEMPTS_TO_MEND = 6
 _ATTEMPTS_WITHOUT_GAIN = 4  # after which a stage ends
+_SURPRISES_KEPT = 10
 _UNDER_WAY = 2
 
 
@@ -33,6 +35,7 @@ class Tuner:
         self._attempts = 0
         self._suggested: list[Change] = []
         self._shortlist: list[Change] = []
+        self._surprises: deque[tuple[int, int]] = deque(maxlen=_SURPRISES_KEPT)
 
     @property
     def trials(self) -> int:
@@ -92,7 +95,7 @@ class Tuner:
             del self._suggested[:trials]
             return Tune(
                 scheme=standings.best.scheme,
-                watch=standings.best.watch,
+                watch=self._watch(),
                 price=standings.price,
                 suggested=suggested,
                 trials=trials - len(suggested),
@@ -102,6 +105,7 @@ class Tuner:
 
         for outcome in standings.outcomes(next_attempt, clock, _UNDER_WAY):
             if outcome:
+                self._note_surprises(outcome)
                 lacks_the_best = outcome.attempt.scheme != standings.best.scheme
                 if (yield from standings.offer(outcome.found[0])):
                     self._suggested += behind_best if lacks_the_best else ()
@@ -111,3 +115,17 @@ class Tuner:
                     self._suggested += outcome.kept
                     in_vain += 1
             yield Progress("Tuning settings", self._attempts)
+
+    def _note_surprises(self, outcome: Outcome) -> None:
+        """The cases that an attempt did not watch, and that bind on its result if that fails."""
+        [judged] = outcome.found
+        for t, cases in judged.watch.items() if judged and judged.shortfall else ():
+            watched = outcome.attempt.watch.get(t, ())
+            self._surprises += [(t, case) for case in cases if case not in watched]
+
+    def _watch(self) -> Watch:
+        """The best scheme's, and the latest surprises, so that no attempt repeats them."""
+        watch = dict(self._standings.best.watch)
+        for t, case in self._surprises:
+            watch[t] = tuple(dict.fromkeys([*watch.get(t, (0,)), case]))
+        return watch
