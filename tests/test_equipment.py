@@ -204,6 +204,13 @@ def test_nothing_is_bought_for_a_failure_that_it_cannot_mend():
     assert rows(plan, "year", "asset", "item") == rows(usual, "year", "asset", "item")
 
 
+def test_pumps_whose_energy_is_free_get_a_notice():
+    study = pl.init("example:hamlet", "hamlet").path
+    assert not pl.check(study).notices
+    [notice] = pl.check(study, set={"horizon.years": 0}).notices
+    assert "their energy costs nothing" in notice
+
+
 def test_a_new_tank_is_no_free_source():
     study, changes = town_needing("new_tank")
     too_high = pd.DataFrame(

@@ -2,21 +2,20 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from operator import attrgetter
 
 from pipeledger.engine.equipping.bench import Bench
 from pipeledger.engine.equipping.contenders import contenders_among
 from pipeledger.engine.equipping.market import Market
-from pipeledger.engine.equipping.pipe_program import MOST_WORKS_IN_PLAY
 from pipeledger.engine.equipping.scheme import Change, Judged, Scheme
 from pipeledger.engine.equipping.search import Finalists, search_schemes
 from pipeledger.engine.equipping.sizing import decided_for, within_reach_of
+from pipeledger.engine.equipping.starts import first_schemes
 from pipeledger.engine.equipping.timing import Timer
 from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.objective import OBJECTIVES
 from pipeledger.engine.methods.method import Decision, Method, Proposal, Task, methods_of
-from pipeledger.engine.methods.search import size_by_search
-from pipeledger.engine.methods.workspace import Workspace
-from pipeledger.engine.optimisation.steps import Start, Step, Steps, result_of
+from pipeledger.engine.optimisation.steps import Start, Step, Steps
 from pipeledger.engine.problem.fitted import fitting_of
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work, equipment_by, on_pipes
@@ -31,6 +30,7 @@ _TIME_TO_SEARCH_WITH_LEVELS = {RunKind.DESIGN: 0.95, RunKind.PLAN: 0.6}
 _TIME_TO_SEARCH_AGAIN = 0.4
 _TIME_FOR_FINALISTS = 0.3
 _TIME_FOR_PIPES_BEFORE_TIMING = 0.85
+# A search that is stopped with less shortfall than this is taken to have lacked only time.
 _NEARLY_HOLDS_M = 1.0
 
 
@@ -63,7 +63,7 @@ class _Equipper:
     def run(self) -> Steps[Decision]:
         has_levels = any(offer.action == Action.SET_LEVELS for offer in self.market.offers)
         share = _TIME_TO_SEARCH_WITH_LEVELS[self.method.command] if has_levels else _TIME_TO_SEARCH
-        starts = self._starts()
+        starts = first_schemes(self.market, self.task, self.clock.share(_TIME_FOR_FIRST_PIPES))
         finalists = yield from self._search(starts, self.clock.share(share))
         shortfall = finalists.schemes[0].shortfall
         lacked_only_time = self.clock.stop_reason and shortfall < _NEARLY_HOLDS_M
@@ -88,43 +88,6 @@ class _Equipper:
         )
 
     # The equipment
-
-    def _starts(self) -> list[Scheme]:
-        """No equipment; and that of the plans which a branch or a sweep carries on from."""
-        task = self.task
-        space = self.bench.space
-        choice = space.cheapest()
-        if space.options.is_new.sum() > MOST_WORKS_IN_PLAY:
-            quick = replace(
-                task,
-                problem=self.bench.problem,
-                committed=tuple(on_pipes(task.committed)),
-                start=None,
-            )
-            workspace = replace(
-                Workspace.open(quick),
-                effort=0.0,
-                split=False,
-                clock=self.clock.share(_TIME_FOR_FIRST_PIPES),
-            )
-            result_of(size_by_search(workspace))
-            choice = space.choice_of(workspace.journal.works)
-        earlier = (works for works in (task.start, task.earlier) if works)
-        return [Scheme((), tuple(choice.tolist())), *map(self._scheme_of, earlier)]
-
-    def _scheme_of(self, works: Sequence[Work]) -> Scheme:
-        """As much of a plan as is still on offer, at today's prices."""
-        scheme = Scheme((), tuple(self.bench.space.choice_of(on_pipes(works)).tolist()))
-        own = [work for work in equipment_by(works) if work not in self.task.committed]
-        # A generator is sized for its pumps, so they come first.
-        for work in sorted(own, key=lambda work: work.action == Action.GENERATOR):
-            offer = self.market.offer_of(work)
-            if offer is not None and self.market.is_open(offer):
-                same = self.market.work(
-                    offer, offer.item_named(work.item), fitting_of(work).setting
-                )
-                scheme = self.market.changed(scheme, Change(add=(same,))) or scheme
-        return scheme
 
     def _search(self, starts: Sequence[Scheme], clock: Clock) -> Steps[Finalists]:
         findings = search_schemes(self.bench, starts, self.budget, self.task.settings.seed, clock)
@@ -160,9 +123,11 @@ class _Equipper:
         if before is None:
             return Start(works)
         change = Change.between(before, judged.scheme)
-        buys = any(work.item for work in (*change.add, *change.remove))
+        kind = StepKind.TUNE if change.add else StepKind.IMPROVE
+        if any(work.item for work in (*change.add, *change.remove)):
+            kind = StepKind.EQUIP
         return Step(
-            kind=StepKind.EQUIP if buys else StepKind.TUNE if change.add else StepKind.IMPROVE,
+            kind=kind,
             works=works,
             note=_in_words(change),
             energy=judged.energy,
@@ -199,24 +164,21 @@ class _Equipper:
         evaluator = Evaluator(
             problem.with_recipe(replace(problem.recipe, impatient=False)), self.objective
         )
-        by_plan = {
-            tuple(sorted(one.proposal.works, key=lambda w: (w.t, w.asset))): one
-            for one in decisions
-        }
+        by_plan = {_in_order(one.proposal.works): one for one in decisions}
         evaluations = {works: evaluator.evaluate(works) for works in by_plan}
-        score = self.objective.score
-        best = next(iter(by_plan))
-        for works, evaluation in evaluations.items():
-            if score([evaluation]).beats(score([evaluations[best]])):
+        scores = {works: self.objective.score([one]) for works, one in evaluations.items()}
+        best = next(iter(scores))
+        for works, score in scores.items():
+            if score.beats(scores[best]):
                 best = works
-        note = (
-            "equipment and pipes, each in its best year"
-            if self.chooses_years
-            else "the best design found"
-        )
+        note = "the best of the plans made for each set of equipment"
         yield Step(StepKind.ADOPT, best, energy=evaluations[best].energy, note=note)
         stopped = by_plan[best].proposal.stopped or self.clock.stop_reason
         return by_plan[best]._replace(proposal=Proposal(best, stopped=stopped))
+
+
+def _in_order(works: Iterable[Work]) -> tuple[Work, ...]:
+    return tuple(sorted(works, key=attrgetter("t", "asset")))
 
 
 def _in_words(change: Change) -> str:

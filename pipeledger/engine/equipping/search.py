@@ -48,20 +48,7 @@ def search_schemes(
     standings.set_price(_USUAL_PRICE)
     yield first
     with pool.kept_open():
-        if not worker.switching.setting_count or others:
-            yield from size_each(standings, [first.scheme], clock)
-        for judged in others:
-            yield from standings.offer(judged)
-        if worker.switching.setting_count:
-            yield from _choose_policy(standings, clock.share(_TIME_FOR_POLICIES))
-            if burden_of(standings) > _BURDEN_WORTH_ROUNDS * abs(standings.best.total):
-                rounds_clock = clock.share(_TIME_FOR_ROUNDS_BEFORE_LEVELS)
-                yield from play_rounds(standings, _USUAL_PRICE, rounds_clock)
-        else:
-            yield from play_rounds(standings, _USUAL_PRICE, clock.share(_TIME_FOR_ROUNDS))
-        tuner = Tuner(standings)
-        yield from tuner.tune(clock.share(_TIME_TO_TUNE))
-        best = yield from _settled(standings, tuner, clock)
+        best = yield from _searched(standings, others, clock)
     standings.set_price(_USUAL_PRICE)
     rivals = [judged for judged in standings.sized.values() if judged]
     rivals.sort(key=lambda judged: judged.merit(standings.price))
@@ -69,6 +56,23 @@ def search_schemes(
     for judged in (best, *rivals):
         by_equipment.setdefault(judged.scheme.equipment, judged)
     return Finalists(list(by_equipment.values()), standings.price)
+
+
+def _searched(standings: Standings, others: Sequence[Judged], clock: Clock) -> Findings[Judged]:
+    has_levels = bool(standings.worker.switching.setting_count)
+    if others:
+        # The first start is sized before another takes its place, so that it is a finalist too.
+        yield from size_each(standings, [standings.best.scheme], clock)
+    for judged in others:
+        yield from standings.offer(judged)
+    if has_levels:
+        yield from _choose_policy(standings, clock.share(_TIME_FOR_POLICIES))
+    if not has_levels or burden_of(standings) > _BURDEN_WORTH_ROUNDS * abs(standings.best.total):
+        share = _TIME_FOR_ROUNDS_BEFORE_LEVELS if has_levels else _TIME_FOR_ROUNDS
+        yield from play_rounds(standings, _USUAL_PRICE, clock.share(share))
+    tuner = Tuner(standings)
+    yield from tuner.tune(clock.share(_TIME_TO_TUNE))
+    return (yield from _settled(standings, tuner, clock))
 
 
 def _with_pins(worker: Worker, scheme: Scheme) -> Scheme:

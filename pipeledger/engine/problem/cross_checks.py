@@ -41,10 +41,21 @@ def cross_check(study: Study, network: Network, assets: Assets, faults: Faults) 
     _check_ageing(study, network, assets, faults)
     _check_actions(study, faults)
     notices = [*_notices_on_laws(study, network, assets), *_plain_metres_in_us_study(study)]
+    notices += _free_pumping(study)
     if study.catalog:
         _check_catalog_sizes(study, network, assets, faults)
         _check_catalog_roughness(study, network, faults)
     return notices
+
+
+def _free_pumping(study: Study) -> Iterator[str]:
+    actions = {action for site in study.spec.sites for action in site.actions}
+    offers_pumps = actions & {Action.BOOSTER, Action.ADD_PUMP, Action.REPLACE_PUMP}
+    if offers_pumps and not (study.spec.tariff.priced and study.spec.horizon.years):
+        yield (
+            f"{study.place('sites')}: pumps are on offer, but their energy costs nothing, which "
+            "favours them over pipes. Give tariff.energy_price and horizon.years."
+        )
 
 
 def _check_source(study: Study, network: Network, faults: Faults) -> None:

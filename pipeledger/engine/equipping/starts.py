@@ -1,0 +1,50 @@
+"""The schemes from which a search sets out."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from pipeledger.arrays import Ints
+from pipeledger.engine.equipping.bench import Bench
+from pipeledger.engine.equipping.market import Market
+from pipeledger.engine.equipping.pipe_program import MOST_WORKS_IN_PLAY
+from pipeledger.engine.equipping.scheme import Change, Scheme
+from pipeledger.engine.methods.method import Task
+from pipeledger.engine.methods.search import size_by_search
+from pipeledger.engine.methods.workspace import Workspace
+from pipeledger.engine.optimisation.steps import result_of
+from pipeledger.engine.problem.fitted import fitting_of
+from pipeledger.engine.problem.works import Work, equipment_by, on_pipes
+from pipeledger.engine.runtime.clock import Clock
+from pipeledger.store.terms import Action
+
+
+def first_schemes(market: Market, task: Task, clock: Clock) -> list[Scheme]:
+    """No equipment; and then that of the plans which a branch or a sweep carries on from."""
+    bare = Scheme((), tuple(_first_pipes(market.bench, task, clock).tolist()))
+    earlier = (works for works in (task.start, task.earlier) if works)
+    return [bare, *(_scheme_of(market, works) for works in earlier)]
+
+
+def _first_pipes(bench: Bench, task: Task, clock: Clock) -> Ints:
+    """The cheapest; or a quick design, where there are more new pipes than one program can size."""
+    space = bench.space
+    if space.options.is_new.sum() <= MOST_WORKS_IN_PLAY:
+        return space.cheapest()
+    committed = tuple(on_pipes(task.committed))
+    task = replace(task, problem=bench.problem, committed=committed, start=None)
+    workspace = replace(Workspace.open(task), effort=0.0, split=False, clock=clock)
+    result_of(size_by_search(workspace))
+    return space.choice_of(workspace.journal.works)
+
+
+def _scheme_of(market: Market, works: Sequence[Work]) -> Scheme:
+    """As much of a plan as is still on offer, at today's prices."""
+    scheme = Scheme((), tuple(market.bench.space.choice_of(on_pipes(works)).tolist()))
+    own = [work for work in equipment_by(works) if work not in market.committed]
+    # A generator is sized for its pumps, so they come first.
+    for work in sorted(own, key=lambda work: work.action == Action.GENERATOR):
+        offer = market.offer_of(work)
+        if offer is not None and market.is_open(offer):
+            same = market.work(offer, offer.item_named(work.item), fitting_of(work).setting)
+            scheme = market.changed(scheme, Change(add=(same,))) or scheme
+    return scheme
