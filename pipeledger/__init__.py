@@ -12,6 +12,7 @@ from pipeledger.errors import InputError
 if TYPE_CHECKING:
     from pipeledger.api.building import plumbing
     from pipeledger.api.deciding import branch, check, design, evaluate, plan
+    from pipeledger.api.forecasting import forecast
     from pipeledger.api.futures import replay, sweep
     from pipeledger.api.reading import compare, export, log, report, runs, sql, to_wntr, verify, why
     from pipeledger.api.starting import init
@@ -25,6 +26,7 @@ __all__ = [
     "design",
     "evaluate",
     "export",
+    "forecast",
     "init",
     "log",
     "plan",
@@ -44,6 +46,7 @@ __all__ = [
 _FUNCTIONS_BY_MODULE = {
     "api.building": ("plumbing",),
     "api.deciding": ("branch", "check", "design", "evaluate", "plan"),
+    "api.forecasting": ("forecast",),
     "api.futures": ("replay", "sweep"),
     "api.reading": (
         "compare",

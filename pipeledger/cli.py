@@ -380,6 +380,19 @@ def sweep(
     """Try many futures of growth, ageing, tariff, interest and bursts."""
 
 
+@command("study.toml --until 2018")
+def forecast(
+    study: Study,
+    until: Annotated[
+        int | None, Option(metavar="YEAR", help="Use only the records up to this year's end.")
+    ] = None,
+    scenario: Scenario = None,
+    set: Set = None,
+    name: Name = None,
+) -> None:
+    """Forecast each main's breaks from your records, and the year in which replacing it pays."""
+
+
 @command("house.toml", judged=True)
 def plumbing(
     study: Study,

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 import typer
 from equipped_towns import study_of
+from generated_records import random_breaks, random_mains, study_with
 from helpers import QUICK, ROOT, extended
 from typer.testing import CliRunner
 
@@ -72,6 +73,14 @@ def test_the_sites_of_the_page_on_equipment_are_taken():
     [sites] = blocks("equipment.md", "toml")
     plan = pl.design(extended(study_of("tower"), sites), set={"horizon.years": 2}, effort=0)
     assert plan.feasible
+
+
+def test_the_study_of_the_page_on_records_gives_a_forecast():
+    mains = random_mains(300)
+    study = study_with(mains, random_breaks(mains))
+    [text] = blocks("records.md", "toml")
+    study.write_text(text)
+    assert pl.forecast(study).total > 0
 
 
 def test_every_command_and_event_is_documented():

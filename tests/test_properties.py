@@ -193,7 +193,7 @@ CHANGES = {
 def test_the_changes_cover_every_key():
     keys = [".".join(key) for key, field in keys_of(Spec) if field.description]
     covered = (*CHANGES, "pipes.layer", "network", "horizon.start_year", "map", "sweep", "results")
-    covered += ("sites", "stations")  # with "equipment", and in test_equipment.py
+    covered += ("sites", "stations", "records")  # in test_equipment.py and test_forecast.py
     assert [key for key in keys if not key.startswith(covered)] == []
 
 

@@ -54,6 +54,7 @@ def replay(
         raise InputError("A replay stops at a step or at a year. Give --step or --year, not both.")
     store = open_ledger(ledger)
     history = history_of(store, run)
+    history.check_is_no_forecast()
     overrides = parse_overrides(set)
     if scenario is None and not overrides:
         if year is not None:

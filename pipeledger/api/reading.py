@@ -20,6 +20,7 @@ from pipeledger.reports import frames
 from pipeledger.reports.event_log import log_frame
 from pipeledger.reports.results import Comparison, Explanation, Verification, Written
 from pipeledger.reports.why import explain, touching
+from pipeledger.reports.why_breaks import BreakReasons
 from pipeledger.reports.words import work_phrase
 from pipeledger.store.audit import audit
 from pipeledger.store.history import History
@@ -80,7 +81,7 @@ def why(run: Any, pipe: str, *, ledger: PathLike | None = None) -> Explanation:
 
 def explanation(history: History, pipe: str) -> Explanation:
     """The answer of `why`, for a run that is already read."""
-    paragraphs = explain(history, pipe)
+    paragraphs = [BreakReasons(history).of(pipe)] if history.is_forecast else explain(history, pipe)
     evidence = [
         {"year": event.year} | event.model_dump()
         for event in history.evidence

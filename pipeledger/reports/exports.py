@@ -7,6 +7,7 @@ from pipeledger.engine.runs.recorded import recorded_recipe
 from pipeledger.errors import InputError
 from pipeledger.reports import frames
 from pipeledger.reports.drawings import dxf_bytes
+from pipeledger.reports.forecast_files import forecast_export
 from pipeledger.reports.gis import geojson_bytes, geopackage_bytes
 from pipeledger.reports.model_export import model_of
 from pipeledger.reports.spreadsheets import csv_bytes
@@ -42,6 +43,8 @@ def exported(
         raise InputError(
             f"There is no export to '{suffix}'. End the file's name in one of {', '.join(FORMATS)}."
         )
+    if history.is_forecast:
+        return Export(*forecast_export(history, suffix))
     if year is not None:
         history.check_year(year)
 

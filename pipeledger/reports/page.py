@@ -17,6 +17,7 @@ from markupsafe import Markup
 from pipeledger.measures import METRIC, UnitSystem
 from pipeledger.reports import frames, viewdata
 from pipeledger.reports.comparison import compare_runs
+from pipeledger.reports.forecast_files import forecast_section
 from pipeledger.reports.results import result_fields
 from pipeledger.reports.shown_units import assumptions_in
 from pipeledger.reports.spread import sweep_fields
@@ -130,16 +131,24 @@ def report_html(ledger: Ledger, histories: Sequence[History]) -> str:
 
     With several runs, it starts with their comparison.
     """
+    forecasts = [forecast_section(history) for history in histories if history.is_forecast]
+    names = [history.name for history in histories]
+    study = histories[0].started.study
+    histories = [history for history in histories if not history.is_forecast]
     sections = [_run_section(ledger, history) for history in histories]
     comparison = compare_runs(ledger, histories) if len(histories) > 1 else None
     drawn = {
         "runs": [section.drawn for section in sections],
+        "forecasts": [forecast["drawn"] for forecast in forecasts],
         "comparison": viewdata.comparison_view(comparison) if comparison else None,
     }
-    own_scripts = [ASSETS / name for name in (*SHARED_SCRIPTS, "report.js")]
+    own_scripts = [ASSETS / name for name in (*SHARED_SCRIPTS, "report.js", "forecast.js")]
     template = _environment().get_template("report.html")
     return template.render(
+        names=names,
+        study=study,
         runs=sections,
+        forecasts=forecasts,
         comparison=comparison,
         audit=audit(ledger),
         written=datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),

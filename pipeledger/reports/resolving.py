@@ -12,13 +12,15 @@ from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.rules import RULES, corrections_since
 from pipeledger.engine.problem.pricing import recorded_works
 from pipeledger.engine.problem.problem import Problem, build_problem
-from pipeledger.engine.runs.recorded import recorded_recipe
+from pipeledger.engine.runs.recorded import recorded_inputs, recorded_recipe
 from pipeledger.engine.runs.year_events import state_events
 from pipeledger.errors import InputError, LedgerError
+from pipeledger.records.forecast import forecast_events, load_forecast
+from pipeledger.reports.forecasts import expected_by_year
 from pipeledger.reports.model_export import model_of
 from pipeledger.reports.replaying import building_outcome
 from pipeledger.reports.words import miss, money
-from pipeledger.store.events import Failure, RunFinished, StateSolved
+from pipeledger.store.events import BreaksExpected, Failure, RunFinished, StateSolved
 from pipeledger.store.history import History
 from pipeledger.store.ledger import Ledger
 from pipeledger.store.terms import RunKind
@@ -28,6 +30,7 @@ AGREES_WITHIN_M = 0.01
 # Totals agree within a cent and this share, which allows for the solver's noise in pump energy.
 _TOTAL_WITHIN = 0.01
 _TOTAL_WITHIN_SHARE = 1e-5
+_BREAKS_WITHIN_SHARE = 1e-3
 _ACCURACY = 1e-5
 _TRIALS = 200
 
@@ -76,8 +79,25 @@ def resolve_runs(ledger: Ledger) -> list[Resolved]:
     return resolved
 
 
+def _fitted_again(ledger: Ledger, history: History) -> Resolved:
+    """A forecast agrees if each main's breaks do, in each year."""
+    started = history.started
+    inputs = recorded_inputs(ledger, started)
+    events = list(
+        forecast_events(load_forecast(inputs, started.eras[-1], started.settings["until"]))
+    )
+    today = [one.series["expected"] for one in events if isinstance(one, BreaksExpected)]
+    recorded = expected_by_year(history)
+    is_alike = np.shape(today) == recorded.shape
+    agrees = is_alike and np.allclose(today, recorded, rtol=_BREAKS_WITHIN_SHARE, atol=0.0)
+    note = None if agrees else f"{_made_under(history.rules)} Fitting it again gives other breaks."
+    return Resolved(history.name, bool(agrees), None, None, note=note, rules=history.rules)
+
+
 def _resolve_run(ledger: Ledger, history: History, ending: RunFinished) -> Resolved:
     """Judge a finished run's works again, from the inputs that the ledger holds."""
+    if history.is_forecast:
+        return _fitted_again(ledger, history)
     rules = history.rules
     second_opinion = _SecondOpinion()
     try:

@@ -105,6 +105,33 @@ class SweepResult(Result):
 
 
 @dataclass(frozen=True, eq=False)
+class ForecastResult(Answer):
+    """Breaks, fitted on the years from `since` to `until`. `findings` has the gist in words.
+
+    `total` is the present value of the repairs if nothing is renewed. `mains` has the likeliest to
+    break first, and `ageing_keys` the fitted rates of ageing as lines for a study.
+    """
+
+    run: str
+    since: int
+    until: int
+    breaks: int
+    total: float
+    currency: str
+    findings: list[str] = field(repr=False)
+    warnings: list[str] = field(repr=False)
+    notices: list[str] = field(repr=False)
+    head: str = field(repr=False)
+    mains: pd.DataFrame = field(repr=False)
+    years: pd.DataFrame = field(repr=False)
+    materials: pd.DataFrame = field(repr=False)
+    backtest: pd.DataFrame = field(repr=False)
+    terms: pd.DataFrame = field(repr=False)
+    ageing: pd.DataFrame = field(repr=False)
+    ageing_keys: str = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False)
 class State(Answer):
     """A run at one step or in one year. Costs are the present values committed by then.
 
@@ -250,6 +277,7 @@ class FirstStudy(Written):
 
 def result_fields(history: History) -> dict[str, Any]:
     """The fields of a `Result`, from a run's events. A run that has not finished is refused."""
+    history.check_is_no_forecast()
     started = history.started
     finished = history.finished
     if finished is None:

@@ -61,6 +61,10 @@ _QUANTITY_OF_COLUMN: dict[str, _Quantity] = {
     "design_flow_lps": _FLOW,
     "velocity": _VELOCITY,
     "roughness": _ROUGHNESS,
+    "rate_per_km": _per(_DISTANCE),
+    "growth_mm_per_year": _ROUGHNESS_HEIGHT,
+    "lower_quartile": _ROUGHNESS_HEIGHT,
+    "upper_quartile": _ROUGHNESS_HEIGHT,
     "gradient": _per(_PRESSURE),  # a step's cost for the pressure that it gains
 }
 # A star stands for a name or a number. The first pattern that fits counts.
@@ -80,6 +84,7 @@ _QUANTITY_OF_KEY: dict[str, _Quantity] = {
     "conditions.*.each_closed_from": _DIAMETER,
     "sites.settings*": _PRESSURE,
     "sites.length": _LENGTH,
+    "records.within": _LENGTH,
     "source.suction_head": _LENGTH,
     "source.max_head": _LENGTH,
     "source.head_cost": _per(_LENGTH),

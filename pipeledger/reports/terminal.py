@@ -23,6 +23,7 @@ from pipeledger.reports.results import (
     Comparison,
     Explanation,
     FirstStudy,
+    ForecastResult,
     Result,
     State,
     SweepResult,
@@ -37,6 +38,7 @@ _MOST_ROWS = 40
 _MOST_QUERY_ROWS = 1000
 _CURVE_POINTS = 12  # about how many points of a building's curve are shown
 _TIGHTEST_NODES = 10
+_WORST_MAINS = 15
 _PRESSURE_OF_CUT_OFF_NODE_M = -1e9  # sorts a node with no pressure before all others
 _PIPED_WIDTH = 10_000  # columns; output that goes to a file or a program is not wrapped
 
@@ -185,6 +187,23 @@ class Terminal:
             units=sweep.shown_in,
         )
         self.table(sweep.frequencies, "Works of the plans made for each future")
+
+    @show.register
+    def _show_forecast(self, forecast: ForecastResult) -> None:
+        units = forecast.shown_in
+        self.say(f"{forecast.run}: a forecast of breaks", "bold")
+        for finding in forecast.findings:
+            self.say(finding)
+        self._say_each(forecast.warnings, "Warning", "yellow")
+        self.table(forecast.backtest, "The test: the breaks that came, by the share of length")
+        worst = forecast.mains.dropna(axis=1, how="all")
+        self.table(worst, "The mains that break most", most=_WORST_MAINS, units=units)
+        self.table(forecast.materials, "By material", units=units)
+        self.table(forecast.ageing, "How fast each material has roughened", units=units)
+        if forecast.ageing_keys:
+            self.say(f"\nTo plan with those rates, put in the study:\n{forecast.ageing_keys}")
+        self.say("")
+        self._say_each(forecast.notices, "Notice")
 
     @show.register
     def _show_state(self, state: State) -> None:

@@ -1,7 +1,7 @@
 """A work's evidence in words: the plan without it, one size smaller, and one year later."""
 
 from pipeledger.engine.problem.pipe_works import LEAST_SHARE_OF_OLD_BORE
-from pipeledger.engine.problem.work_kinds import WORK_KINDS
+from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect, WorkKind
 from pipeledger.measures import UnitSystem
 from pipeledger.reports.words import measure_in, miss, money, per_pressure_gained
 from pipeledger.store.events import Alternative, Candidate, Failure, WorkBuilt, WorkExplained
@@ -9,6 +9,7 @@ from pipeledger.store.history import History
 from pipeledger.store.terms import Action, Limit, RunKind
 
 _LEAST_LIFT_TOLD_M = 0.0005
+_LIMITS_ON_MEANS = ("horizon.budget", "horizon.crew_km_per_year")
 _NEARLY_AS_MUCH = 0.9  # a rival that gains less than this share is told to be no full alternative
 _ONE_DECIMAL_ABOVE = 1.05  # a ratio nearer to 1 needs two
 
@@ -25,6 +26,8 @@ def evidence_sentences(history: History, built: WorkBuilt, evidence: WorkExplain
         rule_on_laying = _rule_on_laying(history, built)
         if _would_save(without) and not (evidence.note or rule_on_laying):
             sentences.append("It is not needed.")
+        elif "records.mains" in history.started.assumptions and kind and kind.is_renewal:
+            sentences.append(_driver(history, built, kind, without))
         sentences.append(f"Without it, {_outcome(without, units, dated, rule_on_laying or rule)}.")
     if smaller := evidence.smaller:
         rule_on_size = _rule_on_size(history, built, smaller) or rule
@@ -43,6 +46,21 @@ def evidence_sentences(history: History, built: WorkBuilt, evidence: WorkExplain
     if evidence.next_best and evidence.next_best.gradient:
         sentences.append(_next_best(evidence, evidence.next_best, units))
     return sentences
+
+
+def _driver(history: History, built: WorkBuilt, kind: WorkKind, without: Alternative) -> str:
+    """Which of the two a renewal is there for in its year, in a plan that weighs both."""
+    needed_from = without.failure.year if without.failure else None
+    saves = ["breaks"] if kind.effect is Effect.NEW_PIPE else []
+    if history.finished and history.finished.energy:
+        saves.append("energy")
+    has_limits = any(key.startswith(_LIMITS_ON_MEANS) for key in history.started.assumptions)
+    if needed_from == built.work.year or not saves:
+        return "It is driven by capacity."
+    if needed_from is None:
+        return f"It is driven by what it saves in {' and '.join(saves)}, and not by capacity."
+    forward = "the means or by " * has_limits + f"what it saves in {' and '.join(saves)}"
+    return f"Capacity needs it from {needed_from}, and it is brought forward by {forward}."
 
 
 def _would_save(alternative: Alternative) -> bool:

@@ -44,9 +44,18 @@ _MOST_MEANINGFUL_SHORTFALL_M = 500
 _MOST_PLACES_NAMED = 8
 
 # The columns whose heading is not their own name.
-_LABELS = {"summed_flow_lps": "summed", "design_flow_lps": "design", "headloss": "head loss"}
+_LABELS = {
+    "rate_per_km": "breaks a year",
+    "growth_mm_per_year": "growth a year",
+    "worst_5_percent": "on the worst 5 %",
+    "worst_10_percent": "on the worst 10 %",
+    "summed_flow_lps": "summed",
+    "design_flow_lps": "design",
+    "headloss": "head loss",
+}
 _HEADED_WITHOUT_METRIC_UNIT = ("roughness", "gradient")
-_SHARE_COLUMNS = ("chance", "frequency")
+_SHARE_COLUMNS = ("chance", "frequency", "worst_5_percent", "worst_10_percent")
+_RATES_OF_AGEING = ("growth_mm_per_year", "lower_quartile", "upper_quartile")
 
 # From these sizes on, a number is written without decimals.
 _WHOLE_AMOUNTS_FROM = 1000
@@ -78,7 +87,7 @@ def cell(value: Any, column: str = "", units: UnitSystem = METRIC) -> str:
     value = unit_of_column(column, units).of(value)
     if column in _SHARE_COLUMNS:
         return f"{value:.0%}"
-    if column.endswith(("_mm", "roughness")):
+    if column.endswith(("_mm", "roughness")) or column in _RATES_OF_AGEING:
         return f"{value:.4g}"
     if value == 0 or abs(value) >= _WHOLE_AMOUNTS_FROM:
         return f"{value:,.0f}"

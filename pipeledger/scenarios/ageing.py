@@ -55,17 +55,21 @@ def tabulated(table: Mapping[int, float], age: Floats | float) -> Floats:
 def burst_rate(law: Bursts | None, age: Floats | float) -> Floats:
     """Bursts per km and year, N = N0·exp(A·age) (Shamir and Howard 1979). With no law it is 0."""
     age = np.asarray(age, dtype=float)
-    if law is None:
+    if law is None or law.rate_per_km is None:
         return np.zeros(age.shape)
     return law.rate_per_km * np.exp(law.growth * age)
+
+
+def roughness_height(c: Floats, diameter_mm: Floats) -> Floats:
+    """The height, in mm, that gives a pipe a Hazen-Williams C."""
+    return diameter_mm * 10 ** ((_SHARP_WALSKI_INTERCEPT - c) / _SHARP_WALSKI_SLOPE)
 
 
 def _sharp_walski(
     c_today: Floats, diameter_mm: Floats, growth_mm_per_year: float, years: Floats | float
 ) -> Floats:
     """C = 18 − 37.2 log10((e0 + a·t) / D), with lengths in mm and e0 found from today's C."""
-    height_today = diameter_mm * 10 ** ((_SHARP_WALSKI_INTERCEPT - c_today) / _SHARP_WALSKI_SLOPE)
-    height = height_today + growth_mm_per_year * years
+    height = roughness_height(c_today, diameter_mm) + growth_mm_per_year * years
     c_later = _SHARP_WALSKI_INTERCEPT - _SHARP_WALSKI_SLOPE * np.log10(height / diameter_mm)
     # After no years, C must be today's exactly, without the rounding of the way there and back.
     return np.where(years, c_later, c_today)

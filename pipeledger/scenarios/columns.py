@@ -47,6 +47,7 @@ _YEAR_HEADERS = (
     "ano, ano instalacao, ano instalacion, ano implantacao, ano construccion, data instalacao, "
     "data implantacao, fecha instalacion"
 )
+_MATERIAL_HEADERS = "pipe material, mat, material tubo, material tuberia"
 _ASSET_ID_HEADERS = "model id, facility id, facilityid, asset id, assetid, dc id"
 _ROUGHNESS_HEADERS = (
     "rugosidade, rugosidad, c, hw c, c factor, roughness c, rugosidade c, rugosidad c, "
@@ -93,10 +94,44 @@ PIPES = (
     ),
     # A register's status or type is never taken for the role: "new" there is a pipe's condition.
     Column("role", "papel, funcao, rol, funcion"),
-    Column("material", "pipe material, mat, material tubo, material tuberia"),
+    Column("material", _MATERIAL_HEADERS),
     Column("install_year", _YEAR_HEADERS),
     Column("group", "grupo"),
     Column("cost_factor", "fator custo, factor custo, factor costo, factor coste", PLAIN),
+)
+_GEOMETRY = Column("geometry", "wkt, geom, the geom, shape, geometria")
+MAINS = (
+    PIPES[0],
+    Column(
+        "length_m",
+        "shape length, shape leng, st length, pipe length, measured length, comprimento, extensao, "
+        "longitud",
+        UNITS["length"],
+    ),
+    Column(
+        "diameter_mm",
+        "pipe size, size, pipe diameter, nominal diameter, main size, diam, dn, diametro",
+        UNITS["diameter"],
+    ),
+    Column("material", _MATERIAL_HEADERS),
+    Column("install_year", _YEAR_HEADERS),
+    Column("street", "street name, street id, road, road name, rua, logradouro, calle"),
+    Column("roughness", _ROUGHNESS_HEADERS, PLAIN),
+    _GEOMETRY,
+)
+BREAKS = (
+    Column(
+        "date",
+        "break date, date break, failure date, burst date, incident date, reported date, "
+        "date reported, repair date, break year, year, data, data rotura, data ocorrencia, fecha, "
+        "fecha rotura, ano",
+        required=True,
+        sparse=True,
+    ),
+    Column("broken_pipe", f"{_PIPE_HEADERS}, main, main id, related asset id, {_ASSET_ID_HEADERS}"),
+    Column("x", "easting, x coord, longitude, lon, long, lng", PLAIN, signed=True),
+    Column("y", "northing, y coord, latitude, lat", PLAIN, signed=True),
+    _GEOMETRY,
 )
 NODES = (
     Column(

@@ -25,6 +25,8 @@ _FILE_KEYS = (
     "drawing",
     "pipes.table",
     "limits.table",
+    "records.mains",
+    "records.breaks",
     "map.background",
 )
 _WNTR_PREFIX = "wntr:"

@@ -54,7 +54,7 @@ def geopackage_sheets(
     """With no `layer` named, only those of the `shape` are given, if there are any."""
     import pyogrio
 
-    with _on_disk(name, data, "layers.gpkg") as path:
+    with on_disk(name, data, "layers.gpkg") as path:
         kinds = {str(title): str(kind) for title, kind in pyogrio.list_layers(path)}
         of_shape = [title for title, kind in kinds.items() if shape and shape in kind]
         for title in of_shape if of_shape and layer is None else kinds:
@@ -67,7 +67,7 @@ def dbf_sheet(name: str, data: bytes, code_page: str | None, title: str = "") ->
     """The encoding is that of the .cpg, or the one that the file states, or else the likeliest."""
     encoding = _encoding_named(code_page or "")
     is_stated = encoding is None and data[_DBF_LANGUAGE_BYTE] not in _UNSTATED_LANGUAGES
-    with _on_disk(name, data, "table.dbf") as path:
+    with on_disk(name, data, "table.dbf") as path:
         fields = _fields(path, encoding=None if is_stated else _BYTE_FOR_BYTE)
     return _sheet(name, title, fields if is_stated else _decoded(fields, encoding))
 
@@ -116,7 +116,7 @@ def _properties(feature: dict[str, Any]) -> dict[str, Any]:
 
 
 @contextmanager
-def _on_disk(name: str, data: bytes, file_name: str) -> Iterator[Path]:
+def on_disk(name: str, data: bytes, file_name: str) -> Iterator[Path]:
     """A copy for GDAL, whose errors are then told under the user's `name` for the file."""
     from pyogrio.errors import DataLayerError, DataSourceError
 

@@ -299,10 +299,31 @@ class Ageing(Part):
 class Bursts(Part):
     """How often the pipes of one material burst, and what a repair takes."""
 
-    rate_per_km: Amount = key(..., "bursts per km and year of a new pipe")
+    rate_per_km: Amount | None = key(
+        None, "bursts per km and year of a new pipe; needed unless the study has `[records]`"
+    )
     growth: Fraction = key(0.0, "exponent per year of age", le=0.5)
     repair_cost: Amount = key(0.0, "per burst")
     repair_hours: Amount = key(8.0, "mean time that a repair takes a crew")
+
+
+class Records(Part):
+    """The utility's own register of mains and its records of breaks."""
+
+    mains: str = key(..., "table of mains, as a GIS exports it")
+    breaks: str = key(..., "table of breaks")
+    mains_layer: str | None = key(None, _LAYER)
+    breaks_layer: str | None = key(None, _LAYER)
+    columns: dict[str, str] = key({}, "your header for any column of either table")
+    since: int | None = key(
+        None, "first year in which every break was logged; by default, as the records suggest"
+    )
+    only: dict[str, Name | tuple[Name, ...]] = key(
+        {}, "by your own header, the value or values that a row must have to be used"
+    )
+    within: Length = key(
+        30.0, "m; the farthest that a break with no ID may lie from its main", gt=0
+    )
 
 
 class Period(Part):
@@ -453,8 +474,21 @@ class Spec(Part):
     demand: Demand = Demand()
     ageing: dict[str, Ageing] = {}
     bursts: dict[str, Bursts] = {}
+    records: Records | None = None
     tariff: Tariff = Tariff()
     layout: Layout | None = None
     sweep: Sweep = Sweep()
     map: Map = Map()
+    results: Results = Results()
+
+
+class RecordsSpec(Part):
+    """The keys of a study that has records and no network, and so serves only to forecast."""
+
+    records: Records
+    catalog: str | None = key(None, "table of pipes for sale")
+    catalog_columns: dict[str, str] = key({}, _COLUMNS)
+    currency: str = key("", "shown beside amounts")
+    horizon: Horizon = Horizon()
+    bursts: dict[str, Bursts] = {}
     results: Results = Results()

@@ -18,7 +18,8 @@ def companions_of(name: str) -> list[Companion]:
     suffix = name[-4:].lower()
     code_page = Companion(_with_suffix(name, ".cpg"), required=False)
     if suffix == ".shp":
-        return [Companion(_with_suffix(name, ".dbf"), required=True), code_page]
+        optional = (Companion(_with_suffix(name, one), False) for one in (".shx", ".prj"))
+        return [Companion(_with_suffix(name, ".dbf"), required=True), code_page, *optional]
     return [code_page] if suffix == ".dbf" else []
 
 

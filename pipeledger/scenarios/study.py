@@ -1,6 +1,6 @@
 """A study under one scenario: its keys, catalog and tables, read and frozen."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -67,6 +67,11 @@ def load_study(
             f"{inputs.place('drawing')}: this is a building's study. "
             "Run `pipeledger plumbing` on it."
         )
+    if "records" in inputs.document and "network" not in inputs.document:
+        raise InputError(
+            f"{inputs.place('records')}: this study has records and no network. "
+            "Run `pipeledger forecast` on it, or name a `network`."
+        )
     _check_every_scenario(inputs, faults)
     try:
         spec = resolve(Spec, inputs, scenario, overrides)
@@ -75,8 +80,12 @@ def load_study(
         raise InputError(*distinct_problems) from None
 
     study = Study(inputs, scenario, spec, catalog=())
+    for material, law in spec.bursts.items():
+        if law.rate_per_km is None and spec.records is None:
+            remedy = "Add it, or give the study [records] to fit it from."
+            faults.add(study.place("bursts", material), f"this needs rate_per_km. {remedy}")
     try:
-        chosen = _chosen_titles(study, ("catalog_columns",), spec.catalog_columns, CATALOG)
+        chosen = chosen_titles(study.place, ("catalog_columns",), spec.catalog_columns, CATALOG)
         data = inputs.files[spec.catalog]
         catalog = read_catalog(spec.catalog, data, faults, study.notices, chosen)
     except InputError as error:
@@ -114,15 +123,18 @@ def _register(
     data, code_page = attributes_of(keys.table, study.inputs.files)
     file = TableFile(keys.table, data, keys.layer, kind.shape, code_page)
     try:
-        chosen = _chosen_titles(study, (kind.part, "columns"), keys.columns, kind.columns)
+        chosen = chosen_titles(study.place, (kind.part, "columns"), keys.columns, kind.columns)
         return Register(open_table(file, kind.columns, chosen), kind.columns, kind.noun, chosen.key)
     except InputError as error:
         faults.absorb(error)
         return None
 
 
-def _chosen_titles(
-    study: Study, key: tuple[str, ...], pairs: Mapping[str, str], columns: Sequence[Column]
+def chosen_titles(
+    place: Callable[..., str],
+    key: tuple[str, ...],
+    pairs: Mapping[str, str],
+    columns: Sequence[Column],
 ) -> ChosenTitles:
     """Each pair has one of our columns and the user's title for it, either way round."""
     ours = [column.name for column in columns]
@@ -134,5 +146,5 @@ def _chosen_titles(
             titles[right] = left
         else:
             advice = suggestion(left, ours) or f" There are: {', '.join(ours)}."
-            raise InputError(f"{study.place(*key, left)}: no column is called '{left}'.{advice}")
+            raise InputError(f"{place(*key, left)}: no column is called '{left}'.{advice}")
     return ChosenTitles(titles, ".".join(key))

@@ -79,7 +79,7 @@ class Table(NamedTuple):
         """Each title that was not read, with the text of its cells that are not empty."""
         for position, title in self.header.unused_titles().items():
             cells = (cell_at(row.cells, position) for row in self.rows)
-            yield title, [_as_text(cell) for cell in cells if cell is not None]
+            yield title, [as_text(cell) for cell in cells if cell is not None]
 
 
 def read_table(
@@ -199,7 +199,7 @@ def _read_cell(
             raise ValueError("the cell is empty. Fill it in, or delete the row.")
         return None
     if column.units is None:
-        return _as_text(cell)
+        return as_text(cell)
 
     if isinstance(cell, str):
         text, factor = _split_off_unit(cell, column.units, factor)
@@ -213,7 +213,8 @@ def _read_cell(
     return float(f"{number * factor:.{_CONVERTED_DIGITS}g}")
 
 
-def _as_text(cell: str | float) -> str:
+def as_text(cell: str | float) -> str:
+    """A cell as text, with a workbook's number as the workbook shows it."""
     return cell if isinstance(cell, str) else f"{cell:.{_TEXT_DIGITS}g}"
 
 

@@ -5,6 +5,8 @@ from datetime import date, timedelta
 
 # A study with no start year counts its years from 0. A year above this is a calendar year.
 LAST_COUNTED_YEAR = 1000
+# For a date such as 12/04/65 in a study that has no start year.
+LAST_YEAR_OF_SHORT_DATES = 2040
 _EARLIEST_MAIN = 1801
 _LATEST_YEAR = 2200
 # The zero of the dates of spreadsheets and databases, which stands where no date was entered.

@@ -8,6 +8,7 @@ from pipeledger.measures import METRIC, UNIT_SYSTEMS, UnitSystem
 from pipeledger.store import events as ev
 from pipeledger.store.ledger import Ledger
 from pipeledger.store.rows import Row
+from pipeledger.store.terms import RunKind
 
 # The list of a `History` that collects each type of event.
 _LIST_FOR_EVENT: dict[type[ev.Event], str] = {
@@ -24,6 +25,9 @@ _LIST_FOR_EVENT: dict[type[ev.Event], str] = {
     ev.ExtendedPeriodChecked: "extended",
     ev.FutureTried: "futures",
     ev.SegmentsSized: "segments",
+    ev.BreaksFitted: "fits",
+    ev.MainsRecorded: "registers",
+    ev.BreaksExpected: "expected_breaks",
     ev.RunFinished: "endings",
 }
 _TRAIL_TYPES = (ev.DesignStarted.__name__, ev.StepTaken.__name__)
@@ -52,6 +56,9 @@ class History:
     extended: list[ev.ExtendedPeriodChecked] = field(default_factory=list)
     futures: list[ev.FutureTried] = field(default_factory=list)
     segments: list[ev.SegmentsSized] = field(default_factory=list)
+    fits: list[ev.BreaksFitted] = field(default_factory=list)
+    registers: list[ev.MainsRecorded] = field(default_factory=list)
+    expected_breaks: list[ev.BreaksExpected] = field(default_factory=list)
     endings: list[ev.RunFinished] = field(default_factory=list)
 
     @classmethod
@@ -98,11 +105,25 @@ class History:
     @property
     def network(self) -> ev.NetworkRecorded:
         """The nodes and links. Raises `InputError` if the run has not got as far as that."""
+        self.check_is_no_forecast()
         if not self.networks:
             raise InputError(
                 f"Run '{self.name}' has recorded nothing yet. Wait for it, or run it again."
             )
         return self.networks[-1]
+
+    @property
+    def is_forecast(self) -> bool:
+        """Whether it has mains and their breaks, and no network or works."""
+        return self.started.kind == RunKind.FORECAST
+
+    def check_is_no_forecast(self) -> None:
+        """Raise `InputError` for what takes a network or works."""
+        if self.is_forecast:
+            raise InputError(
+                f"Run '{self.name}' is a forecast of breaks, and has no works. "
+                "Read it with `pipeledger report`, `why`, `export` or `sql`."
+            )
 
     @property
     def steps(self) -> list[ev.StepTaken]:

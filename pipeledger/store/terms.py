@@ -18,6 +18,7 @@ class RunKind(StrEnum):
     BRANCH = "branch"
     SWEEP = "sweep"
     PLUMBING = "plumbing"
+    FORECAST = "forecast"
 
 
 class Action(StrEnum):

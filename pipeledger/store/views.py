@@ -4,6 +4,7 @@ docs/views.md is generated from these declarations. Programs read `SELECT *` by 
 column goes at the end of its view.
 """
 
+from pipeledger.store.forecast_views import AGEING_RATES, BREAK_RATES, BREAK_TERMS, MAINS
 from pipeledger.store.network_views import (
     NODE_STATES,
     NODES,
@@ -102,7 +103,9 @@ _RUNS = View(
     f"{_STARTS} JOIN _status USING (run) LEFT JOIN {_ENDINGS} USING (run)",
     (
         RUN,
-        json_column("kind", TEXT, "design, plan, evaluate, replay, branch, sweep or plumbing"),
+        json_column(
+            "kind", TEXT, "design, plan, evaluate, replay, branch, sweep, forecast or plumbing"
+        ),
         json_column("method", TEXT, "the method or policy"),
         json_column("scenario", TEXT, "null for the study itself"),
         plain_column(
@@ -404,4 +407,8 @@ VIEWS = (
     _SEGMENTS,
     TANK_STATES,
     PUMP_STATES,
+    MAINS,
+    BREAK_RATES,
+    BREAK_TERMS,
+    AGEING_RATES,
 )

@@ -10,7 +10,6 @@ from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.standing import Standing
 from pipeledger.engine.problem.works import Work, by_asset, equipment_by, on_pipes
 from pipeledger.scenarios.ageing import burst_rate
-from pipeledger.scenarios.materials import law_for
 from pipeledger.scenarios.schema import Bursts
 
 
@@ -28,32 +27,31 @@ def capital_value(problem: Problem, works: Iterable[Work]) -> float:
 
 
 def expected_bursts(problem: Problem, works: Sequence[Work], t: int) -> list[BurstGroup]:
-    """Year t's bursts: length in km × N0·exp(A·age), for t = 1..N.
+    """Year t's bursts: length in km × a pipe's own rate or N0·exp(A·age), for t = 1..N.
 
     Lining does not make a pipe younger. What a work lays ages from the work's year.
     """
-    laws = problem.future.spec_at(t).bursts
-    if not laws or t == 0:
+    if not problem.future.spec_at(t).bursts or t == 0:
         return []
     assets = problem.assets_at(t)
     old_km = np.where(assets.is_new, 0.0, problem.network.length / METRES_PER_KM)
     groups = []
     for main in equipment_by(works, t):
-        if main.length and (law := law_for(laws, main.material)):
+        if main.length and (law := problem.burst_law(main.material, t)):
             rate = float(burst_rate(law, t - main.t))
             groups.append(BurstGroup(law, main.length / METRES_PER_KM * rate))
     for pipe, built in by_asset(work for work in on_pipes(works) if work.t <= t).items():
         standing = problem.fold.standing(pipe, built)
         old_km[pipe] = min(old_km[pipe], _old_length(standing) / METRES_PER_KM)
         for work, length in _laid_lengths(standing):
-            if law := law_for(laws, work.material):
+            if law := problem.burst_law(work.material, t):
                 rate = float(burst_rate(law, t - work.t))
                 groups.append(BurstGroup(law, length / METRES_PER_KM * rate))
-    age = problem.age_at(t)
+    rates = problem.burst_rates(t)
     for index, material in enumerate(assets.materials):
-        if law := law_for(laws, material):
+        if law := problem.burst_law(material, t):
             pipes = assets.material == index
-            groups.append(BurstGroup(law, float(old_km[pipes] @ burst_rate(law, age[pipes]))))
+            groups.append(BurstGroup(law, float(old_km[pipes] @ rates[pipes])))
     return groups
 
 

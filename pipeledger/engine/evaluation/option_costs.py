@@ -134,24 +134,28 @@ class OptionCosts:
         repairs = np.zeros((problem.years + 1, len(problem.network.link_ids)))
         for t in range(1, problem.years + 1):
             assets = problem.assets_at(t)
-            age = problem.age_at(t)
+            rates = problem.burst_rates(t)
             for index, material in enumerate(assets.materials):
                 pipes = assets.material == index
-                repairs[t, pipes] = self._repairs_in_year(material, age[pipes], t)
+                repairs[t, pipes] = self._repairs_in_year(material, rates[pipes], t)
         return repairs
 
     def _repairs_of_laid(self, material: str | None, laid: int, since: int) -> float:
         """The present value of repairing a metre of a pipe that a work lays, from a year on."""
+
+        def rate_in(t: int) -> Floats:
+            return burst_rate(self.problem.burst_law(material, t), t - laid)
+
         key = (material, laid)
         if key not in self._laid_repairs_by_year:
             years = range(self.problem.years + 1)
             self._laid_repairs_by_year[key] = [
-                float(self._repairs_in_year(material, np.array(t - laid), t)) for t in years
+                float(self._repairs_in_year(material, rate_in(t), t)) for t in years
             ]
         return sum(self._laid_repairs_by_year[key][max(since, 1) :])
 
-    def _repairs_in_year(self, material: str | None, age: Floats, t: int) -> Floats:
+    def _repairs_in_year(self, material: str | None, rates_per_km: Floats, t: int) -> Floats:
         future = self.problem.future
         law = law_for(future.spec_at(t).bursts, material)
         repair_cost = law.repair_cost if law else 0.0
-        return burst_rate(law, age) * repair_cost / METRES_PER_KM * future.discount[t]
+        return rates_per_km * repair_cost / METRES_PER_KM * future.discount[t]

@@ -10,18 +10,17 @@ import numpy as np
 
 from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.engine.problem.categories import demands_by_category
+from pipeledger.engine.problem.recorded_breaks import RecordedBreaks, recorded_breaks
 from pipeledger.errors import Faults, listed, suggestion
 from pipeledger.network.model import Network
 from pipeledger.scenarios.columns import keyword
 from pipeledger.scenarios.registers import Register
 from pipeledger.scenarios.study import Study
 from pipeledger.scenarios.tables import Record
-from pipeledger.scenarios.years import is_placeholder, year_in
+from pipeledger.scenarios.years import LAST_YEAR_OF_SHORT_DATES, is_placeholder, year_in
 
 # No pipe this short is ever laid. It is there to join a pump or a valve to the model.
 LONGEST_STUB_M = 0.45
-# For a date such as 12/04/65 in a study that has no start year.
-_LAST_YEAR_OF_SHORT_DATES = 2040
 
 
 class Role(StrEnum):
@@ -57,6 +56,7 @@ class Assets:
     stubs: Ints
     categories: dict[str, Ints]
     notices: list[str]
+    breaks: RecordedBreaks | None
 
     def role(self, link: int) -> Role:
         """Pumps and valves are fixed."""
@@ -111,6 +111,7 @@ def read_assets(study: Study, network: Network, faults: Faults) -> Assets:
     materials = list(dict.fromkeys(pipes.material))
     zones = list(dict.fromkeys(nodes.zone))
     _check_zones(study, zones, faults)
+    breaks = recorded_breaks(study, network, faults)
     roles = np.array(pipes.role)
     is_stub = (roles == Role.EXISTING) & network.is_pipe & (network.length <= LONGEST_STUB_M)
     is_stub[[network.link_number[name] for name, row in pipe_rows.items() if row["role"]]] = False
@@ -130,7 +131,8 @@ def read_assets(study: Study, network: Network, faults: Faults) -> Assets:
         is_added=np.zeros(len(network.node_ids), dtype=bool),
         stubs=np.flatnonzero(is_stub),
         categories=demands_by_category(study, network, faults),
-        notices=notices,
+        notices=[*notices, *(breaks.notices if breaks else ())],
+        breaks=breaks,
     )
 
 
@@ -188,7 +190,7 @@ def _read_years(
     unknown = []
     for name, row in rows.items():
         if text := row["install_year"]:
-            year = year_in(text, start or _LAST_YEAR_OF_SHORT_DATES)
+            year = year_in(text, start or LAST_YEAR_OF_SHORT_DATES)
             if year is None or is_placeholder(year, start, last):
                 unknown.append(f"{name} ('{text}', {row.line})")
             else:

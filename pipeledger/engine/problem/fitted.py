@@ -164,6 +164,7 @@ def assets_in(fitted: Fitted, bare: Network, assets: Assets) -> Assets:
     is_added[list(fitted.new_mains())] = False
     return replace(
         assets,
+        breaks=assets.breaks and assets.breaks.with_links(links, len(network.link_ids)),
         is_new=by_link(assets.is_new, False),
         is_existing=by_link(assets.is_existing, False),
         material=by_link(assets.material, len(assets.materials)),

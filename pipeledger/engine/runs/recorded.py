@@ -22,6 +22,7 @@ def recorded_inputs(ledger: Ledger, started: RunStarted) -> Inputs:
 
 def recorded_recipe(ledger: Ledger, history: History) -> Recipe:
     """A run's files, its assumptions era by era, and what the planner pinned or forbade."""
+    history.check_is_no_forecast()
     started = history.started
     if started.kind == RunKind.PLUMBING:
         raise InputError(

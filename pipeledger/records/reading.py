@@ -1,0 +1,73 @@
+"""From a study's `[records]` to the mains and the log of their breaks."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+from pipeledger.errors import InputError
+from pipeledger.network.model import Network
+from pipeledger.records.breaks import BreaksReader, Log
+from pipeledger.records.mains import Mains, MainsReader
+from pipeledger.records.sources import RowNotes, open_sources
+from pipeledger.scenarios.schema import Records
+from pipeledger.scenarios.years import LAST_COUNTED_YEAR, LAST_YEAR_OF_SHORT_DATES
+from pipeledger.store.events import RowsNoted
+
+
+class Request(NamedTuple):
+    """`place` gives the study's file and line for a key. `crs` is that of the network's map."""
+
+    keys: Records
+    files: Mapping[str, bytes]
+    place: Callable[..., str]
+    start_year: int
+    network: Network | None = None
+    crs: str | None = None
+
+
+class Recorded(NamedTuple):
+    """What the records hold, the rows that were not used as they stand, and how they were read."""
+
+    mains: Mains
+    log: Log
+    noted: list[RowsNoted]
+    notices: list[str]
+
+
+def read_records(request: Request, until: int | None = None) -> Recorded:
+    """Up to the end of a year: by default the last that is logged in full before the horizon."""
+    keys = request.keys
+    is_dated = request.start_year > LAST_COUNTED_YEAR
+    this_year = request.start_year if is_dated else LAST_YEAR_OF_SHORT_DATES
+    notes = RowNotes()
+    of_mains, of_breaks = open_sources(keys, request.files, request.place)
+    register = MainsReader(of_mains, request.network, request.crs, this_year, notes)
+    mains = register.read()
+    breaks = BreaksReader(of_breaks, mains, lambda: register.ground, this_year, notes)
+    notices = [f"{one.table.place}: {one.table.how_read()}." for one in (of_mains, of_breaks)]
+    notices += register.notices
+
+    if until is None:
+        until = breaks.last_full_year(this_year - 1)
+    elif until > breaks.last_year:
+        raise InputError(
+            f"--until {until}: the records end in {breaks.last_year}. Choose no later."
+        )
+    since = keys.since
+    if since is None:
+        since = breaks.first_full_year(until)
+        notices.append(
+            f"Breaks are taken to be logged in full from {since}. If not, set records.since."
+        )
+    if since > until:
+        place = request.place("records", "since")
+        raise InputError(
+            f"{place}: {since} is after {until}, the last year that is used. Lower it."
+        )
+
+    log = breaks.read(since, until, keys.within)
+    if not log.counts.any():
+        raise InputError(
+            f"{of_breaks.table.place}: no break from {since} to {until} is on a main that was "
+            "there then. Check records.since, --until, and the years of laying."
+        )
+    return Recorded(mains, log, notes.facts(), notices)

@@ -1,0 +1,47 @@
+// The report's charts of each forecast of breaks.
+"use strict";
+
+(() => {
+  const { Colour, plot } = PL;
+  const PERCENT = 100;
+  const RANKING_COLOURS = [Colour.BLUE, Colour.ORANGE, Colour.GREEN];
+
+  function breaksByYear({ recorded, expected }) {
+    return plot.card({
+      title: "Breaks on today's mains",
+      xTitle: "Year",
+      yTitle: "Breaks",
+      traces: [
+        plot.bars(recorded, { x: "year", y: "breaks", name: "Recorded", colour: Colour.BLUE }),
+        plot.bars(expected, {
+          x: "year",
+          y: "expected_breaks",
+          name: "Expected, if none is renewed",
+          colour: Colour.SKY,
+        }),
+      ],
+    });
+  }
+
+  function breaksCaught({ first, last, shares_of_length: shares, caught }) {
+    const traces = Object.entries(caught).map(([ranking, ofBreaks], i) => {
+      const rows = shares.map((share, j) => ({ x: PERCENT * share, y: PERCENT * ofBreaks[j] }));
+      return plot.line(rows, { x: "x", y: "y", name: `By ${ranking}`, colour: RANKING_COLOURS[i] });
+    });
+    return plot.card({
+      title: `The test: the breaks of ${first} to ${last} on the worst mains`,
+      xTitle: "Worst share of length (%)",
+      yTitle: "Share of breaks (%)",
+      traces,
+    });
+  }
+
+  const { forecasts } = JSON.parse(document.getElementById("data").textContent);
+  forecasts.forEach((forecast, number) => {
+    const charts = document.getElementById(`forecast-${number}`);
+    charts.append(breaksByYear(forecast));
+    if (forecast.backtest) {
+      charts.append(breaksCaught(forecast.backtest));
+    }
+  });
+})();
