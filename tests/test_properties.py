@@ -157,6 +157,7 @@ CHANGES = {
     "pipes.allow_narrower": {"pipes.allow_narrower": True},
     "pipes.table": {"pipes.table": "pipes.csv"},
     "pipes.columns": {"pipes.table": "pipes.csv", "pipes.columns.material": ""},
+    "pipes.valves": {"pipes.valves": "valves.csv", "bursts.default.outage_cost_per_m3": 9},
     "pipes.loss_factor": {"pipes.loss_factor": 1.2},
     "pipes.material": {"pipes.material": "PVC"},
     "pipes.install_year": {"pipes.install_year": 1950},
@@ -206,6 +207,7 @@ def test_a_branch_changes_nothing_before_its_fork(tmp_path, seed, key):
     catalog = study.with_name("catalog.csv").read_text()
     beside(study, "other-catalog.csv", catalog.replace(",140,", ",120,").replace(",110,", ",190,"))
     beside(study, "pipes.csv", "id,material,install_year,cost_factor\nP0,PVC,1930,2\nP1,,1940,3")
+    beside(study, "valves.csv", "pipe\nP1\nP4")
     beside(study, "equipment.csv", "name,kind,cost,curve\nB,pump,900,30:15")
     beside(study, "nodes.csv", "id,min_pressure,zone\nN2,35,hill\nN7,,hill")
     assumptions = {"bursts.default": BURSTS, "pipes.install_year": 2000, "horizon.service_life": 40}

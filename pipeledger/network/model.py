@@ -212,6 +212,13 @@ class Network:
         flows = demands.base * factors[demands.pattern] * demands.multiplier * scale
         return np.bincount(demands.node, flows, minlength=len(self.node_ids)).astype(float)
 
+    def mean_demand(self, scale: Floats | float = 1.0) -> Floats:
+        """Each node's, in m³/s, over the whole of its patterns. `scale` is by category."""
+        demands = self.demands
+        factors = np.array([np.mean(pattern) for pattern in demands.patterns])
+        flows = demands.base * factors[demands.pattern] * demands.multiplier * scale
+        return np.bincount(demands.node, flows, minlength=len(self.node_ids)).astype(float)
+
     def draws_at(self, times: Ints, nodes: Ints) -> Bools:
         """Whether each of some nodes (columns) has a demand at each of some times (rows)."""
         return (self._base_by_node_and_pattern[nodes] @ self.pattern_factors(times)).T > 0

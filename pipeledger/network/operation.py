@@ -83,13 +83,18 @@ def pumped_tanks(network: Network) -> Ints:
     return network.tanks[downstream_of(network, network.end[network.pumps])[network.tanks]]
 
 
+def ways_of_flow(network: Network) -> tuple[Bools, Bools]:
+    """The links through which water could ever go from start to end, and from end to start."""
+    usable = ~network.closed | network.controlled | (network.link_kind == LinkKind.PUMP)
+    return usable, usable & ~np.isin(network.link_kind, _ONE_WAY)
+
+
 def downstream_of(network: Network, origins: Ints) -> Bools:
     """The nodes to which water could ever get from some others."""
     size = len(network.node_ids)
     if not len(origins):
         return np.zeros(size, dtype=bool)
-    usable = ~network.closed | network.controlled | (network.link_kind == LinkKind.PUMP)
-    both_ways = usable & ~np.isin(network.link_kind, _ONE_WAY)
+    usable, both_ways = ways_of_flow(network)
     tails = np.concatenate([network.start[usable], network.end[both_ways]]).astype(np.int32)
     heads = np.concatenate([network.end[usable], network.start[both_ways]]).astype(np.int32)
     graph = csr_array((np.ones(len(tails)), (tails, heads)), shape=(size, size))

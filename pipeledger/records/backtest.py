@@ -3,9 +3,10 @@
 import numpy as np
 
 from pipeledger.arrays import Floats
+from pipeledger.measures import METRES_PER_KM
 from pipeledger.records.breaks import Log
 from pipeledger.records.mains import Mains
-from pipeledger.records.rates import METRES_PER_KM, RECENT_YEARS, fitted
+from pipeledger.records.rates import RECENT_YEARS, fitted
 from pipeledger.store.events import Backtest
 
 BY_MODEL = "this forecast"

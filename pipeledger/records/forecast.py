@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeledger.errors import Faults, InputError
+from pipeledger.measures import METRES_PER_KM
 from pipeledger.network.read import read_network
 from pipeledger.network.units import Formula
 from pipeledger.records.backtest import backtest, doubts_about
-from pipeledger.records.rates import METRES_PER_KM, BreakModel, Cause, fitted
+from pipeledger.records.rates import BreakModel, Cause, fitted
 from pipeledger.records.reading import Recorded, Request, read_records
 from pipeledger.records.renewal import Renewals, renewals
 from pipeledger.records.roughening import ageing_rates

@@ -14,11 +14,11 @@ import numpy as np
 import pandas as pd
 
 from pipeledger.arrays import Floats, Ints
+from pipeledger.measures import METRES_PER_KM
 from pipeledger.records.breaks import Log
 from pipeledger.records.mains import Mains
 
 RECENT_YEARS = 5
-METRES_PER_KM = 1000
 # Terms are counted from a typical main, and scaled so that one penalty suits them all.
 _AGE_SCALE = 50.0
 _TYPICAL_DIAMETER_MM = 150.0

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeledger.arrays import Floats, Ints
+from pipeledger.measures import METRES_PER_KM
 from pipeledger.records.mains import material_of
-from pipeledger.records.rates import METRES_PER_KM, BreakModel
+from pipeledger.records.rates import BreakModel
 from pipeledger.scenarios.catalog import Item
 from pipeledger.scenarios.materials import law_for
 from pipeledger.scenarios.schema import Bursts, Horizon

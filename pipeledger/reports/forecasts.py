@@ -8,7 +8,8 @@ import pandas as pd
 
 from pipeledger.arrays import Floats
 from pipeledger.errors import InputError, listed
-from pipeledger.records.rates import METRES_PER_KM, RECENT_YEARS
+from pipeledger.measures import METRES_PER_KM
+from pipeledger.records.rates import RECENT_YEARS
 from pipeledger.reports.words import money, plural
 from pipeledger.store.events import BreaksFitted, RowsNoted
 from pipeledger.store.history import History

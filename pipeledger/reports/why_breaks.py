@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from pipeledger.errors import UnknownName, suggestion
+from pipeledger.measures import METRES_PER_KM
 from pipeledger.records.forecast import FACTOR_SERIES
-from pipeledger.records.rates import METRES_PER_KM, RECENT_YEARS
+from pipeledger.records.rates import RECENT_YEARS
 from pipeledger.reports.forecasts import expected_by_year, fit_of
 from pipeledger.reports.words import money, size
 from pipeledger.store.history import History

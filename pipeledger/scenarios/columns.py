@@ -155,6 +155,10 @@ NODES = (
     Column("zone", "zona, setor, sector"),
     Column("exempt", "isento, exento, dispensado"),
 )
+VALVES = (
+    Column("pipe", _PIPE_HEADERS, required=True, sparse=True),
+    Column("node", "junction, node id, end, at, no, nodo, nudo"),
+)
 EQUIPMENT = (
     Column("name", "item, nome, nombre, model, modelo, description", required=True),
     Column("kind", "type, tipo", required=True),

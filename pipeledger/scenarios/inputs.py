@@ -24,6 +24,7 @@ _FILE_KEYS = (
     "equipment",
     "drawing",
     "pipes.table",
+    "pipes.valves",
     "limits.table",
     "records.mains",
     "records.breaks",

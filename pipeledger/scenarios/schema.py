@@ -7,6 +7,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 from pipeledger.measures import UNIT_SYSTEMS, UnitSystem
 from pipeledger.scenarios.quantities import (
     ANY_TIME,
+    SECONDS_PER_HOUR,
     Amount,
     Diameter,
     Distance,
@@ -82,6 +83,7 @@ class Pipes(Part):
     table: str | None = key(None, "table of pipes")
     layer: str | None = key(None, _LAYER)
     columns: dict[str, str] = key({}, _COLUMNS)
+    valves: str | None = key(None, "table of isolation valves; without it, each pipe has two")
     loss_factor: Number = key(
         1.0, "multiplies friction losses, as an allowance for fittings", gt=0, le=10
     )
@@ -305,6 +307,12 @@ class Bursts(Part):
     growth: Fraction = key(0.0, "exponent per year of age", le=0.5)
     repair_cost: Amount = key(0.0, "per burst")
     repair_hours: Amount = key(8.0, "mean time that a repair takes a crew")
+    outage_cost_per_m3: Amount = key(0.0, "of the demand that a repair cuts off")
+
+    def cost_of_one(self, cut_off_m3s: Any) -> Any:
+        """A burst's cost, where its repair cuts off some flow; or that for each of an array."""
+        seconds = self.repair_hours * SECONDS_PER_HOUR
+        return self.repair_cost + self.outage_cost_per_m3 * seconds * cut_off_m3s
 
 
 class Records(Part):

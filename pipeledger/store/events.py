@@ -320,6 +320,13 @@ class ExtendedPeriodChecked(Event):
     failures: list[Failure] = []
 
 
+class CriticalityFound(Event):
+    """What a break of each link would cut off in a year, were there no works.
+
+    Series by link: segment, cut_off (L/s), and breaks (expected in that year).
+    """
+
+
 class SegmentsSized(Event):
     """A building's calculation table, one row for each pipe."""
 

@@ -25,6 +25,7 @@ _LIST_FOR_EVENT: dict[type[ev.Event], str] = {
     ev.ExtendedPeriodChecked: "extended",
     ev.FutureTried: "futures",
     ev.SegmentsSized: "segments",
+    ev.CriticalityFound: "criticalities",
     ev.BreaksFitted: "fits",
     ev.MainsRecorded: "registers",
     ev.BreaksExpected: "expected_breaks",
@@ -56,6 +57,7 @@ class History:
     extended: list[ev.ExtendedPeriodChecked] = field(default_factory=list)
     futures: list[ev.FutureTried] = field(default_factory=list)
     segments: list[ev.SegmentsSized] = field(default_factory=list)
+    criticalities: list[ev.CriticalityFound] = field(default_factory=list)
     fits: list[ev.BreaksFitted] = field(default_factory=list)
     registers: list[ev.MainsRecorded] = field(default_factory=list)
     expected_breaks: list[ev.BreaksExpected] = field(default_factory=list)

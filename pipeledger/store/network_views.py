@@ -172,3 +172,19 @@ PUMP_STATES = View(
         series_column("power_kw", "drawn", "power"),
     ),
 )
+
+_CRITICAL = series_positions("CriticalityFound", ("segment", "cut_off", "breaks"))
+CRITICALITY = View(
+    "criticality",
+    "what a break of each pipe cuts off, in the first year that has breaks and with no works; for "
+    "a study with records, isolation valves or a cost of outages",
+    f"{_CRITICAL} JOIN {_LINK_IDS} USING (run, position) WHERE NOT isnan(segment)",
+    (
+        RUN,
+        YEAR,
+        plain_column("pipe", TEXT, "ID", "link"),
+        plain_column("segment", INT, "pipes that are shut together have the same"),
+        series_column("cut_off_lps", "mean demand that gets no water during its repair", "cut_off"),
+        series_column("expected", "breaks in that year", "breaks"),
+    ),
+)

@@ -6,6 +6,7 @@ column goes at the end of its view.
 
 from pipeledger.store.forecast_views import AGEING_RATES, BREAK_RATES, BREAK_TERMS, MAINS
 from pipeledger.store.network_views import (
+    CRITICALITY,
     NODE_STATES,
     NODES,
     PIPE_STATES,
@@ -411,4 +412,5 @@ VIEWS = (
     BREAK_RATES,
     BREAK_TERMS,
     AGEING_RATES,
+    CRITICALITY,
 )

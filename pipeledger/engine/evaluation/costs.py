@@ -14,10 +14,19 @@ from pipeledger.scenarios.schema import Bursts
 
 
 class BurstGroup(NamedTuple):
-    """The bursts that one law expects in a year, over some pipes that follow it."""
+    """The bursts that one law expects in a year, over some pipes that follow it.
+
+    `cut_off_m3s` is the demand that one of them cuts off, on average.
+    """
 
     law: Bursts
     expected: float
+    cut_off_m3s: float = 0.0
+
+    @property
+    def cost_of_one(self) -> float:
+        """As paid in that year."""
+        return float(self.law.cost_of_one(self.cut_off_m3s))
 
 
 def capital_value(problem: Problem, works: Iterable[Work]) -> float:
@@ -34,24 +43,30 @@ def expected_bursts(problem: Problem, works: Sequence[Work], t: int) -> list[Bur
     if not problem.future.spec_at(t).bursts or t == 0:
         return []
     assets = problem.assets_at(t)
+    bursting = problem.bursting
+    cut_off = bursting.priced_cut_off(t)
     old_km = np.where(assets.is_new, 0.0, problem.network.length / METRES_PER_KM)
     groups = []
     for main in equipment_by(works, t):
-        if main.length and (law := problem.burst_law(main.material, t)):
+        if main.length and (law := bursting.law(main.material, t)):
             rate = float(burst_rate(law, t - main.t))
             groups.append(BurstGroup(law, main.length / METRES_PER_KM * rate))
     for pipe, built in by_asset(work for work in on_pipes(works) if work.t <= t).items():
         standing = problem.fold.standing(pipe, built)
         old_km[pipe] = min(old_km[pipe], _old_length(standing) / METRES_PER_KM)
         for work, length in _laid_lengths(standing):
-            if law := problem.burst_law(work.material, t):
+            if law := bursting.law(work.material, t):
                 rate = float(burst_rate(law, t - work.t))
-                groups.append(BurstGroup(law, length / METRES_PER_KM * rate))
-    rates = problem.burst_rates(t)
+                # The old pipe carries on while a parallel main is repaired.
+                lost = 0.0 if work is standing.parallel else float(cut_off[pipe])
+                groups.append(BurstGroup(law, length / METRES_PER_KM * rate, lost))
+    rates = bursting.rates(t)
     for index, material in enumerate(assets.materials):
-        if law := problem.burst_law(material, t):
+        if law := bursting.law(material, t):
             pipes = assets.material == index
-            groups.append(BurstGroup(law, float(old_km[pipes] @ rates[pipes])))
+            expected = float(old_km[pipes] @ rates[pipes])
+            lost = float((old_km * rates)[pipes] @ cut_off[pipes]) / expected if expected else 0.0
+            groups.append(BurstGroup(law, expected, lost))
     return groups
 
 
@@ -70,8 +85,8 @@ def _laid_lengths(standing: Standing) -> Iterator[tuple[Work, float]]:
 
 
 def burst_cost(groups: Iterable[BurstGroup]) -> float:
-    """The repair of the expected bursts, as paid in their year."""
-    return sum(group.expected * group.law.repair_cost for group in groups)
+    """The repair of the expected bursts and the water that they cut off, as paid in their year."""
+    return sum(group.expected * group.cost_of_one for group in groups)
 
 
 def residual_share(problem: Problem, t: int) -> float:

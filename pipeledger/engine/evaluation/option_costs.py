@@ -12,7 +12,6 @@ from pipeledger.engine.problem.options import KEPT, NO_DECISION, Options
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect
 from pipeledger.engine.problem.works import Work, by_asset
 from pipeledger.scenarios.ageing import burst_rate
-from pipeledger.scenarios.materials import law_for
 
 
 class OptionCosts:
@@ -27,7 +26,7 @@ class OptionCosts:
         self.committed = committed
         self.first = first
         self._standing_repairs: dict[int, Floats] = {}
-        self._laid_repairs_by_year: dict[tuple[str | None, int], list[float]] = {}
+        self._laid_by_year: dict[tuple[str | None, int], tuple[Floats, Floats]] = {}
 
     @cached_property
     def price(self) -> Floats:
@@ -74,9 +73,10 @@ class OptionCosts:
             extra -= self._superseded_value[decision, [first_option, then_option]].min()
         if self.pays_for_bursts and options.kinds[first_option].effect is Effect.NEW_PIPE:
             material = options.material_of(first_option)
-            per_metre = self._repairs_of_laid(material, first_year, then_year)
+            pipes = options.members[decision]
+            per_metre = self._repairs_of_laid(material, first_year, then_year, pipes)
             extra += self._repairs_of_standing(then_year)[decision]
-            extra -= per_metre * options.length[decision]
+            extra -= per_metre @ self.problem.network.length[pipes]
         return float(extra)
 
     @cached_property
@@ -101,12 +101,17 @@ class OptionCosts:
     def _burst_change(self, t: int) -> Floats:
         """The present value of the repairs that each option of year t adds, or saves."""
         options = self.options
-        added_per_metre = np.zeros(len(options.list))
+        added = np.zeros((len(options.members), len(options.list)))
+        by_material: dict[tuple[str | None, bool], Floats] = {}
         for option, kind in options.kinds.items():
             if kind.lays_pipe:
                 material = options.material_of(option)
-                added_per_metre[option] = self._repairs_of_laid(material, laid=t, since=t)
-        added = np.outer(options.length, added_per_metre)
+                is_parallel = kind.effect is Effect.PARALLEL_MAIN
+                key = (material, is_parallel)
+                if key not in by_material:
+                    per_metre = self._repairs_of_laid(material, t, t, slice(None), is_parallel)
+                    by_material[key] = options.by_decision(per_metre * self.problem.network.length)
+                added[:, option] = by_material[key]
         saved = np.outer(self._repairs_of_standing(t), options.having(Effect.NEW_PIPE))
         return added - saved
 
@@ -122,40 +127,54 @@ class OptionCosts:
             for segment in problem.fold.standing(pipe, built).segments:
                 per_metre = old_per_metre[pipe]
                 if work := segment.laid_by:
-                    per_metre = self._repairs_of_laid(work.material, work.t, since)
+                    [per_metre] = self._repairs_of_laid(work.material, work.t, since, [pipe])
                 repairs[pipe] += per_metre * segment.length
         self._standing_repairs[since] = self.options.by_decision(repairs)
         return self._standing_repairs[since]
 
     @cached_property
     def _repairs_of_old(self) -> Floats:
-        """The present value of each year's (rows) repairs to a metre of each pipe of the file."""
+        """The present value of each year's (rows) bursts of a metre of each pipe of the file."""
         problem = self.problem
+        bursting = problem.bursting
         repairs = np.zeros((problem.years + 1, len(problem.network.link_ids)))
         for t in range(1, problem.years + 1):
             assets = problem.assets_at(t)
-            rates = problem.burst_rates(t)
+            bursts = bursting.rates(t) / METRES_PER_KM * problem.future.discount[t]
             for index, material in enumerate(assets.materials):
-                pipes = assets.material == index
-                repairs[t, pipes] = self._repairs_in_year(material, rates[pipes], t)
+                if law := bursting.law(material, t):
+                    pipes = assets.material == index
+                    repairs[t, pipes] = bursts[pipes] * law.cost_of_one(self._cut_off[t, pipes])
         return repairs
 
-    def _repairs_of_laid(self, material: str | None, laid: int, since: int) -> float:
-        """The present value of repairing a metre of a pipe that a work lays, from a year on."""
+    @cached_property
+    def _cut_off(self) -> Floats:
+        """By year (rows) and link."""
+        years = range(self.problem.years + 1)
+        return np.array([self.problem.bursting.priced_cut_off(t) for t in years])
 
-        def rate_in(t: int) -> Floats:
-            return burst_rate(self.problem.burst_law(material, t), t - laid)
+    def _repairs_of_laid(
+        self,
+        material: str | None,
+        laid: int,
+        since: int,
+        links: list[int] | slice,
+        is_parallel: bool = False,
+    ) -> Floats:
+        """The present value of the bursts of a metre that a work lays, from a year on, by link."""
+        if (material, laid) not in self._laid_by_year:
+            self._laid_by_year[material, laid] = self._bursts_of_laid(material, laid)
+        years = slice(max(since, 1), None)
+        repairs, outages = (by_year[years] for by_year in self._laid_by_year[material, laid])
+        return repairs.sum() + (outages * (not is_parallel)) @ self._cut_off[years, links]
 
-        key = (material, laid)
-        if key not in self._laid_repairs_by_year:
-            years = range(self.problem.years + 1)
-            self._laid_repairs_by_year[key] = [
-                float(self._repairs_in_year(material, rate_in(t), t)) for t in years
-            ]
-        return sum(self._laid_repairs_by_year[key][max(since, 1) :])
-
-    def _repairs_in_year(self, material: str | None, rates_per_km: Floats, t: int) -> Floats:
-        future = self.problem.future
-        law = law_for(future.spec_at(t).bursts, material)
-        repair_cost = law.repair_cost if law else 0.0
-        return rates_per_km * repair_cost / METRES_PER_KM * future.discount[t]
+    def _bursts_of_laid(self, material: str | None, laid: int) -> tuple[Floats, Floats]:
+        """By year, the present value for a metre: of its repairs, and of each m³/s cut off."""
+        problem = self.problem
+        repairs, outages = np.zeros((2, problem.years + 1))
+        for t in range(problem.years + 1):
+            if law := problem.bursting.law(material, t):
+                bursts = burst_rate(law, t - laid) / METRES_PER_KM * problem.future.discount[t]
+                repairs[t] = bursts * law.repair_cost
+                outages[t] = bursts * (law.cost_of_one(1.0) - law.repair_cost)
+        return repairs, outages

@@ -160,11 +160,12 @@ class Timeline:
 
     def _burst_each_year(self, rng: np.random.Generator) -> Process:
         for year in self._years:
-            for law, expected in costs.expected_bursts(self.problem, self.works, year.t):
+            for group in costs.expected_bursts(self.problem, self.works, year.t):
+                law, expected, _ = group
                 count = int(rng.poisson(min(expected, _MOST_BURSTS_EXPECTED)))
                 year.expected_bursts += expected
                 year.bursts += count
-                year.burst_cost += count * law.repair_cost
+                year.burst_cost += count * group.cost_of_one
                 for when, quantile in rng.random((min(count, _MOST_BURSTS_QUEUED), 2)).tolist():
                     self._env.process(self._repair(year, law, when, quantile))
             yield self._env.timeout(1)

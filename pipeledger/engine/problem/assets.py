@@ -11,6 +11,7 @@ import numpy as np
 from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.engine.problem.categories import demands_by_category
 from pipeledger.engine.problem.recorded_breaks import RecordedBreaks, recorded_breaks
+from pipeledger.engine.problem.valves import read_valves
 from pipeledger.errors import Faults, listed, suggestion
 from pipeledger.network.model import Network
 from pipeledger.scenarios.columns import keyword
@@ -57,6 +58,7 @@ class Assets:
     categories: dict[str, Ints]
     notices: list[str]
     breaks: RecordedBreaks | None
+    valves: frozenset[tuple[int, int]] | None  # as `Isolation` takes them
 
     def role(self, link: int) -> Role:
         """Pumps and valves are fixed."""
@@ -111,6 +113,7 @@ def read_assets(study: Study, network: Network, faults: Faults) -> Assets:
     materials = list(dict.fromkeys(pipes.material))
     zones = list(dict.fromkeys(nodes.zone))
     _check_zones(study, zones, faults)
+    valves = read_valves(study, network, faults, notices)
     breaks = recorded_breaks(study, network, faults)
     roles = np.array(pipes.role)
     is_stub = (roles == Role.EXISTING) & network.is_pipe & (network.length <= LONGEST_STUB_M)
@@ -133,6 +136,7 @@ def read_assets(study: Study, network: Network, faults: Faults) -> Assets:
         categories=demands_by_category(study, network, faults),
         notices=[*notices, *(breaks.notices if breaks else ())],
         breaks=breaks,
+        valves=valves,
     )
 
 

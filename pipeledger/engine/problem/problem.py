@@ -10,6 +10,7 @@ import numpy as np
 
 from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.engine.problem.assets import Assets, read_assets
+from pipeledger.engine.problem.bursting import Bursting
 from pipeledger.engine.problem.cases import (
     LITRES_PER_M3,
     OWN_RUN,
@@ -35,11 +36,9 @@ from pipeledger.network.operation import commands_at
 from pipeledger.network.read import read_network
 from pipeledger.network.solver import Solver
 from pipeledger.network.state import Loading, Pipework
-from pipeledger.scenarios.ageing import burst_rate
 from pipeledger.scenarios.future import Era, Future
 from pipeledger.scenarios.inputs import Inputs
-from pipeledger.scenarios.materials import law_for
-from pipeledger.scenarios.schema import Bursts, Spec
+from pipeledger.scenarios.schema import Spec
 from pipeledger.scenarios.study import Study, load_study
 from pipeledger.store.events import EraRecord
 
@@ -267,24 +266,10 @@ class Problem:
         """The age of each pipe of the network file. With no `install_year` it is 0 in year 0."""
         return self._age_at_start_by_era[self._era_of_year[t]] + t
 
-    def burst_law(self, material: str | None, t: int) -> Bursts | None:
-        """Year t's, for a pipe that the study's records say nothing of."""
-        law = law_for(self.future.spec_at(t).bursts, material)
-        breaks = self.assets_at(t).breaks
-        return breaks.completed(law, material) if law and breaks else law
-
-    def burst_rates(self, t: int) -> Floats:
-        """Year t's bursts per km of each link of the network file: by its records, or its law."""
-        assets = self.assets_at(t)
-        age = self.age_at(t)
-        rates = np.zeros(len(age))
-        for index, material in enumerate(assets.materials):
-            pipes = assets.material == index
-            rates[pipes] = burst_rate(self.burst_law(material, t), age[pipes])
-        if assets.breaks is None:
-            return rates
-        recorded = assets.breaks.rates[t]
-        return np.where(np.isnan(recorded), rates, recorded)
+    @cached_property
+    def bursting(self) -> Bursting:
+        """The rates of bursts, and what they cut off."""
+        return Bursting(self)
 
     def ordinary_loading(self, t: int) -> Loading:
         """The year's demands with no condition applied."""

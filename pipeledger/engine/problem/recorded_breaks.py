@@ -71,7 +71,7 @@ def recorded_breaks(study: Study, network: Network, faults: Faults) -> RecordedB
     if spec.records is None:
         return None
     law = law_for(spec.bursts, DEFAULT)
-    if law is None or not law.repair_cost:
+    if law is None or not (law.repair_cost or law.outage_cost_per_m3):
         remedy = "Give bursts.default.repair_cost."
         faults.add(study.place("records"), f"breaks would cost nothing. {remedy}")
         return None

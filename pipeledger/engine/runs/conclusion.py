@@ -12,7 +12,7 @@ from pipeledger.engine.runs.coverage import SnapshotCheck, what_is_checked
 from pipeledger.engine.runs.equipment_advice import equipment_that_would_mend
 from pipeledger.engine.runs.evidence import evidence_events
 from pipeledger.engine.runs.next_step import next_steps
-from pipeledger.engine.runs.year_events import year_events
+from pipeledger.engine.runs.year_events import criticality_events, year_events
 from pipeledger.engine.runtime.clock import Progress
 from pipeledger.engine.runtime.stream import EventStream
 from pipeledger.store.events import Failure, RunFinished, YearAssessed
@@ -53,6 +53,7 @@ def conclude(
     causes += unmet.failing_today(evaluator.hydraulics, decision.task if decision else None)
     causes += advice.delays(timeline)
     steps = next_steps(problem, works, evaluation.failures) if decision else []
+    yield from criticality_events(problem)
     if explain:
         yield from evidence_events(problem, works)
     yield RunFinished(

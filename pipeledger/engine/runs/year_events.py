@@ -16,7 +16,7 @@ from pipeledger.engine.evaluation.snapshot import Snapshot, critical
 from pipeledger.engine.evaluation.timeline import TimelineYear
 from pipeledger.engine.problem.cases import LITRES_PER_M3
 from pipeledger.engine.problem.fitted import positions_in
-from pipeledger.engine.problem.limits import AMPLE_MARGIN, TOLERANCE
+from pipeledger.engine.problem.limits import AMPLE_MARGIN, METRES_PER_KM, TOLERANCE
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.work_kinds import WORK_KINDS
 from pipeledger.engine.problem.works import Work, by_asset, length_laid
@@ -25,6 +25,7 @@ from pipeledger.network.geometry import geometry_of
 from pipeledger.network.model import LinkKind, NodeKind
 from pipeledger.scenarios.quantities import clock
 from pipeledger.store.events import (
+    CriticalityFound,
     Event,
     ExtendedPeriodChecked,
     NetworkRecorded,
@@ -64,6 +65,23 @@ def network_event(problem: Problem) -> NetworkRecorded:
             "roughness": np.where(has_size & network.is_pipe, network.roughness, np.nan),
         },
     )
+
+
+def criticality_events(problem: Problem) -> Iterator[CriticalityFound]:
+    """One, if the study has anything to say of breaks beyond a rate."""
+    spec = problem.spec
+    prices_outages = any(law.outage_cost_per_m3 for law in spec.bursts.values())
+    if not (spec.records or spec.pipes.valves or prices_outages):
+        return
+    network = problem.network
+    bursting = problem.bursting
+    t = min(max(problem.recipe.decided_in, 1), problem.years)
+    series = {
+        "segment": np.where(network.is_pipe, bursting.isolation(t).segment, np.nan),
+        "cut_off": (bursting.cut_off(t) * LITRES_PER_M3).round(_DECIMALS_RECORDED),
+        "breaks": bursting.rates(t) * network.length / METRES_PER_KM,
+    }
+    yield CriticalityFound(year=problem.start_year + t, series=series)
 
 
 def year_events(

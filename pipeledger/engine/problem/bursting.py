@@ -1,0 +1,69 @@
+"""How often each pipe bursts, and the demand that its repair cuts off."""
+
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pipeledger.arrays import Floats
+from pipeledger.network.isolation import Isolation
+from pipeledger.scenarios.ageing import burst_rate
+from pipeledger.scenarios.materials import law_for
+from pipeledger.scenarios.schema import Bursts
+
+if TYPE_CHECKING:
+    from pipeledger.engine.problem.problem import Problem
+
+_ISOLATIONS_KEPT = 4
+isolation_of = lru_cache(_ISOLATIONS_KEPT)(Isolation)
+
+
+class Bursting:
+    """A problem's. Arrays are by link, for the pipes as the network file has them."""
+
+    def __init__(self, problem: "Problem") -> None:
+        self._problem = problem
+        self._cut_off: dict[int, Floats] = {}
+
+    def law(self, material: str | None, t: int) -> Bursts | None:
+        """Year t's, whose rate is for a pipe that the study's records say nothing of."""
+        law = law_for(self._problem.future.spec_at(t).bursts, material)
+        breaks = self._problem.assets_at(t).breaks
+        return breaks.completed(law, material) if law and breaks else law
+
+    def rates(self, t: int) -> Floats:
+        """Year t's bursts per km: by a pipe's records, or else by its material's law."""
+        assets = self._problem.assets_at(t)
+        age = self._problem.age_at(t)
+        rates = np.zeros(len(age))
+        for index, material in enumerate(assets.materials):
+            pipes = assets.material == index
+            rates[pipes] = burst_rate(self.law(material, t), age[pipes])
+        if assets.breaks is None:
+            return rates
+        recorded = assets.breaks.rates[t]
+        return np.where(np.isnan(recorded), rates, recorded)
+
+    def isolation(self, t: int) -> Isolation:
+        """Of the network with no equipment."""
+        bare = self._problem.bare
+        return isolation_of(bare.network, bare.assets_at(t).valves)
+
+    def cut_off(self, t: int) -> Floats:
+        """The mean demand of year t, in m³/s, that a repair leaves with no water."""
+        if t not in self._cut_off:
+            bare = self._problem.bare
+            loading = bare.ordinary_loading(t)
+            demand = bare.network.mean_demand(loading.category_scale(bare.network))
+            demand[list(loading.extra)] += list(loading.extra.values())
+            pipes = np.flatnonzero(bare.network.is_pipe)
+            self._cut_off[t] = np.zeros(len(self._problem.network.link_ids))
+            self._cut_off[t][pipes] = self.isolation(t).cut_off(demand)[pipes]
+        return self._cut_off[t]
+
+    def priced_cut_off(self, t: int) -> Floats:
+        """As `cut_off`; but zeros, which cost nothing to find, if no law gives it a price."""
+        laws = self._problem.future.spec_at(t).bursts.values()
+        if any(law.outage_cost_per_m3 for law in laws):
+            return self.cut_off(t)
+        return np.zeros(len(self._problem.network.link_ids))
