@@ -25,7 +25,10 @@
 
   function breaksCaught({ first, last, shares_of_length: shares, caught }) {
     const traces = Object.entries(caught).map(([ranking, ofBreaks], i) => {
-      const rows = shares.map((share, j) => ({ x: PERCENT * share, y: PERCENT * ofBreaks[j] }));
+      const rows = shares.map((share, point) => ({
+        x: PERCENT * share,
+        y: PERCENT * ofBreaks[point],
+      }));
       return plot.line(rows, { x: "x", y: "y", name: `By ${ranking}`, colour: RANKING_COLOURS[i] });
     });
     return plot.card({
