@@ -172,7 +172,7 @@ def test_a_new_kind_of_work_is_drawn_and_named(page, village):
     def with_new_works(route):
         answer = route.fetch().json()
         works = [work | {"action": "add_booster"} for work in answer["works"]]
-        off_the_map = works[0] | {"action": "enlarge_tank", "pipe": "T1"}
+        off_the_map = works[0] | {"action": "enlarge_tank", "asset": "T1", "pipe": None}
         route.fulfill(json=answer | {"works": [*works, off_the_map]})
 
     page.route(re.compile(r"/api/runs/base($|/state)"), with_new_works)

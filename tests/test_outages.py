@@ -71,3 +71,13 @@ def test_the_searchs_costs_of_outages_are_the_evaluators(village):
     for decision, option in np.argwhere(np.isfinite(space.price))[::3].tolist():
         added = works_value(problem, list(space.options.works(decision, option, 7))) - untouched
         assert space.costs.in_year(7)[decision, option] == pytest.approx(added, abs=1e-6)
+
+
+def test_equipment_changes_no_pipes_bursts_or_outages():
+    study = pl.init("example:hamlet", "hamlet").path
+    aged = OUTAGES | {"pipes.install_year": 1980, "bursts.default.growth": 0.03}
+    aged |= {"pipes.actions": []}
+    boosted = pl.plan(study, set=aged, **QUICK)
+    untouched = pl.evaluate(study, beside(study, "none.csv", "pipe,action"), set=aged)
+    assert "booster" in boosted.works.action.tolist()
+    assert boosted.years.burst_cost.tolist() == pytest.approx(untouched.years.burst_cost.tolist())

@@ -160,10 +160,11 @@ def _read_pipes(
 ) -> _PipeColumns:
     usual = study.spec.pipes
     count = len(network.link_ids)
+    usual_year = np.nan if usual.install_year is None else usual.install_year
     pipes = _PipeColumns(
         role=[str(usual.role)] * count,
         material=[usual.material] * count,
-        install_year=np.full(count, np.nan if usual.install_year is None else usual.install_year),
+        install_year=np.full(count, usual_year, dtype=float),
         cost_factor=np.ones(count),
         group={},
     )

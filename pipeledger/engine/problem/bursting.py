@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pipeledger.arrays import Floats
+from pipeledger.engine.problem.fitted import positions_in
 from pipeledger.network.isolation import Isolation
 from pipeledger.scenarios.ageing import burst_rate
 from pipeledger.scenarios.materials import law_for
@@ -56,9 +57,11 @@ class Bursting:
             loading = bare.ordinary_loading(t)
             demand = bare.network.mean_demand(loading.category_scale(bare.network))
             demand[list(loading.extra)] += list(loading.extra.values())
-            pipes = np.flatnonzero(bare.network.is_pipe)
-            self._cut_off[t] = np.zeros(len(self._problem.network.link_ids))
-            self._cut_off[t][pipes] = self.isolation(t).cut_off(demand)[pipes]
+            by_bare_link = np.where(bare.network.is_pipe, self.isolation(t).cut_off(demand), 0.0)
+            network = self._problem.network
+            _, links = positions_in(network, bare.network)
+            self._cut_off[t] = np.zeros(len(network.link_ids))
+            self._cut_off[t][links] = by_bare_link
         return self._cut_off[t]
 
     def priced_cut_off(self, t: int) -> Floats:
