@@ -369,3 +369,19 @@ def test_a_branch_that_takes_up_records_keeps_its_past(village):
     pd.testing.assert_frame_equal(again.years.head(8), parent.years.head(8), atol=1e-4)
     assert again.total == pytest.approx(branch.total)
     assert branch.works.query("pipe == 'P9'").year.tolist() == [2035]
+
+
+def test_a_material_or_a_street_is_one_however_it_is_typed(town):
+    mains, breaks = town
+
+    def rates(material, street):
+        typed = mains.assign(street=[f"rue {number % 40}" for number in range(len(mains))])
+        typed.loc[typed.material == "PVC", "material"] = "r\u00e9sine"
+        first_of_resin = typed.index[typed.material == "r\u00e9sine"][0]
+        typed.loc[first_of_resin, "material"] = material
+        typed.loc[0, "street"] = street
+        forecast = pl.forecast(study_with(typed, breaks))
+        query = "SELECT expected FROM break_rates WHERE run = ? ORDER BY pipe, year"
+        return pl.sql(query, [forecast.run]).expected.tolist()
+
+    assert rates("Re\u0301sine", "RUE  0") == rates("r\u00e9sine", "rue 0")

@@ -1,5 +1,6 @@
 """The register of mains, with what it lacks taken from the network, the map, or similar mains."""
 
+import unicodedata
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -188,4 +189,9 @@ class MainsReader:
 def material_of(text: str | None) -> str:
     """Under its usual name, if it has one."""
     known = material_named(text or "")
-    return known.name if known else (text or "").upper() or UNKNOWN_MATERIAL
+    return known.name if known else one_spelling(text) or UNKNOWN_MATERIAL
+
+
+def one_spelling(label: str | None) -> str | None:
+    """So that rows group together whatever their letter case, spacing or coding of accents."""
+    return " ".join(unicodedata.normalize("NFC", label).upper().split()) if label else None

@@ -16,7 +16,7 @@ import pandas as pd
 from pipeledger.arrays import Floats, Ints
 from pipeledger.measures import METRES_PER_KM
 from pipeledger.records.breaks import Log
-from pipeledger.records.mains import Mains
+from pipeledger.records.mains import Mains, one_spelling
 
 RECENT_YEARS = 5
 # Terms are counted from a typical main, and scaled so that one penalty suits them all.
@@ -63,7 +63,8 @@ class Past(NamedTuple):
     def of(cls, mains: Mains, log: Log) -> "Past":
         """At the log's end."""
         ever = log.counts.sum(axis=1).astype(float)
-        street, _ = pd.factorize(np.array(mains.street, dtype=object))
+        streets = [one_spelling(name) for name in mains.street]
+        street, _ = pd.factorize(np.array(streets, dtype=object))
         by_street = np.bincount(street + 1, ever)
         on_street = np.where(street >= 0, by_street[street + 1] - ever, 0.0)
         return cls(ever, log.counts[:, -RECENT_YEARS:].sum(axis=1).astype(float), on_street)
