@@ -108,8 +108,10 @@ class BreaksReader:
                 reason = f"it is before {since}" if year < since else f"it is after {until}"
             elif main == NO_MAIN and is_named[row]:
                 reason = "its main is not in the register, and may have been replaced"
+            elif main == NO_MAIN and has_places:
+                reason = f"it names no main, and lies within {within:g} m of none"
             elif main == NO_MAIN:
-                reason = "it names no main" + f", and lies within {within:g} m of none" * has_places
+                reason = "it names no main"
             elif mains.is_dated[main] and year <= mains.laid[main]:
                 reason = "it is no later than its main's year, and so was on an earlier pipe"
             else:

@@ -72,16 +72,21 @@ def _work_in(problem: Problem, record: Record) -> Work:
         advice = suggestion(record["item"] or "", names) or f" There are: {listed(names)}."
         raise ValueError(f"there is no item '{record['item'] or ''}' for {action}.{advice}")
 
+    t = _year_in(problem, record)
+    offer = offer._replace(length=record["length_m"] or offer.length)
+    setting = checked_setting(problem, offer, record["setting"])
+    return equipment_work(offer, item, setting, t, network)
+
+
+def _year_in(problem: Problem, record: Record) -> int:
+    """Counted from the start, which is also the year of a row that gives none."""
     t = 0 if record["year"] is None else record["year"] - problem.start_year
     if t % 1 or not 0 <= t <= problem.years:
         last = problem.start_year + problem.years
         raise ValueError(
             f"{record['year']:g} is not a year from {problem.start_year} to {last}. Correct it."
         )
-    offer = offer._replace(length=record["length_m"] or offer.length)
-    return equipment_work(
-        offer, item, checked_setting(problem, offer, record["setting"]), int(t), network
-    )
+    return int(t)
 
 
 def checked_setting(problem: Problem, offer: Offer, text: str | None) -> str | None:

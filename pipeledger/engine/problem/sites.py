@@ -73,14 +73,20 @@ def _offer_anywhere(study: Study, site: Site, action: str) -> Offer:
         )
     if action in _NEEDS_NO_ITEM:
         return Offer(action, None, (), site.settings)
+    return Offer(action, None, _items_for(study, site, action), site.settings, site.length)
 
+
+def _items_for(study: Study, site: Site, action: str) -> tuple[Machine | Item, ...]:
+    """Those of the action's kind that the site names, or else all of that kind."""
     kind = EQUIPMENT_KINDS[action]
     items: tuple[Machine | Item, ...] = study.catalog
     if action != Action.NEW_MAIN:
         items = tuple(machine for machine in study.equipment if machine.kind == kind)
     known = [one.name for one in study.equipment] + [one.name for one in study.catalog]
-    for name in set(site.items).difference(known):
-        raise ValueError(f"there is no item '{name}'.{suggestion(name, known)} Correct `items`.")
+    for name in site.items:
+        if name not in known:
+            advice = suggestion(name, known)
+            raise ValueError(f"there is no item '{name}'.{advice} Correct `items`.")
     named = tuple(item for item in items if item.name in site.items)
     # Where a site has several actions, `items` may name those of only some of them.
     if site.items and not named and len(site.actions) == 1:
@@ -90,7 +96,7 @@ def _offer_anywhere(study: Study, site: Site, action: str) -> Offer:
         table = study.spec.equipment
         remedy = f"Add one to {table}." if table else "Name a table of them with `equipment`."
         raise ValueError(f"{action} needs an item of the kind '{kind}'. {remedy}")
-    return Offer(action, None, items, site.settings, site.length)
+    return items
 
 
 def everywhere(offer: Offer, study: Study, network: Network) -> list[Offer]:
