@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -92,3 +93,8 @@ def unguard_cell(text: str) -> str:
 def printable(text: str) -> str:
     """Text with a stand-in for each control code, which a terminal obeys and a workbook refuses."""
     return _CONTROL_CODE.sub("\N{REPLACEMENT CHARACTER}", text)
+
+
+def one_spelling(label: str | None) -> str | None:
+    """So that rows group together whatever their letter case, spacing or coding of accents."""
+    return " ".join(unicodedata.normalize("NFC", label).upper().split()) if label else None

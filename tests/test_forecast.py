@@ -177,6 +177,16 @@ def test_breaks_are_matched_by_position(town, kind):
     assert ours.breaks.tolist() == theirs.breaks.tolist()
     assert ours.length_m.to_numpy() == pytest.approx(theirs.length_m.to_numpy(), rel=0.002)
 
+    assert "no lines to draw" in refusal(pl.export, by_id, "mains.gpkg")
+    for suffix, drawn in (("gpkg", lines), ("geojson", lines if kind == "csv" else in_degrees[0])):
+        about, _, shapes, columns = pyogrio.raw.read(pl.export(by_place, f"mains.{suffix}").path)
+        pipes = list(columns[list(about["fields"]).index("pipe")])
+        assert pipes == list(by_place.mains["pipe"])
+        expected = (in_degrees[0] if kind == "geojson" else drawn)[7]
+        assert (
+            shapely.hausdorff_distance(shapely.from_wkb(shapes[pipes.index("M7")]), expected) < 1e-6
+        )
+
 
 def test_rows_that_cannot_be_used_are_counted_and_named(town):
     mains, breaks = town
@@ -385,3 +395,13 @@ def test_a_material_or_a_street_is_one_however_it_is_typed(town):
         return pl.sql(query, [forecast.run]).expected.tolist()
 
     assert rates("Re\u0301sine", "RUE  0") == rates("r\u00e9sine", "rue 0")
+
+
+def test_the_cost_of_a_work_keeps_short_mains_from_paying_too_soon(town):
+    mains, breaks = town
+    study = study_with(mains, breaks)
+    keys = {"bursts.default.repair_cost": 40_000}
+    plain = pl.forecast(study, set=keys).mains.set_index("pipe")
+    dearer = pl.forecast(study, set=keys | {"pipes.cost_per_work": 9000}).mains.set_index("pipe")
+    assert (dearer.renewal_cost - plain.renewal_cost).to_numpy() == pytest.approx(9000)
+    assert 0 < dearer.pays_in.count() < plain.pays_in.count()

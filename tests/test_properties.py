@@ -115,6 +115,10 @@ def test_the_planners_fast_path_agrees_with_the_evaluator(tmp_path, seed):
     rng = np.random.default_rng(seed)
     study = random_study(tmp_path, seed, study=GROWING)
     costly = {"bursts.default": BURSTS, "horizon.service_life": 30, "horizon.lead_time": 0}
+    if seed % 2:
+        beside(study, "pipes.csv", "id,street\nP0,A\nP1,A\nP2,A\nP3,B\nP4,B")
+        roadworks = {"A": {"discount": {"2034": 0.3, "2031": 0.2}}, "P3": {"closed": 2035}}
+        costly |= {"pipes.table": "pipes.csv", "pipes.cost_per_work": 6000, "streets": roadworks}
     evaluator = Evaluator(problem_of(study, **drawn_assumptions(rng) | costly))
     options = evaluator.options
 
@@ -135,9 +139,13 @@ def test_the_planners_fast_path_agrees_with_the_evaluator(tmp_path, seed):
     judged = [evaluator.evaluate(model.works(plan)) for plan in plans]
     appraised = [model.appraise(plan) for plan in plans]
     assert len(options.members) == len(PIPES)
-    assert appraised[0].total - appraised[1].total == pytest.approx(
-        judged[0].total - judged[1].total, abs=1
-    )
+    # The search alone charges a work of the last year for half of that year's use.
+    last_years = [sum(work.cost for work in model.works(plan) if work.t == 8) for plan in plans]
+    searched = [
+        one.total - model.last_years_use * price / 2
+        for one, price in zip(appraised, last_years, strict=True)
+    ]
+    assert searched[0] - searched[1] == pytest.approx(judged[0].total - judged[1].total, abs=1)
     for appraisal, evaluation in zip(appraised, judged, strict=True):
         steady = ("min_pressure", "max_velocity")
         fails = [any(miss.limit in steady for miss in year.failures) for year in evaluation.years]
@@ -159,6 +167,8 @@ CHANGES = {
     "pipes.columns": {"pipes.table": "pipes.csv", "pipes.columns.material": ""},
     "pipes.valves": {"pipes.valves": "valves.csv", "bursts.default.outage_cost_per_m3": 9},
     "pipes.loss_factor": {"pipes.loss_factor": 1.2},
+    "pipes.cost_per_work": {"pipes.cost_per_work": 4000},
+    "streets": {"streets": {"P0": {"closed": "2030-2036"}, "P1": {"discount": {"2030": 0.5}}}},
     "pipes.material": {"pipes.material": "PVC"},
     "pipes.install_year": {"pipes.install_year": 1950},
     "limits": {

@@ -11,7 +11,8 @@ from pipeledger.api.common import PathLike, Settings, StudyLike, history_of, inp
 from pipeledger.api.recording import Origin, Recorder, Watcher, check_seed, started_on
 from pipeledger.engine.methods.method import Method, SearchSettings, method_for
 from pipeledger.engine.problem.options import new_pipes_at_their_widest
-from pipeledger.engine.problem.problem import Problem, Recipe, build_problem
+from pipeledger.engine.problem.problem import Problem, build_problem
+from pipeledger.engine.problem.recipe import Recipe
 from pipeledger.engine.problem.works_table import read_works
 from pipeledger.engine.runs.branches import Changes, branch_of
 from pipeledger.engine.runs.health import health_of
@@ -19,7 +20,7 @@ from pipeledger.engine.runs.recorded import recorded_recipe, with_files
 from pipeledger.engine.runs.run import Fork, decide, judge
 from pipeledger.engine.runtime.clock import Progress
 from pipeledger.errors import InputError
-from pipeledger.reports.frames import works_frame
+from pipeledger.reports.frames import projects_frame, works_frame
 from pipeledger.reports.results import CheckResult, Result, result_fields
 from pipeledger.reports.spreadsheets import csv_bytes
 from pipeledger.scenarios.inputs import Inputs, read_file
@@ -67,7 +68,10 @@ def check(
     ]
     findings = [(one.topic.value, one.text, one.ids) for one in health_of(problem)]
     health = pd.DataFrame(findings, columns=["topic", "finding", "ids"])
-    fields = result_fields(History.of("", rows)) | {"works": works_frame([])}
+    fields = result_fields(History.of("", rows)) | {
+        "works": works_frame([]),
+        "projects": projects_frame([]),
+    }
     return CheckResult(**fields, health=health)
 
 

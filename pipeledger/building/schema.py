@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator
 
+from pipeledger.scenarios.keys import Part, key
 from pipeledger.scenarios.quantities import Flow, Head, Length, Number, Velocity, in_plain_units
-from pipeledger.scenarios.schema import Part, key
 
 # A length in metres that, unlike `Length`, may be negative, as a basement's level is.
 Level = Annotated[float, BeforeValidator(lambda value: in_plain_units("length", value))]

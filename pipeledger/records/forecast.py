@@ -98,7 +98,7 @@ def load_forecast(inputs: Inputs, era: ev.EraRecord, until: int | None) -> Forec
 
 def forecast_events(forecast: Forecast) -> Iterator[ev.Event]:
     """The fit and its test, each main, each year, and the cost of repairs if nothing is renewed."""
-    mains, log, noted, _ = forecast.recorded
+    mains, log, noted, *_ = forecast.recorded
     spec = forecast.spec
     years = forecast.years
     model = fitted(mains, log)
@@ -117,7 +117,15 @@ def forecast_events(forecast: Forecast) -> Iterator[ev.Event]:
     )
 
     expected = model.rates(years) * mains.length / METRES_PER_KM
-    renewed = renewals(model, years, expected, forecast.catalog, spec.bursts, spec.horizon)
+    renewed = renewals(
+        model,
+        years,
+        expected,
+        forecast.catalog,
+        spec.bursts,
+        spec.horizon,
+        spec.pipes.cost_per_work,
+    )
     yield _mains_event(model, renewed, years[0])
     for year, of_year in zip(years, expected, strict=True):
         yield ev.BreaksExpected(year=year, series={"expected": of_year})

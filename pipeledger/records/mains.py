@@ -1,6 +1,5 @@
 """The register of mains, with what it lacks taken from the network, the map, or similar mains."""
 
-import unicodedata
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,9 +11,11 @@ from pipeledger.measures import MM_PER_INCH
 from pipeledger.network.model import Network
 from pipeledger.records.places import Ground, drawn_in
 from pipeledger.records.sources import RowNotes, Source
+from pipeledger.scenarios.geometries import Geometries
 from pipeledger.scenarios.materials import material_named
 from pipeledger.scenarios.tables import Record
 from pipeledger.scenarios.years import is_placeholder, year_in
+from pipeledger.text import one_spelling
 
 UNKNOWN_MATERIAL = "unknown"
 NO_MAIN = -1
@@ -69,12 +70,17 @@ class MainsReader:
         )
 
     @cached_property
-    def ground(self) -> Ground | None:
-        """With a line for each row, from the register or else from the network file."""
+    def geometries(self) -> Geometries | None:
+        """A line for each row, from the register or else from the network file."""
         geometries = self._source.geometries()
         if geometries is None and self._network is not None:
             geometries = drawn_in(self._network, [one["id"] for one in self._records], self._crs)
-        return geometries and Ground(geometries, self._stated_lengths)
+        return geometries
+
+    @cached_property
+    def ground(self) -> Ground | None:
+        """The rows' lines, on a plane in metres."""
+        return self.geometries and Ground(self.geometries, self._stated_lengths)
 
     def read(self) -> Mains:
         """A main that is drawn in several parts has all their length, and is like the first."""
@@ -190,8 +196,3 @@ def material_of(text: str | None) -> str:
     """Under its usual name, if it has one."""
     known = material_named(text or "")
     return known.name if known else one_spelling(text) or UNKNOWN_MATERIAL
-
-
-def one_spelling(label: str | None) -> str | None:
-    """So that rows group together whatever their letter case, spacing or coding of accents."""
-    return " ".join(unicodedata.normalize("NFC", label).upper().split()) if label else None

@@ -25,9 +25,7 @@ class Ground:
         import shapely
 
         bounds = shapely.total_bounds(mains.shapes).reshape(2, 2)
-        could_be_degrees = (np.abs(bounds) <= _MOST_DEGREES).all()
-        is_small = np.ptp(bounds, axis=0).max() < _WIDEST_SPAN_DEGREES
-        self._crs = mains.crs or (LONGITUDE_AND_LATITUDE if could_be_degrees and is_small else None)
+        self._crs = crs_of(mains)
         self._centre = bounds.mean(axis=0)
         drawn = shapely.length(mains.shapes)
         is_measured = (drawn > 0) & (lengths > 0)
@@ -66,6 +64,16 @@ class Ground:
         points, mains = shapely.STRtree(self.mains).query(breaks, "dwithin", metres)
         order = np.argsort(shapely.distance(breaks[points], self.mains[mains]), kind="stable")
         return points[order], mains[order]
+
+
+def crs_of(geometries: Geometries) -> str | None:
+    """The system that they name, or longitude and latitude if their numbers look like those."""
+    import shapely
+
+    bounds = shapely.total_bounds(geometries.shapes).reshape(2, 2)
+    could_be_degrees = (np.abs(bounds) <= _MOST_DEGREES).all()
+    is_small = np.ptp(bounds, axis=0).max() < _WIDEST_SPAN_DEGREES
+    return geometries.crs or (LONGITUDE_AND_LATITUDE if could_be_degrees and is_small else None)
 
 
 def drawn_in(network: Network, ids: Sequence[str | None], crs: str | None) -> Geometries | None:

@@ -16,7 +16,8 @@ import pandas as pd
 from pipeledger.arrays import Floats, Ints
 from pipeledger.measures import METRES_PER_KM
 from pipeledger.records.breaks import Log
-from pipeledger.records.mains import Mains, one_spelling
+from pipeledger.records.mains import Mains
+from pipeledger.text import one_spelling
 
 RECENT_YEARS = 5
 # Terms are counted from a typical main, and scaled so that one penalty suits them all.

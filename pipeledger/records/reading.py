@@ -8,6 +8,7 @@ from pipeledger.network.model import Network
 from pipeledger.records.breaks import BreaksReader, Log
 from pipeledger.records.mains import Mains, MainsReader
 from pipeledger.records.sources import RowNotes, open_sources
+from pipeledger.scenarios.geometries import Geometries
 from pipeledger.scenarios.schema import Records
 from pipeledger.scenarios.years import LAST_COUNTED_YEAR, LAST_YEAR_OF_SHORT_DATES
 from pipeledger.store.events import RowsNoted
@@ -31,6 +32,9 @@ class Recorded(NamedTuple):
     log: Log
     noted: list[RowsNoted]
     notices: list[str]
+    geometries: Callable[
+        [], Geometries | None
+    ]  # by row of the register, and read only if asked for
 
 
 def read_records(request: Request, until: int | None = None) -> Recorded:
@@ -70,4 +74,4 @@ def read_records(request: Request, until: int | None = None) -> Recorded:
             f"{of_breaks.table.place}: no break from {since} to {until} is on a main that was "
             "there then. Check records.since, --until, and the years of laying."
         )
-    return Recorded(mains, log, notes.facts(), notices)
+    return Recorded(mains, log, notes.facts(), notices, lambda: register.geometries)

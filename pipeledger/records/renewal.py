@@ -39,6 +39,7 @@ def renewals(
     catalog: Sequence[Item],
     laws: Mapping[str, Bursts],
     horizon: Horizon,
+    cost_per_work: float,
 ) -> Renewals:
     """`expected` has each main's (columns) breaks in each of the `years`."""
     mains = model.mains
@@ -48,7 +49,7 @@ def renewals(
         return Renewals([None] * len(mains.ids), nothing, nothing, repair_cost, nothing)
 
     chosen = _like_for_like(mains.diameter_mm, catalog)
-    cost = np.array([item.replace_cost for item in catalog])[chosen] * mains.length
+    cost = np.array([item.replace_cost for item in catalog])[chosen] * mains.length + cost_per_work
     repairs_of_new = np.zeros(len(cost))
     for position in np.unique(chosen).tolist():
         item = catalog[position]

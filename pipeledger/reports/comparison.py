@@ -71,6 +71,7 @@ def _summary(history: History) -> dict[str, Any]:
         "worst_pressure": _least(year.worst_pressure for year in years),
         "most_nodes_below": max((year.nodes_below for year in years), default=0),
         "least_resilience": _least(year.resilience for year in years),
+        "projects": len(result["projects"]),
     }
 
 

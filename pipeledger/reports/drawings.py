@@ -9,7 +9,7 @@ from pipeledger.arrays import Floats
 from pipeledger.reports.shapes import link_paths, node_points, work_paths, works_of_pipes
 from pipeledger.store.events import WorkRecord
 from pipeledger.store.history import History
-from pipeledger.store.terms import RunKind
+from pipeledger.store.terms import Action, RunKind
 
 # DXF's codes for a drawing's units.
 _UNITLESS = 0
@@ -58,12 +58,14 @@ def _text_height(paths: list[Floats]) -> float:
 
 
 def _label(link: str, works: list[WorkRecord]) -> str:
-    """Such as "P7 DN200 2031"."""
+    """Such as "P7 DN200 2031 (project 3)"."""
     phrases = []
     for work in works:
         phrase = work.item or work.action
         if work.year:
             phrase += f" {work.year}"
+        if work.project and work.action != Action.NEW:
+            phrase += f" (project {work.project})"
         phrases.append(phrase)
     return f"{link} {', '.join(phrases)}"
 

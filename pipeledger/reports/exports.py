@@ -44,7 +44,7 @@ def exported(
             f"There is no export to '{suffix}'. End the file's name in one of {', '.join(FORMATS)}."
         )
     if history.is_forecast:
-        return Export(*forecast_export(history, suffix))
+        return Export(*forecast_export(ledger, history, suffix))
     if year is not None:
         history.check_year(year)
 

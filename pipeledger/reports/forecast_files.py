@@ -1,4 +1,4 @@
-"""A forecast as a table, a workbook or a page."""
+"""A forecast as a table, a workbook, a layer or a page."""
 
 from typing import Any
 
@@ -6,29 +6,31 @@ import pandas as pd
 
 from pipeledger.errors import InputError
 from pipeledger.reports import frames
+from pipeledger.reports.forecast_layers import layer_of
 from pipeledger.reports.forecasts import expected_by_year, fit_of, forecast_fields, mains_frame
 from pipeledger.reports.shown_units import assumptions_in, table_in
 from pipeledger.reports.spreadsheets import csv_bytes, overflow_notices, xlsx_bytes
 from pipeledger.reports.why_breaks import BreakReasons
 from pipeledger.store.history import History
+from pipeledger.store.ledger import Ledger
 
+_FORMATS = (".csv", ".xlsx", ".gpkg", ".geojson")
 _MAINS_IN_REPORT = 200
 _REASONS_IN_REPORT = 50
 
 
-def forecast_export(history: History, suffix: str) -> tuple[bytes, list[str]]:
+def forecast_export(ledger: Ledger, history: History, suffix: str) -> tuple[bytes, list[str]]:
     """The file, and what its user should know about it."""
-    if suffix not in (".csv", ".xlsx"):
-        raise InputError(
-            f"A forecast has no export to '{suffix}'. "
-            "Export .csv or .xlsx, and join it to your GIS by the mains' IDs."
-        )
+    if suffix not in _FORMATS:
+        raise InputError(f"A forecast has no export to '{suffix}'. Use {', '.join(_FORMATS)}.")
     mains = mains_frame(history)
     mains["why"] = mains["pipe"].map(BreakReasons(history).of)
     years = [f"expected_{event.year}" for event in history.expected_breaks]
     by_year = pd.DataFrame(expected_by_year(history).T, history.registers[-1].pipes, years)
     if suffix == ".csv":
         return csv_bytes(mains.join(by_year, on="pipe")), []
+    if suffix != ".xlsx":
+        return layer_of(ledger, history, mains, suffix)
 
     fields = forecast_fields(history)
     told = [*fields["findings"], *fields["warnings"], *fields["notices"]]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pipeledger.errors import listed
 from pipeledger.reports.words import plural
 from pipeledger.store import events as ev
 from pipeledger.store.history import History
@@ -24,7 +25,10 @@ WORK_COLUMNS = [
     "asset",
     "kind",
     "setting",
+    "project",
+    "street",
 ]
+PROJECT_COLUMNS = ["project", "year", "assets", "streets", "length_m", "cost"]
 YEAR_COLUMNS = [name for name in ev.YearAssessed.model_fields if name not in ("series", "failures")]
 STEP_COLUMNS = [
     "step",
@@ -60,15 +64,57 @@ _DIGEST_DIGITS_SHOWN = 12
 
 def works_frame(works: Iterable[ev.WorkRecord]) -> pd.DataFrame:
     """A row for each work, in the order given."""
-    return pd.DataFrame([dict(work) for work in works], columns=WORK_COLUMNS)
+    frame = pd.DataFrame([dict(work) for work in works], columns=WORK_COLUMNS)
+    return frame.astype({"project": "Int64"})
+
+
+def by_project(works: Iterable[ev.WorkRecord]) -> dict[int, list[ev.WorkRecord]]:
+    """Each project's works, in order of its number."""
+    grouped: dict[int, list[ev.WorkRecord]] = {}
+    for work in works:
+        if work.project:
+            grouped.setdefault(work.project, []).append(work)
+    return dict(sorted(grouped.items()))
+
+
+def projects_frame(works: Iterable[ev.WorkRecord]) -> pd.DataFrame:
+    """A row for each project, whose `assets` and `streets` are lists."""
+    rows = [
+        (
+            project,
+            own[0].year,
+            list(dict.fromkeys(work.asset for work in own)),
+            list(dict.fromkeys(work.street for work in own if work.street)),
+            sum(work.length_m for work in own),
+            sum(work.cost for work in own),
+        )
+        for project, own in by_project(works).items()
+    ]
+    return pd.DataFrame(rows, columns=PROJECT_COLUMNS)
+
+
+def projects_for_reading(projects: pd.DataFrame) -> pd.DataFrame:
+    """With its lists as text. It is empty if each project is one asset's, or there is one."""
+    if len(projects) < 2 or (projects["assets"].map(len) == 1).all():
+        return projects.iloc[:0]
+    shown = projects.assign(
+        assets=projects["assets"].map(listed), streets=projects["streets"].map(listed)
+    )
+    return shown if shown["streets"].any() else shown.drop(columns="streets")
 
 
 def works_for_reading(works: pd.DataFrame) -> pd.DataFrame:
     """A table of works without the columns that say nothing: by asset if it has any equipment."""
-    if works["pipe"].notna().all():
-        return works.drop(columns=["asset", "kind", "setting"])
-    shown = works[["year", "asset", "action", "item", "setting", "length_m", "cost", "diameter_mm"]]
-    return shown.assign(length_m=shown["length_m"].where(shown["length_m"] > 0))
+    works = works.sort_values(["year", "project"], kind="stable")
+    columns = ["year", "pipe", "action", "item", "length_m", "cost", "diameter_mm"]
+    if works["pipe"].isna().any():
+        columns = ["year", "asset", "action", "item", "setting", "length_m", "cost", "diameter_mm"]
+        works = works.assign(length_m=works["length_m"].where(works["length_m"] > 0))
+    if works["project"].nunique() > 1 and works.groupby("project")["asset"].nunique().max() > 1:
+        columns.insert(1, "project")
+    if works["street"].notna().any():
+        columns.append("street")
+    return works[columns]
 
 
 def years_frame(history: History) -> pd.DataFrame:

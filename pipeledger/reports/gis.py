@@ -39,6 +39,8 @@ _TYPE_IF_EMPTY = {
     "asset": pa.string(),
     "kind": pa.string(),
     "setting": pa.string(),
+    "project": pa.int32(),
+    "street": pa.string(),
 }
 
 
@@ -54,7 +56,7 @@ def geojson_bytes(history: History, year: int | None) -> bytes:
     Coordinates are longitude and latitude if the study names a coordinate system, and otherwise
     as the network file has them.
     """
-    project = _projection(_crs_of(history))
+    project = projection(_crs_of(history))
 
     works = (*_works(history, year, _LINE), *_works(history, year, _POINT))
     equipment = [feature for feature in works if feature.properties["pipe"] is None]
@@ -80,9 +82,6 @@ def geojson_bytes(history: History, year: int | None) -> bytes:
 
 def geopackage_bytes(history: History, year: int | None) -> bytes:
     """Layers of pipes and nodes as in GeoJSON, and of works, in the network's own coordinates."""
-    from pyogrio.raw import write_arrow
-
-    crs = _crs_of(history)
     layers = {
         "pipes": (_LINE, _table_of(_links(history, year))),
         "nodes": (_POINT, _table_of(_nodes(history, year))),
@@ -90,6 +89,13 @@ def geopackage_bytes(history: History, year: int | None) -> bytes:
     }
     if equipment := _works(history, year, _POINT):
         layers["equipment"] = (_POINT, _table_of(equipment))
+    return geopackage_of(layers, _crs_of(history))
+
+
+def geopackage_of(layers: dict[str, tuple[str, pa.Table]], crs: Any) -> bytes:
+    """Each layer has its kind of shape, and a table whose `geometry` is well-known binary."""
+    from pyogrio.raw import write_arrow
+
     # GDAL warns of a layer that has no coordinate system, which the export's notice tells.
     with (
         tempfile.TemporaryDirectory(prefix="pipeledger-", ignore_cleanup_errors=True) as scratch,
@@ -127,10 +133,16 @@ def _links(history: History, year: int | None) -> list[_Feature]:
 def _work_properties(works: list[WorkRecord]) -> dict[str, Any]:
     """A pipe's last work, and the cost of all its works."""
     if not works:
-        return {"work_year": None, "action": None, "item": None, "cost": 0}
+        return {"work_year": None, "action": None, "item": None, "cost": 0, "project": None}
     last = works[-1]
     cost = sum(work.cost for work in works)
-    return {"work_year": last.year, "action": last.action, "item": last.item, "cost": cost}
+    return {
+        "work_year": last.year,
+        "action": last.action,
+        "item": last.item,
+        "cost": cost,
+        "project": last.project,
+    }
 
 
 def _nodes(history: History, year: int | None) -> list[_Feature]:
@@ -178,6 +190,11 @@ def _crs_of(history: History) -> Any:
     name = history.started.assumptions.get("map.crs")
     if not name or history.network.schematic:
         return None
+    return known_crs(name)
+
+
+def known_crs(name: str) -> Any:
+    """A coordinate system as pyproj has it."""
     import pyproj
 
     try:
@@ -188,7 +205,8 @@ def _crs_of(history: History) -> Any:
         ) from None
 
 
-def _projection(crs: Any) -> _Projection:
+def projection(crs: Any) -> _Projection:
+    """To longitude and latitude; or, with no system, to the same coordinates."""
     if crs is None:
         return lambda points: points
     import pyproj

@@ -1,5 +1,6 @@
 """A run's network in some year, as an .inp file that has been opened and solved again."""
 
+import textwrap
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -23,8 +24,11 @@ from pipeledger.network.patch import Operation, patched_inp
 from pipeledger.network.read import read_network
 from pipeledger.network.solver import DAMPED, STRICT
 from pipeledger.network.state import Pipework
+from pipeledger.reports.frames import by_project, works_by
+from pipeledger.reports.words import in_year
 from pipeledger.scenarios.quantities import clock
 from pipeledger.store.history import History
+from pipeledger.store.terms import Action
 
 _SAME_PRESSURE_WITHIN_M = 0.01
 _LEAST_FLOW_M3_S = 1e-5
@@ -32,6 +36,7 @@ _OTHER_OPTIONS = (
     "Under its own accuracy and trials EPANET does not reach the recorded state, "
     "so [OPTIONS] now has those under which it does."
 )
+_COMMENT_WIDTH = 100
 
 
 class Model(NamedTuple):
@@ -141,8 +146,17 @@ def _model_of(
         *_notices_of_file(network, operation, handover),
     ]
     # A file is passed on without its notices, so this one goes with it.
-    data = with_comments(handover.data, warnings)
+    data = with_comments(handover.data, [*warnings, *_projects(history, problem.start_year + t)])
     return Model(data, first if operation.shift or not loading.time else None, notices)
+
+
+def _projects(history: History, year: int) -> Iterator[str]:
+    """Lines of comment on the renewals that the file has. A new network is all one project."""
+    renewals = (work for work in works_by(history, year) if work.action != Action.NEW)
+    for project, works in by_project(renewals).items():
+        assets = ", ".join(dict.fromkeys(work.asset for work in works))
+        when = in_year(works[0].year) if history.started.years else ""
+        yield from textwrap.wrap(f"Project {project}{when}: {assets}", _COMMENT_WIDTH)
 
 
 def _expected(problem: Problem, history: History, state: Snapshot, start: int) -> _Expected:

@@ -98,6 +98,7 @@ class _RunSection:
 
     result: dict[str, Any]
     works: pd.DataFrame
+    projects: pd.DataFrame
     started: RunStarted
     units: UnitSystem
     author: str
@@ -207,6 +208,7 @@ def _run_section(ledger: Ledger, history: History) -> _RunSection:
     return _RunSection(
         result=result,
         works=frames.works_for_reading(result["works"]),
+        projects=frames.projects_for_reading(result["projects"]),
         started=history.started,
         units=history.units,
         author=history.rows[-1].author,

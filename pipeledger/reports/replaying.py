@@ -129,7 +129,7 @@ def _state(
         currency=history.started.currency,
         source_head=states[0].source_head if states else None,
         problems=_problems(history, failures),
-        works=frames.works_frame(works),
+        works=frames.works_frame(history.in_projects(list(works))),
         nodes=frames.nodes_frame(history.network, states),
         pipes=frames.pipes_frame(history.network, states),
         shown_in=history.units,

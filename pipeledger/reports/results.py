@@ -39,7 +39,8 @@ class Result(Answer):
     """A finished run. Costs are present values, and total = capital + energy + bursts − residual.
 
     `problems` puts the `failures` in words, and `checked` the conditions that the limits were held
-    to. `stopped` is "time limit" or "cancelled" if the search was cut short.
+    to. `stopped` is "time limit" or "cancelled" if the search was cut short. A project is the
+    works of one year that touch, or share a street.
     """
 
     run: str | None
@@ -66,6 +67,7 @@ class Result(Answer):
     works: pd.DataFrame = field(repr=False)
     years: pd.DataFrame = field(repr=False)
     checked: list[str] = field(default_factory=list, repr=False, kw_only=True)
+    projects: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -300,6 +302,7 @@ def result_fields(history: History) -> dict[str, Any]:
         "notices": started.notices,
         "head": history.rows[-1].hash if history.name else None,
         "works": frames.works_frame(history.works),
+        "projects": frames.projects_frame(history.works),
         "years": frames.years_frame(history),
         "shown_in": history.units,
     }

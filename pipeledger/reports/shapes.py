@@ -3,11 +3,10 @@
 import numpy as np
 
 from pipeledger.arrays import Floats
-from pipeledger.engine.problem.sites import ROUTE_JOINT
 from pipeledger.reports import frames
 from pipeledger.store.events import NetworkRecorded, WorkRecord
 from pipeledger.store.history import History
-from pipeledger.store.terms import Action
+from pipeledger.store.terms import ROUTE_JOINT, Action
 
 _AT_NODES = (Action.ENLARGE_TANK, Action.NEW_TANK)
 _NOT_ON_LINKS = (*_AT_NODES, Action.GENERATOR, Action.NEW_MAIN)

@@ -16,7 +16,7 @@ from rich.table import Table
 from rich.text import Text
 
 from pipeledger.measures import METRIC, UnitSystem
-from pipeledger.reports.frames import has_values, rows_of, works_for_reading
+from pipeledger.reports.frames import has_values, projects_for_reading, rows_of, works_for_reading
 from pipeledger.reports.results import (
     BuildingResult,
     CheckResult,
@@ -139,6 +139,9 @@ class Terminal:
         is_dated = len(result.years) > 1
         works = works_for_reading(result.works)
         works = works if is_dated else works.drop(columns="year")
+        projects = projects_for_reading(result.projects)
+        projects = projects if is_dated else projects.drop(columns="year")
+        self.table(projects, "Projects", units=result.shown_in)
         self.table(works, "Works", units=result.shown_in)
         self._service(result)
 

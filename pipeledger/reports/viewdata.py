@@ -76,6 +76,7 @@ def run_view(history: History) -> dict[str, Any]:
         "failures": [],  # the page shows `problems`, which puts them in words
         "overrides": started.eras[-1].overrides,
         "works": _works_with_old_diameters(history),
+        "projects": frames.projects_for_reading(frames.projects_frame(history.works)),
         "assumptions": assumptions,
         "shown_assumptions": assumptions_in(assumptions, history.units),
         "quantities": frames.quantities_frame(history.works),

@@ -7,7 +7,7 @@ import numpy as np
 from pipeledger.engine.problem.sites import ANYWHERE
 from pipeledger.engine.problem.work_kinds import WORK_KINDS
 from pipeledger.engine.problem.works import WHOLE_WITHIN_M
-from pipeledger.errors import UnknownName, suggestion
+from pipeledger.errors import UnknownName, listed, suggestion
 from pipeledger.measures import UnitSystem
 from pipeledger.reports.why_equipment import equipment_phrase
 from pipeledger.reports.why_evidence import evidence_sentences
@@ -89,11 +89,32 @@ def _work(history: History, built: list[WorkBuilt], evidence: WorkExplained | No
         sizes = (_size_of(event, is_partial, work.action, history.units) for event in built)
         what = f"is {_verb(work.action)}{when}, {' and '.join(sizes)}"
     sentences = [f"{work.asset} {what}, {f'for {price}' if cost or work.pipe else 'at no cost'}."]
+    sentences += _charges(history, built)
     if first.order_year != work.year and work.action != Action.NEW:
         sentences.append(f"It must be ordered in {first.order_year}.")
     if evidence:
         sentences += evidence_sentences(history, first, evidence)
     return " ".join(sentences)
+
+
+def _charges(history: History, built: list[WorkBuilt]) -> list[str]:
+    """What its cost has besides the list price, and what else its project has."""
+    work = built[0].work
+    sentences = []
+    setup_cost = sum(event.work.setup_cost or 0.0 for event in built)
+    if setup_cost:
+        site = f"the site in {work.street}" if work.street else "the site"
+        sentences.append(f"Of that, {money(setup_cost)} is for setting up {site}.")
+    discount = setup_cost + sum(
+        (one.work.list_price or one.work.cost) - one.work.cost for one in built
+    )
+    if work.list_price and discount >= _WORTH_TELLING:
+        sentences.append(f"Its street is being dug anyway, which saves {money(discount)}.")
+    if work.project and work.action != Action.NEW:
+        together = (one.work.asset for one in history.built if one.work.project == work.project)
+        if others := [asset for asset in dict.fromkeys(together) if asset != work.asset]:
+            sentences.append(f"It is part of project {work.project}, with {listed(others)}.")
+    return sentences
 
 
 def _size_of(event: WorkBuilt, is_partial: bool, action_told: str, units: UnitSystem) -> str:

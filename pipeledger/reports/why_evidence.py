@@ -95,7 +95,7 @@ def _a_year_later(later: Alternative, units: UnitSystem, dated: bool, rule: str 
         # One year's change of head says little, since the source follows the works every year.
         outcome = _outcome(later.model_copy(update={"head_change": None}), units, dated, rule)
         return f"A year later, {outcome}."
-    if later.failure.limit in (Limit.BUDGET, Limit.CREWS):
+    if later.failure.limit in (Limit.BUDGET, Limit.CREWS, Limit.CLOSED_STREET):
         return f"The pressures could wait a year, but then {miss(later.failure, units)}."
     return f"A year later is too late: {miss(later.failure, units)}."
 

@@ -29,6 +29,7 @@ _MISSES: dict[str, str] = {
     Limit.BUDGET: "the works cost {money} more than the budget",
     Limit.CREWS: "the works are {money} {unit} more than the crews can lay",
     Limit.LEAD_TIME: "{place} comes sooner than the lead time allows",
+    Limit.CLOSED_STREET: "{place} is dug while its street is closed",
     Limit.PATHS: "{place} has fewer than {money} separate paths to a source",
     Limit.TANK_EMPTY: "tank {place} runs dry",
     Limit.TANK_RESERVE: "tank {place} falls {amount} {unit} into its reserve",

@@ -8,6 +8,7 @@ from pipeledger.reports.shown_units import assumptions_in, figures_in, table_in
 from pipeledger.reports.spread import sweep_fields
 from pipeledger.reports.spreadsheets import overflow_notices, xlsx_bytes
 from pipeledger.reports.why import explain
+from pipeledger.store.events import WorkRecord
 from pipeledger.store.history import History
 
 
@@ -26,6 +27,7 @@ def _tables(history: History, year: int | None) -> dict[str, pd.DataFrame]:
     assumptions = assumptions_in(frames.assumptions_of(history), history.units)
     sheets = {"Works": frames.works_frame(works), "Quantities": frames.quantities_frame(works)}
     optional_sheets = {
+        "Projects": _projects_sheet(works),
         "Summary": _summary_sheet(history),
         "Calculation": pd.DataFrame(history.segments[-1].rows if history.segments else []),
         "Years": frames.years_frame(history),
@@ -37,6 +39,13 @@ def _tables(history: History, year: int | None) -> dict[str, pd.DataFrame]:
         "Assumptions": pd.DataFrame(assumptions.items(), columns=["key", "value"]),
     }
     return sheets | {title: frame for title, frame in optional_sheets.items() if not frame.empty}
+
+
+def _projects_sheet(works: list[WorkRecord]) -> pd.DataFrame:
+    projects = frames.projects_frame(works)
+    return projects.assign(
+        **{name: projects[name].map(", ".join) for name in ("assets", "streets")}
+    )
 
 
 def _summary_sheet(history: History) -> pd.DataFrame:

@@ -85,6 +85,7 @@ CATALOG = (
     Column("line_roughness", _LINE_ROUGHNESS_HEADERS, UNITS["diameter"]),
     Column("pressure_class", _CLASS_HEADERS, UNITS["head"]),
 )
+_STREET = Column("street", "street name, street id, road, road name, rua, logradouro, calle")
 PIPES = (
     Column(
         "id",
@@ -98,6 +99,7 @@ PIPES = (
     Column("install_year", _YEAR_HEADERS),
     Column("group", "grupo"),
     Column("cost_factor", "fator custo, factor custo, factor costo, factor coste", PLAIN),
+    _STREET,
 )
 _GEOMETRY = Column("geometry", "wkt, geom, the geom, shape, geometria")
 MAINS = (
@@ -115,7 +117,7 @@ MAINS = (
     ),
     Column("material", _MATERIAL_HEADERS),
     Column("install_year", _YEAR_HEADERS),
-    Column("street", "street name, street id, road, road name, rua, logradouro, calle"),
+    _STREET,
     Column("roughness", _ROUGHNESS_HEADERS, PLAIN),
     _GEOMETRY,
 )

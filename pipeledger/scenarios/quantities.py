@@ -75,6 +75,7 @@ _RATE_LIMIT = 1
 _QUANTITY = re.compile(
     r"\s*(?P<number>[+-]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][+-]?\d+)?)\s*(?P<unit>.*?)\s*"
 )
+_YEARS = re.compile(r"\s*(?P<first>\d{1,4})\s*(?:(?:[-\u2013]|to)\s*(?P<last>\d{1,4})\s*)?")
 _AMBIGUOUS_COMMA = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _CLOCK = re.compile(r"\s*(?P<hours>\d{1,4}):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d))?\s*")
 
@@ -184,6 +185,18 @@ def _as_weekday(value: object) -> str:
     raise ValueError(f"must be one of {', '.join(WEEKDAYS)}")
 
 
+def _as_years(value: object) -> tuple[int, ...]:
+    """A year, a range such as "2031-2035", or a list of either."""
+    years: set[int] = set()
+    for part in value if isinstance(value, list | tuple) else [value]:
+        match = _YEARS.fullmatch(str(part))
+        span = range(int(match["first"]), int(match["last"] or match["first"]) + 1) if match else ()
+        if not span:
+            raise ValueError('must be years or ranges of years, as in [2027, "2031-2035"]')
+        years.update(span)
+    return tuple(sorted(years))
+
+
 def _converted(kind: str) -> BeforeValidator:
     return BeforeValidator(partial(in_plain_units, kind))
 
@@ -203,4 +216,5 @@ Rate = Annotated[float, BeforeValidator(_as_rate)]  # a fraction a year
 Time = Annotated[str, BeforeValidator(_as_clock)]  # as `clock` writes it
 TimeOrAny = Annotated[str, BeforeValidator(_as_clock_or_any)]
 Weekday = Annotated[str, BeforeValidator(_as_weekday)]
+Years = Annotated[tuple[int, ...], BeforeValidator(_as_years)]
 Name = Annotated[str, BeforeValidator(_as_name)]

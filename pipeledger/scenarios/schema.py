@@ -2,32 +2,31 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from pipeledger.measures import UNIT_SYSTEMS, UnitSystem
+from pipeledger.scenarios.keys import ABOUT_COLUMNS, ABOUT_LAYER, HOURS_IN_LEAP_YEAR, Part, key
 from pipeledger.scenarios.quantities import (
-    ANY_TIME,
     SECONDS_PER_HOUR,
     Amount,
     Diameter,
     Distance,
     Flow,
     Fraction,
-    Gradient,
     Head,
     Length,
     Name,
     Number,
     Rate,
     Time,
-    TimeOrAny,
-    Velocity,
     Weekday,
+    Years,
 )
+from pipeledger.scenarios.service_keys import Condition, Limits
+from pipeledger.scenarios.sweep_keys import Sweep
 
 MOST_YEARS = 100
 _HOURS_IN_YEAR = 8760.0
-_HOURS_IN_LEAP_YEAR = 8784
 # The key of `Ageing` that each model cannot do without.
 _KEY_NEEDED_BY_MODEL = {
     "sharp-walski": "growth_mm_per_year",
@@ -35,37 +34,8 @@ _KEY_NEEDED_BY_MODEL = {
     "table": "table",
 }
 
-_LAYER = "the layer or sheet that holds that table; by default, the one that fits best"
-_COLUMNS = 'your header for any of its columns, as in `id = "ASSET_NO"`; `""` leaves one unread'
 
 Role = Literal["new", "existing", "fixed"]
-
-# The limits that each standard sets, written as a study would give them.
-STANDARDS: dict[str, dict[str, Any]] = {
-    "NBR 12218:2017": {
-        "min_pressure": "100 kPa",
-        "max_static_pressure": "400 kPa",
-        "max_unit_headloss": 10,
-        "min_velocity": 0.4,
-    },
-    "NBR 12218:1994": {
-        "min_pressure": "100 kPa",
-        "max_static_pressure": "500 kPa",
-        "min_velocity": 0.6,
-        "max_velocity": 3.5,
-    },
-}
-
-
-def key(default: Any, description: str, **limits: Any) -> Any:
-    """Declare a key. A default of `...` makes it required; `limits` are bounds such as `gt=0`."""
-    return Field(default, description=description, **limits)
-
-
-class Part(BaseModel):
-    """A table of a study. It is frozen, and refuses keys that it does not know."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True)
 
 
 class Pipes(Part):
@@ -81,9 +51,12 @@ class Pipes(Part):
         False, "offer replacements more than 10 % narrower than the old pipe"
     )
     table: str | None = key(None, "table of pipes")
-    layer: str | None = key(None, _LAYER)
-    columns: dict[str, str] = key({}, _COLUMNS)
+    layer: str | None = key(None, ABOUT_LAYER)
+    columns: dict[str, str] = key({}, ABOUT_COLUMNS)
     valves: str | None = key(None, "table of isolation valves; without it, each pipe has two")
+    cost_per_work: Amount = key(
+        0.0, "to set up a site: for each pipe and year with a work, or once for a `street`"
+    )
     loss_factor: Number = key(
         1.0, "multiplies friction losses, as an allowance for fittings", gt=0, le=10
     )
@@ -93,108 +66,13 @@ class Pipes(Part):
     )
 
 
-class Limits(Part):
-    """The pressures, velocities and losses that the network must keep to in every year."""
+class Street(Part):
+    """When a street may not be dug, and when it is being dug anyway."""
 
-    standard: Literal["NBR 12218:2017", "NBR 12218:1994"] | None = key(
-        None, "a named set of limits; own keys win"
+    closed: Years = key((), 'years with no works, as in `[2027, "2031-2035"]`')
+    discount: dict[int, Annotated[Fraction, Field(lt=1)]] = key(
+        {}, "by year, the share that comes off the price of its pipes' works"
     )
-    min_pressure: Head = key(..., "m")
-    max_pressure: Head | None = key(None, "m, in every condition")
-    max_static_pressure: Head | None = key(None, "m, with tanks full and no outflow")
-    max_velocity: Velocity | None = key(None, "m/s")
-    min_velocity: Velocity | None = key(None, "m/s; only warns")
-    max_unit_headloss: Gradient | None = key(None, "m/km")
-    pressure_at: Literal["demand", "all"] = key("demand", "check junctions with demand, or all")
-    table: str | None = key(None, "table of nodes")
-    layer: str | None = key(None, _LAYER)
-    columns: dict[str, str] = key({}, _COLUMNS)
-    exempt: tuple[Name, ...] = key(
-        (), "nodes with no limit on pressure, and tanks that may run dry"
-    )
-    extended_period: tuple[int, ...] = key(
-        (), "years in which the limits must also hold through the network's own run"
-    )
-    failing_today: Literal["mend", "no-worse"] = key(
-        "mend", "`no-worse` holds a node or tank that fails in the first year to that year's value"
-    )
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_standard(cls, keys: Any) -> Any:
-        if not isinstance(keys, dict) or not isinstance(keys.get("standard"), str):
-            return keys
-        # A misspelt standard is one error, and not a missing min_pressure as well.
-        standard = STANDARDS.get(keys["standard"], {"min_pressure": 0})
-        return standard | keys
-
-    @model_validator(mode="after")
-    def _in_order(self) -> Self:
-        if self.max_pressure is not None and self.max_pressure < self.min_pressure:
-            raise ValueError("has a max_pressure below its min_pressure")
-        return self
-
-
-class Condition(Part):
-    """A loading under which the limits must hold, such as the peak hour or a fire.
-
-    It is a snapshot, or with `hours` a run over time. With the `each_` keys or a time of "any", one
-    condition stands for many cases.
-    """
-
-    name: str | None = key(None, "shown in results")
-    hours: Amount | None = key(
-        None,
-        "run for this long under the file's controls and rules; without it, a snapshot",
-        gt=0,
-        le=_HOURS_IN_LEAP_YEAR,
-    )
-    tank_reserve: Fraction = key(
-        0.0, "share of each tank's working depth that must stay; none may run dry", lt=1
-    )
-    tanks_recover: bool = key(False, "each tank ends the run at least as full as it began")
-    tanks_start_at: Fraction | None = key(
-        None,
-        "share of each tank's working depth that is full at first; by default, the file's",
-        le=1,
-    )
-    during: Name | None = key(None, "a run, from whose tank levels and link statuses this starts")
-    time: TimeOrAny | None = key(
-        None,
-        "into the file's run; with `during` also `any`, for each whole hour. By default a snapshot "
-        "is at the highest demand, a run starts at 0, and `during` takes the hour of least margin",
-    )
-    demand_factor: Fraction = key(1.0, "multiplies every demand")
-    extra_demand: dict[str, Flow] = key({}, "L/s by node; not grown, not patterned")
-    min_pressure: Head | None = key(None, "m; replaces the usual least pressure at every node")
-    node_min_pressure: dict[str, Head] = key({}, "m by node")
-    max_velocity: Velocity | None = key(None, "m/s; replaces the usual limit")
-    max_unit_headloss: Gradient | None = key(None, "m/km; replaces the usual limit")
-    closed: tuple[Name, ...] = key((), "links, reservoirs or tanks out of service")
-    each_hydrant: tuple[Name, ...] | Literal["all"] = key(
-        (), "nodes that draw `hydrant_flow`, each in turn"
-    )
-    hydrant_flow: Flow | None = key(None, "L/s")
-    each_closed: tuple[Name, ...] = key(
-        (), "links, reservoirs or tanks out of service, each in turn"
-    )
-    each_closed_from: Diameter | None = key(
-        None, "mm; also close in turn each pipe at least this wide"
-    )
-    power_cut: bool = key(False, "every pump stops, but those with a generator run throughout")
-    allow_cut_off: bool = key(False, "nodes that this condition cuts off are no failure")
-
-    @model_validator(mode="after")
-    def _complete(self) -> Self:
-        if bool(self.each_hydrant) != (self.hydrant_flow is not None):
-            raise ValueError("needs each_hydrant and hydrant_flow together")
-        if self.hours is None and (self.tank_reserve or self.tanks_recover):
-            raise ValueError("asks something of tanks, which needs hours to run for")
-        if self.tanks_start_at is not None and self.during is not None:
-            raise ValueError("has tanks_start_at, but takes its levels from the run it is during")
-        if self.time == ANY_TIME and self.during is None:
-            raise ValueError('has the time "any", which needs `during` to name a run')
-        return self
 
 
 class Source(Part):
@@ -204,7 +82,7 @@ class Source(Part):
     suction_head: Head = key(..., "m; the head before the pump")
     efficiency: Fraction = key(0.75, "of pump and motor", gt=0, le=1)
     hours_per_year: Amount = key(
-        _HOURS_IN_YEAR, "hours of pumping at the first condition's flow", le=_HOURS_IN_LEAP_YEAR
+        _HOURS_IN_YEAR, "hours of pumping at the first condition's flow", le=HOURS_IN_LEAP_YEAR
     )
     max_head: Head | None = key(None, "m")
     head_cost: Amount | None = key(None, "present value of a metre of lift; replaces the tariff")
@@ -320,8 +198,8 @@ class Records(Part):
 
     mains: str = key(..., "table of mains, as a GIS exports it")
     breaks: str = key(..., "table of breaks")
-    mains_layer: str | None = key(None, _LAYER)
-    breaks_layer: str | None = key(None, _LAYER)
+    mains_layer: str | None = key(None, ABOUT_LAYER)
+    breaks_layer: str | None = key(None, ABOUT_LAYER)
     columns: dict[str, str] = key({}, "your header for any column of either table")
     since: int | None = key(
         None, "first year in which every break was logged; by default, as the records suggest"
@@ -383,21 +261,6 @@ class Layout(Part):
     )
 
 
-class Range(Part):
-    """The values between which a sweep draws."""
-
-    min: Number = key(..., "least value")
-    max: Number = key(..., "greatest value")
-    mode: Number | None = key(None, "likeliest value, for a triangular draw; uniform without it")
-
-    @model_validator(mode="after")
-    def _in_order(self) -> Self:
-        mode = self.min if self.mode is None else self.mode
-        if not self.min <= mode <= self.max:
-            raise ValueError("needs min <= mode <= max")
-        return self
-
-
 class HeadRange(Part):
     """The pressures or levels between which a setting may be chosen."""
 
@@ -409,10 +272,6 @@ class HeadRange(Part):
         if self.min > self.max:
             raise ValueError("needs min <= max")
         return self
-
-
-# A list of values to try, or a range to draw from.
-Spread = Annotated[tuple[Number, ...], Field(min_length=1)] | Range | None
 
 
 class Site(Part):
@@ -427,18 +286,6 @@ class Site(Part):
         None, "m: a valve's pressures or a new tank's top water levels; a list, or `{min, max}`"
     )
     length: Length | None = key(None, "m, of a new main; by default, as the map has it", gt=0)
-
-
-class Sweep(Part):
-    """What varies between the futures of a sweep. Whatever is left out stays as in the study."""
-
-    growth: Spread = key(
-        None, "`demand.growth`: a list of values, or `{min, max, mode}`; zones shift with it"
-    )
-    ageing: Spread = key(None, "multiple of every ageing rate")
-    tariff: Spread = key(None, "`tariff.escalation`")
-    interest: Spread = key(None, "`horizon.interest_rate`")
-    repair_crews: int = key(2, "bursts that can be under repair at once", ge=1)
 
 
 class Map(Part):
@@ -467,10 +314,11 @@ class Spec(Part):
 
     network: str = key(..., "EPANET .inp file, or `wntr:NAME` for one that ships with WNTR")
     catalog: str = key(..., "table of pipes for sale")
-    catalog_columns: dict[str, str] = key({}, _COLUMNS)
+    catalog_columns: dict[str, str] = key({}, ABOUT_COLUMNS)
     equipment: str | None = key(None, "table of pumps, tanks, valves and generators for sale")
     currency: str = key("", "shown beside amounts")
     pipes: Pipes = Pipes()
+    streets: dict[str, Street] = key({}, "by a `street` of the table of pipes, or by a pipe's ID")
     limits: Limits
     conditions: tuple[Condition, ...] = ()
     sites: tuple[Site, ...] = ()
@@ -480,8 +328,8 @@ class Spec(Part):
     source: Source | None = None
     horizon: Horizon = Horizon()
     demand: Demand = Demand()
-    ageing: dict[str, Ageing] = {}
-    bursts: dict[str, Bursts] = {}
+    ageing: dict[str, Ageing] = key({}, "by material")
+    bursts: dict[str, Bursts] = key({}, "by material")
     records: Records | None = None
     tariff: Tariff = Tariff()
     layout: Layout | None = None
@@ -490,13 +338,20 @@ class Spec(Part):
     results: Results = Results()
 
 
+class RecordedPipes(Part):
+    """What a study with no network can say of its pipes."""
+
+    cost_per_work: Amount = key(0.0, "to set up a site")
+
+
 class RecordsSpec(Part):
     """The keys of a study that has records and no network, and so serves only to forecast."""
 
     records: Records
     catalog: str | None = key(None, "table of pipes for sale")
-    catalog_columns: dict[str, str] = key({}, _COLUMNS)
+    catalog_columns: dict[str, str] = key({}, ABOUT_COLUMNS)
     currency: str = key("", "shown beside amounts")
+    pipes: RecordedPipes = RecordedPipes()
     horizon: Horizon = Horizon()
-    bursts: dict[str, Bursts] = {}
+    bursts: dict[str, Bursts] = key({}, "by material")
     results: Results = Results()

@@ -13,7 +13,8 @@ from pipeledger.scenarios.inputs import Inputs
 from pipeledger.scenarios.layers import Shape
 from pipeledger.scenarios.registers import Register
 from pipeledger.scenarios.resolve import ancestry, resolve, scenario_names
-from pipeledger.scenarios.schema import Limits, Pipes, Spec
+from pipeledger.scenarios.schema import Pipes, Spec
+from pipeledger.scenarios.service_keys import Limits
 from pipeledger.scenarios.shapefiles import attributes_of
 from pipeledger.scenarios.sheets import TableFile
 from pipeledger.scenarios.tables import open_table

@@ -13,7 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from pipeledger.building.site import load_site
-from pipeledger.engine.problem.problem import Recipe, build_problem
+from pipeledger.engine.problem.problem import build_problem
+from pipeledger.engine.problem.recipe import Recipe
 from pipeledger.errors import InputError, UnknownName
 from pipeledger.scenarios.inputs import Inputs, gather
 from pipeledger.scenarios.resolve import scenario_names

@@ -8,7 +8,8 @@ import pandas as pd
 
 from pipeledger.engine.evaluation.hydraulics import Hydraulics
 from pipeledger.engine.evaluation.snapshot import Snapshot
-from pipeledger.engine.problem.problem import Problem, Recipe, build_problem
+from pipeledger.engine.problem.problem import Problem, build_problem
+from pipeledger.engine.problem.recipe import Recipe
 from pipeledger.engine.runs.coverage import what_is_checked
 from pipeledger.errors import listed
 from pipeledger.network.model import Network
@@ -124,6 +125,10 @@ def _on_future(network: Network, start_year: int) -> Iterator[str]:
         f"The file describes {start_year}. For {study_text.YEARS} years, demand grows by "
         f"{study_text.GROWTH:.0%} a year, and interest is {study_text.INTEREST_RATE:.0%}."
     )
+    yield (
+        f"Each work costs {prices.COST_PER_WORK:,} to set up, and is written off over "
+        f"{study_text.SERVICE_LIFE} years."
+    )
     if study_text.lives_on_inflows(network):
         yield "Negative demands are the only supply, and so grow with the rest."
     if leakage := study_text.leakage_categories(network):
@@ -174,7 +179,7 @@ def _other_failures(today: Snapshot) -> str:
 
 
 def _to_edit(low: list[LowNode], inventory: pd.DataFrame | None, names: FileNames) -> Iterator[str]:
-    yield f"The prices in {names.catalog} are only samples. Put in your own."
+    yield f"The prices in {names.catalog}, and pipes.cost_per_work, are samples. Put in your own."
     yield f"Set your own limits.min_pressure, demand.growth and horizon in {names.study}."
     if any(node.is_eased for node in low):
         yield f"Look over {names.nodes}. Delete a node's row to hold it to the full limit."

@@ -9,6 +9,7 @@ from pipeledger.network.read import NARROWEST_REAL_MM
 from pipeledger.network.units import Formula
 
 MATERIAL = "PVC"
+COST_PER_WORK = 5000  # about 30 m of a small main
 # The catalog runs from the first of these up to one that is well over the widest pipe.
 _SIZES_MM = (
     50, 75, 100, 150, 200, 250, 300, 400, 500, 600,

@@ -18,6 +18,7 @@ from pipeledger.starter import prices
 YEARS = 20
 INTEREST_RATE = 0.06
 GROWTH = 0.01
+SERVICE_LIFE = 60  # years
 # Growth of the roughness height in mm a year, by material or else by family. Ductile iron is
 # nearly always lined with cement.
 _MM_A_YEAR = {DEFAULT: 0.076, "iron": 0.076, "DI": 0.01, "cement": 0.01, LINED: 0.01}
@@ -94,6 +95,8 @@ def study_text(
         years=YEARS,
         interest_rate=INTEREST_RATE,
         growth=GROWTH,
+        service_life=SERVICE_LIFE,
+        cost_per_work=prices.COST_PER_WORK,
         categories=_categories_line(network),
         inflows=_GROWING_INFLOWS if lives_on_inflows(network) else "",
         conditions=_PEAK_HOUR_ONLY if peak_only else "",

@@ -17,6 +17,7 @@ from pipeledger.errors import LedgerError
 
 Payload = dict[str, Any]
 _OF_EQUIPMENT = ("asset", "kind", "setting", "volume_m3", "curve", "efficiency", "power_kw")
+_OF_DIGGING = ("list_price", "setup_cost", "street", "project")
 
 
 class NewerEvent(LedgerError):
@@ -46,6 +47,9 @@ class WorkRecord(Fact):
 
     `pipe` is the asset again, unless the work is equipment. A split pipe has a record for each
     renewed length. A pump's `curve` has points of L/s and m.
+
+    `cost` includes `setup_cost`, its share of setting up the site, and has any discount taken off
+    the `list_price`. Only a run's final works have their `project`.
     """
 
     year: int
@@ -65,6 +69,10 @@ class WorkRecord(Fact):
     curve: tuple[tuple[float, float], ...] | None = None
     efficiency: float | None = None
     power_kw: float | None = None
+    list_price: float | None = None
+    setup_cost: float | None = None
+    street: str | None = None
+    project: int | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -73,11 +81,12 @@ class WorkRecord(Fact):
 
     @model_serializer(mode="wrap")
     def _briefly(self, serialize: Callable[["WorkRecord"], Payload]) -> Payload:
-        """A pipe's work is written as it was before there was equipment."""
+        """Without the fields that say nothing of this work."""
         fields = serialize(self)
-        if self.pipe is None:
-            return fields
-        return {name: value for name, value in fields.items() if name not in _OF_EQUIPMENT}
+        left_out = {name for name in _OF_DIGGING if fields.get(name) is None}
+        if self.pipe is not None:
+            left_out.update(_OF_EQUIPMENT)
+        return {name: value for name, value in fields.items() if name not in left_out}
 
 
 class Failure(Fact):
@@ -200,6 +209,8 @@ class StepTaken(Event):
 
 class WorkBuilt(Event):
     """One of the final works. `order_year` is its year less the lead time."""
+
+    version: ClassVar[int] = 2
 
     work: WorkRecord
     present_value: float
@@ -468,6 +479,7 @@ TYPES: dict[str, type[Event]] = {kind.__name__: kind for kind in Event.__subclas
 # By type and version: the function that gives the payload of the next version.
 UPGRADES: dict[tuple[str, int], Callable[[Payload], Payload]] = {
     ("RunStarted", 1): _add_first_rules,
+    ("WorkBuilt", 1): _keep_defaults,
     ("YearAssessed", 1): _keep_defaults,
     ("WorkExplained", 1): _keep_defaults,
     ("WorkExplained", 2): _keep_defaults,

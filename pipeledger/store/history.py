@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 from pipeledger.errors import InputError
 from pipeledger.measures import METRIC, UNIT_SYSTEMS, UnitSystem
 from pipeledger.store import events as ev
+from pipeledger.store import projects
 from pipeledger.store.ledger import Ledger
 from pipeledger.store.rows import Row
-from pipeledger.store.terms import RunKind
+from pipeledger.store.terms import Action, RunKind
 
 # The list of a `History` that collects each type of event.
 _LIST_FOR_EVENT: dict[type[ev.Event], str] = {
@@ -136,8 +137,15 @@ class History:
     def works(self) -> list[ev.WorkRecord]:
         """The final works; of a run that did not finish, those of its last step."""
         if self.finished:
-            return [event.work for event in self.built]
-        return self.works_at(None)
+            return self.in_projects([event.work for event in self.built])
+        return self.in_projects(self.works_at(None))
+
+    def in_projects(self, works: list[ev.WorkRecord]) -> list[ev.WorkRecord]:
+        """Steps and the first release record no projects, so those are found from the network."""
+        is_numbered = all(work.project or work.action == Action.OMIT for work in works)
+        if is_numbered or not self.networks or self.started.kind == RunKind.PLUMBING:
+            return works
+        return projects.in_projects(works, self.network)
 
     def works_at(self, step: int | None) -> list[ev.WorkRecord]:
         """The works as they stood after a step, by year. Step 0 is the start, and None the last."""

@@ -63,6 +63,7 @@ class Limit(StrEnum):
     BUDGET = "budget"
     CREWS = "crews"
     LEAD_TIME = "lead_time"
+    CLOSED_STREET = "closed_street"
 
 
 class StepKind(StrEnum):
@@ -110,3 +111,4 @@ class StopReason(StrEnum):
 # How a run's warnings of these two kinds begin.
 FAILING_TODAY = "Failing today, with no works:"
 NEXT_STEP = "Next:"
+ROUTE_JOINT = " to "  # between the two nodes in the name of a new main

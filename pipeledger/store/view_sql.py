@@ -34,11 +34,16 @@ class View(NamedTuple):
 
     @property
     def definition(self) -> str:
-        """The CREATE VIEW statement. Its casts keep the types the same in an empty ledger."""
+        """The CREATE VIEW statement."""
+        return f"CREATE VIEW {self.name} AS {self.query}"
+
+    @property
+    def query(self) -> str:
+        """The SELECT statement. Its casts keep the types the same in an empty ledger."""
         columns = ", ".join(
             f'CAST({column.source} AS {column.type}) AS "{column.name}"' for column in self.columns
         )
-        return f"CREATE VIEW {self.name} AS SELECT {columns} FROM {self.rows}"
+        return f"SELECT {columns} FROM {self.rows}"
 
 
 def plain_column(name: str, sql_type: str, meaning: str, source: str | None = None) -> Column:

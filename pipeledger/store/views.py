@@ -14,6 +14,7 @@ from pipeledger.store.network_views import (
     PUMP_STATES,
     TANK_STATES,
 )
+from pipeledger.store.sweep_views import FUTURE_WORKS, FUTURES
 from pipeledger.store.terms import StepKind
 from pipeledger.store.view_sql import (
     BIGINT,
@@ -33,61 +34,16 @@ from pipeledger.store.view_sql import (
     list_entries,
     plain_column,
 )
+from pipeledger.store.work_views import (
+    EVIDENCE,
+    PROJECTS,
+    WORKS,
+)
 
 
 def _ending_column(name: str, sql_type: str, meaning: str) -> Column:
     """A column of `runs` that comes from `RunFinished`, and is null until the run has finished."""
     return json_column(name, sql_type, meaning, of="result")
-
-
-def _work_columns(of: str, prefix: str = "") -> tuple[Column, ...]:
-    """The columns of a `WorkRecord` that lies at `prefix` in the JSON column `of`."""
-
-    def column(name: str, sql_type: str, meaning: str) -> Column:
-        return json_column(name, sql_type, meaning, prefix + name, of)
-
-    return (
-        column("year", INT, "paid and in service"),
-        column("pipe", TEXT, "ID; null for equipment"),
-        column("action", TEXT, "new, replace, line, parallel, omit, or one on equipment"),
-        column("item", TEXT, "catalog name"),
-        column("length_m", REAL, "a split pipe has a row for each renewed length"),
-        column("cost", REAL, "as paid in that year"),
-        column("diameter_mm", REAL, "inside"),
-    )
-
-
-def _asset_columns(of: str, prefix: str = "") -> tuple[Column, ...]:
-    """The columns that tell equipment apart. A pipe's work does not store them."""
-
-    def stored(name: str) -> str:
-        return json_column(name, TEXT, "", prefix + name, of).source
-
-    return (
-        plain_column("asset", TEXT, "ID", f"coalesce({stored('asset')}, {stored('pipe')})"),
-        plain_column(
-            "kind",
-            TEXT,
-            "pipe, main, pump, tank, valve, controls or generator",
-            f"coalesce({stored('kind')}, 'pipe')",
-        ),
-        plain_column("setting", TEXT, "of equipment, in metres", stored("setting")),
-    )
-
-
-def _failure_columns(alternative: str, in_words: str) -> tuple[Column, ...]:
-    """The columns for the failure of one of the alternatives of a `WorkExplained`."""
-
-    def column(suffix: str, sql_type: str, meaning: str, path: str) -> Column:
-        name = f"{alternative}_{suffix}"
-        return json_column(name, sql_type, meaning, f"{alternative}.failure.{path}")
-
-    return (
-        column("limit", TEXT, f"the limit that fails {in_words}", "limit"),
-        column("year", INT, "from when", "year"),
-        column("at", TEXT, "where", "places[0]"),
-        column("shortfall", REAL, "by how much", "shortfall"),
-    )
 
 
 _CAPITAL_PLUS_ENERGY = "(payload->>'capital')::DOUBLE + (payload->>'energy')::DOUBLE"
@@ -249,45 +205,6 @@ _CANDIDATES = View(
     ),
 )
 
-_WORKS = View(
-    "works",
-    "the final works",
-    events_of("WorkBuilt"),
-    (
-        RUN,
-        *_work_columns("payload", "work."),
-        json_column("old_diameter_mm", REAL, "before the work"),
-        json_column("material", TEXT, "of the item", "work.material"),
-        json_column("present_value", REAL, "of the cost"),
-        json_column("order_year", INT, "the year less the lead time"),
-        *_asset_columns("payload", "work."),
-    ),
-)
-
-_EVIDENCE = View(
-    "evidence",
-    "what re-solving found for each work; a null limit means that none fails",
-    events_of("WorkExplained"),
-    (
-        RUN,
-        YEAR,
-        json_column("pipe", TEXT, "the work's asset"),
-        *_failure_columns("without", "without it"),
-        *_failure_columns("smaller", "one size smaller"),
-        *_failure_columns("later", "a year later"),
-        json_column("gradient", REAL, "its cost per metre gained"),
-        json_column("next_best", TEXT, "the best other pipe", "next_best.pipe"),
-        json_column(
-            "next_best_gradient", REAL, "that pipe's cost per metre gained", "next_best.gradient"
-        ),
-        json_column(
-            "without_time",
-            INT,
-            "in a run, the second at which it fails without it",
-            "without.failure.time",
-        ),
-    ),
-)
 
 # As in `History.failures_in`, a year also fails if the run's last ending dates a failure in it.
 _FAILING_YEARS = f"""(
@@ -337,35 +254,6 @@ _YEARS = View(
     ),
 )
 
-_FUTURES = View(
-    "futures",
-    "each future of a sweep, and the fixed plan's present values in it",
-    events_of("FutureTried"),
-    (
-        RUN,
-        json_column("future", INT, "from 0"),
-        json_column("growth", REAL, "of demand"),
-        json_column("ageing", REAL, "multiple of the ageing rates"),
-        json_column("tariff", REAL, "escalation"),
-        json_column("interest", REAL, "rate"),
-        json_column("capital", REAL, "works"),
-        json_column("energy", REAL, "pumping"),
-        json_column("burst_cost", REAL, "repairs"),
-        json_column("total", REAL, "all costs"),
-        json_column("bursts", INT, "drawn over the horizon"),
-        json_column("outage_hours", REAL, "that bursts waited for and spent in repair"),
-        json_column("first_failure", INT, "year; null if the plan holds"),
-        json_column("replanned_total", REAL, "of a plan made for this future"),
-        json_column("replanned_feasible", BOOL, "whether that plan holds"),
-    ),
-)
-
-_FUTURE_WORKS = View(
-    "future_works",
-    "the works of the plan made for each future",
-    list_entries("FutureTried", "works"),
-    (RUN, json_column("future", INT, "from 0"), *_work_columns("entry"), *_asset_columns("entry")),
-)
 
 _SEGMENTS = View(
     "segments",
@@ -396,15 +284,15 @@ VIEWS = (
     _STEPS,
     _CURVE,
     _CANDIDATES,
-    _WORKS,
-    _EVIDENCE,
+    WORKS,
+    EVIDENCE,
     _YEARS,
     NODE_STATES,
     PIPE_STATES,
     NODES,
     PIPES,
-    _FUTURES,
-    _FUTURE_WORKS,
+    FUTURES,
+    FUTURE_WORKS,
     _SEGMENTS,
     TANK_STATES,
     PUMP_STATES,
@@ -413,4 +301,5 @@ VIEWS = (
     BREAK_TERMS,
     AGEING_RATES,
     CRITICALITY,
+    PROJECTS,
 )

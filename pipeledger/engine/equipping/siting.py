@@ -14,10 +14,10 @@ from pipeledger.engine.equipping.bench import Solved
 from pipeledger.engine.equipping.binding import TIGHT_WITHIN_M, most_binding, row_weights
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.optimisation.run_estimates import estimator_of
-from pipeledger.engine.problem.sites import ROUTE_JOINT, Offer, objection_to
+from pipeledger.engine.problem.sites import Offer, objection_to
 from pipeledger.network.geometry import geometry_of
 from pipeledger.network.operation import usual_flows
-from pipeledger.store.terms import Action
+from pipeledger.store.terms import ROUTE_JOINT, Action
 
 _STATES_SCREENED = 3
 _LEAST_SHARE_OF_BEST_GAIN = 0.1

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pipeledger.engine.problem.digging import Bill
 from pipeledger.engine.problem.limits import METRES_PER_KM
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.standing import Standing
@@ -29,10 +30,11 @@ class BurstGroup(NamedTuple):
         return float(self.law.cost_of_one(self.cut_off_m3s))
 
 
-def capital_value(problem: Problem, works: Iterable[Work]) -> float:
+def capital_value(problem: Problem, works: Sequence[Work]) -> float:
     """The present value of what the works cost."""
     discount = problem.future.discount
-    return float(sum(work.cost * discount[work.t] for work in works))
+    bill = Bill(problem, works)
+    return float(sum(bill.paid(work) * discount[work.t] for work in works))
 
 
 def expected_bursts(problem: Problem, works: Sequence[Work], t: int) -> list[BurstGroup]:
@@ -102,7 +104,10 @@ def residual_share(problem: Problem, t: int) -> float:
 
 
 def residual_by_work(problem: Problem, works: Iterable[Work]) -> Iterator[tuple[Work, float]]:
-    """What each work is worth at the end. A length that a later work superseded has no worth."""
+    """What each work is worth at the end. A length that a later work superseded has no worth.
+
+    Nor has the setting up of its site.
+    """
     if not problem.spec.horizon.service_life:
         return
     for pipe, built in by_asset(works).items():
@@ -111,7 +116,8 @@ def residual_by_work(problem: Problem, works: Iterable[Work]) -> Iterator[tuple[
             continue
         surviving = problem.fold.standing(pipe, built).surviving_lengths()
         for work, length in surviving.items():
-            yield work, work.cost * length / work.length * residual_share(problem, work.t)
+            price = problem.digging.price_of(work)
+            yield work, price * length / work.length * residual_share(problem, work.t)
 
 
 def residual_value(problem: Problem, works: Iterable[Work]) -> float:

@@ -83,7 +83,7 @@ class Evaluation:
 
     @property
     def overrun(self) -> float:
-        """The misses of money, crews and lead time, summed."""
+        """The misses of money, crews, lead time and closed streets, summed."""
         return sum(miss.shortfall for miss in self.failures if miss.limit in MEANS_LIMITS)
 
     @property
@@ -249,7 +249,7 @@ class Evaluator:
             expected_bursts, burst_cost = self._bursts(timeline, t)
             outcome = YearOutcome(
                 t=t,
-                spending=sum(work.cost for work in works if work.t == t),
+                spending=sum(order.cost for order in timeline.orders if order.due == t),
                 failures=year.failures(),
                 least_margin=min(snapshot.least_margin for snapshot in year.network.snapshots),
                 energy=year.energy,

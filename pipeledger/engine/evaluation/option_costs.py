@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pipeledger.arrays import Floats
+from pipeledger.arrays import Bools, Floats
 from pipeledger.engine.evaluation import costs
 from pipeledger.engine.problem.limits import METRES_PER_KM
 from pipeledger.engine.problem.options import KEPT, NO_DECISION, Options
@@ -25,12 +25,13 @@ class OptionCosts:
         self.problem = options.problem
         self.committed = committed
         self.first = first
+        self._discounted: dict[int, Floats] = {}
         self._standing_repairs: dict[int, Floats] = {}
         self._laid_by_year: dict[tuple[str | None, int], tuple[Floats, Floats]] = {}
 
     @cached_property
     def price(self) -> Floats:
-        """As paid, and infinite where the study, a committed work or lead time rules it out."""
+        """The list price; infinite where the study, a committed work or time rules it out."""
         options = self.options
         price = options.decision_price.copy()
         for work in self.committed:
@@ -39,20 +40,74 @@ class OptionCosts:
                 price[decision, options.conflicts[work.action]] = np.inf
         if self.problem.earliest_delivery(self.first) > self.problem.years:
             price[~options.is_new] = np.inf
+        never_open = self.closed[self.problem.earliest_delivery(self.first) :].all(axis=0)
+        price[never_open & np.isfinite(price[:, KEPT]), KEPT + 1 :] = np.inf
         nothing_allowed = np.isinf(price).all(axis=1)
         price[nothing_allowed, KEPT] = 0.0
         return price
 
+    @cached_property
+    def closed(self) -> Bools:
+        """By year (rows) and decision, whether one of its pipes is in a closed street."""
+        decision_of = self.options.decision_of
+        closed = np.zeros((self.problem.years + 1, len(self.options.members)), dtype=bool)
+        for t, pipes in enumerate(self.problem.digging.closed):
+            decisions = decision_of[list(pipes)]
+            closed[t, decisions[decisions != NO_DECISION]] = True
+        return closed
+
+    @cached_property
+    def places(self) -> list[tuple[str | int, ...]]:
+        """For each decision, the places of the digs that a work on it takes."""
+        streets = self.problem.assets.streets.name
+        return [
+            tuple(dict.fromkeys(streets.get(pipe, pipe) for pipe in pipes))
+            for pipes in self.options.members
+        ]
+
+    @cached_property
+    def digs(self) -> Bools:
+        """Which options dig at all."""
+        digs = ~self.options.having(Effect.NO_PIPE)
+        digs[KEPT] = False
+        return digs
+
+    def price_in(self, t: int) -> Floats:
+        """`price`, less year t's discounts."""
+        discounts = self.problem.digging.discounts[t]
+        if discounts and t not in self._discounted:
+            share_paid = np.ones(len(self.problem.network.link_ids))
+            share_paid[list(discounts)] -= list(discounts.values())
+            price = self.options.by_decision(self.options.price * share_paid[:, None])
+            self._discounted[t] = np.where(self.price > 0, price, 0.0)
+            self._discounted[t][np.isinf(self.price)] = np.inf
+        return self._discounted.get(t, self.price)
+
+    def paid_in(self, t: int) -> Floats:
+        """All that each option is charged in year t, if it shares its digs with no other work."""
+        if not self.problem.digging.setup_costs[t]:
+            return self.price_in(t)
+        return self.price_in(t) + self._setup_costs(t)
+
+    def _setup_costs(self, t: int) -> Floats:
+        return self.problem.digging.setup_costs[t] * np.outer(self._place_counts, self.digs)
+
+    @cached_property
+    def _place_counts(self) -> Floats:
+        return np.array([len(places) for places in self.places], dtype=float)
+
     def in_year(self, t: int) -> Floats:
         """Each option's present value if it is built in year t; infinite if it is not allowed.
 
-        That is its price, less the value that it leaves, plus the bursts that it adds and the
-        value of the committed works that it supersedes.
+        That is its price and the whole of its setting up, less the value that it leaves, plus the
+        bursts that it adds and the value of the committed works that it supersedes.
         """
         problem = self.problem
         allowed = np.isfinite(self.price)
         net_share = problem.future.discount[t] - costs.residual_share(problem, t)
-        value = np.where(allowed, self.price, 0.0) * net_share
+        value = np.where(allowed, self.price_in(t), 0.0) * net_share
+        if problem.digging.setup_costs[t]:
+            value += self._setup_costs(t) * problem.future.discount[t]
         if self.committed:
             value += self._superseded_value
         if self.pays_for_bursts:
@@ -68,7 +123,8 @@ class OptionCosts:
         first_year, first_option = first
         then_year, then_option = then
         options = self.options
-        extra = self.price[decision, first_option] * costs.residual_share(self.problem, first_year)
+        price = self.price_in(first_year)[decision, first_option]
+        extra = price * costs.residual_share(self.problem, first_year)
         if self.committed:
             extra -= self._superseded_value[decision, [first_option, then_option]].min()
         if self.pays_for_bursts and options.kinds[first_option].effect is Effect.NEW_PIPE:

@@ -2,8 +2,8 @@
 
 Time is in years. On the first day of each, the year's money and crews come in. Each order is a
 process: it is placed as late as its lead time allows, and once it is due it takes the money and
-the crews that it needs, or waits for a year that has them. Bursts can arrive at random as well, and
-queue for repair crews.
+the crews that it needs, or waits for a year that has them and in which its street is open. Bursts
+can arrive at random as well, and queue for repair crews.
 """
 
 import math
@@ -16,6 +16,7 @@ import numpy as np
 import simpy
 
 from pipeledger.engine.evaluation import costs
+from pipeledger.engine.problem.digging import Bill
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.work_kinds import is_renewal
 from pipeledger.engine.problem.works import Work, length_laid
@@ -41,19 +42,19 @@ class Order:
     """
 
     works: tuple[Work, ...]
+    cost: float
     due: int
     placed: int
     ready: int
     delivered: int | None = None
 
+    def is_barred(self, problem: Problem, t: int) -> bool:
+        """Whether its street is closed in year t."""
+        return problem.digging.forbids(self.works[0], t)
+
     def name(self, problem: Problem) -> str:
         """The ID of what the works are done to."""
         return self.works[0].name(problem.network)
-
-    @cached_property
-    def cost(self) -> float:
-        """The money that it needs."""
-        return sum(work.cost for work in self.works)
 
     @cached_property
     def metres(self) -> float:
@@ -132,16 +133,16 @@ class Timeline:
         env = self._env
         yield env.timeout(order.placed + turn)
         yield env.timeout(order.ready - order.placed)
-        while not self._can_afford(order, int(env.now)):
+        while not self._can_build(order, int(env.now)):
             yield env.timeout(1)
         yield from _draw(self._money, order.cost)
         yield from _draw(self._crew_metres, order.metres)
         order.delivered = int(env.now)
 
-    def _can_afford(self, order: Order, t: int) -> bool:
+    def _can_build(self, order: Order, t: int) -> bool:
         has_money = order.cost <= self._money_to_hand(t) + MEANS_WITHIN
         has_crews = order.metres <= self._metres_to_hand(t) + MEANS_WITHIN
-        return has_money and has_crews
+        return has_money and has_crews and not order.is_barred(self.problem, t)
 
     def _money_to_hand(self, t: int) -> float:
         is_limited = math.isfinite(self.problem.future.budgets[t])
@@ -188,13 +189,14 @@ def _orders(problem: Problem, works: Sequence[Work]) -> list[Order]:
     for work in works:
         grouped.setdefault((work.t, work.asset), []).append(work)
     order_years = {due: max(problem.order_year(due), 0) for due in {t for t, _ in grouped}}
+    bill = Bill(problem, works)
     orders = []
     for (due, _), together in sorted(grouped.items()):
         placed = order_years[due]
         ready = due
         if any(is_renewal(work) for work in together):
             ready = max(placed + problem.lead_time(placed), due)
-        orders.append(Order(tuple(together), due, placed, ready))
+        orders.append(Order(tuple(together), sum(map(bill.paid, together)), due, placed, ready))
     return orders
 
 

@@ -1,6 +1,6 @@
 """Choosing one option for each decision, so that the requirements hold over some years."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -27,6 +27,7 @@ CASES_ADDED_AT_ONCE = 3  # mending the worst few usually mends the rest
 _CLEARLY_WORSE = 1.001  # a case binds anew if its shortfall is this many times the known one
 _CLEARLY_LESS_LOSS = 1 - 1e-9
 _LEAST_FLOW_M3S = 1e-12
+_LEAST_SHARE_OF_CAPITAL = 0.1  # what even a work that pays for itself is then taken to cost
 
 
 class DesignSpace:
@@ -35,6 +36,9 @@ class DesignSpace:
     They must hold in `years`, by default all from `first` on. A trial solves only the `active`
     cases of the active years, and `activate` adds others when they turn out to bind. With
     `keeps_budget`, a design for a pumped source spends no more than the first year's budget.
+
+    With a `price_of_money`, a design has only what the limits need. Each unit that it spends costs
+    so much more, for the renewals that it crowds out of a budget.
     """
 
     def __init__(
@@ -44,6 +48,7 @@ class DesignSpace:
         first: int = 0,
         years: Sequence[int] | None = None,
         keeps_budget: bool = True,
+        price_of_money: float | None = None,
     ) -> None:
         problem = evaluator.problem
         self.evaluator = evaluator
@@ -56,6 +61,7 @@ class DesignSpace:
         self.first = first
         self.years = list(range(first, problem.years + 1) if years is None else years)
         self.keeps_budget = keeps_budget
+        self.price_of_money = price_of_money
         # Only a pumped source can trade works for energy. Elsewhere the design of least cost is
         # also the one that fits a budget best.
         has_budget = keeps_budget and problem.source is not None
@@ -68,7 +74,7 @@ class DesignSpace:
 
     def __reduce__(self) -> tuple[object, ...]:
         arguments = (self.evaluator, self.committed, self.first, self.years, self.keeps_budget)
-        return DesignSpace, arguments
+        return DesignSpace, (*arguments, self.price_of_money)
 
     @staticmethod
     def around(evaluator: Evaluator, standing: Pipework, t: int, cases: list[int]) -> "DesignSpace":
@@ -91,7 +97,8 @@ class DesignSpace:
         # not, unless it is decided against.
         waits = (self.first > 0) & ~problem.forbidden[options.leader]
         laid_in = np.maximum(problem.laid_in[options.leader], np.where(waits, earliest, self.first))
-        built_in = np.where(options.is_new, laid_in, earliest)
+        first_open = earliest + self.costs.closed[earliest:].argmin(axis=0)
+        built_in = np.where(options.is_new, laid_in, first_open)
         for pipe, pin in problem.pipe_pins.items():
             decision = options.decision_of[self.network.link_number[pipe]]
             if pin.t is not None and decision != NO_DECISION:
@@ -101,7 +108,9 @@ class DesignSpace:
     @cached_property
     def price(self) -> Floats:
         """What each option (columns) of each decision (rows) costs as paid, or infinity."""
-        return self.costs.price
+        if self.problem.digging.is_plain:
+            return self.costs.price
+        return self._when_built(self.costs.paid_in)
 
     @cached_property
     def capital(self) -> Floats:
@@ -111,11 +120,19 @@ class DesignSpace:
     @cached_property
     def cost(self) -> Floats:
         """`capital`, net of the bursts that each option saves and the value that it leaves."""
-        net = np.empty(self.price.shape)
+        net = self._when_built(self.costs.in_year)
+        if self.price_of_money is None:
+            return net
+        capital = np.where(np.isfinite(net), self.capital, 0.0)
+        return np.maximum(net + self.price_of_money * capital, _LEAST_SHARE_OF_CAPITAL * capital)
+
+    def _when_built(self, matrix_of_year: Callable[[int], Floats]) -> Floats:
+        """Each decision's row from the matrix of the year in which its work is built."""
+        matrix = np.empty(self.costs.price.shape)
         for t in np.unique(self.built_in).tolist():
             built_then = self.built_in == t
-            net[built_then] = self.costs.in_year(t)[built_then]
-        return net
+            matrix[built_then] = matrix_of_year(t)[built_then]
+        return matrix
 
     @cached_property
     def allowed(self) -> Bools:

@@ -1,6 +1,7 @@
 """The money and crews that a plan leaves in each year, so that only works that fit are tried."""
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,7 +11,6 @@ from pipeledger.arrays import Floats, Ints
 from pipeledger.engine.evaluation.timeline import Timeline
 from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.planning.dated_options import DatedOption
-from pipeledger.engine.problem.work_kinds import Effect
 
 NO_YEAR = -1
 
@@ -30,48 +30,47 @@ class Means:
         future = space.problem.future
         has_budget = np.isfinite(future.budgets[space.years])
         has_crews = np.isfinite(future.crew_metres[space.years])
-        self.limited = bool(has_budget.any() or has_crews.any())
+        self.closed = space.costs.closed & ~space.options.is_new
+        self._has_closures = bool(self.closed.any())
+        self.limited = bool(has_budget.any() or has_crews.any()) or self._has_closures
         # Savings are counted on only if every planned year has a budget and carries it over.
         carries_over = (future.spec_at(t).horizon.carry_over for t in space.years[1:])
         self.carries_over = all(carries_over) and bool(has_budget.all())
-        self._takes_crews = (~space.options.having(Effect.NO_PIPE)).tolist()
+        self.digs: list[bool] = space.costs.digs.tolist()
 
     def room(self, plan: Iterable[DatedOption]) -> Room:
-        """With carry-over, a year can take only what no later year needs of its savings."""
-        space = self.space
-        money = self._uncommitted.money.copy()
-        metres = self._uncommitted.metres.copy()
-        for t, decision, option in plan:
-            money[t] -= space.price[decision, option]
-            if self._takes_crews[option]:
-                metres[t] -= space.options.length[decision]
-        if self.carries_over:
-            saved = np.cumsum(money[space.first :])
-            money[space.first :] = np.minimum.accumulate(saved[::-1])[::-1]
-        return Room(money, metres)
+        """What a plan leaves."""
+        return Tally(self, plan).room()
 
-    def overrun(self, plan: Iterable[DatedOption]) -> float:
-        """The money and the metres that a plan needs beyond the means, summed over the years."""
+    def overrun(self, plan: Sequence[DatedOption]) -> float:
+        """The money and the metres that a plan needs beyond the means, summed over the years.
+
+        All the metres in a closed street count.
+        """
         if not self.limited:
             return 0.0
         years = self.space.years
-        return float(sum(np.maximum(-left[years], 0.0).sum() for left in self.room(plan)))
+        overrun = float(sum(np.maximum(-left[years], 0.0).sum() for left in self.room(plan)))
+        for t, decision, _ in plan if self._has_closures else ():
+            if self.closed[t, decision]:
+                overrun += float(self.space.options.length[decision])
+        return overrun
 
     def latest_with_room(self, plan: Iterable[DatedOption], by: int, earliest: Ints) -> Ints:
         """For each option of each decision, the last year up to `by` that can take it."""
-        price = self.space.price
-        latest = np.full(price.shape, NO_YEAR)
+        latest = np.full(self.space.price.shape, NO_YEAR)
         if not self.limited:
             latest[earliest <= by] = by
             return latest
         money, metres = self.room(plan)
         for t in range(int(earliest.min()), by + 1):
             has_crews = (self.space.options.length <= metres[t]) & (earliest <= t)
-            latest[(price <= money[t]) & has_crews[:, None]] = t
+            can_be_dug = has_crews & ~self.closed[t]
+            latest[(self.space.costs.paid_in(t) <= money[t]) & can_be_dug[:, None]] = t
         return latest
 
     @cached_property
-    def _uncommitted(self) -> Room:
+    def uncommitted(self) -> Room:
         """What each year adds once the committed works have had theirs.
 
         The first year that is planned also has all that was carried over into it.
@@ -87,3 +86,70 @@ class Means:
             if future.spec_at(t).horizon.carry_over and np.isfinite(carried):
                 money[t] -= carried
         return Room(money, np.array([year.metres_left for year in years]))
+
+
+class Tally:
+    """The means that are left while works are put into a plan, or taken out, one at a time."""
+
+    def __init__(self, means: Means, plan: Iterable[DatedOption] = ()) -> None:
+        self._means = means
+        self._space = means.space
+        self._setup_costs = means.space.problem.digging.setup_costs
+        self._money = means.uncommitted.money.copy()
+        self._metres = means.uncommitted.metres.copy()
+        self._works_in: Counter[tuple[int, str | int]] = Counter()
+        for planned in plan:
+            self.add(planned)
+
+    def add(self, planned: DatedOption) -> None:
+        """Whether or not it fits."""
+        self._money[planned.t] -= self.charge(planned)
+        self._count(planned, 1)
+
+    def remove(self, planned: DatedOption) -> None:
+        """A work that was added."""
+        self._count(planned, -1)
+        self._money[planned.t] += self.charge(planned)
+
+    def charge(self, planned: DatedOption) -> float:
+        """What one more work would take of its year's money."""
+        t, decision, option = planned
+        return self._space.costs.price_in(t)[decision, option] + self.setup_cost(planned)
+
+    def setup_cost(self, planned: DatedOption) -> float:
+        """Of the digs that one more work would open."""
+        t, decision, option = planned
+        if not (self._setup_costs[t] and self._means.digs[option]):
+            return 0.0
+        places = self._space.costs.places[decision]
+        return self._setup_costs[t] * sum(not self._works_in[t, place] for place in places)
+
+    def room(self) -> Room:
+        """With carry-over, a year can take only what no later year needs of its savings."""
+        money = self._money.copy()
+        if self._means.carries_over:
+            first = self._space.first
+            saved = np.cumsum(money[first:])
+            money[first:] = np.minimum.accumulate(saved[::-1])[::-1]
+        return Room(money, self._metres.copy())
+
+    def years_with_room(self, planned: DatedOption, years: Iterable[int]) -> Iterator[int]:
+        """Those of some years that have the money and crews for a work, and its street open."""
+        money, metres = self.room()
+        length = self._space.options.length[planned.decision]
+        for t in years:
+            is_open = not self._means.closed[t, planned.decision]
+            if is_open and length <= metres[t] and self.charge(planned._replace(t=t)) <= money[t]:
+                yield t
+
+    def has_room_for(self, planned: DatedOption) -> bool:
+        """In its own year."""
+        return planned.t in self.years_with_room(planned, [planned.t])
+
+    def _count(self, planned: DatedOption, change: int) -> None:
+        t, decision, option = planned
+        if not self._means.digs[option]:
+            return
+        self._metres[t] -= change * self._space.options.length[decision]
+        for place in self._space.costs.places[decision] if self._setup_costs[t] else ():
+            self._works_in[t, place] += change

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,8 @@ from pipeledger.engine.optimisation.greedy import DesignChange, Stall, critical_
 from pipeledger.engine.optimisation.screening import MoveFinder, Screener, Target
 from pipeledger.engine.optimisation.trial import Trial
 from pipeledger.engine.planning.dated_options import DatedOption, Edit, Plan, edited
+from pipeledger.engine.planning.means import Tally
 from pipeledger.engine.planning.model import PlanModel
-from pipeledger.engine.planning.timing import years_with_room
 from pipeledger.engine.problem.options import KEPT
 from pipeledger.engine.runtime import effort
 from pipeledger.engine.runtime.clock import Clock
@@ -39,6 +40,7 @@ class Mender:
     With `look_back`, earlier years' works may be enlarged, and earlier years' money used. `bias`
     multiplies each decision's cost, and `banned` options are not offered. With a `ceiling` on the
     cost of works, this is one of many tries: it looks less widely, and gives up above the ceiling.
+    The money and crews of the works that are `giving_way` count as free.
     """
 
     model: PlanModel
@@ -47,6 +49,7 @@ class Mender:
     bias: Floats | None = None
     banned: Bools | None = None
     ceiling: float = np.inf
+    giving_way: frozenset[DatedOption] = frozenset()
 
     def mend_year(self, plan: Plan, t: int, by: int | None = None) -> Iterator[Mended]:
         """Mend year t, with works that are in service by the year `by`, or by t itself."""
@@ -151,6 +154,8 @@ class _Offer:
         self._model = model = mender.model
         self._plan = plan
         self._t = t
+        self._giving_way = mender.giving_way
+        self._paid_for = [planned for planned in plan if planned not in mender.giving_way]
         self._by = by
         self._look_back = mender.look_back
         self._year_built = self._latest_years()
@@ -172,6 +177,10 @@ class _Offer:
         if mender.bias is not None:
             self.extra_cost *= mender.bias[:, None]
 
+    @cached_property
+    def _tally(self) -> Tally:
+        return Tally(self._model.means, self._paid_for)
+
     def plan_with(self, decision: int, option: int) -> Plan:
         """The plan after one of the offers is taken."""
         edit = self._edits.get(decision, {}).get(option)
@@ -189,7 +198,7 @@ class _Offer:
             earliest = np.maximum(earliest, self._by)
         never = model.last + 1
         return model.means.latest_with_room(
-            self._plan, self._by, np.where(model.dated, never, earliest)
+            self._paid_for, self._by, np.where(model.dated, never, earliest)
         )
 
     def _cost_of_first_works(self) -> Floats:
@@ -201,6 +210,10 @@ class _Offer:
         cost = np.full(year_built.shape, np.inf)
         for t in years:
             cost = np.where(year_built == t, self._model.costs_in(t), cost)
+        shared = self._model.shared
+        for t, street in set(shared.digs_of(self._plan)):
+            neighbours = shared.decisions_in[street]
+            cost[neighbours] -= shared.setup_values[t] * (year_built[neighbours] == t)
         return cost
 
     def _cached_edits(
@@ -277,7 +290,10 @@ class _Offer:
         if not model.means.limited or model.dated[planned.decision]:
             return planned
         earliest = model.space.built_in[planned.decision] if self._look_back else planned.t
-        others = (other for other in self._plan if other not in remove)
-        latest_first = range(planned.t, earliest - 1, -1)
-        t = next(years_with_room(model, others, planned, latest_first), None)
+        freed = [other for other in remove if other not in self._giving_way]
+        for other in freed:
+            self._tally.remove(other)
+        t = next(self._tally.years_with_room(planned, range(planned.t, earliest - 1, -1)), None)
+        for other in freed:
+            self._tally.add(other)
         return None if t is None else planned._replace(t=t)

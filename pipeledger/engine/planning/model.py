@@ -16,6 +16,7 @@ from pipeledger.engine.optimisation.design_space import CASES_ADDED_AT_ONCE, Des
 from pipeledger.engine.optimisation.greedy import SAME_SHORTFALL
 from pipeledger.engine.planning.dated_options import DatedOption, Edit, Plan, edited
 from pipeledger.engine.planning.means import Means
+from pipeledger.engine.planning.shared_digs import SharedDigs
 from pipeledger.engine.problem.options import KEPT, NO_DECISION
 from pipeledger.engine.problem.work_kinds import Effect
 from pipeledger.engine.problem.works import Work
@@ -28,6 +29,7 @@ _APPRAISALS_PER_SOLVE = 4  # what looking an edit over costs, even when nothing 
 # An edit that broke a margin is not tried again until that margin has grown by this share of the
 # miss.
 _SHARE_OF_MISS_TO_REGAIN = 0.4
+_SHARE_OF_LAST_YEAR = 0.5  # for which a work of that year is charged, in the search alone
 
 
 class YearScore(NamedTuple):
@@ -101,6 +103,7 @@ class PlanModel:
         self.options = options
         self.evaluator = space.evaluator
         self.means = Means(space)
+        self.shared = SharedDigs(space)
         self.years = space.years
         self.last = space.years[-1]
         self.cases = [0]
@@ -115,7 +118,7 @@ class PlanModel:
         self.only_runs = all(case.is_run for t in self.years for case in problem.cases(t))
         self.pays_energy = self.runs_pumps or problem.source is not None
         self.is_parallel = options.having(Effect.PARALLEL_MAIN).tolist()
-        self.costs_in = lru_cache(_YEARS_OF_COSTS_KEPT)(space.costs.in_year)
+        self.costs_in = lru_cache(_YEARS_OF_COSTS_KEPT)(self._costs_in)
         self.offers: dict[object, tuple[Floats, dict[int, Edit]]] = {}  # the mender's own cache
 
         materials = map(options.material_of, range(len(options.list)))
@@ -219,7 +222,7 @@ class PlanModel:
             return None
         self._appraisals += 1
         plan = edited(current.plan, remove, add)
-        decisions = {planned.decision for planned in (*remove, *add)}
+        decisions = self.shared.with_neighbours({planned.decision for planned in (*remove, *add)})
         old = [planned for planned in current.plan if planned.decision in decisions]
         new = [planned for planned in plan if planned.decision in decisions]
         cost = current.works_cost + self.works_cost(new) - self.works_cost(old)
@@ -298,7 +301,26 @@ class PlanModel:
             if decision in on_line:
                 total += self.space.costs.of_superseding(decision, on_line[decision], (t, option))
             on_line[decision] = (t, option)
-        return float(total)
+        return float(total) - self.shared.saving(plan)
+
+    @cached_property
+    def last_years_use(self) -> float:
+        """The present value, per unit of price, of the last year's interest and wear.
+
+        Residual value is taken on that year's first day, and so charges no work for it.
+        """
+        horizon = self.problem.spec.horizon
+        if not horizon.service_life:
+            return 0.0
+        yearly = max(horizon.interest_rate, 0.0) + 1 / horizon.service_life
+        return min(yearly, 1.0) * float(self.problem.future.discount[-1])
+
+    def _costs_in(self, t: int) -> Floats:
+        """A work of the last year keeps all its value, so that any size would seem free."""
+        costs = self.space.costs
+        if t < self.problem.years or not self.last_years_use:
+            return costs.in_year(t)
+        return costs.in_year(t) + _SHARE_OF_LAST_YEAR * self.last_years_use * costs.price_in(t)
 
     def watch_failing_cases(self, plan: Plan) -> bool:
         """Solve every case in every year until some turn out to bind. True if any were added."""

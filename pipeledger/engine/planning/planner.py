@@ -15,6 +15,7 @@ from pipeledger.engine.planning.dated_options import Plan, edited
 from pipeledger.engine.planning.mending import Mender
 from pipeledger.engine.planning.model import Appraisal, PlanModel
 from pipeledger.engine.planning.pumping import with_pump_savers
+from pipeledger.engine.planning.renewals import price_of_money, with_paying_renewals
 from pipeledger.engine.planning.reworking import (
     Reworker,
     RoundKind,
@@ -22,10 +23,10 @@ from pipeledger.engine.planning.reworking import (
     held_in_every_case,
 )
 from pipeledger.engine.planning.round_schedule import RoundSchedule
+from pipeledger.engine.planning.scheduling import scheduled_and_mended
 from pipeledger.engine.planning.timing import (
     defer_backwards,
     pruned,
-    with_paying_renewals,
     within_means,
 )
 from pipeledger.engine.problem.limits import TOLERANCE
@@ -75,6 +76,13 @@ class _Planner:
         self.model = PlanModel(space)
         self.earlier = task.earlier or task.start
         self.scope = space.scope
+        # Renewals that compete for the means, or that are too many to try one by one, are left
+        # out of the design and scheduled afterwards.
+        weighs_apart = bool(space.problem.spec.bursts) and (
+            self.model.means.limited or space.scope.is_tight
+        )
+        self.price_of_money = price_of_money(self.model) if weighs_apart else None
+        self.schedules = self.price_of_money is not None or not space.problem.digging.is_plain
         self.budget = PlanBudget.for_problem(
             space.scope, link_count=len(space.network.link_ids), effort=workspace.effort
         )
@@ -98,7 +106,7 @@ class _Planner:
             yield from self._design(budget.design_effort, budget.design_share_of_time)
         else:
             yield from self._design(effort=1.0, share_of_time=1.0)
-            if not model.means.limited and not model.runs_pumps:
+            if not (model.means.limited or model.runs_pumps or self.schedules):
                 return
 
         # Where not even building everything at once meets the limits, mending each year again
@@ -118,13 +126,16 @@ class _Planner:
             yield from self._carry_on_earlier_plan()
         if self.best.plan or self.best.total or self.best.shortfall:
             yield from self._improve()
+            yield from self._schedule(self.clock)
         yield from self._confirm_cold()
 
     def _plan_sparingly(self) -> Steps[None]:
         """Where few runs can be afforded: design for the last year alone, and build as needed."""
         model = self.model
         space = model.space
-        last_year = DesignSpace(space.evaluator, space.committed, space.first, [model.last], False)
+        last_year = DesignSpace(
+            space.evaluator, space.committed, space.first, [model.last], False, self.price_of_money
+        )
         clock = self.clock.share(self.budget.design_share_of_time)
         yield from size_by_gradient(replace(self.workspace, space=last_year, clock=clock))
         model.forget(last_year.active[model.last])
@@ -132,7 +143,7 @@ class _Planner:
         for t, so_far in Mender(model, self.clock).built_as_needed(plan):
             plan = so_far
             yield Progress("Timing works", t - model.years[0] + 1, len(model.years))
-        plan = within_means(model, with_paying_renewals(model, plan))
+        plan = self._fitted(plan)
         plan = held_in_every_case(model, plan, self.clock)
         note = "each work built in the first year that needs it"
         yield self.journal.take(Step(StepKind.DEFER, model.works(plan), note=note))
@@ -141,6 +152,7 @@ class _Planner:
         self.best = model.appraise(plan)
         mended = Mender(model, self.clock).mended(plan)
         yield from self._offer(mended, StepKind.FIT, "fitted to every year, and to money and crews")
+        yield from self._schedule(self.clock)
         yield from self._save_pump_energy()
         if self.earlier:
             yield from self._carry_on_earlier_plan()
@@ -152,6 +164,13 @@ class _Planner:
         workspace = replace(
             self.workspace, effort=effort * self.workspace.effort, share_of_time=share_of_time
         )
+        space = workspace.space
+        if self.price_of_money is not None:
+            for_limits = DesignSpace(
+                space.evaluator, space.committed, space.first, None, False, self.price_of_money
+            )
+            for_limits.active = space.active
+            workspace = replace(workspace, space=for_limits)
         size = size_by_search if workspace.effort else size_by_gradient
         yield from size(workspace)
 
@@ -172,23 +191,40 @@ class _Planner:
         design = model.plan_of(self.journal.works)
         overtime = self.clock.sooner(-_OVERTIME_TO_DEFER * self.clock.allowed)
         plan = design
-        for t, deferred in defer_backwards(model, design, overtime):
+        for t, deferred in defer_backwards(model, design, overtime, limits_only=self.schedules):
             if deferred != plan:
                 plan = deferred
                 note = f"works that {model.problem.start_year + t} can do without are put off"
                 yield self.journal.take(Step(StepKind.DEFER, model.works(plan), t=t, note=note))
             yield Progress("Deferring works", model.last - t + 1, len(model.years))
 
-        fitted = within_means(model, with_paying_renewals(model, plan))
+        fitted = self._fitted(plan)
         if tidy:
             fitted = self._tidied(fitted, overtime)
         self.best = model.appraise(plan)
         yield from self._offer(fitted, StepKind.FIT, "fitted to every year, and to money and crews")
+        yield from self._schedule(overtime)
         is_far_cheaper = self.best.works_cost < _FAR_CHEAPER * model.works_cost(design)
         if is_far_cheaper and not self.best.shortfall and model.problem.source is None:
             return np.inf
         yield from self._offer(design, StepKind.ADOPT, "the design itself, all built at once")
         return model.appraise(design).total
+
+    def _fitted(self, plan: Plan) -> Plan:
+        """Within the means, and with the renewals that pay unless those are scheduled later."""
+        if not self.schedules:
+            plan = with_paying_renewals(self.model, plan)
+        return within_means(self.model, plan)
+
+    def _schedule(self, clock: Clock) -> Steps[None]:
+        if not self.schedules or clock.expired:
+            return
+        model = self.model
+        yield Progress("Scheduling works", 0, 1)
+        plan = held_in_every_case(model, scheduled_and_mended(model, self.best.plan, clock), clock)
+        self.best = model.appraise(self.best.plan)  # in any cases that were added
+        note = "years chosen for shared digs, discounts and the renewals that pay"
+        yield from self._offer(plan, StepKind.FIT, note)
 
     def _tidied(self, plan: Plan, overtime: Clock) -> Plan:
         """Mended in every year and case and, if that can be afforded, pruned, dearest first."""

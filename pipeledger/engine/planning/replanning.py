@@ -101,9 +101,13 @@ class _Replanner:
         money, metres = model.means.room(self._fixed)
         moves = Moves(
             decisions=self._decisions,
-            price=model.space.price[self._decisions, self._options],
+            price=np.max(
+                [model.space.costs.paid_in(t)[self._decisions, self._options] for t in self._years],
+                axis=0,
+            ),
             metres=model.options.length[self._decisions],
             value=value,
+            closed=model.means.closed[self._years][:, self._decisions],
         )
         room = Room(money[self._years], metres[self._years])
         scale = max(abs(current.works_cost), float(np.median(moves.price)), 1.0)

@@ -2,16 +2,13 @@
 
 from collections.abc import Iterable, Iterator
 
-import numpy as np
-
 from pipeledger.engine.optimisation.greedy import SAME_SHORTFALL
 from pipeledger.engine.planning.dated_options import DatedOption, Edit, Plan, edited
+from pipeledger.engine.planning.means import Tally
 from pipeledger.engine.planning.model import Appraisal, PlanModel
 from pipeledger.engine.problem.options import KEPT
 from pipeledger.engine.runtime.clock import Clock
 
-# A replacement made only for its saved bursts may lose this multiple of the old pipe's head.
-_MOST_RESISTANCE_FACTOR = 1.5
 # Smaller savings of money are rounding.
 _LEAST_SAVING = 1e-9
 _LATER = 1
@@ -23,21 +20,13 @@ def price_of(model: PlanModel, planned: DatedOption) -> float:
     return model.space.price[planned.decision, planned.option]
 
 
-def years_with_room(
-    model: PlanModel, others: Iterable[DatedOption], planned: DatedOption, years: Iterable[int]
-) -> Iterator[int]:
-    """Those of some years in which the `others` leave enough money and crews for a work."""
-    money, metres = model.means.room(others)
-    price = price_of(model, planned)
-    length = model.options.length[planned.decision]
-    return (t for t in years if price <= money[t] and length <= metres[t])
-
-
-def defer_backwards(model: PlanModel, plan: Plan, clock: Clock) -> Iterator[tuple[int, Plan]]:
+def defer_backwards(
+    model: PlanModel, plan: Plan, clock: Clock, limits_only: bool = False
+) -> Iterator[tuple[int, Plan]]:
     """Walk the years backwards, and put off each work, dearest first, that a year can do without.
 
     Yields each year with the plan so far. A work stays where it saves more energy or bursts than
-    interest.
+    interest; with `limits_only`, bursts and discounts are no reason to.
     """
     for t in reversed(model.years):
         movable = [
@@ -46,11 +35,11 @@ def defer_backwards(model: PlanModel, plan: Plan, clock: Clock) -> Iterator[tupl
         for planned in sorted(movable, key=lambda planned: -price_of(model, planned)):
             if clock.expired:
                 return
-            plan = _put_off(model, plan, planned, t)
+            plan = _put_off(model, plan, planned, t, limits_only)
         yield t, plan
 
 
-def _put_off(model: PlanModel, plan: Plan, planned: DatedOption, t: int) -> Plan:
+def _put_off(model: PlanModel, plan: Plan, planned: DatedOption, t: int, limits_only: bool) -> Plan:
     """The plan with a work moved to the year after t, or dropped after the last, if that pays."""
     if t < model.last:
         later = [planned._replace(t=t + 1)]
@@ -59,6 +48,8 @@ def _put_off(model: PlanModel, plan: Plan, planned: DatedOption, t: int) -> Plan
     else:
         later = []
     saving = model.works_cost([planned._replace(t=t)]) - model.works_cost(later)
+    if limits_only:
+        saving = max(saving, _LEAST_SAVING)
     if saving <= 0:
         return plan
     with_it = model.score(plan, t)
@@ -67,29 +58,6 @@ def _put_off(model: PlanModel, plan: Plan, planned: DatedOption, t: int) -> Plan
     if holds_as_well and without.energy - with_it.energy < saving:
         return edited(plan, [planned], later)
     return plan
-
-
-def with_paying_renewals(model: PlanModel, plan: Plan) -> Plan:
-    """Add the replacements that saved bursts pay for, each in its best year.
-
-    Only pipes that have no work in the plan get one.
-    """
-    space = model.space
-    if not model.problem.spec.bursts:
-        return plan
-    greatest_resistance = space.resistance[:, KEPT, None] * _MOST_RESISTANCE_FACTOR
-    offered = space.allowed & (space.resistance <= greatest_resistance)
-    cost_to_beat = np.zeros(len(offered))
-    cost_to_beat[[planned.decision for planned in plan]] = -np.inf
-    renewals: dict[int, DatedOption] = {}
-    for t in model.years:
-        can_be_built = (space.built_in <= t)[:, None]
-        cost = np.where(offered & can_be_built, model.costs_in(t), np.inf)
-        for decision in np.flatnonzero(cost.min(axis=1) < cost_to_beat - _LEAST_SAVING).tolist():
-            option = int(cost[decision].argmin())
-            cost_to_beat[decision] = cost[decision, option]
-            renewals[decision] = DatedOption(t, decision, option)
-    return edited(plan, add=renewals.values())
 
 
 def within_means(model: PlanModel, plan: Plan) -> Plan:
@@ -108,23 +76,25 @@ def within_means(model: PlanModel, plan: Plan) -> Plan:
 
     placed = [planned for planned in plan if model.dated[planned.decision]]
     movable = [planned for planned in plan if not model.dated[planned.decision]]
+    tally = Tally(model.means, placed)
+    placed_on: dict[int, list[DatedOption]] = {}
     for planned in sorted(movable, key=priority):
-        moved = _in_year_with_room(model, placed, planned)
-        if moved:
-            placed.append(moved)
-        elif model.required[planned.decision]:
-            placed.append(planned)
+        on_same_pipe = placed_on.setdefault(planned.decision, [])
+        moved = _in_year_with_room(model, tally, on_same_pipe, planned)
+        if moved or model.required[planned.decision]:
+            placed.append(moved or planned)
+            on_same_pipe.append(placed[-1])
+            tally.add(placed[-1])
     return edited((), add=placed)
 
 
 def _in_year_with_room(
-    model: PlanModel, placed: list[DatedOption], planned: DatedOption
+    model: PlanModel, tally: Tally, on_same_pipe: list[DatedOption], planned: DatedOption
 ) -> DatedOption | None:
     earliest = model.space.built_in[planned.decision]
     in_time = range(planned.t, earliest - 1, -1)
     late = range(planned.t + 1, model.last + 1)
-    on_same_pipe = [other for other in placed if other.decision == planned.decision]
-    for t in years_with_room(model, placed, planned, [*in_time, *late]):
+    for t in tally.years_with_room(planned, [*in_time, *late]):
         moved = planned._replace(t=t)
         if model.admissible(sorted([*on_same_pipe, moved])):
             return moved
@@ -165,6 +135,8 @@ def _edits(model: PlanModel, current: Appraisal, planned: DatedOption) -> Iterat
     if smaller > KEPT:
         yield [planned], [planned._replace(option=smaller)]
     yield from _move_in_time(model, current.plan, planned, _LATER)
+    if not model.problem.digging.is_plain:
+        yield from _moves_between_digs(model, current.plan, planned)
     has_running_costs = model.pays_energy or model.problem.spec.bursts
     if has_running_costs or not current.holds:
         yield from _move_in_time(model, current.plan, planned, _EARLIER)
@@ -180,7 +152,24 @@ def _move_in_time(
     years: Iterator[int] = iter(range(planned.t + direction, stop, direction))
     if model.means.limited:
         others = (other for other in plan if other != planned)
-        years = years_with_room(model, others, planned, years)
+        years = Tally(model.means, others).years_with_room(planned, years)
     nearest = next(years, None)
     if nearest is not None:
         yield [planned], [planned._replace(t=nearest)]
+
+
+def _moves_between_digs(model: PlanModel, plan: Plan, planned: DatedOption) -> Iterator[Edit]:
+    """A work, or all those of its dig, moved to when its street is dug anyway; or a year on."""
+    in_street = model.shared.with_neighbours({planned.decision})
+    neighbours = [other for other in plan if other.decision in in_street]
+    together = [other for other in neighbours if other.t == planned.t]
+    discounts = model.problem.digging.discounts
+    pipes = model.options.members[planned.decision]
+    years = {t for t in model.years if any(pipe in discounts[t] for pipe in pipes)}
+    years |= {other.t for other in neighbours}
+    for t in sorted(years - {planned.t}, reverse=True):
+        yield [planned], [planned._replace(t=t)]
+    if len(together) > 1:
+        for t in sorted((years | {planned.t + 1}) - {planned.t}, reverse=True):
+            if t <= model.last:
+                yield together, [other._replace(t=t) for other in together]

@@ -64,13 +64,15 @@ class YearEstimate:
 class Moves(NamedTuple):
     """By move: its decision, its price as paid and its metres; by year (rows) too, its `value`.
 
-    That is its present value if it is built in that year, and infinite if it cannot be.
+    That is its present value if it is built in that year, and infinite if it cannot be yet. It is
+    `closed` in the years in which its street is.
     """
 
     decisions: Ints
     price: Floats
     metres: Floats
     value: Floats
+    closed: Bools
 
 
 @dataclass
@@ -105,11 +107,15 @@ class TimingProgram:
         program = Program()
         possible = np.isfinite(self.moves.value)
         value = np.where(possible, self.moves.value, 0.0) / self.scale
+        possible[0] &= ~self.moves.closed[0]
         cost_of_standing = value - np.vstack([value[1:], np.zeros(value.shape[1])])
         stands = program.columns(cost_of_standing.ravel(), 0.0, possible.ravel(), integer)
         stands = stands.reshape(value.shape)
 
-        stays_built = program.rows(np.zeros(stands[1:].size), np.inf).reshape(stands[1:].shape)
+        may_be_built = np.where(self.moves.closed[1:], 0.0, np.inf).ravel()
+        stays_built = program.rows(np.zeros(stands[1:].size), may_be_built).reshape(
+            stands[1:].shape
+        )
         program.put(stays_built, stands[1:], 1.0)
         program.put(stays_built, stands[:-1], -1.0)
         distinct, position = np.unique(self.moves.decisions, return_inverse=True)

@@ -11,6 +11,7 @@ import numpy as np
 from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.engine.problem.categories import demands_by_category
 from pipeledger.engine.problem.recorded_breaks import RecordedBreaks, recorded_breaks
+from pipeledger.engine.problem.streets import Streets, read_streets
 from pipeledger.engine.problem.valves import read_valves
 from pipeledger.errors import Faults, listed, suggestion
 from pipeledger.network.model import Network
@@ -48,6 +49,7 @@ class Assets:
     install_year: Floats
     group: dict[int, str]
     cost_factor: Floats
+    streets: Streets
     min_pressure: Floats
     max_pressure: Floats
     zone: Ints
@@ -114,6 +116,7 @@ def read_assets(study: Study, network: Network, faults: Faults) -> Assets:
     zones = list(dict.fromkeys(nodes.zone))
     _check_zones(study, zones, faults)
     valves = read_valves(study, network, faults, notices)
+    streets = read_streets(study, network, pipe_rows, faults, notices)
     breaks = recorded_breaks(study, network, faults)
     roles = np.array(pipes.role)
     is_stub = (roles == Role.EXISTING) & network.is_pipe & (network.length <= LONGEST_STUB_M)
@@ -126,6 +129,7 @@ def read_assets(study: Study, network: Network, faults: Faults) -> Assets:
         install_year=pipes.install_year,
         group=pipes.group,
         cost_factor=pipes.cost_factor,
+        streets=streets,
         min_pressure=nodes.min_pressure,
         max_pressure=nodes.max_pressure,
         zone=_positions(nodes.zone, zones),

@@ -24,6 +24,7 @@ class Bursting:
 
     def __init__(self, problem: "Problem") -> None:
         self._problem = problem
+        self._rates: dict[int, Floats] = {}
         self._cut_off: dict[int, Floats] = {}
 
     def law(self, material: str | None, t: int) -> Bursts | None:
@@ -34,6 +35,11 @@ class Bursting:
 
     def rates(self, t: int) -> Floats:
         """Year t's bursts per km: by a pipe's records, or else by its material's law."""
+        if t not in self._rates:
+            self._rates[t] = self._rates_in(t)
+        return self._rates[t]
+
+    def _rates_in(self, t: int) -> Floats:
         assets = self._problem.assets_at(t)
         age = self._problem.age_at(t)
         rates = np.zeros(len(age))

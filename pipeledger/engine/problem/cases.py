@@ -9,7 +9,7 @@ import numpy as np
 from pipeledger.arrays import Bools
 from pipeledger.network.model import Network
 from pipeledger.network.operation import own_duration
-from pipeledger.scenarios.schema import Condition
+from pipeledger.scenarios.service_keys import Condition
 
 PEAK_HOUR = "peak hour"
 OWN_RUN = "ordinary run"

@@ -20,7 +20,7 @@ from pipeledger.errors import Faults, listed, suggestion
 from pipeledger.network.model import Network
 from pipeledger.network.operation import own_duration, why_no_snapshot_will_do
 from pipeledger.scenarios.quantities import ANY_TIME, SECONDS_PER_HOUR, clock, seconds_of
-from pipeledger.scenarios.schema import Condition
+from pipeledger.scenarios.service_keys import Condition
 from pipeledger.scenarios.study import Study
 
 MOST_CASES = 5_000  # of one condition

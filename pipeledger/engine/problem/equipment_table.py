@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from pipeledger.engine.problem.fitted import fitting_of, levels_in, levels_text
-from pipeledger.engine.problem.problem import Pin, Problem
+from pipeledger.engine.problem.problem import Problem
+from pipeledger.engine.problem.recipe import Pin
 from pipeledger.engine.problem.sites import (
-    ROUTE_JOINT,
     Offer,
     ends_of_route,
     equipment_work,
@@ -21,7 +21,7 @@ from pipeledger.scenarios.headers import words_of
 from pipeledger.scenarios.quantities import in_plain_units
 from pipeledger.scenarios.schema import HeadRange
 from pipeledger.scenarios.tables import Record
-from pipeledger.store.terms import Action
+from pipeledger.store.terms import ROUTE_JOINT, Action
 
 SET_IN_METRES = {
     Action.NEW_TANK: "top water level",

@@ -1,10 +1,9 @@
 """The problem that every method solves: a network, its future, and what may be done to it."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from itertools import compress
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,9 +21,11 @@ from pipeledger.engine.problem.cases import (
 )
 from pipeledger.engine.problem.conditions import cases_of
 from pipeledger.engine.problem.cross_checks import cross_check
+from pipeledger.engine.problem.digging import Digging
 from pipeledger.engine.problem.fitted import Fitted, assets_in, fitted_with, tariff_hours
 from pipeledger.engine.problem.fold import Fold
-from pipeledger.engine.problem.limits import CaseLimits, Easing, TankLimits
+from pipeledger.engine.problem.limits import CaseLimits, TankLimits
+from pipeledger.engine.problem.recipe import Pin, Recipe
 from pipeledger.engine.problem.sites import Offer, offers_of
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect
 from pipeledger.engine.problem.works import Work
@@ -37,46 +38,12 @@ from pipeledger.network.read import read_network
 from pipeledger.network.solver import Solver
 from pipeledger.network.state import Loading, Pipework
 from pipeledger.scenarios.future import Era, Future
-from pipeledger.scenarios.inputs import Inputs
 from pipeledger.scenarios.schema import Spec
 from pipeledger.scenarios.study import Study, load_study
-from pipeledger.store.events import EraRecord
 
 _CASES_KEPT = 256
 # For static pressure a tank stands this far below its brim, where it would shut its own inlet.
 _NEARLY_FULL_M = 1e-4
-
-
-class Pin(NamedTuple):
-    """A catalog item that a pipe must get and, if `t` is given, the year in which it must."""
-
-    item: str
-    t: int | None = None
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """All that it takes to build a `Problem` again, in another process or from the ledger.
-
-    `decided_in` is the year of a branch's fork, before which nothing is decided again. The
-    network has the equipment that is `fitted` in every year, with its levels as the tariff of the
-    year `fitted_in` calls for.
-
-    The rest are only for what a method is given, and never for a verdict. `given_up` has, by year
-    and case's name, what no work can mend. With `snapshots_only`, the peak hour stands in for the
-    network's own run. If `impatient`, a run that takes far more steps than today's fails.
-    """
-
-    inputs: Inputs
-    eras: tuple[EraRecord, ...]
-    forbidden: frozenset[str] = frozenset()
-    pins: dict[str, Pin] = field(default_factory=dict)
-    decided_in: int = 0
-    fitted: tuple[Work, ...] = ()
-    fitted_in: int = 0
-    given_up: Mapping[tuple[int, str], Easing] = field(default_factory=dict)
-    snapshots_only: bool = False
-    impatient: bool = False
 
 
 def build_problem(recipe: Recipe) -> "Problem":
@@ -270,6 +237,11 @@ class Problem:
     def bursting(self) -> Bursting:
         """The rates of bursts, and what they cut off."""
         return Bursting(self)
+
+    @cached_property
+    def digging(self) -> Digging:
+        """What it costs to set up a site, and when streets are closed or are being dug anyway."""
+        return Digging(self)
 
     def ordinary_loading(self, t: int) -> Loading:
         """The year's demands with no condition applied."""

@@ -78,7 +78,7 @@ def recorded_breaks(study: Study, network: Network, faults: Faults) -> RecordedB
     start = spec.horizon.start_year
     request = Request(spec.records, study.inputs.files, study.place, start, network, spec.map.crs)
     try:
-        mains, log, noted, notices = read_records(request)
+        mains, log, noted, notices, _ = read_records(request)
     except InputError as error:
         faults.absorb(error)
         return None

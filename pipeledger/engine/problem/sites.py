@@ -16,10 +16,9 @@ from pipeledger.scenarios.catalog import Item
 from pipeledger.scenarios.equipment import Machine
 from pipeledger.scenarios.schema import HeadRange, Site, Spec
 from pipeledger.scenarios.study import Study
-from pipeledger.store.terms import Action
+from pipeledger.store.terms import ROUTE_JOINT, Action
 
 ANYWHERE = "all"
-ROUTE_JOINT = " to "  # between the two nodes in the name of a new main
 _NEEDS_NO_ITEM = (Action.SET_VALVE, Action.SET_LEVELS)
 _NEEDS_SETTINGS = (Action.SET_VALVE,)
 

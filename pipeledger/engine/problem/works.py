@@ -51,8 +51,9 @@ def equipment_asset(action: str, site: str) -> int:
 class Work(NamedTuple):
     """What is built, priced and sized, so that it needs no catalog to be understood.
 
-    `t` counts years from the start, and `cost` is as paid then. `asset` is the position of a link
-    in the network, `action` names a `WorkKind`, and `rating` is the pressure class in metres.
+    `t` counts years from the start, and `cost` is its list price; a `Bill` says what is paid.
+    `asset` is the position of a link in the network, `action` names a `WorkKind`, and `rating` is
+    the pressure class in metres.
 
     Equipment has a `fitting`, an action of `EQUIPMENT_KINDS`, and its `equipment_asset`.
     """
@@ -113,7 +114,7 @@ class Work(NamedTuple):
             action=record.action,
             item=record.item,
             length=record.length_m,
-            cost=record.cost,
+            cost=record.cost if record.list_price is None else record.list_price,
             diameter_mm=record.diameter_mm or 0.0,
             roughness=record.roughness or 0.0,
             material=record.material,

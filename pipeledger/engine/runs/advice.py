@@ -71,7 +71,10 @@ def delays(timeline: Timeline) -> list[str]:
         late.append(f"{name} from {problem.start_year + order.due} {until}")
     if not late:
         return []
+    causes = "lead time, money or crews"
+    if any(problem.digging.closed):
+        causes = "closed streets, lead time, money or crews"
     return [
-        f"For lead time, money or crews, these works would wait: {listed(late)}. "
+        f"For {causes}, these works would wait: {listed(late)}. "
         "Costs and pressures are given as if each came in its own year."
     ]

@@ -10,7 +10,8 @@ from pipeledger.engine.methods.method import METHODS, Method, methods_of
 from pipeledger.engine.problem.equipment_table import pinned_choices
 from pipeledger.engine.problem.options import NO_DECISION, Options
 from pipeledger.engine.problem.pricing import recorded_works
-from pipeledger.engine.problem.problem import Pin, Problem, Recipe, build_problem
+from pipeledger.engine.problem.problem import Problem, build_problem
+from pipeledger.engine.problem.recipe import Pin, Recipe
 from pipeledger.engine.problem.sites import offers_at
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect
 from pipeledger.engine.problem.works import Work
@@ -221,6 +222,8 @@ def _check_pins(problem: Problem, pins: Mapping[str, Pin], committed: Sequence[W
             )
         elif objection := _objection_to_year(problem, pin, problem.assets.is_new[link]):
             faults.add(place, objection)
+        elif pin.t is not None and link in problem.digging.closed[pin.t]:
+            faults.add(place, "its street is closed in that year. Choose another.")
     faults.raise_if_any()
 
 

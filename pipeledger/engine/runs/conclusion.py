@@ -12,7 +12,7 @@ from pipeledger.engine.runs.coverage import SnapshotCheck, what_is_checked
 from pipeledger.engine.runs.equipment_advice import equipment_that_would_mend
 from pipeledger.engine.runs.evidence import evidence_events
 from pipeledger.engine.runs.next_step import next_steps
-from pipeledger.engine.runs.year_events import criticality_events, year_events
+from pipeledger.engine.runs.year_events import criticality_events, work_events, year_events
 from pipeledger.engine.runtime.clock import Progress
 from pipeledger.engine.runtime.stream import EventStream
 from pipeledger.store.events import Failure, RunFinished, YearAssessed
@@ -31,6 +31,7 @@ def conclude(
     """
     problem = evaluator.problem
     timeline = Timeline(problem, works)
+    built = work_events(problem, works)
     outcomes = []
     warnings: dict[advice.Doubt, str] = {}
     snapshot_check = SnapshotCheck(problem)
@@ -42,6 +43,7 @@ def conclude(
             outcomes.append(_as_recorded(outcome, past[year.t]))
         else:
             outcomes.append(outcome)
+            yield from (event for event in built if event.year == problem.start_year + year.t)
             yield from year_events(works, year, outcome, timeline.year(year.t))
         yield Progress("Checking each year", year.t + 1, problem.years + 1)
 
@@ -56,6 +58,8 @@ def conclude(
     yield from criticality_events(problem)
     if explain:
         yield from evidence_events(problem, works)
+    # A method's proof takes each pipe's cost to be its own, and in proportion to its length.
+    is_proven = bool(proposal and proposal.proven_optimal) and problem.digging.is_plain
     yield RunFinished(
         feasible=evaluation.feasible,
         capital=evaluation.capital,
@@ -65,7 +69,7 @@ def conclude(
         total=evaluation.total,
         failures=evaluation.failures,
         warnings=[*causes, *warnings.values(), *steps],
-        proven_optimal=bool(proposal and proposal.proven_optimal and evaluation.feasible),
+        proven_optimal=is_proven and evaluation.feasible,
         stopped=proposal.stopped if proposal else None,
         checked=what_is_checked(problem),
     )

@@ -198,8 +198,10 @@ class WorkExplainer:
     def _priced(self, asset: int, works: tuple[Work, ...], years: range) -> Alternative:
         """What an alternative that holds adds to the total, if it differs only in those years."""
         problem = self.problem
-        change = costs.works_value(problem, self._plan_with(asset, works))
-        change -= costs.works_value(problem, self.works)
+        # Costs add up street by street, so the rest of the plan changes nothing.
+        neighbours = self._in_same_street(asset)
+        change = costs.works_value(problem, [*neighbours, *works])
+        change -= costs.works_value(problem, [*neighbours, *self.on_asset[asset]])
         head_change = None
         for t in years:
             if problem.source_at(t) is None and not self._pays_for_pumps(asset, works, t):
@@ -212,6 +214,17 @@ class WorkExplainer:
             change += dearer * float(problem.future.discount[t])
             head_change = _head_change(planned.first, year.network.snapshots[0])
         return Alternative(cost_change=round(change, 2), head_change=head_change)
+
+    def _in_same_street(self, asset: int) -> list[Work]:
+        """The plan's works on other assets with which one on this could share a dig."""
+        streets = self.problem.digging.streets
+        return [
+            work
+            for work in self.works
+            if work.asset != asset
+            and asset in streets[work.t]
+            and streets[work.t].get(work.asset) == streets[work.t][asset]
+        ]
 
     def _pays_for_pumps(self, asset: int, works: tuple[Work, ...], t: int) -> bool:
         """With the plan, or with the alternative."""

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from pipeledger.engine.problem.problem import Pin, Recipe
+from pipeledger.engine.problem.recipe import Pin, Recipe
 from pipeledger.errors import InputError
 from pipeledger.scenarios.inputs import Inputs, fetch, named_files
 from pipeledger.scenarios.resolve import nested

@@ -3,9 +3,9 @@
 from collections.abc import Generator, Iterable, Sequence
 from operator import attrgetter
 
-from pipeledger.engine.evaluation.costs import capital_value
 from pipeledger.engine.methods.method import Decision
 from pipeledger.engine.optimisation.steps import RunningPlan, Start, Step, Steps
+from pipeledger.engine.problem.digging import Bill
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work, by_asset
 from pipeledger.engine.runtime.clock import Progress
@@ -23,6 +23,7 @@ class StepRecorder:
         self.method = method
         self.steps = steps
         self._plan: RunningPlan | None = None
+        self._bill = Bill(problem)
         self._capital = 0.0
 
     def follow(self, steps: Steps[Decision]) -> Generator[Event | Progress, None, Decision]:
@@ -51,7 +52,8 @@ class StepRecorder:
         """Set out from some works."""
         self._plan = RunningPlan(works)
         works = self._plan.works
-        self._capital = capital_value(self.problem, works)
+        self._bill = Bill(self.problem)
+        self._capital = self._bill.amend((), works)
         records = self._records(works)
         return DesignStarted(works=records, step=self.steps, capital=self._capital, head=head)
 
@@ -60,7 +62,7 @@ class StepRecorder:
         assert self._plan is not None, "a start comes first"
         problem = self.problem
         _, removed, added = self._plan.take(step)
-        cost = capital_value(problem, added) - capital_value(problem, removed)
+        cost = self._bill.amend(removed, added)
         self._capital += cost
         changed = sorted([*removed, *added], key=attrgetter("asset"))
         names = dict.fromkeys(work.name(problem.network) for work in changed)
@@ -97,4 +99,4 @@ class StepRecorder:
         return self.step(item) if isinstance(item, Step) else item
 
     def _records(self, works: Iterable[Work]) -> list[WorkRecord]:
-        return [work.record(self.problem.network, self.problem.start_year) for work in works]
+        return [self._bill.record(work) for work in works]

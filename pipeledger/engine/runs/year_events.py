@@ -15,6 +15,7 @@ from pipeledger.engine.evaluation.run_state import RunState
 from pipeledger.engine.evaluation.snapshot import Snapshot, critical
 from pipeledger.engine.evaluation.timeline import TimelineYear
 from pipeledger.engine.problem.cases import LITRES_PER_M3
+from pipeledger.engine.problem.digging import Bill
 from pipeledger.engine.problem.fitted import positions_in
 from pipeledger.engine.problem.limits import AMPLE_MARGIN, METRES_PER_KM, TOLERANCE
 from pipeledger.engine.problem.problem import Problem
@@ -31,8 +32,10 @@ from pipeledger.store.events import (
     NetworkRecorded,
     StateSolved,
     WorkBuilt,
+    WorkRecord,
     YearAssessed,
 )
+from pipeledger.store.projects import in_projects
 
 _DECIMALS_RECORDED = 5  # a hundredth of the tolerance; more would only compress badly
 _SECONDS_AN_HOUR = 3600
@@ -84,15 +87,25 @@ def criticality_events(problem: Problem) -> Iterator[CriticalityFound]:
     yield CriticalityFound(year=problem.start_year + t, series=series)
 
 
+def work_events(problem: Problem, works: Sequence[Work]) -> list[WorkBuilt]:
+    """One for each of a plan's works, with what is paid for it and its project."""
+    records = list(map(Bill(problem, works).record, works))
+    if records:
+        records = in_projects(records, network_event(problem))
+    on_asset = by_asset(works)
+    events = []
+    for work, record in zip(works, records, strict=True):
+        earlier = tuple(other for other in on_asset[work.asset] if other.t < work.t)
+        events.append(_work_event(problem, work, record, earlier))
+    return events
+
+
 def year_events(
     works: Sequence[Work], year: YearEvaluation, outcome: YearOutcome, means: TimelineYear
 ) -> Iterator[Event]:
-    """One year: its works, its hydraulics, and last its money and its verdict."""
+    """One year's hydraulics, and then its money and its verdict."""
     problem = year.network.problem.bare
     built = [work for work in works if work.t == year.t]
-    earlier = by_asset(work for work in works if work.t < year.t)
-    for work in built:
-        yield _work_event(problem, work, earlier.get(work.asset, ()))
     states = year.network.snapshots
     yield from state_events(problem, states)
     runs = [state for state in _worst_of_each_family(states) if isinstance(state, RunState)]
@@ -105,15 +118,17 @@ def year_events(
     yield _year_event(year, outcome, length_laid(built), means.budget)
 
 
-def _work_event(problem: Problem, work: Work, earlier: tuple[Work, ...]) -> WorkBuilt:
+def _work_event(
+    problem: Problem, work: Work, record: WorkRecord, earlier: tuple[Work, ...]
+) -> WorkBuilt:
     old_diameter_mm = None
     if work.fitting is None and WORK_KINDS[work.action].is_renewal:
         standing = problem.fold.standing(work.asset, earlier)
         old_diameter_mm = standing.segments[-1].diameter_mm
     return WorkBuilt(
         year=problem.start_year + work.t,
-        work=work.record(problem.network, problem.start_year),
-        present_value=work.cost * float(problem.future.discount[work.t]),
+        work=record,
+        present_value=record.cost * float(problem.future.discount[work.t]),
         order_year=problem.start_year + problem.order_year(work.t),
         old_diameter_mm=old_diameter_mm,
     )

@@ -12,6 +12,7 @@ _PIPES_PER_EXPECTED_WORK = 50
 _OFFERS_PER_EXPECTED_WORK = 4  # of equipment
 _MOST_EXPECTED_WORKS = 200
 _SPARE_SOLVES = 10  # about what scanning the years, or seeking the next best, takes for a work
+_ALLOWANCES_TO_SCAN = 20  # what scanning the years of all a plan's works may cost
 _SMALLEST_BATCH = 8
 _MOST_BATCHES = 60
 _WORKER_STARTS_TO_WAIT = 4.0  # each must also build the problem, so quick evidence does without
@@ -35,10 +36,11 @@ class EvidenceBudget:
         """Workers start at once if the evidence costs more than an attempt may."""
         cost = work_count * _SOLVES_PER_ALTERNATIVE_YEAR * solve_cost
         can_spare_solves = _SPARE_SOLVES * solve_cost <= ALLOWANCE
+        scanning = work_count * _SPARE_SOLVES * solve_cost
         smallest_batch = max(round(_SMALLEST_BATCH * link_count / solve_cost), 1)
         return cls(
             is_thorough=_explains_thoroughly(work_count) and can_spare_solves,
-            scans_years=can_spare_solves,
+            scans_years=can_spare_solves and scanning <= _ALLOWANCES_TO_SCAN * ALLOWANCE,
             subjects_per_batch=max(smallest_batch, work_count // _MOST_BATCHES),
             alone_for=_WORKER_STARTS_TO_WAIT if cost <= ALLOWANCE else 0.0,
         )

@@ -15,6 +15,7 @@ from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.reach import within_reach
 from pipeledger.engine.optimisation.steps import result_of
 from pipeledger.engine.planning.planner import OPTIMAL, plan_optimally
+from pipeledger.engine.problem.digging import Bill
 from pipeledger.engine.problem.limits import AMPLE_MARGIN
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work
@@ -72,7 +73,7 @@ class FutureTrier:
             spending=np.round(paid * problem.future.discount, 2).tolist(),
             replanned_total=replanned.total if replanned else None,
             replanned_feasible=replanned.feasible if replanned else None,
-            works=[work.record(problem.network, problem.start_year) for work in own_plan],
+            works=list(map(Bill(problem, own_plan).record, own_plan)),
         )
 
     def _quick_plan(self, evaluator: Evaluator) -> Sequence[Work]:

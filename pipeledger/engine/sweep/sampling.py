@@ -11,7 +11,8 @@ import numpy as np
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.errors import InputError
 from pipeledger.scenarios.future import Era, Future
-from pipeledger.scenarios.schema import Ageing, Growth, Range, Spec, Tariff
+from pipeledger.scenarios.schema import Ageing, Growth, Spec, Tariff
+from pipeledger.scenarios.sweep_keys import Range
 
 Spread: TypeAlias = Range | Sequence[float]
 

@@ -18,6 +18,7 @@
       run.sweep && percentilesCard(run.sweep),
       run.sweep?.frequencies.length > 0 && frequenciesCard(run.sweep, pipeColumn),
       run.segments.length > 0 && calculationCard(run, pipeColumn),
+      run.projects.length > 0 && projectsCard(run),
       worksCard(run, pipeColumn),
       quantitiesCard(run),
       stepsCard(run),
@@ -81,9 +82,22 @@
     return PL.card("Calculation table", table(run.segments, columns));
   }
 
+  function projectsCard(run) {
+    const columns = [
+      textColumn("Project", "project"),
+      ...yearColumnIfDated(run),
+      textColumn("Works on", "assets"),
+      ...(run.projects.some((one) => one.streets) ? [textColumn("Streets", "streets")] : []),
+      unitColumn("Length", "length_m", run.shown_in.length, 1),
+      costColumn(run),
+    ];
+    return PL.card("Projects", table(run.projects, columns));
+  }
+
   function worksCard(run, pipeColumn) {
     const columns = [
       ...yearColumnIfDated(run),
+      ...(run.projects.length > 0 ? [textColumn("Project", "project")] : []),
       pipeColumn,
       ACTION_COLUMN,
       textColumn("Item", "item"),

@@ -1,4 +1,4 @@
-"""Lead time, money and crews: every work can be had in the year that the plan gives it."""
+"""Lead time, money, crews and open streets: every work can be had in the year that it is given."""
 
 from collections.abc import Iterator, Sequence
 
@@ -10,7 +10,7 @@ from pipeledger.engine.evaluation.timeline import MEANS_WITHIN, Order
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.store.terms import Limit
 
-MEANS_LIMITS = (Limit.BUDGET, Limit.CREWS, Limit.LEAD_TIME)
+MEANS_LIMITS = (Limit.BUDGET, Limit.CREWS, Limit.LEAD_TIME, Limit.CLOSED_STREET)
 
 
 class _Means(Requirement):
@@ -28,7 +28,11 @@ class _Means(Requirement):
             return
         problem = year.problem
         ending = year.timeline.year(year.t)
-        waiting = [order for order in ending.overdue if order.ready <= year.t]
+        ready = [order for order in ending.overdue if order.ready <= year.t]
+        barred = [order for order in ready if order.is_barred(problem, year.t)]
+        if barred:
+            yield _margins(problem, Limit.CLOSED_STREET, -len(barred), "works", barred)
+        waiting = [order for order in ready if not order.is_barred(problem, year.t)]
         if waiting:
             spare_money = ending.money_left - sum(order.cost for order in waiting)
             currency = problem.future.spec_at(year.t).currency

@@ -1,0 +1,42 @@
+"""What a problem is built from, in a form that can go to another process or into the ledger."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from pipeledger.engine.problem.limits import Easing
+from pipeledger.engine.problem.works import Work
+from pipeledger.scenarios.inputs import Inputs
+from pipeledger.store.events import EraRecord
+
+
+class Pin(NamedTuple):
+    """A catalog item that a pipe must get and, if `t` is given, the year in which it must."""
+
+    item: str
+    t: int | None = None
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that it takes to build a `Problem` again, in another process or from the ledger.
+
+    `decided_in` is the year of a branch's fork, before which nothing is decided again. The
+    network has the equipment that is `fitted` in every year, with its levels as the tariff of the
+    year `fitted_in` calls for.
+
+    The rest are only for what a method is given, and never for a verdict. `given_up` has, by year
+    and case's name, what no work can mend. With `snapshots_only`, the peak hour stands in for the
+    network's own run. If `impatient`, a run that takes far more steps than today's fails.
+    """
+
+    inputs: Inputs
+    eras: tuple[EraRecord, ...]
+    forbidden: frozenset[str] = frozenset()
+    pins: dict[str, Pin] = field(default_factory=dict)
+    decided_in: int = 0
+    fitted: tuple[Work, ...] = ()
+    fitted_in: int = 0
+    given_up: Mapping[tuple[int, str], Easing] = field(default_factory=dict)
+    snapshots_only: bool = False
+    impatient: bool = False

@@ -1,0 +1,139 @@
+"""The views of the final works, and of the evidence for each."""
+
+from pipeledger.store.view_sql import (
+    INT,
+    REAL,
+    RUN,
+    TEXT,
+    YEAR,
+    Column,
+    View,
+    events_of,
+    json_column,
+    plain_column,
+)
+
+
+def work_columns(of: str, prefix: str = "") -> tuple[Column, ...]:
+    """The columns of a `WorkRecord` that lies at `prefix` in the JSON column `of`."""
+
+    def column(name: str, sql_type: str, meaning: str) -> Column:
+        return json_column(name, sql_type, meaning, prefix + name, of)
+
+    return (
+        column("year", INT, "paid and in service"),
+        column("pipe", TEXT, "ID; null for equipment"),
+        column("action", TEXT, "new, replace, line, parallel, omit, or one on equipment"),
+        column("item", TEXT, "catalog name"),
+        column("length_m", REAL, "a split pipe has a row for each renewed length"),
+        column("cost", REAL, "as paid in that year"),
+        column("diameter_mm", REAL, "inside"),
+    )
+
+
+def asset_columns(of: str, prefix: str = "") -> tuple[Column, ...]:
+    """The columns that tell equipment apart. A pipe's work does not store them."""
+
+    def stored(name: str) -> str:
+        return json_column(name, TEXT, "", prefix + name, of).source
+
+    return (
+        plain_column("asset", TEXT, "ID", f"coalesce({stored('asset')}, {stored('pipe')})"),
+        plain_column(
+            "kind",
+            TEXT,
+            "pipe, main, pump, tank, valve, controls or generator",
+            f"coalesce({stored('kind')}, 'pipe')",
+        ),
+        plain_column("setting", TEXT, "of equipment, in metres", stored("setting")),
+    )
+
+
+def _failure_columns(alternative: str, in_words: str) -> tuple[Column, ...]:
+    """The columns for the failure of one of the alternatives of a `WorkExplained`."""
+
+    def column(suffix: str, sql_type: str, meaning: str, path: str) -> Column:
+        name = f"{alternative}_{suffix}"
+        return json_column(name, sql_type, meaning, f"{alternative}.failure.{path}")
+
+    return (
+        column("limit", TEXT, f"the limit that fails {in_words}", "limit"),
+        column("year", INT, "from when", "year"),
+        column("at", TEXT, "where", "places[0]"),
+        column("shortfall", REAL, "by how much", "shortfall"),
+    )
+
+
+WORKS = View(
+    "works",
+    "the final works",
+    events_of("WorkBuilt"),
+    (
+        RUN,
+        *work_columns("payload", "work."),
+        json_column("old_diameter_mm", REAL, "before the work"),
+        json_column("material", TEXT, "of the item", "work.material"),
+        json_column("present_value", REAL, "of the cost"),
+        json_column("order_year", INT, "the year less the lead time"),
+        *asset_columns("payload", "work."),
+        json_column(
+            "project",
+            INT,
+            "shared by the works of one year that touch, or lie in one street",
+            "work.project",
+        ),
+        json_column("street", TEXT, "from the table of pipes", "work.street"),
+        json_column(
+            "setup_cost", REAL, "the part of `cost` that sets up the site", "work.setup_cost"
+        ),
+    ),
+)
+
+_BY_PROJECT = f"""(
+    SELECT run, project, min(year) AS year,
+        list_sort(list(DISTINCT asset)) AS assets,
+        list_sort(list_distinct(list(street))) AS streets,
+        sum(length_m) AS length_m, sum(cost) AS cost, sum(present_value) AS present_value
+    FROM ({WORKS.query})
+    WHERE project IS NOT NULL GROUP BY run, project ORDER BY run, project
+)"""
+PROJECTS = View(
+    "projects",
+    "the final works, by project; the first release recorded none",
+    _BY_PROJECT,
+    (
+        RUN,
+        plain_column("project", INT, "from 1, in order of year"),
+        YEAR,
+        plain_column("assets", "VARCHAR[]", "IDs"),
+        plain_column("streets", "VARCHAR[]", "that its pipes lie in"),
+        plain_column("length_m", REAL, "of its works"),
+        plain_column("cost", REAL, "as paid in that year"),
+        plain_column("present_value", REAL, "of the cost"),
+    ),
+)
+
+EVIDENCE = View(
+    "evidence",
+    "what re-solving found for each work; a null limit means that none fails",
+    events_of("WorkExplained"),
+    (
+        RUN,
+        YEAR,
+        json_column("pipe", TEXT, "the work's asset"),
+        *_failure_columns("without", "without it"),
+        *_failure_columns("smaller", "one size smaller"),
+        *_failure_columns("later", "a year later"),
+        json_column("gradient", REAL, "its cost per metre gained"),
+        json_column("next_best", TEXT, "the best other pipe", "next_best.pipe"),
+        json_column(
+            "next_best_gradient", REAL, "that pipe's cost per metre gained", "next_best.gradient"
+        ),
+        json_column(
+            "without_time",
+            INT,
+            "in a run, the second at which it fails without it",
+            "without.failure.time",
+        ),
+    ),
+)
