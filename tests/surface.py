@@ -14,7 +14,7 @@ import typer
 
 import pipeledger as pl
 from pipeledger.building.schema import BuildingSpec
-from pipeledger.command_support import app
+from pipeledger.cli import app
 from pipeledger.scenarios.resolve import keys_of
 from pipeledger.scenarios.schema import Spec
 from pipeledger.service.server import create_app

@@ -10,7 +10,7 @@ from helpers import case, cli, command, count, wait_for
 from typer.testing import CliRunner
 
 import pipeledger as pl
-from pipeledger.command_support import app
+from pipeledger.cli import app
 
 COMMANDS = typer.main.get_command(app).commands
 

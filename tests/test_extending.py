@@ -11,7 +11,7 @@ from helpers import QUICK, refusal
 from typer.testing import CliRunner
 
 import pipeledger as pl
-from pipeledger.command_support import app
+from pipeledger.cli import app
 from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.margins import Margins
 from pipeledger.engine.evaluation.objective import LEAST_COST, OBJECTIVES, Objective

@@ -302,7 +302,7 @@ def test_a_forecast_is_a_run_with_a_report_and_exports(town):
         lambda run: pl.sweep(run=run),
     ):
         assert "forecast" in refusal(refused, "f")
-    assert "Export .csv or .xlsx" in refusal(pl.export, "f", "f.inp")
+    assert "Use .csv, .xlsx, .gpkg" in refusal(pl.export, "f", "f.inp")
     assert "Run `pipeledger forecast`" in refusal(pl.plan, study)
 
 

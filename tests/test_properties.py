@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import GROWING, beside, problem_of, random_study
+from helpers import GROWING, beside, random_study
 
 import pipeledger as pl
+from pipeledger.api.deciding import problem_of as api_problem
 from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.planning.dated_options import DatedOption, edited
@@ -119,7 +120,7 @@ def test_the_planners_fast_path_agrees_with_the_evaluator(tmp_path, seed):
         beside(study, "pipes.csv", "id,street\nP0,A\nP1,A\nP2,A\nP3,B\nP4,B")
         roadworks = {"A": {"discount": {"2034": 0.3, "2031": 0.2}}, "P3": {"closed": 2035}}
         costly |= {"pipes.table": "pipes.csv", "pipes.cost_per_work": 6000, "streets": roadworks}
-    evaluator = Evaluator(problem_of(study, **drawn_assumptions(rng) | costly))
+    evaluator = Evaluator(api_problem(study, None, None, drawn_assumptions(rng) | costly))
     options = evaluator.options
 
     def drawn_plan(model, years):

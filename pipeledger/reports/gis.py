@@ -29,6 +29,8 @@ _LINE = "LineString"
 # Well-known binary begins with its byte order, and then the code of its shape.
 _LITTLE_ENDIAN = 1
 _WKB_CODES = {_POINT: 1, _LINE: 2}
+# With a street, the layer of works would be taken for the table of pipes when it is read back.
+_WORK_FIELDS = [name for name in frames.WORK_COLUMNS if name != "street"]
 # The fields that may be empty throughout, and so cannot show their type. The rest are numbers.
 _TYPE_IF_EMPTY = {
     "year": pa.int32(),
@@ -40,7 +42,6 @@ _TYPE_IF_EMPTY = {
     "kind": pa.string(),
     "setting": pa.string(),
     "project": pa.int32(),
-    "street": pa.string(),
 }
 
 
@@ -85,7 +86,7 @@ def geopackage_bytes(history: History, year: int | None) -> bytes:
     layers = {
         "pipes": (_LINE, _table_of(_links(history, year))),
         "nodes": (_POINT, _table_of(_nodes(history, year))),
-        "works": (_LINE, _table_of(_works(history, year, _LINE), frames.WORK_COLUMNS)),
+        "works": (_LINE, _table_of(_works(history, year, _LINE), _WORK_FIELDS)),
     }
     if equipment := _works(history, year, _POINT):
         layers["equipment"] = (_POINT, _table_of(equipment))
@@ -161,6 +162,7 @@ def _works(history: History, year: int | None, shape: str) -> list[_Feature]:
     features = []
     for work, path in work_paths(history, year):
         [row] = frames.records(frames.works_frame([work]))
+        row = {name: row[name] for name in _WORK_FIELDS}
         if shape == _LINE and work.length_m:
             features.append(_Feature(_LINE, path, row))
         elif shape == _POINT and not work.length_m:

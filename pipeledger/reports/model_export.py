@@ -25,10 +25,9 @@ from pipeledger.network.read import read_network
 from pipeledger.network.solver import DAMPED, STRICT
 from pipeledger.network.state import Pipework
 from pipeledger.reports.frames import by_project, works_by
-from pipeledger.reports.words import in_year
 from pipeledger.scenarios.quantities import clock
 from pipeledger.store.history import History
-from pipeledger.store.terms import Action
+from pipeledger.store.terms import Action, RunKind
 
 _SAME_PRESSURE_WITHIN_M = 0.01
 _LEAST_FLOW_M3_S = 1e-5
@@ -151,12 +150,15 @@ def _model_of(
 
 
 def _projects(history: History, year: int) -> Iterator[str]:
-    """Lines of comment on the renewals that the file has. A new network is all one project."""
+    """Lines of comment on a plan's projects. Those of one asset, and a design's, need no word."""
+    if history.started.kind == RunKind.DESIGN or not history.started.years:
+        return
     renewals = (work for work in works_by(history, year) if work.action != Action.NEW)
     for project, works in by_project(renewals).items():
-        assets = ", ".join(dict.fromkeys(work.asset for work in works))
-        when = in_year(works[0].year) if history.started.years else ""
-        yield from textwrap.wrap(f"Project {project}{when}: {assets}", _COMMENT_WIDTH)
+        assets = dict.fromkeys(work.asset for work in works)
+        if len(assets) > 1:
+            text = f"Project {project} in {works[0].year}: {', '.join(assets)}"
+            yield from textwrap.wrap(text, _COMMENT_WIDTH)
 
 
 def _expected(problem: Problem, history: History, state: Snapshot, start: int) -> _Expected:
