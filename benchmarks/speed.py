@@ -10,7 +10,7 @@ from common import arguments, header, measured, problem_of, row, scratch, space_
 from pipeledger.api.recording import Recorder, started_on
 from pipeledger.engine.methods.gradient import gradient_steps
 from pipeledger.engine.methods.method import METHODS, SearchSettings
-from pipeledger.engine.runs.run import decide
+from pipeledger.engine.runs.run import Brief, decide
 from pipeledger.engine.runtime.clock import Clock
 from pipeledger.network.toolkit import FRESH_FLOWS
 from pipeledger.store.terms import RunKind
@@ -77,7 +77,7 @@ def recording(cases: Path) -> None:
             began = time.perf_counter()
             recorder = Recorder(ledger, None, None, False)
             problem = problem_of(cases / case / "study.toml")
-            events = decide(problem, METHODS[method], SearchSettings(), recorder.time_limit)
+            events = decide(problem, Brief(METHODS[method], SearchSettings()), recorder.time_limit)
             history = recorder.record(
                 started_on(problem, RunKind.PLAN), problem.recipe.inputs, events
             )

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from pipeledger.api.forecasting import forecast
     from pipeledger.api.futures import replay, sweep
     from pipeledger.api.reading import compare, export, log, report, runs, sql, to_wntr, verify, why
+    from pipeledger.api.rebasing import rebase
     from pipeledger.api.starting import init
     from pipeledger.service.server import serve
 
@@ -31,6 +32,7 @@ __all__ = [
     "log",
     "plan",
     "plumbing",
+    "rebase",
     "replay",
     "report",
     "runs",
@@ -59,6 +61,7 @@ _FUNCTIONS_BY_MODULE = {
         "verify",
         "why",
     ),
+    "api.rebasing": ("rebase",),
     "api.starting": ("init",),
     "service.server": ("serve",),
 }

@@ -40,6 +40,9 @@ Extended = Annotated[
 ]
 Step = Annotated[int | None, Option(help="A step of the optimisation; 0 is its start.")]
 Year = Annotated[int | None, Option(help="A calendar year.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Try the sampled futures on this Dask cluster.")
+]
 Output = Annotated[Path, Option("--output", "-o", help="The file to write.")]
 
 _RUNS_SHOWN = [
@@ -99,6 +102,18 @@ def plan(
         bool, Option("--all", help="Plan the study itself and each of its scenarios.")
     ] = False,
     policy: Annotated[str, Option(help="One of the policies below.")] = "optimal",
+    across: Annotated[
+        list[str] | None,
+        Option(metavar="A,B", help="One plan that also holds in these scenarios."),
+    ] = None,
+    reliability: Annotated[
+        float | None,
+        Option(metavar="SHARE", help="One plan that holds in this share of sampled futures."),
+    ] = None,
+    adaptive: Annotated[
+        bool, Option("--adaptive", help="With --reliability: give later works triggers, not years.")
+    ] = False,
+    scheduler: Scheduler = None,
     seed: Seed = 0,
     time_limit: TimeLimit = None,
     effort: Effort = 1.0,
@@ -154,6 +169,25 @@ def branch(
     name: Name = None,
 ) -> None:
     """Keep a run's past up to a step or a year, and decide the rest again."""
+
+
+@command("town --network town-2028.inp --built built.csv --year 2028", judged=True)
+def rebase(
+    run: Run,
+    network: Annotated[Path, Option(metavar="FILE", help="The corrected model, as an .inp file.")],
+    built: Annotated[
+        Path | None, Option(metavar="WORKS", help="A table of what was really built or ordered.")
+    ] = None,
+    year: Annotated[
+        int | None, Option(help="The year that the model describes; by default the run's first.")
+    ] = None,
+    set: Set = None,
+    time_limit: TimeLimit = None,
+    effort: Annotated[float | None, Option(help="By default the run's.")] = None,
+    scheduler: Scheduler = None,
+    name: Name = None,
+) -> None:
+    """Carry a run onto a corrected model, and change as few works as is worth it."""
 
 
 @command("town town-high-growth")
@@ -241,9 +275,7 @@ def sweep(
     ] = False,
     scenario: Scenario = None,
     set: Set = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
-    ] = None,
+    scheduler: Scheduler = None,
     name: Name = None,
 ) -> None:
     """Try many futures of growth, ageing, tariff, interest and bursts."""

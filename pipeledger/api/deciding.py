@@ -9,7 +9,7 @@ import pandas as pd
 
 from pipeledger.api.common import PathLike, Settings, StudyLike, history_of, inputs_of, open_ledger
 from pipeledger.api.recording import Origin, Recorder, Watcher, check_seed, started_on
-from pipeledger.engine.methods.method import Method, SearchSettings, method_for
+from pipeledger.engine.methods.method import SearchSettings, method_for
 from pipeledger.engine.problem.options import new_pipes_at_their_widest
 from pipeledger.engine.problem.problem import Problem, build_problem
 from pipeledger.engine.problem.recipe import Recipe
@@ -17,9 +17,11 @@ from pipeledger.engine.problem.works_table import read_works
 from pipeledger.engine.runs.branches import Changes, branch_of
 from pipeledger.engine.runs.health import health_of
 from pipeledger.engine.runs.recorded import recorded_recipe, with_files
-from pipeledger.engine.runs.run import Fork, decide, judge
+from pipeledger.engine.runs.run import Brief, Fork, decide, judge
 from pipeledger.engine.runtime.clock import Progress
-from pipeledger.errors import InputError
+from pipeledger.engine.safety.aim import Safety
+from pipeledger.engine.sweep.execution import check_cluster
+from pipeledger.errors import InputError, listed, suggestion
 from pipeledger.reports.frames import projects_frame, works_frame
 from pipeledger.reports.results import CheckResult, Result, result_fields
 from pipeledger.reports.spreadsheets import csv_bytes
@@ -95,9 +97,9 @@ def design(
     """The least-cost works, all built in the first year, that hold through the horizon."""
     recorder = Recorder(ledger, name, time_limit, progress)
     chosen = method_for(RunKind.DESIGN, method)
-    settings = _checked(SearchSettings(split, seed, effort, screening))
+    settings = checked_settings(SearchSettings(split, seed, effort, screening))
     problem = problem_of(study, network, scenario, set, extended_period)
-    return _decided(RunKind.DESIGN, problem, chosen, settings, recorder)
+    return decided_run(RunKind.DESIGN, problem, Brief(chosen, settings), recorder)
 
 
 def plan(
@@ -106,6 +108,10 @@ def plan(
     scenario: str | None = None,
     all: bool = False,
     policy: str = "optimal",
+    across: str | Sequence[str] = (),
+    reliability: float | None = None,
+    adaptive: bool = False,
+    scheduler: str | None = None,
     seed: int = 0,
     time_limit: float | None = None,
     effort: float = 1.0,
@@ -119,13 +125,20 @@ def plan(
     """The least-cost works, each in its year.
 
     With `all`, a list: the plan of the study itself, and then that of each of its scenarios.
+    The plan also holds in the scenarios named in `across`, and in the share `reliability` of
+    sampled futures. If it is `adaptive`, its later works have triggers in place of years.
     """
-    method = method_for(RunKind.PLAN, policy)
-    settings = _checked(SearchSettings(seed=seed, effort=effort))
+    settings = checked_settings(SearchSettings(seed=seed, effort=effort))
+    safety = Safety(_scenarios_across(across, study, network), reliability, adaptive)
+    brief = Brief(method_for(RunKind.PLAN, policy), settings, safety, scheduler)
     if not all:
         recorder = Recorder(ledger, name, time_limit, progress)
         problem = problem_of(study, network, scenario, set, extended_period)
-        return _decided(RunKind.PLAN, problem, method, settings, recorder)
+        return decided_run(RunKind.PLAN, problem, brief, recorder)
+    if across:
+        raise InputError(
+            "--all makes a plan for each scenario, and --across one for all. Drop one."
+        )
     if scenario is not None:
         raise InputError("--all plans every scenario, so it cannot go with --scenario. Drop one.")
 
@@ -138,7 +151,7 @@ def plan(
     results = []
     for problem, run_name in zip(problems, names, strict=True):
         recorder = Recorder(ledger, run_name, time_limit, progress)
-        results.append(_decided(RunKind.PLAN, problem, method, settings, recorder))
+        results.append(decided_run(RunKind.PLAN, problem, brief, recorder))
         if results[-1].stopped == StopReason.CANCELLED:
             break
     return results
@@ -217,14 +230,34 @@ def branch(
     )
     fork_step = fork.steps if year is None else None
     origin = Origin(parent.name, fork_seq, fork_step, fork_year=year)
-    return _decided(RunKind.BRANCH, problem, method, _checked(settings), recorder, fork, origin)
+    brief = Brief(method, checked_settings(settings), Safety.recorded(inherited))
+    return decided_run(RunKind.BRANCH, problem, brief, recorder, fork, origin)
+
+
+def _scenarios_across(
+    across: str | Sequence[str], study: StudyLike, network: Any
+) -> tuple[str, ...]:
+    """Names may be joined by commas, unless a scenario has such a name."""
+    if not across:
+        return ()
+    known = scenario_names(inputs_of(study, network))
+    names: list[str] = []
+    for text in _as_list(across):
+        names += [text] if text in known else filter(None, map(str.strip, text.split(",")))
+    for name in names:
+        if name not in known:
+            there_are = f" It has {listed(known)}." if known else " Add [scenarios.NAME] to it."
+            advice = suggestion(name, known) or there_are
+            raise InputError(f"--across {name}: the study has no such scenario.{advice}")
+    return tuple(dict.fromkeys(names))
 
 
 def _as_list(names: Sequence[str]) -> list[str]:
     return [names] if isinstance(names, str) else [str(name) for name in names]
 
 
-def _checked(settings: SearchSettings) -> SearchSettings:
+def checked_settings(settings: SearchSettings) -> SearchSettings:
+    """The settings, if they can be used."""
     check_seed(settings.seed)
     if not 0 <= settings.effort <= _MOST_EFFORT:
         raise InputError(
@@ -234,16 +267,27 @@ def _checked(settings: SearchSettings) -> SearchSettings:
     return settings
 
 
-def _decided(
+def decided_run(
     kind: RunKind,
     problem: Problem,
-    method: Method,
-    settings: SearchSettings,
+    brief: Brief,
     recorder: Recorder,
     fork: Fork | None = None,
     origin: Origin | None = None,
+    notices: Sequence[str] = (),
 ) -> Result:
-    events = decide(problem, method, settings, recorder.time_limit, fork)
-    asked = {"method": method.name, **asdict(settings), "time_limit": recorder.time_limit.seconds}
-    started = started_on(problem, kind, asked, method=method.name, origin=origin)
+    """Decide a problem's works, and record the run."""
+    if brief.scheduler and brief.safety.reliability is None:
+        raise InputError(
+            "--scheduler tries sampled futures on a cluster. Add --reliability, or drop it."
+        )
+    if brief.scheduler:
+        check_cluster(brief.scheduler)
+    events = decide(problem, brief, recorder.time_limit, fork)
+    method = brief.method.name
+    asked = {"method": method, **asdict(brief.settings), "time_limit": recorder.time_limit.seconds}
+    asked |= brief.safety.settings
+    if kind == RunKind.REBASE:
+        asked["decided_in"] = problem.start_year + problem.recipe.decided_in
+    started = started_on(problem, kind, asked, method=method, origin=origin, notices=notices)
     return Result(**result_fields(recorder.record(started, problem.recipe.inputs, events)))

@@ -12,17 +12,24 @@ from pipeledger.api.deciding import plan, problem_of
 from pipeledger.api.recording import Origin, Recorder, Watcher, check_seed, started_on
 from pipeledger.engine.problem.pricing import recorded_works
 from pipeledger.engine.problem.problem import Problem, build_problem
-from pipeledger.engine.runs.recorded import changed_from, recorded_recipe, with_files
-from pipeledger.engine.runs.run import judge
+from pipeledger.engine.runs.recorded import (
+    changed_from,
+    recorded_recipe,
+    recorded_strategy,
+    with_files,
+)
+from pipeledger.engine.runs.run import follow, judge
 from pipeledger.engine.runtime.clock import Clock, Progress
 from pipeledger.engine.runtime.stream import EventStream
-from pipeledger.engine.sweep.execution import check_cluster, sweep_futures
+from pipeledger.engine.sweep.execution import FutureWorkers, check_cluster
 from pipeledger.engine.sweep.futures import FutureTrier
-from pipeledger.engine.sweep.sampling import Draw, draws
+from pipeledger.engine.sweep.sampling import draws
+from pipeledger.engine.sweep.tipping import tipping_points
 from pipeledger.errors import InputError
 from pipeledger.reports.replaying import final_state, state_at_step, state_in_year
 from pipeledger.reports.results import Result, State, SweepResult, result_fields
 from pipeledger.reports.spread import sweep_fields
+from pipeledger.scenarios.drawn import Draw
 from pipeledger.scenarios.resolve import parse_overrides
 from pipeledger.store.events import EraRecord
 from pipeledger.store.history import History
@@ -48,7 +55,7 @@ def replay(
     """The state after a step or in a year; by default at the end, with the whole run's verdict.
 
     With a scenario or `set`, the works as they stood at that point are put in that future, as a
-    new run.
+    new run. The whole of an adaptive plan follows its triggers there.
     """
     if step is not None and year is not None:
         raise InputError("A replay stops at a step or at a year. Give --step or --year, not both.")
@@ -64,11 +71,14 @@ def replay(
         return final_state(store, history)
 
     problem = _in_other_future(store, history, scenario, overrides)
-    records = history.works if step is None else history.works_at(history.check_step(step))
-    if year is not None:
-        history.check_year(year)
-        records = [work for work in records if work.year <= year]
-    events = judge(problem, recorded_works(problem, records, reprice=True))
+    if step is None and year is None:
+        events = follow(problem, recorded_strategy(problem, history, reprice=True))
+    else:
+        records = history.works if step is None else history.works_at(history.check_step(step))
+        if year is not None:
+            history.check_year(year)
+            records = [work for work in records if work.year <= year]
+        events = judge(problem, recorded_works(problem, records, reprice=True))
     started = started_on(problem, RunKind.REPLAY, origin=Origin(history.name))
     recorder = Recorder(ledger, name, None, progress)
     return Result(**result_fields(recorder.record(started, problem.recipe.inputs, events)))
@@ -103,7 +113,11 @@ def sweep(
         raise InputError("Give a study to sweep; or only --run, to sweep that run's own future.")
     else:
         problem = _in_own_future(open_ledger(ledger), run, parse_overrides(set))
-    wanted = draws(problem, samples, seed)
+    # A branch that was planned for a reliability knows its past, which then has no other futures.
+    is_reliable = (
+        study is None and "reliability" in history_of(open_ledger(ledger), run).started.settings
+    )
+    wanted = draws(problem, samples, seed, problem.recipe.decided_in if is_reliable else 0)
     store = open_ledger(ledger, create=True)
     question = _question(problem, len(wanted), seed, fixed, run)
     earlier = _unfinished(store, question, name)
@@ -129,8 +143,8 @@ def sweep(
             raise KeyboardInterrupt
 
     reference = history_of(store, run)
-    works = recorded_works(problem, reference.works, reprice=study is not None or bool(set))
-    trier = FutureTrier(problem, works, seed, replan=not fixed)
+    strategy = recorded_strategy(problem, reference, reprice=study is not None or bool(set))
+    trier = FutureTrier(problem, strategy, seed, replan=not fixed)
     events = _sweep_events(trier, wanted, earlier, scheduler, recorder.time_limit.clock())
     settings = {"seed": seed, "samples": len(wanted), "fixed": fixed, "question": question}
     started = started_on(problem, RunKind.SWEEP, settings, origin=Origin(reference.name))
@@ -189,7 +203,7 @@ def _sweep_events(
     clock: Clock,
 ) -> EventStream:
     """The plan in the study's own future, whose ending is held back until every future is tried."""
-    judged = judge(trier.problem, trier.works)
+    judged = follow(trier.problem, trier.strategy)
     *own_future, ending = (item for item in judged if not isinstance(item, Progress))
     done = set()
     if earlier:
@@ -198,6 +212,16 @@ def _sweep_events(
         own_future = own_future[recorded:]
     yield from own_future
     remaining = [draw for draw in wanted if draw.future not in done]
-    yield from sweep_futures(trier, remaining, len(done), scheduler, clock)
+    count = len(done)
+    remedy = "Run the same command again to resume."
+    with FutureWorkers(trier, scheduler, remedy) as workers:
+        for batch in workers.each(remaining, are_slow=trier.replan):
+            yield from (tried for _, tried in batch)
+            count += len(batch)
+            yield Progress("Trying futures", count, len(wanted))
+            if clock.expired:
+                return
+    found = {one.assumption for one in earlier.tippings} if earlier else set()
+    yield from tipping_points(trier, wanted[0].since, found, clock)
     if not clock.expired:
         yield ending

@@ -1,6 +1,7 @@
 """What goes into a hydraulic solve, and what comes out."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -22,7 +23,8 @@ class Section(NamedTuple):
 class Pipework:
     """Every link as it physically stands, in arrays by link.
 
-    A split pipe has all its `sections` listed, and its first section in the arrays.
+    A split pipe has all its `sections` listed, and its first section in the arrays. Where a
+    plan must hold in other futures, `in_future` gives the same pipes as they age in one of them.
     """
 
     diameter_mm: Floats
@@ -33,6 +35,7 @@ class Pipework:
     rating: Floats  # the pressure class
     absent: Bools  # not laid
     sections: dict[int, tuple[Section, ...]] = field(default_factory=dict)
+    in_future: "Callable[[str], Pipework] | None" = None
 
     @classmethod
     def of(cls, network: Network, roughness: Floats, loss_factor: float = 1.0) -> "Pipework":
@@ -50,7 +53,11 @@ class Pipework:
 
     def copy(self) -> "Pipework":
         """A pipework that can be changed without touching this one's arrays or sections."""
-        return replace(self, **{name: value.copy() for name, value in vars(self).items()})
+        return replace(self, **{name: copy(value) for name, value in vars(self).items()})
+
+    def aged_in(self, future: str | None) -> "Pipework":
+        """The same pipes in a future. None is this pipework's own."""
+        return self.in_future(future) if future and self.in_future else self
 
     def narrowest(self) -> tuple[Floats, Floats]:
         """The diameter and roughness of each link's narrowest section."""

@@ -96,6 +96,30 @@ def _future_tried(event: ev.FutureTried, units: UnitSystem) -> str:
 
 
 @_summary.register
+def _tipping_found(event: ev.TippingFound, units: UnitSystem) -> str:
+    return event.assumption + ("" if event.value is None else f": fails from {event.value:g}")
+
+
+@_summary.register
+def _safety_assessed(event: ev.SafetyAssessed, units: UnitSystem) -> str:
+    parts = [plural(len(event.scenarios), "scenario")] if event.scenarios else []
+    if event.sample:
+        parts.append(f"held in {event.sample.held:,} of {plural(event.sample.tested, 'future')}")
+    return "; ".join(parts)
+
+
+@_summary.register
+def _trigger_set(event: ev.TriggerSet, units: UnitSystem) -> str:
+    assets = ", ".join(dict.fromkeys(work.asset for work in event.works))
+    return f"trigger {event.trigger}, by {event.measure}: {assets}"
+
+
+@_summary.register
+def _works_changed(event: ev.WorksChanged, units: UnitSystem) -> str:
+    return f"{event.asset}: {event.reason}"
+
+
+@_summary.register
 def _segments_sized(event: ev.SegmentsSized, units: UnitSystem) -> str:
     return plural(len(event.rows), "pipe")
 

@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from pipeledger.engine.evaluation.evaluator import Evaluator
-from pipeledger.engine.problem.pricing import check_works_fit, recorded_works
+from pipeledger.engine.evaluation.triggers import Course
+from pipeledger.engine.problem.pricing import check_works_fit
 from pipeledger.engine.problem.problem import build_problem
-from pipeledger.engine.runs.recorded import recorded_recipe
+from pipeledger.engine.runs.putting_right import put_right
+from pipeledger.engine.runs.recorded import recorded_recipe, recorded_strategy
 from pipeledger.errors import InputError, LedgerError
 from pipeledger.store.events import EraRecord
 from pipeledger.store.history import History
@@ -18,7 +20,11 @@ from pipeledger.store.terms import RunKind
 
 
 class _Row(NamedTuple):
-    """A plan that cannot be put in a future has no total, and a `note` that says why."""
+    """A plan that cannot be put in a future has no total, and a `note` that says why.
+
+    One that fails would cost `put_right` more if it were decided again from that year, and would
+    hold again from `holds_from`. It has neither if no works were found that mend it.
+    """
 
     plan: str
     future: str
@@ -27,6 +33,8 @@ class _Row(NamedTuple):
     first_failure: int | None = None
     regret: float | None = None
     note: str | None = None
+    put_right: float | None = None
+    holds_from: int | None = None
 
 
 def regret_table(ledger: Ledger, histories: Sequence[History]) -> pd.DataFrame:
@@ -43,6 +51,7 @@ def regret_table(ledger: Ledger, histories: Sequence[History]) -> pd.DataFrame:
         for owner in owners.values():
             rows += _with_regret(_plans_in_future(ledger, owner, histories))
     types = {"total": float, "first_failure": "Int64", "regret": float}
+    types |= {"put_right": float, "holds_from": "Int64"}
     return pd.DataFrame(rows, columns=list(_Row._fields)).astype(types)
 
 
@@ -77,15 +86,22 @@ def _plan_in_future(evaluator: Evaluator, owner: History, history: History) -> _
         return _Row(history.name, owner.name, note="It is a building's design.")
     try:
         is_own_future = _future_of(history) == _future_of(owner)
-        works = recorded_works(problem, history.works, reprice=not is_own_future)
+        strategy = recorded_strategy(problem, history, reprice=not is_own_future)
         if not is_own_future:
-            check_works_fit(problem, works)
+            check_works_fit(problem, strategy.works)
     except InputError as error:
         return _Row(history.name, owner.name, note=error.problems[0])
-    evaluation = evaluator.evaluate(works)
-    return _Row(
-        history.name, owner.name, evaluation.total, evaluation.feasible, evaluation.first_failure
-    )
+    course = Course(evaluator, strategy)
+    evaluation = course.evaluation()
+    failing_year = evaluation.first_failure
+    row = _Row(history.name, owner.name, evaluation.total, evaluation.feasible, failing_year)
+    # What a method left failing in its own future, it would leave again.
+    if failing_year is None or (is_own_future and history.started.method):
+        return row
+    total, holds_from = put_right(problem, course.works, failing_year)
+    if holds_from is None:
+        return row
+    return row._replace(put_right=total - evaluation.total, holds_from=holds_from)
 
 
 def _with_regret(rows: Sequence[_Row]) -> list[_Row]:

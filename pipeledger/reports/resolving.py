@@ -12,8 +12,10 @@ from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.rules import RULES, corrections_since
 from pipeledger.engine.problem.pricing import recorded_works
 from pipeledger.engine.problem.problem import Problem, build_problem
-from pipeledger.engine.runs.recorded import recorded_inputs, recorded_recipe
+from pipeledger.engine.runs.recorded import recorded_inputs, recorded_recipe, recorded_strategy
+from pipeledger.engine.runs.safety_events import failures_in, in_scenarios, unreliability
 from pipeledger.engine.runs.year_events import state_events
+from pipeledger.engine.safety.aim import Safety
 from pipeledger.errors import InputError, LedgerError
 from pipeledger.records.forecast import forecast_events, load_forecast
 from pipeledger.reports.forecasts import expected_by_year
@@ -146,7 +148,13 @@ def _judged_today(problem: Problem, history: History) -> _Today:
         states += state_events(problem, year.network.snapshots)
         outcomes.append(outcome)
     evaluation = evaluator.summed(works, outcomes)
-    return _Today(states, evaluation.total, evaluation.failures)
+    failures = list(evaluation.failures)
+    for assessed in history.safeties[-1:]:
+        # The scenarios are solved again. The sample is taken as it was recorded.
+        scenarios = Safety.recorded(history.started.settings).scenarios_of(problem)
+        failures += failures_in(in_scenarios(recorded_strategy(problem, history), scenarios))
+        failures += unreliability(assessed, problem)
+    return _Today(states, evaluation.total, failures)
 
 
 def _largest_difference(today: Sequence[StateSolved], recorded: Sequence[StateSolved]) -> float:

@@ -9,8 +9,11 @@ import pandas as pd
 from pipeledger.errors import InputError
 from pipeledger.measures import METRIC, UnitSystem
 from pipeledger.reports import frames
+from pipeledger.reports.changes import change_findings, changes_frame
+from pipeledger.reports.drivers import driver_findings
+from pipeledger.reports.safety import safety_findings, triggers_frame
 from pipeledger.reports.words import cell, failure_summary, heading, money
-from pipeledger.store.events import Failure
+from pipeledger.store.events import Failure, SafetyAssessed
 from pipeledger.store.history import History
 
 # The heading above the rows' labels, in a table whose other headings are runs' names.
@@ -41,6 +44,9 @@ class Result(Answer):
     `problems` puts the `failures` in words, and `checked` the conditions that the limits were held
     to. `stopped` is "time limit" or "cancelled" if the search was cut short. A project is the
     works of one year that touch, or share a street.
+
+    A plan that was made for other futures too has its `safety`, an adaptive one its `triggers`, and
+    a rebase its `changes`. `findings` puts all three in words.
     """
 
     run: str | None
@@ -68,6 +74,10 @@ class Result(Answer):
     years: pd.DataFrame = field(repr=False)
     checked: list[str] = field(default_factory=list, repr=False, kw_only=True)
     projects: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, kw_only=True)
+    findings: list[str] = field(default_factory=list, repr=False, kw_only=True)
+    safety: SafetyAssessed | None = field(default=None, repr=False, kw_only=True)
+    triggers: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, kw_only=True)
+    changes: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +106,10 @@ class BuildingResult(Result):
 
 @dataclass(frozen=True, eq=False)
 class SweepResult(Result):
-    """The fixed plan in the study's own future, and then over all futures."""
+    """The fixed plan in the study's own future, and then over all futures.
+
+    `drivers` has the assumptions that vary, the one that matters most first.
+    """
 
     plan: str | None
     samples: int
@@ -104,6 +117,7 @@ class SweepResult(Result):
     failing: pd.DataFrame = field(repr=False)
     frequencies: pd.DataFrame = field(repr=False)
     futures: pd.DataFrame = field(repr=False)
+    drivers: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -209,13 +223,16 @@ class Comparison(Answer):
         return pd.DataFrame(rows, columns=[_CORNER, *self.runs])
 
     def regret_grid(self) -> pd.DataFrame:
-        """Each plan (rows) in each future (columns): its regret, or when it fails."""
+        """Each plan (rows) in each future (columns): its regret, or when it fails, and the
+        cost of putting it right."""
         outcomes = {}
         for row in self.regret.itertuples():
             if row.feasible:
                 outcome = money(row.regret)
             elif pd.isna(row.note):
                 outcome = f"fails in {row.first_failure}"
+                if pd.notna(row.put_right):
+                    outcome += f"; {money(row.put_right)} to put right"
             else:
                 outcome = "cannot be tried"
             outcomes[row.plan, row.future] = outcome
@@ -229,11 +246,17 @@ class Comparison(Answer):
         return pd.DataFrame(rows, columns=[_CORNER, *futures])
 
     def regret_notes(self) -> list[str]:
-        """Why each plan that cannot be tried in some future cannot."""
+        """Why each plan that cannot be tried in some future cannot, or is slow to put right."""
         untried = self.regret.dropna(subset="note")
+        mended = self.regret.dropna(subset="holds_from")
+        late = mended[mended["holds_from"] > mended["first_failure"]]
         return [
             f"The plan of {row.plan} cannot be tried in the future of {row.future}. {row.note}"
             for row in untried.itertuples()
+        ] + [
+            f"Even put right, the plan of {row.plan} holds in the future of {row.future} "
+            f"only from {row.holds_from}."
+            for row in late.itertuples()
         ]
 
 
@@ -304,5 +327,13 @@ def result_fields(history: History) -> dict[str, Any]:
         "works": frames.works_frame(history.works),
         "projects": frames.projects_frame(history.works),
         "years": frames.years_frame(history),
+        "findings": [
+            *safety_findings(history),
+            *change_findings(history),
+            *driver_findings(history),
+        ],
+        "safety": history.safeties[-1] if history.safeties else None,
+        "triggers": triggers_frame(history),
+        "changes": changes_frame(history),
         "shown_in": history.units,
     }

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from pipeledger.reports.drivers import drivers_frame
 from pipeledger.store.events import FutureTried, WorkRecord
 from pipeledger.store.history import History
 
@@ -12,7 +13,7 @@ PERCENTILES = (5, 10, 25, 50, 75, 90, 95)
 _BAND_PERCENTILES = (5, 25, 50, 75, 95)  # the median, and the edges of the charts' two bands
 _COST_COLUMNS = ("capital", "energy", "burst_cost", "total", "replanned_total")
 # The fields of a future that are no column of its row: its lists, and those of every event.
-_NOT_COLUMNS = ("margins", "spending", "works", "year", "series")
+_NOT_COLUMNS = ("margins", "spending", "works", "wander", "ordered", "year", "series")
 
 
 class _PlannedWork(NamedTuple):
@@ -45,6 +46,7 @@ def sweep_fields(history: History) -> dict[str, Any]:
         "failing": _spread_by_year(history),
         "frequencies": _work_frequencies(futures),
         "futures": futures_frame,
+        "drivers": drivers_frame(history),
     }
 
 

@@ -141,8 +141,13 @@ class Terminal:
         works = works if is_dated else works.drop(columns="year")
         projects = projects_for_reading(result.projects)
         projects = projects if is_dated else projects.drop(columns="year")
+        self.table(result.changes, "Changes")
         self.table(projects, "Projects", units=result.shown_in)
-        self.table(works, "Works", units=result.shown_in)
+        self.table(
+            works,
+            "Works" if result.triggers.empty else "Works in this future",
+            units=result.shown_in,
+        )
         self._service(result)
 
     @show.register
@@ -179,6 +184,8 @@ class Terminal:
     def _show_sweep(self, sweep: SweepResult) -> None:
         futures = plural(sweep.samples, "future")
         self.say(f"{sweep.run}: the plan {sweep.plan} in {futures}", "bold")
+        for finding in sweep.findings:
+            self.say(finding)
         self._say_each(sweep.notices, "Notice")
         is_nonzero = sweep.percentiles.any()
         self.table(sweep.percentiles.loc[:, is_nonzero], "Present value")
@@ -268,6 +275,8 @@ class Terminal:
             self.say("This result is proven optimal.")
         if result.stopped:
             self.say(f"The search was stopped ({result.stopped}); this is the best found by then.")
+        for finding in result.findings:
+            self.say(finding)
         self._say_each(result.checked, "Checked")
         self._say_each(result.problems, "Fails", "red")
         next_steps = [text for text in result.warnings if text.startswith(NEXT_STEP)]

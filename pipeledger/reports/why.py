@@ -9,10 +9,20 @@ from pipeledger.engine.problem.work_kinds import WORK_KINDS
 from pipeledger.engine.problem.works import WHOLE_WITHIN_M
 from pipeledger.errors import UnknownName, listed, suggestion
 from pipeledger.measures import UnitSystem
+from pipeledger.reports.changes import reason_for
+from pipeledger.reports.safety import trigger_sentence
 from pipeledger.reports.why_equipment import equipment_phrase
-from pipeledger.reports.why_evidence import evidence_sentences
-from pipeledger.reports.words import in_year, measure_in, money, per_pressure_gained, plural, size
-from pipeledger.store.events import StepTaken, WorkBuilt, WorkExplained
+from pipeledger.reports.why_evidence import evidence_sentences, needs_of_waiting_work
+from pipeledger.reports.words import (
+    in_year,
+    measure_in,
+    money,
+    per_pressure_gained,
+    plural,
+    size,
+    work_phrase,
+)
+from pipeledger.store.events import StepTaken, TriggerSet, WorkBuilt, WorkExplained, WorksChanged
 from pipeledger.store.history import History
 from pipeledger.store.terms import Action, RunKind, StepKind
 
@@ -25,7 +35,8 @@ def explain(history: History, pipe: str) -> list[str]:
     is_tank = (pipe, "tank") in zip(network.nodes, network.node_kinds, strict=True)
     is_station = any(key.startswith(f"stations.{pipe}.") for key in history.started.assumptions)
     has_works = any(work.asset == pipe for step in history.trail for work in step.works)
-    if not (pipe in network.links or is_tank or is_station or has_works):
+    changes = [change for change in history.changes if change.asset == pipe]
+    if not (pipe in network.links or is_tank or is_station or has_works or changes):
         is_node = pipe in network.nodes
         advice = (
             " That is a node; `why` takes a pipe." if is_node else suggestion(pipe, network.links)
@@ -33,19 +44,25 @@ def explain(history: History, pipe: str) -> list[str]:
         raise UnknownName(f"Run '{history.name}' has no pipe '{pipe}'.{advice}")
     # By year, and by action if it is on equipment.
     by_year: dict[tuple[int, str], list[WorkBuilt]] = {}
+    triggers = [one for one in history.triggers if any(work.asset == pipe for work in one.works)]
+    years_fired = {trigger.in_service for trigger in triggers}
     for event in history.built:
-        if event.work.asset == pipe:
+        if event.work.asset == pipe and event.work.year not in years_fired:
             action = "" if event.work.pipe else event.work.action
             by_year.setdefault((event.work.year, action), []).append(event)
-    evidence = {(one.year, one.action or ""): one for one in history.evidence if one.pipe == pipe}
+    evidence = {
+        (one.year or 0, one.action or ""): one for one in history.evidence if one.pipe == pipe
+    }
     paragraphs = [_work(history, by_year[key], evidence.get(key)) for key in sorted(by_year)]
+    paragraphs += [_on_trigger(history, pipe, trigger, evidence) for trigger in triggers]
+    paragraphs += [_changed(history, change) for change in changes]
     if not history.finished:
         paragraphs.append(
             f"Run '{history.name}' has not finished, so its account of {pipe} is not complete."
         )
-    elif not by_year:
+    elif not paragraphs:
         paragraphs.append(_left_alone(history, pipe))
-    trail = _trail(history, pipe, has_work=bool(by_year))
+    trail = _trail(history, pipe, has_work=bool(by_year or triggers))
     return [*paragraphs, trail] if trail else paragraphs
 
 
@@ -95,6 +112,35 @@ def _work(history: History, built: list[WorkBuilt], evidence: WorkExplained | No
     if evidence:
         sentences += evidence_sentences(history, first, evidence)
     return " ".join(sentences)
+
+
+def _on_trigger(
+    history: History,
+    asset: str,
+    trigger: TriggerSet,
+    evidence: dict[tuple[int, str], WorkExplained],
+) -> str:
+    """A plan's evidence is of the soonest year in which any future needs the work.
+
+    That of a replay is of the year in which it came.
+    """
+    works = [work for work in trigger.works if work.asset == asset]
+    work = works[0]
+    price = money(sum(one.cost for one in works), history.started.currency)
+    sentences = [f"{asset} waits for a trigger, and then costs {price}."]
+    sentences.append(trigger_sentence(history, trigger))
+    if trigger.in_service is not None:
+        sentences.append(f"In this run's own future it is in service{in_year(trigger.in_service)}.")
+    year = work.year if history.safeties else trigger.in_service
+    if year is not None and (found := evidence.get((year, "" if work.pipe else work.action))):
+        sentences += needs_of_waiting_work(history, found)
+    return " ".join(sentences)
+
+
+def _changed(history: History, change: WorksChanged) -> str:
+    was = work_phrase(change.was, history.units) or "no work"
+    reason = reason_for(history, change)
+    return f"{change.asset} had {was} in {history.started.parent}. That is changed: {reason}."
 
 
 def _charges(history: History, built: list[WorkBuilt]) -> list[str]:

@@ -22,6 +22,7 @@ def evidence_sentences(history: History, built: WorkBuilt, evidence: WorkExplain
     sentences = [f"It was {evidence.note}."] if evidence.note else []
     rule = _rule_on_work(history, built, evidence)
 
+    sentences += _future_that_needs(history, evidence)
     if without := evidence.without:
         rule_on_laying = _rule_on_laying(history, built)
         if _would_save(without) and not (evidence.note or rule_on_laying):
@@ -46,6 +47,33 @@ def evidence_sentences(history: History, built: WorkBuilt, evidence: WorkExplain
     if evidence.next_best and evidence.next_best.gradient:
         sentences.append(_next_best(evidence, evidence.next_best, units))
     return sentences
+
+
+def needs_of_waiting_work(history: History, evidence: WorkExplained) -> list[str]:
+    """What fails without a work that has a trigger, and with it one size smaller."""
+    sentences = _future_that_needs(history, evidence)
+    units = history.units
+    without = evidence.without
+    if without and without.failure:
+        sentences.append(f"Without it, {_failing(without.failure, without.at_end, units, True)}.")
+    smaller = evidence.smaller
+    if smaller and smaller.failure:
+        failing = _failing(smaller.failure, smaller.at_end, units, True)
+        sentences.append(f"One size smaller ({smaller.item}), {failing}.")
+    return sentences
+
+
+def _future_that_needs(history: History, evidence: WorkExplained) -> list[str]:
+    """In a plan for several: that which fails first without the work, and that which sizes it."""
+    if not history.safeties:
+        return []
+    sentences = []
+    for alternative, what in ((evidence.without, "It"), (evidence.smaller, "Its size")):
+        if alternative and alternative.failure:
+            future = alternative.failure.future or "the study's own future"
+            sentences.append(f"{what} is needed first by {future}.")
+    is_same = len({sentence.partition(" by ")[2] for sentence in sentences}) == 1
+    return sentences[:1] if is_same else sentences
 
 
 def _driver(history: History, built: WorkBuilt, kind: WorkKind, without: Alternative) -> str:
@@ -86,7 +114,9 @@ def _failing(failure: Failure, at_end: Failure | None, units: UnitSystem, dated:
     lasts = at_end is not None and at_end.limit == failure.limit
     text = miss(failure, units, dated, onwards=lasts)
     if at_end and at_end.limit == failure.limit and at_end.shortfall > failure.shortfall:
-        text += f", and {miss(at_end.model_copy(update={'condition': None}), units)}"
+        if at_end.future == failure.future:
+            at_end = at_end.model_copy(update={"condition": None})
+        text += f", and {miss(at_end, units)}"
     return text
 
 
@@ -108,6 +138,9 @@ def _rule_on_work(history: History, built: WorkBuilt, evidence: WorkExplained) -
     forks = [start.fork_year for start in history.starts if start.fork_year is not None]
     if forks and started.start_year < forks[-1] and built.order_year < forks[-1]:
         return f"it was ordered before the fork in {forks[-1]}"
+    if started.kind == RunKind.REBASE:
+        is_past = built.order_year < (started.decided_in or 0) or not built.work.cost
+        return "it is built or on order" if is_past else "that is not worth changing the plan for"
     if history.finished and history.finished.stopped:
         return "the search was stopped before it found that"
     return f"`{started.method}` did not find that"

@@ -30,6 +30,7 @@ _MISSES: dict[str, str] = {
     Limit.CREWS: "the works are {money} {unit} more than the crews can lay",
     Limit.LEAD_TIME: "{place} comes sooner than the lead time allows",
     Limit.CLOSED_STREET: "{place} is dug while its street is closed",
+    Limit.RELIABILITY: "the plan holds in {amount} points fewer futures than were asked for",
     Limit.PATHS: "{place} has fewer than {money} separate paths to a source",
     Limit.TANK_EMPTY: "tank {place} runs dry",
     Limit.TANK_RESERVE: "tank {place} falls {amount} {unit} into its reserve",
@@ -55,7 +56,15 @@ _LABELS = {
     "headloss": "head loss",
 }
 _HEADED_WITHOUT_METRIC_UNIT = ("roughness", "gradient")
-_SHARE_COLUMNS = ("chance", "frequency", "worst_5_percent", "worst_10_percent")
+_SHARE_COLUMNS = (
+    "share",
+    "share_of_failure",
+    "share_of_cost",
+    "chance",
+    "frequency",
+    "worst_5_percent",
+    "worst_10_percent",
+)
 _RATES_OF_AGEING = ("growth_mm_per_year", "lower_quartile", "upper_quartile")
 
 # From these sizes on, a number is written without decimals.
@@ -66,6 +75,7 @@ _ONE_DECIMAL_FROM = 0.95
 _TWO_DECIMALS_FROM = 0.01
 # A study with no start year counts its years from 0. A year above this is a calendar year.
 _LAST_COUNTED_YEAR = 1000
+_LEAST_WHOLE_SHARE = 0.01
 
 
 def heading(column: str, units: UnitSystem = METRIC) -> str:
@@ -146,6 +156,12 @@ def in_year(year: int, preposition: str = "in") -> str:
     return f" {preposition} year {year}"
 
 
+def percent(share: float) -> str:
+    """Such as "12 %". A share that is nearly all or none is not rounded to it."""
+    is_extreme = 0 < min(share, 1 - share) < _LEAST_WHOLE_SHARE
+    return f"{100 * share:.{int(is_extreme)}f} %"
+
+
 def plural(count: int, noun: str) -> str:
     """Such as "1 pipe" or "1,200 pipes"."""
     ending = "" if count == 1 else "s"
@@ -174,7 +190,7 @@ def miss(failure: Failure, units: UnitSystem, dated: bool = True, onwards: bool 
         since = "from" if failure.limit in _LIMITS_THAT_LAST else "at"
         text += f" {since} {moment(failure.time)}"
         text += "," if dated else ""
-    if dated:
+    if dated and failure.limit != Limit.RELIABILITY:
         text += in_year(failure.year, "from" if onwards and failure.time is not None else "in")
     if failure.condition:
         text += f" ({failure.condition})"
@@ -216,11 +232,11 @@ def failure_summary(
     failures: Sequence[Failure], dated: bool, units: UnitSystem = METRIC
 ) -> list[str]:
     """For each limit and condition: the first year that fails, and the worst if that is another."""
-    groups: dict[tuple[str, str], list[Failure]] = {}
+    groups: dict[tuple[str, str, str | None], list[Failure]] = {}
     for failure in failures:
         # The cases of one condition differ only by what follows its name in brackets.
         condition, _, _ = (failure.condition or "").partition(" (")
-        groups.setdefault((failure.limit, condition), []).append(failure)
+        groups.setdefault((failure.limit, condition, failure.future), []).append(failure)
 
     sentences = []
     for group in groups.values():

@@ -3,7 +3,9 @@
 import pandas as pd
 
 from pipeledger.reports import frames
+from pipeledger.reports.changes import changes_frame
 from pipeledger.reports.results import result_fields
+from pipeledger.reports.safety import triggers_frame
 from pipeledger.reports.shown_units import assumptions_in, figures_in, table_in
 from pipeledger.reports.spread import sweep_fields
 from pipeledger.reports.spreadsheets import overflow_notices, xlsx_bytes
@@ -28,6 +30,8 @@ def _tables(history: History, year: int | None) -> dict[str, pd.DataFrame]:
     sheets = {"Works": frames.works_frame(works), "Quantities": frames.quantities_frame(works)}
     optional_sheets = {
         "Projects": _projects_sheet(works),
+        "Triggers": triggers_frame(history),
+        "Changes": changes_frame(history),
         "Summary": _summary_sheet(history),
         "Calculation": pd.DataFrame(history.segments[-1].rows if history.segments else []),
         "Years": frames.years_frame(history),
@@ -51,6 +55,7 @@ def _projects_sheet(works: list[WorkRecord]) -> pd.DataFrame:
 def _summary_sheet(history: History) -> pd.DataFrame:
     fields = figures_in(result_fields(history), history.units) if history.finished else {}
     rows = [(key, value) for key, value in fields.items() if isinstance(value, str | int | float)]
+    rows += [("finding", finding) for finding in fields.get("findings", ())]
     return pd.DataFrame(rows, columns=["key", "value"])
 
 

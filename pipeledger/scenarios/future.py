@@ -31,9 +31,15 @@ class Era(NamedTuple):
 
 @dataclass(frozen=True)
 class Future:
-    """The eras of a horizon in order, the first of them from t = 0. Its arrays are indexed by t."""
+    """The eras of a horizon in order, the first of them from t = 0. Its arrays are indexed by t.
+
+    If growth wanders, `wander` has each year's demand as a multiple of its trend. A plan that must
+    hold in some `others` too has only the money and the crews that all of them have.
+    """
 
     eras: tuple[Era, ...]
+    wander: tuple[float, ...] = ()
+    others: tuple["Future", ...] = ()
 
     @property
     def study(self) -> Study:
@@ -87,7 +93,14 @@ class Future:
             after = self._growth_factor(growth, span_end)
             # Growth from no demand at all has no ratio.
             factor = factor * after / before if before else after
-        return factor
+        return factor * self.wander[t] if self._wanders(t, category) else factor
+
+    def _wanders(self, t: int, category: str | None) -> bool:
+        """A category that does not grow, such as leakage, does not wander either."""
+        if not self.wander:
+            return False
+        law = self.spec_at(t).demand.categories.get(category or "")
+        return law is None or bool(law.growth or law.factors)
 
     @cached_property
     def discount(self) -> Floats:
@@ -97,13 +110,15 @@ class Future:
     @cached_property
     def budgets(self) -> Floats:
         """The most that each year may spend, before any carry-over. With no budget, infinity."""
-        return np.array([self._budget(t) for t in range(self.years + 1)])
+        own = np.array([self._budget(t) for t in range(self.years + 1)])
+        return np.min([own, *(other.budgets for other in self.others)], axis=0).astype(float)
 
     @cached_property
     def crew_metres(self) -> Floats:
         """The metres of works that can be built in each year. With no limit, infinity."""
         limits_km = (self.spec_at(t).horizon.crew_km_per_year for t in range(self.years + 1))
-        return np.array([math.inf if km is None else _METRES_PER_KM * km for km in limits_km])
+        own = np.array([math.inf if km is None else _METRES_PER_KM * km for km in limits_km])
+        return np.min([own, *(other.crew_metres for other in self.others)], axis=0).astype(float)
 
     @cached_property
     def tariffs(self) -> list[Rates]:

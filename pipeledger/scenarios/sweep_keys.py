@@ -38,4 +38,10 @@ class Sweep(Part):
     ageing: Spread = key(None, "multiple of every ageing rate")
     tariff: Spread = key(None, "`tariff.escalation`")
     interest: Spread = key(None, "`horizon.interest_rate`")
+    wander: Number = key(
+        0.0,
+        "standard deviation of one year's growth about its future's own rate, such as 0.01",
+        ge=0,
+        le=0.2,
+    )
     repair_crews: int = key(2, "bursts that can be under repair at once", ge=1)

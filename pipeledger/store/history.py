@@ -25,6 +25,10 @@ _LIST_FOR_EVENT: dict[type[ev.Event], str] = {
     ev.WorkExplained: "evidence",
     ev.ExtendedPeriodChecked: "extended",
     ev.FutureTried: "futures",
+    ev.TippingFound: "tippings",
+    ev.SafetyAssessed: "safeties",
+    ev.TriggerSet: "triggers",
+    ev.WorksChanged: "changes",
     ev.SegmentsSized: "segments",
     ev.CriticalityFound: "criticalities",
     ev.BreaksFitted: "fits",
@@ -57,6 +61,10 @@ class History:
     evidence: list[ev.WorkExplained] = field(default_factory=list)
     extended: list[ev.ExtendedPeriodChecked] = field(default_factory=list)
     futures: list[ev.FutureTried] = field(default_factory=list)
+    tippings: list[ev.TippingFound] = field(default_factory=list)
+    safeties: list[ev.SafetyAssessed] = field(default_factory=list)
+    triggers: list[ev.TriggerSet] = field(default_factory=list)
+    changes: list[ev.WorksChanged] = field(default_factory=list)
     segments: list[ev.SegmentsSized] = field(default_factory=list)
     criticalities: list[ev.CriticalityFound] = field(default_factory=list)
     fits: list[ev.BreaksFitted] = field(default_factory=list)

@@ -1,10 +1,12 @@
-"""The views of a sweep's futures."""
+"""The views of a sweep's futures, and of plans that were made for other futures or models."""
 
+from pipeledger.store.terms import ChangeReason
 from pipeledger.store.view_sql import (
     BOOL,
     INT,
     REAL,
     RUN,
+    TEXT,
     View,
     events_of,
     json_column,
@@ -40,4 +42,57 @@ FUTURE_WORKS = View(
     "the works of the plan made for each future",
     list_entries("FutureTried", "works"),
     (RUN, json_column("future", INT, "from 0"), *work_columns("entry"), *asset_columns("entry")),
+)
+
+SAFETY = View(
+    "safety",
+    "a plan made with `--across` or `--reliability`, beside the ordinary plan",
+    events_of("SafetyAssessed"),
+    (
+        RUN,
+        json_column("reliability", REAL, "as asked"),
+        json_column("tested", INT, "futures that the search never saw", "sample.tested"),
+        json_column("held", INT, "in how many of them the plan holds", "sample.held"),
+        json_column("least", REAL, "the true share, at 95 % confidence", "sample.least"),
+        json_column("most", REAL, "the same", "sample.most"),
+        json_column("mean_total", REAL, "present value in those futures", "sample.mean_total"),
+        json_column("ordinary_total", REAL, "of the ordinary plan, in the study's own future"),
+    ),
+)
+
+TRIGGERS = View(
+    "triggers",
+    "each work of an adaptive plan that waits for a trigger",
+    list_entries("TriggerSet", "works"),
+    (
+        RUN,
+        json_column("trigger", INT, "from 1, in the order in which they can fire"),
+        *work_columns("entry")[1:],
+        *asset_columns("entry"),
+        json_column("measure", TEXT, "peak demand, pressure or year"),
+        json_column("node", TEXT, "where the pressure is read"),
+        json_column("threshold", REAL, "L/s or m, with nothing else on order", "thresholds[0]"),
+        json_column("by_year", INT, "in which it fires at the latest"),
+        json_column("share", REAL, "of the tested futures in which it fires", "ordering.share"),
+        json_column("earliest", INT, "year of ordering: 5th percentile", "ordering.earliest"),
+        json_column("likeliest", INT, "median", "ordering.likeliest"),
+        json_column("latest", INT, "95th percentile", "ordering.latest"),
+        json_column("ordered", INT, "in the run's own future; null if never"),
+    ),
+)
+
+CHANGES = View(
+    "changes",
+    "each asset whose works a rebase has changed",
+    events_of("WorksChanged"),
+    (
+        RUN,
+        json_column("asset", TEXT, "ID"),
+        json_column("was_year", INT, "of its first work before", "was[0].year"),
+        json_column("was_item", TEXT, "of that work", "was[0].item"),
+        json_column("year", INT, "of its first work now", "now[0].year"),
+        json_column("item", TEXT, "of that work", "now[0].item"),
+        json_column("reason", TEXT, ", ".join(ChangeReason)),
+        json_column("saving", REAL, "over the works as they were, if those still hold"),
+    ),
 )

@@ -19,6 +19,7 @@ class RunKind(StrEnum):
     SWEEP = "sweep"
     PLUMBING = "plumbing"
     FORECAST = "forecast"
+    REBASE = "rebase"
 
 
 class Action(StrEnum):
@@ -64,6 +65,28 @@ class Limit(StrEnum):
     CREWS = "crews"
     LEAD_TIME = "lead_time"
     CLOSED_STREET = "closed_street"
+    RELIABILITY = "reliability"
+
+
+class Measure(StrEnum):
+    """What a trigger watches."""
+
+    DEMAND = "peak demand"
+    PRESSURE = "pressure"
+    YEAR = "year"
+
+
+class ChangeReason(StrEnum):
+    """Why a rebase changed the works on an asset."""
+
+    GONE = "gone"  # the asset is not in the model
+    BUILT = "built"  # it was built otherwise than planned
+    IN_MODEL = "in the model"
+    PAST = "past"  # it was paid for before the new first year
+    NOT_BUILT = "not built"
+    NOT_ALLOWED = "not allowed"
+    NEEDED = "needed"
+    CHEAPER = "cheaper"
 
 
 class StepKind(StrEnum):

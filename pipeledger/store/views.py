@@ -14,7 +14,7 @@ from pipeledger.store.network_views import (
     PUMP_STATES,
     TANK_STATES,
 )
-from pipeledger.store.sweep_views import FUTURE_WORKS, FUTURES
+from pipeledger.store.sweep_views import CHANGES, FUTURE_WORKS, FUTURES, SAFETY, TRIGGERS
 from pipeledger.store.terms import StepKind
 from pipeledger.store.view_sql import (
     BIGINT,
@@ -302,4 +302,7 @@ VIEWS = (
     AGEING_RATES,
     CRITICALITY,
     PROJECTS,
+    SAFETY,
+    TRIGGERS,
+    CHANGES,
 )

@@ -135,5 +135,11 @@ EVIDENCE = View(
             "in a run, the second at which it fails without it",
             "without.failure.time",
         ),
+        json_column(
+            "without_future",
+            TEXT,
+            "the future that fails first without it; null for the run's own",
+            "without.failure.future",
+        ),
     ),
 )

@@ -19,6 +19,7 @@ from pipeledger.engine.evaluation.energy import (
     source_energy,
 )
 from pipeledger.engine.evaluation.hydraulics import Hydraulics
+from pipeledger.engine.evaluation.joint_hydraulics import JointHydraulics
 from pipeledger.engine.evaluation.margins import Blame, KnownMisses, worst_failures
 from pipeledger.engine.evaluation.objective import LEAST_COST, Objective
 from pipeledger.engine.evaluation.requirement import REQUIREMENTS, Requirement, YearNetwork
@@ -188,7 +189,10 @@ class Evaluator:
     ) -> None:
         self.problem = problem
         self.objective = objective
-        self.hydraulics = Hydraulics(problem, solver, bare=bare, parallel_pipes=parallel_pipes)
+        kind = JointHydraulics if problem.others else Hydraulics
+        self.hydraulics: Hydraulics = kind(
+            problem, solver, bare=bare, parallel_pipes=parallel_pipes
+        )
         self._equipped: dict[tuple[tuple[Work, ...], int], Evaluator] = {}
         self.requirements = [
             [requirement for requirement in REQUIREMENTS if requirement.applies(problem, t)]
@@ -240,10 +244,14 @@ class Evaluator:
     def each_year(
         self, works: Sequence[Work], timeline: Timeline | None = None
     ) -> Iterator[tuple[YearEvaluation, YearOutcome]]:
-        """The same, a year at a time, since a year's snapshots can be too large to keep."""
+        """The same, a year at a time, since a year's snapshots can be too large to keep.
+
+        Works that are ordered on the timeline between two years count once they are delivered.
+        """
         problem = self.problem
         timeline = timeline or Timeline(problem, works)
         for t in range(problem.years + 1):
+            works = timeline.works_by(t)
             equipped = self.equipped(works, t)
             year = equipped.check(equipped.problem.pipework(works, t), t, timeline)
             expected_bursts, burst_cost = self._bursts(timeline, t)

@@ -41,6 +41,7 @@ class Margins:
     unit: str = "m"
     condition: str | None = None
     family: str | None = None
+    future: str | None = None
     measured: bool = True
     tolerance: float = TOLERANCE
     times: Ints | None = None
@@ -66,6 +67,7 @@ class Margins:
             shortfall=round(amount, _DECIMALS_RECORDED),
             unit=self.unit,
             time=None if self.times is None else int(self.times[worst_first[0]]),
+            future=self.future,
         )
 
     def misses_by_place(self) -> dict[str, float]:

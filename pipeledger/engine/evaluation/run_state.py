@@ -132,6 +132,19 @@ class RunState(Snapshot):
         assert self.limits.tanks is not None, "the limits of a run have them"
         return TankMargins.of(self.trace, self.limits.tanks)
 
+    @property
+    def peak_demand(self) -> float:
+        """The tightest step can move from year to year, and so is no measure of growth."""
+        peak = max(self.trace.times.tolist(), key=self.network.total_demand_at)
+        return float(replace(self.loading, time=peak).demand(self.network).sum())
+
+    @property
+    def lowest_pressure(self) -> Floats:
+        """That of a tank is its lowest level."""
+        lowest = super().lowest_pressure
+        lowest[self.network.tanks] = self.trace.levels.min(axis=0)
+        return lowest
+
     @cached_property
     def supply_margins(self) -> Floats:
         return np.concatenate([self.low_margins, self._tank_rows])

@@ -141,6 +141,21 @@ class Snapshot:
         return self.loading.demand(self.network)
 
     @property
+    def peak_demand(self) -> float:
+        """What all nodes ask for together, at most, in m³/s."""
+        return float(self.demand.sum())
+
+    @property
+    def lowest_pressure(self) -> Floats:
+        """At each node that has a least pressure, and NaN at the others."""
+        lowest = np.full(len(self.network.node_ids), np.nan)
+        is_served = self.low_margins < AMPLE_MARGIN
+        lowest[self.limits.low_nodes] = np.where(
+            is_served, self.low_margins + self.limits.low, np.nan
+        )
+        return lowest
+
+    @property
     def pumps_past_curve(self) -> Ints:
         """The pumps that give more than their curves reach."""
         return self.solution.past_curve
@@ -251,7 +266,8 @@ class Snapshot:
 
     @property
     def _in_case(self) -> "partial[Margins]":
-        return partial(Margins, condition=self.case.name, family=self.case.family)
+        case = self.case
+        return partial(Margins, condition=case.name, family=case.family, future=case.future)
 
     @property
     def _high_margins(self) -> Floats:

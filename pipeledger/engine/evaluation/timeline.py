@@ -3,7 +3,8 @@
 Time is in years. On the first day of each, the year's money and crews come in. Each order is a
 process: it is placed as late as its lead time allows, and once it is due it takes the money and
 the crews that it needs, or waits for a year that has them and in which its street is open. Bursts
-can arrive at random as well, and queue for repair crews.
+can arrive at random as well, and queue for repair crews. An adaptive plan places more orders as the
+years go by.
 """
 
 import math
@@ -26,8 +27,9 @@ Process = Generator[simpy.Event, Any, None]
 
 MEANS_WITHIN = 0.01  # a cent, or a centimetre of works
 _HOURS_A_YEAR = 8760
-# Orders take their turns within this first part of a year, after the money has come in.
-_ORDERING_SEASON = 0.5
+# A year begins with three moments of this length: the plan's orders take their turns once the money
+# has come in, then those that triggers have placed, and then the year's bursts are drawn.
+_MOMENT = 1e-7
 # Of one group's bursts in a year, only so many queue for crews. All of them are paid for.
 _MOST_BURSTS_QUEUED = 2_000
 _MOST_BURSTS_EXPECTED = 1e9  # NumPy cannot draw from a much larger mean
@@ -50,7 +52,7 @@ class Order:
 
     def is_barred(self, problem: Problem, t: int) -> bool:
         """Whether its street is closed in year t."""
-        return problem.digging.forbids(self.works[0], t)
+        return any(problem.digging.forbids(work, t) for work in self.works)
 
     def name(self, problem: Problem) -> str:
         """The ID of what the works are done to."""
@@ -88,7 +90,7 @@ class Timeline:
         self, problem: Problem, works: Sequence[Work], rng: np.random.Generator | None = None
     ) -> None:
         self.problem = problem
-        self.works = works
+        self.works = list(works)
         self.rng = rng
         self.orders = _orders(problem, works)
         self._years = [TimelineYear(t) for t in range(problem.years + 1)]
@@ -98,10 +100,28 @@ class Timeline:
         self._repair_crews = simpy.Resource(self._env, problem.spec.sweep.repair_crews)
         self._env.process(self._fund_each_year())
         for rank, order in enumerate(self.orders, 1):
-            turn = _ORDERING_SEASON * rank / len(self.orders)
+            turn = _MOMENT * rank / len(self.orders)
             self._env.process(self._deliver(order, turn))
         if rng is not None:
             self._env.process(self._burst_each_year(rng))
+        self._last_placed: simpy.Process | None = None
+
+    def works_by(self, t: int) -> list[Work]:
+        """The plan's works, and those of placed orders that are delivered by the end of year t."""
+        if self._last_placed is not None:
+            self.year(t)
+        return self.works
+
+    def place(self, works: Sequence[Work], t: int) -> Order:
+        """Order works on what year t has shown, after all that were placed before.
+
+        They are in service once they are delivered, which is in the next year at the soonest.
+        """
+        self.year(t)
+        ready = t + years_to_deliver(self.problem, t)
+        order = Order(tuple(works), cost=0.0, due=ready, placed=t, ready=ready)
+        self._last_placed = self._env.process(self._deliver_placed(order, self._last_placed))
+        return order
 
     def year(self, t: int) -> TimelineYear:
         """Year t, once it is over. Its `outage_hours` grow until its last repair is done."""
@@ -139,6 +159,24 @@ class Timeline:
         yield from _draw(self._crew_metres, order.metres)
         order.delivered = int(env.now)
 
+    def _deliver_placed(self, order: Order, earlier: simpy.Process | None) -> Process:
+        env = self._env
+        yield env.timeout(order.ready + 2 * _MOMENT - env.now)
+        if earlier is not None:
+            yield earlier
+        while True:
+            order.due = int(env.now)
+            order.works = tuple(work._replace(t=order.due) for work in order.works)
+            order.cost = sum(map(Bill(self.problem, order.works).paid, order.works))
+            if self._can_build(order, order.due):
+                break
+            yield env.timeout(1)
+        yield from _draw(self._money, order.cost)
+        yield from _draw(self._crew_metres, order.metres)
+        order.delivered = order.due
+        self.orders.append(order)
+        self.works += order.works
+
     def _can_build(self, order: Order, t: int) -> bool:
         has_money = order.cost <= self._money_to_hand(t) + MEANS_WITHIN
         has_crews = order.metres <= self._metres_to_hand(t) + MEANS_WITHIN
@@ -160,6 +198,7 @@ class Timeline:
         ]
 
     def _burst_each_year(self, rng: np.random.Generator) -> Process:
+        yield self._env.timeout(3 * _MOMENT)
         for year in self._years:
             for group in costs.expected_bursts(self.problem, self.works, year.t):
                 law, expected, _ = group
@@ -181,6 +220,11 @@ class Timeline:
             hours = -math.log1p(-quantile) * law.repair_hours
             yield env.timeout(hours / _HOURS_A_YEAR)
         year.outage_hours += (env.now - broke_at) * _HOURS_A_YEAR
+
+
+def years_to_deliver(problem: Problem, t: int) -> int:
+    """For an order on what year t has shown. By then it is too late for that year itself."""
+    return max(problem.lead_time(t), 1)
 
 
 def _orders(problem: Problem, works: Sequence[Work]) -> list[Order]:

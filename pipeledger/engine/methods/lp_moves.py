@@ -127,7 +127,9 @@ class _MoveProgram:
         space = self.space
         limits = state.limits
         pipes = space.options.pipes
-        loss, friction, velocity = space.losses(state.t, state.solution.flow[pipes], pipes)
+        loss, friction, velocity = space.losses(
+            state.t, state.solution.flow[pipes], pipes, state.case.future
+        )
 
         limited_nodes = np.concatenate([limits.low_nodes, limits.high_nodes])
         tightest_first = np.argsort(state.margins[: len(limited_nodes)], kind="stable")

@@ -1,7 +1,7 @@
 """Choosing one option for each decision, so that the requirements hold over some years."""
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -69,7 +69,7 @@ class DesignSpace:
         self.costs = OptionCosts(self.options, self.committed, first)
         self.always_cold = False
         self.active: dict[int, list[int]] = {t: [0] for t in (*self.lift_prices, self.years[-1])}
-        self._tables: dict[int, OptionTable] = {}
+        self._tables: dict[tuple[int, str | None], OptionTable] = {}
         self._standing: Pipework | None = None
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -290,32 +290,39 @@ class DesignSpace:
             and i not in self.active.get(t, ())
         ]
         binding.sort(key=lambda i: -states[i].shortfall)
-        head = {state.t: state.source_head for state in trial.states}.get(t)
+        own = [state for state in trial.states if state.case.future is None]
+        head = {state.t: state.source_head for state in own}.get(t)
         if head is not None and (states[0].source_head or 0.0) > head + TOLERANCE:
-            binding.insert(0, min(range(len(states)), key=lambda i: states[i].least_margin))
+            own_cases = range(len(self.problem.own.cases(t)))
+            binding.insert(0, min(own_cases, key=lambda i: states[i].least_margin))
         unseen = year.guidance().shortfall_unseen
         if not binding and unseen > _CLEARLY_WORSE * trial.shortfall_unseen:
             return [0]  # any case brings the year in, and with it the year's other requirements
         return binding
 
-    def pipework(self, choice: Ints, t: int, splits: Splits | None = None) -> Pipework:
-        """The network of year t under a design."""
-        return self.table(t).pipework(self.options, choice, splits or {})
+    def pipework(
+        self, choice: Ints, t: int, splits: Splits | None = None, future: str | None = None
+    ) -> Pipework:
+        """The network of year t under a design, by default in the problem's own future."""
+        pipework = self.table(t, future).pipework(self.options, choice, splits or {})
+        if self.problem.others and future is None:
+            pipework.in_future = partial(self.pipework, choice.copy(), t, splits)
+        return pipework
 
-    def table(self, t: int) -> OptionTable:
+    def table(self, t: int, future: str | None = None) -> OptionTable:
         """Year t under every option. Those of the active years are kept."""
         # A caching wrapper would tie a knot that keeps every design space's arrays alive.
-        if t not in self._tables:
-            self._tables = {
-                year: self._tables[year] for year in self.active if year in self._tables
-            }
-            base = self._standing or self.problem.pipework(self.committed, t)
-            self._tables[t] = OptionTable.of(self.options, base, self.built_in, t)
-        return self._tables[t]
+        if (t, future) not in self._tables:
+            kept = {*self.active, t}
+            self._tables = {key: table for key, table in self._tables.items() if key[0] in kept}
+            base = (self._standing or self.problem.pipework(self.committed, t)).aged_in(future)
+            fold = self.problem.in_future(future).fold
+            self._tables[t, future] = OptionTable.of(self.options, base, self.built_in, t, fold)
+        return self._tables[t, future]
 
-    def losses(self, t: int, flow: Floats, links: Ints) -> Losses:
+    def losses(self, t: int, flow: Floats, links: Ints, future: str | None = None) -> Losses:
         """Some links (rows) of year t under every option (columns), each at its flow in m³/s."""
-        return self.table(t).losses(self.hydraulics.solver, flow, links)
+        return self.table(t, future).losses(self.hydraulics.solver, flow, links)
 
     def works_on(self, decision: int, choice: Ints, splits: Splits) -> Iterable[Work]:
         """The works of one decision in a design."""

@@ -96,7 +96,7 @@ class MoveEstimator:
         leverage = self.sensitivity.leverages()
         gain_with_no_loss = np.abs(per_metre) * self.drop / leverage
         pipes = np.flatnonzero((gain_with_no_loss > least) & (space.options.decision_of >= 0))
-        loss, _, _ = space.losses(self.state.t, self.flow[pipes], pipes)
+        loss, _, _ = space.losses(self.state.t, self.flow[pipes], pipes, self.state.case.future)
         response = _response_to_change(
             flow=self.flow[pipes, None],
             drop=self.drop[pipes, None],
@@ -187,7 +187,9 @@ class MoveEstimates:
         self._heads = estimator.sensitivity.heads(distinct_pipes)
 
         across = self._heads[network.start[pipe], column] - self._heads[network.end[pipe], column]
-        by_option = space.losses(state.t, estimator.flow[distinct_pipes], distinct_pipes)
+        by_option = space.losses(
+            state.t, estimator.flow[distinct_pipes], distinct_pipes, state.case.future
+        )
         loss, friction, velocity = (values[column, option] for values in by_option)
         conductance = estimator.sensitivity.conductance[pipe]
         flow_ratio, equivalent_loss = _response_to_change(

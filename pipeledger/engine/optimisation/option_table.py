@@ -8,7 +8,7 @@ from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.engine.evaluation.snapshot import speed
 from pipeledger.engine.optimisation.parallel_flow import PipePairs, divide_flow
 from pipeledger.engine.optimisation.trial import Splits
-from pipeledger.engine.problem.fold import ABSENT_DIAMETER_MM
+from pipeledger.engine.problem.fold import ABSENT_DIAMETER_MM, Fold
 from pipeledger.engine.problem.options import KEPT, Options
 from pipeledger.engine.problem.work_kinds import Effect
 from pipeledger.network.headloss import minor_loss
@@ -36,8 +36,11 @@ class OptionTable(NamedTuple):
     absent: Bools
 
     @classmethod
-    def of(cls, options: Options, base: Pipework, built_in: Ints, t: int) -> "OptionTable":
-        """Year t, if each decision's option is built in its year of `built_in`."""
+    def of(
+        cls, options: Options, base: Pipework, built_in: Ints, t: int, fold: Fold
+    ) -> "OptionTable":
+        """Year t, if each decision's option is built in its year of `built_in`, and ages as in the
+        future of the `fold`."""
 
         def under_every_option(by_link: Floats) -> Floats:
             return np.repeat(by_link[:, None], len(options.list), axis=1)
@@ -55,7 +58,7 @@ class OptionTable(NamedTuple):
         for built in np.unique(year_of_pipe[year_of_pipe <= t]).tolist():
             pipes = options.pipes[year_of_pipe == built]
             for option in options.kinds:
-                table._build(options, pipes, option, built, t)
+                table._build(options, fold, pipes, option, built, t)
         return table
 
     def pipework(self, options: Options, choice: Ints, splits: Splits) -> Pipework:
@@ -119,14 +122,16 @@ class OptionTable(NamedTuple):
         velocity = speed(own_flow, flow * (1 - share), pairs.diameter_mm, pairs.parallel_mm)
         return Losses(total, friction, velocity)
 
-    def _build(self, options: Options, pipes: Ints, option: int, built: int, t: int) -> None:
+    def _build(
+        self, options: Options, fold: Fold, pipes: Ints, option: int, built: int, t: int
+    ) -> None:
         cells = (pipes, option)
         effect = options.kinds[option].effect
         if effect is Effect.NO_PIPE:
             self.absent[cells] = True
             self.diameter_mm[cells] = np.maximum(self.diameter_mm[cells], ABSENT_DIAMETER_MM)
             return
-        diameter_mm, roughness, rating = _as_aged(options, pipes, option, built, t)
+        diameter_mm, roughness, rating = _as_aged(options, fold, pipes, option, built, t)
         if effect is Effect.PARALLEL_MAIN:
             self.parallel_mm[cells] = diameter_mm
             self.parallel_roughness[cells] = roughness
@@ -139,9 +144,9 @@ class OptionTable(NamedTuple):
             self.absent[cells] = False
 
 
-def _as_aged(options: Options, pipes: Ints, option: int, built: int, t: int) -> Floats:
+def _as_aged(options: Options, fold: Fold, pipes: Ints, option: int, built: int, t: int) -> Floats:
     """Rows of an option's diameter, roughness in year t and rating: by pipe, or one for all."""
-    roughness_in_year = options.problem.fold.roughness_of_surface
+    roughness_in_year = fold.roughness_of_surface
     quotes = options.quotes[option]
     by_bore = np.array(
         [

@@ -35,9 +35,9 @@ def solve_shares(space: DesignSpace, shares: Floats, near: list[Snapshot]) -> li
     pipe_shares = shares[space.options.decision_of[pipes]]
     states = []
     for old in near:
-        pipework = space.pipework(choice, old.t)
+        pipework = space.pipework(choice, old.t, future=old.case.future)
         flow = np.maximum(np.abs(old.solution.flow[pipes]), _LEAST_FLOW_M3S)
-        loss, _, _ = space.losses(old.t, flow, pipes)
+        loss, _, _ = space.losses(old.t, flow, pipes, old.case.future)
         mixed_loss = (pipe_shares * loss).sum(axis=1)
         main_loss = loss[np.arange(len(pipes)), pipe_shares.argmax(axis=1)]
         length_factor = pipework.length_factor.copy()

@@ -196,7 +196,7 @@ class SplitProgram:
 
         flow = np.maximum(np.abs(state.solution.flow[pipes]), _LEAST_FLOW_M3S)
         direction = np.where(state.solution.flow[pipes] < 0, -1.0, 1.0)
-        loss, friction, velocity = space.losses(state.t, flow, pipes)
+        loss, friction, velocity = space.losses(state.t, flow, pipes, state.case.future)
         capped_loss = np.minimum(loss, _LARGEST_LOSS_M)
         self._put_on_shares(link_rows[pipes], -direction[:, None] * capped_loss)
 

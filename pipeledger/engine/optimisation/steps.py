@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeAlias, TypeVar
 from pipeledger.engine.problem.works import Work, by_asset
 from pipeledger.engine.runtime.clock import Progress
 from pipeledger.store.events import Candidate
+from pipeledger.store.terms import StepKind
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,21 @@ class RunningPlan:
 Result = TypeVar("Result")
 # Yields steps as it goes, and returns a result.
 Steps: TypeAlias = Generator[Start | Step | Progress, None, Result]
+
+
+def continued(steps: Steps[Result], note: str) -> Steps[Result]:
+    """The steps of a search that follows others, so that its start is one more step."""
+    try:
+        while True:
+            item = next(steps)
+            if isinstance(item, Start):
+                item = Step(StepKind.START, item.works, note=note, head=item.head)
+            yield item
+    except StopIteration as finished:
+        result: Result = finished.value
+        return result
+    finally:
+        steps.close()
 
 
 def result_of(steps: Steps[Result]) -> Result:

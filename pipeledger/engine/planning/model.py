@@ -122,7 +122,8 @@ class PlanModel:
         self.offers: dict[object, tuple[Floats, dict[int, Edit]]] = {}  # the mender's own cache
 
         materials = map(options.material_of, range(len(options.list)))
-        self._ages = [problem.fold.material_ages(material) for material in materials]
+        folds = [one.fold for one in (problem, *problem.others.values())]
+        self._ages = [any(fold.material_ages(one) for fold in folds) for one in materials]
         self._conflicts: list[list[bool]] = [
             options.conflicts[action].tolist() if option != KEPT else []
             for option, (action, _) in enumerate(options.list)
@@ -340,7 +341,8 @@ class PlanModel:
         binding = [case for case in cases if snapshots[case].shortfall]
         binding.sort(key=lambda case: -snapshots[case].shortfall)
         if self.problem.source is not None:
-            binding.append(min(cases, key=lambda case: snapshots[case].least_margin))
+            own_cases = [case for case in cases if snapshots[case].case.future is None]
+            binding.append(min(own_cases, key=lambda case: snapshots[case].least_margin))
         return list(dict.fromkeys(binding))
 
     def probe(self, plan: Plan, t: int, cases: Sequence[int]) -> YearEvaluation:

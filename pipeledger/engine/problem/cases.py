@@ -29,6 +29,8 @@ class Case:
     `extra` is demand in m³/s by node. `closed` lists the links that are out of service, and
     `isolated` those of them that a parallel main does not bypass. A `static` case checks the
     pressure with no demand. If it `holds_sources`, tanks that nothing fills keep their levels.
+
+    A case that another `future` adds to a problem stands for the `original` of that future.
     """
 
     name: str
@@ -45,6 +47,8 @@ class Case:
     at_tightest: bool = False
     holds_sources: bool = False
     running: tuple[int, ...] = ()  # the pumps that their generators keep going
+    future: str | None = None
+    original: "Case | None" = None
 
     @property
     def is_run(self) -> bool:

@@ -22,10 +22,11 @@ class Dig(NamedTuple):
 class Digging:
     """A problem's. Lists are by year, and `is_plain` if works cost just their prices in any year.
 
-    A work pays the `cost_per_work` of the year in which it is ordered.
+    A work pays the `cost_per_work` of the year in which it is ordered. A street is also closed
+    when it is in any of some `others`.
     """
 
-    def __init__(self, problem: "Problem") -> None:
+    def __init__(self, problem: "Problem", others: Sequence["Problem"] = ()) -> None:
         self.streets: list[Mapping[int, str]] = []
         self.closed: list[Set[int]] = []
         self.discounts: list[Mapping[int, float]] = []
@@ -33,7 +34,8 @@ class Digging:
         for t in range(problem.years + 1):
             streets = problem.assets_at(t).streets
             self.streets.append(streets.name)
-            self.closed.append(streets.closed.get(problem.start_year + t, set()))
+            closed = streets.closed.get(problem.start_year + t, set())
+            self.closed.append(set(closed).union(*(other.digging.closed[t] for other in others)))
             self.discounts.append(streets.discount.get(problem.start_year + t, {}))
             ordered_under = problem.future.spec_at(max(problem.order_year(t), 0))
             self.setup_costs.append(ordered_under.pipes.cost_per_work)

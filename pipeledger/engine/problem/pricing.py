@@ -63,12 +63,13 @@ def recorded_works(
 
     With `reprice`, each work that the problem offers takes that problem's price and item.
     """
-    works = [_fitting_work(problem, record) for record in records]
+    works = [work_in(problem, record) for record in records]
     works = [work for work in works if work.t <= problem.years]
-    return _repriced(problem, works) if reprice else works
+    return repriced(problem, works) if reprice else works
 
 
-def _fitting_work(problem: Problem, record: WorkRecord) -> Work:
+def work_in(problem: Problem, record: WorkRecord) -> Work:
+    """Raises an error if it does not fit the problem."""
     network = problem.network
     if record.pipe is None:
         objection = objection_to(
@@ -120,22 +121,23 @@ def _repriced_equipment(market: Problem, work: Work) -> Work:
     return work
 
 
-def _repriced(problem: Problem, works: Sequence[Work]) -> list[Work]:
+def repriced(problem: Problem, works: Sequence[Work]) -> list[Work]:
+    """Each work that the problem offers, at that problem's price and with its item."""
     pricer = Pricer(problem)
-    repriced = []
+    priced = []
     for work in sorted(works, key=attrgetter("t")):
         market = pricer.market_of(work.t)
         if work.fitting:
-            repriced.append(_repriced_equipment(market, work))
+            priced.append(_repriced_equipment(market, work))
             continue
         kind = WORK_KINDS[work.action]
         items = kind.items(market) if kind.is_offered(market) else ()
         same_item = [item for item in items if item is None or item.name == work.item]
         if same_item:
-            repriced += pricer.price(kind, same_item[0], work.asset, work.t, work.length)
+            priced += pricer.price(kind, same_item[0], work.asset, work.t, work.length)
         else:
-            repriced += pricer.keep(work)
-    return repriced
+            priced += pricer.keep(work)
+    return priced
 
 
 def one_item_down(problem: Problem, work: Work) -> Work | None:

@@ -37,11 +37,13 @@ from pipeledger.network.operation import commands_at
 from pipeledger.network.read import read_network
 from pipeledger.network.solver import Solver
 from pipeledger.network.state import Loading, Pipework
+from pipeledger.scenarios.drawn import Draw, drawn_future
 from pipeledger.scenarios.future import Era, Future
 from pipeledger.scenarios.schema import Spec
 from pipeledger.scenarios.study import Study, load_study
 
 _CASES_KEPT = 256
+_INCIDENT_OVERHEAD = 0.015
 # For static pressure a tank stands this far below its brim, where it would shut its own inlet.
 _NEARLY_FULL_M = 1e-4
 
@@ -64,9 +66,8 @@ def build_problem(recipe: Recipe) -> "Problem":
     doubts = cross_check(study, network, assets[-1], faults)
     faults.raise_if_any()
     notices = (*network.translation.notices, *study.notices, *assets[-1].notices, *doubts)
-    bare = Problem(
-        replace(recipe, fitted=()), Fitted(network), Future(eras), assets, cases, notices
-    )
+    future = drawn_future(Future(eras), recipe.draw) if recipe.draw else Future(eras)
+    bare = Problem(replace(recipe, fitted=()), Fitted(network), future, assets, cases, notices)
     return bare.equipped(recipe.fitted, recipe.fitted_in)
 
 
@@ -116,6 +117,8 @@ class Problem:
         self.laid_in = self._laid_in_by_era[-1]
         self.fold = Fold(network, future, assets, self._laid_in_by_era, fitted.new_mains())
         self.pipework = self.fold.pipework
+        self.with_other_works = self.fold.with_other_works
+        self.others: dict[str, Problem] = {}  # the other futures of a `JointProblem`
         self.peak_hour = peak_hour(network)
         self.own_run = _own_run_among(cases[-1], network)
         self._cases_by_year = [self._cases_in(t) for t in range(self.years + 1)]
@@ -125,11 +128,25 @@ class Problem:
     def __reduce__(self) -> tuple[object, ...]:
         return _rebuild_problem, (self.recipe, additions())
 
-    def under(self, future: Future) -> "Problem":
-        """The same network and tables in a future whose rates differ."""
+    def drawn(self, draw: Draw) -> "Problem":
+        """The same network and tables in a sampled future. This problem must be in none."""
         return Problem(
-            self.recipe, self.fitted, future, self._assets_by_era, self._cases_by_era, self.notices
+            replace(self.recipe, draw=draw),
+            self.fitted,
+            drawn_future(self.future, draw),
+            self._assets_by_era,
+            self._cases_by_era,
+            self.notices,
         )
+
+    @property
+    def own(self) -> "Problem":
+        """The problem without any `others`."""
+        return self
+
+    def in_future(self, future: str | None) -> "Problem":
+        """One of the `others`, or with None this problem."""
+        return self if future is None else self.others[future]
 
     def as_of(self, t: int) -> "Problem":
         """The problem without the eras that begin after year t."""
@@ -201,7 +218,7 @@ class Problem:
 
     def ordinary_run(self, t: int) -> Case:
         """The run that year t's energy comes from: the first with no incident, or else its own."""
-        runs = (case for case in self.cases(t) if case.is_run and case.is_ordinary)
+        runs = (case for case in self.own.cases(t) if case.is_run and case.is_ordinary)
         return next(runs, self.own_run)
 
     @cached_property
@@ -216,6 +233,15 @@ class Problem:
         seconds = max(case.seconds or 0 for cases in self._cases_by_year for case in cases)
         solves = solves_in_run(seconds / network.hydraulic_step, len(network.tanks))
         return solves * len(network.link_ids)
+
+    def case_weight(self, t: int) -> float:
+        """The solves that year t takes. An incident costs its share of its run, and a bit more."""
+        return sum(
+            _INCIDENT_OVERHEAD + (case.seconds or 0) / (case.during.seconds or 1)
+            if case.during
+            else 1.0
+            for case in self.cases(t)
+        )
 
     def assets_at(self, t: int) -> Assets:
         """What the tables say in year t."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from pipeledger.engine.problem.limits import Easing
 from pipeledger.engine.problem.works import Work
+from pipeledger.scenarios.drawn import Draw
 from pipeledger.scenarios.inputs import Inputs
 from pipeledger.store.events import EraRecord
 
@@ -23,7 +24,7 @@ class Recipe:
 
     `decided_in` is the year of a branch's fork, before which nothing is decided again. The
     network has the equipment that is `fitted` in every year, with its levels as the tariff of the
-    year `fitted_in` calls for.
+    year `fitted_in` calls for. With a `draw`, its rates are those of a sampled future.
 
     The rest are only for what a method is given, and never for a verdict. `given_up` has, by year
     and case's name, what no work can mend. With `snapshots_only`, the peak hour stands in for the
@@ -37,6 +38,7 @@ class Recipe:
     decided_in: int = 0
     fitted: tuple[Work, ...] = ()
     fitted_in: int = 0
+    draw: Draw | None = None
     given_up: Mapping[tuple[int, str], Easing] = field(default_factory=dict)
     snapshots_only: bool = False
     impatient: bool = False

@@ -30,8 +30,13 @@ class _Row(NamedTuple):
     place: str
 
 
-def read_works(problem: Problem, name: str, data: bytes, notices: list[str]) -> list[Work]:
-    """The table's works in order of year. Its costs are ignored, since the catalog prices them."""
+def read_works(
+    problem: Problem, name: str, data: bytes, notices: list[str], is_whole_plan: bool = True
+) -> list[Work]:
+    """The table's works in order of year. Its costs are ignored, since the catalog prices them.
+
+    A whole plan must size every new pipe.
+    """
     faults = Faults()
     records = read_table(name, data, WORKS, faults, notices)
     for record in records:
@@ -47,7 +52,7 @@ def read_works(problem: Problem, name: str, data: bytes, notices: list[str]) -> 
     for own_rows in on_pipe.values():
         _check_lengths(problem, own_rows, faults)
     unsized = np.setdiff1d(np.flatnonzero(problem.assets.is_new), list(on_pipe))
-    if len(unsized) and not faults.problems:
+    if is_whole_plan and len(unsized) and not faults.problems:
         names = listed([problem.network.link_ids[pipe] for pipe in unsized])
         remedy = "Add a `new` or an `omit` row for each."
         faults.add(name, f"these pipes are new but have no row: {names}. {remedy}")

@@ -15,7 +15,7 @@ from pipeledger.engine.problem.recipe import Pin, Recipe
 from pipeledger.engine.problem.sites import offers_at
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect
 from pipeledger.engine.problem.works import Work
-from pipeledger.engine.runs.recorded import changed_from
+from pipeledger.engine.runs.recorded import changed_from, cut_at
 from pipeledger.engine.runs.run import Fork
 from pipeledger.errors import Faults, InputError, listed, suggestion
 from pipeledger.store.events import WorkRecord
@@ -60,7 +60,11 @@ def branch_of(
         fork_seq = parent.seq_after_step(parent.last_step if step is None else step)
     shared = History.of(parent.name, (row for row in parent.rows if row.seq <= fork_seq))
     first = len(shared.years)
+    # A rebase has decided nothing before some year, and nor does a branch of it.
+    first = max(first, parent.starts[0].decided_in or 0)
     eras = changed_from(recipe.eras, first, changes.overrides)
+    if first and parent.started.settings.get("reliability"):
+        eras = cut_at(eras, first, {})
     future = build_problem(Recipe(recipe.inputs, eras))
     if future.years < first:
         raise InputError(

@@ -1,11 +1,14 @@
 """How every run ends: the evaluator judges each year from a cold start, and that is recorded."""
 
 from collections.abc import Sequence
+from operator import attrgetter
+from typing import NamedTuple
 
 from pipeledger.engine.evaluation.energy import Energy
 from pipeledger.engine.evaluation.evaluator import Evaluator, YearOutcome
 from pipeledger.engine.evaluation.timeline import Timeline
 from pipeledger.engine.methods.method import Decision
+from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runs import advice, unmet
 from pipeledger.engine.runs.coverage import SnapshotCheck, what_is_checked
@@ -15,7 +18,23 @@ from pipeledger.engine.runs.next_step import next_steps
 from pipeledger.engine.runs.year_events import criticality_events, work_events, year_events
 from pipeledger.engine.runtime.clock import Progress
 from pipeledger.engine.runtime.stream import EventStream
-from pipeledger.store.events import Failure, RunFinished, YearAssessed
+from pipeledger.store.events import Event, Failure, RunFinished, YearAssessed
+
+
+class Beyond(NamedTuple):
+    """What a run has to record beyond its own future.
+
+    `events` follow the evidence, and `failures` count in the verdict. The evidence is that of some
+    `works` in a `problem`, if those are other than the run's own.
+    """
+
+    events: Sequence[Event] = ()
+    failures: Sequence[Failure] = ()
+    problem: Problem | None = None
+    works: Sequence[Work] | None = None
+
+
+_NOTHING_BEYOND = Beyond()
 
 
 def conclude(
@@ -24,6 +43,7 @@ def conclude(
     past: Sequence[YearAssessed] = (),
     decision: Decision | None = None,
     explain: bool = True,
+    beyond: Beyond = _NOTHING_BEYOND,
 ) -> EventStream:
     """The years, the evidence and the totals.
 
@@ -48,28 +68,32 @@ def conclude(
         yield Progress("Checking each year", year.t + 1, problem.years + 1)
 
     evaluation = evaluator.summed(works, outcomes)
+    failures = sorted([*evaluation.failures, *beyond.failures], key=attrgetter("year"))
     proposal = decision.proposal if decision else None
     causes = snapshot_check.warning
     if decision is not None:
-        causes += _left_by(decision, evaluator, evaluation.failures)
+        causes += _left_by(decision, evaluator, failures)
     causes += unmet.failing_today(evaluator.hydraulics, decision.task if decision else None)
     causes += advice.delays(timeline)
-    steps = next_steps(problem, works, evaluation.failures) if decision else []
+    steps = (
+        next_steps(problem, works, evaluation.failures) if decision and not beyond.failures else []
+    )
     yield from criticality_events(problem)
     if explain:
-        yield from evidence_events(problem, works)
+        yield from evidence_events(beyond.problem or problem, beyond.works or works)
+    yield from beyond.events
     # A method's proof takes each pipe's cost to be its own, and in proportion to its length.
     is_proven = bool(proposal and proposal.proven_optimal) and problem.digging.is_plain
     yield RunFinished(
-        feasible=evaluation.feasible,
+        feasible=not failures,
         capital=evaluation.capital,
         energy=evaluation.energy,
         bursts=evaluation.bursts,
         residual=evaluation.residual,
         total=evaluation.total,
-        failures=evaluation.failures,
+        failures=failures,
         warnings=[*causes, *warnings.values(), *steps],
-        proven_optimal=is_proven and evaluation.feasible,
+        proven_optimal=is_proven and not failures,
         stopped=proposal.stopped if proposal else None,
         checked=what_is_checked(problem),
     )
@@ -86,7 +110,8 @@ def _left_by(decision: Decision, evaluator: Evaluator, failures: Sequence[Failur
         )
     sentences += unmet.out_of_reach(evaluator, task, failures)
     sentences += unmet.unmended(task, failures, bool(proposal.stopped))
-    return sentences + equipment_that_would_mend(evaluator.problem, decision, failures)
+    own = [failure for failure in failures if failure.future is None]
+    return sentences + equipment_that_would_mend(evaluator.problem, decision, own)
 
 
 def _as_recorded(outcome: YearOutcome, recorded: YearAssessed) -> YearOutcome:

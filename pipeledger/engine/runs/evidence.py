@@ -109,11 +109,11 @@ class WorkExplainer:
 
         removed = kind.instead_of(own[0])
         without = self._severs_supply(asset, t) if removed else None
-        without = without or self._alternative(asset, t, (*others, *removed))
+        without = without or self.alternative(asset, t, (*others, *removed))
         smaller = None
         if shrunk := self._one_size_smaller(own):
             size = {"item": shrunk[0].item, "diameter_mm": shrunk[0].diameter_mm}
-            smaller = self._alternative(asset, t, (*others, *shrunk)).model_copy(update=size)
+            smaller = self.alternative(asset, t, (*others, *shrunk)).model_copy(update=size)
         later = self._postponed(own, others) if kind.is_renewal else None
 
         # A renewal is weighed against none at all. A new pipe must be there, so against the next
@@ -140,13 +140,13 @@ class WorkExplainer:
         site = work.name(problem.network)
         smaller = None
         if lesser := one_item_down(problem, work):
-            alternative = self._alternative(work.asset, work.t, (*others, lesser, *own[1:]))
+            alternative = self.alternative(work.asset, work.t, (*others, lesser, *own[1:]))
             smaller = alternative.model_copy(update={"item": lesser.item})
         return WorkExplained(
             year=problem.start_year + work.t,
             pipe=site,
             action=work.action,
-            without=self._alternative(work.asset, work.t, others),
+            without=self.alternative(work.asset, work.t, others),
             smaller=smaller,
             later=self._postponed(own, others),
             note="pinned by the planner" if site in problem.equipment_pins else None,
@@ -159,7 +159,7 @@ class WorkExplainer:
         postponed = tuple(work._replace(t=t + 1) for work in own)
         return self._a_year_later(asset, t, (*others, *postponed))
 
-    def _alternative(self, asset: int, first: int, works: tuple[Work, ...]) -> Alternative:
+    def alternative(self, asset: int, first: int, works: tuple[Work, ...]) -> Alternative:
         """The first failure from a year on, and the last year's; or else what the change costs.
 
         Where the plan itself fails, a place that holds only with the work says most about it.
@@ -201,7 +201,7 @@ class WorkExplainer:
         # Costs add up street by street, so the rest of the plan changes nothing.
         neighbours = self._in_same_street(asset)
         change = costs.works_value(problem, [*neighbours, *works])
-        change -= costs.works_value(problem, [*neighbours, *self.on_asset[asset]])
+        change -= costs.works_value(problem, [*neighbours, *self.on_asset.get(asset, ())])
         head_change = None
         for t in years:
             if problem.source_at(t) is None and not self._pays_for_pumps(asset, works, t):
@@ -244,11 +244,11 @@ class WorkExplainer:
         return self._with(asset, works, t).failure_beyond(known, blame)
 
     def _alternative_year(self, asset: int, works: tuple[Work, ...], t: int) -> YearEvaluation:
-        if self.on_asset[asset][0].fitting:
+        if any(work.fitting for work in (*self.on_asset.get(asset, ()), *works)):
             return self._checked(self._plan_with(asset, works), t)
         evaluator = self.evaluator.equipped(self.works, t)
         planned = self._as_planned(t).first.pipework
-        pipework = evaluator.problem.fold.with_other_works(planned, asset, works, t)
+        pipework = evaluator.problem.with_other_works(planned, asset, works, t)
         return evaluator.check(pipework, t, cold=self.budget.is_thorough)
 
     def _checked(

@@ -4,6 +4,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from pipeledger.engine.evaluation.triggers import Strategy, Trigger
+from pipeledger.engine.problem.pricing import recorded_works, work_in
+from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.recipe import Pin, Recipe
 from pipeledger.errors import InputError
 from pipeledger.scenarios.inputs import Inputs, fetch, named_files
@@ -29,14 +32,36 @@ def recorded_recipe(ledger: Ledger, history: History) -> Recipe:
             f"Run '{history.name}' is a building's. "
             "Change its study and run `pipeledger plumbing` again."
         )
-    forks = [start.fork_year for start in history.starts if start.fork_year is not None]
+    forks = [year for start in history.starts if (year := start.decided_in) is not None]
     return Recipe(
         inputs=recorded_inputs(ledger, started),
         eras=tuple(started.eras),
         forbidden=frozenset(started.settings.get("forbid", ())),
         pins={pipe: Pin(*pin) for pipe, pin in started.settings.get("pins", {}).items()},
-        decided_in=forks[-1] - started.start_year if forks else 0,
+        decided_in=max(forks) - started.start_year if forks else 0,
     )
+
+
+def recorded_strategy(problem: Problem, history: History, reprice: bool = False) -> Strategy:
+    """A run's works in a problem, with its triggers if it has any. See `recorded_works`."""
+    fired = {(work.asset, one.in_service) for one in history.triggers for work in one.works}
+    dated = [work for work in history.works if (work.asset, work.year) not in fired]
+    triggers = []
+    for event in history.triggers:
+        by_year = event.by_year
+        trigger = Trigger(
+            works=tuple(work_in(problem, record) for record in event.works),
+            measure=event.measure,
+            node=event.node,
+            thresholds=tuple(event.thresholds),
+            first=event.first_year - problem.start_year,
+            by=None if by_year is None else by_year - problem.start_year,
+        )
+        # In a shorter horizon, works that no future needs in time are beyond it.
+        if trigger.works[0].t <= problem.years:
+            triggers.append(trigger)
+    strategy = Strategy(tuple(recorded_works(problem, dated)), tuple(triggers))
+    return strategy.priced_in(problem) if reprice else strategy
 
 
 def with_files(inputs: Inputs, overrides: Mapping[str, Any], folder: Path | None) -> Inputs:
@@ -60,8 +85,13 @@ def changed_from(
     eras: Sequence[EraRecord], first: int, overrides: Mapping[str, Any]
 ) -> tuple[EraRecord, ...]:
     """The eras with some keys changed from the year `first` on. That year's era is cut in two."""
-    if not overrides:
-        return tuple(eras)
+    return cut_at(eras, first, overrides) if overrides else tuple(eras)
+
+
+def cut_at(
+    eras: Sequence[EraRecord], first: int, overrides: Mapping[str, Any]
+) -> tuple[EraRecord, ...]:
+    """The same, even with no keys: sampled futures can only part from the past between two eras."""
     past = [era for era in eras if era.first < first]
     current = [era for era in eras if era.first <= first][-1]
     later = [era for era in eras if era.first > first]

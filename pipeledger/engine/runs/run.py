@@ -1,29 +1,36 @@
 """Whole runs as streams of events: decide, judge, explain."""
 
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Generator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 from pipeledger.engine.equipping.equipper import decided
 from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.objective import OBJECTIVES
-from pipeledger.engine.methods.method import Method, Proposal, SearchSettings, Task
+from pipeledger.engine.evaluation.triggers import Course, Strategy
+from pipeledger.engine.methods.method import Decision, Method, Proposal, SearchSettings, Task
 from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.steps import Step
-from pipeledger.engine.problem.cases import Case
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work, on_pipes
-from pipeledger.engine.runs.conclusion import conclude
+from pipeledger.engine.runs.changes import Carried, change_events
+from pipeledger.engine.runs.conclusion import Beyond, conclude
+from pipeledger.engine.runs.safety_events import assessment_of, trigger_events
 from pipeledger.engine.runs.step_events import StepRecorder
 from pipeledger.engine.runs.year_events import network_event
 from pipeledger.engine.runtime.clock import TimeLimit
 from pipeledger.engine.runtime.evidence_effort import solves_to_conclude
 from pipeledger.engine.runtime.stream import EventStream
-from pipeledger.store.events import YearAssessed
+from pipeledger.engine.safety.aim import Safety
+from pipeledger.engine.safety.search import Decider, SafetySearch
+from pipeledger.engine.safety.severity import FUTURES_THAT_BIND
+from pipeledger.engine.safety.steadiness import decided_steadily
+from pipeledger.engine.sweep.sampling import spreads_of
+from pipeledger.store.events import Event, YearAssessed
 from pipeledger.store.terms import StepKind
 
 _SOLVES_TIMED = 3
-_INCIDENT_OVERHEAD = 0.015
 _SECONDS_THAT_NEED_NO_REPEAT = 0.5
 _SECONDS_TO_SEAL = 0.3  # for writing the last events
 _MOST_TIME_TO_CONCLUDE = 0.4  # as a share of the time limit
@@ -35,7 +42,8 @@ class Fork:
 
     `past` has the years before the fork as they were recorded, and `committed` the works that were
     built or ordered in them. `steps` counts the parent's steps so far. `start` is its design at
-    that step, and `final` its result, which an `unchanged` branch may adopt as it is.
+    that step, and `final` its result, which an `unchanged` branch may adopt as it is. A rebase
+    has the plan that it has `carried` over, and changes that as little as is worth it.
     """
 
     past: tuple[YearAssessed, ...] = ()
@@ -45,62 +53,123 @@ class Fork:
     final: tuple[Work, ...] = ()
     unchanged: bool = False
     has_network: bool = False
+    carried: Carried | None = None
+
+
+@dataclass(frozen=True)
+class Brief:
+    """How a run is to be decided. A `scheduler` tries its sampled futures on a Dask cluster."""
+
+    method: Method
+    settings: SearchSettings
+    safety: Safety = field(default_factory=Safety)
+    scheduler: str | None = None
 
 
 def decide(
-    problem: Problem,
-    method: Method,
-    settings: SearchSettings,
-    time_limit: TimeLimit,
-    fork: Fork | None = None,
+    problem: Problem, brief: Brief, time_limit: TimeLimit, fork: Fork | None = None
 ) -> EventStream:
     """A run whose works a method chooses.
 
-    A method that does not suit the study refuses at once, before there is anything to record.
+    What does not suit the study is refused at once, before there is anything to record.
     """
+    method = brief.method
     method.check_suits(method.view_of(problem))
+    scenarios = brief.safety.scenarios_of(problem)
+    if brief.safety.reliability is not None:
+        spreads_of(problem)
     fork = fork or Fork()
     task = Task(
         problem=problem,
-        settings=settings,
+        settings=brief.settings,
         time_limit=time_limit,
         objective=method.objective,
-        first=len(fork.past),
+        first=problem.recipe.decided_in,
         committed=fork.committed,
         start=fork.start,
         earlier=fork.final,
     )
-    return _decided(problem, method, task, fork)
+    return _decided(task, brief, scenarios, fork)
 
 
 def judge(problem: Problem, works: Sequence[Work], explain: bool = True) -> EventStream:
     """A run whose works are given."""
+    return follow(problem, Strategy(tuple(works)), explain)
+
+
+def follow(problem: Problem, strategy: Strategy, explain: bool = True) -> EventStream:
+    """A run whose works are those that a strategy comes to build in the problem's future."""
     yield network_event(problem)
-    yield StepRecorder(problem, method="").start(works)
-    yield from conclude(Evaluator(problem), works, explain=explain)
+    evaluator = Evaluator(problem)
+    course = _played_out(evaluator, strategy)
+    yield StepRecorder(problem, method="").start(course.works)
+    beyond = Beyond(events=list(trigger_events(course)))
+    yield from conclude(evaluator, course.works, explain=explain, beyond=beyond)
 
 
-def _decided(problem: Problem, method: Method, task: Task, fork: Fork) -> EventStream:
+def _played_out(evaluator: Evaluator, strategy: Strategy) -> Course:
+    course = Course(evaluator, strategy)
+    if strategy.triggers:
+        course.evaluation()
+    return course
+
+
+def _decided(task: Task, brief: Brief, scenarios: Mapping[str, Problem], fork: Fork) -> EventStream:
     """The method is spared what it cannot mend or cannot see. The verdict is spared nothing."""
+    problem = task.problem
     if not fork.has_network:
         yield network_event(problem)
     evaluator = Evaluator(problem, OBJECTIVES[task.objective])
-    recorder = StepRecorder(problem, method.name, fork.steps)
-    task = _with_time_to_conclude(task, evaluator)
-    decision = yield from recorder.follow(decided(method, task))
-    proposal = decision.proposal
-    if fork.unchanged and fork.final:
-        score = evaluator.objective.score
-        parents = evaluator.evaluate(fork.final)
-        if score([parents]).beats(score([evaluator.evaluate(proposal.works)])):
-            note = "the parent's result, which is better"
-            yield recorder.step(Step(StepKind.ADOPT, fork.final, energy=parents.energy, note=note))
-            proposal = Proposal(fork.final, stopped=proposal.stopped)
-    works = sorted(proposal.works, key=lambda work: (work.asset, work.t))
-    yield from conclude(evaluator, works, fork.past, decision._replace(proposal=proposal))
+    recorder = StepRecorder(problem, brief.method.name, fork.steps)
+    task = _with_time_to_conclude(task, evaluator, futures=_futures_checked(brief.safety))
+    afresh: Decider = partial(decided, brief.method)
+    decider = afresh
+    if fork.carried is not None:
+        decider = partial(decided_steadily, brief.method, fork.carried.works)
+
+    beyond = Beyond()
+    if brief.safety:
+        search = SafetySearch(decider, afresh, task, brief.safety, scenarios, brief.scheduler)
+        plan = yield from recorder.follow(search.run())
+        course = _played_out(evaluator, plan.chosen.strategy)
+        stopped = plan.chosen.decision.proposal.stopped or plan.stopped
+        proposal = Proposal(tuple(course.works), stopped=stopped)
+        decision = plan.chosen.decision._replace(proposal=proposal)
+        yield from recorder.arrive_at(course.works, "the plan in the study's own future")
+        assessed, failures = assessment_of(plan, brief.safety, scenarios)
+        events = [*trigger_events(course, plan.tried), assessed]
+        beyond = Beyond(events, failures, plan.chosen.problem, plan.chosen.strategy.works)
+    else:
+        decision = yield from recorder.follow(decider(task))
+        yield from recorder.arrive_at(decision.proposal.works, "the method's result")
+        if fork.unchanged and fork.final:
+            decision = yield from _no_worse_than_parent(decision, evaluator, recorder, fork)
+    if fork.carried is not None:
+        works_told = beyond.works or decision.proposal.works
+        changes = change_events(beyond.problem or problem, fork.carried, works_told)
+        beyond = beyond._replace(events=[*beyond.events, *changes])
+    works = sorted(decision.proposal.works, key=lambda work: (work.asset, work.t))
+    yield from conclude(evaluator, works, fork.past, decision, beyond=beyond)
 
 
-def _with_time_to_conclude(task: Task, evaluator: Evaluator) -> Task:
+def _no_worse_than_parent(
+    decision: Decision, evaluator: Evaluator, recorder: StepRecorder, fork: Fork
+) -> Generator[Event, None, Decision]:
+    score = evaluator.objective.score
+    parents = evaluator.evaluate(fork.final)
+    if not score([parents]).beats(score([evaluator.evaluate(decision.proposal.works)])):
+        return decision
+    note = "the parent's result, which is better"
+    yield recorder.step(Step(StepKind.ADOPT, fork.final, energy=parents.energy, note=note))
+    return decision._replace(proposal=Proposal(fork.final, stopped=decision.proposal.stopped))
+
+
+def _futures_checked(safety: Safety) -> int:
+    """About how many the evidence is gathered in."""
+    return 1 + len(safety.across) + (FUTURES_THAT_BIND if safety.reliability else 0)
+
+
+def _with_time_to_conclude(task: Task, evaluator: Evaluator, futures: int) -> Task:
     """A time limit covers the final check and the evidence too, so their time is set aside."""
     limit = task.time_limit
     if limit.seconds is None:
@@ -108,7 +177,7 @@ def _with_time_to_conclude(task: Task, evaluator: Evaluator) -> Task:
     space = DesignSpace(evaluator, on_pipes(task.committed), task.first)
     solves = solves_to_conclude(
         years=len(space.years),
-        cases=_weight_of(task.problem.cases(task.first)),
+        cases=futures * task.problem.case_weight(task.first),
         new_pipes=int(space.options.is_new.sum()),
         old_pipes=int((~space.options.is_new).sum()),
         offers=len(task.problem.offers),
@@ -116,17 +185,6 @@ def _with_time_to_conclude(task: Task, evaluator: Evaluator) -> Task:
     needed = _SECONDS_TO_SEAL + solves * _seconds_per_solve(space)
     reserved = min(needed, _MOST_TIME_TO_CONCLUDE * limit.seconds)
     return replace(task, time_limit=replace(limit, deadline=limit.deadline - reserved))
-
-
-def _weight_of(cases: Sequence[Case]) -> float:
-    """An incident costs its share of the run that it interrupts, and a little more."""
-    shares = (
-        _INCIDENT_OVERHEAD + (case.seconds or 0) / (case.during.seconds or 1)
-        if case.during
-        else 1.0
-        for case in cases
-    )
-    return sum(shares)
 
 
 def _seconds_per_solve(space: DesignSpace) -> float:

@@ -1,10 +1,9 @@
 """A method's steps as events, whose fold is always the method's current works."""
 
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from operator import attrgetter
 
-from pipeledger.engine.methods.method import Decision
-from pipeledger.engine.optimisation.steps import RunningPlan, Start, Step, Steps
+from pipeledger.engine.optimisation.steps import Result, RunningPlan, Start, Step, Steps
 from pipeledger.engine.problem.digging import Bill
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work, by_asset
@@ -26,11 +25,8 @@ class StepRecorder:
         self._bill = Bill(problem)
         self._capital = 0.0
 
-    def follow(self, steps: Steps[Decision]) -> Generator[Event | Progress, None, Decision]:
-        """Record a method as it runs, and return its decision.
-
-        A method need not yield a start, or any step. The events end at its plan all the same.
-        """
+    def follow(self, steps: Steps[Result]) -> Generator[Event | Progress, None, Result]:
+        """Record a search as it runs, and return its result. It need not yield a start."""
         try:
             while True:
                 item = next(steps)
@@ -38,15 +34,17 @@ class StepRecorder:
                     yield self.start(())
                 yield self._event_of(item)
         except StopIteration as finished:
-            decision: Decision = finished.value
+            result: Result = finished.value
+            return result
         finally:
             steps.close()
-        proposal = decision.proposal
+
+    def arrive_at(self, works: Sequence[Work], note: str) -> Iterator[Event]:
+        """Whatever the steps were, the events end at these works."""
         if self._plan is None:
             yield self.start(())
-        if self._plan is not None and by_asset(self._plan.works) != by_asset(proposal.works):
-            yield self.step(Step(StepKind.ADOPT, proposal.works, note="the method's result"))
-        return decision
+        if self._plan is not None and by_asset(self._plan.works) != by_asset(works):
+            yield self.step(Step(StepKind.ADOPT, works, note=note))
 
     def start(self, works: Sequence[Work], head: float | None = None) -> DesignStarted:
         """Set out from some works."""

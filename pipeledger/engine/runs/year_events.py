@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -249,7 +248,7 @@ def _year_event(
         expected_bursts=outcome.expected_bursts,
         discount=float(problem.future.discount[year.t]),
         budget=budget if math.isfinite(budget) else None,
-        demand_lps=round(LITRES_PER_M3 * _highest_demand(first), _DECIMALS_RECORDED),
+        demand_lps=round(LITRES_PER_M3 * first.peak_demand, _DECIMALS_RECORDED),
         source_head=first.source_head,
         lift=None if first.source_head is None else lift_of(problem, first),
         worst_pressure=pressure,
@@ -260,11 +259,3 @@ def _year_event(
         resilience=todini_resilience(first.moment),
         failures=outcome.failures,
     )
-
-
-def _highest_demand(state: Snapshot) -> float:
-    """In m³/s. A run's tightest step can move from year to year, and so is no measure of growth."""
-    if not isinstance(state, RunState):
-        return float(state.demand.sum())
-    peak = max(state.trace.times.tolist(), key=state.network.total_demand_at)
-    return float(replace(state.loading, time=peak).demand(state.network).sum())

@@ -1,7 +1,5 @@
 """What happens to a plan in one future of a sweep."""
 
-import pickle
-import threading
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,6 +8,7 @@ from pipeledger.engine.equipping.equipper import decided
 from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.hydraulics import Hydraulics
 from pipeledger.engine.evaluation.timeline import Timeline
+from pipeledger.engine.evaluation.triggers import Course, Strategy
 from pipeledger.engine.methods.method import SearchSettings, Task
 from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.reach import within_reach
@@ -20,7 +19,7 @@ from pipeledger.engine.problem.limits import AMPLE_MARGIN
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runtime.clock import Clock
-from pipeledger.engine.sweep.sampling import Draw, problem_in
+from pipeledger.scenarios.drawn import Draw
 from pipeledger.store.events import FutureTried
 
 _QUICK_PLAN = SearchSettings(effort=0.0, screening=True)
@@ -28,33 +27,36 @@ _BURST_STREAM = 1  # keeps a future's bursts apart from the draw of its rates
 
 
 class FutureTrier:
-    """Tries a fixed plan in futures and, with `replan`, makes a quick plan for each."""
+    """Tries a plan in futures and, with `replan`, makes a quick plan for each."""
 
-    def __init__(self, problem: Problem, works: Sequence[Work], seed: int, replan: bool) -> None:
+    def __init__(self, problem: Problem, strategy: Strategy, seed: int, replan: bool) -> None:
         self.problem = problem
-        self.works = tuple(works)
+        self.strategy = strategy
         self.seed = seed
         self.replan = replan
         # Futures differ only in their rates, so one EPANET project serves them all.
         self._solver = Hydraulics(problem).solver
 
     def __reduce__(self) -> tuple[object, ...]:
-        return FutureTrier, (self.problem, self.works, self.seed, self.replan)
+        return FutureTrier, (self.problem, self.strategy, self.seed, self.replan)
 
     def __call__(self, draw: Draw) -> FutureTried:
         """Bursts arrive at random, and are paid for as they come."""
-        problem = problem_in(self.problem, draw)
+        problem = self.problem.drawn(draw)
         evaluator = Evaluator(problem, solver=self._solver)
-        timeline = self._timeline(problem, self.works, draw)
-        evaluation = evaluator.evaluate(self.works, timeline)
+        course = Course(evaluator, self.strategy, self._bursts_of(draw))
+        timeline = course.timeline
+        evaluation = course.evaluation()
         paid = [year.spending + year.energy.cost + year.burst_cost for year in evaluation.years]
         margins = [year.least_margin for year in evaluation.years]
 
         own_plan: Sequence[Work] = ()
         replanned = None
         if self.replan:
-            own_plan = self._quick_plan(evaluator)
-            replanned = evaluator.evaluate(own_plan, self._timeline(problem, own_plan, draw))
+            own_plan = self._quick_plan(evaluator, tuple(course.works))
+            replanned = evaluator.evaluate(
+                own_plan, Timeline(problem, own_plan, self._bursts_of(draw))
+            )
 
         return FutureTried(
             future=draw.future,
@@ -74,31 +76,26 @@ class FutureTrier:
             replanned_total=replanned.total if replanned else None,
             replanned_feasible=replanned.feasible if replanned else None,
             works=list(map(Bill(problem, own_plan).record, own_plan)),
+            wander=list(draw.wander),
+            ordered=[None if t is None else problem.start_year + t for t in course.ordered],
         )
 
-    def _quick_plan(self, evaluator: Evaluator) -> Sequence[Work]:
+    def holds_in(self, draw: Draw) -> bool:
+        """Whether the plan meets every limit in a future."""
+        course = Course(Evaluator(self.problem.drawn(draw), solver=self._solver), self.strategy)
+        return not any(year.failures for year in course.years())
+
+    def _quick_plan(self, evaluator: Evaluator, earlier: tuple[Work, ...]) -> Sequence[Work]:
         def evaluator_of(problem: Problem) -> Evaluator:
             is_same = problem is evaluator.problem
             return evaluator if is_same else Evaluator(problem, solver=self._solver)
 
         if evaluator.problem.offers:
-            task = Task(evaluator.problem, _QUICK_PLAN, earlier=self.works)
+            task = Task(evaluator.problem, _QUICK_PLAN, earlier=earlier)
             return result_of(decided(OPTIMAL, task)).proposal.works
         space = DesignSpace(evaluator_of(evaluator.problem.for_search()), keeps_budget=False)
-        task = Task(within_reach(space, Clock()), _QUICK_PLAN, earlier=self.works)
+        task = Task(within_reach(space, Clock()), _QUICK_PLAN, earlier=earlier)
         return result_of(plan_optimally(task, evaluator_of(task.problem))).works
 
-    def _timeline(self, problem: Problem, works: Sequence[Work], draw: Draw) -> Timeline:
-        rng = np.random.default_rng((self.seed, draw.future, _BURST_STREAM))
-        return Timeline(problem, works, rng)
-
-
-_unpickled = threading.local()
-
-
-def try_futures(pickled_trier: bytes, batch: Sequence[Draw]) -> list[FutureTried]:
-    """What a worker runs. The pickle carries every input file, so workers need no shared disk."""
-    if getattr(_unpickled, "source", None) != pickled_trier:
-        _unpickled.trier = pickle.loads(pickled_trier)
-        _unpickled.source = pickled_trier
-    return [_unpickled.trier(draw) for draw in batch]
+    def _bursts_of(self, draw: Draw) -> np.random.Generator:
+        return np.random.default_rng((self.seed, draw.future, _BURST_STREAM))

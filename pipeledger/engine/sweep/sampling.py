@@ -3,19 +3,18 @@
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.errors import InputError
-from pipeledger.scenarios.future import Era, Future
-from pipeledger.scenarios.schema import Ageing, Growth, Spec, Tariff
+from pipeledger.scenarios.drawn import Draw
 from pipeledger.scenarios.sweep_keys import Range
 
 Spread: TypeAlias = Range | Sequence[float]
 
+ASSUMPTIONS = ("growth", "ageing", "tariff", "interest")
 MOST_FUTURES = 100_000
 _USUAL_SAMPLES = 100
 _DECIMALS_DRAWN = 6
@@ -28,25 +27,18 @@ _USUAL_GROWTH_REACH = 0.01
 _USUAL_TARIFF_REACH = 0.03
 _USUAL_INTEREST_REACH = 0.02
 _USUAL_AGEING = Range(min=0.5, mode=1.0, max=2.0)
-_SLOWEST_AGEING = 1e-6  # a table's ages are divided by the multiple
+_GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
+# These keep a plan's random numbers apart from a sweep's, whatever the seeds.
+_SEARCHING_STREAM = 2
+_TESTING_STREAM = 3
 
 
-class Draw(NamedTuple):
-    """One future: its number, three yearly rates, and the multiple of every ageing rate."""
-
-    future: int
-    growth: float
-    ageing: float
-    tariff: float
-    interest: float
-
-
-def draws(problem: Problem, samples: int | None, seed: int) -> list[Draw]:
+def draws(problem: Problem, samples: int | None, seed: int, since: int = 0) -> list[Draw]:
     """A grid if every spread is a list and no number is asked for; otherwise random samples.
 
-    Each sample depends only on the seed and its own number.
+    Each depends only on the seed and its own number.
     """
-    spreads = _spreads(problem)
+    spreads = list(spreads_of(problem).values())
     lists = [spread for spread in spreads if not isinstance(spread, Range)]
     is_grid = samples is None and len(lists) == len(spreads)
     if is_grid:
@@ -58,45 +50,85 @@ def draws(problem: Problem, samples: int | None, seed: int) -> list[Draw]:
             f"A sweep has from 1 to the limit of {MOST_FUTURES:,} futures, not {count:,}. "
             "Change --samples."
         )
-    if is_grid:
-        return [Draw(number, *values) for number, values in enumerate(itertools.product(*lists))]
-    sampled = []
+    grid = list(itertools.product(*lists)) if is_grid else []
+    drawn = []
     for number in range(count):
         rng = np.random.default_rng((seed, number))
-        sampled.append(Draw(number, *(_sample(spread, rng) for spread in spreads)))
-    return sampled
+        rates = grid[number] if grid else [_sample(spread, rng) for spread in spreads]
+        drawn.append(_draw(problem, number, rates, rng, since))
+    return drawn
 
 
-def problem_in(problem: Problem, draw: Draw) -> Problem:
-    """The problem in a drawn future."""
-    eras = tuple(
-        Era(first, replace(study, spec=_shifted(study.spec, problem.spec, draw)))
-        for first, study in problem.future.eras
-    )
-    return problem.under(Future(eras))
+def unseen_draws(problem: Problem, count: int, seed: int, batch: int) -> list[Draw]:
+    """Random futures to test a plan in, which no search, no sweep and no other batch has."""
+    spreads = spreads_of(problem).values()
+    rng = np.random.default_rng((seed, batch, _TESTING_STREAM))
+    since = problem.recipe.decided_in
+    return [
+        _draw(problem, number, [_sample(spread, rng) for spread in spreads], rng, since)
+        for number in range(count)
+    ]
 
 
-def _spreads(problem: Problem) -> list[Spread]:
+def even_draws(problem: Problem, count: int, seed: int) -> list[Draw]:
+    """Futures to search in. Growth and ageing lie on a lattice, which shows a share far more
+    closely than as many random futures do. Tariff and interest fail no plan, and are the study's.
+    """
+    spreads = spreads_of(problem)
+    own = Draw.own(problem.spec)
+    rng = np.random.default_rng((seed, 0, _SEARCHING_STREAM))
+    offset = rng.random()
+    drawn = []
+    for number in range(count):
+        growth = value_at(spreads["growth"], (number + 0.5) / count)
+        ageing = value_at(spreads["ageing"], (offset + number * _GOLDEN_RATIO) % 1)
+        rates = (growth, ageing, own.tariff, own.interest)
+        drawn.append(_draw(problem, number, rates, rng, problem.recipe.decided_in))
+    return drawn
+
+
+def value_at(spread: Spread, quantile: float) -> float:
+    """The value below which that share of the draws lie."""
+    if not isinstance(spread, Range):
+        return sorted(spread)[min(int(quantile * len(spread)), len(spread) - 1)]
+    width = spread.max - spread.min
+    if spread.mode is None:
+        value = spread.min + quantile * width
+    elif quantile * width < spread.mode - spread.min:
+        value = spread.min + math.sqrt(quantile * width * (spread.mode - spread.min))
+    else:
+        value = spread.max - math.sqrt((1 - quantile) * width * (spread.max - spread.mode))
+    return round(value, _DECIMALS_DRAWN)
+
+
+def _draw(
+    problem: Problem, number: int, rates: Sequence[float], rng: np.random.Generator, since: int
+) -> Draw:
+    """Each year's growth strays by itself, and what it has added stays in the years after."""
+    growth, ageing, tariff, interest = rates
+    wander: tuple[float, ...] = ()
+    if deviation := problem.spec.sweep.wander:
+        strays = rng.normal(0.0, deviation, problem.years + 1)
+        strays[: since + 1] = 0.0
+        wander = tuple(np.exp(strays.cumsum()).round(_DECIMALS_DRAWN).tolist())
+    return Draw(number, growth, ageing, tariff, interest, wander, since)
+
+
+def spreads_of(problem: Problem) -> dict[str, Spread]:
     """In the order of `Draw`. What the study leaves out stays at its own value."""
-    spec = problem.spec
-    own = {
-        "growth": spec.demand.growth,
-        "ageing": 1.0,
-        "tariff": spec.tariff.escalation,
-        "interest": spec.horizon.interest_rate,
-    }
-    asked = {name: getattr(spec.sweep, name) for name in own}
+    own = Draw.own(problem.spec)
+    asked = {name: getattr(problem.spec.sweep, name) for name in ASSUMPTIONS}
     if all(spread is None for spread in asked.values()):
-        return [
-            _around(own["growth"], _USUAL_GROWTH_REACH, _LEAST_RATE),
-            _USUAL_AGEING,
-            _around(own["tariff"], _USUAL_TARIFF_REACH, _LEAST_RATE),
-            _around(own["interest"], _USUAL_INTEREST_REACH, least=0.0),
-        ]
+        return {
+            "growth": _around(own.growth, _USUAL_GROWTH_REACH, _LEAST_RATE),
+            "ageing": _USUAL_AGEING,
+            "tariff": _around(own.tariff, _USUAL_TARIFF_REACH, _LEAST_RATE),
+            "interest": _around(own.interest, _USUAL_INTEREST_REACH, least=0.0),
+        }
     for name, spread in asked.items():
         if spread is not None:
             _check_spread(problem, name, spread)
-    return [asked[name] or (value,) for name, value in own.items()]
+    return {name: asked[name] or (getattr(own, name),) for name in ASSUMPTIONS}
 
 
 def _check_spread(problem: Problem, name: str, spread: Spread) -> None:
@@ -121,58 +153,3 @@ def _sample(spread: Spread, rng: np.random.Generator) -> float:
     if spread.mode is None or spread.min == spread.max:
         return round(rng.uniform(spread.min, spread.max), _DECIMALS_DRAWN)
     return round(rng.triangular(spread.min, spread.mode, spread.max), _DECIMALS_DRAWN)
-
-
-def _shifted(spec: Spec, last: Spec, draw: Draw) -> Spec:
-    """One era's assumptions in a future.
-
-    Rates shift by as much as the draw differs from the `last` era's, so that zones and eras keep
-    their differences.
-    """
-    start_year = spec.horizon.start_year
-    faster = draw.growth - last.demand.growth
-    zones = {name: _grown(zone, faster, start_year) for name, zone in spec.demand.zones.items()}
-    # A category that does not grow, such as leakage, does not in any future.
-    categories = {
-        name: _grown(law, faster, start_year) if law.growth or law.factors else law
-        for name, law in spec.demand.categories.items()
-    }
-    own_growth = {"zones": zones, "categories": categories}
-    demand = _grown(spec.demand, faster, start_year).model_copy(update=own_growth)
-    interest = spec.horizon.interest_rate + (draw.interest - last.horizon.interest_rate)
-    return spec.model_copy(
-        update={
-            "demand": demand,
-            "ageing": {name: _hastened(law, draw.ageing) for name, law in spec.ageing.items()},
-            "tariff": _escalated(spec.tariff, draw.tariff - last.tariff.escalation, start_year),
-            "horizon": spec.horizon.model_copy(update={"interest_rate": interest}),
-        }
-    )
-
-
-def _grown(growth: Growth, faster: float, start_year: int) -> Growth:
-    factors = {
-        year: factor * (1 + faster) ** (year - start_year)
-        for year, factor in growth.factors.items()
-    }
-    return growth.model_copy(update={"growth": growth.growth + faster, "factors": factors})
-
-
-def _hastened(law: Ageing, multiple: float) -> Ageing:
-    table = {age / max(multiple, _SLOWEST_AGEING): value for age, value in law.table.items()}
-    return law.model_copy(
-        update={
-            "growth_mm_per_year": law.growth_mm_per_year and law.growth_mm_per_year * multiple,
-            "loss_per_year": law.loss_per_year and law.loss_per_year * multiple,
-            "table": table,
-        }
-    )
-
-
-def _escalated(tariff: Tariff, dearer: float, start_year: int) -> Tariff:
-    """The first year that is paid for has the tariff's own price."""
-    prices = {
-        year: price * (1 + dearer) ** max(year - start_year - 1, 0)
-        for year, price in tariff.prices.items()
-    }
-    return tariff.model_copy(update={"escalation": tariff.escalation + dearer, "prices": prices})

@@ -99,7 +99,8 @@
 
   function regretCard(comparison) {
     const meaning =
-      "What each plan (rows) costs over the best of them in each run's future (columns).";
+      "What each plan (rows) costs over the best of them in each run's future (columns). " +
+      "One that fails shows what it would cost more to decide it again from that year.";
     const content = gridTable(comparison.regret_grid, "These runs share one future.");
     const notes = comparison.regret_notes.map((note) => tag("p.message.note", {}, note));
     return PL.card("Regret", tag("p.soft.small", {}, meaning), content, notes);

@@ -95,10 +95,11 @@
 
   function remarks(run) {
     // A run that has not finished has no problems or warnings yet.
-    const { problems = [], warnings = [], checked = [], notices } = run;
+    const { problems = [], warnings = [], checked = [], findings = [], notices } = run;
     const stopped = `The search was stopped (${run.stopped}); this is the best found by then.`;
     return [
       run.stopped && tag("p.message.warn", {}, stopped),
+      findings.map((text) => tag("p", {}, text)),
       problems.map((text) => tag("p.message.bad", {}, text)),
       warnings.map((text) => tag("p.message.warn", {}, text)),
       checked.map((text) => tag("p.message.note", {}, `Checked: ${text}`)),

@@ -1,0 +1,106 @@
+"""The function that carries a run onto a corrected model."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pipeledger.api.common import PathLike, Settings, history_of, inp_of, open_ledger
+from pipeledger.api.deciding import checked_settings, decided_run
+from pipeledger.api.recording import Origin, Recorder, Watcher
+from pipeledger.engine.methods.method import METHODS, SearchSettings, methods_of
+from pipeledger.engine.runs.rebasing import Correction, rebased
+from pipeledger.engine.runs.recorded import recorded_recipe, with_files
+from pipeledger.engine.runs.run import Brief
+from pipeledger.engine.safety.aim import Safety
+from pipeledger.errors import InputError
+from pipeledger.reports.results import Result
+from pipeledger.reports.spreadsheets import csv_bytes
+from pipeledger.scenarios.inputs import Inputs, read_file
+from pipeledger.scenarios.resolve import parse_overrides
+from pipeledger.store.terms import RunKind
+
+_SET_BY_OPTIONS = {"network": "--network", "horizon.start_year": "--year"}
+
+
+def rebase(
+    run: Any,
+    network: Any,
+    *,
+    built: PathLike | pd.DataFrame | None = None,
+    year: int | None = None,
+    set: Settings = (),
+    time_limit: float | None = None,
+    effort: float | None = None,
+    scheduler: str | None = None,
+    name: str | None = None,
+    ledger: PathLike | None = None,
+    progress: Watcher = True,
+) -> Result:
+    """Carry a run onto a corrected model, and change as few of its works as is worth it.
+
+    `network` is an .inp file or a WNTR model, and `built` a table of the works that were really
+    built or ordered. With a `year`, the model describes that year, and the plan starts from it.
+    """
+    recorder = Recorder(ledger, name, time_limit, progress)
+    store = open_ledger(ledger)
+    parent = history_of(store, run)
+    recipe = recorded_recipe(store, parent)
+    overrides = dict(parse_overrides(set))
+    for key, option in _SET_BY_OPTIONS.items():
+        if key in overrides:
+            raise InputError(f"--set {key}: a rebase takes this from {option}. Use that instead.")
+
+    inputs, overrides["network"] = _with_model(
+        with_files(recipe.inputs, overrides, Path()), network
+    )
+    table = None
+    if built is not None:
+        inputs, table = _with_table(inputs, built)
+    correction = Correction(overrides, year, table)
+    problem, fork, notices = rebased(replace(recipe, inputs=inputs), parent, correction)
+
+    inherited = parent.started.settings
+    method = METHODS.get(parent.started.method or "")
+    if method is None or (problem.recipe.decided_in and method.command == RunKind.DESIGN):
+        method = methods_of(RunKind.PLAN)[0]
+    settings = SearchSettings(
+        split=method.command == RunKind.DESIGN and inherited.get("split", False),
+        seed=inherited.get("seed", 0),
+        effort=inherited.get("effort", 1.0) if effort is None else effort,
+        screening=inherited.get("screening"),
+    )
+    brief = Brief(method, checked_settings(settings), Safety.recorded(inherited), scheduler)
+    return decided_run(RunKind.REBASE, problem, brief, recorder, fork, Origin(parent.name), notices)
+
+
+def _with_model(inputs: Inputs, network: Any) -> tuple[Inputs, str]:
+    """The old model stays among the files, so one of the same name gets another."""
+    paths = inputs.paths
+    if isinstance(network, str | os.PathLike):
+        path = Path(network)
+        data = read_file(path)
+        paths = (*paths, path)
+    else:
+        path = Path("model.inp")
+        data = inp_of(network)
+    name = path.name
+    copies = 1
+    while inputs.files.get(name, data) != data:
+        copies += 1
+        name = f"{path.stem} ({copies}){path.suffix}"
+    return Inputs(inputs.study, {**inputs.files, name: data}, paths), name
+
+
+def _with_table(inputs: Inputs, built: PathLike | pd.DataFrame) -> tuple[Inputs, tuple[str, bytes]]:
+    paths = inputs.paths
+    if isinstance(built, pd.DataFrame):
+        name = "built"
+        data = csv_bytes(built)
+    else:
+        name = Path(built).name
+        data = read_file(Path(built))
+        paths = (*paths, Path(built))
+    return Inputs(inputs.study, {**inputs.files, f"works:{name}": data}, paths), (name, data)

@@ -1,0 +1,139 @@
+"""What a run records of the other futures for which its plan was made, and of its triggers."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeledger.engine.evaluation.evaluator import Evaluation, Evaluator
+from pipeledger.engine.evaluation.triggers import Course, Strategy
+from pipeledger.engine.problem.digging import Bill
+from pipeledger.engine.problem.joint import named_in
+from pipeledger.engine.problem.problem import Problem
+from pipeledger.engine.safety.aim import Safety, scenario_title
+from pipeledger.engine.safety.search import SafePlan
+from pipeledger.engine.safety.trials import Tried
+from pipeledger.store.events import (
+    Failure,
+    Ordering,
+    SafetyAssessed,
+    Sample,
+    ScenarioOutcome,
+    TriggerSet,
+)
+from pipeledger.store.terms import Limit
+
+_ERRORS_IN_MARGIN = 1.96  # for a confidence of 95 %
+_PERCENTILES_OF_YEARS = (5, 50, 95)
+_DECIMALS_RECORDED = 4
+
+
+class Assessment(NamedTuple):
+    """The event, and the failures that the plan has in other futures than its own."""
+
+    event: SafetyAssessed
+    failures: list[Failure]
+
+
+def assessment_of(plan: SafePlan, safety: Safety, scenarios: Mapping[str, Problem]) -> Assessment:
+    """Each scenario is judged by its own evaluator, at its own prices."""
+    problem = plan.chosen.problem.own
+    evaluations = in_scenarios(plan.chosen.strategy, scenarios)
+    ordinary = Evaluator(problem).evaluate(plan.ordinary.proposal.works)
+    event = SafetyAssessed(
+        scenarios=[
+            ScenarioOutcome(scenario=name, feasible=one.feasible, total=one.total)
+            for name, one in evaluations.items()
+        ],
+        reliability=safety.reliability,
+        sample=_sample(plan.tried),
+        planned_for=list(plan.chosen.problem.others),
+        ordinary_total=ordinary.total,
+        ordinary_feasible=ordinary.feasible,
+        ordinary_sample=_sample(plan.ordinary_tried),
+    )
+    return Assessment(event, [*failures_in(evaluations), *unreliability(event, problem)])
+
+
+def in_scenarios(strategy: Strategy, scenarios: Mapping[str, Problem]) -> dict[str, Evaluation]:
+    """A strategy, followed in each."""
+    return {
+        name: Course(Evaluator(problem), strategy.priced_in(problem)).evaluation()
+        for name, problem in scenarios.items()
+    }
+
+
+def failures_in(evaluations: Mapping[str, Evaluation]) -> list[Failure]:
+    """Those of some scenarios, each of which names its own."""
+    failures = []
+    for name, evaluation in evaluations.items():
+        future = scenario_title(name)
+        for failure in evaluation.failures:
+            condition = named_in(failure.condition, future) if failure.condition else f"in {future}"
+            failures.append(failure.model_copy(update={"condition": condition, "future": future}))
+    return failures
+
+
+def unreliability(assessed: SafetyAssessed, problem: Problem) -> list[Failure]:
+    """A plan fails if its share lacks more than the margin of error. That is told in points."""
+    sample = assessed.sample
+    if sample is None or assessed.reliability is None or sample.most >= assessed.reliability:
+        return []
+    lacking = 100 * (assessed.reliability - sample.held / sample.tested)
+    year = problem.start_year + problem.years
+    return [Failure(year=year, limit=Limit.RELIABILITY, shortfall=round(lacking, 2), unit="points")]
+
+
+def _sample(tried: Sequence[Tried]) -> Sample | None:
+    """With Wilson's interval, which stays true near a share of 1."""
+    if not tried:
+        return None
+    count = len(tried)
+    held = sum(one.holds for one in tried)
+    added = _ERRORS_IN_MARGIN**2
+    middle = (held + added / 2) / (count + added)
+    spread = math.sqrt(held * (count - held) / count + added / 4)
+    margin = _ERRORS_IN_MARGIN * spread / (count + added)
+    return Sample(
+        tested=count,
+        held=held,
+        least=round(middle - margin, _DECIMALS_RECORDED),
+        most=round(middle + margin, _DECIMALS_RECORDED),
+        mean_total=float(np.mean([one.total for one in tried])),
+    )
+
+
+def trigger_events(course: Course, tried: Sequence[Tried] = ()) -> Iterator[TriggerSet]:
+    """From a strategy's course in the run's own future, and any futures in which it was tested."""
+    problem = course.evaluator.problem
+
+    def calendar(t: int | None) -> int | None:
+        return None if t is None else problem.start_year + t
+
+    for i, trigger in enumerate(course.strategy.triggers):
+        order = course.orders[i] if i < len(course.orders) else None
+        ordered = [calendar(one.ordered[i]) for one in tried]
+        yield TriggerSet(
+            trigger=i + 1,
+            works=list(map(Bill(problem, trigger.works).record, trigger.works)),
+            measure=trigger.measure,
+            node=trigger.node,
+            thresholds=list(trigger.thresholds),
+            first_year=problem.start_year + trigger.first,
+            by_year=calendar(trigger.by),
+            ordered=calendar(order.placed) if order else None,
+            in_service=calendar(order.delivered) if order else None,
+            ordering=ordering_of(ordered) if tried else None,
+        )
+
+
+def ordering_of(ordered: Sequence[int | None]) -> Ordering:
+    """From the year in which a trigger fired in each future, if it did."""
+    years = [year for year in ordered if year is not None]
+    if not years:
+        return Ordering(share=0.0)
+    earliest, likeliest, latest = np.percentile(years, _PERCENTILES_OF_YEARS, method="nearest")
+    return Ordering(
+        share=len(years) / len(ordered), earliest=earliest, likeliest=likeliest, latest=latest
+    )

@@ -1,0 +1,101 @@
+"""Everything that a ledger can say.
+
+Events are frozen, named in the past tense, and hold users' IDs and calendar years. An event's type
+is its class's plain name.
+
+To change a payload, raise its `version` and register a function in `UPGRADES` that brings the
+older payload up by one version. Stored events are never rewritten: Python and the SQL views both
+apply the upgrades as they read.
+"""
+
+from pipeledger.store.events.forecasts import (
+    AgeingRate,
+    Backtest,
+    BreaksExpected,
+    BreaksFitted,
+    FittedTerm,
+    MainsRecorded,
+    RowsNoted,
+)
+from pipeledger.store.events.futures import (
+    FutureTried,
+    Ordering,
+    SafetyAssessed,
+    Sample,
+    ScenarioOutcome,
+    TippingFound,
+    TriggerSet,
+    WorksChanged,
+)
+from pipeledger.store.events.parts import (
+    Candidate,
+    EraRecord,
+    Event,
+    Fact,
+    Failure,
+    NewerEvent,
+    Payload,
+    WorkRecord,
+)
+from pipeledger.store.events.runs import (
+    Alternative,
+    CriticalityFound,
+    DesignStarted,
+    ExtendedPeriodChecked,
+    NetworkRecorded,
+    PumpsTraced,
+    RunFinished,
+    RunStarted,
+    SegmentsSized,
+    StateSolved,
+    StepTaken,
+    TanksTraced,
+    WorkBuilt,
+    WorkExplained,
+    YearAssessed,
+)
+from pipeledger.store.events.versions import TYPES, UPGRADES, revive
+
+__all__ = [
+    "TYPES",
+    "UPGRADES",
+    "AgeingRate",
+    "Alternative",
+    "Backtest",
+    "BreaksExpected",
+    "BreaksFitted",
+    "Candidate",
+    "CriticalityFound",
+    "DesignStarted",
+    "EraRecord",
+    "Event",
+    "ExtendedPeriodChecked",
+    "Fact",
+    "Failure",
+    "FittedTerm",
+    "FutureTried",
+    "MainsRecorded",
+    "NetworkRecorded",
+    "NewerEvent",
+    "Ordering",
+    "Payload",
+    "PumpsTraced",
+    "RowsNoted",
+    "RunFinished",
+    "RunStarted",
+    "SafetyAssessed",
+    "Sample",
+    "ScenarioOutcome",
+    "SegmentsSized",
+    "StateSolved",
+    "StepTaken",
+    "TanksTraced",
+    "TippingFound",
+    "TriggerSet",
+    "WorkBuilt",
+    "WorkExplained",
+    "WorkRecord",
+    "WorksChanged",
+    "YearAssessed",
+    "revive",
+]

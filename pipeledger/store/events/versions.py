@@ -1,0 +1,56 @@
+"""Bringing a stored event up to the current version of its type."""
+
+from collections.abc import Callable
+from typing import Any
+
+from pipeledger.store.events import forecasts, futures, runs
+from pipeledger.store.events.parts import Event, NewerEvent, Payload
+
+
+def _add_first_rules(payload: Payload) -> Payload:
+    """A run that does not name its rules was made under the first, whatever the default becomes."""
+    return payload | {"rules": 1}
+
+
+def _keep_defaults(payload: Payload) -> Payload:
+    """For a version that only added fields, whose defaults say that they were not recorded."""
+    return payload
+
+
+_MODULES = (runs.__name__, futures.__name__, forecasts.__name__)
+TYPES: dict[str, type[Event]] = {
+    kind.__name__: kind for kind in Event.__subclasses__() if kind.__module__ in _MODULES
+}
+
+# By type and version: the function that gives the payload of the next version.
+UPGRADES: dict[tuple[str, int], Callable[[Payload], Payload]] = {
+    ("RunStarted", 1): _add_first_rules,
+    ("WorkBuilt", 1): _keep_defaults,
+    ("YearAssessed", 1): _keep_defaults,
+    ("WorkExplained", 1): _keep_defaults,
+    ("WorkExplained", 2): _keep_defaults,
+    ("WorkExplained", 3): _keep_defaults,
+    ("TanksTraced", 1): _keep_defaults,
+    ("PumpsTraced", 1): _keep_defaults,
+    ("ExtendedPeriodChecked", 1): _keep_defaults,
+    ("RunFinished", 1): _keep_defaults,
+    ("RunFinished", 2): _keep_defaults,
+    ("FutureTried", 1): _keep_defaults,
+}
+
+
+def revive(
+    type_name: str, version: int, year: int | None, payload: Payload, series: dict[str, Any]
+) -> Event:
+    """Build a stored event as the current version of its type, applying each upgrade in turn.
+
+    Raises `NewerEvent` for a type or a version that this program does not know.
+    """
+    event_class = TYPES.get(type_name)
+    if event_class is None or version > event_class.version:
+        raise NewerEvent(
+            f"This ledger holds a newer kind of event ({type_name} {version}). Upgrade Pipeledger."
+        )
+    for older_version in range(version, event_class.version):
+        payload = UPGRADES[type_name, older_version](payload)
+    return event_class.model_validate(payload | {"year": year, "series": series})
