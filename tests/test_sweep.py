@@ -123,3 +123,10 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(village, base, clu
     assert worker.poll() is not None
     assert remote.futures.equals(local.futures)
     assert remote.frequencies.equals(local.frequencies)
+
+    asked = {"reliability": 0.9, "adaptive": True, "effort": 0, "set": {"horizon.years": 12}}
+    there = pl.plan(village, scheduler=address, **asked)
+    here = pl.plan(village, **asked)
+    assert len(there.triggers)
+    assert there.triggers.equals(here.triggers)
+    assert there.safety == here.safety

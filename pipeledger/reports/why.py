@@ -107,7 +107,7 @@ def _work(history: History, built: list[WorkBuilt], evidence: WorkExplained | No
         what = f"is {_verb(work.action)}{when}, {' and '.join(sizes)}"
     sentences = [f"{work.asset} {what}, {f'for {price}' if cost or work.pipe else 'at no cost'}."]
     sentences += _charges(history, built)
-    if first.order_year != work.year and work.action != Action.NEW:
+    if first.order_year != work.year and work.action != Action.NEW and not work.status:
         sentences.append(f"It must be ordered in {first.order_year}.")
     if evidence:
         sentences += evidence_sentences(history, first, evidence)

@@ -135,12 +135,13 @@ def _rule_on_work(history: History, built: WorkBuilt, evidence: WorkExplained) -
     started = history.started
     if evidence.note or started.method is None:
         return None
+    if built.work.status:
+        return "it is built or on order"
     forks = [start.fork_year for start in history.starts if start.fork_year is not None]
     if forks and started.start_year < forks[-1] and built.order_year < forks[-1]:
         return f"it was ordered before the fork in {forks[-1]}"
     if started.kind == RunKind.REBASE:
-        is_past = built.order_year < (started.decided_in or 0) or not built.work.cost
-        return "it is built or on order" if is_past else "that is not worth changing the plan for"
+        return "that is not worth changing the plan for"
     if history.finished and history.finished.stopped:
         return "the search was stopped before it found that"
     return f"`{started.method}` did not find that"

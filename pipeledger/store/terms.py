@@ -68,6 +68,13 @@ class Limit(StrEnum):
     RELIABILITY = "reliability"
 
 
+class WorkStatus(StrEnum):
+    """Of a work that a rebase is told of. Any other work is only planned."""
+
+    COMMITTED = "committed"  # built or on order, so that it needs no more lead time
+    PAST = "past"  # paid for before the first year, from which it stands
+
+
 class Measure(StrEnum):
     """What a trigger watches."""
 

@@ -141,8 +141,7 @@ class _Equipper:
         equipment = equipment_by(contender)
         is_equipped = equipment != equipment_by(self.task.committed)
         retimes = self.chooses_years and is_equipped
-        deadline = clock.share(_TIME_FOR_PIPES_BEFORE_TIMING if retimes else 1.0).deadline
-        task = replace(self.task, time_limit=replace(self.task.time_limit, deadline=deadline))
+        task = self.task.until(clock.share(_TIME_FOR_PIPES_BEFORE_TIMING if retimes else 1.0))
         if self.is_default and is_equipped:
             task = replace(task, earlier=contender, start=None if retimes else contender)
         own = yield from decided_for(self.method, task, equipment, has_started=True)

@@ -238,7 +238,7 @@ def _orders(problem: Problem, works: Sequence[Work]) -> list[Order]:
     for (due, _), together in sorted(grouped.items()):
         placed = order_years[due]
         ready = due
-        if any(is_renewal(work) for work in together):
+        if any(is_renewal(work) and not work.status for work in together):
             ready = max(placed + problem.lead_time(placed), due)
         orders.append(Order(tuple(together), sum(map(bill.paid, together)), due, placed, ready))
     return orders

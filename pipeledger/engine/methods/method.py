@@ -9,7 +9,7 @@ from pipeledger.engine.methods.features import Feature, features_of
 from pipeledger.engine.optimisation.steps import Steps
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work
-from pipeledger.engine.runtime.clock import TimeLimit
+from pipeledger.engine.runtime.clock import Clock, TimeLimit
 from pipeledger.engine.runtime.registry import Registry, unknown_name
 from pipeledger.errors import InputError
 from pipeledger.store.terms import RunKind, StopReason
@@ -41,6 +41,10 @@ class Task:
     committed: tuple[Work, ...] = ()
     start: tuple[Work, ...] | None = None
     earlier: tuple[Work, ...] = ()
+
+    def until(self, clock: Clock) -> "Task":
+        """The same task, to be done by a sooner deadline."""
+        return replace(self, time_limit=replace(self.time_limit, deadline=clock.deadline))
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from pipeledger.engine.problem.works import Work
 from pipeledger.store.events import WorkRecord
-from pipeledger.store.terms import Action
+from pipeledger.store.terms import Action, WorkStatus
 
 if TYPE_CHECKING:
     from pipeledger.engine.problem.problem import Problem
@@ -43,6 +43,8 @@ class Digging:
 
     def dig_of(self, work: Work) -> Dig | None:
         """None for an omitted pipe, and for equipment, whose price is that of putting it in."""
+        if work.status == WorkStatus.PAST:
+            return None
         if work.action == Action.OMIT or (work.fitting and work.action != Action.NEW_MAIN):
             return None
         return Dig(work.t, self.streets[work.t].get(work.asset, work.asset))
@@ -53,7 +55,7 @@ class Digging:
 
     def forbids(self, work: Work, t: int) -> bool:
         """Whether a work's street is closed in year t."""
-        return work.asset in self.closed[t] and work.action != Action.OMIT
+        return work.asset in self.closed[t] and work.action != Action.OMIT and not work.status
 
 
 class Bill:

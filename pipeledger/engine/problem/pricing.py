@@ -122,11 +122,17 @@ def _repriced_equipment(market: Problem, work: Work) -> Work:
 
 
 def repriced(problem: Problem, works: Sequence[Work]) -> list[Work]:
-    """Each work that the problem offers, at that problem's price and with its item."""
+    """Each work that the problem offers, at that problem's price and with its item.
+
+    One that is already built or ordered keeps its own.
+    """
     pricer = Pricer(problem)
     priced = []
     for work in sorted(works, key=attrgetter("t")):
         market = pricer.market_of(work.t)
+        if work.status:
+            priced += pricer.keep(work)
+            continue
         if work.fitting:
             priced.append(_repriced_equipment(market, work))
             continue

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from pipeledger.network.model import Network
 from pipeledger.store.events import WorkRecord
-from pipeledger.store.terms import Action
+from pipeledger.store.terms import Action, WorkStatus
 
 # Tables give lengths to the centimetre, so works that leave no more than this cover a whole pipe.
 WHOLE_WITHIN_M = 0.02
@@ -55,7 +55,8 @@ class Work(NamedTuple):
     `asset` is the position of a link in the network, `action` names a `WorkKind`, and `rating` is
     the pressure class in metres.
 
-    Equipment has a `fitting`, an action of `EQUIPMENT_KINDS`, and its `equipment_asset`.
+    Equipment has a `fitting`, an action of `EQUIPMENT_KINDS`, and its `equipment_asset`. A work
+    that is more than planned has a `WorkStatus`.
     """
 
     t: int
@@ -69,6 +70,7 @@ class Work(NamedTuple):
     material: str | None = None
     rating: float = math.inf
     fitting: Fitting | None = None
+    status: str | None = None
 
     def name(self, network: Network) -> str:
         """The user's ID of its asset."""
@@ -94,6 +96,7 @@ class Work(NamedTuple):
             roughness=(self.roughness or None) if laid else None,
             material=self.material,
             pressure_class=self.rating if math.isfinite(self.rating) else None,
+            status=self.status,
             **of_equipment,
         )
 
@@ -119,6 +122,7 @@ class Work(NamedTuple):
             roughness=record.roughness or 0.0,
             material=record.material,
             rating=record.pressure_class or math.inf,
+            status=record.status,
         )
 
 
@@ -143,4 +147,5 @@ def equipment_by(works: Iterable[Work], t: float = math.inf) -> tuple[Work, ...]
 
 def length_laid(works: Iterable[Work]) -> float:
     """The metres that crews must work on. An omitted pipe has a length, but takes none of them."""
-    return sum(work.length for work in works if work.action != Action.OMIT)
+    dug = (work for work in works if work.action != Action.OMIT and work.status != WorkStatus.PAST)
+    return sum(work.length for work in dug)

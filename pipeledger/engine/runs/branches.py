@@ -61,7 +61,8 @@ def branch_of(
     shared = History.of(parent.name, (row for row in parent.rows if row.seq <= fork_seq))
     first = len(shared.years)
     # A rebase has decided nothing before some year, and nor does a branch of it.
-    first = max(first, parent.starts[0].decided_in or 0)
+    root = parent.starts[0]
+    first = max(first, (root.decided_in or root.start_year) - root.start_year)
     eras = changed_from(recipe.eras, first, changes.overrides)
     if first and parent.started.settings.get("reliability"):
         eras = cut_at(eras, first, {})
@@ -76,6 +77,9 @@ def branch_of(
     _check_pipes_exist(future, changes.forbid, new_pins)
     built = [event.work for event in shared.built]
     ordered = _ordered_before(future, shared, first, changes.forbid, new_pins)
+    ordered += [
+        work for work in parent.works if work.status and not _is_among(work, [*built, *ordered])
+    ]
     # A pin that a committed work meets needs no second work.
     new_pins = _unmet(new_pins, ordered, future.start_year)
     done = {(work.asset, work.item or work.setting) for work in (*built, *ordered)}
@@ -137,6 +141,10 @@ def _ordered_before(
             continue
         ordered.append(work)
     return ordered
+
+
+def _is_among(work: WorkRecord, others: Sequence[WorkRecord]) -> bool:
+    return any((work.asset, work.year) == (other.asset, other.year) for other in others)
 
 
 def _meets(work: WorkRecord, pin: Pin, start_year: int) -> bool:

@@ -19,7 +19,7 @@ from pipeledger.errors import InputError, listed
 from pipeledger.scenarios.later_start import keys_from
 from pipeledger.store.events import EraRecord, WorkRecord
 from pipeledger.store.history import History
-from pipeledger.store.terms import ChangeReason, RunKind
+from pipeledger.store.terms import ChangeReason, RunKind, WorkStatus
 
 _MOST_NAMED = 30
 
@@ -81,7 +81,11 @@ class _Rebase:
         if self.correction.year is not None:
             first = self.shift
         if not self.correction.built:
-            built += [work for work in planned if self.shift <= work.t < self._earliest(first)]
+            in_hand = range(self.shift, self._earliest(first))
+            built += [
+                one for one in planned if one.t in in_hand or (one.status and one.t >= self.shift)
+            ]
+        built = [work._replace(status=work.status or WorkStatus.COMMITTED) for work in built]
 
         problem = self._problem(first - self.shift, built)
         committed = self._in_new_years(built)
@@ -131,15 +135,20 @@ class _Rebase:
         return new if is_whole else record.length_m * new / old
 
     def _built(self, planned: Sequence[Work]) -> list[Work]:
-        """As the table has it. With none, the works before the model's year that it shows."""
+        """As the table has it, and as any earlier rebase did. With no table, the works before the model's year that it shows."""
         network = self.whole.network
         if self.correction.built is None:
             past = (work for work in planned if work.t < self.shift)
-            return [work for work in past if self.model.shows(work) or not is_renewal(work)]
+            return [
+                work
+                for work in past
+                if self.model.shows(work) or work.status or not is_renewal(work)
+            ]
         built = read_works(self.whole, *self.correction.built, self.notices, is_whole_plan=False)
         for work in built:
             self.reasons[work.name(network)] = ChangeReason.BUILT
-        return built
+        listed_assets = {work.asset for work in built}
+        return built + [work for work in planned if work.status and work.asset not in listed_assets]
 
     def _to_come(self, planned: Sequence[Work], built: Sequence[Work], first: int) -> list[Work]:
         """The plan less what stands, and with what was not built in time put off."""
@@ -153,7 +162,7 @@ class _Rebase:
             after = max((work.t + 1 for work in done.get(asset, ())), default=0)
             for t in years_left:
                 own = [work for work in works if work.t == t]
-                due = max(t, after, earliest if is_renewal(own[0]) else first)
+                due = max(t, after, earliest if is_renewal(own[0]) else first, self.shift)
                 if self.model.shows(own[0]):
                     self.reasons[own[0].name(self.whole.network)] = ChangeReason.IN_MODEL
                     if is_renewal(own[0]):
@@ -176,7 +185,7 @@ class _Rebase:
             if self.model.shows(work) and self.model.would_double(work):
                 self.reasons[work.name(self.whole.network)] = ChangeReason.IN_MODEL
             elif work.t < self.shift:
-                moved.append(work._replace(t=0, cost=0.0))
+                moved.append(work._replace(t=0, cost=0.0, status=WorkStatus.PAST))
                 self.reasons[work.name(self.whole.network)] = ChangeReason.PAST
             else:
                 moved.append(work._replace(t=work.t - self.shift))

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 from pipeledger.engine.equipping.equipper import decided
 from pipeledger.engine.evaluation.evaluator import Evaluator
@@ -23,7 +22,8 @@ from pipeledger.engine.runtime.clock import TimeLimit
 from pipeledger.engine.runtime.evidence_effort import solves_to_conclude
 from pipeledger.engine.runtime.stream import EventStream
 from pipeledger.engine.safety.aim import Safety
-from pipeledger.engine.safety.search import Decider, SafetySearch
+from pipeledger.engine.safety.candidates import Candidates
+from pipeledger.engine.safety.search import safe_plan
 from pipeledger.engine.safety.severity import FUTURES_THAT_BIND
 from pipeledger.engine.safety.steadiness import decided_steadily
 from pipeledger.engine.sweep.sampling import spreads_of
@@ -122,15 +122,12 @@ def _decided(task: Task, brief: Brief, scenarios: Mapping[str, Problem], fork: F
     evaluator = Evaluator(problem, OBJECTIVES[task.objective])
     recorder = StepRecorder(problem, brief.method.name, fork.steps)
     task = _with_time_to_conclude(task, evaluator, futures=_futures_checked(brief.safety))
-    afresh: Decider = partial(decided, brief.method)
-    decider = afresh
-    if fork.carried is not None:
-        decider = partial(decided_steadily, brief.method, fork.carried.works)
+    old = fork.carried.works if fork.carried else None
 
     beyond = Beyond()
     if brief.safety:
-        search = SafetySearch(decider, afresh, task, brief.safety, scenarios, brief.scheduler)
-        plan = yield from recorder.follow(search.run())
+        candidates = Candidates(brief.method, task, scenarios, old)
+        plan = yield from recorder.follow(safe_plan(candidates, brief.safety, brief.scheduler))
         course = _played_out(evaluator, plan.chosen.strategy)
         stopped = plan.chosen.decision.proposal.stopped or plan.stopped
         proposal = Proposal(tuple(course.works), stopped=stopped)
@@ -140,7 +137,9 @@ def _decided(task: Task, brief: Brief, scenarios: Mapping[str, Problem], fork: F
         events = [*trigger_events(course, plan.tried), assessed]
         beyond = Beyond(events, failures, plan.chosen.problem, plan.chosen.strategy.works)
     else:
-        decision = yield from recorder.follow(decider(task))
+        method = brief.method
+        steps = decided(method, task) if old is None else decided_steadily(method, old, task)
+        decision = yield from recorder.follow(steps)
         yield from recorder.arrive_at(decision.proposal.works, "the method's result")
         if fork.unchanged and fork.final:
             decision = yield from _no_worse_than_parent(decision, evaluator, recorder, fork)

@@ -11,6 +11,7 @@ _ALLOWANCES_TO_RANK = 8
 _ALLOWANCES_TO_TEST = 40
 _ALLOWANCES_TO_FIT = 12
 _ALLOWANCES_TO_CALIBRATE = 8
+_ALLOWANCES_TO_SEARCH = 2
 _RANKED_RANGE = (64, 512)
 _TESTED_RANGE = (60, 1000)
 _FEWEST_FITTED = 24
@@ -18,6 +19,7 @@ _YEARS_RANKED_RANGE = (3, 10)
 _FAILURES_TO_SEE = 10  # a share cannot be told from fewer futures that fail
 _MOST_FOR_A_RARE_FAILURE = 4  # times the usual number of futures
 _TRIES_TO_CALIBRATE = 4
+_STARTS = 6
 _LEAST_EFFORT = 0.1
 
 
@@ -26,15 +28,19 @@ class SafetyBudget:
     """Futures are `ranked` on so many `years`, triggers are `fitted` in some of them, and the plan
     is `tested` in others.
 
-    Where it can be afforded, each of so many `tries` is put to all the ranked futures, and the next
-    aims higher or lower. With one try there is only the test.
+    If it `calibrates`, each of so many `tries` is put to all the ranked futures, and the next
+    aims higher or lower. A search against all of them sets out from plans for so many `starts` on
+    each of two lines, and may solve so many years.
     """
 
     ranked: int
     years: int
     fitted: int
     tested: int
+    calibrates: bool
     tries: int
+    starts: int
+    years_searched: float
 
     @classmethod
     def for_problem(
@@ -54,6 +60,8 @@ class SafetyBudget:
         solves_to_rank = _ALLOWANCES_TO_RANK * ALLOWANCE / year_cost
         ranked = count(solves_to_rank / least_years, *_RANKED_RANGE)
         calibrates = _ALLOWANCES_TO_CALIBRATE * futures_per_allowance * max(effort, 1.0) >= ranked
+        if not calibrates:
+            ranked = max(ranked, _RANKED_RANGE[1])  # only a few of them are ever solved
         fitted = clipped(
             effort * _ALLOWANCES_TO_FIT * futures_per_allowance, _FEWEST_FITTED, ranked
         )
@@ -62,5 +70,8 @@ class SafetyBudget:
             years=int(clipped(solves_to_rank / ranked, least_years, most_years)),
             fitted=int(fitted),
             tested=count(_ALLOWANCES_TO_TEST * futures_per_allowance, *_TESTED_RANGE),
+            calibrates=calibrates,
             tries=math.ceil(min(effort, 2.0) * _TRIES_TO_CALIBRATE) if calibrates else 1,
+            starts=math.ceil(min(effort, 2.0) * _STARTS),
+            years_searched=effort * _ALLOWANCES_TO_SEARCH * ALLOWANCE / year_cost,
         )

@@ -8,13 +8,12 @@ import numpy as np
 
 from pipeledger.arrays import Floats
 from pipeledger.engine.evaluation import costs
-from pipeledger.engine.evaluation.energy import prices_own_pumps
 from pipeledger.engine.evaluation.timeline import Timeline, years_to_deliver
 from pipeledger.engine.evaluation.triggers import Reading, Strategy, Trigger
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runtime.clock import Clock, Progress
-from pipeledger.engine.safety.stages import has_limited_means, stages_of
+from pipeledger.engine.safety.stages import has_limited_means, pays_energy, stages_of
 from pipeledger.engine.safety.thresholds import NEVER, Deadlines, Gauge, best_trigger
 from pipeledger.engine.safety.trials import Outlook, Watch, Watched, Workers
 from pipeledger.store.terms import Measure
@@ -92,7 +91,7 @@ class Adapter:
             return None
         # The plan has these works so many years sooner than any future needs them.
         early_by = min(needs) - stage[0].t
-        if early_by and self._pays_energy:
+        if early_by and pays_energy(self._problem):
             return None
         deadlines = self._deadlines(futures, watched, early_by * has_limited_means(self._problem))
         blank = Trigger(stage, first=self._first)
@@ -103,11 +102,6 @@ class Adapter:
         for future, t in zip(futures, ordered.tolist(), strict=True):
             future.ordered.append(t)
         return trigger
-
-    @property
-    def _pays_energy(self) -> bool:
-        problem = self._problem
-        return problem.source is not None or prices_own_pumps(problem, problem.years)
 
     @staticmethod
     def _overtakes(stage: tuple[Work, ...], triggers: Sequence[Trigger]) -> bool:

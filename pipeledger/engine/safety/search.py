@@ -5,50 +5,47 @@ rest. What the plan achieves is then measured in futures that had no part in tha
 """
 
 import math
-from collections.abc import Callable, Generator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple, TypeAlias
+from collections.abc import Generator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.triggers import Course, Strategy
-from pipeledger.engine.methods.method import Decision, Task
-from pipeledger.engine.optimisation.steps import Steps, continued
-from pipeledger.engine.problem.joint import joint
-from pipeledger.engine.problem.problem import Problem
+from pipeledger.engine.methods.method import Decision, methods_of
+from pipeledger.engine.optimisation.steps import Steps
 from pipeledger.engine.runtime.clock import Clock, Progress
 from pipeledger.engine.runtime.safety_effort import FEWEST_TESTED, SafetyBudget
 from pipeledger.engine.safety.adapting import Adapter
-from pipeledger.engine.safety.aim import Safety, scenario_title
-from pipeledger.engine.safety.severity import HARSHEST_SHARE, mildest_first, standing_for, title_of
+from pipeledger.engine.safety.aim import Safety
+from pipeledger.engine.safety.candidates import Candidate, Candidates, Dated
+from pipeledger.engine.safety.corner import CornerSearch
+from pipeledger.engine.safety.sample_search import SampleSearch
+from pipeledger.engine.safety.severity import (
+    HARSHEST_SHARE,
+    mildest_first,
+    mildest_share,
+    standing_for,
+)
 from pipeledger.engine.safety.trials import Answerer, Outlook, Tried, Try, Workers
 from pipeledger.engine.sweep.execution import FutureWorkers
 from pipeledger.engine.sweep.sampling import even_draws, unseen_draws
 from pipeledger.scenarios.drawn import Draw
-from pipeledger.store.terms import StopReason
-
-Decider: TypeAlias = Callable[[Task], Steps[Decision]]
+from pipeledger.store.terms import RunKind, StopReason
 
 # Shares of the time that is left.
 _TIME_FOR_ORDINARY_PLAN = 0.2
 _TIME_TO_SEARCH = 0.75
 _TIME_FOR_WORKS_BEFORE_TRIGGERS = 0.7
-# The search aims so many standard errors above the reliability. A lattice has less than one.
+# The search aims so many standard errors above the reliability, unless its plan is put to a fine
+# lattice of futures. Those that wander are random, and no lattice.
+_FINE_LATTICE = 256
 _ERRORS_TO_SPARE = 0.5
 _ERRORS_TO_SPARE_IF_WANDERING = 1.0
-_ERRORS_THAT_CALL_FOR_ANOTHER_TRY = 1.0
+_ERRORS_THAT_CALL_FOR_ANOTHER_TRY = 1.5
 _MOST_TESTS = 3
 _NEAR_ENOUGH = 0.005  # of a share that is above the aim
 _LEAST_SHARE_KEPT = 0.02
-
-
-class Candidate(NamedTuple):
-    """A plan, and the `problem` with the other futures for which it was made."""
-
-    decision: Decision
-    problem: Problem
-    strategy: Strategy
 
 
 class SafePlan(NamedTuple):
@@ -61,49 +58,15 @@ class SafePlan(NamedTuple):
     stopped: StopReason | None = None
 
 
-@dataclass(frozen=True)
-class SafetySearch:
-    """`decide` is a method's whole decision, and `scenarios` are those that the `safety` names.
-
-    A rebase decides so as to keep an earlier plan, which `decide_afresh` does not.
-    """
-
-    decide: Decider
-    decide_afresh: Decider
-    task: Task
-    safety: Safety
-    scenarios: Mapping[str, Problem]
-    scheduler: str | None = None
-
-    def run(self) -> Steps[SafePlan]:
-        """The ordinary plan comes first, since the cost of safety is told against it."""
-        clock = self.task.time_limit.clock()
-        ordinary = yield from self.decide_afresh(
-            _until(self.task, clock.share(_TIME_FOR_ORDINARY_PLAN))
-        )
-        if self.safety.reliability is None:
-            return SafePlan((yield from self.candidate([], ordinary, clock)), ordinary)
-        answerer = Answerer(self.task.problem, self.scenarios)
-        with FutureWorkers(answerer, self.scheduler, "Run the same command again.") as workers:
-            search = _ReliableSearch(self, self.safety.reliability, ordinary, workers, clock)
-            return (yield from search.run())
-
-    def candidate(self, draws: Sequence[Draw], before: Decision, clock: Clock) -> Steps[Candidate]:
-        """A plan for the study, the scenarios and some sampled futures together."""
-        own = self.task.problem
-        others = {scenario_title(name): one for name, one in self.scenarios.items()}
-        others |= {title_of(draw, own): own.drawn(draw) for draw in draws}
-        problem = joint(own, others)
-        task = replace(
-            _until(self.task, clock), problem=problem, start=None, earlier=before.proposal.works
-        )
-        note = f"the works are chosen anew, to hold also in {'; '.join(others)}"
-        decision = yield from continued(self.decide(task), note)
-        return Candidate(decision, problem, Strategy(decision.proposal.works))
-
-
-def _until(task: Task, clock: Clock) -> Task:
-    return replace(task, time_limit=replace(task.time_limit, deadline=clock.deadline))
+def safe_plan(candidates: Candidates, safety: Safety, scheduler: str | None) -> Steps[SafePlan]:
+    """The ordinary plan comes first, since the cost of safety is told against it."""
+    clock = candidates.task.time_limit.clock()
+    ordinary = yield from candidates.ordinary(clock.share(_TIME_FOR_ORDINARY_PLAN))
+    if safety.reliability is None:
+        return SafePlan((yield from candidates.planned([], ordinary, clock)), ordinary)
+    answerer = Answerer(candidates.task.problem, candidates.scenarios)
+    with FutureWorkers(answerer, scheduler, "Run the same command again.") as workers:
+        return (yield from _ReliableSearch(candidates, safety, ordinary, workers, clock).run())
 
 
 class _Measured(NamedTuple):
@@ -120,27 +83,31 @@ class _ReliableSearch:
 
     def __init__(
         self,
-        search: SafetySearch,
-        reliability: float,
+        candidates: Candidates,
+        safety: Safety,
         ordinary: Decision,
         workers: Workers,
         clock: Clock,
     ) -> None:
-        self._search = search
-        self._reliability = reliability
+        self._candidates = candidates
+        self._is_adaptive = safety.adaptive
+        self._reliability = reliability = safety.reliability or 1.0
         self._ordinary = ordinary
         self._workers = workers
         self._clock = clock
-        self._problem = problem = search.task.problem
-        self._seed = search.task.settings.seed
+        self._problem = problem = candidates.task.problem
+        self._seed = candidates.task.settings.seed
         self._budget = SafetyBudget.for_problem(
             year_cost=problem.solve_cost * problem.case_weight(problem.years),
             years=problem.years + 1,
             reliability=reliability,
-            effort=search.task.settings.effort,
+            effort=candidates.task.settings.effort,
         )
         # Mild futures in which a plan failed all the same, since nothing is monotonic.
         self._surprises: list[Draw] = []
+        self._sample_search: SampleSearch | None = None
+        self._corner_search: CornerSearch | None = None
+        self._last_kept: list[Draw] = []
 
     def run(self) -> Steps[SafePlan]:
         budget = self._budget
@@ -150,9 +117,7 @@ class _ReliableSearch:
         can_improve = not self._clock.expired
         if can_improve:
             draws = even_draws(self._problem, budget.ranked, self._seed)
-            self._ranked = yield from mildest_first(
-                self._problem, works, draws, budget.years, self._workers
-            )
+            yield from self._prepare(draws)
             chosen, kept = yield from self._calibrated(self._clock.share(_TIME_TO_SEARCH))
             # Where the study's own future cannot be served, no other effort changes that.
             can_improve = Course(Evaluator(self._problem), chosen.strategy).evaluation().feasible
@@ -165,19 +130,36 @@ class _ReliableSearch:
             if not (is_short and can_improve) or batch == tests - 1 or self._clock.expired:
                 break
             kept = min(kept + float(lacking), 1.0)
-            self._note_surprises(unseen, tried, kept)
+            if not budget.calibrates:
+                self._note_surprises(unseen, tried)
             clock = self._clock.share(_TIME_TO_SEARCH)
             chosen = yield from self._candidate(kept, chosen.decision, clock)
         ordinary_tried: list[Tried] = []
-        if budget.tries > 1 and not self._clock.expired:
+        if budget.calibrates and not self._clock.expired:
             stage = "Testing the ordinary plan"
             ordinary_tried = yield from self._tried(Strategy(works), unseen, stage, self._clock)
         return SafePlan(chosen, self._ordinary, tried, ordinary_tried, self._clock.stop_reason)
 
+    def _prepare(self, draws: list[Draw]) -> Generator[Progress, None, None]:
+        """Choose the way to search that can be afforded."""
+        candidates = self._candidates
+        budget = self._budget
+        ordinary = self._ordinary
+        if not budget.calibrates:
+            self._corner_search = CornerSearch(candidates, ordinary, draws, budget, self._workers)
+            return
+        self._ranked = yield from mildest_first(
+            self._problem, ordinary.proposal.works, draws, budget.years, self._workers
+        )
+        if candidates.method is methods_of(RunKind.PLAN)[0] and not self._problem.offers:
+            self._sample_search = SampleSearch(candidates, ordinary, self._ranked, budget)
+
     @property
     def _aim(self) -> float:
-        wanders = self._problem.spec.sweep.wander
-        errors = _ERRORS_TO_SPARE_IF_WANDERING if wanders else _ERRORS_TO_SPARE
+        is_fine = self._budget.calibrates and self._budget.ranked >= _FINE_LATTICE
+        errors = 0.0 if is_fine else _ERRORS_TO_SPARE
+        if self._problem.spec.sweep.wander:
+            errors = _ERRORS_TO_SPARE_IF_WANDERING
         return min(self._reliability + errors * self._error(self._budget.ranked), 1.0)
 
     def _error(self, count: int) -> float:
@@ -195,7 +177,7 @@ class _ReliableSearch:
         measured: list[_Measured] = []
         for done in range(tries):
             candidate = yield from self._candidate(kept, before, clock.share(1 / (tries - done)))
-            if tries == 1:
+            if not self._budget.calibrates:
                 return candidate, kept
             tried = yield from self._tried(
                 candidate.strategy, self._ranked, "Trying futures", Clock()
@@ -203,10 +185,14 @@ class _ReliableSearch:
             share = float(np.mean([one.holds for one in tried]))
             mean_total = float(np.mean([one.total for one in tried]))
             measured.append(_Measured(candidate, kept, share, mean_total))
-            if not share or 0 <= share - self._aim <= _NEAR_ENOUGH or clock.expired:
+            # A search against the whole sample has already spent any share that there is to spare.
+            is_spent = self._sample_search is not None and not self._is_adaptive
+            to_spare = share - self._aim
+            is_done = 0 <= to_spare <= (1.0 if is_spent else _NEAR_ENOUGH)
+            if not share or is_done or clock.expired:
                 break
-            if share < min(self._aim, kept):
-                self._note_surprises(self._ranked, tried, kept)
+            if share < min(self._aim, kept) - self._error(len(tried)):
+                self._note_surprises(self._ranked, tried)
             kept = self._next_kept(measured)
             before = candidate.decision
         best = min(measured, key=lambda one: (max(self._aim - one.share, 0.0), one.mean_total))
@@ -221,22 +207,38 @@ class _ReliableSearch:
         missed_by = sum(self._aim - one.share for one in measured[-2:])
         return float(np.clip(measured[-1].kept + missed_by, _LEAST_SHARE_KEPT, 1.0))
 
-    def _kept(self, share: float) -> list[Draw]:
-        return self._ranked[: math.ceil(share * len(self._ranked))]
-
     def _candidate(self, share: float, before: Decision, clock: Clock) -> Steps[Candidate]:
-        search = self._search
-        kept = self._kept(share)
-        binding = [*standing_for(kept, self._problem.years), *self._surprises]
-        if not search.safety.adaptive:
-            return (yield from search.candidate(binding, before, clock))
-        for_works = clock.share(_TIME_FOR_WORKS_BEFORE_TRIGGERS)
-        fixed = yield from search.candidate(binding, before, for_works)
+        """A plan for that share of the ranked futures."""
+        candidates = self._candidates
+        for_works = clock.share(_TIME_FOR_WORKS_BEFORE_TRIGGERS) if self._is_adaptive else clock
+        fixed = yield from self._dated(share, before, for_works)
+        self._last_kept = fixed.kept
+        if not self._is_adaptive:
+            return fixed.candidate
         own = Draw.own(self._problem.spec, self._problem.recipe.decided_in)
-        outlooks: list[Outlook] = [own, *search.scenarios, *binding, *self._to_fit(kept)]
-        adapter = Adapter(fixed.problem, outlooks, self._workers)
-        strategy = yield from adapter.adapted(fixed.strategy.dated, search.task.committed, clock)
-        return fixed._replace(strategy=strategy)
+        outlooks: list[Outlook] = [
+            own,
+            *candidates.scenarios,
+            *fixed.binding,
+            *self._to_fit(fixed.kept),
+        ]
+        adapter = Adapter(fixed.candidate.problem, outlooks, self._workers)
+        works = fixed.candidate.strategy.dated
+        strategy = yield from adapter.adapted(works, candidates.task.committed, clock)
+        return fixed.candidate._replace(strategy=strategy)
+
+    def _dated(self, share: float, before: Decision, clock: Clock) -> Steps[Dated]:
+        """Failing the other two ways, the method plans for the few that stand for the rest."""
+        if self._corner_search:
+            return (yield from self._corner_search.best(share, before, self._surprises, clock))
+        # That search takes a milder future to hold wherever a harsher one does.
+        if self._sample_search and not self._surprises:
+            found = yield from self._sample_search.best(share, self._is_adaptive, clock)
+            if found is not None:
+                return found
+        kept = mildest_share(self._ranked, share)
+        binding = [*standing_for(kept, self._problem.years), *self._surprises]
+        return Dated((yield from self._candidates.planned(binding, before, clock)), kept, binding)
 
     def _to_fit(self, kept: Sequence[Draw]) -> list[Draw]:
         """All, or else half from among the harshest, which set the thresholds, and half not."""
@@ -247,9 +249,9 @@ class _ReliableSearch:
         places = [*np.linspace(0, harsh_from, half), *np.linspace(harsh_from, len(kept) - 1, half)]
         return [kept[place] for place in np.unique(np.round(places).astype(int))]
 
-    def _note_surprises(self, draws: Sequence[Draw], tried: Sequence[Tried], share: float) -> None:
+    def _note_surprises(self, draws: Sequence[Draw], tried: Sequence[Tried]) -> None:
         """Of the futures that failed though some kept one is harsher, the slowest and fastest."""
-        kept = self._kept(share)
+        kept = self._last_kept
         failed = [
             draw
             for draw, one in zip(draws, tried, strict=False)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeledger.engine.evaluation import costs
+from pipeledger.engine.evaluation.energy import prices_own_pumps
 from pipeledger.engine.evaluation.timeline import years_to_deliver
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.work_kinds import is_renewal
@@ -41,6 +42,11 @@ def has_limited_means(problem: Problem) -> bool:
     future = problem.future
     limits = np.concatenate([future.budgets, future.crew_metres])
     return bool(np.isfinite(limits).any()) or any(problem.digging.closed)
+
+
+def pays_energy(problem: Problem) -> bool:
+    """Whether works can change a bill for pumping."""
+    return problem.source is not None or prices_own_pumps(problem, problem.years)
 
 
 def _has_own_year(problem: Problem, work: Work, works: Sequence[Work]) -> bool:

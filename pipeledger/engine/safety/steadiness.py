@@ -34,28 +34,38 @@ _YEARS_KEPT = 20_000
 _Plan = dict[int, tuple[Work, ...]]  # by asset
 
 
+class Upset:
+    """The charge for changing an `old` plan."""
+
+    def __init__(self, problem: Problem, old: Sequence[Work]) -> None:
+        self._old = by_asset(old)
+        self._per_asset = WORTH_A_CHANGE * costs.capital_value(problem, old) / max(len(old), 1)
+
+    def of(self, works: Sequence[Work]) -> float:
+        """For a new plan."""
+        new = by_asset(works)
+        assets = new.keys() | self._old.keys()
+        return self._per_asset * sum(new.get(asset) != self._old.get(asset) for asset in assets)
+
+
 def decided_steadily(method: Method, old: Sequence[Work], task: Task) -> Steps[Decision]:
     """`old` has the committed works too. It may lack what this problem requires."""
     clock = task.time_limit.clock()
     task = replace(task, earlier=tuple(old))
-    fresh = yield from decided(method, _within(task, clock.share(_TIME_FOR_FRESH_PLAN)))
+    fresh = yield from decided(method, task.until(clock.share(_TIME_FOR_FRESH_PLAN)))
     plans = [fresh.proposal.works]
     if equipment_by(old) == equipment_by(task.committed):
-        mending = _within(task, clock.share(_TIME_TO_MEND))
+        mending = task.until(clock.share(_TIME_TO_MEND))
         plans.append(result_of(decided_for(CARRY_ON, mending, equipment_by(old))).proposal.works)
     given_up = fresh.task.problem.recipe.given_up if not fresh.task.problem.recipe.fitted else {}
     problem = task.problem.with_recipe(replace(task.problem.recipe, given_up=given_up))
-    chooser = _Chooser(problem, _with_required(problem, old, fresh.proposal.works), plans, clock)
+    chooser = _Chooser(problem, by_asset(with_required(problem, old, plans[0])), plans, clock)
     works = yield from chooser.steadiest()
     yield Step(StepKind.ADOPT, works, note="the earlier plan, changed only where that is worth it")
     return fresh._replace(proposal=Proposal(works, stopped=clock.stop_reason))
 
 
-def _within(task: Task, clock: Clock) -> Task:
-    return replace(task, time_limit=replace(task.time_limit, deadline=clock.deadline))
-
-
-def _with_required(problem: Problem, old: Sequence[Work], fresh: Sequence[Work]) -> _Plan:
+def with_required(problem: Problem, old: Sequence[Work], fresh: Sequence[Work]) -> tuple[Work, ...]:
     """New pipes that the old plan has no size for, and pinned works, are as in the fresh plan."""
     plan = by_asset(old)
     for asset, works in by_asset(fresh).items():
@@ -66,7 +76,7 @@ def _with_required(problem: Problem, old: Sequence[Work], fresh: Sequence[Work])
         is_new = not works[0].fitting and problem.assets.is_new[asset]
         if (is_new and asset not in plan) or (pin and pin.item not in items):
             plan[asset] = works
-    return plan
+    return _works_of(plan)
 
 
 class _Chooser:
@@ -75,12 +85,9 @@ class _Chooser:
     ) -> None:
         self._problem = problem
         self._evaluator = Evaluator(problem)
-        self._old = old
         self._plans = [old, *map(by_asset, plans)]
         self._clock = clock
-        basis = _works_of(old) or _works_of(self._plans[1])
-        average = costs.capital_value(problem, basis) / max(len(basis), 1)
-        self._upset = WORTH_A_CHANGE * average
+        self._upset = Upset(problem, _works_of(old))
         self._year = lru_cache(_YEARS_KEPT)(self._solved_year)
         year_cost = problem.solve_cost * problem.case_weight(problem.years)
         self._most_years = _ALLOWANCES_TO_COMPARE * ALLOWANCE / year_cost
@@ -117,9 +124,7 @@ class _Chooser:
         """Years are solved from the last, and no further once the plan has lost."""
         problem = self._problem
         works = _works_of(plan)
-        assets = plan.keys() | self._old.keys()
-        changes = sum(plan.get(asset, ()) != self._old.get(asset, ()) for asset in assets)
-        cost = costs.works_value(problem, works) + self._upset * changes
+        cost = costs.works_value(problem, works) + self._upset.of(works)
         overdue = sum(len(year.overdue) for year in Timeline(problem, works).every_year())
         score = Score(overdue, 0.0, cost)
         for t in range(problem.years, -1, -1):

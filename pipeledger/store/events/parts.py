@@ -9,7 +9,7 @@ from pipeledger.errors import LedgerError
 
 Payload = dict[str, Any]
 _OF_EQUIPMENT = ("asset", "kind", "setting", "volume_m3", "curve", "efficiency", "power_kw")
-_OF_DIGGING = ("list_price", "setup_cost", "street", "project")
+_ONLY_IF_SET = ("list_price", "setup_cost", "street", "project", "status")
 
 
 class NewerEvent(LedgerError):
@@ -41,7 +41,7 @@ class WorkRecord(Fact):
     renewed length. A pump's `curve` has points of L/s and m.
 
     `cost` includes `setup_cost`, its share of setting up the site, and has any discount taken off
-    the `list_price`. Only a run's final works have their `project`.
+    the `list_price`. Only a run's final works have their `project`. `status` is a `WorkStatus`.
     """
 
     year: int
@@ -65,6 +65,7 @@ class WorkRecord(Fact):
     setup_cost: float | None = None
     street: str | None = None
     project: int | None = None
+    status: str | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -75,7 +76,7 @@ class WorkRecord(Fact):
     def _briefly(self, serialize: Callable[["WorkRecord"], Payload]) -> Payload:
         """Without the fields that say nothing of this work."""
         fields = serialize(self)
-        left_out = {name for name in _OF_DIGGING if fields.get(name) is None}
+        left_out = {name for name in _ONLY_IF_SET if fields.get(name) is None}
         if self.pipe is not None:
             left_out.update(_OF_EQUIPMENT)
         return {name: value for name, value in fields.items() if name not in left_out}
