@@ -41,7 +41,7 @@ def test_the_same_model_changes_nothing_and_the_ledger_links_the_runs(village, p
 
 
 def test_a_small_gain_is_not_worth_a_change_and_a_large_one_is(village, plan):
-    smoother = corrected(village, (r"(P1 .* 250 +)130", r"\g<1>137"))
+    smoother = corrected(village, (r"(P1 .* 250 +)130", r"\g<1>145"))
     fresh = pl.plan(village, set={"network": smoother}, **QUICK)
     assert fresh.total < plan.total
     assert works_of(pl.rebase(plan, smoother)) == works_of(plan)

@@ -18,6 +18,7 @@ _NAMES = {
     "interest": "the interest rate",
 }
 _MOST_BINS = 8
+_LEAST_SHARE_TOLD = 0.1  # less may be chance, or the bursts
 
 
 def drivers_frame(history: History) -> pd.DataFrame:
@@ -49,7 +50,7 @@ def driver_findings(history: History) -> list[str]:
         sentences = [f"The plan holds in every one of {count}."]
     drivers = drivers_frame(history)
     for column, matter in (("share_of_failure", "whether it holds"), ("share_of_cost", "its cost")):
-        if drivers[column].any():
+        if (drivers[column] >= _LEAST_SHARE_TOLD).any():
             top = drivers.loc[drivers[column].idxmax()]
             sentences.append(
                 f"What matters most to {matter} is {_NAMES[top['assumption']]}, "

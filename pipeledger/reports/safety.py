@@ -4,7 +4,7 @@ import pandas as pd
 
 from pipeledger.engine.runs.safety_events import ordering_of
 from pipeledger.errors import listed
-from pipeledger.reports.words import in_year, money, percent, plural
+from pipeledger.reports.words import in_year, miss, money, percent, plural
 from pipeledger.store.events import Ordering, SafetyAssessed, Sample, TriggerSet, WorkRecord
 from pipeledger.store.history import History
 from pipeledger.store.terms import Action, Measure
@@ -24,6 +24,7 @@ def safety_findings(history: History) -> list[str]:
         sentences += _in_scenarios(history, assessed)
         if assessed.sample:
             sentences.append(_in_sample(history, assessed, assessed.sample))
+            sentences += _where_it_fails(history, assessed, assessed.sample)
         sentences.append(_price_of_safety(history, assessed))
     if history.started.settings.get("adaptive"):
         sentences.append(_now(history))
@@ -157,6 +158,17 @@ def _in_sample(history: History, assessed: SafetyAssessed, sample: Sample) -> st
         text += f" The ordinary plan held in {percent(ordinary.held / ordinary.tested)}."
     mean = money(sample.mean_total, history.started.currency)
     return f"{text} Its mean present value in those futures is {mean}."
+
+
+def _where_it_fails(history: History, assessed: SafetyAssessed, sample: Sample) -> list[str]:
+    if sample.failure is None:
+        return []
+    text = f"In a typical future in which it fails, {miss(sample.failure, history.units)}."
+    if sample.most >= (assessed.reliability or 0.0):
+        return [text]
+    if sample.reliable_until is not None:
+        text += f" It is as reliable as was asked{in_year(sample.reliable_until, 'up to')}."
+    return [f"{text} Allow other works, or ask for fewer years or a lower reliability."]
 
 
 def _price_of_safety(history: History, assessed: SafetyAssessed) -> str:

@@ -88,6 +88,9 @@ class Plan(StudyRequest, _SearchOptions):
 
     kind: Literal["plan"]
     policy: _Policy = "optimal"
+    across: list[str] = Field([], description="Scenarios in which the plan must hold too.")
+    reliability: float | None = Field(None, gt=0, le=1, description="A share of sampled futures.")
+    adaptive: bool = False
     effort: float = Field(1.0, ge=0, le=_MOST_EFFORT)
     extended_period: list[int] = []
 

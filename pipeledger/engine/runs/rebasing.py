@@ -135,7 +135,10 @@ class _Rebase:
         return new if is_whole else record.length_m * new / old
 
     def _built(self, planned: Sequence[Work]) -> list[Work]:
-        """As the table has it, and as any earlier rebase did. With no table, the works before the model's year that it shows."""
+        """As the table has it, and as any earlier rebase did.
+
+        With no table, they are the works before the model's year that it shows.
+        """
         network = self.whole.network
         if self.correction.built is None:
             past = (work for work in planned if work.t < self.shift)

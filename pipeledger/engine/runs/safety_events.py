@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -47,11 +48,11 @@ def assessment_of(plan: SafePlan, safety: Safety, scenarios: Mapping[str, Proble
             for name, one in evaluations.items()
         ],
         reliability=safety.reliability,
-        sample=_sample(plan.tried),
+        sample=_sample(plan.tried, problem, safety.reliability),
         planned_for=list(plan.chosen.problem.others),
         ordinary_total=ordinary.total,
         ordinary_feasible=ordinary.feasible,
-        ordinary_sample=_sample(plan.ordinary_tried),
+        ordinary_sample=_sample(plan.ordinary_tried, problem, safety.reliability),
     )
     return Assessment(event, [*failures_in(evaluations), *unreliability(event, problem)])
 
@@ -85,7 +86,7 @@ def unreliability(assessed: SafetyAssessed, problem: Problem) -> list[Failure]:
     return [Failure(year=year, limit=Limit.RELIABILITY, shortfall=round(lacking, 2), unit="points")]
 
 
-def _sample(tried: Sequence[Tried]) -> Sample | None:
+def _sample(tried: Sequence[Tried], problem: Problem, reliability: float | None) -> Sample | None:
     """With Wilson's interval, which stays true near a share of 1."""
     if not tried:
         return None
@@ -95,13 +96,31 @@ def _sample(tried: Sequence[Tried]) -> Sample | None:
     middle = (held + added / 2) / (count + added)
     spread = math.sqrt(held * (count - held) / count + added / 4)
     margin = _ERRORS_IN_MARGIN * spread / (count + added)
+    failures = sorted((one.failure for one in tried if one.failure), key=attrgetter("year"))
+    may_fail = math.floor(round((1 - (reliability or 1.0)) * count, _DECIMALS_RECORDED))
+    until = (
+        failures[may_fail].year - 1
+        if len(failures) > may_fail
+        else problem.start_year + problem.years
+    )
     return Sample(
+        failure=_typical(failures),
+        reliable_until=until if until >= problem.start_year else None,
         tested=count,
         held=held,
         least=round(middle - margin, _DECIMALS_RECORDED),
         most=round(middle + margin, _DECIMALS_RECORDED),
         mean_total=float(np.mean([one.total for one in tried])),
     )
+
+
+def _typical(failures: Sequence[Failure]) -> Failure | None:
+    """The middle one of those that miss the commonest limit at the commonest place."""
+    alike: dict[tuple[str, ...], list[Failure]] = {}
+    for failure in failures:
+        alike.setdefault((failure.limit, *failure.places[:1]), []).append(failure)
+    commonest = max(alike.values(), key=len, default=[])
+    return commonest[len(commonest) // 2] if commonest else None
 
 
 def trigger_events(course: Course, tried: Sequence[Tried] = ()) -> Iterator[TriggerSet]:

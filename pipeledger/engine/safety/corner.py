@@ -24,6 +24,7 @@ from pipeledger.scenarios.drawn import Draw
 
 # How much of the giving up is for ageing.
 _SHARES_FOR_AGEING = (0.0, 0.2, 0.5, 0.8, 1.0)
+_SLOWER_AGEINGS = (0.5, 0.02)  # quantiles
 _TIME_FOR_THE_CORNER = 0.7  # of what is left
 
 
@@ -55,7 +56,12 @@ class CornerSearch:
         """After a plan that failed its test, that plan is only mended."""
         candidates = self._candidates
         corner, kept = yield from self._mildest_corner(share)
-        binding = [corner, *surprises]
+        # Rough pipes lower the pressures, but smooth ones can drain a tank.
+        slower = np.quantile([draw.ageing for draw in kept], _SLOWER_AGEINGS, method="nearest")
+        alike = (corner._replace(ageing=ageing) for ageing in slower.tolist())
+        binding = list(
+            dict.fromkeys([corner, *(alike if self._problem.has_runs else ()), *surprises])
+        )
         if candidates.old is not None:
             return Dated((yield from candidates.planned(binding, before, clock)), kept, binding)
         if before is self._ordinary:

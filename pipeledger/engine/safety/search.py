@@ -4,6 +4,7 @@ Futures are ranked, the harshest are given up, and a method plans for the few th
 rest. What the plan achieves is then measured in futures that had no part in that.
 """
 
+import itertools
 import math
 from collections.abc import Generator, Sequence
 from typing import NamedTuple
@@ -43,7 +44,7 @@ _FINE_LATTICE = 256
 _ERRORS_TO_SPARE = 0.5
 _ERRORS_TO_SPARE_IF_WANDERING = 1.0
 _ERRORS_THAT_CALL_FOR_ANOTHER_TRY = 1.5
-_MOST_TESTS = 3
+_MOST_RETRIES = 2
 _NEAR_ENOUGH = 0.005  # of a share that is above the aim
 _LEAST_SHARE_KEPT = 0.02
 
@@ -67,6 +68,10 @@ def safe_plan(candidates: Candidates, safety: Safety, scheduler: str | None) -> 
     answerer = Answerer(candidates.task.problem, candidates.scenarios)
     with FutureWorkers(answerer, scheduler, "Run the same command again.") as workers:
         return (yield from _ReliableSearch(candidates, safety, ordinary, workers, clock).run())
+
+
+def _share_holding(tried: Sequence[Tried]) -> float:
+    return sum(one.holds for one in tried) / len(tried)
 
 
 class _Measured(NamedTuple):
@@ -107,6 +112,7 @@ class _ReliableSearch:
         self._surprises: list[Draw] = []
         self._sample_search: SampleSearch | None = None
         self._corner_search: CornerSearch | None = None
+        self._tests = itertools.count()
         self._last_kept: list[Draw] = []
 
     def run(self) -> Steps[SafePlan]:
@@ -121,24 +127,37 @@ class _ReliableSearch:
             chosen, kept = yield from self._calibrated(self._clock.share(_TIME_TO_SEARCH))
             # Where the study's own future cannot be served, no other effort changes that.
             can_improve = Course(Evaluator(self._problem), chosen.strategy).evaluation().feasible
-        tests = min(budget.tries + 1, _MOST_TESTS)
-        for batch in range(tests):
-            unseen = unseen_draws(self._problem, budget.tested, self._seed, batch)
-            tried = yield from self._tried(chosen.strategy, unseen, "Testing the plan", self._clock)
-            lacking = self._reliability - np.mean([one.holds for one in tried])
+        unseen, tried = yield from self._test(chosen)
+        for _ in range(min(budget.tries, _MOST_RETRIES) if can_improve else 0):
+            lacking = self._reliability - _share_holding(tried)
             is_short = lacking > _ERRORS_THAT_CALL_FOR_ANOTHER_TRY * self._error(len(tried))
-            if not (is_short and can_improve) or batch == tests - 1 or self._clock.expired:
+            if not is_short or self._clock.expired:
                 break
-            kept = min(kept + float(lacking), 1.0)
-            if not budget.calibrates:
-                self._note_surprises(unseen, tried)
-            clock = self._clock.share(_TIME_TO_SEARCH)
-            chosen = yield from self._candidate(kept, chosen.decision, clock)
+            surprises = [] if budget.calibrates else self._note_surprises(unseen, tried)
+            # Aiming higher mends only what failed for being harsher than all that were kept.
+            kept = min(kept + max(lacking - len(surprises) / len(tried), 0.0), 1.0)
+            other = yield from self._candidate(
+                kept, chosen.decision, self._clock.share(_TIME_TO_SEARCH)
+            )
+            unseen, others_tried = yield from self._test(other)
+            if _share_holding(others_tried) < _share_holding(tried):
+                # The first plan's own test has now chosen it, and so no longer measures it.
+                unseen, tried = yield from self._test(chosen)
+                break
+            chosen, tried = other, others_tried
         ordinary_tried: list[Tried] = []
         if budget.calibrates and not self._clock.expired:
             stage = "Testing the ordinary plan"
             ordinary_tried = yield from self._tried(Strategy(works), unseen, stage, self._clock)
         return SafePlan(chosen, self._ordinary, tried, ordinary_tried, self._clock.stop_reason)
+
+    def _test(
+        self, candidate: Candidate
+    ) -> Generator[Progress, None, tuple[list[Draw], list[Tried]]]:
+        """In futures that no test before has had."""
+        unseen = unseen_draws(self._problem, self._budget.tested, self._seed, next(self._tests))
+        tried = yield from self._tried(candidate.strategy, unseen, "Testing the plan", self._clock)
+        return unseen, tried
 
     def _prepare(self, draws: list[Draw]) -> Generator[Progress, None, None]:
         """Choose the way to search that can be afforded."""
@@ -182,7 +201,7 @@ class _ReliableSearch:
             tried = yield from self._tried(
                 candidate.strategy, self._ranked, "Trying futures", Clock()
             )
-            share = float(np.mean([one.holds for one in tried]))
+            share = _share_holding(tried)
             mean_total = float(np.mean([one.total for one in tried]))
             measured.append(_Measured(candidate, kept, share, mean_total))
             # A search against the whole sample has already spent any share that there is to spare.
@@ -249,8 +268,8 @@ class _ReliableSearch:
         places = [*np.linspace(0, harsh_from, half), *np.linspace(harsh_from, len(kept) - 1, half)]
         return [kept[place] for place in np.unique(np.round(places).astype(int))]
 
-    def _note_surprises(self, draws: Sequence[Draw], tried: Sequence[Tried]) -> None:
-        """Of the futures that failed though some kept one is harsher, the slowest and fastest."""
+    def _note_surprises(self, draws: Sequence[Draw], tried: Sequence[Tried]) -> list[Draw]:
+        """The futures that failed though some kept one is harsher. Two are planned for from now."""
         kept = self._last_kept
         failed = [
             draw
@@ -261,7 +280,9 @@ class _ReliableSearch:
         if self._problem.spec.sweep.wander:
             failed = [draw for draw in failed if draw in kept]
         failed.sort(key=lambda draw: draw.growth)
-        self._surprises = list(dict.fromkeys([*self._surprises, *failed[:1], *failed[-1:]]))
+        slowest_and_middle = [*failed[:1], *failed[len(failed) // 2 :][:1]]
+        self._surprises = list(dict.fromkeys([*self._surprises, *slowest_and_middle]))
+        return failed
 
     def _tried(
         self, strategy: Strategy, draws: Sequence[Draw], stage: str, clock: Clock

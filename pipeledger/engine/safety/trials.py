@@ -13,6 +13,7 @@ from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.sweep.execution import FutureWorkers
 from pipeledger.scenarios.drawn import Draw
+from pipeledger.store.events import Failure
 
 # A sampled future, or the name of a scenario.
 Outlook: TypeAlias = Draw | str
@@ -69,11 +70,16 @@ class Strain(NamedTuple):
 
 
 class Tried(NamedTuple):
-    """A strategy in one future, and the year in which each of its triggers fired."""
+    """A strategy in one future: its first failure, and the year in which each trigger fired."""
 
-    holds: bool
+    failure: Failure | None
     total: float
     ordered: list[int | None]
+
+    @property
+    def holds(self) -> bool:
+        """Whether it meets every limit in every year."""
+        return self.failure is None
 
 
 class Try(NamedTuple):
@@ -85,7 +91,7 @@ class Try(NamedTuple):
         """Bursts cost what is expected of them."""
         course = Course(evaluator, self.strategy)
         evaluation = course.evaluation()
-        return Tried(evaluation.feasible, evaluation.total, course.ordered)
+        return Tried(next(iter(evaluation.failures), None), evaluation.total, course.ordered)
 
 
 class Watched(NamedTuple):

@@ -59,7 +59,8 @@ class ScenarioOutcome(Fact):
 class Sample(Fact):
     """A plan in futures that the search never saw: it `held` in so many of those `tested`.
 
-    The true share lies between `least` and `most`, with a confidence of 95 %.
+    The true share lies between `least` and `most`, with a confidence of 95 %. `failure` is a
+    typical one, and `reliable_until` the last year up to which it held in the share asked for.
     """
 
     tested: int
@@ -67,6 +68,8 @@ class Sample(Fact):
     least: float
     most: float
     mean_total: float
+    failure: Failure | None = None
+    reliable_until: int | None = None
 
 
 class SafetyAssessed(Event):
