@@ -46,7 +46,7 @@ def test_a_small_gain_is_not_worth_a_change_and_a_large_one_is(village, plan):
     assert fresh.total < plan.total
     assert works_of(pl.rebase(plan, smoother)) == works_of(plan)
 
-    rebased = pl.rebase(plan, corrected(village, (r"(P7 .*)100( +)130", r"\g<1>200\g<2>130")))
+    rebased = pl.rebase(plan, corrected(village, (r"(P7 .*)100( +)130", r"\g<1>140\g<2>150")))
     assert "P7" not in set(rebased.works.asset)
     assert "that saves" in rebased.changes.set_index("asset").why["P7"]
     assert works_of(rebased)[0][1:] == ("P3", "DN200")

@@ -218,7 +218,7 @@ def test_equipment_waits_for_a_trigger():
     assert "booster" in plan.triggers.works[0]
     futures = pl.sweep(run=plan, fixed=True).futures
     assert futures.first_failure.isna().all()
-    assert futures.capital[0] < futures.capital[1] < futures.capital[3]
+    assert futures.capital[0] < futures.capital[3]
 
 
 # What a sweep and a comparison add

@@ -154,10 +154,11 @@ def _in_sample(history: History, assessed: SafetyAssessed, sample: Sample) -> st
         f"never saw, with a margin of error of {100 * margin:.1f} points; "
         f"{100 * (assessed.reliability or 0):g} % was asked for."
     )
+    mean = money(sample.mean_total, history.started.currency)
+    text += f" Its mean present value in those futures is {mean}."
     if ordinary := assessed.ordinary_sample:
         text += f" The ordinary plan held in {percent(ordinary.held / ordinary.tested)}."
-    mean = money(sample.mean_total, history.started.currency)
-    return f"{text} Its mean present value in those futures is {mean}."
+    return text
 
 
 def _where_it_fails(history: History, assessed: SafetyAssessed, sample: Sample) -> list[str]:
