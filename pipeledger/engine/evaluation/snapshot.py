@@ -16,9 +16,11 @@ from pipeledger.network.model import Network
 from pipeledger.network.state import Loading, Pipework, Solution
 from pipeledger.store.terms import Limit
 
-# Methods aim this far under a limit, in metres. That is inside the tolerance, so that what they
-# find from warm starts survives the cold final check.
+# To a method, a row of `Snapshot.margins` holds down to minus this, in metres. It allows for noise
+# where a margin is zero whatever the pipes. Elsewhere a row is lowered by as much, so that no
+# design leans on the tolerance of the verdict.
 AIM = 0.0008
+_ROUNDING_M = 1e-7
 SHORTFALL_IF_UNSOLVED_M = 1e12  # worse than any network that EPANET can balance
 SHORTFALL_PER_CUT_OFF_NODE_M = 100.0
 SHORTFALL_IF_UNSTABLE_M = 10.0
@@ -88,8 +90,10 @@ class Snapshot:
         There is a row for each node with a least pressure, then for each with a greatest, and then,
         if links have limits, for each link.
         """
-        parts = self._margins_of_service
-        return np.concatenate(parts) if len(parts) > 1 else parts[0]
+        margins = np.concatenate(self._margins_of_service)
+        if self.source_head is not None or self.limits.is_as_today:
+            return margins
+        return margins - (AIM - _ROUNDING_M)
 
     @property
     def _margins_of_service(self) -> list[Floats]:

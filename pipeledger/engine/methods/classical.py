@@ -1,17 +1,47 @@
-"""What the classical methods share: rebalancing a design that has been rounded."""
+"""What the classical methods share: rebalancing a rounded design, and weighing a split one."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 
-from pipeledger.engine.methods.workspace import Workspace
+from pipeledger.engine.methods.method import Proposal, Task
+from pipeledger.engine.methods.workspace import Workspace, design_with
 from pipeledger.engine.optimisation import greedy
 from pipeledger.engine.optimisation.greedy import DesignChange
-from pipeledger.engine.optimisation.steps import Steps
+from pipeledger.engine.optimisation.steps import Steps, result_of
 from pipeledger.engine.optimisation.trial import Trial
 from pipeledger.engine.runtime.clock import Clock, Progress
 from pipeledger.store.terms import StepKind
 
 # The share of the time limit by which mending may run past the method's deadline.
-_MENDING_GRACE = 0.2
+_MENDING_GRACE = 0.05
+_TIME_FOR_WHOLE_PIPES = 0.5  # of a run that may split them
+
+
+def design_classically(size: Callable[[Workspace], Steps[None]], task: Task) -> Steps[Proposal]:
+    """As `design_with`, and never dearer with split pipes than with whole ones.
+
+    Lengths are split at given flows, which loops then change. Rounding and rebalancing can do
+    better than that.
+    """
+
+    def size_both_ways(workspace: Workspace) -> Steps[None]:
+        space = workspace.space
+        clock = workspace.clock.share(_TIME_FOR_WHOLE_PIPES)
+        unrecorded = replace(Workspace.open(task), split=False, clock=clock)
+        result_of(size(unrecorded))
+        yield from size(workspace)
+        split = workspace.journal.last_design
+        if split is None:
+            return
+        whole = space.assess(space.choice_of(unrecorded.journal.works), cold=True)
+        while space.activate(whole):
+            whole = space.assess(whole.choice, cold=True)
+        if whole.beats(space.assess(split.choice, split.splits, cold=True)):
+            change = DesignChange(StepKind.ADOPT, split, whole, [])
+            note = "the method's design of whole pipes, which is better"
+            yield workspace.journal.design_step(space, change, note=note)
+
+    return design_with(size_both_ways if task.settings.split else size, task)
 
 
 def rebalanced(workspace: Workspace, trial: Trial) -> Steps[None]:
@@ -38,6 +68,7 @@ def rebalanced(workspace: Workspace, trial: Trial) -> Steps[None]:
         yield workspace.journal.design_step(
             space, DesignChange(StepKind.REBALANCE, trial, trial, [])
         )
+    workspace.journal.last_design = trial
 
 
 def _record(workspace: Workspace, trial: Trial, changes: Iterator[DesignChange]) -> Steps[Trial]:

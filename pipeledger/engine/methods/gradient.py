@@ -122,8 +122,8 @@ def _relieve_critical_node(
         target = greedy.critical_target(trial)
         if target is None or target.state is None:
             return
-        lacking_m = -trial.states[target.state].low_margins[target.row]
-        if lacking_m <= AIM:
+        lacking_m = -AIM - trial.states[target.state].margins[target.row]
+        if lacking_m <= 0:
             return
         extra_cost = greedy.extra_costs(space, trial, next_size_only=True)
         moves = finder.best(space, trial, target, extra_cost)
@@ -188,7 +188,7 @@ def _split_by_bisection(space: DesignSpace, whole: Trial, decision: int, smaller
 
 
 def _holds_without_more_lift(split: Trial, whole: Trial) -> bool:
-    least_margin = min(state.margins.min(initial=np.inf) for state in split.states)
+    least_margin = min(state.least_margin for state in split.states)
     if split.shortfall or least_margin < -_MARGIN_ROUNDING_M:
         return False
     return split.energy <= whole.energy + _ENERGY_ROUNDING

@@ -13,12 +13,13 @@ import numpy as np
 
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.methods.classical import (
+    design_classically,
     rebalanced,
 )
 from pipeledger.engine.methods.features import Feature
 from pipeledger.engine.methods.granados_curve import Curve, CurvePoint
 from pipeledger.engine.methods.method import Method
-from pipeledger.engine.methods.workspace import Workspace, design_with
+from pipeledger.engine.methods.workspace import Workspace
 from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.greedy import DesignChange
 from pipeledger.engine.optimisation.shares import design_of, shares_at
@@ -70,7 +71,7 @@ def _size_by_granados(workspace: Workspace) -> Steps[None]:
 GRANADOS = Method(
     name="granados",
     summary="the curve of investment against head",
-    run=partial(design_with, _size_by_granados),
+    run=partial(design_classically, _size_by_granados),
     cannot=(
         Feature.OVER_TIME,
         Feature.LAYOUT,

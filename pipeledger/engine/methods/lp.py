@@ -11,12 +11,12 @@ import numpy as np
 
 from pipeledger.arrays import Floats
 from pipeledger.engine.evaluation.snapshot import Snapshot
-from pipeledger.engine.methods.classical import rebalanced
+from pipeledger.engine.methods.classical import design_classically, rebalanced
 from pipeledger.engine.methods.features import Feature
 from pipeledger.engine.methods.flow_tree import flow_ends
 from pipeledger.engine.methods.lp_moves import TRICKLE_M3S, LadderMoves, cheapest_moves
 from pipeledger.engine.methods.method import Method
-from pipeledger.engine.methods.workspace import Workspace, design_with
+from pipeledger.engine.methods.workspace import Workspace
 from pipeledger.engine.optimisation.greedy import DesignChange
 from pipeledger.engine.optimisation.layout import Layouts
 from pipeledger.engine.optimisation.shares import (
@@ -57,7 +57,7 @@ def _size_by_lp(workspace: Workspace) -> Steps[None]:
 LP = Method(
     name="lp",
     summary="several sources and conditions; layout",
-    run=partial(design_with, _size_by_lp),
+    run=partial(design_classically, _size_by_lp),
     cannot=(Feature.OVER_TIME,),
     most_links=2_000,
 )

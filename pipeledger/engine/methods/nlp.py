@@ -14,12 +14,13 @@ from numpy.polynomial import Polynomial
 from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.methods.classical import (
+    design_classically,
     rebalanced,
 )
 from pipeledger.engine.methods.features import Feature
 from pipeledger.engine.methods.loop_program import LoopProgram, Optimum, PipeHydraulics, PipeLaw
 from pipeledger.engine.methods.method import Method
-from pipeledger.engine.methods.workspace import Workspace, design_with
+from pipeledger.engine.methods.workspace import Workspace
 from pipeledger.engine.optimisation.greedy import DesignChange
 from pipeledger.engine.optimisation.shares import design_of, shares_at
 from pipeledger.engine.optimisation.steps import Step, Steps
@@ -47,7 +48,7 @@ def _size_by_nlp(workspace: Workspace) -> Steps[None]:
 NLP = Method(
     name="nlp",
     summary="new networks, as PNL2000 sizes them",
-    run=partial(design_with, _size_by_nlp),
+    run=partial(design_classically, _size_by_nlp),
     cannot=(
         Feature.OVER_TIME,
         Feature.LAYOUT,

@@ -17,7 +17,7 @@ from pipeledger.arrays import Bools
 from pipeledger.engine.evaluation import energy
 from pipeledger.engine.evaluation.snapshot import AIM, Snapshot
 from pipeledger.engine.optimisation.design_space import DesignSpace
-from pipeledger.engine.optimisation.relaxation import SPLIT_ALLOWANCE_M
+from pipeledger.engine.optimisation.relaxation import SPLIT_SPARE_M
 from pipeledger.engine.optimisation.shares import design_of
 from pipeledger.engine.optimisation.split_program import ShareColumns, SplitProgram
 from pipeledger.engine.optimisation.trial import Trial
@@ -25,8 +25,6 @@ from pipeledger.engine.problem.work_kinds import Effect
 from pipeledger.engine.runtime import effort
 from pipeledger.engine.runtime.clock import Clock
 
-# Whole pipes may use nearly all of the tolerance that methods aim within.
-_WHOLE_ALLOWANCE_M = 0.99 * AIM
 # One solve may take this share of the time that is left, so that the search can still follow.
 _SHARE_OF_TIME = 0.5
 # The gap, in units of an option's median cost, at which a solution counts as optimal.
@@ -53,7 +51,7 @@ def solve_tree(space: DesignSpace, split: bool, clock: Clock) -> TreeSolution | 
     whole = np.ones(len(space.options.list), dtype=bool)
     if split:
         whole = space.options.having(Effect.PARALLEL_MAIN)
-    allowance_m = SPLIT_ALLOWANCE_M if split else _WHOLE_ALLOWANCE_M
+    spare_m = SPLIT_SPARE_M if split else 0.0
     columns = ShareColumns(space, space.allowed)
     # Any design gives the flows; this one has each decision's last allowed option.
     any_design = space.allowed.cumsum(axis=1).argmax(axis=1)
@@ -61,9 +59,7 @@ def solve_tree(space: DesignSpace, split: bool, clock: Clock) -> TreeSolution | 
         states = space.assess(any_design, cold=True).states
         if whole.any() and not effort.solves_tree_as_integers(len(any_design), len(states)):
             return None
-        tree = SplitProgram(
-            columns, states, trust=0.0, strict=True, allowance_m=allowance_m, whole=whole
-        )
+        tree = SplitProgram(columns, states, trust=0.0, strict=True, spare_m=spare_m, whole=whole)
         solution = _solve(tree, whole, clock)
         if solution is None:
             return None

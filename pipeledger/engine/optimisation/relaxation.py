@@ -16,9 +16,8 @@ from pipeledger.engine.optimisation.shares import solve_shares
 from pipeledger.engine.optimisation.split_program import Relaxed, ShareColumns, SplitProgram
 from pipeledger.engine.runtime.clock import Clock
 
-# Split lengths are aimed this far inside the tolerance, so that rounding them cannot cost or
-# break anything.
-SPLIT_ALLOWANCE_M = 0.0002
+# Split lengths are aimed this far inside the limits, so that rounding them cannot break anything.
+SPLIT_SPARE_M = 0.0001
 
 # The trust region is the share of itself by which a flow may move in one round.
 _FIRST_TRUST = 0.3
@@ -82,7 +81,7 @@ class Relaxation:
         if not all(state.solution.converged for state in states):
             return None
         split = SplitProgram(
-            self._columns, states, trust=trust, strict=self.strict, allowance_m=SPLIT_ALLOWANCE_M
+            self._columns, states, trust=trust, strict=self.strict, spare_m=SPLIT_SPARE_M
         )
         flows_move = trust > 0
         basis = self._bases.get(flows_move, self._bases.get(False))

@@ -96,7 +96,7 @@ class SplitProgram:
     """The `program` for some states, and the means to `read` its answer.
 
     With `strict`, an option is out if its section would break a link's limit; otherwise the
-    shares' mean counts. Pressures may miss their limits by `allowance_m`. `whole` marks the
+    shares' mean counts. Pressures keep `spare_m` inside their limits. `whole` marks the
     options that cannot be had in part.
     """
 
@@ -107,7 +107,7 @@ class SplitProgram:
         *,
         trust: float,
         strict: bool,
-        allowance_m: float,
+        spare_m: float,
         whole: Bools | None = None,
     ) -> None:
         self.space = columns.space
@@ -116,7 +116,7 @@ class SplitProgram:
         self._states = states
         self._trust = trust
         self._strict = strict
-        self._allowance_m = allowance_m
+        self._spare_m = spare_m
         self._source_heads: dict[int, int] = {}
         self._usable = columns.offered.copy()
         # An entry for each offered option of each pipe: the pipe's place in `options.pipes`, the
@@ -216,14 +216,14 @@ class SplitProgram:
         network = self.space.network
         limits = state.limits
         solution = state.solution
-        # A pumped source is later set to meet the least pressures exactly, with no allowance.
-        low_allowance_m = self._allowance_m if state.source_head is None else 0.0
+        # A pumped source is later set to meet the least pressures exactly.
+        low_spare_m = self._spare_m if state.source_head is None else 0.0
         lower = np.full(len(network.node_ids), -np.inf)
         upper = np.full(len(network.node_ids), np.inf)
         least_head = network.elevation[limits.low_nodes] + limits.low
         greatest_head = network.elevation[limits.high_nodes] + limits.high
-        lower[limits.low_nodes] = least_head - low_allowance_m
-        upper[limits.high_nodes] = greatest_head + self._allowance_m
+        lower[limits.low_nodes] = least_head + low_spare_m
+        upper[limits.high_nodes] = greatest_head - self._spare_m
         fixed = ~network.is_junction | solution.cut_off
         fixed[[held for _, held, _ in pressure_valves(network, solution)]] = True
         lower[fixed] = upper[fixed] = solution.head[fixed]

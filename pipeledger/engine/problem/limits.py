@@ -69,7 +69,8 @@ class CaseLimits:
     Velocity is in m/s and unit head loss in m/km. If `rated`, pipes have pressure classes. In a
     run, the `part_time` nodes are checked only while they draw water, and `tanks` have limits too.
     No limit on links holds in the `stubs`.
-    The limits in `waived` do not hold at the places listed with them.
+    The limits in `waived` do not hold at the places listed with them. If it `is_as_today`, some
+    limit is eased to just what its place has today.
     """
 
     low_nodes: Ints
@@ -84,6 +85,7 @@ class CaseLimits:
     tanks: TankLimits | None = None
     stubs: Ints = field(default_factory=lambda: np.zeros(0, dtype=int))
     waived: Mapping[str, Set[str]] = field(default_factory=dict)
+    is_as_today: bool = False
 
     @classmethod
     def of(cls, study: Study, assets: Assets, case: Case, checked: Bools) -> "CaseLimits":
@@ -139,7 +141,12 @@ class CaseLimits:
         for limit, amounts in easing.items():
             places = {place for place, amount in amounts.items() if amount == math.inf}
             waived[limit] = {*waived.get(limit, ()), *places}
-        return replace(self, low=low, high=high, tanks=tanks, waived=waived)
+        is_as_today = self.is_as_today or any(
+            amount < math.inf for amounts in easing.values() for amount in amounts.values()
+        )
+        return replace(
+            self, low=low, high=high, tanks=tanks, waived=waived, is_as_today=is_as_today
+        )
 
     @property
     def on_links(self) -> bool:
