@@ -67,10 +67,7 @@ def methods(cases: Path) -> None:
     ]:
         row(
             name + ", split" * split,
-            *(
-                outcome(pipeledger.design, study, method=m, split=split, time_limit=60)
-                for m in METHODS
-            ),
+            *(outcome(pipeledger.design, study, method=m, split=split) for m in METHODS),
         )
 
 
@@ -78,6 +75,12 @@ def public(cases: Path) -> None:
     header("Case", "`search`, at most 60 s")
     for name in PUBLIC:
         row(name, outcome(pipeledger.design, cases / name / "study.toml", time_limit=60))
+
+
+def layouts(cases: Path) -> None:
+    header("Seed", "`search`")
+    for seed in range(3):
+        row(seed, outcome(pipeledger.design, cases / "morgan-goulter" / "layout.toml", seed=seed))
 
 
 def timelines(cases: Path) -> None:
@@ -92,7 +95,7 @@ def timelines(cases: Path) -> None:
 
 
 if __name__ == "__main__":
-    PARTS = {part.__name__: part for part in (methods, public, timelines)}
+    PARTS = {part.__name__: part for part in (methods, public, layouts, timelines)}
     asked = arguments(__doc__, PARTS)
     for name in asked.only:
         PARTS[name](asked.cases)

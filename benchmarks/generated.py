@@ -56,6 +56,17 @@ catalog = "catalog.csv"
 pipes.role = "new"
 limits.min_pressure = 20"""
 
+# Looped towns
+IRON = {80: 22, 100: 28, 125: 35, 150: 42, 200: 58, 250: 76, 300: 96, 350: 120, 400: 145}
+IRON |= {450: 170, 500: 198, 600: 255, 700: 320, 800: 390}
+IRON_C = 130
+PIPES_PER_JUNCTION = 1.5
+JUNCTIONS_PER_RESERVOIR = 400
+BLOCK_M = 180
+BLOCK_JITTER_M = 45
+JUNCTION_FLOW_LPS = (0.3, 2.7)
+TOWN_HEAD_M = (88, 94)
+
 # Buildings
 GRID_SPACING_M = (1, 3)
 STOREY_HEIGHT_M = 3
@@ -100,6 +111,44 @@ def irrigation_district(folder: Path, pipes: int, seed: int = 0) -> Path:
 
     (folder / "network.inp").write_text("\n".join(lines))
     _write_catalog(folder, PVC, PVC_ROUGHNESS_MM)
+    return _write_study(folder, DISTRICT_STUDY)
+
+
+def looped_town(folder: Path, pipes: int, seed: int = 0) -> Path:
+    """Write a study of new mains in a grid of streets, and give its path.
+
+    A quarter of the streets have no main, which leaves a loop for every three pipes.
+    """
+    rng = np.random.default_rng(seed)
+    side = round((pipes / PIPES_PER_JUNCTION) ** 0.5)
+    count = side**2
+    xy = BLOCK_M * np.array(list(product(range(side), repeat=2)), dtype=float)
+    xy += rng.uniform(-BLOCK_JITTER_M, BLOCK_JITTER_M, xy.shape)
+    ground = _rolling_ground(xy, rng)
+    grid = np.arange(count).reshape(side, side)
+    start = np.concatenate([grid[:-1].ravel(), grid[:, :-1].ravel()])
+    end = np.concatenate([grid[1:].ravel(), grid[:, 1:].ravel()])
+    length = np.hypot(*(xy[start] - xy[end]).T)
+    sources = rng.choice(count, max(round(count / JUNCTIONS_PER_RESERVOIR), 1), replace=False)
+
+    shuffled = coo_array((1 + rng.random(len(start)), (start, end)), shape=(count, count))
+    is_in_tree = minimum_spanning_tree(shuffled).tocsr()[start, end] > 0
+    laid = np.argsort(rng.random(len(start)) - is_in_tree)[: pipes - len(sources)]
+
+    size = f"{PLACEHOLDER_MM} {IRON_C}"
+    lines = ["[JUNCTIONS]"]
+    lines += [f"J{i} {ground[i]:.1f} {rng.uniform(*JUNCTION_FLOW_LPS):.2f}" for i in range(count)]
+    lines.append("[RESERVOIRS]")
+    lines += [f"R{i} {rng.uniform(*TOWN_HEAD_M):.1f}" for i in sources]
+    lines.append("[PIPES]")
+    lines += [f"P{i} J{start[i]} J{end[i]} {length[i]:.0f} {size}" for i in np.sort(laid)]
+    lines += [f"S{i} R{i} J{i} {FEED_LENGTH_M} {size}" for i in sources]
+    lines.append("[COORDINATES]")
+    lines += [f"J{i} {x:.0f} {y:.0f}" for i, (x, y) in enumerate(xy)]
+    lines += ["[OPTIONS]", "Units LPS", "Headloss H-W", "[END]"]
+
+    (folder / "network.inp").write_text("\n".join(lines))
+    _write_catalog(folder, IRON, IRON_C)
     return _write_study(folder, DISTRICT_STUDY)
 
 
@@ -172,8 +221,8 @@ def building(
     )
 
 
-def _write_catalog(folder: Path, prices: dict, roughness_mm: float) -> None:
-    rows = [f"D{size},{size},{roughness_mm},{price}" for size, price in prices.items()]
+def _write_catalog(folder: Path, prices: dict, roughness: float) -> None:
+    rows = [f"D{size},{size},{roughness},{price}" for size, price in prices.items()]
     (folder / "catalog.csv").write_text("\n".join(["name,diameter_mm,roughness,cost_per_m", *rows]))
 
 

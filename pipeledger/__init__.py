@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from pipeledger.api.building import plumbing
     from pipeledger.api.deciding import branch, check, design, evaluate, plan
     from pipeledger.api.forecasting import forecast
+    from pipeledger.api.fronts import front
     from pipeledger.api.futures import replay, sweep
     from pipeledger.api.reading import compare, export, log, report, runs, sql, to_wntr, verify, why
     from pipeledger.api.rebasing import rebase
@@ -28,6 +29,7 @@ __all__ = [
     "evaluate",
     "export",
     "forecast",
+    "front",
     "init",
     "log",
     "plan",
@@ -49,6 +51,7 @@ _FUNCTIONS_BY_MODULE = {
     "api.building": ("plumbing",),
     "api.deciding": ("branch", "check", "design", "evaluate", "plan"),
     "api.forecasting": ("forecast",),
+    "api.fronts": ("front",),
     "api.futures": ("replay", "sweep"),
     "api.reading": (
         "compare",

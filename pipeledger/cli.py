@@ -15,6 +15,7 @@ from pipeledger.command_support import (
     app,
     command,
 )
+from pipeledger.engine.runtime.start_up import note_start_of_command
 from pipeledger.errors import InputError
 from pipeledger.text import printable
 
@@ -32,7 +33,9 @@ Set = Annotated[
     Option("--set", metavar="KEY=VALUE", help="Change a study key; may be repeated."),
 ]
 Seed = Annotated[int, Option(help="The same seed and effort give the same result.")]
-TimeLimit = Annotated[float | None, Option(help="Seconds; the best so far is kept.")]
+TimeLimit = Annotated[
+    float | None, Option(help="Seconds for the whole run, which searches until then.")
+]
 Effort = Annotated[float, Option(help="How long to search, as a multiple of the usual.")]
 Extended = Annotated[
     list[int] | None,
@@ -40,6 +43,7 @@ Extended = Annotated[
 ]
 Step = Annotated[int | None, Option(help="A step of the optimisation; 0 is its start.")]
 Year = Annotated[int | None, Option(help="A calendar year.")]
+Point = Annotated[int | None, Option(help="A point of a front; 1 is the cheapest.")]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Try the sampled futures on this Dask cluster.")
 ]
@@ -124,6 +128,19 @@ def plan(
     """Find the least-cost works, each in its year."""
 
 
+@command("study.toml --time-limit 120", judged=True)
+def front(
+    study: Study,
+    scenario: Scenario = None,
+    seed: Seed = 0,
+    time_limit: TimeLimit = None,
+    effort: Effort = 1.0,
+    set: Set = None,
+    name: Name = None,
+) -> None:
+    """Find what more money buys: the least cost of each level of resilience."""
+
+
 @command("study.toml --works ours.xlsx", judged=True)
 def evaluate(
     study: Study,
@@ -141,12 +158,13 @@ def replay(
     run: Run,
     step: Step = None,
     year: Year = None,
+    point: Point = None,
     scenario: Scenario = None,
     set: Set = None,
     name: Name = None,
 ) -> None:
     """Show a run at a step or in a year; with --scenario or --set, put its works in that future
-    as a new run."""
+    as a new run. A front's --point becomes a new run too."""
 
 
 @command("town --year 2035 --set demand.growth=0.04 --forbid P-12", judged=True)
@@ -248,6 +266,7 @@ def export(
     keep_times: Annotated[
         bool, Option("--keep-times", help="For .inp: never shift the patterns.")
     ] = False,
+    point: Point = None,
 ) -> None:
     """Write a run as .csv (works), .xlsx, .inp, .gpkg, .geojson or .dxf."""
 
@@ -323,6 +342,9 @@ def serve(
 
 def main() -> None:
     """Run the command line. Bad input prints each of its problems on a line, and exits with 2."""
+    # A server's runs start when they are asked for.
+    if "serve" not in sys.argv[1:2]:
+        note_start_of_command()
     # Work is spread over processes, so each keeps to one thread. NumPy reads these as it loads.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(variable, "1")

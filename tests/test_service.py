@@ -227,9 +227,9 @@ def test_requests_have_a_size_limit(client, village, monkeypatch):
 def test_the_page_gets_a_sentence_for_a_limit_that_has_no_words():
     failures = [
         Failure(year=2030, limit="water_age", places=["J7"], count=1),
-        Failure(year=2031, limit="min_resilience"),
+        Failure(year=2031, limit="most_carbon"),
     ]
     assert failure_summary(failures, dated=True) == [
         "J7 misses the limit 'water age' in 2030.",
-        "The plan misses the limit 'min resilience' in 2031.",
+        "The plan misses the limit 'most carbon' in 2031.",
     ]

@@ -129,7 +129,7 @@ def test_a_run_from_before_there_were_units_is_metric():
 
 def test_a_workbook_names_its_units_and_its_works_read_back():
     study = case("grande-setor")
-    design = pl.design(study, method="granados", split=True, set=IN_US)
+    design = pl.design(study, split=True, set=IN_US, effort=0.1)
     assert design.works["pipe"].duplicated().any(), "a split pipe needs its lengths"
     path = pl.export(design, "design.xlsx").path
     sheets = pd.read_excel(path, sheet_name=None)

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from pipeledger.api.common import PathLike, Settings, StudyLike, history_of, inputs_of, open_ledger
-from pipeledger.api.recording import Origin, Recorder, Watcher, check_seed, started_on
+from pipeledger.api.recording import Origin, Recorder, Watcher, check_seed, started_on, unrecorded
 from pipeledger.engine.methods.method import SearchSettings, method_for
 from pipeledger.engine.problem.options import new_pipes_at_their_widest
 from pipeledger.engine.problem.problem import Problem, build_problem
@@ -18,7 +18,6 @@ from pipeledger.engine.runs.branches import Changes, branch_of
 from pipeledger.engine.runs.health import health_of
 from pipeledger.engine.runs.recorded import recorded_recipe, with_files
 from pipeledger.engine.runs.run import Brief, Fork, decide, judge
-from pipeledger.engine.runtime.clock import Progress
 from pipeledger.engine.safety.aim import Safety
 from pipeledger.engine.sweep.execution import check_cluster
 from pipeledger.errors import InputError, listed, suggestion
@@ -28,8 +27,6 @@ from pipeledger.reports.spreadsheets import csv_bytes
 from pipeledger.scenarios.inputs import Inputs, read_file
 from pipeledger.scenarios.resolve import parse_overrides, scenario_names
 from pipeledger.store.events import EraRecord
-from pipeledger.store.history import History
-from pipeledger.store.rows import row_of
 from pipeledger.store.terms import RunKind, StopReason
 
 _MOST_EFFORT = 1000
@@ -61,16 +58,11 @@ def check(
     problem = problem_of(study, network, scenario, set)
     laid = new_pipes_at_their_widest(problem)
     notices = ["New pipes are checked at the largest size in the catalog."] if laid else []
-    events = [started_on(problem, RunKind.CHECK, notices=notices)]
-    stream = judge(problem, laid, explain=False)
-    rows = [
-        row_of(event, run="", seq=0, author="", previous="")
-        for event in (*events, *stream)
-        if not isinstance(event, Progress)
-    ]
+    started = started_on(problem, RunKind.CHECK, notices=notices)
+    history = unrecorded("", started, judge(problem, laid, explain=False))
     findings = [(one.topic.value, one.text, one.ids) for one in health_of(problem)]
     health = pd.DataFrame(findings, columns=["topic", "finding", "ids"])
-    fields = result_fields(History.of("", rows)) | {
+    fields = result_fields(history) | {
         "works": works_frame([]),
         "projects": projects_frame([]),
     }

@@ -12,6 +12,7 @@ from pipeledger.api.deciding import plan, problem_of
 from pipeledger.api.recording import Origin, Recorder, Watcher, check_seed, started_on
 from pipeledger.engine.problem.pricing import recorded_works
 from pipeledger.engine.problem.problem import Problem, build_problem
+from pipeledger.engine.runs.fronts import point_of
 from pipeledger.engine.runs.recorded import (
     changed_from,
     recorded_recipe,
@@ -46,6 +47,7 @@ def replay(
     *,
     step: int | None = None,
     year: int | None = None,
+    point: int | None = None,
     scenario: str | None = None,
     set: Settings = (),
     name: str | None = None,
@@ -55,15 +57,18 @@ def replay(
     """The state after a step or in a year; by default at the end, with the whole run's verdict.
 
     With a scenario or `set`, the works as they stood at that point are put in that future, as a
-    new run. The whole of an adaptive plan follows its triggers there.
+    new run. The whole of an adaptive plan follows its triggers there. A `point` of a front always
+    becomes a new run, which is held to that point's resilience.
     """
+    if point is not None and (step is not None or year is not None):
+        raise InputError("A point of a front is a whole design. Drop --step and --year.")
     if step is not None and year is not None:
         raise InputError("A replay stops at a step or at a year. Give --step or --year, not both.")
     store = open_ledger(ledger)
     history = history_of(store, run)
     history.check_is_no_forecast()
     overrides = parse_overrides(set)
-    if scenario is None and not overrides:
+    if scenario is None and not overrides and point is None:
         if year is not None:
             return state_in_year(history, year)
         if step is not None:
@@ -71,7 +76,14 @@ def replay(
         return final_state(store, history)
 
     problem = _in_other_future(store, history, scenario, overrides)
-    if step is None and year is None:
+    settings = {}
+    if point is not None:
+        # In another future, it is the study's own limits that are of interest.
+        held, works = point_of(problem, history, point)
+        problem = problem if scenario or overrides else held
+        events = judge(problem, works)
+        settings["point"] = point
+    elif step is None and year is None:
         events = follow(problem, recorded_strategy(problem, history, reprice=True))
     else:
         records = history.works if step is None else history.works_at(history.check_step(step))
@@ -79,7 +91,7 @@ def replay(
             history.check_year(year)
             records = [work for work in records if work.year <= year]
         events = judge(problem, recorded_works(problem, records, reprice=True))
-    started = started_on(problem, RunKind.REPLAY, origin=Origin(history.name))
+    started = started_on(problem, RunKind.REPLAY, settings, origin=Origin(history.name))
     recorder = Recorder(ledger, name, None, progress)
     return Result(**result_fields(recorder.record(started, problem.recipe.inputs, events)))
 

@@ -157,15 +157,23 @@ def export(
     year: int | None = None,
     condition: str | None = None,
     keep_times: bool = False,
+    point: int | None = None,
     ledger: PathLike | None = None,
 ) -> Written:
-    """Write a run as .csv (works), .xlsx, .inp, .gpkg, .geojson or .dxf."""
+    """Write a run as .csv (works), .xlsx, .inp, .gpkg, .geojson or .dxf.
+
+    Of a front, that is the knee, or else the `point`.
+    """
+    from pipeledger.api.fronts import history_of_point
     from pipeledger.reports.exports import exported
 
     store = open_ledger(ledger)
     history = history_of(store, run)
     path = Path(output)
-    data, notices = exported(store, history, path.suffix.lower(), year, condition, keep_times)
+    suffix = path.suffix.lower()
+    if point is not None:
+        history = history_of_point(store, history, point, explain=suffix == ".xlsx")
+    data, notices = exported(store, history, suffix, year, condition, keep_times)
     return Written(write_output(store, path, data), notices)
 
 

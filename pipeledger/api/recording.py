@@ -17,6 +17,7 @@ from pipeledger.api.common import PathLike, fingerprint, ledger_path, open_ledge
 from pipeledger.engine.evaluation.rules import RULES
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.runtime.clock import Progress, TimeLimit
+from pipeledger.engine.runtime.start_up import seconds_to_start
 from pipeledger.engine.runtime.stream import EventStream
 from pipeledger.errors import InputError
 from pipeledger.scenarios.inputs import Inputs
@@ -24,6 +25,7 @@ from pipeledger.scenarios.resolve import flattened
 from pipeledger.store.events import EraRecord, RunStarted
 from pipeledger.store.history import History
 from pipeledger.store.ledger import check_name
+from pipeledger.store.rows import row_of
 from pipeledger.store.terms import RunKind
 from pipeledger.store.writer import NameTaken, Writer, digests_of, name_taken, store_inputs
 
@@ -110,6 +112,16 @@ def started_on(
     return started.model_copy(update=horizon | (origin or Origin())._asdict())
 
 
+def unrecorded(name: str, started: RunStarted, events: EventStream) -> History:
+    """Play a run to its end, and keep it out of the ledger."""
+    rows = [
+        row_of(event, run=name, seq=0, author="", previous="")
+        for event in (started, *events)
+        if not isinstance(event, Progress)
+    ]
+    return History.of(name, rows)
+
+
 class Recorder:
     """One run's way into the ledger. Its time starts at once, so that reading the files counts."""
 
@@ -123,7 +135,7 @@ class Recorder:
         self.recording_seconds = 0.0
         self._watcher = watcher
         self._cancelled = threading.Event()
-        self.time_limit = TimeLimit.of(time_limit, self._cancelled.is_set)
+        self.time_limit = TimeLimit.of(time_limit, self._cancelled.is_set, seconds_to_start())
 
     def refuse_taken_name(self) -> None:
         """For callers that have long work to do before they record."""

@@ -18,6 +18,7 @@ from pipeledger.measures import METRIC, UnitSystem
 from pipeledger.reports import frames, viewdata
 from pipeledger.reports.comparison import compare_runs
 from pipeledger.reports.forecast_files import forecast_section
+from pipeledger.reports.fronts import front_for_reading, front_frame
 from pipeledger.reports.results import result_fields
 from pipeledger.reports.shown_units import assumptions_in
 from pipeledger.reports.spread import sweep_fields
@@ -73,6 +74,7 @@ _DRAWN_RUN_KEYS = (
     "works",
     "years",
     "curve",
+    "front",
     "conditions",
     "sweep",
 )
@@ -107,6 +109,7 @@ class _RunSection:
     years: pd.DataFrame
     segments: pd.DataFrame
     curve: pd.DataFrame
+    front: pd.DataFrame
     sweep: dict[str, Any] | None
     reasons: dict[str, list[str]]
     nodes: pd.DataFrame
@@ -217,6 +220,7 @@ def _run_section(ledger: Ledger, history: History) -> _RunSection:
         years=_years_table(result["years"]),
         segments=pd.DataFrame(view["segments"]),
         curve=frames.curve_frame(history),
+        front=front_for_reading(front_frame(history)),
         sweep=sweep_fields(history) if history.futures else None,
         reasons={pipe: explain(history, pipe) for pipe in explained_pipes},
         nodes=_nodes_table(history),

@@ -11,6 +11,7 @@ from pipeledger.measures import METRIC, UnitSystem
 from pipeledger.reports import frames
 from pipeledger.reports.changes import change_findings, changes_frame
 from pipeledger.reports.drivers import driver_findings
+from pipeledger.reports.fronts import front_findings
 from pipeledger.reports.safety import safety_findings, triggers_frame
 from pipeledger.reports.words import cell, failure_summary, heading, money
 from pipeledger.store.events import Failure, SafetyAssessed
@@ -88,6 +89,16 @@ class CheckResult(Result):
     """
 
     health: pd.DataFrame = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class FrontResult(Result):
+    """The design at the knee, and the `front` with a row for each point, in order of cost.
+
+    If no design meets the limits, it is the nearest miss, and the front is empty.
+    """
+
+    front: pd.DataFrame = field(repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -331,6 +342,7 @@ def result_fields(history: History) -> dict[str, Any]:
             *safety_findings(history),
             *change_findings(history),
             *driver_findings(history),
+            *front_findings(history),
         ],
         "safety": history.safeties[-1] if history.safeties else None,
         "triggers": triggers_frame(history),

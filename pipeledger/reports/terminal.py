@@ -17,6 +17,7 @@ from rich.text import Text
 
 from pipeledger.measures import METRIC, UnitSystem
 from pipeledger.reports.frames import has_values, projects_for_reading, rows_of, works_for_reading
+from pipeledger.reports.fronts import front_for_reading
 from pipeledger.reports.results import (
     BuildingResult,
     CheckResult,
@@ -24,6 +25,7 @@ from pipeledger.reports.results import (
     Explanation,
     FirstStudy,
     ForecastResult,
+    FrontResult,
     Result,
     State,
     SweepResult,
@@ -149,6 +151,11 @@ class Terminal:
             units=result.shown_in,
         )
         self._service(result)
+
+    @show.register
+    def _show_front(self, result: FrontResult) -> None:
+        self.verdict(result)
+        self.table(front_for_reading(result.front), "Cost against resilience")
 
     @show.register
     def _show_check(self, check: CheckResult) -> None:

@@ -16,6 +16,7 @@ from pipeledger.arrays import Floats
 from pipeledger.errors import UnknownName, suggestion
 from pipeledger.measures import Unit, UnitSystem
 from pipeledger.reports import frames
+from pipeledger.reports.fronts import front_frame
 from pipeledger.reports.results import Comparison, result_fields
 from pipeledger.reports.shown_units import assumptions_in
 from pipeledger.reports.spread import sweep_fields
@@ -82,6 +83,7 @@ def run_view(history: History) -> dict[str, Any]:
         "quantities": frames.quantities_frame(history.works),
         "steps": frames.steps_frame(history),
         "curve": frames.curve_frame(history),
+        "front": front_frame(history),
         "segments": history.segments[-1].rows if history.segments else [],
         "conditions": list(dict.fromkeys(family(state) for state in history.states)),
         "sweep": _sweep_summary(history),

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pipeledger.measures import METRIC, NO_UNIT, Unit, UnitSystem
@@ -14,7 +15,7 @@ from pipeledger.store.terms import Limit
 from pipeledger.text import printable
 
 # How each limit is missed. `place` is the worst place. `amount` and `money` are both the
-# shortfall, as `measure` and as `money` write it, in `unit`.
+# shortfall, as `measure` and as `money` write it, in `unit`. `index` has two significant digits.
 _MISSES: dict[str, str] = {
     Limit.MIN_PRESSURE: "{place} falls {amount} {unit} short",
     Limit.MAX_PRESSURE: "{place} is {amount} {unit} over its greatest pressure",
@@ -32,6 +33,7 @@ _MISSES: dict[str, str] = {
     Limit.CLOSED_STREET: "{place} is dug while its street is closed",
     Limit.RELIABILITY: "the plan holds in {amount} points fewer futures than were asked for",
     Limit.PATHS: "{place} has fewer than {money} separate paths to a source",
+    Limit.MIN_RESILIENCE: "the network's resilience falls {index} short",
     Limit.TANK_EMPTY: "tank {place} runs dry",
     Limit.TANK_RESERVE: "tank {place} falls {amount} {unit} into its reserve",
     Limit.TANK_RECOVERY: "tank {place} ends {amount} {unit} lower than it began",
@@ -70,9 +72,10 @@ _RATES_OF_AGEING = ("growth_mm_per_year", "lower_quartile", "upper_quartile")
 # From these sizes on, a number is written without decimals.
 _WHOLE_AMOUNTS_FROM = 1000
 _WHOLE_DIAMETERS_FROM_MM = 70
-# The least values that `measure` writes with one decimal and with two.
+# The least values that `measure` writes with one decimal, with two and with three.
 _ONE_DECIMAL_FROM = 0.95
 _TWO_DECIMALS_FROM = 0.01
+_THREE_DECIMALS_FROM = 0.001
 # A study with no start year counts its years from 0. A year above this is a calendar year.
 _LAST_COUNTED_YEAR = 1000
 _LEAST_WHOLE_SHARE = 0.01
@@ -98,6 +101,8 @@ def cell(value: Any, column: str = "", units: UnitSystem = METRIC) -> str:
     value = unit_of_column(column, units).of(value)
     if column in _SHARE_COLUMNS:
         return f"{value:.0%}"
+    if column == "network_resilience":
+        return f"{value:.3f}"
     if column.endswith(("_mm", "roughness")) or column in _RATES_OF_AGEING:
         return f"{value:.4g}"
     if value == 0 or abs(value) >= _WHOLE_AMOUNTS_FROM:
@@ -124,7 +129,9 @@ def measure(value: float) -> str:
         return f"{value:,.1f}"
     if abs(value) >= _TWO_DECIMALS_FROM:
         return f"{value:.2f}"
-    return f"{value:.3f}"
+    if abs(value) >= _THREE_DECIMALS_FROM or not value:
+        return f"{value:.3f}"
+    return np.format_float_positional(value, precision=1, fractional=False)
 
 
 def measure_in(stored: float, unit: Unit) -> str:
@@ -181,6 +188,7 @@ def miss(failure: Failure, units: UnitSystem, dated: bool = True, onwards: bool 
             place=failure.places[0] if failure.places else "",
             amount=measure(shortfall),
             money=money(shortfall),
+            index=np.format_float_positional(shortfall, precision=2, fractional=False, trim="-"),
             limit=failure.limit.replace("_", " "),
             unit=unit.symbol,
         )

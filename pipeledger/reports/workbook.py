@@ -4,6 +4,7 @@ import pandas as pd
 
 from pipeledger.reports import frames
 from pipeledger.reports.changes import changes_frame
+from pipeledger.reports.fronts import front_frame
 from pipeledger.reports.results import result_fields
 from pipeledger.reports.safety import triggers_frame
 from pipeledger.reports.shown_units import assumptions_in, figures_in, table_in
@@ -32,6 +33,7 @@ def _tables(history: History, year: int | None) -> dict[str, pd.DataFrame]:
         "Projects": _projects_sheet(works),
         "Triggers": triggers_frame(history),
         "Changes": changes_frame(history),
+        "Front": front_frame(history),
         "Summary": _summary_sheet(history),
         "Calculation": pd.DataFrame(history.segments[-1].rows if history.segments else []),
         "Years": frames.years_frame(history),

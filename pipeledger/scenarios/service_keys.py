@@ -47,6 +47,9 @@ class Limits(Part):
     max_velocity: Velocity | None = key(None, "m/s")
     min_velocity: Velocity | None = key(None, "m/s; only warns")
     max_unit_headloss: Gradient | None = key(None, "m/km")
+    min_resilience: Fraction | None = key(
+        None, "least network resilience, from 0 to 1, in the first condition", lt=1
+    )
     pressure_at: Literal["demand", "all"] = key("demand", "check junctions with demand, or all")
     table: str | None = key(None, "table of nodes")
     layer: str | None = key(None, ABOUT_LAYER)

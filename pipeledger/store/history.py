@@ -29,6 +29,7 @@ _LIST_FOR_EVENT: dict[type[ev.Event], str] = {
     ev.SafetyAssessed: "safeties",
     ev.TriggerSet: "triggers",
     ev.WorksChanged: "changes",
+    ev.FrontTraced: "fronts",
     ev.SegmentsSized: "segments",
     ev.CriticalityFound: "criticalities",
     ev.BreaksFitted: "fits",
@@ -65,6 +66,7 @@ class History:
     safeties: list[ev.SafetyAssessed] = field(default_factory=list)
     triggers: list[ev.TriggerSet] = field(default_factory=list)
     changes: list[ev.WorksChanged] = field(default_factory=list)
+    fronts: list[ev.FrontTraced] = field(default_factory=list)
     segments: list[ev.SegmentsSized] = field(default_factory=list)
     criticalities: list[ev.CriticalityFound] = field(default_factory=list)
     fits: list[ev.BreaksFitted] = field(default_factory=list)
@@ -199,6 +201,25 @@ class History:
         if not 0 <= step <= last:
             raise InputError(f"Run '{self.name}' has no step {step}. Choose from 0 to {last}.")
         return step
+
+    @property
+    def front(self) -> ev.FrontTraced | None:
+        """The run's own. A branch has none, even if it inherits the event."""
+        return self.fronts[-1] if self.fronts and self.started.kind == RunKind.FRONT else None
+
+    def check_point(self, point: int) -> ev.FrontTraced:
+        """Give the front that has a point, or raise `InputError` with the range to choose in."""
+        front = self.front
+        if front is None:
+            raise InputError(
+                f"Run '{self.name}' has no front, and so no points. "
+                "Drop --point, or name a run of `pipeledger front`."
+            )
+        if not 1 <= point <= len(front.points):
+            raise InputError(
+                f"Run '{self.name}' has no point {point}. Choose from 1 to {len(front.points)}."
+            )
+        return front
 
     def check_year(self, year: int) -> int:
         """Give back a year of the horizon, or raise `InputError` with the range to choose in."""

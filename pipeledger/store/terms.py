@@ -20,6 +20,7 @@ class RunKind(StrEnum):
     PLUMBING = "plumbing"
     FORECAST = "forecast"
     REBASE = "rebase"
+    FRONT = "front"
 
 
 class Action(StrEnum):
@@ -61,6 +62,7 @@ class Limit(StrEnum):
     TANK_RESERVE = "tank_reserve"
     TANK_RECOVERY = "tank_recovery"
     PATHS = "paths"
+    MIN_RESILIENCE = "min_resilience"
     BUDGET = "budget"
     CREWS = "crews"
     LEAD_TIME = "lead_time"

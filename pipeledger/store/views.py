@@ -278,6 +278,21 @@ _SEGMENTS = View(
     ),
 )
 
+_FRONT = View(
+    "front",
+    "the designs of a front that no other beats in both cost and resilience",
+    list_entries("FrontTraced", "points"),
+    (
+        RUN,
+        entry_column("point", INT, "from 1, in order of cost"),
+        entry_column("cost", REAL, "the whole present value"),
+        entry_column("resilience", REAL, "network resilience, in its lowest year"),
+        entry_column("capital", REAL, "present value of the works"),
+        entry_column("work_count", INT, "how many works it has"),
+        entry_column("knee", BOOL, "whether it is the knee, whose works are the run's own"),
+    ),
+)
+
 VIEWS = (
     _RUNS,
     _EVENTS,
@@ -305,4 +320,5 @@ VIEWS = (
     SAFETY,
     TRIGGERS,
     CHANGES,
+    _FRONT,
 )

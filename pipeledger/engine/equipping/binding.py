@@ -18,8 +18,7 @@ TIGHT_WITHIN_M = 0.5
 def row_weights(state: Snapshot) -> Floats:
     """What a metre of each of a state's margins weighs."""
     weights = np.ones(len(state.margins))
-    if isinstance(state, RunState):
-        weights[state.service_row_count :] = _NODES_PER_TANK
+    weights[state.service_row_count :] = _NODES_PER_TANK
     return weights
 
 

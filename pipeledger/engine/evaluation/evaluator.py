@@ -137,7 +137,8 @@ class YearEvaluation:
     def known_misses(self) -> KnownMisses:
         """All that the year misses, in a form that is small enough to keep."""
         by_requirement = (requirement.margins(self.network) for requirement in self.requirements)
-        return KnownMisses(itertools.chain.from_iterable(by_requirement))
+        uses_tolerance = not all(state.is_inside_limits for state in self.network.snapshots)
+        return KnownMisses(itertools.chain.from_iterable(by_requirement), uses_tolerance)
 
     def failure_beyond(self, known: KnownMisses, blame: Blame) -> Failure | None:
         """The first failure that this year has, and the same year of another plan has not."""

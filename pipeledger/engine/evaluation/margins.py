@@ -21,6 +21,13 @@ _NOISE = 1e-4
 # Failures that bring others about, in the order in which they are told.
 _ROOT_CAUSES: tuple[str, ...] = (Limit.VALVE_CAPACITY, Limit.TANK_EMPTY, Limit.CUT_OFF)
 
+_AIMED_AT_EXACTLY = (
+    Limit.MIN_PRESSURE,
+    Limit.MAX_PRESSURE,
+    Limit.MAX_VELOCITY,
+    Limit.MAX_UNIT_HEADLOSS,
+)
+
 _LimitInFamily = tuple[str | None, str]
 
 
@@ -110,9 +117,14 @@ class Blame(Enum):
 
 
 class KnownMisses:
-    """What a year misses under one plan, so that another is blamed only for what it adds."""
+    """What a year misses under one plan, so that another is blamed only for what it adds.
 
-    def __init__(self, margins: Iterable[Margins]) -> None:
+    If the plan uses none of the tolerance, another is allowed none, since methods aim at the limit
+    itself and a work may be there for its last millimetre.
+    """
+
+    def __init__(self, margins: Iterable[Margins], uses_tolerance: bool = True) -> None:
+        self._uses_tolerance = uses_tolerance
         self._by_place: dict[_LimitInFamily, dict[str, float]] = {}
         self._in_order_of_ids: dict[_LimitInFamily, tuple[Sequence[str], Floats]] = {}
         for one in margins:
@@ -131,7 +143,11 @@ class KnownMisses:
             counts = before == 0
             if blame is Blame.ANY_WORSENING:
                 counts |= -one.values > before * (1 + _NOISE_SHARE) + _NOISE
-            added.append(replace(one, values=np.where(counts, one.values, 0.0)))
+            is_exact = not self._uses_tolerance and one.limit in _AIMED_AT_EXACTLY
+            tolerance = 10.0**-_DECIMALS_RECORDED if is_exact else one.tolerance
+            added.append(
+                replace(one, values=np.where(counts, one.values, 0.0), tolerance=tolerance)
+            )
         return worst_failures(added, year)
 
     def _misses_at(self, margins: Margins) -> Floats:

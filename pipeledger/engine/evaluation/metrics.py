@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from pipeledger.engine.evaluation.resilience import LEAST_SURPLUS_POWER, Power
 from pipeledger.engine.evaluation.snapshot import Snapshot
 
-_LEAST_SURPLUS_POWER = 1e-9  # in m⁴/s; with less, the index has no meaning
 _DECIMALS = 6
 
 
@@ -13,21 +13,9 @@ def todini_resilience(snapshot: Snapshot) -> float | None:
 
     q is a junction's outflow, h its head and h* its least head.
     """
-    network = snapshot.network
-    flow = snapshot.solution.flow
-    head = snapshot.solution.head
-    least_head = network.elevation.copy()
-    least_head[snapshot.limits.low_nodes] += snapshot.limits.low
-    node_count = len(least_head)
-    arriving = np.bincount(network.end, flow, node_count)
-    leaving = np.bincount(network.start, flow, node_count)
-    net_inflow = arriving - leaving
-    drawn = np.where(network.is_junction, net_inflow, 0.0)
-
-    head_gain = head[network.end] - head[network.start]
-    from_pumps = (flow * head_gain)[network.pumps].sum()
-    from_sources = -(net_inflow * head)[network.sources].sum()
-    surplus_supplied = from_pumps + from_sources - drawn @ least_head
-    if surplus_supplied <= _LEAST_SURPLUS_POWER:
+    least_pressure = np.zeros(len(snapshot.network.node_ids))
+    least_pressure[snapshot.limits.low_nodes] = snapshot.limits.low
+    power = Power.of(snapshot.network, snapshot.solution, least_pressure)
+    if power.supplied <= LEAST_SURPLUS_POWER:
         return None
-    return round(float(drawn @ (head - least_head) / surplus_supplied), _DECIMALS)
+    return round(float(power.drawn @ power.surplus / power.supplied), _DECIMALS)

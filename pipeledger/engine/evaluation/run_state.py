@@ -135,8 +135,16 @@ class RunState(Snapshot):
     @property
     def peak_demand(self) -> float:
         """The tightest step can move from year to year, and so is no measure of growth."""
-        peak = max(self.trace.times.tolist(), key=self.network.total_demand_at)
+        peak = int(self.trace.times[self._peak_step])
         return float(replace(self.loading, time=peak).demand(self.network).sum())
+
+    @cached_property
+    def at_peak(self) -> Snapshot:
+        return self.at_step(self._peak_step)
+
+    @cached_property
+    def _peak_step(self) -> int:
+        return int(np.argmax([*map(self.network.total_demand_at, self.trace.times.tolist())]))
 
     @property
     def lowest_pressure(self) -> Floats:
@@ -155,7 +163,6 @@ class RunState(Snapshot):
 
     @property
     def service_row_count(self) -> int:
-        """How many rows of `margins` come before those of the tanks."""
         return len(self.margins) - len(self._tank_rows)
 
     @cached_property
@@ -166,6 +173,8 @@ class RunState(Snapshot):
             parts.append(_first_least(self._high_margins_by_step))
         if self.limits.on_links:
             parts.append(self._fastest_steps)
+        if self.limits.resilience:
+            parts.append(np.array([self._peak_step]))
         last_step = np.full(len(self.network.tanks), len(self.trace.times) - 1)
         return np.concatenate([*parts, self.tanks.lowest_step, last_step])
 
@@ -257,6 +266,8 @@ class RunState(Snapshot):
             return self._low_steps
         if limit == Limit.MAX_PRESSURE:
             return _first_least(self._high_margins_by_step)
+        if limit == Limit.MIN_RESILIENCE:
+            return np.array([self._peak_step])
         return None if limit == Limit.PRESSURE_CLASS else self._fastest_steps
 
     def _margins_of_supply(self) -> Iterator[Margins]:

@@ -9,8 +9,9 @@ import numpy as np
 
 from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.engine.evaluation.margins import MISSED, Margins
+from pipeledger.engine.evaluation.resilience import METRES_PER_UNIT, Resilience
 from pipeledger.engine.problem.cases import LITRES_PER_M3, Case
-from pipeledger.engine.problem.limits import AMPLE_MARGIN, LINK_LIMITS, CaseLimits
+from pipeledger.engine.problem.limits import AMPLE_MARGIN, LINK_LIMITS, TOLERANCE, CaseLimits
 from pipeledger.network.headloss import HeadLoss, area
 from pipeledger.network.model import Network
 from pipeledger.network.state import Loading, Pipework, Solution
@@ -88,12 +89,19 @@ class Snapshot:
         """Every margin in one column, which is how the methods' sensitivities see them.
 
         There is a row for each node with a least pressure, then for each with a greatest, and then,
-        if links have limits, for each link.
+        if links have limits, for each link. A least resilience has the last.
         """
         margins = np.concatenate(self._margins_of_service)
-        if self.source_head is not None or self.limits.is_as_today:
-            return margins
-        return margins - (AIM - _ROUNDING_M)
+        return margins - (AIM - _ROUNDING_M) if self._is_held_exactly else margins
+
+    @property
+    def _is_held_exactly(self) -> bool:
+        return self.source_head is None and not self.limits.is_as_today and not self.case.is_run
+
+    @property
+    def is_inside_limits(self) -> bool:
+        """Whether it is known to meet them with none of the tolerance."""
+        return self._is_held_exactly and not self.shortfall
 
     @property
     def _margins_of_service(self) -> list[Floats]:
@@ -102,7 +110,31 @@ class Snapshot:
             parts.append(self._high_margins)
         if self.limits.on_links:
             parts.append(self.link_margins())
+        if self.limits.resilience:
+            parts.append(METRES_PER_UNIT * self._resilience_margin)
         return parts
+
+    @property
+    def at_peak(self) -> "Snapshot":
+        """The steady state whose resilience counts: this one, or that of a run's peak demand."""
+        return self
+
+    @cached_property
+    def resilience(self) -> Resilience:
+        """Only a case with a least resilience has one."""
+        assert self.limits.resilience is not None, "it says what counts as a surplus"
+        pressure = self.limits.resilience.pressure
+        return Resilience.of(self.network, self.pipework, self.at_peak.solution, pressure)
+
+    @property
+    def _resilience_margin(self) -> Floats:
+        least = self.limits.resilience.least if self.limits.resilience else 0.0
+        return np.array([self.resilience.value - least])
+
+    @property
+    def service_row_count(self) -> int:
+        """How many rows of `margins` come before any of tanks."""
+        return len(self.margins)
 
     @cached_property
     def shortfall(self) -> float:
@@ -224,11 +256,15 @@ class Snapshot:
         return int(np.searchsorted(self.limits.low_nodes, self.network.node_number[place]))
 
     def misses(self) -> dict[str, dict[str, float]]:
-        """By limit, each place that fails and by how much. Having no water is an infinite miss."""
+        """By limit, each place that fails and by how much. Having no water is an infinite miss.
+
+        Resilience is of no place, and so is never eased, given up or traced to a cause.
+        """
         misses: dict[str, dict[str, float]] = {}
         for margins in self.margins_by_limit() if self.shortfall else ():
             if places := margins.misses_by_place():
                 misses.setdefault(margins.limit, {}).update(places)
+        misses.pop(Limit.MIN_RESILIENCE, None)
         # A tank that is dry under one plan and only low under another misses the same limit.
         if Limit.TANK_RESERVE in misses:
             misses.setdefault(Limit.TANK_EMPTY, {}).update(misses.pop(Limit.TANK_RESERVE))
@@ -267,6 +303,11 @@ class Snapshot:
             yield at_links(Limit.MAX_VELOCITY, spare_velocity, unit="m/s")
             yield at_links(Limit.MAX_UNIT_HEADLOSS, spare_headloss, unit="m/km")
             yield at_links(Limit.PRESSURE_CLASS, self.pipework.rating - self.link_pressure)
+        if limits.resilience:
+            tolerance = TOLERANCE / METRES_PER_UNIT
+            yield self._in_case(
+                Limit.MIN_RESILIENCE, self._resilience_margin, unit="", tolerance=tolerance
+            )
 
     @property
     def _in_case(self) -> "partial[Margins]":

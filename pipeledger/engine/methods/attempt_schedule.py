@@ -9,7 +9,9 @@ import numpy as np
 from pipeledger.arrays import Ints
 from pipeledger.engine.methods.attempts import Attempt, CostedChoice
 from pipeledger.engine.methods.workspace import Workspace
+from pipeledger.engine.optimisation.growth import can_grow
 from pipeledger.engine.optimisation.trial import Trial
+from pipeledger.engine.runtime import effort
 from pipeledger.engine.runtime.effort import SearchBudget
 from pipeledger.engine.runtime.run_effort import search_budget_for_runs
 
@@ -37,6 +39,12 @@ _TAKE_WHILE_EXPLORING = 0.7
 _TAKE_OTHERWISE = 0.45
 # The σ of the log-normal factors on a restart's resistances is one of these.
 _SPREADS = (0.7, 1.2, 2.0, 3.0)
+
+# Where restarts cost too much: how many attempts grow a design at first, the chance that a later
+# one does, and the noises to draw from.
+_FIRST_GROWTHS = 4
+_LATER_GROWTH_CHANCE = 0.06
+_GROWTH_NOISES = (0.0, 0.1, 0.2, 0.3)
 
 # The chance that a restart first levels its sizes. The common size is a quantile of those in the
 # design, and a share of the pipes gets it; both are drawn from a range, and over 1 means all.
@@ -75,6 +83,12 @@ class AttemptSchedule:
                 decision_count=len(space.options.members),
                 effort=workspace.effort,
             )
+        network = space.network
+        loop_count = len(network.link_ids) - int(network.is_junction.sum())
+        self.relaxation_share = 1.0
+        if can_grow(space):
+            self.relaxation_share = effort.relaxation_share(len(network.link_ids), loop_count)
+        self._growths = 0
         self._relaxations: list[CostedChoice] = []
         self._designs: list[CostedChoice] = []
         self._started = 0
@@ -84,9 +98,11 @@ class AttemptSchedule:
     def attempt_limit(self, best: Trial) -> int:
         """How many attempts are made in all, unless one of them gains."""
         budget = self.budget
+        stamina = self._workspace.stamina
         if best.shortfall:
-            return budget.attempts_while_failing
-        return min(budget.most_attempts, self._received_at_last_gain + budget.patience)
+            return round(stamina * budget.attempts_while_failing)
+        without_gain = self._received_at_last_gain + stamina * budget.patience
+        return round(min(stamina * budget.most_attempts, without_gain))
 
     def next_attempt(self, best: Trial) -> Attempt | None:
         """None when the limit is reached. A later gain can raise it again."""
@@ -95,7 +111,11 @@ class AttemptSchedule:
         self._started += 1
         seed = self._workspace.seed
         active = dict(self._space.active)
-        if self._rng.random() >= self._restart_chance():
+        can_relax = self.relaxation_share == 1 or self._rng.random() < self.relaxation_share
+        if not can_relax and self._is_turn_to_grow():
+            noise = float(self._rng.choice(_GROWTH_NOISES))
+            return Attempt(seed, self._started, best.choice, active, True, noise, grows=True)
+        if not can_relax or self._rng.random() >= self._restart_chance():
             return Attempt(seed, self._started, self._start_of_walk(best), active, restart=False)
         choice = self._start_of_restart(best)
         spread = float(self._rng.choice(_SPREADS))
@@ -138,11 +158,19 @@ class AttemptSchedule:
     def _exploring(self) -> bool:
         """Making a design whole costs several restarts, so at first the flows have their turn."""
         share = _EXPLORING_SHARE * (1 - self._scope.every_pair)
+        if self.relaxation_share < 1:
+            return False  # growth has found the flows
         return not self._agreed and self._started < share * self.budget.most_attempts
 
     @property
     def _exploring_new_pipes(self) -> bool:
         return self._exploring and bool(self._space.options.is_new.any())
+
+    def _is_turn_to_grow(self) -> bool:
+        """A few growths come first, so that walks are spent on a good one."""
+        is_turn = self._growths < _FIRST_GROWTHS or self._rng.random() < _LATER_GROWTH_CHANCE
+        self._growths += is_turn
+        return is_turn
 
     def _restart_chance(self) -> float:
         """A restart is a linear program over every pipe, so where that is too dear, none."""

@@ -3,6 +3,7 @@
 Attempts run in worker processes, so what goes in and what comes out are small plain records.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,9 @@ from pipeledger.engine.methods.polishing import polished
 from pipeledger.engine.methods.restarts import Restarter, with_splits
 from pipeledger.engine.optimisation import greedy
 from pipeledger.engine.optimisation.design_space import DesignSpace
+from pipeledger.engine.optimisation.growth import Grower
 from pipeledger.engine.optimisation.trial import Splits, Trial
+from pipeledger.engine.runtime import effort
 from pipeledger.engine.runtime.clock import Clock
 
 
@@ -22,6 +25,7 @@ class Attempt(NamedTuple):
     Its random draws follow from the run's `seed` and its own `number`. A restart scales the
     resistances by log-normal factors with σ = `spread`, and is made whole only if its relaxation
     costs at most `finish_below`. A `hasty` one only rounds its result, to have a fair design soon.
+    One that `grows` makes a design afresh (see `growth`), with noise of that σ.
     """
 
     seed: int
@@ -32,6 +36,7 @@ class Attempt(NamedTuple):
     spread: float = 0.0
     finish_below: float = np.inf
     hasty: bool = False
+    grows: bool = False
 
 
 class CostedChoice(NamedTuple):
@@ -75,6 +80,8 @@ class AttemptRunner:
         if clock.expired:
             return AttemptResult(attempt)
         rng = np.random.default_rng((attempt.seed, attempt.number))
+        if attempt.grows:
+            return self._result(attempt, self._grown(attempt, rng, clock), None, clock)
         start = self.space.assess(attempt.choice, cold=True)
         if not attempt.restart:
             return self._result(attempt, polished(self.space, start, rng, clock), None, clock)
@@ -86,6 +93,15 @@ class AttemptRunner:
             return AttemptResult(attempt, relaxed=relaxed)
         found = self._restarter.finish(optimum, attempt.hasty, rng, clock)
         return self._result(attempt, found, relaxed, clock)
+
+    @cached_property
+    def _grower(self) -> Grower:
+        return Grower(self.space)
+
+    def _grown(self, attempt: Attempt, rng: np.random.Generator, clock: Clock) -> Trial:
+        state_count = sum(map(len, attempt.active.values()))
+        steps = effort.growth_steps(len(self.space.network.link_ids), state_count, attempt.hasty)
+        return self._grower.grown(steps, attempt.spread, rng, clock)
 
     def _result(
         self, attempt: Attempt, found: Trial | None, relaxed: CostedChoice | None, clock: Clock

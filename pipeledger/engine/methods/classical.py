@@ -52,7 +52,7 @@ def rebalanced(workspace: Workspace, trial: Trial) -> Steps[None]:
     """
     space = workspace.space
     clock = workspace.clock
-    mending_clock = Clock(clock.deadline + _MENDING_GRACE * clock.allowed)
+    mending_clock = Clock(clock.with_overtime(_MENDING_GRACE).end)
     while True:
         if trial.splits and trial.shortfall:
             trial = space.assess(trial.choice)

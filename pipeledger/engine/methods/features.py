@@ -21,6 +21,7 @@ class Feature(Enum):
     RENEWAL = "it sizes new pipes, and cannot weigh renewing existing ones", ("pipes",)
     EQUIPMENT = "its loop equations have no pumps, valves, emitters or outages", ("network",)
     OVER_TIME = "it works on steady states, and cannot follow tanks and controls", ("conditions",)
+    RESILIENCE = "it cannot weigh a least resilience", ("limits", "min_resilience")
     SETTLED_PIPES = "it cannot pin, forbid or postpone pipes", ("pipes",)
 
     def __init__(self, objection: str, key: tuple[str, ...]) -> None:
@@ -45,6 +46,7 @@ def features_of(problem: Problem) -> set[Feature]:
         Feature.RENEWAL: assets.is_existing.any() or not assets.is_new.any(),
         Feature.EQUIPMENT: not network.is_pipe.all() or network.pressure_dependent or has_outages,
         Feature.OVER_TIME: any(case.is_run for case in cases),
+        Feature.RESILIENCE: problem.spec.limits.min_resilience is not None,
         Feature.SETTLED_PIPES: np.any(settled & decided),
     }
     return {feature for feature, has_it in present.items() if has_it}

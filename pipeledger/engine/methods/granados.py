@@ -22,6 +22,7 @@ from pipeledger.engine.methods.method import Method
 from pipeledger.engine.methods.workspace import Workspace
 from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.greedy import DesignChange
+from pipeledger.engine.optimisation.relaxation import SPLIT_SPARE_M
 from pipeledger.engine.optimisation.shares import design_of, shares_at
 from pipeledger.engine.optimisation.steps import Step, Steps
 from pipeledger.engine.optimisation.trial import Trial
@@ -78,6 +79,7 @@ GRANADOS = Method(
         Feature.GROUPS,
         Feature.SEVERAL_HEADS,
         Feature.SEVERAL_CONDITIONS,
+        Feature.RESILIENCE,
     ),
     most_links=3_000,
 )
@@ -88,7 +90,7 @@ def _best_pass(workspace: Workspace) -> Steps[_Pass]:
     space = workspace.space
     start, started = workspace.begin(space.cheapest())
     state = _last_year(start)
-    head_offset_m = 0.0
+    head_offset_m = -SPLIT_SPARE_M
     latest = best = _make_pass(workspace, 1, state, head_offset_m)
     yield replace(started, head=latest.points[0].head)
     while True:

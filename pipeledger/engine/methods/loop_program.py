@@ -17,6 +17,7 @@ from scipy.sparse.csgraph import dijkstra
 from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.optimisation.design_space import DesignSpace
+from pipeledger.engine.optimisation.relaxation import SPLIT_SPARE_M
 from pipeledger.engine.runtime import effort
 from pipeledger.engine.runtime.clock import Clock
 from pipeledger.network.headloss import area, minor_loss
@@ -246,8 +247,8 @@ class LoopProgram:
 
         pressure = np.where(state.solution.cut_off, np.nan, head.value - network.elevation)
         margins = [
-            pressure[limits.low_nodes] - limits.low,
-            limits.high - pressure[limits.high_nodes],
+            pressure[limits.low_nodes] - limits.low - SPLIT_SPARE_M,
+            limits.high - pressure[limits.high_nodes] - SPLIT_SPARE_M,
         ]
         jacobians = [head.jacobian[limits.low_nodes], -head.jacobian[limits.high_nodes]]
         if link_margin is not None:

@@ -58,7 +58,7 @@ LP = Method(
     name="lp",
     summary="several sources and conditions; layout",
     run=partial(design_classically, _size_by_lp),
-    cannot=(Feature.OVER_TIME,),
+    cannot=(Feature.OVER_TIME, Feature.RESILIENCE),
     most_links=2_000,
 )
 

@@ -56,6 +56,7 @@ NLP = Method(
         Feature.RENEWAL,
         Feature.EQUIPMENT,
         Feature.SETTLED_PIPES,
+        Feature.RESILIENCE,
     ),
     most_links=600,
 )

@@ -30,7 +30,7 @@ def polished(space: DesignSpace, trial: Trial, rng: np.random.Generator, clock: 
     is_renewal = not space.options.is_new.all()
     if is_renewal and effort.walks_all_renewals(int(np.count_nonzero(trial.choice))):
         size = len(trial.choice)
-    region = _random_region(space, trial, size, rng)
+    region = random_region(space, trial, size, rng)
     return walked(space, trial, in_play(space, trial, rng, region), rng, clock)
 
 
@@ -49,7 +49,7 @@ def _after_exchanges(
 ) -> Trial:
     for _ in range(_REGIONS_EXCHANGED):
         size = int(rng.choice(effort.EXCHANGE_REGION_SIZES))
-        region = _random_region(space, trial, size, rng)
+        region = random_region(space, trial, size, rng)
         free = in_play(space, trial, rng, region, most=effort.RENEWALS_IN_EXCHANGE)
         trial = exchanged(space, trial, free, rng, clock)
         if region.all():
@@ -57,7 +57,7 @@ def _after_exchanges(
     return trial
 
 
-def _random_region(space: DesignSpace, trial: Trial, size: int, rng: np.random.Generator) -> Bools:
+def random_region(space: DesignSpace, trial: Trial, size: int, rng: np.random.Generator) -> Bools:
     """The decisions nearest to one that has a work.
 
     The region grows until it holds `size` new pipes, or a third as many renewals.

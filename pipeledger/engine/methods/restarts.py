@@ -14,6 +14,7 @@ from pipeledger.engine.optimisation import greedy
 from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.layout import Layouts
 from pipeledger.engine.optimisation.relaxation import Relaxation
+from pipeledger.engine.optimisation.resilience_estimates import FlowWorth
 from pipeledger.engine.optimisation.shares import design_of, rounded_up
 from pipeledger.engine.optimisation.split_program import Relaxed
 from pipeledger.engine.optimisation.tabu import in_play
@@ -46,7 +47,7 @@ class LocalOptimum(NamedTuple):
     """Where a descent ended, and the relaxation that can carry it on.
 
     With `splits_suffice`, its shares can be built as they are: splitting is allowed, and there
-    are no parallel mains and no limits on links.
+    are no parallel mains and no limits on links or on resilience.
     """
 
     relaxation: Relaxation
@@ -62,7 +63,13 @@ class Restarter:
         self.split = split
 
     def descend(
-        self, trial: Trial, spread: float, hasty: bool, rng: np.random.Generator, clock: Clock
+        self,
+        trial: Trial,
+        spread: float,
+        hasty: bool,
+        rng: np.random.Generator,
+        clock: Clock,
+        worth: FlowWorth | None = None,
     ) -> LocalOptimum | None:
         """The relaxation's optimum from a design whose resistances are scaled at random.
 
@@ -72,7 +79,8 @@ class Restarter:
         layouts = self._layouts
         if layouts and spread:
             trial = space.assess(other_layout(layouts, trial.choice, rng))
-        relaxation = Relaxation(space, _offered_options(space, trial, rng), clock, strict=False)
+        offered = _offered_options(space, trial, rng)
+        relaxation = Relaxation(space, offered, clock, strict=False, worth=worth)
         states = _with_scaled_resistances(space, trial, spread, rng)
         within = _HASTY_WITHIN if hasty else _USUAL_WITHIN
         relaxed = relaxation.descend(states, effort.MOST_DESCENT_ROUNDS, within)
@@ -80,7 +88,8 @@ class Restarter:
             return None
         has_parallels = space.options.having(Effect.PARALLEL_MAIN).any()
         has_link_limits = any(state.limits.on_links for state in trial.states)
-        splits_suffice = self.split and not has_parallels and not has_link_limits
+        has_resilience = any(state.limits.resilience for state in trial.states)
+        splits_suffice = self.split and not (has_parallels or has_link_limits or has_resilience)
         optimum = LocalOptimum(relaxation, relaxed, splits_suffice)
         if layouts:
             return self._with_fewer_pipes(layouts, optimum, rng, clock)

@@ -4,6 +4,7 @@ A tree is first given to one integer program, which usually settles it. Otherwis
 a first design, makes attempts on all cores, and records each design that beats the best so far.
 """
 
+import time
 from dataclasses import replace
 from functools import partial
 
@@ -12,6 +13,7 @@ import numpy as np
 from pipeledger.arrays import Ints
 from pipeledger.engine.methods.attempt_schedule import AttemptSchedule
 from pipeledger.engine.methods.attempts import Attempt, AttemptResult, AttemptRunner
+from pipeledger.engine.methods.front_search import traced_front
 from pipeledger.engine.methods.gradient import gradient_steps
 from pipeledger.engine.methods.method import Method
 from pipeledger.engine.methods.restarts import with_splits
@@ -33,6 +35,10 @@ _VELOCITIES_M_S = (0.3, 0.5, 0.7, 1.0, 1.3, 1.6, 2.0)
 _TRANSPORT_EXPONENT = 0.8
 # A design must save this share of the cost for the search's patience to start again.
 _LEAST_GAIN = 2e-6
+_RESILIENCE_BINDS_WITHIN = 0.05
+# Shares of the time that is left.
+_TIME_FOR_RESILIENCE = 0.8
+_TIME_BEFORE_SPLITTING = 0.92
 
 
 def size_by_search(workspace: Workspace) -> Steps[None]:
@@ -73,10 +79,16 @@ class _Search:
             if tree.proven_optimal and (self.best is tree.trial or not space.activate(self.best)):
                 workspace.journal.proven_optimal = True
                 return
+        began = time.monotonic()
         yield from self._first_design()
+        if workspace.time_to_follow:
+            left = workspace.time_to_follow * (time.monotonic() - began)
+            self.workspace = replace(workspace, clock=workspace.clock.sooner(left))
         nothing_to_save = not self.best.total and not (space.cost < 0).any()
         if nothing_to_save and not self.best.shortfall:
             return
+        if _is_bound_by_resilience(self.best):
+            yield from self._seek_resilience()
         yield from self._make_attempts()
         if workspace.split and not workspace.clock.expired:
             split = with_splits(space, self.best, workspace.clock)
@@ -103,26 +115,44 @@ class _Search:
         self.schedule.note_design(self.best)
 
     def _start_from_flows(self) -> Steps[None]:
-        """Size each pipe for its flow, and make one restart from there."""
+        """Size each pipe for its flow, and make one restart from there, or else grow a design."""
         space = self.space
         trials = _sized_by_flow(space)
         best = min(trials, key=lambda trial: (trial.shortfall, trial.total))
         yield from self._offer(best, StepKind.START, "each pipe sized for its flow")
         # Wide pipes let water run from one source to another, which the relaxation is slow to stop.
         start = min(trials, key=lambda trial: _transport(space, trial))
+        link_count = len(space.network.link_ids)
+        grows = self.schedule.relaxation_share < 1
         attempt = Attempt(
             seed=self.workspace.seed,
             number=0,
             choice=start.choice,
             active=space.active,
             restart=True,
-            hasty=effort.walks_all_new_pipes(len(start.choice), len(space.network.link_ids)),
+            hasty=grows or effort.walks_all_new_pipes(len(start.choice), link_count),
+            grows=grows,
         )
         yield from self._receive(self.runner(attempt, self.workspace.clock))
 
+    def _seek_resilience(self) -> Steps[None]:
+        """Single changes seldom find the even sizes that resilience rewards."""
+        workspace = self.workspace
+        clock = workspace.clock.share(workspace.share_of_time * _TIME_FOR_RESILIENCE)
+        front = yield from traced_front(
+            replace(workspace, clock=clock), self.best.choice, cheapest_only=True
+        )
+        self.best = self.space.assess(self.best.choice, self.best.splits, cold=True)
+        if front:
+            trial = self.space.assess(front.designs[0].astype(int), cold=True)
+            self.schedule.note_design(trial)
+            yield from self._offer(trial, StepKind.IMPROVE, "sizes evened out for resilience")
+
     def _make_attempts(self) -> Steps[None]:
         schedule = self.schedule
-        clock = self.workspace.clock.share(self.workspace.share_of_time)
+        workspace = self.workspace
+        share = workspace.share_of_time * (_TIME_BEFORE_SPLITTING if workspace.split else 1.0)
+        clock = workspace.clock.share(share)
         pool = AttemptPool(self.runner, clock, lag=schedule.budget.lag)
         for result in pool.run(lambda: schedule.next_attempt(self.best)):
             if result:
@@ -140,7 +170,7 @@ class _Search:
         trial = self.space.assess(result.choice, result.splits, cold=True)
         self.schedule.note_design(trial)
         if attempt.restart:
-            how = "a restart from new flows"
+            how = "a design grown afresh" if attempt.grows else "a restart from new flows"
         else:
             how = "a walk through one region"
             trial = self._merged_with_best(attempt.choice, trial)
@@ -181,6 +211,14 @@ class _Search:
         change = DesignChange(kind, self.best, trial, [])
         yield self.workspace.journal.design_step(self.space, change, note=note)
         self.best = trial
+
+
+def _is_bound_by_resilience(trial: Trial) -> bool:
+    return any(
+        state.resilience.value < limit.least + _RESILIENCE_BINDS_WITHIN
+        for state in trial.states
+        if (limit := state.limits.resilience) and limit.least
+    )
 
 
 def _sized_by_flow(space: DesignSpace) -> list[Trial]:

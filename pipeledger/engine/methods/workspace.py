@@ -24,7 +24,8 @@ class Workspace:
     """A design space, a journal and a clock, with the task's settings.
 
     `start` is the design to carry on from. Once it has a first design, a search uses only
-    `share_of_time` of what is left on the clock.
+    `share_of_time` of what is left on the clock, after leaving `time_to_follow` times as long as
+    that design took.
     """
 
     space: DesignSpace
@@ -36,6 +37,8 @@ class Workspace:
     screening: bool | None = None
     start: Ints | None = None
     share_of_time: float = 1.0
+    time_to_follow: float = 0.0
+    stamina: float = 1.0
 
     @classmethod
     def open(
@@ -53,6 +56,7 @@ class Workspace:
             effort=task.settings.effort,
             screening=task.settings.screening,
             start=None if task.start is None else space.choice_of(task.start),
+            stamina=task.stamina,
         )
 
     def begin(self, choice: Ints) -> tuple[Trial, Start]:

@@ -41,6 +41,8 @@ class DesignSpace:
     so much more, for the renewals that it crowds out of a budget.
     """
 
+    price_of_resilience = 0.0  # what a whole unit of the index is worth; see `PricedSpace`
+
     def __init__(
         self,
         evaluator: Evaluator,
@@ -262,11 +264,22 @@ class DesignSpace:
             objective=self.evaluator.objective,
         )
 
+    def would_keep(self, total: float, resilience: float) -> bool:
+        """Whether a design that holds is of use, even if it is not the best. Here none is."""
+        return False
+
+    @property
+    def has_every_case_active(self) -> bool:
+        """Whether a trial says all that there is to say of a design."""
+        last = self.years[-1]
+        is_one_year = self.same_every_year or len(self.years) == 1
+        return is_one_year and len(self.active[last]) == len(self.problem.cases(last))
+
     def activate(self, trial: Trial) -> bool:
         """Solve the other years and cases until some turn out to bind. True if any were added."""
-        years = self.years[-1:] if self.same_every_year else self.years
-        if len(years) == 1 and len(self.active[years[0]]) == len(self.problem.cases(years[0])):
+        if self.has_every_case_active:
             return False
+        years = self.years[-1:] if self.same_every_year else self.years
         # The last and the first year are nearly always the ones that bind, so the rest wait.
         for t in dict.fromkeys([years[-1], *self.active, *years]):
             active = self.active.get(t, [])

@@ -63,7 +63,7 @@ class _Exchange:
         moves = np.flatnonzero(np.isfinite(model.extra))
         self.decisions = decisions[moves]
         self.options = options[moves]
-        self.extra_cost = model.extra[moves]
+        self.extra_cost = (model.extra - model.worth)[moves]
         self.effects = model.change[moves].T.astype(float)
         self.margins = model.margins.astype(float)
         self.rows = self._rows_that_can_bind()

@@ -8,8 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeledger.arrays import Floats, Ints
+from pipeledger.engine.evaluation.resilience import METRES_PER_UNIT
 from pipeledger.engine.evaluation.snapshot import AIM, Snapshot
 from pipeledger.engine.optimisation.design_space import DesignSpace
+from pipeledger.engine.optimisation.move_estimates import pipes_of_moves
+from pipeledger.engine.optimisation.resilience_estimates import UniformityGains
 from pipeledger.engine.optimisation.run_estimates import estimator_of
 from pipeledger.engine.optimisation.trial import Trial
 
@@ -48,6 +51,8 @@ def _watched_rows(
     safety = (state.margins + AIM) / np.sqrt(_LEAST_HARM_M - estimates.worst_effects())
     least_safe = np.argsort(safety, kind="stable")[:count]
     rows = np.union1d(least_safe, np.argsort(state.low_margins)[:1])
+    if state.limits.resilience:
+        rows = np.union1d(rows, [state.service_row_count - 1])
     move_effects = estimates.effects(rows)
     if state.source_head is None:
         return _WatchedRows(state, rows, move_effects, np.zeros(len(rows)))
@@ -62,7 +67,8 @@ class MarginModel:
 
     `rows` are the positions in `all_margins` that are watched, and `margins` their values.
     `change[i]` is what move i adds to those, and `extra[i]` what it adds to the `total` cost;
-    that is infinite for an option that is already chosen.
+    that is infinite for an option that is already chosen. `worth` is what it saves by the
+    space's price of resilience.
     """
 
     def __init__(
@@ -88,11 +94,37 @@ class MarginModel:
         self.extra = self._costs - self._costs[chosen_of_decision]
         self.extra[chosen] = np.inf
         self._buffer = np.empty_like(self.change)
+        self._chosen_of_decision = chosen_of_decision
+
+        self._resiliences = _watched_resiliences(space, watched, decisions, options)
+        for resilience in self._resiliences:
+            through_uniformity = METRES_PER_UNIT * resilience.uniformity.of_moves()
+            self._effects[:, resilience.column] -= through_uniformity
 
         self.sources: list[PumpedSource] = []
         if space.problem.source is not None:
             self.sources = [_source_in_year(t, watched) for t in space.active]
         self.correct(trial)
+
+    @property
+    def worth(self) -> Floats | float:
+        """By move."""
+        if not self.space.price_of_resilience:
+            return 0.0
+        return self._price_per_metre * self.change[:, self._resiliences[0].column]
+
+    @property
+    def _price_per_metre(self) -> float:
+        return self.space.price_of_resilience / METRES_PER_UNIT
+
+    @property
+    def is_worth_keeping(self) -> bool:
+        """Whether the space would keep the model's design, if it held."""
+        if not self.space.price_of_resilience:
+            return False
+        column, least, _ = self._resiliences[0]
+        resilience = least + float(self.margins[column]) / METRES_PER_UNIT
+        return self.space.would_keep(self.total, resilience)
 
     def correct(self, trial: Trial) -> bool:
         """Take the true margins of a solved design. False if one that is not watched now fails."""
@@ -110,6 +142,9 @@ class MarginModel:
         cost = self.extra
         for source in self.sources:
             cost = cost + source.price * source.adjust_head(margins_after)
+        if self.space.price_of_resilience:
+            column = self._resiliences[0].column
+            cost = cost - self._price_per_metre * (margins_after[:, column] - self.margins[column])
         failing_margins = np.minimum(margins_after, 0, out=margins_after)
         return cost, -(failing_margins @ prices)
 
@@ -123,7 +158,39 @@ class MarginModel:
         self.change[same_decision] = self._effects[same_decision] - self._effects[move]
         self.extra[same_decision] = self._costs[same_decision] - self._costs[move]
         self.extra[move] = np.inf
+        self._chosen_of_decision[same_decision] = move
+        for column, _, uniformity in self._resiliences:
+            uniformity.make(move)
+            effects = self._effects[:, column]
+            through_heads = effects - effects[self._chosen_of_decision]
+            self.change[:, column] = through_heads + METRES_PER_UNIT * uniformity.of_moves()
         return same_decision
+
+
+class _WatchedResilience(NamedTuple):
+    """A state's margin to its `least` resilience, by its `column` among those that are watched."""
+
+    column: int
+    least: float
+    uniformity: UniformityGains
+
+
+def _watched_resiliences(
+    space: DesignSpace, watched: list[_WatchedRows], decisions: Ints, options: Ints
+) -> list[_WatchedResilience]:
+    """The lowest first."""
+    found = []
+    offset = 0
+    for state, rows, _, _ in watched:
+        if limit := state.limits.resilience:
+            column = offset + int(np.searchsorted(rows, state.service_row_count - 1))
+            move, pipes = pipes_of_moves(space, decisions)
+            uniformity = UniformityGains(space, state, move, pipes, options[move])
+            found.append(
+                (state.resilience.value, _WatchedResilience(column, limit.least, uniformity))
+            )
+        offset += len(rows)
+    return [resilience for _, resilience in sorted(found, key=lambda pair: pair[0])]
 
 
 def _positions_in_all_margins(watched: list[_WatchedRows]) -> Ints:

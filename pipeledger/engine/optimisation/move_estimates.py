@@ -16,8 +16,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pipeledger.arrays import Floats, Ints
+from pipeledger.engine.evaluation.resilience import METRES_PER_UNIT
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.optimisation.design_space import DesignSpace
+from pipeledger.engine.optimisation.resilience_estimates import ResilienceSlopes, UniformityGains
 from pipeledger.network.model import NodeKind
 from pipeledger.network.sensitivity import Sensitivity, link_slopes
 
@@ -35,7 +37,7 @@ _ROUGH_NEWTON_ROUNDS = 2
 
 
 class MoveEstimator:
-    """One solved state, linearised. Rows are those of `Snapshot.margins`: nodes, then links."""
+    """One solved state, linearised. Rows are those of `Snapshot.margins`."""
 
     def __init__(self, space: DesignSpace, state: Snapshot) -> None:
         self.space = space
@@ -57,6 +59,22 @@ class MoveEstimator:
 
         With `inflow_weights`, the sum also has each tank's inflow in m³/s.
         """
+        if not self.state.limits.resilience:
+            return self._gain_of_service(row_weights, inflow_weights)
+        per_loss = row_weights[-1] * METRES_PER_UNIT * self.resilience_slopes.per_loss
+        return self._gain_of_service(row_weights[:-1], inflow_weights) - self.direction * per_loss
+
+    @cached_property
+    def resilience_slopes(self) -> ResilienceSlopes:
+        """Only a state with a least resilience has them."""
+        return ResilienceSlopes.of(self.state, self.sensitivity)
+
+    def has_resilience_among(self, rows: Ints) -> bool:
+        """Whether the last of some rows, in rising order, is that of a least resilience."""
+        state = self.state
+        return bool(state.limits.resilience and len(rows) and rows[-1] == len(state.margins) - 1)
+
+    def _gain_of_service(self, row_weights: Floats, inflow_weights: Floats | None) -> Floats:
         network = self.network
         node_rows = len(self.row_node)
         node_count = len(network.node_ids)
@@ -83,17 +101,22 @@ class MoveEstimator:
         """The same, per metre by which water is lifted from each link's start to its end."""
         return self.direction * self.gain_per_metre(row_weights)
 
-    def rough_gains(self, row_weights: Floats, least: float) -> tuple[Ints, Floats]:
-        """`gains_of_options`, on a weighted sum of margins."""
-        return self.gains_of_options(self.gain_per_metre(row_weights), least)
+    def rough_gains(
+        self, row_weights: Floats, least: float, caution: float = 0.0
+    ) -> tuple[Ints, Floats]:
+        """`gains_of_options`, on a weighted sum of margins. Uniformity is left out."""
+        return self.gains_of_options(self.gain_per_metre(row_weights), least, caution)
 
-    def gains_of_options(self, per_metre: Floats, least: float) -> tuple[Ints, Floats]:
+    def gains_of_options(
+        self, per_metre: Floats, least: float, caution: float = 0.0
+    ) -> tuple[Ints, Floats]:
         """The pipes that could gain over `least`, if each metre saved in them gains `per_metre`.
 
-        The gains have a row for each of those pipes, and a column for each option.
+        The gains have a row for each of those pipes, and a column for each option. With a
+        `caution` of 1, each pipe keeps its flow, as it may have to when many change at once.
         """
         space = self.space
-        leverage = self.sensitivity.leverages()
+        leverage = self.sensitivity.leverages() ** (1 - caution)
         gain_with_no_loss = np.abs(per_metre) * self.drop / leverage
         pipes = np.flatnonzero((gain_with_no_loss > least) & (space.options.decision_of >= 0))
         loss, _, _ = space.losses(self.state.t, self.flow[pipes], pipes, self.state.case.future)
@@ -142,6 +165,9 @@ class MoveEstimator:
     def margins_per_head(self, heads: Floats, rows: Ints) -> Floats:
         """How some rows, which must be in rising order, follow each column of head changes."""
         state = self.state
+        if self.has_resilience_among(rows):
+            on_resilience = METRES_PER_UNIT * self.resilience_slopes.per_head @ heads
+            return np.vstack([self.margins_per_head(heads, rows[:-1]), on_resilience])
         node_rows = len(self.row_node)
         on_nodes = rows[rows < node_rows]
         node_effect = heads[self.row_node[on_nodes]] * self.row_sign[on_nodes, None]
@@ -178,9 +204,9 @@ class MoveEstimates:
         network = estimator.network
         state = estimator.state
         exponent = space.headloss.exponent
-        self._move, self._pipe = _pipes_of_moves(space, decisions)
+        self._move, self._pipe = pipes_of_moves(space, decisions)
         pipe = self._pipe
-        option = options[self._move]
+        self._option = option = options[self._move]
         distinct_pipes, column = np.unique(pipe, return_inverse=True)
         self._column = column
         self._distinct_pipes = distinct_pipes
@@ -224,7 +250,18 @@ class MoveEstimates:
             linear = per_metre[position[asked], self._column[asked]] * self._loss[asked]
             correction = self._own_effect[asked] - linear
             np.add.at(effects, (position[asked], self._move[asked]), correction)
+        if self.estimator.has_resilience_among(rows):
+            effects[-1] = self._on_resilience
         return effects
+
+    @cached_property
+    def _on_resilience(self) -> Floats:
+        estimator = self.estimator
+        per_loss = estimator.resilience_slopes.per_loss[self._distinct_pipes]
+        uniformity = UniformityGains(
+            estimator.space, estimator.state, self._move, self._pipe, self._option
+        )
+        return METRES_PER_UNIT * (self._loss_by_move @ per_loss + uniformity.of_moves())
 
     def tank_inflows(self) -> Floats:
         """The change of each tank's (rows) inflow, in m³/s, under each move (columns)."""
@@ -247,10 +284,12 @@ class MoveEstimates:
             per_metre = self.estimator.margins_per_head(self._heads, rows)
             worst_by_pipe = np.minimum(per_metre * most_loss, per_metre * least_loss)
             worst[rows] = worst_by_pipe.min(axis=1, initial=0.0)
+        if self.estimator.state.limits.resilience:
+            worst[-1] = self._on_resilience.min(initial=0.0)
         return worst
 
 
-def _pipes_of_moves(space: DesignSpace, decisions: Ints) -> tuple[Ints, Ints]:
+def pipes_of_moves(space: DesignSpace, decisions: Ints) -> tuple[Ints, Ints]:
     """For each pipe that a move changes: the move's position, and the pipe."""
     members = space.options.members
     moves = np.arange(len(decisions))

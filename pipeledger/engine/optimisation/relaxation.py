@@ -12,6 +12,7 @@ from pipeledger.arrays import Bools
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.programs import SolverError
+from pipeledger.engine.optimisation.resilience_estimates import FlowWorth
 from pipeledger.engine.optimisation.shares import solve_shares
 from pipeledger.engine.optimisation.split_program import Relaxed, ShareColumns, SplitProgram
 from pipeledger.engine.runtime.clock import Clock
@@ -37,13 +38,21 @@ class Relaxation:
     """Finds the cheapest shares of the `offered` options.
 
     With `strict`, an option is out if its section would break a link's limit; otherwise the
-    shares' mean counts.
+    shares' mean counts. The `worth` of resilience counts against the cost.
     """
 
-    def __init__(self, space: DesignSpace, offered: Bools, clock: Clock, strict: bool) -> None:
+    def __init__(
+        self,
+        space: DesignSpace,
+        offered: Bools,
+        clock: Clock,
+        strict: bool,
+        worth: FlowWorth | None = None,
+    ) -> None:
         self.space = space
         self.clock = clock
         self.strict = strict
+        self._worth = worth
         self._columns = ShareColumns(space, offered)
         # The last basis of each kind of program, by whether its flows move, starts the next.
         self._bases: dict[bool, Any] = {}
@@ -81,7 +90,12 @@ class Relaxation:
         if not all(state.solution.converged for state in states):
             return None
         split = SplitProgram(
-            self._columns, states, trust=trust, strict=self.strict, spare_m=SPLIT_SPARE_M
+            self._columns,
+            states,
+            trust=trust,
+            strict=self.strict,
+            spare_m=SPLIT_SPARE_M,
+            worth=self._worth,
         )
         flows_move = trust > 0
         basis = self._bases.get(flows_move, self._bases.get(False))

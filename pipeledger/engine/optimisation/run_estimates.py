@@ -57,12 +57,14 @@ class RunEstimator:
             if weights.any() or on_inflow.any():
                 yield moment, moment.gain_per_metre(weights, on_inflow)
 
-    def rough_gains(self, row_weights: Floats, least: float) -> tuple[Ints, Floats]:
+    def rough_gains(
+        self, row_weights: Floats, least: float, caution: float = 0.0
+    ) -> tuple[Ints, Floats]:
         """As `MoveEstimator.rough_gains`, summed over the moments."""
         options = self.space.options
         gains = np.zeros((len(options.decision_of), len(options.list)))
         for moment, per_metre in self._gains_by_moment(row_weights):
-            pipes, gain = moment.gains_of_options(per_metre, least / len(self.moments))
+            pipes, gain = moment.gains_of_options(per_metre, least / len(self.moments), caution)
             gains[pipes] += gain
         pipes = np.flatnonzero(gains.any(axis=1))
         return pipes, gains[pipes]

@@ -19,6 +19,7 @@ from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.programs import Program, ProgramSolution
+from pipeledger.engine.optimisation.resilience_estimates import FlowWorth
 from pipeledger.network.model import LinkKind
 from pipeledger.network.sensitivity import link_slopes, pressure_valves
 
@@ -97,7 +98,8 @@ class SplitProgram:
 
     With `strict`, an option is out if its section would break a link's limit; otherwise the
     shares' mean counts. Pressures keep `spare_m` inside their limits. `whole` marks the
-    options that cannot be had in part.
+    options that cannot be had in part. The `worth` of heads and flows counts against the cost, in
+    the first state that has a least resilience.
     """
 
     def __init__(
@@ -109,6 +111,7 @@ class SplitProgram:
         strict: bool,
         spare_m: float,
         whole: Bools | None = None,
+        worth: FlowWorth | None = None,
     ) -> None:
         self.space = columns.space
         self.program = Program()
@@ -129,6 +132,9 @@ class SplitProgram:
         self._overspending = self._add_budget()
         self._state_columns = [self._add_state(state) for state in states]
         self._bar_unusable_options()
+        self._worth_of_given_flows = 0.0
+        if worth is not None:
+            self._add_worth(worth)
 
     def read(self, answer: ProgramSolution) -> Relaxed:
         """The design in a solution of the program."""
@@ -143,7 +149,7 @@ class SplitProgram:
         return Relaxed(
             shares=shares / shares.sum(axis=1, keepdims=True),
             states=states,
-            value=answer.objective * columns.scale,
+            value=answer.objective * columns.scale - self._worth_of_given_flows,
             violation=float(violation),
         )
 
@@ -171,6 +177,22 @@ class SplitProgram:
         sums_to_one = self.program.rows(np.ones(len(columns.offered)), 1.0)
         self.program.put(sums_to_one[columns.decisions], shares, 1.0)
         return shares
+
+    def _add_worth(self, worth: FlowWorth) -> None:
+        """One more column, which a row holds to the worth. Heads count from the ground."""
+        program = self.program
+        scale = self._columns.scale
+        pairs = zip(self._states, self._state_columns, strict=True)
+        state, own = next(pair for pair in pairs if pair[0].limits.resilience)
+        worth_of_ground = worth.per_head @ state.network.elevation
+        row = program.rows(np.array([worth_of_ground / scale]), worth_of_ground / scale)
+        # Head that is worth more than its penalty would be conjured up without end.
+        worth_of_metre = np.maximum(worth.per_head, 0.0).sum() / scale
+        weight = self._columns.penalty / max(2 * worth_of_metre, self._columns.penalty)
+        program.put(row, program.columns(np.array([-weight]), -np.inf, np.inf), -1.0)
+        program.put(row, own.heads, worth.per_head / scale)
+        program.put(row, own.flow_changes, worth.per_flow / _LPS_PER_M3S / scale)
+        self._worth_of_given_flows = weight * float(worth.per_flow @ state.solution.flow)
 
     def _add_budget(self) -> Ints:
         """A row for the budget, if there is one. Gives the penalised column of overspending."""

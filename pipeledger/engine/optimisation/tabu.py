@@ -60,9 +60,14 @@ def walk(
     steps: int,
     rng: np.random.Generator,
     clock: Clock,
+    reach: effort.Reach | None = None,
 ) -> Trial:
-    """The best design met in about so many steps that change only the `free` decisions."""
-    search = _Walk(space, trial, free, rng)
+    """The best design met in about so many steps that change only the `free` decisions.
+
+    By default, a step reaches as far as can be afforded.
+    """
+    reach = reach or effort.walk_reach(int(space.allowed[free].sum()), len(space.network.link_ids))
+    search = _Walk(space, trial, free, reach, rng)
     while search.step < steps and not clock.expired:
         if not search.advance():
             break
@@ -125,12 +130,18 @@ class _Walk:
     """`trial` is the design last solved, and `best` the best of those solved."""
 
     def __init__(
-        self, space: DesignSpace, trial: Trial, free: Bools, rng: np.random.Generator
+        self,
+        space: DesignSpace,
+        trial: Trial,
+        free: Bools,
+        reach: effort.Reach,
+        rng: np.random.Generator,
     ) -> None:
         self.space = space
         self.trial = trial
         self.best = trial
         self.free = free
+        self.reach = reach
         self.rng = rng
         self.step = 0
         self._tabu_until = np.zeros(len(free))
@@ -159,7 +170,7 @@ class _Walk:
                 continue
             choice[decisions[move]] = options[move]
             self._adjust_prices(prices, failing=model.margins < 0)
-            if self._may_be_best(model) or steps_on_model % self._steps_per_solve == 0:
+            if self._is_worth_solving(model) or steps_on_model % self._steps_per_solve == 0:
                 self._solve(choice)
                 unwatched_hold = model.correct(self.trial)
                 if not unwatched_hold and steps_on_model > _LEAST_STEPS_PER_MODEL:
@@ -194,15 +205,15 @@ class _Walk:
         np.maximum(prices, _LEAST_PRICE * self._typical_cost, out=prices)
         np.minimum(prices, _GREATEST_PRICE * self._typical_cost, out=prices)
 
-    def _may_be_best(self, model: MarginModel) -> bool:
+    def _is_worth_solving(self, model: MarginModel) -> bool:
         is_cheaper = model.total < self.best.total - _LEAST_SAVING
         if not is_cheaper and not self.best.shortfall:
-            return False
+            return bool(model.margins.min() >= 0) and model.is_worth_keeping
         return bool(model.margins.min() > -_WORTH_CONFIRMING_M)
 
     def _offered(self, choice: Ints) -> Bools:
         space = self.space
-        reach = effort.walk_reach(int(space.allowed[self.free].sum()), len(space.network.link_ids))
+        reach = self.reach
         offered = space.beside(choice, reach.new)
         if reach.existing != reach.new:
             for_existing = space.beside(choice, reach.existing)

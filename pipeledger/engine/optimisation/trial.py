@@ -36,6 +36,17 @@ class Trial:
         return self.cost + self.energy
 
     @property
+    def least_resilient(self) -> Snapshot:
+        """Of the states that have a limit on resilience. There must be one."""
+        limited = (state for state in self.states if state.limits.resilience)
+        return min(limited, key=lambda state: state.resilience.value)
+
+    @property
+    def resilience(self) -> float:
+        """That state's."""
+        return self.least_resilient.resilience.value
+
+    @property
     def overrun(self) -> float:
         """None: a design trades overspending against pressure, so it is in the shortfall."""
         return 0.0

@@ -63,7 +63,7 @@ class Means:
             latest[earliest <= by] = by
             return latest
         money, metres = self.room(plan)
-        for t in range(int(earliest.min()), by + 1):
+        for t in range(int(earliest.min(initial=by + 1)), by + 1):
             has_crews = (self.space.options.length <= metres[t]) & (earliest <= t)
             can_be_dug = has_crews & ~self.closed[t]
             latest[(self.space.costs.paid_in(t) <= money[t]) & can_be_dug[:, None]] = t

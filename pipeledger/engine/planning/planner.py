@@ -40,11 +40,13 @@ from pipeledger.store.terms import RunKind, StepKind
 # its full effort, and this share of the time.
 _TIMING_MUST_SAVE = 0.1
 _TIME_FOR_SECOND_DESIGN = 0.6
+_TIME_TO_DEFER = 2.0  # times that of finding a first design
+_TIME_BEFORE_SCHEDULING = 0.8  # of what is left for the rounds
 # A design that costs this much more than its deferred plan is not worth solving in every year.
 _FAR_CHEAPER = 0.75
 # Deferring may run over the time limit by this share of it. Even with no time left, a design
 # that is merely deferred beats one that is not by far.
-_OVERTIME_TO_DEFER = 0.25
+_OVERTIME_TO_DEFER = 0.07
 _LEAST_GAIN = 2e-4  # the share of the cost that a round must save to count as a gain
 _SLACK_THAT_NEEDS_NO_COLD_CHECK_M = 2 * TOLERANCE
 
@@ -125,7 +127,7 @@ class _Planner:
         if self.earlier:
             yield from self._carry_on_earlier_plan()
         if self.best.plan or self.best.total or self.best.shortfall:
-            yield from self._improve()
+            yield from self._improve(_TIME_BEFORE_SCHEDULING if self.schedules else 1.0)
             yield from self._schedule(self.clock)
         yield from self._confirm_cold()
 
@@ -164,6 +166,9 @@ class _Planner:
         workspace = replace(
             self.workspace, effort=effort * self.workspace.effort, share_of_time=share_of_time
         )
+        if share_of_time < 1:
+            # Time to spare goes to the rounds.
+            workspace = replace(workspace, stamina=1.0, time_to_follow=_TIME_TO_DEFER)
         space = workspace.space
         if self.price_of_money is not None:
             for_limits = DesignSpace(
@@ -189,7 +194,7 @@ class _Planner:
         self.journal.proven_optimal = False  # that was said of the design, and not of the plan
         model.forget(sorted({case for cases in model.space.active.values() for case in cases}))
         design = model.plan_of(self.journal.works)
-        overtime = self.clock.sooner(-_OVERTIME_TO_DEFER * self.clock.allowed)
+        overtime = self.clock.with_overtime(_OVERTIME_TO_DEFER)
         plan = design
         for t, deferred in defer_backwards(model, design, overtime, limits_only=self.schedules):
             if deferred != plan:
@@ -249,18 +254,19 @@ class _Planner:
         plan = held_in_every_case(model, Mender(model, self.clock).mended(plan), self.clock)
         yield from self._offer(plan, StepKind.ADOPT, "the parent's plan, carried on")
 
-    def _improve(self) -> Steps[None]:
+    def _improve(self, share_of_time: float = 1.0) -> Steps[None]:
         """Rounds on all cores, until they stop gaining."""
         model = self.model
+        if not model.options.members:
+            return
         is_failing = bool(self.best.shortfall) and not model.means.limited
-        schedule = RoundSchedule(model, self.budget, self.workspace.seed, is_failing)
+        schedule = RoundSchedule(model, self.budget, self.workspace, is_failing)
         # Where even one round outlasts the start of workers, they start at once.
-        pool = AttemptPool(
-            Reworker(model.space), self.clock, self.scope.every_pipe, self.budget.lag
-        )
+        clock = self.clock.share(share_of_time)
+        pool = AttemptPool(Reworker(model.space), clock, self.scope.every_pipe, self.budget.lag)
         for result in pool.run(lambda: schedule.next_round(self.best)):
             if result:
-                schedule.note_result()
+                schedule.note_result(result, self.best)
                 if (yield from self._receive(result)):
                     schedule.note_gain()
             yield Progress("Improving the plan", schedule.received, schedule.round_limit)

@@ -64,11 +64,15 @@ class Round(NamedTuple):
 
 
 class RoundResult(NamedTuple):
-    """A round's best plan, or None if it gave up, with the cases that proved to bind."""
+    """A round's best plan, or None if it gave up, with the cases that proved to bind.
+
+    A restart that does not beat the plan it was given has its own as a `rival`.
+    """
 
     round: Round
     plan: Plan | None
     cases: list[int]
+    rival: Plan | None = None
 
 
 class _Annealed(NamedTuple):
@@ -95,11 +99,15 @@ class Reworker:
             return RoundResult(this_round, None, this_round.cases)
         if this_round.kind == RoundKind.REACT:
             return self._react(this_round, clock)
-        improve = self._replanned if this_round.kind == RoundKind.REPLAN else self._improved
-        plan = improve(this_round, clock).plan
+        if this_round.kind == RoundKind.REPLAN:
+            best = alternative = self._replanned(this_round, clock)
+        else:
+            best, alternative = self._improved(this_round, clock)
+        plan = best.plan
         if plan != this_round.plan:
-            plan = held_in_every_case(model, plan, clock)
-        return RoundResult(this_round, plan, model.cases)
+            return RoundResult(this_round, held_in_every_case(model, plan, clock), model.cases)
+        is_rival = this_round.kind == RoundKind.RESTART and alternative.holds
+        return RoundResult(this_round, plan, model.cases, alternative.plan if is_rival else None)
 
     def _react(self, this_round: Round, clock: Clock) -> RoundResult:
         model = self.model
@@ -117,7 +125,7 @@ class Reworker:
         best = model.appraise(this_round.plan)
         effort_limit = model.effort + this_round.effort
         overrun_limit = effort_limit + this_round.effort
-        try_clock = Clock(clock.deadline, lambda: clock.cancelled() or model.effort > overrun_limit)
+        try_clock = Clock(clock.end, lambda: clock.cancelled() or model.effort > overrun_limit)
         changes = list(_CHANGES)
         change = None
         fruitless = 0
@@ -131,7 +139,7 @@ class Reworker:
                 change = None
         return best
 
-    def _improved(self, this_round: Round, clock: Clock) -> Appraisal:
+    def _improved(self, this_round: Round, clock: Clock) -> _Annealed:
         model = self.model
         rng = np.random.default_rng(this_round.seed)
         best = alternative = model.appraise(this_round.plan)
@@ -147,15 +155,15 @@ class Reworker:
         else:
             retiming_effort = this_round.effort * _RETIMING_ALONE_EFFORT
         if alternative.shortfall or model.problem.source is not None:
-            return best
+            return _Annealed(best, alternative)
 
         # Other works only show their worth once they too are well timed.
         near = neighbourhood(model, alternative.plan, rng)
         plan = retimed(model, alternative.plan, near, retiming_effort, rng, clock)
         if model.works_cost(plan) >= best.works_cost:
-            return best
+            return _Annealed(best, alternative)
         checked = model.appraise(Mender(model, clock).mended(plan))
-        return checked if checked.beats(best) else best
+        return _Annealed(checked if checked.beats(best) else best, alternative)
 
     def _annealed(
         self, start: Appraisal, effort: float, rng: np.random.Generator, clock: Clock
@@ -167,14 +175,14 @@ class Reworker:
         def overdue() -> bool:
             return clock.cancelled() or model.effort > effort_limit + SOLVES_OF_OVERRUN
 
-        try_clock = Clock(clock.deadline, overdue)
-        first_options = _undated(start.plan)
+        try_clock = Clock(clock.end, overdue)
+        first_options = undated(start.plan)
         best = current = start
         alternative: Appraisal | None = None
         while model.effort < effort_limit and not clock.expired:
             candidate = partly_rebuilt(model, current, rng, try_clock)
             effort_limit -= _SOLVES_PER_TRY
-            has_other_works = _undated(candidate.plan) != first_options
+            has_other_works = undated(candidate.plan) != first_options
             if has_other_works and (alternative is None or candidate.beats(alternative)):
                 alternative = candidate
             temperature = _TEMPERATURE * abs(best.works_cost) * temperature_factor(len(best.plan))
@@ -185,7 +193,8 @@ class Reworker:
         return _Annealed(best, alternative or best)
 
 
-def _undated(plan: Plan) -> set[tuple[int, int]]:
+def undated(plan: Plan) -> set[tuple[int, int]]:
+    """Each work's decision and option."""
     return {(planned.decision, planned.option) for planned in plan}
 
 

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from pipeledger.engine.methods.workspace import Workspace
+from pipeledger.engine.planning.dated_options import Plan
 from pipeledger.engine.planning.model import Appraisal, PlanModel
-from pipeledger.engine.planning.reworking import Round, RoundKind
+from pipeledger.engine.planning.reworking import Round, RoundKind, RoundResult, undated
 from pipeledger.engine.runtime.plan_effort import PlanBudget
 
 _FIRST_ROUNDS_RETIME = 2  # retiming pays most at first
@@ -12,12 +14,18 @@ _FIRST_ROUNDS_RETIME = 2  # retiming pays most at first
 class RoundSchedule:
     """Counts the rounds of one plan. One that `is_failing` likely cannot be mended, so gets few."""
 
-    def __init__(self, model: PlanModel, budget: PlanBudget, seed: int, is_failing: bool) -> None:
+    def __init__(
+        self, model: PlanModel, budget: PlanBudget, workspace: Workspace, is_failing: bool
+    ) -> None:
         self._model = model
         self._budget = budget
-        self._seed = seed
+        self._seed = workspace.seed
+        self._stamina = workspace.stamina
         self._patience = budget.rounds_while_failing if is_failing else budget.rounds_without_gain
         self._most_rounds = budget.rounds_while_failing if is_failing else budget.most_rounds
+        # One round seldom takes a fresh plan as far as it can go. So on a small problem, the
+        # cheapest of those that have other works than the best get the next rounds.
+        self._rivals: list[Plan] = []
         self._started = 0
         self.received = 0
         self._received_at_last_gain = 0
@@ -25,11 +33,20 @@ class RoundSchedule:
     @property
     def round_limit(self) -> int:
         """How many rounds are run in all, unless one of them gains."""
-        return min(self._most_rounds, self._received_at_last_gain + self._patience)
+        without_gain = self._received_at_last_gain + self._stamina * self._patience
+        return round(min(self._stamina * self._most_rounds, without_gain))
 
-    def note_result(self) -> None:
-        """Count a finished round."""
+    def note_result(self, result: RoundResult, best: Appraisal) -> None:
+        """Count a finished round. A rival stays in the running for as long as it gains."""
         self.received += 1
+        has_gained = result.plan != result.round.plan
+        plan = result.rival or (result.plan if has_gained else None)
+        if not plan or not self._model.space.scope.is_ample:
+            return
+        cost = self._model.works_cost(plan)
+        known = [undated(one) for one in (best.plan, *self._rivals)]
+        if cost > best.works_cost and undated(plan) not in known:
+            self._rivals = sorted([*self._rivals, plan], key=self._model.works_cost)
 
     def note_gain(self) -> None:
         """Start the patience again."""
@@ -44,7 +61,10 @@ class RoundSchedule:
         seed = (self._seed, self._started)
         if self._started != self._budget.reactive_round:
             solves = self._budget.solves_per_round
-            return Round(seed, best.plan, list(model.cases), solves, self._kind_of_round(best))
+            kind = self._kind_of_round(best)
+            is_rivals_turn = kind is RoundKind.REWORK and self._rivals
+            plan = self._rivals.pop(0) if is_rivals_turn else best.plan
+            return Round(seed, plan, list(model.cases), solves, kind)
         # Saved bursts can bring a plan's cost back down, so then no cost is too high on the way.
         has_ceiling = not best.shortfall and not model.problem.spec.bursts
         required = tuple(planned for planned in best.plan if model.required[planned.decision])

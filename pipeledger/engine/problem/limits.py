@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Set
 from dataclasses import dataclass, field, replace
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -62,6 +62,13 @@ class TankLimits:
         )
 
 
+class ResilienceLimit(NamedTuple):
+    """The `least` index, and by node the pressure in metres above which head is a surplus."""
+
+    least: float
+    pressure: Floats
+
+
 @dataclass(frozen=True)
 class CaseLimits:
     """`low` and `high` are the least and greatest pressures, in m, at `low_nodes` and `high_nodes`.
@@ -86,6 +93,7 @@ class CaseLimits:
     stubs: Ints = field(default_factory=lambda: np.zeros(0, dtype=int))
     waived: Mapping[str, Set[str]] = field(default_factory=dict)
     is_as_today: bool = False
+    resilience: ResilienceLimit | None = None
 
     @classmethod
     def of(cls, study: Study, assets: Assets, case: Case, checked: Bools) -> "CaseLimits":
@@ -116,6 +124,12 @@ class CaseLimits:
             loss_factor=study.spec.pipes.loss_factor,
             stubs=assets.stubs,
         )
+
+    def with_resilience(self, least: float, node_count: int) -> "CaseLimits":
+        """Its surplus is counted from the least pressures as they are now, before any easing."""
+        pressure = np.zeros(node_count)
+        pressure[self.low_nodes] = self.low
+        return replace(self, resilience=ResilienceLimit(least, pressure))
 
     def eased(self, easing: Easing, network: Network) -> "CaseLimits":
         """With some limits relaxed or waived at some places."""

@@ -422,7 +422,15 @@ class Problem:
             limits = replace(
                 limits, part_time=part_time, tanks=TankLimits.of(network, assets, case)
             )
+        least_resilience = study.spec.limits.min_resilience
+        if least_resilience is not None and self._is_held_to_resilience(t, case):
+            limits = limits.with_resilience(least_resilience, len(network.node_ids))
         return limits.eased(self.recipe.given_up.get((t, case.name), {}), network)
+
+    def _is_held_to_resilience(self, t: int, case: Case) -> bool:
+        """The first case is, once works can be in service and all new pipes are laid."""
+        is_too_soon = t < self.earliest_delivery(0) or self.awaits_new_pipes(t)
+        return case.name == self.cases(t)[0].name and (t == self.years or not is_too_soon)
 
     @cached_property
     def _discharging(self) -> Bools:

@@ -1,5 +1,6 @@
 """How every run ends: the evaluator judges each year from a cold start, and that is recorded."""
 
+import math
 from collections.abc import Sequence
 from operator import attrgetter
 from typing import NamedTuple
@@ -44,6 +45,7 @@ def conclude(
     decision: Decision | None = None,
     explain: bool = True,
     beyond: Beyond = _NOTHING_BEYOND,
+    deadline: float = math.inf,
 ) -> EventStream:
     """The years, the evidence and the totals.
 
@@ -80,7 +82,7 @@ def conclude(
     )
     yield from criticality_events(problem)
     if explain:
-        yield from evidence_events(beyond.problem or problem, beyond.works or works)
+        yield from evidence_events(beyond.problem or problem, beyond.works or works, deadline)
     yield from beyond.events
     # A method's proof takes each pipe's cost to be its own, and in proportion to its length.
     is_proven = bool(proposal and proposal.proven_optimal) and problem.digging.is_plain

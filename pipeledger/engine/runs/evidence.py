@@ -1,5 +1,7 @@
 """Why each work is there, found by judging the plan without it, a size smaller and a year later."""
 
+import math
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
@@ -22,6 +24,7 @@ from pipeledger.engine.runtime.attempt_pool import AttemptPool
 from pipeledger.engine.runtime.clock import Clock, Progress
 from pipeledger.engine.runtime.evidence_effort import EvidenceBudget
 from pipeledger.engine.runtime.stream import EventStream
+from pipeledger.engine.runtime.workers import cores
 from pipeledger.network.graph import reached_from
 from pipeledger.store.events import Alternative, Failure, WorkExplained
 from pipeledger.store.terms import Limit
@@ -48,19 +51,53 @@ class _PlannedYear(NamedTuple):
     energy: float
 
 
-def evidence_events(problem: Problem, works: Sequence[Work]) -> EventStream:
-    """An event for each subject, worked out on all cores if that pays."""
+class Batch(NamedTuple):
+    """Subjects to explain together. In haste, no next best is sought, and solves start warm."""
+
+    subjects: Sequence[Subject]
+    in_haste: bool = False
+
+
+def evidence_events(
+    problem: Problem, works: Sequence[Work], deadline: float = math.inf
+) -> EventStream:
+    """An event for each subject, worked out on all cores if that pays.
+
+    It makes haste while it is not on course for the `deadline`.
+    """
     explainer = WorkExplainer(problem, works)
     subjects = explainer.subjects
     size = explainer.budget.subjects_per_batch
-    batches = (subjects[at : at + size] for at in range(0, len(subjects), size))
-    pool = AttemptPool(explainer, Clock(), alone_for=explainer.budget.alone_for)
-    done = 0
+    pace = _Pace(len(subjects), deadline)
+    starts = range(0, len(subjects), size)
+    batches = (Batch(subjects[at : at + size], pace.is_behind) for at in starts)
+    pool = AttemptPool(explainer, Clock(), explainer.budget.alone_for, lag=2 * cores())
     for events in pool.run(lambda: next(batches, None)):
         if events:
             yield from events
-            done += len(events)
-        yield Progress("Gathering evidence", done, len(subjects))
+            pace.note(len(events))
+        yield Progress("Gathering evidence", pace.done, len(subjects))
+
+
+class _Pace:
+    """It is measured from the first result on, since the workers' start is not repeated."""
+
+    def __init__(self, total: int, deadline: float) -> None:
+        self.done = 0
+        self._total = total
+        self._deadline = deadline
+        self._first_result: tuple[float, int] | None = None
+
+    def note(self, count: int) -> None:
+        self.done += count
+        self._first_result = self._first_result or (time.monotonic(), self.done)
+
+    @property
+    def is_behind(self) -> bool:
+        now = time.monotonic()
+        began, done_by_then = self._first_result or (now, 0)
+        seconds_each = (now - began) / max(self.done - done_by_then, 1)
+        return now + seconds_each * (self._total - self.done) > self._deadline
 
 
 class WorkExplainer:
@@ -74,6 +111,7 @@ class WorkExplainer:
         self.subjects = sorted({Subject(work.t, work.asset) for work in works})
         link_count = len(problem.network.link_ids)
         self.budget = EvidenceBudget.for_plan(len(self.subjects), link_count, problem.solve_cost)
+        self._is_thorough = self.budget.is_thorough
         self._timeline = Timeline(problem, works)
         last_work = max((work.t for work in works), default=0)
         is_steady = self.evaluator.stationary and problem.source is None
@@ -84,10 +122,15 @@ class WorkExplainer:
     def __reduce__(self) -> tuple[object, ...]:
         return WorkExplainer, (self.problem, self.works)
 
-    def __call__(self, subjects: Sequence[Subject], clock: Clock) -> list[WorkExplained]:
+    def __call__(self, batch: Batch, clock: Clock) -> list[WorkExplained]:
         """Explain a batch. It starts afresh, so that it comes out the same in any process."""
         self.evaluator.forget()
-        return [self._explain(subject) for subject in subjects]
+        self._is_thorough = self.budget.is_thorough and not batch.in_haste
+        return [self._explain(subject) for subject in batch.subjects]
+
+    def prepare_for(self, t: int) -> None:
+        """Solve a year under the plan itself, which is otherwise done when it is first needed."""
+        self._as_planned(t)
 
     def _explain(self, subject: Subject) -> WorkExplained:
         problem = self.problem
@@ -249,7 +292,7 @@ class WorkExplainer:
         evaluator = self.evaluator.equipped(self.works, t)
         planned = self._as_planned(t).first.pipework
         pipework = evaluator.problem.with_other_works(planned, asset, works, t)
-        return evaluator.check(pipework, t, cold=self.budget.is_thorough)
+        return evaluator.check(pipework, t, cold=self._is_thorough)
 
     def _checked(
         self, works: Sequence[Work], t: int, timeline: Timeline | None = None
@@ -309,7 +352,7 @@ class WorkExplainer:
         self, asset: int, lesser: tuple[Work, ...], outcome: Alternative | None
     ) -> NextBest:
         """Sought only where the work is there for pressure, in the year that lacks most."""
-        if outcome is None or not self.budget.is_thorough:
+        if outcome is None or not self._is_thorough:
             return NextBest()
         lacks_pressure = outcome.failure is not None and outcome.failure.limit == Limit.MIN_PRESSURE
         if not lacks_pressure and not outcome.head_change:

@@ -1,25 +1,23 @@
 """Whole runs as streams of events: decide, judge, explain."""
 
-import time
 from collections.abc import Generator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from pipeledger.engine.equipping.equipper import decided
 from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.objective import OBJECTIVES
 from pipeledger.engine.evaluation.triggers import Course, Strategy
 from pipeledger.engine.methods.method import Decision, Method, Proposal, SearchSettings, Task
-from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.steps import Step
 from pipeledger.engine.problem.problem import Problem
-from pipeledger.engine.problem.works import Work, on_pipes
+from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runs.changes import Carried, change_events
 from pipeledger.engine.runs.conclusion import Beyond, conclude
+from pipeledger.engine.runs.pacing import Pacer
 from pipeledger.engine.runs.safety_events import assessment_of, trigger_events
 from pipeledger.engine.runs.step_events import StepRecorder
 from pipeledger.engine.runs.year_events import network_event
 from pipeledger.engine.runtime.clock import TimeLimit
-from pipeledger.engine.runtime.evidence_effort import solves_to_conclude
 from pipeledger.engine.runtime.stream import EventStream
 from pipeledger.engine.safety.aim import Safety
 from pipeledger.engine.safety.candidates import Candidates
@@ -28,12 +26,7 @@ from pipeledger.engine.safety.severity import FUTURES_THAT_BIND
 from pipeledger.engine.safety.steadiness import decided_steadily
 from pipeledger.engine.sweep.sampling import spreads_of
 from pipeledger.store.events import Event, YearAssessed
-from pipeledger.store.terms import StepKind
-
-_SOLVES_TIMED = 3
-_SECONDS_THAT_NEED_NO_REPEAT = 0.5
-_SECONDS_TO_SEAL = 0.3  # for writing the last events
-_MOST_TIME_TO_CONCLUDE = 0.4  # as a share of the time limit
+from pipeledger.store.terms import RunKind, StepKind
 
 
 @dataclass(frozen=True)
@@ -121,7 +114,8 @@ def _decided(task: Task, brief: Brief, scenarios: Mapping[str, Problem], fork: F
         yield network_event(problem)
     evaluator = Evaluator(problem, OBJECTIVES[task.objective])
     recorder = StepRecorder(problem, brief.method.name, fork.steps)
-    task = _with_time_to_conclude(task, evaluator, futures=_futures_checked(brief.safety))
+    pacer = Pacer(task, evaluator, _futures_checked(brief.safety))
+    task = pacer.task
     old = fork.carried.works if fork.carried else None
 
     beyond = Beyond()
@@ -139,7 +133,9 @@ def _decided(task: Task, brief: Brief, scenarios: Mapping[str, Problem], fork: F
     else:
         method = brief.method
         steps = decided(method, task) if old is None else decided_steadily(method, old, task)
-        decision = yield from recorder.follow(steps)
+        decision = yield from recorder.follow(
+            pacer.paced(steps, lambda: _if_timed(recorder.works, problem, method))
+        )
         yield from recorder.arrive_at(decision.proposal.works, "the method's result")
         if fork.unchanged and fork.final:
             decision = yield from _no_worse_than_parent(decision, evaluator, recorder, fork)
@@ -148,7 +144,9 @@ def _decided(task: Task, brief: Brief, scenarios: Mapping[str, Problem], fork: F
         changes = change_events(beyond.problem or problem, fork.carried, works_told)
         beyond = beyond._replace(events=[*beyond.events, *changes])
     works = sorted(decision.proposal.works, key=lambda work: (work.asset, work.t))
-    yield from conclude(evaluator, works, fork.past, decision, beyond=beyond)
+    yield from conclude(
+        evaluator, works, fork.past, decision, beyond=beyond, deadline=task.time_limit.deadline
+    )
 
 
 def _no_worse_than_parent(
@@ -163,36 +161,12 @@ def _no_worse_than_parent(
     return decision._replace(proposal=Proposal(fork.final, stopped=decision.proposal.stopped))
 
 
+def _if_timed(works: list[Work], problem: Problem, method: Method) -> list[Work]:
+    """A plan's first design, all in one year, says little of what its evidence will take."""
+    chooses_years = method.command == RunKind.PLAN and problem.years > 0
+    return [] if chooses_years and len({work.t for work in works}) == 1 else works
+
+
 def _futures_checked(safety: Safety) -> int:
     """About how many the evidence is gathered in."""
     return 1 + len(safety.across) + (FUTURES_THAT_BIND if safety.reliability else 0)
-
-
-def _with_time_to_conclude(task: Task, evaluator: Evaluator, futures: int) -> Task:
-    """A time limit covers the final check and the evidence too, so their time is set aside."""
-    limit = task.time_limit
-    if limit.seconds is None:
-        return task
-    space = DesignSpace(evaluator, on_pipes(task.committed), task.first)
-    solves = solves_to_conclude(
-        years=len(space.years),
-        cases=futures * task.problem.case_weight(task.first),
-        new_pipes=int(space.options.is_new.sum()),
-        old_pipes=int((~space.options.is_new).sum()),
-        offers=len(task.problem.offers),
-    )
-    needed = _SECONDS_TO_SEAL + solves * _seconds_per_solve(space)
-    reserved = min(needed, _MOST_TIME_TO_CONCLUDE * limit.seconds)
-    return replace(task, time_limit=replace(limit, deadline=limit.deadline - reserved))
-
-
-def _seconds_per_solve(space: DesignSpace) -> float:
-    """The quickest of a few cold solves: the first fills caches, and any can be held up."""
-    timings = []
-    for _ in range(_SOLVES_TIMED):
-        began = time.perf_counter()
-        space.assess(space.cheapest(), cold=True)
-        timings.append(time.perf_counter() - began)
-        if timings[-1] > _SECONDS_THAT_NEED_NO_REPEAT:
-            break
-    return min(timings) / len(space.active)

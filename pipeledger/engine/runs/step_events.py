@@ -25,6 +25,11 @@ class StepRecorder:
         self._bill = Bill(problem)
         self._capital = 0.0
 
+    @property
+    def works(self) -> list[Work]:
+        """As they stand after the last step."""
+        return self._plan.works if self._plan else []
+
     def follow(self, steps: Steps[Result]) -> Generator[Event | Progress, None, Result]:
         """Record a search as it runs, and return its result. It need not yield a start."""
         try:

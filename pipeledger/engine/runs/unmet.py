@@ -172,6 +172,8 @@ def unmended(task: Task, failures: Sequence[Failure], stopped: bool) -> list[str
             continue
         given_up = problem.recipe.given_up.get((t, failure.condition or ""), {})
         limit = Limit.TANK_EMPTY if failure.limit == Limit.TANK_RESERVE else failure.limit
+        if failure.limit == Limit.MIN_RESILIENCE and not stopped:
+            return ["No works were found that give that resilience. `front` shows what can be had."]
         is_given_up = set(failure.places or [""]) <= given_up.get(limit, {}).keys()
         if is_given_up and not _is_too_soon(problem, t):
             continue

@@ -102,7 +102,7 @@ class AttemptPool(Generic[Input, Output]):
     def _submit(self, queue: deque[_Queued[Input, Output]], pool: Executor) -> None:
         for queued in queue:
             if queued.future is None:
-                queued.future = pool.submit(_run_attempt, queued.attempt, self.clock.deadline)
+                queued.future = pool.submit(_run_attempt, queued.attempt, self.clock.end)
 
     def _result_of(self, queued: _Queued[Input, Output]) -> Iterator[Output | None]:
         future = queued.future

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from pipeledger.store.terms import StopReason
@@ -22,6 +22,16 @@ def _never() -> bool:
 
 
 @dataclass
+class Cutoff:
+    """The `moment` at which a run must stop searching, if it is to conclude in time.
+
+    All the run's clocks share it, and it moves as the run learns how long concluding will take.
+    """
+
+    moment: float = math.inf
+
+
+@dataclass
 class Clock:
     """A deadline and a way to cancel. A search looks at it between steps, and keeps its best.
 
@@ -34,6 +44,7 @@ class Clock:
     cancelled: Callable[[], bool] = _never
     reasons: set[StopReason] = field(default_factory=set)
     allowed: float = 0.0
+    cutoff: Cutoff = field(default_factory=Cutoff)
 
     @classmethod
     def of(cls, seconds: float | None, cancelled: Callable[[], bool] = _never) -> "Clock":
@@ -41,9 +52,14 @@ class Clock:
         return TimeLimit.of(seconds, cancelled).clock()
 
     @property
+    def end(self) -> float:
+        """The deadline or the cutoff, whichever is sooner."""
+        return min(self.deadline, self.cutoff.moment)
+
+    @property
     def remaining(self) -> float:
-        """Seconds until the deadline, and 0 after it."""
-        return max(self.deadline - time.monotonic(), 0.0)
+        """Seconds until the end, and 0 after it."""
+        return max(self.end - time.monotonic(), 0.0)
 
     @property
     def expired(self) -> bool:
@@ -65,11 +81,15 @@ class Clock:
 
     def sooner(self, seconds: float) -> "Clock":
         """A clock that leaves some time for what must follow."""
-        return Clock(self.deadline - seconds, self.cancelled, self.reasons, self.allowed)
+        return replace(self, deadline=self.end - seconds)
+
+    def with_overtime(self, share: float) -> "Clock":
+        """For what must be done even if time is up: so much of the whole time limit later."""
+        return replace(self, deadline=self.end + share * self.allowed, cutoff=Cutoff())
 
     def share(self, fraction: float) -> "Clock":
         """A clock that runs out after a fraction of the time that is left."""
-        if math.isinf(self.deadline):
+        if math.isinf(self.end) or fraction == 1:
             return self
         return self.sooner((1 - fraction) * self.remaining)
 
@@ -81,13 +101,16 @@ class TimeLimit:
     deadline: float = math.inf
     seconds: float | None = None
     cancelled: Callable[[], bool] = _never
+    cutoff: Cutoff = field(default_factory=Cutoff)
 
     @classmethod
-    def of(cls, seconds: float | None, cancelled: Callable[[], bool] = _never) -> "TimeLimit":
-        """So many seconds from now, or no limit."""
-        deadline = math.inf if seconds is None else time.monotonic() + seconds
+    def of(
+        cls, seconds: float | None, cancelled: Callable[[], bool] = _never, spent: float = 0.0
+    ) -> "TimeLimit":
+        """So many seconds, of which some may be `spent` by now; or no limit."""
+        deadline = math.inf if seconds is None else time.monotonic() + seconds - spent
         return cls(deadline, seconds, cancelled)
 
     def clock(self) -> Clock:
         """A new clock, which has stopped nothing yet."""
-        return Clock(self.deadline, self.cancelled, allowed=self.seconds or 0.0)
+        return Clock(self.deadline, self.cancelled, allowed=self.seconds or 0.0, cutoff=self.cutoff)

@@ -22,6 +22,8 @@ from typing import NamedTuple
 from pipeledger.engine.runtime.attempt_pool import LAG
 
 ALLOWANCE = 2_300_000  # link-solves: with the work around them, a few seconds of one core
+# With a time limit, a search uses the time, unless it has gone so many times as long as usual.
+STAMINA_UNDER_TIME_LIMIT = 25
 _OUT_OF_REACH = 10  # allowances
 _ATTEMPTS_IN_A_SEARCH = 100  # roughly; for what is done once, in place of a whole search
 
@@ -238,6 +240,7 @@ MOST_DESCENT_ROUNDS = 60
 MOST_LAYOUT_DESCENT_ROUNDS = 40
 RENEWALS_IN_RELAXATION = 300  # how many existing pipes a restart may change
 _MOST_RELAXATION_COLUMNS = 120_000  # a bound on memory
+_GROWTH_STEPS_RANGE = (300, 1_000)
 _DECISIONS_PER_OMISSION = 15
 _TREE_NODES_RANGE = (200, 20_000)
 
@@ -246,6 +249,18 @@ def relaxes_every_option(move_count: int, decision_count: int, all_new: bool) ->
     """Whether the linear program can have a column for each move."""
     has_every_decision = all_new or decision_count <= RENEWALS_IN_RELAXATION
     return has_every_decision and move_count <= _MOST_RELAXATION_COLUMNS
+
+
+def relaxation_share(link_count: int, loop_count: int) -> float:
+    """How far restarts can be afforded. Each round of a descent pivots about once for each loop."""
+    return affordable(MOST_DESCENT_ROUNDS * loop_count * link_count)
+
+
+def growth_steps(link_count: int, state_count: int, hasty: bool) -> int:
+    """Of a growth, which takes the place of a restart where those cannot be afforded."""
+    least, most = _GROWTH_STEPS_RANGE
+    affordable_steps = ALLOWANCE / (link_count * state_count)
+    return least if hasty else round(clipped(affordable_steps, least, most))
 
 
 def omissions_at_once(decision_count: int) -> int:

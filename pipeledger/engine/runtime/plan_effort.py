@@ -43,12 +43,12 @@ class PlanBudget:
     def for_problem(cls, scope: Scope, *, link_count: int, effort: float) -> "PlanBudget":
         """Where a round can look at only a few works, the design gains more from the time."""
         fewest = _FEWEST_ROUNDS if effort else 0
-        rounds_without_gain = round(effort * scope.choose(tight=10, usual=12, ample=20))
+        rounds_without_gain = round(effort * scope.choose(tight=10, usual=12, ample=26))
         most_rounds = round(effort * scope.choose(tight=4, usual=32, ample=60))
         useful_solves = _USEFUL_SOLVES + _USEFUL_SOLVES_PER_LINK * link_count
         restart_share = scope.choose(tight=0, usual=1 / 6, ample=1 / 2)
         return cls(
-            design_effort=scope.choose(tight=0.1, usual=0.08, ample=0.08),
+            design_effort=scope.choose(tight=0.1, usual=0.08, ample=0.25),
             design_share_of_time=scope.choose(tight=0.4, usual=0.2, ample=0.2),
             rounds_without_gain=max(rounds_without_gain, fewest),
             most_rounds=max(most_rounds, fewest),

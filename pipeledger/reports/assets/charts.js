@@ -24,6 +24,9 @@ PL.charts = (() => {
     if (run.sweep) {
       cards.push(...sweepCards(run));
     }
+    if (run.front.length > 1) {
+      cards.push(frontCard(run));
+    }
     if (run.years.length > 1) {
       cards.push(spendingCard(run), worstPressureCard(run));
     }
@@ -129,6 +132,28 @@ PL.charts = (() => {
   function needsLogAxis(totals) {
     const mostOnLinearAxis = MOST_LINEAR_COST_RATIO * totals.at(-1);
     return totals.some((total) => total > mostOnLinearAxis) && totals.every((total) => total > 0);
+  }
+
+  function frontCard(run) {
+    const trace = (points, settings) =>
+      line(points, {
+        x: "cost",
+        y: "resilience",
+        customdata: points.map((point) => point.point),
+        hovertemplate: "Point %{customdata}: %{y:.3f} for %{x:,.0f}<extra></extra>",
+        ...settings,
+      });
+    const knee = run.front.filter((point) => point.knee);
+    return card({
+      title: "Resilience against cost",
+      traces: [
+        trace(run.front, { name: "The front", colour: BLUE, style: { shape: "hv" } }),
+        trace(knee, { name: `The knee, point ${knee[0].point}`, colour: ORANGE }),
+      ],
+      xTitle: inCurrency("Cost", run),
+      yTitle: "Network resilience",
+      layout: { hovermode: "closest" },
+    });
   }
 
   function buildingCurveCard(run) {

@@ -17,6 +17,7 @@ from pipeledger.store.events.forecasts import (
     MainsRecorded,
     RowsNoted,
 )
+from pipeledger.store.events.fronts import FrontPoint, FrontTraced
 from pipeledger.store.events.futures import (
     FutureTried,
     Ordering,
@@ -73,6 +74,8 @@ __all__ = [
     "Fact",
     "Failure",
     "FittedTerm",
+    "FrontPoint",
+    "FrontTraced",
     "FutureTried",
     "MainsRecorded",
     "NetworkRecorded",

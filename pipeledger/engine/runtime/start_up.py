@@ -1,0 +1,15 @@
+"""The time that a command takes to start, which counts towards its time limit."""
+
+import time
+
+_began: list[float] = []
+
+
+def note_start_of_command() -> None:
+    """The next run's time is counted from now."""
+    _began[:] = [time.monotonic()]
+
+
+def seconds_to_start() -> float:
+    """Since that was noted. Only a command's first run is charged, and no call from Python."""
+    return time.monotonic() - _began.pop() if _began else 0.0
