@@ -118,15 +118,15 @@ def test_time_to_spare_is_searched_and_never_costs():
 
 def test_the_cutoff_moves_once_the_evidence_is_timed(monkeypatch):
     problem = problem_of(case("two-loop"))
-    monkeypatch.setattr("pipeledger.engine.runs.pacing._guessed_seconds", lambda *_: 4000)
-    limit = TimeLimit.of(10_000, spent=4000)
+    monkeypatch.setattr("pipeledger.engine.runs.pacing._guessed_seconds", lambda *_: 2000)
+    limit = TimeLimit.of(10_000, spent=4500)
     evaluator = Evaluator(problem)
     pacer = Pacer(Task(problem, time_limit=limit), evaluator)
     clock = pacer.task.time_limit.clock()
     half = clock.share(0.5)
-    assert clock.end == pytest.approx(limit.deadline - 4000, abs=1)
+    assert clock.end == pytest.approx(limit.deadline - 2000, abs=1)
 
     works = [evaluator.options.work(pipe, 5, 0) for pipe in range(8)]
     result_of(pacer.paced((item for item in [Progress("Searching")]), lambda: works))
     assert clock.end > limit.deadline - 1000
-    assert half.end < time.monotonic() + 1001
+    assert half.end < time.monotonic() + 1751

@@ -27,7 +27,7 @@ _SECONDS_THAT_NEED_NO_REPEAT = 0.5
 _SECONDS_TO_SEAL = 0.4  # for stopping the workers, and for writing and reading the last events
 # Shares of the time limit: the most that is set aside on a guess and on a timing, the least that
 # is worth timing, and what one timing may take.
-_MOST_GUESSED = 0.4
+_MOST_GUESSED = 0.4  # of what is left after start-up
 _MOST_TIMED = 0.7
 _WORTH_TIMING = 0.02
 _TIME_TO_TIME = 0.025
@@ -52,7 +52,7 @@ class Pacer:
         self._seconds_to_start = time.monotonic() - self._began
         guessed = _guessed_seconds(task, evaluator, futures)
         self.task = replace(task, time_limit=replace(limit, cutoff=Cutoff()))
-        self._set_aside(min(guessed, _MOST_GUESSED * limit.seconds))
+        self._set_aside(min(guessed, _MOST_GUESSED * (limit.seconds - self._seconds_to_start)))
         # A plan for several futures is made by many searches, each of which has its share.
         if futures == 1:
             self.task = replace(self.task, stamina=STAMINA_UNDER_TIME_LIMIT)
