@@ -18,7 +18,7 @@ from pathlib import Path
 CHECKOUT = Path(__file__).resolve().parent.parent
 # Through these, the check could pick up the checkout's code or the developer's own settings.
 HIDDEN_VARIABLES = ("PYTHONPATH", "PIPELEDGER")
-PLAN_SECONDS = 20  # with start-up, which is slow in a fresh environment
+PLAN_SECONDS = 35  # with start-up, which is slow in a fresh environment
 
 
 def run(folder: Path, *words: object) -> str:
