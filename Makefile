@@ -6,7 +6,9 @@ BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 demo: .venv/installed
 	$(BIN)/python examples/demo.py demo
 
+# Many tests start the program, which would compile itself anew each time if Python keeps no bytecode.
 test: .venv/installed-dev
+	$(BIN)/python -m compileall -q pipeledger
 	$(BIN)/python -m pytest -q -n 2
 
 lint: .venv/installed-dev node_modules/installed

@@ -84,6 +84,15 @@ class _Links(NamedTuple):
     length: np.ndarray
 
 
+class _Nodes(NamedTuple):
+    """The junctions, and the head of each reservoir by the junction that it feeds."""
+
+    xy: np.ndarray
+    ground: np.ndarray
+    demands: np.ndarray
+    heads: dict[int, float]
+
+
 def irrigation_district(folder: Path, pipes: int, seed: int = 0) -> Path:
     """Write a study of hydrants scattered over rolling ground, and give its path.
 
@@ -97,19 +106,9 @@ def irrigation_district(folder: Path, pipes: int, seed: int = 0) -> Path:
     sources = rng.choice(hydrants, max(hydrants // HYDRANTS_PER_RESERVOIR, 1), replace=False)
     laid = _choose_links(links, hydrants, sources, pipes - len(sources), rng)
 
-    size = f"{PLACEHOLDER_MM} {PVC_ROUGHNESS_MM}"
-    lines = ["[JUNCTIONS]"]
-    lines += [f"J{i} {ground[i]:.1f} {rng.uniform(*HYDRANT_FLOW_LPS):.2f}" for i in range(hydrants)]
-    lines.append("[RESERVOIRS]")
-    lines += [f"R{i} {rng.uniform(*RESERVOIR_HEAD_M):.1f}" for i in sources]
-    lines.append("[PIPES]")
-    lines += [f"P{i} J{links.start[i]} J{links.end[i]} {links.length[i]:.0f} {size}" for i in laid]
-    lines += [f"S{i} R{i} J{i} {FEED_LENGTH_M} {size}" for i in sources]
-    lines.append("[COORDINATES]")
-    lines += [f"J{i} {x:.0f} {y:.0f}" for i, (x, y) in enumerate(xy)]
-    lines += ["[OPTIONS]", "Units LPS", "Headloss D-W", "[END]"]
-
-    (folder / "network.inp").write_text("\n".join(lines))
+    demands = rng.uniform(*HYDRANT_FLOW_LPS, hydrants)
+    heads = dict(zip(sources, rng.uniform(*RESERVOIR_HEAD_M, len(sources)), strict=True))
+    _write_network(folder, _Nodes(xy, ground, demands, heads), links, laid, "D-W", PVC_ROUGHNESS_MM)
     _write_catalog(folder, PVC, PVC_ROUGHNESS_MM)
     return _write_study(folder, DISTRICT_STUDY)
 
@@ -135,19 +134,10 @@ def looped_town(folder: Path, pipes: int, seed: int = 0) -> Path:
     is_in_tree = minimum_spanning_tree(shuffled).tocsr()[start, end] > 0
     laid = np.argsort(rng.random(len(start)) - is_in_tree)[: pipes - len(sources)]
 
-    size = f"{PLACEHOLDER_MM} {IRON_C}"
-    lines = ["[JUNCTIONS]"]
-    lines += [f"J{i} {ground[i]:.1f} {rng.uniform(*JUNCTION_FLOW_LPS):.2f}" for i in range(count)]
-    lines.append("[RESERVOIRS]")
-    lines += [f"R{i} {rng.uniform(*TOWN_HEAD_M):.1f}" for i in sources]
-    lines.append("[PIPES]")
-    lines += [f"P{i} J{start[i]} J{end[i]} {length[i]:.0f} {size}" for i in np.sort(laid)]
-    lines += [f"S{i} R{i} J{i} {FEED_LENGTH_M} {size}" for i in sources]
-    lines.append("[COORDINATES]")
-    lines += [f"J{i} {x:.0f} {y:.0f}" for i, (x, y) in enumerate(xy)]
-    lines += ["[OPTIONS]", "Units LPS", "Headloss H-W", "[END]"]
-
-    (folder / "network.inp").write_text("\n".join(lines))
+    demands = rng.uniform(*JUNCTION_FLOW_LPS, count)
+    heads = dict(zip(sources, rng.uniform(*TOWN_HEAD_M, len(sources)), strict=True))
+    links = _Links(start, end, length)
+    _write_network(folder, _Nodes(xy, ground, demands, heads), links, np.sort(laid), "H-W", IRON_C)
     _write_catalog(folder, IRON, IRON_C)
     return _write_study(folder, DISTRICT_STUDY)
 
@@ -219,6 +209,23 @@ def building(
     return _write_study(
         folder, f'drawing = "drawing.csv"\ncatalog = "catalog.csv"\n[plumbing]\n{rules}'
     )
+
+
+def _write_network(
+    folder: Path, nodes: _Nodes, links: _Links, laid: np.ndarray, formula: str, roughness: float
+) -> None:
+    size = f"{PLACEHOLDER_MM} {roughness}"
+    lines = ["[JUNCTIONS]"]
+    lines += [f"J{i} {nodes.ground[i]:.1f} {demand:.2f}" for i, demand in enumerate(nodes.demands)]
+    lines.append("[RESERVOIRS]")
+    lines += [f"R{i} {head:.1f}" for i, head in nodes.heads.items()]
+    lines.append("[PIPES]")
+    lines += [f"P{i} J{links.start[i]} J{links.end[i]} {links.length[i]:.0f} {size}" for i in laid]
+    lines += [f"S{i} R{i} J{i} {FEED_LENGTH_M} {size}" for i in nodes.heads]
+    lines.append("[COORDINATES]")
+    lines += [f"J{i} {x:.0f} {y:.0f}" for i, (x, y) in enumerate(nodes.xy)]
+    lines += ["[OPTIONS]", "Units LPS", f"Headloss {formula}", "[END]"]
+    (folder / "network.inp").write_text("\n".join(lines))
 
 
 def _write_catalog(folder: Path, prices: dict, roughness: float) -> None:

@@ -1,15 +1,19 @@
 """What a time limit buys, and how well it is kept. Seconds are those of the whole command."""
 
+import os
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from common import Measured, arguments, header, measured, row, scratch
 from generated import looped_town
 
-TOWN_PIPES = (1_274, 5_000)
+TOWN_PIPES = (500, 1_274, 5_000)
 MINUTE = 60
 LONG = 20 * MINUTE
 INFLOWS_GROW = ("--set", "demand.grow_inflows=true")
+
+
+FUTURES = ("--set", "sweep.growth={min=0.01, max=0.03}")
 
 
 def cost_of(run: Measured) -> str:
@@ -27,9 +31,9 @@ def town_row(pipes: int) -> list[object]:
 
 
 def looped(_: Path) -> None:
-    """The towns are designed at the same time, on one core each."""
+    """Each town is designed on one core."""
     header("Pipes", "In a minute", "Seconds", "In 20 minutes", "Seconds", "Dearer by")
-    with ThreadPoolExecutor(len(TOWN_PIPES)) as pool:
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
         for cells in pool.map(town_row, TOWN_PIPES):
             row(*cells)
 
@@ -37,16 +41,21 @@ def looped(_: Path) -> None:
 def kept(cases: Path) -> None:
     header("Command", "Limit", "Seconds", "Cost")
     runs = [
-        ("design", "modena", 10, ()),
-        ("plan", "ky4", 20, ()),
-        ("plan", "bwsn2", 60, INFLOWS_GROW),
-        ("plan", "bwsn2", 180, INFLOWS_GROW),
+        ("design", "modena/study.toml", 10, ()),
+        ("front", "pescara/study.toml", 15, ()),
+        ("plan", "ky4/study.toml", 20, ()),
+        ("plan", "ky4/operating.toml", 30, ()),
+        ("plan", "net3/equipment.toml", 45, ()),
+        ("plan", "two-loop-timeline/study.toml", 30, ("--reliability", "0.9", *FUTURES)),
+        ("plan", "bwsn2/study.toml", 60, INFLOWS_GROW),
+        ("plan", "bwsn2/study.toml", 180, INFLOWS_GROW),
     ]
-    for command, case, limit, options in runs:
+    for command, study, limit, options in runs:
         with scratch() as ledger:
-            study = cases / case / "study.toml"
-            run = measured(command, study, *options, "--time-limit", limit, "--ledger", ledger)
-        row(f"`{command}` {case}", limit, f"{run.seconds:.1f}", cost_of(run))
+            run = measured(
+                command, cases / study, *options, "--time-limit", limit, "--ledger", ledger
+            )
+        row(f"`{command}` {study}", limit, f"{run.seconds:.1f}", cost_of(run))
 
 
 if __name__ == "__main__":

@@ -416,7 +416,7 @@ def test_lp_weights_are_shares_of_the_critical_nodes_water():
 @pytest.mark.parametrize("method", ["lp", "search"])
 def test_layout_omits_pipes_and_keeps_the_paths(method):
     study = case("morgan-goulter", "layout")
-    result, problem = pl.design(study, method=method, effort=0.1), problem_of(study)
+    result, problem = pl.design(study, method=method, effort=0.01), problem_of(study)
     omitted = list(result.works[result.works.action == "omit"]["pipe"])
     assert result.feasible
     assert result.total < 2_150_000

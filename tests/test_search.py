@@ -8,8 +8,12 @@ from helpers import QUICK, case, problem_of, random_study, space_of
 
 import pipeledger as pl
 from pipeledger.engine.evaluation.evaluator import Evaluator
+from pipeledger.engine.evaluation.requirements.paths import Paths
+from pipeledger.engine.methods.attempts import CostedChoice
+from pipeledger.engine.methods.layout_neighbours import LayoutNeighbours
 from pipeledger.engine.methods.method import Task
 from pipeledger.engine.optimisation.growth import Grower, can_grow
+from pipeledger.engine.optimisation.layout import Layouts
 from pipeledger.engine.optimisation.steps import result_of
 from pipeledger.engine.runs.pacing import Pacer
 from pipeledger.engine.runtime.clock import Clock, Progress, TimeLimit
@@ -130,3 +134,23 @@ def test_the_cutoff_moves_once_the_evidence_is_timed(monkeypatch):
     result_of(pacer.paced((item for item in [Progress("Searching")]), lambda: works))
     assert clock.end > limit.deadline - 1000
     assert half.end < time.monotonic() + 1751
+
+
+def test_layouts_next_to_a_known_one_keep_the_paths_and_differ_by_two_pipes_at_most():
+    study = case("morgan-goulter", "layout")
+    space = space_of(study)
+    neighbours = LayoutNeighbours(Layouts(space), np.random.default_rng(0))
+    origin, keeps_layout = neighbours.next_start(1, space.cheapest())
+    assert not keeps_layout
+    sparse = origin
+    for decision in range(len(origin)):
+        fewer = Layouts(space).without(sparse, decision)
+        sparse = sparse if fewer is None else fewer
+    neighbours.note(1, CostedChoice(1.0, sparse))
+
+    starts = [neighbours.next_start(attempt, origin) for attempt in range(2, 14)]
+    assert len({space.laid(start.choice).tobytes() for start in starts}) == len(starts)
+    for choice, keeps_layout in starts:
+        assert keeps_layout
+        assert 1 <= (space.laid(choice) != space.laid(sparse)).sum() <= 2
+        assert not Paths(space.problem).lacking(space.pipework(choice, 0).absent)

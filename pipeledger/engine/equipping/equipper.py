@@ -30,6 +30,7 @@ _TIME_TO_SEARCH_WITH_LEVELS = {RunKind.DESIGN: 0.95, RunKind.PLAN: 0.6}
 _TIME_TO_SEARCH_AGAIN = 0.4
 _TIME_FOR_FINALISTS = 0.3
 _TIME_FOR_PIPES_BEFORE_TIMING = 0.85
+_TIME_TO_CHOOSE = 0.04  # of the whole limit, for judging the plans that the contenders give
 # A search that is stopped with less shortfall than this is taken to have lacked only time.
 _NEARLY_HOLDS_M = 1.0
 
@@ -75,10 +76,10 @@ class _Equipper:
         contenders = yield from contenders_among(
             finalists, self.bench, timer, self.budget.finalists, clock
         )
-        decisions = []
+        decisions: list[Decision] = []
         for i, contender in enumerate(contenders):
-            clock = self.clock.share(1 / (len(contenders) - i))
-            decisions += yield from self._decisions_for(contender, clock)
+            clock = self.clock.sparing(_TIME_TO_CHOOSE).share(1 / (len(contenders) - i))
+            decisions += yield from self._decisions_for(contender, clock, may_overrun=not decisions)
         return (yield from self._best_of(decisions))
 
     def _bench_for(self, problem: Problem) -> Bench:
@@ -136,12 +137,15 @@ class _Equipper:
 
     # The pipes, and the years
 
-    def _decisions_for(self, contender: tuple[Work, ...], clock: Clock) -> Steps[list[Decision]]:
+    def _decisions_for(
+        self, contender: tuple[Work, ...], clock: Clock, may_overrun: bool
+    ) -> Steps[list[Decision]]:
         """The method's own for a contender's equipment, timed anew; and the contender as it is."""
         equipment = equipment_by(contender)
         is_equipped = equipment != equipment_by(self.task.committed)
         retimes = self.chooses_years and is_equipped
         task = self.task.until(clock.share(_TIME_FOR_PIPES_BEFORE_TIMING if retimes else 1.0))
+        task = replace(task, time_limit=replace(task.time_limit, may_overrun=may_overrun))
         if self.is_default and is_equipped:
             task = replace(task, earlier=contender, start=None if retimes else contender)
         own = yield from decided_for(self.method, task, equipment, has_started=True)

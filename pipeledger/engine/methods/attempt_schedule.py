@@ -7,9 +7,11 @@ by its `Scope`.
 import numpy as np
 
 from pipeledger.arrays import Ints
-from pipeledger.engine.methods.attempts import Attempt, CostedChoice
+from pipeledger.engine.methods.attempts import Attempt, AttemptResult, CostedChoice
+from pipeledger.engine.methods.layout_neighbours import LayoutNeighbours
 from pipeledger.engine.methods.workspace import Workspace
 from pipeledger.engine.optimisation.growth import can_grow
+from pipeledger.engine.optimisation.layout import Layouts
 from pipeledger.engine.optimisation.trial import Trial
 from pipeledger.engine.runtime import effort
 from pipeledger.engine.runtime.effort import SearchBudget
@@ -27,7 +29,8 @@ _EXPLORING_SHARE = 0.3
 _EXPLORATIONS_PER_FINISH = 8
 
 # The chance that an attempt is a restart.
-_RESTART_IF_AMPLE_OR_LAYOUT = 0.85
+_RESTART_IF_AMPLE = 0.85
+_RESTART_IF_LAYOUT = 0.96
 _RESTART_IF_AGREED = 0.1
 _RESTART_OTHERWISE = 0.5
 # The chance that a walk sets out from the best design, and not from any of those kept.
@@ -37,6 +40,8 @@ _RESTART_FROM_RELAXATION = 0.7
 # Going down the list from the cheapest, the chance that a restart stops at each.
 _TAKE_WHILE_EXPLORING = 0.7
 _TAKE_OTHERWISE = 0.45
+# The chance that a restart tries a neighbour of a good layout, and not a random change.
+_NEIGHBOURING_LAYOUT_CHANCE = 0.85
 # The σ of the log-normal factors on a restart's resistances is one of these.
 _SPREADS = (0.7, 1.2, 2.0, 3.0)
 
@@ -89,6 +94,10 @@ class AttemptSchedule:
         if can_grow(space):
             self.relaxation_share = effort.relaxation_share(len(network.link_ids), loop_count)
         self._growths = 0
+        layouts = Layouts.of(space)
+        self._neighbours = LayoutNeighbours(layouts, self._rng) if layouts else None
+        affordable = effort.neighbours_share(len(space.options.members))
+        self._neighbour_chance = _NEIGHBOURING_LAYOUT_CHANCE * affordable
         self._relaxations: list[CostedChoice] = []
         self._designs: list[CostedChoice] = []
         self._started = 0
@@ -117,6 +126,12 @@ class AttemptSchedule:
             return Attempt(seed, self._started, best.choice, active, True, noise, grows=True)
         if not can_relax or self._rng.random() >= self._restart_chance():
             return Attempt(seed, self._started, self._start_of_walk(best), active, restart=False)
+        if self._neighbours and self._rng.random() < self._neighbour_chance:
+            choice, keeps_layout = self._neighbours.next_start(self._started, best.choice)
+            spread = 0.0 if keeps_layout else float(self._rng.choice(_SPREADS))
+            ceiling = self._finish_below(best)
+            attempt = Attempt(seed, self._started, choice, active, True, spread, ceiling)
+            return attempt._replace(keeps_layout=keeps_layout)
         choice = self._start_of_restart(best)
         spread = float(self._rng.choice(_SPREADS))
         return Attempt(
@@ -129,20 +144,24 @@ class AttemptSchedule:
             finish_below=self._finish_below(best),
         )
 
-    def note_result(self, relaxed: CostedChoice | None) -> None:
+    def note_result(self, result: AttemptResult) -> None:
         """Count a finished attempt, and keep its relaxation. A new cheapest counts as a gain."""
         self.received += 1
+        relaxed = result.relaxed
         if relaxed is None:
             return
+        if self._neighbours:
+            self._neighbours.note(result.attempt.number, relaxed)
         if self._relaxations and relaxed.cost < self._relaxations[0].cost * (1 - _SAME_RELAXATION):
             self.note_gain()
-        self._relaxations = _cheapest([*self._relaxations, relaxed])
+        self._relaxations = self._cheapest([*self._relaxations, relaxed])
 
     def note_design(self, trial: Trial) -> None:
         """Keep a design to set out from, if it holds and is new."""
         is_new = all(abs(kept.cost - trial.total) > _SAME_TOTAL for kept in self._designs)
         if is_new and not trial.shortfall:
-            self._designs = _cheapest([*self._designs, CostedChoice(trial.total, trial.choice)])
+            design = CostedChoice(trial.total, trial.choice)
+            self._designs = self._cheapest([*self._designs, design])
 
     def note_gain(self) -> None:
         """Start the patience again."""
@@ -177,14 +196,14 @@ class AttemptSchedule:
         if self._workspace.split:
             return self._scope.every_pipe
         if self._has_layout:
-            usual = _RESTART_IF_AMPLE_OR_LAYOUT
-        elif self._agreed:
+            return _RESTART_IF_LAYOUT * self._scope.every_pipe
+        if self._agreed:
             usual = _RESTART_IF_AGREED
         elif self._exploring_new_pipes:
             usual = 1.0
         else:
             usual = _RESTART_OTHERWISE
-        return self._scope.choose(tight=0.0, usual=usual, ample=_RESTART_IF_AMPLE_OR_LAYOUT)
+        return self._scope.choose(tight=0.0, usual=usual, ample=_RESTART_IF_AMPLE)
 
     def _generous_if_ample(self, usual: float, ample: float) -> float:
         """A layout has so many more designs that its attempts are never cheap enough for that."""
@@ -217,7 +236,7 @@ class AttemptSchedule:
         """
         space = self._space
         rng = self._rng
-        laid = space.options.is_new & space.allowed[np.arange(len(choice)), choice]
+        laid = space.options.is_new & space.laid(choice)
         if not laid.any():
             return choice
         common = int(np.quantile(choice[laid], rng.uniform(*_LEVEL_QUANTILE_RANGE)))
@@ -232,11 +251,19 @@ class AttemptSchedule:
         least = min(self._relaxations[0].cost, best.total)
         if self._workspace.split:
             return max(best.total, least * _FINISH_SPLIT_WITHIN)
-        if self._exploring_new_pipes and self._started % _EXPLORATIONS_PER_FINISH != 1:
+        # Good flows are come back to later, but a good layout may never be seen again.
+        can_wait = self._exploring_new_pipes and not self._has_layout
+        if can_wait and self._started % _EXPLORATIONS_PER_FINISH != 1:
             return -np.inf
         share = self._generous_if_ample(_FINISH_OTHERWISE, _FINISH_IF_AMPLE)
         return least + (best.total - least) * share
 
-
-def _cheapest(choices: list[CostedChoice]) -> list[CostedChoice]:
-    return sorted(choices, key=lambda kept: kept.cost)[:_BEST_KEPT]
+    def _cheapest(self, choices: list[CostedChoice]) -> list[CostedChoice]:
+        """Each layout is kept once, or the best of them would soon crowd out all the others."""
+        ranked = sorted(choices, key=lambda kept: kept.cost)
+        if self._has_layout:
+            best_of: dict[bytes, CostedChoice] = {}
+            for kept in ranked:
+                best_of.setdefault(self._space.laid(kept.choice).tobytes(), kept)
+            ranked = list(best_of.values())
+        return ranked[:_BEST_KEPT]

@@ -25,7 +25,8 @@ class Attempt(NamedTuple):
     Its random draws follow from the run's `seed` and its own `number`. A restart scales the
     resistances by log-normal factors with σ = `spread`, and is made whole only if its relaxation
     costs at most `finish_below`. A `hasty` one only rounds its result, to have a fair design soon.
-    One that `grows` makes a design afresh (see `growth`), with noise of that σ.
+    One that `grows` makes a design afresh (see `growth`), with noise of that σ. One that
+    `keeps_layout` omits the pipes that `choice` does, and no others.
     """
 
     seed: int
@@ -37,6 +38,7 @@ class Attempt(NamedTuple):
     finish_below: float = np.inf
     hasty: bool = False
     grows: bool = False
+    keeps_layout: bool = False
 
 
 class CostedChoice(NamedTuple):
@@ -85,7 +87,9 @@ class AttemptRunner:
         start = self.space.assess(attempt.choice, cold=True)
         if not attempt.restart:
             return self._result(attempt, polished(self.space, start, rng, clock), None, clock)
-        optimum = self._restarter.descend(start, attempt.spread, attempt.hasty, rng, clock)
+        optimum = self._restarter.descend(
+            start, attempt.spread, attempt.hasty, rng, clock, keeps_layout=attempt.keeps_layout
+        )
         if optimum is None:
             return AttemptResult(attempt)
         relaxed = CostedChoice(optimum.relaxed.value, optimum.relaxed.shares.argmax(axis=1))

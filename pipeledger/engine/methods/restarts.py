@@ -23,7 +23,6 @@ from pipeledger.engine.problem.options import KEPT
 from pipeledger.engine.problem.work_kinds import Effect
 from pipeledger.engine.runtime import effort
 from pipeledger.engine.runtime.clock import Clock
-from pipeledger.store.terms import Action
 
 # A descent ends when a round promises to save less than this share of the cost.
 _HASTY_WITHIN = 2e-3
@@ -70,19 +69,22 @@ class Restarter:
         rng: np.random.Generator,
         clock: Clock,
         worth: FlowWorth | None = None,
+        keeps_layout: bool = False,
     ) -> LocalOptimum | None:
         """The relaxation's optimum from a design whose resistances are scaled at random.
 
-        `spread` is the σ of the log-normal factors. A study with a layout has that varied too.
+        `spread` is the σ of the log-normal factors. A layout is varied too, unless it is kept.
         """
         space = self.space
-        layouts = self._layouts
+        layouts = None if keeps_layout else self._layouts
         if layouts and spread:
             trial = space.assess(other_layout(layouts, trial.choice, rng))
         offered = _offered_options(space, trial, rng)
         relaxation = Relaxation(space, offered, clock, strict=False, worth=worth)
         states = _with_scaled_resistances(space, trial, spread, rng)
         within = _HASTY_WITHIN if hasty else _USUAL_WITHIN
+        if keeps_layout:
+            within = _LAYOUT_WITHIN
         relaxed = relaxation.descend(states, effort.MOST_DESCENT_ROUNDS, within)
         if relaxed is None:
             return None
@@ -108,10 +110,7 @@ class Restarter:
 
     @cached_property
     def _layouts(self) -> Layouts | None:
-        space = self.space
-        if space.problem.spec.layout and Action.OMIT in space.options.actions:
-            return Layouts(space)
-        return None
+        return Layouts.of(self.space)
 
     def _with_fewer_pipes(
         self, layouts: Layouts, optimum: LocalOptimum, rng: np.random.Generator, clock: Clock
@@ -189,7 +188,7 @@ def _offered_options(space: DesignSpace, trial: Trial, rng: np.random.Generator)
     is_new = space.options.is_new
     decision_count = len(trial.choice)
     chosen = _chosen_options(space, trial)
-    is_laid = space.allowed[np.arange(decision_count), trial.choice, None]
+    is_laid = space.laid(trial.choice)[:, None]
     offered = np.where(is_laid, space.allowed, chosen)
     if effort.relaxes_every_option(int(offered.sum()), decision_count, bool(is_new.all())):
         return offered

@@ -161,7 +161,7 @@ class _Search:
 
     def _receive(self, result: AttemptResult) -> Steps[None]:
         attempt = result.attempt
-        self.schedule.note_result(result.relaxed)
+        self.schedule.note_result(result)
         if result.choice is None:
             return
         if not attempt.restart and (result.choice == attempt.choice).all():
@@ -198,7 +198,7 @@ class _Search:
         merged = space.assess(choice, cold=True)
         if not merged.beats(walked) or not merged.beats(best):
             return walked
-        if not _same_layout(space, start, best.choice) or space.activate(merged):
+        if (space.laid(start) != space.laid(best.choice)).any() or space.activate(merged):
             return walked
         return merged
 
@@ -243,9 +243,3 @@ def _sized_by_flow(space: DesignSpace) -> list[Trial]:
 def _transport(space: DesignSpace, trial: Trial) -> float:
     flow = np.abs(trial.states[0].solution.flow)
     return float(space.network.length @ flow**_TRANSPORT_EXPONENT)
-
-
-def _same_layout(space: DesignSpace, choice: Ints, other: Ints) -> bool:
-    """Whether two designs omit the same pipes."""
-    decisions = np.arange(len(choice))
-    return bool((space.allowed[decisions, choice] == space.allowed[decisions, other]).all())

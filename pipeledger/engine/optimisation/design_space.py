@@ -201,6 +201,11 @@ class DesignSpace:
         nominal_flow = max(self._nominal_flow(first.t), _LEAST_FLOW_M3S)
         return price * energy.source_flow(self.problem, first) / nominal_flow
 
+    def laid(self, choice: Ints) -> Bools:
+        """The decisions that a design does not omit from its layout."""
+        is_laid: Bools = self.allowed[np.arange(len(choice)), choice]
+        return is_laid
+
     def cheapest(self) -> Ints:
         """New pipes at their cheapest size, and the others as they are."""
         return np.where(self.allowed, self.price, np.inf).argmin(axis=1)

@@ -13,7 +13,6 @@ A step costs about two solves, however many loops there are. The numbers here ar
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -24,6 +23,7 @@ from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.ladders import Ladders
 from pipeledger.engine.optimisation.move_estimates import MoveEstimator
 from pipeledger.engine.optimisation.screening import Target, try_moves
+from pipeledger.engine.optimisation.shares import solve_lengthened
 from pipeledger.engine.optimisation.trial import Trial
 from pipeledger.engine.problem.limits import AMPLE_MARGIN
 from pipeledger.engine.runtime.clock import Clock
@@ -75,23 +75,18 @@ class Grower:
         space = self._space
         ladders = self._ladders
         first_rungs = np.round(rng.uniform(*_FIRST_RUNG_RANGE) * ladders.top).astype(int)
-        first_worth = ladders.log_worth[np.arange(len(first_rungs)), first_rungs]
-        last_worth = ladders.log_worth[:, 0] + _LOG_WORTH_WHEN_FADED
+        own_worth = _OwnWorth(ladders, first_rungs, noise, rng)
         positions = first_rungs.astype(float)
         states = space.assess(ladders.choice_at(positions), cold=True).states
         prices = _Prices(space, states, float(ladders.cost[:, 0].sum()))
         is_rounded = np.zeros(len(positions), dtype=bool)
-        factors = np.zeros(len(positions))
 
         for step in range(steps):
             if clock.expired or not all(state.is_solved for state in states):
                 break
             log_worth = self._log_worth(positions, states, prices.followed(states))
             if (left := 1 - step / (_FADED_AT * steps)) > 0:
-                fresh = np.sqrt(1 - _NOISE_MEMORY**2) * rng.normal(size=len(factors))
-                factors = _NOISE_MEMORY * factors + fresh
-                own_worth = last_worth + left * (first_worth - last_worth)
-                log_worth = np.logaddexp(log_worth, own_worth) + left * noise * factors
+                log_worth = own_worth.added_to(log_worth, left)
             best = np.maximum(ladders.positions_for(log_worth), self._least_positions(states))
             move = np.clip(_SHARE_MOVED * (best - positions), -_MOST_RUNGS_MOVED, _MOST_RUNGS_MOVED)
             positions = np.where(is_rounded, positions, positions + move)
@@ -137,17 +132,28 @@ class Grower:
         ladders = self._ladders
         choice = ladders.choice_at(positions)
         ratio = ladders.log_resistance_at(positions) - ladders.log_resistance_at(positions.round())
-        pipes = space.options.pipes
-        factor = np.ones(len(space.network.link_ids))
-        factor[pipes] = np.exp(ratio)[space.options.decision_of[pipes]]
-        states = []
-        for old in before:
-            pipework = space.pipework(choice, old.t, future=old.case.future)
-            between = replace(pipework, length_factor=pipework.length_factor * factor)
-            states += space.hydraulics.at_head(
-                between, old.t, [old.case], old.source_head, cold=False
-            )
-        return states
+        factors = np.exp(ratio)[space.options.decision_of[space.options.pipes]]
+        return [state for old in before for state in solve_lengthened(space, choice, factors, old)]
+
+
+class _OwnWorth:
+    """What each pipe is worth besides the prices, in logarithms. It fades, with its noise."""
+
+    def __init__(
+        self, ladders: Ladders, first_rungs: Ints, noise: float, rng: np.random.Generator
+    ) -> None:
+        self._first = ladders.log_worth[np.arange(len(first_rungs)), first_rungs]
+        self._last = ladders.log_worth[:, 0] + _LOG_WORTH_WHEN_FADED
+        self._noise = noise
+        self._rng = rng
+        self._factors = np.zeros(len(first_rungs))
+
+    def added_to(self, log_worth: Floats, left: float) -> Floats:
+        """`left` falls from 1 to 0 as it fades. Each call draws the next noise."""
+        fresh = np.sqrt(1 - _NOISE_MEMORY**2) * self._rng.normal(size=len(self._factors))
+        self._factors = _NOISE_MEMORY * self._factors + fresh
+        own = self._last + left * (self._first - self._last)
+        return np.logaddexp(log_worth, own) + left * self._noise * self._factors
 
 
 def _made_to_hold(space: DesignSpace, trial: Trial, clock: Clock) -> Trial:

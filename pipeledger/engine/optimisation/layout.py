@@ -23,6 +23,13 @@ class Layouts:
         must_be_omitted = space.allowed[:, self.omit]
         self.optional = may_be_omitted & ~must_be_omitted
 
+    @classmethod
+    def of(cls, space: DesignSpace) -> "Layouts | None":
+        """None if no pipe may be left out."""
+        if space.problem.spec.layout and Action.OMIT in space.options.actions:
+            return cls(space)
+        return None
+
     def without(self, choice: Ints, decision: int) -> Ints | None:
         """The choice with one more decision omitted, or None if the paths do not allow it."""
         if not self.optional[decision]:

@@ -88,12 +88,19 @@ class _Junctions:
         to_pipes = np.zeros_like(own_at_ends)
         for done in range(_ROUNDS):
             from_other_end = own_at_ends + np.roll(to_pipes, pipe_count, axis=1)
-            to_nodes = (self._terms + from_other_end[:, None, :]).max(axis=0)
-            to_nodes = np.maximum(to_nodes - to_nodes.max(axis=0), _RULED_OUT)
-            at_nodes = np.bincount(cells, to_nodes.ravel(), self._of_bounds.size)
-            at_nodes = at_nodes.reshape(self._of_bounds.shape) + self._of_bounds
-            from_others = at_nodes.astype(np.float32).take(self._node, axis=1) - to_nodes
-            fresh = (self._terms + from_others).max(axis=1)
-            fresh -= fresh.max(axis=0)
+            fresh = self._to_pipes(self._to_nodes(from_other_end), cells)
             to_pipes = fresh + (_DAMPING if done else 0.0) * (to_pipes - fresh)
         return own + to_pipes[:, :pipe_count] + to_pipes[:, pipe_count:]
+
+    def _to_nodes(self, from_other_end: Floats) -> Floats:
+        """By bound and end, the best that the pipe can do if its node has that bound."""
+        best = (self._terms + from_other_end[:, None, :]).max(axis=0)
+        return np.maximum(best - best.max(axis=0), _RULED_OUT)
+
+    def _to_pipes(self, to_nodes: Floats, cells: Ints) -> Floats:
+        """By option and end, the best that the node and its other pipes can do with that option."""
+        at_nodes = np.bincount(cells, to_nodes.ravel(), self._of_bounds.size)
+        at_nodes = at_nodes.reshape(self._of_bounds.shape) + self._of_bounds
+        from_others = at_nodes.astype(np.float32).take(self._node, axis=1) - to_nodes
+        best = (self._terms + from_others).max(axis=1)
+        return best - best.max(axis=0)

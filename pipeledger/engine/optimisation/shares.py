@@ -35,18 +35,23 @@ def solve_shares(space: DesignSpace, shares: Floats, near: list[Snapshot]) -> li
     pipe_shares = shares[space.options.decision_of[pipes]]
     states = []
     for old in near:
-        pipework = space.pipework(choice, old.t, future=old.case.future)
         flow = np.maximum(np.abs(old.solution.flow[pipes]), _LEAST_FLOW_M3S)
         loss, _, _ = space.losses(old.t, flow, pipes, old.case.future)
         mixed_loss = (pipe_shares * loss).sum(axis=1)
         main_loss = loss[np.arange(len(pipes)), pipe_shares.argmax(axis=1)]
-        length_factor = pipework.length_factor.copy()
-        length_factor[pipes] *= mixed_loss / main_loss
-        equivalent = replace(pipework, length_factor=length_factor)
-        states += space.hydraulics.at_head(
-            equivalent, old.t, [old.case], old.source_head, cold=False
-        )
+        states += solve_lengthened(space, choice, mixed_loss / main_loss, old)
     return states
+
+
+def solve_lengthened(
+    space: DesignSpace, choice: Ints, factors: Floats, near: Snapshot
+) -> list[Snapshot]:
+    """A design in the year and case of `near`, with a factor on the length of each decided pipe."""
+    pipework = space.pipework(choice, near.t, future=near.case.future)
+    length_factor = pipework.length_factor.copy()
+    length_factor[space.options.pipes] *= factors
+    lengthened = replace(pipework, length_factor=length_factor)
+    return space.hydraulics.at_head(lengthened, near.t, [near.case], near.source_head, cold=False)
 
 
 def design_of(space: DesignSpace, shares: Floats) -> tuple[Ints, Splits]:

@@ -13,8 +13,9 @@ from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runs import advice, unmet
 from pipeledger.engine.runs.coverage import SnapshotCheck, what_is_checked
+from pipeledger.engine.runs.doing_nothing import with_no_works
 from pipeledger.engine.runs.equipment_advice import equipment_that_would_mend
-from pipeledger.engine.runs.evidence import evidence_events
+from pipeledger.engine.runs.gathering import evidence_events
 from pipeledger.engine.runs.next_step import next_steps
 from pipeledger.engine.runs.year_events import criticality_events, work_events, year_events
 from pipeledger.engine.runtime.clock import Progress
@@ -81,7 +82,9 @@ def conclude(
         next_steps(problem, works, evaluation.failures) if decision and not beyond.failures else []
     )
     yield from criticality_events(problem)
+    no_works = None
     if explain:
+        no_works = with_no_works(evaluator, works, evaluation.failures)
         yield from evidence_events(beyond.problem or problem, beyond.works or works, deadline)
     yield from beyond.events
     # A method's proof takes each pipe's cost to be its own, and in proportion to its length.
@@ -98,6 +101,7 @@ def conclude(
         proven_optimal=is_proven and not failures,
         stopped=proposal.stopped if proposal else None,
         checked=what_is_checked(problem),
+        no_works=no_works,
     )
 
 

@@ -42,6 +42,7 @@ _LEAST_RESILIENCE = "limits.min_resilience"
 _EFFORT_FOR_LEAST_COST = 0.5
 _TIME_FOR_LEAST_COST = 0.25
 _MOST_TIME_TO_JUDGE = 0.2  # of what is left after that
+_TIME_TO_RECORD = 0.04  # of the whole limit, for the last batches of points and for their event
 _BATCHES = 120
 _FEWEST_JUDGED = 20
 _DECIMALS_RECORDED = 6
@@ -90,7 +91,7 @@ def trace_front(problem: Problem, settings: SearchSettings, time_limit: TimeLimi
 
 def _decided_front(task: Task) -> Steps[tuple[Decision, Front[_Point]]]:
     """Every point has the equipment of the least-cost design."""
-    clock = task.time_limit.clock()
+    clock = task.time_limit.clock().sparing(_TIME_TO_RECORD)
     settings = replace(task.settings, effort=_EFFORT_FOR_LEAST_COST * task.settings.effort)
     least_cost = replace(task, settings=settings, stamina=1.0)
     decision = yield from decided(SEARCH, least_cost.until(clock.share(_TIME_FOR_LEAST_COST)))

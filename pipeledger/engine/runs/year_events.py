@@ -217,17 +217,21 @@ def _extended_period_event(problem: Problem, run: RunState) -> ExtendedPeriodChe
     )
 
 
+def count_of_nodes_below(snapshots: Sequence[Snapshot]) -> int:
+    """Those that lack pressure, or are cut off, in any of a year's cases."""
+    nodes: set[int] = set()
+    for snapshot in snapshots:
+        nodes.update(snapshot.limits.low_nodes[snapshot.low_margins < -TOLERANCE].tolist())
+        nodes.update(snapshot.cut_off.tolist())
+    return len(nodes)
+
+
 def _year_event(
     year: YearEvaluation, outcome: YearOutcome, length_m: float, budget: float
 ) -> YearAssessed:
     problem = year.network.problem
     snapshots = year.network.snapshots
     first = snapshots[0]
-    nodes_below: set[int] = set()
-    for snapshot in snapshots:
-        nodes_below.update(snapshot.limits.low_nodes[snapshot.low_margins < -TOLERANCE].tolist())
-        nodes_below.update(snapshot.cut_off.tolist())
-
     pressure = margin = node_id = condition = None
     worst = critical(snapshots)
     if worst is not None and worst[0].least_margin < AMPLE_MARGIN:
@@ -255,7 +259,7 @@ def _year_event(
         worst_margin=margin,
         worst_node=node_id,
         worst_condition=condition,
-        nodes_below=len(nodes_below),
+        nodes_below=count_of_nodes_below(snapshots),
         resilience=todini_resilience(first.moment),
         failures=outcome.failures,
     )

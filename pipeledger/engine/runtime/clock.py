@@ -83,6 +83,10 @@ class Clock:
         """A clock that leaves some time for what must follow."""
         return replace(self, deadline=self.end - seconds)
 
+    def sparing(self, share: float) -> "Clock":
+        """A clock that leaves so much of the whole time limit."""
+        return self.sooner(share * self.allowed) if self.allowed else self
+
     def with_overtime(self, share: float) -> "Clock":
         """For what must be done even if time is up: so much of the whole time limit later."""
         return replace(self, deadline=self.end + share * self.allowed, cutoff=Cutoff())
@@ -96,12 +100,16 @@ class Clock:
 
 @dataclass(frozen=True)
 class TimeLimit:
-    """The time that a run is given. Whoever works against it takes a `clock` of their own."""
+    """The time that a run is given. Whoever works against it takes a `clock` of their own.
+
+    Work that has a fallback need not be done at all costs, and so `may_overrun` by nothing.
+    """
 
     deadline: float = math.inf
     seconds: float | None = None
     cancelled: Callable[[], bool] = _never
     cutoff: Cutoff = field(default_factory=Cutoff)
+    may_overrun: bool = True
 
     @classmethod
     def of(
@@ -113,4 +121,5 @@ class TimeLimit:
 
     def clock(self) -> Clock:
         """A new clock, which has stopped nothing yet."""
-        return Clock(self.deadline, self.cancelled, allowed=self.seconds or 0.0, cutoff=self.cutoff)
+        allowed = (self.seconds or 0.0) if self.may_overrun else 0.0
+        return Clock(self.deadline, self.cancelled, allowed=allowed, cutoff=self.cutoff)

@@ -187,7 +187,9 @@ def walk_reach(move_count: int, link_count: int) -> Reach:
 # before its attempts could have walked so many steps.
 _PATIENCE_RANGE = (45, 140)
 _LEAST_STEPS_WITHOUT_GAIN = 24_000
-_LAYOUT_PATIENCE_FACTOR = 3
+# A layout multiplies that: by the least where its neighbours are out of reach, and by the most
+# where they fit in the allowance.
+_LAYOUT_PATIENCE_FACTORS = (3, 48)
 _MOST_ATTEMPTS_PER_PATIENCE = 2.2
 _NEW_PIPES_PER_ATTEMPT = 10  # enough attempts for regions to reach every one of them
 _FEWEST_UNDER_WAY = 2
@@ -216,7 +218,9 @@ class SearchBudget:
             clipped(decision_count, *_PATIENCE_RANGE),
             _LEAST_STEPS_WITHOUT_GAIN / walk_steps(decision_count),
         )
-        layout_factor = _LAYOUT_PATIENCE_FACTOR if has_layout else 1
+        layout_factor = 1.0
+        if has_layout:
+            layout_factor = _between(*_LAYOUT_PATIENCE_FACTORS, neighbours_share(decision_count))
         patience = round(effort * usual_patience * layout_factor)
         most_attempts = max(
             _MOST_ATTEMPTS_PER_PATIENCE * patience, effort * new_count / _NEW_PIPES_PER_ATTEMPT
@@ -254,6 +258,11 @@ def relaxes_every_option(move_count: int, decision_count: int, all_new: bool) ->
 def relaxation_share(link_count: int, loop_count: int) -> float:
     """How far restarts can be afforded. Each round of a descent pivots about once for each loop."""
     return affordable(MOST_DESCENT_ROUNDS * loop_count * link_count)
+
+
+def neighbours_share(pipe_count: int) -> float:
+    """How far a layout's neighbours can be afforded. There is about one descent for each pipe."""
+    return affordable(pipe_count * MOST_LAYOUT_DESCENT_ROUNDS * _cost_of_pass(pipe_count))
 
 
 def growth_steps(link_count: int, state_count: int, hasty: bool) -> int:

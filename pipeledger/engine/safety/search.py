@@ -199,8 +199,13 @@ class _ReliableSearch:
             if not self._budget.calibrates:
                 return candidate, kept
             tried = yield from self._tried(
-                candidate.strategy, self._ranked, "Trying futures", Clock()
+                candidate.strategy, self._ranked, "Trying futures", clock
             )
+            # The mildest futures come first, so a trial that was cut short says nothing.
+            if len(tried) < len(self._ranked):
+                if not measured:
+                    return candidate, kept
+                break
             share = _share_holding(tried)
             mean_total = float(np.mean([one.total for one in tried]))
             measured.append(_Measured(candidate, kept, share, mean_total))

@@ -227,14 +227,28 @@ class SegmentsSized(Event):
     rows: list[dict[str, Any]]
 
 
+class NoWorks(Fact):
+    """The study's own future with none of the works that the run was free to leave out.
+
+    It has the failures of the `first` year that fails and those `at_end`, in the last year, when so
+    many nodes are `below` their limit. If nothing fails, it has its present value as `total`.
+    """
+
+    first: list[Failure] = []
+    at_end: list[Failure] = []
+    below: int = 0
+    total: float | None = None
+
+
 class RunFinished(Event):
     """A run's last event: its present values, and its failures in order of year.
 
     total = capital + energy + bursts − residual. `stopped` says why a search was cut short.
-    `checked` says in words what the limits were held to.
+    `checked` says in words what the limits were held to. A run with any work that it could have
+    left out has `no_works`.
     """
 
-    version: ClassVar[int] = 3
+    version: ClassVar[int] = 4
 
     feasible: bool
     capital: float
@@ -247,3 +261,4 @@ class RunFinished(Event):
     proven_optimal: bool = False
     stopped: str | None = None
     checked: list[str] = []
+    no_works: NoWorks | None = None

@@ -35,6 +35,7 @@ UPGRADES: dict[tuple[str, int], Callable[[Payload], Payload]] = {
     ("ExtendedPeriodChecked", 1): _keep_defaults,
     ("RunFinished", 1): _keep_defaults,
     ("RunFinished", 2): _keep_defaults,
+    ("RunFinished", 3): _keep_defaults,
     ("FutureTried", 1): _keep_defaults,
 }
 

@@ -31,12 +31,12 @@ class Paths:
         self._end = merged[network.end]
         self._drawing = network.is_junction & (network.demand_at(network.peak_time) > 0)
         self._drawing[list(problem.ordinary_loading(t).extra)] = True
+        self._demand_nodes: list[int] = np.flatnonzero(self._drawing).tolist()
 
     def lacking(self, absent: Bools) -> list[int]:
         """The demand nodes with too few paths, when some links are absent."""
         graph = self._graph(absent)
-        drawing = np.flatnonzero(self._drawing).tolist()
-        return [node for node in drawing if self._count(graph, self._source, node) < self.needed]
+        return [node for node in self._demand_nodes if not self._has_paths(graph, node)]
 
     def survive(self, absent: Bools, omitted: list[int]) -> bool:
         """Whether no node that has its paths would lose them if some more links were omitted."""
@@ -47,10 +47,16 @@ class Paths:
         # Paths that used a link can go round it, if its own ends are still that well joined.
         if all(self._count(graph, start, end) >= self.needed for start, end in ends):
             return True
-        if len(self.lacking(fewer)) > len(self.lacking(absent)):
-            return False
         drawing_ends = [node for pair in ends for node in pair if self._drawing[node]]
+        before = self._graph(absent)
+        # If any node loses its paths, it is nearly always one of the ends, so those come first.
+        for node in (*drawing_ends, *self._demand_nodes):
+            if not self._has_paths(graph, node) and self._has_paths(before, node):
+                return False
         return all(self._count(graph, self._source, node) for node in drawing_ends)
+
+    def _has_paths(self, graph: csr_array, node: int) -> bool:
+        return self._count(graph, self._source, node) >= self.needed
 
     def _graph(self, absent: Bools) -> csr_array:
         always_closed = self.network.closed & ~self.network.controlled

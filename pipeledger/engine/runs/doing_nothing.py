@@ -1,0 +1,48 @@
+"""What comes of building nothing, which is what any plan is weighed against."""
+
+from collections.abc import Sequence
+
+from pipeledger.engine.evaluation.evaluator import Evaluator, YearEvaluation
+from pipeledger.engine.problem.works import Work
+from pipeledger.engine.runs.year_events import count_of_nodes_below
+from pipeledger.store.events import Failure, NoWorks
+from pipeledger.store.terms import Action
+
+# Without these there is no network to speak of.
+_OF_NEW_PIPES = (Action.NEW, Action.OMIT)
+
+
+def with_no_works(
+    evaluator: Evaluator, works: Sequence[Work], failures: Sequence[Failure]
+) -> NoWorks | None:
+    """New pipes, a branch's past and what a rebase was told of stay. None if that is all `works`.
+
+    The years before the first work that goes are the plan's own, and so have its `failures`.
+    """
+    problem = evaluator.problem
+    decided_in = problem.recipe.decided_in
+    kept = [
+        work for work in works if work.t < decided_in or work.status or work.action in _OF_NEW_PIPES
+    ]
+    if len(kept) == len(works):
+        return None
+    differs_from = min(work.t for work in set(works).difference(kept))
+
+    def judged(t: int) -> YearEvaluation:
+        equipped = evaluator.equipped(kept, t)
+        return equipped.check(equipped.problem.pipework(kept, t), t)
+
+    last = judged(problem.years)
+    at_end = last.failures()
+    whole = None if at_end else evaluator.evaluate(kept)  # it is then likely to hold throughout
+    for t in range(decided_in, problem.years + 1):
+        if whole is not None:
+            first = whole.years[t].failures
+        elif t < differs_from:
+            first = [one for one in failures if one.year == problem.start_year + t]
+        else:
+            first = at_end if t == problem.years else judged(t).failures()
+        if first:
+            below = count_of_nodes_below(last.network.snapshots)
+            return NoWorks(first=first, at_end=at_end, below=below)
+    return NoWorks(total=whole.total if whole else None)
