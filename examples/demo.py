@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import pipeledger
+from pipeledger.reports.gist import Gist
 from pipeledger.reports.terminal import Terminal
 
 QUICK = 0  # the least effort: a first design, timed and trimmed
@@ -28,7 +29,15 @@ terminal = Terminal()
 study = pipeledger.init("example:town", folder)
 terminal.say("Planning 1,156 pipes over 20 years in three futures, each year run for three days...")
 plans = pipeledger.plan(study, all=True, name="town", effort=QUICK, ledger=ledger)
-terminal.show(pipeledger.compare(plans, ledger=ledger))
+terminal.say(f"\nThe plan for the study's own future, {plans[0].run}", "bold")
+terminal.answers(Gist(**plans[0].gist))
+
+comparison = pipeledger.compare(plans, ledger=ledger)
+terminal.say("\nIn the other futures", "bold")
+for finding in comparison.findings:
+    terminal.say(finding)
+regret = comparison.regret_grid()
+terminal.table(regret, "Each plan (rows) in each future, over the best there", exact=True)
 
 # Ask the second plan for the reason behind its dearest work.
 plan = plans[1]

@@ -336,6 +336,10 @@ def serve(
     allow_host: Annotated[
         list[str] | None, Option(help="A name by which others reach this server; may be repeated.")
     ] = None,
+    tiles: Annotated[
+        str | None, Option(help="A basemap's address, with {z}, {x} and {y}. [default: none]")
+    ] = None,
+    tiles_credit: Annotated[str | None, Option(help="The credit that it asks for.")] = None,
 ) -> None:
     """Serve the web page and the HTTP API."""
 

@@ -22,6 +22,16 @@ def village(tmp_path):
     return pipeledger.init("example:village", tmp_path / "village").path
 
 
+@pytest.fixture
+def client():
+    from fastapi.testclient import TestClient
+
+    from pipeledger.service.server import create_app
+
+    with TestClient(create_app(), base_url="http://127.0.0.1:8765") as client:
+        yield client
+
+
 def pytest_addoption(parser):
     parser.addoption(
         "--update-docs", action="store_true", help="rewrite the reference tables in docs/"

@@ -3,9 +3,11 @@
 import os
 import re
 import shutil
+from pathlib import Path
 
 import pytest
-from helpers import QUICK, extended, server
+from generated_records import random_breaks, random_mains, study_with
+from helpers import QUICK, beside, extended, server
 from PIL import Image
 from playwright.sync_api import expect, sync_playwright
 
@@ -69,28 +71,66 @@ def planned(village):
 
 def click_on_map(page, where):
     """Click the last map at the point that a JavaScript expression on its `layout` gives."""
-    canvas = page.locator("canvas").last
+    canvas = page.locator(".map canvas").last
     x, y = canvas.evaluate(f"({{ networkMap: {{ layout }} }}) => {where}")
     canvas.click(position={"x": x, "y": y})
 
 
-def test_from_an_empty_ledger_to_a_plan_and_a_query(page, village):
+def drop(page, path):
+    """As from a desktop, onto the page's zone for files."""
+    script = """([name, text]) => {
+        const transfer = new DataTransfer();
+        transfer.items.add(new File([text], name));
+        return transfer;
+    }"""
+    transfer = page.evaluate_handle(script, [path.name, path.read_text()])
+    page.locator("form.drop").dispatch_event("drop", {"dataTransfer": transfer})
+
+
+def download_by(page, label):
+    with page.expect_download() as download:
+        page.get_by_role("button", name=label, exact=True).click()
+    download.value.save_as(download.value.suggested_filename)
+    return Path(download.value.suggested_filename).resolve()
+
+
+def test_from_a_dropped_network_to_a_report_and_a_query(page, village):
     with server() as (_, address):
         page.goto(address)
-        page.get_by_text("Start a new study").click()
-        page.set_input_files("input[type=file]", [village])
-        page.get_by_text("Upload and check").click()
+        expect(page.get_by_role("button", name="hamlet")).to_be_visible()
+        drop(page, village)
         expect(page.get_by_role("alert")).to_contain_text("'network.inp' is not among the files")
-        page.set_input_files("input[type=file]", list(village.parent.iterdir()))
-        page.get_by_text("Upload and check").click()
-        page.get_by_role("textbox", name="Name").fill("first")
-        page.get_by_label("Time limit").fill("2")
+        drop(page, village.with_name("network.inp"))
+        expect(page.locator(".inspector")).to_contain_text("Every limit is met.")
+
+        pressure = page.get_by_label("Least pressure (m)").first
+        pressure.fill("thirty")
+        page.get_by_text("Make the plan", exact=True).click()
+        expect(pressure).to_have_accessible_description(re.compile("must be a number"))
+        pressure.fill("35")
+        page.get_by_label("Years after the first").fill("6")
+        page.get_by_label("Currency").fill("EUR")
+        page.get_by_label("Cost per m").nth(4).fill("131")
+        page.get_by_label("Name of a new scenario").fill("boom")
+        page.get_by_text("Add a scenario").click()
+        page.get_by_role("group", name="boom").get_by_label("Demand growth").fill("4")
+        archive = download_by(page, "Download the study")
+
+        page.get_by_role("link", name="New study").click()
+        page.get_by_label("Choose files").set_input_files(archive)
+        expect(page.get_by_role("group", name="boom").get_by_label("Demand growth")).to_have_value(
+            "4"
+        )
+        expect(page.locator(".inspector")).to_contain_text("short in 20")
+        page.get_by_text("Other runs").click()
+        page.get_by_label("What to do").select_option("plan reactive")
+        page.get_by_role("dialog").get_by_label("Name").fill("first")
         page.get_by_role("button", name="Start", exact=True).click()
         expect(page.get_by_role("progressbar")).to_be_visible()
         expect(page.get_by_role("heading", level=1)).to_have_text("first Meets every limit")
-        with page.expect_download() as download:
-            page.get_by_role("button", name="Export").click()
-        assert download.value.suggested_filename == "first.xlsx"
+        expect(page.locator(".answers")).to_contain_text("If nothing is done")
+        assert download_by(page, "Export").name == "first.xlsx"
+        report = download_by(page, "Report")
 
         page.get_by_role("link", name="SQL").click()
         page.get_by_label("SQL query").fill("DROP VIEW runs")
@@ -105,6 +145,85 @@ def test_from_an_empty_ledger_to_a_plan_and_a_query(page, village):
         page.goto(f"{address}/#/run/gone")
         expect(page.get_by_role("alert")).to_contain_text("There is no run 'gone'")
 
+    page.goto(report.as_uri())
+    expect(page.locator(".board")).to_contain_text(re.compile(r"The works cost [\d,]+ EUR"))
+    assert sheets_of_board(page) == 1
+
+
+def sheets_of_board(page):
+    """On Letter paper, which is the shorter."""
+    page.add_style_tag(content="main > :not(.board) { display: none !important; }")
+    return len(re.findall(rb"/Type /Page\b", page.pdf(format="Letter")))
+
+
+def test_a_work_that_is_dragged_or_forbidden_makes_a_branch(page, village):
+    pl.plan(village, effort=0, name="base")
+    with server() as (_, address):
+        page.goto(f"{address}/#/run/base")
+        work = page.get_by_role("button", name="base, 2031: replace P3")
+        track = page.locator(".spending .track").bounding_box()
+        work.hover()
+        page.mouse.down()
+        page.mouse.move(track["x"] + 2.5 / 21 * track["width"], track["y"], steps=3)
+        page.mouse.up()
+        expect(page.get_by_role("spinbutton", name="Year")).to_have_value("2029")
+        page.get_by_label("Name").fill("sooner")
+        page.get_by_text("Start the branch").click()
+        expect(page.get_by_role("button", name="sooner, 2029: replace P3")).to_be_visible()
+
+        page.goto(f"{address}/#/compare/base/sooner")
+        expect(page.locator(".lane", has_text="P3")).to_contain_text("2 years sooner")
+        expect(page.get_by_role("row", name="Pinned works P3 to DN200 in 2029")).to_be_visible()
+        page.route("**/api/jobs", lambda route: route.abort())
+        page.get_by_role("button", name="sooner, 2029").press("Enter")
+        page.get_by_label("Forbid any work there").check()
+        with page.expect_request(lambda request: request.method == "POST") as sent:
+            page.get_by_text("Start the branch").click()
+        assert sent.value.post_data_json == {"kind": "branch", "run": "sooner", "forbid": ["P3"]}
+
+
+def test_tanks_pumps_hours_and_a_basemap(page):
+    tower = pl.init("example:tower", "tower").path
+    works = beside(tower, "works.csv", "year,pipe,action,item\n2027,P1,replace,DN200\n")
+    pl.evaluate(tower, works, name="base", set={"horizon.years": 1, "map.crs": "EPSG:32631"})
+    Image.new("RGB", (256, 256), "lime").save("tile.png")
+    asked = []
+    page.route(
+        "**/tiles/**",
+        lambda route: (asked.append(route.request.url), route.fulfill(path="tile.png")),
+    )
+    tiles = "http://127.0.0.1:8766/tiles/{z}/{x}/{y}.png"
+    with server("--tiles", tiles, "--tiles-credit", "Our own survey") as (_, address):
+        page.goto(f"{address}/#/run/base")
+        expect(page.locator(".map + .legend")).to_contain_text(re.compile("tank.*pump"))
+        page.get_by_role("slider", name="Hour").fill("31")
+        expect(page.get_by_text("at 06:00 on the second day")).to_be_visible()
+        for name, title in (("node TOWER", "Level of TOWER"), ("PUMP", "Duty of PUMP")):
+            page.get_by_label("Find a pipe").fill(name)
+            page.keyboard.press("Enter")
+            expect(page.get_by_role("img", name=title)).to_contain_text("Without")
+        expect(page.get_by_text("Our own survey")).to_be_visible()
+        # The zone's western edge meets the equator at 1.49° west.
+        zoom, x, y = map(int, re.findall(r"\d+", asked[0].partition("/tiles/")[2]))
+        assert (x / 2**zoom * 360 - 180, y / 2**zoom) == pytest.approx((-1.49, 0.5), abs=0.05)
+
+
+def test_a_point_of_a_front_opens_and_a_forecast_is_read(page, village):
+    front = pl.front(village, effort=0, set={"horizon.years": 0}, name="front").front
+    mains = random_mains(300)
+    worst = pl.forecast(study_with(mains, random_breaks(mains)), name="breaks").mains["pipe"][0]
+    with server() as (_, address):
+        page.goto(f"{address}/#/run/breaks")
+        page.get_by_role("button", name=worst, exact=True).click()
+        expect(page.locator(".inspector")).to_contain_text(pl.why("breaks", worst).text)
+
+        page.goto(f"{address}/#/run/front")
+        knee = page.locator(".front .point")
+        knee.scroll_into_view_if_needed()
+        knee.click(force=True)
+        number = front.point[front.knee].item()
+        expect(page.get_by_role("heading", level=1)).to_contain_text(f"front point {number}")
+
 
 def test_exploring_branching_and_comparing(page, planned):
     with server() as (_, address):
@@ -115,7 +234,7 @@ def test_exploring_branching_and_comparing(page, planned):
         expect(page.locator(".inspector")).to_contain_text(f"{HTML_ID} is replaced in 2030")
         click_on_map(page, "layout.nodeOnScreen(6)")
         expect(page.locator(".inspector")).to_contain_text("Distance from the source (m)")
-        canvas = page.locator("canvas")
+        canvas = page.locator(".map canvas")
         assert canvas.evaluate("canvas => canvas.networkMap.image.naturalWidth") == 8
         before = canvas.evaluate("canvas => canvas.networkMap.viewport.scale")
         canvas.press("+")
@@ -135,7 +254,9 @@ def test_exploring_branching_and_comparing(page, planned):
         for run in (planned.run, "faster"):
             page.get_by_label(f"Compare {run}").check()
         page.get_by_text("Compare 2 runs").click()
-        expect(page.get_by_role("row", name="demand.growth 0.015 0.03")).to_be_visible()
+        expect(
+            page.get_by_role("row", name="Demand growth 1.5 % a year 3 % a year")
+        ).to_be_visible()
         expect(page.locator(".legendtext").first).to_have_text(planned.run)
         assert not page.locator("main img").count()
 
@@ -202,3 +323,5 @@ def test_the_report_stands_alone(page, planned, village):
     click_on_map(page, "layout.linkMiddle(1)")
     expect(page.locator("p.note.controls").last).to_contain_text(f"{HTML_ID} is replaced in 2030")
     assert not page.locator("main img").count()
+    expect(page.locator(".board")).to_contain_text(f"{planned.run} (other pinned works)")
+    assert sheets_of_board(page) == 1

@@ -82,7 +82,7 @@ def test_no_metric_unit_is_left_in_what_a_planner_reads(village_runs):
         assert re.search(r"psi|\bft\b", text)
         assert METRIC_UNIT.findall(text) == []
     assert METRIC_UNIT.search(printed(village_runs["metric"]))
-    assert "<td>limits.min_pressure</td><td>60 psi</td>" in report
+    assert "<td>Least pressure</td><td>60 psi</td>" in report
 
 
 def test_a_terminal_converts_the_numbers_under_its_headings(village_runs):
@@ -112,7 +112,7 @@ def test_what_programs_read_stays_metric(village_runs):
 def test_a_comparison_is_in_the_units_of_its_first_run(village_runs):
     higher = pl.replay("metric", set={"limits.min_pressure": 33})
     in_us = pl.compare("us", higher)
-    assert re.search(r"limits.min_pressure +45.515 psi +46.937 psi", printed(in_us))
+    assert re.search(r"Least pressure +45.515 psi +46.937 psi", printed(in_us))
     assert in_us.assumptions.iloc[0].tolist() == ["limits.min_pressure", "32.0", "33.0"]
     assert "psi" not in printed(pl.compare(higher, "us"))
 

@@ -5,7 +5,7 @@ import os
 import tempfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from pipeledger.errors import InputError
 from pipeledger.scenarios.inputs import Inputs, read_inputs
@@ -23,6 +23,13 @@ _LEDGER_ENTRIES = ("runs", "inputs", "seals", "locks", "ledger.json")
 # different input.
 _WNTR_HEADER_LINES = (b"; Created", b"; Filename")
 _FINGERPRINT_DIGITS = 16
+
+
+class NamedFile(NamedTuple):
+    """A file that is not on disk, such as an upload."""
+
+    name: str
+    data: bytes
 
 
 def ledger_path(ledger: PathLike | None) -> Path:

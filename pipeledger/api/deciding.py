@@ -27,6 +27,7 @@ from pipeledger.reports.spreadsheets import csv_bytes
 from pipeledger.scenarios.inputs import Inputs, read_file
 from pipeledger.scenarios.resolve import parse_overrides, scenario_names
 from pipeledger.store.events import EraRecord
+from pipeledger.store.history import History
 from pipeledger.store.terms import RunKind, StopReason
 
 _MOST_EFFORT = 1000
@@ -55,7 +56,12 @@ def check(
 
     Nothing is recorded.
     """
-    problem = problem_of(study, network, scenario, set)
+    result, _ = checked(problem_of(study, network, scenario, set))
+    return result
+
+
+def checked(problem: Problem) -> tuple[CheckResult, History]:
+    """The answer of `check`, and the run that it comes from."""
     laid = new_pipes_at_their_widest(problem)
     notices = ["New pipes are checked at the largest size in the catalog."] if laid else []
     started = started_on(problem, RunKind.CHECK, notices=notices)
@@ -66,7 +72,7 @@ def check(
         "works": works_frame([]),
         "projects": projects_frame([]),
     }
-    return CheckResult(**fields, health=health)
+    return CheckResult(**fields, health=health), history
 
 
 def design(

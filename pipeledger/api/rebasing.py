@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from pipeledger.api.common import PathLike, Settings, history_of, inp_of, open_ledger
+from pipeledger.api.common import NamedFile, PathLike, Settings, history_of, inp_of, open_ledger
 from pipeledger.api.deciding import checked_settings, decided_run
 from pipeledger.api.recording import Origin, Recorder, Watcher
 from pipeledger.engine.methods.method import METHODS, SearchSettings, methods_of
@@ -29,7 +29,7 @@ def rebase(
     run: Any,
     network: Any,
     *,
-    built: PathLike | pd.DataFrame | None = None,
+    built: PathLike | pd.DataFrame | NamedFile | None = None,
     year: int | None = None,
     set: Settings = (),
     time_limit: float | None = None,
@@ -79,7 +79,10 @@ def rebase(
 def _with_model(inputs: Inputs, network: Any) -> tuple[Inputs, str]:
     """The old model stays among the files, so one of the same name gets another."""
     paths = inputs.paths
-    if isinstance(network, str | os.PathLike):
+    if isinstance(network, NamedFile):
+        path = Path(network.name)
+        data = network.data
+    elif isinstance(network, str | os.PathLike):
         path = Path(network)
         data = read_file(path)
         paths = (*paths, path)
@@ -94,9 +97,13 @@ def _with_model(inputs: Inputs, network: Any) -> tuple[Inputs, str]:
     return Inputs(inputs.study, {**inputs.files, name: data}, paths), name
 
 
-def _with_table(inputs: Inputs, built: PathLike | pd.DataFrame) -> tuple[Inputs, tuple[str, bytes]]:
+def _with_table(
+    inputs: Inputs, built: PathLike | pd.DataFrame | NamedFile
+) -> tuple[Inputs, tuple[str, bytes]]:
     paths = inputs.paths
-    if isinstance(built, pd.DataFrame):
+    if isinstance(built, NamedFile):
+        name, data = built
+    elif isinstance(built, pd.DataFrame):
         name = "built"
         data = csv_bytes(built)
     else:

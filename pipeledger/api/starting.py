@@ -2,6 +2,7 @@
 
 import os
 from importlib.resources import files
+from importlib.resources.abc import Traversable
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ from pipeledger.api.common import PathLike, inp_of
 from pipeledger.errors import InputError, suggestion
 from pipeledger.reports.results import FirstStudy, Written
 from pipeledger.scenarios.inputs import packaged_network, read_file
-from pipeledger.starter.draft import draft_study
+from pipeledger.starter.draft import Draft, draft_study
 from pipeledger.starter.study_text import FileNames
 
 _EXAMPLE_PREFIX = "example:"
@@ -34,7 +35,7 @@ def init(network: PathLike | Any, output: PathLike | None = None) -> Written:
 
     if name.startswith(_EXAMPLE_PREFIX):
         study = _study_path(output, Path())
-        _write_files(study, _example_files(name.removeprefix(_EXAMPLE_PREFIX), study.name))
+        _write_files(study, example_files(name.removeprefix(_EXAMPLE_PREFIX), study.name))
         return Written(study, [])
 
     if name.startswith(_WNTR_PREFIX):
@@ -59,10 +60,25 @@ def _relative_path(path: Path, folder: Path) -> str:
         return path.resolve().as_posix()
 
 
-def _example_files(name: str, study_name: str) -> dict[str, bytes]:
-    """The contents of a packaged example, by the names that its files are to have."""
+def example_names() -> list[str]:
+    """Those of the packaged examples."""
+    return sorted(_example_folders())
+
+
+def _example_folders() -> dict[str, Traversable]:
     entries = files("pipeledger").joinpath("examples").iterdir()
-    folders = {entry.name: entry for entry in entries if entry.is_dir()}
+    return {entry.name: entry for entry in entries if entry.is_dir()}
+
+
+def first_study(name: str, network: bytes) -> Draft:
+    """That of a network file which is not on disk. Its `files` have the network too."""
+    draft = draft_study(network, name, FileNames(_STUDY_NAME, name, *_TABLE_NAMES))
+    return draft._replace(files=draft.files | {name: network})
+
+
+def example_files(name: str, study_name: str = _STUDY_NAME) -> dict[str, bytes]:
+    """The contents of a packaged example, by the names that its files are to have."""
+    folders = _example_folders()
     if name not in folders:
         raise InputError(
             f"There is no example '{name}'.{suggestion(name, folders)} "

@@ -9,7 +9,9 @@ import pandas as pd
 
 from pipeledger.errors import InputError
 from pipeledger.measures import METRIC, UnitSystem
-from pipeledger.reports.frames import assumptions_of
+from pipeledger.reports.differences import differences
+from pipeledger.reports.frames import assumptions_for_reading, assumptions_of
+from pipeledger.reports.labels import label_of, value_in_words
 from pipeledger.reports.regret import regret_table
 from pipeledger.reports.results import Comparison, result_fields
 from pipeledger.reports.shown_units import assumptions_in
@@ -40,6 +42,8 @@ def compare_runs(ledger: Ledger, histories: Sequence[History]) -> Comparison:
     summary = pd.DataFrame([_summary(history) for history in histories])
     works = _works_by_pipe(histories)
     units = histories[0].units
+    regret = regret_table(ledger, histories)
+    in_words = _assumptions_in_words(histories)
     return Comparison(
         runs=names,
         forks=_forks(histories),
@@ -49,7 +53,9 @@ def compare_runs(ledger: Ledger, histories: Sequence[History]) -> Comparison:
         common=_common_works(works),
         by_action=_by_run(["action"], names, _value_by_action(histories)),
         by_year=_by_year(histories),
-        regret=regret_table(ledger, histories),
+        regret=regret,
+        findings=differences(histories, in_words, regret),
+        labelled_assumptions=_by_run(["assumption"], names, in_words),
         shown_in=units,
         shown_assumptions=_by_run(["key"], names, _differing_assumptions(histories, units)),
     )
@@ -92,6 +98,18 @@ def _differing_assumptions(histories: Sequence[History], units: UnitSystem) -> l
         only_defaults = all(value in (None, default_of(Spec, key)) for value in values)
         if not only_defaults and any(value != values[0] for value in values):
             rows.append([key, *(_as_text(assumptions.get(key)) for assumptions in shown)])
+    return rows
+
+
+def _assumptions_in_words(histories: Sequence[History]) -> list[list[Any]]:
+    """Each that differs: its label, and then each run's value in the first run's units."""
+    assumed = [assumptions_for_reading(history) for history in histories]
+    systems = [histories[0].units.under_formula(history.formula) for history in histories]
+    rows = []
+    for key, *_ in _differing_assumptions(histories, METRIC):
+        pairs = zip(assumed, systems, strict=True)
+        values = [value_in_words(key, one.get(key), units) for one, units in pairs]
+        rows.append([label_of(key), *values])
     return rows
 
 

@@ -8,6 +8,7 @@ from pipeledger.errors import InputError
 from pipeledger.reports import frames
 from pipeledger.reports.forecast_layers import layer_of
 from pipeledger.reports.forecasts import expected_by_year, fit_of, forecast_fields, mains_frame
+from pipeledger.reports.labels import labelled
 from pipeledger.reports.shown_units import assumptions_in, table_in
 from pipeledger.reports.spreadsheets import csv_bytes, overflow_notices, xlsx_bytes
 from pipeledger.reports.why_breaks import BreakReasons
@@ -62,7 +63,7 @@ def forecast_section(history: History) -> dict[str, Any]:
         "author": history.rows[-1].author,
         "worst": worst,
         "reasons": {pipe: reasons.of(pipe) for pipe in worst["pipe"].head(_REASONS_IN_REPORT)},
-        "assumptions": _assumptions(history),
+        "assumptions": pd.DataFrame(labelled(frames.assumptions_of(history), history.units)),
         "drawn": {
             "recorded": [{"year": year, "breaks": count} for year, count in recorded],
             "expected": frames.records(fields["years"]),

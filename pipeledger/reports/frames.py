@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pipeledger.errors import listed
-from pipeledger.reports.words import plural
+from pipeledger.reports.words import in_year, plural
 from pipeledger.store import events as ev
 from pipeledger.store.history import History
 from pipeledger.store.terms import Action, StepKind
@@ -240,6 +240,18 @@ def assumptions_of(history: History) -> dict[str, Any]:
     for name, digest in started.inputs.items():
         if name in started.assumptions.values():
             assumptions[f"file {name}"] = digest[:_DIGEST_DIGITS_SHOWN]
+    return assumptions
+
+
+def assumptions_for_reading(history: History) -> dict[str, Any]:
+    """As `assumptions_of`, with each pin as a planner would say it."""
+    assumptions = assumptions_of(history)
+    if pins := assumptions.get("pins"):
+        start = history.started.start_year
+        assumptions["pins"] = [
+            f"{asset} to {item}{'' if t is None else in_year(start + t)}"
+            for asset, (item, t) in pins.items()
+        ]
     return assumptions
 
 

@@ -16,11 +16,14 @@ from markupsafe import Markup
 
 from pipeledger.measures import METRIC, UnitSystem
 from pipeledger.reports import frames, viewdata
+from pipeledger.reports.board import board_of
 from pipeledger.reports.comparison import compare_runs
 from pipeledger.reports.forecast_files import forecast_section
 from pipeledger.reports.fronts import front_for_reading, front_frame
+from pipeledger.reports.gist import builds_at_once, years_ahead
+from pipeledger.reports.labels import labelled
+from pipeledger.reports.map_data import geometry
 from pipeledger.reports.results import result_fields
-from pipeledger.reports.shown_units import assumptions_in
 from pipeledger.reports.spread import sweep_fields
 from pipeledger.reports.why import explain
 from pipeledger.reports.words import cell, heading, money
@@ -37,14 +40,19 @@ SHARED_SCRIPTS = (
     "units.js",
     "plot.js",
     "charts.js",
+    "forecast.js",
+    "timeline.js",
     "scales.js",
     "viewport.js",
+    "mapsymbols.js",
     "maplayout.js",
     "maprenderer.js",
     "map.js",
     "mapview.js",
 )
+_STYLES = ("style.css", "timeline.css", "report.css")
 MOST_ROWS = 1_500
+_PRINTED_ROWS = 50  # of nodes, pipes and steps; report.css has the same number
 # Links times states. Beyond it a map carries some years only, so that the file can be mailed.
 _MOST_MAPPED_VALUES = 60_000
 _MARGIN_OF_UNCHECKED_NODE_M = 1e9  # sorts a node with no margin after all others
@@ -77,6 +85,8 @@ _DRAWN_RUN_KEYS = (
     "front",
     "conditions",
     "sweep",
+    "timeline",
+    "break_rates",
 )
 _DRAWN_STEP_KEYS = ("step", "kind", "total", "pipes")
 
@@ -144,9 +154,9 @@ def report_html(ledger: Ledger, histories: Sequence[History]) -> str:
     drawn = {
         "runs": [section.drawn for section in sections],
         "forecasts": [forecast["drawn"] for forecast in forecasts],
-        "comparison": viewdata.comparison_view(comparison) if comparison else None,
+        "comparison": viewdata.comparison_view(comparison, histories) if comparison else None,
     }
-    own_scripts = [ASSETS / name for name in (*SHARED_SCRIPTS, "report.js", "forecast.js")]
+    own_scripts = [ASSETS / name for name in (*SHARED_SCRIPTS, "report.js")]
     template = _environment().get_template("report.html")
     return template.render(
         names=names,
@@ -154,9 +164,11 @@ def report_html(ledger: Ledger, histories: Sequence[History]) -> str:
         runs=sections,
         forecasts=forecasts,
         comparison=comparison,
+        has_timeline=not all(map(builds_at_once, histories)),
+        board=board_of(ledger, histories[0], comparison) if histories else None,
         audit=audit(ledger),
         written=datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
-        style=Markup((ASSETS / "style.css").read_text(encoding="utf-8")),
+        style=Markup("\n".join((ASSETS / name).read_text(encoding="utf-8") for name in _STYLES)),
         scripts=[_inline_script(path) for path in (plotly_script(), *own_scripts)],
         data=_inline_json(drawn),
     )
@@ -181,6 +193,7 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.globals["printed_rows"] = _PRINTED_ROWS
     environment.filters |= {"money": money, "tabulated": _tabulated}
     return environment
 
@@ -226,14 +239,12 @@ def _run_section(ledger: Ledger, history: History) -> _RunSection:
         nodes=_nodes_table(history),
         pipes=_pipes_table(history),
         steps=frames.steps_frame(history).drop(columns=["condition", "lift", "capital", "energy"]),
-        drawn=_drawn_data(ledger, history, view),
+        drawn=drawn_data(ledger, history, view),
     )
 
 
 def _assumptions_table(history: History) -> pd.DataFrame:
-    assumptions = assumptions_in(frames.assumptions_of(history), history.units)
-    rows = [(key, str(value)) for key, value in assumptions.items() if value != ""]
-    return pd.DataFrame(rows, columns=["key", "value"])
+    return pd.DataFrame(labelled(frames.assumptions_for_reading(history), history.units))
 
 
 def _years_table(years: pd.DataFrame) -> pd.DataFrame:
@@ -247,7 +258,7 @@ def _years_table(years: pd.DataFrame) -> pd.DataFrame:
 def _nodes_table(history: History) -> pd.DataFrame:
     """The nodes in the last year. If some will be left out, the least margins come first."""
     nodes = frames.nodes_frame(history.network, frames.states_in(history, None))
-    if len(nodes) > MOST_ROWS:
+    if len(nodes) > _PRINTED_ROWS:
         margins = nodes["pressure"] - nodes["min_pressure"]
         nodes = nodes.iloc[margins.fillna(_MARGIN_OF_UNCHECKED_NODE_M).argsort()]
     return nodes.drop(columns="year")
@@ -256,16 +267,17 @@ def _nodes_table(history: History) -> pd.DataFrame:
 def _pipes_table(history: History) -> pd.DataFrame:
     """The pipes in the last year. If some will be left out, the greatest losses come first."""
     pipes = frames.pipes_frame(history.network, frames.states_in(history, None))
-    if len(pipes) > MOST_ROWS:
+    if len(pipes) > _PRINTED_ROWS:
         pipes = pipes.sort_values("headloss", ascending=False)
     return pipes.drop(columns="year")
 
 
-def _drawn_data(ledger: Ledger, history: History, view: dict[str, Any]) -> dict[str, Any]:
+def drawn_data(ledger: Ledger, history: History, view: dict[str, Any]) -> dict[str, Any]:
     """What the scripts need for a run's map and charts."""
     drawn = _only(view, _DRAWN_RUN_KEYS)
     drawn["steps"] = [_only(step, _DRAWN_STEP_KEYS) for step in view["steps"]]
-    drawn["geometry"] = viewdata.geometry(ledger, history)
+    drawn["first_later_year"] = years_ahead(history).stop
+    drawn["geometry"] = geometry(ledger, history)
     mapped_years = _mapped_years(history)
     drawn["states"] = [
         viewdata.state_view(state) | {"family": viewdata.family(state)}

@@ -12,6 +12,7 @@ from pipeledger.reports import frames
 from pipeledger.reports.changes import change_findings, changes_frame
 from pipeledger.reports.drivers import driver_findings
 from pipeledger.reports.fronts import front_findings
+from pipeledger.reports.gist import gist_of
 from pipeledger.reports.safety import safety_findings, triggers_frame
 from pipeledger.reports.words import cell, failure_summary, heading, money
 from pipeledger.store.events import Failure, SafetyAssessed
@@ -19,6 +20,13 @@ from pipeledger.store.history import History
 
 # The heading above the rows' labels, in a table whose other headings are runs' names.
 _CORNER = " "
+_FIGURE_LABELS = {
+    "feasible": "meets every limit",
+    "capital": "cost of works",
+    "bursts": "burst repairs",
+    "residual": "residual value",
+    "works": "number of works",
+}
 # Marks a field that only serves to show an answer to people, and is left out of its JSON.
 _FOR_SHOWING = {"for_showing": True}
 
@@ -44,7 +52,8 @@ class Result(Answer):
 
     `problems` puts the `failures` in words, and `checked` the conditions that the limits were held
     to. `stopped` is "time limit" or "cancelled" if the search was cut short. A project is the
-    works of one year that touch, or share a street.
+    works of one year that touch, or share a street. The `gist` has a sentence or two on what to
+    `build`, its `cost`, what comes of `no_works`, and the `confidence` that the plan deserves.
 
     A plan that was made for other futures too has its `safety`, an adaptive one its `triggers`, and
     a rebase its `changes`. `findings` puts all three in words.
@@ -76,6 +85,7 @@ class Result(Answer):
     checked: list[str] = field(default_factory=list, repr=False, kw_only=True)
     projects: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, kw_only=True)
     findings: list[str] = field(default_factory=list, repr=False, kw_only=True)
+    gist: dict[str, str] = field(default_factory=dict, repr=False, kw_only=True)
     safety: SafetyAssessed | None = field(default=None, repr=False, kw_only=True)
     triggers: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, kw_only=True)
     changes: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, kw_only=True)
@@ -204,7 +214,9 @@ class Explanation(Answer):
 class Comparison(Answer):
     """`summary` has a row for each run; the tables of differences have a column for each.
 
-    It is shown in the first run's units, which `shown_assumptions` gives to `assumptions`.
+    `findings` says in sentences how each run differs from the first. It is shown in that run's
+    units, which `shown_assumptions` gives to `assumptions`; `labelled_assumptions` has a planner's
+    words for the keys too.
     """
 
     runs: list[str]
@@ -216,6 +228,10 @@ class Comparison(Answer):
     by_action: pd.DataFrame = field(repr=False)
     by_year: pd.DataFrame = field(repr=False)
     regret: pd.DataFrame = field(repr=False)
+    findings: list[str] = field(default_factory=list, repr=False, kw_only=True)
+    labelled_assumptions: pd.DataFrame = field(
+        default_factory=pd.DataFrame, repr=False, kw_only=True, metadata=_FOR_SHOWING
+    )
     shown_assumptions: pd.DataFrame = field(
         default_factory=pd.DataFrame, repr=False, kw_only=True, metadata=_FOR_SHOWING
     )
@@ -230,7 +246,7 @@ class Comparison(Answer):
             values = self.summary[figure].astype(object)
             if figure in ("feasible", "total") or frames.has_values(values):
                 cells = [cell(value, figure, self.shown_in) for value in values]
-                rows.append([heading(figure, self.shown_in), *cells])
+                rows.append([_FIGURE_LABELS.get(figure) or heading(figure, self.shown_in), *cells])
         return pd.DataFrame(rows, columns=[_CORNER, *self.runs])
 
     def regret_grid(self) -> pd.DataFrame:
@@ -242,8 +258,10 @@ class Comparison(Answer):
                 outcome = money(row.regret)
             elif pd.isna(row.note):
                 outcome = f"fails in {row.first_failure}"
-                if pd.notna(row.put_right):
+                if row.put_right >= 0:
                     outcome += f"; {money(row.put_right)} to put right"
+                elif row.put_right < 0:
+                    outcome += f"; {money(-row.put_right)} less if put right"
             else:
                 outcome = "cannot be tried"
             outcomes[row.plan, row.future] = outcome
@@ -322,7 +340,7 @@ def result_fields(history: History) -> dict[str, Any]:
             "Wait for it, or carry it on with `pipeledger branch`."
         )
     # A check is never stored, so it has no name and no head hash.
-    return finished.model_dump(exclude={"failures"}) | {
+    return finished.model_dump(exclude={"failures", "no_works"}) | {
         "run": history.name or None,
         "currency": started.currency,
         "kind": started.kind,
@@ -344,6 +362,7 @@ def result_fields(history: History) -> dict[str, Any]:
             *driver_findings(history),
             *front_findings(history),
         ],
+        "gist": gist_of(history)._asdict(),
         "safety": history.safeties[-1] if history.safeties else None,
         "triggers": triggers_frame(history),
         "changes": changes_frame(history),

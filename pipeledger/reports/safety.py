@@ -35,7 +35,7 @@ def triggers_frame(history: History) -> pd.DataFrame:
     """A row for each trigger. A `threshold` is in L/s or metres, with nothing else on order."""
     rows = []
     for trigger in history.triggers:
-        ordering = _ordering(history, trigger)
+        ordering = ordering_in(history, trigger)
         rows.append(
             trigger.model_dump()
             | (ordering.model_dump() if ordering else {})
@@ -54,7 +54,7 @@ def trigger_sentence(history: History, trigger: TriggerSet) -> str:
     """Such as "Order P3 (replace DN200) when peak demand reaches 44 L/s; most likely in 2031…"."""
     opening = "Order" if trigger.trigger == 1 else "Then order"
     text = f"{opening} {_works_phrase(trigger.works)} {_condition(history, trigger)}"
-    ordering = _ordering(history, trigger)
+    ordering = ordering_in(history, trigger)
     if ordering is None:
         when = "never" if trigger.ordered is None else in_year(trigger.ordered).strip()
         return f"{text}. In this future that is {when}."
@@ -68,8 +68,8 @@ def trigger_sentence(history: History, trigger: TriggerSet) -> str:
     return f"{text}."
 
 
-def _ordering(history: History, trigger: TriggerSet) -> Ordering | None:
-    """A sweep has its own futures."""
+def ordering_in(history: History, trigger: TriggerSet) -> Ordering | None:
+    """When a trigger fired in the futures that were tried. A sweep has its own."""
     if history.futures:
         return ordering_of([future.ordered[trigger.trigger - 1] for future in history.futures])
     return trigger.ordering

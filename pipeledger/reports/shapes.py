@@ -1,5 +1,7 @@
 """A run's nodes, links and works as points and paths, for any drawing."""
 
+from typing import Literal, NamedTuple
+
 import numpy as np
 
 from pipeledger.arrays import Floats
@@ -10,6 +12,13 @@ from pipeledger.store.terms import ROUTE_JOINT, Action
 
 _AT_NODES = (Action.ENLARGE_TANK, Action.NEW_TANK)
 _NOT_ON_LINKS = (*_AT_NODES, Action.GENERATOR, Action.NEW_MAIN)
+
+
+class Site(NamedTuple):
+    """The ID of the node or the link at which a work stands."""
+
+    kind: Literal["node", "link"]
+    site: str
 
 
 def node_points(network: NetworkRecorded) -> Floats:
@@ -47,19 +56,31 @@ def work_paths(history: History, year: int | None) -> list[tuple[WorkRecord, Flo
     point_of = dict(zip(network.nodes, node_points(network), strict=True))
 
     def path(work: WorkRecord) -> Floats:
-        if work.action in _AT_NODES:
-            return point_of[work.asset][None, :]
+        kind, site = site_of(history, work)
         if work.action == Action.NEW_MAIN:
-            start = next(node for node in point_of if _other_end(work.asset, node) in point_of)
-            return np.array([point_of[start], point_of[_other_end(work.asset, start)]])
+            return np.array([point_of[site], point_of[_other_end(work.asset, site)]])
         if work.action == Action.GENERATOR:
-            prefix = f"stations.{work.asset}."
-            keys = (key for start in history.starts for key in start.assumptions)
-            pump = next(key.removeprefix(prefix) for key in keys if key.startswith(prefix))
-            return path_of[pump].mean(axis=0, keepdims=True)
-        return path_of[work.asset]
+            return path_of[site].mean(axis=0, keepdims=True)
+        return point_of[site][None, :] if kind == "node" else path_of[site]
 
     return [(work, path(work)) for work in frames.works_by(history, year)]
+
+
+def site_of(history: History, work: WorkRecord) -> Site:
+    """That of a generator is its first pump, and that of a new main the node at its start."""
+    if work.action in _AT_NODES:
+        return Site("node", work.asset)
+    if work.action == Action.NEW_MAIN:
+        nodes = set(history.network.nodes)
+        starts = (node for node in history.network.nodes if _other_end(work.asset, node) in nodes)
+        return Site("node", next(starts))
+    if work.action == Action.GENERATOR:
+        prefix = f"stations.{work.asset}."
+        keys = (key for start in history.starts for key in start.assumptions)
+        return Site(
+            "link", next(key.removeprefix(prefix) for key in keys if key.startswith(prefix))
+        )
+    return Site("link", work.asset)
 
 
 def _other_end(route: str, start: str) -> str:

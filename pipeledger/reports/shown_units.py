@@ -183,14 +183,15 @@ def _assumption_in(key: str, value: Any, units: UnitSystem) -> Any:
         return [_assumption_in(key, entry, units) for entry in value]
     if isinstance(value, dict):
         return {name: _assumption_in(f"{key}.{name}", part, units) for name, part in value.items()}
-    unit = _unit_of_key(key, units)
+    unit = unit_of_key(key, units)
     if unit == NO_UNIT or not isinstance(value, int | float):
         return value
     rounded = float(f"{unit.of(value):.{_ASSUMPTION_DIGITS}g}")
     return f"{rounded:.12g} {unit.symbol}"
 
 
-def _unit_of_key(key: str, units: UnitSystem) -> Unit:
+def unit_of_key(key: str, units: UnitSystem) -> Unit:
+    """The unit in which a study's key is shown; `NO_UNIT` if it has none."""
     for pattern, quantity in _QUANTITY_OF_KEY.items():
         if fnmatchcase(key, pattern):
             return quantity(units)

@@ -18,6 +18,7 @@ from rich.text import Text
 from pipeledger.measures import METRIC, UnitSystem
 from pipeledger.reports.frames import has_values, projects_for_reading, rows_of, works_for_reading
 from pipeledger.reports.fronts import front_for_reading
+from pipeledger.reports.gist import Gist, answers_of
 from pipeledger.reports.results import (
     BuildingResult,
     CheckResult,
@@ -236,9 +237,11 @@ class Terminal:
 
     @show.register
     def _show_comparison(self, comparison: Comparison) -> None:
+        for finding in comparison.findings:
+            self.say(finding)
         self.table(comparison.summary_grid(), "Costs (present values) and service", exact=True)
         self._say_each(comparison.forks, "Fork")
-        self.table(comparison.shown_assumptions, "Assumptions that differ", exact=True)
+        self.table(comparison.labelled_assumptions, "Assumptions that differ", exact=True)
         self.table(comparison.by_action, "Present value of works by kind", as_named=True)
         self.table(_spending_by_year(comparison), "Spending by year", most=None, as_named=True)
         self.table(comparison.works, "Works that differ", as_named=True)
@@ -282,6 +285,9 @@ class Terminal:
             self.say("This result is proven optimal.")
         if result.stopped:
             self.say(f"The search was stopped ({result.stopped}); this is the best found by then.")
+        # The line above has the cost, and a failure is told in full below.
+        gist = Gist(**result.gist)._replace(cost="")
+        self.answers(gist if result.feasible else gist._replace(confidence=""))
         for finding in result.findings:
             self.say(finding)
         self._say_each(result.checked, "Checked")
@@ -292,6 +298,11 @@ class Terminal:
         self._say_each(result.notices, "Notice")
         for text in next_steps:
             self.say(text, "bold")
+
+    def answers(self, gist: Gist) -> None:
+        """Print each question that a run answers, with its answer."""
+        for question, text in answers_of(gist).items():
+            self.console.print(Text.assemble((f"{question}: ", "bold"), printable(text)))
 
     def _say_each(self, lines: Iterable[str], label: str, style: str = "") -> None:
         for line in lines:

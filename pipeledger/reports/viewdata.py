@@ -3,8 +3,8 @@
 Its numbers are metric. The scripts convert them by the `shown_in` of a run or a comparison.
 """
 
-import base64
 import math
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -14,16 +14,19 @@ from scipy.sparse.csgraph import dijkstra
 
 from pipeledger.arrays import Floats
 from pipeledger.errors import UnknownName, suggestion
-from pipeledger.measures import Unit, UnitSystem
+from pipeledger.measures import METRES_PER_KM, Unit, UnitSystem
 from pipeledger.reports import frames
+from pipeledger.reports.forecast_files import forecast_section
 from pipeledger.reports.fronts import front_frame
+from pipeledger.reports.gist import answers_of, gist_of
+from pipeledger.reports.labels import labelled
 from pipeledger.reports.results import Comparison, result_fields
 from pipeledger.reports.shown_units import assumptions_in
 from pipeledger.reports.spread import sweep_fields
-from pipeledger.store.events import NetworkRecorded, StateSolved
+from pipeledger.reports.timelines import timeline_view
+from pipeledger.scenarios.quantities import SECONDS_PER_HOUR
+from pipeledger.store.events import NetworkRecorded, PumpsTraced, StateSolved, TanksTraced
 from pipeledger.store.history import History
-from pipeledger.store.ledger import Ledger
-from pipeledger.store.terms import RunKind
 
 # What even a run that has not finished can tell of itself.
 _STARTED_FIELDS = (
@@ -46,14 +49,13 @@ _MAPPED_DECIMALS = {
     "twin": 2,
     "roughness": 4,
 }
-_COORDINATE_DECIMALS = 7  # coordinates may be degrees
-_IMAGE_TYPE_BY_SIGNATURE = {b"\x89PNG": "image/png", b"\xff\xd8\xff": "image/jpeg"}
 
-# A building whose levels span more than this is drawn in cabinet projection.
-_MOST_FLAT_RISE_M = 0.5
-_DEPTH_SCALE = 0.5  # how far a metre of depth moves a point, both to the right and up
-_STOREY_SPACING = 0.6  # of the plan's depth; above _DEPTH_SCALE, so that storeys do not overlap
-_LEAST_STOREY_HEIGHT_M = 1.0
+_FORECAST_FIELDS = (
+    *("run", "study", "currency", "head", "findings", "warnings", "notices"),
+    *("worst", "materials", "drawn"),
+)
+_RATE_DECIMALS = 4
+_DAY_HOURS = 24
 
 _SOURCE_KINDS = ("reservoir", "tank", "supply")
 _LEAST_LINK_LENGTH_M = 1e-3  # pumps and valves have no length, but a route must count them
@@ -65,7 +67,7 @@ def run_view(history: History) -> dict[str, Any]:
     assumptions = frames.assumptions_of(history)
     view = {name: getattr(started, name) for name in _STARTED_FIELDS}
     if history.finished:
-        view |= result_fields(history)
+        view |= result_fields(history) | {"answers": answers_of(gist_of(history))}
     else:
         view |= {"notices": started.notices, "years": frames.years_frame(history)}
     view |= {
@@ -80,6 +82,11 @@ def run_view(history: History) -> dict[str, Any]:
         "projects": frames.projects_for_reading(frames.projects_frame(history.works)),
         "assumptions": assumptions,
         "shown_assumptions": assumptions_in(assumptions, history.units),
+        "labelled_assumptions": labelled(frames.assumptions_for_reading(history), history.units),
+        "timeline": timeline_view([history]),
+        "time_limit": started.settings.get("time_limit"),
+        "hours": _hours_of_runs(history),
+        "break_rates": _break_rates(history),
         "quantities": frames.quantities_frame(history.works),
         "steps": frames.steps_frame(history),
         "curve": frames.curve_frame(history),
@@ -91,11 +98,50 @@ def run_view(history: History) -> dict[str, Any]:
     return dict(frames.plain(view))
 
 
-def comparison_view(comparison: Comparison) -> dict[str, Any]:
-    """A comparison's fields, with the units in which to show it."""
+def forecast_view(history: History) -> dict[str, Any]:
+    """A forecast's findings, its worst mains with their reasons, and what its charts draw."""
+    section = forecast_section(history)
+    shown = {name: section[name] for name in _FORECAST_FIELDS}
+    assumptions = labelled(frames.assumptions_of(history), history.units)
+    view = {"kind": history.started.kind, "shown_in": units_view(history.units)}
+    return dict(frames.plain(shown | view | {"labelled_assumptions": assumptions}))
+
+
+def _hours_of_runs(history: History) -> dict[str, int]:
+    """For how many whole hours each condition that is a run over time lasts."""
+    assumptions = history.started.assumptions
+    hours = {
+        assumptions.get(key.removesuffix("hours") + "name"): value
+        for key, value in assumptions.items()
+        if key.startswith("conditions.") and key.endswith(".hours")
+    }
+    traces: list[TanksTraced | PumpsTraced] = [*history.tanks, *history.pumps]
+    hours |= {one.condition: np.ptp(one.series["time"]) / SECONDS_PER_HOUR for one in traces}
+    runs = (state for state in history.states if is_over_time(state))
+    return {
+        family(state): math.ceil(
+            hours.get(state.condition) or hours.get(family(state)) or _DAY_HOURS
+        )
+        for state in runs
+    }
+
+
+def _break_rates(history: History) -> list[float | None] | None:
+    """Each link's expected breaks a km and year, with no works."""
+    if not history.criticalities:
+        return None
+    lengths_km = history.network.series["length"] / METRES_PER_KM
+    breaks = history.criticalities[-1].series["breaks"]
+    return _rounded(breaks / np.where(lengths_km > 0, lengths_km, np.nan), _RATE_DECIMALS)
+
+
+def comparison_view(comparison: Comparison, histories: Sequence[History]) -> dict[str, Any]:
+    """A comparison's fields, with its timeline and the units in which to show it."""
     return comparison.to_dict() | {
         "shown_in": units_view(comparison.shown_in),
         "shown_assumptions": frames.records(comparison.shown_assumptions),
+        "labelled_assumptions": frames.records(comparison.labelled_assumptions),
+        "timeline": timeline_view(histories),
     }
 
 
@@ -126,64 +172,14 @@ def _sweep_summary(history: History) -> dict[str, Any] | None:
     return summary
 
 
+def is_over_time(state: StateSolved) -> bool:
+    """Whether it is the tightest step of a run, and no snapshot."""
+    return "lowest_pressure" in state.series
+
+
 def family(state: StateSolved) -> str:
     """The study's name for a state's condition, which all the cases of that condition share."""
     return state.family or state.condition
-
-
-def geometry(ledger: Ledger, history: History) -> dict[str, Any]:
-    """The nodes and links of a map. `start`, `end` and the keys of `vertices` are positions."""
-    network = history.network
-    x, y = _map_coordinates(history)
-    vertices = {
-        position: network.vertices[link]
-        for position, link in enumerate(network.links)
-        if link in network.vertices
-    }
-    return {
-        "nodes": network.nodes,
-        "node_kinds": network.node_kinds,
-        "links": network.links,
-        "link_kinds": network.link_kinds,
-        "schematic": network.schematic,
-        "vertices": vertices,
-        "x": _rounded(x, _COORDINATE_DECIMALS),
-        "y": _rounded(y, _COORDINATE_DECIMALS),
-        "start": network.series["start"].astype(int).tolist(),
-        "end": network.series["end"].astype(int).tolist(),
-        "background": _background(ledger, history),
-    }
-
-
-def _map_coordinates(history: History) -> tuple[Floats, Floats]:
-    """Each node's place in plan. Storeys would hide each other there, so they are drawn apart."""
-    series = history.network.series
-    x = series["x"]
-    y = series["y"]
-    z = series["elevation"]
-    has_storeys = history.started.kind == RunKind.PLUMBING and np.ptp(z) > _MOST_FLAT_RISE_M
-    if not has_storeys:
-        return x, y
-    levels = np.unique(z.round(1))
-    storey_height = max(np.diff(levels).max(), _LEAST_STOREY_HEIGHT_M)
-    height_scale = max(_STOREY_SPACING * np.ptp(y) / storey_height, 1.0)
-    return x + _DEPTH_SCALE * y, _DEPTH_SCALE * y + height_scale * z
-
-
-def _background(ledger: Ledger, history: History) -> dict[str, Any] | None:
-    """The study's background image as a data URL, if it is a PNG or a JPEG, with its extent."""
-    started = history.started
-    file_name = started.assumptions.get("map.background")
-    if not file_name or history.network.schematic:
-        return None
-    image = ledger.input(started.inputs[file_name])
-    for signature, media_type in _IMAGE_TYPE_BY_SIGNATURE.items():
-        if image.startswith(signature):
-            return {
-                "image": f"data:{media_type};base64,{base64.b64encode(image).decode()}",
-                "extent": started.assumptions.get("map.extent"),
-            }
-    return None
 
 
 def _rounded(values: Floats, decimals: int) -> list[float | None]:

@@ -15,18 +15,13 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 _MEGABYTE = 2**20
 MOST_UPLOAD_BYTES = 64 * _MEGABYTE
 MOST_BODY_BYTES = _MEGABYTE
-_UPLOAD_PATH = "/api/studies"
+_UPLOAD_PATHS = ("/api/studies", "/api/files")
 _PAGE_PATH = "/"
 _TOKEN_COOKIE = "pipeledger_token"
-_SECURITY_HEADERS = [
-    (
-        b"content-security-policy",
-        b"default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; "
-        b"frame-ancestors 'none'",
-    ),
-    (b"x-content-type-options", b"nosniff"),
-    (b"referrer-policy", b"same-origin"),
-]
+_CONTENT_POLICY = (
+    "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src {images}; frame-ancestors 'none'"
+)
+_OWN_IMAGES = ("'self'", "data:")
 
 
 def is_loopback(host: str) -> bool:
@@ -52,20 +47,33 @@ class Guard:
     """
 
     def __init__(
-        self, app: ASGIApp, host: str, token: str | None, allowed_hosts: Sequence[str]
+        self,
+        app: ASGIApp,
+        host: str,
+        token: str | None,
+        allowed_hosts: Sequence[str],
+        image_origins: Sequence[str] = (),
     ) -> None:
         self.app = app
         self.token = token
         own_names = () if is_loopback(host) else (host, socket.gethostname())
         self.hosts = {name.lower() for name in (*allowed_hosts, *own_names)}
+        policy = _CONTENT_POLICY.format(images=" ".join([*_OWN_IMAGES, *image_origins]))
+        self.headers = [
+            (b"content-security-policy", policy.encode()),
+            (b"x-content-type-options", b"nosniff"),
+            (b"referrer-policy", b"same-origin"),
+        ]
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             await self.app(scope, receive, send)
             return
-        most_bytes = MOST_UPLOAD_BYTES if scope["path"] == _UPLOAD_PATH else MOST_BODY_BYTES
+        most_bytes = MOST_UPLOAD_BYTES if scope["path"] in _UPLOAD_PATHS else MOST_BODY_BYTES
         responder = self._intercept(Request(scope), most_bytes) or self.app
-        await responder(scope, _with_size_limit(receive, most_bytes), _with_security_headers(send))
+        await responder(
+            scope, _with_size_limit(receive, most_bytes), _with_headers(send, self.headers)
+        )
 
     def _intercept(self, request: Request, most_bytes: int) -> Response | None:
         """The guard's own response, or None if the request may go on to the application."""
@@ -159,10 +167,10 @@ def _with_size_limit(receive: Receive, most_bytes: int) -> Receive:
     return receive_within_limit
 
 
-def _with_security_headers(send: Send) -> Send:
+def _with_headers(send: Send, headers: Sequence[tuple[bytes, bytes]]) -> Send:
     async def send_with_headers(message: Message) -> None:
         if message["type"] == "http.response.start":
-            message["headers"] = [*message.get("headers", ()), *_SECURITY_HEADERS]
+            message["headers"] = [*message.get("headers", ()), *headers]
         await send(message)
 
     return send_with_headers

@@ -8,12 +8,13 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
+from pipeledger.api.common import NamedFile
 from pipeledger.engine.methods.method import method_for, methods_of
 from pipeledger.engine.runs.recorded import recorded_inputs, with_files
 from pipeledger.errors import InputError
 from pipeledger.scenarios.inputs import Inputs
 from pipeledger.scenarios.resolve import parse_overrides
-from pipeledger.service.uploads import uploaded_inputs
+from pipeledger.service.uploads import FileReference, uploaded_inputs
 from pipeledger.store.events import EraRecord
 from pipeledger.store.ledger import Ledger, check_name
 from pipeledger.store.terms import RunKind
@@ -120,6 +121,32 @@ class Plumbing(StudyRequest, _SearchOptions):
     kind: Literal["plumbing"]
 
 
+class Front(StudyRequest, _SearchOptions):
+    """Trace the least cost of each level of resilience."""
+
+    kind: Literal["front"]
+    effort: float = Field(1.0, ge=0, le=_MOST_EFFORT)
+
+
+class Forecast(StudyRequest):
+    """Forecast each main's breaks from the study's records."""
+
+    kind: Literal["forecast"]
+    until: int | None = Field(None, description="The last year whose records are used.")
+
+
+class Rebase(_Request):
+    """Carry a run onto a corrected model. Its files come from `POST /api/files`."""
+
+    kind: Literal["rebase"]
+    run: str
+    network: FileReference
+    built: FileReference | None = Field(None, description="A table of what was really built.")
+    year: int | None = Field(None, description="The year that the corrected model describes.")
+    time_limit: float | None = Field(None, gt=0, description="Seconds.")
+    effort: float | None = Field(None, ge=0, le=_MOST_EFFORT)
+
+
 class Branch(_ForkRequest, _SearchOptions):
     """Carry a run on from a step or a year, with changes."""
 
@@ -130,14 +157,16 @@ class Branch(_ForkRequest, _SearchOptions):
 
 
 class Replay(_ForkRequest):
-    """Try a run's works under other assumptions."""
+    """Try a run's works under other assumptions, or make a run of a point of a front."""
 
     kind: Literal["replay"]
+    point: int | None = None
     scenario: str | None = None
 
 
 JobRequest = Annotated[
-    Design | Plan | Evaluate | Sweep | Plumbing | Branch | Replay, Field(discriminator="kind")
+    Design | Plan | Evaluate | Sweep | Plumbing | Branch | Replay | Front | Forecast | Rebase,
+    Field(discriminator="kind"),
 ]
 
 
@@ -147,11 +176,13 @@ def checked_inputs(ledger: Ledger, request: JobRequest) -> Inputs:
     A request whose `set` names any other file is refused, since that would be a file on the server.
     """
     _check_name_is_free(ledger, request)
-    if isinstance(request, Replay) and request.scenario is None and not request.set:
+    is_mere_look = isinstance(request, Replay) and (request.scenario, request.point) == (None, None)
+    if is_mere_look and not request.set:
         raise InputError(
-            "A replay job needs a scenario or `set`. "
+            "A replay job needs a scenario or `set`, or a `point`. "
             "To see a past state, GET /api/runs/{run}/state."
         )
+    files_of(ledger, request)
     inputs = _stored_inputs(ledger, request)
     inputs_after_set = with_files(inputs, parse_overrides(request.set), None)
     if inputs_after_set.files.keys() != inputs.files.keys():
@@ -160,6 +191,11 @@ def checked_inputs(ledger: Ledger, request: JobRequest) -> Inputs:
             "Upload a study with the other file."
         )
     return inputs
+
+
+def files_of(ledger: Ledger, request: JobRequest) -> dict[str, NamedFile]:
+    """The uploaded files that a request names, by its field."""
+    return {name: one.read(ledger) for name, one in request if isinstance(one, FileReference)}
 
 
 def in_own_future(ledger: Ledger, request: Sweep) -> Sweep | None:
@@ -191,7 +227,7 @@ def _check_name_is_free(ledger: Ledger, request: JobRequest) -> None:
 
 
 def _stored_inputs(ledger: Ledger, request: JobRequest) -> Inputs:
-    if isinstance(request, _ForkRequest):
+    if isinstance(request, _ForkRequest | Rebase):
         return recorded_inputs(ledger, ledger.stream(request.run).started)
     if request.study is not None:
         return uploaded_inputs(ledger, request.study)

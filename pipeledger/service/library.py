@@ -9,8 +9,11 @@ from pipeledger.engine.problem.pricing import recorded_works
 from pipeledger.engine.problem.problem import build_problem
 from pipeledger.engine.runs.recorded import recorded_recipe
 from pipeledger.engine.runs.year_events import state_events
+from pipeledger.errors import InputError
 from pipeledger.reports import frames, viewdata
+from pipeledger.reports.operation import Operation
 from pipeledger.reports.replaying import building_outcome, critical_year
+from pipeledger.scenarios.quantities import moment
 from pipeledger.store.events import StateSolved, WorkRecord
 from pipeledger.store.history import History
 from pipeledger.store.ledger import Ledger, commit_files
@@ -18,6 +21,7 @@ from pipeledger.store.terms import RunKind
 
 _HISTORIES_KEPT = 8
 _EVALUATORS_KEPT = 2  # each holds an open EPANET project
+_OPERATIONS_KEPT = 2  # each holds every step of a run
 
 
 class Library:
@@ -27,6 +31,7 @@ class Library:
         self.ledger = ledger
         self._history_with = lru_cache(_HISTORIES_KEPT)(self._read)
         self._evaluator = lru_cache(_EVALUATORS_KEPT)(self._new_evaluator)
+        self._operation = lru_cache(_OPERATIONS_KEPT)(self._new_operation)
         self._solving = threading.Lock()
 
     def history(self, run: str) -> History:
@@ -34,9 +39,9 @@ class Library:
         return self._history_with(run, len(commit_files(self.ledger.folder(run))))
 
     def state(
-        self, run: str, year: int | None, step: int | None, condition: str | None
+        self, run: str, year: int | None, step: int | None, condition: str | None, hour: int | None
     ) -> dict[str, Any]:
-        """The works and the hydraulics for the map. A year is read, and a step is solved again."""
+        """The works and the hydraulics for the map. A step or an hour is solved again."""
         history = self.history(run)
         if step is None:
             states = frames.states_in(history, None if year is None else history.check_year(year))
@@ -45,11 +50,32 @@ class Library:
             works = history.works_at(history.check_step(step))
             states = self._solved(history, step, works)
         state = viewdata.chosen_state(states, condition)
+        time = state.time if state and viewdata.is_over_time(state) else None
+        if state and hour is not None and step is None:
+            with self._solving:
+                state, time = self._operation(run, state.year, state.condition).state_at(hour)
         return {
             "step": step,
+            "time": None if time is None else moment(time),
             "works": [work.model_dump() for work in works],
             "state": state and viewdata.state_view(state),
         }
+
+    def operation(self, run: str, year: int | None, condition: str | None) -> dict[str, Any]:
+        """The tanks and the pumps in a year, by default the last."""
+        history = self.history(run)
+        history.check_is_no_forecast()
+        states = frames.states_in(history, None if year is None else history.check_year(year))
+        state = viewdata.chosen_state(states, condition)
+        if state is None:
+            raise InputError(f"Run '{run}' has not solved that year yet. Wait for it to finish.")
+        with self._solving:
+            return self._operation(run, state.year, state.condition).view
+
+    def _new_operation(self, run: str, year: int | None, condition: str) -> Operation:
+        history = self.history(run)
+        state = next(one for one in frames.states_in(history, year) if one.condition == condition)
+        return Operation(self._evaluator(run), history, state)
 
     def _read(self, run: str, _file_count: int) -> History:
         return History.read(self.ledger, run)
@@ -67,5 +93,7 @@ class Library:
             evaluator = self._evaluator(taken_by)
             problem = evaluator.problem
             t = critical_year(problem, history, step)
-            year = evaluator.check(problem.pipework(recorded_works(problem, works), t), t)
+            own = recorded_works(problem, works)
+            equipped = evaluator.equipped(own, t)
+            year = equipped.check(equipped.problem.pipework(own, t), t)
             return state_events(problem, year.network.snapshots)

@@ -3,30 +3,31 @@
 The routes' names and docstrings appear in /openapi.json.
 """
 
-import re
 import threading
 from http import HTTPStatus
 from typing import Annotated, Any, Literal
-from urllib.parse import quote
 
 import pandas as pd
-from fastapi import APIRouter, Query, UploadFile
+from fastapi import APIRouter, Query
 from fastapi.responses import JSONResponse, Response
 from pydantic import BaseModel, Field
 
-from pipeledger.api import deciding, reading
+from pipeledger.api import reading
+from pipeledger.api.fronts import history_of_point
 from pipeledger.engine.methods.method import METHODS
 from pipeledger.errors import InputError
 from pipeledger.reports import frames, viewdata
 from pipeledger.reports.comparison import compare_runs
 from pipeledger.reports.event_log import log_frame
 from pipeledger.reports.exports import exported
+from pipeledger.reports.map_data import geometry
 from pipeledger.reports.page import report_html
 from pipeledger.reports.spreadsheets import csv_bytes
+from pipeledger.service.basemap import Basemap
+from pipeledger.service.downloads import download
 from pipeledger.service.job_requests import JobRequest, checked_inputs
 from pipeledger.service.jobs import Busy, Job, JobQueue
 from pipeledger.service.library import Library
-from pipeledger.service.uploads import keep_upload, list_uploads, uploaded_inputs
 from pipeledger.store.ledger import Ledger
 from pipeledger.store.query import run_query
 from pipeledger.store.views import VIEWS, View
@@ -48,43 +49,13 @@ class Sql(BaseModel):
     format: Literal["json", "csv"] = "json"
 
 
-def study_routes(ledger: Ledger) -> APIRouter:
-    """The routes that take, list and check uploaded studies."""
-    router = APIRouter(prefix="/api/studies", tags=["studies"])
-
-    @router.post("", status_code=HTTPStatus.CREATED)
-    def upload(files: list[UploadFile]) -> dict[str, Any]:
-        """Upload a study with the files that it names: up to 32 files and 64 MB.
-
-        It can name no others.
-        """
-        contents = {_base_name(file.filename or ""): file.file.read() for file in files}
-        return keep_upload(ledger, contents)
-
-    @router.get("")
-    def studies() -> list[dict[str, Any]]:
-        """The uploaded studies, newest first."""
-        return list_uploads(ledger)
-
-    @router.get("/{study}/check")
-    def check(study: str, scenario: str | None = None) -> dict[str, Any]:
-        """Which limits fail, where and from which year, if nothing is done."""
-        inputs = uploaded_inputs(ledger, study)
-        return deciding.check(inputs, scenario=scenario).to_dict()
-
-    return router
-
-
 def job_routes(ledger: Ledger, jobs: JobQueue) -> APIRouter:
     """The routes that start, follow and cancel background jobs."""
     router = APIRouter(prefix="/api/jobs", tags=["jobs"])
 
     @router.post("", status_code=HTTPStatus.ACCEPTED)
     def start(request: JobRequest) -> Job:
-        """Queue a design, plan, evaluation, branch, replay, sweep or building.
-
-        Up to 16 jobs may wait.
-        """
+        """Queue a job of any of the kinds. Up to 16 may wait."""
         checked_inputs(ledger, request)  # refuses now what would otherwise fail in its turn
         return jobs.submit(request)
 
@@ -106,7 +77,7 @@ def job_routes(ledger: Ledger, jobs: JobQueue) -> APIRouter:
     return router
 
 
-def run_routes(ledger: Ledger, library: Library) -> APIRouter:
+def run_routes(ledger: Ledger, library: Library, basemap: Basemap | None) -> APIRouter:
     """The routes that list the runs, and read or export one."""
     router = APIRouter(prefix="/api/runs", tags=["runs"])
 
@@ -117,8 +88,10 @@ def run_routes(ledger: Ledger, library: Library) -> APIRouter:
 
     @router.get("/{run}")
     def result(run: str) -> Response:
-        """A run's result, works, years, steps and assumptions."""
-        return JSONResponse(viewdata.run_view(library.history(run)))
+        """A run's result, works, years, steps and assumptions; or a forecast's findings."""
+        history = library.history(run)
+        view = viewdata.forecast_view if history.is_forecast else viewdata.run_view
+        return JSONResponse(view(history))
 
     @router.get("/{run}/log")
     def log(run: str) -> Response:
@@ -126,16 +99,34 @@ def run_routes(ledger: Ledger, library: Library) -> APIRouter:
         return JSONResponse(frames.records(log_frame(library.history(run))))
 
     @router.get("/{run}/network")
-    def network(run: str) -> Response:
-        """Nodes and links, with their coordinates."""
-        return JSONResponse(viewdata.geometry(ledger, library.history(run)))
+    def network(run: str, for_tiles: bool = False) -> Response:
+        """Nodes, links and equipment, with their coordinates.
+
+        With `for_tiles`, those are in Web Mercator if the server has a basemap and the study a
+        coordinate system.
+        """
+        drawn = geometry(ledger, library.history(run), for_tiles and basemap is not None)
+        tiles = basemap._asdict() if basemap and drawn["mercator"] else None
+        return JSONResponse(drawn | {"basemap": tiles})
 
     @router.get("/{run}/state")
     def state(
-        run: str, year: int | None = None, step: int | None = None, condition: str | None = None
+        run: str,
+        year: int | None = None,
+        step: int | None = None,
+        condition: str | None = None,
+        hour: Annotated[int | None, Query(ge=0)] = None,
     ) -> Response:
-        """The works and the hydraulics in a year or after a step, in the network's order."""
-        return JSONResponse(library.state(run, year, step, condition))
+        """The works and the hydraulics in a year or after a step, in the network's order.
+
+        A run over time is given at its tightest moment, or else so many hours from its start.
+        """
+        return JSONResponse(library.state(run, year, step, condition, hour))
+
+    @router.get("/{run}/operation")
+    def operation(run: str, year: int | None = None, condition: str | None = None) -> Response:
+        """Tank levels and pump duty in a year, solved again with the works and without."""
+        return JSONResponse(library.operation(run, year, condition))
 
     @router.get("/{run}/why")
     def why(run: str, pipe: str) -> Response:
@@ -155,10 +146,14 @@ def run_routes(ledger: Ledger, library: Library) -> APIRouter:
         format: Literal["csv", "xlsx", "inp", "gpkg", "geojson", "dxf"],
         year: int | None = None,
         condition: str | None = None,
+        point: int | None = None,
     ) -> Response:
-        """A run as a file."""
-        file = exported(ledger, library.history(run), f".{format}", year, condition)
-        return _download(f"{run}.{format}", file.data)
+        """A run, or a `point` of a front, as a file. A header has any notices, as JSON."""
+        history = library.history(run)
+        if point is not None:
+            history = history_of_point(ledger, history, point, explain=format == "xlsx")
+        file = exported(ledger, history, f".{format}", year, condition)
+        return download(f"{run}.{format}", file.data, file.notices)
 
     return router
 
@@ -178,13 +173,13 @@ def ledger_routes(ledger: Ledger, library: Library) -> APIRouter:
             "regret_grid": _headings_and_rows(comparison.regret_grid()),
             "regret_notes": comparison.regret_notes(),
         }
-        return JSONResponse(viewdata.comparison_view(comparison) | grids)
+        return JSONResponse(viewdata.comparison_view(comparison, histories) | grids)
 
     @router.get("/report")
     def report(run: RunNames) -> Response:
         """One self-contained HTML file."""
         histories = [library.history(name) for name in run]
-        return _download(f"{run[0]}.html", report_html(ledger, histories).encode())
+        return download(f"{run[0]}.html", report_html(ledger, histories).encode())
 
     @router.get("/verify")
     def verify(head: str | None = None) -> Response:
@@ -226,11 +221,6 @@ def ledger_routes(ledger: Ledger, library: Library) -> APIRouter:
     return router
 
 
-def _base_name(path: str) -> str:
-    """A file's name without its folders, whichever system it comes from."""
-    return re.split(r"[/\\]", path)[-1]
-
-
 def _headings_and_rows(grid: pd.DataFrame) -> list[list[Any]]:
     rows = [list(grid.columns), *grid.to_numpy().tolist()]
     return [frames.plain(row) for row in rows]
@@ -266,13 +256,4 @@ def _rows_as_csv(frame: pd.DataFrame, most_rows: int) -> Response:
             f"The result is over the limit of {most_rows:,} rows. "
             "Narrow it, or use `pipeledger sql`."
         )
-    return _download("query.csv", csv_bytes(frame))
-
-
-def _download(name: str, data: bytes) -> Response:
-    """A file to save. Its name is given twice: in plain ASCII, and in full as UTF-8."""
-    ascii_name = re.sub(r"[^\w.-]", "_", name, flags=re.ASCII)
-    quoted_name = quote(name, safe="")
-    disposition = f"attachment; filename=\"{ascii_name}\"; filename*=UTF-8''{quoted_name}"
-    media_type = "text/csv" if name.endswith(".csv") else "application/octet-stream"
-    return Response(data, media_type=media_type, headers={"Content-Disposition": disposition})
+    return download("query.csv", csv_bytes(frame))

@@ -15,12 +15,15 @@ from fastapi.responses import FileResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
 
 from pipeledger.api.common import PathLike, open_ledger
-from pipeledger.errors import InputError, UnknownName
+from pipeledger.errors import MOST_LISTED, InputError, UnknownName
 from pipeledger.reports.page import ASSETS, plotly_script
 from pipeledger.service import routes
+from pipeledger.service.basemap import basemap_of
 from pipeledger.service.guard import Guard, is_loopback
 from pipeledger.service.jobs import Busy, JobQueue
 from pipeledger.service.library import Library
+from pipeledger.service.study_routes import study_routes
+from pipeledger.starter.form_faults import FormRefused
 from pipeledger.store.writer import NameTaken
 
 _STATIC = Path(__file__).parent / "static"
@@ -38,16 +41,20 @@ def create_app(
     host: str = "127.0.0.1",
     token: str | None = None,
     allow_host: Sequence[str] = (),
+    tiles: str | None = None,
+    tiles_credit: str | None = None,
 ) -> FastAPI:
     """The page and the API over a ledger, which is created if need be.
 
     `host` is the address that the application will be served on. Any but loopback needs a token.
+    `tiles` is the address of a basemap.
     """
     if not is_loopback(host) and len(token or "") < _SHORTEST_TOKEN:
         raise InputError(
             f"Serving on {host or 'every address'} needs a token of {_SHORTEST_TOKEN} characters "
             "or more. Set PIPELEDGER_TOKEN, or give --token."
         )
+    basemap = basemap_of(tiles, tiles_credit)
     store = open_ledger(ledger, create=True)
     jobs = JobQueue(store.path)
     library = Library(store)
@@ -65,11 +72,14 @@ def create_app(
         redoc_url=None,
         lifespan=lifespan,
     )
-    app.add_middleware(Guard, host=host, token=token, allowed_hosts=allow_host)
+    origins = [basemap.origin] if basemap else []
+    app.add_middleware(
+        Guard, host=host, token=token, allowed_hosts=allow_host, image_origins=origins
+    )
     app.exception_handler(InputError)(_refuse)
-    app.include_router(routes.study_routes(store))
+    app.include_router(study_routes(store))
     app.include_router(routes.job_routes(store, jobs))
-    app.include_router(routes.run_routes(store, library))
+    app.include_router(routes.run_routes(store, library, basemap))
     app.include_router(routes.ledger_routes(store, library))
     _add_page(app)
     return app
@@ -77,7 +87,10 @@ def create_app(
 
 def _refuse(_: Request, error: InputError) -> JSONResponse:
     status = _STATUS_OF_ERROR.get(type(error), HTTPStatus.BAD_REQUEST)
-    return JSONResponse({"detail": str(error)}, status.value)
+    body: dict[str, object] = {"detail": str(error)}
+    if isinstance(error, FormRefused):
+        body["faults"] = [fault._asdict() for fault in error.faults[:MOST_LISTED]]
+    return JSONResponse(body, status.value)
 
 
 def _add_page(app: FastAPI) -> None:
@@ -103,10 +116,12 @@ def serve(
     host: str = "127.0.0.1",
     token: str | None = None,
     allow_host: Sequence[str] = (),
+    tiles: str | None = None,
+    tiles_credit: str | None = None,
     ledger: PathLike | None = None,
 ) -> None:
     """Serve the web page and the HTTP API until interrupted."""
-    app = create_app(ledger, host, token, allow_host)
+    app = create_app(ledger, host, token, allow_host, tiles, tiles_credit)
     listener = _listen_on(host, port)
     address = _page_address(host, listener)
     if token:

@@ -28,6 +28,7 @@ from pipeledger.service.job_requests import (
     StudyRequest,
     Sweep,
     checked_inputs,
+    files_of,
     in_own_future,
 )
 from pipeledger.service.jobs import JobStatus
@@ -67,11 +68,13 @@ def main(ledger: Path, server_pid: int, cancel_file: Path) -> None:
         arguments = _arguments_of(request, Ledger(ledger))
         function = getattr(pipeledger, request.kind)
         result = function(**arguments, ledger=ledger, progress=_Progress(cancelled))
-        was_cancelled = result.stopped == StopReason.CANCELLED
+        # A forecast has no verdict, and no search to stop.
+        outcome = {name: getattr(result, name, None) for name in _RESULT_FIELDS}
+        was_cancelled = outcome["stopped"] == StopReason.CANCELLED
         _send_update(
             status=JobStatus.CANCELLED if was_cancelled else JobStatus.FINISHED,
             run=result.run,
-            result={name: getattr(result, name) for name in _RESULT_FIELDS},
+            result=outcome,
         )
     except InputError as error:
         _send_update(status=JobStatus.FAILED, error=str(error))
@@ -97,7 +100,7 @@ def _arguments_of(request: JobRequest, ledger: Ledger) -> dict[str, Any]:
         arguments["study"] = inputs
     if "works" in arguments:
         arguments["works"] = pd.DataFrame(arguments["works"] or None, columns=_WORK_COLUMNS)
-    return arguments
+    return arguments | files_of(ledger, request)
 
 
 def _watch_server(server_pid: int, cancel_file: Path, cancelled: threading.Event) -> None:

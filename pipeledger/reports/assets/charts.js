@@ -18,14 +18,11 @@ PL.charts = (() => {
   const CURVE_HEAD_RANGE_M = 150;
   const LEAST_CURVE_POINTS = 3;
 
-  /** The cards of all the charts that a run has data for. */
+  /** The cards of all the charts that a run has data for, but that of a front. */
   function ofRun(run) {
     const cards = [];
     if (run.sweep) {
       cards.push(...sweepCards(run));
-    }
-    if (run.front.length > 1) {
-      cards.push(frontCard(run));
     }
     if (run.years.length > 1) {
       cards.push(spendingCard(run), worstPressureCard(run));
@@ -134,7 +131,11 @@ PL.charts = (() => {
     return totals.some((total) => total > mostOnLinearAxis) && totals.every((total) => total > 0);
   }
 
-  function frontCard(run) {
+  /** The card of a front, or null. `onPoint` gets the number of a point that is clicked. */
+  function frontCard(run, onPoint) {
+    if (run.front.length < 2) {
+      return null;
+    }
     const trace = (points, settings) =>
       line(points, {
         x: "cost",
@@ -153,6 +154,7 @@ PL.charts = (() => {
       xTitle: inCurrency("Cost", run),
       yTitle: "Network resilience",
       layout: { hovermode: "closest" },
+      onPoint,
     });
   }
 
@@ -324,5 +326,5 @@ PL.charts = (() => {
     });
   }
 
-  return { ofRun, ofComparison, pressures, profile };
+  return { ofRun, frontCard, ofComparison, pressures, profile };
 })();

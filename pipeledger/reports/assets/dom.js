@@ -84,6 +84,9 @@ window.PL = {};
   /** Such as "12,500 EUR". A study need not name its currency. */
   PL.money = (amount, currency) => `${PL.number(amount)} ${currency || ""}`.trim();
 
+  /** Text with a capital as its first letter. */
+  PL.capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
   /** The distinct values of an array, in the order in which they first occur. */
   PL.distinct = (values) => [...new Set(values)];
 })();

@@ -1,4 +1,4 @@
-// The report's charts of each forecast of breaks.
+// The charts of a forecast of breaks.
 "use strict";
 
 (() => {
@@ -39,12 +39,9 @@
     });
   }
 
-  const { forecasts } = JSON.parse(document.getElementById("data").textContent);
-  forecasts.forEach((forecast, number) => {
-    const charts = document.getElementById(`forecast-${number}`);
-    charts.append(breaksByYear(forecast));
-    if (forecast.backtest) {
-      charts.append(breaksCaught(forecast.backtest));
-    }
-  });
+  /** The cards of a forecast's `drawn` data. */
+  PL.forecastCharts = (forecast) => [
+    breaksByYear(forecast),
+    forecast.backtest && breaksCaught(forecast.backtest),
+  ];
 })();

@@ -23,7 +23,10 @@
       failingNodes: [],
       route: [],
       selected: null,
+      marked: [],
+      equipment: [],
       showsBackground: true,
+      basemap: null,
     };
     #drag = null;
     #isDrawPending = false;
@@ -46,21 +49,33 @@
       this.tooltip = tag("div.tip", { hidden: true });
       this.legend = tag("div.legend");
       const frame = tag("div.map", {}, this.canvas, this.#zoomButtons(), this.tooltip);
+      if (geometry.basemap) {
+        this.#scene.basemap = new PL.Basemap(geometry.basemap.tiles, () => this.#drawSoon());
+        frame.append(tag("span.credit", {}, geometry.basemap.credit));
+      }
       this.element = tag("div", {}, frame, this.legend);
 
       new ResizeObserver(() => this.#onResize()).observe(this.canvas);
       this.#listen();
     }
 
-    /** Colour the links by a {@link Colouring}, and mark the nodes that are below their limit. */
-    show(colouring, failingNodes = []) {
-      this.#scene.colouring = colouring;
-      this.#scene.failingNodes = failingNodes;
-      PL.fill(this.legend, legendParts(colouring, failingNodes.length, this.geometry));
+    /**
+     * Colour the links by a {@link Colouring}, mark the nodes that are below their limit, and draw
+     * some of the geometry's `equipment`.
+     */
+    show(colouring, failingNodes = [], equipment = []) {
+      Object.assign(this.#scene, { colouring, failingNodes, equipment });
+      PL.fill(this.legend, legendParts(this.#scene, this.geometry));
       this.#draw();
     }
 
-    /** Show or hide the study's background image. */
+    /** Put a halo round some items, in place of any that had one. */
+    mark(items) {
+      this.#scene.marked = items;
+      this.#draw();
+    }
+
+    /** Show or hide the study's background image and the basemap. */
     showBackground(isShown) {
       this.#scene.showsBackground = isShown;
       this.#draw();
@@ -243,7 +258,7 @@
       if (kind === ItemKind.LINK) {
         return this.geometry.links[index] + this.#scene.colouring.describe(index);
       }
-      return `Node ${this.geometry.nodes[index]}`;
+      return `${PL.capitalised(this.geometry.node_kinds[index])} ${this.geometry.nodes[index]}`;
     }
 
     #showTooltip(text, [x, y]) {
@@ -264,12 +279,12 @@
     return [event.offsetX, event.offsetY];
   }
 
-  function legendParts(colouring, failingCount, geometry) {
-    const isBuilding = geometry.node_kinds.includes(PL.NodeKind.SUPPLY);
+  function legendParts({ colouring, failingNodes, equipment }, geometry) {
+    const failingCount = failingNodes.length;
     return [
       tag("b", {}, colouring.title),
       colouring.legend.map(legendEntry),
-      tag("span", {}, tag("b.mark", {}, "■"), isBuilding ? "supply" : "reservoir or tank"),
+      PL.symbols.legend(geometry, equipment),
       failingCount > 0 && tag("span.badge.bad", {}, `◆ ${failingCount} below the limit`),
       geometry.schematic && tag("span.soft", {}, "Schematic: the file has no coordinates."),
     ];

@@ -8,6 +8,7 @@
   const NODE_REACH_PX = 7;
   const CROWDED_NODE_REACH_PX = 2;
   const BOLD_LINK_ADVANTAGE_PX = 3;
+  const LANDMARK_ADVANTAGE_PX = 30; // a tank or a pump wins over whatever lies under its sign
 
   /** Numbers of links in view, at which a map changes how much detail it draws. */
   PL.Crowding = Object.freeze({ LABELLED: 45, SPARSE: 60, CROWDED: 400, DENSE: 4000 });
@@ -22,6 +23,21 @@
         ...(geometry.vertices[link] || []),
         this.#nodePoint(geometry.end[link]),
       ]);
+      const withSigns = (kinds, kind) =>
+        kinds.flatMap((own, index) => {
+          const sign = PL.symbols.signOf(own);
+          return sign ? [{ kind, index, sign }] : [];
+        });
+      /** The items that have a sign of their own, in the order in which they are drawn. */
+      this.landmarks = [
+        ...withSigns(geometry.link_kinds, ItemKind.LINK),
+        ...withSigns(geometry.node_kinds, ItemKind.NODE),
+      ];
+    }
+
+    /** A node's place on the screen, or the middle of a link. */
+    itemOnScreen({ kind, index }) {
+      return kind === ItemKind.LINK ? this.linkMiddle(index) : this.nodeOnScreen(index);
     }
 
     /** About how many links a view at this zoom holds, if they are evenly spread. */
@@ -51,10 +67,14 @@
 
     /** The screen's place of a link's middle point, or halfway between its two middle points. */
     linkMiddle(link) {
-      const path = this.pathOnScreen(link);
+      return this.middleOnScreen(this.paths[link]);
+    }
+
+    /** The same for any path in the network's coordinates. */
+    middleOnScreen(path) {
       const middleIndex = (path.length - 1) / 2;
-      const [beforeX, beforeY] = path[Math.floor(middleIndex)];
-      const [afterX, afterY] = path[Math.ceil(middleIndex)];
+      const [beforeX, beforeY] = this.viewport.toScreen(path[Math.floor(middleIndex)]);
+      const [afterX, afterY] = this.viewport.toScreen(path[Math.ceil(middleIndex)]);
       return [(beforeX + afterX) / 2, (beforeY + afterY) / 2];
     }
 
@@ -88,6 +108,12 @@
         const distance = distanceBetween(point, this.nodeOnScreen(node));
         if (distance < nodeReachPx) {
           consider(ItemKind.NODE, node, distance - nodeAdvantage);
+        }
+      }
+      for (const landmark of this.landmarks) {
+        const distance = distanceBetween(point, this.itemOnScreen(landmark));
+        if (distance < NODE_REACH_PX) {
+          consider(landmark.kind, landmark.index, distance - LANDMARK_ADVANTAGE_PX);
         }
       }
       return nearestItem;

@@ -7,20 +7,21 @@
  * @property {number[]} failingNodes
  * @property {number[]} route The links of a highlighted route.
  * @property {?{kind: string, index: number}} selected
+ * @property {{kind: string, index: number}[]} marked Items that a finding is about.
+ * @property {object[]} equipment The works on equipment that are in service.
  * @property {boolean} showsBackground
+ * @property {?object} basemap Has `draw(pen, viewport)`.
  */
 
 (() => {
   const { Crowding, ItemKind, LineWeight, NodeKind } = PL;
-  const SOURCE_KINDS = Object.freeze([NodeKind.RESERVOIR, NodeKind.TANK, NodeKind.SUPPLY]);
-  const Shape = Object.freeze({ CIRCLE: "circle", SQUARE: "square", DIAMOND: "diamond" });
+  const Shape = Object.freeze({ CIRCLE: "circle", DIAMOND: "diamond" });
   const COLOURS = Object.freeze({
     selection: "#ffd166",
     routeHalo: "#f5b8d9",
     routeLine: "#c2378a",
     node: "#33424f",
     failing: PL.Colour.RED,
-    source: "#16222e",
     outline: "#fff",
     linkLabel: "#0b5d8f",
     nodeLabel: "#16222e",
@@ -39,8 +40,8 @@
     fixture: 5,
     failing: 7,
     crowdedFailing: 4,
-    source: 6,
     selection: 11,
+    marked: 14,
   });
   const LABEL_PX = Object.freeze({ font: 12, height: 14, gap: 4, right: 8, up: 7, halo: 3 });
 
@@ -60,11 +61,16 @@
     /** Clear the canvas and draw a {@link Scene} that has a colouring. */
     draw(scene) {
       this.#clear();
+      if (scene.showsBackground) {
+        scene.basemap?.draw(this.pen, this.layout.viewport);
+      }
       if (scene.showsBackground && this.backgroundImage?.naturalWidth) {
         this.#drawBackground();
       }
+      this.#drawMarked(scene.marked);
       this.#drawLinks(scene);
       this.#drawNodes(scene);
+      this.#drawSigns(scene.equipment);
       if (this.layout.linksInView < Crowding.LABELLED) {
         this.#drawLabels();
       }
@@ -128,7 +134,35 @@
       this.#mark(this.#nodesOf([NodeKind.FIXTURE]), COLOURS.node, fixtureRadius);
       const failingRadius = hasRoom ? RADIUS_PX.failing : RADIUS_PX.crowdedFailing;
       this.#mark(failingNodes, COLOURS.failing, failingRadius, Shape.DIAMOND);
-      this.#mark(this.#nodesOf(SOURCE_KINDS), COLOURS.source, RADIUS_PX.source, Shape.SQUARE);
+    }
+
+    #drawMarked(items) {
+      const { pen, layout } = this;
+      pen.beginPath();
+      for (const item of items) {
+        addShape(pen, Shape.CIRCLE, layout.itemOnScreen(item), RADIUS_PX.marked);
+      }
+      pen.fillStyle = COLOURS.selection;
+      pen.fill();
+    }
+
+    #drawSigns(equipment) {
+      const { pen, layout } = this;
+      for (const { path } of equipment.filter((work) => work.action === PL.Action.NEW_MAIN)) {
+        pen.beginPath();
+        path.forEach((point) => pen.lineTo(...layout.viewport.toScreen(point)));
+        pen.strokeStyle = PL.Colour.ORANGE;
+        pen.lineWidth = LINK_WIDTH_PX.usual;
+        pen.stroke();
+      }
+      for (const landmark of layout.landmarks) {
+        PL.symbols.draw(pen, landmark.sign, layout.itemOnScreen(landmark));
+      }
+      for (const work of equipment) {
+        for (const sign of PL.symbols.signsOfWork(work)) {
+          PL.symbols.draw(pen, sign, layout.middleOnScreen(work.path));
+        }
+      }
     }
 
     #nodesOf(kinds) {
@@ -222,18 +256,13 @@
 
   function addShape(pen, shape, [x, y], radius) {
     pen.moveTo(x + radius, y);
-    switch (shape) {
-      case Shape.SQUARE:
-        pen.rect(x - radius, y - radius, 2 * radius, 2 * radius);
-        break;
-      case Shape.DIAMOND:
-        pen.lineTo(x, y + radius);
-        pen.lineTo(x - radius, y);
-        pen.lineTo(x, y - radius);
-        pen.lineTo(x + radius, y);
-        break;
-      default:
-        pen.arc(x, y, radius, 0, 2 * Math.PI);
+    if (shape === Shape.DIAMOND) {
+      pen.lineTo(x, y + radius);
+      pen.lineTo(x - radius, y);
+      pen.lineTo(x, y - radius);
+      pen.lineTo(x + radius, y);
+    } else {
+      pen.arc(x, y, radius, 0, 2 * Math.PI);
     }
   }
 

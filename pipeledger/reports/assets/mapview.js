@@ -9,11 +9,15 @@
   const FIRST_CALENDAR_YEAR = 1000;
 
   /**
-   * A map with a choice of colours and conditions, and sliders for the year and the step.
-   * `moment` is `{ year }` or `{ step }`, by the slider moved last. `shown` is what `load` gave.
+   * A map with a choice of colours and conditions, and sliders for the year, the hour and the step.
+   * `moment` is `{ year }` or `{ step }`, by the slider moved last. `hour` is null for the tightest
+   * moment of a run over time. `shown` is what `load` gave.
    */
   PL.MapView = class {
     shown = null;
+    hour = null;
+    #year; // the last that was chosen, to which the hour's slider comes back
+    #hourSlider = tag("div");
     #referenceState = null; // the first state shown, which fixes the classes of the colours
     #isLoading = false;
     #isOutOfDate = false;
@@ -25,19 +29,26 @@
      * @param {object} geometry
      * @param {object} options
      * @param {number[]} options.years The years that can be shown.
+     * @param {number} [options.year] The one that is shown first; by default, the last.
      * @param {number} [options.lastStep] Without it, steps cannot be shown.
-     * @param {function(object): Promise} options.load Takes a moment with a `condition`, and gives
-     *   the `works` and the `state` to show, and any `step`.
+     * @param {function(object): Promise} options.load Takes a moment with a `condition` and an
+     *   `hour`, and gives the `works` and the `state` to show, and any `step` and `time`.
+     * @param {string} [options.measure] What it is coloured by at first.
      * @param {function(object)} options.onPick Gets each item that the user picks on the map.
      * @param {function()} [options.onChange] Is called whenever another state has been drawn.
      */
-    constructor(run, geometry, { years, lastStep, load, onPick, onChange = () => {} }) {
+    constructor(
+      run,
+      geometry,
+      { years, year = years.at(-1), lastStep, load, measure, onPick, onChange },
+    ) {
       this.run = run;
       this.geometry = geometry;
       this.linkIndex = new Map(geometry.links.map((link, index) => [link, index]));
-      this.moment = years.length > 0 ? { year: years.at(-1) } : { step: lastStep };
+      this.moment = years.length > 0 ? { year } : { step: lastStep };
       this.condition = run.conditions[0];
-      this.measure = firstMeasure(run);
+      this.measure = measure ?? firstMeasure(run);
+      this.#year = year;
       this.#load = load;
       this.#onChange = onChange;
 
@@ -45,8 +56,50 @@
       this.status = tag("span.soft.small", { role: "status" });
       this.sliders = this.#makeSliders(years, lastStep);
       this.controls = this.#makeControls();
-      this.element = tag("div", {}, this.controls, this.map.element, this.status, this.sliders);
+      const sliders = [this.#hourSlider, this.sliders];
+      this.element = tag("div", {}, this.controls, this.map.element, this.status, sliders);
+      this.#offerHours();
       this.#refresh();
+    }
+
+    /** A view of a run that comes with its `geometry` and its `states`, and so needs no server. */
+    static ofOwnStates(run, options) {
+      const load = async ({ year, condition }) => {
+        const states = run.states.filter((state) => state.year === year);
+        return {
+          works: run.works.filter((work) => work.year <= year),
+          state: states.find((state) => state.family === condition) ?? states[0],
+        };
+      };
+      const years = PL.distinct(run.states.map((state) => state.year));
+      return new PL.MapView(run, run.geometry, { years, load, ...options });
+    }
+
+    /** Move the year's slider to a position, counted from 0. */
+    goToYear(position) {
+      const input = this.element.querySelector("[data-key=year] input");
+      if (input) {
+        input.value = position;
+        input.dispatchEvent(new Event("input"));
+      }
+    }
+
+    // Only a condition that is a run over time has hours.
+    #offerHours() {
+      this.hour = null;
+      const lastHour = this.run.hours?.[this.condition];
+      const hours = [null, ...Array((lastHour ?? 0) + 1).keys()];
+      const describe = (hour) => (hour === null ? "tightest" : `${hour} of ${lastHour}`);
+      const choose = (hour) => {
+        this.hour = hour;
+        this.moment = { year: this.#year };
+        if (![Measure.PRESSURE, Measure.VELOCITY].includes(this.measure)) {
+          this.measure = Measure.PRESSURE; // nothing else changes from hour to hour
+          this.controls.querySelector("select").value = this.measure;
+        }
+      };
+      const hasHours = Boolean(lastHour);
+      PL.fill(this.#hourSlider, hasHours && this.#makeSlider("Hour", hours, 0, describe, choose));
     }
 
     #makeControls() {
@@ -57,8 +110,10 @@
       };
       const chooseCondition = (condition) => {
         this.condition = condition;
+        this.#offerHours();
         this.#refresh();
       };
+      const hasBackground = Boolean(this.geometry.background || this.geometry.basemap);
       const backgroundBox = tag("input", {
         type: "checkbox",
         checked: true,
@@ -67,43 +122,47 @@
       return tag(
         "div.row.controls",
         {},
-        PL.select("Colour by", PL.scales.measureChoices(), chooseMeasure, this.measure),
+        PL.select("Colour by", PL.scales.measureChoices(this.run), chooseMeasure, this.measure),
         conditions.length > 1 && PL.select("Condition", conditions, chooseCondition),
-        this.geometry.background && tag("label", {}, backgroundBox, " Background"),
+        hasBackground && tag("label", {}, backgroundBox, " Background"),
       );
     }
 
     #makeSliders(years, lastStep) {
       const sliders = [];
       if (years.length > 1) {
-        sliders.push(this.#makeSlider("Year", "year", years, String));
+        const chooseYear = (year) => {
+          this.#year = year;
+          this.moment = { year };
+        };
+        sliders.push(
+          this.#makeSlider("Year", years, years.indexOf(this.#year), String, chooseYear),
+        );
       }
       if (lastStep > 0) {
         const steps = [...Array(lastStep + 1).keys()];
-        sliders.push(this.#makeSlider("Step", "step", steps, (step) => `${step} of ${lastStep}`));
+        const describe = (step) => `${step} of ${lastStep}`;
+        const chooseStep = (step) => {
+          this.moment = { step };
+        };
+        sliders.push(this.#makeSlider("Step", steps, lastStep, describe, chooseStep));
       }
       return sliders;
     }
 
-    // The slider starts at the last of its values. Moving it makes the moment `{ [key]: value }`.
-    #makeSlider(label, key, values, describe) {
-      const last = values.length - 1;
-      const output = tag("output", {}, describe(values[last]));
-      const input = tag("input", {
-        type: "range",
-        min: 0,
-        max: last,
-        value: last,
-        "aria-label": label,
-      });
+    // It starts at the position `first` among its values, and passes each new one to `choose`.
+    #makeSlider(label, values, first, describe, choose) {
+      const output = tag("output", {}, describe(values[first]));
+      const range = { min: 0, max: values.length - 1, value: first };
+      const input = tag("input", { type: "range", ...range, "aria-label": label });
       input.addEventListener("input", () => {
         const value = values[input.valueAsNumber];
-        this.moment = { [key]: value };
+        choose(value);
         output.textContent = describe(value);
         input.setAttribute("aria-valuetext", output.textContent);
         this.#refresh();
       });
-      return tag("label.slider", { "data-key": key }, label, input, output);
+      return tag("label.slider", { "data-key": label.toLowerCase() }, label, input, output);
     }
 
     // One request at a time: dragging a slider then costs the server only the positions that it
@@ -118,10 +177,11 @@
       }
       this.#isLoading = true;
       try {
-        this.shown = await this.#load({ ...this.moment, condition: this.condition });
+        const { condition, hour } = this;
+        this.shown = await this.#load({ ...this.moment, condition, hour });
         this.#referenceState ||= this.shown.state;
         this.#showOnMap();
-        this.#onChange();
+        this.#onChange?.();
       } catch (error) {
         this.status.textContent = error.message;
       }
@@ -139,16 +199,20 @@
       const { run, geometry, measure } = this;
       const { state, works } = this.shown;
       const valuesOf = (aState, itsWorks) =>
-        PL.scales.valuesOf(measure, geometry, aState, itsWorks, run.shown_in);
+        PL.scales.valuesOf(measure, geometry, aState, itsWorks, run);
       const values = valuesOf(state, works);
       const reference = valuesOf(this.#referenceState, run.works);
       const linksWithWorks = this.#linksOf(works.filter(PL.isBuilt));
       const colouring = PL.scales.byMeasure(measure, run, values, reference, linksWithWorks);
-      this.map.show(colouring, state ? failingNodes(state) : []);
+      const equipment = geometry.equipment.filter(({ asset, action }) =>
+        works.some((work) => work.asset === asset && work.action === action),
+      );
+      this.map.show(colouring, state ? failingNodes(state) : [], equipment);
 
       const when = describeMoment(run, this.shown);
       const count = PL.number(linksWithWorks.size, 0);
-      this.status.textContent = `Showing the network ${when}, with works on ${count} of its pipes.`;
+      const built = linksWithWorks.size > 0 ? `, with works on ${count} of its pipes` : "";
+      this.status.textContent = `Showing the network ${when}${built}.`;
     }
 
     #linksOf(works) {
@@ -172,7 +236,7 @@
   }
 
   // Such as "after step 12 in 2041 (peak hour)".
-  function describeMoment(run, { state, step }) {
+  function describeMoment(run, { state, step, time }) {
     const parts = [];
     if (step != null) {
       parts.push(`after step ${step}`);
@@ -181,7 +245,7 @@
       parts.push(state.year < FIRST_CALENDAR_YEAR ? `in year ${state.year}` : `in ${state.year}`);
     }
     if (state) {
-      parts.push(`(${state.condition})`);
+      parts.push(time ? `at ${time} (${state.condition})` : `(${state.condition})`);
     }
     return parts.join(" ");
   }

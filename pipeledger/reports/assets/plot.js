@@ -60,7 +60,7 @@ PL.plot = (() => {
    * `redraw` is called.
    * @param {object} description Has `title`, `traces`, `xTitle`, `yTitle`, and optionally a
    *   `layout` that adds to the usual one. With an `xUnit` or a `yUnit`, that axis shows its metric
-   *   values in the unit, and names it.
+   *   values in the unit, and names it. `onPoint` gets the `customdata` of a point that is clicked.
    */
   function chart(metricDescription) {
     const description = withAxisInUnit(withAxisInUnit(metricDescription, "x"), "y");
@@ -68,10 +68,15 @@ PL.plot = (() => {
     const label = `${title}: ${yTitle} against ${xTitle}`;
     const element = tag("div.chart", { role: "img", "aria-label": label });
     const layout = layoutOf(description);
+    let { onPoint } = description;
     element.redraw = () => {
       if (element.clientWidth) {
         const size = { width: element.clientWidth, height: element.clientHeight };
         Plotly.react(element, traces, { ...layout, ...size }, { displayModeBar: false });
+        if (onPoint) {
+          element.on("plotly_click", ({ points }) => description.onPoint(points[0].customdata));
+          onPoint = null; // it is listened for once, when Plotly has first taken the element
+        }
       }
     };
     new ResizeObserver(element.redraw).observe(element);

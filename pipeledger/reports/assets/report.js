@@ -1,7 +1,10 @@
-// Draws the report's maps and charts from the data in the file.
+// Draws the report's timelines, maps and charts from the data in the file.
 "use strict";
 
 (() => {
+  // What fits on the board's page, where each further run makes a row taller.
+  const BOARD_ROWS = Object.freeze({ alone: 8, shared: 6 });
+
   function fillById(id, content) {
     PL.fill(document.getElementById(id), content);
   }
@@ -9,9 +12,7 @@
   // `number` is the run's position in the report, which the IDs of its elements end in.
   function drawRun(run, number) {
     const note = PL.tag("p.message.note.controls", { hidden: true, role: "status" });
-    const view = new PL.MapView(run, run.geometry, {
-      years: PL.distinct(run.states.map((state) => state.year)),
-      load: async ({ year, condition }) => worksAndState(run, year, condition),
+    const view = PL.MapView.ofOwnStates(run, {
       onPick: ({ kind, index }) => {
         note.hidden = false;
         if (kind === PL.ItemKind.NODE) {
@@ -26,15 +27,36 @@
       },
     });
     fillById(`map-${number}`, [view.element, note]);
-    fillById(`charts-${number}`, PL.charts.ofRun(run));
+    fillById(`charts-${number}`, [PL.charts.frontCard(run), PL.charts.ofRun(run)]);
+    if (run.timeline) {
+      fillById(`timeline-${number}`, new PL.Timeline(run.timeline).element);
+    }
   }
 
-  function worksAndState(run, year, condition) {
-    const states = run.states.filter((state) => state.year === year);
-    return {
-      works: run.works.filter((work) => work.year <= year),
-      state: states.find((state) => state.family === condition) ?? states[0],
-    };
+  // The first run's works, and every run's timeline.
+  function drawBoard(run, timeline) {
+    const { geometry } = run;
+    const map = new PL.NetworkMap(geometry);
+    fillById("board-map", map.element);
+    map.show(boardColouring(run), [], geometry.equipment);
+    if (timeline) {
+      const mostRows = timeline.runs.length > 1 ? BOARD_ROWS.shared : BOARD_ROWS.alone;
+      const options = { mostRows, favoursFirst: true };
+      fillById("board-timeline", new PL.Timeline(timeline, options).element);
+    }
+  }
+
+  // A design has no years to tell apart, and so shows its sizes.
+  function boardColouring(run) {
+    const { geometry, works } = run;
+    if (run.timeline) {
+      return PL.scales.byUrgency(geometry, works, run.first_later_year);
+    }
+    const measure = PL.Measure.DIAMETER;
+    const values = PL.scales.valuesOf(measure, geometry, run.states[0], works, run);
+    const pipes = new Set(works.filter(PL.isBuilt).map((work) => work.pipe));
+    const built = [...geometry.links.keys()].filter((link) => pipes.has(geometry.links[link]));
+    return PL.scales.byMeasure(measure, run, values, values, new Set(built));
   }
 
   function describeNode(node, pressure, units) {
@@ -53,11 +75,25 @@
     const map = new PL.NetworkMap(geometry);
     fillById("differences", map.element);
     map.show(PL.scales.byDifference(geometry, comparison));
+    if (comparison.timeline) {
+      fillById("timelines", new PL.Timeline(comparison.timeline).element);
+    }
     fillById("compared", PL.charts.ofComparison(comparison));
+  }
+
+  // With many runs or long names it can outgrow its least height, which on paper is one sheet.
+  function fitBoardToItsSheet() {
+    const board = document.querySelector(".board");
+    if (board) {
+      board.style.zoom = "";
+      const sheet = parseFloat(getComputedStyle(board).minHeight);
+      board.style.zoom = sheet > 0 ? Math.min(sheet / board.offsetHeight, 1) : "";
+    }
   }
 
   // A printed page has another width, and gives no time for observers to notice.
   function redrawAll() {
+    fitBoardToItsSheet();
     for (const chart of document.querySelectorAll(".chart")) {
       chart.redraw();
     }
@@ -68,7 +104,13 @@
 
   const data = JSON.parse(document.getElementById("data").textContent);
   PL.MapRenderer.leastPixelRatio = 2;
+  if (data.runs.length > 0) {
+    drawBoard(data.runs[0], (data.comparison ?? data.runs[0]).timeline);
+  }
   data.runs.forEach(drawRun);
+  data.forecasts.forEach((forecast, number) =>
+    fillById(`forecast-${number}`, PL.forecastCharts(forecast)),
+  );
   if (data.comparison) {
     drawComparison(data.comparison, data.runs[0].geometry);
   }

@@ -12,13 +12,14 @@
 /** How bold a link is. Bolder links are drawn later, and so on top. */
 PL.LineWeight = Object.freeze({ FAINT: 0, NORMAL: 1, BOLD: 2 });
 
-/** What a map can be coloured by. Each but WORK is the key of a state's series, and of a unit. */
+/** What a map can be coloured by. Each but WORK and BREAKS names a state's series, and a unit. */
 PL.Measure = Object.freeze({
   WORK: "work",
   PRESSURE: "pressure",
   VELOCITY: "velocity",
   DIAMETER: "diameter",
   ROUGHNESS: "roughness",
+  BREAKS: "breaks",
 });
 
 PL.scales = (() => {
@@ -43,6 +44,7 @@ PL.scales = (() => {
     [Measure.VELOCITY]: { name: "Velocity", decimals: 1, continuous: true },
     [Measure.DIAMETER]: { name: "Diameter", decimals: 1 },
     [Measure.ROUGHNESS]: { name: "Roughness", decimals: 3 },
+    [Measure.BREAKS]: { name: "Break risk", continuous: true },
   });
   // The head loss formulas whose roughness is not a height.
   const ROUGHNESS_TITLES = Object.freeze({
@@ -57,16 +59,22 @@ PL.scales = (() => {
     NONE: { colour: Colour.GREEN, label: "the same work in all" },
   });
 
-  /** Each measure with its name, as the choices of a drop-down list. */
-  function measureChoices() {
-    return Object.entries(MEASURES).map(([measure, { name }]) => [measure, name]);
+  /** Each measure that a run has, with its name, as the choices of a drop-down list. */
+  function measureChoices(run) {
+    const choices = Object.entries(MEASURES).map(([measure, { name }]) => [measure, name]);
+    return choices.filter(([measure]) => measure !== Measure.BREAKS || run.break_rates);
   }
 
-  /** A measure's value on each link in `units`, or null where it has none. */
-  function valuesOf(measure, geometry, state, works, units) {
+  /** A measure's value on each link in a run's units, or null where it has none. */
+  function valuesOf(measure, geometry, state, works, run) {
+    const units = run.shown_in;
     if (measure === Measure.WORK) {
       const lastYears = new Map(works.filter(PL.isBuilt).map((work) => [work.pipe, work.year]));
       return geometry.links.map((link) => lastYears.get(link) ?? null);
+    }
+    if (measure === Measure.BREAKS) {
+      const perDistance = PL.units.reciprocal(units.distance);
+      return run.break_rates.map((rate) => PL.units.rounded(rate, perDistance, FINE_DIGITS));
     }
     if (!state) {
       return geometry.links.map(() => null);
@@ -126,7 +134,7 @@ PL.scales = (() => {
         label: measure === Measure.WORK ? "no work" : "none",
       });
     }
-    const isBare = measure === Measure.WORK || measure === Measure.ROUGHNESS;
+    const isBare = [Measure.WORK, Measure.ROUGHNESS, Measure.BREAKS].includes(measure);
     const unit = isBare ? "" : run.shown_in[measure].symbol;
     const describe = (link) => (isValue(values[link]) ? ` · ${values[link]} ${unit}` : "");
     return { title: titleOf(measure, run), legend, styles, describe };
@@ -135,6 +143,9 @@ PL.scales = (() => {
   function titleOf(measure, run) {
     if (measure === Measure.ROUGHNESS && run.formula in ROUGHNESS_TITLES) {
       return ROUGHNESS_TITLES[run.formula];
+    }
+    if (measure === Measure.BREAKS) {
+      return `Breaks a year per ${run.shown_in.distance.symbol}, with no works`;
     }
     const { name } = MEASURES[measure];
     return measure === Measure.WORK ? name : PL.units.label(name, run.shown_in[measure]);
@@ -213,15 +224,20 @@ PL.scales = (() => {
     for (const row of comparison.works) {
       byPipe.set(row.pipe, differenceOf(row));
     }
-    const differences = geometry.links.map((link) => byPipe.get(link));
+    return inClasses(geometry, byPipe, Object.values(Difference));
+  }
+
+  // `byPipe` has the class of each pipe with a work, which is one of the `classes`.
+  function inClasses(geometry, byPipe, classes) {
+    const ofLinks = geometry.links.map((link) => byPipe.get(link));
     return {
       title: "Works",
-      legend: [...Object.values(Difference), { colour: NO_VALUE_COLOUR, label: "no work" }],
-      styles: differences.map((difference) => ({
-        colour: difference ? difference.colour : NO_VALUE_COLOUR,
-        weight: difference ? LineWeight.BOLD : LineWeight.FAINT,
+      legend: [...classes, { colour: NO_VALUE_COLOUR, label: "no work" }],
+      styles: ofLinks.map((own) => ({
+        colour: own ? own.colour : NO_VALUE_COLOUR,
+        weight: own ? LineWeight.BOLD : LineWeight.FAINT,
       })),
-      describe: (link) => (differences[link] ? ` · ${differences[link].label}` : ""),
+      describe: (link) => (ofLinks[link] ? ` · ${ofLinks[link].label}` : ""),
     };
   }
 
@@ -236,5 +252,19 @@ PL.scales = (() => {
     }
   }
 
-  return { measureChoices, valuesOf, byMeasure, byDifference };
+  /**
+   * Colour the links by whether their first work comes before a year.
+   * @returns {Colouring}
+   */
+  function byUrgency(geometry, works, firstLaterYear) {
+    const soon = { colour: Colour.RED, label: `before ${firstLaterYear}` };
+    const later = { colour: Colour.BLUE, label: `from ${firstLaterYear} on` };
+    const latestFirst = works.filter(PL.isBuilt).sort((one, other) => other.year - one.year);
+    const byPipe = new Map(
+      latestFirst.map((work) => [work.pipe, work.year < firstLaterYear ? soon : later]),
+    );
+    return inClasses(geometry, byPipe, [soon, later]);
+  }
+
+  return { measureChoices, valuesOf, byMeasure, byDifference, byUrgency };
 })();

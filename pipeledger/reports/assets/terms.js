@@ -5,7 +5,7 @@
 // whole sentences.
 "use strict";
 
-PL.Action = Object.freeze({ OMIT: "omit" });
+PL.Action = Object.freeze({ OMIT: "omit", NEW_MAIN: "new_main" });
 
 PL.RunKind = Object.freeze({
   DESIGN: "design",
@@ -13,6 +13,10 @@ PL.RunKind = Object.freeze({
   BRANCH: "branch",
   SWEEP: "sweep",
   PLUMBING: "plumbing",
+  REPLAY: "replay",
+  FRONT: "front",
+  FORECAST: "forecast",
+  REBASE: "rebase",
 });
 
 PL.NodeKind = Object.freeze({

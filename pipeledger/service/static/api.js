@@ -23,6 +23,13 @@ PL.api = (() => {
     return response.json();
   }
 
+  /** Send files. By default they are only kept, and each comes back as a reference to it. */
+  function upload(files, path = "files") {
+    const body = new FormData();
+    files.forEach((file) => body.append("files", file));
+    return post(path, body);
+  }
+
   /** Send a DELETE request. */
   function remove(path) {
     return request(urlOf(path), { method: "DELETE" });
@@ -30,13 +37,14 @@ PL.api = (() => {
 
   /**
    * Save a response as a file. It is fetched first, so that a refusal shows as a message and not
-   * as a saved file. With a `body`, the request is a POST.
+   * as a saved file. With a `body`, the request is a POST. Gives the file's notices.
    */
   async function save(fileName, path, query, body) {
     const response = await request(urlOf(path, query), body ? postOptions(body) : {});
     const href = URL.createObjectURL(await response.blob());
     PL.tag("a", { href, download: fileName }).click();
     setTimeout(() => URL.revokeObjectURL(href), DOWNLOAD_LIFETIME_MS);
+    return JSON.parse(response.headers.get("Pipeledger-Notices") ?? "[]");
   }
 
   function urlOf(path, query = {}) {
@@ -67,26 +75,28 @@ PL.api = (() => {
       );
     }
     if (!response.ok) {
-      throw new Error(await refusalText(response));
+      throw await refusalOf(response);
     }
     return response;
   }
 
-  async function refusalText(response) {
+  // That of a study's form also has `faults`, which say which field each problem is of.
+  async function refusalOf(response) {
     let refusal;
     try {
       refusal = await response.json();
     } catch {
-      return `The server failed (${response.status}). Its log says why.`;
+      return new Error(`The server failed (${response.status}). Its log says why.`);
     }
+    const { detail, faults } = refusal;
     // A request that does not fit its schema gets a list, with an entry for each faulty field.
-    if (Array.isArray(refusal.detail)) {
-      return refusal.detail.map((fault) => `${fault.loc.at(-1)}: ${fault.msg}`).join("\n");
+    if (Array.isArray(detail)) {
+      return new Error(detail.map((fault) => `${fault.loc.at(-1)}: ${fault.msg}`).join("\n"));
     }
-    return refusal.detail;
+    return Object.assign(new Error(detail), { faults });
   }
 
-  return { runPath, get, post, remove, save };
+  return { runPath, get, post, upload, remove, save };
 })();
 
 /** An alert with the `message` of an error. */
@@ -114,3 +124,10 @@ PL.taskButton = (label, messages, task, selector = "button") => {
 
 /** The address of a run's page. */
 PL.runAddress = (name) => `#/run/${encodeURIComponent(name)}`;
+
+/** The address of an uploaded study's page. */
+PL.studyAddress = (id) => `#/study/${id}`;
+
+/** What an uploaded study goes by: its own title, or else its network's name. */
+PL.studyTitle = (study) =>
+  study.title ?? Object.keys(study.files).find((name) => /\.inp$/i.test(name)) ?? study.study;

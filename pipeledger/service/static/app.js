@@ -8,11 +8,9 @@
     run: PL.runPage,
     compare: PL.comparePage,
     sql: PL.consolePage,
-    new: PL.forms.newStudyPage,
+    new: PL.startPage,
+    study: PL.studyPage,
   });
-  const INVITATION =
-    "Upload a study with its network and price list, " +
-    "and Pipeledger finds which pipes to lay, line or replace, and when.";
   const main = document.getElementById("main");
 
   // Any other address leads to the newest run, if there is one.
@@ -22,8 +20,7 @@
       location.replace(PL.runAddress(runs.at(-1).run));
       return null;
     }
-    const startLink = tag("a.button", { href: "#/new" }, "Start a new study");
-    return noticeCard("No runs yet", tag("p.soft", {}, INVITATION), startLink);
+    return PL.startPage();
   }
 
   function noticeCard(title, message, control) {

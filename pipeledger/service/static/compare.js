@@ -8,7 +8,7 @@
   PL.comparePage = async (...names) => {
     const [comparison, geometry] = await Promise.all([
       api.get("compare", { run: names }),
-      api.get(api.runPath(names[0], "network")),
+      api.get(api.runPath(names[0], "network"), { for_tiles: true }),
     ]);
     const details = PL.detailsPanel("Click a pipe to see what each run does with it, and why.");
     const explain = async (pipe) => PL.fill(details, await explanations(pipe, names));
@@ -22,7 +22,9 @@
 
     return [
       summaryCard(comparison, names),
+      comparison.timeline && timelinesCard(comparison.timeline),
       tag("div.workbench", {}, PL.card("Where the works differ", map.element), details),
+      PL.card("Costs (present values) and service", gridTable(comparison.summary_grid)),
       tag("div.pair", {}, PL.charts.ofComparison(comparison)),
       tag("div.pair", {}, assumptionsCard(comparison, names), regretCard(comparison)),
       differingWorksCard(comparison, names, pipeColumn),
@@ -30,6 +32,11 @@
       costByActionCard(comparison, names),
     ];
   };
+
+  function timelinesCard(timeline) {
+    const onEdit = (mark, year, run) => PL.forms.openWorkDialog({ run }, mark, year);
+    return PL.card("Timelines", new PL.Timeline(timeline, { onEdit }).element);
+  }
 
   async function explanations(pipe, names) {
     const texts = await Promise.all(names.map((name) => whyText(name, pipe)));
@@ -79,21 +86,20 @@
 
   function summaryCard(comparison, names) {
     const messages = tag("div");
-    const saveReport = () => api.save("comparison.html", "report", { run: names });
     const title = tag("h1", {}, `Comparing ${names.length} runs`);
     return tag(
       "section.card",
       {},
-      tag("div.row.title", {}, title, PL.taskButton("Report", messages, saveReport)),
+      tag("div.row.title", {}, title, PL.reportButton(names, messages)),
       messages,
-      comparison.forks.map((fork) => tag("p.message.note", {}, fork)),
-      gridTable(comparison.summary_grid),
+      comparison.findings.map((text) => tag("p", {}, text)),
+      comparison.forks.map((fork) => tag("p.soft.small", {}, fork)),
     );
   }
 
   function assumptionsCard(comparison, names) {
-    const columns = [textColumn("Key", "key"), ...runColumns(names)];
-    const content = table(comparison.shown_assumptions, columns, "They share every assumption.");
+    const columns = [textColumn("Assumption", "assumption"), ...runColumns(names)];
+    const content = table(comparison.labelled_assumptions, columns, "They assume the same.");
     return PL.card("Assumptions that differ", content);
   }
 

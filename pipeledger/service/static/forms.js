@@ -1,12 +1,12 @@
-// Starting jobs: a branch, a sweep, or a new study.
+// Starting a job from a run: a branch, a sweep, a change to one work, or a rebase.
 "use strict";
 
 PL.forms = (() => {
   const { tag, api, RunKind } = PL;
-  const LONGEST_NAME = 100; // characters
+  const { field, inputField, checkboxField, nameField, timeLimitField } = PL.formParts;
+  const { nameAndTimeLimit, splitList, openJobDialog } = PL.formParts;
   const MOST_FUTURES = 10_000; // as many as the service takes
   const USUAL_FUTURES = 100;
-  const ID_DIGITS_SHOWN = 6;
   // Rounding to these significant digits hides the binary error of scaling by 100.
   const DIGITS_SHOWN = 10;
   const DIGITS_SENT = 12;
@@ -21,89 +21,6 @@ PL.forms = (() => {
     { key: "horizon.budget", label: "Yearly budget", scale: 1 },
     { key: "limits.min_pressure", label: "Least pressure", quantity: "pressure" },
   ]);
-  const UPLOAD_HINT =
-    "The study (.toml) with the network, catalog and tables that it names; up to 64 MB. " +
-    "The command “pipeledger init town.inp” writes a first study.";
-
-  // Fields and forms
-
-  function field(label, control, hint) {
-    return tag(
-      "label.field",
-      {},
-      tag("span", {}, label),
-      control,
-      hint && tag("span.soft.small", {}, hint),
-    );
-  }
-
-  function inputField(label, name, attributes, hint) {
-    return field(label, tag("input", { name, ...attributes }), hint);
-  }
-
-  function choiceField(label, name, choices) {
-    return field(label, tag("select", { name }, PL.options(choices)));
-  }
-
-  function checkboxField(label, name) {
-    return tag("label.field", {}, tag("input", { name, type: "checkbox" }), ` ${label}`);
-  }
-
-  function nameField() {
-    return inputField("Name", "name", { maxlength: LONGEST_NAME, placeholder: "automatic" });
-  }
-
-  function timeLimitField() {
-    return inputField("Time limit (s)", "time_limit", {
-      type: "number",
-      min: 1,
-      placeholder: "none",
-    });
-  }
-
-  // A blank field is left out of the request, since JSON drops what is undefined.
-  function nameAndTimeLimit(values) {
-    return { name: values.name || undefined, time_limit: Number(values.time_limit) || undefined };
-  }
-
-  function splitList(text, separator) {
-    return text
-      .split(separator)
-      .map((part) => part.trim())
-      .filter(Boolean);
-  }
-
-  // `onSubmit` is async, and gets the fields' `values` by name, the same as `formData`, and the
-  // element for `messages`, which shows its failure.
-  function makeForm({ fields, submitLabel, onSubmit, otherButton }) {
-    const messages = tag("div");
-    const submitButton = tag("button.primary", { type: "submit" }, submitLabel);
-    const form = tag("form", {}, fields, messages, tag("div.row", {}, submitButton, otherButton));
-    form.addEventListener("submit", (event) => {
-      event.preventDefault();
-      const formData = new FormData(form);
-      const values = Object.fromEntries(formData);
-      PL.attempt(submitButton, messages, () => onSubmit({ values, formData, messages }));
-    });
-    return form;
-  }
-
-  // `requestOf` turns the fields' values into a job's request.
-  function openJobDialog({ title, fields, submitLabel, requestOf }) {
-    const dialog = tag("dialog", { "aria-label": title, onclose: () => dialog.remove() });
-    const form = makeForm({
-      fields,
-      submitLabel,
-      onSubmit: async ({ values }) => {
-        await PL.jobs.start(requestOf(values));
-        dialog.close();
-      },
-      otherButton: tag("button", { type: "button", onclick: () => dialog.close() }, "Close"),
-    });
-    PL.fill(dialog, tag("h2", {}, title), form);
-    document.body.append(dialog);
-    dialog.showModal();
-  }
 
   // A branch
 
@@ -143,7 +60,7 @@ PL.forms = (() => {
     ];
     return [
       tag("p.soft", {}, explanation),
-      tag("div.fields", {}, numberFields, timeLimitField()),
+      tag("div.fields", {}, numberFields, timeLimitField(run.time_limit)),
       otherChangesField(run),
       tag("div.fields", {}, pipeFields),
       nameField(),
@@ -226,97 +143,80 @@ PL.forms = (() => {
     });
   }
 
-  // A new study
+  // A work of the timeline
 
-  /** The page on which a study is uploaded, or chosen from earlier uploads, and then run. */
-  async function newStudyPage() {
-    const [earlierStudies, methods] = await Promise.all([api.get("studies"), api.get("methods")]);
-    const secondStep = tag("div");
-    const showLaunch = (study) => PL.fill(secondStep, study && launchCard(study, methods));
-    const files = { type: "file", multiple: true, required: true };
-    const uploadForm = makeForm({
-      fields: inputField("Study and its files", "files", files, UPLOAD_HINT),
-      submitLabel: "Upload and check",
-      onSubmit: async ({ formData }) => {
-        PL.fill(secondStep);
-        showLaunch(await api.post("studies", formData));
+  /**
+   * Ask whether to move, pin or forbid a project's works, and branch their run to do so.
+   * @param {{run: string, time_limit: ?number}} run
+   * @param {object} mark As a `PL.Timeline` gives it, with the `year` at which it was left.
+   */
+  function openWorkDialog(run, mark, year) {
+    const works = mark.works.filter(
+      (work, i) => mark.works.findIndex((other) => other.asset === work.asset) === i,
+    );
+    const choice = (label, value, checked) =>
+      checkboxField(label, "what", { type: "radio", value, checked });
+    const box = (work, i) => checkboxField(work.asset, "work", { value: i, checked: true });
+    openJobDialog({
+      title: `${PL.capitalised(mark.text)} in ${mark.year}`,
+      fields: [
+        tag("p.soft", {}, `This makes a branch of ${run.run}, with the rest planned around it.`),
+        works.length > 1 && tag("div.row.ticks", {}, works.map(box)),
+        choice("Pin it to the year below", "year", true),
+        inputField("Year", "year", { type: "number", value: year, required: true }),
+        choice("Pin what is built, and leave the year open", "item"),
+        choice("Forbid any work there", "forbid"),
+        tag("div.fields", {}, nameField(), timeLimitField(run.time_limit)),
+      ],
+      submitLabel: "Start the branch",
+      requestOf: (values, formData) => {
+        const ticked = works.length > 1 ? formData.getAll("work").map((i) => works[i]) : works;
+        const request = { kind: RunKind.BRANCH, run: run.run, ...nameAndTimeLimit(values) };
+        return { ...request, ...rulingOn(ticked, values) };
       },
     });
-    const chooser = earlierStudies.length > 0 && studyChooser(earlierStudies, showLaunch);
-    return [
-      tag("section.card", {}, tag("h1", {}, "New study")),
-      PL.card("1. Upload", uploadForm, chooser),
-      secondStep,
-    ];
   }
 
-  function studyChooser(studies, showLaunch) {
-    const choices = studies.map(({ id, study }) => [
-      id,
-      `${study} (${id.slice(0, ID_DIGITS_SHOWN)})`,
-    ]);
-    const choose = (id) => showLaunch(studies.find((study) => study.id === id));
-    const select = PL.select("Or use one uploaded before:", [["", "choose"], ...choices], choose);
-    return tag("p", {}, select);
+  function rulingOn(works, { what, year }) {
+    if (works.length === 0) {
+      throw new Error("Tick at least one of the works.");
+    }
+    if (what === "forbid") {
+      return { forbid: works.map((work) => work.asset) };
+    }
+    const when = what === "year" ? `@${year}` : "";
+    return { pin: works.map((work) => `${work.asset}=${work.choice}${when}`) };
   }
 
-  function launchCard(study, methods) {
-    const started = "Started. Its progress shows beside the runs, and it opens when it is done.";
-    const form = makeForm({
-      fields: launchFields(study, methods),
-      submitLabel: "Start",
-      onSubmit: async ({ values, messages }) => {
-        await PL.jobs.start({
-          ...chosenJob(study, values),
-          study: study.id,
-          scenario: values.scenario || undefined,
+  // A rebase
+
+  /** Ask for a corrected model and what was really built, and carry a run onto them. */
+  function openRebaseDialog(run) {
+    const builtHint = "A table of year, pipe, action and item. Leave it out if nothing was.";
+    const year = { type: "number", placeholder: run.start_year };
+    openJobDialog({
+      title: `Carry ${run.run} onto a corrected model`,
+      fields: [
+        tag("p.soft", {}, "Keeps its assumptions, and changes as few works as is worth it."),
+        inputField("Corrected network", "network", { type: "file", required: true }),
+        inputField("What was really built", "built", { type: "file" }, builtHint),
+        inputField("Year that the model describes", "year", year),
+        tag("div.fields", {}, nameField(), timeLimitField(run.time_limit)),
+      ],
+      submitLabel: "Carry it over",
+      requestOf: async (values) => {
+        const uploaded = async (file) => (file.name ? (await api.upload([file]))[0] : undefined);
+        return {
+          kind: RunKind.REBASE,
+          run: run.run,
+          network: await uploaded(values.network),
+          built: await uploaded(values.built),
+          year: values.year ? Number(values.year) : undefined,
           ...nameAndTimeLimit(values),
-        });
-        PL.fill(messages, tag("p.message.good", { role: "status" }, started));
+        };
       },
     });
-    return PL.card(`2. Run ${study.study}`, form);
   }
 
-  function launchFields(study, methods) {
-    const isNetwork = !study.building;
-    return [
-      study.notices.map((notice) => tag("p.message.note", {}, notice)),
-      tag(
-        "div.fields",
-        {},
-        isNetwork && choiceField("What to do", "what", jobChoices(methods)),
-        choiceField("Scenario", "scenario", [["", "The study itself"], ...study.scenarios]),
-        nameField(),
-        timeLimitField(),
-      ),
-      isNetwork && checkboxField("In a design, let a pipe be made of two sizes", "split"),
-    ];
-  }
-
-  // The service's policies, and then its methods. Each value is a kind of job and then a name.
-  function jobChoices(methods) {
-    const ofKind = (kind, labelOf) =>
-      methods
-        .filter((method) => method.kind === kind)
-        .map((method) => [`${kind} ${method.name}`, labelOf(method)]);
-    return [
-      ...ofKind(RunKind.PLAN, (policy) => `Plan: ${policy.summary}`),
-      ...ofKind(RunKind.DESIGN, (method) => `Design all at once: ${method.name}`),
-    ];
-  }
-
-  // The kind of job, with the options that only it has.
-  function chosenJob(study, values) {
-    if (study.building) {
-      return { kind: RunKind.PLUMBING };
-    }
-    const [kind, policyOrMethod] = values.what.split(" ");
-    if (kind === RunKind.PLAN) {
-      return { kind, policy: policyOrMethod };
-    }
-    return { kind, method: policyOrMethod, split: Boolean(values.split) };
-  }
-
-  return { openBranchDialog, openSweepDialog, newStudyPage };
+  return { openBranchDialog, openSweepDialog, openWorkDialog, openRebaseDialog };
 })();

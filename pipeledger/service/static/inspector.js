@@ -1,11 +1,13 @@
-// The panel beside the map: a pipe's why and history, or a node's pressures, routes and profile.
+// The panel beside the map: a pipe's why and history, a node's pressures and routes, or how a tank
+// or a pump runs.
 "use strict";
 
 (() => {
-  const { tag, api, ItemKind } = PL;
+  const { tag, api, ItemKind, NodeKind, LinkKind } = PL;
   const HINT =
     "Click a pipe to see why it has its work, or has none. " +
-    "Click a node to see its pressure and its routes to the sources.";
+    "Click a node to see its pressure and its routes to the sources, " +
+    "or a tank or a pump to see how it runs.";
   const HISTORY_COLUMNS = Object.freeze([
     { heading: "Step", value: (step) => step.step, numeric: true },
     PL.textColumn("Kind", "kind"),
@@ -25,6 +27,7 @@
   PL.Inspector = class {
     element = PL.detailsPanel(HINT);
     #item = null;
+    #shownFor = ""; // the year and condition of the details
     #source = null; // where the last route started, so that the next node's starts there too
 
     constructor(run, geometry) {
@@ -35,28 +38,64 @@
     /** Fetch and show an item's details, in the year and condition of a `PL.MapView`. */
     async show(item, view) {
       this.#item = item;
-      const details =
-        item.kind === ItemKind.LINK ? this.#linkDetails(item) : this.#nodeDetails(item, view);
-      const content = await details.catch(PL.errorMessage);
+      this.#shownFor = yearAndCondition(view);
+      const content = await this.#detailsOf(item, view).catch(PL.errorMessage);
       // The user may have picked another item meanwhile.
       if (this.#item === item) {
         PL.fill(this.element, content);
       }
     }
 
-    /** Follow a view to another year or condition. Only a node's details depend on them. */
+    /** Follow a view to another year or condition. A plain pipe's details do not depend on them. */
     follow(view) {
-      if (this.#item?.kind === ItemKind.NODE) {
-        this.show(this.#item, view);
+      const item = this.#item;
+      const depends = item && (item.kind === ItemKind.NODE || this.#operates(item));
+      if (depends && this.#shownFor !== yearAndCondition(view)) {
+        this.show(item, view);
       }
     }
 
-    async #linkDetails({ index }) {
-      const pipe = this.geometry.links[index];
+    async #detailsOf(item, view) {
+      const isLink = item.kind === ItemKind.LINK;
+      const { links, nodes, link_kinds: linkKinds, node_kinds: nodeKinds } = this.geometry;
+      const id = (isLink ? links : nodes)[item.index];
+      const kind = (isLink ? linkKinds : nodeKinds)[item.index];
+      const others = this.#worksAt(item).filter((work) => !isLink || work.asset !== id);
+      const parts = await Promise.all([
+        this.#operates(item) && this.#operation(item, id, view),
+        ...PL.distinct(others.map((work) => work.asset)).map((asset) => this.#reasons(asset)),
+        isLink ? this.#linkDetails(id) : this.#nodeDetails(item, view),
+      ]);
+      return [tag("h2", {}, `${PL.capitalised(kind)} ${id}`), parts];
+    }
+
+    #worksAt({ kind, index }) {
+      const id = (kind === ItemKind.LINK ? this.geometry.links : this.geometry.nodes)[index];
+      return this.geometry.equipment.filter((work) => work.kind === kind && work.site === id);
+    }
+
+    // Whether it is a tank or a pump, or the site of a new one.
+    #operates(item) {
+      const { link_kinds: linkKinds, node_kinds: nodeKinds } = this.geometry;
+      const own = (item.kind === ItemKind.LINK ? linkKinds : nodeKinds)[item.index];
+      const signs = [own, ...this.#worksAt(item).flatMap(PL.symbols.signsOfWork)];
+      return this.run.finished && (signs.includes(NodeKind.TANK) || signs.includes(LinkKind.PUMP));
+    }
+
+    async #operation(item, id, view) {
+      const query = { year: view.shown?.state?.year, condition: view.condition };
+      const operation = await api.get(api.runPath(this.run.run, "operation"), query);
+      return PL.operationAt(operation, item, id, this.run.shown_in);
+    }
+
+    async #reasons(asset) {
+      return paragraphsOf(await api.get(api.runPath(this.run.run, "why"), { pipe: asset }));
+    }
+
+    async #linkDetails(pipe) {
       const why = await api.get(api.runPath(this.run.run, "why"), { pipe });
       return [
-        heading(this.geometry.link_kinds[index], pipe),
-        why.text.split("\n").map((paragraph) => tag("p", {}, paragraph)),
+        paragraphsOf(why),
         tag("h3", {}, "History"),
         PL.table(why.steps, HISTORY_COLUMNS, "No step changed it."),
       ];
@@ -73,7 +112,6 @@
       const units = this.run.shown_in;
       const elevation = `Elevation ${PL.units.text(node.elevation, units.length, 1)}. `;
       const parts = [
-        heading(node.kind, node.node),
         tag("p", {}, elevation, state && describePressure(state.pressure[item.index], units)),
       ];
       if (isDated && node.pressures.length > 0) {
@@ -105,9 +143,12 @@
     }
   };
 
-  // Such as "Junction J7".
-  function heading(kind, id) {
-    return tag("h2", {}, `${kind[0].toUpperCase()}${kind.slice(1)} ${id}`);
+  function paragraphsOf(why) {
+    return why.text.split("\n").map((paragraph) => tag("p", {}, paragraph));
+  }
+
+  function yearAndCondition(view) {
+    return `${view.shown?.state?.year} ${view.condition}`;
   }
 
   function describePressure(pressure, units) {

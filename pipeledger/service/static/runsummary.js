@@ -35,6 +35,7 @@
       {},
       tag("div.row.title", {}, title, buttons(run, view, messages)),
       run.finished ? figures(run) : tag("p.message.warn", {}, UNFINISHED),
+      run.answers && answers(run),
       remarks(run),
       messages,
     );
@@ -84,6 +85,15 @@
     return list;
   }
 
+  // The figures above have the cost, and a failure is told in full below.
+  function answers(run) {
+    const told = Object.entries(run.answers).filter(
+      ([, answer]) => answer !== run.gist.cost && (run.feasible || answer !== run.gist.confidence),
+    );
+    const entry = ([question, answer]) => [tag("dt", {}, question), tag("dd", {}, answer)];
+    return tag("dl.answers", {}, told.map(entry));
+  }
+
   function costParts(run) {
     const parts = Object.entries(COST_PARTS).filter(([key]) => run[key]);
     return parts.map(([key, label]) => figure(label, PL.number(run[key])));
@@ -97,13 +107,14 @@
     // A run that has not finished has no problems or warnings yet.
     const { problems = [], warnings = [], checked = [], findings = [], notices } = run;
     const stopped = `The search was stopped (${run.stopped}); this is the best found by then.`;
+    const notes = [...checked.map((text) => `Checked: ${text}`), ...notices];
+    // Triggers have a table of their own.
+    const told = findings.slice(0, findings.length - (run.triggers?.length ?? 0));
     return [
-      run.stopped && tag("p.message.warn", {}, stopped),
-      findings.map((text) => tag("p", {}, text)),
+      told.map((text) => tag("p", {}, text)),
       problems.map((text) => tag("p.message.bad", {}, text)),
       warnings.map((text) => tag("p.message.warn", {}, text)),
-      checked.map((text) => tag("p.message.note", {}, `Checked: ${text}`)),
-      notices.map((text) => tag("p.message.note", {}, text)),
+      [run.stopped && stopped, ...notes].map((text) => text && tag("p.soft.small", {}, text)),
     ];
   }
 
@@ -117,27 +128,49 @@
     if (isNetworkPlan && PL.isDated(run) && run.finished) {
       row.append(tag("button", { onclick: () => PL.forms.openSweepDialog(run) }, "Many futures"));
     }
-    if (run.finished) {
-      const saveReport = () => api.save(`${run.run}.html`, "report", { run: run.run });
-      row.append(PL.taskButton("Report", messages, saveReport));
-    }
+    row.append(...moreButtons(run, messages, isNetworkPlan));
     if (view) {
-      row.append(exportControl(run, view, messages));
+      // A building's design flows do not add up as EPANET's must.
+      const formats = Object.keys(EXPORT_FORMATS).filter(
+        (format) => format !== "inp" || run.kind !== RunKind.PLUMBING,
+      );
+      row.append(PL.exportControl(run, formats, messages, () => ({ year: view.moment.year })));
     }
     return row;
   }
 
-  function exportControl(run, view, messages) {
-    const formats = { ...EXPORT_FORMATS };
-    if (run.kind === RunKind.PLUMBING) {
-      delete formats.inp; // a building's design flows do not add up as EPANET's must
-    }
-    const options = PL.options(Object.entries(formats));
+  function moreButtons(run, messages, isNetworkPlan) {
+    const openStudy = async () => {
+      const study = await api.post(api.runPath(run.run, "study"), {});
+      location.hash = PL.studyAddress(study.id);
+    };
+    const rebase = () => PL.forms.openRebaseDialog(run);
+    return [
+      isNetworkPlan && run.finished && tag("button", { onclick: rebase }, "Corrected model"),
+      PL.taskButton("Its study", messages, openStudy),
+      run.finished && PL.reportButton([run.run], messages),
+    ].filter(Boolean);
+  }
+
+  /** A button that saves the report on some runs. */
+  PL.reportButton = (names, messages) => {
+    const fileName = names.length > 1 ? "comparison.html" : `${names[0]}.html`;
+    return PL.taskButton("Report", messages, () => api.save(fileName, "report", { run: names }));
+  };
+
+  /** A choice among some formats, and its button. `moreOfQuery` gives what else to ask for. */
+  PL.exportControl = (run, formats, messages, moreOfQuery) => {
+    const options = PL.options(formats.map((format) => [format, EXPORT_FORMATS[format]]));
     const select = tag("select", { "aria-label": "Export format" }, options);
-    const saveExport = () => {
-      const query = { format: select.value, year: view.moment.year };
-      return api.save(`${run.run}.${query.format}`, api.runPath(run.run, "export"), query);
+    const saveExport = async () => {
+      const query = { format: select.value, ...moreOfQuery() };
+      const path = api.runPath(run.run, "export");
+      const notices = await api.save(`${run.run}.${query.format}`, path, query);
+      PL.fill(
+        messages,
+        notices.map((text) => tag("p.message.note", { role: "status" }, text)),
+      );
     };
     return tag("span", {}, select, " ", PL.taskButton("Export", messages, saveExport));
-  }
+  };
 })();

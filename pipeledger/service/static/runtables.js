@@ -2,7 +2,7 @@
 "use strict";
 
 (() => {
-  const { tag, table, textColumn, numberColumn, unitColumn, ACTION_COLUMN } = PL;
+  const { tag, table, textColumn, numberColumn, unitColumn, foldedCard, ACTION_COLUMN } = PL;
   const WHOLE_DIAMETERS_FROM_MM = 70;
   const PERCENT = 100;
 
@@ -15,21 +15,18 @@
     const heading = run.works.some(PL.isEquipment) ? "Asset" : "Pipe";
     const pipeColumn = { heading, value: (row) => pipeCell(row.asset ?? row.pipe) };
     return [
-      run.sweep && percentilesCard(run.sweep),
-      run.sweep?.frequencies.length > 0 && frequenciesCard(run.sweep, pipeColumn),
+      run.sweep && sweepCards(run.sweep, pipeColumn),
       run.segments.length > 0 && calculationCard(run, pipeColumn),
+      run.triggers?.length > 0 && triggersCard(run),
+      run.changes?.length > 0 && changesCard(run, pipeColumn),
       run.projects.length > 0 && projectsCard(run),
       worksCard(run, pipeColumn),
       quantitiesCard(run),
       stepsCard(run),
-      assumptionsCard(run),
+      PL.assumptionsCard(run),
       run.head && tag("p.soft.small", {}, "Head hash ", tag("code", {}, run.head)),
     ];
   };
-
-  function foldedCard(title, content) {
-    return tag("details.card", {}, tag("summary", {}, title), content);
-  }
 
   function yearColumnIfDated(run) {
     return PL.isDated(run) ? [textColumn("Year", "year")] : [];
@@ -37,6 +34,11 @@
 
   function costColumn(run) {
     return numberColumn(run.currency ? `Cost (${run.currency})` : "Cost", "cost");
+  }
+
+  function sweepCards(sweep, pipeColumn) {
+    const hasPlans = sweep.frequencies.length > 0;
+    return [percentilesCard(sweep), hasPlans && frequenciesCard(sweep, pipeColumn)];
   }
 
   function percentilesCard(sweep) {
@@ -82,6 +84,30 @@
     return PL.card("Calculation table", table(run.segments, columns));
   }
 
+  function triggersCard(run) {
+    const years = ({ earliest, latest }) => PL.distinct([earliest, latest]).join(" to ");
+    const share = (row) => (row.share == null ? "" : `${Math.round(PERCENT * row.share)} %`);
+    const columns = [
+      textColumn("Order", "works"),
+      textColumn("When", "when"),
+      textColumn("Most likely", "likeliest"),
+      { heading: "Nine times in ten", value: years },
+      { heading: "Share of futures", value: share, numeric: true },
+      costColumn(run),
+    ];
+    return PL.card("Triggers", table(run.triggers, columns));
+  }
+
+  function changesCard(run, pipeColumn) {
+    const columns = [
+      pipeColumn,
+      textColumn("Was", "was"),
+      textColumn("Now", "now"),
+      textColumn("Why", "why"),
+    ];
+    return PL.card(`Changes against ${run.parent}`, table(run.changes, columns));
+  }
+
   function projectsCard(run) {
     const columns = [
       textColumn("Project", "project"),
@@ -110,8 +136,7 @@
       unitColumn("Length", "length_m", run.shown_in.length, 1),
       costColumn(run),
     ];
-    const title = PL.isDated(run) ? "Timeline of works" : "Works";
-    return PL.card(title, table(run.works, columns, "There are no works."));
+    return PL.card("Works", table(run.works, columns, "There are no works."));
   }
 
   // Such as "100 → 150", or only "150" for a new pipe.
@@ -161,12 +186,10 @@
     return foldedCard("Iterations", table(run.steps, columns, textIfEmpty));
   }
 
-  function assumptionsCard(run) {
-    const rows = Object.entries(run.shown_assumptions).map(([key, value]) => ({
-      key,
-      text: typeof value === "string" ? value : JSON.stringify(value),
-    }));
-    const columns = [textColumn("Key", "key"), textColumn("Value", "text")];
-    return foldedCard("Assumptions", table(rows, columns));
-  }
+  /** A run's assumptions in words. A tooltip has the key by which a study sets each. */
+  PL.assumptionsCard = (run) => {
+    const label = (row) => tag("span", { title: row.key }, row.assumption);
+    const columns = [{ heading: "Assumption", value: label }, textColumn("Value", "value")];
+    return foldedCard("Assumptions", table(run.labelled_assumptions, columns));
+  };
 })();

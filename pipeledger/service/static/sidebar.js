@@ -67,7 +67,8 @@ PL.sidebar = (() => {
     if (run.status !== FINISHED) {
       return tag("span.badge.warn", {}, run.status);
     }
-    return run.feasible ? null : tag("span.badge.bad", {}, "fails");
+    // A forecast has no verdict.
+    return run.feasible !== false ? null : tag("span.badge.bad", {}, "fails");
   }
 
   // Such as "branch in 2035 · 120,000 EUR".

@@ -31,6 +31,10 @@
     numeric: true,
   });
 
+  /** A card that is shut until its title is clicked. */
+  PL.foldedCard = (title, ...content) =>
+    tag("details.card", {}, tag("summary", {}, title), content);
+
   /** The column that names each row's action. */
   PL.ACTION_COLUMN = Object.freeze({
     heading: "Action",

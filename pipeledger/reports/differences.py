@@ -1,0 +1,121 @@
+"""How each of some runs differs from the first, in sentences."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from pipeledger.errors import listed
+from pipeledger.reports.labels import FINGERPRINT
+from pipeledger.reports.words import in_year, money, percent, plural
+from pipeledger.store.events import WorkRecord
+from pipeledger.store.history import History
+from pipeledger.store.terms import Action
+
+_MOST_ASSUMPTIONS_TOLD = 3
+_MOST_ASSETS_NAMED = 3
+_LONGEST_VALUE_TOLD = 40  # characters
+_SAME_COST_WITHIN = 5e-4  # as a share
+
+
+def differences(
+    histories: Sequence[History], assumptions: Sequence[Sequence[str]], regret: pd.DataFrame
+) -> list[str]:
+    """A paragraph for each later run, and one on which plans hold in the others' futures.
+
+    Each row of `assumptions` has a label, and then each run's value in words.
+    """
+    first, *others = histories
+    paragraphs = []
+    for column, other in enumerate(others, 2):
+        assumed = [(row[0], row[1], row[column]) for row in assumptions if row[1] != row[column]]
+        sentences = [_on_cost(first, other, assumed), _on_works(first, other)]
+        if failures := other.endings[-1].failures:
+            since = in_year(failures[0].year, "from") if other.started.years else ""
+            sentences.append(f"It does NOT meet every limit{since}.")
+        paragraphs.append(" ".join(sentences))
+    return [*paragraphs, *_on_futures(regret)]
+
+
+def _on_cost(first: History, other: History, assumed: Sequence[tuple[str, str, str]]) -> str:
+    total = first.endings[-1].total
+    extra = other.endings[-1].total - total
+    currency = other.started.currency
+    if currency != first.started.currency:
+        cost = f"costs {money(total + extra, currency)}, in another currency than {first.name}"
+    elif abs(extra) <= _SAME_COST_WITHIN * abs(total):
+        cost = f"costs the same as {first.name}"
+    else:
+        share = f" ({percent(abs(extra) / total)})" if total > 0 else ""
+        side = "more" if extra > 0 else "less"
+        cost = f"costs {money(abs(extra), currency)}{share} {side} than {first.name}"
+    told = [_assumption(*one) for one in assumed[:_MOST_ASSUMPTIONS_TOLD]]
+    if len(assumed) > len(told):
+        told.append(f"and {plural(len(assumed) - len(told), 'other difference')}")
+    return f"{other.name} ({'; '.join(told)}) {cost}." if told else f"{other.name} {cost}."
+
+
+def _assumption(label: str, before: str, after: str) -> str:
+    if label.startswith(FINGERPRINT):
+        return f"another{label.removeprefix(FINGERPRINT)}"
+    name = label[0].lower() + label[1:]
+    if max(len(before), len(after)) > _LONGEST_VALUE_TOLD:
+        return f"other {name}"
+    return f"{name}: {after or 'none'}" + (f", not {before}" if before else "")
+
+
+def _on_works(first: History, other: History) -> str:
+    before = _by_asset(first)
+    after = _by_asset(other)
+    in_both = [asset for asset in after if asset in before]
+    shifts = {asset: after[asset][0].year - before[asset][0].year for asset in in_both}
+    added = [asset for asset in after if asset not in before]
+    dropped = [asset for asset in before if asset not in after]
+    resized = [asset for asset in in_both if _choices(before[asset]) != _choices(after[asset])]
+    clauses = {
+        f"adds works on {_named(added)}": added,
+        f"does without those on {_named(dropped)}": dropped,
+        f"chooses otherwise for {_named(resized)}": resized,
+    }
+    told = [clause for clause, assets in clauses.items() if assets]
+    if sooner := {asset: -shift for asset, shift in shifts.items() if shift < 0}:
+        told.append(f"brings {_named(list(sooner))} forward by {_years(list(sooner.values()))}")
+    if later := {asset: shift for asset, shift in shifts.items() if shift > 0}:
+        told.append(f"puts {_named(list(later))} off by {_years(list(later.values()))}")
+    return f"It {'; '.join(told)}." if told else "Its works are the same."
+
+
+def _by_asset(history: History) -> dict[str, list[WorkRecord]]:
+    """Each asset's works in order of time. The assets with the dearest come first."""
+    built = [work for work in history.works if work.action != Action.OMIT]
+    dearest_first = sorted(built, key=lambda work: -work.cost)
+    works: dict[str, list[WorkRecord]] = {work.asset: [] for work in dearest_first}
+    for work in sorted(built, key=lambda work: work.year):
+        works[work.asset].append(work)
+    return works
+
+
+def _choices(works: Sequence[WorkRecord]) -> list[tuple[str, str | None, str | None]]:
+    return [(work.action, work.item, work.setting) for work in works]
+
+
+def _named(assets: Sequence[str]) -> str:
+    return listed(assets, _MOST_ASSETS_NAMED)
+
+
+def _years(shifts: Sequence[int]) -> str:
+    most = plural(max(shifts), "year")
+    return most if min(shifts) == max(shifts) else f"{min(shifts)} to {most}"
+
+
+def _on_futures(regret: pd.DataFrame) -> list[str]:
+    tried = regret[regret["note"].isna()]
+    if tried.empty:
+        return []
+    holds = tried.groupby("plan", sort=False)["feasible"].sum()
+    count = regret["future"].nunique()
+    everywhere = list(holds.index[holds == count])
+    if len(everywhere) == len(holds):
+        return [f"Every one of these plans holds in all {count} futures."]
+    if everywhere:
+        return [f"Only the works of {listed(everywhere)} hold in all {count} futures."]
+    return [f"None of these plans holds in all {count} futures."]
