@@ -15,8 +15,11 @@ from pipeledger.engine.methods.method import Task
 from pipeledger.engine.optimisation.growth import Grower, can_grow
 from pipeledger.engine.optimisation.layout import Layouts
 from pipeledger.engine.optimisation.steps import result_of
+from pipeledger.engine.runs.conclusion import conclude
 from pipeledger.engine.runs.pacing import Pacer
+from pipeledger.engine.runs.verdict import judged_years
 from pipeledger.engine.runtime.clock import Clock, Progress, TimeLimit
+from pipeledger.store.events import StateSolved
 
 
 def least_margin(run):
@@ -122,7 +125,7 @@ def test_time_to_spare_is_searched_and_never_costs():
 
 def test_the_cutoff_moves_once_the_evidence_is_timed(monkeypatch):
     problem = problem_of(case("two-loop"))
-    monkeypatch.setattr("pipeledger.engine.runs.pacing._guessed_seconds", lambda *_: 2000)
+    monkeypatch.setattr(Pacer, "_guessed_seconds", lambda *_: (0, 2000))
     limit = TimeLimit.of(10_000, spent=4500)
     evaluator = Evaluator(problem)
     pacer = Pacer(Task(problem, time_limit=limit), evaluator)
@@ -154,3 +157,39 @@ def test_layouts_next_to_a_known_one_keep_the_paths_and_differ_by_two_pipes_at_m
         assert keeps_layout
         assert 1 <= (space.laid(choice) != space.laid(sparse)).sum() <= 2
         assert not Paths(space.problem).lacking(space.pipework(choice, 0).absent)
+
+
+def test_a_limit_that_is_too_short_for_the_final_check_is_told_of():
+    problem = problem_of(case("two-loop"))
+    works = [Evaluator(problem).options.work(pipe, 5, 0) for pipe in range(8)]
+
+    def warnings(seconds, spent):
+        limit = TimeLimit.of(seconds, spent=spent)
+        *_, finished = conclude(Evaluator(problem), works, explain=False, time_limit=limit)
+        return [warning for warning in finished.warnings if "time limit" in warning]
+
+    assert warnings(1000, spent=1050) == []
+    [warning] = warnings(1000, spent=1200)
+    assert warning.startswith("The time limit of 1000 s was too short, and was overrun by 20")
+    assert "Allow 14" in warning
+
+
+def test_years_that_are_checked_on_all_cores_are_recorded_as_on_one(monkeypatch):
+    town = pl.init("example:town", "town").path
+    problem = problem_of(town, **{"horizon.years": 5, "demand.growth": 0.2})
+
+    def recorded():
+        years = list(judged_years(Evaluator(problem), []))
+        pressures = [
+            event.series["pressure"].tolist()
+            for year in years
+            for event in year.events
+            if isinstance(event, StateSolved)
+        ]
+        return [(year.outcome, year.doubts) for year in years], np.nan_to_num(pressures).tolist()
+
+    alone = recorded()
+    assert any(outcome.failures for outcome, _ in alone[0])
+    monkeypatch.setenv("PIPELEDGER_CORES", "2")
+    monkeypatch.setattr("pipeledger.engine.runs.verdict.SECONDS_WORTH_SHARING", 0)
+    assert recorded() == alone

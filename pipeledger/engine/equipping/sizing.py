@@ -13,7 +13,9 @@ from pipeledger.engine.problem.works import Work, on_pipes
 from pipeledger.engine.runtime.clock import Clock, Progress
 from pipeledger.store.terms import StepKind
 
-_TIME_TO_SURVEY = 0.3  # the share of the time limit for seeing what can be mended
+# Shares of the time limit: for seeing what pipes can mend, and for what would mend the rest.
+_TIME_TO_SURVEY = 0.3
+TIME_FOR_ADVICE = 0.1
 
 
 def decided_for(
@@ -34,7 +36,11 @@ def decided_for(
     yield Progress("Finding what works can mend", 0)
     clock = task.time_limit.clock().share(_TIME_TO_SURVEY)
     task = replace(task, problem=_within_reach(problem, task, clock))
-    proposal = yield from _with_equipment(method.run(task), equipment, has_started)
+    # Where the plan is bound to fail, the run goes on to look for equipment that would mend it.
+    is_advised = bool(task.problem.recipe.given_up) and not has_started
+    clock = task.time_limit.clock().sparing(TIME_FOR_ADVICE)
+    steps = method.run(task.until(clock) if is_advised else task)
+    proposal = yield from _with_equipment(steps, equipment, has_started)
     return Decision(method, task, proposal)
 
 

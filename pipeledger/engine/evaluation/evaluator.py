@@ -249,23 +249,26 @@ class Evaluator:
 
         Works that are ordered on the timeline between two years count once they are delivered.
         """
-        problem = self.problem
-        timeline = timeline or Timeline(problem, works)
-        for t in range(problem.years + 1):
-            works = timeline.works_by(t)
-            equipped = self.equipped(works, t)
-            year = equipped.check(equipped.problem.pipework(works, t), t, timeline)
-            expected_bursts, burst_cost = self._bursts(timeline, t)
-            outcome = YearOutcome(
-                t=t,
-                spending=sum(order.cost for order in timeline.orders if order.due == t),
-                failures=year.failures(),
-                least_margin=min(snapshot.least_margin for snapshot in year.network.snapshots),
-                energy=year.energy,
-                expected_bursts=expected_bursts,
-                burst_cost=burst_cost,
-            )
-            yield year, outcome
+        timeline = timeline or Timeline(self.problem, works)
+        for t in range(self.problem.years + 1):
+            yield self.judged_year(timeline, t)
+
+    def judged_year(self, timeline: Timeline, t: int) -> tuple[YearEvaluation, YearOutcome]:
+        """One year of the plan that is on a timeline."""
+        works = timeline.works_by(t)
+        equipped = self.equipped(works, t)
+        year = equipped.check(equipped.problem.pipework(works, t), t, timeline)
+        expected_bursts, burst_cost = self._bursts(timeline, t)
+        outcome = YearOutcome(
+            t=t,
+            spending=sum(order.cost for order in timeline.orders if order.due == t),
+            failures=year.failures(),
+            least_margin=min(snapshot.least_margin for snapshot in year.network.snapshots),
+            energy=year.energy,
+            expected_bursts=expected_bursts,
+            burst_cost=burst_cost,
+        )
+        return year, outcome
 
     def summed(self, works: Sequence[Work], years: Sequence[YearOutcome]) -> Evaluation:
         """A plan's totals, which are the sum of its years less the value left at the end."""

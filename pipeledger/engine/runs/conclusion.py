@@ -1,7 +1,7 @@
 """How every run ends: the evaluator judges each year from a cold start, and that is recorded."""
 
-import math
-from collections.abc import Sequence
+import time
+from collections.abc import Generator, Sequence
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -12,13 +12,15 @@ from pipeledger.engine.methods.method import Decision
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runs import advice, unmet
-from pipeledger.engine.runs.coverage import SnapshotCheck, what_is_checked
+from pipeledger.engine.runs.coverage import Disagreement, warning_of, what_is_checked
 from pipeledger.engine.runs.doing_nothing import with_no_works
 from pipeledger.engine.runs.equipment_advice import equipment_that_would_mend
 from pipeledger.engine.runs.gathering import evidence_events
 from pipeledger.engine.runs.next_step import next_steps
-from pipeledger.engine.runs.year_events import criticality_events, work_events, year_events
-from pipeledger.engine.runtime.clock import Progress
+from pipeledger.engine.runs.pacing import overrun_of
+from pipeledger.engine.runs.verdict import judged_years
+from pipeledger.engine.runs.year_events import criticality_events, work_events
+from pipeledger.engine.runtime.clock import Progress, TimeLimit
 from pipeledger.engine.runtime.stream import EventStream
 from pipeledger.store.events import Event, Failure, RunFinished, YearAssessed
 
@@ -36,7 +38,16 @@ class Beyond(NamedTuple):
     works: Sequence[Work] | None = None
 
 
+class _Check(NamedTuple):
+    """What the years showed. Each kind of doubt is told of the first year that has it."""
+
+    outcomes: list[YearOutcome]
+    disagreements: list[Disagreement]
+    doubts: dict[advice.Doubt, str]
+
+
 _NOTHING_BEYOND = Beyond()
+_NO_LIMIT = TimeLimit()
 
 
 def conclude(
@@ -46,38 +57,23 @@ def conclude(
     decision: Decision | None = None,
     explain: bool = True,
     beyond: Beyond = _NOTHING_BEYOND,
-    deadline: float = math.inf,
+    time_limit: TimeLimit = _NO_LIMIT,
 ) -> EventStream:
     """The years, the evidence and the totals.
 
     A branch inherits its `past` years, so they are not recorded again, and count as recorded.
     """
+    began = time.monotonic()
     problem = evaluator.problem
-    timeline = Timeline(problem, works)
-    built = work_events(problem, works)
-    outcomes = []
-    warnings: dict[advice.Doubt, str] = {}
-    snapshot_check = SnapshotCheck(problem)
-    for year, outcome in evaluator.each_year(works, timeline):
-        for doubt, text in advice.doubts_about(problem, year.network.snapshots):
-            warnings.setdefault(doubt, text)
-        snapshot_check.note(year, outcome.failures)
-        if year.t < len(past):
-            outcomes.append(_as_recorded(outcome, past[year.t]))
-        else:
-            outcomes.append(outcome)
-            yield from (event for event in built if event.year == problem.start_year + year.t)
-            yield from year_events(works, year, outcome, timeline.year(year.t))
-        yield Progress("Checking each year", year.t + 1, problem.years + 1)
-
+    outcomes, disagreements, doubts = yield from _checked(evaluator, works, past)
     evaluation = evaluator.summed(works, outcomes)
     failures = sorted([*evaluation.failures, *beyond.failures], key=attrgetter("year"))
     proposal = decision.proposal if decision else None
-    causes = snapshot_check.warning
+    causes = warning_of(disagreements)
     if decision is not None:
-        causes += _left_by(decision, evaluator, failures)
+        causes += _left_by(decision, evaluator, failures, time_limit)
     causes += unmet.failing_today(evaluator.hydraulics, decision.task if decision else None)
-    causes += advice.delays(timeline)
+    causes += advice.delays(Timeline(problem, works))
     steps = (
         next_steps(problem, works, evaluation.failures) if decision and not beyond.failures else []
     )
@@ -85,7 +81,9 @@ def conclude(
     no_works = None
     if explain:
         no_works = with_no_works(evaluator, works, evaluation.failures)
-        yield from evidence_events(beyond.problem or problem, beyond.works or works, deadline)
+        yield from evidence_events(
+            beyond.problem or problem, beyond.works or works, time_limit.deadline
+        )
     yield from beyond.events
     # A method's proof takes each pipe's cost to be its own, and in proportion to its length.
     is_proven = bool(proposal and proposal.proven_optimal) and problem.digging.is_plain
@@ -97,7 +95,7 @@ def conclude(
         residual=evaluation.residual,
         total=evaluation.total,
         failures=failures,
-        warnings=[*causes, *warnings.values(), *steps],
+        warnings=[*causes, *doubts.values(), *overrun_of(time_limit, began), *steps],
         proven_optimal=is_proven and not failures,
         stopped=proposal.stopped if proposal else None,
         checked=what_is_checked(problem),
@@ -105,7 +103,30 @@ def conclude(
     )
 
 
-def _left_by(decision: Decision, evaluator: Evaluator, failures: Sequence[Failure]) -> list[str]:
+def _checked(
+    evaluator: Evaluator, works: Sequence[Work], past: Sequence[YearAssessed]
+) -> Generator[Event | Progress, None, _Check]:
+    problem = evaluator.problem
+    built = work_events(problem, works)
+    check = _Check([], [], {})
+    for t, year in enumerate(judged_years(evaluator, works)):
+        for doubt, text in year.doubts:
+            check.doubts.setdefault(doubt, text)
+        if year.disagreement:
+            check.disagreements.append(year.disagreement)
+        if t < len(past):
+            check.outcomes.append(_as_recorded(year.outcome, past[t]))
+        else:
+            check.outcomes.append(year.outcome)
+            yield from (event for event in built if event.year == problem.start_year + t)
+            yield from year.events
+        yield Progress("Checking each year", t + 1, problem.years + 1)
+    return check
+
+
+def _left_by(
+    decision: Decision, evaluator: Evaluator, failures: Sequence[Failure], limit: TimeLimit
+) -> list[str]:
     """What a method could not see, could not mend, or did not; and what would."""
     method, task, proposal = decision
     sentences = []
@@ -117,7 +138,7 @@ def _left_by(decision: Decision, evaluator: Evaluator, failures: Sequence[Failur
     sentences += unmet.out_of_reach(evaluator, task, failures)
     sentences += unmet.unmended(task, failures, bool(proposal.stopped))
     own = [failure for failure in failures if failure.future is None]
-    return sentences + equipment_that_would_mend(evaluator.problem, decision, own)
+    return sentences + equipment_that_would_mend(evaluator.problem, decision, own, limit)
 
 
 def _as_recorded(outcome: YearOutcome, recorded: YearAssessed) -> YearOutcome:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import compress
+from typing import NamedTuple
 
 from pipeledger.engine.evaluation.evaluator import YearEvaluation
 from pipeledger.engine.evaluation.margins import worst_failures
@@ -85,46 +86,59 @@ def _held_sources(problem: Problem) -> str:
     return f"; nothing fills {listed(names)}, which is taken as a source" if names else ""
 
 
-class SnapshotCheck:
-    """Sets the network's own run beside a study that asks only for snapshots, year by year.
+class Disagreement(NamedTuple):
+    """A year whose snapshots hold though its `run_fails`, or the other way round."""
 
-    `warning` tells of the first year in which the run fails where the snapshots hold or, failing
-    that, in which it holds where an ordinary snapshot fails.
+    run_fails: bool
+    warning: str
+
+
+def warning_of(disagreements: Sequence[Disagreement]) -> list[str]:
+    """Of the first year whose run fails or, failing that, of the first whose run holds."""
+    gravest_first = sorted(disagreements, key=lambda one: not one.run_fails)
+    return [one.warning for one in gravest_first[:1]]
+
+
+class SnapshotCheck:
+    """Sets the network's own run beside a study that asks only for snapshots.
+
+    It is given years in their order, and runs none that could not change the warning.
     """
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._reason = None if problem.has_runs else why_no_snapshot_will_do(problem.network)
-        self._run_fails: str | None = None
-        self._run_holds: str | None = None
+        self._run_has_failed = False
+        self._run_has_held = False
 
-    @property
-    def warning(self) -> list[str]:
-        """One sentence, or none."""
-        finding = self._run_fails or self._run_holds
-        if finding is None:
-            return []
-        return [
-            f"The study asks only for snapshots, but the network has {self._reason}, and its own "
-            f"run disagrees: {finding}. To plan for it as it runs, give a condition `hours`."
-        ]
-
-    def note(self, year: YearEvaluation, failures: Sequence[Failure]) -> None:
-        """Take in a year and its verdict."""
-        if self._reason is None or self._run_fails:
-            return
+    def of(self, year: YearEvaluation, failures: Sequence[Failure]) -> Disagreement | None:
+        """What a year's run has to say against its verdict."""
+        if self._reason is None or self._run_has_failed:
+            return None
         problem = self._problem
         when = f" in {problem.start_year + year.t}" if problem.years else ""
         plain = {case.name for case in problem.cases(year.t) if _is_plain(case)}
         snapshot_fails = any(failure.condition in plain for failure in failures)
-        if snapshot_fails and self._run_holds:
-            return
+        if snapshot_fails and self._run_has_held:
+            return None
         run = year.network.ordinary_run
         run_failures = worst_failures(run.margins_by_limit(), problem.start_year + year.t)
-        if run_failures and not snapshot_fails:
-            self._run_fails = f"{_in_brief(run_failures[0], problem.units)}{when}"
-        elif snapshot_fails and not run_failures:
-            self._run_holds = f"it meets every limit{when}"
+        if bool(run_failures) == snapshot_fails:
+            return None
+        if run_failures:
+            self._run_has_failed = True
+            finding = _in_brief(run_failures[0], problem.units)
+        else:
+            self._run_has_held = True
+            finding = "it meets every limit"
+        return Disagreement(
+            run_fails=bool(run_failures),
+            warning=(
+                f"The study asks only for snapshots, but the network has {self._reason}, and its "
+                f"own run disagrees: {finding}{when}. To plan for it as it runs, give a condition "
+                "`hours`."
+            ),
+        )
 
 
 def _is_plain(case: Case) -> bool:

@@ -1,26 +1,27 @@
 """Words on which equipment would mend what a plan's pipes do not."""
 
 import math
+import time
 from collections.abc import Sequence
 
 from pipeledger.engine.equipping.remedies import remedies_for
+from pipeledger.engine.equipping.sizing import TIME_FOR_ADVICE
 from pipeledger.engine.methods.method import Decision
 from pipeledger.engine.problem.fitted import fitting_of, levels_in
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runs.next_step import AT_NODES_OR_TANKS
-from pipeledger.engine.runtime.clock import TimeLimit
+from pipeledger.engine.runtime.clock import Clock, TimeLimit
 from pipeledger.measures import UnitSystem
 from pipeledger.store.events import Failure
 from pipeledger.store.terms import Action, StopReason
 
-_TIME_FOR_ADVICE = 0.1  # as a share of the time limit
 _LEAST_SECONDS = 1.0
 _LEAST_SHARE_TOLD = 0.5
 
 
 def equipment_that_would_mend(
-    problem: Problem, decision: Decision, failures: Sequence[Failure]
+    problem: Problem, decision: Decision, failures: Sequence[Failure], limit: TimeLimit
 ) -> list[str]:
     """One sentence, or none if nothing that was tried mends much."""
     years = [one.year - problem.start_year for one in failures if one.limit in AT_NODES_OR_TANKS]
@@ -29,11 +30,7 @@ def equipment_that_would_mend(
         return []
     if not _is_beyond_pipes(decision):
         return []
-    seconds = task.time_limit.seconds and max(
-        _TIME_FOR_ADVICE * task.time_limit.seconds, _LEAST_SECONDS
-    )
-    clock = TimeLimit.of(seconds, task.time_limit.cancelled).clock()
-    remedies = remedies_for(problem, decision.proposal.works, max(years), clock)
+    remedies = remedies_for(problem, decision.proposal.works, max(years), _clock_within(limit))
     if remedies.share < _LEAST_SHARE_TOLD:
         return []
     verb = "mend this"
@@ -46,6 +43,14 @@ def equipment_that_would_mend(
         f"Equipment would {verb}{when}: {phrases}. "
         f"To have it sized and priced, offer {actions} there under [[sites]]."
     ]
+
+
+def _clock_within(limit: TimeLimit) -> Clock:
+    """With the advice's share of the limit, or with what is left of the limit if that is less."""
+    if limit.seconds is None:
+        return limit.clock()
+    seconds = min(TIME_FOR_ADVICE * limit.seconds, limit.deadline - time.monotonic())
+    return Clock.of(max(seconds, _LEAST_SECONDS), limit.cancelled)
 
 
 def _is_beyond_pipes(decision: Decision) -> bool:

@@ -84,9 +84,7 @@ def trace_front(problem: Problem, settings: SearchSettings, time_limit: TimeLimi
         beyond = Beyond([_front_event(problem, points, knee)], problem=at_knee)
     yield from recorder.arrive_at(works, "the knee of the front")
     works = sorted(works, key=lambda work: (work.asset, work.t))
-    yield from conclude(
-        evaluator, works, decision=decision, beyond=beyond, deadline=time_limit.deadline
-    )
+    yield from conclude(evaluator, works, decision=decision, beyond=beyond, time_limit=time_limit)
 
 
 def _decided_front(task: Task) -> Steps[tuple[Decision, Front[_Point]]]:

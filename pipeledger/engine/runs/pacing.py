@@ -17,24 +17,30 @@ from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.steps import Result, Steps
 from pipeledger.engine.problem.works import Work, on_pipes
 from pipeledger.engine.runs.evidence import Batch, WorkExplainer
-from pipeledger.engine.runtime.clock import Clock, Cutoff, Progress
+from pipeledger.engine.runtime.clock import Clock, Cutoff, Progress, TimeLimit
 from pipeledger.engine.runtime.effort import STAMINA_UNDER_TIME_LIMIT
-from pipeledger.engine.runtime.evidence_effort import solves_to_conclude
+from pipeledger.engine.runtime.evidence_effort import SECONDS_WORTH_SHARING, solves_to_explain
 from pipeledger.engine.runtime.workers import cores
 
 _SOLVES_TIMED = 3
 _SECONDS_THAT_NEED_NO_REPEAT = 0.5
 _SECONDS_TO_SEAL = 0.4  # for stopping the workers, and for writing and reading the last events
-# Shares of the time limit: the most that is set aside on a guess and on a timing, the least that
-# is worth timing, and what one timing may take.
-_MOST_GUESSED = 0.4  # of what is left after start-up
-_MOST_TIMED = 0.7
+# The most that is set aside, of what is left after start-up: for evidence that is only guessed at,
+# and for everything.
+_MOST_GUESSED = 0.4
+_MOST_SET_ASIDE = 0.8
+# Shares of the time limit: the least that is worth timing, and what one timing may take.
 _WORTH_TIMING = 0.02
 _TIME_TO_TIME = 0.025
 _TIMED_WHEN_SPENT = (0.5, 0.85)  # shares of the time for searching
 _MOST_SUBJECTS_TIMED = 40
-# A year is solved for the verdict and again for the evidence, and recording it costs as much.
-_SOLVES_PER_YEAR = 3
+# Beside the plan's own years: today's network, and the first and last year with no works.
+_YEARS_CHECKED_BESIDES = 3
+_SOLVES_PER_YEAR = 2  # for the evidence, and as much again for recording the year
+# An overrun is told of if it is more than both of these.
+_SHARE_THAT_IS_LATE = 0.1
+_SECONDS_THAT_ARE_LATE = 2.0
+_LIMIT_ADVISED = 3  # times what concluding took
 
 
 class Pacer:
@@ -50,13 +56,14 @@ class Pacer:
         self._began = limit.deadline - limit.seconds
         # A worker, too, must load the program and read the study.
         self._seconds_to_start = time.monotonic() - self._began
-        guessed = _guessed_seconds(task, evaluator, futures)
+        self._seconds_left = limit.seconds - self._seconds_to_start
+        self._seconds_to_check, to_explain = self._guessed_seconds(evaluator, futures)
         self.task = replace(task, time_limit=replace(limit, cutoff=Cutoff()))
-        self._set_aside(min(guessed, _MOST_GUESSED * (limit.seconds - self._seconds_to_start)))
+        self._set_aside(min(to_explain, _MOST_GUESSED * self._seconds_left))
         # A plan for several futures is made by many searches, each of which has its share.
         if futures == 1:
             self.task = replace(self.task, stamina=STAMINA_UNDER_TIME_LIMIT)
-            if guessed > _WORTH_TIMING * limit.seconds:
+            if self._seconds_to_check + to_explain > _WORTH_TIMING * limit.seconds:
                 self._timings_due = list(_TIMED_WHEN_SPENT)
 
     def paced(self, steps: Steps[Result], works: Callable[[], Sequence[Work]]) -> Steps[Result]:
@@ -67,15 +74,17 @@ class Pacer:
                 yield item
                 if isinstance(item, Progress) and self._is_timing_due() and (plan := works()):
                     del self._timings_due[0]
-                    self._set_aside(min(self._timed_seconds(plan), _MOST_TIMED * self._seconds))
+                    self._set_aside(self._timed_seconds(plan))
         except StopIteration as finished:
             result: Result = finished.value
             return result
         finally:
             steps.close()
 
-    def _set_aside(self, seconds: float) -> None:
+    def _set_aside(self, seconds_to_explain: float) -> None:
         limit = self.task.time_limit
+        needed = self._seconds_to_check + seconds_to_explain
+        seconds = min(needed, _MOST_SET_ASIDE * self._seconds_left)
         limit.cutoff.moment = limit.deadline - _SECONDS_TO_SEAL - seconds
 
     def _is_timing_due(self) -> bool:
@@ -84,8 +93,31 @@ class Pacer:
         to_search = self.task.time_limit.cutoff.moment - self._began
         return self._timings_due[0] * to_search < time.monotonic() - self._began < to_search
 
+    def _guessed_seconds(self, evaluator: Evaluator, futures: int) -> tuple[float, float]:
+        """For the final check, which is known well enough, and for the evidence, which is not."""
+        task = self.task
+        space = DesignSpace(evaluator, on_pipes(task.committed), task.first)
+        per_solve = _seconds_per_solve(space)
+        cases = task.problem.case_weight(task.first)
+        to_check = len(space.years) * cases * per_solve
+        if to_check > SECONDS_WORTH_SHARING:
+            to_check = self._on_all_cores(to_check)
+        if task.problem.years:
+            to_check += _YEARS_CHECKED_BESIDES * cases * per_solve
+        for_evidence = solves_to_explain(
+            years=len(space.years),
+            cases=futures * cases,
+            new_pipes=int(space.options.is_new.sum()),
+            old_pipes=int((~space.options.is_new).sum()),
+            offers=len(task.problem.offers),
+        )
+        return to_check, for_evidence * per_solve
+
+    def _on_all_cores(self, seconds_alone: float) -> float:
+        return min(seconds_alone, self._seconds_to_start + seconds_alone / cores())
+
     def _timed_seconds(self, works: Sequence[Work]) -> float:
-        """In this thread's own time, since the search's workers are busy meanwhile."""
+        """For the evidence, in this thread's own time, since the workers are busy meanwhile."""
         problem = self.task.problem
         clock = Clock.of(_TIME_TO_TIME * self._seconds)
         explainer, to_set_up = _timed(lambda: WorkExplainer(problem, works))
@@ -97,28 +129,32 @@ class Pacer:
             timings.append(_timed(partial(explainer, Batch([subjects[i]]), clock))[1])
             if clock.expired:
                 break
-        alone = len(subjects) * float(np.mean(timings))
-        shared = self._seconds_to_start + alone / cores()
-        years = _SOLVES_PER_YEAR * (problem.years + 1) * per_year
-        return 2 * to_set_up + years + min(alone, shared)
+        to_explain = len(subjects) * float(np.mean(timings))
+        for_years = _SOLVES_PER_YEAR * (problem.years + 1) * per_year
+        return 2 * to_set_up + self._on_all_cores(for_years + to_explain)
+
+
+def overrun_of(limit: TimeLimit, concluding_since: float) -> list[str]:
+    """A sentence, if a limit was plainly too short for what is never cut short."""
+    now = time.monotonic()
+    if limit.seconds is None:
+        return []
+    late = now - limit.deadline
+    if late <= max(_SHARE_THAT_IS_LATE * limit.seconds, _SECONDS_THAT_ARE_LATE):
+        return []
+    concluding = now - concluding_since
+    advised = max(_LIMIT_ADVISED * concluding, limit.seconds + 2 * late)
+    return [
+        f"The time limit of {limit.seconds:g} s was too short, and was overrun by {late:.0f} s. "
+        f"The final check and the evidence are never cut short, and took {concluding:.0f} s. "
+        f"Allow {advised:.0f} s or more."
+    ]
 
 
 def _timed(work: Callable[[], Result]) -> tuple[Result, float]:
     began = time.thread_time()
     result = work()
     return result, time.thread_time() - began
-
-
-def _guessed_seconds(task: Task, evaluator: Evaluator, futures: int) -> float:
-    space = DesignSpace(evaluator, on_pipes(task.committed), task.first)
-    solves = solves_to_conclude(
-        years=len(space.years),
-        cases=futures * task.problem.case_weight(task.first),
-        new_pipes=int(space.options.is_new.sum()),
-        old_pipes=int((~space.options.is_new).sum()),
-        offers=len(task.problem.offers),
-    )
-    return solves * _seconds_per_solve(space)
 
 
 def _seconds_per_solve(space: DesignSpace) -> float:

@@ -145,7 +145,7 @@ def _decided(task: Task, brief: Brief, scenarios: Mapping[str, Problem], fork: F
         beyond = beyond._replace(events=[*beyond.events, *changes])
     works = sorted(decision.proposal.works, key=lambda work: (work.asset, work.t))
     yield from conclude(
-        evaluator, works, fork.past, decision, beyond=beyond, deadline=task.time_limit.deadline
+        evaluator, works, fork.past, decision, beyond=beyond, time_limit=task.time_limit
     )
 
 

@@ -15,6 +15,7 @@ _SPARE_SOLVES = 10  # about what scanning the years, or seeking the next best, t
 _ALLOWANCES_TO_SCAN = 20  # what scanning the years of all a plan's works may cost
 _SMALLEST_BATCH = 8
 _MOST_BATCHES = 60
+SECONDS_WORTH_SHARING = 8.0  # of the final check, since each worker must first read the study
 _WORKER_STARTS_TO_WAIT = 4.0  # each must also build the problem, so quick evidence does without
 
 
@@ -51,14 +52,14 @@ def _explains_thoroughly(work_count: int) -> bool:
     return 2 * work_count**2 <= ALLOWANCE
 
 
-def solves_to_conclude(
+def solves_to_explain(
     *, years: int, cases: float, new_pipes: int, old_pipes: int, offers: int
 ) -> float:
-    """About how many solves the final check and the evidence will take."""
+    """About how many solves the evidence will take."""
     renewals = old_pipes / _PIPES_PER_EXPECTED_WORK + offers / _OFFERS_PER_EXPECTED_WORK
     works = new_pipes + min(renewals, _MOST_EXPECTED_WORKS)
     per_work = _SOLVES_PER_QUICK_WORK * cases
     if _explains_thoroughly(new_pipes):
         years_solved = min(years, 2)  # an alternative's first and last
         per_work = _SOLVES_PER_ALTERNATIVE_YEAR * cases * years_solved + _SOLVES_PER_NEXT_BEST
-    return years * cases + works * per_work
+    return works * per_work
