@@ -182,6 +182,19 @@ def test_a_work_that_is_dragged_or_forbidden_makes_a_branch(page, village):
         assert sent.value.post_data_json == {"kind": "branch", "run": "sooner", "forbid": ["P3"]}
 
 
+def test_the_next_step_of_a_failing_plan_is_a_branch_that_holds(page, village):
+    beside(village, "nodes.csv", "id,min_pressure\nJ3,200\n")
+    changes = {"limits.table": "nodes.csv", "horizon.years": 3}
+    assert not pl.plan(village, effort=0, name="base", set=changes).feasible
+    with server() as (_, address):
+        page.goto(f"{address}/#/run/base")
+        expect(page.get_by_text("Next:")).to_contain_text("this branch leaves J3 out of the limits")
+        page.get_by_role("button", name="this branch").click()
+        page.get_by_label("Name").fill("eased")
+        page.get_by_text("Start the branch").click()
+        expect(page.get_by_role("heading", level=1)).to_have_text("eased Meets every limit")
+
+
 def test_tanks_pumps_hours_and_a_basemap(page):
     tower = pl.init("example:tower", "tower").path
     works = beside(tower, "works.csv", "year,pipe,action,item\n2027,P1,replace,DN200\n")

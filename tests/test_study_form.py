@@ -14,6 +14,7 @@ from pipeledger.measures import METRIC, US
 from pipeledger.reports.labels import has_label, label_of, value_in_words
 from pipeledger.scenarios.resolve import keys_of
 from pipeledger.scenarios.schema import Spec
+from pipeledger.starter.form_words import in_form_words, warning_view
 
 
 def send(client, name, data, route="/api/studies"):
@@ -246,3 +247,14 @@ def test_every_key_has_a_planners_words():
     assert label_of("conditions.1.extra_demand.J7") == "Condition 2: extra demand at J7"
     assert value_in_words("demand.growth", 0.015, METRIC) == "1.5 % a year"
     assert value_in_words("limits.min_pressure", 28.1228, US) == "40 psi"
+
+
+def test_messages_name_the_forms_fields_and_keep_the_keys_that_it_lacks():
+    message = "Give tariff.energy_price, or source.head_cost for 'horizon.years' in network.inp."
+    assert in_form_words(message) == message.replace("tariff.energy_price", "“Price of a kWh”")
+    step = """Next: `--set 'limits.exempt=["J 1"]' --set horizon.years=3` holds."""
+    assert warning_view(step) == [
+        {"text": "Next: "},
+        {"set": ['limits.exempt=["J 1"]', "horizon.years=3"]},
+        {"text": " holds."},
+    ]

@@ -66,6 +66,6 @@ def front_findings(history: History) -> list[str]:
             findings.append(f"Up to {100 * share:g} % more than the least buys {told(bought)}.")
     findings.append(
         f"The knee, beyond which money buys less than it does on average, is {told(knee)}. "
-        "This run has the knee's works; `export` and `replay` take any other with --point."
+        "This run has the knee's works. Open any other point with `replay --point`."
     )
     return findings

@@ -52,7 +52,7 @@ SHARED_SCRIPTS = (
 )
 _STYLES = ("style.css", "timeline.css", "report.css")
 MOST_ROWS = 1_500
-_PRINTED_ROWS = 50  # of nodes, pipes and steps; report.css has the same number
+_PRINTED_ROWS = 50  # of nodes, pipes and steps
 # Links times states. Beyond it a map carries some years only, so that the file can be mailed.
 _MOST_MAPPED_VALUES = 60_000
 _MARGIN_OF_UNCHECKED_NODE_M = 1e9  # sorts a node with no margin after all others

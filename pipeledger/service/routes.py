@@ -28,6 +28,7 @@ from pipeledger.service.downloads import download
 from pipeledger.service.job_requests import JobRequest, checked_inputs
 from pipeledger.service.jobs import Busy, Job, JobQueue
 from pipeledger.service.library import Library
+from pipeledger.starter.form_words import remarks_on
 from pipeledger.store.ledger import Ledger
 from pipeledger.store.query import run_query
 from pipeledger.store.views import VIEWS, View
@@ -90,8 +91,9 @@ def run_routes(ledger: Ledger, library: Library, basemap: Basemap | None) -> API
     def result(run: str) -> Response:
         """A run's result, works, years, steps and assumptions; or a forecast's findings."""
         history = library.history(run)
-        view = viewdata.forecast_view if history.is_forecast else viewdata.run_view
-        return JSONResponse(view(history))
+        view_of = viewdata.forecast_view if history.is_forecast else viewdata.run_view
+        view = view_of(history)
+        return JSONResponse(view | {"remarks": remarks_on(view)})
 
     @router.get("/{run}/log")
     def log(run: str) -> Response:

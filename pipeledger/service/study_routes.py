@@ -1,7 +1,6 @@
 """The routes that take, show, edit and check studies. Docstrings appear in /openapi.json."""
 
 import re
-from contextlib import suppress
 from http import HTTPStatus
 from itertools import takewhile
 from pathlib import PurePosixPath
@@ -14,22 +13,19 @@ from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 from pipeledger.api import deciding
 from pipeledger.api.starting import example_files, example_names
 from pipeledger.engine.runs.recorded import recorded_inputs
-from pipeledger.errors import Faults, InputError
+from pipeledger.errors import InputError
 from pipeledger.reports import viewdata
-from pipeledger.reports.labels import label_of
 from pipeledger.reports.page import drawn_data
-from pipeledger.scenarios.catalog import read_catalog
-from pipeledger.scenarios.inputs import Inputs, gather
-from pipeledger.scenarios.resolve import flattened, resolve, scenario_names
-from pipeledger.scenarios.schema import Spec
+from pipeledger.scenarios.inputs import gather
+from pipeledger.scenarios.resolve import scenario_names
 from pipeledger.service import uploads
 from pipeledger.service.archives import zipped
 from pipeledger.service.downloads import download
 from pipeledger.service.uploads import FileReference, uploaded_inputs
-from pipeledger.starter import form
-from pipeledger.starter.editing import Edit, edited, portable
+from pipeledger.starter.editing import Edit, check_every_scenario, edited, portable
 from pipeledger.starter.form_faults import refusal_of
-from pipeledger.starter.price_lists import PRICE_LISTS, grid_of
+from pipeledger.starter.form_view import form_of
+from pipeledger.starter.form_words import in_form_words
 from pipeledger.store.ledger import Ledger
 
 _Entries = dict[str, str | list[str]]
@@ -104,7 +100,9 @@ def _routes_of_one_study(ledger: Ledger) -> APIRouter:
     @router.get("")
     def study_form(study: str) -> dict[str, Any]:
         """A study's record, with its form, its price lists, its scenarios and its text."""
-        return uploads.upload_record(ledger, study) | _form_of(uploaded_inputs(ledger, study))
+        record = uploads.upload_record(ledger, study)
+        notices = [in_form_words(notice) for notice in record["notices"]]
+        return record | {"notices": notices} | form_of(uploaded_inputs(ledger, study))
 
     @router.post("/edit", **_CREATED)
     def edit(study: str, changes: StudyEdit) -> dict[str, Any]:
@@ -126,7 +124,7 @@ def _routes_of_one_study(ledger: Ledger) -> APIRouter:
         scenarios = scenario_names(after)
         try:
             inputs = gather(after.study, after.files[after.study], None, after.files)
-            _check_every_scenario(inputs, scenarios)
+            check_every_scenario(inputs, scenarios)
             return uploads.keep_study(ledger, inputs, {"title": record.get("title")})
         except InputError as error:
             raise refusal_of(error, before, after, list(changes.price_lists)) from None
@@ -165,59 +163,3 @@ def _about(example: str) -> str:
         line.lstrip("# ") for line in takewhile(lambda line: line.startswith("#"), lines)
     )
     return re.split(r"[.:](?: |$)", comment)[0] + "."
-
-
-def _check_every_scenario(inputs: Inputs, scenarios: list[str]) -> None:
-    """An upload is only read as the study itself, but the form writes its scenarios too."""
-    faults = Faults()
-    for scenario in (None, *scenarios) if "network" in inputs.document else ():
-        try:
-            resolve(Spec, inputs, scenario, {})
-        except InputError as error:
-            faults.absorb(error)
-    catalog = str(inputs.document.get("catalog"))
-    if faults.problems and catalog in inputs.files and "catalog_columns" not in inputs.document:
-        # So that the price list's faults are told along with those of the keys.
-        with suppress(InputError):
-            read_catalog(catalog, inputs.files[catalog], faults, [])
-    faults.raise_if_any()
-
-
-def _form_of(inputs: Inputs) -> dict[str, Any]:
-    document = inputs.document
-    units = form.units_of(document)
-
-    def shown(fields: list[form.Field], keys: dict[str, Any]) -> list[dict[str, Any]]:
-        return [form.field_view(field, keys, units) for field in fields]
-
-    of_scenarios = form.scenario_fields(document)
-    grids = {key: grid_of(inputs, key) for key in PRICE_LISTS}
-    return {
-        "network": document.get("network"),
-        "has_records": "records" in document,
-        "text": inputs.text,
-        "sections": [
-            section._asdict() | {"fields": shown(section.fields, document)}
-            for section in form.sections_of(document)
-        ],
-        "blank_scenario": shown(of_scenarios, {}),
-        "scenario_forms": [
-            {
-                "name": name,
-                "fields": shown(of_scenarios, keys),
-                "others": _beyond_form(keys, of_scenarios),
-            }
-            for name, keys in document.get("scenarios", {}).items()
-        ],
-        "price_lists": [
-            {"key": key, "label": label_of(key), "titles": grid.titles, "rows": grid.rows}
-            for key, grid in grids.items()
-            if grid
-        ],
-    }
-
-
-def _beyond_form(keys: dict[str, Any], fields: list[form.Field]) -> list[str]:
-    """The labels of what else a scenario changes."""
-    in_form = {field.key for field in fields}
-    return [label_of(key) for key in flattened(keys) if key not in in_form]

@@ -10,15 +10,19 @@ from typing import Any
 
 import tomlkit
 
-from pipeledger.errors import InputError, suggestion
+from pipeledger.errors import Faults, InputError, suggestion
 from pipeledger.measures import UnitSystem
+from pipeledger.scenarios.catalog import read_catalog
 from pipeledger.scenarios.inputs import Inputs, gather, key_path, named_files
+from pipeledger.scenarios.resolve import resolve
+from pipeledger.scenarios.schema import Spec
 from pipeledger.scenarios.shapefiles import companions_of
 from pipeledger.starter import form
 from pipeledger.starter.price_lists import grid_of
 
 Entries = Mapping[str, str | list[str]]  # what was typed or ticked, by a field's key
 _Change = tuple[tuple[str, ...], Any]  # a value of None takes the key out
+_Table = MutableMapping[str, Any]
 _SCENARIOS = "scenarios"
 
 
@@ -66,6 +70,22 @@ def edited(inputs: Inputs, edit: Edit) -> Inputs:
         changes.append((key_path(key), max(attached, key=lambda one: len(companions_of(one)))))
     files[inputs.study] = _text_with(start, changes).encode()
     return Inputs(inputs.study, files)
+
+
+def check_every_scenario(inputs: Inputs, scenarios: list[str]) -> None:
+    """An upload is only read as the study itself, but the form writes its scenarios too."""
+    faults = Faults()
+    for scenario in (None, *scenarios) if "network" in inputs.document else ():
+        try:
+            resolve(Spec, inputs, scenario, {})
+        except InputError as error:
+            faults.absorb(error)
+    catalog = str(inputs.document.get("catalog"))
+    if faults.problems and catalog in inputs.files and "catalog_columns" not in inputs.document:
+        # So that the price list's faults are told along with those of the keys.
+        with suppress(InputError):
+            read_catalog(catalog, inputs.files[catalog], faults, [])
+    faults.raise_if_any()
 
 
 def portable(inputs: Inputs) -> Inputs:
@@ -146,23 +166,36 @@ def _text_with(inputs: Inputs, changes: Sequence[_Change]) -> str:
     return tomlkit.dumps(expected)
 
 
-def _change(table: MutableMapping[str, Any], path: tuple[str, ...], value: Any) -> None:
-    """A table that loses its last key goes too, unless it is a scenario. {} only makes a table."""
-    name, *rest = path
-    if not rest:
-        if value is None:
-            table.pop(name, None)
-        elif table.get(name) != value and (value != {} or name not in table):
-            table[name] = value
-        return
-    if not isinstance(table.get(name), Mapping):
-        if value is None:
-            return
-        table[name] = {}
-    inner = table[name]
-    if name == _SCENARIOS and len(rest) > 1:
-        _change(inner[rest[0]], tuple(rest[1:]), value)
+def _change(document: _Table, path: tuple[str, ...], value: Any) -> None:
+    """A change within a scenario is made to its own table, which stays even if it is left empty."""
+    table = document
+    if path[0] == _SCENARIOS and (within := path[2:]):
+        table = document[_SCENARIOS][path[1]]
+        path = within
+    if value is None:
+        _take_out(table, path)
     else:
-        _change(inner, tuple(rest), value)
-    if not inner and value is None:
-        del table[name]
+        _put_in(table, path, value)
+
+
+def _take_out(table: _Table, path: tuple[str, ...]) -> None:
+    """A table that loses its last key goes too."""
+    name = path[0]
+    if len(path) == 1:
+        table.pop(name, None)
+    elif isinstance(inner := table.get(name), MutableMapping):
+        _take_out(inner, path[1:])
+        if not inner:
+            del table[name]
+
+
+def _put_in(table: _Table, path: tuple[str, ...], value: Any) -> None:
+    """A value that is already so is left as it was written. {} only makes sure of a table."""
+    *outer, name = path
+    for part in outer:
+        if not isinstance(table.get(part), Mapping):
+            table[part] = {}
+        table = table[part]
+    is_as_asked = name in table if value == {} else table.get(name) == value
+    if not is_as_asked:
+        table[name] = value

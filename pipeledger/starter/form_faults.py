@@ -1,13 +1,15 @@
 """Which field of a study's form each problem belongs beside, and how it reads there."""
 
 import re
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from enum import IntEnum, auto
+from typing import Any, NamedTuple
 
 from pipeledger.errors import InputError
 from pipeledger.reports.labels import has_label, label_of
 from pipeledger.scenarios.inputs import Inputs, key_path, named_files
 from pipeledger.starter import form
+from pipeledger.starter.form_words import in_form_words
 from pipeledger.starter.price_lists import FIRST_ROW_LINE, PRICE_LISTS
 
 _KEY_WITH_UNDERSCORE = re.compile(r"\b[a-z]+(?:_[a-z]+)+\b")
@@ -21,6 +23,15 @@ class Fault(NamedTuple):
     key: str | None = None
     scenario: str | None = None
     row: int | None = None
+
+
+class _Clue(IntEnum):
+    """Strongest first."""
+
+    NAMED_ON_ITS_LINE = auto()
+    NAMED_IN_ITS_TABLE = auto()
+    WRITTEN_ON_THE_LINE = auto()
+    NONE = auto()
 
 
 class FormRefused(InputError):
@@ -38,7 +49,8 @@ def refusal_of(
     faults = []
     for problem in error.problems:
         found = (*_of_files(problem, after, lists_edited), *_of_fields(problem, before, after))
-        faults.append(found[0] if found else Fault(problem))
+        fault = found[0] if found else Fault(problem)
+        faults.append(fault._replace(message=in_form_words(fault.message)))
     return FormRefused(error.problems, list(dict.fromkeys(faults)))
 
 
@@ -62,31 +74,39 @@ def _title_in_words(cell: re.Match[str]) -> str:
 
 
 def _of_fields(problem: str, before: Inputs, after: Inputs) -> Iterator[Fault]:
-    """Those that the problem names come first, and then any that is written on its line."""
+    """The likeliest first."""
     place, _, message = problem.partition(": ")
     sections = form.sections_of(before.document)
     fields = [(one.key, "") for section in sections for one in section.fields]
-    for name in after.document.get("scenarios", {}):
-        fields += [(one.key, name) for one in form.scenario_fields(before.document)]
+    for name, keys in after.document.get("scenarios", {}).items():
+        of_scenario = form.scenario_fields(before.document)
+        fields += [(one.key, name) for one in of_scenario if _is_written(keys, one.key)]
 
-    ranked = []
-    for key, scenario in fields:
-        path = key_path(key)
-        keys = after.document["scenarios"][scenario] if scenario else after.document
-        is_written = form.value_at(keys, key) is not None
-        if scenario and not is_written:
-            continue
-        scenarios = (scenario,) * bool(scenario)
-        is_on_line = after.place(*path, scenarios=scenarios) == place
-        is_of_table = after.place(*path[:-1], scenarios=scenarios) == place
-        if key in message and is_on_line:
-            ranked.append((0, key, scenario))
-        elif is_of_table and re.search(rf"\b{re.escape(path[-1])}\b", message):
-            ranked.append((1, key, scenario))
-        elif is_on_line and is_written:
-            ranked.append((2, key, scenario))
-    for _, key, scenario in sorted(ranked):
-        yield Fault(_in_words(message, key), key, scenario or None)
+    clues = [
+        (_clue(after, key, scenario, place, message), key, scenario) for key, scenario in fields
+    ]
+    for clue, key, scenario in sorted(clues):
+        if clue is not _Clue.NONE:
+            yield Fault(_in_words(message, key), key, scenario or None)
+
+
+def _clue(inputs: Inputs, key: str, scenario: str, place: str, message: str) -> _Clue:
+    """What points to a field, in a problem that is told of a `place` in the study's text."""
+    path = key_path(key)
+    scenarios = (scenario,) if scenario else ()
+    is_on_line = inputs.place(*path, scenarios=scenarios) == place
+    is_of_table = inputs.place(*path[:-1], scenarios=scenarios) == place
+    if is_on_line and key in message:
+        return _Clue.NAMED_ON_ITS_LINE
+    if is_of_table and re.search(rf"\b{re.escape(path[-1])}\b", message):
+        return _Clue.NAMED_IN_ITS_TABLE
+    if is_on_line and (scenario or _is_written(inputs.document, key)):
+        return _Clue.WRITTEN_ON_THE_LINE
+    return _Clue.NONE
+
+
+def _is_written(keys: Mapping[str, Any], key: str) -> bool:
+    return form.value_at(keys, key) is not None
 
 
 def _in_words(message: str, key: str) -> str:

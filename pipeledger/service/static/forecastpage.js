@@ -34,8 +34,8 @@
       "section.card",
       {},
       tag("div.row.title", {}, title, tag("div.row", {}, buttons)),
-      run.findings.map((text) => tag("p", {}, text)),
-      run.warnings.map((text) => tag("p.message.warn", {}, text)),
+      run.remarks.findings.map((text) => tag("p", {}, text)),
+      run.remarks.warnings.map(([{ text }]) => tag("p.message.warn", {}, text)),
       messages,
     );
   }

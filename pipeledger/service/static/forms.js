@@ -113,6 +113,27 @@ PL.forms = (() => {
     return Number(value.toPrecision(digits));
   }
 
+  /** Offer to plan a failing run again from its start, with the changes that it proposes. */
+  function openNextStepDialog(run, changes) {
+    const text = tag("textarea", { name: "set", rows: 3 }, changes.join("\n"));
+    openJobDialog({
+      title: `Branch ${run.run} from its start`,
+      fields: [
+        tag("p.soft", {}, "This sets the failure aside, and does not mend it."),
+        field("Changes to the study", text),
+        tag("div.fields", {}, nameField(), timeLimitField(run.time_limit)),
+      ],
+      submitLabel: "Start the branch",
+      requestOf: (values) => ({
+        kind: RunKind.BRANCH,
+        run: run.run,
+        year: run.start_year,
+        set: splitList(values.set, "\n"),
+        ...nameAndTimeLimit(values),
+      }),
+    });
+  }
+
   // A sweep
 
   /** Ask for the number of futures, and try a run's plan in them. */
@@ -218,5 +239,5 @@ PL.forms = (() => {
     });
   }
 
-  return { openBranchDialog, openSweepDialog, openWorkDialog, openRebaseDialog };
+  return { openBranchDialog, openNextStepDialog, openSweepDialog, openWorkDialog, openRebaseDialog };
 })();

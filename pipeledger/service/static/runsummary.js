@@ -104,8 +104,9 @@
   }
 
   function remarks(run) {
-    // A run that has not finished has no problems or warnings yet.
-    const { problems = [], warnings = [], checked = [], findings = [], notices } = run;
+    // A run that has not finished has no verdict yet.
+    const { problems = [], checked = [] } = run;
+    const { findings, warnings, notices } = run.remarks;
     const stopped = `The search was stopped (${run.stopped}); this is the best found by then.`;
     const notes = [...checked.map((text) => `Checked: ${text}`), ...notices];
     // Triggers have a table of their own.
@@ -113,9 +114,17 @@
     return [
       told.map((text) => tag("p", {}, text)),
       problems.map((text) => tag("p.message.bad", {}, text)),
-      warnings.map((text) => tag("p.message.warn", {}, text)),
+      warnings.map((parts) => warning(run, parts)),
       [run.stopped && stopped, ...notes].map((text) => text && tag("p.soft.small", {}, text)),
     ];
+  }
+
+  function warning(run, parts) {
+    const shown = ({ text, set }) => {
+      const onclick = () => PL.forms.openNextStepDialog(run, set);
+      return text ?? tag("button.link", { onclick }, "this branch");
+    };
+    return tag("p.message.warn", {}, parts.map(shown));
   }
 
   function buttons(run, view, messages) {
