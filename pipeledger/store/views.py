@@ -61,7 +61,7 @@ _RUNS = View(
     (
         RUN,
         json_column(
-            "kind", TEXT, "design, plan, evaluate, replay, branch, sweep, forecast or plumbing"
+            "kind", TEXT, "the command that made it, such as design, plan, branch or sweep"
         ),
         json_column("method", TEXT, "the method or policy"),
         json_column("scenario", TEXT, "null for the study itself"),
