@@ -16,7 +16,7 @@ from pipeledger.engine.optimisation.growth import Grower, can_grow
 from pipeledger.engine.optimisation.layout import Layouts
 from pipeledger.engine.optimisation.steps import result_of
 from pipeledger.engine.runs.conclusion import conclude
-from pipeledger.engine.runs.pacing import Pacer
+from pipeledger.engine.runs.pacing import Pacer, _Guess
 from pipeledger.engine.runs.verdict import judged_years
 from pipeledger.engine.runtime.clock import Clock, Progress, TimeLimit
 from pipeledger.store.events import StateSolved
@@ -125,7 +125,7 @@ def test_time_to_spare_is_searched_and_never_costs():
 
 def test_the_cutoff_moves_once_the_evidence_is_timed(monkeypatch):
     problem = problem_of(case("two-loop"))
-    monkeypatch.setattr(Pacer, "_guessed_seconds", lambda *_: (0, 2000))
+    monkeypatch.setattr(Pacer, "_guessed_seconds", lambda *_: _Guess(0, 2000, 0))
     limit = TimeLimit.of(10_000, spent=4500)
     evaluator = Evaluator(problem)
     pacer = Pacer(Task(problem, time_limit=limit), evaluator)

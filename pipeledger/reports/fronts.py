@@ -52,6 +52,8 @@ def front_findings(history: History) -> list[str]:
     def told(point: FrontPoint) -> str:
         return f"{point.resilience:.3f} for {money(point.cost, currency)} (point {point.point})"
 
+    if len(points) == 1 and history.finished and history.finished.stopped:
+        return [f"The run was stopped with only the least cost found, {told(cheapest)}."]
     if len(points) == 1:
         return [f"No works raise the resilience above that of the least cost, {told(cheapest)}."]
     findings = [

@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,8 +26,9 @@ from pipeledger.engine.runtime.workers import cores
 _SOLVES_TIMED = 3
 _SECONDS_THAT_NEED_NO_REPEAT = 0.5
 _SECONDS_TO_SEAL = 0.4  # for stopping the workers, and for writing and reading the last events
-# The most that is set aside, of what is left after start-up: for evidence that is only guessed at,
-# and for everything.
+# The most that is set aside, of what is left after start-up: for the next-best works, for other
+# evidence that is only guessed at, and for everything.
+_MOST_FOR_NEXT_BEST = 0.05
 _MOST_GUESSED = 0.4
 _MOST_SET_ASIDE = 0.8
 # Shares of the time limit: the least that is worth timing, and what one timing may take.
@@ -43,6 +45,14 @@ _SECONDS_THAT_ARE_LATE = 2.0
 _LIMIT_ADVISED = 3  # times what concluding took
 
 
+class _Guess(NamedTuple):
+    """In seconds. That for the final `check` is near the mark, and the others are rough."""
+
+    check: float
+    evidence: float
+    next_best: float
+
+
 class Pacer:
     """Its `task` has a cutoff, which it moves. The evidence is gathered in so many `futures`."""
 
@@ -57,13 +67,15 @@ class Pacer:
         # A worker, too, must load the program and read the study.
         self._seconds_to_start = time.monotonic() - self._began
         self._seconds_left = limit.seconds - self._seconds_to_start
-        self._seconds_to_check, to_explain = self._guessed_seconds(evaluator, futures)
+        guess = self._guessed_seconds(evaluator, futures)
+        for_next_best = min(guess.next_best, _MOST_FOR_NEXT_BEST * self._seconds_left)
+        self._seconds_besides = guess.check + for_next_best
         self.task = replace(task, time_limit=replace(limit, cutoff=Cutoff()))
-        self._set_aside(min(to_explain, _MOST_GUESSED * self._seconds_left))
+        self._set_aside(min(guess.evidence, _MOST_GUESSED * self._seconds_left))
         # A plan for several futures is made by many searches, each of which has its share.
         if futures == 1:
             self.task = replace(self.task, stamina=STAMINA_UNDER_TIME_LIMIT)
-            if self._seconds_to_check + to_explain > _WORTH_TIMING * limit.seconds:
+            if sum(guess) > _WORTH_TIMING * limit.seconds:
                 self._timings_due = list(_TIMED_WHEN_SPENT)
 
     def paced(self, steps: Steps[Result], works: Callable[[], Sequence[Work]]) -> Steps[Result]:
@@ -83,7 +95,7 @@ class Pacer:
 
     def _set_aside(self, seconds_to_explain: float) -> None:
         limit = self.task.time_limit
-        needed = self._seconds_to_check + seconds_to_explain
+        needed = self._seconds_besides + seconds_to_explain
         seconds = min(needed, _MOST_SET_ASIDE * self._seconds_left)
         limit.cutoff.moment = limit.deadline - _SECONDS_TO_SEAL - seconds
 
@@ -93,8 +105,7 @@ class Pacer:
         to_search = self.task.time_limit.cutoff.moment - self._began
         return self._timings_due[0] * to_search < time.monotonic() - self._began < to_search
 
-    def _guessed_seconds(self, evaluator: Evaluator, futures: int) -> tuple[float, float]:
-        """For the final check, which is known well enough, and for the evidence, which is not."""
+    def _guessed_seconds(self, evaluator: Evaluator, futures: int) -> _Guess:
         task = self.task
         space = DesignSpace(evaluator, on_pipes(task.committed), task.first)
         per_solve = _seconds_per_solve(space)
@@ -104,20 +115,20 @@ class Pacer:
             to_check = self._on_all_cores(to_check)
         if task.problem.years:
             to_check += _YEARS_CHECKED_BESIDES * cases * per_solve
-        for_evidence = solves_to_explain(
+        solves = solves_to_explain(
             years=len(space.years),
             cases=futures * cases,
             new_pipes=int(space.options.is_new.sum()),
             old_pipes=int((~space.options.is_new).sum()),
             offers=len(task.problem.offers),
         )
-        return to_check, for_evidence * per_solve
+        return _Guess(to_check, solves.needs * per_solve, solves.next_best * per_solve)
 
     def _on_all_cores(self, seconds_alone: float) -> float:
         return min(seconds_alone, self._seconds_to_start + seconds_alone / cores())
 
     def _timed_seconds(self, works: Sequence[Work]) -> float:
-        """For the evidence, in this thread's own time, since the workers are busy meanwhile."""
+        """For evidence in haste. It is this thread's own time, since the workers are busy."""
         problem = self.task.problem
         clock = Clock.of(_TIME_TO_TIME * self._seconds)
         explainer, to_set_up = _timed(lambda: WorkExplainer(problem, works))
@@ -126,7 +137,8 @@ class Pacer:
         timings = []
         for i in np.random.default_rng(0).permutation(len(subjects))[:_MOST_SUBJECTS_TIMED]:
             explainer.prepare_for(subjects[i].t)
-            timings.append(_timed(partial(explainer, Batch([subjects[i]]), clock))[1])
+            batch = Batch([subjects[i]], in_haste=True)
+            timings.append(_timed(partial(explainer, batch, clock))[1])
             if clock.expired:
                 break
         to_explain = len(subjects) * float(np.mean(timings))

@@ -1,6 +1,7 @@
 """How much work the final check and the evidence spend. The model of cost is that of `effort`."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from pipeledger.engine.runtime.effort import ALLOWANCE
 
@@ -52,14 +53,21 @@ def _explains_thoroughly(work_count: int) -> bool:
     return 2 * work_count**2 <= ALLOWANCE
 
 
+class EvidenceSolves(NamedTuple):
+    """Those that the evidence `needs`, and those for the `next_best`, which haste goes without."""
+
+    needs: float
+    next_best: float
+
+
 def solves_to_explain(
     *, years: int, cases: float, new_pipes: int, old_pipes: int, offers: int
-) -> float:
-    """About how many solves the evidence will take."""
+) -> EvidenceSolves:
+    """A guess, before there is a plan."""
     renewals = old_pipes / _PIPES_PER_EXPECTED_WORK + offers / _OFFERS_PER_EXPECTED_WORK
     works = new_pipes + min(renewals, _MOST_EXPECTED_WORKS)
-    per_work = _SOLVES_PER_QUICK_WORK * cases
-    if _explains_thoroughly(new_pipes):
-        years_solved = min(years, 2)  # an alternative's first and last
-        per_work = _SOLVES_PER_ALTERNATIVE_YEAR * cases * years_solved + _SOLVES_PER_NEXT_BEST
-    return works * per_work
+    if not _explains_thoroughly(new_pipes):
+        return EvidenceSolves(works * _SOLVES_PER_QUICK_WORK * cases, next_best=0.0)
+    years_solved = min(years, 2)  # an alternative's first and last
+    per_work = _SOLVES_PER_ALTERNATIVE_YEAR * cases * years_solved
+    return EvidenceSolves(works * per_work, works * _SOLVES_PER_NEXT_BEST)
