@@ -47,6 +47,8 @@ _FAR_CHEAPER = 0.75
 # Deferring may run over the time limit by this share of it. Even with no time left, a design
 # that is merely deferred beats one that is not by far.
 _OVERTIME_TO_DEFER = 0.07
+# With pumps, the evidence runs each year in which a work is not yet needed, and that takes longer.
+_LEAST_SECONDS_TO_DEFER_WITH_PUMPS = 2.0
 _LEAST_GAIN = 2e-4  # the share of the cost that a round must save to count as a gain
 _SLACK_THAT_NEEDS_NO_COLD_CHECK_M = 2 * TOLERANCE
 
@@ -120,7 +122,8 @@ class _Planner:
         if gives_up:
             return
         timing_saved_little = self.best.total > (1 - _TIMING_MUST_SAVE) * design_total
-        can_afford_more = self.workspace.effort > 0 and not self.scope.is_tight
+        has_effort = self.workspace.effort > 0 and not self.scope.is_tight
+        can_afford_more = has_effort and not self.clock.expired
         if has_years_to_choose and timing_saved_little and can_afford_more:
             yield from self._design_again()
         yield from self._save_pump_energy()
@@ -194,7 +197,8 @@ class _Planner:
         self.journal.proven_optimal = False  # that was said of the design, and not of the plan
         model.forget(sorted({case for cases in model.space.active.values() for case in cases}))
         design = model.plan_of(self.journal.works)
-        overtime = self.clock.with_overtime(_OVERTIME_TO_DEFER)
+        least_seconds = _LEAST_SECONDS_TO_DEFER_WITH_PUMPS if model.runs_pumps else 0.0
+        overtime = self.clock.with_overtime(_OVERTIME_TO_DEFER, least_seconds)
         plan = design
         for t, deferred in defer_backwards(model, design, overtime, limits_only=self.schedules):
             if deferred != plan:

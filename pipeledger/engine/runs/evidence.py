@@ -47,7 +47,7 @@ class _PlannedYear(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """Subjects to explain together. In haste, no next best is sought, and solves start warm."""
+    """Subjects to explain together. In haste, the evidence is that of the leanest budget."""
 
     subjects: Sequence[Subject]
     in_haste: bool = False
@@ -64,7 +64,7 @@ class WorkExplainer:
         self.subjects = sorted({Subject(work.t, work.asset) for work in works})
         link_count = len(problem.network.link_ids)
         self.budget = EvidenceBudget.for_plan(len(self.subjects), link_count, problem.solve_cost)
-        self._is_thorough = self.budget.is_thorough
+        self._spent = self.budget
         self._timeline = Timeline(problem, works)
         last_work = max((work.t for work in works), default=0)
         is_steady = self.evaluator.stationary and problem.source is None
@@ -78,7 +78,7 @@ class WorkExplainer:
     def __call__(self, batch: Batch, clock: Clock) -> list[WorkExplained]:
         """Explain a batch. It starts afresh, so that it comes out the same in any process."""
         self.evaluator.forget()
-        self._is_thorough = self.budget.is_thorough and not batch.in_haste
+        self._spent = self.budget.in_haste if batch.in_haste else self.budget
         return [self._explain(subject) for subject in batch.subjects]
 
     def prepare_for(self, t: int) -> None:
@@ -170,7 +170,7 @@ class WorkExplainer:
         failure_in = partial(self._failure, asset, works, Blame.ANY_WORSENING)
         if found := _failing_at_either_end(failure_in, first, last):
             return found
-        for t in range(first + 1, last) if self.budget.scans_years else ():
+        for t in range(first + 1, last) if self._spent.scans_years else ():
             if failure := failure_in(t):
                 return Alternative(failure=failure)
         # Years that are alike in all else still each have their own bill for the pumps.
@@ -245,7 +245,7 @@ class WorkExplainer:
         evaluator = self.evaluator.equipped(self.works, t)
         planned = self._as_planned(t).first.pipework
         pipework = evaluator.problem.with_other_works(planned, asset, works, t)
-        return evaluator.check(pipework, t, cold=self._is_thorough)
+        return evaluator.check(pipework, t, cold=self._spent.is_thorough)
 
     def _checked(
         self, works: Sequence[Work], t: int, timeline: Timeline | None = None
@@ -305,7 +305,7 @@ class WorkExplainer:
         self, asset: int, lesser: tuple[Work, ...], outcome: Alternative | None
     ) -> NextBest:
         """Sought only where the work is there for pressure, in the year that lacks most."""
-        if outcome is None or not self._is_thorough:
+        if outcome is None or not self._spent.is_thorough:
             return NextBest()
         lacks_pressure = outcome.failure is not None and outcome.failure.limit == Limit.MIN_PRESSURE
         if not lacks_pressure and not outcome.head_change:

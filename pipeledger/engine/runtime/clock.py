@@ -87,9 +87,10 @@ class Clock:
         """A clock that leaves so much of the whole time limit."""
         return self.sooner(share * self.allowed) if self.allowed else self
 
-    def with_overtime(self, share: float) -> "Clock":
+    def with_overtime(self, share: float, least_seconds: float = 0.0) -> "Clock":
         """For what must be done even if time is up: so much of the whole time limit later."""
-        return replace(self, deadline=self.end + share * self.allowed, cutoff=Cutoff())
+        overtime = max(share * self.allowed, least_seconds) if self.allowed else 0.0
+        return replace(self, deadline=self.end + overtime, cutoff=Cutoff())
 
     def share(self, fraction: float) -> "Clock":
         """A clock that runs out after a fraction of the time that is left."""

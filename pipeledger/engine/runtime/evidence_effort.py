@@ -1,6 +1,6 @@
 """How much work the final check and the evidence spend. The model of cost is that of `effort`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from pipeledger.engine.runtime.effort import ALLOWANCE
@@ -46,6 +46,11 @@ class EvidenceBudget:
             subjects_per_batch=max(smallest_batch, work_count // _MOST_BATCHES),
             alone_for=_WORKER_STARTS_TO_WAIT if cost <= ALLOWANCE else 0.0,
         )
+
+    @property
+    def in_haste(self) -> "EvidenceBudget":
+        """The leanest, for when time is short."""
+        return replace(self, is_thorough=False, scans_years=False)
 
 
 def _explains_thoroughly(work_count: int) -> bool:
