@@ -36,3 +36,9 @@ def pytest_addoption(parser):
     parser.addoption(
         "--update-docs", action="store_true", help="rewrite the reference tables in docs/"
     )
+
+
+@pytest.fixture
+def quick_comparisons(monkeypatch):
+    """For tests that compare failing plans, and do not look at what putting them right costs."""
+    monkeypatch.setattr("pipeledger.engine.runs.putting_right._EFFORT_IF_SMALL", 0.0)

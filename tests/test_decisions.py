@@ -76,6 +76,7 @@ def test_runs_differ_in_sentences_and_on_one_timeline(client, village):
         "It adds works on P7; does without those on P9; chooses otherwise for P3; "
         "brings P3, P2 forward by 3 years."
     ) in comparison["findings"][0]
+    assert comparison["findings"][1].startswith("a does NOT meet every limit from 20")
     rows = comparison["timeline"]["rows"]
     marks = [(row["assets"], [(one["run"], one["year"]) for one in row["marks"]]) for row in rows]
     assert marks == [
@@ -170,3 +171,11 @@ def test_a_ledger_of_the_first_release_has_a_boards_page(ledger):
     for runs in (["plan", "branch"], ["house"], ["sweep"], ["design"]):
         page = pl.report(runs, output=f"{runs[0]}.html").path.read_text(encoding="utf-8")
         assert page.index("What to build") < page.index("Appendix: ")
+
+
+def test_the_reasons_of_a_failing_plan_never_say_that_the_limits_hold(village):
+    out_of_reach = {"horizon.years": 1, "conditions": [{"node_min_pressure": {"J2": 90}}]}
+    evaluated(village, "short", "2027,P9,replace,DN100\n", set=out_of_reach)
+    text = pl.why("short", "P9").text
+    assert "nothing more fails" in text
+    assert "hold" not in text

@@ -15,6 +15,8 @@ from pipeledger.engine.problem.works import Work
 from pipeledger.scenarios.resolve import keys_of
 from pipeledger.scenarios.schema import Spec
 
+pytestmark = pytest.mark.usefixtures("quick_comparisons")
+
 FIRST, LAST = 2030, 2038
 PIPES = [f"P{i}" for i in range(12)]
 BURSTS = {"rate_per_km": 0.3, "growth": 0.05, "repair_cost": 2000}

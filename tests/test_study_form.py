@@ -207,8 +207,9 @@ def test_the_study_of_a_run_can_be_put_anywhere(client, village):
         .replace('= "network', '= "../network')
         .replace('= "catalog', '= "../catalog')
     )
-    run = pl.design(extended(study, ""), method="gradient", name="first")
+    run = pl.design(extended(study, ""), method="gradient", name="first", set={"currency": "GBP"})
     opened = client.post("/api/runs/first/study").json()
+    assert opened["left_out"] == ["Currency"]
     assert opened["files"].keys() == {"a.toml", "network.inp", "catalog.csv"}
     assert pl.design(saved(client, opened), method="gradient").total == run.total
 

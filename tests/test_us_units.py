@@ -58,6 +58,7 @@ def printed(answer):
     return capture.get()
 
 
+@pytest.mark.usefixtures("quick_comparisons")
 def test_no_metric_unit_is_left_in_what_a_planner_reads(village_runs):
     study = village_runs["study"]
     stricter = pl.replay("us", set={"limits.min_pressure": "60 psi"})
@@ -109,6 +110,7 @@ def test_what_programs_read_stays_metric(village_runs):
     assert run["shown_in"]["length"] == {"symbol": "ft", "size": 0.3048}
 
 
+@pytest.mark.usefixtures("quick_comparisons")
 def test_a_comparison_is_in_the_units_of_its_first_run(village_runs):
     higher = pl.replay("metric", set={"limits.min_pressure": 33})
     in_us = pl.compare("us", higher)

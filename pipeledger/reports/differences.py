@@ -29,11 +29,16 @@ def differences(
     for column, other in enumerate(others, 2):
         assumed = [(row[0], row[1], row[column]) for row in assumptions if row[1] != row[column]]
         sentences = [_on_cost(first, other, assumed), _on_works(first, other)]
-        if failures := other.endings[-1].failures:
-            since = in_year(failures[0].year, "from") if other.started.years else ""
-            sentences.append(f"It does NOT meet every limit{since}.")
-        paragraphs.append(" ".join(sentences))
-    return [*paragraphs, *_on_futures(regret)]
+        paragraphs.append(" ".join([*sentences, *_if_failing(other, "It")]))
+    return [*paragraphs, *_if_failing(first, first.name), *_on_futures(regret)]
+
+
+def _if_failing(history: History, subject: str) -> list[str]:
+    failures = history.endings[-1].failures
+    if not failures:
+        return []
+    since = in_year(failures[0].year, "from") if history.started.years else ""
+    return [f"{subject} does NOT meet every limit{since}."]
 
 
 def _on_cost(first: History, other: History, assumed: Sequence[tuple[str, str, str]]) -> str:
@@ -114,8 +119,9 @@ def _on_futures(regret: pd.DataFrame) -> list[str]:
     holds = tried.groupby("plan", sort=False)["feasible"].sum()
     count = regret["future"].nunique()
     everywhere = list(holds.index[holds == count])
+    futures = "both futures" if count == 2 else f"all {count} futures"
     if len(everywhere) == len(holds):
-        return [f"Every one of these plans holds in all {count} futures."]
+        return [f"Every one of these plans holds in {futures}."]
     if everywhere:
-        return [f"Only the works of {listed(everywhere)} hold in all {count} futures."]
-    return [f"None of these plans holds in all {count} futures."]
+        return [f"Only the works of {listed(everywhere)} hold in {futures}."]
+    return [f"None of these plans holds in {futures}."]

@@ -211,7 +211,7 @@ def _equipment_left_alone(history: History, name: str, link: int | None) -> str:
     sites = history.started.assumptions.get("sites") or []
     if not any(site["at"] == ANYWHERE or name in site["at"] for site in sites):
         what = "gets no work" if link is None else f"is a {history.network.link_kinds[link]}"
-        return f"{name} {what}, and is not among the study's [[sites]] for equipment."
+        return f"{name} {what}, and the study offers no equipment there."
     reason = "no equipment there was found to lower the cost"
     if name in history.started.settings.get("forbid", ()):
         reason = "the planner forbade works on it"

@@ -29,10 +29,10 @@ def evidence_sentences(history: History, built: WorkBuilt, evidence: WorkExplain
             sentences.append("It is not needed.")
         elif "records.mains" in history.started.assumptions and kind and kind.is_renewal:
             sentences.append(_driver(history, built, kind, without))
-        sentences.append(f"Without it, {_outcome(without, units, dated, rule_on_laying or rule)}.")
+        sentences.append(f"Without it, {_outcome(history, without, rule_on_laying or rule)}.")
     if smaller := evidence.smaller:
         rule_on_size = _rule_on_size(history, built, smaller) or rule
-        outcome = _outcome(smaller, units, dated, rule_on_size)
+        outcome = _outcome(history, smaller, rule_on_size)
         lesser = "With the next cheaper item" if evidence.action else "One size smaller"
         sentences.append(f"{lesser} ({smaller.item}), {outcome}.")
     elif evidence.without and kind and kind.lays_pipe:
@@ -41,7 +41,7 @@ def evidence_sentences(history: History, built: WorkBuilt, evidence: WorkExplain
     last_year = history.started.start_year + history.started.years
     if evidence.later:
         rule_on_year = _rule_on_year(history) or rule
-        sentences.append(_a_year_later(evidence.later, units, dated, rule_on_year))
+        sentences.append(_a_year_later(history, evidence.later, rule_on_year))
     elif dated and built.work.year == last_year and built.work.action != Action.NEW:
         sentences.append("A year later is beyond the horizon.")
     if evidence.next_best and evidence.next_best.gradient:
@@ -95,18 +95,23 @@ def _would_save(alternative: Alternative) -> bool:
     return alternative.failure is None and (alternative.cost_change or 0.0) < 0
 
 
-def _outcome(alternative: Alternative, units: UnitSystem, dated: bool, rule: str | None) -> str:
+def _outcome(history: History, alternative: Alternative, rule: str | None) -> str:
     """`rule` is why the plan did not take an alternative that holds and is cheaper."""
+    units = history.units
     if alternative.failure:
-        return _failing(alternative.failure, alternative.at_end, units, dated)
+        return _failing(alternative.failure, alternative.at_end, units, bool(history.started.years))
     change = alternative.cost_change or 0.0
     lift = alternative.head_change or 0.0
     pumping = ""
     if lift > _LEAST_LIFT_TOLD_M:
         pumping = f"the source must lift {measure_in(lift, units.length)} more and "
+    # An alternative is only blamed for what the plan itself does not miss.
+    plan_fails = history.finished is not None and not history.finished.feasible
     if change >= 0:
-        return f"the limits hold, but {pumping}the total rises by {money(change)}"
-    text = f"the limits still hold, and {pumping}the total would fall by {money(-change)}"
+        verdict = "nothing more fails" if plan_fails else "the limits hold"
+        return f"{verdict}, but {pumping}the total rises by {money(change)}"
+    verdict = "nothing more fails" if plan_fails else "the limits still hold"
+    text = f"{verdict}, and {pumping}the total would fall by {money(-change)}"
     return f"{text}, but {rule}" if rule else text
 
 
@@ -120,10 +125,11 @@ def _failing(failure: Failure, at_end: Failure | None, units: UnitSystem, dated:
     return text
 
 
-def _a_year_later(later: Alternative, units: UnitSystem, dated: bool, rule: str | None) -> str:
+def _a_year_later(history: History, later: Alternative, rule: str | None) -> str:
+    units = history.units
     if later.failure is None:
         # One year's change of head says little, since the source follows the works every year.
-        outcome = _outcome(later.model_copy(update={"head_change": None}), units, dated, rule)
+        outcome = _outcome(history, later.model_copy(update={"head_change": None}), rule)
         return f"A year later, {outcome}."
     if later.failure.limit in (Limit.BUDGET, Limit.CREWS, Limit.CLOSED_STREET):
         return f"The pressures could wait a year, but then {miss(later.failure, units)}."

@@ -15,9 +15,10 @@ from pipeledger.api.starting import example_files, example_names
 from pipeledger.engine.runs.recorded import recorded_inputs
 from pipeledger.errors import InputError
 from pipeledger.reports import viewdata
+from pipeledger.reports.labels import label_of
 from pipeledger.reports.page import drawn_data
 from pipeledger.scenarios.inputs import gather
-from pipeledger.scenarios.resolve import scenario_names
+from pipeledger.scenarios.resolve import flattened, scenario_names
 from pipeledger.service import uploads
 from pipeledger.service.archives import zipped
 from pipeledger.service.downloads import download
@@ -87,8 +88,12 @@ def study_routes(ledger: Ledger) -> APIRouter:
     @router.post("/runs/{run}/study", **_CREATED)
     def study_of_run(run: str) -> dict[str, Any]:
         """Make an uploaded study of a run's own, as it was before the run's changes."""
-        inputs = portable(recorded_inputs(ledger, ledger.stream(run).started))
-        return uploads.keep_study(ledger, inputs, {"title": f"The study of {run}"})
+        started = ledger.stream(run).started
+        inputs = portable(recorded_inputs(ledger, started))
+        changed = (key for era in started.eras for key in flattened(era.overrides))
+        left_out = [label_of(key) for key in dict.fromkeys(changed)]
+        extras = {"title": f"The study of {run}", "left_out": left_out}
+        return uploads.keep_study(ledger, inputs, extras)
 
     router.include_router(_routes_of_one_study(ledger))
     return router

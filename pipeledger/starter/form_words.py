@@ -6,7 +6,7 @@ from typing import Any
 
 from pipeledger.reports.labels import label_of
 from pipeledger.starter import form
-from pipeledger.store.terms import NEXT_STEP
+from pipeledger.store.terms import FAILING_TODAY, NEXT_STEP
 
 _ON_THE_PAGE = {
     "`pipeledger check`": "The model's health",
@@ -14,6 +14,7 @@ _ON_THE_PAGE = {
     "`front`": "A front of resilience",
     "`replay --point`": "a click on its chart",
     "--method ": "the method ",
+    "`hours`": "“hours” in the study's text",
     "[[sites]]": f"“{label_of(form.SITES)}”",
 }
 _DOTTED_KEY = re.compile(r"(?<![\w.'-])[a-z]+(?:\.[a-z_]+)+(?![\w'-])")
@@ -48,9 +49,12 @@ def warning_view(warning: str) -> list[dict[str, Any]]:
 
 
 def remarks_on(run: dict[str, Any]) -> dict[str, Any]:
-    """What a run's view says in sentences."""
+    """What a run's view says in sentences. What fails today is no fault of the run's own."""
+    warnings = run.get("warnings", ())
+    today = [text for text in warnings if text.startswith(FAILING_TODAY)]
     return {
         "findings": [in_form_words(text) for text in run.get("findings", ())],
         "notices": [in_form_words(text) for text in run["notices"]],
-        "warnings": [warning_view(text) for text in run.get("warnings", ())],
+        "warnings": [warning_view(text) for text in warnings if text not in today],
+        "failing_today": [text.removeprefix(FAILING_TODAY).strip() for text in today],
     }

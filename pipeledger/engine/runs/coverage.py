@@ -152,6 +152,8 @@ def _in_brief(failure: Failure, units: UnitSystem) -> str:
     what = f"{place} misses the limit '{failure.limit.replace('_', ' ')}'"
     if failure.limit == Limit.TANK_EMPTY:
         what = f"tank {place} runs dry"
+    elif failure.limit in (Limit.CONVERGENCE, Limit.UNSTABLE):
+        what = "EPANET finds no stable solution"
     elif failure.limit == Limit.MIN_PRESSURE:
         what = f"{place} falls {units.pressure.text(failure.shortfall, ',.2f')} short"
     return what if failure.time is None else f"{what} at {moment(failure.time)}"

@@ -61,11 +61,11 @@ class _Groups:
     def __iter__(self) -> Iterator[_Group]:
         return iter(self._groups.values())
 
-    def sentences(self, wording: Callable[[_Group], str]) -> list[str]:
+    def sentences(self, wording: Callable[[_Group], str], of_the_rest: str) -> list[str]:
         groups = list(self)
         told = [wording(group) for group in groups[:_MOST_CAUSES_TOLD]]
         rest = [name for group in groups[_MOST_CAUSES_TOLD:] for name in _names(group)]
-        return [*told, f"The same holds, for other causes, of {listed(rest)}."] if rest else told
+        return [*told, f"{of_the_rest} {listed(rest)}, for other causes."] if rest else told
 
 
 def _names(group: _Group) -> list[str]:
@@ -115,7 +115,7 @@ def failing_today(hydraulics: Hydraulics, task: Task | None) -> list[str]:
         names = listed(_names(group))
         return f"{FAILING_TODAY} {names}. The cause: {cause.text}.{ending}"
 
-    return groups.sentences(wording)
+    return groups.sentences(wording, FAILING_TODAY)
 
 
 def out_of_reach(evaluator: Evaluator, task: Task, failures: Sequence[Failure]) -> list[str]:
@@ -150,7 +150,7 @@ def out_of_reach(evaluator: Evaluator, task: Task, failures: Sequence[Failure]) 
             f"The rest is planned without chasing that. {cause.kind.value}"
         )
 
-    return groups.sentences(wording)
+    return groups.sentences(wording, "No allowed work can mend")
 
 
 def _cases_with_new_places(problem: Problem, years: set[int]) -> Iterator[tuple[int, str]]:

@@ -6,7 +6,6 @@
   // Pressures and their limits arrive rounded to 0.01 m, so a smaller shortfall may be none.
   const PRESSURE_TOLERANCE_M = 0.011;
   // A study with no start year counts its years from 0.
-  const FIRST_CALENDAR_YEAR = 1000;
 
   /**
    * A map with a choice of colours and conditions, and sliders for the year, the hour and the step.
@@ -242,7 +241,7 @@
       parts.push(`after step ${step}`);
     }
     if (state && PL.isDated(run)) {
-      parts.push(state.year < FIRST_CALENDAR_YEAR ? `in year ${state.year}` : `in ${state.year}`);
+      parts.push(`in ${PL.yearName(state.year)}`);
     }
     if (state) {
       parts.push(time ? `at ${time} (${state.condition})` : `(${state.condition})`);

@@ -35,6 +35,12 @@ PL.ItemKind = Object.freeze({ LINK: "link", NODE: "node" });
 /** Whether a run spans more than one year. */
 PL.isDated = (run) => run.last_year > run.start_year;
 
+/** "2041", or "year 3" where a study has no calendar years. */
+PL.yearName = (year) => {
+  const FIRST_CALENDAR_YEAR = 1000;
+  return year < FIRST_CALENDAR_YEAR ? `year ${year}` : String(year);
+};
+
 /** Whether a work builds anything. */
 PL.isBuilt = (work) => work.action !== PL.Action.OMIT;
 

@@ -239,5 +239,11 @@ PL.forms = (() => {
     });
   }
 
-  return { openBranchDialog, openNextStepDialog, openSweepDialog, openWorkDialog, openRebaseDialog };
+  return {
+    openBranchDialog,
+    openNextStepDialog,
+    openSweepDialog,
+    openWorkDialog,
+    openRebaseDialog,
+  };
 })();

@@ -117,7 +117,8 @@
       if (isDated && node.pressures.length > 0) {
         parts.push(tag("h3", {}, "Pressure over the years"), PL.charts.pressures(node, units));
       }
-      const title = isDated && state ? `Profile of the final plan in ${state.year}` : "Profile";
+      const title =
+        isDated && state ? `Profile of the final plan in ${PL.yearName(state.year)}` : "Profile";
       parts.push(tag("h3", {}, title), this.#routeChooser(node.routes, item, view.map));
       return parts;
     }

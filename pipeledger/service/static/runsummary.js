@@ -6,6 +6,7 @@
   const UNFINISHED =
     "This run is under way, or was interrupted. " +
     "Its committed steps are intact; a branch from the last one carries it on.";
+  const MOST_CAUSES_UNFOLDED = 2;
   const EXPORT_FORMATS = Object.freeze({
     xlsx: "Workbook (.xlsx)",
     csv: "Works (.csv)",
@@ -57,7 +58,7 @@
       run.method !== run.kind && run.method,
       run.study,
       run.scenario && `scenario ${run.scenario}`,
-      PL.isDated(run) && `${run.start_year} to ${run.last_year}`,
+      PL.isDated(run) && `${PL.yearName(run.start_year)} to ${PL.yearName(run.last_year)}`,
       run.proven_optimal && "proven optimal",
     ];
     const line = tag("p.soft", {}, facts.filter(Boolean).join(" · "));
@@ -106,7 +107,7 @@
   function remarks(run) {
     // A run that has not finished has no verdict yet.
     const { problems = [], checked = [] } = run;
-    const { findings, warnings, notices } = run.remarks;
+    const { findings, warnings, notices, failing_today: today } = run.remarks;
     const stopped = `The search was stopped (${run.stopped}); this is the best found by then.`;
     const notes = [...checked.map((text) => `Checked: ${text}`), ...notices];
     // Triggers have a table of their own.
@@ -115,8 +116,16 @@
       told.map((text) => tag("p", {}, text)),
       problems.map((text) => tag("p.message.bad", {}, text)),
       warnings.map((parts) => warning(run, parts)),
+      today.length > 0 && failingToday(today),
       [run.stopped && stopped, ...notes].map((text) => text && tag("p.soft.small", {}, text)),
     ];
+  }
+
+  function failingToday(causes) {
+    const summary = tag("summary", {}, "What fails today, with no works");
+    const items = causes.map((text) => tag("li", {}, text));
+    const open = causes.length <= MOST_CAUSES_UNFOLDED;
+    return tag("details.message.warn", { open }, summary, tag("ul", {}, items));
   }
 
   function warning(run, parts) {

@@ -4,6 +4,7 @@
 (() => {
   const { tag, api, RunKind } = PL;
   const STARTED = "Started. Its progress shows beside the runs, and it opens when it is done.";
+  const LEFT_OUT = "This is the study as it was written, without the run's own changes to:";
   const TEXT_ROWS = 24;
   const PRICES_HINT = "A first study's prices are samples. Put in your own.";
 
@@ -12,6 +13,7 @@
     const study = await api.get(`studies/${encodeURIComponent(id)}`);
     const editor = new Editor(study);
     const summary = tag("summary", {}, "What was assumed");
+    const leftOut = study.left_out ?? [];
     const assumed = (study.assumed ?? []).map((text) => tag("li", {}, text));
     return [
       tag(
@@ -19,6 +21,7 @@
         {},
         tag("h1", {}, PL.studyTitle(study)),
         tag("p.soft", {}, "Look over the model and the form, and then make the plan."),
+        leftOut.length > 0 && tag("p.message.warn", {}, `${LEFT_OUT} ${leftOut.join("; ")}.`),
         study.notices.map((text) => tag("p.message.note", {}, text)),
         assumed.length > 0 && tag("details", { open: true }, summary, tag("ul.small", {}, assumed)),
       ),
