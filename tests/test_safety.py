@@ -1,5 +1,7 @@
 """Plans that hold across scenarios, or in a share of futures; and plans with triggers."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,8 @@ from equipped_towns import town_needing
 from helpers import QUICK, ROOT, cli, extended, problem_of, refusal, simulated
 
 import pipeledger as pl
+from pipeledger.engine.runtime.clock import Clock
+from pipeledger.engine.safety.adapting import Adapter
 from pipeledger.engine.sweep.sampling import draws, even_draws, unseen_draws
 
 LEAD_TIME = {"horizon.lead_time": 2}
@@ -208,6 +212,19 @@ def test_triggers_hold_when_growth_wanders(village):
     futures = pl.sweep(run=plan, fixed=True, samples=150, seed=3).futures
     assert len(plan.triggers)
     assert futures.first_failure.isna().mean() > 0.83
+
+
+def test_works_that_time_leaves_without_a_trigger_do_not_blind_the_others(village, monkeypatch):
+    adapted = Adapter.adapted
+
+    def with_time_for_three(adapter, works, committed, _):
+        looks = itertools.count(1)
+        return adapted(adapter, works, committed, Clock(cancelled=lambda: next(looks) > 3))
+
+    monkeypatch.setattr(Adapter, "adapted", with_time_for_three)
+    plan = pl.plan(village, reliability=0.9, adaptive=True, effort=0)
+    assert list(plan.triggers.measure[[0, len(plan.triggers) - 1]]) == ["pressure", "year"]
+    assert plan.feasible
 
 
 def test_equipment_waits_for_a_trigger():

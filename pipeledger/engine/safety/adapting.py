@@ -45,20 +45,25 @@ class Adapter:
     def adapted(
         self, works: Sequence[Work], committed: Sequence[Work], clock: Clock
     ) -> Generator[Progress, None, Strategy]:
-        """`works` is a plan that holds in all the futures. Once time is up, the rest stay dated."""
+        """`works` is a plan that holds in all the futures.
+
+        Once time is up, the rest keep their years, but wait for the triggers so far. Otherwise they
+        would raise the pressures that those triggers watch, and keep them from firing.
+        """
         dated, stages = stages_of(self._problem, works, committed)
         futures = [_Unfolding(outlook, list(dated)) for outlook in self._outlooks]
         triggers: list[Trigger] = []
         for number, stage in enumerate(stages, 1):
             trigger = None
-            if futures and not clock.expired:
+            is_time_up = clock.expired
+            if futures and not is_time_up:
                 asked = [(self._watch(future, stage), future.outlook) for future in futures]
                 label = f"Setting trigger {number} of {len(stages)}"
                 watched = yield from self._workers.gathered(asked, label, Clock())
                 trigger = self._trigger_for(stage, futures, watched, bool(triggers))
             if trigger is not None:
                 triggers.append(trigger)
-            elif self._overtakes(stage, triggers):
+            elif (is_time_up and triggers) or self._overtakes(stage, triggers):
                 triggers.append(Trigger(stage, first=self._first, by=stage[0].t - self._lead_time))
                 for future in futures:
                     future.ordered.append(max(future.ordered[-1], stage[0].t - self._lead_time))

@@ -37,7 +37,8 @@ from pipeledger.store.terms import RunKind, StopReason
 # Shares of the time that is left.
 _TIME_FOR_ORDINARY_PLAN = 0.2
 _TIME_TO_SEARCH = 0.75
-_TIME_FOR_WORKS_BEFORE_TRIGGERS = 0.7
+_TIME_FOR_ONE_TRY = 0.85  # one that is finished beats several that are rushed
+_TIME_FOR_WORKS_BEFORE_TRIGGERS = 0.5
 # The search aims so many standard errors above the reliability, unless its plan is put to a fine
 # lattice of futures. Those that wander are random, and no lattice.
 _FINE_LATTICE = 256
@@ -190,12 +191,12 @@ class _ReliableSearch:
 
         Each try keeps as many more or fewer as the last one missed the aim by.
         """
-        tries = self._budget.tries
+        share_of_time = _TIME_FOR_ONE_TRY if self._budget.calibrates else 1.0
         kept = self._aim
         before = self._ordinary
         measured: list[_Measured] = []
-        for done in range(tries):
-            candidate = yield from self._candidate(kept, before, clock.share(1 / (tries - done)))
+        for _ in range(self._budget.tries):
+            candidate = yield from self._candidate(kept, before, clock.share(share_of_time))
             if not self._budget.calibrates:
                 return candidate, kept
             tried = yield from self._tried(
