@@ -121,7 +121,8 @@ PL.charts = (() => {
       title: "Cost against step",
       traces: [trace],
       xTitle: "Step",
-      yTitle: inCurrency("Present value", run),
+      // A step's total may lack bursts and the energy of the network's own pumps.
+      yTitle: inCurrency("Cost in the search", run),
       layout: { yaxis: { type, hoverformat: WHOLE_AMOUNTS } },
     });
   }
