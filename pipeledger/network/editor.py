@@ -7,6 +7,7 @@ from pipeledger.network.inp import TOKEN, InpFile, InpRow
 from pipeledger.network.translate import Translation
 
 _LONGEST_ID = 31  # bytes, in EPANET
+_LONGEST_SUFFIX = 18  # bytes, which leaves room for a base that can still be recognised
 _KEYWORD_LETTERS = 4  # a setting is known by this many letters of each of its words
 _LINE_ENDS = ("\r", "\n")
 
@@ -123,16 +124,23 @@ def _sets_option(tokens: list[str], words: tuple[str, ...]) -> bool:
 
 def reserve_id(taken: set[str], base: str, suffix: str = "") -> str:
     """An ID such as base_suffix that is not among those `taken`, to which it is added."""
-    candidates = (_joined_id(base, f"{suffix}{attempt or ''}") for attempt in count())
+    candidates = (_joined_id(base, suffix, str(attempt or "")) for attempt in count())
     name = next(name for name in candidates if name not in taken)
     taken.add(name)
     return name
 
 
-def _joined_id(base: str, suffix: str) -> str:
-    ending = f"_{suffix}" if suffix else ""
-    room = _LONGEST_ID - len(ending)
-    return base.encode()[:room].decode(errors="ignore") + ending
+def _joined_id(base: str, suffix: str, number: str) -> str:
+    """The base is shortened first, and the number never, since it makes the ID unique."""
+    ending = _cut_to_bytes(suffix, _LONGEST_SUFFIX) + number
+    if ending:
+        ending = f"_{ending}"
+    return _cut_to_bytes(base, _LONGEST_ID - len(ending.encode())) + ending
+
+
+def _cut_to_bytes(text: str, most: int) -> str:
+    """Whole characters, counted in UTF-8, so that the ID also fits once its file is saved so."""
+    return text.encode()[:most].decode(errors="ignore")
 
 
 def line_of(tokens: list[str]) -> str:

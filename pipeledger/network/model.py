@@ -83,6 +83,7 @@ class EnergyTerms(NamedTuple):
     pattern: Ints
     demand_charge: float
     efficiency: float  # of a pump that has no curve of it
+    global_price: float  # of a pump that has none of its own
 
 
 @dataclass(frozen=True, eq=False)

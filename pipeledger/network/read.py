@@ -138,11 +138,13 @@ def _energy_terms(project: Project, pumps: Ints) -> EnergyTerms:
     price = project.links(Link.ENERGY_PRICE)[pumps]
     pattern = project.links(Link.PRICE_PATTERN)[pumps].astype(int)
     global_pattern = round(project.call("getoption", Option.PRICE_PATTERN))
+    global_price = project.call("getoption", Option.ENERGY_PRICE)
     return EnergyTerms(
-        price=np.where(price > 0, price, project.call("getoption", Option.ENERGY_PRICE)),
+        price=np.where(price > 0, price, global_price),
         pattern=np.where(pattern > 0, pattern, global_pattern),
         demand_charge=project.call("getoption", Option.DEMAND_CHARGE),
         efficiency=project.call("getoption", Option.EFFICIENCY) / 100,
+        global_price=global_price,
     )
 
 

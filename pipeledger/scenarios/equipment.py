@@ -8,6 +8,7 @@ from itertools import pairwise
 from pipeledger.errors import Faults
 from pipeledger.scenarios.catalog import MOST_ITEMS
 from pipeledger.scenarios.columns import EQUIPMENT, keyword
+from pipeledger.scenarios.pump_curves import Curve, check_epanet_accepts, greatest_power_kw
 from pipeledger.scenarios.quantities import in_plain_units
 from pipeledger.scenarios.tables import Record, read_table, unique
 
@@ -19,11 +20,8 @@ _SIZE_COLUMN = {
     "valve": "diameter_mm",
 }
 USUAL_EFFICIENCY = 0.75
-KW_PER_LPS_AND_M = 9.81e-3
 _POINT = re.compile(r"(?P<flow>\d+(?:[.,]\d+)?):(?P<head>\d+(?:[.,]\d+)?)")
 _CURVE_EXAMPLE = "0:40 60:32 120:15"
-
-Curve = tuple[tuple[float, float], ...]
 
 
 @dataclass(frozen=True)
@@ -70,14 +68,13 @@ def _machine_of(record: Record) -> Machine:
 
     curve = _curve_in(record["curve"])
     efficiency = _efficiency_in(record["efficiency"])
-    greatest_kw = max(KW_PER_LPS_AND_M * flow * head for flow, head in curve) / efficiency
     return Machine(
         name=record["name"],
         kind=kind,
         cost=record["cost"],
         curve=curve,
         efficiency=efficiency,
-        power_kw=record["power_kw"] or math.ceil(greatest_kw),
+        power_kw=record["power_kw"] or math.ceil(greatest_power_kw(curve, efficiency)),
     )
 
 
@@ -93,6 +90,8 @@ def _curve_in(text: str) -> Curve:
         (float(match["flow"].replace(",", ".")), float(match["head"].replace(",", ".")))
         for match in filter(None, matches)
     )
+    if not all(math.isfinite(flow * head) for flow, head in points):
+        raise ValueError("the curve has a number that is too large. Correct it.")
     for (flow, head), (next_flow, next_head) in pairwise(points):
         if next_flow <= flow:
             raise ValueError(f"the curve has {next_flow:g} L/s after {flow:g}. List rising flows.")
@@ -103,6 +102,7 @@ def _curve_in(text: str) -> Curve:
             )
     if not any(flow and head for flow, head in points):
         raise ValueError(f"the curve lifts no water. Write one such as {_CURVE_EXAMPLE}.")
+    check_epanet_accepts(points)
     return points
 
 

@@ -7,7 +7,8 @@ import pandas as pd
 
 from pipeledger.engine.problem.cases import LITRES_PER_M3
 from pipeledger.network.model import DAY, Network
-from pipeledger.scenarios.equipment import KW_PER_LPS_AND_M, USUAL_EFFICIENCY
+from pipeledger.scenarios.equipment import USUAL_EFFICIENCY
+from pipeledger.scenarios.pump_curves import greatest_power_kw
 
 _COLUMNS = ("name", "kind", "cost", "volume_m3", "curve", "efficiency", "power_kw", "diameter_mm")
 # Pumps give these shares of the peak demand, at these heads. Tanks hold these shares of a day's.
@@ -44,7 +45,7 @@ def _own_duties(network: Network) -> list[tuple[float, float]]:
 
 
 def _pump(flow: float, head: float) -> dict[str, object]:
-    power_kw = math.ceil(KW_PER_LPS_AND_M * flow * head / USUAL_EFFICIENCY)
+    power_kw = math.ceil(greatest_power_kw(((flow, head),), USUAL_EFFICIENCY))
     return {
         "name": f"pump {flow:.10g}-{head:.10g}",
         "kind": "pump",

@@ -13,6 +13,8 @@ from pipeledger.engine.problem.works import Work, by_asset, equipment_by, on_pip
 from pipeledger.scenarios.ageing import burst_rate
 from pipeledger.scenarios.schema import Bursts
 
+_LEAST_YEARS_OF_USE = 0.5
+
 
 class BurstGroup(NamedTuple):
     """The bursts that one law expects in a year, over some pipes that follow it.
@@ -91,16 +93,30 @@ def burst_cost(groups: Iterable[BurstGroup]) -> float:
     return sum(group.expected * group.cost_of_one for group in groups)
 
 
+def yearly_use(problem: Problem) -> float:
+    """A year's interest and wear, as a share of a work's price; 0 if works keep no value."""
+    horizon = problem.spec.horizon
+    if not horizon.service_life:
+        return 0.0
+    return min(max(horizon.interest_rate, 0.0) + 1 / horizon.service_life, 1.0)
+
+
 def residual_share(problem: Problem, t: int) -> float:
     """The present value, per unit of cost, that a work of year t has left at the end.
 
     Works are written off evenly: (1 − (N − t) / service life) × the last year's discount.
+
+    That is always less than was paid, or any size would be as cheap as any other. So a work of the
+    last year pays for half a year's use, a negative interest rate adds nothing to a work's worth,
+    and a study of no years has no residual value.
     """
     life = problem.spec.horizon.service_life
-    if not life:
+    if not life or not problem.years:
         return 0.0
+    discount = problem.future.discount
     unused = max(1 - (problem.years - t) / life, 0.0)
-    return unused * float(problem.future.discount[-1])
+    most_left = 1 - _LEAST_YEARS_OF_USE * yearly_use(problem)
+    return min(unused * float(min(discount[-1], discount[t])), most_left * float(discount[t]))
 
 
 def residual_by_work(problem: Problem, works: Iterable[Work]) -> Iterator[tuple[Work, float]]:

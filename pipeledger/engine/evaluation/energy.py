@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeledger.arrays import Floats
+from pipeledger.arrays import Floats, Ints
 from pipeledger.engine.evaluation.run_state import RunState
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.problem.problem import Problem
@@ -18,6 +18,7 @@ KW_PER_M_AND_M3S = 9.81  # the specific weight of water, in kN/m³
 _MONTHS_A_YEAR = 12
 _HOURS_A_YEAR = 8760
 _TARIFF_STEP_SECONDS = 900
+_FULL_WITHIN_M = 1e-3
 _LEAST_WEIGHT = 1e-12  # keeps a day with no demand, or no pumping, from dividing by zero
 
 
@@ -152,9 +153,18 @@ def _kwh_to_refill(trace: Trace) -> float:
     given_m3 = np.maximum(-trace.seconds @ trace.inflow(origins), _LEAST_WEIGHT)
     source_head = np.average(trace.head[:, origins].mean(axis=0), weights=given_m3)
     tank_head = (trace.head[0, tanks] + trace.head[-1, tanks]) / 2
-    lost_m3 = -trace.seconds @ trace.inflow(tanks)
+    lost_m3 = -trace.seconds @ _stored_inflow(trace, tanks)
     lifted = float(lost_m3 @ np.maximum(tank_head - source_head, 0.0))
     return KW_PER_M_AND_M3S * lifted / SECONDS_PER_HOUR / pump_efficiency(trace)
+
+
+def _stored_inflow(trace: Trace, tanks: Ints) -> Floats:
+    """Each step's net flow into some tanks, in m³/s, less what they spill while they are full."""
+    network = trace.readout.network
+    is_full = trace.levels >= network.tank_levels.highest - _FULL_WITHIN_M
+    inflow = trace.inflow(tanks)
+    spills = is_full[:, np.isin(network.tanks, tanks)] & (inflow > 0)
+    return np.where(spills, 0.0, inflow)
 
 
 def _demand_weighted_price(problem: Problem, rates: Rates) -> float:

@@ -29,7 +29,6 @@ _APPRAISALS_PER_SOLVE = 4  # what looking an edit over costs, even when nothing 
 # An edit that broke a margin is not tried again until that margin has grown by this share of the
 # miss.
 _SHARE_OF_MISS_TO_REGAIN = 0.4
-_SHARE_OF_LAST_YEAR = 0.5  # for which a work of that year is charged, in the search alone
 
 
 class YearScore(NamedTuple):
@@ -118,7 +117,7 @@ class PlanModel:
         self.only_runs = all(case.is_run for t in self.years for case in problem.cases(t))
         self.pays_energy = self.runs_pumps or problem.source is not None
         self.is_parallel = options.having(Effect.PARALLEL_MAIN).tolist()
-        self.costs_in = lru_cache(_YEARS_OF_COSTS_KEPT)(self._costs_in)
+        self.costs_in = lru_cache(_YEARS_OF_COSTS_KEPT)(space.costs.in_year)
         self.offers: dict[object, tuple[Floats, dict[int, Edit]]] = {}  # the mender's own cache
 
         materials = map(options.material_of, range(len(options.list)))
@@ -303,25 +302,6 @@ class PlanModel:
                 total += self.space.costs.of_superseding(decision, on_line[decision], (t, option))
             on_line[decision] = (t, option)
         return float(total) - self.shared.saving(plan)
-
-    @cached_property
-    def last_years_use(self) -> float:
-        """The present value, per unit of price, of the last year's interest and wear.
-
-        Residual value is taken on that year's first day, and so charges no work for it.
-        """
-        horizon = self.problem.spec.horizon
-        if not horizon.service_life:
-            return 0.0
-        yearly = max(horizon.interest_rate, 0.0) + 1 / horizon.service_life
-        return min(yearly, 1.0) * float(self.problem.future.discount[-1])
-
-    def _costs_in(self, t: int) -> Floats:
-        """A work of the last year keeps all its value, so that any size would seem free."""
-        costs = self.space.costs
-        if t < self.problem.years or not self.last_years_use:
-            return costs.in_year(t)
-        return costs.in_year(t) + _SHARE_OF_LAST_YEAR * self.last_years_use * costs.price_in(t)
 
     def watch_failing_cases(self, plan: Plan) -> bool:
         """Solve every case in every year until some turn out to bind. True if any were added."""

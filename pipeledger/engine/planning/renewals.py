@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeledger.arrays import Floats, Ints
+from pipeledger.engine.evaluation.costs import yearly_use
 from pipeledger.engine.planning.dated_options import DatedOption, Plan, edited
 from pipeledger.engine.planning.model import PlanModel
 from pipeledger.engine.problem.options import KEPT
@@ -43,10 +44,11 @@ def paying_renewals(model: PlanModel, plan: Plan = ()) -> Renewals:
     decisions = np.flatnonzero(offered.any(axis=1))
     streets = np.array([len(model.shared.streets_of.get(one, ())) for one in decisions.tolist()])
     price = np.where(offered[decisions], space.costs.price[decisions], 0.0)
+    last_years_use = yearly_use(model.problem) * float(model.problem.future.discount[-1])
 
     def value_in(t: int) -> Floats:
         value = model.costs_in(t)[decisions] - streets[:, None] * model.shared.setup_values[t]
-        pays = value + model.last_years_use * price < -_LEAST_SAVING
+        pays = value + last_years_use * price < -_LEAST_SAVING
         can_be_built = (space.built_in[decisions] <= t) & ~model.means.closed[t, decisions]
         return np.where(pays & offered[decisions] & can_be_built[:, None], value, np.inf)
 

@@ -41,20 +41,42 @@ def cross_check(study: Study, network: Network, assets: Assets, faults: Faults) 
     _check_ageing(study, network, assets, faults)
     _check_actions(study, faults)
     notices = [*_notices_on_laws(study, network, assets), *_plain_metres_in_us_study(study)]
-    notices += _free_pumping(study)
+    notices += [*_free_pumping(study, network), *_unused_service_life(study)]
     if study.catalog:
         _check_catalog_sizes(study, network, assets, faults)
         _check_catalog_roughness(study, network, faults)
     return notices
 
 
-def _free_pumping(study: Study) -> Iterator[str]:
+def _free_pumping(study: Study, network: Network) -> Iterator[str]:
+    """Notices of pumps, on offer or in the file, whose kWh have no price."""
+    tariff = study.spec.tariff
     actions = {action for site in study.spec.sites for action in site.actions}
     offers_pumps = actions & {Action.BOOSTER, Action.ADD_PUMP, Action.REPLACE_PUMP}
-    if offers_pumps and not (study.spec.tariff.priced and study.spec.horizon.years):
+    if tariff.from_network:
+        prices_kwh = bool(network.energy.price.any() or network.energy.global_price)
+    else:
+        prices_kwh = bool(tariff.energy_price or tariff.prices or tariff.time_of_day)
+    if offers_pumps and not (prices_kwh and study.spec.horizon.years):
         yield (
             f"{study.place('sites')}: pumps are on offer, but their energy costs nothing, which "
             "favours them over pipes. Give tariff.energy_price and horizon.years."
+        )
+    elif tariff.from_network and not network.energy.price.all():
+        free = [network.link_ids[pump] for pump in network.pumps[network.energy.price == 0]]
+        yield (
+            f"{study.place('tariff', 'from_network')}: [ENERGY] of {network.inp.name} has no price "
+            f"for pump {listed(free)}. Its energy costs nothing, as would that of a pump beside it "
+            "or in its place. Add a GLOBAL PRICE there."
+        )
+
+
+def _unused_service_life(study: Study) -> Iterator[str]:
+    horizon = study.spec.horizon
+    if horizon.service_life and not horizon.years:
+        yield (
+            f"{study.place('horizon', 'service_life')}: a study of no years credits no residual "
+            "value, so works count at their whole price. Give horizon.years to write them off."
         )
 
 
@@ -75,9 +97,10 @@ def _check_tariff(study: Study, network: Network, faults: Faults) -> None:
     if not study.spec.tariff.from_network:
         return
     place = study.place("tariff", "from_network")
+    energy = network.energy
     if study.spec.source is not None:
         faults.add(place, "[ENERGY] has no price for the pumped source. Give tariff.energy_price.")
-    elif not network.energy.price.any() and not network.energy.demand_charge:
+    elif not (energy.price.any() or energy.global_price or energy.demand_charge):
         remedy = "Add a GLOBAL PRICE there, or give tariff.energy_price instead."
         faults.add(place, f"[ENERGY] of {network.inp.name} has no price for any pump. {remedy}")
 
