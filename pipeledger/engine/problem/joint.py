@@ -33,6 +33,8 @@ class JointProblem(Problem):
 
     def __init__(self, own: Problem, others: Mapping[str, Problem]) -> None:
         self._own = own
+        # `lead_time` is asked for while a problem of several eras is being built.
+        self._futures = (own, *others.values())
         future = replace(own.future, others=tuple(other.future for other in others.values()))
         super().__init__(
             own.recipe, own.fitted, future, own._assets_by_era, own._cases_by_era, own.notices
@@ -73,11 +75,11 @@ class JointProblem(Problem):
         return JointProblem(self._own.equipped(works, t), others)
 
     def lead_time(self, t: int) -> int:
-        return max(problem.lead_time(t) for problem in (self._own, *self.others.values()))
+        return max(problem.lead_time(t) for problem in self._futures)
 
     @cached_property
     def stationary(self) -> bool:
-        return all(problem.stationary for problem in (self._own, *self.others.values()))
+        return all(problem.stationary for problem in self._futures)
 
     @cached_property
     def digging(self) -> Digging:
