@@ -121,10 +121,25 @@ class Fitter:
         inlet, joint = self._cut_in(pipe, "boosted", at_inlet=True)
         name = self._editor.new_id(pipe, "booster")
         self._editor.add("PUMPS", self._pump_line([name, inlet, joint], name, new))
+        self._price_as_dearest_pump(name)
         bypass = self._editor.new_id(pipe, "bypass")
         bore_mm = max(network.diameter_mm[link], _LEAST_RISER_MM)
         self._add_pipe(bypass, (inlet, joint), SHORT_PIPE_M, bore_mm, network.roughness[link], "CV")
         return name
+
+    def _price_as_dearest_pump(self, pump: str) -> None:
+        """Where [ENERGY] has prices only by pump, EPANET would let a new one run for nothing."""
+        network = self.network
+        energy = network.energy
+        if energy.global_price or not energy.price.any():
+            return
+        patterns = network.demands.patterns
+        mean_factors = np.array([patterns[pattern].mean() for pattern in energy.pattern])
+        dearest = network.link_ids[network.pumps[np.argmax(energy.price * mean_factors)]]
+        for _, tokens in self._editor.rows("ENERGY"):
+            is_price = "".join(tokens[2:3]).upper().startswith(("PRIC", "PATT"))
+            if tokens[0].upper().startswith("PUMP") and tokens[1:2] == [dearest] and is_price:
+                self._editor.add("ENERGY", [tokens[0], pump, *tokens[2:]])
 
     def _pump_line(self, like: list[str], name: str, pump: Pump) -> list[str]:
         """Also writes the pump's curves of head and of efficiency."""

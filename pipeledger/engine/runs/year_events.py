@@ -108,7 +108,8 @@ def year_events(
     states = year.network.snapshots
     yield from state_events(problem, states)
     runs = [state for state in _worst_of_each_family(states) if isinstance(state, RunState)]
-    if prices_own_pumps(problem, year.t) and year.network.ordinary_run not in states:
+    pays_for_pumps = prices_own_pumps(year.network.problem, year.t)
+    if pays_for_pumps and year.network.ordinary_run not in states:
         runs.append(year.network.ordinary_run)
     for run in runs:
         yield from trace_events(problem.start_year + year.t, run, problem.network)
