@@ -8,6 +8,7 @@ from pipeledger.network.controls import (
     CLOSED,
     DAY,
     OPEN,
+    RULE_STATUS,
     Control,
     Controls,
     RuleAction,
@@ -22,7 +23,6 @@ from pipeledger.network.toolkit import FRESH_FLOWS, Count, Link, LinkState, Proj
 _ABOUT_A_NODE = 6
 _LEVEL = 3
 _SYSTEM_TIME = 9
-_STATUS_IS = {OPEN: 1, CLOSED: 2}
 _NO_STATUS = -1
 _NO_SETTING = -1e10
 
@@ -32,15 +32,16 @@ def read_controls(
 ) -> Controls:
     """The project was opened on the translated `text`, whose unit of length is so many `metres`."""
     simple = []
-    levels: dict[int, list[float]] = defaultdict(list)
+    levels: dict[tuple[int, int], list[float]] = defaultdict(list)
     for number in range(1, project.call("getcount", Count.CONTROLS) + 1):
         if project.call("getcontrolenabled", number):
             trigger, link, command, node, value = project.call("getcontrol", number)
             if link_kind[link - 1] == LinkKind.PUMP and not command:
                 command = CLOSED
             simple.append(Control(number, Trigger(trigger), link - 1, command, node - 1, value))
-            levels[node - 1].append(value * metres)
+            levels[link - 1, node - 1].append(value * metres)
 
+    actions = list(_rule_actions(project, text))
     time_premises = []
     for rule in range(1, project.call("getcount", Count.RULES) + 1):
         premise_count, *_ = project.call("getrule", rule)
@@ -50,9 +51,9 @@ def read_controls(
             if variable == _SYSTEM_TIME:
                 time_premises.append(TimePremise(rule, position, tuple(terms), value))
             elif (about, variable) == (_ABOUT_A_NODE, _LEVEL):
-                levels[node - 1].append(value * metres)
+                for link in {action.link for action in actions if action.rule == rule}:
+                    levels[link, node - 1].append(value * metres)
 
-    actions = list(_rule_actions(project, text))
     first_commands = {}
     if named := {one.link for one in simple} | {action.link for action in actions}:
         project.call("openH")
@@ -64,7 +65,7 @@ def read_controls(
         actions=tuple(actions),
         time_premises=tuple(time_premises),
         first_commands=first_commands,
-        switch_levels={tank: levels[tank] for tank in tanks.tolist()},
+        levels_by_link={key: found for key, found in levels.items() if key[1] in tanks},
         duration=project.call("gettimeparam", Time.DURATION),
     )
 
@@ -122,6 +123,13 @@ def give_commands(project: Project, commands: Mapping[int, float]) -> None:
             project.call("setlinkvalue", link + 1, Link.SETTING, command)
 
 
+def _as_rule_action(command: float) -> tuple[int, float]:
+    """The status and the setting with which a rule gives a command."""
+    if command in RULE_STATUS:
+        return RULE_STATUS[command], _NO_SETTING
+    return _NO_STATUS, command
+
+
 class ControlUpdater:
     """Moves a project's controls to a solve's time zero, and holds some links shut or running.
 
@@ -144,12 +152,13 @@ class ControlUpdater:
         self._can_reopen = frozenset({*network.controls.first_commands, *self._speed_patterns})
 
     def update(
-        self, start: int, seconds: int, shut: Iterable[int], running: Iterable[int] = ()
+        self, start: int, seconds: int, shut: Iterable[int], speeds: Mapping[int, float]
     ) -> None:
-        """For a solve that begins `start` seconds into the file's run, and lasts for `seconds`."""
-        held = dict.fromkeys(running, OPEN) | dict.fromkeys(
-            self._can_reopen.intersection(shut), CLOSED
-        )
+        """For a solve that begins `start` seconds into the file's run, and lasts for `seconds`.
+
+        `speeds` are those of the pumps that run throughout.
+        """
+        held = {**speeds, **dict.fromkeys(self._can_reopen.intersection(shut), CLOSED)}
         for link in held.keys() | self._held.keys():
             if held.get(link) != self._held.get(link):
                 self._overrule(link, held.get(link))
@@ -169,9 +178,7 @@ class ControlUpdater:
                 project.call("setcontrol", number, trigger, link + 1, given, node + 1, value)
         for clause, rule, position, target, status, setting in self._controls.actions:
             if target == link:
-                action = (
-                    (status, setting) if command is None else (_STATUS_IS[command], _NO_SETTING)
-                )
+                action = (status, setting) if command is None else _as_rule_action(command)
                 project.call(f"set{clause}action", rule, position, link + 1, *action)
         if link in self._speed_patterns:
             pattern = self._speed_patterns[link] if command is None else 0.0

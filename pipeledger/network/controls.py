@@ -13,6 +13,8 @@ DAY = 86_400  # s
 # own units. The values are EPANET's.
 OPEN = 1e10
 CLOSED = -1e10
+# EPANET's codes for the status that a rule gives a link.
+RULE_STATUS = {OPEN: 1, CLOSED: 2}
 
 
 class Trigger(IntEnum):
@@ -48,6 +50,12 @@ class RuleAction(NamedTuple):
     status: int
     setting: float
 
+    @property
+    def command(self) -> float:
+        """What it tells its link."""
+        by_status = {status: command for command, status in RULE_STATUS.items()}
+        return by_status.get(self.status, self.setting)
+
 
 class TimePremise(NamedTuple):
     """A clause of a rule that compares SYSTEM TIME with so many `seconds`.
@@ -73,16 +81,26 @@ class Timer(NamedTuple):
 class Controls:
     """Those that are in force. `duration` is the file's own, in seconds.
 
-    `first_commands` is how each link that they name starts, and `switch_levels` has, by tank, the
-    levels in metres at which they act.
+    `first_commands` is how each link that they name starts. `levels_by_link` has, by link and
+    tank, the levels in metres at which they act on it.
     """
 
     simple: tuple[Control, ...]
     actions: tuple[RuleAction, ...]
     time_premises: tuple[TimePremise, ...]
     first_commands: dict[int, float]
-    switch_levels: dict[int, list[float]]
+    levels_by_link: dict[tuple[int, int], list[float]]
     duration: int
+
+    def switch_levels(self, tank: int) -> list[float]:
+        """Those of a tank at which any link is acted on."""
+        of_links = (levels for (_, node), levels in self.levels_by_link.items() if node == tank)
+        return [level for levels in of_links for level in levels]
+
+    def commands_to(self, link: int) -> list[float]:
+        """All that controls and rules can tell a link."""
+        lines: tuple[Control | RuleAction, ...] = (*self.simple, *self.actions)
+        return [line.command for line in lines if line.link == link]
 
     @cached_property
     def own_timers(self) -> list[Timer]:

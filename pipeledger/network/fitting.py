@@ -10,7 +10,14 @@ import numpy as np
 
 from pipeledger.network.editor import InpEditor, format_number
 from pipeledger.network.geometry import Geometry, geometry_of
-from pipeledger.network.levels import Hours, Levels, level_controls, level_rules, switch_of
+from pipeledger.network.levels import (
+    Hours,
+    Levels,
+    level_controls,
+    level_rules,
+    partner_levels,
+    switch_of,
+)
 from pipeledger.network.model import Network, NodeKind
 from pipeledger.network.operation import usual_flows
 from pipeledger.network.patch_operation import rule_actions
@@ -179,8 +186,15 @@ class Fitter:
     # Controls
 
     def set_levels(self, link: str, by_period: Sequence[Levels], hours: Sequence[Hours]) -> None:
-        """The first levels hold outside the `hours`, and the last in any period beyond them."""
+        """The first levels hold outside the `hours`, and the last in any period beyond them.
+
+        The links that switch together with this one follow it, unless they are given their own.
+        """
+        network = self.network
+        number = network.link_number[link]
         self._levels[link] = (by_period, hours)
+        for partner, levels in partner_levels(network, number, by_period).items():
+            self._levels.setdefault(network.link_ids[partner], (levels, hours))
 
     def _write_levels(self, link: str, by_period: Sequence[Levels], hours: Sequence[Hours]) -> None:
         editor = self._editor

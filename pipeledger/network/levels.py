@@ -1,6 +1,7 @@
 """Links that a tank's level switches, and the lines that give them other levels."""
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from pipeledger.network.controls import CLOSED, DAY, Trigger
@@ -9,6 +10,8 @@ from pipeledger.network.model import LinkKind, Network, NodeKind
 from pipeledger.network.patch_operation import command_text, elapsed_text
 
 _DAYS_A_WEEK = 7
+_LINKS_KEPT = 64
+_DECIMALS = 6  # of a level in metres
 
 
 class Levels(NamedTuple):
@@ -57,9 +60,63 @@ def switch_of(network: Network, link: int) -> Switch | None:
     if not is_pair or on.node != off.node:
         return None
     metres = network.units.length
-    return Switch(
-        on.node, Levels(round(on.value * metres, 6), round(off.value * metres, 6)), on.command
-    )
+    levels = Levels(round(on.value * metres, _DECIMALS), round(off.value * metres, _DECIMALS))
+    return Switch(on.node, levels, on.command)
+
+
+@lru_cache(_LINKS_KEPT)
+def partners_of(network: Network, link: int) -> dict[int, Switch]:
+    """The other links that one tank switches at the same two levels, such as a pump's bypass."""
+    own = switch_of(network, link)
+    if own is None:
+        return {}
+    others = sorted({control.link for control in network.controls.simple} - {link})
+    switches = {other: switch_of(network, other) for other in others}
+    return {
+        other: switch
+        for other, switch in switches.items()
+        if switch and switch.tank == own.tank and sorted(switch.levels) == sorted(own.levels)
+    }
+
+
+def bypasses_of(network: Network, pump: int) -> list[int]:
+    """The pipes and valves that close as a pump starts, and open as it stops."""
+    own = switch_of(network, pump)
+    return [
+        link
+        for link, switch in partners_of(network, pump).items()
+        if own and switch.fills != own.fills and network.link_kind[link] != LinkKind.PUMP
+    ]
+
+
+def cannot_follow(network: Network, link: int) -> list[int]:
+    """The links that act at both of a link's levels, by lines that cannot be given new ones.
+
+    Those are rules, and controls that are more than one pair.
+    """
+    own = switch_of(network, link)
+    if own is None:
+        return []
+    can_follow = {link, *partners_of(network, link)}
+    return [
+        other
+        for (other, tank), levels in network.controls.levels_by_link.items()
+        if tank == own.tank
+        and other not in can_follow
+        and set(own.levels) <= {round(level, _DECIMALS) for level in levels}
+    ]
+
+
+def partner_levels(
+    network: Network, link: int, by_period: Sequence[Levels]
+) -> dict[int, list[Levels]]:
+    """The levels at which each of a link's partners goes on switching together with it."""
+    own = switch_of(network, link)
+    mirrored = [Levels(levels.off, levels.on) for levels in by_period]
+    return {
+        partner: list(by_period) if own and switch.levels == own.levels else mirrored
+        for partner, switch in partners_of(network, link).items()
+    }
 
 
 def level_controls(network: Network, link: str, switch: Switch, levels: Levels) -> list[list[str]]:

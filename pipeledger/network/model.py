@@ -15,8 +15,6 @@ from pipeledger.network.inp import InpFile
 from pipeledger.network.translate import Translation
 from pipeledger.network.units import Units
 
-# Bounds the search for the peak in a very long run with a short pattern step.
-_MOST_PATTERN_STEPS = 10_000
 # Total demands that agree to this many decimals of m³/s are a tie, which the earlier time wins.
 _PEAK_DECIMALS = 12
 
@@ -119,6 +117,7 @@ class Network:
     closed: Bools  # at the start of a run
     controlled: Bools  # named by a control or a rule
     speed_pattern: Ints  # of a pump, as a position in `demands.patterns`
+    first_speed: Floats  # of a pump, at the start of a run
     flow_setting: Floats  # of a flow control valve, in m³/s
 
     pump_curves: dict[int, Floats]  # rows of flow and head, by link
@@ -133,6 +132,8 @@ class Network:
     # In seconds
     duration: int
     hydraulic_step: int
+    report_step: int
+    rule_step: int
     pattern_step: int
     pattern_start: int
     clock_start: int
@@ -225,24 +226,42 @@ class Network:
         return (self._base_by_node_and_pattern[nodes] @ self.pattern_factors(times)).T > 0
 
     def pattern_times(self, end: int) -> Ints:
-        """A time in each period of the patterns, from time zero up to `end`."""
-        return np.array(range(0, end, self.pattern_step)[:_MOST_PATTERN_STEPS])
+        """The first time in each period of the patterns, from time zero up to `end`."""
+        changes = np.arange(-(self.pattern_start % self.pattern_step), end, self.pattern_step)
+        return np.maximum(changes, 0)
 
     def pattern_factors(self, times: Ints) -> Floats:
         """The factor of each pattern (rows) at each of some times (columns)."""
         periods = (times + self.pattern_start) // self.pattern_step
         return np.array([pattern[periods % len(pattern)] for pattern in self.demands.patterns])
 
+    def total_demands_at(self, times: Ints) -> Floats:
+        """The whole network's demand in m³/s, at each of some times."""
+        return self._base_by_pattern @ self.pattern_factors(times)
+
     def total_demand_at(self, time: int) -> float:
         """The whole network's demand in m³/s, `time` seconds into the file's patterns."""
         return float(self._base_by_pattern @ self._pattern_factors(time))
 
     @cached_property
+    def longest_pattern(self) -> int:
+        """The seconds after which the slowest pattern of a demand, head or speed repeats."""
+        used = np.unique(
+            np.concatenate([self.demands.pattern, self.head_pattern, self.speed_pattern])
+        )
+        return self.pattern_step * max(_period_of(self.demands.patterns[i]) for i in used.tolist())
+
+    @cached_property
+    def whole_cycle(self) -> int:
+        """The seconds that cover the file's run, its longest pattern, and at least a day."""
+        return max(self.duration, self.longest_pattern, DAY)
+
+    @cached_property
     def peak_time(self) -> int:
-        """The first time of highest total demand in the file's run, or in a day if that is more."""
-        times: list[int] = self.pattern_times(max(self.duration, DAY)).tolist()
-        totals = np.round([self.total_demand_at(time) for time in times], _PEAK_DECIMALS)
-        return times[int(np.argmax(totals))]
+        """The first time of highest total demand in the `whole_cycle`."""
+        times = self.pattern_times(self.whole_cycle)
+        totals = np.round(self.total_demands_at(times), _PEAK_DECIMALS)
+        return int(times[np.argmax(totals)])
 
     @cached_property
     def _base_by_pattern(self) -> Floats:
@@ -259,3 +278,10 @@ class Network:
     def _pattern_factors(self, time: int) -> Floats:
         period = (time + self.pattern_start) // self.pattern_step
         return np.array([pattern[period % len(pattern)] for pattern in self.demands.patterns])
+
+
+def _period_of(factors: Floats) -> int:
+    """The fewest factors that repeat to make a pattern: 24, for a week of seven like days."""
+    count = len(factors)
+    divisors = (length for length in range(1, count + 1) if not count % length)
+    return next(n for n in divisors if (factors.reshape(-1, n) == factors[:n]).all())

@@ -8,7 +8,9 @@ from scipy.sparse.csgraph import dijkstra
 
 from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.network.commands import ControlUpdater, read_commands
+from pipeledger.network.controls import CLOSED, OPEN
 from pipeledger.network.model import DAY, LinkKind, Network
+from pipeledger.network.state import Loading
 from pipeledger.network.toolkit import FRESH_FLOWS, Link, Node, Option, Project, Time
 
 LONGEST_OWN_RUN = 31 * DAY
@@ -22,8 +24,8 @@ _NETWORKS_KEPT = 8  # a network with other equipment is another
 
 
 def own_duration(network: Network) -> int:
-    """The seconds of the network's own run: the file's duration, and at least a day."""
-    return min(max(network.duration, DAY), LONGEST_OWN_RUN)
+    """The seconds of the network's own run: its whole cycle, up to a month."""
+    return min(network.whole_cycle, LONGEST_OWN_RUN)
 
 
 @lru_cache(_NETWORKS_KEPT)
@@ -45,7 +47,7 @@ def why_no_snapshot_will_do(network: Network) -> str | None:
 def _demands_peak_together(network: Network) -> bool:
     """Whether, at the peak hour, every demand is at its greatest and every inflow at its least."""
     demands = network.demands
-    times = network.pattern_times(max(network.duration, DAY))
+    times = network.pattern_times(network.whole_cycle)
     factors = network.pattern_factors(times)
     at_peak = network.pattern_factors(np.array([network.peak_time]))[:, 0]
     hardest = np.where(
@@ -114,6 +116,26 @@ def allow_extra_trials(project: Project) -> None:
         project.call("setoption", Option.EXTRA_TRIALS, _EXTRA_TRIALS)
 
 
+def running_speeds(network: Network, loading: Loading) -> dict[int, float]:
+    """The speed of each pump that a loading keeps running.
+
+    It is the speed that the pump has as the loading begins or, if it is at rest then, the speed at
+    which its pattern, its controls or its line of the file would run it.
+    """
+    controls = network.controls
+    speeds = {}
+    for pump in loading.running:
+        if pattern := network.speed_pattern[pump]:
+            now = network.pattern_factors(np.array([loading.time]))[pattern, 0]
+            commands = [now, network.demands.patterns[pattern].max()]
+        else:
+            commands = [loading.commands.get(pump, network.first_speed[pump])]
+            commands += [*controls.commands_to(pump), network.first_speed[pump]]
+        command = next((one for one in commands if one not in (0, CLOSED)), OPEN)
+        speeds[pump] = 1.0 if command == OPEN else float(command)
+    return speeds
+
+
 def commands_at(network: Network, time: int) -> dict[int, float]:
     """How timed controls and rules have left their links by a time of the file's run.
 
@@ -129,7 +151,7 @@ def _commands_at(network: Network, time: int) -> dict[int, float]:
     project = Project(network.translation.text, network.inp.name)
     hold_levels(project, network, network.tanks)
     allow_extra_trials(project)
-    ControlUpdater(project, network).update(start=0, seconds=time, shut=())
+    ControlUpdater(project, network).update(start=0, seconds=time, shut=(), speeds={})
     project.call("settimeparam", Time.DURATION, time)
     project.call("openH")
     project.call("initH", FRESH_FLOWS)

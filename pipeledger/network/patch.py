@@ -16,11 +16,14 @@ from pipeledger.network.editor import InpEditor, format_number
 from pipeledger.network.geometry import Geometry, geometry_of
 from pipeledger.network.grammar import DEMAND_COLUMNS
 from pipeledger.network.model import Network, NodeKind
+from pipeledger.network.operation import running_speeds
 from pipeledger.network.patch_operation import (
     close_links,
+    end_steps_at,
     hold_tanks,
     run_pumps,
     set_duration,
+    set_time_steps,
     start_at,
     stop_outflows,
 )
@@ -62,7 +65,7 @@ class Operation(NamedTuple):
     With `shift`, the loading's time becomes the file's time zero. `seconds` is the length of a run,
     and None leaves the file's. The node `source` is fixed at the head that it has in the solution.
     `held_tanks` and `watertight` are as for a `Solver`. `options` are of EPANET's solver, in
-    place of the file's own.
+    place of the file's own. A step must end at each of the `step_ends`, in seconds into the run.
     """
 
     shift: bool
@@ -71,6 +74,7 @@ class Operation(NamedTuple):
     held_tanks: Ints
     watertight: bool
     options: Mapping[Option, float] = {}
+    step_ends: tuple[int, ...] = ()
 
 
 def patched_inp(
@@ -84,7 +88,7 @@ def patched_inp(
     _scale_leakage(editor, network, pipework)
     _PipeWriter(editor, network, pipework).write(shut, loading.isolated, solution.flow)
     close_links(editor, network, shut)
-    run_pumps(editor, network, set(loading.running))
+    run_pumps(editor, network, running_speeds(network, loading))
 
     common_scale = _scale_demands(editor, network, loading)
     if loading.extra:
@@ -101,6 +105,9 @@ def patched_inp(
     set_duration(editor, network, seconds)
     if operation.shift:
         start_at(editor, network, loading, seconds, {*shut, *loading.running})
+    if operation.shift and operation.seconds:
+        set_time_steps(editor, network, loading.time, seconds)
+        end_steps_at(editor, network, operation.step_ends, shut)
     return editor.encoded()
 
 

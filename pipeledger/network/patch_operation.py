@@ -1,14 +1,17 @@
 """Writing into the user's text how a case starts and runs: its clock, levels and statuses."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
 
 from pipeledger.arrays import Floats, Ints
 from pipeledger.network.controls import CLOSED, DAY, OPEN
 from pipeledger.network.editor import InpEditor, format_number
 from pipeledger.network.inp import InpRow
-from pipeledger.network.model import Network
+from pipeledger.network.model import LinkKind, Network
 from pipeledger.network.operation import BOUNDLESS_DIAMETER_M
 from pipeledger.network.state import Loading
+from pipeledger.network.time_steps import exact_steps, own_steps
 from pipeledger.network.updates import file_levels
 
 # A line of [TANKS] is: ID, elevation, three levels, diameter, least volume, volume curve, overflow.
@@ -16,6 +19,7 @@ _FIRST_LEVEL_COLUMN = 2
 _DIAMETER_COLUMN = 5
 _VOLUME_CURVE_COLUMN = 7
 _FIRST_PUMP_KEYWORD_COLUMN = 3
+_SECONDS_PER_HOUR = 3600
 # The position of the link's ID in the sections that could reopen it.
 _REOPENING_COLUMNS = {"STATUS": 0, "CONTROLS": 1}
 # A time that has already passed is "later than" for the whole run, and never anything else.
@@ -24,16 +28,16 @@ _STILL_TRUE_OF_THE_PAST = (">", ">=", "<>", "NOT", "ABOVE")
 
 def close_links(editor: InpEditor, network: Network, shut: set[int]) -> None:
     """Take out what would reopen the links, and close those that are not pipes in [STATUS]."""
-    _hold_links(editor, network, shut, "Closed")
+    _hold_links(editor, network, dict.fromkeys(shut, CLOSED))
 
 
-def run_pumps(editor: InpEditor, network: Network, pumps: set[int]) -> None:
-    """Have some pumps run throughout, whatever would stop them."""
-    _hold_links(editor, network, pumps, "Open")
+def run_pumps(editor: InpEditor, network: Network, speeds: Mapping[int, float]) -> None:
+    """Have some pumps run throughout at these speeds, whatever would stop them."""
+    _hold_links(editor, network, {pump: OPEN if at == 1 else at for pump, at in speeds.items()})
 
 
-def _hold_links(editor: InpEditor, network: Network, links: set[int], status: str) -> None:
-    names = {network.link_ids[link] for link in links}
+def _hold_links(editor: InpEditor, network: Network, commands: Mapping[int, float]) -> None:
+    names = {network.link_ids[link]: command for link, command in commands.items()}
     for section, column in _REOPENING_COLUMNS.items():
         for line, tokens in editor.rows(section):
             if len(tokens) > column and tokens[column] in names:
@@ -43,10 +47,12 @@ def _hold_links(editor: InpEditor, network: Network, links: set[int], status: st
             editor.replace(line, kept)
     for line, tokens in rule_actions(editor):
         if tokens[2] in names:
-            editor.replace(line, [*tokens[:3], "STATUS", "IS", status.upper()])
+            command = names[tokens[2]]
+            what = "STATUS" if command in (OPEN, CLOSED) else "SETTING"
+            editor.replace(line, [*tokens[:3], what, "IS", command_text(command).upper()])
     for name in sorted(names):
         if not network.is_pipe[network.link_number[name]]:
-            editor.add("STATUS", [name, status])
+            editor.add("STATUS", [name, command_text(names[name])])
 
 
 def rule_actions(editor: InpEditor) -> Iterator[InpRow]:
@@ -81,6 +87,27 @@ def set_duration(editor: InpEditor, network: Network, seconds: int) -> None:
     """A file that already runs for so long is left as it is."""
     if seconds != network.duration:
         editor.set_option("TIMES", ("Duration",), elapsed_text(seconds))
+
+
+def set_time_steps(editor: InpEditor, network: Network, start: int, seconds: int) -> None:
+    """Have a run from `start` see each change of pattern on time, and end on time."""
+    steps = exact_steps(network, start, seconds)
+    if steps != own_steps(network):
+        for name, step in zip(("Hydraulic", "Report", "Rule"), steps, strict=True):
+            editor.set_option("TIMES", (name, "Timestep"), elapsed_text(step))
+
+
+def end_steps_at(editor: InpEditor, network: Network, times: Sequence[int], shut: set[int]) -> None:
+    """Have EPANET end a step at each of some times, by closing a pipe and opening it at once."""
+    is_plain = (network.link_kind == LinkKind.PIPE) & ~network.closed & ~network.controlled
+    pipe = next((link for link in np.flatnonzero(is_plain).tolist() if link not in shut), None)
+    if pipe is None:
+        return
+    for time in times:
+        # EPANET rounds a control's time down, so a whole second may come out one less.
+        hours = format_number((time + 0.5) / _SECONDS_PER_HOUR)
+        for status in ("Closed", "Open"):
+            editor.add("CONTROLS", ["LINK", network.link_ids[pipe], status, "AT", "TIME", hours])
 
 
 def hold_tanks(editor: InpEditor, network: Network, tanks: Ints) -> None:

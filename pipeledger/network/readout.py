@@ -44,12 +44,11 @@ class Readout:
         """Heads are in m and flows in m³/s. A passive network needs no `state` of its links."""
         network = self.network
         closed = network.closed
-        active = past_curve = overdrawn = _NO_LINKS
+        active = overdrawn = _NO_LINKS
         if state is not None:
             state = state[: self._link_count]
             closed = state <= LinkState.CLOSED
             active = np.flatnonzero(state == LinkState.REGULATING)
-            past_curve = network.pumps[state[network.pumps] == LinkState.PAST_CURVE]
             overdrawn = self._overdrawn(head, active)
         if closures.shut:
             closed = closed.copy()
@@ -75,7 +74,6 @@ class Readout:
             cut_off=cut_off,
             converged=balance is not Balance.UNBALANCED,
             stable=balance is not Balance.UNSTABLE,
-            past_curve=past_curve,
             overdrawn=overdrawn,
         )
 

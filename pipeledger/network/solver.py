@@ -8,12 +8,13 @@ import numpy as np
 
 from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.network.commands import ControlUpdater, give_commands
-from pipeledger.network.controls import CLOSED, OPEN
+from pipeledger.network.controls import CLOSED
 from pipeledger.network.headloss import HeadLoss
 from pipeledger.network.model import LinkKind, Network
-from pipeledger.network.operation import allow_extra_trials, hold_levels
+from pipeledger.network.operation import allow_extra_trials, hold_levels, running_speeds
 from pipeledger.network.readout import Closures, Readout
 from pipeledger.network.state import Loading, Pipework, Solution
+from pipeledger.network.time_steps import Stepper
 from pipeledger.network.toolkit import (
     FRESH_FLOWS,
     LAST_FLOWS,
@@ -96,6 +97,7 @@ class Solver:
 
         if held_tanks is not None:
             hold_levels(project, network, held_tanks)
+        self._stepper = Stepper(project, network)
         allow_extra_trials(project)
         self._own_options = {option: project.call("getoption", option) for option in DAMPED}
         self._set_options(STRICT)
@@ -152,10 +154,12 @@ class Solver:
         self.solves += 1
         self._last_setup = None
         self._set_options(self._own_options)
-        self.project.call("settimeparam", Time.DURATION, seconds)
+        steps = self._stepper.begin(loading.time, seconds)
         try:
             self._initialise(FRESH_FLOWS, loading, closures)
-            most_steps = min(most_steps, _MOST_FLOWS_LOGGED // len(network.link_ids))
+            # However short its regular steps have to be, they are no sign of instability.
+            affordable = _MOST_FLOWS_LOGGED // len(network.link_ids) + seconds // steps.hydraulic
+            most_steps = min(most_steps, affordable)
             return self._run_steps(loading, closures, unserved, keep_commands, most_steps)
         finally:
             self.project.call("settimeparam", Time.DURATION, 0)
@@ -191,7 +195,7 @@ class Solver:
         if self._links.update(pipework, length_factor, shut, loading.isolated):
             self._last_setup = None
         self._demands.update(loading)
-        self._controls.update(loading.time, seconds, shut, loading.running)
+        self._controls.update(loading.time, seconds, shut, running_speeds(self.network, loading))
         if loading.levels is not None:
             send_levels(self.project, self.network, loading.levels)
         return Closures(shut, self._links.parallel_is_open())
@@ -200,9 +204,8 @@ class Solver:
         """Initialising puts every link back as the file has it, so commands come after."""
         self.project.call("initH", flows)
         closing = {link: CLOSED for link in closures.shut if not self._links.has_check_valve[link]}
-        give_commands(
-            self.project, {**loading.commands, **dict.fromkeys(loading.running, OPEN), **closing}
-        )
+        running = running_speeds(self.network, loading)
+        give_commands(self.project, {**loading.commands, **running, **closing})
 
     def _set_options(self, options: dict[Option, float]) -> None:
         """Those that are not given go back to the file's own."""
@@ -299,7 +302,7 @@ class Solver:
             if balance:
                 unsettled[len(times) - 1] = balance
             log.append()
-            seconds = project.next_step()
+            seconds = self._stepper.advance()
             if not seconds or len(times) >= most_steps:
                 break
             times.append(times[-1] + seconds)
@@ -327,4 +330,5 @@ class Solver:
             unsettled=unsettled,
             settings=settings,
             abandoned=bool(seconds),
+            emptied=self._stepper.emptied,
         )

@@ -122,5 +122,4 @@ class Solution:
     cut_off: Bools  # the nodes that no open link joins to a source, or only an overdrawn valve
     converged: bool
     stable: bool  # its controls and valves stopped switching by themselves
-    past_curve: Ints  # the pumps that give more than their curves reach
     overdrawn: Ints  # the flow control valves through which more is drawn than they let pass

@@ -27,10 +27,13 @@ class Node(IntEnum):
     PATTERN = 2
     EMITTER = 3
     FIRST_LEVEL = 8
+    DEMAND = 9
     HEAD = 10
     TANK_DIAMETER = 17
+    MIN_VOLUME = 18
     MIN_LEVEL = 20
     MAX_LEVEL = 21
+    VOLUME = 24
 
 
 class Link(IntEnum):
@@ -62,7 +65,6 @@ class LinkState(IntEnum):
     HEAD_TOO_HIGH = 0  # for a pump to deliver
     CLOSED = 2
     REGULATING = 4
-    PAST_CURVE = 5
 
 
 class Balance(IntEnum):
@@ -80,6 +82,8 @@ class Time(IntEnum):
     HYDRAULIC_STEP = 1
     PATTERN_STEP = 3
     PATTERN_START = 4
+    REPORT_STEP = 5
+    RULE_STEP = 7
     CLOCK_START = 10
 
 
@@ -231,6 +235,11 @@ class Project:
     def nodes(self, quantity: Node) -> Floats:
         """One property of every node."""
         return self._every("EN_getnodevalues", Count.NODES, quantity)
+
+    def node_values(self, indices: list[int], quantity: Node) -> list[float]:
+        """One property of a few nodes, fast enough for every step of a run."""
+        code = int(quantity)
+        return [epanet.EN_getnodevalue(self.handle, index, code)[1] for index in indices]
 
     def links(self, quantity: Link) -> Floats:
         """One property of every link."""

@@ -9,7 +9,7 @@ from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.network.commands import command_of
 from pipeledger.network.readout import Closures, Readout, States
 from pipeledger.network.state import Loading, Solution
-from pipeledger.network.toolkit import Balance
+from pipeledger.network.toolkit import Balance, LinkState
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +37,17 @@ class Trace:
     unsettled: dict[int, Balance]
     settings: Floats
     abandoned: bool  # before its end, for taking too many steps
+    emptied: list[tuple[int, int]]  # see `Stepper`
 
     @cached_property
     def seconds(self) -> Ints:
         """How long each step lasts."""
         return np.diff(self.times, append=self.times[-1])
+
+    @property
+    def unbalanced(self) -> list[int]:
+        """The steps whose heads and flows mean nothing."""
+        return [step for step, found in self.unsettled.items() if found is Balance.UNBALANCED]
 
     @cached_property
     def levels(self) -> Floats:
@@ -56,6 +62,17 @@ class Trace:
         touches_source = ~network.is_junction[network.start] | ~network.is_junction[network.end]
         columns = np.flatnonzero(touches_source[routes])
         return self.flow[:, columns] @ network.incidence(nodes, routes[columns]).T
+
+    @cached_property
+    def pump_starts(self) -> list[Ints]:
+        """For each pump, the times at which it is switched on.
+
+        The run is taken to repeat, so a pump that runs at its start and not at its end starts too.
+        """
+        lasting = slice(max(len(self.times) - 1, 1))
+        is_on = self.state[lasting, self.readout.network.pumps] != LinkState.CLOSED
+        starts = is_on & ~np.roll(is_on, 1, axis=0)
+        return [self.times[lasting][of_pump] for of_pump in starts.T]
 
     def solution(self, step: int) -> Solution:
         """One step as a steady state."""

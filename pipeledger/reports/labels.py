@@ -39,6 +39,7 @@ _LABELS = {
     "limits.min_velocity": "Least velocity",
     "limits.max_unit_headloss": "Greatest head loss",
     "limits.min_resilience": "Least resilience",
+    "limits.max_starts": "Most starts of a pump in a day",
     "limits.pressure_at": "Junctions whose pressure is checked",
     "limits.table": "Table of nodes",
     "limits.layer": "Layer of the table of nodes",

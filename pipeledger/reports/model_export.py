@@ -114,7 +114,10 @@ def _model_of(
         watertight=case.static,
     )
     if isinstance(state, RunState):
-        operation = operation._replace(shift=not (keep_times and state.trace.loading.time))
+        operation = operation._replace(
+            shift=not (keep_times and state.trace.loading.time),
+            step_ends=tuple(sorted({time for time, _ in state.trace.emptied})),
+        )
         loading = state.trace.loading.without(state.trace.unserved)
         first = state.at_step(0)
     else:
@@ -179,7 +182,7 @@ def _has_settled_head(state: Snapshot) -> Bools:
     network = state.network
     is_flowing = np.abs(state.solution.flow) > _LEAST_FLOW_M3_S
     nodes = state.demand != 0
-    for some in (network.start[is_flowing], network.end[is_flowing], state.limits.low_nodes):
+    for some in (network.start[is_flowing], network.end[is_flowing], state.limits.served_nodes):
         nodes[some] = True
     return nodes
 
@@ -231,6 +234,11 @@ def _notices_of_time(state: Snapshot, operation: Operation, drifts: bool) -> Ite
 
 def _notices_of_file(network: Network, operation: Operation, handover: Handover) -> Iterator[str]:
     yield from handover.notices
+    if operation.step_ends and operation.shift:
+        yield (
+            "EPANET would let a tank go on supplying after it is empty. Timed controls that close "
+            "a pipe and open it at once now end a step there, and change nothing else."
+        )
     if network.pressure_driven:
         yield "The demand model is now DDA, since the limits are held at full demand."
     if len(operation.held_tanks):

@@ -55,7 +55,7 @@ class Operation:
         (state,) = state_events(problem, [run.at_step(step)])
         # A node is not held to its limit while it draws nothing.
         is_excused = np.zeros(len(run.network.node_ids), dtype=bool)
-        is_excused[run.limits.low_nodes] = run.pressures.margins[step] >= AMPLE_MARGIN
+        is_excused[run.limits.low_nodes] = run.pressures.served_margins()[step] >= AMPLE_MARGIN
         is_excused &= ~run.trace.cut_off(step)
         nodes, _ = positions_in(run.network, problem.network)
         state.series["min_pressure"][is_excused[nodes]] = np.nan

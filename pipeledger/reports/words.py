@@ -37,9 +37,13 @@ _MISSES: dict[str, str] = {
     Limit.TANK_EMPTY: "tank {place} runs dry",
     Limit.TANK_RESERVE: "tank {place} falls {amount} {unit} into its reserve",
     Limit.TANK_RECOVERY: "tank {place} ends {amount} {unit} lower than it began",
+    Limit.NEGATIVE_PRESSURE: "{place} has negative pressure, {amount} {unit} lower than is allowed",
+    Limit.PUMP_CURVE: "pump {place} runs past the end of its curve, by {amount} {unit} of lift",
+    Limit.MAX_STARTS: "pump {place} has {money} more than its allowed starts in the 24 hours",
+    Limit.INTERLOCK: "new levels part {place} from the links that switch together with it",
 }
 # Of these, a failure's time is when it begins. Of the others, it is when it is worst.
-_LIMITS_THAT_LAST = (Limit.UNSTABLE, Limit.CUT_OFF)
+_LIMITS_THAT_LAST = (Limit.UNSTABLE, Limit.CUT_OFF, Limit.MAX_STARTS)
 # A year's works miss these together, so no single place is to blame.
 _LIMITS_ON_ALL_WORKS = (Limit.BUDGET, Limit.CREWS)
 # Demand-driven hydraulics forces any flow through any pipe. Beyond this shortfall, the pressure

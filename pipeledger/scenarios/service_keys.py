@@ -50,12 +50,13 @@ class Limits(Part):
     min_resilience: Fraction | None = key(
         None, "least network resilience, from 0 to 1, in the first condition", lt=1
     )
+    max_starts: int | None = key(None, "of any pump, in any 24 hours of a run", ge=1)
     pressure_at: Literal["demand", "all"] = key("demand", "check junctions with demand, or all")
     table: str | None = key(None, "table of nodes")
     layer: str | None = key(None, ABOUT_LAYER)
     columns: dict[str, str] = key({}, ABOUT_COLUMNS)
     exempt: tuple[Name, ...] = key(
-        (), "nodes with no limit on pressure, and tanks that may run dry"
+        (), "nodes that need only stay above zero pressure, and tanks that may run dry"
     )
     extended_period: tuple[int, ...] = key(
         (), "years in which the limits must also hold through the network's own run"
@@ -107,7 +108,7 @@ class Condition(Part):
     time: TimeOrAny | None = key(
         None,
         "into the file's run; with `during` also `any`, for each whole hour. By default a snapshot "
-        "is at the highest demand, a run starts at 0, and `during` takes the hour of least margin",
+        "is at the highest demand, a run starts at 0, and an incident comes at its own worst hour",
     )
     demand_factor: Fraction = key(1.0, "multiplies every demand")
     extra_demand: dict[str, Flow] = key({}, "L/s by node; not grown, not patterned")

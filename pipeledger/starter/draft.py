@@ -98,7 +98,7 @@ def _on_pressure(problem: Problem, low: list[LowNode], names: FileNames) -> Iter
     if not low:
         yield sentence
         return
-    total = len(problem.limits(0, problem.cases(0)[0]).low_nodes)
+    total = len(problem.limits(0, problem.cases(0)[0]).served_nodes)
     yield f"{sentence} Today {len(low):,} of {total:,} fail that, and {names.nodes} lists them."
     if mended := [node.id for node in low if not node.is_eased]:
         yield f"The plan is to bring these up to {limit}: {listed(mended)}."

@@ -45,11 +45,11 @@ def low_nodes(today: Snapshot, unit: Unit) -> list[LowNode]:
     network = today.network
     reachable = downstream_of(network, network.sources)
     found = {}
-    rows = np.flatnonzero(today.low_margins < -TOLERANCE)
+    rows = np.flatnonzero(today.served_margins < -TOLERANCE)
     for row, lossless in zip(rows, lossless_pressures(today, rows).tolist(), strict=True):
         name = network.node_ids[today.limits.low_nodes[row]]
         limit = float(today.limits.low[row])
-        pressure = limit + float(today.low_margins[row])
+        pressure = limit + float(today.served_margins[row])
         found[name] = _low_node(name, pressure, lossless, limit, unit)
     for node in today.cut_off.tolist():
         name = network.node_ids[node]

@@ -6,9 +6,10 @@ from collections.abc import Iterable, Sequence
 from pipeledger.engine.equipping.bench import Bench
 from pipeledger.engine.equipping.scheme import Change, Scheme, without
 from pipeledger.engine.problem.equipment_table import pinned_choices
-from pipeledger.engine.problem.fitted import fitting_of
+from pipeledger.engine.problem.fitted import fitting_of, switched_with
 from pipeledger.engine.problem.sites import Offer, equipment_work, offers_at
-from pipeledger.engine.problem.works import Work, equipment_by
+from pipeledger.engine.problem.works import Work, equipment_asset, equipment_by
+from pipeledger.network.levels import cannot_follow
 from pipeledger.scenarios.catalog import Item
 from pipeledger.scenarios.equipment import Machine
 from pipeledger.store.terms import Action
@@ -36,11 +37,18 @@ class Market:
         """Whether the site can still be given such a work, and could have a use for it."""
         if offer.site in self.problem.recipe.forbidden:
             return False
+        if offer.action == Action.SET_LEVELS and offer.site is not None:
+            return self._can_set_levels(offer.site)
         if offer.action == Action.GENERATOR and offer.site not in self.problem.equipment_pins:
             return any(condition.power_cut for condition in self.problem.spec.conditions)
         same = (work for work in self.committed if work.action == offer.action)
         is_there = any(fitting_of(work).site == offer.site for work in same)
         return not (is_there and offer.action in _ONCE_FOR_EVER)
+
+    def _can_set_levels(self, site: str) -> bool:
+        """All the links that switch together with it would get new levels too."""
+        is_free = self.problem.recipe.forbidden.isdisjoint(switched_with(self.network, site))
+        return is_free and not cannot_follow(self.network, self.network.link_number[site])
 
     def work(self, offer: Offer, item: Machine | Item | None, setting: str | None = None) -> Work:
         """In the first year in which it can be in service, or in the year that is pinned."""
@@ -79,6 +87,10 @@ class Market:
         for work in change.add:
             if work.action not in _MOST_AT_A_SITE:
                 equipment = [other for other in equipment if other.asset != work.asset]
+            if work.action == Action.SET_LEVELS:
+                partners = switched_with(self.network, fitting_of(work).site)
+                assets = {equipment_asset(work.action, partner) for partner in partners}
+                equipment = [other for other in equipment if other.asset not in assets]
             equipment.append(work)
         fitted = self._with_generators_sized(equipment)
         choice = list(scheme.choice)

@@ -101,7 +101,7 @@ class _MadeUp:
         self._network = bench.problem.network
         self._duties = Duties(solved)
         self._siting = Siting(solved, _SITES_TRIED)
-        least_margin = min(state.least_margin for state in solved.states)
+        least_margin = min(state.least_low_margin for state in solved.states)
         runs = (state for state in solved.states if isinstance(state, RunState))
         has_dry_tank = any(run.tanks.ran_dry.any() for run in runs)
         lack = _USUAL_LACK_M if has_dry_tank or least_margin >= 0 else -least_margin

@@ -115,7 +115,8 @@ class Siting:
         """The junctions with the least pressure to spare, less the neighbours of worse ones."""
         margins = np.full(len(self._problem.network.node_ids), np.inf)
         for state in self._states:
-            np.minimum.at(margins, state.limits.low_nodes, state.low_margins)
+            counts = state.limits.is_served | (state.low_margins < 0)
+            np.minimum.at(margins, state.limits.low_nodes[counts], state.low_margins[counts])
             margins[state.cut_off] = -np.inf
         nodes = np.flatnonzero(margins < np.inf)
         need = np.round(margins[nodes] / _SAME_NEED_WITHIN_M)

@@ -8,7 +8,7 @@ import numpy as np
 from pipeledger.engine.equipping.low_water import Lack
 from pipeledger.engine.equipping.market import Market
 from pipeledger.engine.equipping.scheme import Change
-from pipeledger.engine.problem.fitted import fitting_of, levels_in, levels_text
+from pipeledger.engine.problem.fitted import fitting_of, levels_in, levels_text, switched_with
 from pipeledger.engine.problem.sites import Offer
 from pipeledger.engine.problem.works import Work
 from pipeledger.network.levels import Levels, Switch, switch_of
@@ -47,14 +47,13 @@ class Switching:
         self._market = market
         network = market.network
         self._by_tank: dict[int, list[_Link]] = {}
-        for offer in market.offers:
-            if offer.action == Action.SET_LEVELS and offer.site is not None:
-                switch = switch_of(network, network.link_number[offer.site])
-                assert switch is not None, "the site was checked"
-                position = network.tanks.tolist().index(switch.tank)
-                _, lowest, highest = (float(one[position]) for one in network.tank_levels)
-                link = _Link(offer, switch, lowest, highest - lowest)
-                self._by_tank.setdefault(switch.tank, []).append(link)
+        for site, offer in _one_of_each_group(market).items():
+            switch = switch_of(network, network.link_number[site])
+            assert switch is not None, "the site was checked"
+            position = network.tanks.tolist().index(switch.tank)
+            _, lowest, highest = (float(one[position]) for one in network.tank_levels)
+            link = _Link(offer, switch, lowest, highest - lowest)
+            self._by_tank.setdefault(switch.tank, []).append(link)
         for links in self._by_tank.values():
             links.sort(key=lambda link: -link.switch.levels.on)
         self._links = [link for links in self._by_tank.values() for link in links]
@@ -74,7 +73,13 @@ class Switching:
             for low in _LOW_WATER_SHARES:
                 fullness.append([1 - (1 - low) * group.dearness for group in self._groups])
         tanks = self._by_tank.values()
-        return [[self._policy(links, shares) for links in tanks] for shares in fullness if tanks]
+        ways = [(shares, _FIRST_BAND) for shares in fullness]
+        if self._market.problem.spec.limits.max_starts is not None:
+            # A pump starts less often the further its tank falls between starts.
+            ways += [
+                ([low] * len(self._groups), 1 - _UNDER_BRIM - low) for low in _LOW_WATER_SHARES
+            ]
+        return [[self._policy(links, *way) for links in tanks] for way in ways if tanks]
 
     def nudge(self, equipment: Sequence[Work], rng: np.random.Generator) -> Change:
         """Move the levels of one link, or of all that its tank switches, in some periods."""
@@ -116,16 +121,19 @@ class Switching:
             works.append(self._market.work(link.offer, None, levels_text(by_period)))
         return Change(add=tuple(works))
 
-    def _policy(self, links: Sequence[_Link], fullness: Sequence[float]) -> Change:
-        """The tank is kept above a share of its depth in each group of periods."""
+    def _policy(self, links: Sequence[_Link], fullness: Sequence[float], band: float) -> Change:
+        """The tank is kept above a share of its depth in each group of periods.
+
+        A pump stops once the tank has risen by the share `band`.
+        """
         works = []
         for rank, link in enumerate(link for link in links if link.switch.fills):
             by_period = [link.switch.levels] * self._period_count
             for group, share in zip(self._groups, fullness, strict=True):
-                on = min(share, 1 - _UNDER_BRIM - _FIRST_BAND) - rank * _STAGGER
+                on = min(share, 1 - _UNDER_BRIM - band) - rank * _STAGGER
                 on = link.lowest + on * link.depth
                 for period in group.periods:
-                    by_period[period] = _within_tank(link, on, on + _FIRST_BAND * link.depth)
+                    by_period[period] = _within_tank(link, on, on + band * link.depth)
             works.append(self._market.work(link.offer, None, levels_text(by_period)))
         return Change(add=tuple(works))
 
@@ -137,6 +145,20 @@ class Switching:
             if (work.action, fitting.site) == (Action.SET_LEVELS, link.offer.site):
                 by_period = levels_in(fitting.setting or "")
         return (by_period + by_period[-1:] * self._period_count)[: self._period_count]
+
+
+def _one_of_each_group(market: Market) -> dict[str, Offer]:
+    """The offers of levels, by site. Of links that switch together, a pump leads the others."""
+    network = market.network
+    offers = {
+        one.site: one for one in market.offers if one.action == Action.SET_LEVELS and one.site
+    }
+    pumps = {network.link_ids[pump] for pump in network.pumps}
+    followers: set[str] = set()
+    for site in sorted(offers, key=lambda site: site not in pumps):
+        if site not in followers:
+            followers.update(switched_with(network, site))
+    return {site: offer for site, offer in offers.items() if site not in followers}
 
 
 class _Group(NamedTuple):

@@ -1,25 +1,26 @@
 """Solving a year's cases, with a pumped source at the least head that serves them all."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from pipeledger.arrays import Floats, Ints
+from pipeledger.engine.evaluation.incident_starts import starts_to_try
 from pipeledger.engine.evaluation.least_head import least_head, least_head_over_time
+from pipeledger.engine.evaluation.no_works import NoWorks
 from pipeledger.engine.evaluation.run_state import RunState
-from pipeledger.engine.evaluation.snapshot import Snapshot
+from pipeledger.engine.evaluation.snapshot import Snapshot, severity
 from pipeledger.engine.problem.cases import Case
-from pipeledger.engine.problem.limits import LINK_LIMITS, CaseLimits, Easing
-from pipeledger.engine.problem.options import new_pipes_at_their_widest
+from pipeledger.engine.problem.limits import CaseLimits, Easing
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.network.model import LinkKind, Network
 from pipeledger.network.operation import source_tanks
 from pipeledger.network.solver import Solver
-from pipeledger.network.state import Pipework
+from pipeledger.network.state import Loading, Pipework
 from pipeledger.scenarios.schema import Source
 from pipeledger.store.terms import Limit
 
@@ -28,8 +29,7 @@ _HIGHEST_LIFT_TRIED_M = 2000
 # A search lets a run take this multiple of the steps that it takes today, and so many more.
 _PATIENCE = 4
 _SPARE_STEPS = 300
-# `limits.failing_today` is for nodes and tanks.
-_NEVER_EASED = (*LINK_LIMITS, Limit.CONVERGENCE, Limit.UNSTABLE)
+_LIMITS_KEPT = 256
 
 
 def heads_rise_together(network: Network) -> bool:
@@ -51,19 +51,13 @@ class _Variant(NamedTuple):
     sets_levels: bool = False
 
 
-class _Today(NamedTuple):
-    """What a case misses today at nodes and tanks, and how many steps it takes."""
-
-    misses: Easing
-    steps: int
-
-
 class Hydraulics:
     """Open EPANET projects for a problem. `solver` may be one that is open on its network.
 
-    Unless `eases_today` is off, the limits are eased as `limits.failing_today` asks. Today
-    is the network with no equipment, whose hydraulics may be lent as `bare`. Solves are faster
-    if the only `parallel_pipes` that will get a parallel main are known.
+    Unless `eases_today` is off, the safeguards are eased where the network misses them today, and
+    so are the limits if `limits.failing_today` asks. Today is the network with no equipment, whose
+    hydraulics may be lent as `bare`. Solves are faster if the only `parallel_pipes` that will get a
+    parallel main are known.
     """
 
     def __init__(
@@ -85,7 +79,7 @@ class Hydraulics:
         self._last_head: float | None = None
         self._eases_today = eases_today
         self._lent = bare
-        self._todays: dict[Case, _Today] = {}
+        self._eased_limits: dict[tuple[int, Case], CaseLimits] = {}
 
     @property
     def solves(self) -> int:
@@ -99,30 +93,46 @@ class Hydraulics:
 
     def limits(self, t: int, case: Case) -> CaseLimits:
         """Those of a case in year t."""
-        problem = self.problem
-        limits = problem.limits(t, case)
-        if not self._eases_today or problem.future.spec_at(t).limits.failing_today == "mend":
-            return limits
-        return limits.eased(self._today_in(case).misses, problem.network)
+        if not self._eases_today:
+            return self.problem.limits(t, case)
+        if (t, case) not in self._eased_limits:
+            if len(self._eased_limits) >= _LIMITS_KEPT:
+                self._eased_limits.clear()
+            self._eased_limits[t, case] = self._eased(t, case)
+        return self._eased_limits[t, case]
 
     def today(self) -> list[Snapshot]:
         """The first year with no works, in each of its cases, under limits that are not eased."""
-        return self._strict.solve(self._pipework_today, 0, self._strict.problem.cases(0), cold=True)
+        return self._no_works.today()
 
-    def _today_in(self, case: Case) -> _Today:
-        """How the network of the first year fares in a case, with no works."""
-        if self.problem.recipe.fitted:
-            case = self.problem.bare.case_named(case.name)
-        if self._lent is not None:
-            return self._lent._today_in(case)
-        if case not in self._todays:
-            [today] = self._strict.solve(self._pipework_today, 0, [case], cold=True)
-            misses = today.misses().items()
-            self._todays[case] = _Today(
-                misses={limit: places for limit, places in misses if limit not in _NEVER_EASED},
-                steps=len(today.trace.times) if isinstance(today, RunState) else 1,
-            )
-        return self._todays[case]
+    def _eased(self, t: int, case: Case) -> CaseLimits:
+        problem = self.problem
+        limits = problem.limits(t, case)
+        if len(limits.pumps) or limits.is_guarded.any():
+            excused = self._no_works.excused(t, self._bare_case(t, case), limits.is_guarded)
+            limits = limits.eased(self._less_new_pumps(excused), problem.network)
+        if problem.future.spec_at(t).limits.failing_today == "no-worse":
+            misses = self._no_works.misses_today(self._bare_case(t, case))
+            limits = limits.eased(misses, problem.network)
+        return limits
+
+    def _bare_case(self, t: int, case: Case) -> Case:
+        """The same case of the network with no equipment."""
+        if not self.problem.recipe.fitted:
+            return case
+        bare = self.problem.bare
+        same = (one for one in bare.cases(t) if one.name == case.name)
+        return next(same, None) or bare.case_named(case.name)
+
+    def _less_new_pumps(self, excused: Easing) -> Easing:
+        """A pump that takes another's place and name is not excused as that one was."""
+        replaced = self.problem.fitted.replaced_pumps()
+        pumps = excused.get(Limit.PUMP_CURVE, {})
+        return (
+            {**excused, Limit.PUMP_CURVE: {n: m for n, m in pumps.items() if n not in replaced}}
+            if replaced
+            else excused
+        )
 
     def solve(
         self, pipework: Pipework, t: int, cases: Sequence[Case], cold: bool = False
@@ -134,7 +144,7 @@ class Hydraulics:
         if not self.rigid:
             return self._at_least_head(pipework, t, cases, source, cold)
         snapshots = self.at_head(pipework, t, cases, source.suction_head, cold)
-        needed = -min(snapshot.least_margin for snapshot in snapshots)
+        needed = -min(snapshot.least_low_margin for snapshot in snapshots)
         lift = min(max(needed, 0.0), _highest_head(source) - source.suction_head)
         return [_raised(snapshot, lift) for snapshot in snapshots]
 
@@ -163,26 +173,47 @@ class Hydraulics:
         during: RunState | None = None,
     ) -> RunState:
         """One case over time. An incident needs the run `during` which it happens."""
-        loading = self.problem.loading(t, case)
         if during is not None:
-            trace = during.trace
-            time = during.tightest_hour if case.at_tightest else case.time
-            commands = trace.commands_at(time)
-            loading = replace(loading, time=time, levels=trace.levels_at(time), commands=commands)
+            return max(self.each_start(pipework, t, case, head, during), key=severity)
+        return self._run(pipework, t, case, head, self.problem.loading(t, case))
+
+    def each_start(
+        self, pipework: Pipework, t: int, case: Case, head: float | None, during: RunState
+    ) -> Iterator[RunState]:
+        """An incident, from each time at which it may be at its worst."""
+        trace = during.trace
+        for time in starts_to_try(case, during):
+            loading = replace(
+                self.problem.loading(t, case),
+                time=time,
+                levels=trace.levels_at(time),
+                commands=trace.commands_at(time),
+            )
+            yield self._run(pipework, t, case, head, loading, during)
+
+    def _run(
+        self,
+        pipework: Pipework,
+        t: int,
+        case: Case,
+        head: float | None,
+        loading: Loading,
+        during: RunState | None = None,
+    ) -> RunState:
         solver = self._solver_for(t, case, head)
         is_interrupted = case in self._interrupted
-        trace = solver.run(
-            pipework, loading, case.seconds or 0, is_interrupted, self._most_steps(case)
-        )
+        most_steps = self._most_steps(t, case)
+        trace = solver.run(pipework, loading, case.seconds or 0, is_interrupted, most_steps)
         return RunState.of(trace, t, case, self.limits(t, case), pipework, head, during)
 
-    def _most_steps(self, case: Case) -> float:
+    def _most_steps(self, t: int, case: Case) -> float:
         """Wide mains between tanks can cut a run into steps of a second, too many for a search."""
         if not self.problem.recipe.impatient:
             return math.inf
         run = case.during or case
         share = (case.seconds or 0) / (run.seconds or 1)
-        return _PATIENCE * share * self._today_in(run).steps + _SPARE_STEPS
+        steps = self._no_works.steps_today(self._bare_case(t, run))
+        return _PATIENCE * share * steps + _SPARE_STEPS
 
     def _snapshot(
         self, pipework: Pipework, t: int, case: Case, head: float | None, cold: bool
@@ -199,15 +230,14 @@ class Hydraulics:
         return {case.during for t in years for case in self.problem.cases(t) if case.during}
 
     @cached_property
-    def _strict(self) -> "Hydraulics":
+    def _no_works(self) -> NoWorks:
         """Its projects are its own, so that what it solves disturbs no warm start."""
+        if self._lent is not None:
+            return self._lent._no_works
         recipe = replace(self.problem.recipe, given_up={}, impatient=False, fitted=())
-        return Hydraulics(self.problem.bare.with_recipe(recipe), eases_today=False)
-
-    @cached_property
-    def _pipework_today(self) -> Pipework:
-        bare = self.problem.bare
-        return bare.pipework(new_pipes_at_their_widest(bare), 0)
+        return NoWorks(
+            self.problem.bare.with_recipe(recipe), partial(Hydraulics, eases_today=False)
+        )
 
     def _solver_for(self, t: int, case: Case, head: float | None) -> Solver:
         """With that year's pumped source at this head."""

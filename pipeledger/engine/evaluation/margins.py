@@ -7,7 +7,7 @@ from enum import Enum, auto
 import numpy as np
 
 from pipeledger.arrays import Floats, Ints
-from pipeledger.engine.problem.limits import TOLERANCE
+from pipeledger.engine.problem.limits import SAFEGUARDS, TOLERANCE
 from pipeledger.store.events import Failure
 from pipeledger.store.terms import Limit
 
@@ -19,13 +19,19 @@ _NOISE_SHARE = 1e-4
 _NOISE = 1e-4
 
 # Failures that bring others about, in the order in which they are told.
-_ROOT_CAUSES: tuple[str, ...] = (Limit.VALVE_CAPACITY, Limit.TANK_EMPTY, Limit.CUT_OFF)
+_ROOT_CAUSES: tuple[str, ...] = (
+    Limit.INTERLOCK,
+    Limit.VALVE_CAPACITY,
+    Limit.TANK_EMPTY,
+    Limit.CUT_OFF,
+)
 
 _AIMED_AT_EXACTLY = (
     Limit.MIN_PRESSURE,
     Limit.MAX_PRESSURE,
     Limit.MAX_VELOCITY,
     Limit.MAX_UNIT_HEADLOSS,
+    *SAFEGUARDS,
 )
 
 _LimitInFamily = tuple[str | None, str]
@@ -103,10 +109,11 @@ def worst_failures(margins: Iterable[Margins], year: int) -> list[Failure]:
     return sorted(worst.values(), key=_order_of_telling)
 
 
-def _order_of_telling(failure: Failure) -> tuple[int, float]:
+def _order_of_telling(failure: Failure) -> tuple[int, bool, float]:
+    """A safeguard is mostly missed along with the study's own limits, which say more."""
     is_root = failure.limit in _ROOT_CAUSES
     rank = _ROOT_CAUSES.index(failure.limit) if is_root else len(_ROOT_CAUSES)
-    return rank, -failure.shortfall
+    return rank, failure.limit in SAFEGUARDS, -failure.shortfall
 
 
 class Blame(Enum):

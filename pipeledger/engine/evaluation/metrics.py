@@ -1,7 +1,5 @@
 """Measures of service that are reported, and that no requirement holds a plan to."""
 
-import numpy as np
-
 from pipeledger.engine.evaluation.resilience import LEAST_SURPLUS_POWER, Power
 from pipeledger.engine.evaluation.snapshot import Snapshot
 
@@ -13,8 +11,7 @@ def todini_resilience(snapshot: Snapshot) -> float | None:
 
     q is a junction's outflow, h its head and h* its least head.
     """
-    least_pressure = np.zeros(len(snapshot.network.node_ids))
-    least_pressure[snapshot.limits.low_nodes] = snapshot.limits.low
+    least_pressure = snapshot.limits.least_by_node(len(snapshot.network.node_ids), 0.0)
     power = Power.of(snapshot.network, snapshot.solution, least_pressure)
     if power.supplied <= LEAST_SURPLUS_POWER:
         return None

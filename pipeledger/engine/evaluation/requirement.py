@@ -86,6 +86,7 @@ REQUIREMENTS: Registry[Requirement] = Registry(
     home=f"{__name__}:REQUIREMENTS",
     built_in=[
         f"{_BUILT_IN}.means:MEANS",
+        f"{_BUILT_IN}.interlocks:INTERLOCKS",
         f"{_BUILT_IN}.service:SERVICE",
         f"{_BUILT_IN}.paths:SOURCE_PATHS",
     ],

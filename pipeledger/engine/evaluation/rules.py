@@ -35,6 +35,20 @@ CORRECTIONS = {
         "a modelling stub gets no work, and has no limit on velocity or head loss",
         "a tank that the table of nodes exempts may run dry",
     ),
+    5: (
+        "no junction may fall below zero pressure, and no pump run past the end of its curve",
+        "no water comes from an empty tank",
+        "links that switch together stay together",
+        "an incident with no time comes at its own worst hour",
+        "a run sees each change of pattern on time, and ends when the study says",
+        "the network's own run, and its peak hour, cover its longest pattern",
+        "a pump with a generator keeps its speed, and its bypass stays shut",
+        "equipment on a pipe is not built while its street is closed",
+        "water that a full tank spills earns no credit for its energy",
+        "a booster pays the price of the dearest pump where [ENERGY] has no global price",
+        "a new pump's default rating is the most that it draws anywhere on its curve",
+        "residual value never repays a work in full, and a study of no years has none",
+    ),
 }
 RULES = max(CORRECTIONS)
 

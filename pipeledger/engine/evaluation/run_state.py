@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeledger.arrays import Bools, Floats, Ints
+from pipeledger.arrays import Floats, Ints
 from pipeledger.engine.evaluation.margins import MISSED, Margins
+from pipeledger.engine.evaluation.pump_starts import StartMargins
+from pipeledger.engine.evaluation.run_pressures import Pressures, first_least, while_drawing
 from pipeledger.engine.evaluation.snapshot import (
     SHORTFALL_IF_UNSOLVED_M,
     SHORTFALL_IF_UNSTABLE_M,
@@ -18,32 +20,19 @@ from pipeledger.engine.evaluation.snapshot import (
 from pipeledger.engine.evaluation.tank_margins import TankMargins
 from pipeledger.engine.problem.cases import Case
 from pipeledger.engine.problem.limits import AMPLE_MARGIN, CaseLimits
+from pipeledger.network.pump_range import curve_ends
 from pipeledger.network.state import Pipework
 from pipeledger.network.toolkit import Balance, LinkState
 from pipeledger.network.trace import Trace
-from pipeledger.scenarios.quantities import SECONDS_PER_HOUR, SECONDS_PER_MINUTE
+from pipeledger.scenarios.quantities import SECONDS_PER_MINUTE
 from pipeledger.store.terms import Limit
 
 # A control that trips a little later lowers every level after it, and running dry has no tolerance.
 # So methods keep this much water above a tank's floor.
 _TANK_SPARE_M = 0.02
-# A closed link lets a trickle through, at a great loss. So a node that is cut off has far less
-# pressure than this, and only steps with such a pressure are searched for those nodes.
-_MAY_BE_CUT_OFF_BELOW_M = -5.0
-_SAME_MARGIN_WITHIN_M = 1e-4  # steps with the same demands differ by the solver's noise
 _NODES_WITH_TROUGHS = 80
 _TROUGHS_PER_PLACE = 4
 _LIMIT_OF_BALANCE = {Balance.UNBALANCED: Limit.CONVERGENCE, Balance.UNSTABLE: Limit.UNSTABLE}
-
-
-class Pressures(NamedTuple):
-    """By step (rows) and node of `limits.low_nodes`. A margin that does not count is ample.
-
-    `dry` has, for the steps in which some do, the nodes that no water reaches.
-    """
-
-    margins: Floats
-    dry: dict[int, Bools]
 
 
 class Troughs(NamedTuple):
@@ -80,8 +69,8 @@ class RunState(Snapshot):
         during: "RunState | None",
     ) -> "RunState":
         """Hold a trace to its limits."""
-        pressures = _pressures(trace, limits)
-        tightest = int(_first_least(pressures.margins.min(axis=1, initial=np.inf)))
+        pressures = Pressures.of(trace, limits)
+        tightest = pressures.tightest_step()
         return cls(
             network=trace.readout.network,
             t=t,
@@ -114,17 +103,42 @@ class RunState(Snapshot):
             solution=self.trace.solution(step),
         )
 
-    @property
-    def tightest_hour(self) -> int:
-        """The start, in seconds, of the whole hour of the run that has the least margin."""
-        times = self.trace.times
-        latest = max(times[-1] - times[0] - 1, 0)
-        since_start = min(times[self.tightest] - times[0], latest)
-        return int(times[0] + since_start - since_start % SECONDS_PER_HOUR)
-
     @cached_property
     def low_margins(self) -> Floats:
         return self.pressures.margins.min(axis=0)
+
+    @cached_property
+    def served_margins(self) -> Floats:
+        return self.pressures.served_margins().min(axis=0)
+
+    @property
+    def _floor_margins(self) -> Floats:
+        return self.pressures.floor_margins().min(axis=0)
+
+    @property
+    def least_pressures(self) -> Floats:
+        return self.pressures.least()
+
+    @cached_property
+    def spare_lifts(self) -> Floats:
+        return self._spare_lifts_by_step.min(axis=0)
+
+    @cached_property
+    def _spare_lifts_by_step(self) -> Floats:
+        """Leaving out the steps in which EPANET forces water to nodes that can get none."""
+        trace = self.trace
+        pumps = self.limits.pumps
+        spare = curve_ends(self.network).spare_lift(self.network, trace.head, trace.flow)
+        spare[trace.state[:, pumps] <= LinkState.CLOSED] = AMPLE_MARGIN
+        spare[[*self._unsupplied, *trace.unbalanced]] = AMPLE_MARGIN
+        for step, is_dry in self.pressures.dry.items():
+            spare[step, is_dry[self.network.end[pumps]]] = AMPLE_MARGIN
+        return spare
+
+    @cached_property
+    def _starts(self) -> StartMargins | None:
+        allowed = self.limits.max_starts
+        return None if allowed is None else StartMargins.of(self.trace, allowed)
 
     @cached_property
     def tanks(self) -> TankMargins:
@@ -168,11 +182,12 @@ class RunState(Snapshot):
     @cached_property
     def steps_of_margins(self) -> Ints:
         """For each row of `margins`, the step at which it is least."""
-        parts = [self._low_steps]
+        parts = [first_least(self.pressures.margins)]
         if len(self.limits.high_nodes):
-            parts.append(_first_least(self._high_margins_by_step))
+            parts.append(first_least(self._high_margins_by_step))
         if self.limits.on_links:
             parts.append(self._fastest_steps)
+        parts.append(first_least(self._spare_lifts_by_step))
         if self.limits.resilience:
             parts.append(np.array([self._peak_step]))
         last_step = np.full(len(self.network.tanks), len(self.trace.times) - 1)
@@ -219,7 +234,7 @@ class RunState(Snapshot):
         """What has no amount weighs by how long it lasts, so that a search sees it shrink."""
         if self.trace.abandoned:
             return SHORTFALL_IF_UNSOLVED_M
-        missed = self._missed_margins
+        missed = self._missed_margins + (self._starts.shortfall if self._starts else 0.0)
         for step, nodes in self._unsupplied.items():
             missed += SHORTFALL_PER_CUT_OFF_NODE_M * len(nodes) * self._share_of_run(step)
         for step, valves in self._overdrawn.items():
@@ -232,14 +247,6 @@ class RunState(Snapshot):
     @cached_property
     def cut_off(self) -> Ints:
         return np.unique(np.concatenate([self.limits.low_nodes[:0], *self._unsupplied.values()]))
-
-    @cached_property
-    def pumps_past_curve(self) -> Ints:
-        """Leaving out the steps in which EPANET forces water to nodes that can get none."""
-        pumps = self.network.pumps
-        is_past = self.trace.state[:, pumps] == LinkState.PAST_CURVE
-        is_past[list(self._unsupplied)] = False
-        return pumps[is_past.any(axis=0)]
 
     @cached_property
     def hardest_flows(self) -> tuple[Floats, Floats]:
@@ -257,15 +264,24 @@ class RunState(Snapshot):
                 yield self._in_case(limit, np.array([MISSED]), measured=False, times=times[steps])
         yield from self._margins_of_supply()
         yield from self._margins_of_tanks()
+        if starts := self._starts:
+            pumps = self.network.link_ids, self.network.pumps
+            yield self._in_case(
+                Limit.MAX_STARTS, starts.spare, *pumps, "starts", times=starts.times
+            )
         for margins in self._service_margins():
             steps_of_limit = self._steps_of(margins.limit)
             yield replace(margins, times=None if steps_of_limit is None else times[steps_of_limit])
 
     def _steps_of(self, limit: str) -> Ints | None:
         if limit == Limit.MIN_PRESSURE:
-            return self._low_steps
+            return first_least(self.pressures.served_margins())
+        if limit == Limit.NEGATIVE_PRESSURE:
+            return first_least(self.pressures.floor_margins())
+        if limit == Limit.PUMP_CURVE:
+            return first_least(self._spare_lifts_by_step)
         if limit == Limit.MAX_PRESSURE:
-            return _first_least(self._high_margins_by_step)
+            return first_least(self._high_margins_by_step)
         if limit == Limit.MIN_RESILIENCE:
             return np.array([self._peak_step])
         return None if limit == Limit.PRESSURE_CLASS else self._fastest_steps
@@ -309,10 +325,6 @@ class RunState(Snapshot):
         return np.concatenate([self.tanks.above_floor - spare, self.tanks.recovery])
 
     @cached_property
-    def _low_steps(self) -> Ints:
-        return _first_least(self.pressures.margins)
-
-    @cached_property
     def _fastest_steps(self) -> Ints:
         return np.abs(self.trace.flow[:, : len(self.network.link_ids)]).argmax(axis=0)
 
@@ -350,46 +362,10 @@ class RunState(Snapshot):
     def _high_margins_by_step(self) -> Floats:
         nodes = self.limits.high_nodes
         margins = self.limits.high + self.network.elevation[nodes] - self.trace.head[:, nodes]
-        _excuse_idle_steps(margins, nodes, self.trace, self.limits)
+        margins = np.where(while_drawing(self.trace, self.limits, nodes), margins, AMPLE_MARGIN)
+        margins[self.trace.unbalanced] = AMPLE_MARGIN
         return margins
 
     @cached_property
     def _high_margins(self) -> Floats:
         return self._high_margins_by_step.min(axis=0)
-
-
-def _first_least(by_step: Floats) -> Ints:
-    """The earliest of the steps (rows) that have the least value."""
-    return (by_step <= by_step.min(axis=0) + _SAME_MARGIN_WITHIN_M).argmax(axis=0)
-
-
-def _pressures(trace: Trace, limits: CaseLimits) -> Pressures:
-    """EPANET gives a node that is cut off minus millions of metres. That is reported apart."""
-    network = trace.readout.network
-    nodes = limits.low_nodes
-    margins = trace.head.take(nodes, axis=1)
-    margins -= network.elevation[nodes]
-    suspect_steps = np.flatnonzero(margins.min(axis=1, initial=0.0) < _MAY_BE_CUT_OFF_BELOW_M)
-    margins -= limits.low
-
-    dry = {}
-    if trace.unserved.any():
-        suspect_steps = np.arange(len(margins))
-    for step in suspect_steps.tolist():
-        is_dry = trace.cut_off(step)
-        if is_dry.any():
-            dry[step] = is_dry
-            margins[step, is_dry[nodes]] = AMPLE_MARGIN
-    _excuse_idle_steps(margins, nodes, trace, limits)
-    return Pressures(margins, dry)
-
-
-def _excuse_idle_steps(margins: Floats, nodes: Ints, trace: Trace, limits: CaseLimits) -> None:
-    """A pressure does not count while its node draws nothing, or in an unbalanced step."""
-    if len(limits.part_time):
-        columns = np.flatnonzero(np.isin(nodes, limits.part_time))
-        draws = trace.readout.network.draws_at(trace.times, nodes[columns])
-        margins[:, columns] = np.where(draws, margins[:, columns], AMPLE_MARGIN)
-    for step, balance in trace.unsettled.items():
-        if balance is Balance.UNBALANCED:
-            margins[step] = AMPLE_MARGIN

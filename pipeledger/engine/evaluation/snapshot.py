@@ -11,9 +11,16 @@ from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.engine.evaluation.margins import MISSED, Margins
 from pipeledger.engine.evaluation.resilience import METRES_PER_UNIT, Resilience
 from pipeledger.engine.problem.cases import LITRES_PER_M3, Case
-from pipeledger.engine.problem.limits import AMPLE_MARGIN, LINK_LIMITS, TOLERANCE, CaseLimits
+from pipeledger.engine.problem.limits import (
+    AMPLE_MARGIN,
+    LINK_LIMITS,
+    LOW_PRESSURE_LIMITS,
+    TOLERANCE,
+    CaseLimits,
+)
 from pipeledger.network.headloss import HeadLoss, area
 from pipeledger.network.model import Network
+from pipeledger.network.pump_range import curve_ends
 from pipeledger.network.state import Loading, Pipework, Solution
 from pipeledger.store.terms import Limit
 
@@ -74,6 +81,37 @@ class Snapshot:
         margins = self.pressure[nodes] - self.limits.low
         return np.where(self.solution.cut_off[nodes], AMPLE_MARGIN, margins)
 
+    @cached_property
+    def served_margins(self) -> Floats:
+        """Those of the `low_margins` that are to the study's least pressure. The rest are ample."""
+        return np.where(self.limits.is_served, self.low_margins, AMPLE_MARGIN)
+
+    @property
+    def _floor_margins(self) -> Floats:
+        """The others, which are to the safeguard against negative pressure."""
+        return np.where(self.limits.is_served, AMPLE_MARGIN, self.low_margins)
+
+    @property
+    def least_pressures(self) -> Floats:
+        """At each of `limits.low_nodes`, whatever its limit; ample where no water arrives."""
+        nodes = self.limits.low_nodes
+        return np.where(self.solution.cut_off[nodes], AMPLE_MARGIN, self.pressure[nodes])
+
+    @cached_property
+    def spare_lifts(self) -> Floats:
+        """How far each of `limits.pumps` is from the end of its curve, in m; ample at rest."""
+        pumps = self.limits.pumps
+        if not len(pumps):
+            return np.zeros(0)
+        solution = self.solution
+        spare = curve_ends(self.network).spare_lift(self.network, solution.head, solution.flow)
+        is_idle = solution.closed[pumps] | solution.cut_off[self.network.end[pumps]]
+        return np.where(is_idle, AMPLE_MARGIN, spare)
+
+    @property
+    def _pump_margins(self) -> Floats:
+        return np.minimum(self.spare_lifts + self.limits.pump_allowance, AMPLE_MARGIN)
+
     @property
     def supply_margins(self) -> Floats:
         """The margins that more head at a source would raise."""
@@ -81,15 +119,21 @@ class Snapshot:
 
     @property
     def least_margin(self) -> float:
-        """The least of `low_margins`, or infinity if no node is checked."""
+        """The least of `served_margins`, or infinity if no node is served."""
+        return float(self.served_margins[self.limits.is_served].min(initial=np.inf))
+
+    @property
+    def least_low_margin(self) -> float:
+        """The same with the safeguard's margins too, which is what sets a pumped source's head."""
         return float(self.low_margins.min(initial=np.inf))
 
     @cached_property
     def margins(self) -> Floats:
         """Every margin in one column, which is how the methods' sensitivities see them.
 
-        There is a row for each node with a least pressure, then for each with a greatest, and then,
-        if links have limits, for each link. A least resilience has the last.
+        There is a row for each junction's least pressure, then for each greatest pressure, then, if
+        links have limits, for each link, and then for each pump's curve. A least resilience has the
+        last.
         """
         margins = np.concatenate(self._margins_of_service)
         return margins - (AIM - _ROUNDING_M) if self._is_held_exactly else margins
@@ -110,6 +154,8 @@ class Snapshot:
             parts.append(self._high_margins)
         if self.limits.on_links:
             parts.append(self.link_margins())
+        if len(self.limits.pumps):
+            parts.append(self._pump_margins)
         if self.limits.resilience:
             parts.append(METRES_PER_UNIT * self._resilience_margin)
         return parts
@@ -166,7 +212,7 @@ class Snapshot:
         """The nodes whose being cut off is a failure, if they ask for water."""
         nodes = np.zeros(len(self.network.node_ids), dtype=bool)
         if not self.case.condition.allow_cut_off:
-            nodes[self.limits.low_nodes] = True
+            nodes[self.limits.served_nodes] = True
             waived = self.limits.waived.get(Limit.CUT_OFF, ())
             nodes[[self.network.node_number[node] for node in waived]] = False
         return nodes
@@ -185,16 +231,11 @@ class Snapshot:
     def lowest_pressure(self) -> Floats:
         """At each node that has a least pressure, and NaN at the others."""
         lowest = np.full(len(self.network.node_ids), np.nan)
-        is_served = self.low_margins < AMPLE_MARGIN
+        margins = self.served_margins
         lowest[self.limits.low_nodes] = np.where(
-            is_served, self.low_margins + self.limits.low, np.nan
+            margins < AMPLE_MARGIN, margins + self.limits.low, np.nan
         )
         return lowest
-
-    @property
-    def pumps_past_curve(self) -> Ints:
-        """The pumps that give more than their curves reach."""
-        return self.solution.past_curve
 
     @property
     def hardest_flows(self) -> tuple[Floats, Floats]:
@@ -251,7 +292,7 @@ class Snapshot:
 
     def row_of(self, limit: str, place: str) -> int | None:
         """The row of `margins` for a place's least pressure or level. Other limits have none."""
-        if limit != Limit.MIN_PRESSURE:
+        if limit not in LOW_PRESSURE_LIMITS:
             return None
         return int(np.searchsorted(self.limits.low_nodes, self.network.node_number[place]))
 
@@ -289,7 +330,11 @@ class Snapshot:
     def _service_margins(self) -> Iterator[Margins]:
         limits = self.limits
         at_nodes = partial(self._in_case, ids=self.network.node_ids)
-        yield at_nodes(Limit.MIN_PRESSURE, self.low_margins, rows=limits.low_nodes)
+        yield at_nodes(Limit.MIN_PRESSURE, self.served_margins, rows=limits.low_nodes)
+        yield at_nodes(Limit.NEGATIVE_PRESSURE, self._floor_margins, rows=limits.low_nodes)
+        if len(limits.pumps):
+            ids = self.network.link_ids
+            yield self._in_case(Limit.PUMP_CURVE, self._pump_margins, ids, limits.pumps)
         if len(limits.high_nodes):
             high = Limit.MAX_STATIC_PRESSURE if self.case.static else Limit.MAX_PRESSURE
             yield at_nodes(high, self._high_margins, rows=limits.high_nodes)
@@ -345,10 +390,22 @@ class Snapshot:
         return friction * network.is_pipe
 
 
+def severity(snapshot: Snapshot) -> tuple[float, float]:
+    """Orders cases: the one that misses most is the worst or, if none does, the tightest."""
+    return snapshot.shortfall, -snapshot.least_margin
+
+
 def critical(snapshots: list[Snapshot]) -> tuple[Snapshot, int] | None:
-    """The snapshot, and the row of its `low_margins`, with the least margin of pressure."""
+    """The snapshot, and the row of its `low_margins`, with the least margin of pressure.
+
+    A junction that only the safeguard holds counts once it has nothing to spare.
+    """
+
+    def margins_of(snapshot: Snapshot) -> Floats:
+        return np.where(snapshot.low_margins < AIM, snapshot.low_margins, snapshot.served_margins)
+
     checked = [snapshot for snapshot in snapshots if len(snapshot.low_margins)]
     if not checked:
         return None
-    worst = min(checked, key=lambda snapshot: snapshot.low_margins.min())
-    return worst, int(worst.low_margins.argmin())
+    worst = min(checked, key=lambda snapshot: margins_of(snapshot).min())
+    return worst, int(margins_of(worst).argmin())

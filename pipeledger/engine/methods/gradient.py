@@ -188,7 +188,7 @@ def _split_by_bisection(space: DesignSpace, whole: Trial, decision: int, smaller
 
 
 def _holds_without_more_lift(split: Trial, whole: Trial) -> bool:
-    least_margin = min(state.least_margin for state in split.states)
+    least_margin = min(state.least_low_margin for state in split.states)
     if split.shortfall or least_margin < -_MARGIN_ROUNDING_M:
         return False
     return split.energy <= whole.energy + _ENERGY_ROUNDING

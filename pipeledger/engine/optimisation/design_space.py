@@ -312,7 +312,7 @@ class DesignSpace:
         head = {state.t: state.source_head for state in own}.get(t)
         if head is not None and (states[0].source_head or 0.0) > head + TOLERANCE:
             own_cases = range(len(self.problem.own.cases(t)))
-            binding.insert(0, min(own_cases, key=lambda i: states[i].least_margin))
+            binding.insert(0, min(own_cases, key=lambda i: states[i].least_low_margin))
         unseen = year.guidance().shortfall_unseen
         if not binding and unseen > _CLEARLY_WORSE * trial.shortfall_unseen:
             return [0]  # any case brings the year in, and with it the year's other requirements

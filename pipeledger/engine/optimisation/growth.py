@@ -196,7 +196,7 @@ class _Prices:
         self._ends = np.cumsum([len(state.margins) for state in states])[:-1]
         self._lift_price = sum(space.lift_prices.values())
         # With wide pipes, a typical margin is about the head that there is to lose.
-        margins = np.concatenate([state.low_margins for state in states])
+        margins = np.concatenate([state.served_margins for state in states])
         margins = margins[margins < AMPLE_MARGIN]
         self._head_to_lose = max(np.median(margins) if len(margins) else 0.0, _LEAST_HEAD_TO_LOSE_M)
         if self._lift_price:

@@ -20,7 +20,9 @@ from pipeledger.engine.evaluation.resilience import METRES_PER_UNIT
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.resilience_estimates import ResilienceSlopes, UniformityGains
+from pipeledger.engine.problem.limits import AMPLE_MARGIN
 from pipeledger.network.model import NodeKind
+from pipeledger.network.pump_range import curve_ends
 from pipeledger.network.sensitivity import Sensitivity, link_slopes
 
 # Floors that keep divisions defined for idle pipes and for branches.
@@ -53,6 +55,9 @@ class MoveEstimator:
         self.row_node = np.concatenate([limits.low_nodes, limits.high_nodes])
         # A higher head adds to the margin to a least pressure, and takes from that to a greatest.
         self.row_sign = np.repeat([1.0, -1.0], [len(limits.low_nodes), len(limits.high_nodes)])
+        # The rows after those of nodes: each link's, if links have limits, and each pump's curve.
+        self._link_rows = len(network.link_ids) if limits.on_links else 0
+        self._row_link = np.concatenate([np.arange(self._link_rows), limits.pumps])
 
     def gain_per_metre(self, row_weights: Floats, inflow_weights: Floats | None = None) -> Floats:
         """What a weighted sum of margins gains, to first order, per metre saved in each link.
@@ -82,10 +87,9 @@ class MoveEstimator:
         weights += np.bincount(self.row_node, row_weights[:node_rows] * self.row_sign, node_count)
         if len(row_weights) > node_rows:
             # A link's margin follows its flow, and so the heads at its two ends.
-            link_weights = row_weights[node_rows:]
-            per_drop = link_weights * self._margin_per_flow * self.sensitivity.conductance
-            at_starts = np.bincount(network.start, per_drop, node_count)
-            at_ends = np.bincount(network.end, per_drop, node_count)
+            per_drop = row_weights[node_rows:] * self._margin_per_drop
+            at_starts = np.bincount(network.start[self._row_link], per_drop, node_count)
+            at_ends = np.bincount(network.end[self._row_link], per_drop, node_count)
             weights += at_starts - at_ends
         if inflow_weights is None:
             return -self.direction * self.sensitivity.influence(weights)
@@ -171,24 +175,36 @@ class MoveEstimator:
         node_rows = len(self.row_node)
         on_nodes = rows[rows < node_rows]
         node_effect = heads[self.row_node[on_nodes]] * self.row_sign[on_nodes, None]
-        links = rows[rows >= node_rows] - node_rows
-        if not len(links):
+        on_links = rows[rows >= node_rows] - node_rows
+        if not len(on_links):
             return node_effect
+        links = self._row_link[on_links]
         at_start = heads[self.network.start[links]]
         at_end = heads[self.network.end[links]]
-        margin_per_drop = self._margin_per_flow * self.sensitivity.conductance
-        through_flow = margin_per_drop[links, None] * (at_start - at_end)
+        through_flow = self._margin_per_drop[on_links, None] * (at_start - at_end)
+        if not self._link_rows:
+            return np.vstack([node_effect, through_flow])
         through_pressure = -(at_start + at_end) / 2
         spare_rating = state.pipework.rating - state.link_pressure
         class_binds = state.link_margins()[links] == spare_rating[links]
+        class_binds &= on_links < self._link_rows
         link_effect = np.where(class_binds[:, None], through_pressure, through_flow)
         return np.vstack([node_effect, link_effect])
 
     @cached_property
-    def _margin_per_flow(self) -> Floats:
-        """Each link's change of margin per m³/s more from its start to its end."""
-        change = self.state.link_margins(1 + _FLOW_STEP) - self.state.link_margins()
-        return change / (_FLOW_STEP * self.flow) * self.direction
+    def _margin_per_drop(self) -> Floats:
+        """For each row of a link: its change per metre more of drop from the start to the end."""
+        state = self.state
+        conductance = self.sensitivity.conductance
+        of_links = np.zeros(0)
+        if self._link_rows:
+            change = state.link_margins(1 + _FLOW_STEP) - state.link_margins()
+            of_links = change / (_FLOW_STEP * self.flow) * self.direction * conductance
+        # A pump's margin is lift − parabola × flow², and a drop is a loss of lift.
+        pumps = state.limits.pumps
+        parabola = curve_ends(self.network).parabola[: len(pumps)]
+        of_pumps = -1 - 2 * parabola * self.flow[pumps] * conductance[pumps]
+        return np.concatenate([of_links, np.where(state.spare_lifts < AMPLE_MARGIN, of_pumps, 0.0)])
 
 
 class MoveEstimates:

@@ -20,7 +20,7 @@ from pipeledger.engine.optimisation import greedy
 from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.move_estimates import MoveEstimator
 from pipeledger.engine.optimisation.run_estimates import estimator_of
-from pipeledger.engine.problem.limits import Easing
+from pipeledger.engine.problem.limits import LOW_PRESSURE_LIMITS, Easing
 from pipeledger.engine.problem.options import KEPT
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.work_kinds import Effect
@@ -114,7 +114,7 @@ class _Survey:
         suspects = _waiving(
             {state.case.name: state.misses() for state in states},
             keep=lambda name, limit, place: (
-                limit != Limit.MIN_PRESSURE or (name, place) not in cleared
+                limit not in LOW_PRESSURE_LIMITS or (name, place) not in cleared
             ),
         )
         return self._missed_by_all([self._utmost], t, suspects)
@@ -210,7 +210,7 @@ class _Survey:
             return set()
         space = self._space
         estimator = estimator_of(space, state)
-        tanks_first = sorted(rows, key=lambda key: key[0] == Limit.MIN_PRESSURE)
+        tanks_first = sorted(rows, key=lambda key: key[0] in LOW_PRESSURE_LIMITS)
         examined = tanks_first[:_MOST_PLACES_EXAMINED]
         hopeful = set()
         for key in examined:

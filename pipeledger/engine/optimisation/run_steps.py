@@ -73,7 +73,7 @@ class RunSteps:
         inflow = self._inflow
         at_switch = np.zeros(levels.shape, dtype=bool)
         for i, tank in enumerate(network.tanks.tolist()):
-            switches = [network.tank_levels.highest[i], *network.controls.switch_levels[tank]]
+            switches = [network.tank_levels.highest[i], *network.controls.switch_levels(tank)]
             at_switch[:, i] = (np.abs(levels[:, [i]] - switches) < _AT_SWITCH_WITHIN_M).any(axis=1)
         before = np.where(np.abs(inflow[:-1]) > _LEAST_INFLOW_M3S, inflow[:-1], np.inf)
         kept = np.where(at_switch[1:], np.clip(inflow[1:] / before, 0.0, 1.0), 1.0)

@@ -322,7 +322,7 @@ class PlanModel:
         binding.sort(key=lambda case: -snapshots[case].shortfall)
         if self.problem.source is not None:
             own_cases = [case for case in cases if snapshots[case].case.future is None]
-            binding.append(min(own_cases, key=lambda case: snapshots[case].least_margin))
+            binding.append(min(own_cases, key=lambda case: snapshots[case].least_low_margin))
         return list(dict.fromkeys(binding))
 
     def probe(self, plan: Plan, t: int, cases: Sequence[int]) -> YearEvaluation:

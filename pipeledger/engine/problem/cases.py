@@ -24,7 +24,8 @@ class Case:
     """One steady state, or one run of so many `seconds`. `family` names its condition.
 
     `time` is in seconds into the file's run. An incident starts from the levels and statuses that
-    the run `during` has then or, if `at_tightest`, in that run's hour of least margin.
+    the run `during` has then. If it has several `starts`, it comes at the worst of them. If it
+    `is_screened`, only the likeliest are tried.
 
     `extra` is demand in m³/s by node. `closed` lists the links that are out of service, and
     `isolated` those of them that a parallel main does not bypass. A `static` case checks the
@@ -44,7 +45,8 @@ class Case:
     isolated: tuple[int, ...] = ()
     seconds: int | None = None
     during: "Case | None" = None
-    at_tightest: bool = False
+    starts: tuple[int, ...] = ()
+    is_screened: bool = False
     holds_sources: bool = False
     running: tuple[int, ...] = ()  # the pumps that their generators keep going
     future: str | None = None
@@ -59,6 +61,11 @@ class Case:
     def is_ordinary(self) -> bool:
         """Whether nothing is on fire or out of service."""
         return not (self.during or self.extra or self.closed or self.static)
+
+    @property
+    def counts_starts(self) -> bool:
+        """Whether `limits.max_starts` holds in it. An incident is no day's operation."""
+        return self.is_run and self.during is None
 
     @property
     def sets_levels(self) -> bool:

@@ -17,8 +17,9 @@ from pipeledger.engine.problem.cases import (
     peak_hour,
 )
 from pipeledger.errors import Faults, listed, suggestion
+from pipeledger.network.levels import bypasses_of
 from pipeledger.network.model import Network
-from pipeledger.network.operation import own_duration, why_no_snapshot_will_do
+from pipeledger.network.operation import why_no_snapshot_will_do
 from pipeledger.scenarios.quantities import ANY_TIME, SECONDS_PER_HOUR, clock, seconds_of
 from pipeledger.scenarios.service_keys import Condition
 from pipeledger.scenarios.study import Study
@@ -54,7 +55,8 @@ def cases_of(
     cases = [case for name in families for case in of_family[name]]
 
     if not families:
-        cases = [own_run(network) if why_no_snapshot_will_do(network) else peak_hour(network)]
+        cases = _usual_cases(network)
+    _check_starts_are_counted(study, cases, faults)
     if study.spec.limits.max_static_pressure is not None:
         name = "no demand" if "static" in families else "static"
         time = _time_of_highest_heads(network, cases[0].time if cases else 0)
@@ -64,10 +66,38 @@ def cases_of(
 
 def _time_of_highest_heads(network: Network, otherwise: int) -> int:
     """When the reservoirs stand highest, if their patterns move them."""
-    times = network.pattern_times(own_duration(network))
+    times = network.pattern_times(network.whole_cycle)
     factors = network.pattern_factors(times)[network.head_pattern[network.reservoirs]]
     summed_heads = network.elevation[network.reservoirs] @ factors
     return int(times[summed_heads.argmax()]) if np.ptp(summed_heads) else otherwise
+
+
+def _starts_in(run: Case, incident: Case, network: Network) -> list[int]:
+    """Each whole hour; and each change of pattern, which a short incident could otherwise miss."""
+    starts = set(range(run.time, run.latest_end, SECONDS_PER_HOUR))
+    if (incident.seconds or 0) < SECONDS_PER_HOUR:
+        starts |= {
+            time for time in network.pattern_times(run.latest_end).tolist() if time > run.time
+        }
+    return sorted(starts)
+
+
+def _usual_cases(network: Network) -> list[Case]:
+    """A pattern may be too long to run through, and its peak is then checked apart."""
+    if not why_no_snapshot_will_do(network):
+        return [peak_hour(network)]
+    run = own_run(network)
+    return [run] if network.peak_time <= run.latest_end else [run, peak_hour(network)]
+
+
+def _check_starts_are_counted(study: Study, cases: Sequence[Case], faults: Faults) -> None:
+    limits = study.spec.limits
+    is_counted = any(case.counts_starts for case in cases) or limits.extended_period
+    if limits.max_starts is not None and study.spec.conditions and not is_counted:
+        faults.add(
+            study.place("limits", "max_starts"),
+            "no pump starts in a snapshot. Give a condition `hours`, or drop this limit.",
+        )
 
 
 class _Outage(NamedTuple):
@@ -123,12 +153,16 @@ class _ConditionReader:
         time = self.condition.time
         common = self._common_case(family, run.time)
         common = _with_demand(_with_outage(common, _Outage(run.closed, run.isolated)), run.extra)
-        common = replace(common, during=run, seconds=common.seconds or 0, at_tightest=time is None)
+        common = replace(common, during=run, seconds=common.seconds or 0)
         if time == ANY_TIME:
             starts = list(range(run.time, run.latest_end, SECONDS_PER_HOUR))
             return self._spelled_out(common, starts)
-        if time is not None:
-            common = replace(common, time=seconds_of(time))
+        if time is None:
+            starts = _starts_in(run, common, self.network)
+            cases = self._spelled_out(replace(common, starts=tuple(starts)), starts=[])
+            is_screened = len(cases) * len(starts) > MOST_CASES
+            return [replace(case, is_screened=is_screened) for case in cases]
+        common = replace(common, time=seconds_of(time))
         if not run.time <= common.time <= run.latest_end:
             self.faults.add(
                 self._place("time"),
@@ -207,7 +241,9 @@ class _ConditionReader:
         pumps = [pump for pump in network.pumps.tolist() if pump not in case.closed]
         running = tuple(pump for pump in pumps if network.link_ids[pump] in self.standby)
         stopped = [pump for pump in pumps if pump not in running]
-        case = _with_outage(case, _Outage((*stopped, *from_source), from_source))
+        # A pump that runs against its controls still has its bypass shut.
+        bypasses = [link for pump in running for link in bypasses_of(network, pump)]
+        case = _with_outage(case, _Outage((*stopped, *bypasses, *from_source), from_source))
         return replace(case, running=running)
 
     def _fires(self, case: Case) -> dict[int, float]:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from pipeledger.engine.problem.assets import Assets
 from pipeledger.engine.problem.sites import ends_of_route
 from pipeledger.engine.problem.works import Fitting, Work
 from pipeledger.network.fitting import Fitter, Pump
-from pipeledger.network.levels import Hours, Levels
+from pipeledger.network.levels import Hours, Levels, cannot_follow, partner_levels, partners_of
 from pipeledger.network.model import Network
 from pipeledger.network.read import network_in
 from pipeledger.scenarios.quantities import WEEKDAYS
@@ -24,11 +25,15 @@ _SAME_POWER_WITHIN_KW = 1e-6
 
 
 class Fitted(NamedTuple):
-    """`added` has, for each of the `works`, the ID of the link or tank that it adds, or None."""
+    """`added` has, for each of the `works`, the ID of the link or tank that it adds, or None.
+
+    The `parted` links switched together with others in the file, and no longer do.
+    """
 
     network: Network
     works: tuple[Work, ...] = ()
     added: tuple[str | None, ...] = ()
+    parted: tuple[str, ...] = ()
 
     def pumps_of(self, station: Mapping[str, float]) -> dict[str, float]:
         """A station's pumps with their rated kW, as the works have left it."""
@@ -54,6 +59,10 @@ class Fitted(NamedTuple):
                     standby.add(pump)
                     spare_kw -= ratings[pump]
         return standby
+
+    def replaced_pumps(self) -> set[str]:
+        """Their IDs, which the new pumps keep."""
+        return {fitting_of(work).site for work in self.works if work.action == Action.REPLACE_PUMP}
 
     def new_mains(self) -> dict[int, Work]:
         """By their positions in the network."""
@@ -93,12 +102,52 @@ def fitted_with(
     network: Network, works: tuple[Work, ...], hours: tuple[Hours, ...], roughness: float
 ) -> Fitted:
     """`roughness` is that of a new tank's riser."""
-    # Neither a generator nor the year of a work shows in the file.
-    in_file = tuple(work._replace(t=0) for work in works if work.action != Action.GENERATOR)
+    levels = _latest_levels(network, works)
+    # Neither a generator, nor levels that have been set anew, nor a work's year shows in the file.
+    shows = [
+        work in levels if work.action == Action.SET_LEVELS else work.action != Action.GENERATOR
+        for work in works
+    ]
+    in_file = tuple(work._replace(t=0) for work in compress(works, shows))
     edited, names = _edited(network, in_file, hours, roughness) if in_file else (network, ())
     in_turn = iter(names)
-    added = tuple(None if work.action == Action.GENERATOR else next(in_turn) for work in works)
-    return Fitted(edited, works, added)
+    added = tuple(next(in_turn) if is_shown else None for is_shown in shows)
+    return Fitted(edited, works, added, _parted(network, levels))
+
+
+def switched_with(network: Network, site: str) -> list[str]:
+    """The IDs of the links that get new levels when this one does."""
+    return [network.link_ids[link] for link in partners_of(network, network.link_number[site])]
+
+
+def _latest_levels(network: Network, works: Sequence[Work]) -> list[Work]:
+    """The works that set levels, less those that a later year's work on a partner overrides."""
+    setting_levels = [work for work in works if work.action == Action.SET_LEVELS]
+    last_year = {fitting_of(work).site: work.t for work in setting_levels}
+
+    def is_latest(work: Work) -> bool:
+        site = fitting_of(work).site
+        return all(
+            last_year.get(link, 0) <= work.t for link in (site, *switched_with(network, site))
+        )
+
+    return list(filter(is_latest, setting_levels))
+
+
+def _parted(network: Network, setting_levels: Sequence[Work]) -> tuple[str, ...]:
+    """The links that cannot follow some new levels, or that are given contrary ones."""
+    given = {
+        network.link_number[fitting.site]: levels_in(fitting.setting or "")
+        for fitting in map(fitting_of, setting_levels)
+    }
+    parted = []
+    for link, by_period in given.items():
+        if left_behind := cannot_follow(network, link):
+            parted += [link, *left_behind]
+        for partner, in_step in partner_levels(network, link, by_period).items():
+            if levels_text(given.get(partner, in_step)) != levels_text(in_step):
+                parted += [link, partner]
+    return tuple(network.link_ids[link] for link in dict.fromkeys(parted))
 
 
 @lru_cache(_NETWORKS_KEPT)

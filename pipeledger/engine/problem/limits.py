@@ -12,6 +12,7 @@ from pipeledger.engine.problem.assets import Assets
 from pipeledger.engine.problem.cases import Case
 from pipeledger.network.model import Network
 from pipeledger.network.operation import source_tanks
+from pipeledger.network.pump_range import curve_ends
 from pipeledger.scenarios.study import Study
 from pipeledger.store.terms import Limit
 
@@ -30,6 +31,9 @@ _WEIGHT_OF_EXCEEDED_CLASS = 0.01
 # on the network as a whole has the one place "", and a tank's reserve goes by `TANK_EMPTY`.
 Easing: TypeAlias = Mapping[str, Mapping[str, float]]
 LINK_LIMITS = (Limit.MAX_VELOCITY, Limit.MAX_UNIT_HEADLOSS, Limit.PRESSURE_CLASS)
+# These hold whatever the study says.
+SAFEGUARDS = (Limit.NEGATIVE_PRESSURE, Limit.PUMP_CURVE)
+LOW_PRESSURE_LIMITS = (Limit.MIN_PRESSURE, Limit.NEGATIVE_PRESSURE)
 _HIGH_LIMITS = (Limit.MAX_PRESSURE, Limit.MAX_STATIC_PRESSURE)
 
 
@@ -73,9 +77,14 @@ class ResilienceLimit(NamedTuple):
 class CaseLimits:
     """`low` and `high` are the least and greatest pressures, in m, at `low_nodes` and `high_nodes`.
 
-    Velocity is in m/s and unit head loss in m/km. If `rated`, pipes have pressure classes. In a
-    run, the `part_time` nodes are checked only while they draw water, and `tanks` have limits too.
-    No limit on links holds in the `stubs`.
+    Every junction is among the `low_nodes`. One that `is_served` has the study's least pressure,
+    and any other the safeguard's `floor`. In a run, the `part_time` nodes are served only while
+    they draw water, `tanks` have limits too, and each pump may have `max_starts` in a day.
+
+    The `pumps` must stay on their curves, to within their `pump_allowance` in m of lift. Velocity
+    is in m/s and unit head loss in m/km. If `rated`, pipes have pressure classes. No limit on links
+    holds in the `stubs`.
+
     The limits in `waived` do not hold at the places listed with them. If it `is_as_today`, some
     limit is eased to just what its place has today.
     """
@@ -84,6 +93,11 @@ class CaseLimits:
     low: Floats
     high_nodes: Ints
     high: Floats
+    is_served: Bools = field(default_factory=lambda: np.zeros(0, dtype=bool))
+    floor: Floats = field(default_factory=lambda: np.zeros(0))
+    pumps: Ints = field(default_factory=lambda: np.zeros(0, dtype=int))
+    pump_allowance: Floats = field(default_factory=lambda: np.zeros(0))
+    max_starts: Floats | None = None
     max_velocity: float = math.inf
     max_unit_headloss: float = math.inf
     rated: bool = False
@@ -96,13 +110,15 @@ class CaseLimits:
     resilience: ResilienceLimit | None = None
 
     @classmethod
-    def of(cls, study: Study, assets: Assets, case: Case, checked: Bools) -> "CaseLimits":
+    def of(
+        cls, study: Study, network: Network, assets: Assets, case: Case, checked: Bools
+    ) -> "CaseLimits":
         """At the `checked` nodes. The case's limits win over the table's, and those the study's."""
         usual = study.spec.limits
         condition = case.condition
         rated = any(math.isfinite(item.pressure_class) for item in study.catalog)
-        nodes = np.flatnonzero(checked)
         if case.static:
+            nodes = np.flatnonzero(checked)
             greatest = np.full(len(nodes), usual.max_static_pressure)
             return cls(nodes[:0], np.zeros(0), nodes, greatest, rated=rated)
 
@@ -113,9 +129,21 @@ class CaseLimits:
         usual_high = math.inf if usual.max_pressure is None else usual.max_pressure
         high = np.where(np.isnan(assets.max_pressure), usual_high, assets.max_pressure)
         high_nodes = np.flatnonzero(checked & np.isfinite(high))
+        junctions = np.flatnonzero(network.is_junction)
+        # The table may allow a node suction, as at a pump that draws from a sump below it.
+        floor = np.fmin(assets.min_pressure, 0.0)
+        pumps = curve_ends(network).pumps
+        max_starts = None
+        if usual.max_starts is not None and case.counts_starts:
+            max_starts = np.full(len(network.pumps), float(usual.max_starts))
         return cls(
-            low_nodes=nodes,
-            low=low[nodes],
+            low_nodes=junctions,
+            low=np.where(checked, low, floor)[junctions],
+            is_served=checked[junctions],
+            floor=floor[junctions],
+            pumps=pumps,
+            pump_allowance=np.zeros(len(pumps)),
+            max_starts=max_starts,
             high_nodes=high_nodes,
             high=high[high_nodes],
             max_velocity=condition.max_velocity or usual.max_velocity or math.inf,
@@ -127,9 +155,25 @@ class CaseLimits:
 
     def with_resilience(self, least: float, node_count: int) -> "CaseLimits":
         """Its surplus is counted from the least pressures as they are now, before any easing."""
-        pressure = np.zeros(node_count)
-        pressure[self.low_nodes] = self.low
-        return replace(self, resilience=ResilienceLimit(least, pressure))
+        return replace(self, resilience=ResilienceLimit(least, self.least_by_node(node_count, 0.0)))
+
+    def least_by_node(self, node_count: int, elsewhere: float) -> Floats:
+        """The study's least pressure at each node that is served."""
+        pressure = np.full(node_count, elsewhere)
+        pressure[self.served_nodes] = self.low[self.is_served]
+        return pressure
+
+    @property
+    def served_nodes(self) -> Ints:
+        """The junctions at which the study asks for a pressure."""
+        return self.low_nodes[self.is_served]
+
+    @property
+    def is_guarded(self) -> Bools:
+        """Which of the `low_nodes` are held, at least at times, by the safeguard alone."""
+        guarded = ~self.is_served
+        guarded[self.part_time] = True
+        return guarded
 
     def eased(self, easing: Easing, network: Network) -> "CaseLimits":
         """With some limits relaxed or waived at some places."""
@@ -143,8 +187,20 @@ class CaseLimits:
                     amounts[network.node_number[place]] = amount
             return amounts
 
-        # A waived place keeps its row, so that the margins of all years line up.
-        low = np.maximum(self.low - by_node(Limit.MIN_PRESSURE)[self.low_nodes], -_NO_LIMIT_M)
+        def by_link(limit: str, links: Ints) -> Floats:
+            amounts = easing.get(limit, {})
+            return np.array([amounts.get(network.link_ids[link], 0.0) for link in links.tolist()])
+
+        def lowered(least: Floats, limit: str) -> Floats:
+            # A waived place keeps its row, so that the margins of all years line up.
+            return np.maximum(least - by_node(limit)[self.low_nodes], -_NO_LIMIT_M)
+
+        floor = lowered(self.floor, Limit.NEGATIVE_PRESSURE)
+        low = np.where(self.is_served, lowered(self.low, Limit.MIN_PRESSURE), floor)
+        pump_allowance = self.pump_allowance + by_link(Limit.PUMP_CURVE, self.pumps)
+        max_starts = self.max_starts
+        if max_starts is not None:
+            max_starts = max_starts + by_link(Limit.MAX_STARTS, network.pumps)
         high = np.minimum(self.high + by_node(*_HIGH_LIMITS)[self.high_nodes], _NO_LIMIT_M)
         tanks = self.tanks and replace(
             self.tanks,
@@ -156,10 +212,21 @@ class CaseLimits:
             places = {place for place, amount in amounts.items() if amount == math.inf}
             waived[limit] = {*waived.get(limit, ()), *places}
         is_as_today = self.is_as_today or any(
-            amount < math.inf for amounts in easing.values() for amount in amounts.values()
+            amount < math.inf
+            for limit, amounts in easing.items()
+            if limit not in SAFEGUARDS
+            for amount in amounts.values()
         )
         return replace(
-            self, low=low, high=high, tanks=tanks, waived=waived, is_as_today=is_as_today
+            self,
+            low=low,
+            high=high,
+            floor=floor,
+            pump_allowance=pump_allowance,
+            max_starts=max_starts,
+            tanks=tanks,
+            waived=waived,
+            is_as_today=is_as_today,
         )
 
     @property

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from itertools import compress
+from typing import Any
 
 import numpy as np
 
@@ -95,11 +96,14 @@ class Problem:
         cases: Sequence[list[Case]],
         notices: Sequence[str],
         bare: "Problem | None" = None,
+        no_works_findings: dict[tuple[int, Case], Any] | None = None,
     ) -> None:
         self.recipe = recipe
         self.fitted = fitted
         self.network = network = fitted.network
         self._bare = bare
+        # The evaluator's memo, which problems with the same network and future share.
+        self.no_works_findings = {} if no_works_findings is None else no_works_findings
         self.future = future
         self.notices = tuple(notices)
         self.years = future.years
@@ -172,6 +176,7 @@ class Problem:
             self._cases_by_era,
             self.notices,
             self._bare,
+            self.no_works_findings,
         )
 
     @property
@@ -230,14 +235,19 @@ class Problem:
     def solve_cost(self) -> float:
         """The link-solves that the dearest case of any year costs; see `effort`."""
         network = self.network
-        seconds = max(case.seconds or 0 for cases in self._cases_by_year for case in cases)
+        seconds = max(
+            (case.seconds or 0) * max(len(case.starts), 1)
+            for cases in self._cases_by_year
+            for case in cases
+        )
         solves = solves_in_run(seconds / network.hydraulic_step, len(network.tanks))
         return solves * len(network.link_ids)
 
     def case_weight(self, t: int) -> float:
         """The solves that year t takes. An incident costs its share of its run, and a bit more."""
         return sum(
-            _INCIDENT_OVERHEAD + (case.seconds or 0) / (case.during.seconds or 1)
+            (_INCIDENT_OVERHEAD + (case.seconds or 0) / (case.during.seconds or 1))
+            * max(len(case.starts), 1)
             if case.during
             else 1.0
             for case in self.cases(t)
@@ -416,7 +426,7 @@ class Problem:
             drawing = drawing_nodes(network, self.own_run if case.static else case)
             checked = checked & (drawing.ever | steady)
             throughout = drawing.always | steady
-        limits = CaseLimits.of(study, assets, case, checked)
+        limits = CaseLimits.of(study, network, assets, case, checked)
         if case.is_run:
             part_time = np.flatnonzero(checked & ~throughout)
             limits = replace(

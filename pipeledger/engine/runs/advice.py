@@ -17,11 +17,10 @@ class Doubt(Enum):
     EMITTER_FEEDS_IN = auto()
     SLOW_WATER = auto()
     NOTHING_CHECKED = auto()
-    PUMP_PAST_CURVE = auto()
 
 
 def doubts_about(problem: Problem, states: Sequence[Snapshot]) -> Iterator[tuple[Doubt, str]]:
-    """The warnings that a year's solved cases give rise to. Most look only at the first."""
+    """The warnings that a year's solved cases give rise to. They look only at the first."""
     first = states[0]
     network = first.network
 
@@ -44,14 +43,7 @@ def doubts_about(problem: Problem, states: Sequence[Snapshot]) -> Iterator[tuple
             names = listed([network.link_ids[pipe] for pipe in slow])
             speed = problem.units.velocity.text(least, ".3g")
             yield Doubt.SLOW_WATER, sentence(f"water moves slower than {speed} in {names}.")
-    if overworked := next((state for state in states if len(state.pumps_past_curve)), None):
-        names = listed([network.link_ids[pump] for pump in overworked.pumps_past_curve])
-        text = (
-            f"pump {names} runs past the end of its curve ({overworked.case.name}), where EPANET "
-            "only extends the line. The real pump may not deliver: extend the curve, or check it."
-        )
-        yield Doubt.PUMP_PAST_CURVE, sentence(text)
-    if not len(first.limits.low_nodes):
+    if not len(first.limits.served_nodes):
         text = 'no junction has demand, so no pressure is checked. Set limits.pressure_at = "all".'
         yield Doubt.NOTHING_CHECKED, sentence(text)
 

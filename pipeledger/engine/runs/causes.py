@@ -35,6 +35,12 @@ class Blamed(Enum):
     FRICTION = "Allow more actions, larger sizes or more pipes, or relax the limit."
     CLOSED_LINKS = "Open a link, or exempt the nodes."
     HIGH_PRESSURE = "Consider a reducing valve, or pipes.allow_narrower."
+    SUCTION = (
+        "Allow a wider main or a booster upstream of it, or check its elevation. If it may have "
+        "suction, give it a negative min_pressure in the table of nodes."
+    )
+    RUN_OUT = "It takes a larger pump. If the real curve goes further, extend it in the file."
+    STARTS = "It takes levels that are further apart, more storage, or a smaller pump."
     MODEL = "Check the controls and valves in EPANET."
     DEMAND = "Check the demands, and their unit."
 
@@ -52,6 +58,12 @@ def cause_of(state: Snapshot, limit: str, place: str, units: UnitSystem) -> Caus
     network = state.network
     if limit == Limit.MIN_PRESSURE:
         return _of_low_pressure(state, network.node_number[place], units)
+    if limit == Limit.NEGATIVE_PRESSURE:
+        return _of_suction(state, network.node_number[place], units)
+    if limit == Limit.PUMP_CURVE:
+        return Cause(Blamed.RUN_OUT, place, f"pump {place} is asked for more than its curve gives")
+    if limit == Limit.MAX_STARTS:
+        return Cause(Blamed.STARTS, place, f"the controls of pump {place} start it too often")
     if limit in _TANK_LIMITS and isinstance(state, RunState):
         return _of_low_tank(state, network.node_number[place], units)
     if limit == Limit.CUT_OFF:
@@ -80,6 +92,14 @@ def _of_no_balance(state: Snapshot, units: UnitSystem) -> Cause:
             names = [network.link_ids[link] for link in switching]
             text += f", as {listed(names, _MOST_FEEDERS_NAMED)} open or close"
     return Cause(Blamed.MODEL, "", text)
+
+
+def _of_suction(state: Snapshot, node: int, units: UnitSystem) -> Cause:
+    """It has the causes of any low pressure, but neither a booster below nor exemption mends it."""
+    cause = _of_low_pressure(state, node, units)
+    if cause.kind not in (Blamed.FRICTION, Blamed.HEIGHT):
+        return cause
+    return Cause(Blamed.SUCTION, "", f"the pressure falls below zero, as {cause.text}")
 
 
 def _of_low_pressure(state: Snapshot, node: int, units: UnitSystem) -> Cause:

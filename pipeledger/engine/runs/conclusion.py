@@ -11,7 +11,7 @@ from pipeledger.engine.evaluation.timeline import Timeline
 from pipeledger.engine.methods.method import Decision
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work
-from pipeledger.engine.runs import advice, unmet
+from pipeledger.engine.runs import advice, safeguards, unmet
 from pipeledger.engine.runs.coverage import Disagreement, warning_of, what_is_checked
 from pipeledger.engine.runs.doing_nothing import with_no_works
 from pipeledger.engine.runs.equipment_advice import equipment_that_would_mend
@@ -44,6 +44,7 @@ class _Check(NamedTuple):
     outcomes: list[YearOutcome]
     disagreements: list[Disagreement]
     doubts: dict[advice.Doubt, str]
+    excused: list[safeguards.Breach]
 
 
 _NOTHING_BEYOND = Beyond()
@@ -65,7 +66,7 @@ def conclude(
     """
     began = time.monotonic()
     problem = evaluator.problem
-    outcomes, disagreements, doubts = yield from _checked(evaluator, works, past)
+    outcomes, disagreements, doubts, excused = yield from _checked(evaluator, works, past)
     evaluation = evaluator.summed(works, outcomes)
     failures = sorted([*evaluation.failures, *beyond.failures], key=attrgetter("year"))
     proposal = decision.proposal if decision else None
@@ -73,6 +74,8 @@ def conclude(
     if decision is not None:
         causes += _left_by(decision, evaluator, failures, time_limit)
     causes += unmet.failing_today(evaluator.hydraulics, decision.task if decision else None)
+    causes += safeguards.warnings_of(excused, problem)
+    causes += safeguards.followers_of(works, problem)
     causes += advice.delays(Timeline(problem, works))
     steps = (
         next_steps(problem, works, evaluation.failures) if decision and not beyond.failures else []
@@ -108,10 +111,11 @@ def _checked(
 ) -> Generator[Event | Progress, None, _Check]:
     problem = evaluator.problem
     built = work_events(problem, works)
-    check = _Check([], [], {})
+    check = _Check([], [], {}, [])
     for t, year in enumerate(judged_years(evaluator, works)):
         for doubt, text in year.doubts:
             check.doubts.setdefault(doubt, text)
+        check.excused.extend(year.excused)
         if year.disagreement:
             check.disagreements.append(year.disagreement)
         if t < len(past):

@@ -47,7 +47,7 @@ def _exceptions(problem: Problem) -> Iterator[str]:
         yield f"less than {usual} is asked of {names}, as {limits.table} says."
     if assets.exempt.any():
         names = listed(list(compress(network.node_ids, assets.exempt)))
-        yield f"no limit holds at {names}, which the study exempts."
+        yield f"only the safeguards hold at {names}, which the study exempts."
     if len(assets.stubs) and any(problem.limits(0, case).on_links for case in problem.cases(0)):
         names = listed([network.link_ids[stub] for stub in assets.stubs])
         yield f"no limit on velocity or head loss holds in the modelling stubs {names}."
@@ -63,7 +63,12 @@ def _described(problem: Problem, cases: Sequence[Case]) -> str:
     hours = (case.seconds or 0) / SECONDS_PER_HOUR
     text = f"{count}a run of {hours:g} h" if hours else f"{count}a snapshot"
     if case.during:
-        start = "its hour of least margin" if case.at_tightest else clock(case.time)
+        start = "the incident's own worst hour" if case.starts else clock(case.time)
+        if case.is_screened:
+            start = (
+                "the worst of its hours of high demand, low pressure and low tanks; there are too "
+                "many cases to try every hour"
+            )
         if len({one.time for one in cases}) > 1:
             start = "every whole hour"
         return f"{text} from the levels and statuses of '{case.during.name}' at {start}"

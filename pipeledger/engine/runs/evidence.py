@@ -278,7 +278,7 @@ class WorkExplainer:
             len(network.node_ids), network.start[is_open], network.end[is_open], network.sources
         )
         loses_water = ~supplied & ~planned.solution.cut_off & (planned.demand > 0)
-        lost = planned.limits.low_nodes[loses_water[planned.limits.low_nodes]]
+        lost = planned.limits.served_nodes[loses_water[planned.limits.served_nodes]]
         if not len(lost):
             return None
         failure = Failure(

@@ -14,8 +14,10 @@ from pipeledger.engine.problem.assets import LONGEST_STUB_M
 from pipeledger.engine.problem.cases import LITRES_PER_M3
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.runs.causes import STILL_M_S, Cause, cause_of
+from pipeledger.engine.runs.safeguards import breaches_of, in_words
 from pipeledger.engine.runs.unmet import failing_today_by_cause
 from pipeledger.errors import listed
+from pipeledger.measures import UnitSystem
 from pipeledger.network.operation import source_tanks
 from pipeledger.network.toolkit import LinkState
 from pipeledger.network.units import Formula
@@ -39,7 +41,6 @@ _THROTTLED_SHARE = 0.25
 _LEAST_PUMPED_M3_S = 1e-6
 _FASTEST_USUAL_M_S = 3.0
 _HIGHEST_USUAL_PRESSURE_M = 160.0  # that of the strongest common class, PN16
-_SUCTION_M = -1.0
 
 
 class Topic(StrEnum):
@@ -67,6 +68,7 @@ def health_of(problem: Problem) -> list[Finding]:
     findings = [
         _failing(names, cause) for names, cause in failing_today_by_cause(states, problem.units)
     ]
+    findings += _missed_safeguards(states, problem.units)
     first = next((state for state in states if state.case.is_ordinary), states[0])
     examiner = _Examiner(problem, first)
     if first.is_solved:
@@ -80,6 +82,18 @@ def _failing(names: list[str], cause: Cause) -> Finding:
     is_named = not names or names == [cause.culprit]
     text = cause.text if is_named else f"{listed(names)}, since {cause.text}"
     return Finding(Topic.FAILING, names, f"{text}.")
+
+
+def _missed_safeguards(states: list[Snapshot], units: UnitSystem) -> Iterator[Finding]:
+    """In any of today's cases."""
+    breaches = breaches_of(states)
+    for limit, topic in (
+        (Limit.PUMP_CURVE, Topic.PUMPS),
+        (Limit.NEGATIVE_PRESSURE, Topic.PRESSURES),
+    ):
+        if own := [breach for breach in breaches if breach.limit == limit]:
+            text = f"{in_words(own, units)} A plan may not make that worse."
+            yield Finding(topic, [breach.place for breach in own], text)
 
 
 class _Examiner:
@@ -174,11 +188,6 @@ class _Examiner:
         if curve is None:
             return None
         duty = float(curve[len(curve) // 2, 0])
-        if pump in self.state.pumps_past_curve:
-            return (
-                f"runs past the end of its curve, at up to {self._flow(flows.max())}, where EPANET "
-                "only extends the line. The real pump may not deliver that."
-            )
         if flows.max() < _THROTTLED_SHARE * duty:
             return (
                 f"gives at most {self._flow(flows.max())}, against {self._flow(duty)} at the "
@@ -190,13 +199,6 @@ class _Examiner:
         state = self.state
         network = self.network
         is_supplied = network.is_junction & ~state.solution.cut_off
-        is_unchecked = ~np.isin(np.arange(len(network.node_ids)), state.limits.low_nodes)
-        yield from self._of_nodes(
-            Topic.PRESSURES,
-            is_supplied & is_unchecked & (state.pressure < _SUCTION_M),
-            "Below zero, where no limit is checked: {names}. Check their elevations.",
-            worst_first=state.pressure,
-        )
         most = self.units.pressure.text(_HIGHEST_USUAL_PRESSURE_M, ".0f")
         yield from self._of_nodes(
             Topic.PRESSURES,

@@ -41,7 +41,9 @@ def next_best(
     without: Sequence[Snapshot],
 ) -> NextBest:
     """`planned` is a year's network under the `plan`, and `without` its cases less the work."""
-    worst = min(range(len(without)), key=lambda i: without[i].least_margin)
+    worst = min(
+        range(len(without)), key=lambda i: (not without[i].shortfall, without[i].least_margin)
+    )
     lacking = without[worst]
     space = DesignSpace.around(evaluator, lacking.pipework, lacking.t, [worst])
     trial = space.assess(np.full(len(space.options.members), KEPT))

@@ -54,7 +54,7 @@ def next_steps(problem: Problem, works: Sequence[Work], failures: Sequence[Failu
     first = min(failure.year for failure in failures) - problem.start_year
     exempt, exempt_years = _worth_exempting(problem, failures)
     choices = []
-    checked = problem.limits(problem.years, problem.cases(problem.years)[0]).low_nodes
+    checked = problem.limits(problem.years, problem.cases(problem.years)[0]).served_nodes
     served = {problem.network.node_ids[node] for node in checked}
     is_few = set(exempt) <= served and len(exempt) <= _SHARE_THAT_IS_FEW * len(served) + 1
     if exempt_years > problem.years and is_few:

@@ -10,7 +10,7 @@ from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.methods.method import Task
 from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.reach import utmost_works
-from pipeledger.engine.problem.limits import LINK_LIMITS, Easing
+from pipeledger.engine.problem.limits import LINK_LIMITS, SAFEGUARDS, Easing
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.runs.causes import Blamed, Cause, cause_of
 from pipeledger.errors import listed
@@ -78,14 +78,19 @@ def failing_today_by_cause(
     """The places that fail in some states, in groups that share a cause."""
     groups = _Groups(units)
     for state in _worst_states(today):
-        groups.add(state)
+        groups.add(state, among=_less_safeguards(state.misses()))
     return [
         (group.places or [*filter(None, [group.cause.culprit])], group.cause) for group in groups
     ]
 
 
+def _less_safeguards(misses: Easing) -> Easing:
+    """A safeguard that is missed today is no failure, and is told apart."""
+    return {limit: places for limit, places in misses.items() if limit not in SAFEGUARDS}
+
+
 def _worst_states(states: Sequence[Snapshot]) -> list[Snapshot]:
-    failing = (state for state in states if state.shortfall)
+    failing = (state for state in states if _less_safeguards(state.misses()))
     return sorted(failing, key=lambda state: -state.shortfall)[:_MOST_CASES_TRACED]
 
 
@@ -104,7 +109,7 @@ def failing_today(hydraulics: Hydraulics, task: Task | None) -> list[str]:
             limit: {
                 place: miss for place, miss in misses.items() if place not in told.get(limit, ())
             }
-            for limit, misses in state.misses().items()
+            for limit, misses in _less_safeguards(state.misses()).items()
         }
         groups.add(state, among=untold)
 
@@ -142,7 +147,7 @@ def out_of_reach(evaluator: Evaluator, task: Task, failures: Sequence[Failure]) 
     def wording(group: _Group) -> str:
         cause = group.cause
         verb = "No pipe can serve" if group.places else "No allowed work can relieve"
-        if cause.kind in (Blamed.FRICTION, Blamed.HIGH_PRESSURE, *_OF_THE_MODEL):
+        if cause.kind in (Blamed.FRICTION, Blamed.HIGH_PRESSURE, Blamed.SUCTION, *_OF_THE_MODEL):
             verb = "No allowed work can mend"
         since = f" from {problem.start_year + group.t}" if group.t else ""
         return (

@@ -9,6 +9,7 @@ from pipeledger.engine.evaluation.timeline import Timeline
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runs import advice
 from pipeledger.engine.runs.coverage import Disagreement, SnapshotCheck
+from pipeledger.engine.runs.safeguards import Breach, excused_breaches
 from pipeledger.engine.runs.year_events import year_events
 from pipeledger.engine.runtime.attempt_pool import AttemptPool
 from pipeledger.engine.runtime.clock import Clock
@@ -27,6 +28,7 @@ class JudgedYear(NamedTuple):
     events: list[Event]
     doubts: list[tuple[advice.Doubt, str]]
     disagreement: Disagreement | None
+    excused: list[Breach]
 
 
 def judged_years(evaluator: Evaluator, works: Sequence[Work]) -> Iterator[JudgedYear]:
@@ -63,4 +65,5 @@ class _YearJudge:
             events=list(year_events(self._works, year, outcome, self._timeline.year(t))),
             doubts=list(advice.doubts_about(self._evaluator.problem, year.network.snapshots)),
             disagreement=self._snapshot_check.of(year, outcome.failures),
+            excused=excused_breaches(year.network.snapshots),
         )

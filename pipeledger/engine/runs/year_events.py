@@ -11,7 +11,7 @@ from pipeledger.engine.evaluation.evaluator import YearEvaluation, YearOutcome
 from pipeledger.engine.evaluation.margins import worst_failures
 from pipeledger.engine.evaluation.metrics import todini_resilience
 from pipeledger.engine.evaluation.run_state import RunState
-from pipeledger.engine.evaluation.snapshot import Snapshot, critical
+from pipeledger.engine.evaluation.snapshot import Snapshot, severity
 from pipeledger.engine.evaluation.timeline import TimelineYear
 from pipeledger.engine.problem.cases import LITRES_PER_M3
 from pipeledger.engine.problem.digging import Bill
@@ -143,20 +143,13 @@ def _worst_of_each_family(snapshots: Sequence[Snapshot]) -> list[Snapshot]:
     families: dict[str, list[Snapshot]] = {}
     for snapshot in snapshots:
         families.setdefault(snapshot.case.family, []).append(snapshot)
-    return [max(family, key=_severity) for family in families.values()]
-
-
-def _severity(snapshot: Snapshot) -> tuple[float, float]:
-    return snapshot.shortfall, -snapshot.least_margin
+    return [max(family, key=severity) for family in families.values()]
 
 
 def _state_event(problem: Problem, snapshot: Snapshot) -> StateSolved:
     series = _series(snapshot.moment)
     if isinstance(snapshot, RunState):
-        limits = snapshot.limits
-        lowest = np.full(len(snapshot.network.node_ids), np.nan)
-        was_checked = snapshot.low_margins < AMPLE_MARGIN
-        lowest[limits.low_nodes] = np.where(was_checked, snapshot.low_margins + limits.low, np.nan)
+        lowest = np.where(snapshot.network.is_junction, snapshot.lowest_pressure, np.nan)
         series["lowest_pressure"] = np.round(lowest, _DECIMALS_RECORDED)
     if snapshot.network is not problem.network:
         # The ledger's series are of the file's own nodes and links.
@@ -179,8 +172,7 @@ def _series(snapshot: Snapshot) -> dict[str, Floats]:
     network = snapshot.network
     solution = snapshot.solution
     pipework = snapshot.pipework
-    least_pressure = np.full(len(network.node_ids), np.nan)
-    least_pressure[snapshot.limits.low_nodes] = snapshot.limits.low
+    least_pressure = snapshot.limits.least_by_node(len(network.node_ids), np.nan)
     diameter_mm, roughness = pipework.narrowest()
     present = ~pipework.absent
     has_parallel = pipework.parallel_mm > 0
@@ -204,7 +196,7 @@ def _extended_period_event(problem: Problem, run: RunState) -> ExtendedPeriodChe
     calendar_year = problem.start_year + run.t
     pressure = node_id = time = None
     if run.least_margin < AMPLE_MARGIN:
-        node = int(run.limits.low_nodes[run.low_margins.argmin()])
+        node = int(run.limits.low_nodes[run.served_margins.argmin()])
         pressure = round(float(run.pressure[node]), _DECIMALS_RECORDED)
         node_id = run.network.node_ids[node]
         time = clock(run.loading.time)
@@ -222,7 +214,7 @@ def count_of_nodes_below(snapshots: Sequence[Snapshot]) -> int:
     """Those that lack pressure, or are cut off, in any of a year's cases."""
     nodes: set[int] = set()
     for snapshot in snapshots:
-        nodes.update(snapshot.limits.low_nodes[snapshot.low_margins < -TOLERANCE].tolist())
+        nodes.update(snapshot.limits.low_nodes[snapshot.served_margins < -TOLERANCE].tolist())
         nodes.update(snapshot.cut_off.tolist())
     return len(nodes)
 
@@ -234,10 +226,9 @@ def _year_event(
     snapshots = year.network.snapshots
     first = snapshots[0]
     pressure = margin = node_id = condition = None
-    worst = critical(snapshots)
-    if worst is not None and worst[0].least_margin < AMPLE_MARGIN:
-        snapshot, row = worst
-        node = int(snapshot.limits.low_nodes[row])
+    snapshot = min(snapshots, key=lambda one: one.least_margin)
+    if snapshot.least_margin < AMPLE_MARGIN:
+        node = int(snapshot.limits.low_nodes[snapshot.served_margins.argmin()])
         pressure = round(float(snapshot.pressure[node]), _DECIMALS_RECORDED)
         margin = round(snapshot.least_margin, _DECIMALS_RECORDED)
         node_id = problem.network.node_ids[node]
