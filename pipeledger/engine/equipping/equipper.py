@@ -71,11 +71,9 @@ class _Equipper:
         if shortfall and not lacked_only_time and not self.clock.expired:
             finalists = yield from self._search_within_reach(starts[0], finalists)
 
-        timer = Timer(self.market) if self.chooses_years else None
-        clock = self.clock.share(_TIME_FOR_FINALISTS)
-        contenders = yield from contenders_among(
-            finalists, self.bench, timer, self.budget.finalists, clock
-        )
+        contenders = yield from self._contenders_among(finalists)
+        if self._comes_too_late(contenders[0]) and not self.clock.expired:
+            contenders += yield from self._contenders_in_open_streets()
         decisions: list[Decision] = []
         for i, contender in enumerate(contenders):
             clock = self.clock.sparing(_TIME_TO_CHOOSE).share(1 / (len(contenders) - i))
@@ -116,6 +114,32 @@ class _Equipper:
         self.market = Market(self.bench)
         starts = [bare, best, best._replace(choice=bare.choice)]
         return (yield from self._search(starts, self.clock.share(_TIME_TO_SEARCH_AGAIN)))
+
+    def _contenders_among(self, finalists: Finalists) -> Steps[list[tuple[Work, ...]]]:
+        timer = Timer(self.market) if self.chooses_years else None
+        clock = self.clock.share(_TIME_FOR_FINALISTS)
+        count = self.budget.finalists
+        return (yield from contenders_among(finalists, self.bench, timer, count, clock))
+
+    def _comes_too_late(self, works: tuple[Work, ...]) -> bool:
+        """Whether a plan fails, and has equipment that waits for its street to open."""
+        digging = self.bench.problem.digging
+        waits = any(digging.forbids(work, self.bench.t) for work in equipment_by(works))
+        return waits and not self.bench.evaluator.evaluate(works).feasible
+
+    def _contenders_in_open_streets(self) -> Steps[list[tuple[Work, ...]]]:
+        """The search takes all equipment to be there at once, so it is run again without such."""
+        problem = self.bench.problem
+        closed = {problem.network.link_ids[pipe] for pipe in problem.digging.closed[self.bench.t]}
+        forbidden = problem.recipe.forbidden | (closed - problem.recipe.pins.keys())
+        self.bench = self._bench_for(
+            problem.with_recipe(replace(problem.recipe, forbidden=forbidden))
+        )
+        self.market = Market(self.bench)
+        self.shown = None
+        starts = first_schemes(self.market, self.task, self.clock.share(_TIME_FOR_FIRST_PIPES))
+        finalists = yield from self._search(starts, self.clock.share(_TIME_TO_SEARCH_AGAIN))
+        return (yield from self._contenders_among(finalists))
 
     def _step_to(self, judged: Judged) -> Start | Step:
         works = self.bench.works(judged.scheme)

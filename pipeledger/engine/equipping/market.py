@@ -51,10 +51,14 @@ class Market:
         return is_free and not cannot_follow(self.network, self.network.link_number[site])
 
     def work(self, offer: Offer, item: Machine | Item | None, setting: str | None = None) -> Work:
-        """In the first year in which it can be in service, or in the year that is pinned."""
+        """In the first year in which it can be in service, or in the year that is pinned.
+
+        If its street never opens, it is `changed` that refuses it.
+        """
         work = equipment_work(offer, item, setting, self.bench.t, self.network)
         pinned_year = self.pinned_year(work)
-        return work if pinned_year is None else work._replace(t=pinned_year)
+        t = self.problem.digging.first_open(work) if pinned_year is None else pinned_year
+        return work if t is None else work._replace(t=t)
 
     def offer_of(self, work: Work) -> Offer | None:
         """The one that a work takes up."""
@@ -82,7 +86,7 @@ class Market:
         return self.problem.equipment_pins[fitting_of(work).site].t
 
     def changed(self, scheme: Scheme, change: Change) -> Scheme | None:
-        """None if that changes nothing, drops a pinned work, or cannot be paid for."""
+        """None if that changes nothing, drops a pinned work, or cannot be paid for or dug."""
         equipment = list(without(scheme.equipment, change.remove))
         for work in change.add:
             if work.action not in _MOST_AT_A_SITE:
@@ -102,8 +106,12 @@ class Market:
         counts = Counter((work.action, work.asset) for work in fitted)
         if any(count > _MOST_AT_A_SITE.get(Action(kind), 1) for (kind, _), count in counts.items()):
             return None
-        too_dear = (work for work in change.add if work.cost > self.bench.dearest_work)
-        return after if all(self.meets_pin(work) for work in too_dear) else None
+        out_of_reach = (
+            work
+            for work in change.add
+            if work.cost > self.bench.dearest_work or self.problem.digging.forbids(work, work.t)
+        )
+        return after if all(self.meets_pin(work) for work in out_of_reach) else None
 
     def pumps_at(self, station: str, equipment: Sequence[Work]) -> dict[str, float]:
         """A station's pumps with their rated kW, once some equipment is there."""

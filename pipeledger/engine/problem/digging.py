@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import TYPE_CHECKING, NamedTuple
 
 from pipeledger.engine.problem.works import Work
+from pipeledger.network.model import Network
 from pipeledger.store.events import WorkRecord
 from pipeledger.store.terms import Action, WorkStatus
 
@@ -27,6 +28,7 @@ class Digging:
     """
 
     def __init__(self, problem: "Problem", others: Sequence["Problem"] = ()) -> None:
+        self._network = problem.network
         self.streets: list[Mapping[int, str]] = []
         self.closed: list[Set[int]] = []
         self.discounts: list[Mapping[int, float]] = []
@@ -55,7 +57,21 @@ class Digging:
 
     def forbids(self, work: Work, t: int) -> bool:
         """Whether a work's street is closed in year t."""
-        return work.asset in self.closed[t] and work.action != Action.OMIT and not work.status
+        if not self.closed[t] or work.action == Action.OMIT or work.status:
+            return False
+        return _pipe_dug(work, self._network) in self.closed[t]
+
+    def first_open(self, work: Work) -> int | None:
+        """The first year, from the work's own on, in which its street is open."""
+        return next((t for t in range(work.t, len(self.closed)) if not self.forbids(work, t)), None)
+
+
+def _pipe_dug(work: Work, network: Network) -> int | None:
+    """The pipe in whose street a work is done. A booster or a valve is cut into its pipe."""
+    if work.fitting is None:
+        return work.asset
+    is_cut_in = work.action in (Action.BOOSTER, Action.REDUCING_VALVE)
+    return network.link_number.get(work.fitting.site) if is_cut_in else None
 
 
 class Bill:
