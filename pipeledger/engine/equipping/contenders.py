@@ -1,11 +1,13 @@
 """Which of the search's finalists are worth a method's full effort on their pipes."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from typing import NamedTuple
 
-from pipeledger.engine.equipping.bench import Bench
+from pipeledger.engine.equipping.market import Market
+from pipeledger.engine.equipping.scheme import Judged
 from pipeledger.engine.equipping.search import Finalists
 from pipeledger.engine.equipping.timing import Timer
+from pipeledger.engine.problem.sites import Offer
 from pipeledger.engine.problem.works import Work, equipment_by
 from pipeledger.engine.runtime.clock import Clock, Progress
 
@@ -21,20 +23,32 @@ class _Entry(NamedTuple):
 
 
 def contenders_among(
-    finalists: Finalists, bench: Bench, timer: Timer | None, count: int, clock: Clock
+    finalists: Finalists, market: Market, timer: Timer | None, count: int, clock: Clock
 ) -> Generator[Progress, None, list[tuple[Work, ...]]]:
     """The plan that is best once the first `count` are timed, and then those that may yet beat it.
 
     With no `timer`, all is built at once.
     """
+    bench = market.bench
     schemes = finalists.schemes[: count if timer else 1]
-    schemes += [one for one in finalists.schemes[len(schemes) :] if not one.scheme.equipment]
+    others = finalists.schemes[len(schemes) :]
+    schemes += [one for one in others if not one.scheme.equipment]
+    if timer:
+        schemes += [one for one in _crowded_out(finalists, market, count) if one not in schemes]
     entries: list[_Entry] = []
+
+    def may_win(judged: Judged, works: tuple[Work, ...]) -> bool:
+        """Whether it would if all its works could wait until the last year."""
+        discount = bench.problem.future.discount
+        saved = sum(work.cost * float(discount[work.t] - discount[-1]) for work in works)
+        least = judged.merit(finalists.price) - saved
+        return len(entries) <= count or least < min(entry.merit for entry in entries)
+
     for i, judged in enumerate(schemes):
         works = tuple(bench.works(judged.scheme))
         if timer is None:
             entries.append(_Entry(works, judged.merit(finalists.price), judged.shortfall))
-        elif not entries or not clock.expired:
+        elif not entries or (not clock.expired and may_win(judged, works)):
             # The first is always timed to its end, which a cancel alone cuts short.
             timed = timer.timed(works, clock if entries else Clock(cancelled=clock.cancelled))
             merit = timed.total + finalists.price * timed.shortfall
@@ -52,3 +66,17 @@ def contenders_among(
     for entry in chosen:
         by_equipment.setdefault(equipment_by(entry.works), entry.works)
     return list(by_equipment.values())
+
+
+def _crowded_out(finalists: Finalists, market: Market, count: int) -> Iterator[Judged]:
+    """The schemes that would be among the first `count`, if only what they take up were on offer.
+
+    They are ranked as if all were built at once, which timing can overturn. So to leave these out
+    would make a plan dearer for having more on offer.
+    """
+    earlier: list[set[Offer | None]] = []
+    for judged in finalists.schemes:
+        offers = {market.offer_of(work) for work in judged.scheme.equipment}
+        if sum(other <= offers for other in earlier) < count:
+            yield judged
+        earlier.append(offers)

@@ -119,7 +119,7 @@ class _Equipper:
         timer = Timer(self.market) if self.chooses_years else None
         clock = self.clock.share(_TIME_FOR_FINALISTS)
         count = self.budget.finalists
-        return (yield from contenders_among(finalists, self.bench, timer, count, clock))
+        return (yield from contenders_among(finalists, self.market, timer, count, clock))
 
     def _comes_too_late(self, works: tuple[Work, ...]) -> bool:
         """Whether a plan fails, and has equipment that waits for its street to open."""
