@@ -2,6 +2,7 @@
 
 import os
 import sys
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -11,6 +12,8 @@ from pipeledger.errors import LedgerError
 
 # Files and folders with this prefix are still being written, or were left by a crash.
 TEMPORARY = ".tmp-"
+# The pauses before a rename is tried again, which come to five seconds.
+_RETRY_SECONDS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.4, 2.0)
 
 
 def temporary_name(folder: Path) -> Path:
@@ -33,11 +36,25 @@ def publish(path: Path, data: bytes) -> None:
             os.fsync(file.fileno())
         if path.exists():
             raise FileExistsError(path)
-        temporary.rename(path)
+        rename(temporary, path)
         sync_folder(path.parent)
     finally:
         with suppress(OSError):
             temporary.unlink(missing_ok=True)
+
+
+def rename(source: Path, target: Path, overwrite: bool = False) -> None:
+    """Rename a file or a folder, and try again for a while if that is denied.
+
+    Windows denies it while a virus scanner, an indexer or a sync client has a new file open.
+    """
+    attempt = source.replace if overwrite else source.rename
+    for seconds in _RETRY_SECONDS:
+        with suppress(PermissionError):
+            attempt(target)
+            return
+        time.sleep(seconds)
+    attempt(target)
 
 
 def sync_folder(folder: Path) -> None:

@@ -14,7 +14,7 @@ from filelock import Timeout
 
 from pipeledger.errors import LedgerError
 from pipeledger.store.events import Event, RunFinished, RunStarted
-from pipeledger.store.files import publish, sync_folder, temporary_name, writing_to
+from pipeledger.store.files import publish, rename, sync_folder, temporary_name, writing_to
 from pipeledger.store.ledger import LOCK_POLL_SECONDS, Ledger, check_name, commit_files, commit_name
 from pipeledger.store.rows import Row, decode, encode, row_of
 
@@ -90,7 +90,7 @@ class Writer:
                 staging.mkdir(parents=True)
                 row = self._next_row(started)
                 publish(staging / commit_name(row.seq), encode([row]))
-                staging.rename(self.folder)
+                rename(staging, self.folder)
                 sync_folder(self.folder.parent)
         except BaseException:
             shutil.rmtree(staging, ignore_errors=True)
