@@ -2,14 +2,14 @@
 
 import hashlib
 import os
-import tempfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 from pipeledger.errors import InputError
 from pipeledger.scenarios.inputs import Inputs, read_inputs
-from pipeledger.store.files import temporary_name
+from pipeledger.scratch import scratch_folder
+from pipeledger.store.files import rename, temporary_name
 from pipeledger.store.history import History
 from pipeledger.store.ledger import Ledger
 
@@ -78,8 +78,8 @@ def inp_of(network: Any) -> bytes:
         raise InputError(
             f"`network` must be a wntr WaterNetworkModel, not {type(network).__name__}."
         )
-    with tempfile.TemporaryDirectory(prefix="pipeledger-") as scratch:
-        path = Path(scratch) / "model.inp"
+    with scratch_folder() as scratch:
+        path = scratch / "model.inp"
         units = network.options.hydraulic.inpfile_units
         wntr.network.write_inpfile(network, str(path), units=units)
         lines = path.read_bytes().splitlines(keepends=True)
@@ -132,6 +132,6 @@ def _write_atomically(path: Path, data: bytes) -> None:
     temporary = temporary_name(path.parent)
     try:
         temporary.write_bytes(data)
-        temporary.replace(path)
+        rename(temporary, path, overwrite=True)
     finally:
         temporary.unlink(missing_ok=True)

@@ -4,8 +4,6 @@ import ctypes
 import locale
 import os
 import re
-import sys
-import tempfile
 import threading
 import weakref
 from enum import IntEnum
@@ -18,6 +16,7 @@ import numpy as np
 
 from pipeledger.arrays import Floats
 from pipeledger.errors import InputError
+from pipeledger.scratch import scratch_folder
 
 
 class Node(IntEnum):
@@ -195,8 +194,7 @@ class Project:
     """
 
     def __init__(self, text: str | bytes, name: str = "network") -> None:
-        with _LOCALE_LOCK, tempfile.TemporaryDirectory(prefix="pipeledger-") as scratch:
-            folder = Path(_ascii_path(scratch))
+        with _LOCALE_LOCK, scratch_folder() as folder:
             source = folder / "in.inp"
             source.write_bytes(text.encode("ascii", "replace") if isinstance(text, str) else text)
             # Creating a project adopts the user's locale, under which EPANET would misread "1.5".
@@ -374,15 +372,3 @@ def _reported_errors(report: Path, last_code: int) -> list[ReportedError]:
         if int(code) != _SUMMARY_OF_ERRORS
     ]
     return errors or [ReportedError(last_code, _error_text(last_code), None)]
-
-
-def _ascii_path(folder: str) -> str:
-    """A name for the folder that EPANET's C library can open.
-
-    On Windows it cannot open accented paths, but every folder there has a plain short name.
-    """
-    if sys.platform == "win32" and not folder.isascii():
-        buffer = ctypes.create_unicode_buffer(1024)
-        if ctypes.windll.kernel32.GetShortPathNameW(folder, buffer, len(buffer)):
-            return buffer.value
-    return folder

@@ -2,10 +2,8 @@
 
 import json
 import struct
-import tempfile
 import warnings
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +13,7 @@ from pipeledger.arrays import Floats
 from pipeledger.errors import InputError
 from pipeledger.reports import frames
 from pipeledger.reports.shapes import link_paths, node_points, work_paths, works_of_pipes
+from pipeledger.scratch import cannot_write, scratch_folder
 from pipeledger.store.events import WorkRecord
 from pipeledger.store.history import History
 
@@ -95,25 +94,26 @@ def geopackage_bytes(history: History, year: int | None) -> bytes:
 
 def geopackage_of(layers: dict[str, tuple[str, pa.Table]], crs: Any) -> bytes:
     """Each layer has its kind of shape, and a table whose `geometry` is well-known binary."""
+    from pyogrio.errors import DataLayerError, DataSourceError
     from pyogrio.raw import write_arrow
 
     # GDAL warns of a layer that has no coordinate system, which the export's notice tells.
-    with (
-        tempfile.TemporaryDirectory(prefix="pipeledger-", ignore_cleanup_errors=True) as scratch,
-        warnings.catch_warnings(action="ignore"),
-    ):
-        path = Path(scratch) / "export.gpkg"
+    with scratch_folder() as scratch, warnings.catch_warnings(action="ignore"):
+        path = scratch / "export.gpkg"
         for name, (shape, table) in layers.items():
-            write_arrow(
-                table,
-                path,
-                layer=name,
-                geometry_name="geometry",
-                geometry_type=shape,
-                crs=crs.to_wkt() if crs else None,
-                # Later versions make the GIS programs of a few years ago warn.
-                dataset_options={"VERSION": "1.2"},
-            )
+            try:
+                write_arrow(
+                    table,
+                    path,
+                    layer=name,
+                    geometry_name="geometry",
+                    geometry_type=shape,
+                    crs=crs.to_wkt() if crs else None,
+                    # Later versions make the GIS programs of a few years ago warn.
+                    dataset_options={"VERSION": "1.2"},
+                )
+            except (DataSourceError, DataLayerError) as error:
+                raise cannot_write(str(error).rpartition(": ")[2]) from error
         return path.read_bytes()
 
 

@@ -4,7 +4,6 @@ import json
 import os
 import subprocess
 import sys
-import tempfile
 import threading
 import uuid
 from concurrent.futures import ThreadPoolExecutor
@@ -16,6 +15,7 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel
 
 from pipeledger.errors import InputError, UnknownName
+from pipeledger.scratch import ScratchError, scratch_folder
 from pipeledger.service.job_requests import JobRequest
 
 MOST_WAITING = 16
@@ -131,11 +131,9 @@ class JobQueue:
 
     def _run(self, job: Job, request: JobRequest) -> None:
         try:
-            with tempfile.TemporaryDirectory(
-                prefix="pipeledger-job-", ignore_cleanup_errors=True
-            ) as folder:
-                self._run_in_process(job, request, Path(folder) / "cancel")
-        except OSError as error:
+            with scratch_folder() as folder:
+                self._run_in_process(job, request, folder / "cancel")
+        except ScratchError as error:
             job.error = f"The job could not be started: {error}"
             job.status = JobStatus.FAILED
 
