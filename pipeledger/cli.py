@@ -70,6 +70,9 @@ def init(
     output: Annotated[
         Path | None, Option("--output", "-o", help="A folder, or the study's file name.")
     ] = None,
+    encoding: Annotated[
+        str | None, Option(help="The file's code page, such as cp1250; by default it is guessed.")
+    ] = None,
 ) -> None:
     """Write a commented study and tables that run as they are, and say what they assume."""
 

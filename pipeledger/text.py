@@ -16,6 +16,9 @@ _BYTE_ORDER_MARKS = (
 )
 _SAMPLE_BYTES = 2000  # how much of a file is looked at for the zero bytes of UTF-16
 
+# In place of a code page's name: whichever of `_CODE_PAGES` is likeliest. Runs that did not record
+# their files' code pages were read so, and replay only while this choice stays as it is.
+WESTERN = "western"
 # Excel's "CSV", "CSV (MS-DOS)" and "CSV (Macintosh)"; Latin-1 accepts any byte.
 _CODE_PAGES = ("cp1252", "cp850", "mac_roman", "latin-1")
 # The right code page tends to give these characters, and a wrong one capitals inside words.
@@ -38,12 +41,21 @@ class Decoded(NamedTuple):
     mark: bytes = b""
 
 
-def decode(data: bytes) -> Decoded:
-    """Read text of an unknown encoding. This never fails.
+def decode(data: bytes, code_page: str = WESTERN) -> Decoded:
+    """Read text as Unicode if it is, and otherwise in the code page. This never fails."""
+    if unicode := as_unicode(data):
+        return unicode
+    if code_page != WESTERN:
+        return Decoded(data.decode(code_page, "replace"), code_page)
+    readings = []
+    for western in _CODE_PAGES:
+        with suppress(UnicodeDecodeError):
+            readings.append(Decoded(data.decode(western), western))
+    return max(readings, key=_plausibility)
 
-    A byte-order mark settles it. Without one it is UTF-16 or UTF-8 if the bytes fit, and otherwise
-    the likeliest Western code page.
-    """
+
+def as_unicode(data: bytes) -> Decoded | None:
+    """The text, if it has a byte-order mark or its bytes fit UTF-16 or UTF-8."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             text = data.removeprefix(mark).decode(encoding, "replace")
@@ -52,11 +64,7 @@ def decode(data: bytes) -> Decoded:
         return Decoded(data.decode(utf16, "replace"), utf16)
     with suppress(UnicodeDecodeError):
         return Decoded(data.decode("utf-8"), "utf-8")
-    readings = []
-    for code_page in _CODE_PAGES:
-        with suppress(UnicodeDecodeError):
-            readings.append(Decoded(data.decode(code_page), code_page))
-    return max(readings, key=_plausibility)
+    return None
 
 
 def _utf16_encoding(sample: bytes) -> str | None:
@@ -93,6 +101,11 @@ def unguard_cell(text: str) -> str:
 def printable(text: str) -> str:
     """Text with a stand-in for each control code, which a terminal obeys and a workbook refuses."""
     return _CONTROL_CODE.sub("\N{REPLACEMENT CHARACTER}", text)
+
+
+def comparable_name(file_name: str) -> str:
+    """A file's name as Windows and macOS compare it: without case, or the coding of its accents."""
+    return unicodedata.normalize("NFC", file_name).casefold()
 
 
 def one_spelling(label: str | None) -> str | None:

@@ -166,10 +166,10 @@ def test_the_next_step_for_a_model_whose_tank_starts_empty():
 def test_the_next_step_can_be_to_exempt_a_node():
     study = FAULTS / "unreachable-node-overbuild" / "study.toml"
     options = next_options(pl.plan(study, effort=0))
-    assert options == ['limits.exempt=["HILL"]']
+    assert options == ["limits.exempt=['HILL']"]
     again = pl.plan(study, effort=0, set=options)
     assert again.feasible
-    assert "no limit holds at HILL" in " ".join(again.checked)
+    assert "only the safeguards hold at HILL" in " ".join(again.checked)
 
 
 def test_leakage_need_not_grow_with_the_town():

@@ -7,6 +7,7 @@ import pandas as pd
 from pipeledger.api.common import PathLike, Settings, StudyLike, inputs_of
 from pipeledger.api.recording import Recorder, Watcher, check_seed, start_event
 from pipeledger.building.run import METHOD, plumbing_events
+from pipeledger.building.schema import BuildingSpec
 from pipeledger.building.site import load_site
 from pipeledger.engine.runs.recorded import with_files
 from pipeledger.reports import frames
@@ -34,7 +35,7 @@ def plumbing(
 ) -> BuildingResult:
     """The cheapest layout and sizes of a building's water supply that meet the regulation."""
     recorder = Recorder(ledger, name, time_limit, progress)
-    era = EraRecord(scenario=scenario, overrides=parse_overrides(set))
+    era = EraRecord(scenario=scenario, overrides=parse_overrides(set, BuildingSpec))
     # Overrides may name files in the working folder, unless the study itself is not from disk.
     folder = None if isinstance(study, Inputs) else Path()
     inputs = with_files(inputs_of(study), era.overrides, folder)

@@ -4,7 +4,6 @@ Solving needs SciPy and EPANET, which take longer to import than most answers ta
 may solve is imported inside the function that needs it.
 """
 
-import tempfile
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
@@ -22,6 +21,7 @@ from pipeledger.reports.results import Comparison, Explanation, Verification, Wr
 from pipeledger.reports.why import explain, touching
 from pipeledger.reports.why_breaks import BreakReasons
 from pipeledger.reports.words import work_phrase
+from pipeledger.scratch import scratch_folder
 from pipeledger.store.audit import audit
 from pipeledger.store.history import History
 from pipeledger.store.query import SECONDS, run_query
@@ -173,7 +173,7 @@ def export(
     suffix = path.suffix.lower()
     if point is not None:
         history = history_of_point(store, history, point, explain=suffix == ".xlsx")
-    data, notices = exported(store, history, suffix, year, condition, keep_times)
+    data, notices, _ = exported(store, history, suffix, year, condition, keep_times)
     return Written(write_output(store, path, data), notices)
 
 
@@ -205,11 +205,13 @@ def to_wntr(
     store = open_ledger(ledger)
     network_file = exported(store, history_of(store, run), ".inp", year, condition)
     with (
-        tempfile.TemporaryDirectory(prefix="pipeledger-") as scratch,
+        scratch_folder() as scratch,
         warnings.catch_warnings(action="ignore"),
     ):
-        path = Path(scratch) / "model.inp"
-        path.write_text(decode(network_file.data).text, encoding="utf-8", newline="")
+        path = scratch / "model.inp"
+        path.write_text(
+            decode(network_file.data, network_file.encoding).text, encoding="utf-8", newline=""
+        )
         try:
             return wntr.network.WaterNetworkModel(str(path))
         except Exception as error:  # WNTR's reader raises anything from KeyError to its own types

@@ -94,7 +94,7 @@ def _with_model(inputs: Inputs, network: Any) -> tuple[Inputs, str]:
     while inputs.files.get(name, data) != data:
         copies += 1
         name = f"{path.stem} ({copies}){path.suffix}"
-    return Inputs(inputs.study, {**inputs.files, name: data}, paths), name
+    return replace(inputs, files={**inputs.files, name: data}, paths=paths), name
 
 
 def _with_table(
@@ -110,4 +110,5 @@ def _with_table(
         name = Path(built).name
         data = read_file(Path(built))
         paths = (*paths, Path(built))
-    return Inputs(inputs.study, {**inputs.files, f"works:{name}": data}, paths), (name, data)
+    files = {**inputs.files, f"works:{name}": data}
+    return replace(inputs, files=files, paths=paths), (name, data)

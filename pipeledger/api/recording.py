@@ -66,6 +66,9 @@ def start_event(
     """The first event of a run on any kind of study, whose last era has the keys of `spec`."""
     assumptions = spec.model_dump(mode="json")
     assumptions["conditions"] = dict(enumerate(assumptions.get("conditions", ())))
+    if inputs.guessed_pages:
+        # A later release might guess otherwise, and the run must keep its IDs.
+        settings = {**settings, "code_pages": inputs.guessed_pages}
     return RunStarted(
         kind=kind,
         method=method,

@@ -9,6 +9,7 @@ from typing import Any
 from pipeledger.api.common import PathLike, inp_of
 from pipeledger.errors import InputError, suggestion
 from pipeledger.reports.results import FirstStudy, Written
+from pipeledger.scenarios.code_pages import code_page_named
 from pipeledger.scenarios.inputs import packaged_network, read_file
 from pipeledger.starter.draft import Draft, draft_study
 from pipeledger.starter.study_text import FileNames
@@ -20,12 +21,14 @@ _TABLE_NAMES = ("catalog.csv", "equipment.csv", "pipes.csv", "nodes.csv")
 _MODEL_NAME = "network.inp"  # under which a WNTR model is saved
 
 
-def init(network: PathLike | Any, output: PathLike | None = None) -> Written:
+def init(
+    network: PathLike | Any, output: PathLike | None = None, *, encoding: str | None = None
+) -> Written:
     """Write a commented study, its tables and sample price lists, and say what they assume.
 
     `network` is an .inp file, a WNTR model, `wntr:NAME`, or `example:NAME` for a whole example.
     `output` is a folder, or the study's own name; by default, study.toml beside the network.
-    Nothing is overwritten.
+    `encoding` is the file's code page, where the guess is wrong. Nothing is overwritten.
     """
     name = os.fspath(network) if isinstance(network, str | os.PathLike) else ""
     if not name:
@@ -45,7 +48,16 @@ def init(network: PathLike | Any, output: PathLike | None = None) -> Written:
     path = Path(name)
     study = _study_path(output, path.parent)
     reference = _relative_path(path, study.parent)
-    return _write_study(study, read_file(path), path.name, reference, other_files={})
+    return _write_study(study, read_file(path), path.name, reference, {}, _code_page(encoding))
+
+
+def _code_page(encoding: str | None) -> str | None:
+    code_page = code_page_named(encoding or "")
+    if encoding and not code_page:
+        raise InputError(
+            f"--encoding {encoding}: there is no such code page. Give one like cp1250."
+        )
+    return code_page
 
 
 def _study_path(output: PathLike | None, default_folder: Path) -> Path:
@@ -93,11 +105,18 @@ def example_files(name: str, study_name: str = _STUDY_NAME) -> dict[str, bytes]:
 
 
 def _write_study(
-    study: Path, network: bytes, shown_name: str, reference: str, other_files: dict[str, bytes]
+    study: Path,
+    network: bytes,
+    shown_name: str,
+    reference: str,
+    other_files: dict[str, bytes],
+    encoding: str | None = None,
 ) -> Written:
     """Write a study that names its network as `reference`, and its tables beside it."""
     tables = (_free_name(study, name) for name in _TABLE_NAMES)
-    draft = draft_study(network, shown_name, FileNames(study.name, reference, *tables))
+    draft = draft_study(
+        network, shown_name, FileNames(study.name, reference, *tables)._replace(encoding=encoding)
+    )
     _write_files(study, draft.files | other_files)
     tables_written = [name for name in draft.files if name != study.name]
     return FirstStudy(study, draft.notices, tables_written, draft.assumed, draft.edit_first)

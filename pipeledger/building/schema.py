@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator
 
-from pipeledger.scenarios.keys import Part, key
+from pipeledger.scenarios.keys import CodePage, Part, key
 from pipeledger.scenarios.quantities import Flow, Head, Length, Number, Velocity, in_plain_units
 
 # A length in metres that, unlike `Length`, may be negative, as a basement's level is.
@@ -44,5 +44,9 @@ class BuildingSpec(Part):
 
     drawing: str = key(..., "DXF, or a data extraction as CSV, .xls or .xlsx")
     catalog: str = key(..., "table of pipes for sale, with roughness in mm")
+    encoding: CodePage | None = key(
+        None,
+        "code page of any table that is not Unicode, such as `cp1250`; by default it is guessed",
+    )
     currency: str = key("", "shown beside amounts")
     plumbing: Plumbing = Plumbing()

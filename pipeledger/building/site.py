@@ -114,10 +114,11 @@ def load_site(inputs: Inputs, era: EraRecord) -> Site:
         )
     spec = resolve(BuildingSpec, inputs, era.scenario, era.overrides)
     faults = Faults()
-    notices: list[str] = []
-    catalog = read_catalog(spec.catalog, inputs.files[spec.catalog], faults, notices)
+    inputs = inputs.in_encoding(spec.encoding)
+    notices = inputs.notices_on_files(spec, faults)
+    catalog = read_catalog(spec.catalog, inputs.content(spec.catalog), faults, notices)
     _check_roughness(catalog, faults)
-    drawing = read_drawing(spec.drawing, inputs.files[spec.drawing], spec.plumbing, faults)
+    drawing = read_drawing(spec.drawing, inputs.content(spec.drawing), spec.plumbing, faults)
     faults.raise_if_any()
 
     _check_points(drawing, faults)

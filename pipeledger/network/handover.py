@@ -52,9 +52,9 @@ class Handover(NamedTuple):
     refusal: ReportedError | None
 
 
-def made_acceptable(data: bytes) -> Handover:
+def made_acceptable(data: bytes, code_page: str) -> Handover:
     """Put the sections in order, and comment out what EPANET refuses and hydraulics can spare."""
-    text, encoding, mark = decode(data)
+    text, encoding, mark = decode(data, code_page)
     lines = _in_order(_without_harmful_lines(_sectioned(text)))
     readable = "utf-8" if encoding.startswith(("utf-16", "utf-32")) else encoding
     dropped: list[int] = []
@@ -81,11 +81,11 @@ def made_acceptable(data: bytes) -> Handover:
     )
 
 
-def with_comments(data: bytes, comments: list[str]) -> bytes:
+def with_comments(data: bytes, code_page: str, comments: list[str]) -> bytes:
     """A file with some lines of comment at its top."""
     if not comments:
         return data
-    text, encoding, mark = decode(data)
+    text, encoding, mark = decode(data, code_page)
     newline = "\r\n" if "\r\n" in text else "\n"
     lines = "".join(f"; {comment}{newline}" for comment in comments)
     return mark + (lines + text).encode(encoding, "replace")

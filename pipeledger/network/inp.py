@@ -127,12 +127,14 @@ def section_opened_by(tokens: list[str]) -> str | None:
     return name if len(tokens) == 1 or name in SECTIONS else None
 
 
-def read_inp(name: str, data: bytes, split_at_no_break_spaces: bool = False) -> InpFile:
+def read_inp(
+    name: str, data: bytes, code_page: str, split_at_no_break_spaces: bool = False
+) -> InpFile:
     """Split a file into rows of tokens, as far as [END]. Nothing but [JUNCTIONS] is required.
 
     A no-break space inside a word is part of it, as it is to EPANET, unless asked otherwise.
     """
-    text, encoding, mark = decode(data)
+    text, encoding, mark = decode(data, code_page)
     lines = [_with_plain_spaces(line, split_at_no_break_spaces) for line in lines_of(text)]
     return _parsed(name, lines, range(1, len(lines) + 1), encoding, mark)
 

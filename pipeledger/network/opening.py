@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from pipeledger.errors import InputError
+from pipeledger.network.doubts import doubts_about
 from pipeledger.network.inp import NO_BREAK_SPACE, SECTIONS, InpFile, InpRow, read_inp
 from pipeledger.network.mending import mended
 from pipeledger.network.refusals import in_users_terms
@@ -20,13 +21,13 @@ class Opened(NamedTuple):
     project: Project
 
 
-def open_inp(name: str, data: bytes) -> Opened:
+def open_inp(name: str, data: bytes, code_page: str) -> Opened:
     """Open a file as EPANET reads it, or raise `InputError` with all its faults.
 
     Text that was pasted from a page may have no-break spaces between its values. They are taken to
     separate values only if the file cannot be read with them as letters of its IDs.
     """
-    inp = read_inp(name, data)
+    inp = read_inp(name, data, code_page)
     rows = _rows_with_no_break_spaces(inp)
     if not rows:
         return _opened(inp)
@@ -42,7 +43,7 @@ def open_inp(name: str, data: bytes) -> Opened:
     except InputError as error:
         refusals.append(error)
     try:
-        as_spaces = _opened(read_inp(name, data, split_at_no_break_spaces=True))
+        as_spaces = _opened(read_inp(name, data, code_page, split_at_no_break_spaces=True))
     except InputError as error:
         raise min([*refusals, error], key=lambda refusal: len(refusal.problems)) from None
     as_spaces.translation.notices.append(
@@ -60,7 +61,7 @@ def _rows_with_no_break_spaces(inp: InpFile) -> list[InpRow]:
 def _opened(inp: InpFile) -> Opened:
     inp, notices = mended(inp)
     translation = translate(inp)
-    translation.notices += notices
+    translation.notices += [*notices, *doubts_about(inp)]
     try:
         return Opened(inp, translation, Project(translation.text, inp.name))
     except Refused as refused:

@@ -18,6 +18,7 @@ from pipeledger.network.opening import open_inp
 from pipeledger.network.toolkit import Count, Link, Node, Option, Project, Time, si_power_correction
 from pipeledger.network.translate import Translation
 from pipeledger.network.units import FOOT, PRESSURE_UNITS, Formula, Units
+from pipeledger.text import WESTERN
 
 # m²/s. The file's viscosity is a multiple of this, EPANET's value for water.
 WATER_VISCOSITY = 1.1e-5 * FOOT**2
@@ -39,14 +40,14 @@ _PUMP_POWER = re.compile(
 
 
 @lru_cache(maxsize=2)
-def read_network(name: str, data: bytes) -> Network:
+def read_network(name: str, data: bytes, code_page: str = WESTERN) -> Network:
     """As `network_in`, but cached, so callers must not change its arrays."""
-    return network_in(name, data)
+    return network_in(name, data, code_page)
 
 
-def network_in(name: str, data: bytes) -> Network:
+def network_in(name: str, data: bytes, code_page: str) -> Network:
     """Read a file that messages will call `name`, or raise `InputError` with all its faults."""
-    inp, translation, project = open_inp(name, data)
+    inp, translation, project = open_inp(name, data, code_page)
     formula = list(Formula)[round(project.call("getoption", Option.FORMULA))]
     units = Units.of(project.call("getflowunits"), formula)
     if units.metric:

@@ -22,7 +22,9 @@ _SHARE_COMPARED = 0.1
 
 
 def backtest(mains: Mains, log: Log) -> Backtest | None:
-    """None if the log is too short to hold any years back."""
+    """None if the log is too short to hold any years back, or its earlier years are not whole."""
+    if log.has_last_only:
+        return None
     years = min(RECENT_YEARS, log.counts.shape[1] // (1 + _YEARS_FITTED_PER_YEAR_TESTED))
     earlier = log.up_to(log.until - years)
     is_there = (mains.laid <= earlier.until) | ~mains.is_dated
@@ -54,8 +56,15 @@ def _caught(risk: Floats, length: Floats, breaks: Floats) -> list[float]:
     return list(np.interp(SHARES_OF_LENGTH, length_so_far, breaks_so_far).round(4).tolist())
 
 
-def doubts_about_size(log: Log) -> list[str]:
-    """A sentence, if the log is too short or has too few breaks."""
+def doubts_about_log(log: Log) -> list[str]:
+    """A sentence, if the log lacks the earlier breaks, is too short or has too few."""
+    if log.has_last_only:
+        return [
+            "Hardly any main ever breaks twice in these records, so they seem to keep only each "
+            "main's last break. A main counts only from that break on, its own breaks and its "
+            "street's are not weighed, and the forecast cannot be tested. The worst mains will "
+            "break more than it says: export every break if you can."
+        ]
     breaks = int(log.counts.sum())
     if breaks >= _FEW_BREAKS and log.counts.shape[1] >= _FEW_YEARS:
         return []
@@ -68,7 +77,7 @@ def doubts_about_size(log: Log) -> list[str]:
 
 def doubts_about(log: Log, test: Backtest | None) -> list[str]:
     """Why the forecast should not be trusted, if there is any reason."""
-    if doubts := doubts_about_size(log):
+    if doubts := doubts_about_log(log):
         return doubts
     if test is None:
         return ["There are too few records in the first years, or the last, to test the forecast."]

@@ -5,25 +5,37 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeledger.arrays import Bools, Ints
+from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.errors import InputError, listed
 from pipeledger.records.mains import NO_MAIN, Mains
 from pipeledger.records.places import Ground
 from pipeledger.records.sources import RowNotes, Source
-from pipeledger.scenarios.years import is_placeholder, year_in
+from pipeledger.scenarios.years import dates_in, is_placeholder
 
 # A log is taken to be full in a year that has this share of the breaks of a typical year.
 _SHARE_OF_FULL_YEAR = 0.4
 _YEARS_COMPARED = 5
 _IDS_SHOWN = 3
 _NO_YEAR = 0
+_NEW_YEARS_DAY = "1 1"  # which is also written where only the year is known
+_MONTHS = 12
+# With more rows than this share on the main and the date of another, a coarse log may have repeats.
+_MANY_ALIKE = 1 / 3
+# A log keeps one break for each main if chance alone would have made this many mains break again,
+# and under this share of that number did.
+_ENOUGH_BREAKING_AGAIN = 5
+_SHARE_BREAKING_AGAIN = 0.2
 
 
 class Log(NamedTuple):
-    """The breaks of each main (rows) in each year (columns), from `since` to `until`."""
+    """The breaks of each main (rows) in each year (columns), from `since` to `until`.
+
+    If it `has_last_only`, it says nothing of a main in the years before its latest break.
+    """
 
     since: int
     counts: Ints
+    has_last_only: bool = False
 
     @property
     def until(self) -> int:
@@ -32,7 +44,12 @@ class Log(NamedTuple):
 
     def up_to(self, year: int) -> "Log":
         """As it stood at that year's end."""
-        return Log(self.since, self.counts[:, : max(year - self.since + 1, 0)])
+        return self._replace(counts=self.counts[:, : max(year - self.since + 1, 0)])
+
+    def is_logged(self, year: int) -> Bools:
+        """By main, whether a break in that year would be in the log."""
+        later = self.counts[:, year - self.since + 1 :]
+        return np.asarray(~(later.any(axis=1) & self.has_last_only))
 
 
 class BreaksReader:
@@ -51,7 +68,9 @@ class BreaksReader:
         self._mains = mains
         self._ground = ground
         self._notes = notes
-        years = (year_in(record["date"] or "", this_year) or _NO_YEAR for record in self._records)
+        self.notices: list[str] = []
+        self._dates = dates_in([record["date"] for record in self._records], this_year)
+        years = (date.year or _NO_YEAR for date in self._dates)
         real = (year * (not is_placeholder(year, this_year, this_year)) for year in years)
         self._years = np.fromiter(real, dtype=int)
         self._is_dated = np.array(source.wanted, dtype=bool) & (self._years != _NO_YEAR)
@@ -60,6 +79,16 @@ class BreaksReader:
                 f"{source.table.place}: no break has a date that can be read. "
                 'Name that column with records.columns = { date = "..." }.'
             )
+
+    @property
+    def first_year(self) -> int:
+        """That of the earliest break."""
+        return int(self._years[self._is_dated].min())
+
+    @property
+    def breaks_a_year(self) -> float:
+        """The mean, from the earliest break to the latest."""
+        return int(self._is_dated.sum()) / (self.last_year - self.first_year + 1)
 
     @property
     def last_year(self) -> int:
@@ -97,9 +126,12 @@ class BreaksReader:
             raise InputError(self._nothing_matches(has_places, within))
 
         counts = np.zeros((len(mains.ids), until - since + 1), dtype=int)
+        tells_days = self._tells_days()
+        seen = set()
         for row, record in enumerate(self._records):
             main = main_of[row]
             year = self._years[row]
+            day = self._dates[row].day
             if not self._source.wanted[row]:
                 reason = "records.only does not list it"
             elif year == _NO_YEAR:
@@ -114,11 +146,26 @@ class BreaksReader:
                 reason = "it names no main"
             elif mains.is_dated[main] and year <= mains.laid[main]:
                 reason = "it is no later than its main's year, and so was on an earlier pipe"
+            elif tells_days and day not in ("", _NEW_YEARS_DAY) and (main, year, day) in seen:
+                reason = "it repeats the main and the day of an earlier row"
             else:
+                seen.add((main, year, day))
                 counts[main, year - since] += 1
                 continue
             self._notes.left_out(self._source, record, reason)
-        return Log(since, counts)
+        if (alike := int(counts.sum()) - len(seen)) > _MANY_ALIKE * counts.sum():
+            self.notices.append(
+                f"{self._source.table.place}: {alike:,} rows have the main and the date of an "
+                "earlier row. The dates give no day, so each counts as a break. If they are "
+                "repeats, remove them."
+            )
+        return Log(since, counts, _has_one_break_each(counts, mains.length))
+
+    def _tells_days(self) -> bool:
+        """Some logs put every break on one day of its year, or on the first of its month."""
+        dates = {self._dates[row] for row in np.flatnonzero(self._is_dated)}
+        days = {date.day for date in dates}
+        return len(days) > min(_MONTHS, max(len(dates) / 2, 1))
 
     def _by_id(self) -> Ints:
         number = self._mains.number
@@ -160,3 +207,17 @@ class BreaksReader:
             f"{fault}, whose IDs are like {listed(self._mains.ids[:_IDS_SHOWN])}. "
             "Add a column of them, or export both tables with their geometry."
         )
+
+
+def _has_one_break_each(counts: Ints, length: Floats) -> bool:
+    """Whether far fewer mains break twice than would if every metre were as likely to break.
+
+    Real mains differ, which makes second breaks commoner still.
+    """
+    by_main = counts.sum(axis=1)
+    mean = by_main.sum() * length / length.sum()
+    by_chance = float((1 - np.exp(-mean) * (1 + mean)).sum())
+    breaking_again = int((by_main > 1).sum())
+    return (
+        by_chance >= _ENOUGH_BREAKING_AGAIN and breaking_again < _SHARE_BREAKING_AGAIN * by_chance
+    )

@@ -10,6 +10,7 @@ from pipeledger.measures import METRES_PER_KM
 from pipeledger.network.read import read_network
 from pipeledger.network.units import Formula
 from pipeledger.records.backtest import backtest, doubts_about
+from pipeledger.records.mains import Mains
 from pipeledger.records.rates import BreakModel, Cause, fitted
 from pipeledger.records.reading import Recorded, Request, read_records
 from pipeledger.records.renewal import Renewals, renewals
@@ -24,6 +25,7 @@ from pipeledger.scenarios.years import LAST_COUNTED_YEAR
 from pipeledger.store import events as ev
 
 _USUAL_YEARS = 20  # for a study with no horizon
+_FEW_UNSIZED = 0.1  # of the mains; so many with no diameter get only a notice
 # The series of `MainsRecorded` that has each cause's factor.
 FACTOR_SERIES = {
     Cause.AGE: "by_age",
@@ -55,6 +57,9 @@ def load_forecast(inputs: Inputs, era: ev.EraRecord, until: int | None) -> Forec
     """Read a study and its records. One with a network is checked as any other."""
 
     def place(*key: str | int) -> str:
+        dotted = ".".join(map(str, key))
+        if dotted in era.overrides:
+            return f"--set {dotted}"
         return inputs.place(*key, scenarios=ancestry(inputs, era.scenario))
 
     keys = raw_keys(inputs, era.scenario, era.overrides)
@@ -63,24 +68,28 @@ def load_forecast(inputs: Inputs, era: ev.EraRecord, until: int | None) -> Forec
             f"{place('records')}: a forecast needs [records], with `mains` and `breaks`. Add them."
         )
     spec: Spec | RecordsSpec
-    network = crs = None
     if "network" in keys:
         spec = resolve(Spec, inputs, era.scenario, era.overrides)
-        network = read_network(spec.network, inputs.files[spec.network])
-        crs = spec.map.crs
     else:
         spec = resolve(RecordsSpec, inputs, era.scenario, era.overrides)
     assert spec.records is not None, "it was looked for"
 
-    notices: list[str] = []
+    inputs = inputs.in_encoding(spec.encoding)
+    faults = Faults()
+    notices = inputs.notices_on_files(spec, faults)
+    faults.raise_if_any()
+    network = crs = None
+    if isinstance(spec, Spec):
+        name = spec.network
+        network = read_network(name, inputs.files[name], inputs.code_page(name))
+        crs = spec.map.crs
     catalog: Sequence[Item] = ()
     if spec.catalog:
-        faults = Faults()
         chosen = chosen_titles(place, ("catalog_columns",), spec.catalog_columns, CATALOG)
-        catalog = read_catalog(spec.catalog, inputs.files[spec.catalog], faults, notices, chosen)
+        catalog = read_catalog(spec.catalog, inputs.content(spec.catalog), faults, notices, chosen)
         faults.raise_if_any()
     horizon = spec.horizon
-    request = Request(spec.records, inputs.files, place, horizon.start_year, network, crs)
+    request = Request(spec.records, inputs, place, horizon.start_year, network, crs)
     recorded = read_records(request, until)
 
     first = recorded.log.until + 1
@@ -134,6 +143,7 @@ def forecast_events(forecast: Forecast) -> Iterator[ev.Event]:
     discount = np.where(t > 0, (1 + spec.horizon.interest_rate) ** -t.astype(float), 0.0)
     repairs = float(discount @ expected @ renewed.repair_cost)
     warnings = doubts_about(log, test)
+    warnings += _doubts_about_sizes(mains)
     if not forecast.catalog or not renewed.repair_cost.any():
         warnings.append(
             "No year of renewal is given. That takes a catalog, and bursts.default.repair_cost."
@@ -143,13 +153,24 @@ def forecast_events(forecast: Forecast) -> Iterator[ev.Event]:
     )
 
 
+def _doubts_about_sizes(mains: Mains) -> list[str]:
+    unsized = mains.diameter_mm[~mains.is_sized]
+    if len(unsized) <= _FEW_UNSIZED * len(mains.ids):
+        return []
+    return [
+        f"{len(unsized):,} of the {len(mains.ids):,} mains have no diameter, and are assumed to be "
+        f"{unsized[0]:.0f} mm. What replacing them costs, and when it pays, rest on that. "
+        'Add the column, or name it with records.columns = { diameter_mm = "..." }.'
+    ]
+
+
 def _mains_event(model: BreakModel, renewed: Renewals, year: int) -> ev.MainsRecorded:
     mains = model.mains
     past = model.traits.past
     factors = {FACTOR_SERIES[cause]: values for cause, values in model.factors(year).items()}
     series = {
         "length": mains.length,
-        "diameter": mains.diameter_mm,
+        "diameter": np.where(mains.is_sized, mains.diameter_mm, np.nan),
         "laid": np.where(mains.is_dated, mains.laid, np.nan),
         "breaks": past.ever,
         "recent_breaks": past.recent,

@@ -1,5 +1,6 @@
 """The register of mains, with what it lacks taken from the network, the map, or similar mains."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,30 +10,34 @@ from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.errors import InputError
 from pipeledger.measures import MM_PER_INCH
 from pipeledger.network.model import Network
+from pipeledger.records.lengths import Measured, checked_lengths
 from pipeledger.records.places import Ground, drawn_in
 from pipeledger.records.sources import RowNotes, Source
-from pipeledger.scenarios.geometries import Geometries
+from pipeledger.scenarios.coordinate_systems import Geometries
 from pipeledger.scenarios.materials import material_named
 from pipeledger.scenarios.tables import Record
-from pipeledger.scenarios.years import is_placeholder, year_in
+from pipeledger.scenarios.years import dates_in, is_placeholder
 from pipeledger.text import one_spelling
 
 UNKNOWN_MATERIAL = "unknown"
 NO_MAIN = -1
 _WIDEST_TYPICAL_INCHES = 30  # a register whose typical main is narrower than this is in inches
 _USUAL_DIAMETER_MM = 150.0
+_PARTS_COMPARED = 20  # a column that is no ID at all may give one main thousands
 
 
 @dataclass(frozen=True)
 class Mains:
     """`laid` is a calendar year, which is only a guess unless the main `is_dated`.
 
-    `roughness` is NaN where it is unknown. `of_row` has, for each row of the register, its main.
+    Likewise `diameter_mm`, unless it `is_sized`. `roughness` is NaN where it is unknown. `of_row`
+    has, for each row of the register, its main.
     """
 
     ids: list[str]
     length: Floats
     diameter_mm: Floats
+    is_sized: Bools
     material: list[str]
     laid: Ints
     is_dated: Bools
@@ -70,12 +75,15 @@ class MainsReader:
         )
 
     @cached_property
+    def _own_geometries(self) -> Geometries | None:
+        return self._source.geometries()
+
+    @cached_property
     def geometries(self) -> Geometries | None:
         """A line for each row, from the register or else from the network file."""
-        geometries = self._source.geometries()
-        if geometries is None and self._network is not None:
-            geometries = drawn_in(self._network, [one["id"] for one in self._records], self._crs)
-        return geometries
+        if self._own_geometries is None and self._network is not None:
+            return drawn_in(self._network, [one["id"] for one in self._records], self._crs)
+        return self._own_geometries
 
     @cached_property
     def ground(self) -> Ground | None:
@@ -89,9 +97,10 @@ class MainsReader:
             lengths = np.where(lengths > 0, lengths, self.ground.lengths())
         number: dict[str, int] = {}
         first_rows = []
+        rows_of: dict[str, list[int]] = defaultdict(list)
         of_row = np.full(len(lengths), NO_MAIN)
         for row, record in enumerate(self._records):
-            if objection := self._objection_to(row, lengths[row]):
+            if objection := self._objection_to(row, lengths[row], rows_of[record["id"]]):
                 self._notes.left_out(self._source, record, objection)
                 continue
             if record["id"] in number:
@@ -100,6 +109,7 @@ class MainsReader:
                 )
             else:
                 first_rows.append(row)
+            rows_of[record["id"]].append(row)
             of_row[row] = number.setdefault(record["id"], len(number))
         if not number:
             raise InputError(
@@ -111,11 +121,13 @@ class MainsReader:
         records = [self._records[row] for row in first_rows]
         materials = [material_of(record["material"]) for record in records]
         laid, is_dated = self._years_laid(records, materials)
+        diameters, is_sized = self._diameters(rows)
         is_used = of_row != NO_MAIN
         return Mains(
             ids=list(number),
             length=np.bincount(of_row[is_used], lengths[is_used]),
-            diameter_mm=self._diameters(rows),
+            diameter_mm=diameters,
+            is_sized=is_sized,
             material=materials,
             laid=laid,
             is_dated=is_dated,
@@ -124,12 +136,22 @@ class MainsReader:
             of_row=of_row,
         )
 
-    def _objection_to(self, row: int, length: float) -> str | None:
+    def _objection_to(self, row: int, length: float, earlier_parts: list[int]) -> str | None:
         if not self._source.wanted[row]:
             return "records.only does not list it"
         if not self._records[row]["id"]:
             return "it has no ID"
+        if any(self._are_the_same(row, part) for part in earlier_parts[-_PARTS_COMPARED:]):
+            return "it repeats an earlier row"
         return None if length > 0 else "it has no length that can be read"
+
+    def _are_the_same(self, row: int, other: int) -> bool:
+        """Two parts of a main differ in their lines or, if they have none, in some cell."""
+        if self._records[row].values != self._records[other].values:
+            return False
+        if self._own_geometries is not None:
+            return bool(self._own_geometries.shapes[row] == self._own_geometries.shapes[other])
+        return self._source.table.rows[row].cells == self._source.table.rows[other].cells
 
     def _column(self, name: str) -> Floats:
         return np.array([record[name] or np.nan for record in self._records], dtype=float)
@@ -139,26 +161,47 @@ class MainsReader:
 
     @cached_property
     def _stated_lengths(self) -> Floats:
-        lengths = self._column("length_m")
+        stated = self._column("length_m")
+        measured = self._measured if (stated > 0).any() else None
+        lengths = checked_lengths(self._source.table, stated, measured, self.notices)
         return self._or_models(lengths, self._network.length) if self._network else lengths
 
-    def _diameters(self, rows: Ints) -> Floats:
+    @cached_property
+    def _measured(self) -> Measured | None:
+        """By the register's lines if their unit is known, or else by the model."""
+        import shapely
+
+        unknown = np.full(len(self._records), np.nan)
+        lines = self._own_geometries
+        if lines and (lines.crs or lines.metres_per_unit):
+            metres = Ground(lines, unknown).lengths()
+            return Measured(metres, "its lines", shapely.length(lines.shapes))
+        if self._network is None:
+            return None
+        # A main in several parts has no one row that is as long as its pipe.
+        is_whole = np.bincount(self._links + 1)[self._links + 1] == 1
+        metres = np.where(is_whole, self._or_models(unknown, self._network.length), np.nan)
+        return Measured(metres, "the model's pipes")
+
+    def _diameters(self, rows: Ints) -> tuple[Floats, Bools]:
+        """A main with none gets the median."""
         diameters = self._column("diameter_mm")
         if np.isfinite(diameters).any() and np.nanmedian(diameters) < _WIDEST_TYPICAL_INCHES:
             diameters *= MM_PER_INCH
-            self.notices.append(
-                f"{self._source.table.place}: the diameters are read as inches. If the lengths are "
-                'in feet, say so in their header, as in "length (ft)".'
-            )
+            notice = f"{self._source.table.place}: the diameters are read as inches."
+            if self._measured is None:
+                notice += ' If the lengths are in feet, say so in their header: "length (ft)".'
+            self.notices.append(notice)
         if self._network is not None:
             diameters = self._or_models(diameters, self._network.diameter_mm)
         diameters = diameters[rows]
         is_known = np.isfinite(diameters)
-        for row in rows[~is_known].tolist():
-            reason = "it has no diameter: it gets the typical one"
-            self._notes.guessed(self._source, self._records[row], reason)
         typical = np.median(diameters[is_known]) if is_known.any() else _USUAL_DIAMETER_MM
-        return np.where(is_known, diameters, typical)
+        whose = "the median" if is_known.any() else "a usual size"
+        for row in rows[~is_known].tolist():
+            reason = f"it has no diameter: it is taken to be {typical:.0f} mm, {whose}"
+            self._notes.guessed(self._source, self._records[row], reason)
+        return np.where(is_known, diameters, typical), is_known
 
     def _roughness(self, rows: Ints) -> Floats:
         """The model's is the calibrated one, so it comes before the register's."""
@@ -170,8 +213,8 @@ class MainsReader:
     def _years_laid(self, records: list[Record], materials: list[str]) -> tuple[Ints, Bools]:
         """A main with none gets the median of its material, or else of all."""
         years = np.full(len(records), np.nan)
-        for i, record in enumerate(records):
-            year = year_in(record["install_year"] or "", self._this_year)
+        dates = dates_in([record["install_year"] for record in records], self._this_year)
+        for i, (record, (year, _)) in enumerate(zip(records, dates, strict=True)):
             if year is None or is_placeholder(year, self._this_year, self._this_year):
                 reason = "its year of laying is unknown: it gets its material's median"
                 self._notes.guessed(self._source, record, reason)

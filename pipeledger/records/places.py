@@ -8,28 +8,23 @@ import numpy as np
 from pipeledger.arrays import Floats, Ints
 from pipeledger.network.geometry import geometry_of
 from pipeledger.network.model import Network
-from pipeledger.scenarios.geometries import LONGITUDE_AND_LATITUDE, Geometries
-
-# Coordinates with no stated system are degrees if they could be, and span less than this.
-_WIDEST_SPAN_DEGREES = 3.0
-_MOST_DEGREES = (180, 90)
+from pipeledger.scenarios.coordinate_systems import LONGITUDE_AND_LATITUDE, Geometries, located
 
 
 class Ground:
     """A plane in metres around the mains, onto which they and the breaks are laid.
 
-    Where their system is unknown, its unit is found from the `lengths` that the register states.
+    Where their unit is unknown, it is found from the `lengths` that the register states.
     """
 
     def __init__(self, mains: Geometries, lengths: Floats) -> None:
         import shapely
 
-        bounds = shapely.total_bounds(mains.shapes).reshape(2, 2)
-        self._crs = crs_of(mains)
-        self._centre = bounds.mean(axis=0)
+        self._crs = mains.crs
+        self._centre = np.median(mains.corners, axis=0)
         drawn = shapely.length(mains.shapes)
         is_measured = (drawn > 0) & (lengths > 0)
-        self._scale = (
+        self._scale = mains.metres_per_unit or (
             float(np.median(lengths[is_measured] / drawn[is_measured]))
             if is_measured.any()
             else 1.0
@@ -66,16 +61,6 @@ class Ground:
         return points[order], mains[order]
 
 
-def crs_of(geometries: Geometries) -> str | None:
-    """The system that they name, or longitude and latitude if their numbers look like those."""
-    import shapely
-
-    bounds = shapely.total_bounds(geometries.shapes).reshape(2, 2)
-    could_be_degrees = (np.abs(bounds) <= _MOST_DEGREES).all()
-    is_small = np.ptp(bounds, axis=0).max() < _WIDEST_SPAN_DEGREES
-    return geometries.crs or (LONGITUDE_AND_LATITUDE if could_be_degrees and is_small else None)
-
-
 def drawn_in(network: Network, ids: Sequence[str | None], crs: str | None) -> Geometries | None:
     """The pipes of those IDs as the network file draws them, if it does."""
     import shapely
@@ -88,4 +73,4 @@ def drawn_in(network: Network, ids: Sequence[str | None], crs: str | None) -> Ge
         if (link := network.link_number.get(name or "")) is not None:
             start, end = geometry.xy[[network.start[link], network.end[link]]]
             shapes[i] = shapely.LineString([start, *geometry.vertices.get(link, ()), end])
-    return Geometries(shapes, crs) if any(shape is not None for shape in shapes) else None
+    return located(shapes, crs) if any(shape is not None for shape in shapes) else None

@@ -34,6 +34,8 @@ _MOST_MATERIALS = 10  # that have terms of their own
 _MOST_ROWS = 600_000  # beyond this, the years without a break are sampled
 _OLDEST_QUANTILE = 0.995  # beyond that age the records show nothing, and rates stay level
 _TOLERANCE = 1e-7
+# A main is no safer for having broken. A fit may say so by this factor, which is only noise.
+_LEAST_FACTOR_FOR_BREAKS = 0.9
 
 
 class Cause(StrEnum):
@@ -191,28 +193,44 @@ def _traits_of(mains: Mains, log: Log, materials: list[str]) -> Traits:
 
 def fitted(mains: Mains, log: Log) -> BreakModel:
     """The log must have a break. Mains that were laid after it change nothing."""
-    from sklearn.linear_model import PoissonRegressor
-
     is_there = (mains.laid < log.until) | ~mains.is_dated
     metres = pd.Series(mains.length[is_there]).groupby(np.array(mains.material)[is_there]).sum()
     materials = sorted(metres.nlargest(_MOST_MATERIALS).index)
     rows = _Rows.of(mains, log, materials)
-    regression = PoissonRegressor(
-        alpha=_PENALTY / rows.weights.sum(), solver="newton-cholesky", tol=_TOLERANCE
-    ).fit(rows.terms, rows.rates, sample_weight=rows.weights)
+    coefficients, rows = _plausible_fit(rows, _traits_of(mains, log, materials), materials, log)
 
     with_level = np.column_stack([rows.terms, np.ones(len(rows.terms))])
-    expected = regression.predict(rows.terms) * rows.weights
+    expected = np.exp(with_level @ coefficients) * rows.weights
     information = (with_level.T * expected) @ with_level
     information[np.diag_indices(rows.terms.shape[1])] += _PENALTY
     return BreakModel(
         mains=mains,
         log=log,
         materials=materials,
-        coefficients=np.append(regression.coef_, regression.intercept_),
+        coefficients=coefficients,
         errors=np.sqrt(np.diag(np.linalg.inv(information))),
         oldest=float(np.quantile(log.until - mains.laid[is_there], _OLDEST_QUANTILE)),
     )
+
+
+def _plausible_fit(
+    rows: "_Rows", traits: Traits, materials: list[str], log: Log
+) -> tuple[Floats, "_Rows"]:
+    """The coefficients, and the rows without the terms that were held at zero.
+
+    Those are the terms of past breaks, if the log does not have them all, and any by which a main
+    would be safer for its own breaks.
+    """
+    terms = _terms(traits, np.zeros(len(traits.length)), materials)
+    own = [i for i, term in enumerate(terms) if term.cause == Cause.OWN_BREAKS]
+    if log.has_last_only:
+        rows = rows.without(own + [i for i, term in enumerate(terms) if term.cause == Cause.STREET])
+    while True:
+        coefficients = rows.coefficients()
+        log_factors = _matrix(terms)[:, own] @ coefficients[own]
+        if np.exp(log_factors.min()) >= _LEAST_FACTOR_FOR_BREAKS:
+            return coefficients, rows
+        rows = rows.without([min(own, key=coefficients.__getitem__)])
 
 
 class _Rows(NamedTuple):
@@ -221,6 +239,21 @@ class _Rows(NamedTuple):
     terms: Floats
     rates: Floats
     weights: Floats
+
+    def without(self, positions: list[int]) -> "_Rows":
+        """With some terms at zero, which the penalty then gives a coefficient of zero."""
+        terms = self.terms.copy()
+        terms[:, positions] = 0.0
+        return self._replace(terms=terms)
+
+    def coefficients(self) -> Floats:
+        """Those of the terms, and then the level."""
+        from sklearn.linear_model import PoissonRegressor
+
+        regression = PoissonRegressor(
+            alpha=_PENALTY / self.weights.sum(), solver="newton-cholesky", tol=_TOLERANCE
+        ).fit(self.terms, self.rates, sample_weight=self.weights)
+        return np.append(regression.coef_, regression.intercept_)
 
     @classmethod
     def of(cls, mains: Mains, log: Log, materials: list[str]) -> "_Rows":
@@ -234,7 +267,7 @@ class _Rows(NamedTuple):
         parts = []
         for year in years:
             breaks = log.counts[:, year - log.since]
-            there = np.flatnonzero((mains.laid < year) | ~mains.is_dated)
+            there = np.flatnonzero(((mains.laid < year) | ~mains.is_dated) & log.is_logged(year))
             kept = there[(breaks[there] > 0) | (rng.random(len(there)) < share)]
             traits = _traits_of(mains, log.up_to(year - 1), materials)
             terms = _matrix(_terms(traits, np.maximum(year - mains.laid, 0), materials))[kept]

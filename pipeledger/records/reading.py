@@ -1,6 +1,6 @@
 """From a study's `[records]` to the mains and the log of their breaks."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import NamedTuple
 
 from pipeledger.errors import InputError
@@ -8,17 +8,22 @@ from pipeledger.network.model import Network
 from pipeledger.records.breaks import BreaksReader, Log
 from pipeledger.records.mains import Mains, MainsReader
 from pipeledger.records.sources import RowNotes, open_sources
-from pipeledger.scenarios.geometries import Geometries
+from pipeledger.scenarios.coordinate_systems import Geometries
+from pipeledger.scenarios.inputs import Inputs
 from pipeledger.scenarios.schema import Records
-from pipeledger.scenarios.years import LAST_COUNTED_YEAR, LAST_YEAR_OF_SHORT_DATES
+from pipeledger.scenarios.years import EARLIEST_MAIN, LAST_COUNTED_YEAR, LAST_YEAR_OF_SHORT_DATES
 from pipeledger.store.events import RowsNoted
+
+# A log was not kept in full through years in which this many breaks were due and none came.
+_MOST_BREAKS_MISSED = 20
+_MOST_YEARS_TOO_EARLY = 10  # `records.since` may be, before it is taken for a slip
 
 
 class Request(NamedTuple):
     """`place` gives the study's file and line for a key. `crs` is that of the network's map."""
 
     keys: Records
-    files: Mapping[str, bytes]
+    inputs: Inputs
     place: Callable[..., str]
     start_year: int
     network: Network | None = None
@@ -43,7 +48,7 @@ def read_records(request: Request, until: int | None = None) -> Recorded:
     is_dated = request.start_year > LAST_COUNTED_YEAR
     this_year = request.start_year if is_dated else LAST_YEAR_OF_SHORT_DATES
     notes = RowNotes()
-    of_mains, of_breaks = open_sources(keys, request.files, request.place)
+    of_mains, of_breaks = open_sources(keys, request.inputs, request.place)
     register = MainsReader(of_mains, request.network, request.crs, this_year, notes)
     mains = register.read()
     breaks = BreaksReader(of_breaks, mains, lambda: register.ground, this_year, notes)
@@ -52,16 +57,15 @@ def read_records(request: Request, until: int | None = None) -> Recorded:
 
     if until is None:
         until = breaks.last_full_year(this_year - 1)
+    elif until < breaks.first_year:
+        raise InputError(
+            f"--until {until}: the records begin in {breaks.first_year}. Choose no earlier."
+        )
     elif until > breaks.last_year:
         raise InputError(
             f"--until {until}: the records end in {breaks.last_year}. Choose no later."
         )
-    since = keys.since
-    if since is None:
-        since = breaks.first_full_year(until)
-        notices.append(
-            f"Breaks are taken to be logged in full from {since}. If not, set records.since."
-        )
+    since = _first_year_used(request, breaks, until, notices)
     if since > until:
         place = request.place("records", "since")
         raise InputError(
@@ -74,4 +78,29 @@ def read_records(request: Request, until: int | None = None) -> Recorded:
             f"{of_breaks.table.place}: no break from {since} to {until} is on a main that was "
             "there then. Check records.since, --until, and the years of laying."
         )
+    notices += breaks.notices
     return Recorded(mains, log, notes.facts(), notices, lambda: register.geometries)
+
+
+def _first_year_used(request: Request, breaks: BreaksReader, until: int, notices: list[str]) -> int:
+    """Years before the log began would count as years with no breaks."""
+    since = request.keys.since
+    if since is None:
+        since = breaks.first_full_year(until)
+        notices.append(
+            f"Breaks are taken to be logged in full from {since}. If not, set records.since."
+        )
+        return since
+    first = breaks.first_year
+    if (
+        since >= EARLIEST_MAIN
+        and max(first - since, 0) * breaks.breaks_a_year <= _MOST_BREAKS_MISSED
+    ):
+        return since
+    place = request.place("records", "since")
+    fault = f"{place}: records.since is {since}, but the first break is of {first}"
+    # A recorded run must still open.
+    if first - since > _MOST_YEARS_TOO_EARLY and not request.inputs.is_recorded:
+        raise InputError(f"{fault}. Give the first year in which every break was logged.")
+    notices.append(f"{fault}, so the records are used from then.")
+    return first

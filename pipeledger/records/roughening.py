@@ -22,7 +22,7 @@ def ageing_rates(mains: Mains, formula: str, year: int) -> list[AgeingRate]:
     if formula == Formula.CHEZY_MANNING:
         return []
     age = year - mains.laid
-    is_known = mains.is_dated & (age >= _LEAST_AGE) & (mains.roughness > 0)
+    is_known = mains.is_dated & mains.is_sized & (age >= _LEAST_AGE) & (mains.roughness > 0)
     height_mm = mains.roughness
     if formula == Formula.HAZEN_WILLIAMS:
         height_mm = roughness_height(mains.roughness, mains.diameter_mm)

@@ -8,12 +8,12 @@ from typing import NamedTuple
 from pipeledger.errors import InputError, listed, suggestion
 from pipeledger.scenarios.cells import cell_at
 from pipeledger.scenarios.columns import BREAKS, MAINS
-from pipeledger.scenarios.geometries import Geometries, geometries_of
+from pipeledger.scenarios.coordinate_systems import Geometries
+from pipeledger.scenarios.geometries import geometries_of
 from pipeledger.scenarios.headers import Column
+from pipeledger.scenarios.inputs import Inputs
 from pipeledger.scenarios.layers import Shape
 from pipeledger.scenarios.schema import Records
-from pipeledger.scenarios.shapefiles import attributes_of
-from pipeledger.scenarios.sheets import TableFile
 from pipeledger.scenarios.study import chosen_titles
 from pipeledger.scenarios.tables import Record, Table, as_text, open_table
 from pipeledger.store.events import RowsNoted
@@ -26,13 +26,13 @@ class Source(NamedTuple):
     """A table, and for each of its records whether `records.only` lets it be used."""
 
     name: str
-    files: Mapping[str, bytes]
+    inputs: Inputs
     table: Table
     wanted: list[bool]
 
     def geometries(self) -> Geometries | None:
         """They are read only if they are needed."""
-        return geometries_of(self.name, self.files, self.table)
+        return geometries_of(self.name, self.inputs, self.table)
 
 
 @dataclass
@@ -61,17 +61,14 @@ class RowNotes:
         ]
 
 
-def open_sources(
-    keys: Records, files: Mapping[str, bytes], place: Callable[..., str]
-) -> tuple[Source, Source]:
+def open_sources(keys: Records, inputs: Inputs, place: Callable[..., str]) -> tuple[Source, Source]:
     """The mains, and the breaks. `place` gives the study's file and line for a key."""
     chosen = chosen_titles(place, ("records", "columns"), keys.columns, (*MAINS, *BREAKS))
 
     def opened(name: str, layer: str | None, shape: Shape, columns: Sequence[Column]) -> Table:
-        data, code_page = attributes_of(name, files)
         names = {column.name for column in columns}
         own = {column: title for column, title in chosen.titles.items() if column in names}
-        file = TableFile(name, data, layer, shape, code_page)
+        file = inputs.table(name, layer, shape)
         return open_table(file, columns, chosen._replace(titles=own))
 
     tables = {
@@ -85,8 +82,8 @@ def open_sources(
             is_listed = _among(cells, (values,) if isinstance(values, str) else values, title, at)
             wanted[part] = [a and b for a, b in zip(wanted[part], is_listed, strict=True)]
     return (
-        Source(keys.mains, files, tables["mains"], wanted["mains"]),
-        Source(keys.breaks, files, tables["breaks"], wanted["breaks"]),
+        Source(keys.mains, inputs, tables["mains"], wanted["mains"]),
+        Source(keys.breaks, inputs, tables["breaks"], wanted["breaks"]),
     )
 
 

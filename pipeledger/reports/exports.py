@@ -25,6 +25,7 @@ class Export(NamedTuple):
 
     data: bytes
     notices: list[str]
+    encoding: str = "utf-8"
 
 
 def exported(
@@ -61,7 +62,7 @@ def exported(
     if history.finished:
         return export
     unfinished = f"Run '{history.name}' has not finished: these are the works of its last step."
-    return Export(export.data, [unfinished, *export.notices])
+    return export._replace(notices=[unfinished, *export.notices])
 
 
 def _network_file(
@@ -74,7 +75,7 @@ def _network_file(
         )
     problem = build_problem(recorded_recipe(ledger, history))
     model = model_of(problem, history, year, condition, keep_times)
-    return Export(model.data, list(model.notices))
+    return Export(model.data, list(model.notices), problem.network.inp.encoding)
 
 
 def _drawing(history: History, suffix: str, year: int | None) -> Export:

@@ -9,7 +9,6 @@ import pyarrow as pa
 from pipeledger.engine.runs.recorded import recorded_inputs
 from pipeledger.errors import InputError
 from pipeledger.records.forecast import load_forecast
-from pipeledger.records.places import crs_of
 from pipeledger.reports import frames
 from pipeledger.reports.forecasts import fit_of
 from pipeledger.reports.gis import geopackage_of, known_crs, projection
@@ -63,6 +62,4 @@ def _shapes(ledger: Ledger, history: History) -> tuple[dict[str, Any], str | Non
             "The register of mains has no lines to draw. "
             "Export .csv or .xlsx, and join it to your GIS by the mains' IDs."
         )
-    return {pipe: shapely.MultiLineString(parts) for pipe, parts in lines.items()}, crs_of(
-        geometries
-    )
+    return {pipe: shapely.MultiLineString(parts) for pipe, parts in lines.items()}, geometries.crs

@@ -13,6 +13,7 @@ FINGERPRINT = "Fingerprint of"
 # pattern that fits counts.
 _LABELS = {
     "network": "Network file",
+    "encoding": "Code page of the files",
     "catalog": "Price list of pipes",
     "catalog_columns.*": "Price list's header for {0}",
     "equipment": "Price list of equipment",

@@ -126,7 +126,8 @@ def _model_of(
         first = state
 
     def written(operation: Operation) -> Handover:
-        return made_acceptable(patched_inp(network, pipework, loading, state.solution, operation))
+        data = patched_inp(network, pipework, loading, state.solution, operation)
+        return made_acceptable(data, network.inp.encoding)
 
     handover = written(operation)
     expected = _expected(problem, history, state, loading.time if operation.shift else 0)
@@ -148,7 +149,8 @@ def _model_of(
         *_notices_of_file(network, operation, handover),
     ]
     # A file is passed on without its notices, so this one goes with it.
-    data = with_comments(handover.data, [*warnings, *_projects(history, problem.start_year + t)])
+    comments = [*warnings, *_projects(history, problem.start_year + t)]
+    data = with_comments(handover.data, network.inp.encoding, comments)
     return Model(data, first if operation.shift or not loading.time else None, notices)
 
 
@@ -192,7 +194,7 @@ def _miss_of(handover: Handover, network: Network, expected: _Expected) -> _Miss
     text: str | bytes = handover.runnable
     if handover.refusal or network.has_si_power_pump:
         # Each of these has a notice of its own, and must not hide any other difference.
-        text = read_network("the export", handover.data).translation.text
+        text = read_network("the export", handover.data, network.inp.encoding).translation.text
     heads = heads_at(text, expected.time)
     if heads is None:
         return _Miss("", np.inf)

@@ -1,9 +1,7 @@
 """Solving recorded runs again, to see that the record is true and not merely unedited."""
 
-import tempfile
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +20,7 @@ from pipeledger.reports.forecasts import expected_by_year
 from pipeledger.reports.model_export import model_of
 from pipeledger.reports.replaying import building_outcome
 from pipeledger.reports.words import miss, money
+from pipeledger.scratch import scratch_folder
 from pipeledger.store.events import BreaksExpected, Failure, RunFinished, StateSolved
 from pipeledger.store.history import History
 from pipeledger.store.ledger import Ledger
@@ -206,7 +205,8 @@ def _second_opinion(problem: Problem, history: History) -> _SecondOpinion:
     solution = model.at_time_zero.solution
     supplied = ~solution.cut_off & network.is_junction
     try:
-        heads = _heads_by_wntr(model.data)[np.array(network.node_ids)[supplied]].to_numpy()
+        text = decode(model.data, network.inp.encoding).text
+        heads = _heads_by_wntr(text)[np.array(network.node_ids)[supplied]].to_numpy()
         difference = float(np.abs(heads - solution.head[supplied]).max())
     except Exception as error:  # WNTR's reader raises anything from KeyError to its own types
         return _SecondOpinion(note=f"WNTR cannot read or run the export ({type(error).__name__})")
@@ -214,16 +214,16 @@ def _second_opinion(problem: Problem, history: History) -> _SecondOpinion:
     return _SecondOpinion(round(difference, 5), differs if difference > AGREES_WITHIN_M else None)
 
 
-def _heads_by_wntr(inp: bytes) -> Any:
+def _heads_by_wntr(inp: str) -> Any:
     """The heads at time zero, as a Series by node."""
     import wntr
 
     with (
-        tempfile.TemporaryDirectory(prefix="pipeledger-", ignore_cleanup_errors=True) as scratch,
+        scratch_folder() as scratch,
         warnings.catch_warnings(action="ignore"),
     ):
-        path = Path(scratch) / "export.inp"
-        path.write_text(decode(inp).text, encoding="utf-8", newline="")
+        path = scratch / "export.inp"
+        path.write_text(inp, encoding="utf-8", newline="")
         model = wntr.network.WaterNetworkModel(str(path))
         options = model.options
         options.time.duration = 0
@@ -235,5 +235,5 @@ def _heads_by_wntr(inp: bytes) -> Any:
         # A file must not make the simulator write anywhere but in the scratch folder.
         options.hydraulic.hydraulics = None
         options.report.report_filename = None
-        results = wntr.sim.EpanetSimulator(model).run_sim(str(Path(scratch) / "run"))
+        results = wntr.sim.EpanetSimulator(model).run_sim(str(scratch / "run"))
         return results.node["head"].iloc[0]

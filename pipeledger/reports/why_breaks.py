@@ -49,10 +49,13 @@ class BreakReasons:
         units = self._units
         laid = self._series["laid"][main]
         length = units.length.text(self._series["length"][main], ",.0f")
-        diameter = size(self._series["diameter"][main], units)
+        diameter = self._series["diameter"][main]
+        material = self._register.materials[main]
+        what = f"{material} of unknown diameter"
+        if not math.isnan(diameter):
+            what = f"{size(diameter, units)} {units.diameter.symbol} {material}"
         return (
-            f"{self._register.pipes[main]} is {length} of {diameter} {units.diameter.symbol} "
-            f"{self._register.materials[main]}, "
+            f"{self._register.pipes[main]} is {length} of {what}, "
             f"{'of unknown age' if math.isnan(laid) else f'laid in {laid:.0f}'}."
         )
 
@@ -97,6 +100,8 @@ class BreakReasons:
         last = self._first + len(self._expected) - 1
         year = last if math.isnan(pays_in) else int(pays_in)
         repairs = money(self._expected[year - self._first, main] * repair_cost)
+        if math.isnan(self._series["diameter"][main]):
+            item = f"assumed to take {item}"
         verdict = f"does not pay by {last}" if math.isnan(pays_in) else f"pays from {year}"
         return (
             f"Replacing it ({item}, for {money(self._series['renewal_cost'][main], currency)}) "

@@ -1,14 +1,17 @@
 """The price list."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass
 
 from pipeledger.errors import Faults, InputError, listed
 from pipeledger.scenarios.bores import DIAMETER_COLUMNS, bore_of
-from pipeledger.scenarios.columns import CATALOG
-from pipeledger.scenarios.headers import ChosenTitles
+from pipeledger.scenarios.cells import Cell, cell_at
+from pipeledger.scenarios.columns import CATALOG, NOMINAL_SIZE
+from pipeledger.scenarios.headers import ChosenTitles, words_of
 from pipeledger.scenarios.sheets import TableFile
-from pipeledger.scenarios.tables import Record, Table, open_table, unique
+from pipeledger.scenarios.table_words import UNIT_FOR
+from pipeledger.scenarios.tables import Record, Table, as_text, open_table, unique
 
 MOST_ITEMS = 500
 # A diameter outside this range is taken to be in the wrong unit.
@@ -47,12 +50,9 @@ def read_catalog(
 
     What is wrong with them is added to `faults`. A row that lacks a required value gives no item.
     """
-    table = open_table(TableFile(name, data), CATALOG, chosen or ChosenTitles())
-    if not table.header.matches.keys() & set(DIAMETER_COLUMNS):
-        raise InputError(
-            f"{table.place}, line {table.header.line}: no column for diameter_mm. "
-            "Add one, or outside_diameter_mm with wall_mm or sdr."
-        )
+    table = _table_with_diameters(TableFile(name, data), chosen or ChosenTitles())
+    if "name" not in table.header.matches:
+        _name_by_size(table)
     records = table.records
     if not 0 < len(records) <= MOST_ITEMS:
         faults.add(
@@ -61,14 +61,59 @@ def read_catalog(
     items = []
     for record in records:
         faults.include(record.faults)
+        if record["name"] is None:
+            faults.add(record.place, "the item has no name. Fill it in, or delete the row.")
         bore_mm = bore_of(record, table, faults)
         _check_values(record, bore_mm, faults)
         is_whole = all(record[column.name] is not None for column in CATALOG if column.required)
-        if is_whole and bore_mm is not None:
+        if is_whole and record["name"] and bore_mm is not None:
             items.append(_item_of(record, bore_mm))
     unique(records, "name", faults)
     notices += _notices(table, items)
     return tuple(sorted(items, key=lambda item: (item.diameter_mm, item.cost)))
+
+
+def _table_with_diameters(file: TableFile, chosen: ChosenTitles) -> Table:
+    """With no other diameter, a column of numbers under a title such as "Size" or "DN" is one."""
+    table = open_table(file, CATALOG, chosen)
+    if table.header.matches.keys() & set(DIAMETER_COLUMNS):
+        return table
+    for title in map(str, filter(None, table.header.titles)):
+        if "diameter_mm" not in chosen.titles and NOMINAL_SIZE.rank_of(title) is not None:
+            titles = {**chosen.titles, "diameter_mm": title}
+            sized = open_table(file, CATALOG, chosen._replace(titles=titles))
+            if all(record["diameter_mm"] for record in sized.records):
+                return sized
+    raise InputError(
+        f"{table.place}, line {table.header.line}: no column for diameter_mm. "
+        "Add one, or outside_diameter_mm with wall_mm or sdr."
+    )
+
+
+def _name_by_size(table: Table) -> None:
+    """Such as 150mm or 6in. Items of one size also get their material, and then a number."""
+    records = table.records
+    sizes = [_size_as_listed(table, row.cells) for row in table.rows]
+    of_size = Counter(sizes)
+    named: Counter[str] = Counter()
+    for record, size in zip(records, sizes, strict=True):
+        material = record["material"] if of_size[size] > 1 else None
+        name = "-".join([size, *(material or "").split()])
+        named[name] += 1
+        record.values["name"] = name if named[name] == 1 else f"{name}-{named[name]}"
+
+
+def _size_as_listed(table: Table, cells: list[Cell]) -> str:
+    """Pipes are sold by their nominal or outside diameter, rather than by their bore."""
+    header = table.header
+    for column in ("diameter_mm", "outside_diameter_mm", "inside_diameter_mm"):
+        match = header.matches.get(column)
+        cell = cell_at(cells, match.position) if match else None
+        if cell is not None:
+            size = "".join(as_text(cell).split()).replace('"', "in").replace(",", ".")
+            units = [UNIT_FOR[one] for one in words_of(header.title_of(column)) if one in UNIT_FOR]
+            return size + (units or ["mm"])[-1] if size[-1].isdigit() else size
+    return "item"
 
 
 def _notices(table: Table, items: list[Item]) -> list[str]:
@@ -76,6 +121,9 @@ def _notices(table: Table, items: list[Item]) -> list[str]:
     header = table.header
     has_own_names = not any(match.rank for match in header.matches.values())
     notices = [] if has_own_names else [f"{table.place}: {table.how_read()}."]
+    if "name" not in header.matches:
+        names = listed([item.name for item in items], _MOST_BORES_TOLD)
+        notices.append(f"{table.place}: the items have no names, and get their sizes: {names}.")
     listed_sizes = {
         record["name"]: (record["inside_diameter_mm"], record["diameter_mm"])
         for record in table.records

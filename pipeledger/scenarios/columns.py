@@ -70,7 +70,7 @@ def _cost_headers(action_words: tuple[str, ...]) -> str:
 
 
 CATALOG = (
-    Column("name", _ITEM_HEADERS, required=True),
+    Column("name", _ITEM_HEADERS),
     Column("diameter_mm", "diametro, diam", UNITS["diameter"]),
     Column("inside_diameter_mm", _INSIDE_HEADERS, UNITS["diameter"]),
     Column("outside_diameter_mm", _OUTSIDE_HEADERS, UNITS["diameter"]),
@@ -84,6 +84,12 @@ CATALOG = (
     Column("line_cost_per_m", _cost_headers(_LINE_WORDS), _PER_LENGTH),
     Column("line_roughness", _LINE_ROUGHNESS_HEADERS, UNITS["diameter"]),
     Column("pressure_class", _CLASS_HEADERS, UNITS["head"]),
+)
+# What gives a catalog's diameter if no other column does, and otherwise names its items.
+NOMINAL_SIZE = Column(
+    "diameter_mm",
+    "diametro, diam, dn, size, pipe size, nominal size, nominal diameter, pipe diameter",
+    UNITS["diameter"],
 )
 _STREET = Column("street", "street name, street id, road, road name, rua, logradouro, calle")
 PIPES = (
@@ -107,7 +113,7 @@ MAINS = (
     Column(
         "length_m",
         "shape length, shape leng, st length, pipe length, measured length, comprimento, extensao, "
-        "longitud",
+        "longitud, shape stlength, shape stle, shape len, st length shape",
         UNITS["length"],
     ),
     Column(

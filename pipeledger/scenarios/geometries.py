@@ -1,38 +1,31 @@
 """Where each row of a table lies: its feature's own geometry, or else its WKT or its x and y."""
 
-import io
 import json
-import zipfile
+import re
 from collections.abc import Mapping
 from contextlib import suppress
-from pathlib import PurePosixPath
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from pipeledger.scenarios import layers
+from pipeledger.scenarios.coordinate_systems import LONGITUDE_AND_LATITUDE, Geometries, located
 from pipeledger.scenarios.headers import words_of
+from pipeledger.scenarios.inputs import Inputs
 from pipeledger.scenarios.tables import Table
 from pipeledger.text import decode
 
-LONGITUDE_AND_LATITUDE = "EPSG:4326"
 _PARTS_OF_SHAPEFILE = (".shp", ".shx", ".prj")
 _WORDS_FOR_LONGITUDE = {"longitude", "lon", "long", "lng"}
+# As in EPSG:2264, urn:ogc:def:crs:EPSG::2264 and an address that ends in EPSG/0/2264.
+_EPSG_CODE = re.compile(r"EPSG(?:[:/][\d.]*)?[:/](?P<code>\d+)$", re.IGNORECASE)
 
 
-class Geometries(NamedTuple):
-    """`shapes` has a Shapely geometry, or None, for each record. `crs` is None if it is unknown."""
-
-    shapes: Any
-    crs: str | None
-
-
-def geometries_of(name: str, files: Mapping[str, bytes], table: Table) -> Geometries | None:
+def geometries_of(name: str, inputs: Inputs, table: Table) -> Geometries | None:
     """For a table that was read from the file of that name. None if no row has a place."""
-    found = _of_features(name, files, table) if table.header.sheet.is_layer else None
-    if found is None or all(shape is None for shape in found.shapes):
+    found = _of_features(name, inputs, table) if table.header.sheet.is_layer else None
+    if found is None or not len(found.corners):
         found = _of_cells(table)
-    return None if all(shape is None for shape in found.shapes) else found
+    return located(found.shapes, found.crs) if len(found.corners) else None
 
 
 def _of_cells(table: Table) -> Geometries:
@@ -49,23 +42,21 @@ def _of_cells(table: Table) -> Geometries:
     return Geometries(shapes, LONGITUDE_AND_LATITUDE if is_in_degrees else None)
 
 
-def _of_features(name: str, files: Mapping[str, bytes], table: Table) -> Geometries | None:
+def _of_features(name: str, inputs: Inputs, table: Table) -> Geometries | None:
     """A layer's rows are numbered by their features, from 1."""
-    data = files[name]
+    data = inputs.content(name)
     title = table.header.sheet.title
     if layers.is_geopackage(data):
         found = _by_gdal(name, {".gpkg": data}, title)
     elif name.lower().endswith(".shp"):
-        found = _by_gdal(name, _parts_of(name, files))
-    elif zipfile.is_zipfile(io.BytesIO(data)):
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            own = (one for one in archive.namelist() if PurePosixPath(one).stem == title)
-            parts = {PurePosixPath(one).suffix.lower(): archive.read(one) for one in own}
-        found = _by_gdal(
-            name, {suffix: parts[suffix] for suffix in _PARTS_OF_SHAPEFILE if suffix in parts}
-        )
+        found = _by_gdal(name, _parts_of(name, inputs.files))
+    elif layers.is_dbf(data):
+        found = None
+    elif title:
+        parts = layers.zipped_shapefiles(data)[title]
+        found = _by_gdal(name, {one: parts[one] for one in _PARTS_OF_SHAPEFILE if one in parts})
     else:
-        found = None if layers.is_dbf(data) else _of_geojson(data)
+        found = _of_geojson(data)
     if found is None or len(found.shapes) < max((row.line for row in table.rows), default=0):
         return None
     return found._replace(shapes=found.shapes[[row.line - 1 for row in table.rows]])
@@ -95,12 +86,19 @@ def _by_gdal(name: str, parts: Mapping[str, bytes], layer: str | None = None) ->
 
 
 def _of_geojson(data: bytes) -> Geometries:
-    """Its coordinate system is left to be told from its numbers, as a file may name any address."""
+    """Older files name their system, of which only an EPSG code is taken, and never an address.
+
+    The rest are in degrees by RFC 7946, or else are local: their numbers tell which.
+    """
     import shapely
 
-    features = json.loads(decode(data).text)["features"]
+    collection = json.loads(decode(data).text)
+    features = collection["features"]
     shapes = np.full(len(features), None, dtype=object)
     for i, feature in enumerate(features):
         with suppress(shapely.errors.ShapelyError, AttributeError, KeyError, TypeError, ValueError):
             shapes[i] = shapely.geometry.shape(feature["geometry"])
-    return Geometries(shapes, None)
+    stated = None
+    with suppress(KeyError, TypeError):
+        stated = _EPSG_CODE.search(collection["crs"]["properties"]["name"])
+    return Geometries(shapes, f"EPSG:{stated['code']}" if stated else None)

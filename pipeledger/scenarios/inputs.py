@@ -4,15 +4,22 @@ import importlib.util
 import re
 import tomllib
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from pydantic import BaseModel
+
 from pipeledger.errors import Faults, InputError, suggestion
-from pipeledger.scenarios.shapefiles import companions_of
-from pipeledger.text import decode, lines_of
+from pipeledger.scenarios import companions, file_encodings
+from pipeledger.scenarios.code_pages import code_page_named
+from pipeledger.scenarios.layers import Shape
+from pipeledger.scenarios.sheets import TableFile
+from pipeledger.shell import quoted
+from pipeledger.text import WESTERN, as_unicode, comparable_name, decode, lines_of
 
 _MOST_MB = 256
 MOST_BYTES = _MOST_MB * 2**20
@@ -32,6 +39,8 @@ _FILE_KEYS = (
 )
 _WNTR_PREFIX = "wntr:"
 
+# The study's own text has to be decoded before it can be parsed.
+_STATED_ENCODING = re.compile(rb"""^\s*encoding\s*=\s*["']?(?P<name>[\w -]+)""", re.MULTILINE)
 _STRING_OR_NO_BREAK_SPACE = re.compile(r"""(?P<string>"(?:\\.|[^"\\])*"|'[^']*')|\xa0""")
 _TABLE_HEADER = re.compile(r"\s*(?P<brackets>\[\[?)(?P<name>[^\]]+)\]")
 # One part of a dotted key. In quotes it may hold dots.
@@ -47,11 +56,84 @@ class Inputs:
 
     `files` holds the study under the name `study`, and every other file under the name that the
     study uses. `paths` are where they were read from, if from disk.
+
+    Files that are not Unicode are read in the `encoding`, or else in a code page that is guessed.
+    Those that come from the ledger have the `recorded_pages` in which their run read them.
     """
 
     study: str
     files: Mapping[str, bytes]
     paths: tuple[Path, ...] = ()
+    recorded_pages: Mapping[str, str] | None = None
+    encoding: str | None = None
+
+    @property
+    def is_recorded(self) -> bool:
+        """Whether they come from the ledger."""
+        return self.recorded_pages is not None
+
+    def in_encoding(self, encoding: str | None) -> "Inputs":
+        """The same files under a study's key `encoding`."""
+        return self if encoding == self.encoding else replace(self, encoding=encoding)
+
+    @cached_property
+    def guessed_pages(self) -> dict[str, str]:
+        """The code page of each file that needs one, for want of an `encoding`."""
+        settled = self.recorded_pages or {}
+        return file_encodings.guess_code_pages(self._undecided, self.files, settled)
+
+    @cached_property
+    def _undecided(self) -> dict[str, bytes]:
+        return file_encodings.undecided_texts(self.files)
+
+    def code_page(self, name: str) -> str:
+        """That in which to `decode` a file."""
+        if name not in self._undecided:
+            return WESTERN
+        return self.encoding or self.guessed_pages[name]
+
+    def content(self, name: str) -> bytes:
+        """A table's bytes: text in UTF-8, and a GeoPackage with its latest edits."""
+        data = self.files[name]
+        if name in self._undecided and file_encodings.is_plain_text(name, data):
+            return decode(data, self.code_page(name)).text.encode()
+        return companions.with_latest_edits(name, self.files)
+
+    def table(self, name: str, layer: str | None = None, shape: Shape | None = None) -> TableFile:
+        """A file that the study names, with all that it takes to read its table."""
+        holder = companions.holder_of_attributes(name)
+        code_page = companions.stated_code_page(name, self.files)
+        if holder in self._undecided:
+            code_page = self.code_page(holder)
+        return TableFile(name, self.content(holder), layer, shape, code_page)
+
+    def guesses(self, name: str) -> list[str]:
+        """A notice, if the file's code page is guessed."""
+        if self.encoding or name not in self._undecided:
+            return []
+        return [file_encodings.notice_of_guess(name, self._undecided[name], self.code_page(name))]
+
+    def notices_on_files(self, spec: BaseModel, faults: Faults) -> list[str]:
+        """What was guessed about the files that a study's keys name.
+
+        One that is not in the `encoding` is a fault.
+        """
+        names = [self.study, *(name for _, name in named_files(spec.model_dump()))]
+        notices: list[str] = []
+        for name in dict.fromkeys(map(companions.holder_of_attributes, names)):
+            notices += companions.notices_of_missing_log(name, self.files)
+            notices += self.guesses(name)
+            text = self._undecided.get(name, b"")
+            if self.encoding and (
+                line := file_encodings.first_unreadable_line(text, self.encoding)
+            ):
+                is_text = file_encodings.is_plain_text(name, self.files[name])
+                faults.add(
+                    f"{name}, line {line}" if is_text else name,
+                    f"this is not text in {self.encoding}. "
+                    "Correct the study's `encoding`, or save the file as UTF-8.",
+                )
+        return notices
 
     @cached_property
     def text(self) -> str:
@@ -60,8 +142,14 @@ class Inputs:
         Keys pasted from a page or a mail come with no-break spaces around them, which TOML does
         not allow.
         """
-        lines = lines_of(decode(self.files[self.study]).text)
+        data = self.files[self.study]
+        lines = lines_of((as_unicode(data) or decode(data, self._own_code_page(data))).text)
         return "\n".join(_with_plain_spaces(line.rstrip("\r\n")) for line in lines)
+
+    def _own_code_page(self, data: bytes) -> str:
+        stated = _STATED_ENCODING.search(data)
+        code_page = code_page_named(stated["name"].decode()) if stated else None
+        return code_page or self.guessed_pages.get(self.study, WESTERN)
 
     @cached_property
     def document(self) -> dict[str, Any]:
@@ -148,10 +236,7 @@ def read_file(path: Path, place: str = "") -> bytes:
 
 
 def _advice_for_missing(path: Path) -> str:
-    neighbours = []
-    if path.parent.is_dir():
-        neighbours = [neighbour.name for neighbour in path.parent.iterdir()]
-    return suggestion(path.name, neighbours) or " Check the path."
+    return suggestion(path.name, _names_in(path.parent)) or " Check the path."
 
 
 def gather(
@@ -161,7 +246,7 @@ def gather(
 
     One error lists all that are missing.
     """
-    study_alone = Inputs(study, {study: text})
+    study_alone = _alone(study, text, folder, supplied or {})
     files = {study: text}
     faults = Faults()
     for scenarios, keys in _study_and_scenarios(study_alone.document):
@@ -175,6 +260,18 @@ def gather(
                 faults.absorb(error)
     faults.raise_if_any()
     return Inputs(study, files)
+
+
+def _alone(study: str, text: bytes, folder: Path | None, supplied: Iterable[str]) -> Inputs:
+    """A study without its files. The names of those at hand help to tell its own code page."""
+    at_hand = [] if as_unicode(text) else [*supplied, *_names_in(folder)]
+    return Inputs(study, dict.fromkeys(at_hand, b"") | {study: text})
+
+
+def _names_in(folder: Path | None) -> list[str]:
+    with suppress(OSError, ValueError):
+        return [entry.name for entry in folder.iterdir()] if folder else []
+    return []
 
 
 def _study_and_scenarios(document: dict[str, Any]) -> Iterator[tuple[tuple[str, ...], Any]]:
@@ -191,13 +288,13 @@ def read_inputs(path: Path, network: bytes | None = None) -> Inputs:
     if path.suffix.lower() == ".inp":
         raise InputError(
             f"{path} is a network, not a study. "
-            f"Make a study from it with `pipeledger init {path.name}`."
+            f"Make a study from it with `pipeledger init {quoted(str(path))}`."
         )
     text = read_file(path)
-    network_name = Inputs(path.name, {path.name: text}).document.get("network")
+    network_name = _alone(path.name, text, path.parent, ()).document.get("network")
     supplied = {} if network is None else {str(network_name): network}
     files = gather(path.name, text, path.parent, supplied).files
-    paths = tuple(path.parent / _with_forward_slashes(name) for name in files)
+    paths = tuple(_as_on_disk(path.parent / _with_forward_slashes(name)) for name in files)
     return Inputs(path.name, files, paths)
 
 
@@ -216,7 +313,7 @@ def fetch(
 ) -> dict[str, bytes]:
     """By name, a file that a study names and those that belong with it."""
     files = {name: _fetch_one(name, folder, supplied, place)}
-    for companion in companions_of(name):
+    for companion in companions.companions_of(name):
         try:
             files[companion.name] = _fetch_one(companion.name, folder, supplied, place)
         except InputError:
@@ -237,14 +334,28 @@ def _fetch_one(name: str, folder: Path | None, supplied: Mapping[str, bytes], pl
         return packaged_network(name, place)
     path = _with_forward_slashes(name)
     if folder is not None:
-        return read_file(folder / path, place)
+        return read_file(_as_on_disk(folder / path), place)
     stays_in_folder = not path.startswith("/") and ".." not in path
     last_part = path.rpartition("/")[2]
-    if stays_in_folder and last_part in supplied:
-        return supplied[last_part]
+    if stays_in_folder and (found := _same_name(last_part, supplied)):
+        return supplied[found]
     raise InputError(
         f"{place}: '{name}' is not among the files that came with the study. Send it along."
     )
+
+
+def _same_name(name: str, names: Collection[str]) -> str | None:
+    """The name itself if it is there, or else the only one that Windows or macOS takes for it."""
+    if name in names:
+        return name
+    alike = [other for other in names if comparable_name(other) == comparable_name(name)]
+    return alike[0] if len(alike) == 1 else None
+
+
+def _as_on_disk(path: Path) -> Path:
+    """A file that was copied from macOS may have its accents coded apart from their letters."""
+    found = _same_name(path.name, _names_in(path.parent))
+    return path.with_name(found) if found else path
 
 
 def _with_forward_slashes(name: str) -> str:

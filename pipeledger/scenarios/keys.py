@@ -1,8 +1,10 @@
 """What the tables of a study are declared with."""
 
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from pipeledger.scenarios.code_pages import code_page_named
 
 HOURS_IN_LEAP_YEAR = 8784
 
@@ -10,6 +12,19 @@ ABOUT_LAYER = "the layer or sheet that holds that table; by default, the one tha
 ABOUT_COLUMNS = (
     'your header for any of its columns, as in `id = "ASSET_NO"`; `""` leaves one unread'
 )
+ABOUT_ENCODING = (
+    "code page of the network file and of any table that is not Unicode, such as `cp1250`; "
+    "by default it is guessed"
+)
+
+
+def _as_code_page(value: Any) -> str:
+    if code_page := code_page_named(str(value)):
+        return code_page
+    raise ValueError('must be the name of a code page, such as "cp1250" or "shift_jis"')
+
+
+CodePage = Annotated[str, BeforeValidator(_as_code_page)]
 
 
 def key(default: Any, description: str, **limits: Any) -> Any:

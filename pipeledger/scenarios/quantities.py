@@ -77,6 +77,7 @@ _QUANTITY = re.compile(
 )
 _YEARS = re.compile(r"\s*(?P<first>\d{1,4})\s*(?:(?:[-\u2013]|to)\s*(?P<last>\d{1,4})\s*)?")
 _AMBIGUOUS_COMMA = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_HOURS = re.compile(r"\s*\d+(?:\.\d+)?\s*")
 _CLOCK = re.compile(r"\s*(?P<hours>\d{1,4}):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d))?\s*")
 
 
@@ -98,6 +99,8 @@ def seconds_of(value: object) -> int:
     """The seconds in a time that is given as "HH:MM", a TOML time, or a number of hours."""
     if isinstance(value, time):
         return _in_seconds(value.hour, value.minute, value.second)
+    if isinstance(value, str) and _HOURS.fullmatch(value):
+        value = float(value)
     if _is_number(value) and 0 <= value < _HOURS_LIMIT:
         return round(value * SECONDS_PER_HOUR)
     match = _CLOCK.fullmatch(value) if isinstance(value, str) else None

@@ -3,7 +3,6 @@
 A scenario is laid over those that it extends, and they over the study. Overrides come last.
 """
 
-import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, TypeVar, get_args, get_origin
 
@@ -13,6 +12,8 @@ from pydantic.fields import FieldInfo
 from pipeledger.errors import Faults, InputError, suggestion
 from pipeledger.scenarios.inputs import Inputs, KeyPath, key_path
 from pipeledger.scenarios.key_errors import ANY_NAME, describe_error, errors_by_key
+from pipeledger.scenarios.schema import Spec
+from pipeledger.scenarios.setting_values import value_of
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -72,25 +73,28 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
     return result
 
 
-def parse_overrides(settings: Iterable[str] | Mapping[str, Any]) -> dict[str, Any]:
-    """KEY=VALUE strings, or a mapping, as dotted keys and values.
-
-    A value that is not TOML is taken as text, so that `40 psi` needs no quotes.
-    """
+def parse_overrides(
+    settings: Iterable[str] | Mapping[str, Any], model: type[BaseModel] = Spec
+) -> dict[str, Any]:
+    """KEY=VALUE strings, or a mapping, as dotted keys and values. `model` is the study's schema."""
     if isinstance(settings, Mapping):
         return dict(settings)
     if isinstance(settings, str):
         settings = [settings]
     overrides = {}
     for setting in settings:
-        key, equals_sign, value = (part.strip() for part in setting.partition("="))
+        key, equals_sign, value = (part.strip() for part in _unwrapped(setting).partition("="))
         if not equals_sign or not key:
             raise InputError(f"--set {setting}: write KEY=VALUE, for example demand.growth=0.03.")
-        try:
-            overrides[key] = tomllib.loads(f"value = {value}")["value"]
-        except tomllib.TOMLDecodeError:
-            overrides[key] = value
+        overrides[key] = value_of(value, key, model)
     return overrides
+
+
+def _unwrapped(setting: str) -> str:
+    """Without single quotes around the whole, which cmd passes on as they are."""
+    key = setting.partition("=")[0]
+    is_wrapped = key.startswith("'") and key.count("'") == 1 and setting.endswith("'")
+    return setting[1:-1] if is_wrapped else setting
 
 
 def nested(overrides: Mapping[str, Any]) -> dict[str, Any]:

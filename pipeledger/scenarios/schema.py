@@ -5,7 +5,15 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from pipeledger.measures import UNIT_SYSTEMS, UnitSystem
-from pipeledger.scenarios.keys import ABOUT_COLUMNS, ABOUT_LAYER, HOURS_IN_LEAP_YEAR, Part, key
+from pipeledger.scenarios.keys import (
+    ABOUT_COLUMNS,
+    ABOUT_ENCODING,
+    ABOUT_LAYER,
+    HOURS_IN_LEAP_YEAR,
+    CodePage,
+    Part,
+    key,
+)
 from pipeledger.scenarios.quantities import (
     SECONDS_PER_HOUR,
     Amount,
@@ -313,6 +321,7 @@ class Spec(Part):
     """All the keys of a network's study under one scenario. Ageing and bursts are by material."""
 
     network: str = key(..., "EPANET .inp file, or `wntr:NAME` for one that ships with WNTR")
+    encoding: CodePage | None = key(None, ABOUT_ENCODING)
     catalog: str = key(..., "table of pipes for sale")
     catalog_columns: dict[str, str] = key({}, ABOUT_COLUMNS)
     equipment: str | None = key(None, "table of pumps, tanks, valves and generators for sale")
@@ -348,6 +357,7 @@ class RecordsSpec(Part):
     """The keys of a study that has records and no network, and so serves only to forecast."""
 
     records: Records
+    encoding: CodePage | None = key(None, ABOUT_ENCODING)
     catalog: str | None = key(None, "table of pipes for sale")
     catalog_columns: dict[str, str] = key({}, ABOUT_COLUMNS)
     currency: str = key("", "shown beside amounts")

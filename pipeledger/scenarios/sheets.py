@@ -6,15 +6,14 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 from pipeledger.errors import InputError, listed, suggestion
 from pipeledger.scenarios import layers
 from pipeledger.scenarios.cells import MOST_COLUMNS, Cell, Sheet, SheetRow, filled_rows, text_cell
+from pipeledger.scenarios.zips import MOST_UNPACKED_BYTES, MOST_UNPACKED_MB, unpacked_size
 from pipeledger.text import decode, unguard_cell
-
-_MOST_UNPACKED_MB = 200
-MOST_UNPACKED_BYTES = _MOST_UNPACKED_MB * 2**20
 
 # The first bytes of each kind of workbook.
 _XLSX_SIGNATURE = b"PK"
@@ -31,7 +30,7 @@ class TableFile(NamedTuple):
     """A file's `name`, which is for messages, and its content.
 
     `layer` is the only sheet or layer to read. Without it, layers of the given `shape` are
-    preferred. `code_page` is the text of a shapefile's .cpg.
+    preferred. `code_page` is that of a shapefile's text.
     """
 
     name: str
@@ -72,7 +71,7 @@ def _sheets(file: TableFile) -> Iterable[Sheet]:
     if not data.startswith(_XLSX_SIGNATURE):
         return _xls_sheets(name, data)
     _check_unpacked_size(name, data)
-    return layers.zipped_sheets(name, data) or _xlsx_sheets(name, data)
+    return layers.zipped_sheets(name, data, code_page) or _xlsx_sheets(name, data)
 
 
 def _named(file: TableFile, sheets: list[Sheet]) -> Sheet:
@@ -136,10 +135,10 @@ def _xlsx_sheets(name: str, data: bytes) -> Iterator[Sheet]:
 
 def _check_unpacked_size(name: str, data: bytes) -> None:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        unpacked_bytes = sum(member.file_size for member in archive.infolist())
+        unpacked_bytes = unpacked_size(archive)
     if unpacked_bytes > MOST_UNPACKED_BYTES:
         raise InputError(
-            f"{name}: unpacked, this workbook is over the limit of {_MOST_UNPACKED_MB} MB. "
+            f"{name}: unpacked, this workbook is over the limit of {MOST_UNPACKED_MB} MB. "
             "Save the table alone, or as CSV."
         )
 
@@ -150,25 +149,42 @@ def _xlsx_cell(cell: object) -> Cell:
         return None
     if isinstance(value, bool) or not isinstance(value, int | float):
         return text_cell(str(value))
-    # An ID typed as 007 is stored as 7, with a format that pads it.
-    number_format = getattr(cell, "number_format", None) or ""
-    if _ZERO_PADDING_FORMAT.fullmatch(number_format) and value % 1 == 0:
-        return str(int(value)).zfill(len(number_format))
-    return float(value)
+    return _number_cell(value, getattr(cell, "number_format", None) or "")
+
+
+def _number_cell(number: float, number_format: str) -> Cell:
+    """An ID typed as 007 is stored as 7, with a format that pads it."""
+    if _ZERO_PADDING_FORMAT.fullmatch(number_format) and number % 1 == 0:
+        return str(int(number)).zfill(len(number_format))
+    return float(number)
 
 
 def _xls_sheets(name: str, data: bytes) -> Iterator[Sheet]:
     import xlrd
 
     # Without a log file of its own, xlrd prints its warnings.
-    book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO())
-    for sheet in book.sheets():
+    book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), formatting_info=True)
+    for sheet in sorted(book.sheets(), key=lambda sheet: sheet.visibility):
         rows = (
-            SheetRow(index + 1, [_xls_cell(one) for one in sheet.row_values(index)[:MOST_COLUMNS]])
-            for index in range(sheet.nrows)
+            SheetRow(line, [_xls_cell(cell, book) for cell in cells[:MOST_COLUMNS]])
+            for line, cells in enumerate(sheet.get_rows(), 1)
         )
         yield Sheet(filled_rows(name, rows), title=sheet.name)
 
 
-def _xls_cell(value: object) -> Cell:
-    return value if isinstance(value, float) else text_cell(str(value))
+def _xls_cell(cell: Any, book: Any) -> Cell:
+    """As `_xlsx_cell` gives it. An .xls stores dates, errors and truth values as numbers."""
+    import xlrd
+
+    if cell.ctype == xlrd.XL_CELL_DATE:
+        with suppress(OverflowError):
+            date = xlrd.xldate_as_datetime(cell.value, book.datemode)
+            return str(date.time() if 0 <= cell.value < 1 else date)
+    if cell.ctype == xlrd.XL_CELL_ERROR:
+        return xlrd.error_text_from_code.get(cell.value)
+    if cell.ctype == xlrd.XL_CELL_BOOLEAN:
+        return str(bool(cell.value))
+    if not isinstance(cell.value, float):
+        return text_cell(str(cell.value))
+    number_format = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+    return _number_cell(cell.value, getattr(number_format, "format_str", None) or "")

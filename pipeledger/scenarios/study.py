@@ -15,8 +15,6 @@ from pipeledger.scenarios.registers import Register
 from pipeledger.scenarios.resolve import ancestry, resolve, scenario_names
 from pipeledger.scenarios.schema import Pipes, Spec
 from pipeledger.scenarios.service_keys import Limits
-from pipeledger.scenarios.shapefiles import attributes_of
-from pipeledger.scenarios.sheets import TableFile
 from pipeledger.scenarios.tables import open_table
 
 
@@ -80,14 +78,15 @@ def load_study(
         distinct_problems = dict.fromkeys([*error.problems, *faults.problems])
         raise InputError(*distinct_problems) from None
 
-    study = Study(inputs, scenario, spec, catalog=())
+    inputs = inputs.in_encoding(spec.encoding)
+    study = Study(inputs, scenario, spec, catalog=(), notices=inputs.notices_on_files(spec, faults))
     for material, law in spec.bursts.items():
         if law.rate_per_km is None and spec.records is None:
             remedy = "Add it, or give the study [records] to fit it from."
             faults.add(study.place("bursts", material), f"this needs rate_per_km. {remedy}")
     try:
         chosen = chosen_titles(study.place, ("catalog_columns",), spec.catalog_columns, CATALOG)
-        data = inputs.files[spec.catalog]
+        data = inputs.content(spec.catalog)
         catalog = read_catalog(spec.catalog, data, faults, study.notices, chosen)
     except InputError as error:
         faults.absorb(error)
@@ -101,7 +100,9 @@ def load_study(
 def _equipment(study: Study, faults: Faults) -> tuple[Machine, ...]:
     name = study.spec.equipment
     try:
-        return read_equipment(name, study.inputs.files[name], faults, study.notices) if name else ()
+        return (
+            read_equipment(name, study.inputs.content(name), faults, study.notices) if name else ()
+        )
     except InputError as error:
         faults.absorb(error)
         return ()
@@ -121,9 +122,8 @@ def _register(
     """An optional table. It is None if it is not named, or cannot be read."""
     if not keys.table:
         return None
-    data, code_page = attributes_of(keys.table, study.inputs.files)
-    file = TableFile(keys.table, data, keys.layer, kind.shape, code_page)
     try:
+        file = study.inputs.table(keys.table, keys.layer, kind.shape)
         chosen = chosen_titles(study.place, (kind.part, "columns"), keys.columns, kind.columns)
         return Register(open_table(file, kind.columns, chosen), kind.columns, kind.noun, chosen.key)
     except InputError as error:

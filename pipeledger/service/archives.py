@@ -3,14 +3,13 @@
 import io
 import zipfile
 import zlib
-from pathlib import PurePosixPath
 
 from pipeledger.errors import InputError
+from pipeledger.scenarios.code_pages import words_in
 from pipeledger.scenarios.inputs import Inputs
-from pipeledger.scenarios.sheets import MOST_UNPACKED_BYTES
+from pipeledger.scenarios.zips import MOST_UNPACKED_BYTES, MOST_UNPACKED_MB, members_of
 from pipeledger.starter.editing import portable
 
-_MEGABYTE = 2**20
 # What zipfile raises for an archive that is damaged, locked, or packed in a way that it lacks.
 _UNREADABLE = (zipfile.BadZipFile, zlib.error, RuntimeError, NotImplementedError, EOFError)
 
@@ -29,14 +28,17 @@ def unzipped(name: str, data: bytes, most_files: int) -> dict[str, bytes]:
     """Its files by their names without folders, less those that a desktop has hidden in it."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            members = [one for one in archive.infolist() if _is_own_file(one)]
+            members = members_of(archive)
             size = sum(member.file_size for member in members)
             if len(members) > most_files or size > MOST_UNPACKED_BYTES:
                 raise InputError(
                     f"{name} is over the limit of {most_files} files and "
-                    f"{MOST_UNPACKED_BYTES // _MEGABYTE} MB. Zip only the study and its files."
+                    f"{MOST_UNPACKED_MB} MB. Zip only the study and its files."
                 )
-            files = {_path_of(member).name: archive.read(member) for member in members}
+            contents = {member: archive.read(member) for member in members}
+            by_guess = {path.name: contents[member] for member, path in members.items()}
+            paths = members_of(archive, _words_of_studies(by_guess))
+            files = {path.name: contents[member] for member, path in paths.items()}
     except _UNREADABLE as error:
         raise InputError(
             f"{name} cannot be read ({error}). Zip it again with no password, or upload its files."
@@ -46,10 +48,9 @@ def unzipped(name: str, data: bytes, most_files: int) -> dict[str, bytes]:
     return files
 
 
-def _path_of(member: zipfile.ZipInfo) -> PurePosixPath:
-    return PurePosixPath(member.filename.replace("\\", "/"))
-
-
-def _is_own_file(member: zipfile.ZipInfo) -> bool:
-    path = _path_of(member)
-    return not (member.is_dir() or path.name.startswith(".") or "__MACOSX" in path.parts)
+def _words_of_studies(files: dict[str, bytes]) -> set[str]:
+    """A study names its files, and so tells how their names are to be read."""
+    studies = (
+        Inputs(name, {name: files[name]}) for name in files if name.lower().endswith(".toml")
+    )
+    return {word for study in studies for word in words_in(study.text)}

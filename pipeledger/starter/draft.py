@@ -46,7 +46,8 @@ class Draft(NamedTuple):
 
 def draft_study(data: bytes, shown_name: str, names: FileNames) -> Draft:
     """For a network file's content. Of the tables that `names` has, only those needed are made."""
-    network = read_network(shown_name, data)
+    alone = Inputs(names.study, {names.network: data}, encoding=names.encoding)
+    network = read_network(shown_name, data, alone.code_page(names.network))
     start_year = date.today().year + 1
     files = {
         names.catalog: csv_bytes(prices.sample_catalog(network)),
@@ -86,7 +87,7 @@ def draft_study(data: bytes, shown_name: str, names: FileNames) -> Draft:
         *_on_future(network, start_year),
         *_on_pipes(network, inventory, names),
     ]
-    notices = list(network.translation.notices)
+    notices = [*network.translation.notices, *problem.study.inputs.guesses(names.network)]
     if failures := _other_failures(today):
         notices.append(f"The model fails as it stands: {failures}. `pipeledger check` says why.")
     return Draft(files, notices, assumed, list(_to_edit(low, inventory, names)))

@@ -13,10 +13,10 @@ import tomlkit
 from pipeledger.errors import Faults, InputError, suggestion
 from pipeledger.measures import UnitSystem
 from pipeledger.scenarios.catalog import read_catalog
+from pipeledger.scenarios.companions import companions_of
 from pipeledger.scenarios.inputs import Inputs, gather, key_path, named_files
 from pipeledger.scenarios.resolve import resolve
 from pipeledger.scenarios.schema import Spec
-from pipeledger.scenarios.shapefiles import companions_of
 from pipeledger.starter import form
 from pipeledger.starter.price_lists import grid_of
 
@@ -84,7 +84,7 @@ def check_every_scenario(inputs: Inputs, scenarios: list[str]) -> None:
     if faults.problems and catalog in inputs.files and "catalog_columns" not in inputs.document:
         # So that the price list's faults are told along with those of the keys.
         with suppress(InputError):
-            read_catalog(catalog, inputs.files[catalog], faults, [])
+            read_catalog(catalog, inputs.content(catalog), faults, [])
     faults.raise_if_any()
 
 

@@ -7,10 +7,10 @@ from pathlib import PurePosixPath
 from typing import NamedTuple
 
 from pipeledger.scenarios.cells import cell_at
+from pipeledger.scenarios.code_pages import code_page_named
 from pipeledger.scenarios.columns import CATALOG, EQUIPMENT
 from pipeledger.scenarios.headers import ChosenTitles
 from pipeledger.scenarios.inputs import Inputs
-from pipeledger.scenarios.sheets import TableFile
 from pipeledger.scenarios.study import chosen_titles
 from pipeledger.scenarios.tables import as_text, open_table
 from pipeledger.text import guard_cell
@@ -48,7 +48,8 @@ def grid_of(inputs: Inputs, key: str) -> Grid | None:
     if key == "catalog":
         pairs = inputs.document.get("catalog_columns", {})
         chosen = chosen_titles(inputs.place, ("catalog_columns",), pairs, CATALOG)
-    table = open_table(TableFile(name, inputs.files[name]), _COLUMNS[key], chosen)
+    stated = code_page_named(str(inputs.document.get("encoding", "")))
+    table = open_table(inputs.in_encoding(stated).table(name), _COLUMNS[key], chosen)
     positions = [i for i, title in enumerate(table.header.titles) if title is not None]
 
     def texts(cells: Sequence[str | float | None]) -> list[str]:

@@ -13,6 +13,7 @@ from pipeledger.network.model import Network
 from pipeledger.network.units import Formula
 from pipeledger.scenarios.ageing import LINED
 from pipeledger.scenarios.materials import DEFAULT, material_named
+from pipeledger.shell import quoted
 from pipeledger.starter import prices
 
 YEARS = 20
@@ -49,7 +50,10 @@ _US_CUSTOM = Custom(US, '"35 psi"', '"8 ft/s"', '"1000 gpm"', '"20 psi"')
 
 
 class FileNames(NamedTuple):
-    """As the study refers to them. A table that is not written has no name."""
+    """As the study refers to them. A table that is not written has no name.
+
+    `encoding` is the network file's code page, if its owner has stated one.
+    """
 
     study: str
     network: str
@@ -57,6 +61,7 @@ class FileNames(NamedTuple):
     equipment: str
     pipes: str | None = None
     nodes: str | None = None
+    encoding: str | None = None
 
 
 def custom_for(network: Network) -> Custom:
@@ -84,7 +89,8 @@ def study_text(
     return Template(template).substitute(
         custom._asdict(),
         units=custom.units.name,
-        study=" ".join(names.study.split()),
+        study=quoted(" ".join(names.study.split())),
+        encoding=_encoding_line(names.encoding),
         network=_quoted(names.network),
         catalog=_quoted(names.catalog),
         equipment=_quoted(names.equipment),
@@ -109,6 +115,10 @@ def study_text(
 
 def _quoted(text: str) -> str:
     return json.dumps(text, ensure_ascii=False)
+
+
+def _encoding_line(encoding: str | None) -> str:
+    return f"encoding = {_quoted(encoding)}\n" if encoding else ""
 
 
 def _table_line(name: str | None, usual_name: str) -> str:

@@ -41,7 +41,7 @@ MAINS = View(
         plain_column("material", TEXT, "under its usual name", "materials"),
         plain_column("street", TEXT, "as the register has it", "streets"),
         series_column("length_m", "m", "length"),
-        series_column("diameter_mm", "mm", "diameter"),
+        series_column("diameter_mm", "mm; null if unknown", "diameter"),
         series_column("install_year", "null if unknown", "laid")._replace(type=INT),
         series_column("breaks", "in the years that were fitted")._replace(type=INT),
         series_column("pays_in", "the year in which replacing it pays; or null")._replace(type=INT),

@@ -19,7 +19,7 @@ from pipeledger.scenarios.columns import keyword
 from pipeledger.scenarios.registers import Register
 from pipeledger.scenarios.study import Study
 from pipeledger.scenarios.tables import Record
-from pipeledger.scenarios.years import LAST_YEAR_OF_SHORT_DATES, is_placeholder, year_in
+from pipeledger.scenarios.years import LAST_YEAR_OF_SHORT_DATES, dates_in, is_placeholder
 
 # No pipe this short is ever laid. It is there to join a pump or a valve to the model.
 LONGEST_STUB_M = 0.45
@@ -197,9 +197,10 @@ def _read_years(
     start = study.spec.horizon.start_year
     last = start + study.spec.horizon.years
     unknown = []
-    for name, row in rows.items():
+    texts = [row["install_year"] for row in rows.values()]
+    dates = dates_in(texts, start or LAST_YEAR_OF_SHORT_DATES)
+    for (name, row), (year, _) in zip(rows.items(), dates, strict=True):
         if text := row["install_year"]:
-            year = year_in(text, start or LAST_YEAR_OF_SHORT_DATES)
             if year is None or is_placeholder(year, start, last):
                 unknown.append(f"{name} ('{text}', {row.line})")
             else:

@@ -156,7 +156,7 @@ def _edited(
 ) -> tuple[Network, tuple[str | None, ...]]:
     fitter = Fitter(network)
     added = tuple(_fit(fitter, work, hours, roughness) for work in works)
-    return network_in(network.inp.name, fitter.text()), added
+    return network_in(network.inp.name, fitter.text(), network.inp.encoding), added
 
 
 def _fit(fitter: Fitter, work: Work, hours: tuple[Hours, ...], roughness: float) -> str | None:

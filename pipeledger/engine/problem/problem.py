@@ -58,7 +58,8 @@ def build_problem(recipe: Recipe) -> "Problem":
     )
     study = eras[-1].study
     try:
-        network = read_network(study.spec.network, recipe.inputs.files[study.spec.network])
+        name = study.spec.network
+        network = read_network(name, study.inputs.files[name], study.inputs.code_page(name))
     except InputError as error:
         raise InputError(*dict.fromkeys([*faults.problems, *error.problems])) from None
     assets = [read_assets(era.study, network, faults) for era in eras]

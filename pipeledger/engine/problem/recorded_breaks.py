@@ -9,7 +9,7 @@ import numpy as np
 from pipeledger.arrays import Floats
 from pipeledger.errors import Faults, InputError, listed
 from pipeledger.network.model import Network
-from pipeledger.records.backtest import doubts_about_size
+from pipeledger.records.backtest import doubts_about_log
 from pipeledger.records.mains import material_of
 from pipeledger.records.rates import BreakModel, fitted
 from pipeledger.records.reading import Request, read_records
@@ -76,7 +76,7 @@ def recorded_breaks(study: Study, network: Network, faults: Faults) -> RecordedB
         faults.add(study.place("records"), f"breaks would cost nothing. {remedy}")
         return None
     start = spec.horizon.start_year
-    request = Request(spec.records, study.inputs.files, study.place, start, network, spec.map.crs)
+    request = Request(spec.records, study.inputs, study.place, start, network, spec.map.crs)
     try:
         mains, log, noted, notices, _ = read_records(request)
     except InputError as error:
@@ -106,4 +106,4 @@ def recorded_breaks(study: Study, network: Network, faults: Faults) -> RecordedB
         f"and {left_out:,} rows are left out. The register has {len(known):,} of the model's "
         f"{len(pipes):,} pipes. `pipeledger forecast` says more."
     )
-    return RecordedBreaks(model, rates, [*notices, *doubts_about_size(log)])
+    return RecordedBreaks(model, rates, [*notices, *doubts_about_log(log)])

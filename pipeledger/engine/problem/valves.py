@@ -3,8 +3,6 @@
 from pipeledger.errors import Faults, InputError, listed
 from pipeledger.network.model import Network
 from pipeledger.scenarios.columns import VALVES
-from pipeledger.scenarios.shapefiles import attributes_of
-from pipeledger.scenarios.sheets import TableFile
 from pipeledger.scenarios.study import Study
 from pipeledger.scenarios.tables import open_table
 
@@ -16,9 +14,8 @@ def read_valves(
     name = study.spec.pipes.valves
     if name is None:
         return None
-    data, code_page = attributes_of(name, study.inputs.files)
     try:
-        table = open_table(TableFile(name, data, code_page=code_page), VALVES)
+        table = open_table(study.inputs.table(name), VALVES)
     except InputError as error:
         faults.absorb(error)
         return None

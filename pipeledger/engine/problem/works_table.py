@@ -1,6 +1,7 @@
 """Reading a planner's own table of works."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -38,7 +39,11 @@ def read_works(
     A whole plan must size every new pipe.
     """
     faults = Faults()
-    records = read_table(name, data, WORKS, faults, notices)
+    # Among the study's files, its IDs are read as the network's are.
+    inputs = problem.study.inputs
+    key = f"works:{name}"
+    inputs = replace(inputs, files={**inputs.files, key: data}, recorded_pages=inputs.guessed_pages)
+    records = read_table(name, inputs.content(key), WORKS, faults, notices)
     for record in records:
         if record["pipe"] is None and record["asset"] is None:
             faults.add(record.place, "there is no pipe or asset. Fill one in, or delete the row.")

@@ -24,6 +24,7 @@ from pipeledger.store.terms import Action, RunKind
 
 _SETTLED_KEYS = {
     "network": "Make a new plan for another network.",
+    "encoding": "Make a new plan, since the IDs would change.",
     "horizon.start_year": "Make a new plan to move the start.",
 }
 

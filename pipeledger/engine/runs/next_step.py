@@ -4,7 +4,6 @@ The real remedy is told with each cause. These are options under which some work
 meet every limit, so that a planner has a result to go on with.
 """
 
-import json
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -16,6 +15,7 @@ from pipeledger.engine.problem.problem import Problem, build_problem
 from pipeledger.engine.problem.works import Work
 from pipeledger.errors import listed
 from pipeledger.scenarios.resolve import parse_overrides
+from pipeledger.shell import quoted, set_option
 from pipeledger.store.events import Failure
 from pipeledger.store.terms import NEXT_STEP, Limit
 
@@ -31,8 +31,6 @@ AT_NODES_OR_TANKS = (
     Limit.TANK_RECOVERY,
 )
 _UNSETTLED = (Limit.CONVERGENCE, Limit.UNSTABLE)
-# A shell takes these apart, even between single quotes.
-_UNSAFE_IN_QUOTES = frozenset("'`")
 
 
 class _Snapshot(NamedTuple):
@@ -66,7 +64,7 @@ def next_steps(problem: Problem, works: Sequence[Work], failures: Sequence[Failu
         )
     if not choices and (snapshot := _snapshot_that_holds(problem, works)):
         choices.append(
-            f"`--set '{snapshot.setting}'` plans for the peak hour alone, with the tanks "
+            f"`--set {quoted(snapshot.setting)}` plans for the peak hour alone, with the tanks "
             f"{snapshot.tanks}. That holds, but says nothing of the rest of the day"
         )
     if not choices and exempt_years > 0 and served.difference(exempt):
@@ -84,15 +82,14 @@ def _worth_exempting(problem: Problem, failures: Sequence[Failure]) -> tuple[lis
         cases = problem.cases(t)
         is_whole = len({case.family for case in cases}) == len(cases)
         is_local = all(one.limit in AT_NODES_OR_TANKS and is_whole for one in own)
-        if not is_local or len(wider) > _MOST_EXEMPTED or _UNSAFE_IN_QUOTES & set("".join(wider)):
+        if not is_local or len(wider) > _MOST_EXEMPTED:
             return places, t
         places = wider
     return places, problem.years + 1
 
 
 def _exempting(problem: Problem, places: list[str], last: int) -> str:
-    names = json.dumps([*problem.spec.limits.exempt, *places], ensure_ascii=False)
-    options = f"--set 'limits.exempt={names}'"
+    options = set_option("limits.exempt", [*problem.spec.limits.exempt, *places])
     until = ""
     if last < problem.years:
         options += f" {_years_option(problem, last).strip('`')}"
@@ -106,7 +103,7 @@ def _years_option(problem: Problem, last: int) -> str:
     asked = problem.spec.limits.extended_period
     kept = [year for year in asked if year <= problem.start_year + last]
     if len(kept) < len(asked):
-        options += f" --set 'limits.extended_period={kept}'"
+        options += f" {set_option('limits.extended_period', kept)}"
     return f"`{options}`"
 
 

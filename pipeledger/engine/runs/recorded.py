@@ -1,6 +1,7 @@
 """Building a run's problem again from the ledger alone."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +16,15 @@ from pipeledger.store.events import EraRecord, RunStarted
 from pipeledger.store.history import History
 from pipeledger.store.ledger import Ledger
 from pipeledger.store.terms import RunKind
+from pipeledger.text import WESTERN
 
 
 def recorded_inputs(ledger: Ledger, started: RunStarted) -> Inputs:
     """The files that a run was made from."""
     files = {name: ledger.input(digest) for name, digest in started.inputs.items()}
-    return Inputs(started.study, files)
+    # A run that recorded no code pages read its files in a Western one.
+    pages = dict.fromkeys(files, WESTERN) | started.settings.get("code_pages", {})
+    return Inputs(started.study, files, recorded_pages=pages)
 
 
 def recorded_recipe(ledger: Ledger, history: History) -> Recipe:
@@ -78,7 +82,7 @@ def with_files(inputs: Inputs, overrides: Mapping[str, Any], folder: Path | None
         files |= fetch(name, place, inputs.files, f"--set {key}")
         if place:
             paths.append(place / name)
-    return Inputs(inputs.study, files, tuple(paths))
+    return replace(inputs, files=files, paths=tuple(paths))
 
 
 def changed_from(
