@@ -48,6 +48,7 @@ _COLUMN_NAMES = {
 }
 _LONGEST_KEYWORD = 64  # characters; a token that is passed on unchecked is cut to this
 _IMPLICIT_DEFAULT_PATTERN = "1"  # the ID that EPANET looks for if no option names one
+_FLAT_PATTERN = "no_pattern"  # the ID of one that stands in for a missing default
 
 
 @dataclass
@@ -172,11 +173,20 @@ class _Translator:
         name = row.tokens[1] if len(row.tokens) > 1 else _IMPLICIT_DEFAULT_PATTERN
         alias = self.aliases[PATTERN].get(name)
         if not alias and name != _IMPLICIT_DEFAULT_PATTERN:
-            self._drop(
-                row,
+            self._notice(
+                row.line,
                 f"the default pattern '{name}' does not exist; demands without one are constant.",
             )
+            self._name_flat_pattern(row)
         return alias
+
+    def _name_flat_pattern(self, option: InpRow) -> None:
+        """Without the option, EPANET would take the pattern '1' for the default."""
+        name = _FLAT_PATTERN
+        while name in self.aliases[PATTERN]:
+            name += "_"
+        self.result.repairs[option.line] = [option.tokens[0], name]
+        self.result.additions["PATTERNS"] = [[name, "1"]]
 
     def _is_multiplier(self, row: InpRow) -> bool:
         """Whether a line of [DEMANDS] is MULTIPLY and a factor, and not a node and its demand."""
