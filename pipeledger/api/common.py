@@ -3,6 +3,7 @@
 import hashlib
 import os
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
@@ -19,6 +20,8 @@ Settings: TypeAlias = Mapping[str, Any] | Iterable[str]
 
 # What a ledger keeps for itself. Users may put their own files anywhere else in its folder.
 _LEDGER_ENTRIES = ("runs", "inputs", "seals", "locks", "ledger.json")
+# Its list of the exports that have the very bytes of an input, and yet are no copy of one.
+_EXPORTS = "exports"
 # WNTR heads a file with its name and the time, which would make each copy of one model a
 # different input.
 _WNTR_HEADER_LINES = (b"; Created", b"; Filename")
@@ -97,7 +100,7 @@ def write_output(ledger: Ledger, path: Path, data: bytes) -> Path:
     try:
         if _belongs_to_ledger(ledger, path):
             raise InputError(f"{path} is inside the ledger. Choose a place outside it.")
-        if path.is_file() and _is_input(ledger, path):
+        if path.is_file() and _is_input(ledger, path, data):
             raise InputError(
                 f"{path} is an input of a run, and is never overwritten. Choose another name."
             )
@@ -107,6 +110,10 @@ def write_output(ledger: Ledger, path: Path, data: bytes) -> Path:
             f"{path} cannot be written ({error.strerror or error}). "
             "Close it elsewhere, or choose another place."
         ) from None
+    if _holds_input(ledger, data):
+        # A ledger that can only be read still exports.
+        with suppress(OSError):
+            _write_atomically(_note_of_export(ledger, path, data), b"")
     return path
 
 
@@ -118,13 +125,25 @@ def _belongs_to_ledger(ledger: Ledger, path: Path) -> bool:
     return target.relative_to(root).parts[0] in _LEDGER_ENTRIES
 
 
-def _is_input(ledger: Ledger, path: Path) -> bool:
-    """A copy of an input is known by its content, and one that was edited since by its place."""
-    digest = hashlib.sha256(path.read_bytes()).hexdigest()
-    if (ledger.path / "inputs" / digest).exists():
-        return True
+def _is_input(ledger: Ledger, path: Path, new_data: bytes) -> bool:
+    """A file that a run has read is known by its place, and a copy of one by its content."""
     place = fingerprint(path)
-    return any(place in stream.started.settings.get("places", ()) for stream in ledger.streams())
+    if any(place in stream.started.settings.get("places", ()) for stream in ledger.streams()):
+        return True
+    data = path.read_bytes()
+    if data == new_data or _note_of_export(ledger, path, data).exists():
+        return False
+    return _holds_input(ledger, data)
+
+
+def _holds_input(ledger: Ledger, data: bytes) -> bool:
+    return (ledger.path / "inputs" / hashlib.sha256(data).hexdigest()).exists()
+
+
+def _note_of_export(ledger: Ledger, path: Path, data: bytes) -> Path:
+    """An empty file, whose name says that an export put these bytes in that place."""
+    digest = hashlib.sha256(data).hexdigest()[:_FINGERPRINT_DIGITS]
+    return ledger.path / _EXPORTS / f"{fingerprint(path)}-{digest}"
 
 
 def _write_atomically(path: Path, data: bytes) -> None:
