@@ -14,12 +14,12 @@ from pipeledger.engine.runs.recorded import recorded_inputs, recorded_recipe, re
 from pipeledger.engine.runs.safety_events import failures_in, in_scenarios, unreliability
 from pipeledger.engine.runs.year_events import state_events
 from pipeledger.engine.safety.aim import Safety
-from pipeledger.errors import InputError, LedgerError
+from pipeledger.errors import InputError, LedgerError, listed
 from pipeledger.records.forecast import forecast_events, load_forecast
 from pipeledger.reports.forecasts import expected_by_year
 from pipeledger.reports.model_export import model_of
 from pipeledger.reports.replaying import building_outcome
-from pipeledger.reports.words import miss, money
+from pipeledger.reports.words import in_year, miss, money, plural
 from pipeledger.scratch import scratch_folder
 from pipeledger.store.events import BreaksExpected, Failure, RunFinished, StateSolved
 from pipeledger.store.history import History
@@ -40,7 +40,8 @@ class Resolved(NamedTuple):
     """How far today's solution is from the record, at most, over every year and condition.
 
     `epanet_22_m` is the same for a second opinion on the last year. The run was made under
-    `rules`; `total_today` and `feasible_today` are what today's rules give.
+    `rules`; `total_today` and `feasible_today` are what today's rules give. So many states are
+    `unmatched`: only the record has them, or only today's solution, and so they are not compared.
     """
 
     run: str
@@ -52,6 +53,7 @@ class Resolved(NamedTuple):
     rules: int = RULES
     total_today: float | None = None
     feasible_today: bool | None = None
+    unmatched: int = 0
 
     @property
     def is_damage(self) -> bool:
@@ -60,9 +62,48 @@ class Resolved(NamedTuple):
 
 
 class _Today(NamedTuple):
+    """`states` has each that a run would now record, and any other that this run did."""
+
     states: list[StateSolved]
     total: float
     failures: Sequence[Failure]
+
+
+class _Unmatched(NamedTuple):
+    """The states of which there is nothing to compare with."""
+
+    only_recorded: list[StateSolved]
+    only_today: list[StateSolved]
+
+    @classmethod
+    def of(cls, today: Sequence[StateSolved], recorded: Sequence[StateSolved]) -> "_Unmatched":
+        """Where a condition stands for many cases, the record may have any of them."""
+        solved = {(state.year, state.condition) for state in today}
+        # The first release recorded no families.
+        family_of = {state.condition: state.family for state in today}
+        families = {(one.year, one.family or family_of.get(one.condition)) for one in recorded}
+        return cls(
+            [state for state in recorded if (state.year, state.condition) not in solved],
+            [state for state in today if (state.year, state.family) not in families],
+        )
+
+    def sentences(self) -> list[str]:
+        """One for each side that has any."""
+        sides = (
+            (self.only_recorded, "of the record could not be compared, as solving again lacks"),
+            (self.only_today, "of today's solution could not be compared, as the record lacks"),
+        )
+        return [
+            f"{plural(len(states), 'state')} {what} {_conditions_of(states)}."
+            for states, what in sides
+            if states
+        ]
+
+
+def _conditions_of(states: Sequence[StateSolved]) -> str:
+    names = listed([f"'{name}'" for name in dict.fromkeys(state.condition for state in states)])
+    years = sorted({state.year or 0 for state in states})
+    return f"{names}{in_year(years[0], 'in' if len(years) == 1 else 'from')}"
 
 
 class _SecondOpinion(NamedTuple):
@@ -97,11 +138,11 @@ def _fitted_again(ledger: Ledger, history: History) -> Resolved:
 
 def _resolve_run(ledger: Ledger, history: History, ending: RunFinished) -> Resolved:
     """Judge a finished run's works again, from the inputs that the ledger holds."""
-    if history.is_forecast:
-        return _fitted_again(ledger, history)
     rules = history.rules
     second_opinion = _SecondOpinion()
     try:
+        if history.is_forecast:
+            return _fitted_again(ledger, history)
         if history.started.kind == RunKind.PLUMBING:
             outcome = building_outcome(ledger, history, history.works)
             today = _Today([outcome.state()], outcome.tree.cost(outcome.items), outcome.failures)
@@ -116,35 +157,45 @@ def _resolve_run(ledger: Ledger, history: History, ending: RunFinished) -> Resol
         return Resolved(history.name, False, None, None, note=refusal, rules=rules)
 
     pressure_m = _largest_difference(today.states, history.states)
+    unmatched = _Unmatched.of(today.states, history.states)
     total = abs(today.total - ending.total)
     agrees = (
-        pressure_m <= AGREES_WITHIN_M
+        not any(unmatched)
+        and (pressure_m or 0.0) <= AGREES_WITHIN_M
         and total <= _TOTAL_WITHIN + _TOTAL_WITHIN_SHARE * abs(today.total)
         and ending.feasible == (not today.failures)
     )
-    note = second_opinion.note
+    sentences = unmatched.sentences()
     if not agrees and rules != RULES:
-        note = f"{_made_under(rules)} {_what_today_gives(today, history, ending, pressure_m)}"
+        sentences[:0] = [_made_under(rules), _what_today_gives(today, history, ending, pressure_m)]
     return Resolved(
         run=history.name,
         agrees=agrees,
-        pressure_m=round(pressure_m, 5),
+        pressure_m=None if pressure_m is None else round(pressure_m, 5),
         total=round(total, 2),
         epanet_22_m=second_opinion.difference_m,
-        note=note,
+        note=" ".join(sentences) or second_opinion.note,
         rules=rules,
         total_today=round(today.total, 2),
         feasible_today=not today.failures,
+        unmatched=sum(map(len, unmatched)),
     )
 
 
 def _judged_today(problem: Problem, history: History) -> _Today:
     evaluator = Evaluator(problem)
     works = recorded_works(problem, history.works)
+    recorded = {(state.year, state.condition) for state in history.states}
     states = []
     outcomes = []
     for year, outcome in evaluator.each_year(works):
-        states += state_events(problem, year.network.snapshots)
+        worst = state_events(problem, year.network.snapshots)
+        states += worst
+        # Between cases that are nearly as bad, another machine may have recorded the other.
+        others = recorded - {(state.year, state.condition) for state in worst}
+        for snapshot in year.network.snapshots:
+            if (problem.start_year + year.t, snapshot.case.name) in others:
+                states += state_events(problem, [snapshot])
         outcomes.append(outcome)
     evaluation = evaluator.summed(works, outcomes)
     failures = list(evaluation.failures)
@@ -156,22 +207,25 @@ def _judged_today(problem: Problem, history: History) -> _Today:
     return _Today(states, evaluation.total, failures)
 
 
-def _largest_difference(today: Sequence[StateSolved], recorded: Sequence[StateSolved]) -> float:
-    """In metres of pressure. A node that is cut off counts as having none."""
+def _largest_difference(
+    today: Sequence[StateSolved], recorded: Sequence[StateSolved]
+) -> float | None:
+    """In metres of pressure, or None if no state matches. A node that is cut off has none."""
     pressures = {(state.year, state.condition): state.series["pressure"] for state in recorded}
-    largest = 0.0
+    differences = []
     for state in today:
         then = pressures.get((state.year, state.condition))
         if then is not None:
             difference = np.nan_to_num(state.series["pressure"]) - np.nan_to_num(then)
-            largest = max(largest, float(np.abs(difference).max()))
-    return largest
+            differences.append(float(np.abs(difference).max()))
+    return max(differences, default=None)
 
 
 def notes_on(resolved: Sequence[Resolved]) -> list[str]:
     """What today's rules give each run that differs under them, and what has been corrected."""
     differing = [outcome for outcome in resolved if not (outcome.agrees or outcome.is_damage)]
     notes = [f"Run '{outcome.run}' is intact. {outcome.note}" for outcome in differing]
+    notes += [f"Run '{one.run}': {one.note}" for one in resolved if one.is_damage and one.unmatched]
     oldest = min((outcome.rules for outcome in differing), default=RULES)
     if oldest < RULES:
         notes.append(f"Corrected since rules {oldest}: {'; '.join(corrections_since(oldest))}.")
@@ -183,17 +237,19 @@ def _made_under(rules: int) -> str:
 
 
 def _what_today_gives(
-    today: _Today, history: History, ending: RunFinished, pressure_m: float
+    today: _Today, history: History, ending: RunFinished, pressure_m: float | None
 ) -> str:
     verdict = "Under them it meets every limit."
     if today.failures:
         first_miss = miss(today.failures[0], history.units, dated=bool(history.started.years))
         verdict = f"Under them it fails: {first_miss}."
-    difference = history.units.pressure.text(pressure_m, ".2f")
+    pressures = "no pressures to compare with the record"
+    if pressure_m is not None:
+        difference = history.units.pressure.text(pressure_m, ".2f")
+        pressures = f"pressures within {difference} of the record"
     return (
         f"Today's rules give a total of {money(today.total, history.started.currency)} "
-        f"(recorded: {money(ending.total)}), and pressures within {difference} of the "
-        f"record. {verdict}"
+        f"(recorded: {money(ending.total)}), and {pressures}. {verdict}"
     )
 
 
