@@ -27,15 +27,19 @@ def recorded_inputs(ledger: Ledger, started: RunStarted) -> Inputs:
     return Inputs(started.study, files, recorded_pages=pages)
 
 
-def recorded_recipe(ledger: Ledger, history: History) -> Recipe:
-    """A run's files, its assumptions era by era, and what the planner pinned or forbade."""
+def _check_is_of_a_network(history: History) -> None:
     history.check_is_no_forecast()
-    started = history.started
-    if started.kind == RunKind.PLUMBING:
+    if history.started.kind == RunKind.PLUMBING:
         raise InputError(
             f"Run '{history.name}' is a building's. "
             "Change its study and run `pipeledger plumbing` again."
         )
+
+
+def recorded_recipe(ledger: Ledger, history: History) -> Recipe:
+    """A run's files, its assumptions era by era, and what the planner pinned or forbade."""
+    _check_is_of_a_network(history)
+    started = history.started
     forks = [year for start in history.starts if (year := start.decided_in) is not None]
     return Recipe(
         inputs=recorded_inputs(ledger, started),
@@ -48,6 +52,7 @@ def recorded_recipe(ledger: Ledger, history: History) -> Recipe:
 
 def recorded_strategy(problem: Problem, history: History, reprice: bool = False) -> Strategy:
     """A run's works in a problem, with its triggers if it has any. See `recorded_works`."""
+    _check_is_of_a_network(history)
     fired = {(work.asset, one.in_service) for one in history.triggers for work in one.works}
     dated = [work for work in history.works if (work.asset, work.year) not in fired]
     triggers = []
