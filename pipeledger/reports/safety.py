@@ -7,7 +7,7 @@ from pipeledger.errors import listed
 from pipeledger.reports.words import in_year, miss, money, percent, plural
 from pipeledger.store.events import Ordering, SafetyAssessed, Sample, TriggerSet, WorkRecord
 from pipeledger.store.history import History
-from pipeledger.store.terms import Action, Measure
+from pipeledger.store.terms import Action, Measure, StopReason
 
 _TRIGGER_COLUMNS = [
     *("trigger", "works", "cost", "when", "measure", "node", "threshold", "by_year", "share"),
@@ -27,7 +27,7 @@ def safety_findings(history: History) -> list[str]:
             sentences += _where_it_fails(history, assessed, assessed.sample)
         sentences.append(_price_of_safety(history, assessed))
     if history.started.settings.get("adaptive"):
-        sentences.append(_now(history))
+        sentences += [*_want_of_triggers(history), _now(history)]
     return sentences + [trigger_sentence(history, trigger) for trigger in history.triggers]
 
 
@@ -120,16 +120,36 @@ def _works_phrase(works: list[WorkRecord]) -> str:
     return ", ".join(dict.fromkeys(phrases))
 
 
+def _want_of_triggers(history: History) -> list[str]:
+    """Why a plan that was to have triggers has none, or too few."""
+    if not (history.finished and history.safeties):
+        return []
+    stopped = history.finished.stopped
+    if history.safeties[-1].triggers_cut_short:
+        cause, remedy = "time ran out", "Allow more time with --time-limit."
+        if stopped == StopReason.CANCELLED:
+            cause, remedy = "the search was cancelled", "Carry on with `pipeledger branch`."
+        lack = "Not all the triggers are set" if history.triggers else "No trigger is set"
+        return [f"{lack}, since {cause} first. Works that have none go by their years. {remedy}"]
+    if history.triggers:
+        return []
+    return ["No trigger is set" + ("." if stopped else ", since no work gains by waiting for one.")]
+
+
 def _now(history: History) -> str:
-    started = history.started
-    now = started.decided_in or started.start_year
+    """What is built or on order, as a rebase was told or before a fork, needs no order."""
+    start_year = history.started.start_year
+    now = max(start.decided_in or start_year for start in history.starts)
     fired = {(work.asset, one.in_service) for one in history.triggers for work in one.works}
     dated = [
         event
         for event in history.built
-        if (event.work.asset, event.work.year) not in fired and event.work.action != Action.OMIT
+        if (event.work.asset, event.work.year) not in fired
+        and event.work.action != Action.OMIT
+        and not event.work.status
+        and max(event.order_year, start_year) >= now
     ]
-    at_once = [event.work for event in dated if event.order_year <= now <= event.work.year]
+    at_once = [event.work for event in dated if event.order_year <= now]
     later = [event.work for event in dated if event.order_year > now]
     text = f"Order now: {_works_phrase(at_once)}." if at_once else "Nothing need be ordered now."
     if later:

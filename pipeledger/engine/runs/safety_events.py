@@ -53,6 +53,7 @@ def assessment_of(plan: SafePlan, safety: Safety, scenarios: Mapping[str, Proble
         ordinary_total=ordinary.total,
         ordinary_feasible=ordinary.feasible,
         ordinary_sample=_sample(plan.ordinary_tried, problem, safety.reliability),
+        triggers_cut_short=plan.chosen.triggers_cut_short,
     )
     return Assessment(event, [*failures_in(evaluations), *unreliability(event, problem)])
 

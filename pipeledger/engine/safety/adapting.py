@@ -33,7 +33,10 @@ class _Unfolding:
 
 
 class Adapter:
-    """The works keep their order. Each trigger is the latest that is in time in all `outlooks`."""
+    """The works keep their order. Each trigger is the latest that is in time in all `outlooks`.
+
+    It `was_cut_short` if time ran out before all the works had been tried for a trigger.
+    """
 
     def __init__(self, problem: Problem, outlooks: Sequence[Outlook], workers: Workers) -> None:
         self._problem = problem
@@ -41,6 +44,7 @@ class Adapter:
         self._workers = workers
         self._first = problem.recipe.decided_in
         self._lead_time = years_to_deliver(problem, self._first)
+        self.was_cut_short = False
 
     def adapted(
         self, works: Sequence[Work], committed: Sequence[Work], clock: Clock
@@ -56,6 +60,7 @@ class Adapter:
         for number, stage in enumerate(stages, 1):
             trigger = None
             is_time_up = clock.expired
+            self.was_cut_short |= is_time_up
             if futures and not is_time_up:
                 asked = [(self._watch(future, stage), future.outlook) for future in futures]
                 label = f"Setting trigger {number} of {len(stages)}"

@@ -23,11 +23,15 @@ _EFFORT_IN_ONE_FUTURE = 0.25  # as a share of the run's
 
 
 class Candidate(NamedTuple):
-    """A plan, and the `problem` with the other futures for which it was made."""
+    """A plan, and the `problem` with the other futures for which it was made.
+
+    With `triggers_cut_short`, some works keep their years only because time ran out.
+    """
 
     decision: Decision
     problem: Problem
     strategy: Strategy
+    triggers_cut_short: bool = False
 
 
 class Dated(NamedTuple):

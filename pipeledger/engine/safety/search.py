@@ -119,7 +119,9 @@ class _ReliableSearch:
     def run(self) -> Steps[SafePlan]:
         budget = self._budget
         works = self._ordinary.proposal.works
-        chosen = Candidate(self._ordinary, self._problem, Strategy(works))
+        chosen = Candidate(
+            self._ordinary, self._problem, Strategy(works), triggers_cut_short=self._is_adaptive
+        )
         kept = self._aim
         can_improve = not self._clock.expired
         if can_improve:
@@ -250,7 +252,7 @@ class _ReliableSearch:
         adapter = Adapter(fixed.candidate.problem, outlooks, self._workers)
         works = fixed.candidate.strategy.dated
         strategy = yield from adapter.adapted(works, candidates.task.committed, clock)
-        return fixed.candidate._replace(strategy=strategy)
+        return fixed.candidate._replace(strategy=strategy, triggers_cut_short=adapter.was_cut_short)
 
     def _dated(self, share: float, before: Decision, clock: Clock) -> Steps[Dated]:
         """Failing the other two ways, the method plans for the few that stand for the rest."""

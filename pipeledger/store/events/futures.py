@@ -76,8 +76,11 @@ class SafetyAssessed(Event):
     """How a plan that was made for other futures too fares in them, beside the ordinary plan.
 
     Totals are present values in the study's own future. `planned_for` names the other futures to
-    which the search was held.
+    which the search was held. With `triggers_cut_short`, the search was stopped before it had
+    tried all the later works for a trigger.
     """
+
+    version: ClassVar[int] = 2
 
     scenarios: list[ScenarioOutcome]
     reliability: float | None
@@ -86,6 +89,7 @@ class SafetyAssessed(Event):
     ordinary_total: float
     ordinary_feasible: bool
     ordinary_sample: Sample | None
+    triggers_cut_short: bool = False
 
 
 class Ordering(Fact):
