@@ -182,7 +182,10 @@ def branch(
     ] = None,
     pin: Annotated[
         list[str] | None,
-        Option(metavar="ASSET=ITEM[@YEAR]", help="It gets this item; may be repeated."),
+        Option(
+            metavar="ASSET=[ACTION:]ITEM[@YEAR]",
+            help="It gets this work, as in P2=line:DN200@2043; may be repeated.",
+        ),
     ] = None,
     seed: Annotated[int | None, Option(help="By default the parent's.")] = None,
     time_limit: TimeLimit = None,

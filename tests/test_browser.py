@@ -157,7 +157,7 @@ def sheets_of_board(page):
 
 
 def test_a_work_that_is_dragged_or_forbidden_makes_a_branch(page, village):
-    pl.plan(village, effort=0, name="base")
+    lining = pl.plan(village, effort=0, name="base").works.query("action == 'line'").iloc[0]
     with server() as (_, address):
         page.goto(f"{address}/#/run/base")
         work = page.get_by_role("button", name="base, 2031: replace P3")
@@ -180,6 +180,17 @@ def test_a_work_that_is_dragged_or_forbidden_makes_a_branch(page, village):
         with page.expect_request(lambda request: request.method == "POST") as sent:
             page.get_by_text("Start the branch").click()
         assert sent.value.post_data_json == {"kind": "branch", "run": "sooner", "forbid": ["P3"]}
+
+        page.goto(f"{address}/#/run/base")
+        page.reload()
+        page.get_by_role("button", name=f"base, {lining.year}: line {lining.asset}").hover()
+        track = page.locator(".spending .track").bounding_box()
+        page.mouse.down()
+        page.mouse.move(track["x"] + 2.5 / 21 * track["width"], track["y"], steps=3)
+        page.mouse.up()
+        with page.expect_request(lambda request: request.method == "POST") as sent:
+            page.get_by_text("Start the branch").click()
+        assert sent.value.post_data_json["pin"] == [f"{lining.asset}=line:{lining['item']}@2029"]
 
 
 def test_the_next_step_of_a_failing_plan_is_a_branch_that_holds(page, village):

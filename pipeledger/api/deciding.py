@@ -205,7 +205,8 @@ def branch(
 ) -> Result:
     """Keep a run's past up to a step or a year, and decide the rest again.
 
-    By default it carries on from the last step, with the parent's seed and effort.
+    By default it carries on from the last step, with the parent's seed and effort. A `pin` is
+    written ASSET=[ACTION:]ITEM[@YEAR], as in "P2=line:DN200@2043".
     """
     if step is not None and year is not None:
         raise InputError("A branch forks at a step or at a year. Give --step or --year, not both.")
@@ -217,7 +218,7 @@ def branch(
     changes = Changes(parse_overrides(set), _as_list(forbid), _as_list(pin))
     recipe = recorded_recipe(store, parent)
     recipe = replace(recipe, inputs=with_files(recipe.inputs, changes.overrides, Path()))
-    problem, fork, fork_seq, method = branch_of(recipe, parent, step, year, changes)
+    problem, fork, fork_seq, method, notices = branch_of(recipe, parent, step, year, changes)
 
     inherited = parent.started.settings
     settings = SearchSettings(
@@ -229,7 +230,7 @@ def branch(
     fork_step = fork.steps if year is None else None
     origin = Origin(parent.name, fork_seq, fork_step, fork_year=year)
     brief = Brief(method, checked_settings(settings), Safety.recorded(inherited))
-    return decided_run(RunKind.BRANCH, problem, brief, recorder, fork, origin)
+    return decided_run(RunKind.BRANCH, problem, brief, recorder, fork, origin, notices)
 
 
 def _scenarios_across(

@@ -99,7 +99,7 @@ def started_on(
     settings = {
         **(settings or {}),
         "forbid": sorted(recipe.forbidden),
-        "pins": {pipe: list(pin) for pipe, pin in recipe.pins.items()},
+        "pins": {pipe: pin.recorded() for pipe, pin in recipe.pins.items()},
         "formula": problem.network.formula,
     }
     started = start_event(

@@ -248,11 +248,14 @@ def assumptions_for_reading(history: History) -> dict[str, Any]:
     assumptions = assumptions_of(history)
     if pins := assumptions.get("pins"):
         start = history.started.start_year
-        assumptions["pins"] = [
-            f"{asset} to {item}{'' if t is None else in_year(start + t)}"
-            for asset, (item, t) in pins.items()
-        ]
+        assumptions["pins"] = [_pin_in_words(start, asset, *pin) for asset, pin in pins.items()]
     return assumptions
+
+
+def _pin_in_words(start: int, asset: str, item: str, t: int | None, action: str = "") -> str:
+    when = "" if t is None else in_year(start + t)
+    how = f" ({action})" if action and item else ""
+    return f"{asset} to {item or action}{when}{how}"
 
 
 def rows_of(frame: pd.DataFrame) -> Iterable[tuple[Any, ...]]:

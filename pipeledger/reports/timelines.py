@@ -87,7 +87,10 @@ def _mark_of(history: History, package: Sequence[_Placed]) -> dict[str, Any]:
         "past": first_work.year < (history.started.decided_in or 0),
         "cost": sum(work.cost for work in works),
         "text": works_in_words(history, works),
-        "works": [{"asset": work.asset, "choice": work.item or work.setting} for work in works],
+        "works": [
+            {"asset": work.asset, "action": work.action, "choice": work.item or work.setting}
+            for work in works
+        ],
         "trigger": trigger and trigger_sentence(history, trigger),
         "ordered": [ordering.earliest, ordering.latest] if ordering and has_range else None,
     }

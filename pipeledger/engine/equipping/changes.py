@@ -80,7 +80,7 @@ def pinned(market: Market, solved: Solved) -> Iterator[list[Change]]:
         works = []
         for offer, setting in pinned_choices(market.problem, site, pin):
             if setting is not None:
-                works.append(market.work(offer, None, setting))
+                works += [market.work(offer, item, setting) for item in offer.items or [None]]
             elif offer.action == Action.GENERATOR:
                 works += _generators(market, offer, solved.scheme.equipment)
             else:

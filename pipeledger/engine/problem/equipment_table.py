@@ -183,9 +183,11 @@ def pinned_choices(problem: Problem, site: str, pin: Pin) -> list[tuple[Offer, s
     """The offers that could meet a pin on equipment, each with its setting if the pin is that."""
     choices: list[tuple[Offer, str | None]] = []
     for offer in offers_at(problem.offers, site, problem.study, problem.bare.network):
+        if pin.action not in (None, offer.action):
+            continue
         if item := offer.item_named(pin.item):
             choices.append((offer._replace(items=(item,)), None))
-        elif not offer.items:
+        elif not offer.items or offer.action in SET_IN_METRES:
             with suppress(ValueError):
                 choices.append((offer, checked_setting(problem.bare, offer, pin.item)))
     return choices

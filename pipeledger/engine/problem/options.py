@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.engine.problem.pipe_works import NEW
 from pipeledger.engine.problem.problem import Problem
+from pipeledger.engine.problem.recipe import Pin
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect, Quote, WorkKind
 from pipeledger.engine.problem.works import Work
 from pipeledger.scenarios.catalog import Item
@@ -102,7 +103,7 @@ class Options:
             price[sites, option] = (per_metre * priced_metres)[sites]
         for pipe, pin in problem.pipe_pins.items():
             link = problem.network.link_number[pipe]
-            price[link, ~self._meeting_pin(link, pin.item, np.isfinite(price[link]))] = np.inf
+            price[link, ~self._meeting_pin(link, pin, np.isfinite(price[link]))] = np.inf
         return price
 
     @cached_property
@@ -152,10 +153,13 @@ class Options:
         quotes = self.quotes[option]
         return quotes[0] if len(quotes) == 1 else quotes[self.bore_of[pipe]]
 
-    def _meeting_pin(self, link: int, item: str, allowed: Bools) -> Bools:
-        """Lining is priced by catalog size too, but a pinned item means a pipe of it if it can."""
-        names = [self.name_of(link, option) for option in range(len(self.list))]
-        meeting = allowed & np.array([name == item for name in names])
+    def _meeting_pin(self, link: int, pin: Pin, allowed: Bools) -> Bools:
+        """Lining is priced by catalog size too, but an item alone means a pipe of it if it can."""
+        is_named = [
+            pin.names(action, self.name_of(link, option))
+            for option, (action, _) in enumerate(self.list)
+        ]
+        meeting = allowed & np.array(is_named)
         laying = meeting & ~self.having(Effect.NEW_SURFACE)
         return laying if laying.any() else meeting
 

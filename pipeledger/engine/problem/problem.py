@@ -29,7 +29,7 @@ from pipeledger.engine.problem.limits import CaseLimits, TankLimits
 from pipeledger.engine.problem.recipe import Pin, Recipe
 from pipeledger.engine.problem.sites import Offer, offers_of
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect
-from pipeledger.engine.problem.works import Work
+from pipeledger.engine.problem.works import EQUIPMENT_KINDS, Work
 from pipeledger.engine.runtime.registry import Addition, additions, adopt_additions
 from pipeledger.engine.runtime.run_effort import solves_in_run
 from pipeledger.errors import Faults, InputError
@@ -307,8 +307,12 @@ class Problem:
         """The pins that give a pipe of the network an item of the catalog."""
         pipes = set(compress(self.network.link_ids, self.network.is_pipe))
         machines = {machine.name for machine in self.study.equipment}
-        pins = self.recipe.pins.items()
-        return {name: pin for name, pin in pins if name in pipes and pin.item not in machines}
+        return {
+            name: pin
+            for name, pin in self.recipe.pins.items()
+            if name in pipes
+            and (pin.action not in EQUIPMENT_KINDS if pin.action else pin.item not in machines)
+        }
 
     @cached_property
     def equipment_pins(self) -> dict[str, Pin]:

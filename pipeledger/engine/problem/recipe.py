@@ -12,10 +12,27 @@ from pipeledger.store.events import EraRecord
 
 
 class Pin(NamedTuple):
-    """A catalog item that a pipe must get and, if `t` is given, the year in which it must."""
+    """The item or setting that an asset must get, and any year and `action` in which it must.
+
+    `item` may be "" for an action that leaves no choice of one, such as lining.
+    """
 
     item: str
     t: int | None = None
+    action: str | None = None
+
+    @property
+    def choice(self) -> str:
+        """As a planner writes it, without the year."""
+        return ":".join(filter(None, (self.action, self.item)))
+
+    def names(self, action: str, item: str | None, setting: str | None = None) -> bool:
+        """Whether a work, in any year, is what is pinned."""
+        return self.action in (None, action) and self.item in ("", item, setting)
+
+    def recorded(self) -> list[str | int | None]:
+        """As a run's settings hold it: the item, the year, and then any action."""
+        return list(self if self.action else self[:-1])
 
 
 @dataclass(frozen=True)

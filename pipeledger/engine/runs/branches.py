@@ -4,20 +4,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from pipeledger.engine.methods.method import METHODS, Method, methods_of
-from pipeledger.engine.problem.equipment_table import pinned_choices
-from pipeledger.engine.problem.options import NO_DECISION, Options
 from pipeledger.engine.problem.pricing import recorded_works
 from pipeledger.engine.problem.problem import Problem, build_problem
 from pipeledger.engine.problem.recipe import Pin, Recipe
 from pipeledger.engine.problem.sites import offers_at
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect
 from pipeledger.engine.problem.works import Work
+from pipeledger.engine.runs.pins import check_pins, notices_of_pins, read_pins
 from pipeledger.engine.runs.recorded import changed_from, cut_at
 from pipeledger.engine.runs.run import Fork
-from pipeledger.errors import Faults, InputError, listed, suggestion
+from pipeledger.errors import Faults, InputError, suggestion
 from pipeledger.store.events import WorkRecord
 from pipeledger.store.history import History
 from pipeledger.store.terms import Action, RunKind
@@ -31,7 +28,7 @@ _SETTLED_KEYS = {
 
 @dataclass(frozen=True)
 class Changes:
-    """What a planner changes at a fork. A pin is written PIPE=ITEM or PIPE=ITEM@YEAR."""
+    """What a planner changes at a fork. A pin is written ASSET=[ACTION:]ITEM[@YEAR]."""
 
     overrides: Mapping[str, Any] = field(default_factory=dict)
     forbid: Sequence[str] = ()
@@ -48,6 +45,7 @@ class Branch(NamedTuple):
     fork: Fork
     fork_seq: int
     method: Method
+    notices: list[str]
 
 
 def branch_of(
@@ -74,7 +72,7 @@ def branch_of(
             f"{future.start_year + first}. Lengthen it."
         )
 
-    new_pins = _parsed_pins(changes.pins, future.start_year)
+    new_pins = read_pins(future, changes.pins)
     _check_pipes_exist(future, changes.forbid, new_pins)
     built = [event.work for event in shared.built]
     ordered = _ordered_before(future, shared, first, changes.forbid, new_pins)
@@ -83,19 +81,20 @@ def branch_of(
     ]
     # A pin that a committed work meets needs no second work.
     new_pins = _unmet(new_pins, ordered, future.start_year)
-    done = {(work.asset, work.item or work.setting) for work in (*built, *ordered)}
+    done = [*built, *ordered]
     old_pins = {
         pipe: pin
         for pipe, pin in recipe.pins.items()
-        if (pipe, pin.item) not in done and pipe not in changes.forbid
+        if pipe not in changes.forbid
+        and not any(work.asset == pipe and _is_named(work, pin) for work in done)
     }
     forbidden = (recipe.forbidden - new_pins.keys()) | set(changes.forbid)
     problem = future.with_recipe(
         replace(future.recipe, forbidden=forbidden, pins=old_pins | new_pins, decided_in=first)
     )
-    _check_pins(problem, new_pins, [*built, *ordered])
+    check_pins(problem, new_pins, done)
 
-    committed = tuple(recorded_works(problem, [*built, *ordered]))
+    committed = tuple(recorded_works(problem, done))
     final = _still_possible(problem, parent.works) if parent.finished else ()
     earliest = problem.earliest_delivery(first) if first else 0
     keeps_past = {work for work in final if work.t < earliest} == set(committed)
@@ -109,7 +108,8 @@ def branch_of(
         unchanged=keeps_past and not changes,
         has_network=bool(shared.networks),
     )
-    return Branch(problem, fork, fork_seq, _method_of(parent, first))
+    notices = list(dict.fromkeys(notices_of_pins(problem, new_pins, parent.works)))
+    return Branch(problem, fork, fork_seq, _method_of(parent, first), notices)
 
 
 def _method_of(parent: History, first: int) -> Method:
@@ -148,8 +148,12 @@ def _is_among(work: WorkRecord, others: Sequence[WorkRecord]) -> bool:
     return any((work.asset, work.year) == (other.asset, other.year) for other in others)
 
 
+def _is_named(work: WorkRecord, pin: Pin) -> bool:
+    return pin.names(work.action, work.item, work.setting)
+
+
 def _meets(work: WorkRecord, pin: Pin, start_year: int) -> bool:
-    return (work.item or work.setting) == pin.item and pin.t in (None, work.year - start_year)
+    return _is_named(work, pin) and pin.t in (None, work.year - start_year)
 
 
 def _unmet(pins: Mapping[str, Pin], works: Sequence[WorkRecord], start_year: int) -> dict[str, Pin]:
@@ -170,20 +174,6 @@ def _still_possible(problem: Problem, records: Sequence[WorkRecord]) -> tuple[Wo
         or problem.allows_parallel[problem.network.link_number[record.pipe]]
     ]
     return tuple(recorded_works(problem, possible))
-
-
-def _parsed_pins(pins: Sequence[str], start_year: int) -> dict[str, Pin]:
-    parsed = {}
-    for pin in pins:
-        pipe, _, choice = pin.rpartition("=")
-        if not pipe or not choice:
-            raise InputError(
-                f"--pin {pin}: write PIPE=ITEM or PIPE=ITEM@YEAR, for example P-12=DN250."
-            )
-        item, _, year = choice.rpartition("@")
-        has_year = item and year.isdecimal()
-        parsed[pipe] = Pin(item, int(year) - start_year) if has_year else Pin(choice)
-    return parsed
 
 
 def _check_can_branch(parent: History, changes: Changes) -> None:
@@ -208,57 +198,3 @@ def _check_pipes_exist(problem: Problem, forbid: Sequence[str], pins: Mapping[st
                 advice = suggestion(pipe, network.link_ids) or " Check the ID."
                 faults.add(f"{flag} {pipe}", f"there is no such pipe.{advice}")
     faults.raise_if_any()
-
-
-def _check_pins(problem: Problem, pins: Mapping[str, Pin], committed: Sequence[WorkRecord]) -> None:
-    faults = Faults()
-    options = Options(problem)
-    items = [item.name for item in problem.study.catalog]
-    laid = {work.asset for work in committed if work.action == Action.NEW}
-    for pipe, pin in pins.items():
-        place = f"--pin {pipe}={pin.item}"
-        if pipe in problem.equipment_pins:
-            if objection := _objection_to_equipment(problem, pipe, pin):
-                faults.add(place, objection)
-            continue
-        link = problem.network.link_number[pipe]
-        decision = options.decision_of[link]
-        is_offered = decision != NO_DECISION and np.isfinite(options.decision_price[decision]).any()
-        if pin.item not in items:
-            advice = suggestion(pin.item, items) or f" It has {listed(items)}."
-            faults.add(place, f"the catalog has no such item.{advice}")
-        elif pipe in laid or not is_offered:
-            faults.add(
-                place,
-                "that pipe is fixed, forbidden, or already laid or ordered, "
-                "or no allowed action uses the item. Drop the pin.",
-            )
-        elif objection := _objection_to_year(problem, pin, problem.assets.is_new[link]):
-            faults.add(place, objection)
-        elif pin.t is not None and link in problem.digging.closed[pin.t]:
-            faults.add(place, "its street is closed in that year. Choose another.")
-    faults.raise_if_any()
-
-
-def _objection_to_equipment(problem: Problem, site: str, pin: Pin) -> str | None:
-    if pinned_choices(problem, site, pin):
-        return _objection_to_year(problem, pin, is_new=False)
-    offers = list(offers_at(problem.offers, site, problem.study, problem.network))
-    items = list(dict.fromkeys(item.name for offer in offers for item in offer.items))
-    if not offers:
-        return "the study allows no work there. Add it to [[sites]], or drop the pin."
-    advice = suggestion(pin.item, items) or (f" There are: {listed(items)}." if items else "")
-    return f"that is no item or setting that the site can take.{advice}"
-
-
-def _objection_to_year(problem: Problem, pin: Pin, is_new: bool) -> str | None:
-    first = problem.recipe.decided_in
-    needs_no_order = is_new and not first
-    earliest = first if needs_no_order else problem.earliest_delivery(first)
-    if earliest > problem.years:
-        return "the lead time runs beyond the horizon. Drop the pin, or branch at an earlier year."
-    if pin.t is None or earliest <= pin.t <= problem.years:
-        return None
-    reason = ", since an order takes its lead time" if first <= pin.t < earliest else ""
-    last = problem.start_year + problem.years
-    return f"choose a year from {problem.start_year + earliest} to {last}{reason}."

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from pipeledger.engine.problem.pricing import repriced, work_in
 from pipeledger.engine.problem.problem import Problem, build_problem
-from pipeledger.engine.problem.recipe import Pin, Recipe
+from pipeledger.engine.problem.recipe import Recipe
 from pipeledger.engine.problem.sites import offers_at
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, is_renewal
 from pipeledger.engine.problem.works import WHOLE_WITHIN_M, Work, by_asset
@@ -212,7 +212,7 @@ class _Rebase:
         done = {work.name(network) for work in built}
         earliest = problem.earliest_delivery(first) if first or self.shift else 0
         pins = {
-            name: Pin(pin.item, None if pin.t is None else max(pin.t - self.shift, earliest))
+            name: pin._replace(t=None if pin.t is None else max(pin.t - self.shift, earliest))
             for name, pin in self.recipe.pins.items()
             if exists(name) and name not in done
         }

@@ -70,11 +70,12 @@ def with_required(problem: Problem, old: Sequence[Work], fresh: Sequence[Work]) 
     plan = by_asset(old)
     for asset, works in by_asset(fresh).items():
         pin = problem.recipe.pins.get(works[0].name(problem.network))
-        items = {
-            work.item or (work.fitting and work.fitting.setting) for work in plan.get(asset, ())
-        }
+        is_unmet = pin and not any(
+            pin.names(work.action, work.item, work.fitting.setting if work.fitting else None)
+            for work in plan.get(asset, ())
+        )
         is_new = not works[0].fitting and problem.assets.is_new[asset]
-        if (is_new and asset not in plan) or (pin and pin.item not in items):
+        if (is_new and asset not in plan) or is_unmet:
             plan[asset] = works
     return _works_of(plan)
 

@@ -56,7 +56,7 @@ PL.forms = (() => {
     });
     const pipeFields = [
       inputField("Forbid pipes", "forbid", { placeholder: "P-12; P-40" }),
-      inputField("Pin pipes", "pin", { placeholder: "P-7=DN250" }),
+      inputField("Pin pipes", "pin", { placeholder: "P-7=replace:DN250@2035" }),
     ];
     return [
       tag("p.soft", {}, explanation),
@@ -206,7 +206,8 @@ PL.forms = (() => {
       return { forbid: works.map((work) => work.asset) };
     }
     const when = what === "year" ? `@${year}` : "";
-    return { pin: works.map((work) => `${work.asset}=${work.choice}${when}`) };
+    const pinOf = ({ asset, action, choice }) => `${asset}=${action}:${choice ?? ""}${when}`;
+    return { pin: works.map(pinOf) };
   }
 
   // A rebase
