@@ -6,9 +6,11 @@ from enum import Enum, auto
 import numpy as np
 
 from pipeledger.engine.evaluation.snapshot import Snapshot
-from pipeledger.engine.evaluation.timeline import Timeline
+from pipeledger.engine.evaluation.timeline import MEANS_WITHIN, Order, Timeline
 from pipeledger.engine.problem.problem import Problem
+from pipeledger.engine.runs.causes import Blamed
 from pipeledger.errors import listed
+from pipeledger.store.terms import Action
 
 
 class Doubt(Enum):
@@ -49,10 +51,11 @@ def doubts_about(problem: Problem, states: Sequence[Snapshot]) -> Iterator[tuple
 
 
 def delays(timeline: Timeline) -> list[str]:
-    """Which works cannot be had in their year, and when they could."""
+    """Which works cannot be had in their year, for what lack, and when they could."""
     problem = timeline.problem
     timeline.every_year()
     late = []
+    causes: list[str] = []
     for order in timeline.orders:
         if order.delivered == order.due:
             continue
@@ -61,12 +64,44 @@ def delays(timeline: Timeline) -> list[str]:
         if order.delivered is not None:
             until = f"until {problem.start_year + order.delivered}"
         late.append(f"{name} from {problem.start_year + order.due} {until}")
+        causes += _causes_of_delay(timeline, order)
     if not late:
         return []
-    causes = "lead time, money or crews"
-    if any(problem.digging.closed):
-        causes = "closed streets, lead time, money or crews"
     return [
-        f"For {causes}, these works would wait: {listed(late)}. "
-        "Costs and pressures are given as if each came in its own year."
+        f"Because of {' and '.join(dict.fromkeys(causes))}, these works would wait: "
+        f"{listed(late)}. Costs and pressures are given as if each came in its own year."
     ]
+
+
+def _causes_of_delay(timeline: Timeline, order: Order) -> Iterator[str]:
+    """In each year that it waits."""
+    problem = timeline.problem
+    until = problem.years + 1 if order.delivered is None else order.delivered
+    for t in range(order.due, until):
+        if t < order.ready:
+            yield "the lead time"
+        elif order.is_barred(problem, t):
+            yield "closed streets"
+        else:
+            if order.cost > timeline.year(t).money_left + MEANS_WITHIN:
+                yield "the budget"
+            if order.metres > timeline.year(t).metres_left + MEANS_WITHIN:
+                yield "the crews"
+
+
+def remedy_for(kind: Blamed, problem: Problem) -> str:
+    """The remedy for a kind of cause, less what the study allows already."""
+    pipes = problem.spec.pipes
+    offered = {offer.action for offer in problem.offers}
+    if kind is Blamed.FRICTION and {Action.REPLACE, Action.PARALLEL} <= set(pipes.actions):
+        return "Allow larger sizes or more pipes, or relax the limit."
+    if kind is Blamed.HEIGHT and Action.BOOSTER in offered:
+        return "Raise the source, or exempt such nodes, if no booster that is on offer will do."
+    if kind is Blamed.HIGH_PRESSURE:
+        is_untried = {
+            "a reducing valve": Action.REDUCING_VALVE not in offered,
+            "pipes.allow_narrower": not pipes.allow_narrower,
+        }
+        untried = [remedy for remedy in is_untried if is_untried[remedy]]
+        return f"Consider {', or '.join(untried)}." if untried else "Relax the limit there."
+    return kind.value

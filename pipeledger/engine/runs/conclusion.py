@@ -18,6 +18,7 @@ from pipeledger.engine.runs.equipment_advice import equipment_that_would_mend
 from pipeledger.engine.runs.gathering import evidence_events
 from pipeledger.engine.runs.next_step import next_steps
 from pipeledger.engine.runs.pacing import overrun_of
+from pipeledger.engine.runs.shortages import shortage_behind
 from pipeledger.engine.runs.verdict import judged_years
 from pipeledger.engine.runs.year_events import criticality_events, work_events
 from pipeledger.engine.runtime.clock import Progress, TimeLimit
@@ -25,17 +26,25 @@ from pipeledger.engine.runtime.stream import EventStream
 from pipeledger.store.events import Event, Failure, RunFinished, YearAssessed
 
 
+class Evidence(NamedTuple):
+    """The evidence for a run's works, and when its gathering `began`, by `time.monotonic`."""
+
+    events: Sequence[Event]
+    began: float
+
+
 class Beyond(NamedTuple):
     """What a run has to record beyond its own future.
 
     `events` follow the evidence, and `failures` count in the verdict. The evidence is that of some
-    `works` in a `problem`, if those are other than the run's own.
+    `works` in a `problem`, if those are other than the run's own, unless it is given.
     """
 
     events: Sequence[Event] = ()
     failures: Sequence[Failure] = ()
     problem: Problem | None = None
     works: Sequence[Work] | None = None
+    evidence: Evidence | None = None
 
 
 class _Check(NamedTuple):
@@ -64,29 +73,34 @@ def conclude(
 
     A branch inherits its `past` years, so they are not recorded again, and count as recorded.
     """
-    began = time.monotonic()
+    began = beyond.evidence.began if beyond.evidence else time.monotonic()
     problem = evaluator.problem
     outcomes, disagreements, doubts, excused = yield from _checked(evaluator, works, past)
     evaluation = evaluator.summed(works, outcomes)
     failures = sorted([*evaluation.failures, *beyond.failures], key=attrgetter("year"))
     proposal = decision.proposal if decision else None
     causes = warning_of(disagreements)
+    steps = []
     if decision is not None:
-        causes += _left_by(decision, evaluator, failures, time_limit)
+        shortage = shortage_behind(decision, failures, time_limit)
+        causes += shortage.sentences
+        causes += _left_by(decision, evaluator, shortage.failures_left, time_limit)
+        if not beyond.failures:
+            steps = next_steps(problem, works, evaluation.failures, shortage.enough)
     causes += unmet.failing_today(evaluator.hydraulics, decision.task if decision else None)
     causes += safeguards.warnings_of(excused, problem)
     causes += safeguards.followers_of(works, problem)
     causes += advice.delays(Timeline(problem, works))
-    steps = (
-        next_steps(problem, works, evaluation.failures) if decision and not beyond.failures else []
-    )
     yield from criticality_events(problem)
     no_works = None
     if explain:
         no_works = with_no_works(evaluator, works, evaluation.failures)
-        yield from evidence_events(
-            beyond.problem or problem, beyond.works or works, time_limit.deadline
-        )
+        if beyond.evidence:
+            yield from beyond.evidence.events
+        else:
+            yield from evidence_events(
+                beyond.problem or problem, beyond.works or works, time_limit.deadline
+            )
     yield from beyond.events
     # A method's proof takes each pipe's cost to be its own, and in proportion to its length.
     is_proven = bool(proposal and proposal.proven_optimal) and problem.digging.is_plain

@@ -9,9 +9,11 @@ from pipeledger.engine.equipping.sizing import TIME_FOR_ADVICE
 from pipeledger.engine.methods.method import Decision
 from pipeledger.engine.problem.fitted import fitting_of, levels_in
 from pipeledger.engine.problem.problem import Problem
+from pipeledger.engine.problem.sites import offers_at
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runs.next_step import AT_NODES_OR_TANKS
 from pipeledger.engine.runtime.clock import Clock, TimeLimit
+from pipeledger.errors import listed
 from pipeledger.measures import UnitSystem
 from pipeledger.store.events import Failure
 from pipeledger.store.terms import Action, StopReason
@@ -30,7 +32,7 @@ def equipment_that_would_mend(
         return []
     if not _is_beyond_pipes(decision):
         return []
-    remedies = remedies_for(problem, decision.proposal.works, max(years), _clock_within(limit))
+    remedies = remedies_for(problem, decision.proposal.works, max(years), clock_for_advice(limit))
     if remedies.share < _LEAST_SHARE_TOLD:
         return []
     verb = "mend this"
@@ -38,14 +40,44 @@ def equipment_that_would_mend(
         verb = f"remove {math.floor(100 * remedies.share)} % of this shortfall"
     when = f" in {problem.start_year + max(years)}" if problem.years else ""
     phrases = "; ".join(_phrase(work, problem.units) for work in remedies.works)
-    actions = ", ".join(dict.fromkeys(work.action for work in remedies.works))
-    return [
-        f"Equipment would {verb}{when}: {phrases}. "
-        f"To have it sized and priced, offer {actions} there under [[sites]]."
-    ]
+    how = _how_to_get(problem, remedies.works, bool(decision.proposal.stopped))
+    return [f"Equipment would {verb}{when}: {phrases}. {how}"]
 
 
-def _clock_within(limit: TimeLimit) -> Clock:
+def _how_to_get(problem: Problem, works: Sequence[Work], was_stopped: bool) -> str:
+    """What the study must offer, or why what it does offer was not chosen."""
+    if forbidden := [site for site in map(_site_of, works) if site in problem.recipe.forbidden]:
+        return f"The planner forbade works at {listed(forbidden)}."
+    lacking = [work.action for work in works if not _is_on_offer(problem, work)]
+    if lacking:
+        actions = ", ".join(dict.fromkeys(lacking))
+        return f"To have it sized and priced, offer {actions} there under [[sites]]."
+    if was_stopped:
+        return "That is on offer, but the search was stopped. Allow more time."
+    return (
+        "That is on offer, but no item or setting that the site allows was found to do it. "
+        "Add one of about that size."
+    )
+
+
+def _site_of(work: Work) -> str:
+    return fitting_of(work).site
+
+
+def _is_on_offer(problem: Problem, work: Work) -> bool:
+    """A generator that is only tried stands at its pump, and one on offer at the pump's station."""
+    site = _site_of(work)
+    sites = [site]
+    if work.action == Action.GENERATOR:
+        sites += [name for name, pumps in problem.spec.stations.items() if site in pumps]
+    return any(
+        offer.action == work.action
+        for name in sites
+        for offer in offers_at(problem.offers, name, problem.study, problem.network)
+    )
+
+
+def clock_for_advice(limit: TimeLimit) -> Clock:
     """With the advice's share of the limit, or with what is left of the limit if that is less."""
     if limit.seconds is None:
         return limit.clock()
@@ -54,13 +86,11 @@ def _clock_within(limit: TimeLimit) -> Clock:
 
 
 def _is_beyond_pipes(decision: Decision) -> bool:
-    """Not if the method only lacked the time or the money, or could not see the failure."""
+    """Not if the method only lacked the time, or could not see the failure."""
     recipe = decision.task.problem.recipe
     if decision.proposal.stopped is StopReason.CANCELLED or recipe.snapshots_only:
         return False
-    horizon = decision.task.problem.spec.horizon
-    has_means = horizon.budget is None and horizon.crew_km_per_year is None
-    return bool(recipe.given_up) or (has_means and not decision.proposal.stopped)
+    return bool(recipe.given_up) or not decision.proposal.stopped
 
 
 def _phrase(work: Work, units: UnitSystem) -> str:

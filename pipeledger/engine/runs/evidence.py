@@ -56,10 +56,12 @@ class Batch(NamedTuple):
 class WorkExplainer:
     """Puts alternatives to the evaluator. An alternative is other works on one asset."""
 
-    def __init__(self, problem: Problem, works: Sequence[Work]) -> None:
+    def __init__(
+        self, problem: Problem, works: Sequence[Work], evaluator: Evaluator | None = None
+    ) -> None:
         self.problem = problem
         self.works = works
-        self.evaluator = Evaluator(problem)
+        self.evaluator = evaluator or Evaluator(problem)
         self.on_asset = by_asset(works)
         self.subjects = sorted({Subject(work.t, work.asset) for work in works})
         link_count = len(problem.network.link_ids)
@@ -85,12 +87,43 @@ class WorkExplainer:
         """Solve a year under the plan itself, which is otherwise done when it is first needed."""
         self._as_planned(t)
 
+    def for_other_works(self, works: Sequence[Work]) -> "WorkExplainer":
+        """An explainer of another plan, which shares this one's EPANET project."""
+        return WorkExplainer(self.problem, works, self.evaluator)
+
+    def misses_in(self, t: int) -> KnownMisses:
+        """What the plan itself misses in a year."""
+        return self._as_planned(t).misses
+
+    def works_of(self, subject: Subject) -> tuple[Work, ...]:
+        """Those of the plan's works that the subject stands for."""
+        return tuple(work for work in self.on_asset[subject.asset] if work.t == subject.t)
+
+    def plan_without(self, subject: Subject) -> list[Work]:
+        """The whole plan less a subject's works. A new pipe is omitted."""
+        return self._plan_with(subject.asset, self._left_on_asset(subject))
+
+    def without(self, subject: Subject) -> Alternative:
+        """What comes of doing without a subject's works."""
+        return self.alternative(subject.asset, subject.t, self._left_on_asset(subject))
+
+    def thoroughly_without(self, subject: Subject) -> Alternative:
+        """The same, in every year and from cold starts, whatever that costs."""
+        explainer = self.for_other_works(self.works)
+        explainer._spent = replace(self.budget, is_thorough=True, scans_years=True)
+        return explainer.without(subject)
+
+    def _left_on_asset(self, subject: Subject) -> tuple[Work, ...]:
+        work = self.works_of(subject)[0]
+        others = (other for other in self.on_asset[subject.asset] if other.t != subject.t)
+        return (*others, *(() if work.fitting else WORK_KINDS[work.action].instead_of(work)))
+
     def _explain(self, subject: Subject) -> WorkExplained:
         problem = self.problem
         t = subject.t
         asset = subject.asset
         year = problem.start_year + t
-        own = tuple(work for work in self.on_asset[asset] if work.t == t)
+        own = self.works_of(subject)
         others = tuple(work for work in self.on_asset[asset] if work.t != t)
         name = own[0].name(problem.network)
         if own[0].fitting:
@@ -103,9 +136,8 @@ class WorkExplainer:
         if not self._as_planned(t).first.is_solved:
             return WorkExplained(year=year, pipe=name, note=_UNBALANCED)
 
-        removed = kind.instead_of(own[0])
-        without = self._severs_supply(asset, t) if removed else None
-        without = without or self.alternative(asset, t, (*others, *removed))
+        without = self._severs_supply(asset, t) if kind.instead_of(own[0]) else None
+        without = without or self.without(subject)
         smaller = None
         if shrunk := self._one_size_smaller(own):
             size = {"item": shrunk[0].item, "diameter_mm": shrunk[0].diameter_mm}

@@ -4,7 +4,7 @@ The real remedy is told with each cause. These are options under which some work
 meet every limit, so that a planner has a result to go on with.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -44,14 +44,25 @@ _SNAPSHOTS = (
 )
 
 
-def next_steps(problem: Problem, works: Sequence[Work], failures: Sequence[Failure]) -> list[str]:
-    """One sentence, or none if no simple change is known to help."""
+def next_steps(
+    problem: Problem,
+    works: Sequence[Work],
+    failures: Sequence[Failure],
+    enough_means: Mapping[str, float],
+) -> list[str]:
+    """One sentence, or none if no simple change is known to help.
+
+    `enough_means` has the keys of a budget or of crews with which some plan is known to hold.
+    """
     # A branch keeps its past, which no option changes.
     if not failures or len(problem.future.eras) > 1 or problem.recipe.decided_in:
         return []
     first = min(failure.year for failure in failures) - problem.start_year
     exempt, exempt_years = _worth_exempting(problem, failures)
     choices = []
+    if enough_means:
+        raised = " ".join(f"--set {key}={amount:.12g}" for key, amount in enough_means.items())
+        choices.append(f"`{raised}` gives enough for a plan that holds, though less may do")
     checked = problem.limits(problem.years, problem.cases(problem.years)[0]).served_nodes
     served = {problem.network.node_ids[node] for node in checked}
     is_few = set(exempt) <= served and len(exempt) <= _SHARE_THAT_IS_FEW * len(served) + 1

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pipeledger.engine.equipping.sizing import TIME_FOR_ADVICE
 from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.methods.method import Task
 from pipeledger.engine.optimisation.design_space import DesignSpace
@@ -59,6 +60,7 @@ class Pacer:
     def __init__(self, task: Task, evaluator: Evaluator, futures: int = 1) -> None:
         self.task = task
         self._timings_due: list[float] = []
+        self._seconds_to_check = 0.0
         limit = task.time_limit
         if limit.seconds is None:
             return
@@ -69,6 +71,7 @@ class Pacer:
         self._seconds_left = limit.seconds - self._seconds_to_start
         guess = self._guessed_seconds(evaluator, futures)
         for_next_best = min(guess.next_best, _MOST_FOR_NEXT_BEST * self._seconds_left)
+        self._seconds_to_check = guess.check
         self._seconds_besides = guess.check + for_next_best
         self.task = replace(task, time_limit=replace(limit, cutoff=Cutoff()))
         self._set_aside(min(guess.evidence, _MOST_GUESSED * self._seconds_left))
@@ -92,6 +95,12 @@ class Pacer:
             return result
         finally:
             steps.close()
+
+    def deadline_for_evidence(self, is_advised: bool) -> float:
+        """It leaves time for the final check and, if the plan `is_advised` on, for the advice."""
+        limit = self.task.time_limit
+        for_advice = TIME_FOR_ADVICE * (limit.seconds or 0.0) if is_advised else 0.0
+        return limit.deadline - self._seconds_to_check - for_advice
 
     def _set_aside(self, seconds_to_explain: float) -> None:
         limit = self.task.time_limit

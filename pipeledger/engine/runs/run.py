@@ -1,5 +1,6 @@
 """Whole runs as streams of events: decide, judge, explain."""
 
+import time
 from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -12,12 +13,13 @@ from pipeledger.engine.optimisation.steps import Step
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runs.changes import Carried, change_events
-from pipeledger.engine.runs.conclusion import Beyond, conclude
+from pipeledger.engine.runs.conclusion import Beyond, Evidence, conclude
+from pipeledger.engine.runs.needless_works import without_needless_works
 from pipeledger.engine.runs.pacing import Pacer
 from pipeledger.engine.runs.safety_events import assessment_of, trigger_events
 from pipeledger.engine.runs.step_events import StepRecorder
 from pipeledger.engine.runs.year_events import network_event
-from pipeledger.engine.runtime.clock import TimeLimit
+from pipeledger.engine.runtime.clock import Progress, TimeLimit
 from pipeledger.engine.runtime.stream import EventStream
 from pipeledger.engine.safety.aim import Safety
 from pipeledger.engine.safety.candidates import Candidates
@@ -26,7 +28,7 @@ from pipeledger.engine.safety.severity import FUTURES_THAT_BIND
 from pipeledger.engine.safety.steadiness import decided_steadily
 from pipeledger.engine.sweep.sampling import spreads_of
 from pipeledger.store.events import Event, YearAssessed
-from pipeledger.store.terms import RunKind, StepKind
+from pipeledger.store.terms import RunKind, StepKind, StopReason
 
 
 @dataclass(frozen=True)
@@ -118,18 +120,28 @@ def _decided(task: Task, brief: Brief, scenarios: Mapping[str, Problem], fork: F
     task = pacer.task
     old = fork.carried.works if fork.carried else None
 
-    beyond = Beyond()
+    # A rebase has weighed each of the older plan's works against the upset of changing it.
+    kept = (*task.committed, *(old or ()))
     if brief.safety:
         candidates = Candidates(brief.method, task, scenarios, old)
         plan = yield from recorder.follow(safe_plan(candidates, brief.safety, brief.scheduler))
-        course = _played_out(evaluator, plan.chosen.strategy)
-        stopped = plan.chosen.decision.proposal.stopped or plan.stopped
+        chosen = plan.chosen
+        evidence = None
+        # A reliability was measured with all the works, in more futures than the evidence has.
+        if brief.safety.reliability is None:
+            decision, evidence = yield from _explained(
+                chosen.decision, chosen.problem, kept, pacer, recorder
+            )
+            chosen = chosen._replace(decision=decision, strategy=Strategy(decision.proposal.works))
+            plan = plan._replace(chosen=chosen)
+        course = _played_out(evaluator, chosen.strategy)
+        stopped = chosen.decision.proposal.stopped or plan.stopped
         proposal = Proposal(tuple(course.works), stopped=stopped)
-        decision = plan.chosen.decision._replace(proposal=proposal)
+        decision = chosen.decision._replace(proposal=proposal)
         yield from recorder.arrive_at(course.works, "the plan in the study's own future")
         assessed, failures = assessment_of(plan, brief.safety, scenarios)
         events = [*trigger_events(course, plan.tried), assessed]
-        beyond = Beyond(events, failures, plan.chosen.problem, plan.chosen.strategy.works)
+        beyond = Beyond(events, failures, chosen.problem, chosen.strategy.works, evidence)
     else:
         method = brief.method
         steps = decided(method, task) if old is None else decided_steadily(method, old, task)
@@ -139,14 +151,42 @@ def _decided(task: Task, brief: Brief, scenarios: Mapping[str, Problem], fork: F
         yield from recorder.arrive_at(decision.proposal.works, "the method's result")
         if fork.unchanged and fork.final:
             decision = yield from _no_worse_than_parent(decision, evaluator, recorder, fork)
+        decision, evidence = yield from _explained(decision, problem, kept, pacer, recorder)
+        beyond = Beyond(evidence=evidence)
     if fork.carried is not None:
         works_told = beyond.works or decision.proposal.works
         changes = change_events(beyond.problem or problem, fork.carried, works_told)
         beyond = beyond._replace(events=[*beyond.events, *changes])
-    works = sorted(decision.proposal.works, key=lambda work: (work.asset, work.t))
+    works = _by_asset_and_year(decision.proposal.works)
     yield from conclude(
         evaluator, works, fork.past, decision, beyond=beyond, time_limit=task.time_limit
     )
+
+
+def _explained(
+    decision: Decision, problem: Problem, kept: Sequence[Work], pacer: Pacer, recorder: StepRecorder
+) -> Generator[Event | Progress, None, tuple[Decision, Evidence | None]]:
+    """The decision less its needless works, and the evidence for the rest.
+
+    A run that was cancelled keeps its works as they stood.
+    """
+    proposal = decision.proposal
+    if proposal.stopped is StopReason.CANCELLED:
+        return decision, None
+    began = time.monotonic()
+    deadline = pacer.deadline_for_evidence(is_advised=bool(decision.task.problem.recipe.given_up))
+    works, events = yield from without_needless_works(
+        problem, _by_asset_and_year(proposal.works), kept, deadline
+    )
+    if set(works) != set(proposal.works):
+        note = "works that the evidence shows to be needless are dropped"
+        yield recorder.step(Step(StepKind.TRIM, works, note=note))
+        decision = decision._replace(proposal=Proposal(works, stopped=proposal.stopped))
+    return decision, Evidence(events, began)
+
+
+def _by_asset_and_year(works: Sequence[Work]) -> list[Work]:
+    return sorted(works, key=lambda work: (work.asset, work.t))
 
 
 def _no_worse_than_parent(

@@ -12,6 +12,7 @@ from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.reach import utmost_works
 from pipeledger.engine.problem.limits import LINK_LIMITS, SAFEGUARDS, Easing
 from pipeledger.engine.problem.problem import Problem
+from pipeledger.engine.runs.advice import remedy_for
 from pipeledger.engine.runs.causes import Blamed, Cause, cause_of
 from pipeledger.errors import listed
 from pipeledger.measures import UnitSystem
@@ -152,7 +153,7 @@ def out_of_reach(evaluator: Evaluator, task: Task, failures: Sequence[Failure]) 
         since = f" from {problem.start_year + group.t}" if group.t else ""
         return (
             f"{verb} {listed(_names(group))}{since}: {cause.text}. "
-            f"The rest is planned without chasing that. {cause.kind.value}"
+            f"The rest is planned without chasing that. {remedy_for(cause.kind, problem)}"
         )
 
     return groups.sentences(wording, "No allowed work can mend")
@@ -183,7 +184,8 @@ def unmended(task: Task, failures: Sequence[Failure], stopped: bool) -> list[str
         if is_given_up and not _is_too_soon(problem, t):
             continue
         if failure.limit in _HIGH_LIMITS:
-            return [f"Pipe sizes do little against high pressure. {Blamed.HIGH_PRESSURE.value}"]
+            remedy = remedy_for(Blamed.HIGH_PRESSURE, problem)
+            return [f"Pipe sizes do little against high pressure. {remedy}"]
         return [_why_unmended(problem, t, stopped)]
     return []
 
@@ -197,7 +199,6 @@ def _is_too_soon(problem: Problem, t: int) -> bool:
 
 
 def _why_unmended(problem: Problem, t: int, stopped: bool) -> str:
-    horizon = problem.spec.horizon
     if _is_too_soon(problem, t):
         decided = _decided_in(problem, t)
         earliest = problem.earliest_delivery(decided)
@@ -213,9 +214,4 @@ def _why_unmended(problem: Problem, t: int, stopped: bool) -> str:
             "The run was stopped before the limits were met. "
             "Allow more time, or branch it to carry on."
         )
-    if horizon.budget is not None or horizon.crew_km_per_year is not None:
-        return (
-            "The works that would mend it do not fit the budget or the crews. "
-            "Raise them, or allow carry_over."
-        )
-    return f"No allowed work was found that mends it. {Blamed.FRICTION.value}"
+    return f"No allowed work was found that mends it. {remedy_for(Blamed.FRICTION, problem)}"

@@ -1,0 +1,136 @@
+"""Dropping the works that a plan's own evidence shows to be needless.
+
+A search may end, or be stopped, with a work without which nothing more fails and the total is
+lower. So the evidence is gathered before the verdict, and again after any drop.
+"""
+
+from collections.abc import Callable, Generator, Sequence
+from typing import NamedTuple
+
+from pipeledger.engine.evaluation.margins import Blame
+from pipeledger.engine.evaluation.timeline import Timeline
+from pipeledger.engine.problem.fitted import fitting_of
+from pipeledger.engine.problem.problem import Problem
+from pipeledger.engine.problem.works import Work
+from pipeledger.engine.runs.evidence import Subject, WorkExplainer
+from pipeledger.engine.runs.gathering import evidence_events
+from pipeledger.engine.runtime.clock import Progress
+from pipeledger.store.events import Alternative, WorkExplained
+from pipeledger.store.terms import Action
+
+_Evidence = dict[Subject, WorkExplained]
+
+
+class ExplainedPlan(NamedTuple):
+    """Some works, and the evidence for each of them."""
+
+    works: tuple[Work, ...]
+    evidence: list[WorkExplained]
+
+
+def without_needless_works(
+    problem: Problem, works: Sequence[Work], kept: Sequence[Work], deadline: float
+) -> Generator[Progress, None, ExplainedPlan]:
+    """The plan less its needless works, other than those that must be `kept`.
+
+    The `deadline` only hurries the evidence. No drop is left out for it.
+    """
+    explainer = WorkExplainer(problem, works)
+    while True:
+        evidence = yield from _gathered(explainer, deadline)
+        needless = _needless_in(explainer, evidence, kept)
+        left = yield from _after_safe_drops(explainer, needless)
+        if left is explainer:
+            break
+        explainer = left
+    # These seemed needless to a lean check, and a thorough one has shown what fails without them.
+    for subject in needless:
+        without = explainer.thoroughly_without(subject)
+        evidence[subject] = evidence[subject].model_copy(update={"without": without})
+    return ExplainedPlan(tuple(explainer.works), list(evidence.values()))
+
+
+def _gathered(explainer: WorkExplainer, deadline: float) -> Generator[Progress, None, _Evidence]:
+    events = []
+    for item in evidence_events(explainer.problem, explainer.works, deadline):
+        if isinstance(item, Progress):
+            yield item
+        elif isinstance(item, WorkExplained):
+            events.append(item)
+    return dict(zip(explainer.subjects, events, strict=True))
+
+
+def _saving_of(alternative: Alternative | None) -> float:
+    """What the total falls by, or 0 if anything more fails."""
+    if alternative is None or alternative.failure:
+        return 0.0
+    return max(-(alternative.cost_change or 0.0), 0.0)
+
+
+def _needless_in(
+    explainer: WorkExplainer, evidence: _Evidence, kept: Sequence[Work]
+) -> list[Subject]:
+    """The greatest saving first. A note on a work names a rule that holds it, such as a pin."""
+    kept_subjects = {Subject(work.t, work.asset) for work in kept}
+    needless = [
+        subject
+        for subject, found in evidence.items()
+        if _saving_of(found.without)
+        and not found.note
+        and subject not in kept_subjects
+        and all(_may_go(explainer, work) for work in explainer.works_of(subject))
+    ]
+    return sorted(needless, key=lambda subject: -_saving_of(evidence[subject].without))
+
+
+def _may_go(explainer: WorkExplainer, work: Work) -> bool:
+    problem = explainer.problem
+    if work.status:
+        return False
+    if work.action == Action.NEW:
+        return problem.spec.layout is not None
+    if work.action == Action.ADD_PUMP:
+        # A generator lists added pumps by IDs that depend on how many there are.
+        generators = (one for one in explainer.works if one.action == Action.GENERATOR)
+        fed = {pump for one in generators for pump in (fitting_of(one).setting or "").split()}
+        return fed <= problem.network.link_number.keys()
+    return True
+
+
+def _after_safe_drops(
+    explainer: WorkExplainer, needless: Sequence[Subject]
+) -> Generator[Progress, None, WorkExplainer]:
+    """Each drop is checked as leanly as the evidence was, and then all of them in every year.
+
+    Only if that fails is each checked in every year, which can take far longer.
+    """
+    for check in (WorkExplainer.without, WorkExplainer.thoroughly_without):
+        left = yield from _after_drops(explainer, needless, check)
+        if left is not explainer and not _fails_more(left, explainer):
+            return left
+    return explainer
+
+
+def _after_drops(
+    explainer: WorkExplainer,
+    needless: Sequence[Subject],
+    check: Callable[[WorkExplainer, Subject], Alternative],
+) -> Generator[Progress, None, WorkExplainer]:
+    """One at a time, since each of two works may be needless only while the other is there."""
+    for done, subject in enumerate(needless):
+        yield Progress("Dropping needless works", done, len(needless))
+        if _saving_of(check(explainer, subject)):
+            explainer = explainer.for_other_works(explainer.plan_without(subject))
+    return explainer
+
+
+def _fails_more(after: WorkExplainer, before: WorkExplainer) -> bool:
+    """Whether the verdict on some year would blame the drops for a failure."""
+    problem = after.problem
+    timeline = Timeline(problem, after.works)
+    first = min(work.t for work in set(before.works) - set(after.works))
+    for t in range(problem.years, first - 1, -1):
+        year, outcome = after.evaluator.judged_year(timeline, t)
+        if outcome.failures and year.failure_beyond(before.misses_in(t), Blame.ANY_WORSENING):
+            return True
+    return False
