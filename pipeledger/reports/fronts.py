@@ -55,10 +55,12 @@ def front_findings(history: History) -> list[str]:
     if len(points) == 1 and history.finished and history.finished.stopped:
         return [f"The run was stopped with only the least cost found, {told(cheapest)}."]
     if len(points) == 1:
-        return [f"No works raise the resilience above that of the least cost, {told(cheapest)}."]
+        return [
+            f"No works raise the network resilience above that of the least cost, {told(cheapest)}."
+        ]
     findings = [
         f"The front has {plural(len(points), 'design')} that meet every limit. "
-        f"Their resilience runs from {told(cheapest)} to {told(points[-1])}."
+        f"Their network resilience runs from {told(cheapest)} to {told(points[-1])}."
     ]
     bought = cheapest
     for share in _EXTRA_SHARES_TOLD:

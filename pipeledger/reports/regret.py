@@ -10,7 +10,7 @@ from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.triggers import Course
 from pipeledger.engine.problem.pricing import check_works_fit
 from pipeledger.engine.problem.problem import build_problem
-from pipeledger.engine.runs.putting_right import put_right
+from pipeledger.engine.runs.putting_right import is_quick_to_put_right, put_right
 from pipeledger.engine.runs.recorded import recorded_recipe, recorded_strategy
 from pipeledger.errors import InputError, LedgerError
 from pipeledger.store.events import EraRecord
@@ -23,7 +23,8 @@ class _Row(NamedTuple):
     """A plan that cannot be put in a future has no total, and a `note` that says why.
 
     One that fails would cost `put_right` more if it were decided again from that year, and would
-    hold again from `holds_from`. It has neither if no works were found that mend it.
+    hold again from `holds_from`. It has neither if no works were found that mend it, or if the
+    network is too large for a quick plan.
     """
 
     plan: str
@@ -97,6 +98,8 @@ def _plan_in_future(evaluator: Evaluator, owner: History, history: History) -> _
     row = _Row(history.name, owner.name, evaluation.total, evaluation.feasible, failing_year)
     # What a method left failing in its own future, it would leave again.
     if failing_year is None or (is_own_future and history.started.method):
+        return row
+    if not is_quick_to_put_right(problem, failing_year):
         return row
     total, holds_from = put_right(problem, course.works, failing_year)
     if holds_from is None:

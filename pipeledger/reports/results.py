@@ -275,17 +275,27 @@ class Comparison(Answer):
         return pd.DataFrame(rows, columns=[_CORNER, *futures])
 
     def regret_notes(self) -> list[str]:
-        """Why each plan that cannot be tried in some future cannot, or is slow to put right."""
-        untried = self.regret.dropna(subset="note")
-        mended = self.regret.dropna(subset="holds_from")
+        """Why each plan that cannot be tried in some future cannot, or is hard to put right."""
+        regret = self.regret
+        untried = regret.dropna(subset="note")
+        mended = regret.dropna(subset="holds_from")
         late = mended[mended["holds_from"] > mended["first_failure"]]
+        failing = regret[regret["first_failure"].notna() & (regret["plan"] != regret["future"])]
         return [
-            f"The plan of {row.plan} cannot be tried in the future of {row.future}. {row.note}"
-            for row in untried.itertuples()
-        ] + [
-            f"Even put right, the plan of {row.plan} holds in the future of {row.future} "
-            f"only from {row.holds_from}."
-            for row in late.itertuples()
+            *(
+                f"The plan of {row.plan} cannot be tried in the future of {row.future}. {row.note}"
+                for row in untried.itertuples()
+            ),
+            *(
+                f"Even put right, the plan of {row.plan} holds in the future of {row.future} "
+                f"only from {row.holds_from}."
+                for row in late.itertuples()
+            ),
+            *(
+                f"There is no quick plan that puts {row.plan} right in the future of {row.future}. "
+                f"A branch in {row.first_failure} can search for longer."
+                for row in failing[failing["put_right"].isna()].itertuples()
+            ),
         ]
 
 

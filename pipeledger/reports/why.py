@@ -11,6 +11,7 @@ from pipeledger.errors import UnknownName, listed, suggestion
 from pipeledger.measures import UnitSystem
 from pipeledger.reports.changes import reason_for
 from pipeledger.reports.safety import trigger_sentence
+from pipeledger.reports.why_condition import roughness_sentences
 from pipeledger.reports.why_equipment import equipment_phrase
 from pipeledger.reports.why_evidence import evidence_sentences, needs_of_waiting_work
 from pipeledger.reports.words import (
@@ -106,6 +107,7 @@ def _work(history: History, built: list[WorkBuilt], evidence: WorkExplained | No
         sizes = (_size_of(event, is_partial, work.action, history.units) for event in built)
         what = f"is {_verb(work.action)}{when}, {' and '.join(sizes)}"
     sentences = [f"{work.asset} {what}, {f'for {price}' if cost or work.pipe else 'at no cost'}."]
+    sentences += roughness_sentences(history, work)
     sentences += _charges(history, built)
     if first.order_year != work.year and work.action != Action.NEW and not work.status:
         sentences.append(f"It must be ordered in {first.order_year}.")

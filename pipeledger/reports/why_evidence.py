@@ -3,6 +3,7 @@
 from pipeledger.engine.problem.pipe_works import LEAST_SHARE_OF_OLD_BORE
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect, WorkKind
 from pipeledger.measures import UnitSystem
+from pipeledger.reports.why_condition import limit_sentences
 from pipeledger.reports.words import measure_in, miss, money, per_pressure_gained
 from pipeledger.store.events import Alternative, Candidate, Failure, WorkBuilt, WorkExplained
 from pipeledger.store.history import History
@@ -26,10 +27,13 @@ def evidence_sentences(history: History, built: WorkBuilt, evidence: WorkExplain
     if without := evidence.without:
         rule_on_laying = _rule_on_laying(history, built)
         if _would_save(without) and not (evidence.note or rule_on_laying):
-            sentences.append("It is not needed.")
+            where = " in the futures that bind the plan" if _is_tested_in_sample(history) else ""
+            sentences.append(f"It is not needed{where}.")
         elif "records.mains" in history.started.assumptions and kind and kind.is_renewal:
             sentences.append(_driver(history, built, kind, without))
         sentences.append(f"Without it, {_outcome(history, without, rule_on_laying or rule)}.")
+        if without.failure:
+            sentences += limit_sentences(history, without.failure)
     if smaller := evidence.smaller:
         rule_on_size = _rule_on_size(history, built, smaller) or rule
         outcome = _outcome(history, smaller, rule_on_size)
@@ -56,6 +60,7 @@ def needs_of_waiting_work(history: History, evidence: WorkExplained) -> list[str
     without = evidence.without
     if without and without.failure:
         sentences.append(f"Without it, {_failing(without.failure, without.at_end, units, True)}.")
+        sentences += limit_sentences(history, without.failure)
     smaller = evidence.smaller
     if smaller and smaller.failure:
         failing = _failing(smaller.failure, smaller.at_end, units, True)
@@ -89,6 +94,10 @@ def _driver(history: History, built: WorkBuilt, kind: WorkKind, without: Alterna
         return f"It is driven by what it saves in {' and '.join(saves)}, and not by capacity."
     forward = "the means or by " * has_limits + f"what it saves in {' and '.join(saves)}"
     return f"Capacity needs it from {needed_from}, and it is brought forward by {forward}."
+
+
+def _is_tested_in_sample(history: History) -> bool:
+    return any(safety.sample for safety in history.safeties)
 
 
 def _would_save(alternative: Alternative) -> bool:
@@ -148,6 +157,8 @@ def _rule_on_work(history: History, built: WorkBuilt, evidence: WorkExplained) -
         return f"it was ordered before the fork in {forks[-1]}"
     if started.kind == RunKind.REBASE:
         return "that is not worth changing the plan for"
+    if _is_tested_in_sample(history):
+        return "the plan's reliability was measured as it stands, in many more futures"
     if history.finished and history.finished.stopped:
         return "the search was stopped before it found that"
     return f"`{started.method}` did not find that"

@@ -109,6 +109,7 @@ class StepKind(StrEnum):
     START = "start"
     UPSIZE = "upsize"
     DOWNSIZE = "downsize"
+    RENEW = "renew"  # a lining, or new pipe that is no wider
     TRIM = "trim"
     SPLIT = "split"
     IMPROVE = "improve"

@@ -11,11 +11,12 @@ from pipeledger.engine.optimisation.steps import result_of
 from pipeledger.engine.planning.planner import OPTIMAL
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work
-from pipeledger.engine.runtime.clock import TimeLimit
 from pipeledger.engine.runtime.effort import ALLOWANCE
 
-# A comparison may have many plans to put right, and someone is waiting for it.
-_MOST_SECONDS = 15
+# A comparison may have many plans to put right, and someone is waiting for it. So the work is
+# bounded, but by the problem's size and never by the clock, which would give each machine its own
+# figure.
+_MOST_COST_OF_YEARS = ALLOWANCE  # of solving each year that is decided again, once
 _EFFORT_IF_SMALL = 0.1
 _SOLVES_IN_ALLOWANCE_IF_SMALL = 50_000
 
@@ -30,6 +31,12 @@ class PutRight(NamedTuple):
     holds_from: int | None
 
 
+def is_quick_to_put_right(problem: Problem, failing_year: int) -> bool:
+    """Whether planning again from that year takes no more than a few minutes."""
+    years = range(failing_year - problem.start_year, problem.years + 1)
+    return problem.solve_cost * sum(map(problem.case_weight, years)) <= _MOST_COST_OF_YEARS
+
+
 def put_right(problem: Problem, works: Sequence[Work], failing_year: int) -> PutRight:
     """As a quick branch in that year: what is built or on order stays, and the rest is decided."""
     first = failing_year - problem.start_year
@@ -40,7 +47,6 @@ def put_right(problem: Problem, works: Sequence[Work], failing_year: int) -> Put
     task = Task(
         problem=problem,
         settings=SearchSettings(effort=_EFFORT_IF_SMALL if is_small else 0.0),
-        time_limit=TimeLimit.of(_MOST_SECONDS),
         first=first,
         committed=committed,
         earlier=tuple(works),

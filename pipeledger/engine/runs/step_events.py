@@ -6,12 +6,14 @@ from operator import attrgetter
 from pipeledger.engine.optimisation.steps import Result, RunningPlan, Start, Step, Steps
 from pipeledger.engine.problem.digging import Bill
 from pipeledger.engine.problem.problem import Problem
+from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect, is_renewal
 from pipeledger.engine.problem.works import Work, by_asset
 from pipeledger.engine.runtime.clock import Progress
 from pipeledger.store.events import DesignStarted, Event, StepTaken, WorkRecord
 from pipeledger.store.terms import StepKind
 
 _DECIMALS_RECORDED = 6  # a running sum would otherwise show its rounding errors
+_SAME_BORE_RATIO = 1.02  # such as 4 inches to 100 mm
 
 
 class StepRecorder:
@@ -65,6 +67,7 @@ class StepRecorder:
         assert self._plan is not None, "a start comes first"
         problem = self.problem
         _, removed, added = self._plan.take(step)
+        kind = self._kind_of(step, removed, added)
         cost = self._bill.amend(removed, added)
         self._capital += cost
         changed = sorted([*removed, *added], key=attrgetter("asset"))
@@ -76,7 +79,7 @@ class StepRecorder:
         return StepTaken(
             step=self.steps,
             method=self.method,
-            kind=step.kind,
+            kind=kind,
             changed=list(names),
             works=self._records(added),
             capital=round(self._capital, _DECIMALS_RECORDED),
@@ -95,6 +98,21 @@ class StepRecorder:
             note=step.note,
             candidates=list(step.candidates),
         )
+
+    def _kind_of(self, step: Step, removed: Sequence[Work], added: Sequence[Work]) -> str:
+        """A search calls a step by its cost. A first work on an old pipe is called by its size."""
+        is_first_work = bool(added) and not removed
+        if step.kind not in (StepKind.UPSIZE, StepKind.DOWNSIZE) or not is_first_work:
+            return step.kind
+        if not all(map(is_renewal, added)):
+            return step.kind
+        old_mm = self.problem.network.diameter_mm
+        widens = any(
+            WORK_KINDS[work.action].effect is Effect.PARALLEL_MAIN
+            or work.diameter_mm > _SAME_BORE_RATIO * old_mm[work.asset]
+            for work in added
+        )
+        return StepKind.UPSIZE if widens else StepKind.RENEW
 
     def _event_of(self, item: Start | Step | Progress) -> Event | Progress:
         if isinstance(item, Start):

@@ -64,7 +64,7 @@
     const columns = [
       { heading: "Point", value: button },
       PL.numberColumn("Cost", "cost"),
-      PL.numberColumn("Resilience", "resilience", RESILIENCE_DECIMALS),
+      PL.numberColumn("Network resilience", "resilience", RESILIENCE_DECIMALS),
       PL.numberColumn("Works", "work_count", 0),
     ];
     return tag("div.pair.front", {}, chart, PL.card("Points", PL.table(run.front, columns)));
