@@ -142,13 +142,9 @@ def test_the_planners_fast_path_agrees_with_the_evaluator(tmp_path, seed):
     judged = [evaluator.evaluate(model.works(plan)) for plan in plans]
     appraised = [model.appraise(plan) for plan in plans]
     assert len(options.members) == len(PIPES)
-    # The search alone charges a work of the last year for half of that year's use.
-    last_years = [sum(work.cost for work in model.works(plan) if work.t == 8) for plan in plans]
-    searched = [
-        one.total - model.last_years_use * price / 2
-        for one, price in zip(appraised, last_years, strict=True)
-    ]
-    assert searched[0] - searched[1] == pytest.approx(judged[0].total - judged[1].total, abs=1)
+    assert appraised[0].total - appraised[1].total == pytest.approx(
+        judged[0].total - judged[1].total, abs=1
+    )
     for appraisal, evaluation in zip(appraised, judged, strict=True):
         steady = ("min_pressure", "max_velocity")
         fails = [any(miss.limit in steady for miss in year.failures) for year in evaluation.years]

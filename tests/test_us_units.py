@@ -7,13 +7,14 @@ from typing import get_args
 import openpyxl
 import pandas as pd
 import pytest
+from equipped_towns import town_needing
 from fastapi.testclient import TestClient
 from helpers import DATA, case, random_study
 from pydantic import BeforeValidator
 
 import pipeledger as pl
-from pipeledger.measures import US
-from pipeledger.reports.shown_units import assumptions_in
+from pipeledger.measures import METRIC, US
+from pipeledger.reports.shown_units import assumptions_in, setting_in
 from pipeledger.reports.terminal import Terminal
 from pipeledger.reports.words import miss
 from pipeledger.scenarios.quantities import in_plain_units
@@ -212,3 +213,38 @@ def test_every_study_key_with_a_unit_is_shown_with_it():
                 assert in_plain_units(kind, shown) == pytest.approx(10, rel=1e-4)
             checked.append(key)
     assert {"limits.max_pressure", "conditions.0.extra_demand.J1"} <= set(checked)
+
+
+@pytest.mark.parametrize(
+    ("action", "stored", "metric", "us"),
+    [
+        ("set_valve", "45", "45 m", "64.01 psi"),
+        ("reducing_valve", "30.5", "30.5 m", f"{30.5 * PSI_PER_M:.2f} psi"),
+        ("new_tank", "61", "61 m", f"{61 * FT_PER_M:.2f} ft"),
+        ("set_levels", "1:3.048 2:4", "1:3.048 2:4 m", "3.28:10 6.56:13.12 ft"),
+        ("generator", "10 335", "10 335", "10 335"),
+        ("booster", None, None, None),
+    ],
+)
+def test_a_setting_is_shown_with_its_unit(action, stored, metric, us):
+    assert setting_in(action, stored, METRIC) == metric
+    assert setting_in(action, stored, US) == us
+
+
+@pytest.mark.parametrize(
+    ("action", "asset", "stored", "shown"),
+    [("set_valve", "V", "50", "71.12 psi"), ("set_levels", "PUMP", "1:3", "3.28:9.84 ft")],
+)
+def test_settings_are_in_us_units_wherever_they_are_read(action, asset, stored, shown):
+    study, changes = town_needing(action)
+    changes |= IN_US | {"horizon.years": 0}
+    works = pd.DataFrame([{"asset": asset, "action": action, "setting": stored}])
+    run = pl.evaluate(study, works, set=changes, name="run")
+    report = pl.report(run, output="report.html").path.read_text(encoding="utf-8")
+    assert f">{shown}</td>" in report
+    for text in (printed(run), printed(pl.replay(run)), " ".join(pl.log(run)["summary"])):
+        assert shown in text
+    with TestClient(create_app(), base_url="http://127.0.0.1") as client:
+        [work] = client.get("/api/runs/run").json()["works"]
+    assert (work["setting"], work["shown_setting"]) == (stored, shown)
+    assert list(run.works.setting) == list(pl.sql("SELECT setting FROM works").setting) == [stored]

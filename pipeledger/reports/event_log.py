@@ -5,7 +5,7 @@ from functools import singledispatch
 import pandas as pd
 
 from pipeledger.measures import UnitSystem
-from pipeledger.reports.words import money, plural, work_phrase
+from pipeledger.reports.words import choice_phrase, money, plural, work_phrase
 from pipeledger.store import events as ev
 from pipeledger.store.history import History
 
@@ -62,7 +62,7 @@ def _step_taken(event: ev.StepTaken, units: UnitSystem) -> str:
 @_summary.register
 def _work_built(event: ev.WorkBuilt, units: UnitSystem) -> str:
     work = event.work
-    return f"{work.asset}: {work.action} {work.item or ''}, {money(work.cost)}"
+    return f"{work.asset}: {choice_phrase(work, units)}, {money(work.cost)}"
 
 
 @_summary.register

@@ -24,6 +24,7 @@ from pipeledger.reports.gist import builds_at_once, years_ahead
 from pipeledger.reports.labels import labelled
 from pipeledger.reports.map_data import geometry
 from pipeledger.reports.results import result_fields
+from pipeledger.reports.shown_units import with_settings_in
 from pipeledger.reports.spread import sweep_fields
 from pipeledger.reports.why import explain
 from pipeledger.reports.words import cell, heading, money
@@ -223,7 +224,7 @@ def _run_section(ledger: Ledger, history: History) -> _RunSection:
     explained_pipes = frames.pipes_with_works(history)[:MOST_ROWS]
     return _RunSection(
         result=result,
-        works=frames.works_for_reading(result["works"]),
+        works=frames.works_for_reading(with_settings_in(result["works"], history.units)),
         projects=frames.projects_for_reading(result["projects"]),
         started=history.started,
         units=history.units,

@@ -4,7 +4,8 @@ import pandas as pd
 
 from pipeledger.engine.runs.safety_events import ordering_of
 from pipeledger.errors import listed
-from pipeledger.reports.words import in_year, miss, money, percent, plural
+from pipeledger.measures import UnitSystem
+from pipeledger.reports.words import choice_phrase, in_year, miss, money, percent, plural
 from pipeledger.store.events import Ordering, SafetyAssessed, Sample, TriggerSet, WorkRecord
 from pipeledger.store.history import History
 from pipeledger.store.terms import Action, Measure, StopReason
@@ -40,7 +41,7 @@ def triggers_frame(history: History) -> pd.DataFrame:
             trigger.model_dump()
             | (ordering.model_dump() if ordering else {})
             | {
-                "works": _works_phrase(trigger.works),
+                "works": _works_phrase(trigger.works, history.units),
                 "cost": sum(work.cost for work in trigger.works),
                 "when": _condition(history, trigger),
                 "threshold": next(iter(trigger.thresholds), None),
@@ -53,7 +54,8 @@ def triggers_frame(history: History) -> pd.DataFrame:
 def trigger_sentence(history: History, trigger: TriggerSet) -> str:
     """Such as "Order P3 (replace DN200) when peak demand reaches 44 L/s; most likely in 2031…"."""
     opening = "Order" if trigger.trigger == 1 else "Then order"
-    text = f"{opening} {_works_phrase(trigger.works)} {_condition(history, trigger)}"
+    works = _works_phrase(trigger.works, history.units)
+    text = f"{opening} {works} {_condition(history, trigger)}"
     ordering = ordering_in(history, trigger)
     if ordering is None:
         when = "never" if trigger.ordered is None else in_year(trigger.ordered).strip()
@@ -112,11 +114,8 @@ def _assets(works: list[WorkRecord]) -> str:
     return max(works, key=lambda work: work.cost).asset
 
 
-def _works_phrase(works: list[WorkRecord]) -> str:
-    phrases = (
-        f"{work.asset} ({' '.join(filter(None, (work.action, work.item, work.setting)))})"
-        for work in works
-    )
+def _works_phrase(works: list[WorkRecord], units: UnitSystem) -> str:
+    phrases = (f"{work.asset} ({choice_phrase(work, units)})" for work in works)
     return ", ".join(dict.fromkeys(phrases))
 
 
@@ -151,7 +150,8 @@ def _now(history: History) -> str:
     ]
     at_once = [event.work for event in dated if event.order_year <= now]
     later = [event.work for event in dated if event.order_year > now]
-    text = f"Order now: {_works_phrase(at_once)}." if at_once else "Nothing need be ordered now."
+    orders = _works_phrase(at_once, history.units)
+    text = f"Order now: {orders}." if orders else "Nothing need be ordered now."
     if later:
         years = listed([f"{work.asset}{in_year(work.year)}" for work in later])
         text += f" These keep their years: {years}."

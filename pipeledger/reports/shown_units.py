@@ -4,6 +4,7 @@ Tables and assumptions stay metric until the moment at which they are shown. A n
 limit that has a unit needs an entry here.
 """
 
+import re
 from collections.abc import Callable, Mapping
 from fnmatch import fnmatchcase
 from operator import attrgetter
@@ -13,7 +14,7 @@ import pandas as pd
 
 from pipeledger.measures import METRIC, NO_UNIT, Unit, UnitSystem
 from pipeledger.store.events import Failure
-from pipeledger.store.terms import Limit
+from pipeledger.store.terms import Action, Limit
 
 # A quantity picks its unit from a system.
 _Quantity = Callable[[UnitSystem], Unit]
@@ -109,6 +110,13 @@ _QUANTITY_OF_LIMIT: dict[str, _Quantity] = {
     Limit.TANK_RESERVE: _LENGTH,
     Limit.TANK_RECOVERY: _LENGTH,
 }
+# What the numbers in the setting of a work measure. A generator's setting lists pumps.
+_QUANTITY_OF_SETTING: dict[str, _Quantity] = {
+    Action.NEW_TANK: _LENGTH,
+    Action.SET_LEVELS: _LENGTH,
+    Action.REDUCING_VALVE: _PRESSURE,
+    Action.SET_VALVE: _PRESSURE,
+}
 # A limit that someone has added is known only by the unit that its failures record.
 _QUANTITY_OF_SYMBOL = {
     quantity(METRIC).symbol: quantity
@@ -120,6 +128,8 @@ _METRIC_ENDINGS = ("_m", "_mm", "_lps")
 _ENDING_FOR_SYMBOL = {"ft/s": "ft_per_s", "per psi": "per_psi"}
 _SHEET_DECIMALS = 6  # hides the binary error of converting, so that 203.2 mm is 8 in
 _ASSUMPTION_DIGITS = 5
+_SETTING_DECIMALS = 2
+_NUMBER_IN_SETTING = re.compile(r"[^\s:]+")
 
 
 def unit_of_column(column: str, units: UnitSystem) -> Unit:
@@ -134,6 +144,33 @@ def unit_of_shortfall(failure: Failure, units: UnitSystem) -> Unit:
     if failure.limit not in list(Limit):
         quantity = _QUANTITY_OF_SYMBOL.get(failure.unit)
     return quantity(units) if quantity else Unit(failure.unit)
+
+
+def setting_in(
+    action: str, setting: str | None, units: UnitSystem, decimals: int = _SETTING_DECIMALS
+) -> str | None:
+    """The setting of a work on equipment with its unit, such as "42.67 psi" or "2:4.5 m"."""
+    quantity = _QUANTITY_OF_SETTING.get(action)
+    if not setting or quantity is None:
+        return setting
+    unit = quantity(units)
+
+    def converted(number: re.Match[str]) -> str:
+        return f"{round(unit.of(float(number[0])), decimals):.12g}"
+
+    numbers = setting if units.is_metric else _NUMBER_IN_SETTING.sub(converted, setting)
+    return f"{numbers} {unit.symbol}"
+
+
+def with_settings_in(
+    works: pd.DataFrame, units: UnitSystem, decimals: int = _SETTING_DECIMALS
+) -> pd.DataFrame:
+    """A table of works in which each setting has its unit."""
+    settings = [
+        setting_in(action, setting, units, decimals) if isinstance(setting, str) else None
+        for action, setting in zip(works["action"], works["setting"], strict=True)
+    ]
+    return works.assign(setting=settings)
 
 
 def without_unit(column: str) -> str:

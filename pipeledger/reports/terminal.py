@@ -33,6 +33,7 @@ from pipeledger.reports.results import (
     Verification,
     Written,
 )
+from pipeledger.reports.shown_units import with_settings_in
 from pipeledger.reports.words import cell, heading, money, plural
 from pipeledger.store.terms import FAILING_TODAY, NEXT_STEP
 from pipeledger.text import printable
@@ -140,7 +141,7 @@ class Terminal:
     def _show_result(self, result: Result) -> None:
         self.verdict(result)
         is_dated = len(result.years) > 1
-        works = works_for_reading(result.works)
+        works = works_for_reading(with_settings_in(result.works, result.shown_in))
         works = works if is_dated else works.drop(columns="year")
         projects = projects_for_reading(result.projects)
         projects = projects if is_dated else projects.drop(columns="year")
@@ -230,7 +231,8 @@ class Terminal:
         self.say(f"{state.run} {when}: {verdict} the limits", "bold")
         self.say(_cost_line("Committed so far", state))
         self._say_each(state.problems, "Fails", "red")
-        self.table(works_for_reading(state.works), "Works", units=state.shown_in)
+        works = works_for_reading(with_settings_in(state.works, state.shown_in))
+        self.table(works, "Works", units=state.shown_in)
         self.table(
             _tightest_nodes(state.nodes), "Nodes with the least margin", units=state.shown_in
         )

@@ -21,7 +21,7 @@ from pipeledger.reports.fronts import front_frame
 from pipeledger.reports.gist import answers_of, gist_of
 from pipeledger.reports.labels import labelled
 from pipeledger.reports.results import Comparison, result_fields
-from pipeledger.reports.shown_units import assumptions_in
+from pipeledger.reports.shown_units import assumptions_in, setting_in
 from pipeledger.reports.spread import sweep_fields
 from pipeledger.reports.timelines import timeline_view
 from pipeledger.scenarios.quantities import SECONDS_PER_HOUR
@@ -78,7 +78,7 @@ def run_view(history: History) -> dict[str, Any]:
         "shown_in": units_view(history.units),
         "failures": [],  # the page shows `problems`, which puts them in words
         "overrides": started.eras[-1].overrides,
-        "works": _works_with_old_diameters(history),
+        "works": _works_as_shown(history),
         "projects": frames.projects_for_reading(frames.projects_frame(history.works)),
         "assumptions": assumptions,
         "shown_assumptions": assumptions_in(assumptions, history.units),
@@ -153,12 +153,16 @@ def units_view(units: UnitSystem) -> dict[str, Any]:
     return {"name": units.name} | quantities
 
 
-def _works_with_old_diameters(history: History) -> list[dict[str, Any]]:
+def _works_as_shown(history: History) -> list[dict[str, Any]]:
     old_diameters_mm = {
         (built.work.asset, built.work.year): built.old_diameter_mm for built in history.built
     }
     return [
-        dict(work) | {"old_diameter_mm": old_diameters_mm.get((work.asset, work.year))}
+        {
+            **dict(work),
+            "old_diameter_mm": old_diameters_mm.get((work.asset, work.year)),
+            "shown_setting": setting_in(work.action, work.setting, history.units),
+        }
         for work in history.works
     ]
 

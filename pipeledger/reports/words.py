@@ -8,7 +8,12 @@ import numpy as np
 import pandas as pd
 
 from pipeledger.measures import METRIC, NO_UNIT, Unit, UnitSystem
-from pipeledger.reports.shown_units import unit_of_column, unit_of_shortfall, without_unit
+from pipeledger.reports.shown_units import (
+    setting_in,
+    unit_of_column,
+    unit_of_shortfall,
+    without_unit,
+)
 from pipeledger.scenarios.quantities import moment
 from pipeledger.store.events import Failure, WorkRecord
 from pipeledger.store.terms import Limit
@@ -33,7 +38,7 @@ _MISSES: dict[str, str] = {
     Limit.CLOSED_STREET: "{place} is dug while its street is closed",
     Limit.RELIABILITY: "the plan holds in {amount} points fewer futures than were asked for",
     Limit.PATHS: "{place} has fewer than {money} separate paths to a source",
-    Limit.MIN_RESILIENCE: "the network's resilience falls {index} short",
+    Limit.MIN_RESILIENCE: "network resilience falls {index} short",
     Limit.TANK_EMPTY: "tank {place} runs dry",
     Limit.TANK_RESERVE: "tank {place} falls {amount} {unit} into its reserve",
     Limit.TANK_RECOVERY: "tank {place} ends {amount} {unit} lower than it began",
@@ -60,6 +65,8 @@ _LABELS = {
     "summed_flow_lps": "summed",
     "design_flow_lps": "design",
     "headloss": "head loss",
+    "resilience": "Todini index",
+    "least_resilience": "least Todini index",
 }
 _HEADED_WITHOUT_METRIC_UNIT = ("roughness", "gradient")
 _SHARE_COLUMNS = (
@@ -264,6 +271,12 @@ def failure_summary(
     return sentences
 
 
+def choice_phrase(work: WorkRecord, units: UnitSystem) -> str:
+    """A work's action, item and setting, such as "replace DN200" or "set_valve 45 m"."""
+    setting = setting_in(work.action, work.setting, units)
+    return " ".join(filter(None, (work.action, work.item, setting)))
+
+
 def work_phrase(works: Sequence[WorkRecord], units: UnitSystem) -> str:
     """One pipe's works, short enough for a table's cell.
 
@@ -273,7 +286,7 @@ def work_phrase(works: Sequence[WorkRecord], units: UnitSystem) -> str:
     is_split = len({work.year for work in of_pipe}) < len(of_pipe)
     phrases = []
     for work in works:
-        phrase = " ".join(filter(None, (work.action, work.item, work.setting)))
+        phrase = choice_phrase(work, units)
         if is_split and work.pipe:
             phrase += f" ({units.length.text(work.length_m)})"
         if work.year:

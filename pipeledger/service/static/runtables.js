@@ -127,7 +127,7 @@
       pipeColumn,
       ACTION_COLUMN,
       textColumn("Item", "item"),
-      ...(run.works.some((work) => work.setting) ? [textColumn("Setting", "setting")] : []),
+      ...(run.works.some((work) => work.setting) ? [textColumn("Setting", "shown_setting")] : []),
       {
         heading: PL.units.label("Diameter", run.shown_in.diameter),
         value: (work) => diameterChange(work, run.shown_in),
