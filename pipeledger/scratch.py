@@ -28,9 +28,15 @@ def scratch_folder() -> Iterator[Path]:
 
     A full disk, or any other `OSError` within the block, becomes a `ScratchError`.
     """
+    with writing_temporary_files(), _new_folder() as folder:
+        yield Path(folder)
+
+
+@contextmanager
+def writing_temporary_files() -> Iterator[None]:
+    """Turn an `OSError` into a `ScratchError`, as for a library that makes such files itself."""
     try:
-        with _new_folder() as folder:
-            yield Path(folder)
+        yield
     except OSError as error:
         raise cannot_write(error.strerror or str(error)) from None
 

@@ -113,7 +113,7 @@ def geopackage_of(layers: dict[str, tuple[str, pa.Table]], crs: Any) -> bytes:
                     dataset_options={"VERSION": "1.2"},
                 )
             except (DataSourceError, DataLayerError) as error:
-                raise cannot_write(str(error).rpartition(": ")[2]) from error
+                raise cannot_write("GDAL could not write a GeoPackage") from error
         return path.read_bytes()
 
 

@@ -5,12 +5,14 @@ openpyxl is imported only when a workbook is written, so that other commands sta
 
 import csv
 import io
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import pandas as pd
 
 from pipeledger.reports.frames import plain, rows_of
+from pipeledger.scratch import writing_temporary_files
 from pipeledger.text import guard_cell, printable
 
 _CSV_DECIMALS = 6
@@ -56,12 +58,27 @@ def xlsx_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
     from openpyxl import Workbook
 
     book = Workbook(write_only=True)
-    for title, table in tables.items():
-        for sheet_title, part in _sheets_of(title, table).items():
-            _fill_sheet(book.create_sheet(sheet_title), part)
     buffer = io.BytesIO()
-    book.save(buffer)
+    with writing_temporary_files():
+        for title, table in tables.items():
+            for sheet_title, part in _sheets_of(title, table).items():
+                with _open_sheet(book, sheet_title) as sheet:
+                    _fill_sheet(sheet, part)
+        book.save(buffer)
     return buffer.getvalue()
+
+
+@contextmanager
+def _open_sheet(book: Any, title: str) -> Iterator[Any]:
+    """One that a full disk left open would print a traceback when Python exits."""
+    sheet = book.create_sheet(title)
+    try:
+        yield sheet
+        sheet.close()
+    except OSError:
+        with suppress(OSError, StopIteration, ValueError):
+            sheet.close()
+        raise
 
 
 def overflow_notices(tables: Mapping[str, pd.DataFrame]) -> list[str]:
