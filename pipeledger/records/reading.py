@@ -10,7 +10,7 @@ from pipeledger.records.mains import Mains, MainsReader
 from pipeledger.records.sources import RowNotes, open_sources
 from pipeledger.scenarios.coordinate_systems import Geometries
 from pipeledger.scenarios.inputs import Inputs
-from pipeledger.scenarios.schema import Records
+from pipeledger.scenarios.schema import MOST_YEARS, Records
 from pipeledger.scenarios.years import EARLIEST_MAIN, LAST_COUNTED_YEAR, LAST_YEAR_OF_SHORT_DATES
 from pipeledger.store.events import RowsNoted
 
@@ -55,6 +55,11 @@ def read_records(request: Request, until: int | None = None) -> Recorded:
     notices = [f"{one.table.place}: {one.table.how_read()}." for one in (of_mains, of_breaks)]
     notices += register.notices
 
+    if is_dated and this_year - breaks.last_year > MOST_YEARS:
+        raise InputError(
+            f"{request.place('horizon', 'start_year')}: horizon.start_year is {this_year}, but the "
+            f"last break is of {breaks.last_year}. Give the year in which the plan starts."
+        )
     if until is None:
         until = breaks.last_full_year(this_year - 1)
     elif until < breaks.first_year:

@@ -67,6 +67,8 @@ UNITS: dict[str, dict[str, float]] = {
 
 _WHOLE_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _LATER_DAYS = ("second", "third", "fourth", "fifth", "sixth", "seventh")
+# Some write 1e99 for "no limit". Products of numbers that are larger still would overflow.
+LARGEST_NUMBER = 1e99
 _HOURS_LIMIT = 1e5  # a number from here up is not taken for hours
 # The range of a yearly rate. Its upper end catches a 6 that was meant as 6 %.
 _LOWEST_RATE = -0.5
@@ -90,8 +92,10 @@ def in_plain_units(kind: str, value: object) -> float:
         value = _parse_quantity(value, UNITS[kind])
     if not _is_number(value):
         raise ValueError("must be a number")
-    if not math.isfinite(value):
+    if isinstance(value, float) and not math.isfinite(value):
         raise ValueError("must be a finite number")
+    if abs(value) > LARGEST_NUMBER:
+        raise ValueError("is too large to calculate with")
     return float(value)
 
 

@@ -10,6 +10,7 @@ from pipeledger.errors import Faults, listed, suggestion
 from pipeledger.scenarios.cells import Cell, SheetRow, cell_at
 from pipeledger.scenarios.headers import ChosenTitles, Column, Header, find_header
 from pipeledger.scenarios.numerals import bare, decimal_mark, number_in
+from pipeledger.scenarios.quantities import LARGEST_NUMBER
 from pipeledger.scenarios.sheets import TableFile, readings
 from pipeledger.scenarios.table_words import NO_VALUE_WORDS, TOTAL_WORDS, UNIT_FOR
 
@@ -208,6 +209,8 @@ def _read_cell(
         number = cell
     if number < 0 and not column.signed:
         raise ValueError(f"{number:g} is negative. Write a number from 0 up.")
+    if number > LARGEST_NUMBER:
+        raise ValueError(f"{number:g} is too large to calculate with. Correct it.")
     if factor == 1:
         return number
     return float(f"{number * factor:.{_CONVERTED_DIGITS}g}")

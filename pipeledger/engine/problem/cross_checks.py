@@ -20,6 +20,7 @@ from pipeledger.store.terms import Action
 # A year further than this from the horizon is a count of years taken for a calendar year, or the
 # other way round.
 _PLAUSIBLE_YEARS_AWAY = 200
+_OLDEST_PIPE_YEARS = 400
 # A catalog in inches ends at about 60, and far below the network's own sizes.
 _WIDEST_IN_INCHES = 61
 _LEAST_SHARE_OF_TYPICAL_BORE = 1 / 3
@@ -141,6 +142,14 @@ def _check_years(study: Study, assets: Assets, faults: Faults) -> None:
             study.place("horizon", "start_year"),
             f"pipes were installed long after {last}. "
             "Set horizon.start_year to the year that the network describes.",
+        )
+    laid = spec.pipes.install_year
+    age = 0 if laid is None else spec.horizon.start_year - laid
+    if age_matters and age > _OLDEST_PIPE_YEARS:
+        faults.add(
+            study.place("pipes", "install_year"),
+            f"pipes.install_year is {laid}, which makes pipes {age:,} years old at the start. "
+            "Give the year in which they were laid, counted as horizon.start_year is.",
         )
 
 
