@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass
 
 from pipeledger.errors import Faults, InputError, listed
@@ -111,6 +112,8 @@ def _size_as_listed(table: Table, cells: list[Cell]) -> str:
         cell = cell_at(cells, match.position) if match else None
         if cell is not None:
             size = "".join(as_text(cell).split()).replace('"', "in").replace(",", ".")
+            with suppress(ValueError):
+                size = f"{float(size):g}"
             units = [UNIT_FOR[one] for one in words_of(header.title_of(column)) if one in UNIT_FOR]
             return size + (units or ["mm"])[-1] if size[-1].isdigit() else size
     return "item"

@@ -11,13 +11,13 @@ from pipeledger.scenarios.code_pages import likeliest_code_page, phrases_in, wor
 from pipeledger.scenarios.companions import stated_code_page
 from pipeledger.text import as_unicode, decode, printable
 
-_BINARY_WITHIN_BYTES = 2000  # every binary format that a study may name has a zero this soon
+_BINARY_WITHIN_BYTES = 32  # every binary format that a study may name has a zero this soon
 _PHRASES_SHOWN = 3
 _LONGEST_PHRASE_SHOWN = 30
 
 
 def is_plain_text(name: str, data: bytes) -> bool:
-    """Whether it is text with no zero bytes, as in any code page. A DXF states its own."""
+    """Whether it is text in UTF-8 or in some code page. A DXF states its own."""
     return b"\0" not in data[:_BINARY_WITHIN_BYTES] and not name.lower().endswith(".dxf")
 
 

@@ -25,7 +25,18 @@ def geometries_of(name: str, inputs: Inputs, table: Table) -> Geometries | None:
     found = _of_features(name, inputs, table) if table.header.sheet.is_layer else None
     if found is None or not len(found.corners):
         found = _of_cells(table)
+    found = _without_bad_coordinates(found)
     return located(found.shapes, found.crs) if len(found.corners) else None
+
+
+def _without_bad_coordinates(found: Geometries) -> Geometries:
+    """A shape with a coordinate such as NaN has no place."""
+    import shapely
+
+    coordinates, rows = shapely.get_coordinates(found.shapes, return_index=True)
+    shapes = found.shapes.copy()
+    shapes[rows[~np.isfinite(coordinates).all(axis=1)]] = None
+    return found._replace(shapes=shapes)
 
 
 def _of_cells(table: Table) -> Geometries:

@@ -78,7 +78,10 @@ class _ValueReader:
             table = table.setdefault(part, {})
             if not isinstance(table, dict):
                 raise ValueError("a value is used as a table")
-        table[name] = self._value(_type_at(expected, name))
+        expected = _type_at(expected, name)
+        # Nothing is what is left of "".
+        is_empty_text = _holds_text(expected) and self._rest.lstrip().startswith((",", "}"))
+        table[name] = "" if is_empty_text else self._value(expected)
 
     def _entries_until(self, closing: str) -> Iterator[None]:
         """Yields whenever an entry comes next."""

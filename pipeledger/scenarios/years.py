@@ -21,6 +21,7 @@ _SPREADSHEET_DAY_ZERO = date(1899, 12, 30)
 _SPREADSHEET_DAYS = range(10_000, 80_000)  # from 1927 on; smaller numbers could be years
 _UNIX_DAY_ZERO = date(1970, 1, 1)
 _SECONDS_PER_DAY = 86_400
+_MILLISECONDS_PER_HOUR = 3_600_000
 _MILLISECONDS_PER_DAY = 1000 * _SECONDS_PER_DAY
 _UNIX_MILLISECONDS = (1e9, 1e13)  # ArcGIS writes dates so, and earlier ones are negative
 # Among such dates, a smaller number other than 0 is a year or a stand-in, such as 9999 or -1.
@@ -70,9 +71,15 @@ def _counted_per_day(numbers: Sequence[float]) -> int | None:
 
     if are_most_within(*_UNIX_SECONDS) and max(map(abs, numbers)) <= _UNIX_SECONDS[1]:
         return _SECONDS_PER_DAY
-    if are_most_within(*_UNIX_MILLISECONDS):
+    if 2 * sum(map(_counts_milliseconds, numbers)) > len(numbers):
         return _MILLISECONDS_PER_DAY
     return 1 if are_most_within(_SPREADSHEET_DAYS.start, _SPREADSHEET_DAYS.stop) else None
+
+
+def _counts_milliseconds(number: float) -> bool:
+    """The first midnight of 1970 is a few whole hours, such as 18000000 in New York."""
+    least, most = _UNIX_MILLISECONDS
+    return least <= abs(number) <= most or number % _MILLISECONDS_PER_HOUR == 0
 
 
 def _day_counted(number: float, per_day: int | None) -> date | None:
