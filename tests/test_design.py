@@ -314,6 +314,7 @@ def test_networks_with_pumps_valves_and_tanks(method):
     result = pl.design(study, method=method, set=asked, effort=0.01)
     assert result.feasible
     assert result.total > 0
+    assert_export_gives_record(pl.replay(result, set={"conditions": [{}]}))
     run = exported(result)
     assert run.least_pressure == pytest.approx(result.years.worst_pressure.iloc[-1], abs=0.001)
     assert run.least_spare_depth() > 0
@@ -323,7 +324,7 @@ def test_networks_with_pumps_valves_and_tanks(method):
 def test_what_cannot_be_met_ends_with_node_and_cause(method):
     result = pl.design(case("two-loop"), method=method, set={"limits.min_pressure": 47}, **QUICK)
     assert not result.feasible
-    assert "n6" in result.failures[0].places
+    assert "n6 falls" in result.problems[0]
     assert result.years.worst_pressure[0] > 30
     assert "No pipe can serve n6" in result.warnings[0]
     assert len(result.works) == 8
@@ -374,7 +375,9 @@ def test_a_budget_picks_its_point_on_the_curve(split):
     result = pl.design(study, method="granados", **asked)
     assert result.feasible
     assert result.capital <= 800_000
-    assert result.total <= 1.02 * pl.design(study, **asked).total
+    curve = pl.sql("SELECT lift FROM steps WHERE kind = 'curve' ORDER BY step")
+    assert curve.lift.iloc[-1] == pytest.approx(60.7, abs=0.1)
+    assert result.total <= 1.01 * pl.design(study, **asked).total
     assert not split or result.years.lift[0] == pytest.approx(60.7, abs=0.1)
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import INPUTS, refusal, simulated
+from helpers import INPUTS, problem_of, refusal, simulated
 from plain_epanet import exported
 
 import pipeledger as pl
@@ -197,7 +197,9 @@ def test_a_locale_with_decimal_commas(tmp_path, monkeypatch, clean_total):
 
 @pytest.mark.parametrize("name", ["Net1", "Net2", "Net3", "Net6", "ky4", "ky10"])
 def test_init_makes_a_study_of_every_wntr_network(name):
-    result = pl.check(pl.init(f"wntr:{name}", name), set={"horizon.years": 1})
+    study = pl.init(f"wntr:{name}", name)
+    assert problem_of(study.path).years == 20
+    result = pl.check(study, set={"horizon.years": 1})
     assert len(result.years) == 2
     assert all(failure.limit != "convergence" for failure in result.failures)
 

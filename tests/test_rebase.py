@@ -51,6 +51,11 @@ def test_a_small_gain_is_not_worth_a_change_and_a_large_one_is(village, plan):
     assert "that saves" in rebased.changes.set_index("asset").why["P7"]
     assert works_of(rebased)[0][1:] == ("P3", "DN200")
 
+    # The planned DN150 would narrow a pipe of 200 mm, so there the reason is a limit.
+    wide = pl.rebase(plan, corrected(village, (r"(P7 .*)100( +)130", r"\g<1>200\g<2>130")))
+    assert "P7" not in set(wide.works.asset)
+    assert "otherwise J7 falls" in wide.changes.set_index("asset").why["P7"]
+
 
 def test_a_worse_model_is_mended_and_each_change_has_its_reason(village, plan):
     # A file of the old one's name, with other contents.

@@ -48,7 +48,7 @@ def test_the_published_index_of_two_loop_is_the_limit_that_its_design_just_meets
     assert "resilience falls 0.05 short" in failing.problems[0]
 
 
-def test_the_front_of_a_small_network_is_what_trying_every_design_gives(tmp_path):
+def test_the_front_of_a_small_network_is_within_a_point_of_what_trying_every_design_gives(tmp_path):
     study = random_study(tmp_path / "town", 3, nodes=4, loops=1, role="new")
     space = space_of(study, **ANY)
     options = [np.flatnonzero(allowed) for allowed in space.allowed]
@@ -58,7 +58,8 @@ def test_the_front_of_a_small_network_is_what_trying_every_design_gives(tmp_path
     assert len(exact) > 10
     found = dict(zip(front.cost.round(2), front.resilience, strict=True))
     gaps = [abs(found.get(round(cost, 2), 0) - index) for cost, index, _ in exact.points]
-    assert np.mean(np.array(gaps) < 2e-6) > 0.9
+    matched = sum(gap < 2e-6 for gap in gaps)
+    assert matched == len(front) >= len(exact) - 1
     assert not any(exact.would_keep(cost + 0.01, index - 2e-6) for cost, index in found.items())
 
     least = exact.resiliences[len(exact) // 2] - 1e-5
@@ -145,7 +146,8 @@ def test_estimates_follow_the_index_between_two_sources_and_after_other_moves():
         return space.assess(choice).resilience - trial.resilience
 
     true = np.array([solved(decision) for decision in decisions])
-    assert np.abs(estimated - true).max() < 0.25 * np.abs(true).max()
+    assert np.abs(estimated - true).max() < 0.2 * np.abs(true).max()
+    assert np.sum(np.abs(estimated / true - 1) > 0.03) <= 1
 
     moves = np.nonzero(space.beside(trial.choice, 1))
     model = MarginModel(space, trial, *moves, rows_per_state=5)
@@ -153,7 +155,7 @@ def test_estimates_follow_the_index_between_two_sources_and_after_other_moves():
     for decision in decisions[:4]:
         model.make(int(np.flatnonzero((moves[0] == decision) & (moves[1] == down[decision]))[0]), 0)
     followed = model.margins[column] / 100 - trial.resilience
-    assert followed == pytest.approx(solved(*decisions[:4]), rel=0.25)
+    assert followed == pytest.approx(solved(*decisions[:4]), rel=0.2)
 
 
 def test_thinning_keeps_the_ends_and_the_corners():

@@ -229,13 +229,22 @@ def test_works_that_time_leaves_without_a_trigger_do_not_blind_the_others(villag
 
 def test_equipment_waits_for_a_trigger():
     study, changes = town_needing("booster")
-    changes |= {"sweep.growth": [0.0, 0.02, 0.04, 0.05]}
+    changes |= {"sweep.growth": [0.0, 0.01, 0.02, 0.05]}
     plan = pl.plan(study, set=changes, reliability=1, adaptive=True, effort=0)
     assert plan.safety.sample.held == plan.safety.sample.tested
     assert "booster" in plan.triggers.works[0]
     futures = pl.sweep(run=plan, fixed=True).futures
     assert futures.first_failure.isna().all()
-    assert futures.capital[0] < futures.capital[3]
+    assert futures.capital[0] < futures.capital[1] < futures.capital[3]
+
+    # Each future pays for the booster a year after its own demand reaches the threshold.
+    [trigger] = plan.triggers.itertuples()
+    years = plan.years.year.to_numpy()
+    for future in futures.itertuples():
+        demand = plan.years.demand_lps[0] * (1 + future.growth) ** (years - years[0])
+        ordered = min([*years[demand >= trigger.threshold], trigger.by_year])
+        discount = (1 + future.interest) ** (ordered + 1 - years[0])
+        assert future.capital == pytest.approx(trigger.cost / discount)
 
 
 # What a sweep and a comparison add

@@ -211,7 +211,8 @@ def test_named_limits(village):
     assert (limits.min_pressure, limits.max_static_pressure) == pytest.approx(
         (10.197, 40.789), abs=1e-3
     )
-    assert {failure.limit for failure in result.failures} >= {
+    assert {failure.limit for failure in result.failures} == {
+        "min_pressure",
         "max_static_pressure",
         "max_unit_headloss",
     }
