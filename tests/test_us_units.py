@@ -248,3 +248,17 @@ def test_settings_are_in_us_units_wherever_they_are_read(action, asset, stored, 
         [work] = client.get("/api/runs/run").json()["works"]
     assert (work["setting"], work["shown_setting"]) == (stored, shown)
     assert list(run.works.setting) == list(pl.sql("SELECT setting FROM works").setting) == [stored]
+
+    workbook = pl.export(run, "run.xlsx").path
+    [in_sheet] = pd.read_excel(workbook).setting
+    assert in_sheet.split()[-1] == shown.split()[-1]
+    [read_back] = pl.evaluate(study, workbook, set=changes).works.setting
+    assert _numbers_in(read_back) == pytest.approx(_numbers_in(stored), abs=1e-6)
+    [pinned] = pl.branch(run, year=2027, pin=[f"{asset}={shown}"], effort=0).works.setting
+    assert _numbers_in(pinned) == pytest.approx(_numbers_in(stored), abs=0.005)
+    with pytest.raises(pl.InputError, match=shown.split()[-1]):
+        pl.evaluate(study, works.assign(setting=f"{stored}00"), set=changes)
+
+
+def _numbers_in(setting):
+    return [float(number) for number in setting.split(":")]

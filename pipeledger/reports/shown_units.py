@@ -182,6 +182,8 @@ def table_in(frame: pd.DataFrame, units: UnitSystem) -> pd.DataFrame:
     """A table for a spreadsheet. Each column that is converted names its unit, as `length_ft`."""
     if units.is_metric:
         return frame
+    if "setting" in frame.columns:
+        frame = with_settings_in(frame, units, _SHEET_DECIMALS)
     columns = {}
     for name in frame.columns:
         unit = unit_of_column(name, units)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from string import ascii_letters
 
 from pipeledger.engine.problem.fitted import fitting_of, levels_in, levels_text
 from pipeledger.engine.problem.problem import Problem
@@ -16,7 +17,7 @@ from pipeledger.engine.problem.sites import (
 )
 from pipeledger.engine.problem.works import Work, equipment_by
 from pipeledger.errors import Faults, InputError, listed, suggestion
-from pipeledger.network.levels import switch_of
+from pipeledger.network.levels import Levels, switch_of
 from pipeledger.scenarios.headers import words_of
 from pipeledger.scenarios.quantities import in_plain_units
 from pipeledger.scenarios.schema import HeadRange
@@ -106,15 +107,16 @@ def checked_setting(problem: Problem, offer: Offer, text: str | None) -> str | N
         metres = in_plain_units("head", text)
     except ValueError:
         raise ValueError(
-            f"{offer.action} needs its {meaning} as the setting, in m. Fill it in."
+            f"{offer.action} needs its {meaning} as the setting, in m or with a unit. Fill it in."
         ) from None
     allowed = offer.settings
     if isinstance(allowed, HeadRange) and not (
         allowed.min - _SAME_WITHIN_M <= metres <= allowed.max + _SAME_WITHIN_M
     ):
+        unit = problem.units.length if offer.action == Action.NEW_TANK else problem.units.pressure
         raise ValueError(
-            f"the {meaning} {metres:g} m is outside the site's {allowed.min:g} to {allowed.max:g}. "
-            "Correct one."
+            f"the {meaning} {unit.text(metres, 'g')} is outside the site's "
+            f"{unit.of(allowed.min):g} to {unit.of(allowed.max):g}. Correct one."
         )
     return setting_text(metres)
 
@@ -124,18 +126,26 @@ def setting_text(metres: float) -> str:
     return f"{metres:.10g}"
 
 
+def _levels_in_metres(text: str) -> list[Levels]:
+    """The pairs may be followed by their unit, as in "6.5:14 ft"."""
+    pairs = text.rstrip().rstrip(ascii_letters)
+    metres = in_plain_units("length", f"1 {text[len(pairs) :]}")
+    return [Levels(on * metres, off * metres) for on, off in levels_in(pairs)]
+
+
 def _checked_levels(problem: Problem, link: str, text: str) -> str:
     network = problem.network
     switch = switch_of(network, network.link_number[link])
     assert switch is not None, "the site was checked"
     try:
-        by_period = levels_in(text)
+        by_period = _levels_in_metres(text)
     except (ValueError, TypeError):
         by_period = []
     if not by_period:
         raise ValueError(
             f"'{text}' is not a setting of levels. Write on:off in m, such as 2:4.5, "
-            "and after it, if they differ, such a pair for each period of the tariff."
+            "and after it, if they differ, such a pair for each period of the tariff. "
+            "For feet, end with ft."
         )
     position = network.tanks.tolist().index(switch.tank)
     lowest = network.tank_levels.lowest[position] - _SAME_WITHIN_M
@@ -143,9 +153,10 @@ def _checked_levels(problem: Problem, link: str, text: str) -> str:
     tank = network.node_ids[switch.tank]
     for on, off in by_period:
         if not (lowest <= on <= highest and lowest <= off <= highest):
+            unit = problem.units.length
             raise ValueError(
-                f"{on:g}:{off:g} is outside the levels of {tank}, {abs(lowest):.2f} to "
-                f"{highest:.2f} m. Correct it."
+                f"{unit.of(on):g}:{unit.of(off):g} is outside the levels of {tank}, "
+                f"{unit.of(abs(lowest)):.2f} to {unit.text(highest, '.2f')}. Correct it."
             )
         if on == off or (on < off) != switch.fills:
             order = "below" if switch.fills else "above"
