@@ -25,6 +25,7 @@ def test_the_cost_to_put_right_is_the_same_on_a_slow_machine(village, plan, monk
     estate = pl.plan(village, set=SHORT, scenario="new-estate", effort=0)
     regret = pl.compare(plan, estate).regret
     assert regret.put_right.max() > 1000
+    monkeypatch.setattr("pipeledger.reports.regret._PUT_RIGHT", {})
     minutes = itertools.count(time.monotonic(), 60)
     monkeypatch.setattr(time, "monotonic", lambda: next(minutes))
     assert pl.compare(plan, estate).regret.equals(regret)
@@ -45,7 +46,7 @@ def test_a_cost_that_only_bursts_move_is_put_down_to_no_assumption(plan, samples
     assert swept.futures.capital.nunique() == 1
     assert not swept.drivers.share_of_cost.any()
     assert not any("matters most to its cost" in text for text in swept.findings)
-    assert any("no assumption is seen to matter much to its cost" in t for t in swept.findings)
+    assert any("no one assumption stands out as deciding its cost" in t for t in swept.findings)
     assert samples > 5 or not swept.drivers.share_of_failure.any()
 
 

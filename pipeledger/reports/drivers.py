@@ -76,7 +76,7 @@ def driver_findings(history: History) -> list[str]:
                 f"which explains {percent(top[column])} of the differences."
             )
         elif varies and len(drivers):
-            sentences.append(f"In {count}, no assumption is seen to matter much to {matter}.")
+            sentences.append(f"In {count}, no one assumption stands out as deciding {matter}.")
     order = list(drivers["assumption"])
     tippings = [one for one in history.tippings if one.assumption in order]
     tippings.sort(key=lambda one: order.index(one.assumption))

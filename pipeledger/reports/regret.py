@@ -10,13 +10,17 @@ from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.triggers import Course
 from pipeledger.engine.problem.pricing import check_works_fit
 from pipeledger.engine.problem.problem import build_problem
-from pipeledger.engine.runs.putting_right import is_quick_to_put_right, put_right
+from pipeledger.engine.runs.putting_right import PutRight, is_quick_to_put_right, put_right
 from pipeledger.engine.runs.recorded import recorded_recipe, recorded_strategy
 from pipeledger.errors import InputError, LedgerError
 from pipeledger.store.events import EraRecord
 from pipeledger.store.history import History
 from pipeledger.store.ledger import Ledger
 from pipeledger.store.terms import RunKind
+
+# By the head hashes of a plan's run and of a future's. Each takes a search to find, and a report
+# often follows a comparison of the same runs.
+_PUT_RIGHT: dict[tuple[str, str], PutRight] = {}
 
 
 class _Row(NamedTuple):
@@ -101,7 +105,10 @@ def _plan_in_future(evaluator: Evaluator, owner: History, history: History) -> _
         return row
     if not is_quick_to_put_right(problem, failing_year):
         return row
-    total, holds_from = put_right(problem, course.works, failing_year)
+    heads = (history.rows[-1].hash, owner.rows[-1].hash)
+    if heads not in _PUT_RIGHT:
+        _PUT_RIGHT[heads] = put_right(problem, course.works, failing_year)
+    total, holds_from = _PUT_RIGHT[heads]
     if holds_from is None:
         return row
     return row._replace(put_right=total - evaluation.total, holds_from=holds_from)
