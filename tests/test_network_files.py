@@ -17,8 +17,6 @@ from pipeledger.scenarios.inputs import packaged_network
 
 CLEAN = (INPUTS / "clean.inp").read_text()
 AS_CLEAN = [
-    "cp1252-comments",
-    "cp1252-ids",
     "utf8-ids",
     "utf8-bom",
     "utf16",
@@ -40,6 +38,8 @@ AS_CLEAN = [
     "no-coordinates",
 ]
 NOTICED = {
+    "cp1252-comments": "guessed to be cp1252",
+    "cp1252-ids": "guessed to be cp1252",
     "decimal-comma": "decimal comma",
     "demands-multiply": "MULTIPLY",
     "default-pattern-missing": "OLD",
