@@ -30,6 +30,15 @@ WITH_A_NETWORK = (
 KINDS = (*WITH_A_NETWORK, "sweep", "forecast", "building")
 
 
+def sample_few_futures(monkeypatch):
+    """For tests of how runs fit together, and not of how reliable a plan is."""
+    budget = "pipeledger.engine.runtime.safety_effort"
+    monkeypatch.setattr(f"{budget}._RANKED_RANGE", (12, 12))
+    monkeypatch.setattr(f"{budget}._TESTED_RANGE", (20, 20))
+    monkeypatch.setattr(f"{budget}._FEWEST_FITTED", 12)
+    monkeypatch.setattr(f"{budget}._ALLOWANCES_TO_SEARCH", 0.1)
+
+
 def record_every_kind():
     """In the current folder, and into the current ledger. Gives the results by name."""
     village = pl.init("example:village", "village").path

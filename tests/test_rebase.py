@@ -138,7 +138,9 @@ def test_equipment_that_the_model_has_is_not_added_twice():
     assert works_of(same) == works_of(plan)
     rebased = pl.rebase(plan, pl.export(plan, "built.inp", year=year).path, year=year)
     assert rebased.works.empty
-    assert list(rebased.changes.why) == ["the model already has it"]
+    assert rebased.changes.empty
+    assert any("taken as built, and as paid for: CLIMB (booster" in one for one in rebased.notices)
+    assert pl.to_wntr(rebased).num_pumps == 1
 
 
 def test_a_plan_keeps_its_aim(village):

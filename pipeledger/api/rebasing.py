@@ -11,11 +11,13 @@ from pipeledger.api.common import NamedFile, PathLike, Settings, history_of, inp
 from pipeledger.api.deciding import checked_settings, decided_run
 from pipeledger.api.recording import Origin, Recorder, Watcher
 from pipeledger.engine.methods.method import METHODS, SearchSettings, methods_of
-from pipeledger.engine.runs.rebasing import Correction, rebased
+from pipeledger.engine.problem.problem import build_problem
+from pipeledger.engine.runs.rebasing import Correction, check_can_rebase, rebased
 from pipeledger.engine.runs.recorded import recorded_recipe, with_files
 from pipeledger.engine.runs.run import Brief
 from pipeledger.engine.safety.aim import Safety
 from pipeledger.errors import InputError
+from pipeledger.reports.reimporting import reimported
 from pipeledger.reports.results import Result
 from pipeledger.reports.spreadsheets import csv_bytes
 from pipeledger.scenarios.inputs import Inputs, read_file
@@ -43,6 +45,7 @@ def rebase(
 
     `network` is an .inp file or a WNTR model, and `built` a table of the works that were really
     built or ordered. With a `year`, the model describes that year, and the plan starts from it.
+    An export of the run says its own year.
     """
     recorder = Recorder(ledger, name, time_limit, progress)
     store = open_ledger(ledger)
@@ -53,14 +56,23 @@ def rebase(
         if key in overrides:
             raise InputError(f"--set {key}: a rebase takes this from {option}. Use that instead.")
 
-    inputs, overrides["network"] = _with_model(
-        with_files(recipe.inputs, overrides, Path()), network
-    )
+    check_can_rebase(parent)
+    inputs, file = _read_model(with_files(recipe.inputs, overrides, Path()), network)
+    model = reimported(build_problem(recipe), parent, file.name, file.data)
+    inputs, overrides["network"] = _with_model(inputs, file.name, model.data)
+    if model.data != file.data:
+        given = Path(file.name)
+        inputs, _ = _with_model(inputs, f"{given.stem} (as given){given.suffix}", file.data)
+    notices = list(model.notices)
+    if year is None and model.year not in (None, parent.started.start_year):
+        year = model.year
+        notices.append(f"{file.name} is an export of {year}, so the plan starts there.")
     table = None
     if built is not None:
         inputs, table = _with_table(inputs, built)
     correction = Correction(overrides, year, table)
-    problem, fork, notices = rebased(replace(recipe, inputs=inputs), parent, correction)
+    problem, fork, notices_of_works = rebased(replace(recipe, inputs=inputs), parent, correction)
+    notices += notices_of_works
 
     inherited = parent.started.settings
     method = METHODS.get(parent.started.method or "")
@@ -76,25 +88,23 @@ def rebase(
     return decided_run(RunKind.REBASE, problem, brief, recorder, fork, Origin(parent.name), notices)
 
 
-def _with_model(inputs: Inputs, network: Any) -> tuple[Inputs, str]:
-    """The old model stays among the files, so one of the same name gets another."""
-    paths = inputs.paths
+def _read_model(inputs: Inputs, network: Any) -> tuple[Inputs, NamedFile]:
     if isinstance(network, NamedFile):
-        path = Path(network.name)
-        data = network.data
-    elif isinstance(network, str | os.PathLike):
+        return inputs, NamedFile(Path(network.name).name, network.data)
+    if isinstance(network, str | os.PathLike):
         path = Path(network)
-        data = read_file(path)
-        paths = (*paths, path)
-    else:
-        path = Path("model.inp")
-        data = inp_of(network)
-    name = path.name
+        return replace(inputs, paths=(*inputs.paths, path)), NamedFile(path.name, read_file(path))
+    return inputs, NamedFile("model.inp", inp_of(network))
+
+
+def _with_model(inputs: Inputs, name: str, data: bytes) -> tuple[Inputs, str]:
+    """The old model stays among the files, so one of the same name gets another."""
+    path = Path(name)
     copies = 1
     while inputs.files.get(name, data) != data:
         copies += 1
         name = f"{path.stem} ({copies}){path.suffix}"
-    return replace(inputs, files={**inputs.files, name: data}, paths=paths), name
+    return replace(inputs, files={**inputs.files, name: data}), name
 
 
 def _with_table(

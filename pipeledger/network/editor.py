@@ -20,12 +20,12 @@ def format_number(value: float) -> str:
 class InpEditor:
     """Collects changes to a file, on top of the repairs that reading it called for."""
 
-    def __init__(self, inp: InpFile, translation: Translation) -> None:
+    def __init__(self, inp: InpFile, translation: Translation | None = None) -> None:
         self._inp = inp
         # By line, its new tokens, or None to comment it out.
-        self._changed = dict(translation.repairs)
+        self._changed = dict(translation.repairs) if translation else {}
         self._added: dict[str, list[list[str]]] = defaultdict(list)
-        for section, rows in translation.additions.items():
+        for section, rows in translation.additions.items() if translation else ():
             self._added[section] = list(rows)
         self._inserted: dict[int, list[list[str]]] = defaultdict(list)
         self._taken_ids = {row.tokens[0] for rows in inp.sections.values() for row in rows}

@@ -63,9 +63,10 @@ _DIGEST_DIGITS_SHOWN = 12
 
 
 def works_frame(works: Iterable[ev.WorkRecord]) -> pd.DataFrame:
-    """A row for each work, in the order given."""
-    frame = pd.DataFrame([dict(work) for work in works], columns=WORK_COLUMNS)
-    return frame.astype({"project": "Int64"})
+    """A row for each work, in the order given. If a rebase found any built, it has `built_year`."""
+    frame = pd.DataFrame([dict(work) for work in works], columns=[*WORK_COLUMNS, "built_year"])
+    frame = frame.astype({"project": "Int64", "built_year": "Int64"})
+    return frame if frame["built_year"].notna().any() else frame[WORK_COLUMNS]
 
 
 def by_project(works: Iterable[ev.WorkRecord]) -> dict[int, list[ev.WorkRecord]]:
@@ -82,7 +83,7 @@ def projects_frame(works: Iterable[ev.WorkRecord]) -> pd.DataFrame:
     rows = [
         (
             project,
-            own[0].year,
+            own[0].built_year or own[0].year,
             list(dict.fromkeys(work.asset for work in own)),
             list(dict.fromkeys(work.street for work in own if work.street)),
             sum(work.length_m for work in own),
@@ -105,6 +106,8 @@ def projects_for_reading(projects: pd.DataFrame) -> pd.DataFrame:
 
 def works_for_reading(works: pd.DataFrame) -> pd.DataFrame:
     """A table of works without the columns that say nothing: by asset if it has any equipment."""
+    if "built_year" in works:
+        works = works.assign(year=works["built_year"].fillna(works["year"]).astype(int))
     works = works.sort_values(["year", "project"], kind="stable")
     columns = ["year", "pipe", "action", "item", "length_m", "cost", "diameter_mm"]
     if works["pipe"].isna().any():

@@ -82,6 +82,8 @@ _LABELS = {
     "horizon.budget": "Yearly budget",
     "horizon.budget.*": "Yearly budget from {0}",
     "horizon.carry_over": "Unspent budget is kept",
+    "horizon.savings": "Saved before the first year",
+    "horizon.base_year": "Year from which demand and ages count",
     "horizon.crew_km_per_year": "What crews lay in a year",
     "horizon.lead_time": "Years from order to service",
     "horizon.service_life": "Years that a work lasts",

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from pipeledger.engine.problem.cases import PEAK_HOUR, Case
 from pipeledger.engine.problem.fitted import positions_in
 from pipeledger.engine.problem.pricing import recorded_works
 from pipeledger.engine.problem.problem import Problem
+from pipeledger.engine.runs.as_fitted import generator_comment
 from pipeledger.errors import InputError, listed, suggestion
 from pipeledger.measures import UnitSystem
 from pipeledger.network.handover import Handover, heads_at, made_acceptable, with_comments
@@ -24,6 +26,7 @@ from pipeledger.network.patch import Operation, patched_inp
 from pipeledger.network.read import read_network
 from pipeledger.network.solver import DAMPED, STRICT
 from pipeledger.network.state import Pipework
+from pipeledger.reports.export_stamp import Stamp
 from pipeledger.reports.frames import by_project, works_by
 from pipeledger.scenarios.quantities import clock
 from pipeledger.store.history import History
@@ -39,11 +42,15 @@ _COMMENT_WIDTH = 100
 
 
 class Model(NamedTuple):
-    """`at_time_zero` is the state that EPANET finds as the file's run starts, if one is known."""
+    """`at_time_zero` is the state that EPANET finds as the file's run starts, if one is known.
+
+    `plain` is the file with the year's works, demands and roughness, and no condition.
+    """
 
     data: bytes
     at_time_zero: Snapshot | None
     notices: list[str]
+    plain: bytes
 
 
 class _Expected(NamedTuple):
@@ -149,9 +156,36 @@ def _model_of(
         *_notices_of_file(network, operation, handover),
     ]
     # A file is passed on without its notices, so this one goes with it.
-    comments = [*warnings, *_projects(history, problem.start_year + t)]
+    year = problem.start_year + t
+    generators = [
+        generator_comment(work)
+        for work in works_by(history, year)
+        if work.action == Action.GENERATOR
+    ]
+    comments = [*warnings, *_projects(history, year), *generators]
+    plain = _plain_model(problem, pipework, state)
+    # A first year with only the works, and the head chosen for a source, keeps the file's lines.
+    as_run = handover if operation.source is None else written(operation._replace(source=None))
+    if t or as_run.data != plain:
+        comments.append(Stamp(year, case.name).comment())
     data = with_comments(handover.data, network.inp.encoding, comments)
-    return Model(data, first if operation.shift or not loading.time else None, notices)
+    return Model(data, first if operation.shift or not loading.time else None, notices, plain)
+
+
+def _plain_model(problem: Problem, pipework: Pipework, state: Snapshot) -> bytes:
+    """As a model of that year would be. The study itself says when a new pipe is laid."""
+    network = problem.network
+    true_pipes = replace(
+        pipework,
+        length_factor=np.ones_like(pipework.length_factor),
+        absent=np.zeros_like(pipework.absent),
+    )
+    as_in_file = Operation(
+        shift=False, seconds=None, source=None, held_tanks=network.tanks[:0], watertight=False
+    )
+    loading = problem.ordinary_loading(state.t)
+    data = patched_inp(network, true_pipes, loading, state.solution, as_in_file)
+    return made_acceptable(data, network.inp.encoding).data
 
 
 def _projects(history: History, year: int) -> Iterator[str]:

@@ -149,6 +149,8 @@ def _now(history: History) -> str:
         and max(event.order_year, start_year) >= now
     ]
     at_once = [event.work for event in dated if event.order_year <= now]
+    # A trigger whose threshold is already passed waits for nothing.
+    at_once += [work for one in history.triggers if one.ordered == now for work in one.works]
     later = [event.work for event in dated if event.order_year > now]
     orders = _works_phrase(at_once, history.units)
     text = f"Order now: {orders}." if orders else "Nothing need be ordered now."

@@ -7,7 +7,7 @@ from pipeledger.reports.gist import builds_at_once, works_in_words
 from pipeledger.reports.safety import ordering_in, trigger_sentence
 from pipeledger.store.events import TriggerSet, WorkRecord
 from pipeledger.store.history import History
-from pipeledger.store.terms import Action
+from pipeledger.store.terms import Action, WorkStatus
 
 
 class _Placed(NamedTuple):
@@ -84,9 +84,10 @@ def _mark_of(history: History, package: Sequence[_Placed]) -> dict[str, Any]:
         "run": run,
         "year": first_work.year if built or not ordering else ordering.likeliest or first_work.year,
         "built": built,
-        "past": first_work.year < (history.started.decided_in or 0),
+        "past": first_work.year < (history.started.decided_in or 0)
+        or first_work.status == WorkStatus.PAST,
         "cost": sum(work.cost for work in works),
-        "text": works_in_words(history, works),
+        "text": works_in_words(history, works) + _when_built(works),
         "works": [
             {"asset": work.asset, "action": work.action, "choice": work.item or work.setting}
             for work in works
@@ -94,6 +95,12 @@ def _mark_of(history: History, package: Sequence[_Placed]) -> dict[str, Any]:
         "trigger": trigger and trigger_sentence(history, trigger),
         "ordered": [ordering.earliest, ordering.latest] if ordering and has_range else None,
     }
+
+
+def _when_built(works: Sequence[WorkRecord]) -> str:
+    """A rebase draws in its first year the works that it found built."""
+    years = sorted({str(work.built_year) for work in works if work.built_year})
+    return f", built in {' and '.join(years)}" if years else ""
 
 
 def _money_of(history: History) -> dict[str, Any]:

@@ -25,7 +25,7 @@ from pipeledger.reports.words import (
 )
 from pipeledger.store.events import StepTaken, TriggerSet, WorkBuilt, WorkExplained, WorksChanged
 from pipeledger.store.history import History
-from pipeledger.store.terms import Action, RunKind, StepKind
+from pipeledger.store.terms import Action, RunKind, StepKind, WorkStatus
 
 _WORTH_TELLING = 0.5  # a present value that rounds to the cost is not told apart from it
 
@@ -90,6 +90,8 @@ def _work(history: History, built: list[WorkBuilt], evidence: WorkExplained | No
     if work.action == Action.OMIT:
         reason = f": {evidence.note}" if evidence and evidence.note else ""
         return f"{work.asset} is omitted{reason}."
+    if work.status == WorkStatus.PAST:
+        return _past_work(history, built)
     when = in_year(work.year) if history.started.years or work.year else ""
     cost = sum(event.work.cost for event in built)
     price = money(cost, history.started.currency)
@@ -114,6 +116,12 @@ def _work(history: History, built: list[WorkBuilt], evidence: WorkExplained | No
     if evidence:
         sentences += evidence_sentences(history, first, evidence)
     return " ".join(sentences)
+
+
+def _past_work(history: History, built: list[WorkBuilt]) -> str:
+    """Works that a rebase found built. Earlier releases did not record their years."""
+    works = [event.work.model_copy(update={"year": event.work.built_year or 0}) for event in built]
+    return f"{works[0].asset} is built and paid for: {work_phrase(works, history.units)}."
 
 
 def _on_trigger(

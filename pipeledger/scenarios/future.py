@@ -110,7 +110,8 @@ class Future:
     @cached_property
     def budgets(self) -> Floats:
         """The most that each year may spend, before any carry-over. With no budget, infinity."""
-        own = np.array([self._budget(t) for t in range(self.years + 1)])
+        own = np.array([self._budget(t) for t in range(self.years + 1)], dtype=float)
+        own[0] = max(own[0] + self.spec_at(0).horizon.savings, 0.0)
         return np.min([own, *(other.budgets for other in self.others)], axis=0).astype(float)
 
     @cached_property

@@ -108,12 +108,21 @@ class Horizon(Part):
     """The years that are planned, and the money and crews that each of them has."""
 
     start_year: int = key(0, "the year that the network file describes", ge=0, le=9000)
+    base_year: int | None = key(
+        None,
+        "if before the first: the year from which `factors` count, and pipes of no known age",
+        ge=0,
+        le=9000,
+    )
     years: int = key(0, "years after the start", ge=0, le=MOST_YEARS)
     interest_rate: Rate = key(0.0, "a year")
     budget: Amount | dict[int, Amount] | None = key(
         None, "most spent in a year; by year, each holds until the next"
     )
     carry_over: bool = key(False, "unspent budget stays available")
+    savings: Number = key(
+        0.0, "added to the first year's budget; negative if some of that is spent"
+    )
     crew_km_per_year: Distance | None = key(None, "km of works a year")
     lead_time: int = key(
         0, "years from order to service; no renewal comes sooner", ge=0, le=MOST_YEARS

@@ -10,6 +10,7 @@ from pipeledger.scenarios.columns import CATALOG, NODES, PIPES
 from pipeledger.scenarios.equipment import Machine, read_equipment
 from pipeledger.scenarios.headers import ChosenTitles, Column
 from pipeledger.scenarios.inputs import Inputs
+from pipeledger.scenarios.later_start import with_factors_from_start
 from pipeledger.scenarios.layers import Shape
 from pipeledger.scenarios.registers import Register
 from pipeledger.scenarios.resolve import ancestry, resolve, scenario_names
@@ -73,7 +74,7 @@ def load_study(
         )
     _check_every_scenario(inputs, faults)
     try:
-        spec = resolve(Spec, inputs, scenario, overrides)
+        spec = with_factors_from_start(resolve(Spec, inputs, scenario, overrides))
     except InputError as error:
         distinct_problems = dict.fromkeys([*error.problems, *faults.problems])
         raise InputError(*distinct_problems) from None

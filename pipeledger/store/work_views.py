@@ -86,6 +86,12 @@ WORKS = View(
         json_column(
             "setup_cost", REAL, "the part of `cost` that sets up the site", "work.setup_cost"
         ),
+        json_column(
+            "built_year",
+            INT,
+            "of a work that a rebase found built; `year` is then its first",
+            "work.built_year",
+        ),
     ),
 )
 

@@ -60,7 +60,8 @@ def expected_bursts(problem: Problem, works: Sequence[Work], t: int) -> list[Bur
         old_km[pipe] = min(old_km[pipe], _old_length(standing) / METRES_PER_KM)
         for work, length in _laid_lengths(standing):
             if law := bursting.law(work.material, t):
-                rate = float(burst_rate(law, t - work.t))
+                laid = work.t if work.built_year is None else work.built_year - problem.start_year
+                rate = float(burst_rate(law, t - laid))
                 # The old pipe carries on while a parallel main is repaired.
                 lost = 0.0 if work is standing.parallel else float(cut_off[pipe])
                 groups.append(BurstGroup(law, length / METRES_PER_KM * rate, lost))

@@ -267,7 +267,7 @@ class Problem:
         return bool((self._laid_in_by_era[self._era_of_year[t]] > t).any())
 
     def age_at(self, t: int) -> Floats:
-        """The age of each pipe of the network file. With no `install_year` it is 0 in year 0."""
+        """The age of each pipe of the network file. With no `install_year`, from the base year."""
         return self._age_at_start_by_era[self._era_of_year[t]] + t
 
     @cached_property
@@ -350,7 +350,9 @@ class Problem:
     @cached_property
     def _age_at_start_by_era(self) -> list[Floats]:
         ages = (self.start_year - assets.install_year for assets in self._assets_by_era)
-        return [np.maximum(np.nan_to_num(age), 0) for age in ages]
+        base_year = self.spec.horizon.base_year
+        unknown = 0 if base_year is None else self.start_year - base_year
+        return [np.maximum(np.nan_to_num(age, nan=unknown), 0) for age in ages]
 
     def _years_of_laying(self) -> list[Ints]:
         """By era, each new pipe's year: 0, unless its `install_year` lies within the horizon."""

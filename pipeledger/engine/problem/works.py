@@ -56,7 +56,7 @@ class Work(NamedTuple):
     the pressure class in metres.
 
     Equipment has a `fitting`, an action of `EQUIPMENT_KINDS`, and its `equipment_asset`. A work
-    that is more than planned has a `WorkStatus`.
+    that is more than planned has a `WorkStatus`, and a past one the calendar year `built_year`.
     """
 
     t: int
@@ -71,6 +71,7 @@ class Work(NamedTuple):
     rating: float = math.inf
     fitting: Fitting | None = None
     status: str | None = None
+    built_year: int | None = None
 
     def name(self, network: Network) -> str:
         """The user's ID of its asset."""
@@ -97,6 +98,7 @@ class Work(NamedTuple):
             material=self.material,
             pressure_class=self.rating if math.isfinite(self.rating) else None,
             status=self.status,
+            built_year=self.built_year,
             **of_equipment,
         )
 
@@ -123,6 +125,7 @@ class Work(NamedTuple):
             material=record.material,
             rating=record.pressure_class or math.inf,
             status=record.status,
+            built_year=record.built_year,
         )
 
 

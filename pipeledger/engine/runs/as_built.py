@@ -1,103 +1,227 @@
-"""What a corrected model has, and lacks, that the one before did not."""
+"""Which works a corrected model has, that the one before did not."""
 
+from collections.abc import Iterator, Sequence
 from functools import cached_property
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
+from pipeledger.arrays import Floats
+from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect
-from pipeledger.engine.problem.works import Work
-from pipeledger.network.model import LinkKind, Network
-from pipeledger.store.terms import ROUTE_JOINT, Action
+from pipeledger.engine.problem.works import WHOLE_WITHIN_M
+from pipeledger.engine.runs.as_fitted import AddedLinks, equipment_in_model
+from pipeledger.network.model import Network
+from pipeledger.store.events import WorkRecord
+from pipeledger.store.terms import ROUTE_JOINT, Action, WorkStatus
 
-_SAME_WITHIN = 0.03  # a model may have a pipe's nominal size, or a rounded roughness
-_TANK_DIAMETER = 5  # the column of [TANKS] from which on a line gives the size
-_SHARE_OF_SMOOTHING = 0.5  # of the way to a new surface's roughness, which shows that it is there
+_SAME_WITHIN = 0.03  # a model may have a pipe's nominal size, or a rounded length
+_SAME_ROUGHNESS_WITHIN = 0.01
+_HALFWAY = 0.5  # a roughness that has gone so much of the way to another shows that change
+# Of the pipes by their share of ageing. Works undo ageing, so a high one is of a pipe with none.
+_PERCENTILE_WITHOUT_WORKS = 75
+
+
+class Found(NamedTuple):
+    """A work that the model has.
+
+    `standing` has what to lay over the model, so that its pipes age and burst as what they now
+    are. It changes no roughness of the model's, and adds nothing.
+    """
+
+    work: WorkRecord
+    standing: tuple[WorkRecord, ...] = ()
 
 
 class ModelChanges:
-    """Works are on the assets of the `new` model."""
+    """Between the network of the problem `before`, and a `new` one that describes its year t."""
 
-    def __init__(self, old: Network, new: Network) -> None:
-        self._old = old
+    def __init__(self, before: Problem, new: Network, t: int) -> None:
+        self._before = before
+        self._old = before.network
         self._new = new
+        self._t = t
 
     def gone(self) -> list[str]:
         """The IDs of the links, and then of the nodes, that only the old model has."""
         links = [link for link in self._old.link_ids if link not in self._new.link_number]
         return [*links, *(node for node in self._old.node_ids if node not in self._new.node_number)]
 
-    def would_double(self, work: Work) -> bool:
-        """Whether doing a work again adds something more."""
-        return bool(work.fitting) or WORK_KINDS[work.action].effect is Effect.PARALLEL_MAIN
+    @cached_property
+    def share_of_ageing(self) -> float | None:
+        """How much of the ageing up to its year the model's typical pipe shows, if any pipe ages.
 
-    def shows(self, work: Work) -> bool:
-        """Whether the model has changed in the way that a work would change it."""
-        if work.fitting:
-            return self._shows_equipment(work.action, work.fitting.site)
+        It is 0 if roughness is as in the old file, and 1 if it is as the study foresaw.
+        """
+        old = self._old
+        new = self._new
+        ageing = self._aged_roughness - old.roughness
+        shares = [
+            (new.roughness[pipe] - old.roughness[was]) / ageing[was]
+            for was in np.flatnonzero(old.is_pipe & (ageing != 0))
+            if (pipe := new.link_number.get(old.link_ids[was])) is not None
+            and _is_near(new.diameter_mm[pipe], old.diameter_mm[was])
+        ]
+        return float(np.percentile(shares, _PERCENTILE_WITHOUT_WORKS)) if shares else None
+
+    @property
+    def is_aged(self) -> bool:
+        """Whether the model's roughness has the ageing up to its year."""
+        return (self.share_of_ageing or 0.0) > _HALFWAY
+
+    def find(self, works: Sequence[WorkRecord]) -> list[Found]:
+        """Those of a plan's works that the model has. Each added link accounts for one at most."""
+        added = AddedLinks(self._old, self._new)
+        works = sorted(works, key=attrgetter("year"))
+        equipment = [one for one in works if one.pipe is None and not _adds_main(one)]
+        found = [
+            Found(work, (work,) if is_kept else ())
+            for work, is_kept in equipment_in_model(self._before, self._new, equipment, added)
+        ]
+        in_line: dict[str, list[WorkRecord]] = {}
+        for work in works:
+            if _adds_main(work):
+                found += self._added_main(work, added)
+            elif work.pipe in self._new.link_number and work.action != Action.OMIT:
+                in_line.setdefault(work.asset, []).append(work)
+        for pipe, own in in_line.items():
+            found += self._on_pipe(pipe, own, added) if pipe in self._old.link_number else ()
+        return found
+
+    def _added_main(self, work: WorkRecord, added: AddedLinks) -> Iterator[Found]:
+        if work.pipe is None:
+            ends = set(work.asset.split(ROUTE_JOINT))
+        elif work.pipe in self._new.link_number:
+            ends = self._ends_before_any_cut(work.pipe, added)
+        else:
+            return
+        link = added.take(added.between(ends, self._new.is_pipe))
+        if link is not None:
+            yield Found(work, (self._laid_on(link, work, Action.REPLACE.value),))
+
+    def _ends_before_any_cut(self, pipe: str, added: AddedLinks) -> set[str]:
+        network = self._old if added.is_cut(pipe) else self._new
+        link = network.link_number[pipe]
+        return {network.node_ids[network.start[link]], network.node_ids[network.end[link]]}
+
+    def _on_pipe(self, pipe: str, works: Sequence[WorkRecord], added: AddedLinks) -> list[Found]:
+        """The works that the pipe now is the result of, and any earlier ones that those undid."""
+        link = self._new.link_number[pipe]
+        length = float(self._old.length[self._old.link_number[pipe]])
+        found = list(self._sections(pipe, works, added)) if added.is_cut(pipe) else []
+        if found:
+            return found
+        shown = [
+            work
+            for work in works
+            if work.length_m >= min(length, self._new.length[link]) - WHOLE_WITHIN_M
+            and self._shows(link, work)
+        ]
+        if not shown:
+            return []
+        roughness = self._new.roughness[link]
+        # Of two that leave the same surface, the later if it is due, and otherwise the earlier.
+        year = self._before.start_year + self._t
+        last = min(
+            shown,
+            key=lambda work: (
+                not _is_same_roughness(roughness, self._roughness_after(work)),
+                work.year > year,
+                bool(work.status),
+                abs(work.year - year),
+            ),
+        )
+        undone = [Found(work) for work in works if work.year < last.year <= year]
+        return [*undone, Found(last, (self._laid_on(link, last),))]
+
+    def _sections(
+        self, pipe: str, works: Sequence[WorkRecord], added: AddedLinks
+    ) -> Iterator[Found]:
+        """Works on parts of a pipe, which the model has as a chain of links."""
+        new = self._new
+        chain = added.chain_of(new.link_number[pipe])
+        for work in works if len(chain) > 1 else ():
+            fitting = (link for link in chain if _is_near(new.length[link], work.length_m))
+            link = next((link for link in fitting if self._shows(link, work, was=pipe)), None)
+            if link is not None:
+                chain.remove(link)
+                yield Found(work, (self._laid_on(link, work),))
+
+    def _shows(self, link: int, work: WorkRecord, was: str | None = None) -> bool:
+        """Whether a link has changed from the old pipe in the way that a work would change it."""
         new = self._new
         old = self._old
-        pipe = work.asset
-        was = old.link_number.get(new.link_ids[pipe])
-        effect = WORK_KINDS[work.action].effect
-        if was is None or effect is Effect.NO_PIPE:
-            return False
-        if effect is Effect.PARALLEL_MAIN:
-            return self._has_added_between(self._ends(pipe), LinkKind.PIPE)
-        if not _is_near(new.diameter_mm[pipe], work.diameter_mm):
-            return False
-        if not _is_near(old.diameter_mm[was], work.diameter_mm):
+        pipe = old.link_number[was or new.link_ids[link]]
+        had_bore = _is_near(old.diameter_mm[pipe], work.diameter_mm)
+        had_work = had_bore and _is_same_roughness(old.roughness[pipe], work.roughness)
+        if had_work and work.status == WorkStatus.PAST:
             return True
-        smoothing = work.roughness - old.roughness[was]
-        smoothed = new.roughness[pipe] - old.roughness[was]
-        return bool(smoothing and smoothed / smoothing > _SHARE_OF_SMOOTHING)
+        if not _is_near(new.diameter_mm[link], work.diameter_mm):
+            return False
+        if not had_bore or work.action == Action.NEW:
+            return True
+        now = new.roughness[link]
+        after = self._roughness_after(work)
+        if self._is_smoother(after, old.roughness[pipe]):
+            return bool((now - old.roughness[pipe]) / (after - old.roughness[pipe]) > _HALFWAY)
+        # The work only undoes some ageing, so it shows only in a model that has the ageing.
+        undoes_ageing = self._is_smoother(after, self._aged_roughness[pipe])
+        return self.is_aged and undoes_ageing and _is_same_roughness(now, after)
 
-    def _shows_equipment(self, action: str, site: str) -> bool:
-        """Settings, generators and a pump in another's place do no harm if they are done again."""
-        new = self._new
-        old = self._old
-        link = new.link_number.get(site)
-        match action:
-            case Action.ADD_PUMP if link is not None:
-                return self._has_added_between(self._ends(link), LinkKind.PUMP)
-            case Action.NEW_MAIN:
-                return self._has_added_between(set(site.split(ROUTE_JOINT)), LinkKind.PIPE)
-            case Action.BOOSTER if link is not None:
-                return self._has_added_at(self._ends(link), LinkKind.PUMP)
-            case Action.REDUCING_VALVE if link is not None:
-                return self._has_added_at(self._ends(link), LinkKind.PRV)
-            case Action.NEW_TANK:
-                added = {new.node_ids[tank] for tank in new.tanks} - set(old.node_ids)
-                return any(
-                    site in self._ends(one) and added & self._ends(one) for one in self._added
-                )
-            case Action.ENLARGE_TANK if site in old.node_number:
-                return (
-                    _line_of_tank(old, site)[_TANK_DIAMETER:]
-                    != _line_of_tank(new, site)[_TANK_DIAMETER:]
-                )
-        return False
+    def _is_smoother(self, one: float, other: float) -> bool:
+        is_on_smooth_side = one > other if self._old.formula == "H-W" else one < other
+        return bool(is_on_smooth_side) and not _is_same_roughness(one, other)
 
     @cached_property
-    def _added(self) -> list[int]:
-        return [i for i, link in enumerate(self._new.link_ids) if link not in self._old.link_number]
+    def _aged_roughness(self) -> Floats:
+        """Of the old model's links in the new one's year, with no works."""
+        return self._before.pipework((), self._t).roughness
 
-    def _ends(self, link: int) -> set[str]:
+    def _roughness_after(self, work: WorkRecord) -> float:
+        """In the model's year. A work that was not yet due is taken to be new."""
+        built = min(work.year - self._before.start_year, self._t)
+        surface = (work.roughness or 0.0, work.diameter_mm or 0.0, work.material)
+        return self._before.fold.roughness_of_surface(*surface, built, self._t)
+
+    def as_aged(self, work: WorkRecord) -> WorkRecord:
+        """A work that the model lacks, as it is by the model's year."""
+        if not work.roughness:
+            return work
+        return work.model_copy(update={"roughness": self._roughness_after(work)})
+
+    def _laid_on(self, link: int, work: WorkRecord, action: str | None = None) -> WorkRecord:
+        """A work on the whole of a link, as the model has that. A size may be only nominal."""
         new = self._new
-        return {new.node_ids[new.start[link]], new.node_ids[new.end[link]]}
+        diameter_mm = float(new.diameter_mm[link])
+        as_modelled = {
+            "asset": new.link_ids[link],
+            "pipe": new.link_ids[link],
+            "kind": "pipe",
+            "action": action or work.action,
+            "length_m": float(new.length[link]),
+            "diameter_mm": work.diameter_mm
+            if _is_near(diameter_mm, work.diameter_mm)
+            else diameter_mm,
+            "roughness": float(new.roughness[link]),
+        }
+        return work.model_copy(update=as_modelled)
 
-    def _has_added_between(self, ends: set[str], kind: LinkKind) -> bool:
-        kinds = self._new.link_kind
-        return any(kinds[link] == kind and self._ends(link) == ends for link in self._added)
 
-    def _has_added_at(self, nodes: set[str], kind: LinkKind) -> bool:
-        kinds = self._new.link_kind
-        return any(kinds[link] == kind and self._ends(link) & nodes for link in self._added)
+def would_double(work: WorkRecord) -> bool:
+    """Whether doing a work on a model that has it adds something more."""
+    return work.pipe is None or _adds_main(work)
 
 
-def _is_near(one: float, other: float) -> bool:
-    return bool(np.isclose(one, other, rtol=_SAME_WITHIN))
+def _adds_main(work: WorkRecord) -> bool:
+    if work.pipe is None:
+        return work.action == Action.NEW_MAIN
+    return WORK_KINDS[work.action].effect is Effect.PARALLEL_MAIN
 
 
-def _line_of_tank(network: Network, tank: str) -> list[str]:
-    rows = (row.tokens for row in network.inp.rows("TANKS"))
-    return next((list(tokens) for tokens in rows if tokens[0] == tank), [])
+def _is_near(one: float, other: float | None) -> bool:
+    return bool(np.isclose(one, other or 0.0, rtol=_SAME_WITHIN))
+
+
+def _is_same_roughness(one: float, other: float | None) -> bool:
+    return bool(np.isclose(one, other or 0.0, rtol=_SAME_ROUGHNESS_WITHIN))

@@ -3,35 +3,75 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from pipeledger.engine.evaluation.evaluator import Evaluator
+from pipeledger.engine.evaluation.triggers import Strategy
 from pipeledger.engine.problem.digging import Bill
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runs.evidence import WorkExplainer
+from pipeledger.engine.runs.year_events import state_events
 from pipeledger.store.events import Alternative, WorkRecord, WorksChanged
-from pipeledger.store.terms import ChangeReason
+from pipeledger.store.history import History
+from pipeledger.store.terms import ChangeReason, WorkStatus
+
+_SAME_PRESSURE_WITHIN_M = 0.01
 
 
 class Carried(NamedTuple):
     """A plan as it `was`, and as far as it could be carried onto another model, as `works`.
 
-    `reasons` says why some assets' works could not be carried as they were.
+    `reasons` says why some assets' works could not be carried as they were. `past` has those that
+    are built by the model's year. The works on the `waiting` assets had triggers, and so no years.
+    If the model is just what the plan foresaw, `as_foreseen` has the works with their triggers.
     """
 
     was: Sequence[WorkRecord]
     works: tuple[Work, ...]
     reasons: Mapping[str, ChangeReason]
+    past: Sequence[WorkRecord] = ()
+    waiting: frozenset[str] = frozenset()
+    as_foreseen: Strategy | None = None
+
+
+def gives_recorded_pressures(problem: Problem, works: Sequence[Work], parent: History) -> bool:
+    """Whether a problem's first year is as another run has that year, in each of its conditions."""
+    year, _ = next(Evaluator(problem).each_year(works))
+    today = {state.condition: state for state in state_events(problem, year.network.snapshots)}
+    recorded = [state for state in parent.states if state.year == problem.start_year]
+    nodes = [problem.network.node_number.get(name) for name in parent.network.nodes]
+    if None in nodes or not recorded:
+        return False
+    return all(
+        state.condition in today
+        and np.allclose(
+            today[state.condition].series["pressure"][nodes],
+            state.series["pressure"],
+            rtol=0.0,
+            atol=_SAME_PRESSURE_WITHIN_M,
+            equal_nan=True,
+        )
+        for state in recorded
+    )
 
 
 def change_events(
     problem: Problem, carried: Carried, works: Sequence[Work]
 ) -> Iterator[WorksChanged]:
-    """One for each asset whose action, item or year is not what it was, in order of year."""
-    now = list(map(Bill(problem, works).record, works))
+    """One for each asset whose action, item or year is not what it was, in order of year.
+
+    A work that was built as planned is no change.
+    """
+    to_pay = [work for work in works if work.status != WorkStatus.PAST]
+    now = [*map(_in_true_year, carried.past), *map(Bill(problem, works).record, to_pay)]
+    was = list(map(_in_true_year, carried.was))
     explainer = WorkExplainer(problem, works)
-    for asset in dict.fromkeys(one.asset for one in sorted([*carried.was, *now], key=_year)):
-        before = [record for record in carried.was if record.asset == asset]
+    for asset in dict.fromkeys(one.asset for one in sorted([*was, *now], key=_year)):
+        before = [record for record in was if record.asset == asset]
         after = [record for record in now if record.asset == asset]
-        if _gist(before) == _gist(after):
+        is_dated = asset not in carried.waiting
+        if _gist(before, is_dated) == _gist(after, is_dated):
             continue
         if reason := carried.reasons.get(asset):
             yield WorksChanged(asset=asset, was=before, now=after, reason=reason)
@@ -66,5 +106,9 @@ def _year(record: WorkRecord) -> int:
     return record.year
 
 
-def _gist(records: Sequence[WorkRecord]) -> set[tuple[object, ...]]:
-    return {(one.year, one.action, one.item, one.setting) for one in records}
+def _in_true_year(record: WorkRecord) -> WorkRecord:
+    return record.model_copy(update={"year": record.built_year or record.year})
+
+
+def _gist(records: Sequence[WorkRecord], is_dated: bool) -> set[tuple[object, ...]]:
+    return {(one.year if is_dated else None, one.action, one.item, one.setting) for one in records}

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from pipeledger.engine.evaluation.triggers import Strategy
+from pipeledger.engine.problem.digging import Bill
 from pipeledger.engine.problem.pricing import repriced, work_in
 from pipeledger.engine.problem.problem import Problem, build_problem
 from pipeledger.engine.problem.recipe import Recipe
@@ -11,15 +13,17 @@ from pipeledger.engine.problem.sites import offers_at
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, is_renewal
 from pipeledger.engine.problem.works import WHOLE_WITHIN_M, Work, by_asset
 from pipeledger.engine.problem.works_table import read_works
+from pipeledger.engine.runs import model_year
 from pipeledger.engine.runs.as_built import ModelChanges
-from pipeledger.engine.runs.changes import Carried
-from pipeledger.engine.runs.recorded import changed_from, cut_at
+from pipeledger.engine.runs.changes import Carried, gives_recorded_pressures
+from pipeledger.engine.runs.recorded import changed_from, cut_at, recorded_trigger
 from pipeledger.engine.runs.run import Fork
+from pipeledger.engine.runs.stocktaking import Stock, planned_works, take_stock
 from pipeledger.errors import InputError, listed
 from pipeledger.scenarios.later_start import keys_from
 from pipeledger.store.events import EraRecord, WorkRecord
 from pipeledger.store.history import History
-from pipeledger.store.terms import ChangeReason, RunKind, WorkStatus
+from pipeledger.store.terms import Action, ChangeReason, RunKind, WorkStatus
 
 _MOST_NAMED = 30
 
@@ -43,8 +47,8 @@ class Rebased(NamedTuple):
     notices: list[str]
 
 
-def rebased(recipe: Recipe, parent: History, correction: Correction) -> Rebased:
-    """`recipe` is the parent's, with the new files."""
+def check_can_rebase(parent: History) -> None:
+    """Refuse a run that has no finished plan of its own."""
     if parent.started.kind == RunKind.SWEEP:
         raise InputError(
             f"Run '{parent.name}' is a sweep. Rebase its plan, '{parent.started.parent}'."
@@ -53,149 +57,189 @@ def rebased(recipe: Recipe, parent: History, correction: Correction) -> Rebased:
         raise InputError(
             f"Run '{parent.name}' has not finished. Finish it with `pipeledger branch`."
         )
+
+
+def rebased(recipe: Recipe, parent: History, correction: Correction) -> Rebased:
+    """`recipe` is the parent's, with the new files."""
     return _Rebase(recipe, parent, correction).result()
 
 
 class _Rebase:
+    """Works are records with calendar years, until the new problem is there to count them in."""
+
     def __init__(self, recipe: Recipe, parent: History, correction: Correction) -> None:
         self.recipe = recipe
         self.parent = parent
         self.correction = correction
         self.notices: list[str] = []
-        self.reasons: dict[str, ChangeReason] = {}
         self.before = build_problem(Recipe(recipe.inputs, recipe.eras))
-        eras = changed_from(recipe.eras, 0, correction.overrides)
-        # The new model with the old years, in which all that was built can be read and priced.
-        self.whole = build_problem(Recipe(recipe.inputs, eras))
-        self.model = ModelChanges(self.before.network, self.whole.network)
-        self.shift = 0
+        self.year = self.before.start_year
         if correction.year is not None:
-            self.shift = parent.check_year(correction.year) - self.whole.start_year
+            self.year = parent.check_year(correction.year)
+        self.shift = self.year - self.before.start_year
+        self.dated, self.waiting = planned_works(parent, self.year)
+        self.planned = [*self.dated, *self.waiting]
+
+        # Equipment that the model has may leave a site of the study unfit for it.
+        has_sites = bool(self.before.spec.sites) and "sites" not in correction.overrides
+        whole = self._in_old_years({"sites": []} if has_sites else {})
+        self.model = ModelChanges(self.before, whole.network, self.shift)
+        self.sites_key = {}
+        if has_sites:
+            fitted = [found.work for found in self.model.find(self.planned)]
+            self.sites_key = model_year.sites_key(self.before, whole, fitted)
+            whole = self._in_old_years(self.sites_key)
+        self.whole = whole
+
+    def _in_old_years(self, keys: Mapping[str, Any]) -> Problem:
+        """The new model, in which all that was built can be read and priced."""
+        eras = [
+            era.model_copy(update={"overrides": model_year.without_developments_key(era.overrides)})
+            for era in self.recipe.eras
+        ]
+        overrides = {**self.correction.overrides, **keys}
+        return build_problem(Recipe(self.recipe.inputs, changed_from(eras, 0, overrides)))
 
     def result(self) -> Rebased:
-        planned = self._carried(self._records())
-        built = self._built(planned)
-        # Nothing is decided before the last year in which something was built.
-        last_built = max((work.t for work in built), default=0)
-        first = max(last_built if self.correction.built else 0, self.recipe.decided_in, self.shift)
-        if self.correction.year is not None:
-            first = self.shift
-        if not self.correction.built:
-            in_hand = range(self.shift, self._earliest(first))
-            built += [
-                one for one in planned if one.t in in_hand or (one.status and one.t >= self.shift)
-            ]
-        built = [work._replace(status=work.status or WorkStatus.COMMITTED) for work in built]
+        table = self._table()
+        first = self._first_decided(table)
+        # Before this, the parent's works were built or on order. A first plan has none such.
+        in_hand = self.whole.earliest_delivery(first) if first else 0
 
-        problem = self._problem(first - self.shift, built)
-        committed = self._in_new_years(built)
-        to_come = self._in_new_years(self._to_come(planned, built, first))
+        def is_on_order(work: WorkRecord) -> bool:
+            return work in self.dated and 0 <= work.year - self.year < in_hand - self.shift
+
+        stock = take_stock(self.model, self.year, self.planned, table, is_on_order)
+        problem = self._problem(first - self.shift, stock)
+        committed = self._fitting(problem, [*stock.standing, *stock.committed], stock)
+        to_come = self._put_off(
+            problem, self._fitting(problem, stock.open, stock), committed, stock
+        )
         old = (*committed, *to_come)
-        carried = Carried(self._records(), old, self.reasons)
+        strategy = self._with_triggers(problem, committed, to_come)
+        as_foreseen = strategy if self._is_as_foreseen(problem, strategy.dated, stock) else None
+        waiting = frozenset(work.asset for work in self.waiting)
+        was = list(map(stock.as_named_in_model, self.planned))
+        carried = Carried(was, old, stock.reasons, stock.past, waiting, as_foreseen)
         fork = Fork(committed=tuple(committed), final=old, carried=carried)
-        return Rebased(problem, fork, [*self._notices_of_model(), *self.notices])
+        return Rebased(problem, fork, [*self._notices_of_model(problem, stock), *self.notices])
 
-    def _earliest(self, first: int) -> int:
-        """Before this, the parent's works were built or on order. A first plan has none such."""
-        return self.whole.earliest_delivery(first) if first else 0
+    def _table(self) -> list[WorkRecord] | None:
+        """The works that were really built or ordered, as paid, if they are given."""
+        if self.correction.built is None:
+            return None
+        problem = self.whole
+        try:
+            works = read_works(problem, *self.correction.built, self.notices, is_whole_plan=False)
+        except InputError:
+            # Only the old model has the sites that the new one has filled.
+            if not self.sites_key:
+                raise
+            problem = self.before
+            works = read_works(problem, *self.correction.built, self.notices, is_whole_plan=False)
+        return list(map(Bill(problem, works).record, works))
 
-    def _records(self) -> list[WorkRecord]:
-        """The parent's works. Those that wait for a trigger have their soonest year."""
-        triggers = self.parent.triggers
-        fired = {(work.asset, one.in_service) for one in triggers for work in one.works}
-        dated = [work for work in self.parent.works if (work.asset, work.year) not in fired]
-        return [*dated, *(work for one in triggers for work in one.works)]
+    def _first_decided(self, table: Sequence[WorkRecord] | None) -> int:
+        """In the old years. With no model's year, it is the last in which something was built."""
+        if self.correction.year is not None:
+            return self.shift
+        return max([self.recipe.decided_in, *(work.year - self.year for work in table or ())])
 
-    def _carried(self, records: Sequence[WorkRecord]) -> list[Work]:
-        """Those that still fit, at their pipes' corrected lengths."""
+    def _fitting(self, problem: Problem, records: Sequence[WorkRecord], stock: Stock) -> list[Work]:
+        """Those that still fit, at their pipes' corrected lengths. Overdue ones are in year 0."""
         works = []
         for record in records:
             try:
-                work = work_in(self.whole, record)
+                work = work_in(
+                    problem, record.model_copy(update={"year": max(record.year, self.year)})
+                )
             except InputError:
-                is_gone = record.pipe is None or record.pipe not in self.whole.network.link_number
-                self.reasons[record.asset] = (
+                is_gone = record.pipe is None or record.pipe not in problem.network.link_number
+                stock.reasons[record.asset] = (
                     ChangeReason.GONE if is_gone else ChangeReason.NOT_ALLOWED
                 )
                 continue
             if not work.fitting:
-                if self.whole.assets.role(work.asset) is not WORK_KINDS[work.action].role:
-                    self.reasons[record.asset] = ChangeReason.NOT_ALLOWED
+                is_allowed = problem.assets.role(work.asset) is WORK_KINDS[work.action].role
+                if not (is_allowed or work.status == WorkStatus.PAST):
+                    stock.reasons[record.asset] = ChangeReason.NOT_ALLOWED
                     continue
                 work = work._replace(length=self._corrected_length(record))
-            works.append(work)
-        return repriced(self.whole, [work for work in works if work.t <= self.whole.years])
+            if record.year < self.year and record not in self.waiting:
+                stock.reasons.setdefault(record.asset, ChangeReason.NOT_BUILT)
+            # Its own year keeps the order of an asset's works, until they are put off.
+            works.append(work._replace(t=record.year - self.year))
+        return [work for work in works if work.t <= problem.years]
 
     def _corrected_length(self, record: WorkRecord) -> float:
-        old, new = (
-            float(network.length[network.link_number[record.asset]])
-            for network in (self.before.network, self.whole.network)
-        )
-        is_whole = record.length_m >= old - WHOLE_WITHIN_M
-        return new if is_whole else record.length_m * new / old
+        """Only the parent's own records are of the old model's lengths."""
+        new = self.whole.network
+        length = float(new.length[new.link_number[record.asset]])
+        was = self.before.network.link_number.get(record.asset)
+        if was is None or not any(_is_same_length(record, own) for own in self.planned):
+            return record.length_m
+        old_length = float(self.before.network.length[was])
+        is_whole = record.length_m >= old_length - WHOLE_WITHIN_M
+        is_section = abs(record.length_m - length) <= WHOLE_WITHIN_M
+        return length if is_whole or is_section else record.length_m * length / old_length
 
-    def _built(self, planned: Sequence[Work]) -> list[Work]:
-        """As the table has it, and as any earlier rebase did.
-
-        With no table, they are the works before the model's year that it shows.
-        """
-        network = self.whole.network
-        if self.correction.built is None:
-            past = (work for work in planned if work.t < self.shift)
-            return [
-                work
-                for work in past
-                if self.model.shows(work) or work.status or not is_renewal(work)
-            ]
-        built = read_works(self.whole, *self.correction.built, self.notices, is_whole_plan=False)
-        for work in built:
-            self.reasons[work.name(network)] = ChangeReason.BUILT
-        listed_assets = {work.asset for work in built}
-        return built + [work for work in planned if work.status and work.asset not in listed_assets]
-
-    def _to_come(self, planned: Sequence[Work], built: Sequence[Work], first: int) -> list[Work]:
-        """The plan less what stands, and with what was not built in time put off."""
-        done = by_asset(built)
-        earliest = self.whole.earliest_delivery(first)
+    def _put_off(
+        self, problem: Problem, works: Sequence[Work], committed: Sequence[Work], stock: Stock
+    ) -> list[Work]:
+        """Each in the first year from its own in which it can still be had, at today's price."""
+        first = problem.recipe.decided_in
+        earliest = problem.earliest_delivery(first)
+        done = by_asset(work for work in committed if work.status != WorkStatus.PAST)
         to_come = []
-        for asset, works in by_asset(planned).items():
-            # What was built takes the place of as many of the asset's works.
-            years_done = len({work.t for work in done.get(asset, ())})
-            years_left = sorted({work.t for work in works})[years_done:]
+        for asset, own in by_asset(works).items():
+            name = own[0].name(problem.network)
             after = max((work.t + 1 for work in done.get(asset, ())), default=0)
-            for t in years_left:
-                own = [work for work in works if work.t == t]
-                due = max(t, after, earliest if is_renewal(own[0]) else first, self.shift)
-                if self.model.shows(own[0]):
-                    self.reasons[own[0].name(self.whole.network)] = ChangeReason.IN_MODEL
-                    if is_renewal(own[0]):
-                        continue
-                elif due > t and first:
-                    self.reasons.setdefault(own[0].name(self.whole.network), ChangeReason.NOT_BUILT)
-                if due <= self.whole.years:
-                    to_come += [work._replace(t=due) for work in own]
+            for t in sorted({work.t for work in own}):
+                due = max(t, after, earliest if is_renewal(own[0]) else first)
+                if due > t and (first or self.shift) and not self._waits(name):
+                    stock.reasons.setdefault(name, ChangeReason.NOT_BUILT)
+                if due <= problem.years:
+                    to_come += [work._replace(t=due) for work in own if work.t == t]
                 after = due + 1
-        return to_come
+        return [work for work in repriced(problem, [*committed, *to_come]) if not work.status]
 
-    def _in_new_years(self, works: Sequence[Work]) -> list[Work]:
-        """What was paid for before the new first year costs nothing, and stands from that year.
+    def _waits(self, asset: str) -> bool:
+        return any(work.asset == asset for work in self.waiting)
 
-        A pipe is relaid on a model that has it all the same, so that it ages as what it is. What
-        adds to the network is not added twice.
-        """
-        moved = []
-        for work in works:
-            if self.model.shows(work) and self.model.would_double(work):
-                self.reasons[work.name(self.whole.network)] = ChangeReason.IN_MODEL
-            elif work.t < self.shift:
-                moved.append(work._replace(t=0, cost=0.0, status=WorkStatus.PAST))
-                self.reasons[work.name(self.whole.network)] = ChangeReason.PAST
-            else:
-                moved.append(work._replace(t=work.t - self.shift))
-        return moved
+    def _is_as_foreseen(self, problem: Problem, works: Sequence[Work], stock: Stock) -> bool:
+        """Whether a plan that holds has learnt nothing from the model, or from what was built."""
+        only_model = self.correction.overrides.keys() == {"network"}
+        as_planned = set(stock.reasons.values()) <= {ChangeReason.BUILT, ChangeReason.IN_MODEL}
+        if not (self.parent.endings[-1].feasible and only_model and as_planned):
+            return False
+        return gives_recorded_pressures(problem, works, self.parent)
 
-    def _problem(self, first: int, built: Sequence[Work]) -> Problem:
-        eras = self._shifted_eras() if self.shift else self.whole.recipe.eras
+    def _with_triggers(
+        self, problem: Problem, committed: Sequence[Work], to_come: Sequence[Work]
+    ) -> Strategy:
+        """The works to come wait for those of the parent's triggers that have not yet fired."""
+        dated = list(to_come)
+        triggers = []
+        # From the last, since an asset's later works are those of the later triggers.
+        for event in reversed(self.parent.triggers):
+            wanted = {
+                (one.asset, one.action, one.item) for one in event.works if one in self.waiting
+            }
+            latest = {
+                key: work
+                for work in dated
+                if (key := (work.name(problem.network), work.action, work.item)) in wanted
+            }
+            if works := tuple(latest.values()):
+                dated = [work for work in dated if work not in works]
+                trigger = recorded_trigger(problem, event, works)
+                triggers.append(
+                    trigger._replace(first=max(trigger.first, problem.recipe.decided_in))
+                )
+        return Strategy((*committed, *dated), tuple(reversed(triggers)))
+
+    def _problem(self, first: int, stock: Stock) -> Problem:
+        eras = self._eras(stock)
         if first:
             eras = cut_at(eras, first, {})
         problem = build_problem(Recipe(self.recipe.inputs, eras))
@@ -209,49 +253,86 @@ class _Rebase:
             name for name in (*self.recipe.pins, *self.recipe.forbidden) if not exists(name)
         ]:
             self.notices.append(f"The pins and forbids on {listed(sorted(gone))} are dropped.")
-        done = {work.name(network) for work in built}
+        # An earlier rebase's works came before any pin that is still there.
+        done = {
+            work.asset
+            for work in (*stock.past, *stock.committed)
+            if not (work.status and work in self.planned)
+        }
         earliest = problem.earliest_delivery(first) if first or self.shift else 0
         pins = {
             name: pin._replace(t=None if pin.t is None else max(pin.t - self.shift, earliest))
             for name, pin in self.recipe.pins.items()
-            if exists(name) and name not in done
+            if exists(name) and not (name in done and self._is_spent(name, stock))
         }
         forbidden = frozenset(filter(exists, self.recipe.forbidden))
         recipe = replace(problem.recipe, pins=pins, forbidden=forbidden, decided_in=first)
         return problem.with_recipe(recipe)
 
-    def _shifted_eras(self) -> tuple[EraRecord, ...]:
+    def _is_spent(self, asset: str, stock: Stock) -> bool:
+        """Whether no work that is still open is the one that an asset's pin names."""
+        pin = self.recipe.pins[asset]
+        own = (work for work in stock.open if work.asset == asset)
+        return not any(pin.names(work.action, work.item, work.setting) for work in own)
+
+    def _eras(self, stock: Stock) -> tuple[EraRecord, ...]:
         """The horizon keeps its end. Demand is counted from the new model's."""
         whole = self.whole
-        horizon = {
-            "horizon.start_year": whole.start_year + self.shift,
-            "horizon.years": whole.years - self.shift,
-        }
+        paid = [work for work in stock.past if work.year <= self.year]
+        keys = model_year.developments_key(whole, self.year)
+        if model_year.SAVINGS not in self.correction.overrides:
+            keys |= model_year.savings_key(self.before, whole, self.shift, paid)
+        if self.model.is_aged:
+            keys |= model_year.ageing_keys(whole)
+        if self.shift:
+            keys |= {"horizon.start_year": self.year, "horizon.years": whole.years - self.shift}
         current = whole.future.era_at(self.shift)
         eras = []
         for record, era in list(zip(whole.recipe.eras, whole.future.eras, strict=True))[current:]:
-            overrides = (
-                record.overrides
-                | horizon
-                | keys_from(era.study.spec, whole.start_year + self.shift)
-            )
+            later_start = keys_from(era.study.spec, self.year) if self.shift else {}
+            overrides = record.overrides | keys | later_start
             update = {"first": max(record.first - self.shift, 0), "overrides": overrides}
             eras.append(record.model_copy(update=update))
         return tuple(eras)
 
-    def _notices_of_model(self) -> Iterator[str]:
-        name = self.whole.spec.network
-        start = self.whole.start_year + self.shift
+    def _notices_of_model(self, problem: Problem, stock: Stock) -> Iterator[str]:
+        name = problem.spec.network
         if gone := self.model.gone():
             yield f"{name} no longer has {listed(gone, _MOST_NAMED)}."
-        if self.correction.year is None and self.whole.years:
+        if self.correction.year is None and problem.years:
             yield (
-                f"The demands and roughness of {name} are taken as those of {start}. "
+                f"The demands and roughness of {name} are taken as those of {self.year}. "
                 "If they are of a later year, give --year."
             )
-        past = [one.node for one in self.whole.spec.demand.developments if one.year <= start]
-        if self.shift and past:
+        shown = (work for work in stock.past if not work.status and work.action != Action.OMIT)
+        if built := [f"{work.asset} ({work.action}, {work.year})" for work in shown]:
+            names = listed(list(dict.fromkeys(built)), _MOST_NAMED)
             yield (
-                f"The developments at {listed(past)} are still added to the model's demands. "
-                "If it has them, take them out with --set demand.developments=..."
+                f"These are taken as built, and as paid for: {names}. "
+                "If that is wrong, list what was built with --built."
             )
+        if savings := problem.future.spec_at(0).horizon.savings:
+            amount = f"{abs(savings):,.0f} {'more' if savings > 0 else 'less'}"
+            yield (
+                f"The budget of {self.year} is {amount}, for what has been saved and spent so far. "
+                f"If that is wrong, set {model_year.SAVINGS}."
+            )
+        unseen = (work for work in stock.open if work.action == Action.GENERATOR)
+        if due := [work.asset for work in unseen if work.year < self.year]:
+            yield (
+                f"A model cannot show the generator at {listed(due)}. "
+                "If it is there, list it with --built."
+            )
+        has_ageing = self.model.is_aged or model_year.ageing_keys(problem)
+        if self.shift and self.model.share_of_ageing is not None and not has_ageing:
+            yield (
+                f"The roughness of {name} has little or none of the ageing that the study foresaw "
+                f"by {self.year}. It is taken as it is."
+            )
+        if self.shift and not model_year.developments_key(self.whole, self.year):
+            yield from model_year.notice_of_developments(problem)
+        yield from model_year.doubts_of_model(self.before, problem, self.shift)
+
+
+def _is_same_length(record: WorkRecord, other: WorkRecord) -> bool:
+    return (record.asset, record.length_m) == (other.asset, other.length_m)

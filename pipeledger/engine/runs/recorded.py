@@ -9,10 +9,11 @@ from pipeledger.engine.evaluation.triggers import Strategy, Trigger
 from pipeledger.engine.problem.pricing import recorded_works, work_in
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.recipe import Pin, Recipe
+from pipeledger.engine.problem.works import Work
 from pipeledger.errors import InputError
 from pipeledger.scenarios.inputs import Inputs, fetch, named_files
 from pipeledger.scenarios.resolve import nested
-from pipeledger.store.events import EraRecord, RunStarted
+from pipeledger.store.events import EraRecord, RunStarted, TriggerSet
 from pipeledger.store.history import History
 from pipeledger.store.ledger import Ledger
 from pipeledger.store.terms import RunKind
@@ -57,20 +58,25 @@ def recorded_strategy(problem: Problem, history: History, reprice: bool = False)
     dated = [work for work in history.works if (work.asset, work.year) not in fired]
     triggers = []
     for event in history.triggers:
-        by_year = event.by_year
-        trigger = Trigger(
-            works=tuple(work_in(problem, record) for record in event.works),
-            measure=event.measure,
-            node=event.node,
-            thresholds=tuple(event.thresholds),
-            first=event.first_year - problem.start_year,
-            by=None if by_year is None else by_year - problem.start_year,
-        )
+        works = tuple(work_in(problem, record) for record in event.works)
+        trigger = recorded_trigger(problem, event, works)
         # In a shorter horizon, works that no future needs in time are beyond it.
         if trigger.works[0].t <= problem.years:
             triggers.append(trigger)
     strategy = Strategy(tuple(recorded_works(problem, dated)), tuple(triggers))
     return strategy.priced_in(problem) if reprice else strategy
+
+
+def recorded_trigger(problem: Problem, event: TriggerSet, works: tuple[Work, ...]) -> Trigger:
+    """A trigger for those works, in the problem's years."""
+    return Trigger(
+        works=works,
+        measure=event.measure,
+        node=event.node,
+        thresholds=tuple(event.thresholds),
+        first=event.first_year - problem.start_year,
+        by=None if event.by_year is None else event.by_year - problem.start_year,
+    )
 
 
 def with_files(inputs: Inputs, overrides: Mapping[str, Any], folder: Path | None) -> Inputs:

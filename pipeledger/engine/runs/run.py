@@ -119,11 +119,12 @@ def _decided(task: Task, brief: Brief, scenarios: Mapping[str, Problem], fork: F
     pacer = Pacer(task, evaluator, _futures_checked(brief.safety))
     task = pacer.task
     old = fork.carried.works if fork.carried else None
+    as_foreseen = fork.carried.as_foreseen if fork.carried else None
 
     # A rebase has weighed each of the older plan's works against the upset of changing it.
     kept = (*task.committed, *(old or ()))
     if brief.safety:
-        candidates = Candidates(brief.method, task, scenarios, old)
+        candidates = Candidates(brief.method, task, scenarios, old, as_foreseen)
         plan = yield from recorder.follow(safe_plan(candidates, brief.safety, brief.scheduler))
         chosen = plan.chosen
         evidence = None
@@ -144,7 +145,10 @@ def _decided(task: Task, brief: Brief, scenarios: Mapping[str, Problem], fork: F
         beyond = Beyond(events, failures, chosen.problem, chosen.strategy.works, evidence)
     else:
         method = brief.method
-        steps = decided(method, task) if old is None else decided_steadily(method, old, task)
+        if old is None:
+            steps = decided(method, task)
+        else:
+            steps = decided_steadily(method, old, task, as_foreseen is not None)
         decision = yield from recorder.follow(
             pacer.paced(steps, lambda: _if_timed(recorder.works, problem, method))
         )

@@ -44,12 +44,16 @@ class Dated(NamedTuple):
 
 @dataclass(frozen=True)
 class Candidates:
-    """Each holds in the `scenarios`. A rebase changes its `old` plan no more than is worth it."""
+    """Each holds in the `scenarios`. A rebase changes its `old` plan no more than is worth it.
+
+    If its model is just what that plan foresaw, `as_foreseen` has the plan with its triggers.
+    """
 
     method: Method
     task: Task
     scenarios: Mapping[str, Problem]
     old: tuple[Work, ...] | None = None
+    as_foreseen: Strategy | None = None
 
     def ordinary(self, clock: Clock) -> Steps[Decision]:
         """For the study's own future alone."""
@@ -71,7 +75,7 @@ class Candidates:
         if self.old is None:
             steps = decided(self.method, replace(task, earlier=before.proposal.works))
         else:
-            steps = decided_steadily(self.method, self.old, task)
+            steps = decided_steadily(self.method, self.old, task, self.as_foreseen is not None)
         note = f"the works are chosen anew, to hold also in {'; '.join(problem.others)}"
         decision = yield from continued(steps, note)
         return Candidate(decision, problem, Strategy(decision.proposal.works))

@@ -13,8 +13,8 @@ import numpy as np
 
 from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.triggers import Course, Strategy
-from pipeledger.engine.methods.method import Decision, methods_of
-from pipeledger.engine.optimisation.steps import Steps
+from pipeledger.engine.methods.method import Decision, Proposal, methods_of
+from pipeledger.engine.optimisation.steps import Step, Steps
 from pipeledger.engine.runtime.clock import Clock, Progress
 from pipeledger.engine.runtime.safety_effort import FEWEST_TESTED, SafetyBudget
 from pipeledger.engine.safety.adapting import Adapter
@@ -28,11 +28,12 @@ from pipeledger.engine.safety.severity import (
     mildest_share,
     standing_for,
 )
+from pipeledger.engine.safety.steadiness import STILL_HOLDS
 from pipeledger.engine.safety.trials import Answerer, Outlook, Tried, Try, Workers
 from pipeledger.engine.sweep.execution import FutureWorkers
 from pipeledger.engine.sweep.sampling import even_draws, unseen_draws
 from pipeledger.scenarios.drawn import Draw
-from pipeledger.store.terms import RunKind, StopReason
+from pipeledger.store.terms import RunKind, StepKind, StopReason
 
 # Shares of the time that is left.
 _TIME_FOR_ORDINARY_PLAN = 0.2
@@ -117,6 +118,8 @@ class _ReliableSearch:
         self._last_kept: list[Draw] = []
 
     def run(self) -> Steps[SafePlan]:
+        if (plan := (yield from self._if_still_reliable())) is not None:
+            return plan
         budget = self._budget
         works = self._ordinary.proposal.works
         chosen = Candidate(
@@ -132,10 +135,9 @@ class _ReliableSearch:
             can_improve = Course(Evaluator(self._problem), chosen.strategy).evaluation().feasible
         unseen, tried = yield from self._test(chosen)
         for _ in range(min(budget.tries, _MOST_RETRIES) if can_improve else 0):
-            lacking = self._reliability - _share_holding(tried)
-            is_short = lacking > _ERRORS_THAT_CALL_FOR_ANOTHER_TRY * self._error(len(tried))
-            if not is_short or self._clock.expired:
+            if not self._is_short(tried) or self._clock.expired:
                 break
+            lacking = self._reliability - _share_holding(tried)
             surprises = [] if budget.calibrates else self._note_surprises(unseen, tried)
             # Aiming higher mends only what failed for being harsher than all that were kept.
             kept = min(kept + max(lacking - len(surprises) / len(tried), 0.0), 1.0)
@@ -148,11 +150,47 @@ class _ReliableSearch:
                 unseen, tried = yield from self._test(chosen)
                 break
             chosen, tried = other, others_tried
+        return (yield from self._against_ordinary(chosen, unseen, tried))
+
+    def _against_ordinary(
+        self, chosen: Candidate, unseen: Sequence[Draw], tried: Sequence[Tried]
+    ) -> Generator[Progress, None, SafePlan]:
+        """The result, with the ordinary plan tested in the same futures if that can be afforded."""
         ordinary_tried: list[Tried] = []
-        if budget.calibrates and not self._clock.expired:
+        if self._budget.calibrates and not self._clock.expired:
+            ordinary = Strategy(self._ordinary.proposal.works)
             stage = "Testing the ordinary plan"
-            ordinary_tried = yield from self._tried(Strategy(works), unseen, stage, self._clock)
+            ordinary_tried = yield from self._tried(ordinary, unseen, stage, self._clock)
         return SafePlan(chosen, self._ordinary, tried, ordinary_tried, self._clock.stop_reason)
+
+    def _if_still_reliable(self) -> Steps[SafePlan | None]:
+        """A rebase's older plan, if the model is as it foresaw and it passes a new test."""
+        candidates = self._candidates
+        strategy = candidates.as_foreseen
+        if strategy is None:
+            return None
+        for problem in (self._problem, *candidates.scenarios.values()):
+            if not Course(Evaluator(problem), strategy.priced_in(problem)).evaluation().feasible:
+                return None
+        works = tuple(strategy.works)
+        decision = self._ordinary._replace(proposal=Proposal(works))
+        unseen, tried = yield from self._test(Candidate(decision, self._problem, strategy))
+        held = [draw for draw, one in zip(unseen, tried, strict=False) if one.holds]
+        if not held or self._is_short(tried):
+            return None
+        yield Step(StepKind.ADOPT, works, note=STILL_HOLDS)
+        # The evidence for each work is sought in the harshest futures that the plan serves.
+        ranked = yield from mildest_first(
+            self._problem, self._ordinary.proposal.works, held, self._budget.years, self._workers
+        )
+        problem = candidates.problem_with(standing_for(ranked, self._problem.years))
+        chosen = Candidate(decision, problem, strategy)
+        return (yield from self._against_ordinary(chosen, unseen, tried))
+
+    def _is_short(self, tried: Sequence[Tried]) -> bool:
+        """Whether a test falls further below the reliability than chance is likely to put it."""
+        lacking = self._reliability - _share_holding(tried)
+        return lacking > _ERRORS_THAT_CALL_FOR_ANOTHER_TRY * self._error(len(tried))
 
     def _test(
         self, candidate: Candidate

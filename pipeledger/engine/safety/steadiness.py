@@ -22,10 +22,11 @@ from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work, by_asset, equipment_by
 from pipeledger.engine.runtime.clock import Clock, Progress
 from pipeledger.engine.runtime.effort import ALLOWANCE
-from pipeledger.store.terms import StepKind
+from pipeledger.store.terms import StepKind, WorkStatus
 
 # What changing one asset's works must save, as a share of the average work's present value.
 WORTH_A_CHANGE = 0.1
+STILL_HOLDS = "the earlier plan, which still holds"
 _TIME_FOR_FRESH_PLAN = 0.6
 _TIME_TO_MEND = 0.4
 _ALLOWANCES_TO_COMPARE = 20
@@ -39,7 +40,9 @@ class Upset:
 
     def __init__(self, problem: Problem, old: Sequence[Work]) -> None:
         self._old = by_asset(old)
-        self._per_asset = WORTH_A_CHANGE * costs.capital_value(problem, old) / max(len(old), 1)
+        to_pay = [work for work in old if work.status != WorkStatus.PAST]
+        average = costs.capital_value(problem, to_pay) / max(len(to_pay), 1)
+        self._per_asset = WORTH_A_CHANGE * average
 
     def of(self, works: Sequence[Work]) -> float:
         """For a new plan."""
@@ -48,8 +51,17 @@ class Upset:
         return self._per_asset * sum(new.get(asset) != self._old.get(asset) for asset in assets)
 
 
-def decided_steadily(method: Method, old: Sequence[Work], task: Task) -> Steps[Decision]:
-    """`old` has the committed works too. It may lack what this problem requires."""
+def decided_steadily(
+    method: Method, old: Sequence[Work], task: Task, is_as_foreseen: bool = False
+) -> Steps[Decision]:
+    """`old` has the committed works too. It may lack what this problem requires.
+
+    If all `is_as_foreseen`, it stands so long as it holds: a search could differ only by its luck.
+    """
+    if is_as_foreseen and Evaluator(task.problem).evaluate(old).feasible:
+        works = _works_of(by_asset(old))
+        yield Step(StepKind.ADOPT, works, note=STILL_HOLDS)
+        return Decision(method, task, Proposal(works))
     clock = task.time_limit.clock()
     task = replace(task, earlier=tuple(old))
     fresh = yield from decided(method, task.until(clock.share(_TIME_FOR_FRESH_PLAN)))

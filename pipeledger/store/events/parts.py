@@ -9,7 +9,7 @@ from pipeledger.errors import LedgerError
 
 Payload = dict[str, Any]
 _OF_EQUIPMENT = ("asset", "kind", "setting", "volume_m3", "curve", "efficiency", "power_kw")
-_ONLY_IF_SET = ("list_price", "setup_cost", "street", "project", "status")
+_ONLY_IF_SET = ("list_price", "setup_cost", "street", "project", "status", "built_year")
 
 
 class NewerEvent(LedgerError):
@@ -42,6 +42,7 @@ class WorkRecord(Fact):
 
     `cost` includes `setup_cost`, its share of setting up the site, and has any discount taken off
     the `list_price`. Only a run's final works have their `project`. `status` is a `WorkStatus`.
+    A past work is listed in a rebase's first `year`, and has its true one as `built_year`.
     """
 
     year: int
@@ -66,6 +67,7 @@ class WorkRecord(Fact):
     street: str | None = None
     project: int | None = None
     status: str | None = None
+    built_year: int | None = None
 
     @model_validator(mode="before")
     @classmethod

@@ -26,6 +26,7 @@ TYPES: dict[str, type[Event]] = {
 UPGRADES: dict[tuple[str, int], Callable[[Payload], Payload]] = {
     ("RunStarted", 1): _add_first_rules,
     ("WorkBuilt", 1): _keep_defaults,
+    ("WorkBuilt", 2): _keep_defaults,
     ("YearAssessed", 1): _keep_defaults,
     ("WorkExplained", 1): _keep_defaults,
     ("WorkExplained", 2): _keep_defaults,
