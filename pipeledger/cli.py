@@ -57,6 +57,7 @@ _RUNS_SHOWN = [
     "status",
     "feasible",
     "total",
+    "rules",
     "parent",
     "started",
 ]

@@ -18,6 +18,7 @@ from pipeledger.reports.gist import (
     works_ahead,
     works_in_words,
 )
+from pipeledger.reports.older_rules import rules_warnings
 from pipeledger.reports.results import Comparison
 from pipeledger.reports.words import in_year, money, plural
 from pipeledger.store.events import WorkRecord
@@ -57,7 +58,7 @@ def board_of(ledger: Ledger, history: History, comparison: Comparison | None) ->
         projects=_dearest_projects(history),
         differences=findings,
         checked=_checked(history),
-        cautions=len(history.endings[-1].warnings),
+        cautions=len([*rules_warnings(history), *history.endings[-1].warnings]),
     )
 
 

@@ -6,6 +6,7 @@ import pandas as pd
 
 from pipeledger.errors import listed
 from pipeledger.reports.labels import FINGERPRINT
+from pipeledger.reports.older_rules import rules_warnings
 from pipeledger.reports.words import in_year, money, percent, plural
 from pipeledger.store.events import WorkRecord
 from pipeledger.store.history import History
@@ -30,7 +31,8 @@ def differences(
         assumed = [(row[0], row[1], row[column]) for row in assumptions if row[1] != row[column]]
         sentences = [_on_cost(first, other, assumed), _on_works(first, other)]
         paragraphs.append(" ".join([*sentences, *_if_failing(other, "It")]))
-    return [*paragraphs, *_if_failing(first, first.name), *_on_futures(regret)]
+    paragraphs += [*_if_failing(first, first.name), *_on_futures(regret)]
+    return [*paragraphs, *(text for history in histories for text in rules_warnings(history))]
 
 
 def _if_failing(history: History, subject: str) -> list[str]:

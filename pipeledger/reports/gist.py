@@ -6,6 +6,7 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from pipeledger.errors import listed
+from pipeledger.reports.older_rules import has_older_rules
 from pipeledger.reports.words import failure_sentence, in_year, miss, money, percent, plural
 from pipeledger.store.events import Failure, NoWorks, WorkRecord
 from pipeledger.store.history import History
@@ -214,6 +215,8 @@ def _confidence(history: History) -> str:
         return "It meets every limit of the regulation."
     every_year = f" in each of {started.years + 1} years" if started.years else ""
     sentences = [f"In EPANET it meets every limit{every_year}."]
+    if has_older_rules(history):
+        sentences.append(f"That is by rules {started.rules}, which have since been corrected.")
     if "tank" in history.network.node_kinds and not history.tanks:
         sentences.append("Only single moments were checked, and not whether the tanks last.")
     return " ".join([*sentences, other_futures(history)]).strip()

@@ -13,6 +13,7 @@ from pipeledger.engine.runs.recorded import recorded_inputs, recorded_recipe
 from pipeledger.engine.runs.year_events import state_events
 from pipeledger.errors import InputError
 from pipeledger.reports import frames
+from pipeledger.reports.older_rules import rules_warnings
 from pipeledger.reports.results import State
 from pipeledger.reports.words import failure_summary
 from pipeledger.store.events import Failure, StateSolved, WorkRecord
@@ -61,7 +62,8 @@ def state_in_year(history: History, year: int) -> State:
         costs = _Costs(ending.capital, ending.energy, ending.bursts, ending.residual)
     works = [event.work for event in built]
     states = frames.states_in(history, year)
-    return replace(_state(history, costs, history.failures_in(year), works, states), year=year)
+    state = _state(history, costs, history.failures_in(year), works, states)
+    return replace(state, year=year, warnings=rules_warnings(history))
 
 
 def state_at_step(ledger: Ledger, history: History, step: int) -> State:

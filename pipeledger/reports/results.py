@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from pipeledger.engine.evaluation.rules import RULES
 from pipeledger.errors import InputError
 from pipeledger.measures import METRIC, UnitSystem
 from pipeledger.reports import frames
@@ -13,6 +14,7 @@ from pipeledger.reports.changes import change_findings, changes_frame
 from pipeledger.reports.drivers import driver_findings
 from pipeledger.reports.fronts import front_findings
 from pipeledger.reports.gist import gist_of
+from pipeledger.reports.older_rules import rules_warnings
 from pipeledger.reports.safety import safety_findings, triggers_frame
 from pipeledger.reports.words import cell, failure_summary, heading, money
 from pipeledger.store.events import Failure, SafetyAssessed
@@ -56,7 +58,8 @@ class Result(Answer):
     `build`, its `cost`, what comes of `no_works`, and the `confidence` that the plan deserves.
 
     A plan that was made for other futures too has its `safety`, an adaptive one its `triggers`, and
-    a rebase its `changes`. `findings` puts all three in words.
+    a rebase its `changes`. `findings` puts all three in words. `rules` is the version of the rules
+    by which it was judged.
     """
 
     run: str | None
@@ -89,6 +92,7 @@ class Result(Answer):
     safety: SafetyAssessed | None = field(default=None, repr=False, kw_only=True)
     triggers: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, kw_only=True)
     changes: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, kw_only=True)
+    rules: int = field(default=RULES, repr=False, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,7 +176,8 @@ class ForecastResult(Answer):
 class State(Answer):
     """A run at one step or in one year. Costs are the present values committed by then.
 
-    total = capital + energy + bursts − residual, and so is the run's own at its end.
+    total = capital + energy + bursts − residual, and so is the run's own at its end. `warnings` say
+    if a year was judged by older rules than today's.
     """
 
     run: str
@@ -190,6 +195,7 @@ class State(Answer):
     pipes: pd.DataFrame = field(repr=False)
     bursts: float = 0.0
     residual: float = 0.0
+    warnings: list[str] = field(default_factory=list, repr=False, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -361,7 +367,9 @@ def result_fields(history: History) -> dict[str, Any]:
         "first_failure": finished.failures[0].year if finished.failures else None,
         "problems": failure_summary(finished.failures, bool(started.years), history.units),
         "failures": finished.failures,
+        "warnings": [*rules_warnings(history), *finished.warnings],
         "notices": started.notices,
+        "rules": started.rules,
         "head": history.rows[-1].hash if history.name else None,
         "works": frames.works_frame(history.works),
         "projects": frames.projects_frame(history.works),

@@ -231,6 +231,7 @@ class Terminal:
         self.say(f"{state.run} {when}: {verdict} the limits", "bold")
         self.say(_cost_line("Committed so far", state))
         self._say_each(state.problems, "Fails", "red")
+        self._say_each(state.warnings, "Warning", "yellow")
         works = works_for_reading(with_settings_in(state.works, state.shown_in))
         self.table(works, "Works", units=state.shown_in)
         self.table(

@@ -48,9 +48,15 @@ CORRECTIONS = {
         "a booster pays the price of the dearest pump where [ENERGY] has no global price",
         "a new pump's default rating is the most that it draws anywhere on its curve",
         "residual value never repays a work in full, and a study of no years has none",
+        "a date cell of a workbook, and a count of days or milliseconds, is read as its date",
+        "a GIS's own column of lengths is in its layer's units",
+        "a shapefile's deleted records, and a GeoPackage's latest edits, are heeded",
+        "a repeated row of a main or a break counts once, and no main is safer for its breaks",
+        "years before a log of breaks began do not count as years with no breaks",
     ),
 }
 RULES = max(CORRECTIONS)
+SAFEGUARDS_SINCE = 5
 
 
 def corrections_since(rules: int) -> list[str]:
