@@ -71,6 +71,11 @@ def _state_solved(event: ev.StateSolved, units: UnitSystem) -> str:
 
 
 @_summary.register
+def _cases_failed(event: ev.CasesFailed, units: UnitSystem) -> str:
+    return plural(len(event.failures), "more failure")
+
+
+@_summary.register
 def _service_checked(event: ev.YearAssessed | ev.ExtendedPeriodChecked, units: UnitSystem) -> str:
     if event.worst_pressure is None:
         text = "solved"

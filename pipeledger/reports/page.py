@@ -285,6 +285,8 @@ def drawn_data(ledger: Ledger, history: History, view: dict[str, Any]) -> dict[s
         for state in history.states
         if state.year in mapped_years
     ]
+    mapped_cases = {state["condition"] for state in drawn["states"]}
+    drawn["failing_cases"] = [name for name in view["failing_cases"] if name in mapped_cases]
     return drawn
 
 

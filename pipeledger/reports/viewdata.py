@@ -25,7 +25,14 @@ from pipeledger.reports.shown_units import assumptions_in, setting_in
 from pipeledger.reports.spread import sweep_fields
 from pipeledger.reports.timelines import timeline_view
 from pipeledger.scenarios.quantities import SECONDS_PER_HOUR
-from pipeledger.store.events import NetworkRecorded, PumpsTraced, StateSolved, TanksTraced
+from pipeledger.store.events import (
+    CasesFailed,
+    NetworkRecorded,
+    PumpsTraced,
+    StateSolved,
+    TanksTraced,
+    YearAssessed,
+)
 from pipeledger.store.history import History
 
 # What even a run that has not finished can tell of itself.
@@ -93,6 +100,7 @@ def run_view(history: History) -> dict[str, Any]:
         "front": front_frame(history),
         "segments": history.segments[-1].rows if history.segments else [],
         "conditions": list(dict.fromkeys(family(state) for state in history.states)),
+        "failing_cases": failing_cases(history),
         "sweep": _sweep_summary(history),
     }
     return dict(frames.plain(view))
@@ -119,11 +127,19 @@ def _hours_of_runs(history: History) -> dict[str, int]:
     hours |= {one.condition: np.ptp(one.series["time"]) / SECONDS_PER_HOUR for one in traces}
     runs = (state for state in history.states if is_over_time(state))
     return {
-        family(state): math.ceil(
-            hours.get(state.condition) or hours.get(family(state)) or _DAY_HOURS
-        )
+        name: math.ceil(hours.get(state.condition) or hours.get(family(state)) or _DAY_HOURS)
         for state in runs
+        for name in (state.condition, family(state))
     }
+
+
+def failing_cases(history: History) -> list[str]:
+    """Those of conditions that stand for many, in the order in which they first fail."""
+    events: list[YearAssessed | CasesFailed] = [*history.years, *history.failed_cases]
+    events.sort(key=lambda event: event.year or 0)
+    names = dict.fromkeys(failure.condition for event in events for failure in event.failures)
+    families = {family(state) for state in history.states}
+    return [name for name in names if name and name not in families]
 
 
 def _break_rates(history: History) -> list[float | None] | None:
@@ -221,6 +237,9 @@ def node_view(
             f"Run '{history.name}' has no node '{node}'.{suggestion(node, network.nodes)}"
         )
     position = network.nodes.index(node)
+    worst_states: dict[tuple[int | None, str], StateSolved] = {}
+    for state in history.states:
+        worst_states.setdefault((state.year, family(state)), state)
     pressures = [
         {
             "year": state.year,
@@ -228,7 +247,7 @@ def node_view(
             "pressure": state.series["pressure"][position],
             "min_pressure": state.series["min_pressure"][position],
         }
-        for state in history.states
+        for state in worst_states.values()
     ]
     shown_state = chosen_state(frames.states_in(history, year), condition)
     view = {

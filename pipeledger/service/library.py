@@ -32,7 +32,7 @@ class Library:
         self._history_with = lru_cache(_HISTORIES_KEPT)(self._read)
         self._evaluator = lru_cache(_EVALUATORS_KEPT)(self._new_evaluator)
         self._operation = lru_cache(_OPERATIONS_KEPT)(self._new_operation)
-        self._solving = threading.Lock()
+        self._solving = threading.RLock()
 
     def history(self, run: str) -> History:
         """Files are never rewritten, so a run has changed only if it has more of them."""
@@ -44,12 +44,11 @@ class Library:
         """The works and the hydraulics for the map. A step or an hour is solved again."""
         history = self.history(run)
         if step is None:
-            states = frames.states_in(history, None if year is None else history.check_year(year))
+            state = self._state_in(run, year, condition)
             works = frames.works_by(history, year)
         else:
             works = history.works_at(history.check_step(step))
-            states = self._solved(history, step, works)
-        state = viewdata.chosen_state(states, condition)
+            state = viewdata.chosen_state(self._solved(history, step, works, condition), condition)
         time = state.time if state and viewdata.is_over_time(state) else None
         if state and hour is not None and step is None:
             with self._solving:
@@ -65,17 +64,36 @@ class Library:
         """The tanks and the pumps in a year, by default the last."""
         history = self.history(run)
         history.check_is_no_forecast()
-        states = frames.states_in(history, None if year is None else history.check_year(year))
-        state = viewdata.chosen_state(states, condition)
+        state = self._state_in(run, year, condition)
         if state is None:
             raise InputError(f"Run '{run}' has not solved that year yet. Wait for it to finish.")
         with self._solving:
             return self._operation(run, state.year, state.condition).view
 
     def _new_operation(self, run: str, year: int | None, condition: str) -> Operation:
+        state = self._state_in(run, year, condition)
+        assert state is not None, "the caller has found it"
+        return Operation(self._evaluator(run), self.history(run), state)
+
+    def _state_in(self, run: str, year: int | None, condition: str | None) -> StateSolved | None:
+        """A failing case that the ledger has no state of in that year is solved again."""
         history = self.history(run)
-        state = next(one for one in frames.states_in(history, year) if one.condition == condition)
-        return Operation(self._evaluator(run), history, state)
+        states = frames.states_in(history, None if year is None else history.check_year(year))
+        state = viewdata.chosen_state(states, condition)
+        if state is None or condition in (None, state.condition, viewdata.family(state)):
+            return state
+        if condition not in viewdata.failing_cases(history):
+            return state
+        with self._solving:
+            evaluator = self._evaluator(run)
+            problem = evaluator.problem
+            t = (state.year or 0) - problem.start_year
+            works = recorded_works(problem, frames.works_by(history, state.year))
+            equipped = evaluator.equipped(works, t)
+            cases = [case for case in equipped.problem.cases(t) if case.name == condition]
+            pipework = equipped.problem.pipework(works, t)
+            solved = equipped.hydraulics.at_head(pipework, t, cases, state.source_head, cold=True)
+            return next(iter(state_events(problem, solved)), state)
 
     def _read(self, run: str, _file_count: int) -> History:
         return History.read(self.ledger, run)
@@ -83,7 +101,9 @@ class Library:
     def _new_evaluator(self, run: str) -> Evaluator:
         return Evaluator(build_problem(recorded_recipe(self.ledger, self.history(run))))
 
-    def _solved(self, history: History, step: int, works: list[WorkRecord]) -> list[StateSolved]:
+    def _solved(
+        self, history: History, step: int, works: list[WorkRecord], condition: str | None
+    ) -> list[StateSolved]:
         if history.started.kind == RunKind.PLUMBING:
             return [building_outcome(self.ledger, history, works).state()]
         # A step that a branch inherits was taken under its parent's assumptions.
@@ -96,4 +116,6 @@ class Library:
             own = recorded_works(problem, works)
             equipped = evaluator.equipped(own, t)
             year = equipped.check(equipped.problem.pipework(own, t), t)
-            return state_events(problem, year.network.snapshots)
+            states = year.network.snapshots
+            named = [state for state in states if state.case.name == condition]
+            return state_events(problem, named or states)

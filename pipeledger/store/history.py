@@ -20,6 +20,7 @@ _LIST_FOR_EVENT: dict[type[ev.Event], str] = {
     ev.WorkBuilt: "built",
     ev.YearAssessed: "years",
     ev.StateSolved: "states",
+    ev.CasesFailed: "failed_cases",
     ev.TanksTraced: "tanks",
     ev.PumpsTraced: "pumps",
     ev.WorkExplained: "evidence",
@@ -57,6 +58,7 @@ class History:
     built: list[ev.WorkBuilt] = field(default_factory=list)
     years: list[ev.YearAssessed] = field(default_factory=list)
     states: list[ev.StateSolved] = field(default_factory=list)
+    failed_cases: list[ev.CasesFailed] = field(default_factory=list)
     tanks: list[ev.TanksTraced] = field(default_factory=list)
     pumps: list[ev.PumpsTraced] = field(default_factory=list)
     evidence: list[ev.WorkExplained] = field(default_factory=list)

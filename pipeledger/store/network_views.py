@@ -42,7 +42,7 @@ _SOLVED_LINKS = series_positions(
 NODE_STATES = View(
     "node_states",
     "each node in each year and condition; of a run, the step with the least margin, and of a "
-    "condition that stands for many, the worst case",
+    "condition that stands for many, the worst case and those that fail",
     f"{_SOLVED_NODES} JOIN {_NODE_IDS} USING (run, position)",
     (
         RUN,

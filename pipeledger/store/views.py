@@ -255,6 +255,30 @@ _YEARS = View(
 )
 
 
+_FAILURE_ENTRIES = " UNION ALL ".join(
+    f"SELECT run, year, seq, rank, entry FROM {list_entries(event_type, 'failures')}"
+    for event_type in ("YearAssessed", "CasesFailed")
+)
+_FAILURES = View(
+    "failures",
+    "each limit that each case misses in each year; of a run with rules 4 or older, only the worst "
+    "case of a condition that stands for many",
+    f"({_FAILURE_ENTRIES} ORDER BY run, year, seq DESC, rank)",
+    (
+        RUN,
+        YEAR,
+        entry_column("condition", TEXT, "the case; null for a limit of no case, such as a budget"),
+        json_column("missed", TEXT, "the limit, such as min_pressure", "limit", of="entry"),
+        json_column("place", TEXT, "the node or link that misses most", "places[0]", of="entry"),
+        json_column("place_count", INT, "how many miss it", "count", of="entry"),
+        entry_column("shortfall", REAL, "at that place; 0 for what has no amount"),
+        entry_column("unit", TEXT, "of the shortfall"),
+        entry_column("time", INT, "in a run, seconds into the file's run"),
+        entry_column("future", TEXT, "null for the run's own"),
+    ),
+)
+
+
 _SEGMENTS = View(
     "segments",
     "a building's calculation table",
@@ -321,4 +345,5 @@ VIEWS = (
     TRIGGERS,
     CHANGES,
     _FRONT,
+    _FAILURES,
 )

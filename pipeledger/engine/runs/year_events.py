@@ -25,9 +25,11 @@ from pipeledger.network.geometry import geometry_of
 from pipeledger.network.model import LinkKind, NodeKind
 from pipeledger.scenarios.quantities import clock
 from pipeledger.store.events import (
+    CasesFailed,
     CriticalityFound,
     Event,
     ExtendedPeriodChecked,
+    Failure,
     NetworkRecorded,
     StateSolved,
     WorkBuilt,
@@ -38,6 +40,8 @@ from pipeledger.store.projects import in_projects
 
 _DECIMALS_RECORDED = 5  # a hundredth of the tolerance; more would only compress badly
 _SECONDS_AN_HOUR = 3600
+# A year keeps the states of failing cases until they have so many links in all: about 1 MB.
+_LINKS_OF_FAILING_STATES = 20_000
 _OF_NODES = ("pressure", "min_pressure", "demand", "lowest_pressure")
 
 
@@ -115,6 +119,9 @@ def year_events(
         yield from trace_events(problem.start_year + year.t, run, problem.network)
     if problem.start_year + year.t in problem.future.spec_at(year.t).limits.extended_period:
         yield from (_extended_period_event(problem, run) for run in runs if run.case.holds_sources)
+    calendar_year = problem.start_year + year.t
+    if untold := [one for one in _failures(states, calendar_year) if one not in outcome.failures]:
+        yield CasesFailed(year=calendar_year, failures=untold)
     yield _year_event(year, outcome, length_laid(built), means.budget)
 
 
@@ -135,8 +142,26 @@ def _work_event(
 
 
 def state_events(problem: Problem, snapshots: Sequence[Snapshot]) -> list[StateSolved]:
-    """One for each condition; of a condition that stands for many, its worst case."""
-    return [_state_event(problem, state) for state in _worst_of_each_family(snapshots)]
+    """One for the worst case of each condition, and then one for each other case that fails."""
+    worst = _worst_of_each_family(snapshots)
+    others = (state for state in _failing_states(problem, snapshots) if state not in worst)
+    return [_state_event(problem, state) for state in (*worst, *others)]
+
+
+def _failing_states(problem: Problem, snapshots: Sequence[Snapshot]) -> list[Snapshot]:
+    """Worst first. Of more than there is room for, those that a verdict names are still kept."""
+    failing = [state for state in snapshots if state.shortfall and _failures([state], year=0)]
+    failing.sort(key=severity, reverse=True)
+    margins = (one for state in failing for one in state.margins_by_limit())
+    named = {failure.condition for failure in worst_failures(margins, year=0)}
+    room = _LINKS_OF_FAILING_STATES // len(problem.network.link_ids)
+    return [state for i, state in enumerate(failing) if i < room or state.case.name in named]
+
+
+def _failures(snapshots: Sequence[Snapshot], year: int) -> list[Failure]:
+    """Of every limit in every case."""
+    missing = (state for state in snapshots if state.shortfall)
+    return [one for state in missing for one in worst_failures(state.margins_by_limit(), year)]
 
 
 def _worst_of_each_family(snapshots: Sequence[Snapshot]) -> list[Snapshot]:

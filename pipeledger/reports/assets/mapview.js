@@ -65,9 +65,13 @@
     static ofOwnStates(run, options) {
       const load = async ({ year, condition }) => {
         const states = run.states.filter((state) => state.year === year);
+        const isAsked = (state) => [state.family, state.condition].includes(condition);
+        // In a year in which a case holds, the worst case of its condition stands for it.
+        const family = run.states.find(isAsked)?.family;
+        const worst = states.find((state) => state.family === family);
         return {
           works: run.works.filter((work) => work.year <= year),
-          state: states.find((state) => state.family === condition) ?? states[0],
+          state: states.find(isAsked) ?? worst ?? states[0],
         };
       };
       const years = PL.distinct(run.states.map((state) => state.year));
@@ -102,7 +106,8 @@
     }
 
     #makeControls() {
-      const { conditions } = this.run;
+      const failing = (this.run.failing_cases ?? []).map((name) => [name, `Fails: ${name}`]);
+      const conditions = [...this.run.conditions, ...failing];
       const chooseMeasure = (measure) => {
         this.measure = measure;
         this.#showOnMap();

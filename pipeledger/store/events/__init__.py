@@ -8,6 +8,7 @@ older payload up by one version. Stored events are never rewritten: Python and t
 apply the upgrades as they read.
 """
 
+from pipeledger.store.events.failures import CasesFailed
 from pipeledger.store.events.forecasts import (
     AgeingRate,
     Backtest,
@@ -67,6 +68,7 @@ __all__ = [
     "BreaksExpected",
     "BreaksFitted",
     "Candidate",
+    "CasesFailed",
     "CriticalityFound",
     "DesignStarted",
     "EraRecord",

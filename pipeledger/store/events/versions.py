@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from pipeledger.store.events import forecasts, fronts, futures, runs
+from pipeledger.store.events import failures, forecasts, fronts, futures, runs
 from pipeledger.store.events.parts import Event, NewerEvent, Payload
 
 
@@ -17,7 +17,7 @@ def _keep_defaults(payload: Payload) -> Payload:
     return payload
 
 
-_MODULES = (runs.__name__, futures.__name__, forecasts.__name__, fronts.__name__)
+_MODULES = [module.__name__ for module in (runs, failures, futures, forecasts, fronts)]
 TYPES: dict[str, type[Event]] = {
     kind.__name__: kind for kind in Event.__subclasses__() if kind.__module__ in _MODULES
 }
