@@ -79,6 +79,7 @@ def sections_of(document: Mapping[str, Any]) -> list[Section]:
         _LEAST_PRESSURE,
         Field("limits.max_pressure", measures="head"),
         Field("limits.max_velocity", measures="velocity"),
+        Field("limits.max_starts"),
         Field("limits.failing_today", Kind.CHOICE, choices=today, default="mend"),
     ]
     horizon = [

@@ -105,6 +105,10 @@ class Hydraulics:
         """The first year with no works, in each of its cases, under limits that are not eased."""
         return self._no_works.today()
 
+    def today_in(self, t: int, case: Case) -> Snapshot:
+        """The same, in one of the cases of year t."""
+        return self._no_works.today_in(self._bare_case(t, case))
+
     def _eased(self, t: int, case: Case) -> CaseLimits:
         problem = self.problem
         limits = problem.limits(t, case)

@@ -53,6 +53,7 @@ class NoWorks:
         self._problem = problem
         self._open_strict = open_strict
         self._last_run: RunState | None = None
+        self._todays: dict[Case, Snapshot] = {}
 
     @cached_property
     def _strict(self) -> "Hydraulics":
@@ -61,6 +62,12 @@ class NoWorks:
     def today(self) -> list[Snapshot]:
         """The first year, in each of its cases."""
         return self._strict.solve(self._pipework(0), 0, self._problem.cases(0), cold=True)
+
+    def today_in(self, case: Case) -> Snapshot:
+        """The first year, in one case."""
+        if case not in self._todays:
+            [self._todays[case]] = self._strict.solve(self._pipework(0), 0, [case], cold=True)
+        return self._todays[case]
 
     def misses_today(self, case: Case) -> Easing:
         """Those that `limits.failing_today` can excuse."""

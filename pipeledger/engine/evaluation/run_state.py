@@ -355,7 +355,7 @@ class RunState(Snapshot):
         return float(seconds / max(times[-1] - times[0], SECONDS_PER_MINUTE))
 
     @cached_property
-    def _highest_pressure(self) -> Floats:
+    def highest_pressure(self) -> Floats:
         return self.trace.head.max(axis=0) - self.network.elevation
 
     @cached_property

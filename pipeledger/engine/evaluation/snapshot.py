@@ -178,6 +178,12 @@ class Snapshot:
         return np.array([self.resilience.value - least])
 
     @property
+    def pump_rows(self) -> range:
+        """The rows of `margins` for the curves of `limits.pumps`."""
+        end = self.service_row_count - bool(self.limits.resilience)
+        return range(end - len(self.limits.pumps), end)
+
+    @property
     def service_row_count(self) -> int:
         """How many rows of `margins` come before any of tanks."""
         return len(self.margins)
@@ -254,11 +260,12 @@ class Snapshot:
         """The pressure at whichever end of each link has more."""
         network = self.network
         # Under a pattern, a reservoir's elevation is only the number that the pattern multiplies.
-        pressure = np.where(network.head_pattern > 0, 0.0, self._highest_pressure)
+        pressure = np.where(network.head_pattern > 0, 0.0, self.highest_pressure)
         return np.maximum(pressure[network.start], pressure[network.end])
 
     @property
-    def _highest_pressure(self) -> Floats:
+    def highest_pressure(self) -> Floats:
+        """At every node, at any time."""
         return self.pressure
 
     def link_margins(self, flow_factor: float = 1.0) -> Floats:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Generator, Sequence
+from enum import Enum
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -52,7 +53,7 @@ class _Check(NamedTuple):
 
     outcomes: list[YearOutcome]
     disagreements: list[Disagreement]
-    doubts: dict[advice.Doubt, str]
+    doubts: dict[Enum, str]
     excused: list[safeguards.Breach]
 
 

@@ -82,6 +82,9 @@ def _run_details(problem: Problem, case: Case) -> str:
         text += f", since the network has {reason}"
     if network.controls.own_timers and case.latest_end > network.controls.period:
         text += f"; controls AT TIME repeat every {network.controls.period // SECONDS_PER_HOUR} h"
+    if (case.seconds or 0) < network.longest_pattern and case.is_ordinary:
+        hours = network.longest_pattern / SECONDS_PER_HOUR
+        text += f"; the patterns last {hours:g} h, and the rest of them is not checked"
     return text + (_held_sources(problem) if case.holds_sources else "")
 
 

@@ -16,8 +16,9 @@ from pipeledger.engine.runtime.clock import Clock, TimeLimit
 from pipeledger.errors import listed
 from pipeledger.measures import UnitSystem
 from pipeledger.store.events import Failure
-from pipeledger.store.terms import Action, StopReason
+from pipeledger.store.terms import Action, Limit, StopReason
 
+_MENDABLE = (*AT_NODES_OR_TANKS, Limit.NEGATIVE_PRESSURE)
 _LEAST_SECONDS = 1.0
 _LEAST_SHARE_TOLD = 0.5
 
@@ -26,7 +27,7 @@ def equipment_that_would_mend(
     problem: Problem, decision: Decision, failures: Sequence[Failure], limit: TimeLimit
 ) -> list[str]:
     """One sentence, or none if nothing that was tried mends much."""
-    years = [one.year - problem.start_year for one in failures if one.limit in AT_NODES_OR_TANKS]
+    years = [one.year - problem.start_year for one in failures if one.limit in _MENDABLE]
     task = decision.task
     if not years or max(years) < problem.earliest_delivery(task.first):
         return []

@@ -14,12 +14,15 @@ from pipeledger.engine.problem.assets import LONGEST_STUB_M
 from pipeledger.engine.problem.cases import LITRES_PER_M3
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.runs.causes import STILL_M_S, Cause, cause_of
+from pipeledger.engine.runs.operating_concerns import (
+    dead_headed_pumps,
+    draining_tanks,
+)
 from pipeledger.engine.runs.safeguards import breaches_of, in_words
 from pipeledger.engine.runs.unmet import failing_today_by_cause
 from pipeledger.errors import listed
 from pipeledger.measures import UnitSystem
 from pipeledger.network.operation import source_tanks
-from pipeledger.network.toolkit import LinkState
 from pipeledger.network.units import Formula
 from pipeledger.scenarios.quantities import SECONDS_PER_DAY, moment
 from pipeledger.store.terms import Limit
@@ -30,9 +33,6 @@ _PLAUSIBLE_ROUGHNESS: dict[str, tuple[float, float]] = {
     Formula.DARCY_WEISBACH: (0.0005, 20),
     Formula.CHEZY_MANNING: (0.007, 0.04),
 }
-# A tank that loses more than this share of its working depth in a run is draining, and not just
-# at another point of its cycle, if it is also lower than it has been on any earlier day.
-_DRAINING_SHARE = 0.1
 _EMPTY_WITHIN_M = 0.01
 # A pump's duty is taken to be the middle point of its curve. Below this share of that flow it is
 # near its shut-off head.
@@ -122,31 +122,21 @@ class _Examiner:
         run = self.state
         if not isinstance(run, RunState):
             return
+        losses = draining_tanks(run)
         for i, tank in enumerate(network.tanks.tolist()):
             name = network.node_ids[tank]
             if run.tanks.ran_dry[i]:
                 when = moment(int(run.trace.times[run.tanks.failing_step[i]]))
                 yield Finding(Topic.TANKS, [name], f"{name} runs dry at {when}.")
-            elif not is_source[tank] and (text := self._draining(run, i)):
+            elif name in losses:
+                text = self._draining(run, i, losses[name])
                 cause = cause_of(run, Limit.TANK_RECOVERY, name, self.units)
                 reason = cause.text.partition(": ")[2] or cause.text
                 yield Finding(Topic.TANKS, [name], f"{name} {text} Its supply: {reason}.")
 
-    def _draining(self, run: RunState, i: int) -> str | None:
-        times = run.trace.times
-        levels = run.trace.levels[:, i]
-        lowest = self.network.tank_levels.lowest[i]
-        working_depth = self.network.tank_levels.highest[i] - lowest
-        days = (times[-1] - times[0]) / SECONDS_PER_DAY
-        # A run of less than a day says nothing of the day's cycle.
-        at_this_hour = np.interp(
-            np.arange(times[-1], times[0] - 1, -SECONDS_PER_DAY), times, levels
-        )
-        is_lowest_yet = days >= 1 and at_this_hour.argmin() == 0
-        loss = levels[0] - levels[-1]
-        if not is_lowest_yet or loss <= _DRAINING_SHARE * working_depth:
-            return None
-        days_left = (levels[-1] - lowest) / loss * days
+    def _draining(self, run: RunState, i: int, loss: float) -> str:
+        depth_left = run.trace.levels[-1, i] - self.network.tank_levels.lowest[i]
+        days_left = depth_left / loss * np.ptp(run.trace.times) / SECONDS_PER_DAY
         return (
             f"ends the run {self.units.length.text(loss)} lower than it began. At that rate it "
             f"would be empty {days_left:,.1f} days later."
@@ -155,11 +145,12 @@ class _Examiner:
     def pumps(self) -> Iterator[Finding]:
         network = self.network
         flows = self._flows_by_step
+        dead_headed = dead_headed_pumps(self.state)
         never_running = []
         for pump in network.pumps.tolist():
             name = network.link_ids[pump]
             running = flows[:, pump][flows[:, pump] > _LEAST_PUMPED_M3_S]
-            if self._cannot_lift(pump):
+            if name in dead_headed:
                 text = f"{name} is on but delivers nothing at times: the head is above its curve."
                 yield Finding(Topic.PUMPS, [name], text)
             elif not len(running):
@@ -169,19 +160,6 @@ class _Examiner:
         if never_running and isinstance(self.state, RunState):
             text = f"Never running: {listed(never_running)}. A plan does not count on them."
             yield Finding(Topic.PUMPS, never_running, text)
-
-    def _cannot_lift(self, pump: int) -> bool:
-        state = self.state
-        if isinstance(state, RunState):
-            return bool((state.trace.state[:, pump] == LinkState.HEAD_TOO_HIGH).any())
-        network = self.network
-        curve = network.pump_curves.get(pump)
-        head = state.solution.head
-        lift = head[network.end[pump]] - head[network.start[pump]]
-        is_on = not network.closed[pump] and pump not in state.loading.closed
-        return bool(
-            curve is not None and is_on and state.solution.closed[pump] and lift > curve[0, 1]
-        )
 
     def _off_curve(self, pump: int, flows: Floats) -> str | None:
         curve = self.network.pump_curves.get(pump)

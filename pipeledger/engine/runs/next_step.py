@@ -59,6 +59,9 @@ def next_steps(
         return []
     first = min(failure.year for failure in failures) - problem.start_year
     exempt, exempt_years = _worth_exempting(problem, failures)
+    if exempt and exempt_years:
+        # An exempt node still may not fall below zero, nor an exempt tank supply once it is dry.
+        exempt_years = min(exempt_years, _years_held_if_exempt(problem, works, exempt))
     choices = []
     if enough_means:
         raised = " ".join(f"--set {key}={amount:.12g}" for key, amount in enough_means.items())
@@ -99,6 +102,19 @@ def _worth_exempting(problem: Problem, failures: Sequence[Failure]) -> tuple[lis
     return places, problem.years + 1
 
 
+def _years_held_if_exempt(problem: Problem, works: Sequence[Work], places: list[str]) -> int:
+    exempt = {"limits.exempt": [*problem.spec.limits.exempt, *places]}
+    failures = _evaluator_with(problem, exempt).evaluate(works).failures
+    failing = (failure.year - problem.start_year for failure in failures)
+    return min(failing, default=problem.years + 1)
+
+
+def _evaluator_with(problem: Problem, overrides: Mapping[str, object]) -> Evaluator:
+    [era] = problem.recipe.eras
+    changed = era.model_copy(update={"overrides": {**era.overrides, **overrides}})
+    return Evaluator(build_problem(replace(problem.recipe, eras=(changed,))))
+
+
 def _exempting(problem: Problem, places: list[str], last: int) -> str:
     options = set_option("limits.exempt", [*problem.spec.limits.exempt, *places])
     until = ""
@@ -122,11 +138,8 @@ def _snapshot_that_holds(problem: Problem, works: Sequence[Work]) -> _Snapshot |
     """With these works, none or the most, if the study has the network's own run by default."""
     if problem.spec.conditions or problem.spec.limits.extended_period or not problem.has_runs:
         return None
-    [era] = problem.recipe.eras
     for snapshot in _SNAPSHOTS:
-        overrides = era.overrides | parse_overrides(snapshot.setting)
-        recipe = replace(problem.recipe, eras=(era.model_copy(update={"overrides": overrides}),))
-        evaluator = Evaluator(build_problem(recipe))
+        evaluator = _evaluator_with(problem, parse_overrides(snapshot.setting))
         # What pipes do to a network that EPANET cannot settle is a matter of chance.
         untouched = evaluator.evaluate([])
         if any(failure.limit in _UNSETTLED for failure in untouched.failures):

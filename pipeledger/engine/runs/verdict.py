@@ -2,13 +2,16 @@
 
 import time
 from collections.abc import Iterator, Sequence
+from enum import Enum
+from functools import partial
 from typing import NamedTuple
 
-from pipeledger.engine.evaluation.evaluator import Evaluator, YearOutcome
+from pipeledger.engine.evaluation.evaluator import Evaluator, YearEvaluation, YearOutcome
 from pipeledger.engine.evaluation.timeline import Timeline
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runs import advice
 from pipeledger.engine.runs.coverage import Disagreement, SnapshotCheck
+from pipeledger.engine.runs.operating_concerns import concerns_in
 from pipeledger.engine.runs.safeguards import Breach, excused_breaches
 from pipeledger.engine.runs.year_events import year_events
 from pipeledger.engine.runtime.attempt_pool import AttemptPool
@@ -26,7 +29,7 @@ class JudgedYear(NamedTuple):
 
     outcome: YearOutcome
     events: list[Event]
-    doubts: list[tuple[advice.Doubt, str]]
+    doubts: list[tuple[Enum, str]]
     disagreement: Disagreement | None
     excused: list[Breach]
 
@@ -63,7 +66,20 @@ class _YearJudge:
         return JudgedYear(
             outcome=outcome,
             events=list(year_events(self._works, year, outcome, self._timeline.year(t))),
-            doubts=list(advice.doubts_about(self._evaluator.problem, year.network.snapshots)),
+            doubts=[
+                *advice.doubts_about(self._evaluator.problem, year.network.snapshots),
+                *(() if outcome.failures else self._concerns(year)),
+            ],
             disagreement=self._snapshot_check.of(year, outcome.failures),
             excused=excused_breaches(year.network.snapshots),
         )
+
+    def _concerns(self, year: YearEvaluation) -> Iterator[tuple[Enum, str]]:
+        """Of the cases with no fire and nothing out of service."""
+        problem = self._evaluator.problem
+        when = f"In {problem.start_year + year.t}" if problem.years else "With these works"
+        for state in year.network.snapshots:
+            if state.case.is_ordinary and state.case.future is None:
+                today = partial(self._evaluator.hydraulics.today_in, year.t, state.case)
+                for concern, text in concerns_in(state, today, problem.units):
+                    yield concern, f"{when}, {text}"
