@@ -35,7 +35,7 @@ def tanks_that_lack(solved: Solved) -> list[Lack]:
 
 
 def _lacks_in(solved: Solved, run: RunState) -> Iterator[Lack]:
-    """Those of the tanks that fail, and of the tanks behind the nodes that fail worst."""
+    """Those of the tanks that fail, and of the tanks behind the worst nodes and pumps."""
     tanks = run.network.tanks
     names = [run.network.node_ids[tank] for tank in tanks.tolist()]
     # What an incident lacks, it lacks from its start.
@@ -50,3 +50,11 @@ def _lacks_in(solved: Solved, run: RunState) -> Iterator[Lack]:
         effects = moment.heads_per_source(tanks)[run.limits.low_nodes[row]]
         for i in np.flatnonzero(effects > _LEAST_EFFECT).tolist():
             yield Lack(names[i], -float(run.low_margins[row] / effects[i]), int(times[row]))
+
+    # A pump that runs past its curve is held back by a higher tank to lift into.
+    for pump, row in zip(run.limits.pumps.tolist(), run.pump_rows, strict=True):
+        if run.margins[row] < -AIM:
+            moment = MoveEstimator(solved.space, run.at_step(int(run.steps_of_margins[row])))
+            effects = moment.heads_per_source(tanks)[run.network.end[pump]]
+            for i in np.flatnonzero(effects > _LEAST_EFFECT).tolist():
+                yield Lack(names[i], -float(run.margins[row] / effects[i]), int(times[row]))

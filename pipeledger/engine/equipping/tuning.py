@@ -18,6 +18,7 @@ from pipeledger.engine.runtime.clock import Clock, Progress
 # The price of a metre in each stage, as a share of the total.
 _PRICE_SHARES = np.geomspace(2e-3, 0.2, 5).tolist()
 _STAGES_THAT_SCREEN = 3
+_TIME_TO_SCREEN = 0.4  # of a stage. Screening only suggests, so alone it gains nothing
 _SHORTLISTED = 12
 _TRIALS_PER_ATTEMPT = 36
 _TRIALS_TO_MEND = 10
@@ -55,7 +56,7 @@ class Tuner:
             standings.set_price(share)
             stage_clock = clock.share(1 / (len(shares) - stage))
             if stage < _STAGES_THAT_SCREEN:
-                yield from self._screen(stage_clock)
+                yield from self._screen(stage_clock.share(_TIME_TO_SCREEN))
             attempts = max(math.ceil(trials / _TRIALS_PER_ATTEMPT), _UNDER_WAY)
             yield from self._attempt(attempts, math.ceil(trials / attempts), stage_clock)
 
