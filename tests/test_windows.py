@@ -30,7 +30,9 @@ def commands_in(page):
     yield from re.findall(r"`((?:pipeledger|--set|--pin) [^`\n]*['\"{][^`\n]*)`", text)
 
 
-@pytest.mark.parametrize("page", sorted(ROOT.glob("docs/*.md")), ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name
+)
 def test_the_docs_commands_mean_the_same_in_every_shell(page):
     assert [line for line in commands_in(page) if not PORTABLE_COMMAND.fullmatch(line)] == []
 
