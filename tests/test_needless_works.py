@@ -2,7 +2,7 @@
 
 import pytest
 from equipped_towns import town_needing
-from helpers import DATA, beside, problem_of
+from helpers import DATA, beside, case, problem_of
 
 import pipeledger as pl
 from pipeledger.engine.evaluation.evaluator import Evaluator
@@ -121,6 +121,14 @@ def test_a_new_pipe_is_omitted_only_where_the_study_has_a_layout():
         left = pruned(problem, works).works
         assert [work.action for work in left].count("omit") == omitted
         assert Evaluator(problem).evaluate(left).feasible
+
+
+def test_the_step_that_drops_works_has_the_energy_and_the_lift_of_the_result():
+    design = pl.design(case("nilo-coelho"), method="granados", set={"horizon.budget": 800_000})
+    last = pl.sql("SELECT * FROM steps ORDER BY step").iloc[-1]
+    assert "needless" in last.note
+    assert last.capital + last.energy == pytest.approx(design.total)
+    assert last.lift == pytest.approx(design.years.lift.iloc[-1], abs=0.01)
 
 
 def test_a_pinned_work_stays(village):

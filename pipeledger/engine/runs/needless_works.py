@@ -5,10 +5,14 @@ lower. So the evidence is gathered before the verdict, and again after any drop.
 """
 
 from collections.abc import Callable, Generator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
+from pipeledger.engine.evaluation.energy import lift_of
+from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.margins import Blame
 from pipeledger.engine.evaluation.timeline import Timeline
+from pipeledger.engine.optimisation.steps import Step
 from pipeledger.engine.problem.fitted import fitting_of
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work
@@ -16,7 +20,7 @@ from pipeledger.engine.runs.evidence import Subject, WorkExplainer
 from pipeledger.engine.runs.gathering import evidence_events
 from pipeledger.engine.runtime.clock import Progress
 from pipeledger.store.events import Alternative, WorkExplained
-from pipeledger.store.terms import Action
+from pipeledger.store.terms import Action, StepKind
 
 _Evidence = dict[Subject, WorkExplained]
 
@@ -48,6 +52,23 @@ def without_needless_works(
         without = explainer.thoroughly_without(subject)
         evidence[subject] = evidence[subject].model_copy(update={"without": without})
     return ExplainedPlan(tuple(explainer.works), list(evidence.values()))
+
+
+def dropping_step(problem: Problem, works: Sequence[Work], energy_before: float) -> Step:
+    """The step to the works that are left.
+
+    A pumped source's head and energy follow the works. The network's own pumps keep the search's
+    figure, since running every year again would take as long as the verdict.
+    """
+    note = "works that the evidence shows to be needless are dropped"
+    step = Step(StepKind.TRIM, works, note=note, energy=energy_before)
+    if problem.source_at(problem.years) is None:
+        return step
+    evaluator = Evaluator(problem)
+    energy = evaluator.evaluate(works).energy
+    last_year, _ = evaluator.judged_year(Timeline(problem, works), problem.years)
+    state = last_year.network.snapshots[0]
+    return replace(step, energy=energy, head=state.source_head, lift=lift_of(problem, state))
 
 
 def _gathered(explainer: WorkExplainer, deadline: float) -> Generator[Progress, None, _Evidence]:

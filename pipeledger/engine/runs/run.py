@@ -14,7 +14,7 @@ from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runs.changes import Carried, change_events
 from pipeledger.engine.runs.conclusion import Beyond, Evidence, conclude
-from pipeledger.engine.runs.needless_works import without_needless_works
+from pipeledger.engine.runs.needless_works import dropping_step, without_needless_works
 from pipeledger.engine.runs.pacing import Pacer
 from pipeledger.engine.runs.safety_events import assessment_of, trigger_events
 from pipeledger.engine.runs.step_events import StepRecorder
@@ -183,8 +183,7 @@ def _explained(
         problem, _by_asset_and_year(proposal.works), kept, deadline
     )
     if set(works) != set(proposal.works):
-        note = "works that the evidence shows to be needless are dropped"
-        yield recorder.step(Step(StepKind.TRIM, works, note=note))
+        yield recorder.step(dropping_step(recorder.problem, works, recorder.energy))
         decision = decision._replace(proposal=Proposal(works, stopped=proposal.stopped))
     return decision, Evidence(events, began)
 

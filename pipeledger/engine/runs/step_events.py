@@ -23,6 +23,7 @@ class StepRecorder:
         self.problem = problem
         self.method = method
         self.steps = steps
+        self.energy = 0.0  # its present value at the last step
         self._plan: RunningPlan | None = None
         self._bill = Bill(problem)
         self._capital = 0.0
@@ -76,6 +77,7 @@ class StepRecorder:
             # Events know an asset by its ID, which may have works of several kinds.
             added = [work for work in self._plan.works if work.name(problem.network) in names]
         self.steps += 1
+        self.energy = step.energy
         return StepTaken(
             step=self.steps,
             method=self.method,
