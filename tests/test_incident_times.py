@@ -64,6 +64,17 @@ def test_the_peak_hour_is_that_of_the_whole_week():
     assert check.years.worst_pressure[0] == pytest.approx(4.7, abs=0.05)
 
 
+def test_a_greatest_pressure_is_checked_when_least_is_drawn():
+    study = fault("weekly-pattern-peak-unseen")
+    today = {"horizon.years": 0, "limits.min_pressure": 1}
+    run = pl.evaluate(study, NO_WORKS, set=today)
+    highest = max(max(exported(run, keep_times=True).pressure[node]) for node in "BCDE")
+
+    [failure] = pl.check(study, set=today | {"limits.max_pressure": highest - 1}).failures
+    assert (failure.limit, failure.condition) == ("max_pressure", "quietest hour")
+    assert failure.shortfall == pytest.approx(1, abs=0.01)
+
+
 def weekly_town_with_a_tank():
     study = fault("weekly-pattern-peak-unseen")
     network = study.with_name("net.inp")

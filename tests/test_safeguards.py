@@ -94,6 +94,8 @@ def test_a_booster_may_not_suck_its_main_below_zero():
     assert missed(plan) == {("negative_pressure", "A")}
     assert plan.failures[-1].shortfall == pytest.approx(36.7, abs=0.05)
     assert exported(plan, year=2047).pressure["A"][0] == pytest.approx(-36.7, abs=0.05)
+    shown = pl.sql("SELECT min(year), min(margin) FROM node_states WHERE margin < 0 AND node = 'A'")
+    assert list(shown.iloc[0]) == pytest.approx([plan.first_failure, -36.7], abs=0.05)
 
 
 @pytest.mark.parametrize("policy", ["optimal", "reactive"])

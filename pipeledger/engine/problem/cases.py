@@ -12,6 +12,7 @@ from pipeledger.network.operation import own_duration
 from pipeledger.scenarios.service_keys import Condition
 
 PEAK_HOUR = "peak hour"
+QUIETEST_HOUR = "quietest hour"
 OWN_RUN = "ordinary run"
 LITRES_PER_M3 = 1000
 # The share of demand that stands for none, since EPANET converges poorly with no flow at all.
@@ -87,6 +88,16 @@ class Case:
 def peak_hour(network: Network) -> Case:
     """The snapshot of highest total demand, under the usual limits."""
     return Case(PEAK_HOUR, PEAK_HOUR, Condition(), network.peak_time)
+
+
+def quietest_hour(network: Network) -> Case | None:
+    """The snapshot of least total demand in which any is drawn, unless demand is constant."""
+    times = network.pattern_times(network.whole_cycle)
+    totals = network.total_demands_at(times)
+    drawn = np.where(totals > 0, totals, np.inf)
+    if np.isclose(drawn.min(), totals.max()) or totals.max() <= 0:
+        return None
+    return Case(QUIETEST_HOUR, QUIETEST_HOUR, Condition(), int(times[drawn.argmin()]))
 
 
 def own_run(network: Network, name: str = OWN_RUN) -> Case:

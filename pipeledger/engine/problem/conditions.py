@@ -1,6 +1,7 @@
 """The study's conditions, spelled out: one that stands for many becomes a case for each."""
 
 import itertools
+import math
 from collections.abc import Iterable, Sequence, Set
 from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeVar
@@ -15,6 +16,7 @@ from pipeledger.engine.problem.cases import (
     drawing_nodes,
     own_run,
     peak_hour,
+    quietest_hour,
 )
 from pipeledger.errors import Faults, listed, suggestion
 from pipeledger.network.levels import bypasses_of
@@ -55,7 +57,7 @@ def cases_of(
     cases = [case for name in families for case in of_family[name]]
 
     if not families:
-        cases = _usual_cases(network)
+        cases = _usual_cases(study, network)
     _check_starts_are_counted(study, cases, faults)
     if study.spec.limits.max_static_pressure is not None:
         name = "no demand" if "static" in families else "static"
@@ -82,12 +84,24 @@ def _starts_in(run: Case, incident: Case, network: Network) -> list[int]:
     return sorted(starts)
 
 
-def _usual_cases(network: Network) -> list[Case]:
+def _usual_cases(study: Study, network: Network) -> list[Case]:
     """A pattern may be too long to run through, and its peak is then checked apart."""
     if not why_no_snapshot_will_do(network):
-        return [peak_hour(network)]
+        # Pressures are highest, and a booster lifts most, when least water is drawn.
+        night = quietest_hour(network) if _limits_high_pressure(study) else None
+        return [peak_hour(network), night] if night else [peak_hour(network)]
     run = own_run(network)
     return [run] if network.peak_time <= run.latest_end else [run, peak_hour(network)]
+
+
+def _limits_high_pressure(study: Study) -> bool:
+    """By the study's own key, a node's row, or the class of a pipe in the catalog."""
+    rows = study.nodes.table.records if study.nodes else ()
+    return (
+        study.spec.limits.max_pressure is not None
+        or any(row["max_pressure"] is not None for row in rows)
+        or any(math.isfinite(item.pressure_class) for item in study.catalog)
+    )
 
 
 def _check_starts_are_counted(study: Study, cases: Sequence[Case], faults: Faults) -> None:

@@ -116,7 +116,7 @@ def _of_dead_heading(state: Snapshot, today: Callable[[], Snapshot]) -> str | No
         return None
     return (
         f"the head is at times above the curve of pump {listed(pumps)}, which is then on and "
-        "delivers nothing. EPANET stops it for free; a real pump needs a control that does."
+        "delivers nothing. EPANET stops it for free: keep it on standby, or give it a control."
     )
 
 

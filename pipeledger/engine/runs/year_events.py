@@ -198,6 +198,9 @@ def _series(snapshot: Snapshot) -> dict[str, Floats]:
     solution = snapshot.solution
     pipework = snapshot.pipework
     least_pressure = snapshot.limits.least_by_node(len(network.node_ids), np.nan)
+    # A junction that only the safeguard holds has a limit to show once it misses it.
+    is_missed = snapshot.low_margins < -TOLERANCE
+    least_pressure[snapshot.limits.low_nodes[is_missed]] = snapshot.limits.low[is_missed]
     diameter_mm, roughness = pipework.narrowest()
     present = ~pipework.absent
     has_parallel = pipework.parallel_mm > 0
