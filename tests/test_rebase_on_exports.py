@@ -46,6 +46,8 @@ def test_ageing_is_not_taken_for_a_lining(village):
     assert_carries_on(plan, rebased)
     assert list(rebased.works[rebased.works.action == "line"].cost) == list(linings.cost)
     assert "replace DN200 in 2031" in pl.why(rebased, "P3").text
+    [finding] = pl.compare(plan, rebased).findings
+    assert finding.endswith(f"from 2033, in other years than {plan.run}. Its works are the same.")
 
 
 def test_a_lining_that_was_due_and_is_not_in_the_model_is_not_paid_for(village):
@@ -155,4 +157,7 @@ def test_equipment_in_an_export_is_no_change(action):
     study, changes = town_needing(action)
     plan = pl.plan(study, set=changes, effort=0)
     year = min(int(plan.works.year.max()) + 1, LAST)
-    assert_carries_on(plan, pl.rebase(plan, export_of(plan, year), year=year))
+    rebased = pl.rebase(plan, export_of(plan, year), year=year)
+    assert_carries_on(plan, rebased)
+    if action == "booster":
+        assert "Its works are the same" in pl.compare(plan, rebased).findings[0]

@@ -167,7 +167,7 @@ def _works_by_pipe(histories: Sequence[History]) -> dict[str, _WorksByRun]:
     """Pipes come in the order of their first work in any run."""
     on_pipe: dict[str, _WorksByRun] = {}
     for i, history in enumerate(histories):
-        for work in history.works:
+        for work in map(WorkRecord.in_true_year, history.works):
             on_pipe.setdefault(work.asset, [[] for _ in histories])[i].append(work)
 
     def first_year(pipe: str) -> int:

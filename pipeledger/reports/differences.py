@@ -10,7 +10,7 @@ from pipeledger.reports.older_rules import rules_warnings
 from pipeledger.reports.words import in_year, money, percent, plural
 from pipeledger.store.events import WorkRecord
 from pipeledger.store.history import History
-from pipeledger.store.terms import Action
+from pipeledger.store.terms import Action, RunKind
 
 _MOST_ASSUMPTIONS_TOLD = 3
 _MOST_ASSETS_NAMED = 3
@@ -49,6 +49,9 @@ def _on_cost(first: History, other: History, assumed: Sequence[tuple[str, str, s
     currency = other.started.currency
     if currency != first.started.currency:
         cost = f"costs {money(total + extra, currency)}, in another currency than {first.name}"
+    elif other.started.start_year != first.started.start_year:
+        since = in_year(other.started.start_year, "from")
+        cost = f"costs {money(total + extra, currency)}{since}, in other years than {first.name}"
     elif abs(extra) <= _SAME_COST_WITHIN * abs(total):
         cost = f"costs the same as {first.name}"
     else:
@@ -77,6 +80,10 @@ def _on_works(first: History, other: History) -> str:
     shifts = {asset: after[asset][0].year - before[asset][0].year for asset in in_both}
     added = [asset for asset in after if asset not in before]
     dropped = [asset for asset in before if asset not in after]
+    if other.started.kind == RunKind.REBASE and other.started.parent == first.name:
+        # Equipment that was built is part of the new model, and no longer a work.
+        changed = {change.asset for change in other.changes}
+        dropped = [asset for asset in dropped if asset in changed]
     resized = [asset for asset in in_both if _choices(before[asset]) != _choices(after[asset])]
     clauses = {
         f"adds works on {_named(added)}": added,
@@ -93,7 +100,7 @@ def _on_works(first: History, other: History) -> str:
 
 def _by_asset(history: History) -> dict[str, list[WorkRecord]]:
     """Each asset's works in order of time. The assets with the dearest come first."""
-    built = [work for work in history.works if work.action != Action.OMIT]
+    built = [work.in_true_year() for work in history.works if work.action != Action.OMIT]
     dearest_first = sorted(built, key=lambda work: -work.cost)
     works: dict[str, list[WorkRecord]] = {work.asset: [] for work in dearest_first}
     for work in sorted(built, key=lambda work: work.year):
@@ -116,7 +123,10 @@ def _years(shifts: Sequence[int]) -> str:
 
 def _on_futures(regret: pd.DataFrame) -> list[str]:
     tried = regret[regret["note"].isna()]
-    if tried.empty:
+    is_untried = regret["note"].notna()
+    failing = tried.loc[tried["feasible"].eq(False), "plan"]
+    # Nothing is known of a plan that fails nowhere, but could not be tried everywhere.
+    if tried.empty or set(regret.loc[is_untried, "plan"]) - set(failing):
         return []
     holds = tried.groupby("plan", sort=False)["feasible"].sum()
     count = regret["future"].nunique()

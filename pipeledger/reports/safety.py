@@ -191,6 +191,8 @@ def _where_it_fails(history: History, assessed: SafetyAssessed, sample: Sample) 
         return [text]
     if sample.reliable_until is not None:
         text += f" It is as reliable as was asked{in_year(sample.reliable_until, 'up to')}."
+    if history.finished and history.finished.stopped == StopReason.TIME_LIMIT:
+        return [f"{text} The search ran out of time, so first allow more with --time-limit."]
     return [f"{text} Allow other works, or ask for fewer years or a lower reliability."]
 
 

@@ -175,7 +175,7 @@ def _works_as_shown(history: History) -> list[dict[str, Any]]:
     }
     return [
         {
-            **dict(work),
+            **dict(work.in_true_year()),
             "old_diameter_mm": old_diameters_mm.get((work.asset, work.year)),
             "shown_setting": setting_in(work.action, work.setting, history.units),
         }

@@ -64,8 +64,8 @@ def change_events(
     A work that was built as planned is no change.
     """
     to_pay = [work for work in works if work.status != WorkStatus.PAST]
-    now = [*map(_in_true_year, carried.past), *map(Bill(problem, works).record, to_pay)]
-    was = list(map(_in_true_year, carried.was))
+    now = [*map(WorkRecord.in_true_year, carried.past), *map(Bill(problem, works).record, to_pay)]
+    was = list(map(WorkRecord.in_true_year, carried.was))
     explainer = WorkExplainer(problem, works)
     for asset in dict.fromkeys(one.asset for one in sorted([*was, *now], key=_year)):
         before = [record for record in was if record.asset == asset]
@@ -104,10 +104,6 @@ def _undone(explainer: WorkExplainer, carried: Carried, name: str) -> Alternativ
 
 def _year(record: WorkRecord) -> int:
     return record.year
-
-
-def _in_true_year(record: WorkRecord) -> WorkRecord:
-    return record.model_copy(update={"year": record.built_year or record.year})
 
 
 def _gist(records: Sequence[WorkRecord], is_dated: bool) -> set[tuple[object, ...]]:

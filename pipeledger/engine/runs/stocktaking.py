@@ -34,9 +34,11 @@ class Stock:
     def add_past(self, work: WorkRecord, standing: Iterable[WorkRecord], year: int) -> None:
         """For a model of that year."""
         self.past.append(work)
+        # Earlier releases did not record the true year of a past work.
+        built_year = work.built_year if work.status == WorkStatus.PAST else min(work.year, year)
         paid_for = {
             "year": year,
-            "built_year": work.built_year or min(work.year, year),
+            "built_year": built_year,
             "status": WorkStatus.PAST.value,
             "cost": 0.0,
             "list_price": None,

@@ -69,6 +69,12 @@ class WorkRecord(Fact):
     status: str | None = None
     built_year: int | None = None
 
+    def in_true_year(self) -> "WorkRecord":
+        """With the year in which it was built as its `year`, if a rebase found it built."""
+        if self.built_year is None:
+            return self
+        return self.model_copy(update={"year": self.built_year})
+
     @model_validator(mode="before")
     @classmethod
     def _pipe_is_its_asset(cls, fields: Any) -> Any:
