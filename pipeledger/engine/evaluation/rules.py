@@ -53,6 +53,7 @@ CORRECTIONS = {
         "a shapefile's deleted records, and a GeoPackage's latest edits, are heeded",
         "a repeated row of a main or a break counts once, and no main is safer for its breaks",
         "years before a log of breaks began do not count as years with no breaks",
+        "where the default pattern is missing, demands stay constant with equipment too",
     ),
 }
 RULES = max(CORRECTIONS)
