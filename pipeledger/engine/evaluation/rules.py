@@ -42,6 +42,7 @@ CORRECTIONS = {
         "an incident with no time comes at its own worst hour",
         "a run sees each change of pattern on time, and ends when the study says",
         "the network's own run, and its peak hour, cover its longest pattern",
+        "a study with no conditions checks its greatest pressures in the quietest hour too",
         "a pump with a generator keeps its speed, and its bypass stays shut",
         "equipment on a pipe is not built while its street is closed",
         "water that a full tank spills earns no credit for its energy",
