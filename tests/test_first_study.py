@@ -169,7 +169,7 @@ def test_the_next_step_can_be_to_exempt_a_node():
     assert options == ["limits.exempt=['HILL']"]
     again = pl.plan(study, effort=0, set=options)
     assert again.feasible
-    assert "only the safeguards hold at HILL" in " ".join(again.checked)
+    assert "no limit holds at HILL" in " ".join(again.checked)
 
 
 def test_leakage_need_not_grow_with_the_town():

@@ -45,7 +45,7 @@ def read_network(name: str, data: bytes, code_page: str = WESTERN) -> Network:
     return network_in(name, data, code_page)
 
 
-def network_in(name: str, data: bytes, code_page: str) -> Network:
+def network_in(name: str, data: bytes, code_page: str = WESTERN) -> Network:
     """Read a file that messages will call `name`, or raise `InputError` with all its faults."""
     inp, translation, project = open_inp(name, data, code_page)
     formula = list(Formula)[round(project.call("getoption", Option.FORMULA))]

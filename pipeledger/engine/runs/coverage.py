@@ -47,7 +47,7 @@ def _exceptions(problem: Problem) -> Iterator[str]:
         yield f"less than {usual} is asked of {names}, as {limits.table} says."
     if assets.exempt.any():
         names = listed(list(compress(network.node_ids, assets.exempt)))
-        yield f"only the safeguards hold at {names}, which the study exempts."
+        yield f"no limit holds at {names}, which the study exempts; the safeguards still do."
     if len(assets.stubs) and any(problem.limits(0, case).on_links for case in problem.cases(0)):
         names = listed([network.link_ids[stub] for stub in assets.stubs])
         yield f"no limit on velocity or head loss holds in the modelling stubs {names}."
