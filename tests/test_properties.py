@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import GROWING, beside, random_study
+from helpers import GROWING, beside, random_study, refusal
 
 import pipeledger as pl
 from pipeledger.api.deciding import problem_of as api_problem
@@ -153,8 +153,14 @@ def test_the_planners_fast_path_agrees_with_the_evaluator(tmp_path, seed):
             assert bool(appraisal.overrun) == bool(evaluation.overrun)
 
 
-# A change to every key, or to a table that holds it. `network` and `horizon.start_year` are
-# refused, and `map`, `sweep` and `results` change no result.
+# A change to every key, or to a table that holds it. Those that are `SETTLED` are refused, and
+# `map`, `sweep` and `results` change no result.
+SETTLED = {
+    "network": "other.inp",
+    "encoding": "cp1250",
+    "horizon.start_year": 2029,
+    "horizon.base_year": 2020,
+}
 CHANGES = {
     "catalog": {"catalog": "other-catalog.csv"},
     "equipment": {"equipment": "equipment.csv", "sites": [{"actions": ["booster"], "at": "all"}]},
@@ -197,14 +203,26 @@ CHANGES = {
     "bursts": {"bursts.default": {"rate_per_km": 2}},
     "tariff": PUMPED | {"tariff.escalation": 0.1, "tariff.demand_charge": 5},
     "layout": {"layout.paths": 2},
+    "horizon.savings": {
+        "horizon.budget": 10_000,
+        "horizon.carry_over": True,
+        "horizon.savings": 9e4,
+    },
 }
 
 
 def test_the_changes_cover_every_key():
     keys = [".".join(key) for key, field in keys_of(Spec) if field.description]
-    covered = (*CHANGES, "pipes.layer", "network", "horizon.start_year", "map", "sweep", "results")
+    covered = (*CHANGES, *SETTLED, "pipes.layer", "map", "sweep", "results")
     covered += ("sites", "stations", "records")  # in test_equipment.py and test_forecast.py
     assert [key for key in keys if not key.startswith(covered)] == []
+
+
+def test_a_branch_may_not_change_what_its_past_rests_on(tmp_path):
+    parent = pl.plan(random_study(tmp_path, 0, study=GROWING), effort=0)
+    (tmp_path / "other.inp").write_bytes((tmp_path / "network.inp").read_bytes())
+    for key, value in SETTLED.items():
+        assert "cannot change this" in refusal(pl.branch, parent, year=2033, set={key: value})
 
 
 @pytest.mark.parametrize(("seed", "key"), list(enumerate(CHANGES)))

@@ -23,6 +23,7 @@ _SETTLED_KEYS = {
     "network": "Make a new plan for another network.",
     "encoding": "Make a new plan, since the IDs would change.",
     "horizon.start_year": "Make a new plan to move the start.",
+    "horizon.base_year": "Make a new plan to count from another year.",
 }
 
 
