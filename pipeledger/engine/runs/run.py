@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from pipeledger.engine.equipping.equipper import decided
 from pipeledger.engine.evaluation.evaluator import Evaluator
-from pipeledger.engine.evaluation.objective import OBJECTIVES
+from pipeledger.engine.evaluation.objective import LEAST_COST, OBJECTIVES
 from pipeledger.engine.evaluation.triggers import Course, Strategy
 from pipeledger.engine.methods.method import Decision, Method, Proposal, SearchSettings, Task
 from pipeledger.engine.optimisation.steps import Step
@@ -172,10 +172,11 @@ def _explained(
 ) -> Generator[Event | Progress, None, tuple[Decision, Evidence | None]]:
     """The decision less its needless works, and the evidence for the rest.
 
-    A run that was cancelled keeps its works as they stood.
+    A run that was cancelled keeps its works as they stood. So does one whose method has another
+    objective than the least cost, by which alone the evidence calls a work needless.
     """
     proposal = decision.proposal
-    if proposal.stopped is StopReason.CANCELLED:
+    if proposal.stopped is StopReason.CANCELLED or decision.task.objective != LEAST_COST.name:
         return decision, None
     began = time.monotonic()
     deadline = pacer.deadline_for_evidence(is_advised=bool(decision.task.problem.recipe.given_up))
