@@ -46,7 +46,7 @@ class TankMargins:
         ran_dry = np.logical_or.reduce(is_dry)
         for tank in np.flatnonzero(ran_dry).tolist():
             failing_step[tank] = is_dry[:, tank].argmax()
-            lowest_step[tank], depth = _deepest_lack(trace, fall[:, tank], is_dry[:, tank])
+            lowest_step[tank], depth = _deepest_lack(trace, tank, fall[:, tank], is_dry[:, tank])
             lowest[tank] -= depth
         above_floor = lowest - limits.floor - _REACHED_WITHIN_M - TOLERANCE + limits.allowance
         return cls(
@@ -58,15 +58,21 @@ class TankMargins:
         )
 
 
-def _deepest_lack(trace: Trace, fall: Floats, is_dry: Bools) -> tuple[int, float]:
+def _deepest_lack(trace: Trace, tank: int, fall: Floats, is_dry: Bools) -> tuple[int, float]:
     """The step that begins a tank's worst dry spell, and how far it would have fallen through it.
 
-    It is taken to go on at the rate at which it ran dry.
+    It is taken to go on at the rate at which it ran dry. An empty tank takes in a little and runs
+    dry again, step after step, so a spell lasts until it has risen by more than it lacked.
     """
     changes = np.diff(is_dry.astype(int), prepend=0, append=0)
     firsts = np.flatnonzero(changes > 0)
     ends = np.minimum(np.flatnonzero(changes < 0), len(is_dry) - 1)
     rates = fall[firsts] / np.maximum(trace.seconds[firsts - 1], 1)
     depths = rates * (trace.times[ends] - trace.times[firsts])
-    worst = int(depths.argmax())
-    return int(firsts[worst]), float(depths[worst])
+    levels = trace.levels[:, tank]
+    spells = [(int(firsts[0]), float(depths[0]))]
+    for wet_from, first, depth in zip(ends, firsts[1:].tolist(), depths[1:].tolist(), strict=False):
+        began, lack = spells[-1]
+        has_recovered = levels[wet_from:first].max() - levels[first] > lack
+        spells.append((first, depth) if has_recovered else (began, lack + depth))
+    return max(spells, key=lambda spell: spell[1])
