@@ -1,7 +1,9 @@
 """Equipment in closed streets, and plans that have more on offer."""
 
 import pytest
+from equipped_towns import PEAK_HOURS, study_of
 from helpers import DATA, QUICK, beside
+from plain_epanet import exported
 
 import pipeledger as pl
 
@@ -37,3 +39,17 @@ def test_more_on_offer_is_no_dearer(seed):
     more = pl.plan(study, scenario="more", effort=0.1, seed=seed)
     assert more.feasible
     assert more.total <= 298_785
+
+
+@pytest.mark.parametrize(("levels", "is_running"), [("4:4.8 1:2", True), ("1:2 4:4.8", False)])
+@pytest.mark.parametrize("status", ["Open", "Closed"])
+def test_levels_by_the_time_of_day_hold_from_the_start_of_a_run(levels, is_running, status):
+    study = study_of("tower", f"[STATUS]\nPUMP {status}\n")
+    changes = {
+        "horizon.years": 1,
+        "tariff": {"energy_price": 0.1, "time_of_day": PEAK_HOURS},
+        "sites": [{"actions": ["set_levels", "add_pump"], "at": "all"}],
+    }
+    rows = f"asset,action,item,setting\nPUMP,set_levels,,{levels}\nPUMP,add_pump,spare pump,"
+    flows = exported(pl.evaluate(study, beside(study, "works.csv", rows), set=changes)).flow
+    assert [flows[pump][0] > 0 for pump in ("PUMP", "PUMP_2")] == [is_running] * 2

@@ -13,6 +13,7 @@ from pipeledger.network.geometry import Geometry, geometry_of
 from pipeledger.network.levels import (
     Hours,
     Levels,
+    first_command,
     level_controls,
     level_rules,
     partner_levels,
@@ -20,7 +21,7 @@ from pipeledger.network.levels import (
 )
 from pipeledger.network.model import Network, NodeKind
 from pipeledger.network.operation import usual_flows
-from pipeledger.network.patch_operation import rule_actions
+from pipeledger.network.patch_operation import command_text, rule_actions
 
 # A new tank is this many times as wide as it is deep, and starts half full.
 _WIDTH_OVER_DEPTH = 3.0
@@ -214,6 +215,17 @@ class Fitter:
         for lines in level_rules(network, links, switch, by_period, hours):
             for tokens in (["RULE", editor.new_id(link, "levels")], *lines):
                 editor.add("RULES", tokens)
+        # Controls act from the start, but rules only after their first time step.
+        command = first_command(network, switch, by_period, hours)
+        if command is not None:
+            self._start_as(links, command)
+
+    def _start_as(self, links: Sequence[str], command: float) -> None:
+        for line, tokens in self._editor.rows("STATUS"):
+            if tokens[:-1] == [links[0]]:
+                self._editor.comment_out(line)
+        for link in links:
+            self._editor.add("STATUS", [link, command_text(command)])
 
     # Valves and mains
 

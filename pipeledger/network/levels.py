@@ -154,6 +154,18 @@ def level_rules(
             yield [["IF", "TANK", tank, "LEVEL", relation, level], *when, *actions]
 
 
+def first_command(
+    network: Network, switch: Switch, by_period: Sequence[Levels], hours: Sequence[Hours]
+) -> float | None:
+    """What the levels call for as the file's run starts, unless the tank is between them."""
+    now = (one for one in hours if not one.first_day and one.start <= network.clock_start < one.end)
+    levels = by_period[min(next((one.period for one in now), 0), len(by_period) - 1)]
+    level = network.tank_levels.first[network.tanks.tolist().index(switch.tank)]
+    if min(levels) <= level <= max(levels):
+        return None
+    return switch.command if (level < levels.on) == switch.fills else CLOSED
+
+
 def _on_and_off(network: Network, switch: Switch, levels: Levels) -> list[tuple[float, str, str]]:
     relations = ("BELOW", "ABOVE") if switch.fills else ("ABOVE", "BELOW")
     texts = [format_number(level / network.units.length) for level in levels]

@@ -43,6 +43,7 @@ CORRECTIONS = {
         "a run sees each change of pattern on time, and ends when the study says",
         "the network's own run, and its peak hour, cover its longest pattern",
         "a study with no conditions checks its greatest pressures in the quietest hour too",
+        "a link with levels by the time of day starts a run as those levels call for",
         "a pump with a generator keeps its speed, and its bypass stays shut",
         "equipment on a pipe is not built while its street is closed",
         "water that a full tank spills earns no credit for its energy",
