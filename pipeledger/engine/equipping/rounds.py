@@ -84,7 +84,7 @@ def _promising(standings: Standings, clock: Clock) -> Findings[list[Scheme]]:
 
     additions = changes.additions(market, base, standings.budget.sites)
     additions.append(changes.every_generator(market, base.scheme))
-    policies = [change for way in standings.worker.switching.policies() for change in way]
+    policies = standings.worker.switching.changes_of_policy()
     listed = [*changes.revisions(market, base), *additions, *policies]
     screened = yield from standings.screened(base, listed, clock)
 

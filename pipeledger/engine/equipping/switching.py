@@ -27,6 +27,7 @@ _KEPT_UP_SHARES = (0.8,)  # and at which it is kept at all hours
 _STEP_SHARES = (0.05, 0.15, 0.3, 1.0)
 _CHANCE_OF_WHOLE_TANK = 0.35
 _CHANCE_OF_ONE_END = 0.35
+_CHANCE_OF_WAY_THAT_PAYS = 0.8
 _MULTIPLES_OF_LACK = (1.2, 3.0, 8.0)
 _DECIMALS = 2
 
@@ -68,29 +69,52 @@ class Switching:
 
     def policies(self) -> list[list[Change]]:
         """For each of a few whole ways of running a tank, the change that it makes at each tank."""
+        tanks = self._by_tank.values()
+        ways = self._ways()
+        return [[self._policy(links, *way, _STAGGER) for links in tanks] for way in ways if tanks]
+
+    def changes_of_policy(self) -> list[Change]:
+        """Each of those at each tank alone; and the same with its pumps starting together.
+
+        One pump alone may meet too little head, and run off its curve.
+        """
+        shared = [links for links in self._by_tank.values() if len(links) > 1]
+        together = [self._policy(links, *way, 0.0) for way in self._ways() for links in shared]
+        return [*(change for way in self.policies() for change in way), *together]
+
+    def _ways(self) -> list[tuple[list[float], float]]:
+        """How full a tank is kept in each group of periods, and the band that it rises by."""
         fullness = [[share] * len(self._groups) for share in _KEPT_UP_SHARES]
         if len(self._groups) > 1:
             for low in _LOW_WATER_SHARES:
                 fullness.append([1 - (1 - low) * group.dearness for group in self._groups])
-        tanks = self._by_tank.values()
         ways = [(shares, _FIRST_BAND) for shares in fullness]
         if self._market.problem.spec.limits.max_starts is not None:
             # A pump starts less often the further its tank falls between starts.
             ways += [
                 ([low] * len(self._groups), 1 - _UNDER_BRIM - low) for low in _LOW_WATER_SHARES
             ]
-        return [[self._policy(links, *way) for links in tanks] for way in ways if tanks]
+        return ways
 
     def nudge(self, equipment: Sequence[Work], rng: np.random.Generator) -> Change:
         """Move the levels of one link, or of all that its tank switches, in some periods."""
         link = self._links[rng.integers(len(self._links))]
         links = self._by_tank[link.switch.tank] if rng.random() < _CHANCE_OF_WHOLE_TANK else [link]
         group = self._groups[rng.integers(len(self._groups))]
-        step = rng.choice(_STEP_SHARES) * rng.choice((-1, 1)) * rng.uniform(0.5, 1.5) * link.depth
+        is_down = rng.random() < self._chance_of_lowering(group)
+        step = (
+            rng.choice(_STEP_SHARES) * rng.uniform(0.5, 1.5) * link.depth * (-1 if is_down else 1)
+        )
         steps = [step, step]
         if rng.random() < _CHANCE_OF_ONE_END:
             steps[rng.integers(2)] = 0.0
         return self._moved(equipment, links, group.periods, *steps)
+
+    def _chance_of_lowering(self, group: "_Group") -> float:
+        """A tank pays to be let fall while energy is dear, and to be filled before that."""
+        if len(self._groups) == 1:
+            return 0.5
+        return _CHANCE_OF_WAY_THAT_PAYS if group.dearness else 1 - _CHANCE_OF_WAY_THAT_PAYS
 
     def raised(self, equipment: Sequence[Work], lack: Lack) -> Iterator[Change]:
         """Ever higher levels for a tank's links: in the period of its lack, and at all hours."""
@@ -121,16 +145,19 @@ class Switching:
             works.append(self._market.work(link.offer, None, levels_text(by_period)))
         return Change(add=tuple(works))
 
-    def _policy(self, links: Sequence[_Link], fullness: Sequence[float], band: float) -> Change:
+    def _policy(
+        self, links: Sequence[_Link], fullness: Sequence[float], band: float, stagger: float
+    ) -> Change:
         """The tank is kept above a share of its depth in each group of periods.
 
-        A pump stops once the tank has risen by the share `band`.
+        A pump stops once the tank has risen by the share `band`. Each starts the share `stagger`
+        below the one before.
         """
         works = []
         for rank, link in enumerate(link for link in links if link.switch.fills):
             by_period = [link.switch.levels] * self._period_count
             for group, share in zip(self._groups, fullness, strict=True):
-                on = min(share, 1 - _UNDER_BRIM - band) - rank * _STAGGER
+                on = min(share, 1 - _UNDER_BRIM - band) - rank * stagger
                 on = link.lowest + on * link.depth
                 for period in group.periods:
                     by_period[period] = _within_tank(link, on, on + band * link.depth)

@@ -71,7 +71,7 @@ class Tuner:
         standings = self._standings
         base = standings.solved_best()
         additions = changes.additions(standings.market, base, standings.budget.sites)
-        policies = [change for way in standings.worker.switching.policies() for change in way]
+        policies = standings.worker.switching.changes_of_policy()
         listed = [*changes.revisions(standings.market, base), *policies, *additions]
         screened = yield from standings.screened(base, listed, clock)
         merits = {change: judged.merit(standings.price) for change, judged in screened.items()}
