@@ -1,6 +1,5 @@
 """What the search must reach: the limits themselves, small optima, looped towns, and its time."""
 
-import time
 
 import numpy as np
 import pytest
@@ -136,7 +135,8 @@ def test_the_cutoff_moves_once_the_evidence_is_timed(monkeypatch):
     works = [evaluator.options.work(pipe, 5, 0) for pipe in range(8)]
     result_of(pacer.paced((item for item in [Progress("Searching")]), lambda: works))
     assert clock.end > limit.deadline - 1000
-    assert half.end < time.monotonic() + 1751
+    assert half.remaining == pytest.approx(clock.remaining / 2, abs=1)
+    assert pacer.task.until(half).time_limit.clock().end == half.end
 
 
 def test_layouts_next_to_a_known_one_keep_the_paths_and_differ_by_two_pipes_at_most():

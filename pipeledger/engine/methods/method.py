@@ -46,7 +46,8 @@ class Task:
 
     def until(self, clock: Clock) -> "Task":
         """The same task, to be done by a sooner deadline."""
-        return replace(self, time_limit=replace(self.time_limit, deadline=clock.deadline))
+        limit = replace(self.time_limit, deadline=clock.deadline, cutoff=clock.cutoff)
+        return replace(self, time_limit=limit)
 
 
 @dataclass(frozen=True)

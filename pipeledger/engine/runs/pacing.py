@@ -59,6 +59,7 @@ class Pacer:
 
     def __init__(self, task: Task, evaluator: Evaluator, futures: int = 1) -> None:
         self.task = task
+        self._cutoff = Cutoff()
         self._timings_due: list[float] = []
         self._seconds_to_check = 0.0
         limit = task.time_limit
@@ -73,7 +74,7 @@ class Pacer:
         for_next_best = min(guess.next_best, _MOST_FOR_NEXT_BEST * self._seconds_left)
         self._seconds_to_check = guess.check
         self._seconds_besides = guess.check + for_next_best
-        self.task = replace(task, time_limit=replace(limit, cutoff=Cutoff()))
+        self.task = replace(task, time_limit=replace(limit, cutoff=self._cutoff))
         self._set_aside(min(guess.evidence, _MOST_GUESSED * self._seconds_left))
         # A plan for several futures is made by many searches, each of which has its share.
         if futures == 1:
@@ -106,12 +107,12 @@ class Pacer:
         limit = self.task.time_limit
         needed = self._seconds_besides + seconds_to_explain
         seconds = min(needed, _MOST_SET_ASIDE * self._seconds_left)
-        limit.cutoff.moment = limit.deadline - _SECONDS_TO_SEAL - seconds
+        self._cutoff.moment = limit.deadline - _SECONDS_TO_SEAL - seconds
 
     def _is_timing_due(self) -> bool:
         if not self._timings_due:
             return False
-        to_search = self.task.time_limit.cutoff.moment - self._began
+        to_search = self._cutoff.moment - self._began
         return self._timings_due[0] * to_search < time.monotonic() - self._began < to_search
 
     def _guessed_seconds(self, evaluator: Evaluator, futures: int) -> _Guess:

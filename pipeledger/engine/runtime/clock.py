@@ -31,6 +31,19 @@ class Cutoff:
     moment: float = math.inf
 
 
+@dataclass(frozen=True)
+class _StageCutoff:
+    """A stage's own cutoff, which moves with the run's: `scale` times that, plus `offset`."""
+
+    whole: "Cutoff | _StageCutoff"
+    scale: float
+    offset: float
+
+    @property
+    def moment(self) -> float:
+        return self.scale * self.whole.moment + self.offset
+
+
 @dataclass
 class Clock:
     """A deadline and a way to cancel. A search looks at it between steps, and keeps its best.
@@ -44,7 +57,7 @@ class Clock:
     cancelled: Callable[[], bool] = _never
     reasons: set[StopReason] = field(default_factory=set)
     allowed: float = 0.0
-    cutoff: Cutoff = field(default_factory=Cutoff)
+    cutoff: Cutoff | _StageCutoff = field(default_factory=Cutoff)
 
     @classmethod
     def of(cls, seconds: float | None, cancelled: Callable[[], bool] = _never) -> "Clock":
@@ -81,7 +94,7 @@ class Clock:
 
     def sooner(self, seconds: float) -> "Clock":
         """A clock that leaves some time for what must follow."""
-        return replace(self, deadline=self.end - seconds)
+        return self._scaled(1.0, -seconds)
 
     def sparing(self, share: float) -> "Clock":
         """A clock that leaves so much of the whole time limit."""
@@ -93,10 +106,17 @@ class Clock:
         return replace(self, deadline=self.end + overtime, cutoff=Cutoff())
 
     def share(self, fraction: float) -> "Clock":
-        """A clock that runs out after a fraction of the time that is left."""
+        """A clock that runs out after a fraction of the time that is left, as the cutoff moves."""
         if math.isinf(self.end) or fraction == 1:
             return self
-        return self.sooner((1 - fraction) * self.remaining)
+        now = min(time.monotonic(), self.end)
+        if not fraction:
+            return replace(self, deadline=now)
+        return self._scaled(fraction, (1 - fraction) * now)
+
+    def _scaled(self, scale: float, offset: float) -> "Clock":
+        cutoff = _StageCutoff(self.cutoff, scale, offset)
+        return replace(self, deadline=scale * self.deadline + offset, cutoff=cutoff)
 
 
 @dataclass(frozen=True)
@@ -109,7 +129,7 @@ class TimeLimit:
     deadline: float = math.inf
     seconds: float | None = None
     cancelled: Callable[[], bool] = _never
-    cutoff: Cutoff = field(default_factory=Cutoff)
+    cutoff: Cutoff | _StageCutoff = field(default_factory=Cutoff)
     may_overrun: bool = True
 
     @classmethod
