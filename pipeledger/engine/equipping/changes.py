@@ -11,6 +11,7 @@ from pipeledger.engine.equipping.scheme import Change, Scheme
 from pipeledger.engine.equipping.siting import Siting
 from pipeledger.engine.problem.equipment_table import SET_IN_METRES, pinned_choices, setting_text
 from pipeledger.engine.problem.fitted import fitting_of
+from pipeledger.engine.problem.options import KEPT
 from pipeledger.engine.problem.sites import Offer
 from pipeledger.engine.problem.works import Work
 from pipeledger.scenarios.schema import HeadRange
@@ -47,12 +48,11 @@ def every_generator(market: Market, scheme: Scheme) -> Change:
 
 
 def revisions(market: Market, solved: Solved) -> list[Change]:
-    """Each work but of levels taken out, or exchanged for another at its site."""
+    """Each work taken out, or exchanged for another at its site."""
     duties = Duties(solved)
     changes = []
     for work in dict.fromkeys(solved.scheme.equipment):
-        if work.action != Action.SET_LEVELS:
-            changes.append(Change(remove=(work,)))
+        changes.append(Change(remove=(work,)))
         offer = market.offer_of(work)
         if offer is None or not offer.items:
             continue
@@ -71,6 +71,16 @@ def revisions(market: Market, solved: Solved) -> list[Change]:
                 others += _works_of(market, rival, duties)
         changes += [Change(remove=(work,), add=(other,)) for other in others if other != work]
     return changes
+
+
+def removals(market: Market, scheme: Scheme) -> list[Change]:
+    """Each work taken out, on equipment and on the pipes that may be kept as they are."""
+    may_be_kept = market.bench.space.allowed[:, KEPT]
+    renewed = np.flatnonzero(may_be_kept & (np.array(scheme.choice, dtype=int) != KEPT))
+    return [
+        *(Change(remove=(work,)) for work in dict.fromkeys(scheme.equipment)),
+        *(Change(pipes=((decision, KEPT),)) for decision in renewed.tolist()),
+    ]
 
 
 def pinned(market: Market, solved: Solved) -> Iterator[list[Change]]:

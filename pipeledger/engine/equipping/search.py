@@ -121,7 +121,8 @@ def _settled(standings: Standings, tuner: Tuner, clock: Clock) -> Findings[Judge
         standings.best = checked.judged
         standings.set_price(share)
         if not checked.judged.shortfall:
-            return checked.judged
+            yield from tuner.prune(clock)
+            return standings.best
         holding = standings.holding
         if holding and holding.scheme == checked.scheme:
             standings.holding = None  # it fails in some other year

@@ -47,7 +47,7 @@ class Tuner:
         return standings.budget.tuning_trials(count + bool(standings.best.energy))
 
     def tune(self, clock: Clock) -> Findings[None]:
-        """In stages, of which the first few begin by screening the equipment again."""
+        """In stages. The first few begin with a screening, as does any whose scheme still fails."""
         standings = self._standings
         has_levels = bool(standings.worker.switching.setting_count)
         shares = _PRICE_SHARES if has_levels else _PRICE_SHARES[-1:]
@@ -55,8 +55,9 @@ class Tuner:
         for stage, share in enumerate(shares if trials else ()):
             standings.set_price(share)
             stage_clock = clock.share(1 / (len(shares) - stage))
-            if stage < _STAGES_THAT_SCREEN:
-                yield from self._screen(stage_clock.share(_TIME_TO_SCREEN))
+            is_early = stage < _STAGES_THAT_SCREEN
+            if is_early or standings.best.shortfall:
+                yield from self._screen(stage_clock.share(_TIME_TO_SCREEN), is_early)
             attempts = max(math.ceil(trials / _TRIALS_PER_ATTEMPT), _UNDER_WAY)
             yield from self._attempt(attempts, math.ceil(trials / attempts), stage_clock)
 
@@ -66,13 +67,30 @@ class Tuner:
             if self._standings.best.shortfall:
                 yield from self._attempt(_UNDER_WAY, _TRIALS_TO_MEND, clock)
 
-    def _screen(self, clock: Clock) -> Findings[None]:
-        """Suggest the changes that gain as they are, and shortlist the additions that are near."""
+    def prune(self, clock: Clock) -> Findings[None]:
+        """Take out each work that the tuning has left needless, if the scheme then still holds."""
+        standings = self._standings
+        best = standings.best
+        if not self.trials or best.shortfall or clock.expired:
+            return
+        removals = tuple(changes.removals(standings.market, best.scheme))
+        attempt = Tune(best.scheme, self._watch(), standings.price, removals, 0, (), (0, 0))
+        [pruned] = standings.worker(attempt, clock).found
+        checked = pruned and standings.bench.checked(pruned.scheme, standings.bench.years)
+        if checked and not checked.judged.shortfall:
+            yield from standings.offer(checked.judged)
+
+    def _screen(self, clock: Clock, is_early: bool) -> Findings[None]:
+        """Suggest the changes that gain as they are, and shortlist the additions that are near.
+
+        A late screening is for what was given up while a missed metre was cheap.
+        """
         standings = self._standings
         base = standings.solved_best()
         additions = changes.additions(standings.market, base, standings.budget.sites)
+        revisions = changes.revisions(standings.market, base)
         policies = standings.worker.switching.changes_of_policy()
-        listed = [*changes.revisions(standings.market, base), *policies, *additions]
+        listed = [*revisions, *policies, *additions] if is_early else [*additions, *revisions]
         screened = yield from standings.screened(base, listed, clock)
         merits = {change: judged.merit(standings.price) for change, judged in screened.items()}
         ranked = sorted(merits, key=merits.__getitem__)
