@@ -9,6 +9,7 @@ import pipeledger as pl
 from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.least_head import least_head_over_time
 from pipeledger.engine.optimisation.run_estimates import RunEstimator
+from pipeledger.engine.runs.coverage import _shortened_run
 from pipeledger.network import toolkit
 
 # A pump fills a tank through a long main, and the tank feeds the town.
@@ -113,6 +114,17 @@ def test_a_reserve_and_recovery_each_bring_the_work_forward(town):
     recovering, run = year_of_work(tanks_recover=True)
     assert recovering < usual
     assert run.depth["T"][-1] >= run.depth["T"][0] - 0.001
+
+
+def test_the_run_beside_snapshots_is_no_longer_than_can_be_afforded(town, monkeypatch):
+    rewire(town, "[TIMES]", f"[PATTERNS]\nday {'1 ' * 30}\n[TIMES]")
+    problem = problem_of(town, conditions=[{"name": "peak"}])
+    assert problem.own_run.seconds > max(problem.network.duration, 86_400)
+    assert _shortened_run(problem) is None
+    monkeypatch.setattr("pipeledger.engine.runtime.run_effort._ALLOWANCES_PER_CROSS_CHECK", 0)
+    assert _shortened_run(problem).seconds == max(problem.network.duration, 86_400)
+    blind = pl.plan(town, set={"conditions": [{"name": "peak"}]}, **QUICK)
+    assert "its own run disagrees: tank T runs dry" in blind.warnings[0]
 
 
 def test_snapshots_alone_are_warned_of_and_an_extended_period_steers(town):

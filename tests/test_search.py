@@ -1,6 +1,5 @@
 """What the search must reach: the limits themselves, small optima, looped towns, and its time."""
 
-
 import numpy as np
 import pytest
 from helpers import QUICK, case, problem_of, random_study, space_of

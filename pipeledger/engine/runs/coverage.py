@@ -1,16 +1,21 @@
 """What a verdict covers, in words, and a warning where snapshots alone would mislead."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import compress
 from typing import NamedTuple
 
+from pipeledger.engine.evaluation.energy import prices_own_pumps
 from pipeledger.engine.evaluation.evaluator import YearEvaluation
 from pipeledger.engine.evaluation.margins import worst_failures
+from pipeledger.engine.evaluation.run_state import RunState
 from pipeledger.engine.problem.cases import Case
 from pipeledger.engine.problem.problem import Problem
+from pipeledger.engine.runtime.run_effort import steps_to_cross_check
 from pipeledger.errors import listed
 from pipeledger.measures import UnitSystem
-from pipeledger.network.operation import source_tanks, why_no_snapshot_will_do
+from pipeledger.network.controls import DAY
+from pipeledger.network.operation import own_duration, source_tanks, why_no_snapshot_will_do
 from pipeledger.scenarios.quantities import SECONDS_PER_HOUR, clock, moment
 from pipeledger.store.events import Failure
 from pipeledger.store.terms import Limit
@@ -116,6 +121,7 @@ class SnapshotCheck:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._reason = None if problem.has_runs else why_no_snapshot_will_do(problem.network)
+        self._shortened = _shortened_run(problem)
         self._run_has_failed = False
         self._run_has_held = False
 
@@ -129,7 +135,7 @@ class SnapshotCheck:
         snapshot_fails = any(failure.condition in plain for failure in failures)
         if snapshot_fails and self._run_has_held:
             return None
-        run = year.network.ordinary_run
+        run = self._run_of(year)
         run_failures = worst_failures(run.margins_by_limit(), problem.start_year + year.t)
         if bool(run_failures) == snapshot_fails:
             return None
@@ -139,6 +145,8 @@ class SnapshotCheck:
         else:
             self._run_has_held = True
             finding = "it meets every limit"
+            if run.case is self._shortened:
+                finding += f" for its first {run.trace.times[-1] / SECONDS_PER_HOUR:g} h"
         return Disagreement(
             run_fails=bool(run_failures),
             warning=(
@@ -147,6 +155,22 @@ class SnapshotCheck:
                 "`hours`."
             ),
         )
+
+    def _run_of(self, year: YearEvaluation) -> RunState:
+        network = year.network
+        if self._shortened is None or prices_own_pumps(network.problem, year.t):
+            return network.ordinary_run
+        head = network.snapshots[0].source_head
+        return network.hydraulics.run(network.pipework, year.t, self._shortened, head)
+
+
+def _shortened_run(problem: Problem) -> Case | None:
+    """A city's month of patterns is too slow to run for a warning. The file's duration is kept."""
+    network = problem.network
+    steps = steps_to_cross_check(len(network.link_ids), len(network.tanks), problem.years + 1)
+    days = max(int(steps * network.hydraulic_step // DAY), 1)
+    seconds = max(days * DAY, network.duration)
+    return replace(problem.own_run, seconds=seconds) if seconds < own_duration(network) else None
 
 
 def _is_plain(case: Case) -> bool:

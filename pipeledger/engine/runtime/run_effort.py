@@ -43,10 +43,21 @@ _ALLOWANCES_PER_SEARCH = 60
 _DECISIONS_PER_ROUND = 5
 _ATTEMPTS_PER_DECISION = 2
 
+# A run that is only set beside a study's snapshots may cost so many allowances: a year, and in all.
+_ALLOWANCES_PER_CROSS_CHECK = 0.25
+_ALLOWANCES_TO_CROSS_CHECK = 2
+
 
 def solves_in_run(steps: float, tank_count: int) -> float:
     """For a run that has so many steps before any control acts."""
     return max(steps * (1 + _STEPS_PER_TANK * tank_count) * _SOLVES_PER_STEP, 1.0)
+
+
+def steps_to_cross_check(link_count: int, tank_count: int, year_count: int) -> float:
+    """How long a run can be afforded in each year, where it gives only a warning."""
+    allowances = min(_ALLOWANCES_PER_CROSS_CHECK, _ALLOWANCES_TO_CROSS_CHECK / year_count)
+    per_step = (1 + _STEPS_PER_TANK * tank_count) * _SOLVES_PER_STEP * link_count
+    return allowances * ALLOWANCE / per_step
 
 
 def solve_weight(solve_cost: float, link_count: int) -> float:
