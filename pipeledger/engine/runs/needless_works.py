@@ -4,6 +4,7 @@ A search may end, or be stopped, with a work without which nothing more fails an
 lower. So the evidence is gathered before the verdict, and again after any drop.
 """
 
+import time
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -17,7 +18,7 @@ from pipeledger.engine.problem.fitted import fitting_of
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runs.evidence import Subject, WorkExplainer
-from pipeledger.engine.runs.gathering import evidence_events
+from pipeledger.engine.runs.gathering import Gatherer
 from pipeledger.engine.runtime.clock import Progress
 from pipeledger.store.events import Alternative, WorkExplained
 from pipeledger.store.terms import Action, StepKind
@@ -40,13 +41,15 @@ def without_needless_works(
     The `deadline` only hurries the evidence. No drop is left out for it.
     """
     explainer = WorkExplainer(problem, works)
-    while True:
-        evidence = yield from _gathered(explainer, deadline)
-        needless = _needless_in(explainer, evidence, kept)
-        left = yield from _after_safe_drops(explainer, needless)
-        if left is explainer:
-            break
-        explainer = left
+    gatherer = Gatherer(explainer)
+    with gatherer.kept_open():
+        while True:
+            evidence = yield from _gathered(gatherer, explainer, deadline)
+            needless = _needless_in(explainer, evidence, kept)
+            left = yield from _after_safe_drops(explainer, needless)
+            if left is explainer:
+                break
+            explainer = left
     # These seemed needless to a lean check, and a thorough one has shown what fails without them.
     for subject in needless:
         without = explainer.thoroughly_without(subject)
@@ -71,9 +74,12 @@ def dropping_step(problem: Problem, works: Sequence[Work], energy_before: float)
     return replace(step, energy=energy, head=state.source_head, lift=lift_of(problem, state))
 
 
-def _gathered(explainer: WorkExplainer, deadline: float) -> Generator[Progress, None, _Evidence]:
+def _gathered(
+    gatherer: Gatherer, explainer: WorkExplainer, deadline: float
+) -> Generator[Progress, None, _Evidence]:
+    """In half of the time that is left, since it may have to be gathered again."""
     events = []
-    for item in evidence_events(explainer.problem, explainer.works, deadline):
+    for item in gatherer.events(explainer, (time.monotonic() + deadline) / 2):
         if isinstance(item, Progress):
             yield item
         elif isinstance(item, WorkExplained):

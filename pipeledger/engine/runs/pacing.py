@@ -17,6 +17,7 @@ from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.methods.method import Task
 from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.steps import Result, Steps
+from pipeledger.engine.problem.work_kinds import is_renewal
 from pipeledger.engine.problem.works import Work, on_pipes
 from pipeledger.engine.runs.evidence import Batch, WorkExplainer
 from pipeledger.engine.runtime.clock import Clock, Cutoff, Progress, TimeLimit
@@ -37,6 +38,10 @@ _WORTH_TIMING = 0.02
 _TIME_TO_TIME = 0.025
 _TIMED_WHEN_SPENT = (0.5, 0.85)  # shares of the time for searching
 _MOST_SUBJECTS_TIMED = 40
+# A search that is stopped with so many renewals has nearly always left some that are needless.
+# Dropping those and gathering the evidence again takes this multiple of gathering it once.
+_RENEWALS_WITH_SOME_NEEDLESS = 100
+_TIME_TO_DROP_AND_GATHER_AGAIN = 0.8
 # Beside the plan's own years: today's network, and the first and last year with no works.
 _YEARS_CHECKED_BESIDES = 3
 _SOLVES_PER_YEAR = 2  # for the evidence, and as much again for recording the year
@@ -153,7 +158,10 @@ class Pacer:
                 break
         to_explain = len(subjects) * float(np.mean(timings))
         for_years = _SOLVES_PER_YEAR * (problem.years + 1) * per_year
-        return 2 * to_set_up + self._on_all_cores(for_years + to_explain)
+        to_gather = 2 * to_set_up + self._on_all_cores(for_years + to_explain)
+        renewals = sum(map(is_renewal, on_pipes(works)))
+        chance_of_drops = min(renewals / _RENEWALS_WITH_SOME_NEEDLESS, 1.0)
+        return to_gather * (1 + chance_of_drops * _TIME_TO_DROP_AND_GATHER_AGAIN)
 
 
 def overrun_of(limit: TimeLimit, concluding_since: float) -> list[str]:
