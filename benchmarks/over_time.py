@@ -1,6 +1,7 @@
 """Planning on runs over time: the cost of a run, the published cases, a city, and a rival."""
 
 import os
+from itertools import compress
 
 os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
@@ -99,8 +100,11 @@ def plans(cases: Path) -> None:
         row(name, reactive, outcome(pipeledger.plan, cases / name, time_limit=SECONDS))
 
 
-def holds_in_epanet(inp: Path, exempt: set[str]) -> bool:
-    """Whether EPANET, given only a file in US units, keeps every pressure and no tank runs dry."""
+def run_in_epanet(inp: Path, exempt: set[str]) -> tuple[bool, set[str]]:
+    """By EPANET, given only a file in US units.
+
+    Whether it keeps every pressure and no tank runs dry; and the nodes that fall below 0 m.
+    """
     project = Project(inp.read_text())
     elevation = project.nodes(Node.ELEVATION)
     nodes = range(1, len(elevation) + 1)
@@ -110,16 +114,23 @@ def holds_in_epanet(inp: Path, exempt: set[str]) -> bool:
     lowest = project.nodes(Node.MIN_LEVEL) * FOOT
     project.call("openH")
     project.call("initH", FRESH_FLOWS)
+    holds = True
+    has_suction = np.zeros(len(elevation), dtype=bool)
     while True:
-        if project.run():
-            return False
+        holds &= not project.run()
         metres = (project.nodes(Node.HEAD) - elevation) * FOOT
         draws = np.array(epanet.EN_getnodevalues(project.handle, EPANET_DEMAND)[1]) > 0
         is_dry = (kinds == NodeKind.TANK) & (metres - lowest < TOLERANCE_M)
-        if is_dry.any() or (metres[is_checked & draws] < CITY_PRESSURE_M - TOLERANCE_M).any():
-            return False
+        is_low = is_checked & draws & (metres < CITY_PRESSURE_M - TOLERANCE_M)
+        holds &= not (is_dry | is_low).any()
+        has_suction |= (kinds == NodeKind.JUNCTION) & (metres < -TOLERANCE_M)
         if not project.next_step():
-            return True
+            return holds, {project.call("getnodeid", node) for node in compress(nodes, has_suction)}
+
+
+def _exported(ledger: Path, year: int) -> Path:
+    inp = ledger.with_name(f"{year}.inp")
+    return inp if inp.exists() else pipeledger.export("city", inp, year=year, ledger=ledger).path
 
 
 def city(cases: Path) -> None:
@@ -133,10 +144,10 @@ def city(cases: Path) -> None:
         plan = measured("plan", study, "--ledger", ledger, "--name", "city")
         years = plan.result["years"]
         agreeing = 0
+        _, suction_today = run_in_epanet(_exported(ledger, years[0]["year"]), exempt)
         for year in years:
-            inp = folder / f"{year['year']}.inp"
-            pipeledger.export("city", inp, year=year["year"], ledger=ledger)
-            agreeing += holds_in_epanet(inp, exempt) == year["feasible"]
+            holds, suction = run_in_epanet(_exported(ledger, year["year"]), exempt)
+            agreeing += (holds and suction <= suction_today) == year["feasible"]
     holding = sum(year["feasible"] for year in years)
     counts = (f"{holding} of {len(years)}", f"in {agreeing}")
     row(
