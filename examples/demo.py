@@ -7,8 +7,8 @@ import sys
 from pathlib import Path
 
 import pipeledger
-from pipeledger.reports.gist import Gist
-from pipeledger.reports.terminal import Terminal
+from pipeledger.reports.answers.terminal import Terminal
+from pipeledger.reports.wording.gist import Gist
 
 QUICK = 0  # the least effort: a first design, timed and trimmed
 

@@ -135,8 +135,8 @@ def _print(answer: Any, as_json: bool, columns: list[str] | None) -> None:
     if answer is None:
         return
     # These load pandas, which `--help` must not wait for.
-    from pipeledger.reports.frames import plain
-    from pipeledger.reports.terminal import Terminal
+    from pipeledger.reports.answers.terminal import Terminal
+    from pipeledger.reports.tables.frames import plain
 
     if as_json:
         print(json.dumps(plain(answer)))

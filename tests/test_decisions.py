@@ -10,7 +10,7 @@ from helpers import ROOT, beside, cli, refusal
 from serving import ended, start, upload
 
 import pipeledger as pl
-from pipeledger.reports.operation import _drawn_curve
+from pipeledger.reports.answers.operation import _drawn_curve
 from pipeledger.service.server import create_app
 
 OWN_WORKS = "year,pipe,action,item\n"

@@ -8,7 +8,7 @@ from plain_epanet import exported, plain_run
 
 import pipeledger as pl
 from pipeledger.network.read import read_network
-from pipeledger.reports import model_export
+from pipeledger.reports.exports import inp_file
 
 FAULTS = DATA / "faults"
 CLEAN = (INPUTS / "clean.inp").read_text()
@@ -147,9 +147,9 @@ def test_epanet_opens_other_exports_of_that_kind(old, new):
 
 def test_an_export_that_misses_the_record_says_so(monkeypatch):
     result = evaluated("export-refused")
-    patched_inp = model_export.patched_inp
+    patched_inp = inp_file.patched_inp
     monkeypatch.setattr(
-        model_export, "patched_inp", lambda *a: patched_inp(*a).replace(b"J7  48", b"J7  48 9 ;")
+        inp_file, "patched_inp", lambda *a: patched_inp(*a).replace(b"J7  48", b"J7  48 9 ;")
     )
     assert "NOT give the recorded pressures: J7" in pl.export(result, "out.inp").notices[0]
     assert Path("out.inp").read_text().startswith("; Solved again, this file does NOT")

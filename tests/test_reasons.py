@@ -10,7 +10,7 @@ import pytest
 from helpers import GROWING, case, random_study
 
 import pipeledger as pl
-from pipeledger.reports.drivers import _explained
+from pipeledger.reports.tables.drivers import _explained
 
 SHORT = {"horizon.years": 12}
 
@@ -25,7 +25,7 @@ def test_the_cost_to_put_right_is_the_same_on_a_slow_machine(village, plan, monk
     estate = pl.plan(village, set=SHORT, scenario="new-estate", effort=0)
     regret = pl.compare(plan, estate).regret
     assert regret.put_right.max() > 1000
-    monkeypatch.setattr("pipeledger.reports.regret._PUT_RIGHT", {})
+    monkeypatch.setattr("pipeledger.reports.answers.regret._PUT_RIGHT", {})
     minutes = itertools.count(time.monotonic(), 60)
     monkeypatch.setattr(time, "monotonic", lambda: next(minutes))
     assert pl.compare(plan, estate).regret.equals(regret)

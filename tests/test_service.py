@@ -8,8 +8,8 @@ from helpers import case, count, refusal, server, wait_for
 from serving import ended, start, upload
 
 import pipeledger as pl
-from pipeledger.reports import spreadsheets
-from pipeledger.reports.words import failure_summary
+from pipeledger.reports.exports import spreadsheets
+from pipeledger.reports.wording.words import failure_summary
 from pipeledger.service import guard, jobs
 from pipeledger.service.server import create_app
 from pipeledger.store.events import Failure

@@ -11,7 +11,7 @@ from serving import upload
 
 import pipeledger as pl
 from pipeledger.measures import METRIC, US
-from pipeledger.reports.labels import has_label, label_of, value_in_words
+from pipeledger.reports.wording.labels import has_label, label_of, value_in_words
 from pipeledger.scenarios.resolve import keys_of
 from pipeledger.scenarios.schema import Spec
 from pipeledger.starter.form_words import in_form_words, warning_view

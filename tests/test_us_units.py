@@ -14,9 +14,9 @@ from pydantic import BeforeValidator
 
 import pipeledger as pl
 from pipeledger.measures import METRIC, US
-from pipeledger.reports.shown_units import assumptions_in, setting_in
-from pipeledger.reports.terminal import Terminal
-from pipeledger.reports.words import miss
+from pipeledger.reports.answers.terminal import Terminal
+from pipeledger.reports.wording.shown_units import assumptions_in, setting_in
+from pipeledger.reports.wording.words import miss
 from pipeledger.scenarios.quantities import in_plain_units
 from pipeledger.scenarios.resolve import keys_of
 from pipeledger.scenarios.schema import Spec

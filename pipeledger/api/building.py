@@ -10,8 +10,8 @@ from pipeledger.building.run import METHOD, plumbing_events
 from pipeledger.building.schema import BuildingSpec
 from pipeledger.building.site import load_site
 from pipeledger.engine.runs.recorded import with_files
-from pipeledger.reports import frames
-from pipeledger.reports.results import BuildingResult, result_fields
+from pipeledger.reports.tables import frames
+from pipeledger.reports.tables.results import BuildingResult, result_fields
 from pipeledger.scenarios.inputs import Inputs
 from pipeledger.scenarios.resolve import parse_overrides
 from pipeledger.store.events import EraRecord

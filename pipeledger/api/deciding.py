@@ -21,9 +21,9 @@ from pipeledger.engine.runs.run import Brief, Fork, decide, judge
 from pipeledger.engine.safety.aim import Safety
 from pipeledger.engine.sweep.execution import check_cluster
 from pipeledger.errors import InputError, listed, suggestion
-from pipeledger.reports.frames import projects_frame, works_frame
-from pipeledger.reports.results import CheckResult, Result, result_fields
-from pipeledger.reports.spreadsheets import csv_bytes
+from pipeledger.reports.exports.spreadsheets import csv_bytes
+from pipeledger.reports.tables.frames import projects_frame, works_frame
+from pipeledger.reports.tables.results import CheckResult, Result, result_fields
 from pipeledger.scenarios.inputs import Inputs, read_file
 from pipeledger.scenarios.resolve import parse_overrides, scenario_names
 from pipeledger.store.events import EraRecord

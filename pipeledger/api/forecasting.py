@@ -7,8 +7,8 @@ from pipeledger.api.common import PathLike, Settings, StudyLike, inputs_of
 from pipeledger.api.recording import Recorder, Watcher, start_event
 from pipeledger.engine.runs.recorded import with_files
 from pipeledger.records.forecast import forecast_events, load_forecast
-from pipeledger.reports.forecasts import forecast_fields
-from pipeledger.reports.results import ForecastResult
+from pipeledger.reports.tables.forecasts import forecast_fields
+from pipeledger.reports.tables.results import ForecastResult
 from pipeledger.scenarios.inputs import Inputs
 from pipeledger.scenarios.resolve import parse_overrides
 from pipeledger.store.events import EraRecord

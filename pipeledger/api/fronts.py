@@ -12,8 +12,8 @@ from pipeledger.engine.problem.problem import build_problem
 from pipeledger.engine.runs.fronts import point_of, trace_front
 from pipeledger.engine.runs.recorded import recorded_recipe
 from pipeledger.engine.runs.run import judge
-from pipeledger.reports.fronts import front_frame
-from pipeledger.reports.results import FrontResult, result_fields
+from pipeledger.reports.tables.fronts import front_frame
+from pipeledger.reports.tables.results import FrontResult, result_fields
 from pipeledger.store.history import History
 from pipeledger.store.ledger import Ledger
 from pipeledger.store.terms import RunKind

@@ -27,9 +27,9 @@ from pipeledger.engine.sweep.futures import FutureTrier
 from pipeledger.engine.sweep.sampling import draws
 from pipeledger.engine.sweep.tipping import tipping_points
 from pipeledger.errors import InputError
-from pipeledger.reports.replaying import final_state, state_at_step, state_in_year
-from pipeledger.reports.results import Result, State, SweepResult, result_fields
-from pipeledger.reports.spread import sweep_fields
+from pipeledger.reports.answers.replaying import final_state, state_at_step, state_in_year
+from pipeledger.reports.tables.results import Result, State, SweepResult, result_fields
+from pipeledger.reports.tables.spread import sweep_fields
 from pipeledger.scenarios.drawn import Draw
 from pipeledger.scenarios.resolve import parse_overrides
 from pipeledger.store.events import EraRecord

@@ -15,12 +15,12 @@ import pyarrow as pa
 
 from pipeledger.api.common import PathLike, history_of, name_of, names_of, open_ledger, write_output
 from pipeledger.errors import InputError
-from pipeledger.reports import frames
-from pipeledger.reports.event_log import log_frame
-from pipeledger.reports.results import Comparison, Explanation, Verification, Written
-from pipeledger.reports.why import explain, touching
-from pipeledger.reports.why_breaks import BreakReasons
-from pipeledger.reports.words import work_phrase
+from pipeledger.reports.tables import frames
+from pipeledger.reports.tables.event_log import log_frame
+from pipeledger.reports.tables.results import Comparison, Explanation, Verification, Written
+from pipeledger.reports.why.asset import explain, touching
+from pipeledger.reports.why.breaks import BreakReasons
+from pipeledger.reports.wording.words import work_phrase
 from pipeledger.scratch import scratch_folder
 from pipeledger.store.audit import audit
 from pipeledger.store.history import History
@@ -110,7 +110,7 @@ def _steps_of_pipe(history: History, pipe: str) -> pd.DataFrame:
 
 def compare(*runs: Any, ledger: PathLike | None = None) -> Comparison:
     """Assumptions, works, costs and service side by side; across futures, each plan's regret."""
-    from pipeledger.reports.comparison import compare_runs
+    from pipeledger.reports.answers.comparison import compare_runs
 
     store = open_ledger(ledger)
     histories = [history_of(store, name) for name in names_of(runs)]
@@ -131,7 +131,7 @@ def verify(
     notes = list(findings.notes)
     resolved = []
     if resolve and not damage:
-        from pipeledger.reports.resolving import notes_on, resolve_runs
+        from pipeledger.reports.answers.resolving import notes_on, resolve_runs
 
         resolved = resolve_runs(store)
         notes += notes_on(resolved)
@@ -165,7 +165,7 @@ def export(
     Of a front, that is the knee, or else the `point`.
     """
     from pipeledger.api.fronts import history_of_point
-    from pipeledger.reports.exports import exported
+    from pipeledger.reports.exports.by_extension import exported
 
     store = open_ledger(ledger)
     history = history_of(store, run)
@@ -179,7 +179,7 @@ def export(
 
 def report(*runs: Any, output: PathLike, ledger: PathLike | None = None) -> Written:
     """Write one self-contained HTML page about one or more runs."""
-    from pipeledger.reports.page import report_html
+    from pipeledger.reports.pages.report import report_html
 
     path = Path(output)
     if path.suffix.lower() not in (".html", ".htm") or not runs:
@@ -200,7 +200,7 @@ def to_wntr(
     """A run's network in a year, by default the last, as a WNTR `WaterNetworkModel`."""
     import wntr
 
-    from pipeledger.reports.exports import exported
+    from pipeledger.reports.exports.by_extension import exported
 
     store = open_ledger(ledger)
     network_file = exported(store, history_of(store, run), ".inp", year, condition)

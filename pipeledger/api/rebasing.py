@@ -17,9 +17,9 @@ from pipeledger.engine.runs.recorded import recorded_recipe, with_files
 from pipeledger.engine.runs.run import Brief
 from pipeledger.engine.safety.aim import Safety
 from pipeledger.errors import InputError
-from pipeledger.reports.reimporting import reimported
-from pipeledger.reports.results import Result
-from pipeledger.reports.spreadsheets import csv_bytes
+from pipeledger.reports.exports.reimporting import reimported
+from pipeledger.reports.exports.spreadsheets import csv_bytes
+from pipeledger.reports.tables.results import Result
 from pipeledger.scenarios.inputs import Inputs, read_file
 from pipeledger.scenarios.resolve import parse_overrides
 from pipeledger.store.terms import RunKind

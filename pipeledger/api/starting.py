@@ -8,7 +8,7 @@ from typing import Any
 
 from pipeledger.api.common import PathLike, inp_of
 from pipeledger.errors import InputError, suggestion
-from pipeledger.reports.results import FirstStudy, Written
+from pipeledger.reports.tables.results import FirstStudy, Written
 from pipeledger.scenarios.code_pages import code_page_named
 from pipeledger.scenarios.inputs import packaged_network, read_file
 from pipeledger.starter.draft import Draft, draft_study

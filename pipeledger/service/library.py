@@ -10,9 +10,10 @@ from pipeledger.engine.problem.problem import build_problem
 from pipeledger.engine.runs.recorded import recorded_recipe
 from pipeledger.engine.runs.year_events import state_events
 from pipeledger.errors import InputError
-from pipeledger.reports import frames, viewdata
-from pipeledger.reports.operation import Operation
-from pipeledger.reports.replaying import building_outcome, critical_year
+from pipeledger.reports.answers.operation import Operation
+from pipeledger.reports.answers.replaying import building_outcome, critical_year
+from pipeledger.reports.pages import view_data
+from pipeledger.reports.tables import frames
 from pipeledger.scenarios.quantities import moment
 from pipeledger.store.events import StateSolved, WorkRecord
 from pipeledger.store.history import History
@@ -48,8 +49,8 @@ class Library:
             works = frames.works_by(history, year)
         else:
             works = history.works_at(history.check_step(step))
-            state = viewdata.chosen_state(self._solved(history, step, works, condition), condition)
-        time = state.time if state and viewdata.is_over_time(state) else None
+            state = view_data.chosen_state(self._solved(history, step, works, condition), condition)
+        time = state.time if state and view_data.is_over_time(state) else None
         if state and hour is not None and step is None:
             with self._solving:
                 state, time = self._operation(run, state.year, state.condition).state_at(hour)
@@ -57,7 +58,7 @@ class Library:
             "step": step,
             "time": None if time is None else moment(time),
             "works": [work.model_dump() for work in works],
-            "state": state and viewdata.state_view(state),
+            "state": state and view_data.state_view(state),
         }
 
     def operation(self, run: str, year: int | None, condition: str | None) -> dict[str, Any]:
@@ -79,10 +80,10 @@ class Library:
         """A failing case that the ledger has no state of in that year is solved again."""
         history = self.history(run)
         states = frames.states_in(history, None if year is None else history.check_year(year))
-        state = viewdata.chosen_state(states, condition)
-        if state is None or condition in (None, state.condition, viewdata.family(state)):
+        state = view_data.chosen_state(states, condition)
+        if state is None or condition in (None, state.condition, view_data.family(state)):
             return state
-        if condition not in viewdata.failing_cases(history):
+        if condition not in view_data.failing_cases(history):
             return state
         with self._solving:
             evaluator = self._evaluator(run)

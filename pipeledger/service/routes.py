@@ -16,13 +16,14 @@ from pipeledger.api import reading
 from pipeledger.api.fronts import history_of_point
 from pipeledger.engine.methods.method import METHODS
 from pipeledger.errors import InputError
-from pipeledger.reports import frames, viewdata
-from pipeledger.reports.comparison import compare_runs
-from pipeledger.reports.event_log import log_frame
-from pipeledger.reports.exports import exported
-from pipeledger.reports.map_data import geometry
-from pipeledger.reports.page import report_html
-from pipeledger.reports.spreadsheets import csv_bytes
+from pipeledger.reports.answers.comparison import compare_runs
+from pipeledger.reports.exports.by_extension import exported
+from pipeledger.reports.exports.spreadsheets import csv_bytes
+from pipeledger.reports.pages import view_data
+from pipeledger.reports.pages.map_data import geometry
+from pipeledger.reports.pages.report import report_html
+from pipeledger.reports.tables import frames
+from pipeledger.reports.tables.event_log import log_frame
 from pipeledger.service.basemap import Basemap
 from pipeledger.service.downloads import download
 from pipeledger.service.job_requests import JobRequest, checked_inputs
@@ -91,7 +92,7 @@ def run_routes(ledger: Ledger, library: Library, basemap: Basemap | None) -> API
     def result(run: str) -> Response:
         """A run's result, works, years, steps and assumptions; or a forecast's findings."""
         history = library.history(run)
-        view_of = viewdata.forecast_view if history.is_forecast else viewdata.run_view
+        view_of = view_data.forecast_view if history.is_forecast else view_data.run_view
         view = view_of(history)
         return JSONResponse(view | {"remarks": remarks_on(view)})
 
@@ -140,7 +141,7 @@ def run_routes(ledger: Ledger, library: Library, basemap: Basemap | None) -> API
         run: str, node: str, year: int | None = None, condition: str | None = None
     ) -> Response:
         """A node's pressure over the years, and its route and profile to each source."""
-        return JSONResponse(viewdata.node_view(library.history(run), node, year, condition))
+        return JSONResponse(view_data.node_view(library.history(run), node, year, condition))
 
     @router.get("/{run}/export")
     def export(
@@ -175,7 +176,7 @@ def ledger_routes(ledger: Ledger, library: Library) -> APIRouter:
             "regret_grid": _headings_and_rows(comparison.regret_grid()),
             "regret_notes": comparison.regret_notes(),
         }
-        return JSONResponse(viewdata.comparison_view(comparison, histories) | grids)
+        return JSONResponse(view_data.comparison_view(comparison, histories) | grids)
 
     @router.get("/report")
     def report(run: RunNames) -> Response:

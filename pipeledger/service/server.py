@@ -16,7 +16,7 @@ from fastapi.staticfiles import StaticFiles
 
 from pipeledger.api.common import PathLike, open_ledger
 from pipeledger.errors import MOST_LISTED, InputError, UnknownName
-from pipeledger.reports.page import ASSETS, plotly_script
+from pipeledger.reports.pages.report import ASSETS, plotly_script
 from pipeledger.service import routes
 from pipeledger.service.basemap import basemap_of
 from pipeledger.service.guard import Guard, is_loopback

@@ -14,9 +14,9 @@ from pipeledger.api import deciding
 from pipeledger.api.starting import example_files, example_names
 from pipeledger.engine.runs.recorded import recorded_inputs
 from pipeledger.errors import InputError
-from pipeledger.reports import viewdata
-from pipeledger.reports.labels import label_of
-from pipeledger.reports.page import drawn_data
+from pipeledger.reports.pages import view_data
+from pipeledger.reports.pages.report import drawn_data
+from pipeledger.reports.wording.labels import label_of
 from pipeledger.scenarios.inputs import gather
 from pipeledger.scenarios.resolve import flattened, scenario_names
 from pipeledger.service import uploads
@@ -150,7 +150,7 @@ def _routes_of_one_study(ledger: Ledger) -> APIRouter:
         """The findings of `check`, with a map and its states."""
         problem = deciding.problem_of(uploaded_inputs(ledger, study), None, None, ())
         result, history = deciding.checked(problem)
-        drawn = drawn_data(ledger, history, viewdata.run_view(history))
+        drawn = drawn_data(ledger, history, view_data.run_view(history))
         told = {name: result.to_dict()[name] for name in ("health", "problems", "checked")}
         return JSONResponse(drawn | told)
 

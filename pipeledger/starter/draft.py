@@ -15,8 +15,8 @@ from pipeledger.errors import listed
 from pipeledger.network.model import Network
 from pipeledger.network.read import read_network
 from pipeledger.network.units import Formula
-from pipeledger.reports.spreadsheets import csv_bytes
-from pipeledger.reports.words import plural
+from pipeledger.reports.exports.spreadsheets import csv_bytes
+from pipeledger.reports.wording.words import plural
 from pipeledger.scenarios.inputs import Inputs
 from pipeledger.starter import prices, study_text
 from pipeledger.starter.inventory import FROM_ROUGHNESS, ROUGHEST, pipe_inventory

@@ -6,8 +6,8 @@ from enum import StrEnum
 from typing import Any, NamedTuple
 
 from pipeledger.measures import METRIC, NO_UNIT, UNIT_SYSTEMS, Unit, UnitSystem
-from pipeledger.reports.labels import is_rate, label_of
-from pipeledger.reports.shown_units import unit_of_key
+from pipeledger.reports.wording.labels import is_rate, label_of
+from pipeledger.reports.wording.shown_units import unit_of_key
 from pipeledger.scenarios.inputs import key_path
 from pipeledger.scenarios.materials import DEFAULT
 from pipeledger.scenarios.quantities import in_plain_units

@@ -6,7 +6,7 @@ from enum import IntEnum, auto
 from typing import Any, NamedTuple
 
 from pipeledger.errors import InputError
-from pipeledger.reports.labels import has_label, label_of
+from pipeledger.reports.wording.labels import has_label, label_of
 from pipeledger.scenarios.inputs import Inputs, key_path, named_files
 from pipeledger.starter import form
 from pipeledger.starter.form_words import in_form_words

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pipeledger.reports.labels import label_of
+from pipeledger.reports.wording.labels import label_of
 from pipeledger.scenarios.inputs import Inputs
 from pipeledger.scenarios.resolve import flattened
 from pipeledger.starter import form

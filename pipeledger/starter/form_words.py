@@ -4,7 +4,7 @@ import re
 import shlex
 from typing import Any
 
-from pipeledger.reports.labels import label_of
+from pipeledger.reports.wording.labels import label_of
 from pipeledger.starter import form
 from pipeledger.store.terms import FAILING_TODAY, NEXT_STEP
 

@@ -1,0 +1,233 @@
+"""A run's network for a GIS: GeoJSON and GeoPackage."""
+
+import json
+import struct
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from pipeledger.arrays import Floats
+from pipeledger.errors import InputError
+from pipeledger.reports.exports.shapes import link_paths, node_points, work_paths, works_of_pipes
+from pipeledger.reports.tables import frames
+from pipeledger.scratch import cannot_write, scratch_folder
+from pipeledger.store.events import WorkRecord
+from pipeledger.store.history import History
+
+# Takes points, as rows of x and y, to the coordinates that are written.
+_Projection = Callable[[Floats], Floats]
+_LONGITUDE_AND_LATITUDE = "EPSG:4326"
+_MOST_LATITUDE_DEGREES = 90
+_DEGREE_DECIMALS = 8  # about a millimetre on the ground
+
+_POINT = "Point"
+_LINE = "LineString"
+# Well-known binary begins with its byte order, and then the code of its shape.
+_LITTLE_ENDIAN = 1
+_WKB_CODES = {_POINT: 1, _LINE: 2}
+# With a street, the layer of works would be taken for the table of pipes when it is read back.
+_WORK_FIELDS = [name for name in frames.WORK_COLUMNS if name != "street"]
+# The fields that may be empty throughout, and so cannot show their type. The rest are numbers.
+_TYPE_IF_EMPTY = {
+    "year": pa.int32(),
+    "work_year": pa.int32(),
+    "pipe": pa.string(),
+    "action": pa.string(),
+    "item": pa.string(),
+    "asset": pa.string(),
+    "kind": pa.string(),
+    "setting": pa.string(),
+    "project": pa.int32(),
+}
+
+
+class _Feature(NamedTuple):
+    shape: str
+    coordinates: Floats
+    properties: dict[str, Any]
+
+
+def geojson_bytes(history: History, year: int | None) -> bytes:
+    """Links with their last work, nodes and equipment, in the year's first condition.
+
+    Coordinates are longitude and latitude if the study names a coordinate system, and otherwise
+    as the network file has them.
+    """
+    project = projection(_crs_of(history))
+
+    works = (*_works(history, year, _LINE), *_works(history, year, _POINT))
+    equipment = [feature for feature in works if feature.properties["pipe"] is None]
+
+    def projected(points: Floats) -> Any:
+        return project(np.atleast_2d(points)).reshape(points.shape).tolist()
+
+    features = [
+        {
+            "type": "Feature",
+            "geometry": {"type": shape, "coordinates": projected(points)},
+            "properties": properties,
+        }
+        for shape, points, properties in (
+            *_links(history, year),
+            *_nodes(history, year),
+            *equipment,
+        )
+    ]
+    collection = {"type": "FeatureCollection", "name": history.name, "features": features}
+    return json.dumps(collection, ensure_ascii=False).encode()
+
+
+def geopackage_bytes(history: History, year: int | None) -> bytes:
+    """Layers of pipes and nodes as in GeoJSON, and of works, in the network's own coordinates."""
+    layers = {
+        "pipes": (_LINE, _table_of(_links(history, year))),
+        "nodes": (_POINT, _table_of(_nodes(history, year))),
+        "works": (_LINE, _table_of(_works(history, year, _LINE), _WORK_FIELDS)),
+    }
+    if equipment := _works(history, year, _POINT):
+        layers["equipment"] = (_POINT, _table_of(equipment))
+    return geopackage_of(layers, _crs_of(history))
+
+
+def geopackage_of(layers: dict[str, tuple[str, pa.Table]], crs: Any) -> bytes:
+    """Each layer has its kind of shape, and a table whose `geometry` is well-known binary."""
+    from pyogrio.errors import DataLayerError, DataSourceError
+    from pyogrio.raw import write_arrow
+
+    # GDAL warns of a layer that has no coordinate system, which the export's notice tells.
+    with scratch_folder() as scratch, warnings.catch_warnings(action="ignore"):
+        path = scratch / "export.gpkg"
+        for name, (shape, table) in layers.items():
+            try:
+                write_arrow(
+                    table,
+                    path,
+                    layer=name,
+                    geometry_name="geometry",
+                    geometry_type=shape,
+                    crs=crs.to_wkt() if crs else None,
+                    # Later versions make the GIS programs of a few years ago warn.
+                    dataset_options={"VERSION": "1.2"},
+                )
+            except (DataSourceError, DataLayerError) as error:
+                raise cannot_write("GDAL could not write a GeoPackage") from error
+        return path.read_bytes()
+
+
+def _links(history: History, year: int | None) -> list[_Feature]:
+    network = history.network
+    rows = frames.records(frames.pipes_frame(network, frames.states_in(history, year)[:1]))
+    if not rows:  # the run has solved no state yet
+        rows = [{"pipe": link} for link in network.links]
+    works_by_pipe = works_of_pipes(history, year)
+    features = []
+    for row, kind, path in zip(rows, network.link_kinds, link_paths(network), strict=True):
+        works = works_by_pipe.get(row["pipe"], [])
+        properties = {"id": row["pipe"], "kind": kind} | row | _work_properties(works)
+        features.append(_Feature(_LINE, path, properties))
+    return features
+
+
+def _work_properties(works: list[WorkRecord]) -> dict[str, Any]:
+    """A pipe's last work, and the cost of all its works."""
+    if not works:
+        return {"work_year": None, "action": None, "item": None, "cost": 0, "project": None}
+    last = works[-1]
+    cost = sum(work.cost for work in works)
+    return {
+        "work_year": last.year,
+        "action": last.action,
+        "item": last.item,
+        "cost": cost,
+        "project": last.project,
+    }
+
+
+def _nodes(history: History, year: int | None) -> list[_Feature]:
+    network = history.network
+    rows = frames.records(frames.nodes_frame(network, frames.states_in(history, year)[:1]))
+    if not rows:  # the run has solved no state yet
+        rows = [{"node": node} for node in network.nodes]
+    return [
+        _Feature(_POINT, point, {"id": row["node"]} | row)
+        for row, point in zip(rows, node_points(network), strict=True)
+    ]
+
+
+def _works(history: History, year: int | None, shape: str) -> list[_Feature]:
+    """Pipes and mains are lines along their whole course, and other equipment is a point."""
+    features = []
+    for work, path in work_paths(history, year):
+        [row] = frames.records(frames.works_frame([work]))
+        row = {name: row[name] for name in _WORK_FIELDS}
+        if shape == _LINE and work.length_m:
+            features.append(_Feature(_LINE, path, row))
+        elif shape == _POINT and not work.length_m:
+            features.append(_Feature(_POINT, path.mean(axis=0), row))
+    return features
+
+
+def _table_of(features: list[_Feature], names: list[str] | None = None) -> pa.Table:
+    columns = {}
+    for name in names or features[0].properties:
+        column = pa.array([feature.properties[name] for feature in features])
+        if pa.types.is_null(column.type) or name == "cost":
+            column = column.cast(_TYPE_IF_EMPTY.get(name, pa.float64()))
+        columns[name] = column
+    columns["geometry"] = pa.array(map(_well_known_binary, features), pa.binary())
+    return pa.table(columns)
+
+
+def _well_known_binary(feature: _Feature) -> bytes:
+    start = struct.pack("<BI", _LITTLE_ENDIAN, _WKB_CODES[feature.shape])
+    count = struct.pack("<I", len(feature.coordinates)) if feature.shape == _LINE else b""
+    return start + count + feature.coordinates.astype("<f8").tobytes()
+
+
+def _crs_of(history: History) -> Any:
+    """The study's coordinate system as pyproj has it. A schematic has none."""
+    name = history.started.assumptions.get("map.crs")
+    if not name or history.network.schematic:
+        return None
+    return known_crs(name)
+
+
+def known_crs(name: str) -> Any:
+    """A coordinate system as pyproj has it."""
+    import pyproj
+
+    try:
+        return pyproj.CRS.from_user_input(name)
+    except pyproj.exceptions.ProjError:
+        raise InputError(
+            f"map.crs: '{name}' is not a known coordinate system. Give a code such as EPSG:31985."
+        ) from None
+
+
+def projection(crs: Any) -> _Projection:
+    """To longitude and latitude; or, with no system, to the same coordinates."""
+    if crs is None:
+        return lambda points: points
+    import pyproj
+
+    try:
+        transformer = pyproj.Transformer.from_crs(crs, _LONGITUDE_AND_LATITUDE, always_xy=True)
+    except pyproj.exceptions.ProjError:
+        raise InputError(
+            f"map.crs: '{crs.srs}' has no longitudes and latitudes. Give a code such as EPSG:31985."
+        ) from None
+
+    def project(points: Floats) -> Floats:
+        longitudes, latitudes = transformer.transform(points[:, 0].tolist(), points[:, 1].tolist())
+        degrees = np.column_stack([longitudes, latitudes])
+        if not np.isfinite(degrees).all() or np.abs(latitudes).max() > _MOST_LATITUDE_DEGREES:
+            raise InputError(
+                f"map.crs: the network's coordinates lie outside {crs.srs}. "
+                "Name the system that they are in."
+            )
+        return np.round(degrees, _DEGREE_DECIMALS)
+
+    return project

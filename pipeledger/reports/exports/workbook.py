@@ -1,0 +1,66 @@
+"""The sheets of a run's workbook."""
+
+import pandas as pd
+
+from pipeledger.reports.exports.spreadsheets import overflow_notices, xlsx_bytes
+from pipeledger.reports.tables import frames
+from pipeledger.reports.tables.changes import changes_frame
+from pipeledger.reports.tables.fronts import front_frame
+from pipeledger.reports.tables.results import result_fields
+from pipeledger.reports.tables.safety import triggers_frame
+from pipeledger.reports.tables.spread import sweep_fields
+from pipeledger.reports.why.asset import explain
+from pipeledger.reports.wording.shown_units import assumptions_in, figures_in, table_in
+from pipeledger.store.events import WorkRecord
+from pipeledger.store.history import History
+
+
+def workbook_of(history: History, year: int | None) -> tuple[bytes, list[str]]:
+    """The .xlsx file in the run's units, and what its user should know about it."""
+    tables = {
+        title: table_in(table, history.units) for title, table in _tables(history, year).items()
+    }
+    return xlsx_bytes(tables), overflow_notices(tables)
+
+
+def _tables(history: History, year: int | None) -> dict[str, pd.DataFrame]:
+    """The workbook's tables by title. The first two are there even when they are empty."""
+    works = frames.works_by(history, year)
+    states = frames.states_in(history, year)
+    assumptions = assumptions_in(frames.assumptions_of(history), history.units)
+    sheets = {"Works": frames.works_frame(works), "Quantities": frames.quantities_frame(works)}
+    optional_sheets = {
+        "Projects": _projects_sheet(works),
+        "Triggers": triggers_frame(history),
+        "Changes": changes_frame(history),
+        "Front": front_frame(history).rename(columns={"resilience": "network_resilience"}),
+        "Summary": _summary_sheet(history),
+        "Calculation": pd.DataFrame(history.segments[-1].rows if history.segments else []),
+        "Years": frames.years_frame(history).rename(columns={"resilience": "todini_index"}),
+        "Reasons": _reasons_sheet(history),
+        "Nodes": frames.nodes_frame(history.network, states),
+        "Pipes": frames.pipes_frame(history.network, states),
+        "Steps": frames.steps_frame(history),
+        "Futures": sweep_fields(history)["futures"] if history.futures else pd.DataFrame(),
+        "Assumptions": pd.DataFrame(assumptions.items(), columns=["key", "value"]),
+    }
+    return sheets | {title: frame for title, frame in optional_sheets.items() if not frame.empty}
+
+
+def _projects_sheet(works: list[WorkRecord]) -> pd.DataFrame:
+    projects = frames.projects_frame(works)
+    return projects.assign(
+        **{name: projects[name].map(", ".join) for name in ("assets", "streets")}
+    )
+
+
+def _summary_sheet(history: History) -> pd.DataFrame:
+    fields = figures_in(result_fields(history), history.units) if history.finished else {}
+    rows = [(key, value) for key, value in fields.items() if isinstance(value, str | int | float)]
+    rows += [("finding", finding) for finding in fields.get("findings", ())]
+    return pd.DataFrame(rows, columns=["key", "value"])
+
+
+def _reasons_sheet(history: History) -> pd.DataFrame:
+    rows = [(pipe, " ".join(explain(history, pipe))) for pipe in frames.pipes_with_works(history)]
+    return pd.DataFrame(rows, columns=["pipe", "why"])

@@ -1,0 +1,303 @@
+"""The report: one HTML file that needs nothing else, and prints well."""
+
+import importlib.util
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup
+
+from pipeledger.measures import METRIC, UnitSystem
+from pipeledger.reports.answers.comparison import compare_runs
+from pipeledger.reports.exports.forecast_files import forecast_section
+from pipeledger.reports.pages import view_data
+from pipeledger.reports.pages.board import board_of
+from pipeledger.reports.pages.map_data import geometry
+from pipeledger.reports.tables import frames
+from pipeledger.reports.tables.fronts import front_for_reading, front_frame
+from pipeledger.reports.tables.results import result_fields
+from pipeledger.reports.tables.spread import sweep_fields
+from pipeledger.reports.why.asset import explain
+from pipeledger.reports.wording.gist import builds_at_once, years_ahead
+from pipeledger.reports.wording.labels import labelled
+from pipeledger.reports.wording.shown_units import with_settings_in
+from pipeledger.reports.wording.words import cell, heading, money
+from pipeledger.store.audit import audit
+from pipeledger.store.events import RunStarted
+from pipeledger.store.history import History
+from pipeledger.store.ledger import Ledger
+
+ASSETS = Path(__file__).parent.parent / "assets"
+# In the order in which they load. The service's index.html lists the same ones.
+SHARED_SCRIPTS = (
+    "dom.js",
+    "terms.js",
+    "units.js",
+    "plot.js",
+    "charts.js",
+    "forecast.js",
+    "timeline.js",
+    "scales.js",
+    "viewport.js",
+    "mapsymbols.js",
+    "maplayout.js",
+    "maprenderer.js",
+    "map.js",
+    "mapview.js",
+)
+_STYLES = ("style.css", "timeline.css", "report.css")
+MOST_ROWS = 1_500
+_PRINTED_ROWS = 50  # of nodes, pipes and steps
+# Links times states. Beyond it a map carries some years only, so that the file can be mailed.
+_MOST_MAPPED_VALUES = 60_000
+_MARGIN_OF_UNCHECKED_NODE_M = 1e9  # sorts a node with no margin after all others
+
+_YEAR_COLUMNS = (
+    "year",
+    "spending",
+    "budget",
+    "energy",
+    "burst_cost",
+    "demand_lps",
+    "source_head",
+    "worst_pressure",
+    "worst_node",
+    "nodes_below",
+    "resilience",
+)
+# What the report's scripts read of a run's view, and of each of its steps.
+_DRAWN_RUN_KEYS = (
+    "run",
+    "kind",
+    "currency",
+    "formula",
+    "shown_in",
+    "start_year",
+    "last_year",
+    "works",
+    "years",
+    "curve",
+    "front",
+    "conditions",
+    "sweep",
+    "timeline",
+    "break_rates",
+)
+_DRAWN_STEP_KEYS = ("step", "kind", "total", "pipes")
+
+
+class _Cell(NamedTuple):
+    text: str
+    numeric: bool
+
+
+class _Table(NamedTuple):
+    """A table as the template writes it. `left_out` counts the rows beyond `MOST_ROWS`."""
+
+    headings: list[_Cell]
+    rows: list[list[_Cell]]
+    left_out: int
+
+
+@dataclass(frozen=True)
+class _RunSection:
+    """One run's part of the report. The template writes all but `drawn`, which scripts draw."""
+
+    result: dict[str, Any]
+    works: pd.DataFrame
+    projects: pd.DataFrame
+    started: RunStarted
+    units: UnitSystem
+    author: str
+    assumptions: pd.DataFrame
+    quantities: pd.DataFrame
+    years: pd.DataFrame
+    segments: pd.DataFrame
+    curve: pd.DataFrame
+    front: pd.DataFrame
+    sweep: dict[str, Any] | None
+    reasons: dict[str, list[str]]
+    nodes: pd.DataFrame
+    pipes: pd.DataFrame
+    steps: pd.DataFrame
+    drawn: dict[str, Any]
+
+    @property
+    def last_year(self) -> int:
+        """The calendar year in which the run's horizon ends."""
+        return self.started.start_year + self.started.years
+
+
+def plotly_script() -> Path:
+    """The path of plotly.js, found without importing plotly, of which only that script is used."""
+    spec = importlib.util.find_spec("plotly")
+    origin = spec.origin if spec else None
+    return Path(origin or "").parent / "package_data" / "plotly.min.js"
+
+
+def report_html(ledger: Ledger, histories: Sequence[History]) -> str:
+    """The report on finished runs, with its style, scripts and data inline.
+
+    With several runs, it starts with their comparison.
+    """
+    forecasts = [forecast_section(history) for history in histories if history.is_forecast]
+    names = [history.name for history in histories]
+    study = histories[0].started.study
+    histories = [history for history in histories if not history.is_forecast]
+    sections = [_run_section(ledger, history) for history in histories]
+    comparison = compare_runs(ledger, histories) if len(histories) > 1 else None
+    drawn = {
+        "runs": [section.drawn for section in sections],
+        "forecasts": [forecast["drawn"] for forecast in forecasts],
+        "comparison": view_data.comparison_view(comparison, histories) if comparison else None,
+    }
+    own_scripts = [ASSETS / name for name in (*SHARED_SCRIPTS, "report.js")]
+    template = _environment().get_template("report.html")
+    return template.render(
+        names=names,
+        study=study,
+        runs=sections,
+        forecasts=forecasts,
+        comparison=comparison,
+        has_timeline=not all(map(builds_at_once, histories)),
+        board=board_of(ledger, histories[0], comparison) if histories else None,
+        audit=audit(ledger),
+        written=datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
+        style=Markup("\n".join((ASSETS / name).read_text(encoding="utf-8") for name in _STYLES)),
+        scripts=[_inline_script(path) for path in (plotly_script(), *own_scripts)],
+        data=_inline_json(drawn),
+    )
+
+
+def _inline_script(path: Path) -> Markup:
+    """A script's text, in which nothing can close its element."""
+    return Markup(path.read_text(encoding="utf-8").replace("</script", "<\\/script"))
+
+
+def _inline_json(data: dict[str, Any]) -> Markup:
+    """JSON without a "<", so that users' text can neither close its element nor open another."""
+    return Markup(json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"))
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=FileSystemLoader(ASSETS),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals["printed_rows"] = _PRINTED_ROWS
+    environment.filters |= {"money": money, "tabulated": _tabulated}
+    return environment
+
+
+def _tabulated(
+    frame: pd.DataFrame, as_named: bool = False, units: UnitSystem | None = None
+) -> _Table:
+    """A frame's first rows, without its empty columns. `as_named` keeps the columns' own names."""
+    units = units or METRIC
+    shown = frame.dropna(axis=1, how="all").head(MOST_ROWS)
+    names = list(shown.columns)
+    is_numeric = [dtype.kind in "fiu" for dtype in shown.dtypes]  # float, integer or unsigned
+    headings = [
+        _Cell(name if as_named else heading(name, units), numeric)
+        for name, numeric in zip(names, is_numeric, strict=True)
+    ]
+    rows = []
+    for values in frames.rows_of(shown):
+        columns = zip(values, names, is_numeric, strict=True)
+        rows.append([_Cell(cell(value, name, units), numeric) for value, name, numeric in columns])
+    return _Table(headings, rows, left_out=len(frame) - len(shown))
+
+
+def _run_section(ledger: Ledger, history: History) -> _RunSection:
+    result = result_fields(history)
+    view = view_data.run_view(history)
+    explained_pipes = frames.pipes_with_works(history)[:MOST_ROWS]
+    return _RunSection(
+        result=result,
+        works=frames.works_for_reading(with_settings_in(result["works"], history.units)),
+        projects=frames.projects_for_reading(result["projects"]),
+        started=history.started,
+        units=history.units,
+        author=history.rows[-1].author,
+        assumptions=_assumptions_table(history),
+        quantities=frames.quantities_frame(history.works),
+        years=_years_table(result["years"]),
+        segments=pd.DataFrame(view["segments"]),
+        curve=frames.curve_frame(history),
+        front=front_for_reading(front_frame(history)),
+        sweep=sweep_fields(history) if history.futures else None,
+        reasons={pipe: explain(history, pipe) for pipe in explained_pipes},
+        nodes=_nodes_table(history),
+        pipes=_pipes_table(history),
+        steps=frames.steps_frame(history).drop(columns=["condition", "lift", "capital", "energy"]),
+        drawn=drawn_data(ledger, history, view),
+    )
+
+
+def _assumptions_table(history: History) -> pd.DataFrame:
+    return pd.DataFrame(labelled(frames.assumptions_for_reading(history), history.units))
+
+
+def _years_table(years: pd.DataFrame) -> pd.DataFrame:
+    """The columns that hold something. That no node is below its limit is worth showing too."""
+    columns = [
+        name for name in _YEAR_COLUMNS if name == "nodes_below" or frames.has_values(years[name])
+    ]
+    return years[columns]
+
+
+def _nodes_table(history: History) -> pd.DataFrame:
+    """The nodes in the last year. If some will be left out, the least margins come first."""
+    nodes = frames.nodes_frame(history.network, frames.states_in(history, None))
+    if len(nodes) > _PRINTED_ROWS:
+        margins = nodes["pressure"] - nodes["min_pressure"]
+        nodes = nodes.iloc[margins.fillna(_MARGIN_OF_UNCHECKED_NODE_M).argsort()]
+    return nodes.drop(columns="year")
+
+
+def _pipes_table(history: History) -> pd.DataFrame:
+    """The pipes in the last year. If some will be left out, the greatest losses come first."""
+    pipes = frames.pipes_frame(history.network, frames.states_in(history, None))
+    if len(pipes) > _PRINTED_ROWS:
+        pipes = pipes.sort_values("headloss", ascending=False)
+    return pipes.drop(columns="year")
+
+
+def drawn_data(ledger: Ledger, history: History, view: dict[str, Any]) -> dict[str, Any]:
+    """What the scripts need for a run's map and charts."""
+    drawn = _only(view, _DRAWN_RUN_KEYS)
+    drawn["steps"] = [_only(step, _DRAWN_STEP_KEYS) for step in view["steps"]]
+    drawn["first_later_year"] = years_ahead(history).stop
+    drawn["geometry"] = geometry(ledger, history)
+    mapped_years = _mapped_years(history)
+    drawn["states"] = [
+        view_data.state_view(state) | {"family": view_data.family(state)}
+        for state in history.states
+        if state.year in mapped_years
+    ]
+    mapped_cases = {state["condition"] for state in drawn["states"]}
+    drawn["failing_cases"] = [name for name in view["failing_cases"] if name in mapped_cases]
+    return drawn
+
+
+def _only(record: dict[str, Any], keys: Sequence[str]) -> dict[str, Any]:
+    return {key: record[key] for key in keys}
+
+
+def _mapped_years(history: History) -> set[int | None]:
+    """Evenly spaced years, and always the last."""
+    value_count = len(history.states) * len(history.network.links)
+    spacing = math.ceil(value_count / _MOST_MAPPED_VALUES)
+    kept = history.years[::spacing] + history.years[-1:]
+    return {assessed.year for assessed in kept}

@@ -1,0 +1,1 @@
+"""Amounts, units, study keys and verdicts in a planner's words."""
