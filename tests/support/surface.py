@@ -1,6 +1,6 @@
 """The public surface as plain data, so that a release's can be kept and compared with today's.
 
-`python tests/surface.py > tests/data/surface-VERSION.json` records a release.
+`python tests/support/surface.py > tests/data/surface-VERSION.json` records a release.
 """
 
 import dataclasses

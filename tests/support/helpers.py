@@ -18,7 +18,7 @@ from pipeledger.engine.problem.recipe import Recipe
 from pipeledger.scenarios.inputs import read_inputs
 from pipeledger.store.events import EraRecord
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 DATA = ROOT / "tests" / "data"
 INPUTS = DATA / "inputs"
 PUBLIC_CASES = Path(os.environ.get("PIPELEDGER_CASES", ROOT.parent / "shared" / "cases"))

@@ -6,14 +6,13 @@ from pathlib import Path
 
 import pytest
 from equipped_towns import LAST, TOWNS, study_of, town_needing
-from helpers import beside
+from helpers import DATA, beside
 from kinds_of_run import HURRIED, MIDDLE, sample_few_futures
 from typer.testing import CliRunner
 
 import pipeledger as pl
 from pipeledger.cli import app
 
-DATA = Path(__file__).parent / "data"
 MAXIMUM_DAY = {"conditions": [{"name": "maximum day", "demand_factor": 1.15}]}
 FIRE = {"name": "fire", "extra_demand": {"J3": 3}, "closed": ["P6"], "min_pressure": 20}
 ESTATE = {"demand.developments": [{"node": "J6", "flow": 1, "year": 2029}]}
