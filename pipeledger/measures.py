@@ -11,6 +11,7 @@ METRES_PER_KM = 1000
 METRES_PER_PSI = 6.894757 * METRES_PER_KPA
 LITRES_PER_US_GALLON = 3.785411784
 _LITRES_A_SECOND_PER_GPM = LITRES_PER_US_GALLON / 60
+_WHOLE_DIAMETERS_FROM_MM = 70
 
 
 class Unit(NamedTuple):
@@ -90,3 +91,14 @@ US = UnitSystem(
     volume=Unit("gal", LITRES_PER_US_GALLON / 1000),
 )
 UNIT_SYSTEMS = {system.name: system for system in (METRIC, US)}
+
+
+def size(diameter_mm: float | None, units: UnitSystem) -> str:
+    """A diameter without its unit: rounded for a main, exact for a small pipe, "?" if unknown."""
+    if diameter_mm is None:
+        return "?"
+    is_main = diameter_mm >= _WHOLE_DIAMETERS_FROM_MM
+    if units.is_metric:
+        return f"{diameter_mm:.0f}" if is_main else f"{diameter_mm:g}"
+    inches = round(units.diameter.of(diameter_mm), 1 if is_main else 2)
+    return f"{inches:g}"

@@ -51,25 +51,27 @@ class Fitter:
     """Collects equipment for a network. Each method gives the ID of what it adds, if anything.
 
     Added pipes come after the network's own, and added junctions after its own, so that those keep
-    their positions.
+    their positions. Levels may differ in the tariff's `hours`, and a tank's riser has `roughness`.
     """
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, hours: Sequence[Hours], roughness: float) -> None:
         self.network = network
-        self._editor = InpEditor(network.inp, network.translation)
+        self._hours = hours
+        self._roughness = roughness
+        self.editor = InpEditor(network.inp, network.translation)
         self._added_volume: dict[str, float] = defaultdict(float)
         self._added_pumps: dict[str, list[str]] = defaultdict(list)
-        self._levels: dict[str, tuple[Sequence[Levels], Sequence[Hours]]] = {}
+        self._levels: dict[str, Sequence[Levels]] = {}
 
     def text(self) -> bytes:
         """The file with all that was asked for. It can be taken only once."""
         for tank, volume_m3 in self._added_volume.items():
             self._widen(tank, volume_m3)
-        for link, (by_period, hours) in self._levels.items():
-            self._write_levels(link, by_period, hours)
+        for link, by_period in self._levels.items():
+            self._write_levels(link, by_period)
         for pump, added in self._added_pumps.items():
             self._share_controls(pump, added)
-        return self._editor.encoded()
+        return self.editor.encoded()
 
     # Tanks
 
@@ -77,9 +79,9 @@ class Fitter:
         """Add so much between the tank's least and greatest levels."""
         self._added_volume[tank] += volume_m3
 
-    def new_tank(self, junction: str, volume_m3: float, top_level: float, roughness: float) -> str:
+    def new_tank(self, junction: str, volume_m3: float, top_level: float) -> str:
         """A tank whose water can rise to an elevation in m, and the riser to it."""
-        editor = self._editor
+        editor = self.editor
         depth = new_tank_depth(volume_m3)
         metres = [top_level - depth, depth / 2, 0.0, depth, _WIDTH_OVER_DEPTH * depth]
         tank = editor.new_id(junction, "tank")
@@ -87,12 +89,12 @@ class Fitter:
         self._draw(tank, beside=junction)
         riser_mm = max(_RISER_MM_PER_ROOT_M3 * math.sqrt(volume_m3), _LEAST_RISER_MM)
         riser = editor.new_id(junction, "riser")
-        self._add_pipe(riser, (junction, tank), SHORT_PIPE_M, round(riser_mm), roughness)
+        self._add_pipe(riser, (junction, tank), SHORT_PIPE_M, round(riser_mm), self._roughness)
         return tank
 
     def _widen(self, tank: str, volume_m3: float) -> None:
-        editor = self._editor
-        line, tokens = self._row("TANKS", tank)
+        editor = self.editor
+        line, tokens = self.row("TANKS", tank)
         lowest, highest, diameter = map(float, tokens[_MIN_LEVEL : _DIAMETER + 1])
         added_area = volume_m3 / self.network.units.length**3 / (highest - lowest)
         tokens[_DIAMETER] = format_number(math.sqrt(diameter**2 + 4 / math.pi * added_area))
@@ -109,17 +111,17 @@ class Fitter:
 
     def replace_pump(self, pump: str, new: Pump) -> None:
         """It keeps its ID, its speed and its controls."""
-        line, tokens = self._row("PUMPS", pump)
-        self._editor.replace(line, self._pump_line(tokens, pump, new))
-        for line, tokens in self._editor.rows("ENERGY"):
+        line, tokens = self.row("PUMPS", pump)
+        self.editor.replace(line, self._pump_line(tokens, pump, new))
+        for line, tokens in self.editor.rows("ENERGY"):
             if tokens[1:2] == [pump] and "".join(tokens[2:3]).upper().startswith("EFFI"):
-                self._editor.comment_out(line)
+                self.editor.comment_out(line)
 
     def add_pump(self, beside: str, new: Pump) -> str:
         """It has the ends, the speed and the controls of the other."""
-        name = self._editor.new_id(beside, str(len(self._added_pumps[beside]) + 2))
+        name = self.editor.new_id(beside, str(len(self._added_pumps[beside]) + 2))
         self._added_pumps[beside].append(name)
-        self._editor.add("PUMPS", self._pump_line(self._row("PUMPS", beside)[1], name, new))
+        self.editor.add("PUMPS", self._pump_line(self.row("PUMPS", beside)[1], name, new))
         return name
 
     def booster(self, pipe: str, new: Pump) -> str:
@@ -127,10 +129,10 @@ class Fitter:
         network = self.network
         link = network.link_number[pipe]
         inlet, joint = self._cut_in(pipe, "boosted", at_inlet=True)
-        name = self._editor.new_id(pipe, "booster")
-        self._editor.add("PUMPS", self._pump_line([name, inlet, joint], name, new))
+        name = self.editor.new_id(pipe, "booster")
+        self.editor.add("PUMPS", self._pump_line([name, inlet, joint], name, new))
         self._price_as_dearest_pump(name)
-        bypass = self._editor.new_id(pipe, "bypass")
+        bypass = self.editor.new_id(pipe, "bypass")
         bore_mm = max(network.diameter_mm[link], _LEAST_RISER_MM)
         self._add_pipe(bypass, (inlet, joint), SHORT_PIPE_M, bore_mm, network.roughness[link], "CV")
         return name
@@ -144,14 +146,14 @@ class Fitter:
         patterns = network.demands.patterns
         mean_factors = np.array([patterns[pattern].mean() for pattern in energy.pattern])
         dearest = network.link_ids[network.pumps[np.argmax(energy.price * mean_factors)]]
-        for _, tokens in self._editor.rows("ENERGY"):
+        for _, tokens in self.editor.rows("ENERGY"):
             is_price = "".join(tokens[2:3]).upper().startswith(("PRIC", "PATT"))
             if tokens[0].upper().startswith("PUMP") and tokens[1:2] == [dearest] and is_price:
-                self._editor.add("ENERGY", [tokens[0], pump, *tokens[2:]])
+                self.editor.add("ENERGY", [tokens[0], pump, *tokens[2:]])
 
     def _pump_line(self, like: list[str], name: str, pump: Pump) -> list[str]:
         """Also writes the pump's curves of head and of efficiency."""
-        editor = self._editor
+        editor = self.editor
         flows = [
             format_number(flow / _LITRES_PER_M3 / self.network.units.flow) for flow, _ in pump.curve
         ]
@@ -171,7 +173,7 @@ class Fitter:
 
     def _share_controls(self, pump: str, added: list[str]) -> None:
         """Repeat for the added pumps each line that starts, stops or prices the other."""
-        editor = self._editor
+        editor = self.editor
         for section, column in (("STATUS", 0), ("CONTROLS", 1), ("ENERGY", 1)):
             for _, tokens in editor.rows(section):
                 is_efficiency = section == "ENERGY" and "".join(tokens[2:3]).upper().startswith(
@@ -186,20 +188,21 @@ class Fitter:
 
     # Controls
 
-    def set_levels(self, link: str, by_period: Sequence[Levels], hours: Sequence[Hours]) -> None:
-        """The first levels hold outside the `hours`, and the last in any period beyond them.
+    def set_levels(self, link: str, by_period: Sequence[Levels]) -> None:
+        """The first levels hold outside the tariff's hours, and the last in any period beyond them.
 
         The links that switch together with this one follow it, unless they are given their own.
         """
         network = self.network
         number = network.link_number[link]
-        self._levels[link] = (by_period, hours)
+        self._levels[link] = by_period
         for partner, levels in partner_levels(network, number, by_period).items():
-            self._levels.setdefault(network.link_ids[partner], (levels, hours))
+            self._levels.setdefault(network.link_ids[partner], levels)
 
-    def _write_levels(self, link: str, by_period: Sequence[Levels], hours: Sequence[Hours]) -> None:
-        editor = self._editor
+    def _write_levels(self, link: str, by_period: Sequence[Levels]) -> None:
+        editor = self.editor
         network = self.network
+        hours = self._hours
         switch = switch_of(network, network.link_number[link])
         assert switch is not None, "only such a link is a site"
         tank = network.node_ids[switch.tank]
@@ -221,37 +224,37 @@ class Fitter:
             self._start_as(links, command)
 
     def _start_as(self, links: Sequence[str], command: float) -> None:
-        for line, tokens in self._editor.rows("STATUS"):
+        for line, tokens in self.editor.rows("STATUS"):
             if tokens[:-1] == [links[0]]:
-                self._editor.comment_out(line)
+                self.editor.comment_out(line)
         for link in links:
-            self._editor.add("STATUS", [link, command_text(command)])
+            self.editor.add("STATUS", [link, command_text(command)])
 
     # Valves and mains
 
     def set_valve(self, valve: str, pressure: float) -> None:
         """It holds this pressure in m, even if the file has it fixed open."""
-        line, tokens = self._row("VALVES", valve)
+        line, tokens = self.row("VALVES", valve)
         tokens[_VALVE_SETTING] = self._pressure_text(pressure)
-        self._editor.replace(line, tokens)
-        for line, tokens in self._editor.rows("STATUS"):
+        self.editor.replace(line, tokens)
+        for line, tokens in self.editor.rows("STATUS"):
             if tokens[0] == valve:
-                self._editor.comment_out(line)
+                self.editor.comment_out(line)
 
     def reducing_valve(self, pipe: str, diameter_mm: float, pressure: float) -> str:
         """At the end where the pipe's water goes out, which it holds to a pressure in m."""
         outlet, joint = self._cut_in(pipe, "reduced", at_inlet=False)
-        name = self._editor.new_id(pipe, "valve")
+        name = self.editor.new_id(pipe, "valve")
         diameter = format_number(diameter_mm / self.network.units.diameter)
         setting = self._pressure_text(pressure)
-        self._editor.add("VALVES", [name, joint, outlet, diameter, "PRV", setting, "0"])
+        self.editor.add("VALVES", [name, joint, outlet, diameter, "PRV", setting, "0"])
         return name
 
     def new_main(
         self, ends: tuple[str, str], length: float, diameter_mm: float, roughness: float
     ) -> str:
         """A pipe between two nodes, with its length in m."""
-        name = self._editor.new_id(ends[0], ends[1][:_LONGEST_SUFFIX].replace(" ", "_"))
+        name = self.editor.new_id(ends[0], ends[1][:_LONGEST_SUFFIX].replace(" ", "_"))
         self._add_pipe(name, ends, length, diameter_mm, roughness)
         return name
 
@@ -264,12 +267,12 @@ class Fitter:
         # A reservoir's elevation is that of its water, and may be only a pattern's multiplicand.
         is_reservoir = network.node_kind[node] == NodeKind.RESERVOIR
         elevation = network.elevation[inlet + outlet - node if is_reservoir else node]
-        joint = self._editor.new_id(pipe, suffix)
-        self._editor.add("JUNCTIONS", [joint, self._length_text(elevation), "0"])
+        joint = self.editor.new_id(pipe, suffix)
+        self.editor.add("JUNCTIONS", [joint, self._length_text(elevation), "0"])
         self._draw(joint, beside=network.node_ids[node])
-        line, tokens = self._row("PIPES", pipe)
+        line, tokens = self.row("PIPES", pipe)
         tokens[1 if node == network.start[link] else 2] = joint
-        self._editor.replace(line, tokens)
+        self.editor.replace(line, tokens)
         return network.node_ids[node], joint
 
     # Lines
@@ -285,7 +288,7 @@ class Fitter:
     ) -> None:
         units = self.network.units
         numbers = (length / units.length, diameter_mm / units.diameter, roughness / units.roughness)
-        self._editor.add("PIPES", [name, *ends, *map(format_number, numbers), "0", status])
+        self.editor.add("PIPES", [name, *ends, *map(format_number, numbers), "0", status])
 
     def _draw(self, node: str, beside: str) -> None:
         network = self.network
@@ -293,10 +296,11 @@ class Fitter:
         if not self._geometry.schematic:
             typical = np.median(np.hypot(*(xy[network.start] - xy[network.end]).T))
             point = xy[network.node_number[beside]] + _DRAWN_OFFSET * typical
-            self._editor.add("COORDINATES", [node, *map(format_number, point)])
+            self.editor.add("COORDINATES", [node, *map(format_number, point)])
 
-    def _row(self, section: str, name: str) -> tuple[int, list[str]]:
-        return next(row for row in self._editor.rows(section) if row.tokens[0] == name)
+    def row(self, section: str, name: str) -> tuple[int, list[str]]:
+        """The number of an asset's line in the file, and its words."""
+        return next(row for row in self.editor.rows(section) if row.tokens[0] == name)
 
     def _length_text(self, metres: float) -> str:
         return format_number(metres / self.network.units.length)

@@ -200,3 +200,19 @@ def _action(network: Network, link: str, command: float) -> list[str]:
     if text in ("Open", "Closed"):
         return [noun, link, "STATUS", "IS", text.upper()]
     return [noun, link, "SETTING", "IS", text]
+
+
+def levels_in(setting: str) -> list[Levels]:
+    """The pairs of a setting such as "4:6.3 1:2.5": outside the tariff's periods, then in each."""
+    return [Levels(*map(float, pair.split(":"))) for pair in setting.split()]
+
+
+def levels_text(by_period: Sequence[Levels]) -> str:
+    """The inverse of `levels_in`. Levels that are the same at all hours are given once."""
+    pairs = [f"{on:g}:{off:g}" for on, off in by_period]
+    return pairs[0] if len(set(pairs)) == 1 else " ".join(pairs)
+
+
+def switched_with(network: Network, site: str) -> list[str]:
+    """The IDs of the links that get new levels when this one does."""
+    return [network.link_ids[link] for link in partners_of(network, network.link_number[site])]

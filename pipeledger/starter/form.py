@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from enum import StrEnum
 from typing import Any, NamedTuple
 
+from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS
 from pipeledger.measures import METRIC, NO_UNIT, UNIT_SYSTEMS, Unit, UnitSystem
 from pipeledger.reports.wording.labels import is_rate, label_of
 from pipeledger.reports.wording.shown_units import unit_of_key
@@ -54,16 +55,6 @@ _PIPE_ACTIONS: dict[str, str] = {
     Action.LINE: "line",
     Action.PARALLEL: "lay a main beside",
 }
-_EQUIPMENT_ACTIONS: dict[str, str] = {
-    Action.BOOSTER: "boosters",
-    Action.ADD_PUMP: "more pumps",
-    Action.REPLACE_PUMP: "other pumps",
-    Action.ENLARGE_TANK: "larger tanks",
-    Action.NEW_TANK: "new tanks",
-    Action.REDUCING_VALVE: "reducing valves",
-    Action.NEW_MAIN: "new mains",
-    Action.SET_LEVELS: "other pump levels",
-}
 _GROWTH = Field("demand.growth", measures="fraction")
 _TARIFF_RISE = Field("tariff.escalation", measures="fraction")
 _BUDGET = Field("horizon.budget", hint="Blank for no limit.")
@@ -105,10 +96,15 @@ def sections_of(document: Mapping[str, Any]) -> list[Section]:
     ]
 
 
+def _equipment_actions() -> dict[str, str]:
+    """Those that can be offered for anywhere with nothing more said, and their labels."""
+    return {kind.name: kind.label for kind in EQUIPMENT_KINDS if kind.label}
+
+
 def _folded_sections() -> Iterator[Section]:
     works = [
         Field("pipes.actions", Kind.CHOICES, choices=_PIPE_ACTIONS, default=[Action.REPLACE]),
-        Field(SITES, Kind.CHOICES, hint="Wherever they help.", choices=_EQUIPMENT_ACTIONS),
+        Field(SITES, Kind.CHOICES, hint="Wherever they help.", choices=_equipment_actions()),
     ]
     yield Section("What may be built", works, folded=True)
     breaks = [
@@ -209,7 +205,7 @@ def is_anywhere(site: Any) -> bool:
     if not isinstance(site, Mapping) or site.keys() != {"actions", "at"} or site["at"] != "all":
         return False
     actions = site["actions"]
-    return isinstance(actions, list) and all(str(one) in _EQUIPMENT_ACTIONS for one in actions)
+    return isinstance(actions, list) and all(str(one) in _equipment_actions() for one in actions)
 
 
 def written_value(field: Field, entered: str | list[str], units: UnitSystem) -> Any:

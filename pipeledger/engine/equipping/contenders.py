@@ -7,7 +7,7 @@ from pipeledger.engine.equipping.market import Market
 from pipeledger.engine.equipping.scheme import Judged
 from pipeledger.engine.equipping.search import Finalists
 from pipeledger.engine.equipping.timing import Timer
-from pipeledger.engine.problem.sites import Offer
+from pipeledger.engine.problem.equipment_kinds import Offer
 from pipeledger.engine.problem.works import Work, equipment_by
 from pipeledger.engine.runtime.clock import Clock, Progress
 

@@ -16,9 +16,8 @@ from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.objective import OBJECTIVES
 from pipeledger.engine.methods.method import Decision, Method, Proposal, Task, methods_of
 from pipeledger.engine.optimisation.steps import Start, Step, Steps
-from pipeledger.engine.problem.fitted import fitting_of
 from pipeledger.engine.problem.problem import Problem
-from pipeledger.engine.problem.works import Work, equipment_by, on_pipes
+from pipeledger.engine.problem.works import Work, equipment_by, fitting_of, on_pipes
 from pipeledger.engine.runtime.clock import Clock, Progress
 from pipeledger.engine.runtime.equipment_effort import EquipmentBudget
 from pipeledger.store.terms import Action, RunKind, StepKind

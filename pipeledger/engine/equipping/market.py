@@ -5,19 +5,13 @@ from collections.abc import Iterable, Sequence
 
 from pipeledger.engine.equipping.bench import Bench
 from pipeledger.engine.equipping.scheme import Change, Scheme, without
+from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS, Offer
 from pipeledger.engine.problem.equipment_table import pinned_choices
-from pipeledger.engine.problem.fitted import fitting_of, switched_with
-from pipeledger.engine.problem.sites import Offer, equipment_work, offers_at
-from pipeledger.engine.problem.works import Work, equipment_asset, equipment_by
-from pipeledger.network.levels import cannot_follow
+from pipeledger.engine.problem.sites import equipment_work, offers_at
+from pipeledger.engine.problem.standby import is_standby, pumps_listed
+from pipeledger.engine.problem.works import Work, equipment_asset, equipment_by, fitting_of
 from pipeledger.scenarios.catalog import Item
 from pipeledger.scenarios.equipment import Machine
-from pipeledger.store.terms import Action
-
-# These add to what a site has, and so can be done twice. Any other replaces the one before.
-_MOST_AT_A_SITE = {Action.ADD_PUMP: 3, Action.ENLARGE_TANK: 2}
-# A site can have these only once, whenever they were built.
-_ONCE_FOR_EVER = (Action.BOOSTER, Action.REDUCING_VALVE, Action.NEW_TANK, Action.NEW_MAIN)
 
 
 class Market:
@@ -35,20 +29,15 @@ class Market:
 
     def is_open(self, offer: Offer) -> bool:
         """Whether the site can still be given such a work, and could have a use for it."""
-        if offer.site in self.problem.recipe.forbidden:
+        recipe = self.problem.recipe
+        kind = EQUIPMENT_KINDS[offer.action]
+        if offer.site in recipe.forbidden:
             return False
-        if offer.action == Action.SET_LEVELS and offer.site is not None:
-            return self._can_set_levels(offer.site)
-        if offer.action == Action.GENERATOR and offer.site not in self.problem.equipment_pins:
-            return any(condition.power_cut for condition in self.problem.spec.conditions)
+        if not kind.may_be_chosen(offer.site, recipe, self.problem.spec, self.network):
+            return False
         same = (work for work in self.committed if work.action == offer.action)
         is_there = any(fitting_of(work).site == offer.site for work in same)
-        return not (is_there and offer.action in _ONCE_FOR_EVER)
-
-    def _can_set_levels(self, site: str) -> bool:
-        """All the links that switch together with it would get new levels too."""
-        is_free = self.problem.recipe.forbidden.isdisjoint(switched_with(self.network, site))
-        return is_free and not cannot_follow(self.network, self.network.link_number[site])
+        return not (is_there and kind.is_once_for_ever)
 
     def work(self, offer: Offer, item: Machine | Item | None, setting: str | None = None) -> Work:
         """In the first year in which it can be in service, or in the year that is pinned.
@@ -89,12 +78,11 @@ class Market:
         """None if that changes nothing, drops a pinned work, or cannot be paid for or dug."""
         equipment = list(without(scheme.equipment, change.remove))
         for work in change.add:
-            if work.action not in _MOST_AT_A_SITE:
-                equipment = [other for other in equipment if other.asset != work.asset]
-            if work.action == Action.SET_LEVELS:
-                partners = switched_with(self.network, fitting_of(work).site)
-                assets = {equipment_asset(work.action, partner) for partner in partners}
-                equipment = [other for other in equipment if other.asset not in assets]
+            kind = EQUIPMENT_KINDS[work.action]
+            if kind.most_at_a_site == 1:
+                tied = kind.tied_sites(fitting_of(work).site, self.network)
+                displaced = {work.asset, *(equipment_asset(work.action, site) for site in tied)}
+                equipment = [other for other in equipment if other.asset not in displaced]
             equipment.append(work)
         fitted = self._with_generators_sized(equipment)
         choice = list(scheme.choice)
@@ -103,8 +91,8 @@ class Market:
         after = Scheme(fitted, tuple(choice))
         if after == scheme or self._pins_met(scheme.equipment) - self._pins_met(fitted):
             return None
-        counts = Counter((work.action, work.asset) for work in fitted)
-        if any(count > _MOST_AT_A_SITE.get(Action(kind), 1) for (kind, _), count in counts.items()):
+        counts = Counter(work.asset for work in fitted)
+        if any(counts[one.asset] > EQUIPMENT_KINDS[one.action].most_at_a_site for one in fitted):
             return None
         out_of_reach = (
             work
@@ -115,7 +103,7 @@ class Market:
 
     def pumps_at(self, station: str, equipment: Sequence[Work]) -> dict[str, float]:
         """A station's pumps with their rated kW, once some equipment is there."""
-        others = (work for work in equipment if work.action != Action.GENERATOR)
+        others = (work for work in equipment if not is_standby(work))
         problem = self.bench.equipped(equipment_by(others))
         return problem.fitted.pumps_of(problem.spec.stations[station]) if problem else {}
 
@@ -128,11 +116,20 @@ class Market:
         item = min(enough, key=lambda item: item.cost, default=None)
         return self.work(offer, item, " ".join(pumps)) if item and pumps else None
 
+    def generators(self, offer: Offer, equipment: Sequence[Work]) -> list[Work]:
+        """One for all of a station's pumps, and then for fewer: each alone, and all but each."""
+        pumps = self.pumps_at(offer.at, equipment)
+        asset = equipment_asset(offer.action, offer.at)
+        present = next((work for work in equipment if work.asset == asset), None)
+        fed = set(pumps_listed(present) if present else pumps)
+        sets = [set(pumps), *({name} for name in pumps), *(fed ^ {name} for name in pumps)]
+        works = (self.generator(offer, {p: pumps[p] for p in pumps if p in one}) for one in sets)
+        return list(dict.fromkeys(filter(None, works)))
+
     def _with_generators_sized(self, equipment: Sequence[Work]) -> tuple[Work, ...]:
         """A generator follows its pumps, which may have been replaced or taken out."""
-        sized = [work for work in equipment if work.action != Action.GENERATOR]
+        sized = [work for work in equipment if not is_standby(work)]
         for work in without(equipment, sized):
-            fitting = fitting_of(work)
             offer = self.offer_of(work)
             if offer is None:
                 continue
@@ -140,8 +137,8 @@ class Market:
                 offer = offer._replace(
                     items=tuple(one for one in offer.items if one.name == work.item)
                 )
-            ratings = self.pumps_at(fitting.site, equipment)
-            fed = (fitting.setting or "").split()
+            ratings = self.pumps_at(offer.at, equipment)
+            fed = pumps_listed(work)
             if generator := self.generator(offer, {p: kw for p, kw in ratings.items() if p in fed}):
                 sized.append(generator)
         return equipment_by(sized)

@@ -1,4 +1,4 @@
-"""Screening the sites of an offer for anywhere, by what the solved cases lack.
+"""Ranking pipes, junctions and routes as sites, by what the solved cases lack.
 
 A booster's or a valve's worth shows in the same sensitivity as a pipe's: what the tight margins
 gain from a metre of head across a link.
@@ -14,17 +14,15 @@ from pipeledger.engine.equipping.bench import Solved
 from pipeledger.engine.equipping.binding import TIGHT_WITHIN_M, most_binding, row_weights
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.optimisation.run_estimates import estimator_of
-from pipeledger.engine.problem.sites import Offer, objection_to
 from pipeledger.network.geometry import geometry_of
 from pipeledger.network.operation import usual_flows
-from pipeledger.store.terms import ROUTE_JOINT, Action
+from pipeledger.store.terms import ROUTE_JOINT
 
 _STATES_SCREENED = 3
 _LEAST_SHARE_OF_BEST_GAIN = 0.1
 _LEAST_GAIN = 1e-3  # in metres of margin for each metre of head
 _LEAST_FLOW_M3S = 1e-5
 _DIGITS_ALIKE = 2
-_LOOKED_AT_PER_SITE = 20  # for one that suits
 _NODES_GIVEN_ROUTES = 3
 # Nodes whose worst margins differ by less than this are taken to be neighbours.
 _SAME_NEED_WITHIN_M = 0.2
@@ -41,29 +39,12 @@ class Siting:
         states = [state for state in solved.states if state.is_solved]
         self._states = most_binding(states, _STATES_SCREENED)
 
-    def sited(self, offer: Offer) -> list[Offer]:
-        """The offer at its best few sites; or itself, if it has its site."""
-        if offer.site is not None:
-            return [offer]
-        by_action = {
-            Action.BOOSTER: self._for_boosters,
-            Action.REDUCING_VALVE: self._for_valves,
-            Action.NEW_TANK: self._for_tanks,
-            Action.NEW_MAIN: self._for_mains,
-        }
-        sites: list[str] = []
-        ranked = by_action[Action(offer.action)]() if self._states else iter(())
-        for site, _ in zip(ranked, range(_LOOKED_AT_PER_SITE * self._count), strict=False):
-            objection = objection_to(
-                offer.action, site, self._problem.study, self._bare, offer.length
-            )
-            if not objection and site not in {*sites, *self._problem.recipe.forbidden}:
-                sites.append(site)
-            if len(sites) == self._count:
-                break
-        return [offer._replace(site=site) for site in sites]
+    @property
+    def has_solved_states(self) -> bool:
+        """Without any, nothing can be ranked."""
+        return bool(self._states)
 
-    def _for_boosters(self) -> Iterator[str]:
+    def pipes_to_lift(self) -> Iterator[str]:
         """In turn, those that gain most, and those that gain most for the water that they lift."""
         gains = self._gain_per_lift
         flows = np.maximum(np.abs(usual_flows(self._bare)), _LEAST_FLOW_M3S)
@@ -73,7 +54,8 @@ class Siting:
         for pair in zip(most, for_the_flow, strict=True):
             yield from (self._bare.link_ids[pipe] for pipe in pair)
 
-    def _for_valves(self) -> Iterator[str]:
+    def pipes_to_throttle(self) -> Iterator[str]:
+        """Those in which a loss of head gains most."""
         gains = -self._gain_per_lift
         flows = np.abs(usual_flows(self._bare))
         worthwhile = np.flatnonzero(
@@ -84,11 +66,12 @@ class Siting:
         for pipe in worthwhile[np.lexsort((flows[worthwhile], -rounded))]:
             yield self._bare.link_ids[pipe]
 
-    def _for_tanks(self) -> Iterator[str]:
+    def neediest_junctions(self) -> Iterator[str]:
+        """Those with the least pressure to spare."""
         for node in self._neediest():
             yield self._bare.node_ids[node]
 
-    def _for_mains(self) -> Iterator[str]:
+    def steepest_routes(self) -> Iterator[str]:
         """To the neediest nodes, from those with the most head to give for their distance."""
         geometry = geometry_of(self._bare)
         if geometry.schematic:

@@ -12,10 +12,9 @@ from pipeledger.engine.methods.method import Task
 from pipeledger.engine.methods.search import size_by_search
 from pipeledger.engine.methods.workspace import Workspace
 from pipeledger.engine.optimisation.steps import result_of
-from pipeledger.engine.problem.fitted import fitting_of
-from pipeledger.engine.problem.works import Work, equipment_by, on_pipes
+from pipeledger.engine.problem.standby import is_standby
+from pipeledger.engine.problem.works import Work, equipment_by, fitting_of, on_pipes
 from pipeledger.engine.runtime.clock import Clock
-from pipeledger.store.terms import Action
 
 
 def first_schemes(market: Market, task: Task, clock: Clock) -> list[Scheme]:
@@ -42,7 +41,7 @@ def _scheme_of(market: Market, works: Sequence[Work]) -> Scheme:
     scheme = Scheme((), tuple(market.bench.space.choice_of(on_pipes(works)).tolist()))
     own = [work for work in equipment_by(works) if work not in market.committed]
     # A generator is sized for its pumps, so they come first.
-    for work in sorted(own, key=lambda work: work.action == Action.GENERATOR):
+    for work in sorted(own, key=is_standby):
         offer = market.offer_of(work)
         if offer is not None and market.is_open(offer):
             same = market.work(offer, offer.item_named(work.item), fitting_of(work).setting)

@@ -8,10 +8,16 @@ import numpy as np
 from pipeledger.engine.equipping.low_water import Lack
 from pipeledger.engine.equipping.market import Market
 from pipeledger.engine.equipping.scheme import Change
-from pipeledger.engine.problem.fitted import fitting_of, levels_in, levels_text, switched_with
-from pipeledger.engine.problem.sites import Offer
-from pipeledger.engine.problem.works import Work
-from pipeledger.network.levels import Levels, Switch, switch_of
+from pipeledger.engine.problem.equipment_kinds import Offer
+from pipeledger.engine.problem.works import Work, fitting_of
+from pipeledger.network.levels import (
+    Levels,
+    Switch,
+    levels_in,
+    levels_text,
+    switch_of,
+    switched_with,
+)
 from pipeledger.scenarios.rates import Rates
 from pipeledger.store.terms import Action
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from pipeledger.engine.problem.assets import Assets, find_node
+from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS
 from pipeledger.engine.problem.work_kinds import WORK_KINDS
 from pipeledger.errors import Faults, listed, suggestion
 from pipeledger.measures import US
@@ -53,7 +54,7 @@ def _free_pumping(study: Study, network: Network) -> Iterator[str]:
     """Notices of pumps, on offer or in the file, whose kWh have no price."""
     tariff = study.spec.tariff
     actions = {action for site in study.spec.sites for action in site.actions}
-    offers_pumps = actions & {Action.BOOSTER, Action.ADD_PUMP, Action.REPLACE_PUMP}
+    offers_pumps = any(kind.puts_in == "pump" for kind in EQUIPMENT_KINDS if kind.name in actions)
     if tariff.from_network:
         prices_kwh = bool(network.energy.price.any() or network.energy.global_price)
     else:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import TYPE_CHECKING, NamedTuple
 
+from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS
 from pipeledger.engine.problem.works import Work
 from pipeledger.network.model import Network
 from pipeledger.store.events import WorkRecord
@@ -47,7 +48,7 @@ class Digging:
         """None for an omitted pipe, and for equipment, whose price is that of putting it in."""
         if work.status == WorkStatus.PAST:
             return None
-        if work.action == Action.OMIT or (work.fitting and work.action != Action.NEW_MAIN):
+        if work.action == Action.OMIT or (work.fitting and not work.length):
             return None
         return Dig(work.t, self.streets[work.t].get(work.asset, work.asset))
 
@@ -70,7 +71,7 @@ def _pipe_dug(work: Work, network: Network) -> int | None:
     """The pipe in whose street a work is done. A booster or a valve is cut into its pipe."""
     if work.fitting is None:
         return work.asset
-    is_cut_in = work.action in (Action.BOOSTER, Action.REDUCING_VALVE)
+    is_cut_in = EQUIPMENT_KINDS[work.action].is_cut_into_pipe
     return network.link_number.get(work.fitting.site) if is_cut_in else None
 
 

@@ -3,34 +3,18 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from string import ascii_letters
 
-from pipeledger.engine.problem.fitted import fitting_of, levels_in, levels_text
+from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS, Offer, SiteKind
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.recipe import Pin
-from pipeledger.engine.problem.sites import (
-    Offer,
-    ends_of_route,
-    equipment_work,
-    objection_to,
-    offers_at,
-)
-from pipeledger.engine.problem.works import Work, equipment_by
+from pipeledger.engine.problem.routes import ends_of_route
+from pipeledger.engine.problem.sites import equipment_work, offers_at
+from pipeledger.engine.problem.standby import is_standby, objection_to_load
+from pipeledger.engine.problem.works import Work, equipment_by, fitting_of
 from pipeledger.errors import Faults, InputError, listed, suggestion
-from pipeledger.network.levels import Levels, switch_of
 from pipeledger.scenarios.headers import words_of
-from pipeledger.scenarios.quantities import in_plain_units
-from pipeledger.scenarios.schema import HeadRange
 from pipeledger.scenarios.tables import Record
-from pipeledger.store.terms import ROUTE_JOINT, Action
-
-SET_IN_METRES = {
-    Action.NEW_TANK: "top water level",
-    Action.REDUCING_VALVE: "pressure",
-    Action.SET_VALVE: "pressure",
-}
-_ONE_TO_A_SITE = (Action.BOOSTER, Action.REDUCING_VALVE)
-_SAME_WITHIN_M = 1e-6
+from pipeledger.store.terms import ROUTE_JOINT
 
 
 def read_equipment_works(problem: Problem, records: Sequence[Record], faults: Faults) -> list[Work]:
@@ -39,7 +23,8 @@ def read_equipment_works(problem: Problem, records: Sequence[Record], faults: Fa
     for record in records:
         try:
             work = _work_in(problem, record)
-            if work.action in _ONE_TO_A_SITE and any(one.asset == work.asset for one, _ in read):
+            is_repeated = any(one.asset == work.asset for one, _ in read)
+            if is_repeated and EQUIPMENT_KINDS[work.action].is_cut_into_pipe:
                 raise ValueError(f"the pipe has a {work.action} already. Remove one.")
             read.append((work, record))
         except ValueError as error:
@@ -55,9 +40,10 @@ def _work_in(problem: Problem, record: Record) -> Work:
     network = problem.network
     action = "_".join(words_of(record["action"]))
     site = record["asset"] or record["pipe"] or ""
-    if action == Action.NEW_MAIN and (ends := ends_of_route(site, network)):
+    kind = EQUIPMENT_KINDS[action]
+    if kind.site_kind is SiteKind.ROUTE and (ends := ends_of_route(site, network)):
         site = ROUTE_JOINT.join(ends)
-    if objection := objection_to(action, site, problem.study, network, length=math.inf):
+    if objection := kind.objection_to(site, problem.study, network, length=math.inf):
         raise ValueError(objection)
     offers = [
         one
@@ -92,102 +78,26 @@ def _year_in(problem: Problem, record: Record) -> int:
 
 def checked_setting(problem: Problem, offer: Offer, text: str | None) -> str | None:
     """A setting as works hold it. One that will not do is a `ValueError`."""
-    if offer.action == Action.SET_LEVELS:
-        return _checked_levels(problem, offer.site or "", text or "")
-    if offer.action == Action.GENERATOR:
-        if not text:
-            raise ValueError(
-                "a generator's setting lists its pumps, such as 'PU1 PU2'. Fill it in."
-            )
-        return " ".join(text.replace(",", " ").split())
-    meaning = SET_IN_METRES.get(Action(offer.action))
-    if meaning is None:
-        return None
-    try:
-        metres = in_plain_units("head", text)
-    except ValueError:
-        raise ValueError(
-            f"{offer.action} needs its {meaning} as the setting, in m or with a unit. Fill it in."
-        ) from None
-    allowed = offer.settings
-    if isinstance(allowed, HeadRange) and not (
-        allowed.min - _SAME_WITHIN_M <= metres <= allowed.max + _SAME_WITHIN_M
-    ):
-        unit = problem.units.length if offer.action == Action.NEW_TANK else problem.units.pressure
-        raise ValueError(
-            f"the {meaning} {unit.text(metres, 'g')} is outside the site's "
-            f"{unit.of(allowed.min):g} to {unit.of(allowed.max):g}. Correct one."
-        )
-    return setting_text(metres)
+    kind = EQUIPMENT_KINDS[offer.action]
+    return kind.checked_setting(text, offer, problem.network, problem.units)
 
 
-def setting_text(metres: float) -> str:
-    """A pressure or a top water level, as works hold it."""
-    return f"{metres:.10g}"
-
-
-def _levels_in_metres(text: str) -> list[Levels]:
-    """The pairs may be followed by their unit, as in "6.5:14 ft"."""
-    pairs = text.rstrip().rstrip(ascii_letters)
-    metres = in_plain_units("length", f"1 {text[len(pairs) :]}")
-    return [Levels(on * metres, off * metres) for on, off in levels_in(pairs)]
-
-
-def _checked_levels(problem: Problem, link: str, text: str) -> str:
-    network = problem.network
-    switch = switch_of(network, network.link_number[link])
-    assert switch is not None, "the site was checked"
-    try:
-        by_period = _levels_in_metres(text)
-    except (ValueError, TypeError):
-        by_period = []
-    if not by_period:
-        raise ValueError(
-            f"'{text}' is not a setting of levels. Write on:off in m, such as 2:4.5, "
-            "and after it, if they differ, such a pair for each period of the tariff. "
-            "For feet, end with ft."
-        )
-    position = network.tanks.tolist().index(switch.tank)
-    lowest = network.tank_levels.lowest[position] - _SAME_WITHIN_M
-    highest = network.tank_levels.highest[position] + _SAME_WITHIN_M
-    tank = network.node_ids[switch.tank]
-    for on, off in by_period:
-        if not (lowest <= on <= highest and lowest <= off <= highest):
-            unit = problem.units.length
-            raise ValueError(
-                f"{unit.of(on):g}:{unit.of(off):g} is outside the levels of {tank}, "
-                f"{unit.of(abs(lowest)):.2f} to {unit.text(highest, '.2f')}. Correct it."
-            )
-        if on == off or (on < off) != switch.fills:
-            order = "below" if switch.fills else "above"
-            raise ValueError(
-                f"'{link}' must go on {order} the level at which it goes off. Correct it."
-            )
-    return levels_text(by_period)
+def takes_setting(offer: Offer) -> bool:
+    """Whether a pin may name a setting of it, in place of an item."""
+    return not offer.items or EQUIPMENT_KINDS[offer.action].head_setting is not None
 
 
 def _objection_among(problem: Problem, works: Sequence[Work], work: Work) -> str | None:
     """What is wrong with a work, given the others. A generator may be for pumps that come later."""
-    t = problem.years if work.action == Action.GENERATOR else work.t
+    t = problem.years if is_standby(work) else work.t
     try:
         fitted = problem.equipped(equipment_by(works, t), t).fitted
     except InputError as error:
         _, _, reason = error.problems[0].partition(": ")
         return f"the network cannot take this equipment: {reason}"
-    if work.action != Action.GENERATOR:
+    if not is_standby(work):
         return None
-    fitting = fitting_of(work)
-    ratings = fitted.pumps_of(problem.spec.stations[fitting.site])
-    pumps = set((fitting.setting or "").split())
-    if strangers := sorted(pumps - ratings.keys()):
-        return f"{fitting.site} has no pump {listed(strangers)}. It has {listed(list(ratings))}."
-    needed_kw = sum(ratings[pump] for pump in pumps)
-    if needed_kw > fitting.power_kw + _SAME_WITHIN_M:
-        return (
-            f"its pumps take {needed_kw:g} kW, and '{work.item}' gives {fitting.power_kw:g}. "
-            "Choose a larger generator, or fewer pumps."
-        )
-    return None
+    return objection_to_load(work, fitted.pumps_of(problem.spec.stations[fitting_of(work).site]))
 
 
 def pinned_choices(problem: Problem, site: str, pin: Pin) -> list[tuple[Offer, str | None]]:
@@ -198,7 +108,7 @@ def pinned_choices(problem: Problem, site: str, pin: Pin) -> list[tuple[Offer, s
             continue
         if item := offer.item_named(pin.item):
             choices.append((offer._replace(items=(item,)), None))
-        elif not offer.items or offer.action in SET_IN_METRES:
+        elif takes_setting(offer):
             with suppress(ValueError):
                 choices.append((offer, checked_setting(problem.bare, offer, pin.item)))
     return choices

@@ -4,24 +4,22 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
-from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pipeledger.engine.problem.assets import Assets
-from pipeledger.engine.problem.sites import ends_of_route
-from pipeledger.engine.problem.works import Fitting, Work
-from pipeledger.network.fitting import Fitter, Pump
-from pipeledger.network.levels import Hours, Levels, cannot_follow, partner_levels, partners_of
+from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS
+from pipeledger.engine.problem.standby import is_standby, pumps_fed
+from pipeledger.engine.problem.works import Work, fitting_of
+from pipeledger.network.fitting import Fitter
+from pipeledger.network.levels import Hours
 from pipeledger.network.model import Network
 from pipeledger.network.read import network_in
 from pipeledger.scenarios.quantities import WEEKDAYS
 from pipeledger.scenarios.rates import SECONDS_PER_WEEK, Window
-from pipeledger.store.terms import Action
 
 _NETWORKS_KEPT = 8
-_SAME_POWER_WITHIN_KW = 1e-6
 
 
 class Fitted(NamedTuple):
@@ -40,52 +38,30 @@ class Fitted(NamedTuple):
         ratings = dict(station)
         for work, added in zip(self.works, self.added, strict=True):
             fitting = fitting_of(work)
-            if work.action in (Action.ADD_PUMP, Action.REPLACE_PUMP) and fitting.site in station:
+            if EQUIPMENT_KINDS[work.action].joins_station and fitting.site in station:
                 ratings[added or fitting.site] = fitting.power_kw
         return ratings
 
     def standby_pumps(self, stations: Mapping[str, Mapping[str, float]]) -> set[str]:
-        """Those that a generator feeds. It takes its pumps in turn, while it has the power."""
+        """Those that a generator feeds."""
         standby: set[str] = set()
-        for work in self.works:
-            if work.action != Action.GENERATOR:
-                continue
-            fitting = fitting_of(work)
+        for generator in filter(is_standby, self.works):
+            site = fitting_of(generator).site
             # One that is only tried, as a remedy, has no station and stands at its one pump.
-            ratings = self.pumps_of(stations.get(fitting.site, {fitting.site: 0.0}))
-            spare_kw = fitting.power_kw + _SAME_POWER_WITHIN_KW
-            for pump in (fitting.setting or "").split():
-                if pump not in standby and ratings.get(pump, math.inf) <= spare_kw:
-                    standby.add(pump)
-                    spare_kw -= ratings[pump]
+            ratings = self.pumps_of(stations.get(site, {site: 0.0}))
+            standby.update(pumps_fed(generator, ratings, standby))
         return standby
 
     def replaced_pumps(self) -> set[str]:
         """Their IDs, which the new pumps keep."""
-        return {fitting_of(work).site for work in self.works if work.action == Action.REPLACE_PUMP}
+        replacing = (work for work in self.works if EQUIPMENT_KINDS[work.action].replaces_site)
+        return {fitting_of(work).site for work in replacing}
 
     def new_mains(self) -> dict[int, Work]:
         """By their positions in the network."""
         pairs = zip(self.works, self.added, strict=True)
         numbers = self.network.link_number
-        return {numbers[name or ""]: work for work, name in pairs if work.action == Action.NEW_MAIN}
-
-
-def fitting_of(work: Work) -> Fitting:
-    """That of a work which is known to be equipment."""
-    assert work.fitting is not None, "it is no pipe's work"
-    return work.fitting
-
-
-def levels_in(setting: str) -> list[Levels]:
-    """The pairs of a setting such as "4:6.3 1:2.5": outside the tariff's periods, then in each."""
-    return [Levels(*map(float, pair.split(":"))) for pair in setting.split()]
-
-
-def levels_text(by_period: Sequence[Levels]) -> str:
-    """The inverse of `levels_in`. Levels that are the same at all hours are given once."""
-    pairs = [f"{on:g}:{off:g}" for on, off in by_period]
-    return pairs[0] if len(set(pairs)) == 1 else " ".join(pairs)
+        return {numbers[name or ""]: work for work, name in pairs if work.length}
 
 
 def tariff_hours(windows: Sequence[Window], seconds: int) -> tuple[Hours, ...]:
@@ -102,89 +78,28 @@ def fitted_with(
     network: Network, works: tuple[Work, ...], hours: tuple[Hours, ...], roughness: float
 ) -> Fitted:
     """`roughness` is that of a new tank's riser."""
-    levels = _latest_levels(network, works)
-    # Neither a generator, nor levels that have been set anew, nor a work's year shows in the file.
-    shows = [
-        work in levels if work.action == Action.SET_LEVELS else work.action != Action.GENERATOR
-        for work in works
-    ]
-    in_file = tuple(work._replace(t=0) for work in compress(works, shows))
+    shown: set[Work] = set()
+    parted: list[str] = []
+    for action in dict.fromkeys(work.action for work in works):
+        kind = EQUIPMENT_KINDS[action]
+        own = kind.shown_in_file([work for work in works if work.action == action], network)
+        shown.update(own)
+        parted += kind.parted_links(own, network)
+    # A work's year does not show in the file, so plans that differ only in that share a network.
+    in_file = tuple(work._replace(t=0) for work in works if work in shown)
     edited, names = _edited(network, in_file, hours, roughness) if in_file else (network, ())
     in_turn = iter(names)
-    added = tuple(next(in_turn) if is_shown else None for is_shown in shows)
-    return Fitted(edited, works, added, _parted(network, levels))
-
-
-def switched_with(network: Network, site: str) -> list[str]:
-    """The IDs of the links that get new levels when this one does."""
-    return [network.link_ids[link] for link in partners_of(network, network.link_number[site])]
-
-
-def _latest_levels(network: Network, works: Sequence[Work]) -> list[Work]:
-    """The works that set levels, less those that a later year's work on a partner overrides."""
-    setting_levels = [work for work in works if work.action == Action.SET_LEVELS]
-    last_year = {fitting_of(work).site: work.t for work in setting_levels}
-
-    def is_latest(work: Work) -> bool:
-        site = fitting_of(work).site
-        return all(
-            last_year.get(link, 0) <= work.t for link in (site, *switched_with(network, site))
-        )
-
-    return list(filter(is_latest, setting_levels))
-
-
-def _parted(network: Network, setting_levels: Sequence[Work]) -> tuple[str, ...]:
-    """The links that cannot follow some new levels, or that are given contrary ones."""
-    given = {
-        network.link_number[fitting.site]: levels_in(fitting.setting or "")
-        for fitting in map(fitting_of, setting_levels)
-    }
-    parted = []
-    for link, by_period in given.items():
-        if left_behind := cannot_follow(network, link):
-            parted += [link, *left_behind]
-        for partner, in_step in partner_levels(network, link, by_period).items():
-            if levels_text(given.get(partner, in_step)) != levels_text(in_step):
-                parted += [link, partner]
-    return tuple(network.link_ids[link] for link in dict.fromkeys(parted))
+    added = tuple(next(in_turn) if work in shown else None for work in works)
+    return Fitted(edited, works, added, tuple(parted))
 
 
 @lru_cache(_NETWORKS_KEPT)
 def _edited(
     network: Network, works: tuple[Work, ...], hours: tuple[Hours, ...], roughness: float
 ) -> tuple[Network, tuple[str | None, ...]]:
-    fitter = Fitter(network)
-    added = tuple(_fit(fitter, work, hours, roughness) for work in works)
+    fitter = Fitter(network, hours, roughness)
+    added = tuple(EQUIPMENT_KINDS[work.action].apply(work, fitter) for work in works)
     return network_in(network.inp.name, fitter.text(), network.inp.encoding), added
-
-
-def _fit(fitter: Fitter, work: Work, hours: tuple[Hours, ...], roughness: float) -> str | None:
-    site, setting, volume_m3, curve, efficiency, _ = fitting_of(work)
-    setting = setting or ""
-    pump = Pump(curve, efficiency)
-    match work.action:
-        case Action.NEW_TANK:
-            return fitter.new_tank(site, volume_m3, float(setting), roughness)
-        case Action.ADD_PUMP:
-            return fitter.add_pump(site, pump)
-        case Action.BOOSTER:
-            return fitter.booster(site, pump)
-        case Action.REDUCING_VALVE:
-            return fitter.reducing_valve(site, work.diameter_mm, float(setting))
-        case Action.NEW_MAIN:
-            ends = ends_of_route(site, fitter.network)
-            assert ends is not None, "the site was checked"
-            return fitter.new_main(ends, work.length, work.diameter_mm, work.roughness)
-        case Action.ENLARGE_TANK:
-            fitter.enlarge_tank(site, volume_m3)
-        case Action.REPLACE_PUMP:
-            fitter.replace_pump(site, pump)
-        case Action.SET_VALVE:
-            fitter.set_valve(site, float(setting))
-        case Action.SET_LEVELS:
-            fitter.set_levels(site, levels_in(setting), hours)
-    return None
 
 
 def positions_in(fitted: Network, bare: Network) -> tuple[list[int], list[int]]:

@@ -5,12 +5,12 @@ from operator import attrgetter
 
 import numpy as np
 
-from pipeledger.engine.problem.fitted import fitting_of
+from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS
 from pipeledger.engine.problem.options import quoted_work
 from pipeledger.engine.problem.problem import Problem
-from pipeledger.engine.problem.sites import equipment_work, objection_to, offers_at
+from pipeledger.engine.problem.sites import equipment_work, offers_at
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect, WorkKind
-from pipeledger.engine.problem.works import WHOLE_WITHIN_M, Work, on_pipes
+from pipeledger.engine.problem.works import WHOLE_WITHIN_M, Work, fitting_of, on_pipes
 from pipeledger.errors import InputError, listed
 from pipeledger.scenarios.catalog import Item
 from pipeledger.store.events import WorkRecord
@@ -72,10 +72,8 @@ def work_in(problem: Problem, record: WorkRecord) -> Work:
     """Raises an error if it does not fit the problem."""
     network = problem.network
     if record.pipe is None:
-        objection = objection_to(
-            record.action, record.asset, problem.study, network, record.length_m
-        )
-        if objection:
+        kind = EQUIPMENT_KINDS[record.action]
+        if objection := kind.objection_to(record.asset, problem.study, network, record.length_m):
             raise InputError(f"These works do not fit {network.inp.name}: {objection}")
     elif record.pipe not in network.link_number:
         raise InputError(

@@ -23,13 +23,14 @@ from pipeledger.engine.problem.cases import (
 from pipeledger.engine.problem.conditions import cases_of
 from pipeledger.engine.problem.cross_checks import cross_check
 from pipeledger.engine.problem.digging import Digging
+from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS, Offer
 from pipeledger.engine.problem.fitted import Fitted, assets_in, fitted_with, tariff_hours
 from pipeledger.engine.problem.fold import Fold
 from pipeledger.engine.problem.limits import CaseLimits, TankLimits
 from pipeledger.engine.problem.recipe import Pin, Recipe
-from pipeledger.engine.problem.sites import Offer, offers_of
+from pipeledger.engine.problem.sites import offers_of
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect
-from pipeledger.engine.problem.works import EQUIPMENT_KINDS, Work
+from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runtime.registry import Addition, additions, adopt_additions
 from pipeledger.engine.runtime.run_effort import solves_in_run
 from pipeledger.errors import Faults, InputError

@@ -14,27 +14,15 @@ from pipeledger.store.terms import Action, WorkStatus
 WHOLE_WITHIN_M = 0.02
 
 
-# By action on equipment, the kind of thing that it puts in.
-EQUIPMENT_KINDS: dict[str, str] = {
-    Action.ENLARGE_TANK: "tank",
-    Action.NEW_TANK: "tank",
-    Action.ADD_PUMP: "pump",
-    Action.REPLACE_PUMP: "pump",
-    Action.BOOSTER: "pump",
-    Action.REDUCING_VALVE: "valve",
-    Action.SET_VALVE: "valve",
-    Action.SET_LEVELS: "controls",
-    Action.GENERATOR: "generator",
-    Action.NEW_MAIN: "main",
-}
 # Equipment is numbered from here on, so that it is never taken for a link.
 _FIRST_EQUIPMENT = 2**40
 
 
 class Fitting(NamedTuple):
-    """What a work on equipment puts in, and at which `site`. A `curve` has points of L/s and m."""
+    """The `kind` of thing that a work puts in, and its `site`. A `curve` is of L/s and m."""
 
     site: str
+    kind: str
     setting: str | None = None
     volume_m3: float = 0.0
     curve: tuple[tuple[float, float], ...] = ()
@@ -84,7 +72,6 @@ class Work(NamedTuple):
         if self.fitting:
             _, *sizes = self.fitting._asdict().items()
             of_equipment = {name: size or None for name, size in sizes}
-            of_equipment["kind"] = EQUIPMENT_KINDS[self.action]
         return WorkRecord(
             year=start_year + self.t,
             asset=self.name(network),
@@ -127,6 +114,12 @@ class Work(NamedTuple):
             status=record.status,
             built_year=record.built_year,
         )
+
+
+def fitting_of(work: Work) -> Fitting:
+    """That of a work which is known to be equipment."""
+    assert work.fitting is not None, "it is no pipe's work"
+    return work.fitting
 
 
 def by_asset(works: Iterable[Work]) -> dict[int, tuple[Work, ...]]:

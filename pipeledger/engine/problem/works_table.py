@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeledger.engine.problem.assets import Role, find_link
+from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS
 from pipeledger.engine.problem.equipment_table import read_equipment_works
 from pipeledger.engine.problem.pricing import Pricer
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect, WorkKind
-from pipeledger.engine.problem.works import EQUIPMENT_KINDS, WHOLE_WITHIN_M, Work
+from pipeledger.engine.problem.works import WHOLE_WITHIN_M, Work
 from pipeledger.errors import Faults, listed, suggestion
 from pipeledger.scenarios.catalog import Item
 from pipeledger.scenarios.columns import WORKS, keyword

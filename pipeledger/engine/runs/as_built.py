@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeledger.arrays import Floats
+from pipeledger.engine.problem.corrected_model import AddedLinks, CorrectedModel
+from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS, SiteKind
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect
-from pipeledger.engine.problem.works import WHOLE_WITHIN_M
-from pipeledger.engine.runs.as_fitted import AddedLinks, equipment_in_model
+from pipeledger.engine.problem.works import WHOLE_WITHIN_M, Work
 from pipeledger.network.model import Network
 from pipeledger.store.events import WorkRecord
 from pipeledger.store.terms import ROUTE_JOINT, Action, WorkStatus
@@ -77,7 +78,7 @@ class ModelChanges:
         equipment = [one for one in works if one.pipe is None and not _adds_main(one)]
         found = [
             Found(work, (work,) if is_kept else ())
-            for work, is_kept in equipment_in_model(self._before, self._new, equipment, added)
+            for work, is_kept in _equipment_in_model(self._before, self._new, equipment, added)
         ]
         in_line: dict[str, list[WorkRecord]] = {}
         for work in works:
@@ -208,6 +209,23 @@ class ModelChanges:
         return work.model_copy(update=as_modelled)
 
 
+def _equipment_in_model(
+    before: Problem, new: Network, works: Sequence[WorkRecord], added: AddedLinks
+) -> Iterator[tuple[WorkRecord, bool]]:
+    """Each of the works, given by year, that the model has; and whether to keep it as a work."""
+
+    def with_work(record: WorkRecord) -> Network:
+        work = Work.of(record, before.network, before.start_year)
+        return before.equipped((work,), work.t).network
+
+    model = CorrectedModel(before.network, new, added, with_work)
+    # Of two pipes at a new pump, it is in the one that was cut for it.
+    for work in sorted(works, key=lambda work: not added.is_cut(work.asset)):
+        kind = EQUIPMENT_KINDS[work.action]
+        if kind.is_in_model(work, model):
+            yield work, kind.stays_a_work
+
+
 def would_double(work: WorkRecord) -> bool:
     """Whether doing a work on a model that has it adds something more."""
     return work.pipe is None or _adds_main(work)
@@ -215,7 +233,7 @@ def would_double(work: WorkRecord) -> bool:
 
 def _adds_main(work: WorkRecord) -> bool:
     if work.pipe is None:
-        return work.action == Action.NEW_MAIN
+        return EQUIPMENT_KINDS[work.action].site_kind is SiteKind.ROUTE
     return WORK_KINDS[work.action].effect is Effect.PARALLEL_MAIN
 
 

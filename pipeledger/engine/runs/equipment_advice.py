@@ -4,19 +4,19 @@ import math
 import time
 from collections.abc import Sequence
 
+from pipeledger.engine.equipping.action import action_named
 from pipeledger.engine.equipping.remedies import remedies_for
 from pipeledger.engine.equipping.sizing import TIME_FOR_ADVICE
 from pipeledger.engine.methods.method import Decision
-from pipeledger.engine.problem.fitted import fitting_of, levels_in
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.sites import offers_at
-from pipeledger.engine.problem.works import Work
+from pipeledger.engine.problem.standby import is_standby
+from pipeledger.engine.problem.works import Work, fitting_of
 from pipeledger.engine.runs.next_step import AT_NODES_OR_TANKS
 from pipeledger.engine.runtime.clock import Clock, TimeLimit
 from pipeledger.errors import listed
-from pipeledger.measures import UnitSystem
 from pipeledger.store.events import Failure
-from pipeledger.store.terms import Action, Limit, StopReason
+from pipeledger.store.terms import Limit, StopReason
 
 _MENDABLE = (*AT_NODES_OR_TANKS, Limit.NEGATIVE_PRESSURE)
 _LEAST_SECONDS = 1.0
@@ -40,7 +40,9 @@ def equipment_that_would_mend(
     if remedies.share < 1:
         verb = f"remove {math.floor(100 * remedies.share)} % of this shortfall"
     when = f" in {problem.start_year + max(years)}" if problem.years else ""
-    phrases = "; ".join(_phrase(work, problem.units) for work in remedies.works)
+    phrases = "; ".join(
+        action_named(work.action).describe_remedy(work, problem.units) for work in remedies.works
+    )
     how = _how_to_get(problem, remedies.works, bool(decision.proposal.stopped))
     return [f"Equipment would {verb}{when}: {phrases}. {how}"]
 
@@ -69,7 +71,7 @@ def _is_on_offer(problem: Problem, work: Work) -> bool:
     """A generator that is only tried stands at its pump, and one on offer at the pump's station."""
     site = _site_of(work)
     sites = [site]
-    if work.action == Action.GENERATOR:
+    if is_standby(work):
         sites += [name for name, pumps in problem.spec.stations.items() if site in pumps]
     return any(
         offer.action == work.action
@@ -92,35 +94,3 @@ def _is_beyond_pipes(decision: Decision) -> bool:
     if decision.proposal.stopped is StopReason.CANCELLED or recipe.snapshots_only:
         return False
     return bool(recipe.given_up) or not decision.proposal.stopped
-
-
-def _phrase(work: Work, units: UnitSystem) -> str:
-    site, setting, volume_m3, curve, _, _ = fitting_of(work)
-    setting = setting or ""
-    volume = units.volume.text(volume_m3, ",.0f")
-    duty = "".join(
-        f"{units.flow.text(flow, ',.0f')} by {units.length.text(lift, '.0f')}"
-        for flow, lift in curve
-    )
-    match work.action:
-        case Action.BOOSTER:
-            return f"a booster on pipe {site} that lifts {duty}"
-        case Action.ADD_PUMP:
-            return f"another pump beside {site} that lifts {duty}"
-        case Action.REPLACE_PUMP:
-            return f"a pump in place of {site} that lifts {duty}"
-        case Action.ENLARGE_TANK:
-            return f"{volume} more in tank {site}"
-        case Action.NEW_TANK:
-            top = units.length.text(float(setting))
-            return f"a tank of {volume} at {site} whose water can rise to {top}"
-        case Action.REDUCING_VALVE:
-            return f"a reducing valve on pipe {site} set to {units.pressure.text(float(setting))}"
-        case Action.SET_VALVE:
-            return f"valve {site} set to {units.pressure.text(float(setting))}"
-        case Action.SET_LEVELS:
-            on, off = (units.length.text(level, ".2f") for level in levels_in(setting)[0])
-            return f"{site} switched on at {on} and off at {off}"
-        case Action.GENERATOR:
-            return f"a generator for pump {site}"
-    return f"a new main of {work.item} from {site}, {units.length.text(work.length, ',.0f')} long"

@@ -14,8 +14,9 @@ from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.margins import Blame
 from pipeledger.engine.evaluation.timeline import Timeline
 from pipeledger.engine.optimisation.steps import Step
-from pipeledger.engine.problem.fitted import fitting_of
+from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS
 from pipeledger.engine.problem.problem import Problem
+from pipeledger.engine.problem.standby import is_standby, pumps_listed
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runs.evidence import Subject, WorkExplainer
 from pipeledger.engine.runs.gathering import Gatherer
@@ -116,10 +117,10 @@ def _may_go(explainer: WorkExplainer, work: Work) -> bool:
         return False
     if work.action == Action.NEW:
         return problem.spec.layout is not None
-    if work.action == Action.ADD_PUMP:
+    kind = EQUIPMENT_KINDS.get(work.action)
+    if kind and kind.joins_station and not kind.replaces_site:
         # A generator lists added pumps by IDs that depend on how many there are.
-        generators = (one for one in explainer.works if one.action == Action.GENERATOR)
-        fed = {pump for one in generators for pump in (fitting_of(one).setting or "").split()}
+        fed = {pump for one in filter(is_standby, explainer.works) for pump in pumps_listed(one)}
         return fed <= problem.network.link_number.keys()
     return True
 

@@ -4,13 +4,13 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from pipeledger.engine.problem.equipment_table import SET_IN_METRES, checked_setting, pinned_choices
+from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS, Offer
+from pipeledger.engine.problem.equipment_table import checked_setting, pinned_choices, takes_setting
 from pipeledger.engine.problem.options import NO_DECISION, Options
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.recipe import Pin
-from pipeledger.engine.problem.sites import Offer, offers_at
+from pipeledger.engine.problem.sites import offers_at
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect
-from pipeledger.engine.problem.works import EQUIPMENT_KINDS
 from pipeledger.errors import Faults, InputError, listed, suggestion
 from pipeledger.store.events import WorkRecord
 from pipeledger.store.terms import Action
@@ -39,7 +39,7 @@ def _pin_of(problem: Problem, asset: str, what: str) -> Pin:
     items = {item.name for item in study.catalog} | {item.name for item in study.equipment}
     if what in items:
         return Pin(what)
-    actions = [*(kind.name for kind in WORK_KINDS), *map(str, EQUIPMENT_KINDS)]
+    actions = [*WORK_KINDS.names(), *EQUIPMENT_KINDS.names()]
     action, colon, item = what.partition(":")
     if action in actions:
         pin = Pin(item, action=action)
@@ -163,7 +163,7 @@ def _offers_for(problem: Problem, site: str, pin: Pin) -> list[Offer]:
 
 def _choices_among(offers: Sequence[Offer]) -> str:
     choices = [item.name for offer in offers for item in offer.items]
-    if any(offer.action in SET_IN_METRES or not offer.items for offer in offers):
+    if any(map(takes_setting, offers)):
         choices.append("a setting")
     return listed(list(dict.fromkeys(choices)))
 

@@ -317,7 +317,7 @@ class _Rebase:
                 f"The budget of {self.year} is {amount}, for what has been saved and spent so far. "
                 f"If that is wrong, set {model_year.SAVINGS}."
             )
-        unseen = (work for work in stock.open if work.action == Action.GENERATOR)
+        unseen = (work for work in stock.open if work.kind == "generator")
         if due := [work.asset for work in unseen if work.year < self.year]:
             yield (
                 f"A model cannot show the generator at {listed(due)}. "

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 from pipeledger.engine.evaluation.no_works import breaches_in
 from pipeledger.engine.evaluation.snapshot import Snapshot
-from pipeledger.engine.problem.fitted import fitting_of, switched_with
 from pipeledger.engine.problem.limits import SAFEGUARDS, TOLERANCE
 from pipeledger.engine.problem.problem import Problem
-from pipeledger.engine.problem.works import Work
+from pipeledger.engine.problem.works import Work, fitting_of
 from pipeledger.errors import listed
 from pipeledger.measures import UnitSystem
+from pipeledger.network.levels import switched_with
 from pipeledger.store.terms import Action, Limit
 
 

@@ -54,6 +54,9 @@ class Registry(Generic[Entry]):
         """The entry of that name, if there is one."""
         return self._built_in.get(name) or self.added.get(name)
 
+    def __contains__(self, name: str) -> bool:
+        return self.get(name) is not None
+
     def __getitem__(self, name: str) -> Entry:
         entry = self.get(name)
         if entry is None:

@@ -14,10 +14,10 @@ from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.run_state import RunState
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.problem.cases import LITRES_PER_M3
-from pipeledger.engine.problem.fitted import fitting_of, positions_in
+from pipeledger.engine.problem.fitted import positions_in
 from pipeledger.engine.problem.limits import AMPLE_MARGIN
 from pipeledger.engine.problem.pricing import recorded_works
-from pipeledger.engine.problem.works import Work
+from pipeledger.engine.problem.works import Work, fitting_of
 from pipeledger.engine.runs.year_events import state_events
 from pipeledger.reports.tables import frames
 from pipeledger.scenarios.quantities import SECONDS_PER_HOUR

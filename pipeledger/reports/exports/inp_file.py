@@ -13,10 +13,10 @@ from pipeledger.engine.evaluation.rules import RULES
 from pipeledger.engine.evaluation.run_state import RunState
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.problem.cases import PEAK_HOUR, Case
+from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS
 from pipeledger.engine.problem.fitted import positions_in
 from pipeledger.engine.problem.pricing import recorded_works
 from pipeledger.engine.problem.problem import Problem
-from pipeledger.engine.runs.as_fitted import generator_comment
 from pipeledger.errors import InputError, listed, suggestion
 from pipeledger.measures import UnitSystem
 from pipeledger.network.handover import Handover, heads_at, made_acceptable, with_comments
@@ -157,12 +157,9 @@ def _model_of(
     ]
     # A file is passed on without its notices, so this one goes with it.
     year = problem.start_year + t
-    generators = [
-        generator_comment(work)
-        for work in works_by(history, year)
-        if work.action == Action.GENERATOR
-    ]
-    comments = [*warnings, *_projects(history, year), *generators]
+    equipment = (work for work in works_by(history, year) if work.pipe is None)
+    unmodelled = filter(None, (EQUIPMENT_KINDS[work.action].comment(work) for work in equipment))
+    comments = [*warnings, *_projects(history, year), *unmodelled]
     plain = _plain_model(problem, pipework, state)
     # A first year with only the works, and the head chosen for a source, keeps the file's lines.
     as_run = handover if operation.source is None else written(operation._replace(source=None))

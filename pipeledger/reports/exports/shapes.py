@@ -5,13 +5,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from pipeledger.arrays import Floats
+from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS, SiteKind
 from pipeledger.reports.tables import frames
 from pipeledger.store.events import NetworkRecorded, WorkRecord
 from pipeledger.store.history import History
-from pipeledger.store.terms import ROUTE_JOINT, Action
-
-_AT_NODES = (Action.ENLARGE_TANK, Action.NEW_TANK)
-_NOT_ON_LINKS = (*_AT_NODES, Action.GENERATOR, Action.NEW_MAIN)
+from pipeledger.store.terms import ROUTE_JOINT
 
 
 class Site(NamedTuple):
@@ -41,7 +39,7 @@ def works_of_pipes(history: History, year: int | None) -> dict[str, list[WorkRec
     """By link, the works that are built by the end of a year."""
     works_by_pipe: dict[str, list[WorkRecord]] = {}
     for work in frames.works_by(history, year):
-        if work.action not in _NOT_ON_LINKS:
+        if _site_kind(work) is SiteKind.LINK:
             works_by_pipe.setdefault(work.asset, []).append(work)
     return works_by_pipe
 
@@ -57,9 +55,9 @@ def work_paths(history: History, year: int | None) -> list[tuple[WorkRecord, Flo
 
     def path(work: WorkRecord) -> Floats:
         kind, site = site_of(history, work)
-        if work.action == Action.NEW_MAIN:
+        if _site_kind(work) is SiteKind.ROUTE:
             return np.array([point_of[site], point_of[_other_end(work.asset, site)]])
-        if work.action == Action.GENERATOR:
+        if _site_kind(work) is SiteKind.STATION:
             return path_of[site].mean(axis=0, keepdims=True)
         return point_of[site][None, :] if kind == "node" else path_of[site]
 
@@ -68,19 +66,24 @@ def work_paths(history: History, year: int | None) -> list[tuple[WorkRecord, Flo
 
 def site_of(history: History, work: WorkRecord) -> Site:
     """That of a generator is its first pump, and that of a new main the node at its start."""
-    if work.action in _AT_NODES:
+    if _site_kind(work) is SiteKind.NODE:
         return Site("node", work.asset)
-    if work.action == Action.NEW_MAIN:
+    if _site_kind(work) is SiteKind.ROUTE:
         nodes = set(history.network.nodes)
         starts = (node for node in history.network.nodes if _other_end(work.asset, node) in nodes)
         return Site("node", next(starts))
-    if work.action == Action.GENERATOR:
+    if _site_kind(work) is SiteKind.STATION:
         prefix = f"stations.{work.asset}."
         keys = (key for start in history.starts for key in start.assumptions)
         return Site(
             "link", next(key.removeprefix(prefix) for key in keys if key.startswith(prefix))
         )
     return Site("link", work.asset)
+
+
+def _site_kind(work: WorkRecord) -> SiteKind:
+    kind = None if work.pipe else EQUIPMENT_KINDS.get(work.action)
+    return kind.site_kind if kind else SiteKind.LINK
 
 
 def _other_end(route: str, start: str) -> str:

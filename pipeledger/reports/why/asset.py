@@ -4,15 +4,15 @@ from collections import Counter
 
 import numpy as np
 
+from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS
 from pipeledger.engine.problem.sites import ANYWHERE
 from pipeledger.engine.problem.work_kinds import WORK_KINDS
 from pipeledger.engine.problem.works import WHOLE_WITHIN_M
 from pipeledger.errors import UnknownName, listed, suggestion
-from pipeledger.measures import UnitSystem
+from pipeledger.measures import UnitSystem, size
 from pipeledger.reports.tables.changes import reason_for
 from pipeledger.reports.tables.safety import trigger_sentence
 from pipeledger.reports.why.condition import roughness_sentences
-from pipeledger.reports.why.equipment import equipment_phrase
 from pipeledger.reports.why.evidence import evidence_sentences, needs_of_waiting_work
 from pipeledger.reports.wording.words import (
     in_year,
@@ -20,10 +20,16 @@ from pipeledger.reports.wording.words import (
     money,
     per_pressure_gained,
     plural,
-    size,
     work_phrase,
 )
-from pipeledger.store.events import StepTaken, TriggerSet, WorkBuilt, WorkExplained, WorksChanged
+from pipeledger.store.events import (
+    StepTaken,
+    TriggerSet,
+    WorkBuilt,
+    WorkExplained,
+    WorkRecord,
+    WorksChanged,
+)
 from pipeledger.store.history import History
 from pipeledger.store.terms import Action, RunKind, StepKind, WorkStatus
 
@@ -83,6 +89,11 @@ def _verb(action: str) -> str:
     return kind.verb if kind else f"given the work '{action}'"
 
 
+def _equipment_phrase(work: WorkRecord, units: UnitSystem) -> str:
+    kind = EQUIPMENT_KINDS.get(work.action)
+    return kind.describe(work, units) if kind else f"gets the work '{work.action}'"
+
+
 def _work(history: History, built: list[WorkBuilt], evidence: WorkExplained | None) -> str:
     """One year's works on a pipe: what they are, and then their evidence."""
     first = built[0]
@@ -100,7 +111,7 @@ def _work(history: History, built: list[WorkBuilt], evidence: WorkExplained | No
         price += f" (present value {money(present_value)})"
 
     if work.pipe is None:
-        counts = Counter(equipment_phrase(event.work, history.units) for event in built)
+        counts = Counter(_equipment_phrase(event.work, history.units) for event in built)
         phrases = (f"{text}, {n} times over," if n > 1 else text for text, n in counts.items())
         what = f"{' and '.join(phrases)}{when}".rstrip(",")
     else:

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from pipeledger.errors import UnknownName, suggestion
-from pipeledger.measures import METRES_PER_KM
+from pipeledger.measures import METRES_PER_KM, size
 from pipeledger.records.forecast import FACTOR_SERIES
 from pipeledger.records.rates import RECENT_YEARS
 from pipeledger.reports.tables.forecasts import expected_by_year, fit_of
-from pipeledger.reports.wording.words import money, size
+from pipeledger.reports.wording.words import money
 from pipeledger.store.history import History
 
 _FACTOR_WORTH_TELLING = 1.15

@@ -5,6 +5,7 @@ from itertools import groupby
 from operator import attrgetter
 from typing import NamedTuple
 
+from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS
 from pipeledger.errors import listed
 from pipeledger.reports.wording.older_rules import has_older_rules
 from pipeledger.reports.wording.words import failure_sentence, in_year, miss, money, percent, plural
@@ -21,19 +22,6 @@ _VERBS: dict[str, str] = {
     Action.PARALLEL: "lay a main beside",
     Action.REPLACE: "replace",
     Action.LINE: "line",
-}
-# How an action on equipment is told, before its sites.
-_OF_EQUIPMENT: dict[str, str] = {
-    Action.ENLARGE_TANK: "enlarge tank",
-    Action.NEW_TANK: "build a tank at",
-    Action.ADD_PUMP: "add a pump beside",
-    Action.REPLACE_PUMP: "replace pump",
-    Action.BOOSTER: "put a booster on",
-    Action.REDUCING_VALVE: "put a reducing valve on",
-    Action.SET_VALVE: "reset valve",
-    Action.SET_LEVELS: "change the switching levels of",
-    Action.GENERATOR: "put a generator at",
-    Action.NEW_MAIN: "lay a new main from",
 }
 
 
@@ -90,7 +78,8 @@ def works_in_words(history: History, works: Sequence[WorkRecord]) -> str:
         own = sorted(group, key=lambda work: -work.cost)
         assets = list(dict.fromkeys(work.asset for work in own))
         names = listed(assets, _MOST_ASSETS_NAMED)
-        verb = _VERBS.get(action) or _OF_EQUIPMENT.get(action) or action.replace("_", " ")
+        equipment = EQUIPMENT_KINDS.get(action)
+        verb = equipment.verb if equipment else _VERBS.get(action, action.replace("_", " "))
         if own[0].pipe is None:
             phrase = f"{verb} {names}"
         else:

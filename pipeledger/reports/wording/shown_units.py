@@ -12,9 +12,10 @@ from typing import Any
 
 import pandas as pd
 
+from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS
 from pipeledger.measures import METRIC, NO_UNIT, Unit, UnitSystem
 from pipeledger.store.events import Failure
-from pipeledger.store.terms import Action, Limit
+from pipeledger.store.terms import Limit
 
 # A quantity picks its unit from a system.
 _Quantity = Callable[[UnitSystem], Unit]
@@ -110,13 +111,6 @@ _QUANTITY_OF_LIMIT: dict[str, _Quantity] = {
     Limit.TANK_RESERVE: _LENGTH,
     Limit.TANK_RECOVERY: _LENGTH,
 }
-# What the numbers in the setting of a work measure. A generator's setting lists pumps.
-_QUANTITY_OF_SETTING: dict[str, _Quantity] = {
-    Action.NEW_TANK: _LENGTH,
-    Action.SET_LEVELS: _LENGTH,
-    Action.REDUCING_VALVE: _PRESSURE,
-    Action.SET_VALVE: _PRESSURE,
-}
 # A limit that someone has added is known only by the unit that its failures record.
 _QUANTITY_OF_SYMBOL = {
     quantity(METRIC).symbol: quantity
@@ -150,10 +144,10 @@ def setting_in(
     action: str, setting: str | None, units: UnitSystem, decimals: int = _SETTING_DECIMALS
 ) -> str | None:
     """The setting of a work on equipment with its unit, such as "42.67 psi" or "2:4.5 m"."""
-    quantity = _QUANTITY_OF_SETTING.get(action)
-    if not setting or quantity is None:
+    kind = EQUIPMENT_KINDS.get(action) if setting else None
+    unit = kind.setting_unit(units) if kind else None
+    if not setting or unit is None:
         return setting
-    unit = quantity(units)
 
     def converted(number: re.Match[str]) -> str:
         return f"{round(unit.of(float(number[0])), decimals):.12g}"

@@ -82,7 +82,6 @@ _RATES_OF_AGEING = ("growth_mm_per_year", "lower_quartile", "upper_quartile")
 
 # From these sizes on, a number is written without decimals.
 _WHOLE_AMOUNTS_FROM = 1000
-_WHOLE_DIAMETERS_FROM_MM = 70
 # The least values that `measure` writes with one decimal, with two and with three.
 _ONE_DECIMAL_FROM = 0.95
 _TWO_DECIMALS_FROM = 0.01
@@ -148,17 +147,6 @@ def measure(value: float) -> str:
 def measure_in(stored: float, unit: Unit) -> str:
     """A stored value as `measure` writes it in a unit, such as "4.1 psi"."""
     return f"{measure(unit.of(stored))} {unit.symbol}"
-
-
-def size(diameter_mm: float | None, units: UnitSystem) -> str:
-    """A diameter without its unit: rounded for a main, exact for a small pipe, "?" if unknown."""
-    if diameter_mm is None:
-        return "?"
-    is_main = diameter_mm >= _WHOLE_DIAMETERS_FROM_MM
-    if units.is_metric:
-        return f"{diameter_mm:.0f}" if is_main else f"{diameter_mm:g}"
-    inches = round(units.diameter.of(diameter_mm), 1 if is_main else 2)
-    return f"{inches:g}"
 
 
 def per_pressure_gained(units: UnitSystem) -> str:

@@ -1,0 +1,80 @@
+"""A standby generator, which keeps some of a station's pumps running through a power cut."""
+
+from collections.abc import Iterator, Sequence
+
+from pipeledger.engine.actions.pumps import busiest_pumps
+from pipeledger.engine.equipping.action import EquipmentAction
+from pipeledger.engine.equipping.survey import Survey
+from pipeledger.engine.problem.corrected_model import CorrectedModel
+from pipeledger.engine.problem.equipment_kinds import Offer, SiteKind
+from pipeledger.engine.problem.recipe import Recipe
+from pipeledger.engine.problem.works import Work, fitting_of
+from pipeledger.measures import UnitSystem
+from pipeledger.network.fitting import Fitter
+from pipeledger.network.model import Network
+from pipeledger.scenarios.equipment import Machine
+from pipeledger.scenarios.schema import Spec
+from pipeledger.scenarios.study import Study
+from pipeledger.store.events import WorkRecord
+from pipeledger.store.terms import Action
+
+
+class _Generator(EquipmentAction):
+    name = Action.GENERATOR.value
+    puts_in = "generator"
+    wanted_site = "a station of [stations]"
+    verb = "put a generator at"
+    site_kind = SiteKind.STATION
+    stays_a_work = True  # the model cannot hold it
+
+    def sites(self, study: Study, network: Network) -> list[str]:
+        return list(study.spec.stations)
+
+    def objection_to(
+        self, site: str, study: Study, network: Network, length: float | None = None
+    ) -> str | None:
+        return None if site in study.spec.stations else self.wrong_site(site, study, network)
+
+    def may_be_chosen(self, site: str | None, recipe: Recipe, spec: Spec, network: Network) -> bool:
+        return site in recipe.pins or any(condition.power_cut for condition in spec.conditions)
+
+    def checked_setting(
+        self, text: str | None, offer: Offer, network: Network, units: UnitSystem
+    ) -> str | None:
+        if not text:
+            raise ValueError(
+                "a generator's setting lists its pumps, such as 'PU1 PU2'. Fill it in."
+            )
+        return " ".join(text.replace(",", " ").split())
+
+    def shown_in_file(self, own: Sequence[Work], network: Network) -> Sequence[Work]:
+        return ()
+
+    def apply(self, work: Work, fitter: Fitter) -> str | None:
+        return None
+
+    def comment(self, work: WorkRecord) -> str:
+        return f"Standby generator at {work.asset}: {work.item}, for {work.setting}."
+
+    def describe(self, work: WorkRecord, units: UnitSystem) -> str:
+        return f"gets a generator ({work.item}) for {', '.join((work.setting or '').split())}"
+
+    def is_in_model(self, work: WorkRecord, model: CorrectedModel) -> bool:
+        return any(self.comment(work) in line for line in model.new.inp.lines)
+
+    def candidates(self, offer: Offer, survey: Survey) -> list[Work]:
+        return survey.market.generators(offer, survey.solved.scheme.equipment)
+
+    def alternatives(self, work: Work, offer: Offer, survey: Survey) -> list[Work]:
+        return self.candidates(offer, survey)
+
+    def remedies(self, survey: Survey) -> Iterator[tuple[Work, ...]]:
+        if any(one.case.condition.power_cut and one.shortfall for one in survey.solved.states):
+            for offer in busiest_pumps(self.name, survey):
+                yield (survey.made_up(offer, Machine("", self.puts_in, cost=0.0), offer.site),)
+
+    def describe_remedy(self, work: Work, units: UnitSystem) -> str:
+        return f"a generator for pump {fitting_of(work).site}"
+
+
+GENERATOR = _Generator()

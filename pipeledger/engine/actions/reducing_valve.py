@@ -1,0 +1,103 @@
+"""A pressure-reducing valve that is cut into a pipe where its water goes out."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from pipeledger.arrays import Floats
+from pipeledger.engine.equipping.action import SHARES_OF_RANGE_TRIED, EquipmentAction
+from pipeledger.engine.equipping.survey import Survey
+from pipeledger.engine.problem.cases import LITRES_PER_M3
+from pipeledger.engine.problem.corrected_model import CorrectedModel
+from pipeledger.engine.problem.equipment_kinds import HeadSetting, Offer, setting_text
+from pipeledger.engine.problem.works import Work, fitting_of
+from pipeledger.measures import UnitSystem
+from pipeledger.network.fitting import Fitter, ends_by_flow
+from pipeledger.network.headloss import area
+from pipeledger.network.model import LinkKind, Network
+from pipeledger.scenarios.catalog import Item
+from pipeledger.scenarios.equipment import Machine
+from pipeledger.store.events import WorkRecord
+from pipeledger.store.terms import Action
+
+_PRESSURE = HeadSetting("pressure")
+_FASTEST_IN_VALVE_M_S = 4.0
+_UNDER_LIMIT_M = 0.1
+_LEAST_SETTING_M = 1.0
+
+
+class _ReducingValve(EquipmentAction):
+    name = Action.REDUCING_VALVE.value
+    puts_in = "valve"
+    wanted_site = "a pipe whose water goes to a junction that has no other valve"
+    verb = "put a reducing valve on"
+    label = "reducing valves"
+    head_setting = _PRESSURE
+    has_many_sites = True
+    is_once_for_ever = True
+    is_cut_into_pipe = True
+
+    def suits(self, position: int, network: Network) -> bool:
+        """EPANET lets no other valve that regulates share the node that one holds."""
+        if not network.is_pipe[position]:
+            return False
+        _, outlet = ends_by_flow(network, position)
+        regulates = np.isin(network.link_kind, (LinkKind.PRV, LinkKind.PSV, LinkKind.FCV))
+        touches = (network.start == outlet) | (network.end == outlet)
+        return bool(network.is_junction[outlet] and not (regulates & touches).any())
+
+    def apply(self, work: Work, fitter: Fitter) -> str | None:
+        fitting = fitting_of(work)
+        return fitter.reducing_valve(fitting.site, work.diameter_mm, float(fitting.setting or ""))
+
+    def describe(self, work: WorkRecord, units: UnitSystem) -> str:
+        return f"gets a reducing valve ({work.item}) set to {_PRESSURE.shown(work.setting, units)}"
+
+    def is_in_model(self, work: WorkRecord, model: CorrectedModel) -> bool:
+        return model.takes_link_at(work.asset, LinkKind.PRV)
+
+    def ranked_sites(self, survey: Survey) -> Iterator[str]:
+        return survey.siting.pipes_to_throttle()
+
+    def items_to_try(self, offer: Offer, survey: Survey) -> Sequence[Machine | Item | None]:
+        least_m2 = survey.duties.greatest_flow(offer.at) / LITRES_PER_M3 / _FASTEST_IN_VALVE_M_S
+        wide_enough = [one for one in offer.items if area(np.array(one.diameter_mm)) >= least_m2]
+        return wide_enough[:1] or [max(offer.items, key=lambda valve: valve.diameter_mm)]
+
+    def heads_to_try(self, site: str, item: Machine | Item | None, survey: Survey) -> Floats:
+        """The pressures at which the nodes that have too much would be just within their limits."""
+        bare = survey.problem.bare.network
+        _, outlet = ends_by_flow(bare, bare.link_number[site])
+        greatest_heads = []
+        for state in survey.solved.states:
+            nodes = state.limits.high_nodes
+            margins = state.margins[len(state.low_margins) :][: len(nodes)]
+            heads = state.limits.high + state.network.elevation[nodes]
+            greatest_heads += heads[margins < 0].tolist()
+        if not greatest_heads:
+            return np.zeros(0)
+        pressures = np.quantile(greatest_heads, SHARES_OF_RANGE_TRIED) - bare.elevation[outlet]
+        return np.maximum(np.round(pressures - _UNDER_LIMIT_M, 1), _LEAST_SETTING_M)
+
+    def candidates_if_pinned(self, offer: Offer, survey: Survey) -> list[Work]:
+        """Where no pressure is too high, it starts with nothing to do."""
+        as_it_is = setting_text(survey.duties.outlet_pressure(offer.at))
+        return self.candidates(offer, survey) or [
+            survey.market.work(offer, offer.items[0], as_it_is)
+        ]
+
+    def remedies(self, survey: Survey) -> Iterator[tuple[Work, ...]]:
+        network = survey.network
+        for offer in self.remedy_sites(survey):
+            bore_mm = float(network.diameter_mm[network.link_number[offer.at]])
+            valve = Machine("", self.puts_in, cost=0.0, diameter_mm=bore_mm)
+            for setting in self.settings_to_try(offer, valve, survey):
+                yield (survey.made_up(offer, valve, setting),)
+
+    def describe_remedy(self, work: Work, units: UnitSystem) -> str:
+        fitting = fitting_of(work)
+        pressure = _PRESSURE.shown(fitting.setting, units)
+        return f"a reducing valve on pipe {fitting.site} set to {pressure}"
+
+
+REDUCING_VALVE = _ReducingValve()

@@ -1,0 +1,60 @@
+"""A new pump in place of one that is there, with its ID and its controls."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from pipeledger.arrays import Floats
+from pipeledger.engine.actions.pumps import (
+    PumpAtStation,
+    busiest_pumps,
+    duty_text,
+    made_up_pump,
+    pump_of,
+)
+from pipeledger.engine.equipping.survey import Survey
+from pipeledger.engine.problem.corrected_model import CorrectedModel
+from pipeledger.engine.problem.works import Work, fitting_of
+from pipeledger.measures import UnitSystem
+from pipeledger.network.fitting import Fitter
+from pipeledger.network.model import Network
+from pipeledger.store.events import WorkRecord
+from pipeledger.store.terms import Action
+
+_MORE_FLOW = 1.5  # of a remedy, as a multiple of what the old pump gives
+
+
+class _ReplacePump(PumpAtStation):
+    name = Action.REPLACE_PUMP.value
+    verb = "replace pump"
+    label = "other pumps"
+    replaces_site = True
+    stays_a_work = True  # its station needs to know its rating
+    least_share_of_flow = 0.8
+
+    def apply(self, work: Work, fitter: Fitter) -> str | None:
+        fitter.replace_pump(fitting_of(work).site, pump_of(work))
+        return None
+
+    def describe(self, work: WorkRecord, units: UnitSystem) -> str:
+        return f"is replaced by a new pump ({work.item})"
+
+    def is_in_model(self, work: WorkRecord, model: CorrectedModel) -> bool:
+        return model.has_figures_of(work, _curve_in)
+
+    def remedies(self, survey: Survey) -> Iterator[tuple[Work, ...]]:
+        offers = busiest_pumps(self.name, survey)
+        for more_lift, offer in itertools.product(survey.lifts_lacking, offers):
+            flow, lift = survey.duties.of_link(offer.at)
+            yield made_up_pump(offer, _MORE_FLOW * flow, lift + more_lift, survey)
+
+    def describe_remedy(self, work: Work, units: UnitSystem) -> str:
+        return f"a pump in place of {fitting_of(work).site} that lifts {duty_text(work, units)}"
+
+
+def _curve_in(network: Network, pump: str) -> Floats:
+    return network.pump_curves.get(network.link_number[pump], np.empty(0))
+
+
+REPLACE_PUMP = _ReplacePump()
