@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeledger.engine.problem.digging import Bill
+from pipeledger.engine.problem.bill import Bill
 from pipeledger.engine.problem.limits import METRES_PER_KM
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.standing import Standing

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -17,9 +17,6 @@ from pipeledger.engine.problem.works import Work
 from pipeledger.network.graph import reached_from
 from pipeledger.network.state import Pipework
 from pipeledger.store.terms import Limit
-
-if TYPE_CHECKING:
-    from pipeledger.engine.evaluation.hydraulics import Hydraulics
 
 # Almost any work moves a pump's suction or its lift by some millimetres, which is no worsening.
 NO_WORSE_WITHIN_M = 0.05
@@ -43,20 +40,34 @@ class _Findings(NamedTuple):
     steps: int
 
 
+class _Hydraulics(Protocol):
+    """The solves that are needed here. `Hydraulics` asks this module for its easings."""
+
+    def solve(
+        self, pipework: Pipework, t: int, cases: Sequence[Case], cold: bool
+    ) -> list[Snapshot]: ...
+
+    def run(self, pipework: Pipework, t: int, case: Case, head: float | None) -> RunState: ...
+
+    def each_start(
+        self, pipework: Pipework, t: int, case: Case, head: float | None, during: RunState
+    ) -> Iterator[RunState]: ...
+
+
 class NoWorks:
     """Solves a bare problem, with hydraulics that ease nothing and are opened only if need be.
 
     What it finds is kept with the problem, so that each case of each year is solved once.
     """
 
-    def __init__(self, problem: Problem, open_strict: Callable[[Problem], "Hydraulics"]) -> None:
+    def __init__(self, problem: Problem, open_strict: Callable[[Problem], _Hydraulics]) -> None:
         self._problem = problem
         self._open_strict = open_strict
         self._last_run: RunState | None = None
         self._todays: dict[Case, Snapshot] = {}
 
     @cached_property
-    def _strict(self) -> "Hydraulics":
+    def _strict(self) -> _Hydraulics:
         return self._open_strict(self._problem)
 
     def today(self) -> list[Snapshot]:

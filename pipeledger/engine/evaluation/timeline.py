@@ -17,7 +17,7 @@ import numpy as np
 import simpy
 
 from pipeledger.engine.evaluation import costs
-from pipeledger.engine.problem.digging import Bill
+from pipeledger.engine.problem.bill import Bill
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.work_kinds import is_renewal
 from pipeledger.engine.problem.works import Work, length_laid

@@ -1,28 +1,45 @@
 """How often each pipe bursts, and the demand that its repair cuts off."""
 
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
 from pipeledger.arrays import Floats
+from pipeledger.engine.problem.assets import Assets
 from pipeledger.engine.problem.fitted import positions_in
 from pipeledger.network.isolation import Isolation
+from pipeledger.network.model import Network
+from pipeledger.network.state import Loading
 from pipeledger.scenarios.ageing import burst_rate
+from pipeledger.scenarios.future import Future
 from pipeledger.scenarios.materials import law_for
 from pipeledger.scenarios.schema import Bursts
-
-if TYPE_CHECKING:
-    from pipeledger.engine.problem.problem import Problem
 
 _ISOLATIONS_KEPT = 4
 isolation_of = lru_cache(_ISOLATIONS_KEPT)(Isolation)
 
 
-class Bursting:
-    """A problem's. Arrays are by link, for the pipes as the network file has them."""
+class _Pipes(Protocol):
+    """As much of a `Problem` as bursts depend on."""
 
-    def __init__(self, problem: "Problem") -> None:
+    network: Network
+    future: Future
+
+    @property
+    def bare(self) -> "_Pipes": ...
+
+    def assets_at(self, t: int) -> Assets: ...
+
+    def age_at(self, t: int) -> Floats: ...
+
+    def ordinary_loading(self, t: int) -> Loading: ...
+
+
+class Bursting:
+    """Arrays are by link, for the pipes as the network file has them."""
+
+    def __init__(self, problem: _Pipes) -> None:
         self._problem = problem
         self._rates: dict[int, Floats] = {}
         self._cut_off: dict[int, Floats] = {}

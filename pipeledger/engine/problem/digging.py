@@ -1,17 +1,13 @@
-"""What is paid for works: their prices less any discount, and the setting up of each dig."""
+"""Digs: what it costs to set one up, and when streets are closed or are being dug anyway."""
 
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence, Set
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Mapping, Sequence, Set
+from typing import NamedTuple
 
 from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS
+from pipeledger.engine.problem.streets import Streets
 from pipeledger.engine.problem.works import Work
 from pipeledger.network.model import Network
-from pipeledger.store.events import WorkRecord
 from pipeledger.store.terms import Action, WorkStatus
-
-if TYPE_CHECKING:
-    from pipeledger.engine.problem.problem import Problem
 
 
 class Dig(NamedTuple):
@@ -22,26 +18,28 @@ class Dig(NamedTuple):
 
 
 class Digging:
-    """A problem's. Lists are by year, and `is_plain` if works cost just their prices in any year.
+    """Lists are by year. It `is_plain` if works cost just their prices in any year.
 
-    A work pays the `cost_per_work` of the year in which it is ordered. A street is also closed
-    when it is in any of some `others`.
+    A street is also closed when it is in any of some `others`.
     """
 
-    def __init__(self, problem: "Problem", others: Sequence["Problem"] = ()) -> None:
-        self._network = problem.network
+    def __init__(
+        self,
+        network: Network,
+        streets_by_year: Mapping[int, Streets],
+        setup_costs: Sequence[float],
+        others: Sequence["Digging"] = (),
+    ) -> None:
+        self._network = network
+        self.setup_costs = setup_costs
         self.streets: list[Mapping[int, str]] = []
         self.closed: list[Set[int]] = []
         self.discounts: list[Mapping[int, float]] = []
-        self.setup_costs: list[float] = []
-        for t in range(problem.years + 1):
-            streets = problem.assets_at(t).streets
+        for t, (year, streets) in enumerate(streets_by_year.items()):
             self.streets.append(streets.name)
-            closed = streets.closed.get(problem.start_year + t, set())
-            self.closed.append(set(closed).union(*(other.digging.closed[t] for other in others)))
-            self.discounts.append(streets.discount.get(problem.start_year + t, {}))
-            ordered_under = problem.future.spec_at(max(problem.order_year(t), 0))
-            self.setup_costs.append(ordered_under.pipes.cost_per_work)
+            closed = set(streets.closed.get(year, ()))
+            self.closed.append(closed.union(*(other.closed[t] for other in others)))
+            self.discounts.append(streets.discount.get(year, {}))
         self.is_plain = not any((*self.closed, *self.discounts, *self.setup_costs))
 
     def dig_of(self, work: Work) -> Dig | None:
@@ -73,54 +71,3 @@ def _pipe_dug(work: Work, network: Network) -> int | None:
         return work.asset
     is_cut_in = EQUIPMENT_KINDS[work.action].is_cut_into_pipe
     return network.link_number.get(work.fitting.site) if is_cut_in else None
-
-
-class Bill:
-    """What each work of one plan is charged. The works of a dig share its cost equally."""
-
-    def __init__(self, problem: "Problem", works: Iterable[Work] = ()) -> None:
-        self._problem = problem
-        self._digging = problem.digging
-        self._works_in: Counter[Dig] = Counter()
-        if any(self._digging.setup_costs):
-            self._works_in.update(filter(None, map(self._digging.dig_of, works)))
-
-    def setup_share(self, work: Work) -> float:
-        """A work's part of the cost of setting up."""
-        setup_cost = self._digging.setup_costs[work.t]
-        dig = self._digging.dig_of(work) if setup_cost else None
-        return setup_cost / self._works_in[dig] if dig else 0.0
-
-    def paid(self, work: Work) -> float:
-        """All that a work costs in its year."""
-        return self._digging.price_of(work) + self.setup_share(work)
-
-    def amend(self, removed: Sequence[Work], added: Sequence[Work]) -> float:
-        """Follow a change to the plan, and give the present value that it adds."""
-        digging = self._digging
-        change = 0.0
-        for sign, works in ((-1, removed), (1, added)):
-            for work in works:
-                paid = digging.price_of(work)
-                if dig := digging.dig_of(work):
-                    was_dug = self._works_in[dig] > 0
-                    self._works_in[dig] += sign
-                    if was_dug != (self._works_in[dig] > 0):
-                        paid += digging.setup_costs[work.t]
-                change += sign * paid * float(self._problem.future.discount[work.t])
-        return change
-
-    def record(self, work: Work) -> WorkRecord:
-        """A work as events hold it, with what is paid for it."""
-        record = work.record(self._problem.network, self._problem.start_year)
-        street = self._digging.streets[work.t].get(work.asset)
-        paid = self.paid(work)
-        if paid == work.cost and street is None:
-            return record
-        charges = {
-            "cost": paid,
-            "list_price": work.cost,
-            "setup_cost": self.setup_share(work) or None,
-            "street": street,
-        }
-        return record.model_copy(update=charges)

@@ -10,7 +10,6 @@ from dataclasses import replace
 from functools import cache, cached_property
 
 from pipeledger.engine.problem.cases import Case
-from pipeledger.engine.problem.digging import Digging
 from pipeledger.engine.problem.limits import CaseLimits
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.recipe import Recipe
@@ -80,10 +79,6 @@ class JointProblem(Problem):
     @cached_property
     def stationary(self) -> bool:
         return all(problem.stationary for problem in self._futures)
-
-    @cached_property
-    def digging(self) -> Digging:
-        return Digging(self, others=list(self.others.values()))
 
     def _cases_of_all(self, t: int) -> list[Case]:
         others = self.others.items()

@@ -8,7 +8,6 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pipeledger.arrays import Bools, Floats, Ints
-from pipeledger.engine.problem.pipe_works import NEW
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.recipe import Pin
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect, Quote, WorkKind
@@ -185,12 +184,13 @@ def quoted_work(
 
 def new_pipes_at_their_widest(problem: Problem) -> list[Work]:
     """At no cost, since they are only there to let the water through."""
-    widest = NEW.quote(problem, problem.study.catalog[-1], bore_mm=0.0)._replace(price_per_m=0.0)
+    kind = WORK_KINDS[Action.NEW]
+    widest = kind.quote(problem, problem.study.catalog[-1], bore_mm=0.0)._replace(price_per_m=0.0)
     works = []
     for pipe in np.flatnonzero(problem.assets.is_new).tolist():
         t = int(problem.laid_in[pipe])
         length = float(problem.network.length[pipe])
-        works.append(quoted_work(problem, NEW.name, widest, pipe, t, length))
+        works.append(quoted_work(problem, kind.name, widest, pipe, t, length))
     return works
 
 

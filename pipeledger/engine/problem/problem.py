@@ -278,8 +278,15 @@ class Problem:
 
     @cached_property
     def digging(self) -> Digging:
-        """What it costs to set up a site, and when streets are closed or are being dug anyway."""
-        return Digging(self)
+        """A work pays the `cost_per_work` of the year in which it is ordered."""
+        years = range(self.years + 1)
+        ordered_under = (self.future.spec_at(max(self.order_year(t), 0)) for t in years)
+        return Digging(
+            self.network,
+            {self.start_year + t: self.assets_at(t).streets for t in years},
+            [spec.pipes.cost_per_work for spec in ordered_under],
+            [other.digging for other in self.others.values()],
+        )
 
     def ordinary_loading(self, t: int) -> Loading:
         """The year's demands with no condition applied."""

@@ -4,17 +4,17 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from enum import Enum, auto
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 from pipeledger.arrays import Bools
-from pipeledger.engine.problem.assets import Role
+from pipeledger.engine.problem.assets import Assets, Role
 from pipeledger.engine.problem.standing import Standing
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runtime.registry import Registry
+from pipeledger.network.model import Network
 from pipeledger.scenarios.catalog import Item
-
-if TYPE_CHECKING:
-    from pipeledger.engine.problem.problem import Problem
+from pipeledger.scenarios.schema import Spec
+from pipeledger.scenarios.study import Study
 
 
 class Effect(Enum):
@@ -37,6 +37,27 @@ class Quote(NamedTuple):
     rating: float = math.inf
 
 
+class PipeProblem(Protocol):
+    """As much of a `Problem` as a kind of work may ask about. The arrays are by link."""
+
+    study: Study
+    spec: Spec
+    assets: Assets
+    network: Network
+
+    @property
+    def forbidden(self) -> Bools:
+        """Where the planner allows no further work."""
+
+    @property
+    def pinned(self) -> Bools:
+        """Where the planner has chosen the work."""
+
+    @property
+    def allows_parallel(self) -> Bools:
+        """Where a parallel main may be laid."""
+
+
 class WorkKind(ABC):
     """One thing that can be done to a pipe.
 
@@ -50,18 +71,18 @@ class WorkKind(ABC):
     role = Role.EXISTING  # of the pipes that it is for
 
     @abstractmethod
-    def quote(self, problem: "Problem", item: Item | None, bore_mm: float) -> Quote:
+    def quote(self, problem: PipeProblem, item: Item | None, bore_mm: float) -> Quote:
         """The work with one of its `items`, on a pipe that has this bore now."""
 
-    def is_offered(self, problem: "Problem") -> bool:
+    def is_offered(self, problem: PipeProblem) -> bool:
         """Whether the study lets a method choose this kind."""
         return self.name in problem.spec.pipes.actions and bool(problem.assets.is_existing.any())
 
-    def items(self, problem: "Problem") -> Sequence[Item | None]:
+    def items(self, problem: PipeProblem) -> Sequence[Item | None]:
         """What there is to choose from: the catalog if a pipe is laid, and otherwise one way."""
         return problem.study.catalog if self.lays_pipe else (None,)
 
-    def sites(self, problem: "Problem", item: Item | None) -> Bools:
+    def sites(self, problem: PipeProblem, item: Item | None) -> Bools:
         """The links on which a method may choose this work."""
         return problem.assets.of_role(self.role) & ~problem.forbidden
 
@@ -103,7 +124,7 @@ class WorkKind(ABC):
         """The works that stand for doing without this one."""
         return ()
 
-    def one_size_smaller(self, problem: "Problem", work: Work) -> Item | None:
+    def one_size_smaller(self, problem: PipeProblem, work: Work) -> Item | None:
         """The next item down: of the same pressure class where there is one, and the cheapest."""
         smaller = [
             item for item in self.items(problem) if item and item.diameter_mm < work.diameter_mm
@@ -115,14 +136,33 @@ class WorkKind(ABC):
         )
 
 
+class CatalogPipe(WorkKind):
+    """A kind that lays one of the catalog's items."""
+
+    def quote(self, problem: PipeProblem, item: Item | None, bore_mm: float) -> Quote:
+        assert item is not None, "`items` gives only catalog items"
+        return Quote(
+            item=item.name,
+            price_per_m=self.price_per_m(item),
+            diameter_mm=item.diameter_mm,
+            roughness=item.roughness,
+            material=item.material,
+            rating=item.pressure_class,
+        )
+
+    def price_per_m(self, item: Item) -> float:
+        """What laying an item costs in this way."""
+        return item.cost
+
+
 def is_renewal(work: Work) -> bool:
     """Whether a work waits for the lead time and can move in time, as all equipment does."""
     return work.fitting is not None or WORK_KINDS[work.action].is_renewal
 
 
-_BUILT_IN = "pipeledger.engine.problem.pipe_works"
+_BUILT_IN = ("new", "omit", "line", "replace", "parallel")
 WORK_KINDS: Registry[WorkKind] = Registry(
     "action",
     home=f"{__name__}:WORK_KINDS",
-    built_in=[f"{_BUILT_IN}:{kind}" for kind in ("NEW", "OMIT", "LINE", "REPLACE", "PARALLEL")],
+    built_in=[f"pipeledger.engine.actions.{name}:{name.upper()}" for name in _BUILT_IN],
 )

@@ -7,7 +7,7 @@ import numpy as np
 
 from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.triggers import Strategy
-from pipeledger.engine.problem.digging import Bill
+from pipeledger.engine.problem.bill import Bill
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runs.evidence import WorkExplainer

@@ -20,7 +20,7 @@ from pipeledger.engine.methods.workspace import Workspace
 from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.front import Front, knee_of
 from pipeledger.engine.optimisation.steps import Steps
-from pipeledger.engine.problem.digging import Bill
+from pipeledger.engine.problem.bill import Bill
 from pipeledger.engine.problem.pricing import recorded_works
 from pipeledger.engine.problem.problem import Problem, build_problem
 from pipeledger.engine.problem.works import Work, equipment_by, on_pipes

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from pipeledger.engine.problem.cases import LITRES_PER_M3
+from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS
 from pipeledger.engine.problem.problem import Problem
-from pipeledger.engine.problem.sites import ANYWHERE, objection_to
+from pipeledger.engine.problem.sites import ANYWHERE
 from pipeledger.errors import listed
 from pipeledger.network.grammar import PATTERN
 from pipeledger.network.model import Network
@@ -43,7 +44,9 @@ def sites_key(before: Problem, new: Problem, fitted: Sequence[WorkRecord]) -> di
         (work.action, work.asset)
         for work in fitted
         if work.pipe is None
-        and objection_to(work.action, work.asset, new.study, new.network, work.length_m)
+        and EQUIPMENT_KINDS[work.action].objection_to(
+            work.asset, new.study, new.network, work.length_m
+        )
     }
     if not taken:
         return {}

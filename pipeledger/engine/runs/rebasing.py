@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from pipeledger.engine.evaluation.triggers import Strategy
-from pipeledger.engine.problem.digging import Bill
+from pipeledger.engine.problem.bill import Bill
 from pipeledger.engine.problem.pricing import repriced, work_in
 from pipeledger.engine.problem.problem import Problem, build_problem
 from pipeledger.engine.problem.recipe import Recipe

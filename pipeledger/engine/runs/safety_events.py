@@ -9,7 +9,7 @@ import numpy as np
 
 from pipeledger.engine.evaluation.evaluator import Evaluation, Evaluator
 from pipeledger.engine.evaluation.triggers import Course, Strategy
-from pipeledger.engine.problem.digging import Bill
+from pipeledger.engine.problem.bill import Bill
 from pipeledger.engine.problem.joint import named_in
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.safety.aim import Safety, scenario_title

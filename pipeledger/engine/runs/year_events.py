@@ -13,8 +13,8 @@ from pipeledger.engine.evaluation.metrics import todini_resilience
 from pipeledger.engine.evaluation.run_state import RunState
 from pipeledger.engine.evaluation.snapshot import Snapshot, severity
 from pipeledger.engine.evaluation.timeline import TimelineYear
+from pipeledger.engine.problem.bill import Bill
 from pipeledger.engine.problem.cases import LITRES_PER_M3
-from pipeledger.engine.problem.digging import Bill
 from pipeledger.engine.problem.fitted import positions_in
 from pipeledger.engine.problem.limits import AMPLE_MARGIN, METRES_PER_KM, TOLERANCE
 from pipeledger.engine.problem.problem import Problem

@@ -14,7 +14,7 @@ from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.reach import within_reach
 from pipeledger.engine.optimisation.steps import result_of
 from pipeledger.engine.planning.planner import OPTIMAL, plan_optimally
-from pipeledger.engine.problem.digging import Bill
+from pipeledger.engine.problem.bill import Bill
 from pipeledger.engine.problem.limits import AMPLE_MARGIN
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work

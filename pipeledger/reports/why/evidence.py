@@ -1,6 +1,6 @@
 """A work's evidence in words: the plan without it, one size smaller, and one year later."""
 
-from pipeledger.engine.problem.pipe_works import LEAST_SHARE_OF_OLD_BORE
+from pipeledger.engine.actions.replace import LEAST_SHARE_OF_OLD_BORE
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect, WorkKind
 from pipeledger.measures import UnitSystem
 from pipeledger.reports.why.condition import limit_sentences
