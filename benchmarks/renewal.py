@@ -9,8 +9,8 @@ from common import arguments, header, measured, problem_of, row, scratch
 
 from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.optimisation.design_space import DesignSpace
+from pipeledger.engine.planning.budget_and_crews import Tally
 from pipeledger.engine.planning.dated_options import DatedOption, Plan, edited
-from pipeledger.engine.planning.means import Tally
 from pipeledger.engine.planning.mending import Mender
 from pipeledger.engine.planning.model import PlanModel
 from pipeledger.engine.planning.renewals import paying_renewals
@@ -98,7 +98,7 @@ def ranked_renewals(model: PlanModel, capacity: Plan) -> Plan:
     """Each year, the mains that break most for their length, while they pay and the money lasts."""
     renewals = paying_renewals(model, capacity)
     pipes = model.options.leader[renewals.decisions]
-    tally = Tally(model.means, capacity)
+    tally = Tally(model.budget_and_crews, capacity)
     chosen: dict[int, DatedOption] = {}
     for t in model.years:
         for i in np.argsort(-model.problem.bursting.rates(t)[pipes], kind="stable").tolist():
@@ -118,7 +118,7 @@ def ranked_then_mended(study: Path) -> None:
         renewals = ranked_renewals(model, capacity)
         mender = Mender(model, Clock(), giving_way=frozenset(renewals))
         plan = mender.mended(edited(capacity, add=renewals))
-        if not model.means.overrun(plan):
+        if not model.budget_and_crews.overrun(plan):
             break
         capacity = edited(plan, remove=renewals)
     works = model.works(plan)

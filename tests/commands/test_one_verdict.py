@@ -183,8 +183,12 @@ def test_an_order_waits_for_money_and_the_plan_fails_until_it_has_it(village):
 
 def test_an_order_waits_for_crews_and_for_its_lead_time(village):
     two = works((2028, "P2", "replace", "DN250"), (2028, "P3", "replace", "DN250"))
-    means = {"horizon.crew_km_per_year": 0.5, "horizon.lead_time": 2, "limits.min_pressure": 0}
-    run = pl.evaluate(village, two, set=means)
+    budget_and_crews = {
+        "horizon.crew_km_per_year": 0.5,
+        "horizon.lead_time": 2,
+        "limits.min_pressure": 0,
+    }
+    run = pl.evaluate(village, two, set=budget_and_crews)
     assert [(failure.year, failure.limit, failure.shortfall) for failure in run.failures] == [
         (2028, "lead_time", 1),
         (2029, "crews", 350),

@@ -11,9 +11,9 @@ from pipeledger.engine.actions.pumps import (
 )
 from pipeledger.engine.equipping.survey import Survey
 from pipeledger.engine.problem.corrected_model import CorrectedModel
-from pipeledger.engine.problem.works import Work, fitting_of
+from pipeledger.engine.problem.works import Work, equipment_of
 from pipeledger.measures import UnitSystem
-from pipeledger.network.fitting import Fitter
+from pipeledger.network.equipment_writer import EquipmentWriter
 from pipeledger.network.model import LinkKind
 from pipeledger.store.events import WorkRecord
 from pipeledger.store.terms import Action
@@ -25,8 +25,8 @@ class _AddPump(PumpAtStation):
     label = "more pumps"
     most_at_a_site = 3
 
-    def apply(self, work: Work, fitter: Fitter) -> str | None:
-        return fitter.add_pump(fitting_of(work).site, pump_of(work))
+    def apply(self, work: Work, writer: EquipmentWriter) -> str | None:
+        return writer.add_pump(equipment_of(work).site, pump_of(work))
 
     def describe(self, work: WorkRecord, units: UnitSystem) -> str:
         return f"gets another pump beside it ({work.item})"
@@ -39,7 +39,7 @@ class _AddPump(PumpAtStation):
             yield made_up_pump(offer, *survey.duties.of_link(offer.at), survey)
 
     def describe_remedy(self, work: Work, units: UnitSystem) -> str:
-        return f"another pump beside {fitting_of(work).site} that lifts {duty_text(work, units)}"
+        return f"another pump beside {equipment_of(work).site} that lifts {duty_text(work, units)}"
 
 
 ADD_PUMP = _AddPump()

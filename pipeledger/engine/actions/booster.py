@@ -8,9 +8,9 @@ from pipeledger.engine.equipping.action import EquipmentAction
 from pipeledger.engine.equipping.survey import Survey
 from pipeledger.engine.problem.corrected_model import CorrectedModel
 from pipeledger.engine.problem.equipment_kinds import Offer
-from pipeledger.engine.problem.works import Work, fitting_of
+from pipeledger.engine.problem.works import Work, equipment_of
 from pipeledger.measures import UnitSystem
-from pipeledger.network.fitting import Fitter
+from pipeledger.network.equipment_writer import EquipmentWriter
 from pipeledger.network.model import LinkKind, Network
 from pipeledger.scenarios.catalog import Item
 from pipeledger.scenarios.equipment import Machine
@@ -33,8 +33,8 @@ class _Booster(EquipmentAction):
     def suits(self, position: int, network: Network) -> bool:
         return bool(network.is_pipe[position])
 
-    def apply(self, work: Work, fitter: Fitter) -> str | None:
-        return fitter.booster(fitting_of(work).site, pump_of(work))
+    def apply(self, work: Work, writer: EquipmentWriter) -> str | None:
+        return writer.booster(equipment_of(work).site, pump_of(work))
 
     def describe(self, work: WorkRecord, units: UnitSystem) -> str:
         return f"gets a booster ({work.item})"
@@ -52,7 +52,7 @@ class _Booster(EquipmentAction):
             yield made_up_pump(offer, survey.duties.greatest_flow(offer.at), lift, survey)
 
     def describe_remedy(self, work: Work, units: UnitSystem) -> str:
-        return f"a booster on pipe {fitting_of(work).site} that lifts {duty_text(work, units)}"
+        return f"a booster on pipe {equipment_of(work).site} that lifts {duty_text(work, units)}"
 
 
 BOOSTER = _Booster()

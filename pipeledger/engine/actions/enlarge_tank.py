@@ -7,9 +7,9 @@ from pipeledger.engine.equipping.action import EquipmentAction
 from pipeledger.engine.equipping.survey import Survey, round_size
 from pipeledger.engine.problem.corrected_model import CorrectedModel
 from pipeledger.engine.problem.equipment_kinds import Offer, SiteKind
-from pipeledger.engine.problem.works import Work, fitting_of
+from pipeledger.engine.problem.works import Work, equipment_of
 from pipeledger.measures import UnitSystem
-from pipeledger.network.fitting import Fitter
+from pipeledger.network.equipment_writer import EquipmentWriter
 from pipeledger.network.model import Network
 from pipeledger.scenarios.catalog import Item
 from pipeledger.scenarios.equipment import Machine
@@ -35,9 +35,9 @@ class _EnlargeTank(EquipmentAction):
         _, lowest, highest = network.tank_levels
         return bool((highest > lowest)[network.tanks == position].any())
 
-    def apply(self, work: Work, fitter: Fitter) -> str | None:
-        fitting = fitting_of(work)
-        fitter.enlarge_tank(fitting.site, fitting.volume_m3)
+    def apply(self, work: Work, writer: EquipmentWriter) -> str | None:
+        spec = equipment_of(work)
+        writer.enlarge_tank(spec.site, spec.volume_m3)
         return None
 
     def describe(self, work: WorkRecord, units: UnitSystem) -> str:
@@ -62,8 +62,8 @@ class _EnlargeTank(EquipmentAction):
             yield (survey.made_up(offer, Machine("", self.puts_in, cost=0.0, volume_m3=volume)),)
 
     def describe_remedy(self, work: Work, units: UnitSystem) -> str:
-        fitting = fitting_of(work)
-        return f"{units.volume.text(fitting.volume_m3, ',.0f')} more in tank {fitting.site}"
+        spec = equipment_of(work)
+        return f"{units.volume.text(spec.volume_m3, ',.0f')} more in tank {spec.site}"
 
 
 def _volume_of(network: Network, tank: str) -> float | None:

@@ -8,9 +8,9 @@ from pipeledger.engine.equipping.survey import Survey
 from pipeledger.engine.problem.corrected_model import CorrectedModel
 from pipeledger.engine.problem.equipment_kinds import Offer, SiteKind
 from pipeledger.engine.problem.recipe import Recipe
-from pipeledger.engine.problem.works import Work, fitting_of
+from pipeledger.engine.problem.works import Work, equipment_of
 from pipeledger.measures import UnitSystem
-from pipeledger.network.fitting import Fitter
+from pipeledger.network.equipment_writer import EquipmentWriter
 from pipeledger.network.model import Network
 from pipeledger.scenarios.equipment import Machine
 from pipeledger.scenarios.schema import Spec
@@ -50,7 +50,7 @@ class _Generator(EquipmentAction):
     def shown_in_file(self, own: Sequence[Work], network: Network) -> Sequence[Work]:
         return ()
 
-    def apply(self, work: Work, fitter: Fitter) -> str | None:
+    def apply(self, work: Work, writer: EquipmentWriter) -> str | None:
         return None
 
     def comment(self, work: WorkRecord) -> str:
@@ -63,7 +63,7 @@ class _Generator(EquipmentAction):
         return any(self.comment(work) in line for line in model.new.inp.lines)
 
     def candidates(self, offer: Offer, survey: Survey) -> list[Work]:
-        return survey.market.generators(offer, survey.solved.scheme.equipment)
+        return survey.options.generators(offer, survey.solved.scheme.equipment)
 
     def alternatives(self, work: Work, offer: Offer, survey: Survey) -> list[Work]:
         return self.candidates(offer, survey)
@@ -74,7 +74,7 @@ class _Generator(EquipmentAction):
                 yield (survey.made_up(offer, Machine("", self.puts_in, cost=0.0), offer.site),)
 
     def describe_remedy(self, work: Work, units: UnitSystem) -> str:
-        return f"a generator for pump {fitting_of(work).site}"
+        return f"a generator for pump {equipment_of(work).site}"
 
 
 GENERATOR = _Generator()

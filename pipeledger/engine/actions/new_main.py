@@ -8,9 +8,9 @@ from pipeledger.engine.equipping.action import EquipmentAction
 from pipeledger.engine.equipping.survey import Survey
 from pipeledger.engine.problem.equipment_kinds import Offer, SiteKind
 from pipeledger.engine.problem.routes import ends_of_route, route_length
-from pipeledger.engine.problem.works import Work, fitting_of
+from pipeledger.engine.problem.works import Work, equipment_of
 from pipeledger.measures import UnitSystem, size
-from pipeledger.network.fitting import Fitter
+from pipeledger.network.equipment_writer import EquipmentWriter
 from pipeledger.network.model import Network
 from pipeledger.scenarios.catalog import Item
 from pipeledger.scenarios.equipment import Machine
@@ -45,10 +45,10 @@ class _NewMain(EquipmentAction):
             return f"the map does not show how long '{site}' is. Give the site a `length`."
         return None
 
-    def apply(self, work: Work, fitter: Fitter) -> str | None:
-        ends = ends_of_route(fitting_of(work).site, fitter.network)
+    def apply(self, work: Work, writer: EquipmentWriter) -> str | None:
+        ends = ends_of_route(equipment_of(work).site, writer.network)
         assert ends is not None, "the site was checked"
-        return fitter.new_main(ends, work.length, work.diameter_mm, work.roughness)
+        return writer.new_main(ends, work.length, work.diameter_mm, work.roughness)
 
     def describe(self, work: WorkRecord, units: UnitSystem) -> str:
         diameter = f"{size(work.diameter_mm, units)} {units.diameter.symbol}"
@@ -67,7 +67,7 @@ class _NewMain(EquipmentAction):
 
     def describe_remedy(self, work: Work, units: UnitSystem) -> str:
         length = units.length.text(work.length, ",.0f")
-        return f"a new main of {work.item} from {fitting_of(work).site}, {length} long"
+        return f"a new main of {work.item} from {equipment_of(work).site}, {length} long"
 
 
 NEW_MAIN = _NewMain()

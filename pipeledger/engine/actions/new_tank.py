@@ -9,9 +9,9 @@ from pipeledger.engine.equipping.action import EquipmentAction
 from pipeledger.engine.equipping.survey import Survey, round_size
 from pipeledger.engine.problem.corrected_model import CorrectedModel
 from pipeledger.engine.problem.equipment_kinds import HeadSetting, Offer, SiteKind
-from pipeledger.engine.problem.works import Work, fitting_of
+from pipeledger.engine.problem.works import Work, equipment_of
 from pipeledger.measures import UnitSystem
-from pipeledger.network.fitting import Fitter, new_tank_depth
+from pipeledger.network.equipment_writer import EquipmentWriter, new_tank_depth
 from pipeledger.network.model import Network
 from pipeledger.scenarios.catalog import Item
 from pipeledger.scenarios.equipment import Machine
@@ -49,9 +49,9 @@ class _NewTank(EquipmentAction):
                 "in snapshots alone a new tank would never run dry. Add a condition with `hours`."
             )
 
-    def apply(self, work: Work, fitter: Fitter) -> str | None:
-        fitting = fitting_of(work)
-        return fitter.new_tank(fitting.site, fitting.volume_m3, float(fitting.setting or ""))
+    def apply(self, work: Work, writer: EquipmentWriter) -> str | None:
+        spec = equipment_of(work)
+        return writer.new_tank(spec.site, spec.volume_m3, float(spec.setting or ""))
 
     def describe(self, work: WorkRecord, units: UnitSystem) -> str:
         top = _TOP_LEVEL.shown(work.setting, units)
@@ -85,10 +85,10 @@ class _NewTank(EquipmentAction):
                 yield (survey.made_up(offer, tank, setting),)
 
     def describe_remedy(self, work: Work, units: UnitSystem) -> str:
-        fitting = fitting_of(work)
-        volume = units.volume.text(fitting.volume_m3, ",.0f")
-        top = _TOP_LEVEL.shown(fitting.setting, units)
-        return f"a tank of {volume} at {fitting.site} whose water can rise to {top}"
+        spec = equipment_of(work)
+        volume = units.volume.text(spec.volume_m3, ",.0f")
+        top = _TOP_LEVEL.shown(spec.setting, units)
+        return f"a tank of {volume} at {spec.site} whose water can rise to {top}"
 
 
 def _judges_storage(spec: Spec) -> bool:

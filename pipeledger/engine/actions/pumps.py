@@ -9,9 +9,9 @@ from pipeledger.engine.equipping.action import EquipmentAction, action_named
 from pipeledger.engine.equipping.duties import Duty
 from pipeledger.engine.equipping.survey import LACK_RANGE_M, Survey, round_size
 from pipeledger.engine.problem.equipment_kinds import Offer
-from pipeledger.engine.problem.works import Work, fitting_of
+from pipeledger.engine.problem.works import Work, equipment_of
 from pipeledger.measures import UnitSystem
-from pipeledger.network.fitting import Pump
+from pipeledger.network.equipment_writer import Pump
 from pipeledger.network.model import LinkKind, Network
 from pipeledger.scenarios.catalog import Item
 from pipeledger.scenarios.equipment import USUAL_EFFICIENCY, Machine
@@ -46,7 +46,7 @@ class PumpAtStation(EquipmentAction):
     def alternatives(self, work: Work, offer: Offer, survey: Survey) -> list[Work]:
         """Other pumps; and each other way in which the study lets this one's site have more."""
         works = super().alternatives(work, offer, survey)
-        for rival in survey.market.offers:
+        for rival in survey.options.offers:
             action = action_named(rival.action)
             if rival.site == offer.site and action.joins_station and action is not self:
                 works += action.candidates(rival, survey)
@@ -55,8 +55,8 @@ class PumpAtStation(EquipmentAction):
 
 def pump_of(work: Work) -> Pump:
     """What a work puts in."""
-    fitting = fitting_of(work)
-    return Pump(fitting.curve, fitting.efficiency)
+    spec = equipment_of(work)
+    return Pump(spec.curve, spec.efficiency)
 
 
 def busiest_pumps(action: str, survey: Survey) -> list[Offer]:
@@ -77,7 +77,7 @@ def made_up_pump(offer: Offer, flow: float, lift: float, survey: Survey) -> tupl
 
 def duty_text(made_up: Work, units: UnitSystem) -> str:
     """Such as "8 L/s by 15 m"."""
-    [(flow, lift)] = fitting_of(made_up).curve
+    [(flow, lift)] = equipment_of(made_up).curve
     return f"{units.flow.text(flow, ',.0f')} by {units.length.text(lift, '.0f')}"
 
 

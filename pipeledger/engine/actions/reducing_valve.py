@@ -10,9 +10,9 @@ from pipeledger.engine.equipping.survey import Survey
 from pipeledger.engine.problem.cases import LITRES_PER_M3
 from pipeledger.engine.problem.corrected_model import CorrectedModel
 from pipeledger.engine.problem.equipment_kinds import HeadSetting, Offer, setting_text
-from pipeledger.engine.problem.works import Work, fitting_of
+from pipeledger.engine.problem.works import Work, equipment_of
 from pipeledger.measures import UnitSystem
-from pipeledger.network.fitting import Fitter, ends_by_flow
+from pipeledger.network.equipment_writer import EquipmentWriter, ends_by_flow
 from pipeledger.network.headloss import area
 from pipeledger.network.model import LinkKind, Network
 from pipeledger.scenarios.catalog import Item
@@ -46,9 +46,9 @@ class _ReducingValve(EquipmentAction):
         touches = (network.start == outlet) | (network.end == outlet)
         return bool(network.is_junction[outlet] and not (regulates & touches).any())
 
-    def apply(self, work: Work, fitter: Fitter) -> str | None:
-        fitting = fitting_of(work)
-        return fitter.reducing_valve(fitting.site, work.diameter_mm, float(fitting.setting or ""))
+    def apply(self, work: Work, writer: EquipmentWriter) -> str | None:
+        spec = equipment_of(work)
+        return writer.reducing_valve(spec.site, work.diameter_mm, float(spec.setting or ""))
 
     def describe(self, work: WorkRecord, units: UnitSystem) -> str:
         return f"gets a reducing valve ({work.item}) set to {_PRESSURE.shown(work.setting, units)}"
@@ -83,7 +83,7 @@ class _ReducingValve(EquipmentAction):
         """Where no pressure is too high, it starts with nothing to do."""
         as_it_is = setting_text(survey.duties.outlet_pressure(offer.at))
         return self.candidates(offer, survey) or [
-            survey.market.work(offer, offer.items[0], as_it_is)
+            survey.options.work(offer, offer.items[0], as_it_is)
         ]
 
     def remedies(self, survey: Survey) -> Iterator[tuple[Work, ...]]:
@@ -95,9 +95,9 @@ class _ReducingValve(EquipmentAction):
                 yield (survey.made_up(offer, valve, setting),)
 
     def describe_remedy(self, work: Work, units: UnitSystem) -> str:
-        fitting = fitting_of(work)
-        pressure = _PRESSURE.shown(fitting.setting, units)
-        return f"a reducing valve on pipe {fitting.site} set to {pressure}"
+        spec = equipment_of(work)
+        pressure = _PRESSURE.shown(spec.setting, units)
+        return f"a reducing valve on pipe {spec.site} set to {pressure}"
 
 
 REDUCING_VALVE = _ReducingValve()

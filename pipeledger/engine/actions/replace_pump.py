@@ -15,9 +15,9 @@ from pipeledger.engine.actions.pumps import (
 )
 from pipeledger.engine.equipping.survey import Survey
 from pipeledger.engine.problem.corrected_model import CorrectedModel
-from pipeledger.engine.problem.works import Work, fitting_of
+from pipeledger.engine.problem.works import Work, equipment_of
 from pipeledger.measures import UnitSystem
-from pipeledger.network.fitting import Fitter
+from pipeledger.network.equipment_writer import EquipmentWriter
 from pipeledger.network.model import Network
 from pipeledger.store.events import WorkRecord
 from pipeledger.store.terms import Action
@@ -33,8 +33,8 @@ class _ReplacePump(PumpAtStation):
     stays_a_work = True  # its station needs to know its rating
     least_share_of_flow = 0.8
 
-    def apply(self, work: Work, fitter: Fitter) -> str | None:
-        fitter.replace_pump(fitting_of(work).site, pump_of(work))
+    def apply(self, work: Work, writer: EquipmentWriter) -> str | None:
+        writer.replace_pump(equipment_of(work).site, pump_of(work))
         return None
 
     def describe(self, work: WorkRecord, units: UnitSystem) -> str:
@@ -50,7 +50,7 @@ class _ReplacePump(PumpAtStation):
             yield made_up_pump(offer, _MORE_FLOW * flow, lift + more_lift, survey)
 
     def describe_remedy(self, work: Work, units: UnitSystem) -> str:
-        return f"a pump in place of {fitting_of(work).site} that lifts {duty_text(work, units)}"
+        return f"a pump in place of {equipment_of(work).site} that lifts {duty_text(work, units)}"
 
 
 def _curve_in(network: Network, pump: str) -> Floats:

@@ -7,15 +7,15 @@ import numpy as np
 
 from pipeledger.arrays import Floats
 from pipeledger.engine.equipping.action import EquipmentAction
-from pipeledger.engine.equipping.market import Market
+from pipeledger.engine.equipping.equipment_options import EquipmentOptions
 from pipeledger.engine.equipping.survey import Survey
 from pipeledger.engine.equipping.switching import Switching
 from pipeledger.engine.problem.corrected_model import CorrectedModel, numbers_in
 from pipeledger.engine.problem.equipment_kinds import Offer
 from pipeledger.engine.problem.recipe import Recipe
-from pipeledger.engine.problem.works import Work, fitting_of
+from pipeledger.engine.problem.works import Work, equipment_of
 from pipeledger.measures import Unit, UnitSystem
-from pipeledger.network.fitting import Fitter
+from pipeledger.network.equipment_writer import EquipmentWriter
 from pipeledger.network.levels import (
     Levels,
     cannot_follow,
@@ -93,10 +93,10 @@ class _SetLevels(EquipmentAction):
 
     def shown_in_file(self, own: Sequence[Work], network: Network) -> Sequence[Work]:
         """Not those that a later year's work overrides, on the same link or on a partner."""
-        last_year = {fitting_of(work).site: work.t for work in own}
+        last_year = {equipment_of(work).site: work.t for work in own}
 
         def is_latest(work: Work) -> bool:
-            site = fitting_of(work).site
+            site = equipment_of(work).site
             links = (site, *switched_with(network, site))
             return all(last_year.get(link, 0) <= work.t for link in links)
 
@@ -104,7 +104,7 @@ class _SetLevels(EquipmentAction):
 
     def parted_links(self, own: Sequence[Work], network: Network) -> Sequence[str]:
         """Those that cannot follow some new levels, or that are given contrary ones."""
-        given = {network.link_number[fitting_of(work).site]: _levels_of(work) for work in own}
+        given = {network.link_number[equipment_of(work).site]: _levels_of(work) for work in own}
         parted = []
         for link, by_period in given.items():
             if left_behind := cannot_follow(network, link):
@@ -114,8 +114,8 @@ class _SetLevels(EquipmentAction):
                     parted += [link, partner]
         return [network.link_ids[link] for link in dict.fromkeys(parted)]
 
-    def apply(self, work: Work, fitter: Fitter) -> str | None:
-        fitter.set_levels(fitting_of(work).site, _levels_of(work))
+    def apply(self, work: Work, writer: EquipmentWriter) -> str | None:
+        writer.set_levels(equipment_of(work).site, _levels_of(work))
         return None
 
     def describe(self, work: WorkRecord, units: UnitSystem) -> str:
@@ -135,17 +135,17 @@ class _SetLevels(EquipmentAction):
         return []
 
     def remedies(self, survey: Survey) -> Iterator[tuple[Work, ...]]:
-        market = Market(survey.market.bench, self.remedy_sites(survey))
-        for kept_up in Switching(market).policies()[:1]:
+        options = EquipmentOptions(survey.options.evaluator, self.remedy_sites(survey))
+        for kept_up in Switching(options).policies()[:1]:
             yield from (change.add for change in kept_up)
 
     def describe_remedy(self, work: Work, units: UnitSystem) -> str:
         on, off = (units.length.text(level, ".2f") for level in _levels_of(work)[0])
-        return f"{fitting_of(work).site} switched on at {on} and off at {off}"
+        return f"{equipment_of(work).site} switched on at {on} and off at {off}"
 
 
 def _levels_of(work: Work) -> list[Levels]:
-    return levels_in(fitting_of(work).setting or "")
+    return levels_in(equipment_of(work).setting or "")
 
 
 def _levels_in_metres(text: str) -> list[Levels]:

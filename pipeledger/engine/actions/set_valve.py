@@ -9,9 +9,9 @@ from pipeledger.engine.equipping.action import EquipmentAction
 from pipeledger.engine.equipping.survey import Survey
 from pipeledger.engine.problem.corrected_model import CorrectedModel, numbers_in
 from pipeledger.engine.problem.equipment_kinds import HeadSetting, setting_text
-from pipeledger.engine.problem.works import Work, fitting_of
+from pipeledger.engine.problem.works import Work, equipment_of
 from pipeledger.measures import UnitSystem
-from pipeledger.network.fitting import Fitter
+from pipeledger.network.equipment_writer import EquipmentWriter
 from pipeledger.network.model import LinkKind, Network
 from pipeledger.scenarios.schema import Site, Spec
 from pipeledger.store.events import WorkRecord
@@ -39,9 +39,9 @@ class _SetValve(EquipmentAction):
                 f"{self.name} needs `settings`, such as {{ min = 20, max = 60 }}. Add them."
             )
 
-    def apply(self, work: Work, fitter: Fitter) -> str | None:
-        fitting = fitting_of(work)
-        fitter.set_valve(fitting.site, float(fitting.setting or ""))
+    def apply(self, work: Work, writer: EquipmentWriter) -> str | None:
+        spec = equipment_of(work)
+        writer.set_valve(spec.site, float(spec.setting or ""))
         return None
 
     def describe(self, work: WorkRecord, units: UnitSystem) -> str:
@@ -56,8 +56,8 @@ class _SetValve(EquipmentAction):
             yield (survey.made_up(offer, None, setting_text(round(higher))),)
 
     def describe_remedy(self, work: Work, units: UnitSystem) -> str:
-        fitting = fitting_of(work)
-        return f"valve {fitting.site} set to {_PRESSURE.shown(fitting.setting, units)}"
+        spec = equipment_of(work)
+        return f"valve {spec.site} set to {_PRESSURE.shown(spec.setting, units)}"
 
 
 def _setting_in(network: Network, valve: str) -> Floats:

@@ -15,7 +15,7 @@ from pipeledger.engine.problem.equipment_kinds import (
     setting_text,
 )
 from pipeledger.engine.problem.sites import everywhere
-from pipeledger.engine.problem.works import Work, fitting_of
+from pipeledger.engine.problem.works import Work, equipment_of
 from pipeledger.measures import UnitSystem
 from pipeledger.scenarios.catalog import Item
 from pipeledger.scenarios.equipment import Machine
@@ -49,7 +49,7 @@ class EquipmentAction(EquipmentKind):
     def candidates(self, offer: Offer, survey: Survey) -> list[Work]:
         """The works that are worth adding at an offer's site."""
         return [
-            survey.market.work(offer, item, setting)
+            survey.options.work(offer, item, setting)
             for item in self.items_to_try(offer, survey)
             for setting in self.settings_to_try(offer, item, survey)
         ]
@@ -63,7 +63,7 @@ class EquipmentAction(EquipmentKind):
         if not offer.items:
             return []
         items = offer.items if self.is_revised_in_every_size else self.items_to_try(offer, survey)
-        return [survey.market.work(offer, item, fitting_of(work).setting) for item in items]
+        return [survey.options.work(offer, item, equipment_of(work).setting) for item in items]
 
     def remedies(self, survey: Survey) -> Iterator[tuple[Work, ...]]:
         """Works with made-up items that may mend what a plan leaves failing, likeliest first."""
@@ -71,7 +71,7 @@ class EquipmentAction(EquipmentKind):
 
     def describe_remedy(self, work: Work, units: UnitSystem) -> str:
         """One of its `remedies` as a noun, such as "a generator for pump PU1"."""
-        return f"{self.name} at {fitting_of(work).site}"
+        return f"{self.name} at {equipment_of(work).site}"
 
     def sited(self, offer: Offer, survey: Survey) -> list[Offer]:
         """The offer at its best few sites; or itself, if it has its site."""

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeledger.engine.equipping import changes
-from pipeledger.engine.equipping.bench import Bench, Solved
+from pipeledger.engine.equipping.equipment_evaluator import EquipmentEvaluator, Solved
+from pipeledger.engine.equipping.equipment_options import EquipmentOptions
 from pipeledger.engine.equipping.low_water import tanks_that_lack
-from pipeledger.engine.equipping.market import Market
 from pipeledger.engine.equipping.resizing import resized
 from pipeledger.engine.equipping.scheme import Change, Judged, Scheme, Watch
 from pipeledger.engine.equipping.switching import Switching
@@ -87,18 +87,18 @@ class Outcome(NamedTuple):
 class Worker:
     """Carries out attempts."""
 
-    def __init__(self, bench: Bench, budget: EquipmentBudget) -> None:
-        self.bench = bench
+    def __init__(self, evaluator: EquipmentEvaluator, budget: EquipmentBudget) -> None:
+        self.evaluator = evaluator
         self.budget = budget
-        self.market = Market(bench)
+        self.options = EquipmentOptions(evaluator)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Worker, (self.bench, self.budget)
+        return Worker, (self.evaluator, self.budget)
 
     @cached_property
     def switching(self) -> Switching:
         """The levels that may be changed."""
-        return Switching(self.market)
+        return Switching(self.options)
 
     def __call__(self, attempt: Attempt, clock: Clock) -> Outcome:
         """Its best by the time that the clock runs out."""
@@ -106,7 +106,7 @@ class Worker:
             return Outcome(
                 attempt, [self._screened(attempt, one, clock) for one in attempt.changes]
             )
-        solved = self.bench.solve(attempt.scheme, attempt.watch)
+        solved = self.evaluator.solve(attempt.scheme, attempt.watch)
         if solved is None:
             return Outcome(attempt, [None])
         kept: list[Change] = []
@@ -114,19 +114,19 @@ class Worker:
             solved = self._sized(solved, attempt.price, clock)
         else:
             solved = self._tuned(solved, attempt, kept, clock)
-        checked = self.bench.checked(solved.scheme, attempt.watch)
+        checked = self.evaluator.checked(solved.scheme, attempt.watch)
         return Outcome(attempt, [checked.judged if checked else None], tuple(kept))
 
     def _screened(self, attempt: Screen, change: Change, clock: Clock) -> Judged | None:
-        scheme = None if clock.expired else self.market.changed(attempt.scheme, change)
-        solved = scheme and self.bench.solve(scheme, attempt.watch)
+        scheme = None if clock.expired else self.options.changed(attempt.scheme, change)
+        solved = scheme and self.evaluator.solve(scheme, attempt.watch)
         return solved.judged if solved else None
 
     def _sized(self, solved: Solved, price: float, clock: Clock) -> Solved:
         if price * solved.judged.shortfall > _FAR_FROM_LIMITS * abs(solved.judged.total):
             solved = self._mended(solved, price, clock)
-        most_moves = _MOVES_TO_SIZE + int(self.bench.space.options.is_new.sum())
-        solved = resized(self.bench, solved, price, _ESTIMATES_TO_SIZE, most_moves, clock)
+        most_moves = _MOVES_TO_SIZE + int(self.evaluator.space.options.is_new.sum())
+        solved = resized(self.evaluator, solved, price, _ESTIMATES_TO_SIZE, most_moves, clock)
         paid = [work for work in solved.scheme.equipment if work.cost]
         for work in sorted(paid, key=lambda work: -work.cost):
             if not clock.expired:
@@ -135,7 +135,7 @@ class Worker:
 
     def _mended(self, solved: Solved, price: float, clock: Clock) -> Solved:
         """A pipe at a time, for as long as a metre gained costs less than its price."""
-        space = self.bench.open_space(solved)
+        space = self.evaluator.open_space(solved)
         trial = space.assess(np.array(solved.scheme.choice, dtype=int), cold=True)
         steps = itertools.islice(greedy.mend(space, trial, clock), self.budget.greedy_steps)
         paying = itertools.takewhile(lambda step: step.moves[0].gradient < price, steps)
@@ -151,7 +151,7 @@ class Worker:
         suggested = list(attempt.suggested)
         listed = [
             (_WEIGHT_OF_ADDITIONS, attempt.shortlist),
-            (_WEIGHT_OF_REVISIONS, changes.revisions(self.market, solved)),
+            (_WEIGHT_OF_REVISIONS, changes.revisions(self.options, solved)),
         ]
         for _ in range(len(suggested) + attempt.trials):
             if clock.expired:
@@ -160,7 +160,7 @@ class Worker:
             if better := self._if_better(solved, change, attempt.price):
                 solved = better
                 kept.append(change)
-        sized = resized(self.bench, solved, attempt.price, 1, _MOVES_TO_TUNE, clock)
+        sized = resized(self.evaluator, solved, attempt.price, 1, _MOVES_TO_TUNE, clock)
         if sized is not solved:
             kept.append(Change.between(solved.scheme, sized.scheme))
         return self._with_more_water(sized, attempt.price, kept, clock)
@@ -186,23 +186,23 @@ class Worker:
         rng: np.random.Generator,
     ) -> Change:
         """A random change: of levels, a setting, a pipe's size, or else one of those `listed`."""
-        market = self.market
+        options = self.options
         kinds = [(weight, one[int(rng.integers(len(one)))]) for weight, one in listed if one]
-        kinds.append((_WEIGHT_OF_PIPES, changes.other_size(market, scheme, rng)))
+        kinds.append((_WEIGHT_OF_PIPES, changes.other_size(options, scheme, rng)))
         if self.switching.setting_count:
             kinds.append((_WEIGHT_OF_LEVELS, self.switching.nudge(scheme.equipment, rng)))
-        if settable := changes.with_settings(market, scheme.equipment):
+        if settable := changes.with_settings(options, scheme.equipment):
             work = settable[rng.integers(len(settable))]
-            kinds.append((_WEIGHT_OF_SETTINGS, changes.other_setting(market, work, rng)))
+            kinds.append((_WEIGHT_OF_SETTINGS, changes.other_setting(options, work, rng)))
         weights = np.array([weight for weight, _ in kinds])
         _, change = kinds[rng.choice(len(kinds), p=weights / weights.sum())]
         return change
 
     def _if_better(self, solved: Solved, change: Change, price: float) -> Solved | None:
-        scheme = self.market.changed(solved.scheme, change)
+        scheme = self.options.changed(solved.scheme, change)
         if scheme is None:
             return None
         judged = solved.judged
         more_works = len(scheme.equipment) - len(solved.scheme.equipment)
         to_beat = judged.merit(price) - LEAST_GAIN * abs(judged.total) * (2 * more_works + 1)
-        return self.bench.solve(scheme, judged.watch, price, to_beat)
+        return self.evaluator.solve(scheme, judged.watch, price, to_beat)

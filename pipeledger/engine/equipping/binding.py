@@ -1,11 +1,11 @@
-"""What several solved cases miss together, and which few of them speak for the rest."""
+"""The joint shortfall of several solved cases, and the critical load cases among them."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from pipeledger.arrays import Floats
-from pipeledger.engine.evaluation.run_state import RunState
+from pipeledger.engine.evaluation.extended_period import ExtendedPeriodResult
 from pipeledger.engine.evaluation.snapshot import AIM, Snapshot
 from pipeledger.engine.problem.cases import Case
 from pipeledger.scenarios.quantities import SECONDS_PER_HOUR
@@ -70,7 +70,7 @@ def most_binding(states: Sequence[Snapshot], count: int) -> list[Snapshot]:
     return chosen
 
 
-def at_low_water(incident: Case, cases: Sequence[Case], run: RunState) -> list[Case]:
+def at_low_water(incident: Case, cases: Sequence[Case], run: ExtendedPeriodResult) -> list[Case]:
     """The same incident, begun shortly before each tank is at its lowest.
 
     The worst hour moves with every change of levels, so it cannot be known from an earlier run.

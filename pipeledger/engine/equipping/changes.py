@@ -5,53 +5,53 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from pipeledger.engine.equipping.action import action_named
-from pipeledger.engine.equipping.bench import Solved
-from pipeledger.engine.equipping.market import Market
+from pipeledger.engine.equipping.equipment_evaluator import Solved
+from pipeledger.engine.equipping.equipment_options import EquipmentOptions
 from pipeledger.engine.equipping.scheme import Change, Scheme
 from pipeledger.engine.equipping.survey import Survey
 from pipeledger.engine.problem.equipment_kinds import setting_text
 from pipeledger.engine.problem.equipment_table import pinned_choices
 from pipeledger.engine.problem.options import KEPT
-from pipeledger.engine.problem.works import Work, fitting_of
+from pipeledger.engine.problem.works import Work, equipment_of
 from pipeledger.scenarios.schema import HeadRange
 
 _SETTING_STEPS_M = (0.2, 1.0, 4.0)
 _DECIMALS = 1
 
 
-def additions(market: Market, solved: Solved, site_count: int) -> list[Change]:
+def additions(options: EquipmentOptions, solved: Solved, site_count: int) -> list[Change]:
     """Each offer, with each item and setting that suits its site."""
-    survey = Survey(market, solved, site_count)
+    survey = Survey(options, solved, site_count)
     works = []
-    for offer in market.offers:
+    for offer in options.offers:
         action = action_named(offer.action)
-        for sited in filter(market.is_open, action.sited(offer, survey)):
+        for sited in filter(options.is_open, action.sited(offer, survey)):
             works += action.candidates(sited, survey)
     return [Change(add=(work,)) for work in works]
 
 
-def every_generator(market: Market, scheme: Scheme) -> Change:
+def every_generator(options: EquipmentOptions, scheme: Scheme) -> Change:
     """One for all the pumps of each station."""
-    offers = (one for one in market.offers if action_named(one.action).puts_in == "generator")
-    by_station = (market.generators(offer, scheme.equipment) for offer in offers)
+    offers = (one for one in options.offers if action_named(one.action).puts_in == "generator")
+    by_station = (options.generators(offer, scheme.equipment) for offer in offers)
     return Change(add=tuple(works[0] for works in by_station if works))
 
 
-def revisions(market: Market, solved: Solved) -> list[Change]:
+def revisions(options: EquipmentOptions, solved: Solved) -> list[Change]:
     """Each work taken out, or exchanged for another at its site."""
-    survey = Survey(market, solved)
+    survey = Survey(options, solved)
     changes = []
     for work in dict.fromkeys(solved.scheme.equipment):
         changes.append(Change(remove=(work,)))
-        if offer := market.offer_of(work):
+        if offer := options.offer_of(work):
             others = action_named(work.action).alternatives(work, offer, survey)
             changes += [Change(remove=(work,), add=(other,)) for other in others if other != work]
     return changes
 
 
-def removals(market: Market, scheme: Scheme) -> list[Change]:
+def removals(options: EquipmentOptions, scheme: Scheme) -> list[Change]:
     """Each work taken out, on equipment and on the pipes that may be kept as they are."""
-    may_be_kept = market.bench.space.allowed[:, KEPT]
+    may_be_kept = options.evaluator.space.allowed[:, KEPT]
     renewed = np.flatnonzero(may_be_kept & (np.array(scheme.choice, dtype=int) != KEPT))
     return [
         *(Change(remove=(work,)) for work in dict.fromkeys(scheme.equipment)),
@@ -59,28 +59,28 @@ def removals(market: Market, scheme: Scheme) -> list[Change]:
     ]
 
 
-def pinned(market: Market, solved: Solved) -> Iterator[list[Change]]:
+def pinned(options: EquipmentOptions, solved: Solved) -> Iterator[list[Change]]:
     """For each pin that the planner has put on equipment, the ways to meet it."""
-    survey = Survey(market, solved)
-    for site, pin in market.problem.equipment_pins.items():
+    survey = Survey(options, solved)
+    for site, pin in options.problem.equipment_pins.items():
         works = []
-        for offer, setting in pinned_choices(market.problem, site, pin):
+        for offer, setting in pinned_choices(options.problem, site, pin):
             if setting is None:
                 works += action_named(offer.action).candidates_if_pinned(offer, survey)
             else:
-                works += [market.work(offer, item, setting) for item in offer.items or [None]]
+                works += [options.work(offer, item, setting) for item in offer.items or [None]]
         yield [Change(add=(work,)) for work in works]
 
 
-def with_settings(market: Market, equipment: Sequence[Work]) -> list[Work]:
+def with_settings(options: EquipmentOptions, equipment: Sequence[Work]) -> list[Work]:
     """The works that have a pressure or a top water level which can be tuned."""
     settable = (work for work in equipment if action_named(work.action).head_setting)
-    return [work for work in settable if market.offer_of(work)]
+    return [work for work in settable if options.offer_of(work)]
 
 
-def other_setting(market: Market, work: Work, rng: np.random.Generator) -> Change:
+def other_setting(options: EquipmentOptions, work: Work, rng: np.random.Generator) -> Change:
     """One of those works, with another of its site's settings or one near its own."""
-    offer = market.offer_of(work)
+    offer = options.offer_of(work)
     head_setting = action_named(work.action).head_setting
     assert offer is not None and head_setting is not None, "only such works are tuned"
     allowed = offer.settings
@@ -88,17 +88,17 @@ def other_setting(market: Market, work: Work, rng: np.random.Generator) -> Chang
         metres = float(rng.choice(allowed))
     else:
         step = rng.choice(_SETTING_STEPS_M) * rng.normal()
-        metres = round(float(fitting_of(work).setting or 0) + step, _DECIMALS)
+        metres = round(float(equipment_of(work).setting or 0) + step, _DECIMALS)
         if isinstance(allowed, HeadRange):
             metres = min(max(metres, allowed.min), allowed.max)
         elif head_setting.is_pressure:
             metres = abs(metres)
-    return Change(add=(market.work(offer, offer.item_named(work.item), setting_text(metres)),))
+    return Change(add=(options.work(offer, offer.item_named(work.item), setting_text(metres)),))
 
 
-def other_size(market: Market, scheme: Scheme, rng: np.random.Generator) -> Change:
+def other_size(options: EquipmentOptions, scheme: Scheme, rng: np.random.Generator) -> Change:
     """A pipe that has a work, a size up or down. Estimates miss what that does to pumping hours."""
-    space = market.bench.space
+    space = options.evaluator.space
     with_works = np.flatnonzero(scheme.choice)
     if not len(with_works):
         return Change()

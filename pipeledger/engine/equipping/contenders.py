@@ -3,7 +3,7 @@
 from collections.abc import Generator, Iterator
 from typing import NamedTuple
 
-from pipeledger.engine.equipping.market import Market
+from pipeledger.engine.equipping.equipment_options import EquipmentOptions
 from pipeledger.engine.equipping.scheme import Judged
 from pipeledger.engine.equipping.search import Finalists
 from pipeledger.engine.equipping.timing import Timer
@@ -23,29 +23,29 @@ class _Entry(NamedTuple):
 
 
 def contenders_among(
-    finalists: Finalists, market: Market, timer: Timer | None, count: int, clock: Clock
+    finalists: Finalists, options: EquipmentOptions, timer: Timer | None, count: int, clock: Clock
 ) -> Generator[Progress, None, list[tuple[Work, ...]]]:
     """The plan that is best once the first `count` are timed, and then those that may yet beat it.
 
     With no `timer`, all is built at once.
     """
-    bench = market.bench
+    evaluator = options.evaluator
     schemes = finalists.schemes[: count if timer else 1]
     others = finalists.schemes[len(schemes) :]
     schemes += [one for one in others if not one.scheme.equipment]
     if timer:
-        schemes += [one for one in _crowded_out(finalists, market, count) if one not in schemes]
+        schemes += [one for one in _crowded_out(finalists, options, count) if one not in schemes]
     entries: list[_Entry] = []
 
     def may_win(judged: Judged, works: tuple[Work, ...]) -> bool:
         """Whether it would if all its works could wait until the last year."""
-        discount = bench.problem.future.discount
+        discount = evaluator.problem.future.discount
         saved = sum(work.cost * float(discount[work.t] - discount[-1]) for work in works)
         least = judged.merit(finalists.price) - saved
         return len(entries) <= count or least < min(entry.merit for entry in entries)
 
     for i, judged in enumerate(schemes):
-        works = tuple(bench.works(judged.scheme))
+        works = tuple(evaluator.works(judged.scheme))
         if timer is None:
             entries.append(_Entry(works, judged.merit(finalists.price), judged.shortfall))
         elif not entries or (not clock.expired and may_win(judged, works)):
@@ -59,7 +59,7 @@ def contenders_among(
     chosen = [best]
     if best.shortfall > entries[0].shortfall:
         chosen.append(entries[0])  # in case no pipes make up for what the best still lacks
-    committed = equipment_by(bench.committed)
+    committed = equipment_by(evaluator.committed)
     most = best.merit + _PIPES_ALONE_WITHIN * abs(best.merit)
     chosen += [one for one in entries if equipment_by(one.works) == committed and one.merit < most]
     by_equipment: dict[tuple[Work, ...], tuple[Work, ...]] = {}
@@ -68,7 +68,7 @@ def contenders_among(
     return list(by_equipment.values())
 
 
-def _crowded_out(finalists: Finalists, market: Market, count: int) -> Iterator[Judged]:
+def _crowded_out(finalists: Finalists, options: EquipmentOptions, count: int) -> Iterator[Judged]:
     """The schemes that would be among the first `count`, if only what they take up were on offer.
 
     They are ranked as if all were built at once, which timing can overturn. So to leave these out
@@ -76,7 +76,7 @@ def _crowded_out(finalists: Finalists, market: Market, count: int) -> Iterator[J
     """
     earlier: list[set[Offer | None]] = []
     for judged in finalists.schemes:
-        offers = {market.offer_of(work) for work in judged.scheme.equipment}
+        offers = {options.offer_of(work) for work in judged.scheme.equipment}
         if sum(other <= offers for other in earlier) < count:
             yield judged
         earlier.append(offers)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeledger.arrays import Floats
-from pipeledger.engine.equipping.bench import Solved
-from pipeledger.engine.evaluation.run_state import RunState
+from pipeledger.engine.equipping.equipment_evaluator import Solved
+from pipeledger.engine.evaluation.extended_period import ExtendedPeriodResult
 from pipeledger.engine.problem.cases import LITRES_PER_M3
-from pipeledger.network.fitting import ends_by_flow
+from pipeledger.network.equipment_writer import ends_by_flow
 
 _STEPS_SAMPLED = 50
 
@@ -30,7 +30,7 @@ class Duties:
         flows = []
         for state in (one for one in solved.states if not one.case.during):
             moments = [state]
-            if isinstance(state, RunState):
+            if isinstance(state, ExtendedPeriodResult):
                 times = state.trace.times
                 evenly = np.searchsorted(times, np.linspace(times[0], times[-1], _STEPS_SAMPLED))
                 moments = [state.at_step(step) for step in evenly.tolist()]

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from operator import attrgetter
 
-from pipeledger.engine.equipping.bench import Bench
 from pipeledger.engine.equipping.contenders import contenders_among
-from pipeledger.engine.equipping.market import Market
+from pipeledger.engine.equipping.equipment_evaluator import EquipmentEvaluator
+from pipeledger.engine.equipping.equipment_options import EquipmentOptions
 from pipeledger.engine.equipping.scheme import Change, Judged, Scheme
 from pipeledger.engine.equipping.search import Finalists, search_schemes
 from pipeledger.engine.equipping.sizing import decided_for, within_reach_of
@@ -17,7 +17,7 @@ from pipeledger.engine.evaluation.objective import OBJECTIVES
 from pipeledger.engine.methods.method import Decision, Method, Proposal, Task, methods_of
 from pipeledger.engine.optimisation.steps import Start, Step, Steps
 from pipeledger.engine.problem.problem import Problem
-from pipeledger.engine.problem.works import Work, equipment_by, fitting_of, on_pipes
+from pipeledger.engine.problem.works import Work, equipment_by, equipment_of, on_pipes
 from pipeledger.engine.runtime.clock import Clock, Progress
 from pipeledger.engine.runtime.equipment_effort import EquipmentBudget
 from pipeledger.store.terms import Action, RunKind, StepKind
@@ -52,8 +52,8 @@ class _Equipper:
         # Another method is asked for in order to see its own pipes.
         self.is_default = method is methods_of(method.command)[0]
         self.objective = OBJECTIVES[task.objective]
-        self.bench = self._bench_for(problem)
-        self.market = Market(self.bench)
+        self.evaluator = self._evaluator_for(problem)
+        self.options = EquipmentOptions(self.evaluator)
         link_count = len(problem.network.link_ids)
         self.budget = EquipmentBudget.for_problem(
             problem.solve_cost, link_count, task.settings.effort
@@ -61,9 +61,9 @@ class _Equipper:
         self.shown: Scheme | None = None
 
     def run(self) -> Steps[Decision]:
-        has_levels = any(offer.action == Action.SET_LEVELS for offer in self.market.offers)
+        has_levels = any(offer.action == Action.SET_LEVELS for offer in self.options.offers)
         share = _TIME_TO_SEARCH_WITH_LEVELS[self.method.command] if has_levels else _TIME_TO_SEARCH
-        starts = first_schemes(self.market, self.task, self.clock.share(_TIME_FOR_FIRST_PIPES))
+        starts = first_schemes(self.options, self.task, self.clock.share(_TIME_FOR_FIRST_PIPES))
         finalists = yield from self._search(starts, self.clock.share(share))
         shortfall = finalists.schemes[0].shortfall
         lacked_only_time = self.clock.stop_reason and shortfall < _NEARLY_HOLDS_M
@@ -79,16 +79,18 @@ class _Equipper:
             decisions += yield from self._decisions_for(contender, clock, may_overrun=not decisions)
         return (yield from self._best_of(decisions))
 
-    def _bench_for(self, problem: Problem) -> Bench:
+    def _evaluator_for(self, problem: Problem) -> EquipmentEvaluator:
         task = self.task
-        return Bench(
+        return EquipmentEvaluator(
             problem.for_search(), self.objective, task.committed, task.first, not self.chooses_years
         )
 
     # The equipment
 
     def _search(self, starts: Sequence[Scheme], clock: Clock) -> Steps[Finalists]:
-        findings = search_schemes(self.bench, starts, self.budget, self.task.settings.seed, clock)
+        findings = search_schemes(
+            self.evaluator, starts, self.budget, self.task.settings.seed, clock
+        )
         try:
             while True:
                 found = next(findings)
@@ -105,43 +107,45 @@ class _Equipper:
         Otherwise works would be bought that only bring a failure a little nearer to its limit.
         """
         best = finalists.schemes[0].scheme
-        equipment = equipment_by(self.bench.works(best))
+        equipment = equipment_by(self.evaluator.works(best))
         problem = within_reach_of(self.task, equipment, self.clock.share(_TIME_TO_SEARCH_AGAIN))
         if not problem.recipe.given_up:
             return finalists
-        self.bench = self._bench_for(problem)
-        self.market = Market(self.bench)
+        self.evaluator = self._evaluator_for(problem)
+        self.options = EquipmentOptions(self.evaluator)
         starts = [bare, best, best._replace(choice=bare.choice)]
         return (yield from self._search(starts, self.clock.share(_TIME_TO_SEARCH_AGAIN)))
 
     def _contenders_among(self, finalists: Finalists) -> Steps[list[tuple[Work, ...]]]:
-        timer = Timer(self.market) if self.chooses_years else None
+        timer = Timer(self.options) if self.chooses_years else None
         clock = self.clock.share(_TIME_FOR_FINALISTS)
         count = self.budget.finalists
-        return (yield from contenders_among(finalists, self.market, timer, count, clock))
+        return (yield from contenders_among(finalists, self.options, timer, count, clock))
 
     def _comes_too_late(self, works: tuple[Work, ...]) -> bool:
         """Whether a plan fails, and has equipment that waits for its street to open."""
-        digging = self.bench.problem.digging
-        waits = any(digging.forbids(work, self.bench.t) for work in equipment_by(works))
-        return waits and not self.bench.evaluator.evaluate(works).feasible
+        digging = self.evaluator.problem.digging
+        waits = any(digging.forbids(work, self.evaluator.t) for work in equipment_by(works))
+        return waits and not self.evaluator.plan_evaluator.evaluate(works).feasible
 
     def _contenders_in_open_streets(self) -> Steps[list[tuple[Work, ...]]]:
         """The search takes all equipment to be there at once, so it is run again without such."""
-        problem = self.bench.problem
-        closed = {problem.network.link_ids[pipe] for pipe in problem.digging.closed[self.bench.t]}
+        problem = self.evaluator.problem
+        closed = {
+            problem.network.link_ids[pipe] for pipe in problem.digging.closed[self.evaluator.t]
+        }
         forbidden = problem.recipe.forbidden | (closed - problem.recipe.pins.keys())
-        self.bench = self._bench_for(
+        self.evaluator = self._evaluator_for(
             problem.with_recipe(replace(problem.recipe, forbidden=forbidden))
         )
-        self.market = Market(self.bench)
+        self.options = EquipmentOptions(self.evaluator)
         self.shown = None
-        starts = first_schemes(self.market, self.task, self.clock.share(_TIME_FOR_FIRST_PIPES))
+        starts = first_schemes(self.options, self.task, self.clock.share(_TIME_FOR_FIRST_PIPES))
         finalists = yield from self._search(starts, self.clock.share(_TIME_TO_SEARCH_AGAIN))
         return (yield from self._contenders_among(finalists))
 
     def _step_to(self, judged: Judged) -> Start | Step:
-        works = self.bench.works(judged.scheme)
+        works = self.evaluator.works(judged.scheme)
         before = self.shown
         self.shown = judged.scheme
         if before is None:
@@ -174,21 +178,21 @@ class _Equipper:
         own = yield from decided_for(self.method, task, equipment, has_started=True)
         plans = [own.proposal.works]
         if retimes:
-            timer = Timer(self.market)
+            timer = Timer(self.options)
             plans.append(timer.timed(own.proposal.works, clock, moves_pipes=False).works)
             pipes = on_pipes(own.proposal.works)
             if self.is_default and len({work.asset for work in pipes}) == len(pipes):
                 plans.append(timer.timed(own.proposal.works, clock).works)
         decisions = [own._replace(proposal=replace(own.proposal, works=works)) for works in plans]
-        if self.is_default or not self.bench.evaluator.evaluate(plans[-1]).feasible:
+        if self.is_default or not self.evaluator.plan_evaluator.evaluate(plans[-1]).feasible:
             decisions.append(own._replace(proposal=replace(own.proposal, works=contender)))
         return decisions
 
     def _best_of(self, decisions: Sequence[Decision]) -> Steps[Decision]:
         """By the evaluator's verdict on each whole plan, less what was found to be out of reach."""
-        problem = self.bench.problem
+        problem = self.evaluator.problem
         evaluator = Evaluator(
-            problem.with_recipe(replace(problem.recipe, impatient=False)), self.objective
+            problem.with_recipe(replace(problem.recipe, cap_timesteps=False)), self.objective
         )
         by_plan = {_in_order(one.proposal.works): one for one in decisions}
         evaluations = {works: evaluator.evaluate(works) for works in by_plan}
@@ -209,7 +213,7 @@ def _in_order(works: Iterable[Work]) -> tuple[Work, ...]:
 
 def _in_words(change: Change) -> str:
     def sites(works: Iterable[Work]) -> str:
-        return ", ".join(dict.fromkeys(fitting_of(work).site for work in works))
+        return ", ".join(dict.fromkeys(equipment_of(work).site for work in works))
 
     changed = {work.asset for work in change.add}
     parts = {

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeledger.engine.equipping.bench import Solved
-from pipeledger.engine.evaluation.run_state import RunState
+from pipeledger.engine.equipping.equipment_evaluator import Solved
+from pipeledger.engine.evaluation.extended_period import ExtendedPeriodResult
 from pipeledger.engine.evaluation.snapshot import AIM
 from pipeledger.engine.optimisation.move_estimates import MoveEstimator
 
@@ -26,7 +26,7 @@ class Lack(NamedTuple):
 
 def tanks_that_lack(solved: Solved) -> list[Lack]:
     """A few tanks, each at its worst, most first."""
-    runs = (one for one in solved.states if isinstance(one, RunState) and one.is_solved)
+    runs = (one for one in solved.states if isinstance(one, ExtendedPeriodResult) and one.is_solved)
     lacks = [lack for run in runs if len(run.network.tanks) for lack in _lacks_in(solved, run)]
     worst: dict[str, Lack] = {}
     for lack in sorted(lacks, key=lambda lack: -lack.metres):
@@ -34,7 +34,7 @@ def tanks_that_lack(solved: Solved) -> list[Lack]:
     return list(worst.values())[:_MOST_TANKS]
 
 
-def _lacks_in(solved: Solved, run: RunState) -> Iterator[Lack]:
+def _lacks_in(solved: Solved, run: ExtendedPeriodResult) -> Iterator[Lack]:
     """Those of the tanks that fail, and of the tanks behind the worst nodes and pumps."""
     tanks = run.network.tanks
     names = [run.network.node_ids[tank] for tank in tanks.tolist()]

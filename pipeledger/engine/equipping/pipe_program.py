@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeledger.arrays import Bools, Floats, Ints
-from pipeledger.engine.equipping.bench import Bench, Solved
 from pipeledger.engine.equipping.binding import (
     TIGHT_WITHIN_M,
     family_of,
     most_binding,
     row_weights,
 )
-from pipeledger.engine.evaluation.run_state import RunState
+from pipeledger.engine.equipping.equipment_evaluator import EquipmentEvaluator, Solved
+from pipeledger.engine.evaluation.extended_period import ExtendedPeriodResult
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.optimisation.move_estimates import MoveEstimator
 from pipeledger.engine.optimisation.programs import PLAIN_BRANCHING, Program
@@ -50,7 +50,7 @@ class _Estimate(NamedTuple):
 
     @classmethod
     def of(cls, solved: Solved, state: Snapshot) -> "_Estimate":
-        if isinstance(state, RunState):
+        if isinstance(state, ExtendedPeriodResult):
             troughs = state.troughs()
             estimator = RunEstimator(solved.space, state, troughs)
             return cls(state, estimator, troughs.rows, troughs.margins)
@@ -64,8 +64,8 @@ class PipeProgram:
     Margins of one place in one condition share a `place`, and so are missed only once.
     """
 
-    def __init__(self, bench: Bench, solved: Solved, price: float) -> None:
-        self.bench = bench
+    def __init__(self, evaluator: EquipmentEvaluator, solved: Solved, price: float) -> None:
+        self.evaluator = evaluator
         self.solved = solved
         self.price = price
         self.choice = np.array(solved.scheme.choice, dtype=int)
@@ -74,7 +74,7 @@ class PipeProgram:
         states = [*firsts, *most_binding(others, _STATES_ESTIMATED - 1)]
         self.estimates = [_Estimate.of(solved, state) for state in states if state.is_solved]
         self.decisions, self.options, self.costs = self._moves()
-        cost = bench.space.cost
+        cost = evaluator.space.cost
         self.adds = (
             cost[self.decisions, self.options] > cost[self.decisions, self.choice[self.decisions]]
         )
@@ -184,15 +184,15 @@ class PipeProgram:
         return shares, margins
 
     def _keep_to_budget(self, program: Program, taken: Ints, moves: Ints, scale: float) -> None:
-        bench = self.bench
-        left = bench.money - bench.spending(self.solved.scheme)
+        evaluator = self.evaluator
+        left = evaluator.money - evaluator.spending(self.solved.scheme)
         if np.isfinite(left):
             decisions = self.decisions[moves]
-            paid = bench.space.price[decisions, self.options[moves]]
-            paid = paid - bench.space.price[decisions, self.choice[decisions]]
+            paid = evaluator.space.price[decisions, self.options[moves]]
+            paid = paid - evaluator.space.price[decisions, self.choice[decisions]]
             budget = program.rows(np.array([-np.inf]), left / scale)
             program.put(budget, taken, paid / scale)
-            weight = self.price * bench.metres_per_overspending
+            weight = self.price * evaluator.metres_per_overspending
             program.put(budget, program.columns(np.array([weight]), 0.0, np.inf), -1.0)
 
     def _worst_rows(self, margins: Floats, among: Bools) -> Ints:
@@ -209,7 +209,7 @@ class PipeProgram:
     def _moves(self) -> tuple[Ints, Ints, Floats]:
         """Each move's decision, its option, and what it adds to the total."""
         solved = self.solved
-        space = self.bench.space
+        space = self.evaluator.space
         choice = self.choice
         now = space.cost[np.arange(len(choice)), choice]
         extra = np.where(space.allowed, space.cost, np.inf) - now[:, None]

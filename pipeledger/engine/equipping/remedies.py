@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from pipeledger.engine.equipping.action import action_named
-from pipeledger.engine.equipping.bench import Bench, Solved
-from pipeledger.engine.equipping.market import Market
+from pipeledger.engine.equipping.equipment_evaluator import EquipmentEvaluator, Solved
+from pipeledger.engine.equipping.equipment_options import EquipmentOptions
 from pipeledger.engine.equipping.scheme import Scheme
 from pipeledger.engine.equipping.survey import Survey
 from pipeledger.engine.evaluation.objective import LEAST_COST
@@ -32,16 +32,18 @@ class Remedies(NamedTuple):
 def remedies_for(problem: Problem, works: Sequence[Work], t: int, clock: Clock) -> Remedies:
     """For a plan that fails in year t. Its last year must hold too, and its pipes stay."""
     unpinned = problem.with_recipe(replace(problem.recipe, pins={}))
-    bench = Bench(unpinned.for_search(), LEAST_COST, works, first=0, built_at_once=False)
-    solved = bench.checked(Scheme((), tuple(bench.space.cheapest().tolist())), [t])
+    evaluator = EquipmentEvaluator(
+        unpinned.for_search(), LEAST_COST, works, first=0, built_at_once=False
+    )
+    solved = evaluator.checked(Scheme((), tuple(evaluator.space.cheapest().tolist())), [t])
     assert solved is not None, "the plan has been solved"
     at_first = solved.judged.shortfall
     trials = trials_for_remedies(problem.solve_cost, len(problem.network.link_ids))
     for _ in range(_MOST_REMEDIES):
         if not solved.judged.shortfall or clock.expired:
             break
-        best = _best_remedy(bench, solved, trials, clock)
-        checked = bench.checked(best, [t]) if best else None
+        best = _best_remedy(evaluator, solved, trials, clock)
+        checked = evaluator.checked(best, [t]) if best else None
         most_left = (1 - _LEAST_SHARE_MENDED) * solved.judged.shortfall
         if checked is None or checked.judged.shortfall > most_left:
             break
@@ -50,26 +52,28 @@ def remedies_for(problem: Problem, works: Sequence[Work], t: int, clock: Clock) 
     return Remedies(solved.scheme.equipment, share)
 
 
-def _best_remedy(bench: Bench, solved: Solved, trials: int, clock: Clock) -> Scheme | None:
+def _best_remedy(
+    evaluator: EquipmentEvaluator, solved: Solved, trials: int, clock: Clock
+) -> Scheme | None:
     """The first that mends everything, or else the one that mends most."""
     best = None
     least = solved.judged.shortfall
-    taken = {work.asset for work in (*bench.committed, *solved.scheme.equipment)}
-    unused = (one for one in _made_up(bench, solved) if one[0].asset not in taken)
+    taken = {work.asset for work in (*evaluator.committed, *solved.scheme.equipment)}
+    unused = (one for one in _made_up(evaluator, solved) if one[0].asset not in taken)
     for works in itertools.islice(unused, trials):
         if clock.expired or not least:
             break
         scheme = solved.scheme._replace(equipment=equipment_by([*solved.scheme.equipment, *works]))
-        after = bench.solve(scheme, solved.judged.watch)
+        after = evaluator.solve(scheme, solved.judged.watch)
         if after is not None and after.judged.shortfall < least:
             best = scheme
             least = after.judged.shortfall
     return best
 
 
-def _made_up(bench: Bench, solved: Solved) -> Iterator[tuple[Work, ...]]:
+def _made_up(evaluator: EquipmentEvaluator, solved: Solved) -> Iterator[tuple[Work, ...]]:
     """Each action's likeliest remedy, and then each one's next."""
-    survey = Survey(Market(bench, offers=()), solved, _SITES_TRIED)
+    survey = Survey(EquipmentOptions(evaluator, offers=()), solved, _SITES_TRIED)
     by_action = [action_named(name).remedies(survey) for name in EQUIPMENT_KINDS.names()]
     for of_each_action in itertools.zip_longest(*by_action):
         yield from filter(None, of_each_action)

@@ -1,6 +1,6 @@
 """Sizing a scheme's pipes for its equipment: estimate, solve the program, and confirm by EPANET."""
 
-from pipeledger.engine.equipping.bench import Bench, Solved
+from pipeledger.engine.equipping.equipment_evaluator import EquipmentEvaluator, Solved
 from pipeledger.engine.equipping.pipe_program import PipeProgram
 from pipeledger.engine.runtime.clock import Clock
 
@@ -9,7 +9,12 @@ _LEAST_GAIN = 1e-4  # as a share of the merit
 
 
 def resized(
-    bench: Bench, solved: Solved, price: float, rounds: int, most_moves: int, clock: Clock
+    evaluator: EquipmentEvaluator,
+    solved: Solved,
+    price: float,
+    rounds: int,
+    most_moves: int,
+    clock: Clock,
 ) -> Solved:
     """The same equipment with better pipes, after so many fresh estimates at most.
 
@@ -18,7 +23,7 @@ def resized(
     for _ in range(rounds):
         if clock.expired:
             break
-        better, most_moves = _improved(bench, solved, price, most_moves, clock)
+        better, most_moves = _improved(evaluator, solved, price, most_moves, clock)
         if better is None:
             break
         solved = better
@@ -26,14 +31,14 @@ def resized(
 
 
 def _improved(
-    bench: Bench, solved: Solved, price: float, most_moves: int, clock: Clock
+    evaluator: EquipmentEvaluator, solved: Solved, price: float, most_moves: int, clock: Clock
 ) -> tuple[Solved | None, int]:
     """Also gives how many moves to trust the next estimate with.
 
     If the program's design is no better, it is solved again with the errors that were seen. Then
     it gets fewer moves, and last only those that add something.
     """
-    model = PipeProgram(bench, solved, price)
+    model = PipeProgram(evaluator, solved, price)
     merit = solved.judged.merit(price)
     fewer = max(most_moves // _FEWER_MOVES, 1)
     tries = [
@@ -50,7 +55,7 @@ def _improved(
             after = (
                 None
                 if choice in tried
-                else bench.solve(solved.scheme._replace(choice=choice), solved.judged.watch)
+                else evaluator.solve(solved.scheme._replace(choice=choice), solved.judged.watch)
             )
             if after is None:
                 break

@@ -59,7 +59,7 @@ def size_each(
 def burden_of(standings: Standings) -> float:
     """What the best scheme pays for the pipes that equipment might spare, and for its misses."""
     best = standings.best
-    space = standings.bench.space
+    space = standings.evaluator.space
     thinned = _thinned(space, best.scheme).choice
     least_cost = float(space.cost[np.arange(len(thinned)), list(thinned)].sum())
     return max(best.pipe_cost - least_cost, 0.0) + standings.price * best.shortfall
@@ -71,8 +71,8 @@ def _promising(standings: Standings, clock: Clock) -> Findings[list[Scheme]]:
     They are solved without the pipes that equipment might spare.
     """
     best = standings.best
-    market = standings.market
-    base = standings.bench.solve(_thinned(standings.bench.space, best.scheme), best.watch)
+    options = standings.options
+    base = standings.evaluator.solve(_thinned(standings.evaluator.space, best.scheme), best.watch)
     assert base is not None, "its equipment has been solved before"
     burden = burden_of(standings)
 
@@ -82,10 +82,10 @@ def _promising(standings: Standings, clock: Clock) -> Findings[list[Scheme]]:
         # The first pipes mend most, so their cost goes about as the root of what they mend.
         return judged.total + burden * math.sqrt(judged.shortfall / base.judged.shortfall)
 
-    additions = changes.additions(market, base, standings.budget.sites)
-    additions.append(changes.every_generator(market, base.scheme))
+    additions = changes.additions(options, base, standings.budget.sites)
+    additions.append(changes.every_generator(options, base.scheme))
     policies = standings.worker.switching.changes_of_policy()
-    listed = [*changes.revisions(market, base), *additions, *policies]
+    listed = [*changes.revisions(options, base), *additions, *policies]
     screened = yield from standings.screened(base, listed, clock)
 
     useful = [change for change in additions if change in screened]

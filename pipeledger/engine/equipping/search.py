@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from pipeledger.engine.equipping import changes
 from pipeledger.engine.equipping.attempts import Size, Worker
-from pipeledger.engine.equipping.bench import Bench
+from pipeledger.engine.equipping.equipment_evaluator import EquipmentEvaluator
 from pipeledger.engine.equipping.rounds import burden_of, play_rounds, size_each
 from pipeledger.engine.equipping.scheme import Change, Judged, Scheme
 from pipeledger.engine.equipping.standings import Findings, Standings
@@ -37,12 +37,16 @@ class Finalists(NamedTuple):
 
 
 def search_schemes(
-    bench: Bench, starts: Sequence[Scheme], budget: EquipmentBudget, seed: int, clock: Clock
+    evaluator: EquipmentEvaluator,
+    starts: Sequence[Scheme],
+    budget: EquipmentBudget,
+    seed: int,
+    clock: Clock,
 ) -> Findings[Finalists]:
     """From the best of some schemes. The first of them must be one that EPANET takes."""
-    worker = Worker(bench, budget)
+    worker = Worker(evaluator, budget)
     pool = AttemptPool(worker, clock, lag=budget.lag)
-    checked = (bench.checked(_with_pins(worker, scheme), ()) for scheme in starts)
+    checked = (evaluator.checked(_with_pins(worker, scheme), ()) for scheme in starts)
     first, *others = (solved.judged for solved in checked if solved)
     standings = Standings(worker, pool, first, seed)
     standings.set_price(_USUAL_PRICE)
@@ -77,13 +81,13 @@ def _searched(standings: Standings, others: Sequence[Judged], clock: Clock) -> F
 
 def _with_pins(worker: Worker, scheme: Scheme) -> Scheme:
     """Each pin is met in the first way that it can be. The search may then find a better."""
-    market = worker.market
-    solved = worker.bench.checked(scheme, ()) if market.problem.equipment_pins else None
-    for ways in changes.pinned(market, solved) if solved else ():
+    options = worker.options
+    solved = worker.evaluator.checked(scheme, ()) if options.problem.equipment_pins else None
+    for ways in changes.pinned(options, solved) if solved else ():
         if not any(work in scheme.equipment for way in ways for work in way.add):
-            met = (market.changed(scheme, way) for way in ways)
+            met = (options.changed(scheme, way) for way in ways)
             scheme = next(
-                (one for one in met if one and worker.bench.equipped(one.equipment)), scheme
+                (one for one in met if one and worker.evaluator.equipped(one.equipment)), scheme
             )
     return scheme
 
@@ -94,12 +98,12 @@ def _choose_policy(standings: Standings, clock: Clock) -> Findings[None]:
     From a scheme that nearly holds, what is not needed is soon found. From one whose tanks run dry,
     any change seems to help.
     """
-    market = standings.market
+    options = standings.options
     standings.set_price(_POLICY_PRICE)
     start = standings.best.scheme
-    start = market.changed(start, changes.every_generator(market, start)) or start
+    start = options.changed(start, changes.every_generator(options, start)) or start
     ways = (Change.of_all(way) for way in standings.worker.switching.policies())
-    schemes = [market.changed(start, way) or start for way in ways]
+    schemes = [options.changed(start, way) or start for way in ways]
     yield from size_each(standings, [*schemes, start], clock)
 
     # Tuning passes through schemes that fail, so one that holds is kept to fall back on.
@@ -114,9 +118,9 @@ def _choose_policy(standings: Standings, clock: Clock) -> Findings[None]:
 
 def _settled(standings: Standings, tuner: Tuner, clock: Clock) -> Findings[Judged]:
     """The best scheme, checked in every year. While it fails, the price of its misses rises."""
-    bench = standings.bench
+    evaluator = standings.evaluator
     for share in (_USUAL_PRICE, *_LAST_RESORT_PRICES):
-        checked = bench.checked(standings.best.scheme, bench.years)
+        checked = evaluator.checked(standings.best.scheme, evaluator.years)
         assert checked is not None, "it has been solved before"
         standings.best = checked.judged
         standings.set_price(share)

@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from pipeledger.arrays import Floats, Ints
-from pipeledger.engine.equipping.bench import Solved
 from pipeledger.engine.equipping.binding import TIGHT_WITHIN_M, most_binding, row_weights
+from pipeledger.engine.equipping.equipment_evaluator import Solved
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.optimisation.run_estimates import estimator_of
 from pipeledger.network.geometry import geometry_of

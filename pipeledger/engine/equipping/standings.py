@@ -6,7 +6,7 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 
 from pipeledger.engine.equipping.attempts import LEAST_GAIN, Attempt, Outcome, Screen, Worker
-from pipeledger.engine.equipping.bench import Solved
+from pipeledger.engine.equipping.equipment_evaluator import Solved
 from pipeledger.engine.equipping.scheme import Change, Judged
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runtime.attempt_pool import AttemptPool
@@ -30,8 +30,8 @@ class Standings:
         self, worker: Worker, pool: AttemptPool[Attempt, Outcome], start: Judged, seed: int
     ) -> None:
         self.worker = worker
-        self.bench = worker.bench
-        self.market = worker.market
+        self.evaluator = worker.evaluator
+        self.options = worker.options
         self.budget = worker.budget
         self.seed = seed
         self.best = start
@@ -43,15 +43,15 @@ class Standings:
 
     def set_price(self, share: float) -> None:
         """As a share of the total or, while that is small, of what a typical work costs."""
-        costs = [item.cost for offer in self.market.offers for item in offer.items if item.cost]
-        pipes = self.bench.space.price
+        costs = [item.cost for offer in self.options.offers for item in offer.items if item.cost]
+        pipes = self.evaluator.space.price
         costs += pipes[np.isfinite(pipes) & (pipes > 0)].tolist()
         typical = float(np.median(costs)) if costs else 1.0
         self.price = share * max(abs(self.best.total), typical)
 
     def solved_best(self) -> Solved:
         """The best scheme, in the cases that it watches."""
-        solved = self.bench.solve(self.best.scheme, self.best.watch)
+        solved = self.evaluator.solve(self.best.scheme, self.best.watch)
         assert solved is not None, "it has been solved before"
         return solved
 

@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from pipeledger.engine.equipping.bench import Solved
 from pipeledger.engine.equipping.duties import Duties
-from pipeledger.engine.equipping.market import Market
+from pipeledger.engine.equipping.equipment_evaluator import Solved
+from pipeledger.engine.equipping.equipment_options import EquipmentOptions
 from pipeledger.engine.equipping.siting import Siting
-from pipeledger.engine.evaluation.run_state import RunState
+from pipeledger.engine.evaluation.extended_period import ExtendedPeriodResult
 from pipeledger.engine.problem.equipment_kinds import Offer
 from pipeledger.engine.problem.sites import equipment_work
 from pipeledger.engine.problem.works import Work
@@ -25,12 +25,12 @@ _DIGITS = 2
 class Survey:
     """An action that has many sites is tried at the best `site_count` of them."""
 
-    def __init__(self, market: Market, solved: Solved, site_count: int = 0) -> None:
-        self.market = market
+    def __init__(self, options: EquipmentOptions, solved: Solved, site_count: int = 0) -> None:
+        self.options = options
         self.solved = solved
         self.site_count = site_count
-        self.problem = market.problem
-        self.network = market.network
+        self.problem = options.problem
+        self.network = options.network
 
     @cached_property
     def duties(self) -> Duties:
@@ -47,7 +47,9 @@ class Survey:
         """A lift in m that should just mend the worst lack of pressure, and an ample one."""
         states = self.solved.states
         least_margin = min(state.least_low_margin for state in states)
-        has_dry_tank = any(run.tanks.ran_dry.any() for run in states if isinstance(run, RunState))
+        has_dry_tank = any(
+            run.tanks.ran_dry.any() for run in states if isinstance(run, ExtendedPeriodResult)
+        )
         lack = _USUAL_LACK_M if has_dry_tank or least_margin >= 0 else -least_margin
         return [round_size(one * float(np.clip(lack, *LACK_RANGE_M))) for one in _LIFT_MULTIPLES]
 
@@ -55,7 +57,7 @@ class Survey:
         self, offer: Offer, item: Machine | Item | None, setting: str | None = None
     ) -> Work:
         """A work that is only tried as a remedy, and so costs nothing."""
-        work = equipment_work(offer, item, setting, self.market.bench.t, self.network)
+        work = equipment_work(offer, item, setting, self.options.evaluator.t, self.network)
         return work._replace(cost=0.0)
 
 

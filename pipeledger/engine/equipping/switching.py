@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pipeledger.engine.equipping.equipment_options import EquipmentOptions
 from pipeledger.engine.equipping.low_water import Lack
-from pipeledger.engine.equipping.market import Market
 from pipeledger.engine.equipping.scheme import Change
 from pipeledger.engine.problem.equipment_kinds import Offer
-from pipeledger.engine.problem.works import Work, fitting_of
+from pipeledger.engine.problem.works import Work, equipment_of
 from pipeledger.network.levels import (
     Levels,
     Switch,
@@ -50,11 +50,11 @@ class _Link(NamedTuple):
 class Switching:
     """Periods that have the same price, and are alike in what follows, get the same levels."""
 
-    def __init__(self, market: Market) -> None:
-        self._market = market
-        network = market.network
+    def __init__(self, options: EquipmentOptions) -> None:
+        self._options = options
+        network = options.network
         self._by_tank: dict[int, list[_Link]] = {}
-        for site, offer in _one_of_each_group(market).items():
+        for site, offer in _one_of_each_group(options).items():
             switch = switch_of(network, network.link_number[site])
             assert switch is not None, "the site was checked"
             position = network.tanks.tolist().index(switch.tank)
@@ -64,7 +64,7 @@ class Switching:
         for links in self._by_tank.values():
             links.sort(key=lambda link: -link.switch.levels.on)
         self._links = [link for links in self._by_tank.values() for link in links]
-        self._rates = rates = market.problem.future.tariffs[-1]
+        self._rates = rates = options.problem.future.tariffs[-1]
         self._period_count = len(rates.prices)
         self._groups = _alike_periods(rates)
 
@@ -95,7 +95,7 @@ class Switching:
             for low in _LOW_WATER_SHARES:
                 fullness.append([1 - (1 - low) * group.dearness for group in self._groups])
         ways = [(shares, _FIRST_BAND) for shares in fullness]
-        if self._market.problem.spec.limits.max_starts is not None:
+        if self._options.problem.spec.limits.max_starts is not None:
             # A pump starts less often the further its tank falls between starts.
             ways += [
                 ([low] * len(self._groups), 1 - _UNDER_BRIM - low) for low in _LOW_WATER_SHARES
@@ -124,7 +124,7 @@ class Switching:
 
     def raised(self, equipment: Sequence[Work], lack: Lack) -> Iterator[Change]:
         """Ever higher levels for a tank's links: in the period of its lack, and at all hours."""
-        network = self._market.network
+        network = self._options.network
         links = self._by_tank.get(network.node_number.get(lack.tank, -1), [])
         period = self._rates.period_at(network.clock_start + lack.time)
         [own] = (group.periods for group in self._groups if period in group.periods)
@@ -148,7 +148,7 @@ class Switching:
             for period in periods:
                 lower, upper = sorted(by_period[period])
                 by_period[period] = _within_tank(link, lower + lower_step, upper + upper_step)
-            works.append(self._market.work(link.offer, None, levels_text(by_period)))
+            works.append(self._options.work(link.offer, None, levels_text(by_period)))
         return Change(add=tuple(works))
 
     def _policy(
@@ -167,24 +167,24 @@ class Switching:
                 on = link.lowest + on * link.depth
                 for period in group.periods:
                     by_period[period] = _within_tank(link, on, on + band * link.depth)
-            works.append(self._market.work(link.offer, None, levels_text(by_period)))
+            works.append(self._options.work(link.offer, None, levels_text(by_period)))
         return Change(add=tuple(works))
 
     def _levels_of(self, link: _Link, equipment: Sequence[Work]) -> list[Levels]:
         """By period, as the latest work on it has left them."""
         by_period = [link.switch.levels]
-        for work in (*self._market.committed, *equipment):
-            fitting = fitting_of(work)
-            if (work.action, fitting.site) == (Action.SET_LEVELS, link.offer.site):
-                by_period = levels_in(fitting.setting or "")
+        for work in (*self._options.committed, *equipment):
+            spec = equipment_of(work)
+            if (work.action, spec.site) == (Action.SET_LEVELS, link.offer.site):
+                by_period = levels_in(spec.setting or "")
         return (by_period + by_period[-1:] * self._period_count)[: self._period_count]
 
 
-def _one_of_each_group(market: Market) -> dict[str, Offer]:
+def _one_of_each_group(options: EquipmentOptions) -> dict[str, Offer]:
     """The offers of levels, by site. Of links that switch together, a pump leads the others."""
-    network = market.network
+    network = options.network
     offers = {
-        one.site: one for one in market.offers if one.action == Action.SET_LEVELS and one.site
+        one.site: one for one in options.offers if one.action == Action.SET_LEVELS and one.site
     }
     pumps = {network.link_ids[pump] for pump in network.pumps}
     followers: set[str] = set()

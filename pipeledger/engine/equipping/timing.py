@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from pipeledger.engine.equipping.binding import joint_shortfall
-from pipeledger.engine.equipping.market import Market
+from pipeledger.engine.equipping.equipment_options import EquipmentOptions
 from pipeledger.engine.equipping.scheme import without
 from pipeledger.engine.evaluation import costs
 from pipeledger.engine.evaluation.timeline import Timeline
@@ -36,10 +36,10 @@ class Timed(NamedTuple):
 class Timer:
     """Puts works off for as long as the limits, the pumps' energy and the means allow."""
 
-    def __init__(self, market: Market) -> None:
-        self._bench = bench = market.bench
-        self._problem = bench.problem
-        self._market = market
+    def __init__(self, options: EquipmentOptions) -> None:
+        self._evaluator = evaluator = options.evaluator
+        self._problem = evaluator.problem
+        self._options = options
         self._ordinary = lru_cache(_YEARS_KEPT)(self._in_ordinary_cases)
         self._incidents = lru_cache(_YEARS_KEPT)(self._in_incidents)
 
@@ -51,26 +51,26 @@ class Timer:
         movable = [work for work in works if self._may_move(work, moves_pipes)]
         plan = list(without(works, movable))
         waiting = movable
-        for t in self._bench.years:
+        for t in self._evaluator.years:
             waiting = [work._replace(t=t) for work in waiting]
             needed = waiting if clock.expired else self._needed_in(t, plan, waiting)
             plan += needed
             waiting = list(without(waiting, needed))
-        plan += [work for work in waiting if work.fitting and self._market.meets_pin(work)]
+        plan += [work for work in waiting if work.equipment and self._options.meets_pin(work)]
         plan = self._within_means(plan, moves_pipes)
         return self.appraised(plan)
 
     def appraised(self, works: Sequence[Work]) -> Timed:
         """A plan as it is."""
-        years = [self._year(works, t) for t in self._bench.years]
+        years = [self._year(works, t) for t in self._evaluator.years]
         total = costs.works_value(self._problem, works) + sum(year.energy for year in years)
         return Timed(tuple(works), total, max(year.shortfall for year in years))
 
     def _may_move(self, work: Work, moves_pipes: bool) -> bool:
-        if work in self._bench.committed:
+        if work in self._evaluator.committed:
             return False
-        if work.fitting:
-            return self._market.pinned_year(work) is None
+        if work.equipment:
+            return self._options.pinned_year(work) is None
         return moves_pipes and is_renewal(work) and not self._problem.pinned[work.asset]
 
     def _needed_in(self, t: int, plan: list[Work], waiting: list[Work]) -> list[Work]:
@@ -78,7 +78,7 @@ class Timer:
         if not waiting:
             return []
         dearest_first = sorted(waiting, key=lambda work: -work.cost)
-        pipes_first = sorted(dearest_first, key=lambda work: work.fitting is not None)
+        pipes_first = sorted(dearest_first, key=lambda work: work.equipment is not None)
         allowed = self._year([*plan, *waiting], t).shortfall * SAME_SHORTFALL
         choices = []
         for order in dict.fromkeys([tuple(dearest_first), tuple(pipes_first)]):
@@ -129,7 +129,7 @@ class Timer:
             return works
         movable = [work for work in works if self._may_move(work, moves_pipes)]
         plan = list(without(works, movable))
-        years = self._bench.years
+        years = self._evaluator.years
         for work in sorted(movable, key=lambda work: (work.t, -work.cost)):
             nearest_first = [*range(work.t, years[0] - 1, -1), *range(work.t + 1, years[-1] + 1)]
             moved = (work._replace(t=t) for t in nearest_first)
@@ -139,7 +139,7 @@ class Timer:
 
     def _is_overdue(self, works: Sequence[Work]) -> bool:
         years = Timeline(self._problem, works).every_year()
-        return any(year.overdue for year in years[self._bench.t :])
+        return any(year.overdue for year in years[self._evaluator.t :])
 
     def _year(self, works: Iterable[Work], t: int) -> _Year:
         standing = _in_service(works, t)
@@ -147,7 +147,7 @@ class Timer:
         return ordinary._replace(shortfall=ordinary.shortfall + self._incidents(standing, t))
 
     def _in_ordinary_cases(self, works: tuple[Work, ...], t: int) -> _Year:
-        evaluator = self._bench.evaluator.equipped(works, t)
+        evaluator = self._evaluator.plan_evaluator.equipped(works, t)
         problem = evaluator.problem
         cases = [case for case in problem.cases(t) if not case.during]
         year = evaluator.probe(problem.pipework(works, t), t, cases, cold=True)
@@ -156,7 +156,7 @@ class Timer:
         return _Year(shortfall, year.energy.cost * float(problem.future.discount[t]))
 
     def _in_incidents(self, works: tuple[Work, ...], t: int) -> float:
-        evaluator = self._bench.evaluator.equipped(works, t)
+        evaluator = self._evaluator.plan_evaluator.equipped(works, t)
         problem = evaluator.problem
         cases = [case for case in problem.cases(t) if case.during]
         if not cases:

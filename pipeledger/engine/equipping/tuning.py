@@ -42,7 +42,7 @@ class Tuner:
     def trials(self) -> int:
         """As many as the best scheme's settings call for."""
         standings = self._standings
-        settable = changes.with_settings(standings.market, standings.best.scheme.equipment)
+        settable = changes.with_settings(standings.options, standings.best.scheme.equipment)
         count = standings.worker.switching.setting_count + len(settable)
         return standings.budget.tuning_trials(count + bool(standings.best.energy))
 
@@ -73,10 +73,10 @@ class Tuner:
         best = standings.best
         if not self.trials or best.shortfall or clock.expired:
             return
-        removals = tuple(changes.removals(standings.market, best.scheme))
+        removals = tuple(changes.removals(standings.options, best.scheme))
         attempt = Tune(best.scheme, self._watch(), standings.price, removals, 0, (), (0, 0))
         [pruned] = standings.worker(attempt, clock).found
-        checked = pruned and standings.bench.checked(pruned.scheme, standings.bench.years)
+        checked = pruned and standings.evaluator.checked(pruned.scheme, standings.evaluator.years)
         if checked and not checked.judged.shortfall:
             yield from standings.offer(checked.judged)
 
@@ -87,8 +87,8 @@ class Tuner:
         """
         standings = self._standings
         base = standings.solved_best()
-        additions = changes.additions(standings.market, base, standings.budget.sites)
-        revisions = changes.revisions(standings.market, base)
+        additions = changes.additions(standings.options, base, standings.budget.sites)
+        revisions = changes.revisions(standings.options, base)
         policies = standings.worker.switching.changes_of_policy()
         listed = [*revisions, *policies, *additions] if is_early else [*additions, *revisions]
         screened = yield from standings.screened(base, listed, clock)

@@ -128,7 +128,7 @@ def residual_by_work(problem: Problem, works: Iterable[Work]) -> Iterator[tuple[
     if not problem.spec.horizon.service_life:
         return
     for pipe, built in by_asset(works).items():
-        if built[0].fitting:
+        if built[0].equipment:
             yield from ((work, work.cost * residual_share(problem, work.t)) for work in built)
             continue
         surviving = problem.fold.standing(pipe, built).surviving_lengths()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeledger.arrays import Floats, Ints
-from pipeledger.engine.evaluation.run_state import RunState
+from pipeledger.engine.evaluation.extended_period import ExtendedPeriodResult
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.network.model import DAY
@@ -59,7 +59,7 @@ def source_flow(problem: Problem, snapshot: Snapshot) -> float:
     """
     source = problem.source_at(snapshot.t)
     settings = problem.future.spec_at(snapshot.t).source
-    if isinstance(snapshot, RunState) and settings is not None:
+    if isinstance(snapshot, ExtendedPeriodResult) and settings is not None:
         trace = snapshot.trace
         outflow = np.maximum(-trace.inflow(np.array([source]))[:, 0], 0.0)
         if settings.hours_per_year >= _HOURS_A_YEAR and trace.seconds.any():
@@ -93,7 +93,7 @@ def prices_own_pumps(problem: Problem, t: int) -> bool:
     return bool(t and len(problem.network.pumps) and problem.future.spec_at(t).tariff.priced)
 
 
-def own_pump_energy(problem: Problem, run: RunState) -> Energy:
+def own_pump_energy(problem: Problem, run: ExtendedPeriodResult) -> Energy:
     """A run's energy, each step at its own price, scaled to a year.
 
     A run seldom ends with its tanks as they began. The water that they lose is priced as if it were

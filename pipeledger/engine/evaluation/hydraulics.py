@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeledger.arrays import Floats, Ints
+from pipeledger.engine.evaluation.extended_period import ExtendedPeriodResult
 from pipeledger.engine.evaluation.incident_starts import starts_to_try
 from pipeledger.engine.evaluation.least_head import least_head, least_head_over_time
 from pipeledger.engine.evaluation.no_works import NoWorks
-from pipeledger.engine.evaluation.run_state import RunState
 from pipeledger.engine.evaluation.snapshot import Snapshot, severity
 from pipeledger.engine.problem.cases import Case
 from pipeledger.engine.problem.limits import CaseLimits, Easing
@@ -174,16 +174,21 @@ class Hydraulics:
         t: int,
         case: Case,
         head: float | None,
-        during: RunState | None = None,
-    ) -> RunState:
+        during: ExtendedPeriodResult | None = None,
+    ) -> ExtendedPeriodResult:
         """One case over time. An incident needs the run `during` which it happens."""
         if during is not None:
             return max(self.each_start(pipework, t, case, head, during), key=severity)
         return self._run(pipework, t, case, head, self.problem.loading(t, case))
 
     def each_start(
-        self, pipework: Pipework, t: int, case: Case, head: float | None, during: RunState
-    ) -> Iterator[RunState]:
+        self,
+        pipework: Pipework,
+        t: int,
+        case: Case,
+        head: float | None,
+        during: ExtendedPeriodResult,
+    ) -> Iterator[ExtendedPeriodResult]:
         """An incident, from each time at which it may be at its worst."""
         trace = during.trace
         for time in starts_to_try(case, during):
@@ -202,17 +207,17 @@ class Hydraulics:
         case: Case,
         head: float | None,
         loading: Loading,
-        during: RunState | None = None,
-    ) -> RunState:
+        during: ExtendedPeriodResult | None = None,
+    ) -> ExtendedPeriodResult:
         solver = self._solver_for(t, case, head)
         is_interrupted = case in self._interrupted
         most_steps = self._most_steps(t, case)
         trace = solver.run(pipework, loading, case.seconds or 0, is_interrupted, most_steps)
-        return RunState.of(trace, t, case, self.limits(t, case), pipework, head, during)
+        return ExtendedPeriodResult.of(trace, t, case, self.limits(t, case), pipework, head, during)
 
     def _most_steps(self, t: int, case: Case) -> float:
         """Wide mains between tanks can cut a run into steps of a second, too many for a search."""
-        if not self.problem.recipe.impatient:
+        if not self.problem.recipe.cap_timesteps:
             return math.inf
         run = case.during or case
         share = (case.seconds or 0) / (run.seconds or 1)
@@ -238,7 +243,7 @@ class Hydraulics:
         """Its projects are its own, so that what it solves disturbs no warm start."""
         if self._lent is not None:
             return self._lent._no_works
-        recipe = replace(self.problem.recipe, given_up={}, impatient=False, fitted=())
+        recipe = replace(self.problem.recipe, given_up={}, cap_timesteps=False, fitted=())
         return NoWorks(
             self.problem.bare.with_recipe(recipe), partial(Hydraulics, eases_today=False)
         )

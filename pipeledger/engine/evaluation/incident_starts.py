@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from pipeledger.engine.evaluation.run_state import RunState
+from pipeledger.engine.evaluation.extended_period import ExtendedPeriodResult
 from pipeledger.engine.problem.cases import Case
 from pipeledger.network.toolkit import LinkState
 
 
-def starts_to_try(incident: Case, run: RunState) -> list[int]:
+def starts_to_try(incident: Case, run: ExtendedPeriodResult) -> list[int]:
     """All of its own or, where it has too many cases for that, those around the hardest steps."""
     starts = np.array(incident.starts or [incident.time])
     if not incident.is_screened:
@@ -19,7 +19,7 @@ def starts_to_try(incident: Case, run: RunState) -> list[int]:
     return starts[np.unique(positions)].tolist()
 
 
-def _hardest_steps(incident: Case, run: RunState) -> list[int]:
+def _hardest_steps(incident: Case, run: ExtendedPeriodResult) -> list[int]:
     """The least margin, each tank's low water, the least head at each fire, and the peak demands.
 
     Each set of running pumps has a peak of its own.

@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import TypeVar
 
 from pipeledger.arrays import Ints
+from pipeledger.engine.evaluation.extended_period import ExtendedPeriodResult
 from pipeledger.engine.evaluation.hydraulics import Hydraulics
-from pipeledger.engine.evaluation.run_state import RunState
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.problem.cases import Case
 from pipeledger.engine.problem.limits import CaseLimits
@@ -77,8 +77,8 @@ class JointHydraulics(Hydraulics):
         t: int,
         case: Case,
         head: float | None,
-        during: RunState | None = None,
-    ) -> RunState:
+        during: ExtendedPeriodResult | None = None,
+    ) -> ExtendedPeriodResult:
         aged = pipework.aged_in(case.future)
         state = self._by_future[case.future].run(aged, t, case.original or case, head, during)
         return _as_of(state, case)

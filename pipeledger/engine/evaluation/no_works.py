@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from pipeledger.arrays import Bools
-from pipeledger.engine.evaluation.run_state import RunState
+from pipeledger.engine.evaluation.extended_period import ExtendedPeriodResult
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.problem.cases import Case
 from pipeledger.engine.problem.limits import LINK_LIMITS, SAFEGUARDS, TOLERANCE, Easing
@@ -47,11 +47,18 @@ class _Hydraulics(Protocol):
         self, pipework: Pipework, t: int, cases: Sequence[Case], cold: bool
     ) -> list[Snapshot]: ...
 
-    def run(self, pipework: Pipework, t: int, case: Case, head: float | None) -> RunState: ...
+    def run(
+        self, pipework: Pipework, t: int, case: Case, head: float | None
+    ) -> ExtendedPeriodResult: ...
 
     def each_start(
-        self, pipework: Pipework, t: int, case: Case, head: float | None, during: RunState
-    ) -> Iterator[RunState]: ...
+        self,
+        pipework: Pipework,
+        t: int,
+        case: Case,
+        head: float | None,
+        during: ExtendedPeriodResult,
+    ) -> Iterator[ExtendedPeriodResult]: ...
 
 
 class NoWorks:
@@ -63,7 +70,7 @@ class NoWorks:
     def __init__(self, problem: Problem, open_strict: Callable[[Problem], _Hydraulics]) -> None:
         self._problem = problem
         self._open_strict = open_strict
-        self._last_run: RunState | None = None
+        self._last_run: ExtendedPeriodResult | None = None
         self._todays: dict[Case, Snapshot] = {}
 
     @cached_property
@@ -128,7 +135,7 @@ class NoWorks:
                     if limit not in _NEVER_EASED:
                         _keep_worst(misses.setdefault(limit, {}), places)
                 _keep_worst(breaches, breaches_in(state, within=TOLERANCE))
-                steps = len(state.trace.times) if isinstance(state, RunState) else 1
+                steps = len(state.trace.times) if isinstance(state, ExtendedPeriodResult) else 1
             known[t, case] = _Findings(misses, breaches, steps)
         findings: _Findings = known[t, case]
         return findings

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from pipeledger.engine.evaluation.extended_period import ExtendedPeriodResult
 from pipeledger.engine.evaluation.hydraulics import Hydraulics
 from pipeledger.engine.evaluation.margins import Margins
-from pipeledger.engine.evaluation.run_state import RunState
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.evaluation.timeline import Timeline
 from pipeledger.engine.problem.cases import Case
@@ -37,15 +37,15 @@ class YearNetwork:
 
     @cached_property
     def snapshots(self) -> list[Snapshot]:
-        """Each of the cases, solved. That of a run is a `RunState`."""
+        """Each of the cases, solved. That of a run is a `ExtendedPeriodResult`."""
         return self.hydraulics.solve(self.pipework, self.t, self.cases, self.cold)
 
     @cached_property
-    def ordinary_run(self) -> RunState:
+    def ordinary_run(self) -> ExtendedPeriodResult:
         """The run with no incident, with a pumped source at the head of the snapshots."""
         case = self.problem.ordinary_run(self.t)
         for state in self.snapshots:
-            if state.case is case and isinstance(state, RunState):
+            if state.case is case and isinstance(state, ExtendedPeriodResult):
                 return state
         return self.hydraulics.run(self.pipework, self.t, case, self.snapshots[0].source_head)
 
@@ -85,7 +85,7 @@ REQUIREMENTS: Registry[Requirement] = Registry(
     "requirement",
     home=f"{__name__}:REQUIREMENTS",
     built_in=[
-        f"{_BUILT_IN}.means:MEANS",
+        f"{_BUILT_IN}.budget_and_crews:BUDGET_AND_CREWS",
         f"{_BUILT_IN}.interlocks:INTERLOCKS",
         f"{_BUILT_IN}.service:SERVICE",
         f"{_BUILT_IN}.paths:SOURCE_PATHS",

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeledger.arrays import Floats, Ints
-from pipeledger.engine.evaluation.run_state import RunState
+from pipeledger.engine.evaluation.extended_period import ExtendedPeriodResult
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.network.model import LinkKind
 
@@ -35,7 +35,7 @@ def way_upstream(moment: Snapshot, node: int) -> Way:
 def lossless_pressures(state: Snapshot, rows: Ints) -> Floats:
     """For some rows of `low_margins`: the pressure at its worst moment, had nothing been lost."""
     nodes = state.limits.low_nodes[rows]
-    if not isinstance(state, RunState):
+    if not isinstance(state, ExtendedPeriodResult):
         return _lossless_pressure(state)[nodes]
     steps = state.steps_of_margins[rows]
     pressures = np.zeros(len(rows))

@@ -107,11 +107,11 @@ class AttemptSchedule:
     def attempt_limit(self, best: Trial) -> int:
         """How many attempts are made in all, unless one of them gains."""
         budget = self.budget
-        stamina = self._workspace.stamina
+        iteration_multiplier = self._workspace.iteration_multiplier
         if best.shortfall:
-            return round(stamina * budget.attempts_while_failing)
-        without_gain = self._received_at_last_gain + stamina * budget.patience
-        return round(min(stamina * budget.most_attempts, without_gain))
+            return round(iteration_multiplier * budget.attempts_while_failing)
+        without_gain = self._received_at_last_gain + iteration_multiplier * budget.patience
+        return round(min(iteration_multiplier * budget.most_attempts, without_gain))
 
     def next_attempt(self, best: Trial) -> Attempt | None:
         """None when the limit is reached. A later gain can raise it again."""

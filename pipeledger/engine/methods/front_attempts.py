@@ -17,15 +17,15 @@ from pipeledger.engine.methods.polishing import polished, random_region
 from pipeledger.engine.methods.restarts import Restarter
 from pipeledger.engine.optimisation import greedy
 from pipeledger.engine.optimisation.design_space import DesignSpace
-from pipeledger.engine.optimisation.evening import evened
 from pipeledger.engine.optimisation.front import Front, PricedSpace
 from pipeledger.engine.optimisation.resilience_estimates import FlowWorth
+from pipeledger.engine.optimisation.resilience_sizing import sized_for_resilience
 from pipeledger.engine.optimisation.tabu import in_play, walk
 from pipeledger.engine.optimisation.trial import Trial
 from pipeledger.engine.runtime import effort
 from pipeledger.engine.runtime.clock import Clock
 from pipeledger.engine.runtime.front_effort import (
-    EVENING_STEPS,
+    RESILIENCE_SIZING_STEPS,
     STEPS_OF_SHORT_WALK,
     designs_checked_per_attempt,
 )
@@ -130,7 +130,7 @@ class FrontRunner:
             return
         if way is not Way.WALK:
             start = space.assess(self._changed(trial, attempt, rng, clock))
-            trial = evened(space, start, EVENING_STEPS, rng, clock)
+            trial = sized_for_resilience(space, start, RESILIENCE_SIZING_STEPS, rng, clock)
         # A walk seldom wins back much, so it is spent only on what is nearly as good as the front.
         if trial.shortfall or space.is_near_front(trial):
             region = random_region(space, trial, int(rng.choice(effort.WALK_REGION_SIZES)), rng)
@@ -156,7 +156,7 @@ class FrontRunner:
             trial = max(map(space.assess, fences), key=lambda one: (-one.shortfall, one.resilience))
         region = random_region(space, trial, _MOST_PIPES_IN_LEAPS, rng)
         trial = self._walked(trial, region, max(_REACHES), rng, clock)
-        evened(space, trial, EVENING_STEPS, rng, clock)
+        sized_for_resilience(space, trial, RESILIENCE_SIZING_STEPS, rng, clock)
 
     def _changed(
         self, trial: Trial, attempt: FrontAttempt, rng: np.random.Generator, clock: Clock
@@ -187,7 +187,9 @@ class FrontRunner:
         factor = rng.choice([1 / _SWEEP_FACTOR, _SWEEP_FACTOR])
         for _ in range(_SWEEP_STAGES):
             space.price_of_resilience *= factor
-            trial = evened(space, space.assess(trial.choice), _STEPS_PER_STAGE, rng, clock)
+            trial = sized_for_resilience(
+                space, space.assess(trial.choice), _STEPS_PER_STAGE, rng, clock
+            )
 
     def _held_in_every_case(
         self, found: Front[Ints], clock: Clock

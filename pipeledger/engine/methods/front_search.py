@@ -105,7 +105,11 @@ class _Tracer:
         """While no design holds, only the first prices are tried, and then throttling."""
         workspace = self._workspace
         front = self._front
-        most = self._attempt_count * workspace.stamina if front else 2 * len(_FIRST_PRICES)
+        most = (
+            self._attempt_count * workspace.iteration_multiplier
+            if front
+            else 2 * len(_FIRST_PRICES)
+        )
         if self._started >= most:
             return None
         way, start, price = self._drawn()

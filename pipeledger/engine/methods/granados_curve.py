@@ -73,10 +73,10 @@ class Curve:
         flow = np.maximum(np.abs(state.solution.flow[pipes]), _LEAST_FLOW_M3S)
         self.loss, friction, velocity = space.losses(state.t, flow, pipes)
         pressure = self._static_pressures() if first_pass else state.link_pressure
-        fitting = self._fitting_options(friction, velocity, pressure[pipes])
+        spec = self._fitting_options(friction, velocity, pressure[pipes])
         self.ladders = [
             hull(cost, loss, offered)
-            for cost, loss, offered in zip(space.cost, self.loss, fitting, strict=True)
+            for cost, loss, offered in zip(space.cost, self.loss, spec, strict=True)
         ]
 
     def points(self, head_offset_m: float, clock: Clock) -> Iterator[CurvePoint]:
@@ -123,10 +123,10 @@ class Curve:
         pipes = space.options.leader
         spare_rating = space.table(self.state.t).rating[pipes] - pressure[:, None]
         margin = self.state.limits.link_margin(velocity, friction, spare_rating)
-        fitting = space.allowed & (margin >= 0)
+        spec = space.allowed & (margin >= 0)
         largest = np.where(space.allowed, space.resistance, np.inf).argmin(axis=1)
-        fitting[np.arange(len(pipes)), largest] |= ~fitting.any(axis=1)
-        return fitting
+        spec[np.arange(len(pipes)), largest] |= ~spec.any(axis=1)
+        return spec
 
     def _first_losses(self) -> Floats:
         """Each branch's loss at the foot of its ladder, or as solved if it has no options."""

@@ -30,7 +30,7 @@ class Task:
     """Decide the works from the year `first` on, on top of those that are `committed`.
 
     `start` is a design to carry on from, and `earlier` a finished plan that may be worth reusing.
-    The last stage of a search goes on for `stamina` times as long as its effort says.
+    The last stage of a search goes on for `iteration_multiplier` times as long as its effort says.
     A method changes none of this. It opens a `Workspace` for what it needs to change.
     """
 
@@ -42,7 +42,7 @@ class Task:
     committed: tuple[Work, ...] = ()
     start: tuple[Work, ...] | None = None
     earlier: tuple[Work, ...] = ()
-    stamina: float = 1.0
+    iteration_multiplier: float = 1.0
 
     def until(self, clock: Clock) -> "Task":
         """The same task, to be done by a sooner deadline."""

@@ -38,7 +38,7 @@ class Workspace:
     start: Ints | None = None
     share_of_time: float = 1.0
     time_to_follow: float = 0.0
-    stamina: float = 1.0
+    iteration_multiplier: float = 1.0
 
     @classmethod
     def open(
@@ -56,7 +56,7 @@ class Workspace:
             effort=task.settings.effort,
             screening=task.settings.screening,
             start=None if task.start is None else space.choice_of(task.start),
-            stamina=task.stamina,
+            iteration_multiplier=task.iteration_multiplier,
         )
 
     def begin(self, choice: Ints) -> tuple[Trial, Start]:

@@ -15,7 +15,7 @@ import numpy as np
 
 from pipeledger.arrays import Floats, Ints
 from pipeledger.engine.evaluation import energy
-from pipeledger.engine.evaluation.run_state import RunState
+from pipeledger.engine.evaluation.extended_period import ExtendedPeriodResult
 from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.greedy import DesignChange, extra_costs
 from pipeledger.engine.optimisation.run_estimates import RunEstimator
@@ -62,7 +62,7 @@ def _size_of_bill(problem: Problem, t: int) -> float:
     return max(price * float(problem.bare.ordinary_loading(t).scale.mean()), _LEAST_PRICE)
 
 
-def yearly_savings(space: DesignSpace, run: RunState, bill: float) -> Floats:
+def yearly_savings(space: DesignSpace, run: ExtendedPeriodResult, bill: float) -> Floats:
     """What each option (columns) of each decision would take off the `bill` of this run."""
     network = space.network
     options = space.options
@@ -102,7 +102,7 @@ def save_pump_energy(space: DesignSpace, trial: Trial, clock: Clock) -> Iterator
         return
     worth = float(years.worth.sum())
 
-    def billed(unbilled: Trial) -> tuple[Trial, RunState, float]:
+    def billed(unbilled: Trial) -> tuple[Trial, ExtendedPeriodResult, float]:
         pipework = space.pipework(unbilled.choice, years.t, unbilled.splits)
         year = space.evaluator.probe(pipework, years.t, space.problem.cases(years.t)[:1], True)
         bill = year.own_pump_energy.cost

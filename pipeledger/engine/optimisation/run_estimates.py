@@ -16,7 +16,7 @@ from typing import TypeAlias
 import numpy as np
 
 from pipeledger.arrays import Floats, Ints
-from pipeledger.engine.evaluation.run_state import RunState, Troughs
+from pipeledger.engine.evaluation.extended_period import ExtendedPeriodResult, Troughs
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.move_estimates import MoveEstimator
@@ -24,9 +24,11 @@ from pipeledger.engine.optimisation.run_steps import RunSteps
 
 
 class RunEstimator:
-    """One run, linearised. Its rows are those of `RunState.margins`, or else the `troughs`."""
+    """One run, linearised. Its rows are those of its `margins`, or else the `troughs`."""
 
-    def __init__(self, space: DesignSpace, state: RunState, troughs: Troughs | None = None) -> None:
+    def __init__(
+        self, space: DesignSpace, state: ExtendedPeriodResult, troughs: Troughs | None = None
+    ) -> None:
         self.space = space
         self.state = state
         every_row = np.arange(len(state.margins))
@@ -164,7 +166,7 @@ def margins_and_effects(
     space: DesignSpace, state: Snapshot, decisions: Ints, options: Ints
 ) -> tuple[Floats, Floats]:
     """All the margins that a state has to keep (rows), and each move's (columns) effect on them."""
-    if isinstance(state, RunState):
+    if isinstance(state, ExtendedPeriodResult):
         troughs = state.troughs()
         estimates = RunEstimator(space, state, troughs).moves(decisions, options)
         return troughs.margins, estimates.effects(np.arange(len(troughs.rows)))
@@ -174,6 +176,6 @@ def margins_and_effects(
 
 def estimator_of(space: DesignSpace, state: Snapshot) -> Estimator:
     """The one that suits a snapshot, or a run."""
-    if isinstance(state, RunState):
+    if isinstance(state, ExtendedPeriodResult):
         return RunEstimator(space, state)
     return MoveEstimator(space, state)

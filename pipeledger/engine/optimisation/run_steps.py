@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from pipeledger.arrays import Floats, Ints
-from pipeledger.engine.evaluation.run_state import RunState, Troughs
+from pipeledger.engine.evaluation.extended_period import ExtendedPeriodResult, Troughs
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.runtime import run_effort
 from pipeledger.network.operation import source_tanks
@@ -25,7 +25,7 @@ class RunSteps:
     `of_rows` has the step of each of the `troughs`.
     """
 
-    def __init__(self, state: RunState, troughs: Troughs) -> None:
+    def __init__(self, state: ExtendedPeriodResult, troughs: Troughs) -> None:
         self._state = state
         self._troughs = troughs
         self._parts = [(state, len(state.trace.times))]

@@ -13,8 +13,8 @@ from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.greedy import DesignChange, Stall, critical_target
 from pipeledger.engine.optimisation.screening import MoveFinder, Screener, Target
 from pipeledger.engine.optimisation.trial import Trial
+from pipeledger.engine.planning.budget_and_crews import Tally
 from pipeledger.engine.planning.dated_options import DatedOption, Edit, Plan, edited
-from pipeledger.engine.planning.means import Tally
 from pipeledger.engine.planning.model import PlanModel
 from pipeledger.engine.problem.options import KEPT
 from pipeledger.engine.runtime import effort
@@ -179,7 +179,7 @@ class _Offer:
 
     @cached_property
     def _tally(self) -> Tally:
-        return Tally(self._model.means, self._paid_for)
+        return Tally(self._model.budget_and_crews, self._paid_for)
 
     def plan_with(self, decision: int, option: int) -> Plan:
         """The plan after one of the offers is taken."""
@@ -197,7 +197,7 @@ class _Offer:
         if not self._look_back:
             earliest = np.maximum(earliest, self._by)
         never = model.last + 1
-        return model.means.latest_with_room(
+        return model.budget_and_crews.latest_with_room(
             self._paid_for, self._by, np.where(model.dated, never, earliest)
         )
 
@@ -205,7 +205,7 @@ class _Offer:
         """The present value of each option in its year, for a pipe that has no work yet."""
         year_built = self._year_built
         years = [self._by]
-        if self._model.means.limited:
+        if self._model.budget_and_crews.limited:
             years = np.unique(year_built[year_built >= 0]).tolist()
         cost = np.full(year_built.shape, np.inf)
         for t in years:
@@ -222,7 +222,7 @@ class _Offer:
         """Without limits on money and crews, a pipe's edits do not depend on the other pipes."""
         model = self._model
         key = (*works, self._by, self._t, self._look_back)
-        if model.means.limited or key not in model.offers:
+        if model.budget_and_crews.limited or key not in model.offers:
             model.offers[key] = self._cheapest_edits(decision, works)
         return model.offers[key]
 
@@ -287,7 +287,7 @@ class _Offer:
     ) -> DatedOption | None:
         """A work in its own year or, looking back, in the last before it that has room."""
         model = self._model
-        if not model.means.limited or model.dated[planned.decision]:
+        if not model.budget_and_crews.limited or model.dated[planned.decision]:
             return planned
         earliest = model.space.built_in[planned.decision] if self._look_back else planned.t
         freed = [other for other in remove if other not in self._giving_way]

@@ -14,8 +14,8 @@ from pipeledger.engine.evaluation.objective import SAME_OVERRUN_WITHIN, Objectiv
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.optimisation.design_space import CASES_ADDED_AT_ONCE, DesignSpace
 from pipeledger.engine.optimisation.greedy import SAME_SHORTFALL
+from pipeledger.engine.planning.budget_and_crews import BudgetAndCrews
 from pipeledger.engine.planning.dated_options import DatedOption, Edit, Plan, edited
-from pipeledger.engine.planning.means import Means
 from pipeledger.engine.planning.shared_digs import SharedDigs
 from pipeledger.engine.problem.options import KEPT, NO_DECISION
 from pipeledger.engine.problem.work_kinds import Effect
@@ -101,7 +101,7 @@ class PlanModel:
         self.problem = problem
         self.options = options
         self.evaluator = space.evaluator
-        self.means = Means(space)
+        self.budget_and_crews = BudgetAndCrews(space)
         self.shared = SharedDigs(space)
         self.years = space.years
         self.last = space.years[-1]
@@ -209,7 +209,7 @@ class PlanModel:
             shortfalls[t], slacks[t], energies[t], _ = self.score(plan, t)
             energies[t] += self._own_pump_cost(plan, t)
         cost = self.works_cost(plan)
-        overrun = self.means.overrun(plan)
+        overrun = self.budget_and_crews.overrun(plan)
         objective = self.evaluator.objective
         return Appraisal(plan, cost, overrun, shortfalls, slacks, energies, objective)
 
@@ -229,7 +229,7 @@ class PlanModel:
         cannot_gain = current.holds and cost >= current.works_cost and not self.pays_energy
         if cannot_gain or not self.admissible(new):
             return None
-        overrun = self.means.overrun(plan)
+        overrun = self.budget_and_crews.overrun(plan)
         if overrun > current.overrun + SAME_OVERRUN_WITHIN:
             return None
         # An edit that comes nearer to the budget and crews may fall further short of the limits.

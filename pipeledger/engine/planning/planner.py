@@ -83,7 +83,7 @@ class _Planner:
         # Renewals that compete for the means, or that are too many to try one by one, are left
         # out of the design and scheduled afterwards.
         weighs_apart = bool(space.problem.spec.bursts) and (
-            self.model.means.limited or space.scope.is_tight
+            self.model.budget_and_crews.limited or space.scope.is_tight
         )
         self.price_of_money = price_of_money(self.model) if weighs_apart else None
         self.schedules = self.price_of_money is not None or not space.problem.digging.is_plain
@@ -110,13 +110,15 @@ class _Planner:
             yield from self._design(budget.design_effort, budget.design_share_of_time)
         else:
             yield from self._design(effort=1.0, share_of_time=1.0)
-            if not (model.means.limited or model.runs_pumps or self.schedules):
+            if not (model.budget_and_crews.limited or model.runs_pumps or self.schedules):
                 return
 
         # Where not even building everything at once meets the limits, mending each year again
         # would take hours to gain centimetres. A budget or a limit on crews is no such case.
         design = self.journal.last_design
-        is_out_of_reach = design is not None and design.shortfall > 0 and not model.means.limited
+        is_out_of_reach = (
+            design is not None and design.shortfall > 0 and not model.budget_and_crews.limited
+        )
         gives_up = is_out_of_reach and not self.scope.is_ample
         design_total = yield from self._defer_design(tidy=not gives_up)
         if gives_up:
@@ -171,7 +173,7 @@ class _Planner:
         )
         if share_of_time < 1:
             # Time to spare goes to the rounds.
-            workspace = replace(workspace, stamina=1.0, time_to_follow=_TIME_TO_DEFER)
+            workspace = replace(workspace, iteration_multiplier=1.0, time_to_follow=_TIME_TO_DEFER)
         space = workspace.space
         if self.price_of_money is not None:
             for_limits = DesignSpace(
@@ -263,7 +265,7 @@ class _Planner:
         model = self.model
         if not model.options.members:
             return
-        is_failing = bool(self.best.shortfall) and not model.means.limited
+        is_failing = bool(self.best.shortfall) and not model.budget_and_crews.limited
         schedule = RoundSchedule(model, self.budget, self.workspace, is_failing)
         # Where even one round outlasts the start of workers, they start at once.
         clock = self.clock.share(share_of_time)

@@ -49,7 +49,9 @@ def paying_renewals(model: PlanModel, plan: Plan = ()) -> Renewals:
     def value_in(t: int) -> Floats:
         value = model.costs_in(t)[decisions] - streets[:, None] * model.shared.setup_values[t]
         pays = value + last_years_use * price < -_LEAST_SAVING
-        can_be_built = (space.built_in[decisions] <= t) & ~model.means.closed[t, decisions]
+        can_be_built = (space.built_in[decisions] <= t) & ~model.budget_and_crews.closed[
+            t, decisions
+        ]
         return np.where(pays & offered[decisions] & can_be_built[:, None], value, np.inf)
 
     best = np.full(offered[decisions].shape, np.inf)
@@ -84,7 +86,9 @@ def by_return(model: PlanModel, renewals: Renewals) -> tuple[Renewals, Floats]:
 
 def affordable(model: PlanModel, renewals: Renewals, multiple: float = 1.0) -> int:
     """How many of the first renewals so many times the horizon's money and crews would take."""
-    money, metres = (multiple * left[model.years].sum() for left in model.means.uncommitted)
+    money, metres = (
+        multiple * left[model.years].sum() for left in model.budget_and_crews.uncommitted
+    )
     spent = model.space.price[renewals.decisions, renewals.options].cumsum()
     laid = model.options.length[renewals.decisions].cumsum()
     return int(((spent <= money) & (laid <= metres)).sum())

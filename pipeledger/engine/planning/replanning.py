@@ -14,8 +14,8 @@ from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.optimisation.pump_savings import PumpYears, yearly_savings
 from pipeledger.engine.optimisation.run_estimates import margins_and_effects
 from pipeledger.engine.optimisation.tabu import gain_per_cost
+from pipeledger.engine.planning.budget_and_crews import Room
 from pipeledger.engine.planning.dated_options import DatedOption, Plan, edited
-from pipeledger.engine.planning.means import Room
 from pipeledger.engine.planning.mending import Mender
 from pipeledger.engine.planning.model import Appraisal, PlanModel
 from pipeledger.engine.planning.rebuilding import neighbourhood
@@ -98,7 +98,7 @@ class _Replanner:
         if not self.has_moves:
             return
         value = self._values(current.plan)
-        money, metres = model.means.room(self._fixed)
+        money, metres = model.budget_and_crews.room(self._fixed)
         moves = Moves(
             decisions=self._decisions,
             price=np.max(
@@ -107,7 +107,7 @@ class _Replanner:
             ),
             metres=model.options.length[self._decisions],
             value=value,
-            closed=model.means.closed[self._years][:, self._decisions],
+            closed=model.budget_and_crews.closed[self._years][:, self._decisions],
         )
         room = Room(money[self._years], metres[self._years])
         scale = max(abs(current.works_cost), float(np.median(moves.price)), 1.0)
@@ -115,7 +115,7 @@ class _Replanner:
         self._known_to_hold = start if current.holds else None
         most_changed = int(rng.integers(*_CHANGED_RANGE)) if current.holds else len(offered)
         self._program = TimingProgram(
-            moves, room, model.means.carries_over, scale, start, most_changed
+            moves, room, model.budget_and_crews.carries_over, scale, start, most_changed
         )
 
     def proposal_from(self, plan: Plan, clock: Clock) -> Plan | None:
@@ -161,7 +161,7 @@ class _Replanner:
     def _years_in_play(self, current: Appraisal, free: list[DatedOption]) -> list[int]:
         """From the first that needs a work. Only limited means or pumps make earlier ones pay."""
         model = self._model
-        if model.means.limited or model.runs_pumps:
+        if model.budget_and_crews.limited or model.runs_pumps:
             return model.years
         needing = [planned.t for planned in free] + np.flatnonzero(current.shortfalls).tolist()
         return [t for t in model.years if t >= min(needing, default=model.last)]

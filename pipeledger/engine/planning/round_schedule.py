@@ -20,7 +20,7 @@ class RoundSchedule:
         self._model = model
         self._budget = budget
         self._seed = workspace.seed
-        self._stamina = workspace.stamina
+        self._stamina = workspace.iteration_multiplier
         self._patience = budget.rounds_while_failing if is_failing else budget.rounds_without_gain
         self._most_rounds = budget.rounds_while_failing if is_failing else budget.most_rounds
         # One round seldom takes a fresh plan as far as it can go. So on a small problem, the

@@ -16,8 +16,8 @@ import numpy as np
 
 from pipeledger.arrays import Floats, Ints
 from pipeledger.engine.optimisation.programs import Program
+from pipeledger.engine.planning.budget_and_crews import Tally
 from pipeledger.engine.planning.dated_options import DatedOption, Plan, edited
-from pipeledger.engine.planning.means import Tally
 from pipeledger.engine.planning.mending import Mender
 from pipeledger.engine.planning.model import PlanModel
 from pipeledger.engine.planning.renewals import affordable, by_return, paying_renewals
@@ -37,7 +37,7 @@ def scheduled_and_mended(model: PlanModel, plan: Plan, clock: Clock) -> Plan:
         needed = {planned.decision for planned in plan}
         renewals = frozenset(planned for planned in proposed if planned.decision not in needed)
         mended = Mender(model, clock, giving_way=renewals).mended(proposed)
-        if not model.means.overrun(mended):
+        if not model.budget_and_crews.overrun(mended):
             return mended
         plan = edited(mended, remove=renewals)
     return plan
@@ -61,7 +61,7 @@ class _Scheduler:
 
     def __init__(self, model: PlanModel, plan: Plan) -> None:
         self._model = model
-        self._alone = Tally(model.means)
+        self._alone = Tally(model.budget_and_crews)
         works_on = Counter(planned.decision for planned in plan)
         self._due = [
             planned
@@ -81,7 +81,7 @@ class _Scheduler:
     def cheapest(self, clock: Clock) -> Plan:
         shares = self._solve(clock) if len(self._columns.t) else None
         plan = [*self._fixed, *self._due]
-        tally = Tally(self._model.means, plan)
+        tally = Tally(self._model.budget_and_crews, plan)
         if shares is not None:
             plan = [*self._fixed, *self._moved(shares, tally), *self._renewals(shares, tally)]
         return edited((), add=plan)
@@ -92,7 +92,7 @@ class _Scheduler:
         streets = len(model.shared.streets_of.get(decision, ()))
         value = np.full(model.last + 1, np.inf)
         for t in range(int(model.space.built_in[decision]), due + 1):
-            if t == due or not model.means.closed[t, decision]:
+            if t == due or not model.budget_and_crews.closed[t, decision]:
                 value[t] = model.costs_in(t)[decision, option]
                 value[t] -= streets * model.shared.setup_values[t]
         return value
@@ -119,13 +119,13 @@ class _Scheduler:
         charges = np.array([self._alone.charge(one) for one in candidates])
         charges -= setup_costs[columns.t] * streets
         lengths = model.options.length[[one.decision for one in candidates]]
-        money, metres = model.means.room(self._fixed)
+        money, metres = model.budget_and_crews.room(self._fixed)
         spending = (
             np.concatenate([built, dug]),
             np.concatenate([columns.t, years_dug]),
             np.concatenate([charges, setup_costs[years_dug]]),
         )
-        _put_means(program, *spending, money, model.means.carries_over)
+        _put_means(program, *spending, money, model.budget_and_crews.carries_over)
         _put_means(program, built, columns.t, lengths, metres, carries_over=False)
 
         answer = program.solve_or_warn(clock, **_BRANCHING)

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator
 
 from pipeledger.engine.optimisation.greedy import SAME_SHORTFALL
+from pipeledger.engine.planning.budget_and_crews import Tally
 from pipeledger.engine.planning.dated_options import DatedOption, Edit, Plan, edited
-from pipeledger.engine.planning.means import Tally
 from pipeledger.engine.planning.model import Appraisal, PlanModel
 from pipeledger.engine.problem.options import KEPT
 from pipeledger.engine.runtime.clock import Clock
@@ -66,7 +66,7 @@ def within_means(model: PlanModel, plan: Plan) -> Plan:
     Each work gets the last year with room up to that in which it is due, or else the first after.
     With none it goes, unless every plan must have it.
     """
-    if not model.means.overrun(plan):
+    if not model.budget_and_crews.overrun(plan):
         return plan
 
     def priority(planned: DatedOption) -> tuple[bool, int, float]:
@@ -76,7 +76,7 @@ def within_means(model: PlanModel, plan: Plan) -> Plan:
 
     placed = [planned for planned in plan if model.dated[planned.decision]]
     movable = [planned for planned in plan if not model.dated[planned.decision]]
-    tally = Tally(model.means, placed)
+    tally = Tally(model.budget_and_crews, placed)
     placed_on: dict[int, list[DatedOption]] = {}
     for planned in sorted(movable, key=priority):
         on_same_pipe = placed_on.setdefault(planned.decision, [])
@@ -150,9 +150,9 @@ def _move_in_time(
     """The move to the nearest year in a direction that can take the work, if there is one."""
     stop = model.last + 1 if direction == _LATER else model.years[0] - 1
     years: Iterator[int] = iter(range(planned.t + direction, stop, direction))
-    if model.means.limited:
+    if model.budget_and_crews.limited:
         others = (other for other in plan if other != planned)
-        years = Tally(model.means, others).years_with_room(planned, years)
+        years = Tally(model.budget_and_crews, others).years_with_room(planned, years)
     nearest = next(years, None)
     if nearest is not None:
         yield [planned], [planned._replace(t=nearest)]

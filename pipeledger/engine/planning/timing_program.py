@@ -16,7 +16,7 @@ import numpy as np
 
 from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.engine.optimisation.programs import Program
-from pipeledger.engine.planning.means import Room
+from pipeledger.engine.planning.budget_and_crews import Room
 from pipeledger.engine.runtime.clock import Clock
 
 _ROWS_ADDED_AT_ONCE = 2  # of each estimate; mending its worst margins usually mends the rest

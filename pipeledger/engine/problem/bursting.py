@@ -7,7 +7,7 @@ import numpy as np
 
 from pipeledger.arrays import Floats
 from pipeledger.engine.problem.assets import Assets
-from pipeledger.engine.problem.fitted import positions_in
+from pipeledger.engine.problem.equipped_network import positions_in
 from pipeledger.network.isolation import Isolation
 from pipeledger.network.model import Network
 from pipeledger.network.state import Loading

@@ -46,7 +46,7 @@ class Digging:
         """None for an omitted pipe, and for equipment, whose price is that of putting it in."""
         if work.status == WorkStatus.PAST:
             return None
-        if work.action == Action.OMIT or (work.fitting and not work.length):
+        if work.action == Action.OMIT or (work.equipment and not work.length):
             return None
         return Dig(work.t, self.streets[work.t].get(work.asset, work.asset))
 
@@ -67,7 +67,7 @@ class Digging:
 
 def _pipe_dug(work: Work, network: Network) -> int | None:
     """The pipe in whose street a work is done. A booster or a valve is cut into its pipe."""
-    if work.fitting is None:
+    if work.equipment is None:
         return work.asset
     is_cut_in = EQUIPMENT_KINDS[work.action].is_cut_into_pipe
-    return network.link_number.get(work.fitting.site) if is_cut_in else None
+    return network.link_number.get(work.equipment.site) if is_cut_in else None

@@ -11,7 +11,7 @@ from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runtime.registry import Registry
 from pipeledger.errors import suggestion
 from pipeledger.measures import Unit, UnitSystem
-from pipeledger.network.fitting import Fitter
+from pipeledger.network.equipment_writer import EquipmentWriter
 from pipeledger.network.model import LinkKind, Network, NodeKind
 from pipeledger.scenarios.catalog import Item
 from pipeledger.scenarios.equipment import Machine
@@ -119,7 +119,7 @@ class EquipmentKind(ABC):
     stays_a_work = False  # after a rebase, even though the model has it
 
     @abstractmethod
-    def apply(self, work: Work, fitter: Fitter) -> str | None:
+    def apply(self, work: Work, writer: EquipmentWriter) -> str | None:
         """Write a work into the file. Returns the ID of the link or tank that it adds, if any."""
 
     @abstractmethod

@@ -10,7 +10,7 @@ from pipeledger.engine.problem.recipe import Pin
 from pipeledger.engine.problem.routes import ends_of_route
 from pipeledger.engine.problem.sites import equipment_work, offers_at
 from pipeledger.engine.problem.standby import is_standby, objection_to_load
-from pipeledger.engine.problem.works import Work, equipment_by, fitting_of
+from pipeledger.engine.problem.works import Work, equipment_by, equipment_of
 from pipeledger.errors import Faults, InputError, listed, suggestion
 from pipeledger.scenarios.headers import words_of
 from pipeledger.scenarios.tables import Record
@@ -97,7 +97,7 @@ def _objection_among(problem: Problem, works: Sequence[Work], work: Work) -> str
         return f"the network cannot take this equipment: {reason}"
     if not is_standby(work):
         return None
-    return objection_to_load(work, fitted.pumps_of(problem.spec.stations[fitting_of(work).site]))
+    return objection_to_load(work, fitted.pumps_of(problem.spec.stations[equipment_of(work).site]))
 
 
 def pinned_choices(problem: Problem, site: str, pin: Pin) -> list[tuple[Offer, str | None]]:

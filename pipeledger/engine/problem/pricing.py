@@ -10,7 +10,7 @@ from pipeledger.engine.problem.options import quoted_work
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.sites import equipment_work, offers_at
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect, WorkKind
-from pipeledger.engine.problem.works import WHOLE_WITHIN_M, Work, fitting_of, on_pipes
+from pipeledger.engine.problem.works import WHOLE_WITHIN_M, Work, equipment_of, on_pipes
 from pipeledger.errors import InputError, listed
 from pipeledger.scenarios.catalog import Item
 from pipeledger.store.events import WorkRecord
@@ -80,7 +80,7 @@ def work_in(problem: Problem, record: WorkRecord) -> Work:
             f"{network.inp.name} has no pipe '{record.pipe}', so these works do not fit it."
         )
     work = Work.of(record, network, problem.start_year)
-    is_parallel = not work.fitting and WORK_KINDS[work.action].effect is Effect.PARALLEL_MAIN
+    is_parallel = not work.equipment and WORK_KINDS[work.action].effect is Effect.PARALLEL_MAIN
     if is_parallel and not problem.allows_parallel[work.asset]:
         raise InputError(
             f"This future allows no parallel main beside '{record.pipe}'. Add it to pipes.actions."
@@ -111,11 +111,11 @@ def check_works_fit(problem: Problem, works: Sequence[Work]) -> None:
 
 
 def _repriced_equipment(market: Problem, work: Work) -> Work:
-    fitting = fitting_of(work)
-    for offer in offers_at(market.offers, fitting.site, market.study, market.network):
+    spec = equipment_of(work)
+    for offer in offers_at(market.offers, spec.site, market.study, market.network):
         if offer.action == work.action and (item := offer.item_named(work.item)):
             offer = offer._replace(length=work.length)
-            return equipment_work(offer, item, fitting.setting, work.t, market.network)
+            return equipment_work(offer, item, spec.setting, work.t, market.network)
     return work
 
 
@@ -131,7 +131,7 @@ def repriced(problem: Problem, works: Sequence[Work]) -> list[Work]:
         if work.status:
             priced += pricer.keep(work)
             continue
-        if work.fitting:
+        if work.equipment:
             priced.append(_repriced_equipment(market, work))
             continue
         kind = WORK_KINDS[work.action]
@@ -146,12 +146,12 @@ def repriced(problem: Problem, works: Sequence[Work]) -> list[Work]:
 
 def one_item_down(problem: Problem, work: Work) -> Work | None:
     """Some equipment with the dearest item on offer that is cheaper than its own, if any is."""
-    fitting = fitting_of(work)
+    spec = equipment_of(work)
     cheaper = [
         equipment_work(
-            offer._replace(length=work.length), item, fitting.setting, work.t, problem.network
+            offer._replace(length=work.length), item, spec.setting, work.t, problem.network
         )
-        for offer in offers_at(problem.offers, fitting.site, problem.study, problem.network)
+        for offer in offers_at(problem.offers, spec.site, problem.study, problem.network)
         if offer.action == work.action
         for item in offer.items
     ]

@@ -24,7 +24,12 @@ from pipeledger.engine.problem.conditions import cases_of
 from pipeledger.engine.problem.cross_checks import cross_check
 from pipeledger.engine.problem.digging import Digging
 from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS, Offer
-from pipeledger.engine.problem.fitted import Fitted, assets_in, fitted_with, tariff_hours
+from pipeledger.engine.problem.equipped_network import (
+    EquippedNetwork,
+    assets_in,
+    fitted_with,
+    tariff_hours,
+)
 from pipeledger.engine.problem.fold import Fold
 from pipeledger.engine.problem.limits import CaseLimits, TankLimits
 from pipeledger.engine.problem.recipe import Pin, Recipe
@@ -70,7 +75,9 @@ def build_problem(recipe: Recipe) -> "Problem":
     faults.raise_if_any()
     notices = (*network.translation.notices, *study.notices, *assets[-1].notices, *doubts)
     future = drawn_future(Future(eras), recipe.draw) if recipe.draw else Future(eras)
-    bare = Problem(replace(recipe, fitted=()), Fitted(network), future, assets, cases, notices)
+    bare = Problem(
+        replace(recipe, fitted=()), EquippedNetwork(network), future, assets, cases, notices
+    )
     return bare.equipped(recipe.fitted, recipe.fitted_in)
 
 
@@ -92,7 +99,7 @@ class Problem:
     def __init__(
         self,
         recipe: Recipe,
-        fitted: Fitted,
+        fitted: EquippedNetwork,
         future: Future,
         assets: Sequence[Assets],
         cases: Sequence[list[Case]],
@@ -208,8 +215,8 @@ class Problem:
         return offers_of(self.study, self.bare.network, Faults())
 
     def for_search(self) -> "Problem":
-        """This problem, `impatient` with its runs. It is the same object if it has none."""
-        return self.with_recipe(replace(self.recipe, impatient=True)) if self.has_runs else self
+        """This problem with `cap_timesteps`. It is the same object if it has no runs."""
+        return self.with_recipe(replace(self.recipe, cap_timesteps=True)) if self.has_runs else self
 
     def cases(self, t: int) -> list[Case]:
         """The snapshots and runs in which year t's limits must hold."""

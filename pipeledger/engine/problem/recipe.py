@@ -45,7 +45,7 @@ class Recipe:
 
     The rest are only for what a method is given, and never for a verdict. `given_up` has, by year
     and case's name, what no work can mend. With `snapshots_only`, the peak hour stands in for the
-    network's own run. If `impatient`, a run that takes far more steps than today's fails.
+    network's own run. With `cap_timesteps`, a run that takes far more steps than today's fails.
     """
 
     inputs: Inputs
@@ -58,4 +58,4 @@ class Recipe:
     draw: Draw | None = None
     given_up: Mapping[tuple[int, str], Easing] = field(default_factory=dict)
     snapshots_only: bool = False
-    impatient: bool = False
+    cap_timesteps: bool = False

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS, Offer
 from pipeledger.engine.problem.routes import route_length
-from pipeledger.engine.problem.works import Fitting, Work, equipment_asset
+from pipeledger.engine.problem.works import EquipmentSpec, Work, equipment_asset
 from pipeledger.errors import Faults, listed, suggestion
 from pipeledger.network.model import Network
 from pipeledger.scenarios.catalog import Item
@@ -116,11 +116,11 @@ def equipment_work(
         cost=item.cost if item else 0.0,
         diameter_mm=item.diameter_mm if item else 0.0,
         roughness=0.0,
-        fitting=Fitting(offer.at, puts_in, setting),
+        equipment=EquipmentSpec(offer.at, puts_in, setting),
     )
     if isinstance(item, Machine):
         sizes = (item.volume_m3, item.curve, item.efficiency, item.power_kw)
-        return work._replace(fitting=Fitting(offer.at, puts_in, setting, *sizes))
+        return work._replace(equipment=EquipmentSpec(offer.at, puts_in, setting, *sizes))
     if item is None:
         return work
     length = offer.length or route_length(offer.at, network) or 0.0

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Set
 
-from pipeledger.engine.problem.works import Work, fitting_of
+from pipeledger.engine.problem.works import Work, equipment_of
 from pipeledger.errors import listed
 
 _SAME_POWER_WITHIN_KW = 1e-6
@@ -11,13 +11,13 @@ _SAME_POWER_WITHIN_KW = 1e-6
 
 def pumps_listed(generator: Work) -> list[str]:
     """The IDs of the pumps that it is for."""
-    return (fitting_of(generator).setting or "").split()
+    return (equipment_of(generator).setting or "").split()
 
 
 def pumps_fed(generator: Work, ratings: Mapping[str, float], fed_already: Set[str]) -> list[str]:
     """It takes its pumps in turn, while it has the power. `ratings` are in kW."""
     fed: list[str] = []
-    spare_kw = fitting_of(generator).power_kw + _SAME_POWER_WITHIN_KW
+    spare_kw = equipment_of(generator).power_kw + _SAME_POWER_WITHIN_KW
     for pump in pumps_listed(generator):
         if pump not in {*fed, *fed_already} and ratings.get(pump, math.inf) <= spare_kw:
             fed.append(pump)
@@ -27,14 +27,14 @@ def pumps_fed(generator: Work, ratings: Mapping[str, float], fed_already: Set[st
 
 def objection_to_load(generator: Work, ratings: Mapping[str, float]) -> str | None:
     """Why it cannot feed all the pumps that it lists, with the remedy."""
-    fitting = fitting_of(generator)
+    spec = equipment_of(generator)
     pumps = set(pumps_listed(generator))
     if strangers := sorted(pumps - ratings.keys()):
-        return f"{fitting.site} has no pump {listed(strangers)}. It has {listed(list(ratings))}."
+        return f"{spec.site} has no pump {listed(strangers)}. It has {listed(list(ratings))}."
     needed_kw = sum(ratings[pump] for pump in pumps)
-    if needed_kw > fitting.power_kw + _SAME_POWER_WITHIN_KW:
+    if needed_kw > spec.power_kw + _SAME_POWER_WITHIN_KW:
         return (
-            f"its pumps take {needed_kw:g} kW, and '{generator.item}' gives {fitting.power_kw:g}. "
+            f"its pumps take {needed_kw:g} kW, and '{generator.item}' gives {spec.power_kw:g}. "
             "Choose a larger generator, or fewer pumps."
         )
     return None
@@ -42,4 +42,4 @@ def objection_to_load(generator: Work, ratings: Mapping[str, float]) -> str | No
 
 def is_standby(work: Work) -> bool:
     """Whether a work is a generator, which is sized after its pumps and for them."""
-    return work.fitting is not None and work.fitting.kind == "generator"
+    return work.equipment is not None and work.equipment.kind == "generator"

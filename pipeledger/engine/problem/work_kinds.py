@@ -157,7 +157,7 @@ class CatalogPipe(WorkKind):
 
 def is_renewal(work: Work) -> bool:
     """Whether a work waits for the lead time and can move in time, as all equipment does."""
-    return work.fitting is not None or WORK_KINDS[work.action].is_renewal
+    return work.equipment is not None or WORK_KINDS[work.action].is_renewal
 
 
 _BUILT_IN = ("new", "omit", "line", "replace", "parallel")

@@ -18,7 +18,7 @@ WHOLE_WITHIN_M = 0.02
 _FIRST_EQUIPMENT = 2**40
 
 
-class Fitting(NamedTuple):
+class EquipmentSpec(NamedTuple):
     """The `kind` of thing that a work puts in, and its `site`. A `curve` is of L/s and m."""
 
     site: str
@@ -43,7 +43,7 @@ class Work(NamedTuple):
     `asset` is the position of a link in the network, `action` names a `WorkKind`, and `rating` is
     the pressure class in metres.
 
-    Equipment has a `fitting`, an action of `EQUIPMENT_KINDS`, and its `equipment_asset`. A work
+    One with `equipment` has an action of `EQUIPMENT_KINDS`, and its `equipment_asset`. A work
     that is more than planned has a `WorkStatus`, and a past one the calendar year `built_year`.
     """
 
@@ -57,25 +57,25 @@ class Work(NamedTuple):
     roughness: float
     material: str | None = None
     rating: float = math.inf
-    fitting: Fitting | None = None
+    equipment: EquipmentSpec | None = None
     status: str | None = None
     built_year: int | None = None
 
     def name(self, network: Network) -> str:
         """The user's ID of its asset."""
-        return self.fitting.site if self.fitting else network.link_ids[self.asset]
+        return self.equipment.site if self.equipment else network.link_ids[self.asset]
 
     def record(self, network: Network, start_year: int) -> WorkRecord:
         """The work as events hold it, with the user's ID and a calendar year."""
         laid = self.action != Action.OMIT
         of_equipment: dict[str, Any] = {}
-        if self.fitting:
-            _, *sizes = self.fitting._asdict().items()
+        if self.equipment:
+            _, *sizes = self.equipment._asdict().items()
             of_equipment = {name: size or None for name, size in sizes}
         return WorkRecord(
             year=start_year + self.t,
             asset=self.name(network),
-            pipe=None if self.fitting else self.name(network),
+            pipe=None if self.equipment else self.name(network),
             action=self.action,
             item=self.item,
             length_m=self.length,
@@ -92,17 +92,19 @@ class Work(NamedTuple):
     @classmethod
     def of(cls, record: WorkRecord, network: Network, start_year: int) -> "Work":
         """The inverse of `record`."""
-        fitting = None
+        equipment = None
         if record.pipe is None:
             asset = equipment_asset(record.action, record.asset)
-            sizes = {name: getattr(record, name) for name in Fitting._fields[1:]}
-            fitting = Fitting(record.asset, **{name: size for name, size in sizes.items() if size})
+            sizes = {name: getattr(record, name) for name in EquipmentSpec._fields[1:]}
+            equipment = EquipmentSpec(
+                record.asset, **{name: size for name, size in sizes.items() if size}
+            )
         else:
             asset = network.link_number[record.pipe]
         return cls(
             t=record.year - start_year,
             asset=asset,
-            fitting=fitting,
+            equipment=equipment,
             action=record.action,
             item=record.item,
             length=record.length_m,
@@ -116,10 +118,10 @@ class Work(NamedTuple):
         )
 
 
-def fitting_of(work: Work) -> Fitting:
+def equipment_of(work: Work) -> EquipmentSpec:
     """That of a work which is known to be equipment."""
-    assert work.fitting is not None, "it is no pipe's work"
-    return work.fitting
+    assert work.equipment is not None, "it is no pipe's work"
+    return work.equipment
 
 
 def by_asset(works: Iterable[Work]) -> dict[int, tuple[Work, ...]]:
@@ -132,12 +134,12 @@ def by_asset(works: Iterable[Work]) -> dict[int, tuple[Work, ...]]:
 
 def on_pipes(works: Iterable[Work]) -> list[Work]:
     """Those that are not equipment."""
-    return [work for work in works if work.fitting is None]
+    return [work for work in works if work.equipment is None]
 
 
 def equipment_by(works: Iterable[Work], t: float = math.inf) -> tuple[Work, ...]:
     """The equipment that is in service in year t, in the order in which it is fitted."""
-    built = (work for work in works if work.fitting and work.t <= t)
+    built = (work for work in works if work.equipment and work.t <= t)
     return tuple(sorted(built, key=attrgetter("t", "asset")))
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeledger.arrays import Bools
-from pipeledger.engine.evaluation.run_state import RunState
+from pipeledger.engine.evaluation.extended_period import ExtendedPeriodResult
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.evaluation.upstream import SETS_THE_HEAD, way_upstream
 from pipeledger.engine.problem.cases import LITRES_PER_M3
@@ -64,7 +64,7 @@ def cause_of(state: Snapshot, limit: str, place: str, units: UnitSystem) -> Caus
         return Cause(Blamed.RUN_OUT, place, f"pump {place} is asked for more than its curve gives")
     if limit == Limit.MAX_STARTS:
         return Cause(Blamed.STARTS, place, f"the controls of pump {place} start it too often")
-    if limit in _TANK_LIMITS and isinstance(state, RunState):
+    if limit in _TANK_LIMITS and isinstance(state, ExtendedPeriodResult):
         return _of_low_tank(state, network.node_number[place], units)
     if limit == Limit.CUT_OFF:
         return _of_no_water(state, network.node_number[place], units)
@@ -84,7 +84,7 @@ def _of_no_balance(state: Snapshot, units: UnitSystem) -> Cause:
         text = f"with a demand of {demand} in all, the flows are lost in EPANET's rounding"
         return Cause(Blamed.DEMAND, "", text)
     text = "EPANET does not settle on one state"
-    if isinstance(state, RunState) and state.trace.unsettled:
+    if isinstance(state, ExtendedPeriodResult) and state.trace.unsettled:
         step = min(state.trace.unsettled)
         text += f" at {moment_in_words(int(state.trace.times[step]))}"
         statuses = state.trace.state[max(step - 1, 0) : step + 2, : len(network.link_ids)]
@@ -108,7 +108,7 @@ def _of_low_pressure(state: Snapshot, node: int, units: UnitSystem) -> Cause:
     row = int(np.searchsorted(state.limits.low_nodes, node))
     least = float(state.limits.low[row])
     moment = state
-    if isinstance(state, RunState):
+    if isinstance(state, ExtendedPeriodResult):
         moment = state.at_step(int(state.steps_of_margins[row]))
     if dry_tank := _dry_tank_above(state, node, units):
         return dry_tank
@@ -166,7 +166,7 @@ def _valve_at_capacity(network: Network, valve: int, units: UnitSystem) -> Cause
 
 def _of_no_water(state: Snapshot, node: int, units: UnitSystem) -> Cause:
     moment = state
-    if isinstance(state, RunState):
+    if isinstance(state, ExtendedPeriodResult):
         first_step = min(step for step, is_dry in state.pressures.dry.items() if is_dry[node])
         moment = state.at_step(first_step)
     if len(moment.solution.overdrawn):
@@ -177,7 +177,7 @@ def _of_no_water(state: Snapshot, node: int, units: UnitSystem) -> Cause:
 
 def _dry_tank_above(state: Snapshot, node: int, units: UnitSystem) -> Cause | None:
     """That of a tank in the node's own zone that runs dry."""
-    if not isinstance(state, RunState):
+    if not isinstance(state, ExtendedPeriodResult):
         return None
     dry = state.network.tanks[state.tanks.ran_dry]
     in_zone = dry[_zone_of(state.network, node)[dry]]
@@ -193,7 +193,7 @@ def _stopped_pump_above(moment: Snapshot, node: int) -> Cause | None:
     return None
 
 
-def _of_low_tank(run: RunState, tank: int, units: UnitSystem) -> Cause:
+def _of_low_tank(run: ExtendedPeriodResult, tank: int, units: UnitSystem) -> Cause:
     network = run.network
     name = network.node_ids[tank]
     if tank in source_tanks(network):
@@ -208,7 +208,7 @@ def _of_low_tank(run: RunState, tank: int, units: UnitSystem) -> Cause:
     return Cause(Blamed.TANK, name, f"tank {name} cannot refill: {reason}")
 
 
-def _duty(run: RunState, link: int, units: UnitSystem) -> str:
+def _duty(run: ExtendedPeriodResult, link: int, units: UnitSystem) -> str:
     network = run.network
     flow = run.trace.flow[:, link]
     seconds = np.maximum(run.trace.seconds, 1)

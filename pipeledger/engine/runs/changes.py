@@ -96,7 +96,7 @@ def _undone(explainer: WorkExplainer, carried: Carried, name: str) -> Alternativ
     if not differing:
         return Alternative()
     first = differing[0]
-    if not old and not first.fitting and explainer.problem.assets.is_new[first.asset]:
+    if not old and not first.equipment and explainer.problem.assets.is_new[first.asset]:
         return Alternative()
     as_before = tuple(work for work in old if work.asset == first.asset)
     return explainer.alternative(first.asset, first.t, as_before)

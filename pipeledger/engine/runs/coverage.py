@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from pipeledger.engine.evaluation.energy import prices_own_pumps
 from pipeledger.engine.evaluation.evaluator import YearEvaluation
+from pipeledger.engine.evaluation.extended_period import ExtendedPeriodResult
 from pipeledger.engine.evaluation.margins import worst_failures
-from pipeledger.engine.evaluation.run_state import RunState
 from pipeledger.engine.problem.cases import Case
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.runtime.run_effort import steps_to_cross_check
@@ -156,7 +156,7 @@ class SnapshotCheck:
             ),
         )
 
-    def _run_of(self, year: YearEvaluation) -> RunState:
+    def _run_of(self, year: YearEvaluation) -> ExtendedPeriodResult:
         network = year.network
         if self._shortened is None or prices_own_pumps(network.problem, year.t):
             return network.ordinary_run

@@ -11,7 +11,7 @@ from pipeledger.engine.methods.method import Decision
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.sites import offers_at
 from pipeledger.engine.problem.standby import is_standby
-from pipeledger.engine.problem.works import Work, fitting_of
+from pipeledger.engine.problem.works import Work, equipment_of
 from pipeledger.engine.runs.next_step import AT_NODES_OR_TANKS
 from pipeledger.engine.runtime.clock import Clock, TimeLimit
 from pipeledger.errors import listed
@@ -64,7 +64,7 @@ def _how_to_get(problem: Problem, works: Sequence[Work], was_stopped: bool) -> s
 
 
 def _site_of(work: Work) -> str:
-    return fitting_of(work).site
+    return equipment_of(work).site
 
 
 def _is_on_offer(problem: Problem, work: Work) -> bool:

@@ -116,7 +116,7 @@ class WorkExplainer:
     def _left_on_asset(self, subject: Subject) -> tuple[Work, ...]:
         work = self.works_of(subject)[0]
         others = (other for other in self.on_asset[subject.asset] if other.t != subject.t)
-        return (*others, *(() if work.fitting else WORK_KINDS[work.action].instead_of(work)))
+        return (*others, *(() if work.equipment else WORK_KINDS[work.action].instead_of(work)))
 
     def _explain(self, subject: Subject) -> WorkExplained:
         problem = self.problem
@@ -126,7 +126,7 @@ class WorkExplainer:
         own = self.works_of(subject)
         others = tuple(work for work in self.on_asset[asset] if work.t != t)
         name = own[0].name(problem.network)
-        if own[0].fitting:
+        if own[0].equipment:
             return self._explain_equipment(own, others)
         kind = WORK_KINDS[own[0].action]
         if kind.effect is Effect.NO_PIPE:
@@ -272,7 +272,7 @@ class WorkExplainer:
         return self._with(asset, works, t).failure_beyond(known, blame)
 
     def _alternative_year(self, asset: int, works: tuple[Work, ...], t: int) -> YearEvaluation:
-        if any(work.fitting for work in (*self.on_asset.get(asset, ()), *works)):
+        if any(work.equipment for work in (*self.on_asset.get(asset, ()), *works)):
             return self._checked(self._plan_with(asset, works), t)
         evaluator = self.evaluator.equipped(self.works, t)
         planned = self._as_planned(t).first.pipework

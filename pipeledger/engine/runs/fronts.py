@@ -91,7 +91,7 @@ def _decided_front(task: Task) -> Steps[tuple[Decision, Front[_Point]]]:
     """Every point has the equipment of the least-cost design."""
     clock = task.time_limit.clock().sparing(_TIME_TO_RECORD)
     settings = replace(task.settings, effort=_EFFORT_FOR_LEAST_COST * task.settings.effort)
-    least_cost = replace(task, settings=settings, stamina=1.0)
+    least_cost = replace(task, settings=settings, iteration_multiplier=1.0)
     decision = yield from decided(SEARCH, least_cost.until(clock.share(_TIME_FOR_LEAST_COST)))
     cheapest = decision.proposal.works
 

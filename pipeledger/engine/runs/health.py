@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeledger.arrays import Bools, Floats
+from pipeledger.engine.evaluation.extended_period import ExtendedPeriodResult
 from pipeledger.engine.evaluation.hydraulics import Hydraulics
-from pipeledger.engine.evaluation.run_state import RunState
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.problem.assets import LONGEST_STUB_M
 from pipeledger.engine.problem.cases import LITRES_PER_M3
@@ -120,7 +120,7 @@ class _Examiner:
             Topic.TANKS, is_empty, "Empty at the start: {names}. Check the first levels."
         )
         run = self.state
-        if not isinstance(run, RunState):
+        if not isinstance(run, ExtendedPeriodResult):
             return
         losses = draining_tanks(run)
         for i, tank in enumerate(network.tanks.tolist()):
@@ -134,7 +134,7 @@ class _Examiner:
                 reason = cause.text.partition(": ")[2] or cause.text
                 yield Finding(Topic.TANKS, [name], f"{name} {text} Its supply: {reason}.")
 
-    def _draining(self, run: RunState, i: int, loss: float) -> str:
+    def _draining(self, run: ExtendedPeriodResult, i: int, loss: float) -> str:
         depth_left = run.trace.levels[-1, i] - self.network.tank_levels.lowest[i]
         days_left = depth_left / loss * np.ptp(run.trace.times) / SECONDS_PER_DAY
         return (
@@ -157,7 +157,7 @@ class _Examiner:
                 never_running.append(name)
             if len(running) and (how := self._off_curve(pump, running)):
                 yield Finding(Topic.PUMPS, [name], f"{name} {how}")
-        if never_running and isinstance(self.state, RunState):
+        if never_running and isinstance(self.state, ExtendedPeriodResult):
             text = f"Never running: {listed(never_running)}. A plan does not count on them."
             yield Finding(Topic.PUMPS, never_running, text)
 
@@ -225,7 +225,11 @@ class _Examiner:
     @property
     def _flows_by_step(self) -> Floats:
         state = self.state
-        return state.trace.flow if isinstance(state, RunState) else state.solution.flow[None, :]
+        return (
+            state.trace.flow
+            if isinstance(state, ExtendedPeriodResult)
+            else state.solution.flow[None, :]
+        )
 
     def _flow(self, m3_per_s: float) -> str:
         return self.units.flow.text(LITRES_PER_M3 * m3_per_s, ",.2f" if m3_per_s < 1e-3 else ",.1f")

@@ -10,8 +10,8 @@ from enum import Enum, auto
 import numpy as np
 
 from pipeledger.arrays import Floats
+from pipeledger.engine.evaluation.extended_period import ExtendedPeriodResult
 from pipeledger.engine.evaluation.pump_starts import StartMargins
-from pipeledger.engine.evaluation.run_state import RunState
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.errors import listed
 from pipeledger.measures import UnitSystem
@@ -51,7 +51,7 @@ def concerns_in(
 
 def draining_tanks(state: Snapshot) -> dict[str, float]:
     """The metres that each loses over a run of a day or more, if it is no source and not dry."""
-    if not isinstance(state, RunState) or np.ptp(state.trace.times) < SECONDS_PER_DAY:
+    if not isinstance(state, ExtendedPeriodResult) or np.ptp(state.trace.times) < SECONDS_PER_DAY:
         return {}
     network = state.network
     times = state.trace.times
@@ -73,7 +73,7 @@ def dead_headed_pumps(state: Snapshot) -> list[str]:
     network = state.network
 
     def cannot_lift(pump: int) -> bool:
-        if isinstance(state, RunState):
+        if isinstance(state, ExtendedPeriodResult):
             return bool((state.trace.state[:, pump] == LinkState.HEAD_TOO_HIGH).any())
         curve = network.pump_curves.get(pump)
         head = state.solution.head
@@ -101,7 +101,7 @@ def _of_tanks(state: Snapshot, today: Callable[[], Snapshot], units: UnitSystem)
 
 def _emptied_by_repeating(state: Snapshot) -> list[str]:
     """The tanks that lose more in a run than they have left at their lowest."""
-    if not isinstance(state, RunState):
+    if not isinstance(state, ExtendedPeriodResult):
         return []
     network = state.network
     names = (network.node_ids[tank] for tank in network.tanks)
@@ -133,7 +133,7 @@ def _of_starts(state: Snapshot, today: Callable[[], Snapshot]) -> str | None:
 
 
 def _starts_in_a_day(state: Snapshot) -> dict[str, int]:
-    if not isinstance(state, RunState):
+    if not isinstance(state, ExtendedPeriodResult):
         return {}
     network = state.network
     beyond_none = -StartMargins.of(state.trace, np.zeros(len(network.pumps))).spare

@@ -21,7 +21,7 @@ from pipeledger.engine.problem.work_kinds import is_renewal
 from pipeledger.engine.problem.works import Work, on_pipes
 from pipeledger.engine.runs.evidence import Batch, WorkExplainer
 from pipeledger.engine.runtime.clock import Clock, Cutoff, Progress, TimeLimit
-from pipeledger.engine.runtime.effort import STAMINA_UNDER_TIME_LIMIT
+from pipeledger.engine.runtime.effort import ITERATION_MULTIPLIER_UNDER_TIME_LIMIT
 from pipeledger.engine.runtime.evidence_effort import SECONDS_WORTH_SHARING, solves_to_explain
 from pipeledger.engine.runtime.workers import cores
 
@@ -83,7 +83,9 @@ class Pacer:
         self._set_aside(min(guess.evidence, _MOST_GUESSED * self._seconds_left))
         # A plan for several futures is made by many searches, each of which has its share.
         if futures == 1:
-            self.task = replace(self.task, stamina=STAMINA_UNDER_TIME_LIMIT)
+            self.task = replace(
+                self.task, iteration_multiplier=ITERATION_MULTIPLIER_UNDER_TIME_LIMIT
+            )
             if sum(guess) > _WORTH_TIMING * limit.seconds:
                 self._timings_due = list(_TIMED_WHEN_SPENT)
 

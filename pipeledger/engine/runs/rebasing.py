@@ -159,7 +159,7 @@ class _Rebase:
                     ChangeReason.GONE if is_gone else ChangeReason.NOT_ALLOWED
                 )
                 continue
-            if not work.fitting:
+            if not work.equipment:
                 is_allowed = problem.assets.role(work.asset) is WORK_KINDS[work.action].role
                 if not (is_allowed or work.status == WorkStatus.PAST):
                     stock.reasons[record.asset] = ChangeReason.NOT_ALLOWED

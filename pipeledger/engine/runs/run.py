@@ -121,7 +121,7 @@ def _decided(task: Task, brief: Brief, scenarios: Mapping[str, Problem], fork: F
     old = fork.carried.works if fork.carried else None
     as_foreseen = fork.carried.as_foreseen if fork.carried else None
 
-    # A rebase has weighed each of the older plan's works against the upset of changing it.
+    # A rebase has weighed each of the older plan's works against the penalty for changing it.
     kept = (*task.committed, *(old or ()))
     if brief.safety:
         candidates = Candidates(brief.method, task, scenarios, old, as_foreseen)

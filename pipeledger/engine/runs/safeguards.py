@@ -7,7 +7,7 @@ from pipeledger.engine.evaluation.no_works import breaches_in
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.problem.limits import SAFEGUARDS, TOLERANCE
 from pipeledger.engine.problem.problem import Problem
-from pipeledger.engine.problem.works import Work, fitting_of
+from pipeledger.engine.problem.works import Work, equipment_of
 from pipeledger.errors import listed
 from pipeledger.measures import UnitSystem
 from pipeledger.network.levels import switched_with
@@ -89,7 +89,7 @@ def in_words(breaches: Sequence[Breach], units: UnitSystem, when: str = "") -> s
 
 def followers_of(works: Iterable[Work], problem: Problem) -> Iterator[str]:
     """An operator must reset these links too, though they have no work of their own."""
-    sites = [fitting_of(work).site for work in works if work.action == Action.SET_LEVELS]
+    sites = [equipment_of(work).site for work in works if work.action == Action.SET_LEVELS]
     for site in dict.fromkeys(sites):
         followers = [link for link in switched_with(problem.network, site) if link not in sites]
         if followers:

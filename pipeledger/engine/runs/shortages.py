@@ -10,7 +10,7 @@ import numpy as np
 from pipeledger.arrays import Floats
 from pipeledger.engine.equipping.equipper import decided
 from pipeledger.engine.evaluation.evaluator import Evaluator
-from pipeledger.engine.evaluation.requirements.means import MEANS_LIMITS
+from pipeledger.engine.evaluation.requirements.budget_and_crews import MEANS_LIMITS
 from pipeledger.engine.evaluation.timeline import MEANS_WITHIN, Timeline
 from pipeledger.engine.methods.method import Decision, Proposal, Task
 from pipeledger.engine.optimisation.steps import result_of

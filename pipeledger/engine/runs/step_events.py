@@ -73,7 +73,7 @@ class StepRecorder:
         self._capital += cost
         changed = sorted([*removed, *added], key=attrgetter("asset"))
         names = dict.fromkeys(work.name(problem.network) for work in changed)
-        if problem.offers or any(work.fitting for work in changed):
+        if problem.offers or any(work.equipment for work in changed):
             # Events know an asset by its ID, which may have works of several kinds.
             added = [work for work in self._plan.works if work.name(problem.network) in names]
         self.steps += 1

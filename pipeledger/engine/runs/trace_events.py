@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from pipeledger.arrays import Floats, Ints
-from pipeledger.engine.evaluation.run_state import RunState
+from pipeledger.engine.evaluation.extended_period import ExtendedPeriodResult
 from pipeledger.engine.problem.cases import LITRES_PER_M3
 from pipeledger.network.model import Network
 from pipeledger.network.trace import Trace
@@ -15,7 +15,9 @@ _DECIMALS_RECORDED = 4
 _LEAST_DEPTH_M = 1e-9  # a tank may be given no working depth at all
 
 
-def trace_events(year: int, run: RunState, bare: Network) -> Iterator[TanksTraced | PumpsTraced]:
+def trace_events(
+    year: int, run: ExtendedPeriodResult, bare: Network
+) -> Iterator[TanksTraced | PumpsTraced]:
     """One for the tanks and one for the pumps, of a network that has them.
 
     Positions are those in the `bare` network, which has no equipment added.

@@ -8,14 +8,14 @@ import numpy as np
 from pipeledger.arrays import Floats
 from pipeledger.engine.evaluation.energy import lift_of, prices_own_pumps
 from pipeledger.engine.evaluation.evaluator import YearEvaluation, YearOutcome
+from pipeledger.engine.evaluation.extended_period import ExtendedPeriodResult
 from pipeledger.engine.evaluation.margins import worst_failures
 from pipeledger.engine.evaluation.metrics import todini_resilience
-from pipeledger.engine.evaluation.run_state import RunState
 from pipeledger.engine.evaluation.snapshot import Snapshot, severity
 from pipeledger.engine.evaluation.timeline import TimelineYear
 from pipeledger.engine.problem.bill import Bill
 from pipeledger.engine.problem.cases import LITRES_PER_M3
-from pipeledger.engine.problem.fitted import positions_in
+from pipeledger.engine.problem.equipped_network import positions_in
 from pipeledger.engine.problem.limits import AMPLE_MARGIN, METRES_PER_KM, TOLERANCE
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.work_kinds import WORK_KINDS
@@ -111,7 +111,9 @@ def year_events(
     built = [work for work in works if work.t == year.t]
     states = year.network.snapshots
     yield from state_events(problem, states)
-    runs = [state for state in _worst_of_each_family(states) if isinstance(state, RunState)]
+    runs = [
+        state for state in _worst_of_each_family(states) if isinstance(state, ExtendedPeriodResult)
+    ]
     pays_for_pumps = prices_own_pumps(year.network.problem, year.t)
     if pays_for_pumps and year.network.ordinary_run not in states:
         runs.append(year.network.ordinary_run)
@@ -129,7 +131,7 @@ def _work_event(
     problem: Problem, work: Work, record: WorkRecord, earlier: tuple[Work, ...]
 ) -> WorkBuilt:
     old_diameter_mm = None
-    if work.fitting is None and WORK_KINDS[work.action].is_renewal:
+    if work.equipment is None and WORK_KINDS[work.action].is_renewal:
         standing = problem.fold.standing(work.asset, earlier)
         old_diameter_mm = standing.segments[-1].diameter_mm
     return WorkBuilt(
@@ -173,7 +175,7 @@ def _worst_of_each_family(snapshots: Sequence[Snapshot]) -> list[Snapshot]:
 
 def _state_event(problem: Problem, snapshot: Snapshot) -> StateSolved:
     series = _series(snapshot.moment)
-    if isinstance(snapshot, RunState):
+    if isinstance(snapshot, ExtendedPeriodResult):
         lowest = np.where(snapshot.network.is_junction, snapshot.lowest_pressure, np.nan)
         series["lowest_pressure"] = np.round(lowest, _DECIMALS_RECORDED)
     if snapshot.network is not problem.network:
@@ -220,7 +222,7 @@ def _series(snapshot: Snapshot) -> dict[str, Floats]:
     return {name: np.round(values, _DECIMALS_RECORDED) for name, values in series.items()}
 
 
-def _extended_period_event(problem: Problem, run: RunState) -> ExtendedPeriodChecked:
+def _extended_period_event(problem: Problem, run: ExtendedPeriodResult) -> ExtendedPeriodChecked:
     calendar_year = problem.start_year + run.t
     pressure = node_id = time = None
     if run.least_margin < AMPLE_MARGIN:

@@ -23,7 +23,7 @@ from pipeledger.engine.runtime.attempt_pool import LAG
 
 ALLOWANCE = 2_300_000  # link-solves: with the work around them, a few seconds of one core
 # With a time limit, a search uses the time, unless it has gone so many times as long as usual.
-STAMINA_UNDER_TIME_LIMIT = 25
+ITERATION_MULTIPLIER_UNDER_TIME_LIMIT = 25
 _OUT_OF_REACH = 10  # allowances
 _ATTEMPTS_IN_A_SEARCH = 100  # roughly; for what is done once, in place of a whole search
 

@@ -2,7 +2,7 @@
 
 from pipeledger.engine.runtime.effort import ALLOWANCE, Scope, clipped
 
-EVENING_STEPS = 16
+RESILIENCE_SIZING_STEPS = 16
 STEPS_OF_SHORT_WALK = 300
 _ATTEMPTS_RANGE = (300, 800)
 _ATTEMPTS_PER_DECISION = 2

@@ -17,7 +17,7 @@ from pipeledger.engine.problem.work_kinds import is_renewal
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.safety.holding import HoldingFutures
 from pipeledger.engine.safety.stages import has_limited_means
-from pipeledger.engine.safety.steadiness import Upset
+from pipeledger.engine.safety.steadiness import ChangePenalty
 from pipeledger.scenarios.drawn import Draw
 
 Plan: TypeAlias = tuple[Work, ...]  # in order of year
@@ -59,14 +59,14 @@ class SampleJudge:
         problem: Problem,
         draws: Sequence[Draw],
         committed: Sequence[Work],
-        upset: Upset | None = None,
+        penalty: ChangePenalty | None = None,
     ) -> None:
         self.problem = problem
         self.futures = HoldingFutures(problem.own, draws)
         self.earliest = problem.earliest_delivery(problem.recipe.decided_in)
         self._evaluator = Evaluator(problem)
         self._committed = set(committed)
-        self._upset = upset
+        self._upset = penalty
         self._folds = [one.fold for one in (problem, *problem.others.values())]
         self.energy = lru_cache(_PLANS_KEPT)(self._energy_if_holding)
         self._cost = lru_cache(_PLANS_KEPT)(self._cost_of)

@@ -18,7 +18,7 @@ from pipeledger.engine.safety.severity import (
     standing_for,
 )
 from pipeledger.engine.safety.stages import has_limited_means, pays_energy
-from pipeledger.engine.safety.steadiness import Upset, with_required
+from pipeledger.engine.safety.steadiness import ChangePenalty, with_required
 from pipeledger.scenarios.drawn import Draw
 from pipeledger.store.terms import StepKind
 
@@ -41,8 +41,8 @@ class SampleSearch:
         self._problem = task.problem
         self._rng = np.random.default_rng(task.settings.seed)
         self._starts: list[Plan] = []
-        upset = None if candidates.old is None else Upset(task.problem, candidates.old)
-        self._judge = SampleJudge(candidates.problem_with([]), ranked, task.committed, upset)
+        penalty = None if candidates.old is None else ChangePenalty(task.problem, candidates.old)
+        self._judge = SampleJudge(candidates.problem_with([]), ranked, task.committed, penalty)
 
     def best(self, share: float, for_triggers: bool, clock: Clock) -> Steps[Dated | None]:
         """A plan that holds in that share of the futures, if one is found."""

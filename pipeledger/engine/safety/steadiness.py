@@ -1,6 +1,6 @@
 """A new plan that departs from an old one only where that is needed, or clearly pays.
 
-Each changed asset is charged for the upset. The old plan as it is, that plan mended, and a fresh
+Each changed asset is charged a penalty. The old plan as it is, that plan mended, and a fresh
 one are each moved towards the others, an asset at a time, for as long as that lowers the score.
 """
 
@@ -35,7 +35,7 @@ _YEARS_KEPT = 20_000
 _Plan = dict[int, tuple[Work, ...]]  # by asset
 
 
-class Upset:
+class ChangePenalty:
     """The charge for changing an `old` plan."""
 
     def __init__(self, problem: Problem, old: Sequence[Work]) -> None:
@@ -83,10 +83,10 @@ def with_required(problem: Problem, old: Sequence[Work], fresh: Sequence[Work]) 
     for asset, works in by_asset(fresh).items():
         pin = problem.recipe.pins.get(works[0].name(problem.network))
         is_unmet = pin and not any(
-            pin.names(work.action, work.item, work.fitting.setting if work.fitting else None)
+            pin.names(work.action, work.item, work.equipment.setting if work.equipment else None)
             for work in plan.get(asset, ())
         )
-        is_new = not works[0].fitting and problem.assets.is_new[asset]
+        is_new = not works[0].equipment and problem.assets.is_new[asset]
         if (is_new and asset not in plan) or is_unmet:
             plan[asset] = works
     return _works_of(plan)
@@ -100,7 +100,7 @@ class _Chooser:
         self._evaluator = Evaluator(problem)
         self._plans = [old, *map(by_asset, plans)]
         self._clock = clock
-        self._upset = Upset(problem, _works_of(old))
+        self._upset = ChangePenalty(problem, _works_of(old))
         self._year = lru_cache(_YEARS_KEPT)(self._solved_year)
         year_cost = problem.solve_cost * problem.case_weight(problem.years)
         self._most_years = _ALLOWANCES_TO_COMPARE * ALLOWANCE / year_cost

@@ -43,7 +43,7 @@ class Deadlines(NamedTuple):
     on_order: Ints
 
 
-class Fitted(NamedTuple):
+class EquippedNetwork(NamedTuple):
     """A trigger, and the year in which it fires in each future."""
 
     trigger: Trigger
@@ -52,15 +52,15 @@ class Fitted(NamedTuple):
 
 def best_trigger(
     blank: Trigger, gauges: Sequence[Gauge], deadlines: Deadlines, cost_of_ordering: Floats
-) -> Fitted:
+) -> EquippedNetwork:
     """`cost_of_ordering` is the present value of a unit of price that is ordered in each year."""
     costs = np.append(cost_of_ordering, 0.0)
 
-    def cost_of(fitted: Fitted) -> float:
+    def cost_of(fitted: EquippedNetwork) -> float:
         return float(costs[np.minimum(fitted.ordered, len(costs) - 1)].mean())
 
     soonest = int(deadlines.must.min())
-    best = Fitted(blank._replace(by=soonest), np.maximum(deadlines.may, soonest))
+    best = EquippedNetwork(blank._replace(by=soonest), np.maximum(deadlines.may, soonest))
     # A year at the latest serves the futures that some known event catches up with.
     latest_years = np.unique(deadlines.must[(soonest < deadlines.must) & (deadlines.must < NEVER)])
     for backstops in ([None], latest_years.tolist()):
@@ -75,7 +75,7 @@ def best_trigger(
 
 def _fits(
     blank: Trigger, gauges: Sequence[Gauge], deadlines: Deadlines, by: int | None
-) -> Iterator[Fitted]:
+) -> Iterator[EquippedNetwork]:
     served = np.flatnonzero(deadlines.must < (NEVER if by is None else by))
     years = np.arange(deadlines.on_order.shape[1])
     for gauge in gauges:
@@ -100,7 +100,7 @@ def _fits(
         trigger = blank._replace(
             measure=gauge.measure, node=gauge.node, thresholds=tuple(thresholds), by=by
         )
-        yield Fitted(trigger, np.where(fires.any(axis=1), fires.argmax(axis=1), NEVER))
+        yield EquippedNetwork(trigger, np.where(fires.any(axis=1), fires.argmax(axis=1), NEVER))
 
 
 def _readings_at_deadlines(

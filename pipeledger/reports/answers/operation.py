@@ -11,13 +11,13 @@ import numpy as np
 
 from pipeledger.arrays import Floats
 from pipeledger.engine.evaluation.evaluator import Evaluator
-from pipeledger.engine.evaluation.run_state import RunState
+from pipeledger.engine.evaluation.extended_period import ExtendedPeriodResult
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.problem.cases import LITRES_PER_M3
-from pipeledger.engine.problem.fitted import positions_in
+from pipeledger.engine.problem.equipped_network import positions_in
 from pipeledger.engine.problem.limits import AMPLE_MARGIN
 from pipeledger.engine.problem.pricing import recorded_works
-from pipeledger.engine.problem.works import Work, fitting_of
+from pipeledger.engine.problem.works import Work, equipment_of
 from pipeledger.engine.runs.year_events import state_events
 from pipeledger.reports.tables import frames
 from pipeledger.scenarios.quantities import SECONDS_PER_HOUR
@@ -46,7 +46,7 @@ class Operation:
     def state_at(self, hour: int) -> tuple[StateSolved, int]:
         """So many hours into the run, or at its end; and that time in seconds of the file's run."""
         run = self._solved
-        if not isinstance(run, RunState):
+        if not isinstance(run, ExtendedPeriodResult):
             return self._recorded, self._recorded.time
         times = run.trace.times
         time = min(int(times[0]) + hour * SECONDS_PER_HOUR, int(times[-1]))
@@ -69,7 +69,7 @@ class Operation:
         without = self._with(laid) if len(laid) < len(self._works) else None
         fitted = self._evaluator.equipped(self._works, self._t).problem.fitted
         sites = {
-            name: fitting_of(work).site
+            name: equipment_of(work).site
             for work, name in zip(fitted.works, fitted.added, strict=True)
         }
         network = with_works.network
@@ -78,7 +78,7 @@ class Operation:
         return {
             "year": self._recorded.year,
             "condition": self._recorded.condition,
-            "is_run": isinstance(with_works, RunState),
+            "is_run": isinstance(with_works, ExtendedPeriodResult),
             "has_works": without is not None,
             "tanks": [
                 {"name": name, "site": sites.get(name, name)}
@@ -111,7 +111,7 @@ def _levels(state: Snapshot | None, name: str) -> dict[str, Any] | None:
     tank = network.tanks.tolist().index(node)
     hours = np.zeros(1)
     levels = state.pressure[[node]]
-    if isinstance(state, RunState):
+    if isinstance(state, ExtendedPeriodResult):
         hours = (state.trace.times - state.trace.times[0]) / SECONDS_PER_HOUR
         levels = state.trace.levels[:, tank]
     return {
@@ -128,7 +128,7 @@ def _duty(state: Snapshot | None, name: str) -> dict[str, Any] | None:
         return None
     network = state.network
     pump = network.link_number[name]
-    if isinstance(state, RunState):
+    if isinstance(state, ExtendedPeriodResult):
         heads, flows, seconds = state.trace.head, state.trace.flow[:, pump], state.trace.seconds
     else:
         heads, flows, seconds = state.solution.head[None, :], state.solution.flow[[pump]], None

@@ -9,12 +9,12 @@ import numpy as np
 
 from pipeledger.arrays import Bools, Floats
 from pipeledger.engine.evaluation.evaluator import Evaluator
+from pipeledger.engine.evaluation.extended_period import ExtendedPeriodResult
 from pipeledger.engine.evaluation.rules import RULES
-from pipeledger.engine.evaluation.run_state import RunState
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.problem.cases import PEAK_HOUR, Case
 from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS
-from pipeledger.engine.problem.fitted import positions_in
+from pipeledger.engine.problem.equipped_network import positions_in
 from pipeledger.engine.problem.pricing import recorded_works
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.errors import InputError, listed, suggestion
@@ -120,7 +120,7 @@ def _model_of(
         held_tanks=source_tanks(network) if holds_sources else network.tanks[:0],
         watertight=case.static,
     )
-    if isinstance(state, RunState):
+    if isinstance(state, ExtendedPeriodResult):
         operation = operation._replace(
             shift=not (keep_times and state.trace.loading.time),
             step_ends=tuple(sorted({time for time, _ in state.trace.emptied})),
@@ -253,7 +253,7 @@ def _notices_of_miss(miss: _Miss | None, history: History, units: UnitSystem) ->
 
 def _notices_of_time(state: Snapshot, operation: Operation, drifts: bool) -> Iterator[str]:
     name = state.case.name
-    start = state.trace.loading.time if isinstance(state, RunState) else state.case.time
+    start = state.trace.loading.time if isinstance(state, ExtendedPeriodResult) else state.case.time
     if start and operation.shift:
         gives = "starts" if state.case.seconds else "gives the recorded pressures of"
         yield (

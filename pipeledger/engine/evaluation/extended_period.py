@@ -36,7 +36,7 @@ _LIMIT_OF_BALANCE = {Balance.UNBALANCED: Limit.CONVERGENCE, Balance.UNSTABLE: Li
 
 
 class Troughs(NamedTuple):
-    """Some rows of `RunState.margins`, each at a step, and the margin then."""
+    """Some rows of `ExtendedPeriodResult.margins`, each at a step, and the margin then."""
 
     rows: Ints
     steps: Ints
@@ -44,7 +44,7 @@ class Troughs(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class RunState(Snapshot):
+class ExtendedPeriodResult(Snapshot):
     """It stands wherever a snapshot can, with margins that are the least at any step.
 
     `solution` and `loading` are those of the `tightest` step, which has the least margin of
@@ -55,7 +55,7 @@ class RunState(Snapshot):
     trace: Trace
     pressures: Pressures
     tightest: int
-    during: "RunState | None"
+    during: "ExtendedPeriodResult | None"
 
     @classmethod
     def of(
@@ -66,8 +66,8 @@ class RunState(Snapshot):
         limits: CaseLimits,
         pipework: Pipework,
         source_head: float | None,
-        during: "RunState | None",
-    ) -> "RunState":
+        during: "ExtendedPeriodResult | None",
+    ) -> "ExtendedPeriodResult":
         """Hold a trace to its limits."""
         pressures = Pressures.of(trace, limits)
         tightest = pressures.tightest_step()

@@ -11,8 +11,8 @@ import numpy as np
 from pipeledger.engine.problem.assets import Assets
 from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS
 from pipeledger.engine.problem.standby import is_standby, pumps_fed
-from pipeledger.engine.problem.works import Work, fitting_of
-from pipeledger.network.fitting import Fitter
+from pipeledger.engine.problem.works import Work, equipment_of
+from pipeledger.network.equipment_writer import EquipmentWriter
 from pipeledger.network.levels import Hours
 from pipeledger.network.model import Network
 from pipeledger.network.read import network_in
@@ -22,7 +22,7 @@ from pipeledger.scenarios.rates import SECONDS_PER_WEEK, Window
 _NETWORKS_KEPT = 8
 
 
-class Fitted(NamedTuple):
+class EquippedNetwork(NamedTuple):
     """`added` has, for each of the `works`, the ID of the link or tank that it adds, or None.
 
     The `parted` links switched together with others in the file, and no longer do.
@@ -37,16 +37,16 @@ class Fitted(NamedTuple):
         """A station's pumps with their rated kW, as the works have left it."""
         ratings = dict(station)
         for work, added in zip(self.works, self.added, strict=True):
-            fitting = fitting_of(work)
-            if EQUIPMENT_KINDS[work.action].joins_station and fitting.site in station:
-                ratings[added or fitting.site] = fitting.power_kw
+            spec = equipment_of(work)
+            if EQUIPMENT_KINDS[work.action].joins_station and spec.site in station:
+                ratings[added or spec.site] = spec.power_kw
         return ratings
 
     def standby_pumps(self, stations: Mapping[str, Mapping[str, float]]) -> set[str]:
         """Those that a generator feeds."""
         standby: set[str] = set()
         for generator in filter(is_standby, self.works):
-            site = fitting_of(generator).site
+            site = equipment_of(generator).site
             # One that is only tried, as a remedy, has no station and stands at its one pump.
             ratings = self.pumps_of(stations.get(site, {site: 0.0}))
             standby.update(pumps_fed(generator, ratings, standby))
@@ -55,7 +55,7 @@ class Fitted(NamedTuple):
     def replaced_pumps(self) -> set[str]:
         """Their IDs, which the new pumps keep."""
         replacing = (work for work in self.works if EQUIPMENT_KINDS[work.action].replaces_site)
-        return {fitting_of(work).site for work in replacing}
+        return {equipment_of(work).site for work in replacing}
 
     def new_mains(self) -> dict[int, Work]:
         """By their positions in the network."""
@@ -76,7 +76,7 @@ def tariff_hours(windows: Sequence[Window], seconds: int) -> tuple[Hours, ...]:
 
 def fitted_with(
     network: Network, works: tuple[Work, ...], hours: tuple[Hours, ...], roughness: float
-) -> Fitted:
+) -> EquippedNetwork:
     """`roughness` is that of a new tank's riser."""
     shown: set[Work] = set()
     parted: list[str] = []
@@ -90,16 +90,16 @@ def fitted_with(
     edited, names = _edited(network, in_file, hours, roughness) if in_file else (network, ())
     in_turn = iter(names)
     added = tuple(next(in_turn) if work in shown else None for work in works)
-    return Fitted(edited, works, added, tuple(parted))
+    return EquippedNetwork(edited, works, added, tuple(parted))
 
 
 @lru_cache(_NETWORKS_KEPT)
 def _edited(
     network: Network, works: tuple[Work, ...], hours: tuple[Hours, ...], roughness: float
 ) -> tuple[Network, tuple[str | None, ...]]:
-    fitter = Fitter(network, hours, roughness)
-    added = tuple(EQUIPMENT_KINDS[work.action].apply(work, fitter) for work in works)
-    return network_in(network.inp.name, fitter.text(), network.inp.encoding), added
+    writer = EquipmentWriter(network, hours, roughness)
+    added = tuple(EQUIPMENT_KINDS[work.action].apply(work, writer) for work in works)
+    return network_in(network.inp.name, writer.text(), network.inp.encoding), added
 
 
 def positions_in(fitted: Network, bare: Network) -> tuple[list[int], list[int]]:
@@ -108,7 +108,7 @@ def positions_in(fitted: Network, bare: Network) -> tuple[list[int], list[int]]:
     return nodes, [fitted.link_number[name] for name in bare.link_ids]
 
 
-def assets_in(fitted: Fitted, bare: Network, assets: Assets) -> Assets:
+def assets_in(fitted: EquippedNetwork, bare: Network, assets: Assets) -> Assets:
     """The tables, laid out for the fitted network. What was added gets no works of its own."""
     network = fitted.network
     nodes, links = positions_in(network, bare)

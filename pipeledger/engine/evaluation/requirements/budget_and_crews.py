@@ -13,7 +13,7 @@ from pipeledger.store.terms import Limit
 MEANS_LIMITS = (Limit.BUDGET, Limit.CREWS, Limit.LEAD_TIME, Limit.CLOSED_STREET)
 
 
-class _Means(Requirement):
+class _BudgetAndCrews(Requirement):
     """A year fails for as long as an order that is due is still waiting on the timeline.
 
     The plan is priced and solved in its own years all the same, so that a planner sees what it
@@ -54,4 +54,4 @@ def _margins(
     return Margins(limit, np.full(len(ids), float(spare)), ids, unit=unit, tolerance=MEANS_WITHIN)
 
 
-MEANS = _Means()
+BUDGET_AND_CREWS = _BudgetAndCrews()

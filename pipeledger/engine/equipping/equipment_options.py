@@ -3,27 +3,29 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from pipeledger.engine.equipping.bench import Bench
+from pipeledger.engine.equipping.equipment_evaluator import EquipmentEvaluator
 from pipeledger.engine.equipping.scheme import Change, Scheme, without
 from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS, Offer
 from pipeledger.engine.problem.equipment_table import pinned_choices
 from pipeledger.engine.problem.sites import equipment_work, offers_at
 from pipeledger.engine.problem.standby import is_standby, pumps_listed
-from pipeledger.engine.problem.works import Work, equipment_asset, equipment_by, fitting_of
+from pipeledger.engine.problem.works import Work, equipment_asset, equipment_by, equipment_of
 from pipeledger.scenarios.catalog import Item
 from pipeledger.scenarios.equipment import Machine
 
 
-class Market:
+class EquipmentOptions:
     """The `offers`, by default the study's, less what is forbidden, too dear or there already."""
 
-    def __init__(self, bench: Bench, offers: Iterable[Offer] | None = None) -> None:
-        problem = bench.problem
-        self.bench = bench
+    def __init__(
+        self, evaluator: EquipmentEvaluator, offers: Iterable[Offer] | None = None
+    ) -> None:
+        problem = evaluator.problem
+        self.evaluator = evaluator
         self.problem = problem
         self.network = problem.network
-        self.committed = equipment_by(bench.committed)
-        is_in_time = problem.earliest_delivery(bench.first) <= problem.years
+        self.committed = equipment_by(evaluator.committed)
+        is_in_time = problem.earliest_delivery(evaluator.first) <= problem.years
         offers = problem.offers if offers is None else offers
         self.offers = [offer for offer in offers if is_in_time and self.is_open(offer)]
 
@@ -36,7 +38,7 @@ class Market:
         if not kind.may_be_chosen(offer.site, recipe, self.problem.spec, self.network):
             return False
         same = (work for work in self.committed if work.action == offer.action)
-        is_there = any(fitting_of(work).site == offer.site for work in same)
+        is_there = any(equipment_of(work).site == offer.site for work in same)
         return not (is_there and kind.is_once_for_ever)
 
     def work(self, offer: Offer, item: Machine | Item | None, setting: str | None = None) -> Work:
@@ -44,27 +46,27 @@ class Market:
 
         If its street never opens, it is `changed` that refuses it.
         """
-        work = equipment_work(offer, item, setting, self.bench.t, self.network)
+        work = equipment_work(offer, item, setting, self.evaluator.t, self.network)
         pinned_year = self.pinned_year(work)
         t = self.problem.digging.first_open(work) if pinned_year is None else pinned_year
         return work if t is None else work._replace(t=t)
 
     def offer_of(self, work: Work) -> Offer | None:
         """The one that a work takes up."""
-        at_site = offers_at(self.offers, fitting_of(work).site, self.problem.study, self.network)
+        at_site = offers_at(self.offers, equipment_of(work).site, self.problem.study, self.network)
         same = (one for one in at_site if one.action == work.action)
         return next((one for one in same if one.item_named(work.item) or not one.items), None)
 
     def meets_pin(self, work: Work) -> bool:
         """Whether it is what the planner has pinned at its site."""
-        fitting = fitting_of(work)
-        pin = self.problem.equipment_pins.get(fitting.site)
+        spec = equipment_of(work)
+        pin = self.problem.equipment_pins.get(spec.site)
         if pin is None:
             return False
-        choices = pinned_choices(self.problem, fitting.site, pin)
+        choices = pinned_choices(self.problem, spec.site, pin)
         return any(
             offer.action == work.action
-            and (work.item == pin.item if setting is None else fitting.setting == setting)
+            and (work.item == pin.item if setting is None else spec.setting == setting)
             for offer, setting in choices
         )
 
@@ -72,7 +74,7 @@ class Market:
         """The year that the planner has given it, if any."""
         if not self.meets_pin(work):
             return None
-        return self.problem.equipment_pins[fitting_of(work).site].t
+        return self.problem.equipment_pins[equipment_of(work).site].t
 
     def changed(self, scheme: Scheme, change: Change) -> Scheme | None:
         """None if that changes nothing, drops a pinned work, or cannot be paid for or dug."""
@@ -80,7 +82,7 @@ class Market:
         for work in change.add:
             kind = EQUIPMENT_KINDS[work.action]
             if kind.most_at_a_site == 1:
-                tied = kind.tied_sites(fitting_of(work).site, self.network)
+                tied = kind.tied_sites(equipment_of(work).site, self.network)
                 displaced = {work.asset, *(equipment_asset(work.action, site) for site in tied)}
                 equipment = [other for other in equipment if other.asset not in displaced]
             equipment.append(work)
@@ -97,14 +99,14 @@ class Market:
         out_of_reach = (
             work
             for work in change.add
-            if work.cost > self.bench.dearest_work or self.problem.digging.forbids(work, work.t)
+            if work.cost > self.evaluator.dearest_work or self.problem.digging.forbids(work, work.t)
         )
         return after if all(self.meets_pin(work) for work in out_of_reach) else None
 
     def pumps_at(self, station: str, equipment: Sequence[Work]) -> dict[str, float]:
         """A station's pumps with their rated kW, once some equipment is there."""
         others = (work for work in equipment if not is_standby(work))
-        problem = self.bench.equipped(equipment_by(others))
+        problem = self.evaluator.equipped(equipment_by(others))
         return problem.fitted.pumps_of(problem.spec.stations[station]) if problem else {}
 
     def generator(self, offer: Offer, pumps: dict[str, float]) -> Work | None:
@@ -144,4 +146,4 @@ class Market:
         return equipment_by(sized)
 
     def _pins_met(self, equipment: Sequence[Work]) -> set[str]:
-        return {fitting_of(work).site for work in equipment if self.meets_pin(work)}
+        return {equipment_of(work).site for work in equipment if self.meets_pin(work)}

@@ -22,7 +22,7 @@ class Room(NamedTuple):
     metres: Floats
 
 
-class Means:
+class BudgetAndCrews:
     """A plan with no overrun here has no order that waits on the evaluator's timeline."""
 
     def __init__(self, space: DesignSpace) -> None:
@@ -91,12 +91,12 @@ class Means:
 class Tally:
     """The means that are left while works are put into a plan, or taken out, one at a time."""
 
-    def __init__(self, means: Means, plan: Iterable[DatedOption] = ()) -> None:
-        self._means = means
-        self._space = means.space
-        self._setup_costs = means.space.problem.digging.setup_costs
-        self._money = means.uncommitted.money.copy()
-        self._metres = means.uncommitted.metres.copy()
+    def __init__(self, budget_and_crews: BudgetAndCrews, plan: Iterable[DatedOption] = ()) -> None:
+        self._budget_and_crews = budget_and_crews
+        self._space = budget_and_crews.space
+        self._setup_costs = budget_and_crews.space.problem.digging.setup_costs
+        self._money = budget_and_crews.uncommitted.money.copy()
+        self._metres = budget_and_crews.uncommitted.metres.copy()
         self._works_in: Counter[tuple[int, str | int]] = Counter()
         for planned in plan:
             self.add(planned)
@@ -119,7 +119,7 @@ class Tally:
     def setup_cost(self, planned: DatedOption) -> float:
         """Of the digs that one more work would open."""
         t, decision, option = planned
-        if not (self._setup_costs[t] and self._means.digs[option]):
+        if not (self._setup_costs[t] and self._budget_and_crews.digs[option]):
             return 0.0
         places = self._space.costs.places[decision]
         return self._setup_costs[t] * sum(not self._works_in[t, place] for place in places)
@@ -127,7 +127,7 @@ class Tally:
     def room(self) -> Room:
         """With carry-over, a year can take only what no later year needs of its savings."""
         money = self._money.copy()
-        if self._means.carries_over:
+        if self._budget_and_crews.carries_over:
             first = self._space.first
             saved = np.cumsum(money[first:])
             money[first:] = np.minimum.accumulate(saved[::-1])[::-1]
@@ -138,7 +138,7 @@ class Tally:
         money, metres = self.room()
         length = self._space.options.length[planned.decision]
         for t in years:
-            is_open = not self._means.closed[t, planned.decision]
+            is_open = not self._budget_and_crews.closed[t, planned.decision]
             if is_open and length <= metres[t] and self.charge(planned._replace(t=t)) <= money[t]:
                 yield t
 
@@ -148,7 +148,7 @@ class Tally:
 
     def _count(self, planned: DatedOption, change: int) -> None:
         t, decision, option = planned
-        if not self._means.digs[option]:
+        if not self._budget_and_crews.digs[option]:
             return
         self._metres[t] -= change * self._space.options.length[decision]
         for place in self._space.costs.places[decision] if self._setup_costs[t] else ():

@@ -30,7 +30,7 @@ _TIGHT_WITHIN_M = 1.0
 _FIRST_PRICE = 0.5
 
 
-def evened(
+def sized_for_resilience(
     space: DesignSpace,
     trial: Trial,
     steps: int,

@@ -47,7 +47,7 @@ class Pump(NamedTuple):
     efficiency: float
 
 
-class Fitter:
+class EquipmentWriter:
     """Collects equipment for a network. Each method gives the ID of what it adds, if anything.
 
     Added pipes come after the network's own, and added junctions after its own, so that those keep

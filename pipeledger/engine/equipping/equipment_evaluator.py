@@ -1,4 +1,4 @@
-"""Putting schemes to the evaluator: in the last year, and in the few other cases that bind."""
+"""Solving and pricing a set of equipment, in the last year and the other critical load cases."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -12,8 +12,8 @@ from pipeledger.engine.equipping.scheme import Judged, Scheme, Watch
 from pipeledger.engine.evaluation import costs
 from pipeledger.engine.evaluation.energy import lift_of
 from pipeledger.engine.evaluation.evaluator import Evaluator, YearEvaluation
+from pipeledger.engine.evaluation.extended_period import ExtendedPeriodResult
 from pipeledger.engine.evaluation.objective import SAME_OVERRUN_WITHIN, Objective
-from pipeledger.engine.evaluation.run_state import RunState
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.evaluation.timeline import Timeline
 from pipeledger.engine.optimisation.design_space import DesignSpace
@@ -42,7 +42,7 @@ class Solved:
     judged: Judged
     space: DesignSpace
     states: list[Snapshot]
-    pump_run: RunState | None = None
+    pump_run: ExtendedPeriodResult | None = None
     pump_bill: float = 0.0
     pump_worth: float = 0.0
 
@@ -56,7 +56,7 @@ class Solved:
         return state.case is self.space.problem.cases(state.t)[0]
 
 
-class Bench:
+class EquipmentEvaluator:
     """Judges what is decided in the year `first`, and so is in service from the year `t`.
 
     If it is all `built_at_once`, it has that year's money. Otherwise it has the whole horizon's.
@@ -76,13 +76,19 @@ class Bench:
         self.built_at_once = built_at_once
         self.t = min(problem.earliest_delivery(first), problem.years)
         self.years = range(self.t, problem.years + 1)
-        self.evaluator = Evaluator(problem, objective)
-        self.space = self._space_of(self.evaluator)
+        self.plan_evaluator = Evaluator(problem, objective)
+        self.space = self._space_of(self.plan_evaluator)
         self.equipped = lru_cache(_NETWORKS_KEPT)(self._equipped)
 
     def __reduce__(self) -> tuple[object, ...]:
-        objective = self.evaluator.objective
-        return Bench, (self.problem, objective, self.committed, self.first, self.built_at_once)
+        objective = self.plan_evaluator.objective
+        return EquipmentEvaluator, (
+            self.problem,
+            objective,
+            self.committed,
+            self.first,
+            self.built_at_once,
+        )
 
     @property
     def first_watch(self) -> Watch:
@@ -161,7 +167,9 @@ class Bench:
     def open_space(self, solved: Solved) -> DesignSpace:
         """For trying any pipes with a scheme's equipment, in the cases that it watches."""
         problem = solved.space.problem
-        evaluator = Evaluator(problem, self.evaluator.objective, bare=self.evaluator.hydraulics)
+        evaluator = Evaluator(
+            problem, self.plan_evaluator.objective, bare=self.plan_evaluator.hydraulics
+        )
         space = self._space_of(evaluator)
         watch = solved.judged.watch
         space.active = {t: [i for i in watch[t] if i < len(problem.cases(t))] for t in watch}
@@ -218,8 +226,8 @@ class Bench:
         }
         evaluator = Evaluator(
             problem,
-            self.evaluator.objective,
-            bare=self.evaluator.hydraulics,
+            self.plan_evaluator.objective,
+            bare=self.plan_evaluator.hydraulics,
             parallel_pipes=np.array(sorted(doubled), dtype=int),
         )
         return self._space_of(evaluator)
@@ -255,7 +263,7 @@ def _incidents(ordinary: Solved, t: int, cases: Sequence[Case]) -> list[Snapshot
     for incident in (case for case in cases if case.during):
         assert incident.during is not None
         run = runs[incident.during]
-        assert isinstance(run, RunState), "an incident interrupts a run"
+        assert isinstance(run, ExtendedPeriodResult), "an incident interrupts a run"
         for case in (incident, *at_low_water(incident, space.problem.cases(t), run)):
             if case not in states:
                 states[case] = space.hydraulics.run(run.pipework, t, case, run.source_head, run)
