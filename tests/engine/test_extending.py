@@ -1,4 +1,4 @@
-"""A kind of work, a requirement, an objective and a method, added from outside the package.
+"""Actions, a requirement, an objective and a method, added from outside the package.
 
 docs/architecture.md walks through these.
 """
@@ -6,12 +6,15 @@ docs/architecture.md walks through these.
 import numpy as np
 import pandas as pd
 import pytest
+from equipped_towns import LAST, town_needing
 from fastapi.testclient import TestClient
 from helpers import QUICK, refusal
+from plain_epanet import exported
 from typer.testing import CliRunner
 
 import pipeledger as pl
 from pipeledger.cli import app
+from pipeledger.engine.equipping.action import EquipmentAction
 from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.margins import Margins
 from pipeledger.engine.evaluation.objective import LEAST_COST, OBJECTIVES, Objective
@@ -19,8 +22,12 @@ from pipeledger.engine.evaluation.requirement import REQUIREMENTS, Requirement
 from pipeledger.engine.methods.features import Feature
 from pipeledger.engine.methods.method import METHODS, Method, Proposal
 from pipeledger.engine.optimisation.steps import Step
+from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS, HeadSetting, SiteKind
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect, Quote, WorkKind
+from pipeledger.network.model import NodeKind
 from pipeledger.service.server import create_app
+
+LOW, HIGH = 81, 130  # levels in m, of which only the second serves the hamlet
 
 
 class Clean(WorkKind):
@@ -32,6 +39,31 @@ class Clean(WorkKind):
 
     def quote(self, problem, item, bore_mm):
         return Quote(item=None, price_per_m=bore_mm / 20, diameter_mm=bore_mm, roughness=135)
+
+
+class RaiseSource(EquipmentAction):
+    """A tower at a reservoir, which then feeds the network from a higher level."""
+
+    name = "raise_source"
+    puts_in = "tank"
+    wanted_site = "a reservoir"
+    verb = "build a tower at"
+    site_kind = SiteKind.NODE
+    head_setting = HeadSetting("water level", is_pressure=False)
+
+    def suits(self, position, network):
+        return network.node_kind[position] == NodeKind.RESERVOIR
+
+    def apply(self, work, writer):
+        line, (name, _, *rest) = writer.row("RESERVOIRS", work.equipment.site)
+        level = float(work.equipment.setting) / writer.network.units.length
+        writer.editor.replace(line, [name, f"{level:g}", *rest])
+
+    def describe(self, work, units):
+        return f"gets a tower ({work.item}) at {self.head_setting.shown(work.setting, units)}"
+
+    def is_in_model(self, work, model):
+        return model.new.elevation[model.new.node_number[work.asset]] > float(work.setting) - 0.1
 
 
 class GentleLosses(Requirement):
@@ -97,6 +129,29 @@ def test_a_new_kind_of_work_is_chosen_priced_explained_and_exported(village, add
     table = pl.export(plan, "works.csv")
     assert pl.evaluate(village, table, set=allowed).total == pytest.approx(plan.total)
     assert pl.report(plan, output="report.html").path.exists()
+
+
+def test_a_new_action_on_equipment_is_chosen_explained_exported_and_reported(add):
+    study, changes = town_needing("booster")
+    changes["sites"] = [{"actions": ["raise_source"], "at": "all", "settings": [LOW, HIGH]}]
+    assert "'raise_source' is no action on equipment" in refusal(pl.plan, study, set=changes)
+    add(EQUIPMENT_KINDS, RaiseSource())
+    plan = pl.plan(study, set=changes, **QUICK)
+    [work] = plan.works.itertuples()
+    assert plan.feasible
+    assert (work.asset, work.item, work.setting) == ("WORKS", "tank 200", f"{HIGH}")
+
+    why = pl.why(plan, "WORKS").text
+    assert f"WORKS gets a tower (tank 200) at {HIGH}.0 m in {work.year}, for" in why
+    assert "Without it" in why
+    assert exported(plan, year=LAST).least_pressure > 15
+    table = pl.export(plan, "works.csv")
+    assert pl.evaluate(study, table, set=changes).total == pytest.approx(plan.total)
+    assert "raise_source" in pl.export(plan, "works.geojson").path.read_text()
+    assert "uild a tower at WORKS" in pl.report(plan, output="report.html").path.read_text("utf-8")
+
+    built = pl.export(plan, "built.inp", year=work.year).path
+    assert pl.rebase(plan, built, year=work.year).works.empty
 
 
 def test_worker_processes_learn_of_what_was_added(village, add, monkeypatch):
