@@ -20,12 +20,12 @@ from pipeledger.scenarios.schema import Spec
 from pipeledger.store.events import TYPES
 from pipeledger.store.views import VIEWS
 
-DOCS = ROOT / "docs"
+PAGES = {page.name: page for page in ROOT.glob("docs/**/*.md")}
 
 
 def blocks(page, language):
     return re.findall(
-        rf"```{language}\n(.*?)```", (DOCS / page).read_text(encoding="utf-8"), re.DOTALL
+        rf"```{language}\n(.*?)```", PAGES[page].read_text(encoding="utf-8"), re.DOTALL
     )
 
 
@@ -85,10 +85,27 @@ def test_the_study_of_the_page_on_records_gives_a_forecast():
 
 def test_every_command_and_event_is_documented():
     commands, ledger = (
-        (DOCS / page).read_text(encoding="utf-8") for page in ("commands.md", "ledger.md")
+        PAGES[page].read_text(encoding="utf-8") for page in ("commands.md", "ledger.md")
     )
     assert all(f"| `{name}" in commands for name in typer.main.get_command(app).commands)
     assert all(f"`{name}`" in ledger for name in TYPES)
+
+
+def anchors_of(page):
+    prose = re.sub(r"```.*?```", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
+    headings = re.findall(r"^#+ (.*)", prose, flags=re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(PAGES.values())], ids=lambda page: page.name
+)
+def test_every_link_leads_somewhere(page):
+    links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8"))
+    for path, anchor in links:
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors_of(target), f"{path}#{anchor}"
 
 
 def key_table(model):
@@ -146,7 +163,7 @@ def view_tables():
     ],
 )
 def test_reference_tables_are_current(page, table, request):
-    text = (DOCS / page).read_text(encoding="utf-8")
+    text = PAGES[page].read_text(encoding="utf-8")
     current = re.sub(
         r"(?<=<!-- generated -->\n).*(?=<!-- end -->)",
         lambda _: table() + "\n",
@@ -154,7 +171,7 @@ def test_reference_tables_are_current(page, table, request):
         flags=re.DOTALL,
     )
     if request.config.getoption("--update-docs"):
-        (DOCS / page).write_text(current, encoding="utf-8")
+        PAGES[page].write_text(current, encoding="utf-8")
     assert "<!-- generated -->" in text
     assert current == text or request.config.getoption("--update-docs"), (
         "run pytest tests/test_docs.py --update-docs"

@@ -1,1 +1,1 @@
-"""What is decided, and how it is judged. docs/architecture.md follows one plan through it."""
+"""What is decided, and how it is judged. See docs/internals/architecture.md."""

@@ -68,7 +68,7 @@ class Row(NamedTuple):
     def digest(self) -> str:
         """The SHA-256 of all the other fields, which `hash` must equal.
 
-        What is hashed, and in which order, is part of the format: see docs/ledger.md.
+        What is hashed, and in which order, is part of the format: see docs/reference/ledger.md.
         """
         time = self.time.isoformat(timespec="microseconds")
         series_sizes = [[name, len(values)] for name, values in self.series.items()]

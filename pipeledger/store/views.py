@@ -1,7 +1,7 @@
 """The SQL views. Each column is declared once, with its type, its source and its meaning.
 
-docs/views.md is generated from these declarations. Programs read `SELECT *` by position, so a new
-column goes at the end of its view.
+docs/reference/views.md is generated from these declarations. Programs read `SELECT *` by position,
+so a new column goes at the end of its view.
 """
 
 from pipeledger.store.forecast_views import AGEING_RATES, BREAK_RATES, BREAK_TERMS, MAINS

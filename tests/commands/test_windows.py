@@ -31,7 +31,7 @@ def commands_in(page):
 
 
 @pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))], ids=lambda page: page.name
 )
 def test_the_docs_commands_mean_the_same_in_every_shell(page):
     assert [line for line in commands_in(page) if not PORTABLE_COMMAND.fullmatch(line)] == []

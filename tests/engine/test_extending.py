@@ -1,6 +1,6 @@
 """Actions, a requirement, an objective and a method, added from outside the package.
 
-docs/architecture.md walks through these.
+docs/internals/extending.md walks through these.
 """
 
 import numpy as np
