@@ -16,9 +16,9 @@ from typing import Any, NamedTuple
 import psutil
 
 from pipeledger.engine.evaluation.evaluator import Evaluator
-from pipeledger.engine.optimisation.design_space import DesignSpace
 from pipeledger.engine.problem.problem import Problem, build_problem
 from pipeledger.engine.problem.recipe import Recipe
+from pipeledger.engine.search.core.design_space import DesignSpace
 from pipeledger.scenarios.inputs import read_inputs
 from pipeledger.store.events import EraRecord
 

@@ -14,7 +14,7 @@ from pathlib import Path
 from common import arguments, header, row, scratch
 
 import pipeledger
-from pipeledger.engine.methods.method import methods_of
+from pipeledger.engine.search.core.method import methods_of
 from pipeledger.store.terms import RunKind
 
 METHODS = [method.name for method in methods_of(RunKind.DESIGN)]

@@ -28,7 +28,7 @@ from pymoo.optimize import minimize
 import pipeledger as pl
 from pipeledger.api.deciding import problem_of
 from pipeledger.engine.evaluation.evaluator import Evaluator
-from pipeledger.engine.optimisation.front import Front, PricedSpace
+from pipeledger.engine.search.sizing.front import Front, PricedSpace
 
 CASES = ("hanoi", "pescara", "modena", "balerma")
 SECONDS = 120

@@ -8,13 +8,13 @@ import pandas as pd
 from common import arguments, header, measured, problem_of, row, scratch
 
 from pipeledger.engine.evaluation.evaluator import Evaluator
-from pipeledger.engine.optimisation.design_space import DesignSpace
-from pipeledger.engine.planning.budget_and_crews import Tally
-from pipeledger.engine.planning.dated_options import DatedOption, Plan, edited
-from pipeledger.engine.planning.mending import Mender
-from pipeledger.engine.planning.model import PlanModel
-from pipeledger.engine.planning.renewals import paying_renewals
 from pipeledger.engine.runtime.clock import Clock
+from pipeledger.engine.search.core.design_space import DesignSpace
+from pipeledger.engine.search.timing.budget_and_crews import Tally
+from pipeledger.engine.search.timing.dated_options import DatedOption, Plan, edited
+from pipeledger.engine.search.timing.mending import Mender
+from pipeledger.engine.search.timing.model import PlanModel
+from pipeledger.engine.search.timing.renewals import paying_renewals
 from pipeledger.network.model import Network
 
 YEARS_RECORDED = range(2002, 2027)

@@ -8,10 +8,10 @@ from pathlib import Path
 from common import arguments, header, measured, problem_of, row, scratch, space_of
 
 from pipeledger.api.recording import Recorder, started_on
-from pipeledger.engine.methods.gradient import gradient_steps
-from pipeledger.engine.methods.method import METHODS, SearchSettings
 from pipeledger.engine.runs.run import Brief, decide
 from pipeledger.engine.runtime.clock import Clock
+from pipeledger.engine.search.core.method import METHODS, SearchSettings
+from pipeledger.engine.search.sizing.gradient import gradient_steps
 from pipeledger.network.toolkit import FRESH_FLOWS
 from pipeledger.store.terms import RunKind
 

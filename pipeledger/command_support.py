@@ -57,7 +57,7 @@ class _Command(TyperCommand):
         title = _METHODS_TITLE.get(self.name or "")
         if title is None:
             return
-        from pipeledger.engine.methods.method import methods_of
+        from pipeledger.engine.search.core.method import methods_of
 
         methods = methods_of(RunKind(self.name or ""))
         with formatter.section(title):

@@ -9,7 +9,6 @@ import pandas as pd
 
 from pipeledger.api.common import PathLike, Settings, StudyLike, history_of, inputs_of, open_ledger
 from pipeledger.api.recording import Origin, Recorder, Watcher, check_seed, started_on, unrecorded
-from pipeledger.engine.methods.method import SearchSettings, method_for
 from pipeledger.engine.problem.options import new_pipes_at_their_widest
 from pipeledger.engine.problem.problem import Problem, build_problem
 from pipeledger.engine.problem.recipe import Recipe
@@ -18,8 +17,9 @@ from pipeledger.engine.runs.branches import Changes, branch_of
 from pipeledger.engine.runs.health import health_of
 from pipeledger.engine.runs.recorded import recorded_recipe, with_files
 from pipeledger.engine.runs.run import Brief, Fork, decide, judge
-from pipeledger.engine.safety.aim import Safety
-from pipeledger.engine.sweep.execution import check_cluster
+from pipeledger.engine.runtime.future_pool import check_cluster
+from pipeledger.engine.search.core.method import SearchSettings, method_for
+from pipeledger.engine.search.futures.aim import Safety
 from pipeledger.errors import InputError, listed, suggestion
 from pipeledger.reports.exports.spreadsheets import csv_bytes
 from pipeledger.reports.tables.frames import projects_frame, works_frame

@@ -6,12 +6,12 @@ from typing import Any
 from pipeledger.api.common import PathLike, Settings, StudyLike
 from pipeledger.api.deciding import checked_settings, problem_of
 from pipeledger.api.recording import Recorder, Watcher, started_on, unrecorded
-from pipeledger.engine.methods.method import SearchSettings
-from pipeledger.engine.methods.search import SEARCH
 from pipeledger.engine.problem.problem import build_problem
 from pipeledger.engine.runs.fronts import point_of, trace_front
 from pipeledger.engine.runs.recorded import recorded_recipe
 from pipeledger.engine.runs.run import judge
+from pipeledger.engine.search.core.method import SearchSettings
+from pipeledger.engine.search.sizing.search import SEARCH
 from pipeledger.reports.tables.fronts import front_frame
 from pipeledger.reports.tables.results import FrontResult, result_fields
 from pipeledger.store.history import History

@@ -12,6 +12,7 @@ from pipeledger.api.deciding import plan, problem_of
 from pipeledger.api.recording import Origin, Recorder, Watcher, check_seed, started_on
 from pipeledger.engine.problem.pricing import recorded_works
 from pipeledger.engine.problem.problem import Problem, build_problem
+from pipeledger.engine.problem.sampling import draws
 from pipeledger.engine.runs.fronts import point_of
 from pipeledger.engine.runs.recorded import (
     changed_from,
@@ -20,12 +21,11 @@ from pipeledger.engine.runs.recorded import (
     with_files,
 )
 from pipeledger.engine.runs.run import follow, judge
+from pipeledger.engine.runs.sweep import FutureTrier
+from pipeledger.engine.runs.tipping import tipping_points
 from pipeledger.engine.runtime.clock import Clock, Progress
+from pipeledger.engine.runtime.future_pool import FutureWorkers, check_cluster
 from pipeledger.engine.runtime.stream import EventStream
-from pipeledger.engine.sweep.execution import FutureWorkers, check_cluster
-from pipeledger.engine.sweep.futures import FutureTrier
-from pipeledger.engine.sweep.sampling import draws
-from pipeledger.engine.sweep.tipping import tipping_points
 from pipeledger.errors import InputError
 from pipeledger.reports.answers.replaying import final_state, state_at_step, state_in_year
 from pipeledger.reports.tables.results import Result, State, SweepResult, result_fields

@@ -10,12 +10,12 @@ import pandas as pd
 from pipeledger.api.common import NamedFile, PathLike, Settings, history_of, inp_of, open_ledger
 from pipeledger.api.deciding import checked_settings, decided_run
 from pipeledger.api.recording import Origin, Recorder, Watcher
-from pipeledger.engine.methods.method import METHODS, SearchSettings, methods_of
 from pipeledger.engine.problem.problem import build_problem
 from pipeledger.engine.runs.rebasing import Correction, check_can_rebase, rebased
 from pipeledger.engine.runs.recorded import recorded_recipe, with_files
 from pipeledger.engine.runs.run import Brief
-from pipeledger.engine.safety.aim import Safety
+from pipeledger.engine.search.core.method import METHODS, SearchSettings, methods_of
+from pipeledger.engine.search.futures.aim import Safety
 from pipeledger.errors import InputError
 from pipeledger.reports.exports.reimporting import reimported
 from pipeledger.reports.exports.spreadsheets import csv_bytes

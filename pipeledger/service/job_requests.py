@@ -9,8 +9,8 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from pipeledger.api.common import NamedFile
-from pipeledger.engine.methods.method import method_for, methods_of
 from pipeledger.engine.runs.recorded import recorded_inputs, with_files
+from pipeledger.engine.search.core.method import method_for, methods_of
 from pipeledger.errors import InputError
 from pipeledger.scenarios.inputs import Inputs
 from pipeledger.scenarios.resolve import parse_overrides

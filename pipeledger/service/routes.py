@@ -14,7 +14,7 @@ from pydantic import BaseModel, Field
 
 from pipeledger.api import reading
 from pipeledger.api.fronts import history_of_point
-from pipeledger.engine.methods.method import METHODS
+from pipeledger.engine.search.core.method import METHODS
 from pipeledger.errors import InputError
 from pipeledger.reports.answers.comparison import compare_runs
 from pipeledger.reports.exports.by_extension import exported

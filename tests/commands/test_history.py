@@ -4,8 +4,8 @@ import pytest
 from helpers import GROWING, QUICK, case, random_study, refusal, space_of
 
 import pipeledger as pl
-from pipeledger.engine.methods.gradient import gradient_steps
 from pipeledger.engine.runtime.clock import Clock
+from pipeledger.engine.search.sizing.gradient import gradient_steps
 
 
 @pytest.fixture

@@ -44,7 +44,7 @@ def test_bursts_are_drawn_around_their_expectation_on_any_number_of_cores(
 
 def test_a_lost_local_worker_loses_nothing(village, base, monkeypatch):
     monkeypatch.setenv("PIPELEDGER_CORES", "2")
-    monkeypatch.setattr("pipeledger.engine.sweep.execution._SECONDS_ALONE", 0)
+    monkeypatch.setattr("pipeledger.engine.runtime.future_pool._SECONDS_ALONE", 0)
     killed = []
 
     def lose_a_worker(_run, stage, done, _total):

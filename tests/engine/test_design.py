@@ -23,12 +23,12 @@ from plain_epanet import exported
 import pipeledger as pl
 from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.requirements.paths import Paths
-from pipeledger.engine.methods.method import METHODS, SearchSettings, Task
-from pipeledger.engine.optimisation.design_space import DesignSpace
-from pipeledger.engine.optimisation.programs import Program, SolverError
-from pipeledger.engine.optimisation.steps import result_of
 from pipeledger.engine.runtime import effort
 from pipeledger.engine.runtime.clock import Clock
+from pipeledger.engine.search.core.design_space import DesignSpace
+from pipeledger.engine.search.core.method import METHODS, SearchSettings, Task
+from pipeledger.engine.search.core.programs import Program, SolverError
+from pipeledger.engine.search.core.steps import result_of
 
 FAULTS = DATA / "faults"
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 import pytest
 
 from pipeledger.engine.runtime.effort import ALLOWANCE, Scope, SearchBudget, affordable
-from pipeledger.engine.runtime.plan_effort import PlanBudget
+from pipeledger.engine.search.timing.effort import PlanBudget
 
 OPTIONS_PER_PIPE = 8
 

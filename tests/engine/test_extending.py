@@ -14,16 +14,16 @@ from typer.testing import CliRunner
 
 import pipeledger as pl
 from pipeledger.cli import app
-from pipeledger.engine.equipping.action import EquipmentAction
 from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.margins import Margins
-from pipeledger.engine.evaluation.objective import LEAST_COST, OBJECTIVES, Objective
 from pipeledger.engine.evaluation.requirement import REQUIREMENTS, Requirement
-from pipeledger.engine.methods.features import Feature
-from pipeledger.engine.methods.method import METHODS, Method, Proposal
-from pipeledger.engine.optimisation.steps import Step
 from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS, HeadSetting, SiteKind
+from pipeledger.engine.problem.objective import LEAST_COST, OBJECTIVES, Objective
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect, Quote, WorkKind
+from pipeledger.engine.search.core.features import Feature
+from pipeledger.engine.search.core.method import METHODS, Method, Proposal
+from pipeledger.engine.search.core.steps import Step
+from pipeledger.engine.search.equipment.action import EquipmentAction
 from pipeledger.network.model import NodeKind
 from pipeledger.service.server import create_app
 

@@ -6,12 +6,12 @@ from helpers import DATA, beside, case, problem_of
 
 import pipeledger as pl
 from pipeledger.engine.evaluation.evaluator import Evaluator
-from pipeledger.engine.methods.method import METHODS, Method, Proposal
-from pipeledger.engine.optimisation.steps import Step, result_of
 from pipeledger.engine.problem.works_table import read_works
 from pipeledger.engine.runs.evidence import WorkExplainer
+from pipeledger.engine.runs.evidence_effort import EvidenceBudget
 from pipeledger.engine.runs.needless_works import without_needless_works
-from pipeledger.engine.runtime.evidence_effort import EvidenceBudget
+from pipeledger.engine.search.core.method import METHODS, Method, Proposal
+from pipeledger.engine.search.core.steps import Step, result_of
 from pipeledger.store.terms import RunKind
 
 NEEDED = [

@@ -8,10 +8,10 @@ from helpers import GROWING, beside, random_study, refusal
 import pipeledger as pl
 from pipeledger.api.deciding import problem_of as api_problem
 from pipeledger.engine.evaluation.evaluator import Evaluator
-from pipeledger.engine.optimisation.design_space import DesignSpace
-from pipeledger.engine.planning.dated_options import DatedOption, edited
-from pipeledger.engine.planning.model import PlanModel
 from pipeledger.engine.problem.works import Work
+from pipeledger.engine.search.core.design_space import DesignSpace
+from pipeledger.engine.search.timing.dated_options import DatedOption, edited
+from pipeledger.engine.search.timing.model import PlanModel
 from pipeledger.scenarios.resolve import keys_of
 from pipeledger.scenarios.schema import Spec
 

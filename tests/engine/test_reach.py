@@ -3,9 +3,9 @@
 import pytest
 from helpers import case, space_of
 
-from pipeledger.engine.optimisation.reach import within_reach
 from pipeledger.engine.runtime import run_effort
 from pipeledger.engine.runtime.clock import Clock
+from pipeledger.engine.search.core.reach import within_reach
 
 # With the widest pipes, water rushes from the high source through the hill to the low source.
 TWO_SOURCES = """

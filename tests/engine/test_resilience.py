@@ -10,9 +10,9 @@ from equipped_towns import town_needing
 from helpers import GROWING, QUICK, case, cli, random_study, refusal, simulated, space_of
 
 import pipeledger as pl
-from pipeledger.engine.optimisation.front import Front
-from pipeledger.engine.optimisation.margin_model import MarginModel
-from pipeledger.engine.optimisation.move_estimates import MoveEstimator
+from pipeledger.engine.search.core.move_estimates import MoveEstimator
+from pipeledger.engine.search.sizing.front import Front
+from pipeledger.engine.search.sizing.margin_model import MarginModel
 
 ANY = {"limits.min_resilience": 0}
 BRIEF = {"effort": 0.02}

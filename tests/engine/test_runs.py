@@ -8,8 +8,8 @@ from plain_epanet import exported
 import pipeledger as pl
 from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.least_head import least_head_over_time
-from pipeledger.engine.optimisation.run_estimates import RunEstimator
 from pipeledger.engine.runs.coverage import _shortened_run
+from pipeledger.engine.search.core.run_estimates import RunEstimator
 from pipeledger.network import toolkit
 
 # A pump fills a tank through a long main, and the tank feeds the town.

@@ -9,9 +9,9 @@ from equipped_towns import town_needing
 from helpers import QUICK, ROOT, cli, extended, problem_of, refusal, simulated
 
 import pipeledger as pl
+from pipeledger.engine.problem.sampling import draws, even_draws, unseen_draws
 from pipeledger.engine.runtime.clock import Clock
-from pipeledger.engine.safety.adapting import Adapter
-from pipeledger.engine.sweep.sampling import draws, even_draws, unseen_draws
+from pipeledger.engine.search.futures.adapting import Adapter
 
 LEAD_TIME = {"horizon.lead_time": 2}
 SHORT = {"horizon.years": 12}

@@ -7,16 +7,16 @@ from helpers import QUICK, case, problem_of, random_study, space_of
 import pipeledger as pl
 from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.requirements.paths import Paths
-from pipeledger.engine.methods.attempts import CostedChoice
-from pipeledger.engine.methods.layout_neighbours import LayoutNeighbours
-from pipeledger.engine.methods.method import Task
-from pipeledger.engine.optimisation.growth import Grower, can_grow
-from pipeledger.engine.optimisation.layout import Layouts
-from pipeledger.engine.optimisation.steps import result_of
 from pipeledger.engine.runs.conclusion import conclude
 from pipeledger.engine.runs.pacing import Pacer, _Guess
 from pipeledger.engine.runs.verdict import judged_years
 from pipeledger.engine.runtime.clock import Clock, Progress, TimeLimit
+from pipeledger.engine.search.core.method import Task
+from pipeledger.engine.search.core.steps import result_of
+from pipeledger.engine.search.sizing.attempts import CostedChoice
+from pipeledger.engine.search.sizing.growth import Grower, can_grow
+from pipeledger.engine.search.sizing.layout import Layouts
+from pipeledger.engine.search.sizing.layout_neighbours import LayoutNeighbours
 from pipeledger.store.events import StateSolved
 
 

@@ -32,7 +32,7 @@ KINDS = (*WITH_A_NETWORK, "sweep", "forecast", "building")
 
 def sample_few_futures(monkeypatch):
     """For tests of how runs fit together, and not of how reliable a plan is."""
-    budget = "pipeledger.engine.runtime.safety_effort"
+    budget = "pipeledger.engine.search.futures.effort"
     monkeypatch.setattr(f"{budget}._RANKED_RANGE", (12, 12))
     monkeypatch.setattr(f"{budget}._TESTED_RANGE", (20, 20))
     monkeypatch.setattr(f"{budget}._FEWEST_FITTED", 12)

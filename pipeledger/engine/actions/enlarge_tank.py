@@ -3,11 +3,11 @@
 import itertools
 from collections.abc import Iterator, Sequence
 
-from pipeledger.engine.equipping.action import EquipmentAction
-from pipeledger.engine.equipping.survey import Survey, round_size
 from pipeledger.engine.problem.corrected_model import CorrectedModel
 from pipeledger.engine.problem.equipment_kinds import Offer, SiteKind
 from pipeledger.engine.problem.works import Work, equipment_of
+from pipeledger.engine.search.equipment.action import EquipmentAction
+from pipeledger.engine.search.equipment.survey import Survey, round_size
 from pipeledger.measures import UnitSystem
 from pipeledger.network.equipment_writer import EquipmentWriter
 from pipeledger.network.model import Network

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pipeledger.engine.equipping.action import EquipmentAction
-from pipeledger.engine.equipping.survey import Survey
 from pipeledger.engine.problem.equipment_kinds import Offer, SiteKind
 from pipeledger.engine.problem.routes import ends_of_route, route_length
 from pipeledger.engine.problem.works import Work, equipment_of
+from pipeledger.engine.search.equipment.action import EquipmentAction
+from pipeledger.engine.search.equipment.survey import Survey
 from pipeledger.measures import UnitSystem, size
 from pipeledger.network.equipment_writer import EquipmentWriter
 from pipeledger.network.model import Network

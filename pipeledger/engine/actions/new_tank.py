@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from pipeledger.arrays import Floats
-from pipeledger.engine.equipping.action import EquipmentAction
-from pipeledger.engine.equipping.survey import Survey, round_size
 from pipeledger.engine.problem.corrected_model import CorrectedModel
 from pipeledger.engine.problem.equipment_kinds import HeadSetting, Offer, SiteKind
 from pipeledger.engine.problem.works import Work, equipment_of
+from pipeledger.engine.search.equipment.action import EquipmentAction
+from pipeledger.engine.search.equipment.survey import Survey, round_size
 from pipeledger.measures import UnitSystem
 from pipeledger.network.equipment_writer import EquipmentWriter, new_tank_depth
 from pipeledger.network.model import Network

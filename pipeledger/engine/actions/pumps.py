@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from pipeledger.arrays import Floats
-from pipeledger.engine.equipping.action import EquipmentAction, action_named
-from pipeledger.engine.equipping.duties import Duty
-from pipeledger.engine.equipping.survey import LACK_RANGE_M, Survey, round_size
 from pipeledger.engine.problem.equipment_kinds import Offer
 from pipeledger.engine.problem.works import Work, equipment_of
+from pipeledger.engine.search.equipment.action import EquipmentAction, action_named
+from pipeledger.engine.search.equipment.duties import Duty
+from pipeledger.engine.search.equipment.survey import LACK_RANGE_M, Survey, round_size
 from pipeledger.measures import UnitSystem
 from pipeledger.network.equipment_writer import Pump
 from pipeledger.network.model import LinkKind, Network

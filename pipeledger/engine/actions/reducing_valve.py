@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from pipeledger.arrays import Floats
-from pipeledger.engine.equipping.action import SHARES_OF_RANGE_TRIED, EquipmentAction
-from pipeledger.engine.equipping.survey import Survey
 from pipeledger.engine.problem.cases import LITRES_PER_M3
 from pipeledger.engine.problem.corrected_model import CorrectedModel
 from pipeledger.engine.problem.equipment_kinds import HeadSetting, Offer, setting_text
 from pipeledger.engine.problem.works import Work, equipment_of
+from pipeledger.engine.search.equipment.action import SHARES_OF_RANGE_TRIED, EquipmentAction
+from pipeledger.engine.search.equipment.survey import Survey
 from pipeledger.measures import UnitSystem
 from pipeledger.network.equipment_writer import EquipmentWriter, ends_by_flow
 from pipeledger.network.headloss import area

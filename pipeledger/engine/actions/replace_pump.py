@@ -13,9 +13,9 @@ from pipeledger.engine.actions.pumps import (
     made_up_pump,
     pump_of,
 )
-from pipeledger.engine.equipping.survey import Survey
 from pipeledger.engine.problem.corrected_model import CorrectedModel
 from pipeledger.engine.problem.works import Work, equipment_of
+from pipeledger.engine.search.equipment.survey import Survey
 from pipeledger.measures import UnitSystem
 from pipeledger.network.equipment_writer import EquipmentWriter
 from pipeledger.network.model import Network

@@ -6,14 +6,14 @@ from string import ascii_letters
 import numpy as np
 
 from pipeledger.arrays import Floats
-from pipeledger.engine.equipping.action import EquipmentAction
-from pipeledger.engine.equipping.equipment_options import EquipmentOptions
-from pipeledger.engine.equipping.survey import Survey
-from pipeledger.engine.equipping.switching import Switching
 from pipeledger.engine.problem.corrected_model import CorrectedModel, numbers_in
 from pipeledger.engine.problem.equipment_kinds import Offer
 from pipeledger.engine.problem.recipe import Recipe
 from pipeledger.engine.problem.works import Work, equipment_of
+from pipeledger.engine.search.equipment.action import EquipmentAction
+from pipeledger.engine.search.equipment.equipment_options import EquipmentOptions
+from pipeledger.engine.search.equipment.survey import Survey
+from pipeledger.engine.search.equipment.switching import Switching
 from pipeledger.measures import Unit, UnitSystem
 from pipeledger.network.equipment_writer import EquipmentWriter
 from pipeledger.network.levels import (

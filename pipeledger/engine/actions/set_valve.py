@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from pipeledger.arrays import Floats
-from pipeledger.engine.equipping.action import EquipmentAction
-from pipeledger.engine.equipping.survey import Survey
 from pipeledger.engine.problem.corrected_model import CorrectedModel, numbers_in
 from pipeledger.engine.problem.equipment_kinds import HeadSetting, setting_text
 from pipeledger.engine.problem.works import Work, equipment_of
+from pipeledger.engine.search.equipment.action import EquipmentAction
+from pipeledger.engine.search.equipment.survey import Survey
 from pipeledger.measures import UnitSystem
 from pipeledger.network.equipment_writer import EquipmentWriter
 from pipeledger.network.model import LinkKind, Network

@@ -21,12 +21,12 @@ from pipeledger.engine.evaluation.energy import (
 from pipeledger.engine.evaluation.hydraulics import Hydraulics
 from pipeledger.engine.evaluation.joint_hydraulics import JointHydraulics
 from pipeledger.engine.evaluation.margins import Blame, KnownMisses, worst_failures
-from pipeledger.engine.evaluation.objective import LEAST_COST, Objective
 from pipeledger.engine.evaluation.requirement import REQUIREMENTS, Requirement, YearNetwork
 from pipeledger.engine.evaluation.requirements.budget_and_crews import MEANS_LIMITS
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.evaluation.timeline import Timeline
 from pipeledger.engine.problem.cases import Case
+from pipeledger.engine.problem.objective import LEAST_COST, Objective
 from pipeledger.engine.problem.options import Options
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work, equipment_by

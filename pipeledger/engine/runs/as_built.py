@@ -143,8 +143,8 @@ class ModelChanges:
         new = self._new
         chain = added.chain_of(new.link_number[pipe])
         for work in works if len(chain) > 1 else ():
-            spec = (link for link in chain if _is_near(new.length[link], work.length_m))
-            link = next((link for link in spec if self._shows(link, work, was=pipe)), None)
+            fitting = (link for link in chain if _is_near(new.length[link], work.length_m))
+            link = next((link for link in fitting if self._shows(link, work, was=pipe)), None)
             if link is not None:
                 chain.remove(link)
                 yield Found(work, (self._laid_on(link, work),))

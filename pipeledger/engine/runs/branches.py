@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from pipeledger.engine.methods.method import METHODS, Method, methods_of
 from pipeledger.engine.problem.pricing import recorded_works
 from pipeledger.engine.problem.problem import Problem, build_problem
 from pipeledger.engine.problem.recipe import Pin, Recipe
@@ -14,6 +13,7 @@ from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runs.pins import check_pins, notices_of_pins, read_pins
 from pipeledger.engine.runs.recorded import changed_from, cut_at
 from pipeledger.engine.runs.run import Fork
+from pipeledger.engine.search.core.method import METHODS, Method, methods_of
 from pipeledger.errors import Faults, InputError, suggestion
 from pipeledger.store.events import WorkRecord
 from pipeledger.store.history import History

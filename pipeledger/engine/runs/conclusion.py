@@ -9,7 +9,6 @@ from typing import NamedTuple
 from pipeledger.engine.evaluation.energy import Energy
 from pipeledger.engine.evaluation.evaluator import Evaluator, YearOutcome
 from pipeledger.engine.evaluation.timeline import Timeline
-from pipeledger.engine.methods.method import Decision
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runs import advice, safeguards, unmet
@@ -24,6 +23,7 @@ from pipeledger.engine.runs.verdict import judged_years
 from pipeledger.engine.runs.year_events import criticality_events, work_events
 from pipeledger.engine.runtime.clock import Progress, TimeLimit
 from pipeledger.engine.runtime.stream import EventStream
+from pipeledger.engine.search.core.method import Decision
 from pipeledger.store.events import Event, Failure, RunFinished, YearAssessed
 
 

@@ -4,16 +4,16 @@ import math
 import time
 from collections.abc import Sequence
 
-from pipeledger.engine.equipping.action import action_named
-from pipeledger.engine.equipping.remedies import remedies_for
-from pipeledger.engine.equipping.sizing import TIME_FOR_ADVICE
-from pipeledger.engine.methods.method import Decision
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.sites import offers_at
 from pipeledger.engine.problem.standby import is_standby
 from pipeledger.engine.problem.works import Work, equipment_of
 from pipeledger.engine.runs.next_step import AT_NODES_OR_TANKS
 from pipeledger.engine.runtime.clock import Clock, TimeLimit
+from pipeledger.engine.search.core.method import Decision
+from pipeledger.engine.search.equipment.action import action_named
+from pipeledger.engine.search.equipment.remedies import remedies_for
+from pipeledger.engine.search.equipment.sizing import TIME_FOR_ADVICE
 from pipeledger.errors import listed
 from pipeledger.store.events import Failure
 from pipeledger.store.terms import Limit, StopReason

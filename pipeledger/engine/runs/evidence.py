@@ -17,9 +17,9 @@ from pipeledger.engine.problem.pricing import one_item_down
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect
 from pipeledger.engine.problem.works import Work, by_asset, equipment_by, on_pipes
+from pipeledger.engine.runs.evidence_effort import EvidenceBudget
 from pipeledger.engine.runs.next_best import NextBest, next_best
 from pipeledger.engine.runtime.clock import Clock
-from pipeledger.engine.runtime.evidence_effort import EvidenceBudget
 from pipeledger.network.graph import reached_from
 from pipeledger.store.events import Alternative, Failure, WorkExplained
 from pipeledger.store.terms import Limit

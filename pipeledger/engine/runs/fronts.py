@@ -11,15 +11,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from pipeledger.arrays import Ints
-from pipeledger.engine.equipping.equipper import decided
 from pipeledger.engine.evaluation.evaluator import Evaluator
-from pipeledger.engine.methods.front_search import traced_front
-from pipeledger.engine.methods.method import Decision, SearchSettings, Task
-from pipeledger.engine.methods.search import SEARCH
-from pipeledger.engine.methods.workspace import Workspace
-from pipeledger.engine.optimisation.design_space import DesignSpace
-from pipeledger.engine.optimisation.front import Front, knee_of
-from pipeledger.engine.optimisation.steps import Steps
 from pipeledger.engine.problem.bill import Bill
 from pipeledger.engine.problem.pricing import recorded_works
 from pipeledger.engine.problem.problem import Problem, build_problem
@@ -31,9 +23,17 @@ from pipeledger.engine.runs.step_events import StepRecorder
 from pipeledger.engine.runs.year_events import network_event
 from pipeledger.engine.runtime.attempt_pool import WORKER_START_SECONDS, AttemptPool
 from pipeledger.engine.runtime.clock import Clock, Progress, TimeLimit
-from pipeledger.engine.runtime.front_effort import most_points
 from pipeledger.engine.runtime.stream import EventStream
 from pipeledger.engine.runtime.workers import cores
+from pipeledger.engine.search.core.design_space import DesignSpace
+from pipeledger.engine.search.core.method import Decision, SearchSettings, Task
+from pipeledger.engine.search.core.steps import Steps
+from pipeledger.engine.search.core.workspace import Workspace
+from pipeledger.engine.search.equipment.equipper import decided
+from pipeledger.engine.search.sizing.front import Front, knee_of
+from pipeledger.engine.search.sizing.front_effort import most_points
+from pipeledger.engine.search.sizing.front_search import traced_front
+from pipeledger.engine.search.sizing.search import SEARCH
 from pipeledger.store.events import FrontPoint, FrontTraced
 from pipeledger.store.history import History
 

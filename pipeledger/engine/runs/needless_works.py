@@ -13,7 +13,6 @@ from pipeledger.engine.evaluation.energy import lift_of
 from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.margins import Blame
 from pipeledger.engine.evaluation.timeline import Timeline
-from pipeledger.engine.optimisation.steps import Step
 from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.standby import is_standby, pumps_listed
@@ -21,6 +20,7 @@ from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runs.evidence import Subject, WorkExplainer
 from pipeledger.engine.runs.gathering import Gatherer
 from pipeledger.engine.runtime.clock import Progress
+from pipeledger.engine.search.core.steps import Step
 from pipeledger.store.events import Alternative, WorkExplained
 from pipeledger.store.terms import Action, StepKind
 

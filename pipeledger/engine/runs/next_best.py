@@ -9,13 +9,13 @@ import numpy as np
 from pipeledger.arrays import Floats
 from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.snapshot import Snapshot
-from pipeledger.engine.optimisation.design_space import DesignSpace
-from pipeledger.engine.optimisation.greedy import critical_target
-from pipeledger.engine.optimisation.journal import candidate
-from pipeledger.engine.optimisation.screening import Screener, Target, try_moves
 from pipeledger.engine.problem.options import KEPT, NO_DECISION, Options
 from pipeledger.engine.problem.work_kinds import Effect
 from pipeledger.engine.problem.works import Work
+from pipeledger.engine.search.core.design_space import DesignSpace
+from pipeledger.engine.search.core.greedy import critical_target
+from pipeledger.engine.search.core.journal import candidate
+from pipeledger.engine.search.core.screening import Screener, Target, try_moves
 from pipeledger.network.state import Pipework
 from pipeledger.store.events import Candidate
 

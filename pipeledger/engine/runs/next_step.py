@@ -9,10 +9,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from pipeledger.engine.evaluation.evaluator import Evaluator
-from pipeledger.engine.optimisation.design_space import DesignSpace
-from pipeledger.engine.optimisation.reach import utmost_works
 from pipeledger.engine.problem.problem import Problem, build_problem
 from pipeledger.engine.problem.works import Work
+from pipeledger.engine.search.core.design_space import DesignSpace
+from pipeledger.engine.search.core.reach import utmost_works
 from pipeledger.errors import listed
 from pipeledger.scenarios.resolve import parse_overrides
 from pipeledger.shell import quoted, set_option

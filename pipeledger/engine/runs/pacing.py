@@ -12,18 +12,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeledger.engine.equipping.sizing import TIME_FOR_ADVICE
 from pipeledger.engine.evaluation.evaluator import Evaluator
-from pipeledger.engine.methods.method import Task
-from pipeledger.engine.optimisation.design_space import DesignSpace
-from pipeledger.engine.optimisation.steps import Result, Steps
 from pipeledger.engine.problem.work_kinds import is_renewal
 from pipeledger.engine.problem.works import Work, on_pipes
 from pipeledger.engine.runs.evidence import Batch, WorkExplainer
+from pipeledger.engine.runs.evidence_effort import SECONDS_WORTH_SHARING, solves_to_explain
 from pipeledger.engine.runtime.clock import Clock, Cutoff, Progress, TimeLimit
 from pipeledger.engine.runtime.effort import ITERATION_MULTIPLIER_UNDER_TIME_LIMIT
-from pipeledger.engine.runtime.evidence_effort import SECONDS_WORTH_SHARING, solves_to_explain
 from pipeledger.engine.runtime.workers import cores
+from pipeledger.engine.search.core.design_space import DesignSpace
+from pipeledger.engine.search.core.method import Task
+from pipeledger.engine.search.core.steps import Result, Steps
+from pipeledger.engine.search.equipment.sizing import TIME_FOR_ADVICE
 
 _SOLVES_TIMED = 3
 _SECONDS_THAT_NEED_NO_REPEAT = 0.5

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from pipeledger.engine.equipping.equipper import decided
 from pipeledger.engine.evaluation.evaluator import Evaluator
-from pipeledger.engine.methods.method import SearchSettings, Task
-from pipeledger.engine.optimisation.steps import result_of
-from pipeledger.engine.planning.planner import OPTIMAL
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runtime.effort import ALLOWANCE
+from pipeledger.engine.search.core.method import SearchSettings, Task
+from pipeledger.engine.search.core.steps import result_of
+from pipeledger.engine.search.equipment.equipper import decided
+from pipeledger.engine.search.timing.planner import OPTIMAL
 
 # A comparison may have many plans to put right, and someone is waiting for it. So the work is
 # bounded, but by the problem's size and never by the clock, which would give each machine its own

@@ -4,13 +4,11 @@ import time
 from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from pipeledger.engine.equipping.equipper import decided
 from pipeledger.engine.evaluation.evaluator import Evaluator
-from pipeledger.engine.evaluation.objective import LEAST_COST, OBJECTIVES
 from pipeledger.engine.evaluation.triggers import Course, Strategy
-from pipeledger.engine.methods.method import Decision, Method, Proposal, SearchSettings, Task
-from pipeledger.engine.optimisation.steps import Step
+from pipeledger.engine.problem.objective import LEAST_COST, OBJECTIVES
 from pipeledger.engine.problem.problem import Problem
+from pipeledger.engine.problem.sampling import spreads_of
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runs.changes import Carried, change_events
 from pipeledger.engine.runs.conclusion import Beyond, Evidence, conclude
@@ -21,12 +19,14 @@ from pipeledger.engine.runs.step_events import StepRecorder
 from pipeledger.engine.runs.year_events import network_event
 from pipeledger.engine.runtime.clock import Progress, TimeLimit
 from pipeledger.engine.runtime.stream import EventStream
-from pipeledger.engine.safety.aim import Safety
-from pipeledger.engine.safety.candidates import Candidates
-from pipeledger.engine.safety.search import safe_plan
-from pipeledger.engine.safety.severity import FUTURES_THAT_BIND
-from pipeledger.engine.safety.steadiness import decided_steadily
-from pipeledger.engine.sweep.sampling import spreads_of
+from pipeledger.engine.search.core.method import Decision, Method, Proposal, SearchSettings, Task
+from pipeledger.engine.search.core.steps import Step
+from pipeledger.engine.search.equipment.equipper import decided
+from pipeledger.engine.search.futures.aim import Safety
+from pipeledger.engine.search.futures.candidates import Candidates
+from pipeledger.engine.search.futures.search import safe_plan
+from pipeledger.engine.search.futures.severity import FUTURES_THAT_BIND
+from pipeledger.engine.search.futures.steadiness import decided_steadily
 from pipeledger.store.events import Event, YearAssessed
 from pipeledger.store.terms import RunKind, StepKind, StopReason
 

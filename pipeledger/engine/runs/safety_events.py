@@ -12,9 +12,9 @@ from pipeledger.engine.evaluation.triggers import Course, Strategy
 from pipeledger.engine.problem.bill import Bill
 from pipeledger.engine.problem.joint import named_in
 from pipeledger.engine.problem.problem import Problem
-from pipeledger.engine.safety.aim import Safety, scenario_title
-from pipeledger.engine.safety.search import SafePlan
-from pipeledger.engine.safety.trials import Tried
+from pipeledger.engine.search.futures.aim import Safety, scenario_title
+from pipeledger.engine.search.futures.search import SafePlan
+from pipeledger.engine.search.futures.trials import Tried
 from pipeledger.store.events import (
     Failure,
     Ordering,

@@ -8,12 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeledger.arrays import Floats
-from pipeledger.engine.equipping.equipper import decided
 from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.requirements.budget_and_crews import MEANS_LIMITS
 from pipeledger.engine.evaluation.timeline import MEANS_WITHIN, Timeline
-from pipeledger.engine.methods.method import Decision, Proposal, Task
-from pipeledger.engine.optimisation.steps import result_of
 from pipeledger.engine.problem.joint import joint
 from pipeledger.engine.problem.limits import METRES_PER_KM
 from pipeledger.engine.problem.problem import Problem, build_problem
@@ -21,6 +18,9 @@ from pipeledger.engine.problem.recipe import Recipe
 from pipeledger.engine.problem.works import Work, equipment_by
 from pipeledger.engine.runs.equipment_advice import clock_for_advice
 from pipeledger.engine.runtime.clock import Clock, TimeLimit
+from pipeledger.engine.search.core.method import Decision, Proposal, Task
+from pipeledger.engine.search.core.steps import result_of
+from pipeledger.engine.search.equipment.equipper import decided
 from pipeledger.errors import listed
 from pipeledger.store.events import Failure
 from pipeledger.store.terms import StopReason

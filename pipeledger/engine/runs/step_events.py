@@ -3,12 +3,12 @@
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from operator import attrgetter
 
-from pipeledger.engine.optimisation.steps import Result, RunningPlan, Start, Step, Steps
 from pipeledger.engine.problem.bill import Bill
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect, is_renewal
 from pipeledger.engine.problem.works import Work, by_asset
 from pipeledger.engine.runtime.clock import Progress
+from pipeledger.engine.search.core.steps import Result, RunningPlan, Start, Step, Steps
 from pipeledger.store.events import DesignStarted, Event, StepTaken, WorkRecord
 from pipeledger.store.terms import StepKind
 

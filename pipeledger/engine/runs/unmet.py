@@ -7,13 +7,13 @@ from typing import NamedTuple
 from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.hydraulics import Hydraulics
 from pipeledger.engine.evaluation.snapshot import Snapshot
-from pipeledger.engine.methods.method import Task
-from pipeledger.engine.optimisation.design_space import DesignSpace
-from pipeledger.engine.optimisation.reach import utmost_works
 from pipeledger.engine.problem.limits import LINK_LIMITS, SAFEGUARDS, Easing
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.runs.advice import remedy_for
 from pipeledger.engine.runs.causes import Blamed, Cause, cause_of
+from pipeledger.engine.search.core.design_space import DesignSpace
+from pipeledger.engine.search.core.method import Task
+from pipeledger.engine.search.core.reach import utmost_works
 from pipeledger.errors import listed
 from pipeledger.measures import UnitSystem
 from pipeledger.store.events import Failure

@@ -11,12 +11,12 @@ from pipeledger.engine.evaluation.timeline import Timeline
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runs import advice
 from pipeledger.engine.runs.coverage import Disagreement, SnapshotCheck
+from pipeledger.engine.runs.evidence_effort import SECONDS_WORTH_SHARING
 from pipeledger.engine.runs.operating_concerns import concerns_in
 from pipeledger.engine.runs.safeguards import Breach, excused_breaches
 from pipeledger.engine.runs.year_events import year_events
 from pipeledger.engine.runtime.attempt_pool import AttemptPool
 from pipeledger.engine.runtime.clock import Clock
-from pipeledger.engine.runtime.evidence_effort import SECONDS_WORTH_SHARING
 from pipeledger.engine.runtime.workers import cores
 from pipeledger.store.events import Event
 

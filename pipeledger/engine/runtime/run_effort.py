@@ -7,7 +7,7 @@ import math
 from dataclasses import replace
 
 from pipeledger.engine.runtime.effort import ALLOWANCE, SearchBudget
-from pipeledger.engine.runtime.plan_effort import PlanBudget
+from pipeledger.engine.search.timing.effort import PlanBudget
 
 # Each step starts from the flows of the one before, with no work around it, and so costs this
 # share of a snapshot.

@@ -13,7 +13,7 @@ from pipeledger.engine.problem.problem import Problem, build_problem
 from pipeledger.engine.runs.recorded import recorded_inputs, recorded_recipe, recorded_strategy
 from pipeledger.engine.runs.safety_events import failures_in, in_scenarios, unreliability
 from pipeledger.engine.runs.year_events import state_events
-from pipeledger.engine.safety.aim import Safety
+from pipeledger.engine.search.futures.aim import Safety
 from pipeledger.errors import InputError, LedgerError, listed
 from pipeledger.records.forecast import forecast_events, load_forecast
 from pipeledger.reports.answers.replaying import building_outcome

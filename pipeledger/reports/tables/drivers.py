@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pipeledger.arrays import Floats, Ints
-from pipeledger.engine.sweep.sampling import ASSUMPTIONS
-from pipeledger.engine.sweep.tipping import CAN_FAIL_A_PLAN
+from pipeledger.engine.problem.sampling import ASSUMPTIONS
+from pipeledger.engine.runs.tipping import CAN_FAIL_A_PLAN
 from pipeledger.reports.wording.words import percent, plural
 from pipeledger.store.events import TippingFound
 from pipeledger.store.history import History

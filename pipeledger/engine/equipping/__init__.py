@@ -1,1 +1,0 @@
-"""Which pumps, tanks, valves, generators and new mains, with which settings, and when."""

@@ -1,1 +1,0 @@
-"""Deciding in which year each work is built."""

@@ -1,0 +1,1 @@
+"""The searches, which choose works. Each folder uses `core`."""

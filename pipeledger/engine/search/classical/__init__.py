@@ -1,0 +1,1 @@
+"""The published sizing methods `granados`, `nlp` and `lp`."""

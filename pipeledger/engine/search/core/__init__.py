@@ -1,0 +1,1 @@
+"""What every search shares: the design space, estimates, programs, critical cases and patience."""

@@ -1,0 +1,1 @@
+"""Which pumps, tanks, valves, generators and new mains, with which settings."""

@@ -1,0 +1,118 @@
+"""What the search asks of an action on equipment: where to try it, and with which items."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from pipeledger.arrays import Floats
+from pipeledger.engine.problem.equipment_kinds import (
+    EQUIPMENT_KINDS,
+    EquipmentKind,
+    Offer,
+    SiteKind,
+    setting_text,
+)
+from pipeledger.engine.problem.sites import everywhere
+from pipeledger.engine.problem.works import Work, equipment_of
+from pipeledger.engine.search.equipment.survey import Survey
+from pipeledger.measures import UnitSystem
+from pipeledger.scenarios.catalog import Item
+from pipeledger.scenarios.equipment import Machine
+from pipeledger.scenarios.schema import HeadRange
+
+SHARES_OF_RANGE_TRIED = (0.0, 0.5, 1.0)
+_LOOKED_AT_PER_SITE = 20  # for one that suits
+
+
+class EquipmentAction(EquipmentKind):
+    """By default every item is tried at every site, and the action is no remedy."""
+
+    is_revised_in_every_size = False  # and not only in those that are tried at first
+
+    def ranked_sites(self, survey: Survey) -> Iterator[str]:
+        """The likeliest first, for an action that `has_many_sites`."""
+        siting = survey.siting
+        if self.site_kind is SiteKind.ROUTE:
+            return siting.steepest_routes()
+        is_at_node = self.site_kind is SiteKind.NODE
+        return siting.neediest_junctions() if is_at_node else siting.pipes_to_lift()
+
+    def items_to_try(self, offer: Offer, survey: Survey) -> Sequence[Machine | Item | None]:
+        """Those of an offer that suit its site."""
+        return offer.items or [None]
+
+    def heads_to_try(self, site: str, item: Machine | Item | None, survey: Survey) -> Floats:
+        """Likely values of its `head_setting`, in m."""
+        return np.zeros(0)
+
+    def candidates(self, offer: Offer, survey: Survey) -> list[Work]:
+        """The works that are worth adding at an offer's site."""
+        return [
+            survey.options.work(offer, item, setting)
+            for item in self.items_to_try(offer, survey)
+            for setting in self.settings_to_try(offer, item, survey)
+        ]
+
+    def candidates_if_pinned(self, offer: Offer, survey: Survey) -> list[Work]:
+        """The same, where the planner requires one whether or not it is of use."""
+        return self.candidates(offer, survey)
+
+    def alternatives(self, work: Work, offer: Offer, survey: Survey) -> list[Work]:
+        """What is worth trying in place of a work that takes up an offer."""
+        if not offer.items:
+            return []
+        items = offer.items if self.is_revised_in_every_size else self.items_to_try(offer, survey)
+        return [survey.options.work(offer, item, equipment_of(work).setting) for item in items]
+
+    def remedies(self, survey: Survey) -> Iterator[tuple[Work, ...]]:
+        """Works with made-up items that may mend what a plan leaves failing, likeliest first."""
+        return iter(())
+
+    def describe_remedy(self, work: Work, units: UnitSystem) -> str:
+        """One of its `remedies` as a noun, such as "a generator for pump PU1"."""
+        return f"{self.name} at {equipment_of(work).site}"
+
+    def sited(self, offer: Offer, survey: Survey) -> list[Offer]:
+        """The offer at its best few sites; or itself, if it has its site."""
+        if offer.site is not None:
+            return [offer]
+        problem = survey.problem
+        sites: list[str] = []
+        ranked = self.ranked_sites(survey) if survey.siting.has_solved_states else ()
+        for site in itertools.islice(ranked, _LOOKED_AT_PER_SITE * survey.site_count):
+            objection = self.objection_to(site, problem.study, problem.bare.network, offer.length)
+            if not objection and site not in {*sites, *problem.recipe.forbidden}:
+                sites.append(site)
+            if len(sites) == survey.site_count:
+                break
+        return [offer._replace(site=site) for site in sites]
+
+    def settings_to_try(
+        self, offer: Offer, item: Machine | Item | None, survey: Survey
+    ) -> list[str | None]:
+        """A few values of its `head_setting` that the site allows; or just None, if it has none."""
+        if self.head_setting is None:
+            return [None]
+        allowed = offer.settings
+        if isinstance(allowed, tuple):
+            return [setting_text(metres) for metres in allowed]
+        metres = self.heads_to_try(offer.at, item, survey)
+        if isinstance(allowed, HeadRange):
+            spread = np.interp(SHARES_OF_RANGE_TRIED, (0, 1), (allowed.min, allowed.max))
+            metres = np.clip(np.append(metres, spread), allowed.min, allowed.max)
+        return list(dict.fromkeys(setting_text(one) for one in metres.tolist()))
+
+    def remedy_sites(self, survey: Survey) -> list[Offer]:
+        """Wherever it could be done and is not forbidden, whatever the study offers."""
+        problem = survey.problem
+        offers = everywhere(Offer(self.name, None, ()), problem.study, survey.network)
+        sited = (one for offer in offers for one in self.sited(offer, survey))
+        return [offer for offer in sited if offer.site not in problem.recipe.forbidden]
+
+
+def action_named(name: str) -> EquipmentAction:
+    """The registered action of that name."""
+    action = EQUIPMENT_KINDS[name]
+    assert isinstance(action, EquipmentAction), "the registry takes only whole actions"
+    return action

@@ -1,0 +1,149 @@
+"""What equipment may still be chosen, and which sets of it make sense together."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS, Offer
+from pipeledger.engine.problem.equipment_table import pinned_choices
+from pipeledger.engine.problem.sites import equipment_work, offers_at
+from pipeledger.engine.problem.standby import is_standby, pumps_listed
+from pipeledger.engine.problem.works import Work, equipment_asset, equipment_by, equipment_of
+from pipeledger.engine.search.equipment.equipment_evaluator import EquipmentEvaluator
+from pipeledger.engine.search.equipment.scheme import Change, Scheme, without
+from pipeledger.scenarios.catalog import Item
+from pipeledger.scenarios.equipment import Machine
+
+
+class EquipmentOptions:
+    """The `offers`, by default the study's, less what is forbidden, too dear or there already."""
+
+    def __init__(
+        self, evaluator: EquipmentEvaluator, offers: Iterable[Offer] | None = None
+    ) -> None:
+        problem = evaluator.problem
+        self.evaluator = evaluator
+        self.problem = problem
+        self.network = problem.network
+        self.committed = equipment_by(evaluator.committed)
+        is_in_time = problem.earliest_delivery(evaluator.first) <= problem.years
+        offers = problem.offers if offers is None else offers
+        self.offers = [offer for offer in offers if is_in_time and self.is_open(offer)]
+
+    def is_open(self, offer: Offer) -> bool:
+        """Whether the site can still be given such a work, and could have a use for it."""
+        recipe = self.problem.recipe
+        kind = EQUIPMENT_KINDS[offer.action]
+        if offer.site in recipe.forbidden:
+            return False
+        if not kind.may_be_chosen(offer.site, recipe, self.problem.spec, self.network):
+            return False
+        same = (work for work in self.committed if work.action == offer.action)
+        is_there = any(equipment_of(work).site == offer.site for work in same)
+        return not (is_there and kind.is_once_for_ever)
+
+    def work(self, offer: Offer, item: Machine | Item | None, setting: str | None = None) -> Work:
+        """In the first year in which it can be in service, or in the year that is pinned.
+
+        If its street never opens, it is `changed` that refuses it.
+        """
+        work = equipment_work(offer, item, setting, self.evaluator.t, self.network)
+        pinned_year = self.pinned_year(work)
+        t = self.problem.digging.first_open(work) if pinned_year is None else pinned_year
+        return work if t is None else work._replace(t=t)
+
+    def offer_of(self, work: Work) -> Offer | None:
+        """The one that a work takes up."""
+        at_site = offers_at(self.offers, equipment_of(work).site, self.problem.study, self.network)
+        same = (one for one in at_site if one.action == work.action)
+        return next((one for one in same if one.item_named(work.item) or not one.items), None)
+
+    def meets_pin(self, work: Work) -> bool:
+        """Whether it is what the planner has pinned at its site."""
+        spec = equipment_of(work)
+        pin = self.problem.equipment_pins.get(spec.site)
+        if pin is None:
+            return False
+        choices = pinned_choices(self.problem, spec.site, pin)
+        return any(
+            offer.action == work.action
+            and (work.item == pin.item if setting is None else spec.setting == setting)
+            for offer, setting in choices
+        )
+
+    def pinned_year(self, work: Work) -> int | None:
+        """The year that the planner has given it, if any."""
+        if not self.meets_pin(work):
+            return None
+        return self.problem.equipment_pins[equipment_of(work).site].t
+
+    def changed(self, scheme: Scheme, change: Change) -> Scheme | None:
+        """None if that changes nothing, drops a pinned work, or cannot be paid for or dug."""
+        equipment = list(without(scheme.equipment, change.remove))
+        for work in change.add:
+            kind = EQUIPMENT_KINDS[work.action]
+            if kind.most_at_a_site == 1:
+                tied = kind.tied_sites(equipment_of(work).site, self.network)
+                displaced = {work.asset, *(equipment_asset(work.action, site) for site in tied)}
+                equipment = [other for other in equipment if other.asset not in displaced]
+            equipment.append(work)
+        fitted = self._with_generators_sized(equipment)
+        choice = list(scheme.choice)
+        for decision, option in change.pipes:
+            choice[decision] = option
+        after = Scheme(fitted, tuple(choice))
+        if after == scheme or self._pins_met(scheme.equipment) - self._pins_met(fitted):
+            return None
+        counts = Counter(work.asset for work in fitted)
+        if any(counts[one.asset] > EQUIPMENT_KINDS[one.action].most_at_a_site for one in fitted):
+            return None
+        out_of_reach = (
+            work
+            for work in change.add
+            if work.cost > self.evaluator.dearest_work or self.problem.digging.forbids(work, work.t)
+        )
+        return after if all(self.meets_pin(work) for work in out_of_reach) else None
+
+    def pumps_at(self, station: str, equipment: Sequence[Work]) -> dict[str, float]:
+        """A station's pumps with their rated kW, once some equipment is there."""
+        others = (work for work in equipment if not is_standby(work))
+        problem = self.evaluator.equipped(equipment_by(others))
+        return problem.fitted.pumps_of(problem.spec.stations[station]) if problem else {}
+
+    def generator(self, offer: Offer, pumps: dict[str, float]) -> Work | None:
+        """The cheapest that can feed some pumps, each with its kW."""
+        needed_kw = sum(pumps.values())
+        enough = (
+            one for one in offer.items if isinstance(one, Machine) and one.power_kw >= needed_kw
+        )
+        item = min(enough, key=lambda item: item.cost, default=None)
+        return self.work(offer, item, " ".join(pumps)) if item and pumps else None
+
+    def generators(self, offer: Offer, equipment: Sequence[Work]) -> list[Work]:
+        """One for all of a station's pumps, and then for fewer: each alone, and all but each."""
+        pumps = self.pumps_at(offer.at, equipment)
+        asset = equipment_asset(offer.action, offer.at)
+        present = next((work for work in equipment if work.asset == asset), None)
+        fed = set(pumps_listed(present) if present else pumps)
+        sets = [set(pumps), *({name} for name in pumps), *(fed ^ {name} for name in pumps)]
+        works = (self.generator(offer, {p: pumps[p] for p in pumps if p in one}) for one in sets)
+        return list(dict.fromkeys(filter(None, works)))
+
+    def _with_generators_sized(self, equipment: Sequence[Work]) -> tuple[Work, ...]:
+        """A generator follows its pumps, which may have been replaced or taken out."""
+        sized = [work for work in equipment if not is_standby(work)]
+        for work in without(equipment, sized):
+            offer = self.offer_of(work)
+            if offer is None:
+                continue
+            if self.meets_pin(work):
+                offer = offer._replace(
+                    items=tuple(one for one in offer.items if one.name == work.item)
+                )
+            ratings = self.pumps_at(offer.at, equipment)
+            fed = pumps_listed(work)
+            if generator := self.generator(offer, {p: kw for p, kw in ratings.items() if p in fed}):
+                sized.append(generator)
+        return equipment_by(sized)
+
+    def _pins_met(self, equipment: Sequence[Work]) -> set[str]:
+        return {equipment_of(work).site for work in equipment if self.meets_pin(work)}

@@ -1,0 +1,225 @@
+"""A method's whole decision: the equipment, then the method's pipes for it, and then the years."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from operator import attrgetter
+
+from pipeledger.engine.evaluation.evaluator import Evaluator
+from pipeledger.engine.problem.objective import OBJECTIVES
+from pipeledger.engine.problem.problem import Problem
+from pipeledger.engine.problem.works import Work, equipment_by, equipment_of, on_pipes
+from pipeledger.engine.runtime.clock import Clock, Progress
+from pipeledger.engine.search.core.method import Decision, Method, Proposal, Task, methods_of
+from pipeledger.engine.search.core.steps import Start, Step, Steps
+from pipeledger.engine.search.equipment.contenders import contenders_among
+from pipeledger.engine.search.equipment.effort import EquipmentBudget
+from pipeledger.engine.search.equipment.equipment_evaluator import EquipmentEvaluator
+from pipeledger.engine.search.equipment.equipment_options import EquipmentOptions
+from pipeledger.engine.search.equipment.scheme import Change, Judged, Scheme
+from pipeledger.engine.search.equipment.search import Finalists, search_schemes
+from pipeledger.engine.search.equipment.sizing import decided_for, within_reach_of
+from pipeledger.engine.search.equipment.starts import first_schemes
+from pipeledger.engine.search.equipment.timing import Timer
+from pipeledger.store.terms import Action, RunKind, StepKind
+
+# Shares of the time that is left. A design whose levels are tuned has little left to gain by pipes.
+_TIME_FOR_FIRST_PIPES = 0.15
+_TIME_TO_SEARCH = 0.45
+_TIME_TO_SEARCH_WITH_LEVELS = {RunKind.DESIGN: 0.95, RunKind.PLAN: 0.6}
+_TIME_TO_SEARCH_AGAIN = 0.4
+_TIME_FOR_FINALISTS = 0.3
+_TIME_FOR_PIPES_BEFORE_TIMING = 0.85
+_TIME_TO_CHOOSE = 0.04  # of the whole limit, for judging the plans that the contenders give
+# A search that is stopped with less shortfall than this is taken to have lacked only time.
+_NEARLY_HOLDS_M = 1.0
+
+
+def decided(method: Method, task: Task) -> Steps[Decision]:
+    """`task` has the whole problem, of which the method is given what it can see and mend."""
+    problem = task.problem
+    if problem.offers:
+        return (yield from _Equipper(method, task).run())
+    return (yield from decided_for(method, task, equipment_by(task.committed)))
+
+
+class _Equipper:
+    def __init__(self, method: Method, task: Task) -> None:
+        problem = task.problem
+        self.method = method
+        self.task = task
+        self.clock = task.time_limit.clock()
+        self.chooses_years = method.command == RunKind.PLAN
+        # Another method is asked for in order to see its own pipes.
+        self.is_default = method is methods_of(method.command)[0]
+        self.objective = OBJECTIVES[task.objective]
+        self.evaluator = self._evaluator_for(problem)
+        self.options = EquipmentOptions(self.evaluator)
+        link_count = len(problem.network.link_ids)
+        self.budget = EquipmentBudget.for_problem(
+            problem.solve_cost, link_count, task.settings.effort
+        )
+        self.shown: Scheme | None = None
+
+    def run(self) -> Steps[Decision]:
+        has_levels = any(offer.action == Action.SET_LEVELS for offer in self.options.offers)
+        share = _TIME_TO_SEARCH_WITH_LEVELS[self.method.command] if has_levels else _TIME_TO_SEARCH
+        starts = first_schemes(self.options, self.task, self.clock.share(_TIME_FOR_FIRST_PIPES))
+        finalists = yield from self._search(starts, self.clock.share(share))
+        shortfall = finalists.schemes[0].shortfall
+        lacked_only_time = self.clock.stop_reason and shortfall < _NEARLY_HOLDS_M
+        if shortfall and not lacked_only_time and not self.clock.expired:
+            finalists = yield from self._search_within_reach(starts[0], finalists)
+
+        contenders = yield from self._contenders_among(finalists)
+        if self._comes_too_late(contenders[0]) and not self.clock.expired:
+            contenders += yield from self._contenders_in_open_streets()
+        decisions: list[Decision] = []
+        for i, contender in enumerate(contenders):
+            clock = self.clock.sparing(_TIME_TO_CHOOSE).share(1 / (len(contenders) - i))
+            decisions += yield from self._decisions_for(contender, clock, may_overrun=not decisions)
+        return (yield from self._best_of(decisions))
+
+    def _evaluator_for(self, problem: Problem) -> EquipmentEvaluator:
+        task = self.task
+        return EquipmentEvaluator(
+            problem.for_search(), self.objective, task.committed, task.first, not self.chooses_years
+        )
+
+    # The equipment
+
+    def _search(self, starts: Sequence[Scheme], clock: Clock) -> Steps[Finalists]:
+        findings = search_schemes(
+            self.evaluator, starts, self.budget, self.task.settings.seed, clock
+        )
+        try:
+            while True:
+                found = next(findings)
+                yield found if isinstance(found, Progress) else self._step_to(found)
+        except StopIteration as finished:
+            finalists: Finalists = finished.value
+            return finalists
+        finally:
+            findings.close()
+
+    def _search_within_reach(self, bare: Scheme, finalists: Finalists) -> Steps[Finalists]:
+        """Again, without the places that the best equipment leaves out of the reach of any pipe.
+
+        Otherwise works would be bought that only bring a failure a little nearer to its limit.
+        """
+        best = finalists.schemes[0].scheme
+        equipment = equipment_by(self.evaluator.works(best))
+        problem = within_reach_of(self.task, equipment, self.clock.share(_TIME_TO_SEARCH_AGAIN))
+        if not problem.recipe.given_up:
+            return finalists
+        self.evaluator = self._evaluator_for(problem)
+        self.options = EquipmentOptions(self.evaluator)
+        starts = [bare, best, best._replace(choice=bare.choice)]
+        return (yield from self._search(starts, self.clock.share(_TIME_TO_SEARCH_AGAIN)))
+
+    def _contenders_among(self, finalists: Finalists) -> Steps[list[tuple[Work, ...]]]:
+        timer = Timer(self.options) if self.chooses_years else None
+        clock = self.clock.share(_TIME_FOR_FINALISTS)
+        count = self.budget.finalists
+        return (yield from contenders_among(finalists, self.options, timer, count, clock))
+
+    def _comes_too_late(self, works: tuple[Work, ...]) -> bool:
+        """Whether a plan fails, and has equipment that waits for its street to open."""
+        digging = self.evaluator.problem.digging
+        waits = any(digging.forbids(work, self.evaluator.t) for work in equipment_by(works))
+        return waits and not self.evaluator.plan_evaluator.evaluate(works).feasible
+
+    def _contenders_in_open_streets(self) -> Steps[list[tuple[Work, ...]]]:
+        """The search takes all equipment to be there at once, so it is run again without such."""
+        problem = self.evaluator.problem
+        closed = {
+            problem.network.link_ids[pipe] for pipe in problem.digging.closed[self.evaluator.t]
+        }
+        forbidden = problem.recipe.forbidden | (closed - problem.recipe.pins.keys())
+        self.evaluator = self._evaluator_for(
+            problem.with_recipe(replace(problem.recipe, forbidden=forbidden))
+        )
+        self.options = EquipmentOptions(self.evaluator)
+        self.shown = None
+        starts = first_schemes(self.options, self.task, self.clock.share(_TIME_FOR_FIRST_PIPES))
+        finalists = yield from self._search(starts, self.clock.share(_TIME_TO_SEARCH_AGAIN))
+        return (yield from self._contenders_among(finalists))
+
+    def _step_to(self, judged: Judged) -> Start | Step:
+        works = self.evaluator.works(judged.scheme)
+        before = self.shown
+        self.shown = judged.scheme
+        if before is None:
+            return Start(works)
+        change = Change.between(before, judged.scheme)
+        kind = StepKind.TUNE if change.add else StepKind.IMPROVE
+        if any(work.item for work in (*change.add, *change.remove)):
+            kind = StepKind.EQUIP
+        return Step(
+            kind=kind,
+            works=works,
+            note=_in_words(change),
+            energy=judged.energy,
+            shortfall=judged.shortfall,
+        )
+
+    # The pipes, and the years
+
+    def _decisions_for(
+        self, contender: tuple[Work, ...], clock: Clock, may_overrun: bool
+    ) -> Steps[list[Decision]]:
+        """The method's own for a contender's equipment, timed anew; and the contender as it is."""
+        equipment = equipment_by(contender)
+        is_equipped = equipment != equipment_by(self.task.committed)
+        retimes = self.chooses_years and is_equipped
+        task = self.task.until(clock.share(_TIME_FOR_PIPES_BEFORE_TIMING if retimes else 1.0))
+        task = replace(task, time_limit=replace(task.time_limit, may_overrun=may_overrun))
+        if self.is_default and is_equipped:
+            task = replace(task, earlier=contender, start=None if retimes else contender)
+        own = yield from decided_for(self.method, task, equipment, has_started=True)
+        plans = [own.proposal.works]
+        if retimes:
+            timer = Timer(self.options)
+            plans.append(timer.timed(own.proposal.works, clock, moves_pipes=False).works)
+            pipes = on_pipes(own.proposal.works)
+            if self.is_default and len({work.asset for work in pipes}) == len(pipes):
+                plans.append(timer.timed(own.proposal.works, clock).works)
+        decisions = [own._replace(proposal=replace(own.proposal, works=works)) for works in plans]
+        if self.is_default or not self.evaluator.plan_evaluator.evaluate(plans[-1]).feasible:
+            decisions.append(own._replace(proposal=replace(own.proposal, works=contender)))
+        return decisions
+
+    def _best_of(self, decisions: Sequence[Decision]) -> Steps[Decision]:
+        """By the evaluator's verdict on each whole plan, less what was found to be out of reach."""
+        problem = self.evaluator.problem
+        evaluator = Evaluator(
+            problem.with_recipe(replace(problem.recipe, cap_timesteps=False)), self.objective
+        )
+        by_plan = {_in_order(one.proposal.works): one for one in decisions}
+        evaluations = {works: evaluator.evaluate(works) for works in by_plan}
+        scores = {works: self.objective.score([one]) for works, one in evaluations.items()}
+        best = next(iter(scores))
+        for works, score in scores.items():
+            if score.beats(scores[best]):
+                best = works
+        note = "the best of the plans made for each set of equipment"
+        yield Step(StepKind.ADOPT, best, energy=evaluations[best].energy, note=note)
+        stopped = by_plan[best].proposal.stopped or self.clock.stop_reason
+        return by_plan[best]._replace(proposal=Proposal(best, stopped=stopped))
+
+
+def _in_order(works: Iterable[Work]) -> tuple[Work, ...]:
+    return tuple(sorted(works, key=attrgetter("t", "asset")))
+
+
+def _in_words(change: Change) -> str:
+    def sites(works: Iterable[Work]) -> str:
+        return ", ".join(dict.fromkeys(equipment_of(work).site for work in works))
+
+    changed = {work.asset for work in change.add}
+    parts = {
+        "equipment chosen for": sites(work for work in change.add if work.item),
+        "settings tuned at": sites(work for work in change.add if not work.item),
+        "no longer needed at": sites(work for work in change.remove if work.asset not in changed),
+    }
+    said = [f"{words} {names}" for words, names in parts.items() if names]
+    return "; ".join([*said, *(["pipes sized to suit"] if change.pipes else [])])

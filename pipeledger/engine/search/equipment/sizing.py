@@ -1,0 +1,85 @@
+"""Having a method choose the pipes for some equipment, which it takes as part of the network."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from pipeledger.engine.evaluation.evaluator import Evaluator
+from pipeledger.engine.problem.problem import Problem
+from pipeledger.engine.problem.works import Work, on_pipes
+from pipeledger.engine.runtime.clock import Clock, Progress
+from pipeledger.engine.search.core.design_space import DesignSpace
+from pipeledger.engine.search.core.method import Decision, Method, Proposal, Task
+from pipeledger.engine.search.core.reach import within_reach
+from pipeledger.engine.search.core.steps import Start, Step, Steps
+from pipeledger.store.terms import StepKind
+
+# Shares of the time limit: for seeing what pipes can mend, and for what would mend the rest.
+_TIME_TO_SURVEY = 0.3
+TIME_FOR_ADVICE = 0.1
+
+
+def decided_for(
+    method: Method, task: Task, equipment: tuple[Work, ...], has_started: bool = False
+) -> Steps[Decision]:
+    """The method is spared what it cannot see and what it cannot mend.
+
+    If the run `has_started` with other steps, the method's own start is one more of them.
+    """
+    problem = method.view_of(task.problem.equipped(equipment, task.problem.years))
+    task = replace(
+        task,
+        problem=problem,
+        committed=tuple(on_pipes(task.committed)),
+        start=None if task.start is None else tuple(on_pipes(task.start)),
+        earlier=tuple(on_pipes(task.earlier)),
+    )
+    yield Progress("Finding what works can mend", 0)
+    clock = task.time_limit.clock().share(_TIME_TO_SURVEY)
+    task = replace(task, problem=_within_reach(problem, task, clock))
+    # Where the plan is bound to fail, the run goes on to look for equipment that would mend it.
+    is_advised = bool(task.problem.recipe.given_up) and not has_started
+    clock = task.time_limit.clock().sparing(TIME_FOR_ADVICE)
+    steps = method.run(task.until(clock) if is_advised else task)
+    proposal = yield from _with_equipment(steps, equipment, has_started)
+    return Decision(method, task, proposal)
+
+
+def within_reach_of(task: Task, equipment: tuple[Work, ...], clock: Clock) -> Problem:
+    """The task's problem, less its own places that no pipes can mend even with some equipment."""
+    bare = task.problem
+    equipped = _within_reach(bare.equipped(equipment, bare.years), task, clock)
+    own = {"", *bare.network.node_ids, *bare.network.link_ids}
+    given_up = {
+        when: {
+            limit: {place: amount for place, amount in places.items() if place in own}
+            for limit, places in easing.items()
+        }
+        for when, easing in equipped.recipe.given_up.items()
+    }
+    return bare.with_recipe(replace(bare.recipe, given_up=given_up))
+
+
+def _within_reach(problem: Problem, task: Task, clock: Clock) -> Problem:
+    evaluator = Evaluator(problem.for_search())
+    space = DesignSpace(evaluator, on_pipes(task.committed), task.first, keeps_budget=False)
+    return within_reach(space, clock)
+
+
+def _with_equipment(
+    steps: Steps[Proposal], equipment: Sequence[Work], has_started: bool
+) -> Steps[Proposal]:
+    """A method's steps and its plan, which know only of pipes, with the equipment put back."""
+    try:
+        while True:
+            item = next(steps)
+            if isinstance(item, Start) and has_started:
+                note = "the pipes are chosen anew for this equipment"
+                item = Step(StepKind.START, item.works, note=note, head=item.head)
+            if isinstance(item, Start) or (isinstance(item, Step) and item.assets is None):
+                item = replace(item, works=[*item.works, *equipment])
+            yield item
+    except StopIteration as finished:
+        proposal: Proposal = finished.value
+        return replace(proposal, works=(*proposal.works, *equipment))
+    finally:
+        steps.close()

@@ -1,0 +1,96 @@
+"""Where a search among schemes has got to, and the workers that carry it on."""
+
+from collections.abc import Callable, Generator, Iterator, Sequence
+from typing import TypeAlias, TypeVar
+
+import numpy as np
+
+from pipeledger.engine.problem.works import Work
+from pipeledger.engine.runtime.attempt_pool import AttemptPool
+from pipeledger.engine.runtime.clock import Clock, Progress
+from pipeledger.engine.search.equipment.attempts import LEAST_GAIN, Attempt, Outcome, Screen, Worker
+from pipeledger.engine.search.equipment.equipment_evaluator import Solved
+from pipeledger.engine.search.equipment.scheme import Change, Judged
+
+Result = TypeVar("Result")
+# Yields each scheme that is the best so far.
+Findings: TypeAlias = Generator[Judged | Progress, None, Result]
+
+_CHANGES_PER_SCREEN = 4
+
+
+class Standings:
+    """The `best` scheme at the present `price` of a metre of shortfall.
+
+    `holding` is the cheapest that has met every limit in the years in which it was checked.
+    `sized` has what became of each set of equipment for which the pipes were sized.
+    """
+
+    def __init__(
+        self, worker: Worker, pool: AttemptPool[Attempt, Outcome], start: Judged, seed: int
+    ) -> None:
+        self.worker = worker
+        self.evaluator = worker.evaluator
+        self.options = worker.options
+        self.budget = worker.budget
+        self.seed = seed
+        self.best = start
+        self.holding = None if start.shortfall else start
+        self.price = 0.0
+        self.sized: dict[tuple[Work, ...], Judged | None] = {}
+        self._pool = pool
+        self._screenings = 0
+
+    def set_price(self, share: float) -> None:
+        """As a share of the total or, while that is small, of what a typical work costs."""
+        costs = [item.cost for offer in self.options.offers for item in offer.items if item.cost]
+        pipes = self.evaluator.space.price
+        costs += pipes[np.isfinite(pipes) & (pipes > 0)].tolist()
+        typical = float(np.median(costs)) if costs else 1.0
+        self.price = share * max(abs(self.best.total), typical)
+
+    def solved_best(self) -> Solved:
+        """The best scheme, in the cases that it watches."""
+        solved = self.evaluator.solve(self.best.scheme, self.best.watch)
+        assert solved is not None, "it has been solved before"
+        return solved
+
+    def offer(self, judged: Judged | None) -> Findings[bool]:
+        """Take a scheme as the best, if it is."""
+        if judged is None:
+            return False
+        if not judged.shortfall and (self.holding is None or judged.total < self.holding.total):
+            self.holding = judged
+        to_beat = self.best.merit(self.price) - LEAST_GAIN * abs(self.best.total)
+        if judged.merit(self.price) >= to_beat:
+            return False
+        self.best = judged
+        yield judged
+        return True
+
+    def outcomes(
+        self, next_attempt: Callable[[], Attempt | None], clock: Clock, lag: int | None = None
+    ) -> Iterator[Outcome | None]:
+        """As `AttemptPool.run`. No attempt is begun after the clock has run out."""
+        return self._pool.run(lambda: None if clock.expired else next_attempt(), lag)
+
+    def screened(
+        self, base: Solved, changes: Sequence[Change], clock: Clock
+    ) -> Findings[dict[Change, Judged]]:
+        """Each change, solved with the pipes as they are. Of too many, a seeded sample."""
+        changes = list(dict.fromkeys(changes))
+        self._screenings += 1
+        rng = np.random.default_rng((self.seed, self._screenings))
+        sampled = np.sort(rng.permutation(len(changes))[: self.budget.changes_screened])
+        batches = np.array_split(sampled, len(sampled) // _CHANGES_PER_SCREEN + 1)
+        attempts = (
+            Screen(base.scheme, base.judged.watch, tuple(changes[i] for i in batch))
+            for batch in batches
+        )
+        screened: dict[Change, Judged] = {}
+        for outcome in self.outcomes(lambda: next(attempts, None), clock):
+            if outcome and isinstance(outcome.attempt, Screen):
+                pairs = zip(outcome.attempt.changes, outcome.found, strict=True)
+                screened |= {change: judged for change, judged in pairs if judged}
+            yield Progress("Screening equipment", len(screened), len(sampled))
+        return screened

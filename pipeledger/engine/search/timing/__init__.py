@@ -1,0 +1,1 @@
+"""In which year each work is built: the policies of `plan`."""

@@ -1,0 +1,343 @@
+"""The default policy of `plan`: design for the whole horizon, defer, fit, and then improve."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pipeledger.engine.evaluation.evaluator import Evaluator
+from pipeledger.engine.problem.limits import TOLERANCE
+from pipeledger.engine.runtime.attempt_pool import AttemptPool
+from pipeledger.engine.runtime.clock import Clock, Progress
+from pipeledger.engine.runtime.run_effort import plan_budget_for_runs
+from pipeledger.engine.search.core.design_space import DesignSpace
+from pipeledger.engine.search.core.method import Method, Proposal, Task
+from pipeledger.engine.search.core.steps import Step, Steps
+from pipeledger.engine.search.core.workspace import Workspace
+from pipeledger.engine.search.sizing.gradient import size_by_gradient
+from pipeledger.engine.search.sizing.search import size_by_search
+from pipeledger.engine.search.timing.dated_options import Plan, edited
+from pipeledger.engine.search.timing.effort import PlanBudget
+from pipeledger.engine.search.timing.mending import Mender
+from pipeledger.engine.search.timing.model import Appraisal, PlanModel
+from pipeledger.engine.search.timing.operating_savers import with_pump_savers
+from pipeledger.engine.search.timing.pruning import (
+    defer_backwards,
+    pruned,
+    within_means,
+)
+from pipeledger.engine.search.timing.renewals import price_of_money, with_paying_renewals
+from pipeledger.engine.search.timing.reworking import (
+    Reworker,
+    RoundKind,
+    RoundResult,
+    held_in_every_case,
+)
+from pipeledger.engine.search.timing.round_schedule import RoundSchedule
+from pipeledger.engine.search.timing.scheduling import scheduled_and_mended
+from pipeledger.store.terms import RunKind, StepKind
+
+# If timing saves less than this share, the plan is only as good as its design. That then gets
+# its full effort, and this share of the time.
+_TIMING_MUST_SAVE = 0.1
+_TIME_FOR_SECOND_DESIGN = 0.6
+_TIME_TO_DEFER = 2.0  # times that of finding a first design
+_TIME_BEFORE_SCHEDULING = 0.8  # of what is left for the rounds
+# A design that costs this much more than its deferred plan is not worth solving in every year.
+_FAR_CHEAPER = 0.75
+# Deferring may run over the time limit by this share of it. Even with no time left, a design
+# that is merely deferred beats one that is not by far.
+_OVERTIME_TO_DEFER = 0.07
+# With pumps, the evidence runs each year in which a work is not yet needed, and that takes longer.
+_LEAST_SECONDS_TO_DEFER_WITH_PUMPS = 2.0
+_LEAST_GAIN = 2e-4  # the share of the cost that a round must save to count as a gain
+_SLACK_THAT_NEEDS_NO_COLD_CHECK_M = 2 * TOLERANCE
+
+
+def plan_optimally(task: Task, evaluator: Evaluator | None = None) -> Steps[Proposal]:
+    """With no effort, this is the gradient method's design, deferred."""
+    # A plan keeps to the budget year by year, so its first design may spend what it likes.
+    workspace = Workspace.open(task, evaluator, keeps_budget=False)
+    yield from _Planner(task, workspace).run()
+    return workspace.proposal()
+
+
+OPTIMAL = Method(
+    name="optimal",
+    summary="each work in its best year",
+    run=plan_optimally,
+    command=RunKind.PLAN,
+)
+
+
+class _Planner:
+    best: Appraisal
+
+    def __init__(self, task: Task, workspace: Workspace) -> None:
+        space = workspace.space
+        self.workspace = workspace
+        self.clock = workspace.clock
+        self.journal = workspace.journal
+        self.model = PlanModel(space)
+        self.earlier = task.earlier or task.start
+        self.scope = space.scope
+        # Renewals that compete for the means, or that are too many to try one by one, are left
+        # out of the design and scheduled afterwards.
+        weighs_apart = bool(space.problem.spec.bursts) and (
+            self.model.budget_and_crews.limited or space.scope.is_tight
+        )
+        self.price_of_money = price_of_money(self.model) if weighs_apart else None
+        self.schedules = self.price_of_money is not None or not space.problem.digging.is_plain
+        self.budget = PlanBudget.for_problem(
+            space.scope, link_count=len(space.network.link_ids), effort=workspace.effort
+        )
+        if space.problem.has_runs:
+            self.budget = plan_budget_for_runs(
+                self.budget,
+                solve_cost=space.problem.solve_cost,
+                decision_count=len(space.options.members),
+                years=len(space.years),
+                effort=workspace.effort,
+            )
+
+    def run(self) -> Steps[None]:
+        model = self.model
+        budget = self.budget
+        has_years_to_choose = len(model.years) > 1 and not model.dated.all()
+        if has_years_to_choose and model.problem.has_runs and self.scope.is_tight:
+            yield from self._plan_sparingly()
+            return
+        if has_years_to_choose:
+            yield from self._design(budget.design_effort, budget.design_share_of_time)
+        else:
+            yield from self._design(effort=1.0, share_of_time=1.0)
+            if not (model.budget_and_crews.limited or model.runs_pumps or self.schedules):
+                return
+
+        # Where not even building everything at once meets the limits, mending each year again
+        # would take hours to gain centimetres. A budget or a limit on crews is no such case.
+        design = self.journal.last_design
+        is_out_of_reach = (
+            design is not None and design.shortfall > 0 and not model.budget_and_crews.limited
+        )
+        gives_up = is_out_of_reach and not self.scope.is_ample
+        design_total = yield from self._defer_design(tidy=not gives_up)
+        if gives_up:
+            return
+        timing_saved_little = self.best.total > (1 - _TIMING_MUST_SAVE) * design_total
+        has_effort = self.workspace.effort > 0 and not self.scope.is_tight
+        can_afford_more = has_effort and not self.clock.expired
+        if has_years_to_choose and timing_saved_little and can_afford_more:
+            yield from self._design_again()
+        yield from self._save_pump_energy()
+        if self.earlier:
+            yield from self._carry_on_earlier_plan()
+        if self.best.plan or self.best.total or self.best.shortfall:
+            yield from self._improve(_TIME_BEFORE_SCHEDULING if self.schedules else 1.0)
+            yield from self._schedule(self.clock)
+        yield from self._confirm_cold()
+
+    def _plan_sparingly(self) -> Steps[None]:
+        """Where few runs can be afforded: design for the last year alone, and build as needed."""
+        model = self.model
+        space = model.space
+        last_year = DesignSpace(
+            space.evaluator, space.committed, space.first, [model.last], False, self.price_of_money
+        )
+        clock = self.clock.share(self.budget.design_share_of_time)
+        yield from size_by_gradient(replace(self.workspace, space=last_year, clock=clock))
+        model.forget(last_year.active[model.last])
+        plan = model.plan_of(self.journal.works)
+        for t, so_far in Mender(model, self.clock).built_as_needed(plan):
+            plan = so_far
+            yield Progress("Timing works", t - model.years[0] + 1, len(model.years))
+        plan = self._fitted(plan)
+        plan = held_in_every_case(model, plan, self.clock)
+        note = "each work built in the first year that needs it"
+        yield self.journal.take(Step(StepKind.DEFER, model.works(plan), note=note))
+        if self.clock.expired:
+            return
+        self.best = model.appraise(plan)
+        mended = Mender(model, self.clock).mended(plan)
+        yield from self._offer(mended, StepKind.FIT, "fitted to every year, and to money and crews")
+        yield from self._schedule(self.clock)
+        yield from self._save_pump_energy()
+        if self.earlier:
+            yield from self._carry_on_earlier_plan()
+        if self.best.plan:
+            yield from self._improve()
+
+    def _design(self, effort: float, share_of_time: float) -> Steps[None]:
+        """The design that holds through the horizon is where the candidate works come from."""
+        workspace = replace(
+            self.workspace, effort=effort * self.workspace.effort, share_of_time=share_of_time
+        )
+        if share_of_time < 1:
+            # Time to spare goes to the rounds.
+            workspace = replace(workspace, iteration_multiplier=1.0, time_to_follow=_TIME_TO_DEFER)
+        space = workspace.space
+        if self.price_of_money is not None:
+            for_limits = DesignSpace(
+                space.evaluator, space.committed, space.first, None, False, self.price_of_money
+            )
+            for_limits.active = space.active
+            workspace = replace(workspace, space=for_limits)
+        size = size_by_search if workspace.effort else size_by_gradient
+        yield from size(workspace)
+
+    def _design_again(self) -> Steps[None]:
+        first = self.best
+        yield from self._design(effort=1.0, share_of_time=_TIME_FOR_SECOND_DESIGN)
+        yield from self._defer_design(tidy=True)
+        yield from self._offer(first.plan, StepKind.ADOPT, "the plan from the first design")
+
+    def _defer_design(self, tidy: bool) -> Steps[float]:
+        """Make the journal's design a plan, and return its total if it were all built at once.
+
+        That is infinity where it is plainly far more than the plan's.
+        """
+        model = self.model
+        self.journal.proven_optimal = False  # that was said of the design, and not of the plan
+        model.forget(sorted({case for cases in model.space.active.values() for case in cases}))
+        design = model.plan_of(self.journal.works)
+        least_seconds = _LEAST_SECONDS_TO_DEFER_WITH_PUMPS if model.runs_pumps else 0.0
+        overtime = self.clock.with_overtime(_OVERTIME_TO_DEFER, least_seconds)
+        plan = design
+        for t, deferred in defer_backwards(model, design, overtime, limits_only=self.schedules):
+            if deferred != plan:
+                plan = deferred
+                note = f"works that {model.problem.start_year + t} can do without are put off"
+                yield self.journal.take(Step(StepKind.DEFER, model.works(plan), t=t, note=note))
+            yield Progress("Deferring works", model.last - t + 1, len(model.years))
+
+        fitted = self._fitted(plan)
+        if tidy:
+            fitted = self._tidied(fitted, overtime)
+        self.best = model.appraise(plan)
+        yield from self._offer(fitted, StepKind.FIT, "fitted to every year, and to money and crews")
+        yield from self._schedule(overtime)
+        is_far_cheaper = self.best.works_cost < _FAR_CHEAPER * model.works_cost(design)
+        if is_far_cheaper and not self.best.shortfall and model.problem.source is None:
+            return np.inf
+        yield from self._offer(design, StepKind.ADOPT, "the design itself, all built at once")
+        return model.appraise(design).total
+
+    def _fitted(self, plan: Plan) -> Plan:
+        """Within the means, and with the renewals that pay unless those are scheduled later."""
+        if not self.schedules:
+            plan = with_paying_renewals(self.model, plan)
+        return within_means(self.model, plan)
+
+    def _schedule(self, clock: Clock) -> Steps[None]:
+        if not self.schedules or clock.expired:
+            return
+        model = self.model
+        yield Progress("Scheduling works", 0, 1)
+        plan = held_in_every_case(model, scheduled_and_mended(model, self.best.plan, clock), clock)
+        self.best = model.appraise(self.best.plan)  # in any cases that were added
+        note = "years chosen for shared digs, discounts and the renewals that pay"
+        yield from self._offer(plan, StepKind.FIT, note)
+
+    def _tidied(self, plan: Plan, overtime: Clock) -> Plan:
+        """Mended in every year and case and, if that can be afforded, pruned, dearest first."""
+        model = self.model
+        plan = Mender(model, overtime).mended(plan)
+        if not self.scope.is_tight:
+            dearest_first = sorted(plan, key=lambda planned: -model.works_cost([planned]))
+            decisions = dict.fromkeys(planned.decision for planned in dearest_first)
+            plan = pruned(model, model.appraise(plan), decisions, self.clock).plan
+        return held_in_every_case(model, plan, overtime)
+
+    def _save_pump_energy(self) -> Steps[None]:
+        if self.model.runs_pumps:
+            plan = with_pump_savers(self.model, self.best, self.clock).plan
+            plan = held_in_every_case(self.model, plan, self.clock)
+            self.best = self.model.appraise(self.best.plan)  # in any cases that were added
+            yield from self._offer(plan, StepKind.IMPROVE, "works that the pumps' energy pays for")
+
+    def _carry_on_earlier_plan(self) -> Steps[None]:
+        model = self.model
+        plan = within_means(model, model.plan_of(self.earlier or ()))
+        plan = held_in_every_case(model, Mender(model, self.clock).mended(plan), self.clock)
+        yield from self._offer(plan, StepKind.ADOPT, "the parent's plan, carried on")
+
+    def _improve(self, share_of_time: float = 1.0) -> Steps[None]:
+        """Rounds on all cores, until they stop gaining."""
+        model = self.model
+        if not model.options.members:
+            return
+        is_failing = bool(self.best.shortfall) and not model.budget_and_crews.limited
+        schedule = RoundSchedule(model, self.budget, self.workspace, is_failing)
+        # Where even one round outlasts the start of workers, they start at once.
+        clock = self.clock.share(share_of_time)
+        pool = AttemptPool(Reworker(model.space), clock, self.scope.every_pipe, self.budget.lag)
+        for result in pool.run(lambda: schedule.next_round(self.best)):
+            if result:
+                schedule.note_result(result, self.best)
+                if (yield from self._receive(result)):
+                    schedule.note_gain()
+            yield Progress("Improving the plan", schedule.received, schedule.round_limit)
+
+    def _receive(self, result: RoundResult) -> Steps[bool]:
+        """Take what a round found, if it is better. Returns whether that gained enough to count."""
+        model = self.model
+        if set(result.cases) - set(model.cases):
+            model.forget(list(dict.fromkeys([*model.cases, *result.cases])))
+            self.best = model.appraise(self.best.plan)
+        started_from = result.round.plan
+        is_reactive = result.round.kind is RoundKind.REACT
+        if result.plan is None or (result.plan == started_from and not is_reactive):
+            return False
+        before = self.best
+        if is_reactive:
+            kind = StepKind.ADOPT
+            note = "the reactive plan"
+        else:
+            kind = StepKind.IMPROVE
+            _, number = result.round.seed
+            note = f"round {number}: works exchanged and retimed"
+            if started_from != before.plan:
+                yield from self._merge(started_from, result.plan, note)
+        is_cheaper = model.works_cost(result.plan) < self.best.works_cost
+        if is_cheaper or model.pays_energy or self.best.shortfall:
+            yield from self._offer(result.plan, kind, note)
+        return self.best.beats(before, allowance=-_LEAST_GAIN * abs(before.total))
+
+    def _merge(self, started_from: Plan, found: Plan, note: str) -> Steps[None]:
+        """The best plan has moved on since a round set out, but its changes may still fit."""
+        model = self.model
+        touched = {planned.decision for planned in set(found) ^ set(started_from)}
+        remove = [planned for planned in self.best.plan if planned.decision in touched]
+        add = [planned for planned in found if planned.decision in touched]
+        if model.improved(self.best, remove, add):
+            merged = edited(self.best.plan, remove, add)
+            if not model.watch_failing_cases(merged):
+                yield from self._offer(merged, StepKind.IMPROVE, note)
+        self.best = model.appraise(self.best.plan)  # in any cases that were added
+
+    def _confirm_cold(self) -> Steps[None]:
+        """From cold starts, a plan that only just held might only just fail."""
+        model = self.model
+        only_just = self.best.slacks[model.years].min() < _SLACK_THAT_NEEDS_NO_COLD_CHECK_M
+        if self.best.shortfall or not only_just or model.only_runs:
+            return
+        model.cold = True
+        model.forget(model.cases)
+        self.best = model.appraise(self.best.plan)
+        mended = Mender(model, Clock()).mended(self.best.plan)
+        yield from self._offer(mended, StepKind.MEND, "mended after a cold check")
+
+    def _offer(self, plan: Plan, kind: StepKind, note: str) -> Steps[None]:
+        """Take a plan as the next step, if it beats the best."""
+        if plan == self.best.plan:
+            return
+        appraisal = self.model.appraise(plan)
+        if appraisal.beats(self.best):
+            self.best = appraisal
+            step = Step(
+                kind,
+                self.model.works(plan),
+                note=note,
+                energy=float(appraisal.energies.sum()),
+                shortfall=appraisal.shortfall,
+            )
+            yield self.journal.take(step)

@@ -1,0 +1,244 @@
+"""Random changes to a plan: taking a part of it apart, mending it, and pruning the result.
+
+The probabilities here are tuned choices. A noise is the σ of a log-normal factor.
+"""
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import dijkstra
+
+from pipeledger.arrays import Bools
+from pipeledger.engine.problem.options import KEPT
+from pipeledger.engine.runtime.clock import Clock
+from pipeledger.engine.search.timing.dated_options import DatedOption, Plan, edited
+from pipeledger.engine.search.timing.effort import WORKS_IN_NEIGHBOURHOOD, leeway_factor
+from pipeledger.engine.search.timing.mending import Mender
+from pipeledger.engine.search.timing.model import Appraisal, PlanModel
+from pipeledger.engine.search.timing.pruning import pruned, within_means
+
+# A neighbourhood. Distances count links, plus a few so that the noise also moves the nearest.
+_EXTRA_HOPS = 2
+_DISTANCE_NOISE = 0.6
+# Gives a work that costs nothing a chance to be its centre.
+_LEAST_COST = 1e-9
+
+# A fresh plan sees every cost with noise, and some of the old plan's pipes as several times dearer.
+_FRESH_COST_NOISE = 0.4
+_AVOID_CHANCE = 0.6
+_AVOIDED_COST_FACTOR = 4
+_FRESH_FROM_THE_END_CHANCE = 0.6
+
+# One draw picks the change: under the first it removes works, under the second it shifts one, and
+# otherwise it adds one.
+_REMOVE_BELOW = 0.5
+_SHIFT_BELOW = 0.72
+# Removing: how many works at most, and, going outwards, the chance of stopping at each. One draw
+# for each then bans every option of its pipe, or only its own option, or nothing.
+_MOST_REMOVED = 4
+_REMOVE_NEAREST_CHANCE = 0.3
+_BAN_PIPE_BELOW = 0.5
+_BAN_OPTION_BELOW = 0.75
+# Shifting: the chance of an earlier year, of another size as well, and that this is the smaller.
+_BRING_FORWARD_CHANCE = 0.6
+_ALSO_RESIZE_CHANCE = 0.3
+_SMALLER_CHANCE = 0.35
+# Adding: the chance of a year in which a nearby work is built, and, going down the ranking, the
+# chance of stopping at each move.
+_NEARBY_YEAR_CHANCE = 0.6
+_TAKE_RANKED_CHANCE = 0.15
+
+# Mending sees costs with one of these noises. It may overshoot by this share of the cost of the
+# neighbourhood.
+_COST_NOISES = (0.05, 0.25, 0.5)
+_FROM_THE_END_CHANCE = 0.4
+_LEEWAY = 0.25
+# After postponing, mending may overshoot by this multiple of what that saved.
+_POSTPONING_LEEWAY = 0.5
+# Pruning goes dearest first, but for this noise.
+_PRUNING_NOISE = 0.7
+
+
+def neighbourhood(model: PlanModel, plan: Plan, rng: np.random.Generator) -> list[DatedOption]:
+    """A work drawn at random, and then those nearest to it along the pipes.
+
+    A work's chance of being the first goes with the square root of its cost.
+    """
+    if not plan:
+        return []
+    network = model.space.network
+    node_of = network.start[model.options.leader]
+    weights = np.sqrt([abs(model.works_cost([planned])) + _LEAST_COST for planned in plan])
+    centre = plan[rng.choice(len(plan), p=weights / weights.sum())]
+
+    node_count = len(network.node_ids)
+    lengths = np.ones(len(network.start))
+    graph = coo_array((lengths, (network.start, network.end)), shape=(node_count, node_count))
+    hops = dijkstra(graph, directed=False, indices=node_of[centre.decision])
+    distance = {
+        planned: (hops[node_of[planned.decision]] + _EXTRA_HOPS) * rng.lognormal(0, _DISTANCE_NOISE)
+        for planned in plan
+    }
+    nearest_first = sorted(plan, key=lambda planned: (planned != centre, distance[planned]))
+    return nearest_first[:WORKS_IN_NEIGHBOURHOOD]
+
+
+def built_afresh(model: PlanModel, plan: Plan, rng: np.random.Generator, clock: Clock) -> Appraisal:
+    """A plan made anew, in which some of this one's pipes seem dear, so that it takes other routes.
+
+    Only the works that every plan must have, and those that pay for themselves, are kept.
+    """
+    bias = rng.lognormal(0, _FRESH_COST_NOISE, len(model.options.members))
+    avoided = [planned.decision for planned in plan if rng.random() < _AVOID_CHANCE]
+    bias[avoided] *= _AVOIDED_COST_FACTOR
+    kept = tuple(
+        planned
+        for planned in plan
+        if model.required[planned.decision] or model.works_cost([planned]) < 0
+    )
+    from_the_end = rng.random() < _FRESH_FROM_THE_END_CHANCE
+    fresh = Mender(model, clock, bias=bias).mended(kept, from_the_end)
+    dearest_first = sorted(fresh, key=lambda planned: -model.works_cost([planned]))
+    decisions = dict.fromkeys(planned.decision for planned in dearest_first)
+    return pruned(model, model.appraise(fresh), decisions, clock)
+
+
+def partly_rebuilt(
+    model: PlanModel, current: Appraisal, rng: np.random.Generator, clock: Clock
+) -> Appraisal:
+    """A plan with one random change in a neighbourhood, mended and pruned. It may be worse.
+
+    If mending undoes the change or costs too much, it is the current plan.
+    """
+    near = neighbourhood(model, current.plan, rng)
+    ceiling = _cost_ceiling(model, current, near)
+    bias = rng.lognormal(0, rng.choice(_COST_NOISES), len(model.options.members))
+    removable = [planned for planned in near if not model.required[planned.decision]]
+    banned = None
+    draw = rng.random()
+    if draw < _REMOVE_BELOW and removable:
+        removed = _drawn_nearest(removable, rng)
+        banned = _bans_on(model, removed, rng)
+        changed = edited(current.plan, removed)
+    elif draw < _SHIFT_BELOW and near:
+        changed = _with_centre_shifted(model, current.plan, near, rng)
+    else:
+        changed = _with_work_added(Mender(model, clock, bias=bias), current.plan, near, rng)
+
+    mender = Mender(model, clock, bias=bias, banned=banned, ceiling=ceiling)
+    from_the_end = rng.random() < _FROM_THE_END_CHANCE
+    mended = mender.mended(within_means(model, changed), from_the_end)
+    if mended == current.plan or model.works_cost(mended) > ceiling:
+        return current
+
+    touched = _with_new_works(mended, current.plan) | {planned.decision for planned in near}
+    weight = {
+        planned.decision: model.works_cost([planned]) * rng.lognormal(0, _PRUNING_NOISE)
+        for planned in mended
+        if planned.decision in touched
+    }
+    # The change itself is pruned last, or it would simply be undone.
+    forced = _with_new_works(changed, current.plan)
+    decisions = sorted(weight, key=lambda decision: (decision in forced, -weight[decision]))
+    return pruned(model, model.appraise(mended), decisions, clock)
+
+
+def postponed(
+    model: PlanModel, current: Appraisal, rng: np.random.Generator, clock: Clock
+) -> Appraisal:
+    """A plan in which one work comes a year later, and others carry that year. It may be worse.
+
+    A work's chance of being drawn goes with its cost.
+    """
+    movable = [planned for planned in current.plan if not model.dated[planned.decision]]
+    costs = np.array([max(model.works_cost([planned]), _LEAST_COST) for planned in movable])
+    if not movable:
+        return current
+    planned = movable[rng.choice(len(movable), p=costs / costs.sum())]
+    later = [planned._replace(t=planned.t + 1)] if planned.t < model.last else []
+    changed = edited(current.plan, [planned], later)
+    if not model.admissible(changed) or (model.required[planned.decision] and not later):
+        return current
+
+    banned = np.zeros(model.space.price.shape, dtype=bool)
+    banned[planned.decision] = True
+    saving = current.works_cost - model.works_cost(changed)
+    ceiling = current.works_cost + _POSTPONING_LEEWAY * saving if current.holds else np.inf
+    bias = rng.lognormal(0, rng.choice(_COST_NOISES), len(banned))
+    mender = Mender(model, clock, bias=bias, banned=banned, ceiling=ceiling)
+    mended = mender.mended(within_means(model, changed))
+    if model.works_cost(mended) > ceiling:
+        return current
+    dearest_first = sorted(mended, key=lambda other: -model.works_cost([other]))
+    decisions = dict.fromkeys(other.decision for other in dearest_first if other.t >= planned.t)
+    return pruned(model, model.appraise(mended), decisions, clock)
+
+
+def _with_new_works(plan: Plan, before: Plan) -> set[int]:
+    """The decisions on which a plan has a work that it did not have before."""
+    return {planned.decision for planned in set(plan) - set(before)}
+
+
+def _cost_ceiling(model: PlanModel, current: Appraisal, near: list[DatedOption]) -> float:
+    """Mending overshoots, and pruning wins some of that back, but not without limit."""
+    if current.shortfall:
+        return np.inf
+    near_cost = sum(abs(model.works_cost([planned])) for planned in near)
+    leeway = _LEEWAY * near_cost + current.energies.sum()
+    return current.works_cost + leeway * leeway_factor(len(near))
+
+
+def _drawn_nearest(works: list[DatedOption], rng: np.random.Generator) -> list[DatedOption]:
+    """One or a few of some works, the first ones most often."""
+    count = rng.integers(1, _MOST_REMOVED + 1)
+    places = np.minimum(rng.geometric(_REMOVE_NEAREST_CHANCE, count) - 1, len(works) - 1)
+    return [works[place] for place in np.unique(places)]
+
+
+def _bans_on(model: PlanModel, removed: list[DatedOption], rng: np.random.Generator) -> Bools:
+    """Options that mending may not use, so that it does not just put the same works back."""
+    banned = np.zeros(model.space.price.shape, dtype=bool)
+    for planned in removed:
+        draw = rng.random()
+        if draw < _BAN_PIPE_BELOW:
+            banned[planned.decision] = True
+        elif draw < _BAN_OPTION_BELOW:
+            banned[planned.decision, planned.option] = True
+    return banned
+
+
+def _with_centre_shifted(
+    model: PlanModel, plan: Plan, near: list[DatedOption], rng: np.random.Generator
+) -> Plan:
+    """One work brought forward to another's year, or changed by a size, so that others may wait."""
+    centre = moved = near[0]
+    earlier_years = [other.t for other in near if other.t < centre.t]
+    if earlier_years and rng.random() < _BRING_FORWARD_CHANCE:
+        moved = centre._replace(t=int(rng.choice(earlier_years)))
+    if moved == centre or rng.random() < _ALSO_RESIZE_CHANCE:
+        larger, smaller = model.space.beside_option(centre.decision, centre.option)
+        option = smaller if rng.random() < _SMALLER_CHANCE else larger
+        is_laid = model.space.allowed[centre.decision, centre.option]
+        if option > KEPT and is_laid:
+            moved = moved._replace(option=option)
+    superseded = [
+        other
+        for other in plan
+        if other.decision == centre.decision and moved.t <= other.t <= centre.t
+    ]
+    shifted = edited(plan, superseded, [moved])
+    return shifted if model.admissible(shifted) else plan
+
+
+def _with_work_added(
+    mender: Mender, plan: Plan, near: list[DatedOption], rng: np.random.Generator
+) -> Plan:
+    """One more work in a random year, which helps that year or a later one."""
+    model = mender.model
+    years = model.years
+    if rng.random() < _NEARBY_YEAR_CHANCE and near:
+        years = [planned.t for planned in near]
+    by = int(rng.choice(years))
+    later = int(rng.integers(by, model.last + 1))
+    t = int(rng.choice([by, later]))
+    rank = int(rng.geometric(_TAKE_RANKED_CHANCE)) - 1
+    return mender.promising(plan, t, by, rank)

@@ -1,1 +1,0 @@
-"""Sampling futures, and trying a plan in them here or on a cluster."""
