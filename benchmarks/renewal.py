@@ -11,7 +11,7 @@ from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.runtime.clock import Clock
 from pipeledger.engine.search.core.design_space import DesignSpace
 from pipeledger.engine.search.timing.budget_and_crews import Tally
-from pipeledger.engine.search.timing.dated_options import DatedOption, Plan, edited
+from pipeledger.engine.search.timing.dated_options import DatedOption, OptionPlan
 from pipeledger.engine.search.timing.mending import Mender
 from pipeledger.engine.search.timing.model import PlanModel
 from pipeledger.engine.search.timing.renewals import paying_renewals
@@ -94,7 +94,7 @@ def study_with_records(case: Path, folder: Path) -> Path:
     return study
 
 
-def ranked_renewals(model: PlanModel, capacity: Plan) -> Plan:
+def ranked_renewals(model: PlanModel, capacity: OptionPlan) -> OptionPlan:
     """Each year, the mains that break most for their length, while they pay and the money lasts."""
     renewals = paying_renewals(model, capacity)
     pipes = model.options.leader[renewals.decisions]
@@ -113,14 +113,14 @@ def ranked_then_mended(study: Path) -> None:
     """What capacity then needs takes the place of the last renewals of its year."""
     problem = problem_of(study)
     model = PlanModel(DesignSpace(Evaluator(problem), keeps_budget=False))
-    capacity: Plan = ()
+    capacity: OptionPlan = ()
     for _ in range(MOST_MENDINGS):
         renewals = ranked_renewals(model, capacity)
         mender = Mender(model, Clock(), giving_way=frozenset(renewals))
-        plan = mender.mended(edited(capacity, add=renewals))
+        plan = mender.mended(capacity.edited(add=renewals))
         if not model.budget_and_crews.overrun(plan):
             break
-        capacity = edited(plan, remove=renewals)
+        capacity = plan.edited(remove=renewals)
     works = model.works(plan)
     judged = Evaluator(problem).evaluate(works)
     row("ranked, then mended", judged.feasible, len(works), judged.capital, judged.total, "", "")
@@ -129,7 +129,7 @@ def ranked_then_mended(study: Path) -> None:
 def city(cases: Path) -> None:
     with scratch() as folder:
         study = study_with_records(cases / "bwsn2", folder / "city")
-        header("Plan", "Holds", "Works", "Capital", "Present value", "Seconds", "Peak MB")
+        header("OptionPlan", "Holds", "Works", "Capital", "Present value", "Seconds", "Peak MB")
         plan, *taken = measured("plan", study, "--ledger", folder / "ledger")
         row("`plan`", plan["feasible"], len(plan["works"]), plan["capital"], plan["total"], *taken)
         ranked_then_mended(study)

@@ -9,3 +9,11 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[Any]
 Ints: TypeAlias = NDArray[np.signedinteger[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
+
+
+def largest(values: Floats, count: int) -> Ints:
+    """The positions of at most `count` of the largest positive values, in no order."""
+    if count >= len(values):
+        return np.flatnonzero(values > 0)
+    positions = np.argpartition(-values, count)[:count]
+    return positions[values[positions] > 0]

@@ -9,33 +9,57 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeledger.arrays import Floats, Ints
+from pipeledger.arrays import Bools, Floats, Ints
+from pipeledger.network.controls import CLOSED, OPEN
 from pipeledger.network.model import Network
 
 # EPANET ends a curve of one point at this multiple of its flow, with no lift.
 _RUN_OUT_FLOW = 2.0
 # A pump that lifts nothing is off its curve, even if that is drawn down to no lift.
 _LEAST_LAST_HEAD_M = 0.01
+# A pump that lifts this multiple of its curve's last head is plainly not beyond that curve.
+_PLAINLY_ON_CURVE = 1.1
 _NETWORKS_KEPT = 8
 
 
 class CurveEnds(NamedTuple):
-    """The `pumps` that have curves, and each one's H / Q², in m per (m³/s)²."""
+    """The `pumps` that have curves, each one's H / Q² in m per (m³/s)², and H at its top speed."""
 
     pumps: Ints
     parabola: Floats
+    last_head: Floats
 
     def spare_lift(self, network: Network, head: Floats, flow: Floats) -> Floats:
         """Each pump's lift above the parabola, in m. The arrays may have a row for each step."""
-        lift = head[..., network.end[self.pumps]] - head[..., network.start[self.pumps]]
-        return lift - self.parabola * flow[..., self.pumps] ** 2
+        return self._lift(network, head) - self.parabola * flow[..., self.pumps] ** 2
+
+    def lifts_plenty(self, network: Network, head: Floats) -> Bools:
+        """Whether each pump lifts more than it could beyond its curve, whatever its flow.
+
+        EPANET's accuracy is of all flows together. In the step in which a small pump starts, it can
+        stop with that pump's flow at twice what the curve gives for its lift.
+        """
+        return self._lift(network, head) > _PLAINLY_ON_CURVE * self.last_head
+
+    def _lift(self, network: Network, head: Floats) -> Floats:
+        return head[..., network.end[self.pumps]] - head[..., network.start[self.pumps]]
 
 
 @lru_cache(_NETWORKS_KEPT)
 def curve_ends(network: Network) -> CurveEnds:
     """A pump that is given by its power has no curve, and so no end to it."""
     parabolas = []
-    for curve in network.pump_curves.values():
+    last_heads = []
+    for pump, curve in network.pump_curves.items():
         flow, head = curve[-1] if len(curve) > 1 else (_RUN_OUT_FLOW * curve[0, 0], 0.0)
         parabolas.append(max(head, _LEAST_LAST_HEAD_M) / flow**2)
-    return CurveEnds(np.array(list(network.pump_curves), dtype=int), np.array(parabolas))
+        last_heads.append(head * _top_speed(network, pump) ** 2 if head else np.inf)
+    pumps = np.array(list(network.pump_curves), dtype=int)
+    return CurveEnds(pumps, np.array(parabolas), np.array(last_heads))
+
+
+def _top_speed(network: Network, pump: int) -> float:
+    commands = [network.first_speed[pump], *network.controls.commands_to(pump)]
+    if pattern := network.speed_pattern[pump]:
+        commands += list(network.demands.patterns[pattern])
+    return max([1.0, *(float(speed) for speed in commands if speed not in (OPEN, CLOSED))])

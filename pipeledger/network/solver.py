@@ -62,6 +62,16 @@ class _Setup(NamedTuple):
     source_head: _SourceHead | None
 
 
+class StepCap(NamedTuple):
+    """A run may take so many steps for each second that it has covered, and `spare` more."""
+
+    per_second: float
+    spare: float
+
+
+NO_STEP_CAP = StepCap(0.0, math.inf)
+
+
 class Solver:
     """Solves snapshots and runs of one network, and counts them in `solves`.
 
@@ -134,13 +144,13 @@ class Solver:
         loading: Loading,
         seconds: int,
         keep_commands: bool = False,
-        most_steps: float = math.inf,
+        cap: StepCap = NO_STEP_CAP,
     ) -> Trace:
         """Run the network from the loading's time on, as EPANET would run its exported file.
 
         That is from fresh flows, and at the file's own accuracy. Nodes that the loading's own
         closures cut off draw no water. With `keep_commands`, an incident can start from any step.
-        A run that reaches `most_steps` is abandoned.
+        A run whose steps outpace the `cap` is abandoned.
         """
         network = self.network
         length_factor = self._length_factor_for_run(pipework, loading)
@@ -159,8 +169,7 @@ class Solver:
             self._initialise(FRESH_FLOWS, loading, closures)
             # However short its regular steps have to be, they are no sign of instability.
             affordable = _MOST_FLOWS_LOGGED // len(network.link_ids) + seconds // steps.hydraulic
-            most_steps = min(most_steps, affordable)
-            return self._run_steps(loading, closures, unserved, keep_commands, most_steps)
+            return self._run_steps(loading, closures, unserved, keep_commands, affordable, cap)
         finally:
             self.project.call("settimeparam", Time.DURATION, 0)
             self._set_options(STRICT)
@@ -288,7 +297,8 @@ class Solver:
         closures: Closures,
         unserved: Bools,
         keep_commands: bool,
-        most_steps: float,
+        most_steps: int,
+        cap: StepCap,
     ) -> Trace:
         """This loop is where a plan's time goes, so it only copies. Sums come after."""
         project = self.project
@@ -303,7 +313,8 @@ class Solver:
                 unsettled[len(times) - 1] = balance
             log.append()
             seconds = self._stepper.advance()
-            if not seconds or len(times) >= most_steps:
+            allowed = cap.spare + cap.per_second * (times[-1] - loading.time)
+            if not seconds or len(times) >= min(most_steps, allowed):
                 break
             times.append(times[-1] + seconds)
 

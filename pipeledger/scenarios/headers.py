@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 from pipeledger.errors import InputError, listed, suggestion
@@ -15,6 +16,7 @@ _LONGEST_TITLE = 100  # characters of a header's cell that are compared
 _MOST_TITLES_LISTED = 30
 _RANK_OF_CHOSEN_TITLE = -1
 
+_TITLES_KEPT = 4096  # every title is set against every name of every column
 _CAMEL_CASE_JOINT = re.compile(r"(?<=[a-z])(?=[A-Z][a-z])")
 
 
@@ -118,7 +120,8 @@ def words_of(text: str) -> list[str]:
     return re.findall(r"[a-z0-9]+", unaccented)
 
 
-def _telling_words(title: str, drop_units: bool) -> list[str]:
+@lru_cache(_TITLES_KEPT)
+def _telling_words(title: str, drop_units: bool) -> tuple[str, ...]:
     """The words by which titles are told apart, sorted so that their order does not count.
 
     A title such as "DE (mm)" or "PN" has nothing but small words and units, and keeps its first.
@@ -127,7 +130,7 @@ def _telling_words(title: str, drop_units: bool) -> list[str]:
     words = [word for word in all_words if word not in FILLER_WORDS]
     if drop_units:
         words = [word for word in words if word not in UNIT_FOR]
-    return sorted(words) or all_words[:1]
+    return tuple(sorted(words) or all_words[:1])
 
 
 def find_header(

@@ -335,6 +335,7 @@ class Spec(Part):
     catalog_columns: dict[str, str] = key({}, ABOUT_COLUMNS)
     equipment: str | None = key(None, "table of pumps, tanks, valves and generators for sale")
     currency: str = key("", "shown beside amounts")
+    objective: str = key("cost", "what a search minimises: `cost` is the present value")
     pipes: Pipes = Pipes()
     streets: dict[str, Street] = key({}, "by a `street` of the table of pipes, or by a pipe's ID")
     limits: Limits

@@ -1,5 +1,6 @@
 """A run as a fold over its events."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -33,6 +34,7 @@ _LIST_FOR_EVENT: dict[type[ev.Event], str] = {
     ev.FrontTraced: "fronts",
     ev.SegmentsSized: "segments",
     ev.CriticalityFound: "criticalities",
+    ev.CostAssessed: "costs",
     ev.BreaksFitted: "fits",
     ev.MainsRecorded: "registers",
     ev.BreaksExpected: "expected_breaks",
@@ -57,6 +59,7 @@ class History:
     trail: list[ev.DesignStarted | ev.StepTaken] = field(default_factory=list)
     built: list[ev.WorkBuilt] = field(default_factory=list)
     years: list[ev.YearAssessed] = field(default_factory=list)
+    costs: list[ev.CostAssessed] = field(default_factory=list)
     states: list[ev.StateSolved] = field(default_factory=list)
     failed_cases: list[ev.CasesFailed] = field(default_factory=list)
     tanks: list[ev.TanksTraced] = field(default_factory=list)
@@ -126,6 +129,14 @@ class History:
                 f"Run '{self.name}' has recorded nothing yet. Wait for it, or run it again."
             )
         return self.networks[-1]
+
+    def other_costs(self, until: float = math.inf) -> dict[str, float]:
+        """The present value, up to a year, of each cost that has no field of its own."""
+        values: dict[str, float] = {}
+        for cost in self.costs:
+            if (cost.year or 0) <= until:
+                values[cost.name] = values.get(cost.name, 0.0) + cost.present_value
+        return values
 
     @property
     def is_forecast(self) -> bool:

@@ -76,7 +76,7 @@ _RUNS = View(
         _ending_column("energy", REAL, "pumping"),
         _ending_column("bursts", REAL, "repairs"),
         _ending_column("residual", REAL, "value left at the end"),
-        _ending_column("total", REAL, "capital + energy + bursts − residual"),
+        _ending_column("total", REAL, "capital + energy + bursts − residual + any `other_costs`"),
         json_column("currency", TEXT, "as the study names it"),
         json_column("parent", TEXT, "the run that it branches from or replays"),
         json_column("fork_seq", BIGINT, "the last event that it inherits"),
@@ -221,6 +221,18 @@ _YEAR_IS_FEASIBLE = (
     "json_array_length(payload, '$.failures') = 0 "
     "AND NOT coalesce(list_contains(failing_years, year), false)"
 )
+_OTHER_COSTS = View(
+    "other_costs",
+    "each year of any cost besides works, energy and bursts; it counts in the run's total",
+    events_of("CostAssessed"),
+    (
+        RUN,
+        YEAR,
+        json_column("name", TEXT, "of the cost"),
+        json_column("amount", REAL, "as paid in that year"),
+        json_column("present_value", REAL, "of that amount"),
+    ),
+)
 _YEARS = View(
     "years",
     "each year's money and service; amounts are as paid in that year",
@@ -326,6 +338,7 @@ VIEWS = (
     WORKS,
     EVIDENCE,
     _YEARS,
+    _OTHER_COSTS,
     NODE_STATES,
     PIPE_STATES,
     NODES,

@@ -1,11 +1,10 @@
 """Effort follows from the model of cost, so one more pipe never changes it by much."""
 
-from dataclasses import astuple
 from itertools import pairwise
 
 import pytest
 
-from pipeledger.engine.runtime.effort import ALLOWANCE, Scope, SearchBudget, affordable
+from pipeledger.engine.runtime.effort import ALLOWANCE, Scope, affordable, search_budget
 from pipeledger.engine.search.timing.effort import PlanBudget
 
 OPTIONS_PER_PIPE = 8
@@ -19,12 +18,12 @@ def test_what_costs_more_is_done_less_and_at_last_not_at_all():
 
 def work_for(pipes):
     scope = Scope.of(pipes, OPTIONS_PER_PIPE * pipes)
-    search = SearchBudget.for_problem(
+    search = search_budget(
         scope, decision_count=pipes, new_count=pipes, has_layout=False, effort=10
     )
     plan = PlanBudget.for_problem(scope, link_count=pipes, effort=10)
-    rounds = (plan.most_rounds, plan.rounds_without_gain, plan.solves_per_round)
-    return (*astuple(search)[:2], *rounds)
+    rounds = (plan.rounds.most, plan.rounds.without_gain, plan.solves_per_round)
+    return (*search[:2], *rounds)
 
 
 def test_no_size_of_network_is_a_cliff():

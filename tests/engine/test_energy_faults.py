@@ -8,7 +8,7 @@ import pytest
 from helpers import DATA, QUICK, beside, problem_of, refusal, simulated
 
 import pipeledger as pl
-from pipeledger.engine.evaluation.costs import residual_share
+from pipeledger.engine.evaluation.costs.residual import residual_share
 from pipeledger.network.editor import reserve_id
 from pipeledger.network.read import network_in
 from pipeledger.scenarios.pump_curves import check_epanet_accepts, greatest_power_kw

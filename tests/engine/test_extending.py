@@ -1,7 +1,9 @@
-"""Actions, a requirement, an objective and a method, added from outside the package.
+"""Actions, costs, a requirement, an objective and a method, added from outside the package.
 
 docs/internals/extending.md walks through these.
 """
+
+from operator import attrgetter
 
 import numpy as np
 import pandas as pd
@@ -14,6 +16,7 @@ from typer.testing import CliRunner
 
 import pipeledger as pl
 from pipeledger.cli import app
+from pipeledger.engine.evaluation.cost_term import COST_TERMS, OperatingCost, WorksCost
 from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.margins import Margins
 from pipeledger.engine.evaluation.requirement import REQUIREMENTS, Requirement
@@ -92,6 +95,36 @@ def widen_everything(task):
 
 
 WIDEN = Method("widen", "one size everywhere", widen_everything, cannot=(Feature.LAYOUT,))
+
+
+class Carbon(WorksCost):
+    """A price on the carbon in new pipe, which goes with its bore squared."""
+
+    name = "carbon"
+
+    def yearly(self, problem, works, t):
+        laid = (work for work in works if work.t == t and work.action != "line")
+        return sum(work.length * (work.diameter_mm / 15) ** 2 for work in laid)
+
+
+class Boosting(OperatingCost):
+    """What customers pay to pump their own water up to 45 m."""
+
+    name = "boosting"
+    per_metre = 4000
+
+    def applies(self, problem, t):
+        return t > 0
+
+    def yearly(self, problem, run):
+        return self.per_metre * self._lacking(run).mean(axis=0).sum()
+
+    def per_metre_of_head(self, problem, run):
+        return -self.per_metre * (self._lacking(run) > 0) / len(run.trace.times)
+
+    def _lacking(self, run):
+        network = run.network
+        return np.maximum(network.elevation + 45 - run.trace.head, 0) * network.is_junction
 
 
 class Dearest(Objective):
@@ -174,7 +207,13 @@ def test_a_new_requirement_steers_the_search_and_judges_every_plan(village, add,
     assert aware.feasible
     losses = pl.sql("SELECT max(headloss) FROM pipe_states WHERE run = ?", [aware.run])
     assert losses.iloc[0, 0] <= 3.001
-    assert "head loss in a pipe" in set(pl.sql("SELECT without_limit FROM evidence").without_limit)
+    needed = pl.sql(
+        "SELECT pipe FROM evidence WHERE without_limit = 'head loss in a pipe' AND run = ?",
+        [aware.run],
+    )
+    assert "head loss in a pipe" in pl.why(aware, needed["pipe"][0]).text
+    assert pl.evaluate(village, pl.export(aware, "works.csv")).feasible
+    assert "head loss in a pipe" in report_of(judged)
 
 
 def test_a_new_method_is_run_recorded_and_offered_everywhere(village, add):
@@ -192,7 +231,72 @@ def test_a_new_method_is_run_recorded_and_offered_everywhere(village, add):
         METHODS.add(WIDEN)
 
 
-def test_a_methods_objective_chooses_between_its_plan_and_its_parents(village, add):
+def report_of(run):
+    return pl.report(run, output="report.html").path.read_text("utf-8")
+
+
+@pytest.mark.parametrize("term", [Carbon(), Boosting()], ids=attrgetter("name"))
+@pytest.mark.parametrize("decide", [pl.design, pl.plan])
+def test_a_new_cost_steers_the_search_and_is_in_every_total(village, add, decide, term):
+    unaware = decide(village, **QUICK)
+    add(COST_TERMS, term)
+    aware = decide(village, **QUICK)
+    cost = aware.other_costs[term.name]
+    assert aware.feasible
+    assert aware.total < 0.99 * pl.evaluate(village, unaware.works).total
+    assert aware.total == pytest.approx(aware.capital + aware.bursts + cost)
+
+    by_year = pl.sql("SELECT * FROM other_costs WHERE run = ?", [aware.run])
+    assert by_year.present_value.sum() == pytest.approx(cost)
+    assert pl.replay(aware, step=aware.steps).total == pytest.approx(aware.total)
+    assert pl.replay(aware).other_costs == pytest.approx(aware.other_costs)
+    assert f"{term.name} {cost:,.0f}" in CliRunner().invoke(app, ["replay", aware.run]).stdout
+    assert f"{term.name.capitalize()}</dt>" in report_of(aware)
+    assert pl.compare(aware, unaware).summary[term.name][0] == pytest.approx(cost)
+    table = pl.export(aware, "works.csv")
+    assert pl.evaluate(village, table).total == pytest.approx(aware.total)
+
+
+def test_why_counts_a_new_cost_and_a_branch_keeps_its_past(village, add):
+    add(COST_TERMS, Boosting())
+    plan = pl.plan(village, **QUICK)
+    paying = pl.sql("SELECT * FROM evidence WHERE without_limit IS NULL").iloc[0]
+    others = plan.works[(plan.works["pipe"] != paying["pipe"]) | (plan.works.year != paying.year)]
+    dearer = pl.evaluate(village, others).total - plan.total
+    assert f"{dearer:,.0f}" in pl.why(plan, paying["pipe"]).text
+
+    branch = pl.branch(plan, year=2035, set={"demand.growth": 0.01}, **QUICK)
+    assert branch.total == pytest.approx(
+        branch.capital + branch.bursts + branch.other_costs["boosting"]
+    )
+    assert pl.verify(resolve=True).ok
+
+
+@pytest.mark.parametrize("decide", [pl.design, pl.plan])
+def test_a_new_objective_steers_the_search_and_explains_its_works(village, add, decide):
+    dearest = {"objective": "dearest"}
+    assert "'dearest' is no objective" in refusal(decide, village, set=dearest)
+    add(OBJECTIVES, Dearest())
+    plan = decide(village, set=dearest, **QUICK)
+    assert plan.feasible
+    assert plan.total >= 845_833
+    assert any("objective 'dearest'" in pl.why(plan, pipe).text for pipe in plan.works["pipe"])
+    table = pl.export(plan, "works.csv")
+    assert pl.evaluate(village, table).total == pytest.approx(plan.total)
+    assert "dearest" in report_of(plan)
+
+
+def test_a_branch_takes_up_another_objective_and_keeps_its_past(village, add):
+    add(OBJECTIVES, Dearest())
+    parent = pl.plan(village, effort=0)
+    branch = pl.branch(parent, year=2040, set={"objective": "dearest"}, effort=0)
+    assert branch.feasible
+    assert branch.total > 2 * parent.total
+    past = (run.works[run.works.year < 2040][["year", "pipe", "item"]] for run in (parent, branch))
+    pd.testing.assert_frame_equal(*past)
+
+
+def test_the_objective_chooses_between_a_branchs_plan_and_its_parents(village, add):
     sizes = iter(["DN300", "DN250"])
 
     def one_size_down_each_time(task):
@@ -203,6 +307,6 @@ def test_a_methods_objective_chooses_between_its_plan_and_its_parents(village, a
         return Proposal(tuple(options.work(pipe, option, 0) for pipe in options.pipes.tolist()))
 
     add(OBJECTIVES, Dearest())
-    add(METHODS, Method("lavish", "", one_size_down_each_time, objective="dearest"))
-    parent = pl.design(village, method="lavish")
+    add(METHODS, Method("lavish", "", one_size_down_each_time))
+    parent = pl.design(village, method="lavish", set={"objective": "dearest"})
     pd.testing.assert_frame_equal(pl.branch(parent).works, parent.works)

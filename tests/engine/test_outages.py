@@ -5,7 +5,7 @@ import pytest
 from helpers import QUICK, beside, random_study, refusal, space_of
 
 import pipeledger as pl
-from pipeledger.engine.evaluation.costs import works_value
+from pipeledger.engine.evaluation.cost_term import works_value
 from pipeledger.network.graph import reached_from
 
 OUTAGES = {"bursts.default": {"rate_per_km": 0.3, "repair_cost": 1000, "outage_cost_per_m3": 20}}

@@ -8,9 +8,12 @@ from helpers import GROWING, beside, random_study, refusal
 import pipeledger as pl
 from pipeledger.api.deciding import problem_of as api_problem
 from pipeledger.engine.evaluation.evaluator import Evaluator
+from pipeledger.engine.evaluation.requirements.budget_and_crews import MEANS_LIMITS
+from pipeledger.engine.problem.plan import Plan
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.search.core.design_space import DesignSpace
-from pipeledger.engine.search.timing.dated_options import DatedOption, edited
+from pipeledger.engine.search.core.works_scorer import WorksScorer
+from pipeledger.engine.search.timing.dated_options import DatedOption
 from pipeledger.engine.search.timing.model import PlanModel
 from pipeledger.scenarios.resolve import keys_of
 from pipeledger.scenarios.schema import Spec
@@ -125,12 +128,15 @@ def test_the_planners_fast_path_agrees_with_the_evaluator(tmp_path, seed):
     evaluator = Evaluator(api_problem(study, None, None, drawn_assumptions(rng) | costly))
     options = evaluator.options
 
+    def lacks_means(evaluation):
+        return any(miss.limit in MEANS_LIMITS for miss in evaluation.failures)
+
     def drawn_plan(model, years):
-        plan = ()
+        plan = Plan()
         while len(plan) < 7:
             decision = int(rng.integers(6))
             option = int(rng.choice(np.flatnonzero(model.space.allowed[decision, 1:]) + 1))
-            longer = edited(plan, add=[DatedOption(int(rng.choice(years)), decision, option)])
+            longer = plan.edited(add=[DatedOption(int(rng.choice(years)), decision, option)])
             plan = longer if model.admissible(longer) else plan
         return plan
 
@@ -142,15 +148,17 @@ def test_the_planners_fast_path_agrees_with_the_evaluator(tmp_path, seed):
     judged = [evaluator.evaluate(model.works(plan)) for plan in plans]
     appraised = [model.appraise(plan) for plan in plans]
     assert len(options.members) == len(PIPES)
-    assert appraised[0].total - appraised[1].total == pytest.approx(
+    assert appraised[0].score.cost - appraised[1].score.cost == pytest.approx(
         judged[0].total - judged[1].total, abs=1
     )
     for appraisal, evaluation in zip(appraised, judged, strict=True):
         steady = ("min_pressure", "max_velocity")
         fails = [any(miss.limit in steady for miss in year.failures) for year in evaluation.years]
         assert list(appraisal.shortfalls[3:] > 0) == fails[3:]
-        if evaluator.evaluate(committed).overrun == 0:
-            assert bool(appraisal.overrun) == bool(evaluation.overrun)
+        if not lacks_means(evaluator.evaluate(committed)):
+            assert bool(appraisal.overrun) == lacks_means(evaluation)
+        as_works = Plan(model.works(appraisal.plan))
+        assert bool(WorksScorer(evaluator).overrun(as_works)) == lacks_means(evaluation)
 
 
 # A change to every key, or to a table that holds it. Those that are `SETTLED` are refused, and
@@ -215,6 +223,7 @@ def test_the_changes_cover_every_key():
     keys = [".".join(key) for key, field in keys_of(Spec) if field.description]
     covered = (*CHANGES, *SETTLED, "pipes.layer", "map", "sweep", "results")
     covered += ("sites", "stations", "records")  # in test_equipment.py and test_forecast.py
+    covered += ("objective",)  # in test_extending.py
     assert [key for key in keys if not key.startswith(covered)] == []
 
 

@@ -21,7 +21,7 @@ from helpers import QUICK, beside, case, cli, extended, refusal, space_of
 from pyproj import Transformer
 
 import pipeledger as pl
-from pipeledger.engine.evaluation.costs import works_value
+from pipeledger.engine.evaluation.cost_term import works_value
 
 UTM = "EPSG:32632"
 

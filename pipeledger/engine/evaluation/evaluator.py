@@ -11,22 +11,23 @@ from functools import cached_property
 from typing import NamedTuple
 
 from pipeledger.arrays import Ints
-from pipeledger.engine.evaluation import costs
-from pipeledger.engine.evaluation.energy import (
+from pipeledger.engine.evaluation.cost_term import LEDGER_FIELDS, operating_costs, works_costs
+from pipeledger.engine.evaluation.costs.bursts import burst_cost, expected_bursts
+from pipeledger.engine.evaluation.costs.capital import CAPITAL
+from pipeledger.engine.evaluation.costs.energy import (
     Energy,
     own_pump_energy,
     prices_own_pumps,
     source_energy,
 )
+from pipeledger.engine.evaluation.costs.residual import RESIDUAL
 from pipeledger.engine.evaluation.hydraulics import Hydraulics
 from pipeledger.engine.evaluation.joint_hydraulics import JointHydraulics
 from pipeledger.engine.evaluation.margins import Blame, KnownMisses, worst_failures
 from pipeledger.engine.evaluation.requirement import REQUIREMENTS, Requirement, YearNetwork
-from pipeledger.engine.evaluation.requirements.budget_and_crews import MEANS_LIMITS
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.evaluation.timeline import Timeline
 from pipeledger.engine.problem.cases import Case
-from pipeledger.engine.problem.objective import LEAST_COST, Objective
 from pipeledger.engine.problem.options import Options
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work, equipment_by
@@ -40,7 +41,8 @@ _EQUIPPED_KEPT = 6  # each holds open EPANET projects
 class YearOutcome(NamedTuple):
     """What is kept of a year once it is judged. Amounts are as paid in that year.
 
-    `least_margin` is that of pressure in the year's snapshots, in metres.
+    `least_margin` is that of pressure in the year's snapshots, in metres. `other_costs` has the
+    cost terms that are not among the `LEDGER_FIELDS`.
     """
 
     t: int
@@ -50,6 +52,7 @@ class YearOutcome(NamedTuple):
     burst_cost: float
     least_margin: float
     failures: list[Failure]
+    other_costs: dict[str, float]
 
 
 @dataclass(frozen=True)
@@ -61,15 +64,17 @@ class Evaluation:
     energy: float
     bursts: float
     residual: float
+    other_costs: dict[str, float]
 
     @property
     def total(self) -> float:
-        """Capital + energy + bursts − residual value."""
-        return self.capital + self.energy + self.bursts - self.residual
+        """Capital + energy + bursts − residual value + any other costs."""
+        others = sum(self.other_costs.values())
+        return self.capital + self.energy + self.bursts - self.residual + others
 
     @property
     def failures(self) -> list[Failure]:
-        """In order of year."""
+        """Every year's failures, in order of year."""
         return [failure for year in self.years for failure in year.failures]
 
     @property
@@ -81,17 +86,6 @@ class Evaluation:
     def first_failure(self) -> int | None:
         """The first calendar year that fails, if any does."""
         return next((failure.year for failure in self.failures), None)
-
-    @property
-    def overrun(self) -> float:
-        """The misses of money, crews, lead time and closed streets, summed."""
-        return sum(miss.shortfall for miss in self.failures if miss.limit in MEANS_LIMITS)
-
-    @property
-    def shortfall(self) -> float:
-        """The worst miss of each other limit in each year, summed. One with no amount counts 1."""
-        others = (miss for miss in self.failures if miss.limit not in MEANS_LIMITS)
-        return sum(miss.shortfall or 1.0 for miss in others)
 
 
 class Guidance(NamedTuple):
@@ -153,20 +147,27 @@ class YearEvaluation:
         """The pumped source's bill, which needs no solve beyond the snapshots."""
         return source_energy(self.network.problem, self.network.snapshots[0])
 
-    @cached_property
-    def own_pump_energy(self) -> Energy:
-        """The bill of the network's own pumps, which needs a run over time."""
-        problem = self.network.problem
-        if not prices_own_pumps(problem, self.t):
-            return Energy()
-        return own_pump_energy(problem, self.network.ordinary_run)
-
     @property
     def energy(self) -> Energy:
-        """The year's whole bill."""
+        """The year's whole bill. That of the network's own pumps takes a run over time."""
+        problem = self.network.problem
         source = self.source_energy
-        own = self.own_pump_energy
+        if not prices_own_pumps(problem, self.t):
+            return source
+        own = own_pump_energy(problem, self.network.ordinary_run)
         return Energy(source.cost + own.cost, source.kwh + own.kwh)
+
+    @cached_property
+    def operating_costs(self) -> dict[str, float]:
+        """The year's operating costs by name, as paid. They take a run over time."""
+        problem = self.network.problem
+        terms = operating_costs(problem, self.t)
+        return {term.name: term.yearly(problem, self.network.ordinary_run) for term in terms}
+
+    @property
+    def running_cost(self) -> float:
+        """The pumped source's bill, and the operating costs."""
+        return self.source_energy.cost + sum(self.operating_costs.values())
 
     @property
     def _calendar_year(self) -> int:
@@ -176,20 +177,18 @@ class YearEvaluation:
 class Evaluator:
     """Judges plans in one problem. The last three arguments are those of `Hydraulics`.
 
-    `evaluate` and `each_year` take any works. The rest take the pipes of this problem's network,
-    so a year with equipment is put to the evaluator that is `equipped` with it.
+    `evaluate`, `each_year` and `year` take any works. The rest take the pipes of this problem's
+    network, so a year with equipment is put to the evaluator that is `equipped` with it.
     """
 
     def __init__(
         self,
         problem: Problem,
-        objective: Objective = LEAST_COST,
         solver: Solver | None = None,
         bare: Hydraulics | None = None,
         parallel_pipes: Ints | None = None,
     ) -> None:
         self.problem = problem
-        self.objective = objective
         kind = JointHydraulics if problem.others else Hydraulics
         self.hydraulics: Hydraulics = kind(
             problem, solver, bare=bare, parallel_pipes=parallel_pipes
@@ -205,7 +204,7 @@ class Evaluator:
         ]
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Evaluator, (self.problem, self.objective)
+        return Evaluator, (self.problem,)
 
     @cached_property
     def options(self) -> Options:
@@ -214,12 +213,12 @@ class Evaluator:
 
     @cached_property
     def stationary(self) -> bool:
-        """Without works, every year is the same, and is held to the same requirements."""
+        """Whether, without works, every year is the same and has the same requirements."""
         same = all(of_year == self.requirements[0] for of_year in self.requirements)
         return same and self.problem.stationary
 
     def equipped(self, works: Sequence[Work], t: int) -> "Evaluator":
-        """That of the network with the equipment among the works that is in service in year t."""
+        """The evaluator of the network with the works' equipment that is in service in year t."""
         equipment = equipment_by(works, t)
         if not equipment:
             return self
@@ -228,7 +227,7 @@ class Evaluator:
             if len(self._equipped) >= _EQUIPPED_KEPT:
                 del self._equipped[next(iter(self._equipped))]
             problem = self.problem.equipped(equipment, t)
-            self._equipped[key] = Evaluator(problem, self.objective, bare=self.hydraulics)
+            self._equipped[key] = Evaluator(problem, bare=self.hydraulics)
         # The one that was asked for last is the last to be dropped.
         self._equipped[key] = self._equipped.pop(key)
         return self._equipped[key]
@@ -245,7 +244,7 @@ class Evaluator:
     def each_year(
         self, works: Sequence[Work], timeline: Timeline | None = None
     ) -> Iterator[tuple[YearEvaluation, YearOutcome]]:
-        """The same, a year at a time, since a year's snapshots can be too large to keep.
+        """Judge a plan a year at a time, since a year's snapshots can be too large to keep.
 
         Works that are ordered on the timeline between two years count once they are delivered.
         """
@@ -256,30 +255,42 @@ class Evaluator:
     def judged_year(self, timeline: Timeline, t: int) -> tuple[YearEvaluation, YearOutcome]:
         """One year of the plan that is on a timeline."""
         works = timeline.works_by(t)
-        equipped = self.equipped(works, t)
-        year = equipped.check(equipped.problem.pipework(works, t), t, timeline)
-        expected_bursts, burst_cost = self._bursts(timeline, t)
+        year = self.year(works, t, timeline)
+        burst_count, repairs = self._bursts(timeline, t)
         outcome = YearOutcome(
             t=t,
             spending=sum(order.cost for order in timeline.orders if order.due == t),
             failures=year.failures(),
             least_margin=min(snapshot.least_margin for snapshot in year.network.snapshots),
             energy=year.energy,
-            expected_bursts=expected_bursts,
-            burst_cost=burst_cost,
+            expected_bursts=burst_count,
+            burst_cost=repairs,
+            other_costs=self._other_costs(works, year),
         )
         return year, outcome
 
     def summed(self, works: Sequence[Work], years: Sequence[YearOutcome]) -> Evaluation:
         """A plan's totals, which are the sum of its years less the value left at the end."""
         discount = self.problem.future.discount
+        others = dict.fromkeys(name for year in years for name in year.other_costs)
         return Evaluation(
             years=years,
-            capital=costs.capital_value(self.problem, works),
+            capital=CAPITAL.present_value(self.problem, works),
             energy=float(discount @ [year.energy.cost for year in years]),
             bursts=float(discount @ [year.burst_cost for year in years]),
-            residual=costs.residual_value(self.problem, works),
+            residual=abs(RESIDUAL.present_value(self.problem, works)),
+            other_costs={
+                name: float(discount @ [year.other_costs.get(name, 0.0) for year in years])
+                for name in others
+            },
         )
+
+    def year(
+        self, works: Sequence[Work], t: int, timeline: Timeline | None = None
+    ) -> YearEvaluation:
+        """Year t under any works, held to every requirement in every case."""
+        equipped = self.equipped(works, t)
+        return equipped.check(equipped.problem.pipework(works, t), t, timeline)
 
     def check(
         self, pipework: Pipework, t: int, timeline: Timeline | None = None, cold: bool = True
@@ -295,10 +306,19 @@ class Evaluator:
         network = YearNetwork(self.hydraulics, t, pipework, cases, cold)
         return YearEvaluation(network, self._steering[t])
 
+    def _other_costs(self, works: Sequence[Work], year: YearEvaluation) -> dict[str, float]:
+        problem = year.network.problem
+        of_works = (term for term in works_costs(self.problem) if term.name not in LEDGER_FIELDS)
+        of_run = (one for one in operating_costs(problem, year.t) if one.name not in LEDGER_FIELDS)
+        return {
+            **{term.name: term.yearly(self.problem, works, year.t) for term in of_works},
+            **{term.name: year.operating_costs[term.name] for term in of_run},
+        }
+
     def _bursts(self, timeline: Timeline, t: int) -> tuple[float, float]:
         """Year t's expected bursts, and their cost; or, if bursts are drawn, the cost of those."""
         if timeline.rng is not None:
             drawn = timeline.year(t)
             return drawn.expected_bursts, drawn.burst_cost
-        groups = costs.expected_bursts(self.problem, timeline.works, t)
-        return sum(group.expected for group in groups), costs.burst_cost(groups)
+        groups = expected_bursts(self.problem, timeline.works, t)
+        return sum(group.expected for group in groups), burst_cost(groups)

@@ -45,7 +45,7 @@ class Troughs(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ExtendedPeriodResult(Snapshot):
-    """It stands wherever a snapshot can, with margins that are the least at any step.
+    """An extended-period run. It serves as a snapshot whose margins are the least at any step.
 
     `solution` and `loading` are those of the `tightest` step, which has the least margin of
     pressure. `during` is the run that an incident interrupts. After a snapshot's rows, `margins`
@@ -128,7 +128,11 @@ class ExtendedPeriodResult(Snapshot):
         """Leaving out the steps in which EPANET forces water to nodes that can get none."""
         trace = self.trace
         pumps = self.limits.pumps
-        spare = curve_ends(self.network).spare_lift(self.network, trace.head, trace.flow)
+        ends = curve_ends(self.network)
+        spare = ends.spare_lift(self.network, trace.head, trace.flow)
+        # How far such a flow seems to overshoot is chance, so it cannot show a breach to be worse.
+        is_unbalanced = (spare < 0) & ends.lifts_plenty(self.network, trace.head)
+        spare[is_unbalanced & (self.limits.pump_allowance > 0)] = AMPLE_MARGIN
         spare[trace.state[:, pumps] <= LinkState.CLOSED] = AMPLE_MARGIN
         spare[[*self._unsupplied, *trace.unbalanced]] = AMPLE_MARGIN
         for step, is_dry in self.pressures.dry.items():
@@ -162,7 +166,7 @@ class ExtendedPeriodResult(Snapshot):
 
     @property
     def lowest_pressure(self) -> Floats:
-        """That of a tank is its lowest level."""
+        """Each node's lowest pressure in the run, and each tank's lowest level."""
         lowest = super().lowest_pressure
         lowest[self.network.tanks] = self.trace.levels.min(axis=0)
         return lowest

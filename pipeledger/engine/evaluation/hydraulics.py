@@ -1,6 +1,5 @@
 """Solving a year's cases, with a pumped source at the least head that serves them all."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
@@ -19,7 +18,7 @@ from pipeledger.engine.problem.limits import CaseLimits, Easing
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.network.model import LinkKind, Network
 from pipeledger.network.operation import source_tanks
-from pipeledger.network.solver import Solver
+from pipeledger.network.solver import NO_STEP_CAP, Solver, StepCap
 from pipeledger.network.state import Loading, Pipework
 from pipeledger.scenarios.schema import Source
 from pipeledger.store.terms import Limit
@@ -27,7 +26,7 @@ from pipeledger.store.terms import Limit
 _UNLIMITED_LIFT_M = 1e7  # for a source with no max_head; finite, so that heads stay numbers
 _HIGHEST_LIFT_TRIED_M = 2000
 # A search lets a run take this multiple of the steps that it takes today, and so many more.
-_PATIENCE = 4
+_MULTIPLE_OF_STEPS_TODAY = 4
 _SPARE_STEPS = 300
 _LIMITS_KEPT = 256
 
@@ -92,7 +91,7 @@ class Hydraulics:
             solver.forget()
 
     def limits(self, t: int, case: Case) -> CaseLimits:
-        """Those of a case in year t."""
+        """The limits of a case in year t, eased where the network misses them today."""
         if not self._eases_today:
             return self.problem.limits(t, case)
         if (t, case) not in self._eased_limits:
@@ -106,7 +105,7 @@ class Hydraulics:
         return self._no_works.today()
 
     def today_in(self, t: int, case: Case) -> Snapshot:
-        """The same, in one of the cases of year t."""
+        """The first year with no works, in one of the cases of year t."""
         return self._no_works.today_in(self._bare_case(t, case))
 
     def _eased(self, t: int, case: Case) -> CaseLimits:
@@ -211,18 +210,17 @@ class Hydraulics:
     ) -> ExtendedPeriodResult:
         solver = self._solver_for(t, case, head)
         is_interrupted = case in self._interrupted
-        most_steps = self._most_steps(t, case)
-        trace = solver.run(pipework, loading, case.seconds or 0, is_interrupted, most_steps)
+        cap = self._step_cap(t, case)
+        trace = solver.run(pipework, loading, case.seconds or 0, is_interrupted, cap)
         return ExtendedPeriodResult.of(trace, t, case, self.limits(t, case), pipework, head, during)
 
-    def _most_steps(self, t: int, case: Case) -> float:
+    def _step_cap(self, t: int, case: Case) -> StepCap:
         """Wide mains between tanks can cut a run into steps of a second, too many for a search."""
         if not self.problem.recipe.cap_timesteps:
-            return math.inf
+            return NO_STEP_CAP
         run = case.during or case
-        share = (case.seconds or 0) / (run.seconds or 1)
         steps = self._no_works.steps_today(self._bare_case(t, run))
-        return _PATIENCE * share * steps + _SPARE_STEPS
+        return StepCap(_MULTIPLE_OF_STEPS_TODAY * steps / (run.seconds or 1), _SPARE_STEPS)
 
     def _snapshot(
         self, pipework: Pipework, t: int, case: Case, head: float | None, cold: bool

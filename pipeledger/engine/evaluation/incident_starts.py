@@ -8,7 +8,7 @@ from pipeledger.network.toolkit import LinkState
 
 
 def starts_to_try(incident: Case, run: ExtendedPeriodResult) -> list[int]:
-    """All of its own or, where it has too many cases for that, those around the hardest steps."""
+    """An incident's start times: all or, with too many cases, those near the hardest steps."""
     starts = np.array(incident.starts or [incident.time])
     if not incident.is_screened:
         return starts.tolist()

@@ -19,7 +19,7 @@ _Solve = Callable[[Hydraulics, Pipework, list[Case]], list[Snapshot]]
 
 
 class JointHydraulics(Hydraulics):
-    """Each future has hydraulics of its own, and so its own head at a pumped source."""
+    """Solves each future with hydraulics of its own, and its own head at a pumped source."""
 
     def __init__(
         self,

@@ -61,7 +61,7 @@ def least_head(
 def least_head_over_time(
     margins_at: Callable[[float], Floats], guess: float, lowest: float, highest: float
 ) -> float:
-    """By bracketing, since controls make a run's margins jump, and lie flat in between.
+    """The least head for a run, by bracketing, since controls make its margins jump.
 
     Only heads on a fixed grid are tried, so that the same works cost the same from any guess. A
     place that fails even at the highest head tried is given up.

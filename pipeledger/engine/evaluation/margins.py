@@ -143,7 +143,7 @@ class KnownMisses:
         return any(self._by_place.values())
 
     def added_failures(self, margins: Iterable[Margins], year: int, blame: Blame) -> list[Failure]:
-        """Those of another plan's failures in the same year for which it is to blame."""
+        """The failures that another plan adds to the same year."""
         added = []
         for one in margins:
             before = self._misses_at(one)

@@ -88,7 +88,7 @@ class NoWorks:
         return self._todays[case]
 
     def misses_today(self, case: Case) -> Easing:
-        """Those that `limits.failing_today` can excuse."""
+        """Today's misses that `limits.failing_today` can excuse."""
         return self._findings(0, case).misses
 
     def steps_today(self, case: Case) -> int:

@@ -10,7 +10,7 @@ from pipeledger.network.trace import Trace
 
 
 class StartMargins(NamedTuple):
-    """By pump: the starts that it has to `spare` in its busiest 24 hours, and when those begin.
+    """Each pump's starts to `spare` in its busiest 24 hours, and when those hours begin.
 
     `shortfall` also counts how closely the excess starts follow each other, so that a search sees
     a gain before a whole start is saved.
@@ -22,7 +22,7 @@ class StartMargins(NamedTuple):
 
     @classmethod
     def of(cls, trace: Trace, allowed: Floats) -> "StartMargins":
-        """`allowed` is the most starts of each pump in any 24 hours."""
+        """Count a run's starts. `allowed` is the most for each pump in any 24 hours."""
         spare = allowed.copy()
         times = np.zeros(len(allowed), dtype=int)
         shortfall = 0.0

@@ -37,7 +37,7 @@ class YearNetwork:
 
     @cached_property
     def snapshots(self) -> list[Snapshot]:
-        """Each of the cases, solved. That of a run is a `ExtendedPeriodResult`."""
+        """Each of the cases, solved. A run gives an `ExtendedPeriodResult`."""
         return self.hydraulics.solve(self.pipework, self.t, self.cases, self.cold)
 
     @cached_property

@@ -51,7 +51,7 @@ def bores_of_links(network: Network, pipework: Pipework) -> Bores:
 
 
 def bores_at_nodes(network: Network, of_links: Bores) -> Bores:
-    """Those of the links that meet at each node."""
+    """The bores of the links that meet at each node."""
     node_count = len(network.node_ids)
     ends = np.concatenate([network.start, network.end])
     widest = np.zeros(node_count)
@@ -61,7 +61,7 @@ def bores_at_nodes(network: Network, of_links: Bores) -> Bores:
 
 
 class Power(NamedTuple):
-    """By node, the net `inflow` in m³/s, what is `drawn` of it, and the `surplus` of head in m.
+    """Each node's net `inflow` in m³/s, what is `drawn` of it, and its `surplus` of head in m.
 
     `supplied` is what sources and pumps put in beyond what the least heads take, in m⁴/s.
     """
@@ -73,7 +73,7 @@ class Power(NamedTuple):
 
     @classmethod
     def of(cls, network: Network, solution: Solution, least_pressure: Floats) -> "Power":
-        """In one steady state."""
+        """Measure them in one steady state."""
         flow = solution.flow
         head = solution.head
         least_head = network.elevation + least_pressure

@@ -57,6 +57,7 @@ CORRECTIONS = {
         "years before a log of breaks began do not count as years with no breaks",
         "where the default pattern is missing, demands stay constant with equipment too",
     ),
+    6: ("a pump that leaves its curve today is not blamed for a flow that its lift contradicts",),
 }
 RULES = max(CORRECTIONS)
 SAFEGUARDS_SINCE = 5

@@ -16,7 +16,7 @@ _SAME_MARGIN_WITHIN_M = 1e-4  # steps with the same demands differ by the solver
 
 
 class Pressures(NamedTuple):
-    """By step (rows) and node of `limits.low_nodes`. A margin that does not count is ample.
+    """A run's margins of pressure, by step (rows) and node. One that does not count is ample.
 
     Where a node `is_served`, its `limit` is the study's least pressure, and elsewhere the
     safeguard's floor. Those two have a single row if no node is served only part of the time.

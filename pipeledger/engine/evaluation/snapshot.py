@@ -67,7 +67,7 @@ class Snapshot:
 
     @cached_property
     def pressure(self) -> Floats:
-        """At every node."""
+        """The pressure at every node."""
         return self.solution.head - self.network.elevation
 
     @cached_property
@@ -83,7 +83,7 @@ class Snapshot:
 
     @cached_property
     def served_margins(self) -> Floats:
-        """Those of the `low_margins` that are to the study's least pressure. The rest are ample."""
+        """The margins to the study's least pressure. The safeguard's are given as ample."""
         return np.where(self.limits.is_served, self.low_margins, AMPLE_MARGIN)
 
     @property
@@ -93,7 +93,7 @@ class Snapshot:
 
     @property
     def least_pressures(self) -> Floats:
-        """At each of `limits.low_nodes`, whatever its limit; ample where no water arrives."""
+        """The pressure at each of `limits.low_nodes`; ample where no water arrives."""
         nodes = self.limits.low_nodes
         return np.where(self.solution.cut_off[nodes], AMPLE_MARGIN, self.pressure[nodes])
 
@@ -124,7 +124,7 @@ class Snapshot:
 
     @property
     def least_low_margin(self) -> float:
-        """The same with the safeguard's margins too, which is what sets a pumped source's head."""
+        """The least margin of pressure, the safeguard's too. It sets a pumped source's head."""
         return float(self.low_margins.min(initial=np.inf))
 
     @cached_property
@@ -167,7 +167,7 @@ class Snapshot:
 
     @cached_property
     def resilience(self) -> Resilience:
-        """Only a case with a least resilience has one."""
+        """The index of network resilience. Only a case with a limit on it has one."""
         assert self.limits.resilience is not None, "it says what counts as a surplus"
         pressure = self.limits.resilience.pressure
         return Resilience.of(self.network, self.pipework, self.at_peak.solution, pressure)
@@ -235,7 +235,7 @@ class Snapshot:
 
     @property
     def lowest_pressure(self) -> Floats:
-        """At each node that has a least pressure, and NaN at the others."""
+        """The lowest pressure at each node that has a limit on it, and NaN at the others."""
         lowest = np.full(len(self.network.node_ids), np.nan)
         margins = self.served_margins
         lowest[self.limits.low_nodes] = np.where(
@@ -251,7 +251,7 @@ class Snapshot:
 
     @cached_property
     def velocity(self) -> Floats:
-        """In m/s, in each link's narrowest section or in its parallel main, whichever is faster."""
+        """Each link's velocity in m/s: in its narrowest section, or its parallel main if faster."""
         narrowest_mm, _ = self.pipework.narrowest()
         return speed(*self.hardest_flows, narrowest_mm, self.pipework.parallel_mm)
 
@@ -265,7 +265,7 @@ class Snapshot:
 
     @property
     def highest_pressure(self) -> Floats:
-        """At every node, at any time."""
+        """Each node's highest pressure at any time."""
         return self.pressure
 
     def link_margins(self, flow_factor: float = 1.0) -> Floats:

@@ -16,7 +16,7 @@ _LEAST_FALL_M = 1e-6  # less is rounding
 
 @dataclass(frozen=True)
 class TankMargins:
-    """By tank, in m, with the step at which each is least.
+    """Each tank's margins in m, with the step at which each is least.
 
     Only a falling level counts against the floor, so a tank may start below it and fill. A tank
     that `ran_dry` is given the depth by which it would have gone on falling, so that a search can
@@ -31,7 +31,7 @@ class TankMargins:
 
     @classmethod
     def of(cls, trace: Trace, limits: TankLimits) -> "TankMargins":
-        """For every tank of the network."""
+        """Measure them for every tank in a run."""
         levels = trace.levels
         is_empty = levels <= trace.readout.network.tank_levels.lowest + _REACHED_WITHIN_M
         has_held_water = np.logical_or.accumulate(~is_empty, axis=0)

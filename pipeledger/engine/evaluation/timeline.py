@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import simpy
 
-from pipeledger.engine.evaluation import costs
+from pipeledger.engine.evaluation.costs.bursts import expected_bursts
 from pipeledger.engine.problem.bill import Bill
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.work_kinds import is_renewal
@@ -84,7 +84,7 @@ class TimelineYear:
 
 
 class Timeline:
-    """It runs as far as it is asked about. With `rng`, bursts are drawn at random."""
+    """Plays a plan's orders out, as far as it is asked. With `rng`, bursts are drawn at random."""
 
     def __init__(
         self, problem: Problem, works: Sequence[Work], rng: np.random.Generator | None = None
@@ -200,7 +200,7 @@ class Timeline:
     def _burst_each_year(self, rng: np.random.Generator) -> Process:
         yield self._env.timeout(3 * _MOMENT)
         for year in self._years:
-            for group in costs.expected_bursts(self.problem, self.works, year.t):
+            for group in expected_bursts(self.problem, self.works, year.t):
                 law, expected, _ = group
                 count = int(rng.poisson(min(expected, _MOST_BURSTS_EXPECTED)))
                 year.expected_bursts += expected
@@ -223,7 +223,7 @@ class Timeline:
 
 
 def years_to_deliver(problem: Problem, t: int) -> int:
-    """For an order on what year t has shown. By then it is too late for that year itself."""
+    """The years until an order that is placed on year t's readings is in service; at least one."""
     return max(problem.lead_time(t), 1)
 
 

@@ -34,7 +34,7 @@ class Reading(NamedTuple):
 
     @classmethod
     def of(cls, year: YearEvaluation) -> "Reading":
-        """From the first case in which nothing is on fire or out of service, if there is one."""
+        """Read a year's first case in which nothing is on fire or out of service, if it has one."""
         problem = year.network.problem
         bare = problem.bare.network
         state = next((one for one in year.network.snapshots if one.case.is_ordinary), None)
@@ -58,7 +58,7 @@ class Trigger(NamedTuple):
     by: int | None = None
 
     def fires(self, t: int, reading: Reading, on_order: int, network: Network) -> bool:
-        """In year t, while the works of so many earlier triggers are yet to come."""
+        """Whether it fires in year t, while `on_order` earlier triggers' works are to come."""
         if t < self.first:
             return False
         if self.by is not None and t >= self.by:
@@ -80,11 +80,11 @@ class Strategy(NamedTuple):
 
     @property
     def works(self) -> list[Work]:
-        """All that it can come to build."""
+        """All the works that it can come to build."""
         return [*self.dated, *(work for trigger in self.triggers for work in trigger.works)]
 
     def priced_in(self, problem: Problem) -> "Strategy":
-        """At the prices of another future."""
+        """The same strategy at the prices of another future."""
         priced = repriced(problem, self.works)
 
         def same_as(works: tuple[Work, ...]) -> tuple[Work, ...]:
@@ -118,7 +118,7 @@ class Course:
         return [*(order.placed for order in self.orders), *[None] * waiting]
 
     def years(self) -> Iterator[YearOutcome]:
-        """Each year is judged, and then shown to the triggers."""
+        """Judge each year, and then show it to the triggers."""
         for year, outcome in self.evaluator.each_year(self.works, self.timeline):
             if len(self.orders) < len(self.strategy.triggers):
                 self._order_on(Reading.of(year), year.t)

@@ -69,7 +69,7 @@ class Bursting:
         return np.where(np.isnan(recorded), rates, recorded)
 
     def isolation(self, t: int) -> Isolation:
-        """Of the network with no equipment."""
+        """The segments that valves shut off, in the network with no equipment."""
         bare = self._problem.bare
         return isolation_of(bare.network, bare.assets_at(t).valves)
 
@@ -88,7 +88,7 @@ class Bursting:
         return self._cut_off[t]
 
     def priced_cut_off(self, t: int) -> Floats:
-        """As `cut_off`; but zeros, which cost nothing to find, if no law gives it a price."""
+        """The demand that each break cuts off; or zeros, if no law gives that a price."""
         laws = self._problem.future.spec_at(t).bursts.values()
         if any(law.outage_cost_per_m3 for law in laws):
             return self.cut_off(t)

@@ -75,7 +75,7 @@ class Case:
 
     @property
     def demand_factor(self) -> float:
-        """Its own, on top of that of the run which it interrupts."""
+        """The case's factor on demand, times that of any run which it interrupts."""
         return self.condition.demand_factor * (self.during.demand_factor if self.during else 1.0)
 
     @property
@@ -113,7 +113,7 @@ class Drawing(NamedTuple):
 
 
 def drawing_nodes(network: Network, case: Case) -> Drawing:
-    """By the file's own demands."""
+    """The nodes that draw water, by the file's own demands."""
     if case.is_run:
         return _drawing_until(network, case.latest_end)
     drawing = network.demand_at(case.time) > 0

@@ -22,11 +22,11 @@ class AddedLinks:
         self._free = [i for i, link in enumerate(new.link_ids) if link not in old.link_number]
 
     def between(self, ends: set[str], suits: Bools) -> list[int]:
-        """Those that join two nodes, among the links that suit."""
+        """The added links that join two nodes, among those that suit."""
         return [link for link in self._free if suits[link] and _ends(self._new, link) == ends]
 
     def at(self, nodes: set[str], suits: Bools) -> list[int]:
-        """Those that touch any of some nodes, among the links that suit."""
+        """The added links that touch any of some nodes, among those that suit."""
         return [link for link in self._free if suits[link] and _ends(self._new, link) & nodes]
 
     def take(self, links: Sequence[int]) -> int | None:
@@ -55,7 +55,9 @@ class AddedLinks:
 
 @dataclass
 class CorrectedModel:
-    """`with_work` gives the `old` network as a work on equipment would leave it.
+    """An old model and its corrected one, for finding which works have been built.
+
+    `with_work` gives the `old` network as a work on equipment would leave it.
 
     `accounted` has how much of each asset's change is put down to the works so far.
     """
@@ -85,7 +87,7 @@ class CorrectedModel:
 
 
 def numbers_in(tokens: Sequence[str]) -> list[float]:
-    """Those of some words of the file that are plain numbers."""
+    """The plain numbers among some words of the file."""
     numbers = (token.replace(",", ".") for token in tokens)
     return [float(text) for text in numbers if text.replace(".", "", 1).isdecimal()]
 

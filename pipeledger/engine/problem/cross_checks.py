@@ -8,6 +8,7 @@ import numpy as np
 
 from pipeledger.engine.problem.assets import Assets, find_node
 from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS
+from pipeledger.engine.problem.objective import OBJECTIVES
 from pipeledger.engine.problem.work_kinds import WORK_KINDS
 from pipeledger.errors import Faults, listed, suggestion
 from pipeledger.measures import US
@@ -42,6 +43,7 @@ def cross_check(study: Study, network: Network, assets: Assets, faults: Faults) 
     _check_years(study, assets, faults)
     _check_ageing(study, network, assets, faults)
     _check_actions(study, faults)
+    _check_objective(study, faults)
     notices = [*_notices_on_laws(study, network, assets), *_plain_metres_in_us_study(study)]
     notices += [*_free_pumping(study, network), *_unused_service_life(study)]
     if study.catalog:
@@ -184,6 +186,12 @@ def _check_actions(study: Study, faults: Faults) -> None:
     prices_lining = any(item.line_cost is not None for item in study.catalog)
     if Action.LINE in spec.pipes.actions and study.catalog and not prices_lining:
         faults.add(place, f"{spec.catalog} has no line_cost_per_m. Add it, or drop 'line'.")
+
+
+def _check_objective(study: Study, faults: Faults) -> None:
+    if (name := study.spec.objective) not in OBJECTIVES:
+        known = ", ".join(OBJECTIVES.names())
+        faults.add(study.place("objective"), f"'{name}' is no objective. Choose from {known}.")
 
 
 def _notices_on_laws(study: Study, network: Network, assets: Assets) -> Iterator[str]:

@@ -43,7 +43,7 @@ class Digging:
         self.is_plain = not any((*self.closed, *self.discounts, *self.setup_costs))
 
     def dig_of(self, work: Work) -> Dig | None:
-        """None for an omitted pipe, and for equipment, whose price is that of putting it in."""
+        """The dig that a work takes. An omitted pipe has none, and equipment's is in its price."""
         if work.status == WorkStatus.PAST:
             return None
         if work.action == Action.OMIT or (work.equipment and not work.length):
@@ -51,7 +51,7 @@ class Digging:
         return Dig(work.t, self.streets[work.t].get(work.asset, work.asset))
 
     def price_of(self, work: Work) -> float:
-        """Less any discount, and without the setting up."""
+        """A work's price less any discount, and without the setting up."""
         return work.cost * (1 - self.discounts[work.t].get(work.asset, 0.0))
 
     def forbids(self, work: Work, t: int) -> bool:

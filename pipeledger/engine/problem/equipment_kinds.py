@@ -39,7 +39,7 @@ class Offer(NamedTuple):
         return self.site
 
     def item_named(self, name: str | None) -> Machine | Item | None:
-        """One of its items."""
+        """The item of that name, if it is on offer."""
         return next((item for item in self.items if item.name == name), None)
 
 
@@ -139,7 +139,7 @@ class EquipmentKind(ABC):
         return
 
     def items(self, study: Study) -> tuple[Machine | Item, ...]:
-        """All that the study sells for it."""
+        """The items that the study sells for this action."""
         return tuple(machine for machine in study.equipment if machine.kind == self.puts_in)
 
     def sites(self, study: Study, network: Network) -> list[str]:
@@ -179,7 +179,7 @@ class EquipmentKind(ABC):
         return self.head_setting.checked(text, offer, units) if self.head_setting else None
 
     def setting_unit(self, units: UnitSystem) -> Unit | None:
-        """That of the numbers in its setting, if it has any."""
+        """The unit of the numbers in its setting, if it has any."""
         return self.head_setting.unit(units) if self.head_setting else None
 
     def shown_in_file(self, own: Sequence[Work], network: Network) -> Sequence[Work]:

@@ -23,7 +23,9 @@ _NETWORKS_KEPT = 8
 
 
 class EquippedNetwork(NamedTuple):
-    """`added` has, for each of the `works`, the ID of the link or tank that it adds, or None.
+    """A network with some equipment written into it.
+
+    `added` has, for each of the `works`, the ID of the link or tank that it adds, or None.
 
     The `parted` links switched together with others in the file, and no longer do.
     """
@@ -43,7 +45,7 @@ class EquippedNetwork(NamedTuple):
         return ratings
 
     def standby_pumps(self, stations: Mapping[str, Mapping[str, float]]) -> set[str]:
-        """Those that a generator feeds."""
+        """The pumps that a generator feeds."""
         standby: set[str] = set()
         for generator in filter(is_standby, self.works):
             site = equipment_of(generator).site
@@ -58,7 +60,7 @@ class EquippedNetwork(NamedTuple):
         return {equipment_of(work).site for work in replacing}
 
     def new_mains(self) -> dict[int, Work]:
-        """By their positions in the network."""
+        """The positions of the mains that the equipment adds."""
         pairs = zip(self.works, self.added, strict=True)
         numbers = self.network.link_number
         return {numbers[name or ""]: work for work, name in pairs if work.length}
@@ -77,7 +79,7 @@ def tariff_hours(windows: Sequence[Window], seconds: int) -> tuple[Hours, ...]:
 def fitted_with(
     network: Network, works: tuple[Work, ...], hours: tuple[Hours, ...], roughness: float
 ) -> EquippedNetwork:
-    """`roughness` is that of a new tank's riser."""
+    """Write equipment into a network. `roughness` is that of a new tank's riser."""
     shown: set[Work] = set()
     parted: list[str] = []
     for action in dict.fromkeys(work.action for work in works):

@@ -18,7 +18,7 @@ from pipeledger.network.state import Loading, Pipework
 
 
 def joint(own: Problem, others: Mapping[str, Problem]) -> Problem:
-    """`others` are by name, and have the same network and years."""
+    """One problem for several futures. `others` are by name, with the same network and years."""
     return JointProblem(own, others) if others else own
 
 
@@ -28,7 +28,10 @@ def named_in(name: str, future: str) -> str:
 
 
 class JointProblem(Problem):
-    """Its money, crews, lead time and open streets are those that every future has."""
+    """A problem whose plan must hold in other futures too.
+
+    Its money, crews, lead time and open streets are those that every future has.
+    """
 
     def __init__(self, own: Problem, others: Mapping[str, Problem]) -> None:
         self._own = own

@@ -39,7 +39,7 @@ _HIGH_LIMITS = (Limit.MAX_PRESSURE, Limit.MAX_STATIC_PRESSURE)
 
 @dataclass(frozen=True)
 class TankLimits:
-    """By tank, in m. A level must not fall to `floor`, nor end below where it began by `may_lose`.
+    """Each tank's `floor`, and how far it `may_lose` level by the end of a run, in m.
 
     `allowance` is how far below the floor it may go all the same. Infinity sets no limit.
     """
@@ -75,7 +75,9 @@ class ResilienceLimit(NamedTuple):
 
 @dataclass(frozen=True)
 class CaseLimits:
-    """`low` and `high` are the least and greatest pressures, in m, at `low_nodes` and `high_nodes`.
+    """The limits that one case is held to.
+
+    `low` and `high` are the least and greatest pressures, in m, at `low_nodes` and `high_nodes`.
 
     Every junction is among the `low_nodes`. One that `is_served` has the study's least pressure,
     and any other the safeguard's `floor`. In a run, the `part_time` nodes are served only while
@@ -113,7 +115,7 @@ class CaseLimits:
     def of(
         cls, study: Study, network: Network, assets: Assets, case: Case, checked: Bools
     ) -> "CaseLimits":
-        """At the `checked` nodes. The case's limits win over the table's, and those the study's."""
+        """The limits at the `checked` nodes. A case's win, then the table's, then the study's."""
         usual = study.spec.limits
         condition = case.condition
         rated = any(math.isfinite(item.pressure_class) for item in study.catalog)
@@ -154,7 +156,7 @@ class CaseLimits:
         )
 
     def with_resilience(self, least: float, node_count: int) -> "CaseLimits":
-        """Its surplus is counted from the least pressures as they are now, before any easing."""
+        """Add a least resilience, whose surplus counts from the pressures before any easing."""
         return replace(self, resilience=ResilienceLimit(least, self.least_by_node(node_count, 0.0)))
 
     def least_by_node(self, node_count: int, elsewhere: float) -> Floats:
@@ -176,7 +178,7 @@ class CaseLimits:
         return guarded
 
     def eased(self, easing: Easing, network: Network) -> "CaseLimits":
-        """With some limits relaxed or waived at some places."""
+        """These limits, with some relaxed or waived at some places."""
         if not easing:
             return self
 

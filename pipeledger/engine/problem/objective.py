@@ -1,9 +1,13 @@
 """What makes one plan better than another: the interface of an objective, and their registry."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from collections.abc import Iterable, Sequence
+from functools import cached_property, reduce
+from typing import NamedTuple, Protocol, TypeVar
 
+import numpy as np
+
+from pipeledger.arrays import Floats
 from pipeledger.engine.runtime.registry import Registry
 
 # Differences within these are the noise of the solver and of rounding, and count as none.
@@ -14,20 +18,16 @@ _SAME_COST_SHARE = 1e-9
 _SAME_COST_WITHIN = 1e-6
 
 
-class PlanOutcome(Protocol):
-    """How a plan fares in one future, by the whole evaluator or by a search's part of it."""
+class Outcome(NamedTuple):
+    """How a plan fares in one future.
 
-    @property
-    def overrun(self) -> float:
-        """The money and crews that it needs beyond the study's."""
+    `overrun` is the money and crews that it needs beyond the study's, `shortfall` its misses of the
+    other requirements in all years, and `total` its present value.
+    """
 
-    @property
-    def shortfall(self) -> float:
-        """Its misses of the other requirements, summed; zero if it meets them."""
-
-    @property
-    def total(self) -> float:
-        """Its present value."""
+    overrun: float
+    shortfall: float
+    total: float
 
 
 class Score(NamedTuple):
@@ -49,28 +49,59 @@ class Score(NamedTuple):
         clearly_less = other.cost - _SAME_COST_SHARE * abs(other.cost) - _SAME_COST_WITHIN
         return self.cost - allowance < clearly_less
 
+    def gains_on(self, other: "Score", share: float) -> bool:
+        """Whether this is the better, and by more than that share of the cost if cost decides."""
+        return self.beats(other, allowance=-share * abs(other.cost))
+
+
+class HasScore(Protocol):
+    """A plan or a design that has been scored."""
+
+    @property
+    def score(self) -> Score:
+        """The objective's."""
+
+
+Scored = TypeVar("Scored", bound=HasScore)
+
+
+def best_of(scored: Iterable[Scored]) -> Scored:
+    """The one with the best score. Of several that differ only by noise, the first."""
+    return reduce(lambda best, other: other if other.score.beats(best.score) else best, scored)
+
 
 class Objective(ABC):
-    """One score from a plan's outcomes in one or more futures."""
+    """Decides which of two plans is better. A study names one by its key `objective`."""
 
     name: str
 
     @abstractmethod
-    def score(self, outcomes: Sequence[PlanOutcome]) -> Score:
+    def score(self, outcomes: Sequence[Outcome]) -> Score:
         """The score of one plan, from its outcome in each future."""
+
+    def cost_of(self, total: float) -> float:
+        """The score's cost for a plan of that present value which meets every limit."""
+        return self.score([Outcome(0.0, 0.0, total)]).cost
+
+    @cached_property
+    def weight(self) -> float:
+        """What a unit of present value adds to the score's cost. Searches steer by it."""
+        return self.cost_of(1.0) - self.cost_of(0.0)
+
+    def prices(self, values: Floats) -> Floats:
+        """The present values of options as a search weighs them. Infinity still rules one out."""
+        if self.weight == 1:
+            return values
+        return np.multiply(values, self.weight, out=values.copy(), where=np.isfinite(values))
 
 
 class _LeastCost(Objective):
     """The least mean present value that meets every requirement in every future."""
 
-    name = "least cost"
+    name = "cost"
 
-    def score(self, outcomes: Sequence[PlanOutcome]) -> Score:
-        overrun = shortfall = total = 0.0
-        for outcome in outcomes:
-            overrun += outcome.overrun
-            shortfall += outcome.shortfall
-            total += outcome.total
+    def score(self, outcomes: Sequence[Outcome]) -> Score:
+        overrun, shortfall, total = map(sum, zip(*outcomes, strict=True))
         return Score(overrun, shortfall, total / len(outcomes))
 
 

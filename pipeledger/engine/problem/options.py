@@ -107,7 +107,7 @@ class Options:
 
     @cached_property
     def decision_price(self) -> Floats:
-        """`price`, with a row for each decision."""
+        """The list price of each option (columns) for each decision (rows)."""
         return self.by_decision(self.price)
 
     @cached_property
@@ -183,7 +183,7 @@ def quoted_work(
 
 
 def new_pipes_at_their_widest(problem: Problem) -> list[Work]:
-    """At no cost, since they are only there to let the water through."""
+    """Works that lay every new pipe at its widest, at no cost, to let the water through."""
     kind = WORK_KINDS[Action.NEW]
     widest = kind.quote(problem, problem.study.catalog[-1], bore_mm=0.0)._replace(price_per_m=0.0)
     works = []

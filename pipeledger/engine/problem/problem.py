@@ -32,6 +32,7 @@ from pipeledger.engine.problem.equipped_network import (
 )
 from pipeledger.engine.problem.fold import Fold
 from pipeledger.engine.problem.limits import CaseLimits, TankLimits
+from pipeledger.engine.problem.objective import OBJECTIVES, Objective
 from pipeledger.engine.problem.recipe import Pin, Recipe
 from pipeledger.engine.problem.sites import offers_of
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect
@@ -153,12 +154,17 @@ class Problem:
         )
 
     @property
+    def objective(self) -> Objective:
+        """What makes one plan better than another."""
+        return OBJECTIVES[self.spec.objective]
+
+    @property
     def own(self) -> "Problem":
         """The problem without any `others`."""
         return self
 
     def in_future(self, future: str | None) -> "Problem":
-        """One of the `others`, or with None this problem."""
+        """The problem of one of the other futures; with None, this one."""
         return self if future is None else self.others[future]
 
     def as_of(self, t: int) -> "Problem":
@@ -341,7 +347,7 @@ class Problem:
 
     @cached_property
     def stationary(self) -> bool:
-        """Without works, every year is hydraulically the same."""
+        """Whether, without works, every year is hydraulically the same."""
         demand = self.spec.demand
         rates = (demand, *demand.zones.values(), *demand.categories.values())
         grows = any(rate.growth or rate.factors for rate in rates)

@@ -23,7 +23,7 @@ class Pin(NamedTuple):
 
     @property
     def choice(self) -> str:
-        """As a planner writes it, without the year."""
+        """The pin as a planner writes it, without the year."""
         return ":".join(filter(None, (self.action, self.item)))
 
     def names(self, action: str, item: str | None, setting: str | None = None) -> bool:
@@ -31,7 +31,7 @@ class Pin(NamedTuple):
         return self.action in (None, action) and self.item in ("", item, setting)
 
     def recorded(self) -> list[str | int | None]:
-        """As a run's settings hold it: the item, the year, and then any action."""
+        """The pin as a run's settings hold it: the item, the year, and then any action."""
         return list(self if self.action else self[:-1])
 
 

@@ -27,7 +27,9 @@ _LAWS_KEPT = 256
 
 @dataclass(frozen=True, eq=False)
 class RecordedBreaks:
-    """`rates` has the breaks per km of each link (columns) in each year of the horizon.
+    """The rates of breaks that a utility's records give the links.
+
+    `rates` has the breaks per km of each link (columns) in each year of the horizon.
 
     It is NaN for a link that is not in the register.
     """
@@ -37,7 +39,7 @@ class RecordedBreaks:
     notices: list[str]
 
     def with_links(self, positions: list[int], count: int) -> "RecordedBreaks":
-        """For a network of so many links, in which its own have those positions."""
+        """The same rates in a network of more links, where its own have those positions."""
         rates = np.full((len(self.rates), count), np.nan)
         rates[:, positions] = self.rates
         return replace(self, rates=rates)
@@ -66,7 +68,7 @@ def _completed(breaks: RecordedBreaks, law: Bursts, material: str) -> Bursts:
 
 
 def recorded_breaks(study: Study, network: Network, faults: Faults) -> RecordedBreaks | None:
-    """None if the study has no records, or if they cannot be used."""
+    """Fit the study's records of breaks. None if it has none, or if they cannot be used."""
     spec = study.spec
     if spec.records is None:
         return None

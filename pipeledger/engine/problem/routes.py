@@ -21,7 +21,7 @@ def ends_of_route(name: str, network: Network) -> tuple[str, str] | None:
 
 
 def route_length(name: str, network: Network) -> float | None:
-    """In m, at the scale at which the network's own pipes are drawn."""
+    """A route's length in m, at the scale at which the network's own pipes are drawn."""
     ends = ends_of_route(name, network)
     geometry = geometry_of(network)
     if ends is None or geometry.schematic:

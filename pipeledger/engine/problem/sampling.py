@@ -115,7 +115,7 @@ def _draw(
 
 
 def spreads_of(problem: Problem) -> dict[str, Spread]:
-    """In the order of `Draw`. What the study leaves out stays at its own value."""
+    """The ranges that futures are drawn from, in the order of `Draw`. Any left out is fixed."""
     own = Draw.own(problem.spec)
     asked = {name: getattr(problem.spec.sweep, name) for name in ASSUMPTIONS}
     if all(spread is None for spread in asked.values()):

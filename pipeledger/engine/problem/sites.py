@@ -92,7 +92,7 @@ def _check_stations(study: Study, network: Network, faults: Faults) -> None:
 
 
 def offers_at(offers: list[Offer], site: str, study: Study, network: Network) -> Iterator[Offer]:
-    """Those that name a site, and those for anywhere that suit it."""
+    """The offers that name a site, and those for anywhere that suit it."""
     for offer in offers:
         if offer.site == site:
             yield offer

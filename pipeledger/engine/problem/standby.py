@@ -15,7 +15,7 @@ def pumps_listed(generator: Work) -> list[str]:
 
 
 def pumps_fed(generator: Work, ratings: Mapping[str, float], fed_already: Set[str]) -> list[str]:
-    """It takes its pumps in turn, while it has the power. `ratings` are in kW."""
+    """The pumps that a generator feeds: each in turn, while it has the kW for its rating."""
     fed: list[str] = []
     spare_kw = equipment_of(generator).power_kw + _SAME_POWER_WITHIN_KW
     for pump in pumps_listed(generator):

@@ -41,13 +41,13 @@ class Standing(NamedTuple):
         return _cut(self.segments, length)[0]
 
     def relaid(self, work: Work) -> "Standing":
-        """With new pipe over the work's length."""
+        """The pipe with new pipe laid over the work's length."""
         _, rest = _cut(self.segments, work.length)
         new_pipe = Segment(work.length, work.diameter_mm, laid_by=work, surfaced_by=work)
         return Standing(_merged([new_pipe], rest, work.t), self.parallel)
 
     def resurfaced(self, work: Work) -> "Standing":
-        """With a new inner surface over the work's length. Each segment keeps its bore and age."""
+        """The pipe with a new surface over the work's length. Segments keep their bore and age."""
         taken, rest = _cut(self.segments, work.length)
         lined = [segment._replace(surfaced_by=work) for segment in taken]
         return self._replace(segments=_merged(lined, rest, work.t))

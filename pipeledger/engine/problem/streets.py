@@ -21,7 +21,7 @@ class Streets(NamedTuple):
 def read_streets(
     study: Study, network: Network, rows: Mapping[str, Record], faults: Faults, notices: list[str]
 ) -> Streets:
-    """`rows` are those of the table of pipes. A street keeps the spelling of its first row."""
+    """Read the streets from the table of pipes. Each keeps the spelling of its first row."""
     streets = Streets({}, {}, {})
     pipes_in: dict[str | None, list[int]] = {}
     for pipe, row in rows.items():

@@ -38,7 +38,7 @@ class Quote(NamedTuple):
 
 
 class PipeProblem(Protocol):
-    """As much of a `Problem` as a kind of work may ask about. The arrays are by link."""
+    """The part of a `Problem` that a kind of work may ask about. The arrays are by link."""
 
     study: Study
     spec: Spec

@@ -119,7 +119,7 @@ class Work(NamedTuple):
 
 
 def equipment_of(work: Work) -> EquipmentSpec:
-    """That of a work which is known to be equipment."""
+    """The equipment of a work that is known to have some."""
     assert work.equipment is not None, "it is no pipe's work"
     return work.equipment
 
@@ -133,7 +133,7 @@ def by_asset(works: Iterable[Work]) -> dict[int, tuple[Work, ...]]:
 
 
 def on_pipes(works: Iterable[Work]) -> list[Work]:
-    """Those that are not equipment."""
+    """The works that are not equipment."""
     return [work for work in works if work.equipment is None]
 
 

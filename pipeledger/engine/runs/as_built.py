@@ -72,7 +72,7 @@ class ModelChanges:
         return (self.share_of_ageing or 0.0) > _HALFWAY
 
     def find(self, works: Sequence[WorkRecord]) -> list[Found]:
-        """Those of a plan's works that the model has. Each added link accounts for one at most."""
+        """The plan's works that the model has. Each added link accounts for one at most."""
         added = AddedLinks(self._old, self._new)
         works = sorted(works, key=attrgetter("year"))
         equipment = [one for one in works if one.pipe is None and not _adds_main(one)]

@@ -40,7 +40,7 @@ class Changes:
 
 
 class Branch(NamedTuple):
-    """`fork_seq` is the last of the parent's events that the branch shares."""
+    """A branch's problem and inheritance. It shares the parent's events up to `fork_seq`."""
 
     problem: Problem
     fork: Fork
@@ -52,7 +52,10 @@ class Branch(NamedTuple):
 def branch_of(
     recipe: Recipe, parent: History, step: int | None, year: int | None, changes: Changes
 ) -> Branch:
-    """`recipe` is the parent's, with any new files. By default the fork is at the last step."""
+    """Fork a run at a step or a year.
+
+    `recipe` is the parent's, with any new files. By default the fork is at the last step.
+    """
     _check_can_branch(parent, changes)
     if year is not None:
         fork_seq = parent.seq_before_year(year)

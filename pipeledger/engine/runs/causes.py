@@ -54,7 +54,7 @@ class Cause(NamedTuple):
 
 
 def cause_of(state: Snapshot, limit: str, place: str, units: UnitSystem) -> Cause:
-    """For a place that misses a limit in this state."""
+    """Why a place misses a limit in this state."""
     network = state.network
     if limit == Limit.MIN_PRESSURE:
         return _of_low_pressure(state, network.node_number[place], units)

@@ -59,7 +59,7 @@ def gives_recorded_pressures(problem: Problem, works: Sequence[Work], parent: Hi
 def change_events(
     problem: Problem, carried: Carried, works: Sequence[Work]
 ) -> Iterator[WorksChanged]:
-    """One for each asset whose action, item or year is not what it was, in order of year.
+    """An event for each asset whose action, item or year has changed, in order of year.
 
     A work that was built as planned is no change.
     """

@@ -6,7 +6,7 @@ from enum import Enum
 from operator import attrgetter
 from typing import NamedTuple
 
-from pipeledger.engine.evaluation.energy import Energy
+from pipeledger.engine.evaluation.costs.energy import Energy
 from pipeledger.engine.evaluation.evaluator import Evaluator, YearOutcome
 from pipeledger.engine.evaluation.timeline import Timeline
 from pipeledger.engine.problem.problem import Problem

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import compress
 from typing import NamedTuple
 
-from pipeledger.engine.evaluation.energy import prices_own_pumps
+from pipeledger.engine.evaluation.costs.energy import prices_own_pumps
 from pipeledger.engine.evaluation.evaluator import YearEvaluation
 from pipeledger.engine.evaluation.extended_period import ExtendedPeriodResult
 from pipeledger.engine.evaluation.margins import worst_failures
@@ -107,7 +107,7 @@ class Disagreement(NamedTuple):
 
 
 def warning_of(disagreements: Sequence[Disagreement]) -> list[str]:
-    """Of the first year whose run fails or, failing that, of the first whose run holds."""
+    """The warning of the first year whose run fails or, with none, of the first that holds."""
     gravest_first = sorted(disagreements, key=lambda one: not one.run_fails)
     return [one.warning for one in gravest_first[:1]]
 

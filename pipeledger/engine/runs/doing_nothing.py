@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from pipeledger.engine.evaluation.evaluator import Evaluator, YearEvaluation
+from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runs.year_events import count_of_nodes_below
 from pipeledger.store.events import Failure, NoWorks
@@ -28,11 +28,7 @@ def with_no_works(
         return None
     differs_from = min(work.t for work in set(works).difference(kept))
 
-    def judged(t: int) -> YearEvaluation:
-        equipped = evaluator.equipped(kept, t)
-        return equipped.check(equipped.problem.pipework(kept, t), t)
-
-    last = judged(problem.years)
+    last = evaluator.year(kept, problem.years)
     at_end = last.failures()
     whole = None if at_end else evaluator.evaluate(kept)  # it is then likely to hold throughout
     for t in range(decided_in, problem.years + 1):
@@ -41,7 +37,7 @@ def with_no_works(
         elif t < differs_from:
             first = [one for one in failures if one.year == problem.start_year + t]
         else:
-            first = at_end if t == problem.years else judged(t).failures()
+            first = at_end if t == problem.years else evaluator.year(kept, t).failures()
         if first:
             below = count_of_nodes_below(last.network.snapshots)
             return NoWorks(first=first, at_end=at_end, below=below)

@@ -26,7 +26,7 @@ _LEAST_SHARE_TOLD = 0.5
 def equipment_that_would_mend(
     problem: Problem, decision: Decision, failures: Sequence[Failure], limit: TimeLimit
 ) -> list[str]:
-    """One sentence, or none if nothing that was tried mends much."""
+    """A sentence on the equipment that would mend the failures; none if nothing mends much."""
     years = [one.year - problem.start_year for one in failures if one.limit in _MENDABLE]
     task = decision.task
     if not years or max(years) < problem.earliest_delivery(task.first):
@@ -81,7 +81,7 @@ def _is_on_offer(problem: Problem, work: Work) -> bool:
 
 
 def clock_for_advice(limit: TimeLimit) -> Clock:
-    """With the advice's share of the limit, or with what is left of the limit if that is less."""
+    """A clock with the advice's share of the time limit, or what is left if that is less."""
     if limit.seconds is None:
         return limit.clock()
     seconds = min(TIME_FOR_ADVICE * limit.seconds, limit.deadline - time.monotonic())

@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import NamedTuple
 
-from pipeledger.engine.evaluation import costs
-from pipeledger.engine.evaluation.energy import prices_own_pumps
+from pipeledger.engine.evaluation.cost_term import operating_costs, works_value
 from pipeledger.engine.evaluation.evaluator import Evaluator, YearEvaluation
 from pipeledger.engine.evaluation.margins import PLACES_LISTED, Blame, KnownMisses
 from pipeledger.engine.evaluation.requirements.paths import Paths
@@ -39,11 +38,11 @@ class Subject:
 
 
 class _PlannedYear(NamedTuple):
-    """What is kept of a year under the plan itself. `energy` is its bill."""
+    """What is kept of a year under the plan itself. `running_cost` is as paid."""
 
     first: Snapshot
     misses: KnownMisses
-    energy: float
+    running_cost: float
 
 
 class Batch(NamedTuple):
@@ -96,7 +95,7 @@ class WorkExplainer:
         return self._as_planned(t).misses
 
     def works_of(self, subject: Subject) -> tuple[Work, ...]:
-        """Those of the plan's works that the subject stands for."""
+        """The plan's works that the subject stands for."""
         return tuple(work for work in self.on_asset[subject.asset] if work.t == subject.t)
 
     def plan_without(self, subject: Subject) -> list[Work]:
@@ -108,7 +107,7 @@ class WorkExplainer:
         return self.alternative(subject.asset, subject.t, self._left_on_asset(subject))
 
     def thoroughly_without(self, subject: Subject) -> Alternative:
-        """The same, in every year and from cold starts, whatever that costs."""
+        """What comes of doing without a subject, checked in every year and from cold starts."""
         explainer = self.for_other_works(self.works)
         explainer._spent = replace(self.budget, is_thorough=True, scans_years=True)
         return explainer.without(subject)
@@ -159,7 +158,7 @@ class WorkExplainer:
             gain=gain or None,
             gradient=extra_cost / gain if gain > _LEAST_GAIN_M and extra_cost > 0 else None,
             next_best=rival,
-            note=self._rule_on(asset),
+            note=self._rule_on(asset) or self._objective_behind(without),
         )
 
     def _explain_equipment(self, own: tuple[Work, ...], others: tuple[Work, ...]) -> WorkExplained:
@@ -170,14 +169,16 @@ class WorkExplainer:
         if lesser := one_item_down(problem, work):
             alternative = self.alternative(work.asset, work.t, (*others, lesser, *own[1:]))
             smaller = alternative.model_copy(update={"item": lesser.item})
+        without = self.alternative(work.asset, work.t, others)
+        is_pinned = site in problem.equipment_pins
         return WorkExplained(
             year=problem.start_year + work.t,
             pipe=site,
             action=work.action,
-            without=self.alternative(work.asset, work.t, others),
+            without=without,
             smaller=smaller,
             later=self._postponed(own, others),
-            note="pinned by the planner" if site in problem.equipment_pins else None,
+            note="pinned by the planner" if is_pinned else self._objective_behind(without),
         )
 
     def _postponed(self, own: tuple[Work, ...], others: tuple[Work, ...]) -> Alternative | None:
@@ -216,7 +217,7 @@ class WorkExplainer:
             timeline = Timeline(self.problem, self._plan_with(asset, works))
             crowded = (year.t for year in timeline.every_year()[t + 1 :] if year.overdue)
             if (first_crowded := next(crowded, None)) is not None:
-                year = self._checked(timeline.works, first_crowded, timeline)
+                year = self.evaluator.year(timeline.works, first_crowded, timeline)
                 known = self._as_planned(first_crowded).misses
                 failure = year.failure_beyond(known, Blame.ANY_WORSENING)
         if failure is None:
@@ -228,17 +229,17 @@ class WorkExplainer:
         problem = self.problem
         # Costs add up street by street, so the rest of the plan changes nothing.
         neighbours = self._in_same_street(asset)
-        change = costs.works_value(problem, [*neighbours, *works])
-        change -= costs.works_value(problem, [*neighbours, *self.on_asset.get(asset, ())])
+        change = works_value(problem, [*neighbours, *works])
+        change -= works_value(problem, [*neighbours, *self.on_asset.get(asset, ())])
         head_change = None
         for t in years:
-            if problem.source_at(t) is None and not self._pays_for_pumps(asset, works, t):
+            if problem.source_at(t) is None and not self._has_operating_costs(asset, works, t):
                 continue
             planned = self._as_planned(t)
             year = self._with(asset, works, t)
             if problem.source_at(t) is None:
                 year = YearEvaluation(replace(year.network, cases=year.network.cases[:1]), ())
-            dearer = year.energy.cost - planned.energy
+            dearer = year.running_cost - planned.running_cost
             change += dearer * float(problem.future.discount[t])
             head_change = _head_change(planned.first, year.network.snapshots[0])
         return Alternative(cost_change=round(change, 2), head_change=head_change)
@@ -254,10 +255,10 @@ class WorkExplainer:
             and streets[work.t].get(work.asset) == streets[work.t][asset]
         ]
 
-    def _pays_for_pumps(self, asset: int, works: tuple[Work, ...], t: int) -> bool:
+    def _has_operating_costs(self, asset: int, works: tuple[Work, ...], t: int) -> bool:
         """With the plan, or with the alternative."""
         plans = (self.works, self._plan_with(asset, works))
-        return any(prices_own_pumps(self.evaluator.equipped(one, t).problem, t) for one in plans)
+        return any(operating_costs(self.evaluator.equipped(one, t).problem, t) for one in plans)
 
     def _failure(self, asset: int, works: tuple[Work, ...], blame: Blame, t: int) -> Failure | None:
         """What fails in year t because of the alternative, and not with the plan as well."""
@@ -273,22 +274,17 @@ class WorkExplainer:
 
     def _alternative_year(self, asset: int, works: tuple[Work, ...], t: int) -> YearEvaluation:
         if any(work.equipment for work in (*self.on_asset.get(asset, ()), *works)):
-            return self._checked(self._plan_with(asset, works), t)
+            return self.evaluator.year(self._plan_with(asset, works), t)
         evaluator = self.evaluator.equipped(self.works, t)
         planned = self._as_planned(t).first.pipework
         pipework = evaluator.problem.with_other_works(planned, asset, works, t)
         return evaluator.check(pipework, t, cold=self._spent.is_thorough)
 
-    def _checked(
-        self, works: Sequence[Work], t: int, timeline: Timeline | None = None
-    ) -> YearEvaluation:
-        evaluator = self.evaluator.equipped(works, t)
-        return evaluator.check(evaluator.problem.pipework(works, t), t, timeline)
-
     def _planned_year(self, t: int) -> _PlannedYear:
-        year = self._checked(self.works, t, self._timeline)
-        energy = year.energy.cost
-        planned = _PlannedYear(year.network.snapshots[0].moment, year.known_misses(), energy)
+        year = self.evaluator.year(self.works, t, self._timeline)
+        planned = _PlannedYear(
+            year.network.snapshots[0].moment, year.known_misses(), year.running_cost
+        )
         year.network.hydraulics.forget()
         return planned
 
@@ -359,6 +355,13 @@ class WorkExplainer:
             return "pinned by the planner"
         group = self.problem.assets.group.get(asset)
         return f"decided with the group '{group}'" if group else None
+
+    def _objective_behind(self, without: Alternative) -> str | None:
+        """A note for a work that only adds to the total, and that the objective wants even so."""
+        objective = self.problem.objective
+        change = without.cost_change or 0.0
+        is_wanted = not without.failure and change < 0 < objective.weight * change
+        return f"chosen for the objective '{objective.name}'" if is_wanted else None
 
     def _why_omitted(self, pipe: int) -> str:
         problem = self.problem

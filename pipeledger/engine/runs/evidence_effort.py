@@ -22,7 +22,9 @@ _WORKER_STARTS_TO_WAIT = 4.0  # each must also build the problem, so quick evide
 
 @dataclass(frozen=True)
 class EvidenceBudget:
-    """If `is_thorough`, alternatives are solved from cold starts, and the next best is sought.
+    """How thoroughly the evidence for a plan's works is gathered.
+
+    If `is_thorough`, alternatives are solved from cold starts, and the next best is sought.
 
     Unless it `scans_years`, an alternative that holds in its first and last year is taken to hold
     between them.
@@ -59,7 +61,7 @@ def _explains_thoroughly(work_count: int) -> bool:
 
 
 class EvidenceSolves(NamedTuple):
-    """Those that the evidence `needs`, and those for the `next_best`, which haste goes without."""
+    """The solves that the evidence `needs`, and those for the `next_best`, which haste skips."""
 
     needs: float
     next_best: float

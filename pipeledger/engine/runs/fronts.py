@@ -68,7 +68,7 @@ def with_least_resilience(problem: Problem, least: float) -> Problem:
 
 
 def trace_front(problem: Problem, settings: SearchSettings, time_limit: TimeLimit) -> EventStream:
-    """If no design holds, the run has no front, and ends as `design` would."""
+    """A run of `front`. If no design holds, it has no front, and ends as `design` would."""
     yield network_event(problem)
     evaluator = Evaluator(problem)
     recorder = StepRecorder(problem, SEARCH.name)

@@ -37,7 +37,7 @@ class Gatherer:
         return self._pool.kept_open() if self._starts_workers_at_once else nullcontext()
 
     def events(self, plan: WorkExplainer, deadline: float) -> EventStream:
-        """One for each subject. It makes haste while it is not on course for the `deadline`."""
+        """The evidence for each subject. It makes haste while it is behind for the `deadline`."""
         subjects = plan.subjects
         size = plan.budget.subjects_per_batch
         pace = _Pace(len(subjects), deadline)

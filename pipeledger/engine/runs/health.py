@@ -55,7 +55,7 @@ class Topic(StrEnum):
 
 
 class Finding(NamedTuple):
-    """`ids` has every node or link that `text` is about, of which it may name only the first."""
+    """A doubt about the model. `ids` has all that it is about, and `text` may name only some."""
 
     topic: Topic
     ids: list[str]

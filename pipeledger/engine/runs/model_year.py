@@ -39,7 +39,7 @@ def savings_key(
 
 
 def sites_key(before: Problem, new: Problem, fitted: Sequence[WorkRecord]) -> dict[str, Any]:
-    """Less the sites that can take an action no more, since the new model has it `fitted`."""
+    """The study's sites, less those that have no use for an action since it is `fitted`."""
     taken = {
         (work.action, work.asset)
         for work in fitted
@@ -63,7 +63,7 @@ def sites_key(before: Problem, new: Problem, fitted: Sequence[WorkRecord]) -> di
 
 
 def ageing_keys(problem: Problem) -> dict[str, Any]:
-    """For a model whose roughness is no longer that of new pipes."""
+    """The keys that age a model from its present roughness, and not from that of new pipes."""
     return {
         f"ageing.{_quoted(material)}.from_install_year": False
         for era in problem.future.eras
@@ -108,7 +108,7 @@ def _quoted(name: str) -> str:
 
 
 def doubts_of_model(before: Problem, problem: Problem, t: int) -> Iterator[str]:
-    """Where the first year of a rebased `problem` is far from year t of the one `before`."""
+    """Warnings where the first year of a rebased `problem` is far from year t of that `before`."""
     name = problem.spec.network
     foreseen = _mean_demand(before, t)
     ratio = _mean_demand(problem, 0) / foreseen if foreseen else 1.0
@@ -129,7 +129,7 @@ def doubts_of_model(before: Problem, problem: Problem, t: int) -> Iterator[str]:
 
 
 def notice_of_developments(problem: Problem) -> Iterator[str]:
-    """For a model that may have the developments up to its year."""
+    """A notice for a model that may already have the developments up to its year."""
     developments = problem.spec.demand.developments
     if past := [one.node for one in developments if one.year <= problem.start_year]:
         yield (

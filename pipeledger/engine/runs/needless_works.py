@@ -9,7 +9,7 @@ from collections.abc import Callable, Generator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from pipeledger.engine.evaluation.energy import lift_of
+from pipeledger.engine.evaluation.costs.energy import lift_of
 from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.margins import Blame
 from pipeledger.engine.evaluation.timeline import Timeline
@@ -88,11 +88,11 @@ def _gathered(
     return dict(zip(explainer.subjects, events, strict=True))
 
 
-def _saving_of(alternative: Alternative | None) -> float:
-    """What the total falls by, or 0 if anything more fails."""
+def _saving_of(explainer: WorkExplainer, alternative: Alternative | None) -> float:
+    """What the objective gains by an alternative, or 0 if anything more fails."""
     if alternative is None or alternative.failure:
         return 0.0
-    return max(-(alternative.cost_change or 0.0), 0.0)
+    return max(-explainer.problem.objective.weight * (alternative.cost_change or 0.0), 0.0)
 
 
 def _needless_in(
@@ -103,12 +103,12 @@ def _needless_in(
     needless = [
         subject
         for subject, found in evidence.items()
-        if _saving_of(found.without)
+        if _saving_of(explainer, found.without)
         and not found.note
         and subject not in kept_subjects
         and all(_may_go(explainer, work) for work in explainer.works_of(subject))
     ]
-    return sorted(needless, key=lambda subject: -_saving_of(evidence[subject].without))
+    return sorted(needless, key=lambda subject: -_saving_of(explainer, evidence[subject].without))
 
 
 def _may_go(explainer: WorkExplainer, work: Work) -> bool:
@@ -147,7 +147,7 @@ def _after_drops(
     """One at a time, since each of two works may be needless only while the other is there."""
     for done, subject in enumerate(needless):
         yield Progress("Dropping needless works", done, len(needless))
-        if _saving_of(check(explainer, subject)):
+        if _saving_of(explainer, check(explainer, subject)):
             explainer = explainer.for_other_works(explainer.plan_without(subject))
     return explainer
 

@@ -40,7 +40,10 @@ def next_best(
     planned: Pipework,
     without: Sequence[Snapshot],
 ) -> NextBest:
-    """`planned` is a year's network under the `plan`, and `without` its cases less the work."""
+    """The other single work that would best have mended what a work mends.
+
+    `planned` is a year's network under the `plan`, and `without` its cases less the work.
+    """
     worst = min(
         range(len(without)), key=lambda i: (not without[i].shortfall, without[i].least_margin)
     )

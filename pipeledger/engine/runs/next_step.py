@@ -50,7 +50,7 @@ def next_steps(
     failures: Sequence[Failure],
     enough_means: Mapping[str, float],
 ) -> list[str]:
-    """One sentence, or none if no simple change is known to help.
+    """A sentence on what to change so that the plan holds; none if no simple change helps.
 
     `enough_means` has the keys of a budget or of crews with which some plan is known to hold.
     """

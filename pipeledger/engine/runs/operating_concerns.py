@@ -28,7 +28,7 @@ _MOST_USUAL_STARTS = 12  # in a day
 
 
 class Concern(Enum):
-    """Each is told once, for the first year that has it."""
+    """The kinds of operating concern. Each is told once, for the first year that has it."""
 
     DRAINING_TANK = auto()
     DEAD_HEADED_PUMP = auto()
@@ -39,7 +39,10 @@ class Concern(Enum):
 def concerns_in(
     state: Snapshot, today: Callable[[], Snapshot], units: UnitSystem
 ) -> Iterator[tuple[Concern, str]]:
-    """`today` solves the same case with no works in the first year, and is called if need be."""
+    """The operating concerns in a solved case that are new since today.
+
+    `today` solves the same case with no works in the first year, and is called if need be.
+    """
     found = {
         Concern.DRAINING_TANK: _of_tanks(state, today, units),
         Concern.DEAD_HEADED_PUMP: _of_dead_heading(state, today),
@@ -69,7 +72,7 @@ def draining_tanks(state: Snapshot) -> dict[str, float]:
 
 
 def dead_headed_pumps(state: Snapshot) -> list[str]:
-    """Those that are on at some time, and deliver nothing since the head is above their curves."""
+    """The pumps that are at times on and deliver nothing, as the head is above their curves."""
     network = state.network
 
     def cannot_lift(pump: int) -> bool:

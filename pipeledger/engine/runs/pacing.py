@@ -5,7 +5,7 @@ plan, since the number of works and the cost of explaining one both vary a hundr
 """
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -22,7 +22,7 @@ from pipeledger.engine.runtime.effort import ITERATION_MULTIPLIER_UNDER_TIME_LIM
 from pipeledger.engine.runtime.workers import cores
 from pipeledger.engine.search.core.design_space import DesignSpace
 from pipeledger.engine.search.core.method import Task
-from pipeledger.engine.search.core.steps import Result, Steps
+from pipeledger.engine.search.core.steps import Result, Steps, Update, relayed
 from pipeledger.engine.search.equipment.sizing import TIME_FOR_ADVICE
 
 _SOLVES_TIMED = 3
@@ -60,7 +60,10 @@ class _Guess(NamedTuple):
 
 
 class Pacer:
-    """Its `task` has a cutoff, which it moves. The evidence is gathered in so many `futures`."""
+    """Stops a search in time for the final check and the evidence.
+
+    Its `task` has a cutoff, which it moves. The evidence is gathered in so many `futures`.
+    """
 
     def __init__(self, task: Task, evaluator: Evaluator, futures: int = 1) -> None:
         self.task = task
@@ -91,21 +94,17 @@ class Pacer:
 
     def paced(self, steps: Steps[Result], works: Callable[[], Sequence[Work]]) -> Steps[Result]:
         """Pass on a search's steps, and now and then time what its `works` would take."""
-        try:
-            while True:
-                item = next(steps)
-                yield item
-                if isinstance(item, Progress) and self._is_timing_due() and (plan := works()):
-                    del self._timings_due[0]
-                    self._set_aside(self._timed_seconds(plan))
-        except StopIteration as finished:
-            result: Result = finished.value
-            return result
-        finally:
-            steps.close()
+
+        def passed_on(item: Update) -> Iterator[Update]:
+            yield item
+            if isinstance(item, Progress) and self._is_timing_due() and (plan := works()):
+                del self._timings_due[0]
+                self._set_aside(self._timed_seconds(plan))
+
+        return relayed(steps, passed_on)
 
     def deadline_for_evidence(self, is_advised: bool) -> float:
-        """It leaves time for the final check and, if the plan `is_advised` on, for the advice."""
+        """When the evidence must end, to leave time for the final check and any advice."""
         limit = self.task.time_limit
         for_advice = TIME_FOR_ADVICE * (limit.seconds or 0.0) if is_advised else 0.0
         return limit.deadline - self._seconds_to_check - for_advice

@@ -17,7 +17,7 @@ from pipeledger.store.terms import Action
 
 
 def read_pins(problem: Problem, texts: Sequence[str]) -> dict[str, Pin]:
-    """By asset. Each is written ASSET=[ACTION:]ITEM[@YEAR]."""
+    """Parse pins, each written ASSET=[ACTION:]ITEM[@YEAR], and give them by asset."""
     pins = {}
     for text in texts:
         asset, _, choice = text.rpartition("=")
@@ -56,7 +56,10 @@ def _pin_of(problem: Problem, asset: str, what: str) -> Pin:
 
 
 def check_pins(problem: Problem, pins: Mapping[str, Pin], committed: Sequence[WorkRecord]) -> None:
-    """`problem` has these pins, on assets that exist. The `committed` works come before them."""
+    """Refuse any pin that cannot be met.
+
+    `problem` has these pins, on assets that exist. The `committed` works come before them.
+    """
     faults = Faults()
     options = Options(problem)
     for asset, pin in pins.items():
@@ -73,7 +76,7 @@ def check_pins(problem: Problem, pins: Mapping[str, Pin], committed: Sequence[Wo
 def notices_of_pins(
     problem: Problem, pins: Mapping[str, Pin], planned: Sequence[WorkRecord]
 ) -> Iterator[str]:
-    """For each pin with no action that turns a planned lining into a new pipe of its size."""
+    """A notice for each pin with no action that turns a planned lining into a new pipe."""
     for work in planned:
         pin = pins.get(work.asset)
         if pin is None or pin.action or pin.item != work.item or work.pipe is None:

@@ -38,7 +38,7 @@ def is_quick_to_put_right(problem: Problem, failing_year: int) -> bool:
 
 
 def put_right(problem: Problem, works: Sequence[Work], failing_year: int) -> PutRight:
-    """As a quick branch in that year: what is built or on order stays, and the rest is decided."""
+    """Plan again from the year that fails, keeping what is built or on order by then."""
     first = failing_year - problem.start_year
     earliest = problem.earliest_delivery(first) if first else 0
     committed = tuple(work for work in works if work.t < earliest)

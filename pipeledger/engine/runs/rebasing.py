@@ -29,7 +29,9 @@ _MOST_NAMED = 30
 
 
 class Correction(NamedTuple):
-    """`overrides` name the new model, which describes the `year`, if that is not the run's first.
+    """What a planner gives to `rebase`.
+
+    `overrides` name the new model, which describes the `year`, if that is not the run's first.
 
     `built` has the name and the contents of a table of works.
     """
@@ -60,7 +62,7 @@ def check_can_rebase(parent: History) -> None:
 
 
 def rebased(recipe: Recipe, parent: History, correction: Correction) -> Rebased:
-    """`recipe` is the parent's, with the new files."""
+    """Carry a run onto a corrected model. `recipe` is the parent's, with the new files."""
     return _Rebase(recipe, parent, correction).result()
 
 

@@ -106,7 +106,7 @@ def changed_from(
 def cut_at(
     eras: Sequence[EraRecord], first: int, overrides: Mapping[str, Any]
 ) -> tuple[EraRecord, ...]:
-    """The same, even with no keys: sampled futures can only part from the past between two eras."""
+    """The eras cut in two at the year `first`, so that sampled futures can part there."""
     past = [era for era in eras if era.first < first]
     current = [era for era in eras if era.first <= first][-1]
     later = [era for era in eras if era.first > first]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.triggers import Course, Strategy
-from pipeledger.engine.problem.objective import LEAST_COST, OBJECTIVES
+from pipeledger.engine.problem.plan import Plan
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.sampling import spreads_of
 from pipeledger.engine.problem.works import Work
@@ -21,6 +21,7 @@ from pipeledger.engine.runtime.clock import Progress, TimeLimit
 from pipeledger.engine.runtime.stream import EventStream
 from pipeledger.engine.search.core.method import Decision, Method, Proposal, SearchSettings, Task
 from pipeledger.engine.search.core.steps import Step
+from pipeledger.engine.search.core.works_scorer import VerdictScorer
 from pipeledger.engine.search.equipment.equipper import decided
 from pipeledger.engine.search.futures.aim import Safety
 from pipeledger.engine.search.futures.candidates import Candidates
@@ -78,7 +79,6 @@ def decide(
         problem=problem,
         settings=brief.settings,
         time_limit=time_limit,
-        objective=method.objective,
         first=problem.recipe.decided_in,
         committed=fork.committed,
         start=fork.start,
@@ -114,7 +114,7 @@ def _decided(task: Task, brief: Brief, scenarios: Mapping[str, Problem], fork: F
     problem = task.problem
     if not fork.has_network:
         yield network_event(problem)
-    evaluator = Evaluator(problem, OBJECTIVES[task.objective])
+    evaluator = Evaluator(problem)
     recorder = StepRecorder(problem, brief.method.name, fork.steps)
     pacer = Pacer(task, evaluator, _futures_checked(brief.safety))
     task = pacer.task
@@ -172,11 +172,10 @@ def _explained(
 ) -> Generator[Event | Progress, None, tuple[Decision, Evidence | None]]:
     """The decision less its needless works, and the evidence for the rest.
 
-    A run that was cancelled keeps its works as they stood. So does one whose method has another
-    objective than the least cost, by which alone the evidence calls a work needless.
+    A run that was cancelled keeps its works as they stood.
     """
     proposal = decision.proposal
-    if proposal.stopped is StopReason.CANCELLED or decision.task.objective != LEAST_COST.name:
+    if proposal.stopped is StopReason.CANCELLED:
         return decision, None
     began = time.monotonic()
     deadline = pacer.deadline_for_evidence(is_advised=bool(decision.task.problem.recipe.given_up))
@@ -196,12 +195,11 @@ def _by_asset_and_year(works: Sequence[Work]) -> list[Work]:
 def _no_worse_than_parent(
     decision: Decision, evaluator: Evaluator, recorder: StepRecorder, fork: Fork
 ) -> Generator[Event, None, Decision]:
-    score = evaluator.objective.score
-    parents = evaluator.evaluate(fork.final)
-    if not score([parents]).beats(score([evaluator.evaluate(decision.proposal.works)])):
+    best = VerdictScorer(evaluator).best_of([decision.proposal.works, fork.final])
+    if best.plan == Plan(decision.proposal.works):
         return decision
     note = "the parent's result, which is better"
-    yield recorder.step(Step(StepKind.ADOPT, fork.final, energy=parents.energy, note=note))
+    yield recorder.step(Step(StepKind.ADOPT, fork.final, energy=best.running_cost, note=note))
     return decision._replace(proposal=Proposal(fork.final, stopped=decision.proposal.stopped))
 
 

@@ -36,7 +36,7 @@ def breaches_of(states: Iterable[Snapshot]) -> list[Breach]:
 
 
 def excused_breaches(states: Sequence[Snapshot]) -> list[Breach]:
-    """Those that are no failure, since the network has them with no works too."""
+    """The breaches that are no failure, since the network has them with no works too."""
     failing = {
         (limit, place)
         for state in states
@@ -50,7 +50,7 @@ def excused_breaches(states: Sequence[Snapshot]) -> list[Breach]:
 
 
 def worst_first(breaches: Iterable[Breach]) -> list[Breach]:
-    """With each place once."""
+    """The breaches, worst first, with each place once."""
     by_place: dict[tuple[str, str], Breach] = {}
     for breach in sorted(breaches, key=lambda one: -one.metres):
         by_place.setdefault((breach.limit, breach.place), breach)
@@ -70,7 +70,7 @@ def warnings_of(breaches: Iterable[Breach], problem: Problem) -> Iterator[str]:
 
 
 def in_words(breaches: Sequence[Breach], units: UnitSystem, when: str = "") -> str:
-    """Some breaches of one safeguard, of which the first is the worst."""
+    """A sentence on some breaches of one safeguard, of which the first is the worst."""
     worst = breaches[0]
     names = listed([breach.place for breach in breaches])
     at_worst = f" at {worst.place}" if len(breaches) > 1 else ""

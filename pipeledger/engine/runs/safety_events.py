@@ -38,7 +38,7 @@ class Assessment(NamedTuple):
 
 
 def assessment_of(plan: SafePlan, safety: Safety, scenarios: Mapping[str, Problem]) -> Assessment:
-    """Each scenario is judged by its own evaluator, at its own prices."""
+    """How a plan fares in its other futures. Each scenario is judged at its own prices."""
     problem = plan.chosen.problem.own
     evaluations = in_scenarios(plan.chosen.strategy, scenarios)
     ordinary = Evaluator(problem).evaluate(plan.ordinary.proposal.works)
@@ -67,7 +67,7 @@ def in_scenarios(strategy: Strategy, scenarios: Mapping[str, Problem]) -> dict[s
 
 
 def failures_in(evaluations: Mapping[str, Evaluation]) -> list[Failure]:
-    """Those of some scenarios, each of which names its own."""
+    """The failures in some scenarios, each of which names its scenario."""
     failures = []
     for name, evaluation in evaluations.items():
         future = scenario_title(name)
@@ -125,7 +125,7 @@ def _typical(failures: Sequence[Failure]) -> Failure | None:
 
 
 def trigger_events(course: Course, tried: Sequence[Tried] = ()) -> Iterator[TriggerSet]:
-    """From a strategy's course in the run's own future, and any futures in which it was tested."""
+    """An event for each trigger, from its course in the run's future and in any tested ones."""
     problem = course.evaluator.problem
 
     def calendar(t: int | None) -> int | None:
@@ -149,7 +149,7 @@ def trigger_events(course: Course, tried: Sequence[Tried] = ()) -> Iterator[Trig
 
 
 def ordering_of(ordered: Sequence[int | None]) -> Ordering:
-    """From the year in which a trigger fired in each future, if it did."""
+    """How often and when a trigger fired, from its year in each future."""
     years = [year for year in ordered if year is not None]
     if not years:
         return Ordering(share=0.0)

@@ -51,7 +51,7 @@ class _Need(NamedTuple):
 
 
 def shortage_behind(decision: Decision, failures: Sequence[Failure], limit: TimeLimit) -> Shortage:
-    """It has no sentences unless the budget or the crews are why the plan fails, or may be."""
+    """Whether a plan fails for want of money or crews. If not, the result has no sentences."""
     none = Shortage([], failures, {})
     task = _quick_task(decision)
     problem = task.problem
@@ -94,7 +94,6 @@ def _quick_task(decision: Decision) -> Task:
     return Task(
         problem=problem,
         settings=replace(task.settings, effort=0.0),
-        objective=task.objective,
         first=task.first,
         committed=(*task.committed, *on_order),
     )

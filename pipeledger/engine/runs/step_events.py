@@ -8,7 +8,15 @@ from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect, is_renewal
 from pipeledger.engine.problem.works import Work, by_asset
 from pipeledger.engine.runtime.clock import Progress
-from pipeledger.engine.search.core.steps import Result, RunningPlan, Start, Step, Steps
+from pipeledger.engine.search.core.steps import (
+    Result,
+    RunningPlan,
+    Start,
+    Step,
+    Steps,
+    Update,
+    relayed,
+)
 from pipeledger.store.events import DesignStarted, Event, StepTaken, WorkRecord
 from pipeledger.store.terms import StepKind
 
@@ -30,22 +38,12 @@ class StepRecorder:
 
     @property
     def works(self) -> list[Work]:
-        """As they stand after the last step."""
+        """The works as they stand after the last step."""
         return self._plan.works if self._plan else []
 
     def follow(self, steps: Steps[Result]) -> Generator[Event | Progress, None, Result]:
         """Record a search as it runs, and return its result. It need not yield a start."""
-        try:
-            while True:
-                item = next(steps)
-                if isinstance(item, Step) and self._plan is None:
-                    yield self.start(())
-                yield self._event_of(item)
-        except StopIteration as finished:
-            result: Result = finished.value
-            return result
-        finally:
-            steps.close()
+        return relayed(steps, self._events_of)
 
     def arrive_at(self, works: Sequence[Work], note: str) -> Iterator[Event]:
         """Whatever the steps were, the events end at these works."""
@@ -116,10 +114,15 @@ class StepRecorder:
         )
         return StepKind.UPSIZE if widens else StepKind.RENEW
 
-    def _event_of(self, item: Start | Step | Progress) -> Event | Progress:
+    def _events_of(self, item: Update) -> Iterator[Event | Progress]:
         if isinstance(item, Start):
-            return self.start(item.works, item.head)
-        return self.step(item) if isinstance(item, Step) else item
+            yield self.start(item.works, item.head)
+        elif isinstance(item, Step):
+            if self._plan is None:
+                yield self.start(())
+            yield self.step(item)
+        else:
+            yield item
 
     def _records(self, works: Iterable[Work]) -> list[WorkRecord]:
         return [self._bill.record(work) for work in works]

@@ -12,7 +12,9 @@ from pipeledger.store.terms import ChangeReason, WorkStatus
 
 @dataclass
 class Stock:
-    """`past` has the works that are built by the model's year, in their true years.
+    """A plan's works, sorted by whether they are built, on order or still open.
+
+    `past` has the works that are built by the model's year, in their true years.
 
     `standing` has what is laid over the model for them. `committed` works are built or on order,
     and are yet to be paid for. The `open` ones are only planned, and some may be overdue.
@@ -32,7 +34,7 @@ class Stock:
         return next((new for old, new in self.renamed if old is work), work)
 
     def add_past(self, work: WorkRecord, standing: Iterable[WorkRecord], year: int) -> None:
-        """For a model of that year."""
+        """Note a work as built by the year of the model."""
         self.past.append(work)
         # Earlier releases did not record the true year of a past work.
         built_year = work.built_year if work.status == WorkStatus.PAST else min(work.year, year)
@@ -76,7 +78,10 @@ def take_stock(
     table: Sequence[WorkRecord] | None,
     is_on_order: Callable[[WorkRecord], bool],
 ) -> Stock:
-    """With a `table` of what was built or ordered, no other work is taken for either."""
+    """Sort a plan's works into those that are built, on order and still open.
+
+    With a `table` of what was built or ordered, no other work is taken for either.
+    """
     stock = Stock()
     works = list(planned)
     if table is not None:

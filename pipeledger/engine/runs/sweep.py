@@ -47,7 +47,10 @@ class FutureTrier:
         course = Course(evaluator, self.strategy, self._bursts_of(draw))
         timeline = course.timeline
         evaluation = course.evaluation()
-        paid = [year.spending + year.energy.cost + year.burst_cost for year in evaluation.years]
+        paid = [
+            year.spending + year.energy.cost + year.burst_cost + sum(year.other_costs.values())
+            for year in evaluation.years
+        ]
         margins = [year.least_margin for year in evaluation.years]
 
         own_plan: Sequence[Work] = ()

@@ -17,7 +17,7 @@ _DECIMALS_RECORDED = 6
 def tipping_points(
     trier: FutureTrier, since: int, found: Set[str], clock: Clock
 ) -> Iterator[TippingFound | Progress]:
-    """By bisection within the range that the sweep draws from, for each not yet `found`."""
+    """Where the plan begins to fail, for each assumption not yet `found`, by bisection."""
     spreads = spreads_of(trier.problem)
     own = Draw.own(trier.problem.spec, since)
     for done, assumption in enumerate(CAN_FAIL_A_PLAN):

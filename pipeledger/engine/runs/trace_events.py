@@ -18,7 +18,7 @@ _LEAST_DEPTH_M = 1e-9  # a tank may be given no working depth at all
 def trace_events(
     year: int, run: ExtendedPeriodResult, bare: Network
 ) -> Iterator[TanksTraced | PumpsTraced]:
-    """One for the tanks and one for the pumps, of a network that has them.
+    """An event for a run's tanks and one for its pumps, if the network has them.
 
     Positions are those in the `bare` network, which has no equipment added.
     """

@@ -35,7 +35,7 @@ class JudgedYear(NamedTuple):
 
 
 def judged_years(evaluator: Evaluator, works: Sequence[Work]) -> Iterator[JudgedYear]:
-    """In order of year. No year depends on another, so the cores change nothing but the time."""
+    """Judge each year, in order. No year depends on another, so cores change only the time."""
     judge = _YearJudge(evaluator, works)
     count = evaluator.problem.years + 1
     years = iter(range(count))

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from pipeledger.arrays import Floats
-from pipeledger.engine.evaluation.energy import lift_of, prices_own_pumps
+from pipeledger.engine.evaluation.costs.energy import lift_of, prices_own_pumps
 from pipeledger.engine.evaluation.evaluator import YearEvaluation, YearOutcome
 from pipeledger.engine.evaluation.extended_period import ExtendedPeriodResult
 from pipeledger.engine.evaluation.margins import worst_failures
@@ -26,6 +26,7 @@ from pipeledger.network.model import LinkKind, NodeKind
 from pipeledger.scenarios.quantities import clock
 from pipeledger.store.events import (
     CasesFailed,
+    CostAssessed,
     CriticalityFound,
     Event,
     ExtendedPeriodChecked,
@@ -74,7 +75,7 @@ def network_event(problem: Problem) -> NetworkRecorded:
 
 
 def criticality_events(problem: Problem) -> Iterator[CriticalityFound]:
-    """One, if the study has anything to say of breaks beyond a rate."""
+    """The event on what each break cuts off, if the study says more of breaks than a rate."""
     spec = problem.spec
     prices_outages = any(law.outage_cost_per_m3 for law in spec.bursts.values())
     if not (spec.records or spec.pipes.valves or prices_outages):
@@ -91,7 +92,7 @@ def criticality_events(problem: Problem) -> Iterator[CriticalityFound]:
 
 
 def work_events(problem: Problem, works: Sequence[Work]) -> list[WorkBuilt]:
-    """One for each of a plan's works, with what is paid for it and its project."""
+    """An event for each of a plan's works, with what is paid for it and its project."""
     records = list(map(Bill(problem, works).record, works))
     if records:
         records = in_projects(records, network_event(problem))
@@ -124,6 +125,11 @@ def year_events(
     calendar_year = problem.start_year + year.t
     if untold := [one for one in _failures(states, calendar_year) if one not in outcome.failures]:
         yield CasesFailed(year=calendar_year, failures=untold)
+    discount = float(problem.future.discount[year.t])
+    for name, paid in outcome.other_costs.items():
+        yield CostAssessed(
+            year=calendar_year, name=name, amount=paid, present_value=paid * discount
+        )
     yield _year_event(year, outcome, length_laid(built), means.budget)
 
 
@@ -144,7 +150,7 @@ def _work_event(
 
 
 def state_events(problem: Problem, snapshots: Sequence[Snapshot]) -> list[StateSolved]:
-    """One for the worst case of each condition, and then one for each other case that fails."""
+    """An event for the worst case of each condition, and for each other case that fails."""
     worst = _worst_of_each_family(snapshots)
     others = (state for state in _failing_states(problem, snapshots) if state not in worst)
     return [_state_event(problem, state) for state in (*worst, *others)]
@@ -241,7 +247,7 @@ def _extended_period_event(problem: Problem, run: ExtendedPeriodResult) -> Exten
 
 
 def count_of_nodes_below(snapshots: Sequence[Snapshot]) -> int:
-    """Those that lack pressure, or are cut off, in any of a year's cases."""
+    """How many nodes lack pressure, or are cut off, in any of a year's cases."""
     nodes: set[int] = set()
     for snapshot in snapshots:
         nodes.update(snapshot.limits.low_nodes[snapshot.served_margins < -TOLERANCE].tolist())

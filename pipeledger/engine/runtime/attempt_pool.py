@@ -25,7 +25,7 @@ Output_co = TypeVar("Output_co", covariant=True)
 
 
 class Searcher(Protocol[Input_contra, Output_co]):
-    """It is pickled once to each worker, and must give an attempt's result wherever it runs."""
+    """Makes attempts. It is pickled to each worker, and gives one result wherever it runs."""
 
     def __call__(self, attempt: Input_contra, clock: Clock, /) -> Output_co:
         """Carry out one attempt, and return its best by the time the clock runs out."""

@@ -101,7 +101,7 @@ class Clock:
         return self.sooner(share * self.allowed) if self.allowed else self
 
     def with_overtime(self, share: float, least_seconds: float = 0.0) -> "Clock":
-        """For what must be done even if time is up: so much of the whole time limit later."""
+        """A clock for what must be done anyway, which ends a share of the time limit later."""
         overtime = max(share * self.allowed, least_seconds) if self.allowed else 0.0
         return replace(self, deadline=self.end + overtime, cutoff=Cutoff())
 
@@ -136,7 +136,7 @@ class TimeLimit:
     def of(
         cls, seconds: float | None, cancelled: Callable[[], bool] = _never, spent: float = 0.0
     ) -> "TimeLimit":
-        """So many seconds, of which some may be `spent` by now; or no limit."""
+        """A limit of so many seconds, of which some may be `spent` by now; or no limit."""
         deadline = math.inf if seconds is None else time.monotonic() + seconds - spent
         return cls(deadline, seconds, cancelled)
 

@@ -20,6 +20,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from pipeledger.engine.runtime.attempt_pool import LAG
+from pipeledger.engine.runtime.schedule import Tries
 
 ALLOWANCE = 2_300_000  # link-solves: with the work around them, a few seconds of one core
 # With a time limit, a search uses the time, unless it has gone so many times as long as usual.
@@ -36,7 +37,7 @@ def affordable(cost: float) -> float:
 
 
 def worth_doing(cost: float) -> bool:
-    """For what cannot be done in part: whether it is more affordable than not."""
+    """Whether work that cannot be done in part is more affordable than not."""
     return affordable(cost) >= 1 / 2
 
 
@@ -195,47 +196,32 @@ _NEW_PIPES_PER_ATTEMPT = 10  # enough attempts for regions to reach every one of
 _FEWEST_UNDER_WAY = 2
 
 
-@dataclass(frozen=True)
-class SearchBudget:
-    """How many attempts `search` makes.
-
-    It ends after `patience` attempts without a gain, or after `most_attempts` in all. While no
-    design meets the limits there is likely none, and it ends after `attempts_while_failing`.
-    `lag` attempts are under way at once.
-    """
-
-    patience: int
-    most_attempts: int
-    attempts_while_failing: int
-    lag: int
-
-    @classmethod
-    def for_problem(
-        cls, scope: Scope, *, decision_count: int, new_count: int, has_layout: bool, effort: float
-    ) -> "SearchBudget":
-        """`effort` is the user's multiple of the usual number of attempts."""
-        usual_patience = max(
-            clipped(decision_count, *_PATIENCE_RANGE),
-            _LEAST_STEPS_WITHOUT_GAIN / walk_steps(decision_count),
-        )
-        layout_factor = 1.0
-        if has_layout:
-            layout_factor = _between(*_LAYOUT_PATIENCE_FACTORS, neighbours_share(decision_count))
-        patience = round(effort * usual_patience * layout_factor)
-        most_attempts = max(
-            _MOST_ATTEMPTS_PER_PATIENCE * patience, effort * new_count / _NEW_PIPES_PER_ATTEMPT
-        )
-        a_few = min(patience // 8, 4)
-        while_failing = scope.choose(tight=a_few, usual=a_few, ample=patience // 3)
-        # A city's renewals hang on a few trunk mains, so walks from a stale design seldom fit the
-        # newest.
-        lag = scope.choose(tight=_FEWEST_UNDER_WAY, usual=LAG, ample=LAG)
-        return cls(
-            patience=patience,
-            most_attempts=round(most_attempts),
-            attempts_while_failing=round(while_failing),
-            lag=LAG if new_count == decision_count else round(lag),
-        )
+def search_budget(
+    scope: Scope, *, decision_count: int, new_count: int, has_layout: bool, effort: float
+) -> Tries:
+    """How many attempts `search` makes. `effort` is the user's multiple of the usual number."""
+    usual_patience = max(
+        clipped(decision_count, *_PATIENCE_RANGE),
+        _LEAST_STEPS_WITHOUT_GAIN / walk_steps(decision_count),
+    )
+    layout_factor = 1.0
+    if has_layout:
+        layout_factor = _between(*_LAYOUT_PATIENCE_FACTORS, neighbours_share(decision_count))
+    patience = round(effort * usual_patience * layout_factor)
+    most_attempts = max(
+        _MOST_ATTEMPTS_PER_PATIENCE * patience, effort * new_count / _NEW_PIPES_PER_ATTEMPT
+    )
+    a_few = min(patience // 8, 4)
+    while_failing = scope.choose(tight=a_few, usual=a_few, ample=patience // 3)
+    # A city's renewals hang on a few trunk mains, so walks from a stale design seldom fit the
+    # newest.
+    lag = scope.choose(tight=_FEWEST_UNDER_WAY, usual=LAG, ample=LAG)
+    return Tries(
+        without_gain=patience,
+        most=round(most_attempts),
+        while_failing=round(while_failing),
+        lag=LAG if new_count == decision_count else round(lag),
+    )
 
 
 # The split-pipe relaxation, and the integer program of a tree
@@ -266,7 +252,7 @@ def neighbours_share(pipe_count: int) -> float:
 
 
 def growth_steps(link_count: int, state_count: int, hasty: bool) -> int:
-    """Of a growth, which takes the place of a restart where those cannot be afforded."""
+    """How many steps a growth takes. It stands in for a restart that cannot be afforded."""
     least, most = _GROWTH_STEPS_RANGE
     affordable_steps = ALLOWANCE / (link_count * state_count)
     return least if hasty else round(clipped(affordable_steps, least, most))

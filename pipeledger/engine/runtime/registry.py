@@ -80,7 +80,7 @@ def unknown_name(noun: str, name: str, known: Sequence[str]) -> InputError:
 
 
 def additions() -> list[Addition]:
-    """All that this process has added to any registry. A worker process starts without it."""
+    """The changes that add an offer, with each item and setting that suits its site."""
     return [(registry.home, entry) for registry in _registries for entry in registry.added.values()]
 
 

@@ -11,5 +11,5 @@ def note_start_of_command() -> None:
 
 
 def seconds_to_start() -> float:
-    """Since that was noted. Only a command's first run is charged, and no call from Python."""
+    """The seconds since the command began. Only its first run is charged, and Python's none."""
     return time.monotonic() - _began.pop() if _began else 0.0

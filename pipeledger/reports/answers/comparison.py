@@ -71,6 +71,7 @@ def _summary(history: History) -> dict[str, Any]:
     result = result_fields(history)
     years = history.years
     return {name: result[name] for name in _SUMMARY_FIELDS} | {
+        **result["other_costs"],
         "works": len({(work.asset, work.year, work.pipe or work.action) for work in history.works}),
         "length_m": sum(year.length_m for year in years),
         "peak_spending": max((year.spending for year in years), default=0.0),

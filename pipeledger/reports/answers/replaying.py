@@ -1,7 +1,8 @@
 """A run as it stood in a year, or after a step."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from types import MappingProxyType
 from typing import NamedTuple
 
 from pipeledger.building.outcome import Outcome
@@ -29,6 +30,7 @@ class _Costs(NamedTuple):
     energy: float = 0.0
     bursts: float = 0.0
     residual: float = 0.0
+    others: Mapping[str, float] = MappingProxyType({})
 
 
 def final_state(ledger: Ledger, history: History) -> State:
@@ -60,6 +62,7 @@ def state_in_year(history: History, year: int) -> State:
     ending = history.finished
     if ending is not None and len(years) == len(history.years):
         costs = _Costs(ending.capital, ending.energy, ending.bursts, ending.residual)
+    costs = costs._replace(others=history.other_costs(until=year))
     works = [event.work for event in built]
     states = frames.states_in(history, year)
     state = _state(history, costs, history.failures_in(year), works, states)
@@ -91,7 +94,13 @@ def state_at_step(ledger: Ledger, history: History, step: int) -> State:
         if year.t == shown:
             states = state_events(problem, year.network.snapshots)
     evaluation = evaluator.summed(works, outcomes)
-    costs = _Costs(evaluation.capital, evaluation.energy, evaluation.bursts, evaluation.residual)
+    costs = _Costs(
+        evaluation.capital,
+        evaluation.energy,
+        evaluation.bursts,
+        evaluation.residual,
+        evaluation.other_costs,
+    )
     return replace(_state(history, costs, evaluation.failures, records, states), step=step)
 
 
@@ -127,7 +136,12 @@ def _state(
         energy=costs.energy,
         bursts=costs.bursts,
         residual=costs.residual,
-        total=costs.capital + costs.energy + costs.bursts - costs.residual,
+        total=costs.capital
+        + costs.energy
+        + costs.bursts
+        - costs.residual
+        + sum(costs.others.values()),
+        other_costs=dict(costs.others),
         currency=history.started.currency,
         source_head=states[0].source_head if states else None,
         problems=_problems(history, failures),

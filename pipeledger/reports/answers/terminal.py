@@ -356,6 +356,7 @@ def _cost_line(label: str, result: Result | State) -> str:
         "works": result.capital,
         "energy": result.energy,
         "bursts": result.bursts,
+        **result.other_costs,
         "residual value": -result.residual,
     }
     detail = ", ".join(f"{name} {money(amount)}" for name, amount in parts.items() if amount)

@@ -52,8 +52,9 @@ class Answer:
 class Result(Answer):
     """A finished run. Costs are present values, and total = capital + energy + bursts − residual.
 
-    `problems` puts the `failures` in words, and `checked` the conditions that the limits were held
-    to. `stopped` is "time limit" or "cancelled" if the search was cut short. A project is the
+    Any `other_costs` add to that, by name. `problems` puts the `failures` in words, and
+    `checked` the conditions that the limits were held to.
+    `stopped` is "time limit" or "cancelled" if the search was cut short. A project is the
     works of one year that touch, or share a street. The `gist` has a sentence or two on what to
     `build`, its `cost`, what comes of `no_works`, and the `confidence` that the plan deserves.
 
@@ -93,6 +94,7 @@ class Result(Answer):
     triggers: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, kw_only=True)
     changes: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, kw_only=True)
     rules: int = field(default=RULES, repr=False, kw_only=True)
+    other_costs: dict[str, float] = field(default_factory=dict, repr=False, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,6 +197,7 @@ class State(Answer):
     pipes: pd.DataFrame = field(repr=False)
     bursts: float = 0.0
     residual: float = 0.0
+    other_costs: dict[str, float] = field(default_factory=dict, repr=False, kw_only=True)
     warnings: list[str] = field(default_factory=list, repr=False, kw_only=True)
 
 
@@ -357,6 +360,7 @@ def result_fields(history: History) -> dict[str, Any]:
         )
     # A check is never stored, so it has no name and no head hash.
     return finished.model_dump(exclude={"failures", "no_works"}) | {
+        "other_costs": history.other_costs(),
         "run": history.name or None,
         "currency": started.currency,
         "kind": started.kind,

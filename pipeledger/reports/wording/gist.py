@@ -139,7 +139,7 @@ def _on_triggers(history: History, years: range) -> str:
 def _cost(history: History) -> str:
     started = history.started
     ending = history.endings[-1]
-    running = {"energy": ending.energy, "burst repairs": ending.bursts}
+    running = {"energy": ending.energy, "burst repairs": ending.bursts, **history.other_costs()}
     others = " and ".join(name for name, amount in running.items() if amount)
     total = money(ending.total, started.currency)
     if builds_at_once(history):

@@ -18,6 +18,7 @@ _LABELS = {
     "catalog_columns.*": "Price list's header for {0}",
     "equipment": "Price list of equipment",
     "currency": "Currency",
+    "objective": "Objective",
     "drawing": "Drawing",
     "pipes.role": "The pipes are",
     "pipes.actions": "What may be done to pipes",

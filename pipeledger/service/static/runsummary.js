@@ -76,6 +76,7 @@
       {},
       figure(PL.isDated(run) ? "Present value" : "Total", PL.money(run.total, run.currency)),
       run.total !== run.capital && costParts(run),
+      Object.entries(run.other_costs).map(([name, amount]) => figure(name, PL.money(amount))),
       figure("Pipes with works", PL.number(pipeCount, 0)),
       figure("Length", PL.units.text(length, run.shown_in.length, 0)),
     );

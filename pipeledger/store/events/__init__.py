@@ -41,6 +41,7 @@ from pipeledger.store.events.parts import (
 )
 from pipeledger.store.events.runs import (
     Alternative,
+    CostAssessed,
     CriticalityFound,
     DesignStarted,
     ExtendedPeriodChecked,
@@ -69,6 +70,7 @@ __all__ = [
     "BreaksFitted",
     "Candidate",
     "CasesFailed",
+    "CostAssessed",
     "CriticalityFound",
     "DesignStarted",
     "EraRecord",

@@ -221,6 +221,14 @@ class CriticalityFound(Event):
     """
 
 
+class CostAssessed(Event):
+    """One year of a cost that has no field of its own in `YearAssessed` and `RunFinished`."""
+
+    name: str
+    amount: float
+    present_value: float
+
+
 class SegmentsSized(Event):
     """A building's calculation table, one row for each pipe."""
 
@@ -243,9 +251,9 @@ class NoWorks(Fact):
 class RunFinished(Event):
     """A run's last event: its present values, and its failures in order of year.
 
-    total = capital + energy + bursts − residual. `stopped` says why a search was cut short.
-    `checked` says in words what the limits were held to. A run with any work that it could have
-    left out has `no_works`.
+    total = capital + energy + bursts − residual + any `CostAssessed`. `stopped` says why a search
+    was cut short. `checked` says in words what the limits were held to. A run with any work that it
+    could have left out has `no_works`.
     """
 
     version: ClassVar[int] = 4

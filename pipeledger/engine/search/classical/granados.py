@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeledger.engine.evaluation.snapshot import Snapshot
+from pipeledger.engine.problem.objective import best_of
 from pipeledger.engine.runtime import effort
 from pipeledger.engine.runtime.clock import Progress
 from pipeledger.engine.search.classical.granados_curve import Curve, CurvePoint
@@ -134,7 +135,7 @@ def _record_point(workspace: Workspace, curve: Curve, point: CurvePoint) -> Step
     choice, splits = design_of(space, shares_at(space, curve.ladders, point.positions))
     lift = point.head - curve.source.suction_head if curve.source else None
     energy = curve.lift_price * (lift or 0.0)
-    design = Trial(choice, [], capital=0.0, cost=0.0, energy=energy, shortfall=0.0, splits=splits)
+    design = Trial(choice, [], works_value=0.0, running_cost=energy, shortfall=0.0, splits=splits)
     lowering = point.lowering
     kind = StepKind.CURVE_START if lowering is None else StepKind.CURVE
     step = workspace.journal.design_step(space, DesignChange(kind, design, design, []))
@@ -155,16 +156,11 @@ def _made_whole(space: DesignSpace, chosen: _Pass) -> Trial:
 
     Under a budget, an earlier point rounded up may be it.
     """
-    trials = (
+    return best_of(
         space.assess(shares_at(space, chosen.curve.ladders, positions).argmax(axis=1))
         for point in reversed(chosen.points[-_POINTS_ROUNDED:])
         for positions in (np.ceil(point.positions), np.floor(point.positions))
     )
-    best = next(trials)
-    for trial in trials:
-        if trial.beats(best):
-            best = trial
-    return best
 
 
 def _last_year(trial: Trial) -> Snapshot:

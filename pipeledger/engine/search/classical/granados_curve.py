@@ -71,9 +71,9 @@ class Curve:
 
         pipes = space.options.leader
         flow = np.maximum(np.abs(state.solution.flow[pipes]), _LEAST_FLOW_M3S)
-        self.loss, friction, velocity = space.losses(state.t, flow, pipes)
+        self.loss = space.losses(state.t, flow, pipes).total
         pressure = self._static_pressures() if first_pass else state.link_pressure
-        fitting = self._fitting_options(friction, velocity, pressure[pipes])
+        fitting = self._fitting_options(pressure)
         self.ladders = [
             hull(cost, loss, offered)
             for cost, loss, offered in zip(space.cost, self.loss, fitting, strict=True)
@@ -117,13 +117,11 @@ class Curve:
             head = max(float(self._required_head.max(initial=0.0)), self.source.suction_head)
         return head - np.minimum(network.elevation[network.start], network.elevation[network.end])
 
-    def _fitting_options(self, friction: Floats, velocity: Floats, pressure: Floats) -> Bools:
+    def _fitting_options(self, pressure: Floats) -> Bools:
         """The options within the limits on links; for a pipe that has none, its largest."""
         space = self.space
         pipes = space.options.leader
-        spare_rating = space.table(self.state.t).rating[pipes] - pressure[:, None]
-        margin = self.state.limits.link_margin(velocity, friction, spare_rating)
-        fitting = space.allowed & (margin >= 0)
+        fitting = space.allowed & (space.link_margins(self.state, pipes, pressure) >= 0)
         largest = np.where(space.allowed, space.resistance, np.inf).argmin(axis=1)
         fitting[np.arange(len(pipes)), largest] |= ~fitting.any(axis=1)
         return fitting

@@ -18,6 +18,7 @@ from pipeledger.engine.runtime import effort
 from pipeledger.engine.runtime.clock import Clock
 from pipeledger.engine.search.classical.flow_tree import flow_ends
 from pipeledger.engine.search.core.design_space import DesignSpace
+from pipeledger.engine.search.core.move_program import SourceHead
 from pipeledger.engine.search.core.programs import Program, SolverError
 from pipeledger.engine.search.sizing.shares import WHOLE_WITHIN
 from pipeledger.errors import InputError
@@ -127,9 +128,7 @@ class _MoveProgram:
         space = self.space
         limits = state.limits
         pipes = space.options.pipes
-        loss, friction, velocity = space.losses(
-            state.t, state.solution.flow[pipes], pipes, state.case.future
-        )
+        loss = space.losses(state.t, state.solution.flow[pipes], pipes, state.case.future).total
 
         limited_nodes = np.concatenate([limits.low_nodes, limits.high_nodes])
         tightest_first = np.argsort(state.margins[: len(limited_nodes)], kind="stable")
@@ -144,7 +143,7 @@ class _MoveProgram:
         self.program.put(rows, self.program.columns(penalty, 0.0, np.inf), 1.0)
         self._add_lift(state, rows, sign, node_weights)
         if limits.on_links:
-            self._hold_link_limits(state, friction, velocity)
+            self._hold_link_limits(state)
 
     def solve(self, clock: Clock) -> Floats:
         """How far each decision moves; nowhere, if time runs out."""
@@ -179,29 +178,24 @@ class _MoveProgram:
     def _add_lift(self, state: Snapshot, rows: Ints, sign: Floats, node_weights: Floats) -> None:
         """A pumped source's change of head, which reaches a node by its share of that water."""
         space = self.space
-        source = space.problem.spec.source
-        if source is None or state.source_head is None:
+        head = SourceHead.of(space, state)
+        if head is None:
             return
         if state.t not in self._lift_of_year:
-            highest = np.inf if source.max_head is None else source.max_head
-            self._lift_of_year[state.t] = self.program.columns(
-                np.array([space.lift_price(state) / self.scale]),
-                source.suction_head - state.source_head,
-                highest - state.source_head,
-            )
+            price = np.array([head.price / self.scale])
+            self._lift_of_year[state.t] = self.program.columns(price, head.lowest, head.highest)
         source_node = space.problem.source
         outlets = (space.network.start == source_node) | (space.network.end == source_node)
         share_pumped = np.ascontiguousarray(node_weights[:, outlets]).sum(axis=1)
         self.program.put(rows, self._lift_of_year[state.t], sign * share_pumped)
 
-    def _hold_link_limits(self, state: Snapshot, friction: Floats, velocity: Floats) -> None:
+    def _hold_link_limits(self, state: Snapshot) -> None:
         """No length moves down into a size that breaks a limit, and all in such a size moves up."""
         options = self.space.options
         pipes = options.pipes
         decision = options.decision_of[pipes]
         each_pipe = np.arange(len(pipes))
-        spare_rating = self.space.table(state.t).rating[pipes] - state.link_pressure[pipes, None]
-        breaks = state.limits.link_margin(velocity, friction, spare_rating) < 0
+        breaks = self.space.link_margins(state, pipes) < 0
         cannot_shrink = decision[breaks[each_pipe, self.down.smaller[decision]]]
         self.program.set_bounds(self.lowered[cannot_shrink], 0.0, 0.0)
         must_grow = decision[breaks[each_pipe, self.up.smaller[decision]]]

@@ -201,7 +201,7 @@ class _Stages:
             all_larger = share > 1 - _WHOLE_WITHIN
             positions = lower_rung + np.select([all_smaller, all_larger], [0.0, 1.0], share)
             trial = self._solve_split(positions)
-            gained = best is None or _gains_on(trial, best)
+            gained = best is None or trial.score.gains_on(best.score, _LEAST_GAIN)
             if best is None or trial.beats(best):
                 best = trial
             if self.workspace.clock.expired or (not gained and number >= _LEAST_SPLIT_ROUNDS):
@@ -243,11 +243,10 @@ class _Stages:
         return PipeLaw(lambda share: mixed(space.cost, share), hydraulics)
 
     def _breaks_link_limit(self, state: Snapshot, options: Ints) -> Bools:
-        flow = state.solution.flow[self.pipes]
-        _, friction, velocity = self.space.losses(state.t, flow, self.pipes)
-        chosen = (np.arange(len(options)), options)
-        spare_rating = np.full(len(options), np.inf)
-        return state.limits.link_margin(velocity[chosen], friction[chosen], spare_rating) < 0
+        """Pressure classes are left to rebalancing."""
+        no_pressure = np.zeros(len(state.link_pressure))
+        margins = self.space.link_margins(state, self.pipes, no_pressure)
+        return margins[np.arange(len(options)), options] < 0
 
     def _positions(self, diameter_mm: Floats) -> Floats:
         return np.interp(diameter_mm, self.sizes_mm, np.arange(len(self.sizes_mm)))
@@ -257,7 +256,3 @@ class _Stages:
 
     def _solve_split(self, positions: Floats) -> Trial:
         return self.space.assess(*design_of(self.space, self._shares(positions)))
-
-
-def _gains_on(trial: Trial, best: Trial) -> bool:
-    return trial.shortfall < best.shortfall or trial.total < best.total * (1 - _LEAST_GAIN)

@@ -7,7 +7,7 @@ from pipeledger.engine.runtime.clock import Clock, Progress
 from pipeledger.engine.search.core import greedy
 from pipeledger.engine.search.core.greedy import DesignChange
 from pipeledger.engine.search.core.method import Proposal, Task
-from pipeledger.engine.search.core.steps import Steps, result_of
+from pipeledger.engine.search.core.steps import Steps, Update, relayed, result_of
 from pipeledger.engine.search.core.trial import Trial
 from pipeledger.engine.search.core.workspace import Workspace, design_with
 from pipeledger.store.terms import StepKind
@@ -18,7 +18,7 @@ _TIME_FOR_WHOLE_PIPES = 0.5  # of a run that may split them
 
 
 def design_classically(size: Callable[[Workspace], Steps[None]], task: Task) -> Steps[Proposal]:
-    """As `design_with`, and never dearer with split pipes than with whole ones.
+    """Run a classical method, so that it is never dearer with split pipes than whole ones.
 
     Lengths are split at given flows, which loops then change. Rounding and rebalancing can do
     better than that.
@@ -33,9 +33,7 @@ def design_classically(size: Callable[[Workspace], Steps[None]], task: Task) -> 
         split = workspace.journal.last_design
         if split is None:
             return
-        whole = space.assess(space.choice_of(unrecorded.journal.works), cold=True)
-        while space.activate(whole):
-            whole = space.assess(whole.choice, cold=True)
+        whole = space.assess_in_every_case(space.choice_of(unrecorded.journal.works))
         if whole.beats(space.assess(split.choice, split.splits, cold=True)):
             change = DesignChange(StepKind.ADOPT, split, whole, [])
             note = "the method's design of whole pipes, which is better"
@@ -56,11 +54,11 @@ def rebalanced(workspace: Workspace, trial: Trial) -> Steps[None]:
     while True:
         if trial.splits and trial.shortfall:
             trial = space.assess(trial.choice)
-        trial = yield from _record(workspace, trial, greedy.mend(space, trial, mending_clock))
+        trial = yield from _record(workspace, greedy.mend(space, trial, mending_clock))
         if not trial.splits:
-            trial = yield from _record(workspace, trial, greedy.trim(space, trial, clock))
+            trial = yield from _record(workspace, greedy.trim(space, trial, clock))
             savings = greedy.save_energy(space, trial, clock, screen=True, next_size_only=True)
-            trial = yield from _record(workspace, trial, savings)
+            trial = yield from _record(workspace, savings)
         if not space.activate(trial):
             break
         trial = space.assess(trial.choice, trial.splits)
@@ -71,15 +69,15 @@ def rebalanced(workspace: Workspace, trial: Trial) -> Steps[None]:
     workspace.journal.last_design = trial
 
 
-def _record(workspace: Workspace, trial: Trial, changes: Iterator[DesignChange]) -> Steps[Trial]:
-    """Record changes to `trial` as steps of rebalancing, and give the design that they end at."""
-    for change in changes:
-        trial = change.after
-        yield workspace.journal.design_step(
-            workspace.space, change._replace(kind=StepKind.REBALANCE)
-        )
-        yield Progress("Rebalancing", workspace.journal.steps)
-    return trial
+def _record(workspace: Workspace, changes: greedy.Changes) -> Steps[Trial]:
+    """Record changes as steps of rebalancing, and give the design that they end at."""
+    journal = workspace.journal
+
+    def as_steps(change: DesignChange) -> Iterator[Update]:
+        yield journal.design_step(workspace.space, change._replace(kind=StepKind.REBALANCE))
+        yield Progress("Rebalancing", journal.steps)
+
+    return relayed(changes, as_steps)
 
 
 def _is_recorded(workspace: Workspace, trial: Trial) -> bool:

@@ -1,29 +1,34 @@
 """Choosing one option for each decision, so that the requirements hold over some years."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, partial
 
 import numpy as np
 
 from pipeledger.arrays import Bools, Floats, Ints
-from pipeledger.engine.evaluation import energy
+from pipeledger.engine.evaluation.cost_term import OptionCosts
+from pipeledger.engine.evaluation.costs.energy import lift_of, lift_price, source_flow
 from pipeledger.engine.evaluation.evaluator import Evaluator
-from pipeledger.engine.evaluation.option_costs import OptionCosts
 from pipeledger.engine.evaluation.snapshot import Snapshot
-from pipeledger.engine.problem.limits import TOLERANCE
+from pipeledger.engine.problem.cases import Case
 from pipeledger.engine.problem.objective import SAME_OVERRUN_WITHIN
 from pipeledger.engine.problem.options import KEPT, NO_DECISION
 from pipeledger.engine.problem.work_kinds import Effect
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runtime.effort import Scope
 from pipeledger.engine.runtime.run_effort import solve_weight
+from pipeledger.engine.search.core.critical_cases import (
+    CriticalCases,
+    binding_cases,
+    cases_at,
+    merged,
+)
 from pipeledger.engine.search.core.option_table import Losses, OptionTable
 from pipeledger.engine.search.core.trial import Splits, Trial
 from pipeledger.network.headloss import area
 from pipeledger.network.state import Pipework
 
 NO_OPTION = -1
-CASES_ADDED_AT_ONCE = 3  # mending the worst few usually mends the rest
 _CLEARLY_WORSE = 1.001  # a case binds anew if its shortfall is this many times the known one
 _CLEARLY_LESS_LOSS = 1 - 1e-9
 _LEAST_FLOW_M3S = 1e-12
@@ -70,7 +75,7 @@ class DesignSpace:
         self.budget = float(problem.future.budgets[first]) if has_budget else np.inf
         self.costs = OptionCosts(self.options, self.committed, first)
         self.always_cold = False
-        self.active: dict[int, list[int]] = {t: [0] for t in (*self.lift_prices, self.years[-1])}
+        self.active: CriticalCases = dict.fromkeys((*self.lift_prices, self.years[-1]), (0,))
         self._tables: dict[tuple[int, str | None], OptionTable] = {}
         self._standing: Pipework | None = None
 
@@ -79,14 +84,21 @@ class DesignSpace:
         return DesignSpace, (*arguments, self.price_of_money)
 
     @staticmethod
-    def around(evaluator: Evaluator, standing: Pipework, t: int, cases: list[int]) -> "DesignSpace":
-        """For weighing changes to the network as it stands in one year. The caller prices them."""
+    def around(
+        evaluator: Evaluator, standing: Pipework, t: int, cases: Sequence[int]
+    ) -> "DesignSpace":
+        """A space of changes to the network as it stands in one year. The caller prices them."""
         space = DesignSpace(evaluator, first=t, years=[t], keeps_budget=False)
         space.built_in = np.full(len(space.options.members), t)
-        # Eras can differ in their number of cases.
-        space.active = {t: [case for case in cases if case < len(space.problem.cases(t))]}
+        space.active = {t: tuple(cases)}
         space._standing = standing
-        space.price = space.cost = space.capital = np.zeros(space.options.decision_price.shape)
+        space.price = space.value = np.zeros(space.options.decision_price.shape)
+        return space
+
+    def solved_by(self, evaluator: Evaluator) -> "DesignSpace":
+        """The same choices at the same costs, in a network that has other equipment."""
+        space = DesignSpace(evaluator, self.committed, self.first, self.years, self.keeps_budget)
+        space.built_in, space.price, space.value = self.built_in, self.price, self.value
         return space
 
     @cached_property
@@ -115,18 +127,19 @@ class DesignSpace:
         return self._when_built(self.costs.paid_in)
 
     @cached_property
-    def capital(self) -> Floats:
-        """The present value of `price`."""
-        return self.price * self.problem.future.discount[self.built_in, None]
-
-    @cached_property
-    def cost(self) -> Floats:
-        """`capital`, net of the bursts that each option saves and the value that it leaves."""
+    def value(self) -> Floats:
+        """The present value of each option, with every cost term of its works."""
         net = self._when_built(self.costs.in_year)
         if self.price_of_money is None:
             return net
-        capital = np.where(np.isfinite(net), self.capital, 0.0)
+        capital = self.price * self.problem.future.discount[self.built_in, None]
+        capital = np.where(np.isfinite(net), capital, 0.0)
         return np.maximum(net + self.price_of_money * capital, _LEAST_SHARE_OF_CAPITAL * capital)
+
+    @cached_property
+    def cost(self) -> Floats:
+        """Each option's value as the objective weighs it, which is what every search steers by."""
+        return self.problem.objective.prices(self.value)
 
     def _when_built(self, matrix_of_year: Callable[[int], Floats]) -> Floats:
         """Each decision's row from the matrix of the year in which its work is built."""
@@ -178,7 +191,7 @@ class DesignSpace:
         if problem.source is None:
             return {}
         years = range(self.years[0], self.years[-1] + 1)
-        bills = [energy.lift_price(problem, t, self._nominal_flow(t)).cost for t in years]
+        bills = [lift_price(problem, t, self._nominal_flow(t)).cost for t in years]
         prices = np.array(bills) * problem.future.discount[years]
         paying = [t for t, price in zip(years, prices, strict=True) if price > 0] or [years[-1]]
         solved = sorted({paying[0], paying[len(paying) // 2], paying[-1]})
@@ -199,7 +212,7 @@ class DesignSpace:
         if not price or source is None or source.head_cost is not None or self.hydraulics.rigid:
             return price
         nominal_flow = max(self._nominal_flow(first.t), _LEAST_FLOW_M3S)
-        return price * energy.source_flow(self.problem, first) / nominal_flow
+        return price * source_flow(self.problem, first) / nominal_flow
 
     def laid(self, choice: Ints) -> Bools:
         """The decisions that a design does not omit from its layout."""
@@ -217,7 +230,7 @@ class DesignSpace:
         return up[decisions, choice], down[decisions, choice]
 
     def beside_option(self, decision: int, option: int) -> tuple[int, int]:
-        """`neighbours`, for one decision."""
+        """The next option up and the next down from one option of one decision."""
         up, down = self._ladders
         return int(up[decision, option]), int(down[decision, option])
 
@@ -236,38 +249,42 @@ class DesignSpace:
         offered[decisions, choice] = True
         return offered
 
-    def assess(self, choice: Ints, splits: Splits | None = None, cold: bool = False) -> Trial:
-        """Put a design to the evaluator, in the active cases."""
+    def assess(
+        self,
+        choice: Ints,
+        splits: Splits | None = None,
+        cold: bool = False,
+        cases: Mapping[int, Sequence[Case]] | None = None,
+    ) -> Trial:
+        """Put a design to the evaluator in some years' `cases`, by default the active ones."""
         splits = splits or {}
+        cases = cases or {t: cases_at(self.problem, t, self.active[t]) for t in self.active}
+        years = {}
         states: list[Snapshot] = []
         pumping = shortfall = unseen = 0.0
-        for t, active in self.active.items():
-            cases = self.problem.cases(t)
+        for t in cases:
             pipework = self.pipework(choice, t, splits)
-            year = self.evaluator.probe(
-                pipework, t, [cases[i] for i in active], cold or self.always_cold
-            )
-            guidance = year.guidance()
+            years[t] = self.evaluator.probe(pipework, t, cases[t], cold or self.always_cold)
+            guidance = years[t].guidance()
             states += guidance.snapshots
             shortfall += guidance.shortfall
             unseen += guidance.shortfall_unseen
             if self.lift_prices:
-                first = year.network.snapshots[0]
-                pumping += self.lift_price(first) * energy.lift_of(self.problem, first)
+                first = years[t].network.snapshots[0]
+                pumping += self.lift_price(first) * lift_of(self.problem, first)
         if self.budget < np.inf:
             overspent = _summed(self.price, choice, splits) - self.budget - SAME_OVERRUN_WITHIN
             shortfall += max(overspent, 0.0) / self.money_per_metre
-        return Trial(
-            choice=choice,
-            states=states,
-            capital=_summed(self.capital, choice, splits),
-            cost=_summed(self.cost, choice, splits),
-            energy=pumping,
-            shortfall=shortfall,
-            splits=splits,
-            shortfall_unseen=unseen,
-            objective=self.evaluator.objective,
-        )
+        value = _summed(self.value, choice, splits)
+        objective = self.problem.objective
+        return Trial(choice, states, value, pumping, shortfall, splits, unseen, objective, years)
+
+    def assess_in_every_case(self, choice: Ints) -> Trial:
+        """A design from cold starts, once all the cases that bind on it are active."""
+        trial = self.assess(choice, cold=True)
+        while self.activate(trial):
+            trial = self.assess(choice, cold=True)
+        return trial
 
     def would_keep(self, total: float, resilience: float) -> bool:
         """Whether a design that holds is of use, even if it is not the best. Here none is."""
@@ -287,36 +304,25 @@ class DesignSpace:
         years = self.years[-1:] if self.same_every_year else self.years
         # The last and the first year are nearly always the ones that bind, so the rest wait.
         for t in dict.fromkeys([years[-1], *self.active, *years]):
-            active = self.active.get(t, [])
-            binding = self._binding_cases(trial, t)
-            if set(binding) - set(active):
-                added = binding[:CASES_ADDED_AT_ONCE]
-                self.active[t] = list(dict.fromkeys([*(active or [0]), *added]))
+            if binding := self._binding_cases(trial, t):
+                self.active = merged(self.active, {t: binding})
                 return True
         return False
 
     def _binding_cases(self, trial: Trial, t: int) -> list[int]:
-        """Year t's case that sets the source's head, then those that newly fail, worst first."""
+        """A case that fails in an active year binds in another only if it is worse there."""
         pipework = self.pipework(trial.choice, t, trial.splits)
         year = self.evaluator.probe(pipework, t, self.problem.cases(t))
         states = year.network.snapshots
-        known = {state.case: state.shortfall for state in trial.states}
-        binding = [
-            i
-            for i, state in enumerate(states)
-            if state.shortfall > _CLEARLY_WORSE * known.get(state.case, 0.0)
-            and i not in self.active.get(t, ())
-        ]
-        binding.sort(key=lambda i: -states[i].shortfall)
-        own = [state for state in trial.states if state.case.future is None]
-        head = {state.t: state.source_head for state in own}.get(t)
-        if head is not None and (states[0].source_head or 0.0) > head + TOLERANCE:
-            own_cases = range(len(self.problem.own.cases(t)))
-            binding.insert(0, min(own_cases, key=lambda i: states[i].least_low_margin))
-        unseen = year.guidance().shortfall_unseen
-        if not binding and unseen > _CLEARLY_WORSE * trial.shortfall_unseen:
-            return [0]  # any case brings the year in, and with it the year's other requirements
-        return binding
+        if t in self.active:
+            return binding_cases(states, self.active[t])
+        known = {state.case: _CLEARLY_WORSE * state.shortfall for state in trial.states}
+        worse = [state for state in states if state.shortfall > known.get(state.case, 0.0)]
+        if worse:
+            return [states.index(worse[i]) for i in binding_cases(worse, ())]
+        # Any case brings the year in, and with it the year's other requirements.
+        is_worse = year.guidance().shortfall_unseen > _CLEARLY_WORSE * trial.shortfall_unseen
+        return [0] if is_worse else []
 
     def pipework(
         self, choice: Ints, t: int, splits: Splits | None = None, future: str | None = None
@@ -341,6 +347,17 @@ class DesignSpace:
     def losses(self, t: int, flow: Floats, links: Ints, future: str | None = None) -> Losses:
         """Some links (rows) of year t under every option (columns), each at its flow in m³/s."""
         return self.table(t, future).losses(self.hydraulics.solver, flow, links)
+
+    def link_margins(self, state: Snapshot, pipes: Ints, pressure: Floats | None = None) -> Floats:
+        """Some pipes' (rows) margins to the limits on links under each option, at a state's flows.
+
+        Their classes are held to `pressure`, by default the state's own.
+        """
+        flow = np.add(*state.hardest_flows)[pipes]
+        _, friction, velocity = self.losses(state.t, flow, pipes, state.case.future)
+        pressure = state.link_pressure if pressure is None else pressure
+        spare_rating = self.table(state.t).rating[pipes] - pressure[pipes, None]
+        return state.limits.link_margin(velocity, friction, spare_rating)
 
     def works_on(self, decision: int, choice: Ints, splits: Splits) -> Iterable[Work]:
         """The works of one decision in a design."""

@@ -9,7 +9,7 @@ from pipeledger.engine.problem.problem import Problem
 
 
 class Feature(Enum):
-    """Each has the objection of a method that cannot handle it, and the study's key to point at."""
+    """A trait of a study, with the objection of a method that cannot handle it, and its key."""
 
     LAYOUT = "it cannot omit pipes", ("layout",)
     GROUPS = "it sizes each pipe alone, and the study has groups", ("pipes", "table")
@@ -30,7 +30,7 @@ class Feature(Enum):
 
 
 def features_of(problem: Problem) -> set[Feature]:
-    """Those that a study has."""
+    """The features that a study has."""
     network = problem.network
     assets = problem.assets
     cases = problem.cases(problem.years)

@@ -1,8 +1,8 @@
 """The greedy passes that several methods share: mend what fails, and trim what is not needed."""
 
 from collections import deque
-from collections.abc import Generator, Iterator
-from typing import NamedTuple
+from collections.abc import Generator
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -11,12 +11,12 @@ from pipeledger.engine.evaluation.snapshot import critical
 from pipeledger.engine.problem.options import KEPT
 from pipeledger.engine.runtime.clock import Clock
 from pipeledger.engine.search.core.design_space import DesignSpace
+from pipeledger.engine.search.core.scorer import SAME_SHORTFALL
 from pipeledger.engine.search.core.screening import Move, MoveFinder, Target
+from pipeledger.engine.search.core.steps import result_of
 from pipeledger.engine.search.core.trial import Trial
 from pipeledger.store.terms import StepKind
 
-# A shortfall that grows by no more than this factor is the same but for the solver's noise.
-SAME_SHORTFALL = 1.00001
 # The factor by which a change that saves energy may raise a shortfall that is already there.
 _SHORTFALL_ALLOWED_FOR_ENERGY = 1.001
 # Mending has stalled when so many steps have removed less than this share of the shortfall.
@@ -34,6 +34,10 @@ class DesignChange(NamedTuple):
     before: Trial
     after: Trial
     moves: list[Move]
+
+
+# Yields each change, and returns the design that they end at.
+Changes: TypeAlias = Generator[DesignChange, None, Trial]
 
 
 class Stall:
@@ -75,9 +79,7 @@ def critical_target(trial: Trial) -> Target | None:
     return Target(trial.states.index(state), row)
 
 
-def mend(
-    space: DesignSpace, trial: Trial, clock: Clock, screen: bool = True
-) -> Iterator[DesignChange]:
+def mend(space: DesignSpace, trial: Trial, clock: Clock, screen: bool = True) -> Changes:
     """Take the move with the least cost per metre of summed shortfall, again and again.
 
     It ends when no shortfall is left, or no move helps.
@@ -87,24 +89,25 @@ def mend(
     while trial.shortfall and not clock.expired and not stall.reached(trial.shortfall):
         moves = finder.best(space, trial, Target(), extra_costs(space, trial))
         if not moves:
-            return
+            return trial
         taken = moves[0]
         kind = StepKind.UPSIZE if taken.cost >= 0 else StepKind.DOWNSIZE
         yield DesignChange(kind, trial, taken.trial, moves)
         trial = taken.trial
+    return trial
 
 
 def save_energy(
     space: DesignSpace, trial: Trial, clock: Clock, screen: bool, next_size_only: bool
-) -> Iterator[DesignChange]:
+) -> Changes:
     """Relieve the critical node while a metre gained there costs less than a metre of lift."""
     if not space.problem.spec.source:
-        return
+        return trial
     finder = MoveFinder(screen)
-    while trial.energy > 0 and not clock.expired:
+    while trial.running_cost > 0 and not clock.expired:
         target = critical_target(trial)
         if target is None:
-            return
+            return trial
         lift_price = _lift_price_over_years(space, trial)
         extra = extra_costs(space, trial, next_size_only)
         extra[extra <= 0] = np.inf
@@ -112,9 +115,10 @@ def save_energy(
         moves = finder.best(space, trial, target, extra)
         moves = [move for move in moves if move.trial.shortfall <= allowed_shortfall]
         if not moves or moves[0].gradient >= lift_price:
-            return
+            return trial
         yield DesignChange(StepKind.UPSIZE, trial, moves[0].trial, moves)
         trial = moves[0].trial
+    return trial
 
 
 def _lift_price_over_years(space: DesignSpace, trial: Trial) -> float:
@@ -126,24 +130,21 @@ def _lift_price_over_years(space: DesignSpace, trial: Trial) -> float:
     )
 
 
-def trim(
-    space: DesignSpace, trial: Trial, clock: Clock, renewals_only: bool = False
-) -> Iterator[DesignChange]:
+def trim(space: DesignSpace, trial: Trial, clock: Clock, renewals_only: bool = False) -> Changes:
     """Undo or shrink each work that is not needed, dearest first."""
     _, next_down = space.neighbours(trial.choice)
     cost = space.cost[np.arange(len(trial.choice)), trial.choice]
     dearest_first = np.argsort(-cost, kind="stable")
     for decision in dearest_first[next_down[dearest_first] >= 0].tolist():
         if clock.expired:
-            return
+            return trial
         if renewals_only and space.options.is_new[decision]:
             continue
         trial = yield from _trim_decision(space, trial, decision)
+    return trial
 
 
-def _trim_decision(
-    space: DesignSpace, trial: Trial, decision: int
-) -> Generator[DesignChange, None, Trial]:
+def _trim_decision(space: DesignSpace, trial: Trial, decision: int) -> Changes:
     """Try to do without one work, and then shrink it a size at a time until that fails."""
     tried: set[int] = set()
     while True:
@@ -175,14 +176,7 @@ def _cheaper_options(space: DesignSpace, decision: int, option: int) -> Ints:
     return cheaper[(resistance[cheaper] <= resistance[KEPT]) | (cost[cheaper] < 0)]
 
 
-def last_of(changes: Iterator[DesignChange], trial: Trial) -> Trial:
-    """The design that some changes to `trial` end at."""
-    for change in changes:
-        trial = change.after
-    return trial
-
-
 def repaired(space: DesignSpace, trial: Trial, clock: Clock) -> Trial:
     """The design mended and then trimmed, with no record of the way there."""
-    trial = last_of(mend(space, trial, clock), trial)
-    return last_of(trim(space, trial, clock), trial)
+    trial = result_of(mend(space, trial, clock))
+    return result_of(trim(space, trial, clock))

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeledger.engine.evaluation.energy import lift_of
+from pipeledger.engine.evaluation.costs.energy import lift_of
 from pipeledger.engine.evaluation.snapshot import critical
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.search.core.design_space import DesignSpace
@@ -33,7 +33,7 @@ class Journal:
 
     @property
     def works(self) -> list[Work]:
-        """As they stand after the last step."""
+        """The works as they stand after the last step."""
         return self._plan.works
 
     def start(self, works: Sequence[Work], head: float | None = None) -> Start:
@@ -74,7 +74,7 @@ class Journal:
 def with_reasons(step: Step, space: DesignSpace, change: DesignChange) -> Step:
     """A step with the critical node, its pressure before and after, and the moves weighed."""
     after = change.after
-    step = replace(step, energy=after.energy, shortfall=after.shortfall)
+    step = replace(step, energy=after.running_cost, shortfall=after.shortfall)
     if after.states and (worst := critical(change.before.states)):
         state, row = worst
         node = int(state.limits.low_nodes[row])

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from pipeledger.engine.problem.objective import LEAST_COST
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runtime.clock import Clock, TimeLimit
@@ -37,7 +36,6 @@ class Task:
     problem: Problem
     settings: SearchSettings = SearchSettings()
     time_limit: TimeLimit = field(default_factory=TimeLimit)
-    objective: str = LEAST_COST.name
     first: int = 0
     committed: tuple[Work, ...] = ()
     start: tuple[Work, ...] | None = None
@@ -71,7 +69,6 @@ class Method:
     summary: str
     run: Callable[[Task], Steps[Proposal]]
     command: RunKind = RunKind.DESIGN
-    objective: str = LEAST_COST.name
     cannot: tuple[Feature, ...] = ()
     most_links: int | None = None
 

@@ -71,7 +71,7 @@ class MoveEstimator:
 
     @cached_property
     def resilience_slopes(self) -> ResilienceSlopes:
-        """Only a state with a least resilience has them."""
+        """The slopes of the resilience index. Only a state with a limit on it has them."""
         return ResilienceSlopes.of(self.state, self.sensitivity)
 
     def has_resilience_among(self, rows: Ints) -> bool:
@@ -102,13 +102,13 @@ class MoveEstimator:
         return -self.direction * influence
 
     def gain_per_lift(self, row_weights: Floats) -> Floats:
-        """The same, per metre by which water is lifted from each link's start to its end."""
+        """What a weighted sum of margins gains per metre of lift, from each link's start on."""
         return self.direction * self.gain_per_metre(row_weights)
 
     def rough_gains(
         self, row_weights: Floats, least: float, caution: float = 0.0
     ) -> tuple[Ints, Floats]:
-        """`gains_of_options`, on a weighted sum of margins. Uniformity is left out."""
+        """What each option of the pipes that matter gains on a weighted sum of margins, roughly."""
         return self.gains_of_options(self.gain_per_metre(row_weights), least, caution)
 
     def gains_of_options(

@@ -159,7 +159,7 @@ class Program:
         return _answer_of(highs, run_status, has_integers)
 
     def solve_or_warn(self, clock: Clock, **settings: Any) -> ProgramSolution | None:
-        """As `solve`, for a search that has other things to try: a failure is a RuntimeWarning."""
+        """Solve, for a search that has other things to try: a failure is a RuntimeWarning."""
         try:
             return self.solve(clock, **settings)
         except SolverError as error:

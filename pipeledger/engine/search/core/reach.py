@@ -163,7 +163,7 @@ class _Survey:
         space = self._space
         cases = [i for i, case in enumerate(space.problem.cases(t)) if case.name in suspects]
         chase = DesignSpace(space.evaluator, space.committed, space.first, keeps_budget=False)
-        chase.active = {t: cases[: run_effort.CASES_CHASED]}
+        chase.active = {t: tuple(cases[: run_effort.CASES_CHASED])}
         trial = chase.assess(chase.cheapest(), cold=True)
         most_steps = run_effort.chase_steps(space.problem.solve_cost)
         clock = self._clock.share(_TIME_TO_CHASE)

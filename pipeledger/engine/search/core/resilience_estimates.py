@@ -50,7 +50,7 @@ class FlowWorth(NamedTuple):
 
     @classmethod
     def of(cls, state: Snapshot, price: float, source: int | None) -> "FlowWorth":
-        """At a price of resilience. It is for finding other flows, so all junctions weigh alike.
+        """The worth at a price of resilience. It is to find other flows, so junctions weigh alike.
 
         `source` is the pumped one, if there is one.
         """
@@ -75,7 +75,7 @@ def _power_per_flow(state: Snapshot) -> Floats:
 
 
 def bores_under(space: DesignSpace, state: Snapshot, pipes: Ints, options: Ints) -> Bores:
-    """Those of each of some pipes, under the option that is listed with it."""
+    """The bores of some pipes, each under the option that is listed with it."""
     table = space.table(state.t, state.case.future)
     cells = (pipes, options)
     is_open = ~space.network.closed[pipes] & ~table.absent[cells]
@@ -106,7 +106,7 @@ class UniformityGains:
         self._after = np.tile(bores_under(space, state, pipes, options), 2)
 
     def of_moves(self) -> Floats:
-        """For each move, taken alone."""
+        """What each move, taken alone, adds to the index."""
         node = self._node
         total, widest, number = self._now
         widest_at_node = self._greatest_by_node(widest)

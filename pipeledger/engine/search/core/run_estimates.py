@@ -9,7 +9,7 @@ For the second, the levels' own equations are linearised and stepped through the
 Linearising every step would cost many runs, so a few steps, the *moments*, stand for the rest.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import TypeAlias
 
@@ -162,20 +162,17 @@ class RunMoveEstimates:
 Estimator: TypeAlias = MoveEstimator | RunEstimator
 
 
-def margins_and_effects(
-    space: DesignSpace, state: Snapshot, decisions: Ints, options: Ints
-) -> tuple[Floats, Floats]:
-    """All the margins that a state has to keep (rows), and each move's (columns) effect on them."""
-    if isinstance(state, ExtendedPeriodResult):
-        troughs = state.troughs()
-        estimates = RunEstimator(space, state, troughs).moves(decisions, options)
-        return troughs.margins, estimates.effects(np.arange(len(troughs.rows)))
-    rows = np.arange(len(state.margins))
-    return state.margins, MoveEstimator(space, state).moves(decisions, options).effects(rows)
-
-
 def estimator_of(space: DesignSpace, state: Snapshot) -> Estimator:
     """The one that suits a snapshot, or a run."""
     if isinstance(state, ExtendedPeriodResult):
         return RunEstimator(space, state)
     return MoveEstimator(space, state)
+
+
+def gains_by_decision(space: DesignSpace, parts: Iterable[tuple[Ints, Floats]]) -> Floats:
+    """The sum of several `rough_gains`, for each option (columns) of each decision (rows)."""
+    options = space.options
+    gains = np.zeros((len(options.decision_of), len(options.list)))
+    for pipes, gain in parts:
+        gains[pipes] += gain
+    return options.by_decision(gains)

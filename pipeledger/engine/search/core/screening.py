@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeledger.arrays import Floats, Ints
+from pipeledger.arrays import Floats, Ints, largest
 from pipeledger.engine.evaluation.snapshot import AIM, Snapshot
 from pipeledger.engine.runtime import effort
 from pipeledger.engine.search.core.design_space import DesignSpace
-from pipeledger.engine.search.core.run_estimates import Estimator, estimator_of
+from pipeledger.engine.search.core.run_estimates import Estimator, estimator_of, gains_by_decision
 from pipeledger.engine.search.core.trial import Trial
 
 # What a move that is free or saves money is taken to cost, so that such moves rank by their gain.
@@ -248,21 +248,17 @@ class Screener:
         offered = np.flatnonzero(np.isfinite(extra_cost).any(axis=1))
         if len(offered) <= count:
             return offered
-        best_value = _largest(self._rough_gain_per_cost(extra_cost)[offered], count)
-        most_over_limit = _largest(
+        best_value = largest(self._rough_gain_per_cost(extra_cost)[offered], count)
+        most_over_limit = largest(
             self._link_shortfalls()[offered], count // _PLACES_PER_BREAKING_PIPE
         )
         return offered[np.union1d(best_value, most_over_limit)]
 
     def _rough_gain_per_cost(self, extra_cost: Floats) -> Floats:
         """For each decision, that of its best option."""
-        options = self.space.options
         least = least_gain(self.trial, self.target)
-        gains_by_link = np.zeros((len(options.decision_of), len(options.list)))
-        for estimator in self.estimators:
-            pipes, gain = estimator.rough_gains(self._row_weights(estimator.state), least)
-            gains_by_link[pipes] += gain
-        gains = options.by_decision(gains_by_link)
+        parts = (one.rough_gains(self._row_weights(one.state), least) for one in self.estimators)
+        gains = gains_by_decision(self.space, parts)
         if self.target.state is None:
             gains = np.minimum(gains, self.trial.shortfall)
         useful_gains = np.where(gains > least, gains, 0.0)
@@ -319,14 +315,6 @@ def _head_follows_critical_node(state: Snapshot) -> bool:
 
 def _shortfalls(margins: Floats) -> Floats:
     return np.maximum(-AIM - margins, 0.0)
-
-
-def _largest(values: Floats, count: int) -> Ints:
-    """The positions of at most `count` of the largest positive values, in no order."""
-    if count >= len(values):
-        return np.flatnonzero(values > 0)
-    positions = np.argpartition(-values, count)[:count]
-    return positions[values[positions] > 0]
 
 
 def _rows_at_risk(margins: Floats, worst_effects: Floats) -> tuple[Ints, Floats]:

@@ -1,6 +1,7 @@
 """What a method tells of its progress. A run numbers these, prices them, and records them."""
 
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias, TypeVar
 
@@ -61,7 +62,7 @@ class RunningPlan:
 
     @property
     def works(self) -> list[Work]:
-        """By asset, and then by year."""
+        """The works by asset, and then by year."""
         return [work for asset in sorted(self._on_asset) for work in self._on_asset[asset]]
 
     def take(self, step: Step) -> Difference:
@@ -80,27 +81,40 @@ class RunningPlan:
         return difference
 
 
+Item = TypeVar("Item")
+Other = TypeVar("Other")
 Result = TypeVar("Result")
+Update: TypeAlias = Start | Step | Progress
 # Yields steps as it goes, and returns a result.
-Steps: TypeAlias = Generator[Start | Step | Progress, None, Result]
+Steps: TypeAlias = Generator[Update, None, Result]
+
+
+def relayed(
+    steps: Generator[Item, None, Result], change: Callable[[Item], Iterable[Other]]
+) -> Generator[Other, None, Result]:
+    """Pass on what `change` makes of each item that a search yields, and return its result."""
+    with closing(steps):
+        while True:
+            try:
+                item = next(steps)
+            except StopIteration as finished:
+                result: Result = finished.value
+                return result
+            yield from change(item)
 
 
 def continued(steps: Steps[Result], note: str) -> Steps[Result]:
     """The steps of a search that follows others, so that its start is one more step."""
-    try:
-        while True:
-            item = next(steps)
-            if isinstance(item, Start):
-                item = Step(StepKind.START, item.works, note=note, head=item.head)
-            yield item
-    except StopIteration as finished:
-        result: Result = finished.value
-        return result
-    finally:
-        steps.close()
+
+    def as_step(item: Update) -> list[Update]:
+        if isinstance(item, Start):
+            return [Step(StepKind.START, item.works, note=note, head=item.head)]
+        return [item]
+
+    return relayed(steps, as_step)
 
 
-def result_of(steps: Steps[Result]) -> Result:
+def result_of(steps: Generator[object, None, Result]) -> Result:
     """Run to the end, with no record of the way there."""
     try:
         while True:

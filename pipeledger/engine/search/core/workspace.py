@@ -4,19 +4,18 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from pipeledger.arrays import Ints
-from pipeledger.engine.evaluation.energy import prices_own_pumps
+from pipeledger.engine.evaluation.cost_term import operating_costs
 from pipeledger.engine.evaluation.evaluator import Evaluator
-from pipeledger.engine.problem.objective import OBJECTIVES
 from pipeledger.engine.runtime.clock import Clock
 from pipeledger.engine.search.core import greedy
 from pipeledger.engine.search.core.design_space import DesignSpace
 from pipeledger.engine.search.core.journal import Journal
 from pipeledger.engine.search.core.method import Proposal, Task
-from pipeledger.engine.search.core.operating_savings import save_pump_energy
+from pipeledger.engine.search.core.operating_savings import save_operating_costs
 from pipeledger.engine.search.core.steps import Start, Steps
 from pipeledger.engine.search.core.trial import Trial
 
-_TIME_BEFORE_ENERGY = 0.8  # the share of the time for sizing, where pumps are paid for
+_TIME_BEFORE_OPERATING_COSTS = 0.8  # the share of the time for sizing, where there are any
 
 
 @dataclass(frozen=True)
@@ -44,8 +43,8 @@ class Workspace:
     def open(
         cls, task: Task, evaluator: Evaluator | None = None, keeps_budget: bool = True
     ) -> "Workspace":
-        """For a task. A caller that has an evaluator of its own for the problem may lend it."""
-        evaluator = evaluator or Evaluator(task.problem, OBJECTIVES[task.objective])
+        """Open one for a task. A caller that has an evaluator of the problem may lend it."""
+        evaluator = evaluator or Evaluator(task.problem)
         space = DesignSpace(evaluator, task.committed, task.first, keeps_budget=keeps_budget)
         return cls(
             space=space,
@@ -58,6 +57,11 @@ class Workspace:
             start=None if task.start is None else space.choice_of(task.start),
             iteration_multiplier=task.iteration_multiplier,
         )
+
+    @property
+    def has_time_limit(self) -> bool:
+        """Whether the search is to go on for as long as it is given."""
+        return self.iteration_multiplier > 1
 
     def begin(self, choice: Ints) -> tuple[Trial, Start]:
         """Solve the first design from a cold start, and set the journal out from it."""
@@ -73,22 +77,22 @@ class Workspace:
 def design_with(size: Callable[[Workspace], Steps[None]], task: Task) -> Steps[Proposal]:
     """Run a way of sizing in a workspace of its own, and confirm its design from cold starts."""
     workspace = Workspace.open(task)
-    has_pumps = prices_own_pumps(task.problem, task.problem.years)
-    yield from size(replace(workspace, share_of_time=_TIME_BEFORE_ENERGY if has_pumps else 1.0))
-    yield from _save_pump_energy(workspace)
+    has_operating_costs = bool(operating_costs(task.problem, task.problem.years))
+    share_of_time = _TIME_BEFORE_OPERATING_COSTS if has_operating_costs else 1.0
+    yield from size(replace(workspace, share_of_time=share_of_time))
+    if has_operating_costs:
+        yield from _save_operating_costs(workspace)
     yield from _confirm_cold(workspace)
     return workspace.proposal()
 
 
-def _save_pump_energy(workspace: Workspace) -> Steps[None]:
-    """Sizing leaves the network's own pumps out, since their bill takes a run for each trial."""
+def _save_operating_costs(workspace: Workspace) -> Steps[None]:
+    """Sizing leaves them out, since they take a run for each trial."""
     space = workspace.space
     journal = workspace.journal
-    if not prices_own_pumps(space.problem, space.years[-1]):
-        return
     trial = journal.last_design or space.assess(space.choice_of(journal.works), cold=True)
-    for change in save_pump_energy(space, trial, workspace.clock):
-        yield journal.design_step(space, change, note="the pumps save more than it costs")
+    for change in save_operating_costs(space, trial, workspace.clock):
+        yield journal.design_step(space, change, note="it saves more in operation than it costs")
 
 
 def _confirm_cold(workspace: Workspace) -> Steps[None]:

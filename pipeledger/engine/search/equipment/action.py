@@ -26,7 +26,10 @@ _LOOKED_AT_PER_SITE = 20  # for one that suits
 
 
 class EquipmentAction(EquipmentKind):
-    """By default every item is tried at every site, and the action is no remedy."""
+    """An action on equipment, as the search sees it.
+
+    By default every item is tried at every site, and the action is no remedy.
+    """
 
     is_revised_in_every_size = False  # and not only in those that are tried at first
 
@@ -39,7 +42,7 @@ class EquipmentAction(EquipmentKind):
         return siting.neediest_junctions() if is_at_node else siting.pipes_to_lift()
 
     def items_to_try(self, offer: Offer, survey: Survey) -> Sequence[Machine | Item | None]:
-        """Those of an offer that suit its site."""
+        """The items of an offer that suit its site."""
         return offer.items or [None]
 
     def heads_to_try(self, site: str, item: Machine | Item | None, survey: Survey) -> Floats:
@@ -55,7 +58,7 @@ class EquipmentAction(EquipmentKind):
         ]
 
     def candidates_if_pinned(self, offer: Offer, survey: Survey) -> list[Work]:
-        """The same, where the planner requires one whether or not it is of use."""
+        """The works to try at a site where the planner requires one, of use or not."""
         return self.candidates(offer, survey)
 
     def alternatives(self, work: Work, offer: Offer, survey: Survey) -> list[Work]:

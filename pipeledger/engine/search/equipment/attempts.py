@@ -10,13 +10,14 @@ import numpy as np
 
 from pipeledger.engine.runtime.clock import Clock
 from pipeledger.engine.search.core import greedy
+from pipeledger.engine.search.core.critical_cases import CriticalCases
 from pipeledger.engine.search.equipment import changes
 from pipeledger.engine.search.equipment.effort import EquipmentBudget
 from pipeledger.engine.search.equipment.equipment_evaluator import EquipmentEvaluator, Solved
 from pipeledger.engine.search.equipment.equipment_options import EquipmentOptions
 from pipeledger.engine.search.equipment.low_water import tanks_that_lack
 from pipeledger.engine.search.equipment.resizing import resized
-from pipeledger.engine.search.equipment.scheme import Change, Judged, Scheme, Watch
+from pipeledger.engine.search.equipment.scheme import Change, Judged, Scheme
 from pipeledger.engine.search.equipment.switching import Switching
 
 # Estimates are poor far from the limits, as where tanks stand empty. So pipes are first mended one
@@ -41,7 +42,7 @@ class Screen:
     """Solve a scheme after each of some changes, with its pipes as they are."""
 
     scheme: Scheme
-    watch: Watch
+    watch: CriticalCases
     changes: tuple[Change, ...]
 
 
@@ -50,7 +51,7 @@ class Size:
     """Size the pipes for a scheme, and then take out the equipment that it can do without."""
 
     scheme: Scheme
-    watch: Watch
+    watch: CriticalCases
     price: float
 
 
@@ -62,7 +63,7 @@ class Tune:
     """
 
     scheme: Scheme
-    watch: Watch
+    watch: CriticalCases
     price: float
     suggested: tuple[Change, ...]
     trials: int
@@ -73,8 +74,8 @@ class Tune:
 Attempt = Screen | Size | Tune
 
 
-class Outcome(NamedTuple):
-    """`found` has a scheme for each change that was screened, or else just one.
+class AttemptOutcome(NamedTuple):
+    """An attempt's result: a scheme for each change that was screened, or else just one.
 
     Any of them is None if it could not be made or solved. Tuning lists the changes that it `kept`.
     """
@@ -100,22 +101,22 @@ class Worker:
         """The levels that may be changed."""
         return Switching(self.options)
 
-    def __call__(self, attempt: Attempt, clock: Clock) -> Outcome:
+    def __call__(self, attempt: Attempt, clock: Clock) -> AttemptOutcome:
         """Its best by the time that the clock runs out."""
         if isinstance(attempt, Screen):
-            return Outcome(
+            return AttemptOutcome(
                 attempt, [self._screened(attempt, one, clock) for one in attempt.changes]
             )
         solved = self.evaluator.solve(attempt.scheme, attempt.watch)
         if solved is None:
-            return Outcome(attempt, [None])
+            return AttemptOutcome(attempt, [None])
         kept: list[Change] = []
         if isinstance(attempt, Size):
             solved = self._sized(solved, attempt.price, clock)
         else:
             solved = self._tuned(solved, attempt, kept, clock)
         checked = self.evaluator.checked(solved.scheme, attempt.watch)
-        return Outcome(attempt, [checked.judged if checked else None], tuple(kept))
+        return AttemptOutcome(attempt, [checked.judged if checked else None], tuple(kept))
 
     def _screened(self, attempt: Screen, change: Change, clock: Clock) -> Judged | None:
         scheme = None if clock.expired else self.options.changed(attempt.scheme, change)
@@ -139,9 +140,11 @@ class Worker:
         trial = space.assess(np.array(solved.scheme.choice, dtype=int), cold=True)
         steps = itertools.islice(greedy.mend(space, trial, clock), self.budget.greedy_steps)
         paying = itertools.takewhile(lambda step: step.moves[0].gradient < price, steps)
-        trial = greedy.last_of(paying, trial)
-        trims = itertools.islice(greedy.trim(space, trial, clock), self.budget.greedy_steps)
-        choice = tuple(greedy.last_of(trims, trial).choice.tolist())
+        for step in paying:
+            trial = step.after
+        for step in itertools.islice(greedy.trim(space, trial, clock), self.budget.greedy_steps):
+            trial = step.after
+        choice = tuple(trial.choice.tolist())
         change = Change.between(solved.scheme, solved.scheme._replace(choice=choice))
         return self._if_better(solved, change, price) or solved
 

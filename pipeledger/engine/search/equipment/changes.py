@@ -20,7 +20,7 @@ _DECIMALS = 1
 
 
 def additions(options: EquipmentOptions, solved: Solved, site_count: int) -> list[Change]:
-    """Each offer, with each item and setting that suits its site."""
+    """The changes that add an offer, with each item and setting that suits its site."""
     survey = Survey(options, solved, site_count)
     works = []
     for offer in options.offers:
@@ -31,14 +31,14 @@ def additions(options: EquipmentOptions, solved: Solved, site_count: int) -> lis
 
 
 def every_generator(options: EquipmentOptions, scheme: Scheme) -> Change:
-    """One for all the pumps of each station."""
+    """The change that gives each station a generator for all its pumps."""
     offers = (one for one in options.offers if action_named(one.action).puts_in == "generator")
     by_station = (options.generators(offer, scheme.equipment) for offer in offers)
     return Change(add=tuple(works[0] for works in by_station if works))
 
 
 def revisions(options: EquipmentOptions, solved: Solved) -> list[Change]:
-    """Each work taken out, or exchanged for another at its site."""
+    """The changes that take a work out, or exchange it for another at its site."""
     survey = Survey(options, solved)
     changes = []
     for work in dict.fromkeys(solved.scheme.equipment):
@@ -50,7 +50,7 @@ def revisions(options: EquipmentOptions, solved: Solved) -> list[Change]:
 
 
 def removals(options: EquipmentOptions, scheme: Scheme) -> list[Change]:
-    """Each work taken out, on equipment and on the pipes that may be kept as they are."""
+    """The changes that take out one work, on equipment or on a pipe that may stay as it is."""
     may_be_kept = options.evaluator.space.allowed[:, KEPT]
     renewed = np.flatnonzero(may_be_kept & (np.array(scheme.choice, dtype=int) != KEPT))
     return [
@@ -79,7 +79,7 @@ def with_settings(options: EquipmentOptions, equipment: Sequence[Work]) -> list[
 
 
 def other_setting(options: EquipmentOptions, work: Work, rng: np.random.Generator) -> Change:
-    """One of those works, with another of its site's settings or one near its own."""
+    """The change that gives a work another of its site's settings, or one near its own."""
     offer = options.offer_of(work)
     head_setting = action_named(work.action).head_setting
     assert offer is not None and head_setting is not None, "only such works are tuned"

@@ -51,8 +51,9 @@ def contenders_among(
         elif not entries or (not clock.expired and may_win(judged, works)):
             # The first is always timed to its end, which a cancel alone cuts short.
             timed = timer.timed(works, clock if entries else Clock(cancelled=clock.cancelled))
-            merit = timed.total + finalists.price * timed.shortfall
-            entries.append(_Entry(timed.works, merit, timed.shortfall))
+            shortfall = float(timed.shortfalls.max())
+            merit = timed.score.cost + finalists.price * shortfall
+            entries.append(_Entry(timed.plan, merit, shortfall))
         yield Progress("Timing equipment", i + 1, len(schemes))
 
     best = min(entries, key=lambda entry: entry.merit)

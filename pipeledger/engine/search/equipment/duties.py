@@ -14,7 +14,7 @@ _STEPS_SAMPLED = 50
 
 
 class Duty(NamedTuple):
-    """In L/s and m."""
+    """A duty point: a flow in L/s, and a lift in m."""
 
     flow: float
     lift: float
@@ -40,7 +40,7 @@ class Duties:
         self._flow = np.nan_to_num(flows)
 
     def of_link(self, name: str) -> Duty:
-        """Its usual flow, and the usual rise of head along it, while water flows."""
+        """A link's median flow, and the median rise of head along it, while water flows."""
         network = self._network
         link = network.link_number[name]
         flow = np.abs(self._flow[:, link])

@@ -55,7 +55,7 @@ class EquipmentBudget:
 
     @classmethod
     def for_problem(cls, solve_cost: float, link_count: int, effort: float) -> "EquipmentBudget":
-        """`effort` is the user's multiple of the usual. With none, each part is at its least."""
+        """The budget at a user's `effort`. With none, each part is at its least."""
         trials = _trials_per_allowance(solve_cost, link_count)
         least_steps, most_steps = _GREEDY_STEPS_RANGE
         greedy_share = affordable(most_steps * _TRIALS_PER_GREEDY_STEP * solve_cost)
@@ -75,6 +75,6 @@ class EquipmentBudget:
         )
 
     def tuning_trials(self, setting_count: int) -> int:
-        """For so many levels and pressures that can each be changed alone."""
+        """How many trials go to tuning so many levels and pressures."""
         usual = min(_TRIALS_PER_SETTING * setting_count, self._most_tuning_trials)
         return math.ceil(self._tuning_share * usual)

@@ -5,11 +5,12 @@ from collections.abc import Iterable, Sequence
 
 from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS, Offer
 from pipeledger.engine.problem.equipment_table import pinned_choices
+from pipeledger.engine.problem.plan import without
 from pipeledger.engine.problem.sites import equipment_work, offers_at
 from pipeledger.engine.problem.standby import is_standby, pumps_listed
 from pipeledger.engine.problem.works import Work, equipment_asset, equipment_by, equipment_of
 from pipeledger.engine.search.equipment.equipment_evaluator import EquipmentEvaluator
-from pipeledger.engine.search.equipment.scheme import Change, Scheme, without
+from pipeledger.engine.search.equipment.scheme import Change, Scheme
 from pipeledger.scenarios.catalog import Item
 from pipeledger.scenarios.equipment import Machine
 
@@ -42,7 +43,7 @@ class EquipmentOptions:
         return not (is_there and kind.is_once_for_ever)
 
     def work(self, offer: Offer, item: Machine | Item | None, setting: str | None = None) -> Work:
-        """In the first year in which it can be in service, or in the year that is pinned.
+        """An offer as a work, in the first year in which it can be in service, or its pinned one.
 
         If its street never opens, it is `changed` that refuses it.
         """
@@ -77,7 +78,7 @@ class EquipmentOptions:
         return self.problem.equipment_pins[equipment_of(work).site].t
 
     def changed(self, scheme: Scheme, change: Change) -> Scheme | None:
-        """None if that changes nothing, drops a pinned work, or cannot be paid for or dug."""
+        """A scheme after a change. None if that is idle, drops a pin, or cannot be built."""
         equipment = list(without(scheme.equipment, change.remove))
         for work in change.add:
             kind = EQUIPMENT_KINDS[work.action]
@@ -119,7 +120,7 @@ class EquipmentOptions:
         return self.work(offer, item, " ".join(pumps)) if item and pumps else None
 
     def generators(self, offer: Offer, equipment: Sequence[Work]) -> list[Work]:
-        """One for all of a station's pumps, and then for fewer: each alone, and all but each."""
+        """Generators for a station: for all its pumps, for each alone, and for all but each."""
         pumps = self.pumps_at(offer.at, equipment)
         asset = equipment_asset(offer.action, offer.at)
         present = next((work for work in equipment if work.asset == asset), None)

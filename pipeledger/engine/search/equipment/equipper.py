@@ -2,15 +2,15 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from operator import attrgetter
 
 from pipeledger.engine.evaluation.evaluator import Evaluator
-from pipeledger.engine.problem.objective import OBJECTIVES
+from pipeledger.engine.problem.plan import Plan
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work, equipment_by, equipment_of, on_pipes
 from pipeledger.engine.runtime.clock import Clock, Progress
 from pipeledger.engine.search.core.method import Decision, Method, Proposal, Task, methods_of
-from pipeledger.engine.search.core.steps import Start, Step, Steps
+from pipeledger.engine.search.core.steps import Start, Step, Steps, relayed
+from pipeledger.engine.search.core.works_scorer import VerdictScorer
 from pipeledger.engine.search.equipment.contenders import contenders_among
 from pipeledger.engine.search.equipment.effort import EquipmentBudget
 from pipeledger.engine.search.equipment.equipment_evaluator import EquipmentEvaluator
@@ -35,7 +35,7 @@ _NEARLY_HOLDS_M = 1.0
 
 
 def decided(method: Method, task: Task) -> Steps[Decision]:
-    """`task` has the whole problem, of which the method is given what it can see and mend."""
+    """Choose any equipment, and have the method choose the pipes that it can see and mend."""
     problem = task.problem
     if problem.offers:
         return (yield from _Equipper(method, task).run())
@@ -51,7 +51,6 @@ class _Equipper:
         self.chooses_years = method.command == RunKind.PLAN
         # Another method is asked for in order to see its own pipes.
         self.is_default = method is methods_of(method.command)[0]
-        self.objective = OBJECTIVES[task.objective]
         self.evaluator = self._evaluator_for(problem)
         self.options = EquipmentOptions(self.evaluator)
         link_count = len(problem.network.link_ids)
@@ -82,7 +81,7 @@ class _Equipper:
     def _evaluator_for(self, problem: Problem) -> EquipmentEvaluator:
         task = self.task
         return EquipmentEvaluator(
-            problem.for_search(), self.objective, task.committed, task.first, not self.chooses_years
+            problem.for_search(), task.committed, task.first, not self.chooses_years
         )
 
     # The equipment
@@ -91,15 +90,9 @@ class _Equipper:
         findings = search_schemes(
             self.evaluator, starts, self.budget, self.task.settings.seed, clock
         )
-        try:
-            while True:
-                found = next(findings)
-                yield found if isinstance(found, Progress) else self._step_to(found)
-        except StopIteration as finished:
-            finalists: Finalists = finished.value
-            return finalists
-        finally:
-            findings.close()
+        return relayed(
+            findings, lambda found: [found if isinstance(found, Progress) else self._step_to(found)]
+        )
 
     def _search_within_reach(self, bare: Scheme, finalists: Finalists) -> Steps[Finalists]:
         """Again, without the places that the best equipment leaves out of the reach of any pipe.
@@ -158,7 +151,7 @@ class _Equipper:
             kind=kind,
             works=works,
             note=_in_words(change),
-            energy=judged.energy,
+            energy=judged.running_cost,
             shortfall=judged.shortfall,
         )
 
@@ -179,10 +172,10 @@ class _Equipper:
         plans = [own.proposal.works]
         if retimes:
             timer = Timer(self.options)
-            plans.append(timer.timed(own.proposal.works, clock, moves_pipes=False).works)
+            plans.append(timer.timed(own.proposal.works, clock, moves_pipes=False).plan)
             pipes = on_pipes(own.proposal.works)
             if self.is_default and len({work.asset for work in pipes}) == len(pipes):
-                plans.append(timer.timed(own.proposal.works, clock).works)
+                plans.append(timer.timed(own.proposal.works, clock).plan)
         decisions = [own._replace(proposal=replace(own.proposal, works=works)) for works in plans]
         if self.is_default or not self.evaluator.plan_evaluator.evaluate(plans[-1]).feasible:
             decisions.append(own._replace(proposal=replace(own.proposal, works=contender)))
@@ -191,24 +184,14 @@ class _Equipper:
     def _best_of(self, decisions: Sequence[Decision]) -> Steps[Decision]:
         """By the evaluator's verdict on each whole plan, less what was found to be out of reach."""
         problem = self.evaluator.problem
-        evaluator = Evaluator(
-            problem.with_recipe(replace(problem.recipe, cap_timesteps=False)), self.objective
-        )
-        by_plan = {_in_order(one.proposal.works): one for one in decisions}
-        evaluations = {works: evaluator.evaluate(works) for works in by_plan}
-        scores = {works: self.objective.score([one]) for works, one in evaluations.items()}
-        best = next(iter(scores))
-        for works, score in scores.items():
-            if score.beats(scores[best]):
-                best = works
+        evaluator = Evaluator(problem.with_recipe(replace(problem.recipe, cap_timesteps=False)))
+        by_plan = {Plan(one.proposal.works): one for one in decisions}
+        appraisal = VerdictScorer(evaluator).best_of(by_plan)
+        best = appraisal.plan
         note = "the best of the plans made for each set of equipment"
-        yield Step(StepKind.ADOPT, best, energy=evaluations[best].energy, note=note)
+        yield Step(StepKind.ADOPT, best, energy=appraisal.running_cost, note=note)
         stopped = by_plan[best].proposal.stopped or self.clock.stop_reason
         return by_plan[best]._replace(proposal=Proposal(best, stopped=stopped))
-
-
-def _in_order(works: Iterable[Work]) -> tuple[Work, ...]:
-    return tuple(sorted(works, key=attrgetter("t", "asset")))
 
 
 def _in_words(change: Change) -> str:

@@ -25,7 +25,7 @@ class Lack(NamedTuple):
 
 
 def tanks_that_lack(solved: Solved) -> list[Lack]:
-    """A few tanks, each at its worst, most first."""
+    """The few tanks that lack most water, each at its worst."""
     runs = (one for one in solved.states if isinstance(one, ExtendedPeriodResult) and one.is_solved)
     lacks = [lack for run in runs if len(run.network.tanks) for lack in _lacks_in(solved, run)]
     worst: dict[str, Lack] = {}

@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS
-from pipeledger.engine.problem.objective import LEAST_COST
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work, equipment_by
 from pipeledger.engine.runtime.clock import Clock
@@ -30,11 +29,9 @@ class Remedies(NamedTuple):
 
 
 def remedies_for(problem: Problem, works: Sequence[Work], t: int, clock: Clock) -> Remedies:
-    """For a plan that fails in year t. Its last year must hold too, and its pipes stay."""
+    """The equipment that would mend a plan that fails in year t, and in its last year."""
     unpinned = problem.with_recipe(replace(problem.recipe, pins={}))
-    evaluator = EquipmentEvaluator(
-        unpinned.for_search(), LEAST_COST, works, first=0, built_at_once=False
-    )
+    evaluator = EquipmentEvaluator(unpinned.for_search(), works, first=0, built_at_once=False)
     solved = evaluator.checked(Scheme((), tuple(evaluator.space.cheapest().tolist())), [t])
     assert solved is not None, "the plan has been solved"
     at_first = solved.judged.shortfall

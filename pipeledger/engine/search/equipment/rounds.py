@@ -7,6 +7,7 @@ import numpy as np
 
 from pipeledger.engine.problem.options import KEPT
 from pipeledger.engine.runtime.clock import Clock, Progress
+from pipeledger.engine.runtime.schedule import Patience
 from pipeledger.engine.search.core.design_space import DesignSpace
 from pipeledger.engine.search.equipment import changes
 from pipeledger.engine.search.equipment.attempts import Size
@@ -19,7 +20,7 @@ _ADDITIONS_EXCHANGED = 3  # the best few are also tried in place of each work th
 
 
 def play_rounds(standings: Standings, price_share: float, clock: Clock) -> Findings[None]:
-    """Until one gains nothing."""
+    """Screen changes of equipment and size the pipes for the best, until a round gains nothing."""
     yield from size_each(standings, [standings.best.scheme], clock)
     for _ in range(_MOST_ROUNDS):
         before = standings.best
@@ -33,26 +34,27 @@ def play_rounds(standings: Standings, price_share: float, clock: Clock) -> Findi
 
 
 def size_each(
-    standings: Standings, schemes: Sequence[Scheme], clock: Clock, patience: float = math.inf
+    standings: Standings, schemes: Sequence[Scheme], clock: Clock, in_vain: float = math.inf
 ) -> Findings[None]:
-    """Those that are not yet sized, in turn, until so many have gained nothing.
+    """Size the pipes for each scheme that is new, in turn, until so many have gained nothing.
 
     After a gain half as many do, since the ranking is then out of date.
     """
     unsized = {one.equipment: one for one in schemes if one.equipment not in standings.sized}
-    waiting = list(unsized.values())
+    waiting = iter(unsized.values())
     watch = standings.best.watch
-    after_gain = patience / 2
+    patience = Patience(in_vain + _SIZINGS_UNDER_WAY - 1, most=len(unsized))
 
     def next_attempt() -> Size | None:
-        return Size(waiting.pop(0), watch, standings.price) if waiting and patience > 0 else None
+        return Size(next(waiting), watch, standings.price) if patience.starts_another() else None
 
     for outcome in standings.outcomes(next_attempt, clock, _SIZINGS_UNDER_WAY):
         if outcome:
             [judged] = outcome.found
             standings.sized[outcome.attempt.scheme.equipment] = judged
-            has_gained = yield from standings.offer(judged)
-            patience = min(patience, after_gain) if has_gained else patience - 1
+            if has_gained := (yield from standings.offer(judged)):
+                patience.without_gain = in_vain / 2 + _SIZINGS_UNDER_WAY - 1
+            patience.note_result(has_gained)
         yield Progress("Sizing pipes for equipment", len(standings.sized))
 
 

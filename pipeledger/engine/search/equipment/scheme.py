@@ -1,12 +1,11 @@
 """A scheme: some equipment, and an option for each pipe, all taken to be built at once."""
 
-from collections.abc import Iterable, Mapping
-from typing import NamedTuple, TypeAlias
+from collections.abc import Iterable
+from typing import NamedTuple
 
+from pipeledger.engine.problem.plan import without
 from pipeledger.engine.problem.works import Work
-
-# By year, the positions of the cases that bind.
-Watch: TypeAlias = Mapping[int, tuple[int, ...]]
+from pipeledger.engine.search.core.critical_cases import CriticalCases
 
 
 class Scheme(NamedTuple):
@@ -45,24 +44,18 @@ class Change(NamedTuple):
 
 
 class Judged(NamedTuple):
-    """A scheme's present value, of which some is `pipe_cost` and some `energy`, and its misses."""
+    """A scheme's `total` by the objective, and its `weighted_shortfall` in the cases to `watch`.
+
+    Of that total, some is the `pipe_cost`, and some the `running_cost`.
+    """
 
     scheme: Scheme
     total: float
     pipe_cost: float
-    energy: float
+    running_cost: float
     shortfall: float
-    watch: Watch
+    watch: CriticalCases
 
     def merit(self, price: float) -> float:
         """What a search brings down: the total, with each metre of shortfall at a price."""
         return self.total + price * self.shortfall
-
-
-def without(works: Iterable[Work], unwanted: Iterable[Work]) -> tuple[Work, ...]:
-    """Of two works that are the same, such as two pumps side by side, only one goes for each."""
-    left = list(works)
-    for work in unwanted:
-        if work in left:
-            left.remove(work)
-    return tuple(left)

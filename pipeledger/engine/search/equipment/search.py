@@ -43,7 +43,7 @@ def search_schemes(
     seed: int,
     clock: Clock,
 ) -> Findings[Finalists]:
-    """From the best of some schemes. The first of them must be one that EPANET takes."""
+    """Search from the best of some schemes. The first must be one that EPANET takes."""
     worker = Worker(evaluator, budget)
     pool = AttemptPool(worker, clock, lag=budget.lag)
     checked = (evaluator.checked(_with_pins(worker, scheme), ()) for scheme in starts)

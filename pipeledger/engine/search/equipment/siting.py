@@ -11,8 +11,8 @@ import numpy as np
 
 from pipeledger.arrays import Floats, Ints
 from pipeledger.engine.evaluation.snapshot import Snapshot
+from pipeledger.engine.search.core.critical_cases import TIGHT_WITHIN_M, most_binding, row_weights
 from pipeledger.engine.search.core.run_estimates import estimator_of
-from pipeledger.engine.search.equipment.binding import TIGHT_WITHIN_M, most_binding, row_weights
 from pipeledger.engine.search.equipment.equipment_evaluator import Solved
 from pipeledger.network.geometry import geometry_of
 from pipeledger.network.operation import usual_flows
@@ -41,11 +41,11 @@ class Siting:
 
     @property
     def has_solved_states(self) -> bool:
-        """Without any, nothing can be ranked."""
+        """Whether any case was solved, without which nothing can be ranked."""
         return bool(self._states)
 
     def pipes_to_lift(self) -> Iterator[str]:
-        """In turn, those that gain most, and those that gain most for the water that they lift."""
+        """Sites for a booster: in turn, those that gain most, and most for the water lifted."""
         gains = self._gain_per_lift
         flows = np.maximum(np.abs(usual_flows(self._bare)), _LEAST_FLOW_M3S)
         pipes = self._unlike(gains, flows)
@@ -55,7 +55,7 @@ class Siting:
             yield from (self._bare.link_ids[pipe] for pipe in pair)
 
     def pipes_to_throttle(self) -> Iterator[str]:
-        """Those in which a loss of head gains most."""
+        """Sites for a reducing valve: the pipes in which a loss of head gains most."""
         gains = -self._gain_per_lift
         flows = np.abs(usual_flows(self._bare))
         worthwhile = np.flatnonzero(
@@ -67,12 +67,12 @@ class Siting:
             yield self._bare.link_ids[pipe]
 
     def neediest_junctions(self) -> Iterator[str]:
-        """Those with the least pressure to spare."""
+        """The junctions with the least pressure to spare."""
         for node in self._neediest():
             yield self._bare.node_ids[node]
 
     def steepest_routes(self) -> Iterator[str]:
-        """To the neediest nodes, from those with the most head to give for their distance."""
+        """Routes to the neediest nodes, from those with most head to give for their distance."""
         geometry = geometry_of(self._bare)
         if geometry.schematic:
             return

@@ -8,10 +8,9 @@ from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work, on_pipes
 from pipeledger.engine.runtime.clock import Clock, Progress
 from pipeledger.engine.search.core.design_space import DesignSpace
-from pipeledger.engine.search.core.method import Decision, Method, Proposal, Task
+from pipeledger.engine.search.core.method import Decision, Method, Task
 from pipeledger.engine.search.core.reach import within_reach
-from pipeledger.engine.search.core.steps import Start, Step, Steps
-from pipeledger.store.terms import StepKind
+from pipeledger.engine.search.core.steps import Start, Step, Steps, Update, continued, relayed
 
 # Shares of the time limit: for seeing what pipes can mend, and for what would mend the rest.
 _TIME_TO_SURVEY = 0.3
@@ -40,8 +39,10 @@ def decided_for(
     is_advised = bool(task.problem.recipe.given_up) and not has_started
     clock = task.time_limit.clock().sparing(TIME_FOR_ADVICE)
     steps = method.run(task.until(clock) if is_advised else task)
-    proposal = yield from _with_equipment(steps, equipment, has_started)
-    return Decision(method, task, proposal)
+    if has_started:
+        steps = continued(steps, "the pipes are chosen anew for this equipment")
+    proposal = yield from relayed(steps, lambda item: [_with_equipment(item, equipment)])
+    return Decision(method, task, replace(proposal, works=(*proposal.works, *equipment)))
 
 
 def within_reach_of(task: Task, equipment: tuple[Work, ...], clock: Clock) -> Problem:
@@ -65,21 +66,8 @@ def _within_reach(problem: Problem, task: Task, clock: Clock) -> Problem:
     return within_reach(space, clock)
 
 
-def _with_equipment(
-    steps: Steps[Proposal], equipment: Sequence[Work], has_started: bool
-) -> Steps[Proposal]:
-    """A method's steps and its plan, which know only of pipes, with the equipment put back."""
-    try:
-        while True:
-            item = next(steps)
-            if isinstance(item, Start) and has_started:
-                note = "the pipes are chosen anew for this equipment"
-                item = Step(StepKind.START, item.works, note=note, head=item.head)
-            if isinstance(item, Start) or (isinstance(item, Step) and item.assets is None):
-                item = replace(item, works=[*item.works, *equipment])
-            yield item
-    except StopIteration as finished:
-        proposal: Proposal = finished.value
-        return replace(proposal, works=(*proposal.works, *equipment))
-    finally:
-        steps.close()
+def _with_equipment(item: Update, equipment: Sequence[Work]) -> Update:
+    """A method's step, which knows only of pipes, with the equipment put back."""
+    if isinstance(item, Start) or (isinstance(item, Step) and item.assets is None):
+        return replace(item, works=[*item.works, *equipment])
+    return item

@@ -8,7 +8,13 @@ import numpy as np
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runtime.attempt_pool import AttemptPool
 from pipeledger.engine.runtime.clock import Clock, Progress
-from pipeledger.engine.search.equipment.attempts import LEAST_GAIN, Attempt, Outcome, Screen, Worker
+from pipeledger.engine.search.equipment.attempts import (
+    LEAST_GAIN,
+    Attempt,
+    AttemptOutcome,
+    Screen,
+    Worker,
+)
 from pipeledger.engine.search.equipment.equipment_evaluator import Solved
 from pipeledger.engine.search.equipment.scheme import Change, Judged
 
@@ -27,7 +33,7 @@ class Standings:
     """
 
     def __init__(
-        self, worker: Worker, pool: AttemptPool[Attempt, Outcome], start: Judged, seed: int
+        self, worker: Worker, pool: AttemptPool[Attempt, AttemptOutcome], start: Judged, seed: int
     ) -> None:
         self.worker = worker
         self.evaluator = worker.evaluator
@@ -42,7 +48,7 @@ class Standings:
         self._screenings = 0
 
     def set_price(self, share: float) -> None:
-        """As a share of the total or, while that is small, of what a typical work costs."""
+        """Price a metre of shortfall at a share of the total, or at least of a typical work."""
         costs = [item.cost for offer in self.options.offers for item in offer.items if item.cost]
         pipes = self.evaluator.space.price
         costs += pipes[np.isfinite(pipes) & (pipes > 0)].tolist()
@@ -70,8 +76,8 @@ class Standings:
 
     def outcomes(
         self, next_attempt: Callable[[], Attempt | None], clock: Clock, lag: int | None = None
-    ) -> Iterator[Outcome | None]:
-        """As `AttemptPool.run`. No attempt is begun after the clock has run out."""
+    ) -> Iterator[AttemptOutcome | None]:
+        """Run attempts on the workers. None is begun after the clock has run out."""
         return self._pool.run(lambda: None if clock.expired else next_attempt(), lag)
 
     def screened(

@@ -62,5 +62,5 @@ class Survey:
 
 
 def round_size(size: float) -> float:
-    """To two significant digits, as a planner would name it."""
+    """Round a size to two significant digits, as a planner would name it."""
     return float(f"{size:.{_DIGITS}g}")

@@ -80,7 +80,7 @@ class Switching:
         return [[self._policy(links, *way, _STAGGER) for links in tanks] for way in ways if tanks]
 
     def changes_of_policy(self) -> list[Change]:
-        """Each of those at each tank alone; and the same with its pumps starting together.
+        """Each policy at each tank alone, and the same with the tank's pumps starting together.
 
         One pump alone may meet too little head, and run off its curve.
         """

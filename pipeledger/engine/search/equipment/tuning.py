@@ -10,9 +10,11 @@ from collections import deque
 import numpy as np
 
 from pipeledger.engine.runtime.clock import Clock, Progress
+from pipeledger.engine.runtime.schedule import Patience
+from pipeledger.engine.search.core.critical_cases import CriticalCases, merged
 from pipeledger.engine.search.equipment import changes
-from pipeledger.engine.search.equipment.attempts import Outcome, Tune
-from pipeledger.engine.search.equipment.scheme import Change, Watch
+from pipeledger.engine.search.equipment.attempts import AttemptOutcome, Tune
+from pipeledger.engine.search.equipment.scheme import Change
 from pipeledger.engine.search.equipment.standings import Findings, Standings
 
 # The price of a metre in each stage, as a share of the total.
@@ -23,7 +25,7 @@ _SHORTLISTED = 12
 _TRIALS_PER_ATTEMPT = 36
 _TRIALS_TO_MEND = 10
 _ATTEMPTS_TO_MEND = 6
-_ATTEMPTS_WITHOUT_GAIN = 4  # after which a stage ends
+_ATTEMPTS_WITHOUT_GAIN = 5  # after which a stage ends
 _SURPRISES_KEPT = 10
 _UNDER_WAY = 2
 
@@ -40,14 +42,14 @@ class Tuner:
 
     @property
     def trials(self) -> int:
-        """As many as the best scheme's settings call for."""
+        """How many trials the best scheme's settings call for."""
         standings = self._standings
         settable = changes.with_settings(standings.options, standings.best.scheme.equipment)
         count = standings.worker.switching.setting_count + len(settable)
-        return standings.budget.tuning_trials(count + bool(standings.best.energy))
+        return standings.budget.tuning_trials(count + bool(standings.best.running_cost))
 
     def tune(self, clock: Clock) -> Findings[None]:
-        """In stages. The first few begin with a screening, as does any whose scheme still fails."""
+        """Tune in stages. The first few begin with a screening, as does any whose scheme fails."""
         standings = self._standings
         has_levels = bool(standings.worker.switching.setting_count)
         shares = _PRICE_SHARES if has_levels else _PRICE_SHARES[-1:]
@@ -102,12 +104,11 @@ class Tuner:
     def _attempt(self, count: int, trials: int, clock: Clock) -> Findings[None]:
         """At most `count` attempts, of so many trials each."""
         standings = self._standings
-        last = self._attempts + count
-        in_vain = 0
+        patience = Patience(_ATTEMPTS_WITHOUT_GAIN, most=count)
         behind_best: tuple[Change, ...] = ()
 
         def next_attempt() -> Tune | None:
-            if self._attempts == last or in_vain >= _ATTEMPTS_WITHOUT_GAIN:
+            if not patience.starts_another():
                 return None
             self._attempts += 1
             suggested = tuple(self._suggested[:trials])
@@ -126,25 +127,24 @@ class Tuner:
             if outcome:
                 self._note_surprises(outcome)
                 lacks_the_best = outcome.attempt.scheme != standings.best.scheme
-                if (yield from standings.offer(outcome.found[0])):
+                if has_gained := (yield from standings.offer(outcome.found[0])):
                     self._suggested += behind_best if lacks_the_best else ()
                     behind_best = outcome.kept
-                    in_vain = 0
                 else:
                     self._suggested += outcome.kept
-                    in_vain += 1
+                patience.note_result(has_gained)
             yield Progress("Tuning settings", self._attempts)
 
-    def _note_surprises(self, outcome: Outcome) -> None:
+    def _note_surprises(self, outcome: AttemptOutcome) -> None:
         """The cases that an attempt did not watch, and that bind on its result if that fails."""
         [judged] = outcome.found
         for t, cases in judged.watch.items() if judged and judged.shortfall else ():
             watched = outcome.attempt.watch.get(t, ())
             self._surprises += [(t, case) for case in cases if case not in watched]
 
-    def _watch(self) -> Watch:
+    def _watch(self) -> CriticalCases:
         """The best scheme's, and the latest surprises, so that no attempt repeats them."""
-        watch = dict(self._standings.best.watch)
+        watch = self._standings.best.watch
         for t, case in self._surprises:
-            watch[t] = tuple(dict.fromkeys([*watch.get(t, (0,)), case]))
+            watch = merged(watch, {t: [case]})
         return watch

@@ -7,13 +7,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pipeledger.arrays import Floats
-from pipeledger.engine.evaluation import costs
+from pipeledger.engine.evaluation.cost_term import has_running_costs
+from pipeledger.engine.evaluation.costs.residual import net_share
+from pipeledger.engine.evaluation.requirements.budget_and_crews import has_limited_means
 from pipeledger.engine.evaluation.timeline import Timeline, years_to_deliver
 from pipeledger.engine.evaluation.triggers import Reading, Strategy, Trigger
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runtime.clock import Clock, Progress
-from pipeledger.engine.search.futures.stages import has_limited_means, pays_energy, stages_of
+from pipeledger.engine.search.futures.stages import stages_of
 from pipeledger.engine.search.futures.thresholds import NEVER, Deadlines, Gauge, best_trigger
 from pipeledger.engine.search.futures.trials import Outlook, Watch, Watched, Workers
 from pipeledger.store.terms import Measure
@@ -49,7 +51,7 @@ class Adapter:
     def adapted(
         self, works: Sequence[Work], committed: Sequence[Work], clock: Clock
     ) -> Generator[Progress, None, Strategy]:
-        """`works` is a plan that holds in all the futures.
+        """Give triggers to the `works` of a plan that holds in all the futures.
 
         Once time is up, the rest keep their years, but wait for the triggers so far. Otherwise they
         would raise the pressures that those triggers watch, and keep them from firing.
@@ -101,7 +103,7 @@ class Adapter:
             return None
         # The plan has these works so many years sooner than any future needs them.
         early_by = min(needs) - stage[0].t
-        if early_by and pays_energy(self._problem):
+        if early_by and has_running_costs(self._problem):
             return None
         deadlines = self._deadlines(futures, watched, early_by * has_limited_means(self._problem))
         blank = Trigger(stage, first=self._first)
@@ -155,9 +157,7 @@ class Adapter:
     def _cost_of_ordering(self) -> Floats:
         problem = self._problem
         years = range(self._lead_time, problem.years + 1)
-        return np.array(
-            [problem.future.discount[t] - costs.residual_share(problem, t) for t in years]
-        )
+        return np.array([net_share(problem, t) for t in years])
 
     def _deliver(self, future: _Unfolding, dated: list[Work], triggers: Sequence[Trigger]) -> None:
         """Play a future's orders out on the timeline, where they may wait for money and crews."""

@@ -44,7 +44,7 @@ class Safety:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """As a run records it. An ordinary plan records none."""
+        """The aim as a run records it. An ordinary plan records none."""
         asked = {
             "across": list(self.across),
             "reliability": self.reliability,
@@ -53,7 +53,7 @@ class Safety:
         return {name: value for name, value in asked.items() if value}
 
     def scenarios_of(self, problem: Problem) -> dict[str, Problem]:
-        """Each with the problem's own changes, pins and forbids."""
+        """Each scenario's problem, with this one's changes, pins and forbids."""
         scenarios = {}
         for name in self.across:
             eras = tuple(era.model_copy(update={"scenario": name}) for era in problem.recipe.eras)

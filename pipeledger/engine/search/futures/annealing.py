@@ -4,19 +4,20 @@ A plan that is made for a few harsh futures gives up those that a ranking calls 
 cheapest to give up may be others. This is for networks on which many solves can be afforded.
 """
 
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Sequence
+from functools import partial
 
 import numpy as np
 
-from pipeledger.engine.evaluation import costs
+from pipeledger.engine.evaluation.costs.capital import CAPITAL
+from pipeledger.engine.problem.plan import Plan
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runtime.clock import Clock, Progress
-from pipeledger.engine.search.futures.sample_judge import Aim, Judged, Plan, SampleJudge, in_order
+from pipeledger.engine.runtime.schedule import annealing
+from pipeledger.engine.search.futures.sample_judge import Aim, Judged, SampleJudge
 
-# As shares of a plan's capital: the first and the last temperature, and the charge for lacking all
-# of the aim.
-_HOTTEST = 0.015
-_COLDEST = 0.001
+# As shares of a plan's capital: the first temperature, and the charge for lacking all of the aim.
+_HOTTEST = 0.01
 CHARGE_FOR_LACKING = 2.0
 _MOST_STARTS = 4
 _MOVES_PER_WORK = 400
@@ -35,7 +36,7 @@ class Annealer:
     """Works are moved, resized or dropped; or added from those of the `starts`, or exchanged."""
 
     def __init__(
-        self, judge: SampleJudge, starts: Sequence[Plan], rng: np.random.Generator
+        self, judge: SampleJudge, starts: Sequence[Plan[Work]], rng: np.random.Generator
     ) -> None:
         self._judge = judge
         self._starts = list(dict.fromkeys(starts))
@@ -44,10 +45,10 @@ class Annealer:
 
     def annealed(
         self, share: float, most_solves: float, clock: Clock
-    ) -> Generator[Progress, None, Plan | None]:
+    ) -> Generator[Progress, None, Plan[Work] | None]:
         """The cheapest plan that was seen to hold in that share of the futures, if any was."""
         judge = self._judge
-        capital = max(costs.capital_value(judge.problem, plan) for plan in self._starts)
+        capital = max(CAPITAL.present_value(judge.problem, plan) for plan in self._starts)
         aim = Aim(share, CHARGE_FOR_LACKING * capital)
 
         def score(one: Judged) -> float:
@@ -58,8 +59,11 @@ class Annealer:
         for done, start in enumerate(starts):
             yield Progress("Choosing which futures to give up", done, len(starts))
             current = start
-            for temperature in self._temperatures(start.plan, most_solves / len(starts), clock):
-                most = score(current) + self._rng.exponential(capital * temperature)
+            share_done = partial(
+                self._share_done, start.plan, judge.futures.solves, most_solves / len(starts)
+            )
+            for allowance in annealing(_HOTTEST * capital, share_done, self._rng, clock):
+                most = score(current) + allowance
                 plan = self._moved(current.plan)
                 if plan is not None and (after := judge.judged(plan, aim, most)):
                     current = after
@@ -67,18 +71,14 @@ class Annealer:
         best = min((one for one in seen if one.share >= share), key=score, default=None)
         return best.plan if best else None
 
-    def _temperatures(self, start: Plan, most_solves: float, clock: Clock) -> Iterator[float]:
-        """One for each move. They fall with the moves or the solves, whichever run out first."""
-        futures = self._judge.futures
-        moves = _MOVES_PER_WORK * max(len(start), 1)
-        solves_before = futures.solves
-        for move in range(moves):
-            done = max(move / moves, (futures.solves - solves_before) / most_solves)
-            if done >= 1 or clock.expired:
-                return
-            yield _HOTTEST * (_COLDEST / _HOTTEST) ** done
+    def _share_done(
+        self, start: Plan[Work], solves_before: int, most_solves: float, moves: int
+    ) -> float:
+        """Of the moves or of the solves, whichever run out first."""
+        solves = self._judge.futures.solves - solves_before
+        return max(moves / (_MOVES_PER_WORK * max(len(start), 1)), solves / most_solves)
 
-    def _moved(self, plan: Plan) -> Plan | None:
+    def _moved(self, plan: Plan[Work]) -> Plan[Work] | None:
         rng = self._rng
         movable = [work for work in plan if self._judge.may_move(work)]
         spare = self._one_of(self._spare_works)
@@ -103,11 +103,11 @@ class Annealer:
     def _one_of(self, works: Sequence[Work]) -> Work:
         return works[int(self._rng.integers(len(works)))]
 
-    def _edited(self, plan: Plan, remove: Work | None, add: Work | None) -> Plan | None:
+    def _edited(self, plan: Plan[Work], remove: Work | None, add: Work | None) -> Plan[Work] | None:
         """None if the work to add comes too soon, or to a pipe that has another of the plan's."""
         kept = [work for work in plan if work != remove]
         if add is not None and add.t <= self._judge.problem.years:
             if add.t < self._judge.earliest or any(work.asset == add.asset for work in kept):
                 return None
             kept.append(add)
-        return in_order(kept)
+        return Plan(kept)

@@ -34,7 +34,7 @@ class Candidate(NamedTuple):
     triggers_cut_short: bool = False
 
 
-class Dated(NamedTuple):
+class DatedCandidate(NamedTuple):
     """A plan with years, the ranked futures that it is meant for, and the few that bind it."""
 
     candidate: Candidate
@@ -44,7 +44,9 @@ class Dated(NamedTuple):
 
 @dataclass(frozen=True)
 class Candidates:
-    """Each holds in the `scenarios`. A rebase changes its `old` plan no more than is worth it.
+    """Makes plans that hold in some sampled futures too.
+
+    Each holds in the `scenarios`. A rebase changes its `old` plan no more than is worth it.
 
     If its model is just what that plan foresaw, `as_foreseen` has the plan with its triggers.
     """
@@ -56,7 +58,7 @@ class Candidates:
     as_foreseen: Strategy | None = None
 
     def ordinary(self, clock: Clock) -> Steps[Decision]:
-        """For the study's own future alone."""
+        """A plan for the study's own future alone."""
         return decided(self.method, self.task.until(clock))
 
     def problem_with(self, draws: Sequence[Draw]) -> Problem:

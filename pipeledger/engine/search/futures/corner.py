@@ -16,7 +16,7 @@ from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runtime.clock import Clock, Progress
 from pipeledger.engine.search.core.method import Decision
 from pipeledger.engine.search.core.steps import Steps
-from pipeledger.engine.search.futures.candidates import Candidate, Candidates, Dated
+from pipeledger.engine.search.futures.candidates import Candidate, Candidates, DatedCandidate
 from pipeledger.engine.search.futures.effort import SafetyBudget
 from pipeledger.engine.search.futures.severity import demands_of, mildest_first, most_demand
 from pipeledger.engine.search.futures.trials import Workers
@@ -52,8 +52,8 @@ class CornerSearch:
 
     def best(
         self, share: float, before: Decision, surprises: Sequence[Draw], clock: Clock
-    ) -> Steps[Dated]:
-        """After a plan that failed its test, that plan is only mended."""
+    ) -> Steps[DatedCandidate]:
+        """A plan for that share of the futures. One that failed its test is only mended."""
         candidates = self._candidates
         corner, kept = yield from self._mildest_corner(share)
         # Rough pipes lower the pressures, but smooth ones can drain a tank.
@@ -63,7 +63,9 @@ class CornerSearch:
             dict.fromkeys([corner, *(alike if self._problem.has_runs else ()), *surprises])
         )
         if candidates.old is not None:
-            return Dated((yield from candidates.planned(binding, before, clock)), kept, binding)
+            return DatedCandidate(
+                (yield from candidates.planned(binding, before, clock)), kept, binding
+            )
         if before is self._ordinary:
             before = yield from candidates.alone_in(corner, clock.share(_TIME_FOR_THE_CORNER))
         problem = candidates.problem_with(binding)
@@ -74,7 +76,7 @@ class CornerSearch:
             candidate = Candidate(before, problem, Strategy(works))
         else:
             candidate = yield from candidates.planned(binding, before, clock)
-        return Dated(candidate, kept, binding)
+        return DatedCandidate(candidate, kept, binding)
 
     def _holds_in_all(self, works: Sequence[Work], draws: Sequence[Draw]) -> bool:
         return Evaluator(self._candidates.problem_with(draws)).evaluate(works).feasible

@@ -46,7 +46,7 @@ class SafetyBudget:
     def for_problem(
         cls, *, year_cost: float, years: int, reliability: float, effort: float
     ) -> "SafetyBudget":
-        """`year_cost` is the link-solves of one year's cases."""
+        """The budget where one year's cases cost `year_cost` link-solves."""
         year_cost += _SETUP_PER_SOLVE
         futures_per_allowance = ALLOWANCE / (year_cost * years)
         effort = max(effort, _LEAST_EFFORT)

@@ -21,7 +21,10 @@ _YEARS_KEPT = 50_000
 
 
 class HoldingFutures:
-    """Of some `draws`, for plans that have no equipment. `solves` counts the years solved."""
+    """Finds the `draws` in which a year's network holds.
+
+    Of some `draws`, for plans that have no equipment. `solves` counts the years solved.
+    """
 
     def __init__(self, problem: Problem, draws: Sequence[Draw]) -> None:
         self.problem = problem
@@ -65,5 +68,4 @@ class HoldingFutures:
 
     def _holds(self, works: tuple[Work, ...], t: int, future: int) -> bool:
         self.solves += 1
-        evaluator = self._evaluator(future)
-        return not evaluator.check(evaluator.problem.pipework(works, t), t).guidance().shortfall
+        return not self._evaluator(future).year(works, t).guidance().shortfall

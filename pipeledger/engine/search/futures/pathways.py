@@ -13,12 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeledger.arrays import Bools, Ints
-from pipeledger.engine.evaluation import costs
+from pipeledger.engine.evaluation.costs.capital import CAPITAL
+from pipeledger.engine.evaluation.costs.residual import net_share
+from pipeledger.engine.problem.plan import Plan
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runtime.clock import Clock, Progress
 from pipeledger.engine.search.futures.annealing import CHARGE_FOR_LACKING
 from pipeledger.engine.search.futures.holding import HoldingFutures
-from pipeledger.engine.search.futures.sample_judge import Aim, Plan, SampleJudge, in_order
+from pipeledger.engine.search.futures.sample_judge import Aim, SampleJudge
 
 _FUTURES_PRICED = 48
 _YEARS_EARLY = 1  # about what a trigger costs, against foresight
@@ -27,14 +29,14 @@ _YEARS_EARLY = 1  # about what a trigger costs, against foresight
 class _Pathway(NamedTuple):
     """The works that keep their years, and the others in their order."""
 
-    dated: Plan
+    dated: Plan[Work]
     order: tuple[Work, ...]
 
 
 class PathwaySearch:
-    """From the best of the `starts`, works are swapped, resized, exchanged, added or dropped."""
+    """Local search on the order of works, which are swapped, resized, exchanged or dropped."""
 
-    def __init__(self, judge: SampleJudge, starts: Sequence[Plan]) -> None:
+    def __init__(self, judge: SampleJudge, starts: Sequence[Plan[Work]]) -> None:
         problem = judge.problem
         draws = judge.futures.draws
         self._judge = judge
@@ -49,15 +51,15 @@ class PathwaySearch:
         )
         years = np.maximum(np.arange(self._never) - _YEARS_EARLY, judge.earliest)
         years = np.minimum(years, problem.years).tolist()
-        values = [problem.future.discount[t] - costs.residual_share(problem, t) for t in years]
+        values = [net_share(problem, t) for t in years]
         self._value_if_needed_in = np.array([*values, 0.0])
-        self._capital = max(costs.capital_value(problem, plan) for plan in starts)
+        self._capital = max(CAPITAL.present_value(problem, plan) for plan in starts)
         self._needed_after = cache(self._years_of_need)
 
     def best(
         self, share: float, most_solves: float, clock: Clock
-    ) -> Generator[Progress, None, Plan | None]:
-        """One that can serve that share of the futures, with the years of the harshest of them."""
+    ) -> Generator[Progress, None, Plan[Work] | None]:
+        """The best plan that serves that share of the futures, dated for the harshest of them."""
         aim = Aim(share, CHARGE_FOR_LACKING * self._capital)
         solves_before = self._solves
         scores = {start: self._score(start, aim, math.inf) for start in self._starts}
@@ -85,9 +87,9 @@ class PathwaySearch:
     def _solves(self) -> int:
         return self._priced.solves + self._judge.futures.solves
 
-    def _pathway_of(self, plan: Plan) -> _Pathway:
+    def _pathway_of(self, plan: Plan[Work]) -> _Pathway:
         order = tuple(filter(self._judge.may_move, plan))
-        return _Pathway(tuple(work for work in plan if work not in order), order)
+        return _Pathway(Plan(work for work in plan if work not in order), order)
 
     def _neighbours(self, pathway: _Pathway) -> Iterator[_Pathway]:
         """The last works first, since those share most solves with the pathway itself."""
@@ -118,7 +120,7 @@ class PathwaySearch:
             total += price * float(self._value_if_needed_in[needed_in].mean())
         return total if total < most else math.inf
 
-    def _standing(self, pathway: _Pathway, t: int) -> Plan:
+    def _standing(self, pathway: _Pathway, t: int) -> Plan[Work]:
         """With all of the order in service."""
         order = [work._replace(t=min(work.t, t)) for work in pathway.order]
         return self._judge.standing([*pathway.dated, *order], t)
@@ -144,7 +146,7 @@ class PathwaySearch:
             served = served & judge.futures.in_year(judge.standing(pathway.dated, t), t)
         return served
 
-    def _with_years(self, pathway: _Pathway, share: float) -> Plan:
+    def _with_years(self, pathway: _Pathway, share: float) -> Plan[Work]:
         """Each work in the first year that one of the mildest futures, or a scenario, needs it."""
         judge = self._judge
         served = self._served(pathway)
@@ -155,14 +157,14 @@ class PathwaySearch:
         def fails_in(t: int) -> bool:
             standing = judge.standing(works, t)
             return (
-                judge.energy(standing, t) == math.inf
+                bool(judge.scorer.year(standing, t).shortfall)
                 or not judge.futures.in_year(standing, t)[kept].all()
             )
 
         for t in range(judge.earliest, self._never):
             while waiting and fails_in(t):
                 works.append(waiting.pop(0)._replace(t=t))
-        return in_order(works)
+        return Plan(works)
 
 
 def _has_one_work_each(order: Sequence[Work]) -> bool:

@@ -4,20 +4,23 @@ import itertools
 
 import numpy as np
 
+from pipeledger.engine.evaluation.cost_term import has_running_costs
+from pipeledger.engine.evaluation.requirements.budget_and_crews import has_limited_means
 from pipeledger.engine.evaluation.triggers import Strategy
+from pipeledger.engine.problem.plan import Plan
+from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runtime.clock import Clock, Progress
 from pipeledger.engine.search.core.method import Decision, Proposal
 from pipeledger.engine.search.core.steps import Step, Steps, result_of
 from pipeledger.engine.search.futures.annealing import Annealer
-from pipeledger.engine.search.futures.candidates import Candidate, Candidates, Dated
+from pipeledger.engine.search.futures.candidates import Candidate, Candidates, DatedCandidate
 from pipeledger.engine.search.futures.effort import SafetyBudget
 from pipeledger.engine.search.futures.pathways import PathwaySearch
-from pipeledger.engine.search.futures.sample_judge import Plan, SampleJudge, in_order
+from pipeledger.engine.search.futures.sample_judge import SampleJudge
 from pipeledger.engine.search.futures.severity import (
     mildest_share,
     standing_for,
 )
-from pipeledger.engine.search.futures.stages import has_limited_means, pays_energy
 from pipeledger.engine.search.futures.steadiness import ChangePenalty, with_required
 from pipeledger.scenarios.drawn import Draw
 from pipeledger.store.terms import StepKind
@@ -28,7 +31,7 @@ _STEP_TO_HARSHER = 1 / 3  # of the futures that are given up
 
 
 class SampleSearch:
-    """For plans with no equipment. The `ranked` futures are mildest first."""
+    """Searches for pipes against all the `ranked` futures, which are mildest first."""
 
     def __init__(
         self, candidates: Candidates, ordinary: Decision, ranked: list[Draw], budget: SafetyBudget
@@ -40,11 +43,11 @@ class SampleSearch:
         self._budget = budget
         self._problem = task.problem
         self._rng = np.random.default_rng(task.settings.seed)
-        self._starts: list[Plan] = []
+        self._starts: list[Plan[Work]] = []
         penalty = None if candidates.old is None else ChangePenalty(task.problem, candidates.old)
         self._judge = SampleJudge(candidates.problem_with([]), ranked, task.committed, penalty)
 
-    def best(self, share: float, for_triggers: bool, clock: Clock) -> Steps[Dated | None]:
+    def best(self, share: float, for_triggers: bool, clock: Clock) -> Steps[DatedCandidate | None]:
         """A plan that holds in that share of the futures, if one is found."""
         candidates = self._candidates
         judge = self._judge
@@ -53,7 +56,7 @@ class SampleSearch:
         most_solves = self._budget.years_searched
         plan = None
         # A pathway's score has no place for energy, for limited means, or for an older plan.
-        is_plain = not (pays_energy(self._problem) or has_limited_means(self._problem))
+        is_plain = not (has_running_costs(self._problem) or has_limited_means(self._problem))
         if for_triggers and is_plain and candidates.old is None:
             plan = yield from PathwaySearch(judge, self._starts).best(share, most_solves, clock)
         if plan is None:
@@ -69,9 +72,9 @@ class SampleSearch:
         binding = judge.binding_in(plan)
         decision = self._ordinary._replace(proposal=Proposal(plan))
         candidate = Candidate(decision, candidates.problem_with(binding), Strategy(plan))
-        return Dated(candidate, judge.holding_in(plan), binding)
+        return DatedCandidate(candidate, judge.holding_in(plan), binding)
 
-    def _quick_plans(self, share: float, clock: Clock) -> Steps[list[Plan]]:
+    def _quick_plans(self, share: float, clock: Clock) -> Steps[list[Plan[Work]]]:
         """For each of some harsh futures alone, and for a few together."""
         candidates = self._candidates
         years = self._problem.years
@@ -93,4 +96,4 @@ class SampleSearch:
             quick = candidates.planned(draws, self._ordinary, own_time, _EFFORT_OF_STARTS)
             plans.append(result_of(quick).strategy.dated)
             yield Progress("Planning for harsh futures", done + 1, len(groups))
-        return [in_order(works) for works in plans]
+        return [Plan(works) for works in plans]

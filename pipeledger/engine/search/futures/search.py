@@ -20,7 +20,7 @@ from pipeledger.engine.search.core.method import Decision, Proposal, methods_of
 from pipeledger.engine.search.core.steps import Step, Steps
 from pipeledger.engine.search.futures.adapting import Adapter
 from pipeledger.engine.search.futures.aim import Safety
-from pipeledger.engine.search.futures.candidates import Candidate, Candidates, Dated
+from pipeledger.engine.search.futures.candidates import Candidate, Candidates, DatedCandidate
 from pipeledger.engine.search.futures.corner import CornerSearch
 from pipeledger.engine.search.futures.effort import FEWEST_TESTED, SafetyBudget
 from pipeledger.engine.search.futures.sample_search import SampleSearch
@@ -292,7 +292,7 @@ class _ReliableSearch:
         strategy = yield from adapter.adapted(works, candidates.task.committed, clock)
         return fixed.candidate._replace(strategy=strategy, triggers_cut_short=adapter.was_cut_short)
 
-    def _dated(self, share: float, before: Decision, clock: Clock) -> Steps[Dated]:
+    def _dated(self, share: float, before: Decision, clock: Clock) -> Steps[DatedCandidate]:
         """Failing the other two ways, the method plans for the few that stand for the rest."""
         if self._corner_search:
             return (yield from self._corner_search.best(share, before, self._surprises, clock))
@@ -303,7 +303,9 @@ class _ReliableSearch:
                 return found
         kept = mildest_share(self._ranked, share)
         binding = [*standing_for(kept, self._problem.years), *self._surprises]
-        return Dated((yield from self._candidates.planned(binding, before, clock)), kept, binding)
+        return DatedCandidate(
+            (yield from self._candidates.planned(binding, before, clock)), kept, binding
+        )
 
     def _to_fit(self, kept: Sequence[Draw]) -> list[Draw]:
         """All, or else half from among the harshest, which set the thresholds, and half not."""

@@ -24,7 +24,7 @@ def mildest_first(
     year_count: int,
     workers: Workers,
 ) -> Generator[Progress, None, list[Draw]]:
-    """By a plan's strain, summed over some years; and where that is the same, by demand."""
+    """Rank futures by a plan's strain over some years and, where that ties, by demand."""
     first = problem.recipe.decided_in
     years = np.unique(np.linspace(first, problem.years, year_count + 1)[1:].round().astype(int))
     question = Strain(tuple(works), tuple(years.tolist()))
@@ -36,7 +36,7 @@ def mildest_first(
 
 
 def mildest_share(ranked: list[Draw], share: float) -> list[Draw]:
-    """Those that are kept, when the rest are given up."""
+    """The futures that are kept, when the rest are given up."""
     return ranked[: math.ceil(share * len(ranked))]
 
 
@@ -81,6 +81,6 @@ def most_demand(draws: Sequence[Draw], years: int) -> Draw:
 
 
 def demands_of(draw: Draw, years: int) -> Floats:
-    """Each year's, as a multiple of that of the year from which the draw holds."""
+    """Each year's demand, as a multiple of that of the year from which the draw holds."""
     trend = (1 + draw.growth) ** np.maximum(np.arange(years + 1) - draw.since, 0)
     return trend * (np.array(draw.wander) if draw.wander else 1.0)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeledger.engine.evaluation import costs
-from pipeledger.engine.evaluation.energy import prices_own_pumps
+from pipeledger.engine.evaluation.cost_term import works_value
+from pipeledger.engine.evaluation.requirements.budget_and_crews import has_limited_means
 from pipeledger.engine.evaluation.timeline import years_to_deliver
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.work_kinds import is_renewal
@@ -37,18 +37,6 @@ def stages_of(problem: Problem, works: Sequence[Work], committed: Sequence[Work]
     return Stages([work for work in works if work not in waiting], _merged(problem, by_year))
 
 
-def has_limited_means(problem: Problem) -> bool:
-    """Whether an order may have to wait for more than its lead time."""
-    future = problem.future
-    limits = np.concatenate([future.budgets, future.crew_metres])
-    return bool(np.isfinite(limits).any()) or any(problem.digging.closed)
-
-
-def pays_energy(problem: Problem) -> bool:
-    """Whether works can change a bill for pumping."""
-    return problem.source is not None or prices_own_pumps(problem, problem.years)
-
-
 def _has_own_year(problem: Problem, work: Work, works: Sequence[Work]) -> bool:
     """A new pipe, a pinned work, one in a discounted dig, and one that saved bursts pay for."""
     if not is_renewal(work) or work.name(problem.network) in problem.recipe.pins:
@@ -58,7 +46,7 @@ def _has_own_year(problem: Problem, work: Work, works: Sequence[Work]) -> bool:
     if not problem.spec.bursts:
         return False
     before = [other for other in works if other.asset == work.asset and other.t < work.t]
-    return costs.works_value(problem, [*before, work]) < costs.works_value(problem, before)
+    return works_value(problem, [*before, work]) < works_value(problem, before)
 
 
 def _merged(problem: Problem, stages: list[tuple[Work, ...]]) -> list[tuple[Work, ...]]:

@@ -31,7 +31,7 @@ class Gauge(NamedTuple):
 
 
 class Deadlines(NamedTuple):
-    """By future: the first year in which it `may` order, and the last in which it `must`.
+    """The first year in which each future `may` order, and the last in which it `must`.
 
     Its margins ran out at this `share` of the way through the year that the deadline answers to.
     `on_order` has, by future and year, how many earlier triggers' works are yet to come.
@@ -53,7 +53,10 @@ class FittedTrigger(NamedTuple):
 def best_trigger(
     blank: Trigger, gauges: Sequence[Gauge], deadlines: Deadlines, cost_of_ordering: Floats
 ) -> FittedTrigger:
-    """`cost_of_ordering` is the present value of a unit of price that is ordered in each year."""
+    """The trigger that is in time in every future, and puts the spending off longest.
+
+    `cost_of_ordering` is the present value of a unit of price that is ordered in each year.
+    """
     costs = np.append(cost_of_ordering, 0.0)
 
     def cost_of(fitted: FittedTrigger) -> float:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 import numpy as np
 
 from pipeledger.arrays import Floats
-from pipeledger.engine.evaluation.evaluator import Evaluator, YearEvaluation
+from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.hydraulics import Hydraulics
 from pipeledger.engine.evaluation.triggers import Course, Reading, Strategy
 from pipeledger.engine.problem.problem import Problem
@@ -20,7 +20,7 @@ Outlook: TypeAlias = Draw | str
 
 
 class Asking(Protocol):
-    """Any of the questions below."""
+    """A question that a worker answers about one future."""
 
     def __call__(self, evaluator: Evaluator) -> Any:
         """Its answer in the evaluator's future."""
@@ -62,7 +62,7 @@ class Strain(NamedTuple):
         """With a pumped source the margin is always zero, and its head says more."""
         strains = []
         for t in self.years:
-            year = _year_of(evaluator, self.works, t)
+            year = evaluator.year(self.works, t)
             least_margin = min(state.least_margin for state in year.network.snapshots)
             head = year.network.snapshots[0].source_head or 0.0
             strains.append(head + (year.guidance().shortfall or -least_margin))
@@ -118,7 +118,7 @@ class Watch(NamedTuple):
         readings = {}
         before = None
         for t in range(self.start, evaluator.problem.years + 1):
-            year = _year_of(evaluator, self.works, t)
+            year = evaluator.year(self.works, t)
             readings[t] = Reading.of(year)
             margins = np.concatenate([state.margins for state in year.network.snapshots])
             if t >= self.soonest and (failures := year.failures()):
@@ -126,11 +126,6 @@ class Watch(NamedTuple):
                 return Watched(readings, t, _share_until_zero(before, margins), tuple(places))
             before = margins
         return Watched(readings)
-
-
-def _year_of(evaluator: Evaluator, works: tuple[Work, ...], t: int) -> YearEvaluation:
-    equipped = evaluator.equipped(works, t)
-    return equipped.check(equipped.problem.pipework(works, t), t)
 
 
 def _share_until_zero(before: Floats | None, after: Floats) -> float:

@@ -8,8 +8,8 @@ import numpy as np
 
 from pipeledger.arrays import Ints
 from pipeledger.engine.runtime import effort
-from pipeledger.engine.runtime.effort import SearchBudget
 from pipeledger.engine.runtime.run_effort import search_budget_for_runs
+from pipeledger.engine.runtime.schedule import Patience
 from pipeledger.engine.search.core.trial import Trial
 from pipeledger.engine.search.core.workspace import Workspace
 from pipeledger.engine.search.sizing.attempts import Attempt, AttemptResult, CostedChoice
@@ -74,7 +74,7 @@ class AttemptSchedule:
         self._rng = np.random.default_rng(workspace.seed)
         self._has_layout = bool(space.problem.spec.layout)
         self._scope = space.scope
-        self.budget = SearchBudget.for_problem(
+        self.budget = effort.search_budget(
             space.scope,
             decision_count=len(space.options.members),
             new_count=int(space.options.is_new.sum()),
@@ -100,43 +100,36 @@ class AttemptSchedule:
         self._neighbour_chance = _NEIGHBOURING_LAYOUT_CHANCE * affordable
         self._relaxations: list[CostedChoice] = []
         self._designs: list[CostedChoice] = []
-        self._started = 0
-        self.received = 0
-        self._received_at_last_gain = 0
-
-    def attempt_limit(self, best: Trial) -> int:
-        """How many attempts are made in all, unless one of them gains."""
-        budget = self.budget
-        iteration_multiplier = self._workspace.iteration_multiplier
-        if best.shortfall:
-            return round(iteration_multiplier * budget.attempts_while_failing)
-        without_gain = self._received_at_last_gain + iteration_multiplier * budget.patience
-        return round(min(iteration_multiplier * budget.most_attempts, without_gain))
+        self.patience = Patience(0)
 
     def next_attempt(self, best: Trial) -> Attempt | None:
-        """None when the limit is reached. A later gain can raise it again."""
-        if self._started >= self.attempt_limit(best):
+        """The next attempt, or None once patience has run out. A later gain can renew that."""
+        self.budget.fit(self.patience, bool(best.shortfall), self._workspace.iteration_multiplier)
+        if not self.patience.starts_another():
             return None
-        self._started += 1
         seed = self._workspace.seed
         active = dict(self._space.active)
         can_relax = self.relaxation_share == 1 or self._rng.random() < self.relaxation_share
         if not can_relax and self._is_turn_to_grow():
             noise = float(self._rng.choice(_GROWTH_NOISES))
-            return Attempt(seed, self._started, best.choice, active, True, noise, grows=True)
+            return Attempt(
+                seed, self.patience.started, best.choice, active, True, noise, grows=True
+            )
         if not can_relax or self._rng.random() >= self._restart_chance():
-            return Attempt(seed, self._started, self._start_of_walk(best), active, restart=False)
+            return Attempt(
+                seed, self.patience.started, self._start_of_walk(best), active, restart=False
+            )
         if self._neighbours and self._rng.random() < self._neighbour_chance:
-            choice, keeps_layout = self._neighbours.next_start(self._started, best.choice)
+            choice, keeps_layout = self._neighbours.next_start(self.patience.started, best.choice)
             spread = 0.0 if keeps_layout else float(self._rng.choice(_SPREADS))
             ceiling = self._finish_below(best)
-            attempt = Attempt(seed, self._started, choice, active, True, spread, ceiling)
+            attempt = Attempt(seed, self.patience.started, choice, active, True, spread, ceiling)
             return attempt._replace(keeps_layout=keeps_layout)
         choice = self._start_of_restart(best)
         spread = float(self._rng.choice(_SPREADS))
         return Attempt(
             seed,
-            self._started,
+            self.patience.started,
             choice,
             active,
             restart=True,
@@ -144,17 +137,16 @@ class AttemptSchedule:
             finish_below=self._finish_below(best),
         )
 
-    def note_result(self, result: AttemptResult) -> None:
-        """Count a finished attempt, and keep its relaxation. A new cheapest counts as a gain."""
-        self.received += 1
+    def note_relaxation(self, result: AttemptResult) -> bool:
+        """Keep a finished attempt's relaxation, if it has one. True if it is a new cheapest."""
         relaxed = result.relaxed
         if relaxed is None:
-            return
+            return False
         if self._neighbours:
             self._neighbours.note(result.attempt.number, relaxed)
-        if self._relaxations and relaxed.cost < self._relaxations[0].cost * (1 - _SAME_RELAXATION):
-            self.note_gain()
-        self._relaxations = self._cheapest([*self._relaxations, relaxed])
+        before = self._relaxations
+        self._relaxations = self._cheapest([*before, relaxed])
+        return bool(before) and relaxed.cost < before[0].cost * (1 - _SAME_RELAXATION)
 
     def note_design(self, trial: Trial) -> None:
         """Keep a design to set out from, if it holds and is new."""
@@ -162,10 +154,6 @@ class AttemptSchedule:
         if is_new and not trial.shortfall:
             design = CostedChoice(trial.total, trial.choice)
             self._designs = self._cheapest([*self._designs, design])
-
-    def note_gain(self) -> None:
-        """Start the patience again."""
-        self._received_at_last_gain = self.received
 
     @property
     def _agreed(self) -> bool:
@@ -179,7 +167,7 @@ class AttemptSchedule:
         share = _EXPLORING_SHARE * (1 - self._scope.every_pair)
         if self.relaxation_share < 1:
             return False  # growth has found the flows
-        return not self._agreed and self._started < share * self.budget.most_attempts
+        return not self._agreed and self.patience.started < share * self.budget.most
 
     @property
     def _exploring_new_pipes(self) -> bool:
@@ -253,7 +241,7 @@ class AttemptSchedule:
             return max(best.total, least * _FINISH_SPLIT_WITHIN)
         # Good flows are come back to later, but a good layout may never be seen again.
         can_wait = self._exploring_new_pipes and not self._has_layout
-        if can_wait and self._started % _EXPLORATIONS_PER_FINISH != 1:
+        if can_wait and self.patience.started % _EXPLORATIONS_PER_FINISH != 1:
             return -np.inf
         share = self._generous_if_ample(_FINISH_OTHERWISE, _FINISH_IF_AMPLE)
         return least + (best.total - least) * share

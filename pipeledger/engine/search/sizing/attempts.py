@@ -12,6 +12,7 @@ from pipeledger.arrays import Ints
 from pipeledger.engine.runtime import effort
 from pipeledger.engine.runtime.clock import Clock
 from pipeledger.engine.search.core import greedy
+from pipeledger.engine.search.core.critical_cases import CriticalCases
 from pipeledger.engine.search.core.design_space import DesignSpace
 from pipeledger.engine.search.core.trial import Splits, Trial
 from pipeledger.engine.search.sizing.growth import Grower
@@ -32,7 +33,7 @@ class Attempt(NamedTuple):
     seed: int
     number: int
     choice: Ints
-    active: dict[int, list[int]]
+    active: CriticalCases
     restart: bool
     spread: float = 0.0
     finish_below: float = np.inf
@@ -54,7 +55,7 @@ class AttemptResult(NamedTuple):
     attempt: Attempt
     choice: Ints | None = None
     splits: Splits | None = None
-    active: dict[int, list[int]] | None = None
+    active: CriticalCases | None = None
     relaxed: CostedChoice | None = None
 
 

@@ -1,11 +1,10 @@
 """Designs to set out from that send the water other ways than a given one does."""
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import dijkstra
 
 from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.engine.search.core.design_space import DesignSpace
+from pipeledger.engine.search.core.distances import distances_to_decisions, distances_to_nodes
 
 _SIZE_QUANTILE_RANGE = (0.3, 0.95)
 _NARROWEST_MAIN_FEED = 0.4
@@ -19,7 +18,7 @@ def levelled(space: DesignSpace, choice: Ints, region: Bools, rng: np.random.Gen
     if not region.any():
         return choice
     common = int(np.quantile(choice[region], rng.uniform(*_SIZE_QUANTILE_RANGE)))
-    return np.where(region & _is_laid(space, choice) & space.allowed[:, common], common, choice)
+    return np.where(region & space.laid(choice) & space.allowed[:, common], common, choice)
 
 
 def throttled(space: DesignSpace, choice: Ints, rng: np.random.Generator) -> Ints:
@@ -27,10 +26,7 @@ def throttled(space: DesignSpace, choice: Ints, rng: np.random.Generator) -> Int
 
     Wide mains otherwise let water run from one source to another, which wastes its head.
     """
-    network = space.network
-    hops = _distances(space, rng.permutation(network.sources), np.ones(len(network.start)))
-    pipes = space.options.leader
-    hops = np.minimum(hops[:, network.start[pipes]], hops[:, network.end[pipes]])
+    hops = distances_to_decisions(space, rng.permutation(space.network.sources))
 
     # The first source supplies most.
     narrowness = np.where(hops[0] == 0, rng.uniform(0, _NARROWEST_MAIN_FEED), 0.0)
@@ -46,7 +42,7 @@ def fenced(space: DesignSpace, choice: Ints, node: int, rng: np.random.Generator
     That meets a greatest pressure without taking head from the rest of the network.
     """
     network = space.network
-    [distance] = _distances(space, np.array([node]), rng.lognormal(size=len(network.start)))
+    distance = distances_to_nodes(network, node, rng.lognormal(size=len(network.start)))
     is_inside = distance.argsort().argsort() < rng.integers(1, _MOST_NODES_FENCED + 1)
     pipes = space.options.leader
     crosses = is_inside[network.start[pipes]] != is_inside[network.end[pipes]]
@@ -54,19 +50,9 @@ def fenced(space: DesignSpace, choice: Ints, node: int, rng: np.random.Generator
     return np.where(crosses, _narrowed(space, choice, narrowness), choice)
 
 
-def _distances(space: DesignSpace, nodes: Ints, lengths: Floats) -> Floats:
-    network = space.network
-    graph = coo_array((lengths, (network.start, network.end)), shape=(len(network.node_ids),) * 2)
-    return dijkstra(graph, directed=False, indices=nodes)
-
-
 def _narrowed(space: DesignSpace, choice: Ints, narrowness: Floats) -> Ints:
     """From 0 for a decision's widest option to 1 for its narrowest."""
     widest_first = np.where(space.allowed, space.resistance, np.inf).argsort(axis=1, kind="stable")
     rank = np.round(narrowness * (space.allowed.sum(axis=1) - 1)).astype(int)
     sized = widest_first[np.arange(len(choice)), rank]
-    return np.where(_is_laid(space, choice), sized, choice)
-
-
-def _is_laid(space: DesignSpace, choice: Ints) -> Bools:
-    return space.allowed[np.arange(len(choice)), choice]
+    return np.where(space.laid(choice), sized, choice)

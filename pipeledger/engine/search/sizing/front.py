@@ -4,13 +4,13 @@ import itertools
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from pipeledger.arrays import Floats, Ints
 from pipeledger.engine.search.core.design_space import DesignSpace
-from pipeledger.engine.search.core.trial import Splits, Trial
+from pipeledger.engine.search.core.trial import Trial
 
 Design = TypeVar("Design")
 
@@ -68,7 +68,7 @@ class Front(Generic[Design]):
         return True
 
     def thinned(self, most: int) -> "Front[Design]":
-        """With at most so many designs. Those go that add the least area, but never an end."""
+        """A front of at most so many designs. Those go that add least area, but never an end."""
         kept = np.arange(len(self))
         costs = np.array(self.costs)
         resiliences = np.array(self.resiliences)
@@ -115,12 +115,12 @@ class PricedSpace(DesignSpace):
     def __reduce__(self) -> tuple[object, ...]:
         return PricedSpace, super().__reduce__()[1]
 
-    def assess(self, choice: Ints, splits: Splits | None = None, cold: bool = False) -> Trial:
-        trial = super().assess(choice, splits, cold)
-        resilience = trial.resilience
+    def assess(self, *arguments: Any, **options: Any) -> Trial:
+        trial = super().assess(*arguments, **options)
         if not trial.shortfall:
-            self.front.add(trial.total, resilience, choice.astype(np.int16))
-        return replace(trial, cost=trial.cost - self.price_of_resilience * resilience)
+            self.front.add(trial.total, trial.resilience, trial.choice.astype(np.int16))
+        worth = self.price_of_resilience * trial.resilience / self.problem.objective.weight
+        return replace(trial, works_value=trial.works_value - worth)
 
     def is_near_front(self, trial: Trial) -> bool:
         """Whether a design would be on the front if it were a little cheaper."""

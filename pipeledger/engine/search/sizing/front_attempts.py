@@ -15,8 +15,10 @@ from pipeledger.engine.evaluation.resilience import METRES_PER_UNIT
 from pipeledger.engine.runtime import effort
 from pipeledger.engine.runtime.clock import Clock
 from pipeledger.engine.search.core import greedy
+from pipeledger.engine.search.core.critical_cases import CriticalCases
 from pipeledger.engine.search.core.design_space import DesignSpace
 from pipeledger.engine.search.core.resilience_estimates import FlowWorth
+from pipeledger.engine.search.core.steps import result_of
 from pipeledger.engine.search.core.trial import Trial
 from pipeledger.engine.search.sizing.fresh_starts import fenced, levelled, throttled
 from pipeledger.engine.search.sizing.front import Front, PricedSpace
@@ -59,7 +61,9 @@ class Way(Enum):
 
 
 class FrontAttempt(NamedTuple):
-    """`costs` and `resiliences` are those of the front so far. `other` is a design near `choice`.
+    """What to try, from the design `choice` and at a `price` of resilience.
+
+    `costs` and `resiliences` are those of the front so far. `other` is a design near `choice`.
 
     See `Attempt` for the rest.
     """
@@ -70,7 +74,7 @@ class FrontAttempt(NamedTuple):
     choice: Ints
     other: Ints
     price: float
-    active: dict[int, list[int]]
+    active: CriticalCases
     costs: Floats
     resiliences: Floats
 
@@ -79,7 +83,7 @@ class FrontResult(NamedTuple):
     """The designs that the attempt adds to the front, and the cases that proved to bind."""
 
     points: list[tuple[float, float, Ints]]
-    active: dict[int, list[int]]
+    active: CriticalCases
 
 
 class FrontRunner:
@@ -209,7 +213,7 @@ class FrontRunner:
             trial = space.assess(choice.astype(int))
             while not clock.expired and space.activate(trial):
                 trial = space.assess(trial.choice)
-                trial = greedy.last_of(greedy.mend(space, trial, clock), trial)
+                trial = result_of(greedy.mend(space, trial, clock))
             if not trial.shortfall and not clock.expired:
                 cost = trial.total + space.price_of_resilience * trial.resilience
                 held.append((cost, trial.resilience, trial.choice.astype(np.int16)))

@@ -13,16 +13,16 @@ _SHARE_TO_CHECK = 0.2  # of an attempt's allowance
 
 
 def front_attempts(scope: Scope, decision_count: int, effort: float) -> int:
-    """After those that first trace the front from end to end."""
+    """How many attempts follow those that first trace the front from end to end."""
     usual = clipped(_ATTEMPTS_PER_DECISION * decision_count, *_ATTEMPTS_RANGE)
     return round(effort * scope.choose(tight=_ATTEMPTS_IF_TIGHT, usual=usual, ample=usual))
 
 
 def most_points(cost_of_verdict: float) -> int:
-    """Each is judged in every year and case, which costs so many link-solves."""
+    """How many points a front may have, if judging one costs so many link-solves."""
     return round(clipped(_ALLOWANCES_TO_JUDGE * ALLOWANCE / cost_of_verdict, *_POINTS_RANGE))
 
 
 def designs_checked_per_attempt(cost_of_verdict: float) -> int:
-    """In the years and cases that the attempt did not solve."""
+    """How many designs an attempt may check in the years and cases that it did not solve."""
     return round(_SHARE_TO_CHECK * ALLOWANCE / cost_of_verdict)

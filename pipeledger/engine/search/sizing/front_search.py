@@ -12,6 +12,7 @@ import numpy as np
 from pipeledger.arrays import Floats, Ints
 from pipeledger.engine.runtime.attempt_pool import AttemptPool
 from pipeledger.engine.runtime.clock import Progress
+from pipeledger.engine.search.core.critical_cases import merged
 from pipeledger.engine.search.core.workspace import Workspace
 from pipeledger.engine.search.sizing.front import Front, rescaled
 from pipeledger.engine.search.sizing.front_attempts import (
@@ -75,9 +76,7 @@ class _Tracer:
         if len(space.network.sources) == 1:
             del self._ways[Way.THROTTLE]
 
-        trial = space.assess(start, cold=True)
-        while space.activate(trial):
-            trial = space.assess(start, cold=True)
+        trial = space.assess_in_every_case(start)
         if not trial.shortfall:
             self._front.add(trial.total, trial.resilience, start)
         costs = np.where(space.allowed, space.cost, np.nan)
@@ -98,9 +97,7 @@ class _Tracer:
         return self._front
 
     def _receive(self, result: FrontResult) -> None:
-        active = self._space.active
-        for t, cases in result.active.items():
-            active[t] = list(dict.fromkeys([*active.get(t, ()), *cases]))
+        self._space.active = merged(self._space.active, result.active)
         for point in result.points:
             self._front.add(*point)
         if len(self._front) > _MOST_KEPT:

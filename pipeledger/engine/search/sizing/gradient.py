@@ -9,7 +9,7 @@ Renewal aims at the summed shortfall instead, offers every option of each pipe, 
 works that are no longer needed.
 """
 
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -87,7 +87,7 @@ def gradient_steps(
     while True:
         trial = yield from _enlarge(space, trial, clock, screening, is_renewal)
         if clock.expired or not space.activate(trial):
-            trial = yield from _follow(trial, greedy.trim(space, trial, clock, renewals_only=True))
+            trial = yield from greedy.trim(space, trial, clock, renewals_only=True)
             if clock.expired or not space.activate(trial):
                 return
         trial = space.assess(trial.choice)
@@ -95,43 +95,36 @@ def gradient_steps(
 
 def _enlarge(
     space: DesignSpace, trial: Trial, clock: Clock, screen: bool, is_renewal: bool
-) -> Generator[DesignChange, None, Trial]:
+) -> greedy.Changes:
     """Meet the limits in the active cases, and then buy what lift is worth buying."""
     if not is_renewal:
-        trial = yield from _follow(trial, _relieve_critical_node(space, trial, clock, screen))
-    trial = yield from _follow(trial, greedy.mend(space, trial, clock, screen))
+        trial = yield from _relieve_critical_node(space, trial, clock, screen)
+    trial = yield from greedy.mend(space, trial, clock, screen)
     savings = greedy.save_energy(space, trial, clock, screen, next_size_only=not is_renewal)
-    trial = yield from _follow(trial, savings)
-    return (yield from _follow(trial, greedy.mend(space, trial, clock, screen)))
-
-
-def _follow(trial: Trial, changes: Iterator[DesignChange]) -> Generator[DesignChange, None, Trial]:
-    """Pass on changes to `trial`, and give the design that they end at."""
-    for change in changes:
-        trial = change.after
-        yield change
-    return trial
+    trial = yield from savings
+    return (yield from greedy.mend(space, trial, clock, screen))
 
 
 def _relieve_critical_node(
     space: DesignSpace, trial: Trial, clock: Clock, screen: bool
-) -> Iterator[DesignChange]:
+) -> greedy.Changes:
     """The published step: the next size of the pipe with the least G, while a node is short."""
     finder = MoveFinder(screen)
     while not clock.expired:
         target = greedy.critical_target(trial)
         if target is None or target.state is None:
-            return
+            break
         lacking_m = -AIM - trial.states[target.state].margins[target.row]
         if lacking_m <= 0:
-            return
+            break
         extra_cost = greedy.extra_costs(space, trial, next_size_only=True)
         moves = finder.best(space, trial, target, extra_cost)
         least_gain_m = min(_LEAST_GAIN_M, _LEAST_GAIN_SHARE * lacking_m)
         if not moves or max(move.gain for move in moves) < least_gain_m:
-            return
+            break
         yield DesignChange(StepKind.UPSIZE, trial, moves[0].trial, moves)
         trial = moves[0].trial
+    return trial
 
 
 def _with_split(space: DesignSpace, last: DesignChange) -> list[DesignChange]:
@@ -191,4 +184,4 @@ def _holds_without_more_lift(split: Trial, whole: Trial) -> bool:
     least_margin = min(state.least_low_margin for state in split.states)
     if split.shortfall or least_margin < -_MARGIN_ROUNDING_M:
         return False
-    return split.energy <= whole.energy + _ENERGY_ROUNDING
+    return split.running_cost <= whole.running_cost + _ENERGY_ROUNDING

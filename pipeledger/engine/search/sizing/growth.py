@@ -23,7 +23,9 @@ from pipeledger.engine.runtime.clock import Clock
 from pipeledger.engine.search.core import greedy
 from pipeledger.engine.search.core.design_space import DesignSpace
 from pipeledger.engine.search.core.move_estimates import MoveEstimator
+from pipeledger.engine.search.core.run_estimates import gains_by_decision
 from pipeledger.engine.search.core.screening import Target, try_moves
+from pipeledger.engine.search.core.steps import result_of
 from pipeledger.engine.search.core.trial import Trial
 from pipeledger.engine.search.sizing.ladders import Ladders
 from pipeledger.engine.search.sizing.shares import solve_lengthened
@@ -71,7 +73,7 @@ class Grower:
         self._ladders = Ladders(space)
 
     def grown(self, steps: int, noise: float, rng: np.random.Generator, clock: Clock) -> Trial:
-        """`noise` is the σ of random factors on each pipe's worth, which fade too."""
+        """Grow one design. `noise` is the σ of random factors on each pipe's worth, which fade."""
         space = self._space
         ladders = self._ladders
         first_rungs = np.round(rng.uniform(*_FIRST_RUNG_RANGE) * ladders.top).astype(int)
@@ -108,14 +110,11 @@ class Grower:
 
     def _least_positions(self, states: list[Snapshot]) -> Floats:
         """The rungs that carry the present flows within the limits on links."""
-        space = self._space
-        pipes = space.options.leader
+        pipes = self._space.options.leader
         least = np.zeros(len(pipes))
         for state in states:
             if state.limits.on_links:
-                flow = state.solution.flow[pipes]
-                _, friction, velocity = space.losses(state.t, flow, pipes, state.case.future)
-                margins = state.limits.link_margin(velocity, friction, np.array(AMPLE_MARGIN))
+                margins = self._space.link_margins(state, pipes)
                 least = np.maximum(least, self._ladders.lowest_among(margins >= 0))
         return least
 
@@ -162,16 +161,15 @@ def _made_to_hold(space: DesignSpace, trial: Trial, clock: Clock) -> Trial:
     The moves that would gain most if no flow changed are then solved, and it goes on from the best.
     """
     for _ in range(_MOST_STALLS):
-        trial = greedy.last_of(greedy.mend(space, trial, clock), trial)
+        trial = result_of(greedy.mend(space, trial, clock))
         if not trial.shortfall or clock.expired or not all(one.is_solved for one in trial.states):
             break
-        gains = np.zeros((len(space.network.link_ids), len(space.options.list)))
-        for state in trial.states:
-            failing = (state.margins < -AIM).astype(float)
-            pipes, gain = MoveEstimator(space, state).rough_gains(failing, 0.0, caution=1.0)
-            gains[pipes] += gain
+        parts = (
+            MoveEstimator(space, state).rough_gains(1.0 * (state.margins < -AIM), 0.0, caution=1.0)
+            for state in trial.states
+        )
         extra_costs = greedy.extra_costs(space, trial, next_size_only=True)
-        merits = np.minimum(space.options.by_decision(gains), trial.shortfall)
+        merits = np.minimum(gains_by_decision(space, parts), trial.shortfall)
         merits /= np.maximum(extra_costs, _LEAST_WORTH)
         best = np.argsort(-merits.max(axis=1), kind="stable")[:_MOVES_TRIED_AT_A_STALL]
         tried = [(one, int(merits[one].argmax())) for one in best.tolist() if merits[one].max() > 0]

@@ -48,7 +48,7 @@ class Ladders:
         return np.clip(below + share, 0, self.top)
 
     def price_of_step(self, positions: Floats) -> Floats:
-        """From the rung below each position to the next."""
+        """The extra cost from the rung below each position to the next."""
         below = positions.astype(int)
         return self.cost[self._rows, below + 1] - self.cost[self._rows, below]
 

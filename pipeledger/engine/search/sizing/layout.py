@@ -25,7 +25,7 @@ class Layouts:
 
     @classmethod
     def of(cls, space: DesignSpace) -> "Layouts | None":
-        """None if no pipe may be left out."""
+        """The layouts of a space, or None if no pipe may be left out."""
         if space.problem.spec.layout and Action.OMIT in space.options.actions:
             return cls(space)
         return None

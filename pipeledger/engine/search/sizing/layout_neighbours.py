@@ -46,7 +46,7 @@ class LayoutNeighbours:
         self._start_afresh()
 
     def next_start(self, attempt: int, best: Ints) -> LayoutStart:
-        """For the attempt with that number. `best` is the search's best design so far."""
+        """The layout that an attempt sets out from. `best` is the search's best design so far."""
         if self._origin is None:
             self._origin = best
         choice = self._next_neighbour()

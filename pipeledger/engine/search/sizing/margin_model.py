@@ -12,6 +12,7 @@ from pipeledger.engine.evaluation.resilience import METRES_PER_UNIT
 from pipeledger.engine.evaluation.snapshot import AIM, Snapshot
 from pipeledger.engine.search.core.design_space import DesignSpace
 from pipeledger.engine.search.core.move_estimates import pipes_of_moves
+from pipeledger.engine.search.core.move_program import SourceHead
 from pipeledger.engine.search.core.resilience_estimates import UniformityGains
 from pipeledger.engine.search.core.run_estimates import estimator_of
 from pipeledger.engine.search.core.trial import Trial
@@ -108,7 +109,7 @@ class MarginModel:
 
     @property
     def worth(self) -> Floats | float:
-        """By move."""
+        """What each move saves at the space's price of resilience."""
         if not self.space.price_of_resilience:
             return 0.0
         return self._price_per_metre * self.change[:, self._resiliences[0].column]
@@ -240,11 +241,9 @@ class PumpedSource:
     def follow(self, space: DesignSpace, trial: Trial) -> None:
         """Take the price and the range from a solved design."""
         state = next(state for state in trial.states if state.t == self.t)
-        source = space.problem.future.spec_at(self.t).source
-        if source and state.source_head is not None:
-            highest = np.inf if source.max_head is None else source.max_head
-            self.price = space.lift_price(state)
-            self.head_range = np.array([source.suction_head, highest]) - state.source_head
+        if head := SourceHead.of(space, state):
+            self.price = head.price
+            self.head_range = np.array([head.lowest, head.highest])
 
     def adjust_head(self, margins: Floats) -> Floats:
         """Move each row of margins, in place, to the least head that serves it.

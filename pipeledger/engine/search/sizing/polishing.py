@@ -1,14 +1,13 @@
 """Improving one region of a whole-pipe design, by a tabu walk or by integer programs."""
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import dijkstra
 
 from pipeledger.arrays import Bools
 from pipeledger.engine.runtime import effort
 from pipeledger.engine.runtime.clock import Clock
 from pipeledger.engine.search.core import greedy
 from pipeledger.engine.search.core.design_space import DesignSpace
+from pipeledger.engine.search.core.distances import distances_to_decisions
 from pipeledger.engine.search.core.trial import Trial
 from pipeledger.engine.search.sizing.exchange import exchanged
 from pipeledger.engine.search.sizing.tabu import in_play, walk
@@ -69,13 +68,9 @@ def random_region(space: DesignSpace, trial: Trial, size: int, rng: np.random.Ge
     if size >= len(with_works) and (size >= len(trial.choice) or all_new):
         return np.ones(len(trial.choice), dtype=bool)
 
-    node_count = len(network.node_ids)
     lengths = rng.uniform(*_LINK_LENGTH_RANGE, len(network.start))
-    graph = coo_array((lengths, (network.start, network.end)), shape=(node_count, node_count))
     centre = network.start[options.leader[rng.choice(with_works)]]
-    to_node = dijkstra(graph, directed=False, indices=centre)
-    to_link = np.minimum(to_node[network.start], to_node[network.end])
-    distance = to_link[options.leader]
+    distance = distances_to_decisions(space, centre, lengths)
 
     works_wanted = size if all_new else size // _PIPES_PER_RENEWAL
     radius = np.sort(distance[with_works])[min(works_wanted, len(with_works)) - 1]

@@ -12,7 +12,8 @@ from pipeledger.engine.evaluation.resilience import METRES_PER_UNIT
 from pipeledger.engine.evaluation.snapshot import AIM, Snapshot
 from pipeledger.engine.runtime.clock import Clock
 from pipeledger.engine.search.core.design_space import DesignSpace
-from pipeledger.engine.search.core.run_estimates import estimator_of
+from pipeledger.engine.search.core.move_program import typical_cost
+from pipeledger.engine.search.core.run_estimates import estimator_of, gains_by_decision
 from pipeledger.engine.search.core.trial import Trial
 from pipeledger.engine.search.sizing.matching_sizes import matched_sizes
 
@@ -71,12 +72,11 @@ class _Prices:
     def __init__(self, space: DesignSpace, trial: Trial) -> None:
         self.space = space
         margins = _margins_of(trial)
-        costs = np.abs(space.cost - space.cost[np.arange(len(trial.choice)), trial.choice, None])
-        costs = costs[space.beside(trial.choice, 1) & (costs > 0)]
-        typical_cost = float(np.median(costs)) if len(costs) else 1.0
+        extra = space.cost - space.cost[np.arange(len(trial.choice)), trial.choice, None]
+        of_move = typical_cost(extra[space.beside(trial.choice, 1)])
         power = trial.least_resilient.resilience.power
         worth_of_head = space.price_of_resilience * float(power.drawn.mean()) / power.supplied
-        self._first_price = _FIRST_PRICE * max(typical_cost, worth_of_head)
+        self._first_price = _FIRST_PRICE * max(of_move, worth_of_head)
         self.values = np.zeros(len(margins))
         self._log_steps = np.full(len(margins), _FIRST_LOG_STEP)
         self._failed = margins < 0
@@ -123,7 +123,7 @@ def _proposed(
     options = space.options
     is_chosen = np.arange(len(options.list)) == trial.choice[:, None]
     offered = space.beside(trial.choice, _REACH) & free[:, None]
-    gains_by_link = np.zeros((len(options.decision_of), len(options.list)))
+    parts = []
     price_of_resilience = 0.0
     for state, weights in zip(trial.states, prices.by_state(trial), strict=True):
         if state.limits.resilience:
@@ -131,12 +131,11 @@ def _proposed(
         if state.source_head is not None and len(state.low_margins):
             weights[state.low_margins.argmin()] += _worth_of_lift(space, state, weights)
         if weights.any():
-            pipes, gains = estimator_of(space, state).rough_gains(weights, _LEAST_GAIN, caution)
-            gains_by_link[pipes] += gains
+            parts.append(estimator_of(space, state).rough_gains(weights, _LEAST_GAIN, caution))
         if state.limits.on_links:
             offered &= _within_limits_on_links(space, state, offered)
     offered |= is_chosen & ~offered.any(axis=1, keepdims=True)
-    gains = np.where(offered, options.by_decision(gains_by_link) - space.cost, 0.0)
+    gains = np.where(offered, gains_by_decision(space, parts) - space.cost, 0.0)
     gains -= np.where(offered, gains, -np.inf).max(axis=1, keepdims=True)
     only_option = np.where(offered.sum(axis=1) == 1, offered.argmax(axis=1), trial.choice)
     state = trial.least_resilient.at_peak
@@ -152,9 +151,5 @@ def _worth_of_lift(space: DesignSpace, state: Snapshot, weights: Floats) -> floa
 
 def _within_limits_on_links(space: DesignSpace, state: Snapshot, offered: Bools) -> Bools:
     """The options that carry the present flows or, where none of those offered does, the best."""
-    pipes = space.options.leader
-    flow = np.add(*state.hardest_flows)[pipes]
-    _, friction, velocity = space.losses(state.t, flow, pipes, state.case.future)
-    spare_rating = space.table(state.t).rating[pipes] - state.link_pressure[pipes, None]
-    margins = np.where(offered, state.limits.link_margin(velocity, friction, spare_rating), -np.inf)
+    margins = np.where(offered, space.link_margins(state, space.options.leader), -np.inf)
     return margins >= np.minimum(margins.max(axis=1, keepdims=True), 0.0)

@@ -15,6 +15,7 @@ from pipeledger.engine.runtime.clock import Clock
 from pipeledger.engine.search.core import greedy
 from pipeledger.engine.search.core.design_space import DesignSpace
 from pipeledger.engine.search.core.resilience_estimates import FlowWorth
+from pipeledger.engine.search.core.steps import result_of
 from pipeledger.engine.search.core.trial import Trial
 from pipeledger.engine.search.sizing.layout import Layouts
 from pipeledger.engine.search.sizing.layout_changes import other_layout, without_idle_pipes
@@ -139,7 +140,7 @@ class Restarter:
         new_count = int(space.options.is_new.sum())
         if hasty or not effort.walks_all_new_pipes(new_count, len(space.network.link_ids)):
             trial = space.assess(rounded_up(space, relaxed.shares, _SLIVER))
-            return greedy.last_of(greedy.mend(space, trial, clock), trial)
+            return result_of(greedy.mend(space, trial, clock))
         trial = space.assess(relaxed.shares.argmax(axis=1))
         partly_renewed = relaxed.shares[:, KEPT] < 1 - _LEAST_SHARE_RENEWED
         return walked(space, trial, in_play(space, trial, rng) | partly_renewed, rng, clock)

@@ -11,9 +11,11 @@ from functools import partial
 import numpy as np
 
 from pipeledger.arrays import Ints
+from pipeledger.engine.problem.objective import best_of
 from pipeledger.engine.runtime import effort
 from pipeledger.engine.runtime.attempt_pool import AttemptPool
 from pipeledger.engine.runtime.clock import Progress
+from pipeledger.engine.search.core.critical_cases import CriticalCases, merged
 from pipeledger.engine.search.core.design_space import DesignSpace
 from pipeledger.engine.search.core.greedy import DesignChange
 from pipeledger.engine.search.core.method import Method
@@ -104,7 +106,7 @@ class _Search:
         small = space.scope.is_ample
         if space.options.is_new.all() and not small and workspace.start is None:
             yield from self._start_from_flows()
-        if self.best.shortfall or not self.schedule.received:
+        if self.best.shortfall or not self.schedule.patience.finished:
             whole = space.assess(self.best.choice)
             screening = None if small else True
             for change in gradient_steps(space, whole, workspace.clock, screening):
@@ -118,7 +120,7 @@ class _Search:
         """Size each pipe for its flow, and make one restart from there, or else grow a design."""
         space = self.space
         trials = _sized_by_flow(space)
-        best = min(trials, key=lambda trial: (trial.shortfall, trial.total))
+        best = best_of(trials)
         yield from self._offer(best, StepKind.START, "each pipe sized for its flow")
         # Wide pipes let water run from one source to another, which the relaxation is slow to stop.
         start = min(trials, key=lambda trial: _transport(space, trial))
@@ -157,11 +159,18 @@ class _Search:
         for result in pool.run(lambda: schedule.next_attempt(self.best)):
             if result:
                 yield from self._receive(result)
-            yield Progress("Searching", schedule.received, schedule.attempt_limit(self.best))
+            yield Progress("Searching", schedule.patience.finished, schedule.patience.limit)
 
     def _receive(self, result: AttemptResult) -> Steps[None]:
+        has_gained = self.schedule.note_relaxation(result)
+        before = self.best
+        yield from self._take(result)
+        self.schedule.patience.note_result(
+            has_gained or self.best.score.gains_on(before.score, _LEAST_GAIN)
+        )
+
+    def _take(self, result: AttemptResult) -> Steps[None]:
         attempt = result.attempt
-        self.schedule.note_result(result)
         if result.choice is None:
             return
         if not attempt.restart and (result.choice == attempt.choice).all():
@@ -176,14 +185,12 @@ class _Search:
             trial = self._merged_with_best(attempt.choice, trial)
         yield from self._offer(trial, StepKind.IMPROVE, f"attempt {attempt.number}: {how}")
 
-    def _activate(self, active: dict[int, list[int]]) -> None:
+    def _activate(self, active: CriticalCases) -> None:
         """Take in the cases that an attempt found to bind, and solve the best design in them."""
         space = self.space
-        if all(set(cases) <= set(space.active.get(t, ())) for t, cases in active.items()):
-            return
-        for t, cases in active.items():
-            space.active[t] = list(dict.fromkeys([*space.active.get(t, ()), *cases]))
-        self.best = space.assess(self.best.choice, self.best.splits, cold=True)
+        if (more := merged(space.active, active)) != space.active:
+            space.active = more
+            self.best = space.assess(self.best.choice, self.best.splits, cold=True)
 
     def _merged_with_best(self, start: Ints, walked: Trial) -> Trial:
         """A walk's changes made to the best design, if that beats both; otherwise its own result.
@@ -195,19 +202,17 @@ class _Search:
         if (start == best.choice).all():
             return walked
         choice = np.where(walked.choice != start, walked.choice, best.choice)
-        merged = space.assess(choice, cold=True)
-        if not merged.beats(walked) or not merged.beats(best):
+        combined = space.assess(choice, cold=True)
+        if not combined.beats(walked) or not combined.beats(best):
             return walked
-        if (space.laid(start) != space.laid(best.choice)).any() or space.activate(merged):
+        if (space.laid(start) != space.laid(best.choice)).any() or space.activate(combined):
             return walked
-        return merged
+        return combined
 
     def _offer(self, trial: Trial, kind: StepKind, note: str) -> Steps[None]:
         """Record a design as the next step, if it beats the best."""
         if not trial.beats(self.best):
             return
-        if self.best.shortfall or trial.total < self.best.total * (1 - _LEAST_GAIN):
-            self.schedule.note_gain()
         change = DesignChange(kind, self.best, trial, [])
         yield self.workspace.journal.design_step(self.space, change, note=note)
         self.best = trial

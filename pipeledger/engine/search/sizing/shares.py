@@ -91,7 +91,7 @@ def _sections(space: DesignSpace, decision: int, shares: Floats) -> tuple[tuple[
 
 
 def rounded_up(space: DesignSpace, shares: Floats, sliver: float = 1e-6) -> Ints:
-    """Each pipe wholly of the best option that has more than a sliver of it."""
+    """Make each pipe wholly of the best option that has more than a sliver of it."""
     return np.where(shares > sliver, space.resistance, np.inf).argmin(axis=1)
 
 

@@ -18,6 +18,7 @@ import numpy as np
 from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.search.core.design_space import DesignSpace
+from pipeledger.engine.search.core.move_program import typical_cost
 from pipeledger.engine.search.core.programs import Program, ProgramSolution
 from pipeledger.engine.search.core.resilience_estimates import FlowWorth
 from pipeledger.network.model import LinkKind
@@ -77,7 +78,7 @@ class ShareColumns:
         self.offered = offered
         self.decisions, self.options = np.nonzero(offered)
         self.cost = cost = space.cost[self.decisions, self.options]
-        self.scale = float(np.median(np.abs(cost[cost != 0]))) if cost.any() else 1.0
+        self.scale = typical_cost(cost)
         average_design = np.abs(cost).sum() / offered.shape[1]
         lift_cost = _PENALTY_LIFT_M * sum(space.lift_prices.values())
         self.penalty = 2 * (average_design + lift_cost) / self.scale + 1

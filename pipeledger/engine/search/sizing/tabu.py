@@ -14,7 +14,8 @@ from pipeledger.engine.problem.options import KEPT
 from pipeledger.engine.runtime import effort
 from pipeledger.engine.runtime.clock import Clock
 from pipeledger.engine.search.core.design_space import DesignSpace
-from pipeledger.engine.search.core.run_estimates import estimator_of
+from pipeledger.engine.search.core.move_program import typical_cost
+from pipeledger.engine.search.core.run_estimates import estimator_of, gains_by_decision
 from pipeledger.engine.search.core.trial import Trial
 from pipeledger.engine.search.sizing.margin_model import MarginModel, all_margins
 
@@ -110,8 +111,7 @@ def gain_per_cost(
     rng: np.random.Generator,
 ) -> Floats:
     """For each decision, its best work's gain per cost on a random weighting of tight margins."""
-    options = space.options
-    gains = np.zeros((len(options.decision_of), len(options.list)))
+    parts = []
     for state in states:
         if not state.solution.converged:
             continue
@@ -119,10 +119,9 @@ def gain_per_cost(
         tightness = np.exp(-np.maximum(state.margins, 0) / width_m)
         weights = tightness * rng.lognormal(0, _WEIGHT_NOISE, len(state.margins))
         least_gain = _LEAST_RELATIVE_GAIN * weights.max(initial=0)
-        pipes, gain = estimator_of(space, state).rough_gains(weights, least_gain)
-        gains[pipes] += gain
+        parts.append(estimator_of(space, state).rough_gains(weights, least_gain))
     cost = np.maximum(np.where(offered, cost, np.inf), _LEAST_COST)
-    per_cost = options.by_decision(gains) / cost
+    per_cost = gains_by_decision(space, parts) / cost
     return per_cost[:, KEPT + 1 :].max(axis=1, initial=0)
 
 
@@ -146,8 +145,7 @@ class _Walk:
         self.step = 0
         self._tabu_until = np.zeros(len(free))
         self._tenure_spread = int(rng.integers(*_TENURE_SPREAD_RANGE))
-        costs = np.abs(space.cost[space.beside(trial.choice, 1) & free[:, None]])
-        self._typical_cost = float(np.median(costs[costs > 0])) if costs.any() else 1.0
+        self._typical_cost = typical_cost(space.cost[space.beside(trial.choice, 1) & free[:, None]])
         margin_count = len(all_margins(space, trial))
         self._prices = np.full(margin_count, _FIRST_PRICE * self._typical_cost)
         self._steps_per_solve = effort.steps_per_solve(len(space.network.link_ids))

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeledger.arrays import Bools
-from pipeledger.engine.evaluation import energy
+from pipeledger.engine.evaluation.costs.energy import prices_own_pumps
 from pipeledger.engine.evaluation.snapshot import AIM, Snapshot
 from pipeledger.engine.problem.work_kinds import Effect
 from pipeledger.engine.runtime import effort
@@ -121,7 +121,7 @@ def _prices_energy_exactly(space: DesignSpace, states: list[Snapshot]) -> bool:
     It also prices lift for the whole demand, of which nodes that are cut off draw none.
     """
     problem = space.problem
-    if any(energy.prices_own_pumps(problem, t) for t in space.years):
+    if any(prices_own_pumps(problem, t) for t in space.years):
         return False
     if problem.source is None:
         return True

@@ -10,12 +10,13 @@ import numpy as np
 from pipeledger.arrays import Floats, Ints
 from pipeledger.engine.evaluation.timeline import Timeline
 from pipeledger.engine.search.core.design_space import DesignSpace
+from pipeledger.engine.search.core.scorer import Room
 from pipeledger.engine.search.timing.dated_options import DatedOption
 
 NO_YEAR = -1
 
 
-class Room(NamedTuple):
+class MeansLeft(NamedTuple):
     """What each year could still take. Negative where it is already over."""
 
     money: Floats
@@ -38,7 +39,7 @@ class BudgetAndCrews:
         self.carries_over = all(carries_over) and bool(has_budget.all())
         self.digs: list[bool] = space.costs.digs.tolist()
 
-    def room(self, plan: Iterable[DatedOption]) -> Room:
+    def room(self, plan: Iterable[DatedOption]) -> MeansLeft:
         """What a plan leaves."""
         return Tally(self, plan).room()
 
@@ -70,7 +71,7 @@ class BudgetAndCrews:
         return latest
 
     @cached_property
-    def uncommitted(self) -> Room:
+    def uncommitted(self) -> MeansLeft:
         """What each year adds once the committed works have had theirs.
 
         The first year that is planned also has all that was carried over into it.
@@ -85,10 +86,10 @@ class BudgetAndCrews:
             carried = years[t - 1].money_left
             if future.spec_at(t).horizon.carry_over and np.isfinite(carried):
                 money[t] -= carried
-        return Room(money, np.array([year.metres_left for year in years]))
+        return MeansLeft(money, np.array([year.metres_left for year in years]))
 
 
-class Tally:
+class Tally(Room[DatedOption]):
     """The means that are left while works are put into a plan, or taken out, one at a time."""
 
     def __init__(self, budget_and_crews: BudgetAndCrews, plan: Iterable[DatedOption] = ()) -> None:
@@ -117,24 +118,24 @@ class Tally:
         return self._space.costs.price_in(t)[decision, option] + self.setup_cost(planned)
 
     def setup_cost(self, planned: DatedOption) -> float:
-        """Of the digs that one more work would open."""
+        """The cost of the digs that one more work would open."""
         t, decision, option = planned
         if not (self._setup_costs[t] and self._budget_and_crews.digs[option]):
             return 0.0
         places = self._space.costs.places[decision]
         return self._setup_costs[t] * sum(not self._works_in[t, place] for place in places)
 
-    def room(self) -> Room:
-        """With carry-over, a year can take only what no later year needs of its savings."""
+    def room(self) -> MeansLeft:
+        """What each year can still take, less any carry-over that a later year needs."""
         money = self._money.copy()
         if self._budget_and_crews.carries_over:
             first = self._space.first
             saved = np.cumsum(money[first:])
             money[first:] = np.minimum.accumulate(saved[::-1])[::-1]
-        return Room(money, self._metres.copy())
+        return MeansLeft(money, self._metres.copy())
 
     def years_with_room(self, planned: DatedOption, years: Iterable[int]) -> Iterator[int]:
-        """Those of some years that have the money and crews for a work, and its street open."""
+        """The years, among some, that have the money and crews for a work, and its street open."""
         money, metres = self.room()
         length = self._space.options.length[planned.decision]
         for t in years:
@@ -143,7 +144,7 @@ class Tally:
                 yield t
 
     def has_room_for(self, planned: DatedOption) -> bool:
-        """In its own year."""
+        """Whether a work fits in its own year."""
         return planned.t in self.years_with_room(planned, [planned.t])
 
     def _count(self, planned: DatedOption, change: int) -> None:

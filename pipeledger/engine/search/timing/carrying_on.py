@@ -5,8 +5,6 @@ from pipeledger.engine.search.core.steps import Step, Steps
 from pipeledger.engine.search.core.workspace import Workspace
 from pipeledger.engine.search.timing.mending import Mender
 from pipeledger.engine.search.timing.model import PlanModel
-from pipeledger.engine.search.timing.pruning import within_means
-from pipeledger.engine.search.timing.reworking import held_in_every_case
 from pipeledger.store.terms import RunKind, StepKind
 
 
@@ -14,9 +12,7 @@ def _carry_on(task: Task) -> Steps[Proposal]:
     workspace = Workspace.open(task, keeps_budget=False)
     clock = workspace.clock
     model = PlanModel(workspace.space)
-    plan = within_means(model, model.plan_of(task.earlier))
-    plan = held_in_every_case(model, Mender(model, clock).mended(plan), clock)
-    works = tuple(model.works(plan))
+    works = tuple(model.works(Mender(model, clock).carried_on(task.earlier)))
     yield Step(StepKind.MEND, works, note="the earlier plan, mended")
     return Proposal(works, stopped=clock.stop_reason)
 

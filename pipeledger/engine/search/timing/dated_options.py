@@ -1,7 +1,9 @@
 """A plan as the planner searches it: entries of the option matrices, each with its year."""
 
-from collections.abc import Iterable
 from typing import NamedTuple, TypeAlias
+
+from pipeledger.engine.problem.plan import Plan
+from pipeledger.engine.search.core.scorer import Appraisal
 
 
 class DatedOption(NamedTuple):
@@ -12,12 +14,6 @@ class DatedOption(NamedTuple):
     option: int
 
 
-Plan: TypeAlias = tuple[DatedOption, ...]  # in order of year
+OptionPlan: TypeAlias = Plan[DatedOption]
+OptionAppraisal: TypeAlias = Appraisal[DatedOption]
 Edit: TypeAlias = tuple[list[DatedOption], list[DatedOption]]  # what to remove, and what to add
-
-
-def edited(plan: Plan, remove: Iterable[DatedOption] = (), add: Iterable[DatedOption] = ()) -> Plan:
-    """A new plan, in order."""
-    removed = set(remove)
-    kept = [planned for planned in plan if planned not in removed]
-    return tuple(sorted([*kept, *add]))

@@ -1,8 +1,8 @@
 """Adding to a plan, by the gradient: mend a year that fails, or relieve a pumped source."""
 
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,6 +10,8 @@ import numpy as np
 
 from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.engine.problem.options import KEPT
+from pipeledger.engine.problem.plan import Plan
+from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runtime import effort
 from pipeledger.engine.runtime.clock import Clock
 from pipeledger.engine.search.core.design_space import DesignSpace
@@ -17,7 +19,8 @@ from pipeledger.engine.search.core.greedy import DesignChange, Stall, critical_t
 from pipeledger.engine.search.core.screening import MoveFinder, Screener, Target
 from pipeledger.engine.search.core.trial import Trial
 from pipeledger.engine.search.timing.budget_and_crews import Tally
-from pipeledger.engine.search.timing.dated_options import DatedOption, Edit, Plan, edited
+from pipeledger.engine.search.timing.dated_options import DatedOption, Edit, OptionPlan
+from pipeledger.engine.search.timing.deferring import within_means
 from pipeledger.engine.search.timing.model import PlanModel
 from pipeledger.store.terms import StepKind
 
@@ -28,7 +31,7 @@ _PROMISING_SHORTLIST = 30
 class Mended(NamedTuple):
     """A plan after one step of mending, and that step as a change to the year's own space."""
 
-    plan: Plan
+    plan: OptionPlan
     space: DesignSpace
     change: DesignChange
 
@@ -51,7 +54,7 @@ class Mender:
     ceiling: float = np.inf
     giving_way: frozenset[DatedOption] = frozenset()
 
-    def mend_year(self, plan: Plan, t: int, by: int | None = None) -> Iterator[Mended]:
+    def mend_year(self, plan: OptionPlan, t: int, by: int | None = None) -> Iterator[Mended]:
         """Mend year t, with works that are in service by the year `by`, or by t itself."""
         stall = Stall()
         finder = MoveFinder(breadths=effort.THOROUGH if self.ceiling == np.inf else effort.HASTY)
@@ -69,7 +72,7 @@ class Mender:
             plan = mended
             yield Mended(plan, space, DesignChange(StepKind.MEND, trial, moves[0].trial, moves))
 
-    def mended(self, plan: Plan, from_the_end: bool = False) -> Plan:
+    def mended(self, plan: OptionPlan, from_the_end: bool = False) -> OptionPlan:
         """The plan with every year mended in turn.
 
         From the end, the last year goes first, so that works are sized to last. They are then in
@@ -77,7 +80,7 @@ class Mender:
         """
         model = self.model
         if from_the_end:
-            first_failing = next((t for t in model.years if model.score(plan, t).shortfall), None)
+            first_failing = next((t for t in model.years if model.year(plan, t).shortfall), None)
             if first_failing is not None:
                 by = max(first_failing, int(model.space.built_in.max()))
                 plan = self._with_year_mended(plan, model.last, by)
@@ -85,30 +88,18 @@ class Mender:
             plan = self._with_year_mended(plan, t, by=t)
         return plan
 
-    def built_as_needed(self, design: Plan) -> Iterator[tuple[int, Plan]]:
-        """Walk the years forwards, and mend each with a design's own works before any others.
+    def held_in_every_case(self, plan: OptionPlan) -> OptionPlan:
+        """Bring in the cases that a plan fails, and mend it, until there are none."""
+        while not self.clock.expired and self.model.add_binding_cases(plan):
+            plan = self.mended(plan)
+        return plan
 
-        That takes a few solves for each work, where deferring takes one for each work and year.
-        Yields each year with the plan so far. Once time is up, the rest of the design is built.
-        """
-        model = self.model
-        others = np.ones(model.space.price.shape, dtype=bool)
-        for _, decision, option in design:
-            others[decision, option] = False
-        plan = tuple(planned for planned in design if model.required[planned.decision])
-        for t in model.years:
-            plan = replace(self, banned=others)._with_year_mended(plan, t, by=t)
-            plan = self._with_year_mended(plan, t, by=t)
-            if self.clock.expired:
-                built = {planned.decision for planned in plan}
-                rest = [
-                    one._replace(t=max(one.t, t)) for one in design if one.decision not in built
-                ]
-                yield t, edited(plan, add=rest)
-                return
-            yield t, plan
+    def carried_on(self, works: Iterable[Work]) -> OptionPlan:
+        """An earlier plan, fitted to the means and mended in every year and case."""
+        plan = within_means(self.model, self.model.plan_of(works))
+        return self.held_in_every_case(self.mended(plan))
 
-    def promising(self, plan: Plan, t: int, by: int, rank: int) -> Plan:
+    def promising(self, plan: OptionPlan, t: int, by: int, rank: int) -> OptionPlan:
         """The plan with one more change that raises year t's critical pressure.
 
         It is the one at `rank` from the best, counting round again if there are fewer.
@@ -124,17 +115,17 @@ class Mender:
         place = rank % len(ranking.decisions)
         return offer.plan_with(int(ranking.decisions[place]), int(ranking.options[place]))
 
-    def _should_mend(self, plan: Plan, t: int) -> bool:
+    def _should_mend(self, plan: OptionPlan, t: int) -> bool:
         if self.model.works_cost(plan) > self.ceiling:
             return False
-        return bool(self.model.score(plan, t).shortfall) and not self.clock.expired
+        return bool(self.model.year(plan, t).shortfall) and not self.clock.expired
 
-    def _with_year_mended(self, plan: Plan, t: int, by: int) -> Plan:
+    def _with_year_mended(self, plan: OptionPlan, t: int, by: int) -> OptionPlan:
         for mended in self.mend_year(plan, t, by):
             plan = mended.plan
         return plan
 
-    def _as_it_stands(self, plan: Plan, t: int) -> tuple[DesignSpace, Trial]:
+    def _as_it_stands(self, plan: OptionPlan, t: int) -> tuple[DesignSpace, Trial]:
         """A space of changes to the plan's network in year t, and that network solved."""
         model = self.model
         pipework = model.problem.pipework(model.works(plan), t)
@@ -150,7 +141,7 @@ class _Offer:
     for those that are not on offer.
     """
 
-    def __init__(self, mender: Mender, plan: Plan, t: int, by: int) -> None:
+    def __init__(self, mender: Mender, plan: OptionPlan, t: int, by: int) -> None:
         self._model = model = mender.model
         self._plan = plan
         self._t = t
@@ -181,14 +172,14 @@ class _Offer:
     def _tally(self) -> Tally:
         return Tally(self._model.budget_and_crews, self._paid_for)
 
-    def plan_with(self, decision: int, option: int) -> Plan:
+    def plan_with(self, decision: int, option: int) -> OptionPlan:
         """The plan after one of the offers is taken."""
         edit = self._edits.get(decision, {}).get(option)
         if edit is not None:
             remove, add = edit
-            return edited(self._plan, remove, add)
+            return self._plan.edited(remove, add)
         year = int(self._year_built[decision, option])
-        return edited(self._plan, add=[DatedOption(year, decision, option)])
+        return self._plan.edited(add=[DatedOption(year, decision, option)])
 
     def _latest_years(self) -> Ints:
         """The last year in time that has room for each option of each decision, or -1."""
@@ -213,7 +204,8 @@ class _Offer:
         shared = self._model.shared
         for t, street in set(shared.digs_of(self._plan)):
             neighbours = shared.decisions_in[street]
-            cost[neighbours] -= shared.setup_values[t] * (year_built[neighbours] == t)
+            saved = self._model.objective.weight * shared.setup_values[t]
+            cost[neighbours] -= saved * (year_built[neighbours] == t)
         return cost
 
     def _cached_edits(
@@ -241,7 +233,7 @@ class _Offer:
                 planned = self._in_year_with_room(DatedOption(due, decision, option), remove)
                 if planned is None:
                     continue
-                after = edited(tuple(works), remove, [planned])
+                after = Plan(works).edited(remove, [planned])
                 if not model.admissible(after):
                     continue
                 extra_cost = model.works_cost(after) - cost_now

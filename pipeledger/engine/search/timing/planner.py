@@ -8,30 +8,21 @@ from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.problem.limits import TOLERANCE
 from pipeledger.engine.runtime.attempt_pool import AttemptPool
 from pipeledger.engine.runtime.clock import Clock, Progress
-from pipeledger.engine.runtime.run_effort import plan_budget_for_runs
 from pipeledger.engine.search.core.design_space import DesignSpace
 from pipeledger.engine.search.core.method import Method, Proposal, Task
 from pipeledger.engine.search.core.steps import Step, Steps
 from pipeledger.engine.search.core.workspace import Workspace
 from pipeledger.engine.search.sizing.gradient import size_by_gradient
 from pipeledger.engine.search.sizing.search import size_by_search
-from pipeledger.engine.search.timing.dated_options import Plan, edited
+from pipeledger.engine.search.timing.dated_options import OptionAppraisal, OptionPlan
+from pipeledger.engine.search.timing.deferring import Deferrer, within_means
 from pipeledger.engine.search.timing.effort import PlanBudget
 from pipeledger.engine.search.timing.mending import Mender
-from pipeledger.engine.search.timing.model import Appraisal, PlanModel
-from pipeledger.engine.search.timing.operating_savers import with_pump_savers
-from pipeledger.engine.search.timing.pruning import (
-    defer_backwards,
-    pruned,
-    within_means,
-)
+from pipeledger.engine.search.timing.model import PlanModel
+from pipeledger.engine.search.timing.operating_savers import with_operating_savers
+from pipeledger.engine.search.timing.pruning import pruned_dearest_first
 from pipeledger.engine.search.timing.renewals import price_of_money, with_paying_renewals
-from pipeledger.engine.search.timing.reworking import (
-    Reworker,
-    RoundKind,
-    RoundResult,
-    held_in_every_case,
-)
+from pipeledger.engine.search.timing.reworking import Reworker, RoundKind, RoundResult
 from pipeledger.engine.search.timing.round_schedule import RoundSchedule
 from pipeledger.engine.search.timing.scheduling import scheduled_and_mended
 from pipeledger.store.terms import RunKind, StepKind
@@ -54,7 +45,7 @@ _SLACK_THAT_NEEDS_NO_COLD_CHECK_M = 2 * TOLERANCE
 
 
 def plan_optimally(task: Task, evaluator: Evaluator | None = None) -> Steps[Proposal]:
-    """With no effort, this is the gradient method's design, deferred."""
+    """Plan the works and their years. With no effort, that is the gradient design, deferred."""
     # A plan keeps to the budget year by year, so its first design may spend what it likes.
     workspace = Workspace.open(task, evaluator, keeps_budget=False)
     yield from _Planner(task, workspace).run()
@@ -70,7 +61,7 @@ OPTIMAL = Method(
 
 
 class _Planner:
-    best: Appraisal
+    best: OptionAppraisal
 
     def __init__(self, task: Task, workspace: Workspace) -> None:
         space = workspace.space
@@ -82,7 +73,7 @@ class _Planner:
         self.scope = space.scope
         # Renewals that compete for the means, or that are too many to try one by one, are left
         # out of the design and scheduled afterwards.
-        weighs_apart = bool(space.problem.spec.bursts) and (
+        weighs_apart = space.costs.may_be_negative and (
             self.model.budget_and_crews.limited or space.scope.is_tight
         )
         self.price_of_money = price_of_money(self.model) if weighs_apart else None
@@ -91,13 +82,14 @@ class _Planner:
             space.scope, link_count=len(space.network.link_ids), effort=workspace.effort
         )
         if space.problem.has_runs:
-            self.budget = plan_budget_for_runs(
-                self.budget,
+            self.budget = self.budget.for_runs(
                 solve_cost=space.problem.solve_cost,
                 decision_count=len(space.options.members),
                 years=len(space.years),
                 effort=workspace.effort,
             )
+        if workspace.has_time_limit and workspace.effort:
+            self.budget = self.budget.with_some_rounds()
 
     def run(self) -> Steps[None]:
         model = self.model
@@ -110,28 +102,30 @@ class _Planner:
             yield from self._design(budget.design_effort, budget.design_share_of_time)
         else:
             yield from self._design(effort=1.0, share_of_time=1.0)
-            if not (model.budget_and_crews.limited or model.runs_pumps or self.schedules):
+            if not (model.budget_and_crews.limited or model.has_operating_costs or self.schedules):
                 return
 
         # Where not even building everything at once meets the limits, mending each year again
-        # would take hours to gain centimetres. A budget or a limit on crews is no such case.
+        # may take hours to gain centimetres. So that is done only if a time limit bounds it.
         design = self.journal.last_design
         is_out_of_reach = (
             design is not None and design.shortfall > 0 and not model.budget_and_crews.limited
         )
-        gives_up = is_out_of_reach and not self.scope.is_ample
+        gives_up = is_out_of_reach and not (self.scope.is_ample or self.workspace.has_time_limit)
         design_total = yield from self._defer_design(tidy=not gives_up)
         if gives_up:
             return
-        timing_saved_little = self.best.total > (1 - _TIMING_MUST_SAVE) * design_total
+        timing_saved_little = design_total - self.best.score.cost < _TIMING_MUST_SAVE * abs(
+            self.best.score.cost
+        )
         has_effort = self.workspace.effort > 0 and not self.scope.is_tight
         can_afford_more = has_effort and not self.clock.expired
         if has_years_to_choose and timing_saved_little and can_afford_more:
             yield from self._design_again()
-        yield from self._save_pump_energy()
+        yield from self._save_operating_costs()
         if self.earlier:
             yield from self._carry_on_earlier_plan()
-        if self.best.plan or self.best.total or self.best.shortfall:
+        if self.best.plan or self.best.score.cost or self.best.shortfall:
             yield from self._improve(_TIME_BEFORE_SCHEDULING if self.schedules else 1.0)
             yield from self._schedule(self.clock)
         yield from self._confirm_cold()
@@ -146,12 +140,11 @@ class _Planner:
         clock = self.clock.share(self.budget.design_share_of_time)
         yield from size_by_gradient(replace(self.workspace, space=last_year, clock=clock))
         model.forget(last_year.active[model.last])
-        plan = model.plan_of(self.journal.works)
-        for t, so_far in Mender(model, self.clock).built_as_needed(plan):
+        plan = design = model.plan_of(self.journal.works)
+        for t, so_far in Deferrer(model, self.clock).forwards(design):
             plan = so_far
             yield Progress("Timing works", t - model.years[0] + 1, len(model.years))
-        plan = self._fitted(plan)
-        plan = held_in_every_case(model, plan, self.clock)
+        plan = Mender(model, self.clock).held_in_every_case(self._fitted(plan))
         note = "each work built in the first year that needs it"
         yield self.journal.take(Step(StepKind.DEFER, model.works(plan), note=note))
         if self.clock.expired:
@@ -160,7 +153,7 @@ class _Planner:
         mended = Mender(model, self.clock).mended(plan)
         yield from self._offer(mended, StepKind.FIT, "fitted to every year, and to money and crews")
         yield from self._schedule(self.clock)
-        yield from self._save_pump_energy()
+        yield from self._save_operating_costs()
         if self.earlier:
             yield from self._carry_on_earlier_plan()
         if self.best.plan:
@@ -199,10 +192,10 @@ class _Planner:
         self.journal.proven_optimal = False  # that was said of the design, and not of the plan
         model.forget(sorted({case for cases in model.space.active.values() for case in cases}))
         design = model.plan_of(self.journal.works)
-        least_seconds = _LEAST_SECONDS_TO_DEFER_WITH_PUMPS if model.runs_pumps else 0.0
+        least_seconds = _LEAST_SECONDS_TO_DEFER_WITH_PUMPS if model.has_operating_costs else 0.0
         overtime = self.clock.with_overtime(_OVERTIME_TO_DEFER, least_seconds)
         plan = design
-        for t, deferred in defer_backwards(model, design, overtime, limits_only=self.schedules):
+        for t, deferred in Deferrer(model, overtime, limits_only=self.schedules).backwards(design):
             if deferred != plan:
                 plan = deferred
                 note = f"works that {model.problem.start_year + t} can do without are put off"
@@ -219,9 +212,9 @@ class _Planner:
         if is_far_cheaper and not self.best.shortfall and model.problem.source is None:
             return np.inf
         yield from self._offer(design, StepKind.ADOPT, "the design itself, all built at once")
-        return model.appraise(design).total
+        return model.appraise(design).score.cost
 
-    def _fitted(self, plan: Plan) -> Plan:
+    def _fitted(self, plan: OptionPlan) -> OptionPlan:
         """Within the means, and with the renewals that pay unless those are scheduled later."""
         if not self.schedules:
             plan = with_paying_renewals(self.model, plan)
@@ -232,32 +225,32 @@ class _Planner:
             return
         model = self.model
         yield Progress("Scheduling works", 0, 1)
-        plan = held_in_every_case(model, scheduled_and_mended(model, self.best.plan, clock), clock)
+        plan = Mender(model, clock).held_in_every_case(
+            scheduled_and_mended(model, self.best.plan, clock)
+        )
         self.best = model.appraise(self.best.plan)  # in any cases that were added
         note = "years chosen for shared digs, discounts and the renewals that pay"
         yield from self._offer(plan, StepKind.FIT, note)
 
-    def _tidied(self, plan: Plan, overtime: Clock) -> Plan:
+    def _tidied(self, plan: OptionPlan, overtime: Clock) -> OptionPlan:
         """Mended in every year and case and, if that can be afforded, pruned, dearest first."""
         model = self.model
         plan = Mender(model, overtime).mended(plan)
         if not self.scope.is_tight:
-            dearest_first = sorted(plan, key=lambda planned: -model.works_cost([planned]))
-            decisions = dict.fromkeys(planned.decision for planned in dearest_first)
-            plan = pruned(model, model.appraise(plan), decisions, self.clock).plan
-        return held_in_every_case(model, plan, overtime)
+            plan = pruned_dearest_first(model, plan, self.clock).plan
+        return Mender(model, overtime).held_in_every_case(plan)
 
-    def _save_pump_energy(self) -> Steps[None]:
-        if self.model.runs_pumps:
-            plan = with_pump_savers(self.model, self.best, self.clock).plan
-            plan = held_in_every_case(self.model, plan, self.clock)
+    def _save_operating_costs(self) -> Steps[None]:
+        if self.model.has_operating_costs:
+            plan = with_operating_savers(self.model, self.best, self.clock).plan
+            plan = Mender(self.model, self.clock).held_in_every_case(plan)
             self.best = self.model.appraise(self.best.plan)  # in any cases that were added
-            yield from self._offer(plan, StepKind.IMPROVE, "works that the pumps' energy pays for")
+            yield from self._offer(
+                plan, StepKind.IMPROVE, "works that pay for themselves in operation"
+            )
 
     def _carry_on_earlier_plan(self) -> Steps[None]:
-        model = self.model
-        plan = within_means(model, model.plan_of(self.earlier or ()))
-        plan = held_in_every_case(model, Mender(model, self.clock).mended(plan), self.clock)
+        plan = Mender(self.model, self.clock).carried_on(self.earlier or ())
         yield from self._offer(plan, StepKind.ADOPT, "the parent's plan, carried on")
 
     def _improve(self, share_of_time: float = 1.0) -> Steps[None]:
@@ -267,27 +260,30 @@ class _Planner:
             return
         is_failing = bool(self.best.shortfall) and not model.budget_and_crews.limited
         schedule = RoundSchedule(model, self.budget, self.workspace, is_failing)
+        patience = schedule.patience
         # Where even one round outlasts the start of workers, they start at once.
         clock = self.clock.share(share_of_time)
-        pool = AttemptPool(Reworker(model.space), clock, self.scope.every_pipe, self.budget.lag)
+        pool = AttemptPool(
+            Reworker(model.space), clock, self.scope.every_pipe, self.budget.rounds.lag
+        )
         for result in pool.run(lambda: schedule.next_round(self.best)):
             if result:
-                schedule.note_result(result, self.best)
-                if (yield from self._receive(result)):
-                    schedule.note_gain()
-            yield Progress("Improving the plan", schedule.received, schedule.round_limit)
+                before = self.best.score
+                schedule.note_rival(result, self.best)
+                yield from self._receive(result)
+                patience.note_result(self.best.score.gains_on(before, _LEAST_GAIN))
+            yield Progress("Improving the plan", patience.finished, patience.limit)
 
-    def _receive(self, result: RoundResult) -> Steps[bool]:
-        """Take what a round found, if it is better. Returns whether that gained enough to count."""
+    def _receive(self, result: RoundResult) -> Steps[None]:
+        """Take what a round found, if it is better."""
         model = self.model
         if set(result.cases) - set(model.cases):
-            model.forget(list(dict.fromkeys([*model.cases, *result.cases])))
+            model.forget([*model.cases, *result.cases])
             self.best = model.appraise(self.best.plan)
         started_from = result.round.plan
         is_reactive = result.round.kind is RoundKind.REACT
         if result.plan is None or (result.plan == started_from and not is_reactive):
-            return False
-        before = self.best
+            return
         if is_reactive:
             kind = StepKind.ADOPT
             note = "the reactive plan"
@@ -295,22 +291,21 @@ class _Planner:
             kind = StepKind.IMPROVE
             _, number = result.round.seed
             note = f"round {number}: works exchanged and retimed"
-            if started_from != before.plan:
+            if started_from != self.best.plan:
                 yield from self._merge(started_from, result.plan, note)
         is_cheaper = model.works_cost(result.plan) < self.best.works_cost
-        if is_cheaper or model.pays_energy or self.best.shortfall:
+        if is_cheaper or model.has_running_costs or self.best.shortfall:
             yield from self._offer(result.plan, kind, note)
-        return self.best.beats(before, allowance=-_LEAST_GAIN * abs(before.total))
 
-    def _merge(self, started_from: Plan, found: Plan, note: str) -> Steps[None]:
+    def _merge(self, started_from: OptionPlan, found: OptionPlan, note: str) -> Steps[None]:
         """The best plan has moved on since a round set out, but its changes may still fit."""
         model = self.model
         touched = {planned.decision for planned in set(found) ^ set(started_from)}
         remove = [planned for planned in self.best.plan if planned.decision in touched]
         add = [planned for planned in found if planned.decision in touched]
         if model.improved(self.best, remove, add):
-            merged = edited(self.best.plan, remove, add)
-            if not model.watch_failing_cases(merged):
+            merged = self.best.plan.edited(remove, add)
+            if not model.add_binding_cases(merged):
                 yield from self._offer(merged, StepKind.IMPROVE, note)
         self.best = model.appraise(self.best.plan)  # in any cases that were added
 
@@ -326,7 +321,7 @@ class _Planner:
         mended = Mender(model, Clock()).mended(self.best.plan)
         yield from self._offer(mended, StepKind.MEND, "mended after a cold check")
 
-    def _offer(self, plan: Plan, kind: StepKind, note: str) -> Steps[None]:
+    def _offer(self, plan: OptionPlan, kind: StepKind, note: str) -> Steps[None]:
         """Take a plan as the next step, if it beats the best."""
         if plan == self.best.plan:
             return
@@ -337,7 +332,7 @@ class _Planner:
                 kind,
                 self.model.works(plan),
                 note=note,
-                energy=float(appraisal.energies.sum()),
+                energy=appraisal.running_cost,
                 shortfall=appraisal.shortfall,
             )
             yield self.journal.take(step)

@@ -8,37 +8,35 @@ import numpy as np
 
 from pipeledger.engine.problem.options import KEPT
 from pipeledger.engine.runtime.clock import Clock, Progress
-from pipeledger.engine.search.core.design_space import CASES_ADDED_AT_ONCE
-from pipeledger.engine.search.core.greedy import SAME_SHORTFALL
 from pipeledger.engine.search.core.journal import with_reasons
 from pipeledger.engine.search.core.method import Method, Proposal, Task
+from pipeledger.engine.search.core.scorer import SAME_SHORTFALL
 from pipeledger.engine.search.core.steps import Step, Steps
 from pipeledger.engine.search.core.workspace import Workspace
 from pipeledger.engine.search.sizing.gradient import gradient_steps
-from pipeledger.engine.search.timing.dated_options import DatedOption, Plan, edited
+from pipeledger.engine.search.timing.dated_options import DatedOption, OptionPlan
 from pipeledger.engine.search.timing.mending import Mended, Mender
 from pipeledger.engine.search.timing.model import PlanModel
-from pipeledger.engine.search.timing.pruning import price_of
 from pipeledger.store.terms import RunKind, StepKind
 
 
 class Trimmed(NamedTuple):
     """The plan after one of year t's works was undone or made smaller."""
 
-    plan: Plan
+    plan: OptionPlan
     t: int
 
 
 class YearEnded(NamedTuple):
     """The plan when nothing more is to be done in a year."""
 
-    plan: Plan
+    plan: OptionPlan
 
 
 ReactiveUpdate: TypeAlias = Mended | Trimmed | YearEnded
 
 
-def reactive_plan(model: PlanModel, plan: Plan, clock: Clock) -> Iterator[ReactiveUpdate]:
+def reactive_plan(model: PlanModel, plan: OptionPlan, clock: Clock) -> Iterator[ReactiveUpdate]:
     """Build a plan year by year, from the works that every plan must have.
 
     Yields the plan after each change, and after each year.
@@ -50,10 +48,8 @@ def reactive_plan(model: PlanModel, plan: Plan, clock: Clock) -> Iterator[Reacti
                 plan = mended.plan
                 yield mended
             plan = yield from _trim_year(model, plan, t)
-            failing = _other_failing_cases(model, plan, t)
-            if not failing or clock.expired:
+            if clock.expired or not model.add_binding_cases(plan, [t]):
                 break
-            model.forget([*model.cases, *failing[:CASES_ADDED_AT_ONCE]])
         yield YearEnded(plan)
 
 
@@ -96,38 +92,28 @@ def _step_of(model: PlanModel, update: Mended | Trimmed) -> Step:
     return replace(step, energy=0.0)
 
 
-def _other_failing_cases(model: PlanModel, plan: Plan, t: int) -> list[int]:
-    """The cases that fail in year t and that the model does not yet solve, worst first."""
-    every_case = range(len(model.problem.cases(t)))
-    if len(every_case) <= len(model.cases):
-        return []
-    states = model.snapshots(plan, t, every_case)
-    failing = [i for i, state in enumerate(states) if state.shortfall and i not in model.cases]
-    return sorted(failing, key=lambda i: -states[i].shortfall)
-
-
-def _trim_year(model: PlanModel, plan: Plan, t: int) -> Generator[Trimmed, None, Plan]:
+def _trim_year(model: PlanModel, plan: OptionPlan, t: int) -> Generator[Trimmed, None, OptionPlan]:
     """Undo or shrink the year's own works that its later ones made needless, dearest first."""
     own = [planned for planned in plan if planned.t == t and not model.required[planned.decision]]
-    for planned in sorted(own, key=lambda planned: -price_of(model, planned)):
+    for planned in sorted(own, key=lambda planned: -model.price(planned)):
         plan = yield from _trim_work(model, plan, planned)
     return plan
 
 
 def _trim_work(
-    model: PlanModel, plan: Plan, planned: DatedOption
-) -> Generator[Trimmed, None, Plan]:
+    model: PlanModel, plan: OptionPlan, planned: DatedOption
+) -> Generator[Trimmed, None, OptionPlan]:
     """Do without one work or, failing that, shrink it by a size and try again."""
     t = planned.t
     while True:
-        allowed_shortfall = model.score(plan, t).shortfall * SAME_SHORTFALL
-        without = edited(plan, [planned])
+        allowed_shortfall = model.year(plan, t).shortfall * SAME_SHORTFALL
+        without = plan.edited([planned])
         if _will_do(model, without, t, allowed_shortfall):
             yield Trimmed(without, t)
             return without
         _, next_down = model.space.beside_option(planned.decision, planned.option)
         smaller = planned._replace(option=next_down)
-        shrunk = edited(without, add=[smaller])
+        shrunk = without.edited(add=[smaller])
         if next_down <= KEPT or not _will_do(model, shrunk, t, allowed_shortfall):
             return plan
         yield Trimmed(shrunk, t)
@@ -135,5 +121,5 @@ def _trim_work(
         planned = smaller
 
 
-def _will_do(model: PlanModel, plan: Plan, t: int, allowed_shortfall: float) -> bool:
-    return model.admissible(plan) and model.score(plan, t).shortfall <= allowed_shortfall
+def _will_do(model: PlanModel, plan: OptionPlan, t: int, allowed_shortfall: float) -> bool:
+    return model.admissible(plan) and model.year(plan, t).shortfall <= allowed_shortfall

@@ -4,17 +4,18 @@ The probabilities here are tuned choices. A noise is the σ of a log-normal fact
 """
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import dijkstra
 
 from pipeledger.arrays import Bools
 from pipeledger.engine.problem.options import KEPT
+from pipeledger.engine.problem.plan import Plan
 from pipeledger.engine.runtime.clock import Clock
-from pipeledger.engine.search.timing.dated_options import DatedOption, Plan, edited
+from pipeledger.engine.search.core.distances import distances_to_decisions
+from pipeledger.engine.search.timing.dated_options import DatedOption, OptionAppraisal, OptionPlan
+from pipeledger.engine.search.timing.deferring import within_means
 from pipeledger.engine.search.timing.effort import WORKS_IN_NEIGHBOURHOOD, leeway_factor
 from pipeledger.engine.search.timing.mending import Mender
-from pipeledger.engine.search.timing.model import Appraisal, PlanModel
-from pipeledger.engine.search.timing.pruning import pruned, within_means
+from pipeledger.engine.search.timing.model import PlanModel
+from pipeledger.engine.search.timing.pruning import pruned, pruned_dearest_first
 
 # A neighbourhood. Distances count links, plus a few so that the noise also moves the nearest.
 _EXTRA_HOPS = 2
@@ -58,31 +59,31 @@ _POSTPONING_LEEWAY = 0.5
 _PRUNING_NOISE = 0.7
 
 
-def neighbourhood(model: PlanModel, plan: Plan, rng: np.random.Generator) -> list[DatedOption]:
+def neighbourhood(
+    model: PlanModel, plan: OptionPlan, rng: np.random.Generator
+) -> list[DatedOption]:
     """A work drawn at random, and then those nearest to it along the pipes.
 
     A work's chance of being the first goes with the square root of its cost.
     """
     if not plan:
         return []
-    network = model.space.network
-    node_of = network.start[model.options.leader]
     weights = np.sqrt([abs(model.works_cost([planned])) + _LEAST_COST for planned in plan])
     centre = plan[rng.choice(len(plan), p=weights / weights.sum())]
 
-    node_count = len(network.node_ids)
-    lengths = np.ones(len(network.start))
-    graph = coo_array((lengths, (network.start, network.end)), shape=(node_count, node_count))
-    hops = dijkstra(graph, directed=False, indices=node_of[centre.decision])
+    node = int(model.space.network.start[model.options.leader[centre.decision]])
+    hops = distances_to_decisions(model.space, node)
     distance = {
-        planned: (hops[node_of[planned.decision]] + _EXTRA_HOPS) * rng.lognormal(0, _DISTANCE_NOISE)
+        planned: (hops[planned.decision] + _EXTRA_HOPS) * rng.lognormal(0, _DISTANCE_NOISE)
         for planned in plan
     }
     nearest_first = sorted(plan, key=lambda planned: (planned != centre, distance[planned]))
     return nearest_first[:WORKS_IN_NEIGHBOURHOOD]
 
 
-def built_afresh(model: PlanModel, plan: Plan, rng: np.random.Generator, clock: Clock) -> Appraisal:
+def built_afresh(
+    model: PlanModel, plan: OptionPlan, rng: np.random.Generator, clock: Clock
+) -> OptionAppraisal:
     """A plan made anew, in which some of this one's pipes seem dear, so that it takes other routes.
 
     Only the works that every plan must have, and those that pay for themselves, are kept.
@@ -90,21 +91,19 @@ def built_afresh(model: PlanModel, plan: Plan, rng: np.random.Generator, clock: 
     bias = rng.lognormal(0, _FRESH_COST_NOISE, len(model.options.members))
     avoided = [planned.decision for planned in plan if rng.random() < _AVOID_CHANCE]
     bias[avoided] *= _AVOIDED_COST_FACTOR
-    kept = tuple(
+    kept = Plan(
         planned
         for planned in plan
         if model.required[planned.decision] or model.works_cost([planned]) < 0
     )
     from_the_end = rng.random() < _FRESH_FROM_THE_END_CHANCE
     fresh = Mender(model, clock, bias=bias).mended(kept, from_the_end)
-    dearest_first = sorted(fresh, key=lambda planned: -model.works_cost([planned]))
-    decisions = dict.fromkeys(planned.decision for planned in dearest_first)
-    return pruned(model, model.appraise(fresh), decisions, clock)
+    return pruned_dearest_first(model, fresh, clock)
 
 
 def partly_rebuilt(
-    model: PlanModel, current: Appraisal, rng: np.random.Generator, clock: Clock
-) -> Appraisal:
+    model: PlanModel, current: OptionAppraisal, rng: np.random.Generator, clock: Clock
+) -> OptionAppraisal:
     """A plan with one random change in a neighbourhood, mended and pruned. It may be worse.
 
     If mending undoes the change or costs too much, it is the current plan.
@@ -118,7 +117,7 @@ def partly_rebuilt(
     if draw < _REMOVE_BELOW and removable:
         removed = _drawn_nearest(removable, rng)
         banned = _bans_on(model, removed, rng)
-        changed = edited(current.plan, removed)
+        changed = current.plan.edited(removed)
     elif draw < _SHIFT_BELOW and near:
         changed = _with_centre_shifted(model, current.plan, near, rng)
     else:
@@ -143,8 +142,8 @@ def partly_rebuilt(
 
 
 def postponed(
-    model: PlanModel, current: Appraisal, rng: np.random.Generator, clock: Clock
-) -> Appraisal:
+    model: PlanModel, current: OptionAppraisal, rng: np.random.Generator, clock: Clock
+) -> OptionAppraisal:
     """A plan in which one work comes a year later, and others carry that year. It may be worse.
 
     A work's chance of being drawn goes with its cost.
@@ -155,7 +154,7 @@ def postponed(
         return current
     planned = movable[rng.choice(len(movable), p=costs / costs.sum())]
     later = [planned._replace(t=planned.t + 1)] if planned.t < model.last else []
-    changed = edited(current.plan, [planned], later)
+    changed = current.plan.edited([planned], later)
     if not model.admissible(changed) or (model.required[planned.decision] and not later):
         return current
 
@@ -168,22 +167,20 @@ def postponed(
     mended = mender.mended(within_means(model, changed))
     if model.works_cost(mended) > ceiling:
         return current
-    dearest_first = sorted(mended, key=lambda other: -model.works_cost([other]))
-    decisions = dict.fromkeys(other.decision for other in dearest_first if other.t >= planned.t)
-    return pruned(model, model.appraise(mended), decisions, clock)
+    return pruned_dearest_first(model, mended, clock, since=planned.t)
 
 
-def _with_new_works(plan: Plan, before: Plan) -> set[int]:
+def _with_new_works(plan: OptionPlan, before: OptionPlan) -> set[int]:
     """The decisions on which a plan has a work that it did not have before."""
     return {planned.decision for planned in set(plan) - set(before)}
 
 
-def _cost_ceiling(model: PlanModel, current: Appraisal, near: list[DatedOption]) -> float:
+def _cost_ceiling(model: PlanModel, current: OptionAppraisal, near: list[DatedOption]) -> float:
     """Mending overshoots, and pruning wins some of that back, but not without limit."""
     if current.shortfall:
         return np.inf
     near_cost = sum(abs(model.works_cost([planned])) for planned in near)
-    leeway = _LEEWAY * near_cost + current.energies.sum()
+    leeway = _LEEWAY * near_cost + current.running_cost
     return current.works_cost + leeway * leeway_factor(len(near))
 
 
@@ -207,8 +204,8 @@ def _bans_on(model: PlanModel, removed: list[DatedOption], rng: np.random.Genera
 
 
 def _with_centre_shifted(
-    model: PlanModel, plan: Plan, near: list[DatedOption], rng: np.random.Generator
-) -> Plan:
+    model: PlanModel, plan: OptionPlan, near: list[DatedOption], rng: np.random.Generator
+) -> OptionPlan:
     """One work brought forward to another's year, or changed by a size, so that others may wait."""
     centre = moved = near[0]
     earlier_years = [other.t for other in near if other.t < centre.t]
@@ -225,13 +222,13 @@ def _with_centre_shifted(
         for other in plan
         if other.decision == centre.decision and moved.t <= other.t <= centre.t
     ]
-    shifted = edited(plan, superseded, [moved])
+    shifted = plan.edited(superseded, [moved])
     return shifted if model.admissible(shifted) else plan
 
 
 def _with_work_added(
-    mender: Mender, plan: Plan, near: list[DatedOption], rng: np.random.Generator
-) -> Plan:
+    mender: Mender, plan: OptionPlan, near: list[DatedOption], rng: np.random.Generator
+) -> OptionPlan:
     """One more work in a random year, which helps that year or a later one."""
     model = mender.model
     years = model.years

@@ -1,13 +1,14 @@
-"""The replacements that saved bursts pay for, whether or not the limits need them."""
+"""The works that pay for themselves, as by saved bursts, whether or not the limits need them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from pipeledger.arrays import Floats, Ints
-from pipeledger.engine.evaluation.costs import yearly_use
+from pipeledger.engine.evaluation.costs.residual import yearly_use
 from pipeledger.engine.problem.options import KEPT
-from pipeledger.engine.search.timing.dated_options import DatedOption, Plan, edited
+from pipeledger.engine.search.timing.dated_options import DatedOption, OptionPlan
 from pipeledger.engine.search.timing.model import PlanModel
 
 # A replacement made only for its saved bursts may lose this multiple of the old pipe's head.
@@ -16,7 +17,7 @@ _LEAST_SAVING = 1e-9  # smaller ones are rounding
 
 
 class Renewals(NamedTuple):
-    """Each one's decision and best option, and by year (rows) what it adds to the present value.
+    """Works that pay for themselves, and by year (rows) what each adds to the present value.
 
     That leaves out the setting up of a site that it might share, and is infinite unless it pays.
     """
@@ -26,12 +27,12 @@ class Renewals(NamedTuple):
     value: Floats
 
     def only(self, which: Ints) -> "Renewals":
-        """Those at some positions."""
+        """The renewals at some positions."""
         return Renewals(self.decisions[which], self.options[which], self.value[:, which])
 
 
-def paying_renewals(model: PlanModel, plan: Plan = ()) -> Renewals:
-    """Of the pipes that have no work in the plan.
+def paying_renewals(model: PlanModel, plan: Sequence[DatedOption] = ()) -> Renewals:
+    """The works that would pay for themselves, on the pipes that have none in the plan.
 
     Each must also pay for its use in the last year, or a service life would have every pipe
     replaced just before the horizon ends.
@@ -39,7 +40,7 @@ def paying_renewals(model: PlanModel, plan: Plan = ()) -> Renewals:
     space = model.space
     greatest_resistance = space.resistance[:, KEPT, None] * _MOST_RESISTANCE_FACTOR
     offered = space.allowed & (space.resistance <= greatest_resistance)
-    offered &= space.costs.digs & bool(model.problem.spec.bursts)
+    offered &= space.costs.digs & space.costs.may_be_negative
     offered[[planned.decision for planned in plan]] = False
     decisions = np.flatnonzero(offered.any(axis=1))
     streets = np.array([len(model.shared.streets_of.get(one, ())) for one in decisions.tolist()])
@@ -64,19 +65,18 @@ def paying_renewals(model: PlanModel, plan: Plan = ()) -> Renewals:
     return Renewals(decisions, options, value).only(np.flatnonzero(np.isfinite(value).any(axis=0)))
 
 
-def with_paying_renewals(model: PlanModel, plan: Plan) -> Plan:
-    """Each in its best year, with no regard to the means or to the others."""
-    if not model.problem.spec.bursts:
+def with_paying_renewals(model: PlanModel, plan: OptionPlan) -> OptionPlan:
+    """The plan with each work that pays, in its best year, whatever the means."""
+    if not model.space.costs.may_be_negative:
         return plan
     decisions, options, value = paying_renewals(model, plan)
-    return edited(
-        plan,
+    return plan.edited(
         add=map(DatedOption, value.argmin(axis=0).tolist(), decisions.tolist(), options.tolist()),
     )
 
 
 def by_return(model: PlanModel, renewals: Renewals) -> tuple[Renewals, Floats]:
-    """In order of what each saves for a unit of money spent in its best year, and those returns."""
+    """Renewals in order of what each saves for a unit of money spent, and those returns."""
     discount = model.problem.future.discount[: model.last + 1, None]
     price = model.space.price[renewals.decisions, renewals.options]
     returns = (-renewals.value / discount / np.maximum(price, _LEAST_SAVING)).max(axis=0)

@@ -13,16 +13,22 @@ from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.problem.options import KEPT
 from pipeledger.engine.runtime.clock import Clock
 from pipeledger.engine.search.core.design_space import DesignSpace
-from pipeledger.engine.search.core.operating_savings import PumpYears, yearly_savings
-from pipeledger.engine.search.core.run_estimates import margins_and_effects
+from pipeledger.engine.search.core.move_program import (
+    Estimate,
+    Linearised,
+    MoveProgram,
+    SolveLimits,
+    Spending,
+    typical_cost,
+)
+from pipeledger.engine.search.core.operating_savings import TypicalYear
+from pipeledger.engine.search.core.programs import PLAIN_BRANCHING
 from pipeledger.engine.search.sizing.tabu import gain_per_cost
-from pipeledger.engine.search.timing.budget_and_crews import Room
-from pipeledger.engine.search.timing.dated_options import DatedOption, Plan, edited
+from pipeledger.engine.search.timing.dated_options import DatedOption, OptionAppraisal, OptionPlan
 from pipeledger.engine.search.timing.mending import Mender
-from pipeledger.engine.search.timing.model import Appraisal, PlanModel
+from pipeledger.engine.search.timing.model import PlanModel
 from pipeledger.engine.search.timing.pruning import pruned
 from pipeledger.engine.search.timing.rebuilding import neighbourhood
-from pipeledger.engine.search.timing.timing_program import Moves, TimingProgram, YearEstimate
 
 # The numbers here are tuned choices.
 _MOST_ESTIMATES = 5  # of each year, before what still fails is mended a work at a time
@@ -34,13 +40,21 @@ _OPTIONS_PER_NEWCOMER = 4
 _MERIT_NOISE = 0.4  # the σ of a log-normal factor
 # Pruning wins little back, so a plan that costs this multiple of the current one is left as it is.
 _WORTH_PRUNING = 1.02
-_LARGEST_EFFECT_M = 1e3
+# A metre of shortfall costs this multiple of the plan's own cost, so that a solution always exists.
+_PRICE_OF_SHORTFALL = 20.0
+_LIMITS = SolveLimits(
+    relaxed=12,
+    whole=3,
+    rows_at_once=2,
+    branching=PLAIN_BRANCHING
+    | {"mip_max_nodes": 150, "mip_rel_gap": 2e-3, "mip_heuristic_run_rens": True},
+)
 _LEAST_EFFECT_M = 1e-6
 
 
 def replanned(
-    model: PlanModel, current: Appraisal, rng: np.random.Generator, clock: Clock
-) -> Appraisal:
+    model: PlanModel, current: OptionAppraisal, rng: np.random.Generator, clock: Clock
+) -> OptionAppraisal:
     """A plan with its works chosen and timed anew. It may be worse, and may even fail."""
     replanner = _Replanner(model, current, rng)
     if not replanner.has_moves:
@@ -59,7 +73,7 @@ def replanned(
     plan = Mender(model, clock).mended(plan)
     changed = dict.fromkeys(planned.decision for planned in plan if planned not in current.plan)
     appraisal = model.appraise(plan)
-    if appraisal.total > _WORTH_PRUNING * current.total and current.holds:
+    if appraisal.score.cost > _WORTH_PRUNING * current.score.cost and current.holds:
         return appraisal
     return pruned(model, appraisal, changed, clock)
 
@@ -79,13 +93,15 @@ def _through(margins: Floats, effects: Floats, way_back: Floats) -> Floats:
 class _Replanner:
     """The plan's `free` works and some newcomers are the program's moves; the rest stay `fixed`."""
 
-    def __init__(self, model: PlanModel, current: Appraisal, rng: np.random.Generator) -> None:
+    def __init__(
+        self, model: PlanModel, current: OptionAppraisal, rng: np.random.Generator
+    ) -> None:
         self._model = model
         self._rng = rng
         self._states: dict[int, tuple[object, list[Snapshot]]] = {}
         self._estimated: set[object] = set()
         free = self._free_works(current.plan)
-        self._fixed = edited(current.plan, free)
+        self._fixed = current.plan.edited(free)
         self._years = self._years_in_play(current, free)
 
         offered = self._newcomers(current.plan, free)
@@ -97,28 +113,27 @@ class _Replanner:
         self.has_moves = bool(len(self._decisions))
         if not self.has_moves:
             return
-        value = self._values(current.plan)
-        money, metres = model.budget_and_crews.room(self._fixed)
-        moves = Moves(
-            decisions=self._decisions,
-            price=np.max(
-                [model.space.costs.paid_in(t)[self._decisions, self._options] for t in self._years],
-                axis=0,
-            ),
-            metres=model.options.length[self._decisions],
-            value=value,
-            closed=model.budget_and_crews.closed[self._years][:, self._decisions],
-        )
-        room = Room(money[self._years], metres[self._years])
-        scale = max(abs(current.works_cost), float(np.median(moves.price)), 1.0)
+        means = model.budget_and_crews
+        money, metres = (left[self._years] for left in means.room(self._fixed))
+        paid = (model.space.costs.paid_in(t)[self._decisions, self._options] for t in self._years)
+        price = np.max(list(paid), axis=0)
         start = self._stands(current.plan)
         self._known_to_hold = start if current.holds else None
-        most_changed = int(rng.integers(*_CHANGED_RANGE)) if current.holds else len(offered)
-        self._program = TimingProgram(
-            moves, room, model.budget_and_crews.carries_over, scale, start, most_changed
+        self._program = MoveProgram(
+            self._decisions,
+            self._costs(current.plan),
+            _LIMITS,
+            scale=max(abs(current.works_cost), typical_cost(price)),
+            spending=[
+                Spending(price, money, means.carries_over),
+                Spending(model.options.length[self._decisions], metres),
+            ],
+            most_changed=int(rng.integers(*_CHANGED_RANGE)) if current.holds else np.inf,
+            start=start,
+            closed=means.closed[self._years][:, self._decisions],
         )
 
-    def proposal_from(self, plan: Plan, clock: Clock) -> Plan | None:
+    def proposal_from(self, plan: OptionPlan, clock: Clock) -> OptionPlan | None:
         """Estimate each year around a plan, and give the cheapest plan by all estimates so far."""
         for position, t in enumerate(self._years):
             if clock.expired:
@@ -135,14 +150,14 @@ class _Replanner:
         works = [
             DatedOption(years[i], int(self._decisions[i]), int(self._options[i])) for i in built
         ]
-        return edited(self._fixed, add=works)
+        return self._fixed.edited(add=works)
 
-    def holds(self, plan: Plan) -> bool:
+    def holds(self, plan: OptionPlan) -> bool:
         """Whether a plan meets the limits in the program's years."""
         solved = [self._solved(plan, t) for t in self._years]
         return not any(state.shortfall for states in solved for state in states)
 
-    def _free_works(self, plan: Plan) -> list[DatedOption]:
+    def _free_works(self, plan: OptionPlan) -> list[DatedOption]:
         """Those that are alone on their pipe and that a plan may do without, or some of them."""
         model = self._model
         works_on = Counter(planned.decision for planned in plan)
@@ -158,15 +173,15 @@ class _Replanner:
             return free
         return [planned for planned in neighbourhood(model, plan, self._rng) if planned in free]
 
-    def _years_in_play(self, current: Appraisal, free: list[DatedOption]) -> list[int]:
+    def _years_in_play(self, current: OptionAppraisal, free: list[DatedOption]) -> list[int]:
         """From the first that needs a work. Only limited means or pumps make earlier ones pay."""
         model = self._model
-        if model.budget_and_crews.limited or model.runs_pumps:
+        if model.budget_and_crews.limited or model.has_operating_costs:
             return model.years
         needing = [planned.t for planned in free] + np.flatnonzero(current.shortfalls).tolist()
         return [t for t in model.years if t >= min(needing, default=model.last)]
 
-    def _newcomers(self, plan: Plan, free: list[DatedOption]) -> Bools:
+    def _newcomers(self, plan: OptionPlan, free: list[DatedOption]) -> Bools:
         """The cheapest options of the pipes that would do most for the tight margins of some years.
 
         Margins are tight in the last year, and in the year before each work.
@@ -191,21 +206,19 @@ class _Replanner:
             is_newcomer[best[merit[best] > 0]] = True
         return helps & (ranks < _OPTIONS_PER_NEWCOMER) & is_newcomer[:, None]
 
-    def _values(self, plan: Plan) -> Floats:
-        """Each move's present value by year, less what it would save the pumps from then on."""
+    def _costs(self, plan: OptionPlan) -> Floats:
+        """Each move's present value by year, less the operating costs that it would save."""
         model = self._model
         moves = (self._decisions, self._options)
         value = np.array([model.costs_in(t)[moves] for t in self._years])
         value[np.array(self._years)[:, None] < model.space.built_in[self._decisions]] = np.inf
-        if pumping := PumpYears.of(model.problem, self._years[0]):
-            year = model.probe(plan, pumping.t, model.cases)
-            run = year.network.ordinary_run
-            savings = yearly_savings(self._space_in(pumping.t), run, year.own_pump_energy.cost)
-            saved = savings[moves] - savings[self._decisions, KEPT]
-            value -= np.outer([pumping.worth[t:].sum() for t in self._years], saved)
+        if typical := TypicalYear.of(model.problem, self._years[0]):
+            year = model.probe(plan, typical.t, model.cases)
+            savings = map(typical.savings(self._space_in(typical.t), year), self._years)
+            value -= [saved[moves] - saved[self._decisions, KEPT] for saved in savings]
         return value
 
-    def _estimates(self, plan: Plan, position: int) -> list[YearEstimate]:
+    def _estimates(self, plan: OptionPlan, position: int) -> list[Estimate]:
         t = self._years[position]
         space = self._space_in(t)
         stands = self._stands(plan)[position]
@@ -217,18 +230,22 @@ class _Replanner:
         for state in self._solved(plan, t):
             if not state.solution.converged:
                 continue
-            margins, effects = margins_and_effects(space, state, decisions, options)
-            effects = np.clip(effects, -_LARGEST_EFFECT_M, _LARGEST_EFFECT_M)
+            linearised = Linearised.of(space, state)
+            margins, effects = linearised.margins, linearised.effects(decisions, options)
             # Effects are counted from each pipe as it would be with no work.
             effects = effects[:, : len(stands)] - effects[:, len(stands) :][:, of_move]
             if self._known_to_hold is not None:
                 effects = _through(margins, effects, self._known_to_hold[position] * 1.0 - stands)
             margins = margins - effects @ stands
             can_fail = margins + np.minimum(effects, 0.0).sum(axis=1) < 0
-            estimates.append(YearEstimate(position, margins[can_fail], effects[can_fail]))
+            places = np.full(can_fail.sum(), position)  # each year has one miss
+            prices = np.full(len(places), _PRICE_OF_SHORTFALL * self._program.scale)
+            estimates.append(
+                Estimate(margins[can_fail], effects[can_fail], position, places, prices)
+            )
         return estimates
 
-    def _stands(self, plan: Plan) -> Bools:
+    def _stands(self, plan: OptionPlan) -> Bools:
         """A plan as the program sees it."""
         year_of = {(decision, option): t for t, decision, option in plan}
         moves = zip(self._decisions.tolist(), self._options.tolist(), strict=True)
@@ -240,9 +257,9 @@ class _Replanner:
         without_moves = model.problem.pipework(model.works(self._fixed), t)
         return DesignSpace.around(model.evaluator, without_moves, t, model.cases)
 
-    def _solved(self, plan: Plan, t: int) -> list[Snapshot]:
+    def _solved(self, plan: OptionPlan, t: int) -> list[Snapshot]:
         """Only the last plan's states are kept for each year, since a run's can be large."""
         standing = self._model.standing(plan, t)
         if t not in self._states or self._states[t][0] != standing:
-            self._states[t] = (standing, self._model.scored_states(plan, t))
+            self._states[t] = (standing, self._model.solved(plan, t))
         return self._states[t][1]

@@ -12,13 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeledger.engine.runtime.clock import Clock
-from pipeledger.engine.search.timing.dated_options import DatedOption, Plan, edited
+from pipeledger.engine.runtime.schedule import annealing
+from pipeledger.engine.search.timing.dated_options import DatedOption, OptionPlan
+from pipeledger.engine.search.timing.deferring import within_means
 from pipeledger.engine.search.timing.effort import most_sequences_tried, worth_resequencing
 from pipeledger.engine.search.timing.model import PlanModel
-from pipeledger.engine.search.timing.pruning import within_means
 
-# The first temperature, as a share of the cost of the works. It falls to zero with the effort left.
-_FIRST_TEMPERATURE = 0.003
+# The first temperature, as a share of the cost of the works.
+_HOTTEST = 0.003
 # Trying so many orders counts as much effort as one solve.
 _TRIES_PER_SOLVE = 8
 # A try moves a run of neighbouring works, whose length is one of these.
@@ -29,12 +30,12 @@ _STOP_CHANCE = 0.3
 
 def retimed(
     model: PlanModel,
-    plan: Plan,
+    plan: OptionPlan,
     works: Sequence[DatedOption],
     effort: float,
     rng: np.random.Generator,
     clock: Clock,
-) -> Plan:
+) -> OptionPlan:
     """Anneal the order of some of a plan's works, for about `effort` solves.
 
     The result assumes that years only get harder, so the caller must check it.
@@ -45,24 +46,25 @@ def retimed(
     # Shuffled first, so that the works of one year start in a random order.
     shuffled = [order[i] for i in rng.permutation(len(order))]
     order = sorted(shuffled, key=lambda planned: planned.t)
-    scheduler = _Scheduler(model, others=edited(plan, order))
-    effort_limit = model.effort + effort
+    scheduler = _Scheduler(model, others=plan.edited(order))
+    began = model.effort
     current = best = scheduler.schedule(order)
-    first_temperature = _FIRST_TEMPERATURE * model.works_cost(sorted(order))
-    for tries in range(most_sequences_tried(len(order))):
-        if model.effort + tries / _TRIES_PER_SOLVE >= effort_limit or clock.expired:
-            break
+    hottest = _HOTTEST * model.works_cost(sorted(order))
+
+    def share_done(tries: int) -> float:
+        of_effort = (model.effort - began + tries / _TRIES_PER_SOLVE) / effort
+        return max(of_effort, tries / most_sequences_tried(len(order)))
+
+    for allowance in annealing(hottest, share_done, rng, clock):
         candidate = scheduler.schedule(_with_run_moved(current.order, rng))
-        effort_left = max(effort_limit - model.effort - (tries + 1) / _TRIES_PER_SOLVE, 0.0)
-        temperature = first_temperature * effort_left / effort
-        if candidate.cost <= current.cost + temperature * rng.exponential():
+        if candidate.cost <= current.cost + allowance:
             current = candidate
             if current.cost < best.cost:
                 best = current
     return best.plan
 
 
-def _movable(model: PlanModel, plan: Plan, works: Sequence[DatedOption]) -> list[DatedOption]:
+def _movable(model: PlanModel, plan: OptionPlan, works: Sequence[DatedOption]) -> list[DatedOption]:
     """The works that are alone on their pipe, have no fixed year, and do not pay for themselves."""
     works_on = Counter(planned.decision for planned in plan)
     return [
@@ -89,21 +91,21 @@ class _Schedule(NamedTuple):
     """The plan for an order. It costs infinity if the means make some work later than it is due."""
 
     order: list[DatedOption]
-    plan: Plan
+    plan: OptionPlan
     cost: float
 
 
 class _Scheduler:
     """Gives years to works in a given order, on top of `others`, which stay as they are."""
 
-    def __init__(self, model: PlanModel, others: Plan) -> None:
+    def __init__(self, model: PlanModel, others: OptionPlan) -> None:
         self.model = model
         self.others = others
         self._first_failures: dict[frozenset[DatedOption], int] = {}
 
     def schedule(self, order: list[DatedOption]) -> _Schedule:
         model = self.model
-        due = edited(self.others, add=self._when_due(order))
+        due = self.others.edited(add=self._when_due(order))
         fitted = within_means(model, due)
         due_in = {planned.decision: planned.t for planned in due}
         in_time = all(planned.t <= due_in[planned.decision] for planned in fitted)
@@ -141,4 +143,4 @@ class _Scheduler:
 
     def _fails(self, built: frozenset[DatedOption], t: int) -> bool:
         in_service = (planned._replace(t=min(planned.t, t)) for planned in built)
-        return bool(self.model.score(edited(self.others, add=in_service), t).shortfall)
+        return bool(self.model.year(self.others.edited(add=in_service), t).shortfall)

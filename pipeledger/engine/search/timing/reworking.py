@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeledger.engine.runtime.clock import Clock
+from pipeledger.engine.runtime.schedule import Patience, annealing
 from pipeledger.engine.search.core.design_space import DesignSpace
-from pipeledger.engine.search.timing.dated_options import Plan
+from pipeledger.engine.search.timing.dated_options import OptionAppraisal, OptionPlan
 from pipeledger.engine.search.timing.effort import SOLVES_OF_OVERRUN, temperature_factor
 from pipeledger.engine.search.timing.mending import Mender
-from pipeledger.engine.search.timing.model import Appraisal, PlanModel
+from pipeledger.engine.search.timing.model import PlanModel
 from pipeledger.engine.search.timing.reactive import YearEnded, reactive_plan
 from pipeledger.engine.search.timing.rebuilding import (
     built_afresh,
@@ -24,8 +25,8 @@ from pipeledger.engine.search.timing.rebuilding import (
 from pipeledger.engine.search.timing.replanning import replanned
 from pipeledger.engine.search.timing.retiming import retimed
 
-# The temperature of the annealing, as a share of the cost of the works.
-_TEMPERATURE = 0.002
+# The first temperature of the annealing, as a share of the cost of the works.
+_HOTTEST = 0.004
 # Each try counts as so many solves more than it makes, so that tries with none still end a round.
 _SOLVES_PER_TRY = 2
 # The shares of a round's effort that go to annealing and to the retiming after it, and the
@@ -56,8 +57,8 @@ class Round(NamedTuple):
     """
 
     seed: tuple[int, int]
-    plan: Plan
-    cases: list[int]
+    plan: OptionPlan
+    cases: tuple[int, ...]
     effort: float
     kind: RoundKind
     ceiling: float = np.inf
@@ -70,16 +71,16 @@ class RoundResult(NamedTuple):
     """
 
     round: Round
-    plan: Plan | None
-    cases: list[int]
-    rival: Plan | None = None
+    plan: OptionPlan | None
+    cases: tuple[int, ...]
+    rival: OptionPlan | None = None
 
 
 class _Annealed(NamedTuple):
     """The best plan met, and the best that differs from the start in more than its years."""
 
-    best: Appraisal
-    alternative: Appraisal
+    best: OptionAppraisal
+    alternative: OptionAppraisal
 
 
 class Reworker:
@@ -105,7 +106,9 @@ class Reworker:
             best, alternative = self._improved(this_round, clock)
         plan = best.plan
         if plan != this_round.plan:
-            return RoundResult(this_round, held_in_every_case(model, plan, clock), model.cases)
+            return RoundResult(
+                this_round, Mender(model, clock).held_in_every_case(plan), model.cases
+            )
         is_rival = this_round.kind == RoundKind.RESTART and alternative.holds
         return RoundResult(this_round, plan, model.cases, alternative.plan if is_rival else None)
 
@@ -118,26 +121,27 @@ class Reworker:
                 return RoundResult(this_round, None, this_round.cases)
         return RoundResult(this_round, plan, model.cases)
 
-    def _replanned(self, this_round: Round, clock: Clock) -> Appraisal:
+    def _replanned(self, this_round: Round, clock: Clock) -> OptionAppraisal:
         """Each try is one of the `_CHANGES`. One that gains is tried again at once."""
         model = self.model
         rng = np.random.default_rng(this_round.seed)
         best = model.appraise(this_round.plan)
         effort_limit = model.effort + this_round.effort
-        overrun_limit = effort_limit + this_round.effort
-        try_clock = Clock(clock.end, lambda: clock.cancelled() or model.effort > overrun_limit)
+        try_clock = self._ending_after(2 * this_round.effort, clock)
         changes = list(_CHANGES)
         change = None
-        fruitless = 0
-        while model.effort < effort_limit and fruitless < _MOST_FRUITLESS and not clock.expired:
+        patience = Patience(_MOST_FRUITLESS)
+        while model.effort < effort_limit and patience.starts_another() and not clock.expired:
             change = change or changes[rng.choice(len(changes), p=list(_CHANGES.values()))]
             candidate = change(model, best, rng, try_clock)
-            if candidate.beats(best):
-                best = candidate
-            else:
-                fruitless += 1
-                change = None
+            patience.note_result(has_gained=candidate.beats(best))
+            best, change = (candidate, change) if candidate.beats(best) else (best, None)
         return best
+
+    def _ending_after(self, effort: float, clock: Clock) -> Clock:
+        """A clock that also runs out after so many more solves."""
+        limit = self.model.effort + effort
+        return Clock(clock.end, lambda: clock.cancelled() or self.model.effort > limit)
 
     def _improved(self, this_round: Round, clock: Clock) -> _Annealed:
         model = self.model
@@ -166,40 +170,32 @@ class Reworker:
         return _Annealed(checked if checked.beats(best) else best, alternative)
 
     def _annealed(
-        self, start: Appraisal, effort: float, rng: np.random.Generator, clock: Clock
+        self, start: OptionAppraisal, effort: float, rng: np.random.Generator, clock: Clock
     ) -> _Annealed:
         """Rebuild parts of a plan again and again, and now and then accept a dearer one."""
         model = self.model
-        effort_limit = model.effort + effort
+        began = model.effort
+        try_clock = self._ending_after(effort + SOLVES_OF_OVERRUN, clock)
+        hottest = _HOTTEST * abs(start.works_cost) * temperature_factor(len(start.plan))
 
-        def overdue() -> bool:
-            return clock.cancelled() or model.effort > effort_limit + SOLVES_OF_OVERRUN
+        def share_done(tries: int) -> float:
+            return (model.effort - began + _SOLVES_PER_TRY * tries) / effort
 
-        try_clock = Clock(clock.end, overdue)
         first_options = undated(start.plan)
         best = current = start
-        alternative: Appraisal | None = None
-        while model.effort < effort_limit and not clock.expired:
+        alternative: OptionAppraisal | None = None
+        for allowance in annealing(hottest, share_done, rng, clock):
             candidate = partly_rebuilt(model, current, rng, try_clock)
-            effort_limit -= _SOLVES_PER_TRY
             has_other_works = undated(candidate.plan) != first_options
             if has_other_works and (alternative is None or candidate.beats(alternative)):
                 alternative = candidate
-            temperature = _TEMPERATURE * abs(best.works_cost) * temperature_factor(len(best.plan))
-            if candidate.beats(current, temperature * rng.exponential()):
+            if candidate.beats(current, allowance):
                 current = candidate
                 if current.beats(best):
                     best = current
         return _Annealed(best, alternative or best)
 
 
-def undated(plan: Plan) -> set[tuple[int, int]]:
+def undated(plan: OptionPlan) -> set[tuple[int, int]]:
     """Each work's decision and option."""
     return {(planned.decision, planned.option) for planned in plan}
-
-
-def held_in_every_case(model: PlanModel, plan: Plan, clock: Clock) -> Plan:
-    """Bring in the cases that a plan fails, and mend it, until there are none."""
-    while not clock.expired and model.watch_failing_cases(plan):
-        plan = Mender(model, clock).mended(plan)
-    return plan

@@ -15,10 +15,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeledger.arrays import Floats, Ints
+from pipeledger.engine.problem.plan import Plan
 from pipeledger.engine.runtime.clock import Clock
+from pipeledger.engine.search.core.move_program import Spending, put_spending
 from pipeledger.engine.search.core.programs import Program
 from pipeledger.engine.search.timing.budget_and_crews import Tally
-from pipeledger.engine.search.timing.dated_options import DatedOption, Plan, edited
+from pipeledger.engine.search.timing.dated_options import DatedOption, OptionPlan
 from pipeledger.engine.search.timing.mending import Mender
 from pipeledger.engine.search.timing.model import PlanModel
 from pipeledger.engine.search.timing.renewals import affordable, by_return, paying_renewals
@@ -30,8 +32,8 @@ _FEWEST_CANDIDATES = 50
 _MOST_MENDINGS = 4
 
 
-def scheduled_and_mended(model: PlanModel, plan: Plan, clock: Clock) -> Plan:
-    """Where the schedule breaks a limit, what mends it comes before all renewals."""
+def scheduled_and_mended(model: PlanModel, plan: OptionPlan, clock: Clock) -> OptionPlan:
+    """Schedule a plan with the renewals that pay. Mending a broken limit comes before them."""
     for _ in range(_MOST_MENDINGS):
         proposed = scheduled(model, plan, clock)
         needed = {planned.decision for planned in plan}
@@ -39,11 +41,11 @@ def scheduled_and_mended(model: PlanModel, plan: Plan, clock: Clock) -> Plan:
         mended = Mender(model, clock, giving_way=renewals).mended(proposed)
         if not model.budget_and_crews.overrun(mended):
             return mended
-        plan = edited(mended, remove=renewals)
+        plan = mended.edited(remove=renewals)
     return plan
 
 
-def scheduled(model: PlanModel, plan: Plan, clock: Clock) -> Plan:
+def scheduled(model: PlanModel, plan: OptionPlan, clock: Clock) -> OptionPlan:
     """No work comes later than it did, so a plan that held will nearly always hold."""
     return _Scheduler(model, plan).cheapest(clock)
 
@@ -59,7 +61,7 @@ class _Columns(NamedTuple):
 class _Scheduler:
     """Its `works` are those of the plan that can move, and then the renewals, best first."""
 
-    def __init__(self, model: PlanModel, plan: Plan) -> None:
+    def __init__(self, model: PlanModel, plan: OptionPlan) -> None:
         self._model = model
         self._alone = Tally(model.budget_and_crews)
         works_on = Counter(planned.decision for planned in plan)
@@ -68,7 +70,7 @@ class _Scheduler:
             for planned in plan
             if works_on[planned.decision] == 1 and not model.dated[planned.decision]
         ]
-        self._fixed = edited(plan, self._due)
+        self._fixed = plan.edited(self._due)
         renewals, _ = by_return(model, paying_renewals(model, plan))
         count = max(affordable(model, renewals, _CANDIDATES_PER_AFFORDABLE), _FEWEST_CANDIDATES)
         renewals = renewals.only(np.arange(len(renewals.decisions))[:count])
@@ -78,13 +80,13 @@ class _Scheduler:
         t, work = np.nonzero(np.isfinite(self._value))
         self._columns = _Columns(work, t, self._value[t, work])
 
-    def cheapest(self, clock: Clock) -> Plan:
+    def cheapest(self, clock: Clock) -> OptionPlan:
         shares = self._solve(clock) if len(self._columns.t) else None
         plan = [*self._fixed, *self._due]
         tally = Tally(self._model.budget_and_crews, plan)
         if shares is not None:
             plan = [*self._fixed, *self._moved(shares, tally), *self._renewals(shares, tally)]
-        return edited((), add=plan)
+        return Plan(plan)
 
     def _value_by_year(self, planned: DatedOption) -> Floats:
         model = self._model
@@ -120,13 +122,14 @@ class _Scheduler:
         charges -= setup_costs[columns.t] * streets
         lengths = model.options.length[[one.decision for one in candidates]]
         money, metres = model.budget_and_crews.room(self._fixed)
-        spending = (
+        paid = np.concatenate([charges, setup_costs[years_dug]])
+        put_spending(
+            program,
             np.concatenate([built, dug]),
             np.concatenate([columns.t, years_dug]),
-            np.concatenate([charges, setup_costs[years_dug]]),
+            Spending(paid, money, model.budget_and_crews.carries_over),
         )
-        _put_means(program, *spending, money, model.budget_and_crews.carries_over)
-        _put_means(program, built, columns.t, lengths, metres, carries_over=False)
+        put_spending(program, built, columns.t, Spending(lengths, metres))
 
         answer = program.solve_or_warn(clock, **_BRANCHING)
         if answer is None:
@@ -199,14 +202,3 @@ class _Scheduler:
                 best = planned
                 least = value
         return best
-
-
-def _put_means(
-    program: Program, columns: Ints, years: Ints, need: Floats, room: Floats, carries_over: bool
-) -> None:
-    """What a year builds, or with carry-over all that is built by then, must fit its room."""
-    unit = float(need.max(initial=0.0)) or 1.0
-    for t in np.flatnonzero(np.isfinite(room)).tolist():
-        counted = years <= t if carries_over else years == t
-        limit = program.rows(np.array([-np.inf]), max(room[t], 0.0) / unit)
-        program.put(limit, columns[counted], need[counted] / unit)

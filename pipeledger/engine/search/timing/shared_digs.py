@@ -7,7 +7,9 @@ from pipeledger.engine.search.timing.dated_options import DatedOption
 
 
 class SharedDigs:
-    """`decisions_in` has the streets in which several decisions lie, if setting up costs anything.
+    """Corrects a plan's cost for works that share a dig.
+
+    `decisions_in` has the streets in which several decisions lie, if setting up costs anything.
 
     The option matrices charge each work for the whole of its digs. These are the corrections.
     """

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeledger.arrays import Floats, Ints
+from pipeledger.engine.evaluation.cost_term import OperatingCost
 from pipeledger.engine.evaluation.extended_period import ExtendedPeriodResult
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.problem.problem import Problem
@@ -131,7 +132,7 @@ def pump_prices(problem: Problem, t: int, trace: Trace) -> Floats:
 
 
 def pump_efficiency(trace: Trace) -> float:
-    """That of all the run's pumping together or, if there is none, the file's own figure."""
+    """The efficiency of all the run's pumping together; with none, the file's own figure."""
     network = trace.readout.network
     pumps = network.pumps
     lift = np.abs(trace.head[:, network.end[pumps]] - trace.head[:, network.start[pumps]])
@@ -176,3 +177,40 @@ def _demand_weighted_price(problem: Problem, rates: Rates) -> float:
     prices = rates.mean_prices(network.clock_start + times)
     demands = [network.total_demand_at(time) for time in times[:-1].tolist()]
     return float(np.average(prices, weights=np.maximum(demands, _LEAST_WEIGHT)))
+
+
+class _PumpEnergy(OperatingCost):
+    """The network's own pumps. A source's head is a variable of the searches, and priced apart."""
+
+    name = "energy"
+
+    def applies(self, problem: Problem, t: int) -> bool:
+        return prices_own_pumps(problem, t)
+
+    def yearly(self, problem: Problem, run: ExtendedPeriodResult) -> float:
+        return own_pump_energy(problem, run).cost
+
+    def per_metre_of_head(self, problem: Problem, run: ExtendedPeriodResult) -> Floats:
+        """Pumps deliver the same volume whatever the pipes, so the bill goes with their lift."""
+        network = run.network
+        trace = run.trace
+        inlets, outlets = network.start[network.pumps], network.end[network.pumps]
+        paid = pump_prices(problem, run.t, trace) * trace.seconds[:-1, None]
+        per_lift = paid * np.maximum(trace.flow[:-1, network.pumps], 0.0)
+        lift = np.abs(trace.head[:-1, outlets] - trace.head[:-1, inlets])
+        scale = self.yearly(problem, run) / max(float((per_lift * lift).sum()), _LEAST_WEIGHT)
+        per_head = np.zeros(trace.head.shape)
+        np.add.at(per_head[:-1].T, outlets, per_lift.T)
+        np.subtract.at(per_head[:-1].T, inlets, per_lift.T)
+        return scale * per_head
+
+    def trend(self, problem: Problem, t: int) -> float:
+        """The prices times the demand."""
+        rates = problem.future.tariffs[t]
+        price = rates.price + sum(period.price for period in rates.periods)
+        if problem.future.spec_at(t).tariff.from_network:
+            price = rates.escalation
+        return max(price * float(problem.bare.ordinary_loading(t).scale.mean()), _LEAST_WEIGHT)
+
+
+PUMP_ENERGY = _PumpEnergy()

@@ -1,0 +1,183 @@
+"""Every optional stage of the searches, the cases that show it at work, and how to switch it off.
+
+A stage is switched off by giving some of the engine's names other values, so the engine itself has
+no switches. `stages.py` measures what each is worth.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from pipeledger.engine.search.sizing import front_search
+from pipeledger.engine.search.sizing.front_attempts import Way
+from pipeledger.engine.search.timing import reworking
+from pipeledger.engine.search.timing.rebuilding import partly_rebuilt, postponed
+from pipeledger.engine.search.timing.replanning import replanned
+
+PACKAGE = "pipeledger.engine.search"
+
+
+class Stage(NamedTuple):
+    """`patches` has the value that switches the stage off, for each name under `PACKAGE`."""
+
+    name: str
+    cases: tuple[str, ...]
+    patches: dict[str, Any]
+
+
+def no_steps(*_: object, **__: object) -> Iterator[None]:
+    yield from ()
+
+
+def nothing(*_: object, **__: object) -> None:
+    return None
+
+
+def empty(*_: object, **__: object) -> list[None]:
+    return []
+
+
+def argument(position: int) -> Any:
+    """A stage that gives back what it was given."""
+    return lambda *arguments, **_: arguments[position]
+
+
+def without_way(way: Way) -> dict[str, Any]:
+    return {"sizing.front_search._WAYS": front_search._WAYS | {way: 0.0}}
+
+
+def without_change(change: Any) -> dict[str, Any]:
+    others = {one: chance for one, chance in reworking._CHANGES.items() if one is not change}
+    total = sum(others.values())
+    return {"timing.reworking._CHANGES": {one: others[one] / total for one in others}}
+
+
+NEW = ("hanoi", "pescara", "modena", "balerma")
+DESIGNS = (*NEW, "new-york", "ky4 design")
+FRONTS = ("hanoi front", "pescara front", "balerma front")
+TIMELINES = ("village", "village, budget", "two-loop-timeline", "ky4")
+OVER_TIME = ("tower", "net3", "ky4 operating")
+EQUIPMENT = ("hamlet", "tower equipment", "net3 equipment")
+LEVELS = ("tower equipment", "d-town")
+SCHEDULE = "sizing.attempt_schedule"
+PLANNER = "timing.planner._Planner"
+ROUNDS = "timing.round_schedule"
+
+STAGES = {
+    "sizing": [
+        Stage(
+            "A first design from the flows",
+            NEW[1:],
+            {"sizing.search._Search._start_from_flows": no_steps},
+        ),
+        Stage("Restarts", DESIGNS, {f"{SCHEDULE}.AttemptSchedule._restart_chance": lambda _: 0.0}),
+        Stage(
+            "Levelling sizes before a restart",
+            NEW,
+            {f"{SCHEDULE}.AttemptSchedule._levelled": argument(1)},
+        ),
+        Stage("Exploring flows first", NEW[1:], {f"{SCHEDULE}._EXPLORING_SHARE": 0.0}),
+        Stage("Tabu walks in a region", DESIGNS, {"sizing.polishing._EXCHANGE_CHANCE": 1.0}),
+        Stage("Integer programs in a region", DESIGNS, {"sizing.polishing._EXCHANGE_CHANCE": 0.0}),
+        Stage(
+            "Carrying a walk's changes to a newer best",
+            (*NEW[1:], "ky4 design"),
+            {"sizing.search._Search._merged_with_best": argument(2)},
+        ),
+        Stage("Growth", ("looped town",), {f"{SCHEDULE}.can_grow": nothing}),
+        Stage("Neighbouring layouts", ("layout",), {f"{SCHEDULE}._NEIGHBOURING_LAYOUT_CHANCE": 0}),
+        Stage(
+            "Random changes of layout", ("layout",), {"sizing.restarts.other_layout": argument(1)}
+        ),
+        Stage(
+            "The front, for a least resilience",
+            ("hanoi resilience",),
+            {"sizing.search._Search._seek_resilience": no_steps},
+        ),
+    ],
+    "front": [
+        Stage("Evening out sizes alone", FRONTS, without_way(Way.EVEN)),
+        Stage("New flows", FRONTS, without_way(Way.REFLOW)),
+        Stage("One size for a region", FRONTS, without_way(Way.LEVEL)),
+        Stage("Throttling sources", FRONTS[1:], without_way(Way.THROTTLE)),
+        Stage("A region from another point", FRONTS, without_way(Way.CROSS)),
+        Stage("A drifting price", FRONTS, without_way(Way.SWEEP)),
+        Stage("Short walks", FRONTS, without_way(Way.WALK)),
+        Stage("Polishing", FRONTS, without_way(Way.POLISH)),
+    ],
+    "timing": [
+        Stage("Rounds", TIMELINES, {f"{PLANNER}._improve": no_steps}),
+        Stage(
+            "A second design",
+            ("village, no interest", "two-loop-timeline"),
+            {f"{PLANNER}._design_again": no_steps},
+        ),
+        Stage("Annealing the order", TIMELINES, {"timing.reworking.retimed": argument(1)}),
+        Stage(
+            "Fresh plans",
+            TIMELINES,
+            {"timing.reworking.built_afresh": lambda model, plan, *_: model.appraise(plan)},
+        ),
+        Stage(
+            "Rounds for rival plans", TIMELINES[:3], {f"{ROUNDS}.RoundSchedule.note_rival": nothing}
+        ),
+        Stage(
+            "Carrying a round's changes to a newer best", TIMELINES, {f"{PLANNER}._merge": no_steps}
+        ),
+        Stage("Shifting a work", TIMELINES, {"timing.rebuilding._SHIFT_BELOW": 0.0}),
+        Stage("Adding a work", TIMELINES, {"timing.rebuilding._with_work_added": argument(1)}),
+        Stage(
+            "Remembering refused edits",
+            TIMELINES,
+            {"timing.model.PlanModel._note_refusal": nothing},
+        ),
+        Stage(
+            "Moves between digs",
+            ("village, streets",),
+            {"timing.pruning._moves_between_digs": no_steps},
+        ),
+        Stage("Scheduling shared digs", ("village, streets",), {f"{PLANNER}._schedule": no_steps}),
+    ],
+    "over time": [
+        Stage("Choosing and timing by a program", OVER_TIME, without_change(replanned)),
+        Stage("Putting one work off", OVER_TIME, without_change(postponed)),
+        Stage("Rebuilding a part", OVER_TIME, without_change(partly_rebuilt)),
+        Stage(
+            "Works that save in operation",
+            ("tower, dear energy",),
+            {f"{PLANNER}._save_operating_costs": no_steps},
+        ),
+    ],
+    "equipment": [
+        Stage(
+            "Rounds of screening and sizing", EQUIPMENT, {"equipment.search.play_rounds": no_steps}
+        ),
+        Stage("Exchanges of equipment", EQUIPMENT, {"equipment.rounds._ADDITIONS_EXCHANGED": 0}),
+        Stage(
+            "Greedy pipes before the program",
+            EQUIPMENT,
+            {"equipment.attempts.Worker._mended": argument(1)},
+        ),
+        Stage(
+            "Timing sets that others crowd out",
+            EQUIPMENT,
+            {"equipment.contenders._crowded_out": no_steps},
+        ),
+        Stage("Tuning", EQUIPMENT, {"equipment.tuning.Tuner.tune": no_steps}),
+        Stage(
+            "Whole policies for the tanks", LEVELS, {"equipment.search._choose_policy": no_steps}
+        ),
+        Stage("Raising the tanks that lack", LEVELS, {"equipment.attempts.tanks_that_lack": empty}),
+    ],
+    "futures": [
+        Stage(
+            "The search against the whole sample",
+            ("reliable",),
+            {"futures.search.SampleSearch": nothing},
+        ),
+        Stage(
+            "Ordering the works for triggers",
+            ("adaptive",),
+            {"futures.pathways.PathwaySearch.best": no_steps},
+        ),
+    ],
+}

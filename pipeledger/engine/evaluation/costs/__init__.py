@@ -1,0 +1,1 @@
+"""The terms of a plan's present value, one file each."""

@@ -1,0 +1,113 @@
+"""Scoring plans that are made of `Work`s of any kind, on pipes and on equipment."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+from pipeledger.engine.evaluation.cost_term import works_value
+from pipeledger.engine.evaluation.evaluator import Evaluator, YearEvaluation
+from pipeledger.engine.evaluation.requirements.budget_and_crews import has_limited_means, overrun_of
+from pipeledger.engine.evaluation.timeline import Timeline
+from pipeledger.engine.problem.objective import best_of
+from pipeledger.engine.problem.plan import Plan
+from pipeledger.engine.problem.work_kinds import is_renewal
+from pipeledger.engine.problem.works import Work
+from pipeledger.engine.search.core.scorer import Appraisal, Room, Scorer
+
+
+class WorksScorer(Scorer[Work]):
+    """Scores plans of works, which include the `committed` ones, from cold starts.
+
+    `charge` gives any cost of a plan that is not the study's own, such as that of changing it.
+    """
+
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        committed: Iterable[Work] = (),
+        years: Iterable[int] | None = None,
+    ) -> None:
+        problem = evaluator.problem
+        super().__init__(evaluator, range(problem.years + 1) if years is None else years)
+        self.cold = True
+        self.committed = set(committed)
+        self.earliest = problem.earliest_delivery(problem.recipe.decided_in)
+        # A booster brings pumps to a network that had none.
+        self.has_operating_costs |= bool(problem.offers) and problem.spec.tariff.priced
+        self.charge: Callable[[Sequence[Work]], float] = lambda _: 0.0
+        self._has_limited_means = has_limited_means(problem)
+        self._folds = [one.fold for one in (problem, *problem.others.values())]
+
+    def watch_every_case(self) -> None:
+        """Solve all cases of each year, and not only the critical ones."""
+        self.forget(range(max(len(self.problem.cases(t)) for t in self.years)))
+
+    def works(self, plan: Plan[Work]) -> Sequence[Work]:
+        return plan
+
+    def standing(self, plan: Sequence[Work], t: int) -> tuple[int, Plan[Work]]:
+        """A lone work's year is forgotten unless it ages, so that more plans share a year."""
+        built = [work for work in plan if work.t <= t]
+        if len({work.asset for work in built}) < len(built):
+            return t, Plan(built)
+        return t, Plan(work if self._needs_its_year(work) else work._replace(t=0) for work in built)
+
+    def works_value(self, plan: Sequence[Work]) -> float:
+        return works_value(self.problem, plan) + self.objective.weight * self.charge(plan)
+
+    def overrun(self, plan: Sequence[Work]) -> float:
+        is_rushed = any(work.t < self.earliest and work not in self.committed for work in plan)
+        if not (self._has_limited_means or is_rushed):
+            return 0.0
+        return overrun_of(Timeline(self.problem, plan), self.years)
+
+    def room(self, plan: Sequence[Work]) -> Room[Work]:
+        return _TimelineRoom(self, list(plan))
+
+    def price(self, work: Work) -> float:
+        return work.cost
+
+    def open_years(self, work: Work) -> range:
+        if self.is_required(work):
+            return range(work.t, work.t + 1)
+        return range(self.earliest, self.last + 1)
+
+    def is_required(self, work: Work) -> bool:
+        """The pipes of a group have one choice between them, which is left to the methods."""
+        problem = self.problem
+        is_pinned = work.name(problem.network) in problem.recipe.pins
+        is_bound = is_pinned or work.asset in problem.assets.group or work in self.committed
+        return is_bound or not is_renewal(work)
+
+    def _needs_its_year(self, work: Work) -> bool:
+        """Equipment is fitted in order of year."""
+        return bool(work.equipment) or any(one.material_ages(work.material) for one in self._folds)
+
+
+class VerdictScorer(WorksScorer):
+    """Scores finished plans. A year that the final check would pass has no shortfall."""
+
+    def __init__(self, evaluator: Evaluator) -> None:
+        super().__init__(evaluator)
+        self.watch_every_case()
+
+    def probe(self, plan: Plan[Work], t: int, cases: Iterable[int]) -> YearEvaluation:
+        return self.evaluator.year(plan, t)
+
+    def best_of(self, plans: Iterable[Sequence[Work]]) -> Appraisal[Work]:
+        """The first of some plans that no later one beats."""
+        return best_of(self.appraise(Plan(works)) for works in plans)
+
+    def _shortfall_of(self, year: YearEvaluation) -> float:
+        return year.guidance().shortfall if year.failures() else 0.0
+
+
+@dataclass
+class _TimelineRoom(Room[Work]):
+    scorer: WorksScorer
+    works: list[Work]
+
+    def add(self, work: Work) -> None:
+        self.works.append(work)
+
+    def years_with_room(self, work: Work, years: Iterable[int]) -> Iterator[int]:
+        return (t for t in years if not self.scorer.overrun([*self.works, work._replace(t=t)]))
