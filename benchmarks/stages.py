@@ -82,7 +82,7 @@ CASES = {
         pl.plan, "example:village", 0.3, 3, changed({"pipes.cost_per_work": 5000})
     ),
     "two-loop-timeline": Case(pl.plan, "two-loop-timeline/study.toml", 0.3, 3),
-    "ky4": Case(pl.plan, "ky4/study.toml", 0.4, 2),
+    "ky4": Case(pl.plan, "ky4/study.toml", 0.25, 2),
     "tower": Case(
         pl.plan, "example:tower", 0.5, 3, changed({"demand.growth": 0.02, "horizon.years": 10})
     ),
@@ -93,8 +93,7 @@ CASES = {
     "ky4 operating": Case(pl.plan, "ky4/operating.toml", 0.3, 2),
     "hamlet": Case(pl.plan, "example:hamlet", 0.3, 3),
     "tower equipment": Case(pl.plan, "example:tower", 0.3, 2, changed(EQUIPPED_TOWER)),
-    "net3 equipment": Case(pl.plan, "net3/equipment.toml", 0.15, 2),
-    "d-town": Case(pl.design, "d-town/study.toml", 0.05, 1),
+    "net3 equipment": Case(pl.plan, "net3/equipment.toml", 0.1, 2),
     "reliable": Case(
         pl.plan, "example:village", 0.3, 2, {"reliability": 0.9, **changed(LEAD_TIME)}
     ),

@@ -1,6 +1,7 @@
 """What no operator would run: suction, a pump off its curve, a parted bypass, an empty tank."""
 
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,8 @@ from helpers import DATA, QUICK, beside, refusal
 from plain_epanet import exported
 
 import pipeledger as pl
+from pipeledger.api.deciding import problem_of
+from pipeledger.engine.evaluation.evaluator import Evaluator
 
 ANYWHERE = {"sites": [{"actions": ["booster"], "at": "all"}]}
 CATALOG = """name,material,diameter_mm,roughness,cost_per_m
@@ -166,6 +169,24 @@ def test_a_pump_that_is_off_its_curve_today_is_told_and_can_be_planned():
     assert "U runs past the end of its curve" in " ".join(pl.check(study).health.finding)
     assert pl.design(study, **QUICK).feasible
     assert missed(with_works(study, "RISE,replace,DN300")) == {("pump_curve", "U")}
+
+
+@pytest.mark.parametrize(("size", "holds"), [(200, True), (150, False)])
+def test_a_flow_that_the_lift_contradicts_counts_unless_the_pump_is_off_its_curve_today(
+    size, holds
+):
+    study = study_with(THROTTLED.format(size=size))
+    problem = problem_of(study, None, None, {"conditions": [{"hours": 2}]})
+    [run] = Evaluator(problem).year([], 0).network.snapshots
+    pump = problem.network.link_number["U"]
+
+    def with_step(flow, lift):
+        run.trace.flow[1, pump] = flow
+        run.trace.head[1, problem.network.end[pump]] = lift
+        return not replace(run).shortfall
+
+    assert with_step(flow=0.08, lift=40) == holds
+    assert not with_step(flow=0.08, lift=32)
 
 
 # Links that switch together

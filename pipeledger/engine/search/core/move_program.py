@@ -116,7 +116,8 @@ class Linearised(NamedTuple):
 class Spending(NamedTuple):
     """What each move takes of some means, and the `room` in each period.
 
-    More can be had at `overrun_price` a unit, if that is finite.
+    If it `carries_over`, that room is for all that is built by then. More can be had at
+    `overrun_price` a unit, if that is finite.
     """
 
     need: Floats
