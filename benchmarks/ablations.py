@@ -73,16 +73,10 @@ STAGES = {
         Stage(
             "Levelling sizes before a restart",
             NEW,
-            {f"{SCHEDULE}.AttemptSchedule._levelled": argument(1)},
+            {f"{SCHEDULE}.levelled": argument(1)},
         ),
-        Stage("Exploring flows first", NEW[1:], {f"{SCHEDULE}._EXPLORING_SHARE": 0.0}),
         Stage("Tabu walks in a region", DESIGNS, {"sizing.polishing._EXCHANGE_CHANCE": 1.0}),
         Stage("Integer programs in a region", DESIGNS, {"sizing.polishing._EXCHANGE_CHANCE": 0.0}),
-        Stage(
-            "Carrying a walk's changes to a newer best",
-            (*NEW[1:], "ky4 design"),
-            {"sizing.search._Search._merged_with_best": argument(2)},
-        ),
         Stage("Growth", ("looped town",), {f"{SCHEDULE}.can_grow": nothing}),
         Stage("Neighbouring layouts", ("layout",), {f"{SCHEDULE}._NEIGHBOURING_LAYOUT_CHANCE": 0}),
         Stage(
@@ -95,14 +89,9 @@ STAGES = {
         ),
     ],
     "front": [
-        Stage("Evening out sizes alone", FRONTS, without_way(Way.EVEN)),
         Stage("New flows", FRONTS, without_way(Way.REFLOW)),
-        Stage("One size for a region", FRONTS, without_way(Way.LEVEL)),
         Stage("Throttling sources", FRONTS[1:], without_way(Way.THROTTLE)),
         Stage("A region from another point", FRONTS, without_way(Way.CROSS)),
-        Stage("A drifting price", FRONTS, without_way(Way.SWEEP)),
-        Stage("Short walks", FRONTS, without_way(Way.WALK)),
-        Stage("Polishing", FRONTS, without_way(Way.POLISH)),
     ],
     "timing": [
         Stage("Rounds", TIMELINES, {f"{PLANNER}._improve": no_steps}),

@@ -2,23 +2,30 @@
 
 import numpy as np
 
-from pipeledger.arrays import Bools, Floats, Ints
+from pipeledger.arrays import Floats, Ints
 from pipeledger.engine.search.core.design_space import DesignSpace
 from pipeledger.engine.search.core.distances import distances_to_decisions, distances_to_nodes
 
-_SIZE_QUANTILE_RANGE = (0.3, 0.95)
+# The common size is a quantile of those in the design, and a share of the pipes gets it.
+_SIZE_QUANTILE_RANGE = (0.4, 0.9)
+_LEVELLED_SHARE_RANGE = (0.4, 1.3)  # over 1 means all
 _NARROWEST_MAIN_FEED = 0.4
 _MOST_NODES_FENCED = 30
 _THROTTLE_RANGE = (0.5, 3.0)  # over 1 means the narrowest
 _THROTTLE_ENDS_CHANCE = 0.5  # at each further pipe from its source
 
 
-def levelled(space: DesignSpace, choice: Ints, region: Bools, rng: np.random.Generator) -> Ints:
-    """Every pipe of a region that can has one option, drawn from those that the region has."""
-    if not region.any():
+def levelled(space: DesignSpace, choice: Ints, rng: np.random.Generator) -> Ints:
+    """The design with many of its new pipes at one common size.
+
+    A design's smallest pipes cut its loops so firmly that no scaling moves the flows.
+    """
+    laid = space.options.is_new & space.laid(choice)
+    if not laid.any():
         return choice
-    common = int(np.quantile(choice[region], rng.uniform(*_SIZE_QUANTILE_RANGE)))
-    return np.where(region & space.laid(choice) & space.allowed[:, common], common, choice)
+    common = int(np.quantile(choice[laid], rng.uniform(*_SIZE_QUANTILE_RANGE)))
+    drawn = rng.random(len(choice)) < rng.uniform(*_LEVELLED_SHARE_RANGE)
+    return np.where(laid & space.allowed[:, common] & drawn, common, choice)
 
 
 def throttled(space: DesignSpace, choice: Ints, rng: np.random.Generator) -> Ints:

@@ -4,7 +4,6 @@ Attempts run in worker processes, so what goes in and what comes out are small p
 """
 
 import math
-import sys
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -27,7 +26,7 @@ from pipeledger.engine.search.sizing.front_effort import (
     STEPS_OF_SHORT_WALK,
     designs_checked_per_attempt,
 )
-from pipeledger.engine.search.sizing.polishing import polished, random_region
+from pipeledger.engine.search.sizing.polishing import random_region
 from pipeledger.engine.search.sizing.resilience_sizing import sized_for_resilience
 from pipeledger.engine.search.sizing.restarts import Restarter
 from pipeledger.engine.search.sizing.tabu import in_play, walk
@@ -35,29 +34,21 @@ from pipeledger.engine.search.sizing.tabu import in_play, walk
 # These are tuned choices.
 _SPREADS = (0.5, 1.0, 1.5, 2.5)  # see `Restarter.descend`
 _LEVELS_FIRST_CHANCE = 0.3
-_LEVELLED_REGION_SIZES = (8, 15, 30, 60, sys.maxsize)
 _CROSSED_SHARE_RANGE = (0.1, 0.6)
 _REACHES = (1, 2, 4, 16)  # sizes
 _LEAST_REACH_IN_RENEWAL = 4
 _THROTTLES_DRAWN = 40
 _FENCES_DRAWN = 60
 _MOST_PIPES_IN_LEAPS = 500
-_SWEEP_FACTOR = 1.2
-_SWEEP_STAGES = 6
-_STEPS_PER_STAGE = 5
 
 
 class Way(Enum):
-    """How an attempt searches. All but the last two also even the sizes."""
+    """How an attempt searches. Each then evens out the sizes."""
 
     EVEN = auto()  # from the design as it is
     REFLOW = auto()  # from the relaxation's optimum for other flows, as in a restart of `search`
-    LEVEL = auto()  # after giving a region, or the whole network, one size
     THROTTLE = auto()  # after narrowing the pipes round all sources but one
     CROSS = auto()  # after giving a region its sizes in another design
-    SWEEP = auto()  # again and again, as the price drifts up or down
-    WALK = auto()  # a short walk of single changes in one region
-    POLISH = auto()  # as `search` does
 
 
 class FrontAttempt(NamedTuple):
@@ -121,20 +112,12 @@ class FrontRunner:
     def _search(self, attempt: FrontAttempt, rng: np.random.Generator, clock: Clock) -> None:
         """What it finds is kept by the space."""
         space = self.space
-        way = attempt.way
         trial = space.assess(attempt.choice.astype(int), cold=True)
-        if way is Way.POLISH:
-            polished(space, trial, rng, clock)
-            return
-        if way is Way.SWEEP:
-            self._sweep(trial, rng, clock)
-            return
-        if way is Way.THROTTLE:
+        if attempt.way is Way.THROTTLE:
             self._throttle(trial, rng, clock)
             return
-        if way is not Way.WALK:
-            start = space.assess(self._changed(trial, attempt, rng, clock))
-            trial = sized_for_resilience(space, start, RESILIENCE_SIZING_STEPS, rng, clock)
+        start = space.assess(self._changed(trial, attempt, rng, clock))
+        trial = sized_for_resilience(space, start, RESILIENCE_SIZING_STEPS, rng, clock)
         # A walk seldom wins back much, so it is spent only on what is nearly as good as the front.
         if trial.shortfall or space.is_near_front(trial):
             region = random_region(space, trial, int(rng.choice(effort.WALK_REGION_SIZES)), rng)
@@ -174,26 +157,13 @@ class FrontRunner:
                 )
                 spread = float(rng.choice(_SPREADS))
                 if rng.random() < _LEVELS_FIRST_CHANCE:
-                    trial = space.assess(levelled(space, choice, np.ones(len(choice), bool), rng))
+                    trial = space.assess(levelled(space, choice, rng))
                 optimum = self._restarter.descend(trial, spread, True, rng, clock, worth)
                 return optimum.relaxed.shares.argmax(axis=1) if optimum else choice
-            case Way.LEVEL:
-                region = random_region(space, trial, int(rng.choice(_LEVELLED_REGION_SIZES)), rng)
-                return levelled(space, choice, region, rng)
             case Way.CROSS:
                 size = math.ceil(rng.uniform(*_CROSSED_SHARE_RANGE) * np.count_nonzero(choice))
                 return np.where(random_region(space, trial, size, rng), attempt.other, choice)
         return choice
-
-    def _sweep(self, trial: Trial, rng: np.random.Generator, clock: Clock) -> None:
-        """This carries what is good in one design along the front."""
-        space = self.space
-        factor = rng.choice([1 / _SWEEP_FACTOR, _SWEEP_FACTOR])
-        for _ in range(_SWEEP_STAGES):
-            space.price_of_resilience *= factor
-            trial = sized_for_resilience(
-                space, space.assess(trial.choice), _STEPS_PER_STAGE, rng, clock
-            )
 
     def _held_in_every_case(
         self, found: Front[Ints], clock: Clock

@@ -27,16 +27,7 @@ from pipeledger.engine.search.sizing.front_effort import front_attempts
 _FIRST_PRICES = np.geomspace(0.01, 300, 16)
 _HIGHEST_PRICES = _FIRST_PRICES[-5:]
 # How often each way is taken, where it can be.
-_WAYS = {
-    Way.EVEN: 0.2,
-    Way.REFLOW: 2.5,
-    Way.LEVEL: 1.0,
-    Way.THROTTLE: 0.35,
-    Way.CROSS: 1.0,
-    Way.SWEEP: 1.0,
-    Way.WALK: 1.0,
-    Way.POLISH: 0.15,
-}
+_WAYS = {Way.REFLOW: 2.5, Way.THROTTLE: 0.35, Way.CROSS: 1.5}
 # The chance that an attempt sets out from near the cheap end, where the limits make it hard, and
 # how much of the front's length that is.
 _CHEAP_END_CHANCE = 0.15

@@ -10,7 +10,6 @@ from functools import partial
 
 import numpy as np
 
-from pipeledger.arrays import Ints
 from pipeledger.engine.problem.objective import best_of
 from pipeledger.engine.runtime import effort
 from pipeledger.engine.runtime.attempt_pool import AttemptPool
@@ -178,11 +177,8 @@ class _Search:
         self._activate(result.active or {})
         trial = self.space.assess(result.choice, result.splits, cold=True)
         self.schedule.note_design(trial)
-        if attempt.restart:
-            how = "a design grown afresh" if attempt.grows else "a restart from new flows"
-        else:
-            how = "a walk through one region"
-            trial = self._merged_with_best(attempt.choice, trial)
+        how = "a restart from new flows" if attempt.restart else "a walk through one region"
+        how = "a design grown afresh" if attempt.grows else how
         yield from self._offer(trial, StepKind.IMPROVE, f"attempt {attempt.number}: {how}")
 
     def _activate(self, active: CriticalCases) -> None:
@@ -191,23 +187,6 @@ class _Search:
         if (more := merged(space.active, active)) != space.active:
             space.active = more
             self.best = space.assess(self.best.choice, self.best.splits, cold=True)
-
-    def _merged_with_best(self, start: Ints, walked: Trial) -> Trial:
-        """A walk's changes made to the best design, if that beats both; otherwise its own result.
-
-        The best design may have moved on since the walk set out, but its changes may still fit.
-        """
-        space = self.space
-        best = self.best
-        if (start == best.choice).all():
-            return walked
-        choice = np.where(walked.choice != start, walked.choice, best.choice)
-        combined = space.assess(choice, cold=True)
-        if not combined.beats(walked) or not combined.beats(best):
-            return walked
-        if (space.laid(start) != space.laid(best.choice)).any() or space.activate(combined):
-            return walked
-        return combined
 
     def _offer(self, trial: Trial, kind: StepKind, note: str) -> Steps[None]:
         """Record a design as the next step, if it beats the best."""
