@@ -9,9 +9,7 @@ from typing import Any, NamedTuple
 
 from pipeledger.engine.search.sizing import front_search
 from pipeledger.engine.search.sizing.front_attempts import Way
-from pipeledger.engine.search.timing import reworking
 from pipeledger.engine.search.timing.rebuilding import partly_rebuilt, postponed
-from pipeledger.engine.search.timing.replanning import replanned
 
 PACKAGE = "pipeledger.engine.search"
 
@@ -45,18 +43,12 @@ def without_way(way: Way) -> dict[str, Any]:
     return {"sizing.front_search._WAYS": front_search._WAYS | {way: 0.0}}
 
 
-def without_change(change: Any) -> dict[str, Any]:
-    others = {one: chance for one, chance in reworking._CHANGES.items() if one is not change}
-    total = sum(others.values())
-    return {"timing.reworking._CHANGES": {one: others[one] / total for one in others}}
-
-
 NEW = ("hanoi", "pescara", "modena", "balerma")
 DESIGNS = (*NEW, "new-york", "ky4 design")
 FRONTS = ("hanoi front", "pescara front", "balerma front")
-TIMELINES = ("village", "village, budget", "two-loop-timeline", "ky4")
+TIMELINES = ("village, new estate", "village", "village, budget", "two-loop-timeline", "ky4")
 OVER_TIME = ("tower", "net3", "ky4 operating")
-EQUIPMENT = ("hamlet", "tower equipment", "net3 equipment")
+EQUIPMENT = ("hamlet", "tower equipment")
 LEVELS = ("tower equipment",)
 SCHEDULE = "sizing.attempt_schedule"
 PLANNER = "timing.planner._Planner"
@@ -97,7 +89,7 @@ STAGES = {
         Stage("Rounds", TIMELINES, {f"{PLANNER}._improve": no_steps}),
         Stage(
             "A second design",
-            ("village, no interest", "two-loop-timeline"),
+            ("village, no interest", "new-york, five years"),
             {f"{PLANNER}._design_again": no_steps},
         ),
         Stage("Annealing the order", TIMELINES, {"timing.reworking.retimed": argument(1)}),
@@ -107,29 +99,17 @@ STAGES = {
             {"timing.reworking.built_afresh": lambda model, plan, *_: model.appraise(plan)},
         ),
         Stage(
-            "Rounds for rival plans", TIMELINES[:3], {f"{ROUNDS}.RoundSchedule.note_rival": nothing}
+            "Rounds for rival plans", TIMELINES[:4], {f"{ROUNDS}.RoundSchedule.note_rival": nothing}
         ),
         Stage(
             "Carrying a round's changes to a newer best", TIMELINES, {f"{PLANNER}._merge": no_steps}
         ),
-        Stage("Shifting a work", TIMELINES, {"timing.rebuilding._SHIFT_BELOW": 0.0}),
         Stage("Adding a work", TIMELINES, {"timing.rebuilding._with_work_added": argument(1)}),
-        Stage(
-            "Remembering refused edits",
-            TIMELINES,
-            {"timing.model.PlanModel._note_refusal": nothing},
-        ),
-        Stage(
-            "Moves between digs",
-            ("village, streets",),
-            {"timing.pruning._moves_between_digs": no_steps},
-        ),
         Stage("Scheduling shared digs", ("village, streets",), {f"{PLANNER}._schedule": no_steps}),
     ],
     "over time": [
-        Stage("Choosing and timing by a program", OVER_TIME, without_change(replanned)),
-        Stage("Putting one work off", OVER_TIME, without_change(postponed)),
-        Stage("Rebuilding a part", OVER_TIME, without_change(partly_rebuilt)),
+        Stage("Putting one work off", OVER_TIME, {"timing.reworking._CHANGES": (partly_rebuilt,)}),
+        Stage("Rebuilding a part", OVER_TIME, {"timing.reworking._CHANGES": (postponed,)}),
         Stage(
             "Works that save in operation",
             ("tower, dear energy",),

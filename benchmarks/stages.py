@@ -81,6 +81,10 @@ CASES = {
     "village, streets": Case(
         pl.plan, "example:village", 0.3, 3, changed({"pipes.cost_per_work": 5000})
     ),
+    "village, new estate": Case(pl.plan, "example:village", 0.3, 4, {"scenario": "new-estate"}),
+    "new-york, five years": Case(
+        pl.plan, "new-york/study.toml", 0.3, 3, changed({"horizon.years": 5})
+    ),
     "two-loop-timeline": Case(pl.plan, "two-loop-timeline/study.toml", 0.3, 3),
     "ky4": Case(pl.plan, "ky4/study.toml", 0.25, 2),
     "tower": Case(
@@ -89,11 +93,10 @@ CASES = {
     "tower, dear energy": Case(
         pl.plan, "example:tower", 0.5, 3, changed({"tariff.energy_price": 1.0})
     ),
-    "net3": Case(pl.plan, "net3/study.toml", 0.3, 2, changed({"horizon.years": 14})),
+    "net3": Case(pl.plan, "net3/study.toml", 0.3, 2, changed({"horizon.years": 10})),
     "ky4 operating": Case(pl.plan, "ky4/operating.toml", 0.3, 2),
     "hamlet": Case(pl.plan, "example:hamlet", 0.3, 3),
     "tower equipment": Case(pl.plan, "example:tower", 0.3, 2, changed(EQUIPPED_TOWER)),
-    "net3 equipment": Case(pl.plan, "net3/equipment.toml", 0.1, 2),
     "reliable": Case(
         pl.plan, "example:village", 0.3, 2, {"reliability": 0.9, **changed(LEAD_TIME)}
     ),

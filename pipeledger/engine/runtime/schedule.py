@@ -9,6 +9,8 @@ import numpy as np
 
 from pipeledger.engine.runtime.clock import Clock
 
+_COOLING = 15  # the first temperature of annealing, over the last
+
 
 @dataclass
 class Patience:
@@ -66,10 +68,10 @@ def annealing(
 ) -> Iterator[float]:
     """For each try of simulated annealing, how much dearer it may be and still be accepted.
 
-    The temperature, in money, falls evenly from the `hottest` to zero. `share_done` is given the
+    The temperature, in money, falls geometrically from the `hottest`. `share_done` is given the
     number of tries so far, and ends them by reaching 1.
     """
     tries = 0
     while (done := share_done(tries)) < 1 and not clock.expired:
-        yield hottest * (1 - done) * rng.exponential()
+        yield hottest / _COOLING**done * rng.exponential()
         tries += 1

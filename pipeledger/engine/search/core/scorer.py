@@ -11,7 +11,6 @@ import numpy as np
 from pipeledger.arrays import Floats
 from pipeledger.engine.evaluation.cost_term import operating_costs
 from pipeledger.engine.evaluation.evaluator import Evaluator, YearEvaluation
-from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.problem.objective import SAME_OVERRUN_WITHIN, Objective, Outcome, Score
 from pipeledger.engine.problem.plan import Dated, Plan
 from pipeledger.engine.problem.works import Work
@@ -19,11 +18,11 @@ from pipeledger.engine.search.core.critical_cases import binding_cases, cases_at
 
 # A shortfall that grows by no more than this factor is the same but for the solver's noise.
 SAME_SHORTFALL = 1.00001
-_MARGINS_KEPT = 4_000_000  # of all the years together; a bound on memory
+_YEARS_KEPT = 20_000  # a bound on memory
 
 
 class YearScore(NamedTuple):
-    """A year in the critical cases. `slack` is the least of its snapshots' `margins`.
+    """A year in the critical cases. `slack` is the least of its snapshots' margins.
 
     `lift_cost` is the present value of the pumped source's bill.
     """
@@ -31,7 +30,6 @@ class YearScore(NamedTuple):
     shortfall: float
     slack: float
     lift_cost: float
-    margins: Floats
 
 
 @dataclass(frozen=True)
@@ -105,6 +103,7 @@ class Scorer(ABC, Generic[Dated]):
         self.cold = False
         self.has_operating_costs = bool(operating_costs(problem, self.last))
         self.years_solved = 0
+        self.edits_tried = 0
         self._years: dict[Hashable, YearScore] = {}
         self._operating_costs: dict[Hashable, float] = {}
 
@@ -170,27 +169,20 @@ class Scorer(ABC, Generic[Dated]):
         )
 
     def year(self, plan: Plan[Dated], t: int) -> YearScore:
-        """Year t under a plan."""
+        """Year t under a plan. It is solved once for all the plans that agree on what stands."""
         key = self.standing(plan, t)
         if key not in self._years:
-            self.solved(plan, t)
+            self.years_solved += 1
+            year = self.probe(plan, t, self.cases)
+            states = year.guidance().snapshots
+            if len(self._years) >= _YEARS_KEPT:
+                self._years.clear()
+            slack = min(float(state.margins.min(initial=np.inf)) for state in states)
+            lift_cost = year.source_energy.cost * float(self.problem.future.discount[t])
+            self._years[key] = YearScore(self._shortfall_of(year), slack, lift_cost)
+            if any(state.case is year.network.problem.ordinary_run(t) for state in states):
+                self._note_operating_cost(key, year)
         return self._years[key]
-
-    def solved(self, plan: Plan[Dated], t: int) -> list[Snapshot]:
-        """Year t under a plan, solved anew in the critical cases. Its score is kept."""
-        self.years_solved += 1
-        key = self.standing(plan, t)
-        year = self.probe(plan, t, self.cases)
-        states = year.guidance().snapshots
-        margins = np.concatenate([state.margins for state in states], dtype=np.float32)
-        if len(self._years) * len(margins) > _MARGINS_KEPT:
-            self._years.clear()
-        slack = float(margins.min(initial=np.inf))
-        lift_cost = year.source_energy.cost * float(self.problem.future.discount[t])
-        self._years[key] = YearScore(self._shortfall_of(year), slack, lift_cost, margins)
-        if any(state.case is year.network.problem.ordinary_run(t) for state in states):
-            self._note_operating_cost(key, year)
-        return states
 
     def operating_cost(self, plan: Plan[Dated], t: int) -> float:
         """The present value of year t's. It may take a run, so it is asked for last."""
@@ -205,7 +197,7 @@ class Scorer(ABC, Generic[Dated]):
         """A plan in every year."""
         shortfalls, slacks, running_costs = np.zeros((3, self.last + 1))
         for t in self.years:
-            shortfalls[t], slacks[t], running_costs[t], _ = self.year(plan, t)
+            shortfalls[t], slacks[t], running_costs[t] = self.year(plan, t)
             running_costs[t] += self.operating_cost(plan, t)
         value, overrun = self.works_value(plan), self.overrun(plan)
         return Appraisal(plan, value, overrun, shortfalls, slacks, running_costs, self.objective)
@@ -214,6 +206,7 @@ class Scorer(ABC, Generic[Dated]):
         self, current: Appraisal[Dated], remove: Sequence[Dated], add: Sequence[Dated]
     ) -> Appraisal[Dated] | None:
         """The edited plan if it is better. What can refuse it most cheaply is looked at first."""
+        self.edits_tried += 1
         plan = current.plan.edited(remove, add)
         old, new = self._touched_by([*remove, *add], current.plan, plan)
         value = current.works_value + self.works_value(new) - self.works_value(old)
@@ -235,9 +228,8 @@ class Scorer(ABC, Generic[Dated]):
         shortfalls[changed] = 0.0
         # Most edits fail in the tightest year.
         for t in sorted(changed, key=lambda t: (current.slacks[t], -t)):
-            shortfalls[t], slacks[t], running_costs[t], _ = self.year(plan, t)
+            shortfalls[t], slacks[t], running_costs[t] = self.year(plan, t)
             if shortfalls.sum() > most_shortfall:
-                self._note_refusal(current, remove, add, t)
                 return None
         running_costs[changed] += [self.operating_cost(plan, t) for t in changed]
         after = Appraisal(plan, value, overrun, shortfalls, slacks, running_costs, self.objective)
@@ -260,11 +252,6 @@ class Scorer(ABC, Generic[Dated]):
     def _touched_by(self, edited: Sequence[Dated], *plans: Plan[Dated]) -> list[Sequence[Dated]]:
         """Of each plan, the works whose cost may depend on some that are edited."""
         return list(plans)
-
-    def _note_refusal(
-        self, current: Appraisal[Dated], remove: Sequence[Dated], add: Sequence[Dated], t: int
-    ) -> None:
-        """Called when an edit fails in year t, for a subclass that remembers that."""
 
     def _note_operating_cost(self, key: Hashable, year: YearEvaluation) -> None:
         discount = float(self.problem.future.discount[year.t])

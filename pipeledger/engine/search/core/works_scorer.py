@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from pipeledger.engine.evaluation.cost_term import works_value
 from pipeledger.engine.evaluation.evaluator import Evaluator, YearEvaluation
@@ -12,6 +13,8 @@ from pipeledger.engine.problem.plan import Plan
 from pipeledger.engine.problem.work_kinds import is_renewal
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.search.core.scorer import Appraisal, Room, Scorer
+
+_WORKS_KEPT = 4096
 
 
 class WorksScorer(Scorer[Work]):
@@ -35,6 +38,7 @@ class WorksScorer(Scorer[Work]):
         self.has_operating_costs |= bool(problem.offers) and problem.spec.tariff.priced
         self.charge: Callable[[Sequence[Work]], float] = lambda _: 0.0
         self._has_limited_means = has_limited_means(problem)
+        self._undated = lru_cache(_WORKS_KEPT)(self._less_idle_year)
         self._folds = [one.fold for one in (problem, *problem.others.values())]
 
     def watch_every_case(self) -> None:
@@ -49,7 +53,7 @@ class WorksScorer(Scorer[Work]):
         built = [work for work in plan if work.t <= t]
         if len({work.asset for work in built}) < len(built):
             return t, Plan(built)
-        return t, Plan(work if self._needs_its_year(work) else work._replace(t=0) for work in built)
+        return t, Plan(map(self._undated, built))
 
     def works_value(self, plan: Sequence[Work]) -> float:
         return works_value(self.problem, plan) + self.objective.weight * self.charge(plan)
@@ -78,9 +82,10 @@ class WorksScorer(Scorer[Work]):
         is_bound = is_pinned or work.asset in problem.assets.group or work in self.committed
         return is_bound or not is_renewal(work)
 
-    def _needs_its_year(self, work: Work) -> bool:
-        """Equipment is fitted in order of year."""
-        return bool(work.equipment) or any(one.material_ages(work.material) for one in self._folds)
+    def _less_idle_year(self, work: Work) -> Work:
+        """A work's year matters if it ages, and equipment is fitted in order of year."""
+        ages = any(fold.material_ages(work.material) for fold in self._folds)
+        return work if work.equipment or ages else work._replace(t=0)
 
 
 class VerdictScorer(WorksScorer):

@@ -17,7 +17,7 @@ from pipeledger.engine.runtime.schedule import annealing
 from pipeledger.engine.search.futures.sample_judge import Aim, Judged, SampleJudge
 
 # As shares of a plan's capital: the first temperature, and the charge for lacking all of the aim.
-_HOTTEST = 0.01
+_HOTTEST = 0.015
 CHARGE_FOR_LACKING = 2.0
 _MOST_STARTS = 4
 _MOVES_PER_WORK = 400

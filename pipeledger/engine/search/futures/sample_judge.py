@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from pipeledger.engine.search.futures.holding import HoldingFutures
 from pipeledger.engine.search.futures.steadiness import ChangePenalty
 from pipeledger.scenarios.drawn import Draw
 
+_PLANS_KEPT = 20_000
 _MOST_BINDING = 5
 _NEAREST_OPTIONS = 2
 
@@ -57,16 +59,15 @@ class SampleJudge:
             self.scorer.charge = penalty.of
         self.scorer.watch_every_case()
         self.earliest = self.scorer.earliest
+        self._works_value = lru_cache(_PLANS_KEPT)(self.scorer.works_value)
+        self._total = lru_cache(_PLANS_KEPT)(self._total_if_holding)
 
     def judged(self, plan: Plan[Work], aim: Aim, most: float = math.inf) -> Judged | None:
         """A plan's total and share. None once it fails outright, or is sure to reach the `most`."""
-        scorer = self.scorer
-        if scorer.objective.cost_of(scorer.works_value(plan)) >= most:
+        if self.problem.objective.cost_of(self._works_value(plan)) >= most:
             return None
-        standing = {t: self.standing(plan, t) for t in reversed(scorer.years)}
-        if scorer.overrun(plan) or any(scorer.year(plan, t).shortfall for t in standing):
-            return None
-        total = scorer.appraise(plan).score.cost
+        total = self._total(plan)
+        standing = {t: self.standing(plan, t) for t in reversed(self.scorer.years)}
         holds = np.ones(len(self.futures.draws), dtype=bool)
         for t, works in standing.items():
             if aim.score(total, holds.mean()) >= most:
@@ -116,6 +117,17 @@ class SampleJudge:
         """The works in service in year t, as the scorer keys them."""
         _, standing = self.scorer.standing(works, t)
         return standing
+
+    def _total_if_holding(self, plan: Plan[Work]) -> float:
+        """Infinite if it lacks means, or fails in the study's own future or a scenario."""
+        scorer = self.scorer
+        total = self._works_value(plan)
+        for t in reversed(scorer.years):
+            year = scorer.year(plan, t)
+            if year.shortfall:
+                return math.inf
+            total += year.lift_cost + scorer.operating_cost(plan, t)
+        return math.inf if scorer.overrun(plan) else scorer.objective.cost_of(total)
 
     def _holds(self, plan: Plan[Work]) -> Bools:
         years = range(self.problem.years + 1)

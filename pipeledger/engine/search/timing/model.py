@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Iterable, Sequence
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +16,6 @@ from pipeledger.engine.search.timing.budget_and_crews import BudgetAndCrews, Tal
 from pipeledger.engine.search.timing.dated_options import (
     DatedOption,
     Edit,
-    OptionAppraisal,
     OptionPlan,
 )
 from pipeledger.engine.search.timing.shared_digs import SharedDigs
@@ -26,21 +24,6 @@ from pipeledger.engine.search.timing.shared_digs import SharedDigs
 _WORKS_KEPT = 20_000
 _YEARS_OF_COSTS_KEPT = 128
 _APPRAISALS_PER_SOLVE = 4  # what looking an edit over costs, even when nothing is solved
-# An edit that broke a margin is not tried again until that margin has grown by this share of the
-# miss.
-_SHARE_OF_MISS_TO_REGAIN = 0.4
-
-
-# The works that an edit removes and those that it adds, in a form that can be a key.
-_EditKey = tuple[tuple[DatedOption, ...], tuple[DatedOption, ...]]
-
-
-class _Refusal(NamedTuple):
-    """The year and the row of margins that an edit broke, and the margin that it would need."""
-
-    t: int
-    row: int
-    needed: float
 
 
 class PlanModel(Scorer[DatedOption]):
@@ -76,18 +59,15 @@ class PlanModel(Scorer[DatedOption]):
             for option, (action, _) in enumerate(options.list)
         ]
         self._works_of = lru_cache(_WORKS_KEPT)(self._as_works)
-        self._appraisals = 0
-        self._refusals: dict[_EditKey, _Refusal] = {}
 
     @property
     def effort(self) -> float:
         """The work done so far, counted in solves so that it is the same on any machine."""
-        return self.space.hydraulics.solves + self._appraisals / _APPRAISALS_PER_SOLVE
+        return self.space.hydraulics.solves + self.edits_tried / _APPRAISALS_PER_SOLVE
 
     def forget(self, cases: Iterable[int]) -> None:
         super().forget(cases)
         self.offers.clear()
-        self._refusals.clear()
 
     def costs_in(self, t: int) -> Floats:
         """Each option's present value if it is built in year t, as the objective weighs it."""
@@ -138,16 +118,6 @@ class PlanModel(Scorer[DatedOption]):
             plan.append(DatedOption(t, decision, int(cheapest[decision])))
         return Plan(plan)
 
-    def improved(
-        self, current: OptionAppraisal, remove: Sequence[DatedOption], add: Sequence[DatedOption]
-    ) -> OptionAppraisal | None:
-        """An edit that broke a margin is not tried while that margin has too little to spare."""
-        refusal = self._refusals.get((tuple(remove), tuple(add)))
-        if refusal and self.year(current.plan, refusal.t).margins[refusal.row] < refusal.needed:
-            return None
-        self._appraisals += 1
-        return super().improved(current, remove, add)
-
     def admissible(self, plan: Sequence[DatedOption]) -> bool:
         """Whether each work is in a year that it may have, alone, and conflicts with no earlier."""
         earlier_on: dict[int, list[DatedOption]] = {}
@@ -186,21 +156,6 @@ class PlanModel(Scorer[DatedOption]):
     ) -> list[Sequence[DatedOption]]:
         decisions = self.shared.with_neighbours({planned.decision for planned in edited})
         return [[planned for planned in plan if planned.decision in decisions] for plan in plans]
-
-    def _note_refusal(
-        self,
-        current: OptionAppraisal,
-        remove: Sequence[DatedOption],
-        add: Sequence[DatedOption],
-        t: int,
-    ) -> None:
-        """With a pumped source the least margin is always zero, and so tells nothing."""
-        margins = self.year(current.plan.edited(remove, add), t).margins
-        if current.holds and self.problem.source is None and margins.min(initial=0.0) < 0:
-            row = int(margins.argmin())
-            before = self.year(current.plan, t).margins[row]
-            needed = before - _SHARE_OF_MISS_TO_REGAIN * margins[row]
-            self._refusals[tuple(remove), tuple(add)] = _Refusal(t, row, needed)
 
     def _clashes(self, earlier: Iterable[DatedOption], planned: DatedOption) -> bool:
         return any(

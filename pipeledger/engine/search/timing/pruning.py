@@ -61,8 +61,6 @@ def _edits(model: PlanModel, current: OptionAppraisal, planned: DatedOption) -> 
     if smaller > KEPT:
         yield [planned], [planned._replace(option=smaller)]
     yield from _move_in_time(model, current.plan, planned, _LATER)
-    if not model.problem.digging.is_plain:
-        yield from _moves_between_digs(model, current.plan, planned)
     has_running_costs = model.has_running_costs or model.space.costs.may_be_negative
     if has_running_costs or not current.holds:
         yield from _move_in_time(model, current.plan, planned, _EARLIER)
@@ -82,20 +80,3 @@ def _move_in_time(
     nearest = next(years, None)
     if nearest is not None:
         yield [planned], [planned._replace(t=nearest)]
-
-
-def _moves_between_digs(model: PlanModel, plan: OptionPlan, planned: DatedOption) -> Iterator[Edit]:
-    """A work, or all those of its dig, moved to when its street is dug anyway; or a year on."""
-    in_street = model.shared.with_neighbours({planned.decision})
-    neighbours = [other for other in plan if other.decision in in_street]
-    together = [other for other in neighbours if other.t == planned.t]
-    discounts = model.problem.digging.discounts
-    pipes = model.options.members[planned.decision]
-    years = {t for t in model.years if any(pipe in discounts[t] for pipe in pipes)}
-    years |= {other.t for other in neighbours}
-    for t in sorted(years - {planned.t}, reverse=True):
-        yield [planned], [planned._replace(t=t)]
-    if len(together) > 1:
-        for t in sorted((years | {planned.t + 1}) - {planned.t}, reverse=True):
-            if t <= model.last:
-                yield together, [other._replace(t=t) for other in together]

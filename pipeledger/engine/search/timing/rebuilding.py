@@ -6,7 +6,6 @@ The probabilities here are tuned choices. A noise is the σ of a log-normal fact
 import numpy as np
 
 from pipeledger.arrays import Bools
-from pipeledger.engine.problem.options import KEPT
 from pipeledger.engine.problem.plan import Plan
 from pipeledger.engine.runtime.clock import Clock
 from pipeledger.engine.search.core.distances import distances_to_decisions
@@ -29,20 +28,14 @@ _AVOID_CHANCE = 0.6
 _AVOIDED_COST_FACTOR = 4
 _FRESH_FROM_THE_END_CHANCE = 0.6
 
-# One draw picks the change: under the first it removes works, under the second it shifts one, and
-# otherwise it adds one.
-_REMOVE_BELOW = 0.5
-_SHIFT_BELOW = 0.72
+# The chance that a change removes works. Otherwise it adds one.
+_REMOVE_CHANCE = 0.5
 # Removing: how many works at most, and, going outwards, the chance of stopping at each. One draw
 # for each then bans every option of its pipe, or only its own option, or nothing.
 _MOST_REMOVED = 4
 _REMOVE_NEAREST_CHANCE = 0.3
 _BAN_PIPE_BELOW = 0.5
 _BAN_OPTION_BELOW = 0.75
-# Shifting: the chance of an earlier year, of another size as well, and that this is the smaller.
-_BRING_FORWARD_CHANCE = 0.6
-_ALSO_RESIZE_CHANCE = 0.3
-_SMALLER_CHANCE = 0.35
 # Adding: the chance of a year in which a nearby work is built, and, going down the ranking, the
 # chance of stopping at each move.
 _NEARBY_YEAR_CHANCE = 0.6
@@ -113,13 +106,10 @@ def partly_rebuilt(
     bias = rng.lognormal(0, rng.choice(_COST_NOISES), len(model.options.members))
     removable = [planned for planned in near if not model.required[planned.decision]]
     banned = None
-    draw = rng.random()
-    if draw < _REMOVE_BELOW and removable:
+    if rng.random() < _REMOVE_CHANCE and removable:
         removed = _drawn_nearest(removable, rng)
         banned = _bans_on(model, removed, rng)
         changed = current.plan.edited(removed)
-    elif draw < _SHIFT_BELOW and near:
-        changed = _with_centre_shifted(model, current.plan, near, rng)
     else:
         changed = _with_work_added(Mender(model, clock, bias=bias), current.plan, near, rng)
 
@@ -201,29 +191,6 @@ def _bans_on(model: PlanModel, removed: list[DatedOption], rng: np.random.Genera
         elif draw < _BAN_OPTION_BELOW:
             banned[planned.decision, planned.option] = True
     return banned
-
-
-def _with_centre_shifted(
-    model: PlanModel, plan: OptionPlan, near: list[DatedOption], rng: np.random.Generator
-) -> OptionPlan:
-    """One work brought forward to another's year, or changed by a size, so that others may wait."""
-    centre = moved = near[0]
-    earlier_years = [other.t for other in near if other.t < centre.t]
-    if earlier_years and rng.random() < _BRING_FORWARD_CHANCE:
-        moved = centre._replace(t=int(rng.choice(earlier_years)))
-    if moved == centre or rng.random() < _ALSO_RESIZE_CHANCE:
-        larger, smaller = model.space.beside_option(centre.decision, centre.option)
-        option = smaller if rng.random() < _SMALLER_CHANCE else larger
-        is_laid = model.space.allowed[centre.decision, centre.option]
-        if option > KEPT and is_laid:
-            moved = moved._replace(option=option)
-    superseded = [
-        other
-        for other in plan
-        if other.decision == centre.decision and moved.t <= other.t <= centre.t
-    ]
-    shifted = plan.edited(superseded, [moved])
-    return shifted if model.admissible(shifted) else plan
 
 
 def _with_work_added(

@@ -19,7 +19,7 @@ from pipeledger.engine.search.timing.effort import most_sequences_tried, worth_r
 from pipeledger.engine.search.timing.model import PlanModel
 
 # The first temperature, as a share of the cost of the works.
-_HOTTEST = 0.003
+_HOTTEST = 0.004
 # Trying so many orders counts as much effort as one solve.
 _TRIES_PER_SOLVE = 8
 # A try moves a run of neighbouring works, whose length is one of these.

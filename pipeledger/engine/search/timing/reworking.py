@@ -22,11 +22,10 @@ from pipeledger.engine.search.timing.rebuilding import (
     partly_rebuilt,
     postponed,
 )
-from pipeledger.engine.search.timing.replanning import replanned
 from pipeledger.engine.search.timing.retiming import retimed
 
 # The first temperature of the annealing, as a share of the cost of the works.
-_HOTTEST = 0.004
+_HOTTEST = 0.006
 # Each try counts as so many solves more than it makes, so that tries with none still end a round.
 _SOLVES_PER_TRY = 2
 # The shares of a round's effort that go to annealing and to the retiming after it, and the
@@ -34,8 +33,8 @@ _SOLVES_PER_TRY = 2
 _ANNEALING_EFFORT = 0.5
 _RETIMING_EFFORT = 0.5
 _RETIMING_ALONE_EFFORT = 1.5
-# The changes of a round that replans, each with its chance.
-_CHANGES = {replanned: 0.4, postponed: 0.3, partly_rebuilt: 0.3}
+# The changes of a round that replans, which are equally likely.
+_CHANGES = (postponed, partly_rebuilt)
 _MOST_FRUITLESS = 5  # tries in such a round
 
 
@@ -43,8 +42,8 @@ class RoundKind(Enum):
     """What a round does."""
 
     REWORK = auto()  # anneal the plan, and retime the result
-    REPLAN = auto()  # the same for a plan whose trials are runs, by fewer and larger changes
-    RESTART = auto()  # the same, from a plan made anew
+    REPLAN = auto()  # for a plan whose trials are runs: keep the few changes that gain
+    RESTART = auto()  # anneal a plan that is made anew
     RETIME = auto()  # only retime the plan
     REACT = auto()  # make the reactive plan
 
@@ -128,11 +127,10 @@ class Reworker:
         best = model.appraise(this_round.plan)
         effort_limit = model.effort + this_round.effort
         try_clock = self._ending_after(2 * this_round.effort, clock)
-        changes = list(_CHANGES)
         change = None
         patience = Patience(_MOST_FRUITLESS)
         while model.effort < effort_limit and patience.starts_another() and not clock.expired:
-            change = change or changes[rng.choice(len(changes), p=list(_CHANGES.values()))]
+            change = change or _CHANGES[rng.integers(len(_CHANGES))]
             candidate = change(model, best, rng, try_clock)
             patience.note_result(has_gained=candidate.beats(best))
             best, change = (candidate, change) if candidate.beats(best) else (best, None)
