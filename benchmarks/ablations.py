@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 
 from pipeledger.engine.search.sizing import front_search
 from pipeledger.engine.search.sizing.front_attempts import Way
+from pipeledger.engine.search.timing import reworking
 from pipeledger.engine.search.timing.rebuilding import partly_rebuilt, postponed
+from pipeledger.engine.search.timing.replanning import replanned
 
 PACKAGE = "pipeledger.engine.search"
 
@@ -43,11 +45,17 @@ def without_way(way: Way) -> dict[str, Any]:
     return {"sizing.front_search._WAYS": front_search._WAYS | {way: 0.0}}
 
 
+def without_change(change: Any) -> dict[str, Any]:
+    others = {one: chance for one, chance in reworking._CHANGES.items() if one is not change}
+    total = sum(others.values())
+    return {"timing.reworking._CHANGES": {one: others[one] / total for one in others}}
+
+
 NEW = ("hanoi", "pescara", "modena", "balerma")
 DESIGNS = (*NEW, "new-york", "ky4 design")
 FRONTS = ("hanoi front", "pescara front", "balerma front")
 TIMELINES = ("village, new estate", "village", "village, budget", "two-loop-timeline", "ky4")
-OVER_TIME = ("tower", "net3", "ky4 operating")
+OVER_TIME = ("tower", "tower, 20 years", "tower, fire")
 EQUIPMENT = ("hamlet", "tower equipment")
 LEVELS = ("tower equipment",)
 SCHEDULE = "sizing.attempt_schedule"
@@ -108,8 +116,9 @@ STAGES = {
         Stage("Scheduling shared digs", ("village, streets",), {f"{PLANNER}._schedule": no_steps}),
     ],
     "over time": [
-        Stage("Putting one work off", OVER_TIME, {"timing.reworking._CHANGES": (partly_rebuilt,)}),
-        Stage("Rebuilding a part", OVER_TIME, {"timing.reworking._CHANGES": (postponed,)}),
+        Stage("Choosing and timing by a program", OVER_TIME, without_change(replanned)),
+        Stage("Putting one work off", OVER_TIME, without_change(postponed)),
+        Stage("Rebuilding a part", OVER_TIME, without_change(partly_rebuilt)),
         Stage(
             "Works that save in operation",
             ("tower, dear energy",),

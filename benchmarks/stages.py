@@ -90,11 +90,11 @@ CASES = {
     "tower": Case(
         pl.plan, "example:tower", 0.5, 3, changed({"demand.growth": 0.02, "horizon.years": 10})
     ),
+    "tower, 20 years": Case(pl.plan, "example:tower", 0.3, 3),
+    "tower, fire": Case(pl.plan, "example:tower", 0.3, 1, {"scenario": "fire"}),
     "tower, dear energy": Case(
         pl.plan, "example:tower", 0.5, 3, changed({"tariff.energy_price": 1.0})
     ),
-    "net3": Case(pl.plan, "net3/study.toml", 0.3, 2, changed({"horizon.years": 10})),
-    "ky4 operating": Case(pl.plan, "ky4/operating.toml", 0.3, 2),
     "hamlet": Case(pl.plan, "example:hamlet", 0.3, 3),
     "tower equipment": Case(pl.plan, "example:tower", 0.3, 2, changed(EQUIPPED_TOWER)),
     "reliable": Case(

@@ -15,33 +15,54 @@ from pipeledger.engine.problem.plan import Plan
 from pipeledger.engine.runtime.clock import Clock
 from pipeledger.engine.runtime.schedule import Patience, annealing
 from pipeledger.engine.search.core.critical_cases import binding_cases
-from pipeledger.engine.search.core.move_program import Estimate, MoveProgram, SolveLimits
+from pipeledger.engine.search.core.move_program import Estimate, MoveProgram, SolveLimits, Spending
 from pipeledger.engine.search.core.works_scorer import WorksScorer
 from pipeledger.engine.search.timing.deferring import Deferrer, within_means
 from pipeledger.network.solver import StepCap
 
+PERIODS = 2
 DECISIONS = np.array([0, 0, 1, 1, 2])
 EXACT = SolveLimits(relaxed=3, whole=50, rows_at_once=2, branching={"mip_rel_gap": 0.0})
 
 
+def every_plan():
+    """Each decision has no move, or one of its own from some period on."""
+    ways = [
+        [None, *itertools.product(np.flatnonzero(decision == DECISIONS), range(PERIODS))]
+        for decision in np.unique(DECISIONS)
+    ]
+    for chosen in itertools.product(*ways):
+        made = np.zeros((PERIODS, len(DECISIONS)), dtype=bool)
+        for move, period in filter(None, chosen):
+            made[period:, move] = True
+        yield made
+
+
 @pytest.mark.parametrize("seed", range(12))
-def test_the_program_finds_what_trying_every_design_does(seed):
+def test_the_program_finds_what_trying_every_plan_does(seed):
     rng = np.random.default_rng(seed)
-    cost = rng.uniform(-0.5, 3, len(DECISIONS))
+    price = rng.uniform(1, 3, len(DECISIONS))
+    cost = np.outer([1.0, 0.7], price)
     effects = rng.uniform(-0.2, 1.5, (9, len(DECISIONS)))
-    margins = rng.uniform(-1.2, 0.5, 9)
-    most_moves = 1 + seed % 3
-    miss_price = 4.0 if seed % 2 else 1e6
+    margins = [rng.uniform(-0.4, 1, 9), rng.uniform(-1.2, 0.5, 9)]
+    room = rng.uniform(2, 6, PERIODS)
+    carries_over = bool(seed % 2)
+    most_changed = 2 + seed % 3
 
     def cost_of(made):
-        if np.bincount(DECISIONS, made).max() > 1 or sum(made) > most_moves:
-            return np.inf
-        return cost @ made - miss_price * np.minimum(margins + effects @ made, 0).sum()
+        built = np.diff(made.astype(int), axis=0, prepend=0)
+        over = built @ price - room
+        fits = (over.cumsum() if carries_over else over).max() <= 0
+        holds = all((margins[t] + effects @ made[t]).min() >= 0 for t in range(PERIODS))
+        return (built * cost).sum() if fits and holds and built.sum() <= most_changed else np.inf
 
-    estimate = Estimate(margins, effects, np.arange(9), np.full(9, miss_price))
-    made = MoveProgram(DECISIONS, cost, EXACT, [estimate], most_moves=most_moves).cheapest(Clock())
-    designs = map(np.array, itertools.product((0, 1), repeat=len(DECISIONS)))
-    assert cost_of(made) == pytest.approx(min(map(cost_of, designs)))
+    estimates = [Estimate(margins[t], effects, t) for t in range(PERIODS)]
+    spending = [Spending(price, room.cumsum() if carries_over else room, carries_over)]
+    made = MoveProgram(DECISIONS, cost, EXACT, 1.0, estimates, {}, spending, most_changed).cheapest(
+        Clock()
+    )
+    least = min(map(cost_of, every_plan()))
+    assert (np.inf if made is None else cost_of(made)) == pytest.approx(least)
 
 
 def test_a_case_binds_only_if_it_is_the_worst_somewhere(village):

@@ -1,29 +1,32 @@
-"""The one linearised integer program: which changes of pipes to make together.
+"""The one linearised integer program: which changes of pipes to make, and perhaps when.
 
-A *move* is an option of a decision, and `made[move]` is 1 if it is taken:
+A *move* is an option of a decision, and `made[period, move]` is 1 from when it is built:
 
-    minimise   Σ cost × made + Σ price × miss
-    such that  margin + Σ effect × made + miss ≥ 0, for each margin,
+    minimise   Σ cost of each move in the period in which it is built + Σ price × miss
+    such that  margin + Σ effect × made + miss ≥ 0, for each margin of each period,
 
-with one move at most for each decision. Of the thousands of margins, only those that some solution
-has broken become rows.
+with one move at most for each decision, and within the money and the crews. Of the thousands of
+margins, only those that some solution has broken become rows.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pipeledger.arrays import Bools, Floats, Ints
+from pipeledger.engine.evaluation.extended_period import ExtendedPeriodResult
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.runtime.clock import Clock
 from pipeledger.engine.search.core.design_space import DesignSpace
+from pipeledger.engine.search.core.move_estimates import MoveEstimator
 from pipeledger.engine.search.core.programs import Program
+from pipeledger.engine.search.core.run_estimates import Estimator, RunEstimator
 
 _NEGLIGIBLE_M = 1e-5  # smaller effects are left out, which keeps the program sparse
 _BROKEN_BEYOND_M = 1e-4
+_LARGEST_EFFECT_M = 1e3
 _LEAST_SHARE = 1e-4  # of a move that the relaxation makes
 
 
@@ -47,7 +50,7 @@ class SourceHead(NamedTuple):
 
 @dataclass
 class Estimate:
-    """Some margins (rows) with no move, and what each move (columns) adds to them.
+    """Some margins (rows) of one `period` with no move, and what each move (columns) adds to them.
 
     Rows with one `place` share a miss, which costs `miss_prices` a metre; with none they must hold.
     `head_effects` has each row's change per metre at the pumped source of some years. `watched` are
@@ -56,6 +59,7 @@ class Estimate:
 
     margins: Floats
     effects: Floats
+    period: int = 0
     places: Ints | None = None
     miss_prices: Floats | None = None
     head_effects: dict[int, Floats] = field(default_factory=dict)
@@ -87,12 +91,39 @@ class Estimate:
         self.watched = np.union1d(self.watched, np.flatnonzero(error[rows]))
 
 
-class Budget(NamedTuple):
-    """What each move adds to the spending, the money `left`, and the price of a unit beyond it."""
+class Linearised(NamedTuple):
+    """A state's `margins` at some of its `rows`. A run has a row for each trough of a place."""
 
-    paid: Floats
-    left: float
-    overrun_price: float
+    state: Snapshot
+    estimator: Estimator
+    rows: Ints
+    margins: Floats
+
+    @classmethod
+    def of(cls, space: DesignSpace, state: Snapshot) -> "Linearised":
+        """Linearise a snapshot or a run."""
+        if isinstance(state, ExtendedPeriodResult):
+            troughs = state.troughs()
+            return cls(state, RunEstimator(space, state, troughs), troughs.rows, troughs.margins)
+        return cls(state, MoveEstimator(space, state), np.arange(len(state.margins)), state.margins)
+
+    def effects(self, decisions: Ints, options: Ints) -> Floats:
+        """What each move (columns) adds to each of the margins."""
+        effects = self.estimator.moves(decisions, options).effects(np.arange(len(self.rows)))
+        return np.clip(np.nan_to_num(effects), -_LARGEST_EFFECT_M, _LARGEST_EFFECT_M)
+
+
+class Spending(NamedTuple):
+    """What each move takes of some means, and the `room` in each period.
+
+    If it `carries_over`, that room is for all that is built by then. More can be had at
+    `overrun_price` a unit, if that is finite.
+    """
+
+    need: Floats
+    room: Floats
+    carries_over: bool = False
+    overrun_price: float = np.inf
 
 
 class SolveLimits(NamedTuple):
@@ -113,27 +144,29 @@ class SolveLimits(NamedTuple):
 class MoveProgram:
     """Chooses the cheapest moves under which the estimated margins hold.
 
-    Estimates do not quite add up, so it can be held to the `most_moves` that they are trusted with.
+    `cost[period, move]` is a present value, and is infinite before the move can be built.
+
+    Money is divided by `scale`. No more than `most_changed` decisions may differ from the `start`,
+    which by default has no move. A move is not built in a period in which it is `closed`.
     """
 
     decisions: Ints
     cost: Floats
     limits: SolveLimits
-    estimates: list[Estimate]
+    scale: float
+    estimates: list[Estimate] = field(default_factory=list)
     heads: dict[int, SourceHead] = field(default_factory=dict)
-    budget: Budget | None = None
-    most_moves: float = np.inf
-
-    @cached_property
-    def _scale(self) -> float:
-        return typical_cost(self.cost)
+    spending: Sequence[Spending] = ()
+    most_changed: float = np.inf
+    start: Bools | None = None
+    closed: Bools | bool = False
 
     def cheapest(self, clock: Clock, offered: Bools | bool = True) -> Bools | None:
-        """Which of the `offered` moves to make. None if HiGHS finds no solution."""
+        """Which of the `offered` moves are made by each period. None if HiGHS finds no solution."""
         made = np.zeros(self.cost.shape)
         for is_whole, most_solves in ((False, self.limits.relaxed), (True, self.limits.whole)):
             if is_whole and self.limits.narrows:
-                used = self.decisions[made > _LEAST_SHARE]
+                used = self.decisions[made[-1] > _LEAST_SHARE]
                 offered = offered & np.isin(self.decisions, used)
             for solves in range(1, most_solves + 1):
                 solution = self._solve(offered, is_whole, clock)
@@ -148,7 +181,7 @@ class MoveProgram:
     def _watch_broken_rows(self, made: Floats, head_changes: Mapping[int, float]) -> bool:
         is_broken = False
         for estimate in self.estimates:
-            margins = estimate.margins + estimate.effects @ made
+            margins = estimate.margins + estimate.effects @ made[estimate.period]
             for t, effect in estimate.head_effects.items():
                 margins += effect * head_changes[t]
             is_broken |= estimate.watch_worst(margins, self.limits.rows_at_once)
@@ -158,24 +191,35 @@ class MoveProgram:
         self, offered: Bools | bool, is_whole: bool, clock: Clock
     ) -> tuple[Floats, dict[int, float]] | None:
         program = Program()
-        made = program.columns(self.cost / self._scale, 0.0, np.asarray(offered), is_whole)
-        distinct, position = np.unique(self.decisions, return_inverse=True)
-        program.put(program.rows(np.full(len(distinct), -np.inf), 1.0)[position], made, 1.0)
-        program.put(program.rows(np.array([-np.inf]), self.most_moves), made, 1.0)
+        made = self._put_moves(program, offered, is_whole)
         heads = {
-            t: program.columns(np.array([price / self._scale]), lowest, highest)
+            t: program.columns(np.array([price / self.scale]), lowest, highest)
             for t, (price, lowest, highest) in self.heads.items()
         }
         self._put_margins(program, made, heads)
-        if self.budget and np.isfinite(self.budget.left):
-            paid, left, overrun_price = self.budget
-            row = program.rows(np.array([-np.inf]), left / self._scale)
-            program.put(row, made, paid / self._scale)
-            program.put(row, program.columns(np.array([overrun_price]), 0.0, np.inf), -1.0)
+        for spending in self.spending:
+            self._put_spending(program, made, spending)
+        if self.most_changed < len(self.decisions):
+            self._put_trust_region(program, made)
         answer = program.solve_or_warn(clock, **(self.limits.branching if is_whole else {}))
         if answer is None:
             return None
         return answer.values[made], {t: answer.values[head].item() for t, head in heads.items()}
+
+    def _put_moves(self, program: Program, offered: Bools | bool, is_whole: bool) -> Ints:
+        closed = np.broadcast_to(self.closed, self.cost.shape)
+        possible = np.isfinite(self.cost) & offered
+        cost = np.where(possible, self.cost, 0.0) / self.scale
+        possible[0] &= ~closed[0]
+        per_period = -np.diff(cost, axis=0, append=0.0)
+        made = program.columns(per_period.ravel(), 0.0, possible.ravel(), is_whole)
+        made = made.reshape(cost.shape)
+        stays = program.rows(np.zeros(made[1:].size), np.where(closed[1:], 0.0, np.inf).ravel())
+        program.put(stays, made[1:].ravel(), 1.0)
+        program.put(stays, made[:-1].ravel(), -1.0)
+        distinct, position = np.unique(self.decisions, return_inverse=True)
+        program.put(program.rows(np.full(len(distinct), -np.inf), 1.0)[position], made[-1], 1.0)
+        return made
 
     def _put_margins(self, program: Program, made: Ints, heads: Mapping[int, Ints]) -> None:
         miss_at: dict[int, int] = {}
@@ -184,17 +228,62 @@ class MoveProgram:
             rows = program.rows(-estimate.margins[watched], np.inf)
             effects = estimate.effects[watched]
             row, move = np.nonzero(np.abs(effects) > _NEGLIGIBLE_M)
-            program.put(rows[row], made[move], effects[row, move])
+            program.put(rows[row], made[estimate.period, move], effects[row, move])
             for t, effect in estimate.head_effects.items():
                 program.put(rows, heads[t], effect[watched])
             if estimate.places is None or estimate.miss_prices is None:
                 continue
             places = estimate.places[watched].tolist()
-            prices = dict(zip(places, estimate.miss_prices[watched] / self._scale, strict=True))
+            prices = dict(zip(places, estimate.miss_prices[watched] / self.scale, strict=True))
             new = [place for place in prices if place not in miss_at]
             misses = program.columns(np.array([prices[place] for place in new]), 0.0, np.inf)
             miss_at.update(zip(new, misses.tolist(), strict=True))
             program.put(rows, np.array([miss_at[place] for place in places], dtype=int), 1.0)
+
+    def _put_spending(self, program: Program, made: Ints, spending: Spending) -> None:
+        """What a period builds is what is made by then, less what was made before."""
+        periods = np.repeat(np.arange(len(made)), made.shape[1]).reshape(made.shape)
+        need = np.broadcast_to(spending.need, made.shape)
+        put_spending(
+            program,
+            np.concatenate([made, made[:-1]]).ravel(),
+            np.concatenate([periods, periods[1:]]).ravel(),
+            spending._replace(
+                need=np.concatenate([need, -need[1:]]).ravel(),
+                overrun_price=spending.overrun_price / self.scale,
+            ),
+        )
+
+    def _put_trust_region(self, program: Program, made: Ints) -> None:
+        """Estimates do not quite add up, so only a few decisions may change at once."""
+        start = np.zeros(made.shape, dtype=bool) if self.start is None else self.start
+        distinct, position = np.unique(self.decisions, return_inverse=True)
+        changed = program.columns(np.zeros(len(distinct)), 0.0, 1.0)
+        program.put(program.rows(np.array([-np.inf]), self.most_changed), changed, 1.0)
+        is_new = ~start[-1]
+        has_new_move = program.rows(np.zeros(len(distinct)), np.inf)
+        program.put(has_new_move, changed, 1.0)
+        program.put(has_new_move[position[is_new]], made[-1, is_new], -1.0)
+        # A move of the start's differs first in its own period, or in the one before.
+        first = start.argmax(axis=0)
+        for which, period, was in ((~is_new, first, 1.0), (~is_new & (first > 0), first - 1, 0.0)):
+            differs = program.rows(np.full(which.sum(), was), np.inf)
+            program.put(differs, changed[position[which]], 1.0)
+            program.put(differs, made[period[which], np.flatnonzero(which)], 1.0 if was else -1.0)
+
+
+def put_spending(program: Program, columns: Ints, periods: Ints, spending: Spending) -> None:
+    """Rows that fit what some columns take in their periods to the room, with any carry-over."""
+    need, room, carries_over, overrun_price = spending
+    unit = float(np.abs(need).max(initial=0.0)) or 1.0
+    can_overrun = np.isfinite(overrun_price)
+    for period in np.flatnonzero(np.isfinite(room)).tolist():
+        counted = periods <= period if carries_over else periods == period
+        left = room[period] if can_overrun else max(room[period], 0.0)
+        row = program.rows(np.array([-np.inf]), left / unit)
+        program.put(row, columns[counted], need[counted] / unit)
+        if can_overrun:
+            program.put(row, program.columns(np.array([overrun_price * unit]), 0.0, np.inf), -1.0)
 
 
 def typical_cost(costs: Floats) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 from pipeledger.arrays import Floats
 from pipeledger.engine.evaluation.cost_term import operating_costs
 from pipeledger.engine.evaluation.evaluator import Evaluator, YearEvaluation
+from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.problem.objective import SAME_OVERRUN_WITHIN, Objective, Outcome, Score
 from pipeledger.engine.problem.plan import Dated, Plan
 from pipeledger.engine.problem.works import Work
@@ -172,17 +173,23 @@ class Scorer(ABC, Generic[Dated]):
         """Year t under a plan. It is solved once for all the plans that agree on what stands."""
         key = self.standing(plan, t)
         if key not in self._years:
-            self.years_solved += 1
-            year = self.probe(plan, t, self.cases)
-            states = year.guidance().snapshots
-            if len(self._years) >= _YEARS_KEPT:
-                self._years.clear()
-            slack = min(float(state.margins.min(initial=np.inf)) for state in states)
-            lift_cost = year.source_energy.cost * float(self.problem.future.discount[t])
-            self._years[key] = YearScore(self._shortfall_of(year), slack, lift_cost)
-            if any(state.case is year.network.problem.ordinary_run(t) for state in states):
-                self._note_operating_cost(key, year)
+            self.solved(plan, t)
         return self._years[key]
+
+    def solved(self, plan: Plan[Dated], t: int) -> list[Snapshot]:
+        """Year t under a plan, solved anew in the critical cases. Its score is kept."""
+        self.years_solved += 1
+        key = self.standing(plan, t)
+        year = self.probe(plan, t, self.cases)
+        states = year.guidance().snapshots
+        if len(self._years) >= _YEARS_KEPT:
+            self._years.clear()
+        slack = min(float(state.margins.min(initial=np.inf)) for state in states)
+        lift_cost = year.source_energy.cost * float(self.problem.future.discount[t])
+        self._years[key] = YearScore(self._shortfall_of(year), slack, lift_cost)
+        if any(state.case is year.network.problem.ordinary_run(t) for state in states):
+            self._note_operating_cost(key, year)
+        return states
 
     def operating_cost(self, plan: Plan[Dated], t: int) -> float:
         """The present value of year t's. It may take a run, so it is asked for last."""

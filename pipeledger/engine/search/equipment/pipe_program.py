@@ -3,13 +3,9 @@
 A limit may be missed at a price, so this also works where the equipment is not yet enough.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from pipeledger.arrays import Bools, Floats, Ints, largest
-from pipeledger.engine.evaluation.extended_period import ExtendedPeriodResult
-from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.runtime.clock import Clock
 from pipeledger.engine.search.core.critical_cases import (
     TIGHT_WITHIN_M,
@@ -17,17 +13,17 @@ from pipeledger.engine.search.core.critical_cases import (
     most_binding,
     row_weights,
 )
-from pipeledger.engine.search.core.design_space import DesignSpace
-from pipeledger.engine.search.core.move_estimates import MoveEstimator
 from pipeledger.engine.search.core.move_program import (
-    Budget,
     Estimate,
+    Linearised,
     MoveProgram,
     SolveLimits,
     SourceHead,
+    Spending,
+    typical_cost,
 )
 from pipeledger.engine.search.core.programs import PLAIN_BRANCHING
-from pipeledger.engine.search.core.run_estimates import Estimator, RunEstimator, gains_by_decision
+from pipeledger.engine.search.core.run_estimates import gains_by_decision
 from pipeledger.engine.search.equipment.equipment_evaluator import EquipmentEvaluator, Solved
 
 MOST_WORKS_IN_PLAY = 150
@@ -36,7 +32,6 @@ _SIZES_IN_REACH = 3  # of a new pipe
 _STATES_ESTIMATED = 4
 _MOST_ERROR_M = 0.5  # a greater one comes from a control that trips at another time
 _NEGLIGIBLE_M = 1e-4
-_LARGEST_EFFECT_M = 1e3
 _LEAST_COST = 1e-6
 
 
@@ -47,28 +42,6 @@ _LIMITS = SolveLimits(
     branching=PLAIN_BRANCHING | {"mip_max_nodes": 40},
     narrows=True,
 )
-
-
-class _Linearised(NamedTuple):
-    """A state's `margins` at some of its `rows`. A run has a row for each trough of a place."""
-
-    state: Snapshot
-    estimator: Estimator
-    rows: Ints
-    margins: Floats
-
-    @classmethod
-    def of(cls, space: DesignSpace, state: Snapshot) -> "_Linearised":
-        """Linearise a snapshot or a run."""
-        if isinstance(state, ExtendedPeriodResult):
-            troughs = state.troughs()
-            return cls(state, RunEstimator(space, state, troughs), troughs.rows, troughs.margins)
-        return cls(state, MoveEstimator(space, state), np.arange(len(state.margins)), state.margins)
-
-    def effects(self, decisions: Ints, options: Ints) -> Floats:
-        """What each move (columns) adds to each of the margins."""
-        effects = self.estimator.moves(decisions, options).effects(np.arange(len(self.rows)))
-        return np.clip(np.nan_to_num(effects), -_LARGEST_EFFECT_M, _LARGEST_EFFECT_M)
 
 
 class PipeProgram:
@@ -82,23 +55,24 @@ class PipeProgram:
         firsts = [one for one in solved.states if solved.is_first(one)]
         others = [one for one in solved.states if one not in firsts]
         states = [*firsts, *most_binding(others, _STATES_ESTIMATED - 1)]
-        self._states = [_Linearised.of(solved.space, state) for state in states if state.is_solved]
+        self._states = [Linearised.of(solved.space, state) for state in states if state.is_solved]
         self.decisions, self.options, costs = self._moves()
-        self._heads = {one.t: head for one in firsts if (head := SourceHead.of(solved.space, one))}
-        estimates = [self._estimate_of(one) for one in self._states if len(costs)]
-        budget = Budget(
-            paid=self._added_by_moves(evaluator.space.price),
-            left=evaluator.money - evaluator.spending(solved.scheme),
-            overrun_price=price * evaluator.metres_per_overspending,
-        )
-        self._program = MoveProgram(self.decisions, costs, _LIMITS, estimates, self._heads, budget)
+        heads = {one.t: head for one in firsts if (head := SourceHead.of(solved.space, one))}
+        self._program = MoveProgram(self.decisions, costs[None], _LIMITS, typical_cost(costs))
+        self._program.heads = heads
+        if len(costs):
+            self._program.estimates = [self._estimate_of(one) for one in self._states]
+        left = evaluator.money - evaluator.spending(solved.scheme)
+        overrun_price = price * evaluator.metres_per_overspending
+        paid = self._added_by_moves(evaluator.space.price)
+        self._program.spending = [Spending(paid, np.array([left]), False, overrun_price)]
 
     def best_moves(self, most_moves: int, only_adds: bool, clock: Clock) -> Bools:
         """Which moves to make. With `only_adds`, none that makes a pipe cheaper."""
         offered = (self._added_by_moves(self.evaluator.space.cost) > 0) | (not only_adds)
-        self._program.most_moves = most_moves
+        self._program.most_changed = most_moves
         made = self._program.cheapest(clock, offered) if self._program.estimates else None
-        return np.zeros(len(offered), dtype=bool) if made is None else made
+        return np.zeros(len(offered), dtype=bool) if made is None else made[0]
 
     def choice_with(self, made: Bools) -> tuple[int, ...]:
         """The pipes after some of the moves."""
@@ -119,7 +93,7 @@ class PipeProgram:
             if truth is not None and truth.is_solved:
                 estimate.allow_for_error(made, truth.margins, one.rows, _MOST_ERROR_M)
 
-    def _estimate_of(self, one: _Linearised) -> Estimate:
+    def _estimate_of(self, one: Linearised) -> Estimate:
         """Margins of one place in one condition share a miss."""
         families = [family_of(other.state) for other in self._states]
         first_place = families.index(family_of(one.state)) * max(rows for _, _, rows in families)
@@ -129,7 +103,7 @@ class PipeProgram:
             places=first_place + one.rows,
             miss_prices=self.price * row_weights(one.state)[one.rows],
         )
-        if one.state.t in self._heads:
+        if one.state.t in self._program.heads:
             estimate.head_effects[one.state.t] = one.estimator.source_effect()
         estimate.watch_worst(one.margins - TIGHT_WITHIN_M, _LIMITS.rows_at_once)
         return estimate

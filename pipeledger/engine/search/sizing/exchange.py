@@ -17,6 +17,7 @@ from pipeledger.engine.search.core.move_program import (
     MoveProgram,
     SolveLimits,
     SourceHead,
+    typical_cost,
 )
 from pipeledger.engine.search.core.programs import PLAIN_BRANCHING
 from pipeledger.engine.search.core.trial import Trial
@@ -63,13 +64,13 @@ def exchanged(
         if made is None or not made.any():
             break
         choice = trial.choice.copy()
-        choice[decisions[moves[made]]] = options[moves[made]]
+        choice[decisions[moves[made[0]]]] = options[moves[made[0]]]
         after = space.assess(choice)
         if after.shortfall and is_last_try:
             after = walk(space, after, free, effort.STEPS_AFTER_EXCHANGE, rng, clock)
         if after.beats(trial):
             return after
-        estimate.allow_for_error(made, all_margins(space, after), model.rows, most=np.inf)
+        estimate.allow_for_error(made[0], all_margins(space, after), model.rows, most=np.inf)
     return trial
 
 
@@ -78,8 +79,8 @@ def _program_of(model: MarginModel, decisions: Ints, moves: Ints) -> MoveProgram
     estimate.head_effects = {source.t: source.effect for source in model.sources}
     estimate.watched = _rows_that_can_bind(estimate, model.sources)
     heads = {source.t: SourceHead(source.price, *source.head_range) for source in model.sources}
-    cost = (model.extra - model.worth)[moves]
-    return MoveProgram(decisions[moves], cost, _LIMITS, [estimate], heads)
+    cost = (model.extra - model.worth)[None, moves]
+    return MoveProgram(decisions[moves], cost, _LIMITS, typical_cost(cost), [estimate], heads)
 
 
 def _rows_that_can_bind(estimate: Estimate, sources: Sequence[PumpedSource]) -> Ints:

@@ -22,6 +22,7 @@ from pipeledger.engine.search.timing.rebuilding import (
     partly_rebuilt,
     postponed,
 )
+from pipeledger.engine.search.timing.replanning import replanned
 from pipeledger.engine.search.timing.retiming import retimed
 
 # The first temperature of the annealing, as a share of the cost of the works.
@@ -33,8 +34,8 @@ _SOLVES_PER_TRY = 2
 _ANNEALING_EFFORT = 0.5
 _RETIMING_EFFORT = 0.5
 _RETIMING_ALONE_EFFORT = 1.5
-# The changes of a round that replans, which are equally likely.
-_CHANGES = (postponed, partly_rebuilt)
+# The changes of a round that replans, each with its chance.
+_CHANGES = {replanned: 0.4, postponed: 0.3, partly_rebuilt: 0.3}
 _MOST_FRUITLESS = 5  # tries in such a round
 
 
@@ -127,10 +128,11 @@ class Reworker:
         best = model.appraise(this_round.plan)
         effort_limit = model.effort + this_round.effort
         try_clock = self._ending_after(2 * this_round.effort, clock)
+        changes = list(_CHANGES)
         change = None
         patience = Patience(_MOST_FRUITLESS)
         while model.effort < effort_limit and patience.starts_another() and not clock.expired:
-            change = change or _CHANGES[rng.integers(len(_CHANGES))]
+            change = change or changes[rng.choice(len(changes), p=list(_CHANGES.values()))]
             candidate = change(model, best, rng, try_clock)
             patience.note_result(has_gained=candidate.beats(best))
             best, change = (candidate, change) if candidate.beats(best) else (best, None)

@@ -17,6 +17,7 @@ import numpy as np
 from pipeledger.arrays import Floats, Ints
 from pipeledger.engine.problem.plan import Plan
 from pipeledger.engine.runtime.clock import Clock
+from pipeledger.engine.search.core.move_program import Spending, put_spending
 from pipeledger.engine.search.core.programs import Program
 from pipeledger.engine.search.timing.budget_and_crews import Tally
 from pipeledger.engine.search.timing.dated_options import DatedOption, OptionPlan
@@ -122,15 +123,13 @@ class _Scheduler:
         lengths = model.options.length[[one.decision for one in candidates]]
         money, metres = model.budget_and_crews.room(self._fixed)
         paid = np.concatenate([charges, setup_costs[years_dug]])
-        _put_means(
+        put_spending(
             program,
             np.concatenate([built, dug]),
             np.concatenate([columns.t, years_dug]),
-            paid,
-            money,
-            model.budget_and_crews.carries_over,
+            Spending(paid, money, model.budget_and_crews.carries_over),
         )
-        _put_means(program, built, columns.t, lengths, metres, carries_over=False)
+        put_spending(program, built, columns.t, Spending(lengths, metres))
 
         answer = program.solve_or_warn(clock, **_BRANCHING)
         if answer is None:
@@ -203,14 +202,3 @@ class _Scheduler:
                 best = planned
                 least = value
         return best
-
-
-def _put_means(
-    program: Program, columns: Ints, years: Ints, need: Floats, room: Floats, carries_over: bool
-) -> None:
-    """What a year builds, or with carry-over all that is built by then, must fit its room."""
-    unit = float(need.max(initial=0.0)) or 1.0
-    for t in np.flatnonzero(np.isfinite(room)).tolist():
-        counted = years <= t if carries_over else years == t
-        limit = program.rows(np.array([-np.inf]), max(room[t], 0.0) / unit)
-        program.put(limit, columns[counted], need[counted] / unit)
