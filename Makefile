@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
-.PHONY: demo test lint format wheel lowest
+.PHONY: demo test test-long lint format wheel lowest
 
 demo: .venv/installed
 	$(BIN)/python examples/demo.py demo
@@ -9,7 +9,11 @@ demo: .venv/installed
 # Many tests start the program, which would compile itself anew each time if Python keeps no bytecode.
 test: .venv/installed-dev
 	$(BIN)/python -m compileall -q pipeledger
-	$(BIN)/python -m pytest -q -n 2
+	$(BIN)/python -m pytest -q -n 2 -m "not long"
+
+test-long: .venv/installed-dev
+	$(BIN)/python -m compileall -q pipeledger
+	$(BIN)/python -m pytest -q -n 2 -m long
 
 lint: .venv/installed-dev node_modules/installed
 	$(BIN)/ruff check .

@@ -29,6 +29,7 @@ def blocks(page, language):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("page", ["tutorial.md", "plumbing.md", "equipment.md"])
 def test_the_commands_run_and_print_what_the_page_says(page):
     commands = [

@@ -42,6 +42,7 @@ def test_each_command_mirrors_a_function(name):
     assert COMMANDS[name].epilog.startswith(f"Example: pipeledger {name}")
 
 
+@pytest.mark.long
 def test_json_and_exit_codes(village):
     done = cli("plan", village, "--effort", 0, "--name", "p", "--json")
     assert (done.returncode, done.stderr) == (0, "")
@@ -61,6 +62,7 @@ def test_json_and_exit_codes(village):
     ) == [{"run": "p", "n": 1, "s": 1}]
 
 
+@pytest.mark.long
 def test_every_answer_prints_with_users_text_as_text(village):
     name = "[red]a:smile:"
     pl.plan(village, effort=0, name=name)
@@ -88,6 +90,7 @@ def test_every_answer_prints_with_users_text_as_text(village):
         assert name in shown.stdout or words[0] in ("why", "verify", "export", "check", "plumbing")
 
 
+@pytest.mark.long
 @pytest.mark.skipif(sys.platform == "win32", reason="a process cannot be sent Ctrl-C there")
 def test_ctrl_c_keeps_the_best_so_far(monkeypatch):
     monkeypatch.setenv("PIPELEDGER_CORES", "2")

@@ -75,6 +75,7 @@ def test_a_replay_equals_the_live_state_at_every_step(tmp_path, seed):
         )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(3))
 def test_a_branchs_past_is_its_parents(tmp_path, ledger, seed):
     parent = pl.plan(random_study(tmp_path / "town", seed, study=GROWING), effort=0)

@@ -245,6 +245,7 @@ def test_why_blames_a_work_only_for_the_nodes_that_hold_with_it(village):
     assert "Without it, J6 falls" in pl.why(run, "P3").text
 
 
+@pytest.mark.long
 def test_a_pumped_plan_under_a_budget_is_the_same_on_any_number_of_cores(village, monkeypatch):
     extended(village, '[source]\nreservoir = "R1"\nsuction_head = 60\n[tariff]\nenergy_price = 0.3')
     asked = {"set": {"horizon.budget": 30_000}, "effort": 0.1}

@@ -21,6 +21,7 @@ import pipeledger as pl
 TIMELINE = "two-loop-timeline"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("scenario", "exact"), [(None, 112_649), ("dear-money", 61_300), ("no-growth", 31_061)]
 )
@@ -29,6 +30,7 @@ def test_plan_finds_the_exact_optima(scenario, exact):
     assert (result.feasible, result.total) == (True, pytest.approx(exact, rel=0.005))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(3))
 def test_plan_is_never_dearer_than_design_or_reactive(tmp_path, seed):
     study = random_study(tmp_path, seed, study=GROWING, darcy=seed == 2)
@@ -70,6 +72,7 @@ def test_money_and_crews_are_kept_to(village, key, limit, column, most):
     assert result.years[column].max() <= most < unlimited.years[column].max()
 
 
+@pytest.mark.long
 def test_carry_over_saves_up_for_a_dear_work():
     poor = {"horizon.budget": 20_000}
     without, saving = (
@@ -173,6 +176,7 @@ def test_a_metre_of_lift_has_its_published_worth():
 PUMPED = '[source]\nreservoir = "R1"\nsuction_head = 60\n[tariff]\nenergy_price = 0.05\n'
 
 
+@pytest.mark.long
 def test_a_dearer_tariff_changes_the_plan(village):
     extended(village, PUMPED)
     cheap, dear = (

@@ -40,6 +40,7 @@ def test_the_same_model_changes_nothing_and_the_ledger_links_the_runs(village, p
     assert pl.verify(resolve=True).resolved.agrees.all()
 
 
+@pytest.mark.long
 def test_a_small_gain_is_not_worth_a_change_and_a_large_one_is(village, plan):
     smoother = corrected(village, (r"(P1 .* 250 +)130", r"\g<1>145"))
     fresh = pl.plan(village, set={"network": smoother}, **QUICK)
@@ -143,6 +144,7 @@ def test_equipment_that_the_model_has_is_not_added_twice():
     assert pl.to_wntr(rebased).num_pumps == 1
 
 
+@pytest.mark.long
 def test_a_plan_keeps_its_aim(village):
     plan = pl.plan(
         village, across="new-estate", reliability=0.8, effort=0.1, set={"horizon.years": 10}

@@ -151,6 +151,7 @@ def test_a_pumped_source_is_still_paid_for():
     assert rebased.energy > 0
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("action", TOWNS)
 def test_equipment_in_an_export_is_no_change(action):
     study, changes = town_needing(action)

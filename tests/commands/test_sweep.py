@@ -42,6 +42,7 @@ def test_bursts_are_drawn_around_their_expectation_on_any_number_of_cores(
     assert pl.sweep(village, run=base, samples=60, fixed=True, seed=4).futures.equals(alone.futures)
 
 
+@pytest.mark.long
 def test_a_lost_local_worker_loses_nothing(village, base, monkeypatch):
     monkeypatch.setenv("PIPELEDGER_CORES", "2")
     monkeypatch.setattr("pipeledger.engine.runtime.future_pool._SECONDS_ALONE", 0)
@@ -61,6 +62,7 @@ def test_a_lost_local_worker_loses_nothing(village, base, monkeypatch):
     assert list(result.futures.future) == list(range(200))
 
 
+@pytest.mark.long
 def test_a_killed_sweep_resumes(village, base):
     process = subprocess.Popen(
         command("sweep", village, "--run", "base", "--fixed", "--samples", 500, "--name", "s")
@@ -112,6 +114,7 @@ def cluster(tmp_path):
             process.wait()
 
 
+@pytest.mark.long
 def test_a_cluster_that_loses_a_worker_gives_the_same_results(village, base, cluster):
     address, worker = cluster
 

@@ -75,6 +75,7 @@ def test_screening_finds_what_trying_every_pipe_does():
     assert screened <= 1.01 * tried
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "split", "reached"),
     [
@@ -96,6 +97,7 @@ def test_search_reaches_the_best_known(name, split, reached):
     assert_export_gives_record(result)
 
 
+@pytest.mark.long
 def test_search_gives_one_design_for_a_seed_on_any_number_of_cores(monkeypatch):
     alone = pl.design(case("morgan-goulter"), seed=3, effort=0.35)
     monkeypatch.setenv("PIPELEDGER_CORES", "2")
@@ -244,6 +246,7 @@ def test_groups_cost_factors_and_fixed_pipes(village, method):
         assert work.cost == pytest.approx(prices[work["item"]] * work.length_m * cost_factor)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", ["gradient", "search", "lp"])
 def test_one_condition_stands_for_many(village, method):
     extended(
@@ -280,6 +283,7 @@ def test_only_the_cases_that_bind_enter_the_optimisation(village):
     assert sum(map(len, space.active.values())) < len(problem.cases(0))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", ["gradient", "search", "granados", "nlp", "lp"])
 def test_limits_on_links_and_pressure_classes(tmp_path, method):
     study = random_study(tmp_path, 5, role="new", darcy=True)

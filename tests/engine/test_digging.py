@@ -131,6 +131,7 @@ def cheapest_by_trying_all(problem):
     return min(one.total for one in judged if one.feasible)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "keys",
     [

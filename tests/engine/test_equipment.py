@@ -26,6 +26,7 @@ def rows(result, *columns):
     return list(result.works[list(columns)].itertuples(index=False, name=None))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("action", TOWNS)
 def test_each_action_is_chosen_where_it_is_needed_and_holds_in_epanet(action):
     study, changes = town_needing(action)
@@ -69,6 +70,7 @@ def test_a_design_builds_its_equipment_at_once_by_any_method():
     assert pl.plan(study, set=changes, policy="reactive", **QUICK).feasible
 
 
+@pytest.mark.long
 def test_a_booster_beats_the_long_main_unless_its_energy_is_dear():
     study = pl.init("example:hamlet", "hamlet").path
     pipes = pl.plan(study, scenario="pipes-only", **QUICK)
@@ -89,6 +91,7 @@ def test_a_booster_beats_the_long_main_unless_its_energy_is_dear():
     assert "booster" in pl.report(boosted, output="report.html").path.read_text(encoding="utf-8")
 
 
+@pytest.mark.long
 def test_a_dearer_peak_moves_the_levels_and_then_pays_for_storage():
     study = study_of("tower")
     sites = [{"actions": ["set_levels", "enlarge_tank", "add_pump"], "at": "all"}]
@@ -169,6 +172,7 @@ def test_replay_and_sweep_take_equipment():
     assert futures.replanned_total.is_monotonic_increasing
 
 
+@pytest.mark.long
 def test_the_result_does_not_depend_on_the_cores(monkeypatch):
     study, changes = town_needing("set_levels")
     alone = pl.design(study, set=changes, **QUICK)
@@ -195,6 +199,7 @@ def test_a_plan_that_pipes_cannot_mend_says_which_equipment_would(action, advice
     assert advice in told
 
 
+@pytest.mark.long
 def test_nothing_is_bought_for_a_failure_that_it_cannot_mend():
     study, changes = town_needing("booster")
     beside(study, "nodes.csv", "id,min_pressure\nTOWN,200")

@@ -33,6 +33,7 @@ def test_a_booster_in_a_closed_street_fails(tmp_path):
     assert "closed" in " ".join(run.problems)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", [0, 1])
 def test_more_on_offer_is_no_dearer(seed):
     study = DATA / "faults" / "dearer-when-more-offered" / "study.toml"

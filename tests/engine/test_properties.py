@@ -96,6 +96,7 @@ def assert_one_verdict(run, study, assumptions):
     assert list(in_sql.feasible) == list(run.years.feasible)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(10))
 def test_every_command_gives_any_works_one_verdict_and_one_total(tmp_path, seed):
     rng = np.random.default_rng(seed)
@@ -107,6 +108,7 @@ def test_every_command_gives_any_works_one_verdict_and_one_total(tmp_path, seed)
     assert seed or pl.verify(resolve=True).resolved.agrees.all()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(10, 14))
 def test_every_command_gives_a_chosen_plan_one_verdict_and_one_total(tmp_path, seed):
     study = random_study(tmp_path / "town", seed, study=GROWING)
@@ -234,6 +236,7 @@ def test_a_branch_may_not_change_what_its_past_rests_on(tmp_path):
         assert "cannot change this" in refusal(pl.branch, parent, year=2033, set={key: value})
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("seed", "key"), list(enumerate(CHANGES)))
 def test_a_branch_changes_nothing_before_its_fork(tmp_path, seed, key):
     study = random_study(tmp_path, seed, study=GROWING + '[ageing.PVC]\nmodel = "none"')

@@ -48,6 +48,7 @@ def test_the_published_index_of_two_loop_is_the_limit_that_its_design_just_meets
     assert "resilience falls 0.05 short" in failing.problems[0]
 
 
+@pytest.mark.long
 def test_the_front_of_a_small_network_is_within_a_point_of_what_trying_every_design_gives(tmp_path):
     study = random_study(tmp_path / "town", 3, nodes=4, loops=1, role="new")
     space = space_of(study, **ANY)
@@ -67,6 +68,7 @@ def test_the_front_of_a_small_network_is_within_a_point_of_what_trying_every_des
     assert design.total == pytest.approx(exact.costs[len(exact) // 2])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("role", ["new", "existing"])
 def test_a_point_exports_as_epanet_finds_it_and_becomes_a_run(tmp_path, role):
     """Renewal has parallel mains, which count in the uniformity."""
@@ -91,6 +93,7 @@ def test_a_point_exports_as_epanet_finds_it_and_becomes_a_run(tmp_path, role):
     assert pl.verify(resolve=True).resolved.agrees.all()
 
 
+@pytest.mark.long
 def test_every_point_holds_in_every_year_and_condition_on_any_number_of_cores(
     tmp_path, monkeypatch
 ):
@@ -106,6 +109,7 @@ def test_every_point_holds_in_every_year_and_condition_on_any_number_of_cores(
     assert pl.front(study, effort=0.01).front.equals(run.front)
 
 
+@pytest.mark.long
 def test_a_plan_keeps_its_resilience_in_every_year_once_works_can_be_built(village):
     changes = {"limits.min_resilience": 0.45, "horizon.lead_time": 2}
     plan = pl.plan(village, set=changes, **QUICK)
@@ -166,6 +170,7 @@ def test_thinning_keeps_the_ends_and_the_corners():
     assert front.most_telling_first()[:3] == [1.0, 9.0, 1.2]
 
 
+@pytest.mark.long
 def test_what_is_out_of_reach_or_wrong_is_said():
     study = case("two-loop")
     design = pl.design(study, set={"limits.min_resilience": 0.99}, effort=0)
@@ -184,6 +189,7 @@ def test_what_is_out_of_reach_or_wrong_is_said():
     assert f"Choose from 1 to {len(above.front)}" in refusal(pl.replay, above, point=0)
 
 
+@pytest.mark.long
 def test_the_commands():
     shown = cli("front", case("two-loop"), "--effort", 0.03, "--name", "f").stdout
     assert "Cost against resilience" in shown

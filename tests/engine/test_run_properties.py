@@ -122,6 +122,7 @@ def verdicts(result, conditions):
                 yield ours, run.settled and margin > 0 and spare_depth > 0.001
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seeds", [range(first, first + 6) for first in (0, 6, 12)], ids=str)
 def test_the_verdict_on_a_network_as_it_is_is_epanets(seeds, tmp_path):
     (tmp_path / "none.csv").write_text("year,pipe,action,item\n")
@@ -135,6 +136,7 @@ def test_the_verdict_on_a_network_as_it_is_is_epanets(seeds, tmp_path):
     assert seen == {True, False}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(20, 26))
 def test_the_verdict_on_a_plan_is_epanets(seed, tmp_path):
     study, conditions = random_study(tmp_path, seed)
@@ -164,6 +166,7 @@ def with_equipment(folder, conditions):
     }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(30, 34))
 def test_the_verdict_on_a_plan_with_equipment_is_epanets(seed, tmp_path):
     study, conditions = random_study(tmp_path, seed)

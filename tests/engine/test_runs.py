@@ -205,6 +205,7 @@ def test_a_power_cut_at_any_hour_finds_the_hour_at_which_the_tank_will_not_last(
     assert "48 cases" in result.checked[1]
 
 
+@pytest.mark.long
 def test_a_fire_comes_by_default_in_the_hour_of_least_margin_and_steers(town):
     fire = {"name": "fire", "during": "two days", "each_hydrant": ["A", "B"], "hydrant_flow": 25}
     plan = pl.plan(town, set={"conditions": [RUN, fire], **STEADY}, **QUICK)

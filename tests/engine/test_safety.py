@@ -37,6 +37,7 @@ def adaptive(tmp_path_factory):
 # Across scenarios
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(2))
 def test_across_finds_the_exact_optimum(tmp_path, monkeypatch, seed):
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
@@ -78,6 +79,7 @@ def test_across_keeps_to_each_scenarios_money_lead_time_and_streets(village):
     assert pl.replay(plan, scenario="tight").feasible
 
 
+@pytest.mark.long
 def test_across_over_time_holds_in_epanet(tmp_path):
     study = pl.init("example:tower", tmp_path / "tower").path
     extended(study, "[scenarios.boom]\ndemand.growth = 0.035")
@@ -102,6 +104,7 @@ def test_what_cannot_be_asked_is_refused(village):
 # A share of futures
 
 
+@pytest.mark.long
 def test_a_reliable_plan_holds_in_fresh_futures_as_it_says_on_any_number_of_cores(
     village, monkeypatch
 ):
@@ -125,6 +128,7 @@ def test_the_futures_of_the_test_are_no_others(village):
     assert len({(draw.growth, draw.ageing) for kind in kinds for draw in kind}) == 800
 
 
+@pytest.mark.long
 def test_a_reliability_that_is_out_of_reach_fails_the_plan(village):
     too_late = {"horizon.years": 6, "horizon.lead_time": 4}
     plan = pl.plan(village, set=too_late, **SAMPLED)
@@ -149,6 +153,7 @@ def test_growth_wanders_only_if_asked(village):
 # Triggers
 
 
+@pytest.mark.long
 def test_triggers_are_reliable_and_put_works_off_in_mild_futures(adaptive):
     plan, ledger = adaptive
     swept = pl.sweep(run=plan, fixed=True, samples=120, seed=7, ledger=ledger)
@@ -206,6 +211,7 @@ def test_triggered_orders_wait_for_money_and_crews(adaptive):
         assert not {"budget", "crews"} & {failure.limit for failure in limited.failures}
 
 
+@pytest.mark.long
 def test_triggers_hold_when_growth_wanders(village):
     changes = LEAD_TIME | SHORT | {"sweep.wander": 0.008}
     plan = pl.plan(village, set=changes, adaptive=True, **SAMPLED)
@@ -214,6 +220,7 @@ def test_triggers_hold_when_growth_wanders(village):
     assert futures.first_failure.isna().mean() > 0.83
 
 
+@pytest.mark.long
 def test_works_that_time_leaves_without_a_trigger_do_not_blind_the_others(village, monkeypatch):
     adapted = Adapter.adapted
 
@@ -227,6 +234,7 @@ def test_works_that_time_leaves_without_a_trigger_do_not_blind_the_others(villag
     assert plan.feasible
 
 
+@pytest.mark.long
 def test_equipment_waits_for_a_trigger():
     study, changes = town_needing("booster")
     changes |= {"sweep.growth": [0.0, 0.01, 0.02, 0.05]}
@@ -262,6 +270,7 @@ def test_a_sweep_says_what_matters_most_and_from_what_value_the_plan_fails(villa
     assert "to its cost is the interest rate" in swept.findings[2]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("lead_time", [0, 2])
 def test_compare_prices_putting_a_failing_plan_right(village, lead_time):
     changes = {"horizon.lead_time": lead_time}

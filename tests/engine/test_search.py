@@ -37,6 +37,7 @@ def test_the_records_do_not_lean_on_the_tolerance(name):
     assert least_margin(run) >= 0
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", ["search", "gradient", "granados", "nlp", "lp"])
 def test_a_design_that_is_half_a_millimetre_short_is_not_taken(method):
     study = case("two-loop")
@@ -54,6 +55,7 @@ def test_a_work_that_is_there_for_half_a_millimetre_says_so(village):
     assert "falls 0.0005 m short" in pl.why(run, run.works.asset[0]).text
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", ["granados", "nlp", "lp"])
 @pytest.mark.parametrize("name", ["two-loop", "grande-setor", "setor-secundario"])
 def test_split_pipes_never_cost_more_than_whole_ones(name, method):
@@ -72,6 +74,7 @@ def test_split_lengths_that_just_meet_a_gravity_limit_are_kept(tmp_path, method)
     assert least_margin(split) >= 0
 
 
+@pytest.mark.long
 def test_a_small_plan_leaves_a_dearer_route_that_it_starts_on(village):
     assert pl.plan(village, scenario="new-estate", seed=3).total == pytest.approx(115_392, abs=1)
 

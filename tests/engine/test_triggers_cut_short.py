@@ -14,6 +14,7 @@ def test_no_time_for_triggers_is_said(village):
     assert "No trigger is set, since time ran out first" in " ".join(plan.findings)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("last_stage", "words"),
     [("Planning for harsh", "No trigger is set"), ("Setting trigger 1", "Not all the triggers")],

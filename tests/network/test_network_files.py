@@ -195,6 +195,7 @@ def test_a_locale_with_decimal_commas(tmp_path, monkeypatch, clean_total):
         locale.setlocale(locale.LC_NUMERIC, before)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["Net1", "Net2", "Net3", "Net6", "ky4", "ky10"])
 def test_init_makes_a_study_of_every_wntr_network(name):
     study = pl.init(f"wntr:{name}", name)

@@ -137,6 +137,7 @@ def write_layer(path, frame, shapes, crs):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", ["gpkg", "shp", "zip", "geojson", "csv"])
 def test_breaks_are_matched_by_position(town, kind):
     mains, breaks = town

@@ -129,6 +129,7 @@ def test_equipment_is_on_the_map_with_its_duty(client):
     assert all(limit is None or pressure > limit - 0.02 for pressure, limit in pairs)
 
 
+@pytest.mark.long
 def test_a_front_a_point_a_rebase_and_a_forecast_are_jobs(client, village):
     study = upload(client, village).json()["id"]
     pl.plan(village, effort=0, name="base")

@@ -94,6 +94,7 @@ def download_by(page, label):
     return Path(download.value.suggested_filename).resolve()
 
 
+@pytest.mark.long
 def test_from_a_dropped_network_to_a_report_and_a_query(page, village):
     with server() as (_, address):
         page.goto(address)
@@ -156,6 +157,7 @@ def sheets_of_board(page):
     return len(re.findall(rb"/Type /Page\b", page.pdf(format="Letter")))
 
 
+@pytest.mark.long
 def test_a_work_that_is_dragged_or_forbidden_makes_a_branch(page, village):
     lining = pl.plan(village, effort=0, name="base").works.query("action == 'line'").iloc[0]
     with server() as (_, address):
@@ -193,6 +195,7 @@ def test_a_work_that_is_dragged_or_forbidden_makes_a_branch(page, village):
         assert sent.value.post_data_json["pin"] == [f"{lining.asset}=line:{lining['item']}@2029"]
 
 
+@pytest.mark.long
 def test_the_next_step_of_a_failing_plan_is_a_branch_that_holds(page, village):
     beside(village, "nodes.csv", "id,min_pressure\nJ3,200\n")
     changes = {"limits.table": "nodes.csv", "horizon.years": 3}
@@ -206,6 +209,7 @@ def test_the_next_step_of_a_failing_plan_is_a_branch_that_holds(page, village):
         expect(page.get_by_role("heading", level=1)).to_have_text("eased Meets every limit")
 
 
+@pytest.mark.long
 def test_tanks_pumps_hours_and_a_basemap(page):
     tower = pl.init("example:tower", "tower").path
     works = beside(tower, "works.csv", "year,pipe,action,item\n2027,P1,replace,DN200\n")
@@ -232,6 +236,7 @@ def test_tanks_pumps_hours_and_a_basemap(page):
         assert (x / 2**zoom * 360 - 180, y / 2**zoom) == pytest.approx((-1.49, 0.5), abs=0.05)
 
 
+@pytest.mark.long
 def test_a_point_of_a_front_opens_and_a_forecast_is_read(page, village):
     front = pl.front(village, effort=0, set={"horizon.years": 0}, name="front").front
     mains = random_mains(300)
@@ -249,6 +254,7 @@ def test_a_point_of_a_front_opens_and_a_forecast_is_read(page, village):
         expect(page.get_by_role("heading", level=1)).to_contain_text(f"front point {number}")
 
 
+@pytest.mark.long
 def test_exploring_branching_and_comparing(page, planned):
     with server() as (_, address):
         page.goto(address)
@@ -285,6 +291,7 @@ def test_exploring_branching_and_comparing(page, planned):
         assert not page.locator("main img").count()
 
 
+@pytest.mark.long
 def test_a_us_study_is_shown_and_typed_in_us_units(page, village):
     plan = pl.plan(village, effort=0, name="base", set={"results.units": "us"})
     with server() as (_, address):
@@ -311,6 +318,7 @@ def test_a_us_study_is_shown_and_typed_in_us_units(page, village):
         assert sent.value.post_data_json["set"] == ["limits.min_pressure=40 psi"]
 
 
+@pytest.mark.long
 def test_a_new_kind_of_work_is_drawn_and_named(page, village):
     plan = pl.plan(village, effort=0, name="base")
 
@@ -331,6 +339,7 @@ def test_a_new_kind_of_work_is_drawn_and_named(page, village):
         expect(tank_row.get_by_role("button")).to_have_count(0)
 
 
+@pytest.mark.long
 def test_the_report_stands_alone(page, planned, village):
     sweep = pl.sweep(village, run=planned, samples=4, fixed=True)
     page.goto(pl.report("base", sweep, planned, output="report.html").path.resolve().as_uri())

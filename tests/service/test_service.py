@@ -17,6 +17,7 @@ from pipeledger.store.events import Failure
 TOKEN = "0123456789abcdef"
 
 
+@pytest.mark.long
 def test_from_upload_to_export(client, village):
     study = upload(client, village).json()
     assert study["scenarios"] == ["new-estate"]
@@ -70,6 +71,7 @@ def test_a_table_too_long_for_a_sheet_carries_on_in_further_ones(village, monkey
         assert [row for part in parts for row in part[1:]] == rows
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("named", [{}, {"study_of": "late", "set": {"demand.growth": 0.05}}])
 def test_many_futures_of_a_branch_have_its_changes_from_the_fork(client, village, named):
     parent = pl.plan(village, effort=0)
@@ -119,6 +121,7 @@ def test_a_second_cancel_ends_the_process(client):
     assert (job["status"], job["result"]) == ("cancelled", None)
 
 
+@pytest.mark.long
 def test_after_a_restart_the_ledger_shows_what_was_interrupted():
     with (
         server() as (process, address),

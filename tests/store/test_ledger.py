@@ -93,6 +93,7 @@ def test_a_full_disk_at_every_step_of_a_commit(tmp_path, monkeypatch):
     assert 15 < failing < 99
 
 
+@pytest.mark.long
 def test_a_kill_at_every_step_of_a_commit(tmp_path):
     for dying in range(100):
         done = subprocess.run(
@@ -107,6 +108,7 @@ def test_a_kill_at_every_step_of_a_commit(tmp_path):
     assert 10 < dying < 99
 
 
+@pytest.mark.long
 def test_writers_and_readers_at_once_and_one_winner_for_a_name():
     words = ("design", case("paranoa"), "--method", "gradient", "--name")
     processes = [
