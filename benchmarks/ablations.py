@@ -84,7 +84,7 @@ STAGES = {
         ),
         Stage(
             "The front, for a least resilience",
-            ("hanoi resilience",),
+            ("hanoi resilience", "pescara resilience"),
             {"sizing.search._Search._seek_resilience": no_steps},
         ),
     ],

@@ -68,6 +68,9 @@ CASES = {
     "hanoi resilience": Case(
         pl.design, "hanoi/study.toml", 0.2, 2, changed({"limits.min_resilience": 0.3})
     ),
+    "pescara resilience": Case(
+        pl.design, "pescara/study.toml", 0.05, 1, changed({"limits.min_resilience": 0.4})
+    ),
     "hanoi front": Case(pl.front, "hanoi/study.toml", 0.15, 2),
     "pescara front": Case(pl.front, "pescara/study.toml", 0.1, 2),
     "balerma front": Case(pl.front, "balerma/study.toml", 0.05, 2),

@@ -1,5 +1,6 @@
 """The default policy of `plan`: design for the whole horizon, defer, fit, and then improve."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -31,6 +32,8 @@ from pipeledger.store.terms import RunKind, StepKind
 # its full effort, and this share of the time.
 _TIMING_MUST_SAVE = 0.1
 _TIME_FOR_SECOND_DESIGN = 0.6
+# In a city, a design that holds comes before its years, and ends by itself once it does.
+_TIME_TO_DESIGN_SPARINGLY = 0.85
 _TIME_TO_DEFER = 2.0  # times that of finding a first design
 _TIME_BEFORE_SCHEDULING = 0.8  # of what is left for the rounds
 # A design that costs this much more than its deferred plan is not worth solving in every year.
@@ -137,16 +140,14 @@ class _Planner:
         last_year = DesignSpace(
             space.evaluator, space.committed, space.first, [model.last], False, self.price_of_money
         )
-        clock = self.clock.share(self.budget.design_share_of_time)
+        clock = self.clock.share(_TIME_TO_DESIGN_SPARINGLY)
         yield from size_by_gradient(replace(self.workspace, space=last_year, clock=clock))
         model.forget(last_year.active[model.last])
-        plan = design = model.plan_of(self.journal.works)
-        for t, so_far in Deferrer(model, self.clock).forwards(design):
-            plan = so_far
-            yield Progress("Timing works", t - model.years[0] + 1, len(model.years))
+        design = model.plan_of(self.journal.works)
+        plan = yield from self._deferred(design, Deferrer(model, self.clock).forwards(design))
         plan = Mender(model, self.clock).held_in_every_case(self._fitted(plan))
-        note = "each work built in the first year that needs it"
-        yield self.journal.take(Step(StepKind.DEFER, model.works(plan), note=note))
+        note = "fitted to every case, and to money and crews"
+        yield self.journal.take(Step(StepKind.FIT, model.works(plan), note=note))
         if self.clock.expired:
             return
         self.best = model.appraise(plan)
@@ -194,13 +195,8 @@ class _Planner:
         design = model.plan_of(self.journal.works)
         least_seconds = _LEAST_SECONDS_TO_DEFER_WITH_PUMPS if model.has_operating_costs else 0.0
         overtime = self.clock.with_overtime(_OVERTIME_TO_DEFER, least_seconds)
-        plan = design
-        for t, deferred in Deferrer(model, overtime, limits_only=self.schedules).backwards(design):
-            if deferred != plan:
-                plan = deferred
-                note = f"works that {model.problem.start_year + t} can do without are put off"
-                yield self.journal.take(Step(StepKind.DEFER, model.works(plan), t=t, note=note))
-            yield Progress("Deferring works", model.last - t + 1, len(model.years))
+        deferrer = Deferrer(model, overtime, limits_only=self.schedules)
+        plan = yield from self._deferred(design, deferrer.backwards(design))
 
         fitted = self._fitted(plan)
         if tidy:
@@ -213,6 +209,19 @@ class _Planner:
             return np.inf
         yield from self._offer(design, StepKind.ADOPT, "the design itself, all built at once")
         return model.appraise(design).score.cost
+
+    def _deferred(
+        self, plan: OptionPlan, walk: Iterator[tuple[int, OptionPlan]]
+    ) -> Steps[OptionPlan]:
+        """Record each year of a walk that puts some of the plan's works off."""
+        model = self.model
+        for done, (t, deferred) in enumerate(walk, 1):
+            if deferred != plan:
+                plan = deferred
+                note = f"works that {model.problem.start_year + t} can do without are put off"
+                yield self.journal.take(Step(StepKind.DEFER, model.works(plan), t=t, note=note))
+            yield Progress("Deferring works", done, len(model.years))
+        return plan
 
     def _fitted(self, plan: OptionPlan) -> OptionPlan:
         """Within the means, and with the renewals that pay unless those are scheduled later."""
