@@ -75,6 +75,7 @@ STAGES = {
             NEW,
             {f"{SCHEDULE}.levelled": argument(1)},
         ),
+        Stage("Exploring flows first", (*NEW[1:], "layout"), {f"{SCHEDULE}._EXPLORING_SHARE": 0.0}),
         Stage("Tabu walks in a region", DESIGNS, {"sizing.polishing._EXCHANGE_CHANCE": 1.0}),
         Stage("Integer programs in a region", DESIGNS, {"sizing.polishing._EXCHANGE_CHANCE": 0.0}),
         Stage("Growth", ("looped town",), {f"{SCHEDULE}.can_grow": nothing}),

@@ -25,6 +25,9 @@ _SAME_TOTAL = 1e-6
 # Relaxations whose costs differ by no more than this share have the same flows.
 _SAME_RELAXATION = 2e-4
 
+# The share of the attempts that go to exploring flows. One in so many of those is made whole.
+_EXPLORING_SHARE = 0.3
+_EXPLORATIONS_PER_FINISH = 8
 
 # The chance that an attempt is a restart.
 _RESTART_IF_AMPLE = 0.85
@@ -36,7 +39,8 @@ _WALK_FROM_BEST = 0.7
 # The chance that a restart sets out from a relaxation, and not from a design.
 _RESTART_FROM_RELAXATION = 0.7
 # Going down the list from the cheapest, the chance that a restart stops at each.
-_TAKE_CHANCE = 0.45
+_TAKE_WHILE_EXPLORING = 0.7
+_TAKE_OTHERWISE = 0.45
 # The chance that a restart tries a neighbour of a good layout, and not a random change.
 _NEIGHBOURING_LAYOUT_CHANCE = 0.85
 # The σ of the log-normal factors on a restart's resistances is one of these.
@@ -155,6 +159,18 @@ class AttemptSchedule:
         kept = self._relaxations
         return len(kept) == _BEST_KEPT and kept[-1].cost < kept[0].cost * (1 + _SAME_RELAXATION)
 
+    @property
+    def _exploring(self) -> bool:
+        """Making a design whole costs several restarts, so at first the flows have their turn."""
+        share = _EXPLORING_SHARE * (1 - self._scope.every_pair)
+        if self.relaxation_share < 1:
+            return False  # growth has found the flows
+        return not self._agreed and self.patience.started < share * self.budget.most
+
+    @property
+    def _exploring_new_pipes(self) -> bool:
+        return self._exploring and bool(self._space.options.is_new.any())
+
     def _is_turn_to_grow(self) -> bool:
         """A few growths come first, so that walks are spent on a good one."""
         is_turn = self._growths < _FIRST_GROWTHS or self._rng.random() < _LATER_GROWTH_CHANCE
@@ -167,7 +183,12 @@ class AttemptSchedule:
             return self._scope.every_pipe
         if self._has_layout:
             return _RESTART_IF_LAYOUT * self._scope.every_pipe
-        usual = _RESTART_IF_AGREED if self._agreed else _RESTART_OTHERWISE
+        if self._agreed:
+            usual = _RESTART_IF_AGREED
+        elif self._exploring_new_pipes:
+            usual = 1.0
+        else:
+            usual = _RESTART_OTHERWISE
         return self._scope.choose(tight=0.0, usual=usual, ample=_RESTART_IF_AMPLE)
 
     def _generous_if_ample(self, usual: float, ample: float) -> float:
@@ -183,11 +204,11 @@ class AttemptSchedule:
 
     def _start_of_restart(self, best: Trial) -> Ints:
         rng = self._rng
-        from_relaxation = rng.random() < _RESTART_FROM_RELAXATION
+        from_relaxation = self._exploring or rng.random() < _RESTART_FROM_RELAXATION
         kept = self._relaxations if from_relaxation else self._designs
         choice = best.choice
         if kept:
-            rank = rng.geometric(_TAKE_CHANCE)
+            rank = rng.geometric(_TAKE_WHILE_EXPLORING if self._exploring else _TAKE_OTHERWISE)
             choice = kept[min(rank, len(kept)) - 1].choice
         level_chance = self._generous_if_ample(_LEVEL_OTHERWISE, _LEVEL_IF_AMPLE)
         if rng.random() < level_chance:
@@ -201,6 +222,10 @@ class AttemptSchedule:
         least = min(self._relaxations[0].cost, best.total)
         if self._workspace.split:
             return max(best.total, least * _FINISH_SPLIT_WITHIN)
+        # Good flows are come back to later, but a good layout may never be seen again.
+        can_wait = self._exploring_new_pipes and not self._has_layout
+        if can_wait and self.patience.started % _EXPLORATIONS_PER_FINISH != 1:
+            return -np.inf
         share = self._generous_if_ample(_FINISH_OTHERWISE, _FINISH_IF_AMPLE)
         return least + (best.total - least) * share
 
