@@ -103,11 +103,11 @@ def test_works_that_touch_or_share_a_street_are_one_project_everywhere(town):
 @pytest.mark.parametrize("policy", ["optimal", "reactive"])
 def test_a_plan_keeps_out_of_closed_streets(town, policy):
     free = pl.plan(town, policy=policy, **QUICK).works.iloc[-1]
-    street = free.street if isinstance(free.street, str) else free.pipe
+    street = free.street if isinstance(free.street, str) else free["pipe"]
     closed = {"streets": {street: {"closed": f"{free.year - 1}-{free.year + 3}"}}}
     plan = pl.plan(town, policy=policy, set=closed, **QUICK)
     assert plan.feasible
-    own = plan.works[(plan.works.pipe == free["pipe"]) | (plan.works.street == street)]
+    own = plan.works[(plan.works["pipe"] == free["pipe"]) | (plan.works.street == street)]
     assert not own.year.between(free.year - 1, free.year + 3).any()
 
 

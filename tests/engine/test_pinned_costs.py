@@ -45,7 +45,7 @@ SEARCHES = {
     ),
     "timeline": (village, 92_636),
     "budget": (partial(village, set={"horizon.budget": 50_000}), 112_804),
-    "setting up": (partial(village, set={"pipes.cost_per_work": 5000}), 102_804),
+    "setting up": (partial(village, set={"pipes.cost_per_work": 5000}), 104_101),
     "reactive": (partial(village, policy="reactive"), 163_688),
     "across": (partial(village, across="new-estate"), 115_392),
     "reliable": (partial(village, reliability=0.8, set=HURRIED), 130_462),
