@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
-
 from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.problem.limits import TOLERANCE
 from pipeledger.engine.runtime.attempt_pool import AttemptPool
@@ -28,10 +26,6 @@ from pipeledger.engine.search.timing.round_schedule import RoundSchedule
 from pipeledger.engine.search.timing.scheduling import scheduled_and_mended
 from pipeledger.store.terms import RunKind, StepKind
 
-# If timing saves less than this share, the plan is only as good as its design. That then gets
-# its full effort, and this share of the time.
-_TIMING_MUST_SAVE = 0.1
-_TIME_FOR_SECOND_DESIGN = 0.6
 # In a city, a design that holds comes before its years, and ends by itself once it does.
 _TIME_TO_DESIGN_SPARINGLY = 0.85
 _TIME_TO_DEFER = 2.0  # times that of finding a first design
@@ -115,16 +109,9 @@ class _Planner:
             design is not None and design.shortfall > 0 and not model.budget_and_crews.limited
         )
         gives_up = is_out_of_reach and not (self.scope.is_ample or self.workspace.has_time_limit)
-        design_total = yield from self._defer_design(tidy=not gives_up)
+        yield from self._defer_design(tidy=not gives_up)
         if gives_up:
             return
-        timing_saved_little = design_total - self.best.score.cost < _TIMING_MUST_SAVE * abs(
-            self.best.score.cost
-        )
-        has_effort = self.workspace.effort > 0 and not self.scope.is_tight
-        can_afford_more = has_effort and not self.clock.expired
-        if has_years_to_choose and timing_saved_little and can_afford_more:
-            yield from self._design_again()
         yield from self._save_operating_costs()
         if self.earlier:
             yield from self._carry_on_earlier_plan()
@@ -178,17 +165,8 @@ class _Planner:
         size = size_by_search if workspace.effort else size_by_gradient
         yield from size(workspace)
 
-    def _design_again(self) -> Steps[None]:
-        first = self.best
-        yield from self._design(effort=1.0, share_of_time=_TIME_FOR_SECOND_DESIGN)
-        yield from self._defer_design(tidy=True)
-        yield from self._offer(first.plan, StepKind.ADOPT, "the plan from the first design")
-
-    def _defer_design(self, tidy: bool) -> Steps[float]:
-        """Make the journal's design a plan, and return its total if it were all built at once.
-
-        That is infinity where it is plainly far more than the plan's.
-        """
+    def _defer_design(self, tidy: bool) -> Steps[None]:
+        """Make the journal's design a plan."""
         model = self.model
         self.journal.proven_optimal = False  # that was said of the design, and not of the plan
         model.forget(sorted({case for cases in model.space.active.values() for case in cases}))
@@ -205,10 +183,8 @@ class _Planner:
         yield from self._offer(fitted, StepKind.FIT, "fitted to every year, and to money and crews")
         yield from self._schedule(overtime)
         is_far_cheaper = self.best.works_cost < _FAR_CHEAPER * model.works_cost(design)
-        if is_far_cheaper and not self.best.shortfall and model.problem.source is None:
-            return np.inf
-        yield from self._offer(design, StepKind.ADOPT, "the design itself, all built at once")
-        return model.appraise(design).score.cost
+        if not is_far_cheaper or self.best.shortfall or model.problem.source is not None:
+            yield from self._offer(design, StepKind.ADOPT, "the design itself, all built at once")
 
     def _deferred(
         self, plan: OptionPlan, walk: Iterator[tuple[int, OptionPlan]]

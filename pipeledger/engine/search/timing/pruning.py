@@ -28,12 +28,10 @@ def pruned(
     return current
 
 
-def pruned_dearest_first(
-    model: PlanModel, plan: OptionPlan, clock: Clock, since: int = 0
-) -> OptionAppraisal:
-    """Prune every decision that has a work in the year `since` or later, dearest first."""
+def pruned_dearest_first(model: PlanModel, plan: OptionPlan, clock: Clock) -> OptionAppraisal:
+    """Prune every decision that has a work, dearest first."""
     dearest_first = sorted(plan, key=lambda planned: -model.works_cost([planned]))
-    decisions = dict.fromkeys(planned.decision for planned in dearest_first if planned.t >= since)
+    decisions = dict.fromkeys(planned.decision for planned in dearest_first)
     return pruned(model, model.appraise(plan), decisions, clock)
 
 

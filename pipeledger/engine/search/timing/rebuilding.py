@@ -46,8 +46,6 @@ _TAKE_RANKED_CHANCE = 0.15
 _COST_NOISES = (0.05, 0.25, 0.5)
 _FROM_THE_END_CHANCE = 0.4
 _LEEWAY = 0.25
-# After postponing, mending may overshoot by this multiple of what that saved.
-_POSTPONING_LEEWAY = 0.5
 # Pruning goes dearest first, but for this noise.
 _PRUNING_NOISE = 0.7
 
@@ -129,35 +127,6 @@ def partly_rebuilt(
     forced = _with_new_works(changed, current.plan)
     decisions = sorted(weight, key=lambda decision: (decision in forced, -weight[decision]))
     return pruned(model, model.appraise(mended), decisions, clock)
-
-
-def postponed(
-    model: PlanModel, current: OptionAppraisal, rng: np.random.Generator, clock: Clock
-) -> OptionAppraisal:
-    """A plan in which one work comes a year later, and others carry that year. It may be worse.
-
-    A work's chance of being drawn goes with its cost.
-    """
-    movable = [planned for planned in current.plan if not model.dated[planned.decision]]
-    costs = np.array([max(model.works_cost([planned]), _LEAST_COST) for planned in movable])
-    if not movable:
-        return current
-    planned = movable[rng.choice(len(movable), p=costs / costs.sum())]
-    later = [planned._replace(t=planned.t + 1)] if planned.t < model.last else []
-    changed = current.plan.edited([planned], later)
-    if not model.admissible(changed) or (model.required[planned.decision] and not later):
-        return current
-
-    banned = np.zeros(model.space.price.shape, dtype=bool)
-    banned[planned.decision] = True
-    saving = current.works_cost - model.works_cost(changed)
-    ceiling = current.works_cost + _POSTPONING_LEEWAY * saving if current.holds else np.inf
-    bias = rng.lognormal(0, rng.choice(_COST_NOISES), len(banned))
-    mender = Mender(model, clock, bias=bias, banned=banned, ceiling=ceiling)
-    mended = mender.mended(within_means(model, changed))
-    if model.works_cost(mended) > ceiling:
-        return current
-    return pruned_dearest_first(model, mended, clock, since=planned.t)
 
 
 def _with_new_works(plan: OptionPlan, before: OptionPlan) -> set[int]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pipeledger.engine.problem.objective import best_of
 from pipeledger.engine.runtime.clock import Clock
 from pipeledger.engine.runtime.schedule import Patience, annealing
 from pipeledger.engine.search.core.design_space import DesignSpace
@@ -16,12 +17,7 @@ from pipeledger.engine.search.timing.effort import SOLVES_OF_OVERRUN, temperatur
 from pipeledger.engine.search.timing.mending import Mender
 from pipeledger.engine.search.timing.model import PlanModel
 from pipeledger.engine.search.timing.reactive import YearEnded, reactive_plan
-from pipeledger.engine.search.timing.rebuilding import (
-    built_afresh,
-    neighbourhood,
-    partly_rebuilt,
-    postponed,
-)
+from pipeledger.engine.search.timing.rebuilding import built_afresh, neighbourhood, partly_rebuilt
 from pipeledger.engine.search.timing.replanning import replanned
 from pipeledger.engine.search.timing.retiming import retimed
 
@@ -34,16 +30,14 @@ _SOLVES_PER_TRY = 2
 _ANNEALING_EFFORT = 0.5
 _RETIMING_EFFORT = 0.5
 _RETIMING_ALONE_EFFORT = 1.5
-# The changes of a round that replans, each with its chance.
-_CHANGES = {replanned: 0.4, postponed: 0.3, partly_rebuilt: 0.3}
-_MOST_FRUITLESS = 5  # tries in such a round
+_MOST_FRUITLESS = 5  # tries in a round that replans
 
 
 class RoundKind(Enum):
     """What a round does."""
 
     REWORK = auto()  # anneal the plan, and retime the result
-    REPLAN = auto()  # for a plan whose trials are runs: keep the few changes that gain
+    REPLAN = auto()  # for a plan whose trials are runs: choose and time many works by a program
     RESTART = auto()  # anneal a plan that is made anew
     RETIME = auto()  # only retime the plan
     REACT = auto()  # make the reactive plan
@@ -122,20 +116,16 @@ class Reworker:
         return RoundResult(this_round, plan, model.cases)
 
     def _replanned(self, this_round: Round, clock: Clock) -> OptionAppraisal:
-        """Each try is one of the `_CHANGES`. One that gains is tried again at once."""
         model = self.model
         rng = np.random.default_rng(this_round.seed)
         best = model.appraise(this_round.plan)
         effort_limit = model.effort + this_round.effort
         try_clock = self._ending_after(2 * this_round.effort, clock)
-        changes = list(_CHANGES)
-        change = None
         patience = Patience(_MOST_FRUITLESS)
         while model.effort < effort_limit and patience.starts_another() and not clock.expired:
-            change = change or changes[rng.choice(len(changes), p=list(_CHANGES.values()))]
-            candidate = change(model, best, rng, try_clock)
+            candidate = replanned(model, best, rng, try_clock)
             patience.note_result(has_gained=candidate.beats(best))
-            best, change = (candidate, change) if candidate.beats(best) else (best, None)
+            best = best_of([best, candidate])
         return best
 
     def _ending_after(self, effort: float, clock: Clock) -> Clock:
