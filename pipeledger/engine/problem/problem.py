@@ -82,9 +82,15 @@ def build_problem(recipe: Recipe) -> "Problem":
     return bare.equipped(recipe.fitted, recipe.fitted_in)
 
 
-def _rebuild_problem(recipe: Recipe, added: Sequence[Addition]) -> "Problem":
+def _rebuild_problem(
+    recipe: Recipe, added: Sequence[Addition], findings: dict[tuple[int, int], Any]
+) -> "Problem":
+    """The `findings` of the network with no works are by year and a case's position among all."""
     adopt_additions(added)
-    return build_problem(recipe)
+    problem = build_problem(recipe)
+    cases = problem.bare.every_case
+    problem.bare.no_works_findings.update({(t, cases[i]): one for (t, i), one in findings.items()})
+    return problem
 
 
 class Problem:
@@ -140,7 +146,10 @@ class Problem:
         self.limits = lru_cache(_CASES_KEPT)(self._limits)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return _rebuild_problem, (self.recipe, additions())
+        position = {case: i for i, case in enumerate(self.bare.every_case)}
+        known = self.bare.no_works_findings.items()
+        findings = {(t, position[case]): one for (t, case), one in known if case in position}
+        return _rebuild_problem, (self.recipe, additions(), findings)
 
     def drawn(self, draw: Draw) -> "Problem":
         """The same network and tables in a sampled future. This problem must be in none."""
@@ -228,13 +237,18 @@ class Problem:
         """The snapshots and runs in which year t's limits must hold."""
         return self._cases_by_year[t]
 
+    @property
+    def every_case(self) -> list[Case]:
+        """Those of all eras."""
+        return [case for cases in self._cases_by_era for case in cases]
+
     def case_named(self, name: str) -> Case:
         """The latest of that name or, if there is none, the network's own run."""
         return self._cases_by_name.get(name, self.own_run)
 
     @cached_property
     def _cases_by_name(self) -> dict[str, Case]:
-        return {case.name: case for cases in self._cases_by_era for case in cases}
+        return {case.name: case for case in self.every_case}
 
     def ordinary_run(self, t: int) -> Case:
         """The run that year t's energy comes from: the first with no incident, or else its own."""

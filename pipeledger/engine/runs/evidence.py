@@ -71,7 +71,7 @@ class WorkExplainer:
         is_steady = self.evaluator.stationary and problem.source is None
         self._same_from = last_work if is_steady else None
         self._as_planned = lru_cache(_YEARS_KEPT)(self._planned_year)
-        self._with = lru_cache(_ALTERNATIVES_KEPT)(self._alternative_year)
+        self._solved = lru_cache(_ALTERNATIVES_KEPT)(self._alternative_year)
 
     def __reduce__(self) -> tuple[object, ...]:
         return WorkExplainer, (self.problem, self.works)
@@ -135,13 +135,13 @@ class WorkExplainer:
         if not self._as_planned(t).first.is_solved:
             return WorkExplained(year=year, pipe=name, note=_UNBALANCED)
 
+        later = self._postponed(own, others) if kind.is_renewal else None
         without = self._severs_supply(asset, t) if kind.instead_of(own[0]) else None
         without = without or self.without(subject)
         smaller = None
         if shrunk := self._one_size_smaller(own):
             size = {"item": shrunk[0].item, "diameter_mm": shrunk[0].diameter_mm}
-            smaller = self.alternative(asset, t, (*others, *shrunk)).model_copy(update=size)
-        later = self._postponed(own, others) if kind.is_renewal else None
+            smaller = self._made_smaller(asset, t, (*others, *shrunk)).model_copy(update=size)
 
         # A renewal is weighed against none at all. A new pipe must be there, so against the next
         # size down.
@@ -167,7 +167,7 @@ class WorkExplainer:
         site = work.name(problem.network)
         smaller = None
         if lesser := one_item_down(problem, work):
-            alternative = self.alternative(work.asset, work.t, (*others, lesser, *own[1:]))
+            alternative = self._made_smaller(work.asset, work.t, (*others, lesser, *own[1:]))
             smaller = alternative.model_copy(update={"item": lesser.item})
         without = self.alternative(work.asset, work.t, others)
         is_pinned = site in problem.equipment_pins
@@ -180,6 +180,14 @@ class WorkExplainer:
             later=self._postponed(own, others),
             note="pinned by the planner" if is_pinned else self._objective_behind(without),
         )
+
+    def _made_smaller(self, asset: int, first: int, works: tuple[Work, ...]) -> Alternative:
+        """A smaller work nearly always fails in the last year, and in haste that is enough."""
+        if not self._spent.dates_failures:
+            last = self.problem.years
+            if failure := self._failure(asset, works, Blame.NEW_PLACES, last):
+                return Alternative(failure=failure)
+        return self.alternative(asset, first, works)
 
     def _postponed(self, own: tuple[Work, ...], others: tuple[Work, ...]) -> Alternative | None:
         t, asset = own[0].t, own[0].asset
@@ -196,6 +204,10 @@ class WorkExplainer:
         last = self.problem.years
         if self._same_from is not None and self._same_from <= first:
             last = first
+        if not self._spent.dates_failures and (
+            failure := self._failure(asset, works, Blame.NEW_PLACES, first)
+        ):
+            return Alternative(failure=failure)
         if self._as_planned(first).misses or self._as_planned(last).misses:
             new_failure_in = partial(self._failure, asset, works, Blame.NEW_PLACES)
             if found := _failing_at_either_end(new_failure_in, first, last):
@@ -271,6 +283,10 @@ class WorkExplainer:
             if failure := YearEvaluation(network, year.requirements).failure_beyond(known, blame):
                 return failure
         return self._with(asset, works, t).failure_beyond(known, blame)
+
+    def _with(self, asset: int, works: tuple[Work, ...], t: int) -> YearEvaluation:
+        """Year t under an alternative. A work that comes later is the same as none."""
+        return self._solved(asset, tuple(work for work in works if work.t <= t), t)
 
     def _alternative_year(self, asset: int, works: tuple[Work, ...], t: int) -> YearEvaluation:
         if any(work.equipment for work in (*self.on_asset.get(asset, ()), *works)):

@@ -40,7 +40,7 @@ class Gatherer:
         """The evidence for each subject. It makes haste while it is behind for the `deadline`."""
         subjects = plan.subjects
         size = plan.budget.subjects_per_batch
-        pace = _Pace(len(subjects), deadline)
+        pace = _Pace(len(subjects), deadline, is_slow=not plan.budget.can_spare_solves)
         starts = range(0, len(subjects), size)
         asked = ((plan.works, Batch(subjects[at : at + size], pace.is_behind)) for at in starts)
         for events in self._pool.run(lambda: next(asked, None)):
@@ -64,9 +64,13 @@ class _AnyPlan:
 
 
 class _Pace:
-    """It is measured from the first result on, since the workers' start is not repeated."""
+    """It is measured from the first result on, since the workers' start is not repeated.
 
-    def __init__(self, total: int, deadline: float) -> None:
+    Evidence that `is_slow` is taken to be behind for any deadline until then.
+    """
+
+    def __init__(self, total: int, deadline: float, is_slow: bool) -> None:
+        self._is_slow = is_slow
         self.done = 0
         self._total = total
         self._deadline = deadline
@@ -78,6 +82,8 @@ class _Pace:
 
     @property
     def is_behind(self) -> bool:
+        if self._is_slow and math.isfinite(self._deadline) and self._first_result is None:
+            return True
         now = time.monotonic()
         began, done_by_then = self._first_result or (now, 0)
         seconds_each = (now - began) / max(self.done - done_by_then, 1)

@@ -24,6 +24,9 @@ from pipeledger.engine.search.core.steps import Step
 from pipeledger.store.events import Alternative, WorkExplained
 from pipeledger.store.terms import Action, StepKind
 
+# Checking drops in every year, and gathering the evidence again, against gathering it once.
+_TIME_TO_DROP_IN_A_CITY = 4
+
 _Evidence = dict[Subject, WorkExplained]
 
 
@@ -39,14 +42,18 @@ def without_needless_works(
 ) -> Generator[Progress, None, ExplainedPlan]:
     """The plan less its needless works, other than those that must be `kept`.
 
-    The `deadline` only hurries the evidence. No drop is left out for it.
+    The `deadline` hurries the evidence. Drops are left out for it only where each would take many
+    of a city's runs.
     """
     explainer = WorkExplainer(problem, works)
     gatherer = Gatherer(explainer)
     with gatherer.kept_open():
         while True:
+            began = time.monotonic()
             evidence = yield from _gathered(gatherer, explainer, deadline)
             needless = _needless_in(explainer, evidence, kept)
+            if not _has_time_to_drop(explainer, deadline, began):
+                return ExplainedPlan(tuple(explainer.works), list(evidence.values()))
             left = yield from _after_safe_drops(explainer, needless)
             if left is explainer:
                 break
@@ -86,6 +93,12 @@ def _gathered(
         elif isinstance(item, WorkExplained):
             events.append(item)
     return dict(zip(explainer.subjects, events, strict=True))
+
+
+def _has_time_to_drop(explainer: WorkExplainer, deadline: float, gathering_began: float) -> bool:
+    now = time.monotonic()
+    needed = _TIME_TO_DROP_IN_A_CITY * (now - gathering_began)
+    return explainer.budget.can_spare_solves or now + needed < deadline
 
 
 def _saving_of(explainer: WorkExplainer, alternative: Alternative | None) -> float:

@@ -131,14 +131,9 @@ class Pacer:
             to_check = self._on_all_cores(to_check)
         if task.problem.years:
             to_check += _YEARS_CHECKED_BESIDES * cases * per_solve
-        solves = solves_to_explain(
-            years=len(space.years),
-            cases=futures * cases,
-            new_pipes=int(space.options.is_new.sum()),
-            old_pipes=int((~space.options.is_new).sum()),
-            offers=len(task.problem.offers),
-        )
-        return _Guess(to_check, solves.needs * per_solve, solves.next_best * per_solve)
+        solves = solves_to_explain(space, futures * cases, self._seconds_left / per_solve)
+        to_explain = self._on_all_cores(solves.needs * per_solve)
+        return _Guess(to_check, to_explain, solves.next_best * per_solve)
 
     def _on_all_cores(self, seconds_alone: float) -> float:
         return min(seconds_alone, self._seconds_to_start + seconds_alone / cores())
