@@ -15,7 +15,7 @@ from pipeledger.network.model import LinkKind, Network
 from pipeledger.scenarios.catalog import Item
 from pipeledger.scenarios.equipment import Machine
 from pipeledger.store.events import WorkRecord
-from pipeledger.store.terms import Action
+from pipeledger.store.terms import Action, Limit
 
 _LEAST_SHARE_OF_FLOW = 0.5  # of the pipe's greatest, which its booster must be able to pass
 
@@ -29,6 +29,7 @@ class _Booster(EquipmentAction):
     has_many_sites = True
     is_once_for_ever = True
     is_cut_into_pipe = True
+    advised_for = Limit.MIN_PRESSURE
 
     def suits(self, position: int, network: Network) -> bool:
         return bool(network.is_pipe[position])

@@ -25,6 +25,7 @@ class _Generator(EquipmentAction):
     wanted_site = "a station of [stations]"
     verb = "put a generator at"
     site_kind = SiteKind.STATION
+    is_standby = True
     stays_a_work = True  # the model cannot hold it
 
     def sites(self, study: Study, network: Network) -> list[str]:

@@ -18,7 +18,7 @@ from pipeledger.network.model import LinkKind, Network
 from pipeledger.scenarios.catalog import Item
 from pipeledger.scenarios.equipment import Machine
 from pipeledger.store.events import WorkRecord
-from pipeledger.store.terms import Action
+from pipeledger.store.terms import Action, Limit
 
 _PRESSURE = HeadSetting("pressure")
 _FASTEST_IN_VALVE_M_S = 4.0
@@ -36,6 +36,7 @@ class _ReducingValve(EquipmentAction):
     has_many_sites = True
     is_once_for_ever = True
     is_cut_into_pipe = True
+    advised_for = Limit.MAX_PRESSURE
 
     def suits(self, position: int, network: Network) -> bool:
         """EPANET lets no other valve that regulates share the node that one holds."""

@@ -14,6 +14,7 @@ from pipeledger.engine.search.equipment.action import EquipmentAction
 from pipeledger.engine.search.equipment.equipment_options import EquipmentOptions
 from pipeledger.engine.search.equipment.survey import Survey
 from pipeledger.engine.search.equipment.switching import Switching
+from pipeledger.errors import listed
 from pipeledger.measures import Unit, UnitSystem
 from pipeledger.network.equipment_writer import EquipmentWriter
 from pipeledger.network.levels import (
@@ -53,6 +54,16 @@ class _SetLevels(EquipmentAction):
 
     def tied_sites(self, site: str, network: Network) -> list[str]:
         return switched_with(network, site)
+
+    def warnings(self, own: Sequence[Work], network: Network) -> Iterator[str]:
+        """An operator must reset the tied links too, though they have no work of their own."""
+        sites = dict.fromkeys(equipment_of(work).site for work in own)
+        for site in sites:
+            if followers := [link for link in switched_with(network, site) if link not in sites]:
+                yield (
+                    f"The new levels of {site} are also for {listed(followers)}, which the same "
+                    "tank switches together with it."
+                )
 
     def checked_setting(
         self, text: str | None, offer: Offer, network: Network, units: UnitSystem

@@ -1,7 +1,7 @@
 """What an action on equipment must say of itself, and the registry of such actions."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ from pipeledger.scenarios.quantities import in_plain_units
 from pipeledger.scenarios.schema import HeadRange, Site, Spec
 from pipeledger.scenarios.study import Study
 from pipeledger.store.events import WorkRecord
+from pipeledger.store.terms import Limit
 
 _SAME_WITHIN_M = 1e-6
 
@@ -99,7 +100,7 @@ class EquipmentKind(ABC):
     table of equipment. `wanted_site` completes "it needs ...", and `verb` goes before a site's ID,
     as in "put a booster on". The page's form offers the action for anywhere if it has a `label`.
 
-    To be searched for, an action is an `equipping.action.EquipmentAction`.
+    To be searched for, an action is an `search.equipment.action.EquipmentAction`.
     """
 
     name: str
@@ -117,6 +118,13 @@ class EquipmentKind(ABC):
     joins_station = False  # its pump counts among those of its site's station
     replaces_site = False  # the new item takes the ID of the old
     stays_a_work = False  # after a rebase, even though the model has it
+    is_standby = False  # it powers its station's pumps through a power cut
+    advised_for: Limit | None = None  # the limit of pressure that it mends where no pipe can
+
+    @property
+    def noun(self) -> str:
+        """What advice calls it, such as "reducing valve"."""
+        return self.name.replace("_", " ")
 
     @abstractmethod
     def apply(self, work: Work, writer: EquipmentWriter) -> str | None:
@@ -188,6 +196,10 @@ class EquipmentKind(ABC):
 
     def parted_links(self, own: Sequence[Work], network: Network) -> Sequence[str]:
         """The links that switch together in the file, and no longer would with these works."""
+        return ()
+
+    def warnings(self, own: Sequence[Work], network: Network) -> Iterable[str]:
+        """What an operator must know of a plan's works of this action."""
         return ()
 
     def comment(self, work: WorkRecord) -> str | None:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Set
 
+from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS
 from pipeledger.engine.problem.works import Work, equipment_of
 from pipeledger.errors import listed
 
@@ -42,4 +43,4 @@ def objection_to_load(generator: Work, ratings: Mapping[str, float]) -> str | No
 
 def is_standby(work: Work) -> bool:
     """Whether a work is a generator, which is sized after its pumps and for them."""
-    return work.equipment is not None and work.equipment.kind == "generator"
+    return work.equipment is not None and EQUIPMENT_KINDS[work.action].is_standby

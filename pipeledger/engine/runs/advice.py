@@ -7,10 +7,11 @@ import numpy as np
 
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.evaluation.timeline import MEANS_WITHIN, Order, Timeline
+from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.runs.causes import Blamed
 from pipeledger.errors import listed
-from pipeledger.store.terms import Action
+from pipeledger.store.terms import Action, Limit
 
 
 class Doubt(Enum):
@@ -95,13 +96,16 @@ def remedy_for(kind: Blamed, problem: Problem) -> str:
     offered = {offer.action for offer in problem.offers}
     if kind is Blamed.FRICTION and {Action.REPLACE, Action.PARALLEL} <= set(pipes.actions):
         return "Allow larger sizes or more pipes, or relax the limit."
-    if kind is Blamed.HEIGHT and Action.BOOSTER in offered:
-        return "Raise the source, or exempt such nodes, if no booster that is on offer will do."
+    if kind is Blamed.HEIGHT:
+        raising = (one for one in EQUIPMENT_KINDS if one.advised_for is Limit.MIN_PRESSURE)
+        if tried := " or ".join(one.noun for one in raising if one.name in offered):
+            return (
+                f"Raise the source, or exempt such nodes, if no {tried} that is on offer will do."
+            )
     if kind is Blamed.HIGH_PRESSURE:
-        is_untried = {
-            "a reducing valve": Action.REDUCING_VALVE not in offered,
-            "pipes.allow_narrower": not pipes.allow_narrower,
-        }
-        untried = [remedy for remedy in is_untried if is_untried[remedy]]
+        lowering = (one for one in EQUIPMENT_KINDS if one.advised_for is Limit.MAX_PRESSURE)
+        untried = [f"a {one.noun}" for one in lowering if one.name not in offered]
+        if not pipes.allow_narrower:
+            untried.append("pipes.allow_narrower")
         return f"Consider {', or '.join(untried)}." if untried else "Relax the limit there."
     return kind.value

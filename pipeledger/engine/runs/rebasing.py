@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from pipeledger.engine.evaluation.triggers import Strategy
 from pipeledger.engine.problem.bill import Bill
+from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS
 from pipeledger.engine.problem.pricing import repriced, work_in
 from pipeledger.engine.problem.problem import Problem, build_problem
 from pipeledger.engine.problem.recipe import Recipe
@@ -319,8 +320,8 @@ class _Rebase:
                 f"The budget of {self.year} is {amount}, for what has been saved and spent so far. "
                 f"If that is wrong, set {model_year.SAVINGS}."
             )
-        unseen = (work for work in stock.open if work.kind == "generator")
-        if due := [work.asset for work in unseen if work.year < self.year]:
+        overdue = (work for work in stock.open if work.pipe is None and work.year < self.year)
+        if due := [work.asset for work in overdue if EQUIPMENT_KINDS[work.action].is_standby]:
             yield (
                 f"A model cannot show the generator at {listed(due)}. "
                 "If it is there, list it with --built."

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 from pipeledger.engine.evaluation.no_works import breaches_in
 from pipeledger.engine.evaluation.snapshot import Snapshot
+from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS
 from pipeledger.engine.problem.limits import SAFEGUARDS, TOLERANCE
 from pipeledger.engine.problem.problem import Problem
-from pipeledger.engine.problem.works import Work, equipment_of
+from pipeledger.engine.problem.works import Work
 from pipeledger.errors import listed
 from pipeledger.measures import UnitSystem
-from pipeledger.network.levels import switched_with
-from pipeledger.store.terms import Action, Limit
+from pipeledger.store.terms import Limit
 
 
 class Breach(NamedTuple):
@@ -87,13 +87,8 @@ def in_words(breaches: Sequence[Breach], units: UnitSystem, when: str = "") -> s
     )
 
 
-def followers_of(works: Iterable[Work], problem: Problem) -> Iterator[str]:
-    """An operator must reset these links too, though they have no work of their own."""
-    sites = [equipment_of(work).site for work in works if work.action == Action.SET_LEVELS]
-    for site in dict.fromkeys(sites):
-        followers = [link for link in switched_with(problem.network, site) if link not in sites]
-        if followers:
-            yield (
-                f"The new levels of {site} are also for {listed(followers)}, which the same tank "
-                "switches together with it."
-            )
+def followers_of(works: Sequence[Work], problem: Problem) -> Iterator[str]:
+    """Each action's own warnings, such as of the links that follow one with new levels."""
+    for kind in EQUIPMENT_KINDS:
+        own = [work for work in works if work.action == kind.name]
+        yield from kind.warnings(own, problem.network)

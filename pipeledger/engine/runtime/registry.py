@@ -80,7 +80,7 @@ def unknown_name(noun: str, name: str, known: Sequence[str]) -> InputError:
 
 
 def additions() -> list[Addition]:
-    """The changes that add an offer, with each item and setting that suits its site."""
+    """What has been added to any registry, for a worker process to adopt."""
     return [(registry.home, entry) for registry in _registries for entry in registry.added.values()]
 
 

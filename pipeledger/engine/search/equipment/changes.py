@@ -32,7 +32,7 @@ def additions(options: EquipmentOptions, solved: Solved, site_count: int) -> lis
 
 def every_generator(options: EquipmentOptions, scheme: Scheme) -> Change:
     """The change that gives each station a generator for all its pumps."""
-    offers = (one for one in options.offers if action_named(one.action).puts_in == "generator")
+    offers = (one for one in options.offers if action_named(one.action).is_standby)
     by_station = (options.generators(offer, scheme.equipment) for offer in offers)
     return Change(add=tuple(works[0] for works in by_station if works))
 
