@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from pipeledger.engine.problem.equipment_kinds import Offer, SiteKind
-from pipeledger.engine.problem.routes import ends_of_route, route_length
+from pipeledger.engine.problem.sites import ends_of_route, route_length
 from pipeledger.engine.problem.works import Work, equipment_of
 from pipeledger.engine.search.equipment.action import EquipmentAction
 from pipeledger.engine.search.equipment.survey import Survey

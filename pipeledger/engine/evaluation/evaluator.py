@@ -106,6 +106,7 @@ class YearEvaluation:
         self.network = network
         self.requirements = requirements
         self.t = network.t
+        self._calendar_year = network.problem.start_year + network.t
 
     def guidance(self) -> Guidance:
         """What a search needs to know of the year."""
@@ -168,10 +169,6 @@ class YearEvaluation:
     def running_cost(self) -> float:
         """The pumped source's bill, and the operating costs."""
         return self.source_energy.cost + sum(self.operating_costs.values())
-
-    @property
-    def _calendar_year(self) -> int:
-        return self.network.problem.start_year + self.t
 
 
 class Evaluator:

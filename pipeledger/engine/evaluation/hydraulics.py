@@ -130,12 +130,11 @@ class Hydraulics:
     def _less_new_pumps(self, excused: Easing) -> Easing:
         """A pump that takes another's place and name is not excused as that one was."""
         replaced = self.problem.fitted.replaced_pumps()
+        if not replaced:
+            return excused
         pumps = excused.get(Limit.PUMP_CURVE, {})
-        return (
-            {**excused, Limit.PUMP_CURVE: {n: m for n, m in pumps.items() if n not in replaced}}
-            if replaced
-            else excused
-        )
+        kept = {pump: metres for pump, metres in pumps.items() if pump not in replaced}
+        return {**excused, Limit.PUMP_CURVE: kept}
 
     def solve(
         self, pipework: Pipework, t: int, cases: Sequence[Case], cold: bool = False
@@ -160,7 +159,7 @@ class Hydraulics:
         states: list[Snapshot] = []
         for case in cases:
             if case.during:
-                states.append(self.run(pipework, t, case, head, during=runs[case.during]))
+                states.append(self.incident(case, runs[case.during]))
             elif case.is_run:
                 states.append(runs[case])
             else:
@@ -168,36 +167,25 @@ class Hydraulics:
         return states
 
     def run(
-        self,
-        pipework: Pipework,
-        t: int,
-        case: Case,
-        head: float | None,
-        during: ExtendedPeriodResult | None = None,
+        self, pipework: Pipework, t: int, case: Case, head: float | None
     ) -> ExtendedPeriodResult:
-        """One case over time. An incident needs the run `during` which it happens."""
-        if during is not None:
-            return max(self.each_start(pipework, t, case, head, during), key=severity)
+        """One case over time, which is no incident."""
         return self._run(pipework, t, case, head, self.problem.loading(t, case))
 
-    def each_start(
-        self,
-        pipework: Pipework,
-        t: int,
-        case: Case,
-        head: float | None,
-        during: ExtendedPeriodResult,
-    ) -> Iterator[ExtendedPeriodResult]:
-        """An incident, from each time at which it may be at its worst."""
-        trace = during.trace
-        for time in starts_to_try(case, during):
+    def incident(self, case: Case, during: ExtendedPeriodResult) -> ExtendedPeriodResult:
+        """An incident at its worst, on the pipes and at the head of the run that it interrupts."""
+        return max(self.each_start(case, during), key=severity)
+
+    def each_start(self, case: Case, run: ExtendedPeriodResult) -> Iterator[ExtendedPeriodResult]:
+        """An incident, from each time of its run at which it may be at its worst."""
+        for time in starts_to_try(case, run):
             loading = replace(
-                self.problem.loading(t, case),
+                self.problem.loading(run.t, case),
                 time=time,
-                levels=trace.levels_at(time),
-                commands=trace.commands_at(time),
+                levels=run.trace.levels_at(time),
+                commands=run.trace.commands_at(time),
             )
-            yield self._run(pipework, t, case, head, loading, during)
+            yield self._run(run.pipework, run.t, case, run.source_head, loading, run)
 
     def _run(
         self,

@@ -72,16 +72,13 @@ class JointHydraulics(Hydraulics):
         )
 
     def run(
-        self,
-        pipework: Pipework,
-        t: int,
-        case: Case,
-        head: float | None,
-        during: ExtendedPeriodResult | None = None,
+        self, pipework: Pipework, t: int, case: Case, head: float | None
     ) -> ExtendedPeriodResult:
         aged = pipework.aged_in(case.future)
-        state = self._by_future[case.future].run(aged, t, case.original or case, head, during)
-        return _as_of(state, case)
+        return _as_of(self._by_future[case.future].run(aged, t, case.original or case, head), case)
+
+    def incident(self, case: Case, during: ExtendedPeriodResult) -> ExtendedPeriodResult:
+        return _as_of(self._by_future[case.future].incident(case.original or case, during), case)
 
     def _in_each_future(
         self, pipework: Pipework, cases: Sequence[Case], solve: _Solve

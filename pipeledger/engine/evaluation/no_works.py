@@ -10,7 +10,7 @@ from pipeledger.arrays import Bools
 from pipeledger.engine.evaluation.extended_period import ExtendedPeriodResult
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.problem.cases import Case
-from pipeledger.engine.problem.limits import LINK_LIMITS, SAFEGUARDS, TOLERANCE, Easing
+from pipeledger.engine.problem.limits import LINK_LIMITS, SAFEGUARDS, TOLERANCE, UNSETTLED, Easing
 from pipeledger.engine.problem.options import new_pipes_at_their_widest
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work
@@ -23,7 +23,7 @@ NO_WORSE_WITHIN_M = 0.05
 # Water cannot be drawn harder than this, so the years never ease a pressure beyond it.
 _VACUUM_M = 10.0
 # `limits.failing_today` is for nodes, tanks and starts. The safeguards have their own easing.
-_NEVER_EASED = (*LINK_LIMITS, *SAFEGUARDS, Limit.CONVERGENCE, Limit.UNSTABLE)
+_NEVER_EASED = (*LINK_LIMITS, *SAFEGUARDS, *UNSETTLED)
 
 _Place = tuple[str, str]  # a safeguard, and the ID of a junction or a pump
 _Key = TypeVar("_Key")
@@ -51,14 +51,7 @@ class _Hydraulics(Protocol):
         self, pipework: Pipework, t: int, case: Case, head: float | None
     ) -> ExtendedPeriodResult: ...
 
-    def each_start(
-        self,
-        pipework: Pipework,
-        t: int,
-        case: Case,
-        head: float | None,
-        during: ExtendedPeriodResult,
-    ) -> Iterator[ExtendedPeriodResult]: ...
+    def each_start(self, case: Case, run: ExtendedPeriodResult) -> Iterator[Snapshot]: ...
 
 
 class NoWorks:
@@ -152,7 +145,7 @@ class NoWorks:
         run = self._last_run
         if run is None or (run.t, run.case, run.source_head) != (t, case.during, head):
             run = self._last_run = strict.run(pipework, t, case.during, head)
-        yield from strict.each_start(pipework, t, case, head, run)
+        yield from strict.each_start(case, run)
 
     def _pipework(self, t: int) -> Pipework:
         return self._problem.pipework(self._new_pipes, t)

@@ -18,6 +18,7 @@ from pipeledger.network.state import Pipework, Solution
 # What a search weighs the whole range of the index as, beside pressures.
 METRES_PER_UNIT = 100.0
 LEAST_SURPLUS_POWER = 1e-9  # in m⁴/s; with less, an index has no meaning
+_DECIMALS_REPORTED = 6
 
 
 class Bores(NamedTuple):
@@ -86,6 +87,14 @@ class Power(NamedTuple):
         from_sources = -inflow[network.sources] @ head[network.sources]
         supplied = float(from_pumps + from_sources - drawn @ least_head)
         return cls(inflow, drawn, head - least_head, supplied)
+
+
+def todini_index(network: Network, solution: Solution, least_pressure: Floats) -> float | None:
+    """Todini's (2000) index, which is the same with every U at 1. It is only reported."""
+    power = Power.of(network, solution, least_pressure)
+    if power.supplied <= LEAST_SURPLUS_POWER:
+        return None
+    return round(float(power.drawn @ power.surplus / power.supplied), _DECIMALS_REPORTED)
 
 
 class Resilience(NamedTuple):

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import StrEnum
 from itertools import compress
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -104,37 +104,40 @@ def read_assets(study: Study, network: Network, faults: Faults) -> Assets:
     notices: list[str] = []
     pipe_ids = dict.fromkeys(compress(network.link_ids, network.is_pipe))
     pipe_rows = study.pipes.rows_for(pipe_ids, faults, notices) if study.pipes else {}
-    pipes = _read_pipes(study, network, pipe_rows, faults)
-    notices += _read_years(study, network, pipe_rows, pipes.install_year)
+    roles = np.array(_read_roles(study, network, pipe_rows, faults))
+    material_of = _column(pipe_rows, "material", network.link_ids, study.spec.pipes.material)
+    install_year = np.full(len(network.link_ids), study.spec.pipes.install_year, dtype=float)
+    notices += _read_years(study, network, pipe_rows, install_year)
     notices += _unread_roles(study.pipes) if study.pipes else ()
     node_rows = study.nodes.rows_for(network.node_number, faults, notices) if study.nodes else {}
-    nodes = _read_nodes(network, node_rows, faults)
-    for name in study.spec.limits.exempt:
-        if (node := find_node(network, name, study.place("limits", "exempt"), faults)) is not None:
-            nodes.exempt[node] = True
-    materials = list(dict.fromkeys(pipes.material))
-    zones = list(dict.fromkeys(nodes.zone))
+    exempt = _read_exempt(study, network, node_rows, faults)
+    zone_of = _column(node_rows, "zone", network.node_ids, None)
+    materials = list(dict.fromkeys(material_of))
+    zones = list(dict.fromkeys(zone_of))
     _check_zones(study, zones, faults)
     valves = read_valves(study, network, faults, notices)
     streets = read_streets(study, network, pipe_rows, faults, notices)
     breaks = recorded_breaks(study, network, faults)
-    roles = np.array(pipes.role)
     is_stub = (roles == Role.EXISTING) & network.is_pipe & (network.length <= LONGEST_STUB_M)
     is_stub[[network.link_number[name] for name, row in pipe_rows.items() if row["role"]]] = False
     return Assets(
         is_new=(roles == Role.NEW) & network.is_pipe,
         is_existing=(roles == Role.EXISTING) & network.is_pipe & ~is_stub,
-        material=_positions(pipes.material, materials),
+        material=_positions(material_of, materials),
         materials=materials,
-        install_year=pipes.install_year,
-        group=pipes.group,
-        cost_factor=pipes.cost_factor,
+        install_year=install_year,
+        group={
+            network.link_number[name]: row["group"]
+            for name, row in pipe_rows.items()
+            if row["group"]
+        },
+        cost_factor=np.array(_column(pipe_rows, "cost_factor", network.link_ids, 1.0), float),
         streets=streets,
-        min_pressure=nodes.min_pressure,
-        max_pressure=nodes.max_pressure,
-        zone=_positions(nodes.zone, zones),
+        min_pressure=np.array(_column(node_rows, "min_pressure", network.node_ids, np.nan), float),
+        max_pressure=np.array(_column(node_rows, "max_pressure", network.node_ids, np.nan), float),
+        zone=_positions(zone_of, zones),
         zones=zones,
-        exempt=nodes.exempt,
+        exempt=exempt,
         is_added=np.zeros(len(network.node_ids), dtype=bool),
         stubs=np.flatnonzero(is_stub),
         categories=demands_by_category(study, network, faults),
@@ -144,50 +147,52 @@ def read_assets(study: Study, network: Network, faults: Faults) -> Assets:
     )
 
 
-class _PipeColumns(NamedTuple):
-    role: list[str]
-    material: list[str | None]
-    install_year: Floats
-    cost_factor: Floats
-    group: dict[int, str]
+def _column(rows: dict[str, Record], key: str, ids: list[str], usual: Any) -> list[Any]:
+    """A table's value for each of the IDs, or the `usual` one where it gives none."""
+    given = {name: row[key] for name, row in rows.items() if row[key] not in (None, "")}
+    return [given.get(name, usual) for name in ids]
 
 
-class _NodeColumns(NamedTuple):
-    min_pressure: Floats
-    max_pressure: Floats
-    zone: list[str | None]
-    exempt: Bools
-
-
-def _read_pipes(
+def _read_roles(
     study: Study, network: Network, rows: dict[str, Record], faults: Faults
-) -> _PipeColumns:
-    usual = study.spec.pipes
-    count = len(network.link_ids)
-    usual_year = np.nan if usual.install_year is None else usual.install_year
-    pipes = _PipeColumns(
-        role=[str(usual.role)] * count,
-        material=[usual.material] * count,
-        install_year=np.full(count, usual_year, dtype=float),
-        cost_factor=np.ones(count),
-        group={},
-    )
+) -> list[str]:
+    """Each link's role. The pipes of a group must all have the same."""
+    usual = study.spec.pipes.role
+    roles = [str(usual)] * len(network.link_ids)
     for name, row in rows.items():
-        link = network.link_number[name]
-        pipes.role[link] = keyword(row["role"] or usual.role)
-        if pipes.role[link] not in list(Role):
+        role = roles[network.link_number[name]] = keyword(row["role"] or usual)
+        if role not in list(Role):
             faults.add(
                 row.place,
                 f"the role '{row['role']}' is not known. Use {', '.join(Role)}; or, if the column "
                 'means something else, set pipes.columns = { role = "" }.',
             )
-        pipes.material[link] = row["material"] or usual.material
-        if row["cost_factor"] is not None:
-            pipes.cost_factor[link] = row["cost_factor"]
-        if row["group"]:
-            pipes.group[link] = row["group"]
-    _check_groups(network, pipes, rows, faults)
-    return pipes
+    role_of_group: dict[str, str] = {}
+    for name, row in rows.items():
+        role = roles[network.link_number[name]]
+        if (group := row["group"]) and role_of_group.setdefault(group, role) != role:
+            faults.add(
+                row.place,
+                f"the group '{group}' mixes roles, so one choice cannot serve it. Split the group.",
+            )
+    return roles
+
+
+def _read_exempt(study: Study, network: Network, rows: dict[str, Record], faults: Faults) -> Bools:
+    """Check the table of nodes, and give those that it or `limits.exempt` exempts."""
+    is_exempt = np.zeros(len(network.node_ids), dtype=bool)
+    for name, row in rows.items():
+        exempt = keyword(row["exempt"] or "false")
+        is_exempt[network.node_number[name]] = exempt == "true"
+        if exempt not in ("true", "false"):
+            faults.add(row.place, f"exempt is '{row['exempt']}'. Write yes or no.")
+        least, greatest = row["min_pressure"], row["max_pressure"]
+        if least is not None and greatest is not None and least > greatest:
+            faults.add(row.place, "min_pressure is above max_pressure. Correct one.")
+    for name in study.spec.limits.exempt:
+        if (node := find_node(network, name, study.place("limits", "exempt"), faults)) is not None:
+            is_exempt[node] = True
+    return is_exempt
 
 
 def _read_years(
@@ -229,45 +234,9 @@ def _unread_roles(register: Register) -> Iterator[str]:
             )
 
 
-def _read_nodes(network: Network, rows: dict[str, Record], faults: Faults) -> _NodeColumns:
-    count = len(network.node_ids)
-    nodes = _NodeColumns(
-        min_pressure=np.full(count, np.nan),
-        max_pressure=np.full(count, np.nan),
-        zone=[None] * count,
-        exempt=np.zeros(count, dtype=bool),
-    )
-    for name, row in rows.items():
-        node = network.node_number[name]
-        if row["min_pressure"] is not None:
-            nodes.min_pressure[node] = row["min_pressure"]
-        if row["max_pressure"] is not None:
-            nodes.max_pressure[node] = row["max_pressure"]
-        nodes.zone[node] = row["zone"]
-        exempt = keyword(row["exempt"] or "false")
-        nodes.exempt[node] = exempt == "true"
-        if exempt not in ("true", "false"):
-            faults.add(row.place, f"exempt is '{row['exempt']}'. Write yes or no.")
-        if nodes.min_pressure[node] > nodes.max_pressure[node]:
-            faults.add(row.place, "min_pressure is above max_pressure. Correct one.")
-    return nodes
-
-
 def _positions(values: list[str | None], names: list[str | None]) -> Ints:
     position = {name: i for i, name in enumerate(names)}
     return np.array([position[value] for value in values])
-
-
-def _check_groups(
-    network: Network, pipes: _PipeColumns, rows: dict[str, Record], faults: Faults
-) -> None:
-    role_of_group: dict[str, str] = {}
-    for link, name in pipes.group.items():
-        if role_of_group.setdefault(name, pipes.role[link]) != pipes.role[link]:
-            faults.add(
-                rows[network.link_ids[link]].place,
-                f"the group '{name}' mixes roles, so one choice cannot serve it. Split the group.",
-            )
 
 
 def _check_zones(study: Study, zones: list[str | None], faults: Faults) -> None:

@@ -1,6 +1,6 @@
 """How often each pipe bursts, and the demand that its repair cuts off."""
 
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -41,8 +41,8 @@ class Bursting:
 
     def __init__(self, problem: _Pipes) -> None:
         self._problem = problem
-        self._rates: dict[int, Floats] = {}
-        self._cut_off: dict[int, Floats] = {}
+        self.rates = cache(self._rates)
+        self.cut_off = cache(self._cut_off)
 
     def law(self, material: str | None, t: int) -> Bursts | None:
         """Year t's, whose rate is for a pipe that the study's records say nothing of."""
@@ -50,13 +50,8 @@ class Bursting:
         breaks = self._problem.assets_at(t).breaks
         return breaks.completed(law, material) if law and breaks else law
 
-    def rates(self, t: int) -> Floats:
+    def _rates(self, t: int) -> Floats:
         """Year t's bursts per km: by a pipe's records, or else by its material's law."""
-        if t not in self._rates:
-            self._rates[t] = self._rates_in(t)
-        return self._rates[t]
-
-    def _rates_in(self, t: int) -> Floats:
         assets = self._problem.assets_at(t)
         age = self._problem.age_at(t)
         rates = np.zeros(len(age))
@@ -73,19 +68,17 @@ class Bursting:
         bare = self._problem.bare
         return isolation_of(bare.network, bare.assets_at(t).valves)
 
-    def cut_off(self, t: int) -> Floats:
+    def _cut_off(self, t: int) -> Floats:
         """The mean demand of year t, in m³/s, that a repair leaves with no water."""
-        if t not in self._cut_off:
-            bare = self._problem.bare
-            loading = bare.ordinary_loading(t)
-            demand = bare.network.mean_demand(loading.category_scale(bare.network))
-            demand[list(loading.extra)] += list(loading.extra.values())
-            by_bare_link = np.where(bare.network.is_pipe, self.isolation(t).cut_off(demand), 0.0)
-            network = self._problem.network
-            _, links = positions_in(network, bare.network)
-            self._cut_off[t] = np.zeros(len(network.link_ids))
-            self._cut_off[t][links] = by_bare_link
-        return self._cut_off[t]
+        bare = self._problem.bare
+        loading = bare.ordinary_loading(t)
+        demand = bare.network.mean_demand(loading.category_scale(bare.network))
+        demand[list(loading.extra)] += list(loading.extra.values())
+        network = self._problem.network
+        _, links = positions_in(network, bare.network)
+        cut_off = np.zeros(len(network.link_ids))
+        cut_off[links] = np.where(bare.network.is_pipe, self.isolation(t).cut_off(demand), 0.0)
+        return cut_off
 
     def priced_cut_off(self, t: int) -> Floats:
         """The demand that each break cuts off; or zeros, if no law gives that a price."""

@@ -1,10 +1,10 @@
 """The study's conditions, spelled out: one that stands for many becomes a case for each."""
 
-import itertools
 import math
-from collections.abc import Iterable, Sequence, Set
+from collections.abc import Sequence, Set
 from dataclasses import dataclass, replace
-from typing import NamedTuple, TypeVar
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,8 +28,7 @@ from pipeledger.scenarios.study import Study
 
 MOST_CASES = 5_000  # of one condition
 _SAME_DIAMETER_WITHIN_MM = 1e-6  # sizes converted from inches are not exact
-
-Item = TypeVar("Item")
+_NONE = (None,)  # the one choice, where a condition lists none
 
 
 def cases_of(
@@ -121,11 +120,6 @@ class _Outage(NamedTuple):
     isolated: tuple[int, ...] = ()
 
 
-def _each_or_none(items: Iterable[Item]) -> Sequence[Item | None]:
-    listed_items: list[Item | None] = list(items)
-    return listed_items or [None]
-
-
 def _with_outage(case: Case, outage: _Outage) -> Case:
     closed = case.closed + outage.closed
     return replace(case, closed=closed, isolated=case.isolated + outage.isolated)
@@ -210,9 +204,7 @@ class _ConditionReader:
             self.faults.add(self._place(), message)
             return []
         cases = []
-        for hydrant, outage, start in itertools.product(
-            _each_or_none(fires), _each_or_none(outages), _each_or_none(starts)
-        ):
+        for hydrant, outage, start in product(fires or _NONE, outages or _NONE, starts or _NONE):
             case = common
             details = []
             if hydrant is not None:

@@ -23,11 +23,11 @@ class AddedLinks:
 
     def between(self, ends: set[str], suits: Bools) -> list[int]:
         """The added links that join two nodes, among those that suit."""
-        return [link for link in self._free if suits[link] and _ends(self._new, link) == ends]
+        return [link for link in self._free if suits[link] and ends_of(self._new, link) == ends]
 
     def at(self, nodes: set[str], suits: Bools) -> list[int]:
         """The added links that touch any of some nodes, among those that suit."""
-        return [link for link in self._free if suits[link] and _ends(self._new, link) & nodes]
+        return [link for link in self._free if suits[link] and ends_of(self._new, link) & nodes]
 
     def take(self, links: Sequence[int]) -> int | None:
         """The first of some, if there are any."""
@@ -50,7 +50,7 @@ class AddedLinks:
         return chain
 
     def _new_ends(self, link: int) -> set[str]:
-        return _ends(self._new, link) - self._old.node_number.keys()
+        return ends_of(self._new, link) - self._old.node_number.keys()
 
 
 @dataclass
@@ -73,7 +73,7 @@ class CorrectedModel:
         if link not in self.new.link_number:
             return False
         find = self.added.between if at_both_ends else self.added.at
-        found = find(_ends(self.new, self.new.link_number[link]), self.new.link_kind == kind)
+        found = find(ends_of(self.new, self.new.link_number[link]), self.new.link_kind == kind)
         return self.added.take(found) is not None
 
     def has_figures_of(self, work: WorkRecord, figures: Callable[[Network, str], Floats]) -> bool:
@@ -92,5 +92,6 @@ def numbers_in(tokens: Sequence[str]) -> list[float]:
     return [float(text) for text in numbers if text.replace(".", "", 1).isdecimal()]
 
 
-def _ends(network: Network, link: int) -> set[str]:
+def ends_of(network: Network, link: int) -> set[str]:
+    """The IDs of a link's two nodes."""
     return {network.node_ids[network.start[link]], network.node_ids[network.end[link]]}

@@ -7,8 +7,7 @@ from contextlib import suppress
 from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS, Offer, SiteKind
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.recipe import Pin
-from pipeledger.engine.problem.routes import ends_of_route
-from pipeledger.engine.problem.sites import equipment_work, offers_at
+from pipeledger.engine.problem.sites import ends_of_route, equipment_work
 from pipeledger.engine.problem.standby import is_standby, objection_to_load
 from pipeledger.engine.problem.works import Work, equipment_by, equipment_of
 from pipeledger.errors import Faults, InputError, listed, suggestion
@@ -36,20 +35,21 @@ def read_equipment_works(problem: Problem, records: Sequence[Record], faults: Fa
     return works
 
 
+def action_of(record: Record) -> str:
+    """Such as `add_pump`, for "Add pump"."""
+    return "_".join(words_of(record["action"] or ""))
+
+
 def _work_in(problem: Problem, record: Record) -> Work:
     network = problem.network
-    action = "_".join(words_of(record["action"]))
+    action = action_of(record)
     site = record["asset"] or record["pipe"] or ""
     kind = EQUIPMENT_KINDS[action]
     if kind.site_kind is SiteKind.ROUTE and (ends := ends_of_route(site, network)):
         site = ROUTE_JOINT.join(ends)
     if objection := kind.objection_to(site, problem.study, network, length=math.inf):
         raise ValueError(objection)
-    offers = [
-        one
-        for one in offers_at(problem.offers, site, problem.study, network)
-        if one.action == action
-    ]
+    offers = problem.offers_at(site, action)
     if not offers:
         raise ValueError(f"the study does not allow {action} at '{site}'. Add it to [[sites]].")
     offer = next((one for one in offers if one.item_named(record["item"])), offers[0])
@@ -103,9 +103,7 @@ def _objection_among(problem: Problem, works: Sequence[Work], work: Work) -> str
 def pinned_choices(problem: Problem, site: str, pin: Pin) -> list[tuple[Offer, str | None]]:
     """The offers that could meet a pin on equipment, each with its setting if the pin is that."""
     choices: list[tuple[Offer, str | None]] = []
-    for offer in offers_at(problem.offers, site, problem.study, problem.bare.network):
-        if pin.action not in (None, offer.action):
-            continue
+    for offer in problem.bare.offers_at(site, pin.action):
         if item := offer.item_named(pin.item):
             choices.append((offer._replace(items=(item,)), None))
         elif takes_setting(offer):

@@ -34,7 +34,9 @@ LINK_LIMITS = (Limit.MAX_VELOCITY, Limit.MAX_UNIT_HEADLOSS, Limit.PRESSURE_CLASS
 # These hold whatever the study says.
 SAFEGUARDS = (Limit.NEGATIVE_PRESSURE, Limit.PUMP_CURVE)
 LOW_PRESSURE_LIMITS = (Limit.MIN_PRESSURE, Limit.NEGATIVE_PRESSURE)
-_HIGH_LIMITS = (Limit.MAX_PRESSURE, Limit.MAX_STATIC_PRESSURE)
+HIGH_PRESSURE_LIMITS = (Limit.MAX_PRESSURE, Limit.MAX_STATIC_PRESSURE)
+TANK_LIMITS = (Limit.TANK_EMPTY, Limit.TANK_RESERVE, Limit.TANK_RECOVERY)
+UNSETTLED = (Limit.CONVERGENCE, Limit.UNSTABLE)  # EPANET finds no one solution
 
 
 @dataclass(frozen=True)
@@ -203,7 +205,7 @@ class CaseLimits:
         max_starts = self.max_starts
         if max_starts is not None:
             max_starts = max_starts + by_link(Limit.MAX_STARTS, network.pumps)
-        high = np.minimum(self.high + by_node(*_HIGH_LIMITS)[self.high_nodes], _NO_LIMIT_M)
+        high = np.minimum(self.high + by_node(*HIGH_PRESSURE_LIMITS)[self.high_nodes], _NO_LIMIT_M)
         tanks = self.tanks and replace(
             self.tanks,
             allowance=self.tanks.allowance + by_node(Limit.TANK_EMPTY)[network.tanks],

@@ -83,12 +83,10 @@ class OptionPrices:
 
     def paid_in(self, t: int) -> Floats:
         """All that each option is charged in year t, if it shares its digs with no other work."""
-        if not self.problem.digging.setup_costs[t]:
+        setup_cost = self.problem.digging.setup_costs[t]
+        if not setup_cost:
             return self.price_in(t)
-        return self.price_in(t) + self._setup_costs(t)
-
-    def _setup_costs(self, t: int) -> Floats:
-        return self.problem.digging.setup_costs[t] * np.outer(self._place_counts, self.digs)
+        return self.price_in(t) + setup_cost * np.outer(self._place_counts, self.digs)
 
     @cached_property
     def _place_counts(self) -> Floats:

@@ -1,6 +1,6 @@
 """Putting works that no method chose, a planner's own or another run's, to a problem's prices."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from operator import attrgetter
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS
 from pipeledger.engine.problem.options import quoted_work
 from pipeledger.engine.problem.problem import Problem
-from pipeledger.engine.problem.sites import equipment_work, offers_at
+from pipeledger.engine.problem.sites import equipment_work
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect, WorkKind
 from pipeledger.engine.problem.works import WHOLE_WITHIN_M, Work, equipment_of, on_pipes
 from pipeledger.errors import InputError, listed
@@ -80,8 +80,7 @@ def work_in(problem: Problem, record: WorkRecord) -> Work:
             f"{network.inp.name} has no pipe '{record.pipe}', so these works do not fit it."
         )
     work = Work.of(record, network, problem.start_year)
-    is_parallel = not work.equipment and WORK_KINDS[work.action].effect is Effect.PARALLEL_MAIN
-    if is_parallel and not problem.allows_parallel[work.asset]:
+    if is_barred_parallel(problem, record):
         raise InputError(
             f"This future allows no parallel main beside '{record.pipe}'. Add it to pipes.actions."
         )
@@ -90,6 +89,13 @@ def work_in(problem: Problem, record: WorkRecord) -> Work:
             f"The work on '{record.asset}' is from {record.year}, before this horizon starts."
         )
     return work
+
+
+def is_barred_parallel(problem: Problem, record: WorkRecord) -> bool:
+    """Whether it is a parallel main beside a pipe where the problem allows none."""
+    if record.pipe is None or WORK_KINDS[record.action].effect is not Effect.PARALLEL_MAIN:
+        return False
+    return not problem.allows_parallel[problem.network.link_number[record.pipe]]
 
 
 def check_works_fit(problem: Problem, works: Sequence[Work]) -> None:
@@ -110,13 +116,13 @@ def check_works_fit(problem: Problem, works: Sequence[Work]) -> None:
         raise InputError(f"This future has new pipes for which the plan has no size: {names}.")
 
 
-def _repriced_equipment(market: Problem, work: Work) -> Work:
+def _with_each_item(problem: Problem, work: Work) -> Iterator[Work]:
+    """Some equipment with each item that is on offer for it, at the problem's prices."""
     spec = equipment_of(work)
-    for offer in offers_at(market.offers, spec.site, market.study, market.network):
-        if offer.action == work.action and (item := offer.item_named(work.item)):
-            offer = offer._replace(length=work.length)
-            return equipment_work(offer, item, spec.setting, work.t, market.network)
-    return work
+    for offer in problem.offers_at(spec.site, work.action):
+        same_route = offer._replace(length=work.length)
+        for item in offer.items:
+            yield equipment_work(same_route, item, spec.setting, work.t, problem.network)
 
 
 def repriced(problem: Problem, works: Sequence[Work]) -> list[Work]:
@@ -132,7 +138,8 @@ def repriced(problem: Problem, works: Sequence[Work]) -> list[Work]:
             priced += pricer.keep(work)
             continue
         if work.equipment:
-            priced.append(_repriced_equipment(market, work))
+            on_offer = (one for one in _with_each_item(market, work) if one.item == work.item)
+            priced.append(next(on_offer, work))
             continue
         kind = WORK_KINDS[work.action]
         items = kind.items(market) if kind.is_offered(market) else ()
@@ -146,15 +153,5 @@ def repriced(problem: Problem, works: Sequence[Work]) -> list[Work]:
 
 def one_item_down(problem: Problem, work: Work) -> Work | None:
     """Some equipment with the dearest item on offer that is cheaper than its own, if any is."""
-    spec = equipment_of(work)
-    cheaper = [
-        equipment_work(
-            offer._replace(length=work.length), item, spec.setting, work.t, problem.network
-        )
-        for offer in offers_at(problem.offers, spec.site, problem.study, problem.network)
-        if offer.action == work.action
-        for item in offer.items
-    ]
-    return max(
-        (one for one in cheaper if one.cost < work.cost), key=attrgetter("cost"), default=None
-    )
+    cheaper = (one for one in _with_each_item(problem, work) if one.cost < work.cost)
+    return max(cheaper, key=attrgetter("cost"), default=None)

@@ -34,7 +34,7 @@ from pipeledger.engine.problem.fold import Fold
 from pipeledger.engine.problem.limits import CaseLimits, TankLimits
 from pipeledger.engine.problem.objective import OBJECTIVES, Objective
 from pipeledger.engine.problem.recipe import Pin, Recipe
-from pipeledger.engine.problem.sites import offers_of
+from pipeledger.engine.problem.sites import offers_at, offers_of
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runtime.registry import Addition, additions, adopt_additions
@@ -229,6 +229,15 @@ class Problem:
         """The equipment that the last era's study allows."""
         return offers_of(self.study, self.bare.network, Faults())
 
+    def offers_at(self, site: str, action: str | None = None) -> list[Offer]:
+        """The offers that a site can take up: all, or those of one action."""
+        offers = offers_at(self.offers, site, self.study, self.network)
+        return [offer for offer in offers if action in (None, offer.action)]
+
+    def has_asset(self, name: str) -> bool:
+        """Whether that is a link, or a site at which equipment is on offer."""
+        return name in self.network.link_number or bool(self.offers_at(name))
+
     def for_search(self) -> "Problem":
         """This problem with `cap_timesteps`. It is the same object if it has no runs."""
         return self.with_recipe(replace(self.recipe, cap_timesteps=True)) if self.has_runs else self
@@ -326,6 +335,14 @@ class Problem:
     def earliest_delivery(self, decided: int) -> int:
         """The first year in which a work can be in service, if it is decided on in that year."""
         return min(t + self.lead_time(t) for t in range(decided, max(self.years, decided) + 1))
+
+    def first_open_year(self, decided: int) -> int:
+        """Before it, works are built or on order by the year `decided`. In year 0 none are."""
+        return self.earliest_delivery(decided) if decided else 0
+
+    def in_year(self, t: int) -> str:
+        """Such as " in 2035", to end a phrase; or "" in a study of no years."""
+        return f" in {self.start_year + t}" if self.years else ""
 
     def order_year(self, due: int) -> int:
         """The last year in which to order a work, which is negative if year 0 is too late."""

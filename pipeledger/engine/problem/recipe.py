@@ -8,7 +8,7 @@ from pipeledger.engine.problem.limits import Easing
 from pipeledger.engine.problem.works import Work
 from pipeledger.scenarios.drawn import Draw
 from pipeledger.scenarios.inputs import Inputs
-from pipeledger.store.events import EraRecord
+from pipeledger.store.events import EraRecord, WorkRecord
 
 
 class Pin(NamedTuple):
@@ -29,6 +29,10 @@ class Pin(NamedTuple):
     def names(self, action: str, item: str | None, setting: str | None = None) -> bool:
         """Whether a work, in any year, is what is pinned."""
         return self.action in (None, action) and self.item in ("", item, setting)
+
+    def is_of(self, work: WorkRecord) -> bool:
+        """Whether it `names` a recorded work."""
+        return self.names(work.action, work.item, work.setting)
 
     def recorded(self) -> list[str | int | None]:
         """The pin as a run's settings hold it: the item, the year, and then any action."""

@@ -1,11 +1,14 @@
 """Where the study lets equipment go: its `[[sites]]`, checked against the network."""
 
+import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS, Offer
-from pipeledger.engine.problem.routes import route_length
 from pipeledger.engine.problem.works import EquipmentSpec, Work, equipment_asset
 from pipeledger.errors import Faults, listed, suggestion
+from pipeledger.network.geometry import geometry_of
 from pipeledger.network.model import Network
 from pipeledger.scenarios.catalog import Item
 from pipeledger.scenarios.equipment import Machine
@@ -131,3 +134,30 @@ def equipment_work(
         material=item.material,
         rating=item.pressure_class,
     )
+
+
+def ends_of_route(name: str, network: Network) -> tuple[str, str] | None:
+    """The two nodes in a name such as "J1 to J9", which may also be written "J1 J9"."""
+    for joint in (ROUTE_JOINT, " "):
+        parts = name.split(joint)
+        for cut in range(1, len(parts)):
+            start, end = joint.join(parts[:cut]), joint.join(parts[cut:])
+            if start != end and {start, end} <= network.node_number.keys():
+                return start, end
+    return None
+
+
+def route_length(name: str, network: Network) -> float | None:
+    """A route's length in m, at the scale at which the network's own pipes are drawn."""
+    ends = ends_of_route(name, network)
+    geometry = geometry_of(network)
+    if ends is None or geometry.schematic:
+        return None
+    xy = geometry.xy
+    drawn = np.hypot(*(xy[network.start] - xy[network.end]).T)
+    is_scaled = network.is_pipe & (drawn > 0)
+    if not is_scaled.any():
+        return None
+    scale = np.median(network.length[is_scaled] / drawn[is_scaled])
+    start, end = (xy[network.node_number[node]] for node in ends)
+    return round(float(scale * math.dist(start, end)), 1)

@@ -9,7 +9,7 @@ import numpy as np
 
 from pipeledger.engine.problem.assets import Role, find_link
 from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS
-from pipeledger.engine.problem.equipment_table import read_equipment_works
+from pipeledger.engine.problem.equipment_table import action_of, read_equipment_works
 from pipeledger.engine.problem.pricing import Pricer
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect, WorkKind
@@ -17,7 +17,6 @@ from pipeledger.engine.problem.works import WHOLE_WITHIN_M, Work
 from pipeledger.errors import Faults, listed, suggestion
 from pipeledger.scenarios.catalog import Item
 from pipeledger.scenarios.columns import WORKS, keyword
-from pipeledger.scenarios.headers import words_of
 from pipeledger.scenarios.tables import Record, read_table
 
 
@@ -48,9 +47,9 @@ def read_works(
     for record in records:
         if record["pipe"] is None and record["asset"] is None:
             faults.add(record.place, "there is no pipe or asset. Fill one in, or delete the row.")
-    of_equipment = [record for record in records if _action_of(record) in EQUIPMENT_KINDS]
+    of_equipment = [record for record in records if action_of(record) in EQUIPMENT_KINDS]
     equipment = read_equipment_works(problem, of_equipment, faults)
-    records = [record for record in records if _action_of(record) not in EQUIPMENT_KINDS]
+    records = [record for record in records if action_of(record) not in EQUIPMENT_KINDS]
     rows = [row for record in records if (row := _read_row(problem, record, faults))]
     on_pipe: dict[int, list[_Row]] = {}
     for row in rows:
@@ -69,11 +68,6 @@ def read_works(
     for row in sorted(rows, key=attrgetter("t")):
         works += pricer.price(row.kind, row.item, row.pipe, row.t, row.length)
     return sorted([*works, *equipment], key=attrgetter("t"))
-
-
-def _action_of(record: Record) -> str:
-    """Such as `add_pump`, for "Add pump"."""
-    return "_".join(words_of(record["action"] or ""))
 
 
 def _read_row(problem: Problem, record: Record, faults: Faults) -> _Row | None:

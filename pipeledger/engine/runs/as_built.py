@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeledger.arrays import Floats
-from pipeledger.engine.problem.corrected_model import AddedLinks, CorrectedModel
+from pipeledger.engine.problem.corrected_model import AddedLinks, CorrectedModel, ends_of
 from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS, SiteKind
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect
@@ -76,10 +76,7 @@ class ModelChanges:
         added = AddedLinks(self._old, self._new)
         works = sorted(works, key=attrgetter("year"))
         equipment = [one for one in works if one.pipe is None and not _adds_main(one)]
-        found = [
-            Found(work, (work,) if is_kept else ())
-            for work, is_kept in _equipment_in_model(self._before, self._new, equipment, added)
-        ]
+        found = list(self._equipment(equipment, added))
         in_line: dict[str, list[WorkRecord]] = {}
         for work in works:
             if _adds_main(work):
@@ -90,21 +87,29 @@ class ModelChanges:
             found += self._on_pipe(pipe, own, added) if pipe in self._old.link_number else ()
         return found
 
+    def _equipment(self, works: Sequence[WorkRecord], added: AddedLinks) -> Iterator[Found]:
+        model = CorrectedModel(self._old, self._new, added, self._old_with)
+        # Of two pipes at a new pump, it is in the one that was cut for it.
+        for work in sorted(works, key=lambda work: not added.is_cut(work.asset)):
+            kind = EQUIPMENT_KINDS[work.action]
+            if kind.is_in_model(work, model):
+                yield Found(work, (work,) if kind.stays_a_work else ())
+
+    def _old_with(self, record: WorkRecord) -> Network:
+        work = Work.of(record, self._old, self._before.start_year)
+        return self._before.equipped((work,), work.t).network
+
     def _added_main(self, work: WorkRecord, added: AddedLinks) -> Iterator[Found]:
         if work.pipe is None:
             ends = set(work.asset.split(ROUTE_JOINT))
         elif work.pipe in self._new.link_number:
-            ends = self._ends_before_any_cut(work.pipe, added)
+            uncut = self._old if added.is_cut(work.pipe) else self._new
+            ends = ends_of(uncut, uncut.link_number[work.pipe])
         else:
             return
         link = added.take(added.between(ends, self._new.is_pipe))
         if link is not None:
             yield Found(work, (self._laid_on(link, work, Action.REPLACE.value),))
-
-    def _ends_before_any_cut(self, pipe: str, added: AddedLinks) -> set[str]:
-        network = self._old if added.is_cut(pipe) else self._new
-        link = network.link_number[pipe]
-        return {network.node_ids[network.start[link]], network.node_ids[network.end[link]]}
 
     def _on_pipe(self, pipe: str, works: Sequence[WorkRecord], added: AddedLinks) -> list[Found]:
         """The works that the pipe now is the result of, and any earlier ones that those undid."""
@@ -207,23 +212,6 @@ class ModelChanges:
             "roughness": float(new.roughness[link]),
         }
         return work.model_copy(update=as_modelled)
-
-
-def _equipment_in_model(
-    before: Problem, new: Network, works: Sequence[WorkRecord], added: AddedLinks
-) -> Iterator[tuple[WorkRecord, bool]]:
-    """Each of the works, given by year, that the model has; and whether to keep it as a work."""
-
-    def with_work(record: WorkRecord) -> Network:
-        work = Work.of(record, before.network, before.start_year)
-        return before.equipped((work,), work.t).network
-
-    model = CorrectedModel(before.network, new, added, with_work)
-    # Of two pipes at a new pump, it is in the one that was cut for it.
-    for work in sorted(works, key=lambda work: not added.is_cut(work.asset)):
-        kind = EQUIPMENT_KINDS[work.action]
-        if kind.is_in_model(work, model):
-            yield work, kind.stays_a_work
 
 
 def would_double(work: WorkRecord) -> bool:

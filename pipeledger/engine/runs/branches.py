@@ -4,20 +4,19 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from pipeledger.engine.problem.pricing import recorded_works
+from pipeledger.engine.problem.pricing import is_barred_parallel, recorded_works
 from pipeledger.engine.problem.problem import Problem, build_problem
 from pipeledger.engine.problem.recipe import Pin, Recipe
-from pipeledger.engine.problem.sites import offers_at
-from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runs.pins import check_pins, notices_of_pins, read_pins
 from pipeledger.engine.runs.recorded import changed_from, cut_at
 from pipeledger.engine.runs.run import Fork
+from pipeledger.engine.runs.stocktaking import is_new_pipe
 from pipeledger.engine.search.core.method import METHODS, Method, methods_of
 from pipeledger.errors import Faults, InputError, suggestion
 from pipeledger.store.events import WorkRecord
 from pipeledger.store.history import History
-from pipeledger.store.terms import Action, RunKind
+from pipeledger.store.terms import RunKind
 
 _SETTLED_KEYS = {
     "network": "Make a new plan for another network.",
@@ -90,17 +89,16 @@ def branch_of(
         pipe: pin
         for pipe, pin in recipe.pins.items()
         if pipe not in changes.forbid
-        and not any(work.asset == pipe and _is_named(work, pin) for work in done)
+        and not any(work.asset == pipe and pin.is_of(work) for work in done)
     }
     forbidden = (recipe.forbidden - new_pins.keys()) | set(changes.forbid)
-    problem = future.with_recipe(
-        replace(future.recipe, forbidden=forbidden, pins=old_pins | new_pins, decided_in=first)
-    )
+    recipe = replace(future.recipe, forbidden=forbidden, pins=old_pins | new_pins, decided_in=first)
+    problem = future.with_recipe(recipe)
     check_pins(problem, new_pins, done)
 
     committed = tuple(recorded_works(problem, done))
     final = _still_possible(problem, parent.works) if parent.finished else ()
-    earliest = problem.earliest_delivery(first) if first else 0
+    earliest = problem.first_open_year(first)
     keeps_past = {work for work in final if work.t < earliest} == set(committed)
     at_a_step = year is None and bool(shared.trail)
     fork = Fork(
@@ -140,11 +138,9 @@ def _ordered_before(
             continue
         pin = pins.get(work.asset)
         is_overruled = pin is not None and not _meets(work, pin, problem.start_year)
-        if work.asset in forbid or (
-            is_overruled and work.action != Action.NEW and work.action != Action.OMIT
-        ):
-            continue
-        ordered.append(work)
+        is_cancelled = work.asset in forbid or (is_overruled and not is_new_pipe(work))
+        if not is_cancelled:
+            ordered.append(work)
     return ordered
 
 
@@ -152,12 +148,8 @@ def _is_among(work: WorkRecord, others: Sequence[WorkRecord]) -> bool:
     return any((work.asset, work.year) == (other.asset, other.year) for other in others)
 
 
-def _is_named(work: WorkRecord, pin: Pin) -> bool:
-    return pin.names(work.action, work.item, work.setting)
-
-
 def _meets(work: WorkRecord, pin: Pin, start_year: int) -> bool:
-    return _is_named(work, pin) and pin.t in (None, work.year - start_year)
+    return pin.is_of(work) and pin.t in (None, work.year - start_year)
 
 
 def _unmet(pins: Mapping[str, Pin], works: Sequence[WorkRecord], start_year: int) -> dict[str, Pin]:
@@ -170,13 +162,7 @@ def _unmet(pins: Mapping[str, Pin], works: Sequence[WorkRecord], start_year: int
 
 def _still_possible(problem: Problem, records: Sequence[WorkRecord]) -> tuple[Work, ...]:
     """Less the parallel mains that the branch's study no longer allows."""
-    possible = [
-        record
-        for record in records
-        if record.pipe is None
-        or WORK_KINDS[record.action].effect is not Effect.PARALLEL_MAIN
-        or problem.allows_parallel[problem.network.link_number[record.pipe]]
-    ]
+    possible = (one for one in records if not is_barred_parallel(problem, one))
     return tuple(recorded_works(problem, possible))
 
 
@@ -194,11 +180,9 @@ def _check_can_branch(parent: History, changes: Changes) -> None:
 
 def _check_pipes_exist(problem: Problem, forbid: Sequence[str], pins: Mapping[str, Pin]) -> None:
     faults = Faults()
-    network = problem.network
     for flag, pipes in (("--forbid", forbid), ("--pin", pins)):
         for pipe in pipes:
-            is_site = any(offers_at(problem.offers, pipe, problem.study, network))
-            if pipe not in network.link_number and not is_site:
-                advice = suggestion(pipe, network.link_ids) or " Check the ID."
+            if not problem.has_asset(pipe):
+                advice = suggestion(pipe, problem.network.link_ids) or " Check the ID."
                 faults.add(f"{flag} {pipe}", f"there is no such pipe.{advice}")
     faults.raise_if_any()

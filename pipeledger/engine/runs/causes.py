@@ -10,6 +10,7 @@ from pipeledger.engine.evaluation.extended_period import ExtendedPeriodResult
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.evaluation.upstream import SETS_THE_HEAD, way_upstream
 from pipeledger.engine.problem.cases import LITRES_PER_M3
+from pipeledger.engine.problem.limits import HIGH_PRESSURE_LIMITS, TANK_LIMITS, UNSETTLED
 from pipeledger.errors import listed
 from pipeledger.measures import UnitSystem
 from pipeledger.network.graph import reached_from
@@ -18,7 +19,6 @@ from pipeledger.network.operation import downstream_of, source_tanks
 from pipeledger.scenarios.quantities import moment as moment_in_words
 from pipeledger.store.terms import Limit
 
-_TANK_LIMITS = (Limit.TANK_EMPTY, Limit.TANK_RESERVE, Limit.TANK_RECOVERY)
 _NEVER_RESTS = 0.98  # the share of a run for which a pump at its capacity runs
 _MOST_FEEDERS_NAMED = 3
 # If no water moves faster than this, the demands are missing or in the wrong unit.
@@ -64,15 +64,15 @@ def cause_of(state: Snapshot, limit: str, place: str, units: UnitSystem) -> Caus
         return Cause(Blamed.RUN_OUT, place, f"pump {place} is asked for more than its curve gives")
     if limit == Limit.MAX_STARTS:
         return Cause(Blamed.STARTS, place, f"the controls of pump {place} start it too often")
-    if limit in _TANK_LIMITS and isinstance(state, ExtendedPeriodResult):
+    if limit in TANK_LIMITS and isinstance(state, ExtendedPeriodResult):
         return _of_low_tank(state, network.node_number[place], units)
     if limit == Limit.CUT_OFF:
         return _of_no_water(state, network.node_number[place], units)
     if limit == Limit.VALVE_CAPACITY:
         return _valve_at_capacity(network, network.link_number[place], units)
-    if limit in (Limit.MAX_PRESSURE, Limit.MAX_STATIC_PRESSURE):
+    if limit in HIGH_PRESSURE_LIMITS:
         return Cause(Blamed.HIGH_PRESSURE, "", "pipe sizes do little against high pressure")
-    if limit in (Limit.CONVERGENCE, Limit.UNSTABLE):
+    if limit in UNSETTLED:
         return _of_no_balance(state, units)
     return Cause(Blamed.FRICTION, limit, f"{place} is over its limit in the size that it has")
 

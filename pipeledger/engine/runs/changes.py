@@ -1,6 +1,7 @@
 """What a rebase has changed in a plan, and why."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -67,7 +68,7 @@ def change_events(
     now = [*map(WorkRecord.in_true_year, carried.past), *map(Bill(problem, works).record, to_pay)]
     was = list(map(WorkRecord.in_true_year, carried.was))
     explainer = WorkExplainer(problem, works)
-    for asset in dict.fromkeys(one.asset for one in sorted([*was, *now], key=_year)):
+    for asset in dict.fromkeys(one.asset for one in sorted([*was, *now], key=attrgetter("year"))):
         before = [record for record in was if record.asset == asset]
         after = [record for record in now if record.asset == asset]
         is_dated = asset not in carried.waiting
@@ -100,10 +101,6 @@ def _undone(explainer: WorkExplainer, carried: Carried, name: str) -> Alternativ
         return Alternative()
     as_before = tuple(work for work in old if work.asset == first.asset)
     return explainer.alternative(first.asset, first.t, as_before)
-
-
-def _year(record: WorkRecord) -> int:
-    return record.year
 
 
 def _gist(records: Sequence[WorkRecord], is_dated: bool) -> set[tuple[object, ...]]:

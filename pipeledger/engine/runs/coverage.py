@@ -10,6 +10,7 @@ from pipeledger.engine.evaluation.evaluator import YearEvaluation
 from pipeledger.engine.evaluation.extended_period import ExtendedPeriodResult
 from pipeledger.engine.evaluation.margins import worst_failures
 from pipeledger.engine.problem.cases import Case
+from pipeledger.engine.problem.limits import UNSETTLED
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.runtime.run_effort import steps_to_cross_check
 from pipeledger.errors import listed
@@ -130,7 +131,6 @@ class SnapshotCheck:
         if self._reason is None or self._run_has_failed:
             return None
         problem = self._problem
-        when = f" in {problem.start_year + year.t}" if problem.years else ""
         plain = {case.name for case in problem.cases(year.t) if _is_plain(case)}
         snapshot_fails = any(failure.condition in plain for failure in failures)
         if snapshot_fails and self._run_has_held:
@@ -151,8 +151,8 @@ class SnapshotCheck:
             run_fails=bool(run_failures),
             warning=(
                 f"The study asks only for snapshots, but the network has {self._reason}, and its "
-                f"own run disagrees: {finding}{when}. To plan for it as it runs, give a condition "
-                "`hours`."
+                f"own run disagrees: {finding}{problem.in_year(year.t)}. To plan for it as it "
+                "runs, give a condition `hours`."
             ),
         )
 
@@ -184,7 +184,7 @@ def _in_brief(failure: Failure, units: UnitSystem) -> str:
     what = f"{place} misses the limit '{failure.limit.replace('_', ' ')}'"
     if failure.limit == Limit.TANK_EMPTY:
         what = f"tank {place} runs dry"
-    elif failure.limit in (Limit.CONVERGENCE, Limit.UNSTABLE):
+    elif failure.limit in UNSETTLED:
         what = "EPANET finds no stable solution"
     elif failure.limit == Limit.MIN_PRESSURE:
         what = f"{place} falls {units.pressure.text(failure.shortfall, ',.2f')} short"

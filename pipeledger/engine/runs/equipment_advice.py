@@ -5,7 +5,6 @@ import time
 from collections.abc import Sequence
 
 from pipeledger.engine.problem.problem import Problem
-from pipeledger.engine.problem.sites import offers_at
 from pipeledger.engine.problem.standby import is_standby
 from pipeledger.engine.problem.works import Work, equipment_of
 from pipeledger.engine.runs.next_step import AT_NODES_OR_TANKS
@@ -39,7 +38,7 @@ def equipment_that_would_mend(
     verb = "mend this"
     if remedies.share < 1:
         verb = f"remove {math.floor(100 * remedies.share)} % of this shortfall"
-    when = f" in {problem.start_year + max(years)}" if problem.years else ""
+    when = problem.in_year(max(years))
     phrases = "; ".join(
         action_named(work.action).describe_remedy(work, problem.units) for work in remedies.works
     )
@@ -49,7 +48,8 @@ def equipment_that_would_mend(
 
 def _how_to_get(problem: Problem, works: Sequence[Work], was_stopped: bool) -> str:
     """What the study must offer, or why what it does offer was not chosen."""
-    if forbidden := [site for site in map(_site_of, works) if site in problem.recipe.forbidden]:
+    sites = (equipment_of(work).site for work in works)
+    if forbidden := [site for site in sites if site in problem.recipe.forbidden]:
         return f"The planner forbade works at {listed(forbidden)}."
     lacking = [work.action for work in works if not _is_on_offer(problem, work)]
     if lacking:
@@ -63,21 +63,13 @@ def _how_to_get(problem: Problem, works: Sequence[Work], was_stopped: bool) -> s
     )
 
 
-def _site_of(work: Work) -> str:
-    return equipment_of(work).site
-
-
 def _is_on_offer(problem: Problem, work: Work) -> bool:
     """A generator that is only tried stands at its pump, and one on offer at the pump's station."""
-    site = _site_of(work)
+    site = equipment_of(work).site
     sites = [site]
     if is_standby(work):
         sites += [name for name, pumps in problem.spec.stations.items() if site in pumps]
-    return any(
-        offer.action == work.action
-        for name in sites
-        for offer in offers_at(problem.offers, name, problem.study, problem.network)
-    )
+    return any(problem.offers_at(name, work.action) for name in sites)
 
 
 def clock_for_advice(limit: TimeLimit) -> Clock:

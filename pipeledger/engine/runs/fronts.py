@@ -14,11 +14,11 @@ from pipeledger.arrays import Ints
 from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.problem.bill import Bill
 from pipeledger.engine.problem.pricing import recorded_works
-from pipeledger.engine.problem.problem import Problem, build_problem
+from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work, equipment_by, on_pipes
 from pipeledger.engine.runs.conclusion import Beyond, conclude
 from pipeledger.engine.runs.pacing import Pacer
-from pipeledger.engine.runs.recorded import changed_from
+from pipeledger.engine.runs.recorded import with_keys
 from pipeledger.engine.runs.step_events import StepRecorder
 from pipeledger.engine.runs.year_events import network_event
 from pipeledger.engine.runtime.attempt_pool import WORKER_START_SECONDS, AttemptPool
@@ -37,7 +37,6 @@ from pipeledger.engine.search.sizing.search import SEARCH
 from pipeledger.store.events import FrontPoint, FrontTraced
 from pipeledger.store.history import History
 
-_LEAST_RESILIENCE = "limits.min_resilience"
 # The least-cost design gets this share of `design`'s effort, and at most of the time.
 _EFFORT_FOR_LEAST_COST = 0.5
 _TIME_FOR_LEAST_COST = 0.25
@@ -63,8 +62,7 @@ def with_least_resilience(problem: Problem, least: float) -> Problem:
     """The problem with that limit, rounded down so that a design of that resilience meets it."""
     rounded = math.floor(least * 10**_DECIMALS_RECORDED - 1) / 10**_DECIMALS_RECORDED
     limit = max(rounded, problem.spec.limits.min_resilience or 0.0)
-    eras = changed_from(problem.recipe.eras, 0, {_LEAST_RESILIENCE: limit})
-    return build_problem(replace(problem.recipe, eras=eras))
+    return with_keys(problem, {"limits.min_resilience": limit})
 
 
 def trace_front(problem: Problem, settings: SearchSettings, time_limit: TimeLimit) -> EventStream:

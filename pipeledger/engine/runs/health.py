@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeledger.arrays import Bools, Floats
+from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.engine.evaluation.extended_period import ExtendedPeriodResult
 from pipeledger.engine.evaluation.hydraulics import Hydraulics
 from pipeledger.engine.evaluation.snapshot import Snapshot
@@ -14,12 +14,9 @@ from pipeledger.engine.problem.assets import LONGEST_STUB_M
 from pipeledger.engine.problem.cases import LITRES_PER_M3
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.runs.causes import STILL_M_S, Cause, cause_of
-from pipeledger.engine.runs.operating_concerns import (
-    dead_headed_pumps,
-    draining_tanks,
-)
-from pipeledger.engine.runs.safeguards import breaches_of, in_words
-from pipeledger.engine.runs.unmet import failing_today_by_cause
+from pipeledger.engine.runs.operating_concerns import dead_headed_pumps, draining_tanks
+from pipeledger.engine.runs.safeguards import breaches_of, by_safeguard, in_words
+from pipeledger.engine.runs.unmet import groups_failing_today
 from pipeledger.errors import listed
 from pipeledger.measures import UnitSystem
 from pipeledger.network.operation import source_tanks
@@ -65,9 +62,8 @@ class Finding(NamedTuple):
 def health_of(problem: Problem) -> list[Finding]:
     """The first year's failures with their causes, and then what its first case shows."""
     states = Hydraulics(problem).today()
-    findings = [
-        _failing(names, cause) for names, cause in failing_today_by_cause(states, problem.units)
-    ]
+    groups = groups_failing_today(states, problem.units, told={})
+    findings = [_failing(group.places, group.cause) for group in groups]
     findings += _missed_safeguards(states, problem.units)
     first = next((state for state in states if state.case.is_ordinary), states[0])
     examiner = _Examiner(problem, first)
@@ -77,8 +73,9 @@ def health_of(problem: Problem) -> list[Finding]:
     return sorted(findings, key=lambda finding: list(Topic).index(finding.topic))
 
 
-def _failing(names: list[str], cause: Cause) -> Finding:
+def _failing(places: list[str], cause: Cause) -> Finding:
     """A cause that is of one place has its name in it already."""
+    names = places or ([cause.culprit] if cause.culprit else [])
     is_named = not names or names == [cause.culprit]
     text = cause.text if is_named else f"{listed(names)}, since {cause.text}"
     return Finding(Topic.FAILING, names, f"{text}.")
@@ -86,14 +83,10 @@ def _failing(names: list[str], cause: Cause) -> Finding:
 
 def _missed_safeguards(states: list[Snapshot], units: UnitSystem) -> Iterator[Finding]:
     """In any of today's cases."""
-    breaches = breaches_of(states)
-    for limit, topic in (
-        (Limit.PUMP_CURVE, Topic.PUMPS),
-        (Limit.NEGATIVE_PRESSURE, Topic.PRESSURES),
-    ):
-        if own := [breach for breach in breaches if breach.limit == limit]:
-            text = f"{in_words(own, units)} A plan may not make that worse."
-            yield Finding(topic, [breach.place for breach in own], text)
+    for own in by_safeguard(breaches_of(states)):
+        topic = Topic.PUMPS if own[0].limit == Limit.PUMP_CURVE else Topic.PRESSURES
+        text = f"{in_words(own, units)} A plan may not make that worse."
+        yield Finding(topic, [breach.place for breach in own], text)
 
 
 class _Examiner:
@@ -107,18 +100,13 @@ class _Examiner:
 
     def tanks(self) -> Iterator[Finding]:
         network = self.network
-        sources = source_tanks(network)
-        is_source = np.isin(np.arange(len(network.node_ids)), sources)
-        yield from self._of_nodes(
-            Topic.TANKS, is_source, "Nothing fills {names}, so the level is taken to stay as it is."
-        )
+        text = "Nothing fills {names}, so the level is taken to stay as it is."
+        yield from _finding(Topic.TANKS, network.node_ids, source_tanks(network), text)
         first, lowest, _ = network.tank_levels
-        is_empty = np.isin(
-            np.arange(len(is_source)), network.tanks[first - lowest < _EMPTY_WITHIN_M]
-        )
-        yield from self._of_nodes(
-            Topic.TANKS, is_empty, "Empty at the start: {names}. Check the first levels."
-        )
+        empty = network.tanks[first - lowest < _EMPTY_WITHIN_M]
+        text = "Empty at the start: {names}. Check the first levels."
+        yield from _finding(Topic.TANKS, network.node_ids, empty, text)
+
         run = self.state
         if not isinstance(run, ExtendedPeriodResult):
             return
@@ -144,7 +132,9 @@ class _Examiner:
 
     def pumps(self) -> Iterator[Finding]:
         network = self.network
-        flows = self._flows_by_step
+        flows = self.state.solution.flow[None, :]
+        if isinstance(self.state, ExtendedPeriodResult):
+            flows = self.state.trace.flow
         dead_headed = dead_headed_pumps(self.state)
         never_running = []
         for pump in network.pumps.tolist():
@@ -174,25 +164,19 @@ class _Examiner:
         return None
 
     def pressures(self) -> Iterator[Finding]:
-        state = self.state
-        network = self.network
-        is_supplied = network.is_junction & ~state.solution.cut_off
+        pressure = self.state.pressure
+        is_supplied = self.network.is_junction & ~self.state.solution.cut_off
         most = self.units.pressure.text(_HIGHEST_USUAL_PRESSURE_M, ".0f")
-        yield from self._of_nodes(
-            Topic.PRESSURES,
-            is_supplied & (state.pressure > _HIGHEST_USUAL_PRESSURE_M),
-            f"Over {most}: {{names}}. Check their elevations, and for a missing reducing valve.",
-            worst_first=-state.pressure,
-        )
+        high = _highest_first(pressure, is_supplied & (pressure > _HIGHEST_USUAL_PRESSURE_M))
+        text = f"Over {most}: {{names}}. Check their elevations, and for a missing reducing valve."
+        yield from _finding(Topic.PRESSURES, self.network.node_ids, high, text)
 
     def flows(self) -> Iterator[Finding]:
         velocity = self.state.velocity
         fastest = self.units.velocity.text(_FASTEST_USUAL_M_S)
-        yield from self._of_pipes(
-            self._real_pipes & (velocity > _FASTEST_USUAL_M_S),
-            f"Water runs faster than {fastest} in {{names}}. Check their diameters.",
-            worst_first=-velocity,
-        )
+        fast = _highest_first(velocity, self._real_pipes & (velocity > _FASTEST_USUAL_M_S))
+        text = f"Water runs faster than {fastest} in {{names}}. Check their diameters."
+        yield from _finding(Topic.PIPES, self.network.link_ids, fast, text)
         if self._real_pipes.any() and velocity[self._real_pipes].max() < STILL_M_S:
             total = self._flow(float(self.state.demand.sum()))
             text = f"The water hardly moves: the demand is {total} in all. Check it, and its unit."
@@ -200,20 +184,21 @@ class _Examiner:
 
     def pipes(self) -> Iterator[Finding]:
         network = self.network
-        yield from self._of_pipes(
-            np.isin(np.arange(len(network.link_ids)), self.assets.stubs),
+        text = (
             f"Modelling stubs of up to {self.units.length.text(LONGEST_STUB_M, '.2g')}, which get "
-            "no works: {names}. A role in the table of pipes overrides that.",
+            "no works: {names}. A role in the table of pipes overrides that."
         )
+        yield from _finding(Topic.PIPES, network.link_ids, self.assets.stubs, text)
         least, most = _PLAUSIBLE_ROUGHNESS[network.formula]
         unit = self.units.under_formula(network.formula).roughness
         usual = f"{unit.of(least):.3g} to {unit.text(most, '.3g')}".strip()
         is_implausible = (network.roughness < least) | (network.roughness > most)
-        yield from self._of_pipes(
-            self._real_pipes & is_implausible,
+        implausible = np.flatnonzero(self._real_pipes & is_implausible)
+        text = (
             f"Roughness outside the {usual} of real pipes under {network.formula}: {{names}}. "
-            "It may stand for a shut valve, or belong to another formula.",
+            "It may stand for a shut valve, or belong to another formula."
         )
+        yield from _finding(Topic.PIPES, network.link_ids, implausible, text)
 
     @property
     def _real_pipes(self) -> Bools:
@@ -222,36 +207,16 @@ class _Examiner:
         is_real[self.assets.stubs] = False
         return is_real
 
-    @property
-    def _flows_by_step(self) -> Floats:
-        state = self.state
-        return (
-            state.trace.flow
-            if isinstance(state, ExtendedPeriodResult)
-            else state.solution.flow[None, :]
-        )
-
     def _flow(self, m3_per_s: float) -> str:
         return self.units.flow.text(LITRES_PER_M3 * m3_per_s, ",.2f" if m3_per_s < 1e-3 else ",.1f")
 
-    def _of_nodes(
-        self, topic: Topic, which: Bools, text: str, worst_first: Floats | None = None
-    ) -> Iterator[Finding]:
-        return _finding(topic, self.network.node_ids, which, text, worst_first)
 
-    def _of_pipes(
-        self, which: Bools, text: str, worst_first: Floats | None = None
-    ) -> Iterator[Finding]:
-        return _finding(Topic.PIPES, self.network.link_ids, which, text, worst_first)
-
-
-def _finding(
-    topic: Topic, ids: list[str], which: Bools, text: str, worst_first: Floats | None
-) -> Iterator[Finding]:
+def _finding(topic: Topic, ids: list[str], positions: Ints, text: str) -> Iterator[Finding]:
     """One finding, or none if it is about nothing. `text` has a place for the {names}."""
-    positions = np.flatnonzero(which)
-    if worst_first is not None:
-        positions = positions[np.argsort(worst_first[positions], kind="stable")]
-    names = [ids[position] for position in positions]
-    if names:
+    if names := [ids[position] for position in positions]:
         yield Finding(topic, names, text.format(names=listed(names)))
+
+
+def _highest_first(values: Floats, which: Bools) -> Ints:
+    positions = np.flatnonzero(which)
+    return positions[np.argsort(-values[positions], kind="stable")]

@@ -5,12 +5,12 @@ meet every limit, so that a planner has a result to go on with.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import NamedTuple
 
 from pipeledger.engine.evaluation.evaluator import Evaluator
-from pipeledger.engine.problem.problem import Problem, build_problem
+from pipeledger.engine.problem.limits import HIGH_PRESSURE_LIMITS, TANK_LIMITS, UNSETTLED
+from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work
+from pipeledger.engine.runs.recorded import with_keys
 from pipeledger.engine.search.core.design_space import DesignSpace
 from pipeledger.engine.search.core.reach import utmost_works
 from pipeledger.errors import listed
@@ -21,27 +21,14 @@ from pipeledger.store.terms import NEXT_STEP, Limit
 
 _MOST_EXEMPTED = 12
 _SHARE_THAT_IS_FEW = 0.1  # of the nodes that are checked; one node is always few
-AT_NODES_OR_TANKS = (
-    Limit.MIN_PRESSURE,
-    Limit.MAX_PRESSURE,
-    Limit.MAX_STATIC_PRESSURE,
-    Limit.CUT_OFF,
-    Limit.TANK_EMPTY,
-    Limit.TANK_RESERVE,
-    Limit.TANK_RECOVERY,
-)
-_UNSETTLED = (Limit.CONVERGENCE, Limit.UNSTABLE)
+AT_NODES_OR_TANKS = (Limit.MIN_PRESSURE, *HIGH_PRESSURE_LIMITS, Limit.CUT_OFF, *TANK_LIMITS)
 
 
-class _Snapshot(NamedTuple):
-    setting: str
-    tanks: str
-
-
-_SNAPSHOTS = (
-    _Snapshot("conditions=[{}]", "as they start"),
-    _Snapshot("conditions=[{tanks_start_at=0.5}]", "half full"),
-)
+# Settings that ask for the peak hour alone, each with how it has the tanks.
+_SNAPSHOTS = {
+    "conditions=[{}]": "as they start",
+    "conditions=[{tanks_start_at=0.5}]": "half full",
+}
 
 
 def next_steps(
@@ -73,13 +60,13 @@ def next_steps(
         choices.append(_exempting(problem, exempt, last=problem.years))
     if first > 1:
         choices.append(
-            f"{_years_option(problem, first - 1)} plans up to {problem.start_year + first - 1}, "
+            f"`{_years_option(problem, first - 1)}` plans up to {problem.start_year + first - 1}, "
             "until when this plan holds"
         )
     if not choices and (snapshot := _snapshot_that_holds(problem, works)):
         choices.append(
-            f"`--set {quoted(snapshot.setting)}` plans for the peak hour alone, with the tanks "
-            f"{snapshot.tanks}. That holds, but says nothing of the rest of the day"
+            f"`--set {quoted(snapshot)}` plans for the peak hour alone, with the tanks "
+            f"{_SNAPSHOTS[snapshot]}. That holds, but says nothing of the rest of the day"
         )
     if not choices and exempt_years > 0 and served.difference(exempt):
         choices.append(_exempting(problem, exempt, last=exempt_years - 1))
@@ -104,22 +91,16 @@ def _worth_exempting(problem: Problem, failures: Sequence[Failure]) -> tuple[lis
 
 def _years_held_if_exempt(problem: Problem, works: Sequence[Work], places: list[str]) -> int:
     exempt = {"limits.exempt": [*problem.spec.limits.exempt, *places]}
-    failures = _evaluator_with(problem, exempt).evaluate(works).failures
+    failures = Evaluator(with_keys(problem, exempt)).evaluate(works).failures
     failing = (failure.year - problem.start_year for failure in failures)
     return min(failing, default=problem.years + 1)
-
-
-def _evaluator_with(problem: Problem, overrides: Mapping[str, object]) -> Evaluator:
-    [era] = problem.recipe.eras
-    changed = era.model_copy(update={"overrides": {**era.overrides, **overrides}})
-    return Evaluator(build_problem(replace(problem.recipe, eras=(changed,))))
 
 
 def _exempting(problem: Problem, places: list[str], last: int) -> str:
     options = set_option("limits.exempt", [*problem.spec.limits.exempt, *places])
     until = ""
     if last < problem.years:
-        options += f" {_years_option(problem, last).strip('`')}"
+        options += f" {_years_option(problem, last)}"
         until = f" up to {problem.start_year + last}"
     return f"`{options}` leaves {listed(places)} out of the limits, and all else holds{until}"
 
@@ -131,18 +112,18 @@ def _years_option(problem: Problem, last: int) -> str:
     kept = [year for year in asked if year <= problem.start_year + last]
     if len(kept) < len(asked):
         options += f" {set_option('limits.extended_period', kept)}"
-    return f"`{options}`"
+    return options
 
 
-def _snapshot_that_holds(problem: Problem, works: Sequence[Work]) -> _Snapshot | None:
+def _snapshot_that_holds(problem: Problem, works: Sequence[Work]) -> str | None:
     """With these works, none or the most, if the study has the network's own run by default."""
     if problem.spec.conditions or problem.spec.limits.extended_period or not problem.has_runs:
         return None
     for snapshot in _SNAPSHOTS:
-        evaluator = _evaluator_with(problem, parse_overrides(snapshot.setting))
+        evaluator = Evaluator(with_keys(problem, parse_overrides(snapshot)))
         # What pipes do to a network that EPANET cannot settle is a matter of chance.
         untouched = evaluator.evaluate([])
-        if any(failure.limit in _UNSETTLED for failure in untouched.failures):
+        if any(failure.limit in UNSETTLED for failure in untouched.failures):
             continue
         plans = (works, utmost_works(DesignSpace(evaluator)))
         if untouched.feasible or any(evaluator.evaluate(plan).feasible for plan in plans):

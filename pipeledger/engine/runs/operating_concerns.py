@@ -9,7 +9,6 @@ from enum import Enum, auto
 
 import numpy as np
 
-from pipeledger.arrays import Floats
 from pipeledger.engine.evaluation.extended_period import ExtendedPeriodResult
 from pipeledger.engine.evaluation.pump_starts import StartMargins
 from pipeledger.engine.evaluation.snapshot import Snapshot
@@ -147,7 +146,7 @@ def _starts_in_a_day(state: Snapshot) -> dict[str, int]:
 def _of_pressures(state: Snapshot, today: Callable[[], Snapshot], units: UnitSystem) -> str | None:
     """At junctions that have no greatest pressure of the study's."""
     network = state.network
-    highest = _highest_pressures(state)
+    highest = np.where(network.is_junction, state.highest_pressure, 0.0)
     highest[state.limits.high_nodes] = 0.0
     raised = {}
     for node in np.flatnonzero(highest > _PN10_M).tolist():
@@ -163,7 +162,3 @@ def _of_pressures(state: Snapshot, today: Callable[[], Snapshot], units: UnitSys
         f"{units.pressure.text(raised[names[0]], ',.0f')}. Check the class of the pipes there, or "
         "set limits.max_pressure."
     )
-
-
-def _highest_pressures(state: Snapshot) -> Floats:
-    return np.where(state.network.is_junction, state.highest_pressure, 0.0)

@@ -9,7 +9,6 @@ from pipeledger.engine.problem.equipment_table import checked_setting, pinned_ch
 from pipeledger.engine.problem.options import NO_DECISION, Options
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.recipe import Pin
-from pipeledger.engine.problem.sites import offers_at
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect
 from pipeledger.errors import Faults, InputError, listed, suggestion
 from pipeledger.store.events import WorkRecord
@@ -138,7 +137,7 @@ def _objection_to_choice(options: Options, link: int, pin: Pin) -> str | None:
     if pin.item in items:
         return None
     advice = suggestion(pin.item, items) or f" It has {listed(items)}."
-    offers = _offers_for(problem, problem.network.link_ids[link], pin)
+    offers = problem.offers_at(problem.network.link_ids[link], pin.action)
     if offers:
         advice += f" As equipment, the pipe can take {_choices_among(offers)}."
     return f"the catalog has no such item.{advice}{_why_no_setting(problem, offers, pin)}"
@@ -149,7 +148,7 @@ def _objection_to_equipment(problem: Problem, site: str, pin: Pin) -> str | None
         return _objection_to_year(problem, pin, is_new=False)
     if pin.action and pin.action not in EQUIPMENT_KINDS:
         return f"{pin.action} is for pipes, and that is none. Name another action."
-    offers = _offers_for(problem, site, pin)
+    offers = problem.offers_at(site, pin.action)
     if not offers:
         what = pin.action or "work"
         return f"the study allows no {what} there. Add it to [[sites]], or drop the pin."
@@ -157,11 +156,6 @@ def _objection_to_equipment(problem: Problem, site: str, pin: Pin) -> str | None
     advice = suggestion(pin.item, items) or f" It can take {_choices_among(offers)}."
     why = _why_no_setting(problem, offers, pin)
     return f"that is no item or setting that the site can take.{advice}{why}"
-
-
-def _offers_for(problem: Problem, site: str, pin: Pin) -> list[Offer]:
-    offers = offers_at(problem.offers, site, problem.study, problem.network)
-    return [offer for offer in offers if pin.action in (None, offer.action)]
 
 
 def _choices_among(offers: Sequence[Offer]) -> str:

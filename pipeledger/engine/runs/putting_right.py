@@ -40,8 +40,7 @@ def is_quick_to_put_right(problem: Problem, failing_year: int) -> bool:
 def put_right(problem: Problem, works: Sequence[Work], failing_year: int) -> PutRight:
     """Plan again from the year that fails, keeping what is built or on order by then."""
     first = failing_year - problem.start_year
-    earliest = problem.earliest_delivery(first) if first else 0
-    committed = tuple(work for work in works if work.t < earliest)
+    committed = tuple(work for work in works if work.t < problem.first_open_year(first))
     problem = problem.with_recipe(replace(problem.recipe, decided_in=first, pins={}))
     is_small = ALLOWANCE / problem.solve_cost >= _SOLVES_IN_ALLOWANCE_IF_SMALL
     task = Task(

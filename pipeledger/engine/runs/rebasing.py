@@ -10,7 +10,6 @@ from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS
 from pipeledger.engine.problem.pricing import repriced, work_in
 from pipeledger.engine.problem.problem import Problem, build_problem
 from pipeledger.engine.problem.recipe import Recipe
-from pipeledger.engine.problem.sites import offers_at
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, is_renewal
 from pipeledger.engine.problem.works import WHOLE_WITHIN_M, Work, by_asset
 from pipeledger.engine.problem.works_table import read_works
@@ -82,6 +81,7 @@ class _Rebase:
         self.shift = self.year - self.before.start_year
         self.dated, self.waiting = planned_works(parent, self.year)
         self.planned = [*self.dated, *self.waiting]
+        self.waiting_assets = frozenset(work.asset for work in self.waiting)
 
         # Equipment that the model has may leave a site of the study unfit for it.
         has_sites = bool(self.before.spec.sites) and "sites" not in correction.overrides
@@ -106,8 +106,7 @@ class _Rebase:
     def result(self) -> Rebased:
         table = self._table()
         first = self._first_decided(table)
-        # Before this, the parent's works were built or on order. A first plan has none such.
-        in_hand = self.whole.earliest_delivery(first) if first else 0
+        in_hand = self.whole.first_open_year(first)
 
         def is_on_order(work: WorkRecord) -> bool:
             return work in self.dated and 0 <= work.year - self.year < in_hand - self.shift
@@ -121,9 +120,8 @@ class _Rebase:
         old = (*committed, *to_come)
         strategy = self._with_triggers(problem, committed, to_come)
         as_foreseen = strategy if self._is_as_foreseen(problem, strategy.dated, stock) else None
-        waiting = frozenset(work.asset for work in self.waiting)
         was = list(map(stock.as_named_in_model, self.planned))
-        carried = Carried(was, old, stock.reasons, stock.past, waiting, as_foreseen)
+        carried = Carried(was, old, stock.reasons, stock.past, self.waiting_assets, as_foreseen)
         fork = Fork(committed=tuple(committed), final=old, carried=carried)
         return Rebased(problem, fork, [*self._notices_of_model(problem, stock), *self.notices])
 
@@ -152,10 +150,9 @@ class _Rebase:
         """Those that still fit, at their pipes' corrected lengths. Overdue ones are in year 0."""
         works = []
         for record in records:
+            in_horizon = record.model_copy(update={"year": max(record.year, self.year)})
             try:
-                work = work_in(
-                    problem, record.model_copy(update={"year": max(record.year, self.year)})
-                )
+                work = work_in(problem, in_horizon)
             except InputError:
                 is_gone = record.pipe is None or record.pipe not in problem.network.link_number
                 stock.reasons[record.asset] = (
@@ -179,7 +176,8 @@ class _Rebase:
         new = self.whole.network
         length = float(new.length[new.link_number[record.asset]])
         was = self.before.network.link_number.get(record.asset)
-        if was is None or not any(_is_same_length(record, own) for own in self.planned):
+        planned_lengths = {own.length_m for own in self.planned if own.asset == record.asset}
+        if was is None or record.length_m not in planned_lengths:
             return record.length_m
         old_length = float(self.before.network.length[was])
         is_whole = record.length_m >= old_length - WHOLE_WITHIN_M
@@ -199,15 +197,12 @@ class _Rebase:
             after = max((work.t + 1 for work in done.get(asset, ())), default=0)
             for t in sorted({work.t for work in own}):
                 due = max(t, after, earliest if is_renewal(own[0]) else first)
-                if due > t and (first or self.shift) and not self._waits(name):
+                if due > t and (first or self.shift) and name not in self.waiting_assets:
                     stock.reasons.setdefault(name, ChangeReason.NOT_BUILT)
                 if due <= problem.years:
                     to_come += [work._replace(t=due) for work in own if work.t == t]
                 after = due + 1
         return [work for work in repriced(problem, [*committed, *to_come]) if not work.status]
-
-    def _waits(self, asset: str) -> bool:
-        return any(work.asset == asset for work in self.waiting)
 
     def _is_as_foreseen(self, problem: Problem, works: Sequence[Work], stock: Stock) -> bool:
         """Whether a plan that holds has learnt nothing from the model, or from what was built."""
@@ -246,15 +241,8 @@ class _Rebase:
         if first:
             eras = cut_at(eras, first, {})
         problem = build_problem(Recipe(self.recipe.inputs, eras))
-        network = problem.network
-
-        def exists(name: str) -> bool:
-            is_site = any(offers_at(problem.offers, name, problem.study, network))
-            return name in network.link_number or is_site
-
-        if gone := [
-            name for name in (*self.recipe.pins, *self.recipe.forbidden) if not exists(name)
-        ]:
+        named = (*self.recipe.pins, *self.recipe.forbidden)
+        if gone := [name for name in named if not problem.has_asset(name)]:
             self.notices.append(f"The pins and forbids on {listed(sorted(gone))} are dropped.")
         # An earlier rebase's works came before any pin that is still there.
         done = {
@@ -266,17 +254,16 @@ class _Rebase:
         pins = {
             name: pin._replace(t=None if pin.t is None else max(pin.t - self.shift, earliest))
             for name, pin in self.recipe.pins.items()
-            if exists(name) and not (name in done and self._is_spent(name, stock))
+            if name not in gone and not (name in done and self._is_spent(name, stock))
         }
-        forbidden = frozenset(filter(exists, self.recipe.forbidden))
+        forbidden = self.recipe.forbidden.difference(gone)
         recipe = replace(problem.recipe, pins=pins, forbidden=forbidden, decided_in=first)
         return problem.with_recipe(recipe)
 
     def _is_spent(self, asset: str, stock: Stock) -> bool:
         """Whether no work that is still open is the one that an asset's pin names."""
         pin = self.recipe.pins[asset]
-        own = (work for work in stock.open if work.asset == asset)
-        return not any(pin.names(work.action, work.item, work.setting) for work in own)
+        return not any(work.asset == asset and pin.is_of(work) for work in stock.open)
 
     def _eras(self, stock: Stock) -> tuple[EraRecord, ...]:
         """The horizon keeps its end. Demand is counted from the new model's."""
@@ -335,7 +322,3 @@ class _Rebase:
         if self.shift and not model_year.developments_key(self.whole, self.year):
             yield from model_year.notice_of_developments(problem)
         yield from model_year.doubts_of_model(self.before, problem, self.shift)
-
-
-def _is_same_length(record: WorkRecord, other: WorkRecord) -> bool:
-    return (record.asset, record.length_m) == (other.asset, other.length_m)

@@ -7,13 +7,13 @@ from typing import Any
 
 from pipeledger.engine.evaluation.triggers import Strategy, Trigger
 from pipeledger.engine.problem.pricing import recorded_works, work_in
-from pipeledger.engine.problem.problem import Problem
+from pipeledger.engine.problem.problem import Problem, build_problem
 from pipeledger.engine.problem.recipe import Pin, Recipe
 from pipeledger.engine.problem.works import Work
 from pipeledger.errors import InputError
 from pipeledger.scenarios.inputs import Inputs, fetch, named_files
 from pipeledger.scenarios.resolve import nested
-from pipeledger.store.events import EraRecord, RunStarted, TriggerSet
+from pipeledger.store.events import EraRecord, RunStarted, TriggerSet, WorkRecord
 from pipeledger.store.history import History
 from pipeledger.store.ledger import Ledger
 from pipeledger.store.terms import RunKind
@@ -54,8 +54,6 @@ def recorded_recipe(ledger: Ledger, history: History) -> Recipe:
 def recorded_strategy(problem: Problem, history: History, reprice: bool = False) -> Strategy:
     """A run's works in a problem, with its triggers if it has any. See `recorded_works`."""
     _check_is_of_a_network(history)
-    fired = {(work.asset, one.in_service) for one in history.triggers for work in one.works}
-    dated = [work for work in history.works if (work.asset, work.year) not in fired]
     triggers = []
     for event in history.triggers:
         works = tuple(work_in(problem, record) for record in event.works)
@@ -63,8 +61,14 @@ def recorded_strategy(problem: Problem, history: History, reprice: bool = False)
         # In a shorter horizon, works that no future needs in time are beyond it.
         if trigger.works[0].t <= problem.years:
             triggers.append(trigger)
-    strategy = Strategy(tuple(recorded_works(problem, dated)), tuple(triggers))
+    strategy = Strategy(tuple(recorded_works(problem, dated_works(history))), tuple(triggers))
     return strategy.priced_in(problem) if reprice else strategy
+
+
+def dated_works(history: History) -> list[WorkRecord]:
+    """A run's works, less those that its triggers ordered."""
+    fired = {(work.asset, one.in_service) for one in history.triggers for work in one.works}
+    return [work for work in history.works if (work.asset, work.year) not in fired]
 
 
 def recorded_trigger(problem: Problem, event: TriggerSet, works: tuple[Work, ...]) -> Trigger:
@@ -94,6 +98,12 @@ def with_files(inputs: Inputs, overrides: Mapping[str, Any], folder: Path | None
         if place:
             paths.append(place / name)
     return replace(inputs, files=files, paths=tuple(paths))
+
+
+def with_keys(problem: Problem, overrides: Mapping[str, Any]) -> Problem:
+    """The problem with some of its study's keys changed in every year."""
+    eras = changed_from(problem.recipe.eras, 0, overrides)
+    return build_problem(replace(problem.recipe, eras=eras))
 
 
 def changed_from(

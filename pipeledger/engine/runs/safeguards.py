@@ -57,16 +57,20 @@ def worst_first(breaches: Iterable[Breach]) -> list[Breach]:
     return list(by_place.values())
 
 
-def warnings_of(breaches: Iterable[Breach], problem: Problem) -> Iterator[str]:
-    """A sentence for each safeguard, on some `excused_breaches` of any years."""
-    breaches = worst_first(breaches)
+def by_safeguard(breaches: Sequence[Breach]) -> Iterator[list[Breach]]:
+    """The breaches of each safeguard that has any, in their order."""
     for limit in SAFEGUARDS:
         if own := [breach for breach in breaches if breach.limit == limit]:
-            when = f" in {problem.start_year + own[0].t}" if problem.years else ""
-            yield (
-                f"{in_words(own, problem.units, when)} The network has that with no works, or the "
-                "study allows it, so it is only held to no worse."
-            )
+            yield own
+
+
+def warnings_of(breaches: Iterable[Breach], problem: Problem) -> Iterator[str]:
+    """A sentence for each safeguard, on some `excused_breaches` of any years."""
+    for own in by_safeguard(worst_first(breaches)):
+        yield (
+            f"{in_words(own, problem.units, problem.in_year(own[0].t))} The network has that with "
+            "no works, or the study allows it, so it is only held to no worse."
+        )
 
 
 def in_words(breaches: Sequence[Breach], units: UnitSystem, when: str = "") -> str:

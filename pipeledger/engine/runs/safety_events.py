@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from operator import attrgetter
-from typing import NamedTuple
 
 import numpy as np
 
@@ -30,15 +29,10 @@ _PERCENTILES_OF_YEARS = (5, 50, 95)
 _DECIMALS_RECORDED = 4
 
 
-class Assessment(NamedTuple):
-    """The event, and the failures that the plan has in other futures than its own."""
-
-    event: SafetyAssessed
-    failures: list[Failure]
-
-
-def assessment_of(plan: SafePlan, safety: Safety, scenarios: Mapping[str, Problem]) -> Assessment:
-    """How a plan fares in its other futures. Each scenario is judged at its own prices."""
+def assessment_of(
+    plan: SafePlan, safety: Safety, scenarios: Mapping[str, Problem]
+) -> tuple[SafetyAssessed, list[Failure]]:
+    """How a plan fares in its other futures, and what it fails there. Each has its own prices."""
     problem = plan.chosen.problem.own
     evaluations = in_scenarios(plan.chosen.strategy, scenarios)
     ordinary = Evaluator(problem).evaluate(plan.ordinary.proposal.works)
@@ -55,7 +49,7 @@ def assessment_of(plan: SafePlan, safety: Safety, scenarios: Mapping[str, Proble
         ordinary_sample=_sample(plan.ordinary_tried, problem, safety.reliability),
         triggers_cut_short=plan.chosen.triggers_cut_short,
     )
-    return Assessment(event, [*failures_in(evaluations), *unreliability(event, problem)])
+    return event, [*failures_in(evaluations), *unreliability(event, problem)]
 
 
 def in_scenarios(strategy: Strategy, scenarios: Mapping[str, Problem]) -> dict[str, Evaluation]:

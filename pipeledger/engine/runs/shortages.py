@@ -88,7 +88,7 @@ def _quick_task(decision: Decision) -> Task:
     task = decision.task
     bare = task.problem.bare
     problem = bare.with_recipe(replace(bare.recipe, given_up={}, snapshots_only=False))
-    earliest = problem.earliest_delivery(task.first) if task.first else 0
+    earliest = problem.first_open_year(task.first)
     equipment = equipment_by(decision.proposal.works)
     on_order = (work for work in equipment if work.status or work.t < earliest)
     return Task(
@@ -138,14 +138,14 @@ def _needs_of(problem: Problem, works: Sequence[Work]) -> list[_Need]:
     if (t := _first_year_short_of_money(problem, spending)) is not None:
         words = (
             f"costs {spending[t]:,.0f} {future.spec_at(t).currency}".rstrip()
-            + f"{_in_year(problem, t)}, where the budget is {future.budgets[t]:,.0f}"
+            + f"{problem.in_year(t)}, where the budget is {future.budgets[t]:,.0f}"
         )
         needs.append(_Need(_BUDGET, "the budget", _rounded_up(spending.max()), words))
     if too_long := np.flatnonzero(metres > future.crew_metres + MEANS_WITHIN).tolist():
         t = too_long[0]
         length = problem.units.length
         words = (
-            f"lays {length.text(metres[t], ',.0f')}{_in_year(problem, t)}, "
+            f"lays {length.text(metres[t], ',.0f')}{problem.in_year(t)}, "
             f"where the crews can lay {length.text(future.crew_metres[t], ',.0f')}"
         )
         needs.append(_Need(_CREWS, "the crews", _rounded_up(metres.max() / METRES_PER_KM), words))
@@ -193,10 +193,6 @@ def _grounds_and_remedy(
     if lacks_only_money and short_in is None:
         remedy += ", or set horizon.carry_over"
     return f"A quick plan{with_equipment} {outcome}, but it {uses}. {remedy}."
-
-
-def _in_year(problem: Problem, t: int) -> str:
-    return f" in {problem.start_year + t}" if problem.years else ""
 
 
 def _rounded_up(amount: float) -> float:

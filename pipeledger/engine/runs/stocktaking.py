@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from pipeledger.engine.problem.work_kinds import WORK_KINDS
 from pipeledger.engine.runs.as_built import Found, ModelChanges, would_double
+from pipeledger.engine.runs.recorded import dated_works
 from pipeledger.store.events import WorkRecord
 from pipeledger.store.history import History
 from pipeledger.store.terms import ChangeReason, WorkStatus
@@ -54,8 +55,7 @@ def planned_works(parent: History, year: int) -> tuple[list[WorkRecord], list[Wo
     A trigger has given its works a year if, in the run's own future, it fired before that year
     or they were in service by then.
     """
-    fired = {(work.asset, one.in_service) for one in parent.triggers for work in one.works}
-    dated = [work for work in parent.works if (work.asset, work.year) not in fired]
+    dated = dated_works(parent)
     waiting: list[WorkRecord] = []
     for trigger in parent.triggers:
         ordered = trigger.ordered

@@ -1,13 +1,18 @@
 """Words on what a result leaves failing, and on what was failing before it."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.hydraulics import Hydraulics
 from pipeledger.engine.evaluation.snapshot import Snapshot
-from pipeledger.engine.problem.limits import LINK_LIMITS, SAFEGUARDS, Easing
+from pipeledger.engine.problem.limits import (
+    HIGH_PRESSURE_LIMITS,
+    LINK_LIMITS,
+    SAFEGUARDS,
+    Easing,
+)
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.runs.advice import remedy_for
 from pipeledger.engine.runs.causes import Blamed, Cause, cause_of
@@ -24,7 +29,6 @@ _MOST_PLACES_TRACED = 60
 _MOST_CASES_TRACED = 4
 _MOST_CAUSES_TOLD = 5
 _OF_THE_MODEL = (Blamed.MODEL, Blamed.DEMAND)
-_HIGH_LIMITS = (Limit.MAX_PRESSURE, Limit.MAX_STATIC_PRESSURE)
 
 
 class _Group(NamedTuple):
@@ -35,7 +39,7 @@ class _Group(NamedTuple):
     t: int
 
 
-class _Groups:
+class Groups:
     """Gathers places by their causes."""
 
     def __init__(self, units: UnitSystem) -> None:
@@ -43,11 +47,11 @@ class _Groups:
         self._groups: dict[tuple[Blamed, str], _Group] = {}
         self._seen: set[str] = set()
 
-    def add(self, state: Snapshot, among: Easing | None = None) -> None:
-        """The places that fail in a state and have no cause yet; with `among`, only of those."""
+    def add(self, state: Snapshot, among: Mapping[str, Container[str]]) -> None:
+        """The places that fail in a state, are `among` some by limit, and have no cause yet."""
         for limit, misses in state.misses().items():
             places = sorted(misses, key=lambda place: -misses[place])
-            places = [place for place in places if among is None or place in among.get(limit, ())]
+            places = [place for place in places if place in among.get(limit, ())]
             group = None
             for i, place in enumerate(place for place in places if place not in self._seen):
                 # Of very many places, the mildest are put with the last that was traced.
@@ -73,26 +77,24 @@ def _names(group: _Group) -> list[str]:
     return group.places or [group.cause.culprit or "the network"]
 
 
-def failing_today_by_cause(
-    today: Sequence[Snapshot], units: UnitSystem
-) -> list[tuple[list[str], Cause]]:
-    """The places that fail in some states, in groups that share a cause."""
-    groups = _Groups(units)
-    for state in _worst_states(today):
-        groups.add(state, among=_less_safeguards(state.misses()))
-    return [
-        (group.places or [*filter(None, [group.cause.culprit])], group.cause) for group in groups
-    ]
+def groups_failing_today(
+    today: Sequence[Snapshot], units: UnitSystem, told: Mapping[tuple[int, str], Easing]
+) -> Groups:
+    """The places that fail in today's worst states, less those that are `told` as given up.
 
-
-def _less_safeguards(misses: Easing) -> Easing:
-    """A safeguard that is missed today is no failure, and is told apart."""
-    return {limit: places for limit, places in misses.items() if limit not in SAFEGUARDS}
-
-
-def _worst_states(states: Sequence[Snapshot]) -> list[Snapshot]:
-    failing = (state for state in states if _less_safeguards(state.misses()))
-    return sorted(failing, key=lambda state: -state.shortfall)[:_MOST_CASES_TRACED]
+    A safeguard that is missed today is no failure, and is told apart.
+    """
+    failing = (state for state in today if state.misses().keys() - SAFEGUARDS)
+    groups = Groups(units)
+    for state in sorted(failing, key=lambda state: -state.shortfall)[:_MOST_CASES_TRACED]:
+        given_up = told.get((0, state.case.name), {})
+        untold = {
+            limit: places.keys() - given_up.get(limit, ())
+            for limit, places in state.misses().items()
+            if limit not in SAFEGUARDS
+        }
+        groups.add(state, among=untold)
+    return groups
 
 
 def failing_today(hydraulics: Hydraulics, task: Task | None) -> list[str]:
@@ -103,16 +105,7 @@ def failing_today(hydraulics: Hydraulics, task: Task | None) -> list[str]:
     if not holds_no_worse and (not problem.years or not problem.assets_at(0).is_existing.any()):
         return []
     given_up = task.problem.recipe.given_up if task and not _is_too_soon(problem, 0) else {}
-    groups = _Groups(problem.units)
-    for state in _worst_states(hydraulics.today()):
-        told = given_up.get((0, state.case.name), {})
-        untold = {
-            limit: {
-                place: miss for place, miss in misses.items() if place not in told.get(limit, ())
-            }
-            for limit, misses in _less_safeguards(state.misses()).items()
-        }
-        groups.add(state, among=untold)
+    groups = groups_failing_today(hydraulics.today(), problem.units, given_up)
 
     def wording(group: _Group) -> str:
         cause = group.cause
@@ -136,7 +129,7 @@ def out_of_reach(evaluator: Evaluator, task: Task, failures: Sequence[Failure]) 
     searching = Evaluator(problem.for_search())
     space = DesignSpace(searching, task.committed, task.first)
     designs = (utmost_works(space), space.works(space.cheapest()))
-    groups = _Groups(problem.units)
+    groups = Groups(problem.units)
     for t, name in dict.fromkeys([*cases[: _MOST_CASES_TRACED - 1], cases[-1]]):
         case = next(case for case in task.problem.cases(t) if case.name == name)
         for works in designs:
@@ -183,7 +176,7 @@ def unmended(task: Task, failures: Sequence[Failure], stopped: bool) -> list[str
         is_given_up = set(failure.places or [""]) <= given_up.get(limit, {}).keys()
         if is_given_up and not _is_too_soon(problem, t):
             continue
-        if failure.limit in _HIGH_LIMITS:
+        if failure.limit in HIGH_PRESSURE_LIMITS:
             remedy = remedy_for(Blamed.HIGH_PRESSURE, problem)
             return [f"Pipe sizes do little against high pressure. {remedy}"]
         return [_why_unmended(problem, t, stopped)]

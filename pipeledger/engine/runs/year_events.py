@@ -10,7 +10,7 @@ from pipeledger.engine.evaluation.costs.energy import lift_of, prices_own_pumps
 from pipeledger.engine.evaluation.evaluator import YearEvaluation, YearOutcome
 from pipeledger.engine.evaluation.extended_period import ExtendedPeriodResult
 from pipeledger.engine.evaluation.margins import worst_failures
-from pipeledger.engine.evaluation.metrics import todini_resilience
+from pipeledger.engine.evaluation.resilience import todini_index
 from pipeledger.engine.evaluation.snapshot import Snapshot, severity
 from pipeledger.engine.evaluation.timeline import TimelineYear
 from pipeledger.engine.problem.bill import Bill
@@ -23,7 +23,7 @@ from pipeledger.engine.problem.works import Work, by_asset, length_laid
 from pipeledger.engine.runs.trace_events import trace_events
 from pipeledger.network.geometry import geometry_of
 from pipeledger.network.model import LinkKind, NodeKind
-from pipeledger.scenarios.quantities import clock
+from pipeledger.scenarios.quantities import SECONDS_PER_HOUR, clock
 from pipeledger.store.events import (
     CasesFailed,
     CostAssessed,
@@ -40,7 +40,6 @@ from pipeledger.store.events import (
 from pipeledger.store.projects import in_projects
 
 _DECIMALS_RECORDED = 5  # a hundredth of the tolerance; more would only compress badly
-_SECONDS_AN_HOUR = 3600
 # A year keeps the states of failing cases until they have so many links in all: about 1 MB.
 _LINKS_OF_FAILING_STATES = 20_000
 _OF_NODES = ("pressure", "min_pressure", "demand", "lowest_pressure")
@@ -109,6 +108,7 @@ def year_events(
 ) -> Iterator[Event]:
     """One year's hydraulics, and then its money and its verdict."""
     problem = year.network.problem.bare
+    calendar_year = problem.start_year + year.t
     built = [work for work in works if work.t == year.t]
     states = year.network.snapshots
     yield from state_events(problem, states)
@@ -119,10 +119,9 @@ def year_events(
     if pays_for_pumps and year.network.ordinary_run not in states:
         runs.append(year.network.ordinary_run)
     for run in runs:
-        yield from trace_events(problem.start_year + year.t, run, problem.network)
-    if problem.start_year + year.t in problem.future.spec_at(year.t).limits.extended_period:
+        yield from trace_events(calendar_year, run, problem.network)
+    if calendar_year in problem.future.spec_at(year.t).limits.extended_period:
         yield from (_extended_period_event(problem, run) for run in runs if run.case.holds_sources)
-    calendar_year = problem.start_year + year.t
     if untold := [one for one in _failures(states, calendar_year) if one not in outcome.failures]:
         yield CasesFailed(year=calendar_year, failures=untold)
     discount = float(problem.future.discount[year.t])
@@ -230,20 +229,23 @@ def _series(snapshot: Snapshot) -> dict[str, Floats]:
 
 def _extended_period_event(problem: Problem, run: ExtendedPeriodResult) -> ExtendedPeriodChecked:
     calendar_year = problem.start_year + run.t
-    pressure = node_id = time = None
-    if run.least_margin < AMPLE_MARGIN:
-        node = int(run.limits.low_nodes[run.served_margins.argmin()])
-        pressure = round(float(run.pressure[node]), _DECIMALS_RECORDED)
-        node_id = run.network.node_ids[node]
-        time = clock(run.loading.time)
+    node_id, pressure = _tightest_node(run)
     return ExtendedPeriodChecked(
         year=calendar_year,
-        hours=(run.case.seconds or 0) / _SECONDS_AN_HOUR,
+        hours=(run.case.seconds or 0) / SECONDS_PER_HOUR,
         worst_pressure=pressure,
         worst_node=node_id,
-        worst_time=time,
+        worst_time=clock(run.loading.time) if node_id else None,
         failures=worst_failures(run.margins_by_limit(), calendar_year),
     )
+
+
+def _tightest_node(state: Snapshot) -> tuple[str | None, float | None]:
+    """The ID and pressure of the node with the least margin, if any has one."""
+    if not state.least_margin < AMPLE_MARGIN:
+        return None, None
+    node = int(state.limits.low_nodes[state.served_margins.argmin()])
+    return state.network.node_ids[node], round(float(state.pressure[node]), _DECIMALS_RECORDED)
 
 
 def count_of_nodes_below(snapshots: Sequence[Snapshot]) -> int:
@@ -261,14 +263,9 @@ def _year_event(
     problem = year.network.problem
     snapshots = year.network.snapshots
     first = snapshots[0]
-    pressure = margin = node_id = condition = None
-    snapshot = min(snapshots, key=lambda one: one.least_margin)
-    if snapshot.least_margin < AMPLE_MARGIN:
-        node = int(snapshot.limits.low_nodes[snapshot.served_margins.argmin()])
-        pressure = round(float(snapshot.pressure[node]), _DECIMALS_RECORDED)
-        margin = round(snapshot.least_margin, _DECIMALS_RECORDED)
-        node_id = problem.network.node_ids[node]
-        condition = snapshot.case.name
+    least_pressure = first.limits.least_by_node(len(first.network.node_ids), 0.0)
+    tightest = min(snapshots, key=lambda one: one.least_margin)
+    node_id, pressure = _tightest_node(tightest)
 
     return YearAssessed(
         year=problem.start_year + year.t,
@@ -284,10 +281,10 @@ def _year_event(
         source_head=first.source_head,
         lift=None if first.source_head is None else lift_of(problem, first),
         worst_pressure=pressure,
-        worst_margin=margin,
+        worst_margin=round(tightest.least_margin, _DECIMALS_RECORDED) if node_id else None,
         worst_node=node_id,
-        worst_condition=condition,
+        worst_condition=tightest.case.name if node_id else None,
         nodes_below=count_of_nodes_below(snapshots),
-        resilience=todini_resilience(first.moment),
+        resilience=todini_index(first.network, first.solution, least_pressure),
         failures=outcome.failures,
     )

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Any, Generic, Protocol, TypeVar
 
 from pipeledger.engine.runtime.clock import Clock
-from pipeledger.engine.runtime.workers import cores, processes
+from pipeledger.engine.runtime.workers import cores, kept, processes
 
 LAG = 8  # attempts under way at once, and so the most cores that one search can use
 WORKER_START_SECONDS = 1.0
@@ -96,7 +96,7 @@ class AttemptPool(Generic[Input, Output]):
     def _workers_if_due(self) -> Executor | None:
         assert self._stack is not None, "the pool is open"
         if self._pool is None and self._workers > 1 and not self._time_alone.remaining:
-            self._pool = self._stack.enter_context(processes(self._workers, _keep, self.searcher))
+            self._pool = self._stack.enter_context(processes(self._workers, self.searcher))
         return self._pool
 
     def _submit(self, queue: deque[_Queued[Input, Output]], pool: Executor) -> None:
@@ -115,12 +115,5 @@ class AttemptPool(Generic[Input, Output]):
             yield future.result()
 
 
-_searcher_of_this_worker: list[Searcher[Any, Any]] = []
-
-
-def _keep(searcher: Searcher[Any, Any]) -> None:
-    _searcher_of_this_worker.append(searcher)
-
-
 def _run_attempt(attempt: Any, deadline: float) -> Any:
-    return _searcher_of_this_worker[0](attempt, Clock(deadline))
+    return kept()(attempt, Clock(deadline))

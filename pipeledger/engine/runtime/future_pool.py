@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic, Self, TypeAlias, TypeVar
 
 from pipeledger.engine.runtime.clock import Clock, Progress
-from pipeledger.engine.runtime.workers import cores, processes
+from pipeledger.engine.runtime.workers import cores, kept, processes
 from pipeledger.errors import InputError
 
 if TYPE_CHECKING:
@@ -103,7 +103,7 @@ class FutureWorkers(Generic[Item, Outcome]):
         """A worker that dies takes its pool with it, so what was under way goes to a new pool."""
         for _ in range(_MOST_POOLS):
             if self._pool is None:
-                self._pool = self._stack.enter_context(processes(cores(), _keep, self._pickled))
+                self._pool = self._stack.enter_context(processes(cores(), self._pickled))
             running: dict[Future[Batch], Batch] = {}
             try:
                 while waiting or running:
@@ -162,7 +162,6 @@ class FutureWorkers(Generic[Item, Outcome]):
 
 
 _unpickled = threading.local()
-_trier_of_this_worker: list[bytes] = []
 
 
 def _try_batch(pickled_trier: bytes, batch: Batch) -> Batch:
@@ -176,12 +175,8 @@ def _try_packed(pickled_trier: bytes, pickled_batch: bytes) -> Batch:
     return _try_batch(pickled_trier, pickle.loads(pickled_batch))
 
 
-def _keep(trier: bytes) -> None:
-    _trier_of_this_worker.append(trier)
-
-
 def _try_with_kept(batch: Batch) -> Batch:
-    return _try_batch(_trier_of_this_worker[0], batch)
+    return _try_batch(kept(), batch)
 
 
 def check_cluster(scheduler: str) -> None:

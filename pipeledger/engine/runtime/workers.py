@@ -5,9 +5,10 @@ import signal
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
+from typing import Any
 
 import loky
 import psutil
@@ -21,6 +22,8 @@ _ONE_THREAD = {
 }
 _SECONDS_BETWEEN_LOOKS_AT_PARENT = 1
 
+_kept: list[object] = []
+
 
 def cores() -> int:
     """PIPELEDGER_CORES, or else all that this process may use."""
@@ -31,12 +34,12 @@ def cores() -> int:
 
 
 @contextmanager
-def processes(count: int, prepare: Callable[..., None], *arguments: object) -> Iterator[Executor]:
-    """A pool whose workers each call `prepare` once, and are killed on the way out."""
+def processes(count: int, to_keep: object) -> Iterator[Executor]:
+    """A pool whose workers are each sent something `to_keep`, and are killed on the way out."""
     # loky starts a worker afresh when its memory has grown. That loses nothing, and needs no word.
     warnings.filterwarnings("ignore", "A worker (was restarted|stopped) while", UserWarning)
     pool = loky.ProcessPoolExecutor(
-        count, initializer=_start, initargs=(os.getpid(), prepare, arguments), env=_ONE_THREAD
+        count, initializer=_start, initargs=(os.getpid(), to_keep), env=_ONE_THREAD
     )
     try:
         yield pool
@@ -44,11 +47,16 @@ def processes(count: int, prepare: Callable[..., None], *arguments: object) -> I
         pool.shutdown(wait=True, kill_workers=True)
 
 
-def _start(parent: int, prepare: Callable[..., None], arguments: tuple[object, ...]) -> None:
+def kept() -> Any:
+    """In a worker, what its pool gave it to keep."""
+    return _kept[0]
+
+
+def _start(parent: int, to_keep: object) -> None:
     # Ctrl-C reaches the whole process group, but only the parent may act on it.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
-    prepare(*arguments)
+    _kept.append(to_keep)
 
 
 def _exit_with(parent: int) -> None:

@@ -1,7 +1,7 @@
 """The expected cost of bursts: their repair, and the water that they cut off."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -105,8 +105,8 @@ class _Bursts(WorksCost):
 class _BurstsByOption(CostByOption):
     def __init__(self, term: WorksCost, prices: OptionPrices) -> None:
         super().__init__(term, prices)
-        self._standing_repairs: dict[int, Floats] = {}
-        self._laid_by_year: dict[tuple[str | None, int], tuple[Floats, Floats]] = {}
+        self._standing_repairs = cache(self._repairs_of_standing)
+        self._laid_by_year = cache(self._bursts_of_laid)
 
     def of_superseding(self, decision: int, first: DatedChoice, then: DatedChoice) -> float:
         """The first pipe has no bursts once the second is laid. The old one's are saved once."""
@@ -118,7 +118,7 @@ class _BurstsByOption(CostByOption):
         material = self.options.material_of(option)
         per_metre = self._repairs_of_laid(material, first_year, then_year, pipes)
         of_first = per_metre @ self.problem.network.length[pipes]
-        return float(self._repairs_of_standing(then_year)[decision] - of_first)
+        return float(self._standing_repairs(then_year)[decision] - of_first)
 
     def in_year(self, t: int) -> Floats:
         """The present value of the repairs that each option of year t adds, or saves."""
@@ -134,13 +134,11 @@ class _BurstsByOption(CostByOption):
                     per_metre = self._repairs_of_laid(material, t, t, slice(None), is_parallel)
                     by_material[key] = options.by_decision(per_metre * self.problem.network.length)
                 added[:, option] = by_material[key]
-        saved = np.outer(self._repairs_of_standing(t), options.having(Effect.NEW_PIPE))
+        saved = np.outer(self._standing_repairs(t), options.having(Effect.NEW_PIPE))
         return added - saved
 
     def _repairs_of_standing(self, since: int) -> Floats:
         """The present value of repairing each decision's line as it stands, from a year on."""
-        if since in self._standing_repairs:
-            return self._standing_repairs[since]
         problem = self.problem
         old_per_metre = self._repairs_of_old[since:].sum(axis=0) * problem.assets.is_existing
         repairs = old_per_metre * problem.network.length
@@ -151,8 +149,7 @@ class _BurstsByOption(CostByOption):
                 if work := segment.laid_by:
                     [per_metre] = self._repairs_of_laid(work.material, work.t, since, [pipe])
                 repairs[pipe] += per_metre * segment.length
-        self._standing_repairs[since] = self.options.by_decision(repairs)
-        return self._standing_repairs[since]
+        return self.options.by_decision(repairs)
 
     @cached_property
     def _repairs_of_old(self) -> Floats:
@@ -184,10 +181,8 @@ class _BurstsByOption(CostByOption):
         is_parallel: bool = False,
     ) -> Floats:
         """The present value of the bursts of a metre that a work lays, from a year on, by link."""
-        if (material, laid) not in self._laid_by_year:
-            self._laid_by_year[material, laid] = self._bursts_of_laid(material, laid)
         years = slice(max(since, 1), None)
-        repairs, outages = (by_year[years] for by_year in self._laid_by_year[material, laid])
+        repairs, outages = (by_year[years] for by_year in self._laid_by_year(material, laid))
         return repairs.sum() + (outages * (not is_parallel)) @ self._cut_off[years, links]
 
     def _bursts_of_laid(self, material: str | None, laid: int) -> tuple[Floats, Floats]:

@@ -221,7 +221,7 @@ def _incidents(ordinary: Solved, t: int, cases: Sequence[Case]) -> list[Snapshot
         assert isinstance(run, ExtendedPeriodResult), "an incident interrupts a run"
         for case in (incident, *_at_low_water(incident, space.problem.cases(t), run)):
             if case not in states:
-                states[case] = space.hydraulics.run(run.pipework, t, case, run.source_head, run)
+                states[case] = space.hydraulics.incident(case, run)
     return list(states.values())
 
 
