@@ -59,15 +59,15 @@ def _work_in(problem: Problem, record: Record) -> Work:
         advice = suggestion(record["item"] or "", names) or f" There are: {listed(names)}."
         raise ValueError(f"there is no item '{record['item'] or ''}' for {action}.{advice}")
 
-    t = _year_in(problem, record)
+    t = year_of(problem, record, usual=0)
     offer = offer._replace(length=record["length_m"] or offer.length)
     setting = checked_setting(problem, offer, record["setting"])
     return equipment_work(offer, item, setting, t, network)
 
 
-def _year_in(problem: Problem, record: Record) -> int:
-    """Counted from the start, which is also the year of a row that gives none."""
-    t = 0 if record["year"] is None else record["year"] - problem.start_year
+def year_of(problem: Problem, record: Record, usual: int) -> int:
+    """A row's year as a `t`, or the `usual` one. One outside the horizon is a `ValueError`."""
+    t = usual if record["year"] is None else record["year"] - problem.start_year
     if t % 1 or not 0 <= t <= problem.years:
         last = problem.start_year + problem.years
         raise ValueError(

@@ -9,7 +9,7 @@ import numpy as np
 
 from pipeledger.engine.problem.assets import Role, find_link
 from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS
-from pipeledger.engine.problem.equipment_table import action_of, read_equipment_works
+from pipeledger.engine.problem.equipment_table import action_of, read_equipment_works, year_of
 from pipeledger.engine.problem.pricing import Pricer
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect, WorkKind
@@ -115,17 +115,17 @@ def _read_kind(problem: Problem, record: Record, pipe: int, faults: Faults) -> W
 
 
 def _read_year(problem: Problem, record: Record, pipe: int, faults: Faults) -> int:
-    first = problem.start_year
     laid_in = int(problem.laid_in[pipe])
-    t = laid_in if record["year"] is None else record["year"] - first
-    if t % 1 or not 0 <= t <= problem.years:
-        last = first + problem.years
-        message = f"{record['year']:g} is not a year from {first} to {last}. Correct it."
-        faults.add(record.place, message)
-    elif problem.assets.is_new[pipe] and t != laid_in:
+    try:
+        t = year_of(problem, record, usual=laid_in)
+    except ValueError as error:
+        faults.add(record.place, str(error))
+        return laid_in
+    if problem.assets.is_new[pipe] and t != laid_in:
+        year = problem.start_year + laid_in
         remedy = "Use that year, or give it an install_year."
-        faults.add(record.place, f"this new pipe is laid in {first + laid_in}. {remedy}")
-    return int(t)
+        faults.add(record.place, f"this new pipe is laid in {year}. {remedy}")
+    return t
 
 
 def _read_item(problem: Problem, record: Record, kind: WorkKind, faults: Faults) -> Item | None:

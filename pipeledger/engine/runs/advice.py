@@ -20,6 +20,10 @@ class Doubt(Enum):
     EMITTER_FEEDS_IN = auto()
     SLOW_WATER = auto()
     NOTHING_CHECKED = auto()
+    DRAINING_TANK = auto()
+    DEAD_HEADED_PUMP = auto()
+    FREQUENT_STARTS = auto()
+    RAISED_PRESSURE = auto()
 
 
 def doubts_about(problem: Problem, states: Sequence[Snapshot]) -> Iterator[tuple[Doubt, str]]:

@@ -5,13 +5,13 @@ each with the key that would forbid it.
 """
 
 from collections.abc import Callable, Iterator
-from enum import Enum, auto
 
 import numpy as np
 
 from pipeledger.engine.evaluation.extended_period import ExtendedPeriodResult
 from pipeledger.engine.evaluation.pump_starts import StartMargins
 from pipeledger.engine.evaluation.snapshot import Snapshot
+from pipeledger.engine.runs.advice import Doubt
 from pipeledger.errors import listed
 from pipeledger.measures import UnitSystem
 from pipeledger.network.operation import source_tanks
@@ -26,27 +26,18 @@ _NOTABLE_RISE_M = 10.0
 _MOST_USUAL_STARTS = 12  # in a day
 
 
-class Concern(Enum):
-    """The kinds of operating concern. Each is told once, for the first year that has it."""
-
-    DRAINING_TANK = auto()
-    DEAD_HEADED_PUMP = auto()
-    FREQUENT_STARTS = auto()
-    RAISED_PRESSURE = auto()
-
-
 def concerns_in(
     state: Snapshot, today: Callable[[], Snapshot], units: UnitSystem
-) -> Iterator[tuple[Concern, str]]:
+) -> Iterator[tuple[Doubt, str]]:
     """The operating concerns in a solved case that are new since today.
 
     `today` solves the same case with no works in the first year, and is called if need be.
     """
     found = {
-        Concern.DRAINING_TANK: _of_tanks(state, today, units),
-        Concern.DEAD_HEADED_PUMP: _of_dead_heading(state, today),
-        Concern.FREQUENT_STARTS: _of_starts(state, today),
-        Concern.RAISED_PRESSURE: _of_pressures(state, today, units),
+        Doubt.DRAINING_TANK: _of_tanks(state, today, units),
+        Doubt.DEAD_HEADED_PUMP: _of_dead_heading(state, today),
+        Doubt.FREQUENT_STARTS: _of_starts(state, today),
+        Doubt.RAISED_PRESSURE: _of_pressures(state, today, units),
     }
     return ((concern, text) for concern, text in found.items() if text)
 
