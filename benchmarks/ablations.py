@@ -4,6 +4,7 @@ A stage is switched off by giving some of the engine's names other values, so th
 no switches. `stages.py` measures what each is worth.
 """
 
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -134,7 +135,7 @@ STAGES = {
         Stage(
             "Greedy pipes before the program",
             EQUIPMENT,
-            {"equipment.attempts.Worker._mended": argument(1)},
+            {"equipment.attempts._FAR_FROM_LIMITS": math.inf},
         ),
         Stage(
             "Timing sets that others crowd out",

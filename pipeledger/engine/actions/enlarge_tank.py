@@ -1,22 +1,20 @@
 """More volume in a tank, between the same levels."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from pipeledger.engine.problem.corrected_model import CorrectedModel
-from pipeledger.engine.problem.equipment_kinds import Offer, SiteKind
+from pipeledger.engine.problem.equipment_kinds import SiteKind
 from pipeledger.engine.problem.works import Work, equipment_of
 from pipeledger.engine.search.equipment.action import EquipmentAction
 from pipeledger.engine.search.equipment.survey import Survey, round_size
 from pipeledger.measures import UnitSystem
 from pipeledger.network.equipment_writer import EquipmentWriter
 from pipeledger.network.model import Network
-from pipeledger.scenarios.catalog import Item
 from pipeledger.scenarios.equipment import Machine
 from pipeledger.store.events import WorkRecord
 from pipeledger.store.terms import Action
 
-_SIZES_TRIED_AT_FIRST = 3
 _LEAST_SHARE_OF_VOLUME = 0.5  # a tank that has gained less is corrected, and not enlarged
 _MULTIPLES_AS_REMEDY = (1.0, 3.0)  # of the tank's own volume
 
@@ -29,6 +27,7 @@ class _EnlargeTank(EquipmentAction):
     label = "larger tanks"
     site_kind = SiteKind.NODE
     most_at_a_site = 2
+    sizes_tried_at_first = 3
     is_revised_in_every_size = True
 
     def suits(self, position: int, network: Network) -> bool:
@@ -49,9 +48,6 @@ class _EnlargeTank(EquipmentAction):
         unexplained = gained - model.accounted[work.asset]
         model.accounted[work.asset] += round(work.volume_m3 or 0.0)
         return unexplained >= _LEAST_SHARE_OF_VOLUME * (work.volume_m3 or 0.0)
-
-    def items_to_try(self, offer: Offer, survey: Survey) -> Sequence[Machine | Item | None]:
-        return offer.items[:_SIZES_TRIED_AT_FIRST]
 
     def remedies(self, survey: Survey) -> Iterator[tuple[Work, ...]]:
         states = survey.solved.states

@@ -1,13 +1,15 @@
 """A standby generator, which keeps some of a station's pumps running through a power cut."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from pipeledger.engine.actions.pumps import busiest_pumps
 from pipeledger.engine.problem.corrected_model import CorrectedModel
 from pipeledger.engine.problem.equipment_kinds import Offer, SiteKind
 from pipeledger.engine.problem.recipe import Recipe
-from pipeledger.engine.problem.works import Work, equipment_of
+from pipeledger.engine.problem.standby import pumps_listed
+from pipeledger.engine.problem.works import Work, equipment_asset, equipment_of
 from pipeledger.engine.search.equipment.action import EquipmentAction
+from pipeledger.engine.search.equipment.equipment_options import EquipmentOptions
 from pipeledger.engine.search.equipment.survey import Survey
 from pipeledger.measures import UnitSystem
 from pipeledger.network.equipment_writer import EquipmentWriter
@@ -26,6 +28,7 @@ class _Generator(EquipmentAction):
     verb = "put a generator at"
     site_kind = SiteKind.STATION
     is_standby = True
+    follows_pumps = True
     stays_a_work = True  # the model cannot hold it
 
     def sites(self, study: Study, network: Network) -> list[str]:
@@ -38,6 +41,11 @@ class _Generator(EquipmentAction):
 
     def may_be_chosen(self, site: str | None, recipe: Recipe, spec: Spec, network: Network) -> bool:
         return site in recipe.pins or any(condition.power_cut for condition in spec.conditions)
+
+    def sized_for(
+        self, ratings: Mapping[str, float], work: Work, offer: Offer
+    ) -> tuple[Machine, str] | None:
+        return _cheapest_for(set(pumps_listed(work)), ratings, offer)
 
     def checked_setting(
         self, text: str | None, offer: Offer, network: Network, units: UnitSystem
@@ -64,10 +72,15 @@ class _Generator(EquipmentAction):
         return any(self.comment(work) in line for line in model.new.inp.lines)
 
     def candidates(self, offer: Offer, survey: Survey) -> list[Work]:
-        return survey.options.generators(offer, survey.solved.scheme.equipment)
+        return _generators(offer, survey.solved.scheme.equipment, survey.options)
 
     def alternatives(self, work: Work, offer: Offer, survey: Survey) -> list[Work]:
         return self.candidates(offer, survey)
+
+    def precautions(
+        self, offer: Offer, equipment: Sequence[Work], options: EquipmentOptions
+    ) -> list[Work]:
+        return _generators(offer, equipment, options)[:1]
 
     def remedies(self, survey: Survey) -> Iterator[tuple[Work, ...]]:
         if any(one.case.condition.power_cut and one.shortfall for one in survey.solved.states):
@@ -76,6 +89,27 @@ class _Generator(EquipmentAction):
 
     def describe_remedy(self, work: Work, units: UnitSystem) -> str:
         return f"a generator for pump {equipment_of(work).site}"
+
+
+def _generators(offer: Offer, equipment: Sequence[Work], options: EquipmentOptions) -> list[Work]:
+    """Generators for a station: for all its pumps, for each alone, and for all but each."""
+    ratings = options.pumps_at(offer.at, equipment)
+    asset = equipment_asset(offer.action, offer.at)
+    present = next((work for work in equipment if work.asset == asset), None)
+    fed = set(pumps_listed(present) if present else ratings)
+    sets = [set(ratings), *({name} for name in ratings), *(fed ^ {name} for name in ratings)]
+    choices = filter(None, (_cheapest_for(pumps, ratings, offer) for pumps in sets))
+    return list(dict.fromkeys(options.work(offer, *choice) for choice in choices))
+
+
+def _cheapest_for(
+    pumps: set[str], ratings: Mapping[str, float], offer: Offer
+) -> tuple[Machine, str] | None:
+    """The item that can feed those of some pumps that the station has, and its setting."""
+    fed = [pump for pump in ratings if pump in pumps]
+    needed_kw = sum(ratings[pump] for pump in fed)
+    enough = [one for one in offer.items if isinstance(one, Machine) and one.power_kw >= needed_kw]
+    return (min(enough, key=lambda item: item.cost), " ".join(fed)) if fed and enough else None
 
 
 GENERATOR = _Generator()

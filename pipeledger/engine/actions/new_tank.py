@@ -1,12 +1,12 @@
 """A new tank at a junction, with its riser."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from pipeledger.arrays import Floats
 from pipeledger.engine.problem.corrected_model import CorrectedModel
-from pipeledger.engine.problem.equipment_kinds import HeadSetting, Offer, SiteKind
+from pipeledger.engine.problem.equipment_kinds import HeadSetting, SiteKind, metres_in
 from pipeledger.engine.problem.works import Work, equipment_of
 from pipeledger.engine.search.equipment.action import EquipmentAction
 from pipeledger.engine.search.equipment.survey import Survey, round_size
@@ -21,7 +21,6 @@ from pipeledger.store.events import WorkRecord
 from pipeledger.store.terms import Action
 
 _TOP_LEVEL = HeadSetting("top water level", is_pressure=False)
-_SIZES_TRIED_AT_FIRST = 3
 _HEAD_QUANTILES = (0.1, 0.4, 0.7)
 # A remedy holds so many hours of the demand that lacks pressure.
 _HOURS_STORED = 8
@@ -38,6 +37,7 @@ class _NewTank(EquipmentAction):
     head_setting = _TOP_LEVEL
     has_many_sites = True
     is_once_for_ever = True
+    sizes_tried_at_first = 3
     is_revised_in_every_size = True
 
     def suits(self, position: int, network: Network) -> bool:
@@ -51,7 +51,7 @@ class _NewTank(EquipmentAction):
 
     def apply(self, work: Work, writer: EquipmentWriter) -> str | None:
         spec = equipment_of(work)
-        return writer.new_tank(spec.site, spec.volume_m3, float(spec.setting or ""))
+        return writer.new_tank(spec.site, spec.volume_m3, metres_in(spec.setting))
 
     def describe(self, work: WorkRecord, units: UnitSystem) -> str:
         top = _TOP_LEVEL.shown(work.setting, units)
@@ -62,9 +62,6 @@ class _NewTank(EquipmentAction):
         tanks = [tank for tank in new.tanks if new.node_ids[tank] not in model.old.node_number]
         reaches_tank = np.isin(new.start, tanks) | np.isin(new.end, tanks)
         return model.added.take(model.added.at({work.asset}, reaches_tank)) is not None
-
-    def items_to_try(self, offer: Offer, survey: Survey) -> Sequence[Machine | Item | None]:
-        return offer.items[:_SIZES_TRIED_AT_FIRST]
 
     def heads_to_try(self, site: str, item: Machine | Item | None, survey: Survey) -> Floats:
         """A tank floats on the network if it is half full at a head that its junction often has."""

@@ -7,7 +7,7 @@ import numpy as np
 from pipeledger.arrays import Floats
 from pipeledger.engine.problem.cases import LITRES_PER_M3
 from pipeledger.engine.problem.corrected_model import CorrectedModel
-from pipeledger.engine.problem.equipment_kinds import HeadSetting, Offer, setting_text
+from pipeledger.engine.problem.equipment_kinds import HeadSetting, Offer, metres_in, setting_text
 from pipeledger.engine.problem.works import Work, equipment_of
 from pipeledger.engine.search.equipment.action import SHARES_OF_RANGE_TRIED, EquipmentAction
 from pipeledger.engine.search.equipment.survey import Survey
@@ -49,7 +49,7 @@ class _ReducingValve(EquipmentAction):
 
     def apply(self, work: Work, writer: EquipmentWriter) -> str | None:
         spec = equipment_of(work)
-        return writer.reducing_valve(spec.site, work.diameter_mm, float(spec.setting or ""))
+        return writer.reducing_valve(spec.site, work.diameter_mm, metres_in(spec.setting))
 
     def describe(self, work: WorkRecord, units: UnitSystem) -> str:
         return f"gets a reducing valve ({work.item}) set to {_PRESSURE.shown(work.setting, units)}"

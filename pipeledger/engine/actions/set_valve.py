@@ -6,7 +6,7 @@ import numpy as np
 
 from pipeledger.arrays import Floats
 from pipeledger.engine.problem.corrected_model import CorrectedModel, numbers_in
-from pipeledger.engine.problem.equipment_kinds import HeadSetting, setting_text
+from pipeledger.engine.problem.equipment_kinds import HeadSetting, metres_in, setting_text
 from pipeledger.engine.problem.works import Work, equipment_of
 from pipeledger.engine.search.equipment.action import EquipmentAction
 from pipeledger.engine.search.equipment.survey import Survey
@@ -41,7 +41,7 @@ class _SetValve(EquipmentAction):
 
     def apply(self, work: Work, writer: EquipmentWriter) -> str | None:
         spec = equipment_of(work)
-        writer.set_valve(spec.site, float(spec.setting or ""))
+        writer.set_valve(spec.site, metres_in(spec.setting))
         return None
 
     def describe(self, work: WorkRecord, units: UnitSystem) -> str:

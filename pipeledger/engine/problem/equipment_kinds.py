@@ -1,7 +1,7 @@
 """What an action on equipment must say of itself, and the registry of such actions."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -65,7 +65,7 @@ class HeadSetting(NamedTuple):
 
     def shown(self, setting: str | None, units: UnitSystem) -> str:
         """Such as "42.7 psi"."""
-        return self.unit(units).text(float(setting or 0))
+        return self.unit(units).text(metres_in(setting))
 
     def checked(self, text: str | None, offer: Offer, units: UnitSystem) -> str:
         """Read what a planner typed, or raise a `ValueError` that says what to correct."""
@@ -93,6 +93,11 @@ def setting_text(metres: float) -> str:
     return f"{metres:.10g}"
 
 
+def metres_in(setting: str | None) -> float:
+    """The inverse of `setting_text`."""
+    return float(setting or 0)
+
+
 class EquipmentKind(ABC):
     """One action on equipment: where it can be done, and what it does to the network's file.
 
@@ -100,7 +105,7 @@ class EquipmentKind(ABC):
     table of equipment. `wanted_site` completes "it needs ...", and `verb` goes before a site's ID,
     as in "put a booster on". The page's form offers the action for anywhere if it has a `label`.
 
-    To be searched for, an action is an `search.equipment.action.EquipmentAction`.
+    To be searched for, an action is a `search.equipment.action.EquipmentAction`.
     """
 
     name: str
@@ -116,6 +121,7 @@ class EquipmentKind(ABC):
     is_once_for_ever = False  # a site that has had it cannot have it again
     is_cut_into_pipe = False  # and so waits for that pipe's street to be open
     joins_station = False  # its pump counts among those of its site's station
+    follows_pumps = False  # of its station, and so is `sized_for` them after any other change
     replaces_site = False  # the new item takes the ID of the old
     stays_a_work = False  # after a rebase, even though the model has it
     is_standby = False  # it powers its station's pumps through a power cut
@@ -179,6 +185,12 @@ class EquipmentKind(ABC):
     def tied_sites(self, site: str, network: Network) -> list[str]:
         """The other sites that a work changes too, and whose own such works it displaces."""
         return []
+
+    def sized_for(
+        self, ratings: Mapping[str, float], work: Work, offer: Offer
+    ) -> tuple[Machine, str] | None:
+        """A work's item and setting for a station's pumps and their kW. None if it is to go."""
+        return None
 
     def checked_setting(
         self, text: str | None, offer: Offer, network: Network, units: UnitSystem

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
+from typing import Protocol
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from pipeledger.engine.problem.equipment_kinds import (
 )
 from pipeledger.engine.problem.sites import everywhere
 from pipeledger.engine.problem.works import Work, equipment_of
+from pipeledger.engine.search.equipment.equipment_evaluator import Solved
+from pipeledger.engine.search.equipment.equipment_options import EquipmentOptions
+from pipeledger.engine.search.equipment.scheme import Change
 from pipeledger.engine.search.equipment.survey import Survey
 from pipeledger.measures import UnitSystem
 from pipeledger.scenarios.catalog import Item
@@ -25,12 +29,33 @@ SHARES_OF_RANGE_TRIED = (0.0, 0.5, 1.0)
 _LOOKED_AT_PER_SITE = 20  # for one that suits
 
 
+class Controls(Protocol):
+    """An action's settings that work together, and so are not proposed site by site."""
+
+    @property
+    def setting_count(self) -> int:
+        """How many can each be changed alone."""
+
+    def policies(self) -> list[Change]:
+        """A few whole ways of running the network."""
+
+    def changes_of_policy(self) -> list[Change]:
+        """The like, each for one part of the network alone."""
+
+    def nudge(self, equipment: Sequence[Work], rng: np.random.Generator) -> Change:
+        """A small random change."""
+
+    def mendings(self, solved: Solved) -> Iterator[Iterator[Change]]:
+        """For each of a scheme's worst failures, ever bolder changes that may mend it."""
+
+
 class EquipmentAction(EquipmentKind):
     """An action on equipment, as the search sees it.
 
     By default every item is tried at every site, and the action is no remedy.
     """
 
+    sizes_tried_at_first: int | None = None  # by default, all
     is_revised_in_every_size = False  # and not only in those that are tried at first
 
     def ranked_sites(self, survey: Survey) -> Iterator[str]:
@@ -43,7 +68,7 @@ class EquipmentAction(EquipmentKind):
 
     def items_to_try(self, offer: Offer, survey: Survey) -> Sequence[Machine | Item | None]:
         """The items of an offer that suit its site."""
-        return offer.items or [None]
+        return offer.items[: self.sizes_tried_at_first] or [None]
 
     def heads_to_try(self, site: str, item: Machine | Item | None, survey: Survey) -> Floats:
         """Likely values of its `head_setting`, in m."""
@@ -67,6 +92,16 @@ class EquipmentAction(EquipmentKind):
             return []
         items = offer.items if self.is_revised_in_every_size else self.items_to_try(offer, survey)
         return [survey.options.work(offer, item, equipment_of(work).setting) for item in items]
+
+    def precautions(
+        self, offer: Offer, equipment: Sequence[Work], options: EquipmentOptions
+    ) -> list[Work]:
+        """Works that are of use only if all sites have them, and so are tried at all at once."""
+        return []
+
+    def controls(self, options: EquipmentOptions) -> Controls | None:
+        """Its settings, if they are proposed together and not as `candidates`."""
+        return None
 
     def remedies(self, survey: Survey) -> Iterator[tuple[Work, ...]]:
         """Works with made-up items that may mend what a plan leaves failing, likeliest first."""
@@ -119,3 +154,9 @@ def action_named(name: str) -> EquipmentAction:
     action = EQUIPMENT_KINDS[name]
     assert isinstance(action, EquipmentAction), "the registry takes only whole actions"
     return action
+
+
+def controls_among(options: EquipmentOptions) -> list[Controls]:
+    """Those of the actions that are on offer."""
+    names = dict.fromkeys(offer.action for offer in options.offers)
+    return [controls for name in names if (controls := action_named(name).controls(options))]

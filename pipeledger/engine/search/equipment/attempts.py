@@ -1,10 +1,9 @@
 """What a worker does for the search among schemes. The same attempt has one result anywhere."""
 
 import itertools
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,13 +11,14 @@ from pipeledger.engine.runtime.clock import Clock
 from pipeledger.engine.search.core import greedy
 from pipeledger.engine.search.core.critical_cases import CriticalCases
 from pipeledger.engine.search.equipment import changes
+from pipeledger.engine.search.equipment.action import controls_among
 from pipeledger.engine.search.equipment.effort import EquipmentBudget
 from pipeledger.engine.search.equipment.equipment_evaluator import EquipmentEvaluator, Solved
 from pipeledger.engine.search.equipment.equipment_options import EquipmentOptions
-from pipeledger.engine.search.equipment.low_water import tanks_that_lack
-from pipeledger.engine.search.equipment.resizing import resized
+from pipeledger.engine.search.equipment.pipe_program import PipeProgram
 from pipeledger.engine.search.equipment.scheme import Change, Judged, Scheme
-from pipeledger.engine.search.equipment.switching import Switching
+
+Item = TypeVar("Item")
 
 # Estimates are poor far from the limits, as where tanks stand empty. So pipes are first mended one
 # at a time while the shortfall is priced at more than this share of the total.
@@ -30,7 +30,7 @@ _MOVES_TO_TUNE = 4
 # Each work must gain this share of the total, so that none is there for the solver's noise.
 LEAST_GAIN = 2e-5
 # How often tuning tries each kind of change, among the kinds that the scheme has.
-_WEIGHT_OF_LEVELS = 12
+_WEIGHT_OF_CONTROLS = 12
 _WEIGHT_OF_SETTINGS = 1
 _WEIGHT_OF_ADDITIONS = 1.5
 _WEIGHT_OF_REVISIONS = 1.5
@@ -77,12 +77,50 @@ Attempt = Screen | Size | Tune
 class AttemptOutcome(NamedTuple):
     """An attempt's result: a scheme for each change that was screened, or else just one.
 
-    Any of them is None if it could not be made or solved. Tuning lists the changes that it `kept`.
+    Any of them is None if it could not be made or solved. The changes that gained were `kept`.
     """
 
     attempt: Attempt
     found: list[Judged | None]
     kept: tuple[Change, ...] = ()
+
+
+@dataclass
+class _Climb:
+    """A scheme as it improves at one `price` of a metre, and the changes that it has `kept`."""
+
+    options: EquipmentOptions
+    solved: Solved
+    price: float
+    clock: Clock
+    kept: list[Change] = field(default_factory=list)
+
+    def keeps(self, change: Change) -> bool:
+        """Make a change if it gains, and say whether it did."""
+        judged = self.solved.judged
+        scheme = self.options.changed(judged.scheme, change)
+        if scheme is None:
+            return False
+        more_works = len(scheme.equipment) - len(judged.scheme.equipment)
+        to_beat = judged.merit(self.price) - LEAST_GAIN * abs(judged.total) * (2 * more_works + 1)
+        if better := self.options.evaluator.solve(scheme, judged.watch, self.price, to_beat):
+            self.solved = better
+            self.kept.append(change)
+        return better is not None
+
+    def resize(self, estimates: int, most_moves: int) -> None:
+        """Size the pipes, by so many fresh estimates at most. The first may make `most_moves`."""
+        before = self.solved.scheme
+        for _ in self.while_there_is_time(range(estimates)):
+            program = PipeProgram(self.options.evaluator, self.solved, self.price)
+            if (better := program.improved(most_moves, self.clock)) is None:
+                break
+            self.solved, most_moves = better
+        if self.solved.scheme != before:
+            self.kept.append(Change.between(before, self.solved.scheme))
+
+    def while_there_is_time(self, items: Iterable[Item]) -> Iterator[Item]:
+        return itertools.takewhile(lambda _: not self.clock.expired, items)
 
 
 class Worker:
@@ -92,14 +130,10 @@ class Worker:
         self.evaluator = evaluator
         self.budget = budget
         self.options = EquipmentOptions(evaluator)
+        self.controls = controls_among(self.options)
 
     def __reduce__(self) -> tuple[object, ...]:
         return Worker, (self.evaluator, self.budget)
-
-    @cached_property
-    def switching(self) -> Switching:
-        """The levels that may be changed."""
-        return Switching(self.options)
 
     def __call__(self, attempt: Attempt, clock: Clock) -> AttemptOutcome:
         """Its best by the time that the clock runs out."""
@@ -110,77 +144,58 @@ class Worker:
         solved = self.evaluator.solve(attempt.scheme, attempt.watch)
         if solved is None:
             return AttemptOutcome(attempt, [None])
-        kept: list[Change] = []
+        climb = _Climb(self.options, solved, attempt.price, clock)
         if isinstance(attempt, Size):
-            solved = self._sized(solved, attempt.price, clock)
+            self._size(climb)
         else:
-            solved = self._tuned(solved, attempt, kept, clock)
-        checked = self.evaluator.checked(solved.scheme, attempt.watch)
-        return AttemptOutcome(attempt, [checked.judged if checked else None], tuple(kept))
+            self._tune(climb, attempt)
+        checked = self.evaluator.checked(climb.solved.scheme, attempt.watch)
+        return AttemptOutcome(attempt, [checked.judged if checked else None], tuple(climb.kept))
 
     def _screened(self, attempt: Screen, change: Change, clock: Clock) -> Judged | None:
         scheme = None if clock.expired else self.options.changed(attempt.scheme, change)
         solved = scheme and self.evaluator.solve(scheme, attempt.watch)
         return solved.judged if solved else None
 
-    def _sized(self, solved: Solved, price: float, clock: Clock) -> Solved:
-        if price * solved.judged.shortfall > _FAR_FROM_LIMITS * abs(solved.judged.total):
-            solved = self._mended(solved, price, clock)
-        most_moves = _MOVES_TO_SIZE + int(self.evaluator.space.options.is_new.sum())
-        solved = resized(self.evaluator, solved, price, _ESTIMATES_TO_SIZE, most_moves, clock)
-        paid = [work for work in solved.scheme.equipment if work.cost]
-        for work in sorted(paid, key=lambda work: -work.cost):
-            if not clock.expired:
-                solved = self._if_better(solved, Change(remove=(work,)), price) or solved
-        return solved
+    def _size(self, climb: _Climb) -> None:
+        judged = climb.solved.judged
+        if climb.price * judged.shortfall > _FAR_FROM_LIMITS * abs(judged.total):
+            climb.keeps(self._greedy_pipes(climb))
+        new_count = int(self.evaluator.space.options.is_new.sum())
+        climb.resize(_ESTIMATES_TO_SIZE, _MOVES_TO_SIZE + new_count)
+        paid = [work for work in climb.solved.scheme.equipment if work.cost]
+        for work in climb.while_there_is_time(sorted(paid, key=lambda work: -work.cost)):
+            climb.keeps(Change(remove=(work,)))
 
-    def _mended(self, solved: Solved, price: float, clock: Clock) -> Solved:
+    def _greedy_pipes(self, climb: _Climb) -> Change:
         """A pipe at a time, for as long as a metre gained costs less than its price."""
-        space = self.evaluator.open_space(solved)
-        trial = space.assess(np.array(solved.scheme.choice, dtype=int), cold=True)
-        steps = itertools.islice(greedy.mend(space, trial, clock), self.budget.greedy_steps)
-        paying = itertools.takewhile(lambda step: step.moves[0].gradient < price, steps)
-        for step in paying:
+        scheme = climb.solved.scheme
+        most_steps = self.budget.greedy_steps
+        space = self.evaluator.open_space(climb.solved)
+        trial = space.assess(np.array(scheme.choice, dtype=int), cold=True)
+        steps = itertools.islice(greedy.mend(space, trial, climb.clock), most_steps)
+        for step in itertools.takewhile(lambda step: step.moves[0].gradient < climb.price, steps):
             trial = step.after
-        for step in itertools.islice(greedy.trim(space, trial, clock), self.budget.greedy_steps):
+        for step in itertools.islice(greedy.trim(space, trial, climb.clock), most_steps):
             trial = step.after
-        choice = tuple(trial.choice.tolist())
-        change = Change.between(solved.scheme, solved.scheme._replace(choice=choice))
-        return self._if_better(solved, change, price) or solved
+        return Change.between(scheme, scheme._replace(choice=tuple(trial.choice.tolist())))
 
-    def _tuned(self, solved: Solved, attempt: Tune, kept: list[Change], clock: Clock) -> Solved:
-        """Each change that gains is added to `kept`."""
+    def _tune(self, climb: _Climb, attempt: Tune) -> None:
         rng = np.random.default_rng(attempt.seed)
-        suggested = list(attempt.suggested)
         listed = [
             (_WEIGHT_OF_ADDITIONS, attempt.shortlist),
-            (_WEIGHT_OF_REVISIONS, changes.revisions(self.options, solved)),
+            (_WEIGHT_OF_REVISIONS, changes.revisions(self.options, climb.solved)),
         ]
-        for _ in range(len(suggested) + attempt.trials):
-            if clock.expired:
-                break
-            change = suggested.pop(0) if suggested else self._drawn(solved.scheme, listed, rng)
-            if better := self._if_better(solved, change, attempt.price):
-                solved = better
-                kept.append(change)
-        sized = resized(self.evaluator, solved, attempt.price, 1, _MOVES_TO_TUNE, clock)
-        if sized is not solved:
-            kept.append(Change.between(solved.scheme, sized.scheme))
-        return self._with_more_water(sized, attempt.price, kept, clock)
-
-    def _with_more_water(
-        self, solved: Solved, price: float, kept: list[Change], clock: Clock
-    ) -> Solved:
-        """Keep fuller the tanks that fail, or that stand behind a node that does."""
-        for lack in tanks_that_lack(solved) if self.switching.setting_count else ():
-            for change in self.switching.raised(solved.scheme.equipment, lack):
-                if clock.expired:
-                    break
-                if better := self._if_better(solved, change, price):
-                    solved = better
-                    kept.append(change)
-                    break
-        return solved
+        for change in climb.while_there_is_time(attempt.suggested):
+            climb.keeps(change)
+        for _ in climb.while_there_is_time(range(attempt.trials)):
+            climb.keeps(self._drawn(climb.solved.scheme, listed, rng))
+        climb.resize(1, _MOVES_TO_TUNE)
+        for controls in self.controls:
+            for ever_bolder in controls.mendings(climb.solved):
+                for change in climb.while_there_is_time(ever_bolder):
+                    if climb.keeps(change):
+                        break
 
     def _drawn(
         self,
@@ -188,24 +203,14 @@ class Worker:
         listed: Sequence[tuple[float, Sequence[Change]]],
         rng: np.random.Generator,
     ) -> Change:
-        """A random change: of levels, a setting, a pipe's size, or else one of those `listed`."""
+        """A random change: of controls, a setting, a pipe's size, or else one of those `listed`."""
         options = self.options
         kinds = [(weight, one[int(rng.integers(len(one)))]) for weight, one in listed if one]
         kinds.append((_WEIGHT_OF_PIPES, changes.other_size(options, scheme, rng)))
-        if self.switching.setting_count:
-            kinds.append((_WEIGHT_OF_LEVELS, self.switching.nudge(scheme.equipment, rng)))
+        kinds += [(_WEIGHT_OF_CONTROLS, one.nudge(scheme.equipment, rng)) for one in self.controls]
         if settable := changes.with_settings(options, scheme.equipment):
             work = settable[rng.integers(len(settable))]
             kinds.append((_WEIGHT_OF_SETTINGS, changes.other_setting(options, work, rng)))
         weights = np.array([weight for weight, _ in kinds])
         _, change = kinds[rng.choice(len(kinds), p=weights / weights.sum())]
         return change
-
-    def _if_better(self, solved: Solved, change: Change, price: float) -> Solved | None:
-        scheme = self.options.changed(solved.scheme, change)
-        if scheme is None:
-            return None
-        judged = solved.judged
-        more_works = len(scheme.equipment) - len(solved.scheme.equipment)
-        to_beat = judged.merit(price) - LEAST_GAIN * abs(judged.total) * (2 * more_works + 1)
-        return self.evaluator.solve(scheme, judged.watch, price, to_beat)

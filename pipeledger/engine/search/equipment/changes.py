@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pipeledger.engine.problem.equipment_kinds import setting_text
+from pipeledger.engine.problem.equipment_kinds import metres_in, setting_text
 from pipeledger.engine.problem.equipment_table import pinned_choices
 from pipeledger.engine.problem.options import KEPT
 from pipeledger.engine.problem.works import Work, equipment_of
@@ -30,11 +30,12 @@ def additions(options: EquipmentOptions, solved: Solved, site_count: int) -> lis
     return [Change(add=(work,)) for work in works]
 
 
-def every_generator(options: EquipmentOptions, scheme: Scheme) -> Change:
-    """The change that gives each station a generator for all its pumps."""
-    offers = (one for one in options.offers if action_named(one.action).is_standby)
-    by_station = (options.generators(offer, scheme.equipment) for offer in offers)
-    return Change(add=tuple(works[0] for works in by_station if works))
+def precautions(options: EquipmentOptions, scheme: Scheme) -> Change:
+    """The change that takes every action's precautions, at all its sites."""
+    works: list[Work] = []
+    for offer in options.offers:
+        works += action_named(offer.action).precautions(offer, scheme.equipment, options)
+    return Change(add=tuple(works))
 
 
 def revisions(options: EquipmentOptions, solved: Solved) -> list[Change]:
@@ -88,7 +89,7 @@ def other_setting(options: EquipmentOptions, work: Work, rng: np.random.Generato
         metres = float(rng.choice(allowed))
     else:
         step = rng.choice(_SETTING_STEPS_M) * rng.normal()
-        metres = round(float(equipment_of(work).setting or 0) + step, _DECIMALS)
+        metres = round(metres_in(equipment_of(work).setting) + step, _DECIMALS)
         if isinstance(allowed, HeadRange):
             metres = min(max(metres, allowed.min), allowed.max)
         elif head_setting.is_pressure:

@@ -7,7 +7,6 @@ from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS, Offer
 from pipeledger.engine.problem.equipment_table import pinned_choices
 from pipeledger.engine.problem.plan import without
 from pipeledger.engine.problem.sites import equipment_work, offers_at
-from pipeledger.engine.problem.standby import is_standby, pumps_listed
 from pipeledger.engine.problem.works import Work, equipment_asset, equipment_by, equipment_of
 from pipeledger.engine.search.equipment.equipment_evaluator import EquipmentEvaluator
 from pipeledger.engine.search.equipment.scheme import Change, Scheme
@@ -87,7 +86,7 @@ class EquipmentOptions:
                 displaced = {work.asset, *(equipment_asset(work.action, site) for site in tied)}
                 equipment = [other for other in equipment if other.asset not in displaced]
             equipment.append(work)
-        fitted = self._with_generators_sized(equipment)
+        fitted = self._sized_for_pumps(equipment)
         choice = list(scheme.choice)
         for decision, option in change.pipes:
             choice[decision] = option
@@ -106,32 +105,13 @@ class EquipmentOptions:
 
     def pumps_at(self, station: str, equipment: Sequence[Work]) -> dict[str, float]:
         """A station's pumps with their rated kW, once some equipment is there."""
-        others = (work for work in equipment if not is_standby(work))
+        others = (work for work in equipment if not follows_pumps(work))
         problem = self.evaluator.equipped(equipment_by(others))
         return problem.fitted.pumps_of(problem.spec.stations[station]) if problem else {}
 
-    def generator(self, offer: Offer, pumps: dict[str, float]) -> Work | None:
-        """The cheapest that can feed some pumps, each with its kW."""
-        needed_kw = sum(pumps.values())
-        enough = (
-            one for one in offer.items if isinstance(one, Machine) and one.power_kw >= needed_kw
-        )
-        item = min(enough, key=lambda item: item.cost, default=None)
-        return self.work(offer, item, " ".join(pumps)) if item and pumps else None
-
-    def generators(self, offer: Offer, equipment: Sequence[Work]) -> list[Work]:
-        """Generators for a station: for all its pumps, for each alone, and for all but each."""
-        pumps = self.pumps_at(offer.at, equipment)
-        asset = equipment_asset(offer.action, offer.at)
-        present = next((work for work in equipment if work.asset == asset), None)
-        fed = set(pumps_listed(present) if present else pumps)
-        sets = [set(pumps), *({name} for name in pumps), *(fed ^ {name} for name in pumps)]
-        works = (self.generator(offer, {p: pumps[p] for p in pumps if p in one}) for one in sets)
-        return list(dict.fromkeys(filter(None, works)))
-
-    def _with_generators_sized(self, equipment: Sequence[Work]) -> tuple[Work, ...]:
-        """A generator follows its pumps, which may have been replaced or taken out."""
-        sized = [work for work in equipment if not is_standby(work)]
+    def _sized_for_pumps(self, equipment: Sequence[Work]) -> tuple[Work, ...]:
+        """Some works follow a station's pumps, which may have been replaced or taken out."""
+        sized = [work for work in equipment if not follows_pumps(work)]
         for work in without(equipment, sized):
             offer = self.offer_of(work)
             if offer is None:
@@ -141,10 +121,14 @@ class EquipmentOptions:
                     items=tuple(one for one in offer.items if one.name == work.item)
                 )
             ratings = self.pumps_at(offer.at, equipment)
-            fed = pumps_listed(work)
-            if generator := self.generator(offer, {p: kw for p, kw in ratings.items() if p in fed}):
-                sized.append(generator)
+            if item_and_setting := EQUIPMENT_KINDS[work.action].sized_for(ratings, work, offer):
+                sized.append(self.work(offer, *item_and_setting))
         return equipment_by(sized)
 
     def _pins_met(self, equipment: Sequence[Work]) -> set[str]:
         return {equipment_of(work).site for work in equipment if self.meets_pin(work)}
+
+
+def follows_pumps(work: Work) -> bool:
+    """Whether a work is sized after its station's pumps, and for them."""
+    return EQUIPMENT_KINDS[work.action].follows_pumps

@@ -11,6 +11,7 @@ from pipeledger.engine.runtime.clock import Clock, Progress
 from pipeledger.engine.search.core.method import Decision, Method, Proposal, Task, methods_of
 from pipeledger.engine.search.core.steps import Start, Step, Steps, relayed
 from pipeledger.engine.search.core.works_scorer import VerdictScorer
+from pipeledger.engine.search.equipment.action import controls_among
 from pipeledger.engine.search.equipment.contenders import contenders_among
 from pipeledger.engine.search.equipment.effort import EquipmentBudget
 from pipeledger.engine.search.equipment.equipment_evaluator import EquipmentEvaluator
@@ -20,12 +21,12 @@ from pipeledger.engine.search.equipment.search import Finalists, search_schemes
 from pipeledger.engine.search.equipment.sizing import decided_for, within_reach_of
 from pipeledger.engine.search.equipment.starts import first_schemes
 from pipeledger.engine.search.equipment.timing import Timer
-from pipeledger.store.terms import Action, RunKind, StepKind
+from pipeledger.store.terms import RunKind, StepKind
 
-# Shares of the time that is left. A design whose levels are tuned has little left to gain by pipes.
+# Shares of the time that is left. A design with tuned controls has little left to gain by pipes.
 _TIME_FOR_FIRST_PIPES = 0.15
 _TIME_TO_SEARCH = 0.45
-_TIME_TO_SEARCH_WITH_LEVELS = {RunKind.DESIGN: 0.95, RunKind.PLAN: 0.6}
+_TIME_TO_SEARCH_WITH_CONTROLS = {RunKind.DESIGN: 0.95, RunKind.PLAN: 0.6}
 _TIME_TO_SEARCH_AGAIN = 0.4
 _TIME_FOR_FINALISTS = 0.3
 _TIME_FOR_PIPES_BEFORE_TIMING = 0.85
@@ -51,8 +52,7 @@ class _Equipper:
         self.chooses_years = method.command == RunKind.PLAN
         # Another method is asked for in order to see its own pipes.
         self.is_default = method is methods_of(method.command)[0]
-        self.evaluator = self._evaluator_for(problem)
-        self.options = EquipmentOptions(self.evaluator)
+        self._take_up(problem)
         link_count = len(problem.network.link_ids)
         self.budget = EquipmentBudget.for_problem(
             problem.solve_cost, link_count, task.settings.effort
@@ -60,8 +60,9 @@ class _Equipper:
         self.shown: Scheme | None = None
 
     def run(self) -> Steps[Decision]:
-        has_levels = any(offer.action == Action.SET_LEVELS for offer in self.options.offers)
-        share = _TIME_TO_SEARCH_WITH_LEVELS[self.method.command] if has_levels else _TIME_TO_SEARCH
+        share = _TIME_TO_SEARCH
+        if controls_among(self.options):
+            share = _TIME_TO_SEARCH_WITH_CONTROLS[self.method.command]
         starts = first_schemes(self.options, self.task, self.clock.share(_TIME_FOR_FIRST_PIPES))
         finalists = yield from self._search(starts, self.clock.share(share))
         shortfall = finalists.schemes[0].shortfall
@@ -78,11 +79,12 @@ class _Equipper:
             decisions += yield from self._decisions_for(contender, clock, may_overrun=not decisions)
         return (yield from self._best_of(decisions))
 
-    def _evaluator_for(self, problem: Problem) -> EquipmentEvaluator:
-        task = self.task
-        return EquipmentEvaluator(
-            problem.for_search(), task.committed, task.first, not self.chooses_years
+    def _take_up(self, problem: Problem) -> None:
+        """Search in this problem from now on."""
+        self.evaluator = EquipmentEvaluator(
+            problem.for_search(), self.task.committed, self.task.first, not self.chooses_years
         )
+        self.options = EquipmentOptions(self.evaluator)
 
     # The equipment
 
@@ -104,8 +106,7 @@ class _Equipper:
         problem = within_reach_of(self.task, equipment, self.clock.share(_TIME_TO_SEARCH_AGAIN))
         if not problem.recipe.given_up:
             return finalists
-        self.evaluator = self._evaluator_for(problem)
-        self.options = EquipmentOptions(self.evaluator)
+        self._take_up(problem)
         starts = [bare, best, best._replace(choice=bare.choice)]
         return (yield from self._search(starts, self.clock.share(_TIME_TO_SEARCH_AGAIN)))
 
@@ -128,10 +129,7 @@ class _Equipper:
             problem.network.link_ids[pipe] for pipe in problem.digging.closed[self.evaluator.t]
         }
         forbidden = problem.recipe.forbidden | (closed - problem.recipe.pins.keys())
-        self.evaluator = self._evaluator_for(
-            problem.with_recipe(replace(problem.recipe, forbidden=forbidden))
-        )
-        self.options = EquipmentOptions(self.evaluator)
+        self._take_up(problem.with_recipe(replace(problem.recipe, forbidden=forbidden)))
         self.shown = None
         starts = first_schemes(self.options, self.task, self.clock.share(_TIME_FOR_FIRST_PIPES))
         finalists = yield from self._search(starts, self.clock.share(_TIME_TO_SEARCH_AGAIN))
@@ -176,10 +174,9 @@ class _Equipper:
             pipes = on_pipes(own.proposal.works)
             if self.is_default and len({work.asset for work in pipes}) == len(pipes):
                 plans.append(timer.timed(own.proposal.works, clock).plan)
-        decisions = [own._replace(proposal=replace(own.proposal, works=works)) for works in plans]
         if self.is_default or not self.evaluator.plan_evaluator.evaluate(plans[-1]).feasible:
-            decisions.append(own._replace(proposal=replace(own.proposal, works=contender)))
-        return decisions
+            plans.append(contender)
+        return [own._replace(proposal=replace(own.proposal, works=works)) for works in plans]
 
     def _best_of(self, decisions: Sequence[Decision]) -> Steps[Decision]:
         """By the evaluator's verdict on each whole plan, less what was found to be out of reach."""

@@ -1,4 +1,4 @@
-"""The best changes to a scheme's pipes, as a `MoveProgram`.
+"""Sizing a scheme's pipes for its equipment: estimate, solve a `MoveProgram`, confirm by EPANET.
 
 A limit may be missed at a price, so this also works where the equipment is not yet enough.
 """
@@ -25,6 +25,7 @@ from pipeledger.engine.search.core.move_program import (
 from pipeledger.engine.search.core.programs import PLAIN_BRANCHING
 from pipeledger.engine.search.core.run_estimates import gains_by_decision
 from pipeledger.engine.search.equipment.equipment_evaluator import EquipmentEvaluator, Solved
+from pipeledger.engine.search.equipment.scheme import Scheme
 
 MOST_WORKS_IN_PLAY = 150
 _OTHERS_IN_PLAY = 40  # pipes that have no work yet: so many for the margins, and for the energy
@@ -33,8 +34,8 @@ _STATES_ESTIMATED = 4
 _MOST_ERROR_M = 0.5  # a greater one comes from a control that trips at another time
 _NEGLIGIBLE_M = 1e-4
 _LEAST_COST = 1e-6
-
-
+_FEWER_MOVES = 4  # times
+_LEAST_GAIN = 1e-4  # as a share of the merit
 _LIMITS = SolveLimits(
     relaxed=5,
     whole=1,
@@ -67,25 +68,47 @@ class PipeProgram:
         paid = self._added_by_moves(evaluator.space.price)
         self._program.spending = [Spending(paid, np.array([left]), False, overrun_price)]
 
-    def best_moves(self, most_moves: int, only_adds: bool, clock: Clock) -> Bools:
-        """Which moves to make. With `only_adds`, none that makes a pipe cheaper."""
-        offered = (self._added_by_moves(self.evaluator.space.cost) > 0) | (not only_adds)
-        self._program.most_changed = most_moves
-        made = self._program.cheapest(clock, offered) if self._program.estimates else None
-        return np.zeros(len(offered), dtype=bool) if made is None else made[0]
+    def improved(self, most_moves: int, clock: Clock) -> tuple[Solved, int] | None:
+        """The scheme with better pipes, and how many moves to trust the next estimate with.
 
-    def choice_with(self, made: Bools) -> tuple[int, ...]:
-        """The pipes after some of the moves."""
+        If the program's design is no better, it is solved again with the errors that were seen.
+        Then it gets fewer moves, and last only those that add something.
+        """
+        if not self._program.estimates:
+            return None
+        judged = self.solved.judged
+        merit = judged.merit(self.price)
+        fewer = max(most_moves // _FEWER_MOVES, 1)
+        tries: list[tuple[int, Bools | bool]] = [(most_moves, True), (fewer, True)]
+        if judged.shortfall:
+            tries.append((fewer, self._added_by_moves(self.evaluator.space.cost) > 0))
+        tried = {judged.scheme}
+        for count, offered in tries:
+            self._program.most_changed = count
+            self._forget_errors()
+            for next_count in (2 * count, count):
+                made = self._program.cheapest(clock, offered)
+                if made is None or (scheme := self._scheme_with(made[0])) in tried:
+                    break
+                if (after := self.evaluator.solve(scheme, judged.watch)) is None:
+                    break
+                if after.judged.merit(self.price) < merit - _LEAST_GAIN * abs(merit):
+                    return after, next_count
+                tried.add(scheme)
+                self._allow_for_error(made[0], after)
+        return None
+
+    def _scheme_with(self, made: Bools) -> Scheme:
         choice = self.choice.copy()
         choice[self.decisions[made]] = self.options[made]
-        return tuple(choice.tolist())
+        return self.solved.scheme._replace(choice=tuple(choice.tolist()))
 
-    def forget_errors(self) -> None:
+    def _forget_errors(self) -> None:
         """Go back to the margins as they were solved."""
-        for estimate, one in zip(self._program.estimates, self._states, strict=False):
+        for estimate, one in zip(self._program.estimates, self._states, strict=True):
             estimate.margins = one.margins
 
-    def allow_for_error(self, made: Bools, after: Solved) -> None:
+    def _allow_for_error(self, made: Bools, after: Solved) -> None:
         """Tighten each margin that failed by the error just seen in its estimate."""
         truths = {(state.t, state.case.name): state for state in after.states}
         for estimate, one in zip(self._program.estimates, self._states, strict=True):
@@ -127,9 +150,8 @@ class PipeProgram:
 
         in_play = np.zeros(len(choice), dtype=bool)
         has_work = choice != space.cheapest()
-        in_play[
-            largest(np.where(has_work, np.maximum(now, _LEAST_COST), 0.0), MOST_WORKS_IN_PLAY)
-        ] = True
+        cost_of_works = np.where(has_work, np.maximum(now, _LEAST_COST), 0.0)
+        in_play[largest(cost_of_works, MOST_WORKS_IN_PLAY)] = True
         gain_per_cost = self._rough_gains() / np.maximum(extra, _LEAST_COST)
         for value in (gain_per_cost, saving - extra):
             best = np.where(in_play, 0.0, value.max(axis=1, initial=0.0))

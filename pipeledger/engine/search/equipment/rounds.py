@@ -85,8 +85,8 @@ def _promising(standings: Standings, clock: Clock) -> Findings[list[Scheme]]:
         return judged.total + burden * math.sqrt(judged.shortfall / base.judged.shortfall)
 
     additions = changes.additions(options, base, standings.budget.sites)
-    additions.append(changes.every_generator(options, base.scheme))
-    policies = standings.worker.switching.changes_of_policy()
+    additions.append(changes.precautions(options, base.scheme))
+    policies = [change for one in standings.controls for change in one.changes_of_policy()]
     listed = [*changes.revisions(options, base), *additions, *policies]
     screened = yield from standings.screened(base, listed, clock)
 

@@ -1,6 +1,5 @@
 """A scheme: some equipment, and an option for each pipe, all taken to be built at once."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 from pipeledger.engine.problem.plan import without
@@ -21,16 +20,6 @@ class Change(NamedTuple):
     remove: tuple[Work, ...] = ()
     add: tuple[Work, ...] = ()
     pipes: tuple[tuple[int, int], ...] = ()
-
-    @classmethod
-    def of_all(cls, changes: Iterable["Change"]) -> "Change":
-        """Several changes made together."""
-        changes = list(changes)
-        return cls(
-            remove=tuple(work for change in changes for work in change.remove),
-            add=tuple(work for change in changes for work in change.add),
-            pipes=tuple(pair for change in changes for pair in change.pipes),
-        )
 
     @classmethod
     def between(cls, before: Scheme, after: Scheme) -> "Change":

@@ -13,18 +13,18 @@ from pipeledger.engine.search.equipment.attempts import Size, Worker
 from pipeledger.engine.search.equipment.effort import EquipmentBudget
 from pipeledger.engine.search.equipment.equipment_evaluator import EquipmentEvaluator
 from pipeledger.engine.search.equipment.rounds import burden_of, play_rounds, size_each
-from pipeledger.engine.search.equipment.scheme import Change, Judged, Scheme
+from pipeledger.engine.search.equipment.scheme import Judged, Scheme
 from pipeledger.engine.search.equipment.standings import Findings, Standings
 from pipeledger.engine.search.equipment.tuning import Tuner
 
 _POLICY_PRICE = 4e-3
 _USUAL_PRICE = 0.2
 _LAST_RESORT_PRICES = (5.0, 500.0)
-# Where levels are tuned, rounds are played only if this share of the total is at stake in them.
+# Where controls are tuned, rounds are played only if this share of the total is at stake in them.
 _BURDEN_WORTH_ROUNDS = 0.2
 # Shares of the time that is left.
 _TIME_FOR_POLICIES = 0.2
-_TIME_FOR_ROUNDS_BEFORE_LEVELS = 0.4
+_TIME_FOR_ROUNDS_BEFORE_CONTROLS = 0.4
 _TIME_FOR_ROUNDS = 0.75
 _TIME_TO_TUNE = 0.88
 
@@ -63,16 +63,16 @@ def search_schemes(
 
 
 def _searched(standings: Standings, others: Sequence[Judged], clock: Clock) -> Findings[Judged]:
-    has_levels = bool(standings.worker.switching.setting_count)
+    controls = standings.controls
     if others:
         # The first start is sized before another takes its place, so that it is a finalist too.
         yield from size_each(standings, [standings.best.scheme], clock)
     for judged in others:
         yield from standings.offer(judged)
-    if has_levels:
+    if controls:
         yield from _choose_policy(standings, clock.share(_TIME_FOR_POLICIES))
-    if not has_levels or burden_of(standings) > _BURDEN_WORTH_ROUNDS * abs(standings.best.total):
-        share = _TIME_FOR_ROUNDS_BEFORE_LEVELS if has_levels else _TIME_FOR_ROUNDS
+    if not controls or burden_of(standings) > _BURDEN_WORTH_ROUNDS * abs(standings.best.total):
+        share = _TIME_FOR_ROUNDS_BEFORE_CONTROLS if controls else _TIME_FOR_ROUNDS
         yield from play_rounds(standings, _USUAL_PRICE, clock.share(share))
     tuner = Tuner(standings)
     yield from tuner.tune(clock.share(_TIME_TO_TUNE))
@@ -93,7 +93,7 @@ def _with_pins(worker: Worker, scheme: Scheme) -> Scheme:
 
 
 def _choose_policy(standings: Standings, clock: Clock) -> Findings[None]:
-    """Size the pipes for each way of running the tanks, with every generator.
+    """Size the pipes for each way of running the network, with every precaution taken.
 
     From a scheme that nearly holds, what is not needed is soon found. From one whose tanks run dry,
     any change seems to help.
@@ -101,8 +101,8 @@ def _choose_policy(standings: Standings, clock: Clock) -> Findings[None]:
     options = standings.options
     standings.set_price(_POLICY_PRICE)
     start = standings.best.scheme
-    start = options.changed(start, changes.every_generator(options, start)) or start
-    ways = (Change.of_all(way) for way in standings.worker.switching.policies())
+    start = options.changed(start, changes.precautions(options, start)) or start
+    ways = (way for controls in standings.controls for way in controls.policies())
     schemes = [options.changed(start, way) or start for way in ways]
     yield from size_each(standings, [*schemes, start], clock)
 

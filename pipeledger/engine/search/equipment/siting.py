@@ -58,9 +58,7 @@ class Siting:
         """Sites for a reducing valve: the pipes in which a loss of head gains most."""
         gains = -self._gain_per_lift
         flows = np.abs(usual_flows(self._bare))
-        worthwhile = np.flatnonzero(
-            gains > max(_LEAST_SHARE_OF_BEST_GAIN * gains.max(), _LEAST_GAIN)
-        )
+        worthwhile = _worthwhile(gains)
         # Of pipes in a row, the last spares most of the nodes that have no pressure to lose.
         rounded = np.round(gains[worthwhile], _DIGITS_ALIKE)
         for pipe in worthwhile[np.lexsort((flows[worthwhile], -rounded))]:
@@ -82,9 +80,7 @@ class Siting:
         by_node = []
         for node in self._neediest()[:_NODES_GIVEN_ROUTES].tolist():
             distance = np.hypot(*(geometry.xy - geometry.xy[node]).T)
-            fall = np.where(distance > 0, head - head[node], 0.0) / np.where(
-                distance, distance, 1.0
-            )
+            fall = (head - head[node]) / np.where(distance > 0, distance, np.inf)
             fall[self._bare.start[self._bare.end == node]] = 0.0
             fall[self._bare.end[self._bare.start == node]] = 0.0
             steepest = np.argsort(-fall, kind="stable")[: self._count]
@@ -108,8 +104,7 @@ class Siting:
 
     def _unlike(self, gains: Floats, flows: Floats) -> Ints:
         """Pipes that gain. Of those in a row, which are all alike, that with most pressure."""
-        least = max(_LEAST_SHARE_OF_BEST_GAIN * gains.max(), _LEAST_GAIN)
-        pipes = np.flatnonzero(gains > least)
+        pipes = _worthwhile(gains)
         network = self._problem.network
         pressure = self._states[0].pressure
         at_lower_end = np.minimum(pressure[network.start[pipes]], pressure[network.end[pipes]])
@@ -127,6 +122,10 @@ class Siting:
             estimator = estimator_of(self._solved.space, state)
             gains[pipes] += estimator.gain_per_lift(_tight_weights(state))[pipes]
         return np.where(usual_flows(self._bare) >= 0, gains, -gains)
+
+
+def _worthwhile(gains: Floats) -> Ints:
+    return np.flatnonzero(gains > max(_LEAST_SHARE_OF_BEST_GAIN * gains.max(), _LEAST_GAIN))
 
 
 def _tight_weights(state: Snapshot) -> Floats:

@@ -39,6 +39,7 @@ class Standings:
         self.evaluator = worker.evaluator
         self.options = worker.options
         self.budget = worker.budget
+        self.controls = worker.controls
         self.seed = seed
         self.best = start
         self.holding = None if start.shortfall else start
@@ -54,12 +55,6 @@ class Standings:
         costs += pipes[np.isfinite(pipes) & (pipes > 0)].tolist()
         typical = float(np.median(costs)) if costs else 1.0
         self.price = share * max(abs(self.best.total), typical)
-
-    def solved_best(self) -> Solved:
-        """The best scheme, in the cases that it watches."""
-        solved = self.evaluator.solve(self.best.scheme, self.best.watch)
-        assert solved is not None, "it has been solved before"
-        return solved
 
     def offer(self, judged: Judged | None) -> Findings[bool]:
         """Take a scheme as the best, if it is."""

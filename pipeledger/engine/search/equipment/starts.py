@@ -4,14 +4,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from pipeledger.arrays import Ints
-from pipeledger.engine.problem.standby import is_standby
 from pipeledger.engine.problem.works import Work, equipment_by, equipment_of, on_pipes
 from pipeledger.engine.runtime.clock import Clock
 from pipeledger.engine.search.core.method import Task
 from pipeledger.engine.search.core.steps import result_of
 from pipeledger.engine.search.core.workspace import Workspace
 from pipeledger.engine.search.equipment.equipment_evaluator import EquipmentEvaluator
-from pipeledger.engine.search.equipment.equipment_options import EquipmentOptions
+from pipeledger.engine.search.equipment.equipment_options import EquipmentOptions, follows_pumps
 from pipeledger.engine.search.equipment.pipe_program import MOST_WORKS_IN_PLAY
 from pipeledger.engine.search.equipment.scheme import Change, Scheme
 from pipeledger.engine.search.sizing.search import size_by_search
@@ -40,8 +39,7 @@ def _scheme_of(options: EquipmentOptions, works: Sequence[Work]) -> Scheme:
     """As much of a plan as is still on offer, at today's prices."""
     scheme = Scheme((), tuple(options.evaluator.space.choice_of(on_pipes(works)).tolist()))
     own = [work for work in equipment_by(works) if work not in options.committed]
-    # A generator is sized for its pumps, so they come first.
-    for work in sorted(own, key=is_standby):
+    for work in sorted(own, key=follows_pumps):
         offer = options.offer_of(work)
         if offer is not None and options.is_open(offer):
             same = options.work(offer, offer.item_named(work.item), equipment_of(work).setting)

@@ -45,14 +45,13 @@ class Tuner:
         """How many trials the best scheme's settings call for."""
         standings = self._standings
         settable = changes.with_settings(standings.options, standings.best.scheme.equipment)
-        count = standings.worker.switching.setting_count + len(settable)
+        count = sum(one.setting_count for one in standings.controls) + len(settable)
         return standings.budget.tuning_trials(count + bool(standings.best.running_cost))
 
     def tune(self, clock: Clock) -> Findings[None]:
         """Tune in stages. The first few begin with a screening, as does any whose scheme fails."""
         standings = self._standings
-        has_levels = bool(standings.worker.switching.setting_count)
-        shares = _PRICE_SHARES if has_levels else _PRICE_SHARES[-1:]
+        shares = _PRICE_SHARES if standings.controls else _PRICE_SHARES[-1:]
         trials = math.ceil(self.trials / len(shares))
         for stage, share in enumerate(shares if trials else ()):
             standings.set_price(share)
@@ -88,10 +87,11 @@ class Tuner:
         A late screening is for what was given up while a missed metre was cheap.
         """
         standings = self._standings
-        base = standings.solved_best()
+        base = standings.evaluator.solve(standings.best.scheme, standings.best.watch)
+        assert base is not None, "it has been solved before"
         additions = changes.additions(standings.options, base, standings.budget.sites)
         revisions = changes.revisions(standings.options, base)
-        policies = standings.worker.switching.changes_of_policy()
+        policies = [change for one in standings.controls for change in one.changes_of_policy()]
         listed = [*revisions, *policies, *additions] if is_early else [*additions, *revisions]
         screened = yield from standings.screened(base, listed, clock)
         merits = {change: judged.merit(standings.price) for change, judged in screened.items()}

@@ -6,6 +6,7 @@ from string import ascii_letters
 import numpy as np
 
 from pipeledger.arrays import Floats
+from pipeledger.engine.actions.set_levels.switching import Switching, levels_of
 from pipeledger.engine.problem.corrected_model import CorrectedModel, numbers_in
 from pipeledger.engine.problem.equipment_kinds import Offer
 from pipeledger.engine.problem.recipe import Recipe
@@ -13,7 +14,6 @@ from pipeledger.engine.problem.works import Work, equipment_of
 from pipeledger.engine.search.equipment.action import EquipmentAction
 from pipeledger.engine.search.equipment.equipment_options import EquipmentOptions
 from pipeledger.engine.search.equipment.survey import Survey
-from pipeledger.engine.search.equipment.switching import Switching
 from pipeledger.errors import listed
 from pipeledger.measures import Unit, UnitSystem
 from pipeledger.network.equipment_writer import EquipmentWriter
@@ -115,7 +115,7 @@ class _SetLevels(EquipmentAction):
 
     def parted_links(self, own: Sequence[Work], network: Network) -> Sequence[str]:
         """Those that cannot follow some new levels, or that are given contrary ones."""
-        given = {network.link_number[equipment_of(work).site]: _levels_of(work) for work in own}
+        given = {network.link_number[equipment_of(work).site]: levels_of(work) for work in own}
         parted = []
         for link, by_period in given.items():
             if left_behind := cannot_follow(network, link):
@@ -126,7 +126,7 @@ class _SetLevels(EquipmentAction):
         return [network.link_ids[link] for link in dict.fromkeys(parted)]
 
     def apply(self, work: Work, writer: EquipmentWriter) -> str | None:
-        writer.set_levels(equipment_of(work).site, _levels_of(work))
+        writer.set_levels(equipment_of(work).site, levels_of(work))
         return None
 
     def describe(self, work: WorkRecord, units: UnitSystem) -> str:
@@ -145,18 +145,17 @@ class _SetLevels(EquipmentAction):
         """None: `Switching` proposes the levels of all a tank's links together."""
         return []
 
+    def controls(self, options: EquipmentOptions) -> Switching:
+        return Switching(options, [one for one in options.offers if one.action == self.name])
+
     def remedies(self, survey: Survey) -> Iterator[tuple[Work, ...]]:
         options = EquipmentOptions(survey.options.evaluator, self.remedy_sites(survey))
-        for kept_up in Switching(options).policies()[:1]:
-            yield from (change.add for change in kept_up)
+        kept_up, *_ = self.controls(options).policies_by_tank()
+        yield from (change.add for change in kept_up)
 
     def describe_remedy(self, work: Work, units: UnitSystem) -> str:
-        on, off = (units.length.text(level, ".2f") for level in _levels_of(work)[0])
+        on, off = (units.length.text(level, ".2f") for level in levels_of(work)[0])
         return f"{equipment_of(work).site} switched on at {on} and off at {off}"
-
-
-def _levels_of(work: Work) -> list[Levels]:
-    return levels_in(equipment_of(work).setting or "")
 
 
 def _levels_in_metres(text: str) -> list[Levels]:

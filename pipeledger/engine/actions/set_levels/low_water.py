@@ -45,16 +45,12 @@ def _lacks_in(solved: Solved, run: ExtendedPeriodResult) -> Iterator[Lack]:
         yield Lack(names[i % len(tanks)], -float(run.margins[first + i]), int(times[first + i]))
 
     worst_rows = np.argsort(run.low_margins, kind="stable")[:_NODES_TRACED]
-    for row in worst_rows[run.low_margins[worst_rows] < -AIM].tolist():
-        moment = MoveEstimator(solved.space, run.at_step(int(run.steps_of_margins[row])))
-        effects = moment.heads_per_source(tanks)[run.limits.low_nodes[row]]
-        for i in np.flatnonzero(effects > _LEAST_EFFECT).tolist():
-            yield Lack(names[i], -float(run.low_margins[row] / effects[i]), int(times[row]))
-
+    of_nodes = zip(worst_rows, run.limits.low_nodes[worst_rows], strict=True)
     # A pump that runs past its curve is held back by a higher tank to lift into.
-    for pump, row in zip(run.limits.pumps.tolist(), run.pump_rows, strict=True):
+    of_pumps = zip(run.pump_rows, run.network.end[run.limits.pumps], strict=True)
+    for row, node in (*of_nodes, *of_pumps):
         if run.margins[row] < -AIM:
             moment = MoveEstimator(solved.space, run.at_step(int(run.steps_of_margins[row])))
-            effects = moment.heads_per_source(tanks)[run.network.end[pump]]
+            effects = moment.heads_per_source(tanks)[node]
             for i in np.flatnonzero(effects > _LEAST_EFFECT).tolist():
                 yield Lack(names[i], -float(run.margins[row] / effects[i]), int(times[row]))

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pipeledger.engine.actions.set_levels.low_water import Lack, tanks_that_lack
 from pipeledger.engine.problem.equipment_kinds import Offer
 from pipeledger.engine.problem.works import Work, equipment_of
+from pipeledger.engine.search.equipment.equipment_evaluator import Solved
 from pipeledger.engine.search.equipment.equipment_options import EquipmentOptions
-from pipeledger.engine.search.equipment.low_water import Lack
 from pipeledger.engine.search.equipment.scheme import Change
 from pipeledger.network.levels import (
     Levels,
@@ -18,8 +19,8 @@ from pipeledger.network.levels import (
     switch_of,
     switched_with,
 )
+from pipeledger.network.model import Network
 from pipeledger.scenarios.rates import Rates
-from pipeledger.store.terms import Action
 
 # As shares of a tank's working depth: the room that is left under its brim, and the least gap
 # between on and off, which keeps a pump from starting again and again.
@@ -48,13 +49,16 @@ class _Link(NamedTuple):
 
 
 class Switching:
-    """Periods that have the same price, and are alike in what follows, get the same levels."""
+    """The `Controls` of some offers of levels.
 
-    def __init__(self, options: EquipmentOptions) -> None:
+    Periods that have the same price, and are alike in what follows, get the same levels.
+    """
+
+    def __init__(self, options: EquipmentOptions, offers: Sequence[Offer]) -> None:
         self._options = options
         network = options.network
         self._by_tank: dict[int, list[_Link]] = {}
-        for site, offer in _one_of_each_group(options).items():
+        for site, offer in _one_of_each_group(offers, network).items():
             switch = switch_of(network, network.link_number[site])
             assert switch is not None, "the site was checked"
             position = network.tanks.tolist().index(switch.tank)
@@ -73,11 +77,17 @@ class Switching:
         """The pairs of levels that can each be changed alone."""
         return len(self._links) * len(self._groups)
 
-    def policies(self) -> list[list[Change]]:
-        """For each of a few whole ways of running a tank, the change that it makes at each tank."""
+    def policies(self) -> list[Change]:
+        """A few ways of running a tank, each at all the tanks."""
+        return [
+            Change(add=tuple(work for change in way for work in change.add))
+            for way in self.policies_by_tank()
+        ]
+
+    def policies_by_tank(self) -> list[list[Change]]:
+        """For each of those ways, the change that it makes at each tank."""
         tanks = self._by_tank.values()
-        ways = self._ways()
-        return [[self._policy(links, *way, _STAGGER) for links in tanks] for way in ways if tanks]
+        return [[self._policy(links, *way, _STAGGER) for links in tanks] for way in self._ways()]
 
     def changes_of_policy(self) -> list[Change]:
         """Each policy at each tank alone, and the same with the tank's pumps starting together.
@@ -86,7 +96,7 @@ class Switching:
         """
         shared = [links for links in self._by_tank.values() if len(links) > 1]
         together = [self._policy(links, *way, 0.0) for way in self._ways() for links in shared]
-        return [*(change for way in self.policies() for change in way), *together]
+        return [*(change for way in self.policies_by_tank() for change in way), *together]
 
     def _ways(self) -> list[tuple[list[float], float]]:
         """How full a tank is kept in each group of periods, and the band that it rises by."""
@@ -122,7 +132,11 @@ class Switching:
             return 0.5
         return _CHANCE_OF_WAY_THAT_PAYS if group.dearness else 1 - _CHANCE_OF_WAY_THAT_PAYS
 
-    def raised(self, equipment: Sequence[Work], lack: Lack) -> Iterator[Change]:
+    def mendings(self, solved: Solved) -> Iterator[Iterator[Change]]:
+        """Keep fuller the tanks that fail, or that stand behind a node that does."""
+        return (self._raised(solved.scheme.equipment, lack) for lack in tanks_that_lack(solved))
+
+    def _raised(self, equipment: Sequence[Work], lack: Lack) -> Iterator[Change]:
         """Ever higher levels for a tank's links: in the period of its lack, and at all hours."""
         network = self._options.network
         links = self._by_tank.get(network.node_number.get(lack.tank, -1), [])
@@ -148,7 +162,7 @@ class Switching:
             for period in periods:
                 lower, upper = sorted(by_period[period])
                 by_period[period] = _within_tank(link, lower + lower_step, upper + upper_step)
-            works.append(self._options.work(link.offer, None, levels_text(by_period)))
+            works.append(self._work(link, by_period))
         return Change(add=tuple(works))
 
     def _policy(
@@ -167,31 +181,35 @@ class Switching:
                 on = link.lowest + on * link.depth
                 for period in group.periods:
                     by_period[period] = _within_tank(link, on, on + band * link.depth)
-            works.append(self._options.work(link.offer, None, levels_text(by_period)))
+            works.append(self._work(link, by_period))
         return Change(add=tuple(works))
+
+    def _work(self, link: _Link, by_period: Sequence[Levels]) -> Work:
+        return self._options.work(link.offer, None, levels_text(by_period))
 
     def _levels_of(self, link: _Link, equipment: Sequence[Work]) -> list[Levels]:
         """By period, as the latest work on it has left them."""
         by_period = [link.switch.levels]
         for work in (*self._options.committed, *equipment):
-            spec = equipment_of(work)
-            if (work.action, spec.site) == (Action.SET_LEVELS, link.offer.site):
-                by_period = levels_in(spec.setting or "")
+            if (work.action, equipment_of(work).site) == (link.offer.action, link.offer.site):
+                by_period = levels_of(work)
         return (by_period + by_period[-1:] * self._period_count)[: self._period_count]
 
 
-def _one_of_each_group(options: EquipmentOptions) -> dict[str, Offer]:
-    """The offers of levels, by site. Of links that switch together, a pump leads the others."""
-    network = options.network
-    offers = {
-        one.site: one for one in options.offers if one.action == Action.SET_LEVELS and one.site
-    }
+def levels_of(work: Work) -> list[Levels]:
+    """Those that a work sets, by period."""
+    return levels_in(equipment_of(work).setting or "")
+
+
+def _one_of_each_group(offers: Sequence[Offer], network: Network) -> dict[str, Offer]:
+    """The offers by site. Of links that switch together, a pump leads the others."""
+    by_site = {offer.at: offer for offer in offers}
     pumps = {network.link_ids[pump] for pump in network.pumps}
     followers: set[str] = set()
-    for site in sorted(offers, key=lambda site: site not in pumps):
+    for site in sorted(by_site, key=lambda site: site not in pumps):
         if site not in followers:
             followers.update(switched_with(network, site))
-    return {site: offer for site, offer in offers.items() if site not in followers}
+    return {site: offer for site, offer in by_site.items() if site not in followers}
 
 
 class _Group(NamedTuple):
