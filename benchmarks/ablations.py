@@ -82,7 +82,7 @@ STAGES = {
         Stage("Growth", ("looped town",), {f"{SCHEDULE}.can_grow": nothing}),
         Stage("Neighbouring layouts", ("layout",), {f"{SCHEDULE}._NEIGHBOURING_LAYOUT_CHANCE": 0}),
         Stage(
-            "Random changes of layout", ("layout",), {"sizing.restarts.other_layout": argument(1)}
+            "Random changes of layout", ("layout",), {"sizing.layout.Layouts.varied": argument(1)}
         ),
         Stage(
             "The front, for a least resilience",

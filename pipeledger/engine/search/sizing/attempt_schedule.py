@@ -105,34 +105,22 @@ class AttemptSchedule:
         self.budget.fit(self.patience, bool(best.shortfall), self._workspace.iteration_multiplier)
         if not self.patience.starts_another():
             return None
-        seed = self._workspace.seed
-        active = dict(self._space.active)
+        number = self.patience.started
+        attempt = Attempt(self._workspace.seed, number, best.choice, dict(self._space.active))
         can_relax = self.relaxation_share == 1 or self._rng.random() < self.relaxation_share
         if not can_relax and self._is_turn_to_grow():
-            noise = float(self._rng.choice(_GROWTH_NOISES))
-            return Attempt(
-                seed, self.patience.started, best.choice, active, True, noise, grows=True
-            )
+            return attempt._replace(grows=True, spread=float(self._rng.choice(_GROWTH_NOISES)))
         if not can_relax or self._rng.random() >= self._restart_chance():
-            return Attempt(
-                seed, self.patience.started, self._start_of_walk(best), active, restart=False
-            )
+            return attempt._replace(restart=False, choice=self._start_of_walk(best))
         if self._neighbours and self._rng.random() < self._neighbour_chance:
-            choice, keeps_layout = self._neighbours.next_start(self.patience.started, best.choice)
-            spread = 0.0 if keeps_layout else float(self._rng.choice(_SPREADS))
-            ceiling = self._finish_below(best)
-            attempt = Attempt(seed, self.patience.started, choice, active, True, spread, ceiling)
-            return attempt._replace(keeps_layout=keeps_layout)
-        choice = self._start_of_restart(best)
-        spread = float(self._rng.choice(_SPREADS))
-        return Attempt(
-            seed,
-            self.patience.started,
-            choice,
-            active,
-            restart=True,
-            spread=spread,
+            choice, keeps_layout = self._neighbours.next_start(number, best.choice)
+        else:
+            choice, keeps_layout = self._start_of_restart(best), False
+        return attempt._replace(
+            choice=choice,
+            spread=0.0 if keeps_layout else float(self._rng.choice(_SPREADS)),
             finish_below=self._finish_below(best),
+            keeps_layout=keeps_layout,
         )
 
     def note_relaxation(self, result: AttemptResult) -> bool:

@@ -34,7 +34,7 @@ class Attempt(NamedTuple):
     number: int
     choice: Ints
     active: CriticalCases
-    restart: bool
+    restart: bool = True
     spread: float = 0.0
     finish_below: float = np.inf
     hasty: bool = False

@@ -76,11 +76,14 @@ class MarginModel:
         self, space: DesignSpace, trial: Trial, decisions: Ints, options: Ints, rows_per_state: int
     ) -> None:
         self.space = space
+        self._price_per_metre = space.price_of_resilience / METRES_PER_UNIT
         watched = [
             _watched_rows(space, state, decisions, options, rows_per_state)
             for state in trial.states
         ]
-        self.rows = _positions_in_all_margins(watched)
+        *firsts, of_budget = np.cumsum([0, *(len(state.margins) for state in trial.states)])
+        rows = [first + part.rows for first, part in zip(firsts, watched, strict=True)]
+        self.rows = np.concatenate([*rows, [of_budget]])
         effects = [part.move_effects for part in watched]
         effects.append(_budget_effects(space, decisions, options))
         capped = np.clip(np.vstack(effects), -_LARGEST_EFFECT_M, _LARGEST_EFFECT_M)
@@ -113,10 +116,6 @@ class MarginModel:
         if not self.space.price_of_resilience:
             return 0.0
         return self._price_per_metre * self.change[:, self._resiliences[0].column]
-
-    @property
-    def _price_per_metre(self) -> float:
-        return self.space.price_of_resilience / METRES_PER_UNIT
 
     @property
     def is_worth_keeping(self) -> bool:
@@ -192,16 +191,6 @@ def _watched_resiliences(
             )
         offset += len(rows)
     return [resilience for _, resilience in sorted(found, key=lambda pair: pair[0])]
-
-
-def _positions_in_all_margins(watched: list[_WatchedRows]) -> Ints:
-    positions = []
-    offset = 0
-    for part in watched:
-        positions.append(offset + part.rows)
-        offset += len(part.state.margins)
-    budget_position = offset
-    return np.concatenate([*positions, [budget_position]])
 
 
 def _budget_effects(space: DesignSpace, decisions: Ints, options: Ints) -> Floats:

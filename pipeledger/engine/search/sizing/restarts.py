@@ -1,7 +1,6 @@
 """A restart of `search`: new flows, the relaxation's optimum from them, and a design from that."""
 
 from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +17,6 @@ from pipeledger.engine.search.core.resilience_estimates import FlowWorth
 from pipeledger.engine.search.core.steps import result_of
 from pipeledger.engine.search.core.trial import Trial
 from pipeledger.engine.search.sizing.layout import Layouts
-from pipeledger.engine.search.sizing.layout_changes import other_layout, without_idle_pipes
 from pipeledger.engine.search.sizing.polishing import walked
 from pipeledger.engine.search.sizing.relaxation import Relaxation
 from pipeledger.engine.search.sizing.shares import design_of, rounded_up
@@ -61,6 +59,7 @@ class Restarter:
     def __init__(self, space: DesignSpace, split: bool) -> None:
         self.space = space
         self.split = split
+        self._layouts = Layouts.of(space)
 
     def descend(
         self,
@@ -79,7 +78,7 @@ class Restarter:
         space = self.space
         layouts = None if keeps_layout else self._layouts
         if layouts and spread:
-            trial = space.assess(other_layout(layouts, trial.choice, rng))
+            trial = space.assess(layouts.varied(trial.choice, rng))
         offered = _offered_options(space, trial, rng)
         relaxation = Relaxation(space, offered, clock, strict=False, worth=worth)
         states = _with_scaled_resistances(space, trial, spread, rng)
@@ -109,17 +108,13 @@ class Restarter:
             return with_splits(self.space, trial, clock)
         return trial
 
-    @cached_property
-    def _layouts(self) -> Layouts | None:
-        return Layouts.of(self.space)
-
     def _with_fewer_pipes(
         self, layouts: Layouts, optimum: LocalOptimum, rng: np.random.Generator, clock: Clock
     ) -> LocalOptimum:
         """Omit the pipes that carry least for their length, for as long as that pays."""
         space = self.space
         while not clock.expired:
-            fewer = without_idle_pipes(layouts, optimum.relaxed, rng)
+            fewer = layouts.without_idle_pipes(optimum.relaxed, rng)
             if fewer is None:
                 break
             trial = space.assess(fewer)

@@ -130,7 +130,6 @@ class _Search:
             number=0,
             choice=start.choice,
             active=space.active,
-            restart=True,
             hasty=grows or effort.walks_all_new_pipes(len(start.choice), link_count),
             grows=grows,
         )
