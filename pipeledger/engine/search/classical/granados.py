@@ -16,13 +16,9 @@ from pipeledger.engine.problem.objective import best_of
 from pipeledger.engine.runtime import effort
 from pipeledger.engine.runtime.clock import Progress
 from pipeledger.engine.search.classical.granados_curve import Curve, CurvePoint
-from pipeledger.engine.search.classical.rebalancing import (
-    design_classically,
-    rebalanced,
-)
+from pipeledger.engine.search.classical.rebalancing import design_classically, rebalanced, step_to
 from pipeledger.engine.search.core.design_space import DesignSpace
 from pipeledger.engine.search.core.features import Feature
-from pipeledger.engine.search.core.greedy import DesignChange
 from pipeledger.engine.search.core.method import Method
 from pipeledger.engine.search.core.steps import Step, Steps
 from pipeledger.engine.search.core.trial import Trial
@@ -65,8 +61,7 @@ def _size_by_granados(workspace: Workspace) -> Steps[None]:
     if not workspace.split:
         checked = _made_whole(space, best)
         note += ", with whole pipes"
-    change = DesignChange(StepKind.CHECK, checked, checked, [])
-    yield workspace.journal.design_step(space, change, note=note)
+    yield step_to(workspace, StepKind.CHECK, checked, checked, note)
     yield from rebalanced(workspace, checked)
 
 
@@ -138,7 +133,7 @@ def _record_point(workspace: Workspace, curve: Curve, point: CurvePoint) -> Step
     design = Trial(choice, [], works_value=0.0, running_cost=energy, shortfall=0.0, splits=splits)
     lowering = point.lowering
     kind = StepKind.CURVE_START if lowering is None else StepKind.CURVE
-    step = workspace.journal.design_step(space, DesignChange(kind, design, design, []))
+    step = step_to(workspace, kind, design, design)
     step = replace(step, head=point.head, lift=lift, shortfall=None)
     if lowering is None:
         return replace(step, note="the head that serves every node with the pipes as they are")

@@ -74,10 +74,7 @@ class Curve:
         self.loss = space.losses(state.t, flow, pipes).total
         pressure = self._static_pressures() if first_pass else state.link_pressure
         fitting = self._fitting_options(pressure)
-        self.ladders = [
-            hull(cost, loss, offered)
-            for cost, loss, offered in zip(space.cost, self.loss, fitting, strict=True)
-        ]
+        self.ladders = list(map(hull, space.cost, self.loss, fitting))
 
     def points(self, head_offset_m: float, clock: Clock) -> Iterator[CurvePoint]:
         """The curve from its highest head down.

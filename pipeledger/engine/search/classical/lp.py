@@ -16,9 +16,8 @@ from pipeledger.engine.runtime import effort
 from pipeledger.engine.runtime.clock import Progress
 from pipeledger.engine.search.classical.flow_tree import flow_ends
 from pipeledger.engine.search.classical.lp_moves import TRICKLE_M3S, LadderMoves, cheapest_moves
-from pipeledger.engine.search.classical.rebalancing import design_classically, rebalanced
+from pipeledger.engine.search.classical.rebalancing import design_classically, rebalanced, step_to
 from pipeledger.engine.search.core.features import Feature
-from pipeledger.engine.search.core.greedy import DesignChange
 from pipeledger.engine.search.core.method import Method
 from pipeledger.engine.search.core.steps import Steps
 from pipeledger.engine.search.core.trial import Trial
@@ -69,10 +68,7 @@ class _Iteration:
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
         self.space = space = workspace.space
-        self.ladders = [
-            hull(cost, loss, offered)
-            for cost, loss, offered in zip(space.cost, space.resistance, space.allowed, strict=True)
-        ]
+        self.ladders = list(map(hull, space.cost, space.resistance, space.allowed))
         self.positions = self._first_positions()
         self.states: list[Snapshot] = []
 
@@ -90,8 +86,7 @@ class _Iteration:
             trial = yield from self._iterate(effort.MOST_LP_STEPS)
         if not workspace.split:
             whole = space.assess(rounded_up(space, self._shares(), _ROUND_UP_ABOVE))
-            change = DesignChange(StepKind.ROUND, trial, whole, [])
-            yield workspace.journal.design_step(space, change, note="each pipe made of one size")
+            yield step_to(workspace, StepKind.ROUND, trial, whole, "each pipe made of one size")
             trial = whole
         yield from rebalanced(workspace, trial)
 
@@ -118,7 +113,6 @@ class _Iteration:
         """
         space = self.space
         clock = self.workspace.clock
-        journal = self.workspace.journal
         damping = _Damping(len(self.ladders))
         trial = best = self._solve()
         best_positions = self.positions
@@ -137,9 +131,9 @@ class _Iteration:
                 continue
             damping.follow(moves.distances, late=step > most_steps / 2)
             self.positions = self.positions + moves.distances
-            change = DesignChange(StepKind.MOVE, trial, self._solve(), [])
-            trial = change.after
-            yield replace(journal.design_step(space, change), candidates=self._candidates(moves))
+            before, trial = trial, self._solve()
+            moved = step_to(self.workspace, StepKind.MOVE, before, trial)
+            yield replace(moved, candidates=self._candidates(moves))
             yield Progress("Moving lengths between sizes", step, most_steps)
             if step == most_steps // 2 and space.activate(trial):
                 trial = best = self._solve()
@@ -150,9 +144,9 @@ class _Iteration:
         if best is trial:
             return trial
         self.positions = best_positions
-        change = DesignChange(StepKind.RETURN, trial, self._solve(), [])
-        yield journal.design_step(space, change, note="the best design met")
-        return change.after
+        best = self._solve()
+        yield step_to(self.workspace, StepKind.RETURN, trial, best, "the best design met")
+        return best
 
     def _solve(self) -> Trial:
         """The design at the present positions.
@@ -206,10 +200,9 @@ class _Iteration:
             else:
                 break
             self.ladders[decision] = [layouts.omit]
-            change = DesignChange(StepKind.OMIT, trial, self._solve(), [])
             brought = f"{share[decision]:.0%}"
             note = f"at the smallest size it brought only {brought} of its node's inflow"
-            yield self.workspace.journal.design_step(self.space, change, note=note)
+            yield step_to(self.workspace, StepKind.OMIT, trial, self._solve(), note)
             trial = yield from self._iterate(effort.LP_STEPS_BETWEEN_OMISSIONS)
         return (yield from self._iterate(effort.MOST_LP_STEPS))
 

@@ -22,12 +22,8 @@ from pipeledger.engine.search.classical.loop_program import (
     PipeHydraulics,
     PipeLaw,
 )
-from pipeledger.engine.search.classical.rebalancing import (
-    design_classically,
-    rebalanced,
-)
+from pipeledger.engine.search.classical.rebalancing import design_classically, rebalanced, step_to
 from pipeledger.engine.search.core.features import Feature
-from pipeledger.engine.search.core.greedy import DesignChange
 from pipeledger.engine.search.core.method import Method
 from pipeledger.engine.search.core.steps import Step, Steps
 from pipeledger.engine.search.core.trial import Trial
@@ -118,7 +114,7 @@ class _Stages:
             trial = space.assess(self._shares(positions).argmax(axis=1))
             kind = StepKind.ROUND
             note = "each diameter rounded to the nearer size"
-        yield journal.design_step(space, DesignChange(kind, trial, trial, []), note=note)
+        yield step_to(workspace, kind, trial, trial, note)
         yield from rebalanced(workspace, trial)
 
     def _fit_prices(self) -> Polynomial:

@@ -7,7 +7,7 @@ from pipeledger.engine.runtime.clock import Clock, Progress
 from pipeledger.engine.search.core import greedy
 from pipeledger.engine.search.core.greedy import DesignChange
 from pipeledger.engine.search.core.method import Proposal, Task
-from pipeledger.engine.search.core.steps import Steps, Update, relayed, result_of
+from pipeledger.engine.search.core.steps import Step, Steps, Update, relayed, result_of
 from pipeledger.engine.search.core.trial import Trial
 from pipeledger.engine.search.core.workspace import Workspace, design_with
 from pipeledger.store.terms import StepKind
@@ -35,11 +35,18 @@ def design_classically(size: Callable[[Workspace], Steps[None]], task: Task) -> 
             return
         whole = space.assess_in_every_case(space.choice_of(unrecorded.journal.works))
         if whole.beats(space.assess(split.choice, split.splits, cold=True)):
-            change = DesignChange(StepKind.ADOPT, split, whole, [])
             note = "the method's design of whole pipes, which is better"
-            yield workspace.journal.design_step(space, change, note=note)
+            yield step_to(workspace, StepKind.ADOPT, split, whole, note)
 
     return design_with(size_both_ways if task.settings.split else size, task)
+
+
+def step_to(
+    workspace: Workspace, kind: StepKind, before: Trial, after: Trial, note: str | None = None
+) -> Step:
+    """Note a change of design that no single move explains."""
+    change = DesignChange(kind, before, after, [])
+    return workspace.journal.design_step(workspace.space, change, note)
 
 
 def rebalanced(workspace: Workspace, trial: Trial) -> Steps[None]:
@@ -63,9 +70,7 @@ def rebalanced(workspace: Workspace, trial: Trial) -> Steps[None]:
             break
         trial = space.assess(trial.choice, trial.splits)
     if not _is_recorded(workspace, trial):
-        yield workspace.journal.design_step(
-            space, DesignChange(StepKind.REBALANCE, trial, trial, [])
-        )
+        yield step_to(workspace, StepKind.REBALANCE, trial, trial)
     workspace.journal.last_design = trial
 
 
