@@ -72,8 +72,7 @@ class Candidates:
     ) -> Steps[Candidate]:
         """A plan for all of those together."""
         problem = self.problem_with(draws)
-        settings = replace(self.task.settings, effort=share_of_effort * self.task.settings.effort)
-        task = replace(self.task.until(clock), problem=problem, settings=settings, start=None)
+        task = self._afresh(problem, share_of_effort, clock)
         if self.old is None:
             steps = decided(self.method, replace(task, earlier=before.proposal.works))
         else:
@@ -85,16 +84,7 @@ class Candidates:
     def alone_in(self, draw: Draw, clock: Clock) -> Steps[Decision]:
         """A plan for one sampled future."""
         own = self.task.problem
-        settings = replace(
-            self.task.settings, effort=_EFFORT_IN_ONE_FUTURE * self.task.settings.effort
-        )
-        task = replace(
-            self.task.until(clock),
-            problem=own.drawn(draw),
-            settings=settings,
-            start=None,
-            earlier=(),
-        )
+        task = replace(self._afresh(own.drawn(draw), _EFFORT_IN_ONE_FUTURE, clock), earlier=())
         note = f"the works are chosen anew, for {title_of(draw, own)}"
         return (yield from continued(decided(self.method, task), note))
 
@@ -104,3 +94,8 @@ class Candidates:
         task = replace(self.task.until(clock), problem=problem, earlier=before.proposal.works)
         decision = yield from decided_for(CARRY_ON, task, equipment_by(task.committed))
         return Candidate(decision, problem, Strategy(decision.proposal.works))
+
+    def _afresh(self, problem: Problem, share_of_effort: float, clock: Clock) -> Task:
+        """The task for another problem, with no design to carry on from."""
+        settings = replace(self.task.settings, effort=share_of_effort * self.task.settings.effort)
+        return replace(self.task.until(clock), problem=problem, settings=settings, start=None)

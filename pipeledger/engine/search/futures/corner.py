@@ -12,7 +12,6 @@ import numpy as np
 
 from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.triggers import Strategy
-from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runtime.clock import Clock, Progress
 from pipeledger.engine.search.core.method import Decision
 from pipeledger.engine.search.core.steps import Steps
@@ -54,7 +53,6 @@ class CornerSearch:
         self, share: float, before: Decision, surprises: Sequence[Draw], clock: Clock
     ) -> Steps[DatedCandidate]:
         """A plan for that share of the futures. One that failed its test is only mended."""
-        candidates = self._candidates
         corner, kept = yield from self._mildest_corner(share)
         # Rough pipes lower the pressures, but smooth ones can drain a tank.
         slower = np.quantile([draw.ageing for draw in kept], _SLOWER_AGEINGS, method="nearest")
@@ -62,24 +60,23 @@ class CornerSearch:
         binding = list(
             dict.fromkeys([corner, *(alike if self._problem.has_runs else ()), *surprises])
         )
-        if candidates.old is not None:
-            return DatedCandidate(
-                (yield from candidates.planned(binding, before, clock)), kept, binding
-            )
-        if before is self._ordinary:
-            before = yield from candidates.alone_in(corner, clock.share(_TIME_FOR_THE_CORNER))
-        problem = candidates.problem_with(binding)
-        works = before.proposal.works
-        if not self._problem.offers:
-            candidate = yield from candidates.mended(binding, before, clock)
-        elif self._holds_in_all(works, binding):
-            candidate = Candidate(before, problem, Strategy(works))
-        else:
-            candidate = yield from candidates.planned(binding, before, clock)
+        candidate = yield from self._holding_in(binding, before, clock)
         return DatedCandidate(candidate, kept, binding)
 
-    def _holds_in_all(self, works: Sequence[Work], draws: Sequence[Draw]) -> bool:
-        return Evaluator(self._candidates.problem_with(draws)).evaluate(works).feasible
+    def _holding_in(self, binding: list[Draw], before: Decision, clock: Clock) -> Steps[Candidate]:
+        """The first of the `binding` futures is the corner."""
+        candidates = self._candidates
+        if candidates.old is None:
+            if before is self._ordinary:
+                before = yield from candidates.alone_in(
+                    binding[0], clock.share(_TIME_FOR_THE_CORNER)
+                )
+            if not self._problem.offers:
+                return (yield from candidates.mended(binding, before, clock))
+            problem = candidates.problem_with(binding)
+            if Evaluator(problem).evaluate(before.proposal.works).feasible:
+                return Candidate(before, problem, Strategy(before.proposal.works))
+        return (yield from candidates.planned(binding, before, clock))
 
     def _mildest_corner(self, share: float) -> Generator[Progress, None, tuple[Draw, list[Draw]]]:
         """With the futures that it stands for, in order of demand."""

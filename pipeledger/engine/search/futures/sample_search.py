@@ -17,10 +17,7 @@ from pipeledger.engine.search.futures.candidates import Candidate, Candidates, D
 from pipeledger.engine.search.futures.effort import SafetyBudget
 from pipeledger.engine.search.futures.pathways import PathwaySearch
 from pipeledger.engine.search.futures.sample_judge import SampleJudge
-from pipeledger.engine.search.futures.severity import (
-    mildest_share,
-    standing_for,
-)
+from pipeledger.engine.search.futures.severity import mildest_share, standing_for
 from pipeledger.engine.search.futures.steadiness import ChangePenalty, with_required
 from pipeledger.scenarios.drawn import Draw
 from pipeledger.store.terms import StepKind

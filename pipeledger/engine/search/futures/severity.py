@@ -71,9 +71,7 @@ def title_of(draw: Draw, problem: Problem) -> str:
 def most_demand(draws: Sequence[Draw], years: int) -> Draw:
     """The one that grows most, with each year's demand raised to the highest of them all."""
     demands = np.array([demands_of(draw, years) for draw in draws])
-    fastest = max(zip(demands[:, -1], draws, strict=True), key=lambda one: (one[0], one[1].ageing))[
-        1
-    ]
+    fastest = draws[max(range(len(draws)), key=lambda i: (demands[i, -1], draws[i].ageing))]
     if not fastest.wander:
         return fastest
     trend = demands_of(fastest._replace(wander=()), years)
