@@ -139,8 +139,7 @@ class _MoveProgram:
         node_weights = state_weights[limited_nodes[watched]]
 
         self._add_savings(rows, sign, node_weights[:, pipes], loss)
-        penalty = np.full(len(rows), _SHORTFALL_PENALTY * len(self.raised))
-        self.program.put(rows, self.program.columns(penalty, 0.0, np.inf), 1.0)
+        self.program.soften(rows, _SHORTFALL_PENALTY * len(self.raised))
         self._add_lift(state, rows, sign, node_weights)
         if limits.on_links:
             self._hold_link_limits(state)

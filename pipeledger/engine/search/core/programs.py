@@ -133,6 +133,15 @@ class Program:
         parts = np.broadcast_arrays(rows, columns, values)
         self._entries.append(_Entries(*(part.ravel() for part in parts)))
 
+    def soften(self, rows: Ints, price: float, sign: Floats | float = 1.0) -> Ints:
+        """Let rows be missed at a price for each unit, and give the columns of those misses.
+
+        A `sign` of 1 eases a row's lower bound, and -1 its upper.
+        """
+        misses = self.columns(np.full(len(rows), price), 0.0, np.inf)
+        self.put(rows, misses, sign)
+        return misses
+
     def solve(self, clock: Clock, basis: Any = None, **settings: Any) -> ProgramSolution | None:
         """The best solution found, or None if there is none within the limits.
 

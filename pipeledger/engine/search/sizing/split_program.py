@@ -204,9 +204,7 @@ class SplitProgram:
         row = program.rows(np.array([-np.inf]), self.space.budget / columns.scale)
         price = self.space.price[columns.decisions, columns.options]
         program.put(row, self._shares, price / columns.scale)
-        overspending = program.columns(np.array([_OVERSPENDING_PENALTY]), 0.0, np.inf)
-        program.put(row, overspending, -1.0)
-        return overspending
+        return program.soften(row, _OVERSPENDING_PENALTY, -1.0)
 
     def _add_state(self, state: Snapshot) -> _StateColumns:
         space = self.space
@@ -215,7 +213,9 @@ class SplitProgram:
         heads = self._add_heads(state)
         flow_changes = self._add_flow_changes(state, stopped=np.isinf(slope))
         link_rows = self._add_link_rows(state, heads, flow_changes, slope)
-        violations = self._add_missing_head(link_rows)
+        # Head can be added to each link, and taken from it.
+        both_ways = np.repeat([1.0, -1.0], len(link_rows))
+        violations = self.program.soften(np.tile(link_rows, 2), self._columns.penalty, both_ways)
 
         flow = np.maximum(np.abs(state.solution.flow[pipes]), _LEAST_FLOW_M3S)
         direction = np.where(state.solution.flow[pipes] < 0, -1.0, 1.0)
@@ -311,13 +311,6 @@ class SplitProgram:
         program.put(rows, flow_changes, -np.where(stopped | regulating, 0.0, slope) / _LPS_PER_M3S)
         return rows
 
-    def _add_missing_head(self, link_rows: Ints) -> Ints:
-        """Two penalised columns for each link, which add head to it and take head from it."""
-        count = len(link_rows)
-        columns = self.program.columns(np.full(2 * count, self._columns.penalty), 0.0, np.inf)
-        self.program.put(np.tile(link_rows, 2), columns, np.repeat([1.0, -1.0], count))
-        return columns
-
     def _put_on_shares(self, pipe_rows: Ints, by_option: Floats) -> None:
         """Add Σ share × `by_option[pipe, option]` to each pipe's row."""
         values = by_option[self._entry_pipe, self._entry_option]
@@ -340,10 +333,7 @@ class SplitProgram:
         ample_lps = _LARGEST_CAPACITY_FACTOR * flow_lps + _LARGEST_CAPACITY_MARGIN_LPS
         self._put_on_shares(rows, np.minimum(capacity_lps, ample_lps))
         program.put(rows, flow_changes, -direction)
-        penalty = self._columns.penalty / _LPS_PER_PENALISED_METRE
-        excess = program.columns(np.full(len(rows), penalty), 0.0, np.inf)
-        program.put(rows, excess, 1.0)
-        return excess
+        return program.soften(rows, self._columns.penalty / _LPS_PER_PENALISED_METRE)
 
     def _note_unusable_options(
         self, state: Snapshot, flow_lps: Floats, capacity_lps: Floats
