@@ -15,10 +15,11 @@ from pipeledger.engine.search.timing.rebuilding import partly_rebuilt, postponed
 from pipeledger.engine.search.timing.replanning import replanned
 
 PACKAGE = "pipeledger.engine.search"
+SWITCHING = "pipeledger.engine.actions.set_levels.switching"
 
 
 class Stage(NamedTuple):
-    """`patches` has the value that switches the stage off, for each name under `PACKAGE`."""
+    """`patches` has the value that switches the stage off, by full name or under `PACKAGE`."""
 
     name: str
     cases: tuple[str, ...]
@@ -86,7 +87,7 @@ STAGES = {
         ),
         Stage(
             "The front, for a least resilience",
-            ("hanoi resilience", "pescara resilience"),
+            ("hanoi resilience", "pescara resilience", "modena resilience"),
             {"sizing.search._Search._seek_resilience": no_steps},
         ),
     ],
@@ -146,7 +147,7 @@ STAGES = {
         Stage(
             "Whole policies for the tanks", LEVELS, {"equipment.search._choose_policy": no_steps}
         ),
-        Stage("Raising the tanks that lack", LEVELS, {"equipment.attempts.tanks_that_lack": empty}),
+        Stage("Raising the tanks that lack", LEVELS, {f"{SWITCHING}.tanks_that_lack": empty}),
     ],
     "futures": [
         Stage(

@@ -71,6 +71,9 @@ CASES = {
     "pescara resilience": Case(
         pl.design, "pescara/study.toml", 0.05, 1, changed({"limits.min_resilience": 0.4})
     ),
+    "modena resilience": Case(
+        pl.design, "modena/study.toml", 0.04, 1, changed({"limits.min_resilience": 0.5})
+    ),
     "hanoi front": Case(pl.front, "hanoi/study.toml", 0.15, 2),
     "pescara front": Case(pl.front, "pescara/study.toml", 0.1, 2),
     "balerma front": Case(pl.front, "balerma/study.toml", 0.05, 2),
@@ -149,7 +152,8 @@ def run(cases: Path, family: str, stage: str, name: str, seed: int) -> Run:
     with scratch() as folder, ExitStack() as stack:
         study = study_of(case, cases, folder)
         for target, value in patches.items():
-            stack.enter_context(patch(f"{PACKAGE}.{target}", value))
+            full_name = target if target.startswith("pipeledger.") else f"{PACKAGE}.{target}"
+            stack.enter_context(patch(full_name, value))
         began = time.process_time()
         ledger = folder / "ledger"
         result = case.command(study, effort=case.effort, seed=seed, ledger=ledger, **case.options)
