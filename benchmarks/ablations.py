@@ -10,9 +10,6 @@ from typing import Any, NamedTuple
 
 from pipeledger.engine.search.sizing import front_search
 from pipeledger.engine.search.sizing.front_attempts import Way
-from pipeledger.engine.search.timing import reworking
-from pipeledger.engine.search.timing.rebuilding import partly_rebuilt, postponed
-from pipeledger.engine.search.timing.replanning import replanned
 
 PACKAGE = "pipeledger.engine.search"
 SWITCHING = "pipeledger.engine.actions.set_levels.switching"
@@ -24,6 +21,10 @@ class Stage(NamedTuple):
     name: str
     cases: tuple[str, ...]
     patches: dict[str, Any]
+
+
+def full_name(target: str) -> str:
+    return target if target.startswith("pipeledger.") else f"{PACKAGE}.{target}"
 
 
 def no_steps(*_: object, **__: object) -> Iterator[None]:
@@ -47,16 +48,11 @@ def without_way(way: Way) -> dict[str, Any]:
     return {"sizing.front_search._WAYS": front_search._WAYS | {way: 0.0}}
 
 
-def without_change(change: Any) -> dict[str, Any]:
-    others = {one: chance for one, chance in reworking._CHANGES.items() if one is not change}
-    total = sum(others.values())
-    return {"timing.reworking._CHANGES": {one: others[one] / total for one in others}}
-
-
 NEW = ("hanoi", "pescara", "modena", "balerma")
 DESIGNS = (*NEW, "new-york", "ky4 design")
 FRONTS = ("hanoi front", "pescara front", "balerma front")
 TIMELINES = ("village, new estate", "village", "village, budget", "two-loop-timeline", "ky4")
+FULL_EFFORT = "village, new estate, full effort"
 OVER_TIME = ("tower", "tower, 20 years", "tower, fire")
 EQUIPMENT = ("hamlet", "tower equipment")
 LEVELS = ("tower equipment",)
@@ -98,19 +94,16 @@ STAGES = {
     ],
     "timing": [
         Stage("Rounds", TIMELINES, {f"{PLANNER}._improve": no_steps}),
-        Stage(
-            "A second design",
-            ("village, no interest", "new-york, five years"),
-            {f"{PLANNER}._design_again": no_steps},
-        ),
         Stage("Annealing the order", TIMELINES, {"timing.reworking.retimed": argument(1)}),
         Stage(
             "Fresh plans",
-            TIMELINES,
+            (*TIMELINES, FULL_EFFORT),
             {"timing.reworking.built_afresh": lambda model, plan, *_: model.appraise(plan)},
         ),
         Stage(
-            "Rounds for rival plans", TIMELINES[:4], {f"{ROUNDS}.RoundSchedule.note_rival": nothing}
+            "Rounds for rival plans",
+            (*TIMELINES[:4], FULL_EFFORT),
+            {f"{ROUNDS}.RoundSchedule.note_rival": nothing},
         ),
         Stage(
             "Carrying a round's changes to a newer best", TIMELINES, {f"{PLANNER}._merge": no_steps}
@@ -119,9 +112,11 @@ STAGES = {
         Stage("Scheduling shared digs", ("village, streets",), {f"{PLANNER}._schedule": no_steps}),
     ],
     "over time": [
-        Stage("Choosing and timing by a program", OVER_TIME, without_change(replanned)),
-        Stage("Putting one work off", OVER_TIME, without_change(postponed)),
-        Stage("Rebuilding a part", OVER_TIME, without_change(partly_rebuilt)),
+        Stage(
+            "Choosing and timing by a program",
+            OVER_TIME,
+            {"timing.reworking.replanned": argument(1)},
+        ),
         Stage(
             "Works that save in operation",
             ("tower, dear energy",),

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import numpy as np
-from ablations import PACKAGE, STAGES, Stage
+from ablations import STAGES, Stage, full_name
 from common import arguments, header, row, scratch
 from generated import looped_town
 
@@ -81,15 +81,12 @@ CASES = {
     "village, budget": Case(
         pl.plan, "example:village", 0.3, 3, changed({"horizon.budget": 50_000})
     ),
-    "village, no interest": Case(
-        pl.plan, "example:village", 0.3, 3, changed({"horizon.interest_rate": 0.005})
-    ),
     "village, streets": Case(
         pl.plan, "example:village", 0.3, 3, changed({"pipes.cost_per_work": 5000})
     ),
     "village, new estate": Case(pl.plan, "example:village", 0.3, 4, {"scenario": "new-estate"}),
-    "new-york, five years": Case(
-        pl.plan, "new-york/study.toml", 0.3, 3, changed({"horizon.years": 5})
+    "village, new estate, full effort": Case(
+        pl.plan, "example:village", 1.0, 6, {"scenario": "new-estate"}
     ),
     "two-loop-timeline": Case(pl.plan, "two-loop-timeline/study.toml", 0.3, 3),
     "ky4": Case(pl.plan, "ky4/study.toml", 0.25, 2),
@@ -152,8 +149,7 @@ def run(cases: Path, family: str, stage: str, name: str, seed: int) -> Run:
     with scratch() as folder, ExitStack() as stack:
         study = study_of(case, cases, folder)
         for target, value in patches.items():
-            full_name = target if target.startswith("pipeledger.") else f"{PACKAGE}.{target}"
-            stack.enter_context(patch(full_name, value))
+            stack.enter_context(patch(full_name(target), value))
         began = time.process_time()
         ledger = folder / "ledger"
         result = case.command(study, effort=case.effort, seed=seed, ledger=ledger, **case.options)

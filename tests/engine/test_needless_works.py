@@ -135,3 +135,17 @@ def test_a_pinned_work_stays(village):
     plan = pl.plan(village, effort=0)
     pinned = pl.branch(plan, year=2030, pin=["P1=DN300@2047"], effort=0)
     assert "P1" in set(pinned.works["pipe"])
+
+
+@pytest.mark.parametrize(("deadline", "works_left"), [(0.0, 5), (float("inf"), 4)])
+def test_in_a_city_a_time_limit_leaves_a_needless_work_and_its_evidence_says_so(
+    village, monkeypatch, deadline, works_left
+):
+    monkeypatch.setattr("pipeledger.engine.runs.evidence_effort._can_spare_solves", lambda _: False)
+    problem = problem_of(village)
+    works = works_in(problem, [*NEEDED, "2040,P1,replace,DN300"])
+    left = result_of(without_needless_works(problem, works, (), deadline))
+    assert len(left.works) == works_left
+    needless = {found.pipe for found in left.evidence if found.without.failure is None}
+    assert ("P1" in needless) == (works_left == 5)
+    assert bool(needless) == (works_left == 5)

@@ -144,4 +144,4 @@ def test_every_stage_of_the_benchmark_can_be_switched_off(monkeypatch):
     for stage in itertools.chain.from_iterable(ablations.STAGES.values()):
         assert set(stage.cases) <= cases.keys()
         for target, value in stage.patches.items():
-            assert pkgutil.resolve_name(f"{ablations.PACKAGE}.{target}") != value
+            assert pkgutil.resolve_name(ablations.full_name(target)) != value
