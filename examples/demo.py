@@ -1,4 +1,4 @@
-"""Plan a real town under three futures, compare the plans, ask one why, and write a report.
+"""Make a town's master plan, read a project's sheet, and write the report and the workbook.
 
 Usage: python examples/demo.py FOLDER
 """
@@ -10,7 +10,7 @@ import pipeledger
 from pipeledger.reports.answers.terminal import Terminal
 from pipeledger.reports.wording.gist import Gist
 
-QUICK = 0  # the least effort: a first design, timed and trimmed
+SECONDS_TO_PLAN = 110
 
 
 def unused_subfolder(parent: Path) -> Path:
@@ -25,27 +25,21 @@ folder = unused_subfolder(Path(sys.argv[1]))
 ledger = folder / "ledger"
 terminal = Terminal()
 
-# Plan each of the study's scenarios, and set the plans side by side.
-study = pipeledger.init("example:town", folder)
-terminal.say("Planning 1,156 pipes over 20 years in three futures, each year run for three days...")
-plans = pipeledger.plan(study, all=True, name="town", effort=QUICK, ledger=ledger)
-terminal.say(f"\nThe plan for the study's own future, {plans[0].run}", "bold")
-terminal.answers(Gist(**plans[0].gist))
-
-comparison = pipeledger.compare(plans, ledger=ledger)
-terminal.say("\nIn the other futures", "bold")
-for finding in comparison.findings:
+study = pipeledger.init("example:master-plan", folder)
+terminal.say("Planning 1,156 pipes over 20 years, with a fire at each of 799 hydrants in turn...")
+plan = pipeledger.plan(study, name="town", time_limit=SECONDS_TO_PLAN, ledger=ledger)
+terminal.say("\nThe master plan", "bold")
+terminal.answers(Gist(**plan.gist))
+for finding in plan.findings:
     terminal.say(finding)
-regret = comparison.regret_grid()
-terminal.table(regret, "Each plan (rows) in each future, over the best there", exact=True)
 
-# Ask the second plan for the reason behind its dearest work.
-plan = plans[1]
-dearest_pipe = plan.works.sort_values("cost").iloc[-1]["pipe"]
-terminal.say(f"\nWhy {dearest_pipe} in {plan.run}?", "bold")
-terminal.show(pipeledger.why(plan, dearest_pipe, ledger=ledger))
+projects = plan.projects.nlargest(5, "cost")[["project", "name", "year", "length_m", "cost"]]
+terminal.table(projects, f"The dearest of {len(plan.projects)} projects", units=plan.shown_in)
+terminal.say("\nThe sheet of the first", "bold")
+terminal.show(pipeledger.why(plan, projects["name"].iloc[0], ledger=ledger))
 
-report = pipeledger.report(plans, output=folder / "report.html", ledger=ledger)
-terminal.say(f"\nThe report is {report}", "bold")
+report = pipeledger.report(plan, output=folder / "report.html", ledger=ledger)
+workbook = pipeledger.export(plan, folder / "programme.xlsx", ledger=ledger)
+terminal.say(f"\nEvery project has a sheet in {report} and in {workbook}", "bold")
 program = Path(sys.executable).with_name("pipeledger")
-terminal.say(f"To explore the runs: {program} serve --ledger {ledger}")
+terminal.say(f"To explore the run: {program} serve --ledger {ledger}")

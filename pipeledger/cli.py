@@ -79,7 +79,15 @@ def init(
 
 
 @command("study.toml", judged=True)
-def check(study: Study, scenario: Scenario = None, set: Set = None) -> None:
+def check(
+    study: Study,
+    scenario: Scenario = None,
+    set: Set = None,
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", help="Also write tables (.xlsx) or a map (.gpkg, .geojson)."),
+    ] = None,
+) -> None:
     """Report on the model's health, and say which limits fail, and from when, with no works."""
 
 
@@ -224,7 +232,7 @@ def compare(runs: Runs) -> None:
 def why(
     run: Run,
     pipe: Annotated[
-        str, Argument(metavar="ASSET", help="The ID of a pipe, or of equipment's site.")
+        str, Argument(metavar="ASSET", help="A pipe's ID, equipment's site, or a project.")
     ],
 ) -> None:
     """Say why this pipe, this size and this year; or why it was left alone."""

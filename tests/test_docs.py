@@ -30,8 +30,11 @@ def blocks(page, language):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("page", ["tutorial.md", "plumbing.md", "equipment.md"])
-def test_the_commands_run_and_print_what_the_page_says(page):
+@pytest.mark.parametrize(
+    "page", ["tutorial.md", "master-plan-tutorial.md", "plumbing.md", "equipment.md"]
+)
+def test_the_commands_run_and_print_what_the_page_says(page, monkeypatch):
+    monkeypatch.setenv("PIPELEDGER_CORES", "2" if "master-plan" in page else "1")
     commands = [
         command for block in blocks(page, "console") for command in block.split("$ pipeledger ")[1:]
     ]
@@ -74,6 +77,12 @@ def test_the_sites_of_the_page_on_equipment_are_taken():
     [sites] = blocks("equipment.md", "toml")
     plan = pl.design(extended(study_of("tower"), sites), set={"horizon.years": 2}, effort=0)
     assert plan.feasible
+
+
+def test_the_keys_of_the_page_on_master_plans_are_taken(village):
+    [keys] = blocks("master-plan.md", "toml")
+    check = pl.check(extended(village, keys))
+    assert len(check.fire_flows) and len(check.zones)
 
 
 def test_the_study_of_the_page_on_records_gives_a_forecast():

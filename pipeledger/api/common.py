@@ -2,8 +2,8 @@
 
 import hashlib
 import os
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
@@ -97,7 +97,7 @@ def fingerprint(path: Path) -> str:
 
 def write_output(ledger: Ledger, path: Path, data: bytes) -> Path:
     """Write a whole file or none, and never over an input of any run or the ledger's own files."""
-    try:
+    with _writing(path):
         if _belongs_to_ledger(ledger, path):
             raise InputError(f"{path} is inside the ledger. Choose a place outside it.")
         if path.is_file() and _is_input(ledger, path, data):
@@ -105,16 +105,32 @@ def write_output(ledger: Ledger, path: Path, data: bytes) -> Path:
                 f"{path} is an input of a run, and is never overwritten. Choose another name."
             )
         _write_atomically(path, data)
-    except OSError as error:
-        raise InputError(
-            f"{path} cannot be written ({error.strerror or error}). "
-            "Close it elsewhere, or choose another place."
-        ) from None
     if _holds_input(ledger, data):
         # A ledger that can only be read still exports.
         with suppress(OSError):
             _write_atomically(_note_of_export(ledger, path, data), b"")
     return path
+
+
+def write_beside_inputs(inputs: Inputs, path: Path, data: bytes) -> None:
+    """Write a whole file or none, and never over one that a study has read."""
+    with _writing(path):
+        if fingerprint(path) in map(fingerprint, inputs.paths):
+            raise InputError(
+                f"{path} is an input of the study, and is never overwritten. Choose another name."
+            )
+        _write_atomically(path, data)
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be written ({error.strerror or error}). "
+            "Close it elsewhere, or choose another place."
+        ) from None
 
 
 def _belongs_to_ledger(ledger: Ledger, path: Path) -> bool:

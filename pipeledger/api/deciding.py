@@ -7,7 +7,15 @@ from typing import Any
 
 import pandas as pd
 
-from pipeledger.api.common import PathLike, Settings, StudyLike, history_of, inputs_of, open_ledger
+from pipeledger.api.common import (
+    PathLike,
+    Settings,
+    StudyLike,
+    history_of,
+    inputs_of,
+    open_ledger,
+    write_beside_inputs,
+)
 from pipeledger.api.recording import Origin, Recorder, Watcher, check_seed, started_on, unrecorded
 from pipeledger.engine.problem.options import new_pipes_at_their_widest
 from pipeledger.engine.problem.problem import Problem, build_problem
@@ -22,7 +30,8 @@ from pipeledger.engine.search.core.method import SearchSettings, method_for
 from pipeledger.engine.search.futures.aim import Safety
 from pipeledger.errors import InputError, listed, suggestion
 from pipeledger.reports.exports.spreadsheets import csv_bytes
-from pipeledger.reports.tables.frames import projects_frame, works_frame
+from pipeledger.reports.tables.frames import works_frame
+from pipeledger.reports.tables.programme import projects_frame
 from pipeledger.reports.tables.results import CheckResult, Result, result_fields
 from pipeledger.scenarios.inputs import Inputs, read_file
 from pipeledger.scenarios.resolve import parse_overrides, scenario_names
@@ -50,14 +59,30 @@ def problem_of(
 
 
 def check(
-    study: StudyLike, *, scenario: str | None = None, set: Settings = (), network: Any = None
+    study: StudyLike,
+    *,
+    scenario: str | None = None,
+    set: Settings = (),
+    network: Any = None,
+    output: PathLike | None = None,
 ) -> CheckResult:
     """Report on the model's health, and find which limits fail, and from when, with no works.
 
-    Nothing is recorded.
+    Nothing is recorded. An `output` gets the tables (.xlsx) or the first year's map (.gpkg or
+    .geojson), with each hydrant's available flow.
     """
-    result, _ = checked(problem_of(study, network, scenario, set))
-    return result
+    from pipeledger.reports.exports.by_extension import CHECK_FORMATS, check_exported
+
+    path = None if output is None else Path(output)
+    if path and path.suffix.lower() not in CHECK_FORMATS:
+        raise InputError(f"{path}: end the file's name in one of {', '.join(CHECK_FORMATS)}.")
+    problem = problem_of(study, network, scenario, set)
+    result, history = checked(problem)
+    if path is None:
+        return result
+    export = check_exported(history, path.suffix.lower())
+    write_beside_inputs(problem.recipe.inputs, path, export.data)
+    return replace(result, notices=[*result.notices, *export.notices, f"Wrote {path}."])
 
 
 def checked(problem: Problem) -> tuple[CheckResult, History]:
@@ -70,7 +95,7 @@ def checked(problem: Problem) -> tuple[CheckResult, History]:
     health = pd.DataFrame(findings, columns=["topic", "finding", "ids"])
     fields = result_fields(history) | {
         "works": works_frame([]),
-        "projects": projects_frame([]),
+        "projects": projects_frame(history, []),
     }
     return CheckResult(**fields, health=health), history
 

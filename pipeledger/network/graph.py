@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, dijkstra
 
 from pipeledger.arrays import Bools, Ints
 
@@ -12,3 +12,11 @@ def reached_from(node_count: int, start: Ints, end: Ints, sources: Ints) -> Bool
     graph = coo_array((np.ones(len(start)), (start, end)), shape=(node_count, node_count))
     _, component = connected_components(graph, directed=False)
     return np.isin(component, component[sources])
+
+
+def reached_along(node_count: int, start: Ints, end: Ints, sources: Ints) -> Bools:
+    """Which nodes some chain of the links leads to from a source, each from start to end."""
+    if not len(sources):
+        return np.zeros(node_count, dtype=bool)
+    graph = coo_array((np.ones(len(start)), (start, end)), shape=(node_count, node_count))
+    return np.isfinite(dijkstra(graph, indices=sources, min_only=True))

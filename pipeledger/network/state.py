@@ -95,6 +95,11 @@ class Loading:
             scale = np.where(np.isnan(self.own_scale), scale, self.own_scale)
         return scale if self.idle is None else np.where(self.idle[nodes], 0.0, scale)
 
+    def differs_in_extra_only(self, other: "Loading") -> bool:
+        """Whether the other demands are plainly the same, as in fires at two hydrants."""
+        shares_scales = self.scale is other.scale and self.own_scale is other.own_scale
+        return shares_scales and self.idle is other.idle and self.time == other.time
+
     def demand(self, network: Network) -> Floats:
         """What each node asks for at this time, in m³/s."""
         demand = network.demand_at(self.time, self.category_scale(network))

@@ -132,6 +132,7 @@ class DemandUpdater:
         self._network = network
         self._sent_base = network.demands.base
         self._sent_loading: Loading | None = None
+        self._multiplier = network.demands.multiplier
         # By node, the demand category that was added to hold its extra flow.
         self._extra_slots: dict[int, int] = {}
         project.call("addpattern", _CONSTANT_PATTERN)
@@ -145,9 +146,13 @@ class DemandUpdater:
             return
         network = self._network
         demands = network.demands
+        if self._sent_loading is not None and loading.differs_in_extra_only(self._sent_loading):
+            self._send_extra_demands(loading.extra, self._multiplier)
+            self._sent_loading = loading
+            return
         # Growth that all nodes share goes into the one multiplier, and needs no call for each.
         common_scale = float(loading.scale.max()) or 1.0
-        multiplier = demands.multiplier * common_scale
+        multiplier = self._multiplier = demands.multiplier * common_scale
         base = demands.base * (loading.category_scale(network) / common_scale)
         self._send_base_demands(base)
         self._send_extra_demands(loading.extra, multiplier)

@@ -163,6 +163,18 @@ NODES = (
     Column("zone", "zona, setor, sector"),
     Column("exempt", "isento, exento, dispensado"),
 )
+HYDRANTS = (
+    Column("id", f"hydrant, hydrant id, hidrante, {_ASSET_ID_HEADERS}, name, label, codigo"),
+    Column("node", "junction, node id, junction id, model node, no, nodo, nudo"),
+    Column("land_use", "landuse, use, zoning, land use type, uso solo, uso suelo, uso"),
+    Column(
+        "flow_lps",
+        "fire flow, required flow, needed flow, needed fire flow, required fire flow, required, "
+        "vazao, caudal",
+        UNITS["flow"],
+    ),
+    *BREAKS[2:],
+)
 VALVES = (
     Column("pipe", _PIPE_HEADERS, required=True, sparse=True),
     Column("node", "junction, node id, end, at, no, nodo, nudo"),

@@ -108,6 +108,16 @@ class Future:
         return 1 / self._compounded(lambda spec: spec.horizon.interest_rate, since=0)
 
     @cached_property
+    def price_factors(self) -> Floats:
+        """What is paid in each year for 1 of list price, with its mark-ups and escalation."""
+        first = self.spec_at(0)
+        base_year = first.horizon.base_year
+        years_before = 0 if base_year is None else max(self.start_year - base_year, 0)
+        risen = (1 + first.costs.escalation) ** years_before
+        markups = [self.spec_at(t).costs.markup_factor for t in range(self.years + 1)]
+        return risen * self._compounded(lambda spec: spec.costs.escalation, since=0) * markups
+
+    @cached_property
     def budgets(self) -> Floats:
         """The most that each year may spend, before any carry-over. With no budget, infinity."""
         own = np.array([self._budget(t) for t in range(self.years + 1)], dtype=float)
@@ -120,6 +130,11 @@ class Future:
         limits_km = (self.spec_at(t).horizon.crew_km_per_year for t in range(self.years + 1))
         own = np.array([math.inf if km is None else _METRES_PER_KM * km for km in limits_km])
         return np.min([own, *(other.crew_metres for other in self.others)], axis=0).astype(float)
+
+    @property
+    def limits_means(self) -> bool:
+        """Whether any year has a budget, or a limit on its crews."""
+        return bool(np.isfinite(self.budgets).any() or np.isfinite(self.crew_metres).any())
 
     @cached_property
     def tariffs(self) -> list[Rates]:

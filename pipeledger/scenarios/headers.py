@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from pipeledger.errors import InputError, listed, suggestion
 from pipeledger.scenarios.cells import Cell, Sheet, cell_at
-from pipeledger.scenarios.table_words import FILLER_WORDS, UNIT_FOR
+from pipeledger.scenarios.table_words import FILLER_WORDS, ONE_WORD_FOR_FLOW, UNIT_FOR
 
 _HEADER_WITHIN_ROWS = 50  # how far down a sheet the header is looked for
 _LONGEST_TITLE = 100  # characters of a header's cell that are compared
@@ -116,6 +116,8 @@ def words_of(text: str) -> list[str]:
     text = _CAMEL_CASE_JOINT.sub(" ", text.replace("kPa", "kpa"))
     text = text.casefold().replace('"', " in ").replace("ø", " diameter ").replace("m.c.a", "mca")
     decomposed = unicodedata.normalize("NFKD", text)
+    for spelled, word in ONE_WORD_FOR_FLOW.items():
+        decomposed = re.sub(spelled, word, decomposed)
     unaccented = "".join(letter for letter in decomposed if not unicodedata.combining(letter))
     return re.findall(r"[a-z0-9]+", unaccented)
 
@@ -145,6 +147,8 @@ def find_header(
 
     best = max(_possible_headers(name, sheets, columns, chosen.titles), key=score, default=None)
     missing = [column for column in required if best is None or column not in best.matches]
+    if best is None and not missing:
+        raise InputError(f"{name}: it is empty. Give it a header and its rows.")
     if best is None or missing:
         place = best.sheet.place_of_header(name, best.line) if best else f"{name}, line 1"
         titles = [str(title) for title in best.titles if title] if best else []

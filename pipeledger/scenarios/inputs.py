@@ -17,6 +17,7 @@ from pipeledger.errors import Faults, InputError, suggestion
 from pipeledger.scenarios import companions, file_encodings
 from pipeledger.scenarios.code_pages import code_page_named
 from pipeledger.scenarios.layers import Shape
+from pipeledger.scenarios.programme_keys import ALL_HYDRANTS
 from pipeledger.scenarios.sheets import TableFile
 from pipeledger.shell import quoted
 from pipeledger.text import WESTERN, as_unicode, comparable_name, decode, lines_of
@@ -33,6 +34,7 @@ _FILE_KEYS = (
     "pipes.table",
     "pipes.valves",
     "limits.table",
+    "fire.hydrants",
     "records.mains",
     "records.breaks",
     "map.background",
@@ -304,7 +306,7 @@ def named_files(keys: Any) -> Iterator[tuple[str, str]]:
         value = keys
         for part in dotted.split("."):
             value = value.get(part) if isinstance(value, dict) else None
-        if isinstance(value, str):
+        if isinstance(value, str) and (dotted, value) != ("fire.hydrants", ALL_HYDRANTS):
             yield dotted, value
 
 

@@ -14,6 +14,7 @@ from pipeledger.scenarios.keys import (
     Part,
     key,
 )
+from pipeledger.scenarios.programme_keys import Costs, Fire, Practice, Service, Storage
 from pipeledger.scenarios.quantities import (
     SECONDS_PER_HOUR,
     Amount,
@@ -110,7 +111,8 @@ class Horizon(Part):
     start_year: int = key(0, "the year that the network file describes", ge=0, le=9000)
     base_year: int | None = key(
         None,
-        "if before the first: the year from which `factors` count, and pipes of no known age",
+        "if before the first: the year from which `factors`, `costs.escalation` and pipes of no "
+        "known age count",
         ge=0,
         le=9000,
     )
@@ -335,11 +337,18 @@ class Spec(Part):
     catalog_columns: dict[str, str] = key({}, ABOUT_COLUMNS)
     equipment: str | None = key(None, "table of pumps, tanks, valves and generators for sale")
     currency: str = key("", "shown beside amounts")
-    objective: str = key("cost", "what a search minimises: `cost` is the present value")
+    objective: str = key(
+        "cost", "`cost`: the least present value. `service`: the most that the budget buys"
+    )
     pipes: Pipes = Pipes()
     streets: dict[str, Street] = key({}, "by a `street` of the table of pipes, or by a pipe's ID")
+    practice: Practice = Practice()
+    costs: Costs = Costs()
     limits: Limits
     conditions: tuple[Condition, ...] = ()
+    fire: Fire | None = None
+    storage: Storage | None = None
+    service: Service = Service()
     sites: tuple[Site, ...] = ()
     stations: dict[str, dict[str, Amount]] = key(
         {}, "each pumping station's pumps with their rated kW, for sizing its generator"
@@ -355,6 +364,18 @@ class Spec(Part):
     sweep: Sweep = Sweep()
     map: Map = Map()
     results: Results = Results()
+
+    @property
+    def has_zone_limits(self) -> bool:
+        """Whether pressure zones must have storage, or firm pumping."""
+        return self.storage is not None or self.limits.firm_capacity
+
+    @property
+    def is_master_plan(self) -> bool:
+        """Whether it has any of the keys of one."""
+        has_own_costs = bool(self.costs.markups or self.costs.escalation)
+        has_limits = self.practice.has_rules or self.fire is not None or self.has_zone_limits
+        return has_limits or has_own_costs or self.objective == "service"
 
 
 class RecordedPipes(Part):

@@ -51,6 +51,9 @@ class Limits(Part):
         None, "least network resilience, from 0 to 1, in the first condition", lt=1
     )
     max_starts: int | None = key(None, "of any pump, in any 24 hours of a run", ge=1)
+    firm_capacity: bool = key(
+        False, "each zone's pumps meet its maximum day's demand with the largest out"
+    )
     pressure_at: Literal["demand", "all"] = key("demand", "check junctions with demand, or all")
     table: str | None = key(None, "table of nodes")
     layer: str | None = key(None, ABOUT_LAYER)

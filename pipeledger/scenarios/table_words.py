@@ -24,6 +24,18 @@ _SPELLINGS = {
     "kw": "kw",
     "hp": "hp",
     "cv": "cv",
+    "l/s": "lps",
+    "l/min": "lpm",
+    "m3/h": "m3h cmh",
+    "gpm": "gpm",
+    "mgd": "mgd",
+    "cfs": "cfs",
+}
+# Patterns for the units of flow that are written as two words, each with its one word.
+ONE_WORD_FOR_FLOW = {
+    r"(?<![a-z])l ?[/_] ?s(ec)?\b": "lps",
+    r"(?<![a-z])l ?[/_] ?min\b": "lpm",
+    r"(?<![a-z])m3 ?[/_] ?h\b": "m3h",
 }
 # The unit that each word stands for.
 UNIT_FOR = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from pipeledger.errors import Faults, listed, suggestion
 from pipeledger.scenarios.cells import Cell, SheetRow, cell_at
-from pipeledger.scenarios.headers import ChosenTitles, Column, Header, find_header
+from pipeledger.scenarios.headers import ChosenTitles, Column, Header, find_header, words_of
 from pipeledger.scenarios.numerals import bare, decimal_mark, number_in
 from pipeledger.scenarios.quantities import LARGEST_NUMBER
 from pipeledger.scenarios.sheets import TableFile, readings
@@ -20,7 +20,7 @@ _TEXT_DIGITS = 15
 _CONVERTED_DIGITS = 12
 
 # A cell with a unit of its own, such as 8", 8 in or 30/ft.
-_NUMBER_WITH_UNIT = re.compile(r'(?P<number>.*\d)\s*/?\s*(?P<unit>[a-zA-Z]+|")')
+_NUMBER_WITH_UNIT = re.compile(r'(?P<number>.*?\d)\s*/?\s*(?P<unit>[a-zA-Z]+(?:[3³]?/[a-z]+)?|")')
 # A nominal pressure, which is in bar.
 _PN = re.compile(r"PN[ -]?(?P<number>\d.*?)(?:\s*bar)?", re.IGNORECASE)
 _NO_CHOICE = ChosenTitles()
@@ -236,7 +236,7 @@ def _split_off_unit(
         return nominal["number"], units["bar"]
     match = _NUMBER_WITH_UNIT.fullmatch(bare(text))
     if match:
-        unit = UNIT_FOR.get(match["unit"].lower().replace('"', "in"))
+        unit = UNIT_FOR.get("".join(words_of(match["unit"].lower())))
         if unit is not None and unit in units:
             return match["number"], units[unit]
     return text, header_factor

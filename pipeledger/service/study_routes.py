@@ -16,6 +16,7 @@ from pipeledger.engine.runs.recorded import recorded_inputs
 from pipeledger.errors import InputError
 from pipeledger.reports.pages import view_data
 from pipeledger.reports.pages.report import drawn_data
+from pipeledger.reports.tables import frames
 from pipeledger.reports.wording.labels import label_of
 from pipeledger.scenarios.inputs import gather
 from pipeledger.scenarios.resolve import flattened, scenario_names
@@ -150,9 +151,12 @@ def _routes_of_one_study(ledger: Ledger) -> APIRouter:
         """The findings of `check`, with a map and its states."""
         problem = deciding.problem_of(uploaded_inputs(ledger, study), None, None, ())
         result, history = deciding.checked(problem)
-        drawn = drawn_data(ledger, history, view_data.run_view(history))
-        told = {name: result.to_dict()[name] for name in ("health", "problems", "checked")}
-        return JSONResponse(drawn | told)
+        view = view_data.run_view(history)
+        told = {
+            name: view[name] for name in ("problems", "checked", "findings", "hydrants", "zones")
+        }
+        told["health"] = frames.records(result.health)
+        return JSONResponse(drawn_data(ledger, history, view) | told)
 
     return router
 

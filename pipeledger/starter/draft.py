@@ -85,6 +85,7 @@ def draft_study(data: bytes, shown_name: str, names: FileNames) -> Draft:
         *_on_pressure(problem, low, names),
         _on_conditions(problem, faults_over_a_day),
         *_on_future(network, start_year),
+        _on_practice(problem),
         *_on_pipes(network, inventory, names),
     ]
     notices = [*network.translation.notices, *problem.study.inputs.guesses(names.network)]
@@ -134,6 +135,17 @@ def _on_future(network: Network, start_year: int) -> Iterator[str]:
         yield "Negative demands are the only supply, and so grow with the rest."
     if leakage := study_text.leakage_categories(network):
         yield f"These demand categories are taken for losses, and do not grow: {listed(leakage)}."
+
+
+def _on_practice(problem: Problem) -> str:
+    rules, units = problem.spec.practice, problem.units
+    return (
+        f"Works keep to ordinary rules of practice: reaches of at least "
+        f"{units.length.text(rules.min_length, ',.0f')}, no new pipe under "
+        f"{units.diameter.text(rules.min_diameter, '.0f')}, none more than "
+        f"{plural(rules.max_step or 0, 'size')} wider than the pipes that it joins, and no street "
+        f"dug twice within {rules.dig_again_after} years. Change or delete [practice] to suit."
+    )
 
 
 def _on_pipes(network: Network, inventory: pd.DataFrame | None, names: FileNames) -> Iterator[str]:

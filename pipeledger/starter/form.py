@@ -107,6 +107,22 @@ def _folded_sections() -> Iterator[Section]:
         Field(SITES, Kind.CHOICES, hint="Wherever they help.", choices=_equipment_actions()),
     ]
     yield Section("What may be built", works, folded=True)
+    practice = [
+        Field("practice.min_length", measures="length", hint="Any of these is blank for no rule."),
+        Field("practice.min_diameter", measures="diameter"),
+        Field("practice.max_step"),
+        Field("practice.dig_again_after"),
+    ]
+    yield Section("Rules of practice", practice, folded=True)
+    aims = {"cost": "the least cost", "service": "the most service that the budget buys"}
+    master_plan = [
+        Field("objective", Kind.CHOICE, choices=aims, default="cost"),
+        Field("fire.flows.default", measures="flow", hint="Blank for no fires."),
+        Field("fire.residual", measures="head"),
+        Field("fire.hydrants", Kind.FILE, hint="With none, every junction that has demand."),
+        Field("costs.escalation", measures="fraction"),
+    ]
+    yield Section("Master plan", master_plan, folded=True)
     breaks = [
         Field("records.mains", Kind.FILE, hint="With both of these, each main has its own risk."),
         Field("records.breaks", Kind.FILE),
@@ -167,7 +183,7 @@ def unit_of(field: Field, units: UnitSystem) -> Unit:
     """Roughness heights and rates of bursts are metric in every system, as studies write them."""
     if is_rate(field.key):
         return _PERCENT
-    if field.measures == "diameter":
+    if field.key.endswith(AGEING_RATE):
         return METRIC.diameter
     return NO_UNIT if field.measures == "number" else unit_of_key(field.key, units)
 

@@ -20,6 +20,8 @@ YEARS = 20
 INTEREST_RATE = 0.06
 GROWTH = 0.01
 SERVICE_LIFE = 60  # years
+MAX_STEP = 1  # catalog sizes
+DIG_AGAIN_AFTER = 10  # years
 # Growth of the roughness height in mm a year, by material or else by family. Ductile iron is
 # nearly always lined with cement.
 _MM_A_YEAR = {DEFAULT: 0.076, "iron": 0.076, "DI": 0.01, "cement": 0.01, LINED: 0.01}
@@ -43,10 +45,12 @@ class Custom(NamedTuple):
     max_velocity: str
     hydrant_flow: str
     fire_pressure: str
+    min_length: str
+    min_diameter: str
 
 
-_METRIC_CUSTOM = Custom(METRIC, "15", "2.5", "30", "10")
-_US_CUSTOM = Custom(US, '"35 psi"', '"8 ft/s"', '"1000 gpm"', '"20 psi"')
+_METRIC_CUSTOM = Custom(METRIC, "15", "2.5", "30", "10", "100", "100")
+_US_CUSTOM = Custom(US, '"35 psi"', '"8 ft/s"', '"1000 gpm"', '"20 psi"', '"300 ft"', '"6 in"')
 
 
 class FileNames(NamedTuple):
@@ -102,6 +106,8 @@ def study_text(
         interest_rate=INTEREST_RATE,
         growth=GROWTH,
         service_life=SERVICE_LIFE,
+        max_step=MAX_STEP,
+        dig_again_after=DIG_AGAIN_AFTER,
         cost_per_work=prices.COST_PER_WORK,
         categories=_categories_line(network),
         inflows=_GROWING_INFLOWS if lives_on_inflows(network) else "",

@@ -35,6 +35,12 @@ _LIST_FOR_EVENT: dict[type[ev.Event], str] = {
     ev.SegmentsSized: "segments",
     ev.CriticalityFound: "criticalities",
     ev.CostAssessed: "costs",
+    ev.HydrantsChecked: "hydrants",
+    ev.ZonesAssessed: "zones",
+    ev.ProjectExplained: "project_evidence",
+    ev.RulesCosted: "rule_costs",
+    ev.BacklogFound: "backlogs",
+    ev.BudgetsCompared: "budgets",
     ev.BreaksFitted: "fits",
     ev.MainsRecorded: "registers",
     ev.BreaksExpected: "expected_breaks",
@@ -74,6 +80,12 @@ class History:
     fronts: list[ev.FrontTraced] = field(default_factory=list)
     segments: list[ev.SegmentsSized] = field(default_factory=list)
     criticalities: list[ev.CriticalityFound] = field(default_factory=list)
+    hydrants: list[ev.HydrantsChecked] = field(default_factory=list)
+    zones: list[ev.ZonesAssessed] = field(default_factory=list)
+    project_evidence: list[ev.ProjectExplained] = field(default_factory=list)
+    rule_costs: list[ev.RulesCosted] = field(default_factory=list)
+    backlogs: list[ev.BacklogFound] = field(default_factory=list)
+    budgets: list[ev.BudgetsCompared] = field(default_factory=list)
     fits: list[ev.BreaksFitted] = field(default_factory=list)
     registers: list[ev.MainsRecorded] = field(default_factory=list)
     expected_breaks: list[ev.BreaksExpected] = field(default_factory=list)
@@ -164,11 +176,11 @@ class History:
         return self.in_projects(self.works_at(None))
 
     def in_projects(self, works: list[ev.WorkRecord]) -> list[ev.WorkRecord]:
-        """Steps and the first release record no projects, so those are found from the network."""
-        is_numbered = all(work.project or work.action == Action.OMIT for work in works)
-        if is_numbered or not self.networks or self.started.kind == RunKind.PLUMBING:
+        """Steps and earlier releases record no projects or no names, so those are found here."""
+        is_named = all(work.project_name or work.action == Action.OMIT for work in works)
+        if is_named or not self.networks or self.started.kind == RunKind.PLUMBING:
             return works
-        return projects.in_projects(works, self.network)
+        return projects.in_projects(works, self.network, [event.work for event in self.built])
 
     def works_at(self, step: int | None) -> list[ev.WorkRecord]:
         """The works as they stood after a step, by year. Step 0 is the start, and None the last."""

@@ -26,7 +26,7 @@ _RECORDED_LINKS = series_positions(
     ("length", "start", "end", "diameter", "roughness"),
     lists=("links", "link_kinds", "roles"),
 )
-_NODE_IDS = f"(SELECT run, position, nodes AS node, elevation FROM {_RECORDED_NODES})"
+NODE_IDS = f"(SELECT run, position, nodes AS node, elevation FROM {_RECORDED_NODES})"
 _LINK_IDS = f"(SELECT run, position, links AS link FROM {_RECORDED_LINKS})"
 _SOLVED_NODES = series_positions(
     "StateSolved",
@@ -43,7 +43,7 @@ NODE_STATES = View(
     "node_states",
     "each node in each year and condition; of a run, the step with the least margin, and of a "
     "condition that stands for many, the worst case and those that fail",
-    f"{_SOLVED_NODES} JOIN {_NODE_IDS} USING (run, position)",
+    f"{_SOLVED_NODES} JOIN {NODE_IDS} USING (run, position)",
     (
         RUN,
         YEAR,
@@ -97,8 +97,8 @@ NODES = View(
     ),
 )
 
-_FROM_NODES = f"(SELECT run, position AS start, node AS from_node FROM {_NODE_IDS})"
-_TO_NODES = f'(SELECT run, position AS "end", node AS to_node FROM {_NODE_IDS})'
+_FROM_NODES = f"(SELECT run, position AS start, node AS from_node FROM {NODE_IDS})"
+_TO_NODES = f'(SELECT run, position AS "end", node AS to_node FROM {NODE_IDS})'
 PIPES = View(
     "pipes",
     "the network's links before any work",
@@ -129,7 +129,7 @@ _TRACED_TANKS = series_positions(
     ("time", "node", "level", "share", "inflow"),
     fields=("condition", "added", "floors"),
 )
-_TANK_IDS = f"(SELECT run, position AS node, node AS tank, elevation FROM {_NODE_IDS})"
+_TANK_IDS = f"(SELECT run, position AS node, node AS tank, elevation FROM {NODE_IDS})"
 TANK_STATES = View(
     "tank_states",
     "each tank at each step of each year's runs; of a condition that stands for many, the worst",

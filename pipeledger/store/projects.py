@@ -1,17 +1,25 @@
 """Works that would be let as one contract: those of one year that touch, or share a street."""
 
+from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
+from itertools import chain, count
+from math import ceil
 
 from scipy.cluster.hierarchy import DisjointSet
 
 from pipeledger.store.events import NetworkRecorded, WorkRecord
 from pipeledger.store.terms import ROUTE_JOINT, Action
 
+_METRES_THAT_EQUIPMENT_WEIGHS = 100_000
 
-def in_projects(works: Sequence[WorkRecord], network: NetworkRecorded) -> list[WorkRecord]:
-    """The works in the order given, with their projects numbered from 1 in order of year.
 
-    Pipes also touch through a valve or a pump. An omitted pipe is in no project.
+def in_projects(
+    works: Sequence[WorkRecord], network: NetworkRecorded, earlier: Sequence[WorkRecord] = ()
+) -> list[WorkRecord]:
+    """The works in the order given, with their projects named, and numbered from 1 by year.
+
+    Pipes also touch through a valve or a pump. An omitted pipe is in no project. A project keeps
+    the name of one in an `earlier` plan with which it has the most in common.
     """
     places = _Places(network)
     built = [work for work in works if work.action != Action.OMIT]
@@ -20,15 +28,54 @@ def in_projects(works: Sequence[WorkRecord], network: NetworkRecorded) -> list[W
         for place in (work.asset, *places.of(work)):
             joined.add((work.year, place))
             joined.merge((work.year, work.asset), (work.year, place))
-    numbers: dict[Hashable, int] = {}
+    projects: dict[Hashable, list[WorkRecord]] = {}
     for work in sorted(built, key=lambda work: work.year):
-        numbers.setdefault(joined[work.year, work.asset], len(numbers) + 1)
+        projects.setdefault(joined[work.year, work.asset], []).append(work)
+    names = _names(list(projects.values()), earlier)
+    labels = {
+        root: {"project": number, "project_name": name}
+        for number, (root, name) in enumerate(zip(projects, names, strict=True), 1)
+    }
     return [
         work
         if work.action == Action.OMIT
-        else work.model_copy(update={"project": numbers[joined[work.year, work.asset]]})
+        else work.model_copy(update=labels[joined[work.year, work.asset]])
         for work in works
     ]
+
+
+def _names(projects: Sequence[Sequence[WorkRecord]], earlier: Sequence[WorkRecord]) -> list[str]:
+    """A new name is that of the street or the asset with the most length, and is never reused."""
+    earlier_on: dict[str, list[WorkRecord]] = {}
+    for work in earlier:
+        earlier_on.setdefault(work.asset, []).append(work)
+    in_common: Counter[tuple[int, str]] = Counter()
+    for i, project in enumerate(projects):
+        for work in project:
+            for old in (old for old in earlier_on.get(work.asset, ()) if old.project_name):
+                # Of the stages of one pipe, that of the same year is the nearest.
+                weight = _weight(work) * (2 if old.year == work.year else 1)
+                in_common[i, old.project_name or ""] += weight
+    names: dict[int, str] = {}
+    for (i, name), _ in in_common.most_common():
+        if i not in names and name not in names.values():
+            names[i] = name
+    taken = {work.project_name for work in earlier}
+    for i, project in enumerate(projects):
+        if i not in names:
+            lengths: Counter[str] = Counter()
+            for work in sorted(project, key=lambda work: work.asset):
+                lengths[work.street or work.asset] += _weight(work)
+            [(place, _)] = lengths.most_common(1)
+            later = (f"{place}, part {number}" for number in count(2))
+            names[i] = next(name for name in chain([place], later) if name not in taken)
+            taken.add(names[i])
+    return [names[i] for i in range(len(projects))]
+
+
+def _weight(work: WorkRecord) -> int:
+    """Its length in metres. Equipment is what its project is known by."""
+    return ceil(work.length_m) if work.pipe else _METRES_THAT_EQUIPMENT_WEIGHS
 
 
 class _Places:

@@ -72,6 +72,13 @@ class Limit(StrEnum):
     LEAD_TIME = "lead_time"
     CLOSED_STREET = "closed_street"
     RELIABILITY = "reliability"
+    STORAGE = "storage"
+    FIRM_CAPACITY = "firm_capacity"
+    # Rules of practice
+    MIN_LENGTH = "min_length"
+    MIN_DIAMETER = "min_diameter"
+    MAX_STEP = "max_step"
+    DIG_AGAIN = "dig_again_after"
 
 
 class WorkStatus(StrEnum):
@@ -149,3 +156,4 @@ class StopReason(StrEnum):
 FAILING_TODAY = "Failing today, with no works:"
 NEXT_STEP = "Next:"
 ROUTE_JOINT = " to "  # between the two nodes in the name of a new main
+FIRE_FLOW = "fire flow"  # the condition that the cases of [fire] go by

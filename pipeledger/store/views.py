@@ -14,6 +14,7 @@ from pipeledger.store.network_views import (
     PUMP_STATES,
     TANK_STATES,
 )
+from pipeledger.store.programme_views import BACKLOG, BUDGETS, FIRE_FLOWS, HYDRANTS, ZONES
 from pipeledger.store.sweep_views import CHANGES, FUTURE_WORKS, FUTURES, SAFETY, TRIGGERS
 from pipeledger.store.terms import StepKind
 from pipeledger.store.view_sql import (
@@ -54,10 +55,15 @@ _ENDINGS = (
     "(SELECT run, time AS ended, hash, payload AS result "
     f"FROM {events_of('RunFinished', '_stored')})"
 )
+_RULE_COSTS = (
+    "(SELECT run, payload->>'saving' AS cost_of_practice "
+    f"FROM {events_of('RulesCosted', '_stored')})"
+)
 _RUNS = View(
     "runs",
     "one row for each run; costs are present values",
-    f"{_STARTS} JOIN _status USING (run) LEFT JOIN {_ENDINGS} USING (run)",
+    f"{_STARTS} JOIN _status USING (run) LEFT JOIN {_ENDINGS} USING (run) "
+    f"LEFT JOIN {_RULE_COSTS} USING (run)",
     (
         RUN,
         json_column(
@@ -90,6 +96,7 @@ _RUNS = View(
         plain_column("author", TEXT, "who ran it"),
         plain_column("head", TEXT, "hash of its last event", "hash"),
         json_column("rules", INT, "version of the solving and costing rules at its own start"),
+        plain_column("cost_of_practice", REAL, "what a quick plan saves with no rules of practice"),
     ),
 )
 
@@ -251,11 +258,13 @@ _YEARS = View(
         json_column("demand_lps", REAL, "in the first condition"),
         json_column("source_head", REAL, "m, of a pumped source"),
         json_column("lift", REAL, "m, of a pumped source"),
-        json_column("worst_pressure", REAL, "m, at the node with least margin"),
+        json_column("worst_pressure", REAL, "m, at the node with least margin; not in [fire]"),
         json_column("worst_margin", REAL, "m above its limit"),
         json_column("worst_node", TEXT, "that node"),
         json_column("worst_condition", TEXT, "and its condition"),
-        json_column("nodes_below", INT, "nodes under their least pressure, or cut off"),
+        json_column(
+            "nodes_below", INT, "nodes under their least pressure, or cut off; not in [fire]"
+        ),
         json_column("resilience", REAL, "Todini's index in the first condition"),
         plain_column(
             "feasible",
@@ -263,6 +272,12 @@ _YEARS = View(
             "every limit is met, in every snapshot and run",
             _YEAR_IS_FEASIBLE,
         ),
+        json_column("fire_cover", REAL, "share of the hydrants that have their flow"),
+        json_column("at_pressure", REAL, "share of the customers that never lack pressure"),
+        json_column("delivered", REAL, "share of the demand that is not cut off"),
+        json_column("hours_served", REAL, "share of the customers' time with any pressure"),
+        json_column("equity", REAL, "1 if every customer gets the same share of its demand"),
+        json_column("lost", REAL, "share of the supply that emitters and leaks take"),
     ),
 )
 
@@ -359,4 +374,9 @@ VIEWS = (
     CHANGES,
     _FRONT,
     _FAILURES,
+    FIRE_FLOWS,
+    HYDRANTS,
+    ZONES,
+    BACKLOG,
+    BUDGETS,
 )

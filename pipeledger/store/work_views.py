@@ -92,15 +92,23 @@ WORKS = View(
             "of a work that a rebase found built; `year` is then its first",
             "work.built_year",
         ),
+        json_column("project_name", TEXT, "which a branch keeps", "work.project_name"),
+        json_column("markups", REAL, "the part of the cost that they are", "work.markups"),
+        json_column("escalation", REAL, "the part of the cost that it is", "work.escalation"),
     ),
 )
 
+_PROJECTS_EXPLAINED = f"""(
+    SELECT run, (payload->>'project')::INTEGER AS project, payload
+    FROM {events_of("ProjectExplained")}
+)"""
 _BY_PROJECT = f"""(
-    SELECT run, project, min(year) AS year,
+    SELECT run, project, min(year) AS year, min(project_name) AS name,
+        any_value(payload) AS payload,
         list_sort(list(DISTINCT asset)) AS assets,
         list_sort(list_distinct(list(street))) AS streets,
         sum(length_m) AS length_m, sum(cost) AS cost, sum(present_value) AS present_value
-    FROM ({WORKS.query})
+    FROM ({WORKS.query}) LEFT JOIN {_PROJECTS_EXPLAINED} USING (run, project)
     WHERE project IS NOT NULL GROUP BY run, project ORDER BY run, project
 )"""
 PROJECTS = View(
@@ -116,6 +124,15 @@ PROJECTS = View(
         plain_column("length_m", REAL, "of its works"),
         plain_column("cost", REAL, "as paid in that year"),
         plain_column("present_value", REAL, "of the cost"),
+        plain_column("name", TEXT, "which a branch keeps"),
+        json_column("growth_share", REAL, "of the cost; the rest is for today's customers"),
+        *_failure_columns("without", "without it"),
+        plain_column(
+            "hydrants",
+            "VARCHAR[]",
+            "that lack their flow in the last year without it",
+            "json_extract_string(payload, '$.hydrants[*]')",
+        ),
     ),
 )
 

@@ -218,6 +218,11 @@ CHANGES = {
         "horizon.carry_over": True,
         "horizon.savings": 9e4,
     },
+    "practice": {"practice": {"min_length": 600, "min_diameter": 200, "dig_again_after": 4}},
+    "costs": {"costs": {"markups": {"contingency": 0.3}, "escalation": 0.05}},
+    "fire": {"fire": {"flows": {"default": 12}}},
+    "storage": {"storage.shares.emergency": 0.25, "limits.firm_capacity": True},
+    "service": {"objective": "service", "service.weights.at_pressure": 2, "horizon.budget": 9000},
 }
 
 

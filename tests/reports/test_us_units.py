@@ -75,6 +75,7 @@ def test_no_metric_unit_is_left_in_what_a_planner_reads(village_runs):
         *(pl.why("us", pipe) for pipe in pipes),
     ]
     report = pl.report("us", stricter, output="report.html").path.read_text(encoding="utf-8")
+    report = re.sub(r'src="data:[^"]*"', "", report)  # a picture's bytes are no words
     texts = [
         *map(printed, answers),
         " ".join(pl.log("us")["summary"]),

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from generated_records import random_breaks, random_mains, study_with
 from helpers import QUICK, beside, extended, server
+from master_plans import small_town
 from PIL import Image
 from playwright.sync_api import expect, sync_playwright
 
@@ -288,7 +289,7 @@ def test_exploring_branching_and_comparing(page, planned):
             page.get_by_role("row", name="Demand growth 1.5 % a year 3 % a year")
         ).to_be_visible()
         expect(page.locator(".legendtext").first).to_have_text(planned.run)
-        assert not page.locator("main img").count()
+        assert not page.locator("main img:not(.sheet figure > img)").count()
 
 
 @pytest.mark.long
@@ -355,6 +356,30 @@ def test_the_report_stands_alone(page, planned, village):
     expect(page.locator(".chart .ytitle").first).to_have_text("As paid (EUR)")
     click_on_map(page, "layout.linkMiddle(1)")
     expect(page.locator("p.note.controls").last).to_contain_text(f"{HTML_ID} is replaced in 2030")
-    assert not page.locator("main img").count()
+    assert not page.locator("main img:not(.sheet figure > img)").count()
     expect(page.locator(".board")).to_contain_text(f"{planned.run} (other pinned works)")
     assert sheets_of_board(page) == 1
+
+
+@pytest.mark.long
+def test_a_master_plans_hydrants_sheets_and_backlog_are_on_the_page_and_in_the_report(page):
+    plan = pl.plan(small_town(), scenario="poor", name="poor", **QUICK)
+    with server() as (_, address):
+        page.goto(f"{address}/#/run/poor")
+        page.get_by_label("Colour by").select_option("fire")
+        lacking = round(4 * (1 - plan.years.fire_cover.iloc[-1]))
+        expect(page.locator(".workbench .legend")).to_contain_text(f"{lacking} without it")
+        click_on_map(page, "layout.nodeOnScreen(layout.geometry.nodes.indexOf('F'))")
+        expect(page.locator(".inspector")).to_contain_text("and needs 25 L/s")
+        page.get_by_text("Project sheets").click()
+        page.get_by_text("Project 1: ").click()
+        expect(page.get_by_text("It is needed for fire flow").first).to_be_visible()
+        expect(page.get_by_role("heading", name="Backlog in 2032")).to_be_visible()
+        expect(page.get_by_role("img", name="Service against budget")).to_be_visible()
+
+        page.get_by_text("Its study").click()
+        expect(page.locator(".inspector")).to_contain_text("Of 4 hydrants, 1 lacks its fire flow")
+        expect(page.get_by_role("heading", name="Available fire flow")).to_be_visible()
+    page.goto(pl.report(plan, output="report.html").path.resolve().as_uri())
+    expect(page.locator("#fire-0 .legend")).to_contain_text("with their flow")
+    assert page.get_by_alt_text("Map of project 1").evaluate("image => image.naturalWidth") > 0

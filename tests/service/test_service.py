@@ -65,6 +65,9 @@ def test_a_table_too_long_for_a_sheet_carries_on_in_further_ones(village, monkey
     assert notice in parted.notices
     parted_book = openpyxl.load_workbook(parted.path)
     for sheet in openpyxl.load_workbook(whole.path):
+        if sheet.title.startswith("Project "):  # a page to read, and no table
+            assert list(parted_book[sheet.title].values) == list(sheet.values)
+            continue
         headings, *rows = sheet.values
         parts = [list(part.values) for part in parted_book if part.title.split()[0] == sheet.title]
         assert all(part[0] == headings and 1 <= len(part[1:]) <= 7 for part in parts)

@@ -156,7 +156,7 @@ def test_an_older_event_that_cannot_be_upgraded_is_damaged(released, raise_versi
 
 def test_runs_of_the_first_release_were_made_under_rules_1(released):
     runs = pl.sql("SELECT * FROM runs")
-    assert runs.columns[-1] == "rules"
+    assert runs.columns.get_loc("rules") == runs.columns.get_loc("head") + 1
     assert list(runs.rules) == [1] * 5
     assert History.read(released, "branch").rules == 1
     starts = pl.sql(

@@ -1,6 +1,7 @@
 """A new tank at a junction, with its riser."""
 
 from collections.abc import Iterator
+from itertools import zip_longest
 
 import numpy as np
 
@@ -62,6 +63,13 @@ class _NewTank(EquipmentAction):
         tanks = [tank for tank in new.tanks if new.node_ids[tank] not in model.old.node_number]
         reaches_tank = np.isin(new.start, tanks) | np.isin(new.end, tanks)
         return model.added.take(model.added.at({work.asset}, reaches_tank)) is not None
+
+    def ranked_sites(self, survey: Survey) -> Iterator[str]:
+        """In turn, a junction in a zone that lacks storage, and one that lacks pressure."""
+        pairs = zip_longest(
+            survey.siting.junctions_that_lack_storage(), super().ranked_sites(survey)
+        )
+        return (site for pair in pairs for site in pair if site is not None)
 
     def heads_to_try(self, site: str, item: Machine | Item | None, survey: Survey) -> Floats:
         """A tank floats on the network if it is half full at a head that its junction often has."""

@@ -187,6 +187,18 @@ class Hydraulics:
             )
             yield self._run(run.pipework, run.t, case, run.source_head, loading, run)
 
+    def with_fire_flow(self, fire: Snapshot, flow: float) -> Snapshot:
+        """A hydrant's case solved again, at the same time, with another flow in m³/s."""
+        t, case, head = fire.t, fire.case, fire.source_head
+        assert case.hydrant is not None, "it is a case of [fire]"
+        start = fire.trace.loading if isinstance(fire, ExtendedPeriodResult) else fire.loading
+        drawn = start.extra[case.hydrant] - case.fire_flow + flow
+        loading = replace(start, extra=start.extra | {case.hydrant: drawn})
+        if isinstance(fire, ExtendedPeriodResult):
+            return self._run(fire.pipework, t, case, head, loading, fire.during)
+        solution = self._solver_for(t, case, head).solve(fire.pipework, loading)
+        return Snapshot(fire.network, t, case, loading, fire.limits, fire.pipework, solution, head)
+
     def _run(
         self,
         pipework: Pipework,
@@ -214,9 +226,14 @@ class Hydraulics:
         self, pipework: Pipework, t: int, case: Case, head: float | None, cold: bool
     ) -> Snapshot:
         loading = self.problem.loading(t, case)
-        limits = self.limits(t, case)
         solution = self._solver_for(t, case, head).solve(pipework, loading, cold)
-        return Snapshot(self.problem.network, t, case, loading, limits, pipework, solution, head)
+        held_to = partial(Snapshot, self.problem.network, t, case, loading)
+        if case.hydrant is not None and self.problem.source is None:
+            # An easing takes solves of its own, which most of many hydrants can do without.
+            state = held_to(self.problem.limits(t, case), pipework, solution, head)
+            if not state.shortfall:
+                return state
+        return held_to(self.limits(t, case), pipework, solution, head)
 
     @cached_property
     def _interrupted(self) -> set[Case]:

@@ -89,5 +89,7 @@ REQUIREMENTS: Registry[Requirement] = Registry(
         f"{_BUILT_IN}.interlocks:INTERLOCKS",
         f"{_BUILT_IN}.service:SERVICE",
         f"{_BUILT_IN}.paths:SOURCE_PATHS",
+        f"{_BUILT_IN}.zones:ZONES",
+        f"{_BUILT_IN}.practice:PRACTICE",
     ],
 )

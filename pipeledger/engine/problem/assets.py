@@ -10,6 +10,7 @@ import numpy as np
 
 from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.engine.problem.categories import demands_by_category
+from pipeledger.engine.problem.hydrants import read_hydrants
 from pipeledger.engine.problem.recorded_breaks import RecordedBreaks, recorded_breaks
 from pipeledger.engine.problem.streets import Streets, read_streets
 from pipeledger.engine.problem.valves import read_valves
@@ -59,6 +60,7 @@ class Assets:
     stubs: Ints
     categories: dict[str, Ints]
     notices: list[str]
+    hydrants: dict[str, float]  # the fire flow in L/s, by junction's ID
     breaks: RecordedBreaks | None
     valves: frozenset[tuple[int, int]] | None  # as `Isolation` takes them
 
@@ -117,6 +119,7 @@ def read_assets(study: Study, network: Network, faults: Faults) -> Assets:
     _check_zones(study, zones, faults)
     valves = read_valves(study, network, faults, notices)
     streets = read_streets(study, network, pipe_rows, faults, notices)
+    hydrants = read_hydrants(study, network, faults, notices)
     breaks = recorded_breaks(study, network, faults)
     is_stub = (roles == Role.EXISTING) & network.is_pipe & (network.length <= LONGEST_STUB_M)
     is_stub[[network.link_number[name] for name, row in pipe_rows.items() if row["role"]]] = False
@@ -142,6 +145,7 @@ def read_assets(study: Study, network: Network, faults: Faults) -> Assets:
         stubs=np.flatnonzero(is_stub),
         categories=demands_by_category(study, network, faults),
         notices=[*notices, *(breaks.notices if breaks else ())],
+        hydrants=hydrants,
         breaks=breaks,
         valves=valves,
     )

@@ -51,10 +51,15 @@ class Bill:
         paid = self.paid(work)
         if paid == work.cost and street is None:
             return record
+        markup_factor = self._problem.future.spec_at(work.t).costs.markup_factor
+        price_factor = self._digging.price_factors[work.t]
+        bare = paid / price_factor
         charges = {
             "cost": paid,
             "list_price": work.cost,
             "setup_cost": self.setup_share(work) or None,
             "street": street,
+            "markups": bare * (markup_factor - 1) or None,
+            "escalation": bare * (price_factor - markup_factor) or None,
         }
         return record.model_copy(update=charges)

@@ -32,6 +32,8 @@ class Case:
     `isolated` those of them that a parallel main does not bypass. A `static` case checks the
     pressure with no demand. If it `holds_sources`, tanks that nothing fills keep their levels.
 
+    A case of `[fire]` is its `background` case with a fire at the node `hydrant`.
+
     A case that another `future` adds to a problem stands for the `original` of that future.
     """
 
@@ -50,6 +52,8 @@ class Case:
     is_screened: bool = False
     holds_sources: bool = False
     running: tuple[int, ...] = ()  # the pumps that their generators keep going
+    hydrant: int | None = None
+    background: "Case | None" = None
     future: str | None = None
     original: "Case | None" = None
 
@@ -62,6 +66,12 @@ class Case:
     def is_ordinary(self) -> bool:
         """Whether nothing is on fire or out of service."""
         return not (self.during or self.extra or self.closed or self.static)
+
+    @property
+    def fire_flow(self) -> float:
+        """What is drawn for the fire at its `hydrant`, in m³/s."""
+        assert self.hydrant is not None and self.background, "it is a case of [fire]"
+        return self.extra[self.hydrant] - self.background.extra.get(self.hydrant, 0.0)
 
     @property
     def counts_starts(self) -> bool:

@@ -73,7 +73,7 @@ def _time_of_highest_heads(network: Network, otherwise: int) -> int:
     return int(times[summed_heads.argmax()]) if np.ptp(summed_heads) else otherwise
 
 
-def _starts_in(run: Case, incident: Case, network: Network) -> list[int]:
+def starts_in(run: Case, incident: Case, network: Network) -> list[int]:
     """Each whole hour; and each change of pattern, which a short incident could otherwise miss."""
     starts = set(range(run.time, run.latest_end, SECONDS_PER_HOUR))
     if (incident.seconds or 0) < SECONDS_PER_HOUR:
@@ -166,7 +166,7 @@ class _ConditionReader:
             starts = list(range(run.time, run.latest_end, SECONDS_PER_HOUR))
             return self._spelled_out(common, starts)
         if time is None:
-            starts = _starts_in(run, common, self.network)
+            starts = starts_in(run, common, self.network)
             cases = self._spelled_out(replace(common, starts=tuple(starts)), starts=[])
             is_screened = len(cases) * len(starts) > MOST_CASES
             return [replace(case, is_screened=is_screened) for case in cases]

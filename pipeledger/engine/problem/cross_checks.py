@@ -9,6 +9,7 @@ import numpy as np
 from pipeledger.engine.problem.assets import Assets, find_node
 from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS
 from pipeledger.engine.problem.objective import OBJECTIVES
+from pipeledger.engine.problem.practice import is_too_narrow
 from pipeledger.engine.problem.work_kinds import WORK_KINDS
 from pipeledger.errors import Faults, listed, suggestion
 from pipeledger.measures import US
@@ -44,11 +45,13 @@ def cross_check(study: Study, network: Network, assets: Assets, faults: Faults) 
     _check_ageing(study, network, assets, faults)
     _check_actions(study, faults)
     _check_objective(study, faults)
+    _check_stored_fire(study, faults)
     notices = [*_notices_on_laws(study, network, assets), *_plain_metres_in_us_study(study)]
     notices += [*_free_pumping(study, network), *_unused_service_life(study)]
     if study.catalog:
         _check_catalog_sizes(study, network, assets, faults)
         _check_catalog_roughness(study, network, faults)
+        _check_least_size(study, faults)
     return notices
 
 
@@ -82,6 +85,22 @@ def _unused_service_life(study: Study) -> Iterator[str]:
             f"{study.place('horizon', 'service_life')}: a study of no years credits no residual "
             "value, so works count at their whole price. Give horizon.years to write them off."
         )
+
+
+def _check_least_size(study: Study, faults: Faults) -> None:
+    widest = study.catalog[-1]
+    if is_too_narrow(widest.diameter_mm, study.spec.practice):
+        faults.add(
+            study.place("practice", "min_diameter"),
+            f"even {widest.name}, the widest of {study.spec.catalog}, is narrower. Lower it.",
+        )
+
+
+def _check_stored_fire(study: Study, faults: Faults) -> None:
+    storage = study.spec.storage
+    if storage is not None and storage.fire_hours and study.spec.fire is None:
+        place = study.place("storage", "fire_hours")
+        faults.add(place, "there is no fire flow to store. Add [fire], or drop this.")
 
 
 def _check_source(study: Study, network: Network, faults: Faults) -> None:

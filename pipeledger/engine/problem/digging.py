@@ -18,7 +18,9 @@ class Dig(NamedTuple):
 
 
 class Digging:
-    """Lists are by year. It `is_plain` if works cost just their prices in any year.
+    """Lists are by year. It `is_plain` if no street or neighbour changes what a work costs.
+
+    `price_factors` are the mark-ups and escalation, which `setup_costs` have in them too.
 
     A street is also closed when it is in any of some `others`.
     """
@@ -28,10 +30,12 @@ class Digging:
         network: Network,
         streets_by_year: Mapping[int, Streets],
         setup_costs: Sequence[float],
+        price_factors: Sequence[float],
         others: Sequence["Digging"] = (),
     ) -> None:
         self._network = network
-        self.setup_costs = setup_costs
+        self.price_factors = price_factors
+        self.setup_costs = [a * b for a, b in zip(setup_costs, price_factors, strict=True)]
         self.streets: list[Mapping[int, str]] = []
         self.closed: list[Set[int]] = []
         self.discounts: list[Mapping[int, float]] = []
@@ -51,8 +55,9 @@ class Digging:
         return Dig(work.t, self.streets[work.t].get(work.asset, work.asset))
 
     def price_of(self, work: Work) -> float:
-        """A work's price less any discount, and without the setting up."""
-        return work.cost * (1 - self.discounts[work.t].get(work.asset, 0.0))
+        """A work's price in its year, less any discount, and without the setting up."""
+        share_paid = 1 - self.discounts[work.t].get(work.asset, 0.0)
+        return work.cost * share_paid * self.price_factors[work.t]
 
     def forbids(self, work: Work, t: int) -> bool:
         """Whether a work's street is closed in year t."""

@@ -95,6 +95,7 @@ class JointProblem(Problem):
                 name=named_in(case.name, future),
                 family=named_in(case.family, future),
                 during=case.during and self._stand_in(future, case.during),
+                background=case.background and self._stand_in(future, case.background),
                 future=future,
                 original=case,
             )

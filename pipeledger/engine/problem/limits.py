@@ -161,6 +161,30 @@ class CaseLimits:
         """Add a least resilience, whose surplus counts from the pressures before any easing."""
         return replace(self, resilience=ResilienceLimit(least, self.least_by_node(node_count, 0.0)))
 
+    def of_least_pressure_alone(self, at_most: Floats) -> "CaseLimits":
+        """With the safeguards, and no other limit. `at_most` caps each pressure, or is NaN."""
+        return replace(
+            self,
+            low=np.where(self.is_served, np.fmin(self.low, at_most), self.low),
+            high_nodes=self.high_nodes[:0],
+            high=self.high[:0],
+            max_velocity=math.inf,
+            max_unit_headloss=math.inf,
+            rated=False,
+        )
+
+    def with_hydrant(self, junction: int, residual: float) -> "CaseLimits":
+        """With a junction held to the residual pressure, whatever is asked of it otherwise."""
+        is_held = self.is_served[junction] and self.low[junction] == residual
+        if is_held and junction not in self.part_time:
+            return self
+        low = self.low.copy()
+        low[junction] = residual
+        is_served = self.is_served.copy()
+        is_served[junction] = True
+        part_time = self.part_time[self.part_time != junction]
+        return replace(self, low=low, is_served=is_served, part_time=part_time)
+
     def least_by_node(self, node_count: int, elsewhere: float) -> Floats:
         """The study's least pressure at each node that is served."""
         pressure = np.full(node_count, elsewhere)

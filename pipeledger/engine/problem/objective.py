@@ -74,6 +74,7 @@ class Objective(ABC):
     """Decides which of two plans is better. A study names one by its key `objective`."""
 
     name: str
+    counts_service = False  # a shortfall is then the service that lacks, and not metres
 
     @abstractmethod
     def score(self, outcomes: Sequence[Outcome]) -> Score:
@@ -105,7 +106,17 @@ class _LeastCost(Objective):
         return Score(overrun, shortfall, total / len(outcomes))
 
 
+class _MostService(_LeastCost):
+    """The most service that the money and the crews can give, and then the least cost."""
+
+    name = "service"
+    counts_service = True
+
+
 LEAST_COST = _LeastCost()
+MOST_SERVICE = _MostService()
 OBJECTIVES: Registry[Objective] = Registry(
-    "objective", home=f"{__name__}:OBJECTIVES", built_in=[f"{__name__}:LEAST_COST"]
+    "objective",
+    home=f"{__name__}:OBJECTIVES",
+    built_in=[f"{__name__}:LEAST_COST", f"{__name__}:MOST_SERVICE"],
 )

@@ -25,7 +25,7 @@ class OptionPrices:
         self.problem = options.problem
         self.committed = committed
         self.first = first
-        self._discounted: dict[int, Floats] = {}
+        self._in_year: dict[int, Floats] = {}
 
     @cached_property
     def price(self) -> Floats:
@@ -71,15 +71,18 @@ class OptionPrices:
         return digs
 
     def price_in(self, t: int) -> Floats:
-        """The list price, less year t's discounts."""
+        """The price in year t, with its mark-ups and less its discounts."""
         discounts = self.problem.digging.discounts[t]
-        if discounts and t not in self._discounted:
-            share_paid = np.ones(len(self.problem.network.link_ids))
-            share_paid[list(discounts)] -= list(discounts.values())
+        factor = self.problem.digging.price_factors[t]
+        if not discounts and factor == 1:
+            return self.price
+        if t not in self._in_year:
+            share_paid = np.full(len(self.problem.network.link_ids), factor)
+            share_paid[list(discounts)] *= 1 - np.array(list(discounts.values()))
             price = self.options.by_decision(self.options.price * share_paid[:, None])
-            self._discounted[t] = np.where(self.price > 0, price, 0.0)
-            self._discounted[t][np.isinf(self.price)] = np.inf
-        return self._discounted.get(t, self.price)
+            self._in_year[t] = np.where(self.price > 0, price, 0.0)
+            self._in_year[t][np.isinf(self.price)] = np.inf
+        return self._in_year[t]
 
     def paid_in(self, t: int) -> Floats:
         """All that each option is charged in year t, if it shares its digs with no other work."""

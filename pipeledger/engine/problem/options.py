@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pipeledger.arrays import Bools, Floats, Ints
+from pipeledger.engine.problem.practice import is_too_narrow
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.recipe import Pin
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect, Quote, WorkKind
@@ -98,7 +99,10 @@ class Options:
             per_metre = np.array([quote.price_per_m for quote in self.quotes[option]])
             if len(per_metre) > 1:
                 per_metre = per_metre[self.bore_of]
-            sites = kind.sites(problem, self.list[option].item)
+            item = self.list[option].item
+            sites = kind.sites(problem, item)
+            if kind.lays_pipe and item and is_too_narrow(item.diameter_mm, problem.spec.practice):
+                sites = sites & problem.pinned
             price[sites, option] = (per_metre * priced_metres)[sites]
         for pipe, pin in problem.pipe_pins.items():
             link = problem.network.link_number[pipe]

@@ -1,6 +1,6 @@
 """The problem that every method solves: a network, its future, and what may be done to it."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from itertools import compress
@@ -30,9 +30,11 @@ from pipeledger.engine.problem.equipped_network import (
     fitted_with,
     tariff_hours,
 )
+from pipeledger.engine.problem.fires import case_during, fire_cases
 from pipeledger.engine.problem.fold import Fold
 from pipeledger.engine.problem.limits import CaseLimits, TankLimits
 from pipeledger.engine.problem.objective import OBJECTIVES, Objective
+from pipeledger.engine.problem.practice import Practice
 from pipeledger.engine.problem.recipe import Pin, Recipe
 from pipeledger.engine.problem.sites import offers_at, offers_of
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect
@@ -70,7 +72,10 @@ def build_problem(recipe: Recipe) -> "Problem":
     except InputError as error:
         raise InputError(*dict.fromkeys([*faults.problems, *error.problems])) from None
     assets = [read_assets(era.study, network, faults) for era in eras]
-    cases = [cases_of(era.study, network, faults) for era in eras]
+    cases = [
+        _all_cases(era.study, network, of_era, faults)
+        for era, of_era in zip(eras, assets, strict=True)
+    ]
     offers_of(study, network, faults)
     doubts = cross_check(study, network, assets[-1], faults)
     faults.raise_if_any()
@@ -80,6 +85,16 @@ def build_problem(recipe: Recipe) -> "Problem":
         replace(recipe, fitted=()), EquippedNetwork(network), future, assets, cases, notices
     )
     return bare.equipped(recipe.fitted, recipe.fitted_in)
+
+
+def _all_cases(
+    study: Study, network: Network, assets: Assets, faults: Faults, standby: Set[str] = frozenset()
+) -> list[Case]:
+    """Those of the conditions, and then those of the hydrants."""
+    cases = cases_of(study, network, faults, standby)
+    if study.spec.storage is not None and cases:
+        case_during(study.spec.storage.during, cases, study.place("storage", "during"), faults)
+    return [*cases, *fire_cases(study, network, assets.hydrants, cases, faults)]
 
 
 def _rebuild_problem(
@@ -144,6 +159,7 @@ class Problem:
         self._cases_by_year = [self._cases_in(t) for t in range(self.years + 1)]
         self.loading = lru_cache(_CASES_KEPT)(self._loading)
         self.limits = lru_cache(_CASES_KEPT)(self._limits)
+        self._limits_in_fires: dict[tuple[int, Case | None], CaseLimits] = {}
 
     def __reduce__(self) -> tuple[object, ...]:
         position = {case: i for i, case in enumerate(self.bare.every_case)}
@@ -219,9 +235,9 @@ class Problem:
         fitted = fitted_with(bare.network, works, hours, self.study.catalog[-1].roughness)
         assets = [assets_in(fitted, bare.network, one) for one in bare._assets_by_era]
         cases = []
-        for era in self.future.eras:
+        for era, of_era in zip(self.future.eras, assets, strict=True):
             standby = fitted.standby_pumps(era.study.spec.stations)
-            cases.append(cases_of(era.study, fitted.network, Faults(), standby))
+            cases.append(_all_cases(era.study, fitted.network, of_era, Faults(), standby))
         return Problem(recipe, fitted, self.future, assets, cases, self.notices, bare)
 
     @cached_property
@@ -237,6 +253,12 @@ class Problem:
     def has_asset(self, name: str) -> bool:
         """Whether that is a link, or a site at which equipment is on offer."""
         return name in self.network.link_number or bool(self.offers_at(name))
+
+    def for_pipes(self) -> "Problem":
+        """The problem without the limits that no pipe bears on."""
+        if not self.spec.has_zone_limits:
+            return self
+        return self.with_recipe(replace(self.recipe, pipes_only=True))
 
     def for_search(self) -> "Problem":
         """This problem with `cap_timesteps`. It is the same object if it has no runs."""
@@ -321,8 +343,22 @@ class Problem:
             self.network,
             {self.start_year + t: self.assets_at(t).streets for t in years},
             [spec.pipes.cost_per_work for spec in ordered_under],
+            self.future.price_factors.tolist(),
             [other.digging for other in self.others.values()],
         )
+
+    @cached_property
+    def has_practice(self) -> bool:
+        """Whether any era has rules of practice."""
+        return any(era.study.spec.practice.has_rules for era in self.future.eras)
+
+    @cached_property
+    def practice(self) -> Practice:
+        """The rules of practice, on the network with no equipment."""
+        bare = self.bare
+        if bare is not self:
+            return bare.practice
+        return Practice(self.network, self.future, self.assets.is_new, self.digging)
 
     def ordinary_loading(self, t: int) -> Loading:
         """The year's demands with no condition applied."""
@@ -436,15 +472,18 @@ class Problem:
 
         An incident's time, levels and statuses are yet to be taken from its run.
         """
+        if case.background is not None and case.hydrant is not None:
+            return self._loading_with_fire(t, case.background, case.hydrant, case.fire_flow)
         network = self.network
         assets = self.assets_at(t)
         demand = self.future.spec_at(t).demand
         factor = case.demand_factor
-        growth = np.array([self.future.demand_factor(zone, t) for zone in assets.zones])
+        grown_to = 0 if self.recipe.has_todays_demand else t
+        growth = np.array([self.future.demand_factor(zone, grown_to) for zone in assets.zones])
         extra = dict(case.extra)
         for development in demand.developments:
             node = network.node_number.get(development.node)
-            if development.year <= self.start_year + t and node is not None:
+            if development.year <= self.start_year + grown_to and node is not None:
                 extra[node] = extra.get(node, 0.0) + development.flow / LITRES_PER_M3 * factor
         return Loading(
             time=case.time,
@@ -453,12 +492,17 @@ class Problem:
             closed=case.closed,
             isolated=case.isolated,
             running=case.running,
-            own_scale=self._own_scale(t, case),
+            own_scale=self._own_scale(t, grown_to, case),
             levels=_first_levels(network, case),
             commands={} if case.during else commands_at(network, case.time),
         )
 
-    def _own_scale(self, t: int, case: Case) -> Floats:
+    def _loading_with_fire(self, t: int, background: Case, hydrant: int, flow: float) -> Loading:
+        loading = self.loading(t, background)
+        extra = loading.extra | {hydrant: loading.extra.get(hydrant, 0.0) + flow}
+        return replace(loading, extra=extra)
+
+    def _own_scale(self, t: int, grown_to: int, case: Case) -> Floats:
         """By demand category: that of a steady inflow or a category's own growth, or else NaN."""
         demands = self.network.demands
         assets = self.assets_at(t)
@@ -467,13 +511,31 @@ class Problem:
             scale[demands.is_inflow] = 1.0
         for category, positions in assets.categories.items():
             growth = np.array(
-                [self.future.demand_factor(zone, t, category) for zone in assets.zones]
+                [self.future.demand_factor(zone, grown_to, category) for zone in assets.zones]
             )
             scale[positions] = growth[assets.zone[demands.node[positions]]] * case.demand_factor
         return scale
 
     def _limits(self, t: int, case: Case) -> CaseLimits:
         """The limits of a case in year t."""
+        if case.hydrant is None:
+            limits = self._limits_of_condition(t, case)
+        else:
+            residual = case.condition.min_pressure or 0.0
+            limits = self._limits_in_fire(t, case).with_hydrant(case.hydrant, residual)
+        return limits.eased(self.recipe.given_up.get((t, case.name), {}), self.network)
+
+    def _limits_in_fire(self, t: int, fire: Case) -> CaseLimits:
+        """Those that all hydrants share. A node's own least pressure holds if it is the lower."""
+        assert fire.background is not None, "it is a case of [fire]"
+        if (t, fire.background) not in self._limits_in_fires:
+            unlit = replace(fire, extra=fire.background.extra, hydrant=None)
+            limits = self._limits_of_condition(t, unlit)
+            own_least = self.assets_at(t).min_pressure[limits.low_nodes]
+            self._limits_in_fires[t, fire.background] = limits.of_least_pressure_alone(own_least)
+        return self._limits_in_fires[t, fire.background]
+
+    def _limits_of_condition(self, t: int, case: Case) -> CaseLimits:
         network = self.network
         study = self.future.eras[self._era_of_year[t]].study
         assets = self.assets_at(t)
@@ -494,7 +556,7 @@ class Problem:
         least_resilience = study.spec.limits.min_resilience
         if least_resilience is not None and self._is_held_to_resilience(t, case):
             limits = limits.with_resilience(least_resilience, len(network.node_ids))
-        return limits.eased(self.recipe.given_up.get((t, case.name), {}), network)
+        return limits
 
     def _is_held_to_resilience(self, t: int, case: Case) -> bool:
         """The first case is, once works can be in service and all new pipes are laid."""

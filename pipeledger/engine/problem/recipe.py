@@ -50,6 +50,8 @@ class Recipe:
     The rest are only for what a method is given, and never for a verdict. `given_up` has, by year
     and case's name, what no work can mend. With `snapshots_only`, the peak hour stands in for the
     network's own run. With `cap_timesteps`, a run that takes far more steps than today's fails.
+    With `pipes_only`, the limits that no pipe bears on do not hold. If it `has_todays_demand`,
+    every year has that of the first.
     """
 
     inputs: Inputs
@@ -63,3 +65,5 @@ class Recipe:
     given_up: Mapping[tuple[int, str], Easing] = field(default_factory=dict)
     snapshots_only: bool = False
     cap_timesteps: bool = False
+    pipes_only: bool = False
+    has_todays_demand: bool = False

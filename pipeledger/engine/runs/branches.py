@@ -109,6 +109,7 @@ def branch_of(
         final=final,
         unchanged=keeps_past and not changes,
         has_network=bool(shared.networks),
+        earlier=tuple(parent.works),
     )
     notices = list(dict.fromkeys(notices_of_pins(problem, new_pins, parent.works)))
     return Branch(problem, fork, fork_seq, _method_of(parent, first), notices)

@@ -18,13 +18,23 @@ from pipeledger.engine.runs.equipment_advice import equipment_that_would_mend
 from pipeledger.engine.runs.gathering import evidence_events
 from pipeledger.engine.runs.next_step import next_steps
 from pipeledger.engine.runs.pacing import overrun_of
-from pipeledger.engine.runs.shortages import shortage_behind
+from pipeledger.engine.runs.programme_events import programme_events
+from pipeledger.engine.runs.shortages import Shortage, shortage_behind
 from pipeledger.engine.runs.verdict import judged_years
 from pipeledger.engine.runs.year_events import criticality_events, work_events
 from pipeledger.engine.runtime.clock import Progress, TimeLimit
 from pipeledger.engine.runtime.stream import EventStream
 from pipeledger.engine.search.core.method import Decision
-from pipeledger.store.events import Event, Failure, RunFinished, YearAssessed
+from pipeledger.store.events import (
+    BacklogFound,
+    BudgetsCompared,
+    Event,
+    Failure,
+    RunFinished,
+    WorkBuilt,
+    WorkRecord,
+    YearAssessed,
+)
 
 
 class Evidence(NamedTuple):
@@ -38,7 +48,8 @@ class Beyond(NamedTuple):
     """What a run has to record beyond its own future.
 
     `events` follow the evidence, and `failures` count in the verdict. The evidence is that of some
-    `works` in a `problem`, if those are other than the run's own, unless it is given.
+    `works` in a `problem`, if those are other than the run's own, unless it is given. Projects take
+    their names from any `earlier` plan.
     """
 
     events: Sequence[Event] = ()
@@ -46,6 +57,7 @@ class Beyond(NamedTuple):
     problem: Problem | None = None
     works: Sequence[Work] | None = None
     evidence: Evidence | None = None
+    earlier: Sequence[WorkRecord] = ()
 
 
 class _Check(NamedTuple):
@@ -76,14 +88,23 @@ def conclude(
     """
     began = beyond.evidence.began if beyond.evidence else time.monotonic()
     problem = evaluator.problem
-    outcomes, disagreements, doubts, excused = yield from _checked(evaluator, works, past)
+    built = work_events(problem, works, beyond.earlier)
+    outcomes, disagreements, doubts, excused = yield from _checked(evaluator, works, built, past)
     evaluation = evaluator.summed(works, outcomes)
     failures = sorted([*evaluation.failures, *beyond.failures], key=attrgetter("year"))
     proposal = decision.proposal if decision else None
     causes = warning_of(disagreements)
     steps = []
+    programme: list[Event] = []
+    if explain:
+        projects = _by_project(works, built)
+        programme = yield from programme_events(
+            problem, works, projects, decision, evaluation.failures, time_limit
+        )
     if decision is not None:
-        shortage = shortage_behind(decision, failures, time_limit)
+        shortage = _shortage_in(programme, failures) or shortage_behind(
+            decision, failures, time_limit
+        )
         causes += shortage.sentences
         causes += _left_by(decision, evaluator, shortage.failures_left, time_limit)
         if not beyond.failures:
@@ -102,6 +123,7 @@ def conclude(
             yield from evidence_events(
                 beyond.problem or problem, beyond.works or works, time_limit.deadline
             )
+    yield from programme
     yield from beyond.events
     # A method's proof takes each pipe's cost to be its own, and in proportion to its length.
     is_proven = bool(proposal and proposal.proven_optimal) and problem.digging.is_plain
@@ -122,10 +144,12 @@ def conclude(
 
 
 def _checked(
-    evaluator: Evaluator, works: Sequence[Work], past: Sequence[YearAssessed]
+    evaluator: Evaluator,
+    works: Sequence[Work],
+    built: Sequence[WorkBuilt],
+    past: Sequence[YearAssessed],
 ) -> Generator[Event | Progress, None, _Check]:
     problem = evaluator.problem
-    built = work_events(problem, works)
     check = _Check([], [], {}, [])
     for t, year in enumerate(judged_years(evaluator, works)):
         for doubt, text in year.doubts:
@@ -141,6 +165,22 @@ def _checked(
             yield from year.events
         yield Progress("Checking each year", t + 1, problem.years + 1)
     return check
+
+
+def _by_project(works: Sequence[Work], built: Sequence[WorkBuilt]) -> dict[int, list[Work]]:
+    projects: dict[int, list[Work]] = {}
+    for work, event in zip(works, built, strict=True):
+        if event.work.project:
+            projects.setdefault(event.work.project, []).append(work)
+    return dict(sorted(projects.items()))
+
+
+def _shortage_in(programme: Sequence[Event], failures: Sequence[Failure]) -> Shortage | None:
+    """A backlog, or service against budget, already tells what more means would mend."""
+    backlogs = [event for event in programme if isinstance(event, BacklogFound)]
+    if not backlogs and not any(isinstance(event, BudgetsCompared) for event in programme):
+        return None
+    return Shortage([], () if all(one.mends_all for one in backlogs) else failures, {})
 
 
 def _left_by(

@@ -145,6 +145,8 @@ class SnapshotCheck:
         else:
             self._run_has_held = True
             finding = "it meets every limit"
+            if problem.assets.hydrants:
+                finding = f"with no fire {finding}"
             if run.case is self._shortened:
                 finding += f" for its first {run.trace.times[-1] / SECONDS_PER_HOUR:g} h"
         return Disagreement(

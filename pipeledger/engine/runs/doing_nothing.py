@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 
-from pipeledger.engine.evaluation.evaluator import Evaluator
+from pipeledger.engine.evaluation.evaluator import Evaluator, YearEvaluation
+from pipeledger.engine.evaluation.service_measures import spare_pressure
+from pipeledger.engine.problem.limits import TOLERANCE
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runs.year_events import count_of_nodes_below
 from pipeledger.store.events import Failure, NoWorks
@@ -32,13 +34,23 @@ def with_no_works(
     at_end = last.failures()
     whole = None if at_end else evaluator.evaluate(kept)  # it is then likely to hold throughout
     for t in range(decided_in, problem.years + 1):
+        year = last if t == problem.years else evaluator.year(kept, t)  # solved only if it is read
         if whole is not None:
             first = whole.years[t].failures
         elif t < differs_from:
             first = [one for one in failures if one.year == problem.start_year + t]
         else:
-            first = at_end if t == problem.years else evaluator.year(kept, t).failures()
+            first = year.failures()
         if first:
             below = count_of_nodes_below(last.network.snapshots)
-            return NoWorks(first=first, at_end=at_end, below=below)
+            hydrants = _hydrants_lacking(year), _hydrants_lacking(last)
+            return NoWorks(first=first, at_end=at_end, below=below, hydrants=hydrants)
     return NoWorks(total=whole.total if whole else None)
+
+
+def _hydrants_lacking(year: YearEvaluation) -> int:
+    problem = year.network.problem
+    if not problem.assets_at(year.t).hydrants:
+        return 0
+    fires = (state for state in year.network.snapshots if state.case.hydrant is not None)
+    return sum(spare_pressure(problem, fire) < -TOLERANCE for fire in fires)

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.standby import is_standby
@@ -15,9 +15,13 @@ from pipeledger.engine.search.equipment.remedies import remedies_for
 from pipeledger.engine.search.equipment.sizing import TIME_FOR_ADVICE
 from pipeledger.errors import listed
 from pipeledger.store.events import Failure
-from pipeledger.store.terms import Limit, StopReason
+from pipeledger.store.terms import Action, Limit, StopReason
 
 _MENDABLE = (*AT_NODES_OR_TANKS, Limit.NEGATIVE_PRESSURE)
+_MENDS_ZONES = {
+    Limit.STORAGE: ("storage", (Action.ENLARGE_TANK, Action.NEW_TANK)),
+    Limit.FIRM_CAPACITY: ("firm pumping", (Action.ADD_PUMP, Action.REPLACE_PUMP)),
+}
 _LEAST_SECONDS = 1.0
 _LEAST_SHARE_TOLD = 0.5
 
@@ -25,7 +29,23 @@ _LEAST_SHARE_TOLD = 0.5
 def equipment_that_would_mend(
     problem: Problem, decision: Decision, failures: Sequence[Failure], limit: TimeLimit
 ) -> list[str]:
-    """A sentence on the equipment that would mend the failures; none if nothing mends much."""
+    """Sentences on the equipment that would mend the failures; none if nothing mends much."""
+    return [*_for_zones(problem, failures), *_for_hydraulics(problem, decision, failures, limit)]
+
+
+def _for_zones(problem: Problem, failures: Sequence[Failure]) -> Iterator[str]:
+    offered = {offer.action for offer in problem.offers}
+    for limit, (need, actions) in _MENDS_ZONES.items():
+        if any(one.limit == limit for one in failures) and offered.isdisjoint(actions):
+            yield (
+                f"No pipe gives a zone {need}. "
+                f"To have that planned, offer {' or '.join(actions)} under [[sites]]."
+            )
+
+
+def _for_hydraulics(
+    problem: Problem, decision: Decision, failures: Sequence[Failure], limit: TimeLimit
+) -> list[str]:
     years = [one.year - problem.start_year for one in failures if one.limit in _MENDABLE]
     task = decision.task
     if not years or max(years) < problem.earliest_delivery(task.first):

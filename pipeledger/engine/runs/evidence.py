@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import cache, cached_property, lru_cache, partial
 from typing import NamedTuple
 
 from pipeledger.engine.evaluation.cost_term import operating_costs, works_value
 from pipeledger.engine.evaluation.evaluator import Evaluator, YearEvaluation
 from pipeledger.engine.evaluation.margins import PLACES_LISTED, Blame, KnownMisses
 from pipeledger.engine.evaluation.requirements.paths import Paths
+from pipeledger.engine.evaluation.requirements.practice import margins_of
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.evaluation.timeline import Timeline
 from pipeledger.engine.problem.options import quoted_work
@@ -19,12 +20,14 @@ from pipeledger.engine.problem.works import Work, by_asset, equipment_by, on_pip
 from pipeledger.engine.runs.evidence_effort import EvidenceBudget
 from pipeledger.engine.runs.next_best import NextBest, next_best
 from pipeledger.engine.runtime.clock import Clock
+from pipeledger.engine.search.core.screened_plan import ScreenedPlan
 from pipeledger.network.graph import reached_from
 from pipeledger.store.events import Alternative, Failure, WorkExplained
 from pipeledger.store.terms import Limit
 
 _YEARS_KEPT = 128
 _ALTERNATIVES_KEPT = 4
+_LIKELIEST_FIRES = 3
 _UNBALANCED = "chosen in a year that EPANET cannot balance, so no alternative can be judged"
 _LEAST_GAIN_M = 1e-6  # a cost per metre gained means nothing below this
 
@@ -53,14 +56,22 @@ class Batch(NamedTuple):
 
 
 class WorkExplainer:
-    """Puts alternatives to the evaluator. An alternative is other works on one asset."""
+    """Puts alternatives to the evaluator. An alternative is other works on one asset.
+
+    Of the `fires`, only those are solved that hold under the plan and might not under another.
+    """
 
     def __init__(
-        self, problem: Problem, works: Sequence[Work], evaluator: Evaluator | None = None
+        self, problem: Problem, works: Sequence[Work], like: "WorkExplainer | None" = None
     ) -> None:
         self.problem = problem
         self.works = works
-        self.evaluator = evaluator or Evaluator(problem)
+        self.evaluator: Evaluator = like.evaluator if like else Evaluator(problem)
+        self.fires: ScreenedPlan | None = None
+        if any(case.hydrant is not None for case in problem.every_case):
+            self.fires = ScreenedPlan(
+                self.evaluator, works, like.fires if like else None, is_cautious=False
+            )
         self.on_asset = by_asset(works)
         self.subjects = sorted({Subject(work.t, work.asset) for work in works})
         link_count = len(problem.network.link_ids)
@@ -78,6 +89,8 @@ class WorkExplainer:
 
     def __call__(self, batch: Batch, clock: Clock) -> list[WorkExplained]:
         """Explain a batch. It starts afresh, so that it comes out the same in any process."""
+        for t in range(self.problem.years + 1) if self.fires else ():
+            self._as_planned(t)
         self.evaluator.forget()
         self._spent = self.budget.in_haste if batch.in_haste else self.budget
         return [self._explain(subject) for subject in batch.subjects]
@@ -88,11 +101,42 @@ class WorkExplainer:
 
     def for_other_works(self, works: Sequence[Work]) -> "WorkExplainer":
         """An explainer of another plan, which shares this one's EPANET project."""
-        return WorkExplainer(self.problem, works, self.evaluator)
+        return WorkExplainer(self.problem, works, self)
 
-    def misses_in(self, t: int) -> KnownMisses:
-        """What the plan itself misses in a year."""
-        return self._as_planned(t).misses
+    def fails_more_than(self, other: "WorkExplainer", t: int) -> bool:
+        """Whether the verdict on year t would blame this plan for a failure, and not the other."""
+        if self.fires and other.fires:
+            lacking = self._fires_with_caution.hydrants_lacking(t)
+            if lacking and lacking - other._fires_with_caution.hydrants_lacking(t):
+                return True
+        year = self._year_less_fires(t)
+        known = other._as_planned(t).misses
+        return bool(year.failures() and year.failure_beyond(known, Blame.ANY_WORSENING))
+
+    @cached_property
+    def _fires_with_caution(self) -> ScreenedPlan:
+        return ScreenedPlan(self.evaluator, self.works)
+
+    def outcome_of(self, works: Sequence[Work], first: int) -> Alternative:
+        """The first failure of any other plan from a year on, and the last year's; or else none."""
+        years = cache(partial(self._year_under, works))
+        for blame in Blame:
+            found = _failing_at_either_end(
+                lambda t, blame=blame: self._failure_in(years(t), blame),  # type: ignore[misc]
+                first,
+                self.problem.years,
+            )
+            if found:
+                return found
+        return Alternative()
+
+    def hydrants_lost(self, works: Sequence[Work]) -> list[str]:
+        """Those that have their flow in the last year, and would lack it under another plan."""
+        if self.fires is None:
+            return []
+        states = self._year_under(works, self.problem.years).network.snapshots
+        lost = (state for state in states if state.shortfall and state.case.hydrant is not None)
+        return [state.network.node_ids[state.case.hydrant or 0] for state in lost]
 
     def works_of(self, subject: Subject) -> tuple[Work, ...]:
         """The plan's works that the subject stands for."""
@@ -229,7 +273,7 @@ class WorkExplainer:
             timeline = Timeline(self.problem, self._plan_with(asset, works))
             crowded = (year.t for year in timeline.every_year()[t + 1 :] if year.overdue)
             if (first_crowded := next(crowded, None)) is not None:
-                year = self.evaluator.year(timeline.works, first_crowded, timeline)
+                year = self._year_under(timeline.works, first_crowded, timeline)
                 known = self._as_planned(first_crowded).misses
                 failure = year.failure_beyond(known, Blame.ANY_WORSENING)
         if failure is None:
@@ -254,7 +298,27 @@ class WorkExplainer:
             dearer = year.running_cost - planned.running_cost
             change += dearer * float(problem.future.discount[t])
             head_change = _head_change(planned.first, year.network.snapshots[0])
-        return Alternative(cost_change=round(change, 2), head_change=head_change)
+        return Alternative(
+            failure=self._new_breach(asset, works),
+            cost_change=round(change, 2),
+            head_change=head_change,
+        )
+
+    def _new_breach(self, asset: int, works: tuple[Work, ...]) -> Failure | None:
+        """The first rule of practice that an alternative breaks, and the plan does not."""
+        problem = self.problem
+        if not problem.has_practice or asset >= len(problem.network.link_ids):
+            return None
+        on_pipe = by_asset(on_pipes(self.works))
+        known = {one[:2] for one in problem.practice.breaches(on_pipe, [asset])}
+        on_pipe[asset] = by_asset(works).get(asset, ())
+        new = [one for one in problem.practice.breaches(on_pipe, [asset]) if one[:2] not in known]
+        # Too narrow a pipe is ruled out whatever its neighbours are.
+        first = sorted(new, key=lambda one: one.limit != Limit.MIN_DIAMETER)[:1]
+        return next(
+            (one.failure(problem.start_year + first[0].t) for one in margins_of(first, problem)),
+            None,
+        )
 
     def _in_same_street(self, asset: int) -> list[Work]:
         """The plan's works on other assets with which one on this could share a dig."""
@@ -274,15 +338,19 @@ class WorkExplainer:
 
     def _failure(self, asset: int, works: tuple[Work, ...], blame: Blame, t: int) -> Failure | None:
         """What fails in year t because of the alternative, and not with the plan as well."""
-        known = self._as_planned(t).misses
-        # Incidents are many, so they are run only if the ordinary cases show nothing.
-        if any(case.during for case in self.problem.cases(t)):
-            year = self._with(asset, works, t)
-            ordinary = [case for case in year.network.cases if not case.during]
-            network = replace(year.network, cases=ordinary)
+        return self._failure_in(self._with(asset, works, t), blame)
+
+    def _failure_in(self, year: YearEvaluation, blame: Blame) -> Failure | None:
+        """Incidents and fires are many, so they are solved only if the likeliest show nothing."""
+        known = self._as_planned(year.t).misses
+        cases = year.network.cases
+        likeliest = [case for case in cases if not case.during and case.hydrant is None]
+        likeliest += [case for case in cases if case.hydrant is not None][:_LIKELIEST_FIRES]
+        if len(likeliest) < len(cases):
+            network = replace(year.network, cases=likeliest)
             if failure := YearEvaluation(network, year.requirements).failure_beyond(known, blame):
                 return failure
-        return self._with(asset, works, t).failure_beyond(known, blame)
+        return year.failure_beyond(known, blame)
 
     def _with(self, asset: int, works: tuple[Work, ...], t: int) -> YearEvaluation:
         """Year t under an alternative. A work that comes later is the same as none."""
@@ -290,14 +358,32 @@ class WorkExplainer:
 
     def _alternative_year(self, asset: int, works: tuple[Work, ...], t: int) -> YearEvaluation:
         if any(work.equipment for work in (*self.on_asset.get(asset, ()), *works)):
-            return self.evaluator.year(self._plan_with(asset, works), t)
+            return self._year_under(self._plan_with(asset, works), t)
         evaluator = self.evaluator.equipped(self.works, t)
         planned = self._as_planned(t).first.pipework
         pipework = evaluator.problem.with_other_works(planned, asset, works, t)
-        return evaluator.check(pipework, t, cold=self._spent.is_thorough)
+        year = evaluator.check(pipework, t, cold=self._spent.is_thorough and not self.fires)
+        return self._screened(year, self._plan_with(asset, works)) if self.fires else year
+
+    def _year_under(
+        self, works: Sequence[Work], t: int, timeline: Timeline | None = None
+    ) -> YearEvaluation:
+        return self._screened(self.evaluator.year(works, t, timeline), works)
+
+    def _screened(self, year: YearEvaluation, works: Sequence[Work]) -> YearEvaluation:
+        """A year under other works, without the fires that they cannot have changed."""
+        if self.fires is None:
+            return year
+        unscreened = {case.name for case in self.fires.unscreened_cases(year.t)}
+        cases = [case for case in year.network.cases if case.name in unscreened]
+        cases += self.fires.hydrants_at_risk(works, year.t) if works is not self.works else []
+        return YearEvaluation(replace(year.network, cases=cases), year.requirements)
+
+    def _year_less_fires(self, t: int) -> YearEvaluation:
+        return self._year_under(self.works, t, self._timeline)
 
     def _planned_year(self, t: int) -> _PlannedYear:
-        year = self.evaluator.year(self.works, t, self._timeline)
+        year = self._year_less_fires(t)
         planned = _PlannedYear(
             year.network.snapshots[0].moment, year.known_misses(), year.running_cost
         )
@@ -349,7 +435,7 @@ class WorkExplainer:
         self, asset: int, lesser: tuple[Work, ...], outcome: Alternative | None
     ) -> NextBest:
         """Sought only where the work is there for pressure, in the year that lacks most."""
-        if outcome is None or not self._spent.is_thorough:
+        if outcome is None or not self._spent.is_thorough or self.fires:
             return NextBest()
         lacks_pressure = outcome.failure is not None and outcome.failure.limit == Limit.MIN_PRESSURE
         if not lacks_pressure and not outcome.head_change:

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 from pipeledger.engine.evaluation.costs.energy import lift_of
 from pipeledger.engine.evaluation.evaluator import Evaluator
-from pipeledger.engine.evaluation.margins import Blame
 from pipeledger.engine.evaluation.timeline import Timeline
 from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS
 from pipeledger.engine.problem.problem import Problem
@@ -167,11 +166,6 @@ def _after_drops(
 
 def _fails_more(after: WorkExplainer, before: WorkExplainer) -> bool:
     """Whether the verdict on some year would blame the drops for a failure."""
-    problem = after.problem
-    timeline = Timeline(problem, after.works)
     first = min(work.t for work in set(before.works) - set(after.works))
-    for t in range(problem.years, first - 1, -1):
-        year, outcome = after.evaluator.judged_year(timeline, t)
-        if outcome.failures and year.failure_beyond(before.misses_in(t), Blame.ANY_WORSENING):
-            return True
-    return False
+    years = range(after.problem.years, first - 1, -1)
+    return any(after.fails_more_than(before, t) for t in years)

@@ -17,6 +17,7 @@ from pipeledger.engine.problem.work_kinds import is_renewal
 from pipeledger.engine.problem.works import Work, on_pipes
 from pipeledger.engine.runs.evidence import Batch, WorkExplainer
 from pipeledger.engine.runs.evidence_effort import SECONDS_WORTH_SHARING, solves_to_explain
+from pipeledger.engine.runs.programme_events import seconds_for_programme
 from pipeledger.engine.runtime.clock import Clock, Cutoff, Progress, TimeLimit
 from pipeledger.engine.runtime.effort import ITERATION_MULTIPLIER_UNDER_TIME_LIMIT
 from pipeledger.engine.runtime.workers import cores
@@ -44,6 +45,7 @@ _RENEWALS_WITH_SOME_NEEDLESS = 100
 _TIME_TO_DROP_AND_GATHER_AGAIN = 0.8
 # Beside the plan's own years: today's network, and the first and last year with no works.
 _YEARS_CHECKED_BESIDES = 3
+_FIRES_PER_ALTERNATIVE = 20
 _SOLVES_PER_YEAR = 2  # for the evidence, and as much again for recording the year
 # An overrun is told of if it is more than both of these.
 _SHARE_THAT_IS_LATE = 0.1
@@ -80,8 +82,10 @@ class Pacer:
         self._seconds_left = limit.seconds - self._seconds_to_start
         guess = self._guessed_seconds(evaluator, futures)
         for_next_best = min(guess.next_best, _MOST_FOR_NEXT_BEST * self._seconds_left)
-        self._seconds_to_check = guess.check
-        self._seconds_besides = guess.check + for_next_best
+        self._seconds_to_check = guess.check + seconds_for_programme(
+            task.problem, limit.seconds, guess.check
+        )
+        self._seconds_besides = self._seconds_to_check + for_next_best
         self.task = replace(task, time_limit=replace(limit, cutoff=self._cutoff))
         self._set_aside(min(guess.evidence, _MOST_GUESSED * self._seconds_left))
         # A plan for several futures is made by many searches, each of which has its share.
@@ -131,6 +135,8 @@ class Pacer:
             to_check = self._on_all_cores(to_check)
         if task.problem.years:
             to_check += _YEARS_CHECKED_BESIDES * cases * per_solve
+        if hydrants := len(task.problem.assets.hydrants):
+            cases *= min((_FIRES_PER_ALTERNATIVE + 1) / hydrants, 1.0)
         solves = solves_to_explain(space, futures * cases, self._seconds_left / per_solve)
         to_explain = self._on_all_cores(solves.needs * per_solve)
         return _Guess(to_check, to_explain, solves.next_best * per_solve)
@@ -153,7 +159,8 @@ class Pacer:
             if clock.expired:
                 break
         to_explain = len(subjects) * float(np.mean(timings))
-        for_years = _SOLVES_PER_YEAR * (problem.years + 1) * per_year
+        # The first year that is asked for screens the hydrants of all years.
+        for_years = _SOLVES_PER_YEAR * per_year * (1 if explainer.fires else problem.years + 1)
         to_gather = 2 * to_set_up + self._on_all_cores(for_years + to_explain)
         renewals = sum(map(is_renewal, on_pipes(works)))
         chance_of_drops = min(renewals / _RENEWALS_WITH_SOME_NEEDLESS, 1.0)

@@ -122,7 +122,7 @@ class _Rebase:
         as_foreseen = strategy if self._is_as_foreseen(problem, strategy.dated, stock) else None
         was = list(map(stock.as_named_in_model, self.planned))
         carried = Carried(was, old, stock.reasons, stock.past, self.waiting_assets, as_foreseen)
-        fork = Fork(committed=tuple(committed), final=old, carried=carried)
+        fork = Fork(committed=tuple(committed), final=old, carried=carried, earlier=tuple(was))
         return Rebased(problem, fork, [*self._notices_of_model(problem, stock), *self.notices])
 
     def _table(self) -> list[WorkRecord] | None:

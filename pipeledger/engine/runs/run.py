@@ -28,7 +28,7 @@ from pipeledger.engine.search.futures.candidates import Candidates
 from pipeledger.engine.search.futures.search import safe_plan
 from pipeledger.engine.search.futures.severity import FUTURES_THAT_BIND
 from pipeledger.engine.search.futures.steadiness import decided_steadily
-from pipeledger.store.events import Event, YearAssessed
+from pipeledger.store.events import Event, WorkRecord, YearAssessed
 from pipeledger.store.terms import RunKind, StepKind, StopReason
 
 
@@ -39,7 +39,8 @@ class Fork:
     `past` has the years before the fork as they were recorded, and `committed` the works that were
     built or ordered in them. `steps` counts the parent's steps so far. `start` is its design at
     that step, and `final` its result, which an `unchanged` branch may adopt as it is. A rebase
-    has the plan that it has `carried` over, and changes that as little as is worth it.
+    has the plan that it has `carried` over, and changes that as little as is worth it. Either
+    keeps the names of the projects among the `earlier` works.
     """
 
     past: tuple[YearAssessed, ...] = ()
@@ -50,6 +51,7 @@ class Fork:
     unchanged: bool = False
     has_network: bool = False
     carried: Carried | None = None
+    earlier: tuple[WorkRecord, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -162,6 +164,7 @@ def _decided(task: Task, brief: Brief, scenarios: Mapping[str, Problem], fork: F
         changes = change_events(beyond.problem or problem, fork.carried, works_told)
         beyond = beyond._replace(events=[*beyond.events, *changes])
     works = _by_asset_and_year(decision.proposal.works)
+    beyond = beyond._replace(earlier=fork.earlier)
     yield from conclude(
         evaluator, works, fork.past, decision, beyond=beyond, time_limit=task.time_limit
     )

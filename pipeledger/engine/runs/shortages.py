@@ -53,7 +53,7 @@ class _Need(NamedTuple):
 def shortage_behind(decision: Decision, failures: Sequence[Failure], limit: TimeLimit) -> Shortage:
     """Whether a plan fails for want of money or crews. If not, the result has no sentences."""
     none = Shortage([], failures, {})
-    task = _quick_task(decision)
+    task = quick_task(decision)
     problem = task.problem
     limited = _limited_means(problem)
     mendable = [one for one in failures if one.year - problem.start_year >= task.first]
@@ -61,7 +61,7 @@ def shortage_behind(decision: Decision, failures: Sequence[Failure], limit: Time
     if not limited or not _places_failing(mendable) or is_cancelled:
         return none
     clock = clock_for_advice(limit)
-    unlimited = replace(task, problem=_with_unlimited_means(problem))
+    unlimited = replace(task, problem=with_unlimited_means(problem))
     proposal, left = _planned(decision, unlimited, clock)
     if _places_failing(left) >= _places_failing(failures):
         doubt = f"There was no time to see whether more {' or '.join(limited)} would mend this."
@@ -83,11 +83,12 @@ def shortage_behind(decision: Decision, failures: Sequence[Failure], limit: Time
     return Shortage([f"{opening} is held back by {causes}. {grounds}"], left, enough)
 
 
-def _quick_task(decision: Decision) -> Task:
+def quick_task(decision: Decision) -> Task:
     """The run's own task at the least effort, before equipment was chosen or places given up."""
     task = decision.task
     bare = task.problem.bare
-    problem = bare.with_recipe(replace(bare.recipe, given_up={}, snapshots_only=False))
+    recipe = replace(bare.recipe, given_up={}, snapshots_only=False, pipes_only=False)
+    problem = bare.with_recipe(recipe)
     earliest = problem.first_open_year(task.first)
     equipment = equipment_by(decision.proposal.works)
     on_order = (work for work in equipment if work.status or work.t < earliest)
@@ -104,7 +105,8 @@ def _limited_means(problem: Problem) -> list[str]:
     return [name for name, by_year in limits.items() if np.isfinite(by_year).any()]
 
 
-def _with_unlimited_means(problem: Problem) -> Problem:
+def with_unlimited_means(problem: Problem) -> Problem:
+    """With no budget, and no limit on the crews."""
     own = build_problem(_unlimited(problem.recipe))
     others = {name: build_problem(_unlimited(one.recipe)) for name, one in problem.others.items()}
     return joint(own, others)

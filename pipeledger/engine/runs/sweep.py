@@ -93,7 +93,7 @@ class FutureTrier:
             is_same = problem is evaluator.problem
             return evaluator if is_same else Evaluator(problem, solver=self._solver)
 
-        if evaluator.problem.offers:
+        if evaluator.problem.offers or evaluator.problem.spec.is_master_plan:
             task = Task(evaluator.problem, _QUICK_PLAN, earlier=earlier)
             return result_of(decided(OPTIMAL, task)).proposal.works
         space = DesignSpace(evaluator_of(evaluator.problem.for_search()), keeps_budget=False)

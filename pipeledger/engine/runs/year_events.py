@@ -11,6 +11,7 @@ from pipeledger.engine.evaluation.evaluator import YearEvaluation, YearOutcome
 from pipeledger.engine.evaluation.extended_period import ExtendedPeriodResult
 from pipeledger.engine.evaluation.margins import worst_failures
 from pipeledger.engine.evaluation.resilience import todini_index
+from pipeledger.engine.evaluation.service_measures import measures_of
 from pipeledger.engine.evaluation.snapshot import Snapshot, severity
 from pipeledger.engine.evaluation.timeline import TimelineYear
 from pipeledger.engine.problem.bill import Bill
@@ -20,6 +21,7 @@ from pipeledger.engine.problem.limits import AMPLE_MARGIN, METRES_PER_KM, TOLERA
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.work_kinds import WORK_KINDS
 from pipeledger.engine.problem.works import Work, by_asset, length_laid
+from pipeledger.engine.runs.service_events import service_events
 from pipeledger.engine.runs.trace_events import trace_events
 from pipeledger.network.geometry import geometry_of
 from pipeledger.network.model import LinkKind, NodeKind
@@ -90,11 +92,13 @@ def criticality_events(problem: Problem) -> Iterator[CriticalityFound]:
     yield CriticalityFound(year=problem.start_year + t, series=series)
 
 
-def work_events(problem: Problem, works: Sequence[Work]) -> list[WorkBuilt]:
+def work_events(
+    problem: Problem, works: Sequence[Work], earlier_plan: Sequence[WorkRecord] = ()
+) -> list[WorkBuilt]:
     """An event for each of a plan's works, with what is paid for it and its project."""
     records = list(map(Bill(problem, works).record, works))
     if records:
-        records = in_projects(records, network_event(problem))
+        records = in_projects(records, network_event(problem), earlier_plan)
     on_asset = by_asset(works)
     events = []
     for work, record in zip(works, records, strict=True):
@@ -124,6 +128,7 @@ def year_events(
         yield from (_extended_period_event(problem, run) for run in runs if run.case.holds_sources)
     if untold := [one for one in _failures(states, calendar_year) if one not in outcome.failures]:
         yield CasesFailed(year=calendar_year, failures=untold)
+    yield from service_events(year)
     discount = float(problem.future.discount[year.t])
     for name, paid in outcome.other_costs.items():
         yield CostAssessed(
@@ -249,12 +254,17 @@ def _tightest_node(state: Snapshot) -> tuple[str | None, float | None]:
 
 
 def count_of_nodes_below(snapshots: Sequence[Snapshot]) -> int:
-    """How many nodes lack pressure, or are cut off, in any of a year's cases."""
+    """How many nodes lack pressure, or are cut off, in any of a year's cases but `[fire]`."""
     nodes: set[int] = set()
-    for snapshot in snapshots:
+    for snapshot in _less_hydrants(snapshots):
         nodes.update(snapshot.limits.low_nodes[snapshot.served_margins < -TOLERANCE].tolist())
         nodes.update(snapshot.cut_off.tolist())
     return len(nodes)
+
+
+def _less_hydrants(snapshots: Sequence[Snapshot]) -> list[Snapshot]:
+    """Hydrants count as fire cover. The pressures of one that fails could never come about."""
+    return [state for state in snapshots if state.case.hydrant is None]
 
 
 def _year_event(
@@ -264,8 +274,9 @@ def _year_event(
     snapshots = year.network.snapshots
     first = snapshots[0]
     least_pressure = first.limits.least_by_node(len(first.network.node_ids), 0.0)
-    tightest = min(snapshots, key=lambda one: one.least_margin)
+    tightest = min(_less_hydrants(snapshots), key=lambda one: one.least_margin)
     node_id, pressure = _tightest_node(tightest)
+    measures = measures_of(problem, snapshots)._asdict()
 
     return YearAssessed(
         year=problem.start_year + year.t,
@@ -287,4 +298,5 @@ def _year_event(
         nodes_below=count_of_nodes_below(snapshots),
         resilience=todini_index(first.network, first.solution, least_pressure),
         failures=outcome.failures,
+        **{name: share and round(share, _DECIMALS_RECORDED) for name, share in measures.items()},
     )

@@ -15,6 +15,7 @@ import psutil
 
 # There is a worker for each core, so a library's own threads would only get in each other's way.
 _ONE_THREAD = {
+    "PIPELEDGER_CORES": "1",
     "OMP_NUM_THREADS": "1",
     "OPENBLAS_NUM_THREADS": "1",
     "MKL_NUM_THREADS": "1",

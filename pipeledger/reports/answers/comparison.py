@@ -29,7 +29,15 @@ _SUMMARY_FIELDS = (
     *("run", "scenario", "method", "feasible", "capital", "energy", "bursts", "residual"),
     *("total", "currency", "first_failure"),
 )
-_YEAR_FIELDS = ("spending", "energy", "burst_cost", "worst_pressure", "nodes_below", "resilience")
+_YEAR_FIELDS = (
+    "spending",
+    "energy",
+    "burst_cost",
+    "worst_pressure",
+    "nodes_below",
+    "resilience",
+    "fire_cover",
+)
 
 
 def compare_runs(ledger: Ledger, histories: Sequence[History]) -> Comparison:
@@ -78,6 +86,7 @@ def _summary(history: History) -> dict[str, Any]:
         "worst_pressure": _least(year.worst_pressure for year in years),
         "most_nodes_below": max((year.nodes_below for year in years), default=0),
         "least_resilience": _least(year.resilience for year in years),
+        "least_fire_cover": _least(year.fire_cover for year in years),
         "projects": len(result["projects"]),
     }
 

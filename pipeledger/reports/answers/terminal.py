@@ -18,11 +18,16 @@ from rich.text import Text
 from pipeledger.measures import METRIC, UnitSystem
 from pipeledger.reports.tables.frames import (
     has_values,
-    projects_for_reading,
     rows_of,
     works_for_reading,
 )
 from pipeledger.reports.tables.fronts import front_for_reading
+from pipeledger.reports.tables.programme import (
+    budgets_for_reading,
+    hydrants_for_reading,
+    projects_for_reading,
+    zones_for_reading,
+)
 from pipeledger.reports.tables.results import (
     BuildingResult,
     CheckResult,
@@ -47,6 +52,8 @@ _MOST_ROWS = 40
 _MOST_QUERY_ROWS = 1000
 _CURVE_POINTS = 12  # about how many points of a building's curve are shown
 _TIGHTEST_NODES = 10
+_WEAKEST_HYDRANTS = 15
+_DEAREST_OF_BACKLOG = 15
 _WORST_MAINS = 15
 _PRESSURE_OF_CUT_OFF_NODE_M = -1e9  # sorts a node with no pressure before all others
 _PIPED_WIDTH = 10_000  # columns; output that goes to a file or a program is not wrapped
@@ -61,6 +68,7 @@ _SERVICE_COLUMNS = (
     "worst_pressure",
     "worst_node",
     "nodes_below",
+    "fire_cover",
 )
 _SHOWN_EVEN_IF_ZERO = ("year", "nodes_below")
 
@@ -157,6 +165,8 @@ class Terminal:
             "Works" if result.triggers.empty else "Works in this future",
             units=result.shown_in,
         )
+        if is_dated:
+            self.table(result.money.loc[:, result.money.any()], "Money", most=None)
         self._service(result)
 
     @show.register
@@ -182,7 +192,15 @@ class Terminal:
             for name in _SERVICE_COLUMNS
             if name in _SHOWN_EVEN_IF_ZERO or has_values(result.years[name])
         ]
-        self.table(result.years[columns], "Service", most=None, units=result.shown_in)
+        units = result.shown_in
+        self.table(result.years[columns], "Service", most=None, units=units)
+        hydrants = hydrants_for_reading(result.fire_flows)
+        self.table(hydrants, "The weakest hydrants", most=_WEAKEST_HYDRANTS, units=units)
+        self.table(zones_for_reading(result.zones), "Pressure zones", units=units)
+        backlog = result.backlog.dropna(axis=1, how="all")
+        self.table(backlog, "Backlog", most=_DEAREST_OF_BACKLOG, units=units)
+        if not result.budgets.empty:
+            self.table(budgets_for_reading(result.budgets), "Service against budget")
 
     @show.register
     def _show_building(self, result: BuildingResult) -> None:

@@ -258,7 +258,9 @@
       if (kind === ItemKind.LINK) {
         return this.geometry.links[index] + this.#scene.colouring.describe(index);
       }
-      return `${PL.capitalised(this.geometry.node_kinds[index])} ${this.geometry.nodes[index]}`;
+      const { node_kinds: kinds, nodes } = this.geometry;
+      const more = this.#scene.colouring.describeNode?.(index) ?? "";
+      return `${PL.capitalised(kinds[index])} ${nodes[index]}${more}`;
     }
 
     #showTooltip(text, [x, y]) {

@@ -120,7 +120,7 @@
       }
     }
 
-    #drawNodes({ failingNodes, selected }) {
+    #drawNodes({ colouring, failingNodes, selected }) {
       const { linksInView } = this.layout;
       const hasRoom = linksInView < Crowding.CROWDED;
       if (selected?.kind === ItemKind.NODE) {
@@ -133,7 +133,15 @@
       const fixtureRadius = hasRoom ? RADIUS_PX.fixture : RADIUS_PX.dot;
       this.#mark(this.#nodesOf([NodeKind.FIXTURE]), COLOURS.node, fixtureRadius);
       const failingRadius = hasRoom ? RADIUS_PX.failing : RADIUS_PX.crowdedFailing;
+      this.#drawDots(colouring, fixtureRadius, failingRadius);
       this.#mark(failingNodes, COLOURS.failing, failingRadius, Shape.DIAMOND);
+    }
+
+    #drawDots({ dots = [] }, radius, boldRadius) {
+      for (const { nodes, colour, isBold } of dots) {
+        const shape = isBold ? Shape.DIAMOND : Shape.CIRCLE;
+        this.#mark(nodes, colour, isBold ? boldRadius : radius, shape);
+      }
     }
 
     #drawMarked(items) {

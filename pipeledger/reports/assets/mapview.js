@@ -202,21 +202,32 @@
       }
       const { run, geometry, measure } = this;
       const { state, works } = this.shown;
-      const valuesOf = (aState, itsWorks) =>
-        PL.scales.valuesOf(measure, geometry, aState, itsWorks, run);
-      const values = valuesOf(state, works);
-      const reference = valuesOf(this.#referenceState, run.works);
       const linksWithWorks = this.#linksOf(works.filter(PL.isBuilt));
-      const colouring = PL.scales.byMeasure(measure, run, values, reference, linksWithWorks);
       const equipment = geometry.equipment.filter(({ asset, action }) =>
         works.some((work) => work.asset === asset && work.action === action),
       );
-      this.map.show(colouring, state ? failingNodes(state) : [], equipment);
+      const marksFailures = state && measure !== Measure.FIRE_FLOW;
+      const failing = marksFailures ? failingNodes(state) : [];
+      this.map.show(this.#colouring(linksWithWorks), failing, equipment);
 
       const when = describeMoment(run, this.shown);
       const count = PL.number(linksWithWorks.size, 0);
       const built = linksWithWorks.size > 0 ? `, with works on ${count} of its pipes` : "";
       this.status.textContent = `Showing the network ${when}${built}.`;
+    }
+
+    #colouring(linksWithWorks) {
+      const { run, geometry, measure } = this;
+      const { state, works, step } = this.shown;
+      if (measure === Measure.FIRE_FLOW) {
+        // Hydrants are checked under the final plan, and not at each step of the search.
+        const year = step == null ? state?.year : null;
+        return PL.service.byFireFlow(run, geometry, year, linksWithWorks);
+      }
+      const valuesOf = (aState, itsWorks) =>
+        PL.scales.valuesOf(measure, geometry, aState, itsWorks, run);
+      const reference = valuesOf(this.#referenceState, run.works);
+      return PL.scales.byMeasure(measure, run, valuesOf(state, works), reference, linksWithWorks);
     }
 
     #linksOf(works) {

@@ -27,7 +27,12 @@
       },
     });
     fillById(`map-${number}`, [view.element, note]);
-    fillById(`charts-${number}`, [PL.charts.frontCard(run), PL.charts.ofRun(run)]);
+    if (run.fire) {
+      const options = { measure: PL.Measure.FIRE_FLOW, year: run.start_year };
+      fillById(`fire-${number}`, PL.MapView.ofOwnStates(run, options).element);
+    }
+    const charts = [PL.charts.frontCard(run), PL.service.charts(run), PL.charts.ofRun(run)];
+    fillById(`charts-${number}`, charts);
     if (run.timeline) {
       fillById(`timeline-${number}`, new PL.Timeline(run.timeline).element);
     }

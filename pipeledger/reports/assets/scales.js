@@ -7,12 +7,14 @@
  * @property {{colour: string, label: string}[]} legend
  * @property {{colour: string, weight: number}[]} styles For each link, with a `PL.LineWeight`.
  * @property {function(number): string} describe What a link's tooltip says after its ID.
+ * @property {{colour: string, nodes: number[], isBold: boolean}[]} [dots] Nodes to mark.
+ * @property {function(number): string} [describeNode] What a node's tooltip says after its ID.
  */
 
 /** How bold a link is. Bolder links are drawn later, and so on top. */
 PL.LineWeight = Object.freeze({ FAINT: 0, NORMAL: 1, BOLD: 2 });
 
-/** What a map can be coloured by. Each but WORK and BREAKS names a state's series, and a unit. */
+/** What a map can be coloured by. Those from PRESSURE to ROUGHNESS name a series and a unit. */
 PL.Measure = Object.freeze({
   WORK: "work",
   PRESSURE: "pressure",
@@ -20,6 +22,7 @@ PL.Measure = Object.freeze({
   DIAMETER: "diameter",
   ROUGHNESS: "roughness",
   BREAKS: "breaks",
+  FIRE_FLOW: "fire",
 });
 
 PL.scales = (() => {
@@ -45,6 +48,7 @@ PL.scales = (() => {
     [Measure.DIAMETER]: { name: "Diameter", decimals: 1 },
     [Measure.ROUGHNESS]: { name: "Roughness", decimals: 3 },
     [Measure.BREAKS]: { name: "Break risk", continuous: true },
+    [Measure.FIRE_FLOW]: { name: "Fire flow" },
   });
   // The head loss formulas whose roughness is not a height.
   const ROUGHNESS_TITLES = Object.freeze({
@@ -62,7 +66,11 @@ PL.scales = (() => {
   /** Each measure that a run has, with its name, as the choices of a drop-down list. */
   function measureChoices(run) {
     const choices = Object.entries(MEASURES).map(([measure, { name }]) => [measure, name]);
-    return choices.filter(([measure]) => measure !== Measure.BREAKS || run.break_rates);
+    const has = {
+      [Measure.BREAKS]: Boolean(run.break_rates),
+      [Measure.FIRE_FLOW]: Boolean(run.fire),
+    };
+    return choices.filter(([measure]) => has[measure] ?? true);
   }
 
   /** A measure's value on each link in a run's units, or null where it has none. */

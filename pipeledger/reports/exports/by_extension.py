@@ -17,6 +17,7 @@ from pipeledger.store.ledger import Ledger
 from pipeledger.store.terms import RunKind
 
 FORMATS = (".csv", ".xlsx", ".inp", ".geojson", ".gpkg", ".dxf")
+CHECK_FORMATS = (".xlsx", ".gpkg", ".geojson")
 _DRAWING_WRITERS = {".geojson": geojson_bytes, ".gpkg": geopackage_bytes, ".dxf": dxf_bytes}
 
 
@@ -63,6 +64,13 @@ def exported(
         return export
     unfinished = f"Run '{history.name}' has not finished: these are the works of its last step."
     return export._replace(notices=[unfinished, *export.notices])
+
+
+def check_exported(history: History, suffix: str) -> Export:
+    """A check, which is in no ledger, in one of `CHECK_FORMATS`."""
+    if suffix == ".xlsx":
+        return Export(*workbook_of(history, None))
+    return _drawing(history, suffix, history.started.start_year)
 
 
 def _network_file(

@@ -7,12 +7,14 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from pipeledger.arrays import Floats
 from pipeledger.errors import InputError
 from pipeledger.reports.exports.shapes import link_paths, node_points, work_paths, works_of_pipes
 from pipeledger.reports.tables import frames
+from pipeledger.reports.tables.programme import by_year, fire_flows_frame
 from pipeledger.scratch import cannot_write, scratch_folder
 from pipeledger.store.events import WorkRecord
 from pipeledger.store.history import History
@@ -30,6 +32,7 @@ _LITTLE_ENDIAN = 1
 _WKB_CODES = {_POINT: 1, _LINE: 2}
 # With a street, the layer of works would be taken for the table of pipes when it is read back.
 _WORK_FIELDS = [name for name in frames.WORK_COLUMNS if name != "street"]
+_FIRE_FIELDS = ("required_lps", "fire_margin", "available_lps", "limited_by")
 # The fields that may be empty throughout, and so cannot show their type. The rest are numbers.
 _TYPE_IF_EMPTY = {
     "year": pa.int32(),
@@ -41,6 +44,7 @@ _TYPE_IF_EMPTY = {
     "kind": pa.string(),
     "setting": pa.string(),
     "project": pa.int32(),
+    "limited_by": pa.string(),
 }
 
 
@@ -151,10 +155,29 @@ def _nodes(history: History, year: int | None) -> list[_Feature]:
     rows = frames.records(frames.nodes_frame(network, frames.states_in(history, year)[:1]))
     if not rows:  # the run has solved no state yet
         rows = [{"node": node} for node in network.nodes]
+    fires = _fire_properties(history, year)
+    no_fire = dict.fromkeys(_FIRE_FIELDS) if fires else {}
     return [
-        _Feature(_POINT, point, {"id": row["node"]} | row)
+        _Feature(_POINT, point, {"id": row["node"]} | row | no_fire | fires.get(row["node"], {}))
         for row, point in zip(rows, node_points(network), strict=True)
     ]
+
+
+def _fire_properties(history: History, year: int | None) -> dict[str, dict[str, Any]]:
+    """By hydrant. Only the first and last years know the available flow."""
+    checks = by_year(history.hydrants)
+    year = max(checks, default=0) if year is None else year
+    if year not in checks:
+        return {}
+    series = checks[year].series
+    hydrants = pd.DataFrame({"required_lps": series["required"], "fire_margin": series["spare"]})
+    hydrants["node"] = [history.network.nodes[int(node)] for node in series["node"]]
+    flows = fire_flows_frame(history)
+    flows = flows.loc[flows["year"] == year, ["node", "available_lps", "limited_by"]]
+    rows = frames.records(
+        hydrants.merge(flows.astype({"node": hydrants["node"].dtype}), how="left")
+    )
+    return {row.pop("node"): row for row in rows}
 
 
 def _works(history: History, year: int | None, shape: str) -> list[_Feature]:

@@ -5,9 +5,9 @@ openpyxl is imported only when a workbook is written, so that other commands sta
 
 import csv
 import io
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -24,6 +24,24 @@ _LEAST_WIDTH = 8
 _MOST_NUMBER_WIDTH = 14
 _MOST_TEXT_WIDTH = 90
 _PADDING = 3
+# A page's columns are all alike, so that its facts can span them.
+_PAGE_COLUMNS = 9
+_PAGE_COLUMN_WIDTH = 16
+_CHARACTERS_A_LINE = 125
+_ROW_POINTS = 15
+_ROW_PX = 20
+
+
+class Page(NamedTuple):
+    """A sheet to read or print: a heading, some facts by label, a PNG picture and a table."""
+
+    title: str
+    heading: str
+    facts: Mapping[str, str]
+    picture: bytes
+    picture_size_px: tuple[int, int]
+    caption: str
+    table: pd.DataFrame
 
 
 def csv_bytes(frame: pd.DataFrame) -> bytes:
@@ -50,7 +68,7 @@ def _csv_cell(value: Any) -> Any:
     return value
 
 
-def xlsx_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
+def xlsx_bytes(tables: Mapping[str, pd.DataFrame], pages: Iterable[Page] = ()) -> bytes:
     """A workbook with a sheet for each table, whose bold headings stay in view.
 
     A table that is too long for one sheet carries on in further ones, as `overflow_notices` tells.
@@ -64,6 +82,9 @@ def xlsx_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
             for sheet_title, part in _sheets_of(title, table).items():
                 with _open_sheet(book, sheet_title) as sheet:
                     _fill_sheet(sheet, part)
+        for page in pages:
+            with _open_sheet(book, page.title) as sheet:
+                _fill_page(sheet, page)
         book.save(buffer)
     return buffer.getvalue()
 
@@ -104,27 +125,62 @@ def _sheets_of(title: str, table: pd.DataFrame) -> dict[str, pd.DataFrame]:
 
 
 def _fill_sheet(sheet: Any, frame: pd.DataFrame) -> None:
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
-
-    def cell(value: Any, bold: bool = False) -> Any:
-        if not isinstance(value, str | list | dict):
-            return value
-        text = WriteOnlyCell(sheet, printable(str(value)))
-        # Typed and formatted as text, so that an ID such as "=1" never becomes a formula.
-        text.data_type = "s"
-        text.number_format = "@"
-        if bold:
-            text.font = Font(bold=True)
-        return text
 
     sheet.freeze_panes = "A2"
     for number, (name, values) in enumerate(frame.items(), start=1):
         sheet.column_dimensions[get_column_letter(number)].width = _column_width(name, values)
-    sheet.append([cell(name, bold=True) for name in frame.columns])
+    _append_table(sheet, frame)
+
+
+def _fill_page(sheet: Any, page: Page) -> None:
+    from openpyxl.drawing.image import Image
+    from openpyxl.styles import Alignment
+    from openpyxl.utils import get_column_letter
+
+    sheet.sheet_view.showGridLines = False
+    sheet.page_setup.orientation = "landscape"
+    sheet.sheet_properties.pageSetUpPr.fitToPage = True
+    sheet.page_setup.fitToHeight = 0
+    for number in range(1, _PAGE_COLUMNS + 1):
+        sheet.column_dimensions[get_column_letter(number)].width = _PAGE_COLUMN_WIDTH
+    sheet.append([_cell(sheet, page.heading, bold=True)])
+    for row, (label, text) in enumerate(page.facts.items(), start=2):
+        cells = [_cell(sheet, label, bold=True), _cell(sheet, text)]
+        for cell in cells:
+            cell.alignment = Alignment(vertical="top", wrap_text=True)
+        sheet.merged_cells.add(f"B{row}:{get_column_letter(_PAGE_COLUMNS)}{row}")
+        sheet.row_dimensions[row].height = _ROW_POINTS * (1 + len(text) // _CHARACTERS_A_LINE)
+        sheet.append(cells)
+    picture = Image(io.BytesIO(page.picture))
+    picture.width, picture.height = page.picture_size_px
+    sheet.add_image(picture, f"B{len(page.facts) + 3}")
+    for _ in range(picture.height // _ROW_PX + 2):
+        sheet.append([])
+    sheet.append([None, _cell(sheet, page.caption)])
+    sheet.append([])
+    _append_table(sheet, page.table)
+
+
+def _append_table(sheet: Any, frame: pd.DataFrame) -> None:
+    sheet.append([_cell(sheet, name, bold=True) for name in frame.columns])
     for row in rows_of(frame):
-        sheet.append([cell(plain(value)) for value in row])
+        sheet.append([_cell(sheet, plain(value)) for value in row])
+
+
+def _cell(sheet: Any, value: Any, bold: bool = False) -> Any:
+    if not isinstance(value, str | list | dict):
+        return value
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.styles import Font
+
+    text = WriteOnlyCell(sheet, printable(str(value)))
+    # Typed and formatted as text, so that an ID such as "=1" never becomes a formula.
+    text.data_type = "s"
+    text.number_format = "@"
+    if bold:
+        text.font = Font(bold=True)
+    return text
 
 
 def _column_width(name: object, values: pd.Series) -> int:

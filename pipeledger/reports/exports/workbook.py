@@ -2,17 +2,28 @@
 
 import pandas as pd
 
-from pipeledger.reports.exports.spreadsheets import overflow_notices, xlsx_bytes
-from pipeledger.reports.tables import frames
+from pipeledger.measures import UnitSystem
+from pipeledger.reports.exports.project_maps import MAP_KEY, MAP_SIZE_PX, ProjectMaps
+from pipeledger.reports.exports.spreadsheets import Page, overflow_notices, xlsx_bytes
+from pipeledger.reports.tables import frames, programme
 from pipeledger.reports.tables.changes import changes_frame
 from pipeledger.reports.tables.fronts import front_frame
 from pipeledger.reports.tables.results import result_fields
 from pipeledger.reports.tables.safety import triggers_frame
 from pipeledger.reports.tables.spread import sweep_fields
 from pipeledger.reports.why.asset import explain
-from pipeledger.reports.wording.shown_units import assumptions_in, figures_in, table_in
+from pipeledger.reports.why.projects import MOST_SHEETS, ProjectSheet, project_sheets
+from pipeledger.reports.wording.shown_units import (
+    assumptions_in,
+    figures_in,
+    table_in,
+    unit_of_column,
+)
+from pipeledger.reports.wording.words import heading
 from pipeledger.store.events import WorkRecord
 from pipeledger.store.history import History
+
+_PAGE_DECIMALS = 1
 
 
 def workbook_of(history: History, year: int | None) -> tuple[bytes, list[str]]:
@@ -20,7 +31,40 @@ def workbook_of(history: History, year: int | None) -> tuple[bytes, list[str]]:
     tables = {
         title: table_in(table, history.units) for title, table in _tables(history, year).items()
     }
-    return xlsx_bytes(tables), overflow_notices(tables)
+    sheets = project_sheets(history, year)
+    notices = overflow_notices(tables)
+    if len(sheets) == MOST_SHEETS < len(tables["Projects"]):
+        notices.append(f"Only the first {MOST_SHEETS} projects have a sheet of their own.")
+    return xlsx_bytes(tables, _pages(history, sheets)), notices
+
+
+def _pages(history: History, sheets: list[ProjectSheet]) -> list[Page]:
+    if not sheets:
+        return []
+    maps = ProjectMaps(history)
+    return [
+        Page(
+            title=f"Project {sheet.project}",
+            heading=sheet.title,
+            facts=sheet.facts,
+            picture=maps.png(sheet),
+            picture_size_px=MAP_SIZE_PX,
+            caption=MAP_KEY,
+            table=_for_page(sheet.works, history.units),
+        )
+        for sheet in sheets
+    ]
+
+
+def _for_page(works: pd.DataFrame, units: UnitSystem) -> pd.DataFrame:
+    """Its settings have their units already."""
+    columns = {
+        heading(name, units): (values / unit_of_column(name, units).size).round(_PAGE_DECIMALS)
+        if values.dtype.kind == "f"
+        else values
+        for name, values in works.items()
+    }
+    return pd.DataFrame(columns)
 
 
 def _tables(history: History, year: int | None) -> dict[str, pd.DataFrame]:
@@ -30,7 +74,12 @@ def _tables(history: History, year: int | None) -> dict[str, pd.DataFrame]:
     assumptions = assumptions_in(frames.assumptions_of(history), history.units)
     sheets = {"Works": frames.works_frame(works), "Quantities": frames.quantities_frame(works)}
     optional_sheets = {
-        "Projects": _projects_sheet(works),
+        "Projects": _projects_sheet(history, works),
+        "Money": programme.money_frame(history),
+        "Fire flows": programme.fire_flows_frame(history),
+        "Zones": programme.zones_frame(history),
+        "Backlog": programme.backlog_frame(history),
+        "Budgets": programme.budgets_frame(history),
         "Triggers": triggers_frame(history),
         "Changes": changes_frame(history),
         "Front": front_frame(history).rename(columns={"resilience": "network_resilience"}),
@@ -47,8 +96,8 @@ def _tables(history: History, year: int | None) -> dict[str, pd.DataFrame]:
     return sheets | {title: frame for title, frame in optional_sheets.items() if not frame.empty}
 
 
-def _projects_sheet(works: list[WorkRecord]) -> pd.DataFrame:
-    projects = frames.projects_frame(works)
+def _projects_sheet(history: History, works: list[WorkRecord]) -> pd.DataFrame:
+    projects = programme.projects_frame(history, works)
     return projects.assign(
         **{name: projects[name].map(", ".join) for name in ("assets", "streets")}
     )

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pipeledger.errors import LedgerError
 from pipeledger.reports.tables import frames
+from pipeledger.reports.tables.programme_findings import service_findings
 from pipeledger.reports.tables.results import Comparison
 from pipeledger.reports.wording.gist import (
     UNTRIED,
@@ -53,8 +54,11 @@ def board_of(ledger: Ledger, history: History, comparison: Comparison | None) ->
     findings = comparison.findings if comparison else []
     if len(findings) > _MOST_DIFFERENCES:
         findings = [*findings[: _MOST_DIFFERENCES - 1], "The appendix has the other runs."]
+    answers = list(answers_of(_with_note_if_unrecorded(gist, history)).items())
+    if left_undone := service_findings(history):
+        answers.insert(-1, ("What is left", " ".join(left_undone)))
     return Board(
-        answers=answers_of(_with_note_if_unrecorded(gist, history)),
+        answers=dict(answers),
         projects=_dearest_projects(history),
         differences=findings,
         checked=_checked(history),
@@ -107,13 +111,19 @@ def _dearest_projects(history: History) -> pd.DataFrame:
     if len(projects) < 2:
         return pd.DataFrame()
     rows = [
-        (str(works[0].year), works_in_words(history, works), float(_cost_of(works)))
+        (str(works[0].year), _described(history, works), float(_cost_of(works)))
         for works in sorted(projects[:_MOST_PROJECTS], key=lambda works: works[0].year)
     ]
     if rest := projects[_MOST_PROJECTS:]:
         rows.append(("", plural(len(rest), "smaller project"), float(sum(map(_cost_of, rest)))))
     table = pd.DataFrame(rows, columns=["year", "project", "cost"])
     return table if not builds_at_once(history) else table.drop(columns="year")
+
+
+def _described(history: History, works: Sequence[WorkRecord]) -> str:
+    """With its name, unless that is only one of its assets'."""
+    what = works_in_words(history, works)
+    return f"{works[0].project_name}: {what}" if any(work.street for work in works) else what
 
 
 def _cost_of(works: Sequence[WorkRecord]) -> float:

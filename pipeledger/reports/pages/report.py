@@ -1,5 +1,6 @@
 """The report: one HTML file that needs nothing else, and prints well."""
 
+import base64
 import importlib.util
 import json
 import math
@@ -17,14 +18,16 @@ from markupsafe import Markup
 from pipeledger.measures import METRIC, UnitSystem
 from pipeledger.reports.answers.comparison import compare_runs
 from pipeledger.reports.exports.forecast_files import forecast_section
+from pipeledger.reports.exports.project_maps import MAP_KEY, ProjectMaps
 from pipeledger.reports.pages import view_data
 from pipeledger.reports.pages.board import board_of
 from pipeledger.reports.pages.map_data import geometry
-from pipeledger.reports.tables import frames
+from pipeledger.reports.tables import frames, programme
 from pipeledger.reports.tables.fronts import front_for_reading, front_frame
 from pipeledger.reports.tables.results import result_fields
 from pipeledger.reports.tables.spread import sweep_fields
 from pipeledger.reports.why.asset import explain
+from pipeledger.reports.why.projects import ProjectSheet, project_sheets
 from pipeledger.reports.wording.gist import builds_at_once, years_ahead
 from pipeledger.reports.wording.labels import labelled
 from pipeledger.reports.wording.shown_units import with_settings_in
@@ -42,6 +45,7 @@ SHARED_SCRIPTS = (
     "units.js",
     "plot.js",
     "charts.js",
+    "service.js",
     "forecast.js",
     "timeline.js",
     "scales.js",
@@ -70,6 +74,7 @@ _YEAR_COLUMNS = (
     "worst_pressure",
     "worst_node",
     "nodes_below",
+    "fire_cover",
     "resilience",
 )
 # What the report's scripts read of a run's view, and of each of its steps.
@@ -89,6 +94,8 @@ _DRAWN_RUN_KEYS = (
     "sweep",
     "timeline",
     "break_rates",
+    "fire",
+    "budgets",
 )
 _DRAWN_STEP_KEYS = ("step", "kind", "total", "pipes")
 
@@ -113,6 +120,10 @@ class _RunSection:
     result: dict[str, Any]
     works: pd.DataFrame
     projects: pd.DataFrame
+    sheets: list[tuple[ProjectSheet, str]]  # each with its map, in Base64
+    hydrants: pd.DataFrame
+    zones: pd.DataFrame
+    budgets: pd.DataFrame
     started: RunStarted
     units: UnitSystem
     author: str
@@ -195,7 +206,7 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals["printed_rows"] = _PRINTED_ROWS
+    environment.globals |= {"printed_rows": _PRINTED_ROWS, "map_key": MAP_KEY}
     environment.filters |= {"money": money, "tabulated": _tabulated}
     return environment
 
@@ -226,7 +237,11 @@ def _run_section(ledger: Ledger, history: History) -> _RunSection:
     return _RunSection(
         result=result,
         works=frames.works_for_reading(with_settings_in(result["works"], history.units)),
-        projects=frames.projects_for_reading(result["projects"]),
+        projects=programme.projects_for_reading(result["projects"]),
+        sheets=_sheets_with_maps(history),
+        hydrants=programme.hydrants_for_reading(result["fire_flows"]),
+        zones=programme.zones_for_reading(result["zones"]),
+        budgets=programme.budgets_for_reading(result["budgets"]),
         started=history.started,
         units=history.units,
         author=history.rows[-1].author,
@@ -243,6 +258,14 @@ def _run_section(ledger: Ledger, history: History) -> _RunSection:
         steps=frames.steps_frame(history).drop(columns=["condition", "lift", "capital", "energy"]),
         drawn=drawn_data(ledger, history, view),
     )
+
+
+def _sheets_with_maps(history: History) -> list[tuple[ProjectSheet, str]]:
+    sheets = project_sheets(history)
+    if not sheets:
+        return []
+    maps = ProjectMaps(history)
+    return [(sheet, base64.b64encode(maps.png(sheet)).decode()) for sheet in sheets]
 
 
 def _assumptions_table(history: History) -> pd.DataFrame:

@@ -17,10 +17,11 @@ from pipeledger.errors import UnknownName, suggestion
 from pipeledger.measures import METRES_PER_KM, Unit, UnitSystem
 from pipeledger.reports.exports.forecast_files import forecast_section
 from pipeledger.reports.pages.timelines import timeline_view
-from pipeledger.reports.tables import frames
+from pipeledger.reports.tables import frames, programme
 from pipeledger.reports.tables.fronts import front_frame
 from pipeledger.reports.tables.results import Comparison, result_fields
 from pipeledger.reports.tables.spread import sweep_fields
+from pipeledger.reports.why.projects import project_sheets
 from pipeledger.reports.wording.gist import answers_of, gist_of
 from pipeledger.reports.wording.labels import labelled
 from pipeledger.reports.wording.shown_units import assumptions_in, setting_in
@@ -62,6 +63,7 @@ _FORECAST_FIELDS = (
     *("worst", "materials", "drawn"),
 )
 _RATE_DECIMALS = 4
+_FLOW_DECIMALS = 2
 _DAY_HOURS = 24
 
 _SOURCE_KINDS = ("reservoir", "tank", "supply")
@@ -86,7 +88,17 @@ def run_view(history: History) -> dict[str, Any]:
         "failures": [],  # the page shows `problems`, which puts them in words
         "overrides": started.eras[-1].overrides,
         "works": _works_as_shown(history),
-        "projects": frames.projects_for_reading(frames.projects_frame(history.works)),
+        "projects": programme.projects_for_reading(programme.projects_frame(history)),
+        "project_sheets": [
+            {"title": sheet.title, "facts": sheet.facts, "assets": list(sheet.works["asset"])}
+            for sheet in project_sheets(history)
+        ],
+        "fire": _fire_view(history),
+        "hydrants": programme.hydrants_for_reading(programme.fire_flows_frame(history)),
+        "zones": programme.zones_frame(history),
+        "money": programme.money_frame(history),
+        "backlog": programme.backlog_frame(history),
+        "budgets": programme.budgets_frame(history),
         "assumptions": assumptions,
         "shown_assumptions": assumptions_in(assumptions, history.units),
         "labelled_assumptions": labelled(frames.assumptions_for_reading(history), history.units),
@@ -140,6 +152,23 @@ def failing_cases(history: History) -> list[str]:
     names = dict.fromkeys(failure.condition for event in events for failure in event.failures)
     families = {family(state) for state in history.states}
     return [name for name in names if name and name not in families]
+
+
+def _fire_view(history: History) -> dict[str, Any] | None:
+    """By year, each hydrant's node and flows, and whether it `lacks` its own."""
+    years = {
+        year: {
+            "node": checked.series["node"].astype(int).tolist(),
+            "lacks": programme.lacking(checked).astype(int).tolist(),
+            **{
+                key: _rounded(checked.series[key], _FLOW_DECIMALS)
+                for key in ("required", "available")
+                if key in checked.series
+            },
+        }
+        for year, checked in programme.by_year(history.hydrants).items()
+    }
+    return {str(year): hydrants for year, hydrants in years.items()} or None
 
 
 def _break_rates(history: History) -> list[float | None] | None:

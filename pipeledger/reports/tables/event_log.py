@@ -93,6 +93,36 @@ def _work_explained(event: ev.WorkExplained, units: UnitSystem) -> str:
 
 
 @_summary.register
+def _hydrants_checked(event: ev.HydrantsChecked, units: UnitSystem) -> str:
+    return "a fire at each hydrant"
+
+
+@_summary.register
+def _zones_assessed(event: ev.ZonesAssessed, units: UnitSystem) -> str:
+    return plural(len(event.zones), "zone")
+
+
+@_summary.register
+def _project_explained(event: ev.ProjectExplained, units: UnitSystem) -> str:
+    return f"project {event.project}"
+
+
+@_summary.register
+def _rules_costed(event: ev.RulesCosted, units: UnitSystem) -> str:
+    return f"{money(event.saving)} less with no rules of practice"
+
+
+@_summary.register
+def _backlog_found(event: ev.BacklogFound, units: UnitSystem) -> str:
+    return f"{plural(len(event.works), 'work')}, {money(sum(work.cost for work in event.works))}"
+
+
+@_summary.register
+def _budgets_compared(event: ev.BudgetsCompared, units: UnitSystem) -> str:
+    return plural(len(event.points), "budget")
+
+
+@_summary.register
 def _future_tried(event: ev.FutureTried, units: UnitSystem) -> str:
     text = f"future {event.future}: {money(event.total)}"
     if event.first_failure is not None:

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipeledger.errors import listed
 from pipeledger.reports.wording.words import in_year, plural
 from pipeledger.store import events as ev
 from pipeledger.store.history import History
@@ -28,7 +27,6 @@ WORK_COLUMNS = [
     "project",
     "street",
 ]
-PROJECT_COLUMNS = ["project", "year", "assets", "streets", "length_m", "cost"]
 YEAR_COLUMNS = [name for name in ev.YearAssessed.model_fields if name not in ("series", "failures")]
 STEP_COLUMNS = [
     "step",
@@ -76,32 +74,6 @@ def by_project(works: Iterable[ev.WorkRecord]) -> dict[int, list[ev.WorkRecord]]
         if work.project:
             grouped.setdefault(work.project, []).append(work)
     return dict(sorted(grouped.items()))
-
-
-def projects_frame(works: Iterable[ev.WorkRecord]) -> pd.DataFrame:
-    """A row for each project, whose `assets` and `streets` are lists."""
-    rows = [
-        (
-            project,
-            own[0].built_year or own[0].year,
-            list(dict.fromkeys(work.asset for work in own)),
-            list(dict.fromkeys(work.street for work in own if work.street)),
-            sum(work.length_m for work in own),
-            sum(work.cost for work in own),
-        )
-        for project, own in by_project(works).items()
-    ]
-    return pd.DataFrame(rows, columns=PROJECT_COLUMNS)
-
-
-def projects_for_reading(projects: pd.DataFrame) -> pd.DataFrame:
-    """With its lists as text. It is empty if each project is one asset's, or there is one."""
-    if len(projects) < 2 or (projects["assets"].map(len) == 1).all():
-        return projects.iloc[:0]
-    shown = projects.assign(
-        assets=projects["assets"].map(listed), streets=projects["streets"].map(listed)
-    )
-    return shown if shown["streets"].any() else shown.drop(columns="streets")
 
 
 def works_for_reading(works: pd.DataFrame) -> pd.DataFrame:

@@ -9,10 +9,11 @@ import pandas as pd
 from pipeledger.engine.evaluation.rules import RULES
 from pipeledger.errors import InputError
 from pipeledger.measures import METRIC, UnitSystem
-from pipeledger.reports.tables import frames
+from pipeledger.reports.tables import frames, programme
 from pipeledger.reports.tables.changes import change_findings, changes_frame
 from pipeledger.reports.tables.drivers import driver_findings
 from pipeledger.reports.tables.fronts import front_findings
+from pipeledger.reports.tables.programme_findings import cost_of_practice, programme_findings
 from pipeledger.reports.tables.safety import safety_findings, triggers_frame
 from pipeledger.reports.wording.gist import gist_of
 from pipeledger.reports.wording.older_rules import rules_warnings
@@ -61,6 +62,9 @@ class Result(Answer):
     A plan that was made for other futures too has its `safety`, an adaptive one its `triggers`, and
     a rebase its `changes`. `findings` puts all three in words. `rules` is the version of the rules
     by which it was judged.
+
+    A master plan has its `money` by year, its `fire_flows` and `zones`, and the `cost_of_practice`.
+    One that is short of means has its `backlog`, and service against other `budgets`.
     """
 
     run: str | None
@@ -95,6 +99,12 @@ class Result(Answer):
     changes: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, kw_only=True)
     rules: int = field(default=RULES, repr=False, kw_only=True)
     other_costs: dict[str, float] = field(default_factory=dict, repr=False, kw_only=True)
+    money: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, kw_only=True)
+    fire_flows: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, kw_only=True)
+    zones: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, kw_only=True)
+    backlog: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, kw_only=True)
+    budgets: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, kw_only=True)
+    cost_of_practice: float | None = field(default=None, repr=False, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -376,13 +386,20 @@ def result_fields(history: History) -> dict[str, Any]:
         "rules": started.rules,
         "head": history.rows[-1].hash if history.name else None,
         "works": frames.works_frame(history.works),
-        "projects": frames.projects_frame(history.works),
+        "projects": programme.projects_frame(history),
+        "money": programme.money_frame(history),
+        "fire_flows": programme.fire_flows_frame(history),
+        "zones": programme.zones_frame(history),
+        "backlog": programme.backlog_frame(history),
+        "budgets": programme.budgets_frame(history),
+        "cost_of_practice": cost_of_practice(history),
         "years": frames.years_frame(history),
         "findings": [
             *safety_findings(history),
             *change_findings(history),
             *driver_findings(history),
             *front_findings(history),
+            *programme_findings(history),
         ],
         "gist": gist_of(history)._asdict(),
         "safety": history.safeties[-1] if history.safeties else None,

@@ -14,6 +14,7 @@ from pipeledger.reports.tables.changes import reason_for
 from pipeledger.reports.tables.safety import trigger_sentence
 from pipeledger.reports.why.condition import roughness_sentences
 from pipeledger.reports.why.evidence import evidence_sentences, needs_of_waiting_work
+from pipeledger.reports.why.projects import sheet_called
 from pipeledger.reports.wording.words import (
     in_year,
     measure_in,
@@ -44,6 +45,8 @@ def explain(history: History, pipe: str) -> list[str]:
     has_works = any(work.asset == pipe for step in history.trail for work in step.works)
     changes = [change for change in history.changes if change.asset == pipe]
     if not (pipe in network.links or is_tank or is_station or has_works or changes):
+        if sheet := sheet_called(history, pipe):
+            return [f"{label}: {text}" for label, text in sheet.facts.items()]
         is_node = pipe in network.nodes
         advice = (
             " That is a node; `why` takes a pipe." if is_node else suggestion(pipe, network.links)
@@ -172,8 +175,15 @@ def _charges(history: History, built: list[WorkBuilt]) -> list[str]:
     if setup_cost:
         site = f"the site in {work.street}" if work.street else "the site"
         sentences.append(f"Of that, {money(setup_cost)} is for setting up {site}.")
+    charges = {
+        "mark-ups": sum(event.work.markups or 0.0 for event in built),
+        "escalation": sum(event.work.escalation or 0.0 for event in built),
+    }
+    if parts := [f"{money(amount)} of {name}" for name, amount in charges.items() if amount > 0]:
+        sentences.append(f"The cost includes {' and '.join(parts)}.")
+    price_factor = work.cost / work.bare_cost if work.bare_cost else 1.0
     discount = setup_cost + sum(
-        (one.work.list_price or one.work.cost) - one.work.cost for one in built
+        price_factor * (one.work.list_price or one.work.bare_cost) - one.work.cost for one in built
     )
     if work.list_price and discount >= _WORTH_TELLING:
         sentences.append(f"Its street is being dug anyway, which saves {money(discount)}.")

@@ -1,10 +1,18 @@
 """A work's evidence in words: the plan without it, one size smaller, and one year later."""
 
 from pipeledger.engine.actions.replace import LEAST_SHARE_OF_OLD_BORE
+from pipeledger.engine.problem.practice import PRACTICE_LIMITS
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect, WorkKind
 from pipeledger.measures import UnitSystem
 from pipeledger.reports.why.condition import limit_sentences
-from pipeledger.reports.wording.words import measure_in, miss, money, per_pressure_gained
+from pipeledger.reports.why.practice import rule_broken
+from pipeledger.reports.wording.words import (
+    is_fire_flow,
+    measure_in,
+    miss,
+    money,
+    per_pressure_gained,
+)
 from pipeledger.store.events import Alternative, Candidate, Failure, WorkBuilt, WorkExplained
 from pipeledger.store.history import History
 from pipeledger.store.terms import Action, Limit, RunKind
@@ -59,12 +67,12 @@ def needs_of_waiting_work(history: History, evidence: WorkExplained) -> list[str
     units = history.units
     without = evidence.without
     if without and without.failure:
-        sentences.append(f"Without it, {_failing(without.failure, without.at_end, units, True)}.")
+        sentences.append(f"Without it, {failing(without.failure, without.at_end, units, True)}.")
         sentences += limit_sentences(history, without.failure)
     smaller = evidence.smaller
     if smaller and smaller.failure:
-        failing = _failing(smaller.failure, smaller.at_end, units, True)
-        sentences.append(f"One size smaller ({smaller.item}), {failing}.")
+        outcome = failing(smaller.failure, smaller.at_end, units, True)
+        sentences.append(f"One size smaller ({smaller.item}), {outcome}.")
     return sentences
 
 
@@ -83,6 +91,8 @@ def _future_that_needs(history: History, evidence: WorkExplained) -> list[str]:
 
 def _driver(history: History, built: WorkBuilt, kind: WorkKind, without: Alternative) -> str:
     """Which of the two a renewal is there for in its year, in a plan that weighs both."""
+    if without.failure and without.failure.limit in PRACTICE_LIMITS:
+        return "It is driven by a rule of practice."
     needed_from = without.failure.year if without.failure else None
     saves = ["breaks"] if kind.effect is Effect.NEW_PIPE else []
     if history.finished and history.finished.energy:
@@ -107,8 +117,10 @@ def _would_save(alternative: Alternative) -> bool:
 def _outcome(history: History, alternative: Alternative, rule: str | None) -> str:
     """`rule` is why the plan did not take an alternative that holds and is cheaper."""
     units = history.units
-    if alternative.failure:
-        return _failing(alternative.failure, alternative.at_end, units, bool(history.started.years))
+    if alternative.failure and alternative.failure.limit in PRACTICE_LIMITS:
+        rule = rule_broken(history, alternative.failure)
+    elif alternative.failure:
+        return failing(alternative.failure, alternative.at_end, units, bool(history.started.years))
     change = alternative.cost_change or 0.0
     lift = alternative.head_change or 0.0
     pumping = ""
@@ -124,11 +136,11 @@ def _outcome(history: History, alternative: Alternative, rule: str | None) -> st
     return f"{text}, but {rule}" if rule else text
 
 
-def _failing(failure: Failure, at_end: Failure | None, units: UnitSystem, dated: bool) -> str:
+def failing(failure: Failure, at_end: Failure | None, units: UnitSystem, dated: bool) -> str:
     lasts = at_end is not None and at_end.limit == failure.limit
     text = miss(failure, units, dated, onwards=lasts)
     if at_end and at_end.limit == failure.limit and at_end.shortfall > failure.shortfall:
-        if at_end.future == failure.future:
+        if at_end.future == failure.future and not is_fire_flow(at_end):
             at_end = at_end.model_copy(update={"condition": None})
         text += f", and {miss(at_end, units)}"
     return text
@@ -136,7 +148,7 @@ def _failing(failure: Failure, at_end: Failure | None, units: UnitSystem, dated:
 
 def _a_year_later(history: History, later: Alternative, rule: str | None) -> str:
     units = history.units
-    if later.failure is None:
+    if later.failure is None or later.failure.limit in PRACTICE_LIMITS:
         # One year's change of head says little, since the source follows the works every year.
         outcome = _outcome(history, later.model_copy(update={"head_change": None}), rule)
         return f"A year later, {outcome}."

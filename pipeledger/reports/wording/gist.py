@@ -167,10 +167,27 @@ def _no_works(history: History) -> str:
         extra = (outcome.total or 0.0) - history.endings[-1].total
         difference = f"{money(abs(extra), started.currency)} {'more' if extra > 0 else 'less'}"
         return f"Every limit is still met, at a present value of {difference}."
+    if outcome.hydrants[0]:
+        return _without_fire_flow(history, outcome)
     worst_place = _telling(outcome.first)
     worst_place = worst_place.model_copy(update={"places": worst_place.places[:1]})
     text = failure_sentence(worst_place, history.units, dated=bool(started.years))
     return f"{text}{_at_end(history, outcome)}"
+
+
+def _without_fire_flow(history: History, outcome: NoWorks) -> str:
+    at_first, at_end = outcome.hydrants
+    first = outcome.first[0].year
+    last = history.started.start_year + history.started.years
+    text = (
+        f"{plural(at_first, 'hydrant')} {'lacks its' if at_first == 1 else 'lack their'} fire flow"
+    )
+    text += in_year(first) if history.started.years else ""
+    text += f", and {at_end:,}{in_year(last, 'by')}" if last > first else ""
+    if outcome.below:
+        text += f". With no fire, {plural(outcome.below, 'node')} then "
+        text += f"lack{'s' * (outcome.below == 1)} pressure"
+    return f"{text}."
 
 
 def _telling(failures: Sequence[Failure]) -> Failure:

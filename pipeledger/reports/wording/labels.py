@@ -33,6 +33,26 @@ _LABELS = {
     "pipes.install_year": "Year laid where none is known",
     "streets.*.closed": "Years with no digging in {0}",
     "streets.*.discount.*": "Discount in {0} in {1}",
+    "practice.min_length": "Least length of a reach",
+    "practice.min_diameter": "Least size of new pipe",
+    "practice.max_step": "Sizes by which a reach may outgrow its neighbours",
+    "practice.dig_again_after": "Years before a street is dug again",
+    "costs.markups.*": "Mark-up for {0}",
+    "costs.escalation": "Rise of construction prices",
+    "fire.hydrants": "Hydrants",
+    "fire.layer": "Layer of the hydrants",
+    "fire.columns.*": "Hydrant table's header for {0}",
+    "fire.within": "Farthest that a hydrant lies from its junction",
+    "fire.flows.default": "Fire flow",
+    "fire.flows.*": "Fire flow, {0}",
+    "fire.residual": "Least pressure in a fire",
+    "fire.during": "Fires happen during",
+    "fire.max_flow": "Available flow is sought up to",
+    "storage.during": "Storage is for the demand of",
+    "storage.shares.*": "Share of a day stored, {0}",
+    "storage.fire_hours": "Hours of fire flow stored",
+    "service.weights.*": "Weight in service of {0}",
+    "limits.firm_capacity": "Pumps must suffice with the largest out",
     "limits.standard": "Standard",
     "limits.min_pressure": "Least pressure",
     "limits.max_pressure": "Greatest pressure",
@@ -142,13 +162,14 @@ _LABELS = {
     "file *": f"{FINGERPRINT} {{0}}",
 }
 _RATES = (
-    *("horizon.interest_rate", "tariff.escalation", "sweep.wander"),
+    *("horizon.interest_rate", "tariff.escalation", "costs.escalation", "sweep.wander"),
     *("demand.growth", "demand.zones.*.growth", "demand.categories.*.growth"),
     *("sweep.growth*", "sweep.tariff*", "sweep.interest*"),
 )
 _SHARES = (
     *("streets.*.discount.*", "conditions.*.tank_reserve", "conditions.*.tanks_start_at"),
     *("source.efficiency", "tariff.load_factor", "layout.drop_below"),
+    *("costs.markups.*", "storage.shares.*"),
 )
 _WORDS_FOR_NAMES = {
     "default": "any other material",

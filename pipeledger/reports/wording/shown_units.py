@@ -28,6 +28,7 @@ _GRADIENT: _Quantity = attrgetter("gradient")
 _ROUGHNESS: _Quantity = attrgetter("roughness")
 _ROUGHNESS_HEIGHT: _Quantity = attrgetter("roughness_height")
 _DISTANCE: _Quantity = attrgetter("distance")
+_VOLUME: _Quantity = attrgetter("volume")
 
 
 def _per(quantity: _Quantity) -> _Quantity:
@@ -56,11 +57,20 @@ _QUANTITY_OF_COLUMN: dict[str, _Quantity] = {
     "total_loss_m": _LENGTH,
     "worst_loss": _LENGTH,
     "diameter_mm": _DIAMETER,
+    "old_diameter_mm": _DIAMETER,
     "parallel_mm": _DIAMETER,
     "demand_lps": _FLOW,
     "flow_lps": _FLOW,
     "summed_flow_lps": _FLOW,
     "design_flow_lps": _FLOW,
+    "required_lps": _FLOW,
+    "available_lps": _FLOW,
+    "available_at_first_lps": _FLOW,
+    "available_at_last_lps": _FLOW,
+    "firm_lps": _FLOW,
+    "firm_needed_lps": _FLOW,
+    "storage_m3": _VOLUME,
+    "storage_needed_m3": _VOLUME,
     "velocity": _VELOCITY,
     "roughness": _ROUGHNESS,
     "rate_per_km": _per(_DISTANCE),
@@ -84,6 +94,12 @@ _QUANTITY_OF_KEY: dict[str, _Quantity] = {
     "conditions.*.max_unit_headloss": _GRADIENT,
     "conditions.*.hydrant_flow": _FLOW,
     "conditions.*.each_closed_from": _DIAMETER,
+    "practice.min_length": _LENGTH,
+    "practice.min_diameter": _DIAMETER,
+    "fire.flows.*": _FLOW,
+    "fire.max_flow": _FLOW,
+    "fire.residual": _PRESSURE,
+    "fire.within": _LENGTH,
     "sites.settings*": _PRESSURE,
     "sites.length": _LENGTH,
     "records.within": _LENGTH,
@@ -110,6 +126,10 @@ _QUANTITY_OF_LIMIT: dict[str, _Quantity] = {
     Limit.CREWS: _LENGTH,
     Limit.TANK_RESERVE: _LENGTH,
     Limit.TANK_RECOVERY: _LENGTH,
+    Limit.STORAGE: _VOLUME,
+    Limit.FIRM_CAPACITY: _FLOW,
+    Limit.MIN_LENGTH: _LENGTH,
+    Limit.MIN_DIAMETER: _DIAMETER,
 }
 # A limit that someone has added is known only by the unit that its failures record.
 _QUANTITY_OF_SYMBOL = {
@@ -117,7 +137,7 @@ _QUANTITY_OF_SYMBOL = {
     for quantity in (_LENGTH, _DIAMETER, _FLOW, _VELOCITY, _GRADIENT)
 }
 
-_METRIC_ENDINGS = ("_m", "_mm", "_lps")
+_METRIC_ENDINGS = ("_m", "_mm", "_lps", "_m3")
 # The symbols that cannot end a column's name as they are.
 _ENDING_FOR_SYMBOL = {"ft/s": "ft_per_s", "per psi": "per_psi"}
 _SHEET_DECIMALS = 6  # hides the binary error of converting, so that 203.2 mm is 8 in

@@ -1,6 +1,7 @@
 """Amounts, failures and works in a planner's words."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,7 +17,7 @@ from pipeledger.reports.wording.shown_units import (
 )
 from pipeledger.scenarios.quantities import moment
 from pipeledger.store.events import Failure, WorkRecord
-from pipeledger.store.terms import Limit
+from pipeledger.store.terms import FIRE_FLOW, Limit
 from pipeledger.text import printable
 
 # How each limit is missed. `place` is the worst place. `amount` and `money` are both the
@@ -46,6 +47,12 @@ _MISSES: dict[str, str] = {
     Limit.PUMP_CURVE: "pump {place} runs past the end of its curve, by {amount} {unit} of lift",
     Limit.MAX_STARTS: "pump {place} has {money} more than its allowed starts in the 24 hours",
     Limit.INTERLOCK: "new levels part {place} from the links that switch together with it",
+    Limit.STORAGE: "the zone of {place} lacks {money} {unit} of storage",
+    Limit.FIRM_CAPACITY: "the zone of {place} lacks {amount} {unit} with its largest pump out",
+    Limit.MIN_LENGTH: "the reach of {place} is {amount} {unit} shorter than practice.min_length",
+    Limit.MIN_DIAMETER: "{place} is {amount} {unit} narrower than practice.min_diameter",
+    Limit.MAX_STEP: "the reach of {place} outgrows its neighbours by more than practice.max_step",
+    Limit.DIG_AGAIN: "the street of {place} is dug again sooner than practice.dig_again_after",
 }
 # Of these, a failure's time is when it begins. Of the others, it is when it is worst.
 _LIMITS_THAT_LAST = (Limit.UNSTABLE, Limit.CUT_OFF, Limit.MAX_STARTS)
@@ -54,6 +61,8 @@ _LIMITS_ON_ALL_WORKS = (Limit.BUDGET, Limit.CREWS)
 # Demand-driven hydraulics forces any flow through any pipe. Beyond this shortfall, the pressure
 # that it gives means only that the flow cannot be delivered.
 _MOST_MEANINGFUL_SHORTFALL_M = 500
+_MOST_MEANINGFUL_SHORTFALL_IN_FIRE_M = 15  # which takes the usual residual below zero
+_FIRE_AT_HYDRANT = re.compile(rf"{FIRE_FLOW} \(at (?P<hydrant>.*)\)(?:, (?P<future>in .*))?")
 _MOST_PLACES_NAMED = 8
 
 # The columns whose heading is not their own name.
@@ -67,6 +76,13 @@ _LABELS = {
     "headloss": "head loss",
     "resilience": "Todini index",
     "least_resilience": "least Todini index",
+    "firm_lps": "firm pumping",
+    "firm_needed_lps": "pumping needed",
+    "markups": "mark-ups",
+    "growth_share": "for growth",
+    "for_today": "for today's customers",
+    "final_service": "service at the end",
+    "hydrant_years": "failing hydrant-years",
 }
 _HEADED_WITHOUT_METRIC_UNIT = ("roughness", "gradient")
 _SHARE_COLUMNS = (
@@ -77,7 +93,17 @@ _SHARE_COLUMNS = (
     "frequency",
     "worst_5_percent",
     "worst_10_percent",
+    "growth_share",
 )
+_SERVICE_COLUMNS = (
+    "fire_cover",
+    "least_fire_cover",
+    "at_pressure",
+    "delivered",
+    "service",
+    "final_service",
+)
+_NEARLY_ALL = 0.999
 _RATES_OF_AGEING = ("growth_mm_per_year", "lower_quartile", "upper_quartile")
 
 # From these sizes on, a number is written without decimals.
@@ -111,11 +137,14 @@ def cell(value: Any, column: str = "", units: UnitSystem = METRIC) -> str:
     value = unit_of_column(column, units).of(value)
     if column in _SHARE_COLUMNS:
         return f"{value:.0%}"
+    if column in _SERVICE_COLUMNS:
+        # A service that is nearly whole is never rounded up to it.
+        return f"{value if value >= 1 else min(value, _NEARLY_ALL):.1%}"
     if column == "network_resilience":
         return f"{value:.3f}"
     if column.endswith(("_mm", "roughness")) or column in _RATES_OF_AGEING:
         return f"{value:.4g}"
-    if value == 0 or abs(value) >= _WHOLE_AMOUNTS_FROM:
+    if value == 0 or abs(value) >= _WHOLE_AMOUNTS_FROM or column == "hydrant_years":
         return f"{value:,.0f}"
     return f"{value:.2f}"
 
@@ -179,6 +208,9 @@ def miss(failure: Failure, units: UnitSystem, dated: bool = True, onwards: bool 
 
     With `onwards`, a failure in a run is told as the first of many: "at 20:00, from 2041".
     """
+    fire = _FIRE_AT_HYDRANT.fullmatch(failure.condition or "")
+    if fire and failure.limit == Limit.MIN_PRESSURE:
+        return _miss_in_fire(failure, units, dated, fire["hydrant"], fire["future"])
     unit = unit_of_shortfall(failure, units)
     shortfall = unit.of(failure.shortfall)
     text = (
@@ -204,6 +236,24 @@ def miss(failure: Failure, units: UnitSystem, dated: bool = True, onwards: bool 
     return text
 
 
+def is_fire_flow(failure: Failure) -> bool:
+    """Whether it is in the fire at one of the hydrants of `[fire]`."""
+    return bool(_FIRE_AT_HYDRANT.fullmatch(failure.condition or ""))
+
+
+def _miss_in_fire(
+    failure: Failure, units: UnitSystem, dated: bool, hydrant: str, future: str | None
+) -> str:
+    text = f"the hydrant at {hydrant} lacks its fire flow"
+    text += "" if failure.time is None else f" at {moment(failure.time)}{',' * dated}"
+    text += in_year(failure.year) if dated else ""
+    notes = [future] if future else []
+    if failure.shortfall < _MOST_MEANINGFUL_SHORTFALL_IN_FIRE_M:
+        lack = measure_in(failure.shortfall, units.pressure)
+        notes.append(f"{failure.places[0]} falls {lack} short")
+    return f"{text} ({', '.join(notes)})" if notes else text
+
+
 def _wording_of(failure: Failure) -> str:
     if failure.limit == Limit.MIN_PRESSURE and failure.shortfall > _MOST_MEANINGFUL_SHORTFALL_M:
         return "{place} cannot get its water"
@@ -226,7 +276,7 @@ def failure_sentence(failure: Failure, units: UnitSystem, dated: bool = True) ->
 
 def _other_places(failure: Failure) -> str:
     named = failure.places[1:_MOST_PLACES_NAMED]
-    if not named or failure.limit in _LIMITS_ON_ALL_WORKS:
+    if not named or failure.limit in _LIMITS_ON_ALL_WORKS or is_fire_flow(failure):
         return ""
     text = f"; also {', '.join(named)}"
     unnamed_count = failure.count - 1 - len(named)

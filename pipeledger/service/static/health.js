@@ -21,7 +21,7 @@
     const picked = tag("p.small", { role: "status" });
     const view = PL.MapView.ofOwnStates(check, {
       year: check.start_year,
-      measure: PL.Measure.PRESSURE,
+      measure: check.fire ? PL.Measure.FIRE_FLOW : PL.Measure.PRESSURE,
       onPick: (item) => PL.fill(picked, describe(item, check, view.shown.state)),
     });
     const findings = check.health.map((finding) => findingOn(view, finding));
@@ -34,10 +34,11 @@
       findings.length > 0 ? findings : tag("p.message.good", {}, wellToday),
       tag("h3", {}, "If nothing is done"),
       outlook.length > 0 ? outlook : tag("p.message.good", {}, "Every limit is met."),
+      check.findings.map((text) => tag("p", {}, text)),
       check.checked.map((text) => tag("p.soft.small", {}, `Checked: ${text}`)),
     );
     const map = tag("section.card", { "aria-label": "Map" }, view.element, picked);
-    return tag("div.workbench", {}, map, panel);
+    return [tag("div.workbench", {}, map, panel), PL.programme.serviceCards(check)];
   }
 
   function findingOn(view, { topic, finding, ids }) {
@@ -65,13 +66,15 @@
     return nodes.length > 0 ? nodes : among(geometry.links, ItemKind.LINK);
   }
 
-  function describe({ kind, index }, { geometry, shown_in: units }, state) {
+  function describe({ kind, index }, check, state) {
+    const { geometry, shown_in: units } = check;
     if (kind === ItemKind.LINK) {
       const velocity = PL.units.text(state.velocity[index], units.velocity, 2);
       return `${geometry.links[index]}: ${velocity}.`;
     }
     const pressure = state.pressure[index];
     const text = pressure == null ? "cut off" : PL.units.text(pressure, units.pressure, 1);
-    return `${geometry.nodes[index]}: ${text}.`;
+    const hydrant = PL.service.describeHydrant(check, state.year, index);
+    return `${geometry.nodes[index]}: ${text}.${hydrant && ` Its hydrant ${hydrant}.`}`;
   }
 })();

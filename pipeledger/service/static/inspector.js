@@ -114,6 +114,10 @@
       const parts = [
         tag("p", {}, elevation, state && describePressure(state.pressure[item.index], units)),
       ];
+      const hydrant = PL.service.describeHydrant(this.run, state?.year, item.index);
+      if (hydrant) {
+        parts.push(tag("p", {}, `Its hydrant ${hydrant}.`));
+      }
       if (isDated && node.pressures.length > 0) {
         parts.push(tag("h3", {}, "Pressure over the years"), PL.charts.pressures(node, units));
       }

@@ -39,7 +39,7 @@
       frontCards(run),
       timelineCard(run),
       tag("div.workbench", {}, mapCard, inspector.element),
-      tag("div.pair", {}, PL.charts.ofRun(run)),
+      tag("div.pair", {}, PL.service.charts(run), PL.charts.ofRun(run)),
       PL.runTables(run, (pipe) => pipeCell(pipe, view, choose)),
     ];
   };

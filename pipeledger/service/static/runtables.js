@@ -20,7 +20,10 @@
       run.triggers?.length > 0 && triggersCard(run),
       run.changes?.length > 0 && changesCard(run, pipeColumn),
       run.projects.length > 0 && projectsCard(run),
+      PL.programme.sheetsCard(run, pipeCell),
       worksCard(run, pipeColumn),
+      PL.programme.moneyCards(run, pipeColumn),
+      PL.programme.serviceCards(run),
       quantitiesCard(run),
       stepsCard(run),
       PL.assumptionsCard(run),
@@ -111,11 +114,15 @@
   function projectsCard(run) {
     const columns = [
       textColumn("Project", "project"),
+      textColumn("Name", "name"),
       ...yearColumnIfDated(run),
       textColumn("Works on", "assets"),
       ...(run.projects.some((one) => one.streets) ? [textColumn("Streets", "streets")] : []),
       unitColumn("Length", "length_m", run.shown_in.length, 1),
       costColumn(run),
+      ...("growth_share" in run.projects[0]
+        ? [PL.programme.shareColumn("For growth", "growth_share", 0)]
+        : []),
     ];
     return PL.card("Projects", table(run.projects, columns));
   }

@@ -9,7 +9,17 @@ from pipeledger.errors import LedgerError
 
 Payload = dict[str, Any]
 _OF_EQUIPMENT = ("asset", "kind", "setting", "volume_m3", "curve", "efficiency", "power_kw")
-_ONLY_IF_SET = ("list_price", "setup_cost", "street", "project", "status", "built_year")
+_ONLY_IF_SET = (
+    "list_price",
+    "setup_cost",
+    "street",
+    "project",
+    "project_name",
+    "status",
+    "built_year",
+    "markups",
+    "escalation",
+)
 
 
 class NewerEvent(LedgerError):
@@ -41,8 +51,9 @@ class WorkRecord(Fact):
     renewed length. A pump's `curve` has points of L/s and m.
 
     `cost` includes `setup_cost`, its share of setting up the site, and has any discount taken off
-    the `list_price`. Only a run's final works have their `project`. `status` is a `WorkStatus`.
-    A past work is listed in a rebase's first `year`, and has its true one as `built_year`.
+    the `list_price`. Of that cost, so much is `markups` and `escalation`. Only a run's final works
+    have their `project` and its name. `status` is a `WorkStatus`. A past work is listed in a
+    rebase's first `year`, and has its true one as `built_year`.
     """
 
     year: int
@@ -68,6 +79,14 @@ class WorkRecord(Fact):
     project: int | None = None
     status: str | None = None
     built_year: int | None = None
+    project_name: str | None = None
+    markups: float | None = None
+    escalation: float | None = None
+
+    @property
+    def bare_cost(self) -> float:
+        """The cost at the price list's prices."""
+        return self.cost - (self.markups or 0.0) - (self.escalation or 0.0)
 
     def in_true_year(self) -> "WorkRecord":
         """With the year in which it was built as its `year`, if a rebase found it built."""

@@ -93,7 +93,7 @@ class StepTaken(Event):
 class WorkBuilt(Event):
     """One of the final works. `order_year` is its year less the lead time."""
 
-    version: ClassVar[int] = 3
+    version: ClassVar[int] = 4
 
     work: WorkRecord
     present_value: float
@@ -147,10 +147,10 @@ class YearAssessed(Event):
     """One year's money and service.
 
     Amounts are as paid in that year; `discount` gives their present value. The `worst_` fields
-    describe the node with the least margin.
+    describe the node with the least margin. The measures of service are shares from 0 to 1.
     """
 
-    version: ClassVar[int] = 2
+    version: ClassVar[int] = 3
 
     spending: float
     length_m: float
@@ -169,11 +169,20 @@ class YearAssessed(Event):
     worst_condition: str | None
     nodes_below: int
     resilience: float | None = None
+    fire_cover: float | None = None
+    at_pressure: float | None = None
+    delivered: float | None = None
+    hours_served: float | None = None
+    equity: float | None = None
+    lost: float | None = None
     failures: list[Failure] = []
 
 
 class Alternative(Fact):
-    """What re-solving found for a change to one work: the first failure, or else its cost."""
+    """What re-solving found for a change to one work: the first failure, or else its cost.
+
+    One that breaks only a rule of practice has both.
+    """
 
     item: str | None = None
     diameter_mm: float | None = None
@@ -240,11 +249,13 @@ class NoWorks(Fact):
 
     It has the failures of the `first` year that fails and those `at_end`, in the last year, when so
     many nodes are `below` their limit. If nothing fails, it has its present value as `total`.
+    So many `hydrants` lack their flow in those two years.
     """
 
     first: list[Failure] = []
     at_end: list[Failure] = []
     below: int = 0
+    hydrants: tuple[int, int] = (0, 0)
     total: float | None = None
 
 
@@ -256,7 +267,7 @@ class RunFinished(Event):
     could have left out has `no_works`.
     """
 
-    version: ClassVar[int] = 4
+    version: ClassVar[int] = 5
 
     feasible: bool
     capital: float

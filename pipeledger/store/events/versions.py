@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from pipeledger.store.events import failures, forecasts, fronts, futures, runs
+from pipeledger.store.events import failures, forecasts, fronts, futures, programmes, runs
 from pipeledger.store.events.parts import Event, NewerEvent, Payload
 
 
@@ -17,7 +17,7 @@ def _keep_defaults(payload: Payload) -> Payload:
     return payload
 
 
-_MODULES = [module.__name__ for module in (runs, failures, futures, forecasts, fronts)]
+_MODULES = [module.__name__ for module in (runs, failures, futures, forecasts, fronts, programmes)]
 TYPES: dict[str, type[Event]] = {
     kind.__name__: kind for kind in Event.__subclasses__() if kind.__module__ in _MODULES
 }
@@ -27,7 +27,9 @@ UPGRADES: dict[tuple[str, int], Callable[[Payload], Payload]] = {
     ("RunStarted", 1): _add_first_rules,
     ("WorkBuilt", 1): _keep_defaults,
     ("WorkBuilt", 2): _keep_defaults,
+    ("WorkBuilt", 3): _keep_defaults,
     ("YearAssessed", 1): _keep_defaults,
+    ("YearAssessed", 2): _keep_defaults,
     ("WorkExplained", 1): _keep_defaults,
     ("WorkExplained", 2): _keep_defaults,
     ("WorkExplained", 3): _keep_defaults,
@@ -37,6 +39,7 @@ UPGRADES: dict[tuple[str, int], Callable[[Payload], Payload]] = {
     ("RunFinished", 1): _keep_defaults,
     ("RunFinished", 2): _keep_defaults,
     ("RunFinished", 3): _keep_defaults,
+    ("RunFinished", 4): _keep_defaults,
     ("FutureTried", 1): _keep_defaults,
     ("SafetyAssessed", 1): _keep_defaults,
 }

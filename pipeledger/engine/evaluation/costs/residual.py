@@ -51,7 +51,8 @@ def residual_by_work(problem: Problem, works: Iterable[Work]) -> Iterator[tuple[
         return
     for pipe, built in by_asset(works).items():
         if built[0].equipment:
-            yield from ((work, work.cost * residual_share(problem, work.t)) for work in built)
+            for work in built:
+                yield work, problem.digging.price_of(work) * residual_share(problem, work.t)
             continue
         surviving = problem.fold.standing(pipe, built).surviving_lengths()
         for work, length in surviving.items():

@@ -77,7 +77,7 @@ class _Stages:
         # Of several items of one size, the first and cheapest; rebalancing sees to the classes.
         option_of_size: dict[float, int] = {}
         for option, (action, item) in enumerate(space.options.list):
-            if item and action == Action.NEW:
+            if item and action == Action.NEW and space.allowed[:, option].any():
                 option_of_size.setdefault(item.diameter_mm, option)
         self.sizes_mm = np.array(sorted(option_of_size))
         self.ladder = [option_of_size[size] for size in sorted(option_of_size)]

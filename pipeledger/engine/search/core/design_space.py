@@ -122,7 +122,8 @@ class DesignSpace:
     @cached_property
     def price(self) -> Floats:
         """What each option (columns) of each decision (rows) costs as paid, or infinity."""
-        if self.problem.digging.is_plain:
+        digging = self.problem.digging
+        if digging.is_plain and set(digging.price_factors) == {1}:
             return self.costs.price
         return self._when_built(self.costs.paid_in)
 

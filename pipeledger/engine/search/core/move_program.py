@@ -9,7 +9,7 @@ with one move at most for each decision, and within the money and the crews. Of 
 margins, only those that some solution has broken become rows.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -27,6 +27,7 @@ from pipeledger.engine.search.core.run_estimates import Estimator, RunEstimator
 _NEGLIGIBLE_M = 1e-5  # smaller effects are left out, which keeps the program sparse
 _BROKEN_BEYOND_M = 1e-4
 _LARGEST_EFFECT_M = 1e3
+_LEAST_EFFECT_M = 1e-6
 _LEAST_SHARE = 1e-4  # of a move that the relaxation makes
 
 
@@ -109,7 +110,8 @@ class Linearised(NamedTuple):
 
     def effects(self, decisions: Ints, options: Ints) -> Floats:
         """What each move (columns) adds to each of the margins."""
-        effects = self.estimator.moves(decisions, options).effects(np.arange(len(self.rows)))
+        estimates = self.estimator.moves(decisions, options)
+        effects = estimates.effects(np.arange(len(self.rows)))
         return np.clip(np.nan_to_num(effects), -_LARGEST_EFFECT_M, _LARGEST_EFFECT_M)
 
 
@@ -130,7 +132,7 @@ class SolveLimits(NamedTuple):
     """How often the program is solved, in fractions and then whole, and with what HiGHS options.
 
     Each solve adds up to `rows_at_once` of each estimate. If it `narrows`, whole solves have only
-    the decisions that the last fractional one used.
+    the decisions that the last fractional one used. If it `starts_warm`, HiGHS is given the start.
     """
 
     relaxed: int
@@ -138,6 +140,7 @@ class SolveLimits(NamedTuple):
     rows_at_once: int
     branching: Mapping[str, Any]
     narrows: bool = False
+    starts_warm: bool = False
 
 
 @dataclass
@@ -147,7 +150,8 @@ class MoveProgram:
     `cost[period, move]` is a present value, and is infinite before the move can be built.
 
     Money is divided by `scale`. No more than `most_changed` decisions may differ from the `start`,
-    which by default has no move. A move is not built in a period in which it is `closed`.
+    which by default has no move. A move is not built in a period in which it is `closed`. The
+    decision of a `required` move gets one, and `side_rows` adds any other rows on what is made.
     """
 
     decisions: Ints
@@ -160,6 +164,8 @@ class MoveProgram:
     most_changed: float = np.inf
     start: Bools | None = None
     closed: Bools | bool = False
+    required: Bools | bool = False
+    side_rows: Callable[[Program, Ints], None] | None = None
 
     def cheapest(self, clock: Clock, offered: Bools | bool = True) -> Bools | None:
         """Which of the `offered` moves are made by each period. None if HiGHS finds no solution."""
@@ -177,6 +183,11 @@ class MoveProgram:
                 if is_last or not self._watch_broken_rows(made, head_changes):
                     break
         return made > 1 / 2
+
+    def in_fractions(self, clock: Clock) -> Floats | None:
+        """How much of each move is made by each period, under the rows that are watched."""
+        solution = self._solve(offered=True, is_whole=False, clock=clock)
+        return None if solution is None else solution[0]
 
     def _watch_broken_rows(self, made: Floats, head_changes: Mapping[int, float]) -> bool:
         is_broken = False
@@ -199,6 +210,10 @@ class MoveProgram:
         self._put_margins(program, made, heads)
         for spending in self.spending:
             self._put_spending(program, made, spending)
+        if self.side_rows is not None:
+            self.side_rows(program, made)
+        if self.limits.starts_warm and self.start is not None:
+            program.start_from(made, self.start * 1.0)
         if self.most_changed < len(self.decisions):
             self._put_trust_region(program, made)
         answer = program.solve_or_warn(clock, **(self.limits.branching if is_whole else {}))
@@ -218,7 +233,9 @@ class MoveProgram:
         program.put(stays, made[1:].ravel(), 1.0)
         program.put(stays, made[:-1].ravel(), -1.0)
         distinct, position = np.unique(self.decisions, return_inverse=True)
-        program.put(program.rows(np.full(len(distinct), -np.inf), 1.0)[position], made[-1], 1.0)
+        least = np.full(len(distinct), -np.inf)
+        least[position[np.broadcast_to(self.required, position.shape)]] = 1.0
+        program.put(program.rows(least, 1.0)[position], made[-1], 1.0)
         return made
 
     def _put_margins(self, program: Program, made: Ints, heads: Mapping[int, Ints]) -> None:
@@ -284,6 +301,18 @@ def put_spending(program: Program, columns: Ints, periods: Ints, spending: Spend
         program.put(row, columns[counted], need[counted] / unit)
         if can_overrun:
             program.put(row, program.columns(np.array([overrun_price * unit]), 0.0, np.inf), -1.0)
+
+
+def through(margins: Floats, effects: Floats, way_back: Floats) -> Floats:
+    """Effects under which the way back to a plan that is known to hold mends every margin.
+
+    An estimate made around a plan that fails badly would otherwise rule out much that holds.
+    """
+    regained = effects @ way_back
+    lacking = np.maximum(-margins - regained, 0.0)
+    shares = np.abs(effects * way_back) + _LEAST_EFFECT_M * np.abs(way_back)
+    shares /= np.maximum(shares.sum(axis=1, keepdims=True), _LEAST_EFFECT_M)
+    return effects + lacking[:, None] * shares * way_back
 
 
 def typical_cost(costs: Floats) -> float:

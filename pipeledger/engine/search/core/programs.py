@@ -103,6 +103,7 @@ class Program:
         self._rows: list[_Rows] = []
         self._entries: list[_Entries] = []
         self._later_bounds: list[_Bounds] = []
+        self._start: tuple[Ints, Floats] | None = None
         self.width = 0
         self.height = 0
 
@@ -121,6 +122,10 @@ class Program:
     def set_bounds(self, columns: Ints, lower: Floats | float, upper: Floats | float) -> None:
         """Replace the bounds that some variables were added with."""
         self._later_bounds.append(_Bounds(columns, lower, upper))
+
+    def start_from(self, columns: Ints, values: Floats) -> None:
+        """Give the whole variables of a solution that is known, so that worse ones are cut off."""
+        self._start = (columns.ravel().astype(np.int32), values.ravel().astype(float))
 
     def rows(self, lower: Floats, upper: Floats | float) -> Ints:
         """Add a constraint for each lower bound, and give their positions."""
@@ -159,6 +164,8 @@ class Program:
             # A basis that does not fit is refused, and the solve then just starts from nothing.
             highs.setBasis(basis)
         has_integers = any(block.integer.any() for block in self._columns)
+        if has_integers and self._start is not None:
+            highs.setSolution(len(self._start[0]), *self._start)
         if has_integers:
             highs.cbMipInterrupt.subscribe(
                 lambda event: event.interrupt() if clock.cancelled() else None

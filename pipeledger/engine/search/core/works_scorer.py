@@ -1,18 +1,20 @@
 """Scoring plans that are made of `Work`s of any kind, on pipes and on equipment."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from pipeledger.engine.evaluation.cost_term import works_value
 from pipeledger.engine.evaluation.evaluator import Evaluator, YearEvaluation
 from pipeledger.engine.evaluation.requirements.budget_and_crews import has_limited_means, overrun_of
+from pipeledger.engine.evaluation.service_measures import unserved
 from pipeledger.engine.evaluation.timeline import Timeline
 from pipeledger.engine.problem.objective import best_of
 from pipeledger.engine.problem.plan import Plan
 from pipeledger.engine.problem.work_kinds import is_renewal
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.search.core.scorer import Appraisal, Room, Scorer
+from pipeledger.engine.search.core.screened_plan import ScreenedPlan
 
 _WORKS_KEPT = 4096
 
@@ -22,6 +24,8 @@ class WorksScorer(Scorer[Work]):
 
     `charge` gives any cost of a plan that is not the study's own, such as that of changing it.
     """
+
+    keeps_practice = True
 
     def __init__(
         self,
@@ -59,6 +63,13 @@ class WorksScorer(Scorer[Work]):
         return works_value(self.problem, plan) + self.objective.weight * self.charge(plan)
 
     def overrun(self, plan: Sequence[Work]) -> float:
+        """Each breach of practice counts too, unless the plan is yet to be made into reaches."""
+        is_held = self.keeps_practice and self.problem.has_practice
+        breaches = self.problem.practice.breaches_of(plan) if is_held else ()
+        return self.beyond_means(plan) + len(breaches)
+
+    def beyond_means(self, plan: Sequence[Work]) -> float:
+        """The money, crews and lead time that a plan needs, and the study does not have."""
         is_rushed = any(work.t < self.earliest and work not in self.committed for work in plan)
         if not (self._has_limited_means or is_rushed):
             return 0.0
@@ -94,16 +105,29 @@ class VerdictScorer(WorksScorer):
     def __init__(self, evaluator: Evaluator) -> None:
         super().__init__(evaluator)
         self.watch_every_case()
+        self._screened: ScreenedPlan | None = None
 
     def probe(self, plan: Plan[Work], t: int, cases: Iterable[int]) -> YearEvaluation:
-        return self.evaluator.year(plan, t)
+        year = self.evaluator.year(plan, t)
+        if not self.problem.assets.hydrants:
+            return year
+        if self._screened is None or self._screened.works != plan:
+            self._screened = ScreenedPlan(self.evaluator, plan, self._screened)
+        may_fail = {case.name for case in self._screened.cases_that_may_fail(t)}
+        solved = [case for case in year.network.cases if case.name in may_fail]
+        return YearEvaluation(replace(year.network, cases=solved), year.requirements)
 
     def best_of(self, plans: Iterable[Sequence[Work]]) -> Appraisal[Work]:
         """The first of some plans that no later one beats."""
         return best_of(self.appraise(Plan(works)) for works in plans)
 
     def _shortfall_of(self, year: YearEvaluation) -> float:
-        return year.guidance().shortfall if year.failures() else 0.0
+        if not year.failures():
+            return 0.0
+        states, in_metres, unseen = year.guidance()
+        if not (self.objective.counts_service or self.problem.assets.hydrants):
+            return in_metres
+        return unseen + sum(unserved(year.network.problem, state) for state in states)
 
 
 @dataclass
@@ -115,4 +139,4 @@ class _TimelineRoom(Room[Work]):
         self.works.append(work)
 
     def years_with_room(self, work: Work, years: Iterable[int]) -> Iterator[int]:
-        return (t for t in years if not self.scorer.overrun([*self.works, work._replace(t=t)]))
+        return (t for t in years if not self.scorer.beyond_means([*self.works, work._replace(t=t)]))

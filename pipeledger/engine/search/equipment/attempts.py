@@ -9,7 +9,7 @@ import numpy as np
 
 from pipeledger.engine.runtime.clock import Clock
 from pipeledger.engine.search.core import greedy
-from pipeledger.engine.search.core.critical_cases import CriticalCases
+from pipeledger.engine.search.core.critical_cases import CriticalCases, merged
 from pipeledger.engine.search.equipment import changes
 from pipeledger.engine.search.equipment.action import controls_among
 from pipeledger.engine.search.equipment.effort import EquipmentBudget
@@ -23,6 +23,7 @@ Item = TypeVar("Item")
 # Estimates are poor far from the limits, as where tanks stand empty. So pipes are first mended one
 # at a time while the shortfall is priced at more than this share of the total.
 _FAR_FROM_LIMITS = 0.2
+_UNSEEN_FROM_M = 1.0
 _ESTIMATES_TO_SIZE = 6
 # How many pipes may change at once, at first.
 _MOVES_TO_SIZE = 12
@@ -150,6 +151,12 @@ class Worker:
         else:
             self._tune(climb, attempt)
         checked = self.evaluator.checked(climb.solved.scheme, attempt.watch)
+        if checked and isinstance(attempt, Size) and not clock.expired:
+            # Another scheme's pipes may have kept a case from being watched, and this one fails it.
+            watch = merged(attempt.watch, checked.judged.watch)
+            is_unseen = checked.judged.shortfall > climb.solved.judged.shortfall + _UNSEEN_FROM_M
+            if is_unseen and watch != attempt.watch:
+                return self(Size(checked.scheme, watch, attempt.price), clock)
         return AttemptOutcome(attempt, [checked.judged if checked else None], tuple(climb.kept))
 
     def _screened(self, attempt: Screen, change: Change, clock: Clock) -> Judged | None:

@@ -112,7 +112,7 @@ class EquipmentEvaluator:
     def spending(self, scheme: Scheme) -> float:
         """What a scheme costs, as paid."""
         pipes = self.space.price[np.arange(len(scheme.choice)), list(scheme.choice)].sum()
-        return float(pipes) + sum(work.cost for work in scheme.equipment)
+        return float(pipes) + sum(map(self.problem.digging.price_of, scheme.equipment))
 
     def solve(
         self, scheme: Scheme, watch: CriticalCases, price: float = 0.0, to_beat: float = math.inf
@@ -157,7 +157,7 @@ class EquipmentEvaluator:
 
     def open_space(self, solved: Solved) -> DesignSpace:
         """A space for trying any pipes with a scheme's equipment, in the cases that it watches."""
-        evaluator = Evaluator(solved.space.problem, bare=self.plan_evaluator.hydraulics)
+        evaluator = Evaluator(solved.space.problem.for_pipes(), bare=self.plan_evaluator.hydraulics)
         space = self.space.solved_by(evaluator)
         space.active = solved.judged.watch
         return space

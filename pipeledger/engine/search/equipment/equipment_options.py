@@ -99,7 +99,8 @@ class EquipmentOptions:
         out_of_reach = (
             work
             for work in change.add
-            if work.cost > self.evaluator.dearest_work or self.problem.digging.forbids(work, work.t)
+            if self.problem.digging.price_of(work) > self.evaluator.dearest_work
+            or self.problem.digging.forbids(work, work.t)
         )
         return after if all(self.meets_pin(work) for work in out_of_reach) else None
 

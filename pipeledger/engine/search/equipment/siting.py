@@ -6,16 +6,19 @@ gain from a metre of head across a link.
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import zip_longest
 
 import numpy as np
 
 from pipeledger.arrays import Floats, Ints
 from pipeledger.engine.evaluation.snapshot import Snapshot
+from pipeledger.engine.problem.zone_needs import zone_balances
 from pipeledger.engine.search.core.critical_cases import TIGHT_WITHIN_M, most_binding, row_weights
 from pipeledger.engine.search.core.run_estimates import estimator_of
 from pipeledger.engine.search.equipment.equipment_evaluator import Solved
 from pipeledger.network.geometry import geometry_of
 from pipeledger.network.operation import usual_flows
+from pipeledger.network.zones import zones_of
 from pipeledger.store.terms import ROUTE_JOINT
 
 _STATES_SCREENED = 3
@@ -38,6 +41,8 @@ class Siting:
         self._bare = self._problem.bare.network
         states = [state for state in solved.states if state.is_solved]
         self._states = most_binding(states, _STATES_SCREENED)
+        if self._problem.spec.has_zone_limits:  # which may fail while no margin is tight
+            self._states = self._states or states[:1]
 
     @property
     def has_solved_states(self) -> bool:
@@ -68,6 +73,23 @@ class Siting:
         """The junctions with the least pressure to spare."""
         for node in self._neediest():
             yield self._bare.node_ids[node]
+
+    def junctions_that_lack_storage(self) -> Iterator[str]:
+        """The highest of each zone that has too little, where a tank needs least of a tower."""
+        problem = self._problem
+        if problem.spec.storage is None:
+            return
+        zone_of = zones_of(problem.network).of_node
+        by_zone = []
+        for zone in zone_balances(problem, problem.years):
+            if zone.storage_m3 < (zone.storage_needed_m3 or 0.0):
+                junctions = np.flatnonzero(self._bare.is_junction)
+                junctions = junctions[zone_of[junctions] == zone.number]
+                by_zone.append(
+                    junctions[np.argsort(-self._bare.elevation[junctions], kind="stable")]
+                )
+        for of_each_zone in zip_longest(*by_zone):
+            yield from (self._bare.node_ids[node] for node in of_each_zone if node is not None)
 
     def steepest_routes(self) -> Iterator[str]:
         """Routes to the neediest nodes, from those with most head to give for their distance."""

@@ -11,6 +11,7 @@ from pipeledger.engine.search.core.design_space import DesignSpace
 from pipeledger.engine.search.core.method import Decision, Method, Task
 from pipeledger.engine.search.core.reach import within_reach
 from pipeledger.engine.search.core.steps import Start, Step, Steps, Update, continued, relayed
+from pipeledger.engine.search.programme.planner import planned
 
 # Shares of the time limit: for seeing what pipes can mend, and for what would mend the rest.
 _TIME_TO_SURVEY = 0.3
@@ -24,7 +25,7 @@ def decided_for(
 
     If the run `has_started` with other steps, the method's own start is one more of them.
     """
-    problem = method.view_of(task.problem.equipped(equipment, task.problem.years))
+    problem = method.view_of(task.problem.equipped(equipment, task.problem.years)).for_pipes()
     task = replace(
         task,
         problem=problem,
@@ -38,7 +39,7 @@ def decided_for(
     # Where the plan is bound to fail, the run goes on to look for equipment that would mend it.
     is_advised = bool(task.problem.recipe.given_up) and not has_started
     clock = task.time_limit.clock().sparing(TIME_FOR_ADVICE)
-    steps = method.run(task.until(clock) if is_advised else task)
+    steps = planned(method, task.until(clock) if is_advised else task)
     if has_started:
         steps = continued(steps, "the pipes are chosen anew for this equipment")
     proposal = yield from relayed(steps, lambda item: [_with_equipment(item, equipment)])

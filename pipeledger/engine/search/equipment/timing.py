@@ -15,6 +15,8 @@ from pipeledger.engine.search.timing.deferring import Deferrer, within_means
 class Timer(WorksScorer):
     """Puts works off for as long as the limits, the running costs and the means allow."""
 
+    keeps_practice = False
+
     def __init__(self, options: EquipmentOptions) -> None:
         evaluator = options.evaluator
         super().__init__(evaluator.plan_evaluator, evaluator.committed, evaluator.years)

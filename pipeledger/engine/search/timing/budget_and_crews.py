@@ -43,6 +43,14 @@ class BudgetAndCrews:
         """What a plan leaves."""
         return Tally(self, plan).room()
 
+    def left_after(self, money: Floats, metres: Floats) -> MeansLeft:
+        """What each year can still take after some spending, less what a later year needs."""
+        left = self.uncommitted.money - money
+        if self.carries_over:
+            first = self.space.first
+            left[first:] = np.minimum.accumulate(np.cumsum(left[first:])[::-1])[::-1]
+        return MeansLeft(left, self.uncommitted.metres - metres)
+
     def overrun(self, plan: Sequence[DatedOption]) -> float:
         """The money and the metres that a plan needs beyond the means, summed over the years.
 
@@ -96,21 +104,20 @@ class Tally(Room[DatedOption]):
         self._budget_and_crews = budget_and_crews
         self._space = budget_and_crews.space
         self._setup_costs = budget_and_crews.space.problem.digging.setup_costs
-        self._money = budget_and_crews.uncommitted.money.copy()
-        self._metres = budget_and_crews.uncommitted.metres.copy()
+        self._money, self._metres = np.zeros((2, len(self._setup_costs)))  # that are spent
         self._works_in: Counter[tuple[int, str | int]] = Counter()
         for planned in plan:
             self.add(planned)
 
     def add(self, planned: DatedOption) -> None:
         """Whether or not it fits."""
-        self._money[planned.t] -= self.charge(planned)
+        self._money[planned.t] += self.charge(planned)
         self._count(planned, 1)
 
     def remove(self, planned: DatedOption) -> None:
         """A work that was added."""
         self._count(planned, -1)
-        self._money[planned.t] += self.charge(planned)
+        self._money[planned.t] -= self.charge(planned)
 
     def charge(self, planned: DatedOption) -> float:
         """What one more work would take of its year's money."""
@@ -126,13 +133,8 @@ class Tally(Room[DatedOption]):
         return self._setup_costs[t] * sum(not self._works_in[t, place] for place in places)
 
     def room(self) -> MeansLeft:
-        """What each year can still take, less any carry-over that a later year needs."""
-        money = self._money.copy()
-        if self._budget_and_crews.carries_over:
-            first = self._space.first
-            saved = np.cumsum(money[first:])
-            money[first:] = np.minimum.accumulate(saved[::-1])[::-1]
-        return MeansLeft(money, self._metres.copy())
+        """What each year can still take."""
+        return self._budget_and_crews.left_after(self._money, self._metres)
 
     def years_with_room(self, planned: DatedOption, years: Iterable[int]) -> Iterator[int]:
         """The years, among some, that have the money and crews for a work, and its street open."""
@@ -151,6 +153,6 @@ class Tally(Room[DatedOption]):
         t, decision, option = planned
         if not self._budget_and_crews.digs[option]:
             return
-        self._metres[t] -= change * self._space.options.length[decision]
+        self._metres[t] += change * self._space.options.length[decision]
         for place in self._space.costs.places[decision] if self._setup_costs[t] else ():
             self._works_in[t, place] += change

@@ -19,6 +19,7 @@ from pipeledger.engine.search.core.move_program import (
     MoveProgram,
     SolveLimits,
     Spending,
+    through,
     typical_cost,
 )
 from pipeledger.engine.search.core.operating_savings import TypicalYear
@@ -49,7 +50,6 @@ _LIMITS = SolveLimits(
     branching=PLAIN_BRANCHING
     | {"mip_max_nodes": 150, "mip_rel_gap": 2e-3, "mip_heuristic_run_rens": True},
 )
-_LEAST_EFFECT_M = 1e-6
 
 
 def replanned(
@@ -76,18 +76,6 @@ def replanned(
     if appraisal.score.cost > _WORTH_PRUNING * current.score.cost and current.holds:
         return appraisal
     return pruned(model, appraisal, changed, clock)
-
-
-def _through(margins: Floats, effects: Floats, way_back: Floats) -> Floats:
-    """Effects under which the way back to a plan that is known to hold mends every margin.
-
-    An estimate made around a plan that fails badly would otherwise rule out much that holds.
-    """
-    regained = effects @ way_back
-    lacking = np.maximum(-margins - regained, 0.0)
-    shares = np.abs(effects * way_back) + _LEAST_EFFECT_M * np.abs(way_back)
-    shares /= np.maximum(shares.sum(axis=1, keepdims=True), _LEAST_EFFECT_M)
-    return effects + lacking[:, None] * shares * way_back
 
 
 class _Replanner:
@@ -235,7 +223,7 @@ class _Replanner:
             # Effects are counted from each pipe as it would be with no work.
             effects = effects[:, : len(stands)] - effects[:, len(stands) :][:, of_move]
             if self._known_to_hold is not None:
-                effects = _through(margins, effects, self._known_to_hold[position] * 1.0 - stands)
+                effects = through(margins, effects, self._known_to_hold[position] * 1.0 - stands)
             margins = margins - effects @ stands
             can_fail = margins + np.minimum(effects, 0.0).sum(axis=1) < 0
             places = np.full(can_fail.sum(), position)  # each year has one miss
