@@ -56,6 +56,9 @@ FULL_EFFORT = "village, new estate, full effort"
 OVER_TIME = ("tower", "tower, 20 years", "tower, fire")
 EQUIPMENT = ("hamlet", "tower equipment")
 LEVELS = ("tower equipment",)
+PROGRAMMES = ("master plan",)
+BACKLOGS = ("master plan, backlog",)
+PROGRAMME = "programme.planner"
 SCHEDULE = "sizing.attempt_schedule"
 PLANNER = "timing.planner._Planner"
 ROUNDS = "timing.round_schedule"
@@ -121,6 +124,17 @@ STAGES = {
             "Works that save in operation",
             ("tower, dear energy",),
             {f"{PLANNER}._save_operating_costs": no_steps},
+        ),
+    ],
+    "programmes": [
+        Stage(
+            "A start from a linear program", PROGRAMMES, {f"{PROGRAMME}.suits_relaxation": nothing}
+        ),
+        Stage("Rounds", (*PROGRAMMES, *BACKLOGS), {f"{PROGRAMME}._Planner._improve": no_steps}),
+        Stage(
+            "Annealing the order",
+            BACKLOGS,
+            {"programme.sequencing.Sequencer._annealed": argument(2)},
         ),
     ],
     "equipment": [

@@ -9,7 +9,7 @@ from programme_enumeration import least_total, ruled_town
 
 import pipeledger as pl
 from pipeledger.engine.evaluation.evaluator import Evaluator
-from pipeledger.engine.evaluation.fire_flow import available_flow
+from pipeledger.engine.evaluation.fire_flow import available_flows
 from pipeledger.engine.evaluation.service_measures import spare_pressure
 
 STUDY = "master-plan/study.toml"
@@ -33,12 +33,12 @@ def plans(cases: Path) -> None:
 
 
 def fire_flows(cases: Path) -> None:
-    """With no works, against bisection on the same solver. Both start from a bare network."""
+    """With no works, against bisection. Every verdict has solved the required flows already."""
     evaluator = Evaluator(problem := problem_of(cases / STUDY))
     hydraulics = evaluator.hydraulics
+    _, *fires = states = evaluator.year([], 0).network.snapshots
     began = time.perf_counter()
-    background, *fires = evaluator.year([], 0).network.snapshots
-    fitted = np.array([available_flow(hydraulics, fire, background).flow_lps for fire in fires])
+    fitted = np.array([one.flow_lps for one in available_flows(hydraulics, states)])
     fitting = time.perf_counter() - began
 
     def bisected(fire) -> float:

@@ -2,6 +2,7 @@
 
 Each case is run on one core at a fixed effort, so a cost is the same on any machine. A front's
 "cost" is the inverse of its hypervolume, and a reliable plan's its mean over the tested futures.
+That of a plan with too little money is the fire cover that it lacks.
 """
 
 import json
@@ -98,6 +99,10 @@ CASES = {
     "tower, dear energy": Case(
         pl.plan, "example:tower", 0.5, 3, changed({"tariff.energy_price": 1.0})
     ),
+    "master plan": Case(pl.plan, "master-plan/study.toml", 0.3, 1),
+    "master plan, backlog": Case(
+        pl.plan, "master-plan/study.toml", 0.3, 1, {"scenario": "backlog"}
+    ),
     "hamlet": Case(pl.plan, "example:hamlet", 0.3, 3),
     "tower equipment": Case(pl.plan, "example:tower", 0.3, 2, changed(EQUIPPED_TOWER)),
     "reliable": Case(
@@ -131,6 +136,8 @@ def study_of(case: Case, cases: Path, folder: Path) -> Path:
 
 
 def cost_of(result: Any) -> float | None:
+    if not result.budgets.empty:
+        return float((1 - result.years.fire_cover).sum())
     if not result.feasible:
         return None
     if result.safety and result.safety.sample:

@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.sparse.csgraph import connected_components, depth_first_order, dijkstra
 
 from pipeledger.arrays import Bools, Ints
 
@@ -20,3 +20,12 @@ def reached_along(node_count: int, start: Ints, end: Ints, sources: Ints) -> Boo
         return np.zeros(node_count, dtype=bool)
     graph = coo_array((np.ones(len(start)), (start, end)), shape=(node_count, node_count))
     return np.isfinite(dijkstra(graph, indices=sources, min_only=True))
+
+
+def walking_order(node_count: int, start: Ints, end: Ints) -> Ints:
+    """Each node's place in a walk that goes from neighbour to neighbour wherever it can."""
+    graph = coo_array((np.ones(len(start)), (start, end)), shape=(node_count, node_count))
+    walk = depth_first_order(graph, 0, directed=False, return_predecessors=False)
+    place = np.full(node_count, node_count)
+    place[walk] = np.arange(len(walk))
+    return place

@@ -1,6 +1,8 @@
 """One EPANET project kept open, and told only what changed since the last solve."""
 
 import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -33,8 +35,11 @@ from pipeledger.network.updates import DemandUpdater, LinkUpdater, send_levels, 
 # A snapshot has converged when an iteration changes the flows by less than this share of their sum.
 ACCURACY = 1e-5
 STRICT = {Option.ACCURACY: ACCURACY, Option.TRIALS: 200}
+_ROUGH = STRICT | {Option.ACCURACY: 1e-3}
 # Valves that flutter often settle at EPANET's default accuracy, with damping.
 DAMPED = STRICT | {Option.ACCURACY: 1e-3, Option.DAMP_LIMIT: 0.05}
+
+HeadsWith = Callable[[int, float], Floats | None]  # of a node, and a flow there in m³/s
 
 # The first guess at a split pipe's flow, in m³/s per mm² of squared diameter: about 1.3 m/s.
 _GUESSED_FLOW_PER_MM2 = 1e-6
@@ -122,6 +127,30 @@ class Solver:
             in_file_units = head / self.network.units.length
             self.project.call("setnodevalue", node + 1, Node.ELEVATION, in_file_units)
             self._source_head = _SourceHead(node, head)
+
+    @contextmanager
+    def drawing(self, pipework: Pipework, loading: Loading) -> Iterator[HeadsWith]:
+        """Gives a quick way to the heads, to about a centimetre, with one more flow at one node.
+
+        It reads nothing else, and gives None where the network does not balance at once.
+        """
+
+        def heads_with(node: int, flow: float) -> Floats | None:
+            extra = loading.extra | {node: loading.extra.get(node, 0.0) + flow}
+            self._demands.update(replace(loading, extra=extra))
+            self.solves += 1
+            if self.project.run() is not Balance.BALANCED:
+                self.solve(pipework, loading, cold=True)
+                return None
+            return self.project.nodes(Node.HEAD) * self.network.units.length
+
+        self.solve(pipework, loading, cold=True)
+        self._set_options(_ROUGH)
+        try:
+            yield heads_with
+        finally:
+            self._set_options(STRICT)
+            self.forget()
 
     def solve(self, pipework: Pipework, loading: Loading, cold: bool = False) -> Solution:
         """Find the heads and flows of one snapshot. Nodes that are cut off draw no water.

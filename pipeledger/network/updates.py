@@ -171,7 +171,7 @@ class DemandUpdater:
     def _send_extra_demands(self, extra: dict[int, float], multiplier: float) -> None:
         """Set the extra flows, net of the multiplier, and clear those of the last loading."""
         project = self._project
-        for node in extra.keys() - self._extra_slots.keys():
+        for node in [node for node in extra if node not in self._extra_slots]:
             project.call("adddemand", node + 1, 0.0, _CONSTANT_PATTERN, "")
             self._extra_slots[node] = project.call("getnumdemands", node + 1)
         stale = () if self._sent_loading is None else self._sent_loading.extra

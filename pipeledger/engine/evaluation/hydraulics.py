@@ -1,6 +1,7 @@
 """Solving a year's cases, with a pumped source at the least head that serves them all."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -18,7 +19,7 @@ from pipeledger.engine.problem.limits import CaseLimits, Easing
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.network.model import LinkKind, Network
 from pipeledger.network.operation import source_tanks
-from pipeledger.network.solver import NO_STEP_CAP, Solver, StepCap
+from pipeledger.network.solver import NO_STEP_CAP, HeadsWith, Solver, StepCap
 from pipeledger.network.state import Loading, Pipework
 from pipeledger.scenarios.schema import Source
 from pipeledger.store.terms import Limit
@@ -186,6 +187,11 @@ class Hydraulics:
                 commands=run.trace.commands_at(time),
             )
             yield self._run(run.pipework, run.t, case, run.source_head, loading, run)
+
+    def drawing(self, state: Snapshot) -> AbstractContextManager[HeadsWith]:
+        """A quick way to a snapshot's heads with one more flow at any node."""
+        solver = self._solver_for(state.t, state.case, state.source_head)
+        return solver.drawing(state.pipework, state.loading)
 
     def with_fire_flow(self, fire: Snapshot, flow: float) -> Snapshot:
         """A hydrant's case solved again, at the same time, with another flow in m³/s."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pipeledger.engine.evaluation.evaluator import YearEvaluation
-from pipeledger.engine.evaluation.fire_flow import available_flow
+from pipeledger.engine.evaluation.fire_flow import available_flows
 from pipeledger.engine.evaluation.service_measures import spare_pressure
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.problem.cases import LITRES_PER_M3
@@ -43,12 +43,7 @@ def _hydrants_event(year: YearEvaluation, fires: Sequence[Snapshot]) -> Hydrants
         "spare": np.where(np.isfinite(spare), spare, np.nan),
     }
     if year.t in (0, problem.years):
-        states = {state.case: state for state in year.network.snapshots}
-        hydraulics = year.network.hydraulics
-        found = [
-            available_flow(hydraulics, one, states[one.case.background or one.case])
-            for one in fires
-        ]
+        found = available_flows(year.network.hydraulics, year.network.snapshots)
         series["available"] = [one.flow_lps for one in found]
         series["limited_by"] = [position(one.limited_by) for one in found]
     rounded = {name: np.round(values, _DECIMALS_RECORDED) for name, values in series.items()}
