@@ -86,7 +86,10 @@ def test_a_pump_that_cannot_give_the_lift_is_no_standby():
     assert plan.works["item"].tolist() == ["strong"]
 
 
-def test_a_fire_that_one_schemes_pipes_mend_is_not_forgotten_for_the_next():
+@pytest.mark.parametrize("seen_in_full", [30, 0])
+def test_equipment_and_pipes_together_serve_the_zone_and_every_hydrant(monkeypatch, seen_in_full):
+    most = "pipeledger.engine.search.equipment.hydrants._MOST_SEEN_IN_FULL"
+    monkeypatch.setattr(most, seen_in_full)
     keys = {
         "conditions": [{"name": "maximum day", "time": "18:00"}],
         "storage": {"shares": {"equalising": 0.25}, "fire_hours": 2},

@@ -460,6 +460,9 @@ class Problem:
     def _cases_in(self, t: int) -> list[Case]:
         """Those of the year's era, and last any run that `limits.extended_period` asks for."""
         cases = self._cases_by_era[self._era_of_year[t]]
+        if (seen := self.recipe.hydrants_seen) is not None:
+            names = self.network.node_ids
+            cases = [case for case in cases if case.hydrant is None or names[case.hydrant] in seen]
         if self.recipe.snapshots_only:
             return [self.peak_hour if case.holds_sources else case for case in cases]
         is_asked = self.start_year + t in self.future.spec_at(t).limits.extended_period

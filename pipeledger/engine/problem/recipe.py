@@ -51,7 +51,7 @@ class Recipe:
     and case's name, what no work can mend. With `snapshots_only`, the peak hour stands in for the
     network's own run. With `cap_timesteps`, a run that takes far more steps than today's fails.
     With `pipes_only`, the limits that no pipe bears on do not hold. If it `has_todays_demand`,
-    every year has that of the first.
+    every year has that of the first. With `hydrants_seen`, no other hydrant has a fire.
     """
 
     inputs: Inputs
@@ -67,3 +67,4 @@ class Recipe:
     cap_timesteps: bool = False
     pipes_only: bool = False
     has_todays_demand: bool = False
+    hydrants_seen: frozenset[str] | None = None

@@ -16,6 +16,7 @@ from pipeledger.engine.search.equipment.contenders import contenders_among
 from pipeledger.engine.search.equipment.effort import EquipmentBudget
 from pipeledger.engine.search.equipment.equipment_evaluator import EquipmentEvaluator
 from pipeledger.engine.search.equipment.equipment_options import EquipmentOptions
+from pipeledger.engine.search.equipment.hydrants import hydrants_for_equipment
 from pipeledger.engine.search.equipment.scheme import Change, Judged, Scheme
 from pipeledger.engine.search.equipment.search import Finalists, search_schemes
 from pipeledger.engine.search.equipment.sizing import decided_for, within_reach_of
@@ -27,6 +28,7 @@ from pipeledger.store.terms import RunKind, StepKind
 _TIME_FOR_FIRST_PIPES = 0.15
 _TIME_TO_SEARCH = 0.45
 _TIME_TO_SEARCH_WITH_CONTROLS = {RunKind.DESIGN: 0.95, RunKind.PLAN: 0.6}
+_TIME_TO_SEARCH_WITH_MANY_HYDRANTS = 0.15
 _TIME_TO_SEARCH_AGAIN = 0.4
 _TIME_FOR_FINALISTS = 0.3
 _TIME_FOR_PIPES_BEFORE_TIMING = 0.85
@@ -52,6 +54,7 @@ class _Equipper:
         self.chooses_years = method.command == RunKind.PLAN
         # Another method is asked for in order to see its own pipes.
         self.is_default = method is methods_of(method.command)[0]
+        self.hydrants_seen = hydrants_for_equipment(task)
         self._take_up(problem)
         link_count = len(problem.network.link_ids)
         self.budget = EquipmentBudget.for_problem(
@@ -63,6 +66,8 @@ class _Equipper:
         share = _TIME_TO_SEARCH
         if controls_among(self.options):
             share = _TIME_TO_SEARCH_WITH_CONTROLS[self.method.command]
+        if self.hydrants_seen is not None:
+            share = _TIME_TO_SEARCH_WITH_MANY_HYDRANTS
         starts = first_schemes(self.options, self.task, self.clock.share(_TIME_FOR_FIRST_PIPES))
         finalists = yield from self._search(starts, self.clock.share(share))
         shortfall = finalists.schemes[0].shortfall
@@ -81,6 +86,8 @@ class _Equipper:
 
     def _take_up(self, problem: Problem) -> None:
         """Search in this problem from now on."""
+        if self.hydrants_seen is not None:
+            problem = problem.with_recipe(replace(problem.recipe, hydrants_seen=self.hydrants_seen))
         self.evaluator = EquipmentEvaluator(
             problem.for_search(), self.task.committed, self.task.first, not self.chooses_years
         )
@@ -164,7 +171,9 @@ class _Equipper:
         retimes = self.chooses_years and is_equipped
         task = self.task.until(clock.share(_TIME_FOR_PIPES_BEFORE_TIMING if retimes else 1.0))
         task = replace(task, time_limit=replace(task.time_limit, may_overrun=may_overrun))
-        if self.is_default and is_equipped:
+        # A contender's pipes are of no use if it has not seen every hydrant.
+        has_rival_pipes = self.is_default and self.hydrants_seen is None
+        if has_rival_pipes and is_equipped:
             task = replace(task, earlier=contender, start=None if retimes else contender)
         own = yield from decided_for(self.method, task, equipment, has_started=True)
         plans = [own.proposal.works]
@@ -172,16 +181,17 @@ class _Equipper:
             timer = Timer(self.options)
             plans.append(timer.timed(own.proposal.works, clock, moves_pipes=False).plan)
             pipes = on_pipes(own.proposal.works)
-            if self.is_default and len({work.asset for work in pipes}) == len(pipes):
+            if has_rival_pipes and len({work.asset for work in pipes}) == len(pipes):
                 plans.append(timer.timed(own.proposal.works, clock).plan)
-        if self.is_default or not self.evaluator.plan_evaluator.evaluate(plans[-1]).feasible:
+        if has_rival_pipes or not self.evaluator.plan_evaluator.evaluate(plans[-1]).feasible:
             plans.append(contender)
         return [own._replace(proposal=replace(own.proposal, works=works)) for works in plans]
 
     def _best_of(self, decisions: Sequence[Decision]) -> Steps[Decision]:
         """By the evaluator's verdict on each whole plan, less what was found to be out of reach."""
         problem = self.evaluator.problem
-        evaluator = Evaluator(problem.with_recipe(replace(problem.recipe, cap_timesteps=False)))
+        recipe = replace(problem.recipe, cap_timesteps=False, hydrants_seen=None)
+        evaluator = Evaluator(problem.with_recipe(recipe))
         by_plan = {Plan(one.proposal.works): one for one in decisions}
         appraisal = VerdictScorer(evaluator).best_of(by_plan)
         best = appraisal.plan
