@@ -42,7 +42,7 @@ from pipeledger.store.terms import RunKind, StepKind
 # Shares of the time that is left.
 _TIME_FOR_METHOD = 0.5
 _TIME_TO_START = 0.7
-_TIME_BEFORE_SEQUENCING = 0.3
+_TIME_BEFORE_SEQUENCING = 0.2
 _TIME_FOR_CHEAPER_SERVICE = 0.4  # of a sequencing's own
 _TIME_BEFORE_TRIMMING = 0.8
 _TIME_BEFORE_CONFIRMING = 0.92

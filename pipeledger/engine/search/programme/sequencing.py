@@ -19,6 +19,7 @@ from pipeledger.engine.search.programme.reaches import conformed, jobs_on
 from pipeledger.engine.search.programme.service_estimate import ServiceEstimate
 
 _TRIES_PER_PACKAGE = 60
+_LONGER_IF_TIMED = 4
 _HOTTEST = 3.0  # in years of one place's service
 _COOLING_PER_PASS = 0.6
 _CHANCE_OF_CURE = 0.35
@@ -89,7 +90,15 @@ class Sequencer:
         lacking = least = estimate.unserved(finished)
         best = order
         most_tries = _TRIES_PER_PACKAGE * len(order)
-        for allowance in annealing(hottest, lambda tries: tries / most_tries, rng, clock):
+        seconds = clock.remaining
+
+        def share_done(tries: int) -> float:
+            """Under a time limit it may take longer, but must have cooled by the end."""
+            if not 0 < seconds < np.inf:
+                return tries / most_tries
+            return max(tries / (_LONGER_IF_TIMED * most_tries), 1 - clock.remaining / seconds)
+
+        for allowance in annealing(hottest, share_done, rng, clock):
             if not least:
                 break
             other = self._changed(estimate, order, finished, rng)
