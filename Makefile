@@ -11,7 +11,7 @@ test: .venv/installed-dev
 	$(BIN)/python -m compileall -q pipeledger
 	$(BIN)/python -m pytest -q -n 2 -m "not long"
 
-test-long: .venv/installed-dev
+test-long: .venv/installed-dev node_modules/installed
 	$(BIN)/python -m compileall -q pipeledger
 	$(BIN)/python -m pytest -q -n 2 -m long
 
@@ -41,7 +41,7 @@ lowest: .venv/installed-dev
 	$(BIN)/python -m pip install --quiet -e ".[dev]"
 	touch $@
 
-# Only lint and format need Node.
+# The linters, and the check of the page's accessibility.
 node_modules/installed: package.json
 	npm install --include=dev --no-audit --no-fund --loglevel=error
 	touch $@

@@ -1,10 +1,14 @@
-// The page and the report are plain browser scripts, with no build step. They share one global, PL.
+// The page and the report are ES modules that browsers load as they are, with no build step.
 import js from "@eslint/js";
-import globals from "globals";
+
+// Only those that are used. Among all of a browser's, `Viewport` or `name` would hide a lost import.
+const browserNames = `addEventListener clearTimeout document Event fetch FormData getComputedStyle
+  history Image localStorage location matchMedia Plotly requestAnimationFrame ResizeObserver
+  scrollTo setTimeout URL URLSearchParams window`;
 
 const markupProperties = ["innerHTML", "outerHTML", "insertAdjacentHTML"].map((property) => ({
   property,
-  message: "Users' text must stay text. Build elements with PL.tag and PL.fill.",
+  message: "Users' text must stay text. Build elements with tag and fill.",
 }));
 
 export default [
@@ -13,19 +17,17 @@ export default [
     files: ["pipeledger/**/*.js"],
     languageOptions: {
       ecmaVersion: 2022,
-      sourceType: "script",
-      globals: { ...globals.browser, PL: "readonly", Plotly: "readonly" },
+      sourceType: "module",
+      globals: Object.fromEntries(browserNames.split(/\s+/).map((name) => [name, "readonly"])),
     },
     rules: {
       // Safety. `== null` is allowed, as the test for both null and undefined.
       eqeqeq: ["error", "always", { null: "ignore" }],
       "no-eval": "error",
-      "no-implicit-globals": ["error", { lexicalBindings: true }],
       "no-restricted-properties": ["error", ...markupProperties],
       "no-shadow": "error",
       "no-var": "error",
       "prefer-const": "error",
-      strict: ["error", "global"],
 
       // One idea to a statement.
       curly: "error",
@@ -44,4 +46,5 @@ export default [
       "no-magic-numbers": ["error", { ignore: [-1, 0, 1, 2] }],
     },
   },
+  { files: ["tests/page/*.js"], rules: { "no-var": "error", "prefer-const": "error" } },
 ];

@@ -42,3 +42,9 @@ def pytest_addoption(parser):
 def quick_comparisons(monkeypatch):
     """For tests that compare failing plans, and do not look at what putting them right costs."""
     monkeypatch.setattr("pipeledger.engine.runs.putting_right._EFFORT_IF_SMALL", 0.0)
+
+
+@pytest.fixture
+def as_released(monkeypatch):
+    """Studies are read as those in a ledger are, and so may have a least pressure below zero."""
+    monkeypatch.setattr("pipeledger.scenarios.resolve.NEWLY_WRITTEN", None)

@@ -28,7 +28,7 @@ from pipeledger.engine.runs.run import Brief, Fork, decide, judge
 from pipeledger.engine.runtime.future_pool import check_cluster
 from pipeledger.engine.search.core.method import SearchSettings, method_for
 from pipeledger.engine.search.futures.aim import Safety
-from pipeledger.errors import InputError, listed, suggestion
+from pipeledger.errors import InputError, listed, option_place, suggestion
 from pipeledger.reports.exports.spreadsheets import csv_bytes
 from pipeledger.reports.tables.frames import works_frame
 from pipeledger.reports.tables.programme import projects_frame
@@ -272,7 +272,9 @@ def _scenarios_across(
         if name not in known:
             there_are = f" It has {listed(known)}." if known else " Add [scenarios.NAME] to it."
             advice = suggestion(name, known) or there_are
-            raise InputError(f"--across {name}: the study has no such scenario.{advice}")
+            raise InputError.at(
+                option_place("across", name), f"the study has no such scenario.{advice}"
+            )
     return tuple(dict.fromkeys(names))
 
 
@@ -284,9 +286,9 @@ def checked_settings(settings: SearchSettings) -> SearchSettings:
     """The settings, if they can be used."""
     check_seed(settings.seed)
     if not 0 <= settings.effort <= _MOST_EFFORT:
-        raise InputError(
-            f"--effort {settings.effort:g}: give a number from 0 to {_MOST_EFFORT}; "
-            "1 is the usual effort."
+        raise InputError.at(
+            option_place("effort", f"{settings.effort:g}"),
+            f"give a number from 0 to {_MOST_EFFORT}; 1 is the usual effort.",
         )
     return settings
 

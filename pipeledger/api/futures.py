@@ -12,6 +12,7 @@ from pipeledger.api.deciding import plan, problem_of
 from pipeledger.api.recording import Origin, Recorder, Watcher, check_seed, started_on
 from pipeledger.engine.problem.pricing import recorded_works
 from pipeledger.engine.problem.problem import Problem, build_problem
+from pipeledger.engine.problem.recipe import Recipe
 from pipeledger.engine.problem.sampling import draws
 from pipeledger.engine.runs.fronts import point_of
 from pipeledger.engine.runs.recorded import (
@@ -131,7 +132,7 @@ def sweep(
     )
     wanted = draws(problem, samples, seed, problem.recipe.decided_in if is_reliable else 0)
     store = open_ledger(ledger, create=True)
-    question = _question(problem, len(wanted), seed, fixed, run)
+    question = _question(problem.recipe, len(wanted), seed, fixed, run)
     earlier = _unfinished(store, question, name)
     if earlier:
         recorder.name = earlier.name
@@ -189,10 +190,24 @@ def _in_own_future(store: Ledger, run: Any, overrides: Mapping[str, Any]) -> Pro
     return build_problem(replace(recipe, inputs=inputs, eras=eras))
 
 
-def _question(problem: Problem, samples: int, seed: int, fixed: bool, run: Any) -> str:
+def resuming(store: Ledger, stopped: History) -> dict[str, Any] | None:
+    """The arguments with which `sweep` takes up one that was stopped, from the ledger alone.
+
+    None if it has finished, or was of another study than its plan's own.
+    """
+    settings, plan_name = stopped.started.settings, stopped.started.parent
+    if stopped.finished or "question" not in settings:
+        return None
+    asked = {name: settings[name] for name in ("samples", "seed", "fixed")}
+    asked["run"] = plan_name
+    own = _question(recorded_recipe(store, history_of(store, plan_name)), **asked)
+    return asked | {"name": stopped.name} if own == settings["question"] else None
+
+
+def _question(recipe: Recipe, samples: int, seed: int, fixed: bool, run: Any) -> str:
     """A hash of all that decides a sweep's futures, by which a stopped one is found again."""
-    first_era, *later_eras = (era.model_dump(mode="json") for era in problem.recipe.eras)
-    files = digests_of(problem.recipe.inputs.files)
+    first_era, *later_eras = (era.model_dump(mode="json") for era in recipe.eras)
+    files = digests_of(recipe.inputs.files)
     asked = [files, first_era, samples, seed, fixed, run and name_of(run), *later_eras]
     return hashlib.sha256(json.dumps(asked, sort_keys=True).encode()).hexdigest()
 

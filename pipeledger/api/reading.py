@@ -23,6 +23,7 @@ from pipeledger.reports.why.breaks import BreakReasons
 from pipeledger.reports.wording.words import work_phrase
 from pipeledger.scratch import scratch_folder
 from pipeledger.store.audit import audit
+from pipeledger.store.events import RunStarted, StepTaken
 from pipeledger.store.history import History
 from pipeledger.store.query import SECONDS, run_query
 from pipeledger.text import decode
@@ -99,12 +100,22 @@ def explanation(history: History, pipe: str) -> Explanation:
 
 
 def _steps_of_pipe(history: History, pipe: str) -> pd.DataFrame:
-    """The steps that changed a pipe, each with the pipe's works after it."""
-    rows = []
+    """The steps that changed a pipe, each with its works after it; and its pins among them."""
+    rows: list[tuple[Any, ...]] = []
     for step in touching(history, pipe):
         works = [work for work in step.works if work.asset == pipe]
         phrase = work_phrase(works, history.units) or "no work"
         rows.append((step.step, step.kind, phrase, step.node, step.note))
+    step_at_fork = 0
+    forks = iter(range(len(history.starts)))
+    for event in (row.event for row in history.rows):
+        if isinstance(event, StepTaken):
+            step_at_fork = event.step
+        elif isinstance(event, RunStarted) and (
+            ruling := frames.new_rulings(history, next(forks)).get(pipe)
+        ):
+            rows.append((step_at_fork, "branch", ruling, None, "by the planner"))
+    rows.sort(key=lambda row: row[0])
     return pd.DataFrame(rows, columns=["step", "kind", "work", "node", "note"])
 
 
@@ -173,8 +184,8 @@ def export(
     suffix = path.suffix.lower()
     if point is not None:
         history = history_of_point(store, history, point, explain=suffix == ".xlsx")
-    data, notices, _ = exported(store, history, suffix, year, condition, keep_times)
-    return Written(write_output(store, path, data), notices)
+    file = exported(store, history, suffix, year, condition, keep_times)
+    return Written(write_output(store, path, file.data), file.notices)
 
 
 def report(*runs: Any, output: PathLike, ledger: PathLike | None = None) -> Written:

@@ -21,7 +21,7 @@ from pipeledger.reports.exports.reimporting import reimported
 from pipeledger.reports.exports.spreadsheets import csv_bytes
 from pipeledger.reports.tables.results import Result
 from pipeledger.scenarios.inputs import Inputs, read_file
-from pipeledger.scenarios.resolve import parse_overrides
+from pipeledger.scenarios.resolve import parse_overrides, setting_place
 from pipeledger.store.terms import RunKind
 
 _SET_BY_OPTIONS = {"network": "--network", "horizon.start_year": "--year"}
@@ -54,7 +54,9 @@ def rebase(
     overrides = dict(parse_overrides(set))
     for key, option in _SET_BY_OPTIONS.items():
         if key in overrides:
-            raise InputError(f"--set {key}: a rebase takes this from {option}. Use that instead.")
+            raise InputError.at(
+                setting_place(key), f"a rebase takes this from {option}. Use that instead."
+            )
 
     check_can_rebase(parent)
     inputs, file = _read_model(with_files(recipe.inputs, overrides, Path()), network)

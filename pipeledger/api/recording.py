@@ -19,7 +19,7 @@ from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.runtime.clock import Progress, TimeLimit
 from pipeledger.engine.runtime.start_up import seconds_to_start
 from pipeledger.engine.runtime.stream import EventStream
-from pipeledger.errors import InputError
+from pipeledger.errors import InputError, option_place
 from pipeledger.scenarios.inputs import Inputs
 from pipeledger.scenarios.resolve import flattened
 from pipeledger.store.events import EraRecord, RunStarted
@@ -49,7 +49,7 @@ class Origin(NamedTuple):
 def check_seed(seed: int) -> int:
     """The seed, if it can be used."""
     if not 0 <= seed < _SEED_BELOW:
-        raise InputError(f"--seed {seed}: give a whole number from 0 up.")
+        raise InputError.at(option_place("seed", seed), "give a whole number from 0 up.")
     return seed
 
 
@@ -132,7 +132,10 @@ class Recorder:
         self, ledger: PathLike | None, name: str | None, time_limit: float | None, watcher: Watcher
     ) -> None:
         if time_limit is not None and not time_limit > 0:
-            raise InputError(f"--time-limit {time_limit:g}: give a number of seconds above zero.")
+            raise InputError.at(
+                option_place("time_limit", f"{time_limit:g}"),
+                "give a number of seconds above zero.",
+            )
         self.path = ledger_path(ledger)
         self.name = None if name is None else check_name(name)
         self.recording_seconds = 0.0

@@ -28,6 +28,12 @@ class Point(NamedTuple):
     flow: float
     layer: str
     place: str
+    block: str | None = None
+
+    def name(self, rules: Plumbing) -> str | None:
+        """That of its block or else its layer, if that is a fixture's."""
+        names = (one for one in (self.block, self.layer) if fixture_flow(one, rules.fixtures))
+        return next(names, self.block)
 
 
 @dataclass

@@ -118,14 +118,14 @@ class _Collector:
                 self.opened_blocks.add(copy.dxf.name)
                 self.collect(copy.virtual_entities(), layer, depth + 1)
             else:
-                self._add_point(copy.ocs().to_wcs(copy.dxf.insert).xyz, flow, layer)
+                self._add_point(copy.ocs().to_wcs(copy.dxf.insert).xyz, flow, layer, copy.dxf.name)
 
     def _flow_of(self, entity: Any, block: str | None, layer: str) -> float | None:
         linetype_scale = entity.dxf.get("ltscale", DEFAULT_LINETYPE_SCALE)
         return entity_flow(block, layer, linetype_scale, self.rules)
 
-    def _add_point(self, position: XYZ, flow: float, layer: str) -> None:
-        self.drawing.points.append(Point(position, flow, layer, self._place(layer)))
+    def _add_point(self, position: XYZ, flow: float, layer: str, block: str | None = None) -> None:
+        self.drawing.points.append(Point(position, flow, layer, self._place(layer), block))
 
     def _add_route(self, entity: Any, layer: str) -> None:
         place = self._place(layer)

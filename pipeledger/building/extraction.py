@@ -54,7 +54,7 @@ def read_extraction(name: str, data: bytes, rules: Plumbing, faults: Faults) -> 
         flow = entity_flow(block, layer, row["linetype scale"], rules) if position else None
         if position and flow is not None:
             copies = int(min(row["count"] or 1, _MOST_COPIES))
-            drawing.points += [Point(position, flow, layer, row.place)] * copies
+            drawing.points += [Point(position, flow, layer, row.place, block)] * copies
         elif position and block is None:
             faults.add(
                 row.place,

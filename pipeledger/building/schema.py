@@ -5,10 +5,22 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator
 
 from pipeledger.scenarios.keys import CodePage, Part, key
-from pipeledger.scenarios.quantities import Flow, Head, Length, Number, Velocity, in_plain_units
+from pipeledger.scenarios.marks import Measures
+from pipeledger.scenarios.quantities import (
+    Flow,
+    GreatestPressure,
+    Head,
+    LeastPressure,
+    Length,
+    Number,
+    Velocity,
+    in_plain_units,
+)
 
 # A length in metres that, unlike `Length`, may be negative, as a basement's level is.
-Level = Annotated[float, BeforeValidator(lambda value: in_plain_units("length", value))]
+Level = Annotated[
+    float, BeforeValidator(lambda value: in_plain_units("length", value)), Measures("length")
+]
 
 
 class Plumbing(Part):
@@ -26,15 +38,22 @@ class Plumbing(Part):
         1.2, "multiplies friction losses, as an allowance for fittings", gt=0, le=10
     )
     viscosity: Number = key(1.01e-6, "m²/s", gt=0, lt=1e-3)
-    supply_pressure: Head | None = key(None, "m; without it, the least that serves is reported")
-    min_pressure: Head = key(5.0, "m, at fixtures")
-    max_pressure: Head = key(60.0, "m, static, at fixtures")
+    supply_pressure: Head | None = key(
+        None,
+        "m; without it, the least that serves is reported",
+        blank="the least that serves is reported",
+        hint="",
+    )
+    min_pressure: LeastPressure = key(5.0, "m, at fixtures")
+    max_pressure: GreatestPressure = key(60.0, "m, static, at fixtures")
     units: Literal["mm", "cm", "m", "in", "ft"] | None = key(
-        None, "of the drawing; by default the DXF's own, or m"
+        None, "of the drawing; by default the DXF's own, or m", blank="the drawing's own"
     )
     snap: Length = key(0.02, "m; ends this close are joined", gt=0)
-    route_layers: tuple[str, ...] = key((), "layers with routes; by default all")
-    fixture_layers: tuple[str, ...] = key((), "layers with fixtures and the supply; by default all")
+    route_layers: tuple[str, ...] = key((), "layers with routes; by default all", blank="all")
+    fixture_layers: tuple[str, ...] = key(
+        (), "layers with fixtures and the supply; by default all", blank="all"
+    )
     storeys: dict[str, Level] = key({}, "m added to the height of everything on a layer")
     fixtures: dict[str, Flow] = key({}, "L/s by block or layer name, besides the built-in names")
 
@@ -47,6 +66,7 @@ class BuildingSpec(Part):
     encoding: CodePage | None = key(
         None,
         "code page of any table that is not Unicode, such as `cp1250`; by default it is guessed",
+        blank="it is guessed",
     )
     currency: str = key("", "shown beside amounts")
     plumbing: Plumbing = Plumbing()

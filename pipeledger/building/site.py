@@ -9,7 +9,7 @@ from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.building.drawing import MOST_SEGMENTS, XYZ, Drawing, Point
 from pipeledger.building.read import read_drawing
 from pipeledger.building.regulation import MOST_SUMMED_FLOW, Sizes
-from pipeledger.building.schema import BuildingSpec
+from pipeledger.building.schema import BuildingSpec, Plumbing
 from pipeledger.building.snapping import RouteGraph, snap_to_graph
 from pipeledger.errors import Faults, InputError
 from pipeledger.network.graph import reached_from
@@ -39,6 +39,7 @@ class Site:
     xyz: Floats
     flow: Floats  # L/s, summed over its fixtures
     fixtures: Ints  # how many it has
+    fixture_names: dict[int, str]  # as the drawing has them, where it does
 
     # By route
     start: Ints
@@ -108,9 +109,9 @@ class Site:
 def load_site(inputs: Inputs, era: EraRecord) -> Site:
     """Read a building's study, catalog and drawing, or raise `InputError` with their faults."""
     if "network" in inputs.document:
-        raise InputError(
-            f"{inputs.place('network')}: this study is of a network, not a building. "
-            "Use `design` or `plan`."
+        raise InputError.at(
+            inputs.place("network"),
+            "this study is of a network, not a building. Use `design` or `plan`.",
         )
     spec = resolve(BuildingSpec, inputs, era.scenario, era.overrides)
     faults = Faults()
@@ -140,12 +141,21 @@ def load_site(inputs: Inputs, era: EraRecord) -> Site:
         xyz=graph.xyz,
         flow=np.bincount(graph.point_nodes, point_flows, node_count),
         fixtures=np.bincount(graph.point_nodes, point_flows > 0, node_count).astype(int),
+        fixture_names=_fixture_names(drawing, graph, spec.plumbing),
         start=graph.start,
         end=graph.end,
         length=np.round(length, 9),
         metres_per_unit=drawing.metres_per_unit,
         notices=notices + drawing.notices,
     )
+
+
+def _fixture_names(drawing: Drawing, graph: RouteGraph, rules: Plumbing) -> dict[int, str]:
+    at_node: dict[int, dict[str, None]] = {}
+    for point, node in zip(drawing.points, graph.point_nodes.tolist(), strict=True):
+        if point.flow and (name := point.name(rules)):
+            at_node.setdefault(node, {})[name] = None
+    return {node: ", ".join(names) for node, names in at_node.items()}
 
 
 def _reached_part(graph: RouteGraph, reached: Bools, supply: int) -> RouteGraph:

@@ -3,6 +3,7 @@
 EPANET gets the file's own text here, and not a translation, just as it will from the user.
 """
 
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from pipeledger.network.inp import SECTIONS, section_opened_by, tokens_of
 from pipeledger.network.toolkit import FRESH_FLOWS, Balance, Node, Project, Refused, ReportedError
 from pipeledger.text import decode, lines_of
 
+_TITLE_PREFIX = "Pipeledger: "
 # EPANET reads a file from top to bottom, so a section must come after those whose IDs it uses.
 _ABOUT_NOTHING = ("TITLE", "PATTERNS", "CURVES", "TIMES", "OPTIONS", "LABELS", "BACKDROP")
 _NODES_RANK, _LINKS_RANK, _ATTRIBUTES_RANK, _END_RANK = range(4)
@@ -89,6 +91,18 @@ def with_comments(data: bytes, code_page: str, comments: list[str]) -> bytes:
     newline = "\r\n" if "\r\n" in text else "\n"
     lines = "".join(f"; {comment}{newline}" for comment in comments)
     return mark + (lines + text).encode(encoding, "replace")
+
+
+def with_title(data: bytes, code_page: str, title: str) -> bytes:
+    """A file with a first line under [TITLE], in place of any that an earlier export put there."""
+    text, encoding, mark = decode(data, code_page)
+    newline = "\r\n" if "\r\n" in text else "\n"
+    text = re.sub(rf"(?m)^{_TITLE_PREFIX}.*\n", "", text)
+    line = f"{_TITLE_PREFIX}{' '.join(title.replace(';', ',').split())}{newline}"
+    section = re.search(r"(?im)^[ \t]*\[TITLE\].*\n", text)
+    if section is None:
+        return mark + f"[TITLE]{newline}{line}{text}".encode(encoding, "replace")
+    return mark + (text[: section.end()] + line + text[section.end() :]).encode(encoding, "replace")
 
 
 def heads_at(text: str | bytes, time: int) -> Floats | None:

@@ -123,7 +123,7 @@ class BreaksReader:
         is_named &= (main_of != NO_MAIN).any()
         has_places = self._match_by_place(main_of, self._is_dated & ~is_named, within)
         if (main_of == NO_MAIN).all():
-            raise InputError(self._nothing_matches(has_places, within))
+            raise InputError(self._nothing_matches(has_places))
 
         counts = np.zeros((len(mains.ids), until - since + 1), dtype=int)
         tells_days = self._tells_days()
@@ -141,7 +141,7 @@ class BreaksReader:
             elif main == NO_MAIN and is_named[row]:
                 reason = "its main is not in the register, and may have been replaced"
             elif main == NO_MAIN and has_places:
-                reason = f"it names no main, and lies within {within:g} m of none"
+                reason = "it names no main, and has none within records.within"
             elif main == NO_MAIN:
                 reason = "it names no main"
             elif mains.is_dated[main] and year <= mains.laid[main]:
@@ -187,7 +187,7 @@ class BreaksReader:
                 main_of[row] = main if was_there else NO_MAIN
         return True
 
-    def _nothing_matches(self, has_places: bool, within: float) -> str:
+    def _nothing_matches(self, has_places: bool) -> str:
         table = self._source.table
         number = self._mains.number
         matching = {title: len(number.keys() & cells) for title, cells in table.unused_columns()}
@@ -195,7 +195,7 @@ class BreaksReader:
         fault = f"{table.place}: no break names a main of the register"
         if has_places:
             return (
-                f"{fault}, or lies within {within:g} m of one. "
+                f"{fault}, or lies near one. "
                 "Export both in one coordinate system, or raise records.within."
             )
         if best and matching[best]:

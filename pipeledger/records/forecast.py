@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeledger.errors import Faults, InputError
+from pipeledger.errors import Faults, Field, InputError, Place
 from pipeledger.measures import METRES_PER_KM
 from pipeledger.network.read import read_network
 from pipeledger.network.units import Formula
@@ -59,13 +59,13 @@ def load_forecast(inputs: Inputs, era: ev.EraRecord, until: int | None) -> Forec
     def place(*key: str | int) -> str:
         dotted = ".".join(map(str, key))
         if dotted in era.overrides:
-            return f"--set {dotted}"
+            return Place.of(f"--set {dotted}", Field(key, option="set"))
         return inputs.place(*key, scenarios=ancestry(inputs, era.scenario))
 
     keys = raw_keys(inputs, era.scenario, era.overrides)
     if "records" not in keys:
-        raise InputError(
-            f"{place('records')}: a forecast needs [records], with `mains` and `breaks`. Add them."
+        raise InputError.at(
+            place("records"), "a forecast needs [records], with `mains` and `breaks`. Add them."
         )
     spec: Spec | RecordsSpec
     if "network" in keys:
@@ -96,8 +96,8 @@ def load_forecast(inputs: Inputs, era: ev.EraRecord, until: int | None) -> Forec
     start = horizon.start_year if horizon.start_year > LAST_COUNTED_YEAR else first
     last = start + (horizon.years or _USUAL_YEARS)
     if last < first:
-        raise InputError(
-            f"{place('horizon')}: the horizon ends in {last}, before the records do. Lengthen it."
+        raise InputError.at(
+            place("horizon"), f"the horizon ends in {last}, before the records do. Lengthen it."
         )
     formula = network.formula if network else Formula.HAZEN_WILLIAMS
     return Forecast(

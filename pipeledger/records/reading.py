@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from pipeledger.errors import InputError
+from pipeledger.errors import InputError, option_place
 from pipeledger.network.model import Network
 from pipeledger.records.breaks import BreaksReader, Log
 from pipeledger.records.mains import Mains, MainsReader
@@ -56,25 +56,27 @@ def read_records(request: Request, until: int | None = None) -> Recorded:
     notices += register.notices
 
     if is_dated and this_year - breaks.last_year > MOST_YEARS:
-        raise InputError(
-            f"{request.place('horizon', 'start_year')}: horizon.start_year is {this_year}, but the "
-            f"last break is of {breaks.last_year}. Give the year in which the plan starts."
+        raise InputError.at(
+            request.place("horizon", "start_year"),
+            f"horizon.start_year is {this_year}, but the "
+            f"last break is of {breaks.last_year}. Give the year in which the plan starts.",
         )
     if until is None:
         until = breaks.last_full_year(this_year - 1)
     elif until < breaks.first_year:
-        raise InputError(
-            f"--until {until}: the records begin in {breaks.first_year}. Choose no earlier."
+        raise InputError.at(
+            option_place("until", until),
+            f"the records begin in {breaks.first_year}. Choose no earlier.",
         )
     elif until > breaks.last_year:
-        raise InputError(
-            f"--until {until}: the records end in {breaks.last_year}. Choose no later."
+        raise InputError.at(
+            option_place("until", until), f"the records end in {breaks.last_year}. Choose no later."
         )
     since = _first_year_used(request, breaks, until, notices)
     if since > until:
         place = request.place("records", "since")
-        raise InputError(
-            f"{place}: {since} is after {until}, the last year that is used. Lower it."
+        raise InputError.at(
+            place, f"{since} is after {until}, the last year that is used. Lower it."
         )
 
     log = breaks.read(since, until, keys.within)

@@ -9,9 +9,8 @@ from pipeledger.errors import Faults, InputError, listed
 from pipeledger.scenarios.bores import DIAMETER_COLUMNS, bore_of
 from pipeledger.scenarios.cells import Cell, cell_at
 from pipeledger.scenarios.columns import CATALOG, NOMINAL_SIZE
-from pipeledger.scenarios.headers import ChosenTitles, words_of
+from pipeledger.scenarios.headers import ChosenTitles, units_in
 from pipeledger.scenarios.sheets import TableFile
-from pipeledger.scenarios.table_words import UNIT_FOR
 from pipeledger.scenarios.tables import Record, Table, as_text, open_table, unique
 
 MOST_ITEMS = 500
@@ -114,7 +113,7 @@ def _size_as_listed(table: Table, cells: list[Cell]) -> str:
             size = "".join(as_text(cell).split()).replace('"', "in").replace(",", ".")
             with suppress(ValueError):
                 size = f"{float(size):g}"
-            units = [UNIT_FOR[one] for one in words_of(header.title_of(column)) if one in UNIT_FOR]
+            units = units_in(header.title_of(column))
             return size + (units or ["mm"])[-1] if size[-1].isdigit() else size
     return "item"
 

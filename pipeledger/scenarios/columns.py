@@ -184,7 +184,7 @@ EQUIPMENT = (
     Column("kind", "type, tipo", required=True),
     Column("cost", ", ".join(_COST_WORDS), PLAIN, required=True),
     Column("volume_m3", "volume, volumen, capacity, capacidade, capacidad", UNITS["volume"]),
-    Column("curve", "curva, pump curve"),
+    Column("curve", "curva, pump curve", states_units=True),
     Column("efficiency", "rendimento, rendimiento, eficiencia"),
     Column("power_kw", "power, potencia", UNITS["power"]),
     Column("diameter_mm", "diametro, diam", UNITS["diameter"]),

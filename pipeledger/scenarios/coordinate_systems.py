@@ -54,6 +54,16 @@ def located(shapes: Any, stated: str | None) -> Geometries:
     return Geometries(shapes, stated if system and system.is_projected else None)
 
 
+def is_known_system(name: str) -> bool:
+    """Whether pyproj knows it."""
+    from pyproj import CRS
+    from pyproj.exceptions import CRSError
+
+    with suppress(CRSError):
+        return CRS.from_user_input(name) is not None
+    return False
+
+
 def _system_named(name: str | None) -> Any:
     """A pyproj CRS, or None if it is undefined, unknown, or cannot be turned into degrees."""
     if not name:

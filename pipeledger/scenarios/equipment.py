@@ -6,11 +6,14 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from pipeledger.errors import Faults
+from pipeledger.measures import METRIC, Unit
 from pipeledger.scenarios.catalog import MOST_ITEMS
 from pipeledger.scenarios.columns import EQUIPMENT, keyword
+from pipeledger.scenarios.headers import units_in
 from pipeledger.scenarios.pump_curves import Curve, check_epanet_accepts, greatest_power_kw
-from pipeledger.scenarios.quantities import in_plain_units
-from pipeledger.scenarios.tables import Record, read_table, unique
+from pipeledger.scenarios.quantities import UNITS, in_plain_units
+from pipeledger.scenarios.sheets import TableFile
+from pipeledger.scenarios.tables import Record, open_table, unique
 
 # By kind, the column that an item cannot do without.
 _SIZE_COLUMN = {
@@ -20,7 +23,7 @@ _SIZE_COLUMN = {
     "valve": "diameter_mm",
 }
 USUAL_EFFICIENCY = 0.75
-_POINT = re.compile(r"(?P<flow>\d+(?:[.,]\d+)?):(?P<head>\d+(?:[.,]\d+)?)")
+CURVE_POINT = re.compile(r"(?P<flow>\d+(?:[.,]\d+)?):(?P<head>\d+(?:[.,]\d+)?)")
 _CURVE_EXAMPLE = "0:40 60:32 120:15"
 
 
@@ -42,7 +45,12 @@ def read_equipment(
     name: str, data: bytes, faults: Faults, notices: list[str]
 ) -> tuple[Machine, ...]:
     """The items by rising cost. What is wrong with them is added to `faults`."""
-    records = read_table(name, data, EQUIPMENT, faults, notices)
+    table = open_table(TableFile(name, data), EQUIPMENT)
+    records = table.records
+    notices += table.misspelt_titles(EQUIPMENT)
+    for record in records:
+        faults.include(record.faults)
+    units = curve_units(table.header.title_of("curve") if "curve" in table.header.matches else "")
     if len(records) > MOST_ITEMS:
         faults.add(name, f"there are {len(records):,} items. List up to the limit of {MOST_ITEMS}.")
     unique(records, "name", faults)
@@ -50,13 +58,23 @@ def read_equipment(
     for record in records:
         try:
             if not record.faults.problems:
-                machines.append(_machine_of(record))
+                machines.append(_machine_of(record, units))
         except ValueError as error:
             faults.add(record.place, str(error))
     return tuple(sorted(machines, key=lambda machine: machine.cost))
 
 
-def _machine_of(record: Record) -> Machine:
+def curve_units(title: str) -> tuple[Unit, Unit]:
+    """Those of flow and of head that a title such as "curve (gpm:ft)" names; or else L/s and m."""
+
+    def stated(kind: str, plain: Unit) -> Unit:
+        known = (Unit(name, UNITS[kind][name]) for name in units_in(title) if name in UNITS[kind])
+        return next((unit for unit in known if unit.size != 1), plain)
+
+    return stated("flow", METRIC.flow), stated("head", METRIC.length)
+
+
+def _machine_of(record: Record, units: tuple[Unit, Unit]) -> Machine:
     kind = keyword(record["kind"])
     if kind not in _SIZE_COLUMN:
         raise ValueError(f"'{kind}' is no kind of equipment. Use {', '.join(_SIZE_COLUMN)}.")
@@ -66,7 +84,7 @@ def _machine_of(record: Record) -> Machine:
         size = {_SIZE_COLUMN[kind]: record[_SIZE_COLUMN[kind]]}
         return Machine(record["name"], kind, record["cost"], **size)
 
-    curve = _curve_in(record["curve"])
+    curve = _curve_in(record["curve"], *units)
     efficiency = _efficiency_in(record["efficiency"])
     return Machine(
         name=record["name"],
@@ -78,13 +96,13 @@ def _machine_of(record: Record) -> Machine:
     )
 
 
-def _curve_in(text: str) -> Curve:
+def _curve_in(text: str, flow_unit: Unit, head_unit: Unit) -> Curve:
     words = re.split(r"(?:[\s;]|,\s)+", re.sub(r"\s*:\s*", ":", text))
-    matches = [_POINT.fullmatch(word) for word in words]
+    matches = [CURVE_POINT.fullmatch(word) for word in words]
     if None in matches:
         raise ValueError(
-            f"'{text}' is not a curve. Write points of L/s:m with spaces between, "
-            f"such as {_CURVE_EXAMPLE}."
+            f"'{text}' is not a curve. Write points of {flow_unit.symbol}:{head_unit.symbol} "
+            f"with spaces between, such as {_CURVE_EXAMPLE}."
         )
     points = tuple(
         (float(match["flow"].replace(",", ".")), float(match["head"].replace(",", ".")))
@@ -94,14 +112,18 @@ def _curve_in(text: str) -> Curve:
         raise ValueError("the curve has a number that is too large. Correct it.")
     for (flow, head), (next_flow, next_head) in pairwise(points):
         if next_flow <= flow:
-            raise ValueError(f"the curve has {next_flow:g} L/s after {flow:g}. List rising flows.")
+            raise ValueError(
+                f"the curve has {next_flow:g} {flow_unit.symbol} after {flow:g}. List rising flows."
+            )
         if next_head >= head:
             raise ValueError(
-                f"the curve rises or stays level from {head:g} m to {next_head:g} m. "
+                f"the curve rises or stays level from {head:g} {head_unit.symbol} "
+                f"to {next_head:g} {head_unit.symbol}. "
                 "EPANET needs the head to fall as the flow rises: leave out that part."
             )
     if not any(flow and head for flow, head in points):
         raise ValueError(f"the curve lifts no water. Write one such as {_CURVE_EXAMPLE}.")
+    points = tuple((flow * flow_unit.size, head * head_unit.size) for flow, head in points)
     check_epanet_accepts(points)
     return points
 

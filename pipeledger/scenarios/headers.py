@@ -26,7 +26,7 @@ class Column:
 
     With `units` it is numeric: each unit has the factor that converts it, and only a `signed` value
     may be negative. A `required` column must be there, and unless it is `sparse` must have a value
-    in every row.
+    in every row. The title of a column of text may name units only if it `states_units`.
     """
 
     name: str
@@ -35,6 +35,7 @@ class Column:
     required: bool = False
     signed: bool = False
     sparse: bool = False
+    states_units: bool = False
 
     @property
     def is_numeric(self) -> bool:
@@ -46,7 +47,7 @@ class Column:
 
         Letter case, accents, the order of words, filler words and a number's unit do not count.
         """
-        title_words = _telling_words(title, drop_units=self.is_numeric)
+        title_words = _telling_words(title, drop_units=self.is_numeric or self.states_units)
         for rank, name in enumerate((self.name, *self.headers.split(", "))):
             if name and _telling_words(name, drop_units=True) == title_words:
                 return rank
@@ -54,7 +55,7 @@ class Column:
 
     def factor_of(self, title: str) -> float:
         """The factor of the last unit in a title, or 1. A unit that is unfit is a `ValueError`."""
-        stated_units = [UNIT_FOR[word] for word in words_of(title) if word in UNIT_FOR]
+        stated_units = units_in(title)
         if self.units is None or not stated_units:
             return 1.0
         if stated_units[-1] not in self.units:
@@ -120,6 +121,11 @@ def words_of(text: str) -> list[str]:
         decomposed = re.sub(spelled, word, decomposed)
     unaccented = "".join(letter for letter in decomposed if not unicodedata.combining(letter))
     return re.findall(r"[a-z0-9]+", unaccented)
+
+
+def units_in(title: str) -> list[str]:
+    """The units that a title names, in order, as `quantities.UNITS` spells them."""
+    return [UNIT_FOR[word] for word in words_of(title) if word in UNIT_FOR]
 
 
 @lru_cache(_TITLES_KEPT)

@@ -13,11 +13,12 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from pipeledger.errors import Faults, InputError, suggestion
+from pipeledger.errors import Faults, Field, InputError, Place, suggestion
 from pipeledger.scenarios import companions, file_encodings
 from pipeledger.scenarios.code_pages import code_page_named
 from pipeledger.scenarios.layers import Shape
 from pipeledger.scenarios.programme_keys import ALL_HYDRANTS
+from pipeledger.scenarios.quantities import toml_float
 from pipeledger.scenarios.sheets import TableFile
 from pipeledger.shell import quoted
 from pipeledger.text import WESTERN, as_unicode, comparable_name, decode, lines_of
@@ -26,7 +27,7 @@ _MOST_MB = 256
 MOST_BYTES = _MOST_MB * 2**20
 
 # The keys of a study whose values name files.
-_FILE_KEYS = (
+FILE_KEYS = (
     "network",
     "catalog",
     "equipment",
@@ -157,32 +158,32 @@ class Inputs:
     def document(self) -> dict[str, Any]:
         """The study as parsed, with all its scenarios. Bad TOML raises `InputError`."""
         try:
-            return tomllib.loads(self.text)
+            return tomllib.loads(self.text, parse_float=toml_float)
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             stated_line = re.search(r"line (\d+)", str(error))
             last_line = self.text.count("\n") + 1
             line = int(stated_line[1]) if stated_line else last_line
             reason = re.sub(r" \(at .*", "", str(error))
-            raise InputError(
-                f"{self.study}, line {line}: this is not valid TOML ({reason}). "
+            raise InputError.at(
+                Place.of(f"{self.study}, line {line}", Field(file=self.study, line=line)),
+                f"this is not valid TOML ({reason}). "
                 'Write `key = value`, with text and units in straight quotes ("40 psi"), '
-                "a point for decimals, and / in paths."
+                "a point for decimals, and / in paths.",
             ) from None
 
-    def place(self, *path: str | int, scenarios: tuple[str, ...] = ()) -> str:
+    def place(self, *path: str | int, scenarios: tuple[str, ...] = ()) -> Place:
         """The file and line of a key, for a message.
 
         It is looked for in each of `scenarios`, and then in the study itself. A key that is not
         written anywhere gets the line of its nearest table.
         """
-        prefixes: list[KeyPath] = [("scenarios", name) for name in scenarios]
-        prefixes.append(())
         for length in range(len(path), 0, -1):
-            for prefix in prefixes:
+            for scenario in (*scenarios, None):
+                prefix = () if scenario is None else ("scenarios", scenario)
                 line = self._line_numbers.get(prefix + path[:length])
                 if line is not None:
-                    return f"{self.study}, line {line}"
-        return f"{self.study}, line 1"
+                    return Place.of(f"{self.study}, line {line}", Field(path, scenario))
+        return Place.of(f"{self.study}, line 1", Field(path))
 
     @cached_property
     def _line_numbers(self) -> dict[KeyPath, int]:
@@ -302,7 +303,7 @@ def read_inputs(path: Path, network: bytes | None = None) -> Inputs:
 
 def named_files(keys: Any) -> Iterator[tuple[str, str]]:
     """Each dotted key that names a file, with that name, in keys that are not validated yet."""
-    for dotted in _FILE_KEYS:
+    for dotted in FILE_KEYS:
         value = keys
         for part in dotted.split("."):
             value = value.get(part) if isinstance(value, dict) else None
@@ -341,8 +342,8 @@ def _fetch_one(name: str, folder: Path | None, supplied: Mapping[str, bytes], pl
     last_part = path.rpartition("/")[2]
     if stays_in_folder and (found := _same_name(last_part, supplied)):
         return supplied[found]
-    raise InputError(
-        f"{place}: '{name}' is not among the files that came with the study. Send it along."
+    raise InputError.at(
+        place, f"'{name}' is not among the files that came with the study. Send it along."
     )
 
 
@@ -372,7 +373,7 @@ def packaged_network(name: str, place: str) -> bytes:
     networks = {path.stem: path for path in folder.glob("*.inp")}
     stem = name.removeprefix(_WNTR_PREFIX).removesuffix(".inp")
     if stem not in networks:
-        raise InputError(
-            f"{place}: WNTR has no network '{stem}'. It has {', '.join(sorted(networks))}."
+        raise InputError.at(
+            place, f"WNTR has no network '{stem}'. It has {', '.join(sorted(networks))}."
         )
     return networks[stem].read_bytes()

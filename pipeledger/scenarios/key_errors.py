@@ -6,8 +6,9 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from pipeledger.errors import suggestion
+from pipeledger.errors import Code, suggestion
 from pipeledger.scenarios.inputs import KeyPath
+from pipeledger.scenarios.marks import OUT_OF_RANGE
 
 # In the keys of a schema, this stands for a name of the user's choosing.
 ANY_NAME = "NAME"
@@ -17,6 +18,9 @@ _TOML_WORDING = {
     "tuple_type": "must be a list, in [ ]",
     "model_type": "must be a table",
     "dict_type": "must be a table",
+    **dict.fromkeys(("int_parsing", "int_from_float", "int_type"), "must be a whole number"),
+    **dict.fromkeys(("bool_parsing", "bool_type"), "must be true or false"),
+    "string_type": "must be text, in quotes",
 }
 
 
@@ -36,6 +40,20 @@ def errors_by_key(error: ValidationError, keys: Any) -> dict[KeyPath, ErrorDetai
     }
 
 
+def code_of(details: ErrorDetails) -> Code:
+    """The kind of an error that pydantic found."""
+    if details["type"].startswith(("greater_than", "less_than", OUT_OF_RANGE)):
+        return Code.OUT_OF_RANGE
+    codes = {"missing": Code.MISSING, "extra_forbidden": Code.UNKNOWN_KEY}
+    return codes.get(details["type"], Code.INVALID)
+
+
+def predicate_of(details: ErrorDetails) -> str:
+    """Such as "must be a whole number"."""
+    own = details["msg"].removeprefix("Value error, ").replace("Input should", "must")
+    return _TOML_WORDING.get(details["type"], own)
+
+
 def describe_error(
     path: KeyPath, details: ErrorDetails, known_keys: Sequence[tuple[str, ...]]
 ) -> str:
@@ -49,10 +67,7 @@ def describe_error(
         missing = "limits.min_pressure" if dotted == "limits" else dotted
         return f"'{missing}' is missing. Add it."
 
-    if error_type in _TOML_WORDING:
-        message = _TOML_WORDING[error_type]
-    else:
-        message = details["msg"].removeprefix("Value error, ").replace("Input should", "must")
+    message = predicate_of(details)
     if dotted == "horizon.years" and error_type == "less_than_equal":
         message += " (the limit on a horizon)"
     value = details["input"]

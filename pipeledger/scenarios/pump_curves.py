@@ -39,7 +39,7 @@ def check_epanet_accepts(curve: Curve) -> None:
         if next_flow - flow < _LEAST_FLOW_STEP_LPS or head - next_head < _LEAST_HEAD_STEP_M:
             raise ValueError(
                 "the curve's flows or heads are too close for EPANET to tell apart. "
-                "Check that they are in L/s and m."
+                "Check their units."
             )
     exponent = _power_law(points).exponent
     if exponent > _GREATEST_EXPONENT:

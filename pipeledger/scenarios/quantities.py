@@ -2,11 +2,12 @@
 
 import math
 import re
+from contextlib import suppress
 from datetime import time
 from functools import partial
 from typing import Annotated, TypeGuard
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, ValidationInfo
 
 from pipeledger.measures import (
     LITRES_PER_US_GALLON,
@@ -14,6 +15,8 @@ from pipeledger.measures import (
     METRES_PER_KPA,
     METRES_PER_PSI,
 )
+from pipeledger.scenarios.marks import Measures, Plausible, is_newly_written, out_of_range
+from pipeledger.scenarios.numerals import bare, number_in
 
 SECONDS_PER_MINUTE = 60
 SECONDS_PER_HOUR = 3600
@@ -71,16 +74,30 @@ _LATER_DAYS = ("second", "third", "fourth", "fifth", "sixth", "seventh")
 LARGEST_NUMBER = 1e99
 _HOURS_LIMIT = 1e5  # a number from here up is not taken for hours
 # The range of a yearly rate. Its upper end catches a 6 that was meant as 6 %.
-_LOWEST_RATE = -0.5
-_RATE_LIMIT = 1
+LOWEST_RATE = -0.5
+RATE_LIMIT = 1
+_MOST_PRESSURE_M = 1000  # about 100 bar, which is beyond any class of water pipe
 
 _QUANTITY = re.compile(
     r"\s*(?P<number>[+-]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][+-]?\d+)?)\s*(?P<unit>.*?)\s*"
 )
 _YEARS = re.compile(r"\s*(?P<first>\d{1,4})\s*(?:(?:[-\u2013]|to)\s*(?P<last>\d{1,4})\s*)?")
 _AMBIGUOUS_COMMA = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_THREE_DECIMALS = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
 _HOURS = re.compile(r"\s*\d+(?:\.\d+)?\s*")
 _CLOCK = re.compile(r"\s*(?P<hours>\d{1,4}):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d))?\s*")
+
+
+class ThreeDecimals(float):
+    """A number such as 500.000, whose writer may have meant the point to mark thousands."""
+
+    def __repr__(self) -> str:
+        return f"{self:.3f}"
+
+
+def toml_float(text: str) -> float:
+    """For `tomllib`'s `parse_float`."""
+    return ThreeDecimals(text) if _THREE_DECIMALS.fullmatch(text) else float(text)
 
 
 def in_plain_units(kind: str, value: object) -> float:
@@ -169,9 +186,22 @@ def _as_name(value: object) -> object:
 
 def _as_rate(value: object) -> float:
     rate = in_plain_units("fraction", value)
-    if not _LOWEST_RATE <= rate < _RATE_LIMIT:
-        raise ValueError('must be a fraction a year, such as 0.06 or "6 %"')
+    if not LOWEST_RATE <= rate < RATE_LIMIT:
+        raise out_of_range('must be a fraction a year, such as 0.06 or "6 %"')
     return rate
+
+
+def _as_money(value: object, info: ValidationInfo) -> float:
+    """As money is printed, such as "500,000 EUR". 500.000 is never taken for a thousandth."""
+    if isinstance(value, str | ThreeDecimals) and is_newly_written(info):
+        digits = bare(str(value))
+        if _THREE_DECIMALS.fullmatch(digits):
+            whole = digits.replace(".", "")
+            raise out_of_range(f"could have a point for thousands; write {whole}, or {digits}0")
+    if isinstance(value, str):
+        with suppress(ValueError):
+            value = number_in(value, ".", ",")
+    return in_plain_units("number", value)
 
 
 def _as_clock(value: object) -> str:
@@ -204,24 +234,28 @@ def _as_years(value: object) -> tuple[int, ...]:
     return tuple(sorted(years))
 
 
-def _converted(kind: str) -> BeforeValidator:
-    return BeforeValidator(partial(in_plain_units, kind))
+def _measuring(kind: str) -> tuple[BeforeValidator, Measures]:
+    return BeforeValidator(partial(in_plain_units, kind)), Measures(kind)
 
 
 # The types of a study's keys. Once validated, each holds its plain unit.
-Number = Annotated[float, _converted("number")]
+Number = Annotated[float, *_measuring("number")]
 Amount = Annotated[Number, Field(ge=0)]
-Head = Annotated[float, _converted("head")]  # m
-Flow = Annotated[float, _converted("flow")]  # L/s
-Velocity = Annotated[float, _converted("velocity"), Field(gt=0)]  # m/s
-Diameter = Annotated[float, _converted("diameter"), Field(ge=0)]  # mm
-Length = Annotated[float, _converted("length"), Field(ge=0)]  # m
-Distance = Annotated[float, _converted("distance"), Field(ge=0)]  # km
-Gradient = Annotated[float, _converted("gradient"), Field(gt=0)]  # m/km
-Fraction = Annotated[float, _converted("fraction"), Field(ge=0)]
-Rate = Annotated[float, BeforeValidator(_as_rate)]  # a fraction a year
+Head = Annotated[float, *_measuring("head")]  # m
+LeastPressure = Annotated[Head, Plausible(0, _MOST_PRESSURE_M, "m")]
+GreatestPressure = Annotated[Head, Plausible(0)]
+SignedMoney = Annotated[float, BeforeValidator(_as_money), Measures("money")]
+Money = Annotated[SignedMoney, Field(ge=0)]
+Flow = Annotated[float, *_measuring("flow")]  # L/s
+Velocity = Annotated[float, *_measuring("velocity"), Field(gt=0)]  # m/s
+Diameter = Annotated[float, *_measuring("diameter"), Field(ge=0)]  # mm
+Length = Annotated[float, *_measuring("length"), Field(ge=0)]  # m
+Distance = Annotated[float, *_measuring("distance"), Field(ge=0)]  # km
+Gradient = Annotated[float, *_measuring("gradient"), Field(gt=0)]  # m/km
+Fraction = Annotated[float, *_measuring("fraction"), Field(ge=0)]
+Rate = Annotated[float, BeforeValidator(_as_rate), Measures("rate")]  # a fraction a year
 Time = Annotated[str, BeforeValidator(_as_clock)]  # as `clock` writes it
 TimeOrAny = Annotated[str, BeforeValidator(_as_clock_or_any)]
-Weekday = Annotated[str, BeforeValidator(_as_weekday)]
-Years = Annotated[tuple[int, ...], BeforeValidator(_as_years)]
+Weekday = Annotated[str, BeforeValidator(_as_weekday), Measures("weekday")]
+Years = Annotated[tuple[int, ...], BeforeValidator(_as_years), Measures("years")]
 Name = Annotated[str, BeforeValidator(_as_name)]

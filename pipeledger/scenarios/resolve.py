@@ -4,14 +4,16 @@ A scenario is laid over those that it extends, and they over the study. Override
 """
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
 
-from pipeledger.errors import Faults, InputError, suggestion
+from pipeledger.errors import Code, Faults, Field, InputError, Place, suggestion
 from pipeledger.scenarios.inputs import Inputs, KeyPath, key_path
-from pipeledger.scenarios.key_errors import ANY_NAME, describe_error, errors_by_key
+from pipeledger.scenarios.key_errors import ANY_NAME, code_of, describe_error, errors_by_key
+from pipeledger.scenarios.marks import NEWLY_WRITTEN
 from pipeledger.scenarios.schema import Spec
 from pipeledger.scenarios.setting_values import value_of
 
@@ -23,8 +25,8 @@ def scenario_names(inputs: Inputs) -> list[str]:
     scenarios = inputs.document.get("scenarios", {})
     if isinstance(scenarios, dict) and all(isinstance(keys, dict) for keys in scenarios.values()):
         return list(scenarios)
-    raise InputError(
-        f"{inputs.place('scenarios')}: write each scenario as a table, [scenarios.NAME]."
+    raise InputError.at(
+        inputs.place("scenarios"), "write each scenario as a table, [scenarios.NAME]."
     )
 
 
@@ -35,7 +37,7 @@ def ancestry(inputs: Inputs, scenario: str | None) -> tuple[str, ...]:
     """
     names = scenario_names(inputs)
     chain: list[str] = []
-    named_at = inputs.study
+    named_at: str = Place.of(inputs.study, Field(option="scenario"))
     while scenario is not None:
         if scenario == "base" and scenario not in names:
             break
@@ -44,7 +46,7 @@ def ancestry(inputs: Inputs, scenario: str | None) -> tuple[str, ...]:
         if scenario not in names:
             all_names = f" The study has: {', '.join(names) or 'none'}."
             advice = suggestion(str(scenario), names) or all_names
-            raise InputError(f"{named_at}: there is no scenario '{scenario}'.{advice}")
+            raise InputError.at(named_at, f"there is no scenario '{scenario}'.{advice}")
         chain.append(scenario)
         named_at = inputs.place("scenarios", scenario, "extends")
         scenario = inputs.document["scenarios"][scenario].get("extends")
@@ -57,8 +59,8 @@ def _circle_error(inputs: Inputs, circle: list[str]) -> InputError:
     start = circle.index(first)
     way_round = " -> ".join([*circle[start:], *circle[:start], first])
     place = inputs.place("scenarios", first, "extends")
-    return InputError(
-        f"{place}: scenarios extend each other in a circle: {way_round}. Remove one `extends`."
+    return InputError.at(
+        place, f"scenarios extend each other in a circle: {way_round}. Remove one `extends`."
     )
 
 
@@ -95,6 +97,11 @@ def _unwrapped(setting: str) -> str:
     key = setting.partition("=")[0]
     is_wrapped = key.startswith("'") and key.count("'") == 1 and setting.endswith("'")
     return setting[1:-1] if is_wrapped else setting
+
+
+def setting_place(key: str) -> Place:
+    """A dotted key that an override sets."""
+    return Place.of(f"--set {key}", Field(_override_path(key), option="set"))
 
 
 def nested(overrides: Mapping[str, Any]) -> dict[str, Any]:
@@ -165,14 +172,27 @@ def resolve(
     """
     keys = raw_keys(inputs, scenario, overrides)
     try:
-        return model.model_validate(keys)
+        return model.model_validate(keys, context=None if inputs.is_recorded else NEWLY_WRITTEN)
     except ValidationError as error:
         known_keys = [key for key, _ in keys_of(model)]
         faults = Faults()
         for path, details in errors_by_key(error, keys).items():
             place = _place_of(path, inputs, scenario, overrides)
-            faults.add(place, describe_error(path, details, known_keys))
+            faults.add(place, describe_error(path, details, known_keys), code_of(details))
         raise InputError(*faults.problems) from None
+
+
+def check_plausible(inputs: Inputs, overrides: Mapping[str, Any]) -> None:
+    """Refuse new values for a recorded study's keys that a newly written study could not have."""
+    if not (overrides and inputs.is_recorded):
+        return
+    try:
+        resolve(Spec, replace(inputs, recorded_pages=None), None, overrides)
+    except InputError as error:
+        # Whatever else is wrong is found under the run's own scenario and earlier changes.
+        own = [one for one in error.faults if one.field.option and one.code == Code.OUT_OF_RANGE]
+        if own:
+            raise InputError(*own) from None
 
 
 def _place_of(
@@ -182,7 +202,7 @@ def _place_of(
     dotted = ".".join(map(str, path))
     overriding = (key for key in overrides if key == dotted or key.startswith(f"{dotted}."))
     if setting := next(overriding, None):
-        return f"--set {setting}"
+        return Place.of(f"--set {setting}", Field(path, option="set"))
     return inputs.place(*path, scenarios=ancestry(inputs, scenario))
 
 

@@ -1,10 +1,18 @@
 """The keys that say what service the network must give, and under which conditions."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import model_validator
 
-from pipeledger.scenarios.keys import ABOUT_COLUMNS, ABOUT_LAYER, HOURS_IN_LEAP_YEAR, Part, key
+from pipeledger.scenarios.keys import (
+    ABOUT_COLUMNS,
+    ABOUT_LAYER,
+    HINT_OF_COLUMNS,
+    HOURS_IN_LEAP_YEAR,
+    Part,
+    key,
+)
+from pipeledger.scenarios.marks import Plausible
 from pipeledger.scenarios.quantities import (
     ANY_TIME,
     Amount,
@@ -12,7 +20,9 @@ from pipeledger.scenarios.quantities import (
     Flow,
     Fraction,
     Gradient,
+    GreatestPressure,
     Head,
+    LeastPressure,
     Name,
     TimeOrAny,
     Velocity,
@@ -41,31 +51,49 @@ class Limits(Part):
     standard: Literal["NBR 12218:2017", "NBR 12218:1994"] | None = key(
         None, "a named set of limits; own keys win"
     )
-    min_pressure: Head = key(..., "m")
-    max_pressure: Head | None = key(None, "m, in every condition")
-    max_static_pressure: Head | None = key(None, "m, with tanks full and no outflow")
-    max_velocity: Velocity | None = key(None, "m/s")
-    min_velocity: Velocity | None = key(None, "m/s; only warns")
-    max_unit_headloss: Gradient | None = key(None, "m/km")
-    min_resilience: Fraction | None = key(
-        None, "least network resilience, from 0 to 1, in the first condition", lt=1
+    min_pressure: LeastPressure = key(..., "m", blank="needed, unless a standard sets it")
+    max_pressure: GreatestPressure | None = key(None, "m, in every condition", blank="no limit")
+    max_static_pressure: GreatestPressure | None = key(
+        None, "m, with tanks full and no outflow", blank="no limit"
     )
-    max_starts: int | None = key(None, "of any pump, in any 24 hours of a run", ge=1)
+    max_velocity: Velocity | None = key(None, "m/s", blank="no limit")
+    min_velocity: Velocity | None = key(None, "m/s; only warns", blank="no limit")
+    max_unit_headloss: Gradient | None = key(None, "m/km", blank="no limit")
+    min_resilience: Fraction | None = key(
+        None,
+        "least network resilience, from 0 to 1, in the first condition",
+        blank="no limit",
+        lt=1,
+    )
+    max_starts: int | None = key(
+        None, "of any pump, in any 24 hours of a run", blank="no limit", ge=1
+    )
     firm_capacity: bool = key(
         False, "each zone's pumps meet its maximum day's demand with the largest out"
     )
-    pressure_at: Literal["demand", "all"] = key("demand", "check junctions with demand, or all")
-    table: str | None = key(None, "table of nodes")
-    layer: str | None = key(None, ABOUT_LAYER)
-    columns: dict[str, str] = key({}, ABOUT_COLUMNS)
+    pressure_at: Literal["demand", "all"] = key(
+        "demand", "check junctions with demand, or all", hint=""
+    )
+    table: str | None = key(
+        None,
+        "table of nodes",
+        blank="every node is alike",
+        hint="Limits by node, and zones of growth",
+    )
+    layer: str | None = key(None, ABOUT_LAYER, blank="the one that fits best")
+    columns: dict[str, str] = key({}, ABOUT_COLUMNS, hint=HINT_OF_COLUMNS)
     exempt: tuple[Name, ...] = key(
-        (), "nodes that need only stay above zero pressure, and tanks that may run dry"
+        (),
+        "nodes that need only stay above zero pressure, and tanks that may run dry",
+        names="node",
     )
     extended_period: tuple[int, ...] = key(
         (), "years in which the limits must also hold through the network's own run"
     )
     failing_today: Literal["mend", "no-worse"] = key(
-        "mend", "`no-worse` holds a node or tank that fails in the first year to that year's value"
+        "mend",
+        "`no-worse` holds a node or tank that fails in the first year to that year's value",
+        hint="",
     )
 
     @model_validator(mode="before")
@@ -91,10 +119,12 @@ class Condition(Part):
     condition stands for many cases.
     """
 
-    name: str | None = key(None, "shown in results")
+    name: str | None = key(None, "shown in results", blank="it gets a number")
     hours: Amount | None = key(
         None,
         "run for this long under the file's controls and rules; without it, a snapshot",
+        blank="a snapshot",
+        hint="Under the file's controls and rules",
         gt=0,
         le=HOURS_IN_LEAP_YEAR,
     )
@@ -105,27 +135,41 @@ class Condition(Part):
     tanks_start_at: Fraction | None = key(
         None,
         "share of each tank's working depth that is full at first; by default, the file's",
+        blank="as in the file",
         le=1,
     )
-    during: Name | None = key(None, "a run, from whose tank levels and link statuses this starts")
+    during: Name | None = key(
+        None,
+        "a run, from whose tank levels and link statuses this starts",
+        blank="it stands alone",
+        names="condition",
+    )
     time: TimeOrAny | None = key(
         None,
         "into the file's run; with `during` also `any`, for each whole hour. By default a snapshot "
         "is at the highest demand, a run starts at 0, and an incident comes at its own worst hour",
+        blank="the highest demand, the start of a run, or an incident's worst hour",
+        hint="Such as 18:00; or any, for each hour of the run that it happens during",
     )
     demand_factor: Fraction = key(1.0, "multiplies every demand")
-    extra_demand: dict[str, Flow] = key({}, "L/s by node; not grown, not patterned")
-    min_pressure: Head | None = key(None, "m; replaces the usual least pressure at every node")
-    node_min_pressure: dict[str, Head] = key({}, "m by node")
-    max_velocity: Velocity | None = key(None, "m/s; replaces the usual limit")
-    max_unit_headloss: Gradient | None = key(None, "m/km; replaces the usual limit")
-    closed: tuple[Name, ...] = key((), "links, reservoirs or tanks out of service")
-    each_hydrant: tuple[Name, ...] | Literal["all"] = key(
-        (), "nodes that draw `hydrant_flow`, each in turn"
+    extra_demand: dict[str, Flow] = key({}, "L/s by node; not grown, not patterned", names="node")
+    min_pressure: LeastPressure | None = key(
+        None, "m; replaces the usual least pressure at every node", blank="the usual limit"
     )
-    hydrant_flow: Flow | None = key(None, "L/s")
+    node_min_pressure: dict[str, Head] = key({}, "m by node", names="node")
+    max_velocity: Velocity | None = key(
+        None, "m/s; replaces the usual limit", blank="the usual limit"
+    )
+    max_unit_headloss: Gradient | None = key(
+        None, "m/km; replaces the usual limit", blank="the usual limit"
+    )
+    closed: tuple[Name, ...] = key((), "links, reservoirs or tanks out of service", names="asset")
+    each_hydrant: tuple[Name, ...] | Literal["all"] = key(
+        (), "nodes that draw `hydrant_flow`, each in turn", names="node", hint="Nodes, or all"
+    )
+    hydrant_flow: Annotated[Flow, Plausible(0)] | None = key(None, "L/s", blank="no fire")
     each_closed: tuple[Name, ...] = key(
-        (), "links, reservoirs or tanks out of service, each in turn"
+        (), "links, reservoirs or tanks out of service, each in turn", names="asset"
     )
     each_closed_from: Diameter | None = key(
         None, "mm; also close in turn each pipe at least this wide"

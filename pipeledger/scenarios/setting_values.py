@@ -13,6 +13,7 @@ from typing import Annotated, Any, get_args, get_origin
 from pydantic import BaseModel
 
 from pipeledger.scenarios.inputs import key_path
+from pipeledger.scenarios.quantities import toml_float
 
 _QUOTED = r"""'[^']*'|"(?:\\.|[^"\\])*\""""
 _SCALAR = re.compile(rf"\s*(?:(?P<quoted>{_QUOTED})|(?P<bare>[^\s,\[\]{{}}'\"][^,\[\]{{}}\n]*))")
@@ -38,7 +39,7 @@ def value_of(text: str, key: str, model: type[BaseModel]) -> Any:
 
 def _toml_or_text(text: str) -> Any:
     try:
-        return tomllib.loads(f"value = {text}")["value"]
+        return tomllib.loads(f"value = {text}", parse_float=toml_float)["value"]
     except (ValueError, RecursionError):
         return text
 

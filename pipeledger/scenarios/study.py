@@ -63,14 +63,14 @@ def load_study(
     can join them.
     """
     if "drawing" in inputs.document:
-        raise InputError(
-            f"{inputs.place('drawing')}: this is a building's study. "
-            "Run `pipeledger plumbing` on it."
+        raise InputError.at(
+            inputs.place("drawing"), "this is a building's study. Run `pipeledger plumbing` on it."
         )
     if "records" in inputs.document and "network" not in inputs.document:
-        raise InputError(
-            f"{inputs.place('records')}: this study has records and no network. "
-            "Run `pipeledger forecast` on it, or name a `network`."
+        raise InputError.at(
+            inputs.place("records"),
+            "this study has records and no network. "
+            "Run `pipeledger forecast` on it, or name a `network`.",
         )
     _check_every_scenario(inputs, faults)
     try:
@@ -81,6 +81,14 @@ def load_study(
 
     inputs = inputs.in_encoding(spec.encoding)
     study = Study(inputs, scenario, spec, catalog=(), notices=inputs.notices_on_files(spec, faults))
+    # A horizon that is cut short for one run may end before anything can be built.
+    is_own_horizon = not inputs.is_recorded and "horizon.years" not in overrides
+    if is_own_horizon and 0 < spec.horizon.years < spec.horizon.lead_time:
+        faults.add(
+            study.place("horizon", "lead_time"),
+            f"with a lead time of {spec.horizon.lead_time} years, nothing could be built in the "
+            f"{spec.horizon.years} that are planned. Shorten it, or lengthen horizon.years.",
+        )
     for material, law in spec.bursts.items():
         if law.rate_per_km is None and spec.records is None:
             remedy = "Add it, or give the study [records] to fit it from."
@@ -148,5 +156,5 @@ def chosen_titles(
             titles[right] = left
         else:
             advice = suggestion(left, ours) or f" There are: {', '.join(ours)}."
-            raise InputError(f"{place(*key, left)}: no column is called '{left}'.{advice}")
+            raise InputError.at(place(*key, left), f"no column is called '{left}'.{advice}")
     return ChosenTitles(titles, ".".join(key))

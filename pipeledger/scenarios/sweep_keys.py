@@ -15,7 +15,11 @@ class Range(Part):
 
     min: Number = key(..., "least value")
     max: Number = key(..., "greatest value")
-    mode: Number | None = key(None, "likeliest value, for a triangular draw; uniform without it")
+    mode: Number | None = key(
+        None,
+        "likeliest value, for a triangular draw; uniform without it",
+        blank="all are as likely",
+    )
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -33,14 +37,18 @@ class Sweep(Part):
     """What varies between the futures of a sweep. Whatever is left out stays as in the study."""
 
     growth: Spread = key(
-        None, "`demand.growth`: a list of values, or `{min, max, mode}`; zones shift with it"
+        None,
+        "`demand.growth`: a list of values, or `{min, max, mode}`; zones shift with it",
+        blank="as in the study; with all four blank, usual ranges",
+        hint="Zones shift with it",
     )
-    ageing: Spread = key(None, "multiple of every ageing rate")
-    tariff: Spread = key(None, "`tariff.escalation`")
-    interest: Spread = key(None, "`horizon.interest_rate`")
+    ageing: Spread = key(None, "multiple of every ageing rate", blank="as in the study")
+    tariff: Spread = key(None, "`tariff.escalation`", blank="as in the study", hint="")
+    interest: Spread = key(None, "`horizon.interest_rate`", blank="as in the study", hint="")
     wander: Number = key(
         0.0,
         "standard deviation of one year's growth about its future's own rate, such as 0.01",
+        hint="Standard deviation of one year's growth about its future's own rate",
         ge=0,
         le=0.2,
     )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from string import ascii_uppercase
 from typing import Any, NamedTuple
 
-from pipeledger.errors import Faults, listed, suggestion
+from pipeledger.errors import Faults, Field, Place, listed, suggestion
 from pipeledger.scenarios.cells import Cell, SheetRow, cell_at
 from pipeledger.scenarios.headers import ChosenTitles, Column, Header, find_header, words_of
 from pipeledger.scenarios.numerals import bare, decimal_mark, number_in
@@ -102,7 +102,10 @@ def open_table(
     sheet = header.sheet
     place = sheet.place(file.name)
     rows = _data_rows(header)
-    records = [Record(f"{place}, {sheet.row_noun} {row.line}") for row in rows]
+    records = [
+        Record(Place.of(f"{place}, {sheet.row_noun} {line}", Field(file=file.name, line=line)))
+        for line, _ in rows
+    ]
     if sheet.delimiter == ",":
         _check_widths(header, rows, records)
 
@@ -116,9 +119,9 @@ def open_table(
             try:
                 record.values[column.name] = _read_cell(column, cell, factor, mark, sheet.delimiter)
             except ValueError as error:
-                record.faults.add(
-                    f"{record.place}, {_cell_name(header, position, row)}", str(error)
-                )
+                at = Field(file=file.name, line=row.line, column=header.title_of(column.name))
+                text = f"{record.place}, {_cell_name(header, position, row)}"
+                record.faults.add(Place.of(text, at), str(error))
     return Table(place, header, rows, records)
 
 

@@ -8,7 +8,7 @@ from pipeledger.errors import InputError
 from pipeledger.scenarios.code_pages import words_in
 from pipeledger.scenarios.inputs import Inputs
 from pipeledger.scenarios.zips import MOST_UNPACKED_BYTES, MOST_UNPACKED_MB, members_of
-from pipeledger.starter.editing import portable
+from pipeledger.starter.study_edits import portable
 
 # What zipfile raises for an archive that is damaged, locked, or packed in a way that it lacks.
 _UNREADABLE = (zipfile.BadZipFile, zlib.error, RuntimeError, NotImplementedError, EOFError)

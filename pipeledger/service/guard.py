@@ -1,6 +1,7 @@
 """Who may talk to the service, and how much they may send."""
 
 import ipaddress
+import re
 import secrets
 import socket
 from collections.abc import Sequence
@@ -15,7 +16,8 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 _MEGABYTE = 2**20
 MOST_UPLOAD_BYTES = 64 * _MEGABYTE
 MOST_BODY_BYTES = _MEGABYTE
-_UPLOAD_PATHS = ("/api/studies", "/api/files")
+# An edit may hold a city's table of pipes.
+_UPLOAD_PATH = re.compile(r"/api/(files|studies(/\w+/(edit|draft))?)")
 _PAGE_PATH = "/"
 _TOKEN_COOKIE = "pipeledger_token"
 _CONTENT_POLICY = (
@@ -63,13 +65,14 @@ class Guard:
             (b"content-security-policy", policy.encode()),
             (b"x-content-type-options", b"nosniff"),
             (b"referrer-policy", b"same-origin"),
+            (b"cache-control", b"no-cache"),  # so that an upgrade never mixes old and new scripts
         ]
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             await self.app(scope, receive, send)
             return
-        most_bytes = MOST_UPLOAD_BYTES if scope["path"] in _UPLOAD_PATHS else MOST_BODY_BYTES
+        most_bytes = MOST_UPLOAD_BYTES if _UPLOAD_PATH.fullmatch(scope["path"]) else MOST_BODY_BYTES
         responder = self._intercept(Request(scope), most_bytes) or self.app
         await responder(
             scope, _with_size_limit(receive, most_bytes), _with_headers(send, self.headers)

@@ -4,6 +4,7 @@ A request's `kind` names a function of the Python API, and its other fields are 
 arguments. The classes' names and docstrings appear in /openapi.json.
 """
 
+from contextlib import suppress
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
@@ -15,6 +16,8 @@ from pipeledger.errors import InputError
 from pipeledger.scenarios.inputs import Inputs
 from pipeledger.scenarios.resolve import parse_overrides
 from pipeledger.service.uploads import FileReference, uploaded_inputs
+from pipeledger.starter.form.faults import fault_views
+from pipeledger.starter.form.form import Form
 from pipeledger.store.events import EraRecord
 from pipeledger.store.ledger import Ledger, check_name
 from pipeledger.store.terms import RunKind
@@ -191,6 +194,13 @@ def checked_inputs(ledger: Ledger, request: JobRequest) -> Inputs:
             "Upload a study with the other file."
         )
     return inputs
+
+
+def request_faults(ledger: Ledger, request: JobRequest, error: InputError) -> list[dict[str, Any]]:
+    """An error's faults, each beside its field in the request or in the request's study."""
+    with suppress(InputError):
+        return fault_views(error, Form(_stored_inputs(ledger, request)))
+    return fault_views(error)
 
 
 def files_of(ledger: Ledger, request: JobRequest) -> dict[str, NamedFile]:

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
-from pipeledger.errors import InputError, UnknownName
+from pipeledger.errors import Code, InputError, UnknownName
 from pipeledger.scratch import ScratchError, scratch_folder
 from pipeledger.service.job_requests import JobRequest
 
@@ -25,6 +25,8 @@ _ID_DIGITS = 12
 
 class Busy(InputError):
     """The service has as much to do as it takes."""
+
+    code = Code.BUSY
 
 
 class JobStatus(StrEnum):
@@ -53,6 +55,7 @@ class Job(BaseModel):
     cancelling: bool = False
     result: dict[str, Any] | None = None
     error: str | None = None
+    faults: list[dict[str, Any]] = []
 
 
 class _Worker(NamedTuple):
@@ -100,14 +103,14 @@ class JobQueue:
         self._runner.submit(self._run, job, request)
         return job
 
-    def cancel(self, job_id: str) -> Job:
-        """The first request ends the search and keeps its best; a second one ends the process."""
+    def cancel(self, job_id: str, keep: bool = False) -> Job:
+        """The first request keeps the search's best. A second ends the process, unless `keep`."""
         job = self.get(job_id)
         with self._lock, suppress(OSError):
             worker = self._workers.get(job.id)
             if job.status == JobStatus.QUEUED:
                 job.status = JobStatus.CANCELLED
-            elif worker and job.cancelling:
+            elif worker and job.cancelling and not keep:
                 worker.process.kill()
             elif worker:
                 job.cancelling = True

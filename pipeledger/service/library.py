@@ -13,6 +13,7 @@ from pipeledger.errors import InputError
 from pipeledger.reports.answers.operation import Operation
 from pipeledger.reports.answers.replaying import building_outcome, critical_year
 from pipeledger.reports.pages import view_data
+from pipeledger.reports.pages.map_data import node_zones
 from pipeledger.reports.tables import frames
 from pipeledger.scenarios.quantities import moment
 from pipeledger.store.events import StateSolved, WorkRecord
@@ -70,6 +71,11 @@ class Library:
             raise InputError(f"Run '{run}' has not solved that year yet. Wait for it to finish.")
         with self._solving:
             return self._operation(run, state.year, state.condition).view
+
+    def node_zones(self, run: str) -> list[str | None]:
+        """Each node's pressure zone."""
+        with self._solving:
+            return node_zones(self._evaluator(run).problem)
 
     def _new_operation(self, run: str, year: int | None, condition: str) -> Operation:
         state = self._state_in(run, year, condition)

@@ -14,22 +14,27 @@ from pydantic import BaseModel, Field
 
 from pipeledger.api import reading
 from pipeledger.api.fronts import history_of_point
+from pipeledger.engine.runs.recorded import recorded_inputs
 from pipeledger.engine.search.core.method import METHODS
 from pipeledger.errors import InputError
 from pipeledger.reports.answers.comparison import compare_runs
 from pipeledger.reports.exports.by_extension import exported
 from pipeledger.reports.exports.spreadsheets import csv_bytes
 from pipeledger.reports.pages import view_data
+from pipeledger.reports.pages.forecast_map import forecast_geometry
 from pipeledger.reports.pages.map_data import geometry
 from pipeledger.reports.pages.report import report_html
 from pipeledger.reports.tables import frames
 from pipeledger.reports.tables.event_log import log_frame
 from pipeledger.service.basemap import Basemap
 from pipeledger.service.downloads import download
-from pipeledger.service.job_requests import JobRequest, checked_inputs
+from pipeledger.service.job_requests import JobRequest, checked_inputs, request_faults
 from pipeledger.service.jobs import Busy, Job, JobQueue
 from pipeledger.service.library import Library
-from pipeledger.starter.form_words import remarks_on
+from pipeledger.service.run_pages import run_page
+from pipeledger.starter.form.changes import ChangeForm
+from pipeledger.starter.form.faults import FormRefused, fault_views
+from pipeledger.starter.form.page_words import in_page_words
 from pipeledger.store.ledger import Ledger
 from pipeledger.store.query import run_query
 from pipeledger.store.views import VIEWS, View
@@ -58,7 +63,10 @@ def job_routes(ledger: Ledger, jobs: JobQueue) -> APIRouter:
     @router.post("", status_code=HTTPStatus.ACCEPTED)
     def start(request: JobRequest) -> Job:
         """Queue a job of any of the kinds. Up to 16 may wait."""
-        checked_inputs(ledger, request)  # refuses now what would otherwise fail in its turn
+        try:
+            checked_inputs(ledger, request)  # refuses now what would otherwise fail in its turn
+        except InputError as error:
+            raise FormRefused(error, request_faults(ledger, request, error)) from None
         return jobs.submit(request)
 
     @router.get("")
@@ -72,9 +80,9 @@ def job_routes(ledger: Ledger, jobs: JobQueue) -> APIRouter:
         return jobs.get(job)
 
     @router.delete("/{job}")
-    def cancel(job: str) -> Job:
-        """Cancel a job. A search keeps its best so far; a second request ends it at once."""
-        return jobs.cancel(job)
+    def cancel(job: str, keep: bool = False) -> Job:
+        """Cancel a job. A search keeps its best. Unless `keep`, a second request kills it."""
+        return jobs.cancel(job, keep)
 
     return router
 
@@ -91,10 +99,21 @@ def run_routes(ledger: Ledger, library: Library, basemap: Basemap | None) -> API
     @router.get("/{run}")
     def result(run: str) -> Response:
         """A run's result, works, years, steps and assumptions; or a forecast's findings."""
-        history = library.history(run)
-        view_of = view_data.forecast_view if history.is_forecast else view_data.run_view
-        view = view_of(history)
-        return JSONResponse(view | {"remarks": remarks_on(view)})
+        return JSONResponse(run_page(library, library.history(run)))
+
+    @router.get("/{run}/form")
+    def change_form(run: str) -> Response:
+        """The fields in which a branch may change the run's assumptions, and their values."""
+        return JSONResponse(_change_form(library, run).view())
+
+    @router.post("/{run}/form")
+    def changes(run: str, keys: dict[str, Any]) -> dict[str, Any]:
+        """What was typed in some of those fields, as a job's `set`."""
+        form = _change_form(library, run)
+        try:
+            return frames.plain(form.overrides(keys))
+        except InputError as error:
+            raise FormRefused(error, fault_views(error, form)) from None
 
     @router.get("/{run}/log")
     def log(run: str) -> Response:
@@ -108,7 +127,11 @@ def run_routes(ledger: Ledger, library: Library, basemap: Basemap | None) -> API
         With `for_tiles`, those are in Web Mercator if the server has a basemap and the study a
         coordinate system.
         """
-        drawn = geometry(ledger, library.history(run), for_tiles and basemap is not None)
+        history = library.history(run)
+        if history.is_forecast:
+            drawn = forecast_geometry(ledger, history)
+        else:
+            drawn = geometry(ledger, history, for_tiles and basemap is not None)
         tiles = basemap._asdict() if basemap and drawn["mercator"] else None
         return JSONResponse(drawn | {"basemap": tiles})
 
@@ -134,7 +157,9 @@ def run_routes(ledger: Ledger, library: Library, basemap: Basemap | None) -> API
     @router.get("/{run}/why")
     def why(run: str, pipe: str) -> Response:
         """Why this pipe, this size and this year; or why it was left alone."""
-        return JSONResponse(reading.explanation(library.history(run), pipe).to_dict())
+        answer = reading.explanation(library.history(run), pipe)
+        paragraphs = [in_page_words(text) for text in answer.text.split("\n")]
+        return JSONResponse(answer.to_dict() | {"paragraphs": paragraphs})
 
     @router.get("/{run}/node")
     def node(
@@ -156,7 +181,9 @@ def run_routes(ledger: Ledger, library: Library, basemap: Basemap | None) -> API
         if point is not None:
             history = history_of_point(ledger, history, point, explain=format == "xlsx")
         file = exported(ledger, history, f".{format}", year, condition)
-        return download(f"{run}.{format}", file.data, file.notices)
+        part = file.of or ("" if year is None else f"to {year}")
+        name = f"{run} {part}".strip()
+        return download(f"{name}.{format}", file.data, list(map(in_page_words, file.notices)))
 
     return router
 
@@ -174,7 +201,9 @@ def ledger_routes(ledger: Ledger, library: Library) -> APIRouter:
         grids = {
             "summary_grid": _headings_and_rows(comparison.summary_grid()),
             "regret_grid": _headings_and_rows(comparison.regret_grid()),
-            "regret_notes": comparison.regret_notes(),
+            "regret_notes": [in_page_words(note) for note in comparison.regret_notes()],
+            "same_works": frames.records(comparison.same_works()),
+            "remarks": [in_page_words(text) for text in comparison.findings],
         }
         return JSONResponse(view_data.comparison_view(comparison, histories) | grids)
 
@@ -222,6 +251,11 @@ def ledger_routes(ledger: Ledger, library: Library) -> APIRouter:
         return _rows_as_csv(frame, most_rows)
 
     return router
+
+
+def _change_form(library: Library, run: str) -> ChangeForm:
+    history = library.history(run)
+    return ChangeForm(recorded_inputs(library.ledger, history.started), history)
 
 
 def _headings_and_rows(grid: pd.DataFrame) -> list[list[Any]]:

@@ -5,35 +5,28 @@ import socket
 import sys
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager, suppress
-from http import HTTPStatus
 from importlib.metadata import version
 from pathlib import Path
 
 import uvicorn
-from fastapi import FastAPI, Request
-from fastapi.responses import FileResponse, JSONResponse
+from fastapi import FastAPI
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import FileResponse
 from fastapi.staticfiles import StaticFiles
 
 from pipeledger.api.common import PathLike, open_ledger
-from pipeledger.errors import MOST_LISTED, InputError, UnknownName
+from pipeledger.errors import InputError
 from pipeledger.reports.pages.report import ASSETS, plotly_script
 from pipeledger.service import routes
 from pipeledger.service.basemap import basemap_of
 from pipeledger.service.guard import Guard, is_loopback
-from pipeledger.service.jobs import Busy, JobQueue
+from pipeledger.service.jobs import JobQueue
 from pipeledger.service.library import Library
+from pipeledger.service.refusals import malformed, refusal
 from pipeledger.service.study_routes import study_routes
-from pipeledger.starter.form_faults import FormRefused
-from pipeledger.store.writer import NameTaken
 
 _STATIC = Path(__file__).parent / "static"
 _SHORTEST_TOKEN = 16  # characters
-# Any other InputError is a bad request.
-_STATUS_OF_ERROR = {
-    UnknownName: HTTPStatus.NOT_FOUND,
-    NameTaken: HTTPStatus.CONFLICT,
-    Busy: HTTPStatus.TOO_MANY_REQUESTS,
-}
 
 
 def create_app(
@@ -76,21 +69,14 @@ def create_app(
     app.add_middleware(
         Guard, host=host, token=token, allowed_hosts=allow_host, image_origins=origins
     )
-    app.exception_handler(InputError)(_refuse)
+    app.exception_handler(InputError)(lambda _, error: refusal(error, store.path))
+    app.exception_handler(RequestValidationError)(lambda _, error: malformed(error))
     app.include_router(study_routes(store))
     app.include_router(routes.job_routes(store, jobs))
     app.include_router(routes.run_routes(store, library, basemap))
     app.include_router(routes.ledger_routes(store, library))
     _add_page(app)
     return app
-
-
-def _refuse(_: Request, error: InputError) -> JSONResponse:
-    status = _STATUS_OF_ERROR.get(type(error), HTTPStatus.BAD_REQUEST)
-    body: dict[str, object] = {"detail": str(error)}
-    if isinstance(error, FormRefused):
-        body["faults"] = [fault._asdict() for fault in error.faults[:MOST_LISTED]]
-    return JSONResponse(body, status.value)
 
 
 def _add_page(app: FastAPI) -> None:
@@ -106,8 +92,9 @@ def _add_page(app: FastAPI) -> None:
 
     # On Windows the registry may call .js plain text, which browsers then refuse to run.
     mimetypes.add_type("text/javascript", ".js")
-    app.mount("/shared", StaticFiles(directory=ASSETS))
-    app.mount("/static", StaticFiles(directory=_STATIC))
+    # These lie as they do in the package, so that one module finds another in both.
+    app.mount("/reports/assets", StaticFiles(directory=ASSETS))
+    app.mount("/service/static", StaticFiles(directory=_STATIC))
 
 
 def serve(

@@ -4,52 +4,38 @@ import re
 from http import HTTPStatus
 from itertools import takewhile
 from pathlib import PurePosixPath
-from typing import Annotated, Any, Literal
+from typing import Any
 
 from fastapi import APIRouter, UploadFile
 from fastapi.responses import JSONResponse, Response
-from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 
 from pipeledger.api import deciding
 from pipeledger.api.starting import example_files, example_names
 from pipeledger.engine.runs.recorded import recorded_inputs
-from pipeledger.errors import InputError
+from pipeledger.engine.runs.year_events import network_event
 from pipeledger.reports.pages import view_data
+from pipeledger.reports.pages.map_data import links_and_nodes, node_zones, placing
 from pipeledger.reports.pages.report import drawn_data
 from pipeledger.reports.tables import frames
 from pipeledger.reports.wording.labels import label_of
-from pipeledger.scenarios.inputs import gather
-from pipeledger.scenarios.resolve import flattened, scenario_names
+from pipeledger.reports.wording.verdict import verdict_of
+from pipeledger.scenarios.inputs import Inputs, gather, named_files
+from pipeledger.scenarios.quantities import SECONDS_PER_HOUR
+from pipeledger.scenarios.resolve import flattened
 from pipeledger.service import uploads
 from pipeledger.service.archives import zipped
 from pipeledger.service.downloads import download
+from pipeledger.service.study_edits import StudyEdit, beside_fields, checked_study, edited
 from pipeledger.service.uploads import FileReference, uploaded_inputs
-from pipeledger.starter.editing import Edit, check_every_scenario, edited, portable
-from pipeledger.starter.form_faults import refusal_of
-from pipeledger.starter.form_view import form_of
-from pipeledger.starter.form_words import in_form_words
+from pipeledger.starter.form.faults import FormRefused
+from pipeledger.starter.form.flat import flat_view
+from pipeledger.starter.form.form import Form
+from pipeledger.starter.form.page_words import in_page_words, remarks_on
+from pipeledger.starter.study_edits import portable
 from pipeledger.store.ledger import Ledger
 
-_Entries = dict[str, str | list[str]]
-_ScenarioName = Annotated[
-    str, StringConstraints(strip_whitespace=True, min_length=1, max_length=60)
-]
+_SENTENCES = ("notices", "assumed")
 _CREATED: dict[str, Any] = {"status_code": HTTPStatus.CREATED}
-
-
-class StudyEdit(BaseModel):
-    """What was changed in a study's form. A blank value takes its key out."""
-
-    model_config = ConfigDict(extra="forbid")
-    values: _Entries = Field({}, description="By a field's key, as typed in that field's unit.")
-    scenarios: dict[_ScenarioName, _Entries | None] = Field({}, description="Null drops one.")
-    price_lists: dict[Literal["catalog", "equipment"], list[list[str]]] = Field(
-        {}, description="All of a list's rows, under its own titles."
-    )
-    files: dict[str, Annotated[list[FileReference], Field(min_length=1)]] = Field(
-        {}, description="By a field's key, a table and any files that go with it."
-    )
-    text: str | None = Field(None, description="The study's whole TOML, before those changes.")
 
 
 def study_routes(ledger: Ledger) -> APIRouter:
@@ -105,35 +91,60 @@ def _routes_of_one_study(ledger: Ledger) -> APIRouter:
 
     @router.get("")
     def study_form(study: str) -> dict[str, Any]:
-        """A study's record, with its form, its price lists, its scenarios and its text."""
+        """A study's record, with its form, its tables and its text."""
         record = uploads.upload_record(ledger, study)
-        notices = [in_form_words(notice) for notice in record["notices"]]
-        return record | {"notices": notices} | form_of(uploaded_inputs(ledger, study))
+        form = Form(uploaded_inputs(ledger, study))
+        told = {name: list(map(in_page_words, record.get(name, ()))) for name in _SENTENCES}
+        return record | told | flat_view(form) | _draft_view(form) | {"form": form.view()}
 
     @router.post("/edit", **_CREATED)
     def edit(study: str, changes: StudyEdit) -> dict[str, Any]:
         """Make another study from this one. A refusal's `faults` say which field each is of."""
         record = uploads.upload_record(ledger, study)
         before = uploaded_inputs(ledger, study)
-        files = {
-            key: dict(reference.read(ledger) for reference in references)
-            for key, references in changes.files.items()
-        }
-        asked = Edit(
-            changes.values,
-            changes.scenarios,
-            dict(changes.price_lists.items()),
-            files,
-            changes.text,
-        )
-        after = edited(before, asked)
-        scenarios = scenario_names(after)
+        after = edited(ledger, before, changes)
+        title = record.get("title") if changes.title is None else changes.title or None
+        with beside_fields(after, changes):
+            inputs = checked_study(after)
+            if inputs.files == before.files and title == record.get("title"):
+                return record
+            extras = {"title": title, "changed": _changed(before, inputs)}
+            return uploads.keep_study(ledger, inputs, extras)
+
+    @router.post("/draft")
+    def draft(study: str, changes: StudyEdit, whole: bool = False) -> dict[str, Any]:
+        """The text and the `faults` of the study that an edit would make. No study is kept.
+
+        With `whole`, also its form, and the files that are `held` for it.
+        """
+        after = edited(ledger, uploaded_inputs(ledger, study), changes)
+        form = Form(after)
+        view = _draft_view(form)
+        view["faults"] = []
         try:
-            inputs = gather(after.study, after.files[after.study], None, after.files)
-            check_every_scenario(inputs, scenarios)
-            return uploads.keep_study(ledger, inputs, {"title": record.get("title")})
-        except InputError as error:
-            raise refusal_of(error, before, after, list(changes.price_lists)) from None
+            with beside_fields(after, changes):
+                uploads.record_of(checked_study(after), {})
+        except FormRefused as refused:
+            view["faults"] = refused.views
+        if whole:
+            held = {name: data for name, data in after.files.items() if name != after.study}
+            view |= {"form": form.view(), "held": _kept_anew(ledger, study, held)}
+        return view
+
+    @router.get("/network")
+    def study_network(study: str) -> Response:
+        """Its nodes and links with their coordinates, and the street of each pipe that has one.
+
+        `ordinary` is its first condition, as the form would have it.
+        """
+        problem = deciding.problem_of(uploaded_inputs(ledger, study), None, None, ())
+        network = network_event(problem)
+        drawn = links_and_nodes(network, placing(None), (network.series["x"], network.series["y"]))
+        first = problem.cases(0)[0]
+        ordinary = {"name": first.name}
+        if first.is_run:
+            ordinary["hours"] = f"{(first.seconds or 0) / SECONDS_PER_HOUR:g}"
+        return JSONResponse(drawn | {"streets": problem.assets.streets.name, "ordinary": ordinary})
 
     @router.get("/download")
     def download_study(study: str) -> Response:
@@ -155,10 +166,44 @@ def _routes_of_one_study(ledger: Ledger) -> APIRouter:
         told = {
             name: view[name] for name in ("problems", "checked", "findings", "hydrants", "zones")
         }
-        told["health"] = frames.records(result.health)
+        told |= {
+            "health": frames.records(result.health),
+            "verdict": verdict_of(history)._asdict(),
+            "remarks": remarks_on(view, history.units),
+            "node_zones": node_zones(problem) if history.zones else None,
+        }
+        for finding in told["health"]:
+            finding["finding"] = in_page_words(finding["finding"])
         return JSONResponse(drawn_data(ledger, history, view) | told)
 
     return router
+
+
+def _draft_view(form: Form) -> dict[str, Any]:
+    document = form.inputs.document
+    return {
+        "network": document.get("network"),
+        "has_records": "records" in document,
+        "text": form.inputs.text,
+        "samples": form.samples(),
+    }
+
+
+def _kept_anew(ledger: Ledger, study: str, files: dict[str, bytes]) -> list[FileReference]:
+    """Keep those of some files that an uploaded study does not have already."""
+    own = uploaded_inputs(ledger, study).files
+    new = {name: data for name, data in files.items() if own.get(name) != data}
+    return uploads.keep_files(ledger, new)
+
+
+def _changed(before: Inputs, after: Inputs) -> list[str]:
+    """The labels of the keys and tables in which a study differs from the one that it came from."""
+    old, new = flattened(before.document), flattened(after.document)
+    keys = [key for key in {**old, **new} if old.get(key) != new.get(key)]
+    files = named_files(after.document)
+    keys += [key for key, name in files if before.files.get(name) != after.files[name]]
+    labels = ("Scenarios" if key.startswith("scenarios.") else label_of(key) for key in keys)
+    return list(dict.fromkeys(labels))
 
 
 def _contents(files: list[UploadFile]) -> dict[str, bytes]:

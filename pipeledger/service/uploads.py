@@ -9,6 +9,7 @@ import json
 import re
 from collections.abc import Mapping
 from contextlib import suppress
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -83,19 +84,25 @@ def keep_study(
 
     The record's `id` is a hash of the rest, so the same upload always gets the same one.
     """
-    record = _record_of(inputs, extras or {})
+    record = record_of(inputs, extras or {})
+    dated = record | {"saved": datetime.now(UTC).isoformat()}
     store_inputs(ledger, inputs.files)
     with writing_to(ledger.path), suppress(FileExistsError):
         _folder(ledger).mkdir(exist_ok=True)
-        publish(_folder(ledger) / f"{record['id']}.json", json.dumps(record).encode())
-    return record
+        publish(_folder(ledger) / f"{record['id']}.json", json.dumps(dated).encode())
+    return upload_record(ledger, record["id"])
 
 
 def list_uploads(ledger: Ledger) -> list[dict[str, Any]]:
     """The record of every upload, newest first."""
-    paths = _folder(ledger).glob("[0-9a-f]*.json")
-    newest_first = sorted(paths, key=lambda path: path.stat().st_mtime, reverse=True)
-    return [json.loads(path.read_bytes()) for path in newest_first]
+    records = [_read_record(path) for path in _folder(ledger).glob("[0-9a-f]*.json")]
+    return sorted(records, key=lambda record: record["saved"], reverse=True)
+
+
+def _read_record(path: Path) -> dict[str, Any]:
+    """With the time at which it was `saved`. One that does not state that has its file's."""
+    saved = datetime.fromtimestamp(path.stat().st_mtime, UTC).isoformat()
+    return {"saved": saved} | dict(json.loads(path.read_bytes()))
 
 
 def upload_record(ledger: Ledger, upload_id: str) -> dict[str, Any]:
@@ -105,7 +112,7 @@ def upload_record(ledger: Ledger, upload_id: str) -> dict[str, Any]:
         raise UnknownName(
             f"There is no uploaded study '{upload_id}'. POST its files to /api/studies first."
         )
-    return dict(json.loads(path.read_bytes()))
+    return _read_record(path)
 
 
 def uploaded_inputs(ledger: Ledger, upload_id: str) -> Inputs:
@@ -129,7 +136,7 @@ def _gathered(files: Mapping[str, bytes]) -> Inputs:
     return gather(studies[0], files[studies[0]], None, files)
 
 
-def _record_of(inputs: Inputs, extras: Mapping[str, Any]) -> dict[str, Any]:
+def record_of(inputs: Inputs, extras: Mapping[str, Any]) -> dict[str, Any]:
     """Describe a study. It is loaded in full for its notices, which also refuses a faulty one."""
     document = inputs.document
     is_building = "drawing" in document

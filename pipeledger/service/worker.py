@@ -30,8 +30,10 @@ from pipeledger.service.job_requests import (
     checked_inputs,
     files_of,
     in_own_future,
+    request_faults,
 )
 from pipeledger.service.jobs import JobStatus
+from pipeledger.service.refusals import without_folder
 from pipeledger.store.ledger import Ledger
 from pipeledger.store.terms import StopReason
 
@@ -77,7 +79,8 @@ def main(ledger: Path, server_pid: int, cancel_file: Path) -> None:
             result=outcome,
         )
     except InputError as error:
-        _send_update(status=JobStatus.FAILED, error=str(error))
+        faults = without_folder(request_faults(Ledger(ledger), request, error), ledger)
+        _send_update(status=JobStatus.FAILED, error=str(error), faults=faults)
     except KeyboardInterrupt:
         _send_update(status=JobStatus.CANCELLED)
 

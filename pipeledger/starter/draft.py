@@ -161,7 +161,7 @@ def _on_pipes(network: Network, inventory: pd.DataFrame | None, names: FileNames
     if is_guessed.any():
         yield (
             f"Where the file names no material, it is guessed from roughness "
-            f"({_rule_of_thumb(network.formula)}): {_counts(inventory[is_guessed])}."
+            f"({_rule_of_thumb(network)}): {_counts(inventory[is_guessed])}."
         )
     if network.formula == Formula.CHEZY_MANNING:
         yield f"No pipe roughens, since under C-M that takes a table of your own in {names.study}."
@@ -174,12 +174,13 @@ def _counts(inventory: pd.DataFrame) -> str:
     return ", ".join(f"{count:,} {material}" for material, count in counts.items())
 
 
-def _rule_of_thumb(formula: str) -> str:
-    plastic, lined = ROUGHEST[formula]
-    if formula == Formula.HAZEN_WILLIAMS:
+def _rule_of_thumb(network: Network) -> str:
+    plastic, lined = ROUGHEST[network.formula]
+    if network.formula == Formula.HAZEN_WILLIAMS:
         return f"plastic from C = {plastic:g}, lined from {lined:g}, else iron"
-    unit = " mm" if formula == Formula.DARCY_WEISBACH else ""
-    return f"plastic up to {plastic:g}{unit}, lined up to {lined:g}{unit}, else iron"
+    unit = study_text.custom_for(network).units.under_formula(network.formula).roughness
+    smooth, rough = (unit.text(value, ".3g").strip() for value in (plastic, lined))
+    return f"plastic up to {smooth}, lined up to {rough}, else iron"
 
 
 def _other_failures(today: Snapshot) -> str:

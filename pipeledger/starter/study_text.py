@@ -113,7 +113,7 @@ def study_text(
         inflows=_GROWING_INFLOWS if lives_on_inflows(network) else "",
         conditions=_PEAK_HOUR_ONLY if peak_only else "",
         ageing="\n\n".join(
-            _ageing_table(material, network.formula)
+            _ageing_table(material, network.formula, custom.units)
             for material in dict.fromkeys([DEFAULT, *materials, prices.MATERIAL])
         ),
     )
@@ -137,9 +137,10 @@ def _categories_line(network: Network) -> str:
     return f"{line}   # a category or a pattern of the network file, and its own growth"
 
 
-def _ageing_table(material: str, formula: str) -> str:
+def _ageing_table(material: str, formula: str, units: UnitSystem) -> str:
     known = material_named(material)
     rate = _MM_A_YEAR.get(material) or (known and _MM_A_YEAR.get(known.family))
     if not rate or formula == Formula.CHEZY_MANNING:
         return f'[ageing.{material}]\nmodel = "none"'
-    return f"[ageing.{material}]\ngrowth_mm_per_year = {rate}"
+    written = rate if units.is_metric else _quoted(units.diameter.text(rate, ".1g"))
+    return f"[ageing.{material}]\ngrowth_mm_per_year = {written}"

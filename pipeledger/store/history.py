@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from pipeledger.errors import InputError
+from pipeledger.errors import InputError, option_place
 from pipeledger.measures import METRIC, UNIT_SYSTEMS, UnitSystem
 from pipeledger.store import events as ev
 from pipeledger.store import projects
@@ -251,8 +251,9 @@ class History:
         first = self.started.start_year
         last = first + self.started.years
         if not first <= year <= last:
-            raise InputError(
-                f"Run '{self.name}' has no year {year}. Choose from {first} to {last}."
+            raise InputError.at(
+                option_place("year"),
+                f"Run '{self.name}' has no year {year}. Choose from {first} to {last}.",
             )
         return year
 

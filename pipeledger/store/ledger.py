@@ -19,7 +19,7 @@ from typing import NamedTuple, cast
 
 from filelock import FileLock, Timeout
 
-from pipeledger.errors import InputError, LedgerError, UnknownName, listed, suggestion
+from pipeledger.errors import InputError, LedgerError, UnknownName, listed, option_place, suggestion
 from pipeledger.store.events import RunStarted
 from pipeledger.store.files import TEMPORARY, publish, writing_to
 from pipeledger.store.rows import Row, decode
@@ -60,9 +60,10 @@ def check_name(name: str) -> str:
     is_blank = not name.strip(". ")
     has_slash = "/" in name or "\\" in name
     if is_blank or has_slash or len(name) > LONGEST_NAME or not name.isprintable():
-        raise InputError(
+        raise InputError.at(
+            option_place("name"),
             f"{name!r} cannot name a run. "
-            f"Use 1 to {LONGEST_NAME} printable characters, with no / or \\."
+            f"Use 1 to {LONGEST_NAME} printable characters, with no / or \\.",
         )
     return name
 

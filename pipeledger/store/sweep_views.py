@@ -34,6 +34,8 @@ FUTURES = View(
         json_column("first_failure", INT, "year; null if the plan holds"),
         json_column("replanned_total", REAL, "of a plan made for this future"),
         json_column("replanned_feasible", BOOL, "whether that plan holds"),
+        json_column("failing_limit", TEXT, "the first that the fixed plan misses", "failure.limit"),
+        json_column("failing_at", TEXT, "the worst place in that miss", "failure.places[0]"),
     ),
 )
 

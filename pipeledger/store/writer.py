@@ -12,7 +12,7 @@ from typing import Self
 
 from filelock import Timeout
 
-from pipeledger.errors import LedgerError
+from pipeledger.errors import Code, LedgerError, option_place
 from pipeledger.store.events import Event, RunFinished, RunStarted
 from pipeledger.store.files import publish, rename, sync_folder, temporary_name, writing_to
 from pipeledger.store.ledger import LOCK_POLL_SECONDS, Ledger, check_name, commit_files, commit_name
@@ -27,10 +27,15 @@ _LOCK_WAIT_SECONDS = 0.5
 class NameTaken(LedgerError):
     """Another run has, or is claiming, this name."""
 
+    code = Code.NAME_TAKEN
+
 
 def name_taken(ledger: Ledger, run: str) -> NameTaken:
     """The error to raise when a new run is given the name of one that exists."""
-    return NameTaken(f"A run named '{run}' already exists in {ledger.path}. Choose another --name.")
+    return NameTaken.at(
+        option_place("name"),
+        f"A run named '{run}' already exists in {ledger.path}. Choose another --name.",
+    )
 
 
 def digests_of(files: Mapping[str, bytes]) -> dict[str, str]:
@@ -108,7 +113,10 @@ class Writer:
         *_, last = decode(last_file, with_series=False)
         if last.type == RunFinished.__name__:
             self._lock.release()
-            raise NameTaken(f"Run '{self.run}' has already finished. Choose another --name.")
+            raise NameTaken.at(
+                option_place("name"),
+                f"Run '{self.run}' has already finished. Choose another --name.",
+            )
         self._continue_after(last)
         return self
 

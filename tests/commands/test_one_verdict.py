@@ -260,6 +260,7 @@ def test_a_pumped_plan_under_a_budget_is_the_same_on_any_number_of_cores(village
     assert shared.works.equals(alone.works)
 
 
+@pytest.mark.usefixtures("as_released")
 def test_unit_head_loss_is_limited_in_a_parallel_main_and_in_every_section(village):
     network = village.with_name("network.inp")
     network.write_text(network.read_text().replace("250  130  0 ", "250  130  900 "))

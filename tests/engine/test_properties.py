@@ -119,6 +119,7 @@ def test_every_command_gives_a_chosen_plan_one_verdict_and_one_total(tmp_path, s
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.usefixtures("as_released")
 def test_the_planners_fast_path_agrees_with_the_evaluator(tmp_path, seed):
     rng = np.random.default_rng(seed)
     study = random_study(tmp_path, seed, study=GROWING)

@@ -14,7 +14,7 @@ from pipeledger.measures import METRIC, US
 from pipeledger.reports.wording.labels import has_label, label_of, value_in_words
 from pipeledger.scenarios.resolve import keys_of
 from pipeledger.scenarios.schema import Spec
-from pipeledger.starter.form_words import in_form_words, warning_view
+from pipeledger.starter.form.page_words import in_page_words, warning_view
 
 
 def send(client, name, data, route="/api/studies"):
@@ -250,9 +250,11 @@ def test_every_key_has_a_planners_words():
     assert value_in_words("limits.min_pressure", 28.1228, US) == "40 psi"
 
 
-def test_messages_name_the_forms_fields_and_keep_the_keys_that_it_lacks():
+def test_messages_name_the_forms_fields_and_keep_the_users_own_names():
     message = "Give tariff.energy_price, or source.head_cost for 'horizon.years' in network.inp."
-    assert in_form_words(message) == message.replace("tariff.energy_price", "“Price of a kWh”")
+    assert in_page_words(message) == (
+        "Give “Price of a kWh”, or “Present value of lift” for 'horizon.years' in network.inp."
+    )
     step = """Next: `--set 'limits.exempt=["J 1"]' --set horizon.years=3` holds."""
     assert warning_view(step) == [
         {"text": "Next: "},

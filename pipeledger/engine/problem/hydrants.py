@@ -11,6 +11,7 @@ from pipeledger.records.places import Ground, drawn_in
 from pipeledger.scenarios.columns import HYDRANTS
 from pipeledger.scenarios.coordinate_systems import Geometries
 from pipeledger.scenarios.geometries import geometries_of
+from pipeledger.scenarios.inputs import Inputs
 from pipeledger.scenarios.layers import Shape
 from pipeledger.scenarios.programme_keys import ALL_HYDRANTS, DEFAULT_LAND_USE, Fire
 from pipeledger.scenarios.study import Study, chosen_titles
@@ -54,8 +55,9 @@ def read_hydrants(
     for record in too_great[:1]:
         faults.add(
             record.place,
-            f"{record['flow_lps']:,g} L/s is over fire.max_flow. If the column is in gpm, say so "
-            "in its header, as in flow_gpm; otherwise raise that key.",
+            f"{study.spec.results.unit_system.flow.text(record['flow_lps'], ',g')} is over "
+            "fire.max_flow. If the column is in gpm, say so in its "
+            "header, as in flow_gpm; otherwise raise that key.",
         )
     if not table.records:
         faults.add(table.place, 'there are no hydrants. Add some, or set fire.hydrants = "all".')
@@ -110,11 +112,7 @@ def _junctions_of(
 
     A hydrant that cannot be placed is a fault, since a verdict would otherwise leave it out.
     """
-    nearest: Sequence[tuple[str, float] | None] = [None] * len(table.records)
-    points = geometries_of(fire.hydrants, study.inputs, table)
-    pipes = drawn_in(network, network.link_ids, study.spec.map.crs) if points else None
-    if points and pipes and "node" not in table.header.matches:
-        nearest = list(_nearest_junctions(points, pipes, network))
+    nearest = _nearest(study.inputs, fire.hydrants, table, network, study.spec.map.crs)
     junctions: list[str | None] = []
     too_far = []
     for record, found in zip(table.records, nearest, strict=True):
@@ -140,6 +138,23 @@ def _junctions_of(
             f"at most {length.text(farthest, ',.0f')} away."
         )
     return junctions
+
+
+def nearest_junction_ids(
+    inputs: Inputs, file: str, table: Table, network: Network, crs: str | None
+) -> list[str | None]:
+    """For each row of a table of hydrants, the junction at which its position puts it, if any."""
+    return [found[0] if found else None for found in _nearest(inputs, file, table, network, crs)]
+
+
+def _nearest(
+    inputs: Inputs, file: str, table: Table, network: Network, crs: str | None
+) -> Sequence[tuple[str, float] | None]:
+    points = geometries_of(file, inputs, table)
+    pipes = drawn_in(network, network.link_ids, crs) if points else None
+    if points and pipes and "node" not in table.header.matches:
+        return list(_nearest_junctions(points, pipes, network))
+    return [None] * len(table.records)
 
 
 def _named_junction(record: Record, network: Network, faults: Faults) -> str | None:

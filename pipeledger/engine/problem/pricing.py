@@ -105,9 +105,10 @@ def check_works_fit(problem: Problem, works: Sequence[Work]) -> None:
     for work in works:
         length = float(network.length[work.asset])
         if work.length > length + WHOLE_WITHIN_M:
+            unit = problem.units.length
             raise InputError(
-                f"'{network.link_ids[work.asset]}' is {length:,.1f} m long in {network.inp.name}, "
-                f"so a work of {work.length:,.1f} m does not fit it."
+                f"'{network.link_ids[work.asset]}' is {unit.text(length)} long in "
+                f"{network.inp.name}, so a work of {unit.text(work.length)} does not fit it."
             )
     is_unsized = problem.assets.is_new.copy()
     is_unsized[[work.asset for work in works]] = False

@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from pipeledger.engine.problem.problem import Problem
-from pipeledger.errors import InputError
+from pipeledger.errors import InputError, option_place
 from pipeledger.scenarios.drawn import Draw
 from pipeledger.scenarios.sweep_keys import Range
 
@@ -46,9 +46,10 @@ def draws(problem: Problem, samples: int | None, seed: int, since: int = 0) -> l
     else:
         count = _USUAL_SAMPLES if samples is None else samples
     if not 1 <= count <= MOST_FUTURES:
-        raise InputError(
+        raise InputError.at(
+            option_place("samples"),
             f"A sweep has from 1 to the limit of {MOST_FUTURES:,} futures, not {count:,}. "
-            "Change --samples."
+            "Change --samples.",
         )
     grid = list(itertools.product(*lists)) if is_grid else []
     drawn = []
@@ -136,9 +137,9 @@ def _check_spread(problem: Problem, name: str, spread: Spread) -> None:
     least = 0 if name == "ageing" else _LEAST_RATE
     below = _AGEING_MULTIPLE_BELOW if name == "ageing" else _RATE_BELOW
     if min(values) < least or max(values) >= below:
-        raise InputError(
-            f"{problem.study.place('sweep', name)}: sweep.{name} is out of range. "
-            "Give rates as fractions, such as 0.03."
+        raise InputError.at(
+            problem.study.place("sweep", name),
+            f"sweep.{name} is out of range. Give rates as fractions, such as 0.03.",
         )
 
 

@@ -143,6 +143,7 @@ def _check_lengths(problem: Problem, rows: Sequence[_Row], faults: Faults) -> No
     pipe = rows[0].pipe
     name = problem.network.link_ids[pipe]
     length = float(problem.network.length[pipe])
+    whole = problem.units.length.text(length, ".2f")
     parallels = [row for row in rows if row.kind.effect is Effect.PARALLEL_MAIN]
     in_line = [row for row in rows if row.kind.effect is not Effect.PARALLEL_MAIN]
     for t in sorted({row.t for row in in_line}):
@@ -152,12 +153,13 @@ def _check_lengths(problem: Problem, rows: Sequence[_Row], faults: Faults) -> No
         if has_gap or covered > length + WHOLE_WITHIN_M:
             faults.add(
                 same_year[-1].place,
-                f"pipe '{name}' is {length:.2f} m long, but its works cover {covered:.2f} m. "
+                f"pipe '{name}' is {whole} long, but its works cover "
+                f"{problem.units.length.text(covered, '.2f')}. "
                 "Correct the lengths, or remove a duplicate.",
             )
     if len(parallels) > 1 or any(abs(row.length - length) > WHOLE_WITHIN_M for row in parallels):
         faults.add(
             parallels[-1].place,
-            f"pipe '{name}' can have one parallel main, of its whole length ({length:.2f} m). "
+            f"pipe '{name}' can have one parallel main, of its whole length ({whole}). "
             "Correct the rows.",
         )

@@ -13,12 +13,13 @@ from pipeledger.engine.runs.recorded import changed_from, cut_at
 from pipeledger.engine.runs.run import Fork
 from pipeledger.engine.runs.stocktaking import is_new_pipe
 from pipeledger.engine.search.core.method import METHODS, Method, methods_of
-from pipeledger.errors import Faults, InputError, suggestion
+from pipeledger.errors import Code, Faults, InputError, option_place, suggestion
+from pipeledger.scenarios.resolve import setting_place
 from pipeledger.store.events import WorkRecord
 from pipeledger.store.history import History
 from pipeledger.store.terms import RunKind
 
-_SETTLED_KEYS = {
+SETTLED_KEYS = {
     "network": "Make a new plan for another network.",
     "encoding": "Make a new plan, since the IDs would change.",
     "horizon.start_year": "Make a new plan to move the start.",
@@ -70,9 +71,9 @@ def branch_of(
         eras = cut_at(eras, first, {})
     future = build_problem(Recipe(recipe.inputs, eras))
     if future.years < first:
-        raise InputError(
-            "--set horizon.years: the horizon would end before the fork in "
-            f"{future.start_year + first}. Lengthen it."
+        raise InputError.at(
+            setting_place("horizon.years"),
+            f"the horizon would end before the fork in {future.start_year + first}. Lengthen it.",
         )
 
     new_pins = read_pins(future, changes.pins)
@@ -172,18 +173,21 @@ def _check_can_branch(parent: History, changes: Changes) -> None:
         raise InputError(
             f"Run '{parent.name}' is a sweep. Branch its plan, '{parent.started.parent}'."
         )
-    for key, remedy in _SETTLED_KEYS.items():
+    for key, remedy in SETTLED_KEYS.items():
         if key in changes.overrides:
-            raise InputError(
-                f"--set {key}: a branch keeps its parent's past, so it cannot change this. {remedy}"
+            raise InputError.at(
+                setting_place(key),
+                f"a branch keeps its parent's past, so it cannot change this. {remedy}",
             )
 
 
 def _check_pipes_exist(problem: Problem, forbid: Sequence[str], pins: Mapping[str, Pin]) -> None:
     faults = Faults()
-    for flag, pipes in (("--forbid", forbid), ("--pin", pins)):
+    for option, pipes in (("forbid", forbid), ("pin", pins)):
         for pipe in pipes:
             if not problem.has_asset(pipe):
                 advice = suggestion(pipe, problem.network.link_ids) or " Check the ID."
-                faults.add(f"{flag} {pipe}", f"there is no such pipe.{advice}")
+                faults.add(
+                    option_place(option, pipe), f"there is no such pipe.{advice}", Code.UNKNOWN_NAME
+                )
     faults.raise_if_any()

@@ -10,7 +10,7 @@ from pipeledger.engine.problem.options import NO_DECISION, Options
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.recipe import Pin
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect
-from pipeledger.errors import Faults, InputError, listed, suggestion
+from pipeledger.errors import Faults, InputError, listed, option_place, suggestion
 from pipeledger.store.events import WorkRecord
 from pipeledger.store.terms import Action
 
@@ -21,9 +21,10 @@ def read_pins(problem: Problem, texts: Sequence[str]) -> dict[str, Pin]:
     for text in texts:
         asset, _, choice = text.rpartition("=")
         if not asset or not choice:
-            raise InputError(
-                f"--pin {text}: write ASSET=ITEM, ASSET=ACTION:ITEM, or either with @YEAR, "
-                "for example P-12=replace:DN250@2035."
+            raise InputError.at(
+                option_place("pin", text),
+                "write ASSET=ITEM, ASSET=ACTION:ITEM, or either with @YEAR, "
+                "for example P-12=replace:DN250@2035.",
             )
         what, _, year = choice.rpartition("@")
         has_year = what and year.isdecimal()
@@ -44,7 +45,9 @@ def _pin_of(problem: Problem, asset: str, what: str) -> Pin:
         pin = Pin(item, action=action)
     elif colon and item in items:
         advice = suggestion(action, actions) or f" There are: {', '.join(actions)}."
-        raise InputError(f"--pin {asset}={what}: there is no action '{action}'.{advice}")
+        raise InputError.at(
+            option_place("pin", f"{asset}={what}"), f"there is no action '{action}'.{advice}"
+        )
     else:
         pin = Pin(what)
     # A setting is kept as works hold it, and with its action, since its site may be a pipe.
@@ -68,7 +71,7 @@ def check_pins(problem: Problem, pins: Mapping[str, Pin], committed: Sequence[Wo
             earlier = [work for work in committed if work.pipe == asset]
             objection = _objection_to_pipe(options, asset, pin, earlier)
         if objection:
-            faults.add(f"--pin {asset}={pin.choice}", objection)
+            faults.add(option_place("pin", f"{asset}={pin.choice}"), objection)
     faults.raise_if_any()
 
 

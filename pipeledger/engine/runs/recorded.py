@@ -12,7 +12,7 @@ from pipeledger.engine.problem.recipe import Pin, Recipe
 from pipeledger.engine.problem.works import Work
 from pipeledger.errors import InputError
 from pipeledger.scenarios.inputs import Inputs, fetch, named_files
-from pipeledger.scenarios.resolve import nested
+from pipeledger.scenarios.resolve import check_plausible, nested, setting_place
 from pipeledger.store.events import EraRecord, RunStarted, TriggerSet, WorkRecord
 from pipeledger.store.history import History
 from pipeledger.store.ledger import Ledger
@@ -86,15 +86,16 @@ def recorded_trigger(problem: Problem, event: TriggerSet, works: tuple[Work, ...
 def with_files(inputs: Inputs, overrides: Mapping[str, Any], folder: Path | None) -> Inputs:
     """Add the files that some overrides name, from the folder or else from beside the study.
 
-    Without a folder, only the files already there can be named.
+    Without a folder, only the files already there can be named. Implausible values are refused.
     """
+    check_plausible(inputs, overrides)
     files = dict(inputs.files)
     paths = list(inputs.paths)
     for key, name in named_files(nested(overrides)):
         place = folder
         if folder and inputs.paths and not (folder / name).exists():
             place = inputs.paths[0].parent
-        files |= fetch(name, place, inputs.files, f"--set {key}")
+        files |= fetch(name, place, inputs.files, setting_place(key))
         if place:
             paths.append(place / name)
     return replace(inputs, files=files, paths=tuple(paths))

@@ -80,6 +80,7 @@ class FutureTrier:
             replanned_feasible=replanned.feasible if replanned else None,
             works=list(map(Bill(problem, own_plan).record, own_plan)),
             wander=list(draw.wander),
+            failure=next(iter(evaluation.failures), None),
             ordered=[None if t is None else problem.start_year + t for t in course.ordered],
         )
 

@@ -12,6 +12,7 @@ from pipeledger.measures import METRIC, UnitSystem
 from pipeledger.reports.answers.regret import regret_table
 from pipeledger.reports.tables.frames import assumptions_for_reading, assumptions_of
 from pipeledger.reports.tables.results import Comparison, result_fields
+from pipeledger.reports.wording.choosing import advice_on
 from pipeledger.reports.wording.differences import differences
 from pipeledger.reports.wording.labels import label_of, value_in_words
 from pipeledger.reports.wording.shown_units import assumptions_in
@@ -63,6 +64,7 @@ def compare_runs(ledger: Ledger, histories: Sequence[History]) -> Comparison:
         by_year=_by_year(histories),
         regret=regret,
         findings=differences(histories, in_words, regret),
+        advice=advice_on(histories, regret),
         labelled_assumptions=_by_run(["assumption"], names, in_words),
         shown_in=units,
         shown_assumptions=_by_run(["key"], names, _differing_assumptions(histories, units)),

@@ -44,7 +44,7 @@ from pipeledger.reports.tables.results import (
 )
 from pipeledger.reports.wording.gist import Gist, answers_of
 from pipeledger.reports.wording.shown_units import with_settings_in
-from pipeledger.reports.wording.words import cell, heading, money, plural
+from pipeledger.reports.wording.words import cell, heading, money, percent, plural
 from pipeledger.store.terms import FAILING_TODAY, NEXT_STEP
 from pipeledger.text import printable
 
@@ -271,13 +271,14 @@ class Terminal:
         self.table(comparison.by_action, "Present value of works by kind", as_named=True)
         self.table(_spending_by_year(comparison), "Spending by year", most=None, as_named=True)
         self.table(comparison.works, "Works that differ", as_named=True)
-        self.table(comparison.common, "Works common to all")
+        self.table(comparison.same_works(), "Works that are the same in all")
         self.table(
             comparison.regret_grid(),
             "Regret: what each plan (rows) costs over the best in each run's future (columns)",
             exact=True,
         )
         self._say_each(comparison.regret_notes(), "Note")
+        self.say(comparison.advice, "bold")
 
     @show.register
     def _show_verification(self, verification: Verification) -> None:
@@ -301,7 +302,12 @@ class Terminal:
     def verdict(self, result: Result) -> None:
         """Print whether a run meets its limits, what it costs, and all that it warns of."""
         title = result.run or "With no works"
-        if result.feasible:
+        if result.feasible and isinstance(result, SweepResult) and result.failing["chance"].any():
+            share = percent(result.failing["chance"].max())
+            self.say(
+                f"{title}: meets every limit as assumed, but NOT in {share} of futures", "bold red"
+            )
+        elif result.feasible:
             self.say(f"{title}: meets every limit", "bold green")
         else:
             self.say(f"{title}: does NOT meet every limit", "bold red")

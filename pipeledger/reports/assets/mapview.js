@@ -1,267 +1,238 @@
 // A run's map with its controls.
-"use strict";
 
-(() => {
-  const { tag, Measure } = PL;
-  // Pressures and their limits arrive rounded to 0.01 m, so a smaller shortfall may be none.
-  const PRESSURE_TOLERANCE_M = 0.011;
-  // A study with no start year counts its years from 0.
+import { capitalised, distinct, fill, labelledSelect, tag } from "./dom.js";
+import { NetworkMap } from "./map.js";
+import { captionOf, validChoices, worksInService } from "./mapchoices.js";
+import { byBacklog, byMeasure, Measure, measureChoices, valuesOf } from "./scales.js";
+import { byFireFlow, byZone } from "./service.js";
+import { isBuilt } from "./terms.js";
+
+// Pressures and their limits arrive rounded to 0.01 m, so a smaller shortfall may be none.
+const PRESSURE_TOLERANCE_M = 0.011;
+const HOURLY_MEASURES = Object.freeze([Measure.PRESSURE, Measure.VELOCITY]);
+
+/**
+ * A map with a choice of colours and conditions, and sliders for the year, the hour and the step.
+ * `choices` are what was asked for last. `shown` is what `load` gave last, with its own `choices`.
+ */
+export class MapView {
+  shown = null;
+  #offered;
+  #sliders = new Map(); // by the choice that each makes
+  #hourSlider = tag("div");
+  #referenceState = null; // the first state shown, which fixes the classes of the colours
+  #isLoading = false;
+  #isOutOfDate = false;
+  #load;
+  #onChange;
 
   /**
-   * A map with a choice of colours and conditions, and sliders for the year, the hour and the step.
-   * `moment` is `{ year }` or `{ step }`, by the slider moved last. `hour` is null for the tightest
-   * moment of a run over time. `shown` is what `load` gave.
+   * @param {object} run
+   * @param {object} geometry
+   * @param {object} options
+   * @param {number[]} options.years The years that can be shown.
+   * @param {number} [options.lastStep] Without it, steps cannot be shown.
+   * @param {object} [options.first] Any of the `Choices` with which it begins.
+   * @param {function(object): Promise} options.load Takes a `year` or a `step`, a `condition` and
+   *   an `hour`, and gives the `works` and the `state` to show, and any `step` and `time`.
+   * @param {function(object)} options.onPick Gets each item that the user picks on the map.
+   * @param {function()} [options.onChange] Is called whenever something else has been drawn.
    */
-  PL.MapView = class {
-    shown = null;
-    hour = null;
-    #year; // the last that was chosen, to which the hour's slider comes back
-    #hourSlider = tag("div");
-    #referenceState = null; // the first state shown, which fixes the classes of the colours
-    #isLoading = false;
-    #isOutOfDate = false;
-    #load;
-    #onChange;
+  constructor(run, geometry, { years, lastStep, first = {}, load, onPick, onChange }) {
+    this.run = run;
+    this.geometry = geometry;
+    this.linkIndex = new Map(geometry.links.map((link, index) => [link, index]));
+    this.#offered = { years, lastStep };
+    this.choices = validChoices(run, this.#offered, first);
+    this.#load = load;
+    this.#onChange = onChange;
 
-    /**
-     * @param {object} run
-     * @param {object} geometry
-     * @param {object} options
-     * @param {number[]} options.years The years that can be shown.
-     * @param {number} [options.year] The one that is shown first; by default, the last.
-     * @param {number} [options.lastStep] Without it, steps cannot be shown.
-     * @param {function(object): Promise} options.load Takes a moment with a `condition` and an
-     *   `hour`, and gives the `works` and the `state` to show, and any `step` and `time`.
-     * @param {string} [options.measure] What it is coloured by at first.
-     * @param {function(object)} options.onPick Gets each item that the user picks on the map.
-     * @param {function()} [options.onChange] Is called whenever another state has been drawn.
-     */
-    constructor(
-      run,
-      geometry,
-      { years, year = years.at(-1), lastStep, load, measure, onPick, onChange },
-    ) {
-      this.run = run;
-      this.geometry = geometry;
-      this.linkIndex = new Map(geometry.links.map((link, index) => [link, index]));
-      this.moment = years.length > 0 ? { year } : { step: lastStep };
-      this.condition = run.conditions[0];
-      this.measure = measure ?? firstMeasure(run);
-      this.#year = year;
-      this.#load = load;
-      this.#onChange = onChange;
+    this.map = new NetworkMap(geometry, onPick);
+    this.status = tag("span.soft.small", { role: "status" });
+    this.controls = this.#makeControls();
+    const steps = [...Array((lastStep ?? 0) + 1).keys()];
+    const sliders = [
+      this.#hourSlider,
+      years.length > 1 && this.#makeSlider("year", years, String),
+      lastStep > 0 && this.#makeSlider("step", steps, (step) => `${step} of ${lastStep}`),
+    ];
+    this.element = tag("div", {}, this.controls, this.map.element, this.status, sliders);
+    this.#offerHours();
+    this.#refresh();
+  }
 
-      this.map = new PL.NetworkMap(geometry, onPick);
-      this.status = tag("span.soft.small", { role: "status" });
-      this.sliders = this.#makeSliders(years, lastStep);
-      this.controls = this.#makeControls();
-      const sliders = [this.#hourSlider, this.sliders];
-      this.element = tag("div", {}, this.controls, this.map.element, this.status, sliders);
+  /** A view of a run that comes with its `geometry` and its `states`, and so needs no server. */
+  static ofOwnStates(run, options) {
+    const load = async ({ year, condition }) => {
+      const states = run.states.filter((state) => state.year === year);
+      const isAsked = (state) => [state.family, state.condition].includes(condition);
+      // In a year in which a case holds, the worst case of its condition stands for it.
+      const family = run.states.find(isAsked)?.family;
+      const worst = states.find((state) => state.family === family);
+      return {
+        works: run.works.filter((work) => work.year <= year),
+        state: states.find(isAsked) ?? worst ?? states[0],
+      };
+    };
+    const years = distinct(run.states.map((state) => state.year));
+    return new MapView(run, run.geometry, { years, load, ...options });
+  }
+
+  /** `{ year }` or `{ step }`, by the slider that was moved last. */
+  get moment() {
+    const { year, step } = this.choices;
+    return step === null ? { year } : { step };
+  }
+
+  /** Show something else. A year or an hour takes the place of a step. */
+  choose(changes) {
+    const before = this.choices;
+    const isDatedAnew = "year" in changes || "hour" in changes;
+    const asked = { ...before, step: isDatedAnew ? null : before.step, ...changes };
+    if (changes.hour != null && !HOURLY_MEASURES.includes(asked.colour)) {
+      asked.colour = Measure.PRESSURE; // nothing else changes from hour to hour
+    }
+    this.choices = validChoices(this.run, this.#offered, asked);
+    if (this.choices.condition !== before.condition) {
       this.#offerHours();
+    }
+    this.#refresh();
+  }
+
+  // Only a condition that is a run over time has hours.
+  #offerHours() {
+    const lastHour = this.run.hours?.[this.choices.condition];
+    const hours = [null, ...Array((lastHour ?? 0) + 1).keys()];
+    const describe = (hour) => (hour === null ? "tightest" : `${hour} of ${lastHour}`);
+    fill(this.#hourSlider, Boolean(lastHour) && this.#makeSlider("hour", hours, describe));
+  }
+
+  #makeControls() {
+    const failing = (this.run.failing_cases ?? []).map((name) => [name, `Fails: ${name}`]);
+    const conditions = [...this.run.conditions, ...failing];
+    const chooseCondition = (condition) => this.choose({ condition });
+    const hasBackground = Boolean(this.geometry.background || this.geometry.basemap);
+    const backgroundBox = tag("input", {
+      type: "checkbox",
+      checked: true,
+      onchange: (event) => this.map.showBackground(event.target.checked),
+    });
+    return tag(
+      "div.row.controls",
+      {},
+      labelledSelect("Colour by", measureChoices(this.run), (colour) => this.choose({ colour })),
+      conditions.length > 1 &&
+        labelledSelect("Condition", conditions, chooseCondition, this.choices.condition),
+      hasBackground && tag("label", {}, backgroundBox, " Background"),
+    );
+  }
+
+  #makeSlider(name, values, describe) {
+    const label = capitalised(name);
+    const output = tag("span.reading");
+    const range = { min: 0, max: values.length - 1 };
+    const input = tag("input", { type: "range", ...range, "aria-label": label });
+    input.addEventListener("input", () => this.choose({ [name]: values[input.valueAsNumber] }));
+    const element = tag("label.slider", {}, label, input, output);
+    this.#sliders.set(name, (value, isIdle) => {
+      input.value = values.indexOf(value);
+      output.textContent = describe(value);
+      input.setAttribute("aria-valuetext", output.textContent);
+      element.classList.toggle("idle", isIdle);
+    });
+    return element;
+  }
+
+  // A year is shown under the last step's plan, and a step in the year that it was taken for.
+  #showChoices() {
+    const { year, step, hour, colour } = this.choices;
+    const isStep = step !== null;
+    this.controls.querySelector("select").value = colour;
+    this.#sliders.get("year")?.(this.#yearOfStep(step) ?? year, isStep);
+    this.#sliders.get("step")?.(step ?? this.#offered.lastStep, !isStep);
+    this.#sliders.get("hour")?.(hour, isStep);
+  }
+
+  #yearOfStep(step) {
+    return step !== null && this.shown?.step === step ? this.shown.state?.year : null;
+  }
+
+  // One request at a time: dragging a slider then costs the server only the positions that it
+  // can keep up with, and no slow answer comes after a newer one.
+  async #refresh() {
+    this.#showChoices();
+    if (this.#isLoading) {
+      this.#isOutOfDate = true;
+      return;
+    }
+    this.#isLoading = true;
+    try {
+      await this.#loadAndShow();
+    } catch (error) {
+      this.status.textContent = `The map is out of date. ${error.message}`;
+    }
+    this.#isLoading = false;
+    if (this.#isOutOfDate) {
+      this.#isOutOfDate = false;
       this.#refresh();
     }
-
-    /** A view of a run that comes with its `geometry` and its `states`, and so needs no server. */
-    static ofOwnStates(run, options) {
-      const load = async ({ year, condition }) => {
-        const states = run.states.filter((state) => state.year === year);
-        const isAsked = (state) => [state.family, state.condition].includes(condition);
-        // In a year in which a case holds, the worst case of its condition stands for it.
-        const family = run.states.find(isAsked)?.family;
-        const worst = states.find((state) => state.family === family);
-        return {
-          works: run.works.filter((work) => work.year <= year),
-          state: states.find(isAsked) ?? worst ?? states[0],
-        };
-      };
-      const years = PL.distinct(run.states.map((state) => state.year));
-      return new PL.MapView(run, run.geometry, { years, load, ...options });
-    }
-
-    /** Move the year's slider to a position, counted from 0. */
-    goToYear(position) {
-      const input = this.element.querySelector("[data-key=year] input");
-      if (input) {
-        input.value = position;
-        input.dispatchEvent(new Event("input"));
-      }
-    }
-
-    // Only a condition that is a run over time has hours.
-    #offerHours() {
-      this.hour = null;
-      const lastHour = this.run.hours?.[this.condition];
-      const hours = [null, ...Array((lastHour ?? 0) + 1).keys()];
-      const describe = (hour) => (hour === null ? "tightest" : `${hour} of ${lastHour}`);
-      const choose = (hour) => {
-        this.hour = hour;
-        this.moment = { year: this.#year };
-        if (![Measure.PRESSURE, Measure.VELOCITY].includes(this.measure)) {
-          this.measure = Measure.PRESSURE; // nothing else changes from hour to hour
-          this.controls.querySelector("select").value = this.measure;
-        }
-      };
-      const hasHours = Boolean(lastHour);
-      PL.fill(this.#hourSlider, hasHours && this.#makeSlider("Hour", hours, 0, describe, choose));
-    }
-
-    #makeControls() {
-      const failing = (this.run.failing_cases ?? []).map((name) => [name, `Fails: ${name}`]);
-      const conditions = [...this.run.conditions, ...failing];
-      const chooseMeasure = (measure) => {
-        this.measure = measure;
-        this.#showOnMap();
-      };
-      const chooseCondition = (condition) => {
-        this.condition = condition;
-        this.#offerHours();
-        this.#refresh();
-      };
-      const hasBackground = Boolean(this.geometry.background || this.geometry.basemap);
-      const backgroundBox = tag("input", {
-        type: "checkbox",
-        checked: true,
-        onchange: (event) => this.map.showBackground(event.target.checked),
-      });
-      return tag(
-        "div.row.controls",
-        {},
-        PL.select("Colour by", PL.scales.measureChoices(this.run), chooseMeasure, this.measure),
-        conditions.length > 1 && PL.select("Condition", conditions, chooseCondition),
-        hasBackground && tag("label", {}, backgroundBox, " Background"),
-      );
-    }
-
-    #makeSliders(years, lastStep) {
-      const sliders = [];
-      if (years.length > 1) {
-        const chooseYear = (year) => {
-          this.#year = year;
-          this.moment = { year };
-        };
-        sliders.push(
-          this.#makeSlider("Year", years, years.indexOf(this.#year), String, chooseYear),
-        );
-      }
-      if (lastStep > 0) {
-        const steps = [...Array(lastStep + 1).keys()];
-        const describe = (step) => `${step} of ${lastStep}`;
-        const chooseStep = (step) => {
-          this.moment = { step };
-        };
-        sliders.push(this.#makeSlider("Step", steps, lastStep, describe, chooseStep));
-      }
-      return sliders;
-    }
-
-    // It starts at the position `first` among its values, and passes each new one to `choose`.
-    #makeSlider(label, values, first, describe, choose) {
-      const output = tag("output", {}, describe(values[first]));
-      const range = { min: 0, max: values.length - 1, value: first };
-      const input = tag("input", { type: "range", ...range, "aria-label": label });
-      input.addEventListener("input", () => {
-        const value = values[input.valueAsNumber];
-        choose(value);
-        output.textContent = describe(value);
-        input.setAttribute("aria-valuetext", output.textContent);
-        this.#refresh();
-      });
-      return tag("label.slider", { "data-key": label.toLowerCase() }, label, input, output);
-    }
-
-    // One request at a time: dragging a slider then costs the server only the positions that it
-    // can keep up with.
-    async #refresh() {
-      for (const slider of this.sliders) {
-        slider.classList.toggle("idle", !(slider.dataset.key in this.moment));
-      }
-      if (this.#isLoading) {
-        this.#isOutOfDate = true;
-        return;
-      }
-      this.#isLoading = true;
-      try {
-        const { condition, hour } = this;
-        this.shown = await this.#load({ ...this.moment, condition, hour });
-        this.#referenceState ||= this.shown.state;
-        this.#showOnMap();
-        this.#onChange?.();
-      } catch (error) {
-        this.status.textContent = error.message;
-      }
-      this.#isLoading = false;
-      if (this.#isOutOfDate) {
-        this.#isOutOfDate = false;
-        this.#refresh();
-      }
-    }
-
-    #showOnMap() {
-      if (!this.shown) {
-        return;
-      }
-      const { run, geometry, measure } = this;
-      const { state, works } = this.shown;
-      const linksWithWorks = this.#linksOf(works.filter(PL.isBuilt));
-      const equipment = geometry.equipment.filter(({ asset, action }) =>
-        works.some((work) => work.asset === asset && work.action === action),
-      );
-      const marksFailures = state && measure !== Measure.FIRE_FLOW;
-      const failing = marksFailures ? failingNodes(state) : [];
-      this.map.show(this.#colouring(linksWithWorks), failing, equipment);
-
-      const when = describeMoment(run, this.shown);
-      const count = PL.number(linksWithWorks.size, 0);
-      const built = linksWithWorks.size > 0 ? `, with works on ${count} of its pipes` : "";
-      this.status.textContent = `Showing the network ${when}${built}.`;
-    }
-
-    #colouring(linksWithWorks) {
-      const { run, geometry, measure } = this;
-      const { state, works, step } = this.shown;
-      if (measure === Measure.FIRE_FLOW) {
-        // Hydrants are checked under the final plan, and not at each step of the search.
-        const year = step == null ? state?.year : null;
-        return PL.service.byFireFlow(run, geometry, year, linksWithWorks);
-      }
-      const valuesOf = (aState, itsWorks) =>
-        PL.scales.valuesOf(measure, geometry, aState, itsWorks, run);
-      const reference = valuesOf(this.#referenceState, run.works);
-      return PL.scales.byMeasure(measure, run, valuesOf(state, works), reference, linksWithWorks);
-    }
-
-    #linksOf(works) {
-      const worksOnLinks = works.filter((work) => this.linkIndex.has(work.pipe));
-      return new Set(worksOnLinks.map((work) => this.linkIndex.get(work.pipe)));
-    }
-  };
-
-  function firstMeasure(run) {
-    const yearsWithWorks = new Set(run.works.map((work) => work.year));
-    return PL.isDated(run) && yearsWithWorks.size > 1 ? Measure.WORK : Measure.DIAMETER;
   }
 
-  // The nodes that have a limit, and are below it or cut off.
-  function failingNodes(state) {
-    return [...state.pressure.keys()].filter((node) => {
-      const pressure = state.pressure[node];
-      const limit = state.min_pressure[node];
-      return limit != null && (pressure == null || pressure < limit - PRESSURE_TOLERANCE_M);
-    });
+  async #loadAndShow() {
+    const { choices } = this;
+    const query = { ...this.moment, condition: choices.condition, hour: choices.hour };
+    const asked = JSON.stringify(query);
+    const loaded = this.shown?.asked === asked ? this.shown : await this.#load(query);
+    this.shown = { ...loaded, asked, choices };
+    this.#referenceState ||= this.shown.state;
+    this.#showChoices();
+    this.#showOnMap();
+    this.#onChange?.();
   }
 
-  // Such as "after step 12 in 2041 (peak hour)".
-  function describeMoment(run, { state, step, time }) {
-    const parts = [];
-    if (step != null) {
-      parts.push(`after step ${step}`);
-    }
-    if (state && PL.isDated(run)) {
-      parts.push(`in ${PL.yearName(state.year)}`);
-    }
-    if (state) {
-      parts.push(time ? `at ${time} (${state.condition})` : `(${state.condition})`);
-    }
-    return parts.join(" ");
+  #showOnMap() {
+    const { state, choices } = this.shown;
+    const works = worksInService(this.shown);
+    const linksWithWorks = this.#linksOf(works.filter(isBuilt));
+    const equipment = this.geometry.equipment.filter(({ asset, action }) =>
+      works.some((work) => work.asset === asset && work.action === action),
+    );
+    const marksFailures = state && choices.colour !== Measure.FIRE_FLOW;
+    const failing = marksFailures ? failingNodes(state) : [];
+    this.map.show(this.#colouring(works, linksWithWorks), failing, equipment);
+    this.status.textContent = captionOf(this.run, this.shown);
   }
-})();
+
+  #colouring(works, linksWithWorks) {
+    const { run, geometry } = this;
+    const { state, step, choices } = this.shown;
+    // Hydrants and zones are checked under the final plan, and not at each step of the search.
+    const year = step == null ? state?.year : null;
+    const ofMasterPlans = {
+      [Measure.FIRE_FLOW]: () => byFireFlow(run, geometry, year, linksWithWorks),
+      [Measure.ZONE]: () => byZone(run, geometry, year),
+      [Measure.BACKLOG]: () => byBacklog(geometry, works, run.backlog),
+    };
+    const measure = choices.colour;
+    if (measure in ofMasterPlans) {
+      return ofMasterPlans[measure]();
+    }
+    const reference = valuesOf(measure, geometry, this.#referenceState, run.works, run);
+    const values = valuesOf(measure, geometry, state, works, run);
+    return byMeasure(measure, run, values, reference, linksWithWorks);
+  }
+
+  #linksOf(works) {
+    const worksOnLinks = works.filter((work) => this.linkIndex.has(work.pipe));
+    return new Set(worksOnLinks.map((work) => this.linkIndex.get(work.pipe)));
+  }
+}
+
+// The nodes that have a limit, and are below it or cut off.
+function failingNodes(state) {
+  return [...state.pressure.keys()].filter((node) => {
+    const pressure = state.pressure[node];
+    const limit = state.min_pressure[node];
+    return limit != null && (pressure == null || pressure < limit - PRESSURE_TOLERANCE_M);
+  });
+}

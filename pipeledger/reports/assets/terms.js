@@ -3,11 +3,12 @@
 // A ledger may hold others, such as a new kind of work. So no script lists all actions: a work with
 // any action but `omit` is drawn as a work, and is named by its own word. Failed limits arrive as
 // whole sentences.
-"use strict";
 
-PL.Action = Object.freeze({ OMIT: "omit", NEW_MAIN: "new_main" });
+import { capitalised } from "./dom.js";
 
-PL.RunKind = Object.freeze({
+export const Action = Object.freeze({ OMIT: "omit", NEW_MAIN: "new_main" });
+
+export const RunKind = Object.freeze({
   DESIGN: "design",
   PLAN: "plan",
   BRANCH: "branch",
@@ -19,7 +20,7 @@ PL.RunKind = Object.freeze({
   REBASE: "rebase",
 });
 
-PL.NodeKind = Object.freeze({
+export const NodeKind = Object.freeze({
   JUNCTION: "junction",
   RESERVOIR: "reservoir",
   TANK: "tank",
@@ -27,25 +28,36 @@ PL.NodeKind = Object.freeze({
   FIXTURE: "fixture",
 });
 
-PL.LinkKind = Object.freeze({ PUMP: "pump" });
+export const LinkKind = Object.freeze({ PUMP: "pump" });
 
 /** What can be picked on a map. An item is `{ kind, index }`, by its position in the geometry. */
-PL.ItemKind = Object.freeze({ LINK: "link", NODE: "node" });
+export const ItemKind = Object.freeze({ LINK: "link", NODE: "node" });
 
 /** Whether a run spans more than one year. */
-PL.isDated = (run) => run.last_year > run.start_year;
+export const isDated = (run) => run.last_year > run.start_year;
 
 /** "2041", or "year 3" where a study has no calendar years. */
-PL.yearName = (year) => {
+export function yearName(year) {
   const FIRST_CALENDAR_YEAR = 1000;
   return year < FIRST_CALENDAR_YEAR ? `year ${year}` : String(year);
-};
+}
 
 /** Whether a work builds anything. */
-PL.isBuilt = (work) => work.action !== PL.Action.OMIT;
+export const isBuilt = (work) => work.action !== Action.OMIT;
 
 /** Whether a work is on a pump, a tank, a valve or the like. Such a work names no pipe. */
-PL.isEquipment = (work) => work.pipe === null;
+export const isEquipment = (work) => work.pipe === null;
 
 /** Any action for people to read: "enlarge_tank" becomes "enlarge tank". */
-PL.actionName = (action) => action.replaceAll("_", " ");
+export const actionName = (action) => action.replaceAll("_", " ");
+
+/** A node's ID, and after it what a building's drawing calls its fixture. */
+export function nodeName(geometry, id) {
+  const isNamed = Object.hasOwn(geometry.fixtures ?? {}, id);
+  return isNamed ? `${id} ${geometry.fixtures[id]}` : id;
+}
+
+/** Such as "Junction J7" or "Fixture F1 Sink", for a node's position. */
+export function nodeTitle(geometry, index) {
+  return `${capitalised(geometry.node_kinds[index])} ${nodeName(geometry, geometry.nodes[index])}`;
+}

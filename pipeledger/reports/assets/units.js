@@ -2,7 +2,8 @@
 //
 // Every number arrives metric. A run or a comparison has `shown_in`, with a unit for each quantity:
 // pressure, length, diameter, flow, velocity, roughness and others.
-"use strict";
+
+import { formatNumber } from "./dom.js";
 
 /**
  * @typedef {object} Unit
@@ -10,44 +11,40 @@
  * @property {number} size In the metric unit in which the numbers arrive.
  */
 
-PL.units = (() => {
-  /** Whether a `shown_in` shows numbers as they arrive. */
-  function areMetric(units) {
-    return units.name === "metric";
-  }
+/** Whether a `shown_in` shows numbers as they arrive. */
+export function areMetric(units) {
+  return units.name === "metric";
+}
 
-  /** A metric value in a unit. A missing one stays missing. */
-  function convert(value, unit) {
-    return value == null ? null : value / unit.size;
-  }
+/** A metric value in a unit. A missing one stays missing. */
+export function convertTo(value, unit) {
+  return value == null ? null : value / unit.size;
+}
 
-  /** A metric value in a unit, to some decimals. One that needs no converting stays as it is. */
-  function rounded(value, unit, decimals) {
-    if (value == null || unit.size === 1) {
-      return value;
-    }
-    return Number(convert(value, unit).toFixed(decimals));
+/** A metric value in a unit, to some decimals. One that needs no converting stays as it is. */
+export function roundedIn(value, unit, decimals) {
+  if (value == null || unit.size === 1) {
+    return value;
   }
+  return Number(convertTo(value, unit).toFixed(decimals));
+}
 
-  /** A metric value as `PL.number` writes it in a unit, such as "28.4 psi". */
-  function text(value, unit, decimals) {
-    return `${PL.number(convert(value, unit), decimals)} ${unit.symbol}`;
-  }
+/** A metric value as `formatNumber` writes it in a unit, such as "28.4 psi". */
+export function quantityText(value, unit, decimals) {
+  return `${formatNumber(convertTo(value, unit), decimals)} ${unit.symbol}`;
+}
 
-  /** Such as "Pressure (psi)". */
-  function label(name, unit) {
-    return `${name} (${unit.symbol})`;
-  }
+/** Such as "Pressure (psi)". */
+export function labelWithUnit(name, unit) {
+  return `${name} (${unit.symbol})`;
+}
 
-  /** The unit of an amount for each one of a unit, such as a cost per psi. */
-  function reciprocal(unit) {
-    return { symbol: `per ${unit.symbol}`, size: 1 / unit.size };
-  }
+/** The unit of an amount for each one of a unit, such as a cost per psi. */
+export function reciprocal(unit) {
+  return { symbol: `per ${unit.symbol}`, size: 1 / unit.size };
+}
 
-  /** The decimals that a state's pressures are good for. They arrive rounded to 0.01 m. */
-  function pressureDecimals(units) {
-    return areMetric(units) ? 2 : 1;
-  }
-
-  return { areMetric, convert, rounded, text, label, reciprocal, pressureDecimals };
-})();
+/** The decimals that a state's pressures are good for. They arrive rounded to 0.01 m. */
+export function pressureDecimals(units) {
+  return areMetric(units) ? 2 : 1;
+}

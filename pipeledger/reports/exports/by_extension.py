@@ -10,7 +10,7 @@ from pipeledger.reports.exports.forecast_files import forecast_export
 from pipeledger.reports.exports.gis import geojson_bytes, geopackage_bytes
 from pipeledger.reports.exports.inp_file import model_of
 from pipeledger.reports.exports.spreadsheets import csv_bytes
-from pipeledger.reports.exports.workbook import workbook_of
+from pipeledger.reports.exports.workbook import part_told, workbook_of
 from pipeledger.reports.tables import frames
 from pipeledger.store.history import History
 from pipeledger.store.ledger import Ledger
@@ -22,11 +22,12 @@ _DRAWING_WRITERS = {".geojson": geojson_bytes, ".gpkg": geopackage_bytes, ".dxf"
 
 
 class Export(NamedTuple):
-    """A file's bytes, and what its user should know about them."""
+    """A file's bytes, and what its user should know about them. `of` is its year and condition."""
 
     data: bytes
     notices: list[str]
     encoding: str = "utf-8"
+    of: str = ""
 
 
 def exported(
@@ -60,6 +61,8 @@ def exported(
     else:
         export = Export(*workbook_of(history, year))
 
+    if suffix != ".inp" and (partial := part_told(history, year)):
+        export = export._replace(notices=[partial, *export.notices])
     if history.finished:
         return export
     unfinished = f"Run '{history.name}' has not finished: these are the works of its last step."
@@ -83,7 +86,7 @@ def _network_file(
         )
     problem = build_problem(recorded_recipe(ledger, history))
     model = model_of(problem, history, year, condition, keep_times)
-    return Export(model.data, list(model.notices), problem.network.inp.encoding)
+    return Export(model.data, list(model.notices), problem.network.inp.encoding, model.of)
 
 
 def _drawing(history: History, suffix: str, year: int | None) -> Export:

@@ -22,7 +22,7 @@ def layer_of(
     """A .gpkg or .geojson file with a feature for each row of `mains`, and notices about it."""
     import shapely
 
-    shape_of, crs_name = _shapes(ledger, history)
+    shape_of, crs_name = shapes_of_mains(ledger, history)
     shapes = [shape_of.get(pipe) for pipe in mains["pipe"]]
     crs = known_crs(crs_name) if crs_name else None
     notices = [] if crs else ["The register names no coordinate system, so the layer has none."]
@@ -42,7 +42,7 @@ def layer_of(
     return json.dumps(collection, ensure_ascii=False).encode(), notices
 
 
-def _shapes(ledger: Ledger, history: History) -> tuple[dict[str, Any], str | None]:
+def shapes_of_mains(ledger: Ledger, history: History) -> tuple[dict[str, Any], str | None]:
     """Each main's lines by its ID, and their coordinate system. Events hold neither."""
     import shapely
 

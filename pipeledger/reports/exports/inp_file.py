@@ -19,7 +19,13 @@ from pipeledger.engine.problem.pricing import recorded_works
 from pipeledger.engine.problem.problem import Problem
 from pipeledger.errors import InputError, listed, suggestion
 from pipeledger.measures import UnitSystem
-from pipeledger.network.handover import Handover, heads_at, made_acceptable, with_comments
+from pipeledger.network.handover import (
+    Handover,
+    heads_at,
+    made_acceptable,
+    with_comments,
+    with_title,
+)
 from pipeledger.network.model import Network
 from pipeledger.network.operation import source_tanks
 from pipeledger.network.patch import Operation, patched_inp
@@ -28,6 +34,7 @@ from pipeledger.network.solver import DAMPED, STRICT
 from pipeledger.network.state import Pipework
 from pipeledger.reports.exports.stamp import Stamp
 from pipeledger.reports.tables.frames import by_project, works_by
+from pipeledger.reports.wording.words import in_year
 from pipeledger.scenarios.quantities import clock
 from pipeledger.store.history import History
 from pipeledger.store.terms import Action, RunKind
@@ -45,12 +52,14 @@ class Model(NamedTuple):
     """`at_time_zero` is the state that EPANET finds as the file's run starts, if one is known.
 
     `plain` is the file with the year's works, demands and roughness, and no condition.
+    `of` says which year and case `data` has.
     """
 
     data: bytes
     at_time_zero: Snapshot | None
     notices: list[str]
     plain: bytes
+    of: str
 
 
 class _Expected(NamedTuple):
@@ -163,10 +172,14 @@ def _model_of(
     plain = _plain_model(problem, pipework, state)
     # A first year with only the works, and the head chosen for a source, keeps the file's lines.
     as_run = handover if operation.source is None else written(operation._replace(source=None))
+    data = handover.data
     if t or as_run.data != plain:
         comments.append(Stamp(year, case.name).comment())
-    data = with_comments(handover.data, network.inp.encoding, comments)
-    return Model(data, first if operation.shift or not loading.time else None, notices, plain)
+        title = f"{history.name}{in_year(year)}, {case.name}"
+        data = with_title(data, network.inp.encoding, title)
+    data = with_comments(data, network.inp.encoding, comments)
+    at_time_zero = first if operation.shift or not loading.time else None
+    return Model(data, at_time_zero, notices, plain, f"{year} {case.name}")
 
 
 def _plain_model(problem: Problem, pipework: Pipework, state: Snapshot) -> bytes:

@@ -38,6 +38,17 @@ def workbook_of(history: History, year: int | None) -> tuple[bytes, list[str]]:
     return xlsx_bytes(tables, _pages(history, sheets)), notices
 
 
+def part_told(history: History, year: int | None) -> str:
+    """A sentence for an export that lacks the works after some year; otherwise ""."""
+    count, in_all = len(frames.works_by(history, year)), len(history.works)
+    if count == in_all:
+        return ""
+    return (
+        f"This has only the works up to {year}: {count:,} of the plan's {in_all:,}. "
+        "Any totals, years and reasons in it are of the whole plan."
+    )
+
+
 def _pages(history: History, sheets: list[ProjectSheet]) -> list[Page]:
     if not sheets:
         return []
@@ -83,7 +94,7 @@ def _tables(history: History, year: int | None) -> dict[str, pd.DataFrame]:
         "Triggers": triggers_frame(history),
         "Changes": changes_frame(history),
         "Front": front_frame(history).rename(columns={"resilience": "network_resilience"}),
-        "Summary": _summary_sheet(history),
+        "Summary": _summary_sheet(history, year),
         "Calculation": pd.DataFrame(history.segments[-1].rows if history.segments else []),
         "Years": frames.years_frame(history).rename(columns={"resilience": "todini_index"}),
         "Reasons": _reasons_sheet(history),
@@ -103,9 +114,11 @@ def _projects_sheet(history: History, works: list[WorkRecord]) -> pd.DataFrame:
     )
 
 
-def _summary_sheet(history: History) -> pd.DataFrame:
+def _summary_sheet(history: History, year: int | None) -> pd.DataFrame:
     fields = figures_in(result_fields(history), history.units) if history.finished else {}
     rows = [(key, value) for key, value in fields.items() if isinstance(value, str | int | float)]
+    if partial := part_told(history, year):
+        rows.insert(0, ("this workbook", partial))
     rows += [("finding", finding) for finding in fields.get("findings", ())]
     return pd.DataFrame(rows, columns=["key", "value"])
 

@@ -1,22 +1,18 @@
 """The report's first page, on which a board decides."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import NamedTuple
 
 import pandas as pd
 
-from pipeledger.errors import LedgerError
+from pipeledger.reports.pages.standing import gist_as_tried, latest_sweep
 from pipeledger.reports.tables import frames
 from pipeledger.reports.tables.programme_findings import service_findings
 from pipeledger.reports.tables.results import Comparison
 from pipeledger.reports.wording.gist import (
-    UNTRIED,
     Gist,
     answers_of,
     builds_at_once,
-    gist_of,
-    other_futures,
     works_ahead,
     works_in_words,
 )
@@ -25,7 +21,7 @@ from pipeledger.reports.wording.words import in_year, money, plural
 from pipeledger.store.events import WorkRecord
 from pipeledger.store.history import History
 from pipeledger.store.ledger import Ledger
-from pipeledger.store.terms import Action, RunKind
+from pipeledger.store.terms import Action
 
 # What fits on one sheet of paper.
 _MOST_PROJECTS = 4
@@ -46,17 +42,16 @@ class Board(NamedTuple):
 
 def board_of(ledger: Ledger, history: History, comparison: Comparison | None) -> Board:
     """A run is also as sure as its latest sweep and the other runs' futures show it to be."""
-    gist = gist_of(history)
-    tried = [*_in_sweep(ledger, history), *_in_compared_futures(history, comparison)]
-    if tried:
-        confidence = gist.confidence.removesuffix(UNTRIED).strip()
-        gist = gist._replace(confidence=" ".join([confidence, *tried]))
+    sweep = latest_sweep(ledger, history)
+    gist = gist_as_tried(history, sweep, _in_compared_futures(history, comparison))
     findings = comparison.findings if comparison else []
     if len(findings) > _MOST_DIFFERENCES:
         findings = [*findings[: _MOST_DIFFERENCES - 1], "The appendix has the other runs."]
     answers = list(answers_of(_with_note_if_unrecorded(gist, history)).items())
     if left_undone := service_findings(history):
         answers.insert(-1, ("What is left", " ".join(left_undone)))
+    if comparison:
+        findings = [*findings, comparison.advice]
     return Board(
         answers=dict(answers),
         projects=_dearest_projects(history),
@@ -78,17 +73,6 @@ def _with_note_if_unrecorded(gist: Gist, history: History) -> Gist:
     if gist.no_works or not has_renewals or history.started.decided_in:
         return gist
     return gist._replace(no_works="This run has no record of that. `pipeledger check` finds it.")
-
-
-def _in_sweep(ledger: Ledger, history: History) -> list[str]:
-    """Damage to another run must not stop the report, which is where the auditor reads of it."""
-    with suppress(LedgerError):
-        for stream in reversed(ledger.streams()):
-            if stream.started.kind == RunKind.SWEEP and stream.started.parent == history.name:
-                sweep = History.of(stream.name, ledger.history(stream.name, with_series=False))
-                if sweep.finished:
-                    return [f"{other_futures(sweep).removesuffix('.')} ({sweep.name})."]
-    return []
 
 
 def _in_compared_futures(history: History, comparison: Comparison | None) -> list[str]:

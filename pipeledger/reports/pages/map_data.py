@@ -7,8 +7,14 @@ from typing import Any
 import numpy as np
 
 from pipeledger.arrays import Floats
+from pipeledger.building.site import load_site
+from pipeledger.engine.problem.problem import Problem
+from pipeledger.engine.problem.zone_needs import zone_balances
+from pipeledger.engine.runs.recorded import recorded_inputs
+from pipeledger.network.zones import zones_of
 from pipeledger.reports.exports.gis import known_crs, projection
 from pipeledger.reports.exports.shapes import site_of, work_paths
+from pipeledger.store.events import NetworkRecorded
 from pipeledger.store.history import History
 from pipeledger.store.ledger import Ledger
 from pipeledger.store.terms import RunKind
@@ -36,11 +42,20 @@ def geometry(ledger: Ledger, history: History, for_tiles: bool = False) -> dict[
     crs = history.started.assumptions.get("map.crs")
     is_mercator = bool(for_tiles and crs and not network.schematic)
 
-    def placed(points: Floats) -> Floats:
-        return (to_map(points) if is_mercator else points).round(_COORDINATE_DECIMALS)
+    placed = placing(crs if is_mercator else None)
+    return links_and_nodes(network, placed, _map_coordinates(history)) | {
+        "mercator": is_mercator,
+        "equipment": _equipment(history, placed),
+        "background": _background(ledger, history, placed),
+        "fixtures": _fixture_names(ledger, history),
+    }
 
-    to_map = _to_mercator(crs if is_mercator else None)
-    x, y = placed(np.column_stack(_map_coordinates(history))).T
+
+def links_and_nodes(
+    network: NetworkRecorded, placed: _Placing, coordinates: tuple[Floats, Floats]
+) -> dict[str, Any]:
+    """The part of a `geometry` that needs no run."""
+    x, y = placed(np.column_stack(coordinates)).T
     vertices = {
         position: placed(np.array(network.vertices[link])).tolist()
         for position, link in enumerate(network.links)
@@ -52,25 +67,42 @@ def geometry(ledger: Ledger, history: History, for_tiles: bool = False) -> dict[
         "links": network.links,
         "link_kinds": network.link_kinds,
         "schematic": network.schematic,
-        "mercator": is_mercator,
         "vertices": vertices,
         "x": x.tolist(),
         "y": y.tolist(),
         "start": network.series["start"].astype(int).tolist(),
         "end": network.series["end"].astype(int).tolist(),
-        "equipment": _equipment(history, placed),
-        "background": _background(ledger, history, placed),
+        "equipment": [],
     }
 
 
-def _to_mercator(crs: str | None) -> _Placing:
-    to_degrees = projection(known_crs(crs) if crs else None)
+def placing(crs: str | None) -> _Placing:
+    """From a coordinate system to Web Mercator. With none, points stay where they are."""
+    if crs is None:
+        return lambda points: points.round(_COORDINATE_DECIMALS)
+    to_degrees = projection(known_crs(crs))
 
     def to_mercator(points: Floats) -> Floats:
         longitudes, latitudes = np.radians(to_degrees(points)).T
-        return _EARTH_RADIUS_M * np.column_stack([longitudes, np.arcsinh(np.tan(latitudes))])
+        mercator = _EARTH_RADIUS_M * np.column_stack([longitudes, np.arcsinh(np.tan(latitudes))])
+        return mercator.round(_COORDINATE_DECIMALS)
 
     return to_mercator
+
+
+def node_zones(problem: Problem) -> list[str | None]:
+    """Each node's pressure zone before any work; None in one that has no customer or tank."""
+    names = {balance.number: balance.zone for balance in zone_balances(problem, 0)}
+    return [names.get(zone) for zone in zones_of(problem.own.network).of_node.tolist()]
+
+
+def _fixture_names(ledger: Ledger, history: History) -> dict[str, str]:
+    """By node, what a building's drawing calls its fixtures."""
+    started = history.started
+    if started.kind != RunKind.PLUMBING:
+        return {}
+    site = load_site(recorded_inputs(ledger, started), started.eras[0])
+    return {site.node_ids[node]: name for node, name in site.fixture_names.items()}
 
 
 def _equipment(history: History, placed: _Placing) -> list[dict[str, Any]]:

@@ -4,6 +4,7 @@ import base64
 import importlib.util
 import json
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -22,6 +23,7 @@ from pipeledger.reports.exports.project_maps import MAP_KEY, ProjectMaps
 from pipeledger.reports.pages import view_data
 from pipeledger.reports.pages.board import board_of
 from pipeledger.reports.pages.map_data import geometry
+from pipeledger.reports.pages.standing import latest_sweep, rulings_in_words
 from pipeledger.reports.tables import frames, programme
 from pipeledger.reports.tables.fronts import front_for_reading, front_frame
 from pipeledger.reports.tables.results import result_fields
@@ -31,6 +33,7 @@ from pipeledger.reports.why.projects import ProjectSheet, project_sheets
 from pipeledger.reports.wording.gist import builds_at_once, years_ahead
 from pipeledger.reports.wording.labels import labelled
 from pipeledger.reports.wording.shown_units import with_settings_in
+from pipeledger.reports.wording.verdict import Verdict, verdict_of
 from pipeledger.reports.wording.words import cell, heading, money
 from pipeledger.store.audit import audit
 from pipeledger.store.events import RunStarted
@@ -38,24 +41,8 @@ from pipeledger.store.history import History
 from pipeledger.store.ledger import Ledger
 
 ASSETS = Path(__file__).parent.parent / "assets"
-# In the order in which they load. The service's index.html lists the same ones.
-SHARED_SCRIPTS = (
-    "dom.js",
-    "terms.js",
-    "units.js",
-    "plot.js",
-    "charts.js",
-    "service.js",
-    "forecast.js",
-    "timeline.js",
-    "scales.js",
-    "viewport.js",
-    "mapsymbols.js",
-    "maplayout.js",
-    "maprenderer.js",
-    "map.js",
-    "mapview.js",
-)
+_FIRST_MODULE = "report.js"
+_IMPORT = re.compile(r'(?<=from ")\./(\w+\.js)(?=")')
 _STYLES = ("style.css", "timeline.css", "report.css")
 MOST_ROWS = 1_500
 _PRINTED_ROWS = 50  # of nodes, pipes and steps
@@ -96,6 +83,7 @@ _DRAWN_RUN_KEYS = (
     "break_rates",
     "fire",
     "budgets",
+    "backlog",
 )
 _DRAWN_STEP_KEYS = ("step", "kind", "total", "pipes")
 
@@ -118,6 +106,8 @@ class _RunSection:
     """One run's part of the report. The template writes all but `drawn`, which scripts draw."""
 
     result: dict[str, Any]
+    verdict: Verdict
+    rulings: str
     works: pd.DataFrame
     projects: pd.DataFrame
     sheets: list[tuple[ProjectSheet, str]]  # each with its map, in Base64
@@ -169,7 +159,6 @@ def report_html(ledger: Ledger, histories: Sequence[History]) -> str:
         "forecasts": [forecast["drawn"] for forecast in forecasts],
         "comparison": view_data.comparison_view(comparison, histories) if comparison else None,
     }
-    own_scripts = [ASSETS / name for name in (*SHARED_SCRIPTS, "report.js")]
     template = _environment().get_template("report.html")
     return template.render(
         names=names,
@@ -182,7 +171,8 @@ def report_html(ledger: Ledger, histories: Sequence[History]) -> str:
         audit=audit(ledger),
         written=datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
         style=Markup("\n".join((ASSETS / name).read_text(encoding="utf-8") for name in _STYLES)),
-        scripts=[_inline_script(path) for path in (plotly_script(), *own_scripts)],
+        plotly=_inline_script(plotly_script()),
+        modules=_inline_json({"imports": _inline_modules()}),
         data=_inline_json(drawn),
     )
 
@@ -190,6 +180,21 @@ def report_html(ledger: Ledger, histories: Sequence[History]) -> str:
 def _inline_script(path: Path) -> Markup:
     """A script's text, in which nothing can close its element."""
     return Markup(path.read_text(encoding="utf-8").replace("</script", "<\\/script"))
+
+
+def _inline_modules() -> dict[str, str]:
+    """By name, each module that the report needs, as an address that holds its text."""
+    modules: dict[str, str] = {}
+    waiting = [_FIRST_MODULE]
+    while waiting:
+        name = waiting.pop()
+        if name not in modules:
+            text = (ASSETS / name).read_text(encoding="utf-8")
+            waiting += _IMPORT.findall(text)
+            # Such a module has no folder, and so imports the others by their bare names.
+            encoded = base64.b64encode(_IMPORT.sub(r"\1", text).encode()).decode()
+            modules[name] = f"data:text/javascript;base64,{encoded}"
+    return modules
 
 
 def _inline_json(data: dict[str, Any]) -> Markup:
@@ -233,9 +238,12 @@ def _tabulated(
 def _run_section(ledger: Ledger, history: History) -> _RunSection:
     result = result_fields(history)
     view = view_data.run_view(history)
+    drawn = drawn_data(ledger, history, view)
     explained_pipes = frames.pipes_with_works(history)[:MOST_ROWS]
     return _RunSection(
         result=result,
+        verdict=verdict_of(history, latest_sweep(ledger, history)),
+        rulings=rulings_in_words(ledger, history),
         works=frames.works_for_reading(with_settings_in(result["works"], history.units)),
         projects=programme.projects_for_reading(result["projects"]),
         sheets=_sheets_with_maps(history),
@@ -248,7 +256,7 @@ def _run_section(ledger: Ledger, history: History) -> _RunSection:
         assumptions=_assumptions_table(history),
         quantities=frames.quantities_frame(history.works),
         years=_years_table(result["years"]),
-        segments=pd.DataFrame(view["segments"]),
+        segments=_calculation_table(view["segments"], drawn["geometry"]),
         curve=frames.curve_frame(history),
         front=front_for_reading(front_frame(history)),
         sweep=sweep_fields(history) if history.futures else None,
@@ -256,8 +264,14 @@ def _run_section(ledger: Ledger, history: History) -> _RunSection:
         nodes=_nodes_table(history),
         pipes=_pipes_table(history),
         steps=frames.steps_frame(history).drop(columns=["condition", "lift", "capital", "energy"]),
-        drawn=drawn_data(ledger, history, view),
+        drawn=drawn,
     )
+
+
+def _calculation_table(segments: list[dict[str, Any]], drawn: dict[str, Any]) -> pd.DataFrame:
+    """With the name of the fixture at which each pipe ends."""
+    names = drawn["fixtures"]
+    return pd.DataFrame([row | {"fixture": names.get(row["to_node"])} for row in segments])
 
 
 def _sheets_with_maps(history: History) -> list[tuple[ProjectSheet, str]]:

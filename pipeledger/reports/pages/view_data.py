@@ -18,6 +18,7 @@ from pipeledger.measures import METRES_PER_KM, Unit, UnitSystem
 from pipeledger.reports.exports.forecast_files import forecast_section
 from pipeledger.reports.pages.timelines import timeline_view
 from pipeledger.reports.tables import frames, programme
+from pipeledger.reports.tables.forecasts import SHORTEST_JOB_M
 from pipeledger.reports.tables.fronts import front_frame
 from pipeledger.reports.tables.results import Comparison, result_fields
 from pipeledger.reports.tables.spread import sweep_fields
@@ -60,7 +61,7 @@ _MAPPED_DECIMALS = {
 
 _FORECAST_FIELDS = (
     *("run", "study", "currency", "head", "findings", "warnings", "notices"),
-    *("worst", "materials", "drawn"),
+    *("worst", "mains", "materials", "drawn"),
 )
 _RATE_DECIMALS = 4
 _FLOW_DECIMALS = 2
@@ -90,7 +91,8 @@ def run_view(history: History) -> dict[str, Any]:
         "works": _works_as_shown(history),
         "projects": programme.projects_for_reading(programme.projects_frame(history)),
         "project_sheets": [
-            {"title": sheet.title, "facts": sheet.facts, "assets": list(sheet.works["asset"])}
+            {name: getattr(sheet, name) for name in ("project", "title", "facts")}
+            | {"assets": list(sheet.works["asset"])}
             for sheet in project_sheets(history)
         ],
         "fire": _fire_view(history),
@@ -119,11 +121,12 @@ def run_view(history: History) -> dict[str, Any]:
 
 
 def forecast_view(history: History) -> dict[str, Any]:
-    """A forecast's findings, its worst mains with their reasons, and what its charts draw."""
+    """A forecast's findings, its mains, and what its charts draw."""
     section = forecast_section(history)
     shown = {name: section[name] for name in _FORECAST_FIELDS}
     assumptions = labelled(frames.assumptions_of(history), history.units)
-    view = {"kind": history.started.kind, "shown_in": units_view(history.units)}
+    view: dict[str, Any] = {"kind": history.started.kind, "shown_in": units_view(history.units)}
+    view["shortest_job_m"] = SHORTEST_JOB_M
     return dict(frames.plain(shown | view | {"labelled_assumptions": assumptions}))
 
 
@@ -218,7 +221,7 @@ def _sweep_summary(history: History) -> dict[str, Any] | None:
         return None
     summary = sweep_fields(history)
     del summary["futures"]
-    return summary
+    return summary | {"asked": history.started.settings.get("samples")}
 
 
 def is_over_time(state: StateSolved) -> bool:

@@ -9,8 +9,8 @@ import pandas as pd
 from pipeledger.arrays import Floats, Ints
 from pipeledger.engine.problem.sampling import ASSUMPTIONS
 from pipeledger.engine.runs.tipping import CAN_FAIL_A_PLAN
-from pipeledger.reports.wording.words import percent, plural
-from pipeledger.store.events import TippingFound
+from pipeledger.reports.wording.words import miss, percent, plural
+from pipeledger.store.events import Failure, TippingFound
 from pipeledger.store.history import History
 
 _COLUMNS = ["assumption", "share_of_failure", "share_of_cost", "fails_from"]
@@ -21,6 +21,7 @@ _NAMES = {
     "interest": "the interest rate",
 }
 _MOST_BINS = 8
+_MOST_FAILURES_TOLD = 3
 _LEAST_SHARE_TOLD = 0.1
 _SIGNIFICANCE = 0.005  # strict, since a sweep tests up to six shares
 _SHUFFLES = 2_000
@@ -52,6 +53,23 @@ def drivers_frame(history: History) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=_COLUMNS).astype({"fails_from": float})
 
 
+def _where_it_fails(history: History) -> list[str]:
+    """The commonest first failures, each as it is in the future in which it comes soonest."""
+    by_kind: dict[tuple[str, ...], list[Failure]] = {}
+    for failure in filter(None, (future.failure for future in history.futures)):
+        by_kind.setdefault((failure.limit, *failure.places[:1]), []).append(failure)
+    sentences = []
+    for failures in sorted(by_kind.values(), key=len, reverse=True)[:_MOST_FAILURES_TOLD]:
+        soonest = min(failures, key=lambda failure: failure.year)
+        share = percent(len(failures) / len(history.futures))
+        where = f"at {soonest.places[0]}" if soonest.places else "in this way"
+        sentences.append(
+            f"In {share} of futures it fails first {where}: "
+            f"at the soonest, {miss(soonest, history.units, bool(history.started.years))}."
+        )
+    return sentences
+
+
 def driver_findings(history: History) -> list[str]:
     """Sentences, for a sweep."""
     futures = history.futures
@@ -80,7 +98,7 @@ def driver_findings(history: History) -> list[str]:
     order = list(drivers["assumption"])
     tippings = [one for one in history.tippings if one.assumption in order]
     tippings.sort(key=lambda one: order.index(one.assumption))
-    return sentences + [_tipping_sentence(tipping) for tipping in tippings]
+    return [*sentences, *map(_tipping_sentence, tippings), *_where_it_fails(history)]
 
 
 def _tipping_sentence(tipping: TippingFound) -> str:

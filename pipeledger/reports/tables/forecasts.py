@@ -16,6 +16,7 @@ from pipeledger.store.history import History
 
 _SHARES_TOLD = (0.05, 0.1)
 _ROWS_NAMED = 3
+SHORTEST_JOB_M = 10.0  # under two lengths of pipe, which is a repair and no renewal
 _SWEEP_DECIMALS = 2
 _FEW_ROUGHNESSES = 3  # with no more different values, a material was not calibrated pipe by pipe
 
@@ -151,6 +152,7 @@ def _findings(history: History, mains: pd.DataFrame, years: pd.DataFrame) -> lis
                 f"{distance.text(km)}, for {money(due['renewal_cost'].sum(), currency)}. "
                 f"Of those, {due['mains_due'].iloc[0]:,} pay from {due['year'].iloc[0]}."
             )
+    findings += _on_short_mains(history, mains)
     if test := fit.backtest:
         findings.append(
             f"As a test it was fitted up to {test.first - 1}. It then expected "
@@ -158,6 +160,18 @@ def _findings(history: History, mains: pd.DataFrame, years: pd.DataFrame) -> lis
             f"{test.breaks:,}."
         )
     return findings
+
+
+def _on_short_mains(history: History, mains: pd.DataFrame) -> list[str]:
+    """A piece of a few metres is cheap to replace on paper, and so pays after a single break."""
+    count = int((mains["pays_in"].notna() & (mains["length_m"] < SHORTEST_JOB_M)).sum())
+    if not count:
+        return []
+    return [
+        f"Of the mains that pay, {count:,} {'is' if count == 1 else 'are'} under "
+        f"{history.units.length.text(SHORTEST_JOB_M, '.0f')} long. Such a piece is no job of its "
+        "own: renew it with its neighbours, and check that pipes.cost_per_work is enough."
+    ]
 
 
 def _on_rows(noted: RowsNoted) -> str:

@@ -233,6 +233,21 @@ def _pin_in_words(start: int, asset: str, item: str, t: int | None, action: str 
     return f"{asset} to {item or action}{when}{how}"
 
 
+def new_rulings(history: History, position: int) -> dict[str, str]:
+    """By asset, what one of a run's `starts` pins or forbids, and the one before it did not."""
+
+    def rulings(started: ev.RunStarted) -> dict[str, str]:
+        pins = {
+            asset: f"pinned{_pin_in_words(started.start_year, '', *pin)}"
+            for asset, pin in started.settings.get("pins", {}).items()
+        }
+        return dict.fromkeys(started.settings.get("forbid", ()), "forbidden") | pins
+
+    *earlier, started = history.starts[: position + 1 or None]
+    before = rulings(earlier[-1]) if earlier else {}
+    return {asset: text for asset, text in rulings(started).items() if before.get(asset) != text}
+
+
 def rows_of(frame: pd.DataFrame) -> Iterable[tuple[Any, ...]]:
     """Each row as a bare tuple, without the index. Every value keeps its column's type."""
     return frame.itertuples(index=False, name=None)

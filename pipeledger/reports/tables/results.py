@@ -25,9 +25,12 @@ from pipeledger.store.history import History
 _CORNER = " "
 _FIGURE_LABELS = {
     "feasible": "meets every limit",
-    "capital": "cost of works",
-    "bursts": "burst repairs",
-    "residual": "residual value",
+    "capital": "cost of works (present value)",
+    "energy": "energy (present value)",
+    "bursts": "burst repairs (present value)",
+    "residual": "residual value (present value)",
+    "total": "total (present value)",
+    "peak_spending": "most paid in a year (as paid)",
     "works": "number of works",
 }
 # Marks a field that only serves to show an answer to people, and is left out of its JSON.
@@ -235,7 +238,8 @@ class Comparison(Answer):
 
     `findings` says in sentences how each run differs from the first. It is shown in that run's
     units, which `shown_assumptions` gives to `assumptions`; `labelled_assumptions` has a planner's
-    words for the keys too.
+    words for the keys too. `common` has the pipes with some work in every run, and `advice` says
+    which plan to take.
     """
 
     runs: list[str]
@@ -248,6 +252,7 @@ class Comparison(Answer):
     by_year: pd.DataFrame = field(repr=False)
     regret: pd.DataFrame = field(repr=False)
     findings: list[str] = field(default_factory=list, repr=False, kw_only=True)
+    advice: str = field(default="", repr=False, kw_only=True)
     labelled_assumptions: pd.DataFrame = field(
         default_factory=pd.DataFrame, repr=False, kw_only=True, metadata=_FOR_SHOWING
     )
@@ -268,6 +273,10 @@ class Comparison(Answer):
                 rows.append([_FIGURE_LABELS.get(figure) or heading(figure, self.shown_in), *cells])
         return pd.DataFrame(rows, columns=[_CORNER, *self.runs])
 
+    def same_works(self) -> pd.DataFrame:
+        """Those of `common` that differ in nothing."""
+        return self.common[~self.common["pipe"].isin(self.works["pipe"])]
+
     def regret_grid(self) -> pd.DataFrame:
         """Each plan (rows) in each future (columns): its regret, or when it fails, and the
         cost of putting it right."""
@@ -280,7 +289,7 @@ class Comparison(Answer):
                 if row.put_right >= 0:
                     outcome += f"; {money(row.put_right)} to put right"
                 elif row.put_right < 0:
-                    outcome += f"; {money(-row.put_right)} less if put right"
+                    outcome += f"; a new plan from then is {money(-row.put_right)} cheaper"
             else:
                 outcome = "cannot be tried"
             outcomes[row.plan, row.future] = outcome
@@ -301,6 +310,12 @@ class Comparison(Answer):
         late = mended[mended["holds_from"] > mended["first_failure"]]
         failing = regret[regret["first_failure"].notna() & (regret["plan"] != regret["future"])]
         return [
+            *(
+                f"In the future of {row.future}, {row.plan} fails and also builds what is not "
+                f"needed there. Planned again from {row.first_failure}, it would hold and cost "
+                f"{money(-row.put_right)} less than as it stands."
+                for row in regret[regret["put_right"] < 0].itertuples()
+            ),
             *(
                 f"The plan of {row.plan} cannot be tried in the future of {row.future}. {row.note}"
                 for row in untried.itertuples()

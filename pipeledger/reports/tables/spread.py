@@ -13,7 +13,7 @@ PERCENTILES = (5, 10, 25, 50, 75, 90, 95)
 _BAND_PERCENTILES = (5, 25, 50, 75, 95)  # the median, and the edges of the charts' two bands
 _COST_COLUMNS = ("capital", "energy", "burst_cost", "total", "replanned_total")
 # The fields of a future that are no column of its row: its lists, and those of every event.
-_NOT_COLUMNS = ("margins", "spending", "works", "wander", "ordered", "year", "series")
+_NOT_COLUMNS = ("margins", "spending", "works", "wander", "ordered", "failure", "year", "series")
 
 
 class _PlannedWork(NamedTuple):

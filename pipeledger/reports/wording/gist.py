@@ -219,13 +219,18 @@ def _confidence(history: History) -> str:
         return f"It does NOT meet every limit: {failure}."
     if started.kind == RunKind.PLUMBING:
         return "It meets every limit of the regulation."
-    every_year = f" in each of {started.years + 1} years" if started.years else ""
+    every_year = f" in each of {started.years + 1} years" if started.years else " today"
     sentences = [f"In EPANET it meets every limit{every_year}."]
     if has_older_rules(history):
         sentences.append(f"That is by rules {started.rules}, which have since been corrected.")
-    if "tank" in history.network.node_kinds and not history.tanks:
+    if leaves_tanks_unchecked(history):
         sentences.append("Only single moments were checked, and not whether the tanks last.")
     return " ".join([*sentences, other_futures(history)]).strip()
+
+
+def leaves_tanks_unchecked(history: History) -> bool:
+    """Whether its network has tanks, and was never run over time."""
+    return "tank" in history.network.node_kinds and not history.tanks
 
 
 def _first_of(failures: Sequence[Failure]) -> Failure:

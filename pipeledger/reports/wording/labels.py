@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any
 
 from pipeledger.measures import NO_UNIT, UnitSystem
-from pipeledger.reports.wording.shown_units import unit_of_key
+from pipeledger.reports.wording.shown_units import key_within, unit_of_key
 
 FINGERPRINT = "Fingerprint of"
 # A star stands for a name or a number, and {0} and {1} for what the stars matched. The first
@@ -90,6 +90,9 @@ _LABELS = {
     "conditions.*.power_cut": "Condition {0}: power cut",
     "conditions.*.allow_cut_off": "Condition {0}: nodes may be cut off",
     "sites": "Equipment on offer",
+    "sites.actions": "What may be built",
+    "sites.at": "Where",
+    "sites.items": "Only these items",
     "stations.*.*": "Station {0}: rated kW of pump {1}",
     "source.reservoir": "Pumped source",
     "source.suction_head": "Head before the source's pump",
@@ -115,6 +118,7 @@ _LABELS = {
     "demand.categories.*.growth": "Growth of {0}",
     "demand.categories.*.factors.*": "Multiple of {0} in {1}",
     "demand.developments": "New developments",
+    "demand.developments.year": "First year",
     "demand.grow_inflows": "Inflows grow with demand",
     "ageing.*.model": "Law of ageing, {0}",
     "ageing.*.growth_mm_per_year": "Roughening a year, {0}",
@@ -125,7 +129,7 @@ _LABELS = {
     "bursts.*.growth": "Growth of bursts with age, {0}",
     "bursts.*.repair_cost": "Cost of a repair, {0}",
     "bursts.*.repair_hours": "Hours of a repair, {0}",
-    "bursts.*.outage_cost_per_m3": "Cost of a m³ not supplied, {0}",
+    "bursts.*.outage_cost_per_m3": "Cost of water not supplied, {0}",
     "records.mains": "Register of mains",
     "records.breaks": "Records of breaks",
     "records.mains_layer": "Layer of the register of mains",
@@ -157,6 +161,14 @@ _LABELS = {
     "map.background": "Background image",
     "map.extent": "Extent of the background",
     "results.units": "Units",
+    "plumbing.single_fixture": "Flow of a pipe to one fixture",
+    "plumbing.max_velocity": "Greatest velocity",
+    "plumbing.min_velocity": "Least velocity",
+    "plumbing.loss_factor": "Allowance for fittings",
+    "plumbing.min_pressure": "Least pressure",
+    "plumbing.max_pressure": "Greatest pressure",
+    "plumbing.units": "Unit of the drawing",
+    "plumbing.snap": "Gap that is joined",
     "forbid": "Forbidden assets",
     "pins": "Pinned works",
     "file *": f"{FINGERPRINT} {{0}}",
@@ -203,13 +215,18 @@ def is_rate(key: str) -> bool:
     return _fits_any(key, _RATES)
 
 
+def is_percentage(key: str) -> bool:
+    """Whether its value is a rate or a share."""
+    return is_rate(key) or _fits_any(key, _SHARES)
+
+
 def value_in_words(key: str, value: Any, units: UnitSystem) -> str:
     """A metric value with its unit, such as "1.5 % a year" or "40 psi"."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, Mapping):
         parts = (
-            f"{name.replace('_', ' ')} {value_in_words(f'{key}.{name}', part, units)}"
+            f"{name.replace('_', ' ')} {value_in_words(key_within(key, name, value), part, units)}"
             for name, part in value.items()
             if part not in (None, [])
         )
@@ -219,7 +236,7 @@ def value_in_words(key: str, value: Any, units: UnitSystem) -> str:
         return joint.join(value_in_words(key, entry, units) for entry in value)
     if not isinstance(value, int | float):
         return "" if value is None else str(value)
-    if is_rate(key) or _fits_any(key, _SHARES):
+    if is_percentage(key):
         return f"{100 * value:.{_DIGITS}g} %" + " a year" * is_rate(key)
     unit = unit_of_key(key, units)
     number = unit.of(value)

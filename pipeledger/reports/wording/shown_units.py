@@ -26,7 +26,6 @@ _FLOW: _Quantity = attrgetter("flow")
 _VELOCITY: _Quantity = attrgetter("velocity")
 _GRADIENT: _Quantity = attrgetter("gradient")
 _ROUGHNESS: _Quantity = attrgetter("roughness")
-_ROUGHNESS_HEIGHT: _Quantity = attrgetter("roughness_height")
 _DISTANCE: _Quantity = attrgetter("distance")
 _VOLUME: _Quantity = attrgetter("volume")
 
@@ -74,9 +73,9 @@ _QUANTITY_OF_COLUMN: dict[str, _Quantity] = {
     "velocity": _VELOCITY,
     "roughness": _ROUGHNESS,
     "rate_per_km": _per(_DISTANCE),
-    "growth_mm_per_year": _ROUGHNESS_HEIGHT,
-    "lower_quartile": _ROUGHNESS_HEIGHT,
-    "upper_quartile": _ROUGHNESS_HEIGHT,
+    "growth_mm_per_year": _DIAMETER,
+    "lower_quartile": _DIAMETER,
+    "upper_quartile": _DIAMETER,
     "gradient": _per(_PRESSURE),  # a step's cost for the pressure that it gains
 }
 # A star stands for a name or a number. The first pattern that fits counts.
@@ -101,6 +100,7 @@ _QUANTITY_OF_KEY: dict[str, _Quantity] = {
     "fire.residual": _PRESSURE,
     "fire.within": _LENGTH,
     "sites.settings*": _PRESSURE,
+    "sites.levels*": _LENGTH,
     "sites.length": _LENGTH,
     "records.within": _LENGTH,
     "source.suction_head": _LENGTH,
@@ -108,9 +108,10 @@ _QUANTITY_OF_KEY: dict[str, _Quantity] = {
     "source.head_cost": _per(_LENGTH),
     "horizon.crew_km_per_year": _DISTANCE,
     "demand.developments.flow": _FLOW,
-    "ageing.*.growth_mm_per_year": _ROUGHNESS_HEIGHT,
+    "ageing.*.growth_mm_per_year": _DIAMETER,
     "ageing.*.table.*": _ROUGHNESS,
     "bursts.*.rate_per_km": _per(_DISTANCE),
+    "bursts.*.outage_cost_per_m3": _per(_VOLUME),
 }
 # What a shortfall measures. Money, years and counts are the same in every system.
 _QUANTITY_OF_LIMIT: dict[str, _Quantity] = {
@@ -139,7 +140,7 @@ _QUANTITY_OF_SYMBOL = {
 
 _METRIC_ENDINGS = ("_m", "_mm", "_lps", "_m3")
 # The symbols that cannot end a column's name as they are.
-_ENDING_FOR_SYMBOL = {"ft/s": "ft_per_s", "per psi": "per_psi"}
+_ENDING_FOR_SYMBOL = {"ft/s": "ft_per_s", "per psi": "per_psi", "per mi": "per_mi"}
 _SHEET_DECIMALS = 6  # hides the binary error of converting, so that 203.2 mm is 8 in
 _ASSUMPTION_DIGITS = 5
 _SETTING_DECIMALS = 2
@@ -223,7 +224,10 @@ def figures_in(figures: Mapping[str, Any], units: UnitSystem) -> dict[str, Any]:
 
 
 def _name_in(column: str, unit: Unit) -> str:
-    return f"{without_unit(column)}_{_ENDING_FOR_SYMBOL.get(unit.symbol, unit.symbol)}"
+    stem = without_unit(column).removesuffix("_per_km")
+    if "_mm_" in stem:
+        return stem.replace("_mm_", f"_{unit.symbol}_")
+    return f"{stem}_{_ENDING_FOR_SYMBOL.get(unit.symbol, unit.symbol)}"
 
 
 def assumptions_in(assumptions: Mapping[str, Any], units: UnitSystem) -> dict[str, Any]:
@@ -237,12 +241,25 @@ def _assumption_in(key: str, value: Any, units: UnitSystem) -> Any:
     if isinstance(value, list):
         return [_assumption_in(key, entry, units) for entry in value]
     if isinstance(value, dict):
-        return {name: _assumption_in(f"{key}.{name}", part, units) for name, part in value.items()}
+        return {
+            name: _assumption_in(key_within(key, name, value), part, units)
+            for name, part in value.items()
+        }
     unit = unit_of_key(key, units)
     if unit == NO_UNIT or not isinstance(value, int | float):
         return value
     rounded = float(f"{unit.of(value):.{_ASSUMPTION_DIGITS}g}")
     return f"{rounded:.12g} {unit.symbol}"
+
+
+def key_within(key: str, name: str, table: Mapping[str, Any]) -> str:
+    """That by which one of a table's values has its unit. A site's settings may be levels."""
+    if key == "sites" and name == "settings":
+        kinds = [kind for kind in EQUIPMENT_KINDS if kind.name in table.get("actions", ())]
+        settings = [kind.head_setting for kind in kinds if kind.head_setting]
+        if settings and not any(setting.is_pressure for setting in settings):
+            return "sites.levels"
+    return f"{key}.{name}"
 
 
 def unit_of_key(key: str, units: UnitSystem) -> Unit:

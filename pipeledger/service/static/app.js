@@ -1,67 +1,74 @@
-// Which page the address stands for. An address is #/PAGE/ARGUMENT/ARGUMENT..., and a page is an
-// async function from those arguments to its content.
-"use strict";
+// Shows the page that the address stands for. A page is an async function from the names in the
+// address to its content, and reads the rest of the address from the state.
 
-(() => {
-  const { tag } = PL;
-  const PAGES = Object.freeze({
-    run: PL.runPage,
-    compare: PL.comparePage,
-    sql: PL.consolePage,
-    new: PL.startPage,
-    study: PL.studyPage,
-  });
-  const main = document.getElementById("main");
+import { fill, tag } from "../../reports/assets/dom.js";
+import { comparePage } from "./compare.js";
+import { consolePage } from "./console.js";
+import { runAddress } from "./core/address.js";
+import { errorMessage } from "./core/feedback.js";
+import { address, noticeActivity, refreshRuns } from "./core/state.js";
+import { showJobs } from "./jobs/cards.js";
+import { runPage } from "./run/page.js";
+import { markCurrent, showRuns } from "./sidebar.js";
+import { studyPage } from "./study/page.js";
+import { startPage } from "./study/start.js";
 
-  // Any other address leads to the newest run, if there is one.
-  async function homePage() {
-    const runs = await PL.sidebar.refreshRuns();
-    if (runs.length > 0) {
-      location.replace(PL.runAddress(runs.at(-1).run));
-      return null;
-    }
-    return PL.startPage();
+const PAGES = Object.freeze({
+  run: runPage,
+  compare: comparePage,
+  sql: consolePage,
+  new: startPage,
+  study: studyPage,
+});
+const NEED_A_NAME = Object.freeze(["run", "compare", "study"]);
+const main = document.getElementById("main");
+let showings = 0;
+
+// Any other address leads to the newest run, if there is one.
+async function homePage() {
+  const runs = await refreshRuns();
+  if (runs.length > 0) {
+    location.replace(runAddress(runs.at(-1).run));
+    return null;
   }
+  return startPage();
+}
 
-  function noticeCard(title, message, control) {
-    return tag(
-      "section.card.empty",
-      {},
-      tag("h1", {}, title),
-      message,
-      tag("div.row", {}, control),
-    );
+async function contentAt({ page, names }) {
+  const isWhole = Object.hasOwn(PAGES, page) && (names.length > 0 || !NEED_A_NAME.includes(page));
+  try {
+    return await (isWhole ? PAGES[page](...names) : homePage());
+  } catch (error) {
+    const retry = tag("button", { onclick: showPage }, "Try again");
+    const heading = tag("h1", {}, "This cannot be shown");
+    return tag("section.card.empty", {}, heading, errorMessage(error), tag("div.row", {}, retry));
   }
+}
 
-  async function contentAt(address) {
-    try {
-      const [, pageName, ...pageArguments] = address.split("/").map(decodeURIComponent);
-      const page = Object.hasOwn(PAGES, pageName) ? PAGES[pageName] : homePage;
-      return await page(...pageArguments);
-    } catch (error) {
-      const retryButton = tag("button", { onclick: showPage }, "Try again");
-      return noticeCard("This cannot be shown", PL.errorMessage(error), retryButton);
-    }
+async function showPage() {
+  showings += 1;
+  const showing = showings;
+  const hadFocus = showing > 1 && !document.querySelector("aside").contains(document.activeElement);
+  main.querySelectorAll(".chart").forEach((chart) => Plotly.purge(chart));
+  document.querySelectorAll("dialog[open]").forEach((dialog) => dialog.close());
+  fill(main, tag("p.soft", { role: "status" }, "Loading…"));
+  markCurrent();
+
+  const content = await contentAt(address());
+  if (showing !== showings) {
+    return; // another page has been asked for meanwhile
   }
-
-  async function showPage() {
-    const address = location.hash;
-    main.querySelectorAll(".chart").forEach((chart) => Plotly.purge(chart));
-    PL.fill(main, tag("p.soft", { role: "status" }, "Loading…"));
-    PL.sidebar.markCurrent();
-
-    const content = await contentAt(address);
-    if (address !== location.hash) {
-      return; // another page has been asked for meanwhile
-    }
-    PL.fill(main, content);
-    const title = main.querySelector("h1")?.firstChild.textContent ?? "Runs";
-    document.title = `${title} · Pipeledger`;
-    scrollTo(0, 0);
+  fill(main, content);
+  document.title = `${main.querySelector("h1")?.firstChild.textContent ?? "Runs"} · Pipeledger`;
+  if (hadFocus) {
+    main.focus({ preventScroll: true });
   }
+  scrollTo(0, 0);
+}
 
-  document.getElementById("skip").addEventListener("click", () => main.focus());
-  addEventListener("hashchange", showPage);
-  showPage();
-  PL.jobs.poll();
-})();
+document.getElementById("skip").addEventListener("click", () => main.focus());
+addEventListener("hashchange", showPage);
+noticeActivity(window);
+showRuns(document.getElementById("runs"));
+showJobs(document.getElementById("jobs"));
+showPage();

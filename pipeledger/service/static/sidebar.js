@@ -1,121 +1,110 @@
 // The runs as a tree of branches, from which some can be ticked and compared.
-"use strict";
 
-PL.sidebar = (() => {
-  const { tag, api } = PL;
-  const FINISHED = "finished"; // the status of a run that has a result
-  const tickedRuns = new Set();
-  const compareButton = tag("button", { onclick: openComparison });
-  let runs = [];
+import { fill, formatMoney, tag } from "../../reports/assets/dom.js";
+import { RunKind } from "../../reports/assets/terms.js";
+import { formatAddress, runAddress } from "./core/address.js";
+import { address, watchRuns } from "./core/state.js";
 
-  /** Fetch the runs, draw them again if anything has changed, and give them, oldest first. */
-  async function refreshRuns() {
-    const fetched = await api.get("runs");
-    const isUnchanged = runs.length > 0 && JSON.stringify(fetched) === JSON.stringify(runs);
-    if (!isUnchanged) {
-      runs = fetched;
-      drawRuns();
-    }
-    return runs;
-  }
+const FINISHED = "finished"; // the status of a run that has a result
+const NARROW_SCREEN = "(max-width: 50rem)"; // as in app.css
+const tickedRuns = new Set();
+const compareButton = tag("button", { onclick: openComparison });
 
-  /** Mark the links, here and in the top bar, that lead to the page that is open. */
-  function markCurrent() {
-    const isAboutRuns = /^#\/(run|compare)\//.test(location.hash);
-    for (const link of document.querySelectorAll("#runs a, .top nav a")) {
-      const address = link.getAttribute("href");
-      if (address === location.hash || (address === "#/" && isAboutRuns)) {
-        link.setAttribute("aria-current", "page");
-      } else {
-        link.removeAttribute("aria-current");
-      }
-    }
-  }
-
-  function drawRuns() {
+/** Keep the list in an element up to date. On a phone it is folded, to leave room for the page. */
+export function showRuns(container) {
+  const list = tag("div");
+  const fold = tag("details", {}, tag("summary", {}, "Runs"), list);
+  const narrow = matchMedia(NARROW_SCREEN);
+  const foldIfNarrow = () => {
+    fold.open = !narrow.matches;
+  };
+  narrow.addEventListener("change", foldIfNarrow);
+  addEventListener("hashchange", foldIfNarrow);
+  foldIfNarrow();
+  fill(container, fold);
+  watchRuns((runs) => {
     const names = new Set(runs.map((run) => run.run));
     const roots = runs.filter((run) => !names.has(run.parent));
-    PL.fill(
-      document.getElementById("runs"),
-      tag("h2", {}, "Runs"),
-      roots.length > 0 ? runList(roots) : tag("p.soft", {}, "None yet."),
-      runs.length > 1 && compareButton,
-    );
-    updateCompareButton();
+    const tree = roots.length > 0 ? runList(roots, runs) : tag("p.soft", {}, "None yet.");
+    fill(list, tree, runs.length > 1 && compareButton);
     markCurrent();
-  }
+  });
+}
 
-  function runList(siblings) {
-    return tag("ul", {}, siblings.map(runItem));
+/** Mark the links that lead to the page that is open, and tick the runs that it compares. */
+export function markCurrent() {
+  const { page, names } = address();
+  const section = { run: "#/", compare: "#/", study: "#/new" }[page];
+  for (const link of document.querySelectorAll("#runs a, .top nav a")) {
+    const isCurrent = [formatAddress({ page, names }), section].includes(link.getAttribute("href"));
+    link.ariaCurrent = isCurrent ? "page" : null;
   }
+  if (page === "compare") {
+    tickedRuns.clear();
+    names.forEach((name) => tickedRuns.add(name));
+  }
+  for (const box of document.querySelectorAll("#runs input")) {
+    box.checked = tickedRuns.has(box.value);
+  }
+  updateCompareButton();
+}
 
-  function runItem(run) {
-    const link = tag(
-      "a",
-      { href: PL.runAddress(run.run) },
-      tag("b", {}, run.run),
-      " ",
-      warningBadge(run),
-      tag("span.soft.small", {}, describe(run)),
-    );
+function runList(siblings, runs) {
+  const item = (run) => {
+    const about = tag("span.soft.small", {}, describe(run));
+    const words = [tag("b", {}, run.run), " ", warningBadge(run), about];
+    const link = tag("a", { href: runAddress(run.run) }, words);
     const branches = runs.filter((other) => other.parent === run.run);
     const row = tag("div.run", {}, tickBox(run), link);
-    return tag("li", {}, row, branches.length > 0 && runList(branches));
-  }
+    return tag("li", {}, row, branches.length > 0 && runList(branches, runs));
+  };
+  return tag("ul", {}, siblings.map(item));
+}
 
-  function warningBadge(run) {
-    if (run.status !== FINISHED) {
-      return tag("span.badge.warn", {}, run.status);
-    }
-    // A forecast has no verdict.
-    return run.feasible !== false ? null : tag("span.badge.bad", {}, "fails");
+function warningBadge(run) {
+  if (run.status !== FINISHED) {
+    return tag("span.badge.warn", {}, run.status);
   }
+  // A forecast has no verdict.
+  return run.feasible !== false ? null : tag("span.badge.bad", {}, "fails");
+}
 
-  // Such as "branch in 2035 · 120,000 EUR".
-  function describe(run) {
-    let text = run.kind;
-    if (run.fork_year != null) {
-      text += ` in ${run.fork_year}`;
-    } else if (run.fork_step != null) {
-      text += ` at step ${run.fork_step}`;
-    }
-    if (run.total != null) {
-      text += ` · ${PL.money(run.total, run.currency)}`;
-    }
-    return text;
+// Such as "branch in 2035 · 120,000 EUR".
+function describe(run) {
+  let text = run.kind;
+  if (run.fork_year != null) {
+    text += ` in ${run.fork_year}`;
+  } else if (run.fork_step != null) {
+    text += ` at step ${run.fork_step}`;
   }
-
-  function tickBox(run) {
-    return tag("input", {
-      type: "checkbox",
-      checked: tickedRuns.has(run.run),
-      disabled: run.status !== FINISHED,
-      "aria-label": `Compare ${run.run}`,
-      onchange: (event) => setTicked(run.run, event.target.checked),
-    });
+  if (run.total != null) {
+    text += ` · ${formatMoney(run.total, run.currency)}`;
   }
+  return text;
+}
 
-  function setTicked(name, isTicked) {
-    if (isTicked) {
-      tickedRuns.add(name);
-    } else {
-      tickedRuns.delete(name);
-    }
+function tickBox(run) {
+  const onchange = ({ target }) => {
+    tickedRuns[target.checked ? "add" : "delete"](run.run);
     updateCompareButton();
-  }
+  };
+  return tag("input", {
+    type: "checkbox",
+    value: run.run,
+    disabled: run.status !== FINISHED || run.kind === RunKind.FORECAST,
+    "aria-label": `Compare ${run.run}`,
+    onchange,
+  });
+}
 
-  function updateCompareButton() {
-    const canCompare = tickedRuns.size >= 2;
-    compareButton.disabled = !canCompare;
-    compareButton.textContent = canCompare
-      ? `Compare ${tickedRuns.size} runs`
-      : "Tick runs to compare";
-  }
+function updateCompareButton() {
+  const canCompare = tickedRuns.size >= 2;
+  compareButton.disabled = !canCompare;
+  compareButton.textContent = canCompare
+    ? `Compare ${tickedRuns.size} runs`
+    : "Tick runs to compare";
+}
 
-  function openComparison() {
-    const names = [...tickedRuns].map(encodeURIComponent);
-    location.hash = `#/compare/${names.join("/")}`;
-  }
-
-  return { refreshRuns, markCurrent };
-})();
+function openComparison() {
+  location.hash = formatAddress({ page: "compare", names: [...tickedRuns] });
+}

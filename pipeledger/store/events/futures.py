@@ -10,10 +10,10 @@ class FutureTried(Event):
 
     Unless the sweep is fixed, the `replanned_` fields and `works` give a plan made for this future.
     `wander` has each year's demand as a multiple of its trend, if growth wanders. `ordered` has
-    the year in which each trigger fired, if it did.
+    the year in which each trigger fired, if it did. `failure` is the first limit that it misses.
     """
 
-    version: ClassVar[int] = 2
+    version: ClassVar[int] = 3
 
     future: int
     growth: float
@@ -34,6 +34,7 @@ class FutureTried(Event):
     works: list[WorkRecord] = []
     wander: list[float] = []
     ordered: list[int | None] = []
+    failure: Failure | None = None
 
 
 class TippingFound(Event):

@@ -41,6 +41,7 @@ UPGRADES: dict[tuple[str, int], Callable[[Payload], Payload]] = {
     ("RunFinished", 3): _keep_defaults,
     ("RunFinished", 4): _keep_defaults,
     ("FutureTried", 1): _keep_defaults,
+    ("FutureTried", 2): _keep_defaults,
     ("SafetyAssessed", 1): _keep_defaults,
 }
 

@@ -92,9 +92,10 @@ class Method:
         place, reason = objection
         others = methods_of(self.command)
         suited = [other.name for other in others if not other._objection(problem, features)]
-        raise InputError(
-            f"{place}: `{self.name}` does not suit this study: {reason}. "
-            f"Use --method {' or '.join(suited)}."
+        raise InputError.at(
+            place,
+            f"`{self.name}` does not suit this study: {reason}. "
+            f"Use --method {' or '.join(suited)}.",
         )
 
     def _objection(self, problem: Problem, features: set[Feature]) -> tuple[str, str] | None:

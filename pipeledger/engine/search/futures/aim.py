@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pipeledger.engine.problem.problem import Problem, build_problem
-from pipeledger.errors import InputError
+from pipeledger.errors import InputError, option_place
 
 
 @dataclass(frozen=True)
@@ -23,14 +23,15 @@ class Safety:
 
     def __post_init__(self) -> None:
         if self.reliability is not None and not 0 < self.reliability <= 1:
-            raise InputError(
-                f"--reliability {self.reliability:g}: "
-                "give a share above 0 and up to 1, such as 0.9."
+            raise InputError.at(
+                option_place("reliability", f"{self.reliability:g}"),
+                "give a share above 0 and up to 1, such as 0.9.",
             )
         if self.adaptive and self.reliability is None:
-            raise InputError(
+            raise InputError.at(
+                option_place("reliability"),
                 "--adaptive sets its triggers for a share of futures. "
-                "Add --reliability, such as 0.9."
+                "Add --reliability, such as 0.9.",
             )
 
     def __bool__(self) -> bool:
@@ -84,7 +85,8 @@ def _check_alike(problem: Problem, other: Problem, name: str) -> None:
     elif other.source != problem.source:
         difference = "another pumped source"
     if difference:
-        raise InputError(
-            f"--across {name}: that scenario has {difference}, so one plan cannot serve both. "
-            "Plan it apart with --scenario, and compare the two."
+        raise InputError.at(
+            option_place("across", name),
+            f"that scenario has {difference}, so one plan cannot serve both. "
+            "Plan it apart with --scenario, and compare the two.",
         )
