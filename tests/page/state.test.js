@@ -73,7 +73,7 @@ test("a step's caption counts only the works that stand in its year", () => {
   const shown = { step: 9, works, state: { year: 2038, condition: "peak" } };
   assert.equal(
     captionOf({ start_year: 2030, last_year: 2050 }, shown),
-    "Showing the plan of step 9 in 2038 (peak), with no new pipes. " +
+    "Showing the plan of step 9 in 2038 (peak), with no works on its pipes. " +
       "That plan has works on 2 more later.",
   );
 });

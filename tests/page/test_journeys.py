@@ -323,3 +323,43 @@ def test_a_master_plans_hydrants_sheets_and_backlog_are_on_the_page_and_in_the_r
     page.goto(pl.report(plan, output="report.html").path.resolve().as_uri())
     expect(page.locator("#fire-0 .legend")).to_contain_text("with their flow")
     assert page.get_by_alt_text("Map of project 1").evaluate("image => image.naturalWidth") > 0
+
+
+@pytest.mark.long
+def test_a_forecast_has_a_map_a_search_and_all_its_mains(page, address):
+    mains = random_mains(300)
+    mains["wkt"] = [
+        f"LINESTRING ({i % 20 * 500} {i // 20 * 500}, {i % 20 * 500 + 400} {i // 20 * 500 + 90})"
+        for i in range(len(mains))
+    ]
+    forecast = pl.forecast(study_with(mains, random_breaks(mains)), name="breaks")
+    safest = forecast.mains["pipe"].iloc[-1]
+    page.goto(f"{address}/#/run/breaks")
+    expect(page.get_by_text("300 rows")).to_be_visible()
+    click_on_map(page, "layout.linkMiddle(45)")
+    expect(page.locator(".inspector h2")).to_have_text(f"Main {mains.iloc[45, 0]}")
+    page.get_by_role("searchbox", name="Search the table").fill(safest)
+    page.get_by_label("Colour by").select_option("pays")
+    page.reload()
+    expect(page.get_by_role("button", name=safest, exact=True)).to_be_visible()
+    expect(page.locator(".map + .legend")).to_contain_text("Replacing pays from")
+    press(page, "Export…")
+    page.get_by_label("Format").select_option("geojson")
+    assert download_by(page, "Export").read_text().count('"Feature"') == len(mains)
+
+
+@pytest.mark.long
+def test_a_corrected_model_is_uploaded_and_its_changes_come_first(page, address, village):
+    pl.plan(village, effort=0, name="base")
+    network = village.with_name("network.inp").read_text()
+    corrected = beside(
+        village, "new.inp", network.replace("[OPTIONS]", "[OPTIONS]\nDemand Multiplier 1.1")
+    )
+    page.goto(f"{address}/#/run/base")
+    press(page, "Corrected model")
+    press(page, "Carry it over")
+    chooser = page.get_by_label("Corrected network")
+    expect(chooser).to_have_accessible_description(re.compile("This is needed"))
+    chooser.set_input_files(corrected)
+    press(page, "Carry it over")
+    expect(page.get_by_role("heading", level=2).first).to_have_text("Changes against base")

@@ -72,7 +72,7 @@ def test_details_and_captions_follow_the_sliders(page, address):
     caption = page.get_by_text("Showing the plan of step").text_content()
     year = int(re.search(r"in (\d{4})", caption)[1])
     standing = plan.works.query(f"year <= {year}")["pipe"].nunique()
-    assert (f"works on {standing} of its" if standing else "no new pipes") in caption
+    assert (f"works on {standing} of its" if standing else "no works on its pipes") in caption
 
 
 def test_an_export_says_what_is_in_it(page, address, village):

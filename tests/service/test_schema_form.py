@@ -1,6 +1,7 @@
 """The form is made from the study's schema, and errors say which field they are of."""
 
 import ast
+import json
 import pickle
 import re
 import tomllib
@@ -9,6 +10,7 @@ from typing import Annotated
 
 import pytest
 from helpers import beside, problem_of
+from master_plans import small_town
 from serving import ended, start, upload
 
 import pipeledger as pl
@@ -232,3 +234,25 @@ def test_no_message_reaches_the_page_with_a_flag_or_a_route():
                 if isinstance(text, str) and "\n" not in text and text.count("`") % 2 == 0:
                     unquoted = re.sub(r"'[^']*'", "", in_page_words(text))
                     assert not re.search(r"(?<![\w-])--[a-z]{2}|`|POST ", unquoted), (file, text)
+
+
+def test_an_edited_layer_of_hydrants_keeps_their_junctions():
+    study = small_town()
+    points = [((500905, 4000003), "homes"), ((501085, 4000001), "shops")]
+    features = [
+        {
+            "type": "Feature",
+            "geometry": {"type": "Point", "coordinates": xy},
+            "properties": {"use": use},
+        }
+        for xy, use in points
+    ]
+    beside(
+        study, "hydrants.geojson", json.dumps({"type": "FeatureCollection", "features": features})
+    )
+    study.write_text(study.read_text().replace("hydrants.csv", "hydrants.geojson"))
+    form = Form(read_inputs(study))
+    rows = form.grids["fire.hydrants"].rows
+    after = form.with_tables(form.inputs, {"fire.hydrants": rows}, as_in_file=False)
+    assert after.document["fire"]["hydrants"] == "hydrants.csv"
+    assert after.files["hydrants.csv"].split() == [b"use,node", b"homes,B", b"shops,F"]

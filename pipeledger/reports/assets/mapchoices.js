@@ -58,7 +58,7 @@ export function captionOf(run, shown) {
     state && `(${state.condition})`,
   ];
   const built =
-    standing > 0 ? `works on ${formatNumber(standing, 0)} of its pipes` : "no new pipes";
+    standing > 0 ? `works on ${formatNumber(standing, 0)} of its pipes` : "no works on its pipes";
   const coming = later > 0 ? ` That plan has works on ${formatNumber(later, 0)} more later.` : "";
   return `${parts.filter(Boolean).join(" ")}, with ${built}.${coming}`;
 }

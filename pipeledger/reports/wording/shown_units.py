@@ -254,8 +254,9 @@ def _assumption_in(key: str, value: Any, units: UnitSystem) -> Any:
 
 def key_within(key: str, name: str, table: Mapping[str, Any]) -> str:
     """That by which one of a table's values has its unit. A site's settings may be levels."""
-    if key == "sites" and name == "settings":
-        kinds = [kind for kind in EQUIPMENT_KINDS if kind.name in table.get("actions", ())]
+    actions = table.get("actions")
+    if key == "sites" and name == "settings" and isinstance(actions, list | tuple):
+        kinds = [kind for kind in EQUIPMENT_KINDS if kind.name in actions]
         settings = [kind.head_setting for kind in kinds if kind.head_setting]
         if settings and not any(setting.is_pressure for setting in settings):
             return "sites.levels"

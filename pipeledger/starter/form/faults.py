@@ -101,7 +101,7 @@ def _beside_its_field(fault: Fault, shape: Shape, units: UnitSystem) -> tuple[Ke
     if own := re.fullmatch(rf"{re.escape(dotted)}(?: = .*?)? ((?:{_VERBS}) .*)", message):
         message = f"This {_predicate(own[1], fault.code, shape, units)}"
     for name in named:
-        message = message.replace(name, title_of(shape.parts[name]).lower())
+        message = re.sub(rf"(?<!\.){name}", title_of(shape.parts[name]).lower(), message)
     return (*path, *named[:1]), message
 
 

@@ -5,6 +5,7 @@ import shlex
 from collections.abc import Mapping
 from typing import Any
 
+from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS
 from pipeledger.measures import METRIC, UnitSystem
 from pipeledger.reports.wording.labels import has_label, label_of, value_in_words
 from pipeledger.scenarios.inputs import key_path
@@ -41,6 +42,7 @@ _PHRASES = {
     "`replay --point`": "a click on its chart",
     "`design` builds": "a design builds",
     "`plan` chooses": "a plan chooses",
+    "Name a table of them with `equipment`": "Fill in `equipment`, or start it from samples",
     "--set ": "",
 }
 _OPTIONS = {
@@ -56,6 +58,7 @@ _OPTIONS = {
 _LINE_OF_STUDY = re.compile(r"(?:^|(?<=\n))[^\n:]*\.toml(?:, line \d+)?: (\w?)", re.IGNORECASE)
 # The form shows a US study's pressure in psi, however its text has it.
 _PLAIN_PRESSURE = re.compile(r"A plain \S+ is in metres, which is (.*? psi)\. For psi, .*")
+_PAIR_OF_NODES = re.compile(r'\[\["([^"]*)", "([^"]*)"\]\]')
 _EXAMPLE_OF_TOML = re.compile(r",? (?:as in|such as) (?:\w+ = )?(?:\{[^{}]*\}|\[[^\[\]]*\])")
 _NAMING_OF_COLUMN = re.compile(r'(\S+) = \{ (\w+) = ("[^"]*") \}')
 _TABLE = re.compile(r"\[\[?([a-z]+(?:\.\w+)?)\]\]?")
@@ -72,6 +75,7 @@ def in_page_words(message: str) -> str:
     """A field is named by its label, between quotation marks."""
     message = _LINE_OF_STUDY.sub(lambda place: place[1].upper(), message)
     message = _PLAIN_PRESSURE.sub(r"“Least pressure” is \1. Check that this is meant.", message)
+    message = _PAIR_OF_NODES.sub(r"\1 to \2", message)
     for phrase, words in _PHRASES.items():
         message = message.replace(phrase, words)
     parts = _USERS_OWN.split(message)
@@ -84,9 +88,13 @@ def _in_words(text: str) -> str:
     text = _QUOTED.sub(lambda quoted: _label(quoted[1]) or f"“{quoted[1]}”", text)
     text = re.sub(r"“pipeledger (.*?)”", r"the command “\1”", text)
     text = re.sub(r"(?<![\w-])--([a-z][a-z-]+)", _option_label, text)
-    for pattern, group in ((_TABLE, 1), (_DOTTED_KEY, 0), (_WORD_WITH_UNDERSCORE, 0)):
-        text = pattern.sub(lambda found, i=group: _label(found[i]) or found[0], text)  # type: ignore[misc]
+    for pattern in (_TABLE, _DOTTED_KEY, _WORD_WITH_UNDERSCORE):
+        text = pattern.sub(_labelled, text)
     return text
+
+
+def _labelled(name: re.Match[str]) -> str:
+    return _label(name[0].strip("[]")) or name[0]
 
 
 def _option_label(option: re.Match[str]) -> str:
@@ -94,7 +102,9 @@ def _option_label(option: re.Match[str]) -> str:
 
 
 def _label(name: str) -> str | None:
-    """Of a key, with or without its table; or of a column."""
+    """Of a key, with or without its table; of an action; or of a column."""
+    if name in EQUIPMENT_KINDS:
+        return f"“{EQUIPMENT_KINDS[name].noun}”"
     shape = study_shape(Spec).at(key_path(name)) if name else None
     if shape is not None and has_label(name):
         return f"“{label_of(name)}”"

@@ -96,10 +96,11 @@ export function choicesField(field, slot, context) {
       slot.set(target.checked ? [...rest, choice] : rest);
     };
     const input = tag("input", { type: "checkbox", checked: ticked().includes(choice), onchange });
-    return tag("label.tick", {}, input, ` ${label}`);
+    return tag("label", {}, input, ` ${label}`);
   };
   const boxes = [...known, ...others.map((other) => [other, other])].map(box);
-  const blank = field.blank && !field.default && `With none ticked: ${field.blank}.`;
+  const ifNone = field.blank === "needed" ? "Tick at least one." : `With none: ${field.blank}.`;
+  const blank = field.blank && !field.default && ifNone;
   const help = tag("span.help", {}, [field.hint, blank].filter(Boolean).join(" "));
   const legend = tag("legend", {}, field.label);
   const element = tag("fieldset.field.wide", {}, legend, tag("div.row", {}, boxes), help);

@@ -59,7 +59,7 @@ function groupField(field, slot, context) {
     draw();
   };
   const box = tag("input", { type: "checkbox", checked: Boolean(slot.get()), onchange });
-  const label = tag("label.tick", {}, box, ` ${field.label}`);
+  const label = tag("label", {}, box, ` ${field.label}`);
   const help = tag("p.help", {}, `If not: ${context.blank ?? field.blank ?? "none"}.`);
   draw();
   return holder({ ...field, label, blank: "" }, slot, { ...context, blank: null }, help, inside);

@@ -1,7 +1,7 @@
 // Starting a job from a run: a branch, a sweep, a change to one work, or a rebase.
 
 import { capitalised, distinct, tag } from "../../../reports/assets/dom.js";
-import { RunKind } from "../../../reports/assets/terms.js";
+import { RunKind, yearName } from "../../../reports/assets/terms.js";
 import * as api from "../core/api.js";
 import { runPath } from "../core/api.js";
 import { Refusal } from "../core/feedback.js";
@@ -35,25 +35,38 @@ const FORBID = Object.freeze({
 export async function openBranchDialog(run, moment, geometry) {
   const form = await api.get(runPath(run.run, "form"));
   const isYear = moment.year != null;
+  const years = run.years.map((one) => [String(one.year), yearName(one.year)]);
+  const year = { kind: "choice", name: "year", label: "Year of the fork", choices: years };
   const options = { ...form, usual: USUAL_CHANGES, own: () => form.keys };
   const changes = {
     name: "set",
     build: (_, slot, context) => changesField(options, slot, { ...context, blank: "as it is" }),
   };
   openJobDialog({
-    title: `Branch ${run.run} ${isYear ? `in ${moment.year}` : `at step ${moment.step}`}`,
+    title: isYear ? `Branch ${run.run}` : `Branch ${run.run} at step ${moment.step}`,
     intro: isYear
-      ? `Everything before ${moment.year} stays as it is. Your changes apply from then on.`
+      ? "Everything before the year of the fork stays as it is. Your changes apply from then on."
       : `The search carries on from step ${moment.step}, with your changes.`,
     isLarge: true,
-    values: { set: usualValues(form.keys), time_limit: timeLimitOf(run) },
+    values: {
+      year: String(moment.year),
+      set: usualValues(form.keys),
+      time_limit: timeLimitOf(run),
+    },
     context: { pick: pickerOn(async () => geometry) },
-    fieldsOf: () => [changes, pinsField(form), FORBID, NAME_OF_RUN, TIME_LIMIT],
+    fieldsOf: () => [
+      ...(isYear ? [year] : []),
+      changes,
+      pinsField(form),
+      FORBID,
+      NAME_OF_RUN,
+      TIME_LIMIT,
+    ],
     submitLabel: "Start the branch",
     requestOf: async (values) => ({
       kind: RunKind.BRANCH,
       run: run.run,
-      ...moment,
+      ...(isYear ? { year: values.year } : moment),
       set: await api.post(runPath(run.run, "form"), values.set).catch(asFaultsOfSet),
       forbid: membersIn(values.forbid),
       pin: (values.pin ?? []).map(pinText),
