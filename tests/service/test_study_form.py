@@ -255,6 +255,7 @@ def test_messages_name_the_forms_fields_and_keep_the_users_own_names():
     assert in_page_words(message) == (
         "Give “Price of a kWh”, or “Present value of lift” for 'horizon.years' in network.inp."
     )
+    assert in_page_words("Give it `tanks_recover = true`.") == "Give it “Tanks must recover”."
     step = """Next: `--set 'limits.exempt=["J 1"]' --set horizon.years=3` holds."""
     assert warning_view(step) == [
         {"text": "Next: "},

@@ -62,7 +62,7 @@ _PAIR_OF_NODES = re.compile(r'\[\["([^"]*)", "([^"]*)"\]\]')
 _EXAMPLE_OF_TOML = re.compile(r",? (?:as in|such as) (?:\w+ = )?(?:\{[^{}]*\}|\[[^\[\]]*\])")
 _NAMING_OF_COLUMN = re.compile(r'(\S+) = \{ (\w+) = ("[^"]*") \}')
 _TABLE = re.compile(r"\[\[?([a-z]+(?:\.\w+)?)\]\]?")
-_QUOTED = re.compile(r"`([^`]*)`")
+_QUOTED = re.compile(r"`([^`]*?)(?: = true)?`")
 # Users' own names are in single quotes, and are left as they are.
 _USERS_OWN = re.compile(r"(?<!\w)('[^'\n]*')")
 _DOTTED_KEY = re.compile(r"(?<![\w.-])[a-z]+(?:\.[a-z_]+)+(?![\w-])")
