@@ -7,7 +7,10 @@ from urllib.parse import quote
 
 from fastapi.responses import Response
 
+from pipeledger.starter.form.page_words import in_page_words
+
 NOTICES_HEADER = "Pipeledger-Notices"
+_REMARKS_HEADER = "Pipeledger-Remarks"  # the same, in the page's words
 _MOST_NOTICES = 8
 _LONGEST_NOTICE = 400  # characters; servers and proxies refuse long headers
 
@@ -21,5 +24,6 @@ def download(name: str, data: bytes, notices: Sequence[str] = ()) -> Response:
     if notices:
         texts = [notice[:_LONGEST_NOTICE] for notice in notices[:_MOST_NOTICES]]
         headers[NOTICES_HEADER] = json.dumps(texts)
+        headers[_REMARKS_HEADER] = json.dumps(list(map(in_page_words, texts)))
     media_type = "text/csv" if name.endswith(".csv") else "application/octet-stream"
     return Response(data, media_type=media_type, headers=headers)

@@ -183,7 +183,7 @@ def run_routes(ledger: Ledger, library: Library, basemap: Basemap | None) -> API
         file = exported(ledger, history, f".{format}", year, condition)
         part = file.of or ("" if year is None else f"to {year}")
         name = f"{run} {part}".strip()
-        return download(f"{name}.{format}", file.data, list(map(in_page_words, file.notices)))
+        return download(f"{name}.{format}", file.data, file.notices)
 
     return router
 

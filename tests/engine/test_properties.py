@@ -98,7 +98,7 @@ def assert_one_verdict(run, study, assumptions):
 
 @pytest.mark.long
 @pytest.mark.parametrize("seed", range(10))
-def test_every_command_gives_any_works_one_verdict_and_one_total(tmp_path, seed):
+def test_every_command_gives_any_works_one_verdict_and_one_total(tmp_path, seed, as_released):
     rng = np.random.default_rng(seed)
     study = random_study(tmp_path / "town", seed, darcy=seed % 3 == 0, study=GROWING)
     assumptions = drawn_assumptions(rng)

@@ -273,7 +273,7 @@ def test_a_new_kind_of_work_is_drawn_and_named(page, village):
         expect(page.get_by_role("cell", name="add booster")).to_have_count(len(plan.works))
         tank_row = page.get_by_role("row", name="T1 enlarge tank")
         expect(tank_row).to_be_visible()
-        expect(tank_row.get_by_role("button")).to_have_count(0)
+        expect(tank_row.get_by_role("button")).to_have_text(["Project 1"])
 
 
 @pytest.mark.long

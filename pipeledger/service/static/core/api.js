@@ -48,7 +48,7 @@ export async function save(fileName, path, query, body) {
   const name = fileName ?? decodeURIComponent(stated[1]);
   tag("a", { href, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(href), DOWNLOAD_LIFETIME_MS);
-  return { name, notices: JSON.parse(response.headers.get("Pipeledger-Notices") ?? "[]") };
+  return { name, notices: JSON.parse(response.headers.get("Pipeledger-Remarks") ?? "[]") };
 }
 
 function urlOf(path, query = {}) {
