@@ -12,17 +12,25 @@ from pipeledger.errors import InputError
 if TYPE_CHECKING:
     from pipeledger.api.building import plumbing
     from pipeledger.api.deciding import branch, check, design, evaluate, plan
+    from pipeledger.api.exchanging import merge
     from pipeledger.api.forecasting import forecast
     from pipeledger.api.fronts import front
     from pipeledger.api.futures import replay, sweep
+    from pipeledger.api.progress import built, status
     from pipeledger.api.reading import compare, export, log, report, runs, sql, to_wntr, verify, why
     from pipeledger.api.rebasing import rebase
+    from pipeledger.api.reviewing import adopt, approve, archive, note
     from pipeledger.api.starting import init
     from pipeledger.service.server import serve
+    from pipeledger.service.users import user
 
 __all__ = [
     "InputError",
+    "adopt",
+    "approve",
+    "archive",
     "branch",
+    "built",
     "check",
     "compare",
     "design",
@@ -32,6 +40,8 @@ __all__ = [
     "front",
     "init",
     "log",
+    "merge",
+    "note",
     "plan",
     "plumbing",
     "rebase",
@@ -40,8 +50,10 @@ __all__ = [
     "runs",
     "serve",
     "sql",
+    "status",
     "sweep",
     "to_wntr",
+    "user",
     "verify",
     "why",
 ]
@@ -66,7 +78,11 @@ _FUNCTIONS_BY_MODULE = {
     ),
     "api.rebasing": ("rebase",),
     "api.starting": ("init",),
+    "api.exchanging": ("merge",),
+    "api.progress": ("built", "status"),
+    "api.reviewing": ("adopt", "approve", "archive", "note"),
     "service.server": ("serve",),
+    "service.users": ("user",),
 }
 
 

@@ -47,6 +47,9 @@ Point = Annotated[int | None, Option(help="A point of a front; 1 is the cheapest
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Try the sampled futures on this Dask cluster.")
 ]
+Head = Annotated[
+    str | None, Option(help="The head hash that was reviewed; a run with another is refused.")
+]
 Output = Annotated[Path, Option("--output", "-o", help="The file to write.")]
 
 _RUNS_SHOWN = [
@@ -156,7 +159,10 @@ def front(
 @command("study.toml --works ours.xlsx", judged=True)
 def evaluate(
     study: Study,
-    works: Annotated[Path, Option(help="A table of year, pipe, action, item and length_m.")],
+    works: Annotated[
+        Path,
+        Option(help="A table of year, pipe, action and item; and any project, name and estimate."),
+    ],
     scenario: Scenario = None,
     set: Set = None,
     extended_period: Extended = None,
@@ -209,7 +215,10 @@ def rebase(
     run: Run,
     network: Annotated[Path, Option(metavar="FILE", help="The corrected model, as an .inp file.")],
     built: Annotated[
-        Path | None, Option(metavar="WORKS", help="A table of what was really built or ordered.")
+        Path | None,
+        Option(
+            metavar="WORKS", help="What was built or ordered; by default what `built` recorded."
+        ),
     ] = None,
     year: Annotated[
         int | None, Option(help="The year that the model describes; by default the run's first.")
@@ -239,7 +248,9 @@ def why(
 
 
 @command("", columns=_RUNS_SHOWN)
-def runs() -> None:
+def runs(
+    archived: Annotated[bool, Option("--archived", help="List the archived ones too.")] = False,
+) -> None:
     """List the runs."""
 
 
@@ -266,6 +277,12 @@ def verify(
     resolve: Annotated[
         bool, Option("--resolve", help="Also solve each run again and compare.")
     ] = False,
+    signers: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE", help="Also check each signature, against OpenSSH's allowed_signers."
+        ),
+    ] = None,
 ) -> None:
     """Audit the ledger, and print its head hash."""
 
@@ -283,7 +300,7 @@ def export(
     ] = False,
     point: Point = None,
 ) -> None:
-    """Write a run as .csv (works), .xlsx, .inp, .gpkg, .geojson or .dxf."""
+    """Write a run as .csv (works), .xlsx, .inp, .gpkg, .geojson or .dxf; or as a .ledger.zip."""
 
 
 @command("town town-high-growth -o board.html")
@@ -340,10 +357,93 @@ def plumbing(
     """Route and size a building's water supply from a CAD drawing."""
 
 
+@command('town "Why not line it?" --asset P-12')
+def note(
+    run: Run,
+    text: Annotated[str, Argument(metavar="TEXT", help="The remark.")],
+    asset: Annotated[
+        str | None, Option(metavar="ID", help="The pipe, node, site or project that it is about.")
+    ] = None,
+    answers: Annotated[
+        str | None, Option(metavar="NOTE", help="The id of the note that it answers.")
+    ] = None,
+) -> None:
+    """Record a remark on a run, or an answer to one."""
+
+
+@command('town --text "Board, 12 March" --key id_ed25519')
+def approve(
+    run: Run,
+    reject: Annotated[bool, Option("--reject", help="Reject it instead.")] = False,
+    text: Annotated[str | None, Option(help="The reason, or any conditions.")] = None,
+    key: Annotated[Path | None, Option(metavar="FILE", help="An SSH key to sign with.")] = None,
+    head: Head = None,
+) -> None:
+    """Record a decision on a run's head hash, signed if there is a key."""
+
+
+@command("town")
+def adopt(
+    run: Run, text: Annotated[str | None, Option(help="The reason.")] = None, head: Head = None
+) -> None:
+    """Make a run the programme of record. The one before it stays in the history."""
+
+
+@command("built-2027.xlsx")
+def built(
+    table: Annotated[
+        Path | None,
+        Argument(metavar="[TABLE]", help="A table of year or date, pipe, action, item and cost."),
+    ] = None,
+    withdraw: Annotated[
+        list[str] | None,
+        Option(metavar="ASSET[@YEAR]", help="Strike what was recorded there; may be repeated."),
+    ] = None,
+) -> None:
+    """Record what was really built, and for how much. A row corrects an earlier one."""
+
+
+@command("--year 2029")
+def status(
+    year: Annotated[int | None, Option(help="As of this year; by default the present one.")] = None,
+    since: Annotated[
+        str | None,
+        Option(metavar="RUN", help="List the changes since it; by default the programme before."),
+    ] = None,
+) -> None:
+    """Set the programme of record against what was built: late, over its estimate, or unplanned."""
+
+
+@command("consultant.ledger.zip")
+def merge(
+    other: Annotated[Path, Argument(metavar="OTHER", help="A ledger's folder, or a .ledger.zip.")],
+) -> None:
+    """Bring in another ledger's runs, notes and approvals, or a bundle's."""
+
+
+@command("plan-3")
+def archive(
+    run: Run, undo: Annotated[bool, Option("--undo", help="List it again.")] = False
+) -> None:
+    """Hide a run from lists. Nothing is deleted."""
+
+
+@command("ana --role approve --users users.toml")
+def user(
+    name: Annotated[str, Argument(metavar="NAME", help="As the ledger is to name them.")],
+    users: Annotated[Path, Option(metavar="FILE", help="The file of users, made if need be.")],
+    role: Annotated[
+        str | None, Option(help="read, plan or approve; by default their own, or else read.")
+    ] = None,
+    remove: Annotated[bool, Option("--remove", help="Take them out of the file.")] = False,
+) -> None:
+    """Add someone who may use the service, or give them a new token."""
+
+
 @command("--port 8765")
 def serve(
     port: Annotated[int, Option(help="0 takes any free port.")] = 8765,
-    host: Annotated[str, Option(help="Any address but loopback needs a token.")] = "127.0.0.1",
+    host: Annotated[str, Option(help="Any but loopback needs a token or --users.")] = "127.0.0.1",
     token: Annotated[
         str | None,
         Option(envvar="PIPELEDGER_TOKEN", help="A secret that every request must carry."),
@@ -355,6 +455,10 @@ def serve(
         str | None, Option(help="A basemap's address, with {z}, {x} and {y}. [default: none]")
     ] = None,
     tiles_credit: Annotated[str | None, Option(help="The credit that it asks for.")] = None,
+    users: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Let in only these people, whom `pipeledger user` adds."),
+    ] = None,
 ) -> None:
     """Serve the web page and the HTTP API."""
 

@@ -4,11 +4,15 @@ import hashlib
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
+import pandas as pd
+
 from pipeledger.errors import InputError
-from pipeledger.scenarios.inputs import Inputs, read_inputs
+from pipeledger.reports.exports.spreadsheets import csv_bytes
+from pipeledger.scenarios.inputs import Inputs, read_file, read_inputs
 from pipeledger.scratch import scratch_folder
 from pipeledger.store.files import rename, temporary_name
 from pipeledger.store.history import History
@@ -19,7 +23,10 @@ StudyLike: TypeAlias = PathLike | Inputs
 Settings: TypeAlias = Mapping[str, Any] | Iterable[str]
 
 # What a ledger keeps for itself. Users may put their own files anywhere else in its folder.
-_LEDGER_ENTRIES = ("runs", "inputs", "seals", "locks", "ledger.json")
+_LEDGER_ENTRIES = (
+    *("runs", "inputs", "seals", "locks", "ledger.json"),
+    *("journal", "signatures", "heads", "namesakes", "parents"),
+)
 # Its list of the exports that have the very bytes of an input, and yet are no copy of one.
 _EXPORTS = "exports"
 # WNTR heads a file with its name and the time, which would make each copy of one model a
@@ -71,6 +78,25 @@ def inputs_of(study: StudyLike, network: Any = None) -> Inputs:
     if network is None:
         return read_inputs(Path(study))
     return read_inputs(Path(study), network=inp_of(network))
+
+
+def table_file(table: PathLike | pd.DataFrame | NamedFile, name: str) -> NamedFile:
+    """A table that is given as a path, an upload, or a DataFrame, which gets the `name`."""
+    if isinstance(table, NamedFile):
+        return table
+    if isinstance(table, pd.DataFrame):
+        return NamedFile(name, csv_bytes(table))
+    return NamedFile(Path(table).name, read_file(Path(table)))
+
+
+def with_table(
+    inputs: Inputs, table: PathLike | pd.DataFrame | NamedFile, name: str
+) -> tuple[Inputs, NamedFile]:
+    """A table of works is an input like any other, and is kept with the run."""
+    file = table_file(table, name)
+    paths = (*inputs.paths, Path(table)) if isinstance(table, str | os.PathLike) else inputs.paths
+    files = {**inputs.files, f"works:{file.name}": file.data}
+    return replace(inputs, files=files, paths=paths), file
 
 
 def inp_of(network: Any) -> bytes:

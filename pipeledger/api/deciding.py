@@ -8,19 +8,21 @@ from typing import Any
 import pandas as pd
 
 from pipeledger.api.common import (
+    NamedFile,
     PathLike,
     Settings,
     StudyLike,
     history_of,
     inputs_of,
     open_ledger,
+    with_table,
     write_beside_inputs,
 )
 from pipeledger.api.recording import Origin, Recorder, Watcher, check_seed, started_on, unrecorded
 from pipeledger.engine.problem.options import new_pipes_at_their_widest
+from pipeledger.engine.problem.own_tables import read_programme
 from pipeledger.engine.problem.problem import Problem, build_problem
 from pipeledger.engine.problem.recipe import Recipe
-from pipeledger.engine.problem.works_table import read_works
 from pipeledger.engine.runs.branches import Changes, branch_of
 from pipeledger.engine.runs.health import health_of
 from pipeledger.engine.runs.recorded import recorded_recipe, with_files
@@ -29,11 +31,10 @@ from pipeledger.engine.runtime.future_pool import check_cluster
 from pipeledger.engine.search.core.method import SearchSettings, method_for
 from pipeledger.engine.search.futures.aim import Safety
 from pipeledger.errors import InputError, listed, option_place, suggestion
-from pipeledger.reports.exports.spreadsheets import csv_bytes
 from pipeledger.reports.tables.frames import works_frame
 from pipeledger.reports.tables.programme import projects_frame
 from pipeledger.reports.tables.results import CheckResult, Result, result_fields
-from pipeledger.scenarios.inputs import Inputs, read_file
+from pipeledger.scenarios.inputs import Inputs
 from pipeledger.scenarios.resolve import parse_overrides, scenario_names
 from pipeledger.store.events import EraRecord
 from pipeledger.store.history import History
@@ -182,7 +183,7 @@ def plan(
 
 def evaluate(
     study: StudyLike,
-    works: PathLike | pd.DataFrame,
+    works: PathLike | pd.DataFrame | NamedFile,
     *,
     scenario: str | None = None,
     set: Settings = (),
@@ -192,25 +193,19 @@ def evaluate(
     ledger: PathLike | None = None,
     progress: Watcher = True,
 ) -> Result:
-    """Price and check the planner's own works, given as a table or a DataFrame."""
+    """Price and check the planner's own works, given as a table or a DataFrame.
+
+    Its columns `project`, `name` and `estimate` are kept with the works.
+    """
     recorder = Recorder(ledger, name, None, progress)
     problem = problem_of(study, network, scenario, set, extended_period)
-    inputs = problem.recipe.inputs
-    if isinstance(works, pd.DataFrame):
-        table_name = "works"
-        table = csv_bytes(works)
-    else:
-        table_name = Path(works).name
-        table = read_file(Path(works))
-        inputs = replace(inputs, paths=(*inputs.paths, Path(works)))
+    inputs, file = with_table(problem.recipe.inputs, works, "works")
     notices: list[str] = []
-    own_works = read_works(problem, table_name, table, notices)
-
-    # The table is an input like any other, and is kept with the run.
-    inputs = replace(inputs, files={**inputs.files, f"works:{table_name}": table})
+    own = read_programme(problem, *file, notices)
     problem = problem.with_recipe(replace(problem.recipe, inputs=inputs))
     started = started_on(problem, RunKind.EVALUATE, notices=notices)
-    return Result(**result_fields(recorder.record(started, inputs, judge(problem, own_works))))
+    events = judge(problem, own.works, earlier=own.records)
+    return Result(**result_fields(recorder.record(started, inputs, events)))
 
 
 def branch(

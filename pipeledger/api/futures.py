@@ -85,13 +85,17 @@ def replay(
         events = judge(problem, works)
         settings["point"] = point
     elif step is None and year is None:
-        events = follow(problem, recorded_strategy(problem, history, reprice=True))
+        events = follow(
+            problem, recorded_strategy(problem, history, reprice=True), earlier=history.works
+        )
     else:
         records = history.works if step is None else history.works_at(history.check_step(step))
         if year is not None:
             history.check_year(year)
             records = [work for work in records if work.year <= year]
-        events = judge(problem, recorded_works(problem, records, reprice=True))
+        events = judge(
+            problem, recorded_works(problem, records, reprice=True), earlier=history.works
+        )
     started = started_on(problem, RunKind.REPLAY, settings, origin=Origin(history.name))
     recorder = Recorder(ledger, name, None, progress)
     return Result(**result_fields(recorder.record(started, problem.recipe.inputs, events)))
@@ -158,7 +162,9 @@ def sweep(
     reference = history_of(store, run)
     strategy = recorded_strategy(problem, reference, reprice=study is not None or bool(set))
     trier = FutureTrier(problem, strategy, seed, replan=not fixed)
-    events = _sweep_events(trier, wanted, earlier, scheduler, recorder.time_limit.clock())
+    events = _sweep_events(
+        trier, reference, wanted, earlier, scheduler, recorder.time_limit.clock()
+    )
     settings = {"seed": seed, "samples": len(wanted), "fixed": fixed, "question": question}
     started = started_on(problem, RunKind.SWEEP, settings, origin=Origin(reference.name))
     history = recorder.record(started, problem.recipe.inputs, events, resume=bool(earlier))
@@ -224,13 +230,14 @@ def _unfinished(store: Ledger, question: str, name: str | None) -> History | Non
 
 def _sweep_events(
     trier: FutureTrier,
+    reference: History,
     wanted: Sequence[Draw],
     earlier: History | None,
     scheduler: str | None,
     clock: Clock,
 ) -> EventStream:
     """The plan in the study's own future, whose ending is held back until every future is tried."""
-    judged = follow(trier.problem, trier.strategy)
+    judged = follow(trier.problem, trier.strategy, earlier=reference.works)
     *own_future, ending = (item for item in judged if not isinstance(item, Progress))
     done = set()
     if earlier:

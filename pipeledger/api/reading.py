@@ -13,8 +13,20 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from pipeledger.api.common import PathLike, history_of, name_of, names_of, open_ledger, write_output
+from pipeledger.api.common import (
+    NamedFile,
+    PathLike,
+    history_of,
+    name_of,
+    names_of,
+    open_ledger,
+    table_file,
+    write_output,
+)
+from pipeledger.api.exchanging import bundle
 from pipeledger.errors import InputError
+from pipeledger.reports.record.signatures import checked_signatures, faulty_signatures
+from pipeledger.reports.record.story import Episode, Stories
 from pipeledger.reports.tables import frames
 from pipeledger.reports.tables.event_log import log_frame
 from pipeledger.reports.tables.results import Comparison, Explanation, Verification, Written
@@ -25,7 +37,9 @@ from pipeledger.scratch import scratch_folder
 from pipeledger.store.audit import audit
 from pipeledger.store.events import RunStarted, StepTaken
 from pipeledger.store.history import History
+from pipeledger.store.ledger import Ledger
 from pipeledger.store.query import SECONDS, run_query
+from pipeledger.store.record.journal import Journal
 from pipeledger.text import decode
 
 
@@ -62,9 +76,11 @@ def _without_decimals(table: pa.Table) -> pa.Table:
     return table
 
 
-def runs(*, ledger: PathLike | None = None) -> pd.DataFrame:
-    """Every run, oldest first."""
-    return sql("SELECT * FROM runs ORDER BY started", ledger=ledger)
+def runs(*, archived: bool = False, ledger: PathLike | None = None) -> pd.DataFrame:
+    """Every run, oldest first. Those that are archived are left out, unless `archived` is set."""
+    return sql(
+        "SELECT * FROM runs WHERE ? OR NOT archived ORDER BY started", [archived], ledger=ledger
+    )
 
 
 def log(run: Any, *, ledger: PathLike | None = None) -> pd.DataFrame:
@@ -75,14 +91,16 @@ def log(run: Any, *, ledger: PathLike | None = None) -> pd.DataFrame:
 
 
 def why(run: Any, pipe: str, *, ledger: PathLike | None = None) -> Explanation:
-    """Why this pipe, this size and this year; or why it was left alone."""
-    history = history_of(open_ledger(ledger), run)
-    return explanation(history, str(pipe))
+    """Why this pipe, this size and this year, or why it was left alone; and who decided what."""
+    store = open_ledger(ledger)
+    return explanation(store, history_of(store, run), str(pipe))
 
 
-def explanation(history: History, pipe: str) -> Explanation:
+def explanation(store: Ledger, history: History, pipe: str) -> Explanation:
     """The answer of `why`, for a run that is already read."""
     paragraphs = [BreakReasons(history).of(pipe)] if history.is_forecast else explain(history, pipe)
+    story = Stories(Journal(store), history).of(pipe)
+    paragraphs += map(str, story)
     evidence = [
         {"year": event.year} | event.model_dump()
         for event in history.evidence
@@ -95,6 +113,7 @@ def explanation(history: History, pipe: str) -> Explanation:
         evidence=evidence,
         works=frames.works_frame(work for work in history.works if work.asset == pipe),
         steps=_steps_of_pipe(history, pipe),
+        story=pd.DataFrame(story, columns=list(Episode._fields)),
         shown_in=history.units,
     )
 
@@ -129,17 +148,27 @@ def compare(*runs: Any, ledger: PathLike | None = None) -> Comparison:
 
 
 def verify(
-    *, head: str | None = None, resolve: bool = False, ledger: PathLike | None = None
+    *,
+    head: str | None = None,
+    resolve: bool = False,
+    signers: PathLike | NamedFile | None = None,
+    ledger: PathLike | None = None,
 ) -> Verification:
     """Audit every file, and with `head` that the ledger still holds that history.
 
     `resolve` also solves each finished run again, if the files are intact. A run that was made
     under older rules is never damaged by differing; a note says what today's rules give.
+    `signers` is an OpenSSH allowed_signers file, against which each signature is checked.
     """
     store = open_ledger(ledger)
     findings = audit(store, head)
     damage = list(findings.damage)
     notes = list(findings.notes)
+    allowed = None if signers is None else table_file(signers, "signers").data
+    signatures = pd.DataFrame()
+    if not damage:
+        signatures, notes_on_signatures = checked_signatures(Journal(store), allowed)
+        notes += notes_on_signatures
     resolved = []
     if resolve and not damage:
         from pipeledger.reports.answers.resolving import notes_on, resolve_runs
@@ -151,13 +180,14 @@ def verify(
             folder = store.folder(outcome.run).relative_to(store.path).as_posix()
             damage.append((folder, "records results that solving again does not give"))
     return Verification(
-        ok=not damage,
+        ok=not damage and not faulty_signatures(signatures),
         head=findings.head,
         events=findings.events,
         notes=notes,
         damage=pd.DataFrame(damage, columns=["file", "problem"]),
         runs=pd.DataFrame(findings.run_heads.items(), columns=["run", "head"]),
         resolved=pd.DataFrame(resolved),
+        signatures=signatures,
     )
 
 
@@ -171,7 +201,7 @@ def export(
     point: int | None = None,
     ledger: PathLike | None = None,
 ) -> Written:
-    """Write a run as .csv (works), .xlsx, .inp, .gpkg, .geojson or .dxf.
+    """Write a run as .csv (works), .xlsx, .inp, .gpkg, .geojson, .dxf or .ledger.zip (a bundle).
 
     Of a front, that is the knee, or else the `point`.
     """
@@ -179,9 +209,14 @@ def export(
     from pipeledger.reports.exports.by_extension import exported
 
     store = open_ledger(ledger)
-    history = history_of(store, run)
     path = Path(output)
     suffix = path.suffix.lower()
+    if suffix == ".zip":
+        if (year, condition, point) != (None, None, None):
+            raise InputError("A bundle has the whole run. Drop --year, --condition and --point.")
+        data, notices = bundle(store, name_of(run))
+        return Written(write_output(store, path, data), notices)
+    history = history_of(store, run)
     if point is not None:
         history = history_of_point(store, history, point, explain=suffix == ".xlsx")
     file = exported(store, history, suffix, year, condition, keep_times)

@@ -7,7 +7,15 @@ from typing import Any
 
 import pandas as pd
 
-from pipeledger.api.common import NamedFile, PathLike, Settings, history_of, inp_of, open_ledger
+from pipeledger.api.common import (
+    NamedFile,
+    PathLike,
+    Settings,
+    history_of,
+    inp_of,
+    open_ledger,
+    with_table,
+)
 from pipeledger.api.deciding import checked_settings, decided_run
 from pipeledger.api.recording import Origin, Recorder, Watcher
 from pipeledger.engine.problem.problem import build_problem
@@ -19,9 +27,16 @@ from pipeledger.engine.search.futures.aim import Safety
 from pipeledger.errors import InputError
 from pipeledger.reports.exports.reimporting import reimported
 from pipeledger.reports.exports.spreadsheets import csv_bytes
+from pipeledger.reports.record.prices import Payment, overall_ratio, prices_frame, prices_in_words
+from pipeledger.reports.record.story import related_streams
 from pipeledger.reports.tables.results import Result
 from pipeledger.scenarios.inputs import Inputs, read_file
 from pipeledger.scenarios.resolve import parse_overrides, setting_place
+from pipeledger.shell import set_option
+from pipeledger.store.events import WorkRecord
+from pipeledger.store.history import History
+from pipeledger.store.ledger import Ledger
+from pipeledger.store.record.journal import Journal
 from pipeledger.store.terms import RunKind
 
 _SET_BY_OPTIONS = {"network": "--network", "horizon.start_year": "--year"}
@@ -45,7 +60,7 @@ def rebase(
 
     `network` is an .inp file or a WNTR model, and `built` a table of the works that were really
     built or ordered. With a `year`, the model describes that year, and the plan starts from it.
-    An export of the run says its own year.
+    An export of the run says its own year. With no table, what `built` has recorded is taken.
     """
     recorder = Recorder(ledger, name, time_limit, progress)
     store = open_ledger(ledger)
@@ -69,12 +84,15 @@ def rebase(
     if year is None and model.year not in (None, parent.started.start_year):
         year = model.year
         notices.append(f"{file.name} is an export of {year}, so the plan starts there.")
+    if built is None and (built := _recorded_as_built(store, parent)):
+        notices.append("Only what the ledger has on record as built is taken to be built.")
     table = None
     if built is not None:
-        inputs, table = _with_table(inputs, built)
-    correction = Correction(overrides, year, table)
-    problem, fork, notices_of_works = rebased(replace(recipe, inputs=inputs), parent, correction)
-    notices += notices_of_works
+        inputs, table = with_table(inputs, built, "built")
+    carried = rebased(replace(recipe, inputs=inputs), parent, Correction(overrides, year, table))
+    problem, fork = carried.problem, carried.fork
+    notices += carried.notices
+    notices += _real_prices(carried.built, parent.started.currency)
 
     inherited = parent.started.settings
     method = METHODS.get(parent.started.method or "")
@@ -109,18 +127,28 @@ def _with_model(inputs: Inputs, name: str, data: bytes) -> tuple[Inputs, str]:
     return replace(inputs, files={**inputs.files, name: data}), name
 
 
-def _with_table(
-    inputs: Inputs, built: PathLike | pd.DataFrame | NamedFile
-) -> tuple[Inputs, tuple[str, bytes]]:
-    paths = inputs.paths
-    if isinstance(built, NamedFile):
-        name, data = built
-    elif isinstance(built, pd.DataFrame):
-        name = "built"
-        data = csv_bytes(built)
-    else:
-        name = Path(built).name
-        data = read_file(Path(built))
-        paths = (*paths, Path(built))
-    files = {**inputs.files, f"works:{name}": data}
-    return replace(inputs, files=files, paths=paths), (name, data)
+def _recorded_as_built(store: Ledger, parent: History) -> NamedFile | None:
+    """As a table, from the run's first year on. A ledger may also hold runs of other networks."""
+    journal = Journal(store)
+    if not journal.built() or not related_streams(journal, parent.name).has_record:
+        return None
+    links = set(parent.network.links)
+    works = [
+        work
+        for work in journal.built()
+        if work.year >= parent.started.start_year and (work.is_equipment or work.asset in links)
+    ]
+    columns = ["year", "asset", "action", "item", "setting", "length_m", "paid"]
+    table = pd.DataFrame([work.model_dump() for work in works], columns=columns)
+    return NamedFile("the record of what was built", csv_bytes(table))
+
+
+def _real_prices(built: list[WorkRecord], currency: str) -> list[str]:
+    prices = prices_frame(Payment(work.action, work.item, work.paid, work.cost) for work in built)
+    if prices.empty:
+        return []
+    [text] = prices_in_words(prices, currency)
+    text += " The works to come are still at the study's prices."
+    if 0 < (excess := round(overall_ratio(prices) - 1, 2)) < 1:
+        text += f" To raise them likewise, add {set_option('costs.markups.real_prices', excess)}."
+    return [text]

@@ -172,7 +172,7 @@ class Recorder:
                 else:
                     writer.append(item)
         self.recording_seconds = writer.seconds
-        return History.read(ledger, writer.run)
+        return History.read(ledger, ledger.run_in(writer.folder))
 
     def _claim(self, started: RunStarted) -> Writer:
         """A run with no name takes the first free one of plan-1, plan-2 and so on."""

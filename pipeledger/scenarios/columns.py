@@ -198,6 +198,40 @@ WORKS = (
     Column("item", f"{_ITEM_HEADERS}, name"),
     Column("length_m", "comprimento, extensao, longitud", UNITS["length"]),
 )
+_TOTAL_HEADERS = "total cost, cost, custo total, custo, costo total, costo, coste, importe, valor"
+PROGRAMME = (
+    *WORKS,
+    Column(
+        "project_code",
+        "project number, project no, project id, cip number, cip no, cip id, job number, job no, "
+        "codigo projeto, codigo proyecto, project, cip, job, projeto, proyecto",
+    ),
+    Column(
+        "project_name",
+        "project title, nome projeto, nombre proyecto, name, title, nome, nombre",
+    ),
+    Column(
+        "estimate",
+        "estimated cost, cost estimate, est cost, project cost, budget, estimativa, orcamento, "
+        f"presupuesto, {_TOTAL_HEADERS}",
+        PLAIN,
+        is_total=True,
+    ),
+)
+BUILT = (
+    Column("year", "year built, built, year completed, ano", PLAIN),
+    *WORKS[1:],
+    Column(
+        "date", "date built, date completed, completion date, completed, in service, data, fecha"
+    ),
+    Column(
+        "paid",
+        "amount paid, actual cost, final cost, actual, spent, custo real, valor pago, coste real, "
+        f"costo real, {_TOTAL_HEADERS}",
+        PLAIN,
+        is_total=True,
+    ),
+)
 
 # Each keyword that a cell may hold, and the other words for it.
 _SYNONYMS = {

@@ -9,7 +9,12 @@ from typing import NamedTuple
 
 from pipeledger.errors import InputError, listed, suggestion
 from pipeledger.scenarios.cells import Cell, Sheet, cell_at
-from pipeledger.scenarios.table_words import FILLER_WORDS, ONE_WORD_FOR_FLOW, UNIT_FOR
+from pipeledger.scenarios.table_words import (
+    FILLER_WORDS,
+    ONE_WORD_FOR_FLOW,
+    PER_UNIT_WORDS,
+    UNIT_FOR,
+)
 
 _HEADER_WITHIN_ROWS = 50  # how far down a sheet the header is looked for
 _LONGEST_TITLE = 100  # characters of a header's cell that are compared
@@ -27,6 +32,7 @@ class Column:
     With `units` it is numeric: each unit has the factor that converts it, and only a `signed` value
     may be negative. A `required` column must be there, and unless it is `sparse` must have a value
     in every row. The title of a column of text may name units only if it `states_units`.
+    An amount that `is_total` is not named by a title such as "unit cost" or "cost per m".
     """
 
     name: str
@@ -36,6 +42,7 @@ class Column:
     signed: bool = False
     sparse: bool = False
     states_units: bool = False
+    is_total: bool = False
 
     @property
     def is_numeric(self) -> bool:
@@ -47,6 +54,8 @@ class Column:
 
         Letter case, accents, the order of words, filler words and a number's unit do not count.
         """
+        if self.is_total and (units_in(title) or not PER_UNIT_WORDS.isdisjoint(words_of(title))):
+            return None
         title_words = _telling_words(title, drop_units=self.is_numeric or self.states_units)
         for rank, name in enumerate((self.name, *self.headers.split(", "))):
             if name and _telling_words(name, drop_units=True) == title_words:
@@ -236,7 +245,7 @@ def _match_columns(
                 matches = sorted(_titles_naming(column, titles))
         except ValueError as error:
             raise InputError(f"{place}: {error}") from None
-        if column.is_numeric and len(titles) > 2 and _is_tied(matches):
+        if column.is_numeric and not column.is_total and len(titles) > 2 and _is_tied(matches):
             raise InputError(f"{place}: two columns give {column.name}. Remove or rename one.")
         if matches:
             best_matches[column.name] = min(matches, key=_preference)

@@ -3,9 +3,9 @@
 _SMALL_WORDS = ("de", "do", "da", "del", "of", "the", "per", "por", "en", "em")
 # "r" and "us" are what is left of R$ and US$.
 _CURRENCY_WORDS = ("r", "us", "brl", "eur", "usd", "gbp", "mxn")
-_PER_UNIT_WORDS = ("unit", "unitario", "unitaria", "linear")
+PER_UNIT_WORDS = frozenset(("unit", "unitario", "unitaria", "linear"))
 # Words of a header that do not help to tell which column it names.
-FILLER_WORDS = frozenset((*_SMALL_WORDS, *_CURRENCY_WORDS, *_PER_UNIT_WORDS))
+FILLER_WORDS = frozenset((*_SMALL_WORDS, *_CURRENCY_WORDS, *PER_UNIT_WORDS))
 
 _SPELLINGS = {
     "mm": "mm milimetros millimetres millimeters",

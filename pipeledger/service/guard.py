@@ -13,11 +13,14 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from pipeledger.service.access import OPEN_TO_ALL, SIGN_IN_PATH, role_needed, token_in
+from pipeledger.service.users import Users
+
 _MEGABYTE = 2**20
 MOST_UPLOAD_BYTES = 64 * _MEGABYTE
 MOST_BODY_BYTES = _MEGABYTE
 # An edit may hold a city's table of pipes.
-_UPLOAD_PATH = re.compile(r"/api/(files|studies(/\w+/(edit|draft))?)")
+_UPLOAD_PATH = re.compile(r"/api/(files|merge|studies(/\w+/(edit|draft))?)")
 _PAGE_PATH = "/"
 _TOKEN_COOKIE = "pipeledger_token"
 _CONTENT_POLICY = (
@@ -42,7 +45,7 @@ def _ip_address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | No
 
 
 class Guard:
-    """Middleware that checks each request's Host, Origin, token and size, in that order.
+    """Middleware that checks each request's Host, Origin, token or user, and size, in that order.
 
     Any web page can make a browser call a local port, by that name or by one of its own that it
     points here. So Host and Origin are checked even on loopback, where no token is needed.
@@ -55,7 +58,9 @@ class Guard:
         token: str | None,
         allowed_hosts: Sequence[str],
         image_origins: Sequence[str] = (),
+        users: Users | None = None,
     ) -> None:
+        self.users = users
         self.app = app
         self.token = token
         own_names = () if is_loopback(host) else (host, socket.gethostname())
@@ -96,6 +101,8 @@ class Guard:
                     "A token is needed. "
                     "Send `Authorization: Bearer TOKEN`, or open /?token=TOKEN once.",
                 )
+        if self.users and (refusal := _admit(request, self.users)):
+            return refusal
         declared_bytes = request.headers.get("content-length", "0")
         if declared_bytes.isdecimal() and int(declared_bytes) > most_bytes:
             return _refusal(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, _too_large(most_bytes))
@@ -117,10 +124,34 @@ class Guard:
         return _ip_address(name) is not None and name == arrived_at
 
 
+def _admit(request: Request, users: Users) -> Response | None:
+    """Note who a request is from, or else give its refusal."""
+    path = request.scope["path"]
+    if path in OPEN_TO_ALL:
+        return None
+    person = users.holder_of(token_in(request))
+    if person is None and path == _PAGE_PATH:
+        return RedirectResponse(SIGN_IN_PATH, HTTPStatus.SEE_OTHER.value)
+    if person is None:
+        return _refusal(
+            HTTPStatus.UNAUTHORIZED,
+            "You are not signed in. Load the page again, or send `Authorization: Bearer TOKEN`.",
+        )
+    needed = role_needed(request.method, path)
+    if not person.role.covers(needed):
+        return _refusal(
+            HTTPStatus.FORBIDDEN,
+            f"{person.name} may {person.role}, and this is for those who may {needed}. "
+            "Ask whoever runs this server.",
+        )
+    request.scope["user"] = person
+    return None
+
+
 def _is_from_another_origin(request: Request) -> bool:
     # Another site may link to the page, but to nothing else.
     is_from_another_site = request.headers.get("sec-fetch-site") in ("cross-site", "same-site")
-    if is_from_another_site and request.scope["path"] != _PAGE_PATH:
+    if is_from_another_site and request.scope["path"] not in (_PAGE_PATH, SIGN_IN_PATH):
         return True
     origin = request.headers.get("origin")
     if origin is None:

@@ -103,8 +103,9 @@ class Evaluate(StudyRequest):
     """Cost a list of works, and check it against the limits."""
 
     kind: Literal["evaluate"]
-    works: list[dict[str, str | float | None]] = Field(
-        description="Rows of year, pipe, action, item and length_m."
+    works: list[dict[str, str | float | None]] | FileReference = Field(
+        description="Rows of year, pipe, action, item, length_m, project, name and estimate; "
+        "or a table from `POST /api/files`."
     )
 
 

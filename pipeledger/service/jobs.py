@@ -47,6 +47,7 @@ class Job(BaseModel):
 
     id: str
     kind: str
+    author: str | None = None
     status: JobStatus = JobStatus.QUEUED
     run: str | None = None
     stage: str | None = None
@@ -88,7 +89,7 @@ class JobQueue:
             )
         return self._jobs[job_id]
 
-    def submit(self, request: JobRequest) -> Job:
+    def submit(self, request: JobRequest, author: str | None = None) -> Job:
         """Queue a job and return at once. Raises `Busy` if `MOST_WAITING` jobs already wait."""
         with self._lock:
             waiting_count = sum(job.status == JobStatus.QUEUED for job in self._jobs.values())
@@ -97,7 +98,9 @@ class JobQueue:
                     f"The limit of {MOST_WAITING} queued jobs is reached. "
                     "Wait for one, or cancel one."
                 )
-            job = Job(id=uuid.uuid4().hex[:_ID_DIGITS], kind=request.kind, run=request.name)
+            job = Job(
+                id=uuid.uuid4().hex[:_ID_DIGITS], kind=request.kind, run=request.name, author=author
+            )
             # A new dict replaces the old one, since readers do not take the lock.
             self._jobs = self._jobs_to_keep() | {job.id: job}
         self._runner.submit(self._run, job, request)
@@ -171,6 +174,7 @@ class JobQueue:
                 stdout=subprocess.PIPE,
                 text=True,
                 encoding="utf-8",
+                env=os.environ | {"PIPELEDGER_AUTHOR": job.author} if job.author else None,
             )
             job.status = JobStatus.RUNNING
             self._workers[job.id] = _Worker(process, cancel_file)

@@ -2,6 +2,7 @@
 
 import threading
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 from pipeledger.engine.evaluation.evaluator import Evaluator
@@ -17,8 +18,9 @@ from pipeledger.reports.pages.map_data import node_zones
 from pipeledger.reports.tables import frames
 from pipeledger.scenarios.quantities import moment
 from pipeledger.store.events import StateSolved, WorkRecord
+from pipeledger.store.folders import commit_files
 from pipeledger.store.history import History
-from pipeledger.store.ledger import Ledger, commit_files
+from pipeledger.store.ledger import Ledger
 from pipeledger.store.terms import RunKind
 
 _HISTORIES_KEPT = 8
@@ -35,9 +37,11 @@ class Library:
         self._evaluator = lru_cache(_EVALUATORS_KEPT)(self._new_evaluator)
         self._operation = lru_cache(_OPERATIONS_KEPT)(self._new_operation)
         self._solving = threading.RLock()
+        self._namesakes: set[Path] = set()
 
     def history(self, run: str) -> History:
         """Files are never rewritten, so a run has changed only if it has more of them."""
+        self._forget_if_renamed()
         return self._history_with(run, len(commit_files(self.ledger.folder(run))))
 
     def state(
@@ -76,6 +80,14 @@ class Library:
         """Each node's pressure zone."""
         with self._solving:
             return node_zones(self._evaluator(run).problem)
+
+    def _forget_if_renamed(self) -> None:
+        """After a merge, a name may stand for another run."""
+        namesakes = set(self.ledger.path.glob("namesakes/*"))
+        if namesakes != self._namesakes:
+            self._namesakes = namesakes
+            for kept in (self._history_with, self._evaluator, self._operation):
+                kept.cache_clear()
 
     def _new_operation(self, run: str, year: int | None, condition: str) -> Operation:
         state = self._state_in(run, year, condition)

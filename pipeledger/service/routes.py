@@ -26,6 +26,7 @@ from pipeledger.reports.pages.map_data import geometry
 from pipeledger.reports.pages.report import report_html
 from pipeledger.reports.tables import frames
 from pipeledger.reports.tables.event_log import log_frame
+from pipeledger.service.access import Author
 from pipeledger.service.basemap import Basemap
 from pipeledger.service.downloads import download
 from pipeledger.service.job_requests import JobRequest, checked_inputs, request_faults
@@ -61,13 +62,13 @@ def job_routes(ledger: Ledger, jobs: JobQueue) -> APIRouter:
     router = APIRouter(prefix="/api/jobs", tags=["jobs"])
 
     @router.post("", status_code=HTTPStatus.ACCEPTED)
-    def start(request: JobRequest) -> Job:
+    def start(request: JobRequest, author: Author) -> Job:
         """Queue a job of any of the kinds. Up to 16 may wait."""
         try:
             checked_inputs(ledger, request)  # refuses now what would otherwise fail in its turn
         except InputError as error:
             raise FormRefused(error, request_faults(ledger, request, error)) from None
-        return jobs.submit(request)
+        return jobs.submit(request, author)
 
     @router.get("")
     def all_jobs() -> list[Job]:
@@ -92,9 +93,9 @@ def run_routes(ledger: Ledger, library: Library, basemap: Basemap | None) -> API
     router = APIRouter(prefix="/api/runs", tags=["runs"])
 
     @router.get("")
-    def runs() -> Response:
-        """Every run, oldest first, as the `runs` view has it."""
-        return JSONResponse(frames.records(reading.runs(ledger=ledger.path)))
+    def runs(archived: bool = False) -> Response:
+        """The runs, oldest first, as the `runs` view has them; with `archived`, those too."""
+        return JSONResponse(frames.records(reading.runs(archived=archived, ledger=ledger.path)))
 
     @router.get("/{run}")
     def result(run: str) -> Response:
@@ -157,8 +158,10 @@ def run_routes(ledger: Ledger, library: Library, basemap: Basemap | None) -> API
     @router.get("/{run}/why")
     def why(run: str, pipe: str) -> Response:
         """Why this pipe, this size and this year; or why it was left alone."""
-        answer = reading.explanation(library.history(run), pipe)
-        paragraphs = [in_page_words(text) for text in answer.text.split("\n")]
+        answer = reading.explanation(ledger, library.history(run), pipe)
+        # The page has the story from its table, with people's words as they wrote them.
+        told = answer.text.split("\n")
+        paragraphs = list(map(in_page_words, told[: len(told) - len(answer.story)]))
         return JSONResponse(answer.to_dict() | {"paragraphs": paragraphs})
 
     @router.get("/{run}/node")

@@ -5,7 +5,7 @@ from typing import Any
 from pipeledger.api.futures import resuming
 from pipeledger.engine.runs.recorded import recorded_inputs
 from pipeledger.reports.pages import view_data
-from pipeledger.reports.pages.standing import gist_as_tried, latest_sweep, rulings_in_words
+from pipeledger.reports.record.standing import gist_as_tried, latest_sweep, rulings_in_words
 from pipeledger.reports.tables.drivers import driver_findings
 from pipeledger.reports.tables.safety import trigger_sentence
 from pipeledger.reports.wording.gist import answers_of

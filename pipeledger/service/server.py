@@ -18,12 +18,15 @@ from pipeledger.api.common import PathLike, open_ledger
 from pipeledger.errors import InputError
 from pipeledger.reports.pages.report import ASSETS, plotly_script
 from pipeledger.service import routes
+from pipeledger.service.access import access_routes
 from pipeledger.service.basemap import basemap_of
 from pipeledger.service.guard import Guard, is_loopback
 from pipeledger.service.jobs import JobQueue
 from pipeledger.service.library import Library
+from pipeledger.service.record_routes import programme_routes, review_routes
 from pipeledger.service.refusals import malformed, refusal
 from pipeledger.service.study_routes import study_routes
+from pipeledger.service.users import Users
 
 _STATIC = Path(__file__).parent / "static"
 _SHORTEST_TOKEN = 16  # characters
@@ -36,16 +39,23 @@ def create_app(
     allow_host: Sequence[str] = (),
     tiles: str | None = None,
     tiles_credit: str | None = None,
+    users: PathLike | None = None,
 ) -> FastAPI:
     """The page and the API over a ledger, which is created if need be.
 
-    `host` is the address that the application will be served on. Any but loopback needs a token.
-    `tiles` is the address of a basemap.
+    `host` is the address that the application will be served on. Any but loopback needs a token,
+    or a file of `users`. `tiles` is the address of a basemap.
     """
-    if not is_loopback(host) and len(token or "") < _SHORTEST_TOKEN:
+    people = None if users is None else Users(Path(users))
+    if people and token:
+        raise InputError(
+            "With --users, each person has a token of their own. "
+            "Drop --token, and unset PIPELEDGER_TOKEN."
+        )
+    if not (people or is_loopback(host)) and len(token or "") < _SHORTEST_TOKEN:
         raise InputError(
             f"Serving on {host or 'every address'} needs a token of {_SHORTEST_TOKEN} characters "
-            "or more. Set PIPELEDGER_TOKEN, or give --token."
+            "or more. Set PIPELEDGER_TOKEN, or give --token or --users."
         )
     basemap = basemap_of(tiles, tiles_credit)
     store = open_ledger(ledger, create=True)
@@ -67,7 +77,7 @@ def create_app(
     )
     origins = [basemap.origin] if basemap else []
     app.add_middleware(
-        Guard, host=host, token=token, allowed_hosts=allow_host, image_origins=origins
+        Guard, host=host, token=token, allowed_hosts=allow_host, image_origins=origins, users=people
     )
     app.exception_handler(InputError)(lambda _, error: refusal(error, store.path))
     app.exception_handler(RequestValidationError)(lambda _, error: malformed(error))
@@ -75,6 +85,9 @@ def create_app(
     app.include_router(routes.job_routes(store, jobs))
     app.include_router(routes.run_routes(store, library, basemap))
     app.include_router(routes.ledger_routes(store, library))
+    app.include_router(review_routes(store))
+    app.include_router(programme_routes(store))
+    app.include_router(access_routes(people))
     _add_page(app)
     return app
 
@@ -105,10 +118,11 @@ def serve(
     allow_host: Sequence[str] = (),
     tiles: str | None = None,
     tiles_credit: str | None = None,
+    users: PathLike | None = None,
     ledger: PathLike | None = None,
 ) -> None:
-    """Serve the web page and the HTTP API until interrupted."""
-    app = create_app(ledger, host, token, allow_host, tiles, tiles_credit)
+    """Serve the web page and the HTTP API until interrupted; with `users`, only to them."""
+    app = create_app(ledger, host, token, allow_host, tiles, tiles_credit, users)
     listener = _listen_on(host, port)
     address = _page_address(host, listener)
     if token:

@@ -24,6 +24,7 @@ from pydantic import TypeAdapter
 import pipeledger
 from pipeledger.errors import InputError
 from pipeledger.service.job_requests import (
+    Evaluate,
     JobRequest,
     StudyRequest,
     Sweep,
@@ -101,9 +102,15 @@ def _arguments_of(request: JobRequest, ledger: Ledger) -> dict[str, Any]:
     )
     if isinstance(request, StudyRequest) and own is None:
         arguments["study"] = inputs
-    if "works" in arguments:
-        arguments["works"] = pd.DataFrame(arguments["works"] or None, columns=_WORK_COLUMNS)
+    if isinstance(request, Evaluate) and isinstance(request.works, list):
+        arguments["works"] = _works_table(arguments["works"])
     return arguments | files_of(ledger, request)
+
+
+def _works_table(rows: list[dict[str, Any]]) -> pd.DataFrame:
+    """With every column that the rows have, so that any which is not read is named."""
+    columns = dict.fromkeys([*_WORK_COLUMNS, *(key for row in rows for key in row)])
+    return pd.DataFrame(rows or None, columns=list(columns))
 
 
 def _watch_server(server_pid: int, cancel_file: Path, cancelled: threading.Event) -> None:

@@ -43,6 +43,15 @@ def publish(path: Path, data: bytes) -> None:
             temporary.unlink(missing_ok=True)
 
 
+def publish_once(path: Path, data: bytes) -> None:
+    """Publish a file whose content follows from its name, unless it is there."""
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        # Another process may be writing the same file.
+        with suppress(FileExistsError):
+            publish(path, data)
+
+
 def rename(source: Path, target: Path, overwrite: bool = False) -> None:
     """Rename a file or a folder, and try again for a while if that is denied.
 

@@ -5,32 +5,31 @@ runs/FOLDER/0000000001.parquet   one commit, named after its first event
 inputs/SHA256                    every input file
 seals/FOLDER.json                a finished run's files and head
 locks/FOLDER.lock                held while a run is being written; holds no data
+namesakes/FOLDER.ID/             a run whose name another had when it was merged in
+parents/ID                       which of several namesakes a run comes from
 """
 
 import hashlib
 import json
 import re
-import unicodedata
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 from filelock import FileLock, Timeout
 
 from pipeledger.errors import InputError, LedgerError, UnknownName, listed, option_place, suggestion
 from pipeledger.store.events import RunStarted
-from pipeledger.store.files import TEMPORARY, publish, writing_to
+from pipeledger.store.files import publish, rename, temporary_name, writing_to
+from pipeledger.store.folders import RunFolders, commit_files
 from pipeledger.store.rows import Row, decode
 
-FORMAT = 1
+FORMAT = 2  # the newest that this program reads
+_FORMAT_WITHOUT_NAMESAKES = 1
 LONGEST_NAME = 100  # characters in a run's name
 LOCK_POLL_SECONDS = 0.01
-
-# A folder's name is part of the format, so these two never change.
-_SLUG_CHARACTERS = 40
-_NAME_HASH_DIGITS = 10
 
 # How long to wait for a run's lock before taking its holder for a writer, and not another reader.
 _PROBE_SECONDS = 0.05
@@ -39,13 +38,21 @@ _RESTORE_MARKER = 'Restore it; format 1 reads {"format": 1}.'
 
 @dataclass(frozen=True)
 class Stream:
-    """One run's own files, and its first event both as stored (`first`) and as read (`started`)."""
+    """One run's own files, and its first event both as stored (`first`) and as read (`started`).
+
+    Its `name` and its parent's are what they are called in this ledger.
+    """
 
     name: str
     folder: Path
     files: list[Path]
     first: Row
     started: RunStarted
+
+    @property
+    def id(self) -> str:
+        """What tells it from any namesake, in every ledger."""
+        return self.first.hash
 
 
 class LineagePart(NamedTuple):
@@ -68,33 +75,11 @@ def check_name(name: str) -> str:
     return name
 
 
-def folder_name(run: str) -> str:
-    """A name that is safe on every file system, whatever the run is called.
-
-    It is the run's name in lower-case ASCII, and a hash that keeps similar names apart.
-    """
-    ascii_name = unicodedata.normalize("NFKD", run).encode("ascii", "ignore").decode()
-    hyphenated = re.sub(r"[^a-z0-9]+", "-", ascii_name.lower())
-    slug = hyphenated[:_SLUG_CHARACTERS].strip("-") or "run"
-    digest = hashlib.sha256(run.encode(errors="replace")).hexdigest()
-    return f"{slug}-{digest[:_NAME_HASH_DIGITS]}"
-
-
-def commit_name(first_seq: int) -> str:
-    """The file name of the commit that begins with an event. Padding makes names sort by `seq`."""
-    return f"{first_seq:010d}.parquet"
-
-
-def commit_files(folder: Path) -> list[Path]:
-    """The commits in a run's folder, oldest first."""
-    return sorted(folder.glob("[0-9]*.parquet"))
-
-
-class Ledger:
+class Ledger(RunFolders):
     """A folder of runs. Opening it checks its format; with `create`, a missing one is made."""
 
     def __init__(self, path: Path, create: bool = False) -> None:
-        self.path = path
+        super().__init__(path)
         marker = path / "ledger.json"
         if create and not marker.exists():
             self._create(marker)
@@ -105,10 +90,6 @@ class Ledger:
                 "Upgrade Pipeledger."
             )
 
-    def folder(self, run: str) -> Path:
-        """Where a run's commits are, or would be."""
-        return self.path / "runs" / folder_name(run)
-
     def seal_path(self, folder: Path) -> Path:
         """Where the seal of the run in a folder is, once it has finished."""
         return self.path / "seals" / f"{folder.name}.json"
@@ -116,13 +97,6 @@ class Ledger:
     def lock(self, folder: Path) -> FileLock:
         """The lock that the writer of a run holds. It is not acquired here."""
         return FileLock(self.path / "locks" / f"{folder.name}.lock", thread_local=False)
-
-    def folders(self) -> list[Path]:
-        """The folder of every run, by name, without any that is still being set up."""
-        paths = (self.path / "runs").glob("*")
-        return sorted(
-            path for path in paths if path.is_dir() and not path.name.startswith(TEMPORARY)
-        )
 
     def streams(self) -> list[Stream]:
         """Every run, oldest first."""
@@ -136,6 +110,29 @@ class Ledger:
             advice = suggestion(run, names) or f" It has: {listed(names) or 'none'}."
             raise UnknownName(f"There is no run '{run}' in {self.path}.{advice}")
         return self._stream_in(self.folder(run))
+
+    def parent_of(self, stream: Stream) -> Stream | None:
+        """The run that one branches from, replays, sweeps or rebases, if the ledger has it."""
+        folder = self.parent_folder(stream.folder)
+        return self._stream_in(folder) if folder else None
+
+    def ancestry(self, stream: Stream) -> list[Stream]:
+        """A run, its parent, and so on."""
+        streams = [stream]
+        while (parent := self.parent_of(streams[-1])) and all(
+            one.id != parent.id for one in streams
+        ):
+            streams.append(parent)
+        return streams
+
+    def admit_namesakes(self) -> None:
+        """Go to format 2, which a program that would mix them up refuses to open."""
+        marker = self.path / "ledger.json"
+        if self._read_format(marker) < FORMAT:
+            temporary = temporary_name(self.path)
+            publish(temporary, json.dumps({"format": FORMAT}).encode())
+            rename(temporary, marker, overwrite=True)
+        (self.path / "namesakes").mkdir(exist_ok=True)
 
     def has(self, run: str) -> bool:
         """Whether a run of this name has started, whether or not it finished."""
@@ -171,7 +168,10 @@ class Ledger:
         return parts
 
     def history(self, run: str, with_series: bool = True) -> Iterator[Row]:
-        """A run's events in order, inherited ones included. A gap raises `LedgerError`."""
+        """A run's events in order, inherited ones included. A gap raises `LedgerError`.
+
+        They name runs as those are called here, and so a namesake's may not fit their hashes.
+        """
         previous_seq = 0
         for stream, last_seq in self.lineage(run):
             for file in stream.files:
@@ -184,7 +184,7 @@ class Ledger:
                             "Run `pipeledger verify`."
                         )
                     previous_seq = row.seq
-                    yield row
+                    yield _as_called_here(row, stream)
 
     def input(self, digest: str) -> bytes:
         """The input file with this SHA-256. Raises `LedgerError` if it is missing or edited."""
@@ -201,12 +201,16 @@ class Ledger:
             self.path.mkdir(parents=True, exist_ok=True)
             # Another process may be creating the same ledger.
             with suppress(FileExistsError):
-                publish(marker, json.dumps({"format": FORMAT}).encode())
+                publish(marker, json.dumps({"format": _FORMAT_WITHOUT_NAMESAKES}).encode())
 
     def _read_format(self, marker: Path) -> int:
         if not marker.is_file():
             if any(self.path.glob("runs/*/*.parquet")):
                 raise LedgerError(f"{marker} is missing. {_RESTORE_MARKER}")
+            if self.path.is_file() and self.path.suffix.lower() == ".zip":
+                raise InputError(
+                    f"{self.path} is a bundle. Open it with `pipeledger merge`, and a new --ledger."
+                )
             raise UnknownName(
                 f"There is no ledger at {self.path}. Name one with --ledger, or make a run first."
             )
@@ -221,11 +225,17 @@ class Ledger:
 
     def _stream_in(self, folder: Path) -> Stream:
         files = commit_files(folder)
-        first = None
-        if files:
-            first = next(decode(files[0], with_series=False), None)
-        if first is None or first.type != RunStarted.__name__:
-            raise LedgerError(
-                f"{folder} has lost its first file. Run `pipeledger verify`, and restore it."
-            )
-        return Stream(first.run, folder, files, first, cast(RunStarted, first.event))
+        first, started = self.start_in(folder, files)
+        if "~" not in (started.parent or "") and not (self.path / "namesakes").exists():
+            return Stream(first.run, folder, files, first, started)
+        if parent := self.parent_folder(folder):
+            started = started.model_copy(update={"parent": self.run_in(parent)})
+        return Stream(self.run_in(folder), folder, files, first, started)
+
+
+def _as_called_here(row: Row, stream: Stream) -> Row:
+    if row.hash == stream.id:
+        payload = json.loads(row.payload)
+        if payload.get("parent") != stream.started.parent:
+            row = row._replace(payload=json.dumps(payload | {"parent": stream.started.parent}))
+    return row if row.run == stream.name else row._replace(run=stream.name)

@@ -8,14 +8,18 @@ import json
 import re
 import threading
 from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import Any
 
 import duckdb
 import pyarrow as pa
 import pyarrow.dataset
+import pyarrow.fs
 
 from pipeledger.errors import InputError, LedgerError
 from pipeledger.store.ledger import Ledger, Stream
+from pipeledger.store.record.journal import Journal
+from pipeledger.store.record.views import ROWS_OF_VIEW, table_of
 from pipeledger.store.rows import SCHEMA
 from pipeledger.store.upgrading import SqlUpgrader
 from pipeledger.store.views import VIEWS, View
@@ -23,6 +27,8 @@ from pipeledger.store.views import VIEWS, View
 SECONDS = 30.0  # the time limit of a query, unless another is asked for
 MEMORY_MB = 1024  # for DuckDB's own work; the result may take half as much again
 
+_CALLED = "called"
+_STANDING = pa.schema([("archived_ids", pa.list_(pa.string())), ("id_of_record", pa.string())])
 _BATCH_ROWS = 20_000  # the size of a result is checked after each batch
 # "interrupt" further into a message than this many characters may be the query's own text.
 _ERROR_HEADING_CHARACTERS = 40
@@ -60,8 +66,10 @@ def run_query(
     """
     with _connect() as connection:
         upgrader = SqlUpgrader(connection)
+        views = _views_needed(sql)
         _register_events(connection, ledger)
-        for view in _views_needed(sql):
+        _register_journal(connection, ledger, views)
+        for view in views:
             connection.execute(view.definition)
         connection.execute("SET enable_external_access = false; SET lock_configuration = true")
         timer = threading.Timer(seconds, connection.interrupt)
@@ -96,8 +104,9 @@ def _connect() -> duckdb.DuckDBPyConnection:
 def _register_events(connection: duckdb.DuckDBPyConnection, ledger: Ledger) -> None:
     """Set up what the views read: `_stored`, `_status` and `_history`."""
     streams = ledger.streams()
-    files = [str(file) for stream in streams for file in stream.files]
-    connection.register("_stored", pyarrow.dataset.dataset(files, schema=SCHEMA, format="parquet"))
+    connection.register("_files", _dataset(streams))
+    stored = f"SELECT * EXCLUDE ({_CALLED}) REPLACE ({_CALLED} AS run) FROM _files"
+    connection.execute(f"CREATE VIEW _stored AS {stored}")
     connection.register("_status", _status_table(ledger, streams))
 
     history = "SELECT *, run AS origin FROM _stored"
@@ -112,15 +121,47 @@ def _register_events(connection: duckdb.DuckDBPyConnection, ledger: Ledger) -> N
     connection.execute(f"CREATE VIEW _history AS {history}")
 
 
-def _status_table(ledger: Ledger, streams: list[Stream]) -> pa.Table:
-    """The status that each run has unless its events show that it finished."""
-    names = [stream.name for stream in streams]
-    statuses = [
-        "running" if ledger.is_running(stream.folder) else "interrupted" for stream in streams
-    ]
-    return pa.table(
-        {"run": pa.array(names, pa.string()), "unfinished_status": pa.array(statuses, pa.string())}
+def _dataset(streams: list[Stream]) -> pyarrow.dataset.Dataset:
+    """Every commit, with what its run is called. A query for one run then opens no other's."""
+    called = pyarrow.dataset.field(_CALLED)
+    names = {str(file): stream.name for stream in streams for file in stream.files}
+    return pyarrow.dataset.FileSystemDataset.from_paths(
+        list(names),
+        schema=SCHEMA.append(pa.field(_CALLED, pa.string())),
+        format=pyarrow.dataset.ParquetFileFormat(),
+        filesystem=pyarrow.fs.LocalFileSystem(),
+        partitions=[called == name for name in names.values()],
     )
+
+
+def _register_journal(
+    connection: duckdb.DuckDBPyConnection, ledger: Ledger, views: Sequence[View]
+) -> None:
+    """Set up what some views read of the journal."""
+    journal = cache(lambda: Journal(ledger))
+    for view in views:
+        if view in ROWS_OF_VIEW:
+            connection.register(view.rows, table_of(view, ROWS_OF_VIEW[view](journal())))
+        elif view.name == "runs":
+            adoption = journal().adoption
+            standing = {
+                "archived_ids": [list(journal().archived())],
+                "id_of_record": [adoption.event.run_id if adoption else ""],
+            }
+            connection.register("_standing", pa.table(standing, _STANDING))
+
+
+def _status_table(ledger: Ledger, streams: list[Stream]) -> pa.Table:
+    """Each run's ID, its parent, and the status that it has unless it has finished."""
+    columns = {
+        "run": [stream.name for stream in streams],
+        "run_id": [stream.id for stream in streams],
+        "parent": [stream.started.parent for stream in streams],
+        "unfinished_status": [
+            "running" if ledger.is_running(stream.folder) else "interrupted" for stream in streams
+        ],
+    }
+    return pa.table({name: pa.array(values, pa.string()) for name, values in columns.items()})
 
 
 def _inherited_table(ledger: Ledger, streams: list[Stream]) -> pa.Table:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterable, Iterator, Sequence, Sized
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
@@ -90,14 +91,21 @@ class Row(NamedTuple):
         return digest.hexdigest()
 
 
-def row_of(event: Event, run: str, seq: int, author: str, previous: str) -> Row:
-    """Stamp an event with the present time, and hash it together with the hash before it."""
+def now() -> datetime:
+    """The time as rows hold it."""
+    return datetime.now(UTC).replace(tzinfo=None)
+
+
+def row_of(
+    event: Event, run: str, seq: int, author: str, previous: str, time: datetime | None = None
+) -> Row:
+    """Stamp an event with a time, by default now, and hash it together with the hash before it."""
     unhashed = Row(
         run=run,
         seq=seq,
         type=type(event).__name__,
         version=event.version,
-        time=datetime.now(UTC).replace(tzinfo=None),
+        time=time or now(),
         author=author,
         year=event.year,
         payload=event.model_dump_json(),
@@ -145,20 +153,36 @@ def decode(path: Path, with_series: bool = True) -> Iterator[Row]:
 
     Raises `LedgerError` if the file cannot be read.
     """
-    wanted_columns = None if with_series else _COLUMNS_WITHOUT_SERIES
-    try:
-        with path.open("rb") as file:
-            table = pq.ParquetFile(file).read(columns=wanted_columns, use_threads=False)
+    with _reading(path):
+        table = _table_in(path, None if with_series else _COLUMNS_WITHOUT_SERIES)
         records = table.select(_COLUMNS_WITHOUT_SERIES).to_pylist()
         series_by_row: list[dict[str, Floats]] = [{} for _ in records]
         if with_series:
             series_by_row = [_series_of(cell) for cell in table["series"]]
-    except (OSError, pa.ArrowException, KeyError, ValueError, TypeError, OverflowError) as error:
+    for record, series in zip(records, series_by_row, strict=True):
+        yield Row(series=series, **record)
+
+
+def last_stamp(path: Path) -> tuple[str, datetime, str]:
+    """The type, time and hash of a commit's last event, with nothing else read."""
+    with _reading(path):
+        table = _table_in(path, ["type", "time", "hash"])
+        return table["type"][-1].as_py(), table["time"][-1].as_py(), table["hash"][-1].as_py()
+
+
+def _table_in(path: Path, columns: list[str] | None) -> pa.Table:
+    with path.open("rb") as file:
+        return pq.ParquetFile(file).read(columns=columns, use_threads=False)
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, pa.ArrowException, LookupError, ValueError, TypeError, OverflowError) as error:
         raise LedgerError(
             f"{path} cannot be read ({error}). Run `pipeledger verify`, and restore it."
         ) from None
-    for record, series in zip(records, series_by_row, strict=True):
-        yield Row(series=series, **record)
 
 
 def _series_of(cell: pa.MapScalar) -> dict[str, Floats]:

@@ -15,6 +15,7 @@ from pipeledger.store.network_views import (
     TANK_STATES,
 )
 from pipeledger.store.programme_views import BACKLOG, BUDGETS, FIRE_FLOWS, HYDRANTS, ZONES
+from pipeledger.store.record.views import ROWS_OF_VIEW
 from pipeledger.store.sweep_views import CHANGES, FUTURE_WORKS, FUTURES, SAFETY, TRIGGERS
 from pipeledger.store.terms import StepKind
 from pipeledger.store.view_sql import (
@@ -63,7 +64,7 @@ _RUNS = View(
     "runs",
     "one row for each run; costs are present values",
     f"{_STARTS} JOIN _status USING (run) LEFT JOIN {_ENDINGS} USING (run) "
-    f"LEFT JOIN {_RULE_COSTS} USING (run)",
+    f"LEFT JOIN {_RULE_COSTS} USING (run) CROSS JOIN _standing",
     (
         RUN,
         json_column(
@@ -84,7 +85,7 @@ _RUNS = View(
         _ending_column("residual", REAL, "value left at the end"),
         _ending_column("total", REAL, "capital + energy + bursts − residual + any `other_costs`"),
         json_column("currency", TEXT, "as the study names it"),
-        json_column("parent", TEXT, "the run that it branches from or replays"),
+        plain_column("parent", TEXT, "the run that it branches from or replays"),
         json_column("fork_seq", BIGINT, "the last event that it inherits"),
         json_column("fork_step", INT, "if it branches at a step"),
         json_column("fork_year", INT, "if it branches at a year"),
@@ -97,6 +98,8 @@ _RUNS = View(
         plain_column("head", TEXT, "hash of its last event", "hash"),
         json_column("rules", INT, "version of the solving and costing rules at its own start"),
         plain_column("cost_of_practice", REAL, "what a quick plan saves with no rules of practice"),
+        plain_column("of_record", BOOL, "it is the programme of record", "run_id = id_of_record"),
+        plain_column("archived", BOOL, "it is hidden from lists", "run_id IN archived_ids"),
     ),
 )
 
@@ -379,4 +382,5 @@ VIEWS = (
     ZONES,
     BACKLOG,
     BUDGETS,
+    *ROWS_OF_VIEW,
 )

@@ -95,6 +95,9 @@ WORKS = View(
         json_column("project_name", TEXT, "which a branch keeps", "work.project_name"),
         json_column("markups", REAL, "the part of the cost that they are", "work.markups"),
         json_column("escalation", REAL, "the part of the cost that it is", "work.escalation"),
+        json_column("project_code", TEXT, "the utility's own number", "work.project_code"),
+        json_column("estimate", REAL, "the utility's own", "work.estimate"),
+        json_column("paid", REAL, "of a work that a rebase was told is built", "work.paid"),
     ),
 )
 
@@ -104,7 +107,7 @@ _PROJECTS_EXPLAINED = f"""(
 )"""
 _BY_PROJECT = f"""(
     SELECT run, project, min(year) AS year, min(project_name) AS name,
-        any_value(payload) AS payload,
+        min(project_code) AS code, sum(estimate) AS estimate, any_value(payload) AS payload,
         list_sort(list(DISTINCT asset)) AS assets,
         list_sort(list_distinct(list(street))) AS streets,
         sum(length_m) AS length_m, sum(cost) AS cost, sum(present_value) AS present_value
@@ -133,6 +136,8 @@ PROJECTS = View(
             "that lack their flow in the last year without it",
             "json_extract_string(payload, '$.hydrants[*]')",
         ),
+        plain_column("code", TEXT, "the utility's own number"),
+        plain_column("estimate", REAL, "the utility's own"),
     ),
 )
 

@@ -7,15 +7,23 @@ import os
 import shutil
 import time
 from collections.abc import Mapping
-from contextlib import suppress
+from pathlib import Path
 from typing import Self
 
 from filelock import Timeout
 
 from pipeledger.errors import Code, LedgerError, option_place
 from pipeledger.store.events import Event, RunFinished, RunStarted
-from pipeledger.store.files import publish, rename, sync_folder, temporary_name, writing_to
-from pipeledger.store.ledger import LOCK_POLL_SECONDS, Ledger, check_name, commit_files, commit_name
+from pipeledger.store.files import (
+    publish,
+    publish_once,
+    rename,
+    sync_folder,
+    temporary_name,
+    writing_to,
+)
+from pipeledger.store.folders import commit_files, commit_name
+from pipeledger.store.ledger import LOCK_POLL_SECONDS, Ledger, check_name
 from pipeledger.store.rows import Row, decode, encode, row_of
 
 COMMIT_SECONDS = 2.0  # about the most work that a kill can lose
@@ -45,15 +53,15 @@ def digests_of(files: Mapping[str, bytes]) -> dict[str, str]:
 
 def store_inputs(ledger: Ledger, files: Mapping[str, bytes]) -> None:
     """Keep each file under the hash of its content."""
-    folder = ledger.path / "inputs"
     with writing_to(ledger.path):
-        folder.mkdir(exist_ok=True)
         for name, digest in digests_of(files).items():
-            path = folder / digest
-            if not path.exists():
-                # Another run may be storing the same file.
-                with suppress(FileExistsError):
-                    publish(path, files[name])
+            publish_once(ledger.path / "inputs" / digest, files[name])
+
+
+def seal_of(folder: Path, name: str, head: str) -> bytes:
+    """The content of a finished run's seal."""
+    digests = digests_of({file.name: file.read_bytes() for file in commit_files(folder)})
+    return json.dumps({"run": name, "head": head, "files": digests}, indent=1).encode()
 
 
 class Writer:
@@ -69,7 +77,7 @@ class Writer:
         self.folder = ledger.folder(run)
         self.seconds = 0.0
         self._lock = ledger.lock(self.folder)
-        self._author = _author()
+        self._author = usual_author()
         self._waiting: list[Row] = []
         self._last_seq = 0
         self._last_hash = ""
@@ -94,6 +102,8 @@ class Writer:
                     raise taken
                 staging.mkdir(parents=True)
                 row = self._next_row(started)
+                if started.parent and len(holders := self.ledger.holders(started.parent)) > 1:
+                    self.ledger.keep_parent(row.hash, self.ledger.id_of(holders[0]))
                 publish(staging / commit_name(row.seq), encode([row]))
                 rename(staging, self.folder)
                 sync_folder(self.folder.parent)
@@ -117,6 +127,7 @@ class Writer:
                 option_place("name"),
                 f"Run '{self.run}' has already finished. Choose another --name.",
             )
+        self.run = last.run  # a namesake is called by more than the name in its events
         self._continue_after(last)
         return self
 
@@ -181,18 +192,13 @@ class Writer:
         """Without a seal, a finished run that lost its last file would look merely interrupted."""
         began = time.perf_counter()
         with writing_to(self.ledger.path):
-            digests = {
-                file.name: hashlib.sha256(file.read_bytes()).hexdigest()
-                for file in commit_files(self.folder)
-            }
-            seal = {"run": self.run, "head": self._last_hash, "files": digests}
             path = self.ledger.seal_path(self.folder)
             path.parent.mkdir(exist_ok=True)
-            publish(path, json.dumps(seal, indent=1).encode())
+            publish(path, seal_of(self.folder, self.run, self._last_hash))
         self.seconds += time.perf_counter() - began
 
 
-def _author() -> str:
+def usual_author() -> str:
     """PIPELEDGER_AUTHOR, or else the login name, which some systems cannot give."""
     try:
         return os.environ.get("PIPELEDGER_AUTHOR") or getpass.getuser()

@@ -6,7 +6,7 @@ from helpers import DATA, beside, case, problem_of
 
 import pipeledger as pl
 from pipeledger.engine.evaluation.evaluator import Evaluator
-from pipeledger.engine.problem.works_table import read_works
+from pipeledger.engine.problem.own_tables import read_programme
 from pipeledger.engine.runs.evidence import WorkExplainer
 from pipeledger.engine.runs.evidence_effort import EvidenceBudget
 from pipeledger.engine.runs.needless_works import without_needless_works
@@ -25,7 +25,7 @@ TWIN_MAINS = """[JUNCTIONS]\nA 0 20\n[RESERVOIRS]\nR 40
 
 
 def works_in(problem, rows, heading="year,pipe,action,item"):
-    return read_works(problem, "works.csv", "\n".join([heading, *rows]).encode(), [])
+    return read_programme(problem, "works.csv", "\n".join([heading, *rows]).encode(), []).works
 
 
 def pruned(problem, works, kept=()):

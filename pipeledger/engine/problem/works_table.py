@@ -1,7 +1,6 @@
-"""Reading a planner's own table of works."""
+"""The works that the rows of a planner's own table stand for."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -16,8 +15,8 @@ from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect, WorkKind
 from pipeledger.engine.problem.works import WHOLE_WITHIN_M, Work
 from pipeledger.errors import Faults, listed, suggestion
 from pipeledger.scenarios.catalog import Item
-from pipeledger.scenarios.columns import WORKS, keyword
-from pipeledger.scenarios.tables import Record, read_table
+from pipeledger.scenarios.columns import keyword
+from pipeledger.scenarios.tables import Record
 
 
 class _Row(NamedTuple):
@@ -28,22 +27,28 @@ class _Row(NamedTuple):
     kind: WorkKind
     item: Item | None
     length: float
-    place: str
+    record: Record
 
 
-def read_works(
-    problem: Problem, name: str, data: bytes, notices: list[str], is_whole_plan: bool = True
-) -> list[Work]:
-    """The table's works in order of year. Its costs are ignored, since the catalog prices them.
+class Listed(NamedTuple):
+    """A work, and its row. A lining over several bores is several works, each with its `share`."""
 
-    A whole plan must size every new pipe.
+    work: Work
+    record: Record
+    share: float = 1.0
+
+    def part_of(self, amount: float | None) -> float | None:
+        """Its part of an amount that is for the whole row."""
+        return amount and amount * self.share
+
+
+def works_listed(
+    problem: Problem, records: Sequence[Record], faults: Faults, whole_plan_in: str | None = None
+) -> list[Listed]:
+    """The works in order of year, at the study's prices; or none, if there are any `faults`.
+
+    A table that is named as a whole plan must size every new pipe.
     """
-    faults = Faults()
-    # Among the study's files, its IDs are read as the network's are.
-    inputs = problem.study.inputs
-    key = f"works:{name}"
-    inputs = replace(inputs, files={**inputs.files, key: data}, recorded_pages=inputs.guessed_pages)
-    records = read_table(name, inputs.content(key), WORKS, faults, notices)
     for record in records:
         if record["pipe"] is None and record["asset"] is None:
             faults.add(record.place, "there is no pipe or asset. Fill one in, or delete the row.")
@@ -57,17 +62,21 @@ def read_works(
     for own_rows in on_pipe.values():
         _check_lengths(problem, own_rows, faults)
     unsized = np.setdiff1d(np.flatnonzero(problem.assets.is_new), list(on_pipe))
-    if is_whole_plan and len(unsized) and not faults.problems:
+    if whole_plan_in and len(unsized) and not faults.problems:
         names = listed([problem.network.link_ids[pipe] for pipe in unsized])
         remedy = "Add a `new` or an `omit` row for each."
-        faults.add(name, f"these pipes are new but have no row: {names}. {remedy}")
-    faults.raise_if_any()
+        faults.add(whole_plan_in, f"these pipes are new but have no row: {names}. {remedy}")
+    if faults.problems:
+        return []
 
     pricer = Pricer(problem)
     works = []
     for row in sorted(rows, key=attrgetter("t")):
-        works += pricer.price(row.kind, row.item, row.pipe, row.t, row.length)
-    return sorted([*works, *equipment], key=attrgetter("t"))
+        own = pricer.price(row.kind, row.item, row.pipe, row.t, row.length)
+        length = sum(work.length for work in own)
+        works += [Listed(work, row.record, work.length / length if length else 1) for work in own]
+    works += map(Listed, equipment, of_equipment)
+    return sorted(works, key=lambda one: one.work.t)
 
 
 def _read_row(problem: Problem, record: Record, faults: Faults) -> _Row | None:
@@ -87,7 +96,7 @@ def _read_row(problem: Problem, record: Record, faults: Faults) -> _Row | None:
         return None
     is_whole = record["length_m"] is None or kind.effect is Effect.NO_PIPE
     length = float(problem.network.length[pipe]) if is_whole else record["length_m"]
-    return _Row(t, pipe, kind, item, length, record.place)
+    return _Row(t, pipe, kind, item, length, record)
 
 
 def _read_kind(problem: Problem, record: Record, pipe: int, faults: Faults) -> WorkKind | None:
@@ -152,14 +161,14 @@ def _check_lengths(problem: Problem, rows: Sequence[_Row], faults: Faults) -> No
         has_gap = problem.assets.is_new[pipe] and covered < length - WHOLE_WITHIN_M
         if has_gap or covered > length + WHOLE_WITHIN_M:
             faults.add(
-                same_year[-1].place,
+                same_year[-1].record.place,
                 f"pipe '{name}' is {whole} long, but its works cover "
                 f"{problem.units.length.text(covered, '.2f')}. "
                 "Correct the lengths, or remove a duplicate.",
             )
     if len(parallels) > 1 or any(abs(row.length - length) > WHOLE_WITHIN_M for row in parallels):
         faults.add(
-            parallels[-1].place,
+            parallels[-1].record.place,
             f"pipe '{name}' can have one parallel main, of its whole length ({whole}). "
             "Correct the rows.",
         )

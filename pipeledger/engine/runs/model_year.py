@@ -26,7 +26,7 @@ def savings_key(
     """What the budgets before year t have left to it, less what that year has itself `paid`."""
     spent = np.zeros(t + 1)
     for work in paid:
-        spent[work.year - before.start_year] += work.cost
+        spent[work.year - before.start_year] += work.cost if work.paid is None else work.paid
     inherited = before.future.spec_at(0).horizon.savings
     saved = 0.0 if t else inherited
     for year, budget in enumerate(np.nan_to_num(before.future.budgets[:t], posinf=0.0)):

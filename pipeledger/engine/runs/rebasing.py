@@ -5,20 +5,19 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from pipeledger.engine.evaluation.triggers import Strategy
-from pipeledger.engine.problem.bill import Bill
 from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS
+from pipeledger.engine.problem.own_tables import read_paid_works
 from pipeledger.engine.problem.pricing import repriced, work_in
 from pipeledger.engine.problem.problem import Problem, build_problem
 from pipeledger.engine.problem.recipe import Recipe
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, is_renewal
 from pipeledger.engine.problem.works import WHOLE_WITHIN_M, Work, by_asset
-from pipeledger.engine.problem.works_table import read_works
 from pipeledger.engine.runs import model_year
 from pipeledger.engine.runs.as_built import ModelChanges
 from pipeledger.engine.runs.changes import Carried, gives_recorded_pressures
 from pipeledger.engine.runs.recorded import changed_from, cut_at, recorded_trigger
 from pipeledger.engine.runs.run import Fork
-from pipeledger.engine.runs.stocktaking import Stock, planned_works, take_stock
+from pipeledger.engine.runs.stocktaking import Stock, planned_works, take_stock, with_payments
 from pipeledger.errors import InputError, listed
 from pipeledger.scenarios.later_start import keys_from
 from pipeledger.store.events import EraRecord, WorkRecord
@@ -47,6 +46,7 @@ class Rebased(NamedTuple):
     problem: Problem
     fork: Fork
     notices: list[str]
+    built: list[WorkRecord]  # those of the table
 
 
 def check_can_rebase(parent: History) -> None:
@@ -122,23 +122,28 @@ class _Rebase:
         as_foreseen = strategy if self._is_as_foreseen(problem, strategy.dated, stock) else None
         was = list(map(stock.as_named_in_model, self.planned))
         carried = Carried(was, old, stock.reasons, stock.past, self.waiting_assets, as_foreseen)
-        fork = Fork(committed=tuple(committed), final=old, carried=carried, earlier=tuple(was))
-        return Rebased(problem, fork, [*self._notices_of_model(problem, stock), *self.notices])
+        earlier = with_payments(was, table or ())
+        fork = Fork(committed=tuple(committed), final=old, carried=carried, earlier=earlier)
+        notices = [*self._notices_of_model(problem, stock), *self.notices]
+        return Rebased(problem, fork, notices, table or [])
 
     def _table(self) -> list[WorkRecord] | None:
         """The works that were really built or ordered, as paid, if they are given."""
         if self.correction.built is None:
             return None
-        problem = self.whole
         try:
-            works = read_works(problem, *self.correction.built, self.notices, is_whole_plan=False)
+            return self._read_table(self.whole, *self.correction.built)
         except InputError:
             # Only the old model has the sites that the new one has filled.
             if not self.sites_key:
                 raise
-            problem = self.before
-            works = read_works(problem, *self.correction.built, self.notices, is_whole_plan=False)
-        return list(map(Bill(problem, works).record, works))
+            return self._read_table(self.before, *self.correction.built)
+
+    def _read_table(self, problem: Problem, name: str, data: bytes) -> list[WorkRecord]:
+        notices: list[str] = []
+        records = read_paid_works(problem, name, data, notices)
+        self.notices += notices
+        return records
 
     def _first_decided(self, table: Sequence[WorkRecord] | None) -> int:
         """In the old years. With no model's year, it is the last in which something was built."""

@@ -89,18 +89,25 @@ def decide(
     return _decided(task, brief, scenarios, fork)
 
 
-def judge(problem: Problem, works: Sequence[Work], explain: bool = True) -> EventStream:
-    """A run whose works are given."""
-    return follow(problem, Strategy(tuple(works)), explain)
+def judge(
+    problem: Problem,
+    works: Sequence[Work],
+    explain: bool = True,
+    earlier: Sequence[WorkRecord] = (),
+) -> EventStream:
+    """A run whose works are given. They keep the projects and estimates of the `earlier` ones."""
+    return follow(problem, Strategy(tuple(works)), explain, earlier)
 
 
-def follow(problem: Problem, strategy: Strategy, explain: bool = True) -> EventStream:
+def follow(
+    problem: Problem, strategy: Strategy, explain: bool = True, earlier: Sequence[WorkRecord] = ()
+) -> EventStream:
     """A run whose works are those that a strategy comes to build in the problem's future."""
     yield network_event(problem)
     evaluator = Evaluator(problem)
     course = _played_out(evaluator, strategy)
     yield StepRecorder(problem, method="").start(course.works)
-    beyond = Beyond(events=list(trigger_events(course)))
+    beyond = Beyond(events=list(trigger_events(course)), earlier=earlier)
     yield from conclude(evaluator, course.works, explain=explain, beyond=beyond)
 
 

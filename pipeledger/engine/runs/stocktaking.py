@@ -124,6 +124,24 @@ def _take_found(stock: Stock, found: Found, year: int, has_table: bool) -> bool:
     return True
 
 
+def with_payments(
+    planned: Sequence[WorkRecord], table: Sequence[WorkRecord]
+) -> tuple[WorkRecord, ...]:
+    """A plan's works, in which any that the table has paid for are as it has them.
+
+    Those keep the project of the work that was planned there.
+    """
+    paid = [work for work in table if work.paid is not None]
+    left = _less_those_of(paid, planned)
+    kept = {id(work) for work in left}
+    replaced = {_place_of(work): work for work in planned if id(work) not in kept}
+    of_project = {"project_code", "project_name"}
+    for work in paid:
+        old = replaced.get(_place_of(work), work)
+        left.append(work.model_copy(update={name: getattr(old, name) for name in of_project}))
+    return tuple(left)
+
+
 def _less_those_of(table: Sequence[WorkRecord], planned: Sequence[WorkRecord]) -> list[WorkRecord]:
     """Each year of an asset in the table takes the place of one that was planned for it.
 

@@ -16,6 +16,9 @@ from rich.table import Table
 from rich.text import Text
 
 from pipeledger.measures import METRIC, UnitSystem
+from pipeledger.reports.record.results import Merged, Recorded, Status
+from pipeledger.reports.record.signatures import faulty_signatures
+from pipeledger.reports.record.status import status_tables
 from pipeledger.reports.tables.frames import (
     has_values,
     rows_of,
@@ -70,6 +73,7 @@ _SERVICE_COLUMNS = (
     "nodes_below",
     "fire_cover",
 )
+_FLAGS_OF_RUNS = ("of_record", "archived")  # listed only if some run has one
 _SHOWN_EVEN_IF_ZERO = ("year", "nodes_below")
 
 
@@ -114,7 +118,8 @@ class Terminal:
         if frame.empty:
             self.say("No rows.")
         elif columns:
-            self.table(_with_times_in_minutes(frame[columns]), most=None)
+            flags = [name for name in _FLAGS_OF_RUNS if name in frame and frame[name].any()]
+            self.table(_with_times_in_minutes(frame[[*columns, *flags]]), most=None)
         else:
             self.table(frame, most=_MOST_QUERY_ROWS, exact=True)
 
@@ -291,13 +296,36 @@ class Terminal:
             most=None,
             exact=True,
         )
-        if verification.ok:
+        faulty = faulty_signatures(verification.signatures)
+        for row in verification.signatures.itertuples():
+            self.say(f"{row.finding.capitalize()}: {row.text}", "red" if row.text in faulty else "")
+        if faulty and verification.damage.empty:
+            count = plural(len(faulty), "signature")
+            self.say(f"The files are intact, but {count} cannot be trusted.", "bold")
+        elif verification.ok:
             runs = plural(len(verification.runs), "run")
             events = plural(verification.events, "event")
             self.say(f"The ledger is intact: {runs}, {events}.", "bold")
         else:
             self.say("The ledger is damaged. Restore those files from a backup.", "bold")
         self.say(f"Head: {verification.head}")
+
+    @show.register
+    def _show_recorded(self, recorded: Recorded | Merged) -> None:
+        self.say(recorded.text, "bold")
+        self._say_each(recorded.warnings, "Warning", "yellow")
+        self._say_each(recorded.notices, "Notice")
+        if isinstance(recorded, Merged):
+            self.say(f"Head: {recorded.head}")
+
+    @show.register
+    def _show_status(self, status: Status) -> None:
+        self.say(f"{status.run}: {status.verdict['headline']}, as planned", "bold")
+        for finding in status.findings:
+            self.say(finding)
+        self._say_each(status.warnings, "Warning", "yellow")
+        for title, table in status_tables(status).items():
+            self.table(table, title, most=None, units=status.shown_in)
 
     def verdict(self, result: Result) -> None:
         """Print whether a run meets its limits, what it costs, and all that it warns of."""

@@ -11,9 +11,12 @@ from pipeledger.reports.exports.gis import geojson_bytes, geopackage_bytes
 from pipeledger.reports.exports.inp_file import model_of
 from pipeledger.reports.exports.spreadsheets import csv_bytes
 from pipeledger.reports.exports.workbook import part_told, workbook_of
+from pipeledger.reports.record.status import record_of
 from pipeledger.reports.tables import frames
+from pipeledger.store.exchange.bundles import SUFFIX
 from pipeledger.store.history import History
 from pipeledger.store.ledger import Ledger
+from pipeledger.store.record.journal import Journal
 from pipeledger.store.terms import RunKind
 
 FORMATS = (".csv", ".xlsx", ".inp", ".geojson", ".gpkg", ".dxf")
@@ -44,7 +47,8 @@ def exported(
     """
     if suffix not in FORMATS:
         raise InputError(
-            f"There is no export to '{suffix}'. End the file's name in one of {', '.join(FORMATS)}."
+            f"There is no export to '{suffix}'. "
+            f"End the file's name in one of {', '.join(FORMATS)}, or in {SUFFIX} for a bundle."
         )
     if history.is_forecast:
         return Export(*forecast_export(ledger, history, suffix))
@@ -59,7 +63,7 @@ def exported(
         works = frames.works_frame(frames.works_by(history, year))
         export = Export(csv_bytes(works), [])
     else:
-        export = Export(*workbook_of(history, year))
+        export = Export(*workbook_of(history, year, record_of(Journal(ledger), history).tables))
 
     if suffix != ".inp" and (partial := part_told(history, year)):
         export = export._replace(notices=[partial, *export.notices])

@@ -1,5 +1,7 @@
 """The sheets of a run's workbook."""
 
+from collections.abc import Mapping
+
 import pandas as pd
 
 from pipeledger.measures import UnitSystem
@@ -26,10 +28,16 @@ from pipeledger.store.history import History
 _PAGE_DECIMALS = 1
 
 
-def workbook_of(history: History, year: int | None) -> tuple[bytes, list[str]]:
-    """The .xlsx file in the run's units, and what its user should know about it."""
+def workbook_of(
+    history: History, year: int | None, record: Mapping[str, pd.DataFrame] | None = None
+) -> tuple[bytes, list[str]]:
+    """The .xlsx file in the run's units, and what its user should know about it.
+
+    `record` has the tables of the run's review and status, by title.
+    """
     tables = {
-        title: table_in(table, history.units) for title, table in _tables(history, year).items()
+        title: table_in(table, history.units)
+        for title, table in {**_tables(history, year), **(record or {})}.items()
     }
     sheets = project_sheets(history, year)
     notices = overflow_notices(tables)

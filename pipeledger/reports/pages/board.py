@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from pipeledger.reports.pages.standing import gist_as_tried, latest_sweep
+from pipeledger.reports.record.standing import gist_as_tried, latest_sweep
 from pipeledger.reports.tables import frames
 from pipeledger.reports.tables.programme_findings import service_findings
 from pipeledger.reports.tables.results import Comparison
@@ -107,7 +107,9 @@ def _dearest_projects(history: History) -> pd.DataFrame:
 def _described(history: History, works: Sequence[WorkRecord]) -> str:
     """With its name, unless that is only one of its assets'."""
     what = works_in_words(history, works)
-    return f"{works[0].project_name}: {what}" if any(work.street for work in works) else what
+    first = works[0]
+    name = " ".join(dict.fromkeys(filter(None, (first.project_code, first.project_name))))
+    return f"{name}: {what}" if first.project_code or any(work.street for work in works) else what
 
 
 def _cost_of(works: Sequence[WorkRecord]) -> float:

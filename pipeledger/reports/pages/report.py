@@ -16,6 +16,7 @@ import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
+from pipeledger.errors import LedgerError
 from pipeledger.measures import METRIC, UnitSystem
 from pipeledger.reports.answers.comparison import compare_runs
 from pipeledger.reports.exports.forecast_files import forecast_section
@@ -23,7 +24,9 @@ from pipeledger.reports.exports.project_maps import MAP_KEY, ProjectMaps
 from pipeledger.reports.pages import view_data
 from pipeledger.reports.pages.board import board_of
 from pipeledger.reports.pages.map_data import geometry
-from pipeledger.reports.pages.standing import latest_sweep, rulings_in_words
+from pipeledger.reports.record.standing import latest_sweep, rulings_in_words
+from pipeledger.reports.record.status import RunRecord, record_of
+from pipeledger.reports.record.story import Episode, Stories
 from pipeledger.reports.tables import frames, programme
 from pipeledger.reports.tables.fronts import front_for_reading, front_frame
 from pipeledger.reports.tables.results import result_fields
@@ -39,6 +42,7 @@ from pipeledger.store.audit import audit
 from pipeledger.store.events import RunStarted
 from pipeledger.store.history import History
 from pipeledger.store.ledger import Ledger
+from pipeledger.store.record.journal import Journal
 
 ASSETS = Path(__file__).parent.parent / "assets"
 _FIRST_MODULE = "report.js"
@@ -100,6 +104,11 @@ class _Table(NamedTuple):
     rows: list[list[_Cell]]
     left_out: int
 
+    def plain(self) -> dict[str, Any]:
+        """As the page takes it."""
+        rows = [[cell.text for cell in row] for row in self.rows]
+        return {"headings": [heading._asdict() for heading in self.headings], "rows": rows}
+
 
 @dataclass(frozen=True)
 class _RunSection:
@@ -108,6 +117,7 @@ class _RunSection:
     result: dict[str, Any]
     verdict: Verdict
     rulings: str
+    record: RunRecord
     works: pd.DataFrame
     projects: pd.DataFrame
     sheets: list[tuple[ProjectSheet, str]]  # each with its map, in Base64
@@ -125,6 +135,7 @@ class _RunSection:
     front: pd.DataFrame
     sweep: dict[str, Any] | None
     reasons: dict[str, list[str]]
+    stories: dict[str, list[Episode]]
     nodes: pd.DataFrame
     pipes: pd.DataFrame
     steps: pd.DataFrame
@@ -212,16 +223,19 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.globals |= {"printed_rows": _PRINTED_ROWS, "map_key": MAP_KEY}
-    environment.filters |= {"money": money, "tabulated": _tabulated}
+    environment.filters |= {"money": money, "tabulated": tabulated}
     return environment
 
 
-def _tabulated(
-    frame: pd.DataFrame, as_named: bool = False, units: UnitSystem | None = None
+def tabulated(
+    frame: pd.DataFrame,
+    as_named: bool = False,
+    units: UnitSystem | None = None,
+    most_rows: int = MOST_ROWS,
 ) -> _Table:
     """A frame's first rows, without its empty columns. `as_named` keeps the columns' own names."""
     units = units or METRIC
-    shown = frame.dropna(axis=1, how="all").head(MOST_ROWS)
+    shown = frame.dropna(axis=1, how="all").head(most_rows)
     names = list(shown.columns)
     is_numeric = [dtype.kind in "fiu" for dtype in shown.dtypes]  # float, integer or unsigned
     headings = [
@@ -240,10 +254,12 @@ def _run_section(ledger: Ledger, history: History) -> _RunSection:
     view = view_data.run_view(history)
     drawn = drawn_data(ledger, history, view)
     explained_pipes = frames.pipes_with_works(history)[:MOST_ROWS]
+    record, stories = _from_the_journal(ledger, history, explained_pipes)
     return _RunSection(
         result=result,
         verdict=verdict_of(history, latest_sweep(ledger, history)),
         rulings=rulings_in_words(ledger, history),
+        record=record,
         works=frames.works_for_reading(with_settings_in(result["works"], history.units)),
         projects=programme.projects_for_reading(result["projects"]),
         sheets=_sheets_with_maps(history),
@@ -261,11 +277,25 @@ def _run_section(ledger: Ledger, history: History) -> _RunSection:
         front=front_for_reading(front_frame(history)),
         sweep=sweep_fields(history) if history.futures else None,
         reasons={pipe: explain(history, pipe) for pipe in explained_pipes},
+        stories=stories,
         nodes=_nodes_table(history),
         pipes=_pipes_table(history),
         steps=frames.steps_frame(history).drop(columns=["condition", "lift", "capital", "energy"]),
         drawn=drawn,
     )
+
+
+def _from_the_journal(
+    ledger: Ledger, history: History, assets: Sequence[str]
+) -> tuple[RunRecord, dict[str, list[Episode]]]:
+    """Damage to it must not stop a report, which is where the auditor reads of that."""
+    try:
+        journal = Journal(ledger)
+        stories = Stories(journal, history)
+        return record_of(journal, history), {asset: stories.of(asset) for asset in assets}
+    except LedgerError:
+        unread = "Its notes and approvals cannot be read, since the ledger is damaged."
+        return RunRecord([], [unread], {}), {}
 
 
 def _calculation_table(segments: list[dict[str, Any]], drawn: dict[str, Any]) -> pd.DataFrame:

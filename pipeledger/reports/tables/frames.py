@@ -61,10 +61,18 @@ _DIGEST_DIGITS_SHOWN = 12
 
 
 def works_frame(works: Iterable[ev.WorkRecord]) -> pd.DataFrame:
-    """A row for each work, in the order given. If a rebase found any built, it has `built_year`."""
-    frame = pd.DataFrame([dict(work) for work in works], columns=[*WORK_COLUMNS, "built_year"])
-    frame = frame.astype({"project": "Int64", "built_year": "Int64"})
-    return frame if frame["built_year"].notna().any() else frame[WORK_COLUMNS]
+    """A row for each work, in the order given.
+
+    It has `built_year` and the utility's own figures only if some work does.
+    """
+    optional = ["built_year", "project_code", "project_name", "estimate", "paid"]
+    frame = pd.DataFrame([dict(work) for work in works], columns=[*WORK_COLUMNS, *optional])
+    frame = frame.astype(
+        {"project": "Int64", "built_year": "Int64", "estimate": float, "paid": float}
+    )
+    # Every project has a name, but only the utility's own must come back from an export.
+    frame["project_name"] = frame["project_name"].where(frame["project_code"].notna())
+    return frame[[*WORK_COLUMNS, *(name for name in optional if frame[name].notna().any())]]
 
 
 def by_project(works: Iterable[ev.WorkRecord]) -> dict[int, list[ev.WorkRecord]]:
@@ -85,10 +93,13 @@ def works_for_reading(works: pd.DataFrame) -> pd.DataFrame:
     if works["pipe"].isna().any():
         columns = ["year", "asset", "action", "item", "setting", "length_m", "cost", "diameter_mm"]
         works = works.assign(length_m=works["length_m"].where(works["length_m"] > 0))
-    if works["project"].nunique() > 1 and works.groupby("project")["asset"].nunique().max() > 1:
+    if "project_code" in works:
+        columns.insert(1, "project_code")
+    elif works["project"].nunique() > 1 and works.groupby("project")["asset"].nunique().max() > 1:
         columns.insert(1, "project")
     if works["street"].notna().any():
         columns.append("street")
+    columns += [name for name in ("estimate", "paid") if name in works]
     return works[columns]
 
 

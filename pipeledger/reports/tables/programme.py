@@ -34,9 +34,13 @@ def by_year(events: Iterable[_Yearly]) -> dict[int, _Yearly]:
 
 
 def projects_frame(history: History, works: Sequence[ev.WorkRecord] | None = None) -> pd.DataFrame:
-    """A row for each project of some `works`, or of all. `assets` and `streets` are lists."""
+    """A row for each project of some `works`, or of all. `assets` and `streets` are lists.
+
+    It has the utility's own `code` and `estimate` if any project does.
+    """
     discounts = {year.year: year.discount for year in history.years}
     growth_shares = {one.project: one.growth_share for one in history.project_evidence}
+    projects = by_project(history.works if works is None else works)
     rows = [
         (
             project,
@@ -49,22 +53,30 @@ def projects_frame(history: History, works: Sequence[ev.WorkRecord] | None = Non
             cost * discounts.get(own[0].year, np.nan),
             growth_shares.get(project),
         )
-        for project, own in by_project(history.works if works is None else works).items()
+        for project, own in projects.items()
     ]
-    return pd.DataFrame(rows, columns=PROJECT_COLUMNS).astype({"growth_share": float})
+    frame = pd.DataFrame(rows, columns=PROJECT_COLUMNS).astype({"growth_share": float})
+    if any(own[0].project_code for own in projects.values()):
+        frame["code"] = [own[0].project_code for own in projects.values()]
+    estimates = [[work.estimate for work in own] for own in projects.values()]
+    if any(one is not None for own in estimates for one in own):
+        frame["estimate"] = [pd.Series(own, dtype=float).sum(min_count=1) for own in estimates]
+    return frame
 
 
 def projects_for_reading(projects: pd.DataFrame) -> pd.DataFrame:
-    """With its lists as text. It is empty if each project is one asset's, or there is one."""
-    if len(projects) < 2 or (projects["assets"].map(len) == 1).all():
+    """With its lists as text. It is empty if its projects are not the utility's and say nothing."""
+    is_plain = len(projects) < 2 or (projects["assets"].map(len) == 1).all()
+    if is_plain and "code" not in projects:
         return projects.iloc[:0]
     shown = projects.assign(
         assets=projects["assets"].map(listed),
         streets=[listed(streets, _MOST_STREETS_NAMED) for streets in projects["streets"]],
     )
-    columns = ["project", "name", "year", "assets", "streets", "length_m", "cost", "growth_share"]
-    optional = ("streets", "growth_share")
-    return shown[[name for name in columns if name not in optional or has_values(shown[name])]]
+    columns = ["project", "code", "name", "year", "assets", "streets", "length_m", "cost"]
+    shown = shown.reindex(columns=[*columns, "estimate", "growth_share"])
+    optional = ("code", "streets", "estimate", "growth_share")
+    return shown.drop(columns=[name for name in optional if not has_values(shown[name])])
 
 
 def money_frame(history: History) -> pd.DataFrame:

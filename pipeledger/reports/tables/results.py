@@ -219,6 +219,7 @@ class Explanation(Answer):
     """Why a pipe has its works, or has none. It prints as its `text`.
 
     `evidence` has the figures behind the text, and `steps` the steps that changed the pipe.
+    `story` has who proposed, questioned, approved, moved and built its works, and when.
     """
 
     run: str
@@ -227,6 +228,7 @@ class Explanation(Answer):
     evidence: list[dict[str, Any]] = field(repr=False)
     works: pd.DataFrame = field(repr=False)
     steps: pd.DataFrame = field(repr=False)
+    story: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, kw_only=True)
 
     def __str__(self) -> str:
         return self.text
@@ -338,7 +340,7 @@ class Verification(Answer):
     """The audit of a ledger.
 
     `damage` names each faulty file. `resolved` compares fresh solves with the record, if that was
-    asked for.
+    asked for, and `signatures` has a `finding` on each decision: good, unsigned, wrong or unknown.
     """
 
     ok: bool
@@ -348,6 +350,7 @@ class Verification(Answer):
     damage: pd.DataFrame = field(repr=False)
     runs: pd.DataFrame = field(repr=False)
     resolved: pd.DataFrame = field(repr=False)
+    signatures: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)

@@ -123,6 +123,7 @@ def _work(history: History, built: list[WorkBuilt], evidence: WorkExplained | No
         sizes = (_size_of(event, is_partial, work.action, history.units) for event in built)
         what = f"is {_verb(work.action)}{when}, {' and '.join(sizes)}"
     sentences = [f"{work.asset} {what}, {f'for {price}' if cost or work.pipe else 'at no cost'}."]
+    sentences += _own_figures(history, built)
     sentences += roughness_sentences(history, work)
     sentences += _charges(history, built)
     if first.order_year != work.year and work.action != Action.NEW and not work.status:
@@ -135,7 +136,23 @@ def _work(history: History, built: list[WorkBuilt], evidence: WorkExplained | No
 def _past_work(history: History, built: list[WorkBuilt]) -> str:
     """Works that a rebase found built. Earlier releases did not record their years."""
     works = [event.work.model_copy(update={"year": event.work.built_year or 0}) for event in built]
-    return f"{works[0].asset} is built and paid for: {work_phrase(works, history.units)}."
+    text = f"{works[0].asset} is built and paid for: {work_phrase(works, history.units)}."
+    return " ".join([text, *_own_figures(history, built)])
+
+
+def _own_figures(history: History, built: list[WorkBuilt]) -> list[str]:
+    """What the utility's own tables say of it."""
+    work = built[0].work
+    sentences = []
+    if work.project_code:
+        name = f", {work.project_name}" if work.project_name != work.project_code else ""
+        sentences.append(f"It is in the utility's project {work.project_code}{name}.")
+    for field, words in (("estimate", "The utility's estimate is"), ("paid", "It really cost")):
+        amounts = [getattr(event.work, field) for event in built]
+        if any(amount is not None for amount in amounts):
+            total = sum(amount or 0.0 for amount in amounts)
+            sentences.append(f"{words} {money(total, history.started.currency)}.")
+    return sentences
 
 
 def _on_trigger(
@@ -190,7 +207,8 @@ def _charges(history: History, built: list[WorkBuilt]) -> list[str]:
     if work.project and work.action != Action.NEW:
         together = (one.work.asset for one in history.built if one.work.project == work.project)
         if others := [asset for asset in dict.fromkeys(together) if asset != work.asset]:
-            sentences.append(f"It is part of project {work.project}, with {listed(others)}.")
+            number = work.project_code or work.project
+            sentences.append(f"It is part of project {number}, with {listed(others)}.")
     return sentences
 
 

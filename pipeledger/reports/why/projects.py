@@ -67,7 +67,8 @@ def project_sheets(history: History, until: int | None = None) -> list[ProjectSh
 def sheet_called(history: History, name: str) -> ProjectSheet | None:
     """By a project's name, or as in "project 3"."""
     for number, works in frames.by_project(history.works).items():
-        if name.casefold() in (f"project {number}", (works[0].project_name or "").casefold()):
+        names = (f"project {number}", works[0].project_name, works[0].project_code)
+        if name.casefold() in (one.casefold() for one in names if one):
             sheet = _SheetWriter(history).sheet(works)
             return sheet._replace(facts={f"Project {number}": sheet.name} | sheet.facts)
     return None
@@ -92,11 +93,13 @@ class _SheetWriter:
         without, subject = self._without(works)
         what = works_in_words(self.history, works)
         facts = {
+            "Number": first.project_code or "",
             "Works": f"{what[0].upper()}{what[1:]}.",
             "Streets": ", ".join(dict.fromkeys(work.street for work in works if work.street)),
             "Sizes": self._sizes(works),
             "Year": self._year(works),
             "Cost": self._cost(works),
+            "Estimate": self._estimate(works),
             "Shares": self._shares(works, explained.growth_share if explained else None),
             "Reason": self._reason(without),
             f"Without {subject}": self._outcome(without, hydrants),
@@ -166,6 +169,13 @@ class _SheetWriter:
         if abs(value - cost) >= _LEAST_AMOUNT_TOLD:
             text += f". Its present value is {money(value)}"
         return f"{text}."
+
+    def _estimate(self, works: Sequence[WorkRecord]) -> str:
+        estimates = [work.estimate for work in works if work.estimate is not None]
+        if not estimates:
+            return ""
+        part = "" if len(estimates) == len(works) else f", for {len(estimates)} of its works"
+        return f"The utility's own is {money(sum(estimates), self.currency)}{part}."
 
     def _shares(self, works: Sequence[WorkRecord], growth_share: float | None) -> str:
         if growth_share is None:

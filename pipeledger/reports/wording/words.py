@@ -83,6 +83,11 @@ _LABELS = {
     "for_today": "for today's customers",
     "final_service": "service at the end",
     "hydrant_years": "failing hydrant-years",
+    "project_code": "project",
+    "code": "number",
+    "built_year": "built in",
+    "catalog_cost": "in the catalog",
+    "estimate_change": "change in estimate",
 }
 _HEADED_WITHOUT_METRIC_UNIT = ("roughness", "gradient")
 _SHARE_COLUMNS = (

@@ -43,6 +43,8 @@ _PHRASES = {
     "`design` builds": "a design builds",
     "`plan` chooses": "a plan chooses",
     "Name a table of them with `equipment`": "Fill in `equipment`, or start it from samples",
+    "Choose a run with `pipeledger adopt`": "Open a run, and adopt it under “Review”",
+    "Run `pipeledger rebase`": "Press “Corrected model” on its page",
     "--set ": "",
 }
 _OPTIONS = {
@@ -54,6 +56,7 @@ _OPTIONS = {
     "until": "Use the records up to",
     "built": "What was really built",
     "year": "Year",
+    "signers": "Allowed signers",
 }
 _LINE_OF_STUDY = re.compile(r"(?:^|(?<=\n))[^\n:]*\.toml(?:, line \d+)?: (\w?)", re.IGNORECASE)
 # The form shows a US study's pressure in psi, however its text has it.

@@ -19,6 +19,9 @@ _ONLY_IF_SET = (
     "built_year",
     "markups",
     "escalation",
+    "project_code",
+    "estimate",
+    "paid",
 )
 
 
@@ -54,6 +57,9 @@ class WorkRecord(Fact):
     the `list_price`. Of that cost, so much is `markups` and `escalation`. Only a run's final works
     have their `project` and its name. `status` is a `WorkStatus`. A past work is listed in a
     rebase's first `year`, and has its true one as `built_year`.
+
+    The utility's own number for the project, its own `estimate` and what it really `paid` are kept
+    from its tables. They are no part of `cost`.
     """
 
     year: int
@@ -82,6 +88,9 @@ class WorkRecord(Fact):
     project_name: str | None = None
     markups: float | None = None
     escalation: float | None = None
+    project_code: str | None = None
+    estimate: float | None = None
+    paid: float | None = None
 
     @property
     def bare_cost(self) -> float:

@@ -93,7 +93,7 @@ class StepTaken(Event):
 class WorkBuilt(Event):
     """One of the final works. `order_year` is its year less the lead time."""
 
-    version: ClassVar[int] = 4
+    version: ClassVar[int] = 5
 
     work: WorkRecord
     present_value: float

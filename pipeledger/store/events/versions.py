@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from pipeledger.store.events import failures, forecasts, fronts, futures, programmes, runs
+from pipeledger.store.events import failures, forecasts, fronts, futures, journal, programmes, runs
 from pipeledger.store.events.parts import Event, NewerEvent, Payload
 
 
@@ -17,9 +17,13 @@ def _keep_defaults(payload: Payload) -> Payload:
     return payload
 
 
-_MODULES = [module.__name__ for module in (runs, failures, futures, forecasts, fronts, programmes)]
+_MODULES = [
+    module.__name__ for module in (runs, failures, futures, forecasts, fronts, programmes, journal)
+]
 TYPES: dict[str, type[Event]] = {
-    kind.__name__: kind for kind in Event.__subclasses__() if kind.__module__ in _MODULES
+    kind.__name__: kind
+    for kind in (*Event.__subclasses__(), *journal.AboutRun.__subclasses__())
+    if kind.__module__ in _MODULES and kind is not journal.AboutRun
 }
 
 # By type and version: the function that gives the payload of the next version.
@@ -28,6 +32,7 @@ UPGRADES: dict[tuple[str, int], Callable[[Payload], Payload]] = {
     ("WorkBuilt", 1): _keep_defaults,
     ("WorkBuilt", 2): _keep_defaults,
     ("WorkBuilt", 3): _keep_defaults,
+    ("WorkBuilt", 4): _keep_defaults,
     ("YearAssessed", 1): _keep_defaults,
     ("YearAssessed", 2): _keep_defaults,
     ("WorkExplained", 1): _keep_defaults,

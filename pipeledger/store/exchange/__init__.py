@@ -1,0 +1,1 @@
+"""Working apart: merging one ledger into another, and bundles."""

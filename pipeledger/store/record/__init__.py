@@ -1,0 +1,1 @@
+"""The programme of record: the journal, and what its entries add up to."""

@@ -1,0 +1,94 @@
+"""Signatures, which OpenSSH's ssh-keygen makes and checks."""
+
+import subprocess
+from datetime import datetime
+from enum import StrEnum
+from pathlib import Path
+from typing import NamedTuple
+
+from pipeledger.errors import InputError, listed, option_place
+from pipeledger.scratch import scratch_folder
+from pipeledger.store.events.journal import DecisionMade
+from pipeledger.store.record.entries import Entry, statement_of
+
+NAMESPACE = "pipeledger"  # so that a signature that was made for anything else does not pass
+
+
+class Finding(StrEnum):
+    """What a check found of a decision's signature."""
+
+    GOOD = "good"
+    UNSIGNED = "unsigned"
+    WRONG = "wrong"
+    UNKNOWN = "unknown"
+
+
+class SignatureCheck(NamedTuple):
+    """`detail` is a clause that follows "The signature"."""
+
+    finding: Finding
+    detail: str
+
+
+def signature_of(statement: str, key: Path) -> str:
+    """ssh-keygen asks for any passphrase itself. Given a public key, it turns to ssh-agent."""
+    if not key.is_file():
+        raise InputError.at(option_place("key", key), "there is no such file. Give an SSH key.")
+    signed = _ssh_keygen(statement, "sign", "-n", NAMESPACE, "-f", str(key.resolve()))
+    if signed.returncode:
+        *_, reason = ["", *signed.stderr.decode(errors="replace").strip().splitlines()]
+        raise InputError.at(
+            option_place("key", key),
+            f"ssh-keygen cannot sign with it ({reason}). Give a private SSH key that only you "
+            "can read; `ssh-keygen -t ed25519` makes one. Nothing was recorded.",
+        )
+    return signed.stdout.decode().replace("\r\n", "\n")
+
+
+def check_signature(entry: Entry[DecisionMade], allowed_signers: bytes) -> SignatureCheck:
+    """A good signature fits its decision, and is by a key that is allowed for its author."""
+    row, decision = entry
+    if not decision.signature:
+        return SignatureCheck(Finding.UNSIGNED, "is lacking")
+    statement = statement_of(decision, row.run, row.author, row.time)
+    with scratch_folder() as folder:
+        signature, signers = folder / "signature", folder / "allowed_signers"
+        signature.write_bytes(decision.signature.encode())
+        signers.write_bytes(allowed_signers)
+        signed = ("-n", NAMESPACE, "-s", str(signature))
+        if _ssh_keygen(statement, "check-novalidate", *signed).returncode:
+            return SignatureCheck(Finding.WRONG, "does not fit the decision")
+        allowed = ("-f", str(signers), _at(row.time))
+        found = _ssh_keygen("", "find-principals", "-s", str(signature), *allowed)
+        owners = [] if found.returncode else found.stdout.decode(errors="replace").splitlines()
+        for name in (row.author, *(one for one in owners if _is_name_of(row.author, one))):
+            if not _ssh_keygen(statement, "verify", *signed, *allowed, "-I", name).returncode:
+                return SignatureCheck(Finding.GOOD, f"is that of {name}")
+    if owners and not any(_is_name_of(row.author, one) for one in owners):
+        return SignatureCheck(
+            Finding.WRONG,
+            f"is by the key of {listed(owners)}, and not of {row.author}. "
+            "If they are one person, put both names on that key's line, with a comma between",
+        )
+    return SignatureCheck(Finding.UNKNOWN, "is by a key that the signers' file does not allow")
+
+
+def _is_name_of(author: str, principal: str) -> bool:
+    """A login name stands for an address that begins with it."""
+    return author.casefold() in (principal.casefold(), principal.casefold().partition("@")[0])
+
+
+def _at(time: datetime) -> str:
+    """A key that has since expired was good when it signed."""
+    return f"-Overify-time={time:%Y%m%d%H%M%S}Z"
+
+
+def _ssh_keygen(message: str, *arguments: str) -> subprocess.CompletedProcess[bytes]:
+    try:
+        return subprocess.run(
+            ["ssh-keygen", "-Y", *arguments], input=message.encode(), capture_output=True
+        )
+    except OSError:
+        raise InputError(
+            "Signatures need ssh-keygen, which is not on the PATH. Install OpenSSH 9.1 or later."
+        ) from None
