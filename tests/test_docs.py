@@ -31,10 +31,14 @@ def blocks(page, language):
 
 @pytest.mark.long
 @pytest.mark.parametrize(
-    "page", ["tutorial.md", "master-plan-tutorial.md", "plumbing.md", "equipment.md"]
+    "page",
+    ["tutorial.md", "master-plan-tutorial.md", "plumbing.md", "equipment.md", "programme.md"],
 )
 def test_the_commands_run_and_print_what_the_page_says(page, monkeypatch):
     monkeypatch.setenv("PIPELEDGER_CORES", "2" if "master-plan" in page else "1")
+    tables = r"`([\w-]+\.csv)`[^`]*```csv\n(.*?)```"
+    for name, text in re.findall(tables, PAGES[page].read_text(encoding="utf-8"), re.DOTALL):
+        Path(name).write_text(text, encoding="utf-8")
     commands = [
         command for block in blocks(page, "console") for command in block.split("$ pipeledger ")[1:]
     ]

@@ -51,20 +51,25 @@ def _ending_column(name: str, sql_type: str, meaning: str) -> Column:
 _CAPITAL_PLUS_ENERGY = "(payload->>'capital')::DOUBLE + (payload->>'energy')::DOUBLE"
 
 # A run's own start and ending are read from `_stored`, since a branch also inherits its parent's.
-_STARTS = f"(SELECT run, time, author, payload FROM {events_of('RunStarted', '_stored')})"
+# They are picked out in one pass, as opening the files is most of what listing many runs takes.
+_OUTLINE = """WITH _outline AS MATERIALIZED (
+    SELECT run, type, version, time, author, payload, hash, NULL AS series FROM _stored
+    WHERE type IN ('RunStarted', 'RunFinished', 'RulesCosted')
+)"""
+_STARTS = f"(SELECT run, time, author, payload FROM {events_of('RunStarted', '_outline')})"
 _ENDINGS = (
     "(SELECT run, time AS ended, hash, payload AS result "
-    f"FROM {events_of('RunFinished', '_stored')})"
+    f"FROM {events_of('RunFinished', '_outline')})"
 )
 _RULE_COSTS = (
     "(SELECT run, payload->>'saving' AS cost_of_practice "
-    f"FROM {events_of('RulesCosted', '_stored')})"
+    f"FROM {events_of('RulesCosted', '_outline')})"
 )
 _RUNS = View(
     "runs",
     "one row for each run; costs are present values",
-    f"{_STARTS} JOIN _status USING (run) LEFT JOIN {_ENDINGS} USING (run) "
-    f"LEFT JOIN {_RULE_COSTS} USING (run) CROSS JOIN _standing",
+    f"({_OUTLINE} SELECT * FROM {_STARTS} JOIN _status USING (run) "
+    f"LEFT JOIN {_ENDINGS} USING (run) LEFT JOIN {_RULE_COSTS} USING (run) CROSS JOIN _standing)",
     (
         RUN,
         json_column(

@@ -32,6 +32,10 @@ def test_every_screen_is_accessible_and_fits_a_phone(page, address, village):
     pl.plan(small_town(), scenario="poor", name="poor", **QUICK)
     mains = random_mains(300)
     pl.forecast(study_with(mains, random_breaks(mains)), name="breaks")
+    pl.note("base", "Can it wait?", asset="P3")
+    pl.approve("base")
+    pl.adopt("base")
+    pl.built(pl.replay("base").works.head(1))
     page.set_viewport_size(PHONE)
     violations = []
 
@@ -45,6 +49,7 @@ def test_every_screen_is_accessible_and_fits_a_phone(page, address, village):
         "compare/base/fast?asset=link:P3": "Pipe P3",
         "sql?query=FROM+runs": "4 rows",
         "new": "village",
+        "programme": "Planned and built",
         "run/base?asset=node:J7": "Route from",
     }
     for place, text in places.items():
@@ -54,7 +59,7 @@ def test_every_screen_is_accessible_and_fits_a_phone(page, address, village):
     ticks = [tick.bounding_box() for tick in page.locator(".tick:visible").all()]
     assert all(after["x"] - before["x"] > 35 for before, after in pairwise(ticks))
     report = download_by(page, "Report")
-    for button in ("Branch from here", "Export…"):
+    for button in ("Branch from here", "Export…", "Add a note", "Approve or reject"):
         press(page, button)
         expect(page.get_by_role("dialog")).to_be_visible()
         look()

@@ -320,7 +320,7 @@ class Terminal:
 
     @show.register
     def _show_status(self, status: Status) -> None:
-        self.say(f"{status.run}: {status.verdict['headline']}, as planned", "bold")
+        self.say(f"{status.run}: {status.verdict['headline']}", "bold")
         for finding in status.findings:
             self.say(finding)
         self._say_each(status.warnings, "Warning", "yellow")

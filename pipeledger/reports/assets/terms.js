@@ -16,6 +16,7 @@ export const RunKind = Object.freeze({
   PLUMBING: "plumbing",
   REPLAY: "replay",
   FRONT: "front",
+  EVALUATE: "evaluate",
   FORECAST: "forecast",
   REBASE: "rebase",
 });

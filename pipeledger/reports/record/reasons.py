@@ -17,12 +17,12 @@ from pipeledger.store.record.progress import (
     Difference,
     Programmes,
     differences,
-    estimate_of,
+    cost_change,
 )
 from pipeledger.store.record.views import project_of
 from pipeledger.store.terms import RunKind
 
-_CHANGE_COLUMNS = ["project", "name", "asset", "change", "was", "now", "estimate_change", "why"]
+_CHANGE_COLUMNS = ["project", "name", "asset", "change", "was", "now", "cost_change", "why"]
 _MOST_ASSUMPTIONS_NAMED = 3
 
 
@@ -55,11 +55,11 @@ def programme_changes(programmes: Programmes, before: History, after: History) -
                 "change": change.value,
                 "was": works_told(was, before),
                 "now": works_told(now, after),
-                "estimate_change": None if change == Change.BUILT else _sum(now) - _sum(was),
+                "cost_change": None if change == Change.BUILT else cost_change(was, now),
                 "why": "; ".join(filter(None, [*dict.fromkeys(why), notes.get(asset)])),
             }
         )
-    return pd.DataFrame(rows, columns=_CHANGE_COLUMNS).astype({"estimate_change": float})
+    return pd.DataFrame(rows, columns=_CHANGE_COLUMNS).astype({"cost_change": float})
 
 
 def works_told(works: list[WorkRecord], history: History) -> str:
@@ -88,7 +88,3 @@ def why_changed(parent: History, child: History, difference: Difference) -> str:
     if not causes:
         return f"it was {done} again"
     return f"it was {done} again, with {listed(causes, _MOST_ASSUMPTIONS_NAMED)}"
-
-
-def _sum(works: list[WorkRecord]) -> float:
-    return sum(map(estimate_of, works))

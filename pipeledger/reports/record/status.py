@@ -18,13 +18,17 @@ from pipeledger.reports.record.reviews import (
 )
 from pipeledger.reports.record.standing import latest_sweep
 from pipeledger.reports.tables.frames import has_values
-from pipeledger.reports.wording.verdict import verdict_of
+from pipeledger.reports.wording.verdict import Tone, Verdict, verdict_of
 from pipeledger.reports.wording.words import in_year, money, plural
 from pipeledger.store.history import History
 from pipeledger.store.record import views
 from pipeledger.store.record.journal import Journal
 from pipeledger.store.record.progress import Line, Programmes, Stage
 
+_OUTRUN = (
+    "The run was judged on its works as planned, and what has been built departs from those. "
+    "Run `pipeledger rebase` to see whether the limits hold."
+)
 _PROJECT_COLUMNS = ["project", "name", "year", "works", "built", "estimate", "paid", "late"]
 
 
@@ -74,6 +78,8 @@ def status_of(journal: Journal, year: int | None = None, since: str | None = Non
     doubts = [text for text in review.standing if text.startswith((NOT_APPROVED, REJECTED))]
     works = frame_of_view(views.PROGRAMME, map(views.programme_row, lines))
     changes = programme_changes(programmes, before, history)
+    verdict = verdict_of(history, latest_sweep(journal.ledger, history))
+    is_outrun = any(_is_news_to(history, line) for line in lines)
     currency = history.started.currency
     return Status(
         run=history.name,
@@ -86,14 +92,14 @@ def status_of(journal: Journal, year: int | None = None, since: str | None = Non
         not_in_plan=int((works["state"] == Stage.UNPLANNED).sum()),
         since=since,
         head=adoption.event.head,
-        verdict=verdict_of(history, latest_sweep(journal.ledger, history))._asdict(),
+        verdict=_as_planned(verdict, is_outrun)._asdict(),
         findings=[
             *(text for text in review.standing if text not in doubts),
             *_progress_in_words(lines, year, currency),
             *prices_in_words(prices, currency),
             *([f"Against {since}, it changes {plural(len(changes), 'asset')}."] if since else ()),
         ],
-        warnings=[*doubts, *_departures(lines, history)],
+        warnings=[*doubts, *_departures(lines, currency), *[_OUTRUN] * is_outrun],
         works=works,
         projects=_projects_frame(works),
         prices=prices,
@@ -167,8 +173,7 @@ def _progress_in_words(lines: Sequence[Line], year: int, currency: str) -> Itera
         yield f"Due{in_year(year)}: {listed(due)}."
 
 
-def _departures(lines: Sequence[Line], history: History) -> Iterator[str]:
-    currency = history.started.currency
+def _departures(lines: Sequence[Line], currency: str) -> Iterator[str]:
     overdue = [line for line in lines if line.is_late and not line.is_whole]
     kinds = {
         "Late": [f"{line.asset} (due{in_year(line.year or 0)})" for line in overdue],
@@ -185,16 +190,20 @@ def _departures(lines: Sequence[Line], history: History) -> Iterator[str]:
     for kind, assets in kinds.items():
         if assets:
             yield f"{kind}: {listed(assets)}."
-    if overdue or any(_is_news_to(history, line) for line in lines):
-        yield (
-            "The programme's verdict is of the works as planned, and not of what has been built. "
-            "Run `pipeledger rebase` to see whether the limits still hold."
-        )
 
 
 def _is_news_to(history: History, line: Line) -> bool:
     """Whether a work departs from the plan, and the run was made without knowing that."""
+    if line.is_late and not line.is_whole:
+        return True
     if not line.built or (line.planned and not line.differs and not line.is_late):
         return False
     known = {(one.asset, one.action, one.item) for one in history.works if one.status}
     return any((work.asset, work.action, work.item) not in known for work in line.built)
+
+
+def _as_planned(verdict: Verdict, is_outrun: bool) -> Verdict:
+    """What holds for a plan need not hold for a network that has been built otherwise."""
+    if not is_outrun or verdict.tone == Tone.BAD:
+        return verdict
+    return Verdict(Tone.WARN, "Not checked as built", f"As planned: {verdict.headline}.")

@@ -27,6 +27,7 @@ from pipeledger.store.record.progress import (
     Programmes,
     differences,
     estimate_of,
+    like_for_like,
 )
 from pipeledger.store.terms import Action
 
@@ -146,7 +147,7 @@ class Stories:
             return "proposed", f"proposed {now}, in {history.name}{self._terms(change.now)}{why}"
         verb = _VERBS[change.change]
         if change.change == Change.REPRICED:
-            was, now = (money(sum(map(estimate_of, one))) for one in (change.was, change.now))
+            was, now = map(money, like_for_like(change.was, change.now))
         return verb, f"{verb} it in {history.name}, from {was} to {now}{why}"
 
     def _terms(self, works: list[WorkRecord]) -> str:

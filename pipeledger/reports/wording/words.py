@@ -87,7 +87,7 @@ _LABELS = {
     "code": "number",
     "built_year": "built in",
     "catalog_cost": "in the catalog",
-    "estimate_change": "change in estimate",
+    "cost_change": "change in cost",
 }
 _HEADED_WITHOUT_METRIC_UNIT = ("roughness", "gradient")
 _SHARE_COLUMNS = (

@@ -6,8 +6,9 @@ import { comparePage } from "./compare.js";
 import { consolePage } from "./console.js";
 import { runAddress } from "./core/address.js";
 import { errorMessage } from "./core/feedback.js";
-import { address, noticeActivity, refreshRuns } from "./core/state.js";
+import { address, noticeActivity, refreshRuns, whoAmI } from "./core/state.js";
 import { showJobs } from "./jobs/cards.js";
+import { programmePage } from "./record/page.js";
 import { runPage } from "./run/page.js";
 import { markCurrent, showRuns } from "./sidebar.js";
 import { studyPage } from "./study/page.js";
@@ -17,6 +18,7 @@ const PAGES = Object.freeze({
   run: runPage,
   compare: comparePage,
   sql: consolePage,
+  programme: programmePage,
   new: startPage,
   study: studyPage,
 });
@@ -26,7 +28,7 @@ let showings = 0;
 
 // Any other address leads to the newest run, if there is one.
 async function homePage() {
-  const runs = await refreshRuns();
+  const runs = (await refreshRuns()).filter((run) => !run.archived);
   if (runs.length > 0) {
     location.replace(runAddress(runs.at(-1).run));
     return null;
@@ -66,9 +68,18 @@ async function showPage() {
   scrollTo(0, 0);
 }
 
+async function showUser(form) {
+  const { name, may } = await whoAmI();
+  if (name) {
+    fill(form, tag("span", {}, `${name} (may ${may.at(-1)})`), " ", tag("button", {}, "Sign out"));
+  }
+}
+
 document.getElementById("skip").addEventListener("click", () => main.focus());
 addEventListener("hashchange", showPage);
 noticeActivity(window);
 showRuns(document.getElementById("runs"));
 showJobs(document.getElementById("jobs"));
+// If the server does not answer, the page itself says so.
+showUser(document.getElementById("user")).catch(() => null);
 showPage();

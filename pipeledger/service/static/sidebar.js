@@ -22,7 +22,8 @@ export function showRuns(container) {
   addEventListener("hashchange", foldIfNarrow);
   foldIfNarrow();
   fill(container, fold);
-  watchRuns((runs) => {
+  watchRuns((all) => {
+    const runs = all.filter((run) => !run.archived);
     const names = new Set(runs.map((run) => run.run));
     const roots = runs.filter((run) => !names.has(run.parent));
     const tree = roots.length > 0 ? runList(roots, runs) : tag("p.soft", {}, "None yet.");
@@ -52,7 +53,8 @@ export function markCurrent() {
 function runList(siblings, runs) {
   const item = (run) => {
     const about = tag("span.soft.small", {}, describe(run));
-    const words = [tag("b", {}, run.run), " ", warningBadge(run), about];
+    const ofRecord = run.of_record && tag("span.badge.note", {}, "of record");
+    const words = [tag("b", {}, run.run), " ", ofRecord, " ", warningBadge(run), about];
     const link = tag("a", { href: runAddress(run.run) }, words);
     const branches = runs.filter((other) => other.parent === run.run);
     const row = tag("div.run", {}, tickBox(run), link);

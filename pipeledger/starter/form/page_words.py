@@ -45,6 +45,7 @@ _PHRASES = {
     "Name a table of them with `equipment`": "Fill in `equipment`, or start it from samples",
     "Choose a run with `pipeledger adopt`": "Open a run, and adopt it under “Review”",
     "Run `pipeledger rebase`": "Press “Corrected model” on its page",
+    ", or --withdraw": ", or name a record to withdraw",
     "--set ": "",
 }
 _OPTIONS = {

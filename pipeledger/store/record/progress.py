@@ -143,10 +143,10 @@ class Programmes:
         return self.history(self.journal.name_of(adoption))
 
     def usual_year(self) -> int:
-        """This year, or the last in which something was built if that is later."""
-        years = [work.year for work in self.journal.built()]
-        is_dated = self.adoptions and self.adopted(self.adoptions[-1]).started.start_year
-        return max([date.today().year if is_dated else 0, *years])
+        """This year; or if later, the programme's first, or the last with a built work."""
+        first = self.adopted(self.adoptions[-1]).started.start_year if self.adoptions else 0
+        this_year = date.today().year if first else 0
+        return max(this_year, first, *(work.year for work in self.journal.built()))
 
     def lines(self, as_of: int) -> list[Line]:
         """Every work of the programme of record, and all that was built up to a year."""
@@ -198,6 +198,19 @@ def estimate_of(work: WorkRecord) -> float:
     return work.cost if work.estimate is None else work.estimate
 
 
+def cost_change(was: Sequence[WorkRecord], now: Sequence[WorkRecord]) -> float:
+    """How much dearer some works are than those before, like for like."""
+    before, after = like_for_like(was, now)
+    return after - before
+
+
+def like_for_like(was: Sequence[WorkRecord], now: Sequence[WorkRecord]) -> tuple[float, float]:
+    """What each costs: by the utility's estimates if all have one, or else at the runs' prices."""
+    are_estimated = all(work.estimate is not None for work in (*was, *now))
+    amount_of = estimate_of if are_estimated else attrgetter("cost")
+    return sum(map(amount_of, was)), sum(map(amount_of, now))
+
+
 def differences(before: History, after: History) -> list[Difference]:
     """Each asset whose works or estimates differ, in order of year."""
     was, now = _by_place(before.works), _by_place(after.works)
@@ -218,8 +231,8 @@ def _change(was: list[WorkRecord], now: list[WorkRecord]) -> Change | None:
         return Change.CHANGED
     if [work.year for work in was] != [work.year for work in now]:
         return Change.MOVED
-    to_pay = [(old, new) for old, new in zip(was, now, strict=True) if not new.status]
-    rise = sum(estimate_of(new) - estimate_of(old) for old, new in to_pay)
+    pairs = zip(was, now, strict=True)
+    rise = sum(cost_change([old], [new]) for old, new in pairs if not new.status)
     return Change.REPRICED if abs(rise) >= _SAME_COST_WITHIN else None
 
 

@@ -31,6 +31,11 @@ export function upload(files, path = "files") {
   return post(path, body);
 }
 
+/** A reference to a file that has been sent, or undefined if there is no file. */
+export async function uploaded(file) {
+  return file && (await upload([file]))[0];
+}
+
 /** Send a DELETE request. */
 export function remove(path, query) {
   return request(urlOf(path, query), { method: "DELETE" });

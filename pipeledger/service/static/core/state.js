@@ -77,14 +77,24 @@ export function watchRuns(watcher) {
   runWatchers.push(watcher);
 }
 
-/** Fetch the runs, and give them. */
+/** Fetch the runs, archived ones too, and give them. */
 export async function refreshRuns() {
-  const runs = await api.get("runs");
+  const runs = await api.get("runs", { archived: true });
   if (JSON.stringify(runs) !== JSON.stringify(knownRuns)) {
     knownRuns = runs;
     runWatchers.forEach((watcher) => watcher(runs));
   }
   return runs;
+}
+
+// The planner
+
+let me = null;
+
+/** Their `name`, if the service has named users, and what they `may` do. */
+export async function whoAmI() {
+  me ??= await api.get("me");
+  return me;
 }
 
 // Whether the planner is doing anything

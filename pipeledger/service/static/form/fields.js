@@ -107,3 +107,9 @@ export function choicesField(field, slot, context) {
   element.dataset.key = field.key ?? field.name;
   return context.faults.add(slot, element);
 }
+
+/** A file of the planner's own, which is held until its form is sent. */
+export function chosenFileField(field, slot, context) {
+  const input = tag("input", { type: "file", onchange: () => slot.set(input.files[0]) });
+  return labelled(field, input, { slot, context });
+}

@@ -1,12 +1,12 @@
 // Starting a job from a run: a branch, a sweep, a change to one work, or a rebase.
 
-import { capitalised, distinct, tag } from "../../../reports/assets/dom.js";
+import { capitalised, distinct } from "../../../reports/assets/dom.js";
 import { RunKind, yearName } from "../../../reports/assets/terms.js";
 import * as api from "../core/api.js";
 import { runPath } from "../core/api.js";
 import { Refusal } from "../core/feedback.js";
 import { changesField } from "../form/changes.js";
-import { labelled } from "../form/fields.js";
+import { chosenFileField } from "../form/fields.js";
 import { pickerOn } from "../form/picker.js";
 import { membersIn, partSlot, rootSlot } from "../form/slots.js";
 import { NAME_OF_RUN, nameAndTimeLimit, openJobDialog, TIME_LIMIT } from "../jobs/dialog.js";
@@ -233,12 +233,11 @@ export function openRebaseDialog(run) {
       kind: "file",
       name: "built",
       label: "What was really built",
-      hint: "A table of year, pipe, action and item.",
-      blank: "the model shows it",
+      hint: "A table of year, pipe, action, item and cost.",
+      blank: "what is on record as built, or else what the model shows",
     },
     { kind: "number", name: "year", label: "Year that the model describes", blank: "its own" },
   ];
-  const uploaded = async (file) => file && (await api.upload([file]))[0];
   openJobDialog({
     title: `Carry ${run.run} onto a corrected model`,
     intro: "Keeps its assumptions, and changes as few works as is worth it.",
@@ -249,15 +248,10 @@ export function openRebaseDialog(run) {
     requestOf: async (values) => ({
       kind: RunKind.REBASE,
       run: run.run,
-      network: await uploaded(values.network),
-      built: await uploaded(values.built),
+      network: await api.uploaded(values.network),
+      built: await api.uploaded(values.built),
       year: values.year || undefined,
       ...nameAndTimeLimit(values),
     }),
   });
-}
-
-function chosenFileField(field, slot, context) {
-  const input = tag("input", { type: "file", onchange: () => slot.set(input.files[0]) });
-  return labelled(field, input, { slot, context });
 }

@@ -18,6 +18,7 @@ import * as api from "../core/api.js";
 import { runPath } from "../core/api.js";
 import { latestOnly } from "../core/feedback.js";
 import { table, textColumn } from "../core/table.js";
+import { minuteOf } from "../record/telling.js";
 import { operationAt } from "./operation.js";
 
 const HINT =
@@ -43,7 +44,8 @@ export function detailsPanel(hint) {
 
 /** The paragraphs on why an asset has its works in a run, or has none. */
 export async function reasonsFor(run, pipe) {
-  return paragraphsOf(await api.get(runPath(run, "why"), { pipe }));
+  const why = await api.get(runPath(run, "why"), { pipe });
+  return [paragraphsOf(why), storyOf(why)];
 }
 
 /** The details of one item of a `MapView`, to put in the page as its `element`. */
@@ -132,6 +134,7 @@ export class Inspector {
     const why = await api.get(runPath(this.run.run, "why"), { pipe });
     return [
       paragraphsOf(why),
+      storyOf(why),
       tag("h3", {}, "History"),
       table(why.steps, HISTORY_COLUMNS, "No step changed it."),
     ];
@@ -170,6 +173,13 @@ export class Inspector {
     const choices = routes.map((route) => routeChoice(route, units));
     return [labelledSelect("Route from", choices, showRouteFrom, this.#source), profile];
   }
+}
+
+function storyOf({ story }) {
+  const item = ({ time, text }) => tag("li", {}, tag("div.soft.small", {}, minuteOf(time)), text);
+  return (
+    story.length > 0 && [tag("h3", {}, "On the record"), tag("ul.journal", {}, story.map(item))]
+  );
 }
 
 function paragraphsOf(why) {

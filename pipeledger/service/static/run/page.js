@@ -12,6 +12,7 @@ import { attempt } from "../core/feedback.js";
 import { refreshRuns } from "../core/state.js";
 import { numberColumn, table } from "../core/table.js";
 import { startJob } from "../jobs/following.js";
+import { reviewCard } from "../record/review.js";
 import { openWorkDialog } from "./dialogs.js";
 import { forecastPage } from "./forecast.js";
 import { runSummary } from "./summary.js";
@@ -28,15 +29,16 @@ export async function runPage(name) {
     api.get(runPath(name, "network"), { for_tiles: true }).catch(() => null),
   ]);
   if (run.kind === RunKind.FORECAST) {
-    return forecastPage(run, geometry);
+    return [forecastPage(run, geometry), reviewCard(run)];
   }
   if (!geometry) {
-    return runSummary(run, null);
+    return [runSummary(run, null), reviewCard(run)];
   }
   const bench = new Workbench(run, geometry);
   const tables = runTables(run, bench);
   return [
     runSummary(run, bench.view),
+    reviewCard(run),
     tables.first,
     frontCards(run),
     timelineCard(run),

@@ -124,15 +124,23 @@ function changesCard(run, pipeColumn) {
   return card(`Changes against ${run.parent}`, table(run.changes, columns));
 }
 
+// The columns of the utility's own figures, where it has given any.
+function ownAmounts(rows) {
+  const columns = [numberColumn("Estimate", "estimate"), numberColumn("Paid", "paid")];
+  return columns.filter(({ key }) => rows.some((row) => row[key] != null));
+}
+
 function projectsCard(run, bench) {
   const columns = [
     textColumn("Project", "project"),
+    ...("code" in run.projects[0] ? [textColumn("Number", "code")] : []),
     { heading: "Name", key: "name", value: (row) => bench.projectCell(row.project, row.name) },
     ...yearColumnIfDated(run),
     textColumn("Works on", "assets"),
     ...(run.projects.some((one) => one.streets) ? [textColumn("Streets", "streets")] : []),
     unitColumn("Length", "length_m", run.shown_in.length, 1),
     costColumn(run),
+    ...ownAmounts(run.projects),
     ...("growth_share" in run.projects[0] ? [shareColumn("For growth", "growth_share", 0)] : []),
   ];
   const hint = run.project_sheets.length > 0 && "A project's name opens its sheet, beside the map.";
@@ -157,6 +165,7 @@ function worksCard(run, pipeColumn, bench) {
     },
     unitColumn("Length", "length_m", run.shown_in.length, 1),
     costColumn(run),
+    ...ownAmounts(run.works),
   ];
   return card("Works", table(run.works, columns, "There are no works."));
 }

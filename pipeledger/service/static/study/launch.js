@@ -3,6 +3,7 @@
 import { RunKind } from "../../../reports/assets/terms.js";
 import * as api from "../core/api.js";
 import { Refusal } from "../core/feedback.js";
+import { chosenFileField } from "../form/fields.js";
 import { NAME_OF_RUN, nameAndTimeLimit, openJobDialog, TIME_LIMIT } from "../jobs/dialog.js";
 
 const PERCENT = 100;
@@ -48,11 +49,13 @@ export async function openLaunchDialog(study) {
     redrawOn: "what",
     fieldsOf: (values) => [what, scenario, ...ownFields(values.what, study), NAME_OF_RUN],
     submitLabel: "Start",
-    requestOf: (values) => ({
+    context: { file: chosenFileField },
+    requestOf: async (values) => ({
       study: study.id,
       scenario: values.scenario || undefined,
       ...nameAndTimeLimit(values),
       ...chosenJob(values),
+      works: values.what === RunKind.EVALUATE ? await api.uploaded(values.works) : undefined,
     }),
   });
 }
@@ -80,11 +83,19 @@ function ownFields(what, study) {
   const adaptive = { ...YES_OR_NO, name: "adaptive", label: "Triggers in place of later years" };
   const until = { kind: "number", name: "until", label: "Use the records up to", blank: "all" };
   const split = { ...YES_OR_NO, name: "split", label: "Let a pipe be made of two sizes" };
+  const works = {
+    kind: "file",
+    name: "works",
+    label: "Your programme",
+    hint: "A table of year, pipe, action and item, with any project, name and estimate.",
+    blank: "needed",
+  };
   const across = study.scenarios.length > 0 ? [acrossField(study)] : [];
   const byKind = {
     [RunKind.PLAN]: [...across, reliability, adaptive, TIME_LIMIT],
     [RunKind.DESIGN]: [split, TIME_LIMIT],
     [RunKind.FORECAST]: [until],
+    [RunKind.EVALUATE]: [works],
   };
   return byKind[what.split(" ")[0]] ?? [TIME_LIMIT];
 }
@@ -102,6 +113,7 @@ function jobChoices(study, methods) {
     ...ofKind(RunKind.PLAN, (policy) => `Plan: ${policy.summary}`),
     ...ofKind(RunKind.DESIGN, (method) => `Design all at once: ${method.name}`),
     [RunKind.FRONT, "Find what more money buys in resilience"],
+    [RunKind.EVALUATE, "Price and check your own programme"],
   ];
   const onRecords = [[RunKind.FORECAST, "Forecast breaks from the records"]];
   return [...(study.network ? onNetwork : []), ...(study.has_records ? onRecords : [])];
@@ -123,6 +135,8 @@ export function chosenJob(values) {
       return { kind, method: policyOrMethod, split: values.split === "yes" };
     case RunKind.FORECAST:
       return { kind, until: values.until || undefined, time_limit: undefined };
+    case RunKind.EVALUATE:
+      return { kind, time_limit: undefined };
     default:
       return { kind };
   }
