@@ -47,5 +47,6 @@ def test_a_lost_argument_or_a_changed_default_is_noticed(monkeypatch):
     monkeypatch.setattr(pl, "log", lambda run, *, ledger="here": None, raising=False)
     assert list(breaks(released, functions())) == [
         "log > ledger > default was None, and is 'here'",
+        "runs > archived is gone",
         "runs > ledger is gone",
     ]

@@ -112,7 +112,9 @@ def approve(
         if key is None:
             return unsigned
         statement = statement_of(unsigned, desk.stream.first.run, desk.author, time)
-        return unsigned.model_copy(update={"signature": signature_of(statement, Path(key))})
+        return unsigned.model_copy(
+            update={"signature": signature_of(statement, Path(key).expanduser())}
+        )
 
     entry = desk.journal.add(desk.stream.first.run, desk.author, decision_at)
     verb = "rejected" if reject else "approved"

@@ -4,16 +4,19 @@ from typing import Any
 
 from pipeledger.api.futures import resuming
 from pipeledger.engine.runs.recorded import recorded_inputs
+from pipeledger.errors import LedgerError
 from pipeledger.reports.pages import view_data
 from pipeledger.reports.record.standing import gist_as_tried, latest_sweep, rulings_in_words
+from pipeledger.reports.record.status import record_of
 from pipeledger.reports.tables.drivers import driver_findings
 from pipeledger.reports.tables.safety import trigger_sentence
 from pipeledger.reports.wording.gist import answers_of
-from pipeledger.reports.wording.verdict import verdict_of
+from pipeledger.reports.wording.verdict import Verdict, verdict_of
 from pipeledger.service.library import Library
 from pipeledger.starter.form.page_words import remarks_on
 from pipeledger.starter.samples import sample_warnings
 from pipeledger.store.history import History
+from pipeledger.store.record.journal import Journal
 from pipeledger.store.terms import RunKind
 
 
@@ -34,7 +37,7 @@ def run_page(library: Library, history: History) -> dict[str, Any]:
     inputs = recorded_inputs(ledger, history.started)
     is_running = ledger.is_running(ledger.folder(history.name))
     return view | {
-        "verdict": verdict_of(history, sweep)._asdict(),
+        "verdict": (_as_built(library, history) or verdict_of(history, sweep))._asdict(),
         "remarks": remarks_on(told, history.units),
         "rulings": rulings_in_words(ledger, history),
         "samples": [text for _, text in sample_warnings(inputs)],
@@ -43,6 +46,14 @@ def run_page(library: Library, history: History) -> dict[str, Any]:
         "running": is_running,
         "carry_on": None if is_running else _carrying_on(library, history),
     }
+
+
+def _as_built(library: Library, history: History) -> Verdict | None:
+    """The verdict of the programme of record. Damage to the journal is told under the review."""
+    try:
+        return record_of(Journal(library.ledger), history).verdict
+    except LedgerError:
+        return None
 
 
 def _carrying_on(library: Library, history: History) -> dict[str, Any] | None:

@@ -20,7 +20,7 @@ from pipeledger.store.record.entries import entry_files
 from pipeledger.store.rows import last_stamp
 
 _HEAD_OF_NOTHING = hashlib.sha256(b"").hexdigest()
-_MOST_HASHES_TRIED = 1_000_000  # by each search for a head; about a second
+_MOST_HASHES_TRIED = 500_000  # by each search for a head; under a second
 
 
 class Ending(NamedTuple):

@@ -114,6 +114,26 @@ def assert_works_or_is_refused(command, is_refused):
     return answer
 
 
+@pytest.mark.long
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_is_reviewed_adopted_and_audited_elsewhere(runs, kind, tmp_path, monkeypatch):
+    run = runs[kind]
+    bundle = pl.export(run, tmp_path / "run.ledger.zip")
+    monkeypatch.setenv("PIPELEDGER_LEDGER", str(tmp_path / "elsewhere"))
+    pl.merge(bundle)
+    assert_works_or_is_refused(filled_in("note RUN Why? --asset ASSET", run), False)
+    assert_works_or_is_refused(f"approve {run.run} --head {run.head}", False)
+    is_no_programme = kind in ("forecast", "sweep")
+    assert_works_or_is_refused(f"adopt {run.run}", is_no_programme)
+    if kind not in NO_PLAN:
+        pl.built(run.works[run.works.action != "omit"].tail(1))
+    assert_works_or_is_refused("status", is_no_programme)
+    for command in ("why RUN ASSET", "report RUN -o RUN.html", "export RUN -o RUN.xlsx"):
+        assert_works_or_is_refused(filled_in(command, run), False)
+    assert "Why?" in pl.why(run, filled_in("ASSET", run)).text
+    assert pl.verify(head=run.head, resolve=True).ok
+
+
 def test_each_is_listed_and_solves_again_as_it_was_recorded():
     assert set(KINDS) <= set(pl.runs().run)
     assert pl.verify(resolve=True).resolved.agrees.all()

@@ -1,5 +1,8 @@
 """A utility's own programme, what was built of it, and what follows from that."""
 
+import re
+
+import openpyxl
 import pandas as pd
 import pytest
 from equipped_towns import town_needing
@@ -124,7 +127,8 @@ def test_slips_are_refused_and_what_the_study_lacks_is_still_recorded(cip):
 
 def test_equipment_is_recorded_by_its_site_and_action():
     study, changes = town_needing("add_pump")
-    rows = "year,asset,action,item,setting\n2027,PUMP,add_pump,big pump,\n2027,PUMP,set_levels,,1:2 4:4.8"
+    rows = "year,asset,action,item,setting\n2027,PUMP,add_pump,big pump,\n"
+    rows += "2027,PUMP,set_levels,,1:2 4:4.8"
     sites = [{"actions": ["set_levels", "add_pump"], "at": "all"}]
     plan = pl.evaluate(study, table(rows), set=changes | {"sites": sites, "horizon.years": 1})
     pl.adopt(plan)
@@ -204,3 +208,20 @@ def test_a_us_study_has_no_metres_in_its_story(village):
     pl.adopt(run)
     record_built("2027,P3,replace,DN200,500,1000", header="year,pipe,action,item,length (ft),cost")
     assert "over 500.0 ft in 2027" in pl.why(run, "P3").text
+    pl.approve(run)
+    book = openpyxl.load_workbook(pl.export(run, "us.xlsx"))
+    assert {"Approvals", "Planned and built"} <= set(book.sheetnames)
+
+
+def test_no_verdict_is_green_once_what_was_built_departs_from_the_plan(cip, model, client):
+    def headlines(run):
+        report = pl.report(run, output="report.html").path.read_text(encoding="utf-8")
+        page = client.get(f"/api/runs/{run.run}").json()["verdict"]["headline"]
+        return {page, *re.findall(r'class="badge \w+">([^<]+)<', report)}
+
+    record_built("2027,P3,replace,DN200,95000")
+    assert headlines(cip) == {"Meets every limit"}
+    record_built(P3)
+    assert headlines(cip) == {"Not checked as built"}
+    pl.adopt(rebased := pl.rebase(cip, model, year=2028, effort=0))
+    assert headlines(rebased) == {"Meets every limit"}

@@ -15,6 +15,7 @@ from programmes import PROGRAMME, files_in, own_programme, record_built, ssh_key
 
 import pipeledger as pl
 from pipeledger.store import files
+from pipeledger.store.events import WorkBuilt
 from pipeledger.store.exchange import bundles, merging
 from pipeledger.store.ledger import Ledger
 
@@ -306,3 +307,13 @@ def test_a_released_ledger_goes_to_format_2_only_for_a_namesake(village):
     assert [path for path in before if before[path] != after[path]] == ["ledger.json"]
     rest = pl.sql("SELECT * FROM works WHERE run <> ? ORDER BY ALL", [namesake], ledger=ledger)
     assert rest.equals(works) and pl.verify(ledger=ledger).ok
+
+
+def test_what_this_program_cannot_read_is_not_merged(village, ledger, monkeypatch):
+    own_programme(village)
+    with monkeypatch.context() as patch:
+        patch.setattr(WorkBuilt, "version", 99)
+        own_programme(village, "newer", ledger="theirs")
+    before = files_in(ledger)
+    assert "Upgrade Pipeledger. Nothing was merged." in refusal(pl.merge, "theirs")
+    assert files_in(ledger) == before

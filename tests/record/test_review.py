@@ -130,6 +130,21 @@ def test_a_wrong_or_unknown_signature_is_named(cip, village, ledger):
     assert shown.returncode == 1 and f"approval of other ({forged.id}) does not fit" in shown.stdout
 
 
+def test_a_key_counts_as_it_was_allowed_when_it_signed(cip):
+    key, public = ssh_key("cy")
+    pl.approve(cip, key=key, author="cy")
+    findings = []
+    for options in (
+        "",
+        'valid-before="29990101" ',
+        'valid-before="20200101" ',
+        'namespaces="git" ',
+    ):
+        Path("signers").write_text(f"cy {options}{public}", "utf-16", newline="\r\n")
+        findings += list(pl.verify(signers="signers").signatures.finding)
+    assert findings == ["good", "good", "unknown", "unknown"]
+
+
 def test_a_key_that_cannot_sign_records_nothing(cip):
     ssh_key("unused")
     assert "Nothing was recorded" in refusal(pl.approve, cip, key=table("no key", "key"))

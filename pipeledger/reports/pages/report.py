@@ -257,7 +257,7 @@ def _run_section(ledger: Ledger, history: History) -> _RunSection:
     record, stories = _from_the_journal(ledger, history, explained_pipes)
     return _RunSection(
         result=result,
-        verdict=verdict_of(history, latest_sweep(ledger, history)),
+        verdict=record.verdict or verdict_of(history, latest_sweep(ledger, history)),
         rulings=rulings_in_words(ledger, history),
         record=record,
         works=frames.works_for_reading(with_settings_in(result["works"], history.units)),

@@ -16,8 +16,8 @@ from pipeledger.store.record.progress import (
     Change,
     Difference,
     Programmes,
-    differences,
     cost_change,
+    differences,
 )
 from pipeledger.store.record.views import project_of
 from pipeledger.store.terms import RunKind
@@ -38,12 +38,12 @@ def programme_changes(programmes: Programmes, before: History, after: History) -
     for parent, child in pairwise(one for one in histories if one.finished):
         for difference in differences(parent, child):
             reasons.setdefault(difference.asset, []).append(why_changed(parent, child, difference))
-    # A note on the earlier run is often the question that led to the change.
-    ids = {ledger.stream(before.name).id, *(stream.id for stream in between)}
+    # Whoever made a run may have said why. Others' notes, and answers, are more often doubts.
+    authors = {stream.id: stream.first.author for stream in between if stream.name != before.name}
     notes = {
         event.asset: f'{row.author} notes: "{event.text}"'
         for row, event in programmes.journal.of(NoteAdded)
-        if event.run_id in ids
+        if authors.get(event.run_id) == row.author and not event.answers
     }
     rows = []
     for asset, change, was, now in differences(before, after):

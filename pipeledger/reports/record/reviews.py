@@ -35,7 +35,7 @@ class Review(NamedTuple):
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """For reading, by title."""
-        approvals = self.approvals[["time", "author", "decision", "text", "signed", "head"]]
+        approvals = self.approvals[["time", "author", "decision", "text", "signed"]]
         notes = self.notes[["id", "time", "author", "asset", "text", "answers"]]
         return {"Approvals": with_dates(approvals), "Notes": with_dates(notes)}
 
@@ -49,12 +49,9 @@ def review_of(journal: Journal, run_id: str) -> Review:
     is_archived = run_id in journal.archived()
     standing = []
     if adoptions and current:
-        adopted = f"adopted by {by_whom(adoptions[-1])}"
-        standing.append(
-            f"It is the programme of record, {adopted}."
-            if is_of_record
-            else f"It was {adopted}. The programme of record is now {journal.name_of(current)}."
-        )
+        standing.append(f"It was adopted as the programme of record by {by_whom(adoptions[-1])}.")
+        if not is_of_record:
+            standing.append(f"The programme is now {journal.name_of(current)}.")
     standing += decisions_in_words(decisions)
     standing += ["It is archived."] * is_archived
     return Review(

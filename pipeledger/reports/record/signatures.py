@@ -24,7 +24,8 @@ def checked_signatures(journal: Journal, signers: bytes | None) -> tuple[pd.Data
         decision, noun = (
             ("approved", "approval") if entry.event.approved else ("rejected", "rejection")
         )
-        text = f"The signature on {author}'s {noun} of {run} ({entry.id}) {detail}."
+        what = f"{author}'s {noun} of {run} ({entry.id})"
+        text = f"The signature on {what} {detail}." if detail else f"{what} is not signed."
         rows.append((entry.id, run, author, decision, finding.value, text))
     return pd.DataFrame(rows, columns=_COLUMNS), [] if rows else ["There is no decision to check."]
 

@@ -33,11 +33,15 @@ _PROJECT_COLUMNS = ["project", "name", "year", "works", "built", "estimate", "pa
 
 
 class RunRecord(NamedTuple):
-    """What the journal has on a run: `findings`, `warnings`, and `tables` that are not empty."""
+    """What the journal has on a run: `findings`, `warnings`, and `tables` that are not empty.
+
+    The programme of record has a `verdict` that heeds what was built.
+    """
 
     findings: list[str]
     warnings: list[str]
     tables: dict[str, pd.DataFrame]
+    verdict: Verdict | None = None
 
 
 def record_of(journal: Journal, history: History) -> RunRecord:
@@ -53,10 +57,20 @@ def record_of(journal: Journal, history: History) -> RunRecord:
     record = RunRecord(findings, rejections, review.tables())
     if review.of_record:
         status = status_of(journal)
-        record = RunRecord(status.findings, status.warnings, record.tables | status_tables(status))
+        record = RunRecord(
+            status.findings,
+            status.warnings,
+            record.tables | status_tables(status),
+            _verdict_in(status),
+        )
     return record._replace(
         tables={title: table for title, table in record.tables.items() if not table.empty}
     )
+
+
+def _verdict_in(status: Status) -> Verdict:
+    verdict = status.verdict
+    return Verdict(Tone(verdict["tone"]), verdict["headline"], verdict["scope"])
 
 
 def status_of(journal: Journal, year: int | None = None, since: str | None = None) -> Status:
@@ -206,4 +220,5 @@ def _as_planned(verdict: Verdict, is_outrun: bool) -> Verdict:
     """What holds for a plan need not hold for a network that has been built otherwise."""
     if not is_outrun or verdict.tone == Tone.BAD:
         return verdict
-    return Verdict(Tone.WARN, "Not checked as built", f"As planned: {verdict.headline}.")
+    scope = f"As planned: {verdict.headline}. What has been built departs from the plan."
+    return Verdict(Tone.WARN, "Not checked as built", f"{scope} {verdict.scope}".strip())

@@ -83,7 +83,7 @@ class Stories:
 
     def of(self, asset: str) -> list[Episode]:
         """Oldest first. It is empty unless the journal has something on the asset."""
-        if not self.journal.entries or self.history.is_forecast:
+        if not self.journal.entries:
             return []
         recorded = [*self._notes(asset), *self._decisions(asset), *self._adoptions(asset)]
         recorded += self._built(asset)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from filelock import FileLock, Timeout
 
-from pipeledger.errors import LedgerError
+from pipeledger.errors import InputError, LedgerError
 from pipeledger.store.audit import audit
 from pipeledger.store.events.journal import AboutRun, WorksReported
 from pipeledger.store.files import (
@@ -26,10 +26,11 @@ from pipeledger.store.files import (
 )
 from pipeledger.store.folders import commit_files
 from pipeledger.store.heads import Ending, endings_of, head_of, keep_order, kept_orders, order_of
-from pipeledger.store.ledger import Ledger, Stream
+from pipeledger.store.history import History
+from pipeledger.store.ledger import Ledger, Stream, check_name
 from pipeledger.store.record.entries import Entry, entry_path, store_entry
 from pipeledger.store.record.journal import Journal
-from pipeledger.store.rows import last_stamp
+from pipeledger.store.rows import decode, last_stamp
 from pipeledger.store.writer import seal_of
 
 _SECONDS_TO_WAIT = 30  # for another merge into the same ledger
@@ -69,7 +70,20 @@ def all_of(source: Ledger, called: str) -> Selection:
         _refuse_if_damaged(source, called)
         raise
     _refuse_if_damaged(source, called)
+    for stream in selection.streams:
+        _refuse_if_unreadable(source, stream, called)
     return selection
+
+
+def _refuse_if_unreadable(source: Ledger, stream: Stream, called: str) -> None:
+    """One event that this program cannot read would stop queries over the whole ledger."""
+    try:
+        check_name(stream.first.run)
+        source.lineage(stream.name)
+        rows = (row for file in stream.files for row in decode(file, with_series=False))
+        History.of(stream.name, rows)
+    except (InputError, KeyError) as error:
+        raise LedgerError(f"{called}, run {stream.name!r}: {error} Nothing was merged.") from None
 
 
 def _refuse_if_damaged(source: Ledger, called: str) -> None:

@@ -1,7 +1,7 @@
 """Signatures, which OpenSSH's ssh-keygen makes and checks."""
 
 import subprocess
-from datetime import datetime
+from datetime import UTC, datetime
 from enum import StrEnum
 from pathlib import Path
 from typing import NamedTuple
@@ -10,6 +10,7 @@ from pipeledger.errors import InputError, listed, option_place
 from pipeledger.scratch import scratch_folder
 from pipeledger.store.events.journal import DecisionMade
 from pipeledger.store.record.entries import Entry, statement_of
+from pipeledger.text import decode
 
 NAMESPACE = "pipeledger"  # so that a signature that was made for anything else does not pass
 
@@ -49,16 +50,16 @@ def check_signature(entry: Entry[DecisionMade], allowed_signers: bytes) -> Signa
     """A good signature fits its decision, and is by a key that is allowed for its author."""
     row, decision = entry
     if not decision.signature:
-        return SignatureCheck(Finding.UNSIGNED, "is lacking")
+        return SignatureCheck(Finding.UNSIGNED, "")
     statement = statement_of(decision, row.run, row.author, row.time)
     with scratch_folder() as folder:
         signature, signers = folder / "signature", folder / "allowed_signers"
         signature.write_bytes(decision.signature.encode())
-        signers.write_bytes(allowed_signers)
+        signers.write_bytes("\n".join([*decode(allowed_signers).text.splitlines(), ""]).encode())
         signed = ("-n", NAMESPACE, "-s", str(signature))
         if _ssh_keygen(statement, "check-novalidate", *signed).returncode:
             return SignatureCheck(Finding.WRONG, "does not fit the decision")
-        allowed = ("-f", str(signers), _at(row.time))
+        allowed = ("-f", str(signers), *_at(row.time, signers))
         found = _ssh_keygen("", "find-principals", "-s", str(signature), *allowed)
         owners = [] if found.returncode else found.stdout.decode(errors="replace").splitlines()
         for name in (row.author, *(one for one in owners if _is_name_of(row.author, one))):
@@ -78,9 +79,11 @@ def _is_name_of(author: str, principal: str) -> bool:
     return author.casefold() in (principal.casefold(), principal.casefold().partition("@")[0])
 
 
-def _at(time: datetime) -> str:
-    """A key that has since expired was good when it signed."""
-    return f"-Overify-time={time:%Y%m%d%H%M%S}Z"
+def _at(time: datetime, signers: Path) -> list[str]:
+    """A key that has since expired was good when it signed. Older OpenSSH knows no such dates."""
+    local_time = time.replace(tzinfo=UTC).astimezone()
+    has_dates = b"valid-" in signers.read_bytes().lower()
+    return [f"-Overify-time={local_time:%Y%m%d%H%M%S}"] if has_dates else []
 
 
 def _ssh_keygen(message: str, *arguments: str) -> subprocess.CompletedProcess[bytes]:
@@ -90,5 +93,5 @@ def _ssh_keygen(message: str, *arguments: str) -> subprocess.CompletedProcess[by
         )
     except OSError:
         raise InputError(
-            "Signatures need ssh-keygen, which is not on the PATH. Install OpenSSH 9.1 or later."
+            "Signatures need ssh-keygen, which is not on the PATH. Install OpenSSH 8.2 or later."
         ) from None

@@ -78,7 +78,7 @@ function statusContent(status, desk) {
   const figure = ([label, value]) => tag("div", {}, tag("dt", {}, label), tag("dd", {}, value));
   const link = tag("a", { href: runAddress(status.run) }, status.run);
   return [
-    tag("p", {}, "The programme is the run ", link, ". ", status.findings.join(" ")),
+    tag("p", {}, "This is the run ", link, ". ", status.findings.join(" ")),
     tag("dl.figures", {}, Object.entries(figures).map(figure)),
     status.remarks.map((text) => tag("p.message.warn", {}, text)),
     tag("div.row", {}, yearChoice(status, desk), sinceChoice(status, desk)),
