@@ -56,7 +56,6 @@ def main() -> None:
             "`why`": ["why", "branch", "P3"],
             "`merge`, of one run's bundle": ["merge", bundle_of(study, "theirs", folder)],
             "the same, with a name that is taken": ["merge", bundle_of(study, "plan", folder)],
-            "`runs`, after that": ["runs"],
             "`verify`": ["verify"],
         }
         header("Command", *(f"Seconds, {size:,} runs" for size in SIZES), "Ratio")

@@ -150,5 +150,7 @@ def _real_prices(built: list[WorkRecord], currency: str) -> list[str]:
     [text] = prices_in_words(prices, currency)
     text += " The works to come are still at the study's prices."
     if 0 < (excess := round(overall_ratio(prices) - 1, 2)) < 1:
-        text += f" To raise them likewise, add {set_option('costs.markups.real_prices', excess)}."
+        # With a name of its own, it compounds with any such mark-up of an earlier year.
+        key = f"costs.markups.prices_of_{max(work.year for work in built)}"
+        text += f" To raise them likewise, add {set_option(key, excess)}."
     return [text]

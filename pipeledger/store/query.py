@@ -67,7 +67,7 @@ def run_query(
     with _connect() as connection:
         upgrader = SqlUpgrader(connection)
         views = _views_needed(sql)
-        _register_events(connection, ledger)
+        _register_events(connection, ledger, views)
         _register_journal(connection, ledger, views)
         for view in views:
             connection.execute(view.definition)
@@ -101,14 +101,18 @@ def _connect() -> duckdb.DuckDBPyConnection:
     )
 
 
-def _register_events(connection: duckdb.DuckDBPyConnection, ledger: Ledger) -> None:
-    """Set up what the views read: `_stored`, `_status` and `_history`."""
+def _register_events(
+    connection: duckdb.DuckDBPyConnection, ledger: Ledger, views: Sequence[View]
+) -> None:
+    """Set up what some views read: `_stored`, `_status` and `_history`."""
     streams = ledger.streams()
     connection.register("_files", _dataset(streams))
     stored = f"SELECT * EXCLUDE ({_CALLED}) REPLACE ({_CALLED} AS run) FROM _files"
     connection.execute(f"CREATE VIEW _stored AS {stored}")
     connection.register("_status", _status_table(ledger, streams))
 
+    if not any("_history" in view.rows for view in views):
+        return
     history = "SELECT *, run AS origin FROM _stored"
     inherited = _inherited_table(ledger, streams)
     if len(inherited):

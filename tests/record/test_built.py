@@ -4,6 +4,7 @@ import re
 
 import openpyxl
 import pandas as pd
+import pyogrio
 import pytest
 from equipped_towns import town_needing
 from helpers import QUICK, refusal
@@ -54,6 +55,12 @@ def test_they_last_through_an_export_a_replay_and_a_branch(cip, village):
     works = moved.works.set_index("pipe")
     assert list(works.loc["P5", ["year", "project_code", "estimate"]]) == [2031, "W-102", 70_000]
     assert works.project_code["P7"] == "W-102" and pd.isna(works.estimate["P7"])
+
+
+def test_they_are_in_the_layer_of_works(cip):
+    _, layer = pyogrio.read_arrow(pl.export(cip, "cip.gpkg").path, layer="works")
+    assert layer["project_code"].to_pylist() == ["W-101", "W-102", "W-102", "W-103"]
+    assert layer["estimate"][0].as_py() == 91_000
 
 
 def test_tables_that_were_read_before_still_are(village):

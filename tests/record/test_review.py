@@ -8,8 +8,10 @@ import openpyxl
 import pytest
 from helpers import cli, refusal
 from programmes import SHORT, own_programme, ssh_key, table
+from typer.testing import CliRunner
 
 import pipeledger as pl
+from pipeledger.cli import app
 from pipeledger.store.events.journal import DecisionMade
 from pipeledger.store.ledger import Ledger
 from pipeledger.store.record.journal import Journal
@@ -81,6 +83,16 @@ def test_an_archived_run_is_hidden_and_can_still_be_read(cip):
     assert list(pl.runs().run) == ["cip"]
     pl.adopt(cip)
     assert "programme of record" in refusal(pl.archive, cip)
+
+
+def test_a_long_list_of_runs_says_what_a_short_one_does(cip, monkeypatch):
+    def words():
+        return CliRunner().invoke(app, ["runs"]).stdout.replace("─", "").split()
+
+    pl.adopt(cip)
+    laid_out = words()
+    monkeypatch.setattr("pipeledger.reports.answers.terminal._MOST_ROWS_LAID_OUT", 0)
+    assert words() == laid_out and "record" in laid_out
 
 
 def test_a_later_entry_counts_as_later_whatever_the_clocks_said(cip, village, monkeypatch):

@@ -68,7 +68,10 @@ def _check_row(
     year, asset, action = record["year"], record["asset"], _action_in(record)
     last = problem.start_year + problem.years
     if year is None:
-        faults.add(record.place, "there is no year. Give a year, or a date that has one.")
+        lack = (
+            f"the date '{record['date']}' shows no year" if record["date"] else "there is no year"
+        )
+        faults.add(record.place, f"{lack}. Give a year, or a date such as 2027-10-14.")
     elif year % 1 or not problem.start_year - _YEARS_BEFORE_THE_HORIZON <= year <= last:
         faults.add(
             record.place, f"{year:g} is not a year up to the plan's last, {last}. Correct it."

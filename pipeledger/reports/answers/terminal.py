@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
@@ -53,6 +54,7 @@ from pipeledger.text import printable
 
 _MOST_ROWS = 40
 _MOST_QUERY_ROWS = 1000
+_MOST_ROWS_LAID_OUT = 200  # of a listing; Rich takes seconds for a thousand
 _CURVE_POINTS = 12  # about how many points of a building's curve are shown
 _TIGHTEST_NODES = 10
 _WEAKEST_HYDRANTS = 15
@@ -119,7 +121,11 @@ class Terminal:
             self.say("No rows.")
         elif columns:
             flags = [name for name in _FLAGS_OF_RUNS if name in frame and frame[name].any()]
-            self.table(_with_times_in_minutes(frame[[*columns, *flags]]), most=None)
+            listing = _with_times_in_minutes(frame[[*columns, *flags]])
+            if len(listing) > _MOST_ROWS_LAID_OUT:
+                self.console.out(_padded(listing))
+            else:
+                self.table(listing, most=None)
         else:
             self.table(frame, most=_MOST_QUERY_ROWS, exact=True)
 
@@ -382,6 +388,19 @@ def _rich_table(frame: pd.DataFrame, exact: bool, as_named: bool, units: UnitSys
         texts = [write_cell(value, name) for value, name in zip(row, frame.columns, strict=True)]
         table.add_row(*map(Text, texts))
     return table
+
+
+def _padded(frame: pd.DataFrame) -> str:
+    """A table as lines of text, which are never wrapped."""
+    columns = []
+    for name, values in frame.items():
+        texts = [heading(name), *(cell(value, name) for value in values)]
+        width = max(map(cell_len, texts))
+        gaps = (" " * (width - cell_len(text)) for text in texts)
+        is_number = values.dtype.kind in "fiu"
+        pairs = zip(texts, gaps, strict=True)
+        columns.append([gap + text if is_number else text + gap for text, gap in pairs])
+    return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))
 
 
 def _exact_cell(value: Any, column: str) -> str:

@@ -32,6 +32,7 @@ _LITTLE_ENDIAN = 1
 _WKB_CODES = {_POINT: 1, _LINE: 2}
 # With a street, the layer of works would be taken for the table of pipes when it is read back.
 _WORK_FIELDS = [name for name in frames.WORK_COLUMNS if name != "street"]
+_OWN_FIELDS = ("project_code", "project_name", "estimate", "paid")  # where the utility gave any
 _FIRE_FIELDS = ("required_lps", "fire_margin", "available_lps", "limited_by")
 # The fields that may be empty throughout, and so cannot show their type. The rest are numbers.
 _TYPE_IF_EMPTY = {
@@ -44,6 +45,8 @@ _TYPE_IF_EMPTY = {
     "kind": pa.string(),
     "setting": pa.string(),
     "project": pa.int32(),
+    "project_code": pa.string(),
+    "project_name": pa.string(),
     "limited_by": pa.string(),
 }
 
@@ -89,7 +92,7 @@ def geopackage_bytes(history: History, year: int | None) -> bytes:
     layers = {
         "pipes": (_LINE, _table_of(_links(history, year))),
         "nodes": (_POINT, _table_of(_nodes(history, year))),
-        "works": (_LINE, _table_of(_works(history, year, _LINE), _WORK_FIELDS)),
+        "works": (_LINE, _table_of(_works(history, year, _LINE), _work_fields(history))),
     }
     if equipment := _works(history, year, _POINT):
         layers["equipment"] = (_POINT, _table_of(equipment))
@@ -183,14 +186,20 @@ def _fire_properties(history: History, year: int | None) -> dict[str, dict[str, 
 def _works(history: History, year: int | None, shape: str) -> list[_Feature]:
     """Pipes and mains are lines along their whole course, and other equipment is a point."""
     features = []
+    fields = _work_fields(history)
     for work, path in work_paths(history, year):
         [row] = frames.records(frames.works_frame([work]))
-        row = {name: row[name] for name in _WORK_FIELDS}
+        row = {name: row.get(name) for name in fields}
         if shape == _LINE and work.length_m:
             features.append(_Feature(_LINE, path, row))
         elif shape == _POINT and not work.length_m:
             features.append(_Feature(_POINT, path.mean(axis=0), row))
     return features
+
+
+def _work_fields(history: History) -> list[str]:
+    columns = frames.works_frame(history.works).columns
+    return [*_WORK_FIELDS, *(name for name in _OWN_FIELDS if name in columns)]
 
 
 def _table_of(features: list[_Feature], names: list[str] | None = None) -> pa.Table:

@@ -96,6 +96,8 @@ class Line(NamedTuple):
     def differs(self) -> bool:
         """Whether something else was built there than was planned."""
         planned = {(work.action, work.item) for work in self.planned}
+        # A report that names no item does not say that it was another.
+        planned |= {(action, None) for action, _ in planned}
         return bool(planned) and any((one.action, one.item) not in planned for one in self.built)
 
     @property
