@@ -60,6 +60,8 @@ def test_every_sql_recipe_gives_rows(village):
     plan = pl.plan(village, name="village", **QUICK)
     pl.branch(plan, year=2035, set={"demand.growth": 0.03}, name="faster")
     pl.sweep(village, run=plan, samples=3)
+    pl.adopt(plan)
+    pl.built(plan.works.head(1))
     recipes = blocks("sql.md", "sql")
     assert len(recipes) >= 8
     for recipe in recipes:

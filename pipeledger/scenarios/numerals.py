@@ -64,6 +64,16 @@ def decimal_mark(texts: Iterable[str]) -> str | None:
     return proven.pop() if len(proven) == 1 else BOTH_MARKS
 
 
+def decimal_mark_of_amounts(texts: Iterable[str]) -> str | None:
+    """Money has no third decimal, so 91,000 and 91.000 are thousands, unless others prove not."""
+    texts = list(texts)
+    if (proven := decimal_mark(texts)) is not None:
+        return proven
+    matches = (_AMBIGUOUS.fullmatch(bare(text)) for text in texts)
+    likely = {_THOUSANDS_MARK_FOR[match["mark"]] for match in matches if match}
+    return BOTH_MARKS if len(likely) > 1 else next(iter(likely), None)
+
+
 def number_in(text: str, proven_mark: str | None, delimiter: str) -> float:
     """Read one cell, or raise `ValueError` with the remedy.
 

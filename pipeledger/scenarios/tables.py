@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from pipeledger.errors import Faults, Field, Place, listed, suggestion
 from pipeledger.scenarios.cells import Cell, SheetRow, cell_at
 from pipeledger.scenarios.headers import ChosenTitles, Column, Header, find_header, words_of
-from pipeledger.scenarios.numerals import bare, decimal_mark, number_in
+from pipeledger.scenarios.numerals import bare, decimal_mark, decimal_mark_of_amounts, number_in
 from pipeledger.scenarios.quantities import LARGEST_NUMBER
 from pipeledger.scenarios.sheets import TableFile, readings
 from pipeledger.scenarios.table_words import NO_VALUE_WORDS, TOTAL_WORDS, UNIT_FOR
@@ -188,8 +188,9 @@ def _decimal_marks(
             texts_by_column[column.name] = [cell for cell in cells if isinstance(cell, str)]
     file_mark = decimal_mark(text for texts in texts_by_column.values() for text in texts)
     marks = {}
+    totals = {column.name for column in columns if column.is_total}
     for name, texts in texts_by_column.items():
-        own_mark = decimal_mark(texts)
+        own_mark = decimal_mark_of_amounts(texts) if name in totals else decimal_mark(texts)
         marks[name] = file_mark if own_mark is None else own_mark
     return marks
 

@@ -57,10 +57,10 @@ def _with_own_figures(
 
     A work keeps its project when it is moved or resized, and its estimate only when it is moved.
     """
-    own = [old for old in earlier if old.project_code or (old.estimate, old.paid) != (None, None)]
     earlier_on: dict[str, list[WorkRecord]] = {}
-    for old in own:
-        earlier_on.setdefault(old.asset, []).append(old)
+    for old in earlier:
+        if old.project_code or old.estimate is not None or old.paid is not None:
+            earlier_on.setdefault(old.asset, []).append(old)
     labelled = list(works)
     pairs = [
         (_distance(work, old), i, old)

@@ -71,6 +71,14 @@ def test_tables_that_were_read_before_still_are(village):
     assert "'unit cost', 'cost per m'" in run.notices[0] and "line 2" in run.notices[1]
 
 
+@pytest.mark.parametrize("amount", ['"$91,000"', "91.000", '"91.000,00 €"', "91 000", "91000.0"])
+def test_amounts_are_read_as_spreadsheets_write_them(cip, village, amount):
+    text = f"CIP No.,Year,Pipe,Action,Item,Estimated Cost ($)\n7,2027,P3,replace,DN200,{amount}\n"
+    assert list(own_programme(village, "typed", text).works.estimate) == [91_000]
+    record_built(f"2027,P3,replace,DN200,{amount}")
+    assert pl.status().paid == 91_000
+
+
 def test_a_projects_one_estimate_is_shared_among_its_works(village):
     run = own_programme(village, text=PROGRAMME.replace("70000", "77000").replace("50000", ""))
     assert list(run.works.estimate[1:3]) == pytest.approx([42_000, 35_000])

@@ -122,11 +122,9 @@ def _excuse_amounts(table: Table, column: str, notices: list[str]) -> None:
         return
     title = table.header.title_of(column)
     for record in table.records:
-        faults = record.faults.problems
-        for fault in [
-            one for one in faults if isinstance(one, Fault) and one.field.column == title
-        ]:
-            faults.remove(fault)
+        faults = (one for one in record.faults.problems if isinstance(one, Fault))
+        for fault in [one for one in faults if one.field.column == title]:
+            record.faults.problems.remove(fault)
             notices.append(f"{fault} For now it is left blank.")
 
 
@@ -167,7 +165,8 @@ def _with_estimates_shared(records: list[WorkRecord], notices: list[str]) -> lis
         estimates = [work.estimate for work in own if work.estimate is not None]
         cost = sum(work.cost for work in own)
         is_of_whole = len(estimates) == 1 < len(own) and cost > 0
-        shared += [code or ""] * is_of_whole
+        if is_of_whole:
+            shared.append(str(code))
         for i, work in zip(positions, own, strict=True):
             estimate = estimates[0] * work.cost / cost if is_of_whole else work.estimate
             update = {"project_name": work.project_name or name, "estimate": estimate}

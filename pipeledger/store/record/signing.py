@@ -1,6 +1,7 @@
 """Signatures, which OpenSSH's ssh-keygen makes and checks."""
 
 import subprocess
+import sys
 from datetime import UTC, datetime
 from enum import StrEnum
 from pathlib import Path
@@ -35,15 +36,19 @@ def signature_of(statement: str, key: Path) -> str:
     """ssh-keygen asks for any passphrase itself. Given a public key, it turns to ssh-agent."""
     if not key.is_file():
         raise InputError.at(option_place("key", key), "there is no such file. Give an SSH key.")
-    signed = _ssh_keygen(statement, "sign", "-n", NAMESPACE, "-f", str(key.resolve()))
-    if signed.returncode:
-        *_, reason = ["", *signed.stderr.decode(errors="replace").strip().splitlines()]
-        raise InputError.at(
-            option_place("key", key),
-            f"ssh-keygen cannot sign with it ({reason}). Give a private SSH key that only you "
-            "can read; `ssh-keygen -t ed25519` makes one. Nothing was recorded.",
-        )
-    return signed.stdout.decode().replace("\r\n", "\n")
+    with scratch_folder() as folder:
+        # From a file, which leaves the terminal free for a passphrase.
+        path = folder / "statement"
+        path.write_bytes(statement.encode())
+        signed = _ssh_keygen(None, "sign", "-n", NAMESPACE, "-f", str(key.resolve()), str(path))
+        if not signed.returncode:
+            return path.with_suffix(".sig").read_text(encoding="ascii")
+    *_, reason = ["", *signed.stderr.decode(errors="replace").strip().splitlines()]
+    raise InputError.at(
+        option_place("key", key),
+        f"ssh-keygen cannot sign with it ({reason}). Give a private SSH key that only you "
+        "can read; `ssh-keygen -t ed25519` makes one. Nothing was recorded.",
+    )
 
 
 def check_signature(entry: Entry[DecisionMade], allowed_signers: bytes) -> SignatureCheck:
@@ -86,11 +91,12 @@ def _at(time: datetime, signers: Path) -> list[str]:
     return [f"-Overify-time={local_time:%Y%m%d%H%M%S}"] if has_dates else []
 
 
-def _ssh_keygen(message: str, *arguments: str) -> subprocess.CompletedProcess[bytes]:
+def _ssh_keygen(message: str | None, *arguments: str) -> subprocess.CompletedProcess[bytes]:
+    """With no `message`, its input is the terminal, if there is one."""
+    is_at_terminal = message is None and sys.stdin is not None and sys.stdin.isatty()
+    given = None if is_at_terminal else (message or "").encode()
     try:
-        return subprocess.run(
-            ["ssh-keygen", "-Y", *arguments], input=message.encode(), capture_output=True
-        )
+        return subprocess.run(["ssh-keygen", "-Y", *arguments], input=given, capture_output=True)
     except OSError:
         raise InputError(
             "Signatures need ssh-keygen, which is not on the PATH. Install OpenSSH 8.2 or later."
