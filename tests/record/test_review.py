@@ -75,6 +75,14 @@ def test_adopting_says_what_is_amiss_and_keeps_the_programme_before(cip, village
     assert pl.runs().set_index("run").of_record.to_dict() == {"cip": True, "nothing": False}
 
 
+def test_a_comparison_says_where_each_run_stands(cip, village):
+    own_programme(village, "other")
+    before = pl.compare(cip, "other").findings
+    pl.approve("other", reject=True, author="cy")
+    *same, standing = pl.compare(cip, "other").findings
+    assert same == before and standing.startswith("other: It was rejected by cy")
+
+
 def test_an_archived_run_is_hidden_and_can_still_be_read(cip):
     pl.archive(cip)
     assert pl.runs().empty and list(pl.runs(archived=True).archived) == [True]

@@ -3,13 +3,15 @@
 import itertools
 import json
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import pandas as pd
 
-from pipeledger.errors import InputError
+from pipeledger.errors import InputError, LedgerError
 from pipeledger.measures import METRIC, UnitSystem
 from pipeledger.reports.answers.regret import regret_table
+from pipeledger.reports.record.reviews import NOT_APPROVED, review_of
 from pipeledger.reports.tables.frames import assumptions_for_reading, assumptions_of
 from pipeledger.reports.tables.results import Comparison, result_fields
 from pipeledger.reports.wording.choosing import advice_on
@@ -22,6 +24,7 @@ from pipeledger.scenarios.schema import Spec
 from pipeledger.store.events import RunStarted, WorkRecord
 from pipeledger.store.history import History
 from pipeledger.store.ledger import Ledger
+from pipeledger.store.record.journal import Journal
 
 # One pipe's works in each of the runs.
 _WorksByRun = list[list[WorkRecord]]
@@ -63,12 +66,24 @@ def compare_runs(ledger: Ledger, histories: Sequence[History]) -> Comparison:
         by_action=_by_run(["action"], names, _value_by_action(histories)),
         by_year=_by_year(histories),
         regret=regret,
-        findings=differences(histories, in_words, regret),
+        findings=[*differences(histories, in_words, regret), *_standing_of_each(ledger, histories)],
         advice=advice_on(histories, regret),
         labelled_assumptions=_by_run(["assumption"], names, in_words),
         shown_in=units,
         shown_assumptions=_by_run(["key"], names, _differing_assumptions(histories, units)),
     )
+
+
+def _standing_of_each(ledger: Ledger, histories: Sequence[History]) -> list[str]:
+    """Of those that anyone has decided on. Damage to the journal is for an audit to tell."""
+    sentences = []
+    with suppress(LedgerError):
+        journal = Journal(ledger)
+        for history in histories:
+            standing = review_of(journal, ledger.stream(history.name).id).standing
+            if standing != [NOT_APPROVED]:
+                sentences.append(f"{history.name}: {' '.join(standing)}")
+    return sentences
 
 
 def _by_run(labels: list[str], names: list[str], rows: list[list[Any]]) -> pd.DataFrame:
