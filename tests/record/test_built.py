@@ -240,3 +240,6 @@ def test_no_verdict_is_green_once_what_was_built_departs_from_the_plan(cip, mode
     assert headlines(cip) == {"Not checked as built"}
     pl.adopt(rebased := pl.rebase(cip, model, year=2028, effort=0))
     assert headlines(rebased) == {"Meets every limit"}
+    pl.built(withdraw=["P3"])
+    assert headlines(rebased) == {"Not checked as built"}
+    assert "Taken as built, on a record that no longer stands: P3." in pl.status().warnings

@@ -87,13 +87,16 @@ def status_of(journal: Journal, year: int | None = None, since: str | None = Non
     year = programmes.usual_year() if year is None else year
     lines = programmes.lines(year)
     built = [work for line in lines for work in line.built]
-    prices = prices_frame(Payment(w.action, w.item, w.paid, w.catalog_cost) for w in built)
+    prices = prices_frame(
+        Payment(one.action, one.item, one.paid, one.catalog_cost) for one in built
+    )
     review = review_of(journal, adoption.event.run_id)
     doubts = [text for text in review.standing if text.startswith((NOT_APPROVED, REJECTED))]
     works = frame_of_view(views.PROGRAMME, map(views.programme_row, lines))
     changes = programme_changes(programmes, before, history)
     verdict = verdict_of(history, latest_sweep(journal.ledger, history))
-    is_outrun = any(_is_news_to(history, line) for line in lines)
+    struck = _struck_since(history, journal)
+    is_outrun = bool(struck) or any(_is_news_to(history, line) for line in lines)
     currency = history.started.currency
     return Status(
         run=history.name,
@@ -113,7 +116,7 @@ def status_of(journal: Journal, year: int | None = None, since: str | None = Non
             *prices_in_words(prices, currency),
             *([f"Against {since}, it changes {plural(len(changes), 'asset')}."] if since else ()),
         ],
-        warnings=[*doubts, *_departures(lines, currency), *[_OUTRUN] * is_outrun],
+        warnings=[*doubts, *_departures(lines, struck, currency), *[_OUTRUN] * is_outrun],
         works=works,
         projects=_projects_frame(works),
         prices=prices,
@@ -187,7 +190,7 @@ def _progress_in_words(lines: Sequence[Line], year: int, currency: str) -> Itera
         yield f"Due{in_year(year)}: {listed(due)}."
 
 
-def _departures(lines: Sequence[Line], currency: str) -> Iterator[str]:
+def _departures(lines: Sequence[Line], struck: list[str], currency: str) -> Iterator[str]:
     overdue = [line for line in lines if line.is_late and not line.is_whole]
     kinds = {
         "Late": [f"{line.asset} (due{in_year(line.year or 0)})" for line in overdue],
@@ -196,6 +199,7 @@ def _departures(lines: Sequence[Line], currency: str) -> Iterator[str]:
             f"{line.asset} (by {money(line.overrun, currency)})" for line in lines if line.overrun
         ],
         "Built otherwise than planned": [line.asset for line in lines if line.differs],
+        "Taken as built, on a record that no longer stands": struck,
         "Not in the plan": [line.asset for line in lines if not line.planned],
         "Built, with no cost recorded": [
             one.asset for one in lines if one.built and one.paid is None
@@ -214,6 +218,14 @@ def _is_news_to(history: History, line: Line) -> bool:
         return False
     known = {(one.asset, one.action, one.item) for one in history.works if one.status}
     return any((work.asset, work.action, work.item) not in known for work in line.built)
+
+
+def _struck_since(history: History, journal: Journal) -> list[str]:
+    """The assets that a rebase took as built, in a way that was then corrected or withdrawn."""
+    reported = {(work.asset, work.action, work.item) for work, *_ in journal.built_records}
+    standing = {(work.asset, work.action, work.item) for work in journal.built()}
+    taken = {(work.asset, work.action, work.item) for work in history.works if work.status}
+    return sorted({asset for asset, _, _ in taken & (reported - standing)})
 
 
 def _as_planned(verdict: Verdict, is_outrun: bool) -> Verdict:
