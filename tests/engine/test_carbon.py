@@ -56,8 +56,9 @@ def test_a_price_changes_the_material_where_it_pays_and_why_says_so(estate):
 
 @pytest.mark.parametrize("command", [pl.design, pl.plan])
 @pytest.mark.parametrize("cap", [200_000, 125_000, 100_000, 40_000])
-def test_a_cap_is_met_at_the_least_cost(estate, command, cap):
-    result = command(estate, set=SNAPSHOT | {"limits.max_carbon": cap}, **QUICK)
+@pytest.mark.parametrize("held", [SNAPSHOT, {}], ids=["a snapshot", "a run"])
+def test_a_cap_is_met_at_the_least_cost(estate, command, cap, held):
+    result = command(estate, set=held | {"limits.max_carbon": cap}, **QUICK)
     within = [
         COST[main][0] + COST[spur][1]
         for main, spur in itertools.product(KG, repeat=2)

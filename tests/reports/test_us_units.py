@@ -9,12 +9,11 @@ import pandas as pd
 import pytest
 from equipped_towns import town_needing
 from fastapi.testclient import TestClient
-from helpers import DATA, case, random_study
+from helpers import DATA, case, printed, random_study
 from pydantic import BeforeValidator
 
 import pipeledger as pl
 from pipeledger.measures import METRIC, US
-from pipeledger.reports.answers.terminal import Terminal
 from pipeledger.reports.wording.shown_units import assumptions_in, setting_in
 from pipeledger.reports.wording.words import miss
 from pipeledger.scenarios.quantities import in_plain_units
@@ -50,13 +49,6 @@ def planned(tmp_path_factory):
 def village_runs(planned, monkeypatch):
     monkeypatch.setenv("PIPELEDGER_LEDGER", str(planned["ledger"]))
     return planned
-
-
-def printed(answer):
-    terminal = Terminal()
-    with terminal.console.capture() as capture:
-        terminal.show(answer)
-    return capture.get()
 
 
 @pytest.mark.usefixtures("quick_comparisons")

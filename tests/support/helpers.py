@@ -15,6 +15,7 @@ from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.problem.problem import build_problem
 from pipeledger.engine.problem.recipe import Recipe
 from pipeledger.engine.search.core.design_space import DesignSpace
+from pipeledger.reports.answers.terminal import Terminal
 from pipeledger.scenarios.inputs import read_inputs
 from pipeledger.store.events import EraRecord
 
@@ -65,6 +66,13 @@ def cli(*words):
     return subprocess.run(
         command(*words), capture_output=True, text=True, encoding="utf-8", timeout=240
     )
+
+
+def printed(answer):
+    terminal = Terminal()
+    with terminal.console.capture() as capture:
+        terminal.show(answer)
+    return capture.get()
 
 
 def wait_for(condition, seconds=90):

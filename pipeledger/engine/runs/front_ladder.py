@@ -22,6 +22,7 @@ from pipeledger.engine.search.sizing.search import SEARCH
 
 _RUNGS = 12  # at the usual effort
 _FEWEST_RUNGS = 5
+_FEWEST_RUNGS_IN_TIME = 3
 _EFFORT_ON_A_RUNG = 0.2  # of the run's own
 # A search is given the time for so many trials, if need be by having fewer rungs.
 _LEAST_TRIALS = 300
@@ -45,10 +46,10 @@ class Ladder:
 
     def climb(self, clock: Clock, seconds_to_judge: float) -> Generator[Progress, None, None]:
         """Each rung has an equal share of the time that is left."""
-        rungs = round(_RUNGS * math.sqrt(self._task.settings.effort))
+        rungs = max(round(_RUNGS * math.sqrt(self._task.settings.effort)), _FEWEST_RUNGS)
         if math.isfinite(clock.end):
-            rungs = min(rungs, int(clock.remaining / (_LEAST_TRIALS * seconds_to_judge)))
-        rungs = max(rungs, _FEWEST_RUNGS)
+            in_time = int(clock.remaining / (_LEAST_TRIALS * seconds_to_judge))
+            rungs = min(rungs, max(in_time, _FEWEST_RUNGS_IN_TIME))
         for rung in range(rungs):
             tightest = min(self._points.designs, key=lambda point: point.bound)
             goes_on = self._misses < _MISSES_AT_THE_END and tightest.bound > 0
@@ -61,11 +62,13 @@ class Ladder:
             )
             self._tried.add(bound)
             progress = Progress("Tightening the limit", rung, rungs)
-            found = yield from self._searched(
+            found, was_stopped = yield from self._searched(
                 bound, start, clock.share(1 / (rungs - rung)), progress
             )
-            if not is_in_gap:
-                self._adapt_step(is_met=found is not None and found.bound <= math.ceil(bound))
+            is_met = found is not None and found.bound <= math.ceil(bound)
+            # A search that ran out of time has not shown that its bound is out of reach.
+            if not is_in_gap and (is_met or not was_stopped):
+                self._adapt_step(is_met)
 
     def blends(self) -> Iterator[tuple[Work, ...]]:
         """Designs on the way from each point to the next, by one decision after another."""
@@ -93,8 +96,8 @@ class Ladder:
 
     def _searched(
         self, bound: float, start: Point, clock: Clock, progress: Progress
-    ) -> Generator[Progress, None, Point | None]:
-        """A design that misses the bound may still be a point."""
+    ) -> Generator[Progress, None, tuple[Point | None, bool]]:
+        """The point found, which may miss the bound, and whether the search was stopped."""
         task = self._task
         task = replace(
             task,
@@ -110,7 +113,7 @@ class Ladder:
         point = self._judge.point_of(tuple(decision.proposal.works))
         if point:
             self._judge.add(point, self._points)
-        return point
+        return point, bool(decision.proposal.stopped)
 
     def _adapt_step(self, is_met: bool) -> None:
         self._misses += not is_met

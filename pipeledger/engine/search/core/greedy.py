@@ -131,14 +131,19 @@ def _lift_price_over_years(space: DesignSpace, trial: Trial) -> float:
 
 
 def trim(space: DesignSpace, trial: Trial, clock: Clock, renewals_only: bool = False) -> Changes:
-    """Undo or shrink each work that is not needed, dearest first."""
+    """Undo or shrink each work that is not needed, dearest first.
+
+    With `renewals_only`, a new pipe is tried only if a cheaper one loses no more head. A design
+    that carries on under other prices has such pipes.
+    """
     _, next_down = space.neighbours(trial.choice)
     cost = space.cost[np.arange(len(trial.choice)), trial.choice]
     dearest_first = np.argsort(-cost, kind="stable")
     for decision in dearest_first[next_down[dearest_first] >= 0].tolist():
         if clock.expired:
             return trial
-        if renewals_only and space.options.is_new[decision]:
+        own, cheaper = space.resistance[decision, [trial.choice[decision], next_down[decision]]]
+        if renewals_only and space.options.is_new[decision] and cheaper > own:
             continue
         trial = yield from _trim_decision(space, trial, decision)
     return trial
