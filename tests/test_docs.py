@@ -40,6 +40,7 @@ def blocks(page, language):
         "equipment.md",
         "programme.md",
         "operation.md",
+        "leakage.md",
     ],
 )
 def test_the_commands_run_and_print_what_the_page_says(page, monkeypatch):
@@ -102,6 +103,13 @@ def test_the_keys_of_the_page_on_operation_are_taken():
         check = pl.check(study, set=keys | {"limits": limits})
     assert check.other_costs["carbon of pumping"] > 0
     assert check.water_age_h > 0
+
+
+def test_the_keys_of_the_page_on_leaks_are_taken():
+    study = pl.init("example:leaky", "leaky").path
+    leakage, supply = map(tomllib.loads, blocks("leakage.md", "toml"))
+    check = pl.check(study, set=leakage | supply)
+    assert check.years.lost[0] == pytest.approx(0.38, abs=0.002)
 
 
 def test_the_keys_of_the_page_on_master_plans_are_taken(village):

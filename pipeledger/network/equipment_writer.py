@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pipeledger.network.controls import CLOSED
 from pipeledger.network.editor import InpEditor, format_number
 from pipeledger.network.geometry import Geometry, geometry_of
 from pipeledger.network.levels import (
@@ -19,7 +20,7 @@ from pipeledger.network.levels import (
     partner_levels,
     switch_of,
 )
-from pipeledger.network.model import Network, NodeKind
+from pipeledger.network.model import LinkKind, Network, NodeKind
 from pipeledger.network.operation import usual_flows
 from pipeledger.network.patch_operation import command_text, rule_actions, without_speed_pattern
 from pipeledger.network.timetable_writer import command_when_on, take_off_controls, write_timetable
@@ -64,6 +65,7 @@ class EquipmentWriter:
         self._added_volume: dict[str, float] = defaultdict(float)
         self._added_pumps: dict[str, list[str]] = defaultdict(list)
         self._levels: dict[str, Sequence[Levels]] = {}
+        self._statuses: dict[str, bool] = {}
         self._timetables: dict[str, Timetable] = {}
         self.timetables_written: dict[str, Timetable] = {}  # by `text`, for each link
         self._drives: dict[str, float] = {}  # their efficiencies, by pump
@@ -78,6 +80,9 @@ class EquipmentWriter:
         for link, by_period in self._levels.items():
             if link not in self._timetables:
                 self._write_levels(link, by_period)
+        for link, is_open in self._statuses.items():
+            if link not in self._timetables:
+                self._write_status(link, is_open)
         self._write_timetables()
         for pump, efficiency in self._drives.items():
             for name in self._with_those_beside(pump):
@@ -291,14 +296,27 @@ class EquipmentWriter:
 
     # Valves and mains
 
-    def set_valve(self, valve: str, pressure: float) -> None:
-        """It holds this pressure in m, even if the file has it fixed open."""
+    def set_valve(self, valve: str, setting: float) -> None:
+        """It holds this pressure in m, or flow in L/s, even if the file has it fixed open."""
+        network = self.network
         line, tokens = self.row("VALVES", valve)
-        tokens[_VALVE_SETTING] = self._pressure_text(pressure)
+        tokens[_VALVE_SETTING] = self._pressure_text(setting)
+        if network.link_kind[network.link_number[valve]] == LinkKind.FCV:
+            tokens[_VALVE_SETTING] = format_number(setting / _LITRES_PER_M3 / network.units.flow)
         self.editor.replace(line, tokens)
         for line, tokens in self.editor.rows("STATUS"):
             if tokens[0] == valve:
                 self.editor.comment_out(line)
+
+    def set_status(self, link: str, is_open: bool) -> None:
+        """A valve that is opened holds its setting again, if it has one."""
+        self._statuses[link] = is_open
+
+    def _write_status(self, link: str, is_open: bool) -> None:
+        network = self.network
+        number = network.link_number[link]
+        on = command_when_on(self.editor, network, number)
+        self._start_as([link], on if is_open else CLOSED)
 
     def reducing_valve(self, pipe: str, diameter_mm: float, pressure: float) -> str:
         """At the end where the pipe's water goes out, which it holds to a pressure in m."""

@@ -1,5 +1,8 @@
 """Reachability on arrays of link ends."""
 
+from itertools import compress
+
+import networkx as nx
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components, depth_first_order, dijkstra
@@ -29,3 +32,14 @@ def walking_order(node_count: int, start: Ints, end: Ints) -> Ints:
     place = np.full(node_count, node_count)
     place[walk] = np.arange(len(walk))
     return place
+
+
+def bridges(start: Ints, end: Ints, is_open: Bools, sources: Ints) -> Bools:
+    """Which of the open links are some node's only way to any source."""
+    ends = np.column_stack([start, end])
+    ends[np.isin(ends, sources)] = -1
+    pairs = [tuple(sorted(pair)) for pair in ends.tolist()]
+    found = {
+        tuple(sorted(pair)) for pair in nx.bridges(nx.MultiGraph(list(compress(pairs, is_open))))
+    }
+    return np.array([pair in found for pair in pairs], dtype=bool) & is_open

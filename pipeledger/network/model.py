@@ -74,6 +74,27 @@ class TankLevels(NamedTuple):
     highest: Floats
 
 
+class DemandLaw(NamedTuple):
+    """A customer takes ((p − none_at) / (full_at − none_at))^exponent of its demand, p in m."""
+
+    none_at: float
+    full_at: float
+    exponent: float
+
+
+class Emitters(NamedTuple):
+    """A node gives `coefficient` × pressure^exponent, in m³/s and m.
+
+    So much of each coefficient is `exported`: an export has written it for a study's leaks.
+    """
+
+    coefficient: Floats
+    exported: Floats
+    exponent: float
+    pressure_unit: float  # in m; that which the file's coefficients go with
+    take_water_in: bool
+
+
 class EnergyTerms(NamedTuple):
     """The file's [ENERGY]. By pump: its price per kWh, and that price's position in `patterns`."""
 
@@ -102,7 +123,7 @@ class Network:
     node_ids: list[str]
     node_kind: Ints
     elevation: Floats
-    has_emitter: Bools
+    emitters: Emitters
     head_pattern: Ints  # of a reservoir, as a position in `demands.patterns`
 
     # By link
@@ -119,6 +140,8 @@ class Network:
     speed_pattern: Ints  # of a pump, as a position in `demands.patterns`
     first_speed: Floats  # of a pump, at the start of a run
     flow_setting: Floats  # of a flow control valve, in m³/s
+    leak_area: Floats  # of a whole pipe under [LEAKAGE], in m²
+    leak_expansion: Floats  # what a metre of pressure adds to that
 
     pump_curves: dict[int, Floats]  # rows of flow and head, by link
     demands: Demands
@@ -126,8 +149,9 @@ class Network:
     tank_areas: Floats  # m², as a mean over the working depth
     controls: Controls
     energy: EnergyTerms
-    pressure_dependent: bool  # through emitters or leakage
-    pressure_driven: bool  # the file lets demand fall with pressure, which no solve here does
+    pressure_dependent: bool  # through emitters or leakage, or because a study says so
+    pressure_driven: bool  # the file lets demand fall with pressure; only a `Loading` has it do so
+    demand_law: DemandLaw
 
     # In seconds
     duration: int
@@ -152,6 +176,16 @@ class Network:
     def is_pipe(self) -> Bools:
         """Which links are pipes, with or without a check valve."""
         return self.link_kind <= LinkKind.PIPE
+
+    @cached_property
+    def has_emitter(self) -> Bools:
+        """By node."""
+        return self.emitters.coefficient > 0
+
+    @cached_property
+    def has_leakage(self) -> Bools:
+        """Which pipes leak by the file's [LEAKAGE]."""
+        return (self.leak_area > 0) | (self.leak_expansion > 0)
 
     @cached_property
     def is_junction(self) -> Bools:

@@ -13,8 +13,10 @@ import numpy as np
 
 from pipeledger.arrays import Floats, Ints
 from pipeledger.network.editor import InpEditor, format_number
+from pipeledger.network.emptying_tanks import end_steps_when_empty
 from pipeledger.network.geometry import Geometry, geometry_of
 from pipeledger.network.grammar import DEMAND_COLUMNS
+from pipeledger.network.leaks import write_demand_law, write_leaks
 from pipeledger.network.model import Network, NodeKind
 from pipeledger.network.operation import running_speeds
 from pipeledger.network.patch_operation import (
@@ -67,7 +69,8 @@ class Operation(NamedTuple):
     and None leaves the file's. The node `source` is fixed at the head that it has in the solution.
     `held_tanks` and `watertight` are as for a `Solver`. `options` are of EPANET's solver, in
     place of the file's own. A step must end at each of the `step_ends`, in seconds into the run.
-    `with_age`, the run finds the age of the water.
+    `with_age`, the run finds the age of the water. If it `may_drain`, some leak has no pressure at
+    times. The `emptying` tanks are given with their greatest outflows, in m³/s.
     """
 
     shift: bool
@@ -78,6 +81,8 @@ class Operation(NamedTuple):
     options: Mapping[Option, float] = {}
     step_ends: tuple[int, ...] = ()
     with_age: bool = False
+    may_drain: bool = False
+    emptying: Mapping[int, float] = {}
 
 
 def patched_inp(
@@ -88,9 +93,10 @@ def patched_inp(
     shut = {*loading.closed, *np.flatnonzero(pipework.absent).tolist()}
     if operation.watertight:
         stop_outflows(editor)
+    else:
+        write_leaks(editor, network, pipework, operation.may_drain)
     if operation.with_age:
         ask_for_age(editor)
-    _scale_leakage(editor, network, pipework)
     _PipeWriter(editor, network, pipework).write(shut, loading.isolated, solution.flow)
     close_links(editor, network, shut)
     run_pumps(editor, network, running_speeds(network, loading))
@@ -98,8 +104,7 @@ def patched_inp(
     common_scale = _scale_demands(editor, network, loading)
     if loading.extra:
         _add_extra_demands(editor, network, loading.extra, common_scale)
-    if network.pressure_driven:
-        editor.set_option("OPTIONS", ("Demand", "Model"), "DDA")
+    write_demand_law(editor, network, loading.law)
     for option, value in operation.options.items():
         editor.set_option("OPTIONS", (_OPTION_NAMES[option],), format_number(value))
 
@@ -113,6 +118,7 @@ def patched_inp(
     if operation.shift and operation.seconds:
         set_time_steps(editor, network, loading.time, seconds)
         end_steps_at(editor, network, operation.step_ends, shut)
+    end_steps_when_empty(editor, network, operation.emptying, {*shut, *loading.commands})
     return editor.encoded()
 
 
@@ -266,19 +272,6 @@ def _set_closed(tokens: list[str]) -> None:
         if not written.upper().startswith(_STATUS_WORDS):
             minor_loss = written
     tokens[_MINOR_LOSS_COLUMN:] = [minor_loss, "Closed"]
-
-
-def _scale_leakage(editor: InpEditor, network: Network, pipework: Pipework) -> None:
-    for line, tokens in editor.rows("LEAKAGE"):
-        name = tokens[0]
-        length_factor = pipework.length_factor[network.link_number[name]]
-        if length_factor != 1:
-            editor.replace(line, [name, *_leak_rates(tokens, length_factor)])
-
-
-def _leak_rates(tokens: list[str], length_factor: float) -> list[str]:
-    """Leak area and expansion go by length, so a pipe that is written longer has less of each."""
-    return [format_number(float(rate) / length_factor) for rate in tokens[1:3]]
 
 
 def _scale_demands(editor: InpEditor, network: Network, loading: Loading) -> float:

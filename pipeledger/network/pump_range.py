@@ -20,6 +20,7 @@ _LEAST_LAST_HEAD_M = 0.01
 # A pump that lifts this multiple of its curve's last head is plainly not beyond that curve.
 _PLAINLY_ON_CURVE = 1.1
 _NETWORKS_KEPT = 8
+_POINTS_OF_FITTED_CURVE = 3
 
 
 class CurveEnds(NamedTuple):
@@ -56,6 +57,23 @@ def curve_ends(network: Network) -> CurveEnds:
         last_heads.append(head * _top_speed(network, pump) ** 2 if head else np.inf)
     pumps = np.array(list(network.pump_curves), dtype=int)
     return CurveEnds(pumps, np.array(parabolas), np.array(last_heads))
+
+
+def head_at(curve: Floats, flow: Floats) -> Floats:
+    """What a pump lifts at some flows, on the curve that EPANET draws through its points."""
+    flows, heads = curve.T
+    if len(curve) == 1:
+        return np.asarray(heads[0] * (4 - (flow / flows[0]) ** 2) / 3)
+    if len(curve) == _POINTS_OF_FITTED_CURVE and not flows[0]:
+        drops = heads[0] - heads[1:]
+        power = np.log(drops[1] / drops[0]) / np.log(flows[2] / flows[1])
+        return np.asarray(heads[0] - drops[0] * (flow / flows[1]) ** power)
+    return np.interp(flow, flows, heads)
+
+
+def last_flow(curve: Floats) -> float:
+    """That at which a pump's curve ends."""
+    return float(curve[-1, 0] if len(curve) > 1 else _RUN_OUT_FLOW * curve[0, 0])
 
 
 def _top_speed(network: Network, pump: int) -> float:

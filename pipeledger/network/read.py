@@ -4,6 +4,7 @@ EPANET supplies every number, so the two cannot disagree.
 """
 
 import re
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -13,7 +14,17 @@ from pipeledger.errors import InputError
 from pipeledger.network.commands import read_controls
 from pipeledger.network.grammar import Field
 from pipeledger.network.inp import InpFile
-from pipeledger.network.model import Demands, EnergyTerms, LinkKind, Network, NodeKind, TankLevels
+from pipeledger.network.leaks import LEAK_MARK
+from pipeledger.network.model import (
+    DemandLaw,
+    Demands,
+    Emitters,
+    EnergyTerms,
+    LinkKind,
+    Network,
+    NodeKind,
+    TankLevels,
+)
 from pipeledger.network.opening import open_inp
 from pipeledger.network.toolkit import Count, Link, Node, Option, Project, Time, si_power_correction
 from pipeledger.network.translate import Translation
@@ -32,6 +43,11 @@ _WIDEST_REAL_MM = 5000
 # Pumps have no diameter and only pipes a roughness. These keep whole-array formulas finite.
 _PUMP_DIAMETER_MM = 1e6
 _NON_PIPE_ROUGHNESS = 1.0
+
+# [LEAKAGE] is in mm² for so many of the file's units of length.
+_LENGTH_OF_LEAK_RATES = 100
+_M2_PER_MM2 = 1e-6
+_EXPORTED_LEAK = re.compile(rf"{LEAK_MARK}(\d[\d.]*(?:e[+-]?\d+)?)")
 
 # In translated text: a pump's line as far as its POWER keyword, and then the value.
 _PUMP_POWER = re.compile(
@@ -63,12 +79,15 @@ def network_in(name: str, data: bytes, code_page: str = WESTERN) -> Network:
     length = _converted(project.links(Link.LENGTH), units.length)
     diameter_mm = _converted(project.links(Link.DIAMETER), units.diameter)
     roughness = _converted(project.links(Link.ROUGHNESS), units.roughness)
-    has_emitter = project.nodes(Node.EMITTER) > 0
+    emitters = _emitters(project, units, inp, node_ids)
     tanks = np.flatnonzero(node_kind == NodeKind.TANK)
     head_pattern = np.where(node_kind == NodeKind.RESERVOIR, project.nodes(Node.PATTERN), 0)
     flow_setting = np.where(link_kind == LinkKind.FCV, project.links(Link.INITIAL_SETTING), 0.0)
-    leaks = project.links(Link.LEAK_AREA).any() or project.links(Link.LEAK_EXPANSION).any()
-    pressure_driven, *_ = project.call("getdemandmodel")
+    m2_per_rate = _M2_PER_MM2 * length / units.length / _LENGTH_OF_LEAK_RATES
+    leak_area = project.links(Link.LEAK_AREA) * m2_per_rate
+    leak_expansion = project.links(Link.LEAK_EXPANSION) * m2_per_rate
+    pressure_unit = PRESSURE_UNITS[round(project.call("getoption", Option.PRESSURE_UNITS))]
+    pressure_driven, none_at, full_at, exponent = project.call("getdemandmodel")
 
     network = Network(
         inp=inp,
@@ -76,11 +95,11 @@ def network_in(name: str, data: bytes, code_page: str = WESTERN) -> Network:
         units=units,
         formula=formula.value,
         viscosity=project.call("getoption", Option.VISCOSITY) * WATER_VISCOSITY,
-        pressure_unit=PRESSURE_UNITS[round(project.call("getoption", Option.PRESSURE_UNITS))],
+        pressure_unit=pressure_unit,
         node_ids=node_ids,
         node_kind=node_kind,
         elevation=_converted(project.nodes(Node.ELEVATION), units.length),
-        has_emitter=has_emitter,
+        emitters=emitters,
         head_pattern=head_pattern.astype(int),
         link_ids=link_ids,
         link_kind=link_kind,
@@ -95,14 +114,17 @@ def network_in(name: str, data: bytes, code_page: str = WESTERN) -> Network:
         speed_pattern=project.links(Link.PATTERN).astype(int),
         first_speed=np.where(is_pump, project.links(Link.INITIAL_SETTING), 0.0),
         flow_setting=flow_setting * units.flow,
+        leak_area=leak_area,
+        leak_expansion=leak_expansion,
         pump_curves=_pump_curves(project, units, np.flatnonzero(is_pump).tolist()),
         demands=_demands(project, units, _category_names(inp, translation, node_kind)),
         tank_levels=_tank_levels(project, units, tanks),
         tank_areas=np.pi / 4 * (project.nodes(Node.TANK_DIAMETER)[tanks] * units.length) ** 2,
         controls=read_controls(project, translation.text, link_kind, tanks, units.length),
         energy=_energy_terms(project, np.flatnonzero(is_pump)),
-        pressure_dependent=bool(has_emitter.any() or leaks),
+        pressure_dependent=bool(emitters.coefficient.any() or (leak_area + leak_expansion).any()),
         pressure_driven=bool(pressure_driven),
+        demand_law=DemandLaw(none_at * pressure_unit, full_at * pressure_unit, exponent),
         duration=project.call("gettimeparam", Time.DURATION),
         hydraulic_step=project.call("gettimeparam", Time.HYDRAULIC_STEP),
         report_step=project.call("gettimeparam", Time.REPORT_STEP),
@@ -113,6 +135,26 @@ def network_in(name: str, data: bytes, code_page: str = WESTERN) -> Network:
     )
     _check_diameter_units(network)
     return network
+
+
+@lru_cache(maxsize=2)
+def as_pressure_dependent(network: Network) -> Network:
+    """The same network, for a study that gives it leaks or lets its demand fall with pressure."""
+    return network if network.pressure_dependent else replace(network, pressure_dependent=True)
+
+
+def _emitters(project: Project, units: Units, inp: InpFile, node_ids: list[str]) -> Emitters:
+    """Coefficients go with metres or psi, whatever unit of pressure the file reports in."""
+    exponent = project.call("getoption", Option.EMITTER_EXPONENT)
+    psi = PRESSURE_UNITS[0] / project.call("getoption", Option.SPECIFIC_GRAVITY)
+    pressure_unit = 1.0 if units.metric else psi
+    marks = ((row, _EXPORTED_LEAK.match(inp.comment(row))) for row in inp.rows("EMITTERS"))
+    marked = {row.tokens[0]: float(mark[1]) for row, mark in marks if mark}
+    coefficient = project.nodes(Node.EMITTER)
+    exported = np.minimum([marked.get(name, 0.0) for name in node_ids], coefficient)
+    unit = units.flow / pressure_unit**exponent
+    takes_in = bool(project.call("getoption", Option.EMITTER_BACKFLOW))
+    return Emitters(coefficient * unit, exported * unit, exponent, pressure_unit, takes_in)
 
 
 def _correct_pump_power(translation: Translation) -> None:

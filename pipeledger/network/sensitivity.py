@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csc_array
+from scipy.sparse import csc_array, diags_array
 from scipy.sparse.linalg import splu
 
 from pipeledger.arrays import Floats, Ints
@@ -100,10 +100,17 @@ class Sensitivity:
 
     `slope` is each link's dh/dq, as from `link_slopes`. The matrix has a column for each unknown
     head and a row for each mass balance. Fixed heads all map to one spare place after the
-    junctions, whose row and column are dropped.
+    junctions, whose row and column are dropped. `outflow_slope` is what a metre more adds to the
+    water that leaves at each node, through its leaks and to customers who are short of it.
     """
 
-    def __init__(self, network: Network, solution: Solution, slope: Floats) -> None:
+    def __init__(
+        self,
+        network: Network,
+        solution: Solution,
+        slope: Floats,
+        outflow_slope: Floats | None = None,
+    ) -> None:
         self.conductance = 1 / slope
         self._junction_count = int(network.is_junction.sum())
         spare = self._junction_count
@@ -120,6 +127,7 @@ class Sensitivity:
             row[valve.held_node] = row[valve.other_node]
 
         self._node_column = column
+        self._node_row = row
         self._start_row = row[network.start]
         self._end_row = row[network.end]
         matrix = _laplacian(
@@ -130,6 +138,9 @@ class Sensitivity:
             end_column=column[network.end],
             weight=self.conductance,
         )
+        if outflow_slope is not None:
+            by_column = np.bincount(column, outflow_slope, spare + 1)[:-1]
+            matrix = csc_array(matrix + diags_array(by_column))
         self._factors = splu(matrix, permc_spec="NATURAL", **_DIAGONAL_PIVOTS)
 
     def influence(self, node_weights: Floats) -> Floats:
@@ -140,6 +151,11 @@ class Sensitivity:
         weights = np.bincount(self._node_column, node_weights, self._junction_count + 1)[:-1]
         adjoint = np.append(self._factors.solve(weights, trans="T"), 0.0)
         return self.conductance * (adjoint[self._start_row] - adjoint[self._end_row])
+
+    def per_inflow(self, node_weights: Floats) -> Floats:
+        """For each node, the change in a weighted sum of heads per m³/s that is put in there."""
+        weights = np.bincount(self._node_column, node_weights, self._junction_count + 1)[:-1]
+        return np.append(self._factors.solve(weights, trans="T"), 0.0)[self._node_row]
 
     def heads(self, links: Ints) -> Floats:
         """Every node's change of head (rows) per metre of extra loss in each link (columns)."""

@@ -12,7 +12,8 @@ from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.network.commands import ControlUpdater, give_commands
 from pipeledger.network.controls import CLOSED
 from pipeledger.network.headloss import HeadLoss
-from pipeledger.network.model import LinkKind, Network
+from pipeledger.network.leaks import LeakUpdater
+from pipeledger.network.model import DemandLaw, LinkKind, Network
 from pipeledger.network.operation import allow_extra_trials, hold_levels, running_speeds
 from pipeledger.network.readout import Closures, Readout
 from pipeledger.network.state import Loading, Pipework, Solution
@@ -30,7 +31,7 @@ from pipeledger.network.toolkit import (
 )
 from pipeledger.network.trace import Trace
 from pipeledger.network.units import Formula
-from pipeledger.network.updates import DemandUpdater, LinkUpdater, send_levels, stop_leaks
+from pipeledger.network.updates import DemandUpdater, LinkUpdater, send_levels
 from pipeledger.network.water_age import AgeLog
 
 # A snapshot has converged when an iteration changes the flows by less than this share of their sum.
@@ -66,6 +67,7 @@ class _Setup(NamedTuple):
     running: tuple[int, ...]
     time: int
     source_head: _SourceHead | None
+    law: DemandLaw | None
 
 
 class StepCap(NamedTuple):
@@ -82,8 +84,8 @@ class Solver:
     """Solves snapshots and runs of one network, and counts them in `solves`.
 
     `parallel_pipes` lists the pipes that may get a parallel main. The `held_tanks` keep their
-    levels through a run, and if `watertight`, emitters and leaks give nothing. Demands are always
-    met in full, whatever the file's demand model: a limit is not met by going without water.
+    levels through a run, and if `watertight`, emitters and leaks give nothing. Demands are met
+    in full unless a loading has a `law`: a limit is not met by going without water.
     """
 
     def __init__(
@@ -100,8 +102,7 @@ class Solver:
 
         if parallel_pipes is None:
             parallel_pipes = np.zeros(0, dtype=int)
-        if watertight:
-            stop_leaks(project, network)
+        self._leaks = LeakUpdater(project, network, watertight)
         self._readout = Readout(network, parallel_pipes)
         self._links = LinkUpdater(project, network, parallel_pipes)
         self._demands = DemandUpdater(project, network)
@@ -177,12 +178,14 @@ class Solver:
         keep_commands: bool = False,
         cap: StepCap = NO_STEP_CAP,
         with_age: bool = False,
+        reserve: float | None = None,
     ) -> Trace:
         """Run the network from the loading's time on, as EPANET would run its exported file.
 
         That is from fresh flows, and at the file's own accuracy. Nodes that the loading's own
         closures cut off draw no water. With `keep_commands`, an incident can start from any step.
-        A run whose steps outpace the `cap` is abandoned. `with_age`, it takes far longer.
+        A run whose steps outpace the `cap` is abandoned. `with_age`, it takes far longer. A
+        `reserve` is as for a `Stepper`, and needs a loading that has levels.
         """
         network = self.network
         length_factor = self._length_factor_for_run(pipework, loading)
@@ -196,7 +199,7 @@ class Solver:
         self.solves += 1
         self._last_setup = None
         self._set_options(self._own_options)
-        steps = self._stepper.begin(loading.time, seconds)
+        steps = self._stepper.begin(loading.time, seconds, reserve)
         try:
             self._initialise(FRESH_FLOWS, loading, closures)
             # However short its regular steps have to be, they are no sign of instability.
@@ -237,6 +240,8 @@ class Solver:
         """Send pipes, demands, levels and controls to EPANET."""
         shut = sorted({*loading.closed, *np.flatnonzero(pipework.absent).tolist()})
         if self._links.update(pipework, length_factor, shut, loading.isolated):
+            self._last_setup = None
+        if self._leaks.update(pipework, length_factor):
             self._last_setup = None
         self._demands.update(loading)
         self._controls.update(loading.time, seconds, shut, running_speeds(self.network, loading))
@@ -292,7 +297,7 @@ class Solver:
         """Try from the last flows, then from fresh ones, then damped, and last as the file asks."""
         project = self.project
         closures = self._prepare(pipework, loading, length_factor)
-        setup = _Setup(closures.shut, loading.running, loading.time, self._source_head)
+        setup = _Setup(closures.shut, loading.running, loading.time, self._source_head, loading.law)
         self.solves += 1
         balance = Balance.UNBALANCED
         if not cold and self._last_setup is not None:
@@ -382,5 +387,6 @@ class Solver:
             settings=settings,
             abandoned=bool(seconds),
             emptied=self._stepper.emptied,
+            borrowed=np.array(self._stepper.borrowed) if self._stepper.borrowed else None,
             age=ages.hours if ages else None,
         )

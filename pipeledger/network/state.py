@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeledger.arrays import Bools, Floats, Ints
-from pipeledger.network.model import Network
+from pipeledger.network.model import DemandLaw, Network
 
 
 class Section(NamedTuple):
@@ -19,12 +19,33 @@ class Section(NamedTuple):
     roughness: float
 
 
+# The columns of `Pipework.leaks`.
+AT_ENDS = slice(2)
+OF_FILE = 2
+
+
+@dataclass(frozen=True, eq=False)
+class LeakLaw:
+    """A leak gives its coefficient × pressure^`exponent`, in m³/s and m.
+
+    `in_file` has, for each pipe of the file, the coefficients of the emitters that are its leaks,
+    at its start and at its end. `emitters` has those that are no leaks, by junction of the file.
+    """
+
+    exponent: float
+    in_file: Floats
+    emitters: Floats
+
+
 @dataclass
 class Pipework:
     """Every link as it physically stands, in arrays by link.
 
     A split pipe has all its `sections` listed, and its first section in the arrays. Where a
     plan must hold in other futures, `in_future` gives the same pipes as they age in one of them.
+
+    If any pipe leaks, `leaks` has a row for each link: the coefficients that the study puts at its
+    start and at its end, and the multiple of the leaks that the file gives it.
     """
 
     diameter_mm: Floats
@@ -36,6 +57,8 @@ class Pipework:
     absent: Bools  # not laid
     sections: dict[int, tuple[Section, ...]] = field(default_factory=dict)
     in_future: "Callable[[str], Pipework] | None" = None
+    leaks: Floats | None = None
+    leak_law: LeakLaw | None = None
 
     @classmethod
     def of(cls, network: Network, roughness: Floats, loss_factor: float = 1.0) -> "Pipework":
@@ -53,7 +76,8 @@ class Pipework:
 
     def copy(self) -> "Pipework":
         """A pipework that can be changed without touching this one's arrays or sections."""
-        return replace(self, **{name: copy(value) for name, value in vars(self).items()})
+        parts = {name: copy(value) for name, value in vars(self).items() if name != "leak_law"}
+        return replace(self, **parts)
 
     def aged_in(self, future: str | None) -> "Pipework":
         """The same pipes in a future. None is this pipework's own."""
@@ -86,6 +110,7 @@ class Loading:
     commands: Mapping[int, float] = field(default_factory=dict)  # by link; see `controls`
     running: tuple[int, ...] = ()  # pumps that run throughout, whatever their controls say
     idle: Bools | None = None  # the nodes at which nothing is drawn or put in
+    law: DemandLaw | None = None  # by which demand falls with pressure; with none it is met in full
 
     def category_scale(self, network: Network) -> Floats:
         """What multiplies each of the network's demand categories."""
@@ -98,12 +123,23 @@ class Loading:
     def differs_in_extra_only(self, other: "Loading") -> bool:
         """Whether the other demands are plainly the same, as in fires at two hydrants."""
         shares_scales = self.scale is other.scale and self.own_scale is other.own_scale
-        return shares_scales and self.idle is other.idle and self.time == other.time
+        is_alike = (self.time, self.law) == (other.time, other.law)
+        return shares_scales and self.idle is other.idle and is_alike
 
     def demand(self, network: Network) -> Floats:
         """What each node asks for at this time, in m³/s."""
         demand = network.demand_at(self.time, self.category_scale(network))
         demand[list(self.extra)] += list(self.extra.values())
+        return demand
+
+    def demands_at(self, network: Network, times: Ints) -> Floats:
+        """The same at each of some times (rows)."""
+        demands = network.demands
+        flows = demands.base * demands.multiplier * self.category_scale(network)
+        by_pattern = np.zeros((len(demands.patterns), len(network.node_ids)))
+        np.add.at(by_pattern, (demands.pattern, demands.node), flows)
+        demand = network.pattern_factors(times).T @ by_pattern
+        demand[:, list(self.extra)] += list(self.extra.values())
         return demand
 
     def without(self, nodes: Bools) -> "Loading":

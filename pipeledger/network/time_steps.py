@@ -8,6 +8,9 @@ reporting time, which a file can say too.
 import math
 from typing import NamedTuple
 
+import numpy as np
+
+from pipeledger.arrays import Floats
 from pipeledger.network.model import Network
 from pipeledger.network.toolkit import Node, Project, Time
 
@@ -16,6 +19,7 @@ _SHORTEST_STEP_FOR_THE_END_S = 300
 # No tank gives this much in a second, so one that holds more is not about to be empty.
 _NEARLY_EMPTY_M3 = 20.0
 _LEAST_OUTFLOW_M3S = 1e-6
+_UNDER_BRIM_M = 0.01
 
 
 class TimeSteps(NamedTuple):
@@ -54,6 +58,9 @@ class Stepper:
 
     `emptied` has each tank that EPANET would have let supply a whole step while it was empty, with
     the seconds into the run at which a step was ended for it.
+
+    A run with a `reserve` lends each tank what it takes to keep that share of its depth. `borrowed`
+    then has each step's m³, by tank. Only a search may run so.
     """
 
     def __init__(self, project: Project, network: Network) -> None:
@@ -66,8 +73,10 @@ class Stepper:
         self._nearly_empty = [least + _NEARLY_EMPTY_M3 / self._m3 for least in self._least_volumes]
         self._now = self._end = 0
         self.emptied: list[tuple[int, int]] = []
+        self._reserve: float | None = None
+        self.borrowed: list[Floats] = []
 
-    def begin(self, start: int, seconds: int) -> TimeSteps:
+    def begin(self, start: int, seconds: int, reserve: float | None = None) -> TimeSteps:
         """Set the project's times for a run, before it is initialised."""
         steps = exact_steps(self._network, start, seconds)
         if steps != self._steps:
@@ -80,11 +89,16 @@ class Stepper:
         self._now = 0
         self._end = seconds
         self.emptied = []
+        self._reserve = reserve
+        self.borrowed = []
         return steps
 
     def advance(self) -> int:
         """Move on, and give the seconds that the step just solved lasts; 0 at the run's end."""
         longest = self._end - self._now
+        if self._reserve is not None:
+            to_next = self._steps.hydraulic - self._now % self._steps.hydraulic
+            self.borrowed.append(self._lend(self._reserve, min(longest, to_next)))
         if longest and (empty := self._supplying_while_empty()):
             longest = 1
             self.emptied += [(self._now + longest, tank) for tank in empty]
@@ -96,6 +110,24 @@ class Stepper:
             seconds = self._project.next_step()
         self._now += seconds
         return seconds
+
+    def _lend(self, reserve: float, seconds: int) -> Floats:
+        network = self._network
+        units = network.units
+        _, lowest, highest = network.tank_levels
+        head, inflow = (
+            np.array(self._project.node_values(self._tanks, one))
+            for one in (Node.HEAD, Node.DEMAND)
+        )
+        level = head * units.length - network.elevation[network.tanks]
+        fall = -inflow * units.flow * seconds / network.tank_areas
+        needed = np.minimum(lowest + reserve * (highest - lowest) + fall, highest - _UNDER_BRIM_M)
+        rise = np.maximum(needed - level, 0.0) * (fall > 0)
+        for i in np.flatnonzero(rise).tolist():
+            self._project.call(
+                "setnodevalue", self._tanks[i], Node.FIRST_LEVEL, needed[i] / units.length
+            )
+        return rise * network.tank_areas
 
     def _supplying_while_empty(self) -> list[int]:
         """The tanks whose time to drain EPANET would round to 0 s, and so take no notice of."""

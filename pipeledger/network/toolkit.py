@@ -96,6 +96,7 @@ class Option(IntEnum):
     TRIALS = 0
     ACCURACY = 1
     QUALITY_TOLERANCE = 2
+    EMITTER_EXPONENT = 3
     DEMAND_MULTIPLIER = 4
     FORMULA = 7
     EFFICIENCY = 8
@@ -107,6 +108,7 @@ class Option(IntEnum):
     EXTRA_TRIALS = 14
     DAMP_LIMIT = 17
     DEFAULT_PATTERN = 23
+    EMITTER_BACKFLOW = 24
     PRESSURE_UNITS = 25
 
 
@@ -255,6 +257,13 @@ class Project:
         values = np.empty(epanet.EN_getcount(self.handle, count)[1])
         getattr(_C_LIBRARY, function)(self.handle, quantity, values.ctypes.data)
         return values
+
+    def set_nodes(self, quantity: Node, indices: list[int], values: list[float]) -> None:
+        """Set one property of some nodes, with a call for each."""
+        code = int(quantity)
+        for index, value in zip(indices, values, strict=True):
+            if error := epanet.EN_setnodevalue(self.handle, index, code, value)[0]:
+                raise EngineError(_error_text(error))
 
     def set_links(self, quantity: Link, indices: list[int], values: list[float]) -> None:
         """Set one property of some links, with a call for each."""

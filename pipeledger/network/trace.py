@@ -41,6 +41,7 @@ class Trace:
     settings: Floats
     abandoned: bool  # before its end, for taking too many steps
     emptied: list[tuple[int, int]]  # see `Stepper`
+    borrowed: Floats | None = None  # by step and tank; see `Stepper`
     age: Floats | None = None  # of the water at each node, in hours, if that was asked for
 
     @cached_property

@@ -4,7 +4,7 @@ import numpy as np
 
 from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.network.editor import format_number
-from pipeledger.network.model import LinkKind, Network
+from pipeledger.network.model import DemandLaw, LinkKind, Network
 from pipeledger.network.state import Loading, Pipework
 from pipeledger.network.toolkit import EngineError, Link, Node, Option, Project, Time
 
@@ -14,9 +14,7 @@ _SHUT_CHECK_VALVE_MM = 0.05
 _UNLAID_PARALLEL_MM = 100.0
 # When over this share of the roughnesses change, as when the pipes age, one call sets them all.
 _BULK_UPDATE_SHARE = 0.25
-_LEAK_RATES = (Link.LEAK_AREA, Link.LEAK_EXPANSION)
 _CONSTANT_PATTERN = "flat"
-_DEMAND_DRIVEN = 0  # EPANET's code for that demand model
 # A tank that is this near to full or empty, in the file's unit of length, is so.
 _AT_BRIM_WITHIN = 1e-6
 
@@ -35,9 +33,6 @@ class LinkUpdater:
         self._link_count = len(network.link_ids)
         self.has_check_valve = network.link_kind == LinkKind.CHECK_VALVE_PIPE
         self._with_minor_loss = np.flatnonzero(network.is_pipe & (network.minor_loss > 0))
-
-        self._leak_rates = {quantity: project.links(quantity) for quantity in _LEAK_RATES}
-        self._leaking = np.flatnonzero(np.any(list(self._leak_rates.values()), axis=0))
 
         # These cover the added links too.
         total = self._link_count + len(parallel_pipes)
@@ -81,8 +76,7 @@ class LinkUpdater:
         if self._send(Link.DIAMETER, diameter_mm, units.diameter, self._is_pipe):
             self._restore_minor_losses()
         self._send(Link.ROUGHNESS, roughness, units.roughness, self._is_pipe)
-        if self._send(Link.LENGTH, length, units.length, self._is_pipe):
-            self._keep_leaks(length_factor)
+        self._send(Link.LENGTH, length, units.length, self._is_pipe)
         return status_changed
 
     def parallel_is_open(self) -> Bools:
@@ -102,13 +96,6 @@ class LinkUpdater:
         if len(pipes):
             coefficients = self._network.minor_loss[pipes]
             self._project.set_links(Link.MINOR_LOSS, (pipes + 1).tolist(), coefficients.tolist())
-
-    def _keep_leaks(self, length_factor: Floats) -> None:
-        """Leaks go by length, but a pipe that is made longer for its friction leaks no more."""
-        pipes = self._leaking
-        for quantity, rates in self._leak_rates.items() if len(pipes) else ():
-            scaled = rates[pipes] / length_factor[pipes]
-            self._project.set_links(quantity, (pipes + 1).tolist(), scaled.tolist())
 
     def _send(self, quantity: Link, values: Floats, unit: float, among: Bools) -> bool:
         """Send, in the file's unit, the values that changed among some links; true if any did."""
@@ -136,9 +123,8 @@ class DemandUpdater:
         # By node, the demand category that was added to hold its extra flow.
         self._extra_slots: dict[int, int] = {}
         project.call("addpattern", _CONSTANT_PATTERN)
-        if network.pressure_driven:
-            _, *pressures = project.call("getdemandmodel")
-            project.call("setdemandmodel", _DEMAND_DRIVEN, *pressures)
+        self._sent_law = network.demand_law if network.pressure_driven else None
+        self._send_law(None)
 
     def update(self, loading: Loading) -> None:
         """Send a loading, unless it is the very object that was sent last."""
@@ -154,12 +140,23 @@ class DemandUpdater:
         common_scale = float(loading.scale.max()) or 1.0
         multiplier = self._multiplier = demands.multiplier * common_scale
         base = demands.base * (loading.category_scale(network) / common_scale)
+        self._send_law(loading.law)
         self._send_base_demands(base)
         self._send_extra_demands(loading.extra, multiplier)
         self._project.call("setoption", Option.DEMAND_MULTIPLIER, multiplier)
         self._project.call("settimeparam", Time.PATTERN_START, network.pattern_start + loading.time)
         self._sent_base = base
         self._sent_loading = loading
+
+    def _send_law(self, law: DemandLaw | None) -> None:
+        if law != self._sent_law:
+            none_at, full_at, exponent = law or self._network.demand_law
+            unit = self._network.pressure_unit
+            is_driven = int(law is not None)
+            self._project.call(
+                "setdemandmodel", is_driven, none_at / unit, full_at / unit, exponent
+            )
+            self._sent_law = law
 
     def _send_base_demands(self, base: Floats) -> None:
         demands = self._network.demands
@@ -204,12 +201,3 @@ def file_levels(network: Network, levels: Floats) -> list[float]:
     levels = np.where(levels < lowest + _AT_BRIM_WITHIN, lowest, levels)
     levels = np.where(levels > highest - _AT_BRIM_WITHIN, highest, levels)
     return [float(format_number(level)) for level in levels.tolist()]
-
-
-def stop_leaks(project: Project, network: Network) -> None:
-    """Close every emitter and leak. EPANET takes note of leaks when its solver is opened."""
-    for node in np.flatnonzero(network.has_emitter).tolist():
-        project.call("setnodevalue", node + 1, Node.EMITTER, 0.0)
-    for quantity in _LEAK_RATES:
-        leaking = (np.flatnonzero(project.links(quantity)) + 1).tolist()
-        project.set_links(quantity, leaking, [0.0] * len(leaking))

@@ -174,6 +174,19 @@ NODES = (
     ),
     Column("zone", "zona, setor, sector"),
     Column("exempt", "isento, exento, dispensado"),
+    Column("connections", "service connections, services, ligacoes, conexiones, acometidas", PLAIN),
+)
+LEAKS = (
+    Column("id", "leak, leak id, name, vazamento, fuga, codigo", required=True),
+    Column("pipe", f"{_PIPE_HEADERS}, main, main id", required=True),
+    Column("position_m", "distance, chainage, posicao, posicion, distancia", UNITS["length"]),
+    Column(
+        "coefficient",
+        "leak coefficient, emitter coefficient, coeficiente, k",
+        UNITS["flow"],
+        required=True,
+    ),
+    Column("cost", f"{_cost_headers(('repair', 'reparo'))}, {', '.join(_COST_WORDS)}", PLAIN),
 )
 HYDRANTS = (
     Column("id", f"hydrant, hydrant id, hidrante, {_ASSET_ID_HEADERS}, name, label, codigo"),
@@ -259,6 +272,7 @@ _SYNONYMS = {
     "tank": "reservatorio deposito tanque",
     "generator": "gerador generador",
     "valve": "valvula",
+    "gate": "registro compuerta",
     "true": "yes y x 1 sim s si verdadeiro verdadero",
     "false": "no n 0 nao falso",
 }

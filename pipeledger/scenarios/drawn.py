@@ -64,6 +64,9 @@ def _shifted(spec: Spec, last: Spec, draw: Draw) -> Spec:
         update={
             "demand": demand,
             "ageing": {name: _hastened(law, draw.ageing) for name, law in spec.ageing.items()},
+            "leakage": spec.leakage.model_copy(
+                update={"growth": spec.leakage.growth * draw.ageing}
+            ),
             "tariff": _escalated(spec.tariff, draw.tariff - last.tariff.escalation, start_year),
             "horizon": spec.horizon.model_copy(update={"interest_rate": interest}),
         }

@@ -1,4 +1,4 @@
-"""The table of pumps, drives, tanks, valves and generators for sale."""
+"""The table of pumps, drives, tanks, valves, gates and generators for sale."""
 
 import math
 import re
@@ -21,6 +21,7 @@ _SIZE_COLUMN = {
     "tank": "volume_m3",
     "generator": "power_kw",
     "valve": "diameter_mm",
+    "gate": "diameter_mm",
     "drive": None,  # with no power_kw, it suits any pump
 }
 USUAL_EFFICIENCY = 0.75

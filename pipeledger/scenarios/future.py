@@ -119,6 +119,11 @@ class Future:
         return risen * self._compounded(lambda spec: spec.costs.escalation, since=0) * markups
 
     @cached_property
+    def leak_growth(self) -> Floats:
+        """A leak in each year, as a multiple of what it was in the first."""
+        return self._compounded(lambda spec: spec.leakage.growth, since=0)
+
+    @cached_property
     def budgets(self) -> Floats:
         """The most that each year may spend, before any carry-over. With no budget, infinity."""
         own = np.array([self._budget(t) for t in range(self.years + 1)], dtype=float)

@@ -36,6 +36,7 @@ FILE_KEYS = (
     "pipes.valves",
     "limits.table",
     "fire.hydrants",
+    "leakage.table",
     "records.mains",
     "records.breaks",
     "map.background",

@@ -16,6 +16,8 @@ _SPACE_AFTER_SIGN = re.compile(r"^([+-])\s+")
 _IN_PARENTHESES = re.compile(r"\(.+\)")
 # Such as 1.629, whose mark may be for decimals or for thousands.
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[.,])\d{3}")
+# Nearly every cell of a long table is this, and needs none of the slower patterns.
+_PLAIN = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
 
 _THOUSANDS_MARK_FOR = {".": ",", ",": "."}
 # Where cells are split at commas, decimals have a point; at semicolons, a comma.
@@ -37,11 +39,18 @@ _PATTERN_FOR_MARK = {
 }
 
 
+def plain_number(text: str) -> float | None:
+    """The value of mere digits with any decimal point, if they can mean nothing else."""
+    return float(text) if _PLAIN.fullmatch(text) and not _AMBIGUOUS.fullmatch(text) else None
+
+
 def bare(text: str) -> str:
     """The text without currency signs and spaces between thousands, and with a plain minus sign.
 
     A number in parentheses is negative, as in accounts.
     """
+    if _PLAIN.fullmatch(text):
+        return text
     text = _CURRENCY.sub("", text).replace("−", "-")
     text = _THOUSANDS_GAP.sub("", text).strip()
     if _IN_PARENTHESES.fullmatch(text):
@@ -55,7 +64,7 @@ def decimal_mark(texts: Iterable[str]) -> str | None:
     It is `BOTH_MARKS` if they prove both, and None if they prove neither.
     """
     proven = set()
-    for text in texts:
+    for text in set(texts):
         possible = _possible_marks(bare(text))
         if len(possible) == 1:
             proven.add(possible[0])

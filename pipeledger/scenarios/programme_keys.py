@@ -107,7 +107,7 @@ class Storage(Part):
     fire_hours: Amount = key(0.0, "for which the zone's largest fire flow is stored besides")
 
 
-ServiceMeasure = Literal["delivered", "at_pressure", "fire_cover"]
+ServiceMeasure = Literal["delivered", "at_pressure", "fire_cover", "hours_served", "equity"]
 
 
 class Service(Part):
@@ -115,7 +115,8 @@ class Service(Part):
 
     weights: dict[ServiceMeasure, Amount] = key(
         {},
-        "of `delivered`, `at_pressure` and `fire_cover`; by default, 1 for each",
+        "of `delivered`, `at_pressure`, `fire_cover` and, where demand is pressure-driven, "
+        "`hours_served` and `equity`; by default, 1 for each",
         blank="each counts alike",
         hint="",
     )

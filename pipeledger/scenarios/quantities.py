@@ -21,6 +21,8 @@ from pipeledger.scenarios.numerals import bare, number_in
 SECONDS_PER_MINUTE = 60
 SECONDS_PER_HOUR = 3600
 SECONDS_PER_DAY = 86_400
+DAYS_A_YEAR = 365
+SECONDS_A_YEAR = DAYS_A_YEAR * SECONDS_PER_DAY
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 ANY_TIME = "any"
 _LITRES_PER_CUBIC_FOOT = 28.316847
@@ -204,6 +206,12 @@ def _as_money(value: object, info: ValidationInfo) -> float:
     return in_plain_units("number", value)
 
 
+def _as_head_or_flow(value: object) -> float:
+    with suppress(ValueError):
+        return in_plain_units("flow", value)
+    return in_plain_units("head", value)
+
+
 def _as_clock(value: object) -> str:
     return clock(seconds_of(value))
 
@@ -242,6 +250,7 @@ def _measuring(kind: str) -> tuple[BeforeValidator, Measures]:
 Number = Annotated[float, *_measuring("number")]
 Amount = Annotated[Number, Field(ge=0)]
 Head = Annotated[float, *_measuring("head")]  # m
+Setting = Annotated[float, BeforeValidator(_as_head_or_flow), Measures("head")]  # m, or L/s
 LeastPressure = Annotated[Head, Plausible(0, _MOST_PRESSURE_M, "m")]
 GreatestPressure = Annotated[Head, Plausible(0)]
 SignedMoney = Annotated[float, BeforeValidator(_as_money), Measures("money")]

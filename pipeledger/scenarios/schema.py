@@ -18,6 +18,7 @@ from pipeledger.scenarios.keys import (
     key,
     table,
 )
+from pipeledger.scenarios.leakage_keys import Leakage
 from pipeledger.scenarios.marks import Plausible, is_newly_written, out_of_range
 from pipeledger.scenarios.programme_keys import Costs, Fire, Practice, Service, Storage
 from pipeledger.scenarios.quantities import (
@@ -33,6 +34,7 @@ from pipeledger.scenarios.quantities import (
     Name,
     Number,
     Rate,
+    Setting,
     SignedMoney,
     Time,
     Weekday,
@@ -231,6 +233,9 @@ class Demand(Growth):
     )
     developments: tuple[Development, ...] = key((), "new demand")
     grow_inflows: bool = key(False, "negative demands, such as wells, grow and peak with the rest")
+    pressure_driven: bool = key(
+        False, "customers take what the pressure allows, by the network file's own law"
+    )
 
 
 class Ageing(Part):
@@ -368,10 +373,10 @@ class Layout(Part):
 
 
 class HeadRange(Part):
-    """The pressures or levels between which a setting may be chosen."""
+    """The pressures, levels or flows between which a setting may be chosen."""
 
-    min: Head = key(..., "m")
-    max: Head = key(..., "m")
+    min: Setting = key(..., "m")
+    max: Setting = key(..., "m")
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -395,9 +400,10 @@ class Site(Part):
     items: tuple[Name, ...] = key(
         (), "the only items of the table of equipment to choose from", blank="any that suits"
     )
-    settings: Annotated[tuple[Head, ...], Field(min_length=1)] | HeadRange | None = key(
+    settings: Annotated[tuple[Setting, ...], Field(min_length=1)] | HeadRange | None = key(
         None,
-        "m: a valve's pressures or a new tank's top water levels; a list, or `{min, max}`",
+        "m: a valve's pressures or a new tank's top water levels; L/s: a flow control valve's "
+        "flows; a list, or `{min, max}`",
         blank="as the action chooses",
         hint="A valve's pressures, or a new tank's top water levels",
     )
@@ -448,7 +454,7 @@ class Spec(Part):
     catalog: str = key(..., "table of pipes for sale")
     catalog_columns: dict[str, str] = key({}, ABOUT_COLUMNS, hint=HINT_OF_COLUMNS)
     equipment: str | None = key(
-        None, "table of pumps, drives, tanks, valves and generators for sale"
+        None, "table of pumps, drives, tanks, valves, gates and generators for sale"
     )
     currency: str = key("", "shown beside amounts")
     objective: str = key(
@@ -485,6 +491,7 @@ class Spec(Part):
     bursts: dict[str, Bursts] = key(
         {}, "by material", blank="bursts cost nothing", names="material"
     )
+    leakage: Leakage = Leakage()
     records: Records | None = table(None, "bursts follow their laws by material")
     tariff: Tariff = Tariff()
     carbon: Carbon = Carbon()

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from pipeledger.scenarios.keys import (
     ABOUT_COLUMNS,
@@ -77,6 +77,9 @@ class Limits(Part):
     )
     max_carbon: Amount | None = key(
         None, "kg of CO2e over the whole horizon", blank="no limit", gt=0
+    )
+    max_supply: dict[str, Annotated[Flow, Field(ge=0)]] = key(
+        {}, "L/s, by reservoir: the most that it gives at any time", names="node"
     )
     firm_capacity: bool = key(
         False, "each zone's pumps meet its maximum day's demand with the largest out"

@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 
 from pipeledger.errors import Faults, InputError, suggestion
 from pipeledger.scenarios.catalog import Item, read_catalog
-from pipeledger.scenarios.columns import CATALOG, NODES, PIPES
+from pipeledger.scenarios.columns import CATALOG, LEAKS, NODES, PIPES
 from pipeledger.scenarios.equipment import Machine, read_equipment
 from pipeledger.scenarios.headers import ChosenTitles, Column
 from pipeledger.scenarios.inputs import Inputs
 from pipeledger.scenarios.later_start import with_factors_from_start
 from pipeledger.scenarios.layers import Shape
+from pipeledger.scenarios.leak_table import LeakTable, read_leaks
 from pipeledger.scenarios.registers import Register
 from pipeledger.scenarios.resolve import ancestry, resolve, scenario_names
 from pipeledger.scenarios.schema import Pipes, Spec
@@ -36,7 +37,7 @@ _OF_NODES = _RegisterKind("limits", "node", NODES, Shape.POINT)
 class Study:
     """All that a study says, not yet checked against its network.
 
-    `pipes` and `nodes` are its tables of those, if it has them. `notices` tell the user how its
+    `pipes`, `nodes` and `leaks` are its tables of those, if any. `notices` tell the user how its
     catalog was read.
     """
 
@@ -48,6 +49,7 @@ class Study:
     pipes: Register | None = None
     nodes: Register | None = None
     notices: list[str] = field(default_factory=list)
+    leaks: LeakTable | None = None
 
     def place(self, *key: str | int) -> str:
         """The file and line that set a key under this scenario, for a message."""
@@ -103,7 +105,22 @@ def load_study(
     pipes = _register(study, spec.pipes, _OF_PIPES, faults)
     nodes = _register(study, spec.limits, _OF_NODES, faults)
     equipment = _equipment(study, faults)
-    return replace(study, catalog=catalog, equipment=equipment, pipes=pipes, nodes=nodes)
+    leaks = _leaks(study, faults)
+    return replace(
+        study, catalog=catalog, equipment=equipment, pipes=pipes, nodes=nodes, leaks=leaks
+    )
+
+
+def _leaks(study: Study, faults: Faults) -> LeakTable | None:
+    keys = study.spec.leakage
+    if not keys.table:
+        return None
+    try:
+        chosen = chosen_titles(study.place, ("leakage", "columns"), keys.columns, LEAKS)
+        return read_leaks(study.inputs.table(keys.table, keys.layer), chosen)
+    except InputError as error:
+        faults.absorb(error)
+        return None
 
 
 def _equipment(study: Study, faults: Faults) -> tuple[Machine, ...]:

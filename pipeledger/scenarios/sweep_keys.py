@@ -42,7 +42,9 @@ class Sweep(Part):
         blank="as in the study; with all four blank, usual ranges",
         hint="Zones shift with it",
     )
-    ageing: Spread = key(None, "multiple of every ageing rate", blank="as in the study")
+    ageing: Spread = key(
+        None, "multiple of every ageing rate, and of `leakage.growth`", blank="as in the study"
+    )
     tariff: Spread = key(None, "`tariff.escalation`", blank="as in the study", hint="")
     interest: Spread = key(None, "`horizon.interest_rate`", blank="as in the study", hint="")
     wander: Number = key(

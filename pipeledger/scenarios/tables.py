@@ -3,13 +3,20 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from string import ascii_uppercase
 from typing import Any, NamedTuple
 
 from pipeledger.errors import Faults, Field, Place, listed, suggestion
 from pipeledger.scenarios.cells import Cell, SheetRow, cell_at
 from pipeledger.scenarios.headers import ChosenTitles, Column, Header, find_header, words_of
-from pipeledger.scenarios.numerals import bare, decimal_mark, decimal_mark_of_amounts, number_in
+from pipeledger.scenarios.numerals import (
+    bare,
+    decimal_mark,
+    decimal_mark_of_amounts,
+    number_in,
+    plain_number,
+)
 from pipeledger.scenarios.quantities import LARGEST_NUMBER
 from pipeledger.scenarios.sheets import TableFile, readings
 from pipeledger.scenarios.table_words import NO_VALUE_WORDS, TOTAL_WORDS, UNIT_FOR
@@ -186,7 +193,7 @@ def _decimal_marks(
             position = header.matches[column.name].position
             cells = (cell_at(row.cells, position) for row in rows)
             texts_by_column[column.name] = [cell for cell in cells if isinstance(cell, str)]
-    file_mark = decimal_mark(text for texts in texts_by_column.values() for text in texts)
+    file_mark = decimal_mark(chain.from_iterable(texts_by_column.values()))
     marks = {}
     totals = {column.name for column in columns if column.is_total}
     for name, texts in texts_by_column.items():
@@ -199,6 +206,8 @@ def _read_cell(
     column: Column, cell: Cell, factor: float, mark: str | None, delimiter: str
 ) -> str | float | None:
     """A cell's text, or its number in the column's plain unit. A fault is a `ValueError`."""
+    if column.is_numeric and isinstance(cell, str) and (plain := plain_number(cell)) is not None:
+        cell = plain
     if cell is None or (column.is_numeric and _says_no_value(cell)):
         if column.required and not column.sparse:
             raise ValueError("the cell is empty. Fill it in, or delete the row.")

@@ -163,9 +163,8 @@ def _routes_of_one_study(ledger: Ledger) -> APIRouter:
         problem = deciding.problem_of(uploaded_inputs(ledger, study), None, None, ())
         result, history = deciding.checked(problem)
         view = view_data.run_view(history)
-        told = {
-            name: view[name] for name in ("problems", "checked", "findings", "hydrants", "zones")
-        }
+        parts = ("problems", "checked", "findings", "hydrants", "zones", "water_balance")
+        told = {name: view[name] for name in parts}
         told |= {
             "health": frames.records(result.health),
             "verdict": verdict_of(history)._asdict(),

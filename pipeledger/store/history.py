@@ -26,6 +26,7 @@ _LIST_FOR_EVENT: dict[type[ev.Event], str] = {
     ev.PumpsTraced: "pumps",
     ev.TimetablesFollowed: "timetables",
     ev.WaterAgesFound: "water_ages",
+    ev.WaterBalanced: "balances",
     ev.WorkExplained: "evidence",
     ev.ExtendedPeriodChecked: "extended",
     ev.FutureTried: "futures",
@@ -74,6 +75,7 @@ class History:
     pumps: list[ev.PumpsTraced] = field(default_factory=list)
     timetables: list[ev.TimetablesFollowed] = field(default_factory=list)
     water_ages: list[ev.WaterAgesFound] = field(default_factory=list)
+    balances: list[ev.WaterBalanced] = field(default_factory=list)
     evidence: list[ev.WorkExplained] = field(default_factory=list)
     extended: list[ev.ExtendedPeriodChecked] = field(default_factory=list)
     futures: list[ev.FutureTried] = field(default_factory=list)

@@ -27,7 +27,7 @@ _RECORDED_LINKS = series_positions(
     lists=("links", "link_kinds", "roles"),
 )
 NODE_IDS = f"(SELECT run, position, nodes AS node, elevation FROM {_RECORDED_NODES})"
-_LINK_IDS = f"(SELECT run, position, links AS link FROM {_RECORDED_LINKS})"
+LINK_IDS = f"(SELECT run, position, links AS link FROM {_RECORDED_LINKS})"
 _SOLVED_NODES = series_positions(
     "StateSolved",
     ("pressure", "min_pressure", "demand", "lowest_pressure"),
@@ -67,7 +67,7 @@ NODE_STATES = View(
 PIPE_STATES = View(
     "pipe_states",
     "each link in each year and condition",
-    f"{_SOLVED_LINKS} JOIN {_LINK_IDS} USING (run, position)",
+    f"{_SOLVED_LINKS} JOIN {LINK_IDS} USING (run, position)",
     (
         RUN,
         YEAR,
@@ -153,7 +153,7 @@ _TRACED_PUMPS = series_positions(
     ("time", "seconds", "link", "flow", "lift", "power"),
     fields=("condition", "added"),
 )
-_PUMP_IDS = f"(SELECT run, position AS link, link AS pump FROM {_LINK_IDS})"
+_PUMP_IDS = f"(SELECT run, position AS link, link AS pump FROM {LINK_IDS})"
 PUMP_STATES = View(
     "pump_states",
     "each pump at each step of the same runs",
@@ -178,7 +178,7 @@ CRITICALITY = View(
     "criticality",
     "what a break of each pipe cuts off, in the first year that has breaks and with no works; for "
     "a study with records, isolation valves or a cost of outages",
-    f"{_CRITICAL} JOIN {_LINK_IDS} USING (run, position) WHERE NOT isnan(segment)",
+    f"{_CRITICAL} JOIN {LINK_IDS} USING (run, position) WHERE NOT isnan(segment)",
     (
         RUN,
         YEAR,

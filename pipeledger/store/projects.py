@@ -8,9 +8,10 @@ from math import ceil, isclose
 from scipy.cluster.hierarchy import DisjointSet
 
 from pipeledger.store.events import NetworkRecorded, WorkRecord
-from pipeledger.store.terms import ROUTE_JOINT, Action
+from pipeledger.store.terms import LEAK, ROUTE_JOINT, Action
 
 _METRES_THAT_EQUIPMENT_WEIGHS = 100_000
+_REPAIRS = "Leak repairs {}"
 _SAME_LENGTH_WITHIN = 0.03  # a corrected model may have a slightly other one
 
 
@@ -118,7 +119,9 @@ def _names(projects: Sequence[Sequence[WorkRecord]], earlier: Sequence[WorkRecor
         if i not in names:
             lengths: Counter[str] = Counter()
             for work in sorted(project, key=lambda work: work.asset):
-                lengths[work.street or work.asset] += _weight(work)
+                lengths[
+                    _REPAIRS.format(work.year) if work.kind == LEAK else work.street or work.asset
+                ] += _weight(work)
             [(place, _)] = lengths.most_common(1)
             later = (f"{place}, part {number}" for number in count(2))
             names[i] = next(name for name in chain([place], later) if name not in taken)
@@ -149,6 +152,9 @@ class _Places:
                 self._same_place.merge(*self._ends[link])
 
     def of(self, work: WorkRecord) -> Iterator[Hashable]:
+        if work.kind == LEAK:
+            yield LEAK  # a year's repairs are one campaign
+            return
         if work.street:
             yield "street", work.street
         for node in self._nodes(work):

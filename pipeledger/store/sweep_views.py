@@ -36,6 +36,9 @@ FUTURES = View(
         json_column("replanned_feasible", BOOL, "whether that plan holds"),
         json_column("failing_limit", TEXT, "the first that the fixed plan misses", "failure.limit"),
         json_column("failing_at", TEXT, "the worst place in that miss", "failure.places[0]"),
+        json_column("lost_m3", REAL, "by leaks, in all the years"),
+        json_column("delivered", REAL, "share of all the years' demand"),
+        json_column("hours_served", REAL, "mean share of the time for which a customer has water"),
     ),
 )
 

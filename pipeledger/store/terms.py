@@ -45,6 +45,9 @@ class Action(StrEnum):
     ADD_DRIVE = "add_drive"
     GENERATOR = "generator"
     NEW_MAIN = "new_main"
+    REPAIR_LEAK = "repair_leak"
+    SET_STATUS = "set_status"
+    SHUT = "shut"
 
 
 class Limit(StrEnum):
@@ -78,6 +81,7 @@ class Limit(StrEnum):
     FIRM_CAPACITY = "firm_capacity"
     MAX_WATER_AGE = "max_water_age"
     MAX_CARBON = "max_carbon"
+    MAX_SUPPLY = "max_supply"
     # Of timetables
     DEAD_HEAD = "dead_head"
     OVERFLOW = "overflow"
@@ -164,4 +168,5 @@ class StopReason(StrEnum):
 FAILING_TODAY = "Failing today, with no works:"
 NEXT_STEP = "Next:"
 ROUTE_JOINT = " to "  # between the two nodes in the name of a new main
+LEAK = "leak"  # the kind of a repair, whose setting is the ID of its pipe
 FIRE_FLOW = "fire flow"  # the condition that the cases of [fire] go by

@@ -17,6 +17,7 @@ from pipeledger.store.network_views import (
 from pipeledger.store.operation_views import LEEWAY, TIMETABLES, WATER_AGES
 from pipeledger.store.programme_views import BACKLOG, BUDGETS, FIRE_FLOWS, HYDRANTS, ZONES
 from pipeledger.store.record.views import ROWS_OF_VIEW
+from pipeledger.store.supply_views import NODE_SUPPLY, PIPE_LOSSES, WATER_BALANCE
 from pipeledger.store.sweep_views import CHANGES, FUTURE_WORKS, FUTURES, SAFETY, TRIGGERS
 from pipeledger.store.terms import StepKind
 from pipeledger.store.view_sql import (
@@ -283,7 +284,7 @@ _YEARS = View(
         ),
         json_column("fire_cover", REAL, "share of the hydrants that have their flow"),
         json_column("at_pressure", REAL, "share of the customers that never lack pressure"),
-        json_column("delivered", REAL, "share of the demand that is not cut off"),
+        json_column("delivered", REAL, "share of the demand that customers get"),
         json_column("hours_served", REAL, "share of the customers' time with any pressure"),
         json_column("equity", REAL, "1 if every customer gets the same share of its demand"),
         json_column("lost", REAL, "share of the supply that emitters and leaks take"),
@@ -291,6 +292,9 @@ _YEARS = View(
         json_column("embodied_kg", REAL, "the part of that in its works' materials"),
         json_column("water_age_h", REAL, "of the oldest water that a customer draws"),
         json_column("oldest_node", TEXT, "that customer"),
+        json_column("supplied_m3", REAL, "in the year, as in `water_balance`"),
+        json_column("delivered_m3", REAL, "to customers"),
+        json_column("lost_m3", REAL, "by leaks"),
     ),
 )
 
@@ -397,5 +401,8 @@ VIEWS = (
     TIMETABLES,
     LEEWAY,
     WATER_AGES,
+    WATER_BALANCE,
+    PIPE_LOSSES,
+    NODE_SUPPLY,
     *ROWS_OF_VIEW,
 )

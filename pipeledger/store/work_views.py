@@ -42,10 +42,15 @@ def asset_columns(of: str, prefix: str = "") -> tuple[Column, ...]:
         plain_column(
             "kind",
             TEXT,
-            "pipe, main, pump, tank, valve, controls, generator or drive",
+            "pipe, main, pump, tank, valve, gate, controls, generator, drive or leak",
             f"coalesce({stored('kind')}, 'pipe')",
         ),
-        plain_column("setting", TEXT, "of equipment, in metres; or a timetable", stored("setting")),
+        plain_column(
+            "setting",
+            TEXT,
+            "metres, a flow, a status or a timetable; or a leak's pipe",
+            stored("setting"),
+        ),
     )
 
 
@@ -174,5 +179,8 @@ EVIDENCE = View(
         json_column(
             "cheaper_item", TEXT, "a cheaper one that only carbon or age rules out", "cheaper.item"
         ),
+        json_column("ended_m3", REAL, "a year, of the leaks that it ends", "water.ended_m3"),
+        json_column("saved_m3", REAL, "the same, net of what leaks elsewhere", "water.saved_m3"),
+        json_column("delivered_m3", REAL, "a year more, to customers", "water.delivered_m3"),
     ),
 )

@@ -225,6 +225,7 @@ CHANGES = {
     "fire": {"fire": {"flows": {"default": 12}}},
     "storage": {"storage.shares.emergency": 0.25, "limits.firm_capacity": True},
     "carbon": PUMPED | {"carbon": {"kg_per_kwh": 0.4, "price_per_tonne": 90}},
+    "leakage": {"leakage": {"per_km": {"default": 0.01}, "growth": 0.05, "price_per_m3": 0.5}},
     "service": {"objective": "service", "service.weights.at_pressure": 2, "horizon.budget": 9000},
 }
 

@@ -107,12 +107,15 @@ def test_an_export_gives_the_recorded_pressure(fault, pressure):
 
 
 @pytest.mark.parametrize("loss_factor", [1, 1.3])
-def test_a_split_pipe_leaks_as_it_did_whole(loss_factor):
+def test_a_split_pipe_leaks_only_where_it_is_still_old(loss_factor):
     works = FAULTS / "export-split-leakage" / "w.csv"
     result = evaluated("export-split-leakage", works=works, **{"pipes.loss_factor": loss_factor})
     assert exported(result).least_pressure == pytest.approx(worst(result), abs=0.001)
-    # The file's own pipes lose 3 L/s, and a little more pressure adds little to that.
-    assert pl.replay(result).pipes.flow_lps[0] == pytest.approx(18.2, abs=0.4)
+    # 10 mm² in each 100 m: 800 m of P1, all at its one junction, and P2 at both its ends.
+    state = pl.replay(result)
+    jets = (2 * 9.81 * state.nodes.pressure[:2]) ** 0.5
+    lost_lps = 0.6 * (80 * jets[0] + 100 * jets.mean()) / 1000
+    assert state.pipes.flow_lps[0] == pytest.approx(15 + lost_lps, abs=0.02)
 
 
 def test_an_export_says_why_epanet_2_3_gives_a_power_pump_more():

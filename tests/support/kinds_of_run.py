@@ -4,6 +4,7 @@ import pandas as pd
 from equipped_towns import study_of
 from generated_records import random_breaks, random_mains, study_with
 from helpers import beside, random_study
+from leaking_towns import hill_town
 from running_towns import CHEAP_MORNINGS, ONE_YEAR, river_town
 
 import pipeledger as pl
@@ -23,10 +24,12 @@ demand.developments = [{ node = "J6", flow = 2, year = 2031 }]
 """
 # Its limits are held as the network runs, with a tank and a pump.
 ONE_DAY = {"conditions": [{"name": "a day", "hours": 24}]}
+# A main in stages is exported as several links, whose leaks are then not quite where they were.
+MAIN_IN_ONE_YEAR = {"horizon.budget": {2027: 0, 2028: 400_000, 2029: 20_000}}
 
 WITH_A_NETWORK = (
     *("design", "plan", "across", "reliable", "triggers", "front", "point"),
-    *("equipment", "over-time", "evaluation", "branch", "rebase", "us", "timetable"),
+    *("equipment", "over-time", "evaluation", "branch", "rebase", "us", "timetable", "supply"),
 )
 KINDS = (*WITH_A_NETWORK, "sweep", "forecast", "building")
 
@@ -69,6 +72,7 @@ def record_every_kind():
             year=FIRST + 1,
         ),
         _with_timetable(),
+        pl.plan(hill_town(), name="supply", set=MAIN_IN_ONE_YEAR, **SEARCH),
         _in_us_units(village.parent.with_name("us")),
         pl.sweep(run="triggers", name="sweep", samples=3, fixed=True),
         _forecast(),

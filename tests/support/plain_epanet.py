@@ -39,6 +39,11 @@ class PlainRun:
             if demand > 0
         )
 
+    def mean(self, values):
+        """Over the time of the run."""
+        spans = [after - before for before, after in pairwise(self.times)] or [1]
+        return sum(span * value for span, value in zip(spans, values, strict=False)) / sum(spans)
+
     def least_spare_depth(self, reserve=0.0):
         """How near any tank falls to its reserve."""
         return min(

@@ -13,16 +13,23 @@ from pipeledger.engine.actions.pumps import (
     made_up_pump,
     pump_of,
 )
+from pipeledger.engine.actions.set_timetable.spells import best_spells
+from pipeledger.engine.problem.cases import LITRES_PER_M3
 from pipeledger.engine.problem.corrected_model import CorrectedModel
+from pipeledger.engine.problem.equipment_kinds import Offer
 from pipeledger.engine.problem.works import Work, equipment_of
+from pipeledger.engine.search.equipment.supply_survey import Move, SupplySurvey
 from pipeledger.engine.search.equipment.survey import Survey
 from pipeledger.measures import UnitSystem
 from pipeledger.network.equipment_writer import EquipmentWriter
 from pipeledger.network.model import Network
+from pipeledger.network.timetables import timetable_text
+from pipeledger.scenarios.equipment import Machine
 from pipeledger.store.events import WorkRecord
 from pipeledger.store.terms import Action
 
 _MORE_FLOW = 1.5  # of a remedy, as a multiple of what the old pump gives
+_PUMPS_TRIED = 3
 
 
 class _ReplacePump(PumpAtStation):
@@ -42,6 +49,21 @@ class _ReplacePump(PumpAtStation):
 
     def is_in_model(self, work: WorkRecord, model: CorrectedModel) -> bool:
         return model.has_figures_of(work, _curve_in)
+
+    def moves_for_supply(self, offer: Offer, survey: SupplySurvey) -> Iterator[Move]:
+        """Each pump with the hours that suit it, if the study offers a timetable there."""
+        pump = survey.network.link_number[offer.at]
+        timetables = survey.problem.offers_at(offer.at, Action.SET_TIMETABLE)
+        moves = []
+        for item in (item for item in offer.items if isinstance(item, Machine)):
+            work = survey.work(offer, item)
+            curve = np.array(item.curve) / (LITRES_PER_M3, 1)
+            for spell, gain in best_spells(survey, pump, curve):
+                hours = [survey.work(one, None, timetable_text(spell)) for one in timetables[:1]]
+                if any(spell) and (hours or all(spell)):
+                    moves.append(Move((work, *hours), gain))
+        moves.sort(key=lambda move: survey.price_of_money * move.works[0].cost - move.promise)
+        return iter(moves[:_PUMPS_TRIED])
 
     def remedies(self, survey: Survey) -> Iterator[tuple[Work, ...]]:
         offers = busiest_pumps(self.name, survey)

@@ -117,6 +117,7 @@ COST_TERMS: Registry[WorksCost | OperatingCost] = Registry(
         f"{_BUILT_IN}.residual:RESIDUAL",
         f"{_BUILT_IN}.carbon:CARBON_IN_WORKS",
         f"{_BUILT_IN}.carbon:CARBON_OF_PUMPING",
+        f"{_BUILT_IN}.lost_water:LOST_WATER",
         f"{_BUILT_IN}.handicap:TIMETABLE_HANDICAP",
     ],
 )

@@ -34,6 +34,7 @@ from pipeledger.engine.evaluation.outcomes import Evaluation, YearOutcome
 from pipeledger.engine.evaluation.requirement import REQUIREMENTS, Requirement, YearNetwork
 from pipeledger.engine.evaluation.snapshot import Snapshot
 from pipeledger.engine.evaluation.timeline import Timeline
+from pipeledger.engine.evaluation.water_balance import WaterBalance
 from pipeledger.engine.problem.cases import Case
 from pipeledger.engine.problem.options import Options
 from pipeledger.engine.problem.problem import Problem
@@ -139,6 +140,11 @@ class YearEvaluation:
             return source
         own = own_pump_energy(problem, self.network.ordinary_run)
         return Energy(source.cost + own.cost, source.kwh + own.kwh)
+
+    @cached_property
+    def water_balance(self) -> WaterBalance:
+        """Where flows depend on pressure, it takes a run over time."""
+        return WaterBalance(self.network)
 
     @cached_property
     def operating_costs(self) -> dict[str, float]:
@@ -265,6 +271,7 @@ class Evaluator:
             other_costs=self._other_costs(works, year),
             carbon_kg=embodied_kg + year.emitted_kg,
             embodied_kg=embodied_kg,
+            water=year.water_balance.whole() if self.problem.follows_water(t) else None,
         )
         return year, outcome
 

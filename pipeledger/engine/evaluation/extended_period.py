@@ -20,6 +20,7 @@ from pipeledger.engine.evaluation.snapshot import (
 from pipeledger.engine.evaluation.tank_margins import TankMargins
 from pipeledger.engine.problem.cases import Case
 from pipeledger.engine.problem.limits import AMPLE_MARGIN, CaseLimits
+from pipeledger.network.flows import Flows
 from pipeledger.network.pump_range import curve_ends
 from pipeledger.network.state import Pipework
 from pipeledger.network.toolkit import Balance, LinkState
@@ -149,6 +150,15 @@ class ExtendedPeriodResult(Snapshot):
         """The margins of the tanks' levels."""
         assert self.limits.tanks is not None, "the limits of a run have them"
         return TankMargins.of(self.trace, self.limits.tanks)
+
+    @cached_property
+    def flows(self) -> Flows:
+        return Flows.of_run(self.trace, self.pipework, self.pressures.dry)
+
+    @property
+    def starts_too_often(self) -> bool:
+        """Whether some pump does."""
+        return bool(self._starts and self._starts.shortfall)
 
     @property
     def peak_demand(self) -> float:

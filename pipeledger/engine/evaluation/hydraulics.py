@@ -185,6 +185,21 @@ class Hydraulics:
             state.pipework, loading, seconds, keeps_commands, self._step_cap(state.t, state.case)
         )
 
+    def part_of_run(
+        self,
+        pipework: Pipework,
+        t: int,
+        case: Case,
+        loading: Loading,
+        seconds: int,
+        cap: StepCap,
+        reserve: float | None,
+    ) -> ExtendedPeriodResult:
+        """So many seconds of a case, from a loading's time and levels. No source is pumped."""
+        solver = self._solver_for(t, case, None, sets_levels=True)
+        trace = solver.run(pipework, loading, seconds, cap=cap, reserve=reserve)
+        return ExtendedPeriodResult.of(trace, t, case, self.limits(t, case), pipework, None, None)
+
     def water_ages(
         self, pipework: Pipework, t: int, head: float | None, future: str | None = None
     ) -> WaterAges:
@@ -296,7 +311,9 @@ class Hydraulics:
             self.problem.bare.with_recipe(recipe), partial(Hydraulics, eases_today=False)
         )
 
-    def _solver_for(self, t: int, case: Case, head: float | None) -> Solver:
+    def _solver_for(
+        self, t: int, case: Case, head: float | None, sets_levels: bool = False
+    ) -> Solver:
         """With that year's pumped source at this head."""
         network = self.problem.network
         source = self.problem.source_at(t)
@@ -304,7 +321,7 @@ class Hydraulics:
             pumped_source=source,
             watertight=case.static and network.pressure_dependent,
             holds_sources=case.holds_sources and bool(len(source_tanks(network))),
-            sets_levels=case.sets_levels and bool(len(network.tanks)),
+            sets_levels=(sets_levels or case.sets_levels) and bool(len(network.tanks)),
         )
         if variant not in self._solvers:
             self._solvers[variant] = self._new_solver(variant)

@@ -1,5 +1,6 @@
 """The network with no works, which says how far a limit is eased where it is missed already."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple, Protocol, TypeVar
@@ -77,7 +78,10 @@ class NoWorks:
 
     def today(self) -> list[Snapshot]:
         """The first year, in each of its cases."""
-        return self._strict.solve(self._pipework(0), 0, self._problem.cases(0), cold=True)
+        cases = self._problem.cases(0)
+        if len(cases) == 1:
+            return [self.today_in(cases[0])]
+        return self._strict.solve(self._pipework(0), 0, cases, cold=True)
 
     def today_in(self, case: Case) -> Snapshot:
         """The first year, in one case."""
@@ -108,7 +112,8 @@ class NoWorks:
         """How far beyond each safeguard a plan may be in year t, at pumps and `guarded` nodes.
 
         A place that keeps a safeguard today must keep it in every year. One that does not may be
-        no worse than with no works, today or in that year.
+        no worse than with no works, today or in that year. Where supply is short, a junction that
+        drains today may do so in any year, since how far below zero it then seems means nothing.
         """
         node_number = self._problem.network.node_number
         today = {
@@ -116,13 +121,16 @@ class NoWorks:
             for (limit, place), depth in self._breaches(0, case).items()
             if limit == Limit.PUMP_CURVE or guarded[node_number[place]]
         }
-        later = self._breaches(t, case) if today and not self._problem.stationary else {}
+        is_short = self._problem.loading(t, case).law is not None
+        looks_ahead = today and not (is_short or self._problem.stationary)
+        later = self._breaches(t, case) if looks_ahead else {}
         easing: dict[str, dict[str, float]] = {}
         for (limit, place), depth in today.items():
             grown = later.get((limit, place), 0.0)
             if limit == Limit.NEGATIVE_PRESSURE:
                 # A junction that is yet to be reached has no pressure of today to be held to.
                 grown = min(grown, _VACUUM_M) if self._is_reached[node_number[place]] else _VACUUM_M
+                grown = math.inf if is_short else grown
             easing.setdefault(limit, {})[place] = max(depth, grown) + NO_WORSE_WITHIN_M
         return easing
 
@@ -156,6 +164,9 @@ class NoWorks:
     def _states(self, t: int, case: Case) -> Iterator[Snapshot]:
         strict = self._strict
         pipework = self._pipework(t)
+        if t == 0 and case in self._todays and case.during is None:
+            yield self._todays[case]
+            return
         if case.during is None:
             yield from strict.solve(pipework, t, [case], cold=True)
             return

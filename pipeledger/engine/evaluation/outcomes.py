@@ -8,12 +8,23 @@ from pipeledger.engine.evaluation.costs.energy import Energy
 from pipeledger.store.events import Failure
 
 
+class Balance(NamedTuple):
+    """In m³ a year. `hours_served` is the mean share of the time for which a customer has water."""
+
+    wanted_m3: float
+    supplied_m3: float
+    delivered_m3: float
+    lost_m3: float
+    hours_served: float | None
+    leakage_index: float | None
+
+
 class YearOutcome(NamedTuple):
     """What is kept of a year once it is judged. Amounts are as paid in that year.
 
     `least_margin` is that of pressure in the year's snapshots, in metres. `other_costs` has the
     cost terms that are not among the `LEDGER_FIELDS`. Of the year's `carbon_kg`, some is
-    `embodied_kg` in its works.
+    `embodied_kg` in its works. It has its `water` if any leaks, or may go short.
     """
 
     t: int
@@ -26,6 +37,7 @@ class YearOutcome(NamedTuple):
     other_costs: dict[str, float]
     carbon_kg: float = 0.0
     embodied_kg: float = 0.0
+    water: Balance | None = None
 
 
 @dataclass(frozen=True)

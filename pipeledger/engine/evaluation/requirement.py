@@ -113,6 +113,7 @@ REQUIREMENTS: Registry[Requirement] = Registry(
         f"{_BUILT_IN}.zones:ZONES",
         f"{_BUILT_IN}.practice:PRACTICE",
         f"{_BUILT_IN}.timetables:TIMETABLES",
+        f"{_BUILT_IN}.source_limits:SOURCE_LIMITS",
         f"{_BUILT_IN}.water_age:WATER_AGE",
         f"{_BUILT_IN}.carbon_cap:CARBON_CAP",
     ],

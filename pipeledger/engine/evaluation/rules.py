@@ -58,6 +58,10 @@ CORRECTIONS = {
         "where the default pattern is missing, demands stay constant with equipment too",
     ),
     6: ("a pump that leaves its curve today is not blamed for a flow that its lift contradicts",),
+    7: (
+        "a pipe that is replaced, lined or left out no longer has the leaks of [LEAKAGE]",
+        "a tank that is exempt may stand full under a timetable",
+    ),
 }
 RULES = max(CORRECTIONS)
 SAFEGUARDS_SINCE = 5

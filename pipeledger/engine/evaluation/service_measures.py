@@ -1,28 +1,33 @@
 """The measures of service, each from 0 to 1, and how much of it a solved case lacks."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from pipeledger.arrays import Floats
+from pipeledger.arrays import Bools, Floats
 from pipeledger.engine.evaluation.extended_period import ExtendedPeriodResult
 from pipeledger.engine.evaluation.snapshot import AIM, Snapshot
 from pipeledger.engine.problem.limits import TOLERANCE
 from pipeledger.engine.problem.problem import Problem
+from pipeledger.network.flows import Flows
+from pipeledger.scenarios.programme_keys import ServiceMeasure
 
 # Service that lacks is counted in thousandths of a year's, so that one place is more than noise.
-_WHOLE_SERVICE = 1000.0
+WHOLE_SERVICE = 1000.0
 _LEAST_WEIGHT = 1e-3  # a limit that is no part of service is still met where money is left
 _CUSTOMERS_PER_TANK = 20  # that a tank which fails counts as
+# Where supply is short, as shares of the service: a pump that is misused, and a run that does not
+# always balance. No gain in supply should seem worth the first.
+_SHARE_FOR_A_PUMP = 0.5
+_SHARE_IF_UNSETTLED = 0.002
 
 
 class ServiceMeasures(NamedTuple):
     """A year's shares. The first is of the hydrants that have their flow, and the second of the
     customers that never lack pressure. The rest are of its first ordinary case.
 
-    They are of the demand that is not cut off, and of the customers' time with any pressure.
+    They are of the demand that is taken, and of the customers' time with any pressure.
     `equity` is 1 less the mean deviation of each customer's share, over its mean. `lost` is what
     emitters and leaks take of the supply.
     """
@@ -51,39 +56,32 @@ def measures_of(problem: Problem, states: Sequence[Snapshot]) -> ServiceMeasures
     return ServiceMeasures(
         float(np.mean(has_flow)) if fires else None,
         1 - float(lacking.sum() / max(customers.sum(), 1)),
-        *_measures_of_supply(next((one for one in states if one.case.is_ordinary), states[0])),
+        *measures_of_supply(next((one for one in states if one.case.is_ordinary), states[0])),
     )
 
 
-def _measures_of_supply(state: Snapshot) -> tuple[float, float, float, float]:
-    network = state.network
-    seconds: Floats = np.ones(1)
-    heads, demands = state.solution.head[None], state.demand[None]
-    is_dry = state.solution.cut_off[None]
-    links = np.arange(len(network.link_ids))
-    into_sources = (network.incidence(network.sources, links) @ state.solution.flow)[None]
-    if isinstance(state, ExtendedPeriodResult) and state.trace.seconds.any():
-        trace = state.trace
-        seconds, heads = trace.seconds * 1.0, trace.head
-        demands = np.array([replace(state.loading, time=at).demand(network) for at in trace.times])
-        is_dry = np.zeros(heads.shape, dtype=bool)
-        for step, nodes in state.pressures.dry.items():
-            is_dry[step] = nodes
-        into_sources = trace.inflow(network.sources)
-    wanted = seconds @ np.maximum(demands, 0.0)
-    got = seconds @ (np.maximum(demands, 0.0) * ~is_dry)
+def shares_taken(flows: Flows) -> tuple[Bools, Floats]:
+    """Which nodes are customers, and the share of its demand that each of those takes."""
+    wanted = flows.mean(flows.wanted)
     is_customer = wanted > 0
+    return is_customer, flows.mean(flows.taken)[is_customer] / wanted[is_customer]
+
+
+def measures_of_supply(state: Snapshot) -> tuple[float, float, float, float]:
+    """`delivered`, `hours_served`, `equity` and `lost`, in one case."""
+    flows = state.flows
+    is_customer, shares = shares_taken(flows)
     if not is_customer.any():
         return 1.0, 1.0, 1.0, 0.0
-    has_pressure = (heads > network.elevation) & ~is_dry
-    shares = got[is_customer] / wanted[is_customer]
-    supply = seconds @ (np.maximum(-demands, 0.0).sum(axis=1) - into_sources.sum(axis=1))
+    taken = float(flows.mean(flows.taken).sum())
+    supplied = float(flows.supplied.sum())
+    equity = 1 - np.abs(shares - shares.mean()).mean() / shares.mean() if shares.any() else 0.0
     return (
-        float(got.sum() / wanted.sum()),
-        float(seconds @ has_pressure[:, is_customer].mean(axis=1) / seconds.sum()),
-        float(1 - np.abs(shares - shares.mean()).mean() / shares.mean()) if shares.any() else 0.0,
-        max(float(1 - got.sum() / supply), 0.0)
-        if network.pressure_dependent and supply > 0
+        taken / float(flows.mean(flows.wanted).sum()),
+        float(flows.mean(flows.pressure > 0)[is_customer].mean()),
+        max(float(equity), 0.0),
+        max(1 - taken / supplied, 0.0)
+        if state.network.pressure_dependent and supplied > 0
         else 0.0,
     )
 
@@ -108,7 +106,8 @@ def share_served(problem: Problem, t: int, lacking: float) -> float:
     weight_of = problem.future.spec_at(t).service.weight_of
     weights = weight_of("at_pressure") + weight_of("delivered")
     weights += weight_of("fire_cover") if problem.assets_at(t).hydrants else 0.0
-    return max(1 - lacking / (_WHOLE_SERVICE * weights), 0.0) if weights else 1.0
+    weights += weight_of("hours_served") + weight_of("equity") if problem.demand_law(t) else 0.0
+    return max(1 - lacking / (WHOLE_SERVICE * weights), 0.0) if weights else 1.0
 
 
 def unserved(problem: Problem, state: Snapshot) -> float:
@@ -124,22 +123,39 @@ def unserved(problem: Problem, state: Snapshot) -> float:
     if state.case.hydrant is not None:
         return unserved_by_hydrant(own, state.t)
     if not state.is_solved:
-        return _WHOLE_SERVICE * _CUSTOMERS_PER_TANK
+        return WHOLE_SERVICE * _CUSTOMERS_PER_TANK
     limits = state.limits
     fails = state.margins < -AIM
-    short = int((fails[: len(limits.is_served)] & limits.is_served).sum())
+    is_short = fails[: len(limits.is_served)] & limits.is_served
+    short = int(is_short.sum())
     tanks = int(fails[state.service_row_count :].sum())
     others = int(fails.sum()) - short - tanks + _CUSTOMERS_PER_TANK * tanks
     if not fails.any() and not len(state.cut_off):
         others = 1  # what fails has no margin, as a pump that starts too often
-    places = max(weight_of("at_pressure"), _LEAST_WEIGHT) * (short + len(state.cut_off)) + others
+    lacking = len(np.union1d(limits.low_nodes[is_short], state.cut_off))
+    places = max(weight_of("at_pressure"), _LEAST_WEIGHT) * lacking + others
+    share = places / max(len(limits.served_nodes), 1)
+    if state.loading.law:
+        return WHOLE_SERVICE * (share + _lack_of_supply(state, weight_of))
     demand = np.maximum(state.demand, 0.0)
     undelivered = demand[state.cut_off].sum() / demand.sum() if len(state.cut_off) else 0.0
-    share = places / max(len(limits.served_nodes), 1) + weight_of("delivered") * undelivered
-    return _WHOLE_SERVICE * float(share)
+    return WHOLE_SERVICE * float(share + weight_of("delivered") * undelivered)
+
+
+def _lack_of_supply(state: Snapshot, weight_of: Callable[[ServiceMeasure], float]) -> float:
+    """Where demand is pressure-driven, every litre and every hour counts."""
+    delivered, hours_served, equity, _ = measures_of_supply(state)
+    lack = weight_of("delivered") * (1 - delivered) + weight_of("equity") * (1 - equity)
+    lack += weight_of("hours_served") * (1 - hours_served)
+    lack += _SHARE_FOR_A_PUMP * int((state.margins[state.pump_rows] < -AIM).sum())
+    if isinstance(state, ExtendedPeriodResult):
+        lack += _SHARE_FOR_A_PUMP * state.starts_too_often
+        lack += _SHARE_IF_UNSETTLED * bool(state.trace.unsettled)
+        lack += float(state.flows.weights[state.trace.unbalanced].sum())
+    return lack
 
 
 def unserved_by_hydrant(problem: Problem, t: int) -> float:
     """What one hydrant that lacks its flow takes from a year's service."""
     weight = max(problem.future.spec_at(t).service.weight_of("fire_cover"), _LEAST_WEIGHT)
-    return _WHOLE_SERVICE * weight / max(len(problem.assets_at(t).hydrants), 1)
+    return WHOLE_SERVICE * weight / max(len(problem.assets_at(t).hydrants), 1)

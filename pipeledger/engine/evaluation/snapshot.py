@@ -18,6 +18,7 @@ from pipeledger.engine.problem.limits import (
     TOLERANCE,
     CaseLimits,
 )
+from pipeledger.network.flows import Flows
 from pipeledger.network.headloss import HeadLoss, area
 from pipeledger.network.model import Network
 from pipeledger.network.pump_range import curve_ends
@@ -227,6 +228,11 @@ class Snapshot:
     def demand(self) -> Floats:
         """What each node asks for, in m³/s."""
         return self.loading.demand(self.network)
+
+    @cached_property
+    def flows(self) -> Flows:
+        """Where the water goes."""
+        return Flows.of_state(self.network, self.pipework, self.loading, self.solution)
 
     @property
     def peak_demand(self) -> float:

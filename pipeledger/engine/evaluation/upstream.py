@@ -11,6 +11,7 @@ from pipeledger.network.model import LinkKind
 
 SETS_THE_HEAD = (LinkKind.PRV, LinkKind.PSV, LinkKind.FCV)  # while it regulates
 _NO_LINK = -1
+_STILL_M3S = 1e-6  # EPANET leaves such flows, in either direction, where nothing is taken
 
 
 class Way(NamedTuple):
@@ -56,12 +57,14 @@ def _lossless_pressure(moment: Snapshot) -> Floats:
 def _feeders(moment: Snapshot) -> tuple[Ints, Ints]:
     """By node: the link of its largest inflow, and that link's other end.
 
-    A source, and a node that a pump or a regulating valve feeds, is its own other end.
+    A source, and a node that a pump or a regulating valve feeds, is its own other end. Where the
+    pressure lets a node take nothing, it is fed by the link that would bring its water.
     """
     network = moment.network
     flow = moment.solution.flow
     downstream = np.where(flow >= 0, network.end, network.start)
-    feeds = (flow != 0) & network.is_junction[downstream]
+    least = _STILL_M3S if network.pressure_dependent else 0.0
+    feeds = (np.abs(flow) > least) & network.is_junction[downstream]
     largest_first = np.flatnonzero(feeds)[np.argsort(-np.abs(flow[feeds]), kind="stable")]
     nodes, first = np.unique(downstream[largest_first], return_index=True)
     links = largest_first[first]
@@ -74,4 +77,19 @@ def _feeders(moment: Snapshot) -> tuple[Ints, Ints]:
     above = np.arange(len(network.node_ids))
     other_ends = network.start[links] + network.end[links] - nodes
     above[nodes] = np.where(sets_head[links], nodes, other_ends)
+    if network.pressure_dependent:
+        _feed_still_nodes(moment, feeder, above)
     return feeder, above
+
+
+def _feed_still_nodes(moment: Snapshot, feeder: Ints, above: Ints) -> None:
+    """Outwards along open pipes, from the nodes that have water."""
+    network = moment.network
+    pipes = np.flatnonzero(network.is_pipe & ~moment.solution.closed)
+    links = np.tile(pipes, 2)
+    near = np.concatenate([network.start[pipes], network.end[pipes]])
+    far = np.concatenate([network.end[pipes], network.start[pipes]])
+    is_still = network.is_junction & (feeder == _NO_LINK)
+    while (joins := is_still[far] & ~is_still[near]).any():
+        feeder[far[joins]], above[far[joins]] = links[joins], near[joins]
+        is_still[far[joins]] = False

@@ -11,6 +11,7 @@ import numpy as np
 from pipeledger.arrays import Bools, Floats, Ints
 from pipeledger.engine.problem.categories import demands_by_category
 from pipeledger.engine.problem.hydrants import read_hydrants
+from pipeledger.engine.problem.leaks import Leaks
 from pipeledger.engine.problem.recorded_breaks import RecordedBreaks, recorded_breaks
 from pipeledger.engine.problem.streets import Streets, read_streets
 from pipeledger.engine.problem.valves import read_valves
@@ -55,6 +56,7 @@ class Assets:
     max_pressure: Floats
     zone: Ints
     zones: list[str | None]
+    connections: Floats
     exempt: Bools
     is_added: Bools  # the nodes that equipment has brought
     stubs: Ints
@@ -63,6 +65,7 @@ class Assets:
     hydrants: dict[str, float]  # the fire flow in L/s, by junction's ID
     breaks: RecordedBreaks | None
     valves: frozenset[tuple[int, int]] | None  # as `Isolation` takes them
+    leaks: Leaks | None = None
 
     def role(self, link: int) -> Role:
         """Pumps and valves are fixed."""
@@ -140,6 +143,7 @@ def read_assets(study: Study, network: Network, faults: Faults) -> Assets:
         max_pressure=np.array(_column(node_rows, "max_pressure", network.node_ids, np.nan), float),
         zone=_positions(zone_of, zones),
         zones=zones,
+        connections=np.array(_column(node_rows, "connections", network.node_ids, np.nan), float),
         exempt=exempt,
         is_added=np.zeros(len(network.node_ids), dtype=bool),
         stubs=np.flatnonzero(is_stub),

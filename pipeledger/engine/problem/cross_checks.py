@@ -47,6 +47,7 @@ def cross_check(study: Study, network: Network, assets: Assets, faults: Faults) 
     _check_actions(study, faults)
     _check_objective(study, faults)
     _check_stored_fire(study, faults)
+    _check_source_limits(study, network, faults)
     notices = [*_notices_on_laws(study, network, assets), *_plain_metres_in_us_study(study)]
     notices += [*_free_pumping(study, network), *_unused_service_life(study)]
     may_lay_pipes = bool(assets.is_new.any() or assets.is_existing.any())
@@ -211,6 +212,14 @@ def _check_actions(study: Study, faults: Faults) -> None:
     prices_lining = any(item.line_cost is not None for item in study.catalog)
     if Action.LINE in spec.pipes.actions and study.catalog and not prices_lining:
         faults.add(place, f"{spec.catalog} has no line_cost_per_m. Add it, or drop 'line'.")
+
+
+def _check_source_limits(study: Study, network: Network, faults: Faults) -> None:
+    reservoirs = [network.node_ids[node] for node in network.reservoirs]
+    for name in study.spec.limits.max_supply.keys() - reservoirs:
+        advice = suggestion(name, reservoirs) or f" There are: {listed(reservoirs) or 'none'}."
+        place = study.place("limits", "max_supply", name)
+        faults.add(place, f"'{name}' is no reservoir of {network.inp.name}.{advice}")
 
 
 def _check_objective(study: Study, faults: Faults) -> None:

@@ -7,7 +7,7 @@ from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS
 from pipeledger.engine.problem.streets import Streets
 from pipeledger.engine.problem.works import Work
 from pipeledger.network.model import Network
-from pipeledger.store.terms import Action, WorkStatus
+from pipeledger.store.terms import LEAK, Action, WorkStatus
 
 
 class Dig(NamedTuple):
@@ -71,8 +71,9 @@ class Digging:
 
 
 def _pipe_dug(work: Work, network: Network) -> int | None:
-    """The pipe in whose street a work is done. A booster or a valve is cut into its pipe."""
+    """The pipe in whose street a work is done. A booster, a valve or a repair is on its pipe."""
     if work.equipment is None:
         return work.asset
+    pipe = work.equipment.setting if work.equipment.kind == LEAK else work.equipment.site
     is_cut_in = EQUIPMENT_KINDS[work.action].is_cut_into_pipe
-    return network.link_number.get(work.equipment.site) if is_cut_in else None
+    return network.link_number.get(pipe or "") if is_cut_in else None

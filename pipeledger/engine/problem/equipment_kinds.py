@@ -10,7 +10,7 @@ from pipeledger.engine.problem.recipe import Recipe
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runtime.registry import Registry
 from pipeledger.errors import suggestion
-from pipeledger.measures import Unit, UnitSystem
+from pipeledger.measures import METRIC, Unit, UnitSystem
 from pipeledger.network.equipment_writer import EquipmentWriter
 from pipeledger.network.model import LinkKind, Network, NodeKind
 from pipeledger.scenarios.catalog import Item
@@ -22,6 +22,7 @@ from pipeledger.store.events import WorkRecord
 from pipeledger.store.terms import Limit
 
 _SAME_WITHIN_M = 1e-6
+FLOW_SUFFIX = " L/s"  # marks a setting that is a flow
 
 
 class Offer(NamedTuple):
@@ -32,6 +33,8 @@ class Offer(NamedTuple):
     items: tuple[Machine | Item, ...]
     settings: tuple[float, ...] | HeadRange | None = None
     length: float | None = None
+    price: float = 0.0  # of a work that needs no item
+    pipe: str | None = None  # on which the site lies, if it is no link itself
 
     @property
     def at(self) -> str:
@@ -50,17 +53,21 @@ class SiteKind(Enum):
     NODE = auto()
     LINK = auto()
     STATION = auto()  # some pumps, as the study's [stations] lists them
+    LEAK = auto()  # a row of the table of leaks
     ROUTE = auto()  # two nodes, between which a main is laid
 
 
 class HeadSetting(NamedTuple):
-    """A setting that is one pressure or elevation in m, which the search may tune."""
+    """A setting that the search may tune: one pressure or elevation in m, or a flow in L/s."""
 
     meaning: str
     is_pressure: bool = True
+    is_flow: bool = False
 
     def unit(self, units: UnitSystem) -> Unit:
         """The unit in which it is shown."""
+        if self.is_flow:
+            return units.flow
         return units.pressure if self.is_pressure else units.length
 
     def shown(self, setting: str | None, units: UnitSystem) -> str:
@@ -70,11 +77,11 @@ class HeadSetting(NamedTuple):
     def checked(self, text: str | None, offer: Offer, units: UnitSystem) -> str:
         """Read what a planner typed, or raise a `ValueError` that says what to correct."""
         try:
-            metres = in_plain_units("head", text)
+            metres = in_plain_units("flow" if self.is_flow else "head", text)
         except ValueError:
             raise ValueError(
-                f"{offer.action} needs its {self.meaning} as the setting, in m or with a unit. "
-                "Fill it in."
+                f"{offer.action} needs its {self.meaning} as the setting, in "
+                f"{self.unit(METRIC).symbol} or with a unit. Fill it in."
             ) from None
         allowed = offer.settings
         if isinstance(allowed, HeadRange) and not (
@@ -94,8 +101,8 @@ def setting_text(metres: float) -> str:
 
 
 def metres_in(setting: str | None) -> float:
-    """The inverse of `setting_text`."""
-    return float(setting or 0)
+    """The inverse of `setting_text`. Of a setting that is a flow, it gives the L/s."""
+    return float((setting or "0").removesuffix(FLOW_SUFFIX))
 
 
 class EquipmentKind(ABC):
@@ -126,6 +133,7 @@ class EquipmentKind(ABC):
     stays_a_work = False  # after a rebase, even though the model has it
     is_standby = False  # it powers its station's pumps through a power cut
     is_retuned = False  # it costs nothing, and is chosen anew for each year's network
+    keeps_value = True  # at the end of the horizon, if the study has a service life
     serves: str | None = None  # the action with which it is on offer, if the study sells its item
     advised_for: Limit | None = None  # the limit of pressure that it mends where no pipe can
 
@@ -153,6 +161,22 @@ class EquipmentKind(ABC):
     def check_site_entry(self, entry: Site, spec: Spec) -> None:
         """Raise a `ValueError` if an entry of [[sites]] cannot offer this action."""
         return
+
+    def is_implied_by(self, study: Study) -> bool:
+        """Whether it is on offer everywhere, with no entry of [[sites]]."""
+        return False
+
+    def at_site(self, offer: Offer, site: str, study: Study) -> Offer:
+        """An offer at one site that suits it."""
+        return offer._replace(site=site)
+
+    def setting_held(self, setting: str | None, offer: Offer, network: Network) -> str | None:
+        """A setting with all that it takes to read it without the study."""
+        return setting
+
+    def setting_in_file(self, site: str, network: Network) -> str | None:
+        """That with which a work that costs nothing would change nothing, if there is one."""
+        return None
 
     def items(self, study: Study) -> tuple[Machine | Item, ...]:
         """The items that the study sells for this action."""
@@ -243,9 +267,12 @@ def _what_is(name: str, network: Network) -> str:
 
 _BUILT_IN = (
     "set_valve",
+    "set_status",
     "set_levels",
     "set_timetable",
     "add_drive",
+    "repair_leak",
+    "shut",
     "generator",
     "reducing_valve",
     "add_pump",

@@ -69,6 +69,10 @@ class EquippedNetwork(NamedTuple):
         drives = (equipment_of(work) for work in self.works if work.action == Action.ADD_DRIVE)
         return {drive.site: drive.power_kw for drive in drives}
 
+    def repaired_leaks(self) -> list[str]:
+        """Their IDs."""
+        return [equipment_of(work).site for work in self.works if work.action == Action.REPAIR_LEAK]
+
     def replaced_pumps(self) -> set[str]:
         """Their IDs, which the new pumps keep."""
         replacing = (work for work in self.works if EQUIPMENT_KINDS[work.action].replaces_site)
@@ -118,11 +122,9 @@ def _edited(
 ) -> tuple[Network, tuple[str | None, ...], dict[str, Timetable]]:
     writer = EquipmentWriter(network, hours, roughness)
     added = tuple(EQUIPMENT_KINDS[work.action].apply(work, writer) for work in works)
-    return (
-        network_in(network.inp.name, writer.text(), network.inp.encoding),
-        added,
-        writer.timetables_written,
-    )
+    edited = network_in(network.inp.name, writer.text(), network.inp.encoding)
+    edited = replace(edited, pressure_dependent=network.pressure_dependent)
+    return edited, added, writer.timetables_written
 
 
 def positions_in(fitted: Network, bare: Network) -> tuple[list[int], list[int]]:
@@ -161,6 +163,7 @@ def assets_in(fitted: EquippedNetwork, bare: Network, assets: Assets) -> Assets:
         min_pressure=by_node(assets.min_pressure, np.nan),
         max_pressure=by_node(assets.max_pressure, np.nan),
         zone=by_node(assets.zone, 0),
+        connections=by_node(assets.connections, np.nan),
         exempt=by_node(assets.exempt, False),
         is_added=by_node(assets.is_added, True),
         stubs=np.union1d(assets.stubs, np.flatnonzero(is_added & network.is_pipe)),

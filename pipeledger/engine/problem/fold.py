@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property, lru_cache
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from pipeledger.network.state import Pipework, Section
 from pipeledger.scenarios.ageing import aged, tabulated
 from pipeledger.scenarios.future import Future
 from pipeledger.scenarios.materials import law_for
+from pipeledger.store.terms import WorkStatus
 
 # A pipe that is not there is closed, but EPANET still wants it to have a sensible bore.
 ABSENT_DIAMETER_MM = 100.0
@@ -30,6 +32,7 @@ class _PipeInYear(NamedTuple):
     parallel: Section | None
     rating: float
     omitted: bool
+    leaks_left: tuple[float, float, float]  # the share of each column of its leaks
 
 
 class Fold:
@@ -37,6 +40,7 @@ class Fold:
 
     `assets` and `laid_in` have an entry for each era of the future. Each year is made from the
     eras up to its own, so what a branch assumes from its fork on cannot reach back before it.
+    The leaks that are `repaired` are gone in every year, as all equipment is there in every year.
     """
 
     def __init__(
@@ -46,7 +50,9 @@ class Fold:
         assets: Sequence[Assets],
         laid_in: Sequence[Ints],
         new_mains: Mapping[int, Work],
+        repaired: Sequence[str],
     ) -> None:
+        self._repaired = repaired
         self.network = network
         self.future = future
         self._assets = assets
@@ -109,7 +115,9 @@ class Fold:
         return float(value)
 
     def _put(self, pipework: Pipework, pipe: int, works: tuple[Work, ...], t: int) -> None:
-        sections, parallel, rating, omitted = self._pipe_in_year(pipe, works, t)
+        sections, parallel, rating, omitted, leaks_left = self._pipe_in_year(pipe, works, t)
+        if pipework.leaks is not None:
+            pipework.leaks[pipe] *= leaks_left
         pipework.absent[pipe] = omitted
         pipework.rating[pipe] = rating
         if omitted:
@@ -136,7 +144,8 @@ class Fold:
             segment = Segment(main.length, main.diameter_mm, laid_by=main, surfaced_by=main)
             parallel = Section(1.0, main.diameter_mm, self._roughness(pipe, segment, t))
             ratings.append(main.rating)
-        return _PipeInYear(sections, parallel, min(ratings, default=np.inf), standing.omitted)
+        rating = min(ratings, default=np.inf)
+        return _PipeInYear(sections, parallel, rating, standing.omitted, _leaks_left(standing))
 
     def _roughness(self, pipe: int, segment: Segment, t: int) -> float:
         work = segment.surfaced_by
@@ -165,7 +174,20 @@ class Fold:
             surface = (main.roughness, main.diameter_mm, main.material)
             pipework.roughness[pipe] = self.roughness_of_surface(*surface, main.t, t)
             pipework.rating[pipe] = main.rating
+        if leaks := self._assets[self.future.era_at(t)].leaks:
+            pipework.leak_law = leaks.law
+            pipework.leaks = leaks.by_link(len(network.link_ids), self._repaired)
+            pipework.leaks *= self.leak_growth(t)
+            pipework.leaks[pipework.absent] = 0.0
         return pipework
+
+    def leak_growth(self, t: int) -> Floats:
+        """Of each column of a pipework's leaks. The study's own grow from its base year."""
+        first = self.future.spec_at(0)
+        base_year = first.horizon.base_year
+        years_before = 0 if base_year is None else max(self.future.start_year - base_year, 0)
+        so_far = (1 + first.leakage.growth) ** years_before
+        return np.array([so_far, so_far, 1.0]) * float(self.future.leak_growth[t])
 
     @cached_property
     def _first_roughness(self) -> Floats:
@@ -186,3 +208,15 @@ class Fold:
                     law, network.formula, roughness[pipes], network.diameter_mm[pipes], age[pipes]
                 )
         return roughness
+
+
+def _leaks_left(standing: Standing) -> tuple[float, float, float]:
+    """New pipe and lining end them by length. The file's own already show a work that is past."""
+    if standing.omitted:
+        return 0.0, 0.0, 0.0
+    lengths = [segment.length for segment in standing.segments]
+    works = [segment.surfaced_by for segment in standing.segments]
+    old = sum(compress(lengths, (work is None for work in works)))
+    past = sum(compress(lengths, (work and work.status == WorkStatus.PAST for work in works)))
+    whole = sum(lengths) or 1.0
+    return old / whole, old / whole, (old + past) / whole

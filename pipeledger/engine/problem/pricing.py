@@ -122,7 +122,7 @@ def _with_each_item(problem: Problem, work: Work) -> Iterator[Work]:
     spec = equipment_of(work)
     for offer in problem.offers_at(spec.site, work.action):
         same_route = offer._replace(length=work.length)
-        for item in offer.items:
+        for item in offer.items or [None]:
             yield equipment_work(same_route, item, spec.setting, work.t, problem.network)
 
 

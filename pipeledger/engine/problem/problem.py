@@ -33,19 +33,28 @@ from pipeledger.engine.problem.equipped_network import (
 )
 from pipeledger.engine.problem.fires import case_during, fire_cases
 from pipeledger.engine.problem.fold import Fold
+from pipeledger.engine.problem.leak_reading import (
+    answers_to_pressure,
+    demand_law_of,
+    leaks_of,
+    notices_of_leaks,
+)
+from pipeledger.engine.problem.leaks import Leaks
 from pipeledger.engine.problem.limits import CaseLimits, TankLimits
 from pipeledger.engine.problem.objective import OBJECTIVES, Objective
 from pipeledger.engine.problem.practice import Practice
 from pipeledger.engine.problem.recipe import Pin, Recipe
 from pipeledger.engine.problem.sites import offers_at, offers_of
+from pipeledger.engine.problem.spread_leaks import with_spread
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runtime.registry import Addition, additions, adopt_additions
 from pipeledger.engine.runtime.run_effort import solves_in_run
 from pipeledger.errors import Faults, InputError
-from pipeledger.network.model import LinkKind, Network
-from pipeledger.network.operation import commands_at
-from pipeledger.network.read import read_network
+from pipeledger.network.flows import Flows
+from pipeledger.network.model import DemandLaw, LinkKind, Network
+from pipeledger.network.operation import commands_at, source_tanks
+from pipeledger.network.read import as_pressure_dependent, read_network
 from pipeledger.network.solver import Solver
 from pipeledger.network.state import Loading, Pipework
 from pipeledger.network.timetables import tanks_filled_by
@@ -53,9 +62,11 @@ from pipeledger.scenarios.drawn import Draw, drawn_future
 from pipeledger.scenarios.future import Era, Future
 from pipeledger.scenarios.schema import Spec
 from pipeledger.scenarios.study import Study, load_study
+from pipeledger.scenarios.years import LAST_COUNTED_YEAR
 
 _CASES_KEPT = 256
 _INCIDENT_OVERHEAD = 0.015
+_SLOWING_IF_PRESSURE_DRIVEN = 5  # more iterations, and more steps as tanks empty
 # For static pressure a tank stands this far below its brim, where it would shut its own inlet.
 _NEARLY_FULL_M = 1e-4
 
@@ -73,7 +84,13 @@ def build_problem(recipe: Recipe) -> "Problem":
         network = read_network(name, study.inputs.files[name], study.inputs.code_page(name))
     except InputError as error:
         raise InputError(*dict.fromkeys([*faults.problems, *error.problems])) from None
+    if any(answers_to_pressure(era.study.spec) for era in eras):
+        network = as_pressure_dependent(network)
     assets = [read_assets(era.study, network, faults) for era in eras]
+    leaks = [
+        leaks_of(era.study, network, of_era, faults)
+        for era, of_era in zip(eras, assets, strict=True)
+    ]
     cases = [
         _all_cases(era.study, network, of_era, faults)
         for era, of_era in zip(eras, assets, strict=True)
@@ -82,11 +99,38 @@ def build_problem(recipe: Recipe) -> "Problem":
     doubts = cross_check(study, network, assets[-1], faults)
     faults.raise_if_any()
     notices = (*network.translation.notices, *study.notices, *assets[-1].notices, *doubts)
+    notices += tuple(notices_of_leaks(study, network, leaks[-1]))
+    assets = [
+        replace(of_era, leaks=own and _spread(own, recipe, era, network, of_era, own_cases))
+        for era, of_era, own, own_cases in zip(eras, assets, leaks, cases, strict=True)
+    ]
     future = drawn_future(Future(eras), recipe.draw) if recipe.draw else Future(eras)
     bare = Problem(
         replace(recipe, fitted=()), EquippedNetwork(network), future, assets, cases, notices
     )
     return bare.equipped(recipe.fitted, recipe.fitted_in)
+
+
+def _spread(
+    leaks: Leaks, recipe: Recipe, era: Era, network: Network, assets: Assets, cases: list[Case]
+) -> Leaks:
+    """With the losses that an era gives, in the first year's ordinary run with no works."""
+    keys = era.study.spec.leakage
+    if not (keys.share or keys.zones or keys.per_km):
+        return leaks
+    future = Future((era._replace(first=0),))
+    problem = Problem(recipe, EquippedNetwork(network), future, [assets], [cases], ())
+    case = problem.ordinary_run(0)
+    solver = Solver(network, held_tanks=source_tanks(network) if case.holds_sources else None)
+    pipework = problem.pipework((), 0)
+    pipework.diameter_mm[assets.is_new] = era.study.catalog[-1].diameter_mm
+
+    def run(trial: Leaks) -> Flows:
+        grown = trial.by_link(len(network.link_ids)) * problem.fold.leak_growth(0)
+        leaky = replace(pipework, leaks=grown, leak_law=trial.law)
+        return Flows.of_run(solver.run(leaky, problem.loading(0, case), case.seconds or 0), leaky)
+
+    return with_spread(leaks, era.study, network, assets, run)
 
 
 def _all_cases(
@@ -152,7 +196,14 @@ class Problem:
         self.source = self._source_by_era[-1]
         self._laid_in_by_era = self._years_of_laying()
         self.laid_in = self._laid_in_by_era[-1]
-        self.fold = Fold(network, future, assets, self._laid_in_by_era, fitted.new_mains())
+        self.fold = Fold(
+            network,
+            future,
+            assets,
+            self._laid_in_by_era,
+            fitted.new_mains(),
+            fitted.repaired_leaks(),
+        )
         self.pipework = self.fold.pipework
         self.with_other_works = self.fold.with_other_works
         self.others: dict[str, Problem] = {}  # the other futures of a `JointProblem`
@@ -304,7 +355,8 @@ class Problem:
             for case in cases
         )
         solves = solves_in_run(seconds / network.hydraulic_step, len(network.tanks))
-        return solves * len(network.link_ids)
+        slowing = _SLOWING_IF_PRESSURE_DRIVEN if self.spec.demand.pressure_driven else 1
+        return slowing * solves * len(network.link_ids)
 
     def case_weight(self, t: int) -> float:
         """The solves that year t takes. An incident costs its share of its run, and a bit more."""
@@ -383,6 +435,19 @@ class Problem:
         return counts_carbon(self.future.eras[self.future.era_at(t)].study)
 
     @cached_property
+    def has_leaks(self) -> bool:
+        """Whether any pipe leaks in any era."""
+        return any(assets.leaks for assets in self._assets_by_era)
+
+    def follows_water(self, t: int) -> bool:
+        """Whether year t has leaks, or customers who may go short."""
+        return bool(self.assets_at(t).leaks or self.demand_law(t))
+
+    def demand_law(self, t: int) -> DemandLaw | None:
+        """That by which customers take less at low pressure in year t, if they do."""
+        return demand_law_of(self.future.spec_at(t), self.network)
+
+    @cached_property
     def timetabled_tanks(self) -> Bools:
         """The tanks that are filled by the clock, so that nothing answers if they run low."""
         links = [self.network.link_number[name] for name in self.fitted.timetables]
@@ -406,7 +471,12 @@ class Problem:
 
     def in_year(self, t: int) -> str:
         """Such as " in 2035", to end a phrase; or "" in a study of no years."""
-        return f" in {self.start_year + t}" if self.years else ""
+        return f" in {self.year_name(t)}" if self.years else ""
+
+    def year_name(self, t: int) -> str:
+        """Such as "2035"; or "year 8", in a study that has no start year."""
+        year = self.start_year + t
+        return str(year) if year > LAST_COUNTED_YEAR else f"year {year}"
 
     def order_year(self, due: int) -> int:
         """The last year in which to order a work, which is negative if year 0 is too late."""
@@ -447,8 +517,9 @@ class Problem:
         rates = (demand, *demand.zones.values(), *demand.categories.values())
         grows = any(rate.growth or rate.factors for rate in rates)
         changes = grows or demand.developments or self.fold.anything_ages or self.laid_in.any()
+        leaks_grow = self.has_leaks and self.spec.leakage.growth
         same_cases = all(len(cases) == len(self.cases(0)) for cases in self._cases_by_year)
-        return not changes and same_cases and len(self.future.eras) == 1
+        return not (changes or leaks_grow) and same_cases and len(self.future.eras) == 1
 
     @cached_property
     def allows_parallel(self) -> Bools:
@@ -526,12 +597,14 @@ class Problem:
             own_scale=self._own_scale(t, grown_to, case),
             levels=_first_levels(network, case),
             commands={} if case.during else commands_at(network, case.time),
+            # A fire must have its whole flow, or it would seem to hold for going without.
+            law=None if case.extra or case.static else self.demand_law(t),
         )
 
     def _loading_with_fire(self, t: int, background: Case, hydrant: int, flow: float) -> Loading:
         loading = self.loading(t, background)
         extra = loading.extra | {hydrant: loading.extra.get(hydrant, 0.0) + flow}
-        return replace(loading, extra=extra)
+        return replace(loading, extra=extra, law=None)
 
     def _own_scale(self, t: int, grown_to: int, case: Case) -> Floats:
         """By demand category: that of a steady inflow or a category's own growth, or else NaN."""
@@ -599,16 +672,19 @@ class Problem:
 
     @cached_property
     def _discharging(self) -> Bools:
-        """Emitters count as demand, unless they lie so high as to take water in with no other."""
+        """Emitters that are no leaks count as demand, unless they take water in."""
         network = self.network
-        if not network.has_emitter.any():
-            return network.has_emitter
+        is_demand = network.has_emitter.copy()
+        if leaks := self._assets_by_era[0].leaks:
+            is_demand[: len(leaks.law.emitters)] = leaks.law.emitters > 0
+        if not is_demand.any():
+            return is_demand
         widest_item = self.future.eras[0].study.catalog[-1]
         pipework = Pipework.of(network, network.roughness)
         pipework.diameter_mm[self._assets_by_era[0].is_new] = widest_item.diameter_mm
         no_demand = Loading(network.peak_time, np.full(len(network.node_ids), TRICKLE))
         solution = Solver(network).solve(pipework, no_demand, cold=True)
-        return network.has_emitter & (solution.head > network.elevation)
+        return is_demand & (solution.head > network.elevation)
 
 
 def _first_levels(network: Network, case: Case) -> Floats | None:

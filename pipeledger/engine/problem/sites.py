@@ -39,7 +39,10 @@ def offers_of(study: Study, network: Network, faults: Faults) -> list[Offer]:
                 if objection := kind.objection_to(name, study, network, site.length):
                     faults.add(study.place("sites", i, "at"), objection)
                 else:
-                    offers.append(offer._replace(site=name))
+                    offers.append(kind.at_site(offer, name, study))
+    listed_actions = {action for site in study.spec.sites for action in site.actions}
+    implied = (kind.name for kind in EQUIPMENT_KINDS if kind.is_implied_by(study))
+    offers += [Offer(action, None, ()) for action in implied if action not in listed_actions]
     return [*offers, *_that_serve(offers, study, network)]
 
 
@@ -116,7 +119,7 @@ def offers_at(offers: list[Offer], site: str, study: Study, network: Network) ->
         elif offer.site is None and not EQUIPMENT_KINDS[offer.action].objection_to(
             site, study, network, offer.length
         ):
-            yield offer._replace(site=site)
+            yield EQUIPMENT_KINDS[offer.action].at_site(offer, site, study)
 
 
 def equipment_work(
@@ -124,13 +127,14 @@ def equipment_work(
 ) -> Work:
     """The work of year t that takes up an offer, which must have its site."""
     puts_in = EQUIPMENT_KINDS[offer.action].puts_in
+    setting = EQUIPMENT_KINDS[offer.action].setting_held(setting, offer, network)
     work = Work(
         t=t,
         asset=equipment_asset(offer.action, offer.at),
         action=offer.action,
         item=item.name if item else None,
         length=0.0,
-        cost=item.cost if item else 0.0,
+        cost=item.cost if item else offer.price,
         diameter_mm=item.diameter_mm if item else 0.0,
         roughness=0.0,
         equipment=EquipmentSpec(offer.at, puts_in, setting),

@@ -26,6 +26,9 @@ class Doubt(Enum):
     RAISED_PRESSURE = auto()
     UNSETTLED_AGE = auto()
     FULL_UNDER_TIMETABLE = auto()
+    OPEN_BALANCE = auto()
+    SHORT_WITHIN_LIMITS = auto()
+    EMPTYING_TANK = auto()
 
 
 def doubts_about(problem: Problem, states: Sequence[Snapshot]) -> Iterator[tuple[Doubt, str]]:
@@ -35,11 +38,11 @@ def doubts_about(problem: Problem, states: Sequence[Snapshot]) -> Iterator[tuple
 
     def sentence(text: str) -> str:
         if problem.years:
-            return f"In {problem.start_year + first.t}, {text}"
+            return f"In {problem.year_name(first.t)}, {text}"
         return text[0].upper() + text[1:]
 
     feeding = np.flatnonzero(network.has_emitter & (first.moment.pressure < 0))
-    if len(feeding):
+    if len(feeding) and first.flows.leaking.takes_water_in:
         names = listed([network.node_ids[node] for node in feeding])
         text = (
             f"the emitter at {names} has negative pressure, and so feeds water in. "

@@ -43,6 +43,7 @@ class ModelChanges:
         self._old = before.network
         self._new = new
         self._t = t
+        self._left: dict[str, list[int]] = {}  # by cut pipe, its links that show no work
 
     def gone(self) -> list[str]:
         """The IDs of the links, and then of the nodes, that only the old model has."""
@@ -86,6 +87,16 @@ class ModelChanges:
         for pipe, own in in_line.items():
             found += self._on_pipe(pipe, own, added) if pipe in self._old.link_number else ()
         return found
+
+    def on_what_is_left(self, work: WorkRecord) -> WorkRecord:
+        """A later stage of a main that `find` found begun, on the link that is still old."""
+        left = self._left.get(work.pipe or "")
+        if not left:
+            return work
+        link = max(left, key=self._new.length.__getitem__)
+        name = self._new.link_ids[link]
+        length = min(work.length_m, float(self._new.length[link]))
+        return work.model_copy(update={"asset": name, "pipe": name, "length_m": length})
 
     def _equipment(self, works: Sequence[WorkRecord], added: AddedLinks) -> Iterator[Found]:
         model = CorrectedModel(self._old, self._new, added, self._old_with)
@@ -152,6 +163,7 @@ class ModelChanges:
             link = next((link for link in fitting if self._shows(link, work, was=pipe)), None)
             if link is not None:
                 chain.remove(link)
+                self._left[pipe] = chain
                 yield Found(work, (self._laid_on(link, work),))
 
     def _shows(self, link: int, work: WorkRecord, was: str | None = None) -> bool:

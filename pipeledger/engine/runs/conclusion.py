@@ -26,6 +26,7 @@ from pipeledger.engine.runs.year_events import criticality_events, work_events
 from pipeledger.engine.runtime.clock import Progress, TimeLimit
 from pipeledger.engine.runtime.stream import EventStream
 from pipeledger.engine.search.core.method import Decision
+from pipeledger.engine.search.equipment.supply.planner import seeks_service
 from pipeledger.store.events import (
     BacklogFound,
     BudgetsCompared,
@@ -104,7 +105,8 @@ def conclude(
         programme = yield from programme_events(
             problem, works, projects, decision, evaluation.failures, time_limit
         )
-    if decision is not None and not beyond.is_chosen:
+    # Where supply is short, the measures of service say what is left wanting.
+    if decision is not None and not (beyond.is_chosen or seeks_service(problem)):
         shortage = _shortage_in(programme, failures) or shortage_behind(
             decision, failures, time_limit
         )

@@ -6,6 +6,7 @@ from pipeledger.engine.evaluation.evaluator import Evaluator, YearEvaluation
 from pipeledger.engine.evaluation.service_measures import spare_pressure
 from pipeledger.engine.problem.limits import TOLERANCE
 from pipeledger.engine.problem.works import Work
+from pipeledger.engine.runs.water_evidence import estimates_everything
 from pipeledger.engine.runs.year_events import count_of_nodes_below
 from pipeledger.store.events import Failure, NoWorks
 from pipeledger.store.terms import Action
@@ -19,14 +20,15 @@ def with_no_works(
 ) -> NoWorks | None:
     """New pipes, a branch's past and what a rebase was told of stay. None if that is all `works`.
 
-    The years before the first work that goes are the plan's own, and so have its `failures`.
+    The years before the first work that goes are the plan's own, and so have its `failures`. It is
+    None too where short supply makes a run with no works take minutes.
     """
     problem = evaluator.problem
     decided_in = problem.recipe.decided_in
     kept = [
         work for work in works if work.t < decided_in or work.status or work.action in _OF_NEW_PIPES
     ]
-    if len(kept) == len(works):
+    if len(kept) == len(works) or estimates_everything(problem):
         return None
     differs_from = min(work.t for work in set(works).difference(kept))
 

@@ -17,7 +17,7 @@ from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS
 from pipeledger.engine.problem.options import quoted_work
 from pipeledger.engine.problem.pricing import one_item_down
 from pipeledger.engine.problem.problem import Problem
-from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect
+from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect, is_renewal
 from pipeledger.engine.problem.works import Work, by_asset, equipment_by, on_pipes
 from pipeledger.engine.runs.carbon_evidence import (
     CarbonChange,
@@ -26,6 +26,7 @@ from pipeledger.engine.runs.carbon_evidence import (
 )
 from pipeledger.engine.runs.evidence_effort import EvidenceBudget
 from pipeledger.engine.runs.next_best import NextBest, next_best
+from pipeledger.engine.runs.water_evidence import Water, WaterEstimator, pipe_of, with_water
 from pipeledger.engine.runtime.clock import Clock
 from pipeledger.engine.search.core.screened_plan import ScreenedPlan
 from pipeledger.network.graph import reached_from
@@ -54,6 +55,7 @@ class _PlannedYear(NamedTuple):
     misses: KnownMisses
     running_cost: float
     emitted_kg: float
+    water: Water | None
 
 
 class Batch(NamedTuple):
@@ -89,6 +91,7 @@ class WorkExplainer:
         last_work = max((work.t for work in works), default=0)
         is_steady = self.evaluator.stationary and problem.source is None
         self._same_from = last_work if is_steady else None
+        self._estimator = WaterEstimator(self.evaluator, works)
         self._as_planned = lru_cache(_YEARS_KEPT)(self._planned_year)
         self._solved = lru_cache(_ALTERNATIVES_KEPT)(self._alternative_year)
 
@@ -101,7 +104,7 @@ class WorkExplainer:
             self._as_planned(t)
         self.evaluator.forget()
         self._spent = self.budget.in_haste if batch.in_haste else self.budget
-        return [self._explain(subject) for subject in batch.subjects]
+        return [self._explain_with_water(subject) for subject in batch.subjects]
 
     def prepare_for(self, t: int) -> None:
         """Solve a year under the plan itself, which is otherwise done when it is first needed."""
@@ -168,6 +171,18 @@ class WorkExplainer:
         work = self.works_of(subject)[0]
         others = (other for other in self.on_asset[subject.asset] if other.t != subject.t)
         return (*others, *(() if work.equipment else WORK_KINDS[work.action].instead_of(work)))
+
+    def _explain_with_water(self, subject: Subject) -> WorkExplained:
+        work = self.works_of(subject)[0]
+        if self._estimator.suits(work):
+            return self._estimator.explained(work, partial(self.plan_without, subject))
+        found = self._explain(subject)
+        planned = self._as_planned(subject.t).water
+        if planned is None or not is_renewal(work):
+            return found
+        without = self._with(subject.asset, self._left_on_asset(subject), subject.t).network
+        water = planned.saved_against(Water.of(without.ordinary_run), pipe_of(work, self.problem))
+        return with_water(self.problem, found, planned, water)
 
     def _explain(self, subject: Subject) -> WorkExplained:
         problem = self.problem
@@ -418,6 +433,7 @@ class WorkExplainer:
             year.known_misses(),
             year.running_cost,
             year.emitted_kg,
+            Water.of(year.network.ordinary_run) if self.problem.follows_water(t) else None,
         )
         year.network.hydraulics.forget()
         return planned

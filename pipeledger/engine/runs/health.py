@@ -31,6 +31,8 @@ _PLAUSIBLE_ROUGHNESS: dict[str, tuple[float, float]] = {
     Formula.CHEZY_MANNING: (0.007, 0.04),
 }
 _EMPTY_WITHIN_M = 0.01
+_NOTABLE_SHARE_LOST = 0.05
+_NAMED = 3
 # A pump's duty is taken to be the middle point of its curve. Below this share of that flow it is
 # near its shut-off head.
 _THROTTLED_SHARE = 0.25
@@ -44,6 +46,7 @@ class Topic(StrEnum):
     """What a finding is about, in the order in which they are told."""
 
     FAILING = "failing today"
+    LOSSES = "losses"
     TANKS = "tanks"
     PUMPS = "pumps"
     PRESSURES = "pressures"
@@ -61,7 +64,8 @@ class Finding(NamedTuple):
 
 def health_of(problem: Problem) -> list[Finding]:
     """The first year's failures with their causes, and then what its first case shows."""
-    states = Hydraulics(problem).today()
+    hydraulics = Hydraulics(problem)
+    states = hydraulics.today()
     groups = groups_failing_today(states, problem.units, told={})
     findings = [_failing(group.places, group.cause) for group in groups]
     findings += _missed_safeguards(states, problem.units)
@@ -69,8 +73,40 @@ def health_of(problem: Problem) -> list[Finding]:
     examiner = _Examiner(problem, first)
     if first.is_solved:
         findings += [*examiner.tanks(), *examiner.pumps(), *examiner.pressures(), *examiner.flows()]
+        findings += _losses(problem, hydraulics, states)
     findings += examiner.pipes()
     return sorted(findings, key=lambda finding: list(Topic).index(finding.topic))
+
+
+def _losses(problem: Problem, hydraulics: Hydraulics, states: list[Snapshot]) -> Iterator[Finding]:
+    """Through the ordinary run, as in the water balance."""
+    network = problem.network
+    if not network.pressure_dependent:
+        return
+    case = problem.ordinary_run(0)
+    run = next((state for state in states if state.case is case), None)
+    flows = (run or hydraulics.run(states[0].pipework, 0, case, states[0].source_head)).flows
+    supplied = float(flows.supplied.sum())
+
+    def share_and_flow(by_node: Floats) -> str:
+        flow = problem.units.flow.text(LITRES_PER_M3 * by_node.sum(), ",.1f")
+        return f"{by_node.sum() / supplied:.0%} of the supply ({flow})"
+
+    def most_first(ids: list[str], amounts: Floats) -> list[str]:
+        return [ids[i] for i in _highest_first(amounts, amounts > 0)]
+
+    by_pipe = flows.leaking.lost_by_link(flows.pressure, flows.weights[:, None])
+    if by_pipe.sum() > _NOTABLE_SHARE_LOST * supplied > 0:
+        pipes = most_first(network.link_ids, by_pipe)
+        text = f"Leaks lose {share_and_flow(by_pipe)}, most of all in {listed(pipes[:_NAMED])}."
+        yield Finding(Topic.LOSSES, pipes, text)
+    emitted = flows.mean(flows.leaking.emitted(flows.pressure))
+    if emitted.sum() > _NOTABLE_SHARE_LOST * supplied > 0:
+        text = (
+            f"Emitters draw {share_and_flow(emitted)}, and count as demand. If they are leaks, set "
+            "leakage.emitters, so that renewal ends them."
+        )
+        yield Finding(Topic.LOSSES, most_first(network.node_ids, emitted), text)
 
 
 def _failing(places: list[str], cause: Cause) -> Finding:

@@ -15,6 +15,7 @@ from pipeledger.network.grammar import PATTERN
 from pipeledger.network.model import Network
 from pipeledger.store.events import WorkRecord
 
+_LEAKS_PER_KM = "leakage.per_km"
 SAVINGS = "horizon.savings"
 _SAME_WITHIN = 0.01
 _SURPRISING_DEMAND = 0.1  # as a share of what the study foresaw
@@ -60,6 +61,15 @@ def sites_key(before: Problem, new: Problem, fitted: Sequence[WorkRecord]) -> di
             places = [place for place in site.at if (action, place) not in taken]
             sites += [keys | {"actions": [action], "at": places}] if places else []
     return {"sites": sites}
+
+
+def leakage_key(before: Problem, t: int, overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Losses that were measured before the works keep their leaks, unless measured anew."""
+    leaks = before.assets_at(t).leaks
+    if not (leaks and leaks.per_km) or _LEAKS_PER_KM in overrides:
+        return {}
+    is_measured = any(key.startswith(("leakage.share", "leakage.zones")) for key in overrides)
+    return {_LEAKS_PER_KM: {} if is_measured else dict(leaks.per_km)}
 
 
 def ageing_keys(problem: Problem) -> dict[str, Any]:

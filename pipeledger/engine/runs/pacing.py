@@ -18,6 +18,7 @@ from pipeledger.engine.problem.works import Work, on_pipes
 from pipeledger.engine.runs.evidence import Batch, WorkExplainer
 from pipeledger.engine.runs.evidence_effort import SECONDS_WORTH_SHARING, solves_to_explain
 from pipeledger.engine.runs.programme_events import seconds_for_programme
+from pipeledger.engine.runs.water_evidence import estimates_everything
 from pipeledger.engine.runtime.clock import Clock, Cutoff, Progress, TimeLimit
 from pipeledger.engine.runtime.effort import ITERATION_MULTIPLIER_UNDER_TIME_LIMIT
 from pipeledger.engine.runtime.workers import cores
@@ -93,7 +94,8 @@ class Pacer:
             self.task = replace(
                 self.task, iteration_multiplier=ITERATION_MULTIPLIER_UNDER_TIME_LIMIT
             )
-            if sum(guess) > _WORTH_TIMING * limit.seconds:
+            is_worth_timing = sum(guess) > _WORTH_TIMING * limit.seconds
+            if is_worth_timing and not estimates_everything(task.problem):
                 self._timings_due = list(_TIMED_WHEN_SPENT)
 
     def paced(self, steps: Steps[Result], works: Callable[[], Sequence[Work]]) -> Steps[Result]:
@@ -127,6 +129,11 @@ class Pacer:
 
     def _guessed_seconds(self, evaluator: Evaluator, futures: int) -> _Guess:
         task = self.task
+        if estimates_everything(task.problem):
+            # Short supply with no works makes the slowest run, and the result needs today's anyway.
+            _, per_year = _timed(evaluator.hydraulics.today)
+            to_check = self._on_all_cores((task.problem.years + 1) * per_year)
+            return _Guess(to_check, to_check, next_best=0.0)
         space = DesignSpace(evaluator, on_pipes(task.committed), task.first)
         per_solve = _seconds_per_solve(space)
         cases = task.problem.case_weight(task.first)

@@ -12,6 +12,7 @@ from pipeledger.engine.problem.problem import Problem
 from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runs.project_evidence import projects_explained
 from pipeledger.engine.runs.shortages import quick_task
+from pipeledger.engine.runs.water_evidence import estimates_everything
 from pipeledger.engine.runs.what_ifs import WhatIfs
 from pipeledger.engine.runtime.attempt_pool import AttemptPool
 from pipeledger.engine.runtime.clock import Clock, Progress, TimeLimit
@@ -36,10 +37,15 @@ _Errand = Callable[[], Any]
 
 def seconds_for_programme(problem: Problem, time_limit: float, seconds_to_check: float) -> float:
     """What these events may take."""
-    if not problem.spec.is_master_plan:
+    if not _is_weighed(problem):
         return 0.0
     share = _TIME_WITH_BACKLOG if may_have_backlog(problem) else _TIME_FOR_RULES
     return share * time_limit + _PROJECTS_PER_CHECK * seconds_to_check
+
+
+def _is_weighed(problem: Problem) -> bool:
+    """Whether it is a master plan, for which other plans can be run in the time."""
+    return problem.spec.is_master_plan and not estimates_everything(problem)
 
 
 def may_have_backlog(problem: Problem) -> bool:
@@ -57,9 +63,7 @@ def programme_events(
     limit: TimeLimit,
 ) -> Generator[Progress, None, list[Event]]:
     """Each project's evidence and, if a method chose the works, what rules and means are worth."""
-    if not problem.spec.is_master_plan or (
-        decision and decision.proposal.stopped is StopReason.CANCELLED
-    ):
+    if not _is_weighed(problem) or (decision and decision.proposal.stopped is StopReason.CANCELLED):
         return []
     clock = Clock()
     if limit.seconds is not None:

@@ -101,6 +101,8 @@ class _Rebase:
             for era in self.recipe.eras
         ]
         overrides = {**self.correction.overrides, **keys}
+        if self.shift:
+            overrides |= model_year.leakage_key(self.before, self.shift, overrides)
         return build_problem(Recipe(self.recipe.inputs, changed_from(eras, 0, overrides)))
 
     def result(self) -> Rebased:
@@ -210,10 +212,11 @@ class _Rebase:
         return [work for work in repriced(problem, [*committed, *to_come]) if not work.status]
 
     def _is_as_foreseen(self, problem: Problem, works: Sequence[Work], stock: Stock) -> bool:
-        """Whether a plan that holds has learnt nothing from the model, or from what was built."""
+        """Whether a plan that holds, or is for service, has learnt nothing from model or works."""
         only_model = self.correction.overrides.keys() == {"network"}
         as_planned = set(stock.reasons.values()) <= {ChangeReason.BUILT, ChangeReason.IN_MODEL}
-        if not (self.parent.endings[-1].feasible and only_model and as_planned):
+        was_an_answer = self.parent.endings[-1].feasible or problem.objective.counts_service
+        if not (was_an_answer and only_model and as_planned):
             return False
         return gives_recorded_pressures(problem, works, self.parent)
 

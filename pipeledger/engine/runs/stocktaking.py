@@ -19,7 +19,7 @@ class Stock:
 
     `standing` has what is laid over the model for them. `committed` works are built or on order,
     and are yet to be paid for. The `open` ones are only planned, and some may be overdue.
-    `reasons` says why some assets' works are not as they were. `renamed` has the sections of new
+    `reasons` says why some assets' works are not as they were. `renamed` has the sections of
     pipes that are links of their own in the model, each as it was planned and on that link.
     """
 
@@ -97,10 +97,14 @@ def take_stock(
             work.year < year and (work.status or is_new_pipe(work))
         ):
             stock.add_past(work, [model.as_aged(work)], year)
-        elif work.status or (table is None and is_on_order(work)):
-            stock.committed.append(_committed(work))
+            continue
+        to_do = model.on_what_is_left(work)
+        if to_do.asset != work.asset:
+            stock.renamed.append((work, to_do))
+        if work.status or (table is None and is_on_order(work)):
+            stock.committed.append(_committed(to_do))
         else:
-            stock.open.append(work)
+            stock.open.append(to_do)
     return stock
 
 

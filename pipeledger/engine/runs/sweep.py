@@ -1,11 +1,13 @@
 """What happens to a plan in one future of a sweep."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.hydraulics import Hydraulics
+from pipeledger.engine.evaluation.outcomes import YearOutcome
 from pipeledger.engine.evaluation.timeline import Timeline
 from pipeledger.engine.evaluation.triggers import Course, Strategy
 from pipeledger.engine.problem.bill import Bill
@@ -82,6 +84,7 @@ class FutureTrier:
             wander=list(draw.wander),
             failure=next(iter(evaluation.failures), None),
             ordered=[None if t is None else problem.start_year + t for t in course.ordered],
+            **_water_over(evaluation.years),
         )
 
     def holds_in(self, draw: Draw) -> bool:
@@ -103,3 +106,15 @@ class FutureTrier:
 
     def _bursts_of(self, draw: Draw) -> np.random.Generator:
         return np.random.default_rng((self.seed, draw.future, _BURST_STREAM))
+
+
+def _water_over(years: Sequence[YearOutcome]) -> dict[str, Any]:
+    balances = [year.water for year in years if year.water]
+    wanted = sum(one.wanted_m3 for one in balances)
+    if not wanted:
+        return {}
+    return {
+        "lost_m3": sum(one.lost_m3 for one in balances),
+        "delivered": sum(one.delivered_m3 for one in balances) / wanted,
+        "hours_served": float(np.mean([one.hours_served or 0.0 for one in balances])),
+    }

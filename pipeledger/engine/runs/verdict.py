@@ -15,6 +15,7 @@ from pipeledger.engine.runs.coverage import Disagreement, SnapshotCheck
 from pipeledger.engine.runs.evidence_effort import SECONDS_WORTH_SHARING
 from pipeledger.engine.runs.operating_concerns import concerns_in, concerns_of_year
 from pipeledger.engine.runs.safeguards import Breach, excused_breaches
+from pipeledger.engine.runs.supply_events import concerns_of_supply
 from pipeledger.engine.runs.year_events import year_events
 from pipeledger.engine.runtime.attempt_pool import AttemptPool
 from pipeledger.engine.runtime.clock import Clock
@@ -65,8 +66,9 @@ class _YearJudge:
         """The clock is ignored, since a verdict is never cut short."""
         year, outcome = self._evaluator.judged_year(self._timeline, t)
         problem = self._evaluator.problem
-        when = f"In {problem.start_year + t}" if problem.years else "With these works"
+        when = f"In {problem.year_name(t)}" if problem.years else "With these works"
         of_states = () if outcome.failures else self._concerns(year)
+        of_supply = concerns_of_supply(year, holds=not outcome.failures)
         return JudgedYear(
             outcome=outcome,
             events=list(year_events(self._works, year, outcome, self._timeline.year(t))),
@@ -74,7 +76,7 @@ class _YearJudge:
                 *advice.doubts_about(problem, year.network.snapshots),
                 *(
                     (concern, f"{when}, {text}")
-                    for concern, text in (*concerns_of_year(year.network), *of_states)
+                    for concern, text in (*concerns_of_year(year.network), *of_states, *of_supply)
                 ),
             ],
             disagreement=self._snapshot_check.of(year, outcome.failures),

@@ -26,6 +26,7 @@ from pipeledger.engine.problem.work_kinds import WORK_KINDS
 from pipeledger.engine.problem.works import Work, by_asset, length_laid
 from pipeledger.engine.runs.operation_events import operation_events
 from pipeledger.engine.runs.service_events import service_events
+from pipeledger.engine.runs.supply_events import balance_event
 from pipeledger.engine.runs.trace_events import trace_events
 from pipeledger.network.geometry import geometry_of
 from pipeledger.network.model import LinkKind, NodeKind
@@ -133,13 +134,16 @@ def year_events(
     if untold := [one for one in _failures(states, calendar_year) if one not in outcome.failures]:
         yield CasesFailed(year=calendar_year, failures=untold)
     yield from service_events(year)
+    balanced = balance_event(year)
+    yield balanced
     yield from operation_events(year.network, holds=not outcome.failures)
     discount = float(problem.future.discount[year.t])
     for name, paid in outcome.other_costs.items():
         yield CostAssessed(
             year=calendar_year, name=name, amount=paid, present_value=paid * discount
         )
-    yield _year_event(year, outcome, length_laid(built), means.budget)
+    volumes = balanced.zones[0].model_dump(include={"supplied_m3", "delivered_m3", "lost_m3"})
+    yield _year_event(year, outcome, length_laid(built), means.budget).model_copy(update=volumes)
 
 
 def _work_event(

@@ -14,6 +14,7 @@ from pipeledger.reports.answers.regret import regret_table
 from pipeledger.reports.record.reviews import NOT_APPROVED, review_of
 from pipeledger.reports.tables.frames import assumptions_for_reading, assumptions_of
 from pipeledger.reports.tables.results import Comparison, result_fields
+from pipeledger.reports.tables.water import water_summary
 from pipeledger.reports.wording.choosing import advice_on
 from pipeledger.reports.wording.differences import differences
 from pipeledger.reports.wording.labels import label_of, value_in_words
@@ -43,6 +44,8 @@ _YEAR_FIELDS = (
     "fire_cover",
     "carbon_kg",
     "water_age_h",
+    "delivered_m3",
+    "lost_m3",
 )
 
 
@@ -109,6 +112,7 @@ def _summary(history: History) -> dict[str, Any]:
         "projects": len(result["projects"]),
         "carbon_kg": result["carbon_kg"],
         "water_age_h": result["water_age_h"],
+        **water_summary(history),
     }
 
 

@@ -46,6 +46,7 @@ from pipeledger.reports.tables.results import (
     Verification,
     Written,
 )
+from pipeledger.reports.tables.water import water_for_reading
 from pipeledger.reports.wording.gist import Gist, answers_of
 from pipeledger.reports.wording.shown_units import with_settings_in
 from pipeledger.reports.wording.words import cell, heading, money, percent, plural
@@ -209,6 +210,7 @@ class Terminal:
         ]
         units = result.shown_in
         self.table(result.years[columns], "Service", most=None, units=units)
+        self.table(water_for_reading(result.water_balance), "Water balance", most=None, units=units)
         hydrants = hydrants_for_reading(result.fire_flows)
         self.table(hydrants, "The weakest hydrants", most=_WEAKEST_HYDRANTS, units=units)
         self.table(zones_for_reading(result.zones), "Pressure zones", units=units)
@@ -236,6 +238,7 @@ class Terminal:
         self._say_each(sweep.notices, "Notice")
         is_nonzero = sweep.percentiles.any()
         self.table(sweep.percentiles.loc[:, is_nonzero], "Present value")
+        self.table(sweep.water, "Water, over all the years", units=sweep.shown_in)
         self.table(
             sweep.failing[["year", "chance", "margin_p5", "margin_p50", "margin_p95"]],
             "Chance that the plan has failed by each year, "

@@ -6,10 +6,15 @@ import { captionOf, validChoices, worksInService } from "./mapchoices.js";
 import { byBacklog, byMeasure, byWaterAge, Measure, measureChoices, valuesOf } from "./scales.js";
 import { byFireFlow, byZone } from "./service.js";
 import { isBuilt } from "./terms.js";
+import { byHoursOfSupply, byLosses } from "./water.js";
 
 // Pressures and their limits arrive rounded to 0.01 m, so a smaller shortfall may be none.
 const PRESSURE_TOLERANCE_M = 0.011;
-const MEASURES_WITH_OWN_MARKS = Object.freeze([Measure.FIRE_FLOW, Measure.WATER_AGE]);
+const MEASURES_WITH_OWN_MARKS = Object.freeze([
+  Measure.FIRE_FLOW,
+  Measure.WATER_AGE,
+  Measure.HOURS_OF_SUPPLY,
+]);
 const HOURLY_MEASURES = Object.freeze([Measure.PRESSURE, Measure.VELOCITY]);
 
 /**
@@ -207,13 +212,15 @@ export class MapView {
   #colouring(works, linksWithWorks) {
     const { run, geometry } = this;
     const { state, step, choices } = this.shown;
-    // Hydrants, zones and ages are known under the final plan, and not at each step of a search.
+    // These are known under the final plan, and not at each step of a search.
     const year = step == null ? state?.year : null;
     const ofWholePlans = {
       [Measure.FIRE_FLOW]: () => byFireFlow(run, geometry, year, linksWithWorks),
       [Measure.ZONE]: () => byZone(run, geometry, year),
       [Measure.BACKLOG]: () => byBacklog(geometry, works, run.backlog),
       [Measure.WATER_AGE]: () => byWaterAge(run, geometry, year, linksWithWorks),
+      [Measure.LOSSES]: () => byLosses(run, geometry, year, linksWithWorks),
+      [Measure.HOURS_OF_SUPPLY]: () => byHoursOfSupply(run, geometry, year),
     };
     const measure = choices.colour;
     if (measure in ofWholePlans) {

@@ -12,6 +12,7 @@ import { serviceCharts } from "./service.js";
 import { isBuilt, ItemKind } from "./terms.js";
 import { Timeline } from "./timeline.js";
 import { pressureDecimals, roundedIn } from "./units.js";
+import { waterCharts } from "./water.js";
 
 // What fits on the board's page, where each further run makes a row taller.
 const BOARD_ROWS = Object.freeze({ alone: 8, shared: 6 });
@@ -46,9 +47,20 @@ function drawRun(run, number) {
     const options = { first: { colour: Measure.WATER_AGE } };
     fillById(`age-${number}`, MapView.ofOwnStates(run, options).element);
   }
+  if (run.losses) {
+    const options = { first: { colour: Measure.LOSSES, year: run.start_year } };
+    fillById(`losses-${number}`, MapView.ofOwnStates(run, options).element);
+  }
+  if (run.hours_of_supply) {
+    const options = { first: { colour: Measure.HOURS_OF_SUPPLY, year: run.start_year } };
+    fillById(`supply-${number}`, MapView.ofOwnStates(run, options).element);
+  }
   fillById(`timetables-${number}`, timetablesCard(run));
-  const charts = [frontCard(run), serviceCharts(run), runningCharts(run), runCharts(run)];
-  fillById(`charts-${number}`, charts);
+  const cards = [frontCard, serviceCharts, waterCharts, runningCharts, runCharts];
+  fillById(
+    `charts-${number}`,
+    cards.map((cardsOf) => cardsOf(run)),
+  );
   if (run.timeline) {
     fillById(`timeline-${number}`, new Timeline(run.timeline).element);
   }

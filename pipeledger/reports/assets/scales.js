@@ -30,12 +30,14 @@ export const Measure = Object.freeze({
   ZONE: "zone",
   BACKLOG: "backlog",
   WATER_AGE: "age",
+  LOSSES: "losses",
+  HOURS_OF_SUPPLY: "supply",
 });
 
 // Viridis without its palest end, which would vanish on white.
 const RAMP = Object.freeze(["#440154", "#414487", "#2a788e", "#22a884", "#7ad151", "#e3c800"]);
 const ONLY_CLASS_COLOUR = RAMP[2];
-const NO_VALUE_COLOUR = "#b9c3cc";
+export const NO_VALUE_COLOUR = "#b9c3cc";
 
 // Fewer distinct values than this are taken for a list, such as a catalog's sizes.
 const FEW_VALUES = 25;
@@ -57,6 +59,8 @@ const MEASURES = Object.freeze({
   [Measure.ZONE]: { name: "Pressure zone" },
   [Measure.BACKLOG]: { name: "Backlog" },
   [Measure.WATER_AGE]: { name: "Water age", continuous: true, unit: { symbol: "h", size: 1 } },
+  [Measure.LOSSES]: { name: "Losses", continuous: true },
+  [Measure.HOURS_OF_SUPPLY]: { name: "Hours of supply" },
 });
 // The head loss formulas whose roughness is not a height.
 const ROUGHNESS_TITLES = Object.freeze({
@@ -80,6 +84,8 @@ export function measureChoices(run) {
     [Measure.ZONE]: Boolean(run.node_zones),
     [Measure.BACKLOG]: run.backlog?.length > 0,
     [Measure.WATER_AGE]: Boolean(run.water_ages),
+    [Measure.LOSSES]: Boolean(run.losses),
+    [Measure.HOURS_OF_SUPPLY]: Boolean(run.hours_of_supply),
   };
   return choices.filter(([measure]) => has[measure] ?? true);
 }
@@ -170,7 +176,12 @@ function titleOf(measure, run) {
   return measure === Measure.WORK ? name : labelWithUnit(name, unitOf(measure, run));
 }
 
-function unitOf(measure, run) {
+/** The unit in which a run shows a measure. */
+export function unitOf(measure, run) {
+  if (measure === Measure.LOSSES) {
+    const { flow, distance } = run.shown_in;
+    return { symbol: `${flow.symbol} per ${distance.symbol}`, size: flow.size / distance.size };
+  }
   return MEASURES[measure].unit ?? run.shown_in[measure];
 }
 

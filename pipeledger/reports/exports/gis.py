@@ -16,6 +16,7 @@ from pipeledger.reports.exports.shapes import link_paths, node_points, work_path
 from pipeledger.reports.tables import frames
 from pipeledger.reports.tables.operation import water_ages_frame
 from pipeledger.reports.tables.programme import by_year, fire_flows_frame
+from pipeledger.reports.tables.water import losses_frame, supply_frame
 from pipeledger.scratch import cannot_write, scratch_folder
 from pipeledger.store.events import WorkRecord
 from pipeledger.store.history import History
@@ -130,6 +131,7 @@ def _links(history: History, year: int | None) -> list[_Feature]:
     rows = frames.records(frames.pipes_frame(network, frames.states_in(history, year)[:1]))
     if not rows:  # the run has solved no state yet
         rows = [{"pipe": link} for link in network.links]
+    rows = _joined(rows, losses_frame(history, year), "pipe")
     works_by_pipe = works_of_pipes(history, year)
     features = []
     for row, kind, path in zip(rows, network.link_kinds, link_paths(network), strict=True):
@@ -137,6 +139,15 @@ def _links(history: History, year: int | None) -> list[_Feature]:
         properties = {"id": row["pipe"], "kind": kind} | row | _work_properties(works)
         features.append(_Feature(_LINE, path, properties))
     return features
+
+
+def _joined(rows: list[dict[str, Any]], more: pd.DataFrame, key: str) -> list[dict[str, Any]]:
+    """Each row with the other columns of a year's table, unless that is empty."""
+    if more.empty:
+        return rows
+    blank = dict.fromkeys(more.columns.drop(["year", key]))
+    by_key = {one[key]: one for one in frames.records(more.drop(columns="year"))}
+    return [row | by_key.get(row[key], blank) for row in rows]
 
 
 def _work_properties(works: list[WorkRecord]) -> dict[str, Any]:
@@ -159,9 +170,8 @@ def _nodes(history: History, year: int | None) -> list[_Feature]:
     rows = frames.records(frames.nodes_frame(network, frames.states_in(history, year)[:1]))
     if not rows:  # the run has solved no state yet
         rows = [{"node": node} for node in network.nodes]
-    ages = water_ages_frame(history, year)
-    if age_at := dict(zip(ages["node"], ages["water_age_h"], strict=True)):
-        rows = [row | {"water_age_h": age_at.get(row["node"])} for row in rows]
+    rows = _joined(rows, water_ages_frame(history, year), "node")
+    rows = _joined(rows, supply_frame(history, year), "node")
     fires = _fire_properties(history, year)
     no_fire = dict.fromkeys(_FIRE_FIELDS) if fires else {}
     return [

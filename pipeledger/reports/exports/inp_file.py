@@ -128,6 +128,7 @@ def _model_of(
         source=problem.source_at(t),
         held_tanks=source_tanks(network) if holds_sources else network.tanks[:0],
         watertight=case.static,
+        may_drain=bool((state.flows.pressure[:, state.flows.leaking.of_leaks > 0] <= 0).any()),
     )
     if isinstance(state, ExtendedPeriodResult):
         operation = operation._replace(
@@ -135,6 +136,8 @@ def _model_of(
             step_ends=tuple(sorted({time for time, _ in state.trace.emptied})),
             with_age=problem.future.spec_at(t).asks_water_age and case is problem.ordinary_run(t),
         )
+        if state.loading.law:
+            operation = operation._replace(step_ends=(), emptying=_outflows_of_tanks(state))
         loading = state.trace.loading.without(state.trace.unserved)
         first = state.at_step(0)
     else:
@@ -163,7 +166,7 @@ def _model_of(
     notices = [
         *warnings,
         *_notices_of_time(state, operation, drifts),
-        *_notices_of_file(network, operation, handover),
+        *_notices_of_file(network, operation, handover, loading.law is not None),
     ]
     # A file is passed on without its notices, so this one goes with it.
     year = problem.start_year + t
@@ -181,6 +184,13 @@ def _model_of(
     data = with_comments(data, network.inp.encoding, comments)
     at_time_zero = first if operation.shift or not loading.time else None
     return Model(data, at_time_zero, notices, plain, f"{year} {case.name}")
+
+
+def _outflows_of_tanks(run: ExtendedPeriodResult) -> dict[int, float]:
+    """The greatest of each that gives any water. Where supply is short, any may come to empty."""
+    tanks = run.network.tanks
+    outflows = zip(tanks.tolist(), (-run.trace.inflow(tanks).min(axis=0)).tolist(), strict=True)
+    return {tank: outflow for tank, outflow in outflows if outflow > _LEAST_FLOW_M3_S}
 
 
 def _plain_model(problem: Problem, pipework: Pipework, state: Snapshot) -> bytes:
@@ -279,14 +289,23 @@ def _notices_of_time(state: Snapshot, operation: Operation, drifts: bool) -> Ite
         yield f"The recorded pressures of '{name}' are those at {clock(time)} of the file's run."
 
 
-def _notices_of_file(network: Network, operation: Operation, handover: Handover) -> Iterator[str]:
+def _notices_of_file(
+    network: Network, operation: Operation, handover: Handover, is_driven: bool
+) -> Iterator[str]:
     yield from handover.notices
     if operation.step_ends and operation.shift:
         yield (
             "EPANET would let a tank go on supplying after it is empty. Timed controls that close "
             "a pipe and open it at once now end a step there, and change nothing else."
         )
-    if network.pressure_driven:
+    if operation.emptying:
+        yield (
+            "EPANET would let a tank go on supplying after it is empty. Controls that switch a "
+            "link over and straight back now end a step there, and change nothing else."
+        )
+    if operation.may_drain and network.emitters.take_water_in:
+        yield "Leaks are emitters with no backflow (Backflow Allowed No), which needs EPANET 2.3."
+    if network.pressure_driven and not is_driven:
         yield "The demand model is now DDA, since the limits are held at full demand."
     if len(operation.held_tanks):
         names = listed([network.node_ids[tank] for tank in operation.held_tanks])

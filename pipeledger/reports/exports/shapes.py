@@ -65,7 +65,12 @@ def work_paths(history: History, year: int | None) -> list[tuple[WorkRecord, Flo
 
 
 def site_of(history: History, work: WorkRecord) -> Site:
-    """That of a generator is its first pump, and that of a new main the node at its start."""
+    """That of a generator is its first pump, and that of a new main the node at its start.
+
+    That of a repair is the pipe that leaks.
+    """
+    if _site_kind(work) is SiteKind.LEAK:
+        return Site("link", work.setting or "")
     if _site_kind(work) is SiteKind.NODE:
         return Site("node", work.asset)
     if _site_kind(work) is SiteKind.ROUTE:

@@ -7,7 +7,7 @@ import pandas as pd
 from pipeledger.measures import UnitSystem
 from pipeledger.reports.exports.project_maps import MAP_KEY, MAP_SIZE_PX, ProjectMaps
 from pipeledger.reports.exports.spreadsheets import Page, overflow_notices, xlsx_bytes
-from pipeledger.reports.tables import frames, programme
+from pipeledger.reports.tables import frames, programme, water
 from pipeledger.reports.tables.changes import changes_frame
 from pipeledger.reports.tables.fronts import front_sheet
 from pipeledger.reports.tables.operation import timetables_frame, water_ages_frame
@@ -93,6 +93,7 @@ def _tables(history: History, year: int | None) -> dict[str, pd.DataFrame]:
     states = frames.states_in(history, year)
     assumptions = assumptions_in(frames.assumptions_of(history), history.units)
     sheets = {"Works": frames.works_frame(works), "Quantities": frames.quantities_frame(works)}
+    follows_water = bool(water.followed_years(history))
     optional_sheets = {
         "Projects": _projects_sheet(history, works),
         "Money": programme.money_frame(history),
@@ -107,10 +108,13 @@ def _tables(history: History, year: int | None) -> dict[str, pd.DataFrame]:
         "Summary": _summary_sheet(history, year),
         "Calculation": pd.DataFrame(history.segments[-1].rows if history.segments else []),
         "Years": frames.years_frame(history).rename(columns={"resilience": "todini_index"}),
+        "Water balance": water.water_balance_frame(history) if follows_water else pd.DataFrame(),
         "Reasons": _reasons_sheet(history),
         "Nodes": frames.nodes_frame(history.network, states),
         "Water age": water_ages_frame(history, year),
         "Pipes": frames.pipes_frame(history.network, states),
+        "Losses": water.losses_frame(history, year),
+        "Supply": water.supply_frame(history, year),
         "Steps": frames.steps_frame(history),
         "Futures": sweep_fields(history)["futures"] if history.futures else pd.DataFrame(),
         "Assumptions": pd.DataFrame(assumptions.items(), columns=["key", "value"]),

@@ -31,6 +31,7 @@ from pipeledger.reports.tables import frames, programme
 from pipeledger.reports.tables.fronts import against, front_for_reading, front_frame, front_title
 from pipeledger.reports.tables.results import result_fields
 from pipeledger.reports.tables.spread import sweep_fields
+from pipeledger.reports.tables.water import water_for_reading
 from pipeledger.reports.why.asset import explain
 from pipeledger.reports.why.projects import ProjectSheet, project_sheets
 from pipeledger.reports.wording.gist import builds_at_once, years_ahead
@@ -70,6 +71,7 @@ _YEAR_COLUMNS = (
     "carbon_kg",
     "water_age_h",
 )
+_MAPPED_BY_YEAR = ("water_ages", "losses", "hours_of_supply")
 # What the report's scripts read of a run's view, and of each of its steps.
 _DRAWN_RUN_KEYS = (
     "run",
@@ -92,8 +94,8 @@ _DRAWN_RUN_KEYS = (
     "backlog",
     "front_measure",
     "days",
-    "water_ages",
     "max_water_age",
+    *_MAPPED_BY_YEAR,
 )
 _DRAWN_STEP_KEYS = ("step", "kind", "total", "pipes")
 
@@ -130,6 +132,7 @@ class _RunSection:
     hydrants: pd.DataFrame
     zones: pd.DataFrame
     budgets: pd.DataFrame
+    water: pd.DataFrame
     started: RunStarted
     units: UnitSystem
     author: str
@@ -273,6 +276,7 @@ def _run_section(ledger: Ledger, history: History) -> _RunSection:
         hydrants=programme.hydrants_for_reading(result["fire_flows"]),
         zones=programme.zones_for_reading(result["zones"]),
         budgets=programme.budgets_for_reading(result["budgets"]),
+        water=water_for_reading(result["water_balance"]),
         started=history.started,
         units=history.units,
         author=history.rows[-1].author,
@@ -361,8 +365,9 @@ def drawn_data(ledger: Ledger, history: History, view: dict[str, Any]) -> dict[s
         for state in history.states
         if state.year in mapped_years
     ]
-    if ages := drawn["water_ages"]:
-        drawn["water_ages"] = {year: ages[year] for year in ages if int(year) in mapped_years}
+    for key in _MAPPED_BY_YEAR:
+        if years := drawn[key]:
+            drawn[key] = {year: years[year] for year in years if int(year) in mapped_years}
     mapped_cases = {state["condition"] for state in drawn["states"]}
     drawn["failing_cases"] = [name for name in view["failing_cases"] if name in mapped_cases]
     return drawn

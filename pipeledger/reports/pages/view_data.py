@@ -18,7 +18,7 @@ from pipeledger.measures import METRES_PER_KM, Unit, UnitSystem
 from pipeledger.reports.exports.forecast_files import forecast_section
 from pipeledger.reports.pages.days import timetabled_days
 from pipeledger.reports.pages.timelines import timeline_view
-from pipeledger.reports.tables import frames, programme
+from pipeledger.reports.tables import frames, programme, water
 from pipeledger.reports.tables.forecasts import SHORTEST_JOB_M
 from pipeledger.reports.tables.fronts import against, front_frame, shown_measure
 from pipeledger.reports.tables.results import Comparison, result_fields
@@ -66,7 +66,7 @@ _FORECAST_FIELDS = (
 )
 _RATE_DECIMALS = 4
 _FLOW_DECIMALS = 2
-_AGE_DECIMALS = 1
+_HOUR_DECIMALS = 1
 _DAY_HOURS = 24
 
 _SOURCE_KINDS = ("reservoir", "tank", "supply")
@@ -118,6 +118,9 @@ def run_view(history: History) -> dict[str, Any]:
         "days": timetabled_days(history),
         "max_water_age": assumptions.get("limits.max_water_age"),
         "water_ages": _water_ages(history),
+        "water_balance": water.water_for_reading(water.water_balance_frame(history)),
+        "losses": _losses(history),
+        "hours_of_supply": _hours_of_supply(history),
         "segments": history.segments[-1].rows if history.segments else [],
         "conditions": list(dict.fromkeys(family(state) for state in history.states)),
         "failing_cases": failing_cases(history),
@@ -183,16 +186,37 @@ def _fire_view(history: History) -> dict[str, Any] | None:
 def _water_ages(history: History) -> dict[str, list[float | None]] | None:
     """By year, the greatest at each customer and tank."""
     years = programme.by_year(history.water_ages).items()
-    return {str(year): _rounded(one.series["age"], _AGE_DECIMALS) for year, one in years} or None
+    return {str(year): _rounded(one.series["age"], _HOUR_DECIMALS) for year, one in years} or None
+
+
+def _losses(history: History) -> dict[str, list[float | None]] | None:
+    """By year, each pipe's in L/s a km, if any pipe leaks."""
+    followed = water.followed_years(history)
+    years = {year: _per_km(history, one.series["lost"]) for year, one in followed.items()}
+    if not any((lost > 0).any() for lost in years.values()):
+        return None
+    return {str(year): _rounded(lost, _RATE_DECIMALS) for year, lost in years.items()}
+
+
+def _hours_of_supply(history: History) -> dict[str, list[float | None]] | None:
+    """By year, each customer's in a day, if any is ever without water."""
+    followed = water.followed_years(history)
+    years = {year: one.series["hours_served"] for year, one in followed.items()}
+    if not any((shares < 1).any() for shares in years.values()):
+        return None
+    return {str(year): _rounded(_DAY_HOURS * one, _HOUR_DECIMALS) for year, one in years.items()}
 
 
 def _break_rates(history: History) -> list[float | None] | None:
     """Each link's expected breaks a km and year, with no works."""
     if not history.criticalities:
         return None
+    return _rounded(_per_km(history, history.criticalities[-1].series["breaks"]), _RATE_DECIMALS)
+
+
+def _per_km(history: History, by_link: Floats) -> Floats:
     lengths_km = history.network.series["length"] / METRES_PER_KM
-    breaks = history.criticalities[-1].series["breaks"]
-    return _rounded(breaks / np.where(lengths_km > 0, lengths_km, np.nan), _RATE_DECIMALS)
+    return by_link / np.where(lengths_km > 0, lengths_km, np.nan)
 
 
 def comparison_view(comparison: Comparison, histories: Sequence[History]) -> dict[str, Any]:

@@ -103,6 +103,13 @@ def _water_ages_found(event: ev.WaterAgesFound, units: UnitSystem) -> str:
 
 
 @_summary.register
+def _water_balanced(event: ev.WaterBalanced, units: UnitSystem) -> str:
+    whole = event.zones[0]
+    supplied, lost = (units.volume.text(m3, ",.0f") for m3 in (whole.supplied_m3, whole.lost_m3))
+    return f"{supplied} supplied, {lost} lost"
+
+
+@_summary.register
 def _hydrants_checked(event: ev.HydrantsChecked, units: UnitSystem) -> str:
     return "a fire at each hydrant"
 

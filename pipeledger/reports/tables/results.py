@@ -9,7 +9,7 @@ import pandas as pd
 from pipeledger.engine.evaluation.rules import RULES
 from pipeledger.errors import InputError
 from pipeledger.measures import METRIC, UnitSystem
-from pipeledger.reports.tables import frames, operation, programme
+from pipeledger.reports.tables import frames, operation, programme, water
 from pipeledger.reports.tables.changes import change_findings, changes_frame
 from pipeledger.reports.tables.drivers import driver_findings
 from pipeledger.reports.tables.fronts import front_findings
@@ -71,6 +71,8 @@ class Result(Answer):
 
     `timetables` has each one from the year in which it comes into force. A study that asks for them
     has all the years' `carbon_kg`, and the `water_age_h` of the oldest water that a customer draws.
+
+    `water_balance` has each year's water, for the whole network and for each zone.
     """
 
     run: str | None
@@ -114,6 +116,7 @@ class Result(Answer):
     timetables: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, kw_only=True)
     carbon_kg: float | None = field(default=None, repr=False, kw_only=True)
     water_age_h: float | None = field(default=None, repr=False, kw_only=True)
+    water_balance: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,7 +159,8 @@ class BuildingResult(Result):
 class SweepResult(Result):
     """The fixed plan in the study's own future, and then over all futures.
 
-    `drivers` has the assumptions that vary, the one that matters most first.
+    `drivers` has the assumptions that vary, the one that matters most first. Where water leaks or
+    may go short, `water` has the percentiles of the losses, the demand met and the hours of supply.
     """
 
     plan: str | None
@@ -166,6 +170,7 @@ class SweepResult(Result):
     frequencies: pd.DataFrame = field(repr=False)
     futures: pd.DataFrame = field(repr=False)
     drivers: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, kw_only=True)
+    water: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -422,6 +427,7 @@ def result_fields(history: History) -> dict[str, Any]:
         "timetables": operation.timetables_frame(history),
         "carbon_kg": operation.carbon_kg(history),
         "water_age_h": operation.oldest_water_h(history),
+        "water_balance": water.water_balance_frame(history),
         "years": frames.years_frame(history),
         "findings": [
             *safety_findings(history),
@@ -430,6 +436,7 @@ def result_fields(history: History) -> dict[str, Any]:
             *front_findings(history),
             *programme_findings(history),
             *operation.operation_findings(history),
+            *water.water_findings(history),
         ],
         "gist": gist_of(history)._asdict(),
         "safety": history.safeties[-1] if history.safeties else None,

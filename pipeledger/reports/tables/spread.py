@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from pipeledger.network.timetables import HOURS
 from pipeledger.reports.tables.drivers import drivers_frame
 from pipeledger.store.events import FutureTried, WorkRecord
 from pipeledger.store.history import History
@@ -47,6 +48,7 @@ def sweep_fields(history: History) -> dict[str, Any]:
         "frequencies": _work_frequencies(futures),
         "futures": futures_frame,
         "drivers": drivers_frame(history),
+        "water": _water_percentiles(futures_frame.dropna(subset="lost_m3")),
     }
 
 
@@ -63,6 +65,18 @@ def _cost_percentiles(futures_frame: pd.DataFrame) -> pd.DataFrame:
         if costs.notna().any():
             table[name] = np.percentile(costs.astype(float), PERCENTILES)
     return pd.DataFrame(table)
+
+
+def _water_percentiles(futures: pd.DataFrame) -> pd.DataFrame:
+    if futures.empty:
+        return pd.DataFrame()
+    figures = {
+        "lost_m3": futures["lost_m3"],
+        "demand_met": futures["delivered"],
+        "hours_a_day": HOURS * futures["hours_served"],
+    }
+    spreads = {name: np.percentile(one.astype(float), PERCENTILES) for name, one in figures.items()}
+    return pd.DataFrame({"percentile": PERCENTILES, **spreads})
 
 
 def _spread_by_year(history: History) -> pd.DataFrame:

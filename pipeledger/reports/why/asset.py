@@ -16,6 +16,7 @@ from pipeledger.reports.tables.safety import trigger_sentence
 from pipeledger.reports.why.condition import roughness_sentences
 from pipeledger.reports.why.evidence import evidence_sentences, needs_of_waiting_work
 from pipeledger.reports.why.projects import sheet_called
+from pipeledger.reports.why.water import leaks_of_pipe
 from pipeledger.reports.wording.words import (
     in_year,
     measure_in,
@@ -33,7 +34,7 @@ from pipeledger.store.events import (
     WorksChanged,
 )
 from pipeledger.store.history import History
-from pipeledger.store.terms import Action, RunKind, StepKind, WorkStatus
+from pipeledger.store.terms import LEAK, Action, RunKind, StepKind, WorkStatus
 
 _WORTH_TELLING = 0.5  # a present value that rounds to the cost is not told apart from it
 
@@ -52,6 +53,8 @@ def explain(history: History, pipe: str) -> list[str]:
         advice = (
             " That is a node; `why` takes a pipe." if is_node else suggestion(pipe, network.links)
         )
+        if not is_node and history.started.assumptions.get("leakage.table"):
+            advice += " If it is a leak, it is not repaired by itself: ask about its pipe."
         raise UnknownName(f"Run '{history.name}' has no pipe '{pipe}'.{advice}")
     # By year, and by action if it is on equipment.
     by_year: dict[tuple[int, str], list[WorkBuilt]] = {}
@@ -74,7 +77,7 @@ def explain(history: History, pipe: str) -> list[str]:
     elif not paragraphs:
         paragraphs.append(_left_alone(history, pipe))
     trail = _trail(history, pipe, has_work=bool(by_year or triggers))
-    return [*paragraphs, trail] if trail else paragraphs
+    return list(filter(None, (*paragraphs, leaks_of_pipe(history, pipe), trail)))
 
 
 def touching(history: History, pipe: str) -> list[StepTaken]:
@@ -260,6 +263,9 @@ def _left_alone(history: History, pipe: str) -> str:
 
 
 def _equipment_left_alone(history: History, name: str, link: int | None) -> str:
+    tried = (work for step in history.trail for work in step.works if work.asset == name)
+    if leak := next((work for work in tried if work.kind == LEAK), None):
+        return f"{name} is not repaired by itself. Ask about its pipe, {leak.setting}."
     sites = history.started.assumptions.get("sites") or []
     if not any(site["at"] == ANYWHERE or name in site["at"] for site in sites):
         what = "gets no work" if link is None else f"is a {history.network.link_kinds[link]}"

@@ -1,6 +1,7 @@
 """A work's evidence in words: the plan without it, one size smaller, and one year later."""
 
 from pipeledger.engine.actions.replace import LEAST_SHARE_OF_OLD_BORE
+from pipeledger.engine.evaluation.costs.lost_water import LOST_WATER
 from pipeledger.engine.problem.practice import PRACTICE_LIMITS
 from pipeledger.engine.problem.work_kinds import WORK_KINDS, Effect, WorkKind
 from pipeledger.engine.runs.carbon_evidence import is_ruled_out_by_carbon_or_age
@@ -8,6 +9,7 @@ from pipeledger.measures import UnitSystem
 from pipeledger.reports.why import carbon
 from pipeledger.reports.why.condition import limit_sentences
 from pipeledger.reports.why.practice import rule_broken
+from pipeledger.reports.why.water import water_sentences
 from pipeledger.reports.wording.words import (
     is_fire_flow,
     measure_in,
@@ -33,6 +35,7 @@ def evidence_sentences(history: History, built: WorkBuilt, evidence: WorkExplain
     sentences = [f"It was {evidence.note}."] if evidence.note else []
     rule = _rule_on_work(history, built, evidence)
 
+    sentences += water_sentences(history, evidence.water)
     sentences += carbon.decided_by(history, evidence)
     sentences += _future_that_needs(history, evidence)
     if without := evidence.without:
@@ -102,6 +105,8 @@ def _driver(history: History, built: WorkBuilt, kind: WorkKind, without: Alterna
     saves = ["breaks"] if kind.effect is Effect.NEW_PIPE else []
     if history.finished and history.finished.energy:
         saves.append("energy")
+    if LOST_WATER.name in history.other_costs():
+        saves.append(LOST_WATER.name)
     has_limits = any(key.startswith(_LIMITS_ON_MEANS) for key in history.started.assumptions)
     if needed_from == built.work.year or not saves:
         return "It is driven by capacity."

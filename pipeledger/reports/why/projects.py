@@ -12,6 +12,7 @@ from pipeledger.measures import size
 from pipeledger.reports.tables import frames
 from pipeledger.reports.why.evidence import failing
 from pipeledger.reports.why.practice import rule_broken
+from pipeledger.reports.why.water import water_of_project
 from pipeledger.reports.wording.gist import works_in_words
 from pipeledger.reports.wording.shown_units import with_settings_in
 from pipeledger.reports.wording.words import in_year, is_fire_flow, money, percent, plural
@@ -36,6 +37,7 @@ _NEEDS: dict[str, str] = {
     Limit.TANK_RECOVERY: "water in the tanks",
     Limit.MAX_WATER_AGE: "fresher water",
     Limit.MAX_CARBON: "less carbon",
+    Limit.MAX_SUPPLY: "a source's limit",
     Limit.STORAGE: "a zone's storage",
     Limit.FIRM_CAPACITY: "a zone's firm pumping",
 }
@@ -104,6 +106,7 @@ class _SheetWriter:
             "Estimate": self._estimate(works),
             "Shares": self._shares(works, explained.growth_share if explained else None),
             "Reason": self._reason(without),
+            "Water": water_of_project(self.history, self._evidence_of(works)),
             f"Without {subject}": self._outcome(without, hydrants),
             "Rules of practice": self._rules(works),
         }

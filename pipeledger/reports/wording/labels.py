@@ -68,6 +68,20 @@ _LABELS = {
     "carbon.price_per_tonne": "Price of a tonne of carbon",
     "carbon.price_per_tonne.*": "Price of a tonne of carbon in {0}",
     "results.water_age": "Find the age of water",
+    "limits.max_supply.*": "Most that {0} supplies",
+    "leakage.table": "Table of leaks",
+    "leakage.layer": "Layer of the table of leaks",
+    "leakage.columns.*": "Leak table's header for {0}",
+    "leakage.share": "Losses, as a share of the supply",
+    "leakage.zones.*": "Losses in zone {0}",
+    "leakage.per_km.*": "Leaks for each km in {0}",
+    "leakage.emitters": "The file's emitters are leaks",
+    "leakage.exponent": "Exponent of pressure in leaks",
+    "leakage.growth": "Growth of leaks",
+    "leakage.price_per_m3": "Price of lost water",
+    "leakage.connections": "Service connections",
+    "leakage.private_pipe": "Private pipe for each connection",
+    "demand.pressure_driven": "Customers take what the pressure allows",
     "limits.min_resilience": "Least network resilience",
     "limits.pressure_at": "Junctions whose pressure is checked",
     "limits.table": "Table of nodes",
@@ -182,13 +196,14 @@ _LABELS = {
 }
 _RATES = (
     *("horizon.interest_rate", "tariff.escalation", "costs.escalation", "sweep.wander"),
+    "leakage.growth",
     *("demand.growth", "demand.zones.*.growth", "demand.categories.*.growth"),
     *("sweep.growth*", "sweep.tariff*", "sweep.interest*"),
 )
 _SHARES = (
     *("streets.*.discount.*", "conditions.*.tank_reserve", "conditions.*.tanks_start_at"),
     *("source.efficiency", "tariff.load_factor", "layout.drop_below"),
-    *("costs.markups.*", "storage.shares.*"),
+    *("costs.markups.*", "storage.shares.*", "leakage.share"),
 )
 _WORDS_FOR_NAMES = {
     "default": "any other material",

@@ -12,7 +12,7 @@ from typing import Any
 
 import pandas as pd
 
-from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS
+from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS, FLOW_SUFFIX
 from pipeledger.measures import METRIC, NO_UNIT, Unit, UnitSystem
 from pipeledger.store.events import Failure
 from pipeledger.store.terms import Limit
@@ -70,6 +70,11 @@ _QUANTITY_OF_COLUMN: dict[str, _Quantity] = {
     "firm_needed_lps": _FLOW,
     "storage_m3": _VOLUME,
     "storage_needed_m3": _VOLUME,
+    "wanted_m3": _VOLUME,
+    "supplied_m3": _VOLUME,
+    "delivered_m3": _VOLUME,
+    "lost_m3": _VOLUME,
+    "lost_lps": _FLOW,
     "velocity": _VELOCITY,
     "roughness": _ROUGHNESS,
     "rate_per_km": _per(_DISTANCE),
@@ -93,6 +98,10 @@ _QUANTITY_OF_KEY: dict[str, _Quantity] = {
     "conditions.*.max_unit_headloss": _GRADIENT,
     "conditions.*.hydrant_flow": _FLOW,
     "conditions.*.each_closed_from": _DIAMETER,
+    "limits.max_supply.*": _FLOW,
+    "leakage.zones.*": _FLOW,
+    "leakage.price_per_m3": _per(_VOLUME),
+    "leakage.private_pipe": _LENGTH,
     "practice.min_length": _LENGTH,
     "practice.min_diameter": _DIAMETER,
     "fire.flows.*": _FLOW,
@@ -124,6 +133,7 @@ _QUANTITY_OF_LIMIT: dict[str, _Quantity] = {
     Limit.MAX_VELOCITY: _VELOCITY,
     Limit.MAX_UNIT_HEADLOSS: _GRADIENT,
     Limit.VALVE_CAPACITY: _FLOW,
+    Limit.MAX_SUPPLY: _FLOW,
     Limit.CREWS: _LENGTH,
     Limit.TANK_RESERVE: _LENGTH,
     Limit.TANK_RECOVERY: _LENGTH,
@@ -169,6 +179,8 @@ def setting_in(
     unit = kind.setting_unit(units) if kind else None
     if not setting or unit is None:
         return setting
+    if setting.endswith(FLOW_SUFFIX):
+        setting, unit = setting.removesuffix(FLOW_SUFFIX), units.flow
 
     def converted(number: re.Match[str]) -> str:
         return f"{round(unit.of(float(number[0])), decimals):.12g}"

@@ -48,6 +48,7 @@ _MISSES: dict[str, str] = {
     Limit.MAX_STARTS: "pump {place} has {money} more than its allowed starts in the 24 hours",
     Limit.MAX_WATER_AGE: "the water at {place} is {amount} h older than is allowed",
     Limit.MAX_CARBON: "the plan has emitted {money} kg more than limits.max_carbon",
+    Limit.MAX_SUPPLY: "{place} gives {amount} {unit} more than limits.max_supply",
     Limit.DEAD_HEAD: "pump {place} is on for {amount} h with nowhere for its water to go",
     Limit.OVERFLOW: "tank {place} overflows for {amount} h",
     Limit.DRIVE_RATING: "pump {place} draws {amount} kW more than its drive is rated for",
@@ -118,10 +119,13 @@ _SERVICE_COLUMNS = (
     "least_fire_cover",
     "at_pressure",
     "delivered",
+    "demand_met",
+    "share_lost",
     "service",
     "final_service",
 )
-_WHOLE_COLUMNS = ("hydrant_years", "carbon_kg")
+_WHOLE_COLUMNS = ("hydrant_years", "carbon_kg", "supplied_m3", "delivered_m3", "lost_m3")
+_TO_ONE_DECIMAL = ("hours_a_day", "leakage_index")
 _NEARLY_ALL = 0.999
 _RATES_OF_AGEING = ("growth_mm_per_year", "lower_quartile", "upper_quartile")
 
@@ -159,6 +163,8 @@ def cell(value: Any, column: str = "", units: UnitSystem = METRIC) -> str:
     if column in _SERVICE_COLUMNS:
         # A service that is nearly whole is never rounded up to it.
         return f"{value if value >= 1 else min(value, _NEARLY_ALL):.1%}"
+    if column in _TO_ONE_DECIMAL:
+        return f"{value:.1f}"
     if column == "network_resilience":
         return f"{value:.3f}"
     if column.endswith(("_mm", "roughness")) or column in _RATES_OF_AGEING:

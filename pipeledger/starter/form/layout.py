@@ -28,6 +28,7 @@ _SECTIONS = (
     Section("Mark-ups and escalation", ("costs",)),
     Section("Pumps, tanks and valves", ("sites", "equipment", "stations")),
     Section("Energy and carbon", ("tariff", "source", "carbon")),
+    Section("Leaks", ("leakage",)),
     Section("Breaks", ("records", "bursts")),
     Section("How uncertain the future is", ("sweep",)),
     Section("Units, map and files", ("results", "map", "network", "encoding")),
@@ -43,6 +44,7 @@ USUAL_KEYS = (
     *("conditions.*.each_hydrant", "conditions.*.hydrant_flow", "conditions.*.min_pressure"),
     *("conditions.*.power_cut", "fire.hydrants", "fire.flows", "fire.residual", "fire.during"),
     *("ageing.*.model", "ageing.*.growth_mm_per_year", "records.mains", "records.breaks"),
+    *("leakage.table", "leakage.share", "leakage.growth", "leakage.price_per_m3"),
     *("catalog", "tariff.energy_price", "tariff.escalation", "tariff.demand_charge"),
 )
 

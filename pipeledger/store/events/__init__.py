@@ -70,10 +70,12 @@ from pipeledger.store.events.runs import (
     StateSolved,
     StepTaken,
     TanksTraced,
+    WaterSaved,
     WorkBuilt,
     WorkExplained,
     YearAssessed,
 )
+from pipeledger.store.events.supply import WaterBalanced, ZoneBalance
 from pipeledger.store.events.versions import TYPES, UPGRADES, revive
 
 __all__ = [
@@ -127,11 +129,14 @@ __all__ = [
     "TippingFound",
     "TriggerSet",
     "WaterAgesFound",
+    "WaterBalanced",
+    "WaterSaved",
     "WorkBuilt",
     "WorkExplained",
     "WorkRecord",
     "WorksChanged",
     "YearAssessed",
+    "ZoneBalance",
     "ZoneRecord",
     "ZonesAssessed",
     "revive",

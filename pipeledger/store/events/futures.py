@@ -11,9 +11,12 @@ class FutureTried(Event):
     Unless the sweep is fixed, the `replanned_` fields and `works` give a plan made for this future.
     `wander` has each year's demand as a multiple of its trend, if growth wanders. `ordered` has
     the year in which each trigger fired, if it did. `failure` is the first limit that it misses.
+
+    Where water leaks or may go short, `lost_m3` and the share `delivered` are of all the years, and
+    `hours_served` is the mean share of the time for which a customer has water.
     """
 
-    version: ClassVar[int] = 3
+    version: ClassVar[int] = 4
 
     future: int
     growth: float
@@ -35,6 +38,9 @@ class FutureTried(Event):
     wander: list[float] = []
     ordered: list[int | None] = []
     failure: Failure | None = None
+    lost_m3: float | None = None
+    delivered: float | None = None
+    hours_served: float | None = None
 
 
 class TippingFound(Event):

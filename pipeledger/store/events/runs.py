@@ -154,10 +154,10 @@ class YearAssessed(Event):
     describe the node with the least margin. The measures of service are shares from 0 to 1.
 
     Of the year's `carbon_kg`, some is `embodied_kg` in its works. `water_age_h` is that of the
-    oldest water that a customer draws, at the `oldest_node`.
+    oldest water that a customer draws, at the `oldest_node`. The m³ are those of `WaterBalanced`.
     """
 
-    version: ClassVar[int] = 4
+    version: ClassVar[int] = 5
 
     spending: float
     length_m: float
@@ -186,6 +186,9 @@ class YearAssessed(Event):
     embodied_kg: float | None = None
     water_age_h: float | None = None
     oldest_node: str | None = None
+    supplied_m3: float | None = None
+    delivered_m3: float | None = None
+    lost_m3: float | None = None
     failures: list[Failure] = []
 
 
@@ -207,6 +210,19 @@ class Alternative(Fact):
     carbon_cost_change: float | None = None
 
 
+class WaterSaved(Fact):
+    """What a work does for the water of its first year, in m³.
+
+    The leaks that it ends would lose `ended_m3`. The whole network loses `saved_m3` less, and its
+    customers get `delivered_m3` more. If `estimated`, that is to first order, from the plan's run.
+    """
+
+    ended_m3: float
+    saved_m3: float
+    delivered_m3: float
+    estimated: bool = False
+
+
 class WorkExplained(Event):
     """The evidence for a work: what happens without it, one size smaller, and a year later.
 
@@ -214,7 +230,7 @@ class WorkExplained(Event):
     A `cheaper` work on the same pipe is recorded if only carbon or water age has ruled it out.
     """
 
-    version: ClassVar[int] = 5
+    version: ClassVar[int] = 6
 
     pipe: str
     action: str | None = None
@@ -226,6 +242,7 @@ class WorkExplained(Event):
     next_best: Candidate | None = None
     note: str | None = None
     cheaper: Alternative | None = None
+    water: WaterSaved | None = None
 
 
 class ExtendedPeriodChecked(Event):

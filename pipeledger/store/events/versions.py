@@ -12,6 +12,7 @@ from pipeledger.store.events import (
     operation,
     programmes,
     runs,
+    supply,
 )
 from pipeledger.store.events.parts import Event, NewerEvent, Payload
 
@@ -33,7 +34,17 @@ def _keep_defaults(payload: Payload) -> Payload:
 
 _MODULES = [
     module.__name__
-    for module in (runs, failures, futures, forecasts, fronts, operation, programmes, journal)
+    for module in (
+        runs,
+        failures,
+        futures,
+        forecasts,
+        fronts,
+        operation,
+        programmes,
+        supply,
+        journal,
+    )
 ]
 TYPES: dict[str, type[Event]] = {
     kind.__name__: kind
@@ -52,10 +63,12 @@ UPGRADES: dict[tuple[str, int], Callable[[Payload], Payload]] = {
     ("YearAssessed", 1): _keep_defaults,
     ("YearAssessed", 2): _keep_defaults,
     ("YearAssessed", 3): _keep_defaults,
+    ("YearAssessed", 4): _keep_defaults,
     ("WorkExplained", 1): _keep_defaults,
     ("WorkExplained", 2): _keep_defaults,
     ("WorkExplained", 3): _keep_defaults,
     ("WorkExplained", 4): _keep_defaults,
+    ("WorkExplained", 5): _keep_defaults,
     ("FrontTraced", 1): _add_values,
     ("TanksTraced", 1): _keep_defaults,
     ("PumpsTraced", 1): _keep_defaults,
@@ -66,6 +79,7 @@ UPGRADES: dict[tuple[str, int], Callable[[Payload], Payload]] = {
     ("RunFinished", 4): _keep_defaults,
     ("FutureTried", 1): _keep_defaults,
     ("FutureTried", 2): _keep_defaults,
+    ("FutureTried", 3): _keep_defaults,
     ("SafetyAssessed", 1): _keep_defaults,
 }
 

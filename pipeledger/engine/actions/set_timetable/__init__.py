@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from pipeledger.arrays import Floats
+from pipeledger.engine.actions.set_timetable.spells import best_spells
 from pipeledger.engine.actions.set_timetable.timetabling import Timetabling, timetable_of
 from pipeledger.engine.evaluation.costs.handicap import NEARLY_THE_SAME
 from pipeledger.engine.problem.corrected_model import CorrectedModel
@@ -13,6 +14,7 @@ from pipeledger.engine.problem.recipe import Recipe
 from pipeledger.engine.problem.works import Work, equipment_asset, equipment_of
 from pipeledger.engine.search.equipment.action import EquipmentAction
 from pipeledger.engine.search.equipment.equipment_options import EquipmentOptions
+from pipeledger.engine.search.equipment.supply_survey import Move, SupplySurvey
 from pipeledger.engine.search.equipment.survey import Survey
 from pipeledger.errors import listed
 from pipeledger.measures import UnitSystem
@@ -152,6 +154,18 @@ class _SetTimetable(EquipmentAction):
     def candidates(self, offer: Offer, survey: Survey) -> list[Work]:
         """None: `Timetabling` proposes those of several links together."""
         return []
+
+    def moves_for_supply(self, offer: Offer, survey: SupplySurvey) -> Iterator[Move]:
+        link = survey.network.link_number[offer.at]
+        if link in survey.network.pump_curves:
+            for spell, gain in best_spells(survey, link, survey.network.pump_curves[link]):
+                yield Move((survey.work(offer, None, timetable_text(spell)),), gain)
+
+    def setting_in_file(self, site: str, network: Network) -> str | None:
+        link = network.link_number[site]
+        if network.controlled[link] or network.speed_pattern[link]:
+            return OWN_CONTROLS
+        return timetable_text((float(not network.closed[link]),) * HOURS)
 
     def controls(self, options: EquipmentOptions) -> Timetabling:
         return Timetabling(options, [one for one in options.offers if one.action == self.name])

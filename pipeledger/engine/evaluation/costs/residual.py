@@ -7,6 +7,7 @@ import numpy as np
 
 from pipeledger.arrays import Floats
 from pipeledger.engine.evaluation.cost_term import CostByOption, WorksCost
+from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS
 from pipeledger.engine.problem.option_prices import DatedChoice, OptionPrices
 from pipeledger.engine.problem.options import NO_DECISION
 from pipeledger.engine.problem.problem import Problem
@@ -51,7 +52,7 @@ def residual_by_work(problem: Problem, works: Iterable[Work]) -> Iterator[tuple[
         return
     for pipe, built in by_asset(works).items():
         if built[0].equipment:
-            for work in built:
+            for work in (one for one in built if EQUIPMENT_KINDS[one.action].keeps_value):
                 yield work, problem.digging.price_of(work) * residual_share(problem, work.t)
             continue
         surviving = problem.fold.standing(pipe, built).surviving_lengths()

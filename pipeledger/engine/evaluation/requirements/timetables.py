@@ -68,7 +68,8 @@ def margins_in(hydraulics: Hydraulics, run: ExtendedPeriodResult) -> Iterator[Ma
 
     pumps = timetabled_pumps(problem)
     yield for_so_long(Limit.DEAD_HEAD, spare_flows(trace, pumps) < 0, network.link_ids, pumps)
-    spills = problem.timetabled_tanks & trace.is_full
+    is_exempt = problem.assets_at(run.t).exempt[network.tanks]
+    spills = problem.timetabled_tanks & trace.is_full & ~is_exempt
     if spills.any():
         # A tank in its last millimetre takes water in too, but rises.
         is_level = np.diff(trace.levels, axis=0, append=np.nan) == 0

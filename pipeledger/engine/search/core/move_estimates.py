@@ -124,7 +124,7 @@ class MoveEstimator:
         gain_with_no_loss = np.abs(per_metre) * self.drop / leverage
         pipes = np.flatnonzero((gain_with_no_loss > least) & (space.options.decision_of >= 0))
         loss, _, _ = space.losses(self.state.t, self.flow[pipes], pipes, self.state.case.future)
-        response = _response_to_change(
+        response = response_to_change(
             flow=self.flow[pipes, None],
             drop=self.drop[pipes, None],
             loss=loss,
@@ -234,7 +234,7 @@ class MoveEstimates:
         )
         loss, friction, velocity = (values[column, option] for values in by_option)
         conductance = estimator.sensitivity.conductance[pipe]
-        flow_ratio, equivalent_loss = _response_to_change(
+        flow_ratio, equivalent_loss = response_to_change(
             flow=estimator.flow[pipe],
             drop=estimator.drop[pipe],
             loss=loss,
@@ -324,7 +324,7 @@ class _Response(NamedTuple):
     equivalent_loss: Floats
 
 
-def _response_to_change(
+def response_to_change(
     *,
     flow: Floats,
     drop: Floats,

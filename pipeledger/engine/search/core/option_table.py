@@ -34,6 +34,7 @@ class OptionTable(NamedTuple):
     parallel_roughness: Floats
     rating: Floats
     absent: Bools
+    keeps_leaks: Bools
 
     @classmethod
     def of(
@@ -53,6 +54,7 @@ class OptionTable(NamedTuple):
             parallel_roughness=under_every_option(base.parallel_roughness),
             rating=under_every_option(base.rating),
             absent=under_every_option(base.absent),
+            keeps_leaks=np.ones((len(base.absent), len(options.list)), dtype=bool),
         )
         year_of_pipe = built_in[options.decision_of[options.pipes]]
         for built in np.unique(year_of_pipe[year_of_pipe <= t]).tolist():
@@ -93,7 +95,18 @@ class OptionTable(NamedTuple):
             rating=rating,
             absent=self.absent.take(cells),
             sections=sections,
+            leaks=self._leaks(options, cells, splits),
+            leak_law=self.base.leak_law,
         )
+
+    def _leaks(self, options: Options, cells: Ints, splits: Splits) -> Floats | None:
+        if self.base.leaks is None:
+            return None
+        share_left = self.keeps_leaks.take(cells).astype(float)
+        for decision, parts in splits.items():
+            pipes = options.members[decision]
+            share_left[pipes] = sum(share * self.keeps_leaks[pipes, one] for one, share in parts)
+        return self.base.leaks * share_left[:, None]
 
     def losses(self, solver: Solver, flow: Floats, links: Ints) -> Losses:
         """Some links under every option, each carrying its flow in m³/s, in either direction."""
@@ -127,6 +140,7 @@ class OptionTable(NamedTuple):
     ) -> None:
         cells = (pipes, option)
         effect = options.kinds[option].effect
+        self.keeps_leaks[cells] = effect is Effect.PARALLEL_MAIN
         if effect is Effect.NO_PIPE:
             self.absent[cells] = True
             self.diameter_mm[cells] = np.maximum(self.diameter_mm[cells], ABSENT_DIAMETER_MM)

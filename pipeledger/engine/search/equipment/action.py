@@ -21,6 +21,7 @@ from pipeledger.engine.runtime.clock import Clock
 from pipeledger.engine.search.equipment.equipment_evaluator import Solved
 from pipeledger.engine.search.equipment.equipment_options import EquipmentOptions
 from pipeledger.engine.search.equipment.scheme import Change
+from pipeledger.engine.search.equipment.supply_survey import Move, SupplySurvey
 from pipeledger.engine.search.equipment.survey import Survey
 from pipeledger.measures import UnitSystem
 from pipeledger.scenarios.catalog import Item
@@ -127,6 +128,15 @@ class EquipmentAction(EquipmentKind):
         """Its settings, if they are proposed together and not as `candidates`."""
         return None
 
+    def moves_for_supply(self, offer: Offer, survey: SupplySurvey) -> Iterator[Move]:
+        """What is worth trying where water is short or is lost. By default, the cheapest item."""
+        if offer.site is not None and offer.items and self.head_setting is None:
+            yield Move((survey.work(offer, offer.items[0]),), promise=0.0)
+
+    def end_of_rationing(self, offer: Offer, survey: SupplySurvey) -> Work | None:
+        """The work that lets the water flow again, where an earlier one has held it back."""
+        return None
+
     def remedies(self, survey: Survey) -> Iterator[tuple[Work, ...]]:
         """Works with made-up items that may mend what a plan leaves failing, likeliest first."""
         return iter(())
@@ -148,7 +158,7 @@ class EquipmentAction(EquipmentKind):
                 sites.append(site)
             if len(sites) == survey.site_count:
                 break
-        return [offer._replace(site=site) for site in sites]
+        return [self.at_site(offer, site, problem.study) for site in sites]
 
     def settings_to_try(
         self, offer: Offer, item: Machine | Item | None, survey: Survey

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import partial
 
 from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS, Offer
 from pipeledger.engine.problem.equipment_table import pinned_choices
@@ -64,9 +65,10 @@ class EquipmentOptions:
         if pin is None:
             return False
         choices = pinned_choices(self.problem, spec.site, pin)
+        held = partial(EQUIPMENT_KINDS[work.action].setting_held, network=self.network)
         return any(
             offer.action == work.action
-            and (work.item == pin.item if setting is None else spec.setting == setting)
+            and (work.item == pin.item if setting is None else spec.setting == held(setting, offer))
             for offer, setting in choices
         )
 

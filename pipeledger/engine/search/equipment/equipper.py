@@ -19,6 +19,7 @@ from pipeledger.engine.search.equipment.search import Finalists
 from pipeledger.engine.search.equipment.sizing import decided_for
 from pipeledger.engine.search.equipment.stages import TIME_TO_SEARCH_AGAIN, Stages
 from pipeledger.engine.search.equipment.starts import first_schemes
+from pipeledger.engine.search.equipment.supply.deciding import with_supply
 from pipeledger.store.terms import RunKind, StepKind
 
 # Shares of the time that is left. A design with tuned controls has little left to gain by pipes.
@@ -42,6 +43,10 @@ def decided(method: Method, task: Task) -> Steps[Decision]:
 
 
 def _decided(method: Method, task: Task) -> Steps[Decision]:
+    return with_supply(partial(_equipped, method), method, task)
+
+
+def _equipped(method: Method, task: Task) -> Steps[Decision]:
     if task.problem.offers:
         return (yield from _Equipper(method, task).run())
     return (yield from decided_for(method, task, equipment_by(task.committed)))

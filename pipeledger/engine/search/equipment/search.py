@@ -7,8 +7,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS
+from pipeledger.engine.problem.works import Work
 from pipeledger.engine.runtime.attempt_pool import AttemptPool
 from pipeledger.engine.runtime.clock import Clock
+from pipeledger.engine.search.core.method import Task
 from pipeledger.engine.search.equipment import changes
 from pipeledger.engine.search.equipment.attempts import Size, Worker
 from pipeledger.engine.search.equipment.effort import EquipmentBudget
@@ -93,6 +95,15 @@ def _is_worth_rounds(standings: Standings) -> bool:
     if is_retuned and any(offer.items for offer in offers):
         return True
     return burden_of(standings) > _BURDEN_WORTH_ROUNDS * abs(standings.best.total)
+
+
+def least_works(task: Task, chooses_years: bool) -> list[Work]:
+    """Those that are committed, and those that the planner has pinned."""
+    problem = task.problem
+    evaluator = EquipmentEvaluator(problem, task.committed, task.first, not chooses_years)
+    budget = EquipmentBudget.for_problem(problem.solve_cost, len(problem.network.link_ids), 0.0)
+    bare = Scheme((), tuple(evaluator.space.cheapest().tolist()))
+    return evaluator.works(_with_pins(Worker(evaluator, budget), bare))
 
 
 def _with_pins(worker: Worker, scheme: Scheme) -> Scheme:

@@ -26,6 +26,7 @@ _LEAST_SHARE_OF_BEST_GAIN = 0.1
 _LEAST_GAIN = 1e-3  # in metres of margin for each metre of head
 _LEAST_FLOW_M3S = 1e-5
 _DIGITS_ALIKE = 2
+_LEAST_PRESSURE_M = 1.0
 _NODES_GIVEN_ROUTES = 3
 # Nodes whose worst margins differ by less than this are taken to be neighbours.
 _SAME_NEED_WITHIN_M = 0.2
@@ -41,7 +42,8 @@ class Siting:
         self._bare = self._problem.bare.network
         states = [state for state in solved.states if state.is_solved]
         self._states = most_binding(states, _STATES_SCREENED)
-        if self._problem.spec.has_zone_limits:  # which may fail while no margin is tight
+        spec = self._problem.spec
+        if spec.has_zone_limits or spec.limits.max_supply:  # which fail with no margin tight
             self._states = self._states or states[:1]
 
     @property
@@ -68,6 +70,28 @@ class Siting:
         rounded = np.round(gains[worthwhile], _DIGITS_ALIKE)
         for pipe in worthwhile[np.lexsort((flows[worthwhile], -rounded))]:
             yield self._bare.link_ids[pipe]
+
+    def leaks_that_take_pressure(self) -> Iterator[str]:
+        """The known leaks that lose most for their cost, while a limit is missed or takes pipes.
+
+        Those that only pay for themselves are chosen later, and by the hundred.
+        """
+        state = self._states[0]
+        leaks = self._problem.assets_at(state.t).leaks
+        judged = self._solved.judged
+        if not (leaks and leaks.known and (judged.shortfall or judged.pipe_cost)):
+            return
+        table, pipes, at_ends = leaks.known
+        network = state.network
+        per_coefficient = state.flows.mean(np.maximum(state.flows.pressure, _LEAST_PRESSURE_M))
+        ends = np.column_stack([network.start, network.end])[pipes]
+        lost = (at_ends * per_coefficient[ends] ** leaks.law.exponent).sum(axis=1)
+        repaired = set(self._problem.fitted.repaired_leaks())
+        for leak in np.argsort(
+            table.cost / np.maximum(lost, _LEAST_FLOW_M3S), kind="stable"
+        ).tolist():
+            if table.ids[leak] not in repaired:
+                yield table.ids[leak]
 
     def neediest_junctions(self) -> Iterator[str]:
         """The junctions with the least pressure to spare."""

@@ -10,6 +10,7 @@ from operator import attrgetter
 
 from pipeledger.engine.evaluation.costs.capital import CAPITAL
 from pipeledger.engine.evaluation.evaluator import Evaluator
+from pipeledger.engine.evaluation.requirements.budget_and_crews import MEANS_LIMITS
 from pipeledger.engine.problem.objective import best_of
 from pipeledger.engine.problem.plan import Plan
 from pipeledger.engine.problem.problem import Problem
@@ -28,6 +29,7 @@ from pipeledger.store.terms import StepKind, WorkStatus
 # What changing one asset's works must save, as a share of the average work's present value.
 WORTH_A_CHANGE = 0.1
 STILL_HOLDS = "the earlier plan, which still holds"
+_STILL_SERVES = "the earlier plan, since all is as it foresaw"
 _TIME_FOR_FRESH_PLAN = 0.6
 _TIME_TO_MEND = 0.4
 
@@ -48,6 +50,14 @@ class ChangePenalty:
         return self._per_asset * sum(new.get(asset) != self._old.get(asset) for asset in assets)
 
 
+def _why_it_stands(problem: Problem, works: Sequence[Work]) -> str | None:
+    evaluation = Evaluator(problem).evaluate(works)
+    if evaluation.feasible:
+        return STILL_HOLDS
+    is_affordable = not any(one.limit in MEANS_LIMITS for one in evaluation.failures)
+    return _STILL_SERVES if problem.objective.counts_service and is_affordable else None
+
+
 def decided_steadily(
     method: Method, old: Sequence[Work], task: Task, is_as_foreseen: bool = False
 ) -> Steps[Decision]:
@@ -56,10 +66,11 @@ def decided_steadily(
     `old` has the committed works too. It may lack what this problem requires.
 
     If all `is_as_foreseen`, it stands so long as it holds: a search could differ only by its luck.
+    One for the most service need only keep within its means.
     """
-    if is_as_foreseen and Evaluator(task.problem).evaluate(old).feasible:
+    if is_as_foreseen and (note := _why_it_stands(task.problem, old)):
         works = Plan(old)
-        yield Step(StepKind.ADOPT, works, note=STILL_HOLDS)
+        yield Step(StepKind.ADOPT, works, note=note)
         return Decision(method, task, Proposal(works))
     clock = task.time_limit.clock()
     task = replace(task, earlier=tuple(old))

@@ -6,6 +6,7 @@ import { runningCharts, timetablesCard } from "../../../reports/assets/running.j
 import { serviceCharts } from "../../../reports/assets/service.js";
 import { RunKind } from "../../../reports/assets/terms.js";
 import { Timeline } from "../../../reports/assets/timeline.js";
+import { waterCharts } from "../../../reports/assets/water.js";
 import { runAddress } from "../core/address.js";
 import * as api from "../core/api.js";
 import { runPath } from "../core/api.js";
@@ -44,7 +45,7 @@ export async function runPage(name) {
     timelineCard(run),
     bench.element,
     timetablesCard(run),
-    tag("div.pair", {}, serviceCharts(run), runningCharts(run), runCharts(run)),
+    tag("div.pair", {}, serviceCharts(run), waterCharts(run), runningCharts(run), runCharts(run)),
     tables.rest,
   ];
 }

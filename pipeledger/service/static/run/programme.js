@@ -1,4 +1,4 @@
-// A master plan's tables: money, hydrants, zones, the backlog and other budgets.
+// The tables of money and service: hydrants, zones, the water balance, the backlog and budgets.
 
 import { card, formatNumber } from "../../../reports/assets/dom.js";
 import { yearName } from "../../../reports/assets/terms.js";
@@ -41,11 +41,28 @@ function cardOf(makeCard, title, rows, columns) {
   );
 }
 
-/** The cards of each hydrant's available flow and of the pressure zones, if a run has them. */
+/** A card of volumes and shares of water, as the water balance or a sweep has them. */
+export function waterCard(title, rows, { volume }) {
+  return cardOf(card, title, rows ?? [], {
+    percentile: textColumn("Percentile", "percentile"),
+    year: textColumn("Year", "year"),
+    zone: textColumn("Zone", "zone"),
+    supplied_m3: unitColumn("Supplied", "supplied_m3", volume, 0),
+    delivered_m3: unitColumn("Delivered", "delivered_m3", volume, 0),
+    lost_m3: unitColumn("Lost", "lost_m3", volume, 0),
+    share_lost: shareColumn("Share lost", "share_lost", 1),
+    leakage_index: numberColumn("Leakage index", "leakage_index", 1),
+    demand_met: shareColumn("Demand met", "demand_met", 1),
+    hours_a_day: numberColumn("Hours a day", "hours_a_day", 1),
+  });
+}
+
+/** The cards of the water balance, of the hydrants and of the pressure zones, if a run has them. */
 export function serviceCards(run, hydrantCell = (hydrant) => hydrant) {
   const { flow, volume } = run.shown_in;
   const flowColumn = (heading, key) => unitColumn(heading, key, flow, 0);
   return [
+    waterCard("Water balance", run.water_balance, run.shown_in),
     cardOf(card, "Available fire flow, the weakest first", run.hydrants, {
       hydrant: { heading: "Hydrant", key: "hydrant", value: (row) => hydrantCell(row.hydrant) },
       required_lps: flowColumn("Required", "required_lps"),

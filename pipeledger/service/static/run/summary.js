@@ -1,6 +1,6 @@
 // The card at the top of a run's page: its verdict, its figures, and what can be done with it.
 
-import { formatMoney, formatNumber, tag } from "../../../reports/assets/dom.js";
+import { capitalised, formatMoney, formatNumber, tag } from "../../../reports/assets/dom.js";
 import { isDated, RunKind, yearName } from "../../../reports/assets/terms.js";
 import { quantityText } from "../../../reports/assets/units.js";
 import { runAddress, studyAddress } from "../core/address.js";
@@ -98,7 +98,9 @@ function figures(run) {
     {},
     figure(isDated(run) ? "Present value" : "Total", formatMoney(run.total, run.currency)),
     run.total !== run.capital && costParts(run),
-    Object.entries(run.other_costs).map(([name, amount]) => figure(name, formatMoney(amount))),
+    Object.entries(run.other_costs).map(([name, amount]) =>
+      figure(capitalised(name), formatMoney(amount)),
+    ),
     figure("Pipes with works", formatNumber(pipeCount, 0)),
     figure("Length", quantityText(length, run.shown_in.length, 0)),
   );

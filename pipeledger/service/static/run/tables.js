@@ -11,7 +11,7 @@ import {
   textColumn,
   unitColumn,
 } from "../core/table.js";
-import { moneyCards, serviceCards, shareColumn } from "./programme.js";
+import { moneyCards, serviceCards, shareColumn, waterCard } from "./programme.js";
 
 const WHOLE_DIAMETERS_FROM_MM = 70;
 const PERCENT = 100;
@@ -33,7 +33,7 @@ export function runTables(run, bench) {
     run.changes?.length > 0 && changesCard(run, pipeColumn),
   ];
   const rest = [
-    run.sweep && sweepCards(run.sweep, pipeColumn),
+    run.sweep && sweepCards(run, pipeColumn),
     run.segments.length > 0 && calculationCard(run, pipeColumn, bench),
     run.projects.length > 0 && projectsCard(run, bench),
     worksCard(run, pipeColumn, bench),
@@ -56,9 +56,13 @@ function costColumn(run) {
   return numberColumn(run.currency ? `Cost (${run.currency})` : "Cost", "cost");
 }
 
-function sweepCards(sweep, pipeColumn) {
+function sweepCards({ sweep, shown_in: units }, pipeColumn) {
   const hasPlans = sweep.frequencies.length > 0;
-  return [percentilesCard(sweep), hasPlans && frequenciesCard(sweep, pipeColumn)];
+  return [
+    percentilesCard(sweep),
+    waterCard("Water in those futures, over all the years", sweep.water, units),
+    hasPlans && frequenciesCard(sweep, pipeColumn),
+  ];
 }
 
 function percentilesCard(sweep) {

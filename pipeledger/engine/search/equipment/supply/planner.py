@@ -1,0 +1,468 @@
+"""Choosing each year's repairs, renewals, equipment and settings, from the first year to the last.
+
+One pass backwards through the year's run says what water is worth at every node. Repairs and
+renewals are chosen by that, a batch at a time. Each action proposes its own moves by it too.
+Nothing is kept until the evaluator has run it and the objective prefers it.
+"""
+
+import math
+from collections import Counter, deque
+from collections.abc import Sequence
+from itertools import accumulate
+
+from pipeledger.engine.evaluation.cost_term import operating_costs, works_value
+from pipeledger.engine.evaluation.costs.lost_water import LOST_WATER, price_of_loss
+from pipeledger.engine.evaluation.day import Day, runs_are_slow
+from pipeledger.engine.evaluation.evaluator import YearEvaluation
+from pipeledger.engine.evaluation.margins import worst_failures
+from pipeledger.engine.evaluation.supply_rates import rate_of_losses, rate_of_service
+from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS
+from pipeledger.engine.problem.objective import Outcome
+from pipeledger.engine.problem.plan import Plan
+from pipeledger.engine.problem.problem import Problem
+from pipeledger.engine.problem.works import Work, equipment_of
+from pipeledger.engine.runtime.attempt_pool import AttemptPool
+from pipeledger.engine.runtime.clock import Clock, Progress
+from pipeledger.engine.search.core.method import Task
+from pipeledger.engine.search.core.steps import Step, Steps
+from pipeledger.engine.search.equipment.supply.edits import (
+    edited_by,
+    ends_of_rationing,
+    moves_of_actions,
+    room_in,
+    spent_on,
+    within_means,
+)
+from pipeledger.engine.search.equipment.supply.effort import SupplyBudget
+from pipeledger.engine.search.equipment.supply.renewals import Renewals
+from pipeledger.engine.search.equipment.supply.trials import (
+    Loans,
+    Stage,
+    Trial,
+    Tried,
+    Trier,
+    barring,
+    present_worth,
+)
+from pipeledger.engine.search.equipment.supply_survey import Move, SupplySurvey
+from pipeledger.network.adjoint import LinearisedRun
+from pipeledger.store.terms import StepKind
+
+_UNDER_WAY = 3
+_YEARS_OF_MONEY = 2  # by whose budgets a pipe is sized, and renewed rather than repaired
+# A change must gain this much service, or this share of the cost, to be worth an operator's while.
+_LEAST_SERVICE = 1.0
+_LEAST_SHARE_OF_COST = 1e-4
+_MOST_SHARE_OF_LACK = 0.5  # that one batch may promise to mend
+_LEAST_SHARE_OF_LACK = 0.005
+_GAINS_PER_SURVEY = 4
+_LEAST_SHARE_OF_BUDGET = 0.2  # lest the last coins seem priceless
+_MOST_SHARE_TAKEN_AWAY = 0.02
+_MOST_MENDINGS = 8
+_TRIALS_TO_MEND = 16
+_MOST_CAUTION = 2
+_TIME_AT_A_CAUTION = 0.45
+_SPENT_AT_A_CAUTION = 0.35  # of the money that is left
+_TIME_FOR_EQUIPMENT = 0.75  # of a pass
+_TIME_TO_SEARCH = 0.9  # of a year's own
+
+
+class SupplyPlanner:
+    """Improves a `plan`. Unless it `chooses_years`, all that it adds comes in the first year.
+
+    With `pipes_first`, each year renews and repairs before it tries any equipment.
+    """
+
+    _stage: Stage
+    _best: Tried
+
+    def __init__(
+        self, task: Task, plan: Sequence[Work], chooses_years: bool, pipes_first: bool = False
+    ) -> None:
+        self._task = task
+        self._problem = task.problem
+        self.plan = Plan(plan)
+        self._chooses_years = chooses_years
+        self._pipes_first = pipes_first
+        self.clock = task.time_limit.clock()
+        self._trier = Trier(task.problem)
+        self._budget = SupplyBudget.of(task)
+        self._pool = AttemptPool(self._trier, self.clock, lag=_UNDER_WAY)
+        self._survey: SupplySurvey | None = None
+        self._shunned: set[int] = set()
+        self._whole: YearEvaluation | None = None
+        self._whole_of: tuple[Plan[Work], int] | None = None
+
+    def improved(self) -> Steps[Plan[Work]]:
+        """The plan, with each year improved in turn."""
+        stages = self._stages()
+        # A year's time goes by the years that its choices serve. With no money, that is itself.
+        budgets = self._problem.future.budgets
+        shares = [len(stages) - i if budgets[one.built] else 1 for i, one in enumerate(stages)]
+        with self._pool.kept_open():
+            for i, stage in enumerate(stages):
+                if not self.clock.cancelled():
+                    yield Progress("Planning the supply", i, len(stages))
+                    yield from self._year(stage, self.clock.share(shares[i] / sum(shares[i:])))
+        return self.plan
+
+    def _stages(self) -> list[Stage]:
+        """The first year pays no running cost, so by cost its works are judged in the next."""
+        problem = self._problem
+        last = problem.years
+        years = range(problem.earliest_delivery(self._task.first), last + 1)
+        if not self._chooses_years:
+            return [Stage(t, last) for t in years[:1]]
+        first_judged = 0 if seeks_service(problem) else min(1, last)
+        if not problem.future.limits_means:
+            years = range(max(years.start, first_judged), last + 1)
+        return [Stage(t, max(t, first_judged), may_wait=True) for t in years]
+
+    def _year(self, stage: Stage, clock: Clock) -> Steps[None]:
+        problem = self._problem
+        self._shunned = set()
+        if self._whole is None or not runs_are_slow(problem):
+            self._whole = self._trier.year(self.plan, stage)
+        lacks_service = seeks_service(problem) and bool(self._whole.guidance().shortfall)
+        if not (lacks_service or operating_costs(problem, stage.judged)):
+            return
+        stage = stage._replace(for_service=lacks_service)
+        run = self._whole.network.ordinary_run
+        is_one_run = problem.source is None and not problem.others
+        is_shortened = is_one_run and runs_are_slow(problem)
+        day = Day.busiest(run) if is_shortened else Day.whole(run)
+        by_day = stage._replace(day=day, repeats=day.seconds < (run.case.seconds or 0))
+        # A run whose tanks empty takes hundreds of steps, and hides what a move would gain once
+        # they no longer do. So they may borrow at first, if there is money to end that.
+        has_money = bool(problem.future.budgets[stage.built])
+        lends = (
+            is_one_run and lacks_service and (has_money if _empties(self._whole) else is_shortened)
+        )
+        self._take_up(by_day.lending(0) if lends else by_day if is_shortened else stage)
+
+        searching = clock.share(_TIME_TO_SEARCH)
+        passes = self._budget.passes
+        # While a valve rations the water, what would end the need for that seems to gain nothing.
+        rations_last = lends and has_money
+        if rations_last and (moves := ends_of_rationing(self._surveyed())):
+            self.plan = edited_by(problem, self.plan, moves)
+            note = "valves are opened again, until the year's money is spent"
+            yield Step(StepKind.TUNE, self.plan, note=note, t=stage.built)
+        for done in range(passes):
+            own = searching.share(1 / (passes - done + 2 * lends))
+            if self._pipes_first and not done:
+                yield from self._renew(1 / (passes + 1), own.share(0.5))
+            yield from self._equip(own.share(_TIME_FOR_EQUIPMENT), may_ration=not rations_last)
+            yield from self._renew(1 / (passes - done + lends / 2), own)
+        # Money is kept for a smaller pump, lest the only way to spare a well is to stop it.
+        keeps_money = lends and is_shortened and has_money and bool(problem.offers)
+        if lends:
+            yield from self._keep_tanks_wet(searching, _SPENT_AT_A_CAUTION if keeps_money else 1.0)
+        if not is_shortened:
+            self._take_up(stage)
+            yield from self._equip(searching)
+            yield from self._renew(1.0, searching)
+            return
+        if keeps_money:
+            lending = self._stage
+            yield from self._mend_whole_run()
+            self._take_up(lending)
+            yield from self._renew(1.0, Clock(cancelled=clock.cancelled), may_widen=False)
+        yield from self._mend_whole_run()
+
+    def _keep_tanks_wet(self, clock: Clock, share_of_money: float) -> Steps[None]:
+        """Spend more on leaks, and grow more cautious while a tank still empties."""
+        for caution in range(_MOST_CAUTION + 1):
+            if caution:
+                if self.clock.cancelled() or not _empties(self._whole_run()):
+                    return
+                self._take_up(self._stage.lending(caution))
+            yield from self._equip(
+                clock.share(1.0 if caution == _MOST_CAUTION else _TIME_AT_A_CAUTION)
+            )
+            yield from self._renew(share_of_money, clock, may_widen=False)
+
+    def _whole_run(self) -> YearEvaluation:
+        if self._whole is None or self._whole_of != (self.plan, self._stage.judged):
+            self._whole = self._trier.year(self.plan, self._stage._replace(day=None))
+            self._whole_of = (self.plan, self._stage.judged)
+        return self._whole
+
+    def _take_up(self, stage: Stage) -> None:
+        self._stage = stage
+        self._survey = None
+
+    # Looking
+
+    def _surveyed(self) -> SupplySurvey:
+        """The plan as it stands. A day begins as the last one ended, and so comes to repeat."""
+        if self._survey is not None and self._survey.plan == self.plan:
+            return self._survey
+        if self._stage.day and self._stage.repeats and self._survey:
+            self._stage = self._stage._replace(day=self._stage.day.repeated(self._survey.run))
+        stage = self._stage
+        year = self._trier.year(self.plan, stage)
+        run = year.network.ordinary_run
+        self._best = self._trier.tried(self.plan, stage, year)
+        linearised = LinearisedRun(run.trace, run.flows)
+        if stage.for_service:
+            rate = rate_of_service(year.network.problem, run, linearised)
+        else:
+            rate = rate_of_losses(linearised, self._price_of_loss(year))
+        slopes = Loans.of(run, stage).slope
+        worth = linearised.worth(rate, slopes * stage.repeats, slopes)
+        survey = SupplySurvey(self._problem, self.plan, stage.built, run, linearised, worth)
+        if slopes.any() and stage.built < self._problem.years and self._chooses_years:
+            survey.worth_when_ample = linearised.worth(rate)
+        survey.committed = frozenset(self._task.committed)
+        self._survey = survey
+        survey.price_of_money = self._renewals().price_of_money(self._purse())
+        return survey
+
+    def _purse(self) -> float:
+        """The money whose price decides how a pipe is sized, and whether it is renewed at all."""
+        t = self._stage.built
+        budgets = self._problem.future.budgets
+        if not self._stage.for_service:
+            return self._money_left()
+        ahead = budgets[t + 1 : t + _YEARS_OF_MONEY].sum() if self._chooses_years else 0.0
+        return max(self._money_left() + float(ahead), _LEAST_SHARE_OF_BUDGET * float(budgets[t]))
+
+    def _price_of_loss(self, year: YearEvaluation) -> float:
+        """The present value of 1 m³/s, with its share of the pumping."""
+        problem = year.network.problem
+        worth = present_worth(problem, self._stage)
+        others = (
+            worth[name] * paid
+            for name, paid in year.operating_costs.items()
+            if name != LOST_WATER.name
+        )
+        supplied = float(year.network.ordinary_run.flows.supplied.sum())
+        own = price_of_loss(problem, year.t) * worth.get(LOST_WATER.name, 0.0)
+        return own + (sum(others) / supplied if supplied > 0 else 0.0)
+
+    def _renewals(self, widens: bool = True) -> Renewals:
+        assert self._survey is not None, "the plan is surveyed first"
+        problem, stage = self._problem, self._stage
+        worth = max(present_worth(problem, stage).values(), default=1.0)
+        share_of_year = float(problem.future.discount[stage.judged]) / worth if stage.built else 0.0
+        return Renewals(
+            self._survey, stage, self._trier.evaluator, self._shunned, share_of_year, widens
+        )
+
+    def _money_left(self) -> float:
+        return room_in(self._problem, self.plan, self._stage.built).money
+
+    # Choosing
+
+    def _renew(self, share_of_money: float, clock: Clock, may_widen: bool = True) -> Steps[None]:
+        """Spend a share of what is left, in batches. One that does not gain is halved."""
+        problem = self._problem
+        t = self._stage.built
+        kept_back = (
+            (1 - share_of_money) * self._money_left() if problem.future.limits_means else 0.0
+        )
+        kept_back = kept_back if math.isfinite(kept_back) else 0.0
+        batches_left = self._budget.batches
+        most = math.inf
+        widens = may_widen
+        for _ in range(self._budget.most_batches):
+            if self.clock.cancelled():
+                return
+            self._surveyed()
+            room = room_in(problem, self.plan, t)
+            renewals = self._renewals(widens)
+            moves = renewals.moves(renewals.price_of_money(self._purse()))
+            batches_left = 1 if clock.expired else batches_left
+            room = room._replace(money=room.money - kept_back)
+            batch = within_means(
+                problem, self.plan, self._not_too_many(moves, most), room, 1 / batches_left
+            )
+            if not batch:
+                return
+            plan = edited_by(problem, self.plan, batch)
+            _, tried = self._trier(Trial(0, plan, self._stage), clock)
+            if tried and self._prefers(plan, tried):
+                yield self._adopted(plan, tried, batch)
+                batches_left = max(batches_left - 1, 1)
+                most *= 2
+                widens = may_widen
+            elif widens and self._stage.for_service and len(batch) > 1:
+                widens = False  # what a wider main gains is the least sure
+            elif len(batch) == 1:
+                self._shunned.update(work.asset for work in batch[0].works)
+            else:
+                most = len(batch) // 2
+            if self.clock.expired:
+                return
+
+    def _not_too_many(self, moves: Sequence[Move], most: float) -> list[Move]:
+        """First-order gains add up, and the service that lacks does not."""
+        left = _MOST_SHARE_OF_LACK * self._best.shortfall if self._stage.for_service else math.inf
+        promised = accumulate((move.promise for move in moves), initial=0.0)
+        return [
+            move
+            for i, (move, so_far) in enumerate(zip(moves, promised, strict=False))
+            if i < most and so_far <= left
+        ]
+
+    def _equip(self, clock: Clock, may_ration: bool = True) -> Steps[None]:
+        """Try the actions' moves, the likeliest first, and look again after every few that gain."""
+        failed: set[tuple[Work, ...]] = set()
+        trials_left = self._budget.trials
+        while trials_left > 0 and not clock.expired:
+            survey = self._surveyed()
+            moves = moves_of_actions(survey, self._stage, self._best.barred > 0)
+            allowed = (move for move in moves if may_ration or not move.rations)
+            waiting = deque(move for move in allowed if move.works not in failed)
+            before = self.plan
+            trials_left -= yield from self._try_each(waiting, failed, trials_left, clock)
+            if self.plan == before:
+                return
+
+    def _try_each(
+        self,
+        waiting: deque[Move],
+        failed: set[tuple[Work, ...]],
+        most: int,
+        clock: Clock,
+        until_mended: bool = False,
+    ) -> Steps[int]:
+        """Gives how many were tried. One that gains on an outdated plan is tried again."""
+        assert self._survey is not None, "the moves are its own"
+        price = self._survey.price_of_money
+        under_way: list[tuple[Move, Plan[Work], Plan[Work], Tried]] = []
+        changed: set[str] = set()
+
+        def next_trial() -> Trial | None:
+            while (
+                waiting
+                and len(under_way) < most
+                and len(changed) < _GAINS_PER_SURVEY
+                and not clock.expired
+            ):
+                if until_mended and not self._best.barred:
+                    break
+                move = waiting.popleft()
+                room = room_in(self._problem, self.plan, self._stage.built)
+                plan = edited_by(self._problem, self.plan, [move])
+                is_new = plan != self.plan and equipment_of(move.works[0]).site not in changed
+                if is_new and within_means(self._problem, self.plan, [move], room):
+                    under_way.append((move, plan, self.plan, self._best))
+                    return Trial(len(under_way) - 1, plan, self._stage)
+            return None
+
+        for result in self._pool.run(next_trial):
+            if result:
+                number, tried = result
+                move, plan, base, base_tried = under_way[number]
+                is_fair = tried is not None and not self._harms(move, base_tried, tried)
+                if not (tried and is_fair and self._gains(plan, tried, base, base_tried, price)):
+                    failed.add(move.works)
+                elif base is self.plan:
+                    changed.add(equipment_of(move.works[0]).site)
+                    yield self._adopted(plan, tried, [move])
+                else:
+                    waiting.appendleft(move)
+            yield Progress("Trying equipment and settings", len(under_way))
+        return len(under_way)
+
+    def _mend_whole_run(self) -> Steps[None]:
+        """A source may be overdrawn, or a pump dead-headed, on another day, which is then run.
+
+        That goes on after the time is up, since nobody could operate such a plan.
+        """
+        self._pool.clock = overtime = Clock(cancelled=self.clock.cancelled)
+        for _ in range(_MOST_MENDINGS):
+            if overtime.expired:
+                break
+            whole = self._whole_run()
+            margins = (
+                one for asked in barring(whole, True) for one in asked.margins(whole.network)
+            )
+            failures = worst_failures(margins, 0)
+            if not failures:
+                break
+            day = Day.around(whole.network.ordinary_run, failures[0].time or 0)
+            self._take_up(self._stage._replace(day=day, repeats=False, mends=True))
+            survey = self._surveyed()
+            survey.is_mending = True
+            before = self.plan
+            moves = moves_of_actions(survey, self._stage, is_mending=True)
+            yield from self._try_each(
+                deque(moves), set(), _TRIALS_TO_MEND, overtime, until_mended=True
+            )
+            if self.plan == before:
+                break
+        self._pool.clock = self.clock
+
+    # Judging
+
+    def _prefers(self, plan: Plan[Work], tried: Tried) -> bool:
+        """Whether the objective prefers a plan to the present one, by however little."""
+        if runs_are_slow(self._problem) and self._problem.offers:
+            # Halving a batch takes too long. A well that gives too much is cut back afterwards.
+            tried = tried._replace(overtaxed=self._best.overtaxed)
+        score = self._problem.objective.score
+        return score([self._outcome(plan, tried)]).beats(
+            score([self._outcome(self.plan, self._best)])
+        )
+
+    def _gains(
+        self, plan: Plan[Work], tried: Tried, base: Plan[Work], before: Tried, price_of_money: float
+    ) -> bool:
+        """Whether the objective clearly prefers a plan, if what it spends has that price."""
+        problem = self._problem
+        paid = spent_on(problem, plan, self._stage.built) - spent_on(
+            problem, base, self._stage.built
+        )
+        old, new = self._outcome(base, before), self._outcome(plan, tried)
+        if self._stage.for_service:
+            least = min(_LEAST_SERVICE, _LEAST_SHARE_OF_LACK * before.shortfall)
+            if tried.shortfall or not before.shortfall:
+                new = new._replace(shortfall=new.shortfall + price_of_money * paid + least)
+            return problem.objective.score([new]).beats(problem.objective.score([old]))
+        new = new._replace(total=new.total + price_of_money * paid)
+        return problem.objective.score([new]).gains_on(
+            problem.objective.score([old]), _LEAST_SHARE_OF_COST
+        )
+
+    def _harms(self, move: Move, before: Tried, after: Tried) -> bool:
+        """Whether it empties another tank, or takes water from some customers for good."""
+        if after.dry - before.dry and not self._stage.mends:
+            return True
+        is_for_good = any(EQUIPMENT_KINDS[work.action].is_once_for_ever for work in move.works)
+        return is_for_good and bool((before.shares - after.shares > _MOST_SHARE_TAKEN_AWAY).any())
+
+    def _outcome(self, plan: Plan[Work], tried: Tried) -> Outcome:
+        total = works_value(self._problem, plan) + tried.running_cost
+        return Outcome(tried.barred, tried.shortfall, total)
+
+    def _adopted(self, plan: Plan[Work], tried: Tried, moves: Sequence[Move]) -> Step:
+        works = [work for move in moves for work in move.works]
+        counts = Counter(work.action for work in works)
+        what = ", ".join(f"{action} × {count:,}" for action, count in counts.items())
+        if len(moves) == 1:
+            what = f"{' and '.join(counts)} at {works[0].name(self._problem.network)}"
+        aim = "for more service" if self._stage.for_service else "to save more than it costs"
+        is_mended = tried.barred < self._best.barred
+        self.plan, self._best = plan, tried
+        is_free = not any(work.cost for work in works)
+        kind = (
+            StepKind.TUNE
+            if is_free
+            else StepKind.EQUIP
+            if len(moves) == 1 and works[0].equipment
+            else StepKind.RENEW
+        )
+        note = f"{what}, {'to spare a source or a pump' if is_mended else aim}"
+        return Step(kind, plan, note=note, t=self._stage.built, shortfall=tried.shortfall)
+
+
+def _empties(year: YearEvaluation) -> bool:
+    return bool(year.network.ordinary_run.tanks.ran_dry.any())
+
+
+def seeks_service(problem: Problem) -> bool:
+    """Whether the aim is the most service for customers who take what they can get."""
+    return problem.objective.counts_service and problem.spec.demand.pressure_driven
