@@ -51,7 +51,12 @@ class _ReplacePump(PumpAtStation):
         return model.has_figures_of(work, _curve_in)
 
     def moves_for_supply(self, offer: Offer, survey: SupplySurvey) -> Iterator[Move]:
-        """Each pump with the hours that suit it, if the study offers a timetable there."""
+        """Each pump with the hours that suit it, if the study offers a timetable there.
+
+        One that an earlier year has bought is kept, though another might serve a little better.
+        """
+        if (bought := survey.in_force(self.name, offer.at)) and bought.t < survey.t:
+            return iter(())
         pump = survey.network.link_number[offer.at]
         timetables = survey.problem.offers_at(offer.at, Action.SET_TIMETABLE)
         moves = []

@@ -58,15 +58,17 @@ class Day(NamedTuple):
         return cls.around(run, run.at_peak.loading.time)
 
     @classmethod
-    def around(cls, run: ExtendedPeriodResult, time: int) -> "Day":
-        """The day of a run in which some time lies."""
-        if (run.case.seconds or 0) <= DAY:
+    def around(cls, run: ExtendedPeriodResult, time: int, days: int = 1) -> "Day":
+        """So many days of a run, of which the last has some time in it."""
+        seconds = days * DAY
+        if (run.case.seconds or 0) <= seconds:
             return cls.whole(run)
         times = run.trace.times
         first = int(times[0])
-        start = first + DAY * max(min(time - first, int(times[-1]) - first - DAY) // DAY, 0)
-        steps = int(((times >= start) & (times <= start + DAY)).sum())
-        return cls(start, _by_id(run, run.trace.levels_at(start)), steps)
+        last_day = min(int(time) - first, int(times[-1]) - first - DAY) // DAY
+        start = first + DAY * max(last_day - days + 1, 0)
+        steps = int(((times >= start) & (times <= start + seconds)).sum())
+        return cls(start, _by_id(run, run.trace.levels_at(start)), steps, seconds)
 
     def repeated(self, run: ExtendedPeriodResult) -> "Day":
         """The same day, begun as a run of it has ended."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import filterfalse
 from typing import NamedTuple
 
 from pipeledger.engine.evaluation.timeline import Timeline
@@ -22,10 +23,11 @@ from pipeledger.engine.problem.works import (
 from pipeledger.engine.search.equipment.action import action_named
 from pipeledger.engine.search.equipment.supply.trials import Stage
 from pipeledger.engine.search.equipment.supply_survey import Move, SupplySurvey
-from pipeledger.store.terms import LEAK
+from pipeledger.store.terms import LEAK, Action
 
 # An estimate can be this far too low, so moves that nearly pay by it are tried too.
 _ESTIMATE_MAY_LACK = 2.0
+_SETTINGS = (Action.SET_STATUS, Action.SET_VALVE, Action.SET_TIMETABLE)
 _LEAST_STAGE = 0.05  # of a pipe
 _DECIMALS_OF_LENGTH = 2
 _SHARE_OF_ROOM_USED = 1 - 1e-3  # by a stage, since its length is rounded
@@ -78,7 +80,7 @@ def moves_of_actions(survey: SupplySurvey, stage: Stage, is_mending: bool) -> li
             if _ESTIMATE_MAY_LACK * move.promise > cost or (
                 stage.for_service and (is_free or is_mending)
             ):
-                is_remedy = is_mending and _is_at_overtaxed_pump(survey, move)
+                is_remedy = is_mending and _is_at_overtaxed_pump(survey, stage, move)
                 ranked.append(((not is_remedy, cost - move.promise), move))
     ranked.sort(key=lambda pair: pair[0])
     remedies = [move for (is_other, _), move in ranked if not is_other]
@@ -96,9 +98,13 @@ def ends_of_rationing(survey: SupplySurvey) -> list[Move]:
     return [move for move in moves if _may_follow(survey, move)]
 
 
-def _is_at_overtaxed_pump(survey: SupplySurvey, move: Move) -> bool:
+def _is_at_overtaxed_pump(survey: SupplySurvey, stage: Stage, move: Move) -> bool:
     link = survey.network.link_number.get(equipment_of(move.works[0]).site)
-    return link is not None and (survey.overdraws(link) or bool(survey.dead_headed(link).any()))
+    if link is None:
+        return False
+    return (
+        bool(survey.dead_headed(link).any()) if stage.mends_timetables else survey.overdraws(link)
+    )
 
 
 def _may_follow(survey: SupplySurvey, move: Move) -> bool:
@@ -160,6 +166,15 @@ def edited_by(problem: Problem, plan: Sequence[Work], moves: Sequence[Move]) -> 
         return in_file is not None and in_file == work.equipment.setting
 
     return Plan([*kept, *(work for work in works if not changes_nothing(work))])
+
+
+def with_settings_of(earlier: Sequence[Work], plan: Sequence[Work]) -> Plan[Work]:
+    """A plan's works that cost money, and an earlier plan's free settings."""
+
+    def is_setting(work: Work) -> bool:
+        return work.action in _SETTINGS
+
+    return Plan([*filterfalse(is_setting, plan), *filter(is_setting, earlier)])
 
 
 def within_means(

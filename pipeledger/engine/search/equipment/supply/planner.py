@@ -15,6 +15,9 @@ from pipeledger.engine.evaluation.costs.lost_water import LOST_WATER, price_of_l
 from pipeledger.engine.evaluation.day import Day, runs_are_slow
 from pipeledger.engine.evaluation.evaluator import YearEvaluation
 from pipeledger.engine.evaluation.margins import worst_failures
+from pipeledger.engine.evaluation.requirement import Requirement
+from pipeledger.engine.evaluation.requirements.source_limits import SOURCE_LIMITS
+from pipeledger.engine.evaluation.requirements.timetables import TIMETABLES
 from pipeledger.engine.evaluation.supply_rates import rate_of_losses, rate_of_service
 from pipeledger.engine.problem.equipment_kinds import EQUIPMENT_KINDS
 from pipeledger.engine.problem.objective import Outcome
@@ -31,6 +34,7 @@ from pipeledger.engine.search.equipment.supply.edits import (
     moves_of_actions,
     room_in,
     spent_on,
+    with_settings_of,
     within_means,
 )
 from pipeledger.engine.search.equipment.supply.effort import SupplyBudget
@@ -41,11 +45,11 @@ from pipeledger.engine.search.equipment.supply.trials import (
     Trial,
     Tried,
     Trier,
-    barring,
     present_worth,
 )
 from pipeledger.engine.search.equipment.supply_survey import Move, SupplySurvey
 from pipeledger.network.adjoint import LinearisedRun
+from pipeledger.store.events import Failure
 from pipeledger.store.terms import StepKind
 
 _UNDER_WAY = 3
@@ -58,10 +62,13 @@ _LEAST_SHARE_OF_LACK = 0.005
 _GAINS_PER_SURVEY = 4
 _LEAST_SHARE_OF_BUDGET = 0.2  # lest the last coins seem priceless
 _MOST_SHARE_TAKEN_AWAY = 0.02
+_MOST_HOURS_ILL_TIMED = 1.0  # that one move may add
 _MOST_MENDINGS = 8
 _TRIALS_TO_MEND = 16
-_MOST_CAUTION = 2
-_TIME_AT_A_CAUTION = 0.45
+_MOST_CAUTION = 3
+_TIME_AT_FIRST_CAUTION = 0.5
+_TRIALS_AT_A_CAUTION = 24
+_DAYS_TO_EMPTY = 2
 _SPENT_AT_A_CAUTION = 0.35  # of the money that is left
 _TIME_FOR_EQUIPMENT = 0.75  # of a pass
 _TIME_TO_SEARCH = 0.9  # of a year's own
@@ -142,6 +149,7 @@ class SupplyPlanner:
 
         searching = clock.share(_TIME_TO_SEARCH)
         passes = self._budget.passes
+        last_year = None if _empties(self._whole) else self.plan
         # While a valve rations the water, what would end the need for that seems to gain nothing.
         rations_last = lends and has_money
         if rations_last and (moves := ends_of_rationing(self._surveyed())):
@@ -154,33 +162,36 @@ class SupplyPlanner:
                 yield from self._renew(1 / (passes + 1), own.share(0.5))
             yield from self._equip(own.share(_TIME_FOR_EQUIPMENT), may_ration=not rations_last)
             yield from self._renew(1 / (passes - done + lends / 2), own)
-        # Money is kept for a smaller pump, lest the only way to spare a well is to stop it.
-        keeps_money = lends and is_shortened and has_money and bool(problem.offers)
         if lends:
-            yield from self._keep_tanks_wet(searching, _SPENT_AT_A_CAUTION if keeps_money else 1.0)
-        if not is_shortened:
+            yield from self._keep_tanks_wet(searching, is_shortened)
+        if is_shortened:
+            yield from self._mend_whole_run()
+            if last_year is not None:
+                yield from self._unless_worse_than(with_settings_of(last_year, self.plan))
+        else:
             self._take_up(stage)
             yield from self._equip(searching)
             yield from self._renew(1.0, searching)
-            return
-        if keeps_money:
-            lending = self._stage
-            yield from self._mend_whole_run()
-            self._take_up(lending)
-            yield from self._renew(1.0, Clock(cancelled=clock.cancelled), may_widen=False)
-        yield from self._mend_whole_run()
 
-    def _keep_tanks_wet(self, clock: Clock, share_of_money: float) -> Steps[None]:
-        """Spend more on leaks, and grow more cautious while a tank still empties."""
-        for caution in range(_MOST_CAUTION + 1):
-            if caution:
-                if self.clock.cancelled() or not _empties(self._whole_run()):
-                    return
-                self._take_up(self._stage.lending(caution))
-            yield from self._equip(
-                clock.share(1.0 if caution == _MOST_CAUTION else _TIME_AT_A_CAUTION)
-            )
-            yield from self._renew(share_of_money, clock, may_widen=False)
+    def _keep_tanks_wet(self, clock: Clock, is_shortened: bool) -> Steps[None]:
+        """Spend what is left on leaks, and grow more cautious while a tank still empties.
+
+        It may empty on another day than the one that was run. Those days are then run, in the later
+        years' time if need be, since a well draws too much once its tank is empty.
+        """
+        yield from self._equip(clock.share(_TIME_AT_FIRST_CAUTION))
+        for caution in range(1, _MOST_CAUTION + 1):
+            yield from self._renew(_SPENT_AT_A_CAUTION if is_shortened else 1.0, clock, False)
+            run = self._whole_run().network.ordinary_run
+            if self.clock.expired or not run.tanks.ran_dry.any():
+                break
+            stage = self._stage
+            if is_shortened:
+                time = run.trace.times[run.tanks.failing_step[run.tanks.ran_dry].min()]
+                stage = stage._replace(day=Day.around(run, time, _DAYS_TO_EMPTY), repeats=False)
+            self._take_up(stage.lending(caution))
+            yield from self._equip(self.clock, most=_TRIALS_AT_A_CAUTION if is_shortened else None)
+        yield from self._renew(1.0, Clock(cancelled=clock.cancelled), may_widen=False)
 
     def _whole_run(self) -> YearEvaluation:
         if self._whole is None or self._whole_of != (self.plan, self._stage.judged):
@@ -306,10 +317,10 @@ class SupplyPlanner:
             if i < most and so_far <= left
         ]
 
-    def _equip(self, clock: Clock, may_ration: bool = True) -> Steps[None]:
+    def _equip(self, clock: Clock, may_ration: bool = True, most: int | None = None) -> Steps[None]:
         """Try the actions' moves, the likeliest first, and look again after every few that gain."""
         failed: set[tuple[Work, ...]] = set()
-        trials_left = self._budget.trials
+        trials_left = most or self._budget.trials
         while trials_left > 0 and not clock.expired:
             survey = self._surveyed()
             moves = moves_of_actions(survey, self._stage, self._best.barred > 0)
@@ -377,14 +388,13 @@ class SupplyPlanner:
             if overtime.expired:
                 break
             whole = self._whole_run()
-            margins = (
-                one for asked in barring(whole, True) for one in asked.margins(whole.network)
-            )
-            failures = worst_failures(margins, 0)
-            if not failures:
+            overdrawn, ill_timed = (_misses(whole, one) for one in (SOURCE_LIMITS, TIMETABLES))
+            if not (overdrawn or ill_timed):
                 break
-            day = Day.around(whole.network.ordinary_run, failures[0].time or 0)
-            self._take_up(self._stage._replace(day=day, repeats=False, mends=True))
+            day = Day.around(whole.network.ordinary_run, (overdrawn or ill_timed)[0].time or 0)
+            self._take_up(
+                self._stage._replace(day=day, repeats=False, mends_timetables=not overdrawn)
+            )
             survey = self._surveyed()
             survey.is_mending = True
             before = self.plan
@@ -394,7 +404,30 @@ class SupplyPlanner:
             )
             if self.plan == before:
                 break
+            after = self._whole_run()
+            if not overdrawn and (
+                _misses(after, SOURCE_LIMITS) or _empties(after) > _empties(whole)
+            ):
+                self.plan, self._whole, self._whole_of = before, whole, (before, self._stage.judged)
+                note = "the hours as they were, since fewer would leave a tank empty"
+                yield Step(StepKind.TUNE, before, note=note, t=self._stage.built)
+                break
         self._pool.clock = self.clock
+
+    def _unless_worse_than(self, other: Plan[Work]) -> Steps[None]:
+        """Settings that suit one day may spoil the whole run. Last year's are known to work."""
+        if other == self.plan or not self._stage.built or self.clock.cancelled():
+            return
+        stage = self._stage._replace(day=None, mends_timetables=False)
+        self._best = self._trier.tried(self.plan, stage, self._whole_run())
+        year = self._trier.year(other, stage)
+        tried = self._trier.tried(other, stage, year)
+        score = self._problem.objective.score
+        own = self._outcome(self.plan, self._best)
+        if score([self._outcome(other, tried)]).beats(score([own])):
+            self.plan, self._whole, self._whole_of = other, year, (other, stage.judged)
+            note = "the settings of the year before, which do better over the whole run"
+            yield Step(StepKind.TUNE, other, note=note, t=stage.built, shortfall=tried.shortfall)
 
     # Judging
 
@@ -428,8 +461,10 @@ class SupplyPlanner:
         )
 
     def _harms(self, move: Move, before: Tried, after: Tried) -> bool:
-        """Whether it empties another tank, or takes water from some customers for good."""
-        if after.dry - before.dry and not self._stage.mends:
+        """Whether it empties another tank, dead-heads a pump, or takes water from some for good."""
+        if after.ill_timed > before.ill_timed + _MOST_HOURS_ILL_TIMED and not self._stage.caution:
+            return True
+        if after.dry - before.dry and not (self._survey and self._survey.is_mending):
             return True
         is_for_good = any(EQUIPMENT_KINDS[work.action].is_once_for_ever for work in move.works)
         return is_for_good and bool((before.shares - after.shares > _MOST_SHARE_TAKEN_AWAY).any())
@@ -457,6 +492,11 @@ class SupplyPlanner:
         )
         note = f"{what}, {'to spare a source or a pump' if is_mended else aim}"
         return Step(kind, plan, note=note, t=self._stage.built, shortfall=tried.shortfall)
+
+
+def _misses(year: YearEvaluation, requirement: Requirement) -> list[Failure]:
+    is_asked = requirement in year.requirements
+    return worst_failures(requirement.margins(year.network), 0) if is_asked else []
 
 
 def _empties(year: YearEvaluation) -> bool:

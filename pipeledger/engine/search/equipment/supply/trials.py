@@ -10,7 +10,6 @@ from pipeledger.engine.evaluation.cost_term import operating_costs
 from pipeledger.engine.evaluation.day import Day
 from pipeledger.engine.evaluation.evaluator import Evaluator, YearEvaluation
 from pipeledger.engine.evaluation.extended_period import ExtendedPeriodResult
-from pipeledger.engine.evaluation.requirement import Requirement
 from pipeledger.engine.evaluation.requirements.source_limits import SOURCE_LIMITS
 from pipeledger.engine.evaluation.requirements.timetables import TIMETABLES
 from pipeledger.engine.evaluation.service_measures import WHOLE_SERVICE, shares_taken, unserved
@@ -32,7 +31,8 @@ class Stage(NamedTuple):
 
     If `for_service`, that is by the service that lacks. Otherwise it is by cost, and the last year
     must do no worse either. A `day` may stand for the year's run, and `repeats` if that is longer.
-    In a plan, a work `may_wait` for a later year. One that `mends` bars more; see `barring`.
+    In a plan, a work `may_wait` for a later year. Only a stage that `mends_timetables` puts
+    their own limits before service.
     """
 
     built: int
@@ -42,7 +42,7 @@ class Stage(NamedTuple):
     repeats: bool = False
     caution: int = 0
     may_wait: bool = False
-    mends: bool = False
+    mends_timetables: bool = False
 
     def lending(self, caution: int) -> "Stage":
         """With tanks that borrow. More `caution` raises the demand, and a loan's price."""
@@ -66,6 +66,7 @@ class Tried(NamedTuple):
 
     Neither a source or a pump that is `overtaxed`, nor a customer who is `cut_off` for good, is
     ever traded for service. `shares` are of each customer's demand, and `dry` tanks ran empty.
+    Timetables miss their own limits by `ill_timed` hours.
     """
 
     overtaxed: float
@@ -74,6 +75,7 @@ class Tried(NamedTuple):
     running_cost: float
     shares: Floats
     dry: frozenset[str]
+    ill_timed: float
 
     @property
     def barred(self) -> float:
@@ -118,7 +120,10 @@ class Trier:
         cut_off = int((run.trace.unserved & run.flows.wanted.any(axis=0)).sum())
         overtaxed = 0.0
         if stage.for_service:
-            overtaxed = sum(one.shortfall(year.network) for one in barring(year, stage.mends))
+            first = (SOURCE_LIMITS, TIMETABLES) if stage.mends_timetables else (SOURCE_LIMITS,)
+            overtaxed = sum(
+                one.shortfall(year.network) for one in year.requirements if one in first
+            )
             shortfall = unseen - overtaxed + sum(unserved(problem, state) for state in states)
             shortfall += float(Loans.of(run, stage).cost.sum())
         elif stage.judged < problem.years:
@@ -126,13 +131,9 @@ class Trier:
         worth = present_worth(problem, stage)
         running_cost = sum(worth[name] * paid for name, paid in year.operating_costs.items())
         dry = frozenset(run.network.node_ids[tank] for tank in run.network.tanks[run.tanks.ran_dry])
-        return Tried(overtaxed, cut_off, shortfall, running_cost, shares_taken(run.flows)[1], dry)
-
-
-def barring(year: YearEvaluation, mends: bool) -> list[Requirement]:
-    """Those that come before service. A timetable's own wait until the year's works are chosen."""
-    wanted = (SOURCE_LIMITS, TIMETABLES) if mends else (SOURCE_LIMITS,)
-    return [one for one in wanted if one in year.requirements]
+        _, shares = shares_taken(run.flows)
+        ill_timed = TIMETABLES.shortfall(year.network) if TIMETABLES in year.requirements else 0.0
+        return Tried(overtaxed, cut_off, shortfall, running_cost, shares, dry, ill_timed)
 
 
 def present_worth(problem: Problem, stage: Stage) -> dict[str, float]:
