@@ -14,8 +14,9 @@ from pipeledger.network.model import LinkKind, Network
 from pipeledger.network.patch_operation import command_text
 from pipeledger.network.timetable_writer import command_when_on
 
-# A control's level is so many seconds of a tank's greatest outflow below its floor.
-_SECONDS_BELOW_FLOOR = 2.0
+# A control's level is so many seconds of a tank's greatest outflow below its floor. EPANET
+# rounds that time, so it must be over half a second. What it adds is water from nowhere.
+_SECONDS_BELOW_FLOOR = 0.75
 
 
 def end_steps_when_empty(

@@ -33,7 +33,7 @@ class Leakage(Part):
         {},
         "L/s at 1 m for each km, by zone or `default`, in place of `share` and `zones`; "
         "a rebase sets it",
-        hint="L/s at 1 m of pressure for each km, by zone or default. It replaces the two above",
+        hint="A leak coefficient by length of main, always metric, as a rebase writes it",
     )
     emitters: bool = key(False, "the file's emitters are leaks, shared among their pipes")
     exponent: Number | None = key(
