@@ -11,6 +11,7 @@ from pipeledger.errors import InputError
 
 if TYPE_CHECKING:
     from pipeledger.api.building import plumbing
+    from pipeledger.api.calibrating import calibrate
     from pipeledger.api.deciding import branch, check, design, evaluate, plan
     from pipeledger.api.exchanging import merge
     from pipeledger.api.forecasting import forecast
@@ -31,6 +32,7 @@ __all__ = [
     "archive",
     "branch",
     "built",
+    "calibrate",
     "check",
     "compare",
     "design",
@@ -61,6 +63,7 @@ __all__ = [
 # The module from which each function is loaded.
 _FUNCTIONS_BY_MODULE = {
     "api.building": ("plumbing",),
+    "api.calibrating": ("calibrate",),
     "api.deciding": ("branch", "check", "design", "evaluate", "plan"),
     "api.forecasting": ("forecast",),
     "api.fronts": ("front",),

@@ -50,6 +50,9 @@ Scheduler = Annotated[
 Head = Annotated[
     str | None, Option(help="The head hash that was reviewed; a run with another is refused.")
 ]
+Calibration = Annotated[
+    str | None, Option(metavar="RUN", help="Take the model of this run of `calibrate`.")
+]
 Output = Annotated[Path, Option("--output", "-o", help="The file to write.")]
 
 _RUNS_SHOWN = [
@@ -94,6 +97,19 @@ def check(
     """Report on the model's health, and say which limits fail, and from when, with no works."""
 
 
+@command("study.toml --name fitted")
+def calibrate(
+    study: Study,
+    scenario: Scenario = None,
+    time_limit: Annotated[
+        float | None, Option(help="Seconds after which no more suspects are looked for.")
+    ] = None,
+    set: Set = None,
+    name: Name = None,
+) -> None:
+    """Fit roughness and demand to your readings, find shut valves, and say what to test next."""
+
+
 @command("study.toml --split --time-limit 60", judged=True)
 def design(
     study: Study,
@@ -132,6 +148,7 @@ def plan(
     adaptive: Annotated[
         bool, Option("--adaptive", help="With --reliability: give later works triggers, not years.")
     ] = False,
+    calibration: Calibration = None,
     scheduler: Scheduler = None,
     seed: Seed = 0,
     time_limit: TimeLimit = None,
@@ -216,7 +233,10 @@ def branch(
 @command("town --network town-2028.inp --built built.csv --year 2028", judged=True)
 def rebase(
     run: Run,
-    network: Annotated[Path, Option(metavar="FILE", help="The corrected model, as an .inp file.")],
+    network: Annotated[
+        Path | None, Option(metavar="FILE", help="The corrected model, as an .inp file.")
+    ] = None,
+    calibration: Calibration = None,
     built: Annotated[
         Path | None,
         Option(

@@ -41,6 +41,7 @@ def blocks(page, language):
         "programme.md",
         "operation.md",
         "leakage.md",
+        "calibration.md",
     ],
 )
 def test_the_commands_run_and_print_what_the_page_says(page, monkeypatch):
@@ -110,6 +111,13 @@ def test_the_keys_of_the_page_on_leaks_are_taken():
     leakage, supply = map(tomllib.loads, blocks("leakage.md", "toml"))
     check = pl.check(study, set=leakage | supply)
     assert check.years.lost[0] == pytest.approx(0.38, abs=0.002)
+
+
+def test_the_keys_of_the_page_on_calibration_are_taken():
+    [keys] = map(tomllib.loads, blocks("calibration.md", "toml"))
+    study = pl.init("example:logged", "logged").path
+    del keys["measurements"]["readings"], keys["measurements"]["hydrant_tests"]
+    assert len(pl.check(study, set=keys).residuals) == 154
 
 
 def test_the_keys_of_the_page_on_master_plans_are_taken(village):

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from pipeledger.api.calibrated import calibrated
 from pipeledger.api.common import (
     NamedFile,
     PathLike,
@@ -19,11 +21,14 @@ from pipeledger.api.common import (
     write_beside_inputs,
 )
 from pipeledger.api.recording import Origin, Recorder, Watcher, check_seed, started_on, unrecorded
+from pipeledger.engine.calibration.observations import observations_of
+from pipeledger.engine.calibration.replaying import Replay
 from pipeledger.engine.problem.options import new_pipes_at_their_widest
 from pipeledger.engine.problem.own_tables import read_programme
 from pipeledger.engine.problem.problem import Problem, build_problem
 from pipeledger.engine.problem.recipe import Recipe
 from pipeledger.engine.runs.branches import Changes, branch_of
+from pipeledger.engine.runs.calibrating import readings_event
 from pipeledger.engine.runs.health import health_of
 from pipeledger.engine.runs.recorded import recorded_recipe, with_files
 from pipeledger.engine.runs.run import Brief, Fork, decide, judge
@@ -33,6 +38,7 @@ from pipeledger.engine.search.futures.aim import Safety
 from pipeledger.errors import InputError, listed, option_place, suggestion
 from pipeledger.reports.tables.frames import works_frame
 from pipeledger.reports.tables.programme import projects_frame
+from pipeledger.reports.tables.readings import reading_health, residuals_frame
 from pipeledger.reports.tables.results import CheckResult, Result, result_fields
 from pipeledger.scenarios.inputs import Inputs
 from pipeledger.scenarios.resolve import parse_overrides, scenario_names
@@ -41,6 +47,15 @@ from pipeledger.store.history import History
 from pipeledger.store.terms import RunKind, StopReason
 
 _MOST_EFFORT = 1000
+
+_WITHOUT_DOUBT = (
+    "Its reliability takes the fitted roughness as exact. A sweep adds the doubt that is left in "
+    "that, and may hold in fewer futures."
+)
+_NOT_CALIBRATED = (
+    "The study has measurements, and this run is on the model as it was given. `pipeledger check` "
+    "shows whether that matches them. If not, plan with --calibration."
+)
 
 
 def problem_of(
@@ -90,15 +105,23 @@ def checked(problem: Problem) -> tuple[CheckResult, History]:
     """The answer of `check`, and the run that it comes from."""
     laid = new_pipes_at_their_widest(problem)
     notices = ["New pipes are checked at the largest size in the catalog."] if laid else []
+    compared = []
+    if problem.spec.measurements.has_any:
+        replay = Replay(problem, observations_of(problem))
+        replay.settle_statuses(replay.unchanged)
+        compared.append(readings_event(replay))
+        notices += [*compared[0].notices, *compared[0].warnings]
     started = started_on(problem, RunKind.CHECK, notices=notices)
-    history = unrecorded("", started, judge(problem, laid, explain=False))
+    history = unrecorded("", started, chain(compared, judge(problem, laid, explain=False)))
     findings = [(one.topic.value, one.text, one.ids) for one in health_of(problem)]
+    residuals = residuals_frame(history)
+    findings += reading_health(residuals, history.units)
     health = pd.DataFrame(findings, columns=["topic", "finding", "ids"])
     fields = result_fields(history) | {
         "works": works_frame([]),
         "projects": projects_frame(history, []),
     }
-    return CheckResult(**fields, health=health), history
+    return CheckResult(**fields, health=health, residuals=residuals), history
 
 
 def design(
@@ -135,6 +158,7 @@ def plan(
     across: str | Sequence[str] = (),
     reliability: float | None = None,
     adaptive: bool = False,
+    calibration: Any = None,
     scheduler: str | None = None,
     seed: int = 0,
     time_limit: float | None = None,
@@ -151,14 +175,18 @@ def plan(
     With `all`, a list: the plan of the study itself, and then that of each of its scenarios.
     The plan also holds in the scenarios named in `across`, and in the share `reliability` of
     sampled futures. If it is `adaptive`, its later works have triggers in place of years.
+    With a `calibration`, it is made on that run's model.
     """
     settings = checked_settings(SearchSettings(seed=seed, effort=effort))
+    notices: list[str] = []
+    if calibration is not None:
+        study, set, notices = _on_calibrated_model(study, network, set, calibration, ledger)
     safety = Safety(_scenarios_across(across, study, network), reliability, adaptive)
     brief = Brief(method_for(RunKind.PLAN, policy), settings, safety, scheduler)
     if not all:
         recorder = Recorder(ledger, name, time_limit, progress)
         problem = problem_of(study, network, scenario, set, extended_period)
-        return decided_run(RunKind.PLAN, problem, brief, recorder)
+        return decided_run(RunKind.PLAN, problem, brief, recorder, notices=notices)
     if across:
         raise InputError(
             "--all makes a plan for each scenario, and --across one for all. Drop one."
@@ -175,7 +203,7 @@ def plan(
     results = []
     for problem, run_name in zip(problems, names, strict=True):
         recorder = Recorder(ledger, run_name, time_limit, progress)
-        results.append(decided_run(RunKind.PLAN, problem, brief, recorder))
+        results.append(decided_run(RunKind.PLAN, problem, brief, recorder, notices=notices))
         if results[-1].stopped == StopReason.CANCELLED:
             break
     return results
@@ -253,6 +281,19 @@ def branch(
     return decided_run(RunKind.BRANCH, problem, brief, recorder, fork, origin, notices)
 
 
+def _on_calibrated_model(
+    study: StudyLike, network: Any, settings: Settings, calibration: Any, ledger: PathLike | None
+) -> tuple[Inputs, Settings, list[str]]:
+    """The study's files and keys with that model, and notices about it."""
+    if network is not None:
+        raise InputError("A calibration has its own model. Give it or `network`, not both.")
+    model, keys, files, notices = calibrated(calibration, ledger)
+    overrides = parse_overrides(settings)
+    inputs = with_files(inputs_of(study), overrides, None if isinstance(study, Inputs) else Path())
+    inputs = replace(inputs, files={**inputs.files, **files, model.name: model.data})
+    return inputs, {**keys, **overrides, "network": model.name}, notices
+
+
 def _scenarios_across(
     across: str | Sequence[str], study: StudyLike, network: Any
 ) -> tuple[str, ...]:
@@ -310,5 +351,10 @@ def decided_run(
     asked |= brief.safety.settings
     if kind == RunKind.REBASE:
         asked["decided_in"] = problem.start_year + problem.recipe.decided_in
+    measured = problem.spec.measurements
+    if measured.has_any and not measured.calibrated:
+        notices = [*notices, _NOT_CALIBRATED]
+    elif measured.has_any and brief.safety.reliability is not None:
+        notices = [*notices, _WITHOUT_DOUBT]
     started = started_on(problem, kind, asked, method=method, origin=origin, notices=notices)
     return Result(**result_fields(recorder.record(started, problem.recipe.inputs, events)))

@@ -10,6 +10,9 @@ from typing import Any, cast
 from pipeledger.api.common import PathLike, Settings, StudyLike, history_of, name_of, open_ledger
 from pipeledger.api.deciding import plan, problem_of
 from pipeledger.api.recording import Origin, Recorder, Watcher, check_seed, started_on
+from pipeledger.engine.calibration.doubt import PossibleTests, doubt_in
+from pipeledger.engine.calibration.stakes import weighed
+from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.problem.pricing import recorded_works
 from pipeledger.engine.problem.problem import Problem, build_problem
 from pipeledger.engine.problem.recipe import Recipe
@@ -67,7 +70,7 @@ def replay(
         raise InputError("A replay stops at a step or at a year. Give --step or --year, not both.")
     store = open_ledger(ledger)
     history = history_of(store, run)
-    history.check_is_no_forecast()
+    history.check_has_works()
     overrides = parse_overrides(set)
     if scenario is None and not overrides and point is None:
         if year is not None:
@@ -161,9 +164,10 @@ def sweep(
 
     reference = history_of(store, run)
     strategy = recorded_strategy(problem, reference, reprice=study is not None or bool(set))
-    trier = FutureTrier(problem, strategy, seed, replan=not fixed)
+    doubt, tests = doubt_in(problem) or (None, None)
+    trier = FutureTrier(problem, strategy, seed, not fixed, doubt)
     events = _sweep_events(
-        trier, reference, wanted, earlier, scheduler, recorder.time_limit.clock()
+        trier, tests, reference, wanted, earlier, scheduler, recorder.time_limit.clock()
     )
     settings = {"seed": seed, "samples": len(wanted), "fixed": fixed, "question": question}
     started = started_on(problem, RunKind.SWEEP, settings, origin=Origin(reference.name))
@@ -230,6 +234,7 @@ def _unfinished(store: Ledger, question: str, name: str | None) -> History | Non
 
 def _sweep_events(
     trier: FutureTrier,
+    tests: PossibleTests | None,
     reference: History,
     wanted: Sequence[Draw],
     earlier: History | None,
@@ -258,4 +263,7 @@ def _sweep_events(
     found = {one.assumption for one in earlier.tippings} if earlier else set()
     yield from tipping_points(trier, wanted[0].since, found, clock)
     if not clock.expired:
+        if trier.doubt and tests and not (earlier and earlier.doubts):
+            works = trier.strategy.works
+            yield weighed(Evaluator(trier.problem), works, reference.evidence, trier.doubt, tests)
         yield ending

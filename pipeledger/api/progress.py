@@ -25,7 +25,7 @@ from pipeledger.store.terms import RunKind
 from pipeledger.store.writer import digests_of, store_inputs
 
 _WITH_YEAR = re.compile(r"(?P<asset>.+)@(?P<year>\d+)")
-_WITHOUT_A_NETWORK = (RunKind.FORECAST, RunKind.PLUMBING)
+_WITHOUT_MAINS_TO_BUILD = (RunKind.FORECAST, RunKind.PLUMBING, RunKind.CALIBRATE)
 
 
 def built(
@@ -84,7 +84,7 @@ def _run_to_read_on(store: Ledger) -> str:
     names = [journal.name_of(journal.adoption)] if journal.adoption else []
     streams = map(store.stream, names) if names else reversed(store.streams())
     for stream in streams:
-        if stream.started.kind not in _WITHOUT_A_NETWORK:
+        if stream.started.kind not in _WITHOUT_MAINS_TO_BUILD:
             return stream.name
     raise InputError(
         "What was built is read on the network of the programme of record, and there is none. "

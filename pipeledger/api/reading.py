@@ -32,6 +32,7 @@ from pipeledger.reports.tables.event_log import log_frame
 from pipeledger.reports.tables.results import Comparison, Explanation, Verification, Written
 from pipeledger.reports.why.asset import explain, touching
 from pipeledger.reports.why.breaks import BreakReasons
+from pipeledger.reports.why.roughness import explain_fit
 from pipeledger.reports.wording.words import work_phrase
 from pipeledger.scratch import scratch_folder
 from pipeledger.store.audit import audit
@@ -98,7 +99,10 @@ def why(run: Any, pipe: str, *, ledger: PathLike | None = None) -> Explanation:
 
 def explanation(store: Ledger, history: History, pipe: str) -> Explanation:
     """The answer of `why`, for a run that is already read."""
-    paragraphs = [BreakReasons(history).of(pipe)] if history.is_forecast else explain(history, pipe)
+    if history.is_forecast:
+        paragraphs = [BreakReasons(history).of(pipe)]
+    else:
+        paragraphs = (explain_fit if history.is_calibration else explain)(history, pipe)
     story = Stories(Journal(store), history).of(pipe)
     paragraphs += map(str, story)
     evidence = [

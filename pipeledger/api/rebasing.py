@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from pipeledger.api.calibrated import calibrated
 from pipeledger.api.common import (
     NamedFile,
     PathLike,
@@ -44,8 +45,9 @@ _SET_BY_OPTIONS = {"network": "--network", "horizon.start_year": "--year"}
 
 def rebase(
     run: Any,
-    network: Any,
+    network: Any = None,
     *,
+    calibration: Any = None,
     built: PathLike | pd.DataFrame | NamedFile | None = None,
     year: int | None = None,
     set: Settings = (),
@@ -61,6 +63,7 @@ def rebase(
     `network` is an .inp file or a WNTR model, and `built` a table of the works that were really
     built or ordered. With a `year`, the model describes that year, and the plan starts from it.
     An export of the run says its own year. With no table, what `built` has recorded is taken.
+    A `calibration` gives its model in place of a `network`.
     """
     recorder = Recorder(ledger, name, time_limit, progress)
     store = open_ledger(ledger)
@@ -74,13 +77,20 @@ def rebase(
             )
 
     check_can_rebase(parent)
-    inputs, file = _read_model(with_files(recipe.inputs, overrides, Path()), network)
+    check_one_model(network, calibration)
+    inputs = with_files(recipe.inputs, overrides, Path())
+    notices: list[str] = []
+    if calibration is not None:
+        network, keys, files, notices = calibrated(calibration, ledger)
+        inputs = replace(inputs, files={**inputs.files, **files})
+        overrides = keys | overrides
+    inputs, file = _read_model(inputs, network)
     model = reimported(build_problem(recipe), parent, file.name, file.data)
     inputs, overrides["network"] = _with_model(inputs, file.name, model.data)
     if model.data != file.data:
         given = Path(file.name)
         inputs, _ = _with_model(inputs, f"{given.stem} (as given){given.suffix}", file.data)
-    notices = list(model.notices)
+    notices += model.notices
     if year is None and model.year not in (None, parent.started.start_year):
         year = model.year
         notices.append(f"{file.name} is an export of {year}, so the plan starts there.")
@@ -106,6 +116,12 @@ def rebase(
     )
     brief = Brief(method, checked_settings(settings), Safety.recorded(inherited), scheduler)
     return decided_run(RunKind.REBASE, problem, brief, recorder, fork, Origin(parent.name), notices)
+
+
+def check_one_model(network: object, calibration: object) -> None:
+    """Raise `InputError` unless just one of them is given."""
+    if (network is None) == (calibration is None):
+        raise InputError("A rebase takes one corrected model. Give --network or --calibration.")
 
 
 def _read_model(inputs: Inputs, network: Any) -> tuple[Inputs, NamedFile]:

@@ -135,7 +135,7 @@ def adopt(
     store = open_ledger(ledger)
     desk = Desk(store, run, author)
     history = _sound_and_finished(store, desk.stream, head)
-    history.check_is_no_forecast()
+    history.check_has_works()
     if history.started.kind == RunKind.SWEEP:
         raise InputError(
             f"Run '{history.name}' is a sweep. Adopt its plan, '{history.started.parent}'."
@@ -223,7 +223,7 @@ def _sound_and_finished(store: Ledger, stream: Stream, head: str | None) -> Hist
 
 
 def _doubts(store: Ledger, history: History) -> list[str]:
-    if history.is_forecast:
+    if not history.has_works:
         return []
     verdict = verdict_of(history, latest_sweep(store, history))
     return [] if verdict.tone == Tone.GOOD else [f"Its verdict is: {verdict.headline}."]

@@ -23,6 +23,12 @@ _FLOW_EXPONENTS: dict[str, float] = {
     Formula.DARCY_WEISBACH: 1.85,
     Formula.CHEZY_MANNING: 2.0,
 }
+# By formula, the least and the greatest roughness that a real pipe has.
+PLAUSIBLE_ROUGHNESS: dict[str, tuple[float, float]] = {
+    Formula.HAZEN_WILLIAMS: (40, 160),
+    Formula.DARCY_WEISBACH: (0.0005, 20),
+    Formula.CHEZY_MANNING: (0.007, 0.04),
+}
 # Where the exponent is exact, one round finds how two mains share a flow. Otherwise it takes more.
 _DARCY_SHARING_ROUNDS = 4
 _LEAST_SHARE = 1e-9

@@ -113,6 +113,7 @@ def forecast_events(forecast: Forecast) -> Iterator[ev.Event]:
     model = fitted(mains, log)
     test = backtest(mains, log)
     terms = zip(model.term_names, model.coefficients.tolist(), model.errors.tolist(), strict=True)
+    ages = np.where(mains.is_dated & mains.is_sized, forecast.base_year - mains.laid, np.nan)
     yield ev.BreaksFitted(
         since=log.since,
         until=log.until,
@@ -122,7 +123,9 @@ def forecast_events(forecast: Forecast) -> Iterator[ev.Event]:
         ],
         backtest=test,
         noted=noted,
-        ageing=ageing_rates(mains, forecast.formula, forecast.base_year),
+        ageing=ageing_rates(
+            np.array(mains.material), ages, mains.roughness, mains.diameter_mm, forecast.formula
+        ),
     )
 
     expected = model.rates(years) * mains.length / METRES_PER_KM

@@ -5,8 +5,8 @@ Sharp and Walski's law gives each pipe's rate: a = (e − e0) / age, where e = D
 
 import numpy as np
 
+from pipeledger.arrays import Floats
 from pipeledger.network.units import Formula
-from pipeledger.records.mains import Mains
 from pipeledger.scenarios.ageing import roughness_height
 from pipeledger.store.events import AgeingRate
 
@@ -17,17 +17,17 @@ _QUARTILES = (0.25, 0.5, 0.75)
 _DECIMALS = 4
 
 
-def ageing_rates(mains: Mains, formula: str, year: int) -> list[AgeingRate]:
-    """For each material that has enough pipes, as their roughness stands in a year."""
+def ageing_rates(
+    materials: np.ndarray, age: Floats, roughness: Floats, diameter_mm: Floats, formula: str
+) -> list[AgeingRate]:
+    """For each material that has enough pipes. One whose `age` is NaN is left out."""
     if formula == Formula.CHEZY_MANNING:
         return []
-    age = year - mains.laid
-    is_known = mains.is_dated & mains.is_sized & (age >= _LEAST_AGE) & (mains.roughness > 0)
-    height_mm = mains.roughness
+    is_known = (age >= _LEAST_AGE) & (roughness > 0)
+    height_mm = roughness
     if formula == Formula.HAZEN_WILLIAMS:
-        height_mm = roughness_height(mains.roughness, mains.diameter_mm)
+        height_mm = roughness_height(roughness, diameter_mm)
     growth = np.maximum(height_mm - _HEIGHT_WHEN_NEW_MM, 0.0) / np.maximum(age, 1)
-    materials = np.array(mains.material)
     rates = []
     for material in sorted(set(materials[is_known].tolist())):
         own = is_known & (materials == material)
@@ -37,7 +37,7 @@ def ageing_rates(mains: Mains, formula: str, year: int) -> list[AgeingRate]:
                 AgeingRate(
                     material=material,
                     pipes=int(own.sum()),
-                    roughnesses=len(np.unique(mains.roughness[own])),
+                    roughnesses=len(np.unique(roughness[own])),
                     growth_mm_per_year=median,
                     lower_quartile=low,
                     upper_quartile=high,

@@ -188,6 +188,56 @@ LEAKS = (
     ),
     Column("cost", f"{_cost_headers(('repair', 'reparo'))}, {', '.join(_COST_WORDS)}", PLAIN),
 )
+_WHEN = (
+    Column(
+        "time",
+        "timestamp, time stamp, datetime, date time, test time, local time, time utc, "
+        "timestamp utc, hour, hours, time h, data hora, fecha hora, hora",
+    ),
+    Column("date", "day, test date, data, fecha, dia"),
+)
+# Loggers write words such as "Bad" among their numbers, so these are read as text at first.
+READINGS = (
+    Column(
+        "id",
+        "node, junction, link, pipe, tank, model id, sensor, sensor id, logger, logger id, tag, "
+        "tagname, tag name, point, site, location, station, name, no, nodo, ponto, punto",
+    ),
+    *_WHEN,
+    Column("pressure_m", "pressao, presion", states_units=True),
+    Column("level_m", "tank level, water level, depth, nivel", states_units=True),
+    Column("flow_lps", "flow rate, flowrate, discharge, vazao, caudal", states_units=True),
+    Column("value", "reading, measurement, valor, leitura, lectura", states_units=True),
+    Column("units", "uom, unidade, unidad"),
+    Column("quantity", "parameter, variable, measure, channel, type, kind, grandeza, tipo"),
+)
+HYDRANT_TESTS = (
+    Column(
+        "hydrant",
+        "flow hydrant, flowing hydrant, flowed hydrant, hydrant id, hydrant no, hidrante, node, "
+        "junction, id",
+        required=True,
+    ),
+    *_WHEN,
+    Column(
+        "flow_lps", "test flow, measured flow, total flow, discharge, vazao, caudal", UNITS["flow"]
+    ),
+    Column(
+        "at", "residual hydrant, gauge hydrant, pressure hydrant, test hydrant, gauge, gauge at"
+    ),
+    Column(
+        "pressure_m",
+        "residual, residual pressure, pressao residual, presion residual, pressao dinamica, "
+        "presion dinamica, pressao, presion",
+        UNITS["head"],
+        required=True,
+        signed=True,
+    ),
+    Column("static_m", "static pressure, pressao estatica, presion estatica", UNITS["head"]),
+    Column("pitot_m", "pitot pressure, pitot reading", UNITS["head"]),
+    Column("outlet_mm", "outlet diameter, outlet size, nozzle, nozzle diameter", UNITS["diameter"]),
+    Column("coefficient", "outlet coefficient, discharge coefficient, coeff, c", PLAIN),
+)
 HYDRANTS = (
     Column("id", f"hydrant, hydrant id, hidrante, {_ASSET_ID_HEADERS}, name, label, codigo"),
     Column("node", "junction, node id, junction id, model node, no, nodo, nudo"),

@@ -13,7 +13,8 @@ class Draw(NamedTuple):
     """One future: its number, three yearly rates, and the multiple of every ageing rate.
 
     If growth wanders, `wander` has each year's demand as a multiple of its trend. The eras that
-    begin before the year `since` are the past, and stay as they were.
+    begin before the year `since` are the past, and stay as they were. Where a calibration has left
+    doubt, `roughness` has a factor on today's for each of the first links.
     """
 
     future: int
@@ -23,6 +24,7 @@ class Draw(NamedTuple):
     interest: float
     wander: tuple[float, ...] = ()
     since: int = 0
+    roughness: tuple[float, ...] = ()
 
     @classmethod
     def own(cls, spec: Spec, since: int = 0) -> "Draw":

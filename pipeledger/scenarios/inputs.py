@@ -37,6 +37,8 @@ FILE_KEYS = (
     "limits.table",
     "fire.hydrants",
     "leakage.table",
+    "measurements.readings",
+    "measurements.hydrant_tests",
     "records.mains",
     "records.breaks",
     "map.background",

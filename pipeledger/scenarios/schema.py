@@ -20,6 +20,7 @@ from pipeledger.scenarios.keys import (
 )
 from pipeledger.scenarios.leakage_keys import Leakage
 from pipeledger.scenarios.marks import Plausible, is_newly_written, out_of_range
+from pipeledger.scenarios.measurement_keys import Measurements
 from pipeledger.scenarios.programme_keys import Costs, Fire, Practice, Service, Storage
 from pipeledger.scenarios.quantities import (
     SECONDS_PER_HOUR,
@@ -492,6 +493,7 @@ class Spec(Part):
         {}, "by material", blank="bursts cost nothing", names="material"
     )
     leakage: Leakage = Leakage()
+    measurements: Measurements = Measurements()
     records: Records | None = table(None, "bursts follow their laws by material")
     tariff: Tariff = Tariff()
     carbon: Carbon = Carbon()

@@ -10,13 +10,13 @@ FILLER_WORDS = frozenset((*_SMALL_WORDS, *_CURRENCY_WORDS, *PER_UNIT_WORDS))
 _SPELLINGS = {
     "mm": "mm milimetros millimetres millimeters",
     "cm": "cm",
-    "m": "m metre meter metro metres meters metros mca ml",
+    "m": "m metre meter metro metres meters metros mca ml mh2o mwc",
     "km": "km",
     "in": "in inch inches pol polegada polegadas pulg pulgada pulgadas",
     "ft": "ft foot feet lf pe pes pie pies",
-    "psi": "psi",
+    "psi": "psi psig",
     "kpa": "kpa",
-    "bar": "bar pn",
+    "bar": "bar barg pn",
     "mpa": "mpa",
     "m3": "m3",
     "gal": "gal gallons",
@@ -27,7 +27,10 @@ _SPELLINGS = {
     "l/s": "lps",
     "l/min": "lpm",
     "m3/h": "m3h cmh",
-    "gpm": "gpm",
+    "m3/s": "m3s cms",
+    "m3/d": "m3d cmd",
+    "mld": "mld",
+    "gpm": "gpm usgpm",
     "mgd": "mgd",
     "cfs": "cfs",
 }
@@ -35,7 +38,10 @@ _SPELLINGS = {
 ONE_WORD_FOR_FLOW = {
     r"(?<![a-z])l ?[/_] ?s(ec)?\b": "lps",
     r"(?<![a-z])l ?[/_] ?min\b": "lpm",
-    r"(?<![a-z])m3 ?[/_] ?h\b": "m3h",
+    r"(?<![a-z])m3 ?[/_] ?hr?\b": "m3h",
+    r"(?<![a-z])m3 ?[/_] ?s\b": "m3s",
+    r"(?<![a-z])m3 ?[/_] ?d(ay)?\b": "m3d",
+    r"(?<![a-z])ml ?[/_] ?d\b": "mld",
 }
 # The unit that each word stands for.
 UNIT_FOR = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}

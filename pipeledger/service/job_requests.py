@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from pipeledger.api.common import NamedFile
+from pipeledger.api.rebasing import check_one_model
 from pipeledger.engine.runs.recorded import recorded_inputs, with_files
 from pipeledger.engine.search.core.method import method_for, methods_of
 from pipeledger.errors import InputError
@@ -95,6 +96,7 @@ class Plan(StudyRequest, _SearchOptions):
     across: list[str] = Field([], description="Scenarios in which the plan must hold too.")
     reliability: float | None = Field(None, gt=0, le=1, description="A share of sampled futures.")
     adaptive: bool = False
+    calibration: str | None = Field(None, description="A calibration, on whose model to plan.")
     effort: float = Field(1.0, ge=0, le=_MOST_EFFORT)
     extended_period: list[int] = []
 
@@ -140,12 +142,20 @@ class Forecast(StudyRequest):
     until: int | None = Field(None, description="The last year whose records are used.")
 
 
+class Calibrate(StudyRequest):
+    """Fit the model to the study's measurements."""
+
+    kind: Literal["calibrate"]
+    time_limit: float | None = Field(None, gt=0, description="Seconds.")
+
+
 class Rebase(_Request):
     """Carry a run onto a corrected model. Its files come from `POST /api/files`."""
 
     kind: Literal["rebase"]
     run: str
-    network: FileReference
+    network: FileReference | None = None
+    calibration: str | None = Field(None, description="Or else a calibration, for its model.")
     built: FileReference | None = Field(None, description="A table of what was really built.")
     year: int | None = Field(None, description="The year that the corrected model describes.")
     time_limit: float | None = Field(None, gt=0, description="Seconds.")
@@ -170,7 +180,17 @@ class Replay(_ForkRequest):
 
 
 JobRequest = Annotated[
-    Design | Plan | Evaluate | Sweep | Plumbing | Branch | Replay | Front | Forecast | Rebase,
+    Design
+    | Plan
+    | Evaluate
+    | Sweep
+    | Plumbing
+    | Branch
+    | Replay
+    | Front
+    | Forecast
+    | Rebase
+    | Calibrate,
     Field(discriminator="kind"),
 ]
 
@@ -187,6 +207,8 @@ def checked_inputs(ledger: Ledger, request: JobRequest) -> Inputs:
             "A replay job needs a scenario or `set`, or a `point`. "
             "To see a past state, GET /api/runs/{run}/state."
         )
+    if isinstance(request, Rebase):
+        check_one_model(request.network, request.calibration)
     files_of(ledger, request)
     inputs = _stored_inputs(ledger, request)
     inputs_after_set = with_files(inputs, parse_overrides(request.set), None)

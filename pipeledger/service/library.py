@@ -69,7 +69,7 @@ class Library:
     def operation(self, run: str, year: int | None, condition: str | None) -> dict[str, Any]:
         """The tanks and the pumps in a year, by default the last."""
         history = self.history(run)
-        history.check_is_no_forecast()
+        history.check_has_works()
         state = self._state_in(run, year, condition)
         if state is None:
             raise InputError(f"Run '{run}' has not solved that year yet. Wait for it to finish.")

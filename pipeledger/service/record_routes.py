@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from pipeledger.api import exchanging, progress, reading, reviewing
 from pipeledger.api.common import NamedFile
-from pipeledger.reports.pages.report import tabulated
+from pipeledger.reports.pages.tabulating import page_tables
 from pipeledger.reports.record.results import Merged, Recorded
 from pipeledger.reports.record.reviews import review_of
 from pipeledger.reports.record.status import status_tables
@@ -118,11 +118,7 @@ def programme_routes(ledger: Ledger) -> APIRouter:
     def status(year: int | None = None, since: str | None = None) -> Response:
         """The programme of record against what was built. `tables` has it all as text to show."""
         found = progress.status(year=year, since=since, ledger=ledger.path)
-        tables = [
-            {"title": title, **tabulated(frame, units=found.shown_in, most_rows=len(frame)).plain()}
-            for title, frame in status_tables(found).items()
-            if not frame.empty
-        ]
+        tables = page_tables(status_tables(found), found.shown_in)
         remarks = list(map(in_page_words, found.warnings))
         return JSONResponse(found.to_dict() | {"tables": tables, "remarks": remarks})
 

@@ -99,7 +99,7 @@ def run_routes(ledger: Ledger, library: Library, basemap: Basemap | None) -> API
 
     @router.get("/{run}")
     def result(run: str) -> Response:
-        """A run's result, works, years, steps and assumptions; or a forecast's findings."""
+        """A run's result, works, years, steps and assumptions; or the findings of another kind."""
         return JSONResponse(run_page(library, library.history(run)))
 
     @router.get("/{run}/form")

@@ -6,6 +6,7 @@ from pipeledger.api.futures import resuming
 from pipeledger.engine.runs.recorded import recorded_inputs
 from pipeledger.errors import LedgerError
 from pipeledger.reports.pages import view_data
+from pipeledger.reports.pages.calibration_data import calibration_view
 from pipeledger.reports.record.standing import gist_as_tried, latest_sweep, rulings_in_words
 from pipeledger.reports.record.status import record_of
 from pipeledger.reports.tables.drivers import driver_findings
@@ -26,6 +27,10 @@ def run_page(library: Library, history: History) -> dict[str, Any]:
         view = view_data.forecast_view(history)
         return view | {"remarks": remarks_on(view, history.units)}
     ledger = library.ledger
+    if history.is_calibration:
+        view = calibration_view(history)
+        is_running = ledger.is_running(ledger.folder(history.name))
+        return view | {"remarks": remarks_on(view, history.units), "running": is_running}
     view = view_data.run_view(history)
     sweep = latest_sweep(ledger, history)
     if history.finished:

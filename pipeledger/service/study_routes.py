@@ -16,7 +16,9 @@ from pipeledger.engine.runs.year_events import network_event
 from pipeledger.reports.pages import view_data
 from pipeledger.reports.pages.map_data import links_and_nodes, node_zones, placing
 from pipeledger.reports.pages.report import drawn_data
+from pipeledger.reports.pages.tabulating import page_tables
 from pipeledger.reports.tables import frames
+from pipeledger.reports.tables.readings import drawn_readings, reading_tables
 from pipeledger.reports.wording.labels import label_of
 from pipeledger.reports.wording.verdict import verdict_of
 from pipeledger.scenarios.inputs import Inputs, gather, named_files
@@ -169,6 +171,8 @@ def _routes_of_one_study(ledger: Ledger) -> APIRouter:
             "health": frames.records(result.health),
             "verdict": verdict_of(history)._asdict(),
             "remarks": remarks_on(view, history.units),
+            "sensors": drawn_readings(history),
+            "tables": page_tables(reading_tables(result.residuals, history.units), history.units),
             "node_zones": node_zones(problem) if history.zones else None,
         }
         for finding in told["health"]:
@@ -183,6 +187,9 @@ def _draft_view(form: Form) -> dict[str, Any]:
     return {
         "network": document.get("network"),
         "has_records": "records" in document,
+        "has_measurements": any(
+            key.startswith("measurements.") for key, _ in named_files(document)
+        ),
         "text": form.inputs.text,
         "samples": form.samples(),
     }

@@ -64,8 +64,9 @@ BREAK_TERMS = View(
 
 AGEING_RATES = View(
     "ageing_rates",
-    "how fast each material of a forecast has roughened",
-    list_entries("BreaksFitted", "ageing"),
+    "how fast each material of a forecast or a calibration has roughened",
+    f"(SELECT run, entry FROM {list_entries('BreaksFitted', 'ageing')} UNION ALL "
+    f"SELECT run, entry FROM {list_entries('ModelCalibrated', 'ageing')})",
     (
         RUN,
         entry_column("material", TEXT, "under its usual name"),

@@ -47,6 +47,10 @@ _LIST_FOR_EVENT: dict[type[ev.Event], str] = {
     ev.BreaksFitted: "fits",
     ev.MainsRecorded: "registers",
     ev.BreaksExpected: "expected_breaks",
+    ev.ReadingsCompared: "readings",
+    ev.CalibrationStepped: "calibration_steps",
+    ev.ModelCalibrated: "calibrations",
+    ev.DoubtWeighed: "doubts",
     ev.RunFinished: "endings",
 }
 _TRAIL_TYPES = (ev.DesignStarted.__name__, ev.StepTaken.__name__)
@@ -95,6 +99,10 @@ class History:
     fits: list[ev.BreaksFitted] = field(default_factory=list)
     registers: list[ev.MainsRecorded] = field(default_factory=list)
     expected_breaks: list[ev.BreaksExpected] = field(default_factory=list)
+    readings: list[ev.ReadingsCompared] = field(default_factory=list)
+    calibration_steps: list[ev.CalibrationStepped] = field(default_factory=list)
+    calibrations: list[ev.ModelCalibrated] = field(default_factory=list)
+    doubts: list[ev.DoubtWeighed] = field(default_factory=list)
     endings: list[ev.RunFinished] = field(default_factory=list)
 
     @classmethod
@@ -141,7 +149,8 @@ class History:
     @property
     def network(self) -> ev.NetworkRecorded:
         """The nodes and links. Raises `InputError` if the run has not got as far as that."""
-        self.check_is_no_forecast()
+        if self.is_forecast:
+            self.check_has_works()
         if not self.networks:
             raise InputError(
                 f"Run '{self.name}' has recorded nothing yet. Wait for it, or run it again."
@@ -161,13 +170,32 @@ class History:
         """Whether it has mains and their breaks, and no network or works."""
         return self.started.kind == RunKind.FORECAST
 
-    def check_is_no_forecast(self) -> None:
-        """Raise `InputError` for what takes a network or works."""
-        if self.is_forecast:
+    @property
+    def is_calibration(self) -> bool:
+        """Whether it has a network and its readings, and no works."""
+        return self.started.kind == RunKind.CALIBRATE
+
+    @property
+    def has_works(self) -> bool:
+        """Whether it is of a kind that has works, even if it needed none."""
+        return not (self.is_forecast or self.is_calibration)
+
+    def check_has_works(self) -> None:
+        """Raise `InputError` for a kind of run that has none."""
+        if not self.has_works:
+            kind = "a forecast of breaks" if self.is_forecast else "a calibration"
             raise InputError(
-                f"Run '{self.name}' is a forecast of breaks, and has no works. "
+                f"Run '{self.name}' is {kind}, and has no works. "
                 "Read it with `pipeledger report`, `why`, `export` or `sql`."
             )
+
+    @property
+    def calibration(self) -> ev.ModelCalibrated:
+        """Raises `InputError` unless it is a calibration that has finished."""
+        if not (self.is_calibration and self.finished):
+            fault = "has not finished" if self.is_calibration else "is no calibration"
+            raise InputError(f"Run '{self.name}' {fault}. Run `pipeledger calibrate`.")
+        return self.calibrations[-1]
 
     @property
     def steps(self) -> list[ev.StepTaken]:

@@ -21,6 +21,7 @@ class RunKind(StrEnum):
     FORECAST = "forecast"
     REBASE = "rebase"
     FRONT = "front"
+    CALIBRATE = "calibrate"
 
 
 class Action(StrEnum):
@@ -155,6 +156,27 @@ class StepKind(StrEnum):
     CONNECT = "connect"
     SIZE = "size"
     REROUTE = "reroute"
+
+
+class Sensed(StrEnum):
+    """What a sensor reads. The gauge of a hydrant test reads pressure too."""
+
+    PRESSURE = "pressure"
+    LEVEL = "level"
+    FLOW = "flow"
+    TEST = "hydrant test"
+
+
+class CalibrationStep(StrEnum):
+    """What a step of a calibration changed. A suspect is a shut valve or a wrong datum."""
+
+    COHORTS = "cohorts"
+    SHUT_VALVE = "shut valve"
+    WRONG_DATUM = "wrong datum"
+    PIPES = "pipes"
+    # A later suspect has cleared an earlier one.
+    OPEN_VALVE = "open valve"
+    SOUND_DATUM = "sound datum"
 
 
 class StopReason(StrEnum):

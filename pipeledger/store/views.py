@@ -4,6 +4,7 @@ docs/reference/views.md is generated from these declarations. Programs read `SEL
 so a new column goes at the end of its view.
 """
 
+from pipeledger.store.calibration_views import CALIBRATION_VIEWS
 from pipeledger.store.forecast_views import AGEING_RATES, BREAK_RATES, BREAK_TERMS, MAINS
 from pipeledger.store.network_views import (
     CRITICALITY,
@@ -47,7 +48,8 @@ from pipeledger.store.work_views import (
 
 def _ending_column(name: str, sql_type: str, meaning: str) -> Column:
     """A column of `runs` that comes from `RunFinished`, and is null until the run has finished."""
-    return json_column(name, sql_type, meaning, of="result")
+    result = "if((payload->>'kind') = 'calibrate', NULL, result)"
+    return json_column(name, sql_type, meaning, of=result)
 
 
 _CAPITAL_PLUS_ENERGY = "(payload->>'capital')::DOUBLE + (payload->>'energy')::DOUBLE"
@@ -85,7 +87,7 @@ _RUNS = View(
             "finished, running or interrupted",
             "if(ended IS NULL, unfinished_status, 'finished')",
         ),
-        _ending_column("feasible", BOOL, "every limit is met"),
+        _ending_column("feasible", BOOL, "every limit is met; null in a calibration, as costs are"),
         _ending_column("capital", REAL, "works"),
         _ending_column("energy", REAL, "pumping"),
         _ending_column("bursts", REAL, "repairs"),
@@ -404,5 +406,6 @@ VIEWS = (
     WATER_BALANCE,
     PIPE_LOSSES,
     NODE_SUPPLY,
+    *CALIBRATION_VIEWS,
     *ROWS_OF_VIEW,
 )

@@ -23,32 +23,34 @@ from pipeledger.cli import app
 from pipeledger.service.server import create_app
 
 FORECAST = {"forecast"}
-NO_NETWORK = {"forecast", "building"}
-NO_PLAN = {*NO_NETWORK, "sweep"}
+NO_WORKS = {"forecast", "calibration"}
+NO_MODEL = {"forecast", "building"}
+NO_WORKS_ON_A_MODEL = NO_WORKS | NO_MODEL
+NO_PLAN = {*NO_WORKS_ON_A_MODEL, "sweep"}
 QUICKLY = "--effort 0"
 # Each command, and the kinds that it refuses. RUN is the run, and ASSET one that it has a work on.
 # The mains of this forecast have no geometry to export.
 READING = {
     "log RUN": set(),
     "why RUN ASSET": set(),
-    "replay RUN": FORECAST,
-    f"replay RUN --year {MIDDLE}": NO_NETWORK,
-    "replay RUN --step 0": FORECAST,
-    "compare RUN OTHER": FORECAST,
+    "replay RUN": NO_WORKS,
+    f"replay RUN --year {MIDDLE}": NO_WORKS_ON_A_MODEL,
+    "replay RUN --step 0": NO_WORKS,
+    "compare RUN OTHER": NO_WORKS,
     "report RUN -o RUN.html": set(),
     "export RUN -o RUN.csv": set(),
     "export RUN -o RUN.xlsx": set(),
-    "export RUN -o RUN.inp": NO_NETWORK,
+    "export RUN -o RUN.inp": NO_MODEL,
     "export RUN -o RUN.geojson": FORECAST,
     "export RUN -o RUN.gpkg": FORECAST,
-    "export RUN -o RUN.dxf": FORECAST,
+    "export RUN -o RUN.dxf": NO_WORKS,
     "export RUN -o RUN-point.csv --point 1": set(KINDS) - {"front"},
 }
 RECORDING = {
-    "replay RUN --set demand.growth=0.07": NO_NETWORK,
+    "replay RUN --set demand.growth=0.07": NO_WORKS_ON_A_MODEL,
     f"branch RUN --year {MIDDLE} --set demand.growth=0.06 {QUICKLY}": NO_PLAN,
     f"branch RUN --step 0 --forbid ASSET {QUICKLY}": NO_PLAN,
-    "sweep --run RUN --fixed --samples 2 --set sweep.growth={min=0,max=0.05}": NO_NETWORK,
+    "sweep --run RUN --fixed --samples 2 --set sweep.growth={min=0,max=0.05}": NO_WORKS_ON_A_MODEL,
 }
 ROUTES = (
     "runs/RUN",
@@ -86,7 +88,7 @@ def client(runs):
 
 
 def filled_in(text, run):
-    asset = "M1" if run.run == "forecast" else run.works.asset.iloc[-1]
+    asset = {"forecast": "M1", "calibration": "P3"}.get(run.run) or run.works.asset.iloc[-1]
     other = "across" if run.run == "plan" else "plan"
     return text.replace("RUN", run.run).replace("ASSET", asset).replace("OTHER", other)
 
@@ -123,7 +125,7 @@ def test_each_is_reviewed_adopted_and_audited_elsewhere(runs, kind, tmp_path, mo
     pl.merge(bundle)
     assert_works_or_is_refused(filled_in("note RUN Why? --asset ASSET", run), False)
     assert_works_or_is_refused(f"approve {run.run} --head {run.head}", False)
-    is_no_programme = kind in ("forecast", "sweep")
+    is_no_programme = kind in (*NO_WORKS, "sweep")
     assert_works_or_is_refused(f"adopt {run.run}", is_no_programme)
     if kind not in NO_PLAN:
         pl.built(run.works[run.works.action != "omit"].tail(1))

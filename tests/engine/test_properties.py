@@ -234,6 +234,7 @@ def test_the_changes_cover_every_key():
     keys = [".".join(key) for key, field in keys_of(Spec) if field.description]
     covered = (*CHANGES, *SETTLED, "pipes.layer", "map", "sweep", "results")
     covered += ("sites", "stations", "records")  # in test_equipment.py and test_forecast.py
+    covered += ("measurements",)  # in test_calibration.py
     covered += ("objective",)  # in test_extending.py
     assert [key for key in keys if not key.startswith(covered)] == []
 

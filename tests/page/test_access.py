@@ -8,6 +8,7 @@ import pytest
 from browsing import download_by, heading, open_example, press
 from generated_records import random_breaks, random_mains, study_with
 from helpers import QUICK
+from logged_towns import logged_town
 from master_plans import small_town
 from playwright.sync_api import expect
 
@@ -32,6 +33,7 @@ def test_every_screen_is_accessible_and_fits_a_phone(page, address, village):
     pl.plan(small_town(), scenario="poor", name="poor", **QUICK)
     mains = random_mains(300)
     pl.forecast(study_with(mains, random_breaks(mains)), name="breaks")
+    pl.calibrate(logged_town(), name="fitted")
     pl.note("base", "Can it wait?", asset="P3")
     pl.approve("base")
     pl.adopt("base")
@@ -46,8 +48,9 @@ def test_every_screen_is_accessible_and_fits_a_phone(page, address, village):
     places = {
         "run/poor?asset=project:1": "Project 1",
         "run/breaks": "Expected in 5 years",
+        "run/fitted?asset=link:P3": "has a roughness of",
         "compare/base/fast?asset=link:P3": "Pipe P3",
-        "sql?query=FROM+runs": "4 rows",
+        "sql?query=FROM+runs": "5 rows",
         "new": "village",
         "programme": "Planned and built",
         "run/base?asset=node:J7": "Route from",

@@ -5,6 +5,7 @@ from equipped_towns import study_of
 from generated_records import random_breaks, random_mains, study_with
 from helpers import beside, random_study
 from leaking_towns import hill_town
+from logged_towns import logged_town
 from running_towns import CHEAP_MORNINGS, ONE_YEAR, river_town
 
 import pipeledger as pl
@@ -30,8 +31,9 @@ MAIN_IN_ONE_YEAR = {"horizon.budget": {2027: 0, 2028: 400_000, 2029: 20_000}}
 WITH_A_NETWORK = (
     *("design", "plan", "across", "reliable", "triggers", "front", "point"),
     *("equipment", "over-time", "evaluation", "branch", "rebase", "us", "timetable", "supply"),
+    "calibrated",
 )
-KINDS = (*WITH_A_NETWORK, "sweep", "forecast", "building")
+KINDS = (*WITH_A_NETWORK, "sweep", "forecast", "building", "calibration")
 
 
 def sample_few_futures(monkeypatch):
@@ -76,6 +78,10 @@ def record_every_kind():
         _in_us_units(village.parent.with_name("us")),
         pl.sweep(run="triggers", name="sweep", samples=3, fixed=True),
         _forecast(),
+        pl.calibrate(logged_town(), name="calibration"),
+        pl.plan(
+            "logged/study.toml", name="calibrated", calibration="calibration", set=HORIZON, **SEARCH
+        ),
         pl.plumbing(pl.init("example:house", "house").path, name="building"),
     ]
     return {run.run: run for run in runs}

@@ -51,7 +51,9 @@ class Fold:
         laid_in: Sequence[Ints],
         new_mains: Mapping[int, Work],
         repaired: Sequence[str],
+        roughness_factors: Sequence[float] = (),
     ) -> None:
+        self._roughness_factors = roughness_factors
         self._repaired = repaired
         self.network = network
         self.future = future
@@ -207,6 +209,7 @@ class Fold:
                 roughness[pipes] = aged(
                     law, network.formula, roughness[pipes], network.diameter_mm[pipes], age[pipes]
                 )
+        roughness[: len(self._roughness_factors)] *= self._roughness_factors
         return roughness
 
 

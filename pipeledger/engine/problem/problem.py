@@ -203,6 +203,7 @@ class Problem:
             self._laid_in_by_era,
             fitted.new_mains(),
             fitted.repaired_leaks(),
+            recipe.draw.roughness if recipe.draw else (),
         )
         self.pipework = self.fold.pipework
         self.with_other_works = self.fold.with_other_works

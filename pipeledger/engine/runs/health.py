@@ -19,17 +19,11 @@ from pipeledger.engine.runs.safeguards import breaches_of, by_safeguard, in_word
 from pipeledger.engine.runs.unmet import groups_failing_today
 from pipeledger.errors import listed
 from pipeledger.measures import UnitSystem
+from pipeledger.network.headloss import PLAUSIBLE_ROUGHNESS
 from pipeledger.network.operation import source_tanks
-from pipeledger.network.units import Formula
 from pipeledger.scenarios.quantities import SECONDS_PER_DAY, moment
 from pipeledger.store.terms import Limit
 
-# By formula, the least and the greatest roughness that a real pipe has.
-_PLAUSIBLE_ROUGHNESS: dict[str, tuple[float, float]] = {
-    Formula.HAZEN_WILLIAMS: (40, 160),
-    Formula.DARCY_WEISBACH: (0.0005, 20),
-    Formula.CHEZY_MANNING: (0.007, 0.04),
-}
 _EMPTY_WITHIN_M = 0.01
 _NOTABLE_SHARE_LOST = 0.05
 _NAMED = 3
@@ -225,7 +219,7 @@ class _Examiner:
             "no works: {names}. A role in the table of pipes overrides that."
         )
         yield from _finding(Topic.PIPES, network.link_ids, self.assets.stubs, text)
-        least, most = _PLAUSIBLE_ROUGHNESS[network.formula]
+        least, most = PLAUSIBLE_ROUGHNESS[network.formula]
         unit = self.units.under_formula(network.formula).roughness
         usual = f"{unit.of(least):.3g} to {unit.text(most, '.3g')}".strip()
         is_implausible = (network.roughness < least) | (network.roughness > most)

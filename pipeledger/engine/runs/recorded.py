@@ -29,7 +29,7 @@ def recorded_inputs(ledger: Ledger, started: RunStarted) -> Inputs:
 
 
 def _check_is_of_a_network(history: History) -> None:
-    history.check_is_no_forecast()
+    history.check_has_works()
     if history.started.kind == RunKind.PLUMBING:
         raise InputError(
             f"Run '{history.name}' is a building's. "

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pipeledger.engine.calibration.doubt import Doubt
 from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.hydraulics import Hydraulics
 from pipeledger.engine.evaluation.outcomes import YearOutcome
@@ -26,12 +27,24 @@ from pipeledger.store.events import FutureTried
 
 _QUICK_PLAN = SearchSettings(effort=0.0, screening=True)
 _BURST_STREAM = 1  # keeps a future's bursts apart from the draw of its rates
+_ROUGHNESS_STREAM = 4
 
 
 class FutureTrier:
-    """Tries a plan in futures and, with `replan`, makes a quick plan for each."""
+    """Tries a plan in futures and, with `replan`, makes a quick plan for each.
 
-    def __init__(self, problem: Problem, strategy: Strategy, seed: int, replan: bool) -> None:
+    With the `doubt` that a calibration has left, each future has its own roughness today.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        strategy: Strategy,
+        seed: int,
+        replan: bool,
+        doubt: Doubt | None = None,
+    ) -> None:
+        self.doubt = doubt
         self.problem = problem
         self.strategy = strategy
         self.seed = seed
@@ -40,11 +53,11 @@ class FutureTrier:
         self._solver = Hydraulics(problem).solver
 
     def __reduce__(self) -> tuple[object, ...]:
-        return FutureTrier, (self.problem, self.strategy, self.seed, self.replan)
+        return FutureTrier, (self.problem, self.strategy, self.seed, self.replan, self.doubt)
 
     def __call__(self, draw: Draw) -> FutureTried:
         """Bursts arrive at random, and are paid for as they come."""
-        problem = self.problem.drawn(draw)
+        problem = self.problem.drawn(self._with_roughness(draw))
         evaluator = Evaluator(problem, solver=self._solver)
         course = Course(evaluator, self.strategy, self._bursts_of(draw))
         timeline = course.timeline
@@ -103,6 +116,13 @@ class FutureTrier:
         space = DesignSpace(evaluator_of(evaluator.problem.for_search()), keeps_budget=False)
         task = Task(within_reach(space, Clock()), _QUICK_PLAN, earlier=earlier)
         return result_of(plan_optimally(task, evaluator_of(task.problem))).works
+
+    def _with_roughness(self, draw: Draw) -> Draw:
+        if self.doubt is None:
+            return draw
+        logs = self.doubt.sample(np.random.default_rng((self.seed, draw.future, _ROUGHNESS_STREAM)))
+        last_pipe = int(np.flatnonzero(self.problem.network.is_pipe)[-1])
+        return draw._replace(roughness=tuple(np.exp(logs[: last_pipe + 1]).tolist()))
 
     def _bursts_of(self, draw: Draw) -> np.random.Generator:
         return np.random.default_rng((self.seed, draw.future, _BURST_STREAM))

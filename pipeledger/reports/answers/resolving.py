@@ -6,22 +6,32 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pipeledger.engine.calibration.observations import observations_of
 from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.evaluation.rules import RULES, corrections_since
 from pipeledger.engine.problem.pricing import recorded_works
 from pipeledger.engine.problem.problem import Problem, build_problem
+from pipeledger.engine.runs.calibrating import calibration_events
 from pipeledger.engine.runs.recorded import recorded_inputs, recorded_recipe, recorded_strategy
 from pipeledger.engine.runs.safety_events import failures_in, in_scenarios, unreliability
 from pipeledger.engine.runs.year_events import state_events
+from pipeledger.engine.runtime.clock import Clock
 from pipeledger.engine.search.futures.aim import Safety
 from pipeledger.errors import InputError, LedgerError, listed
 from pipeledger.records.forecast import forecast_events, load_forecast
 from pipeledger.reports.answers.replaying import building_outcome
+from pipeledger.reports.exports.calibration_files import calibrated_problem
 from pipeledger.reports.exports.inp_file import model_of
 from pipeledger.reports.tables.forecasts import expected_by_year
 from pipeledger.reports.wording.words import in_year, miss, money, plural
 from pipeledger.scratch import scratch_folder
-from pipeledger.store.events import BreaksExpected, Failure, RunFinished, StateSolved
+from pipeledger.store.events import (
+    BreaksExpected,
+    Failure,
+    ReadingsCompared,
+    RunFinished,
+    StateSolved,
+)
 from pipeledger.store.history import History
 from pipeledger.store.ledger import Ledger
 from pipeledger.store.terms import RunKind
@@ -31,6 +41,7 @@ AGREES_WITHIN_M = 0.01
 # Totals agree within a cent and this share, which allows for the solver's noise in pump energy.
 _TOTAL_WITHIN = 0.01
 _TOTAL_WITHIN_SHARE = 1e-5
+_FIT_WITHIN = 0.05  # m or L/s
 _BREAKS_WITHIN_SHARE = 1e-3
 _ACCURACY = 1e-5
 _TRIALS = 200
@@ -136,6 +147,22 @@ def _fitted_again(ledger: Ledger, history: History) -> Resolved:
     return Resolved(history.name, bool(agrees), None, None, note=note, rules=history.rules)
 
 
+def _calibrated_again(ledger: Ledger, history: History) -> Resolved:
+    """A calibration agrees if fitting again gives the same values at its readings."""
+    if history.endings[-1].stopped:
+        note = "It was stopped, and so cannot be fitted again in the same way."
+        return Resolved(history.name, True, None, None, note=note, rules=history.rules)
+    problem = calibrated_problem(ledger, history)
+    year = history.started.settings["year"]
+    events = calibration_events(problem, observations_of(problem), year, Clock())
+    today = next(one for one in events if isinstance(one, ReadingsCompared)).series["after"]
+    recorded = history.readings[-1].series["after"]
+    is_alike = len(today) == len(recorded)
+    agrees = is_alike and np.allclose(today, recorded, 0.0, _FIT_WITHIN, equal_nan=True)
+    fault = None if agrees else f"{_made_under(history.rules)} A new fit gives another model."
+    return Resolved(history.name, bool(agrees), None, None, note=fault, rules=history.rules)
+
+
 def _resolve_run(ledger: Ledger, history: History, ending: RunFinished) -> Resolved:
     """Judge a finished run's works again, from the inputs that the ledger holds."""
     rules = history.rules
@@ -143,6 +170,8 @@ def _resolve_run(ledger: Ledger, history: History, ending: RunFinished) -> Resol
     try:
         if history.is_forecast:
             return _fitted_again(ledger, history)
+        if history.is_calibration:
+            return _calibrated_again(ledger, history)
         if history.started.kind == RunKind.PLUMBING:
             outcome = building_outcome(ledger, history, history.works)
             today = _Today([outcome.state()], outcome.tree.cost(outcome.items), outcome.failures)

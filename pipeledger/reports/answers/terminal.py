@@ -20,6 +20,7 @@ from pipeledger.measures import METRIC, UnitSystem
 from pipeledger.reports.record.results import Merged, Recorded, Status
 from pipeledger.reports.record.signatures import faulty_signatures
 from pipeledger.reports.record.status import status_tables
+from pipeledger.reports.tables.calibrations import calibration_tables, doubt_tables
 from pipeledger.reports.tables.frames import (
     has_values,
     rows_of,
@@ -32,8 +33,10 @@ from pipeledger.reports.tables.programme import (
     projects_for_reading,
     zones_for_reading,
 )
+from pipeledger.reports.tables.readings import reading_tables
 from pipeledger.reports.tables.results import (
     BuildingResult,
+    CalibrationResult,
     CheckResult,
     Comparison,
     Explanation,
@@ -61,6 +64,7 @@ _TIGHTEST_NODES = 10
 _WEAKEST_HYDRANTS = 15
 _DEAREST_OF_BACKLOG = 15
 _WORST_MAINS = 15
+_MOST_OF_A_FIT = 15
 _PRESSURE_OF_CUT_OFF_NODE_M = -1e9  # sorts a node with no pressure before all others
 _PIPED_WIDTH = 10_000  # columns; output that goes to a file or a program is not wrapped
 
@@ -201,6 +205,23 @@ class Terminal:
         if check.health.empty:
             self.say("Nothing is amiss in its pressures, tanks, pumps, pipes or demands.")
         self._service(check)
+        self._tables(reading_tables(check.residuals, check.shown_in), check.shown_in)
+
+    def _tables(self, by_title: dict[str, pd.DataFrame], units: UnitSystem) -> None:
+        for title, table in by_title.items():
+            self.table(table.dropna(axis=1, how="all"), title, _MOST_OF_A_FIT, units=units)
+
+    @show.register
+    def _show_calibration(self, result: CalibrationResult) -> None:
+        self.say(f"{result.run}: a calibration", "bold")
+        for finding in result.findings:
+            self.say(finding)
+        self._say_each(result.warnings, "Warning", "yellow")
+        self._tables(calibration_tables(vars(result)), result.shown_in)
+        if result.ageing_keys:
+            self.say(f"\nTo plan with those rates, put in the study:\n{result.ageing_keys}")
+        self.say("")
+        self._say_each(result.notices, "Notice")
 
     def _service(self, result: Result) -> None:
         columns = [
@@ -247,6 +268,7 @@ class Terminal:
             units=sweep.shown_in,
         )
         self.table(sweep.frequencies, "Works of the plans made for each future")
+        self._tables(doubt_tables(sweep.in_doubt, sweep.next_tests), sweep.shown_in)
 
     @show.register
     def _show_forecast(self, forecast: ForecastResult) -> None:

@@ -39,6 +39,7 @@ const EXTRA_WIDTH_PX = Object.freeze({ bold: 3, route: 8, selection: 13 });
 const FAINT_WIDTH_SHARE = 0.75;
 const ROUTE_LINE_WIDTH_PX = 3;
 const RADIUS_PX = Object.freeze({
+  large: 5.5,
   dot: 2,
   sparseJunction: 3.5,
   fixture: 5,
@@ -151,9 +152,10 @@ export class MapRenderer {
   }
 
   #drawDots({ dots = [] }, radius, boldRadius) {
-    for (const { nodes, colour, isBold } of dots) {
+    for (const { nodes, colour, isBold, isLarge } of dots) {
       const shape = isBold ? Shape.DIAMOND : Shape.CIRCLE;
-      this.#mark(nodes, colour, isBold ? boldRadius : radius, shape);
+      const usual = isBold ? boldRadius : radius;
+      this.#mark(nodes, colour, isLarge ? RADIUS_PX.large : usual, shape);
     }
   }
 

@@ -1,11 +1,13 @@
 // Draws the report's timelines, maps and charts from the data in the file.
 
 import { comparisonCharts, frontCard, runCharts } from "./charts.js";
-import { fill, tag } from "./dom.js";
+import { card, fill, tag } from "./dom.js";
 import { forecastCharts } from "./forecast.js";
 import { NetworkMap } from "./map.js";
 import { MapRenderer } from "./maprenderer.js";
 import { MapView } from "./mapview.js";
+import { FitColour, FitMap } from "./fitmap.js";
+import { cohortsCard, fitCards, worstSensorCards } from "./readings.js";
 import { runningCharts, timetablesCard } from "./running.js";
 import { byDifference, byMeasure, byUrgency, Measure, valuesOf } from "./scales.js";
 import { serviceCharts } from "./service.js";
@@ -104,6 +106,19 @@ function reasonFor(pipe, runNumber) {
   return reason ? reason.textContent : `${pipe} has no work.`;
 }
 
+function drawCalibration(run, number) {
+  const mapOf = (title, colour) => {
+    const own = card(title, new FitMap(run, run.geometry, { colour }).element);
+    own.classList.add("whole");
+    return own;
+  };
+  fillById(`calibration-${number}`, [
+    mapOf("Errors on the map", FitColour.BEFORE),
+    mapOf("What was fitted", FitColour.CHANGE),
+    tag("div.pair", {}, fitCards(run), cohortsCard(run), worstSensorCards(run)),
+  ]);
+}
+
 function drawComparison(comparison, geometry) {
   const map = new NetworkMap(geometry);
   fillById("differences", map.element);
@@ -144,6 +159,7 @@ data.runs.forEach(drawRun);
 data.forecasts.forEach((forecast, number) =>
   fillById(`forecast-${number}`, forecastCharts(forecast)),
 );
+data.calibrations.forEach(drawCalibration);
 if (data.comparison) {
   drawComparison(data.comparison, data.runs[0].geometry);
 }

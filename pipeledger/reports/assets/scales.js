@@ -11,7 +11,7 @@ import { labelWithUnit, reciprocal, roundedIn } from "./units.js";
  * @property {{colour: string, label: string}[]} legend
  * @property {{colour: string, weight: number}[]} styles For each link, with a `LineWeight`.
  * @property {function(number): string} describe What a link's tooltip says after its ID.
- * @property {{colour: string, nodes: number[], isBold: boolean}[]} [dots] Nodes to mark.
+ * @property {{colour: string, nodes: number[], isBold: ?boolean, isLarge: ?boolean}[]} [dots]
  * @property {function(number): string} [describeNode] What a node's tooltip says after its ID.
  */
 

@@ -19,6 +19,17 @@ export const RunKind = Object.freeze({
   EVALUATE: "evaluate",
   FORECAST: "forecast",
   REBASE: "rebase",
+  CALIBRATE: "calibrate",
+});
+
+/** Whether a run is of a kind that has works. */
+export const hasWorks = ({ kind }) => kind !== RunKind.FORECAST && kind !== RunKind.CALIBRATE;
+
+export const Sensed = Object.freeze({
+  PRESSURE: "pressure",
+  LEVEL: "level",
+  FLOW: "flow",
+  TEST: "hydrant test",
 });
 
 export const NodeKind = Object.freeze({

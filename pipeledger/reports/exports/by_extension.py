@@ -6,6 +6,7 @@ from pipeledger.engine.problem.problem import build_problem
 from pipeledger.engine.runs.recorded import recorded_recipe
 from pipeledger.errors import InputError
 from pipeledger.reports.exports.cad import dxf_bytes
+from pipeledger.reports.exports.calibration_files import calibration_export
 from pipeledger.reports.exports.forecast_files import forecast_export
 from pipeledger.reports.exports.gis import geojson_bytes, geopackage_bytes
 from pipeledger.reports.exports.inp_file import model_of
@@ -52,6 +53,8 @@ def exported(
         )
     if history.is_forecast:
         return Export(*forecast_export(ledger, history, suffix))
+    if history.is_calibration:
+        return Export(*calibration_export(ledger, history, suffix))
     if year is not None:
         history.check_year(year)
 

@@ -50,6 +50,7 @@ _TYPE_IF_EMPTY = {
     "project_code": pa.string(),
     "project_name": pa.string(),
     "limited_by": pa.string(),
+    "hydrant": pa.string(),
 }
 
 
@@ -65,28 +66,41 @@ def geojson_bytes(history: History, year: int | None) -> bytes:
     Coordinates are longitude and latitude if the study names a coordinate system, and otherwise
     as the network file has them.
     """
-    project = projection(_crs_of(history))
-
     works = (*_works(history, year, _LINE), *_works(history, year, _POINT))
     equipment = [feature for feature in works if feature.properties["pipe"] is None]
+    return _geojson_of(history, [*_links(history, year), *_nodes(history, year), *equipment])
+
+
+def _geojson_of(history: History, features: list[_Feature]) -> bytes:
+    project = projection(_crs_of(history))
 
     def projected(points: Floats) -> Any:
         return project(np.atleast_2d(points)).reshape(points.shape).tolist()
 
-    features = [
+    written = [
         {
             "type": "Feature",
             "geometry": {"type": shape, "coordinates": projected(points)},
             "properties": properties,
         }
-        for shape, points, properties in (
-            *_links(history, year),
-            *_nodes(history, year),
-            *equipment,
-        )
+        for shape, points, properties in features
     ]
-    collection = {"type": "FeatureCollection", "name": history.name, "features": features}
+    collection = {"type": "FeatureCollection", "name": history.name, "features": written}
     return json.dumps(collection, ensure_ascii=False).encode()
+
+
+def layers_bytes(history: History, pipes: pd.DataFrame, nodes: pd.DataFrame, suffix: str) -> bytes:
+    """A .gpkg or .geojson file with a line for each row's `pipe`, and a point for each `node`."""
+    network = history.network
+    paths = dict(zip(network.links, link_paths(network), strict=True))
+    points = dict(zip(network.nodes, node_points(network), strict=True))
+    lines = [_Feature(_LINE, paths[row["pipe"]], row) for row in frames.records(pipes)]
+    dots = [_Feature(_POINT, points[row["node"]], row) for row in frames.records(nodes)]
+    if suffix == ".geojson":
+        return _geojson_of(history, lines + dots)
+    named = {"pipes": lines, "nodes": dots}
+    layers = {name: (own[0].shape, _table_of(own)) for name, own in named.items() if own}
+    return geopackage_of(layers, _crs_of(history))
 
 
 def geopackage_bytes(history: History, year: int | None) -> bytes:

@@ -8,9 +8,11 @@ from pipeledger.measures import UnitSystem
 from pipeledger.reports.exports.project_maps import MAP_KEY, MAP_SIZE_PX, ProjectMaps
 from pipeledger.reports.exports.spreadsheets import Page, overflow_notices, xlsx_bytes
 from pipeledger.reports.tables import frames, programme, water
+from pipeledger.reports.tables.calibrations import doubt_fields, tests_for_reading
 from pipeledger.reports.tables.changes import changes_frame
 from pipeledger.reports.tables.fronts import front_sheet
 from pipeledger.reports.tables.operation import timetables_frame, water_ages_frame
+from pipeledger.reports.tables.readings import residuals_frame, residuals_in
 from pipeledger.reports.tables.results import result_fields
 from pipeledger.reports.tables.safety import triggers_frame
 from pipeledger.reports.tables.spread import sweep_fields
@@ -116,6 +118,9 @@ def _tables(history: History, year: int | None) -> dict[str, pd.DataFrame]:
         "Losses": water.losses_frame(history, year),
         "Supply": water.supply_frame(history, year),
         "Steps": frames.steps_frame(history),
+        "Works in doubt": doubt_fields(history)["in_doubt"],
+        "Next tests": tests_for_reading(doubt_fields(history)["next_tests"]),
+        "Readings": residuals_in(residuals_frame(history), history.units),
         "Futures": sweep_fields(history)["futures"] if history.futures else pd.DataFrame(),
         "Assumptions": pd.DataFrame(assumptions.items(), columns=["key", "value"]),
     }

@@ -10,24 +10,27 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from pipeledger.errors import LedgerError
-from pipeledger.measures import METRIC, UnitSystem
+from pipeledger.measures import UnitSystem
 from pipeledger.reports.answers.comparison import compare_runs
 from pipeledger.reports.exports.forecast_files import forecast_section
 from pipeledger.reports.exports.project_maps import MAP_KEY, ProjectMaps
 from pipeledger.reports.pages import view_data
 from pipeledger.reports.pages.board import board_of
+from pipeledger.reports.pages.calibration_data import calibration_section
 from pipeledger.reports.pages.map_data import geometry
+from pipeledger.reports.pages.tabulating import MOST_ROWS, tabulated
 from pipeledger.reports.record.standing import latest_sweep, rulings_in_words
 from pipeledger.reports.record.status import RunRecord, record_of
 from pipeledger.reports.record.story import Episode, Stories
 from pipeledger.reports.tables import frames, programme
+from pipeledger.reports.tables.calibrations import doubt_fields, doubt_tables
 from pipeledger.reports.tables.fronts import against, front_for_reading, front_frame, front_title
 from pipeledger.reports.tables.results import result_fields
 from pipeledger.reports.tables.spread import sweep_fields
@@ -38,7 +41,7 @@ from pipeledger.reports.wording.gist import builds_at_once, years_ahead
 from pipeledger.reports.wording.labels import labelled
 from pipeledger.reports.wording.shown_units import with_settings_in
 from pipeledger.reports.wording.verdict import Verdict, verdict_of
-from pipeledger.reports.wording.words import cell, heading, money
+from pipeledger.reports.wording.words import money
 from pipeledger.store.audit import audit
 from pipeledger.store.events import RunStarted
 from pipeledger.store.history import History
@@ -49,7 +52,6 @@ ASSETS = Path(__file__).parent.parent / "assets"
 _FIRST_MODULE = "report.js"
 _IMPORT = re.compile(r'(?<=from ")\./(\w+\.js)(?=")')
 _STYLES = ("style.css", "timeline.css", "report.css")
-MOST_ROWS = 1_500
 _PRINTED_ROWS = 50  # of nodes, pipes and steps
 # Links times states. Beyond it a map carries some years only, so that the file can be mailed.
 _MOST_MAPPED_VALUES = 60_000
@@ -100,24 +102,6 @@ _DRAWN_RUN_KEYS = (
 _DRAWN_STEP_KEYS = ("step", "kind", "total", "pipes")
 
 
-class _Cell(NamedTuple):
-    text: str
-    numeric: bool
-
-
-class _Table(NamedTuple):
-    """A table as the template writes it. `left_out` counts the rows beyond `MOST_ROWS`."""
-
-    headings: list[_Cell]
-    rows: list[list[_Cell]]
-    left_out: int
-
-    def plain(self) -> dict[str, Any]:
-        """As the page takes it."""
-        rows = [[cell.text for cell in row] for row in self.rows]
-        return {"headings": [heading._asdict() for heading in self.headings], "rows": rows}
-
-
 @dataclass(frozen=True)
 class _RunSection:
     """One run's part of the report. The template writes all but `drawn`, which scripts draw."""
@@ -144,6 +128,7 @@ class _RunSection:
     front: pd.DataFrame
     front_title: str
     sweep: dict[str, Any] | None
+    doubts: dict[str, pd.DataFrame]
     reasons: dict[str, list[str]]
     stories: dict[str, list[Episode]]
     nodes: pd.DataFrame
@@ -170,14 +155,19 @@ def report_html(ledger: Ledger, histories: Sequence[History]) -> str:
     With several runs, it starts with their comparison.
     """
     forecasts = [forecast_section(history) for history in histories if history.is_forecast]
+    calibrations = [calibration_section(one) for one in histories if one.is_calibration]
+    maps = [geometry(ledger, one) for one in histories if one.is_calibration]
     names = [history.name for history in histories]
     study = histories[0].started.study
-    histories = [history for history in histories if not history.is_forecast]
+    histories = [history for history in histories if history.has_works]
     sections = [_run_section(ledger, history) for history in histories]
     comparison = compare_runs(ledger, histories) if len(histories) > 1 else None
     drawn = {
         "runs": [section.drawn for section in sections],
         "forecasts": [forecast["drawn"] for forecast in forecasts],
+        "calibrations": [
+            one["drawn"] | {"geometry": own} for one, own in zip(calibrations, maps, strict=True)
+        ],
         "comparison": view_data.comparison_view(comparison, histories) if comparison else None,
     }
     template = _environment().get_template("report.html")
@@ -186,6 +176,7 @@ def report_html(ledger: Ledger, histories: Sequence[History]) -> str:
         study=study,
         runs=sections,
         forecasts=forecasts,
+        calibrations=calibrations,
         comparison=comparison,
         has_timeline=not all(map(builds_at_once, histories)),
         board=board_of(ledger, histories[0], comparison) if histories else None,
@@ -237,28 +228,6 @@ def _environment() -> Environment:
     return environment
 
 
-def tabulated(
-    frame: pd.DataFrame,
-    as_named: bool = False,
-    units: UnitSystem | None = None,
-    most_rows: int = MOST_ROWS,
-) -> _Table:
-    """A frame's first rows, without its empty columns. `as_named` keeps the columns' own names."""
-    units = units or METRIC
-    shown = frame.dropna(axis=1, how="all").head(most_rows)
-    names = list(shown.columns)
-    is_numeric = [dtype.kind in "fiu" for dtype in shown.dtypes]  # float, integer or unsigned
-    headings = [
-        _Cell(name if as_named else heading(name, units), numeric)
-        for name, numeric in zip(names, is_numeric, strict=True)
-    ]
-    rows = []
-    for values in frames.rows_of(shown):
-        columns = zip(values, names, is_numeric, strict=True)
-        rows.append([_Cell(cell(value, name, units), numeric) for value, name, numeric in columns])
-    return _Table(headings, rows, left_out=len(frame) - len(shown))
-
-
 def _run_section(ledger: Ledger, history: History) -> _RunSection:
     result = result_fields(history)
     view = view_data.run_view(history)
@@ -288,6 +257,7 @@ def _run_section(ledger: Ledger, history: History) -> _RunSection:
         front=front_for_reading(front_frame(history), against(history)),
         front_title=front_title(against(history)),
         sweep=sweep_fields(history) if history.futures else None,
+        doubts=doubt_tables(**doubt_fields(history)),
         reasons={pipe: explain(history, pipe) for pipe in explained_pipes},
         stories=stories,
         nodes=_nodes_table(history),

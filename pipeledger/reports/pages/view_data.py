@@ -17,8 +17,10 @@ from pipeledger.errors import UnknownName, suggestion
 from pipeledger.measures import METRES_PER_KM, Unit, UnitSystem
 from pipeledger.reports.exports.forecast_files import forecast_section
 from pipeledger.reports.pages.days import timetabled_days
+from pipeledger.reports.pages.tabulating import page_tables
 from pipeledger.reports.pages.timelines import timeline_view
 from pipeledger.reports.tables import frames, programme, water
+from pipeledger.reports.tables.calibrations import doubt_tables
 from pipeledger.reports.tables.forecasts import SHORTEST_JOB_M
 from pipeledger.reports.tables.fronts import against, front_frame, shown_measure
 from pipeledger.reports.tables.results import Comparison, result_fields
@@ -257,7 +259,8 @@ def _sweep_summary(history: History) -> dict[str, Any] | None:
         return None
     summary = sweep_fields(history)
     del summary["futures"]
-    return summary | {"asked": history.started.settings.get("samples")}
+    doubts = page_tables(doubt_tables(summary["in_doubt"], summary["next_tests"]), history.units)
+    return summary | {"asked": history.started.settings.get("samples"), "doubts": doubts}
 
 
 def is_over_time(state: StateSolved) -> bool:

@@ -5,6 +5,7 @@ from functools import singledispatch
 import pandas as pd
 
 from pipeledger.measures import UnitSystem
+from pipeledger.reports.tables.calibrations import step_in_words
 from pipeledger.reports.wording.words import choice_phrase, money, plural, work_phrase
 from pipeledger.store import events as ev
 from pipeledger.store.history import History
@@ -18,6 +19,8 @@ def log_frame(history: History) -> pd.DataFrame:
         for row in history.rows
     ]
     frame = pd.DataFrame(rows, columns=["seq", "time", "type", "year", "summary", "author", "hash"])
+    if history.is_calibration:  # it checks no limit, and costs nothing
+        frame.loc[frame["type"] == ev.RunFinished.__name__, "summary"] = ""
     return frame.astype({"year": "Int64"})
 
 
@@ -169,6 +172,26 @@ def _trigger_set(event: ev.TriggerSet, units: UnitSystem) -> str:
 @_summary.register
 def _works_changed(event: ev.WorksChanged, units: UnitSystem) -> str:
     return f"{event.asset}: {event.reason}"
+
+
+@_summary.register
+def _calibration_stepped(event: ev.CalibrationStepped, units: UnitSystem) -> str:
+    return f"step {event.step}: {step_in_words(event.kind, event.asset, event.error_m, units)}"
+
+
+@_summary.register
+def _readings_compared(event: ev.ReadingsCompared, units: UnitSystem) -> str:
+    return plural(len(event.sensors), "sensor")
+
+
+@_summary.register
+def _model_calibrated(event: ev.ModelCalibrated, units: UnitSystem) -> str:
+    return f"{plural(len(event.cohorts), 'cohort')}, {plural(len(event.suspects), 'suspect')}"
+
+
+@_summary.register
+def _doubt_weighed(event: ev.DoubtWeighed, units: UnitSystem) -> str:
+    return f"{plural(len(event.works), 'work')} rated"
 
 
 @_summary.register

@@ -1,6 +1,7 @@
 """A forecast as tables and sentences, all from its events."""
 
 import json
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from pipeledger.errors import InputError, listed
 from pipeledger.measures import METRES_PER_KM
 from pipeledger.records.rates import RECENT_YEARS
 from pipeledger.reports.wording.words import money, plural
-from pipeledger.store.events import BreaksFitted, RowsNoted
+from pipeledger.store.events import AgeingRate, BreaksFitted, RowsNoted
 from pipeledger.store.history import History
 
 _SHARES_TOLD = (0.05, 0.1)
@@ -105,7 +106,6 @@ def forecast_fields(history: History) -> dict[str, Any]:
     ending = history.endings[-1]
     mains = mains_frame(history)
     years = years_frame(history)
-    ageing_columns = ["material", "pipes", "growth_mm_per_year", "lower_quartile", "upper_quartile"]
     return {
         "run": history.name,
         "since": fit.since,
@@ -122,8 +122,8 @@ def forecast_fields(history: History) -> dict[str, Any]:
         "materials": materials_frame(mains),
         "backtest": backtest_frame(fit),
         "terms": pd.DataFrame([term.model_dump() for term in fit.terms]),
-        "ageing": pd.DataFrame([rate.model_dump() for rate in fit.ageing], columns=ageing_columns),
-        "ageing_keys": _ageing_keys(fit),
+        "ageing": ageing_frame(fit.ageing),
+        "ageing_keys": ageing_keys(fit.ageing),
         "shown_in": history.units,
     }
 
@@ -193,13 +193,19 @@ def _doubts_about_ageing(fit: BreaksFitted) -> list[str]:
     ]
 
 
-def _ageing_keys(fit: BreaksFitted) -> str:
+def ageing_frame(rates: Sequence[AgeingRate]) -> pd.DataFrame:
+    """A row for each material."""
+    columns = ["material", "pipes", "growth_mm_per_year", "lower_quartile", "upper_quartile"]
+    return pd.DataFrame([rate.model_dump() for rate in rates], columns=columns)
+
+
+def ageing_keys(rates: Sequence[AgeingRate]) -> str:
     """Lines for a study. A sweep has one multiple for all materials, so that is their mean."""
     lines = [
         f"[ageing.{_toml_key(rate.material)}]\ngrowth_mm_per_year = {rate.growth_mm_per_year:g}"
-        for rate in fit.ageing
+        for rate in rates
     ]
-    ageing = [rate for rate in fit.ageing if rate.growth_mm_per_year]
+    ageing = [rate for rate in rates if rate.growth_mm_per_year]
     if ageing:
         summed = sum(rate.pipes * rate.growth_mm_per_year for rate in ageing)
         least = sum(rate.pipes * rate.lower_quartile for rate in ageing) / summed

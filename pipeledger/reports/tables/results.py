@@ -10,10 +10,12 @@ from pipeledger.engine.evaluation.rules import RULES
 from pipeledger.errors import InputError
 from pipeledger.measures import METRIC, UnitSystem
 from pipeledger.reports.tables import frames, operation, programme, water
+from pipeledger.reports.tables.calibrations import doubt_findings
 from pipeledger.reports.tables.changes import change_findings, changes_frame
 from pipeledger.reports.tables.drivers import driver_findings
 from pipeledger.reports.tables.fronts import front_findings
 from pipeledger.reports.tables.programme_findings import cost_of_practice, programme_findings
+from pipeledger.reports.tables.readings import reading_findings
 from pipeledger.reports.tables.safety import safety_findings, triggers_frame
 from pipeledger.reports.wording.gist import gist_of
 from pipeledger.reports.wording.older_rules import rules_warnings
@@ -124,9 +126,11 @@ class CheckResult(Result):
     """What happens if nothing is done. `health` has a row for each finding on the model as it is.
 
     Its columns are `topic`, `finding` in words, and `ids`, the list of all that it is about.
+    `residuals` has each of the study's measurements, with the model's value as `before`.
     """
 
     health: pd.DataFrame = field(repr=False)
+    residuals: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,6 +165,7 @@ class SweepResult(Result):
 
     `drivers` has the assumptions that vary, the one that matters most first. Where water leaks or
     may go short, `water` has the percentiles of the losses, the demand met and the hours of supply.
+    On a calibrated model, it has the works that are `in_doubt`, and the `next_tests` for them.
     """
 
     plan: str | None
@@ -171,6 +176,35 @@ class SweepResult(Result):
     futures: pd.DataFrame = field(repr=False)
     drivers: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, kw_only=True)
     water: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, kw_only=True)
+    in_doubt: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, kw_only=True)
+    next_tests: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, kw_only=True)
+
+
+@dataclass(frozen=True, eq=False)
+class CalibrationResult(Answer):
+    """A model fitted to its readings. `findings` has the gist in words.
+
+    The errors are root mean squares over the pressures: of the model as it was given, as fitted,
+    and with each sensor or test left out of the fit in turn. `ageing_keys` are lines for a study.
+    """
+
+    run: str
+    error_before_m: float | None
+    error_m: float | None
+    unseen_error_m: float | None
+    stopped: str | None = field(repr=False)
+    findings: list[str] = field(repr=False)
+    warnings: list[str] = field(repr=False)
+    notices: list[str] = field(repr=False)
+    head: str = field(repr=False)
+    cohorts: pd.DataFrame = field(repr=False)
+    demands: pd.DataFrame = field(repr=False)
+    suspects: pd.DataFrame = field(repr=False)
+    pipes: pd.DataFrame = field(repr=False)
+    residuals: pd.DataFrame = field(repr=False)
+    next_tests: pd.DataFrame = field(repr=False)
+    ageing: pd.DataFrame = field(repr=False)
+    ageing_keys: str = field(repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -391,7 +425,7 @@ class FirstStudy(Written):
 
 def result_fields(history: History) -> dict[str, Any]:
     """The fields of a `Result`, from a run's events. A run that has not finished is refused."""
-    history.check_is_no_forecast()
+    history.check_has_works()
     started = history.started
     finished = history.finished
     if finished is None:
@@ -437,6 +471,8 @@ def result_fields(history: History) -> dict[str, Any]:
             *programme_findings(history),
             *operation.operation_findings(history),
             *water.water_findings(history),
+            *reading_findings(history),
+            *doubt_findings(history),
         ],
         "gist": gist_of(history)._asdict(),
         "safety": history.safeties[-1] if history.safeties else None,

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pipeledger.network.timetables import HOURS
+from pipeledger.reports.tables.calibrations import doubt_fields
 from pipeledger.reports.tables.drivers import drivers_frame
 from pipeledger.store.events import FutureTried, WorkRecord
 from pipeledger.store.history import History
@@ -48,6 +49,7 @@ def sweep_fields(history: History) -> dict[str, Any]:
         "frequencies": _work_frequencies(futures),
         "futures": futures_frame,
         "drivers": drivers_frame(history),
+        **doubt_fields(history),
         "water": _water_percentiles(futures_frame.dropna(subset="lost_m3")),
     }
 

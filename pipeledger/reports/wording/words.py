@@ -79,6 +79,13 @@ _MOST_PLACES_NAMED = 8
 
 # The columns whose heading is not their own name.
 _LABELS = {
+    "share_asked": "usually asked",
+    "share_before": "as given",
+    "share_after": "as fitted",
+    "share_unseen": "if left out",
+    "error_before": "as given",
+    "error_after": "as fitted",
+    "error_unseen": "if left out",
     "rate_per_km": "breaks a year",
     "growth_mm_per_year": "growth a year",
     "worst_5_percent": "on the worst 5 %",
@@ -103,8 +110,10 @@ _LABELS = {
     "carbon_kg": "carbon (kg)",
     "water_age_h": "oldest water (h)",
 }
-_HEADED_WITHOUT_METRIC_UNIT = ("roughness", "gradient")
+_HEADED_WITHOUT_METRIC_UNIT = ("roughness", "roughness_before", "gradient")
 _SHARE_COLUMNS = (
+    *("share_asked", "share_before", "share_after", "share_unseen"),
+    *("settles", "could_wait", "needless"),
     "share",
     "share_of_failure",
     "share_of_cost",
@@ -167,7 +176,7 @@ def cell(value: Any, column: str = "", units: UnitSystem = METRIC) -> str:
         return f"{value:.1f}"
     if column == "network_resilience":
         return f"{value:.3f}"
-    if column.endswith(("_mm", "roughness")) or column in _RATES_OF_AGEING:
+    if column.endswith(("_mm", "roughness", "roughness_before")) or column in _RATES_OF_AGEING:
         return f"{value:.4g}"
     if value == 0 or abs(value) >= _WHOLE_AMOUNTS_FROM or column in _WHOLE_COLUMNS:
         return f"{value:,.0f}"

@@ -1,7 +1,7 @@
 // The runs as a tree of branches, from which some can be ticked and compared.
 
 import { fill, formatMoney, tag } from "../../reports/assets/dom.js";
-import { RunKind } from "../../reports/assets/terms.js";
+import { hasWorks } from "../../reports/assets/terms.js";
 import { formatAddress, runAddress } from "./core/address.js";
 import { address, watchRuns } from "./core/state.js";
 
@@ -67,7 +67,7 @@ function warningBadge(run) {
   if (run.status !== FINISHED) {
     return tag("span.badge.warn", {}, run.status);
   }
-  // A forecast has no verdict.
+  // A run with no works has no verdict.
   return run.feasible !== false ? null : tag("span.badge.bad", {}, "fails");
 }
 
@@ -93,7 +93,7 @@ function tickBox(run) {
   return tag("input", {
     type: "checkbox",
     value: run.run,
-    disabled: run.status !== FINISHED || run.kind === RunKind.FORECAST,
+    disabled: run.status !== FINISHED || !hasWorks(run),
     "aria-label": `Compare ${run.run}`,
     onchange,
   });

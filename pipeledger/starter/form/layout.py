@@ -29,6 +29,7 @@ _SECTIONS = (
     Section("Pumps, tanks and valves", ("sites", "equipment", "stations")),
     Section("Energy and carbon", ("tariff", "source", "carbon")),
     Section("Leaks", ("leakage",)),
+    Section("Loggers and hydrant tests", ("measurements",)),
     Section("Breaks", ("records", "bursts")),
     Section("How uncertain the future is", ("sweep",)),
     Section("Units, map and files", ("results", "map", "network", "encoding")),
@@ -45,6 +46,7 @@ USUAL_KEYS = (
     *("conditions.*.power_cut", "fire.hydrants", "fire.flows", "fire.residual", "fire.during"),
     *("ageing.*.model", "ageing.*.growth_mm_per_year", "records.mains", "records.breaks"),
     *("leakage.table", "leakage.share", "leakage.growth", "leakage.price_per_m3"),
+    *("measurements.readings", "measurements.hydrant_tests"),
     *("catalog", "tariff.energy_price", "tariff.escalation", "tariff.demand_charge"),
 )
 

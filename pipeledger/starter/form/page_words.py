@@ -32,6 +32,7 @@ _PHRASES = {
     "Run `pipeledger plumbing` on it": "Route and size its pipes",
     "run `pipeledger plumbing` again": "start another run",
     "Run `pipeledger forecast` on it": "Forecast its breaks",
+    "Run `pipeledger calibrate`": "Calibrate its study",
     "Read it with `pipeledger report`, `why`, `export` or `sql`": "Open it in the list of runs",
     " --keep-times leaves them.": "",
     "Choose another --name": "Choose another name",
@@ -56,6 +57,8 @@ _OPTIONS = {
     "samples": "Futures",
     "until": "Use the records up to",
     "built": "What was really built",
+    "network": "Corrected network",
+    "calibration": "Calibrated model",
     "year": "Year",
     "signers": "Allowed signers",
 }

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from pipeledger.store.events import (
+    calibrations,
     failures,
     forecasts,
     fronts,
@@ -43,6 +44,7 @@ _MODULES = [
         operation,
         programmes,
         supply,
+        calibrations,
         journal,
     )
 ]

@@ -1,6 +1,6 @@
 // Tables to read, and the usual kinds of column.
 
-import { fill, formatNumber, tag } from "../../../reports/assets/dom.js";
+import { capitalised, card, fill, formatNumber, tag } from "../../../reports/assets/dom.js";
 import { actionName } from "../../../reports/assets/terms.js";
 import { convertTo, labelWithUnit } from "../../../reports/assets/units.js";
 import { matchingRows, sortedBy } from "./rows.js";
@@ -60,6 +60,20 @@ export function table(rows, columns, textIfEmpty = "Nothing to show.", options =
     return tag("p.soft", {}, textIfEmpty);
   }
   return new Table(rows, columns, options).element;
+}
+
+/** The card of a table whose cells the server has put in words. */
+export function tableCard({ title, headings, rows }) {
+  const column = ({ text, numeric }, i) => ({
+    heading: capitalised(text),
+    key: i,
+    numeric,
+    value: (row) => row.shown[i],
+  });
+  const sortable = (text, i) =>
+    headings[i].numeric && text ? Number(text.replaceAll(",", "")) : text;
+  const records = rows.map((shown) => ({ ...shown.map(sortable), shown }));
+  return card(title, table(records, headings.map(column)));
 }
 
 class Table {

@@ -1,7 +1,6 @@
 // The programme of record against what was built; and merging, archived runs and the audit.
 
 import {
-  capitalised,
   card,
   distinct,
   fill,
@@ -13,7 +12,7 @@ import { runAddress } from "../core/address.js";
 import * as api from "../core/api.js";
 import { errorMessage, plainButton } from "../core/feedback.js";
 import { address, refreshRuns, viewSetter, whoAmI } from "../core/state.js";
-import { foldedCard, table } from "../core/table.js";
+import { foldedCard, tableCard } from "../core/table.js";
 import { openFormDialog } from "../form/dialog.js";
 import { chosenFileField } from "../form/fields.js";
 import { membersIn } from "../form/slots.js";
@@ -110,19 +109,6 @@ function sinceChoice(status, desk) {
 }
 
 // The service has put each cell in words and in the study's units.
-function tableCard({ title, headings, rows }) {
-  const column = ({ text, numeric }, i) => ({
-    heading: capitalised(text),
-    key: i,
-    numeric,
-    value: (row) => row.shown[i],
-  });
-  const sortable = (text, i) =>
-    headings[i].numeric && text ? Number(text.replaceAll(",", "")) : text;
-  const records = rows.map((shown) => ({ ...shown.map(sortable), shown }));
-  return card(title, table(records, headings.map(column)));
-}
-
 function archiveCard(runs) {
   const archived = runs.filter((run) => run.archived);
   const item = ({ run }) => tag("li", {}, tag("a", { href: runAddress(run) }, run));

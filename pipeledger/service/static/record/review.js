@@ -1,7 +1,7 @@
 // The card on a run's page that has its notes and approvals, and the buttons that add to them.
 
 import { distinct, fill, tag } from "../../../reports/assets/dom.js";
-import { RunKind } from "../../../reports/assets/terms.js";
+import { hasWorks, RunKind } from "../../../reports/assets/terms.js";
 import * as api from "../core/api.js";
 import { runPath } from "../core/api.js";
 import { errorMessage, plainButton, Refusal, taskButton } from "../core/feedback.js";
@@ -74,7 +74,7 @@ function plannersButtons(desk) {
 }
 
 function approversButtons(desk) {
-  const isPlan = desk.run.kind !== RunKind.SWEEP && desk.run.kind !== RunKind.FORECAST;
+  const isPlan = desk.run.kind !== RunKind.SWEEP && hasWorks(desk.run);
   return [
     plainButton("Approve or reject", () => openDecisionDialog(desk)),
     isPlan && !desk.review.of_record && plainButton("Adopt", () => openAdoptDialog(desk)),

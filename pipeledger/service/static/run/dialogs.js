@@ -9,7 +9,13 @@ import { changesField } from "../form/changes.js";
 import { chosenFileField } from "../form/fields.js";
 import { pickerOn } from "../form/picker.js";
 import { membersIn, partSlot, rootSlot } from "../form/slots.js";
-import { NAME_OF_RUN, nameAndTimeLimit, openJobDialog, TIME_LIMIT } from "../jobs/dialog.js";
+import {
+  calibrationFields,
+  NAME_OF_RUN,
+  nameAndTimeLimit,
+  openJobDialog,
+  TIME_LIMIT,
+} from "../jobs/dialog.js";
 
 const USUAL_FUTURES = "100";
 // The assumptions that a branch shows from the start. Any other can be added.
@@ -226,9 +232,12 @@ function rulingOn(works, { what, pin: year }) {
 // A rebase
 
 /** Ask for a corrected model and what was really built, and carry a run onto them. */
-export function openRebaseDialog(run) {
+export async function openRebaseDialog(run) {
+  const calibrations = await calibrationFields("the file above");
+  const blank = calibrations.length > 0 ? "that of a calibration" : "needed";
   const fields = [
-    { kind: "file", name: "network", label: "Corrected network", blank: "needed" },
+    { kind: "file", name: "network", label: "Corrected network", blank },
+    ...calibrations,
     {
       kind: "file",
       name: "built",
@@ -249,6 +258,7 @@ export function openRebaseDialog(run) {
       kind: RunKind.REBASE,
       run: run.run,
       network: await api.uploaded(values.network),
+      calibration: values.calibration || undefined,
       built: await api.uploaded(values.built),
       year: values.year || undefined,
       ...nameAndTimeLimit(values),

@@ -18,6 +18,13 @@ const FORMATS = Object.freeze({
   dxf: ["CAD (.dxf)", "a drawing of the network and its works"],
 });
 
+const CALIBRATION_CONTENTS = Object.freeze({
+  inp: "your own file, with the fitted roughness and demand, and any shut valve closed",
+  xlsx: "the suspects, the cohorts, each pipe and each reading",
+  csv: "each pipe's cohort and roughness, in metric units",
+  layers: "each pipe's roughness, and each sensor's errors",
+});
+
 /** A button that saves the report on some runs. */
 export function reportButton(names, messages) {
   const fileName = names.length > 1 ? "comparison.html" : `${names[0]}.html`;
@@ -28,6 +35,9 @@ export function reportButton(names, messages) {
 export function contentsOf(run, { format, year, condition }) {
   if (run.kind === RunKind.FORECAST) {
     return `It will have all ${formatNumber(run.mains.length, 0)} mains, with their forecasts.`;
+  }
+  if (run.kind === RunKind.CALIBRATE) {
+    return `It will have ${CALIBRATION_CONTENTS[format] ?? CALIBRATION_CONTENTS.layers}.`;
   }
   const works = run.works.filter((work) => year === "" || work.year <= Number(year));
   const [count, all] = [works, run.works].map(({ length }) => formatNumber(length, 0));
@@ -85,6 +95,7 @@ function fieldsOf(run, formats, { format }) {
     choice("format", "Format", names),
     years.length > 1 && choice("year", isNetwork ? "Year" : "Works up to", [whole, ...years]),
     isNetwork &&
+      conditions.length > 0 &&
       choice(
         "condition",
         "Condition",

@@ -15,6 +15,7 @@ import { refreshRuns } from "../core/state.js";
 import { numberColumn, table } from "../core/table.js";
 import { startJob } from "../jobs/following.js";
 import { reviewCard } from "../record/review.js";
+import { calibrationPage } from "./calibration.js";
 import { openWorkDialog } from "./dialogs.js";
 import { forecastPage } from "./forecast.js";
 import { runSummary } from "./summary.js";
@@ -31,6 +32,9 @@ export async function runPage(name) {
   ]);
   if (run.kind === RunKind.FORECAST) {
     return [forecastPage(run, geometry), reviewCard(run)];
+  }
+  if (run.kind === RunKind.CALIBRATE) {
+    return [calibrationPage(run, geometry), reviewCard(run)];
   }
   if (!geometry) {
     return [runSummary(run, null), reviewCard(run)];

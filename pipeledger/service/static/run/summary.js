@@ -164,7 +164,7 @@ function buttons(run, view, messages) {
   return [
     isNetworkPlan && view && taskButton("Branch from here", messages, branch, "button.primary"),
     canTry && isDated(run) && plainButton("Many futures", () => openSweepDialog(run)),
-    canTry && plainButton("Corrected model", () => openRebaseDialog(run)),
+    canTry && taskButton("Corrected model", messages, () => openRebaseDialog(run)),
     studyButton(run, messages),
     run.finished && reportButton([run.run], messages),
     view && exportButton(run, formats, messages, () => view.choices),

@@ -8,6 +8,7 @@ import {
   foldedCard,
   numberColumn,
   table,
+  tableCard,
   textColumn,
   unitColumn,
 } from "../core/table.js";
@@ -62,6 +63,7 @@ function sweepCards({ sweep, shown_in: units }, pipeColumn) {
     percentilesCard(sweep),
     waterCard("Water in those futures, over all the years", sweep.water, units),
     hasPlans && frequenciesCard(sweep, pipeColumn),
+    sweep.doubts.map(tableCard),
   ];
 }
 

@@ -1,7 +1,9 @@
 // A model's health, on its map: what is amiss today, and what fails if nothing is done.
 
 import { capitalised, card, fill, tag } from "../../../reports/assets/dom.js";
+import { FitMap } from "../../../reports/assets/fitmap.js";
 import { MapView } from "../../../reports/assets/mapview.js";
+import { fitCards, loggersCard } from "../../../reports/assets/readings.js";
 import { Measure } from "../../../reports/assets/scales.js";
 import { describeHydrant } from "../../../reports/assets/service.js";
 import { ItemKind } from "../../../reports/assets/terms.js";
@@ -10,6 +12,7 @@ import { assetOf, itemOf } from "../core/address.js";
 import * as api from "../core/api.js";
 import { errorMessage } from "../core/feedback.js";
 import { address, viewSetter } from "../core/state.js";
+import { tableCard } from "../core/table.js";
 import { serviceCards } from "../run/programme.js";
 import { unusualChoices } from "../run/workbench.js";
 
@@ -51,7 +54,21 @@ function workbench(check) {
   });
   view.map.select(item);
   const map = tag("section.card", { "aria-label": "Map" }, view.element, picked);
-  return [tag("div.workbench", {}, map, panelOf(check, view)), serviceCards(check)];
+  return [
+    tag("div.workbench", {}, map, panelOf(check, view)),
+    check.sensors && readingCards(check),
+    serviceCards(check),
+  ];
+}
+
+function readingCards(check) {
+  const loggers = loggersCard(check);
+  const errors = new FitMap(check, check.geometry, { onPick: (name) => loggers?.show(name) });
+  return [
+    card("The model against the readings", errors.element),
+    tag("div.pair", {}, loggers, fitCards(check)),
+    check.tables.map(tableCard),
+  ];
 }
 
 function panelOf(check, view) {

@@ -4,7 +4,13 @@ import { RunKind } from "../../../reports/assets/terms.js";
 import * as api from "../core/api.js";
 import { Refusal } from "../core/feedback.js";
 import { chosenFileField } from "../form/fields.js";
-import { NAME_OF_RUN, nameAndTimeLimit, openJobDialog, TIME_LIMIT } from "../jobs/dialog.js";
+import {
+  calibrationFields,
+  NAME_OF_RUN,
+  nameAndTimeLimit,
+  openJobDialog,
+  TIME_LIMIT,
+} from "../jobs/dialog.js";
 
 const PERCENT = 100;
 const FRONT_MEASURES = Object.freeze({
@@ -41,6 +47,7 @@ export function openPlanDialog(study) {
 /** Ask what to do with a study, as `GET /api/studies/{id}` gives it, and start that. */
 export async function openLaunchDialog(study) {
   const choices = jobChoices(study, await api.get("methods"));
+  const calibrations = await calibrationFields("the study's own network");
   const what = { kind: "choice", name: "what", label: "What to do", choices };
   const scenario = {
     kind: "choice",
@@ -53,7 +60,12 @@ export async function openLaunchDialog(study) {
     title: "Start a run",
     values: { what: choices[0][0] },
     redrawOn: "what",
-    fieldsOf: (values) => [what, scenario, ...ownFields(values.what, study), NAME_OF_RUN],
+    fieldsOf: (values) => [
+      what,
+      scenario,
+      ...ownFields(values.what, study, calibrations),
+      NAME_OF_RUN,
+    ],
     submitLabel: "Start",
     context: { file: chosenFileField },
     requestOf: async (values) => ({
@@ -77,7 +89,7 @@ function acrossField(study) {
 }
 
 // Only the fields of the chosen job are there, so no other can stand in its way.
-function ownFields(what, study) {
+function ownFields(what, study, calibrations) {
   const reliability = {
     kind: "number",
     name: "reliability",
@@ -98,7 +110,7 @@ function ownFields(what, study) {
   };
   const across = study.scenarios.length > 0 ? [acrossField(study)] : [];
   const byKind = {
-    [RunKind.PLAN]: [...across, reliability, adaptive, TIME_LIMIT],
+    [RunKind.PLAN]: [...across, ...calibrations, reliability, adaptive, TIME_LIMIT],
     [RunKind.DESIGN]: [split, TIME_LIMIT],
     [RunKind.FORECAST]: [until],
     [RunKind.EVALUATE]: [works],
@@ -123,6 +135,7 @@ function jobChoices(study, methods) {
       `Find what more money buys in ${words}`,
     ]),
     [RunKind.EVALUATE, "Price and check your own programme"],
+    ...(study.has_measurements ? [[RunKind.CALIBRATE, "Calibrate to the measurements"]] : []),
   ];
   const onRecords = [[RunKind.FORECAST, "Forecast breaks from the records"]];
   return [...(study.network ? onNetwork : []), ...(study.has_records ? onRecords : [])];
@@ -139,6 +152,7 @@ export function chosenJob(values) {
         across: values.across,
         reliability: shareOf(values.reliability),
         adaptive: values.adaptive === "yes",
+        calibration: values.calibration || undefined,
       };
     case RunKind.DESIGN:
       return { kind, method: policyOrMethod, split: values.split === "yes" };

@@ -1,0 +1,1 @@
+"""Fitting a model to what was measured, and the doubt that is left."""
