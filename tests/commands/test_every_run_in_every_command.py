@@ -170,9 +170,10 @@ def test_a_run_rebased_on_its_own_export_has_no_changes(runs, kind):
     model = pl.export(run, f"{kind}-{MIDDLE}.inp", year=MIDDLE).path
     rebased = pl.rebase(run, model, year=MIDDLE, effort=0)
     assert rebased.changes.empty
-    assert rebased.feasible == run.feasible
     assert list(rebased.years.year) == list(range(MIDDLE, LAST + 1))
     later = run.years[run.years.year >= MIDDLE]
+    assert list(rebased.years.feasible) == list(later.feasible)
+    assert rebased.feasible == later.feasible.all()
     assert list(rebased.years.worst_pressure) == pytest.approx(list(later.worst_pressure), abs=0.01)
 
 

@@ -196,11 +196,13 @@ def test_us_units_leave_no_metric_one_in_what_is_told():
     assert not re.search(r"[\d(] ?(m|mm|L/s|m³)(?!\w)", told)
 
 
-def test_a_plan_for_service_stands_when_it_is_rebased_on_its_own_export():
-    works = works_of(
-        (2027, "LINK", "set_status", None, "open"), (2030, "LINK", "set_status", None, "closed")
-    )
+@pytest.mark.parametrize("year", [2028, 2029, 2030])
+def test_a_valve_that_is_opened_shut_and_opened_again_stands_in_a_rebase_on_each_export(year):
+    statuses = {2027: "open", 2029: "closed", 2030: "open", 2031: "closed"}
+    works = works_of(*((due, "LINK", "set_status", None, to) for due, to in statuses.items()))
     own = pl.evaluate(hill_town(), works)
-    rebased = pl.rebase(own, pl.export(own, "next.inp", year=2028).path, year=2028, effort=0)
+    rebased = pl.rebase(own, pl.export(own, "next.inp", year=year).path, year=year, effort=0)
     assert rebased.changes.empty
-    assert rebased.years.delivered.tolist() == pytest.approx(own.years.delivered[1:], abs=1e-3)
+    assert list(rebased.works.year) == [due for due in statuses if due > year]
+    later = own.years[own.years.year >= year]
+    assert rebased.years.delivered.tolist() == pytest.approx(later.delivered.tolist(), abs=1e-3)

@@ -64,6 +64,7 @@ class CorrectedModel:
 
     old: Network
     new: Network
+    year: int  # that the new one describes
     added: AddedLinks
     with_work: Callable[[WorkRecord], Network]
     accounted: Counter[str] = field(default_factory=Counter)
@@ -77,13 +78,17 @@ class CorrectedModel:
         return self.added.take(found) is not None
 
     def has_figures_of(self, work: WorkRecord, figures: Callable[[Network, str], Floats]) -> bool:
-        """Whether a link's figures have changed, to about those that a work would give it."""
+        """Whether a link's figures have changed, to about those that a work would give it.
+
+        A work that gives the link back its old figures shows no change, and is there if it is due.
+        """
         if work.asset not in self.new.link_number or work.asset not in self.old.link_number:
             return False
         networks = (self.old, self.new, self.with_work(work))
         was, now, after = (figures(network, work.asset) for network in networks)
         is_near = now.shape == after.shape and np.allclose(now, after, rtol=_SAME_WITHIN)
-        return is_near and not np.array_equal(now, was)
+        restores = work.year <= self.year and np.array_equal(after, was)
+        return is_near and (restores or not np.array_equal(now, was))
 
 
 def numbers_in(tokens: Sequence[str]) -> list[float]:

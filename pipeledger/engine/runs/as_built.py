@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import islice
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -43,6 +44,7 @@ class ModelChanges:
         self._old = before.network
         self._new = new
         self._t = t
+        self._year = before.start_year + t
         self._left: dict[str, list[int]] = {}  # by cut pipe, its links that show no work
 
     def gone(self) -> list[str]:
@@ -99,12 +101,27 @@ class ModelChanges:
         return work.model_copy(update={"asset": name, "pipe": name, "length_m": length})
 
     def _equipment(self, works: Sequence[WorkRecord], added: AddedLinks) -> Iterator[Found]:
-        model = CorrectedModel(self._old, self._new, added, self._old_with)
+        model = CorrectedModel(self._old, self._new, self._year, added, self._old_with)
+        at_sites: dict[tuple[str, str], list[WorkRecord]] = {}
         # Of two pipes at a new pump, it is in the one that was cut for it.
         for work in sorted(works, key=lambda work: not added.is_cut(work.asset)):
-            kind = EQUIPMENT_KINDS[work.action]
-            if kind.is_in_model(work, model):
-                yield Found(work, (work,) if kind.stays_a_work else ())
+            at_sites.setdefault((work.asset, work.action), []).append(work)
+        for (_, action), own in at_sites.items():
+            kind = EQUIPMENT_KINDS[action]
+            if kind.most_at_a_site > 1:
+                shown = [work for work in own if kind.is_in_model(work, model)]
+            else:
+                # Each replaces the one before: the model has the latest that is due, or the next.
+                likeliest = sorted(own, key=self._distance_from_model)
+                shown = list(islice((one for one in likeliest if kind.is_in_model(one, model)), 1))
+                yield from self._undone_by(shown[0], own) if shown else ()
+            yield from (Found(work, (work,) if kind.stays_a_work else ()) for work in shown)
+
+    def _distance_from_model(self, work: WorkRecord) -> tuple[bool, bool, int]:
+        return work.year > self._year, bool(work.status), abs(work.year - self._year)
+
+    def _undone_by(self, last: WorkRecord, works: Sequence[WorkRecord]) -> list[Found]:
+        return [Found(work) for work in works if work.year < last.year <= self._year]
 
     def _old_with(self, record: WorkRecord) -> Network:
         work = Work.of(record, self._old, self._before.start_year)
@@ -139,18 +156,14 @@ class ModelChanges:
             return []
         roughness = self._new.roughness[link]
         # Of two that leave the same surface, the later if it is due, and otherwise the earlier.
-        year = self._before.start_year + self._t
         last = min(
             shown,
             key=lambda work: (
                 not _is_same_roughness(roughness, self._roughness_after(work)),
-                work.year > year,
-                bool(work.status),
-                abs(work.year - year),
+                self._distance_from_model(work),
             ),
         )
-        undone = [Found(work) for work in works if work.year < last.year <= year]
-        return [*undone, Found(last, (self._laid_on(link, last),))]
+        return [*self._undone_by(last, works), Found(last, (self._laid_on(link, last),))]
 
     def _sections(
         self, pipe: str, works: Sequence[WorkRecord], added: AddedLinks

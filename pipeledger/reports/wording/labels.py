@@ -83,7 +83,7 @@ _LABELS = {
     "leakage.columns.*": "Leak table's header for {0}",
     "leakage.share": "Losses, as a share of the supply",
     "leakage.zones.*": "Losses in zone {0}",
-    "leakage.per_km.*": "Leaks for each km in {0}",
+    "leakage.per_km.*": "Leaks by length of main in {0}",
     "leakage.emitters": "The file's emitters are leaks",
     "leakage.exponent": "Exponent of pressure in leaks",
     "leakage.growth": "Growth of leaks",
