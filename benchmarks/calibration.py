@@ -18,7 +18,7 @@ from pipeledger.engine.evaluation.evaluator import Evaluator
 from pipeledger.engine.problem.pricing import recorded_works
 
 OF_WNTR = Path(wntr.__file__).parent / "library" / "networks"
-FIRST_SEED = 200
+FIRST_SEED = 300
 TRUTHS_OF_A_NETWORK = 4
 MOST_LOGGERS = 30
 CUSTOMERS_FOR_A_LOGGER = 4

@@ -94,8 +94,8 @@ def test_the_service_calibrates_and_plans_on_the_result(client):
     job = ended(client, start(client, kind="calibrate", study=study, name="fitted"))
     assert job["status"] == "finished"
     assert [one["asset"] for one in client.get("/api/runs/fitted").json()["suspects"]] == [
-        "C2",
         "P23",
+        "C2",
     ]
     job = ended(
         client, start(client, kind="plan", study_of="fitted", calibration="fitted", effort=0)

@@ -8,7 +8,16 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import beside, case, extended, problem_of, refusal
-from logged_towns import EXAMPLE, FlowTest, Model, Truth, error_between, logged_town, measured_study
+from logged_towns import (
+    EXAMPLE,
+    FIRST_STATUS,
+    FlowTest,
+    Model,
+    Truth,
+    error_between,
+    logged_town,
+    measured_study,
+)
 from plain_epanet import plain_run
 
 import pipeledger as pl
@@ -37,7 +46,7 @@ def test_the_example_has_its_valve_its_logger_and_its_iron():
         "C2": "wrong datum",
         "P23": "shut valve",
     }
-    assert fit.suspects.datum_m[0] == pytest.approx(3, abs=0.3)
+    assert fit.suspects.set_index("asset").datum_m["C2"] == pytest.approx(3, abs=0.3)
     cohorts = fit.cohorts.set_index("cohort")
     assert cohorts.least["CI 1920-1939"] < 0.61 < cohorts.most["CI 1920-1939"]
     assert list(cohorts.index[~cohorts.told]) == ["AC 1960-1979"]
@@ -45,7 +54,7 @@ def test_the_example_has_its_valve_its_logger_and_its_iron():
     assert "cohort CI 1920-1939" in pl.why(fit, "P3").text
     assert "may have a shut valve" in pl.why(fit, "P23").text
     assert list(pl.log(fit).type).count("CalibrationStepped") == 4
-    assert list(pl.sql("SELECT asset FROM suspects WHERE run = 'fitted'").asset) == ["C2", "P23"]
+    assert list(pl.sql("SELECT asset FROM suspects WHERE run = 'fitted'").asset) == ["P23", "C2"]
     assert len(pl.sql("FROM residuals")) == len(fit.residuals)
     assert list(pl.sql("FROM cohorts").factor) == list(fit.cohorts.factor)
     assert pl.runs().feasible.isna().all()
@@ -132,6 +141,29 @@ def test_a_fit_to_tests_that_contradict_each_other_is_not_adopted():
 def test_a_valve_that_a_crew_found_open_is_no_suspect():
     fit = pl.calibrate(logged_town(), set={"measurements.known_open": ["P23"]})
     assert "P23" not in set(fit.suspects.asset)
+
+
+def test_of_links_in_a_row_the_middle_one_is_shut_and_a_gauge_is_asked_for(tmp_path):
+    """Two sources, 20 m apart in head, are joined by a street of 15 pipes that has no sensor."""
+    street = ["HIGH", *(f"S{i}" for i in range(1, 15)), "LOW"]
+    rows = [
+        "[JUNCTIONS]\nHIGH 0 3\nLOW 0 3",
+        *(f"{name} 0 0.001" for name in street[1:-1]),
+        "[RESERVOIRS]\nA 70\nB 50\n[PIPES]\nPA A HIGH 900 200 130\nPB B LOW 900 200 130",
+        *(f"P{i} {street[i]} {street[i + 1]} 20 200 130" for i in range(15)),
+        "[OPTIONS]\nUnits LPS\n[COORDINATES]",
+        *(f"{name} {i} 0" for i, name in enumerate(["A", *street, "B"])),
+    ]
+    network = tmp_path / "street.inp"
+    network.write_text("\n".join(rows) + "\n[END]\n")
+    truth = Truth(network, 0, shut_valve=False, wrong_datum=False)
+    truth.model("setlinkvalue", truth.model.links["P13"], FIRST_STATUS, 0)
+    truth.model.customers = ["HIGH", "LOW"]
+    tests = [FlowTest(node, flow, 0) for node in truth.model.customers for flow in (10, 20, 30)]
+    fit = pl.calibrate(truth.study(tmp_path / "street", truth.readings(2), truth.tested(tests)))
+    assert set(fit.suspects.asset) == {f"P{i}" for i in range(15)}
+    assert fit.suspects.asset[0] == "P7"
+    assert re.search(r"changes the pressure at S\d+ by 20.\d m", fit.suspects.evidence[0])
 
 
 def test_with_no_register_pipes_are_fitted_by_size():

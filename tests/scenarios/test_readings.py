@@ -36,6 +36,7 @@ def logged(check):
     [
         "id,time,pressure_m,level_m\nA1,6:00,50,\nA1,7:00,49,\nTOWER,6:00,,4\n",
         "time,A1,TOWER\n6,50,4\n7,49,\n",
+        "time,A1,TOWER\n6,50,4\n7,49,\n8,-25,\n",
         "Data;Hora;A1 pressão (mca);TOWER nível (m)\n16/03/2027;06h00;50,0;4,0\n"
         "16/03/2027;07h00;49,0;\n",
         f"Timestamp,A1 (psi),TOWER (ft)\n3/16/2027 6:00 AM,{50 / PSI},{4 / FOOT}\n"

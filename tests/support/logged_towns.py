@@ -7,10 +7,11 @@ from helpers import ROOT
 import pipeledger as pl
 
 sys.path.append(str(ROOT / "benchmarks"))
-from truths import FlowTest, Model, Truth, error_between
+from truths import FIRST_STATUS, FlowTest, Model, Truth, error_between
 
 __all__ = [
     "EXAMPLE",
+    "FIRST_STATUS",
     "FlowTest",
     "Model",
     "Truth",

@@ -5,19 +5,25 @@ the misfit that is left once the cohorts, and the scatter among pipes, have expl
 """
 
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Iterable
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 
-from pipeledger.arrays import Floats, Ints
+from pipeledger.arrays import Floats, largest
+from pipeledger.engine.calibration.closures import (
+    AS_LIKELY_WITHIN,
+    alike_among,
+    in_row_with_last,
+    may_be_shut,
+    misfits_if_shut,
+)
 from pipeledger.engine.calibration.cohorts import prior_of
 from pipeledger.engine.calibration.posterior import Posterior, Regression, Spreads, instrument_noise
 from pipeledger.engine.calibration.replaying import Changes, Linearised, Replay
 from pipeledger.engine.runtime.clock import Clock, Progress
 from pipeledger.errors import InputError
-from pipeledger.network.graph import bridges
-from pipeledger.network.model import LinkKind
 from pipeledger.store.terms import CalibrationStep, Sensed
 
 _MOST_ITERATIONS = 8
@@ -25,13 +31,13 @@ _LONGEST_STEP = 0.5  # in the logarithm of C
 _SETTLED_WITHIN = 0.01
 _MOST_SETTLINGS = 3
 _MOST_SUSPECTS = 12
-_CLOSURES_FITTED = 10
-_SHARE_OF_GAIN_TO_FIT = 0.15  # of that needed, by a first-order estimate
+_CLOSURES_SOLVED = 40
+_CLOSURES_FITTED = 4
+_SHARE_OF_GAIN_TO_SOLVE = 0.15  # of that needed, by a first-order estimate
 _DATUMS_FITTED = 3
 # Among n innocent places, the likeliest gains about 2 ln n by chance. A suspect needs this more.
 _GAIN_BEYOND_CHANCE = 8.0
 _CAUTION_OF_SHUTTING = 2  # since a link that is wrongly shut spoils a model more than one missed
-_AS_LIKELY_WITHIN = 4.0
 _LEAST_WRONG_DATUM_M = 0.75
 _NO_WEIGHT = 1e-12
 
@@ -77,8 +83,9 @@ class Fitter:
             if clock.expired:
                 break
             yield Progress("Looking for shut valves and wrong datums", count)
-            # A datum is quick to try, and while one is wrong it blurs every closure.
-            finding = self._wrong_datum(fit) or self._shut_valve(fit, clock)
+            # A shut valve can look like a datum, so the one that explains more is taken first.
+            found = filter(None, (self._wrong_datum(fit), self._shut_valve(fit, clock)))
+            finding = max(found, key=lambda one: one.gain, default=None)
             if finding is None:
                 break
             fit = self._settled(finding.fit)
@@ -225,44 +232,55 @@ class Fitter:
 
     def _shut_valve(self, fit: Fit, clock: Clock) -> Finding | None:
         now = fit.posterior
-        regression = now.regression
-        links = self._may_be_shut(fit.changes)
-        if not len(links):
+        links = self._pointed_at(fit)
+        if not links:
             return None
-        gains, amounts = now.gains(fit.linearised.by_closing[regression.rows][:, links])
-        needed = self._needed_to_shut
-        gains *= amounts > 0
         # The spreads may have been widened to hide the very valve.
-        usual = regression.solved(now.errors, Spreads(), now.wrong)
-        best = fit
-        misfits = {}
-        for i in np.argsort(-gains)[:_CLOSURES_FITTED]:
-            if gains[i] < _SHARE_OF_GAIN_TO_FIT * needed or clock.expired:
-                break
-            link = int(links[i])
-            trial = self.fitted(fit.changes._replace(shut=(*fit.changes.shut, link)), usual)
-            if self._bears_out(trial, fit):
-                misfits[link] = trial.posterior.misfit
-                best = min(best, trial, key=lambda one: one.posterior.misfit)
-        if (gain := now.misfit - best.posterior.misfit) < needed:
+        usual = now.regression.solved(now.errors, Spreads(), now.wrong)
+        ranked = misfits_if_shut(self.replay, fit.changes, usual, links, clock)
+        in_time = takewhile(lambda _: not clock.expired, list(ranked)[:_CLOSURES_FITTED])
+        trials = (self._with_shut(link, fit.changes, usual) for link in in_time)
+        borne_out = (trial for trial in trials if self._bears_out(trial, fit))
+        best = min(borne_out, key=lambda trial: trial.posterior.misfit, default=fit)
+        if now.misfit - best.posterior.misfit < self._needed_to_shut:
             return None
-        level = best.posterior.misfit + _AS_LIKELY_WITHIN
-        shut, *alike = sorted(
-            (one for one in misfits if misfits[one] < level), key=misfits.__getitem__
-        )
-        return Finding(CalibrationStep.SHUT_VALVE, best, shut, gain, tuple(alike))
+        best, alike = self._among_rivals(fit, best, ranked, clock)
+        gain = now.misfit - best.posterior.misfit
+        return Finding(CalibrationStep.SHUT_VALVE, best, best.changes.shut[-1], gain, alike)
 
-    def _may_be_shut(self, changes: Changes) -> Ints:
-        """Open pipes and valves that nothing works, and that nobody would miss at once."""
-        problem = self.replay.problem
-        network = problem.network
-        is_open = ~network.closed & ~problem.assets.is_new
-        is_open[list(changes.shut)] = False
-        may = is_open & ~bridges(network.start, network.end, is_open, network.sources)
-        may &= np.isin(network.link_kind, (LinkKind.PIPE, LinkKind.TCV)) & ~network.controlled
-        return np.flatnonzero(
-            may & ~np.isin(network.link_ids, problem.spec.measurements.known_open)
-        )
+    def _among_rivals(
+        self, before: Fit, closed: Fit, others: Iterable[int], clock: Clock
+    ) -> tuple[Fit, tuple[int, ...]]:
+        """The closure to keep, and the links that fit as well in its place.
+
+        With a valve shut nearby the gradients are nearly true, so no rival needs a fit to be rated.
+        """
+        found = closed.changes.shut[-1]
+        in_row = in_row_with_last(self.replay, closed.changes.shut)[:_CLOSURES_SOLVED].tolist()
+        reopened = closed.changes._replace(shut=before.changes.shut)
+        rivals = sorted({*in_row, *others} - {found})
+        misfits = misfits_if_shut(self.replay, reopened, closed.posterior, rivals, clock)
+        misfits[found] = closed.posterior.misfit
+        alike = alike_among(self.replay, reopened, misfits)
+        if alike[0] != found:
+            other = self._with_shut(alike[0], reopened, closed.posterior)
+            is_as_good = other.posterior.misfit < closed.posterior.misfit + AS_LIKELY_WITHIN
+            if is_as_good and self._bears_out(other, before):
+                closed = other
+        return closed, tuple(link for link in alike if link != closed.changes.shut[-1])
+
+    def _pointed_at(self, fit: Fit) -> list[int]:
+        """The links whose throttling would, to first order, explain most of what is left."""
+        links = may_be_shut(self.replay, fit.changes.shut)
+        if not len(links):
+            return []
+        now = fit.posterior
+        gains, amounts = now.gains(fit.linearised.by_closing[now.regression.rows][:, links])
+        is_likely = (amounts > 0) & (gains > _SHARE_OF_GAIN_TO_SOLVE * self._needed_to_shut)
+        return links[largest(gains * is_likely, _CLOSURES_SOLVED)].tolist()
+
+    def _with_shut(self, link: int, changes: Changes, like: Posterior) -> Fit:
+        return self.fitted(changes._replace(shut=(*changes.shut, link)), like)
 
 
 def _needed(places: int) -> float:

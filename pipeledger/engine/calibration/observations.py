@@ -37,6 +37,7 @@ _FEWEST_MOMENTS = 6
 # A fit holds a square of its readings, and a row of pipes for each.
 _MOST_READINGS = 2000
 _MOST_READINGS_TIMES_LINKS = 10_000_000
+_VACUUM_M = -10.3
 _MOST_FAULTS_TOLD = 20
 _LEVEL_BEYOND_TANK_M = 0.5
 _WORD_BREAK = re.compile(r"[\s_.:;,|/()\[\]-]")
@@ -168,12 +169,23 @@ class _Matcher:
         """Each sensor's rows of time and value, in order of time."""
         sensed: dict[tuple[str, str | None, str | None], tuple[Sensor, float] | None] = {}
         logs = defaultdict(list)
+        below_vacuum = []
         for reading in readings:
             key = reading.label, reading.quantity, reading.unit
             if key not in sensed:
                 sensed[key] = self._sensor_of(reading)
-            if found := sensed[key]:
-                logs[found[0]].append((seconds[reading.time, True], found[1] * reading.value))
+            if (found := sensed[key]) is None:
+                continue
+            sensor, value = found[0], found[1] * reading.value
+            if sensor.kind == Sensed.PRESSURE and value < _VACUUM_M:
+                below_vacuum.append(reading.place)
+            else:
+                logs[sensor].append((seconds[reading.time, True], value))
+        if below_vacuum:
+            self._notices.append(
+                f"{below_vacuum[0]}: no gauge can read below a vacuum. "
+                f"Such readings are left out: {len(below_vacuum):,} in all."
+            )
         if repeats := sum(len(log) - len(dict(log)) for log in logs.values()):
             self._notices.append(
                 f"{self._keys.readings}: {repeats:,} repeat the place and time of another, as when "

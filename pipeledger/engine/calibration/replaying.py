@@ -81,6 +81,12 @@ class Replay:
             values[rows] = self._read(rows, solution)
         return values
 
+    def pressures(self, changes: Changes) -> Floats:
+        """By node, at the first moment of the observations. One with no water has 0."""
+        loading = self._changed(self._states[min(self._states)], changes)
+        solution = self._solver.solve(self.pipework(changes), loading, cold=True)
+        return np.where(solution.cut_off, 0.0, solution.head - self.network.elevation)
+
     def values_with_levels(self, changes: Changes) -> Floats:
         """Levels are those of the model's own run, begun from the levels that were first logged."""
         observations = self.observations

@@ -28,6 +28,7 @@ from pipeledger.store.terms import CalibrationStep, Sensed
 _DEVIATIONS_IN_RANGE = 2.132
 _SHARE_OF_DOUBT_IF_TOLD = 0.5
 _FEWEST_TO_TEST_EACH_OTHER = 3  # loggers, meters and tests
+_FAR_OUT_M = 2.0  # the widest of the usual tolerances
 _DECIMALS = 4
 _DIGITS_OF_ROUGHNESS = 5
 
@@ -75,7 +76,7 @@ def calibration_events(
     before = replay.values(replay.unchanged)
     has_others = len(np.unique(_visits(observations)[is_sound])) >= _FEWEST_TO_TEST_EACH_OTHER
     tested = unseen if has_others else fit.linearised.value
-    is_adopted = _share_of_error(observations, tested, before, is_sound) < 1
+    is_adopted = _predicts_better(observations, tested, before, is_sound)
     suspects = suspects_of(replay, findings)
     if not is_adopted:
         # A wrong datum shows whatever the roughness, but a valve only in a model that fits.
@@ -140,15 +141,18 @@ def _visits(observations: Observations) -> Ints:
     return np.array([numbers.setdefault(key, len(numbers)) for key in keys])[observations.sensor]
 
 
-def _share_of_error(observations: Observations, one: Floats, other: Floats, among: Bools) -> float:
-    """Some values' errors against others', as a geometric mean over the kinds of reading."""
-    ratios = []
+def _predicts_better(observations: Observations, one: Floats, other: Floats, among: Bools) -> bool:
+    """By the geometric mean over the kinds of reading, and in any pressures that are far out."""
+    log_ratios = []
     for kind in Sensed:
         rows = among & observations.are(kind) & np.isfinite(one + other)
         if rows.any():
-            new, old = (np.linalg.norm((observations.value - each)[rows]) for each in (one, other))
-            ratios.append(np.log(max(new, np.finfo(float).tiny) / max(old, np.finfo(float).tiny)))
-    return float(np.exp(np.mean(ratios))) if ratios else np.inf
+            errors = ((observations.value - each)[rows] for each in (one, other))
+            new, old = (max(np.sqrt(np.mean(each**2)), np.finfo(float).tiny) for each in errors)
+            if kind != Sensed.FLOW and new > max(old, _FAR_OUT_M):
+                return False
+            log_ratios.append(np.log(new / old))
+    return bool(log_ratios) and sum(log_ratios) < 0
 
 
 def _result_event(

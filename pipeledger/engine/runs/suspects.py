@@ -4,13 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pipeledger.engine.calibration.closures import pressures_if_shut
 from pipeledger.engine.calibration.fitting import Finding, Fit
-from pipeledger.engine.calibration.replaying import Replay
+from pipeledger.engine.calibration.replaying import Changes, Replay
 from pipeledger.errors import listed
 from pipeledger.store.events import Suspect
 from pipeledger.store.terms import CalibrationStep, Sensed
 
 _PLACES_NAMED = 4
+_WORTH_A_GAUGE_M = 1.0
 _SHARE_THAT_SHOWS = 0.25  # of the greatest effect at any sensor
 
 
@@ -48,6 +50,7 @@ def _shut_valves(replay: Replay, finding: Finding, last: Fit) -> list[Suspect]:
     )
     if alike:
         evidence += f" The readings cannot tell it from {listed(alike, _PLACES_NAMED)}."
+        evidence += _where_rivals_differ(replay, last.changes._replace(shut=still_shut), finding)
     first = Suspect(
         asset=links[finding.place or 0],
         kind=finding.kind.value,
@@ -55,9 +58,19 @@ def _shut_valves(replay: Replay, finding: Finding, last: Fit) -> list[Suspect]:
         evidence=evidence,
         seen_at=seen_at,
     )
-    as_well = f"It fits as well as {first.asset}, which the model shuts. Have a crew try both."
+    as_well = f"It fits as well as {first.asset}, which the model shuts. Have a crew try each."
     rival = {"evidence": as_well, "instead_of": first.asset}
     return [first, *(first.model_copy(update=rival | {"asset": name}) for name in alike)]
+
+
+def _where_rivals_differ(replay: Replay, reopened: Changes, finding: Finding) -> str:
+    pressures = pressures_if_shut(replay, reopened, (finding.place or 0, *finding.alike))
+    apart = np.ptp(pressures, axis=0)
+    if apart.max() < _WORTH_A_GAUGE_M:
+        return ""
+    node = replay.network.node_ids[int(apart.argmax())]
+    by = replay.problem.units.pressure.text(apart.max())
+    return f" Which it is changes the pressure at {node} by {by}, so read a gauge there."
 
 
 def _wrong_datum(replay: Replay, finding: Finding, last: Fit) -> Suspect:
