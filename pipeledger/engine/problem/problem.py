@@ -13,9 +13,7 @@ from pipeledger.engine.problem.assets import Assets, read_assets
 from pipeledger.engine.problem.bursting import Bursting
 from pipeledger.engine.problem.carbon import counts_carbon
 from pipeledger.engine.problem.cases import (
-    LITRES_PER_M3,
     OWN_RUN,
-    TRICKLE,
     Case,
     drawing_nodes,
     own_run,
@@ -41,6 +39,7 @@ from pipeledger.engine.problem.leak_reading import (
 )
 from pipeledger.engine.problem.leaks import Leaks
 from pipeledger.engine.problem.limits import CaseLimits, TankLimits
+from pipeledger.engine.problem.loadings import discharging, loading_of, with_fire
 from pipeledger.engine.problem.objective import OBJECTIVES, Objective
 from pipeledger.engine.problem.practice import Practice
 from pipeledger.engine.problem.recipe import Pin, Recipe
@@ -53,10 +52,10 @@ from pipeledger.engine.runtime.run_effort import solves_in_run
 from pipeledger.errors import Faults, InputError
 from pipeledger.network.flows import Flows
 from pipeledger.network.model import DemandLaw, LinkKind, Network
-from pipeledger.network.operation import commands_at, source_tanks
+from pipeledger.network.operation import source_tanks
 from pipeledger.network.read import as_pressure_dependent, read_network
 from pipeledger.network.solver import Solver
-from pipeledger.network.state import Loading, Pipework
+from pipeledger.network.state import Loading
 from pipeledger.network.timetables import tanks_filled_by
 from pipeledger.scenarios.drawn import Draw, drawn_future
 from pipeledger.scenarios.future import Era, Future
@@ -67,8 +66,6 @@ from pipeledger.scenarios.years import LAST_COUNTED_YEAR
 _CASES_KEPT = 256
 _INCIDENT_OVERHEAD = 0.015
 _SLOWING_IF_PRESSURE_DRIVEN = 5  # more iterations, and more steps as tanks empty
-# For static pressure a tank stands this far below its brim, where it would shut its own inlet.
-_NEARLY_FULL_M = 1e-4
 
 
 def build_problem(recipe: Recipe) -> "Problem":
@@ -571,55 +568,11 @@ class Problem:
         return cases
 
     def _loading(self, t: int, case: Case) -> Loading:
-        """The demands of a case in year t. A development is neither grown nor patterned.
-
-        An incident's time, levels and statuses are yet to be taken from its run.
-        """
+        """The demands of a case in year t."""
         if case.background is not None and case.hydrant is not None:
-            return self._loading_with_fire(t, case.background, case.hydrant, case.fire_flow)
-        network = self.network
-        assets = self.assets_at(t)
-        demand = self.future.spec_at(t).demand
-        factor = case.demand_factor
+            return with_fire(self.loading(t, case.background), case.hydrant, case.fire_flow)
         grown_to = 0 if self.recipe.has_todays_demand else t
-        growth = np.array([self.future.demand_factor(zone, grown_to) for zone in assets.zones])
-        extra = dict(case.extra)
-        for development in demand.developments:
-            node = network.node_number.get(development.node)
-            if development.year <= self.start_year + grown_to and node is not None:
-                extra[node] = extra.get(node, 0.0) + development.flow / LITRES_PER_M3 * factor
-        return Loading(
-            time=case.time,
-            scale=growth[assets.zone] * factor,
-            extra=extra,
-            closed=case.closed,
-            isolated=case.isolated,
-            running=case.running,
-            own_scale=self._own_scale(t, grown_to, case),
-            levels=_first_levels(network, case),
-            commands={} if case.during else commands_at(network, case.time),
-            # A fire must have its whole flow, or it would seem to hold for going without.
-            law=None if case.extra or case.static else self.demand_law(t),
-        )
-
-    def _loading_with_fire(self, t: int, background: Case, hydrant: int, flow: float) -> Loading:
-        loading = self.loading(t, background)
-        extra = loading.extra | {hydrant: loading.extra.get(hydrant, 0.0) + flow}
-        return replace(loading, extra=extra, law=None)
-
-    def _own_scale(self, t: int, grown_to: int, case: Case) -> Floats:
-        """By demand category: that of a steady inflow or a category's own growth, or else NaN."""
-        demands = self.network.demands
-        assets = self.assets_at(t)
-        scale = np.full(len(demands.node), np.nan)
-        if not self.future.spec_at(t).demand.grow_inflows and not case.static:
-            scale[demands.is_inflow] = 1.0
-        for category, positions in assets.categories.items():
-            growth = np.array(
-                [self.future.demand_factor(zone, grown_to, category) for zone in assets.zones]
-            )
-            scale[positions] = growth[assets.zone[demands.node[positions]]] * case.demand_factor
-        return scale
+        return loading_of(self.network, self.future, self.assets_at(t), case, t, grown_to)
 
     def _limits(self, t: int, case: Case) -> CaseLimits:
         """The limits of a case in year t."""
@@ -673,28 +626,8 @@ class Problem:
 
     @cached_property
     def _discharging(self) -> Bools:
-        """Emitters that are no leaks count as demand, unless they take water in."""
-        network = self.network
-        is_demand = network.has_emitter.copy()
-        if leaks := self._assets_by_era[0].leaks:
-            is_demand[: len(leaks.law.emitters)] = leaks.law.emitters > 0
-        if not is_demand.any():
-            return is_demand
         widest_item = self.future.eras[0].study.catalog[-1]
-        pipework = Pipework.of(network, network.roughness)
-        pipework.diameter_mm[self._assets_by_era[0].is_new] = widest_item.diameter_mm
-        no_demand = Loading(network.peak_time, np.full(len(network.node_ids), TRICKLE))
-        solution = Solver(network).solve(pipework, no_demand, cold=True)
-        return is_demand & (solution.head > network.elevation)
-
-
-def _first_levels(network: Network, case: Case) -> Floats | None:
-    """The tanks' levels, where a case does not take them from the file or from another run."""
-    _, lowest, highest = network.tank_levels
-    if case.static:
-        return highest - _NEARLY_FULL_M
-    share = case.condition.tanks_start_at
-    return None if share is None else lowest + share * (highest - lowest)
+        return discharging(self.network, self._assets_by_era[0], widest_item.diameter_mm)
 
 
 def _own_run_among(cases: Sequence[Case], network: Network) -> Case:
