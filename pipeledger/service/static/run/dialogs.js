@@ -231,6 +231,14 @@ function rulingOn(works, { what, pin: year }) {
 
 // A rebase
 
+async function correctedModel({ network, calibration }) {
+  if (Boolean(network) === Boolean(calibration)) {
+    const message = network ? "Give this or a calibrated model, not both." : "This is needed.";
+    throw new Refusal([{ option: "network", message }]);
+  }
+  return calibration ? { calibration } : { network: await api.uploaded(network) };
+}
+
 /** Ask for a corrected model and what was really built, and carry a run onto them. */
 export async function openRebaseDialog(run) {
   const calibrations = await calibrationFields("the file above");
@@ -257,8 +265,7 @@ export async function openRebaseDialog(run) {
     requestOf: async (values) => ({
       kind: RunKind.REBASE,
       run: run.run,
-      network: await api.uploaded(values.network),
-      calibration: values.calibration || undefined,
+      ...(await correctedModel(values)),
       built: await api.uploaded(values.built),
       year: values.year || undefined,
       ...nameAndTimeLimit(values),
