@@ -33,6 +33,13 @@ def test_a_plan_on_it_is_that_on_its_export_and_the_guessed_one_says_so(study):
     assert pl.verify(resolve=True).ok
 
 
+def test_a_later_work_that_no_plan_needs_without_growth_is_all_for_growth(study):
+    plan = pl.plan(study, calibration="fitted")
+    still = pl.plan(study, calibration="fitted", set={"demand.growth": 0})
+    assert list(still.works.asset) == ["P10"]
+    assert dict(plan.projects[["name", "growth_share"]].values) == {"P10": 0, "P14": 1}
+
+
 def test_fitted_pipes_are_not_aged_a_second_time():
     study = logged_town()
     keys = AGEING | {"horizon.years": 1}

@@ -47,8 +47,9 @@ def projects_explained(
 def _shares_needed_today(problem: Problem, works: Sequence[Work]) -> dict[Work, float]:
     """Of each work's price, what is left when the plan is cut back to the first year's demand.
 
-    The pipes still age to the last year, since that is not owed to growth. The dearest work is cut
-    first, and the rules of practice hold throughout.
+    The pipes still age to the last year, since that is not owed to growth. The latest works are cut
+    first, lest one seem needed only because it stands in for an earlier one. The rules of practice
+    hold throughout.
     """
     last = problem.years
     first_case = problem.cases(last)[0]
@@ -62,12 +63,16 @@ def _shares_needed_today(problem: Problem, works: Sequence[Work]) -> dict[Work, 
     model = ProgrammeModel(DesignSpace(evaluator, years=[last], keeps_budget=False))
     model.keeps_means = False
     planned = model.checked(model.programme_of(on_pipes(works)))
-    left = trimmed(model, planned, planned.jobs, Clock(), defers=False).jobs
+    year_of = {int(model.options.decision_of[work.asset]): work.t for work in on_pipes(works)}
+    left = planned
+    for t in sorted(set(year_of.values()), reverse=True):
+        of_year = [decision for decision in planned.jobs if year_of.get(decision) == t]
+        left = trimmed(model, left, of_year, Clock(), defers=False)
     price = model.options.decision_price
     for work in on_pipes(works):
         job = planned.jobs.get(int(model.options.decision_of[work.asset]))
         if job and price[job.decision, job.option]:
-            now = left.get(job.decision)
+            now = left.jobs.get(job.decision)
             needed = price[job.decision, now.option] if now else 0.0
             shares[work] = min(float(needed / price[job.decision, job.option]), 1.0)
     return shares
@@ -77,7 +82,7 @@ def _of_equipment(today: Problem, works: Sequence[Work]) -> tuple[dict[Work, flo
     """The shares of the equipment, and what is left of it."""
     explainer = WorkExplainer(today, works)
     shares = {}
-    for work in sorted(equipment_by(works), key=lambda work: -work.cost):
+    for work in sorted(equipment_by(works), key=lambda work: (-work.t, -work.cost)):
         rest = list(explainer.works)
         rest.remove(work)
         lesser: list[Work] = [work]
