@@ -16,6 +16,7 @@ from pipeledger.scenarios.study import Study, chosen_titles
 from pipeledger.scenarios.tables import Record, Table, as_text, open_table
 
 PRESSURE, LEVEL, FLOW = "pressure", "level", "flow"
+WIDEST_TOLERANCE_M = 2.0  # of those by which a model's pressures are usually judged
 UNITS_OF = {PRESSURE: UNITS["head"], LEVEL: UNITS["length"], FLOW: UNITS["flow"]}
 _QUANTITY_OF_COLUMN = {"pressure_m": PRESSURE, "level_m": LEVEL, "flow_lps": FLOW, "value": None}
 _QUANTITY_OF_WORD = {

@@ -24,6 +24,8 @@ import pipeledger as pl
 from pipeledger.engine.calibration.doubt import doubt_in
 from pipeledger.engine.calibration.observations import observations_of
 from pipeledger.engine.calibration.replaying import Replay
+from pipeledger.engine.runs.calibrating import _predicts_better
+from pipeledger.store.terms import Sensed
 
 NETWORK = EXAMPLE / "network.inp"
 
@@ -136,6 +138,15 @@ def test_a_fit_to_tests_that_contradict_each_other_is_not_adopted():
     assert list(fit.cohorts.factor) == pytest.approx([1] * 5)
     assert not fit.cohorts.told.any()
     assert (fit.pipes.roughness == 130).all()
+
+
+@pytest.mark.parametrize(("tests_out_m", "is_better"), [(1.5, True), (3.0, False)])
+def test_better_loggers_do_not_make_up_for_tests_that_end_far_out(tests_out_m, is_better):
+    seen = observations_of(problem_of(logged_town()))
+    is_test = seen.are(Sensed.TEST)
+    fitted = seen.value + np.where(is_test, tests_out_m, 0.1)
+    among = is_test | seen.are(Sensed.PRESSURE)
+    assert _predicts_better(seen, fitted, seen.value + 1, among) == is_better
 
 
 def test_a_valve_that_a_crew_found_open_is_no_suspect():

@@ -21,6 +21,7 @@ from pipeledger.network.patch import Operation, patched_inp
 from pipeledger.network.solver import Solver
 from pipeledger.network.state import Loading, Pipework
 from pipeledger.records.roughening import ageing_rates
+from pipeledger.scenarios.readings import WIDEST_TOLERANCE_M
 from pipeledger.store import events as ev
 from pipeledger.store.terms import CalibrationStep, Sensed
 
@@ -28,7 +29,6 @@ from pipeledger.store.terms import CalibrationStep, Sensed
 _DEVIATIONS_IN_RANGE = 2.132
 _SHARE_OF_DOUBT_IF_TOLD = 0.5
 _FEWEST_TO_TEST_EACH_OTHER = 3  # loggers, meters and tests
-_FAR_OUT_M = 2.0  # the widest of the usual tolerances
 _DECIMALS = 4
 _DIGITS_OF_ROUGHNESS = 5
 
@@ -149,7 +149,7 @@ def _predicts_better(observations: Observations, one: Floats, other: Floats, amo
         if rows.any():
             errors = ((observations.value - each)[rows] for each in (one, other))
             new, old = (max(np.sqrt(np.mean(each**2)), np.finfo(float).tiny) for each in errors)
-            if kind != Sensed.FLOW and new > max(old, _FAR_OUT_M):
+            if kind != Sensed.FLOW and new > max(old, WIDEST_TOLERANCE_M):
                 return False
             log_ratios.append(np.log(new / old))
     return bool(log_ratios) and sum(log_ratios) < 0

@@ -12,6 +12,7 @@ from pipeledger.reports.tables import readings
 from pipeledger.reports.tables.forecasts import ageing_frame, ageing_keys
 from pipeledger.reports.wording.words import money, percent, plural
 from pipeledger.scenarios.quantities import SECONDS_PER_DAY, clock
+from pipeledger.scenarios.readings import WIDEST_TOLERANCE_M
 from pipeledger.store.events import Fact, FittedFactor, ModelCalibrated, NextTest, WorkInDoubt
 from pipeledger.store.history import History
 from pipeledger.store.terms import CalibrationStep
@@ -39,7 +40,7 @@ def calibration_fields(history: History) -> dict[str, Any]:
     stopped = history.endings[-1].stopped
     warnings = [*compared.warnings, *([] if result.adopted else [_NOT_ADOPTED])]
     if places := readings.far_out(residuals, "after"):
-        widest = history.units.pressure.text(readings.WIDEST_M)
+        widest = history.units.pressure.text(WIDEST_TOLERANCE_M)
         warnings.append(
             f"The fitted model is still over {widest} out at {listed(places)}. Look there for a "
             "valve, a pump's status or a demand that it lacks, and test a hydrant nearby."

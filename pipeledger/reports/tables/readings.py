@@ -9,13 +9,13 @@ from pipeledger.errors import listed
 from pipeledger.measures import Unit, UnitSystem
 from pipeledger.reports.tables import frames
 from pipeledger.reports.wording.words import plural
+from pipeledger.scenarios.readings import WIDEST_TOLERANCE_M
 from pipeledger.store.history import History
 from pipeledger.store.terms import Sensed
 
 # The usual tests of a model: a pressure or a level in m, and a flow as a share of itself. With each
 # is the share of readings that is usually asked to be within it.
-WIDEST_M = 2.0
-_OF_PRESSURE = {0.5: 0.85, 0.75: 0.95, WIDEST_M: 1.0}
+_OF_PRESSURE = {0.5: 0.85, 0.75: 0.95, WIDEST_TOLERANCE_M: 1.0}
 _TOLERANCES: dict[str, dict[float, float | None]] = {
     Sensed.PRESSURE: dict(_OF_PRESSURE),
     Sensed.TEST: dict(_OF_PRESSURE),
@@ -99,14 +99,15 @@ def far_out(residuals: pd.DataFrame, model: str) -> list[str]:
     is_gauge = residuals["kind"].isin((Sensed.PRESSURE, Sensed.TEST))
     keys = [residuals[name] for name in ("asset", "kind", "flow_lps")]
     usual = errors.where(is_gauge).groupby(keys, dropna=False).median()
-    worst = usual[usual > WIDEST_M].sort_values(ascending=False)
+    worst = usual[usual > WIDEST_TOLERANCE_M].sort_values(ascending=False)
     return list(dict.fromkeys(worst.index.get_level_values("asset")))
 
 
 def reading_health(residuals: pd.DataFrame, units: UnitSystem) -> list[tuple[str, str, list[str]]]:
     """Rows for a check's `health`."""
     places = far_out(residuals, "before") if len(residuals) else []
-    text = f"The model is over {units.pressure.text(WIDEST_M)} from the field at {listed(places)}."
+    widest = units.pressure.text(WIDEST_TOLERANCE_M)
+    text = f"The model is over {widest} from the field at {listed(places)}."
     return [("readings", text, places)] if places else []
 
 
